@@ -1,0 +1,55 @@
+"""Multi-waveguide pinching-antenna NOMA for Gymnasium. Importing this registers the ids."""
+
+import gymnasium
+
+from pinch_env.actions import Actions, Hold, Move, Toggle
+from pinch_env.env import PinchingAntennaEnv, PinchingAntennaMobileEnv
+from pinch_env.observations import LOOKAHEAD_FEATURES
+from pinch_env.placement import HotspotPlacement, uniform_placement
+from pinch_env.settings import MobileSettings, Settings
+from pinch_env.solvers import (
+    PowerSolution,
+    solve_exact,
+    solve_fixed,
+    solve_mo,
+    solve_sca,
+    solve_sca_cvxpy,
+)
+from pinch_env.vector import PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
+
+__all__ = [
+    "LOOKAHEAD_FEATURES",
+    "Actions",
+    "Hold",
+    "HotspotPlacement",
+    "MobileSettings",
+    "Move",
+    "PinchingAntennaEnv",
+    "PinchingAntennaMobileEnv",
+    "PinchingAntennaMobileVectorEnv",
+    "PinchingAntennaVectorEnv",
+    "PowerSolution",
+    "Settings",
+    "Toggle",
+    "solve_exact",
+    "solve_fixed",
+    "solve_mo",
+    "solve_sca",
+    "solve_sca_cvxpy",
+    "uniform_placement",
+]
+
+
+def _register(name: str, family: str = "PinchingAntenna", **keywords: int) -> None:
+    gymnasium.register(
+        name,
+        entry_point=f"pinch_env:{family}Env",
+        vector_entry_point=f"pinch_env:{family}VectorEnv",
+        kwargs=keywords,
+    )
+
+
+_register("PinchingAntenna-v0")
+_register("PinchingAntennaSmall-v0", n_users=4, n_waveguides=2, n_antennas=6)
+_register("PinchingAntennaLarge-v0", n_users=10, n_waveguides=3, n_antennas=50)
+_register("PinchingAntennaMobile-v0", family="PinchingAntennaMobile")

@@ -1,0 +1,57 @@
+"""Checks of single values. Each raises a ValueError that names the value."""
+
+import difflib
+import numbers
+import reprlib
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), options, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
+    raise ValueError(f"unknown {name} {value!r}; {hint}")
+
+
+def count(name: str, value: Any, low: int, high: int) -> int:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (whole and low <= value <= high):
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {_show(value)}")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and low <= value <= high):
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {_show(value)}")
+    return float(value)
+
+
+def array(
+    name: str, value: Any, shape: tuple[int, ...] | None, dtype: type = np.float64
+) -> NDArray[Any]:
+    """Return a finite copy of `value`, which must have the shape if one is given."""
+    try:
+        converted: NDArray[Any] = np.asarray(value).astype(dtype, casting="same_kind", order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of numbers, not {_show(value)}") from None
+    if shape is not None and converted.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {converted.shape}")
+    every(name, converted, np.isfinite(converted), "finite")
+    return converted
+
+
+def every(name: str, values: NDArray[Any], good: NDArray[np.bool_], demand: str) -> None:
+    """Name the first entry that is not `good`."""
+    if not good.all():
+        index = np.argwhere(~good)[0].tolist()
+        raise ValueError(f"{name}{index} must be {demand}, not {values[tuple(index)]:g}")
+
+
+def _show(value: Any) -> str:
+    return reprlib.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)

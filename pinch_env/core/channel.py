@@ -1,0 +1,89 @@
+"""The spherical-wave channel: equations (1) to (3), (8) and (11) of the paper."""
+
+import math
+
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.types import Complexes, Floats, Geometry
+
+BEAM_PHASES = 12
+BEAMS = tuple(
+    complex(math.cos(2 * math.pi * i / BEAM_PHASES), math.sin(2 * math.pi * i / BEAM_PHASES))
+    for i in range(BEAM_PHASES)
+)
+
+
+@inline_kernel
+def link_distance(geometry: Geometry, k: int, m: int, x: float, y: float) -> float:
+    """Metres from antenna m of waveguide k to a user at (x, y), equation (2)."""
+    along, across = x - geometry.antenna_x[m], y - geometry.waveguide_y[k]
+    return math.sqrt(along * along + across * across + geometry.height * geometry.height)
+
+
+@kernel
+def fill_distances(geometry: Geometry, users: Floats, distances: Floats) -> None:
+    """Write the (K, M, N) lengths of all links."""
+    for k in range(distances.shape[0]):
+        for m in range(distances.shape[1]):
+            for n in range(distances.shape[2]):
+                distances[k, m, n] = link_distance(geometry, k, m, users[n, 0], users[n, 1])
+
+
+@kernel
+def fill_links(geometry: Geometry, users: Floats, fading: Complexes, links: Complexes) -> None:
+    """Write the (K, M, N) terms of the sum in equation (8), times √(P_t/σ²)."""
+    for k in range(links.shape[0]):
+        largest = 0.0
+        for m in range(links.shape[1]):
+            for n in range(links.shape[2]):
+                distance = link_distance(geometry, k, m, users[n, 0], users[n, 1])
+                turns = distance / geometry.wavelength
+                angle = -2 * math.pi * (turns - math.floor(turns + 0.5))
+                wave = complex(math.cos(angle) / distance, math.sin(angle) / distance)
+                link = geometry.feed[m] * wave * fading[k, m, n]
+                links[k, m, n] = link
+                largest = max(largest, abs(link.real), abs(link.imag))
+        _round_to_grid(links[k], largest * links.shape[1])
+
+
+@inline_kernel
+def _round_to_grid(links: Complexes, largest_sum: float) -> None:
+    """Drop the last few bits, so that every sum of links is exact in floating point.
+
+    A channel can then be updated one antenna at a time for ever without drifting.
+    """
+    shift = math.ldexp(1.5, math.frexp(largest_sum)[1] + 1)
+    for m in range(links.shape[0]):
+        for n in range(links.shape[1]):
+            links[m, n] = (links[m, n] + complex(shift, shift)) - complex(shift, shift)
+
+
+@inline_kernel
+def received_power(channel: complex, n_active: int) -> float:
+    """P_t |h|² / M_k: the waveguide's power is shared equally by its active antennas."""
+    return (channel.real * channel.real + channel.imag * channel.imag) * (1 / max(n_active, 1))
+
+
+@inline_kernel
+def interference(received: Floats, k: int, n: int) -> float:
+    """What user n receives from all waveguides but k, equation (11)."""
+    total = 0.0
+    for other in range(received.shape[0]):
+        total += received[other, n] if other != k else 0.0
+    return total
+
+
+@kernel
+def measure_reach(links: Complexes, reach: Floats, beam_phase: Complexes) -> None:
+    """Estimate the power that each waveguide could focus on each user, and at which phase.
+
+    Reach is the energy of the links' positive parts along the best of a few phases.
+    """
+    for k in range(links.shape[0]):
+        for n in range(links.shape[2]):
+            reach[k, n] = -1.0
+            for beam in BEAMS:
+                energy = 0.0
+                for m in range(links.shape[1]):
+                    energy += max((links[k, m, n] * beam.conjugate()).real, 0.0) ** 2
+                if energy > reach[k, n]:
+                    reach[k, n], beam_phase[k, n] = energy, beam

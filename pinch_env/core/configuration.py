@@ -1,0 +1,177 @@
+"""What actions do to the waveguide assignment and the active antennas."""
+
+from pinch_env.core.channel import received_power
+from pinch_env.core.jit import inline_kernel
+from pinch_env.core.types import Bools, Configuration, Floats, Geometry, Scratch
+
+MOVE, TOGGLE, HOLD = range(3)
+
+
+@inline_kernel
+def decode(config: Configuration, action: int) -> tuple[int, int, int]:
+    """Return (kind, waveguide, the user or antenna)."""
+    n_waveguides, n_antennas, n_users = config.links.shape
+    if action < n_users * n_waveguides:
+        return MOVE, action % n_waveguides, action // n_waveguides
+    toggle = action - n_users * n_waveguides
+    if toggle < n_waveguides * n_antennas:
+        return TOGGLE, toggle // n_antennas, toggle % n_antennas
+    return HOLD, 0, 0
+
+
+@inline_kernel
+def move_action(config: Configuration, n: int, k: int) -> int:
+    return n * len(config.active) + k
+
+
+@inline_kernel
+def toggle_action(config: Configuration, k: int, m: int) -> int:
+    n_waveguides, n_antennas, n_users = config.links.shape
+    return int(n_users * n_waveguides + k * n_antennas + m)
+
+
+@inline_kernel
+def hold_action(config: Configuration) -> int:
+    return toggle_action(config, len(config.active), 0)
+
+
+@inline_kernel
+def subject(config: Configuration, action: int) -> int:
+    """Number what an action touches: the users, then the antennas, then holding."""
+    n_waveguides, _, n_users = config.links.shape
+    n_moves = n_users * n_waveguides
+    return int(action // n_waveguides if action < n_moves else action - n_moves + n_users)
+
+
+@inline_kernel
+def can_move(config: Configuration, n: int, k: int) -> bool:
+    return bool(config.assignment[n] != k)
+
+
+@inline_kernel
+def can_toggle(config: Configuration, k: int, m: int) -> bool:
+    """False on an idle waveguide, and for the last active antenna."""
+    return bool(config.n_active[k] > config.active[k, m])
+
+
+@inline_kernel
+def is_valid(config: Configuration, action: int) -> bool:
+    kind, k, index = decode(config, action)
+    if kind == MOVE:
+        return can_move(config, index, k)
+    return kind == HOLD or can_toggle(config, k, index)
+
+
+@inline_kernel
+def fill_mask(config: Configuration, mask: Bools) -> None:
+    n_waveguides, n_antennas, n_users = config.links.shape
+    for k in range(n_waveguides):
+        for n in range(n_users):
+            mask[move_action(config, n, k)] = can_move(config, n, k)
+        for m in range(n_antennas):
+            mask[toggle_action(config, k, m)] = can_toggle(config, k, m)
+    mask[hold_action(config)] = True
+
+
+@inline_kernel
+def apply_action(config: Configuration, action: int) -> None:
+    """Carry out a valid action."""
+    kind, k, index = decode(config, action)
+    if kind == MOVE:
+        move(config, index, k)
+    elif kind == TOGGLE:
+        toggle(config, k, index)
+
+
+@inline_kernel
+def toggle(config: Configuration, k: int, m: int) -> None:
+    """Flip one antenna and update the channels in O(N)."""
+    sign = -1 if config.active[k, m] else 1
+    config.active[k, m] = sign > 0
+    config.n_active[k] += sign
+    for n in range(len(config.assignment)):
+        config.channel[k, n] += scaled(config.links[k, m, n], sign)
+        config.received[k, n] = received_power(config.channel[k, n], config.n_active[k])
+
+
+@inline_kernel
+def scaled(link: complex, factor: float) -> complex:
+    return complex(factor * link.real, factor * link.imag)  # half the work of a complex product
+
+
+@inline_kernel
+def move(config: Configuration, n: int, k: int) -> None:
+    source = config.assignment[n]
+    config.assignment[n] = k
+    config.n_members[source] -= 1
+    config.n_members[k] += 1
+    if config.n_members[k] == 1:
+        toggle(config, k, config.nearest_antenna[n])
+    if config.n_members[source] == 0:
+        for m in range(config.active.shape[1]):
+            if config.active[source, m]:
+                toggle(config, source, m)
+
+
+@inline_kernel
+def preview(config: Configuration, kind: int, k: int, index: int, scratch: Scratch) -> None:
+    """Write the assignment and received powers that a valid action would give to `scratch`."""
+    n_waveguides, _, n_users = config.links.shape
+    for n in range(n_users):
+        scratch.assignment[n] = config.assignment[n]
+    for row in range(n_waveguides):
+        for n in range(n_users):
+            scratch.received[row, n] = config.received[row, n]
+    if kind == TOGGLE:
+        _preview_toggle(config, k, index, scratch.received)
+    elif kind == MOVE:
+        source = config.assignment[index]
+        scratch.assignment[index] = k
+        if config.n_members[k] == 0:
+            _preview_toggle(config, k, config.nearest_antenna[index], scratch.received)
+        if config.n_members[source] == 1:
+            for n in range(n_users):
+                scratch.received[source, n] = 0.0
+
+
+@inline_kernel
+def _preview_toggle(config: Configuration, k: int, m: int, received: Floats) -> None:
+    sign = -1 if config.active[k, m] else 1
+    n_active = config.n_active[k] + sign
+    for n in range(len(config.assignment)):
+        channel = config.channel[k, n] + scaled(config.links[k, m, n], sign)
+        received[k, n] = received_power(channel, n_active)
+
+
+@inline_kernel
+def nearest(positions: Floats, position: float) -> int:
+    best = 0
+    for i in range(len(positions)):
+        if abs(positions[i] - position) < abs(positions[best] - position):
+            best = i
+    return best
+
+
+@inline_kernel
+def start_nearest(geometry: Geometry, users: Floats, config: Configuration) -> None:
+    """Lines 2 and 3 of Algorithm 1: each user on its nearest waveguide and antenna."""
+    config.active[:, :] = False
+    for n in range(len(users)):
+        config.assignment[n] = nearest(geometry.waveguide_y, users[n, 1])
+        config.active[config.assignment[n], config.nearest_antenna[n]] = True
+
+
+@inline_kernel
+def rebuild(config: Configuration) -> None:
+    """Derive the counts and channels from `links`, `assignment` and `active`."""
+    config.n_members[:] = 0
+    config.n_active[:] = 0
+    config.channel[:, :] = 0
+    config.received[:, :] = 0
+    for k in config.assignment:
+        config.n_members[k] += 1
+    for k in range(config.active.shape[0]):
+        for m in range(config.active.shape[1]):
+            if config.active[k, m]:
+                config.active[k, m] = False
+                toggle(config, k, m)

@@ -1,0 +1,42 @@
+"""Random-waypoint motion, from a generator that does not depend on NumPy's version."""
+
+import math
+
+import numpy as np
+
+from pinch_env.core.jit import inline_kernel
+from pinch_env.core.types import Geometry, Room, Stream
+
+
+@inline_kernel
+def uniform(stream: Stream) -> float:
+    """The next number in [0, 1) from SplitMix64, whose state is `stream[0]`."""
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = stream[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return float(bits >> np.uint64(11)) / 2.0**53
+
+
+@inline_kernel
+def draw_waypoint(geometry: Geometry, room: Room, n: int) -> None:
+    room.waypoints[n, 0] = (uniform(room.stream) - 0.5) * geometry.length
+    room.waypoints[n, 1] = (uniform(room.stream) - 0.5) * geometry.width
+
+
+@inline_kernel
+def walk(geometry: Geometry, room: Room) -> None:
+    """Move each user one stride towards its waypoint, turning to a new one on arrival."""
+    for n in range(len(room.users)):
+        left = geometry.stride
+        while left > 0:
+            along = room.waypoints[n, 0] - room.users[n, 0]
+            across = room.waypoints[n, 1] - room.users[n, 1]
+            distance = math.hypot(along, across)
+            share = 1.0 if distance <= left else left / distance
+            room.users[n, 0] += share * along
+            room.users[n, 1] += share * across
+            if distance <= left:
+                draw_waypoint(geometry, room, n)
+            left -= distance

@@ -1,0 +1,74 @@
+"""Decoding order and rates on one waveguide.
+
+A user's cost is the inverse of its SINR at full power, (I + σ²)·M_k / (P_t |h|²). Functions take
+a waveguide's users in decoding order.
+"""
+
+import math
+
+from pinch_env.core.channel import interference
+from pinch_env.core.jit import inline_kernel
+from pinch_env.core.types import Floats, Ints
+
+OUTAGE_TOLERANCE = 1e-9
+FAINTEST_SIGNAL = 1e-60  # keeps the cost of a zero channel finite; its rate still rounds to 0
+
+
+@inline_kernel
+def user_cost(received: Floats, k: int, n: int) -> float:
+    return float((1 + interference(received, k, n)) / max(received[k, n], FAINTEST_SIGNAL))
+
+
+@inline_kernel
+def decoding_order(
+    received: Floats, assignment: Ints, k: int, by_channel: bool, order: Ints, cost: Floats
+) -> int:
+    """Write waveguide k's users and their c_i in decoding order, and return how many there are.
+
+    The order is Proposition 1's falling cost, or rising |h|² if `by_channel`. Ties keep the users'
+    own order. c_i is the largest cost from i on, which is the SIC minimum of equation (13).
+    """
+    size = 0
+    for n in range(len(assignment)):
+        if assignment[n] == k:
+            key = -received[k, n] if by_channel else user_cost(received, k, n)
+            # Insertion without branches: the comparisons are too random to predict.
+            user, placed = n, False
+            for slot in range(size):
+                other_key, other_user = cost[slot], order[slot]
+                placed |= other_key < key
+                cost[slot], key = max(other_key, key), min(other_key, key)
+                swap = (other_user ^ user) * placed
+                order[slot], user = other_user ^ swap, user ^ swap
+            cost[size], order[size] = key, user
+            size += 1
+    if by_channel:
+        largest = 0.0
+        for i in range(size - 1, -1, -1):
+            largest = max(largest, user_cost(received, k, order[i]))
+            cost[i] = largest
+    return size
+
+
+@inline_kernel
+def fill_rates(power: Floats, cost: Floats, rates: Floats) -> None:
+    """R_i = log2(1 + p_i / (T_{i+1} + c_i)) in bit/s/Hz, equations (10) to (13)."""
+    later = 0.0
+    for i in range(len(cost) - 1, -1, -1):
+        rates[i] = math.log2(1 + power[i] / (later + cost[i]))
+        later += power[i]
+
+
+@inline_kernel
+def in_outage(rate: float, min_rate: float) -> bool:
+    return rate < min_rate - OUTAGE_TOLERANCE
+
+
+@inline_kernel
+def sum_rates(rates: Floats, min_rate: float) -> tuple[float, float]:
+    """Return a waveguide's share of `sum_rate` and of `qos_sum_rate`."""
+    total, served = 0.0, True
+    for rate in rates:
+        total += rate
+        served &= not in_outage(rate, min_rate)
+    return total, total if served else 0.0

@@ -1,0 +1,69 @@
+"""Monotonic optimisation on one waveguide: Algorithm 2, as in docs/power.md."""
+
+import math
+
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.power import rate_product, simplex_corners, surplus_to_power, tangent_gap
+from pinch_env.core.types import Floats
+
+TOLERANCE = 0.01  # bit/s/Hz
+ITERATIONS_PER_USER = 1000
+
+
+@kernel
+def polyblock_power(
+    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
+) -> tuple[int, float]:
+    """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
+
+    A vertex holds each user's share of the spare power. The paper picks the vertex whose
+    projection has the highest sum rate. That is always a child of the last one picked, since
+    cutting the first user's share never lowers the sum; so older vertices need not be stored.
+
+    `trace` receives the sum rate of each vertex's projection, as far as it has room.
+    """
+    size = len(cost)
+    corners, vertex, surplus = work[0], work[1], work[2]
+    simplex_corners(cost, target_sinr, corners)
+    vertex[:] = 1.0
+    iteration = 0
+    while True:
+        total = 0.0
+        for i in range(size):
+            total += vertex[i]
+        _project(vertex, total, corners, cost, target_sinr, surplus, power)
+        if iteration < len(trace):
+            trace[iteration] = math.log2(rate_product(power, cost))
+        gap = tangent_gap(surplus, power, cost, target_sinr)
+        if gap <= TOLERANCE or iteration == ITERATIONS_PER_USER * size:
+            return iteration, gap
+
+        best_child, best_product = 0, 0.0
+        for child in range(size):
+            share = vertex[child]
+            vertex[child] = share / total
+            child_total = total - share + vertex[child]
+            _project(vertex, child_total, corners, cost, target_sinr, surplus, power)
+            vertex[child] = share
+            product = rate_product(power, cost)
+            if product > best_product:
+                best_child, best_product = child, product
+        vertex[best_child] /= total
+        iteration += 1
+
+
+@inline_kernel
+def _project(
+    vertex: Floats,
+    total: float,
+    corners: Floats,
+    cost: Floats,
+    target_sinr: float,
+    surplus: Floats,
+    power: Floats,
+) -> None:
+    """Scale a vertex, whose entries add up to `total`, back onto the simplex."""
+    scale = 1 / total
+    for i in range(len(cost)):
+        surplus[i] = vertex[i] * scale * corners[i]
+    surplus_to_power(surplus, cost, target_sinr, power)

@@ -1,0 +1,90 @@
+"""Closed-form power allocation on one waveguide, and the coordinates that the solvers share.
+
+T_i = p_i + … + p_n. A user's surplus s_i = p_i − γ(T_{i+1} + c_i) is its power beyond the target.
+The splits that meet all targets at full power form a simplex: s ≥ 0 and Σ (1+γ)^i s_i = spare,
+where i counts from 0 and spare = 1 − `minimum_power`.
+"""
+
+import math
+
+from pinch_env.core.jit import inline_kernel
+from pinch_env.core.types import Floats
+
+
+@inline_kernel
+def fixed_power(power: Floats) -> None:
+    size = len(power)
+    for i in range(size):
+        power[i] = (2 * (size - 1 - i) + 1) / size**2
+
+
+@inline_kernel
+def minimum_power(cost: Floats, target_sinr: float) -> float:
+    """The share of the waveguide's power that just meets all targets; above 1, nothing does."""
+    needed = 0.0
+    for i in range(len(cost) - 1, -1, -1):
+        needed = (1 + target_sinr) * needed + target_sinr * cost[i]
+    return needed
+
+
+@inline_kernel
+def exact_power(cost: Floats, target_sinr: float, power: Floats) -> None:
+    """The optimum of a feasible waveguide: the target for all but the last, who gets the rest."""
+    size = len(cost)
+    # Building up from the last user subtracts nothing, so even tiny powers meet their targets.
+    power[:] = 0.0
+    power[size - 1] = (1 - minimum_power(cost, target_sinr)) / (1 + target_sinr) ** (size - 1)
+    surplus_to_power(power, cost, target_sinr, power)
+
+
+@inline_kernel
+def exact_rate_product(cost: Floats, target_sinr: float, needed: float) -> float:
+    """2 to the sum rate of `exact_power`, (1+γ)^n + spare / c_n, or 1 where it is infeasible."""
+    growth = 1.0
+    for _ in range(len(cost)):
+        growth *= 1 + target_sinr
+    product = growth + (1 - needed) / cost[len(cost) - 1]
+    return float(product if needed <= 1 else 1.0)
+
+
+@inline_kernel
+def surplus_to_power(surplus: Floats, cost: Floats, target_sinr: float, power: Floats) -> None:
+    later = 0.0
+    for i in range(len(cost) - 1, -1, -1):
+        power[i] = surplus[i] + target_sinr * (later + cost[i])
+        later += power[i]
+
+
+@inline_kernel
+def simplex_corners(cost: Floats, target_sinr: float, corners: Floats) -> None:
+    """Write the surplus that each user would have with all of the spare power."""
+    surplus = 1 - minimum_power(cost, target_sinr)
+    for i in range(len(cost)):
+        corners[i] = surplus
+        surplus /= 1 + target_sinr
+
+
+@inline_kernel
+def rate_product(power: Floats, cost: Floats) -> float:
+    """2 to the sum rate. It ranks splits as the sum rate does, without a logarithm."""
+    later, product = 0.0, 1.0
+    for i in range(len(cost) - 1, -1, -1):
+        product *= 1 + power[i] / (later + cost[i])
+        later += power[i]
+    return product
+
+
+@inline_kernel
+def tangent_gap(surplus: Floats, power: Floats, cost: Floats, target_sinr: float) -> float:
+    """How far the tangent plane rises over the simplex, in bit/s/Hz.
+
+    The sum rate is concave there, so no split beats this one by more.
+    """
+    later, slope, gap = 0.0, 0.0, 0.0
+    for i in range(len(cost) - 1, 0, -1):
+        later += power[i]
+        # What user i − 1's surplus would earn if it were handed on to the last user.
+        slope += (cost[i - 1] - cost[i]) / ((later + cost[i]) * (later + cost[i - 1]))
+        slope *= 1 / (1 + target_sinr)
+        gap += slope * surplus[i - 1]
+    return gap / math.log(2)

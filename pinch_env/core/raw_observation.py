@@ -1,0 +1,49 @@
+"""The `channel` observation: the raw state, in the order that `observations.py` names."""
+
+import math
+
+from pinch_env.core.jit import inline_kernel
+from pinch_env.core.lookahead import BOUND, clip
+from pinch_env.core.types import BEST_QOS, QOS, Floats32, Geometry, Rules, State
+
+
+@inline_kernel
+def observe_channel(state: State, geometry: Geometry, rules: Rules, observation: Floats32) -> None:
+    config, outcome = state.config, state.outcome
+    n_waveguides, n_antennas, n_users = config.links.shape
+    scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna
+    at = 0
+    for k in range(n_waveguides):
+        for m in range(n_antennas):
+            links, out = config.links[k, m], observation[at:]
+            for n in range(n_users):
+                out[2 * n], out[2 * n + 1] = links[n].real * scale, links[n].imag * scale
+            at += 2 * n_users
+    for k in range(n_waveguides):
+        amplitude = scale / math.sqrt(max(config.n_active[k], 1))
+        for channel in config.channel[k]:
+            observation[at] = channel.real * amplitude
+            observation[at + 1] = channel.imag * amplitude
+            at += 2
+    for n in range(n_users):
+        observation[at] = 2 * state.room.users[n, 0] / geometry.length
+        observation[at + 1] = 2 * state.room.users[n, 1] / geometry.width
+        at += 2
+    for n in range(n_users):
+        for k in range(n_waveguides):
+            observation[at] = config.assignment[n] == k
+            at += 1
+    for k in range(n_waveguides):
+        for m in range(n_antennas):
+            observation[at] = config.active[k, m]
+            at += 1
+    for n in range(n_users):
+        observation[at] = outcome.rates[n] / 8
+        at += 1
+    observation[at] = outcome.totals[QOS] / 16
+    observation[at + 1] = outcome.totals[BEST_QOS] / 16
+    observation[at + 2] = state.history.steps[0] / rules.max_steps
+    observation[at + 3] = 1 / n_users
+    observation[at + 4] = 1 / n_waveguides
+    observation[at + 5] = 1 / n_antennas
+    clip(observation, BOUND)

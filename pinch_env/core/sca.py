@@ -1,0 +1,80 @@
+"""Successive convex approximation on one waveguide: Algorithm 3, as in docs/power.md."""
+
+import math
+
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.power import rate_product, simplex_corners, surplus_to_power, tangent_gap
+from pinch_env.core.subproblem import solve_subproblem
+from pinch_env.core.types import Floats
+
+TOLERANCE = 0.005  # bit/s/Hz
+MAX_ITERATIONS = 2000
+MAX_HALVINGS = 30
+
+
+@kernel
+def sca_power(
+    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
+) -> tuple[int, float]:
+    """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
+
+    `trace` receives the sum rate at the start and after each iteration, as far as it has room.
+    """
+    centre, surplus, proposal, own_slope, later_slope = work[0], work[1], work[2], work[3], work[4]
+    start_at_centre(cost, target_sinr, centre, power)
+    for i in range(len(cost)):
+        surplus[i] = centre[i]
+    iteration = 0
+    while True:
+        if iteration < len(trace):
+            trace[iteration] = math.log2(rate_product(power, cost))
+        gap = tangent_gap(surplus, power, cost, target_sinr)
+        if gap <= TOLERANCE or iteration == MAX_ITERATIONS:
+            return iteration, gap
+        linearise(power, cost, own_slope, later_slope)
+        size = len(cost)
+        solve_subproblem(
+            own_slope[:size], later_slope, target_sinr, surplus, centre, proposal, work[5:]
+        )
+        if not step_towards(proposal, cost, target_sinr, surplus, power):
+            return iteration, gap
+        iteration += 1
+
+
+@inline_kernel
+def start_at_centre(cost: Floats, target_sinr: float, surplus: Floats, power: Floats) -> None:
+    simplex_corners(cost, target_sinr, surplus)
+    for i in range(len(cost)):
+        surplus[i] /= len(cost)
+    surplus_to_power(surplus, cost, target_sinr, power)
+
+
+@inline_kernel
+def linearise(power: Floats, cost: Floats, own_slope: Floats, later_slope: Floats) -> None:
+    """The paper's Taylor expansion of μγ, taken at the true μ and γ of `power`.
+
+    It gives (1 + γ_i) / (1 + current γ_i) = 1 + own_slope_i·ΔT_i − later_slope_i·ΔT_{i+1}.
+    """
+    later = 0.0
+    for i in range(len(cost) - 1, -1, -1):
+        later_slope[i] = 1 / (later + cost[i])
+        later += power[i]
+        own_slope[i] = 1 / (later + cost[i])
+
+
+@inline_kernel
+def step_towards(
+    proposal: Floats, cost: Floats, target_sinr: float, surplus: Floats, power: Floats
+) -> bool:
+    """Halve the step to `proposal` until the true sum rises. Return whether it did."""
+    current = rate_product(power, cost)
+    for _ in range(MAX_HALVINGS):
+        surplus_to_power(proposal, cost, target_sinr, power)
+        if rate_product(power, cost) > current:
+            for i in range(len(cost)):
+                surplus[i] = proposal[i]
+            return True
+        for i in range(len(cost)):
+            proposal[i] = (proposal[i] + surplus[i]) / 2
+    surplus_to_power(surplus, cost, target_sinr, power)
+    return False

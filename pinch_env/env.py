@@ -1,0 +1,159 @@
+"""The single environments."""
+
+import operator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import gymnasium
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.actions import Actions
+from pinch_env.core.types import REWARD, Bools, Floats, Floats32, Ints
+from pinch_env.observations import unflatten
+from pinch_env.rewards import custom_reward
+from pinch_env.settings import MobileSettings, Settings
+from pinch_env.simulator import Simulator
+from pinch_env.start import complete, read_options
+from pinch_env.viewer import RENDER_FPS, RENDER_MODES, Viewer
+
+
+class PinchingAntennaEnv(gymnasium.Env[Floats32, Any]):
+    """Multi-waveguide pinching-antenna NOMA, after arXiv 2505.02864.
+
+    K waveguides with M antennas each hang above a room with N users. The agent chooses who is
+    served by which waveguide and which antennas radiate; a solver then sets the power.
+
+    ## Actions
+
+    `Discrete(N·K + K·M + 1)`; `env.actions` encodes and decodes them.
+
+    | number          | action                             | masked when                        |
+    |-----------------|------------------------------------|------------------------------------|
+    | `n·K + k`       | move user n to waveguide k         | it is there already                |
+    | `N·K + k·M + m` | toggle antenna m of waveguide k    | k is idle, or m is its last one on |
+    | the last        | hold                               | never                              |
+
+    A move onto an idle waveguide turns on the antenna nearest that user, and a waveguide's
+    antennas go off when its last user leaves. A masked action changes nothing, costs a step and
+    sets `info["invalid_action"]`.
+
+    ## Observations
+
+    A flat float32 `Box`, which `unflatten` splits into named parts. `"lookahead"` has one row per
+    action, saying what that action would do. `"channel"` is the raw state.
+
+    ## Rewards
+
+    All are of `qos_sum_rate`, the sum rate of the waveguides with no user in outage, in bit/s/Hz:
+    `"sum_rate"` is its value, `"delta"` its change and `"best_gain"` its rise above the episode's
+    best. A function is called as `reward(previous_info, info)`.
+
+    ## Start
+
+    Users are uniform in the room, each on its nearest waveguide with its nearest antenna on.
+    Reset options: `users` (N, 2), and `assignment` (N,) together with `active` (K, M).
+
+    ## End
+
+    The episode is terminated after `max_steps`. Its score is `info["best_qos_sum_rate"]`.
+
+    ## Arguments
+
+    `render_mode`, and any field of `Settings`.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    settings_type: ClassVar[type[Settings]] = Settings
+
+    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
+        self.settings = settings = self.settings_type.from_keywords(keywords)
+        self.render_mode = render_mode
+        self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
+        self.action_space = gymnasium.spaces.Discrete(settings.n_actions)
+        self._viewer = Viewer(render_mode)
+        self._simulator = Simulator(settings)
+        self.observation_space = self._simulator.observation_space
+        self._n_actions = settings.n_actions
+        self._truncates = isinstance(settings, MobileSettings)
+        self._steps_left: int | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        simulator = self._simulator
+        start = read_options(self.settings, options)
+        super().reset(seed=seed)
+        simulator.stage(0, complete(start, self.settings, simulator.geometry, self.np_random))
+        observation = simulator.advance()[0]
+        self._steps_left = simulator.rules.max_steps
+        if self.render_mode == "human":
+            self.render()
+        return observation, simulator.info(0)
+
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        simulator, reward_rule = self._simulator, self.settings.reward
+        if not self._steps_left:
+            raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
+        simulator.commands[0] = self._checked(action)
+        previous = simulator.info(0) if callable(reward_rule) else {}
+        observation = simulator.advance()[0]
+        self._steps_left -= 1
+        info = simulator.info(0)
+        if callable(reward_rule):
+            reward = custom_reward(reward_rule, previous, info)
+        else:
+            reward = simulator.state.outcome.totals.item(REWARD)
+        if self.render_mode == "human":
+            self.render()
+        over = self._steps_left == 0
+        return observation, reward, over and not self._truncates, over and self._truncates, info
+
+    def action_masks(self) -> Bools:
+        """(A,) True for each action that may be taken now."""
+        mask: Bools = self._started().state.history.mask[0].copy()
+        return mask
+
+    @property
+    def users(self) -> Floats:
+        """(N, 2) where the users stand now, in metres from the room's centre."""
+        users: Floats = self._simulator.state.room.users[0].copy()
+        return users
+
+    def decoding_order(self) -> list[Ints]:
+        """Each waveguide's users, from the first decoded to the last."""
+        return [order for order, _ in self._started().clusters(0)]
+
+    def unflatten(self, observation: Any) -> dict[str, Any]:
+        """Split an observation, or a batch of them, into named arrays."""
+        return unflatten(self.settings, observation)
+
+    def render(self) -> Any:
+        return self._viewer.render(self._started(), 0)
+
+    def close(self) -> None:
+        self._viewer.close()
+
+    def _started(self) -> Simulator:
+        if self._steps_left is None:
+            raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
+        return self._simulator
+
+    def _checked(self, action: Any) -> int:
+        try:
+            number = operator.index(action)
+        except TypeError:
+            number = -1
+        if 0 <= number < self._n_actions and action is not True and action is not False:
+            return number
+        return checks.count("action", action, 0, self._n_actions - 1)
+
+
+class PinchingAntennaMobileEnv(PinchingAntennaEnv):
+    """`PinchingAntennaEnv` with users who walk to random waypoints.
+
+    In each step the action is taken, the users walk `speed_m_per_s · step_s`, and all channels
+    are computed again. The episode is truncated after `max_steps`, 512 by default, and its score
+    is the mean `qos_sum_rate` per step. The reset option `waypoint_seed` fixes the paths.
+    """
+
+    settings_type = MobileSettings

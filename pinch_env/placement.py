@@ -1,0 +1,39 @@
+"""Where users stand at the start of an episode. A placement returns (N, 2) metres."""
+
+import dataclasses
+
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.core.types import Floats
+from pinch_env.settings import Placement, Settings
+
+
+def uniform_placement(rng: np.random.Generator, settings: Settings) -> Floats:
+    """Users uniform in the room, as in the paper."""
+    return (rng.random((settings.n_users, 2)) - 0.5) * (settings.length_m, settings.width_m)
+
+
+@dataclasses.dataclass(frozen=True)
+class HotspotPlacement:
+    """Users normally spread around uniform hot spots, truncated at the walls."""
+
+    n_hotspots: int = 2
+    spread_m: float = 0.75
+
+    def __post_init__(self) -> None:
+        checks.count("n_hotspots", self.n_hotspots, 1, 1000)
+        checks.number("spread_m", self.spread_m, 1e-6, 1e4)
+
+    def __call__(self, rng: np.random.Generator, settings: Settings) -> Floats:
+        from scipy.special import ndtr, ndtri
+
+        half = np.array([settings.length_m, settings.width_m]) / 2
+        hotspots = rng.uniform(-half, half, (self.n_hotspots, 2))
+        centres = hotspots[rng.integers(self.n_hotspots, size=settings.n_users)]
+        low, high = ndtr((-half - centres) / self.spread_m), ndtr((half - centres) / self.spread_m)
+        users: Floats = centres + self.spread_m * ndtri(rng.uniform(low, high))
+        return np.clip(users, -half, half)
+
+
+PLACEMENTS: dict[str, Placement] = {"uniform": uniform_placement, "hotspot": HotspotPlacement()}

@@ -1,0 +1,80 @@
+"""The iteration of `core/sca.py`, with its convex subproblem handed to CVXPY."""
+
+import functools
+import math
+import threading
+import warnings
+
+import cvxpy
+import numpy as np
+
+from pinch_env.core import sca
+from pinch_env.core.power import rate_product, tangent_gap
+from pinch_env.core.types import Floats
+
+
+class Subproblem:
+    """Maximise Σ log(affine) over the unit simplex. CVXPY compiles it once per size."""
+
+    def __init__(self, size: int) -> None:
+        self._lock = threading.Lock()
+        self._shares = cvxpy.Variable(size, nonneg=True)
+        self._terms = cvxpy.Parameter((size, size))
+        objective = cvxpy.Maximize(cvxpy.sum(cvxpy.log(self._terms @ self._shares)))
+        self._problem = cvxpy.Problem(objective, [cvxpy.sum(self._shares) == 1])
+
+    def solve(self, terms: Floats) -> Floats | None:
+        """`terms[i, j]` is term i at corner j. Return the best mix of corners, if one is found."""
+        with self._lock, warnings.catch_warnings():
+            # An inexact proposal is safe: the line search takes it only if the true sum rises.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            self._terms.value = terms
+            try:
+                # No warm start, so that a result never depends on what was solved before.
+                self._problem.solve(solver=cvxpy.CLARABEL, enforce_dpp=True, warm_start=False)
+            except cvxpy.SolverError:
+                return None
+            if self._shares.value is None:
+                return None
+            shares: Floats = np.maximum(self._shares.value, 0) / np.maximum(self._shares.value, 0).sum()
+            return shares
+
+
+subproblem_of_size = functools.cache(Subproblem)
+
+
+def propose(
+    cost: Floats, target_sinr: float, corners: Floats, surplus: Floats, power: Floats
+) -> Floats | None:
+    """Return the surpluses that solve the subproblem linearised at `power`."""
+    size = len(cost)
+    own_slope, later_slope = np.empty(size), np.empty(size)
+    sca.linearise(power, cost, own_slope, later_slope)
+    # Row i holds the change in T_i on going to each corner.
+    changes = np.zeros((size + 1, size))
+    to_corners = np.diag(corners) - surplus[:, None]
+    for i in reversed(range(size)):
+        changes[i] = to_corners[i] + (1 + target_sinr) * changes[i + 1]
+    terms = 1 + own_slope[:, None] * changes[:-1] - later_slope[:, None] * changes[1:]
+    shares = subproblem_of_size(size).solve(terms)
+    return None if shares is None else shares * corners
+
+
+def sca_cvxpy_power(
+    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
+) -> tuple[int, float]:
+    """A drop-in for `sca_power`."""
+    surplus = work[0]
+    sca.start_at_centre(cost, target_sinr, surplus, power)
+    corners = surplus * len(cost)
+    iteration = 0
+    while True:
+        if iteration < len(trace):
+            trace[iteration] = math.log2(rate_product(power, cost))
+        gap = tangent_gap(surplus, power, cost, target_sinr)
+        if gap <= sca.TOLERANCE or iteration == sca.MAX_ITERATIONS:
+            return iteration, gap
+        proposal = propose(cost, target_sinr, corners, surplus, power)
+        if proposal is None or not sca.step_towards(proposal, cost, target_sinr, surplus, power):
+            return iteration, gap
+        iteration += 1

@@ -1,0 +1,83 @@
+"""A snapshot of one room, and its rendering as text."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from pinch_env.core.channel import fill_links, received_power
+from pinch_env.core.types import Floats
+from pinch_env.settings import Settings, geometry_of
+from pinch_env.simulator import Simulator
+
+TEXT_COLUMNS, TEXT_ROWS = 61, 17
+
+
+@dataclasses.dataclass(frozen=True)
+class Scene:
+    settings: Settings
+    users: Floats
+    step: int
+    info: dict[str, Any]
+    names: Sequence[str]
+
+    @classmethod
+    def of(cls, simulator: Simulator, row: int) -> Self:
+        users = simulator.state.room.users[row].copy()
+        step = int(simulator.state.history.steps[row, 0])
+        names = [str(n) for n in range(len(users))]
+        return cls(simulator.settings, users, step, simulator.info(row), names)
+
+    @property
+    def title(self) -> str:
+        return (
+            f"step {self.step}   QoS sum rate {self.info['qos_sum_rate']:.2f} bit/s/Hz   "
+            f"best {self.info['best_qos_sum_rate']:.2f}"
+        )
+
+    def sinr_db(self, points: Floats) -> Floats:
+        """The strongest waveguide's signal over the others' plus noise at (P, 2) points.
+
+        It is the line-of-sight value: blockage and fading are drawn for users' links only.
+        """
+        active = self.info["active"]
+        links = np.empty((*active.shape, len(points)), np.complex128)
+        fill_links(geometry_of(self.settings), points, np.ones_like(links), links)
+        received = np.sort(
+            [
+                [received_power(h, int(lit.sum())) for h in own[lit].sum(axis=0)]
+                for own, lit in zip(links, active, strict=True)
+            ],
+            axis=0,
+        )
+        sinr: Floats = received[-1] / (1 + received[:-1].sum(axis=0))
+        return 10 * np.log10(np.maximum(sinr, 1e-30))
+
+
+def describe(scene: Scene) -> str:
+    """The room from above in characters, and a rate bar for each user."""
+    settings, info = scene.settings, scene.info
+    cells = [[" "] * TEXT_COLUMNS for _ in range(TEXT_ROWS)]
+
+    def put(x: float, y: float, text: str) -> None:
+        row = round((0.5 - y / settings.width_m) * (TEXT_ROWS - 1))
+        column = round((0.5 + x / settings.length_m) * (TEXT_COLUMNS - 1))
+        column = min(column, TEXT_COLUMNS - len(text))
+        cells[row][column : column + len(text)] = text
+
+    for y, lit in zip(settings.waveguide_y, info["active"], strict=True):
+        put(0, y, "-" * TEXT_COLUMNS)
+        for x in settings.antenna_x[lit]:
+            put(x, y, "*")
+    bars = []
+    for n, (x, y) in enumerate(scene.users):
+        put(x, y, f"{n}!" if info["outage"][n] else str(n))
+        bar = "#" * round(24 * info["rates"][n] / max(info["rates"].max(), 1))
+        bars.append(
+            f"user {n:<3} waveguide {info['assignment'][n]:<2} {info['rates'][n]:6.2f} "
+            f"{bar}{' outage' if info['outage'][n] else ''}".rstrip()
+        )
+    wall = "+" + "=" * TEXT_COLUMNS + "+"
+    room = [wall, *("|" + "".join(row) + "|" for row in cells), wall]
+    return "\n".join([scene.title, *room, "* active antenna   ! outage", *bars]) + "\n"
