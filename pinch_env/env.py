@@ -157,3 +157,14 @@ class PinchingAntennaMobileEnv(PinchingAntennaEnv):
     """
 
     settings_type = MobileSettings
+
+
+def env_of(settings: Settings, render_mode: str | None = None) -> PinchingAntennaEnv:
+    """A new environment of the kind that the settings describe."""
+    kind = PinchingAntennaMobileEnv if isinstance(settings, MobileSettings) else PinchingAntennaEnv
+    return kind(render_mode, **vars(settings))
+
+
+def simulator_of(env: PinchingAntennaEnv) -> Simulator:
+    """The running episode's state, for this project's own policies and pictures."""
+    return env._started()

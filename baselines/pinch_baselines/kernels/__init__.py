@@ -1,0 +1,1 @@
+"""The compiled searches. They call the formulas in `pinch_env.core` and allocate nothing."""

@@ -1,0 +1,133 @@
+"""Steepest ascent, tabu search and simulated annealing over the environment's actions.
+
+They climb a *merit*: the score, less a penalty for each waveguide's overload. The score alone is
+flat wherever a waveguide is in outage, and would not show the way out.
+"""
+
+import math
+from typing import NamedTuple
+
+from pinch_baselines.kernels.coalition import LEAST_GAIN
+from pinch_env.core.configuration import apply_action, hold_action, is_valid, subject
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.mobility import uniform
+from pinch_env.core.scoring import score_action
+from pinch_env.core.types import Bools, Configuration, Floats, Ints, Rules, Scratch, Stream
+
+
+class Incumbent(NamedTuple):
+    """The best configuration that a search has seen."""
+
+    score: Floats  # (1,)
+    assignment: Ints
+    active: Bools
+
+
+@inline_kernel
+def offer(incumbent: Incumbent, value: float, assignment: Ints, active: Bools) -> None:
+    if value > incumbent.score[0]:
+        incumbent.score[0] = value
+        for n in range(len(assignment)):
+            incumbent.assignment[n] = assignment[n]
+        for k in range(active.shape[0]):
+            for m in range(active.shape[1]):
+                incumbent.active[k, m] = active[k, m]
+
+
+@kernel
+def appraise(
+    config: Configuration, action: int, rules: Rules, scratch: Scratch, penalty: float
+) -> tuple[float, float]:
+    """Return the score and the merit after a valid action."""
+    value = score_action(config, action, rules, scratch)
+    merit = value
+    for load in scratch.load:
+        if load > 1:
+            merit -= penalty * math.log2(min(load, 1e100))
+    return value, merit
+
+
+@kernel
+def best_neighbour(
+    config: Configuration,
+    rules: Rules,
+    scratch: Scratch,
+    penalty: float,
+    waits: Ints,
+    record: float,
+    budget: int,
+) -> tuple[int, float, float, int]:
+    """Return the action of highest merit, its score, its merit, and the evaluations used.
+
+    A user or antenna with a positive entry in `waits` is tabu, unless its score beats `record`.
+    """
+    chosen, chosen_value, chosen_merit, evaluations = hold_action(config), 0.0, -math.inf, 0
+    for action in range(hold_action(config)):
+        if evaluations < budget and is_valid(config, action):
+            evaluations += 1
+            value, merit = appraise(config, action, rules, scratch, penalty)
+            allowed = waits[subject(config, action)] <= 0 or value > record + LEAST_GAIN
+            if allowed and merit > chosen_merit:
+                chosen, chosen_value, chosen_merit = action, value, merit
+    return chosen, chosen_value, chosen_merit, evaluations
+
+
+@kernel
+def forbid(config: Configuration, action: int, waits: Ints, tenures: tuple[int, int]) -> None:
+    """Count a step off every wait. Make the action's user or antenna wait for its tenure."""
+    for i in range(len(waits)):
+        waits[i] -= 1
+    touched = subject(config, action)
+    waits[touched] = tenures[0] if touched < len(config.assignment) else tenures[1]
+
+
+@kernel
+def tabu_search(
+    config: Configuration,
+    rules: Rules,
+    scratch: Scratch,
+    incumbent: Incumbent,
+    budget: int,
+    penalty: float,
+    waits: Ints,
+    tenures: tuple[int, int],
+) -> None:
+    """Spend `budget` evaluations walking `config` to its best allowed neighbour."""
+    value, _ = appraise(config, hold_action(config), rules, scratch, penalty)
+    offer(incumbent, value, config.assignment, config.active)
+    while budget > 0:
+        action, value, _, used = best_neighbour(
+            config, rules, scratch, penalty, waits, incumbent.score[0], budget
+        )
+        budget -= used
+        forbid(config, action, waits, tenures)
+        apply_action(config, action)
+        offer(incumbent, value, config.assignment, config.active)
+
+
+@kernel
+def anneal(
+    config: Configuration,
+    rules: Rules,
+    scratch: Scratch,
+    incumbent: Incumbent,
+    budget: int,
+    penalty: float,
+    stream: Stream,
+    hottest: float,
+    coldest: float,
+) -> None:
+    """Propose `budget` random valid actions under Metropolis's rule, cooling geometrically."""
+    value, current = appraise(config, hold_action(config), rules, scratch, penalty)
+    offer(incumbent, value, config.assignment, config.active)
+    for step in range(budget):
+        action = int(uniform(stream) * hold_action(config))
+        while not is_valid(config, action):
+            action = int(uniform(stream) * hold_action(config))
+        value, merit = appraise(config, action, rules, scratch, penalty)
+        temperature = hottest * (coldest / hottest) ** (step / budget)
+        lucky = uniform(stream) < math.exp(min(merit - current, 0.0) / temperature)
+        if lucky or value > incumbent.score[0]:
+            apply_action(config, action)
+            offer(incumbent, value, config.assignment, config.active)
+            current = merit
