@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from pinch_env.core.lookahead import BOUND, FEATURES
+from pinch_env.core.features import BOUND, FEATURES
 from pinch_env.settings import Settings
 
 LOOKAHEAD_FEATURES: tuple[str, ...] = FEATURES

@@ -31,6 +31,7 @@ class Simulator:
         self.observation_space = observation_space(settings)
         self._observation_shape = (n_envs, *self.observation_space.shape)
         self._scratch = [types.new_scratch(*sizes[:2]) for _ in range(min(n_threads, n_envs))]
+        self._taken = np.zeros(1, np.int64)
         self._compiled: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -55,40 +56,29 @@ class Simulator:
         if observations is None:
             observations = np.empty(self._observation_shape, np.float32)
         if self.settings.power == "sca-cvxpy":
-            self._advance_through_cvxpy(observations)
-        elif len(self._scratch) == 1:
-            self._advance_share(observations, 0)
+            self._run(self.rules._replace(power=step.PAUSED), observations)
+            self._set_power_through_cvxpy()
+            self._run(self.rules._replace(power=step.GIVEN), observations)
         else:
-            run_in_threads(lambda i: self._advance_share(observations, i), len(self._scratch))
+            self._run(self.rules, observations)
         return observations
 
-    def _advance_share(self, observations: types.Floats32, thread: int) -> None:
-        n_envs, n_threads = len(observations), len(self._scratch)
-        arguments = (
-            self.state,
-            self.geometry,
-            self.rules,
-            self._scratch[thread],
-            self.commands,
-            observations,
-            n_envs * thread // n_threads,
-            n_envs * (thread + 1) // n_threads,
-        )
+    def _run(self, rules: types.Rules, observations: types.Floats32) -> None:
+        self._taken[0] = 0
+        shared = self.state, self.geometry, rules, self.commands, observations, self._taken
         if self._compiled is None:
-            self._compiled = bind(step.advance, arguments)
-        self._compiled(*arguments)
+            self._compiled = bind(step.advance, (*shared, self._scratch[0]))
+        if len(self._scratch) == 1:
+            self._compiled(*shared, self._scratch[0])
+        else:
+            run_in_threads(lambda i: self._compiled(*shared, self._scratch[i]), len(self._scratch))
 
-    def _advance_through_cvxpy(self, observations: types.Floats32) -> None:
-        """The kernel's step, paused in the middle so that Python can set the power."""
-        rules = self.rules._replace(power=step.GIVEN)
-        for row in np.flatnonzero(self.commands != step.SKIP):
-            state = self.row(row)
-            changed = step.act(state, self.geometry, rules, self.commands[row])
-            if changed:
-                for order, cost in self.clusters(row):
-                    if len(order):
-                        state.outcome.power[order] = solve_sca_cvxpy(cost, rules.min_rate).power
-            step.conclude(state, self.geometry, rules, self._scratch[0], changed, observations[row])
+    def _set_power_through_cvxpy(self) -> None:
+        for row in np.flatnonzero(self.commands == step.RESUME):
+            for order, cost in self.clusters(row):
+                if len(order):
+                    solution = solve_sca_cvxpy(cost, self.rules.min_rate)
+                    self.state.outcome.power[row, order] = solution.power
 
     def row(self, row: Any) -> types.State:
         """Views of one room's state."""

@@ -38,7 +38,7 @@ def evaluate(
         suite = make_suite(suite, n_drops=n_drops, **keywords)
     elif keywords or n_drops is not None:
         raise ValueError("give n_drops and the environment's keywords to make_suite instead")
-    check_jobs(jobs)
+    check_jobs(jobs, ray)
     named = name_policies(policies)
     named.setdefault(REFERENCE, REFERENCE)
     players = {name: as_policy(policy, suite.settings) for name, policy in named.items()}

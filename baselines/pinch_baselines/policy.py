@@ -25,6 +25,13 @@ class Policy(Protocol):
     def act(self, observation: Any) -> int: ...
 
 
+def single_env(env: gymnasium.Env[Any, Any]) -> PinchingAntennaEnv:
+    inner = getattr(env, "unwrapped", None)
+    if not isinstance(inner, PinchingAntennaEnv):
+        raise ValueError(f"a policy plays one pinching-antenna environment, not {env}")
+    return inner
+
+
 def episode_seed(env: PinchingAntennaEnv, seed: int = 0) -> int:
     """A seed that depends on the drop alone, and leaves the environment's generator untouched."""
     digest = hashlib.sha256(str(seed).encode() + env.users.astype("<f8").tobytes()).digest()
@@ -78,9 +85,7 @@ class Episode:
     """A live view of an environment, in the form that the kernels take."""
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
-        if not isinstance(env.unwrapped, PinchingAntennaEnv):
-            raise ValueError(f"a baseline plays one pinching-antenna environment, not {env}")
-        self.env = env.unwrapped
+        self.env = single_env(env)
         self.settings = self.env.settings
         self.mobile = isinstance(self.settings, MobileSettings)
         self.hold = self.env.actions.hold

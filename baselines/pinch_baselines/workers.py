@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Callable, Iterator, Sequence
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from pinch_env import checks
@@ -16,7 +17,6 @@ def run_jobs(
     ray: str | None = None,
 ) -> Iterator[Result]:
     """Yield `function(*each)` as the jobs finish. `jobs=-1` uses all cores."""
-    check_jobs(jobs)
     if ray is not None:
         yield from _run_on_ray(function, arguments, ray)
     elif jobs == 1:
@@ -28,21 +28,29 @@ def run_jobs(
         yield from parallel(joblib.delayed(function)(*each) for each in arguments)
 
 
-def check_jobs(jobs: int) -> None:
+def check_jobs(jobs: int, ray: str | None = None) -> None:
+    """Call this before writing anything. Ray would retry a mistyped address for many minutes."""
     if jobs != -1:
         checks.count("jobs (or -1 for all cores)", jobs, 1, 1024)
+    if ray is None:
+        return
+    if find_spec("ray") is None:
+        raise ValueError("running on Ray needs the extra: pip install 'pinch-env[ray]'")
+    if ray not in ("auto", "local"):
+        host, _, port = ray.removeprefix("ray://").rpartition(":")
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+        except (OSError, ValueError, OverflowError) as error:
+            raise ValueError(f"no Ray cluster at {ray!r} (HOST:PORT or auto): {error}") from None
 
 
 def _run_on_ray(
     function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], address: str
 ) -> Iterator[Result]:
-    try:
-        import ray
-    except ImportError:
-        raise ValueError("running on Ray needs the extra: pip install 'pinch-env[ray]'") from None
+    import ray
+
     connects = not ray.is_initialized()
     if connects:
-        _check_reachable(address)
         ray.init(address=address, logging_level="ERROR", log_to_driver=False)
     pending = []
     try:
@@ -59,14 +67,3 @@ def _run_on_ray(
             ray.cancel(job)
         if connects:
             ray.shutdown()
-
-
-def _check_reachable(address: str) -> None:
-    """Ray would retry a mistyped address for many minutes."""
-    if address in ("auto", "local"):
-        return
-    host, _, port = address.removeprefix("ray://").rpartition(":")
-    try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-    except (OSError, ValueError, OverflowError) as error:
-        raise ValueError(f"no Ray cluster at {address!r} (HOST:PORT or auto): {error}") from None

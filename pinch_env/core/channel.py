@@ -66,9 +66,12 @@ def received_power(channel: complex, n_active: int) -> float:
 @inline_kernel
 def interference(received: Floats, k: int, n: int) -> float:
     """What user n receives from all waveguides but k, equation (11)."""
+    n_others = len(received) - 1
+    if n_others == 1:  # the usual case, in which a loop costs more than the sum
+        return float(received[k ^ 1, n])
     total = 0.0
-    for other in range(received.shape[0]):
-        total += received[other, n] if other != k else 0.0
+    for other in range(n_others):
+        total += received[other + (other >= k), n]
     return total
 
 

@@ -1,6 +1,7 @@
 """What actions do to the waveguide assignment and the active antennas."""
 
 from pinch_env.core.channel import received_power
+from pinch_env.core.intrinsics import copy_into
 from pinch_env.core.jit import inline_kernel
 from pinch_env.core.types import Bools, Configuration, Floats, Geometry, Scratch
 
@@ -116,12 +117,8 @@ def move(config: Configuration, n: int, k: int) -> None:
 @inline_kernel
 def preview(config: Configuration, kind: int, k: int, index: int, scratch: Scratch) -> None:
     """Write the assignment and received powers that a valid action would give to `scratch`."""
-    n_waveguides, _, n_users = config.links.shape
-    for n in range(n_users):
-        scratch.assignment[n] = config.assignment[n]
-    for row in range(n_waveguides):
-        for n in range(n_users):
-            scratch.received[row, n] = config.received[row, n]
+    copy_into(config.assignment, scratch.assignment)
+    copy_into(config.received, scratch.received)
     if kind == TOGGLE:
         _preview_toggle(config, k, index, scratch.received)
     elif kind == MOVE:
@@ -130,8 +127,7 @@ def preview(config: Configuration, kind: int, k: int, index: int, scratch: Scrat
         if config.n_members[k] == 0:
             _preview_toggle(config, k, config.nearest_antenna[index], scratch.received)
         if config.n_members[source] == 1:
-            for n in range(n_users):
-                scratch.received[source, n] = 0.0
+            scratch.received[source, :] = 0.0
 
 
 @inline_kernel

@@ -15,7 +15,8 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 CORE = Path(__file__).parent
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# No fast-math flag here may change a rounding: previews must equal the real step bit for bit.
+OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -40,8 +41,6 @@ def bind(function: Function, arguments: tuple[Any, ...]) -> Function:
 
     Calling it skips Numba's type lookup, which costs more than a step.
     """
-    if numba.config.DISABLE_JIT:
-        return function
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 

@@ -40,10 +40,7 @@ def exact_power(cost: Floats, target_sinr: float, power: Floats) -> None:
 @inline_kernel
 def exact_rate_product(cost: Floats, target_sinr: float, needed: float) -> float:
     """2 to the sum rate of `exact_power`, (1+γ)^n + spare / c_n, or 1 where it is infeasible."""
-    growth = 1.0
-    for _ in range(len(cost)):
-        growth *= 1 + target_sinr
-    product = growth + (1 - needed) / cost[len(cost) - 1]
+    product = (1 + target_sinr) ** len(cost) + (1 - needed) / cost[len(cost) - 1]
     return float(product if needed <= 1 else 1.0)
 
 

@@ -2,8 +2,8 @@
 
 import math
 
+from pinch_env.core.features import bounded
 from pinch_env.core.jit import inline_kernel
-from pinch_env.core.lookahead import BOUND, clip
 from pinch_env.core.types import BEST_QOS, QOS, Floats32, Geometry, Rules, State
 
 
@@ -12,13 +12,10 @@ def observe_channel(state: State, geometry: Geometry, rules: Rules, observation:
     config, outcome = state.config, state.outcome
     n_waveguides, n_antennas, n_users = config.links.shape
     scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna
-    at = 0
-    for k in range(n_waveguides):
-        for m in range(n_antennas):
-            links, out = config.links[k, m], observation[at:]
-            for n in range(n_users):
-                out[2 * n], out[2 * n + 1] = links[n].real * scale, links[n].imag * scale
-            at += 2 * n_users
+    links = config.links.reshape(config.links.size)
+    for i in range(len(links)):
+        observation[2 * i], observation[2 * i + 1] = links[i].real * scale, links[i].imag * scale
+    at = 2 * len(links)
     for k in range(n_waveguides):
         amplitude = scale / math.sqrt(max(config.n_active[k], 1))
         for channel in config.channel[k]:
@@ -46,4 +43,5 @@ def observe_channel(state: State, geometry: Geometry, rules: Rules, observation:
     observation[at + 3] = 1 / n_users
     observation[at + 4] = 1 / n_waveguides
     observation[at + 5] = 1 / n_antennas
-    clip(observation, BOUND)
+    for i in range(len(observation)):
+        observation[i] = bounded(observation[i])

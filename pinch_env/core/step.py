@@ -10,6 +10,7 @@ from pinch_env.core.configuration import (
     start_nearest,
     subject,
 )
+from pinch_env.core.intrinsics import fetch_and_add
 from pinch_env.core.jit import inline_kernel, kernel
 from pinch_env.core.lookahead import observe_lookahead
 from pinch_env.core.mobility import draw_waypoint, walk
@@ -39,9 +40,10 @@ from pinch_env.core.types import (
 )
 
 # Commands that stand in for an action.
-START_NEAREST, START_GIVEN, OBSERVE, SKIP = -1, -2, -3, -4
-# Power that Python has already written to `Outcome.power`.
-GIVEN = -1
+START_NEAREST, START_GIVEN, OBSERVE, RESUME, SKIP = -1, -2, -3, -4, -5
+# Power modes that let Python solve: stop before the power is set, then take `Outcome.power`.
+PAUSED, GIVEN = -1, -2
+ROWS_PER_TURN = 16
 
 
 @kernel
@@ -49,26 +51,36 @@ def advance(
     batch: State,
     geometry: Geometry,
     rules: Rules,
-    scratch: Scratch,
     commands: Ints,
     observations: Floats32,
-    first: int,
-    stop: int,
+    taken: Ints,
+    scratch: Scratch,
 ) -> None:
-    """Carry out one command in each of the environments `first` to `stop` − 1."""
-    for i in range(first, stop):
-        if commands[i] != SKIP:
+    """Carry out each environment's command.
+
+    Threads share the rows through the counter `taken`, so a slow core holds nobody up.
+    """
+    while True:
+        first = fetch_and_add(taken, ROWS_PER_TURN)
+        if first >= len(commands):
+            return
+        for i in range(first, min(first + ROWS_PER_TURN, len(commands))):
+            if commands[i] == SKIP:
+                continue
             state = state_row(batch, i)
             changed = act(state, geometry, rules, commands[i])
-            conclude(state, geometry, rules, scratch, changed, observations[i])
+            if rules.power == PAUSED:
+                commands[i] = RESUME if changed else OBSERVE
+            else:
+                conclude(state, geometry, rules, scratch, changed, observations[i])
 
 
 @inline_kernel
 def act(state: State, geometry: Geometry, rules: Rules, command: int) -> bool:
     """Update the configuration and the channels. Return whether anything changed."""
     config, history = state.config, state.history
-    if command == OBSERVE:
-        return False
+    if command in (OBSERVE, RESUME):
+        return command == RESUME
     if command < 0:
         _start(state, geometry, rules, command == START_NEAREST)
         return True
@@ -165,6 +177,7 @@ def _start(state: State, geometry: Geometry, rules: Rules, from_nearest: bool) -
     state.history.steps[0] = 0
     state.history.invalid[0] = False
     state.history.touches[:] = 0
+    state.history.touched_at[:] = 0
     state.outcome.totals[:] = 0.0
     for n in range(len(state.room.users)):
         draw_waypoint(geometry, state.room, n)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from pinch_baselines.kernels.coalition import LEAST_GAIN
 from pinch_env.core.configuration import apply_action, hold_action, is_valid, subject
-from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.intrinsics import copy_into
+from pinch_env.core.jit import kernel
 from pinch_env.core.mobility import uniform
 from pinch_env.core.scoring import score_action
 from pinch_env.core.types import Bools, Configuration, Floats, Ints, Rules, Scratch, Stream
@@ -23,15 +24,12 @@ class Incumbent(NamedTuple):
     active: Bools
 
 
-@inline_kernel
+@kernel
 def offer(incumbent: Incumbent, value: float, assignment: Ints, active: Bools) -> None:
     if value > incumbent.score[0]:
         incumbent.score[0] = value
-        for n in range(len(assignment)):
-            incumbent.assignment[n] = assignment[n]
-        for k in range(active.shape[0]):
-            for m in range(active.shape[1]):
-                incumbent.active[k, m] = active[k, m]
+        copy_into(assignment, incumbent.assignment)
+        copy_into(active, incumbent.active)
 
 
 @kernel

@@ -1,0 +1,76 @@
+"""`RowNetwork` as a policy of MaskablePPO, PPO and DQN. `policy_kwargs` go to the network."""
+
+from typing import Any
+
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import Tensor, nn
+
+from pinch_agents.network import RowNetwork
+
+NETWORK_KEYWORDS = ("observation", "width")
+
+
+class _ActorCritic(nn.Module):
+    """The interface of SB3's `MlpExtractor`."""
+
+    def __init__(self, network: RowNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, observations: Tensor) -> Any:
+        return self.network(observations)
+
+    def forward_actor(self, observations: Tensor) -> Any:
+        return self.network(observations)[0]
+
+    def forward_critic(self, observations: Tensor) -> Any:
+        return self.network(observations)[1]
+
+
+class _TakesNetworkKeywords:
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        self.network_keywords = {n: keywords.pop(n) for n in NETWORK_KEYWORDS if n in keywords}
+        super().__init__(*args, **keywords)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        inherited: dict[str, Any] = super()._get_constructor_parameters()  # type: ignore[misc]
+        return inherited | self.network_keywords
+
+
+def _build_actor_critic(policy: Any, lr_schedule: Schedule) -> None:
+    policy.mlp_extractor = _ActorCritic(RowNetwork(**policy.network_keywords))
+    policy.action_net, policy.value_net = nn.Identity(), nn.Identity()
+    policy.optimizer = policy.optimizer_class(
+        policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs
+    )
+
+
+class MaskableRowPolicy(_TakesNetworkKeywords, MaskableActorCriticPolicy):
+    """`MaskablePPO(MaskableRowPolicy, env)`."""
+
+    _build = _build_actor_critic
+
+
+class RowPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
+    """`PPO(RowPolicy, env)`."""
+
+    _build = _build_actor_critic
+
+
+class _RowQNetwork(QNetwork):
+    def forward(self, obs: PyTorchObs) -> Tensor:
+        advantages, value = self.q_net(self.extract_features(obs, self.features_extractor))
+        return torch.add(value, advantages - advantages.mean(1, keepdim=True))
+
+
+class RowQPolicy(_TakesNetworkKeywords, DQNPolicy):
+    """`DQN(RowQPolicy, env)`, with the network's two outputs as duelling heads."""
+
+    def make_q_net(self) -> QNetwork:
+        q_network = _RowQNetwork(**self._update_features_extractor(self.net_args))
+        q_network.q_net = nn.Sequential(RowNetwork(**self.network_keywords))
+        return q_network.to(self.device)

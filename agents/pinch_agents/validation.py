@@ -1,0 +1,33 @@
+"""Scores a network on validation drops, all at once."""
+
+from typing import Any
+
+import numpy as np
+
+from pinch_agents.agent import choose
+from pinch_agents.recipe import Recipe
+from pinch_baselines import Suite
+from pinch_env import MobileSettings, PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
+
+
+def validate(recipe: Recipe, policy: Any) -> list[float]:
+    """The mean score on each system."""
+    suites = recipe.validation_suites()
+    distinct = {suite.settings: suite for suite in suites}  # a system may be listed twice
+    means = {settings: _mean_score(recipe, policy, suite) for settings, suite in distinct.items()}
+    return [means[suite.settings] for suite in suites]
+
+
+def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
+    mobile = isinstance(suite.settings, MobileSettings)
+    kind = PinchingAntennaMobileVectorEnv if mobile else PinchingAntennaVectorEnv
+    batch = kind(suite.n_drops, num_threads=recipe.threads, **vars(suite.settings))
+    drops = [suite.drop(index) for index in range(suite.n_drops)]
+    options = {name: [drop["options"][name] for drop in drops] for name in drops[0]["options"]}
+    observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)
+    rng, step_means = np.random.default_rng(0), []
+    for _ in range(suite.settings.episode_steps):
+        actions = choose(recipe, policy, observations, batch.action_masks(), rng)
+        observations, _, _, _, info = batch.step(actions)
+        step_means.append(info["qos_sum_rate"].mean())
+    return float(np.mean(step_means if mobile else info["best_qos_sum_rate"]))
