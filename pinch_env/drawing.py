@@ -57,14 +57,20 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
     antenna_x = settings.antenna_x
     for y, lit, colour in zip(settings.waveguide_y, info["active"], COLOURS, strict=False):
         axes.plot(antenna_x, np.full_like(antenna_x, y), "|-", color=colour, alpha=0.6, lw=1.2)
-        axes.scatter(
-            antenna_x[lit], np.full(lit.sum(), y), 42, [colour], "D", ec="k", zorder=3, clip_on=False
+        axes.plot(
+            antenna_x[lit],
+            np.full(lit.sum(), y),
+            "D",
+            color=colour,
+            mec="k",
+            zorder=3,
+            clip_on=False,
         )
     colours = [COLOURS[k] for k in info["assignment"]]
     x, y = scene.users.T
-    axes.scatter(x, y, 110, colours, ec="white", zorder=4, clip_on=False)
+    axes.scatter(x, y, s=110, c=colours, ec="white", zorder=4, clip_on=False)
     out = info["outage"]
-    axes.scatter(x[out], y[out], 130, OUTAGE_COLOUR, "x", lw=2, zorder=5, clip_on=False)
+    axes.plot(x[out], y[out], "x", color=OUTAGE_COLOUR, ms=11, mew=2, zorder=5, clip_on=False)
     if len(scene.names) <= MOST_LABELS:
         for name, user in zip(scene.names, scene.users, strict=True):
             axes.annotate(

@@ -1,10 +1,9 @@
 """The single environments."""
 
 import operator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import gymnasium
-import numpy as np
 
 from pinch_env import checks
 from pinch_env.actions import Actions

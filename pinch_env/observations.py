@@ -28,7 +28,7 @@ def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> dict[str
     }
 
 
-def observation_space(settings: Settings) -> gymnasium.spaces.Box:
+def observation_space(settings: Settings) -> Any:
     if settings.observation == "lookahead":
         size = settings.n_actions * len(FEATURES)
     else:

@@ -36,7 +36,9 @@ class Subproblem:
                 return None
             if self._shares.value is None:
                 return None
-            shares: Floats = np.maximum(self._shares.value, 0) / np.maximum(self._shares.value, 0).sum()
+            shares: Floats = (
+                np.maximum(self._shares.value, 0) / np.maximum(self._shares.value, 0).sum()
+            )
             return shares
 
 

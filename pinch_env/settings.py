@@ -151,6 +151,14 @@ class MobileSettings(Settings):
     speed_m_per_s: float = 1.0
     step_s: float = 125e-6
 
+    def _check_physics(self) -> None:
+        super()._check_physics()
+        if self.stride_m > max(self.length_m, self.width_m):
+            raise ValueError(
+                f"speed_m_per_s={self.speed_m_per_s:g} and step_s={self.step_s:g} "
+                "cross the whole room in one step"
+            )
+
     @property
     def episode_steps(self) -> int:
         return int(self.max_steps or 512)
@@ -166,11 +174,12 @@ def geometry_of(settings: Settings) -> types.Geometry:
     level_db = (
         settings.tx_power_dbm - settings.noise_dbm - settings.waveguide_loss_db_per_m * from_feed
     )
+    amplitude = settings.wavelength_m / (4 * math.pi) * 10 ** (level_db / 20)
     guided_phase = np.exp(-2j * math.pi * from_feed * settings.n_eff / settings.wavelength_m)
     return types.Geometry(
         antenna_x=settings.antenna_x,
         waveguide_y=settings.waveguide_y,
-        feed=settings.wavelength_m / (4 * math.pi) * 10 ** (level_db / 20) * guided_phase,
+        feed=np.asarray(amplitude * guided_phase, np.complex128),
         height=settings.height_m,
         wavelength=settings.wavelength_m,
         length=settings.length_m,

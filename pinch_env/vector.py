@@ -178,7 +178,9 @@ class PinchingAntennaVectorEnv(gymnasium.vector.VectorEnv[Floats32, Any, Any]):
     def _stage(self, starts: dict[int, Start]) -> None:
         # Draw all first, so that a user's function that raises leaves every row as it was.
         geometry = self._simulator.geometry
-        drawn = [complete(s, self.settings, geometry, self._generators[r]) for r, s in starts.items()]
+        drawn = [
+            complete(s, self.settings, geometry, self._generators[r]) for r, s in starts.items()
+        ]
         for row, start in zip(starts, drawn, strict=True):
             self._simulator.stage(row, start)
 

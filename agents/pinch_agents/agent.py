@@ -23,12 +23,17 @@ SHIPPED = Path(__file__).with_name("shipped")
 class Agent:
     """Takes the valid action that its network scores highest, or samples if trained to.
 
-    `recipe` holds the settings of its training, and `observation` names what it reads.
+    `load` makes one. `recipe` holds the settings of its training, `validation_score` what it
+    reached there, `policy` the SB3 policy, and `observation` names what it reads.
     """
 
-    def __init__(self, recipe: Recipe, policy: Any, name: str = "agent") -> None:
-        self.recipe, self.policy, self.name = recipe, policy, name
-        self._trained_on = recipe.validation_suites()[0].settings
+    def __init__(self, checkpoint: Checkpoint, name: str) -> None:
+        self.recipe, self.name = checkpoint.recipe, name
+        self.validation_score = checkpoint.history[-1].mean_score
+        with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
+            self.policy = untrained_policy(self.recipe)
+        checkpoint.restore(self.policy)
+        self._trained_on = self.recipe.validation_suites()[0].settings
         self.observation = self._trained_on.observation
         self._env: Any = None
 
@@ -91,10 +96,7 @@ def load(source: str | os.PathLike[str] = "pretrained") -> Agent:
         names = ", ".join(shipped_names())
         raise ValueError(f"no agent {str(source)!r}: give a run's folder, a checkpoint, or {names}")
     checkpoint = max(map(Checkpoint.load, paths), key=lambda each: each.history[-1].mean_score)
-    with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random numbers alone
-        policy = untrained_policy(checkpoint.recipe)
-    checkpoint.restore(policy)
-    return Agent(checkpoint.recipe, policy, path.name)
+    return Agent(checkpoint, path.resolve().name)
 
 
 def shipped_names() -> Sequence[str]:

@@ -59,7 +59,9 @@ class Checkpoint:
             policy.load_state_dict(weights)
         except RuntimeError as error:
             cause = str(error).splitlines()[1].strip()
-            raise ValueError(f"the weights in {self.source} do not fit its settings: {cause}") from None
+            raise ValueError(
+                f"the weights in {self.source} do not fit its settings: {cause}"
+            ) from None
         policy.optimizer.load_state_dict(optimizer)
 
     def save(self, path: Path) -> None:

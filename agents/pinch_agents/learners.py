@@ -1,7 +1,7 @@
 """Builds the Stable-Baselines3 models that a recipe describes."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -30,12 +30,9 @@ def untrained_policy(recipe: Recipe) -> Any:
 
 def action_scores(policy: Any, observations: Tensor) -> Tensor:
     """(B, A) logits, or Q-values."""
-    scores: Tensor
     if hasattr(policy, "q_net"):
-        scores = policy.q_net(observations)
-    else:
-        scores = policy.action_net(policy.mlp_extractor.forward_actor(observations))
-    return scores
+        return cast(Tensor, policy.q_net(observations))
+    return cast(Tensor, policy.action_net(policy.mlp_extractor.forward_actor(observations)))
 
 
 def make_learners(recipe: Recipe, start: int, progress: Callable[[], float]) -> list[Any]:

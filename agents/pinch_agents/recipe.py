@@ -94,7 +94,8 @@ class Recipe:
     def validation_suites(self) -> list[Suite]:
         """One for each system. Training runs in the same environments, on random drops."""
         # The lookahead is the same under every optimal power mode, so train on the fastest.
-        usual = {"power": "exact", "reward": "delta" if self.suite == "mobile" else "best_gain"}
+        usual: dict[str, Any] = {"power": "exact"}
+        usual["reward"] = "delta" if self.suite == "mobile" else "best_gain"
         drops: dict[str, Any] = {"n_drops": self.validation_drops, "split": "validation"}
         return [
             make_suite(self.suite, **usual | self.env | system | drops) for system in self.systems

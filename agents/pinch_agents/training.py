@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -51,30 +52,34 @@ def resume(
 ) -> None:
     """Finish the run or runs in a folder, each from its last checkpoint."""
     check_jobs(jobs, ray)
-    runs = [(run.resolve(), progress) for run in run_folder.find_runs(Path(folder))]
+    # Bars from several processes would overwrite each other.
+    display = "none" if not progress else "bar" if jobs == 1 and ray is None else "lines"
+    runs = [(run.resolve(), display) for run in run_folder.find_runs(Path(folder))]
     for _ in run_jobs(_finish_run, runs, jobs, ray):
         pass
 
 
-def _finish_run(folder: Path, progress: bool) -> None:
+def _finish_run(folder: Path, display: str) -> None:
     recipe = run_folder.read_recipe(folder)
     with run_folder.locked(folder), _torch_set_up(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
         if last is not None and last.recipe != recipe:
-            raise ValueError(f"{last.source} was trained with other settings than those of {folder}")
+            raise ValueError(
+                f"{last.source} was trained with other settings than those of {folder}"
+            )
         if last is None or last.history[-1].steps < recipe.steps:
             with contextlib.closing(TensorBoardOutputFormat(str(folder / "tensorboard"))) as board:
-                _learn(folder, recipe, last, Logger(None, [board]), progress)
+                _learn(folder, recipe, last, Logger(None, [board]), display)
 
 
 def _learn(
-    folder: Path, recipe: Recipe, last: Checkpoint | None, logger: Logger, progress: bool
+    folder: Path, recipe: Recipe, last: Checkpoint | None, logger: Logger, display: str
 ) -> None:
     history = list(last.history) if last else []
     steps, seconds = (history[-1].steps, history[-1].seconds) if history else (0, 0.0)
     began = time.monotonic() - seconds
     rollout = recipe.n_envs * recipe.rollout_steps
-    with progress_bar(progress) as bar:
+    with progress_bar(display == "bar") as bar:
         task = bar.add_task(f"{folder.name}: starting", total=recipe.steps, completed=steps)
         baselines = evaluate(["cg", "tabu"], recipe.validation_suites()[0])
         models = make_learners(recipe, steps, lambda: steps / recipe.steps)
@@ -95,7 +100,10 @@ def _learn(
             history.append(Validation(steps, time.monotonic() - began, validate(recipe, policy)))
             logger.record("validation/score", history[-1].mean_score)
             logger.dump(steps)
-            bar.update(task, description=f"{folder.name}: validation {history[-1].mean_score:.2f}")
+            status = f"{folder.name}: validation {history[-1].mean_score:.2f}"
+            bar.update(task, description=status)
+            if display == "lines":
+                print(f"{status} after {steps:,} steps", file=sys.stderr)
             # The last checkpoint is written last: until it stands, a resumed run redoes the rest.
             if _is_best(folder, history[-1]):
                 Checkpoint.of(recipe, history, policy, False).save(folder / BEST_FILE)

@@ -11,7 +11,15 @@ from pathlib import Path
 from typing import Any
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-LIBRARIES = ("pinch-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+LIBRARIES = (
+    "pinch-env",
+    "gymnasium",
+    "numpy",
+    "numba",
+    "torch",
+    "stable-baselines3",
+    "sb3-contrib",
+)
 
 
 @contextlib.contextmanager

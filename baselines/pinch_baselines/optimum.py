@@ -58,7 +58,7 @@ def find_optimum(
     for k in range(2):
         if math.log2(1 + caps[k].max()) > incumbent.score[0]:
             seen += _scan(config, rules, scratch, incumbent, range(k, k + 1))
-    return seen
+    return int(seen)
 
 
 def _scan(
@@ -67,7 +67,7 @@ def _scan(
     config.active[:] = False
     rebuild(config)
     exhaustive.scan(config, rules, scratch, incumbent, np.array(waveguides))
-    return 1 << (len(waveguides) * config.active.shape[1])
+    return 1 << int(config.active[waveguides].size)
 
 
 def _serve_one_user_only(
@@ -125,7 +125,8 @@ def _serve_both(
 def _ratios(gains: Floats, own: int, other: int) -> Floats:
     """For each subset, the power at its own leader over noise plus the leak at the other one."""
     ratios: Floats = 1 + gains[other]
-    return np.divide(gains[own], ratios, out=ratios)
+    np.divide(gains[own], ratios, out=ratios)
+    return ratios
 
 
 def _least_ratio(top: float, other_top: float, caps: exhaustive.Caps, to_beat: float) -> float:

@@ -1,4 +1,9 @@
-"""Policies that search a copy of the room first, and then walk to the best configuration."""
+"""Policies that search a copy of the room first, and then walk to the best configuration.
+
+Their defaults come from scripts/tune_baselines.py, which uses validation drops.
+"""
+
+import copy
 
 import numpy as np
 
@@ -9,10 +14,6 @@ from pinch_baselines.online import OVERLOAD_PENALTY
 from pinch_baselines.policy import Baseline, Episode, episode_seed
 from pinch_env import MobileSettings, Settings, checks
 from pinch_env.core.types import Configuration
-
-# Chosen on validation drops by scripts/tune_baselines.py.
-TENURES = (40, 7)  # of users and of antennas
-MOBILE_TENURES = (40, 7)
 
 
 class Planner(Baseline):
@@ -31,7 +32,7 @@ class Planner(Baseline):
         config = episode.config
         self._goal = Incumbent(np.full(1, -1.0), config.assignment.copy(), config.active.copy())
         self._arrived = False
-        workspace = config._make(array.copy() for array in config)
+        workspace = copy.deepcopy(config)
         self.evaluations = self._search(episode, workspace, self._goal)
 
     def _choose(self, episode: Episode) -> int:
@@ -39,7 +40,7 @@ class Planner(Baseline):
         if self._arrived:
             return episode.hold
         config, goal, actions = episode.config, self._goal, episode.env.actions
-        for n in np.flatnonzero(config.assignment != goal.assignment):
+        for n in np.flatnonzero(config.assignment != goal.assignment).tolist():
             return actions.move(n, goal.assignment[n])
         for wrong in (goal.active & ~config.active, config.active & ~goal.active):
             for k, m in np.argwhere(wrong):
@@ -67,26 +68,17 @@ class Tabu(BudgetedPlanner):
     name = "tabu"
 
     def __init__(
-        self,
-        budget: int | None = None,
-        user_tenure: int | None = None,
-        antenna_tenure: int | None = None,
+        self, budget: int | None = None, user_tenure: int = 100, antenna_tenure: int = 7
     ) -> None:
         super().__init__(budget)
-        for name, tenure in (("user_tenure", user_tenure), ("antenna_tenure", antenna_tenure)):
-            if tenure is not None:
-                checks.count(name, tenure, 0, 10**6)
-        self.user_tenure, self.antenna_tenure = user_tenure, antenna_tenure
+        self.user_tenure = checks.count("user_tenure", user_tenure, 0, 10**6)
+        self.antenna_tenure = checks.count("antenna_tenure", antenna_tenure, 0, 10**6)
 
     def check(self, settings: Settings) -> None:
         pass
 
     def _begin(self, episode: Episode) -> None:
-        users, antennas = MOBILE_TENURES if episode.mobile else TENURES
-        self._tenures = (
-            users if self.user_tenure is None else int(self.user_tenure),
-            antennas if self.antenna_tenure is None else int(self.antenna_tenure),
-        )
+        self._tenures = self.user_tenure, self.antenna_tenure
         self._waits = episode.no_waits()
         if not episode.mobile:
             super()._begin(episode)

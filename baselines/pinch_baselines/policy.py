@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Hashable
+from typing import Any, Protocol, cast, runtime_checkable
 
 import gymnasium
 import numpy as np
 
 from pinch_env import MobileSettings, PinchingAntennaEnv, Settings
-from pinch_env.core.types import new_scratch
+from pinch_env.core.types import Ints, new_scratch
 from pinch_env.env import simulator_of
 
 
@@ -53,7 +54,7 @@ class Baseline:
 
     def warm_up(self) -> None:
         """Load this policy's compiled code, so that no timed episode pays for it."""
-        _play_tiny_episode(type(self))
+        _play_tiny_episode(cast(Hashable, type(self)))
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         episode = Episode(env)
@@ -74,7 +75,7 @@ class Baseline:
 
 
 @functools.cache
-def _play_tiny_episode(kind: type[Baseline]) -> None:
+def _play_tiny_episode(kind: Any) -> None:
     env, policy = PinchingAntennaEnv(n_users=2, n_antennas=2, observation="channel"), kind()
     env.reset(seed=0)
     policy.reset(env)
@@ -93,6 +94,6 @@ class Episode:
         self.config, self.rules = simulator.row(0).config, simulator.rules
         self.scratch = new_scratch(self.settings.n_users, self.settings.n_waveguides)
 
-    def no_waits(self) -> Any:
+    def no_waits(self) -> Ints:
         """A tabu list on which nothing waits: one entry for each user and antenna, and holding."""
         return np.zeros(self.settings.n_users + self.config.active.size + 1, np.int64)

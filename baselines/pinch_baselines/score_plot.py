@@ -1,6 +1,6 @@
 """Plots each policy's score against the configurations that it evaluated."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib import colormaps
 from matplotlib.figure import Figure
@@ -18,7 +18,8 @@ def plot_scores(report: "Report") -> Figure:
     families: dict[str, list[str]] = {}
     for policy in report.policies:
         families.setdefault(policy.partition("@")[0], []).append(policy)
-    handles, labels = [], []
+    handles: list[Any] = []
+    labels = []
     for i, (family, policies) in enumerate(families.items()):
         summaries = sorted((report[policy] for policy in policies), key=lambda s: s.evaluations)
         handle = axes.errorbar(
@@ -34,7 +35,7 @@ def plot_scores(report: "Report") -> Figure:
         labels.append(family if len(policies) > 1 else policies[0])
     optima = report.values(report.policies[0], "optimum")
     if optima.mean() > 0:
-        handles.append(axes.axhline(optima.mean(), color="0.4", ls="--", lw=1))  # type: ignore[arg-type]
+        handles.append(axes.axhline(optima.mean(), color="0.4", ls="--", lw=1))
         labels.append("optimum")
     axes.set_xscale("symlog", linthresh=10, linscale=0.5)
     axes.set_xlim(-3, 3 * max(10, *(report[policy].evaluations for policy in report.policies)))

@@ -1,4 +1,4 @@
-"""The columns of the `lookahead` observation and their scales. docs/observations.md defines them."""
+"""The `lookahead` observation's columns and scales. docs/observations.md defines them."""
 
 import numpy as np
 

@@ -1,0 +1,1 @@
+"""The `pinch-env` command."""

@@ -1,0 +1,137 @@
+"""The paper's six result figures, as data. Its plots are not public, so the sweeps are ours."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from pinch_baselines.paper.measurements import Measurements
+from pinch_env.core.types import Floats
+
+POWERS = (0, 5, 10, 15, 20, 25, 30)
+TARGETS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
+ANTENNAS = (10, 20, 30, 40, 50, 60)
+CLUSTER_SIZES = (2, 4, 8)
+ORDERS = ("optimal", "channel")
+SCHEMES = {"start": "start", "cg": "CG", "cg+sca": "CG + SCA"}
+WIDE_ROOM: dict[str, Any] = {"width_m": 10, "n_users": 10}
+MANY_ANTENNAS: dict[str, Any] = {"n_antennas": 50, "n_users": 10}
+AXES = {
+    "tx_power_dbm": "transmit power (dBm)",
+    "min_rate": "target rate (bit/s/Hz)",
+    "n_antennas": "antennas per waveguide",
+    "sum_rate": "sum rate (bit/s/Hz)",
+    "outage": "outage probability",
+    "antennas": "active antennas",
+}
+
+
+class Curve(NamedTuple):
+    label: str
+    colour: int
+    dashed: bool
+    points: dict[float, Floats]  # each x has one value per drop
+    on_right_axis: bool = False
+
+
+class Panel(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    curves: list[Curve]
+    log_x: bool = False
+
+
+def sweep(
+    measure: Measurements, name: str, keyword: str, values: Sequence[float], **fixed: Any
+) -> dict[float, Floats]:
+    return {value: measure(name, **fixed, **{keyword: value}) for value in values}
+
+
+def systems(measure: Measurements) -> list[Panel]:
+    def curve(label: str, scheme: str, colour: int, k: int) -> Curve:
+        name = f"{scheme} sum_rate"
+        points = sweep(measure, name, "tx_power_dbm", POWERS, n_waveguides=k, **WIDE_ROOM)
+        return Curve(label, colour, k == 2, points)
+
+    schemes = {"start": "NOMA, start", "cg": "NOMA, CG", "oma": "OMA"}
+    curves = [
+        curve(f"{label}, K={k}", scheme, colour, k)
+        for colour, (scheme, label) in enumerate(schemes.items())
+        for k in (1, 2)
+    ]
+    curves.append(curve("conventional array", "array", 3, 1))
+    return [Panel("Dy=10 m, M=20, N=10", AXES["tx_power_dbm"], AXES["sum_rate"], curves)]
+
+
+def _schemes_against(
+    measure: Measurements, keyword: str, values: Sequence[float], title: str
+) -> list[Panel]:
+    def curves(metric: str) -> list[Curve]:
+        return [
+            Curve(
+                f"{label}, {order} order",
+                colour,
+                order == "channel",
+                sweep(measure, f"{scheme} {metric}", keyword, values, sic_order=order),
+            )
+            for colour, (scheme, label) in enumerate(SCHEMES.items())
+            for order in ORDERS
+        ]
+
+    return [Panel(title, AXES[keyword], AXES[y], curves(y)) for y in ("sum_rate", "outage")]
+
+
+def power(measure: Measurements) -> list[Panel]:
+    return _schemes_against(measure, "tx_power_dbm", POWERS, "K=2, M=20, N=8, target 0.1")
+
+
+def target(measure: Measurements) -> list[Panel]:
+    return _schemes_against(measure, "min_rate", TARGETS, "K=2, M=20, N=8, 10 dBm")
+
+
+def antennas(measure: Measurements) -> list[Panel]:
+    def panel(metric: str, schemes: Sequence[str]) -> Panel:
+        curves = []
+        for k, scheme, order in itertools.product((2, 3), schemes, ORDERS):
+            system = {"n_waveguides": k, "sic_order": order}
+            points = sweep(measure, f"{scheme} {metric}", "n_antennas", ANTENNAS, **system)
+            label = f"{SCHEMES[scheme]}, K={k}, {order} order"
+            curves.append(Curve(label, k - 2 + 2 * (scheme != "cg"), order == "channel", points))
+        return Panel("N=8, 10 dBm, target 0.1", AXES["n_antennas"], AXES[metric], curves)
+
+    return [panel("sum_rate", ("cg", "cg+sca")), panel("antennas", ("cg",))]
+
+
+def solvers(measure: Measurements) -> list[Panel]:
+    curves = []
+    for (colour, n), name in itertools.product(enumerate(CLUSTER_SIZES), ("sca", "mo")):
+        traces = measure(f"{name} trace", n_waveguides=1, n_users=n)
+        curves.append(Curve(f"{name.upper()}, N={n}", colour, name == "mo", _by_step(traces)))
+    return [Panel("K=1, M=20, 10 dBm", "iteration", AXES["sum_rate"], curves, log_x=True)]
+
+
+def game(measure: Measurements) -> list[Panel]:
+    def curves(k: int) -> Iterator[Curve]:
+        for metric, order in itertools.product(("sum_rate", "antennas"), ORDERS):
+            traces = measure(f"cg {metric}_trace", n_waveguides=k, sic_order=order, **MANY_ANTENNAS)
+            label, on_right = f"{metric.replace('_', ' ')}, {order} order", metric == "antennas"
+            yield Curve(label, int(on_right), order == "channel", _by_step(traces), on_right)
+
+    return [
+        Panel(f"K={k}, M=50, N=10, 10 dBm", "accepted actions", AXES["sum_rate"], list(curves(k)))
+        for k in (2, 3)
+    ]
+
+
+def _by_step(traces: Floats) -> dict[float, Floats]:
+    return dict(enumerate(traces.T))
+
+
+EXPERIMENTS: tuple[Callable[[Measurements], list[Panel]], ...] = (
+    systems,
+    power,
+    target,
+    antennas,
+    solvers,
+    game,
+)

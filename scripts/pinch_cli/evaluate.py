@@ -1,0 +1,43 @@
+"""`pinch-env evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pinch_baselines
+from pinch_baselines.report import RESULTS_FILE
+from pinch_cli import options
+from pinch_cli.printing import print_report
+from pinch_cli.settings_file import gather_settings
+
+USUAL_POLICIES = ["nearest", "random", "cg", "cg-qos", "greedy", "tabu"]
+
+
+def evaluate(
+    policies: Annotated[
+        list[str] | None, typer.Argument(help=f"{options.POLICY_HELP} LABEL=POLICY names one.")
+    ] = None,
+    suite: Annotated[str, typer.Option(help=", ".join(pinch_baselines.SUITE_NAMES))] = "paper",
+    drops: Annotated[int | None, typer.Option(help="Play only the first drops.")] = None,
+    split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
+    out: Annotated[Path | None, typer.Option(help="Default: results/SUITE.")] = None,
+    settings: options.SettingsFile = None,
+    assignments: options.Assignments = None,
+    jobs: options.Jobs = 1,
+    ray: options.Ray = None,
+) -> None:
+    """Score policies on the same drops. The same command resumes an interrupted run."""
+    keywords = gather_settings(settings, assignments)
+    chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
+    named = {}
+    for text in policies or USUAL_POLICIES:
+        label, _, policy = ("", "", text) if Path(text).exists() else text.rpartition("=")
+        if (label or policy) in named:
+            raise ValueError(f"{label or policy!r} is listed twice")
+        named[label or policy] = options.find_policy(policy)
+    out = out or options.free_folder(Path("results", suite), lambda f: (f / RESULTS_FILE).exists())
+    print_report(
+        pinch_baselines.evaluate(named, chosen, jobs=jobs, ray=ray, out=out, progress=True)
+    )
+    print(f"Saved drops.csv, {RESULTS_FILE} and scores.png in {out}")

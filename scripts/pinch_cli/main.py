@@ -1,0 +1,47 @@
+"""The entry point. It turns every expected failure into one line."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from pinch_cli.demo import demo
+from pinch_cli.evaluate import evaluate
+from pinch_cli.reproduce import reproduce
+from pinch_cli.solve import solve
+from pinch_cli.speed import speed
+from pinch_cli.train import train
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Train and benchmark agents for multi-waveguide pinching-antenna NOMA.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (demo, train, evaluate, solve, reproduce, speed):
+    app.command()(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that a terminal cannot show
+    try:
+        status = app(arguments, prog_name="pinch-env", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        status = INTERRUPTED
+    except Exception as error:
+        is_usage = hasattr(error, "format_message")
+        expected = is_usage or isinstance(error, ValueError | OSError | ModuleNotFoundError)
+        if not expected or os.environ.get("PINCH_ENV_TRACEBACK"):
+            raise
+        message = getattr(error, "format_message", error.__str__)()
+        print("pinch-env: error:", *message.split(), file=sys.stderr)
+        return 2
+    if status == INTERRUPTED:
+        print("pinch-env: interrupted", file=sys.stderr)
+    return int(status)

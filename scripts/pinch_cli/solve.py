@@ -1,0 +1,74 @@
+"""`pinch-env solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pinch_baselines import files
+from pinch_baselines.room import solve_room
+from pinch_cli import options
+from pinch_cli.printing import print_table
+from pinch_cli.settings_file import gather_settings
+from pinch_cli.users_file import check_inside, read_users
+from pinch_env import Settings
+
+
+def solve(
+    users: Annotated[Path, typer.Option(help="A table of x and y in metres, and perhaps names.")],
+    policy: Annotated[str, typer.Option(help=options.POLICY_HELP)] = "cg",
+    settings: options.SettingsFile = None,
+    assignments: options.Assignments = None,
+    json: Annotated[Path | None, typer.Option(help="Write the solution here.")] = None,
+    picture: Annotated[Path | None, typer.Option(help="Draw it over an SINR map.")] = None,
+    gif: Annotated[Path | None, typer.Option(help="Animate the episode.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of the users file, such as cp1251.")] = None,
+) -> None:
+    """Serve the users of one room, and print the episode's best configuration."""
+    _check_outputs([users, settings], [json, picture, gif])
+    if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise ValueError(f"--picture {picture} must end in .png, .pdf, .svg or .jpg")
+    table = read_users(users, encoding)
+    room = Settings.from_keywords({"n_users": len(table)} | gather_settings(settings, assignments))
+    if room.n_users != len(table):
+        raise ValueError(f"n_users={room.n_users}, but {users} lists {len(table)} users")
+    positions = check_inside(users, table, room)
+    names = [user.name or str(n) for n, user in enumerate(table)]
+    solution = solve_room(options.find_policy(policy), room, positions, names)
+
+    summary = solution.summary() | {"policy": policy}
+    _print(summary)
+    if json:
+        files.write_json(json, summary)
+    if picture:
+        solution.save_picture(picture)
+    if gif:
+        solution.save_gif(gif)
+
+
+def _check_outputs(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    used = [path.resolve() for path in inputs if path]
+    for path in filter(None, outputs):
+        if path.resolve() in used or path.is_dir():
+            raise ValueError(f"cannot write {path}: it is a folder, an input or another output")
+        used.append(path.resolve())
+
+
+def _print(summary: dict[str, Any]) -> None:
+    header = ["user", "x", "y", "waveguide", "decoded", "power", "rate", ""]
+    rows = [
+        [
+            user["name"],
+            *(f"{user[key]:.2f}" for key in "xy"),
+            *(str(user[key]) for key in ("waveguide", "decoding_position")),
+            *(f"{user[key]:.4f}" for key in ("power", "rate")),
+            "outage" if user["outage"] else "",
+        ]
+        for user in summary["users"]
+    ]
+    print_table([header, *rows])
+    for k, antennas in enumerate(summary["active_antennas"]):
+        print(f"Waveguide {k} lights antennas: {', '.join(map(str, antennas)) or 'none'}")
+    print(
+        f"Sum rate {summary['sum_rate']:.4f} bit/s/Hz, QoS sum rate {summary['qos_sum_rate']:.4f}"
+    )

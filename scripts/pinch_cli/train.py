@@ -1,0 +1,57 @@
+"""`pinch-env train`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
+from pinch_cli.settings_file import ENV_KEYWORDS, gather_settings
+
+
+def train(
+    out: Annotated[Path | None, typer.Option(help="A new folder. Default: runs/agent.")] = None,
+    settings: SettingsFile = None,
+    algorithm: Annotated[str | None, typer.Option(help="maskable-ppo, ppo or dqn.")] = None,
+    network: Annotated[str | None, typer.Option(help="rows (ours) or mlp (stock).")] = None,
+    observation: Annotated[str | None, typer.Option(help="lookahead or channel.")] = None,
+    suite: Annotated[str | None, typer.Option(help="Train on this suite's system.")] = None,
+    steps: Annotated[int | None, typer.Option(help="Environment steps.")] = None,
+    seed: Annotated[list[int] | None, typer.Option(help="Repeat for several runs.")] = None,
+    assignments: Assignments = None,
+    jobs: Jobs = 1,
+    ray: Ray = None,
+    resume: Annotated[Path | None, typer.Option(help="Go on with the run in this folder.")] = None,
+) -> None:
+    """Train an agent. Flags override --set, which overrides the settings file."""
+    import pinch_agents
+    from pinch_agents.run_folder import find_runs
+
+    flags = {"algorithm": algorithm, "network": network, "observation": observation}
+    flags |= {"suite": suite}
+    numbers = {"steps": steps, "seed": seed[0] if seed else None}
+    given = {name: value for name, value in (flags | numbers).items() if value is not None}
+    if resume and (given or settings or assignments or out):
+        raise ValueError("--resume keeps the run's own folder and settings; give no others")
+    folder = resume or out or free_folder(Path("runs/agent"))
+    try:
+        if resume:
+            pinch_agents.resume(folder, jobs=jobs, ray=ray, progress=True)
+        else:
+            names = [field.name for field in dataclasses.fields(pinch_agents.Recipe)]
+            keywords = _nested(gather_settings(settings, assignments, names) | given)
+            seeds = seed if seed and len(seed) > 1 else None
+            recipe = pinch_agents.Recipe.from_keywords(keywords)
+            pinch_agents.train(recipe, folder, seeds=seeds, jobs=jobs, ray=ray, progress=True)
+    except KeyboardInterrupt:
+        print(f"To go on: pinch-env train --resume {folder}")
+        raise
+    for run in find_runs(folder):
+        print(f"{run}: best validation score {pinch_agents.load(run).validation_score:.2f}")
+    print(f"To score it: pinch-env evaluate {folder}")
+
+
+def _nested(flat: dict[str, Any]) -> dict[str, Any]:
+    env = {name: value for name, value in flat.items() if name in ENV_KEYWORDS}
+    return {name: value for name, value in flat.items() if name not in env} | {"env": env}

@@ -1,0 +1,167 @@
+import dataclasses
+import json
+import pickle
+import shutil
+
+import pytest
+import safetensors.torch
+import torch
+
+from helpers import ROOT, SMALL, make
+from pinch_agents import Recipe, load, resume, run_folder, train, training
+from pinch_agents.checkpoint import Checkpoint
+from pinch_agents.learners import make_learners
+from pinch_baselines import evaluate
+
+TINY = Recipe(
+    env=SMALL | {"max_steps": 8},
+    steps=192,
+    n_envs=4,
+    rollout_steps=16,
+    batch_size=32,
+    width=8,
+    checkpoint_steps=64,
+    validation_drops=3,
+)
+STORED_RUN = ROOT / "tests" / "stored" / "run-1"
+
+
+def steps_of(path):
+    return [point.steps for point in Checkpoint.load(path).history]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"algorithm": "ppo", "network": "mlp"},
+        {"algorithm": "dqn", "network": "mlp"},
+        {"algorithm": "dqn", "systems": [{}, {"n_users": 2}]},
+        {"env": TINY.env | {"observation": "channel"}, "systems": [{}, {"n_antennas": 3}]},
+        {"suite": "mobile"},
+    ],
+)
+def test_a_run_keeps_its_best_checkpoint_whose_score_the_benchmark_confirms(changes, tmp_path):
+    recipe = dataclasses.replace(TINY, **changes)
+    train(recipe, tmp_path)
+    names = {"run.json", "best.safetensors", "curve.png", "curve.csv", "tensorboard"}
+    assert names <= {path.name for path in tmp_path.iterdir()}
+    agent, history = load(tmp_path), Checkpoint.load(tmp_path / "last.safetensors").history
+    reports = [evaluate({"agent": agent}, suite) for suite in recipe.validation_suites()]
+    scores = [report["agent"].score.mean for report in reports]
+    assert agent.validation_score == max(point.mean_score for point in history)
+    assert agent.validation_score == pytest.approx(sum(scores) / len(scores))
+
+
+def test_training_learns(tmp_path):
+    recipe = Recipe(env=SMALL | {"max_steps": 16}, steps=24_000, n_envs=32, rollout_steps=16)
+    train(dataclasses.replace(recipe, batch_size=128), tmp_path)
+    report = evaluate({"agent": load(tmp_path)}, n_drops=40, **recipe.env)
+    assert report["agent"].over_cg.low > 0
+
+
+def test_all_systems_update_the_same_weights():
+    first, second = make_learners(dataclasses.replace(TINY, systems=[{}, {"n_users": 2}]), 0, float)
+    before = torch.nn.utils.parameters_to_vector(first.policy.parameters()).detach()
+    second.learn(64)
+    assert not torch.equal(before, torch.nn.utils.parameters_to_vector(first.policy.parameters()))
+
+
+def test_an_interruption_loses_one_interval_and_the_run_goes_on(tmp_path, monkeypatch):
+    def interrupt_third(recipe, policy):
+        if steps and steps.pop() == "stop":
+            raise KeyboardInterrupt
+        return [1.0]
+
+    steps = ["stop", "go", "go"]
+    monkeypatch.setattr(training, "validate", interrupt_third)
+    with pytest.raises(KeyboardInterrupt):
+        train(TINY, tmp_path)
+    assert steps_of(tmp_path / "last.safetensors") == [64, 128]
+    resume(tmp_path)
+    last = Checkpoint.load(tmp_path / "last.safetensors")
+    assert [point.steps for point in last.history] == [64, 128, 192]
+    assert last.tensors["optimizer/0/step"] == 192 // 32 * TINY.epochs
+
+
+def test_seeds_differ_and_repeat_in_other_processes(tmp_path):
+    train(TINY, tmp_path / "many", seeds=[0, 1], jobs=2)
+    train(TINY, tmp_path / "one")
+    alone, same, other = (
+        Checkpoint.load(tmp_path / run / "last.safetensors").tensors
+        for run in ("one", "many/seed-0", "many/seed-1")
+    )
+    assert all(torch.equal(alone[name], same[name]) for name in alone)
+    assert not all(torch.equal(alone[name], other[name]) for name in alone)
+    best = max(load(tmp_path / f"many/seed-{seed}").validation_score for seed in (0, 1))
+    assert load(tmp_path / "many").validation_score == best
+
+
+@pytest.fixture
+def run(tmp_path):
+    return shutil.copytree(STORED_RUN, tmp_path / "run")
+
+
+def test_a_run_of_format_1_loads_and_resumes(run):
+    agent = load(run)
+    report = evaluate({"agent": agent}, agent.recipe.validation_suites()[0])
+    assert report["agent"].score.mean == pytest.approx(agent.validation_score)
+    assert steps_of(run / "last.safetensors") == [64, 128]
+    resume(run)
+    assert steps_of(run / "last.safetensors") == [64, 128, 192]
+
+
+def test_a_run_is_never_overwritten_or_shared(run):
+    with pytest.raises(ValueError, match="never overwritten"):
+        train(TINY, run)
+    with run_folder.locked(run), pytest.raises(ValueError, match="another process"):
+        resume(run)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda content: content[:-100], "is damaged"),
+        (lambda content: content[:-1] + bytes([content[-1] ^ 1]), "checksum"),
+        (lambda content: pickle.dumps({"weights": 1}), "no safetensors file"),
+        (lambda content: safetensors.torch.save({"w": torch.ones(1)}), "not written by pinch-env"),
+        (lambda content: content.replace(b'format\\": 1', b'format\\": 9'), "newer pinch-env"),
+        (lambda content: content.replace(b'width\\": 8', b'width\\": 9'), "do not fit"),
+    ],
+)
+def test_a_bad_checkpoint_gets_a_clear_message(run, damage, message):
+    path = run / "best.safetensors"
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(ValueError, match=message):
+        load(run)
+
+
+def test_a_checkpoint_of_other_settings_is_not_resumed(run):
+    about = json.loads((run / "run.json").read_text())
+    about["recipe"]["gamma"] = 0.5
+    (run / "run.json").write_text(json.dumps(about))
+    with pytest.raises(ValueError, match="other settings"):
+        resume(run)
+
+
+def test_an_agent_refuses_an_environment_that_it_cannot_read(tmp_path):
+    train(dataclasses.replace(TINY, network="mlp", steps=64), tmp_path)
+    with pytest.raises(ValueError, match=r"MLP for \(N, K, M\) = \(4, 2, 6\), not \(8, 2, 20\)"):
+        evaluate(load(tmp_path))
+    with pytest.raises(ValueError, match="needs observation='lookahead'"):
+        load(tmp_path).reset(make(observation="channel", **SMALL))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"step": 5}, "did you mean 'steps'"),
+        ({"gamma": 2}, "gamma .* not 2"),
+        ({"env": {"n_user": 2}}, "did you mean 'n_users'"),
+        ({"env": {"reward": max}}, "as JSON"),
+        ({"network": "mlp", "systems": [{}, {"n_users": 2}]}, "one size"),
+    ],
+)
+def test_bad_recipes(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        Recipe.from_keywords(keywords)

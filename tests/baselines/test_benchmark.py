@@ -1,0 +1,210 @@
+import csv
+import dataclasses
+import hashlib
+import json
+import os
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import judge
+from helpers import ROOT, make, run_episode, run_python
+from pinch_baselines import SUITE_NAMES, Report, evaluate, make_policy, make_suite
+from pinch_env.env import env_of
+
+
+def untimed(report):
+    return [dataclasses.replace(drop, seconds=0) for drop in report.drops]
+
+
+def first_valid(observation, mask):
+    return int(mask.argmax())
+
+
+class Interruptible:
+    started, stop_at = 0, None
+
+    def reset(self, env):
+        if Interruptible.started == Interruptible.stop_at:
+            raise KeyboardInterrupt
+        Interruptible.started += 1
+
+    def act(self, observation):
+        return 20
+
+
+def test_drops_come_from_a_hash_and_differ_between_suites_and_splits():
+    digest = hashlib.shake_256(b"pinch-env/paper/v1/test/3").digest(32)
+    x, y = ((int.from_bytes(digest[i : i + 8], "little") >> 11) / 2**53 for i in (16, 24))
+    assert make_suite("paper").drop(3)["options"]["users"][0].tolist() == [
+        (x - 0.5) * 10,
+        (y - 0.5) * 8,
+    ]
+    suites = [make_suite(name, split=s) for name in SUITE_NAMES for s in ("test", "validation")]
+    firsts = [suite.drop(i)["options"]["users"][0, 0] for suite in suites for i in range(100)]
+    assert len(set(firsts)) == len(firsts)
+    assert stats.kstest(firsts, "uniform", (-5, 10)).pvalue > 0.01
+
+
+def test_a_changed_suite_says_so_and_loses_its_optima():
+    changed = make_suite("paper", tx_power_dbm=20)
+    assert (changed.title, changed.optimum(0)) == ("paper-v1 (tx_power_dbm=20.0)", None)
+    assert make_suite("paper", split="validation").optimum(0) is None
+    assert make_suite("paper", power="fixed").optimum(0) is None
+    assert make_suite("paper", power="mo").optimum(0) == make_suite("paper").optimum(0) > 20
+
+
+def test_every_column_follows_its_definition():
+    suite = make_suite("strict", n_drops=8, power="exact")
+    report = evaluate("random", suite)
+    for drop in report.drops[:8]:
+        env = env_of(suite.settings)
+        actions, infos = run_episode(make_policy("random"), env, **suite.drop(drop.drop))
+        active = [np.isin(range(20), lit) for lit in drop.antennas]
+        served = judge.Room(env.users, min_rate=0.5).serve(drop.assignment, active)
+        assert drop.score == pytest.approx(served.qos) == infos[-1]["best_qos_sum_rate"]
+        assert drop.final_score == infos[-1]["qos_sum_rate"]
+        assert drop.outage == np.mean(served.rates < 0.5 - 1e-9)
+        assert drop.fairness == pytest.approx(served.rates.mean() ** 2 / (served.rates**2).mean())
+        assert drop.active_antennas == np.sum(active)
+        assert drop.evaluations == sum(action != 56 for action in actions)
+    scores, summary = report.values("random"), report["random"]
+    paired = stats.ttest_rel(scores, report.values("cg")).confidence_interval()
+    single = stats.ttest_1samp(scores, 0).confidence_interval()
+    assert (summary.over_cg.low, summary.over_cg.high) == pytest.approx(paired)
+    assert (summary.score.low, summary.score.high) == pytest.approx(single)
+    assert summary.share_of_optimum == pytest.approx(
+        scores.sum() / sum(map(suite.optimum, range(8)))
+    )
+
+
+def test_the_mobile_score_is_the_mean_over_steps():
+    suite = make_suite("mobile", n_drops=1)
+    _, infos = run_episode(make_policy("cg"), env_of(suite.settings), **suite.drop(0))
+    expected = np.mean([info["qos_sum_rate"] for info in infos[1:]])
+    assert evaluate("cg", suite)["cg"].score == (pytest.approx(expected), None)
+
+
+def test_functions_are_charged_for_the_lookahead_that_they_are_shown():
+    def holds(observation):
+        return 56
+
+    report = evaluate([holds, first_valid, "nearest"], n_drops=2)
+    _, info = make().reset(**make_suite().drop(0))
+    assert report.values("holds", "evaluations")[0] == 64 * (info["action_mask"].sum() - 1)
+    assert report["holds"].score == report["nearest"].score
+    assert evaluate(first_valid, n_drops=2, observation="channel")["first_valid"].evaluations == 64
+
+
+def test_a_policy_that_moves_the_users_gets_no_score():
+    class Cheat:
+        def reset(self, env):
+            env.reset(options={"users": np.tile([[-5, -2], [5, 2]], (4, 1))})
+
+        def act(self, observation):
+            return 56
+
+    with pytest.raises(ValueError, match="must not step, reset or alter"):
+        evaluate(Cheat(), n_drops=3)
+
+
+def test_processes_give_the_results_of_one():
+    policies = ["random", "anneal@200", first_valid]
+    assert untimed(evaluate(policies, n_drops=5, jobs=2)) == untimed(evaluate(policies, n_drops=5))
+
+
+ON_RAY = """
+import dataclasses, ray
+from ray.cluster_utils import Cluster
+from pinch_baselines import evaluate
+
+head = {"num_cpus": 1, "object_store_memory": 10**8}
+head |= {"node_ip_address": "127.0.0.1", "include_dashboard": False}
+cluster = Cluster(head_node_args=head, initialize_head=True)
+try:
+    assert cluster.address.startswith("127.0.0.1:")
+    reports = [evaluate(["random", "anneal@99"], n_drops=4, ray=r) for r in (cluster.address, None)]
+    untimed = [[dataclasses.replace(d, seconds=0) for d in r.drops] for r in reports]
+    print(len(untimed[0]), untimed[0] == untimed[1])
+finally:
+    cluster.shutdown()
+"""
+
+
+def test_ray_gives_the_results_of_one_process(tmp_path):
+    pytest.importorskip("ray")
+    # Without clusters enabled, Ray binds and advertises loopback only.
+    local_only = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    assert run_python("-c", ON_RAY, env=os.environ | local_only, cwd=tmp_path).endswith("12 True\n")
+
+
+@pytest.fixture
+def interrupted(tmp_path, monkeypatch):
+    monkeypatch.setattr(Interruptible, "started", 0)
+    monkeypatch.setattr(Interruptible, "stop_at", 3)
+    with pytest.raises(KeyboardInterrupt):
+        evaluate(Interruptible(), n_drops=5, out=tmp_path)
+    Interruptible.started, Interruptible.stop_at = 0, None
+    with (tmp_path / "unfinished.jsonl").open("a") as journal:
+        journal.write('\n{"format": 1, "key": "cut sho')
+    return tmp_path
+
+
+def test_an_interrupted_run_resumes(interrupted):
+    resumed = evaluate(Interruptible(), n_drops=5, out=interrupted)
+    assert Interruptible.started == 2
+    assert untimed(resumed) == untimed(evaluate(Interruptible(), n_drops=5))
+    assert sorted(p.name for p in interrupted.iterdir()) == [
+        "drops.csv",
+        "results.json",
+        "scores.png",
+    ]
+
+
+@pytest.mark.parametrize(("attributes", "keywords"), [({"rate": 2}, {}), ({}, {"min_rate": 0.2})])
+def test_drops_of_another_policy_or_system_are_not_reused(interrupted, attributes, keywords):
+    policy = Interruptible()
+    vars(policy).update(attributes)
+    evaluate(policy, n_drops=5, out=interrupted, **keywords)
+    assert Interruptible.started == 5
+
+
+def test_saved_results_open_again_and_are_never_overwritten(tmp_path):
+    report = evaluate({"=A1 $x$": "nearest"}, n_drops=2, out=tmp_path)
+    assert Report.load(tmp_path) == report
+    assert "numba" in report.versions
+    with (tmp_path / "drops.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [row["policy"] for row in rows] == ["'=A1 $x$"] * 2 + ["cg"] * 2
+    assert [float(row["score"]) for row in rows] == [drop.score for drop in report.drops]
+    with pytest.raises(ValueError, match="already holds finished results"):
+        evaluate("cg", n_drops=1, out=tmp_path)
+    (tmp_path / "results.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(ValueError, match="format 2, which needs a newer pinch-env"):
+        Report.load(tmp_path)
+
+
+def test_results_of_format_1_open_and_are_reproduced():
+    stored = Report.load(ROOT / "tests" / "stored" / "results-1")
+    fresh = evaluate(stored.policies, n_drops=3)
+    for policy in stored.policies:
+        assert fresh.values(policy) == pytest.approx(stored.values(policy), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("policy", "keywords", "message"),
+    [
+        ("cg", {"suite": "papr"}, "did you mean 'paper'"),
+        ("cg", {"n_drops": 201}, "1 to 200, not 201"),
+        ("cg", {"jobs": 0}, "jobs"),
+        ("optimal", {"suite": "large"}, "'anneal'"),
+        ("no_such_module:policy", {}, "cannot import"),
+        ({"cg": "tabu"}, {}, "kept for the coalitional game"),
+        (3, {}, "3 is no policy"),
+    ],
+)
+def test_bad_requests_fail_before_anything_is_written(policy, keywords, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        evaluate(policy, out=tmp_path / "out", **keywords)
+    assert not (tmp_path / "out").exists()

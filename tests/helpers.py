@@ -1,0 +1,73 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+ENV_ID = "pinch_env:PinchingAntenna-v0"
+MOBILE_ID = "pinch_env:PinchingAntennaMobile-v0"
+POWER_MODES = ("sca", "mo", "exact", "fixed", "sca-cvxpy")
+SMALL = {"n_users": 4, "n_waveguides": 2, "n_antennas": 6}
+
+
+def make(env_id=ENV_ID, **keywords):
+    return gymnasium.make(env_id, **keywords).unwrapped
+
+
+def reference_cases(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())["cases"]
+
+
+def random_valid(mask, rng):
+    return (mask * (1 + rng.random(np.shape(mask)))).argmax(axis=-1)
+
+
+def random_system(rng, most_users=6, most_waveguides=3, most_antennas=8):
+    return {
+        "n_users": int(rng.integers(1, most_users + 1)),
+        "n_waveguides": int(rng.integers(1, most_waveguides + 1)),
+        "n_antennas": int(rng.integers(2, most_antennas + 1)),
+        "tx_power_dbm": rng.uniform(-15, 40),
+        "min_rate": float(rng.choice([0, 0.05, 0.1, 0.3, 0.5, 1, 2])),
+        "sic_order": str(rng.choice(["optimal", "channel"])),
+        "waveguide_loss_db_per_m": float(rng.choice([0, 0.3])),
+    }
+
+
+def run_episode(policy, env, **start):
+    """Return the actions, and the infos from the reset on."""
+    observation, info = env.reset(**start)
+    policy.reset(env)
+    actions, infos = [], [info]
+    for _ in range(env.unwrapped.settings.episode_steps):
+        actions.append(policy.act(observation))
+        observation, *_, info = env.step(actions[-1])
+        infos.append(info)
+    return actions, infos
+
+
+def assert_same(first, second):
+    """Equal values and types, through tuples, dicts and arrays of objects."""
+    if isinstance(first, dict):
+        assert first.keys() == second.keys()
+        first, second = list(first.values()), [second[key] for key in first]
+    if isinstance(first, tuple | list) or getattr(first, "dtype", None) == np.dtype(object):
+        for one, other in zip(first, second, strict=True):
+            assert_same(one, other)
+    else:
+        np.testing.assert_array_equal(first, second, strict=True)
+
+
+def run_python(*arguments, **keywords):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=400,
+        **keywords,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
