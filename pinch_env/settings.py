@@ -83,7 +83,8 @@ class Settings:
             elif name in NUMBER_LIMITS:
                 object.__setattr__(self, name, checks.number(name, value, *NUMBER_LIMITS[name]))
         if self.max_steps is not None:
-            checks.count("max_steps", self.max_steps, 1, 10**12)
+            steps = checks.count("max_steps", self.max_steps, 1, 10**12)
+            object.__setattr__(self, "max_steps", steps)
         checks.choice("power", self.power, POWER_MODES)
         checks.choice("sic_order", self.sic_order, ("optimal", "channel"))
         checks.choice("observation", self.observation, ("lookahead", "channel"))
@@ -120,7 +121,7 @@ class Settings:
     @property
     def episode_steps(self) -> int:
         """`max_steps`, or its default."""
-        return int(self.max_steps or max(64, self.n_actions))
+        return self.max_steps or max(64, self.n_actions)
 
     @property
     def wavelength_m(self) -> float:
@@ -161,7 +162,7 @@ class MobileSettings(Settings):
 
     @property
     def episode_steps(self) -> int:
-        return int(self.max_steps or 512)
+        return self.max_steps or 512
 
     @property
     def stride_m(self) -> float:

@@ -42,7 +42,7 @@ class Recipe:
     batch_size: int = 512
     epochs: int = 2
     learning_rate: float | None = None
-    gamma: float = 0.97
+    gamma: float = 0.99
     gae_lambda: float = 0.9
     entropy: float = 0.01
     sample: bool = False

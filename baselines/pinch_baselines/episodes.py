@@ -112,11 +112,12 @@ def _recompute(judge: PinchingAntennaEnv, start: dict[str, Any], info: Info) -> 
 def _count_evaluations(
     policy: Policy, env: PinchingAntennaEnv, steps: list[tuple[Any, Info]]
 ) -> int:
-    """The policy's own count; else the rows that it was shown, or the steps that it tried."""
+    """The lookahead rows shown plus the policy's own count; with neither, the steps it tried."""
     own_count = getattr(policy, "evaluations", None)
+    if env.settings.observation == "lookahead":
+        shown = sum(int(info["action_mask"][:-1].sum()) for _, info in steps[:-1])
+        return shown + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
-    if env.settings.observation == "lookahead":
-        return sum(int(info["action_mask"][:-1].sum()) for _, info in steps[:-1])
     hold = env.actions.hold
     return sum(int(action != hold and not info["invalid_action"]) for action, info in steps[1:])

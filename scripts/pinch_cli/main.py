@@ -15,6 +15,7 @@ from pinch_cli.speed import speed
 from pinch_cli.train import train
 
 INTERRUPTED = 130
+EXPECTED_ERRORS = (ValueError, OSError, ModuleNotFoundError, MemoryError)
 
 app = typer.Typer(
     help="Train and benchmark agents for multi-waveguide pinching-antenna NOMA.",
@@ -36,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = INTERRUPTED
     except Exception as error:
         is_usage = hasattr(error, "format_message")
-        expected = is_usage or isinstance(error, ValueError | OSError | ModuleNotFoundError)
+        expected = is_usage or isinstance(error, EXPECTED_ERRORS)
         if not expected or os.environ.get("PINCH_ENV_TRACEBACK"):
             raise
         message = getattr(error, "format_message", error.__str__)()

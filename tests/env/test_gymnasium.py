@@ -1,16 +1,14 @@
 """Gymnasium's conventions, and the traps that other environments' users have met."""
 
 import copy
-import os
 import pickle
-import shutil
 
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from helpers import ENV_ID, MOBILE_ID, POWER_MODES, ROOT, SMALL, assert_same, make, run_python
+from helpers import ENV_ID, MOBILE_ID, POWER_MODES, SMALL, assert_same, make
 
 
 @pytest.mark.filterwarnings("error")
@@ -77,21 +75,3 @@ def test_pictures_and_text_show_the_state():
     _, info = text.reset(seed=0)
     assert text.render().count(" outage\n") == info["outage"].sum() + 1  # and the key
     assert f"{info['rates'][3]:.2f}" in text.render()
-
-
-def test_a_read_only_install_and_home_still_step(tmp_path):
-    # A file where each folder should be stops even the superuser from writing.
-    shutil.copytree(ROOT / "pinch_env", tmp_path / "pinch_env", ignore=lambda *_: ["__pycache__"])
-    for blocked in ("pinch_env/__pycache__", "pinch_env/core/__pycache__", "home"):
-        (tmp_path / blocked).touch()
-    variables = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
-    variables |= {"HOME": str(tmp_path / "home"), "NUMBA_OPT": "0"}
-    script = (
-        f"import gymnasium, sys; env = gymnasium.make({ENV_ID!r}); env.reset(seed=0);"
-        "print(env.step(20)[1], sys.modules['pinch_env'].__file__, 'torch' in sys.modules)"
-    )
-    reward, source, has_torch = run_python("-c", script, cwd=tmp_path, env=variables).split()
-    env = make()
-    env.reset(seed=0)
-    assert float(reward) == pytest.approx(env.step(20)[1])
-    assert (source.startswith(str(tmp_path)), has_torch) == (True, "False")

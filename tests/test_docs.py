@@ -1,0 +1,54 @@
+import pkgutil
+import re
+import shlex
+
+import pytest
+import typer
+from helpers import ROOT
+
+from pinch_cli.main import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {"__name__": "example"})
+    assert capsys.readouterr().out  # each page's examples print their result
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands_use_real_options(page):
+    subcommands = typer.main.get_command(app).commands
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:1] == ["pinch-env"]:
+            known = {option for each in subcommands[words[1]].params for option in each.opts}
+            assert {word for word in words if word.startswith("--")} <= known, line
+
+
+def test_links_lead_somewhere_and_every_page_is_listed():
+    targets = {
+        (page.parent / link.partition("#")[0]).resolve()
+        for page in PAGES
+        for link in re.findall(r"\]\((?!#|https:)([^)]+)\)", page.read_text(encoding="utf-8"))
+    }
+    assert [target for target in targets if not target.exists()] == []
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_equations_table_names_real_code():
+    text = (ROOT / "docs" / "equations.md").read_text(encoding="utf-8")
+    names = re.findall(r"`(pinch_\w+\.[\w.]+)`", text)
+    assert len(names) > 15
+    assert all(callable(pkgutil.resolve_name(name)) for name in names)
