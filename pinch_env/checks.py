@@ -1,5 +1,6 @@
 """Checks of single values. Each raises a ValueError that names the value."""
 
+import dataclasses
 import difflib
 import numbers
 import reprlib
@@ -16,6 +17,13 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     close = difflib.get_close_matches(str(value).lower(), options, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
     raise ValueError(f"unknown {name} {value!r}; {hint}")
+
+
+def fields(noun: str, keywords: dict[str, Any], owner: Any) -> dict[str, Any]:
+    """Return `keywords`, which must all be fields of the dataclass `owner`."""
+    for name in keywords:
+        choice(noun, name, [field.name for field in dataclasses.fields(owner)])
+    return keywords
 
 
 def count(name: str, value: Any, low: int, high: int) -> int:

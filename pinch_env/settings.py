@@ -72,9 +72,7 @@ class Settings:
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
         """Build settings, answering a misspelt keyword with the nearest real one."""
-        for name in keywords:
-            checks.choice("keyword", name, [field.name for field in dataclasses.fields(cls)])
-        return cls(**keywords)
+        return cls(**checks.fields("keyword", keywords, cls))
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):

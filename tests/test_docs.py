@@ -4,8 +4,8 @@ import shlex
 
 import pytest
 import typer
-from helpers import ROOT
 
+from helpers import ROOT
 from pinch_cli.main import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,6 +2,7 @@ import os
 import zipfile
 
 import pytest
+
 from helpers import ENV_ID, ROOT, make, run_python
 
 PACKAGES = {"pinch_env", "pinch_baselines", "pinch_agents", "pinch_cli"}

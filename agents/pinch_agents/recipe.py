@@ -53,9 +53,7 @@ class Recipe:
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
         """Build a recipe, answering a misspelt setting with the nearest real one."""
-        for name in keywords:
-            checks.choice("setting", name, [field.name for field in dataclasses.fields(cls)])
-        return cls(**keywords)
+        return cls(**checks.fields("setting", keywords, cls))
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, ALGORITHMS)

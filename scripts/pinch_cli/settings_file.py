@@ -68,7 +68,8 @@ def _is_title(line: str, names: list[str]) -> bool:
     words = re.findall(r"\w+", line)
     if not words or line.lstrip().startswith("#") or line.startswith("sep="):
         return True
-    is_setting = difflib.get_close_matches(words[0], names, cutoff=0.8) and len(words) <= 3
+    has_value = len(words) <= 3 or ASSIGNMENT.fullmatch(line)
+    is_setting = has_value and difflib.get_close_matches(words[0], names, cutoff=0.8)
     return not ("=" in line or line.lstrip().startswith("[") or is_setting)
 
 

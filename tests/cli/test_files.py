@@ -94,6 +94,7 @@ def test_unclear_users_get_the_line_and_the_cause(tmp_path, content, message):
         '[env]\r\nmin_rate = 0.5\r\n\r\npower = "exact"\r\ntx_power_dbm = -5',
         "My room, west wing\n\nMIN_RATE = 0,5\nPower = Exact\n\ttx_power_dbm\t=\t–5\n",
         "min_rate = .5\npower = “exact”\ntx_power_dbm = -5;\n",
+        "min_rate: 0.5  # in bit/s/Hz\npower: exact\ntx_power_dbm: -5\n",
         "setting;value\nmin_rate;0,5\n;\npower;exact\ntx_power_dbm\t-5\n",
     ],
 )
@@ -107,6 +108,7 @@ def test_settings_as_people_save_them(tmp_path, text, encoding):
         ("power = 'mo'\nmin_rat = 1\n", "line 2: unknown setting 'min_rat'; did you mean"),
         ("max_steps = 1,000\n", "line 1: the comma in 1,000"),
         ("min_rate 0.5\npower = 'mo'\n", "line 1"),
+        ("min_rate;0,5;bit/s/Hz\npower;mo\n", "line 1"),
         ("min_rate = 1\nMIN_RATE = 2\n", "line 2"),
         ("min_rate = 1\n[env]\nmin_rate = 2\n", "also set"),
         ("just some words\n", "expected settings"),

@@ -1,4 +1,4 @@
-"""The paper's six result figures, as data. Its plots are not public, so the sweeps are ours."""
+"""The paper's six result figures, as data. Its text omits the sweeps' points, so these are ours."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
