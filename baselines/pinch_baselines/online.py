@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from pinch_baselines.kernels.coalition import LEAST_GAIN, resume_sweeps
-from pinch_baselines.kernels.local_search import appraise, best_neighbour
+from pinch_baselines.kernels.local_search import Penalties, appraise, best_neighbour
 from pinch_baselines.policy import Baseline, Episode, episode_seed
 from pinch_env import checks
 from pinch_env.core.types import EXACT
-
-OVERLOAD_PENALTY = 3.0  # bit/s/Hz for each doubling of an infeasible waveguide's load
 
 
 class Nearest(Baseline):
@@ -84,7 +82,7 @@ class Greedy(Baseline):
     def _choose(self, episode: Episode) -> int:
         if self._stuck and not episode.mobile:
             return episode.hold
-        problem = episode.rules, episode.scratch, OVERLOAD_PENALTY
+        problem = episode.rules, episode.scratch, Penalties()
         _, current = appraise(episode.config, episode.hold, *problem)
         action, _, merit, evaluations = best_neighbour(
             episode.config, *problem, episode.no_waits(), math.inf, episode.hold

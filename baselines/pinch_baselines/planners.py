@@ -9,8 +9,7 @@ import numpy as np
 
 from pinch_baselines import optimum
 from pinch_baselines.kernels import local_search
-from pinch_baselines.kernels.local_search import Incumbent
-from pinch_baselines.online import OVERLOAD_PENALTY
+from pinch_baselines.kernels.local_search import Incumbent, Penalties
 from pinch_baselines.policy import Baseline, Episode, episode_seed
 from pinch_env import MobileSettings, Settings, checks
 from pinch_env.core.types import Configuration
@@ -50,13 +49,24 @@ class Planner(Baseline):
 
 
 class BudgetedPlanner(Planner):
-    """`budget` defaults to the evaluations in an episode's `lookahead` observations."""
+    """`budget` defaults to the evaluations in an episode's `lookahead` observations.
 
-    def __init__(self, budget: int | None = None) -> None:
+    `idle_penalty`, in bit/s/Hz, keeps the search from leaving a waveguide idle. It defaults to 32,
+    or to 0 past three waveguides, where some are often best left idle.
+    """
+
+    def __init__(self, budget: int | None, idle_penalty: float | None) -> None:
+        if idle_penalty is not None:
+            idle_penalty = checks.number("idle_penalty", idle_penalty, 0, 1e9)
+        self.idle_penalty = idle_penalty
         self.budget = None if budget is None else checks.count("budget", budget, 1, 10**10)
 
     def _budget(self, settings: Settings) -> int:
         return self.budget or settings.episode_steps * (settings.n_actions - settings.n_users - 1)
+
+    def _penalties(self, settings: Settings) -> Penalties:
+        usual = 32.0 if settings.n_waveguides <= 3 else 0.0
+        return Penalties(idle=usual if self.idle_penalty is None else self.idle_penalty)
 
 
 class Tabu(BudgetedPlanner):
@@ -68,9 +78,13 @@ class Tabu(BudgetedPlanner):
     name = "tabu"
 
     def __init__(
-        self, budget: int | None = None, user_tenure: int = 100, antenna_tenure: int = 7
+        self,
+        budget: int | None = None,
+        user_tenure: int = 100,
+        antenna_tenure: int = 7,
+        idle_penalty: float | None = None,
     ) -> None:
-        super().__init__(budget)
+        super().__init__(budget, idle_penalty)
         self.user_tenure = checks.count("user_tenure", user_tenure, 0, 10**6)
         self.antenna_tenure = checks.count("antenna_tenure", antenna_tenure, 0, 10**6)
 
@@ -84,8 +98,8 @@ class Tabu(BudgetedPlanner):
             super()._begin(episode)
 
     def _search(self, episode: Episode, config: Configuration, incumbent: Incumbent) -> int:
-        budget = self._budget(episode.settings)
-        problem = config, episode.rules, episode.scratch, incumbent, budget, OVERLOAD_PENALTY
+        budget, penalties = self._budget(episode.settings), self._penalties(episode.settings)
+        problem = config, episode.rules, episode.scratch, incumbent, budget, penalties
         local_search.tabu_search(*problem, self._waits, self._tenures)
         return budget
 
@@ -93,7 +107,7 @@ class Tabu(BudgetedPlanner):
         if not episode.mobile:
             return super()._choose(episode)
         # Old records go stale as users walk, so any gain on the present lifts a ban.
-        problem = episode.rules, episode.scratch, OVERLOAD_PENALTY
+        problem = episode.rules, episode.scratch, self._penalties(episode.settings)
         current, _ = local_search.appraise(episode.config, episode.hold, *problem)
         left = self._budget(episode.settings) - self.evaluations
         action, _, _, used = local_search.best_neighbour(
@@ -113,16 +127,21 @@ class Anneal(BudgetedPlanner):
     name = "anneal"
 
     def __init__(
-        self, budget: int | None = None, hottest: float = 0.9, coldest: float = 0.7, seed: int = 0
+        self,
+        budget: int | None = None,
+        hottest: float = 0.9,
+        coldest: float = 0.7,
+        seed: int = 0,
+        idle_penalty: float | None = None,
     ) -> None:
-        super().__init__(budget)
+        super().__init__(budget, idle_penalty)
         self.hottest = checks.number("hottest", hottest, 1e-9, 1e9)
         self.coldest = checks.number("coldest", coldest, 1e-9, self.hottest)
         self.seed = checks.count("seed", seed, 0, 2**63)
 
     def _search(self, episode: Episode, config: Configuration, incumbent: Incumbent) -> int:
-        budget = self._budget(episode.settings)
-        problem = config, episode.rules, episode.scratch, incumbent, budget, OVERLOAD_PENALTY
+        budget, penalties = self._budget(episode.settings), self._penalties(episode.settings)
+        problem = config, episode.rules, episode.scratch, incumbent, budget, penalties
         stream = np.array([episode_seed(episode.env, self.seed)], np.uint64)
         scale = min(1.0, (20 / episode.settings.n_antennas) ** 0.7)
         local_search.anneal(*problem, stream, scale * self.hottest, scale * self.coldest)

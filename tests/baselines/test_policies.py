@@ -3,7 +3,7 @@ import pytest
 
 import judge
 from helpers import MOBILE_ID, SMALL, make, random_system, reference_cases, run_episode
-from pinch_baselines import POLICY_NAMES, make_policy
+from pinch_baselines import POLICY_NAMES, evaluate, make_policy
 
 
 def neighbours(room, info):
@@ -80,6 +80,15 @@ def test_a_long_search_of_a_small_system_ends_at_the_optimum(name):
     assert infos[-1]["qos_sum_rate"] == pytest.approx(best)
 
 
+@pytest.mark.parametrize("name", ["tabu", "anneal"])
+def test_the_idle_penalty_frees_searches_from_one_waveguide(name):
+    policies = {"usual": name, "without": make_policy(name, idle_penalty=0)}
+    report = evaluate(policies, "strict", split="validation", n_drops=60, power="exact")
+    trapped = {drop.policy for drop in report.drops if [] in drop.antennas}
+    assert trapped & set(policies) == {"without"}
+    assert report.difference("usual", "without").mean > 0
+
+
 @pytest.mark.parametrize("name", ["cg", "greedy", "tabu"])
 def test_searches_go_on_while_users_walk(name):
     env = make(MOBILE_ID, observation="channel", **SMALL)
@@ -93,6 +102,7 @@ def test_searches_go_on_while_users_walk(name):
         ("tabo", {}, "did you mean 'tabu'"),
         ("tabu@many", {}, "budget .* not 'many'"),
         ("cg", {"budget": 3}, "no option 'budget'"),
+        ("tabu", {"idle_penalty": -1}, "idle_penalty .* not -1"),
         ("anneal", {"hottest": -1}, "hottest .* not -1"),
     ],
 )
