@@ -8,20 +8,35 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from pinch_env.core.types import Floats
 from pinch_env.scene import Scene
 
 FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"
-MAP_POINTS = 240
+MAP_POINTS = 160
+CLOSE_UP_WAVELENGTHS = 3
 MOST_LABELS = 32
 LONGEST_LABEL = 16
 # Matplotlib's paired palette, dark shades first, without the reds that mark an outage.
 COLOURS = [colormaps["tab20"](i) for i in (0, 2, 4, 8, 10, 12, 16, 18, 14, 1, 3, 5, 9, 11, 13, 17)]
 
 
-def picture(scene: Scene, *, sinr_map: bool = False) -> Figure:
+def picture(scene: Scene) -> Figure:
     figure = Figure(figsize=FIGURE_SIZE, dpi=100)
-    draw(figure, scene, sinr_map=sinr_map)
+    draw(figure, scene)
+    return figure
+
+
+def picture_with_maps(scene: Scene) -> Figure:
+    """The room over its SINR, a close-up of the fastest user, and the rates."""
+    figure = Figure(figsize=(13.5, 4.8), dpi=100)
+    room = figure.add_axes((0.05, 0.17, 0.33, 0.73))
+    reach = scene.settings.length_m / 2, scene.settings.width_m / 2
+    _draw_sinr(room, scene, np.zeros(2), reach, averaged=True)
+    _draw_room(room, scene)
+    _draw_close_up(figure.add_axes((0.52, 0.17, 0.19, 0.73)), scene)
+    _draw_rates(figure.add_axes((0.86, 0.17, 0.13, 0.73)), scene)
+    _draw_title_and_key(figure, scene)
     return figure
 
 
@@ -31,13 +46,14 @@ def to_pixels(figure: Figure) -> NDArray[np.uint8]:
     return np.frombuffer(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
 
 
-def draw(figure: Figure, scene: Scene, *, sinr_map: bool = False) -> None:
+def draw(figure: Figure, scene: Scene) -> None:
     figure.clear()
-    room = figure.add_axes((0.07, 0.17, 0.58, 0.73))
-    if sinr_map:
-        _draw_sinr(figure, room, scene)
-    _draw_room(room, scene)
+    _draw_room(figure.add_axes((0.07, 0.17, 0.58, 0.73)), scene)
     _draw_rates(figure.add_axes((0.79, 0.17, 0.19, 0.73)), scene)
+    _draw_title_and_key(figure, scene)
+
+
+def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
     figure.suptitle(scene.title, fontsize=12)
     keys = [
         Line2D([], [], color="0.3", marker="D", label="active antenna"),
@@ -73,12 +89,15 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
     axes.plot(x[out], y[out], "x", color=OUTAGE_COLOUR, ms=11, mew=2, zorder=5, clip_on=False)
     if len(scene.names) <= MOST_LABELS:
         for name, user in zip(scene.names, scene.users, strict=True):
+            # A name goes on the side away from the nearest waveguide, whose antennas it would hide.
+            side = 1 if min(user[1] - settings.waveguide_y, key=abs) >= 0 else -1
             axes.annotate(
                 _label(name),
                 user,
-                xytext=(0, 9),
+                xytext=(0, 12 * side),
                 textcoords="offset points",
                 ha="center",
+                va="center",
                 fontsize=8,
                 parse_math=False,
                 bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
@@ -103,13 +122,25 @@ def _draw_rates(axes: Axes, scene: Scene) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_sinr(figure: Figure, axes: Axes, scene: Scene) -> None:
-    half_length, half_width = scene.settings.length_m / 2, scene.settings.width_m / 2
-    x = np.linspace(-half_length, half_length, MAP_POINTS)
+def _draw_close_up(axes: Axes, scene: Scene) -> None:
+    """The fastest user sits on a peak that is too narrow for the room's map."""
+    fastest = int(scene.info["rates"].argmax())
+    reach = CLOSE_UP_WAVELENGTHS * scene.settings.wavelength_m
+    _draw_sinr(axes, scene, scene.users[fastest], (reach, reach), averaged=False)
+    axes.plot(0, 0, "o", color=COLOURS[scene.info["assignment"][fastest]], mfc="none", ms=12, mew=2)
+    axes.set_title(f"around {_label(scene.names[fastest])}", fontsize=10, parse_math=False)
+    axes.set(xlabel="offset in x (m)", ylabel="offset in y (m)")
+
+
+def _draw_sinr(
+    axes: Axes, scene: Scene, centre: Floats, reach: tuple[float, float], averaged: bool
+) -> None:
+    xs, ys = (np.linspace(-half, half, MAP_POINTS) for half in reach)
     rows = [
-        scene.sinr_db(np.column_stack([x, np.full_like(x, y)]))
-        for y in np.linspace(-half_width, half_width, MAP_POINTS)
+        scene.sinr_db(np.column_stack([xs, np.full_like(xs, y)]) + centre, averaged=averaged)
+        for y in ys
     ]
-    extent = (-half_length, half_length, -half_width, half_width)
-    image = axes.imshow(rows, extent=extent, origin="lower", cmap="Greys", alpha=0.75)
-    figure.colorbar(image, ax=axes, fraction=0.04, pad=0.03, label="best waveguide's SINR (dB)")
+    extent = (xs[0], xs[-1], ys[0], ys[-1])
+    image = axes.imshow(rows, extent=extent, origin="lower", cmap="Greys", alpha=0.6)
+    label = "best waveguide's SINR" + (", phases averaged" if averaged else "")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.035, 1)), label=f"{label} (dB)")

@@ -36,17 +36,19 @@ class Scene:
             f"best {self.info['best_qos_sum_rate']:.2f}"
         )
 
-    def sinr_db(self, points: Floats) -> Floats:
+    def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
         """The strongest waveguide's signal over the others' plus noise at (P, 2) points.
 
         It is the line-of-sight value: blockage and fading are drawn for users' links only.
+        `averaged` takes each power's mean over the links' phases, which turn every centimetre.
         """
         active = self.info["active"]
         links = np.empty((*active.shape, len(points)), np.complex128)
         fill_links(geometry_of(self.settings), points, np.ones_like(links), links)
+        combine: Any = np.linalg.norm if averaged else np.sum
         received = np.sort(
             [
-                [received_power(h, int(lit.sum())) for h in own[lit].sum(axis=0)]
+                [received_power(h, int(lit.sum())) for h in combine(own[lit], axis=0)]
                 for own, lit in zip(links, active, strict=True)
             ],
             axis=0,

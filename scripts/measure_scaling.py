@@ -58,9 +58,7 @@ def print_start_up() -> None:
             began = time.perf_counter()
             variables = os.environ | {"NUMBA_CACHE_DIR": cache}
             subprocess.run([sys.executable, "-c", FIRST_STEP], env=variables, check=True)
-            print(
-                f"{label} start, first step and exit: {time.perf_counter() - began:.1f} s"
-            )
+            print(f"{label} start, first step and exit: {time.perf_counter() - began:.1f} s")
 
 
 if __name__ == "__main__":

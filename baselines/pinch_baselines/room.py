@@ -58,10 +58,10 @@ class Solution:
 
     def save_picture(self, path: Path) -> None:
         """The best configuration over a map of the SINR."""
-        from pinch_env.drawing import picture
+        from pinch_env.drawing import picture_with_maps
 
         with files.replacing(path) as temporary, _without_glyph_warnings():
-            picture(self.scenes[-1], sinr_map=True).savefig(temporary, dpi=150)
+            picture_with_maps(self.scenes[-1]).savefig(temporary, dpi=120)
 
     def save_gif(self, path: Path) -> None:
         from PIL import Image
