@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from pinch_agents.checkpoint import Checkpoint
-from pinch_agents.learners import action_scores, untrained_policy
+from pinch_agents.learners import action_scores, torch_threads, untrained_policy
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_baselines.policy import episode_seed, single_env
@@ -63,7 +63,8 @@ class Agent:
         if self._env is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
         masks = self._env.action_masks()[None]
-        return int(choose(self.recipe, self.policy, observation[None], masks, self._rng)[0])
+        with torch_threads(1):  # for one observation, waking more threads only costs time
+            return int(choose(self.recipe, self.policy, observation[None], masks, self._rng)[0])
 
 
 def choose(

@@ -1,10 +1,12 @@
 """Builds the Stable-Baselines3 models that a recipe describes."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import gymnasium
 import numpy as np
+import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from torch import Tensor
@@ -33,6 +35,16 @@ def action_scores(policy: Any, observations: Tensor) -> Tensor:
     if hasattr(policy, "q_net"):
         return cast(Tensor, policy.q_net(observations))
     return cast(Tensor, policy.action_net(policy.mlp_extractor.forward_actor(observations)))
+
+
+@contextlib.contextmanager
+def torch_threads(threads: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def make_learners(recipe: Recipe, start: int, progress: Callable[[], float]) -> list[Any]:

@@ -5,16 +5,15 @@ import dataclasses
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from pinch_agents import run_folder
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.curve import save_curve
-from pinch_agents.learners import make_learners
+from pinch_agents.learners import make_learners, torch_threads
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, LAST_FILE
 from pinch_agents.validation import validate
@@ -61,7 +60,7 @@ def resume(
 
 def _finish_run(folder: Path, display: str) -> None:
     recipe = run_folder.read_recipe(folder)
-    with run_folder.locked(folder), _torch_set_up(recipe.threads):
+    with run_folder.locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
         if last is not None and last.recipe != recipe:
             raise ValueError(
@@ -114,13 +113,3 @@ def _learn(
 def _is_best(folder: Path, point: Validation) -> bool:
     path = folder / BEST_FILE
     return not path.exists() or point.mean_score > Checkpoint.load(path).history[-1].mean_score
-
-
-@contextlib.contextmanager
-def _torch_set_up(threads: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
