@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -71,3 +72,23 @@ def run_python(*arguments, **keywords):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+START_RAY = """
+import atexit
+from ray.cluster_utils import Cluster
+
+head = {"num_cpus": 1, "object_store_memory": 10**8}
+head |= {"node_ip_address": "127.0.0.1", "include_dashboard": False}
+cluster = Cluster(head_node_args=head, initialize_head=True)
+atexit.register(cluster.shutdown)
+address = cluster.address
+assert address.startswith("127.0.0.1:")
+"""
+
+
+def run_beside_ray(script, folder):
+    """Run a script that finds a cluster of its own at `address`."""
+    # Without clusters enabled, Ray binds and advertises loopback only.
+    local_only = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    return run_python("-c", START_RAY + script, env=os.environ | local_only, cwd=folder)

@@ -18,6 +18,7 @@ NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE |
 AXIS_WORDS = {"pos", "position", "coord", "coordinate", "user", "in"}
 METRES = {"m", "metre", "metres", "meter", "meters"}
 NAME_TITLES = ("name", "label", "user", "id")
+SUMMARY_NAMES = {"total", "totals", "sum", "mean", "average"}
 
 
 class User(NamedTuple):
@@ -192,4 +193,7 @@ def _user(row: Row, columns: Columns) -> User:
         if value is None:
             raise LineError(row.line, f"{axis} must be a number, not {cells[column][:40]!r}")
         coordinates.append(value)
-    return User(row.line, "" if columns.name is None else cells[columns.name], *coordinates)
+    name = "" if columns.name is None else cells[columns.name]
+    if name.lower().rstrip(":") in SUMMARY_NAMES:
+        raise LineError(row.line, f"{name!r} looks like a summary row; delete or rename it")
+    return User(row.line, name, *coordinates)

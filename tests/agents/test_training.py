@@ -7,7 +7,7 @@ import pytest
 import safetensors.torch
 import torch
 
-from helpers import ROOT, SMALL, make
+from helpers import ROOT, SMALL, make, run_beside_ray
 from pinch_agents import Recipe, load, resume, run_folder, train, training
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.learners import make_learners
@@ -95,6 +95,14 @@ def test_seeds_differ_and_repeat_in_other_processes(tmp_path):
     assert not all(torch.equal(alone[name], other[name]) for name in alone)
     best = max(load(tmp_path / f"many/seed-{seed}").validation_score for seed in (0, 1))
     assert load(tmp_path / "many").validation_score == best
+
+
+def test_ray_trains_the_weights_of_one_process(tmp_path):
+    script = f"from pinch_agents import Recipe, train; train({TINY!r}, 'far', ray=address)"
+    run_beside_ray(script, tmp_path)
+    train(TINY, tmp_path / "here")
+    far, here = (load(tmp_path / run).policy.state_dict() for run in ("far", "here"))
+    assert all(torch.equal(far[name], here[name]) for name in here)
 
 
 @pytest.fixture

@@ -2,14 +2,13 @@ import csv
 import dataclasses
 import hashlib
 import json
-import os
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import judge
-from helpers import ROOT, make, run_episode, run_python
+from helpers import ROOT, make, run_beside_ray, run_episode
 from pinch_baselines import SUITE_NAMES, Report, evaluate, make_policy, make_suite
 from pinch_env.env import env_of
 
@@ -115,28 +114,17 @@ def test_processes_give_the_results_of_one():
 
 
 ON_RAY = """
-import dataclasses, ray
-from ray.cluster_utils import Cluster
+import dataclasses
 from pinch_baselines import evaluate
 
-head = {"num_cpus": 1, "object_store_memory": 10**8}
-head |= {"node_ip_address": "127.0.0.1", "include_dashboard": False}
-cluster = Cluster(head_node_args=head, initialize_head=True)
-try:
-    assert cluster.address.startswith("127.0.0.1:")
-    reports = [evaluate(["random", "anneal@99"], n_drops=4, ray=r) for r in (cluster.address, None)]
-    untimed = [[dataclasses.replace(d, seconds=0) for d in r.drops] for r in reports]
-    print(len(untimed[0]), untimed[0] == untimed[1])
-finally:
-    cluster.shutdown()
+reports = [evaluate(["random", "anneal@99"], n_drops=4, ray=r) for r in (address, None)]
+untimed = [[dataclasses.replace(d, seconds=0) for d in r.drops] for r in reports]
+print(len(untimed[0]), untimed[0] == untimed[1])
 """
 
 
 def test_ray_gives_the_results_of_one_process(tmp_path):
-    pytest.importorskip("ray")
-    # Without clusters enabled, Ray binds and advertises loopback only.
-    local_only = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-    assert run_python("-c", ON_RAY, env=os.environ | local_only, cwd=tmp_path).endswith("12 True\n")
+    assert run_beside_ray(ON_RAY, tmp_path).endswith("12 True\n")
 
 
 @pytest.fixture

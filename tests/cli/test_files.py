@@ -74,6 +74,7 @@ def test_another_code_page_can_be_named(tmp_path):
         ("1;2\n3,4\n", "line [12]"),
         ("north,east\n1,2\n", "line 1: .* header, but has no x and y"),
         ("x (cm),y (cm)\n1,2\n", r"'x \(cm\)' must be in metres"),
+        ("Ann,1,2\nBo,2,1\nTotal,3,3\n", "line 3: 'Total' looks like a summary row"),
         ("x,y,X\n1,2,3\n", "x or y twice"),
         ("1,2\n" * 257, "lists 257 users"),
         ("1,2\n" * 10**6, "larger than the limit"),
