@@ -13,7 +13,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 
-from pinch_baselines.speed import ENV_ID, Case, Script
+from pinch_baselines.speed import BATCH, ENV_ID, Case, Script
 
 SIZES = {"default": {}, "80 users": {"n_users": 80}, "200 antennas": {"n_antennas": 200}}
 FIRST_STEP = f"import gymnasium; e = gymnasium.make({ENV_ID!r}); e.reset(); e.step(0)"
@@ -25,7 +25,7 @@ def resident_mb() -> float:
 
 def print_memory() -> None:
     imported = resident_mb()
-    batch = gymnasium.make_vec(ENV_ID, 1024)
+    batch = gymnasium.make_vec(ENV_ID, BATCH)
     batch.reset(seed=0)
     peak = 0.0
     for _ in range(130):
@@ -34,7 +34,8 @@ def print_memory() -> None:
     print(f"{len(kept[0])} environments: {peak - imported:.0f} MB beyond the imports")
     env = gymnasium.make(ENV_ID, max_steps=100_000)
     env.reset(seed=0)
-    for step, action in enumerate(np.random.default_rng(0).integers(57, size=100_000), 1):
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=100_000)
+    for step, action in enumerate(actions, 1):
         env.step(action)
         if step in (1000, 100_000):
             print(f"resident after {step} steps of one episode: {resident_mb():.2f} MB")
@@ -46,7 +47,7 @@ def print_growth() -> None:
             keywords = {"power": "exact", "observation": observation, "max_steps": 64, **size}
             tracemalloc.start()
             script = Script(Case(label, ENV_ID, 65, keywords | {"num_threads": 1}, batched=True))
-            kilobytes = tracemalloc.get_traced_memory()[0] / 1024 / 1e3
+            kilobytes = tracemalloc.get_traced_memory()[0] / BATCH / 1e3
             tracemalloc.stop()
             micros = 1e6 * statistics.median(script.replay() for _ in range(3))
             print(f"{observation:10} {label:13} {micros:7.1f} µs {kilobytes:6.0f} kB per room")
