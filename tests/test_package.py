@@ -34,13 +34,14 @@ def test_the_wheel_steps_with_a_read_only_install_and_home(installed, tmp_path):
     variables |= {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(installed), "NUMBA_OPT": "0"}
     script = (
         f"import gymnasium, sys; env = gymnasium.make({ENV_ID!r}); env.reset(seed=0);"
-        "print(env.step(20)[1], sys.modules['pinch_env'].__file__)"
+        "print(env.step(20)[1], sys.modules['pinch_env'].__file__, 'torch' in sys.modules)"
     )
-    reward, source = run_python("-c", script, cwd=tmp_path, env=variables).split()
+    reward, source, has_torch = run_python("-c", script, cwd=tmp_path, env=variables).split()
     env = make()
     env.reset(seed=0)
     assert float(reward) == pytest.approx(env.step(20)[1])
     assert source.startswith(str(installed))
+    assert has_torch == "False"
 
 
 @pytest.mark.parametrize(
