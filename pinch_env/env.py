@@ -9,11 +9,11 @@ from pinch_env import checks
 from pinch_env.actions import Actions
 from pinch_env.core.types import REWARD, Bools, Floats, Floats32, Ints
 from pinch_env.observations import unflatten
+from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from pinch_env.rewards import custom_reward
 from pinch_env.settings import MobileSettings, Settings
 from pinch_env.simulator import Simulator
 from pinch_env.start import complete, read_options
-from pinch_env.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
 
 class PinchingAntennaEnv(gymnasium.Env[Floats32, Any]):

@@ -10,7 +10,7 @@ from pinch_env.core.jit import bind
 from pinch_env.core.noma import decoding_order
 from pinch_env.observations import observation_space
 from pinch_env.settings import Settings, geometry_of, rules_of
-from pinch_env.solvers import solve_sca_cvxpy
+from pinch_env.solvers.functions import solve_sca_cvxpy
 from pinch_env.start import Start
 from pinch_env.threads import run_in_threads
 

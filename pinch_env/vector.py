@@ -14,12 +14,12 @@ from pinch_env.actions import Actions
 from pinch_env.core.step import OBSERVE, SKIP
 from pinch_env.core.types import REWARD, Bools, Floats, Floats32, Ints
 from pinch_env.observations import unflatten
+from pinch_env.rendering.viewer import RENDER_FPS, Viewer
 from pinch_env.rewards import custom_reward
 from pinch_env.settings import MobileSettings, Settings
 from pinch_env.simulator import Simulator
 from pinch_env.start import OPTION_DIMENSIONS, Start, complete, read_options
 from pinch_env.threads import available_cores
-from pinch_env.viewer import RENDER_FPS, Viewer
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 

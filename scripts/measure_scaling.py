@@ -13,7 +13,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 
-from pinch_baselines.speed import BATCH, ENV_ID, Case, Script
+from pinch_baselines.benchmark.speed import BATCH, ENV_ID, Case, Script
 
 SIZES = {"default": {}, "80 users": {"n_users": 80}, "200 antennas": {"n_antennas": 200}}
 FIRST_STEP = f"import gymnasium; e = gymnasium.make({ENV_ID!r}); e.reset(); e.step(0)"

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 import pinch_baselines
-from pinch_baselines import files
-from pinch_baselines.suites import OPTIMA_FORMAT
+from pinch_baselines.benchmark.suites import OPTIMA_FORMAT
+from pinch_baselines.support import files
 
-FOLDER = Path(pinch_baselines.__file__).with_name("optima")
+FOLDER = Path(pinch_baselines.__file__).parent / "benchmark" / "optima"
 
 if __name__ == "__main__":
     for name in ("paper", "strict"):

@@ -20,7 +20,10 @@ def installed(tmp_path_factory):
 
 def test_the_wheel_holds_four_typed_packages_and_their_data(installed):
     assert {path.name for path in installed.iterdir() if "dist-info" not in path.name} == PACKAGES
-    data = ["pinch_agents/shipped/pretrained.safetensors", "pinch_baselines/optima/paper-v1.json"]
+    data = [
+        "pinch_agents/shipped/pretrained.safetensors",
+        "pinch_baselines/benchmark/optima/paper-v1.json",
+    ]
     for name in [*data, *(f"{package}/py.typed" for package in PACKAGES)]:
         assert (installed / name).is_file()
 

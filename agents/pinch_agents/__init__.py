@@ -9,11 +9,11 @@ for _library in ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "te
         )
 
 from pinch_agents.agent import Agent, load  # noqa: E402
-from pinch_agents.network import RowNetwork  # noqa: E402
+from pinch_agents.networks.network import RowNetwork  # noqa: E402
 from pinch_agents.policies import MaskableRowPolicy, RowPolicy, RowQPolicy  # noqa: E402
 from pinch_agents.recipe import Recipe  # noqa: E402
-from pinch_agents.training import resume, train  # noqa: E402
-from pinch_agents.vec_env import PinchingAntennaVecEnv  # noqa: E402
+from pinch_agents.training.loop import resume, train  # noqa: E402
+from pinch_agents.training.vec_env import PinchingAntennaVecEnv  # noqa: E402
 
 __all__ = [
     "Agent",

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 
 from pinch_agents.checkpoint import Checkpoint
-from pinch_agents.learners import action_scores, torch_threads, untrained_policy
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, find_runs
-from pinch_baselines.policy import episode_seed, single_env
+from pinch_agents.training.learners import action_scores, torch_threads, untrained_policy
+from pinch_baselines.policies.policy import episode_seed, single_env
 from pinch_env import Settings
 from pinch_env.core.types import Bools, Floats32, Ints
 

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from pinch_agents.recipe import Recipe
-from pinch_baselines import files
+from pinch_baselines.support import files
 
 CHECKPOINT_FORMAT = 1
 METADATA_KEY = "pinch-env"

@@ -9,7 +9,7 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from pinch_agents.network import RowNetwork
+from pinch_agents.networks.network import RowNetwork
 
 NETWORK_KEYWORDS = ("observation", "width")
 

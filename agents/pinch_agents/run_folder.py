@@ -9,7 +9,7 @@ from pathlib import Path
 import filelock
 
 from pinch_agents.recipe import Recipe
-from pinch_baselines import files
+from pinch_baselines.support import files
 
 RUN_FORMAT = 1
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"

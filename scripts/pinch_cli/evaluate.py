@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 import pinch_baselines
-from pinch_baselines.report import RESULTS_FILE
+from pinch_baselines.benchmark.report import RESULTS_FILE
+from pinch_baselines.rooms.settings_file import gather_settings
 from pinch_cli import options
 from pinch_cli.printing import print_report
-from pinch_cli.settings_file import gather_settings
 
 USUAL_POLICIES = ["nearest", "random", "cg", "cg-qos", "greedy", "tabu"]
 

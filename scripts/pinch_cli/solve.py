@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from pinch_baselines import files
-from pinch_baselines.room import solve_room
+from pinch_baselines.rooms.settings_file import gather_settings
+from pinch_baselines.rooms.solving import solve_room
+from pinch_baselines.rooms.users_file import check_inside, read_users
+from pinch_baselines.support import files
 from pinch_cli import options
 from pinch_cli.printing import print_table
-from pinch_cli.settings_file import gather_settings
-from pinch_cli.users_file import check_inside, read_users
 from pinch_env import Settings
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pinch_baselines.speed import measure_speed
+from pinch_baselines.benchmark.speed import measure_speed
 from pinch_cli.printing import print_table
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from pinch_baselines.rooms.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
-from pinch_cli.settings_file import ENV_KEYWORDS, gather_settings
 
 
 def train(

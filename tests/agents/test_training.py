@@ -8,9 +8,10 @@ import safetensors.torch
 import torch
 
 from helpers import ROOT, SMALL, make, run_beside_ray
-from pinch_agents import Recipe, load, resume, run_folder, train, training
+from pinch_agents import Recipe, load, resume, run_folder, train
 from pinch_agents.checkpoint import Checkpoint
-from pinch_agents.learners import make_learners
+from pinch_agents.training import loop as training
+from pinch_agents.training.learners import make_learners
 from pinch_baselines import evaluate
 
 TINY = Recipe(

@@ -6,7 +6,8 @@ import pytest
 
 import judge
 from helpers import MOBILE_ID, make, random_system, run_episode
-from pinch_baselines import make_policy, make_suite, optimum
+from pinch_baselines import make_policy, make_suite
+from pinch_baselines.policies import optimum
 from pinch_env.env import env_of
 
 
@@ -46,7 +47,7 @@ def test_other_numbers_of_waveguides_equal_brute_force():
 @pytest.mark.parametrize("name", ["paper", "strict"])
 def test_stored_optima_are_reached_by_their_configurations_and_found_again(name):
     suite = make_suite(name, power="exact", observation="channel")
-    text = (resources.files("pinch_baselines") / "optima" / f"{name}-v1.json").read_text()
+    text = (resources.files("pinch_baselines.benchmark") / "optima" / f"{name}-v1.json").read_text()
     drops = json.loads(text)["drops"]
     assert len(drops) == suite.n_drops == 200
     for index, stored in enumerate(drops):

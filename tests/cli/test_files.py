@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pinch_cli.settings_file import gather_settings
-from pinch_cli.users_file import read_users
+from pinch_baselines.rooms.settings_file import gather_settings
+from pinch_baselines.rooms.users_file import read_users
 
 CLEAN = "name,x,y\nZoë,1.5,-2\nBo Li,-0.25,3\n"
 POSITIONS = [(1.5, -2), (-0.25, 3)]

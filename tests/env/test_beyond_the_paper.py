@@ -7,7 +7,7 @@ import judge
 from helpers import MOBILE_ID, make
 from pinch_env import HotspotPlacement, Settings, uniform_placement
 from pinch_env.env import simulator_of
-from pinch_env.scene import Scene
+from pinch_env.rendering.scene import Scene
 
 
 def line_of_sight(env, observation):

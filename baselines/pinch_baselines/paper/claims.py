@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinch_baselines.estimates import estimate
 from pinch_baselines.paper import experiments as setup
 from pinch_baselines.paper.measurements import Measurements
+from pinch_baselines.support.estimates import estimate
 from pinch_env.core.types import Floats
 
 Differences = dict[str, Floats]  # at each point, one value per drop

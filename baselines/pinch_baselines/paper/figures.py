@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pinch_baselines import files
-from pinch_baselines.estimates import estimate
 from pinch_baselines.paper.experiments import AXES, Panel
+from pinch_baselines.support import files
+from pinch_baselines.support.estimates import estimate
 
 MOST_MARKERS = 8
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.episodes import play
-from pinch_baselines.online import CoalitionGame
-from pinch_baselines.suites import Suite
+from pinch_baselines.benchmark.episodes import play
+from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.policies.online import CoalitionGame
 from pinch_env import Settings, solve_exact, solve_fixed, solve_mo, solve_sca
 from pinch_env.core.channel import fill_links, received_power
 from pinch_env.core.types import Complexes, Floats, Geometry

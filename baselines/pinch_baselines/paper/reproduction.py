@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from pinch_baselines import files
 from pinch_baselines.paper.claims import Claim, check_claims, claims_table
 from pinch_baselines.paper.experiments import EXPERIMENTS
 from pinch_baselines.paper.figures import save_figure
 from pinch_baselines.paper.measurements import Measurements
-from pinch_baselines.progress import progress_bar
+from pinch_baselines.support import files
+from pinch_baselines.support.progress import progress_bar
 from pinch_env import checks
 
 REPRODUCTION_FORMAT = 1

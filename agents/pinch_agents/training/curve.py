@@ -1,0 +1,35 @@
+"""A run's learning curve, as a table and a picture."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from pinch_agents.checkpoint import Validation
+from pinch_baselines import Report
+from pinch_baselines.support import files
+
+
+def save_curve(folder: Path, history: list[Validation], baselines: Report) -> None:
+    """`baselines` were scored on the validation drops of the first system, which is drawn."""
+    lines = {name: baselines[name].score.mean for name in baselines.policies}
+    rows = [
+        {"steps": point.steps, "seconds": round(point.seconds, 1), "score": point.scores[0]}
+        | {"mean_of_systems": point.mean_score}
+        | lines
+        for point in history
+    ]
+    files.write_csv(folder / "curve.csv", rows)
+
+    figure = Figure(figsize=(7, 4), dpi=120, layout="constrained")
+    axes = figure.subplots()
+    steps, scores = [point.steps for point in history], [point.scores[0] for point in history]
+    axes.plot(steps, scores, "o-", ms=4, label="agent")
+    for i, (name, score) in enumerate(lines.items(), 1):
+        axes.axhline(score, color=f"C{i}", ls="--", label=name)
+    axes.set(xlabel="environment steps", ylabel="mean score (bit/s/Hz)", xlim=(0, None))
+    axes.set_ylim(bottom=0)
+    axes.set_title(baselines.suite, parse_math=False, wrap=True)
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    with files.replacing(folder / "curve.png") as temporary:
+        figure.savefig(temporary)

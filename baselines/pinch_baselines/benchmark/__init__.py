@@ -1,0 +1,1 @@
+"""Suites, playing a drop, the journal, the report and its plots."""

@@ -1,0 +1,123 @@
+"""Plays one drop, and measures it in an environment that the policy never touched."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.policies.adapters import make_env
+from pinch_baselines.policies.policy import Baseline, Policy
+from pinch_env import MobileSettings, PinchingAntennaEnv
+from pinch_env.env import env_of
+
+Info = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class DropResult:
+    """One policy on one drop.
+
+    Outage, fairness, antennas and the configuration belong to the step that earned the score.
+    Where users walk, the first three are means over the steps, and the configuration is the last.
+    """
+
+    policy: str
+    drop: int
+    score: float
+    final_score: float
+    optimum: float | None
+    outage: float
+    fairness: float
+    active_antennas: float
+    evaluations: int
+    seconds: float
+    assignment: list[int]
+    antennas: list[list[int]]  # each waveguide's active antennas
+
+
+def play(policy: Policy, env: PinchingAntennaEnv, **start: Any) -> Iterator[tuple[Any, Info]]:
+    """Yield `(None, info)` after `env.reset(**start)`, then each action with the info after it."""
+    observation, info = env.reset(**start)
+    policy.reset(env)
+    yield None, info
+    for _ in range(env.settings.episode_steps):
+        action = policy.act(observation)
+        observation, _, _, _, info = env.step(action)
+        yield action, info
+
+
+def score_drop(name: str, policy: Policy, suite: Suite, index: int) -> DropResult:
+    env = make_env(policy, suite.settings)
+    start = suite.drop(index)
+    env.action_space.seed(start["seed"])
+    env.reset(**start)  # loads the compiled code before the clock starts
+    if isinstance(policy, Baseline):
+        policy.warm_up()
+    began = time.perf_counter()
+    steps = list(play(policy, env, **start))
+    seconds = time.perf_counter() - began
+
+    judge = env_of(dataclasses.replace(suite.settings, observation="channel"))
+    infos = [info for _, info in steps]
+    if isinstance(suite.settings, MobileSettings):
+        judge.reset(**suite.drop(index))
+        scored = [judge.step(action)[-1] for action, _ in steps[1:]]
+        final, claimed = scored[-1], _mean(infos[1:], "qos_sum_rate")
+    else:
+        best = max(infos, key=lambda info: info["qos_sum_rate"])
+        scored = [_recompute(judge, suite.drop(index), best)]
+        final = _recompute(judge, suite.drop(index), infos[-1])
+        claimed = infos[-1]["best_qos_sum_rate"]
+    score = _mean(scored, "qos_sum_rate")
+    if not math.isclose(score, claimed, rel_tol=1e-9, abs_tol=1e-9):
+        raise ValueError(
+            f"policy {name!r} shows {claimed:.6f} on drop {index}, but what it did scores "
+            f"{score:.6f}; a policy must not step, reset or alter the environment itself"
+        )
+    return DropResult(
+        policy=name,
+        drop=index,
+        score=score,
+        final_score=final["qos_sum_rate"],
+        optimum=suite.optimum(index),
+        outage=_mean(scored, "outage"),
+        fairness=float(np.mean([jain_fairness(info["rates"]) for info in scored])),
+        active_antennas=float(np.mean([info["active"].sum() for info in scored])),
+        evaluations=_count_evaluations(policy, env, steps),
+        seconds=seconds,
+        assignment=scored[-1]["assignment"].tolist(),
+        antennas=[np.flatnonzero(lit).tolist() for lit in scored[-1]["active"]],
+    )
+
+
+def jain_fairness(rates: Any) -> float:
+    """(Σ R)² / (N Σ R²), from 1/N to 1. It is 0 if nobody is served, which earns no credit."""
+    squares = float(np.square(rates).sum())
+    return float(np.sum(rates)) ** 2 / (len(rates) * squares) if squares else 0.0
+
+
+def _mean(infos: list[Info], key: str) -> float:
+    return float(np.mean([info[key] for info in infos]))
+
+
+def _recompute(judge: PinchingAntennaEnv, start: dict[str, Any], info: Info) -> Info:
+    options = start["options"] | {"assignment": info["assignment"], "active": info["active"]}
+    return judge.reset(seed=start["seed"], options=options)[1]
+
+
+def _count_evaluations(
+    policy: Policy, env: PinchingAntennaEnv, steps: list[tuple[Any, Info]]
+) -> int:
+    """The lookahead rows shown plus the policy's own count; with neither, the steps it tried."""
+    own_count = getattr(policy, "evaluations", None)
+    if env.settings.observation == "lookahead":
+        shown = sum(int(info["action_mask"][:-1].sum()) for _, info in steps[:-1])
+        return shown + int(own_count or 0)
+    if own_count is not None:
+        return int(own_count)
+    hold = env.actions.hold
+    return sum(int(action != hold and not info["invalid_action"]) for action, info in steps[1:])

@@ -1,0 +1,111 @@
+"""Times environments side by side, in steps of CartPole."""
+
+import importlib.util
+import statistics
+import time
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+
+from pinch_baselines.support.progress import progress_bar
+from pinch_env import checks
+
+ENV_ID = "pinch_env:PinchingAntenna-v0"
+BATCH = 1024
+
+
+class Case(NamedTuple):
+    label: str
+    env_id: str
+    steps: int  # in each round: whole episodes of ours, so that resets get their true share
+    keywords: dict[str, Any]
+    batched: bool = False
+
+
+class Timing(NamedTuple):
+    label: str
+    seconds: float  # per environment step
+    cartpole_steps: float
+
+
+def cases() -> list[Case]:
+    def ours(power: str, observation: str, steps: int, batched: bool = False) -> Case:
+        label = f"{f'{BATCH:,} batched' if batched else 'single'}, {power}, {observation}"
+        return Case(label, ENV_ID, steps, {"power": power, "observation": observation}, batched)
+
+    found = [
+        Case("CartPole-v1", "CartPole-v1", 12_800, {}),
+        ours("exact", "channel", 12_800),
+        ours("exact", "lookahead", 6400),
+        ours("sca", "lookahead", 3200),
+        ours("mo", "lookahead", 3200),
+        ours("sca-cvxpy", "lookahead", 64),
+        ours("exact", "channel", 130, batched=True),
+        ours("exact", "lookahead", 65, batched=True),
+        ours("sca", "lookahead", 65, batched=True),
+    ]
+    if importlib.util.find_spec("mobile_env"):
+        name = "mobile-small-central-v0"
+        found.append(Case(name, f"mobile_env:{name}", 100, {}))
+    return found
+
+
+def measure_speed(rounds: int = 9, progress: bool = False) -> list[Timing]:
+    """Time every case once in each round, and return the medians over the rounds."""
+    checks.count("rounds", rounds, 1, 1000)
+    chosen = cases()
+    with progress_bar(progress, auto_refresh=False) as bar:  # a refreshing thread would compete
+        task = bar.add_task("timing", total=rounds + 1)
+        scripts = [Script(case) for case in chosen]
+        table = []
+        for _ in range(rounds):
+            bar.update(task, advance=1, refresh=True)
+            table.append([script.replay() for script in scripts])
+        bar.update(task, advance=1, refresh=True)
+    return [
+        Timing(
+            case.label,
+            statistics.median(row[i] for row in table),
+            statistics.median(row[i] / row[0] for row in table),
+        )
+        for i, case in enumerate(chosen)
+    ]
+
+
+class Script:
+    """Random valid actions, recorded in a warm-up run so that choosing them is not timed."""
+
+    def __init__(self, case: Case) -> None:
+        self._batched = case.batched
+        self._env: Any = (
+            gymnasium.make_vec(case.env_id, BATCH, **case.keywords)
+            if case.batched
+            else gymnasium.make(case.env_id, **case.keywords)
+        )
+        rng = np.random.default_rng(0)
+        self._env.action_space.seed(0)
+        self._actions = []
+        _, info = self._env.reset(seed=0)
+        for _ in range(case.steps):
+            mask = info.get("action_mask")
+            if mask is None:
+                action = self._env.action_space.sample()
+            else:
+                action = (mask * (1 + rng.random(mask.shape))).argmax(axis=-1)
+            self._actions.append(action)
+            info = self._step(action)
+
+    def replay(self) -> float:
+        """Return the seconds per environment step."""
+        self._env.reset(seed=0)
+        began = time.perf_counter()
+        for action in self._actions:
+            self._step(action)
+        return (time.perf_counter() - began) / len(self._actions) / (BATCH if self._batched else 1)
+
+    def _step(self, action: Any) -> Any:
+        _, _, terminated, truncated, info = self._env.step(action)
+        if not self._batched and (terminated or truncated):
+            _, info = self._env.reset()
+        return info

@@ -1,0 +1,190 @@
+"""The inner loops of the `optimal` policy. docs/optimal.md proves the bounds."""
+
+from pinch_baselines.policies.local_search import Incumbent, offer
+from pinch_env.core.channel import received_power
+from pinch_env.core.configuration import scaled, toggle
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.noma import decoding_order, user_cost
+from pinch_env.core.power import exact_rate_product, minimum_power
+from pinch_env.core.scoring import score
+from pinch_env.core.types import Complexes, Configuration, Floats, Ints, Rules, Scratch
+
+UNASSIGNED = -1
+# The most that leader u gets from waveguide 0, leader v from 1, v from 0, and u from 1.
+Caps = tuple[float, float, float, float]
+
+
+@inline_kernel
+def subset_at(index: int) -> int:
+    """The Gray code: the bits of subsets `index` − 1 and `index` differ in one antenna."""
+    return index ^ (index >> 1)
+
+
+@inline_kernel
+def _antenna_flipped_at(index: int) -> int:
+    antenna = 0
+    while not (index >> antenna) & 1:
+        antenna += 1
+    return antenna
+
+
+@kernel
+def tabulate(links: Complexes, channel: Complexes, gains: Floats) -> None:
+    """Write the (N, 2^M) powers that users receive from each subset of one waveguide."""
+    channel[:] = 0
+    gains[:, 0] = 0
+    n_active = 0
+    for index in range(1, gains.shape[1]):
+        m = _antenna_flipped_at(index)
+        sign = 1 if (subset_at(index) >> m) & 1 else -1
+        n_active += sign
+        for n in range(len(channel)):
+            channel[n] += scaled(links[m, n], sign)
+            gains[n, index] = received_power(channel[n], n_active)
+
+
+@kernel
+def scan(
+    config: Configuration,
+    rules: Rules,
+    scratch: Scratch,
+    incumbent: Incumbent,
+    waveguides: Ints,
+) -> None:
+    """Try every way to use the given waveguides alone. `config` must start with all dark."""
+    n_antennas = config.active.shape[1]
+    to_beat = 2 ** incumbent.score[0]
+    for index in range(1, 1 << (len(waveguides) * n_antennas)):
+        row, m = divmod(_antenna_flipped_at(index), n_antennas)
+        toggle(config, waveguides[row], m)
+        bound = 1.0
+        for k in waveguides:
+            best_sinr = 0.0
+            for n in range(len(config.assignment)):
+                best_sinr = max(best_sinr, 1 / user_cost(config.received, k, n))
+            bound *= 1 + best_sinr
+        if bound > to_beat:
+            _try_every_assignment(config, rules, scratch, incumbent)
+            to_beat = 2 ** incumbent.score[0]
+
+
+@inline_kernel
+def _try_every_assignment(
+    config: Configuration, rules: Rules, scratch: Scratch, incumbent: Incumbent
+) -> None:
+    lit, n_lit = scratch.focus, 0
+    for k in range(len(config.active)):
+        if config.n_active[k]:
+            lit[n_lit] = k
+            n_lit += 1
+    for number in range(n_lit ** len(config.assignment)):
+        digits, used = number, 0
+        for n in range(len(config.assignment)):
+            digits, digit = divmod(digits, n_lit)
+            config.assignment[n] = lit[digit]
+            used |= 1 << digit
+        if used == (1 << n_lit) - 1:
+            value = score(config.received, config.assignment, rules, scratch)
+            offer(incumbent, value, config.assignment, config.active)
+
+
+@kernel
+def pair_bound(x: float, y: float, caps: Caps) -> float:
+    """A bound on (1 + SINR_u)(1 + SINR_v) that rises with both x and y."""
+    return 1 + min(caps[0], x * (1 + caps[2])) + min(caps[1], y * (1 + caps[3])) + x * y
+
+
+@kernel
+def search_pairs(
+    config: Configuration,
+    rules: Rules,
+    scratch: Scratch,
+    incumbent: Incumbent,
+    leaders: tuple[int, int],
+    caps: Caps,
+    floor: float,
+    first: tuple[Floats, Ints, Floats],
+    second: tuple[Floats, Ints, Floats],
+    work_left: int,
+) -> int:
+    """Try the pairs of subsets whose bound is above both `floor` and the incumbent.
+
+    Each waveguide's shortlist holds falling ratios, their subsets' indices, and their (·, N) gains.
+    Return the work that is left, which is negative if it ran out.
+    """
+    (xs, first_indices, first_gains), (ys, second_indices, second_gains) = first, second
+    to_beat = max(floor, 2 ** incumbent.score[0])
+    for i in range(len(xs)):
+        for j in range(len(ys)):
+            if pair_bound(xs[i], ys[j], caps) <= to_beat:
+                break
+            work_left -= 1
+            for n in range(len(config.assignment)):
+                config.received[0, n], config.received[1, n] = first_gains[i, n], second_gains[j, n]
+            if _followers_bound(config.received, leaders, rules.target_sinr) > to_beat:
+                work_left -= 20
+                for m in range(config.active.shape[1]):
+                    config.active[0, m] = (subset_at(first_indices[i]) >> m) & 1
+                    config.active[1, m] = (subset_at(second_indices[j]) >> m) & 1
+                _assign_followers(config, rules, scratch, incumbent, leaders, to_beat)
+                to_beat = max(floor, 2 ** incumbent.score[0])
+        if work_left < 0:
+            break
+    return work_left
+
+
+@inline_kernel
+def _followers_bound(received: Floats, leaders: tuple[int, int], target_sinr: float) -> float:
+    """The leaders' bound, less the least power that the other users could take from them."""
+    first, second = user_cost(received, 0, leaders[0]), user_cost(received, 1, leaders[1])
+    first_scale, second_scale = 1 / (1 + first), 1 / (1 + second)
+    taken = 0.0
+    for n in range(received.shape[1]):
+        on_first = (user_cost(received, 0, n) - first) * first_scale
+        on_second = (user_cost(received, 1, n) - second) * second_scale
+        taken += max(min(on_first, on_second), 0.0)
+    left = max(1 - target_sinr * taken / 2, 0.0)
+    return (1 + 1 / first) * (1 + 1 / second) * left * left
+
+
+@inline_kernel
+def _assign_followers(
+    config: Configuration,
+    rules: Rules,
+    scratch: Scratch,
+    incumbent: Incumbent,
+    leaders: tuple[int, int],
+    to_beat: float,
+) -> None:
+    """Depth-first search over the other users' waveguides. Adding one never raises the sum."""
+    assignment, received = config.assignment, config.received
+    assignment[:] = UNASSIGNED
+    assignment[leaders[0]], assignment[leaders[1]] = 0, 1
+    n, direction = 0, 1
+    while n >= 0:
+        if n == len(assignment):
+            offer(incumbent, score(received, assignment, rules, scratch), assignment, config.active)
+            to_beat, direction = max(to_beat, 2 ** incumbent.score[0]), -1
+        elif n != leaders[0] and n != leaders[1]:
+            k = assignment[n] = assignment[n] + 1
+            if k == 2:
+                assignment[n], direction = UNASSIGNED, -1
+            else:
+                follows = user_cost(received, k, n) >= user_cost(received, k, leaders[k])
+                direction = int(follows and _served_product(config, rules, scratch) > to_beat)
+        n += direction
+
+
+@inline_kernel
+def _served_product(config: Configuration, rules: Rules, scratch: Scratch) -> float:
+    """2 to the sum rate of the assigned users in the optimal order, or 0 if any is in outage."""
+    product = 1.0
+    for k in range(2):
+        size = decoding_order(
+            config.received, config.assignment, k, False, scratch.order, scratch.cost
+        )
+        needed = minimum_power(scratch.cost[:size], rules.target_sinr)
+        if needed > 1:
+            return 0.0
+        product *= exact_rate_product(scratch.cost[:size], rules.target_sinr, needed)
+    return product

@@ -1,0 +1,45 @@
+"""Policies by name."""
+
+import importlib
+import inspect
+from typing import Any
+
+from pinch_baselines.policies.online import CoalitionGame, Greedy, Nearest, QosCoalitionGame, Random
+from pinch_baselines.policies.planners import Anneal, Optimal, Tabu
+from pinch_baselines.policies.policy import Baseline
+from pinch_env import checks
+
+BASELINES: dict[str, type[Baseline]] = {
+    kind.name: kind
+    for kind in (Nearest, Random, CoalitionGame, QosCoalitionGame, Greedy, Tabu, Anneal, Optimal)
+}
+POLICY_NAMES = tuple(BASELINES)
+
+
+def make_policy(name: str, **options: Any) -> Baseline:
+    """Build one of `POLICY_NAMES`. `"tabu@3000"` is short for `"tabu", budget=3000`."""
+    if isinstance(name, str) and "@" in name:
+        name, _, budget = name.partition("@")
+        options["budget"] = int(budget) if budget.isdecimal() else budget
+    kind = BASELINES[checks.choice("policy", name, BASELINES)]
+    known = inspect.signature(kind).parameters
+    for option in options:
+        if option not in known:
+            takes = ", ".join(known) or "none"
+            raise ValueError(f"policy {name!r} has no option {option!r}; it takes {takes}")
+    return kind(**options)
+
+
+def import_policy(path: str) -> Any:
+    """Return the object at `module:name`, or an instance of it if it is a class."""
+    module_name, _, name = path.partition(":")
+    if not all(part.isidentifier() for part in [*module_name.split("."), name]):
+        raise ValueError(f"policy {path!r} must look like module:name")
+    try:
+        module = importlib.import_module(module_name)
+    except ImportError as error:
+        raise ValueError(f"cannot import policy {path!r}: {error}") from error
+    if not hasattr(module, name):
+        raise ValueError(f"cannot load policy {path!r}: {module_name} has no {name!r}")
+    found = getattr(module, name)
+    return found() if inspect.isclass(found) else found

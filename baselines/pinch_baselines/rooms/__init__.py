@@ -1,0 +1,1 @@
+"""Reading users' files, solving one room, and exchanging drops and answers."""

@@ -1,0 +1,94 @@
+"""Reads settings from a TOML file, forgiving what editors and spreadsheets do to it."""
+
+import dataclasses
+import difflib
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pinch_baselines.rooms.text_file import read_text
+from pinch_env import MobileSettings, checks
+
+ENV_KEYWORDS = [field.name for field in dataclasses.fields(MobileSettings)]
+PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
+ASSIGNMENT = re.compile(r"\s*(\w+)\s*[=;:,\t]\s*([^#]*?)[\s;]*(#.*)?")
+
+
+def gather_settings(
+    path: Path | None, assignments: Sequence[str] | None, more_names: Sequence[str] = ()
+) -> dict[str, Any]:
+    """One flat table of the file's settings and then each KEY=VALUE."""
+    names = [*ENV_KEYWORDS, *more_names]
+    settings = _parse(read_text(path), str(path), names) if path else {}
+    for assignment in assignments or ():
+        if not re.match(r"[\w\s-]+=", assignment):
+            raise ValueError(f"--set takes KEY=VALUE, not {assignment!r}")
+        key, _, value = assignment.partition("=")
+        settings |= _parse(f"{key.replace('-', '_')}={value}", f"--set {assignment}", names)
+    return settings
+
+
+def _parse(text: str, source: str, names: list[str]) -> dict[str, Any]:
+    lines = text.lower().translate(PLAIN_MARKS).split("\n")  # every key and choice is lower case
+
+    def where(number: int) -> str:
+        return f"{source}, line {number}" if len(lines) > 1 else source
+
+    for i, line in enumerate(lines):
+        if not _is_title(line, names):
+            break
+        lines[i] = ""
+    else:
+        if text.strip() and not text.lstrip().startswith("#"):
+            raise ValueError(f"{where(1)}: expected settings such as min_rate = 0.5")
+    repaired = [_repair(line, where(number)) for number, line in enumerate(lines, 1)]
+    try:
+        table = tomllib.loads("\n".join(repaired) + "\n")
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{source}: {error}") from None
+
+    env = table.pop("env", {})
+    if not isinstance(env, dict) or env.keys() & table.keys():
+        raise ValueError(
+            f"{source}: env must be a table of keywords that are not also set above it"
+        )
+    for name in table | env:
+        try:
+            checks.choice("setting", name, names)
+        except ValueError as error:
+            number = next((i for i, line in enumerate(lines, 1) if name in line), 1)
+            raise ValueError(f"{where(number)}: {error}") from None
+    return table | env
+
+
+def _is_title(line: str, names: list[str]) -> bool:
+    """Whether a line above the settings cannot be one of them, however mistyped."""
+    words = re.findall(r"\w+", line)
+    if not words or line.lstrip().startswith("#") or line.startswith("sep="):
+        return True
+    has_value = len(words) <= 3 or ASSIGNMENT.fullmatch(line)
+    is_setting = has_value and difflib.get_close_matches(words[0], names, cutoff=0.8)
+    return not ("=" in line or line.lstrip().startswith("[") or is_setting)
+
+
+def _repair(line: str, where: str) -> str:
+    """Rewrite one `key = value` that TOML would refuse. Other lines stay as they are."""
+    if not line.strip(" \t;,"):
+        return ""
+    match = ASSIGNMENT.fullmatch(line)
+    if not match:
+        return line
+    key, value = match[1], match[2]
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", value):
+        raise ValueError(f"{where}: the comma in {value} may mark decimals or thousands; remove it")
+    if re.fullmatch(r"[+-]?\d+,\d+(e[+-]?\d+)?", value):
+        value = value.replace(",", ".")
+    if re.fullmatch(r"\d+(\.\d+)?e\+?\d+", value) and key.endswith("steps"):
+        value = f"{float(value):.0f}"
+    if re.fullmatch(r"[+-]?\.\d+", value):
+        value = value.replace(".", "0.")
+    if re.fullmatch(r"[a-z][\w-]*", value) and value not in ("true", "false", "nan", "inf"):
+        value = f'"{value}"'
+    return f"{key} = {value}"

@@ -1,0 +1,1 @@
+"""Files, progress, workers and intervals."""

@@ -1,0 +1,146 @@
+"""Draws a scene with Matplotlib. Needs no screen."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from pinch_env.core.types import Floats
+from pinch_env.rendering.scene import Scene
+
+FIGURE_SIZE = (8.8, 4.8)
+OUTAGE_COLOUR = "#d62728"
+MAP_POINTS = 160
+CLOSE_UP_WAVELENGTHS = 3
+MOST_LABELS = 32
+LONGEST_LABEL = 16
+# Matplotlib's paired palette, dark shades first, without the reds that mark an outage.
+COLOURS = [colormaps["tab20"](i) for i in (0, 2, 4, 8, 10, 12, 16, 18, 14, 1, 3, 5, 9, 11, 13, 17)]
+
+
+def picture(scene: Scene) -> Figure:
+    figure = Figure(figsize=FIGURE_SIZE, dpi=100)
+    draw(figure, scene)
+    return figure
+
+
+def picture_with_maps(scene: Scene) -> Figure:
+    """The room over its SINR, a close-up of the fastest user, and the rates."""
+    figure = Figure(figsize=(13.5, 4.8), dpi=100)
+    room = figure.add_axes((0.05, 0.17, 0.33, 0.73))
+    reach = scene.settings.length_m / 2, scene.settings.width_m / 2
+    _draw_sinr(room, scene, np.zeros(2), reach, averaged=True)
+    _draw_room(room, scene)
+    _draw_close_up(figure.add_axes((0.52, 0.17, 0.19, 0.73)), scene)
+    _draw_rates(figure.add_axes((0.86, 0.17, 0.13, 0.73)), scene)
+    _draw_title_and_key(figure, scene)
+    return figure
+
+
+def to_pixels(figure: Figure) -> NDArray[np.uint8]:
+    """(height, width, 3) RGB."""
+    pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    return np.frombuffer(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
+
+
+def draw(figure: Figure, scene: Scene) -> None:
+    figure.clear()
+    _draw_room(figure.add_axes((0.07, 0.17, 0.58, 0.73)), scene)
+    _draw_rates(figure.add_axes((0.79, 0.17, 0.19, 0.73)), scene)
+    _draw_title_and_key(figure, scene)
+
+
+def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
+    figure.suptitle(scene.title, fontsize=12)
+    keys = [
+        Line2D([], [], color="0.3", marker="D", label="active antenna"),
+        Line2D([], [], color="0.3", marker="o", ls="", label="user, in its waveguide's colour"),
+        Line2D([], [], color=OUTAGE_COLOUR, marker="x", mew=2, ls="", label="outage"),
+        Line2D([], [], color="0.3", ls=":", label="target rate"),
+    ]
+    figure.legend(handles=keys, loc="lower center", ncols=4, frameon=False, fontsize=9)
+
+
+def _label(name: str) -> str:
+    return name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…"
+
+
+def _draw_room(axes: Axes, scene: Scene) -> None:
+    settings, info = scene.settings, scene.info
+    antenna_x = settings.antenna_x
+    for y, lit, colour in zip(settings.waveguide_y, info["active"], COLOURS, strict=False):
+        axes.plot(antenna_x, np.full_like(antenna_x, y), "|-", color=colour, alpha=0.6, lw=1.2)
+        axes.plot(
+            antenna_x[lit],
+            np.full(lit.sum(), y),
+            "D",
+            color=colour,
+            mec="k",
+            zorder=3,
+            clip_on=False,
+        )
+    colours = [COLOURS[k] for k in info["assignment"]]
+    x, y = scene.users.T
+    axes.scatter(x, y, s=110, c=colours, ec="white", zorder=4, clip_on=False)
+    out = info["outage"]
+    axes.plot(x[out], y[out], "x", color=OUTAGE_COLOUR, ms=11, mew=2, zorder=5, clip_on=False)
+    if len(scene.names) <= MOST_LABELS:
+        for name, user in zip(scene.names, scene.users, strict=True):
+            # A name goes on the side away from the nearest waveguide, whose antennas it would hide.
+            side = 1 if min(user[1] - settings.waveguide_y, key=abs) >= 0 else -1
+            axes.annotate(
+                _label(name),
+                user,
+                xytext=(0, 12 * side),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=8,
+                parse_math=False,
+                bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
+            )
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set_xlim(-settings.length_m / 2, settings.length_m / 2)
+    axes.set_ylim(-settings.width_m / 2, settings.width_m / 2)
+
+
+def _draw_rates(axes: Axes, scene: Scene) -> None:
+    info, rows = scene.info, np.arange(len(scene.users))
+    bars = axes.barh(rows, info["rates"], color=[COLOURS[k] for k in info["assignment"]])
+    axes.axvline(scene.settings.min_rate, color="0.3", ls=":")
+    if len(rows) <= MOST_LABELS:
+        axes.set_yticks(rows, map(_label, scene.names), fontsize=8, parse_math=False)
+        values = axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
+        for value, out in zip(values, info["outage"], strict=True):
+            value.set_color(OUTAGE_COLOUR if out else "black")
+    axes.set_xlim(0, max(15, 1.3 * info["rates"].max()))
+    axes.set_xlabel("rate (bit/s/Hz)")
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_close_up(axes: Axes, scene: Scene) -> None:
+    """The fastest user sits on a peak that is too narrow for the room's map."""
+    fastest = int(scene.info["rates"].argmax())
+    reach = CLOSE_UP_WAVELENGTHS * scene.settings.wavelength_m
+    _draw_sinr(axes, scene, scene.users[fastest], (reach, reach), averaged=False)
+    axes.plot(0, 0, "o", color=COLOURS[scene.info["assignment"][fastest]], mfc="none", ms=12, mew=2)
+    axes.set_title(f"around {_label(scene.names[fastest])}", fontsize=10, parse_math=False)
+    axes.set(xlabel="offset in x (m)", ylabel="offset in y (m)")
+
+
+def _draw_sinr(
+    axes: Axes, scene: Scene, centre: Floats, reach: tuple[float, float], averaged: bool
+) -> None:
+    xs, ys = (np.linspace(-half, half, MAP_POINTS) for half in reach)
+    rows = [
+        scene.sinr_db(np.column_stack([xs, np.full_like(xs, y)]) + centre, averaged=averaged)
+        for y in ys
+    ]
+    extent = (xs[0], xs[-1], ys[0], ys[-1])
+    image = axes.imshow(rows, extent=extent, origin="lower", cmap="Greys", alpha=0.6)
+    label = "best waveguide's SINR" + (", phases averaged" if averaged else "")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.035, 1)), label=f"{label} (dB)")

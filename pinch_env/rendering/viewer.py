@@ -1,0 +1,47 @@
+"""Renders an environment in its `render_mode`. Matplotlib is imported only to draw."""
+
+from typing import Any
+
+import gymnasium
+
+from pinch_env import checks
+from pinch_env.rendering.scene import Scene, describe
+from pinch_env.simulator import Simulator
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 8
+
+
+class Viewer:
+    def __init__(self, mode: str | None) -> None:
+        self._mode = mode if mode is None else checks.choice("render_mode", mode, RENDER_MODES)
+        self._window: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_window": None}
+
+    def render(self, simulator: Simulator, row: int) -> Any:
+        if self._mode is None:
+            gymnasium.logger.warn("render() does nothing without a render_mode")
+            return None
+        scene = Scene.of(simulator, row)
+        if self._mode == "ansi":
+            return describe(scene)
+        from pinch_env.rendering import drawing
+
+        if self._mode == "rgb_array":
+            return drawing.to_pixels(drawing.picture(scene))
+        from matplotlib import pyplot
+
+        if self._window is None or not pyplot.fignum_exists(self._window.number):
+            self._window = pyplot.figure("pinch-env", figsize=drawing.FIGURE_SIZE)
+        drawing.draw(self._window, scene)
+        pyplot.pause(1 / RENDER_FPS)
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
+            self._window = None

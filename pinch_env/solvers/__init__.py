@@ -1,0 +1,1 @@
+"""The power solvers as plain functions, and SCA through CVXPY."""
