@@ -3,7 +3,9 @@
 import gymnasium
 
 from pinch_env.actions import Actions, Hold, Move, Toggle
+from pinch_env.drops import Drops
 from pinch_env.env import PinchingAntennaEnv, PinchingAntennaMobileEnv
+from pinch_env.knowledge import Knowledge
 from pinch_env.observations import LOOKAHEAD_FEATURES
 from pinch_env.placement import HotspotPlacement, uniform_placement
 from pinch_env.settings import MobileSettings, Settings
@@ -20,8 +22,10 @@ from pinch_env.vector import PinchingAntennaMobileVectorEnv, PinchingAntennaVect
 __all__ = [
     "LOOKAHEAD_FEATURES",
     "Actions",
+    "Drops",
     "Hold",
     "HotspotPlacement",
+    "Knowledge",
     "MobileSettings",
     "Move",
     "PinchingAntennaEnv",

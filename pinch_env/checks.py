@@ -11,19 +11,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+class KeywordError(ValueError, TypeError):
+    """An unknown keyword. Libraries that probe with keywords look for Python's own words."""
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
-    close = difflib.get_close_matches(str(value).lower(), options, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
-    raise ValueError(f"unknown {name} {value!r}; {hint}")
+    raise ValueError(f"unknown {name} {value!r}; {_hint(value, options)}")
 
 
 def fields(noun: str, keywords: dict[str, Any], owner: Any) -> dict[str, Any]:
     """Return `keywords`, which must all be fields of the dataclass `owner`."""
+    known = [field.name for field in dataclasses.fields(owner)]
     for name in keywords:
-        choice(noun, name, [field.name for field in dataclasses.fields(owner)])
+        if name not in known:
+            raise KeywordError(f"got an unexpected {noun} {name!r}; {_hint(name, known)}")
     return keywords
+
+
+def _hint(value: object, options: Collection[str]) -> str:
+    close = difflib.get_close_matches(str(value).lower(), options, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
 
 
 def count(name: str, value: Any, low: int, high: int) -> int:

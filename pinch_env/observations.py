@@ -28,13 +28,27 @@ def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> dict[str
     }
 
 
-def observation_space(settings: Settings) -> Any:
+def observation_size(settings: Settings) -> int:
     if settings.observation == "lookahead":
-        size = settings.n_actions * len(FEATURES)
+        return settings.n_actions * len(FEATURES)
+    layout = channel_layout(settings.n_users, settings.n_waveguides, settings.n_antennas)
+    return sum(map(math.prod, layout.values()))
+
+
+def observation_space(settings: Settings) -> Any:
+    return gymnasium.spaces.Box(-BOUND, BOUND, (observation_size(settings),), np.float32)
+
+
+def is_observation(values: Any) -> bool:
+    """Whether a vector ends as one of these observations does, and so was not rescaled."""
+    hold = dict(zip(FEATURES, values[-len(FEATURES) :], strict=False))
+    if len(values) % len(FEATURES) == 0 and (hold["valid"], hold["move"]) == (1, 0):
+        inverse_sizes = np.array([hold["waveguide_share"]])
     else:
-        layout = channel_layout(settings.n_users, settings.n_waveguides, settings.n_antennas)
-        size = sum(map(math.prod, layout.values()))
-    return gymnasium.spaces.Box(-BOUND, BOUND, (size,), np.float32)
+        inverse_sizes = values[-3:]
+    if not ((inverse_sizes > 1e-4) & (inverse_sizes <= 1)).all():
+        return False
+    return bool(np.allclose(1 / inverse_sizes, np.round(1 / inverse_sizes), rtol=1e-6))
 
 
 def split(observation: Any, layout: dict[str, tuple[int, ...]]) -> dict[str, Any]:
@@ -48,7 +62,7 @@ def split(observation: Any, layout: dict[str, tuple[int, ...]]) -> dict[str, Any
 
 
 def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:
-    expected = observation_space(settings).shape
+    expected = (observation_size(settings),)
     if observation.shape[-1:] != expected:
         raise ValueError(f"observation must end in shape {expected}, not {observation.shape}")
     if settings.observation == "channel":

@@ -1,15 +1,22 @@
 """Where users stand at the start of an episode. A placement returns (N, 2) metres."""
 
 import dataclasses
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.core.types import Floats
-from pinch_env.settings import Placement, Settings
+
+if TYPE_CHECKING:
+    from pinch_env.settings import Settings
+
+Placement = Callable[[np.random.Generator, "Settings"], ArrayLike]
 
 
-def uniform_placement(rng: np.random.Generator, settings: Settings) -> Floats:
+def uniform_placement(rng: np.random.Generator, settings: "Settings") -> Floats:
     """Users uniform in the room, as in the paper."""
     return (rng.random((settings.n_users, 2)) - 0.5) * (settings.length_m, settings.width_m)
 
@@ -25,7 +32,7 @@ class HotspotPlacement:
         checks.count("n_hotspots", self.n_hotspots, 1, 1000)
         checks.number("spread_m", self.spread_m, 1e-6, 1e4)
 
-    def __call__(self, rng: np.random.Generator, settings: Settings) -> Floats:
+    def __call__(self, rng: np.random.Generator, settings: "Settings") -> Floats:
         from scipy.special import ndtr, ndtri
 
         half = np.array([settings.length_m, settings.width_m]) / 2
@@ -37,3 +44,7 @@ class HotspotPlacement:
 
 
 PLACEMENTS: dict[str, Placement] = {"uniform": uniform_placement, "hotspot": HotspotPlacement()}
+
+
+def placement_of(settings: "Settings") -> Placement:
+    return settings.placement if callable(settings.placement) else PLACEMENTS[settings.placement]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,17 +10,20 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.core import types
+from pinch_env.core.objectives import OBJECTIVES
+from pinch_env.core.step import REWARDS
+from pinch_env.drops import Drops
+from pinch_env.placement import PLACEMENTS, HotspotPlacement, Placement
 
 SPEED_OF_LIGHT = 299_792_458.0
 
-POWER_MODES = {
-    "sca": types.SCA,
-    "mo": types.MO,
-    "exact": types.EXACT,
-    "fixed": types.FIXED,
-    "sca-cvxpy": types.SCA,
+OPTIMAL_POWER = ("sca", "mo", "exact", "sca-cvxpy")  # these maximise each waveguide's sum rate
+CHOICES = {
+    "power": (*OPTIMAL_POWER, "fixed", "equal", "least"),
+    "sic_order": ("optimal", "channel"),
+    "observation": ("lookahead", "channel"),
+    "csi": ("perfect", "pilots"),
 }
-REWARDS = {"sum_rate": types.SUM_RATE, "delta": types.DELTA, "best_gain": types.BEST_GAIN}
 COUNT_LIMITS = {"n_users": (1, 256), "n_waveguides": (1, 16), "n_antennas": (2, 1024)}
 NUMBER_LIMITS = {
     "length_m": (0.01, 1e4),
@@ -33,14 +36,20 @@ NUMBER_LIMITS = {
     "min_rate": (0, 100),
     "waveguide_loss_db_per_m": (0, 100),
     "blockage_per_m": (0, 100),
+    "position_error_m": (0, 1e4),
     "speed_m_per_s": (0, 1000),
     "step_s": (1e-9, 10),
 }
 MAX_POWER_OVER_NOISE_DB = 200
+LEAST_TARGET = 1e-6
 
 RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
-Placement = Callable[[np.random.Generator, "Settings"], ArrayLike]
+ObjectiveFunction = Callable[[types.Floats, types.Floats, types.Ints], float]
 Fading = Callable[[np.random.Generator, types.Floats], ArrayLike]
+
+
+class _Implied(str):
+    """A power rule that was not asked for. It follows the objective through `replace`."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -59,7 +68,7 @@ class Settings:
     noise_dbm: float = -90.0
     min_rate: float = 0.1
     waveguide_loss_db_per_m: float = 0.0
-    power: str = "sca"
+    power: str = _Implied("sca")
     sic_order: str = "optimal"
     reward: str | RewardFunction = "sum_rate"
     observation: str = "lookahead"
@@ -68,11 +77,24 @@ class Settings:
     placement: str | Placement = "uniform"
     blockage_per_m: float = 0.0
     fading: Fading | None = None
+    antenna_x_m: Sequence[float] | None = None
+    objective: str | ObjectiveFunction = "sum_rate"
+    csi: str = "perfect"
+    position_error_m: float = 0.0
+    drops: Drops | None = None
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
-        """Build settings, answering a misspelt keyword with the nearest real one."""
-        return cls(**checks.fields("keyword", keywords, cls))
+        """Build settings, answering a misspelt keyword with the nearest real one.
+
+        Sizes that are not given follow from `drops` and `antenna_x_m`.
+        """
+        checks.fields("keyword argument", keywords, cls)
+        drops, antennas = keywords.get("drops"), keywords.get("antenna_x_m")
+        implied: dict[str, Any] = drops.sizes if isinstance(drops, Drops) else {}
+        if antennas is not None:
+            implied["n_antennas"] = checks.array("antenna_x_m", antennas, None).size
+        return cls(**implied | keywords)
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -83,22 +105,44 @@ class Settings:
         if self.max_steps is not None:
             steps = checks.count("max_steps", self.max_steps, 1, 10**12)
             object.__setattr__(self, "max_steps", steps)
-        checks.choice("power", self.power, POWER_MODES)
-        checks.choice("sic_order", self.sic_order, ("optimal", "channel"))
-        checks.choice("observation", self.observation, ("lookahead", "channel"))
+        self._check_stages()
+        self._check_physics()
+        self._check_drops()
+
+    def _check_stages(self) -> None:
+        objective = self.objective
+        if not (callable(objective) or (isinstance(objective, str) and ":" in objective)):
+            checks.choice("objective", objective, OBJECTIVES)
+        if self.power is None or isinstance(self.power, _Implied):
+            entry = OBJECTIVES.get(objective) if isinstance(objective, str) else None
+            object.__setattr__(self, "power", _Implied(entry.power if entry else "sca"))
+        for name, options in CHOICES.items():
+            checks.choice(name, getattr(self, name), options)
+        if self.power == "least" and self.min_rate < LEAST_TARGET:
+            raise ValueError(
+                f"power='least' just meets the targets, so min_rate must be at least "
+                f"{LEAST_TARGET:g}, not {self.min_rate:g}"
+            )
+        if self.position_error_m > 0 and self.csi != "pilots":
+            raise ValueError("position_error_m needs csi='pilots'; 'perfect' knows every position")
         if not callable(self.reward):
             checks.choice("reward", self.reward, REWARDS)
+        if isinstance(self.placement, Mapping):  # as a spec's JSON holds it
+            keywords = checks.fields("placement key", dict(self.placement), HotspotPlacement)
+            object.__setattr__(self, "placement", HotspotPlacement(**keywords))
         if not callable(self.placement):
-            checks.choice("placement", self.placement, ("uniform", "hotspot"))
+            checks.choice("placement", self.placement, PLACEMENTS)
         if self.fading is not None and not callable(self.fading):
             raise ValueError(f"fading must be a function or None, not {self.fading!r}")
-        self._check_physics()
 
     def _check_physics(self) -> None:
-        spacing = self.length_m / (self.n_antennas - 1)
-        if spacing < self.wavelength_m / 2 * (1 - 1e-12):
+        self._check_positions("waveguide_y_m", self.n_waveguides, self.width_m)
+        self._check_positions("antenna_x_m", self.n_antennas, self.length_m)
+        spacing = np.diff(np.sort(self.antenna_x)).min()
+        if spacing < self.wavelength_m / 2 * (1 - 1e-9):
+            evenly = f"n_antennas={self.n_antennas} on length_m={self.length_m:g}"
             raise ValueError(
-                f"n_antennas={self.n_antennas} on length_m={self.length_m:g} are {spacing:.4g} m "
+                f"{'two of antenna_x_m' if self.antenna_x_m else evenly} are {spacing:.4g} m "
                 f"apart, less than half a wavelength ({self.wavelength_m / 2:.4g} m)"
             )
         if self.tx_power_dbm - self.noise_dbm > MAX_POWER_OVER_NOISE_DB:
@@ -106,11 +150,38 @@ class Settings:
                 f"tx_power_dbm={self.tx_power_dbm:g} is more than {MAX_POWER_OVER_NOISE_DB} dB "
                 f"above noise_dbm={self.noise_dbm:g}"
             )
-        if self.waveguide_y_m is not None:
-            positions = checks.array("waveguide_y_m", self.waveguide_y_m, (self.n_waveguides,))
-            for y in positions:
-                checks.number("waveguide_y_m", y, -self.width_m / 2, self.width_m / 2)
-            object.__setattr__(self, "waveguide_y_m", tuple(positions.tolist()))
+
+    def _check_positions(self, name: str, count: int, extent: float) -> None:
+        if getattr(self, name) is not None:
+            positions = checks.array(name, getattr(self, name), (count,)).tolist()
+            for position in positions:
+                checks.number(name, position, -extent / 2, extent / 2)
+            object.__setattr__(self, name, tuple(positions))
+
+    def _check_drops(self) -> None:
+        if self.drops is None:
+            return
+        if not isinstance(self.drops, Drops):
+            raise ValueError(f"drops must be a pinch_env.Drops, not {type(self.drops).__name__}")
+        if self.placement != "uniform":
+            raise ValueError("drops and placement both say where users stand; give one")
+        for name, size in self.drops.sizes.items():
+            if getattr(self, name) != size:
+                raise ValueError(f"{name}={getattr(self, name)}, but the drops have {size}")
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The lengths of the kernels' axes."""
+        return types.sizes_of(self.n_users, self.n_waveguides, self.n_antennas)
+
+    @property
+    def is_papers_problem(self) -> bool:
+        """Whether the score is the sum rate, with each waveguide's power split to maximise it."""
+        return self.objective == "sum_rate" and self.power in OPTIMAL_POWER
+
+    @property
+    def is_faded(self) -> bool:
+        return self.blockage_per_m > 0 or self.fading is not None
 
     @property
     def n_actions(self) -> int:
@@ -128,6 +199,8 @@ class Settings:
     @property
     def antenna_x(self) -> types.Floats:
         """The (M,) antenna positions along every waveguide, in metres."""
+        if self.antenna_x_m is not None:
+            return np.array(self.antenna_x_m)
         return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
 
     @property
@@ -167,39 +240,6 @@ class MobileSettings(Settings):
         return self.speed_m_per_s * self.step_s
 
 
-def geometry_of(settings: Settings) -> types.Geometry:
-    """The kernels' view of the room. `feed` is η·√(P_t/σ²) with equation (3)'s phase and loss."""
-    from_feed = settings.antenna_x + settings.length_m / 2
-    level_db = (
-        settings.tx_power_dbm - settings.noise_dbm - settings.waveguide_loss_db_per_m * from_feed
-    )
-    amplitude = settings.wavelength_m / (4 * math.pi) * 10 ** (level_db / 20)
-    guided_phase = np.exp(-2j * math.pi * from_feed * settings.n_eff / settings.wavelength_m)
-    return types.Geometry(
-        antenna_x=settings.antenna_x,
-        waveguide_y=settings.waveguide_y,
-        feed=np.asarray(amplitude * guided_phase, np.complex128),
-        height=settings.height_m,
-        wavelength=settings.wavelength_m,
-        length=settings.length_m,
-        width=settings.width_m,
-        stride=settings.stride_m,
-    )
-
-
 def target_sinr(min_rate: float) -> float:
     """γ = 2^min_rate − 1."""
     return math.expm1(min_rate * math.log(2))
-
-
-def rules_of(settings: Settings) -> types.Rules:
-    """The kernels' view of the task."""
-    return types.Rules(
-        min_rate=settings.min_rate,
-        target_sinr=target_sinr(settings.min_rate),
-        power=POWER_MODES[settings.power],
-        order_by_channel=settings.sic_order == "channel",
-        reward=types.SUM_RATE if callable(settings.reward) else REWARDS[settings.reward],
-        lookahead=settings.observation == "lookahead",
-        max_steps=settings.episode_steps,
-    )

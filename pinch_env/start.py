@@ -1,5 +1,6 @@
 """How an episode starts: the reset options, checked, and the random draws."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,18 +8,29 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.core.channel import fill_distances
 from pinch_env.core.types import Bools, Complexes, Floats, Geometry, Ints
-from pinch_env.placement import PLACEMENTS
+from pinch_env.placement import placement_of
 from pinch_env.settings import MobileSettings, Settings
 
-OPTION_DIMENSIONS = {"users": 2, "assignment": 1, "active": 2, "waypoint_seed": 0}
+OPTION_DIMENSIONS = {
+    "users": 2,
+    "links": 3,
+    "assignment": 1,
+    "active": 2,
+    "waypoint_seed": 0,
+    "position_error": 2,
+}
+MOST_LINK_MISMATCH_DB = 40
+LARGEST_LINK = 1e12
 
 
 class Start(NamedTuple):
     """What is fixed about a new episode. None leaves a part to chance or to the usual rule."""
 
     users: Floats | None = None
+    links: Complexes | None = None
     configuration: tuple[Ints, Bools] | None = None
     waypoint_seed: int | None = None
+    position_error: Floats | None = None
     fading: Complexes | None = None
 
 
@@ -30,14 +42,32 @@ def read_options(settings: Settings, options: dict[str, Any] | None) -> Start:
         names.remove("waypoint_seed")
     for name in options:
         checks.choice("reset option", name, names)
-    users, assignment, active, seed = (options.get(name) for name in OPTION_DIMENSIONS)
+    users, links, assignment, active, seed, error = (options.get(n) for n in OPTION_DIMENSIONS)
     if (assignment is None) != (active is None):
         raise ValueError("the reset options 'assignment' and 'active' go together; give both")
+    if error is not None and settings.csi != "pilots":
+        raise ValueError("the reset option 'position_error' needs csi='pilots'")
+    if users is not None:
+        users = checked_users(settings, users)
+    if links is not None:
+        links = _checked_links(settings, links, users)
+        users = _under_strongest_antennas(settings, links) if users is None else users
     return Start(
-        users=None if users is None else checked_users(settings, users),
-        configuration=None if active is None else _configuration(settings, assignment, active),
-        waypoint_seed=None if seed is None else checks.count("waypoint_seed", seed, 0, 2**64 - 1),
+        users,
+        links,
+        None if active is None else checked_configuration(settings, assignment, active, "start"),
+        None if seed is None else checks.count("waypoint_seed", seed, 0, 2**64 - 1),
+        None if error is None else checks.array("position_error", error, (settings.n_users, 2)),
     )
+
+
+def check_drops(settings: Settings) -> None:
+    """Raise now what would otherwise stop some later episode."""
+    for index in range(len(settings.drops or ())):
+        try:
+            read_options(settings, settings.drops and settings.drops.options(index))
+        except ValueError as error:
+            raise ValueError(f"drop {index}: {error}") from None
 
 
 def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats:
@@ -53,7 +83,9 @@ def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats
     return users
 
 
-def _configuration(settings: Settings, assignment: Any, active: Any) -> tuple[Ints, Bools]:
+def checked_configuration(
+    settings: Settings, assignment: Any, active: Any, noun: str
+) -> tuple[Ints, Bools]:
     waveguides = np.arange(settings.n_waveguides)
     assignment = checks.array("assignment", assignment, (settings.n_users,))
     demand = f"a waveguide from 0 to {waveguides[-1]}"
@@ -62,27 +94,61 @@ def _configuration(settings: Settings, assignment: Any, active: Any) -> tuple[In
     checks.every("active", active, (active == 0) | (active == 1), "0 or 1")
     for k in waveguides:
         if k in assignment and not active[k].any():
-            raise ValueError(f"impossible start: waveguide {k} has users but no active antenna")
+            raise ValueError(f"impossible {noun}: waveguide {k} has users but no active antenna")
         if k not in assignment and active[k].any():
-            raise ValueError(f"impossible start: waveguide {k} has active antennas but no user")
+            raise ValueError(f"impossible {noun}: waveguide {k} has active antennas but no user")
     return assignment.astype(np.int64), active.astype(np.bool_)
+
+
+def _checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:
+    if settings.stride_m > 0:
+        raise ValueError("given links cannot follow users who walk; give positions alone")
+    if settings.is_faded:
+        raise ValueError("given links are used as they are; multiply fading and blockage into them")
+    if settings.csi == "pilots" and users is None:
+        raise ValueError("csi='pilots' starts from believed positions, so links need users too")
+    shape = settings.n_waveguides, settings.n_antennas, settings.n_users
+    links = checks.array("links", value, shape, complex)
+    checks.every("links", links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
+    # No line-of-sight link is stronger than one to a user right below its antenna.
+    below = settings.wavelength_m / (4 * math.pi * settings.height_m)
+    expected_db = 20 * math.log10(below) + settings.tx_power_dbm - settings.noise_dbm
+    strongest_db = 20 * math.log10(max(np.abs(links).max(), 1e-300))
+    if links.any() and abs(strongest_db - expected_db) > MOST_LINK_MISMATCH_DB:
+        raise ValueError(
+            f"the strongest link gives an SNR of {strongest_db:.0f} dB, but tx_power_dbm="
+            f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "
+            f"{expected_db:.0f} dB; links must include the factor √(P_t/σ²)"
+        )
+    return links
+
+
+def _under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:
+    """Stand-ins for unknown positions, which make each user's strongest link its nearest."""
+    k, m = np.divmod(np.abs(links).reshape(-1, settings.n_users).argmax(0), settings.n_antennas)
+    return np.column_stack([settings.antenna_x[m], settings.waveguide_y[k]])
 
 
 def complete(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
-    users, seed, fading = start.users, start.waypoint_seed, None
+    users, links, configuration, seed, error, fading = start
+    if users is None and settings.drops is not None:
+        drop = settings.drops.options(int(rng.integers(len(settings.drops))))
+        users, links, *_ = read_options(settings, drop)
     if users is None:
+        users = np.asarray(placement_of(settings)(rng, settings))
         if callable(settings.placement):
-            users = checked_users(settings, settings.placement(rng, settings), "placement's users")
-        else:
-            users = np.asarray(PLACEMENTS[settings.placement](rng, settings))
-    if settings.blockage_per_m > 0 or settings.fading is not None:
+            users = checked_users(settings, users, "placement's users")
+    if settings.is_faded:
         fading = _draw_fading(settings, geometry, users, rng)
     if seed is None and geometry.stride > 0:
         seed = int(rng.integers(2**63))
-    return Start(users, start.configuration, seed, fading)
+    if error is None and settings.csi == "pilots":
+        # A child generator, so that a seed gives the same rooms under either kind of knowledge.
+        error = rng.spawn(1)[0].normal(0, settings.position_error_m, users.shape)
+    return Start(users, links, configuration, seed, error, fading)
 
 
 def _draw_fading(

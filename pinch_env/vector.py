@@ -11,29 +11,44 @@ from gymnasium.vector.utils import batch_space
 
 from pinch_env import checks
 from pinch_env.actions import Actions
+from pinch_env.attributes import SettingsAsAttributes, checked_successor, fixed
 from pinch_env.core.step import OBSERVE, SKIP
-from pinch_env.core.types import REWARD, Bools, Floats, Floats32, Ints
-from pinch_env.observations import unflatten
+from pinch_env.core.types import Bools, Floats, Floats32, Ints
+from pinch_env.knowledge import Knowledge
+from pinch_env.memory import MAX_ENVS
+from pinch_env.observations import observation_space, unflatten
 from pinch_env.rendering.viewer import RENDER_FPS, Viewer
 from pinch_env.rewards import custom_reward
 from pinch_env.settings import MobileSettings, Settings
 from pinch_env.simulator import Simulator
 from pinch_env.start import OPTION_DIMENSIONS, Start, complete, read_options
 from pinch_env.threads import available_cores
+from pinch_env.vector_row import SHARED, Row
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
+UNKNOWN_SEED = -1  # as Gymnasium has it
 
 
-class PinchingAntennaVectorEnv(gymnasium.vector.VectorEnv[Floats32, Any, Any]):
+class PinchingAntennaVectorEnv(
+    SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, Any, Any]
+):
     """Many `PinchingAntennaEnv`s stepped in compiled code, with the results of `SyncVectorEnv`.
 
-    Arguments: those of the single environment, Gymnasium's `autoreset_mode`, and `num_threads`,
-    which defaults to all cores. Each reset option is one value for all rows, or has a leading axis
-    of `num_envs`. The option `reset_mask` resets only some rows.
+    Arguments: those of the single environment, Gymnasium's `autoreset_mode` and
+    `max_episode_steps`, and `num_threads`, which defaults to all cores. Each reset option is one
+    value for all rows, or has a leading axis of `num_envs`. The option `reset_mask` resets only
+    some rows. All rows share their settings.
     """
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
     settings_type: ClassVar[type[Settings]] = Settings
+    num_envs: int = fixed()
+    autoreset_mode: AutoresetMode = fixed()
+    actions: Actions = fixed()
+    action_space: Any = fixed()
+    observation_space: Any = fixed()
+    single_action_space: Any = fixed()
+    single_observation_space: Any = fixed()
 
     def __init__(
         self,
@@ -42,31 +57,78 @@ class PinchingAntennaVectorEnv(gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int | None = None,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **keywords: Any,
     ) -> None:
-        self.settings = settings = self.settings_type.from_keywords(keywords)
-        self.num_envs = checks.count("num_envs", num_envs, 1, 2**17)
+        settings = self.settings_type.from_keywords(keywords)
+        self.num_envs = checks.count("num_envs", num_envs, 1, MAX_ENVS)
         if num_threads is None:
             num_threads = max(1, min(available_cores(), num_envs // ENVS_PER_THREAD))
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        if render_mode is not None:
-            checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._viewer = Viewer()
         self.render_mode = render_mode
-        self._viewer = Viewer(render_mode)
-        self._simulator = Simulator(
-            settings, self.num_envs, checks.count("num_threads", num_threads, 1, 1024)
-        )
+        self.max_episode_steps = max_episode_steps
+        self._n_threads = checks.count("num_threads", num_threads, 1, 1024)
+        self._simulator = self._next_simulator = Simulator(settings, self.num_envs, self._n_threads)
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
         self.single_action_space = gymnasium.spaces.Discrete(settings.n_actions)
-        self.single_observation_space = self._simulator.observation_space
+        self.single_observation_space = observation_space(settings)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._generators: dict[int, np.random.Generator] = {}
+        self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # with their seeds
         self._over = np.zeros(self.num_envs, np.bool_)
         self._started = False
+
+    @property
+    def settings(self) -> Settings:
+        """Assigned settings take effect at the next reset. They must keep the spaces."""
+        return self._next_simulator.settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        settings = checked_successor(self.settings, settings)
+        if np.ptp(self._simulator.state.known.history.steps):
+            raise ValueError("the rows share their settings, but are out of step; reset them all")
+        self._next_simulator = Simulator(settings, self.num_envs, self._n_threads)
+
+    @property
+    def render_mode(self) -> str | None:
+        return self._viewer.mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        self._viewer.mode = mode and checks.choice(
+            "render_mode", mode, self.metadata["render_modes"]
+        )
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        """Episodes are truncated after this many steps, as by Gymnasium's `TimeLimit`."""
+        return self._time_limit
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, steps: int | None) -> None:
+        unlimited = steps is None or steps == -1
+        self._time_limit = (
+            None if unlimited else checks.count("max_episode_steps", steps, 1, 10**12)
+        )
+
+    @property
+    def np_random(self) -> Any:
+        """Each row's generator."""
+        return self.get_attr("np_random")
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        """Gives each row a child of it."""
+        self.set_attr("np_random", generator.spawn(self.num_envs))
+
+    @property
+    def np_random_seed(self) -> Any:
+        return self.get_attr("np_random_seed")
 
     def reset(
         self,
@@ -78,56 +140,97 @@ class PinchingAntennaVectorEnv(gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         chosen = self._chosen_rows(options.pop("reset_mask", None))
         rows = np.flatnonzero(chosen).tolist()
         seeds, starts = self._seeds(seed), self._starts(options)
-        fresh = [row for row in rows if seeds[row] is not None or row not in self._generators]
-        self._generators |= {row: seeding.np_random(seeds[row])[0] for row in fresh}
-        self._simulator.commands[:] = OBSERVE
+        fresh = [row for row in rows if seeds[row] is not None]
+        self._generators |= {row: seeding.np_random(seeds[row]) for row in fresh}
         self._stage({row: starts[row] for row in rows})
-        observations = self._simulator.advance()
+        self._simulator.state.command[~chosen] = OBSERVE
+        observations = self._advance()
         self._over[chosen] = False
-        self._started = True
         return observations, self._infos(chosen)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
-        simulator, reward_rule = self._simulator, self.settings.reward
         self._require_start()
         if self.autoreset_mode == AutoresetMode.DISABLED and self._over.any():
             raise gymnasium.error.ResetNeeded(
                 f"the episode in row {self._over.argmax()} is over; reset it with 'reset_mask'"
             )
-        simulator.commands[:] = self._checked(actions)
+        actions = self._checked(actions)
+        self._restart_finished()
+        simulator, reward_rule = self._simulator, self._simulator.settings.reward
+        simulator.state.action[:] = actions
         stepped = np.flatnonzero(~self._over).tolist() if callable(reward_rule) else []
         previous = {row: simulator.info(row) for row in stepped}
-        self._restart_finished()
-        observations = simulator.advance()
-        over = self._over = simulator.state.history.steps[:, 0] >= simulator.rules.max_steps
-        rewards = simulator.state.outcome.totals[:, REWARD].copy()
+        observations = self._advance()
+        rewards = simulator.state.known.outcome.reward.copy()
         if callable(reward_rule):
             for row, info in previous.items():
                 rewards[row] = custom_reward(reward_rule, info, simulator.info(row))
 
+        steps, truncates = (
+            simulator.state.known.history.steps,
+            isinstance(self.settings, MobileSettings),
+        )
+        ended = steps >= simulator.task.max_steps
+        terminated, truncated = ended & (not truncates), ended & truncates
+        if self._time_limit is not None:
+            truncated |= steps >= self._time_limit
+        over = self._over = terminated | truncated
         final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
             final = self._final_infos(observations, over)
-            simulator.commands[:] = SKIP
             self._restart_finished()
-            simulator.advance(observations)
+            self._simulator.state.command[~over] = SKIP
+            self._advance(observations)
             self._over = np.zeros_like(over)
-        truncates = isinstance(self.settings, MobileSettings)
-        infos = self._infos(np.ones_like(over)) | final
-        return observations, rewards, over & (not truncates), over & truncates, infos
+        return observations, rewards, terminated, truncated, self._infos(np.ones_like(over)) | final
 
     def action_masks(self) -> Bools:
         """(num_envs, A) True for each action that may be taken now."""
         self._require_start()
-        return self._simulator.state.history.mask.copy()
+        return self._simulator.state.known.history.mask.copy()
 
     def unflatten(self, observation: Any) -> dict[str, Any]:
         """Split observations into named arrays."""
         return unflatten(self.settings, observation)
 
     def render(self) -> Any:
-        self._require_start()
-        return tuple(self._viewer.render(self._simulator, row) for row in range(self.num_envs))
+        return self.call("render")
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a single environment's method, or read its attribute, for each row."""
+        found = (getattr(Row(self, row), name) for row in range(self.num_envs))
+        return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set `settings`, one setting, `render_mode` or `np_random`. A list has one for each row."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"values must list {self.num_envs}, one a row, not {len(values)}")
+        if name == "np_random":
+            self._generators = {row: (rng, UNKNOWN_SEED) for row, rng in enumerate(values)}
+        elif name not in SHARED:
+            raise AttributeError(f"setting {name!r} would have no effect on the rows")
+        elif any(not np.array_equal(value, values[0]) for value in values):
+            raise ValueError(
+                f"the rows of this batch share one {name}; use SyncVectorEnv for several"
+            )
+        else:
+            setattr(self, name, values[0])
+
+    def _advance(self, observations: Floats32 | None = None) -> Floats32:
+        self._started = False  # if a user's objective raises, the step is only half done
+        observations = self._simulator.advance(observations)
+        self._started = True
+        return observations
+
+    def _generator(self, row: int) -> tuple[np.random.Generator, int]:
+        if row not in self._generators:
+            self._generators[row] = seeding.np_random()
+        return self._generators[row]
 
     def _require_start(self) -> None:
         if not self._started:
@@ -176,13 +279,17 @@ class PinchingAntennaVectorEnv(gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         self._stage(dict.fromkeys(np.flatnonzero(self._over).tolist(), Start()))
 
     def _stage(self, starts: dict[int, Start]) -> None:
+        if not starts:
+            return
+        simulator, settings = self._next_simulator, self.settings
+        if simulator is not self._simulator and len(starts) < self.num_envs:
+            raise ValueError("new settings are waiting, which the rows share; reset them all")
         # Draw all first, so that a user's function that raises leaves every row as it was.
-        geometry = self._simulator.geometry
-        drawn = [
-            complete(s, self.settings, geometry, self._generators[r]) for r, s in starts.items()
-        ]
+        geometry = simulator.task.geometry
+        drawn = [complete(s, settings, geometry, self._generator(r)[0]) for r, s in starts.items()]
         for row, start in zip(starts, drawn, strict=True):
-            self._simulator.stage(row, start)
+            simulator.stage(row, start)
+        self._simulator = simulator
 
     def _infos(self, rows: Bools) -> dict[str, Any]:
         """Gymnasium's layout: zeros outside `rows`, and a mask `_key` beside each key."""
@@ -202,6 +309,11 @@ class PinchingAntennaVectorEnv(gymnasium.vector.VectorEnv[Floats32, Any, Any]):
             "final_info": self._infos(over),
             "_final_info": over.copy(),
         }
+
+
+def knowledge_of(batch: PinchingAntennaVectorEnv) -> Knowledge:
+    """Its `all_known` follows every row, and the rest follows the first."""
+    return Knowledge(batch._simulator)
 
 
 def _ndim(options: dict[str, Any], name: str) -> int:

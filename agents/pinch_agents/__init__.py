@@ -1,19 +1,17 @@
-"""Networks, training and shipped weights. Needs the extra `train`."""
+"""Shipped and trained agents. Playing one needs the plain install, and the rest the extra `train`."""
 
-from importlib.util import find_spec
+import importlib
+from typing import TYPE_CHECKING, Any
 
-for _library in ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "tensorboard"):
-    if find_spec(_library) is None:
-        raise ModuleNotFoundError(
-            f"agents need {_library}, from the extra: pip install 'pinch-env[train]'", name=_library
-        )
+from pinch_agents.agent import Agent, load
+from pinch_agents.extra import require_training_extra
+from pinch_agents.recipe import Recipe
 
-from pinch_agents.agent import Agent, load  # noqa: E402
-from pinch_agents.networks.network import RowNetwork  # noqa: E402
-from pinch_agents.policies import MaskableRowPolicy, RowPolicy, RowQPolicy  # noqa: E402
-from pinch_agents.recipe import Recipe  # noqa: E402
-from pinch_agents.training.loop import resume, train  # noqa: E402
-from pinch_agents.training.vec_env import PinchingAntennaVecEnv  # noqa: E402
+if TYPE_CHECKING:
+    from pinch_agents.networks.network import RowNetwork
+    from pinch_agents.policies import MaskableRowPolicy, RowPolicy, RowQPolicy
+    from pinch_agents.training.loop import resume, train
+    from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 
 __all__ = [
     "Agent",
@@ -27,3 +25,12 @@ __all__ = [
     "resume",
     "train",
 ]
+_NEED_TORCH = ("networks.network", "policies", "training.vec_env", "training.loop")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require_training_extra(name)
+    modules = (importlib.import_module(f"{__name__}.{module}") for module in _NEED_TORCH)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

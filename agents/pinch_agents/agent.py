@@ -1,26 +1,30 @@
 """A trained network as a policy."""
 
+import functools
 import os
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
-import torch
 
 from pinch_agents.checkpoint import Checkpoint
-from pinch_agents.recipe import Recipe
+from pinch_agents.extra import require_training_extra
+from pinch_agents.hints.hints import Hints
+from pinch_agents.networks.plain import PlainMlp, PlainRows
 from pinch_agents.run_folder import BEST_FILE, find_runs
-from pinch_agents.training.learners import action_scores, torch_threads, untrained_policy
-from pinch_baselines.policies.policy import episode_seed, single_env
+from pinch_baselines.policies.policy import Network, single_env
 from pinch_env import Settings
-from pinch_env.core.types import Bools, Floats32, Ints
+from pinch_env.arrays import Bools, Floats32, Ints
+from pinch_env.env import env_of
+from pinch_env.observations import observation_size
 
 SHIPPED = Path(__file__).with_name("shipped")
 
 
-class Agent:
+class Agent(Network):
     """Takes the valid action that its network scores highest, or samples if trained to.
 
     `load` makes one. `recipe` holds the settings of its training, `validation_score` what it
@@ -30,60 +34,107 @@ class Agent:
     def __init__(self, checkpoint: Checkpoint, name: str) -> None:
         self.recipe, self.name = checkpoint.recipe, name
         self.validation_score = checkpoint.history[-1].mean_score
-        with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
-            self.policy = untrained_policy(self.recipe)
-        checkpoint.restore(self.policy)
-        self._trained_on = self.recipe.validation_suites()[0].settings
-        self.observation = self._trained_on.observation
-        self._env: Any = None
+        self.observation, self.samples = self.recipe.observation, self.recipe.sample
+        self.note = " and ".join(self.recipe.hints) + " hints" * bool(self.recipe.hints)
+        self._checkpoint = checkpoint
+        kind = PlainMlp if self.recipe.network == "mlp" else PlainRows
+        try:
+            self._scores = kind(checkpoint.tensors)
+        except KeyError as error:
+            raise ValueError(
+                f"the weights in {checkpoint.source} do not fit its settings: {error} is missing"
+            ) from None
+        self._masks: Any = None
+        self._hints: Hints | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_env": None}
+        return vars(self) | {"_masks": None, "_hints": None, "_rng": None}
+
+    @functools.cached_property
+    def policy(self) -> Any:
+        """Once asked for, it is what plays, so changes to its weights count."""
+        require_training_extra("an agent's SB3 policy")
+        from pinch_agents.training.learners import restored_policy
+
+        return restored_policy(self._checkpoint)
+
+    @property
+    def evaluations(self) -> int | None:
+        """The partial scores behind its hints. The lookahead's rows are counted for it."""
+        if self._hints is None:
+            return None
+        return int(self._hints.memory.evaluations[0])
 
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if the network does not fit a system of this size."""
-        own, other = (
-            (each.n_users, each.n_waveguides, each.n_antennas)
-            for each in (self._trained_on, settings)
-        )
-        if self.recipe.network == "mlp" and own != other:
-            raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
+        if self.recipe.network == "mlp":
+            own, other = (
+                (each.n_users, each.n_waveguides, each.n_antennas)
+                for each in (self.recipe.validation_suites()[0].settings, settings)
+            )
+            if own != other:
+                raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
+
+    def warm_up(self, settings: Settings) -> None:
+        if self.recipe.network != "mlp":
+            env = env_of(Settings(n_users=2, n_antennas=2, observation=self.observation))
+            observation, _ = env.reset(seed=0)
+            self.reset(env)
+            self.act(observation)
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        room = single_env(env)
+        room = single_env(env).knowledge()
         self.check(room.settings)
         if room.settings.observation != self.observation:
             raise ValueError(
                 f"{self.name!r} needs observation={self.observation!r}, "
                 f"not {room.settings.observation!r}"
             )
-        self._env, self._rng = room, np.random.default_rng(episode_seed(room))
+        self._masks, self._size = single_env(env).action_masks, observation_size(room.settings)
+        self._rng = np.random.default_rng(room.seed()) if self.samples else None
+        self._hints = Hints(self.recipe.hints, room) if self.recipe.hints else None
 
     def act(self, observation: Floats32) -> int:
-        if self._env is None:
+        if self._masks is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
-        masks = self._env.action_masks()[None]
-        with torch_threads(1):  # for one observation, waking more threads only costs time
-            return int(choose(self.recipe, self.policy, observation[None], masks, self._rng)[0])
+        if np.shape(observation) != (self._size,):
+            raise ValueError(f"an observation has shape ({self._size},), not {np.shape(observation)}")
+        observations = np.array(observation, np.float32, ndmin=2)
+        if self._hints is not None:
+            observations = self._hints(observations)
+        if "policy" in vars(self):
+            from pinch_agents.training.learners import action_scores, torch_threads
+
+            with torch_threads(1):  # for one observation, waking more threads only costs time
+                scores = action_scores(self.policy, observations)
+        else:
+            scores = self._scores(observations)
+        return int(choose(scores, self._masks(), self._rng)[0])
 
 
-def choose(
-    recipe: Recipe, policy: Any, observations: Floats32, masks: Bools, rng: np.random.Generator
-) -> Ints:
-    """One valid action for each observation of a batch."""
-    with torch.inference_mode():
-        scores = action_scores(policy, torch.as_tensor(observations)).numpy()
-    if recipe.sample:
-        scores = scores + rng.gumbel(size=scores.shape)
-    actions: Ints = np.where(masks, scores, -np.inf).argmax(axis=1)
+def choose(scores: Floats32, masks: Bools, rng: np.random.Generator | None) -> Ints:
+    """One valid action for each row of a batch: the best, or with a generator a sample."""
+    noisy = scores if rng is None else scores + rng.gumbel(size=scores.shape)
+    actions: Ints = np.where(masks, noisy, -np.inf).argmax(1)
     return actions
 
 
-def load(source: str | os.PathLike[str] = "pretrained") -> Agent:
-    """Load `"pretrained"`, `"pretrained-mobile"`, a checkpoint file, or a run's best checkpoint.
+def load(source: str | os.PathLike[str] = "pretrained") -> Any:
+    """Load a shipped agent by name, a checkpoint file, a run's best checkpoint, or an SB3 zip.
 
-    From a folder of several seeds, it takes the best on validation.
+    From a folder of several seeds, it takes the best on validation. A zip gives a `Policy` that is
+    no `Agent`. It is a pickle, so trust it as you would code.
     """
+    path = Path(source)
+    if source not in shipped_names() and path.is_file() and zipfile.is_zipfile(path):
+        require_training_extra("an SB3 zip")
+        from pinch_agents.sb3_zip import load_zip
+
+        return load_zip(path)
+    return Agent(find_checkpoint(source), path.resolve().name)
+
+
+def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
     path = Path(source)
     if source in shipped_names():
         paths = [SHIPPED / f"{source}.safetensors"]
@@ -96,8 +147,7 @@ def load(source: str | os.PathLike[str] = "pretrained") -> Agent:
     else:
         names = ", ".join(shipped_names())
         raise ValueError(f"no agent {str(source)!r}: give a run's folder, a checkpoint, or {names}")
-    checkpoint = max(map(Checkpoint.load, paths), key=lambda each: each.history[-1].mean_score)
-    return Agent(checkpoint, path.resolve().name)
+    return max(map(Checkpoint.load, paths), key=lambda each: each.history[-1].mean_score)
 
 
 def shipped_names() -> Sequence[str]:

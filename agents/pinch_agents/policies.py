@@ -11,7 +11,8 @@ from torch import Tensor, nn
 
 from pinch_agents.networks.network import RowNetwork
 
-NETWORK_KEYWORDS = ("observation", "width")
+NETWORK_KEYWORDS = ("observation", "width", "n_hints", "compiled")
+MASKED = -1e8  # as in SB3
 
 
 class _ActorCritic(nn.Module):
@@ -40,6 +41,14 @@ class _TakesNetworkKeywords:
         inherited: dict[str, Any] = super()._get_constructor_parameters()  # type: ignore[misc]
         return inherited | self.network_keywords
 
+    def with_spaces(self: Any, observation_space: Any, action_space: Any) -> Any:
+        """A policy with these weights for a system of another size."""
+        spaces = {"observation_space": observation_space, "action_space": action_space}
+        with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
+            twin = type(self)(**self._get_constructor_parameters() | spaces)
+        twin.load_state_dict(self.state_dict())
+        return twin
+
 
 def _build_actor_critic(policy: Any, lr_schedule: Schedule) -> None:
     policy.mlp_extractor = _ActorCritic(RowNetwork(**policy.network_keywords))
@@ -50,9 +59,30 @@ def _build_actor_critic(policy: Any, lr_schedule: Schedule) -> None:
 
 
 class MaskableRowPolicy(_TakesNetworkKeywords, MaskableActorCriticPolicy):
-    """`MaskablePPO(MaskableRowPolicy, env)`."""
+    """`MaskablePPO(MaskableRowPolicy, env)`.
+
+    Its two methods for training normalise the scores once, where SB3's do so three times.
+    """
 
     _build = _build_actor_critic
+
+    def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> Any:
+        log_probabilities, values = self._outputs(obs, action_masks)
+        noise = 0 if deterministic else torch.rand_like(log_probabilities).log_().neg_().log_()
+        actions = (log_probabilities - noise).argmax(1)  # Gumbel's way to sample
+        return actions, values, log_probabilities.gather(1, actions[:, None])[:, 0]
+
+    def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> Any:
+        log_probabilities, values = self._outputs(obs, action_masks)
+        entropy = -(log_probabilities.softmax(1) * log_probabilities).sum(1)
+        return values, log_probabilities.gather(1, actions.long().view(-1, 1))[:, 0], entropy
+
+    def _outputs(self, obs: Tensor, masks: Any) -> tuple[Tensor, Tensor]:
+        scores, values = self.mlp_extractor(self.pi_features_extractor(obs.float()))
+        if masks is not None:
+            allowed = torch.as_tensor(masks, dtype=torch.bool, device=scores.device)
+            scores = torch.where(allowed.reshape(scores.shape), scores, MASKED)
+        return scores.log_softmax(1), values
 
 
 class RowPolicy(_TakesNetworkKeywords, ActorCriticPolicy):

@@ -2,11 +2,15 @@
 
 import dataclasses
 import json
+import os
 from collections.abc import Sequence
 from typing import Any, Self
 
-from pinch_baselines import Suite, make_suite
-from pinch_env import checks
+from pinch_agents.hints.hints import HINTS
+from pinch_baselines import SUITE_NAMES, Suite, make_suite
+from pinch_baselines.benchmark.suites import split_drops
+from pinch_baselines.rooms.drops_file import DROPS_SUFFIXES
+from pinch_env import Settings, checks
 
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn")
 NETWORKS = ("rows", "mlp")
@@ -49,6 +53,11 @@ class Recipe:
     checkpoint_steps: int = 100_000
     validation_drops: int = 128
     threads: int = 1
+    device: str = "cpu"
+    start_from: str | None = None
+    hints: Sequence[str] = ()
+    shaping: float = 0.0
+    reward_scale: float = 1.0
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -72,32 +81,84 @@ class Recipe:
         if not listed or not all(isinstance(system, dict) for system in self.systems):
             raise ValueError(f"systems must list tables of keywords, not {self.systems!r}")
         object.__setattr__(self, "systems", tuple(self.systems))
-        self._check_systems()
+        self._check_additions()
         try:
-            json.dumps(vars(self))
+            json.dumps(self.stored())
         except TypeError as error:
             raise ValueError(
-                f"a run stores its settings as JSON ({error}); to train with your own functions, "
-                "use PinchingAntennaVecEnv in a script"
+                f"a run stores its settings as JSON ({error}); give your own drops as a file in "
+                "suite, and for other functions than an objective use PinchingAntennaVecEnv"
             ) from None
+        if not self.has_own_drops:  # an agent must load without the file that it was trained on
+            self.check_systems()
 
-    def _check_systems(self) -> None:
+    def _check_additions(self) -> None:
+        if isinstance(self.suite, os.PathLike):
+            object.__setattr__(self, "suite", os.fspath(self.suite))
+        if not (isinstance(self.suite, str) and self.has_own_drops):
+            checks.choice("suite", self.suite, SUITE_NAMES)
+        if not isinstance(self.device, str) or not isinstance(self.start_from, str | None):
+            raise ValueError("device and start_from must be text")
+        given = [self.hints] if isinstance(self.hints, str) else self.hints
+        if not isinstance(given, list | tuple):
+            raise ValueError(f"hints must be a list of names, not {given!r}")
+        named = [checks.choice("hint", name, HINTS) for name in given]
+        object.__setattr__(self, "hints", tuple(name for name in HINTS if name in named))
+        if self.hints and (self.network, self.observation) != ("rows", "lookahead"):
+            raise ValueError("hints are columns of the lookahead, for the network 'rows'")
+        checks.number("reward_scale", self.reward_scale, 1e-9, 1e9)
+        if checks.number("shaping", self.shaping, 0, 1e9) and "balance" not in self.hints:
+            raise ValueError("shaping rewards what the hint 'balance' measures, so it needs that")
+
+    def check_systems(self) -> None:
         all_settings = [suite.settings for suite in self.validation_suites()]
         if len({settings.observation for settings in all_settings}) > 1:
             raise ValueError("all systems must use the same observation")
+        if len({str(settings.objective) for settings in all_settings}) > 1:
+            raise ValueError("all systems must use the same objective, as their scores are averaged")
         sizes = {(s.n_users, s.n_waveguides, s.n_antennas) for s in all_settings}
         if len(sizes) > 1 and self.network == "mlp":
             raise ValueError("the network 'mlp' fits one size of system; use 'rows' for several")
 
+    def stored(self) -> dict[str, Any]:
+        """The settings as a run stores them: an objective that is a function goes by its name."""
+        objective, env = self.env.get("objective"), self.env
+        if callable(objective):
+            env = env | {"objective": f"{objective.__module__}:{objective.__qualname__}"}
+        return vars(self) | {"env": env}
+
     def validation_suites(self) -> list[Suite]:
-        """One for each system. Training runs in the same environments, on random drops."""
-        # The lookahead is the same under every optimal power mode, so train on the fastest.
-        usual: dict[str, Any] = {"power": "exact"}
-        usual["reward"] = "delta" if self.suite == "mobile" else "best_gain"
-        drops: dict[str, Any] = {"n_drops": self.validation_drops, "split": "validation"}
+        """One for each system."""
+        suites = [self._suite(system, "validation") for system in self.systems]
+        most = [each.n_drops if self.has_own_drops else self.validation_drops for each in suites]
         return [
-            make_suite(self.suite, **usual | self.env | system | drops) for system in self.systems
+            dataclasses.replace(suite, n_drops=min(n_drops, self.validation_drops))
+            for suite, n_drops in zip(suites, most, strict=True)
         ]
+
+    def training_settings(self) -> list[Settings]:
+        """Those of validation, on random drops, or on those of a file that are not held out."""
+        all_settings = [self._suite(system, "test").settings for system in self.systems]
+        return [
+            each if each.drops is None else dataclasses.replace(each, drops=split_drops(each.drops)[0])
+            for each in all_settings
+        ]
+
+    def _suite(self, system: dict[str, Any], split: str) -> Suite:
+        given = {"reward": "delta" if self.suite == "mobile" else "best_gain"} | self.env | system
+        suite = make_suite(self.suite, split=split, **given)
+        if "power" in given or not suite.settings.is_papers_problem:
+            return suite
+        # The lookahead is the same under every optimal power mode, so train on the fastest.
+        return make_suite(self.suite, split=split, **given, power="exact")
+
+    @property
+    def has_own_drops(self) -> bool:
+        return self.suite.lower().endswith(DROPS_SUFFIXES)
+
+    @property
+    def observation(self) -> str:
+        return str((self.env | self.systems[0]).get("observation", Settings.observation))
 
     @property
     def peak_learning_rate(self) -> float:

@@ -1,17 +1,18 @@
 """The files of a training run."""
 
 import contextlib
+import dataclasses
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import filelock
-
 from pinch_agents.recipe import Recipe
+from pinch_baselines import make_suite
 from pinch_baselines.support import files
+from pinch_env.user_objective import objective_from
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
 
 
@@ -29,18 +30,46 @@ def create_run(folder: Path, recipe: Recipe) -> None:
             check_unused(folder)
         about = {
             "format": RUN_FORMAT,
-            "recipe": vars(recipe),
+            "recipe": recipe.stored(),
+            "needs": needs_of(recipe),
             "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
             "versions": files.versions(),
         }
         files.write_json(folder / RUN_FILE, about)
 
 
-def read_recipe(folder: Path) -> Recipe:
-    recipe = files.read_json(folder / RUN_FILE, RUN_FORMAT).get("recipe")
-    if not isinstance(recipe, dict):
+def needs_of(recipe: Recipe) -> dict[str, str]:
+    """What a run needs in order to resume, beyond its folder."""
+    needs, objective = {}, recipe.stored()["env"].get("objective", "")
+    if ":" in objective:
+        needs["objective"] = objective
+    if recipe.has_own_drops:
+        needs["drops"] = repr(make_suite(recipe.suite).settings.drops)
+    return needs
+
+
+def read_recipe(folder: Path, objective: Callable[..., float] | None = None) -> Recipe:
+    """The run's recipe, once it is clear that what it needs is at hand."""
+    about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
+    if not isinstance(about.get("recipe"), dict):
         raise ValueError(f"{folder / RUN_FILE} is damaged: it has no recipe")
-    return Recipe.from_keywords(recipe)
+    recipe, needs = Recipe.from_keywords(about["recipe"]), about.get("needs", {})
+    if needs.get("drops") != needs_of(recipe).get("drops"):
+        raise ValueError(f"{recipe.suite} has changed: the run in {folder} used {needs.get('drops')}")
+    name = needs.get("objective")
+    if objective is not None:
+        if name is None or objective.__qualname__ != name.partition(":")[2]:
+            raise ValueError(f"the run in {folder} used {name or 'no function'} as its objective")
+        return dataclasses.replace(recipe, env=recipe.env | {"objective": objective})
+    try:
+        if name is not None:
+            objective_from(name)
+    except ValueError as error:
+        raise ValueError(
+            f"the run in {folder} needs its objective {name}; make that importable, or call "
+            f"resume(folder, objective=function) ({error})"
+        ) from None
+    return recipe
 
 
 def find_runs(folder: Path) -> list[Path]:
@@ -56,6 +85,8 @@ def find_runs(folder: Path) -> list[Path]:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep two processes out of one run. The system frees the lock if its holder is killed."""
+    import filelock
+
     lock = filelock.FileLock(folder / ".lock")
     try:
         lock.acquire(timeout=0)

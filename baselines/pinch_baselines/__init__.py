@@ -2,10 +2,12 @@
 
 from pinch_baselines.benchmark.episodes import DropResult
 from pinch_baselines.benchmark.evaluation import evaluate
+from pinch_baselines.benchmark.exchange import export
 from pinch_baselines.benchmark.report import Report, Summary
 from pinch_baselines.benchmark.suites import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.policies.policy import Policy
 from pinch_baselines.policies.registry import POLICY_NAMES, make_policy
+from pinch_baselines.policies.solver import from_solver
 from pinch_baselines.support.estimates import Estimate
 
 __all__ = [
@@ -18,6 +20,8 @@ __all__ = [
     "Suite",
     "Summary",
     "evaluate",
+    "export",
+    "from_solver",
     "make_policy",
     "make_suite",
 ]

@@ -1,15 +1,15 @@
 """The spherical-wave channel: equations (1) to (3), (8) and (11) of the paper."""
 
+import cmath
 import math
+
+import numpy as np
 
 from pinch_env.core.jit import inline_kernel, kernel
 from pinch_env.core.types import Complexes, Floats, Geometry
 
 BEAM_PHASES = 12
-BEAMS = tuple(
-    complex(math.cos(2 * math.pi * i / BEAM_PHASES), math.sin(2 * math.pi * i / BEAM_PHASES))
-    for i in range(BEAM_PHASES)
-)
+BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BEAM_PHASES)])
 
 
 @inline_kernel
@@ -28,29 +28,43 @@ def fill_distances(geometry: Geometry, users: Floats, distances: Floats) -> None
                 distances[k, m, n] = link_distance(geometry, k, m, users[n, 0], users[n, 1])
 
 
+@inline_kernel
+def line_of_sight(geometry: Geometry, k: int, m: int, x: float, y: float) -> complex:
+    """One term of the sum in equation (8), times √(P_t/σ²)."""
+    distance = link_distance(geometry, k, m, x, y)
+    turns = distance / geometry.wavelength
+    angle = -2 * math.pi * (turns - math.floor(turns + 0.5))
+    return complex(
+        geometry.feed[m] * complex(math.cos(angle) / distance, math.sin(angle) / distance)
+    )
+
+
 @kernel
 def fill_links(geometry: Geometry, users: Floats, fading: Complexes, links: Complexes) -> None:
-    """Write the (K, M, N) terms of the sum in equation (8), times √(P_t/σ²)."""
+    """Write the (K, M, N) links. `fading` multiplies them, unless it is empty."""
     for k in range(links.shape[0]):
         largest = 0.0
         for m in range(links.shape[1]):
             for n in range(links.shape[2]):
-                distance = link_distance(geometry, k, m, users[n, 0], users[n, 1])
-                turns = distance / geometry.wavelength
-                angle = -2 * math.pi * (turns - math.floor(turns + 0.5))
-                wave = complex(math.cos(angle) / distance, math.sin(angle) / distance)
-                link = geometry.feed[m] * wave * fading[k, m, n]
-                links[k, m, n] = link
-                largest = max(largest, abs(link.real), abs(link.imag))
-        _round_to_grid(links[k], largest * links.shape[1])
+                link = line_of_sight(geometry, k, m, users[n, 0], users[n, 1])
+                largest = max(largest, max(abs(link.real), abs(link.imag)))
+                links[k, m, n] = link * fading[k, m, n] if len(fading) else link
+        round_to_grid(links[k], largest * links.shape[1])
 
 
 @inline_kernel
-def _round_to_grid(links: Complexes, largest_sum: float) -> None:
-    """Drop the last few bits, so that every sum of links is exact in floating point.
+def round_to_grid(links: Complexes, usual_sum: float) -> None:
+    """Drop the last few bits of a waveguide's (M, N) links, so that every sum of them is exact.
 
-    A channel can then be updated one antenna at a time for ever without drifting.
+    A channel can then be updated one antenna at a time for ever without drifting. The grid suits
+    sums up to `usual_sum`, and is coarser only where it must be.
     """
+    largest_sum = usual_sum
+    for n in range(links.shape[1]):
+        total = 0.0
+        for m in range(links.shape[0]):
+            total += max(abs(links[m, n].real), abs(links[m, n].imag))
+        largest_sum = max(largest_sum, total)
     shift = math.ldexp(1.5, math.frexp(largest_sum)[1] + 1)
     for m in range(links.shape[0]):
         for n in range(links.shape[1]):
@@ -75,7 +89,7 @@ def interference(received: Floats, k: int, n: int) -> float:
     return total
 
 
-@kernel
+@inline_kernel
 def measure_reach(links: Complexes, reach: Floats, beam_phase: Complexes) -> None:
     """Estimate the power that each waveguide could focus on each user, and at which phase.
 
@@ -87,6 +101,8 @@ def measure_reach(links: Complexes, reach: Floats, beam_phase: Complexes) -> Non
             for beam in BEAMS:
                 energy = 0.0
                 for m in range(links.shape[1]):
-                    energy += max((links[k, m, n] * beam.conjugate()).real, 0.0) ** 2
+                    link = links[k, m, n]
+                    along = max(link.real * beam.real + link.imag * beam.imag, 0.0)
+                    energy += along * along
                 if energy > reach[k, n]:
                     reach[k, n], beam_phase[k, n] = energy, beam

@@ -1,9 +1,9 @@
 """What actions do to the waveguide assignment and the active antennas."""
 
 from pinch_env.core.channel import received_power
-from pinch_env.core.intrinsics import copy_into
+from pinch_env.core.intrinsics import clear, copy_into
 from pinch_env.core.jit import inline_kernel
-from pinch_env.core.types import Bools, Configuration, Floats, Geometry, Scratch
+from pinch_env.core.types import Bools, Configuration, Floats, Geometry, Trial
 
 MOVE, TOGGLE, HOLD = range(3)
 
@@ -87,7 +87,7 @@ def apply_action(config: Configuration, action: int) -> None:
 @inline_kernel
 def toggle(config: Configuration, k: int, m: int) -> None:
     """Flip one antenna and update the channels in O(N)."""
-    sign = -1 if config.active[k, m] else 1
+    sign = toggle_sign(config, k, m)
     config.active[k, m] = sign > 0
     config.n_active[k] += sign
     for n in range(len(config.assignment)):
@@ -109,34 +109,47 @@ def move(config: Configuration, n: int, k: int) -> None:
     if config.n_members[k] == 1:
         toggle(config, k, config.nearest_antenna[n])
     if config.n_members[source] == 0:
-        for m in range(config.active.shape[1]):
-            if config.active[source, m]:
-                toggle(config, source, m)
+        clear(config.active[source])
+        clear(config.channel[source])
+        clear(config.received[source])
+        config.n_active[source] = 0
 
 
 @inline_kernel
-def preview(config: Configuration, kind: int, k: int, index: int, scratch: Scratch) -> None:
-    """Write the assignment and received powers that a valid action would give to `scratch`."""
-    copy_into(config.assignment, scratch.assignment)
-    copy_into(config.received, scratch.received)
-    if kind == TOGGLE:
-        _preview_toggle(config, k, index, scratch.received)
-    elif kind == MOVE:
+def present(config: Configuration, trial: Trial) -> None:
+    """Put the configuration itself on trial."""
+    copy_into(config.assignment, trial.assignment)
+    copy_into(config.received, trial.received)
+    copy_into(config.n_active, trial.n_active)
+
+
+@inline_kernel
+def preview(config: Configuration, kind: int, k: int, index: int, trial: Trial) -> None:
+    """Put the configuration that a valid action would give on trial."""
+    present(config, trial)
+    if kind == MOVE:
         source = config.assignment[index]
-        scratch.assignment[index] = k
-        if config.n_members[k] == 0:
-            _preview_toggle(config, k, config.nearest_antenna[index], scratch.received)
+        trial.assignment[index] = k
         if config.n_members[source] == 1:
-            scratch.received[source, :] = 0.0
+            clear(trial.received[source])
+            trial.n_active[source] = 0
+    if kind == TOGGLE or (kind == MOVE and config.n_members[k] == 0):
+        m = index if kind == TOGGLE else config.nearest_antenna[index]
+        trial.n_active[k] += toggle_sign(config, k, m)
+        for n in range(len(config.assignment)):
+            trial.received[k, n] = received_after_toggle(config, k, m, n)
 
 
 @inline_kernel
-def _preview_toggle(config: Configuration, k: int, m: int, received: Floats) -> None:
-    sign = -1 if config.active[k, m] else 1
-    n_active = config.n_active[k] + sign
-    for n in range(len(config.assignment)):
-        channel = config.channel[k, n] + scaled(config.links[k, m, n], sign)
-        received[k, n] = received_power(channel, n_active)
+def toggle_sign(config: Configuration, k: int, m: int) -> int:
+    return int(1 - 2 * config.active[k, m])
+
+
+@inline_kernel
+def received_after_toggle(config: Configuration, k: int, m: int, n: int) -> float:
+    sign = toggle_sign(config, k, m)
+    channel = config.channel[k, n] + scaled(config.links[k, m, n], sign)
+    return received_power(channel, config.n_active[k] + sign)
 
 
 @inline_kernel
@@ -151,7 +164,7 @@ def nearest(positions: Floats, position: float) -> int:
 @inline_kernel
 def start_nearest(geometry: Geometry, users: Floats, config: Configuration) -> None:
     """Lines 2 and 3 of Algorithm 1: each user on its nearest waveguide and antenna."""
-    config.active[:, :] = False
+    clear(config.active)
     for n in range(len(users)):
         config.assignment[n] = nearest(geometry.waveguide_y, users[n, 1])
         config.active[config.assignment[n], config.nearest_antenna[n]] = True
@@ -160,12 +173,12 @@ def start_nearest(geometry: Geometry, users: Floats, config: Configuration) -> N
 @inline_kernel
 def rebuild(config: Configuration) -> None:
     """Derive the counts and channels from `links`, `assignment` and `active`."""
-    config.n_members[:] = 0
-    config.n_active[:] = 0
-    config.channel[:, :] = 0
-    config.received[:, :] = 0
-    for k in config.assignment:
-        config.n_members[k] += 1
+    clear(config.n_members)
+    clear(config.n_active)
+    clear(config.channel)
+    clear(config.received)
+    for n in range(len(config.assignment)):
+        config.n_members[config.assignment[n]] += 1
     for k in range(config.active.shape[0]):
         for m in range(config.active.shape[1]):
             if config.active[k, m]:

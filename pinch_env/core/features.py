@@ -6,54 +6,52 @@ from pinch_env.core.jit import inline_kernel
 from pinch_env.core.types import Floats32
 
 BOUND = 8.0
-# These are written as ratios, and shown as the factor times their log2.
-RATIOS = {
-    "signal_change": 1 / 2,
-    "interference_change": 1 / 2,
-    "load_change": 1,
-    "mover_sinr_change": 1 / 4,
-    "focus_signal_change": 2,
-    "leak_change": 1 / 2,
-    "leak_level": 1 / 4,
-    "focus_reach": 1 / 8,
-    "focus_shortfall": 1 / 2,
-    "load": 1,
-}
-# These are shown as the factor times the value.
-VALUES = {
-    "leak_1": 1,
-    "leak_2": 1,
-    "focus_is_last": 1,
-    "user_share": 1,
-    "antenna_share": 1,
-    "score": 1 / 16,
-    "progress": 1,
-    "min_rate": 2,
-    "waveguide_share": 1,
-    "valid": 1,
-    "move": 1,
-    "toggle": 1,
-    "recency": 1,
-    "usage": 1 / 2,
-    "gain": 1 / 2,
-    "gain_over_best": 1 / 2,
-    "reach_change": 4,
-    "alignment": 1,
-    "leak_step_1_real": 1,
-    "leak_step_1_imag": 1,
-    "leak_step_2_real": 1,
-    "leak_step_2_imag": 1,
-}
-FEATURES = (*RATIOS, *VALUES)
-N_FEATURES, N_RATIOS = len(FEATURES), len(RATIOS)
-FACTORS = np.array([*RATIOS.values(), *VALUES.values()], np.float32)
+_factors: dict[str, float] = {}
 
-SIGNAL_CHANGE, INTERFERENCE_CHANGE, LOAD_CHANGE, MOVER_SINR_CHANGE = range(4)
-FOCUS_SIGNAL_CHANGE, LEAK_CHANGE, LEAK_LEVEL, FOCUS_REACH, FOCUS_SHORTFALL, LOAD = range(4, 10)
-LEAK_1, LEAK_2, FOCUS_IS_LAST, USER_SHARE, ANTENNA_SHARE = range(10, 15)
-SCORE, PROGRESS, MIN_RATE, WAVEGUIDE_SHARE = range(15, 19)
-VALID, IS_MOVE, IS_TOGGLE, RECENCY, USAGE, GAIN, GAIN_OVER_BEST = range(19, 26)
-REACH_CHANGE, ALIGNMENT, LEAK_STEP = range(26, 29)
+
+def _column(name: str, factor: float = 1) -> int:
+    _factors[name] = factor
+    return len(_factors) - 1
+
+
+# These are written as ratios, and shown as the factor times their log2.
+SIGNAL_CHANGE = _column("signal_change", 1 / 2)
+INTERFERENCE_CHANGE = _column("interference_change", 1 / 2)
+LOAD_CHANGE = _column("load_change")
+MOVER_SINR_CHANGE = _column("mover_sinr_change", 1 / 4)
+FOCUS_SIGNAL_CHANGE = _column("focus_signal_change", 2)
+LEAK_CHANGE = _column("leak_change", 1 / 2)
+LEAK_LEVEL = _column("leak_level", 1 / 4)
+FOCUS_REACH = _column("focus_reach", 1 / 8)
+FOCUS_SHORTFALL = _column("focus_shortfall", 1 / 2)
+LOAD = _column("load")
+N_RATIOS = len(_factors)
+# These are shown as the factor times the value.
+LEAK_1 = _column("leak_1")
+LEAK_2 = _column("leak_2")
+FOCUS_IS_LAST = _column("focus_is_last")
+USER_SHARE = _column("user_share")
+ANTENNA_SHARE = _column("antenna_share")
+SCORE = _column("score", 1 / 16)
+PROGRESS = _column("progress")
+MIN_RATE = _column("min_rate", 2)
+WAVEGUIDE_SHARE = _column("waveguide_share")
+VALID = _column("valid")
+IS_MOVE = _column("move")
+IS_TOGGLE = _column("toggle")
+RECENCY = _column("recency")
+USAGE = _column("usage", 1 / 2)
+GAIN = _column("gain", 1 / 2)
+GAIN_OVER_BEST = _column("gain_over_best", 1 / 2)
+REACH_CHANGE = _column("reach_change", 4)
+ALIGNMENT = _column("alignment")
+LEAK_STEP_1_REAL = _column("leak_step_1_real")
+LEAK_STEP_1_IMAG = _column("leak_step_1_imag")
+LEAK_STEP_2_REAL = _column("leak_step_2_real")
+LEAK_STEP_2_IMAG = _column("leak_step_2_imag")
+
+FEATURES, N_FEATURES = tuple(_factors), len(_factors)
+FACTORS = np.array(list(_factors.values()), np.float32)
 
 
 @inline_kernel
@@ -69,7 +67,7 @@ def scale_rows(rows: Floats32) -> None:
     for action in range(len(rows)):
         for column in range(N_FEATURES):
             value = rows[action, column]
-            shown = _log2(value) if column < N_RATIOS else value
+            shown = rough_log2(value) if column < N_RATIOS else value
             rows[action, column] = bounded(FACTORS[column] * shown)
 
 
@@ -79,7 +77,7 @@ def bounded(value: np.float32) -> np.float32:
 
 
 @inline_kernel
-def _log2(ratio: np.float32) -> np.float32:
+def rough_log2(ratio: np.float32) -> np.float32:
     """log2 to within 1e-5, which is all that a feature needs, without a library call."""
     raw = np.float32(ratio).view(np.int32)
     exponent = np.int32(raw - 0x3F3504F3) >> 23  # leaves a mantissa between √½ and √2

@@ -1,10 +1,11 @@
-"""Two operations that Numba lacks without its runtime. Only kernels can call them."""
+"""Operations that Numba lacks without its runtime, or compiles slowly. Only kernels can call them."""
 
 from typing import Any
 
 import numba
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 
 def _fetch_and_add(typing_context: Any, counter: Any, amount: Any) -> Any:
@@ -29,5 +30,36 @@ def _copy_into(typing_context: Any, source: Any, target: Any) -> Any:
     return numba.void(source, target), generate
 
 
+def _clear(typing_context: Any, target: Any) -> Any:
+    """Fill a contiguous array with zeros."""
+    if target.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(target)(context, builder, arguments[0])
+        cgutils.memset(builder, array.data, builder.mul(array.nitems, array.itemsize), 0)
+
+    return numba.void(target), generate
+
+
+def _as_rows(typing_context: Any, vector: Any, width: Any) -> Any:
+    """`vector.reshape(-1, width)`."""
+    matrix = vector.copy(ndim=2)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        old = context.make_array(vector)(context, builder, arguments[0])
+        new = context.make_array(matrix)(context, builder)
+        shape = [builder.udiv(old.nitems, arguments[1]), arguments[1]]
+        size = cgutils.intp_t(vector.dtype.bitwidth // 8)
+        populate_array(
+            new, old.data, shape, [builder.mul(size, shape[1]), size], size, None
+        )
+        return new._getvalue()
+
+    return matrix(vector, numba.int64), generate
+
+
+as_rows = intrinsic(_as_rows)
 fetch_and_add = intrinsic(_fetch_and_add)
 copy_into = intrinsic(_copy_into)
+clear = intrinsic(_clear)

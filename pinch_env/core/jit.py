@@ -1,67 +1,95 @@
-"""The decorators that compile the model, and where their machine code is cached."""
+"""The decorators that compile the model. `cache.py` keeps their machine code.
+
+A *kernel* is called from Python, and an *inline kernel* from other kernels. A *stage* is one of
+several ways to do a job, such as a power rule. Kernels reach it by address, through `call`, so only
+the stages in use are compiled, and each only once.
+"""
 
 import functools
-import hashlib
 import inspect
-import os
-import tempfile
+import typing
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from pinch_env.core.cache import cached_njit
+from pinch_env.core.inlining import make_inlinable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-CORE = Path(__file__).parent
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
 # No fast-math flag here may change a rounding: previews must equal the real step bit for bit.
 OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfunc_wrapper": True}
+PLAIN_TYPES = {int: numba.int64, NDArray[np.float32]: numba.float32[::1]}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and cannot allocate."""
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
-    # Numba reads CACHE_DIR while it decorates, so other users of Numba never see this value.
-    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
-    try:
-        decorate = numba.njit(cache=folder is not None, nogil=True, **OPTIONS)
-        return cast(Function, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = configured
+    return cast(Function, cached_njit(function, nogil=True, **OPTIONS))
 
 
 def inline_kernel(function: Function) -> Function:
     """Compile a function into the kernels that call it. From Python it runs as written."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    make_inlinable(function, OPTIONS)
+    return function
 
 
 def bind(function: Function, arguments: tuple[Any, ...]) -> Function:
     """Return a kernel's machine code for arguments of exactly these types.
 
-    Calling it skips Numba's type lookup, which costs more than a step.
+    Calling it skips Numba's type lookup.
     """
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
-@functools.cache
-def _cache_folder(source_folder: Path) -> str | None:
-    """Return a writable folder named after the sources, or None where nothing is writable.
+class Stage:
+    """A function of records, whole numbers and float32 vectors that returns a float or nothing."""
 
-    Numba notices edits to a function's own file only, and would keep running a stale callee.
-    """
-    digest = hashlib.sha256()
-    for folder in sorted({CORE, source_folder}):
-        for source in sorted(folder.glob("*.py")):
-            digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    roots = (numba.config.CACHE_DIR, source_folder / "__pycache__", Path(user_cache, "pinch-env"))
-    for root in filter(None, roots):
-        candidate = Path(root, f"numba-{digest.hexdigest()[:16]}")
-        try:
-            candidate.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=candidate).close()
-        except OSError:
-            continue
-        return str(candidate)
-    return None
+    def __init__(self, dispatcher: Any) -> None:
+        self.dispatcher = dispatcher
+
+    @functools.cached_property
+    def address(self) -> int:
+        """Where the machine code starts. Asking compiles it, for the annotated types."""
+        function = self.dispatcher.py_func
+        hints = typing.get_type_hints(function)
+        names = inspect.signature(function).parameters
+        arguments = [PLAIN_TYPES.get(hints[n]) or hints[n]._numba_type_ for n in names]
+        returned = numba.float64 if hints["return"] is float else numba.void
+        self.dispatcher.compile(returned(*arguments))
+        compiled = self.dispatcher.overloads[tuple(arguments)]
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def stage(function: Callable[..., float | None]) -> Stage:
+    return Stage(cached_njit(function, no_cpython_wrapper=True, **OPTIONS))
+
+
+def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
+    """Run a stage, and return its value. A stage of None does nothing."""
+    types = [numba.types.unliteral(argument) for argument in arguments]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, result = context.call_conv, cgutils.alloca_once_value(builder, _zero(context))
+        with builder.if_then(cgutils.is_not_null(builder, values[0])):
+            kind = convention.get_function_type(numba.float64, types).as_pointer()
+            function = builder.inttoptr(values[0], kind)
+            given = cgutils.unpack_tuple(builder, values[1])
+            status, value = convention.call_function(builder, function, numba.float64, types, given)
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            builder.store(value, result)
+        return builder.load(result)
+
+    return numba.float64(numba.int64, numba.types.StarArgTuple.from_types(types)), generate
+
+
+def _zero(context: Any) -> Any:
+    return context.get_constant(numba.float64, 0.0)
+
+
+call: Callable[..., float] = intrinsic(_call)

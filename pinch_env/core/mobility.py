@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pinch_env.core.jit import inline_kernel
-from pinch_env.core.types import Geometry, Room, Stream
+from pinch_env.core.jit import inline_kernel, stage
+from pinch_env.core.types import Geometry, Room, State, Stream, Task
 
 
 @inline_kernel
@@ -25,10 +25,14 @@ def draw_waypoint(geometry: Geometry, room: Room, n: int) -> None:
     room.waypoints[n, 1] = (uniform(room.stream) - 0.5) * geometry.width
 
 
-@inline_kernel
-def walk(geometry: Geometry, room: Room) -> None:
+@stage
+def walk(state: State, task: Task) -> None:
     """Move each user one stride towards its waypoint, turning to a new one on arrival."""
+    geometry, room = task.geometry, state.room
     for n in range(len(room.users)):
+        if state.known.history.steps == 0:
+            draw_waypoint(geometry, room, n)
+            continue
         left = geometry.stride
         while left > 0:
             along = room.waypoints[n, 0] - room.users[n, 0]

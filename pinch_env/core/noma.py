@@ -8,15 +8,20 @@ import math
 
 from pinch_env.core.channel import interference
 from pinch_env.core.jit import inline_kernel
-from pinch_env.core.types import Floats, Ints
+from pinch_env.core.types import Floats, Ints, Number
 
 OUTAGE_TOLERANCE = 1e-9
 FAINTEST_SIGNAL = 1e-60  # keeps the cost of a zero channel finite; its rate still rounds to 0
 
 
 @inline_kernel
+def cost_of(signal: Number, disturbance: Number) -> Number:
+    return (1 + disturbance) / max(signal, FAINTEST_SIGNAL)
+
+
+@inline_kernel
 def user_cost(received: Floats, k: int, n: int) -> float:
-    return float((1 + interference(received, k, n)) / max(received[k, n], FAINTEST_SIGNAL))
+    return float(cost_of(received[k, n], interference(received, k, n)))
 
 
 @inline_kernel
@@ -65,10 +70,10 @@ def in_outage(rate: float, min_rate: float) -> bool:
 
 
 @inline_kernel
-def sum_rates(rates: Floats, min_rate: float) -> tuple[float, float]:
-    """Return a waveguide's share of `sum_rate` and of `qos_sum_rate`."""
+def sum_rates(rates: Floats, min_rate: float) -> tuple[float, bool]:
+    """Return a waveguide's sum rate, and whether it counts towards `qos_sum_rate`."""
     total, served = 0.0, True
-    for rate in rates:
-        total += rate
-        served &= not in_outage(rate, min_rate)
-    return total, total if served else 0.0
+    for i in range(len(rates)):
+        total += rates[i]
+        served &= not in_outage(rates[i], min_rate)
+    return total, served

@@ -2,7 +2,7 @@
 
 import math
 
-from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.jit import inline_kernel
 from pinch_env.core.power import rate_product, simplex_corners, surplus_to_power, tangent_gap
 from pinch_env.core.types import Floats
 
@@ -10,7 +10,7 @@ TOLERANCE = 0.01  # bit/s/Hz
 ITERATIONS_PER_USER = 1000
 
 
-@kernel
+@inline_kernel
 def polyblock_power(
     cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
 ) -> tuple[int, float]:

@@ -7,15 +7,16 @@ where i counts from 0 and spare = 1 − `minimum_power`.
 
 import math
 
+from pinch_env.core.intrinsics import clear
 from pinch_env.core.jit import inline_kernel
-from pinch_env.core.types import Floats
+from pinch_env.core.types import Floats, Number
 
 
 @inline_kernel
 def fixed_power(power: Floats) -> None:
     size = len(power)
     for i in range(size):
-        power[i] = (2 * (size - 1 - i) + 1) / size**2
+        power[i] = (2 * (size - 1 - i) + 1) / (size * size)
 
 
 @inline_kernel
@@ -23,8 +24,14 @@ def minimum_power(cost: Floats, target_sinr: float) -> float:
     """The share of the waveguide's power that just meets all targets; above 1, nothing does."""
     needed = 0.0
     for i in range(len(cost) - 1, -1, -1):
-        needed = (1 + target_sinr) * needed + target_sinr * cost[i]
+        needed = with_earlier_user(needed, cost[i], target_sinr)
     return needed
+
+
+@inline_kernel
+def with_earlier_user(needed: Number, cost: Number, target_sinr: float) -> Number:
+    """The `minimum_power` after a user is put first, who must outshine the others' power."""
+    return (1 + target_sinr) * needed + target_sinr * cost
 
 
 @inline_kernel
@@ -32,16 +39,44 @@ def exact_power(cost: Floats, target_sinr: float, power: Floats) -> None:
     """The optimum of a feasible waveguide: the target for all but the last, who gets the rest."""
     size = len(cost)
     # Building up from the last user subtracts nothing, so even tiny powers meet their targets.
-    power[:] = 0.0
+    clear(power)
     power[size - 1] = (1 - minimum_power(cost, target_sinr)) / (1 + target_sinr) ** (size - 1)
     surplus_to_power(power, cost, target_sinr, power)
 
 
 @inline_kernel
+def feasible_rate_product(
+    size: int, last_cost: Number, target_sinr: float, needed: Number
+) -> Number:
+    """2 to the sum rate of `exact_power`: (1+γ)^n + spare / c_n."""
+    return (1 + target_sinr) ** size + (1 - needed) / last_cost
+
+
+@inline_kernel
 def exact_rate_product(cost: Floats, target_sinr: float, needed: float) -> float:
-    """2 to the sum rate of `exact_power`, (1+γ)^n + spare / c_n, or 1 where it is infeasible."""
-    product = (1 + target_sinr) ** len(cost) + (1 - needed) / cost[len(cost) - 1]
+    """The `feasible_rate_product`, or 1 where the targets cannot be met."""
+    product = feasible_rate_product(len(cost), cost[len(cost) - 1], target_sinr, needed)
     return float(product if needed <= 1 else 1.0)
+
+
+@inline_kernel
+def common_sinr(cost: Floats) -> float:
+    """The highest SINR that all users can have at once: `minimum_power` is 1 there."""
+    sinr = 1.0
+    for _ in range(200):
+        needed, slope, bend = 0.0, 0.0, 0.0  # L, L' and L''/2
+        for i in range(len(cost) - 1, -1, -1):
+            bend = (1 + sinr) * bend + slope
+            slope = (1 + sinr) * slope + needed + cost[i]
+            needed = with_earlier_user(needed, cost[i], sinr)
+        if 0.6 < needed < 2:
+            excess = needed - 1
+            sinr -= excess * slope / (slope * slope - excess * bend)  # Halley's step
+            if abs(excess) < 2e-5:  # which cubes the error
+                break
+        else:  # far away, L is nearly a power of γ
+            sinr *= min(math.exp(-math.log(needed) * needed / (sinr * slope)), 16.0)
+    return sinr
 
 
 @inline_kernel

@@ -3,13 +3,13 @@
 import math
 
 from pinch_env.core.features import bounded
-from pinch_env.core.jit import inline_kernel
-from pinch_env.core.types import BEST_QOS, QOS, Floats32, Geometry, Rules, State
+from pinch_env.core.jit import stage
+from pinch_env.core.types import Floats32, Known, Task, Trial
 
 
-@inline_kernel
-def observe_channel(state: State, geometry: Geometry, rules: Rules, observation: Floats32) -> None:
-    config, outcome = state.config, state.outcome
+@stage
+def observe_channel(known: Known, task: Task, trial: Trial, observation: Floats32) -> None:
+    config, outcome, geometry = known.config, known.outcome, task.geometry
     n_waveguides, n_antennas, n_users = config.links.shape
     scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna
     links = config.links.reshape(config.links.size)
@@ -23,8 +23,8 @@ def observe_channel(state: State, geometry: Geometry, rules: Rules, observation:
             observation[at + 1] = channel.imag * amplitude
             at += 2
     for n in range(n_users):
-        observation[at] = 2 * state.room.users[n, 0] / geometry.length
-        observation[at + 1] = 2 * state.room.users[n, 1] / geometry.width
+        observation[at] = 2 * known.users[n, 0] / geometry.length
+        observation[at + 1] = 2 * known.users[n, 1] / geometry.width
         at += 2
     for n in range(n_users):
         for k in range(n_waveguides):
@@ -37,9 +37,9 @@ def observe_channel(state: State, geometry: Geometry, rules: Rules, observation:
     for n in range(n_users):
         observation[at] = outcome.rates[n] / 8
         at += 1
-    observation[at] = outcome.totals[QOS] / 16
-    observation[at + 1] = outcome.totals[BEST_QOS] / 16
-    observation[at + 2] = state.history.steps[0] / rules.max_steps
+    observation[at] = outcome.score / 16
+    observation[at + 1] = outcome.best_score / 16
+    observation[at + 2] = known.history.steps / task.max_steps
     observation[at + 3] = 1 / n_users
     observation[at + 4] = 1 / n_waveguides
     observation[at + 5] = 1 / n_antennas

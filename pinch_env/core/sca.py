@@ -2,7 +2,7 @@
 
 import math
 
-from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.jit import inline_kernel
 from pinch_env.core.power import rate_product, simplex_corners, surplus_to_power, tangent_gap
 from pinch_env.core.subproblem import solve_subproblem
 from pinch_env.core.types import Floats
@@ -12,7 +12,7 @@ MAX_ITERATIONS = 2000
 MAX_HALVINGS = 30
 
 
-@kernel
+@inline_kernel
 def sca_power(
     cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
 ) -> tuple[int, float]:

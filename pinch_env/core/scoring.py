@@ -1,42 +1,76 @@
-"""The quick value of a configuration, for lookahead and for search."""
+"""The score of a configuration that is only considered, for lookahead and for search."""
 
 import math
 
-from pinch_env.core.configuration import decode, preview
-from pinch_env.core.jit import inline_kernel
-from pinch_env.core.noma import decoding_order, fill_rates, sum_rates
-from pinch_env.core.power import exact_rate_product, fixed_power, minimum_power
-from pinch_env.core.types import FIXED, Configuration, Floats, Ints, Rules, Scratch
+from pinch_env.core.channel import received_power
+from pinch_env.core.configuration import decode, preview, scaled
+from pinch_env.core.intrinsics import clear, copy_into
+from pinch_env.core.jit import call, inline_kernel, kernel, stage
+from pinch_env.core.power import exact_rate_product
+from pinch_env.core.serving import arrange
+from pinch_env.core.types import Bools, Configuration, Floats, Ints, Rules, Trial
 
 
-@inline_kernel
-def score(received: Floats, assignment: Ints, rules: Rules, scratch: Scratch) -> float:
-    """`qos_sum_rate` under exact power, or under fixed power if the rules say so.
+@stage
+def score_by_serving(trial: Trial, rules: Rules) -> float:
+    """Any objective under any power rule."""
+    call(rules.serve, trial, rules)
+    return call(rules.objective, trial, rules)
 
-    Also fills `scratch.last` and `scratch.load`.
-    """
-    total, product = 0.0, 1.0
-    for k in range(len(received)):
-        size = decoding_order(
-            received, assignment, k, rules.order_by_channel, scratch.order, scratch.cost
-        )
-        cost = scratch.cost[:size]
-        scratch.last[k] = scratch.order[size - 1] if size else -1
-        scratch.load[k] = minimum_power(cost, rules.target_sinr)
-        if rules.power == FIXED:
-            fixed_power(scratch.power[:size])
-            fill_rates(scratch.power, cost, scratch.rates)
-            total += sum_rates(scratch.rates[:size], rules.min_rate)[1]
-        elif size:
-            product *= exact_rate_product(cost, rules.target_sinr, scratch.load[k])
+
+@stage
+def score_in_closed_form(trial: Trial, rules: Rules) -> float:
+    """`qos_sum_rate` under exact power, without the powers and rates themselves."""
+    total, product, all_served = 0.0, 1.0, True
+    for k in range(len(trial.load)):
+        cost = trial.cost[k][: arrange(trial.received, trial, rules, k)]
+        if len(cost):
+            product *= exact_rate_product(cost, rules.target_sinr, trial.load[k])
+            all_served &= trial.load[k] <= 1
             if product > 1e150:  # one logarithm serves all waveguides, unless that would overflow
                 total, product = total + math.log2(product), 1.0
+    trial.all_served = all_served
     return total + math.log2(product)
 
 
 @inline_kernel
-def score_action(config: Configuration, action: int, rules: Rules, scratch: Scratch) -> float:
-    """The `score` that a valid action would lead to."""
+def score_action(config: Configuration, action: int, rules: Rules, trial: Trial) -> float:
+    """The score that a valid action would lead to."""
     kind, k, index = decode(config, action)
-    preview(config, kind, k, index, scratch)
-    return score(scratch.received, scratch.assignment, rules, scratch)
+    preview(config, kind, k, index, trial)
+    return call(rules.score, trial, rules)
+
+
+@kernel
+def score_each(
+    config: Configuration,
+    rules: Rules,
+    trial: Trial,
+    assignments: Ints,
+    actives: Bools,
+    scores: Floats,
+) -> int:
+    """Score any configurations. Return how many, which stops short at an impossible one."""
+    n_waveguides, n_antennas, n_users = config.links.shape
+    for i in range(len(scores)):
+        copy_into(assignments[i], trial.assignment)
+        clear(trial.n_members)
+        for k in assignments[i]:
+            if not 0 <= k < n_waveguides:
+                return i
+            trial.n_members[k] += 1
+        for k in range(n_waveguides):
+            copy_into(config.channel[k], trial.channel)
+            n_active = 0
+            for m in range(n_antennas):
+                n_active += actives[i, k, m]
+                if actives[i, k, m] != config.active[k, m]:
+                    for n in range(n_users):
+                        trial.channel[n] += scaled(config.links[k, m, n], 2 * actives[i, k, m] - 1)
+            if (n_active > 0) != (trial.n_members[k] > 0):
+                return i
+            trial.n_active[k] = n_active
+            for n in range(n_users):
+                trial.received[k, n] = received_power(trial.channel[n], n_active) if n_active else 0
+        scores[i] = call(rules.score, trial, rules)
+    return len(scores)

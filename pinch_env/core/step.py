@@ -1,198 +1,114 @@
-"""One step: action → configuration → channel → order → power → rates → reward and observation."""
+"""One step: action → configuration → channel → order → power → rates → score → reward.
 
-from pinch_env.core.channel import fill_links, measure_reach
+What the controller knows branches off after the channel, and gives the observation.
+"""
+
+from pinch_env.core.channel import fill_links
 from pinch_env.core.configuration import (
     apply_action,
     fill_mask,
     hold_action,
     nearest,
+    present,
     rebuild,
     start_nearest,
     subject,
 )
-from pinch_env.core.intrinsics import fetch_and_add
-from pinch_env.core.jit import inline_kernel, kernel
-from pinch_env.core.lookahead import observe_lookahead
-from pinch_env.core.mobility import draw_waypoint, walk
-from pinch_env.core.noma import decoding_order, fill_rates, in_outage, sum_rates
-from pinch_env.core.polyblock import polyblock_power
-from pinch_env.core.power import exact_power, fixed_power, minimum_power
-from pinch_env.core.raw_observation import observe_channel
-from pinch_env.core.sca import sca_power
-from pinch_env.core.types import (
-    BEST_GAIN,
-    BEST_QOS,
-    DELTA,
-    FIXED,
-    MO,
-    QOS,
-    REWARD,
-    SCA,
-    TOTAL,
-    Floats,
-    Floats32,
-    Geometry,
-    Ints,
-    Rules,
-    Scratch,
-    State,
-    state_row,
-)
+from pinch_env.core.intrinsics import clear, copy_into, fetch_and_add
+from pinch_env.core.jit import call, inline_kernel, kernel
+from pinch_env.core.noma import in_outage
+from pinch_env.core.records import row
+from pinch_env.core.types import Floats32, Ints, Rules, State, Task, Trial
 
-# Commands that stand in for an action.
-START_NEAREST, START_GIVEN, OBSERVE, RESUME, SKIP = -1, -2, -3, -4, -5
-# Power modes that let Python solve: stop before the power is set, then take `Outcome.power`.
-PAUSED, GIVEN = -1, -2
+# What `advance` does with a room. It leaves STEP behind, which takes the room's action.
+STEP, START_NEAREST, START_GIVEN, OBSERVE, SKIP = range(5)
+SCORE, DELTA, BEST_GAIN = range(3)
+REWARDS = {"sum_rate": SCORE, "score": SCORE, "delta": DELTA, "best_gain": BEST_GAIN}
 ROWS_PER_TURN = 16
 
 
 @kernel
-def advance(
-    batch: State,
-    geometry: Geometry,
-    rules: Rules,
-    commands: Ints,
-    observations: Floats32,
-    taken: Ints,
-    scratch: Scratch,
-) -> None:
-    """Carry out each environment's command.
+def advance(batch: State, task: Task, trial: Trial, observations: Floats32, taken: Ints) -> None:
+    """Carry out each room's command.
 
     Threads share the rows through the counter `taken`, so a slow core holds nobody up.
     """
     while True:
         first = fetch_and_add(taken, ROWS_PER_TURN)
-        if first >= len(commands):
+        if first >= len(observations):
             return
-        for i in range(first, min(first + ROWS_PER_TURN, len(commands))):
-            if commands[i] == SKIP:
+        for i in range(first, min(first + ROWS_PER_TURN, len(observations))):
+            state = row(batch, i)
+            command, state.command = state.command, STEP
+            if command == SKIP:
                 continue
-            state = state_row(batch, i)
-            changed = act(state, geometry, rules, commands[i])
-            if rules.power == PAUSED:
-                commands[i] = RESUME if changed else OBSERVE
-            else:
-                conclude(state, geometry, rules, scratch, changed, observations[i])
+            if command != OBSERVE:
+                changed = _change(state, task, command)
+                _conclude(state, task, trial, changed)
+            call(task.observe, state.known, task, trial, observations[i])
 
 
 @inline_kernel
-def act(state: State, geometry: Geometry, rules: Rules, command: int) -> bool:
+def _change(state: State, task: Task, command: int) -> bool:
     """Update the configuration and the channels. Return whether anything changed."""
-    config, history = state.config, state.history
-    if command in (OBSERVE, RESUME):
-        return command == RESUME
-    if command < 0:
-        _start(state, geometry, rules, command == START_NEAREST)
-        return True
-    history.steps[0] += 1
-    valid = history.mask[command]
-    history.invalid[0] = not valid
-    if valid:
-        apply_action(config, command)
-        touched = subject(config, command)
-        history.touched_at[touched] = history.steps[0]
-        history.touches[touched] += 1
-    if geometry.stride > 0:
-        walk(geometry, state.room)
-        _survey(state, geometry, rules)
-        rebuild(config)
-        return True
-    return bool(valid and command != hold_action(config))
-
-
-@inline_kernel
-def conclude(
-    state: State,
-    geometry: Geometry,
-    rules: Rules,
-    scratch: Scratch,
-    changed: bool,
-    observation: Floats32,
-) -> None:
-    """Set the power, then write the rates, the reward, the mask and the observation."""
-    totals = state.outcome.totals
-    previous, best = totals[QOS], totals[BEST_QOS]
+    config, history = state.config, state.known.history
+    changed = command != STEP or task.geometry.stride > 0
+    if command == STEP:
+        history.steps += 1
+        history.invalid = not history.mask[state.action]
+        if not history.invalid:
+            apply_action(config, state.action)
+            history.touched_at[subject(config, state.action)] = history.steps
+            history.touches[subject(config, state.action)] += 1
+    else:
+        history.steps, history.invalid = 0, False
+        clear(history.touches)
+        clear(history.touched_at)
     if changed:
-        _serve(state, rules, scratch)
-        fill_mask(state.config, state.history.mask)
-    totals[BEST_QOS] = max(best, totals[QOS])
-    if state.history.steps[0] == 0:
-        totals[REWARD] = 0.0
-    elif rules.reward == DELTA:
-        totals[REWARD] = totals[QOS] - previous
-    elif rules.reward == BEST_GAIN:
-        totals[REWARD] = totals[BEST_QOS] - best
+        call(task.walk, state, task)
+        users = state.room.users
+        if not state.room.has_own_links:
+            fill_links(task.geometry, users, state.room.fading, config.links)
+        for n in range(len(users)):
+            config.nearest_antenna[n] = nearest(task.geometry.antenna_x, users[n, 0])
+        if command == START_NEAREST:
+            start_nearest(task.geometry, users, config)
+        rebuild(config)
+        state.known.has_reach = False
+    return bool(changed or not (history.invalid or state.action == hold_action(config)))
+
+
+@inline_kernel
+def _conclude(state: State, task: Task, trial: Trial, changed: bool) -> None:
+    outcome, history = state.known.outcome, state.known.history
+    previous, best = outcome.score, outcome.best_score
+    if changed:
+        call(task.learn, state, task)
+        fill_mask(state.config, history.mask)
+        _serve(state, task.rules, trial)
+    if history.steps == 0:
+        outcome.best_score, outcome.best_qos_sum_rate = outcome.score, outcome.qos_sum_rate
+        outcome.reward = 0.0
+        return
+    outcome.best_score = max(best, outcome.score)
+    outcome.best_qos_sum_rate = max(outcome.best_qos_sum_rate, outcome.qos_sum_rate)
+    if task.reward == DELTA:
+        outcome.reward = outcome.score - previous
+    elif task.reward == BEST_GAIN:
+        outcome.reward = outcome.best_score - best
     else:
-        totals[REWARD] = totals[QOS]
-    if rules.lookahead:
-        observe_lookahead(state, rules, scratch, observation)
-    else:
-        observe_channel(state, geometry, rules, observation)
+        outcome.reward = outcome.score
 
 
 @inline_kernel
-def _serve(state: State, rules: Rules, scratch: Scratch) -> None:
-    config, outcome = state.config, state.outcome
-    outcome.totals[TOTAL] = outcome.totals[QOS] = 0.0
-    for k in range(len(config.active)):
-        size = decoding_order(
-            config.received,
-            config.assignment,
-            k,
-            rules.order_by_channel,
-            scratch.order,
-            scratch.cost,
-        )
-        cost, power, rates = scratch.cost[:size], scratch.power[:size], scratch.rates[:size]
-        if rules.power == GIVEN:
-            for i in range(size):
-                power[i] = outcome.power[scratch.order[i]]
-        elif size:
-            _allocate(cost, rules, power, scratch.solver)
-        fill_rates(power, cost, rates)
-        for i in range(size):
-            n = scratch.order[i]
-            outcome.power[n], outcome.rates[n] = power[i], rates[i]
-            outcome.outage[n] = in_outage(rates[i], rules.min_rate)
-        total, served = sum_rates(rates, rules.min_rate)
-        outcome.totals[TOTAL] += total
-        outcome.totals[QOS] += served
-
-
-@inline_kernel
-def _allocate(cost: Floats, rules: Rules, power: Floats, work: Floats) -> None:
-    no_trace = power[:0]
-    if rules.power == FIXED or minimum_power(cost, rules.target_sinr) > 1:
-        fixed_power(power)
-    elif rules.power == SCA:
-        sca_power(cost, rules.target_sinr, power, work, no_trace)
-    elif rules.power == MO:
-        polyblock_power(cost, rules.target_sinr, power, work, no_trace)
-    else:
-        exact_power(cost, rules.target_sinr, power)
-
-
-@inline_kernel
-def _start(state: State, geometry: Geometry, rules: Rules, from_nearest: bool) -> None:
-    state.history.steps[0] = 0
-    state.history.invalid[0] = False
-    state.history.touches[:] = 0
-    state.history.touched_at[:] = 0
-    state.outcome.totals[:] = 0.0
-    for n in range(len(state.room.users)):
-        draw_waypoint(geometry, state.room, n)
-    _survey(state, geometry, rules)
-    if from_nearest:
-        start_nearest(geometry, state.room.users, state.config)
-    rebuild(state.config)
-
-
-@inline_kernel
-def _survey(state: State, geometry: Geometry, rules: Rules) -> None:
-    """Compute all that depends on where the users stand."""
-    room, config = state.room, state.config
-    fill_links(geometry, room.users, room.fading, config.links)
-    for n in range(len(room.users)):
-        config.nearest_antenna[n] = nearest(geometry.antenna_x, room.users[n, 0])
-    if rules.lookahead:
-        measure_reach(config.links, room.reach, room.beam_phase)
+def _serve(state: State, rules: Rules, trial: Trial) -> None:
+    outcome = state.known.outcome
+    present(state.config, trial)
+    call(rules.serve, trial, rules)
+    copy_into(trial.power, outcome.power)
+    copy_into(trial.rates, outcome.rates)
+    copy_into(trial.spent, outcome.spent)
+    for n in range(len(outcome.rates)):
+        outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
+    outcome.sum_rate, outcome.qos_sum_rate = trial.sum_rate, trial.qos_sum_rate
+    outcome.score = call(rules.objective, trial, rules)

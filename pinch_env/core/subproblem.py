@@ -49,7 +49,7 @@ def solve_subproblem(
             primal_length = _limit(primal_length, solution[i], surplus_step[i], 0.995)
             primal_length = _limit(primal_length, term[i], term_step[i], 0.7)
             dual_length = _limit(dual_length, dual[i], dual_step[i], 0.995)
-            curvature += term_step[i] ** 2
+            curvature += term_step[i] * term_step[i]
         gap = 0.0
         for i in range(size):
             term[i] += primal_length * term_step[i]
@@ -58,7 +58,8 @@ def solve_subproblem(
             gap += solution[i] * dual[i]
         if gap < DUALITY_GAP and curvature < DUALITY_GAP:
             return
-        centring = max(0.01, (1 - min(primal_length, dual_length)) ** 2)
+        shortfall = 1 - min(primal_length, dual_length)
+        centring = max(0.01, shortfall * shortfall)
 
 
 @inline_kernel

@@ -1,11 +1,13 @@
-"""The arrays that kernels work on. A batch has the same fields with one more leading axis."""
+"""The records that kernels work on. In a batch, `State`'s arrays have one more leading axis."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pinch_env.core.jit import inline_kernel
+from pinch_env.core.jit import Stage
+from pinch_env.core.lanes import FLOATS
+from pinch_env.core.records import Record, array, given
 
 Floats: TypeAlias = NDArray[np.float64]
 Floats32: TypeAlias = NDArray[np.float32]
@@ -13,165 +15,160 @@ Complexes: TypeAlias = NDArray[np.complex128]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Stream: TypeAlias = NDArray[np.uint64]
+Variable: TypeAlias = Any  # a number to kernels, and an array with no axes of its own to Python
+Number: TypeAlias = Any  # a float, or lanes of them
 
-FIXED, EXACT, SCA, MO = range(4)
-SUM_RATE, DELTA, BEST_GAIN = range(3)
+NOBODY = -1  # in place of a user
 SOLVER_ROWS = 12
 
 
-class Geometry(NamedTuple):
-    antenna_x: Floats  # (M,)
-    waveguide_y: Floats  # (K,)
-    feed: Complexes  # (M,) what each antenna radiates, as received one metre away
-    height: float
-    wavelength: float
-    length: float
-    width: float
-    stride: float  # metres that a user walks in one step
+def sizes_of(n_users: int, n_waveguides: int, n_antennas: int) -> dict[str, int]:
+    """The axes that the records name. A `+` leaves room for the last lanes."""
+    n_actions = (n_users + n_antennas) * n_waveguides + 1
+    return {
+        **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": n_actions},
+        **{"M+": n_antennas + FLOATS, "A+": n_actions + FLOATS},
+        "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
+    }
 
 
-class Rules(NamedTuple):
-    min_rate: float
-    target_sinr: float  # γ = 2^min_rate − 1
-    power: int
-    order_by_channel: bool
-    reward: int
-    lookahead: bool
-    max_steps: int
+class Geometry(Record):
+    antenna_x: Floats = array(float, "M")
+    waveguide_y: Floats = array(float, "K")
+    feed: Complexes = array(complex, "M")  # what each antenna radiates, as received one metre away
+    height: float = given(float)
+    wavelength: float = given(float)
+    length: float = given(float)
+    width: float = given(float)
+    stride: float = given(float)  # metres that a user walks in one step
 
 
-class Room(NamedTuple):
-    """The users, and what follows from where they stand."""
+class Rules(Record):
+    """How a configuration is served and scored. Each stage takes `(trial, rules)`."""
 
-    users: Floats  # (N, 2)
-    waypoints: Floats  # (N, 2)
-    stream: Stream  # (1,) draws the waypoints
-    fading: Complexes  # (K, M, N) multiplies each line-of-sight link
-    reach: Floats  # (K, N) see `channel.measure_reach`
-    beam_phase: Complexes  # (K, N)
+    min_rate: float = given(float)
+    target_sinr: float = given(float)  # γ = 2^min_rate − 1
+    order_by_channel: bool = given(bool)
+    serve: Stage = given(Stage)  # the power rule: see `serving`
+    split: Stage | None = given(Stage)  # its solver for one waveguide, which is a third argument
+    objective: Stage = given(Stage)  # of a served trial: see `objectives`
+    score: Stage = given(Stage)  # `serve` and then `objective`, or a shortcut: see `scoring`
 
 
-class Configuration(NamedTuple):
+class Room(Record):
+    """The truth about the users."""
+
+    users: Floats = array(float, "N 2")
+    waypoints: Floats = array(float, "N 2")
+    stream: Stream = array(np.uint64, "1")  # draws the waypoints
+    fading: Complexes = array(complex, "faded M N")  # multiplies the links; empty if nothing does
+    has_own_links: Variable = array(bool)  # whether the links were given, not computed
+
+
+class Configuration(Record):
     """Who is served where, with the channels that this gives. All that a search needs."""
 
-    links: Complexes  # (K, M, N) from one antenna to one user
-    nearest_antenna: Ints  # (N,)
-    assignment: Ints  # (N,) the paper's α, as each user's waveguide
-    active: Bools  # (K, M) β
-    n_members: Ints  # (K,) N_k
-    n_active: Ints  # (K,) M_k
-    channel: Complexes  # (K, N) h, the sum of the active links
-    received: Floats  # (K, N) P_t |h|² / M_k
+    links: Complexes = array(complex, "K M N")  # from one antenna to one user
+    nearest_antenna: Ints = array(np.int64, "N")
+    assignment: Ints = array(np.int64, "N")  # the paper's α, as each user's waveguide
+    active: Bools = array(bool, "K M")  # β
+    n_members: Ints = array(np.int64, "K")  # N_k
+    n_active: Ints = array(np.int64, "K")  # M_k
+    channel: Complexes = array(complex, "K N")  # h, the sum of the active links
+    received: Floats = array(float, "K N")  # P_t |h|² / M_k
 
 
-class Outcome(NamedTuple):
-    power: Floats  # (N,)
-    rates: Floats  # (N,)
-    outage: Bools  # (N,)
-    totals: Floats  # (5,) indexed by the names below
+class History(Record):
+    steps: Variable = array(np.int64)
+    invalid: Variable = array(bool)  # whether the last action was masked
+    mask: Bools = array(bool, "A")
+    touched_at: Ints = array(np.int64, "subjects")  # the step that last touched each
+    touches: Ints = array(np.int64, "subjects")
 
 
-TOTAL, QOS, BEST_QOS, BEST_PREVIEW, REWARD = range(5)
+class Outcome(Record):
+    power: Floats = array(float, "N")
+    rates: Floats = array(float, "N")
+    outage: Bools = array(bool, "N")
+    spent: Floats = array(float, "K")  # the share of its budget that each waveguide uses
+    sum_rate: Variable = array(float)
+    qos_sum_rate: Variable = array(float)
+    best_qos_sum_rate: Variable = array(float)
+    score: Variable = array(float)
+    best_score: Variable = array(float)
+    reward: Variable = array(float)
 
 
-class History(NamedTuple):
-    steps: Ints  # (1,)
-    invalid: Bools  # (1,) whether the last action was masked
-    mask: Bools  # (A,)
-    touched_at: Ints  # (N + K·M + 1,) the step that last touched each user, antenna, or held
-    touches: Ints  # (N + K·M + 1,)
+class Known(Record):
+    """All that the controller knows. Observations and policies get this, and never `State`.
+
+    Only `users` and `config.links` can differ from the truth. The rest is measured, or its own.
+    """
+
+    users: Floats = array(float, "N 2")
+    config: Configuration = given(Configuration)
+    measured: Bools = array(bool, "K M")  # under pilots, the antennas whose links were revealed
+    outcome: Outcome = given(Outcome)
+    history: History = given(History)
+    has_reach: Variable = array(bool)  # whether the next two are of the present links
+    reach: Floats = array(float, "K N")  # see `channel.measure_reach`
+    beam_phase: Complexes = array(complex, "K N")
+    best_preview: Variable = array(float)  # the episode's best score, as the lookahead scores
 
 
-class State(NamedTuple):
-    room: Room
-    config: Configuration
-    outcome: Outcome
-    history: History
+class State(Record):
+    command: Variable = array(np.int64)  # see `step`
+    action: Variable = array(np.int64)
+    room: Room = given(Room)
+    config: Configuration = given(Configuration)
+    known: Known = given(Known)
+    position_error: Floats = array(float, "N 2")
+    was_active: Bools = array(bool, "K M")
+    measured_links: Complexes = array(complex, "believed M N")  # empty unless under pilots
 
 
-class Scratch(NamedTuple):
-    """One thread's working memory."""
+class Trial(Record):
+    """A configuration that is being scored, with one thread's working memory."""
 
-    received: Floats  # (K, N) of a trial configuration
-    assignment: Ints  # (N,) of a trial configuration
-    order: Ints  # (N,) one waveguide's users in decoding order
-    cost: Floats  # (N,) their c_i
-    power: Floats  # (N,) their p_i
-    rates: Floats  # (N,) their R_i
-    last: Ints  # (K,) each waveguide's last-decoded user, or −1
-    load: Floats  # (K,) see `power.minimum_power`
-    focus: Ints  # (K,) see `lookahead`
-    solver: Floats  # (SOLVER_ROWS, N + 1)
-
-
-def new_state(n_envs: int, n_users: int, n_waveguides: int, n_antennas: int) -> State:
-    by_user, by_pair = (n_envs, n_users), (n_envs, n_waveguides, n_users)
-    by_link = (n_envs, n_waveguides, n_antennas, n_users)
-    n_toggles = n_waveguides * n_antennas
-    return State(
-        Room(
-            users=np.zeros((*by_user, 2)),
-            waypoints=np.zeros((*by_user, 2)),
-            stream=np.zeros((n_envs, 1), np.uint64),
-            fading=np.ones(by_link, np.complex128),
-            reach=np.zeros(by_pair),
-            beam_phase=np.zeros(by_pair, np.complex128),
-        ),
-        Configuration(
-            links=np.zeros(by_link, np.complex128),
-            nearest_antenna=np.zeros(by_user, np.int64),
-            assignment=np.zeros(by_user, np.int64),
-            active=np.zeros((n_envs, n_waveguides, n_antennas), np.bool_),
-            n_members=np.zeros((n_envs, n_waveguides), np.int64),
-            n_active=np.zeros((n_envs, n_waveguides), np.int64),
-            channel=np.zeros(by_pair, np.complex128),
-            received=np.zeros(by_pair),
-        ),
-        Outcome(
-            power=np.zeros(by_user),
-            rates=np.zeros(by_user),
-            outage=np.zeros(by_user, np.bool_),
-            totals=np.zeros((n_envs, 5)),
-        ),
-        History(
-            steps=np.zeros((n_envs, 1), np.int64),
-            invalid=np.zeros((n_envs, 1), np.bool_),
-            mask=np.zeros((n_envs, n_users * n_waveguides + n_toggles + 1), np.bool_),
-            touched_at=np.zeros((n_envs, n_users + n_toggles + 1), np.int64),
-            touches=np.zeros((n_envs, n_users + n_toggles + 1), np.int64),
-        ),
-    )
+    # What a power rule reads.
+    received: Floats = array(float, "K N")
+    assignment: Ints = array(np.int64, "N")
+    n_active: Ints = array(np.int64, "K")
+    # What every score writes.
+    n_members: Ints = array(np.int64, "K")
+    order: Ints = array(np.int64, "K N")  # each waveguide's members, in decoding order
+    cost: Floats = array(float, "K N")  # their c_i
+    load: Floats = array(float, "K")  # the share of the budget that just meets all targets
+    all_served: Variable = array(bool)
+    # What a power rule writes as well.
+    power: Floats = array(float, "N")
+    rates: Floats = array(float, "N")
+    spent: Floats = array(float, "K")
+    sum_rate: Variable = array(float)
+    qos_sum_rate: Variable = array(float)
+    # Working memory.
+    ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
+    ordered_rates: Floats = array(float, "N")
+    channel: Complexes = array(complex, "N")
+    solver: Floats = array(float, f"{SOLVER_ROWS} N")
+    scaled: Floats = array(float, "K N")  # see `least_power`
+    coupling: Floats = array(float, "K K")
+    factors: Floats = array(float, "K")
+    focus: Ints = array(np.int64, "K")  # see `lookahead`
+    outlook: Floats = array(float, "4 A+")  # see `outlook`
+    toggled: Floats = array(float, "N M+")
+    sorted_lanes: Floats = array(float, "N 4")
 
 
-def new_scratch(n_users: int, n_waveguides: int) -> Scratch:
-    # The spare tail keeps two threads' small arrays off one cache line.
-    def floats(size: int) -> Floats:
-        return np.zeros(size + 16)[:size]
+class Task(Record):
+    """What all rooms of a batch share."""
 
-    def ints(size: int) -> Ints:
-        return floats(size).view(np.int64)
-
-    return Scratch(
-        received=floats(n_waveguides * n_users).reshape(n_waveguides, n_users),
-        assignment=ints(n_users),
-        order=ints(n_users),
-        cost=floats(n_users),
-        power=floats(n_users),
-        rates=floats(n_users),
-        last=ints(n_waveguides),
-        load=floats(n_waveguides),
-        focus=ints(n_waveguides),
-        solver=floats(SOLVER_ROWS * (n_users + 1)).reshape(SOLVER_ROWS, n_users + 1),
-    )
-
-
-@inline_kernel
-def state_row(batch: State, i: int) -> State:
-    """Return views of one environment of a batch."""
-    r, c, o, h = batch
-    return State(
-        Room(r[0][i], r[1][i], r[2][i], r[3][i], r[4][i], r[5][i]),
-        Configuration(c[0][i], c[1][i], c[2][i], c[3][i], c[4][i], c[5][i], c[6][i], c[7][i]),
-        Outcome(o[0][i], o[1][i], o[2][i], o[3][i]),
-        History(h[0][i], h[1][i], h[2][i], h[3][i], h[4][i]),
-    )
+    geometry: Geometry = given(Geometry)
+    rules: Rules = given(Rules)  # of the step
+    preview_rules: Rules = given(Rules)  # of configurations that are only considered
+    max_steps: int = given(int)
+    reward: int = given(int)  # see `step`
+    walk: Stage | None = given(Stage)  # (state, task), if users do
+    learn: Stage | None = given(Stage)  # (state, task), unless all is known
+    observe: Stage = given(Stage)  # (known, task, trial, observation)
+    foresee: Stage | None = given(Stage)  # (known, trial, rules): see `outlook`

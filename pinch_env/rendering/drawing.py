@@ -1,5 +1,7 @@
 """Draws a scene with Matplotlib. Needs no screen."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -13,6 +15,8 @@ from pinch_env.rendering.scene import Scene
 
 FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"
+MEASURED: dict[str, Any] = {"marker": "s", "ls": "", "ms": 12, "mfc": "none", "mec": "0.35"}
+BELIEVED: dict[str, Any] = {"marker": "+", "ls": "", "ms": 8, "color": "k"}
 MAP_POINTS = 160
 CLOSE_UP_WAVELENGTHS = 3
 MOST_LABELS = 32
@@ -61,7 +65,13 @@ def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
         Line2D([], [], color=OUTAGE_COLOUR, marker="x", mew=2, ls="", label="outage"),
         Line2D([], [], color="0.3", ls=":", label="target rate"),
     ]
-    figure.legend(handles=keys, loc="lower center", ncols=4, frameon=False, fontsize=9)
+    if scene.believed_users is not None:
+        keys[1].set_label("user")
+        keys.insert(1, Line2D([], [], label="measured antenna", **MEASURED))
+        keys.insert(3, Line2D([], [], label="believed position", **BELIEVED))
+    figure.legend(
+        handles=keys, loc="lower center", ncols=6, frameon=False, fontsize=9, columnspacing=1.2
+    )
 
 
 def _label(name: str) -> str:
@@ -82,6 +92,10 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
             zorder=3,
             clip_on=False,
         )
+    if scene.believed_users is not None:
+        k, m = np.nonzero(info["measured"])
+        axes.plot(antenna_x[m], settings.waveguide_y[k], clip_on=False, **MEASURED)
+        axes.plot(*scene.believed_users.T, zorder=6, clip_on=False, **BELIEVED)
     colours = [COLOURS[k] for k in info["assignment"]]
     x, y = scene.users.T
     axes.scatter(x, y, s=110, c=colours, ec="white", zorder=4, clip_on=False)
@@ -116,7 +130,7 @@ def _draw_rates(axes: Axes, scene: Scene) -> None:
         values = axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
         for value, out in zip(values, info["outage"], strict=True):
             value.set_color(OUTAGE_COLOUR if out else "black")
-    axes.set_xlim(0, max(15, 1.3 * info["rates"].max()))
+    axes.set_xlim(0, max(15 if scene.settings.is_papers_problem else 3, 1.3 * info["rates"].max()))
     axes.set_xlabel("rate (bit/s/Hz)")
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)

@@ -8,7 +8,8 @@ import numpy as np
 
 from pinch_env.core.channel import fill_links, received_power
 from pinch_env.core.types import Floats
-from pinch_env.settings import Settings, geometry_of
+from pinch_env.model import geometry_of, objective_of
+from pinch_env.settings import Settings
 from pinch_env.simulator import Simulator
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
@@ -21,20 +22,21 @@ class Scene:
     step: int
     info: dict[str, Any]
     names: Sequence[str]
+    believed_users: Floats | None  # under pilots
 
     @classmethod
     def of(cls, simulator: Simulator, row: int) -> Self:
-        users = simulator.state.room.users[row].copy()
-        step = int(simulator.state.history.steps[row, 0])
+        settings, known = simulator.settings, simulator.state.known
+        users, step = simulator.state.room.users[row].copy(), int(known.history.steps[row])
         names = [str(n) for n in range(len(users))]
-        return cls(simulator.settings, users, step, simulator.info(row), names)
+        believed = known.users[row].copy() if settings.csi == "pilots" else None
+        return cls(settings, users, step, simulator.info(row), names, believed)
 
     @property
     def title(self) -> str:
-        return (
-            f"step {self.step}   QoS sum rate {self.info['qos_sum_rate']:.2f} bit/s/Hz   "
-            f"best {self.info['best_qos_sum_rate']:.2f}"
-        )
+        _, label, unit, _ = objective_of(self.settings)
+        score = f"{label} {self.info['score']:.2f} {unit}".strip()
+        return f"step {self.step}   {score}   best {self.info['best_score']:.2f}"
 
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
         """The strongest waveguide's signal over the others' plus noise at (P, 2) points.
@@ -43,13 +45,14 @@ class Scene:
         `averaged` takes each power's mean over the links' phases, which turn every centimetre.
         """
         active = self.info["active"]
+        spent = np.bincount(self.info["assignment"], self.info["power"], len(active))
         links = np.empty((*active.shape, len(points)), np.complex128)
-        fill_links(geometry_of(self.settings), points, np.ones_like(links), links)
+        fill_links(geometry_of(self.settings), points, links[:0], links)
         combine: Any = np.linalg.norm if averaged else np.sum
         received = np.sort(
             [
-                [received_power(h, int(lit.sum())) for h in combine(own[lit], axis=0)]
-                for own, lit in zip(links, active, strict=True)
+                [share * received_power(h, int(lit.sum())) for h in combine(own[lit], axis=0)]
+                for own, lit, share in zip(links, active, spent, strict=True)
             ],
             axis=0,
         )
@@ -69,9 +72,17 @@ def describe(scene: Scene) -> str:
         cells[row][column : column + len(text)] = text
 
     for y, lit in zip(settings.waveguide_y, info["active"], strict=True):
-        put(0, y, "-" * TEXT_COLUMNS)
+        for x in np.linspace(settings.antenna_x.min(), settings.antenna_x.max(), TEXT_COLUMNS):
+            put(x, y, "-")
         for x in settings.antenna_x[lit]:
             put(x, y, "*")
+    key = "* active antenna   ! outage"
+    if scene.believed_users is not None:
+        key += "   o measured antenna   ? believed position"
+        for k, m in np.argwhere(info["measured"] & ~info["active"]):
+            put(settings.antenna_x[m], settings.waveguide_y[k], "o")
+        for x, y in scene.believed_users:
+            put(x, y, "?")
     bars = []
     for n, (x, y) in enumerate(scene.users):
         put(x, y, f"{n}!" if info["outage"][n] else str(n))
@@ -82,4 +93,4 @@ def describe(scene: Scene) -> str:
         )
     wall = "+" + "=" * TEXT_COLUMNS + "+"
     room = [wall, *("|" + "".join(row) + "|" for row in cells), wall]
-    return "\n".join([scene.title, *room, "* active antenna   ! outage", *bars]) + "\n"
+    return "\n".join([scene.title, *room, key, *bars]) + "\n"

@@ -4,7 +4,6 @@ from typing import Any
 
 import gymnasium
 
-from pinch_env import checks
 from pinch_env.rendering.scene import Scene, describe
 from pinch_env.simulator import Simulator
 
@@ -13,23 +12,23 @@ RENDER_FPS = 8
 
 
 class Viewer:
-    def __init__(self, mode: str | None) -> None:
-        self._mode = mode if mode is None else checks.choice("render_mode", mode, RENDER_MODES)
+    def __init__(self) -> None:
+        self.mode: str | None = None
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_window": None}
 
     def render(self, simulator: Simulator, row: int) -> Any:
-        if self._mode is None:
+        if self.mode is None:
             gymnasium.logger.warn("render() does nothing without a render_mode")
             return None
         scene = Scene.of(simulator, row)
-        if self._mode == "ansi":
+        if self.mode == "ansi":
             return describe(scene)
         from pinch_env.rendering import drawing
 
-        if self._mode == "rgb_array":
+        if self.mode == "rgb_array":
             return drawing.to_pixels(drawing.picture(scene))
         from matplotlib import pyplot
 

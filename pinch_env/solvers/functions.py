@@ -7,17 +7,20 @@ Each takes `cost`: for every user in decoding order, the inverse of its SINR at 
 import dataclasses
 from collections.abc import Callable
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.core import polyblock, sca
+from pinch_env.core.jit import Stage, kernel
 from pinch_env.core.noma import FAINTEST_SIGNAL, fill_rates
 from pinch_env.core.power import exact_power, fixed_power, minimum_power
-from pinch_env.core.types import SOLVER_ROWS, Floats
+from pinch_env.core.types import SOLVER_ROWS, Floats, Rules, Trial
 from pinch_env.settings import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
 
 _Method = Callable[[Floats, float, Floats, Floats, Floats], tuple[int, float]]
+_sca_power, _polyblock_power = kernel(sca.sca_power), kernel(polyblock.polyblock_power)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +57,7 @@ def solve_exact(cost: ArrayLike, min_rate: float = 0.1) -> PowerSolution:
 
 def solve_sca(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> PowerSolution:
     """Successive convex approximation (Algorithm 3), to within 0.005 bit/s/Hz."""
-    return _iterate(sca.sca_power, sca.TOLERANCE, cost, min_rate, trace)
+    return _iterate(_sca_power, sca.TOLERANCE, cost, min_rate, trace)
 
 
 def solve_sca_cvxpy(
@@ -68,7 +71,18 @@ def solve_sca_cvxpy(
 
 def solve_mo(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> PowerSolution:
     """Polyblock outer approximation (Algorithm 2), to within 0.01 bit/s/Hz."""
-    return _iterate(polyblock.polyblock_power, polyblock.TOLERANCE, cost, min_rate, trace)
+    return _iterate(_polyblock_power, polyblock.TOLERANCE, cost, min_rate, trace)
+
+
+def _split_through_cvxpy(trial: Trial, rules: Rules, k: int) -> None:
+    size, min_rate = trial.n_members[k], rules.min_rate
+    cost, power = trial.cost[k][:size], trial.ordered_power[:size]
+    with numba.objmode():
+        np.copyto(power, solve_sca_cvxpy(cost, min_rate).power)
+
+
+# This stage goes back to Python, which needs Numba's runtime and cannot be cached.
+split_through_cvxpy = Stage(numba.njit(no_cpython_wrapper=True)(_split_through_cvxpy))
 
 
 def _iterate(

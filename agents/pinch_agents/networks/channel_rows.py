@@ -1,86 +1,81 @@
-"""Learns one row of features per action from the `channel` observation."""
+"""Learns one row of features per action from the `channel` observation.
 
-import torch
-from torch import Tensor, nn
+Each waveguide learns a few weightings of the users. A toggle's row is the weighted change that it
+makes to those users' channel gains, which does not depend on the absolute phase. No decoding order,
+power or rate is computed.
+"""
 
-from pinch_agents.networks.rows import Rows
+from typing import Any
+
+from pinch_agents.networks.rows import Array, Rows, Weights, linear
 from pinch_env.observations import channel_layout, split
 
 N_HEADS, N_USER_FEATURES, N_EPISODE_FEATURES = 4, 8, 3
+N_CHANNEL_FEATURES = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS + 2)
 FLOOR = 0.01  # about the noise, in the observation's units of gain at the default power
 
 
-class ChannelRows(nn.Module):
-    """Each waveguide learns a few weightings of the users.
+def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
+    n_users, n_waveguides, n_antennas = (round(1 / float(x)) for x in observations[0, -3:])
+    parts = split(observations, channel_layout(n_users, n_waveguides, n_antennas))
+    users = _describe_users(xp, parts)
+    # The heads start at the fastest own user, the fastest other user, and each whole group.
+    member, rate = users[..., 0], users[..., 1]
+    start = xp.stack([8 * (rate + member), 8 * (rate - member), 4 * member, -4 * member], -1)
+    logits = start + linear(weights, "rows.weigh.2", linear(weights, "rows.weigh.0", users).clip(min=0))
+    shares = xp.exp(logits - xp.amax(logits, 2)[:, :, None])
+    shares = shares / shares.sum(2)[:, :, None]  # (B, K, N, heads)
 
-    A toggle's row is the weighted change that it makes to those users' channel gains, which does
-    not depend on the absolute phase. No decoding order, power or rate is computed.
-    """
-
-    n_features = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS + 2)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.weigh = nn.Sequential(
-            nn.Linear(N_USER_FEATURES, 32), nn.ReLU(), nn.Linear(32, N_HEADS)
-        )
-
-    def forward(self, observations: Tensor) -> Rows:
-        sizes = (round(1 / float(inverse)) for inverse in observations[0, -3:])
-        parts = split(observations, channel_layout(*sizes))
-        users = _describe_users(parts)
-        # The heads start at the fastest own user, the fastest other user, and each whole group.
-        member, rate = users[..., 0], users[..., 1]
-        start = [8 * (rate + member), 8 * (rate - member), 4 * member, -4 * member]
-        weights = (self.weigh(users) + torch.stack(start, -1)).softmax(2)  # (B, K, N, heads)
-
-        best = parts["best_score"]
-        hold = torch.stack([best, 4 * (parts["score"] - best), parts["progress"]], -1)
-        episode = hold[:, None, None]
-        is_move, no_move = hold.new_ones(1), hold.new_zeros(N_USER_FEATURES + 1)
-        moves = _side_by_side([episode, users.transpose(1, 2), is_move])
-        toggles = _side_by_side([episode, no_move, *_describe_toggles(parts, weights)])
-        return Rows(*(self._padded(rows) for rows in (moves, toggles, hold)))
-
-    def _padded(self, rows: Tensor) -> Tensor:
-        return nn.functional.pad(rows, (0, self.n_features - rows.shape[-1]))
+    best = parts["best_score"]
+    hold = xp.stack([best, 4 * (parts["score"] - best), parts["progress"]], -1)[:, None, None]
+    zero = 0 * hold[..., :1]
+    moves = [hold, users.swapaxes(1, 2), zero + 1]
+    toggles = [hold, *[zero] * (N_USER_FEATURES + 1), *_describe_toggles(xp, parts, shares)]
+    kinds = []
+    for columns in (moves, toggles, [hold]):
+        padding = [zero] * (N_CHANNEL_FEATURES - sum(column.shape[-1] for column in columns))
+        rows = _side_by_side(xp, columns + padding)
+        kinds.append(rows.reshape(len(observations), -1, N_CHANNEL_FEATURES))
+    return Rows(xp.concatenate(kinds, 1), n_users, n_waveguides)
 
 
-def _describe_users(parts: dict[str, Tensor]) -> Tensor:
+def _describe_users(xp: Any, parts: dict[str, Array]) -> Array:
     """What each user is to each waveguide, (B, K, N, N_USER_FEATURES)."""
-    member = parts["assignment"].transpose(1, 2)
-    level = _level(parts["channel"].square().sum(-1))
-    energy = 2 * parts["links"].square().mean(2).sum(-1)
-    rate = parts["rates"].unsqueeze(1)
+    member = parts["assignment"].swapaxes(1, 2)
+    level = _level(xp, (parts["channel"] ** 2).sum(-1))
+    energy = 2 * (parts["links"] ** 2).mean(2).sum(-1)
+    rate = parts["rates"][:, None]
     features = [
         member,
         rate,
-        (80 * rate).clamp(max=2),  # resolves the rates near the target
+        (80 * rate).clip(max=2),  # resolves the rates near the target
         level,
-        (level * member).sum(1, keepdim=True),
+        (level * member).sum(1)[:, None],
         energy,
-        (energy * member).sum(1, keepdim=True),
-        member.mean(2, keepdim=True),
+        (energy * member).sum(1)[:, None],
+        member.mean(2)[:, :, None],
     ]
-    return _side_by_side([feature.unsqueeze(-1) for feature in features])
+    return _side_by_side(xp, [feature[..., None] for feature in features])
 
 
-def _describe_toggles(parts: dict[str, Tensor], weights: Tensor) -> list[Tensor]:
-    sign = (1 - 2 * parts["active"]).unsqueeze(-1)  # (B, K, M, 1)
-    n_active = parts["active"].sum(2).clamp(min=1)[..., None, None]
-    real, imag = (parts["channel"] * n_active.sqrt()).unsqueeze(2).unbind(-1)  # (B, K, 1, N)
-    link_real, link_imag = parts["links"].unbind(-1)  # (B, K, M, N)
-    before = real.square() + imag.square()
+def _describe_toggles(xp: Any, parts: dict[str, Array], shares: Array) -> list[Array]:
+    sign = (1 - 2 * parts["active"])[..., None]  # (B, K, M, 1)
+    n_active = parts["active"].sum(2).clip(min=1)[..., None, None]
+    channel, links = (parts["channel"] * xp.sqrt(n_active))[:, :, None], parts["links"]
+    real, imag = channel[..., 0], channel[..., 1]  # (B, K, 1, N)
+    link_real, link_imag = links[..., 0], links[..., 1]  # (B, K, M, N)
+    before = real**2 + imag**2
     along = sign * (link_real * real + link_imag * imag)
-    after = before + 2 * along + link_real.square() + link_imag.square()
-    effects = (_level(after) - _level(before), along * (before + FLOOR).rsqrt(), _level(before))
-    return [sign, 1 / n_active, *(effect @ weights for effect in effects)]
+    after = before + 2 * along + link_real**2 + link_imag**2
+    level = _level(xp, before)
+    effects = (_level(xp, after) - level, along / xp.sqrt(before + FLOOR), level)
+    return [sign, 1 / n_active, *(effect @ shares for effect in effects)]
 
 
-def _level(gain: Tensor) -> Tensor:
-    return (gain.clamp(min=0) + FLOOR).log() / 2
+def _level(xp: Any, gain: Array) -> Array:
+    return xp.log(gain.clip(min=0) + FLOOR) / 2
 
 
-def _side_by_side(parts: list[Tensor]) -> Tensor:
-    shape = [max(sizes) for sizes in zip(*(p.shape[:-1] for p in parts if p.ndim > 1), strict=True)]
-    return torch.cat([part.expand(*shape, -1) for part in parts], -1)
+def _side_by_side(xp: Any, parts: list[Array]) -> Array:
+    shape = [max(sizes) for sizes in zip(*(part.shape[:-1] for part in parts), strict=True)]
+    return xp.concatenate([xp.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], -1)

@@ -1,36 +1,54 @@
-"""An observation as one row of features per action."""
+"""An observation as one row of features per action.
 
-from typing import NamedTuple
+Code in this folder that takes `xp` is written once for both NumPy and torch, which `xp` is one of.
+"""
 
-from torch import Tensor, nn
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from pinch_env import LOOKAHEAD_FEATURES
+from pinch_env.arrays import Ints
 
+Array: TypeAlias = Any
+Weights: TypeAlias = Mapping[str, Array]
+# Larger outputs let a small learning rate reach sharp choices, and values of several bits.
+OUTPUT_SCALE = 4
 MOVE, WAVEGUIDE_SHARE = map(LOOKAHEAD_FEATURES.index, ("move", "waveguide_share"))
 
 
 class Rows(NamedTuple):
-    moves: Tensor  # (B, N, K, F)
-    toggles: Tensor  # (B, K, M, F)
-    hold: Tensor  # (B, F)
+    values: Array  # (B, A, F), in the actions' order
+    n_users: int
+    n_waveguides: int
+
+    @property
+    def group(self) -> Ints:
+        """(A,) each action's waveguide, and K for holding."""
+        return _groups(self.values.shape[1], self.n_users, self.n_waveguides)
 
 
-class LookaheadRows(nn.Module):
-    """Cuts the `lookahead` observation up. It reads the system's size from the rows."""
+@functools.cache
+def _groups(n_actions: int, n_users: int, n_waveguides: int) -> Ints:
+    waveguides, n_antennas = np.arange(n_waveguides), (n_actions - 1) // n_waveguides - n_users
+    return np.r_[np.tile(waveguides, n_users), np.repeat(waveguides, n_antennas), n_waveguides]
 
-    n_features = len(LOOKAHEAD_FEATURES)
 
-    def forward(self, observations: Tensor) -> Rows:
-        if observations.shape[1] % self.n_features or observations[0, MOVE] != 1:
-            raise ValueError(
-                "the network expects the 'lookahead' observation, unnormalised; for the other one "
-                "pass policy_kwargs={'observation': 'channel'}"
-            )
-        rows = observations.reshape(len(observations), -1, self.n_features)
-        n_moves = int(rows[0, :, MOVE].sum())
-        n_waveguides = round(1 / float(rows[0, 0, WAVEGUIDE_SHARE]))
-        return Rows(
-            rows[:, :n_moves].reshape(len(rows), -1, n_waveguides, self.n_features),
-            rows[:, n_moves:-1].reshape(len(rows), n_waveguides, -1, self.n_features),
-            rows[:, -1],
+def lookahead_rows(observations: Array, n_features: int) -> Rows:
+    """Cut the `lookahead` observation up, and read the system's size from the rows."""
+    if observations.shape[1] % n_features or observations[0, MOVE] != 1:
+        raise ValueError(
+            "the network expects the 'lookahead' observation, unnormalised; for the other one "
+            "pass policy_kwargs={'observation': 'channel'}"
         )
+    rows = observations.reshape(len(observations), -1, n_features)
+    n_waveguides = round(1 / rows[0, 0, WAVEGUIDE_SHARE].item())
+    return Rows(rows, rows[0, :, MOVE].tolist().count(1) // n_waveguides, n_waveguides)
+
+
+def linear(weights: Weights, name: str, inputs: Array) -> Array:
+    """A layer that torch stores under `name`."""
+    outputs = inputs @ weights[f"{name}.weight"].T
+    return outputs + weights[f"{name}.bias"] if f"{name}.bias" in weights else outputs

@@ -26,8 +26,8 @@ def save_curve(folder: Path, history: list[Validation], baselines: Report) -> No
     axes.plot(steps, scores, "o-", ms=4, label="agent")
     for i, (name, score) in enumerate(lines.items(), 1):
         axes.axhline(score, color=f"C{i}", ls="--", label=name)
-    axes.set(xlabel="environment steps", ylabel="mean score (bit/s/Hz)", xlim=(0, None))
-    axes.set_ylim(bottom=0)
+    axes.set(xlabel="environment steps", xlim=(0, None))
+    axes.set_ylabel(f"mean {baselines.score_label}", parse_math=False)
     axes.set_title(baselines.suite, parse_math=False, wrap=True)
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")

@@ -9,32 +9,65 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
-from torch import Tensor
+from torch.distributions import Distribution
 
+from pinch_agents.checkpoint import Checkpoint
+from pinch_agents.hints.hints import count_columns
 from pinch_agents.policies import MaskableRowPolicy, RowPolicy, RowQPolicy
 from pinch_agents.recipe import Recipe
-from pinch_agents.training.vec_env import PinchingAntennaVecEnv
-from pinch_env import MobileSettings, Settings
-from pinch_env.observations import observation_space
+from pinch_agents.training.buffer import LeanBuffer
+from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_space
+from pinch_agents.training.weights import restore
+from pinch_env import Settings
+from pinch_env.arrays import Floats32
 
 ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "dqn": DQN}
 ROW_POLICIES = {"maskable-ppo": MaskableRowPolicy, "ppo": RowPolicy, "dqn": RowQPolicy}
 REPLAY_BYTES = 2**30
 
 
-def untrained_policy(recipe: Recipe) -> Any:
-    """An untrained SB3 policy, without a model or an environment around it."""
-    settings = recipe.validation_suites()[0].settings
-    kind, keywords = _policy_type(recipe, settings)
-    actions = gymnasium.spaces.Discrete(settings.n_actions)
-    return kind(observation_space(settings), actions, lambda _: 0.0, **keywords)
+def restored_policy(checkpoint: Checkpoint) -> Any:
+    """An SB3 policy on the CPU, without a model or an environment around it."""
+    recipe = checkpoint.recipe
+    # The network 'rows' fits any system, so it does not need the file that it was trained on.
+    is_any = recipe.network == "rows" and recipe.has_own_drops
+    settings = Settings(observation=recipe.observation) if is_any else recipe.training_settings()[0]
+    kind, keywords = _policy_type(recipe, compiled=False)
+    spaces = hinted_space(settings, recipe.hints), gymnasium.spaces.Discrete(settings.n_actions)
+    with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
+        policy = kind(*spaces, lambda _: 0.0, **keywords)
+    restore(policy, checkpoint)
+    return policy
 
 
-def action_scores(policy: Any, observations: Tensor) -> Tensor:
+def action_scores(policy: Any, observations: Floats32) -> Floats32:
     """(B, A) logits, or Q-values."""
-    if hasattr(policy, "q_net"):
-        return cast(Tensor, policy.q_net(observations))
-    return cast(Tensor, policy.action_net(policy.mlp_extractor.forward_actor(observations)))
+    with torch.inference_mode():
+        inputs = torch.as_tensor(observations, device=policy.device)
+        if hasattr(policy, "q_net"):
+            return cast(Floats32, policy.q_net(inputs).cpu().numpy())
+        scores = policy.action_net(policy.mlp_extractor.forward_actor(inputs))
+        return cast(Floats32, scores.cpu().numpy())
+
+
+def check_device(name: str) -> None:
+    """SB3 would fall back to the CPU without a word."""
+    try:
+        torch.ones(1, device=name).cpu()
+    except (AssertionError, ImportError, RuntimeError) as error:
+        cause = str(error).splitlines()[0].split(". ")[0]
+        raise ValueError(f"torch cannot use device={name!r} here: {cause}") from None
+
+
+@contextlib.contextmanager
+def unchecked_distributions() -> Iterator[None]:
+    """torch checks each distribution's arguments, three times a step under SB3's masks."""
+    before = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(before)
 
 
 @contextlib.contextmanager
@@ -54,10 +87,10 @@ def make_learners(recipe: Recipe, start: int, progress: Callable[[], float]) -> 
     `progress` tells the share of the run that is done, and `start` is the step to begin at.
     """
     models = []
-    for i, suite in enumerate(recipe.validation_suites()):
+    for i, settings in enumerate(recipe.training_settings()):
         # SB3 gives row r the seed + r. Spreading the seeds keeps two runs' drops apart.
         seed = np.random.SeedSequence([recipe.seed, start, i]).generate_state(1).item()
-        models.append(_make_model(recipe, suite.settings, seed, progress))
+        models.append(_make_model(recipe, settings, seed, progress))
     for model in models[1:]:
         for name, module in models[0].policy.named_children():
             setattr(model.policy, name, module)
@@ -67,9 +100,10 @@ def make_learners(recipe: Recipe, start: int, progress: Callable[[], float]) -> 
     return models
 
 
-def _policy_type(recipe: Recipe, settings: Settings) -> tuple[Any, dict[str, Any]]:
+def _policy_type(recipe: Recipe, compiled: bool) -> tuple[Any, dict[str, Any]]:
     if recipe.network == "rows":
-        keywords = {"observation": settings.observation, "width": recipe.width}
+        keywords = {"observation": recipe.observation, "width": recipe.width}
+        keywords |= {"n_hints": count_columns(recipe.hints), "compiled": compiled}
         return ROW_POLICIES[recipe.algorithm], keywords
     stock = ALGORITHMS[recipe.algorithm].policy_aliases["MlpPolicy"]
     return stock, {"net_arch": [recipe.width] * 2}
@@ -78,20 +112,19 @@ def _policy_type(recipe: Recipe, settings: Settings) -> tuple[Any, dict[str, Any
 def _make_model(
     recipe: Recipe, settings: Settings, seed: int, progress: Callable[[], float]
 ) -> Any:
-    family = "PinchingAntennaMobile" if isinstance(settings, MobileSettings) else "PinchingAntenna"
-    env = PinchingAntennaVecEnv(
-        recipe.n_envs, f"pinch_env:{family}-v0", num_threads=recipe.threads, **vars(settings)
-    )
-    policy, policy_keywords = _policy_type(recipe, settings)
+    # The kernels use one core, and beat torch on up to two.
+    policy, policy_keywords = _policy_type(recipe, compiled=recipe.threads <= 2)
+    if recipe.algorithm != "dqn":
+        policy_keywords["optimizer_kwargs"] = {"eps": 1e-5, "fused": recipe.device == "cpu" or None}
     model = ALGORITHMS[recipe.algorithm](
         policy,
-        env,
+        RecipeVecEnv(recipe, settings),
         learning_rate=lambda _: recipe.peak_learning_rate * max(1 - progress(), 0.02),
         batch_size=recipe.batch_size,
         gamma=recipe.gamma,
         policy_kwargs=policy_keywords,
         seed=seed,
-        device="cpu",
+        device=recipe.device,
         **(_dqn_keywords(recipe, settings) if recipe.algorithm == "dqn" else _ppo_keywords(recipe)),
     )
     if recipe.algorithm == "dqn":
@@ -106,12 +139,13 @@ def _ppo_keywords(recipe: Recipe) -> dict[str, Any]:
         "gae_lambda": recipe.gae_lambda,
         "ent_coef": recipe.entropy,
         "vf_coef": 0.25,
+        "rollout_buffer_class": LeanBuffer if recipe.algorithm == "maskable-ppo" else None,
     }
 
 
 def _dqn_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
     """Each transition is replayed about `epochs` times, as under PPO."""
-    transition_bytes = 8 * observation_space(settings).shape[0] * len(recipe.systems)
+    transition_bytes = 8 * hinted_space(settings, recipe.hints).shape[0] * len(recipe.systems)
     rollout = recipe.n_envs * recipe.rollout_steps
     return {
         "buffer_size": max(min(REPLAY_BYTES // transition_bytes, recipe.steps), recipe.n_envs),

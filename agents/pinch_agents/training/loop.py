@@ -2,24 +2,33 @@
 
 import contextlib
 import dataclasses
+import json
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from pinch_agents import run_folder
+from pinch_agents.agent import find_checkpoint
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, LAST_FILE
 from pinch_agents.training.curve import save_curve
-from pinch_agents.training.learners import make_learners, torch_threads
+from pinch_agents.training.learners import (
+    check_device,
+    make_learners,
+    torch_threads,
+    unchecked_distributions,
+)
 from pinch_agents.training.validation import validate
+from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
+from pinch_env.model import objective_of
 
 
 def train(
@@ -36,39 +45,78 @@ def train(
     With `seeds`, each gets a run `seed-N` inside it, on `jobs` processes or the cluster at `ray`.
     """
     folder = Path(folder)
+    if recipe.has_own_drops:  # so that the run resumes from anywhere
+        recipe = dataclasses.replace(recipe, suite=str(Path(recipe.suite).resolve()))
     runs = {folder: recipe}
     if seeds:
         runs = {folder / f"seed-{seed}": dataclasses.replace(recipe, seed=seed) for seed in seeds}
     check_jobs(jobs, ray)
     run_folder.check_unused(folder)
+    _check_start(recipe)
     for path, seeded in runs.items():
         run_folder.create_run(path, seeded)
-    resume(folder, jobs=jobs, ray=ray, progress=progress)
+    _finish_runs(runs, jobs, ray, progress)
 
 
 def resume(
-    folder: str | os.PathLike[str], *, jobs: int = 1, ray: str | None = None, progress: bool = False
+    folder: str | os.PathLike[str],
+    *,
+    jobs: int = 1,
+    ray: str | None = None,
+    progress: bool = False,
+    device: str | None = None,
+    objective: Callable[..., float] | None = None,
 ) -> None:
-    """Finish the run or runs in a folder, each from its last checkpoint."""
+    """Finish the run or runs in a folder, each from its last checkpoint.
+
+    `device` replaces the recipe's. `objective` is the run's own function, if it cannot be imported.
+    """
     check_jobs(jobs, ray)
+    runs = {run: run_folder.read_recipe(run, objective) for run in run_folder.find_runs(Path(folder))}
+    runs = {run: dataclasses.replace(it, device=device or it.device) for run, it in runs.items()}
+    _finish_runs(runs, jobs, ray, progress)
+
+
+def _check_start(recipe: Recipe) -> None:
+    """Raise now what would otherwise leave a run that cannot start."""
+    recipe.check_systems()
+    check_device(recipe.device)
+    objective_of(recipe.training_settings()[0])
+    if recipe.start_from is not None:
+        old = find_checkpoint(recipe.start_from).recipe
+        for name in ("algorithm", "network", "width", "observation"):
+            if getattr(old, name) != getattr(recipe, name):
+                raise ValueError(f"start_from has {name}={getattr(old, name)!r}, so this run must too")
+        if old.hints != recipe.hints[: len(old.hints)]:
+            raise ValueError(f"start_from has the hints {old.hints}, which must come first here too")
+
+
+def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress: bool) -> None:
     # Bars from several processes would overwrite each other.
     display = "none" if not progress else "bar" if jobs == 1 and ray is None else "lines"
-    runs = [(run.resolve(), display) for run in run_folder.find_runs(Path(folder))]
-    for _ in run_jobs(_finish_run, runs, jobs, ray):
+    arguments = [(folder.resolve(), recipe, display) for folder, recipe in runs.items()]
+    for _ in run_jobs(_finish_run, arguments, jobs, ray):
         pass
 
 
-def _finish_run(folder: Path, display: str) -> None:
-    recipe = run_folder.read_recipe(folder)
-    with run_folder.locked(folder), torch_threads(recipe.threads):
+def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
+    check_device(recipe.device)
+    with run_folder.locked(folder), torch_threads(recipe.threads), unchecked_distributions():
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
-        if last is not None and last.recipe != recipe:
+        if last is not None and _essence(last.recipe) != _essence(recipe):
             raise ValueError(
                 f"{last.source} was trained with other settings than those of {folder}"
             )
         if last is None or last.history[-1].steps < recipe.steps:
             with contextlib.closing(TensorBoardOutputFormat(str(folder / "tensorboard"))) as board:
                 _learn(folder, recipe, last, Logger(None, [board]), display)
+
+
+def _essence(recipe: Recipe) -> str:
+    """All but the device, and the module that a function came from."""
+    stored = recipe.stored()
+    objective = stored["env"].get("objective", "").rpartition(":")[2]
+    return json.dumps(stored | {"device": "", "env": stored["env"] | {"objective": objective}})
 
 
 def _learn(
@@ -84,7 +132,9 @@ def _learn(
         models = make_learners(recipe, steps, lambda: steps / recipe.steps)
         policy = models[0].policy
         if last:
-            last.restore(policy)
+            restore(policy, last)
+        elif recipe.start_from is not None:
+            start_from(policy, find_checkpoint(recipe.start_from))
 
         while steps < recipe.steps:
             model = models[steps // rollout % len(models)]
@@ -105,9 +155,9 @@ def _learn(
                 print(f"{status} after {steps:,} steps", file=sys.stderr)
             # The last checkpoint is written last: until it stands, a resumed run redoes the rest.
             if _is_best(folder, history[-1]):
-                Checkpoint.of(recipe, history, policy, False).save(folder / BEST_FILE)
+                checkpoint_of(recipe, history, policy, False).save(folder / BEST_FILE)
             save_curve(folder, history, baselines)
-            Checkpoint.of(recipe, history, policy, True).save(folder / LAST_FILE)
+            checkpoint_of(recipe, history, policy, True).save(folder / LAST_FILE)
 
 
 def _is_best(folder: Path, point: Validation) -> bool:

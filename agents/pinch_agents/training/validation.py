@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from pinch_agents.agent import choose
+from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
+from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
 from pinch_env import MobileSettings, PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
+from pinch_env.vector import knowledge_of
 
 
 def validate(recipe: Recipe, policy: Any) -> list[float]:
@@ -25,9 +28,11 @@ def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
     drops = [suite.drop(index) for index in range(suite.n_drops)]
     options = {name: [drop["options"][name] for drop in drops] for name in drops[0]["options"]}
     observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)
-    rng, step_means = np.random.default_rng(0), []
+    rng, step_means = np.random.default_rng(0) if recipe.sample else None, []
+    hints = Hints(recipe.hints, knowledge_of(batch)) if recipe.hints else None
     for _ in range(suite.settings.episode_steps):
-        actions = choose(recipe, policy, observations, batch.action_masks(), rng)
+        scores = action_scores(policy, hints(observations) if hints else observations)
+        actions = choose(scores, batch.action_masks(), rng)
         observations, _, _, _, info = batch.step(actions)
-        step_means.append(info["qos_sum_rate"].mean())
-    return float(np.mean(step_means if mobile else info["best_qos_sum_rate"]))
+        step_means.append(info["score"].mean())
+    return float(np.mean(step_means if mobile else info["best_score"]))

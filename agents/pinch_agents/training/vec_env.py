@@ -10,7 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pinch_env import PinchingAntennaVectorEnv
-from pinch_env.core.types import Bools, Floats32
+from pinch_env.arrays import Bools, Floats, Floats32
+from pinch_env.vector_row import Row
 
 
 class PinchingAntennaVecEnv(VecEnv):
@@ -28,7 +29,7 @@ class PinchingAntennaVecEnv(VecEnv):
             raise ValueError(f"{env_id!r} is not a pinching-antenna environment")
         self.batch = batch
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
-        self._returns = np.zeros(num_envs)
+        self._returns, self._length = np.zeros(num_envs), 0
         self._created = time.monotonic()
 
     def reset(self) -> Floats32:
@@ -40,25 +41,28 @@ class PinchingAntennaVecEnv(VecEnv):
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0
-        self.reset_infos = _by_row(infos)
-        return observations
+        self._length, self.reset_infos = 0, self._by_row(infos)
+        return self._shown(observations)
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, batch_infos = self.batch.step(self._actions)
-        infos = _by_row(batch_infos | {"TimeLimit.truncated": truncated})
+        observations = self._shown(observations)
+        infos = self._by_row(batch_infos | {"TimeLimit.truncated": truncated & ~terminated})
         self._returns += rewards
+        self._length += 1
+        rewards = self._paid(rewards)
         done = terminated | truncated
         if done.any():  # all rows start together and last equally long
-            length, elapsed = self.batch.settings.episode_steps, time.monotonic() - self._created
+            length, elapsed = self._length, time.monotonic() - self._created
             for info, last, total in zip(infos, observations, self._returns, strict=True):
                 info["terminal_observation"] = last
                 info["episode"] = {"r": float(total), "l": length, "t": elapsed}
             observations, reset_infos = self.batch.reset()
-            self._returns[:] = 0
-            self.reset_infos = _by_row(reset_infos)
+            observations, self._returns[:] = self._shown(observations), 0
+            self._length, self.reset_infos = 0, self._by_row(reset_infos)
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Bools:
@@ -68,17 +72,24 @@ class PinchingAntennaVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
-            raise AttributeError(f"rows have 'action_masks' and 'render', not {method_name!r}")
-        results = getattr(self.batch, method_name)(*args, **kwargs)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(*args, indices=indices, **kwargs)
+            return [True] * self.num_envs
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*args, indices=indices, **kwargs)
+        is_masks = method_name == "action_masks"  # asked at each step, and faster all at once
+        results = self.action_masks() if is_masks else self.batch.call(method_name, *args, **kwargs)
         return [results[row] for row in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        name = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
-        return [getattr(self.batch, name) for _ in self._get_indices(indices)]
+        rows = (Row(self.batch, row) for row in self._get_indices(indices))
+        return [getattr(row if hasattr(row, attr_name) else self.batch, attr_name) for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: the rows share fixed settings")
+        """Set `settings`, or one of them, from the next episode on."""
+        if sorted(self._get_indices(indices)) != list(range(self.num_envs)):
+            raise AttributeError(f"cannot set {attr_name!r} for some rows: all share their settings")
+        self.batch.set_attr(attr_name, [value] * self.num_envs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # SB3 asks for Monitor to learn whether infos carry episode statistics, which they do.
@@ -90,11 +101,16 @@ class PinchingAntennaVecEnv(VecEnv):
     def close(self) -> None:
         self.batch.close()
 
+    def _shown(self, observations: Floats32) -> Floats32:
+        return observations
 
-def _by_row(infos: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = {
-        key: values.tolist() if values.ndim == 1 else values
-        for key, values in infos.items()
-        if not key.startswith("_")
-    }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    def _paid(self, rewards: Floats) -> Floats:
+        return rewards
+
+    def _by_row(self, infos: dict[str, Any]) -> list[dict[str, Any]]:
+        columns = {
+            key: values.tolist() if values.ndim == 1 else values
+            for key, values in infos.items()
+            if not key.startswith("_")
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

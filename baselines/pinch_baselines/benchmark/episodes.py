@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.policies.adapters import make_env
-from pinch_baselines.policies.policy import Baseline, Policy
+from pinch_baselines.policies.adapters import make_env, with_mask
+from pinch_baselines.policies.answers import Answers
+from pinch_baselines.policies.policy import Baseline, Network, Policy
 from pinch_env import MobileSettings, PinchingAntennaEnv
 from pinch_env.env import env_of
 
@@ -23,6 +24,7 @@ class DropResult:
 
     Outage, fairness, antennas and the configuration belong to the step that earned the score.
     Where users walk, the first three are means over the steps, and the configuration is the last.
+    Evaluations and seconds are None for answers that were computed elsewhere.
     """
 
     policy: str
@@ -33,46 +35,54 @@ class DropResult:
     outage: float
     fairness: float
     active_antennas: float
-    evaluations: int
-    seconds: float
+    evaluations: int | None
+    seconds: float | None
     assignment: list[int]
     antennas: list[list[int]]  # each waveguide's active antennas
+    best_known: float | None = None
 
 
 def play(policy: Policy, env: PinchingAntennaEnv, **start: Any) -> Iterator[tuple[Any, Info]]:
     """Yield `(None, info)` after `env.reset(**start)`, then each action with the info after it."""
     observation, info = env.reset(**start)
     policy.reset(env)
+    act = with_mask(policy.act, env.action_masks)
     yield None, info
     for _ in range(env.settings.episode_steps):
-        action = policy.act(observation)
+        action = act(observation)
         observation, _, _, _, info = env.step(action)
         yield action, info
 
 
 def score_drop(name: str, policy: Policy, suite: Suite, index: int) -> DropResult:
-    env = make_env(policy, suite.settings)
-    start = suite.drop(index)
+    start, is_stored = suite.drop(index), isinstance(policy, Answers)
+    if isinstance(policy, Answers):
+        policy = policy.for_drop(index)
+    settings = dataclasses.replace(suite.settings, drops=None)  # `start` holds this drop
+    env = make_env(policy, settings)
     env.action_space.seed(start["seed"])
     env.reset(**start)  # loads the compiled code before the clock starts
-    if isinstance(policy, Baseline):
-        policy.warm_up()
+    if isinstance(policy, Baseline | Network):
+        policy.warm_up(settings)
     began = time.perf_counter()
     steps = list(play(policy, env, **start))
     seconds = time.perf_counter() - began
 
-    judge = env_of(dataclasses.replace(suite.settings, observation="channel"))
+    judge = env_of(dataclasses.replace(settings, observation="channel"))
     infos = [info for _, info in steps]
     if isinstance(suite.settings, MobileSettings):
         judge.reset(**suite.drop(index))
         scored = [judge.step(action)[-1] for action, _ in steps[1:]]
-        final, claimed = scored[-1], _mean(infos[1:], "qos_sum_rate")
+        final, claimed = scored[-1], _mean(infos[1:], "score")
+    elif isinstance(policy, Baseline) and policy.scored_at_end:
+        final, claimed = _recompute(judge, suite.drop(index), infos[-1]), infos[-1]["score"]
+        scored = [final]
     else:
-        best = max(infos, key=lambda info: info["qos_sum_rate"])
+        best = max(infos, key=lambda info: info["score"])
         scored = [_recompute(judge, suite.drop(index), best)]
         final = _recompute(judge, suite.drop(index), infos[-1])
-        claimed = infos[-1]["best_qos_sum_rate"]
-    score = _mean(scored, "qos_sum_rate")
+        claimed = infos[-1]["best_score"]
+    score = _mean(scored, "score")
     if not math.isclose(score, claimed, rel_tol=1e-9, abs_tol=1e-9):
         raise ValueError(
             f"policy {name!r} shows {claimed:.6f} on drop {index}, but what it did scores "
@@ -82,13 +92,14 @@ def score_drop(name: str, policy: Policy, suite: Suite, index: int) -> DropResul
         policy=name,
         drop=index,
         score=score,
-        final_score=final["qos_sum_rate"],
+        final_score=final["score"],
         optimum=suite.optimum(index),
         outage=_mean(scored, "outage"),
         fairness=float(np.mean([jain_fairness(info["rates"]) for info in scored])),
         active_antennas=float(np.mean([info["active"].sum() for info in scored])),
-        evaluations=_count_evaluations(policy, env, steps),
-        seconds=seconds,
+        best_known=suite.best_known(index),
+        evaluations=None if is_stored else _count_evaluations(policy, env, steps),
+        seconds=None if is_stored else seconds,
         assignment=scored[-1]["assignment"].tolist(),
         antennas=[np.flatnonzero(lit).tolist() for lit in scored[-1]["active"]],
     )

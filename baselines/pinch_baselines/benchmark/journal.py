@@ -1,29 +1,33 @@
 """Keeps the finished drops of a run that may be interrupted."""
 
-import contextlib
 import dataclasses
-import inspect
 import json
+import math
+import uuid
+from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
-import joblib
+from pinch_baselines.benchmark.episodes import DropResult, score_drop
+from pinch_baselines.benchmark.identity import fingerprint
+from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.policies.policy import Baseline, Network, Policy
+from pinch_baselines.policies.solver import SolverPolicy
+from pinch_baselines.support.files import check_format
 
-from pinch_baselines.benchmark.episodes import DropResult
-from pinch_baselines.benchmark.suites import Suite, describe
-from pinch_baselines.support.files import check_format, versions
-
-JOURNAL_FORMAT = 1
+JOURNAL_FORMAT = 2
+OLD_KEY = "format 1 "
 
 
 class Journal:
     """One line for each drop, under a key that changes when the policy or the suite does."""
 
-    def __init__(self, folder: Path, suite: Suite, policies: dict[str, Any]) -> None:
-        self._path = folder / "unfinished.jsonl"
-        task = suite.title, [describe(value) for value in vars(suite.settings).values()], versions()
+    def __init__(self, folder: Path, suite: Suite, policies: dict[str, Policy]) -> None:
+        self._path, self._suite, self._policies = folder / "unfinished.jsonl", suite, policies
+        # Only what differs from a default, so that a new setting voids no key.
+        defaults = vars(type(suite.settings)())
+        task = {name: it for name, it in vars(suite.settings).items() if it != defaults[name]}
         self._keys = {
-            name: joblib.hash((name, repr(task), _identity(policy)))
+            name: fingerprint([name, suite.title, task, policy]) or uuid.uuid4().hex
             for name, policy in policies.items()
         }
         self._holds_others = False
@@ -31,18 +35,28 @@ class Journal:
         self._path.touch()
 
     def read(self) -> list[DropResult]:
-        results = []
+        """The drops that these very policies played."""
+        runs: dict[tuple[str, str], list[DropResult]] = defaultdict(list)
         for line in self._path.read_bytes().splitlines():
             try:
                 entry = json.loads(line)
             except ValueError:
                 continue  # empty, or cut short by the interruption
             check_format(entry, JOURNAL_FORMAT, self._path)
-            if entry["key"] in self._keys.values():
-                results.append(DropResult(**entry["result"]))
-            else:
-                self._holds_others = True
-        return results
+            try:
+                result = DropResult(**entry["result"])
+                runs[result.policy, OLD_KEY * (entry["format"] == 1) + entry["key"]].append(result)
+            except (KeyError, TypeError) as error:
+                raise ValueError(f"{self._path} is damaged: {error!r}") from None
+        kept = []
+        for (name, key), results in runs.items():
+            if self._is_same(name, key) and self._plays_alike(name, results):
+                kept += results
+                continue
+            self._holds_others = True
+            if key == self._keys.get(name):  # go on under a new key, so that the two never mix
+                self._keys[name] = str(fingerprint(key))
+        return kept
 
     def add(self, result: DropResult) -> None:
         key = self._keys[result.policy]
@@ -54,19 +68,19 @@ class Journal:
         if not self._holds_others:
             self._path.unlink()
 
+    def _is_same(self, name: str, key: str) -> bool:
+        """Format 1's keys told our own policies apart, but nobody else's."""
+        policy = self._policies.get(name)
+        is_ours = isinstance(policy, Baseline | Network) and not isinstance(policy, SolverPolicy)
+        return key == self._keys.get(name) or (key.startswith(OLD_KEY) and is_ours)
 
-def _identity(policy: Any) -> list[Any]:
-    """What can be seen of a policy's code, settings and weights."""
-    subject = getattr(policy, "function", policy)
-    parts: list[Any] = []
-    with contextlib.suppress(OSError, TypeError):
-        code = subject if inspect.isfunction(subject) else type(subject)
-        parts.append(Path(inspect.getfile(code)).read_bytes())
-    for name, value in sorted(getattr(subject, "__dict__", {}).items()):
-        if name.startswith("_") or name == "evaluations":
-            continue
-        if hasattr(value, "state_dict"):  # a torch module, whose pickle differs between processes
-            value = [tensor.cpu().numpy() for tensor in value.state_dict().values()]
-        with contextlib.suppress(Exception):  # whatever pickling a user's object may raise
-            parts.append(joblib.hash(value))
-    return parts
+    def _plays_alike(self, name: str, results: list[DropResult]) -> bool:
+        """Replay the first and the last drop, as no fingerprint sees a file that a policy reads."""
+        wanted = [result for result in results if result.drop < self._suite.n_drops]
+        for old in wanted[:1] + wanted[1:][-1:]:
+            new = score_drop(name, self._policies[name], self._suite, old.drop)
+            same_end = math.isclose(old.final_score, new.final_score, rel_tol=1e-9)
+            same_work = (old.antennas, old.evaluations) == (new.antennas, new.evaluations)
+            if not (same_end and same_work and math.isclose(old.score, new.score, rel_tol=1e-9)):
+                return False
+        return bool(wanted)

@@ -4,28 +4,39 @@ import dataclasses
 import functools
 import hashlib
 import json
+import os
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pinch_env import MobileSettings, Settings, checks
-from pinch_env.placement import PLACEMENTS
+from pinch_baselines.rooms.drops_file import DROPS_SUFFIXES, read_drops
+from pinch_env import Drops, MobileSettings, Settings, checks
+from pinch_env.placement import placement_of
+from pinch_env.start import check_drops
 
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
+OWN = "own drops"
+HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
 # Name: the kind of settings, the keywords that differ from its defaults, and the number of drops.
 SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
     "paper": (Settings, {}, 200),
     "large": (Settings, {"n_users": 10, "n_waveguides": 3, "n_antennas": 50}, 200),
     "strict": (Settings, {"min_rate": 0.5}, 200),
     "mobile": (MobileSettings, {}, 100),
+    "fair": (Settings, {"objective": "max_min"}, 200),
+    "green": (Settings, {"objective": "min_power", "min_rate": 1.0}, 200),
+    "blind": (Settings, {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}, 200),
 }
 SUITE_NAMES = tuple(SUITES)
 SPLITS = ("test", "validation")
 # These change what a policy sees or is paid, but neither the task nor its score.
 COSMETIC = ("observation", "reward")
+# These change how hard the best configuration is to find, but not which it is.
+HANDICAPS = {"max_steps", "csi", "position_error_m"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,64 +54,98 @@ class Suite:
     def title(self) -> str:
         notes = [f"{name}={describe(getattr(self.settings, name))}" for name in self.changes]
         notes += [] if self.split == "test" else [self.split]
-        return f"{self.name}-v{self.version}" + (f" ({', '.join(notes)})" if notes else "")
+        name = OWN if self.name == OWN else f"{self.name}-v{self.version}"
+        return name + (f" ({', '.join(notes)})" if notes else "")
 
     def drop(self, index: int) -> dict[str, Any]:
         """The arguments of `env.reset` that start one drop."""
         settings = self.settings
         label = f"pinch-env/{self.name}/v{self.version}/{self.split}/{index}"
-        digest = hashlib.shake_256(label.encode()).digest(16 * (settings.n_users + 1))
+        digest = hashlib.shake_256(label.encode()).digest(16 * (2 * settings.n_users + 1))
         words = np.frombuffer(digest, "<u8")
         seed, waypoint_seed = words[:2].tolist()
-        if settings.placement == "uniform":
-            shares = (words[2:] >> np.uint64(11)).reshape(-1, 2) / 2.0**53
-            users: Any = (shares - 0.5) * (settings.length_m, settings.width_m)
+        places, errors = (words[2:] >> np.uint64(11)).reshape(2, -1, 2) / 2.0**53
+        options: dict[str, Any]
+        if settings.drops is not None:
+            options = settings.drops.options(index)
+        elif settings.placement == "uniform":
+            options = {"users": (places - 0.5) * (settings.length_m, settings.width_m)}
         else:
-            placement = settings.placement
-            place = placement if callable(placement) else PLACEMENTS[placement]
-            users = place(np.random.default_rng(words), settings)
-        options = {"users": users}
+            rng = np.random.default_rng(words[: 2 + places.size])
+            options = {"users": placement_of(settings)(rng, settings)}
         if isinstance(settings, MobileSettings):
             options["waypoint_seed"] = waypoint_seed
+        if settings.csi == "pilots":  # Box and Muller's Gaussian, which no NumPy version changes
+            error = np.sqrt(-2 * np.log1p(-errors[:, 0])) * np.exp(2j * np.pi * errors[:, 1])
+            options["position_error"] = settings.position_error_m * error.view(float).reshape(-1, 2)
         return {"seed": seed, "options": options}
 
     def optimum(self, index: int) -> float | None:
-        """The stored optimum of one drop, if there is one for these settings."""
-        same_task = set(self.changes) <= {"power", "max_steps"} and self.settings.power != "fixed"
-        optima = _stored_optima(self.name) if same_task and self.split == "test" else []
-        return optima[index] if index < len(optima) else None
+        """The stored, proven optimum of one drop with full knowledge, if these settings have one."""
+        return self._stored("optima", index) if self.settings.is_papers_problem else None
+
+    def best_known(self, index: int) -> float | None:
+        """The stored score of long searches, where nobody knows the optimum."""
+        return None if "power" in self.changes else self._stored("best_known", index)
+
+    def _stored(self, folder: str, index: int) -> float | None:
+        same_task = set(self.changes) <= {"power", *HANDICAPS} and self.split == "test"
+        scores = _stored_scores(folder, self.name) if same_task else []
+        return scores[index] if index < len(scores) else None
 
 
 def make_suite(
-    name: str = "paper", *, n_drops: int | None = None, split: str = "test", **keywords: Any
+    name: str | os.PathLike[str] | Drops = "paper",
+    *,
+    n_drops: int | None = None,
+    split: str = "test",
+    **keywords: Any,
 ) -> Suite:
     """One of `SUITE_NAMES`, or its first `n_drops`. Keywords change its environment.
 
-    The `"validation"` split has other drops of the same system, for tuning.
+    The `"validation"` split has other drops of the same system, for tuning. `name` may also be
+    your own `Drops`, or a file of them as `export` writes it; their last fifth is that split.
     """
+    checks.choice("split", split, SPLITS)
+    if isinstance(name, Drops):
+        name, keywords = "paper", keywords | {"drops": name}
+    elif isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES):
+        name, keywords = "paper", read_drops(Path(name), keywords)
     kind, frozen, size = SUITES[checks.choice("suite", name, SUITES)]
     settings, original = kind.from_keywords(frozen | keywords), kind(**frozen)
+    if settings.drops is not None:
+        check_drops(settings)
+        if split == "validation":
+            settings = dataclasses.replace(settings, drops=split_drops(settings.drops)[1])
+        name, original, size = OWN, kind(), len(settings.drops or ())
     changes = tuple(
         keyword
         for keyword, value in vars(settings).items()
         if value != getattr(original, keyword) and keyword not in COSMETIC
     )
-    checks.choice("split", split, SPLITS)
-    most = size if split == "test" and not changes else MAX_DROPS
+    most = size if name == OWN or (split == "test" and not changes) else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
     return Suite(name, split, settings, n_drops, changes)
+
+
+def split_drops(drops: Drops) -> tuple[Drops, Drops]:
+    """A user's drops for training, and those held out for validation."""
+    if len(drops) < 2:
+        raise ValueError("one drop cannot be split into training and validation")
+    n_held_out = max(int(HELD_OUT_SHARE * len(drops)), 1)
+    return drops[:-n_held_out], drops[-n_held_out:]
 
 
 def describe(value: Any) -> Any:
     """A setting as JSON can hold it: functions by name."""
     if callable(value):
         return getattr(value, "__qualname__", None) or repr(value)
-    return value
+    return repr(value) if isinstance(value, Drops) else value
 
 
 @functools.cache
-def _stored_optima(name: str) -> list[float]:
-    file = resources.files("pinch_baselines.benchmark") / "optima" / f"{name}-v{SUITE_VERSION}.json"
+def _stored_scores(folder: str, name: str) -> list[float]:
+    file = resources.files("pinch_baselines.benchmark") / folder / f"{name}-v{SUITE_VERSION}.json"
     if not file.is_file():
         return []
     return [drop["score"] for drop in json.loads(file.read_text(encoding="utf-8"))["drops"]]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pinch_baselines.paper.measurements import Measurements
-from pinch_env.core.types import Floats
+from pinch_env.arrays import Floats
 
 POWERS = (0, 5, 10, 15, 20, 25, 30)
 TARGETS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)

@@ -2,60 +2,51 @@
 
 import dataclasses
 import inspect
+import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium
 
+from pinch_baselines.policies.models import ModelPolicy
 from pinch_baselines.policies.policy import Baseline, Policy
 from pinch_baselines.policies.registry import import_policy, make_policy
 from pinch_env import PinchingAntennaEnv, Settings
 from pinch_env.env import env_of
-from pinch_env.observations import observation_space
+
+MASK_NAME = re.compile(
+    r"_?((valid|legal|allowed|avail|available)_?)?(act(ion)?s?_?)?masks?"
+    r"|_?(valid|legal|allowed|avail|available)(_?(actions|moves))?",
+    re.IGNORECASE,
+)
 
 
 class FunctionPolicy:
-    """Calls `function(observation)`, or `function(observation, mask)` if it needs two arguments."""
-
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        try:
-            inspect.signature(function).bind(None)
-            self._takes_mask = False
-        except TypeError:
-            self._takes_mask = True
+        self.act = function
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        self._masks = env.get_wrapper_attr("action_masks")
-
-    def act(self, observation: Any) -> Any:
-        if self._takes_mask:
-            return self.function(observation, self._masks())
-        return self.function(observation)
+        pass
 
 
-class ModelPolicy:
-    """A Stable-Baselines3 model's most likely action, among the valid ones if it takes masks."""
-
-    def __init__(self, model: Any, settings: Settings) -> None:
-        # The network can be sent to a worker; the model's environment and logger may not.
-        self.network = getattr(model, "policy", model)
-        self._takes_mask = "action_masks" in inspect.signature(self.network.predict).parameters
-        shapes = {
-            observation_space(dataclasses.replace(settings, observation=name)).shape: name
-            for name in ("channel", "lookahead")
-        }
-        shape = model.observation_space.shape
-        if shape not in shapes:
-            raise ValueError(f"the model takes observations of shape {shape}; here are {shapes}")
-        self.observation = shapes[shape]
-
-    def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        self._masks = env.get_wrapper_attr("action_masks")
-
-    def act(self, observation: Any) -> int:
-        masks = {"action_masks": self._masks()} if self._takes_mask else {}
-        return int(self.network.predict(observation, deterministic=True, **masks)[0])
+def with_mask(act: Callable[..., Any], masks: Callable[[], Any]) -> Callable[[Any], Any]:
+    """Give `act` the mask if it asks: by an argument's name, or by needing a second one."""
+    try:
+        signature = inspect.signature(getattr(act, "forward", act))
+    except (TypeError, ValueError):  # some compiled functions have none
+        return act
+    for position, given in enumerate(list(signature.parameters.values())[1:], 1):
+        is_open = given.default is None or given.default is given.empty
+        if is_open and MASK_NAME.fullmatch(given.name) and given.kind != given.VAR_KEYWORD:
+            if position == 1 and given.kind != given.KEYWORD_ONLY:
+                return lambda observation: act(observation, masks())
+            return lambda observation: act(observation, **{given.name: masks()})  # noqa: B023
+    try:
+        signature.bind(None)
+    except TypeError:
+        return lambda observation: act(observation, masks())
+    return act
 
 
 def as_policy(given: Any, settings: Settings) -> Policy:
@@ -64,15 +55,14 @@ def as_policy(given: Any, settings: Settings) -> Policy:
         given = import_policy(given) if ":" in given else make_policy(given)
     if inspect.isclass(given):
         raise ValueError(f"pass an instance of {given.__name__}, not the class")
-    if isinstance(given, Policy):
-        if hasattr(given, "check"):
-            given.check(settings)
-        return given
-    if hasattr(given, "predict"):
-        return ModelPolicy(given, settings)
-    if callable(given):
-        return FunctionPolicy(given)
-    raise ValueError(f"{given!r} is no policy: it has no reset and act, and cannot be called")
+    if not isinstance(given, Policy):
+        if not (hasattr(given, "predict") or callable(given)):
+            raise ValueError(f"{given!r} is no policy: it has no reset and act, and cannot be called")
+        given = ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
+    if hasattr(given, "check"):
+        given.check(settings)
+    policy: Policy = given
+    return policy
 
 
 def name_policies(given: Any) -> dict[str, Any]:
@@ -89,8 +79,8 @@ def name_policies(given: Any) -> dict[str, Any]:
 
 
 def _name_of(policy: Any) -> str:
-    if isinstance(policy, str):
-        return policy
+    if isinstance(policy, str | os.PathLike):
+        return str(policy)
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     return str(name)
 

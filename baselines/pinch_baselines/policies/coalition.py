@@ -1,64 +1,87 @@
-"""The coalitional game, Algorithm 1, one accepted action at a time."""
+"""`cg` and `cg-qos`: the coalitional game, Algorithm 1, one accepted action at a time."""
 
-from pinch_env.core.configuration import (
-    decode,
-    hold_action,
-    is_valid,
-    move_action,
-    preview,
-    toggle_action,
-)
-from pinch_env.core.jit import inline_kernel, kernel
-from pinch_env.core.noma import decoding_order, fill_rates, sum_rates
-from pinch_env.core.power import fixed_power
-from pinch_env.core.scoring import score
-from pinch_env.core.types import Configuration, Rules, Scratch
+from pinch_baselines.policies.policy import LEAST_GAIN, Baseline, users_walk
+from pinch_env import Knowledge
+from pinch_env.core.configuration import hold_action, is_valid, move_action, toggle_action
+from pinch_env.core.jit import inline_kernel, kernel, stage
+from pinch_env.core.scoring import score_action, score_by_serving, score_in_closed_form
+from pinch_env.core.serving import serve_by_split
+from pinch_env.core.types import Configuration, Rules, Trial
 
-LEAST_GAIN = 1e-9
+
+class CoalitionGame(Baseline):
+    """Algorithm 1 as published: sweeps that take every gain in `sum_rate` under fixed power.
+
+    Under another objective, a gain is one in that score. It holds once Nash stable. Where users
+    walk, it starts a new sweep at the next step.
+    """
+
+    name = "cg"
+
+    def _begin(self, room: Knowledge) -> None:
+        self._place, self._changed, self._stable = 0, False, False
+        self._rules = self._value_rules(room)
+
+    def _value_rules(self, room: Knowledge) -> Rules:
+        if room.settings.objective != "sum_rate":
+            return room.rules
+        fixed_power = {"serve": serve_by_split, "split": None}
+        return room.rules.replace(**fixed_power, objective=_sum_rate, score=score_by_serving)
+
+    def _choose(self, room: Knowledge) -> int:
+        if self._stable and not users_walk(room.settings):
+            return room.actions.hold
+        action, self._place, evaluations = _resume_sweeps(
+            room.known.config, self._rules, room.trial, self._place, self._changed
+        )
+        self._count(evaluations)
+        self._stable = action == room.actions.hold
+        self._changed = not self._stable
+        return action
+
+
+class QosCoalitionGame(CoalitionGame):
+    """Algorithm 1 with the score as the coalition value: `qos_sum_rate` under optimal power."""
+
+    name = "cg-qos"
+
+    def _value_rules(self, room: Knowledge) -> Rules:
+        if (room.settings.objective, room.settings.power) == ("sum_rate", "fixed"):
+            return room.rules.replace(score=score_in_closed_form)
+        return room.rules
+
+
+@stage
+def _sum_rate(trial: Trial, rules: Rules) -> float:
+    """The coalition value of equations (20) and (23), which counts users in outage too."""
+    return float(trial.sum_rate)
+
+
+@inline_kernel
+def action_at(config: Configuration, place: int) -> int:
+    """A sweep takes each waveguide in turn: first all users, then its antennas."""
+    n_waveguides, n_antennas, n_users = config.links.shape
+    k, index = divmod(place % (n_waveguides * (n_users + n_antennas)), n_users + n_antennas)
+    if index < n_users:
+        return move_action(config, index, k)
+    return toggle_action(config, k, index - n_users)
 
 
 @kernel
-def resume_sweeps(
-    config: Configuration, rules: Rules, scratch: Scratch, by_qos: bool, place: int, changed: bool
+def _resume_sweeps(
+    config: Configuration, rules: Rules, trial: Trial, place: int, changed: bool
 ) -> tuple[int, int, int]:
     """Go on from `place` in a sweep, which has or has not `changed` anything so far.
 
     Return the first action that gains, or hold once a whole sweep finds none; then the place
     after it; then the number of candidates evaluated.
     """
-    n_waveguides, n_antennas, n_users = config.links.shape
-    n_places = n_waveguides * (n_users + n_antennas)
-    current = _value(config, hold_action(config), rules, scratch, by_qos)
-    evaluations = 0
+    hold = n_places = hold_action(config)
+    current, evaluations = score_action(config, hold, rules, trial), 0
     for turn in range(place, 2 * n_places if changed else n_places):
-        k, index = divmod(turn % n_places, n_users + n_antennas)
-        if index < n_users:
-            action = move_action(config, index, k)
-        else:
-            action = toggle_action(config, k, index - n_users)
+        action = action_at(config, turn)
         if is_valid(config, action):
             evaluations += 1
-            if _value(config, action, rules, scratch, by_qos) > current + LEAST_GAIN:
+            if score_action(config, action, rules, trial) > current + LEAST_GAIN:
                 return action, turn % n_places + 1, evaluations
-    return hold_action(config), 0, evaluations
-
-
-@inline_kernel
-def _value(
-    config: Configuration, action: int, rules: Rules, scratch: Scratch, by_qos: bool
-) -> float:
-    """The coalition value after an action: equations (20) and (23), or else `score`."""
-    kind, k, index = decode(config, action)
-    preview(config, kind, k, index, scratch)
-    received, assignment = scratch.received, scratch.assignment
-    if by_qos:
-        return score(received, assignment, rules, scratch)
-    total = 0.0
-    for k in range(len(received)):
-        size = decoding_order(
-            received, assignment, k, rules.order_by_channel, scratch.order, scratch.cost
-        )
-        fixed_power(scratch.power[:size])
-        fill_rates(scratch.power, scratch.cost[:size], scratch.rates)
-        total += sum_rates(scratch.rates[:size], rules.min_rate)[0]
-    return total
+    return hold, 0, evaluations

@@ -1,13 +1,12 @@
 """The inner loops of the `optimal` policy. docs/optimal.md proves the bounds."""
 
-from pinch_baselines.policies.local_search import Incumbent, offer
+from pinch_baselines.policies.search import Search, offer
 from pinch_env.core.channel import received_power
-from pinch_env.core.configuration import scaled, toggle
-from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.configuration import present, scaled, toggle
+from pinch_env.core.jit import call, inline_kernel, kernel
 from pinch_env.core.noma import decoding_order, user_cost
 from pinch_env.core.power import exact_rate_product, minimum_power
-from pinch_env.core.scoring import score
-from pinch_env.core.types import Complexes, Configuration, Floats, Ints, Rules, Scratch
+from pinch_env.core.types import Complexes, Floats, Ints
 
 UNASSIGNED = -1
 # The most that leader u gets from waveguide 0, leader v from 1, v from 0, and u from 1.
@@ -44,16 +43,19 @@ def tabulate(links: Complexes, channel: Complexes, gains: Floats) -> None:
 
 
 @kernel
-def scan(
-    config: Configuration,
-    rules: Rules,
-    scratch: Scratch,
-    incumbent: Incumbent,
-    waveguides: Ints,
-) -> None:
-    """Try every way to use the given waveguides alone. `config` must start with all dark."""
-    n_antennas = config.active.shape[1]
-    to_beat = 2 ** incumbent.score[0]
+def offer_present(search: Search) -> None:
+    present(search.config, search.trial)
+    offer(search, call(search.rules.score, search.trial, search.rules))
+
+
+@kernel
+def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
+    """Try every way to use the given waveguides alone. The search must start with all dark.
+
+    `by_bound` skips the antennas with which no assignment could give a better sum rate.
+    """
+    config = search.config
+    n_antennas, to_beat = config.active.shape[1], 2**search.best_score
     for index in range(1, 1 << (len(waveguides) * n_antennas)):
         row, m = divmod(_antenna_flipped_at(index), n_antennas)
         toggle(config, waveguides[row], m)
@@ -63,16 +65,14 @@ def scan(
             for n in range(len(config.assignment)):
                 best_sinr = max(best_sinr, 1 / user_cost(config.received, k, n))
             bound *= 1 + best_sinr
-        if bound > to_beat:
-            _try_every_assignment(config, rules, scratch, incumbent)
-            to_beat = 2 ** incumbent.score[0]
+        if bound > to_beat or not by_bound:
+            _try_every_assignment(search)
+            to_beat = 2**search.best_score
 
 
 @inline_kernel
-def _try_every_assignment(
-    config: Configuration, rules: Rules, scratch: Scratch, incumbent: Incumbent
-) -> None:
-    lit, n_lit = scratch.focus, 0
+def _try_every_assignment(search: Search) -> None:
+    config, lit, n_lit = search.config, search.trial.focus, 0
     for k in range(len(config.active)):
         if config.n_active[k]:
             lit[n_lit] = k
@@ -84,8 +84,7 @@ def _try_every_assignment(
             config.assignment[n] = lit[digit]
             used |= 1 << digit
         if used == (1 << n_lit) - 1:
-            value = score(config.received, config.assignment, rules, scratch)
-            offer(incumbent, value, config.assignment, config.active)
+            offer_present(search)
 
 
 @kernel
@@ -96,10 +95,7 @@ def pair_bound(x: float, y: float, caps: Caps) -> float:
 
 @kernel
 def search_pairs(
-    config: Configuration,
-    rules: Rules,
-    scratch: Scratch,
-    incumbent: Incumbent,
+    search: Search,
     leaders: tuple[int, int],
     caps: Caps,
     floor: float,
@@ -107,13 +103,13 @@ def search_pairs(
     second: tuple[Floats, Ints, Floats],
     work_left: int,
 ) -> int:
-    """Try the pairs of subsets whose bound is above both `floor` and the incumbent.
+    """Try the pairs of subsets whose bound is above both `floor` and the best find.
 
     Each waveguide's shortlist holds falling ratios, their subsets' indices, and their (·, N) gains.
     Return the work that is left, which is negative if it ran out.
     """
     (xs, first_indices, first_gains), (ys, second_indices, second_gains) = first, second
-    to_beat = max(floor, 2 ** incumbent.score[0])
+    config, rules, to_beat = search.config, search.rules, max(floor, 2**search.best_score)
     for i in range(len(xs)):
         for j in range(len(ys)):
             if pair_bound(xs[i], ys[j], caps) <= to_beat:
@@ -126,8 +122,8 @@ def search_pairs(
                 for m in range(config.active.shape[1]):
                     config.active[0, m] = (subset_at(first_indices[i]) >> m) & 1
                     config.active[1, m] = (subset_at(second_indices[j]) >> m) & 1
-                _assign_followers(config, rules, scratch, incumbent, leaders, to_beat)
-                to_beat = max(floor, 2 ** incumbent.score[0])
+                _assign_followers(search, leaders, to_beat)
+                to_beat = max(floor, 2**search.best_score)
         if work_left < 0:
             break
     return work_left
@@ -149,42 +145,37 @@ def _followers_bound(received: Floats, leaders: tuple[int, int], target_sinr: fl
 
 @inline_kernel
 def _assign_followers(
-    config: Configuration,
-    rules: Rules,
-    scratch: Scratch,
-    incumbent: Incumbent,
-    leaders: tuple[int, int],
-    to_beat: float,
-) -> None:
+search: Search, leaders: tuple[int, int], to_beat: float) -> None:
     """Depth-first search over the other users' waveguides. Adding one never raises the sum."""
-    assignment, received = config.assignment, config.received
+    assignment, received = search.config.assignment, search.config.received
     assignment[:] = UNASSIGNED
     assignment[leaders[0]], assignment[leaders[1]] = 0, 1
     n, direction = 0, 1
     while n >= 0:
         if n == len(assignment):
-            offer(incumbent, score(received, assignment, rules, scratch), assignment, config.active)
-            to_beat, direction = max(to_beat, 2 ** incumbent.score[0]), -1
+            offer_present(search)
+            to_beat, direction = max(to_beat, 2**search.best_score), -1
         elif n != leaders[0] and n != leaders[1]:
             k = assignment[n] = assignment[n] + 1
             if k == 2:
                 assignment[n], direction = UNASSIGNED, -1
             else:
                 follows = user_cost(received, k, n) >= user_cost(received, k, leaders[k])
-                direction = int(follows and _served_product(config, rules, scratch) > to_beat)
+                direction = int(follows and _served_product(search) > to_beat)
         n += direction
 
 
 @inline_kernel
-def _served_product(config: Configuration, rules: Rules, scratch: Scratch) -> float:
+def _served_product(search: Search) -> float:
     """2 to the sum rate of the assigned users in the optimal order, or 0 if any is in outage."""
-    product = 1.0
+    config, rules, product = search.config, search.rules, 1.0
+    order, cost = search.trial.order[0], search.trial.cost[0]
     for k in range(2):
         size = decoding_order(
-            config.received, config.assignment, k, False, scratch.order, scratch.cost
+            config.received, config.assignment, k, False, order, cost
         )
-        needed = minimum_power(scratch.cost[:size], rules.target_sinr)
+        needed = minimum_power(cost[:size], rules.target_sinr)
         if needed > 1:
             return 0.0
-        product *= exact_rate_product(scratch.cost[:size], rules.target_sinr, needed)
+        product *= exact_rate_product(cost[:size], rules.target_sinr, needed)
     return product

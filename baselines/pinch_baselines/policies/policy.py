@@ -1,16 +1,15 @@
-"""What a policy is, and the base of those that read the environment's state."""
+"""What a policy is, and the base of those that read what the controller knows."""
 
+import copy
 import functools
-import hashlib
 from collections.abc import Hashable
-from typing import Any, Protocol, cast, runtime_checkable
+from typing import Any, Protocol, Self, cast, runtime_checkable
 
 import gymnasium
-import numpy as np
 
-from pinch_env import MobileSettings, PinchingAntennaEnv, Settings
-from pinch_env.core.types import Ints, new_scratch
-from pinch_env.env import simulator_of
+from pinch_env import Knowledge, MobileSettings, PinchingAntennaEnv, Settings
+
+LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding
 
 
 @runtime_checkable
@@ -33,67 +32,73 @@ def single_env(env: gymnasium.Env[Any, Any]) -> PinchingAntennaEnv:
     return inner
 
 
-def episode_seed(env: PinchingAntennaEnv, seed: int = 0) -> int:
-    """A seed that depends on the drop alone, and leaves the environment's generator untouched."""
-    digest = hashlib.sha256(str(seed).encode() + env.users.astype("<f8").tobytes()).digest()
-    return int.from_bytes(digest[:8], "little")
+def users_walk(settings: Settings) -> bool:
+    return isinstance(settings, MobileSettings)
+
+
+class Network:
+    """A policy that scores all actions, and takes the best or samples. The report says which."""
+
+    samples = False
+    note = ""  # what else the report should say of how it is played
+
+    def warm_up(self, settings: Settings) -> None:
+        """Load this policy's compiled code, so that no timed episode pays for it."""
+
+    def sampling(self) -> Self:
+        """A copy that samples, with a seed that follows from the room."""
+        twin = copy.copy(self)
+        twin.samples = True
+        return twin
 
 
 class Baseline:
-    """A policy that ignores the observation and reads the channels from the environment."""
+    """A policy that ignores the observation. It is handed the `Knowledge`, and nothing else."""
 
     name = ""
-    evaluations = 0
-    _episode: "Episode | None" = None
+    evaluations: int | None = 0
+    scored_at_end = False  # whether only its last state counts, and none that it passed
+    _room: Knowledge | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_episode": None}
+        """Its options. Whatever belongs to an episode has an underscore, and stays behind."""
+        state = vars(self).items()
+        return {name: value for name, value in state if name[0] != "_" and name != "evaluations"}
 
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if this policy cannot play such an environment."""
 
-    def warm_up(self) -> None:
+    def warm_up(self, settings: Settings) -> None:
         """Load this policy's compiled code, so that no timed episode pays for it."""
-        _play_tiny_episode(cast(Hashable, type(self)))
+        stages = settings.objective, str(settings.power), settings.csi, settings.sic_order
+        _play_tiny_episode(cast(Hashable, type(self)), *stages)
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        episode = Episode(env)
-        self.check(episode.settings)
-        self._episode, self.evaluations = episode, 0
-        self._begin(episode)
+        room = single_env(env).knowledge()
+        self.check(room.settings)
+        self._room, self.evaluations = room, 0
+        self._begin(room)
 
     def act(self, observation: Any = None) -> int:
-        if self._episode is None:
+        if self._room is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
-        return self._choose(self._episode)
+        return self._choose(self._room)
 
-    def _begin(self, episode: "Episode") -> None:
+    def _begin(self, room: Knowledge) -> None:
         pass
 
-    def _choose(self, episode: "Episode") -> int:
+    def _choose(self, room: Knowledge) -> int:
         raise NotImplementedError
+
+    def _count(self, evaluations: int) -> None:
+        self.evaluations = (self.evaluations or 0) + int(evaluations)
 
 
 @functools.cache
-def _play_tiny_episode(kind: Any) -> None:
-    env, policy = PinchingAntennaEnv(n_users=2, n_antennas=2, observation="channel"), kind()
+def _play_tiny_episode(kind: Any, objective: Any, power: str, csi: str, sic_order: str) -> None:
+    stages = {"objective": objective, "power": power, "csi": csi, "sic_order": sic_order}
+    env, policy = PinchingAntennaEnv(n_users=3, n_antennas=4, observation="channel", **stages), kind()
     env.reset(seed=0)
     policy.reset(env)
-    policy.act()
-
-
-class Episode:
-    """A live view of an environment, in the form that the kernels take."""
-
-    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
-        self.env = single_env(env)
-        self.settings = self.env.settings
-        self.mobile = isinstance(self.settings, MobileSettings)
-        self.hold = self.env.actions.hold
-        simulator = simulator_of(self.env)
-        self.config, self.rules = simulator.row(0).config, simulator.rules
-        self.scratch = new_scratch(self.settings.n_users, self.settings.n_waveguides)
-
-    def no_waits(self) -> Ints:
-        """A tabu list on which nothing waits: one entry for each user and antenna, and holding."""
-        return np.zeros(self.settings.n_users + self.config.active.size + 1, np.int64)
+    for _ in range(8):
+        env.step(policy.act())

@@ -4,14 +4,27 @@ import importlib
 import inspect
 from typing import Any
 
-from pinch_baselines.policies.online import CoalitionGame, Greedy, Nearest, QosCoalitionGame, Random
-from pinch_baselines.policies.planners import Anneal, Optimal, Tabu
+from pinch_baselines.policies.anneal import Anneal
+from pinch_baselines.policies.beam import Beam
+from pinch_baselines.policies.coalition import CoalitionGame, QosCoalitionGame
+from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.greedy import Greedy
+from pinch_baselines.policies.lone import Lone
+from pinch_baselines.policies.nearest import Nearest
+from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policies.policy import Baseline
+from pinch_baselines.policies.probe import Probe
+from pinch_baselines.policies.random_play import Random
+from pinch_baselines.policies.tabu import Tabu
+from pinch_baselines.policies.trial_game import TrialGame
 from pinch_env import checks
 
 BASELINES: dict[str, type[Baseline]] = {
     kind.name: kind
-    for kind in (Nearest, Random, CoalitionGame, QosCoalitionGame, Greedy, Tabu, Anneal, Optimal)
+    for kind in (
+        *(Nearest, Random, CoalitionGame, QosCoalitionGame, Greedy, Tabu, Anneal, Optimal),
+        *(Beam, Lone, Contrast, TrialGame, Probe),
+    )
 }
 POLICY_NAMES = tuple(BASELINES)
 

@@ -12,7 +12,7 @@ from pinch_baselines.benchmark.episodes import play
 from pinch_baselines.policies.adapters import as_policy, make_env
 from pinch_baselines.support import files
 from pinch_env import Settings
-from pinch_env.core.types import Floats
+from pinch_env.arrays import Floats
 from pinch_env.env import simulator_of
 from pinch_env.rendering.scene import Scene
 

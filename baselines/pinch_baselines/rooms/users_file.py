@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_baselines.rooms.text_file import read_text
 from pinch_env import Settings
-from pinch_env.core.types import Floats
+from pinch_env.arrays import Floats
 from pinch_env.settings import COUNT_LIMITS
 
 DELIMITERS = "\t;, "  # in order of trust: a comma may be a decimal mark, a space part of a name

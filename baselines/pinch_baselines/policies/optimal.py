@@ -1,4 +1,4 @@
-"""The global optimum of `qos_sum_rate` under exact power. docs/optimal.md holds the proof."""
+"""`optimal`: the global optimum. docs/optimal.md holds the proof."""
 
 import itertools
 import math
@@ -6,12 +6,12 @@ import math
 import numpy as np
 
 from pinch_baselines.policies import exhaustive
-from pinch_baselines.policies.local_search import Incumbent, offer
-from pinch_env import Settings
-from pinch_env.core.configuration import rebuild
-from pinch_env.core.scoring import score
-from pinch_env.core.types import Configuration, Floats, Ints, Rules, Scratch
+from pinch_baselines.policies.planner import Planner
+from pinch_baselines.policies.search import Search, go_to
+from pinch_env import Knowledge, Settings
+from pinch_env.core.types import Floats, Ints
 
+MAX_ENUMERATED = 2**27  # configurations: about a minute
 MAX_TABLE = 2**24  # gains per waveguide: 128 MB
 MAX_PAIRED_USERS = 12
 MAX_WORK = 2 * 10**10  # pairs of subsets: several minutes
@@ -19,10 +19,50 @@ BAND = 2**0.5  # each round looks half a bit deeper
 TRY_ANNEAL = "use the policy 'anneal' instead"
 
 
-def check_reach(settings: Settings) -> None:
-    """Raise at once if `find_optimum` cannot solve this system."""
-    if settings.power == "fixed":
-        raise ValueError(f"'optimal' assumes optimal power, not power='fixed'; {TRY_ANNEAL}")
+class Optimal(Planner):
+    """The proven optimum. Beyond the paper's problem, it tries every configuration."""
+
+    name = "optimal"
+
+    def check(self, settings: Settings) -> None:
+        super().check(settings)
+        if settings.csi == "pilots":
+            raise ValueError(
+                "'optimal' needs the true links, which csi='pilots' hides; the report shows the "
+                "stored optimum as a ceiling, and 'probe' is the search for this case"
+            )
+        _check_reach(settings)
+        longest_walk = settings.n_users + settings.n_waveguides * settings.n_antennas
+        if settings.episode_steps < longest_walk:
+            raise ValueError(
+                f"'optimal' may need {longest_walk} steps to walk to the optimum, "
+                f"more than max_steps={settings.max_steps}"
+            )
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        settings = room.settings
+        if not settings.is_papers_problem:
+            _scan(search, range(settings.n_waveguides), by_bound=False)
+            search.evaluations[()] = _count_configurations(settings)
+            return
+        if self.must_serve:  # no sum of rates that all meet the target is lower
+            search.best_score[()] = settings.n_users * settings.min_rate - 1e-6
+        search.evaluations[()] = _find_optimum(search)
+
+
+def _count_configurations(settings: Settings) -> int:
+    """Over each number of lit waveguides: their choices, masks, and assignments that use all."""
+    return int(
+        sum(
+            math.comb(settings.n_waveguides, lit)
+            * (2**settings.n_antennas - 1) ** lit
+            * sum((-1) ** i * math.comb(lit, i) * (lit - i) ** settings.n_users for i in range(lit))
+            for lit in range(1, settings.n_waveguides + 1)
+        )
+    )
+
+
+def _check_reach(settings: Settings) -> None:
     sizes = n_users, n_waveguides, n_antennas = (
         settings.n_users,
         settings.n_waveguides,
@@ -30,10 +70,15 @@ def check_reach(settings: Settings) -> None:
     )
     steps = 2 ** (n_waveguides * n_antennas) * n_users
     can_scan = steps <= 2**31 and steps * n_waveguides**n_users <= 2**34
-    if not (can_scan or _can_pair(*sizes)):
+    if settings.is_papers_problem:
+        can_solve, task = can_scan or _can_pair(*sizes), ""
+    else:
+        can_solve = can_scan and _count_configurations(settings) <= MAX_ENUMERATED
+        task = f" under power={str(settings.power)!r} and this objective"
+    if not can_solve:
         raise ValueError(
             f"'optimal' cannot reach n_users={n_users}, n_waveguides={n_waveguides}, "
-            f"n_antennas={n_antennas}; {TRY_ANNEAL}"
+            f"n_antennas={n_antennas}{task}; {TRY_ANNEAL}"
         )
 
 
@@ -41,40 +86,36 @@ def _can_pair(n_users: int, n_waveguides: int, n_antennas: int) -> bool:
     return n_waveguides == 2 and n_users <= MAX_PAIRED_USERS and n_users << n_antennas <= MAX_TABLE
 
 
-def find_optimum(
-    config: Configuration, rules: Rules, scratch: Scratch, incumbent: Incumbent
-) -> int:
-    """Make `incumbent` the optimum, overwriting `config`. Return how many candidates were seen."""
+def _find_optimum(search: Search) -> int:
+    """Maximise `qos_sum_rate` under exact power. Return how many candidates were seen."""
+    config = search.config
     n_waveguides, n_antennas, n_users = config.links.shape
     if not _can_pair(n_users, n_waveguides, n_antennas):
-        return _scan(config, rules, scratch, incumbent, range(n_waveguides))
+        return _scan(search, range(n_waveguides))
     gains = np.empty((2, n_users, 2**n_antennas))
     for k in range(2):
         exhaustive.tabulate(config.links[k], config.channel[k], gains[k])
     caps, seen = gains.max(axis=2), 2 * 2**n_antennas
     if n_users > 1:
-        _serve_one_user_only(config, rules, scratch, incumbent, gains)
-        seen += _serve_both(config, rules, scratch, incumbent, gains, caps)
+        _serve_one_user_only(search, gains)
+        seen += _serve_both(search, gains, caps)
     for k in range(2):
-        if math.log2(1 + caps[k].max()) > incumbent.score[0]:
-            seen += _scan(config, rules, scratch, incumbent, range(k, k + 1))
+        if math.log2(1 + caps[k].max()) > search.best_score:
+            seen += _scan(search, range(k, k + 1))
     return int(seen)
 
 
-def _scan(
-    config: Configuration, rules: Rules, scratch: Scratch, incumbent: Incumbent, waveguides: range
-) -> int:
-    config.active[:] = False
-    rebuild(config)
-    exhaustive.scan(config, rules, scratch, incumbent, np.array(waveguides))
-    return 1 << int(config.active[waveguides].size)
+def _scan(search: Search, waveguides: range, by_bound: bool = True) -> int:
+    go_to(search, search.origin.assignment, np.zeros_like(search.frozen))
+    exhaustive.scan(search, np.array(waveguides), by_bound)
+    return 1 << int(search.frozen[waveguides].size)
 
 
 def _serve_one_user_only(
-    config: Configuration, rules: Rules, scratch: Scratch, incumbent: Incumbent, gains: Floats
+    search: Search, gains: Floats
 ) -> None:
     """Cover the configurations with a waveguide in outage: one user alone, the rest elsewhere."""
-    antennas = np.arange(config.active.shape[1])
+    config, antennas = search.config, np.arange(search.frozen.shape[1])
     for k, n in itertools.product(range(2), range(len(config.assignment))):
         for row, pick in ((k, np.argmax), (1 - k, np.argmin)):
             index = 1 + int(pick(gains[row, n, 1:]))
@@ -82,29 +123,22 @@ def _serve_one_user_only(
             config.received[row] = gains[row, :, index]
         config.assignment[:] = 1 - k
         config.assignment[n] = k
-        value = score(config.received, config.assignment, rules, scratch)
-        offer(incumbent, value, config.assignment, config.active)
+        exhaustive.offer_present(search)
 
 
 def _serve_both(
-    config: Configuration,
-    rules: Rules,
-    scratch: Scratch,
-    incumbent: Incumbent,
-    gains: Floats,
-    most: Floats,
-) -> int:
+search: Search, gains: Floats, most: Floats) -> int:
     """Search each pair of last-decoded users, from the highest bounds downwards."""
     pairs = {}
-    for u, v in itertools.permutations(range(len(config.assignment)), 2):
+    for u, v in itertools.permutations(range(gains.shape[1]), 2):
         caps = most[0, u], most[1, v], most[0, v], most[1, u]
         pairs[u, v] = caps, _ratios(gains[0], u, v).max(), _ratios(gains[1], v, u).max()
     tops = {pair: exhaustive.pair_bound(x, y, caps) for pair, (caps, x, y) in pairs.items()}
     floor, work_left = max(tops.values()), MAX_WORK
-    while floor > 2 ** incumbent.score[0]:
+    while floor > 2 ** search.best_score:
         floor /= BAND
         for u, v in sorted(pairs, key=tops.__getitem__, reverse=True):
-            to_beat = max(floor, 2 ** incumbent.score[0])
+            to_beat = max(floor, 2 ** search.best_score)
             if tops[u, v] <= to_beat:
                 break
             caps, top_x, top_y = pairs[u, v]
@@ -112,11 +146,11 @@ def _serve_both(
             first = _shortlist(gains[0], u, v, _least_ratio(top_x, top_y, caps, to_beat))
             second = _shortlist(gains[1], v, u, _least_ratio(top_y, top_x, swapped, to_beat))
             work_left = exhaustive.search_pairs(
-                config, rules, scratch, incumbent, (u, v), caps, floor, first, second, work_left
+                search, (u, v), caps, floor, first, second, work_left
             )
             if work_left < 0:
                 raise ValueError(
-                    f"'optimal' gave up: its bound is too loose at min_rate={rules.min_rate:g} "
+                    f"'optimal' gave up: its bound is too loose at min_rate={search.rules.min_rate:g} "
                     f"and this power; {TRY_ANNEAL}"
                 )
     return MAX_WORK - work_left

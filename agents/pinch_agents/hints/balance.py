@@ -1,0 +1,92 @@
+"""The hint `balance`: what a toggle does to all users, for objectives that need every one.
+
+The lowest rate moves only with its weakest user, and the saved power is zero wherever anyone is in
+outage. These levels have no such plateaus, and most do not depend on who is served where.
+"""
+
+import math
+
+import numpy as np
+
+from pinch_agents.hints.memory import Memory
+from pinch_env.core import features
+from pinch_env.core.configuration import can_toggle, received_after_toggle, toggle_action
+from pinch_env.core.jit import inline_kernel, stage
+from pinch_env.core.noma import cost_of
+from pinch_env.core.types import Configuration, Floats, Task, Trial
+
+# Of each user's cost on its strongest waveguide: the mean, the geometric mean, the largest, and
+# the mean without interference. Of the toggled waveguide: its members' mean 1/gain, its mean leak.
+LEVELS = ("cost", "typical_cost", "worst_cost", "noise_cost", "weakness", "leak")
+COLUMNS = (*LEVELS, "misplaced", "cost_over_best", "cost_level", "fine_gain", "fine_gain_over_best")
+COST, MISPLACED, COST_OVER_BEST, COST_LEVEL, FINE_GAIN, FINE_GAIN_OVER_BEST = 0, *range(6, 11)
+NO_TOGGLE = -1
+
+
+@stage
+def balance(memory: Memory, task: Task, trial: Trial, first_column: int) -> None:
+    config, rows = memory.known.config, memory.rows
+    now, after = memory.levels[0], memory.levels[1]
+    _measure(config, 0, NO_TOGGLE, now)
+    contrast, memory.shaping = -math.log2(now[COST]), 0.0
+    if memory.known.history.steps:
+        memory.shaping = max(contrast - memory.best_contrast, 0.0)
+        memory.best_contrast += memory.shaping
+    else:
+        memory.best_contrast = contrast
+    for row in rows:
+        row[first_column + COST_OVER_BEST] = _shown(2 * (memory.best_contrast - contrast))
+        row[first_column + COST_LEVEL] = _shown(contrast / 2)
+        row[first_column + MISPLACED] = now[MISPLACED]
+        unit = 0.01 + abs(row[features.SCORE])
+        row[first_column + FINE_GAIN] = _softened(row[features.GAIN] / unit)
+        row[first_column + FINE_GAIN_OVER_BEST] = _softened(row[features.GAIN_OVER_BEST] / unit)
+    for k in range(config.active.shape[0]):
+        _measure(config, k, NO_TOGGLE, now)
+        for m in range(config.active.shape[1]):
+            if can_toggle(config, k, m):
+                _measure(config, k, m, after)
+                row = rows[toggle_action(config, k, m)]
+                for level in range(MISPLACED):
+                    change = features.rough_log2(np.float32(after[level] / now[level]))
+                    row[first_column + level] = _shown(2 * change)
+                row[first_column + MISPLACED] = after[MISPLACED]
+                over_best = row[first_column + COST_OVER_BEST] + row[first_column + COST]
+                row[first_column + COST_OVER_BEST] = _shown(over_best)
+
+
+@inline_kernel
+def _shown(value: float) -> np.float32:
+    return features.bounded(np.float32(value))
+
+
+@inline_kernel
+def _softened(value: float) -> float:
+    return 3 * value / (1 + abs(value))
+
+
+@inline_kernel
+def _measure(config: Configuration, toggled: int, m: int, levels: Floats) -> None:
+    """Write `LEVELS`, and the users who are not on their strongest waveguide."""
+    n_waveguides, n_users = config.received.shape
+    costs = bits = worst = noise = misplaced = 0.0
+    weakness = leak = 1e-12
+    for n in range(n_users):
+        gain = config.received[toggled, n]
+        if m != NO_TOGGLE:
+            gain = received_after_toggle(config, toggled, m, n)
+        total, most, own = 0.0, 0.0, 0.0
+        for k in range(n_waveguides):
+            received = gain if k == toggled else config.received[k, n]
+            total, most = total + received, max(most, received)
+            own = received if k == config.assignment[n] else own
+        cost = min(cost_of(most, total - most), 1e12)
+        costs, worst = costs + cost, max(worst, cost)
+        bits += features.rough_log2(np.float32(cost))
+        noise, misplaced = noise + 1 / (most + 1e-12), misplaced + (own < most)
+        if config.assignment[n] == toggled:
+            weakness += 1 / (gain + 1e-12)
+        else:
+            leak += 1 + gain
+    levels[0], levels[1], levels[2] = costs / n_users, 2 ** (bits / n_users), worst
+    levels[3], levels[4], levels[5], levels[MISPLACED] = noise, weakness, leak, 4 * misplaced / n_users

@@ -1,0 +1,123 @@
+"""The hint `flips`: where two or three toggles lead, by `beam`'s partial score.
+
+That is a waveguide's signal at its focus user, over noise plus its leak at the others' focus users.
+"""
+
+import numpy as np
+
+from pinch_agents.hints.memory import Memory
+from pinch_env.core.configuration import toggle_action, toggle_sign
+from pinch_env.core.features import bounded, rough_log2
+from pinch_env.core.intrinsics import clear
+from pinch_env.core.jit import inline_kernel, stage
+from pinch_env.core.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
+from pinch_env.core.lookahead import focus_of
+from pinch_env.core.types import NOBODY, Task, Trial
+
+# The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
+COLUMNS = (*(f"{kind}_{n}" for kind in ("flips", "record") for n in (1, 2, 3)), "of_record")
+MOST_ANTENNAS_FOR_THREE = 128
+REAL, IMAG, SIGN = range(3)
+
+
+@stage
+def flips(memory: Memory, task: Task, trial: Trial, first_column: int) -> None:
+    known, config = memory.known, memory.known.config
+    n_waveguides, n_antennas = config.active.shape
+    is_new = known.history.steps == 0 or task.geometry.stride > 0
+    for k in range(n_waveguides):
+        focus = focus_of(known.reach, config.assignment, k)
+        is_new |= focus != memory.leaders[k]
+        memory.leaders[k] = focus
+    for k in range(n_waveguides):
+        if memory.leaders[k] == NOBODY:
+            continue
+        has_changed = is_new
+        for m in range(n_antennas):
+            has_changed |= memory.active[k, m] != config.active[k, m]
+            memory.active[k, m] = config.active[k, m]
+        _lay_out(memory, k)
+        present = lane(_ratios(memory, k, n_antennas, n_antennas, n_antennas, False), 0)
+        if has_changed:
+            _look_ahead(memory, k)
+        record = memory.record[k] = present if is_new else max(memory.record[k], present)
+        for m in range(n_antennas):
+            row = memory.rows[toggle_action(config, k, m)]
+            for depth in range(3):
+                row[first_column + depth] = _shown(memory.ratio[k, depth, m], present)
+                row[first_column + 3 + depth] = _shown(memory.ratio[k, depth, m], record)
+            row[first_column + 6] = _shown(present, record)
+
+
+@inline_kernel
+def _shown(ratio: float, reference: float) -> np.float32:
+    """Finer near zero, where the choice is made."""
+    bits = rough_log2(np.float32((ratio + 1e-6) / (reference + 1e-6)))
+    return bounded(np.float32(4 * bits / (1 + abs(bits))))
+
+
+@inline_kernel
+def _lay_out(memory: Memory, k: int) -> None:
+    """What each flip adds to each leader's channel. The entry after the last antenna adds nothing."""
+    config, steps = memory.known.config, memory.steps
+    clear(steps)
+    for j in range(len(memory.leaders)):
+        for m in range(config.active.shape[1]):
+            sign = steps[j, SIGN, m] = toggle_sign(config, k, m)
+            if memory.leaders[j] != NOBODY:
+                link = config.links[k, m, memory.leaders[j]]
+                steps[j, REAL, m], steps[j, IMAG, m] = sign * link.real, sign * link.imag
+        channel = config.channel[k, memory.leaders[j]] if memory.leaders[j] != NOBODY else 0j
+        memory.channels[j, REAL], memory.channels[j, IMAG] = channel.real, channel.imag
+
+
+@inline_kernel
+def _ratios(memory: Memory, k: int, a: int, b: int, c: int, must_flip: bool) -> Lanes:
+    """After flips a, b and, in each lane, one from c on. Impossible ones give 0."""
+    steps, sign = memory.steps, load(memory.steps, k, SIGN, c)
+    count = sign + (memory.known.config.n_active[k] + steps[k, SIGN, a] + steps[k, SIGN, b])
+    signal, leak = count, count
+    for j in range(len(steps)):
+        real = load(steps, j, REAL, c) + (memory.channels[j, REAL] + steps[j, REAL, a] + steps[j, REAL, b])
+        imag = load(steps, j, IMAG, c) + (memory.channels[j, IMAG] + steps[j, IMAG, a] + steps[j, IMAG, b])
+        if j == k:
+            signal = real * real + imag * imag
+        else:
+            leak += real * real + imag * imag
+    ratios = if_less(count, 0.5, 0, signal / max(leak, 0.5))
+    return if_less(sign * sign, 0.5, 0, ratios) if must_flip else ratios
+
+
+@inline_kernel
+def _look_ahead(memory: Memory, k: int) -> None:
+    """Try every set of up to three flips once, and credit each of its antennas."""
+    none = n_antennas = memory.ratio.shape[2]
+    best, best_last = memory.best_lanes, memory.best_last
+    clear(best)
+    clear(best_last)
+    for depth in range(3):
+        if depth == 0:
+            _try_last_flips(memory, k, none, none, 0)
+        for b in range(n_antennas if depth else 0):
+            if depth == 1:
+                store(max(load(best, b, 0), _try_last_flips(memory, k, none, b, b + 1)), best, b, 0)
+            for a in range(b if depth == 2 and n_antennas <= MOST_ANTENNAS_FOR_THREE else 0):
+                found = _try_last_flips(memory, k, a, b, b + 1)
+                store(max(load(best, a, 0), found), best, a, 0)
+                store(max(load(best, b, 0), found), best, b, 0)
+        for m in range(n_antennas):
+            highest = best_last[m]
+            for each in best[m]:
+                highest = max(highest, each)
+            memory.ratio[k, depth, m] = highest
+
+
+@inline_kernel
+def _try_last_flips(memory: Memory, k: int, a: int, b: int, first: int) -> Lanes:
+    found, n_antennas = filled(np.float32(0)), memory.ratio.shape[2]
+    for c in range(first, n_antennas, FLOATS):
+        ratios = _ratios(memory, k, a, b, c, True)
+        store(max(load(memory.best_last, c), ratios), memory.best_last, c)
+        found = max(found, ratios)
+    memory.evaluations += n_antennas - first
+    return found

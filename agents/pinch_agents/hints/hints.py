@@ -1,0 +1,60 @@
+"""Adds hints to the observations of one environment, or of a batch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pinch_agents.hints import balance, flips, locate
+from pinch_agents.hints.memory import Memory, Plan
+from pinch_env import Knowledge
+from pinch_env.core.features import N_FEATURES
+from pinch_env.core.intrinsics import clear
+from pinch_env.core.jit import call, kernel
+from pinch_env.core.records import row
+from pinch_env.core.types import Floats32, Known, Task, Trial
+
+HINTS = {
+    "locate": (locate.locate, locate.COLUMNS),
+    "flips": (flips.flips, flips.COLUMNS),
+    "balance": (balance.balance, balance.COLUMNS),
+}
+
+
+def count_columns(names: Sequence[str]) -> int:
+    return sum(len(HINTS[name][1]) for name in names)
+
+
+class Hints:
+    """Call it on each observation in turn, from the start of an episode."""
+
+    def __init__(self, names: Sequence[str], room: Knowledge) -> None:
+        self._room, seen = room, room.all_known
+        widths = [count_columns([name]) * (name in names) for name in HINTS]
+        stages = {name: stage if name in names else None for name, (stage, _) in HINTS.items()}
+        self._plan = Plan(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **stages)
+        sizes, rows = room.settings.sizes, seen.has_reach.shape
+        sizes |= {"F": N_FEATURES + sum(widths), "lookahead": sizes["A"] * N_FEATURES}
+        known = seen
+        if "locate" in names:  # with its own links, and all that follows from them
+            config = seen.config.replace(links=seen.config.links.copy())
+            shared = {"measured": seen.measured, "outcome": seen.outcome, "history": seen.history}
+            known = Known.zeros(sizes, rows, config=config, **shared)
+        self.memory = Memory.zeros(sizes, rows, seen=seen, known=known)
+
+    def __call__(self, observations: Floats32) -> Floats32:
+        """From (B, A·32) to (B, A·F)."""
+        _add_hints(self.memory, self._plan, self._room.task, self._room.trial, observations)
+        return self.memory.rows.reshape(len(observations), -1).copy()
+
+
+@kernel
+def _add_hints(batch: Memory, plan: Plan, task: Task, trial: Trial, observations: Floats32) -> None:
+    for i in range(len(observations)):
+        memory = row(batch, i)
+        clear(memory.rows)
+        for action in range(len(memory.rows)):
+            for column in range(N_FEATURES):
+                memory.rows[action, column] = observations[i, action * N_FEATURES + column]
+        call(plan.locate, memory, task, trial, plan.first_columns[0])
+        call(plan.flips, memory, task, trial, plan.first_columns[1])
+        call(plan.balance, memory, task, trial, plan.first_columns[2])

@@ -1,0 +1,42 @@
+"""What the hints keep from step to step."""
+
+import numpy as np
+
+from pinch_env.core.jit import Stage
+from pinch_env.core.lanes import FLOATS
+from pinch_env.core.records import Record, array, given
+from pinch_env.core.types import Bools, Floats, Floats32, Ints, Known, Variable
+
+
+class Memory(Record):
+    """One room's. Each hint is a stage that takes `(memory, task, trial, first_column)`."""
+
+    seen: Known = given(Known)  # as the environment shows it
+    known: Known = given(Known)  # the same, unless `locate` knows better
+    rows: Floats32 = array(np.float32, "A F")
+    evaluations: Variable = array(np.int64)
+    shaping: Variable = array(float)  # a reward for the last step, which training may add
+    # See `locate`.
+    is_located: Variable = array(bool)
+    lookahead: Floats32 = array(np.float32, "lookahead")
+    # See `flips`.
+    leaders: Ints = array(np.int64, "K")
+    active: Bools = array(bool, "K M")
+    ratio: Floats32 = array(np.float32, "K 3 M")  # the best within one, two and three flips
+    record: Floats32 = array(np.float32, "K")
+    steps: Floats32 = array(np.float32, "K 3 M+")  # of each leader's channel, and of M_k
+    best_lanes: Floats32 = array(np.float32, f"M {FLOATS}")
+    best_last: Floats32 = array(np.float32, "M+")
+    channels: Floats32 = array(np.float32, "K 2")
+    # See `balance`.
+    best_contrast: Variable = array(float)
+    levels: Floats = array(float, "2 7")
+
+
+class Plan(Record):
+    """The hints in use, in this order."""
+
+    locate: Stage | None = given(Stage)
+    flips: Stage | None = given(Stage)
+    balance: Stage | None = given(Stage)
+    first_columns: Ints = array(np.int64, "3")

@@ -1,0 +1,67 @@
+"""The compiled row layers as operations of torch, for training on one core."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from pinch_agents.networks import row_kernels
+from pinch_agents.networks.rows import Rows
+from pinch_env.arrays import Floats32, Ints
+
+
+def _array(tensor: Tensor) -> Floats32:
+    return np.ascontiguousarray(tensor.detach().numpy())
+
+
+def _empty(*shape: int) -> Floats32:
+    return np.empty(shape, np.float32)
+
+
+class Embed(torch.autograd.Function):
+    """Its width must be whole blocks, and its rows get no gradient."""
+
+    @staticmethod
+    def forward(context: Any, rows: Rows, weight: Tensor, bias: Tensor) -> tuple[Tensor, ...]:
+        values, width = np.ascontiguousarray(rows.values), len(bias)
+        embedded = _empty(*values.shape[:2], width)
+        pooled = _empty(len(values), rows.n_waveguides, 3, width)
+        row_kernels.embed(values, _array(weight.T), _array(bias), embedded, pooled, rows.n_users)
+        context.rows, context.outputs = rows._replace(values=values), (embedded, pooled)
+        return tuple(map(torch.from_numpy, (embedded, pooled, embedded[:, -1].copy())))
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, d_embedded: Tensor, d_pooled: Tensor, d_hold: Tensor) -> Any:
+        rows, (embedded, pooled), d_rows = context.rows, context.outputs, _array(d_embedded)
+        d_rows[:, -1] += d_hold.numpy()
+        d_weight = np.zeros((rows.values.shape[2], embedded.shape[2]), np.float32)
+        d_bias, work = np.zeros_like(d_weight[0]), np.empty_like(embedded[0])
+        given = rows.values, embedded, pooled, _array(d_pooled), d_rows, rows.n_users
+        row_kernels.embed_gradient(*given, d_weight, d_bias, work)
+        return None, torch.from_numpy(d_weight.T), torch.from_numpy(d_bias)
+
+
+class Score(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        context: Any, embedded: Tensor, weight: Tensor, added: Tensor, group: Ints, head: Tensor
+    ) -> Tensor:
+        inputs, weights = _array(embedded), _array(head)
+        hidden, scores = np.empty_like(inputs), _empty(*inputs.shape[:2])
+        row_kernels.score(inputs, _array(weight.T), _array(added), group, weights, hidden, scores)
+        context.given, context.shape = (inputs, hidden, group, weights, _array(weight)), added.shape
+        return torch.from_numpy(scores)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, d_scores: Tensor) -> Any:
+        embedded, _, _, head, weight = context.given
+        d_embedded, d_added = np.empty_like(embedded), _empty(*context.shape)
+        d_weight, d_head, work = np.zeros_like(weight), np.zeros_like(head), _empty(*embedded[0].shape)
+        slopes = d_scores.contiguous().numpy()
+        row_kernels.score_gradient(*context.given, slopes, d_embedded, d_added, d_weight, d_head, work)
+        gradients = map(torch.from_numpy, (d_embedded, d_weight.T, d_added))
+        return *gradients, None, torch.from_numpy(d_head)

@@ -1,0 +1,193 @@
+"""The network's two layers that work on every row, and their gradients, one room at a time.
+
+A room's rows stay in the processor's cache from a product to the steps after it, which makes these
+several times faster than whole-batch operations. Widths are multiples of `BLOCK`. A row's *group*
+is its waveguide, or K for holding.
+"""
+
+import numpy as np
+
+from pinch_env.core.intrinsics import clear
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.lanes import FLOATS, filled, if_less, lane, load, store
+from pinch_env.core.types import Floats32, Ints
+
+BLOCK = 3 * FLOATS
+ZERO = np.float32(0)
+TOGGLE_MEAN, TOGGLE_MAX, MOVE_MEAN = range(3)
+
+
+@inline_kernel
+def add_product(left: Floats32, transposed: bool, right: Floats32, out: Floats32) -> None:
+    """out += left @ right, in tiles of four rows by three lanes, which fill the registers."""
+    last = len(out) - 1
+    for a in range(0, len(out), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for j in range(0, out.shape[1], BLOCK):
+            p, q, r, s = _tile(out, a, j), _tile(out, b, j), _tile(out, c, j), _tile(out, d, j)
+            for i in range(len(right)):
+                tile = _tile(right, i, j)
+                p = _add_scaled(p, _entry(left, transposed, a, i), tile)
+                q = _add_scaled(q, _entry(left, transposed, b, i), tile)
+                r = _add_scaled(r, _entry(left, transposed, c, i), tile)
+                s = _add_scaled(s, _entry(left, transposed, d, i), tile)
+            for row, tile in ((a, p), (b, q), (c, r), (d, s)):
+                store(tile[0], out, row, j)
+                store(tile[1], out, row, j + FLOATS)
+                store(tile[2], out, row, j + 2 * FLOATS)
+
+
+@inline_kernel
+def _entry(matrix: Floats32, transposed: bool, row: int, column: int) -> np.float32:
+    i, j = np.uint64(row), np.uint64(column)  # unsigned, so that no code looks for negative ones
+    value: np.float32 = matrix[j, i] if transposed else matrix[i, j]
+    return value
+
+
+@inline_kernel
+def _tile(matrix: Floats32, i: int, j: int) -> tuple[Floats32, ...]:
+    return load(matrix, i, j), load(matrix, i, j + FLOATS), load(matrix, i, j + 2 * FLOATS)
+
+
+@inline_kernel
+def _add_scaled(
+    total: tuple[Floats32, ...], factor: np.float32, tile: tuple[Floats32, ...]
+) -> tuple[Floats32, ...]:
+    return total[0] + factor * tile[0], total[1] + factor * tile[1], total[2] + factor * tile[2]
+
+
+@kernel
+def embed(
+    rows: Floats32, weight: Floats32, bias: Floats32, out: Floats32, pooled: Floats32, n_users: int
+) -> None:
+    """out = relu(rows @ weight + bias), and (B, K, 3, W) its pools over each waveguide."""
+    n_waveguides, n_rows = pooled.shape[1], rows.shape[1]
+    n_antennas = (n_rows - 1) // n_waveguides - n_users
+    for b in range(len(rows)):
+        own = out[b]
+        for row in range(n_rows):
+            for j in range(0, len(bias), FLOATS):
+                store(load(bias, j), own, row, j)
+        add_product(rows[b], False, weight, own)
+        for j in range(0, len(bias), FLOATS):
+            for row in range(n_rows):
+                store(max(load(own, row, j), ZERO), own, row, j)
+            for k in range(n_waveguides):
+                toggles, strongest, moves = filled(ZERO), filled(ZERO), filled(ZERO)
+                for m in range(n_antennas):
+                    value = load(own, n_users * n_waveguides + k * n_antennas + m, j)
+                    toggles, strongest = toggles + value, max(strongest, value)
+                for n in range(n_users):
+                    moves += load(own, n * n_waveguides + k, j)
+                store(toggles / n_antennas, pooled, b, k, TOGGLE_MEAN, j)
+                store(strongest, pooled, b, k, TOGGLE_MAX, j)
+                store(moves / n_users, pooled, b, k, MOVE_MEAN, j)
+
+
+@kernel
+def score(
+    embedded: Floats32,
+    weight: Floats32,
+    context: Floats32,
+    group: Ints,
+    head: Floats32,
+    hidden: Floats32,
+    out: Floats32,
+) -> None:
+    """hidden = relu(embedded @ weight + context[group]), and out = hidden @ head."""
+    for b in range(len(embedded)):
+        own = hidden[b]
+        for row in range(len(group)):
+            for j in range(0, len(head), FLOATS):
+                store(load(context, b, group[row], j), own, row, j)
+        add_product(embedded[b], False, weight, own)
+        for row in range(len(group)):
+            total = filled(ZERO)
+            for j in range(0, len(head), FLOATS):
+                value = max(load(own, row, j), ZERO)
+                store(value, own, row, j)
+                total += value * load(head, j)
+            low = (lane(total, 0) + lane(total, 1)) + (lane(total, 2) + lane(total, 3))
+            out[b, row] = low + (lane(total, 4) + lane(total, 5)) + (lane(total, 6) + lane(total, 7))
+
+
+@kernel
+def score_gradient(
+    embedded: Floats32,
+    hidden: Floats32,
+    group: Ints,
+    head: Floats32,
+    transposed_weight: Floats32,
+    d_out: Floats32,
+    d_embedded: Floats32,
+    d_context: Floats32,
+    d_weight: Floats32,
+    d_head: Floats32,
+    d_hidden: Floats32,
+) -> None:
+    """Add to `d_weight` and `d_head`, and write the other gradients. `d_hidden` is one room's."""
+    for b in range(len(embedded)):
+        clear(d_context[b])
+        clear(d_embedded[b])
+        for j in range(0, len(head), FLOATS):
+            of_head = load(d_head, j)
+            for row in range(len(group)):
+                value, slope = load(hidden, b, row, j), d_out[b, row]
+                of_head += slope * value
+                of_value = if_less(ZERO, value, slope * load(head, j), ZERO)
+                store(of_value, d_hidden, row, j)
+                store(load(d_context, b, group[row], j) + of_value, d_context, b, group[row], j)
+            store(of_head, d_head, j)
+        add_product(embedded[b], True, d_hidden, d_weight)
+        add_product(d_hidden, False, transposed_weight, d_embedded[b])
+
+
+@kernel
+def embed_gradient(
+    rows: Floats32,
+    embedded: Floats32,
+    pooled: Floats32,
+    d_pooled: Floats32,
+    d_embedded: Floats32,
+    n_users: int,
+    d_weight: Floats32,
+    d_bias: Floats32,
+    d_own: Floats32,
+) -> None:
+    """Add to `d_weight` and `d_bias`. `d_own` is one room's gradient before the relu."""
+    n_waveguides, hold = pooled.shape[1], rows.shape[1] - 1
+    n_antennas = hold // n_waveguides - n_users
+    for b in range(len(rows)):
+        for j in range(0, len(d_bias), FLOATS):
+            total = _through_relu(embedded, d_embedded, b, hold, j, filled(ZERO), d_own)
+            for k in range(n_waveguides):
+                shared = load(d_pooled, b, k, MOVE_MEAN, j) / n_users
+                for n in range(n_users):
+                    row = n * n_waveguides + k
+                    total += _through_relu(embedded, d_embedded, b, row, j, shared, d_own)
+                shared = load(d_pooled, b, k, TOGGLE_MEAN, j) / n_antennas
+                strongest = load(pooled, b, k, TOGGLE_MAX, j)
+                unclaimed = load(d_pooled, b, k, TOGGLE_MAX, j)  # by the first row that is strongest
+                for m in range(n_antennas):
+                    row = n_users * n_waveguides + k * n_antennas + m
+                    claimed = if_less(load(embedded, b, row, j), strongest, ZERO, unclaimed)
+                    unclaimed -= claimed
+                    total += _through_relu(embedded, d_embedded, b, row, j, shared + claimed, d_own)
+            store(load(d_bias, j) + total, d_bias, j)
+        add_product(rows[b], True, d_own, d_weight)
+
+
+@inline_kernel
+def _through_relu(
+    embedded: Floats32,
+    d_embedded: Floats32,
+    b: int,
+    row: int,
+    j: int,
+    from_pools: Floats32,
+    d_own: Floats32,
+) -> Floats32:
+    total = load(d_embedded, b, row, j) + from_pools
+    passed: Floats32 = if_less(ZERO, load(embedded, b, row, j), total, ZERO)
+    store(passed, d_own, row, j)
+    return passed

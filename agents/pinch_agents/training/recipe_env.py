@@ -1,0 +1,41 @@
+"""The environment of a training run: with the recipe's hints and reward, and no needless infos."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from pinch_agents.hints.hints import Hints, count_columns
+from pinch_agents.recipe import Recipe
+from pinch_agents.training.vec_env import PinchingAntennaVecEnv
+from pinch_env import MobileSettings, Settings
+from pinch_env.arrays import Floats, Floats32
+from pinch_env.observations import observation_space
+from pinch_env.vector import knowledge_of
+
+
+def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:
+    plain = observation_space(settings)
+    size = plain.shape[0] + settings.n_actions * count_columns(hints)
+    return gymnasium.spaces.Box(plain.low[0], plain.high[0], (size,), np.float32)
+
+
+class RecipeVecEnv(PinchingAntennaVecEnv):
+    def __init__(self, recipe: Recipe, settings: Settings) -> None:
+        mobile = "Mobile" * isinstance(settings, MobileSettings)
+        env_id = f"pinch_env:PinchingAntenna{mobile}-v0"
+        super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, **vars(settings))
+        self.observation_space, self._recipe = hinted_space(settings, recipe.hints), recipe
+        self._hints = Hints(recipe.hints, knowledge_of(self.batch)) if recipe.hints else None
+
+    def _shown(self, observations: Floats32) -> Floats32:
+        return self._hints(observations) if self._hints else observations
+
+    def _paid(self, rewards: Floats) -> Floats:
+        shaping = self._recipe.shaping * self._hints.memory.shaping if self._hints else 0
+        return self._recipe.reward_scale * rewards + shaping
+
+    def _by_row(self, infos: dict[str, Any]) -> list[dict[str, Any]]:
+        key = "TimeLimit.truncated"  # all that SB3 reads
+        return [{key: value} for value in infos[key].tolist()] if key in infos else []

@@ -1,0 +1,92 @@
+"""Hands a suite's drops to an optimiser in another language, and takes its answers back."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinch_baselines.benchmark.suites import Suite, make_suite
+from pinch_baselines.policies.answers import Answers
+from pinch_baselines.policies.policy import users_walk
+from pinch_baselines.rooms.answers_file import answers_in
+from pinch_baselines.rooms.array_file import read_arrays, text_of, write_arrays
+from pinch_baselines.rooms.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
+from pinch_env import checks
+from pinch_env.env import env_of
+from pinch_env.model import objective_of
+
+# These are in the exported users and links already, or concern only agents.
+NOT_EXPORTED = ("placement", "fading", "blockage_per_m", "drops", "observation", "reward")
+
+
+def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
+    """Write what a controller knows of each drop at its start, with the settings, as .mat or .npz."""
+    suite = suite if isinstance(suite, Suite) else make_suite(suite)
+    settings = suite.settings
+    if Path(path).exists():
+        raise ValueError(f"{path} already exists and is never overwritten; choose another name")
+    if users_walk(settings):
+        raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
+    if callable(settings.objective):
+        raise ValueError("a file cannot hold a function; give the objective as 'module:name'")
+    stated = {
+        name: value
+        for name, value in vars(settings).items()
+        if name not in NOT_EXPORTED and value is not None
+    }
+    stated |= {"antenna_x_m": settings.antenna_x, "waveguide_y_m": settings.waveguide_y}
+    if settings.power == objective_of(settings).power:  # so that it follows another objective
+        del stated["power"]
+    knowledge = "belief" if settings.csi == "pilots" else "truth"
+    about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
+    write_arrays(Path(path), _known_arrays(suite, suite.n_drops) | stated | about)
+
+
+def is_answers_file(policy: Any) -> bool:
+    return isinstance(policy, str | os.PathLike) and str(policy).lower().endswith(DROPS_SUFFIXES)
+
+
+def read_answers(path: Path, suite: Suite) -> Answers:
+    found = read_arrays(path)
+    try:
+        if users_walk(suite.settings):
+            raise ValueError("one answer a drop cannot follow users who walk")
+        assignments, actives = answers_in(found, suite.settings)
+        is_checked = _check_drops(found, suite, len(actives))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    note = "answers" if is_checked else "answers without users, so nothing shows their drops"
+    return Answers(path.name, assignments, actives, note)
+
+
+def _known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
+    env = env_of(dataclasses.replace(suite.settings, observation="channel", drops=None))
+    rooms = []
+    for index in range(n_drops):
+        env.reset(**suite.drop(index))
+        room = env.knowledge()
+        alpha = room.assignment == np.arange(suite.settings.n_waveguides)[:, None]
+        rooms.append((room.users, room.links, alpha, room.active, room.channels))
+    names = "users", "links", "start_alpha", "start_beta", "start_channels"
+    return dict(zip(names, map(np.array, zip(*rooms, strict=True)), strict=True))
+
+
+def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
+    """Raise if the answers are for other drops. Return whether the file shows that they are not."""
+    if n_answers < suite.n_drops:
+        raise ValueError(
+            f"it answers {n_answers} drops of {suite.n_drops}; to score only the first, "
+            f"give --drops {n_answers}"
+        )
+    title = text_of(found.get("suite", 0))
+    if title not in (None, suite.title, suite.name):
+        raise ValueError(f"its answers are for {title}, not for {suite.title}")
+    shown = [name for name in ("users", "links") if name in found]
+    for name, own in _known_arrays(suite, suite.n_drops).items() if shown else ():
+        if name in shown:
+            theirs = checks.array(name, found[name], None, complex).ravel()[: own.size]
+            if theirs.size < own.size or not np.allclose(theirs, own.ravel(), 1e-3, 1e-3):
+                raise ValueError(f"its {name} are not those of {suite.title}: it is for other drops")
+    return bool(shown) or title == suite.title

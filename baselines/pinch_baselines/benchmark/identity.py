@@ -1,0 +1,121 @@
+"""A fingerprint of all that can be seen of a policy: its code, what that code reads, and its state.
+
+Installed libraries and this project count by name, so that an upgrade does not void a journal.
+"""
+
+import dis
+import hashlib
+import importlib
+import inspect
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+OURS = ("pinch_env", "pinch_baselines", "pinch_agents")
+LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
+BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__builtins__", "_abc_impl"}
+
+
+def fingerprint(subject: Any) -> str | None:
+    """None if some part cannot be read, so that sameness can never be known."""
+    digest = hashlib.sha256()
+    seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that no id is used twice
+
+    def feed(value: Any) -> None:
+        if isinstance(value, PLAIN):
+            digest.update(value if isinstance(value, bytes) else f"{value!r},".encode())
+        elif id(value) in seen and not isinstance(value, tuple):
+            digest.update(f"again {seen[id(value)][0]}".encode())
+        else:
+            seen[id(value)] = len(seen), value
+            digest.update(b"(")
+            for part in _parts(value):
+                feed(part)
+            digest.update(b")")
+
+    try:
+        feed(subject)
+    except Exception:  # whatever looking into a user's object may raise
+        return None
+    return digest.hexdigest()
+
+
+def _is_library(name: str | None) -> bool:
+    file = getattr(sys.modules.get(name or ""), "__file__", None)
+    if str(name).partition(".")[0] in (*OURS, *sys.builtin_module_names):
+        return True
+    return file is not None and file.startswith(LIBRARY_FOLDERS)
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    if type(value) in (list, tuple):
+        yield from value
+    elif isinstance(value, set | frozenset):
+        yield from sorted(value, key=repr)
+    elif type(value) is dict or isinstance(value, types.MappingProxyType):
+        yield from (item for item in value.items() if item[0] not in BOOKKEEPING)
+    elif isinstance(value, np.ndarray):
+        yield from (str(value.dtype), value.shape)
+        yield value.tolist() if value.dtype.hasobject else value.tobytes()
+    elif inspect.ismodule(value):
+        yield value.__name__
+        if not _is_library(value.__name__):
+            yield {name: it for name, it in vars(value).items() if not name.startswith("__")}
+    elif inspect.isclass(value):
+        yield value.__qualname__
+        if not _is_library(value.__module__):
+            yield from (value.__bases__, vars(value))
+    elif inspect.isfunction(value):
+        yield from _function_parts(value)
+    elif inspect.iscode(value):
+        yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
+    else:
+        yield from _object_parts(value)
+
+
+def _function_parts(function: types.FunctionType) -> Iterator[Any]:
+    yield from (function.__qualname__, function.__defaults__, function.__kwdefaults__)
+    yield [cell.cell_contents for cell in function.__closure__ or ()]
+    if _is_library(function.__globals__.get("__name__")):
+        return
+    yield from (function.__code__, vars(function))
+    for instruction in _instructions(function.__code__):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield function.__globals__.get(instruction.argval)
+        elif instruction.opname == "IMPORT_NAME":
+            yield importlib.import_module(instruction.argval)
+
+
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for inner in filter(inspect.iscode, code.co_consts):
+        yield from _instructions(inner)
+
+
+def _object_parts(value: Any) -> Iterator[Any]:
+    kind = type(value)
+    yield kind
+    if inspect.ismethod(value):
+        yield from (value.__func__, value.__self__)
+    elif isinstance(value, property):
+        yield value.fget
+    elif hasattr(kind, "__wrapped__") or hasattr(kind, "__numba__") or hasattr(kind, "cache_info"):
+        yield value.__wrapped__
+    elif kind.__module__.startswith("torch") and hasattr(kind, "detach"):
+        yield value.detach().cpu().numpy()  # its pickle differs between processes
+    elif hasattr(kind, "named_children") and _is_library(kind.__module__):
+        yield from (repr(value), dict(value.state_dict()), dict(value.named_children()))
+    elif not _is_library(kind.__module__) and hasattr(value, "__dict__"):
+        yield vars(value)  # not what it would pickle, which may leave things out
+        if isinstance(value, Mapping | list | tuple):
+            yield list(value.items() if isinstance(value, Mapping) else value)
+    else:
+        reduced = value.__reduce_ex__(4)
+        for part in [reduced] if isinstance(reduced, str) else reduced[1:]:
+            yield list(part) if isinstance(part, Iterator) else part

@@ -1,0 +1,68 @@
+"""`beam`: a search that knows the sum rate's structure. docs/searches.md explains it."""
+
+import numpy as np
+
+from pinch_baselines.policies.search import Search
+from pinch_baselines.policies.tabu import tabu_search
+from pinch_baselines.policies.teams import Round, TeamPlanner, interleaved
+from pinch_env import Knowledge, Settings
+from pinch_env.core.types import NOBODY, Bools, Floats, Ints
+
+REACH_SHARE = 0.93  # cos²(15°): reach tries 12 phases, so it is at least this share of any gain
+LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the reach to it
+SINK = -2  # in place of a leader, on a waveguide that takes all the other users into outage
+
+
+class Beam(TeamPlanner):
+    """Each waveguide beams at one *leader*, who gets nearly all of its power, and spares the others."""
+
+    name = "beam"
+    rounds = (Round(0.4, 1, 8), Round(0.3, 0.6, 16), Round(0.29, 0.3, 32))
+    polish_share, first_steps = 0.0005, 1.0
+
+    @staticmethod
+    def suits(settings: Settings) -> bool:
+        return settings.objective == "sum_rate" and settings.power not in ("equal", "least")
+
+    def check(self, settings: Settings) -> None:
+        super().check(settings)
+        if not self.suits(settings):
+            raise ValueError(
+                "'beam' gives each waveguide's power to one user, which suits only the sum rate "
+                "under a power rule that favours the strong; use 'contrast' or 'anneal'"
+            )
+
+    def _budget(self, settings: Settings) -> int:
+        return self.budget or 1000 * (settings.n_waveguides * settings.n_antennas) ** 2
+
+    def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
+        tabu_search(search, budget, 3, 7)
+
+    def _teams(self, reach: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+        n_waveguides, n_users = reach.shape
+        # The last two columns belong to SINK and NOBODY.
+        bits = np.zeros((n_waveguides, n_users + 2))
+        bits[:, :n_users] = np.log2(1 + reach / REACH_SHARE)
+        choices = np.arange(SINK, n_users)
+        leaders, promise = np.empty((1, 0), np.int64), np.zeros(1)
+        for k in range(n_waveguides):  # extend the best teams so far by one waveguide
+            is_free = ~(leaders[:, :, None] == choices).any(1) | (choices == NOBODY)
+            old, new = np.nonzero(is_free)
+            earlier, leader = leaders[old], choices[new]
+            leaks = bits[k, earlier].sum(1) * (leader != NOBODY)
+            leaks += (bits[:k, leader].T * (earlier != NOBODY)).sum(1)
+            promise = promise[old] + bits[k, leader] - LEAK_WEIGHT * leaks
+            leaders = np.column_stack([earlier, leader])
+            n_leaders, has_sink = (leaders >= 0).sum(1), (leaders == SINK).any(1)
+            possible = n_leaders + has_sink <= n_users
+            if k == n_waveguides - 1:
+                possible &= n_leaders > 0
+            kept = np.flatnonzero(possible)
+            kept = kept[interleaved(promise[kept], (2 * n_leaders + has_sink)[kept])]
+            kept = kept[: max(count, 4 * n_waveguides)]
+            leaders, promise = leaders[kept], promise[kept]
+
+        waveguide = np.full((len(leaders), n_users + 2), NOBODY)
+        np.put_along_axis(waveguide, leaders, np.arange(n_waveguides), 1)
+        ceiling = bits[np.arange(n_waveguides), leaders].sum(1)
+        return waveguide[:, :n_users].copy(), leaders != NOBODY, ceiling

@@ -1,0 +1,40 @@
+"""`contrast`: a search for objectives that need every user. docs/searches.md explains it."""
+
+import numpy as np
+
+from pinch_baselines.policies.anneal import run_annealing
+from pinch_baselines.policies.search import Search, tuning_of
+from pinch_baselines.policies.teams import Round, TeamPlanner, interleaved
+from pinch_env import Knowledge, Settings
+from pinch_env.core.types import Bools, Floats, Ints
+
+CROWDING = 0.5  # what a user costs a waveguide, in bits for each that it already has
+
+
+class Contrast(TeamPlanner):
+    """Splits all users into groups. Each waveguide reaches its own group and spares the rest."""
+
+    name = "contrast"
+    rounds = (Round(0.4, 1, 32), Round(0.3, 0.6, 128), Round(0.29, 0.3, 256))
+    polish_share, first_steps = 0.001, 1.0
+
+    def _budget(self, settings: Settings) -> int:
+        return self.budget or 6000 * (settings.n_waveguides * settings.n_antennas) ** 2
+
+    def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
+        warmth = (tuning_of(room).coldest or 0) / 2 or None
+        run_annealing(search, room, budget, warmth, warmth)
+
+    def _teams(self, reach: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+        n_waveguides, n_users = reach.shape
+        bits = np.log2(1 + reach)
+        groups, promise = np.empty((1, 0), np.int64), np.zeros(1)
+        sizes = np.zeros((1, n_waveguides), np.int64)
+        for n in range(n_users):  # extend the best splits so far by one user
+            old, k = np.divmod(np.arange(sizes.size), n_waveguides)
+            promise = promise[old] + bits[k, n] - CROWDING * sizes[old, k]
+            sizes = sizes[old] + (k[:, None] == np.arange(n_waveguides))
+            kept = interleaved(promise, (sizes > 0).sum(1))[: max(2 * count, 4 * n_waveguides)]
+            groups = np.column_stack([groups[old[kept]], k[kept]])
+            promise, sizes = promise[kept], sizes[kept]
+        return groups, sizes > 0, np.full(len(groups), np.inf)

@@ -1,0 +1,49 @@
+"""`greedy`: steepest ascent."""
+
+import math
+
+from pinch_baselines.policies.policy import LEAST_GAIN, Baseline, users_walk
+from pinch_baselines.policies.search import UNLIMITED, Search, appraise, count_idle, may_take
+from pinch_env import Knowledge
+from pinch_env.core.configuration import hold_action, subject
+from pinch_env.core.jit import kernel
+
+
+class Greedy(Baseline):
+    """Takes the best action of all, and holds when none gains."""
+
+    name = "greedy"
+
+    def _begin(self, room: Knowledge) -> None:
+        self._live, self._stuck = Search.of(room, room.known.config), False
+
+    def _choose(self, room: Knowledge) -> int:
+        hold = room.actions.hold
+        if self._stuck and not users_walk(room.settings):
+            return hold
+        _, current = appraise(self._live, hold)
+        action, _, merit = best_neighbour(self._live, math.inf, UNLIMITED)
+        self.evaluations = int(self._live.evaluations)
+        self._stuck = merit <= current + LEAST_GAIN
+        return hold if self._stuck else action
+
+
+@kernel
+def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, float, float]:
+    """Return the action of highest merit, its score and its merit, within `limit` evaluations.
+
+    A user or antenna with a positive entry in `waits` is tabu, unless its score beats `record`.
+    """
+    hold = hold_action(search.config)
+    chosen, chosen_score, chosen_merit = hold, -math.inf, -math.inf
+    for action in range(hold):
+        if search.evaluations < limit and may_take(search, action):
+            search.evaluations += 1
+            score, merit = appraise(search, action)
+            is_record = score > record + LEAST_GAIN
+            if is_record:  # the best configuration may well leave a waveguide idle
+                merit += search.idle_penalty * count_idle(search.trial)
+            allowed = is_record or search.waits[subject(search.config, action)] <= 0
+            if allowed and merit > chosen_merit:
+                chosen, chosen_score, chosen_merit = action, score, merit
+    return chosen, chosen_score, chosen_merit

@@ -1,0 +1,107 @@
+"""`lone`: one antenna a waveguide, so nothing depends on phases."""
+
+import math
+
+from pinch_baselines.policies.planner import BudgetedPlanner
+from pinch_baselines.policies.policy import LEAST_GAIN
+from pinch_baselines.policies.search import Search, appraise_trial, offer, regroup
+from pinch_env import Knowledge
+from pinch_env.core.channel import received_power
+from pinch_env.core.intrinsics import clear, copy_into
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.mobility import uniform
+
+DARK = -1  # in place of an antenna
+
+
+class Lone(BudgetedPlanner):
+    """From random starts, shifts each waveguide's one antenna and then the users while that gains.
+
+    It is scored where it ends, because the states on its way light several antennas.
+    """
+
+    name = "lone"
+    scored_at_end = True
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        search.stream[0], search.max_steps[()] = room.seed(self.seed), room.steps_left
+        _search(search, self._budget(room.settings))
+        if search.best_score == -math.inf:
+            raise ValueError(
+                f"'lone' found no configuration with one antenna a waveguide within "
+                f"{room.steps_left} steps; raise max_steps or its budget"
+            )
+
+
+@kernel
+def _search(search: Search, budget: int) -> None:
+    n_waveguides, n_antennas = search.config.active.shape
+    while search.evaluations < budget:
+        for k in range(n_waveguides):
+            _light(search, k, int(uniform(search.stream) * n_antennas))
+        merit, before = _shift_antennas(search, budget), -math.inf
+        while merit > before + LEAST_GAIN:
+            merit, before = _shift_antennas(search, budget), merit
+        if merit > -math.inf:
+            regroup(search.trial)
+            _shift_users(search, merit, budget)
+
+
+@inline_kernel
+def _light(search: Search, k: int, m: int) -> None:
+    config, trial = search.config, search.trial
+    clear(config.active[k])
+    clear(trial.received[k])
+    trial.n_active[k] = m != DARK
+    if m != DARK:
+        config.active[k, m] = True
+        for n in range(len(trial.assignment)):
+            trial.received[k, n] = received_power(config.links[k, m, n], 1)
+
+
+@inline_kernel
+def _appraise(search: Search, budget: int) -> float:
+    if search.evaluations >= budget:
+        return -math.inf
+    search.evaluations += 1
+    score, merit = appraise_trial(search)
+    copy_into(search.trial.assignment, search.config.assignment)
+    offer(search, score)
+    return merit
+
+
+@inline_kernel
+def _shift_antennas(search: Search, budget: int) -> float:
+    """Give each waveguide in turn its best antenna, or none. Return the merit."""
+    n_waveguides, n_antennas = search.config.active.shape
+    best_merit = -math.inf
+    for k in range(n_waveguides):
+        best, best_merit, n_lit = DARK, -math.inf, 0
+        for other in range(n_waveguides):
+            n_lit += other != k and search.trial.n_active[other] > 0
+        for m in range(DARK if n_lit else 0, n_antennas):
+            _light(search, k, m)
+            merit = _appraise(search, budget) if regroup(search.trial) else -math.inf
+            if merit > best_merit:
+                best, best_merit = m, merit
+        _light(search, k, best)
+    return best_merit
+
+
+@inline_kernel
+def _shift_users(search: Search, merit: float, budget: int) -> None:
+    assignment, before = search.trial.assignment, -math.inf
+    while merit > before:
+        before = merit
+        for n in range(len(assignment)):
+            for k in range(len(search.trial.n_active)):
+                source, n_left = assignment[n], -1
+                for other in assignment:
+                    n_left += other == source
+                if k != source and n_left and search.trial.n_active[k]:
+                    assignment[n] = k
+                    new_merit = _appraise(search, budget)
+                    if new_merit > merit + LEAST_GAIN:
+                        merit = new_merit
+                    else:
+                        assignment[n] = source

@@ -1,0 +1,172 @@
+"""Finds good sets of antennas for one waveguide, without scoring any whole configuration.
+
+A mask's *partial cost* is Σ 1/|h|² over the users that the waveguide should reach, times
+M_k + Σ |h|² over those that it should spare. For one user to reach, that is the inverse of signal
+over noise plus leak. Eight tabu walks lower it side by side, one in each lane.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from pinch_baselines.policies.search import Search
+from pinch_env.core.jit import inline_kernel
+from pinch_env.core.lanes import FLOATS, filled, if_less, lane, load, store
+from pinch_env.core.mobility import uniform
+from pinch_env.core.records import Record, array
+from pinch_env.core.types import NOBODY, Bools, Floats, Floats32, Ints, Variable
+
+NEVER = np.float32(1e30)
+FAINT = np.float32(1e-12)
+STEPS_PER_START = 3  # times the number of antennas
+
+
+class Pools(Record):
+    """The best masks found for each waveguide, and the walks' working memory."""
+
+    capacity: Variable = array(np.int64)
+    size: Ints = array(np.int64, "K")
+    cost: Floats = array(float, "K P")  # rising
+    key: Ints = array(np.int64, "K P")  # the sum of the lit antennas' `keys`, which spots repeats
+    slot: Ints = array(np.int64, "K P")  # where each is kept
+    active: Bools = array(bool, "K P M")
+    keys: Ints = array(np.int64, "M")
+    # Each walk has one of the last axis's lanes.
+    users: Ints = array(np.int64, "N")  # those to reach, and then those to spare
+    link: Floats32 = array(np.float32, "N M 2")
+    channel: Floats32 = array(np.float32, f"N 2 {FLOATS}")
+    sign: Floats32 = array(np.float32, f"M {FLOATS}")  # what a flip adds to M_k
+    banned_until: Floats32 = array(np.float32, f"M {FLOATS}")
+    weakness: Floats32 = array(np.float32, f"M {FLOATS}")  # the cost's two factors after each flip
+    leak: Floats32 = array(np.float32, f"M {FLOATS}")
+    n_active: Floats32 = array(np.float32, f"{FLOATS}")
+    distance: Floats32 = array(np.float32, f"{FLOATS}")  # from the episode's own mask
+    walk_key: Ints = array(np.int64, f"{FLOATS}")
+
+
+@inline_kernel
+def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, radius: int) -> None:
+    """Walk, reaching the users whose entry in `team` is k, and sparing the team's others.
+
+    Masks differ from the episode's own in at most `radius` antennas.
+    """
+    n_antennas = len(pools.keys)
+    n_reached, n_users = _list_users(team, k, pools.users)
+    for i in range(n_users):
+        for m in range(n_antennas):
+            link = search.config.links[k, m, pools.users[i]]
+            pools.link[i, m, 0], pools.link[i, m, 1] = link.real, link.imag
+    pools.size[k], tenure = 0, 1 + n_antennas // 5
+    for step in range(n_steps):
+        if step % (STEPS_PER_START * n_antennas) == 0:
+            _start_walks(search, pools, k, n_users, radius)
+        _try_every_flip(pools, n_reached, n_users)
+        least, chosen = filled(NEVER), filled(np.float32(0))
+        slack = radius - load(pools.distance, 0)
+        for m in range(n_antennas):
+            away = load(pools.sign, m, 0) * (1 - 2 * search.origin.active[k, m])
+            cost = load(pools.weakness, m, 0) * load(pools.leak, m, 0)
+            cost = if_less(step, load(pools.banned_until, m, 0), NEVER, cost)
+            cost = if_less(slack, away, NEVER, cost)
+            chosen, least = if_less(cost, least, m, chosen), min(cost, least)
+        luck = int(uniform(search.stream) * 2**32)
+        for walk in range(FLOATS):
+            if lane(least, walk) < NEVER:
+                m = int(lane(chosen, walk))
+                _flip(search, pools, k, m, walk, n_users)
+                pools.banned_until[m, walk] = step + 1 + tenure + (luck >> 4 * walk & 3)
+                _keep(pools, k, walk, lane(least, walk))
+    search.evaluations += n_steps * n_antennas * FLOATS
+
+
+@inline_kernel
+def _list_users(team: Ints, k: int, users: Ints) -> tuple[int, int]:
+    n_reached = n_users = 0
+    for reached in (True, False):
+        n_reached = n_users
+        for n in range(len(team)):
+            if team[n] != NOBODY and (team[n] == k) == reached:
+                users[n_users] = n
+                n_users += 1
+    return n_reached, n_users
+
+
+@inline_kernel
+def _start_walks(search: Search, pools: Pools, k: int, n_users: int, radius: int) -> None:
+    """Each walk starts with the antennas that add up at the first user along a phase of its own."""
+    origin, key = search.origin, 0
+    for m in range(len(pools.keys)):
+        store(1 - 2 * origin.active[k, m], pools.sign, m, 0)
+        store(NEVER if search.frozen[k, m] else 0, pools.banned_until, m, 0)
+        key += pools.keys[m] * origin.active[k, m]
+    for i in range(n_users):
+        store(origin.channel[k, pools.users[i]].real, pools.channel, i, 0, 0)
+        store(origin.channel[k, pools.users[i]].imag, pools.channel, i, 1, 0)
+    store(origin.n_active[k], pools.n_active, 0)
+    store(0, pools.distance, 0)
+    turn = uniform(search.stream)
+    for walk in range(FLOATS):
+        pools.walk_key[walk] = key
+        phase = cmath.rect(1.0, 2 * math.pi * (walk + turn) / FLOATS)
+        for m in range(len(pools.keys)):
+            along = pools.link[0, m, 0] * phase.real + pools.link[0, m, 1] * phase.imag
+            wrong = (along > 0) != origin.active[k, m]
+            if wrong and not search.frozen[k, m] and pools.distance[walk] < radius:
+                _flip(search, pools, k, m, walk, n_users)
+
+
+@inline_kernel
+def _try_every_flip(pools: Pools, n_reached: int, n_users: int) -> None:
+    n_antennas, n_active = len(pools.keys), load(pools.n_active, 0)
+    for m in range(n_antennas):
+        after = n_active + load(pools.sign, m, 0)
+        store(if_less(after, 0.5, NEVER, after), pools.leak, m, 0)
+        store(if_less(after, 0.5, NEVER, 0), pools.weakness, m, 0)
+    if n_reached == 0:  # a waveguide that only has to keep quiet
+        for m in range(n_antennas):
+            weakness = load(pools.weakness, m, 0) + 1 / load(pools.leak, m, 0)
+            store(weakness, pools.weakness, m, 0)
+    for i in range(n_users):
+        real, imag = load(pools.channel, i, 0, 0), load(pools.channel, i, 1, 0)
+        for m in range(n_antennas):
+            sign = load(pools.sign, m, 0)
+            new_real, new_imag = real + sign * pools.link[i, m, 0], imag + sign * pools.link[i, m, 1]
+            gain = FAINT + new_real * new_real + new_imag * new_imag
+            if i < n_reached:
+                store(load(pools.weakness, m, 0) + 1 / gain, pools.weakness, m, 0)
+            else:
+                store(load(pools.leak, m, 0) + gain, pools.leak, m, 0)
+
+
+@inline_kernel
+def _flip(search: Search, pools: Pools, k: int, m: int, walk: int, n_users: int) -> None:
+    sign = pools.sign[m, walk]
+    pools.sign[m, walk] = -sign
+    pools.n_active[walk] += sign
+    pools.distance[walk] += -sign if search.origin.active[k, m] else sign
+    pools.walk_key[walk] += pools.keys[m] * int(sign)
+    for i in range(n_users):
+        pools.channel[i, 0, walk] += sign * pools.link[i, m, 0]
+        pools.channel[i, 1, walk] += sign * pools.link[i, m, 1]
+
+
+@inline_kernel
+def _keep(pools: Pools, k: int, walk: int, cost: float) -> None:
+    size, key = pools.size[k], pools.walk_key[walk]
+    if size == pools.capacity and cost >= pools.cost[k, size - 1]:
+        return
+    is_repeat = False
+    for rank in range(size):
+        is_repeat |= pools.key[k, rank] == key
+    if is_repeat:
+        return
+    rank = min(size, pools.capacity - 1)
+    slot, pools.size[k] = size if size < pools.capacity else pools.slot[k, rank], rank + 1
+    while rank and pools.cost[k, rank - 1] > cost:
+        pools.cost[k, rank], pools.key[k, rank] = pools.cost[k, rank - 1], pools.key[k, rank - 1]
+        pools.slot[k, rank] = pools.slot[k, rank - 1]
+        rank -= 1
+    pools.cost[k, rank], pools.key[k, rank], pools.slot[k, rank] = cost, key, slot
+    for m in range(len(pools.keys)):
+        pools.active[k, slot, m] = pools.sign[m, walk] < 0

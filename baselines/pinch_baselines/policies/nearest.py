@@ -1,0 +1,13 @@
+"""`nearest`: the paper's start."""
+
+from pinch_baselines.policies.policy import Baseline
+from pinch_env import Knowledge
+
+
+class Nearest(Baseline):
+    """Keeps the start."""
+
+    name = "nearest"
+
+    def _choose(self, room: Knowledge) -> int:
+        return room.actions.hold

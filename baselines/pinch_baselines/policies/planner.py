@@ -1,0 +1,81 @@
+"""The bases of policies that search a copy of the room first, and then walk to the best find."""
+
+import copy
+from typing import Self
+
+from pinch_baselines.policies.policy import Baseline, users_walk
+from pinch_baselines.policies.route import next_action
+from pinch_baselines.policies.search import Search, tuning_of
+from pinch_env import Knowledge, Settings, checks
+from pinch_env.core.jit import call, stage
+from pinch_env.core.serving import split_exactly
+from pinch_env.core.types import Rules, Trial
+
+UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
+
+
+class Planner(Baseline):
+    must_serve = False
+
+    def check(self, settings: Settings) -> None:
+        if users_walk(settings):
+            raise ValueError(
+                f"{self.name!r} plans once, so it cannot follow users who walk; "
+                "use 'cg', 'greedy' or 'tabu'"
+            )
+
+    def serving_everyone(self) -> Self:
+        """A copy that accepts no configuration with a user in outage."""
+        strict = copy.copy(self)
+        strict.must_serve = True
+        return strict
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        """Improve the search's best find, and count the evaluations in it."""
+        raise NotImplementedError
+
+    def _begin(self, room: Knowledge) -> None:
+        self._plan(Search.of(room), room)
+
+    def _plan(self, search: Search, room: Knowledge) -> None:
+        if self.must_serve:
+            split = split_exactly if room.settings.is_papers_problem else room.rules.split
+            search = search.replace(rules=room.rules.replace(split=split, score=_score_if_served))
+            search.overload_penalty[()] = max(search.overload_penalty, 1)
+        self.improve(search, room)
+        self._count(search.evaluations)
+        self._goal, self._arrived = (search.best_assignment, search.best_active), False
+
+    def _choose(self, room: Knowledge) -> int:
+        if self._arrived:
+            return room.actions.hold
+        action = next_action(room.known.config, *self._goal)
+        self._arrived = action == room.actions.hold
+        return action
+
+
+class BudgetedPlanner(Planner):
+    """`budget` is the most evaluations, and defaults to those in an episode's lookaheads."""
+
+    def __init__(self, budget: int | None = None, seed: int = 0) -> None:
+        self.budget = None if budget is None else checks.count("budget", budget, 1, 10**10)
+        self.seed = checks.count("seed", seed, 0, 2**63)
+
+    def _budget(self, settings: Settings) -> int:
+        return self.budget or settings.episode_steps * (settings.n_actions - settings.n_users - 1)
+
+
+def checked_penalty(idle_penalty: float | None) -> float | None:
+    return None if idle_penalty is None else checks.number("idle_penalty", idle_penalty, 0, 1e9)
+
+
+def idle_penalty_in(room: Knowledge, given: float | None) -> float:
+    """Past three waveguides some are often best left idle, so there is none by default."""
+    usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
+    return usual if given is None else given
+
+
+@stage
+def _score_if_served(trial: Trial, rules: Rules) -> float:
+    call(rules.serve, trial, rules)
+    return call(rules.objective, trial, rules) if trial.all_served else UNSERVED

@@ -1,0 +1,59 @@
+"""`probe`: measure first, and then search. docs/searches.md explains it."""
+
+import numpy as np
+
+from pinch_baselines.policies.beam import Beam
+from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.planner import BudgetedPlanner
+from pinch_baselines.policies.search import Search
+from pinch_env import Knowledge
+from pinch_env.core.jit import kernel
+from pinch_env.core.locating import infer_links
+from pinch_env.core.types import Floats
+
+_infer_links = kernel(infer_links)
+MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
+
+
+class Probe(BudgetedPlanner):
+    """Toggles antennas until their links tell where every user is, and then plans on all links.
+
+    Where fading or blockage hides the positions, it goes on measuring the most promising antennas,
+    and plans on those alone. `budget` is that of `beam`, or of `contrast` where `beam` does not fit.
+    """
+
+    name = "probe"
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        kind = Beam if Beam.suits(room.settings) else Contrast
+        kind(self.budget, self.seed).improve(search, room)
+
+    def _begin(self, room: Knowledge) -> None:
+        self._probes_left, self._has_plan = int(MEASURING_SHARE * room.steps_left), False
+        self._promise = _promise(room)
+
+    def _choose(self, room: Knowledge) -> int:
+        if self._has_plan:
+            return super()._choose(room)
+        links, measured = room.links, room.measured
+        knows_all = measured.all() or _infer_links(room.known, room.task.geometry, room.users, links)
+        can_toggle = room.known.history.mask[room.actions.toggle(0, 0) : -1].reshape(measured.shape)
+        unknown = can_toggle & ~measured
+        if not knows_all and self._probes_left and unknown.any():
+            self._probes_left -= 1
+            turn = np.where(unknown.any(1), measured.sum(1), measured.size).argmin()
+            return room.actions.toggle(turn, np.where(unknown, self._promise, -1)[turn].argmax())
+        search = Search.of(room)
+        search.config.links[:] = links
+        search.frozen[:] = False if knows_all else ~measured
+        self._plan(search, room)
+        self._has_plan = True
+        return super()._choose(room)
+
+
+def _promise(room: Knowledge) -> Floats:
+    """(K, M) each antenna's believed gain at its waveguide's strongest user."""
+    gains = np.abs(room.links) ** 2
+    strongest = gains.sum(1).argmax(1)
+    promise: Floats = gains[np.arange(len(gains)), :, strongest]
+    return promise

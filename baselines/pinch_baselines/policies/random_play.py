@@ -1,0 +1,25 @@
+"""`random`: the floor for any agent."""
+
+import numpy as np
+
+from pinch_baselines.policies.policy import Baseline
+from pinch_env import Knowledge, checks
+
+
+class Random(Baseline):
+    """Takes uniformly random valid actions. Each configuration it visits is an evaluation."""
+
+    name = "random"
+
+    def __init__(self, seed: int = 0) -> None:
+        self.seed = checks.count("seed", seed, 0, 2**63)
+
+    def _begin(self, room: Knowledge) -> None:
+        # Only the bit generator's raw stream is the same in every version of NumPy.
+        self._bits = np.random.PCG64(room.seed(self.seed))
+
+    def _choose(self, room: Knowledge) -> int:
+        valid = np.flatnonzero(room.known.history.mask)
+        action = int(valid[self._bits.random_raw() % len(valid)])
+        self._count(action != room.actions.hold)
+        return action

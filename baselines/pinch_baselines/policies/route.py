@@ -1,0 +1,45 @@
+"""The way to a configuration: users first, then antennas on, then off. No step is ever masked."""
+
+from pinch_env.core.configuration import hold_action, move_action, toggle_action
+from pinch_env.core.intrinsics import copy_into
+from pinch_env.core.jit import kernel
+from pinch_env.core.types import Bools, Configuration, Ints
+
+UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave lit
+
+
+@kernel
+def next_action(config: Configuration, assignment: Ints, active: Bools) -> int:
+    """Hold, once there."""
+    for n in range(len(assignment)):
+        if config.assignment[n] != assignment[n]:
+            return move_action(config, n, assignment[n])
+    for wanted in (True, False):
+        for k in range(active.shape[0]):
+            for m in range(active.shape[1]):
+                if active[k, m] == wanted and config.active[k, m] != wanted:
+                    return toggle_action(config, k, m)
+    return hold_action(config)
+
+
+@kernel
+def count_steps(config: Configuration, assignment: Ints, active: Bools, work: Ints) -> int:
+    """How many steps `next_action` takes. `work` is (2, K)."""
+    n_members, lit, steps = work[0], work[1], 0
+    copy_into(config.n_members, n_members)
+    for k in range(len(lit)):
+        lit[k] = UNTOUCHED
+    for n in range(len(assignment)):
+        source, k = config.assignment[n], assignment[n]
+        if source != k:
+            steps += 1
+            n_members[source] -= 1
+            n_members[k] += 1
+            if n_members[k] == 1:
+                lit[k] = config.nearest_antenna[n]
+            if n_members[source] == 0:
+                lit[source] = DARK
+    for k in range(active.shape[0]):
+        for m in range(active.shape[1]):
+            steps += active[k, m] != (config.active[k, m] if lit[k] == UNTOUCHED else lit[k] == m)
+    return steps

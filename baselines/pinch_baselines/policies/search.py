@@ -1,0 +1,173 @@
+"""What all searches share: a copy of the room to change, the best find so far, and the merit.
+
+Searches climb a *merit*: the score, less penalties. The score alone is flat wherever a waveguide is
+in outage, and an idle waveguide is a trap, because lighting it first costs the others their SINR.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pinch_baselines.policies.route import count_steps
+from pinch_env import Knowledge
+from pinch_env.core.configuration import TOGGLE, decode, hold_action, is_valid, preview, toggle
+from pinch_env.core.intrinsics import clear, copy_into
+from pinch_env.core.jit import call, inline_kernel, kernel
+from pinch_env.core.records import Record, array, given
+from pinch_env.core.types import Bools, Configuration, Ints, Rules, Stream, Trial, Variable
+
+UNLIMITED = 2**62
+
+
+class Tuning(NamedTuple):
+    """In the score's unit. scripts/tune_baselines.py found these on validation drops."""
+
+    idle: float = 0.0  # penalty for each idle waveguide
+    overload: float = 0.0  # penalty for each doubling of an infeasible waveguide's load
+    hottest: float | None = None  # temperatures of annealing; None measures the score's scale
+    coldest: float | None = None
+    regroups: bool = True  # whether annealing's toggles may take the users along
+
+
+TUNINGS = {
+    "sum_rate": Tuning(idle=32.0, overload=3.0, hottest=0.9, coldest=0.7, regroups=False),
+    "max_min": Tuning(idle=2.0, hottest=0.1, coldest=0.05),
+    "min_power": Tuning(idle=32.0, overload=3.0, hottest=2.0, coldest=1.0),
+}
+
+
+def tuning_of(room: Knowledge) -> Tuning:
+    objective = room.settings.objective
+    return TUNINGS.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
+
+
+class Search(Record):
+    config: Configuration = given(Configuration)  # where the search stands
+    origin: Configuration = given(Configuration)  # where the episode stands
+    rules: Rules = given(Rules)
+    trial: Trial = given(Trial)
+    idle_penalty: Variable = array(float)
+    overload_penalty: Variable = array(float)
+    frozen: Bools = array(bool, "K M")  # antennas that it must not toggle
+    max_steps: Variable = array(np.int64)  # from `origin` to any find
+    evaluations: Variable = array(np.int64)
+    stream: Stream = array(np.uint64, "1")
+    waits: Ints = array(np.int64, "subjects")  # see `tabu`
+    route: Ints = array(np.int64, "2 K")
+    best_score: Variable = array(float)
+    best_assignment: Ints = array(np.int64, "N")
+    best_active: Bools = array(bool, "K M")
+
+    @classmethod
+    def of(cls, room: Knowledge, config: Configuration | None = None) -> Self:
+        """A search on a copy of the room, unless it is given a configuration to work on."""
+        origin = room.known.config
+        parts = {"origin": origin, "rules": room.rules, "trial": room.trial}
+        search = cls.zeros(room.settings.sizes, config=config or origin.copy(), **parts)
+        search.overload_penalty[()] = tuning_of(room).overload
+        search.max_steps[()], search.best_score[()] = UNLIMITED, -math.inf
+        search.best_assignment[:], search.best_active[:] = origin.assignment, origin.active
+        return search
+
+
+@inline_kernel
+def in_reach(search: Search, assignment: Ints, active: Bools) -> bool:
+    if search.max_steps >= len(assignment) + active.size:
+        return True
+    return bool(count_steps(search.origin, assignment, active, search.route) <= search.max_steps)
+
+
+@kernel
+def offer(search: Search, score: float) -> None:
+    """Keep the present configuration if it is the best so far."""
+    config = search.config
+    if score > search.best_score and in_reach(search, config.assignment, config.active):
+        search.best_score = score
+        copy_into(config.assignment, search.best_assignment)
+        copy_into(config.active, search.best_active)
+
+
+@inline_kernel
+def may_take(search: Search, action: int) -> bool:
+    kind, k, index = decode(search.config, action)
+    return is_valid(search.config, action) and not (kind == TOGGLE and search.frozen[k, index])
+
+
+@kernel
+def appraise(search: Search, action: int) -> tuple[float, float]:
+    """Return the score and the merit after a valid action."""
+    kind, k, index = decode(search.config, action)
+    preview(search.config, kind, k, index, search.trial)
+    return appraise_trial(search)
+
+
+@inline_kernel
+def appraise_present(search: Search) -> float:
+    """Offer the present configuration, and return its merit."""
+    score, merit = appraise(search, hold_action(search.config))
+    offer(search, score)
+    return merit
+
+
+@inline_kernel
+def appraise_trial(search: Search) -> tuple[float, float]:
+    score = call(search.rules.score, search.trial, search.rules)
+    merit = score - search.idle_penalty * count_idle(search.trial)
+    for load in search.trial.load:
+        if load > 1:
+            merit -= search.overload_penalty * math.log2(min(load, 1e100))
+    return score, merit
+
+
+@inline_kernel
+def count_idle(trial: Trial) -> int:
+    count = 0
+    for n_members in trial.n_members:
+        count += n_members == 0
+    return count
+
+
+@inline_kernel
+def regroup(trial: Trial) -> bool:
+    """Put each user on its strongest lit waveguide. Return whether all of those have a user."""
+    n_waveguides, n_users = trial.received.shape
+    unused = 0
+    for k in range(n_waveguides):
+        unused |= (trial.n_active[k] > 0) << k
+    for n in range(n_users):
+        strongest, most = 0, -1.0
+        for k in range(n_waveguides):
+            if trial.received[k, n] > most and trial.n_active[k]:
+                strongest, most = k, trial.received[k, n]
+        trial.assignment[n] = strongest
+        unused &= ~(1 << strongest)
+    return unused == 0
+
+
+@inline_kernel
+def assign(config: Configuration, assignment: Ints) -> None:
+    """Change the users' waveguides and no antenna."""
+    clear(config.n_members)
+    for n in range(len(assignment)):
+        config.assignment[n] = assignment[n]
+        config.n_members[assignment[n]] += 1
+
+
+@kernel
+def go_to(search: Search, assignment: Ints, active: Bools) -> None:
+    """Jump to a configuration. Channels change by the links that differ, as `room.score` has it."""
+    config, origin = search.config, search.origin
+    copy_into(origin.active, config.active)
+    copy_into(origin.n_active, config.n_active)
+    copy_into(origin.channel, config.channel)
+    copy_into(origin.received, config.received)
+    clear(search.waits)
+    assign(config, assignment)
+    for k in range(active.shape[0]):
+        for m in range(active.shape[1]):
+            if config.active[k, m] != active[k, m]:
+                toggle(config, k, m)
+        if config.n_active[k] == 0:
+            clear(config.channel[k])
+            clear(config.received[k])

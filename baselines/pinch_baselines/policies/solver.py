@@ -1,0 +1,61 @@
+"""Policies made from anyone's optimiser: a function, or its stored answers."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pinch_baselines.policies.planner import Planner
+from pinch_baselines.policies.policy import Policy
+from pinch_baselines.policies.route import count_steps
+from pinch_baselines.policies.search import Search
+from pinch_env import Knowledge
+from pinch_env.start import checked_configuration
+
+Solver = Callable[[Knowledge], tuple[ArrayLike, ArrayLike]]
+
+
+def from_solver(solver: Solver) -> Policy:
+    """Make a policy of `solver(room) -> (assignment, active)`, with shapes (N,) and (K, M).
+
+    `room` is a `pinch_env.Knowledge`. The policy walks to the answer and is scored there. Its
+    evaluations are the configurations that were given to `room.score`.
+    """
+    if not callable(solver):
+        raise ValueError(f"a solver is a function of a room, not {solver!r}")
+    return SolverPolicy(solver)
+
+
+def _stay(room: Knowledge) -> tuple[ArrayLike, ArrayLike]:
+    """The solver of the warm-up."""
+    room.score(room.assignment, room.active)
+    return room.assignment, room.active
+
+
+class SolverPolicy(Planner):
+    scored_at_end = True
+
+    def __init__(self, solver: Any = _stay) -> None:
+        self.solver = solver
+        self.name = getattr(solver, "__name__", type(solver).__name__)
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        answer = self.solver(room)
+        try:
+            assignment, active = answer
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{self.name!r} must return (assignment, active), not {type(answer).__name__}"
+            ) from None
+        try:
+            goal = checked_configuration(room.settings, assignment, active, "answer")
+        except ValueError as error:
+            raise ValueError(f"{self.name!r} gave an invalid answer: {error}") from None
+        steps = count_steps(search.origin, *goal, search.route)
+        if steps > room.steps_left:
+            raise ValueError(
+                f"the answer of {self.name!r} is {steps} steps from the start, but the episode has "
+                f"{room.steps_left}; answer closer to the start, or raise max_steps"
+            )
+        search.best_assignment[:], search.best_active[:] = goal
+        search.evaluations[()] = room.evaluations

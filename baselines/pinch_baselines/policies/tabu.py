@@ -1,0 +1,87 @@
+"""`tabu`: tabu search over the environment's actions."""
+
+import math
+
+from pinch_baselines.policies.greedy import best_neighbour
+from pinch_baselines.policies.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
+from pinch_baselines.policies.policy import users_walk
+from pinch_baselines.policies.search import Search, appraise, appraise_present, offer
+from pinch_env import Knowledge, Settings, checks
+from pinch_env.core.configuration import apply_action, subject
+from pinch_env.core.jit import kernel
+
+
+class Tabu(BudgetedPlanner):
+    """Takes the best action, even downhill, and then leaves that user or antenna alone a while.
+
+    Where users walk, it takes each step in the environment itself, as far as the budget lasts.
+    `idle_penalty`, in the score's unit, keeps it from leaving a waveguide idle.
+    """
+
+    name = "tabu"
+
+    def __init__(
+        self,
+        budget: int | None = None,
+        user_tenure: int | None = None,
+        antenna_tenure: int = 7,
+        idle_penalty: float | None = None,
+    ) -> None:
+        super().__init__(budget)
+        if user_tenure is not None:
+            user_tenure = checks.count("user_tenure", user_tenure, 0, 10**6)
+        self.user_tenure = user_tenure
+        self.antenna_tenure = checks.count("antenna_tenure", antenna_tenure, 0, 10**6)
+        self.idle_penalty = checked_penalty(idle_penalty)
+
+    def check(self, settings: Settings) -> None:
+        pass
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        search.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
+        tabu_search(search, self._budget(room.settings), *self._tenures(room))
+
+    def _tenures(self, room: Knowledge) -> tuple[int, int]:
+        usual = 100 if room.settings.objective == "sum_rate" else 10
+        return usual if self.user_tenure is None else self.user_tenure, self.antenna_tenure
+
+    def _begin(self, room: Knowledge) -> None:
+        if not users_walk(room.settings):
+            super()._begin(room)
+            return
+        self._live = Search.of(room, room.known.config)
+        self._live.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
+
+    def _choose(self, room: Knowledge) -> int:
+        if not users_walk(room.settings):
+            return super()._choose(room)
+        # Old records go stale as users walk, so any gain on the present lifts a ban.
+        current, _ = appraise(self._live, room.actions.hold)
+        action, _, _ = best_neighbour(self._live, current, self._budget(room.settings))
+        self.evaluations = int(self._live.evaluations)
+        _forbid(self._live, action, *self._tenures(room))
+        return action
+
+
+@kernel
+def tabu_search(search: Search, budget: int, user_tenure: int, antenna_tenure: int) -> None:
+    """Spend `budget` more evaluations walking to the best allowed neighbour."""
+    appraise_present(search)
+    limit, before = search.evaluations + budget, -1
+    while before < search.evaluations < limit:  # all may be frozen
+        before = search.evaluations
+        action, score, merit = best_neighbour(search, search.best_score, limit)
+        _forbid(search, action, user_tenure, antenna_tenure)
+        if merit > -math.inf:
+            apply_action(search.config, action)
+            offer(search, score)
+
+
+@kernel
+def _forbid(search: Search, action: int, user_tenure: int, antenna_tenure: int) -> None:
+    """Count a step off every wait. Make the action's user or antenna wait for its tenure."""
+    for i in range(len(search.waits)):
+        search.waits[i] -= 1
+    touched = subject(search.config, action)
+    is_user = touched < len(search.config.assignment)
+    search.waits[touched] = user_tenure if is_user else antenna_tenure

@@ -1,0 +1,232 @@
+"""The search that `beam` and `contrast` share.
+
+A *team* gives some users a waveguide each, and says which waveguides are lit. For one team, each
+lit waveguide gets a pool of good masks on its own, and the pools are combined on the true score.
+Rounds keep the best few teams and look longer at each, and a local search polishes the winners.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinch_baselines.policies.masks import Pools, fill_pool
+from pinch_baselines.policies.planner import BudgetedPlanner
+from pinch_baselines.policies.search import (
+    Search,
+    appraise_trial,
+    go_to,
+    in_reach,
+    offer,
+    regroup,
+)
+from pinch_env import Knowledge
+from pinch_env.core.channel import measure_reach, received_power
+from pinch_env.core.configuration import scaled
+from pinch_env.core.intrinsics import clear, copy_into
+from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.core.lanes import FLOATS
+from pinch_env.core.records import Record, array, row
+from pinch_env.core.types import NOBODY, Bools, Floats, Ints, Variable
+
+_measure_reach = kernel(measure_reach)
+
+
+class Team(Record):
+    """In a batch of teams, each array has one more leading axis."""
+
+    waveguide: Ints = array(np.int64, "N")  # NOBODY for a user who goes wherever it fits
+    lit: Bools = array(bool, "K")  # one that is lit for no user of the team takes all the others
+    ceiling: Variable = array(float)  # a score that the team will not beat
+    merit: Variable = array(float)  # and the configuration that earned it:
+    assignment: Ints = array(np.int64, "N")
+    active: Bools = array(bool, "K M")
+
+
+class Mix(Record):
+    """One mask from each pool."""
+
+    received: Floats = array(float, "K P N")  # by rank
+    n_active: Ints = array(np.int64, "K P")
+    rank: Ints = array(np.int64, "K")
+    best_rank: Ints = array(np.int64, "K")
+
+
+class Round(NamedTuple):
+    share: float  # of the budget
+    n_teams: float  # as a power of the first round's number
+    pool_size: int
+
+
+class TeamPlanner(BudgetedPlanner):
+    """Every partial cost counts as one evaluation, though it is hundreds of times cheaper."""
+
+    rounds: tuple[Round, ...]
+    polish_share: float
+    first_steps: float  # of the first round's walks at the default budget, per antenna
+
+    def _teams(self, reach: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+        """At most `count` teams' `waveguide`, `lit` and `ceiling`, the most promising first."""
+        raise NotImplementedError
+
+    def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
+        raise NotImplementedError
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        settings, budget = room.settings, self._budget(room.settings)
+        search.stream[0], search.max_steps[()] = room.seed(self.seed), room.steps_left
+        sizes = settings.sizes | {"P": max(each.pool_size for each in self.rounds)}
+        pools, mix = Pools.zeros(sizes), Mix.zeros(sizes)
+        per_step = FLOATS * settings.n_antennas * min(settings.n_waveguides, settings.n_users)
+        all_steps = budget / per_step
+        # A larger budget goes half into more teams, and half into longer walks.
+        n_first = math.ceil(math.sqrt(all_steps / settings.n_antennas / self.first_steps))
+
+        reach = np.empty(search.config.channel.shape)
+        _measure_reach(search.config.links, reach, np.empty_like(search.config.channel))
+        waveguide, lit, ceiling = self._teams(reach, room, 4 * n_first)
+        teams = Team.zeros(sizes, (len(lit),), waveguide=waveguide, lit=lit, ceiling=ceiling)
+        teams.merit[:] = -math.inf
+        order = np.arange(len(lit))
+        for share, power, pool_size in self.rounds:
+            n_teams, pools.capacity[()] = math.ceil(min(n_first, len(order)) ** power), pool_size
+            limit = int(search.evaluations + share * budget)
+            n_steps = max(int(share * all_steps / n_teams * 0.95), 1)
+            _explore(search, pools, mix, teams, order, n_steps, limit)
+            order = np.argsort(-teams.merit, kind="stable")
+
+        winners = [i for i in order[: math.ceil(n_first**0.5)] if teams.merit[i] > -math.inf]
+        each = min(budget - int(search.evaluations), int(self.polish_share * budget) + 500)
+        each //= len(winners) + 1
+        starts = [(teams.assignment[i], teams.active[i]) for i in winners]
+        # The episode's own configuration is one too: its surroundings are always in reach.
+        for start in [(search.origin.assignment, search.origin.active), *starts]:
+            go_to(search, *start)
+            self._polish(search, room, each)
+
+
+def interleaved(promise: Floats, kind: Ints) -> Ints:
+    """Order teams by rank within their kind, since only a search can compare two kinds."""
+    by_kind = np.lexsort((-promise, -kind))
+    sorted_kinds = -kind[by_kind]
+    rank = np.arange(len(kind)) - np.searchsorted(sorted_kinds, sorted_kinds)
+    order: Ints = by_kind[np.argsort(rank, kind="stable")]
+    return order
+
+
+@kernel
+def _explore(
+    search: Search, pools: Pools, mix: Mix, teams: Team, order: Ints, n_steps: int, limit: int
+) -> None:
+    """Try teams in `order` while `limit` evaluations allow."""
+    n_waveguides, n_antennas = search.frozen.shape
+    for m in range(n_antennas):
+        pools.keys[m] = (m + 1) ** 7 * 0x1E3779B97F4A7C15 ^ (m + 1) * 0x2545F4914F6CDD1D >> 17
+    for index in order:
+        team, n_lit = row(teams, index), 0
+        for lit in team.lit:
+            n_lit += lit
+        cost = n_lit * n_steps * n_antennas * FLOATS
+        if team.ceiling <= search.best_score or search.evaluations + cost >= limit:
+            continue
+        n_moves = min(len(team.waveguide) // 3, search.max_steps // 4)
+        radius, is_complete = min((search.max_steps - n_moves) // n_lit, n_antennas), True
+        for k in range(n_waveguides):
+            if team.lit[k]:
+                fill_pool(search, pools, team.waveguide, k, n_steps, radius)
+                _receive(search, pools, mix, k)
+                is_complete &= pools.size[k] > 0
+        if is_complete:
+            _combine(search, pools, mix, team, n_lit, limit)
+
+
+@inline_kernel
+def _receive(search: Search, pools: Pools, mix: Mix, k: int) -> None:
+    """Find what every user receives from each mask of a pool."""
+    origin, channel = search.origin, search.trial.channel
+    for rank in range(pools.size[k]):
+        active, n_active = pools.active[k, pools.slot[k, rank]], 0
+        copy_into(origin.channel[k], channel)
+        for m in range(len(active)):
+            n_active += active[m]
+            if active[m] != origin.active[k, m]:
+                for n in range(len(channel)):
+                    channel[n] += scaled(search.config.links[k, m, n], 2 * active[m] - 1)
+        mix.n_active[k, rank] = n_active
+        for n in range(len(channel)):
+            mix.received[k, rank, n] = received_power(channel[n], n_active)
+
+
+@inline_kernel
+def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_lit: int, limit: int) -> None:
+    """Vary two waveguides' masks at a time, over pairs of ranks with a small product."""
+    best, k = -math.inf, 0
+    clear(mix.best_rank)
+    for _ in range(1 if n_lit <= 2 else 2 * n_lit):
+        k = _next_lit(team.lit, k)
+        other = _next_lit(team.lit, k)
+        copy_into(mix.best_rank, mix.rank)
+        for i in range(pools.size[k]):
+            n_partners = min(pools.size[other], 2 * pools.capacity // (i + 1)) if n_lit > 1 else 1
+            for j in range(n_partners):
+                if search.evaluations >= limit:
+                    return
+                mix.rank[other], mix.rank[k] = j, i
+                if not _put_on_trial(search, mix, team):
+                    continue
+                search.evaluations += 1
+                score, merit = appraise_trial(search)
+                if merit > best or score > search.best_score:
+                    if not _adopt(search, pools, mix, team):
+                        continue
+                    offer(search, score)
+                if merit > best:
+                    best = merit
+                    copy_into(mix.rank, mix.best_rank)
+                if merit > team.merit:
+                    team.merit = merit
+                    copy_into(search.config.assignment, team.assignment)
+                    copy_into(search.config.active, team.active)
+
+
+@inline_kernel
+def _next_lit(lit: Bools, k: int) -> int:
+    k = (k + 1) % len(lit)
+    while not lit[k]:
+        k = (k + 1) % len(lit)
+    return k
+
+
+@inline_kernel
+def _put_on_trial(search: Search, mix: Mix, team: Team) -> bool:
+    """Users go to their strongest waveguide, or the one that takes all. Return if it is valid."""
+    trial, unled = search.trial, 0
+    for k in range(len(team.lit)):
+        unled |= team.lit[k] << k
+        if team.lit[k]:
+            copy_into(mix.received[k, mix.rank[k]], trial.received[k])
+        else:
+            clear(trial.received[k])
+        trial.n_active[k] = mix.n_active[k, mix.rank[k]] if team.lit[k] else 0
+    for k in team.waveguide:
+        if k != NOBODY:
+            unled &= ~(1 << k)
+    if not unled:
+        return regroup(trial)
+    for n in range(len(team.waveguide)):
+        k = team.waveguide[n]
+        trial.assignment[n] = k if k != NOBODY else int(math.log2(unled))
+    return True
+
+
+@inline_kernel
+def _adopt(search: Search, pools: Pools, mix: Mix, team: Team) -> bool:
+    """Write the mix's users and antennas, but no channels. Return whether it is in reach."""
+    config = search.config
+    copy_into(search.trial.assignment, config.assignment)
+    for k in range(len(team.lit)):
+        if team.lit[k]:
+            copy_into(pools.active[k, pools.slot[k, mix.rank[k]]], config.active[k])
+        else:
+            clear(config.active[k])
+    return in_reach(search, config.assignment, config.active)

@@ -1,0 +1,40 @@
+"""`cg-trial`: the coalitional game for a controller that cannot predict."""
+
+import math
+
+from pinch_baselines.policies.coalition import CoalitionGame, action_at
+from pinch_baselines.policies.policy import LEAST_GAIN, users_walk
+from pinch_baselines.policies.route import next_action
+from pinch_env import Knowledge
+from pinch_env.core.jit import kernel
+from pinch_env.core.scoring import score_action
+
+_score_action = kernel(score_action)
+
+
+class TrialGame(CoalitionGame):
+    """Takes each action of Algorithm 1's sweeps for real, and undoes it unless it gained."""
+
+    name = "cg-trial"
+
+    def _begin(self, room: Knowledge) -> None:
+        super()._begin(room)
+        self._kept = room.assignment, room.active
+        self._value, self._is_trying, self._gained_at = -math.inf, False, 0
+
+    def _choose(self, room: Knowledge) -> int:
+        config, hold = room.known.config, room.actions.hold
+        value = _score_action(config, hold, self._rules, room.trial)
+        if self._is_trying and value > self._value + LEAST_GAIN:
+            self._kept, self._gained_at = (room.assignment, room.active), self._place
+        self._is_trying = False
+        if (undoing := next_action(config, *self._kept)) != hold:
+            return undoing
+        while self._place < self._gained_at + hold or users_walk(room.settings):
+            action = action_at(config, self._place)
+            self._place += 1
+            if room.known.history.mask[action]:
+                self._value, self._is_trying = value, True
+                self._count(1)
+                return action
+        return hold

@@ -1,0 +1,68 @@
+"""Turns the paper's indicators α (D, K, N) and β (D, K, M), as people save them, into answers."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from pinch_env import Settings, checks
+from pinch_env.arrays import Bools, Ints
+from pinch_env.start import checked_configuration
+
+Layout = tuple[int, ...]  # where in the file's order the drop, waveguide and last axes stand
+
+
+def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
+    """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any order that is clear."""
+    if not {"alpha", "beta"} <= found.keys():
+        raise ValueError(f"it must hold alpha and beta, but has {', '.join(found) or 'nothing'}")
+    alphas = _readings("alpha", found["alpha"], "N", settings.n_waveguides, settings.n_users)
+    betas = _readings("beta", found["beta"], "M", settings.n_waveguides, settings.n_antennas)
+    alike = [(alphas[layout], betas[layout]) for layout in alphas if layout in betas]
+    valid, errors = {}, []
+    for alpha, beta in alike or itertools.product(alphas.values(), betas.values()):
+        try:
+            valid[alpha.tobytes(), beta.tobytes()] = _checked(alpha, beta, settings)
+        except ValueError as error:
+            errors.append(error)
+    if not valid:
+        raise errors[0]
+    if len(valid) > 1:
+        raise ValueError(
+            "its axes are ambiguous, because two have the same length and both readings are valid; "
+            "answer another number of drops, or save a cell array with one matrix a drop"
+        )
+    return next(iter(valid.values()))
+
+
+def _readings(name: str, value: Any, last: str, n_waveguides: int, size: int) -> dict[Layout, Any]:
+    """Every way to read the variable as (D, K, size), the documented one first."""
+    values = checks.array(name, value, None)
+    checks.every(name, values, (values == 0) | (values == 1), "0 or 1")
+    sizes, readings = (values.size // (n_waveguides * size), n_waveguides, size), {}
+    for layout in itertools.permutations(range(3)):
+        shape = tuple(sizes[axis] for axis in layout)
+        fits = values.size and values.squeeze().shape == tuple(n for n in shape if n != 1)
+        if fits and (layout[0] == 0 or not isinstance(value, list)):
+            readings[layout] = values.reshape(shape).transpose(np.argsort(layout)).astype(bool)
+    if not readings:
+        raise ValueError(
+            f"{name} has shape {values.shape}, which is not (D, K, {last}) with K={n_waveguides} "
+            f"and {last}={size}; are these answers for another system?"
+        )
+    return readings
+
+
+def _checked(alpha: Bools, beta: Bools, settings: Settings) -> tuple[Ints, Bools]:
+    if len(alpha) != len(beta):
+        raise ValueError(f"alpha answers {len(alpha)} drops, but beta {len(beta)}")
+    for drop, n in np.argwhere(alpha.sum(1) != 1)[:1]:
+        raise ValueError(
+            f"alpha puts user {n} of drop {drop} (both counted from 0) on "
+            f"{alpha[drop, :, n].sum()} waveguides; each user has exactly one"
+        )
+    assignments = alpha.argmax(1)
+    for drop in np.flatnonzero((alpha.any(2) != beta.any(2)).any(1))[:1]:
+        noun = f"answer for drop {drop} (counted from 0)"
+        checked_configuration(settings, assignments[drop], beta[drop], noun)
+    return assignments, beta

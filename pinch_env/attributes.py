@@ -1,0 +1,74 @@
+"""What assigning to an environment's attribute does: it takes effect, or it is refused."""
+
+import dataclasses
+from typing import Any
+
+from pinch_env.settings import MobileSettings, Settings
+
+SETTING_NAMES = tuple(field.name for field in dataclasses.fields(MobileSettings))
+SHAPE_THE_SPACES = ("n_users", "n_waveguides", "n_antennas", "observation")
+
+
+def checked_successor(present: Settings, new: Any) -> Settings:
+    """Return `new`, if it may replace `present` without changing the spaces."""
+    if type(new) is not type(present):
+        raise ValueError(
+            f"settings must be {type(present).__name__}, such as "
+            f"dataclasses.replace(env.settings, min_rate=0.5), not {type(new).__name__}"
+        )
+    for name in SHAPE_THE_SPACES:
+        if getattr(new, name) != getattr(present, name):
+            raise ValueError(
+                f"{name} cannot change from {getattr(present, name)!r} to {getattr(new, name)!r}, "
+                "because the spaces would; make a new environment"
+            )
+    return new
+
+
+def _is_ours(env: object) -> bool:
+    """A user's subclass may give these names a meaning of its own."""
+    return type(env).__module__.startswith("pinch_env.")
+
+
+def fixed() -> Any:
+    return _Fixed()
+
+
+class _Fixed:
+    """An attribute that is set once. Having no `__get__`, it is read as fast as any other."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, env: object, value: Any) -> None:
+        if _is_ours(env) and vars(env).get(self._name, value) != value:
+            raise AttributeError(f"{self._name} is fixed when the environment is made")
+        vars(env)[self._name] = value
+
+
+class _Setting:
+    """`env.min_rate = 0.5` is short for assigning settings with that change."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        if env is None or self._name in vars(env):
+            return self if env is None else vars(env)[self._name]
+        if not _is_ours(env):
+            raise AttributeError(self._name)
+        return getattr(env.settings, self._name)
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if _is_ours(env):
+            env.settings = env.settings.from_keywords(vars(env.settings) | {self._name: value})
+        else:
+            vars(env)[self._name] = value
+
+
+class SettingsAsAttributes:
+    """Gives an environment one attribute for each field of its `settings`."""
+
+
+for _name in SETTING_NAMES:
+    setattr(SettingsAsAttributes, _name, _Setting(_name))

@@ -1,0 +1,43 @@
+"""What the controller learns from pilots, as in docs/knowledge.md."""
+
+from pinch_env.core.channel import fill_links
+from pinch_env.core.intrinsics import clear, copy_into
+from pinch_env.core.jit import inline_kernel, stage
+from pinch_env.core.types import Geometry, State, Task
+
+
+@stage
+def learn_from_pilots(state: State, task: Task) -> None:
+    """This is the only code that copies from the truth into the believed positions and links."""
+    known, active = state.known, state.config.active
+    if known.history.steps == 0:
+        clear(known.measured)
+        copy_into(active, state.was_active)
+    if known.history.steps == 0 or task.geometry.stride > 0:
+        _guess(state, task.geometry)
+    for k in range(active.shape[0]):
+        n_changed, changed = 0, 0
+        for m in range(active.shape[1]):
+            if active[k, m] != state.was_active[k, m]:
+                n_changed, changed = n_changed + 1, m
+        if n_changed == 1:
+            copy_into(state.config.links[k, changed], known.config.links[k, changed])
+            copy_into(state.config.links[k, changed], state.measured_links[k, changed])
+            known.measured[k, changed], known.has_reach = True, False
+    copy_into(active, state.was_active)
+
+
+@inline_kernel
+def _guess(state: State, geometry: Geometry) -> None:
+    """Line of sight from the believed positions, for every link that has not been measured."""
+    known, users = state.known, state.known.users
+    for n in range(len(users)):
+        for axis in range(2):
+            wall = (geometry.width if axis else geometry.length) / 2
+            guess = state.room.users[n, axis] + state.position_error[n, axis]
+            users[n, axis] = min(max(guess, -wall), wall)
+    fill_links(geometry, users, state.room.fading[:0], known.config.links)
+    for k in range(known.measured.shape[0]):
+        for m in range(known.measured.shape[1]):
+            if known.measured[k, m]:
+                copy_into(state.measured_links[k, m], known.config.links[k, m])

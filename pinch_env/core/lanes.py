@@ -1,0 +1,141 @@
+"""Several numbers in one register: 4 doubles or 8 floats. Only kernels can use them.
+
+Arithmetic, `min` and `max` work lane by lane, and a plain number stands for all lanes. So a formula
+that is written for numbers also serves lanes. LLVM maps them onto whatever the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numba
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils
+
+Lanes: TypeAlias = Any
+DOUBLES, FLOATS = 4, 8
+
+
+class LanesType(numba.types.Type):  # type: ignore[misc]
+    def __init__(self, item: Any) -> None:
+        self.item = item
+        super().__init__(f"Lanes({item})")
+
+
+def _vector(kind: LanesType) -> Any:
+    if kind.item == numba.float64:
+        return ir.VectorType(ir.DoubleType(), DOUBLES)
+    return ir.VectorType(ir.FloatType(), FLOATS)
+
+
+@extending.register_model(LanesType)  # type: ignore[untyped-decorator]
+class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, _vector(kind))
+
+
+def _widest(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
+
+
+def _spread(context: Any, builder: Any, value: Any, source: Any, kind: LanesType) -> Any:
+    if source == kind:
+        return value
+    vector = _vector(kind)
+    item = context.cast(builder, value, source, kind.item)
+    first = builder.insert_element(vector(ir.Undefined), item, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, vector.count)(None))
+
+
+def _define(function: Any, generate: Callable[[Any, Any, Any, list[str]], Any]) -> None:
+    extending.type_callable(function)(lambda _: lambda left, right: _widest(left, right))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = signature.return_type
+        pairs = zip(values, signature.args, strict=True)
+        left, right = (_spread(context, builder, *pair, kind) for pair in pairs)
+        # Doubles must round as plain numbers do. Floats may fuse a product with a sum.
+        return generate(builder, left, right, ["contract"] * (kind.item == numba.float32))
+
+    for pair in (
+        (LanesType,) * 2,
+        (LanesType, numba.types.Number),
+        (numba.types.Number, LanesType),
+    ):
+        extending.lower_builtin(function, *pair)(lower)
+
+
+for _operators, _instruction in (
+    ((operator.add, operator.iadd), "fadd"),
+    ((operator.sub, operator.isub), "fsub"),
+    ((operator.mul, operator.imul), "fmul"),
+    ((operator.truediv, operator.itruediv), "fdiv"),
+):
+    for _operator in _operators:
+        _define(_operator, lambda b, x, y, f, i=_instruction: getattr(b, i)(x, y, flags=f))  # type: ignore[misc]
+_define(min, lambda b, x, y, _: b.select(b.fcmp_ordered("<", x, y), x, y))
+_define(max, lambda b, x, y, _: b.select(b.fcmp_ordered(">", x, y), x, y))
+
+
+def _pointer(context: Any, builder: Any, kind: Any, values: Any, index: Any) -> Any:
+    made = context.make_array(kind)(context, builder, values)
+    first = cgutils.get_item_pointer(
+        context, builder, kind, made, cgutils.unpack_tuple(builder, index)
+    )
+    return builder.bitcast(first, _vector(LanesType(kind.dtype)).as_pointer())
+
+
+def _indices(array: Any) -> Any:
+    return numba.types.StarArgTuple.from_types([numba.int64] * array.ndim)
+
+
+def _load(typing_context: Any, array: Any, *index: Any) -> Any:
+    """The lanes that start at `array[index]`. Nothing checks that they fit."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *values), align=4)
+
+    return LanesType(array.dtype)(array, _indices(array)), generate
+
+
+def _store(typing_context: Any, lanes: Any, array: Any, *index: Any) -> Any:
+    """Write lanes, or one number to each, from `array[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        spread = _spread(context, builder, values[0], lanes, LanesType(array.dtype))
+        builder.store(spread, _pointer(context, builder, array, *values[1:]), align=4)
+
+    return numba.void(lanes, array, _indices(array)), generate
+
+
+def _filled(typing_context: Any, number: Any) -> Any:
+    """Lanes that all hold a float64 or a float32."""
+    kind = LanesType(number)
+    return kind(number), lambda context, builder, _, it: _spread(
+        context, builder, *it, number, kind
+    )
+
+
+def _if_less(typing_context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then if left < right else otherwise`, in each lane."""
+    kind = _widest(left, right)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        a, b, c, d = (_spread(context, builder, *pair, kind) for pair in pairs)
+        return builder.select(builder.fcmp_ordered("<", a, b), c, d)
+
+    return kind(left, right, then, otherwise), generate
+
+
+def _lane(typing_context: Any, lanes: Any, index: Any) -> Any:
+    """The number in one lane."""
+    return lanes.item(lanes, numba.int64), lambda _, builder, __, it: builder.extract_element(*it)
+
+
+load: Callable[..., Lanes] = extending.intrinsic(_load)
+store: Callable[..., None] = extending.intrinsic(_store)
+filled: Callable[[Any], Lanes] = extending.intrinsic(_filled)
+if_less: Callable[[Any, Any, Any, Any], Lanes] = extending.intrinsic(_if_less)
+lane: Callable[[Lanes, int], float] = extending.intrinsic(_lane)

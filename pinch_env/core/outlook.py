@@ -1,0 +1,165 @@
+"""What every valid action would lead to, for the lookahead.
+
+`trial.outlook` gets a column for each action: its score, and the products over waveguides of
+1 + signal and 1 + interference at the last-decoded user, and of 1 + load. Both stages end with
+the present configuration on trial.
+"""
+
+import math
+
+from pinch_env.core.channel import interference
+from pinch_env.core.configuration import (
+    hold_action,
+    move_action,
+    received_after_toggle,
+    toggle_action,
+)
+from pinch_env.core.jit import inline_kernel, stage
+from pinch_env.core.lanes import DOUBLES, filled, if_less, load, store
+from pinch_env.core.noma import cost_of, user_cost
+from pinch_env.core.power import feasible_rate_product, with_earlier_user
+from pinch_env.core.scoring import score_action
+from pinch_env.core.types import Configuration, Known, Number, Rules, Trial
+
+SCORE, SIGNAL, DISTURBANCE, LOAD = range(4)
+# The caps keep a product over 16 waveguides finite.
+MOST_POWER, MOST_LOAD = 1e18, 1e6
+MOST_WAVEGUIDES_IN_CLOSED_FORM = 8  # whose rate products can be multiplied without overflow
+
+
+@stage
+def foresee_one_by_one(known: Known, trial: Trial, rules: Rules) -> None:
+    for action in range(len(known.history.mask)):
+        if known.history.mask[action]:
+            _foresee(known.config, action, trial, rules)
+
+
+@inline_kernel
+def _foresee(config: Configuration, action: int, trial: Trial, rules: Rules) -> None:
+    trial.outlook[SCORE, action] = score_action(config, action, rules, trial)
+    levels = 1.0, 1.0, 1.0
+    for k in range(len(trial.load)):
+        if trial.n_members[k]:
+            n = trial.order[k, trial.n_members[k] - 1]
+            disturbance = interference(trial.received, k, n)
+            levels = _with_waveguide(levels, trial.received[k, n], disturbance, trial.load[k])
+    outlook = trial.outlook
+    outlook[SIGNAL, action], outlook[DISTURBANCE, action], outlook[LOAD, action] = levels
+
+
+@inline_kernel
+def _with_waveguide(
+    levels: tuple[Number, Number, Number], signal: Number, disturbance: Number, needed: Number
+) -> tuple[Number, Number, Number]:
+    return (
+        levels[0] * (1 + min(signal, MOST_POWER)),
+        levels[1] * (1 + min(disturbance, MOST_POWER)),
+        levels[2] * (1 + min(needed, MOST_LOAD)),
+    )
+
+
+@stage
+def foresee_in_closed_form(known: Known, trial: Trial, rules: Rules) -> None:
+    """The same numbers for `score_in_closed_form` in the optimal order, several times faster."""
+    config, hold = known.config, hold_action(known.config)
+    for action in range(hold + 1):
+        n, k = action // len(config.active), action % len(config.active)
+        if action == hold or (n < len(config.assignment) and _changes_lights(config, n, k)):
+            _foresee(config, action, trial, rules)
+    for n in range(len(config.assignment)):
+        for k in range(len(config.active)):
+            if k != config.assignment[n] and not _changes_lights(config, n, k):
+                _foresee_move(config, n, k, trial, rules)
+    for k in range(len(config.active)):
+        if config.n_members[k]:
+            _foresee_toggles(config, k, trial, rules)
+
+
+@inline_kernel
+def _changes_lights(config: Configuration, n: int, k: int) -> bool:
+    source = config.assignment[n]
+    return bool(k != source and (config.n_members[k] == 0 or config.n_members[source] == 1))
+
+
+@inline_kernel
+def _foresee_move(config: Configuration, mover: int, to: int, trial: Trial, rules: Rules) -> None:
+    """Nobody's cost changes, so walk the present orders backwards, without sorting."""
+    received, target = config.received, rules.target_sinr
+    product, levels, own_cost = 1.0, (1.0, 1.0, 1.0), user_cost(received, to, mover)
+    for k in range(len(received)):
+        size, needed, last, last_cost = 0, 0.0, 0, 0.0
+        i, is_due = trial.n_members[k] - 1, k == to
+        while i >= 0 or is_due:
+            if is_due and (i < 0 or own_cost < trial.cost[k, i]):
+                n, cost, is_due = mover, own_cost, False
+            else:
+                n, cost, i = trial.order[k, i], trial.cost[k, i], i - 1
+                if n == mover:
+                    continue
+            if size == 0:
+                last, last_cost = n, cost
+            size, needed = size + 1, with_earlier_user(needed, cost, target)
+        if size:
+            if needed <= 1:
+                product *= feasible_rate_product(size, last_cost, target, needed)
+            disturbance = interference(received, k, last)
+            levels = _with_waveguide(levels, received[k, last], disturbance, needed)
+    action, outlook = move_action(config, mover, to), trial.outlook
+    outlook[SCORE, action] = math.log2(product)
+    outlook[SIGNAL, action], outlook[DISTURBANCE, action], outlook[LOAD, action] = levels
+
+
+@inline_kernel
+def _foresee_toggles(config: Configuration, toggled: int, trial: Trial, rules: Rules) -> None:
+    """Nobody moves, so several toggles go through the same sorting network, one in each lane."""
+    n_waveguides, n_antennas, n_users = config.links.shape
+    first, outlook, ranked = toggle_action(config, toggled, 0), trial.outlook, trial.sorted_lanes
+    hold, target = hold_action(config), rules.target_sinr
+    kept = (
+        outlook[SCORE, hold],
+        outlook[SIGNAL, hold],
+        outlook[DISTURBANCE, hold],
+        outlook[LOAD, hold],
+    )
+    for m in range(n_antennas):
+        for n in range(n_users):
+            trial.toggled[n, m] = received_after_toggle(config, toggled, m, n)
+    for m in range(0, n_antennas, DOUBLES):
+        product, levels = filled(1.0), (filled(1.0), filled(1.0), filled(1.0))
+        for k in range(n_waveguides):
+            size = trial.n_members[k]
+            if size == 0:
+                continue
+            least, last_signal, last_disturbance = filled(math.inf), filled(0.0), filled(0.0)
+            for i in range(size):
+                n, signal, disturbance = trial.order[k, i], filled(0.0), filled(0.0)
+                for j in range(n_waveguides):
+                    gain = (
+                        load(trial.toggled, n, m) if j == toggled else filled(config.received[j, n])
+                    )
+                    if j == k:
+                        signal = gain
+                    else:
+                        disturbance += gain
+                cost = cost_of(signal, disturbance)
+                last_signal = if_less(least, cost, last_signal, signal)
+                last_disturbance = if_less(least, cost, last_disturbance, disturbance)
+                least = min(least, cost)
+                for slot in range(i):
+                    other = load(ranked, slot, 0)
+                    store(max(other, cost), ranked, slot, 0)
+                    cost = min(other, cost)
+                store(cost, ranked, i, 0)
+            needed = filled(0.0)
+            for i in range(size - 1, -1, -1):
+                needed = with_earlier_user(needed, load(ranked, i, 0), target)
+            product *= if_less(1.0, needed, 1.0, feasible_rate_product(size, least, target, needed))
+            levels = _with_waveguide(levels, last_signal, last_disturbance, needed)
+        store(product, outlook, SCORE, first + m)
+        store(levels[0], outlook, SIGNAL, first + m)
+        store(levels[1], outlook, DISTURBANCE, first + m)
+        store(levels[2], outlook, LOAD, first + m)
+    for action in range(first, first + n_antennas):
+        outlook[SCORE, action] = math.log2(outlook[SCORE, action])
+    for row in range(len(outlook)):  # the last lanes may have run over it
+        outlook[row, hold] = kept[row]

@@ -1,0 +1,67 @@
+"""A user's own rooms: fixed positions, or measured or ray-traced links."""
+
+import dataclasses
+import hashlib
+from typing import Any, Self
+
+import numpy as np
+
+from pinch_env import checks
+
+AXES = {"users": "(D, N, 2)", "links": "(D, K, M, N)"}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Drops:
+    """D rooms, as `users` (D, N, 2) in metres, complex `links` (D, K, M, N), or both.
+
+    Links include √(P_t/σ²). With `drops=`, an environment starts each episode in one at random.
+    """
+
+    users: Any = None
+    links: Any = None
+
+    def __post_init__(self) -> None:
+        if self.users is None and self.links is None:
+            raise ValueError("drops need users, links or both")
+        for name, axes in AXES.items():
+            if getattr(self, name) is not None:
+                kind = float if name == "users" else complex
+                values = checks.array(name, getattr(self, name), None, kind)
+                fits = values.ndim == axes.count(",") + 1 and values.size > 0
+                if not fits or (name == "users" and values.shape[-1] != 2):
+                    raise ValueError(f"{name} must have shape {axes}, not {values.shape}")
+                values.flags.writeable = False
+                object.__setattr__(self, name, values)
+        if self.users is not None and self.links is not None:
+            users, links = self.users.shape, self.links.shape
+            if users[:2] != (links[0], links[3]):
+                raise ValueError(
+                    f"users (D, N, 2) = {users} and links (D, K, M, N) = {links} differ"
+                )
+
+    def __len__(self) -> int:
+        return len(next(iter(self.arrays.values())))
+
+    def __getitem__(self, chosen: slice) -> Self:
+        return type(self)(**{name: values[chosen] for name, values in self.arrays.items()})
+
+    def __repr__(self) -> str:
+        digest = hashlib.sha256(b"".join(values.tobytes() for values in self.arrays.values()))
+        return f"{len(self)} drops of {' and '.join(self.arrays)}, {digest.hexdigest()[:8]}"
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The settings that the shapes fix."""
+        if self.links is None:
+            return {"n_users": int(self.users.shape[1])}
+        names = "n_waveguides", "n_antennas", "n_users"
+        return dict(zip(names, np.shape(self.links)[1:], strict=True))
+
+    def options(self, index: int) -> dict[str, Any]:
+        """The reset options of one drop."""
+        return {name: values[index] for name, values in self.arrays.items()}

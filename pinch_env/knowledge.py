@@ -1,0 +1,114 @@
+"""The one door through which policies read a room and score configurations."""
+
+import dataclasses
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinch_env import checks
+from pinch_env.actions import Actions
+from pinch_env.core.scoring import score_each
+from pinch_env.core.types import Bools, Complexes, Floats, Ints, Known, Trial
+from pinch_env.simulator import Simulator
+from pinch_env.start import checked_configuration
+
+
+class Knowledge:
+    """What the controller knows of the running episode. `env.unwrapped.knowledge()` makes one.
+
+    It follows the episode as it goes on, and its arrays are copies. Under `csi="pilots"`, `users`
+    and `links` are beliefs, and nothing here leads to the truth.
+    """
+
+    def __init__(self, simulator: Simulator) -> None:
+        settings = simulator.settings
+        self.settings = (
+            settings if settings.drops is None else dataclasses.replace(settings, drops=None)
+        )
+        self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
+        self.evaluations = 0  # the configurations that `score` was given
+        # For the kernels of this project's own policies.
+        self.known: Known = simulator.first_known
+        self.all_known: Known = simulator.state.known  # with a leading axis of rooms
+        self.task, self.rules = simulator.task, simulator.task.preview_rules
+        self.trial: Trial = simulator.spare_trial
+
+    @property
+    def users(self) -> Floats:
+        """(N, 2) positions in metres."""
+        return self.known.users.copy()
+
+    @property
+    def links(self) -> Complexes:
+        """(K, M, N) from each antenna to each user. A waveguide's SNR is |Σ active links|² / M_k."""
+        return self.known.config.links.copy()
+
+    @property
+    def channels(self) -> Complexes:
+        """(K, N) the sums of the true active links, as measured."""
+        return self.known.config.channel.copy()
+
+    @property
+    def measured(self) -> Bools:
+        """(K, M) the antennas whose links are no guess."""
+        return self.known.measured.copy()
+
+    @property
+    def assignment(self) -> Ints:
+        """(N,) each user's waveguide now."""
+        return self.known.config.assignment.copy()
+
+    @property
+    def active(self) -> Bools:
+        """(K, M) the antennas that are on now."""
+        return self.known.config.active.copy()
+
+    @property
+    def steps_left(self) -> int:
+        return self.task.max_steps - int(self.known.history.steps)
+
+    def score(self, assignments: ArrayLike, actives: ArrayLike) -> Any:
+        """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
+
+        Each channel is the measured one, plus or minus the links of the antennas that differ.
+        """
+        config = self.known.config
+        users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
+        lit = _exactly("actives", actives, config.active.shape, np.bool_)
+        try:
+            shape = np.broadcast_shapes(users.shape[:-1], lit.shape[:-2])
+        except ValueError:
+            raise ValueError(f"assignments {users.shape} and actives {lit.shape} differ") from None
+        users, lit = _flat(users, shape, config.assignment), _flat(lit, shape, config.active)
+        scores = np.empty(len(users))
+        n_scored = score_each(config, self.rules, self.trial, users, lit, scores)
+        if n_scored < len(scores):
+            noun = f"configuration {list(map(int, np.unravel_index(n_scored, shape))) or ''}"
+            checked_configuration(self.settings, users[n_scored], lit[n_scored], noun.strip())
+        self.evaluations += len(scores)
+        return scores.reshape(shape)[()]
+
+    def seed(self, salt: int = 0) -> int:
+        """A seed that depends on the room alone, and leaves the environment's generator untouched."""
+        digest = hashlib.sha256(str(salt).encode() + self.known.users.astype("<f8").tobytes())
+        return int.from_bytes(digest.digest()[:8], "little")
+
+
+def _exactly(name: str, value: ArrayLike, ending: tuple[int, ...], dtype: type) -> Any:
+    given = np.asarray(value)
+    if given.shape[given.ndim - len(ending) :] != ending:
+        raise ValueError(f"{name} must end in shape {ending}, not {given.shape}")
+    if given.dtype == dtype:
+        return given
+    numbers = checks.array(name, given, None)
+    converted = np.clip(numbers, -1, 2**31).astype(dtype)
+    checks.every(name, numbers, converted == numbers, "0 or 1" if dtype is np.bool_ else "whole")
+    return converted
+
+
+def _flat(values: Any, shape: tuple[int, ...], one: Any) -> Any:
+    if values.shape != (*shape, *one.shape):
+        values = np.broadcast_to(values, (*shape, *one.shape))
+    return np.require(values.reshape(-1, *one.shape), requirements="CW")

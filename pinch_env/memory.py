@@ -1,0 +1,47 @@
+"""Refuses a batch that cannot fit, before anything is allocated."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+
+from pinch_env import checks
+from pinch_env.observations import observation_size
+from pinch_env.settings import Settings
+
+MAX_ENVS = 2**17
+MAX_LINKS = 2**27
+# An observation is kept, returned and bounded twice by the batch's space, whose checks copy it.
+BYTES_PER_OBSERVED_NUMBER = 22
+BYTES_PER_ENV, RESERVE_BYTES = 6000, 2**28
+
+
+def check_batch(settings: Settings, n_envs: int) -> None:
+    n_links = settings.n_users * settings.n_waveguides * settings.n_antennas
+    checks.count("num_envs", n_envs, 1, min(MAX_ENVS, MAX_LINKS // n_links))
+    copies = 1 + settings.is_faded + 2 * (settings.csi == "pilots")
+    each = 16 * n_links * copies + BYTES_PER_OBSERVED_NUMBER * observation_size(settings)
+    needed = n_envs * (each + BYTES_PER_ENV)
+    if needed > RESERVE_BYTES and needed > (free := _usable_bytes() - RESERVE_BYTES):
+        raise ValueError(
+            f"num_envs={n_envs} of this system needs about {needed / 1e9:.1f} GB, but this process "
+            f"may use {max(free, 0) / 1e9:.1f} GB more: enough for {max(int(free * n_envs / needed), 0)}"
+        )
+
+
+def _usable_bytes() -> float:
+    """The least of the machine's memory, its container's, and what `ulimit -v` leaves."""
+    limits = [math.inf]
+    unknown = contextlib.suppress(AttributeError, ImportError, OSError, ValueError)
+    with unknown:
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with unknown:
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with unknown:
+        import resource
+
+        mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(cap - mapped)
+    return min(limits)

@@ -1,0 +1,93 @@
+"""Turns settings into what the kernels take: the room's constants, and a choice of stages."""
+
+import math
+
+import numpy as np
+
+from pinch_env.core import outlook, scoring, serving
+from pinch_env.core.belief import learn_from_pilots
+from pinch_env.core.least_power import serve_with_least
+from pinch_env.core.lookahead import observe_lookahead
+from pinch_env.core.mobility import walk
+from pinch_env.core.objectives import OBJECTIVES, Objective
+from pinch_env.core.raw_observation import observe_channel
+from pinch_env.core.step import REWARDS, SCORE
+from pinch_env.core.types import Geometry, Rules, Task
+from pinch_env.settings import Settings, target_sinr
+from pinch_env.solvers.functions import split_through_cvxpy
+from pinch_env.user_objective import objective_from
+
+# Name: the stage that serves a configuration, and its solver for one waveguide.
+POWER_RULES = {
+    "sca": (serving.serve_by_split, serving.split_by_sca),
+    "mo": (serving.serve_by_split, serving.split_by_polyblock),
+    "exact": (serving.serve_by_split, serving.split_exactly),
+    "fixed": (serving.serve_by_split, None),
+    "sca-cvxpy": (serving.serve_by_split, split_through_cvxpy),
+    "equal": (serving.serve_equally, None),
+    "least": (serve_with_least, None),
+}
+OBSERVATIONS = {"lookahead": observe_lookahead, "channel": observe_channel}
+
+
+def geometry_of(settings: Settings) -> Geometry:
+    """`feed` is η·√(P_t/σ²) with equation (3)'s phase and loss."""
+    from_feed = settings.antenna_x - settings.antenna_x.min()
+    level_db = (
+        settings.tx_power_dbm - settings.noise_dbm - settings.waveguide_loss_db_per_m * from_feed
+    )
+    amplitude = settings.wavelength_m / (4 * math.pi) * 10 ** (level_db / 20)
+    guided_phase = np.exp(-2j * math.pi * from_feed * settings.n_eff / settings.wavelength_m)
+    return Geometry(
+        antenna_x=settings.antenna_x,
+        waveguide_y=settings.waveguide_y,
+        feed=np.asarray(amplitude * guided_phase, np.complex128),
+        height=settings.height_m,
+        wavelength=settings.wavelength_m,
+        length=settings.length_m,
+        width=settings.width_m,
+        stride=settings.stride_m,
+    )
+
+
+def objective_of(settings: Settings) -> Objective:
+    if isinstance(settings.objective, str) and settings.objective in OBJECTIVES:
+        return OBJECTIVES[settings.objective]
+    return objective_from(settings.objective)
+
+
+def rules_of(settings: Settings, power: str | None = None) -> Rules:
+    """The rules of a step, or those with another power rule."""
+    serve, split = POWER_RULES[power or settings.power]
+    return Rules(
+        min_rate=settings.min_rate,
+        target_sinr=target_sinr(settings.min_rate),
+        order_by_channel=settings.sic_order == "channel",
+        serve=serve,
+        split=split,
+        objective=objective_of(settings).stage,
+        score=scoring.score_by_serving,
+    )
+
+
+def task_of(settings: Settings) -> Task:
+    rules, foresee = rules_of(settings), outlook.foresee_one_by_one
+    if settings.is_papers_problem:
+        # Every solver is within its tolerance of the closed form's sum, though not of its split.
+        rules = preview_rules = rules.replace(score=scoring.score_in_closed_form)
+        few = settings.n_waveguides <= outlook.MOST_WAVEGUIDES_IN_CLOSED_FORM
+        if few and not rules.order_by_channel:
+            foresee = outlook.foresee_in_closed_form
+    else:
+        preview_rules = rules_of(settings, settings.power.removesuffix("-cvxpy"))
+    return Task(
+        geometry=geometry_of(settings),
+        rules=rules,
+        preview_rules=preview_rules,
+        max_steps=settings.episode_steps,
+        reward=SCORE if callable(settings.reward) else REWARDS[settings.reward],
+        walk=walk if settings.stride_m > 0 else None,
+        learn=learn_from_pilots if settings.csi == "pilots" else None,
+        observe=OBSERVATIONS[settings.observation],
+        foresee=foresee if settings.observation == "lookahead" else None,
+    )

@@ -1,0 +1,47 @@
+"""One row of a batch, as `call` and `get_attr` see it."""
+
+from typing import Any
+
+from pinch_env.attributes import SETTING_NAMES
+
+SHARED = ("settings", "render_mode", *SETTING_NAMES)
+READ_FROM_BATCH = (*SHARED, "actions", "unflatten", "spec", "metadata", "max_episode_steps")
+
+
+class Row:
+    """Has the public attributes of a single environment, except for stepping and resetting."""
+
+    def __init__(self, batch: Any, index: int) -> None:
+        self._batch, self._index = batch, index
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("action_space", "observation_space"):
+            return getattr(self._batch, f"single_{name}")
+        if name in READ_FROM_BATCH:
+            return getattr(self._batch, name)
+        raise AttributeError(f"a row of the batch has no attribute {name!r}")
+
+    @property
+    def np_random(self) -> Any:
+        return self._batch._generator(self._index)[0]
+
+    @property
+    def np_random_seed(self) -> Any:
+        return self._batch._generator(self._index)[1]
+
+    @property
+    def users(self) -> Any:
+        return self._batch._simulator.state.room.users[self._index].copy()
+
+    def action_masks(self) -> Any:
+        return self._started().state.known.history.mask[self._index].copy()
+
+    def decoding_order(self) -> Any:
+        return [order for order, _ in self._started().clusters(self._index)]
+
+    def render(self) -> Any:
+        return self._batch._viewer.render(self._started(), self._index)
+
+    def _started(self) -> Any:
+        self._batch._require_start()
+        return self._batch._simulator
