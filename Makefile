@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest libraries
 
 demo: .venv/has-train
 	$(BIN)/pinch-env demo
@@ -14,6 +14,19 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The tests on the lowest version of every dependency that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt --editable '.[train,ray,dev]'
+	.venv-lowest/bin/pytest --quiet --numprocesses auto --maxprocesses 4
+
+# Each example of docs/other-libraries.md, with the real library.
+libraries:
+	$(PYTHON) -m venv .venv-libraries
+	.venv-libraries/bin/pip install --editable '.[train]' --requirement scripts/other_libraries.txt
+	.venv-libraries/bin/python scripts/run_other_libraries.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pinch-env needs Python 3.11 or newer: make PYTHON=python3.11")'

@@ -42,7 +42,7 @@ class Knowledge:
 
     @property
     def links(self) -> Complexes:
-        """(K, M, N) from each antenna to each user. A waveguide's SNR is |Σ active links|² / M_k."""
+        """(K, M, N) from antennas to users. A waveguide's SNR is |Σ active links|² / M_k."""
         return self.known.config.links.copy()
 
     @property
@@ -91,7 +91,7 @@ class Knowledge:
         return scores.reshape(shape)[()]
 
     def seed(self, salt: int = 0) -> int:
-        """A seed that depends on the room alone, and leaves the environment's generator untouched."""
+        """A seed that depends on the room alone, and spares the environment's generator."""
         digest = hashlib.sha256(str(salt).encode() + self.known.users.astype("<f8").tobytes())
         return int.from_bytes(digest.digest()[:8], "little")
 
@@ -111,4 +111,4 @@ def _exactly(name: str, value: ArrayLike, ending: tuple[int, ...], dtype: type) 
 def _flat(values: Any, shape: tuple[int, ...], one: Any) -> Any:
     if values.shape != (*shape, *one.shape):
         values = np.broadcast_to(values, (*shape, *one.shape))
-    return np.require(values.reshape(-1, *one.shape), requirements="CW")
+    return np.require(values.reshape(-1, *one.shape), requirements=["C", "W"])

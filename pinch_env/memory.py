@@ -25,7 +25,8 @@ def check_batch(settings: Settings, n_envs: int) -> None:
     if needed > RESERVE_BYTES and needed > (free := _usable_bytes() - RESERVE_BYTES):
         raise ValueError(
             f"num_envs={n_envs} of this system needs about {needed / 1e9:.1f} GB, but this process "
-            f"may use {max(free, 0) / 1e9:.1f} GB more: enough for {max(int(free * n_envs / needed), 0)}"
+            f"may use {max(free, 0) / 1e9:.1f} GB more: "
+            f"enough for {max(int(free * n_envs / needed), 0)}"
         )
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,21 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.core.types import Floats
 
-if TYPE_CHECKING:
-    from pinch_env.settings import Settings
-
-Placement = Callable[[np.random.Generator, "Settings"], ArrayLike]
+Placement = Callable[[np.random.Generator, Any], ArrayLike]  # the second argument is `Settings`
 
 
-def uniform_placement(rng: np.random.Generator, settings: "Settings") -> Floats:
+class Floor(Protocol):
+    """The part of `Settings` that our placements read."""
+
+    @property
+    def n_users(self) -> int: ...
+    @property
+    def length_m(self) -> float: ...
+    @property
+    def width_m(self) -> float: ...
+
+
+def uniform_placement(rng: np.random.Generator, settings: Floor) -> Floats:
     """Users uniform in the room, as in the paper."""
     return (rng.random((settings.n_users, 2)) - 0.5) * (settings.length_m, settings.width_m)
 
@@ -32,7 +40,7 @@ class HotspotPlacement:
         checks.count("n_hotspots", self.n_hotspots, 1, 1000)
         checks.number("spread_m", self.spread_m, 1e-6, 1e4)
 
-    def __call__(self, rng: np.random.Generator, settings: "Settings") -> Floats:
+    def __call__(self, rng: np.random.Generator, settings: Floor) -> Floats:
         from scipy.special import ndtr, ndtri
 
         half = np.array([settings.length_m, settings.width_m]) / 2
@@ -46,5 +54,5 @@ class HotspotPlacement:
 PLACEMENTS: dict[str, Placement] = {"uniform": uniform_placement, "hotspot": HotspotPlacement()}
 
 
-def placement_of(settings: "Settings") -> Placement:
-    return settings.placement if callable(settings.placement) else PLACEMENTS[settings.placement]
+def placement_of(given: str | Placement) -> Placement:
+    return given if callable(given) else PLACEMENTS[given]

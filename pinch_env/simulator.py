@@ -55,8 +55,10 @@ class Simulator:
         room.has_own_links[row] = start.links is not None
         if start.links is not None:
             config.links[row] = start.links
+            # A grid that the settings fix, so that no link's last bits tell of another link.
+            geometry = self.task.geometry
             for links in config.links[row]:
-                _round_to_grid(links, 0.0)
+                _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
         if start.fading is not None:
             room.fading[row] = start.fading
         if start.waypoint_seed is not None:

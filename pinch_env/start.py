@@ -63,9 +63,11 @@ def read_options(settings: Settings, options: dict[str, Any] | None) -> Start:
 
 def check_drops(settings: Settings) -> None:
     """Raise now what would otherwise stop some later episode."""
-    for index in range(len(settings.drops or ())):
+    if settings.drops is None:
+        return
+    for index in range(len(settings.drops)):
         try:
-            read_options(settings, settings.drops and settings.drops.options(index))
+            read_options(settings, settings.drops.options(index))
         except ValueError as error:
             raise ValueError(f"drop {index}: {error}") from None
 
@@ -138,7 +140,7 @@ def complete(
         drop = settings.drops.options(int(rng.integers(len(settings.drops))))
         users, links, *_ = read_options(settings, drop)
     if users is None:
-        users = np.asarray(placement_of(settings)(rng, settings))
+        users = np.asarray(placement_of(settings.placement)(rng, settings))
         if callable(settings.placement):
             users = checked_users(settings, users, "placement's users")
     if settings.is_faded:

@@ -205,7 +205,7 @@ class PinchingAntennaVectorEnv(
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set `settings`, one setting, `render_mode` or `np_random`. A list has one for each row."""
+        """Set `settings`, one setting, `render_mode` or `np_random`. A list has one a row."""
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
         if len(values) != self.num_envs:

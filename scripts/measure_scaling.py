@@ -1,12 +1,7 @@
-"""Measures growth, memory and start-up on Linux: python scripts/measure_scaling.py"""
+"""Measures growth and memory on Linux: python scripts/measure_scaling.py"""
 
-import os
 import resource
 import statistics
-import subprocess
-import sys
-import tempfile
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -16,7 +11,6 @@ import numpy as np
 from pinch_baselines.benchmark.speed import BATCH, ENV_ID, Case, Script
 
 SIZES = {"default": {}, "80 users": {"n_users": 80}, "200 antennas": {"n_antennas": 200}}
-FIRST_STEP = f"import gymnasium; e = gymnasium.make({ENV_ID!r}); e.reset(); e.step(0)"
 
 
 def resident_mb() -> float:
@@ -53,16 +47,6 @@ def print_growth() -> None:
             print(f"{observation:10} {label:13} {micros:7.1f} µs {kilobytes:6.0f} kB per room")
 
 
-def print_start_up() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        for label in ("cold", "warm", "warm", "warm"):
-            began = time.perf_counter()
-            variables = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-c", FIRST_STEP], env=variables, check=True)
-            print(f"{label} start, first step and exit: {time.perf_counter() - began:.1f} s")
-
-
 if __name__ == "__main__":
     print_memory()
     print_growth()
-    print_start_up()

@@ -1,23 +1,44 @@
-"""Remakes the suites' stored optima: python scripts/store_optima.py"""
+"""Remakes suites' stored yardsticks: python scripts/store_optima.py [SUITE ...]"""
 
+import dataclasses
 import json
+import sys
 from pathlib import Path
 
 import pinch_baselines
+from pinch_baselines import evaluate, make_policy, make_suite
 from pinch_baselines.benchmark.suites import OPTIMA_FORMAT
 from pinch_baselines.support import files
 
-FOLDER = Path(pinch_baselines.__file__).parent / "benchmark" / "optima"
+FOLDER = Path(pinch_baselines.__file__).parent / "benchmark"
+LONG_SEARCHES = {
+    "contrast": make_policy("contrast"),
+    "long contrast": make_policy("contrast", budget=150_000_000, seed=1),
+    "long anneal": make_policy("anneal", budget=1_000_000),
+}
+
+
+def store(name: str) -> None:
+    suite = make_suite(name)
+    if suite.settings.is_papers_problem:
+        full = {"power": "exact", "csi": "perfect", "position_error_m": 0, "max_steps": None}
+        suite = dataclasses.replace(suite, settings=dataclasses.replace(suite.settings, **full))
+        folder, policies = "optima", {"optimal": "optimal"}
+    else:
+        folder, policies = "best_known", LONG_SEARCHES
+    report, lines = evaluate(policies, suite, jobs=-1, progress=True), []
+    print(report)
+    for index in range(suite.n_drops):
+        found = [it for it in report.drops if it.drop == index and it.policy in policies]
+        best = max(found, key=lambda it: it.score)
+        lines.append(
+            json.dumps({key: getattr(best, key) for key in ("score", "assignment", "antennas")})
+        )
+    head = f'"format": {OPTIMA_FORMAT}, "command": "python scripts/store_optima.py"'
+    text = "{" + head + ', "drops": [\n' + ",\n".join(lines) + "\n]}\n"
+    files.write_text(FOLDER / folder / f"{name}-v{suite.version}.json", text)
+
 
 if __name__ == "__main__":
-    for name in ("paper", "strict"):
-        suite = pinch_baselines.make_suite(name, power="exact")
-        report = pinch_baselines.evaluate("optimal", suite, jobs=-1, progress=True)
-        drops = [
-            json.dumps({key: getattr(drop, key) for key in ("score", "assignment", "antennas")})
-            for drop in report.drops
-            if drop.policy == "optimal"
-        ]
-        head = f'"format": {OPTIMA_FORMAT}, "command": "python scripts/store_optima.py"'
-        text = "{" + head + ', "drops": [\n' + ",\n".join(drops) + "\n]}\n"
-        files.write_text(FOLDER / f"{name}-v{suite.version}.json", text)
+    for suite_name in sys.argv[1:] or ("paper", "strict", "blind", "fair", "green"):
+        store(suite_name)

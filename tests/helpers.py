@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import subprocess
@@ -11,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 ENV_ID = "pinch_env:PinchingAntenna-v0"
 MOBILE_ID = "pinch_env:PinchingAntennaMobile-v0"
 POWER_MODES = ("sca", "mo", "exact", "fixed", "sca-cvxpy")
+STORED = ROOT / "tests" / "stored"
 SMALL = {"n_users": 4, "n_waveguides": 2, "n_antennas": 6}
 
 
@@ -36,6 +38,30 @@ def random_system(rng, most_users=6, most_waveguides=3, most_antennas=8):
         "sic_order": str(rng.choice(["optimal", "channel"])),
         "waveguide_loss_db_per_m": float(rng.choice([0, 0.3])),
     }
+
+
+def random_configuration(settings, rng):
+    assignment = rng.integers(settings.n_waveguides, size=settings.n_users)
+    active = rng.random((settings.n_waveguides, settings.n_antennas)) < 0.3
+    active[:, rng.integers(settings.n_antennas)] = True
+    return assignment, active & np.isin(range(settings.n_waveguides), assignment)[:, None]
+
+
+def all_configurations(settings):
+    """Every valid one, as assignments (C, N) and actives (C, K, M)."""
+    shape = settings.n_waveguides, settings.n_antennas
+    actives = np.reshape(
+        list(itertools.product((False, True), repeat=np.prod(shape))), (-1, *shape)
+    )
+    assignments = np.array(list(itertools.product(range(shape[0]), repeat=settings.n_users)))
+    used = (assignments[:, :, None] == range(shape[0])).any(axis=1)
+    first, second = np.nonzero((used[:, None] == actives.any(axis=2)).all(axis=2))
+    return assignments[first], actives[second]
+
+
+def log_rates(rates, power, n_active):
+    """An objective of a user's own, which is negative everywhere."""
+    return np.log(rates + 0.01).sum() - 100 - 0.1 * n_active.sum() - power.max()
 
 
 def run_episode(policy, env, **start):

@@ -106,6 +106,42 @@ class Room:
             qos += rates[order].sum() * (rates[order] >= s.min_rate - 1e-9).all()
         return SimpleNamespace(rates=rates, power=shares, qos=qos, orders=orders)
 
+    def needed(self, received, assignment, k, sinr, shares):
+        """The share of its budget with which waveguide k gives each member this SINR."""
+        members = np.flatnonzero(np.array(assignment) == k)
+        others = np.delete(received * np.array(shares)[:, None], k, 0).sum(axis=0)
+        cost = (others + watts(self.system.noise_dbm)) / np.maximum(received[k], 1e-200)
+        key = -cost if self.system.sic_order == "optimal" else received[k]
+        order, total = sorted(members, key=lambda n: key[n]), 0.0
+        for i in reversed(range(len(order))):
+            total += sinr * (total + cost[order[i:]].max())
+        return total
+
+    def lowest_rate(self, assignment, active):
+        """Under `equal`, by bisection."""
+        received, rates = self.received(active), []
+        for k in set(assignment):
+            low, high = 0.0, 60.0
+            for _ in range(70):
+                rate = (low + high) / 2
+                fits = self.needed(received, assignment, k, 2**rate - 1, [1] * len(active)) <= 1
+                low, high = (rate, high) if fits else (low, rate)
+            rates.append(low)
+        return min(rates)
+
+    def least_shares(self, assignment, active):
+        """Under `least`, by plain iteration from zero. None if a budget is exceeded."""
+        received, sinr = self.received(active), 2**self.system.min_rate - 1
+        shares, before = np.zeros(len(active)), -1
+        while not np.allclose(shares, before, rtol=1e-12, atol=0):
+            before = shares
+            shares = np.array(
+                [self.needed(received, assignment, k, sinr, before) for k in range(len(active))]
+            )
+            if shares.max() > 1:
+                return None
+        return shares
+
     def after(self, assignment, active, action):
         """The configuration after an action, or None if it is masked."""
         s = self.system

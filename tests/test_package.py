@@ -1,10 +1,19 @@
+import ast
+import graphlib
 import os
 import zipfile
 
 import pytest
 
-from helpers import ENV_ID, ROOT, make, run_python
+from helpers import ENV_ID, ROOT, STORED, make, run_python
 
+# Each may import from itself and from those before it.
+ROOMS = (
+    *("pinch_env.core", "pinch_env"),
+    *(f"pinch_baselines.{n}" for n in ("support", "policies", "rooms", "benchmark", "paper")),
+    *("pinch_baselines", "pinch_agents", "pinch_cli"),
+)
+KERNELS = ("pinch_env", "pinch_baselines.policies", "pinch_agents.hints", "pinch_agents.networks")
 PACKAGES = {"pinch_env", "pinch_baselines", "pinch_agents", "pinch_cli"}
 
 
@@ -50,12 +59,55 @@ def test_the_wheel_steps_with_a_read_only_install_and_home(installed, tmp_path):
 @pytest.mark.parametrize(
     ("module", "also_absent"),
     [
-        ("pinch_env", {"pinch_baselines", "pinch_cli"}),
-        ("pinch_baselines", {"pinch_cli"}),
+        ("pinch_env", {"pinch_baselines", "pinch_agents", "pinch_cli"}),
+        ("pinch_baselines", {"pinch_agents", "pinch_cli"}),
         ("pinch_cli.main", set()),
     ],
 )
-def test_imports_point_one_way_and_stay_light(module, also_absent):
+def test_imports_stay_light(module, also_absent):
     loaded = set(run_python("-c", f"import sys, {module}; print(*sys.modules)").split())
     assert module in loaded
-    assert not loaded & ({"torch", "cvxpy", "matplotlib", "ray", "pinch_agents"} | also_absent)
+    assert not loaded & ({"torch", "cvxpy", "matplotlib", "ray"} | also_absent)
+
+
+def import_graph():
+    """Each module of ours, with those that it imports anywhere in its file."""
+    folders = [ROOT / "pinch_env", *ROOT.glob("[abs]*/pinch_*")]
+    paths = {
+        ".".join(path.relative_to(folder.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for folder in folders
+        for path in folder.rglob("*.py")
+    }
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                parent = getattr(node, "module", alias.name)
+                whole = f"{parent}.{alias.name}"
+                graph[name] |= {whole if whole in paths else parent} & paths.keys()
+    return graph
+
+
+def test_imports_point_one_way_without_circles():
+    def rank(name):
+        return next(i for i, room in enumerate(ROOMS) if f"{name}.".startswith(f"{room}."))
+
+    graph = import_graph()
+    assert len(graph) > 100
+    graphlib.TopologicalSorter(graph).prepare()
+    edges = [(name, other) for name, others in graph.items() for other in others]
+    assert [(a, b) for a, b in edges if rank(b) > rank(a)] == []
+    assert [(a, b) for a, b in edges if rank(b) == 0 and not a.startswith(KERNELS)] == []
+
+
+def test_agents_play_without_torch():
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib", "filelock"]))
+import pinch_agents, pinch_baselines
+agents = {{"shipped": pinch_agents.load(), "run": pinch_agents.load({str(STORED / "run-1")!r})}}
+print(pinch_baselines.evaluate(agents, n_drops=3)["shipped"].share_of_optimum)
+"""
+    assert float(run_python("-c", script)) > 0.9

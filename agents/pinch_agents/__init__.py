@@ -1,4 +1,4 @@
-"""Shipped and trained agents. Playing one needs the plain install, and the rest the extra `train`."""
+"""Shipped and trained agents. Playing needs the plain install, and training the extra `train`."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -40,9 +40,11 @@ class Agent(Network):
         kind = PlainMlp if self.recipe.network == "mlp" else PlainRows
         try:
             self._scores = kind(checkpoint.tensors)
-        except KeyError as error:
+            if self._scores.width != self.recipe.width:
+                raise ValueError(f"their width is {self._scores.width}")
+        except (KeyError, ValueError) as error:
             raise ValueError(
-                f"the weights in {checkpoint.source} do not fit its settings: {error} is missing"
+                f"the weights in {checkpoint.source} do not fit its settings: {error!r}"
             ) from None
         self._masks: Any = None
         self._hints: Hints | None = None
@@ -98,7 +100,9 @@ class Agent(Network):
         if self._masks is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
         if np.shape(observation) != (self._size,):
-            raise ValueError(f"an observation has shape ({self._size},), not {np.shape(observation)}")
+            raise ValueError(
+                f"an observation has shape ({self._size},), not {np.shape(observation)}"
+            )
         observations = np.array(observation, np.float32, ndmin=2)
         if self._hints is not None:
             observations = self._hints(observations)

@@ -58,6 +58,7 @@ class Recipe:
     hints: Sequence[str] = ()
     shaping: float = 0.0
     reward_scale: float = 1.0
+    idle_penalty: float = 0.0
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -107,6 +108,7 @@ class Recipe:
         if self.hints and (self.network, self.observation) != ("rows", "lookahead"):
             raise ValueError("hints are columns of the lookahead, for the network 'rows'")
         checks.number("reward_scale", self.reward_scale, 1e-9, 1e9)
+        checks.number("idle_penalty", self.idle_penalty, 0, 1e9)
         if checks.number("shaping", self.shaping, 0, 1e9) and "balance" not in self.hints:
             raise ValueError("shaping rewards what the hint 'balance' measures, so it needs that")
 
@@ -115,7 +117,9 @@ class Recipe:
         if len({settings.observation for settings in all_settings}) > 1:
             raise ValueError("all systems must use the same observation")
         if len({str(settings.objective) for settings in all_settings}) > 1:
-            raise ValueError("all systems must use the same objective, as their scores are averaged")
+            raise ValueError(
+                "all systems must use the same objective, as their scores are averaged"
+            )
         sizes = {(s.n_users, s.n_waveguides, s.n_antennas) for s in all_settings}
         if len(sizes) > 1 and self.network == "mlp":
             raise ValueError("the network 'mlp' fits one size of system; use 'rows' for several")
@@ -140,12 +144,15 @@ class Recipe:
         """Those of validation, on random drops, or on those of a file that are not held out."""
         all_settings = [self._suite(system, "test").settings for system in self.systems]
         return [
-            each if each.drops is None else dataclasses.replace(each, drops=split_drops(each.drops)[0])
+            each
+            if each.drops is None
+            else dataclasses.replace(each, drops=split_drops(each.drops)[0])
             for each in all_settings
         ]
 
     def _suite(self, system: dict[str, Any], split: str) -> Suite:
-        given = {"reward": "delta" if self.suite == "mobile" else "best_gain"} | self.env | system
+        reward = "delta" if self.suite == "mobile" else "best_gain"
+        given: dict[str, Any] = {"reward": reward} | self.env | system
         suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:
             return suite

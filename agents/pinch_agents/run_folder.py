@@ -55,7 +55,9 @@ def read_recipe(folder: Path, objective: Callable[..., float] | None = None) -> 
         raise ValueError(f"{folder / RUN_FILE} is damaged: it has no recipe")
     recipe, needs = Recipe.from_keywords(about["recipe"]), about.get("needs", {})
     if needs.get("drops") != needs_of(recipe).get("drops"):
-        raise ValueError(f"{recipe.suite} has changed: the run in {folder} used {needs.get('drops')}")
+        raise ValueError(
+            f"{recipe.suite} has changed: the run in {folder} used {needs.get('drops')}"
+        )
     name = needs.get("objective")
     if objective is not None:
         if name is None or objective.__qualname__ != name.partition(":")[2]:

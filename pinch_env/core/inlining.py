@@ -8,8 +8,9 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from numba import extending
-from numba.core import codegen, compiler, registry, types
+from numba.core import codegen, compiler, registry
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
 
@@ -41,11 +42,11 @@ def make_inlinable(function: Callable[..., Any], options: dict[str, Any]) -> Non
         key = function
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            return compiled(tuple(map(types.unliteral, arguments))).signature
+            return compiled(tuple(map(numba.types.unliteral, arguments))).signature
 
-    infer_global(function, types.Function(Typing))
+    infer_global(function, numba.types.Function(Typing))
 
-    @extending.lower_builtin(function, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    @extending.lower_builtin(function, numba.types.VarArg(numba.types.Any))  # type: ignore[untyped-decorator]
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = compiled(signature.args)
         context.add_linking_libs([result.library])

@@ -1,4 +1,4 @@
-"""Operations that Numba lacks without its runtime, or compiles slowly. Only kernels can call them."""
+"""Operations that Numba lacks without its runtime, or compiles slowly. Only kernels call them."""
 
 from typing import Any
 
@@ -51,9 +51,7 @@ def _as_rows(typing_context: Any, vector: Any, width: Any) -> Any:
         new = context.make_array(matrix)(context, builder)
         shape = [builder.udiv(old.nitems, arguments[1]), arguments[1]]
         size = cgutils.intp_t(vector.dtype.bitwidth // 8)
-        populate_array(
-            new, old.data, shape, [builder.mul(size, shape[1]), size], size, None
-        )
+        populate_array(new, old.data, shape, [builder.mul(size, shape[1]), size], size, None)
         return new._getvalue()
 
     return matrix(vector, numba.int64), generate

@@ -30,7 +30,7 @@ def _vector(kind: LanesType) -> Any:
 
 
 @extending.register_model(LanesType)  # type: ignore[untyped-decorator]
-class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
+class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
         super().__init__(manager, kind, _vector(kind))
 
@@ -113,7 +113,7 @@ def _filled(typing_context: Any, number: Any) -> Any:
     """Lanes that all hold a float64 or a float32."""
     kind = LanesType(number)
     return kind(number), lambda context, builder, _, it: _spread(
-        context, builder, *it, number, kind
+        context, builder, it[0], number, kind
     )
 
 

@@ -65,7 +65,7 @@ def _find_fixed_point(trial: Trial, rules: Rules) -> tuple[int, bool]:
 
 @inline_kernel
 def _solve_for_this_order(trial: Trial, rules: Rules) -> bool:
-    """For one order L is affine, so solve for the factors on P. Return whether they are positive."""
+    """For one order L is affine, so solve for the factors on P. Return if they are positive."""
     matrix, factor, size = trial.coupling, trial.factors, len(trial.load)
     clear(matrix)
     for k in range(size):

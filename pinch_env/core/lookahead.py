@@ -95,7 +95,8 @@ def _describe_move(known: Known, n: int, k: int, trial: Trial, row: Floats32) ->
     reach_ratio = 1.0
     for waveguide in (source, k):
         before = after = trial.focus[waveguide]
-        if before == n or before == NOBODY or reach[waveguide, n] > reach[waveguide, before]:
+        takes_over = before == NOBODY or reach[waveguide, n] > reach[waveguide, before]
+        if takes_over or before == n:
             after = focus_of(reach, trial.assignment, waveguide)
         reach_ratio *= 1 + reach[waveguide, after] if after != NOBODY else 1.0
         reach_ratio /= 1 + reach[waveguide, before] if before != NOBODY else 1.0

@@ -12,7 +12,7 @@ ITERATIONS_PER_USER = 1000
 
 @inline_kernel
 def polyblock_power(
-    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
+    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats, tolerance: float
 ) -> tuple[int, float]:
     """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
 
@@ -35,7 +35,7 @@ def polyblock_power(
         if iteration < len(trace):
             trace[iteration] = math.log2(rate_product(power, cost))
         gap = tangent_gap(surplus, power, cost, target_sinr)
-        if gap <= TOLERANCE or iteration == ITERATIONS_PER_USER * size:
+        if gap <= tolerance or iteration == ITERATIONS_PER_USER * size:
             return iteration, gap
 
         best_child, best_product = 0, 0.0

@@ -8,7 +8,7 @@ where i counts from 0 and spare = 1 − `minimum_power`.
 import math
 
 from pinch_env.core.intrinsics import clear
-from pinch_env.core.jit import inline_kernel
+from pinch_env.core.jit import inline_kernel, kernel
 from pinch_env.core.types import Floats, Number
 
 
@@ -34,7 +34,7 @@ def with_earlier_user(needed: Number, cost: Number, target_sinr: float) -> Numbe
     return (1 + target_sinr) * needed + target_sinr * cost
 
 
-@inline_kernel
+@kernel
 def exact_power(cost: Floats, target_sinr: float, power: Floats) -> None:
     """The optimum of a feasible waveguide: the target for all but the last, who gets the rest."""
     size = len(cost)

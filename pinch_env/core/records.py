@@ -142,7 +142,7 @@ class RecordType(numba.types.Type):  # type: ignore[misc]
 
 
 @extending.register_model(RecordType)  # type: ignore[untyped-decorator]
-class _Model(extending.models.StructModel):  # type: ignore[misc]
+class _Model(extending.models.StructModel):
     def __init__(self, manager: Any, kind: RecordType) -> None:
         members = [("table", numba.types.CPointer(numba.int64)), ("row", numba.int64)]
         super().__init__(manager, kind, members)

@@ -14,7 +14,7 @@ MAX_HALVINGS = 30
 
 @inline_kernel
 def sca_power(
-    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
+    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats, tolerance: float
 ) -> tuple[int, float]:
     """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
 
@@ -29,7 +29,7 @@ def sca_power(
         if iteration < len(trace):
             trace[iteration] = math.log2(rate_product(power, cost))
         gap = tangent_gap(surplus, power, cost, target_sinr)
-        if gap <= TOLERANCE or iteration == MAX_ITERATIONS:
+        if gap <= tolerance or iteration == MAX_ITERATIONS:
             return iteration, gap
         linearise(power, cost, own_slope, later_slope)
         size = len(cost)

@@ -2,10 +2,10 @@
 
 import math
 
+from pinch_env.core import polyblock, sca
 from pinch_env.core.intrinsics import clear
 from pinch_env.core.jit import call, inline_kernel, stage
 from pinch_env.core.noma import decoding_order, fill_rates, sum_rates
-from pinch_env.core.polyblock import polyblock_power
 from pinch_env.core.power import (
     common_sinr,
     exact_power,
@@ -13,7 +13,6 @@ from pinch_env.core.power import (
     minimum_power,
     surplus_to_power,
 )
-from pinch_env.core.sca import sca_power
 from pinch_env.core.types import Floats, Rules, Trial
 
 
@@ -80,16 +79,18 @@ def serve_equally(trial: Trial, rules: Rules) -> None:
 
 @stage
 def split_exactly(trial: Trial, rules: Rules, k: int) -> None:
-    exact_power(trial.cost[k][: trial.n_members[k]], rules.target_sinr, trial.ordered_power[: trial.n_members[k]])
+    size = trial.n_members[k]
+    exact_power(trial.cost[k][:size], rules.target_sinr, trial.ordered_power[:size])
 
 
 @stage
 def split_by_sca(trial: Trial, rules: Rules, k: int) -> None:
-    power = trial.ordered_power[: trial.n_members[k]]
-    sca_power(trial.cost[k][: trial.n_members[k]], rules.target_sinr, power, trial.solver, power[:0])
+    cost, power = trial.cost[k][: trial.n_members[k]], trial.ordered_power[: trial.n_members[k]]
+    sca.sca_power(cost, rules.target_sinr, power, trial.solver, power[:0], sca.TOLERANCE)
 
 
 @stage
 def split_by_polyblock(trial: Trial, rules: Rules, k: int) -> None:
-    power = trial.ordered_power[: trial.n_members[k]]
-    polyblock_power(trial.cost[k][: trial.n_members[k]], rules.target_sinr, power, trial.solver, power[:0])
+    cost, power = trial.cost[k][: trial.n_members[k]], trial.ordered_power[: trial.n_members[k]]
+    tolerance = polyblock.TOLERANCE
+    polyblock.polyblock_power(cost, rules.target_sinr, power, trial.solver, power[:0], tolerance)

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from pinch_env.core.channel import fill_links, received_power
+from pinch_env.core.channel import received_power
 from pinch_env.core.types import Floats
-from pinch_env.model import geometry_of, objective_of
+from pinch_env.model import links_at, objective_of
 from pinch_env.settings import Settings
 from pinch_env.simulator import Simulator
 
@@ -46,8 +46,7 @@ class Scene:
         """
         active = self.info["active"]
         spent = np.bincount(self.info["assignment"], self.info["power"], len(active))
-        links = np.empty((*active.shape, len(points)), np.complex128)
-        fill_links(geometry_of(self.settings), points, links[:0], links)
+        links = links_at(self.settings, points)
         combine: Any = np.linalg.norm if averaged else np.sum
         received = np.sort(
             [

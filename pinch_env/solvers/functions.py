@@ -19,7 +19,7 @@ from pinch_env.core.power import exact_power, fixed_power, minimum_power
 from pinch_env.core.types import SOLVER_ROWS, Floats, Rules, Trial
 from pinch_env.settings import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
 
-_Method = Callable[[Floats, float, Floats, Floats, Floats], tuple[int, float]]
+_Method = Callable[[Floats, float, Floats, Floats, Floats, float], tuple[int, float]]
 _sca_power, _polyblock_power = kernel(sca.sca_power), kernel(polyblock.polyblock_power)
 
 
@@ -74,6 +74,12 @@ def solve_mo(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> 
     return _iterate(_polyblock_power, polyblock.TOLERANCE, cost, min_rate, trace)
 
 
+def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
+    """Each solver's trace far beyond its usual stop, for trying other stopping rules."""
+    methods = {"sca": _sca_power, "mo": _polyblock_power}
+    return {name: _iterate(it, 1e-9, cost, min_rate, True).trace for name, it in methods.items()}
+
+
 def _split_through_cvxpy(trial: Trial, rules: Rules, k: int) -> None:
     size, min_rate = trial.n_members[k], rules.min_rate
     cost, power = trial.cost[k][:size], trial.ordered_power[:size]
@@ -93,7 +99,9 @@ def _iterate(
         return _fixed(cost, target)
     longest = max(sca.MAX_ITERATIONS, polyblock.ITERATIONS_PER_USER * len(cost))
     power, sums = np.empty_like(cost), np.empty(longest + 1 if trace else 0)
-    iterations, gap = method(cost, target, power, np.empty((SOLVER_ROWS, len(cost))), sums)
+    iterations, gap = method(
+        cost, target, power, np.empty((SOLVER_ROWS, len(cost))), sums, tolerance
+    )
     rates = _rates(power, cost)
     return PowerSolution(
         power,

@@ -63,7 +63,7 @@ def propose(
 
 
 def sca_cvxpy_power(
-    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats
+    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats, tolerance: float
 ) -> tuple[int, float]:
     """A drop-in for `sca_power`."""
     surplus = work[0]
@@ -74,7 +74,7 @@ def sca_cvxpy_power(
         if iteration < len(trace):
             trace[iteration] = math.log2(rate_product(power, cost))
         gap = tangent_gap(surplus, power, cost, target_sinr)
-        if gap <= sca.TOLERANCE or iteration == sca.MAX_ITERATIONS:
+        if gap <= tolerance or iteration == sca.MAX_ITERATIONS:
             return iteration, gap
         proposal = propose(cost, target_sinr, corners, surplus, power)
         if proposal is None or not sca.step_towards(proposal, cost, target_sinr, surplus, power):

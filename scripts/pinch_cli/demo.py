@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import pinch_agents
 import pinch_baselines
 from pinch_cli.options import free_folder
 from pinch_cli.printing import print_report
@@ -16,12 +17,9 @@ def demo(
     drops: Annotated[int | None, typer.Option(help="Score only the first drops.")] = None,
 ) -> None:
     """Train a small agent from scratch and compare it with the coalitional game."""
-    import pinch_agents
-
     out = out or free_folder(Path("runs/demo"))
     suite = pinch_baselines.make_suite("paper", n_drops=drops)
     recipe = pinch_agents.Recipe(steps=steps, checkpoint_steps=20_000)
-    print("The first run compiles the simulator, which takes under a minute.", flush=True)
     pinch_agents.train(recipe, out, progress=True)
     policies = {"agent": pinch_agents.load(out)} | {n: n for n in ("cg", "random", "nearest")}
     report = pinch_baselines.evaluate(policies, suite, out=out / "results", progress=True)

@@ -16,12 +16,16 @@ USUAL_POLICIES = ["nearest", "random", "cg", "cg-qos", "greedy", "tabu"]
 
 def evaluate(
     policies: Annotated[
-        list[str] | None, typer.Argument(help=f"{options.POLICY_HELP} LABEL=POLICY names one.")
+        list[str] | None,
+        typer.Argument(
+            help=f"{options.POLICY_HELP} Or a .mat or .npz file of answers. LABEL=POLICY names one."
+        ),
     ] = None,
-    suite: Annotated[str, typer.Option(help=", ".join(pinch_baselines.SUITE_NAMES))] = "paper",
+    suite: options.SuiteName = "paper",
     drops: Annotated[int | None, typer.Option(help="Play only the first drops.")] = None,
-    split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
+    split: options.Split = "test",
     out: Annotated[Path | None, typer.Option(help="Default: results/SUITE.")] = None,
+    sample: Annotated[bool, typer.Option("--sample", help="Agents sample, with seeds.")] = False,
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
     jobs: options.Jobs = 1,
@@ -36,8 +40,12 @@ def evaluate(
         if (label or policy) in named:
             raise ValueError(f"{label or policy!r} is listed twice")
         named[label or policy] = options.find_policy(policy)
-    out = out or options.free_folder(Path("results", suite), lambda f: (f / RESULTS_FILE).exists())
+    out = out or options.free_folder(
+        Path("results", Path(suite).stem), lambda f: (f / RESULTS_FILE).exists()
+    )
     print_report(
-        pinch_baselines.evaluate(named, chosen, jobs=jobs, ray=ray, out=out, progress=True)
+        pinch_baselines.evaluate(
+            named, chosen, jobs=jobs, ray=ray, out=out, progress=True, sample=sample
+        )
     )
     print(f"Saved drops.csv, {RESULTS_FILE} and scores.png in {out}")

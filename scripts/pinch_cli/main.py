@@ -4,11 +4,13 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import typer
 
 from pinch_cli.demo import demo
 from pinch_cli.evaluate import evaluate
+from pinch_cli.export import export
 from pinch_cli.reproduce import reproduce
 from pinch_cli.solve import solve
 from pinch_cli.speed import speed
@@ -23,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo, train, evaluate, solve, reproduce, speed):
+for command in (demo, train, evaluate, export, solve, reproduce, speed):
     app.command()(command)
 
 
@@ -31,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that a terminal cannot show
+    if str(Path.cwd()) not in sys.path:  # for a policy or an objective given as module:name
+        sys.path.append(str(Path.cwd()))
     try:
         status = app(arguments, prog_name="pinch-env", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):

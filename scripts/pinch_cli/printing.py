@@ -27,8 +27,10 @@ def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
 
 def print_report(report: Report) -> None:
     n_drops = len(report.values(report.policies[0]))
-    print(f"{report.suite}, {n_drops} drops. Scores are in bit/s/Hz, with 95% intervals.")
+    print(printable(f"{report.suite}, {n_drops} drops: {report.score_label}, with 95% intervals."))
     print_table(report.cells())
+    for policy, note in report.notes.items():
+        print(printable(f"{policy}: {note}"))
 
 
 def printable(text: str) -> str:

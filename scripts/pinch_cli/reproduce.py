@@ -18,6 +18,6 @@ def reproduce(
 
     out = out or free_folder(Path("results/reproduction"))
     claims = reproduction.reproduce(out, drops, progress=True)
-    rows = [(claim.figure, claim.text, claim.verdict) for claim in claims]
+    rows = [(claim.figure, claim.label, claim.verdict) for claim in claims]
     print_table([("figure", "claim", "verdict"), *rows], text_columns=3)
     print(f"Saved the figures, their tables and claims.md in {out}")

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from pinch_baselines.benchmark.solving import solve_room
 from pinch_baselines.rooms.settings_file import gather_settings
-from pinch_baselines.rooms.solving import solve_room
-from pinch_baselines.rooms.users_file import check_inside, read_users
+from pinch_baselines.rooms.users_file import check_inside, read_users, with_height
 from pinch_baselines.support import files
 from pinch_cli import options
 from pinch_cli.printing import print_table
@@ -15,7 +15,7 @@ from pinch_env import Settings
 
 
 def solve(
-    users: Annotated[Path, typer.Option(help="A table of x and y in metres, and perhaps names.")],
+    users: Annotated[Path, typer.Option(help="x and y in metres: a table, .npy, .npz or .mat.")],
     policy: Annotated[str, typer.Option(help=options.POLICY_HELP)] = "cg",
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
@@ -33,11 +33,14 @@ def solve(
     if room.n_users != len(table):
         raise ValueError(f"n_users={room.n_users}, but {users} lists {len(table)} users")
     positions = check_inside(users, table, room)
+    room = with_height(users, table, room)
     names = [user.name or str(n) for n, user in enumerate(table)]
     solution = solve_room(options.find_policy(policy), room, positions, names)
 
     summary = solution.summary() | {"policy": policy}
     _print(summary)
+    if solution.remark:
+        print(solution.remark)
     if json:
         files.write_json(json, summary)
     if picture:
@@ -69,6 +72,5 @@ def _print(summary: dict[str, Any]) -> None:
     print_table([header, *rows])
     for k, antennas in enumerate(summary["active_antennas"]):
         print(f"Waveguide {k} lights antennas: {', '.join(map(str, antennas)) or 'none'}")
-    print(
-        f"Sum rate {summary['sum_rate']:.4f} bit/s/Hz, QoS sum rate {summary['qos_sum_rate']:.4f}"
-    )
+    score = f"{summary['score_name']} {summary['score']:.4f} {summary['unit']}"
+    print(f"Sum rate {summary['sum_rate']:.4f} bit/s/Hz, {score}".strip())

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+import pinch_agents
+from pinch_agents.run_folder import find_runs
 from pinch_baselines.rooms.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
 
@@ -19,17 +21,15 @@ def train(
     suite: Annotated[str | None, typer.Option(help="Train on this suite's system.")] = None,
     steps: Annotated[int | None, typer.Option(help="Environment steps.")] = None,
     seed: Annotated[list[int] | None, typer.Option(help="Repeat for several runs.")] = None,
+    device: Annotated[str | None, typer.Option(help="For torch: cpu, cuda, cuda:1, mps.")] = None,
     assignments: Assignments = None,
     jobs: Jobs = 1,
     ray: Ray = None,
     resume: Annotated[Path | None, typer.Option(help="Go on with the run in this folder.")] = None,
 ) -> None:
     """Train an agent. Flags override --set, which overrides the settings file."""
-    import pinch_agents
-    from pinch_agents.run_folder import find_runs
-
     flags = {"algorithm": algorithm, "network": network, "observation": observation}
-    flags |= {"suite": suite}
+    flags |= {"suite": suite, "device": None if resume else device}
     numbers = {"steps": steps, "seed": seed[0] if seed else None}
     given = {name: value for name, value in (flags | numbers).items() if value is not None}
     if resume and (given or settings or assignments or out):
@@ -37,7 +37,7 @@ def train(
     folder = resume or out or free_folder(Path("runs/agent"))
     try:
         if resume:
-            pinch_agents.resume(folder, jobs=jobs, ray=ray, progress=True)
+            pinch_agents.resume(folder, jobs=jobs, ray=ray, progress=True, device=device)
         else:
             names = [field.name for field in dataclasses.fields(pinch_agents.Recipe)]
             keywords = _nested(gather_settings(settings, assignments, names) | given)
@@ -49,7 +49,11 @@ def train(
         raise
     for run in find_runs(folder):
         print(f"{run}: best validation score {pinch_agents.load(run).validation_score:.2f}")
-    print(f"To score it: pinch-env evaluate {folder}")
+    trained_on = pinch_agents.load(folder).recipe.suite
+    print(
+        f"To score it: pinch-env evaluate {folder}"
+        + f" --suite {trained_on}" * (trained_on != "paper")
+    )
 
 
 def _nested(flat: dict[str, Any]) -> dict[str, Any]:

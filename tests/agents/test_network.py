@@ -31,7 +31,9 @@ def test_compiled_layers_give_the_values_and_gradients_of_torch(sizes, width):
         ((scores * slopes).sum() + values.square().sum()).backward()
         results.append([scores, values, *(each.grad.clone() for each in network.parameters())])
     with torch.no_grad():
-        torch.testing.assert_close(list(network(observations)), results[0][:2], rtol=1e-4, atol=1e-4)
+        torch.testing.assert_close(
+            list(network(observations)), results[0][:2], rtol=1e-4, atol=1e-4
+        )
         network.room[0].weight.data.mul_(2)
         assert not torch.allclose(network(observations)[0], results[0][0])
     for ours, theirs in zip(*results, strict=True):
@@ -81,7 +83,9 @@ def test_balance_shows_the_change_of_the_mean_cost():
         active = room.active
         active[k, m] ^= True
         change = np.clip(2 * np.log2(mean_cost(active) / mean_cost(room.active)), -8, 8)
-        assert rows[env.actions.toggle(k, m), N_OWN + balance.COST] == pytest.approx(change, abs=1e-3)
+        assert rows[env.actions.toggle(k, m), N_OWN + balance.COST] == pytest.approx(
+            change, abs=1e-3
+        )
 
 
 def test_locate_gives_the_lookahead_of_full_knowledge_unless_links_are_blocked():

@@ -6,7 +6,7 @@ import torch
 
 from helpers import make, run_episode
 from pinch_agents import Recipe, load
-from pinch_agents.agent import SHIPPED, shipped_names
+from pinch_agents.agent import SHIPPED
 from pinch_baselines import evaluate
 from pinch_cli.options import SHIPPED_AGENTS
 
@@ -24,7 +24,6 @@ def test_weights_are_small_load_without_pickle_and_match_their_recipe(name, monk
     settings = tomllib.loads((SHIPPED / f"{name}.toml").read_text())
     assert agent.recipe == Recipe(**settings, seed=agent.recipe.seed)
     assert (SHIPPED / f"{name}.safetensors").stat().st_size < 2 * 10**6
-    assert set(shipped_names()) == set(SHIPPED_AGENTS)
 
 
 @pytest.mark.parametrize(
@@ -34,12 +33,24 @@ def test_weights_are_small_load_without_pickle_and_match_their_recipe(name, monk
         ("pretrained", "strict", 20),
         ("pretrained", "large", 10),
         ("pretrained-mobile", "mobile", 5),
+        ("pretrained-wide", "paper", 20),
+        ("pretrained-fair", "fair", 40),
+        ("pretrained-green", "green", 40),
+        ("pretrained-blind", "blind", 20),
     ],
 )
 def test_shipped_agents_beat_tabu(name, suite, n_drops):
     report = evaluate([load(name), "tabu"], suite, n_drops=n_drops)
     assert report.difference(name, "tabu").low > 0
     assert suite != "paper" or 0.94 < report[name].share_of_optimum <= 1
+
+
+@pytest.mark.parametrize("name", SHIPPED_AGENTS)
+def test_an_agent_acts_alike_with_and_without_torch(name):
+    plain, with_torch = load(name), load(name)
+    assert isinstance(with_torch.policy, torch.nn.Module)  # from now on, this plays
+    report = evaluate({"plain": plain, "torch": with_torch}, plain.recipe.suite, n_drops=2)
+    assert report.values("plain") == pytest.approx(report.values("torch"))
 
 
 @pytest.mark.parametrize(("n", "k", "m"), [(1, 1, 2), (2, 5, 3), (24, 6, 8)])

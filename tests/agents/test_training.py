@@ -3,16 +3,17 @@ import json
 import pickle
 import shutil
 
+import numpy as np
 import pytest
 import safetensors.torch
 import torch
 
-from helpers import ROOT, SMALL, make, run_beside_ray
+from helpers import SMALL, STORED, log_rates, make, run_beside_ray
 from pinch_agents import Recipe, load, resume, run_folder, train
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.training import loop as training
 from pinch_agents.training.learners import make_learners
-from pinch_baselines import evaluate
+from pinch_baselines import evaluate, export, make_suite
 
 TINY = Recipe(
     env=SMALL | {"max_steps": 8},
@@ -24,7 +25,7 @@ TINY = Recipe(
     checkpoint_steps=64,
     validation_drops=3,
 )
-STORED_RUN = ROOT / "tests" / "stored" / "run-1"
+STORED_RUN = STORED / "run-1"
 
 
 def steps_of(path):
@@ -40,6 +41,8 @@ def steps_of(path):
         {"algorithm": "dqn", "systems": [{}, {"n_users": 2}]},
         {"env": TINY.env | {"observation": "channel"}, "systems": [{}, {"n_antennas": 3}]},
         {"suite": "mobile"},
+        {"suite": "blind", "hints": ["locate", "flips"], "width": 24},
+        {"suite": "fair", "hints": ["balance"], "shaping": 1, "idle_penalty": 1},
     ],
 )
 def test_a_run_keeps_its_best_checkpoint_whose_score_the_benchmark_confirms(changes, tmp_path):
@@ -92,8 +95,8 @@ def test_seeds_differ_and_repeat_in_other_processes(tmp_path):
         Checkpoint.load(tmp_path / run / "last.safetensors").tensors
         for run in ("one", "many/seed-0", "many/seed-1")
     )
-    assert all(torch.equal(alone[name], same[name]) for name in alone)
-    assert not all(torch.equal(alone[name], other[name]) for name in alone)
+    assert all(np.array_equal(alone[name], same[name]) for name in alone)
+    assert not all(np.array_equal(alone[name], other[name]) for name in alone)
     best = max(load(tmp_path / f"many/seed-{seed}").validation_score for seed in (0, 1))
     assert load(tmp_path / "many").validation_score == best
 
@@ -111,13 +114,50 @@ def run(tmp_path):
     return shutil.copytree(STORED_RUN, tmp_path / "run")
 
 
-def test_a_run_of_format_1_loads_and_resumes(run):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_run_loads_and_resumes(version, tmp_path):
+    run = shutil.copytree(STORED / f"run-{version}", tmp_path / "run")
     agent = load(run)
     report = evaluate({"agent": agent}, agent.recipe.validation_suites()[0])
     assert report["agent"].score.mean == pytest.approx(agent.validation_score)
     assert steps_of(run / "last.safetensors") == [64, 128]
     resume(run)
     assert steps_of(run / "last.safetensors") == [64, 128, 192]
+
+
+def test_a_run_says_which_function_it_needs_to_resume(tmp_path, monkeypatch):
+    train(dataclasses.replace(TINY, env=TINY.env | {"objective": log_rates}, steps=64), tmp_path)
+    monkeypatch.delattr("helpers.log_rates")
+    assert load(tmp_path).validation_score < 0
+    with pytest.raises(ValueError, match="needs its objective helpers:log_rates"):
+        resume(tmp_path)
+    resume(tmp_path, objective=log_rates)
+
+
+def test_training_on_own_drops_holds_a_fifth_out(tmp_path):
+    export(tmp_path / "d.npz", make_suite(n_drops=10, **SMALL))
+    recipe = dataclasses.replace(TINY, suite=tmp_path / "d.npz", steps=64)
+    (settings,), (validation,) = recipe.training_settings(), recipe.validation_suites()
+    everything = np.load(tmp_path / "d.npz")["links"]
+    np.testing.assert_array_equal(settings.drops.links, everything[:8])
+    np.testing.assert_array_equal(validation.settings.drops.links, everything[8:])
+    train(recipe, tmp_path / "run")
+    (tmp_path / "d.npz").unlink()
+    assert load(tmp_path / "run").validation_score > 0
+
+
+def test_start_from_begins_as_that_agent(tmp_path):
+    start = {"start_from": "pretrained", "hints": ["flips"], "width": 48, "learning_rate": 1e-9}
+    recipe = dataclasses.replace(TINY, steps=64, **start)
+    train(recipe, tmp_path)
+    report = evaluate(load("pretrained"), recipe.validation_suites()[0])
+    assert load(tmp_path).validation_score == pytest.approx(report["pretrained"].score.mean)
+
+
+def test_a_missing_device_is_named_and_leaves_no_run(tmp_path):
+    with pytest.raises(ValueError, match="cannot use device='cuda:99'"):
+        train(dataclasses.replace(TINY, device="cuda:99"), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
 
 
 def test_a_run_is_never_overwritten_or_shared(run):

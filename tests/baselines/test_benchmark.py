@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import judge
-from helpers import ROOT, make, run_beside_ray, run_episode
+from helpers import STORED, make, run_beside_ray, run_episode
 from pinch_baselines import SUITE_NAMES, Report, evaluate, make_policy, make_suite
 from pinch_env.env import env_of
 
@@ -19,18 +19,6 @@ def untimed(report):
 
 def first_valid(observation, mask):
     return int(mask.argmax())
-
-
-class Interruptible:
-    started, stop_at = 0, None
-
-    def reset(self, env):
-        if Interruptible.started == Interruptible.stop_at:
-            raise KeyboardInterrupt
-        Interruptible.started += 1
-
-    def act(self, observation):
-        return 20
 
 
 def test_drops_come_from_a_hash_and_differ_between_suites_and_splits():
@@ -127,37 +115,6 @@ def test_ray_gives_the_results_of_one_process(tmp_path):
     assert run_beside_ray(ON_RAY, tmp_path).endswith("12 True\n")
 
 
-@pytest.fixture
-def interrupted(tmp_path, monkeypatch):
-    monkeypatch.setattr(Interruptible, "started", 0)
-    monkeypatch.setattr(Interruptible, "stop_at", 3)
-    with pytest.raises(KeyboardInterrupt):
-        evaluate(Interruptible(), n_drops=5, out=tmp_path)
-    Interruptible.started, Interruptible.stop_at = 0, None
-    with (tmp_path / "unfinished.jsonl").open("a") as journal:
-        journal.write('\n{"format": 1, "key": "cut sho')
-    return tmp_path
-
-
-def test_an_interrupted_run_resumes(interrupted):
-    resumed = evaluate(Interruptible(), n_drops=5, out=interrupted)
-    assert Interruptible.started == 2
-    assert untimed(resumed) == untimed(evaluate(Interruptible(), n_drops=5))
-    assert sorted(p.name for p in interrupted.iterdir()) == [
-        "drops.csv",
-        "results.json",
-        "scores.png",
-    ]
-
-
-@pytest.mark.parametrize(("attributes", "keywords"), [({"rate": 2}, {}), ({}, {"min_rate": 0.2})])
-def test_drops_of_another_policy_or_system_are_not_reused(interrupted, attributes, keywords):
-    policy = Interruptible()
-    vars(policy).update(attributes)
-    evaluate(policy, n_drops=5, out=interrupted, **keywords)
-    assert Interruptible.started == 5
-
-
 def test_saved_results_open_again_and_are_never_overwritten(tmp_path):
     report = evaluate({"=A1 $x$": "nearest"}, n_drops=2, out=tmp_path)
     assert Report.load(tmp_path) == report
@@ -168,13 +125,14 @@ def test_saved_results_open_again_and_are_never_overwritten(tmp_path):
     assert [float(row["score"]) for row in rows] == [drop.score for drop in report.drops]
     with pytest.raises(ValueError, match="already holds finished results"):
         evaluate("cg", n_drops=1, out=tmp_path)
-    (tmp_path / "results.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(ValueError, match="format 2, which needs a newer pinch-env"):
+    (tmp_path / "results.json").write_text(json.dumps({"format": 9}))
+    with pytest.raises(ValueError, match="format 9, which needs a newer pinch-env"):
         Report.load(tmp_path)
 
 
-def test_results_of_format_1_open_and_are_reproduced():
-    stored = Report.load(ROOT / "tests" / "stored" / "results-1")
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_results_open_and_keep_their_scores(version):
+    stored = Report.load(STORED / f"results-{version}")
     fresh = evaluate(stored.policies, n_drops=3)
     for policy in stored.policies:
         assert fresh.values(policy) == pytest.approx(stored.values(policy), abs=1e-6)

@@ -7,7 +7,7 @@ import pytest
 import judge
 from helpers import MOBILE_ID, make, random_system, run_episode
 from pinch_baselines import make_policy, make_suite
-from pinch_baselines.policies import optimum
+from pinch_baselines.policies import optimal
 from pinch_env.env import env_of
 
 
@@ -74,6 +74,6 @@ def test_it_refuses_what_it_cannot_prove(keywords, message):
 
 
 def test_it_gives_up_rather_than_guess(monkeypatch):
-    monkeypatch.setattr(optimum, "MAX_WORK", 1)
+    monkeypatch.setattr(optimal, "MAX_WORK", 1)
     with pytest.raises(ValueError, match=r"gave up.*'anneal'"):
         run_episode(make_policy("optimal"), make(n_antennas=8), seed=0)

@@ -5,7 +5,7 @@ import pytest
 
 import judge
 from pinch_baselines.paper.claims import Claim
-from pinch_baselines.paper.measurements import array_sum_rate, oma_sum_rate
+from pinch_baselines.paper.measurements import array_sum_rate, oma_sum_rate, stopped_by_change
 from pinch_env import Settings
 
 USERS = np.random.default_rng(0).uniform(-4, 4, (8, 2))
@@ -36,6 +36,13 @@ def test_a_claim_holds_only_where_its_interval_is_above_zero():
     assert Claim("f", "c", {"a": clear, "b": unclear}).verdict == "holds in part"
     assert Claim("f", "c", {"a": -clear, "b": unclear}).verdict == "does not hold"
     assert Claim("f", "c", {"a": 0 * clear, "b": clear}, is_equality=True).failures == ["b"]
+    assert Claim("f", "c", {"a": clear, "b": -clear}, says_can=True).verdict == "holds"
+    assert Claim("f", "c", {"a": unclear}, says_can=True).verdict == "does not hold"
+
+
+def test_the_papers_rule_stops_at_the_first_small_change():
+    assert stopped_by_change([1, 2, 2.05, 3], 0.1) == (2, 2.05)
+    assert stopped_by_change([1, 2, 2.05, 3], 0.01) == (3, 3)
 
 
 def test_reproduce_writes_six_figures_of_ten_panels(command, tmp_path):

@@ -9,7 +9,7 @@ from PIL import Image
 import judge
 from helpers import SMALL
 from pinch_baselines import Report
-from pinch_baselines.benchmark import speed
+from pinch_baselines.benchmark import speed, waits
 from pinch_env import Settings
 
 NAMES = ["=A1", "[bold]Bo[/bold]", "$\\bad{x$", "\x1b[31mred"]
@@ -76,9 +76,8 @@ def test_evaluate_loads_a_users_module_and_picks_a_new_folder_each_time(command)
         assert str(report["cg"].score) in printed
 
 
-@pytest.mark.parametrize("line", ["train", "demo", "evaluate pretrained"])
+@pytest.mark.parametrize("line", ["train", "demo"])
 def test_without_torch_the_extra_is_named(command, monkeypatch, line):
-    monkeypatch.delitem(sys.modules, "pinch_agents", raising=False)
     monkeypatch.setitem(sys.modules, "torch", None)
     assert "pip install 'pinch-env[train]'" in command(*line.split(), fails=True)
 
@@ -108,5 +107,7 @@ def test_speed_times_every_case_over_whole_episodes(command, monkeypatch):
     assert all(case.steps % (Settings().episode_steps + case.batched) == 0 for case in ours)
     short = [case._replace(steps=2) for case in speed.cases()]
     monkeypatch.setattr(speed, "cases", lambda: short)
+    monkeypatch.setattr(waits, "FIRST_STEP", "import pinch_env")  # spares a whole compilation
     printed = command("speed", "--rounds", 1)
+    assert all(row in printed for row in ("pretrained", "empty cache", "steps a second"))
     assert all(case.label in printed for case in short)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from helpers import STORED
 from pinch_baselines.rooms.settings_file import gather_settings
 from pinch_baselines.rooms.users_file import read_users
 
@@ -34,7 +35,7 @@ def saved(tmp_path, content, encoding="utf-8"):
 )
 def test_users_as_people_save_them(tmp_path, text, encoding):
     users = read_users(saved(tmp_path, text, encoding))
-    assert [user[1:] for user in users] == [("Zoë", 1.5, -2), ("Bo Li", -0.25, 3)]
+    assert [user[1:4] for user in users] == [("Zoë", 1.5, -2), ("Bo Li", -0.25, 3)]
 
 
 @pytest.mark.parametrize(
@@ -48,12 +49,12 @@ def test_users_as_people_save_them(tmp_path, text, encoding):
     ],
 )
 def test_users_without_names(tmp_path, text):
-    assert [user[2:] for user in read_users(saved(tmp_path, text))] == POSITIONS
+    assert [user[2:4] for user in read_users(saved(tmp_path, text))] == POSITIONS
 
 
 def test_numpys_own_file(tmp_path):
     np.savetxt(tmp_path / "users.txt", POSITIONS, header="x y")
-    assert [user[2:] for user in read_users(tmp_path / "users.txt")] == POSITIONS
+    assert [user[2:4] for user in read_users(tmp_path / "users.txt")] == POSITIONS
 
 
 def test_another_code_page_can_be_named(tmp_path):
@@ -124,3 +125,14 @@ def test_assignments_override_the_file(tmp_path):
     assignments = ["min-rate=0.5", "power=exact", "waveguide_y_m=[-1,2]"]
     settings = gather_settings(saved(tmp_path, "min_rate = 1\ntx_power_dbm = -5"), assignments)
     assert settings == SETTINGS | {"waveguide_y_m": [-1, 2]}
+
+
+def test_names_of_files_and_functions_keep_their_case(tmp_path):
+    text = "Objective = My.Module:Fair  # mine\nSUITE = 'C:\\Rooms\\A.mat'\nPower = EXACT"
+    found = gather_settings(saved(tmp_path, text), ["start_from=Runs/A"], ["suite", "start_from"])
+    assert list(found.values()) == ["My.Module:Fair", "C:\\Rooms\\A.mat", "exact", "Runs/A"]
+
+
+def test_the_stored_settings_file_opens():
+    found = gather_settings(STORED / "settings-1.toml", [], ["steps", "systems"])
+    assert found == {"steps": 1000, "systems": [{}, {"n_users": 4}], "min_rate": 0.2, "power": "mo"}

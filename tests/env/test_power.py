@@ -9,7 +9,6 @@ import judge
 from helpers import make
 from pinch_env import solve_exact, solve_fixed, solve_mo, solve_sca, solve_sca_cvxpy
 from pinch_env.core import polyblock
-from pinch_env.env import simulator_of
 
 
 def random_clusters(count, seed):
@@ -19,7 +18,7 @@ def random_clusters(count, seed):
         size, n_waveguides = count % 16 + 1, int(rng.choice([1, 1, 2]))
         env = make(n_users=size, n_waveguides=n_waveguides, tx_power_dbm=rng.uniform(-10, 40))
         env.reset(seed=int(rng.integers(2**32)))
-        cost = max((cost for _, cost in simulator_of(env).clusters(0)), key=len)
+        cost = max((cost for _, cost in env._simulator.clusters(0)), key=len)
         min_rate = float(rng.choice([0, rng.random(), rng.random() ** 3], p=[0.1, 0.6, 0.3]))
         if judge.exact_split(cost, min_rate) is not None:
             count -= 1

@@ -13,13 +13,14 @@ from pinch_env.core import features
 from pinch_env.core.configuration import can_toggle, received_after_toggle, toggle_action
 from pinch_env.core.jit import inline_kernel, stage
 from pinch_env.core.noma import cost_of
-from pinch_env.core.types import Configuration, Floats, Task, Trial
+from pinch_env.core.types import Configuration, Floats, Number, Task, Trial
 
 # Of each user's cost on its strongest waveguide: the mean, the geometric mean, the largest, and
 # the mean without interference. Of the toggled waveguide: its members' mean 1/gain, its mean leak.
 LEVELS = ("cost", "typical_cost", "worst_cost", "noise_cost", "weakness", "leak")
 COLUMNS = (*LEVELS, "misplaced", "cost_over_best", "cost_level", "fine_gain", "fine_gain_over_best")
-COST, MISPLACED, COST_OVER_BEST, COST_LEVEL, FINE_GAIN, FINE_GAIN_OVER_BEST = 0, *range(6, 11)
+COST, TYPICAL_COST = range(2)
+MISPLACED, COST_OVER_BEST, COST_LEVEL, FINE_GAIN, FINE_GAIN_OVER_BEST = range(6, 11)
 NO_TOGGLE = -1
 
 
@@ -28,7 +29,10 @@ def balance(memory: Memory, task: Task, trial: Trial, first_column: int) -> None
     config, rows = memory.known.config, memory.rows
     now, after = memory.levels[0], memory.levels[1]
     _measure(config, 0, NO_TOGGLE, now)
-    contrast, memory.shaping = -math.log2(now[COST]), 0.0
+    contrast, memory.shaping = -math.log2(now[TYPICAL_COST]), 0.0
+    for n_members in config.n_members:
+        if n_members == 0:  # it leaks nothing, which is no achievement
+            contrast = min(contrast, memory.best_contrast if memory.known.history.steps else 0.0)
     if memory.known.history.steps:
         memory.shaping = max(contrast - memory.best_contrast, 0.0)
         memory.best_contrast += memory.shaping
@@ -51,12 +55,12 @@ def balance(memory: Memory, task: Task, trial: Trial, first_column: int) -> None
                     change = features.rough_log2(np.float32(after[level] / now[level]))
                     row[first_column + level] = _shown(2 * change)
                 row[first_column + MISPLACED] = after[MISPLACED]
-                over_best = row[first_column + COST_OVER_BEST] + row[first_column + COST]
+                over_best = row[first_column + COST_OVER_BEST] + row[first_column + TYPICAL_COST]
                 row[first_column + COST_OVER_BEST] = _shown(over_best)
 
 
 @inline_kernel
-def _shown(value: float) -> np.float32:
+def _shown(value: Number) -> np.float32:
     return features.bounded(np.float32(value))
 
 
@@ -82,11 +86,16 @@ def _measure(config: Configuration, toggled: int, m: int, levels: Floats) -> Non
             own = received if k == config.assignment[n] else own
         cost = min(cost_of(most, total - most), 1e12)
         costs, worst = costs + cost, max(worst, cost)
-        bits += features.rough_log2(np.float32(cost))
+        bits += float(features.rough_log2(np.float32(cost)))
         noise, misplaced = noise + 1 / (most + 1e-12), misplaced + (own < most)
         if config.assignment[n] == toggled:
             weakness += 1 / (gain + 1e-12)
         else:
             leak += 1 + gain
     levels[0], levels[1], levels[2] = costs / n_users, 2 ** (bits / n_users), worst
-    levels[3], levels[4], levels[5], levels[MISPLACED] = noise, weakness, leak, 4 * misplaced / n_users
+    levels[3], levels[4], levels[5], levels[MISPLACED] = (
+        noise,
+        weakness,
+        leak,
+        4 * misplaced / n_users,
+    )

@@ -1,11 +1,13 @@
-"""The hint `flips`: where two or three toggles lead, by `beam`'s partial score.
+"""The hint `flips`: where two or three toggles lead, by the partial cost of `beam` and `contrast`.
 
-That is a waveguide's signal at its focus user, over noise plus its leak at the others' focus users.
+Its inverse is a waveguide's signal at the users that it should reach, over noise plus its leak at
+those that it should spare. Under the sum rate only the focus users count, and otherwise all do.
 """
 
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
+from pinch_baselines.policies.masks import FAINT, list_users
 from pinch_env.core.configuration import toggle_action, toggle_sign
 from pinch_env.core.features import bounded, rough_log2
 from pinch_env.core.intrinsics import clear
@@ -17,20 +19,22 @@ from pinch_env.core.types import NOBODY, Task, Trial
 # The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
 COLUMNS = (*(f"{kind}_{n}" for kind in ("flips", "record") for n in (1, 2, 3)), "of_record")
 MOST_ANTENNAS_FOR_THREE = 128
-REAL, IMAG, SIGN = range(3)
+REAL, IMAG = range(2)
 
 
 @stage
 def flips(memory: Memory, task: Task, trial: Trial, first_column: int) -> None:
     known, config = memory.known, memory.known.config
     n_waveguides, n_antennas = config.active.shape
-    is_new = known.history.steps == 0 or task.geometry.stride > 0
+    is_new = known.history.steps == 0 or task.geometry.stride > 0 or memory.has_new_links
+    memory.has_new_links = False
+    for n in range(len(memory.team)):
+        k = config.assignment[n]
+        counts = memory.needs_everyone or n == focus_of(known.reach, config.assignment, k)
+        is_new |= memory.team[n] != (k if counts else NOBODY)
+        memory.team[n] = k if counts else NOBODY
     for k in range(n_waveguides):
-        focus = focus_of(known.reach, config.assignment, k)
-        is_new |= focus != memory.leaders[k]
-        memory.leaders[k] = focus
-    for k in range(n_waveguides):
-        if memory.leaders[k] == NOBODY:
+        if config.n_members[k] == 0:
             continue
         has_changed = is_new
         for m in range(n_antennas):
@@ -58,33 +62,35 @@ def _shown(ratio: float, reference: float) -> np.float32:
 
 @inline_kernel
 def _lay_out(memory: Memory, k: int) -> None:
-    """What each flip adds to each leader's channel. The entry after the last antenna adds nothing."""
+    """What each flip adds to each user's channel. The entry after the last antenna adds nothing."""
     config, steps = memory.known.config, memory.steps
-    clear(steps)
-    for j in range(len(memory.leaders)):
+    memory.n_reached, memory.n_counted = list_users(memory.team, k, memory.counted)
+    for j in range(memory.n_counted):
+        n = memory.counted[j]
         for m in range(config.active.shape[1]):
-            sign = steps[j, SIGN, m] = toggle_sign(config, k, m)
-            if memory.leaders[j] != NOBODY:
-                link = config.links[k, m, memory.leaders[j]]
-                steps[j, REAL, m], steps[j, IMAG, m] = sign * link.real, sign * link.imag
-        channel = config.channel[k, memory.leaders[j]] if memory.leaders[j] != NOBODY else 0j
+            sign, link = toggle_sign(config, k, m), config.links[k, m, n]
+            steps[j, REAL, m], steps[j, IMAG, m] = sign * link.real, sign * link.imag
+            memory.signs[m] = sign
+        channel = config.channel[k, n]
         memory.channels[j, REAL], memory.channels[j, IMAG] = channel.real, channel.imag
 
 
 @inline_kernel
 def _ratios(memory: Memory, k: int, a: int, b: int, c: int, must_flip: bool) -> Lanes:
     """After flips a, b and, in each lane, one from c on. Impossible ones give 0."""
-    steps, sign = memory.steps, load(memory.steps, k, SIGN, c)
-    count = sign + (memory.known.config.n_active[k] + steps[k, SIGN, a] + steps[k, SIGN, b])
-    signal, leak = count, count
-    for j in range(len(steps)):
-        real = load(steps, j, REAL, c) + (memory.channels[j, REAL] + steps[j, REAL, a] + steps[j, REAL, b])
-        imag = load(steps, j, IMAG, c) + (memory.channels[j, IMAG] + steps[j, IMAG, a] + steps[j, IMAG, b])
-        if j == k:
-            signal = real * real + imag * imag
+    steps, signs, sign = memory.steps, memory.signs, load(memory.signs, c)
+    count = sign + (memory.known.config.n_active[k] + signs[a] + signs[b])
+    weakness, leak = filled(np.float32(0)), count
+    for j in range(memory.n_counted):
+        before = memory.channels[j]
+        real = load(steps, j, REAL, c) + (before[REAL] + steps[j, REAL, a] + steps[j, REAL, b])
+        imag = load(steps, j, IMAG, c) + (before[IMAG] + steps[j, IMAG, a] + steps[j, IMAG, b])
+        gain = FAINT + real * real + imag * imag
+        if j < memory.n_reached:
+            weakness += 1 / gain
         else:
-            leak += real * real + imag * imag
-    ratios = if_less(count, 0.5, 0, signal / max(leak, 0.5))
+            leak += gain
+    ratios = if_less(count, 0.5, 0, 1 / (weakness * max(leak, 0.5)))
     return if_less(sign * sign, 0.5, 0, ratios) if must_flip else ratios
 
 

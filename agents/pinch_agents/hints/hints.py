@@ -6,6 +6,7 @@ import numpy as np
 
 from pinch_agents.hints import balance, flips, locate
 from pinch_agents.hints.memory import Memory, Plan
+from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
 from pinch_env.core.features import N_FEATURES
 from pinch_env.core.intrinsics import clear
@@ -39,7 +40,10 @@ class Hints:
             config = seen.config.replace(links=seen.config.links.copy())
             shared = {"measured": seen.measured, "outcome": seen.outcome, "history": seen.history}
             known = Known.zeros(sizes, rows, config=config, **shared)
-        self.memory = Memory.zeros(sizes, rows, seen=seen, known=known)
+        needs_everyone = not Beam.suits(room.settings)
+        self.memory = Memory.zeros(
+            sizes, rows, seen=seen, known=known, needs_everyone=needs_everyone
+        )
 
     def __call__(self, observations: Floats32) -> Floats32:
         """From (B, A·32) to (B, A·F)."""

@@ -18,8 +18,7 @@ def locate(memory: Memory, task: Task, trial: Trial, first_column: int) -> None:
         memory.is_located = infer_links(seen, task.geometry, known.users, known.config.links)
         if not memory.is_located:
             copy_into(seen.config.links, known.config.links)
-        known.has_reach = False
-        memory.leaders[0] = -2  # no user's number, so `flips` starts afresh
+        known.has_reach, memory.has_new_links = False, True
     call(task.observe, known, task, trial, memory.lookahead)
     for action in range(len(rows)):
         for column in range(N_FEATURES):

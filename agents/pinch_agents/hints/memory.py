@@ -20,14 +20,20 @@ class Memory(Record):
     is_located: Variable = array(bool)
     lookahead: Floats32 = array(np.float32, "lookahead")
     # See `flips`.
-    leaders: Ints = array(np.int64, "K")
+    needs_everyone: bool = given(bool)
+    has_new_links: Variable = array(bool)
+    team: Ints = array(np.int64, "N")  # each user's waveguide, if the user counts
+    counted: Ints = array(np.int64, "N")  # those to reach, and then those to spare
+    n_reached: Variable = array(np.int64)
+    n_counted: Variable = array(np.int64)
     active: Bools = array(bool, "K M")
     ratio: Floats32 = array(np.float32, "K 3 M")  # the best within one, two and three flips
     record: Floats32 = array(np.float32, "K")
-    steps: Floats32 = array(np.float32, "K 3 M+")  # of each leader's channel, and of M_k
+    steps: Floats32 = array(np.float32, "N 2 M+")  # of their channels
+    signs: Floats32 = array(np.float32, "M+")  # of M_k
     best_lanes: Floats32 = array(np.float32, f"M {FLOATS}")
     best_last: Floats32 = array(np.float32, "M+")
-    channels: Floats32 = array(np.float32, "K 2")
+    channels: Floats32 = array(np.float32, "N 2")
     # See `balance`.
     best_contrast: Variable = array(float)
     levels: Floats = array(float, "2 7")

@@ -22,7 +22,9 @@ def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
     # The heads start at the fastest own user, the fastest other user, and each whole group.
     member, rate = users[..., 0], users[..., 1]
     start = xp.stack([8 * (rate + member), 8 * (rate - member), 4 * member, -4 * member], -1)
-    logits = start + linear(weights, "rows.weigh.2", linear(weights, "rows.weigh.0", users).clip(min=0))
+    logits = start + linear(
+        weights, "rows.weigh.2", linear(weights, "rows.weigh.0", users).clip(min=0)
+    )
     shares = xp.exp(logits - xp.amax(logits, 2)[:, :, None])
     shares = shares / shares.sum(2)[:, :, None]  # (B, K, N, heads)
 

@@ -58,10 +58,26 @@ class Score(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(context: Any, d_scores: Tensor) -> Any:
-        embedded, _, _, head, weight = context.given
+        embedded, hidden, group, head, weight = context.given
         d_embedded, d_added = np.empty_like(embedded), _empty(*context.shape)
-        d_weight, d_head, work = np.zeros_like(weight), np.zeros_like(head), _empty(*embedded[0].shape)
+        d_weight, d_head, work = (
+            np.zeros_like(weight),
+            np.zeros_like(head),
+            _empty(*embedded[0].shape),
+        )
         slopes = d_scores.contiguous().numpy()
-        row_kernels.score_gradient(*context.given, slopes, d_embedded, d_added, d_weight, d_head, work)
+        row_kernels.score_gradient(
+            embedded,
+            hidden,
+            group,
+            head,
+            weight,
+            slopes,
+            d_embedded,
+            d_added,
+            d_weight,
+            d_head,
+            work,
+        )
         gradients = map(torch.from_numpy, (d_embedded, d_weight.T, d_added))
         return *gradients, None, torch.from_numpy(d_head)

@@ -20,10 +20,16 @@ class RowNetwork(nn.Module):
     """
 
     def __init__(
-        self, observation: str = "lookahead", width: int = 48, n_hints: int = 0, compiled: bool = False
+        self,
+        observation: str = "lookahead",
+        width: int = 48,
+        n_hints: int = 0,
+        compiled: bool = False,
     ) -> None:
         super().__init__()
-        self.reads_channel = checks.choice("observation", observation, ("lookahead", "channel")) == "channel"
+        self.reads_channel = (
+            checks.choice("observation", observation, ("lookahead", "channel")) == "channel"
+        )
         self.compiled = compiled and width % BLOCK == 0 and not self.reads_channel
         n_features = len(LOOKAHEAD_FEATURES) + n_hints
         if self.reads_channel:

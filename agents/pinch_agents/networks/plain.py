@@ -72,7 +72,7 @@ class PlainRows:
             sizes = {"A": len(group), "K": n_waveguides, "K+1": n_waveguides + 1}
             shared = {"pooled": pooled.reshape(1, -1, 3, width), "flat_pooled": pooled}
             sizes |= {"W": width, "3W": 3 * width}
-            work = self._work = Work.zeros(sizes, n_users=rows.n_users, group=group, **shared)
+            work = self._work = Work.zeros(sizes, (), n_users=rows.n_users, group=group, **shared)
         scores = np.empty(rows.values.shape[:2], np.float32)
         rooms = np.empty((len(scores), width), np.float32)
         _forward(self.layers, work, np.ascontiguousarray(rows.values, np.float32), scores, rooms)
@@ -92,7 +92,9 @@ def _layers_of(weights: Weights, width: int) -> Layers:
         n_inputs = len(weight) if name == "embed" else wide
         parts = weight[None] if name == "embed" else weight.reshape(-1, width, width)
         weight = padded(parts, len(parts), n_inputs, wide).reshape(-1, wide)
-        return Layer(weight=weight, bias=padded(weights[f"{bias}.bias"] if bias else weight[0, :0], wide))
+        return Layer(
+            weight=weight, bias=padded(weights[f"{bias}.bias"] if bias else weight[0, :0], wide)
+        )
 
     return Layers(
         embed=layer("embed", "embed"),
@@ -127,7 +129,9 @@ def _forward(layers: Layers, work: Work, rows: Floats32, scores: Floats32, rooms
             for j in range(width):
                 added[k, j] += added[n_waveguides, j]
         weight = layers.from_row.weight
-        row_kernels.score(work.embedded, weight, work.added, work.group, layers.score, work.hidden, out)
+        row_kernels.score(
+            work.embedded, weight, work.added, work.group, layers.score, work.hidden, out
+        )
         for action in range(out.shape[1]):
             out[0, action] += layers.score_bias
 
@@ -149,6 +153,7 @@ class PlainMlp:
         self.weights, self.is_q = tensors, "policy/q_net.q_net.0.weight" in tensors
         body = "policy/q_net.q_net" if self.is_q else "policy/mlp_extractor.policy_net"
         self.hidden = f"{body}.0", f"{body}.2"
+        self.width = len(tensors[f"{body}.0.bias"])
         self.last = f"{body}.4" if self.is_q else "policy/action_net"
 
     def __call__(self, observations: Floats32) -> Floats32:

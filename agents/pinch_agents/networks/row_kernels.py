@@ -108,7 +108,9 @@ def score(
                 store(value, own, row, j)
                 total += value * load(head, j)
             low = (lane(total, 0) + lane(total, 1)) + (lane(total, 2) + lane(total, 3))
-            out[b, row] = low + (lane(total, 4) + lane(total, 5)) + (lane(total, 6) + lane(total, 7))
+            out[b, row] = (
+                low + (lane(total, 4) + lane(total, 5)) + (lane(total, 6) + lane(total, 7))
+            )
 
 
 @kernel
@@ -167,7 +169,9 @@ def embed_gradient(
                     total += _through_relu(embedded, d_embedded, b, row, j, shared, d_own)
                 shared = load(d_pooled, b, k, TOGGLE_MEAN, j) / n_antennas
                 strongest = load(pooled, b, k, TOGGLE_MAX, j)
-                unclaimed = load(d_pooled, b, k, TOGGLE_MAX, j)  # by the first row that is strongest
+                unclaimed = load(
+                    d_pooled, b, k, TOGGLE_MAX, j
+                )  # by the first row that is strongest
                 for m in range(n_antennas):
                     row = n_users * n_waveguides + k * n_antennas + m
                     claimed = if_less(load(embedded, b, row, j), strongest, ZERO, unclaimed)

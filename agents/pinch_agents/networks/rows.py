@@ -33,7 +33,8 @@ class Rows(NamedTuple):
 @functools.cache
 def _groups(n_actions: int, n_users: int, n_waveguides: int) -> Ints:
     waveguides, n_antennas = np.arange(n_waveguides), (n_actions - 1) // n_waveguides - n_users
-    return np.r_[np.tile(waveguides, n_users), np.repeat(waveguides, n_antennas), n_waveguides]
+    moves, toggles = np.tile(waveguides, n_users), np.repeat(waveguides, n_antennas)
+    return np.concatenate([moves, toggles, [n_waveguides]])
 
 
 def lookahead_rows(observations: Array, n_features: int) -> Rows:

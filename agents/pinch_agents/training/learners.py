@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
-from torch.distributions import Distribution
 
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import count_columns
@@ -57,17 +56,6 @@ def check_device(name: str) -> None:
     except (AssertionError, ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0].split(". ")[0]
         raise ValueError(f"torch cannot use device={name!r} here: {cause}") from None
-
-
-@contextlib.contextmanager
-def unchecked_distributions() -> Iterator[None]:
-    """torch checks each distribution's arguments, three times a step under SB3's masks."""
-    before = Distribution._validate_args
-    Distribution.set_default_validate_args(False)
-    try:
-        yield
-    finally:
-        Distribution.set_default_validate_args(before)
 
 
 @contextlib.contextmanager

@@ -21,7 +21,6 @@ from pinch_agents.training.learners import (
     check_device,
     make_learners,
     torch_threads,
-    unchecked_distributions,
 )
 from pinch_agents.training.validation import validate
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
@@ -72,7 +71,9 @@ def resume(
     `device` replaces the recipe's. `objective` is the run's own function, if it cannot be imported.
     """
     check_jobs(jobs, ray)
-    runs = {run: run_folder.read_recipe(run, objective) for run in run_folder.find_runs(Path(folder))}
+    runs = {
+        run: run_folder.read_recipe(run, objective) for run in run_folder.find_runs(Path(folder))
+    }
     runs = {run: dataclasses.replace(it, device=device or it.device) for run, it in runs.items()}
     _finish_runs(runs, jobs, ray, progress)
 
@@ -86,9 +87,13 @@ def _check_start(recipe: Recipe) -> None:
         old = find_checkpoint(recipe.start_from).recipe
         for name in ("algorithm", "network", "width", "observation"):
             if getattr(old, name) != getattr(recipe, name):
-                raise ValueError(f"start_from has {name}={getattr(old, name)!r}, so this run must too")
+                raise ValueError(
+                    f"start_from has {name}={getattr(old, name)!r}, so this run must too"
+                )
         if old.hints != recipe.hints[: len(old.hints)]:
-            raise ValueError(f"start_from has the hints {old.hints}, which must come first here too")
+            raise ValueError(
+                f"start_from has the hints {old.hints}, which must come first here too"
+            )
 
 
 def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress: bool) -> None:
@@ -101,7 +106,7 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
     check_device(recipe.device)
-    with run_folder.locked(folder), torch_threads(recipe.threads), unchecked_distributions():
+    with run_folder.locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
         if last is not None and _essence(last.recipe) != _essence(recipe):
             raise ValueError(

@@ -27,14 +27,17 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         env_id = f"pinch_env:PinchingAntenna{mobile}-v0"
         super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, **vars(settings))
         self.observation_space, self._recipe = hinted_space(settings, recipe.hints), recipe
-        self._hints = Hints(recipe.hints, knowledge_of(self.batch)) if recipe.hints else None
+        self._room = knowledge_of(self.batch)
+        self._hints = Hints(recipe.hints, self._room) if recipe.hints else None
 
     def _shown(self, observations: Floats32) -> Floats32:
         return self._hints(observations) if self._hints else observations
 
     def _paid(self, rewards: Floats) -> Floats:
         shaping = self._recipe.shaping * self._hints.memory.shaping if self._hints else 0
-        return self._recipe.reward_scale * rewards + shaping
+        n_idle = (self._room.all_known.config.n_members == 0).sum(1)
+        paid: Floats = self._recipe.reward_scale * rewards - self._recipe.idle_penalty * n_idle
+        return paid + shaping
 
     def _by_row(self, infos: dict[str, Any]) -> list[dict[str, Any]]:
         key = "TimeLimit.truncated"  # all that SB3 reads

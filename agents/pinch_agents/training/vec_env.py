@@ -73,10 +73,10 @@ class PinchingAntennaVecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         if method_name == "set_wrapper_attr":
-            self.set_attr(*args, indices=indices, **kwargs)
+            self.set_attr(args[0], args[1], indices)
             return [True] * self.num_envs
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=indices, **kwargs)
+            return self.get_attr(args[0], indices)
         is_masks = method_name == "action_masks"  # asked at each step, and faster all at once
         results = self.action_masks() if is_masks else self.batch.call(method_name, *args, **kwargs)
         return [results[row] for row in self._get_indices(indices)]
@@ -88,7 +88,9 @@ class PinchingAntennaVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set `settings`, or one of them, from the next episode on."""
         if sorted(self._get_indices(indices)) != list(range(self.num_envs)):
-            raise AttributeError(f"cannot set {attr_name!r} for some rows: all share their settings")
+            raise AttributeError(
+                f"cannot set {attr_name!r} for some rows: all share their settings"
+            )
         self.batch.set_attr(attr_name, [value] * self.num_envs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:

@@ -49,7 +49,9 @@ def evaluate(
     named = name_policies(policies)
     named.setdefault(REFERENCE, REFERENCE)
     players: dict[str, Policy] = {
-        name: read_answers(Path(it), suite) if is_answers_file(it) else as_policy(it, suite.settings)
+        name: read_answers(Path(it), suite)
+        if is_answers_file(it)
+        else as_policy(it, suite.settings)
         for name, it in named.items()
     }
     if sample:

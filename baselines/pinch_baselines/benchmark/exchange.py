@@ -22,7 +22,7 @@ NOT_EXPORTED = ("placement", "fading", "blockage_per_m", "drops", "observation",
 
 
 def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
-    """Write what a controller knows of each drop at its start, with the settings, as .mat or .npz."""
+    """Write what is known of each drop at its start, and the settings, as .mat or .npz."""
     suite = suite if isinstance(suite, Suite) else make_suite(suite)
     settings = suite.settings
     if Path(path).exists():
@@ -88,5 +88,7 @@ def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
         if name in shown:
             theirs = checks.array(name, found[name], None, complex).ravel()[: own.size]
             if theirs.size < own.size or not np.allclose(theirs, own.ravel(), 1e-3, 1e-3):
-                raise ValueError(f"its {name} are not those of {suite.title}: it is for other drops")
+                raise ValueError(
+                    f"its {name} are not those of {suite.title}: it is for other drops"
+                )
     return bool(shown) or title == suite.title

@@ -17,7 +17,11 @@ from typing import Any
 import numpy as np
 
 OURS = ("pinch_env", "pinch_baselines", "pinch_agents")
-LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+LIBRARY_FOLDERS = (
+    sysconfig.get_path("stdlib"),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+)
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
 BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__builtins__", "_abc_impl"}
 

@@ -31,7 +31,9 @@ def plot_scores(
         style = {"color": colormaps["tab10"](i % 10), "marker": MARKERS[(i + i // 10) % 10]}
         members = sorted(members, key=lambda point: point.evaluations or 0)
         label = family if len(members) > 1 else members[0].policy
-        handles[label] = _draw(by_time, members, [p.seconds and 1e3 * p.seconds for p in members], style)
+        handles[label] = _draw(
+            by_time, members, [p.seconds and 1e3 * p.seconds for p in members], style
+        )
         _draw(by_count, members, [point.evaluations for point in members], style)
     name, best = yardstick
     for axes in (by_time, by_count):

@@ -72,7 +72,7 @@ class Suite:
             options = {"users": (places - 0.5) * (settings.length_m, settings.width_m)}
         else:
             rng = np.random.default_rng(words[: 2 + places.size])
-            options = {"users": placement_of(settings)(rng, settings)}
+            options = {"users": placement_of(settings.placement)(rng, settings)}
         if isinstance(settings, MobileSettings):
             options["waypoint_seed"] = waypoint_seed
         if settings.csi == "pilots":  # Box and Muller's Gaussian, which no NumPy version changes
@@ -81,7 +81,7 @@ class Suite:
         return {"seed": seed, "options": options}
 
     def optimum(self, index: int) -> float | None:
-        """The stored, proven optimum of one drop with full knowledge, if these settings have one."""
+        """The stored, proven optimum of one drop with full knowledge, if there is one."""
         return self._stored("optima", index) if self.settings.is_papers_problem else None
 
     def best_known(self, index: int) -> float | None:

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_baselines.paper import experiments as setup
-from pinch_baselines.paper.measurements import Measurements
+from pinch_baselines.paper.measurements import EPSILONS, Measurements
 from pinch_baselines.support.estimates import estimate
 from pinch_env.arrays import Floats
 
 Differences = dict[str, Floats]  # at each point, one value per drop
 NEAR_OPTIMAL = 0.02  # bit/s/Hz
+Found = Iterator[tuple[str, Differences, *tuple[str, ...]]]  # with the marks below
+EQUALITY, CAN, READING, OURS = "is_equality", "says_can", "is_our_reading", "is_observation"
 
 
 class Claim(NamedTuple):
@@ -20,6 +22,14 @@ class Claim(NamedTuple):
     text: str
     differences: Differences
     is_equality: bool = False
+    says_can: bool = False  # then it holds if it happens anywhere
+    is_our_reading: bool = False  # of words that imply it, or that name no quantity
+    is_observation: bool = False  # a variant of ours, which is not among the paper's claims
+
+    @property
+    def label(self) -> str:
+        ours = "our observation" if self.is_observation else "our reading" * self.is_our_reading
+        return f"{self.text} ({ours})" if ours else self.text
 
     @property
     def failures(self) -> list[str]:
@@ -32,17 +42,19 @@ class Claim(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        if not self.failures:
-            return "holds"
-        return "does not hold" if len(self.failures) == len(self.differences) else "holds in part"
+        if len(self.failures) == len(self.differences):
+            return "does not hold"
+        return "holds in part" if self.failures and not self.says_can else "holds"
 
     @property
     def numbers(self) -> str:
         found = {point: estimate(values) for point, values in self.differences.items()}
         ends = (pick(found, key=lambda point: found[point].mean) for pick in (min, max))
         text = " to ".join(f"{found[point]:+.3f} ({point})" for point in dict.fromkeys(ends))
-        in_part = self.verdict == "holds in part"
-        return text + (f"; not shown at {'; '.join(self.failures)}" if in_part else "")
+        if 0 < len(self.failures) < len(found):
+            text += f"; {'we see no gain' if self.says_can else 'not shown'} at "
+            text += "; ".join(self.failures)
+        return text
 
 
 class Sweep:
@@ -81,7 +93,7 @@ def joined(parts: dict[str, Differences]) -> Differences:
     return {f"{name}, {point}": part[point] for name, part in parts.items() for point in part}
 
 
-def _systems(measure: Measurements) -> Iterator[tuple[Any, ...]]:
+def _systems(measure: Measurements) -> Found:
     read = Sweep(measure, "{} dBm", "tx_power_dbm", setup.POWERS, **setup.WIDE_ROOM)
     start, game, oma, array = (
         {f"K={k}": read(f"{scheme} sum_rate", n_waveguides=k) for k in (1, 2)}
@@ -91,20 +103,20 @@ def _systems(measure: Measurements) -> Iterator[tuple[Any, ...]]:
     def over(first: dict[str, Differences], second: dict[str, Differences]) -> Differences:
         return minus(joined(first), joined(second))
 
-    yield "Pinching beats the conventional array, before CG", over(start, array)
+    yield "Pinching beats the conventional array, before CG", over(start, array), READING
     yield "Pinching beats the conventional array, after CG", over(game, array)
     yield "CG raises the sum rate", over(game, start)
     gain_one, gain_two = (minus(game[k], start[k]) for k in game)
-    yield "Two waveguides gain more from CG than one", minus(gain_two, gain_one)
+    yield "Two waveguides gain more from CG than one", minus(gain_two, gain_one), READING
     lead = minus(start["K=1"], start["K=2"])
     yield "Before CG, one waveguide beats two", lead
     yield "That lead grows with the power", rises(lead)
-    yield "After CG, two waveguides beat one", minus(game["K=2"], game["K=1"])
-    yield "NOMA beats OMA, before CG", over(start, oma)
-    yield "NOMA beats OMA, after CG", over(game, oma)
+    yield "After CG, two waveguides can beat one", minus(game["K=2"], game["K=1"]), CAN
+    yield "NOMA can beat OMA, before CG", over(start, oma), CAN
+    yield "NOMA can beat OMA, after CG", over(game, oma), CAN
 
 
-def _power(measure: Measurements) -> Iterator[tuple[Any, ...]]:
+def _power(measure: Measurements) -> Found:
     read = Sweep(measure, "{} dBm", "tx_power_dbm", setup.POWERS)
     yield "CG raises the sum rate", minus(read("cg sum_rate"), read("start sum_rate"))
     yield "SCA lowers the outage", minus(read("cg outage"), read("cg+sca outage"))
@@ -112,29 +124,34 @@ def _power(measure: Measurements) -> Iterator[tuple[Any, ...]]:
     yield (
         "SCA's gain in sum rate shrinks above 20 dBm",
         negated(rises(gain, setup.POWERS.index(20))),
+        READING,
     )
     yield from _order_claims(read)
 
 
-def _order_claims(read: Sweep) -> Iterator[tuple[Any, ...]]:
+def _order_claims(read: Sweep, *marks: str) -> Found:
     for metric, effect in (("sum_rate", "raises the sum rate"), ("outage", "lowers the outage")):
         gains = joined(
             {setup.SCHEMES[s]: read.order_gain(f"{s} {metric}") for s in ("cg", "cg+sca")}
         )
-        yield f"The optimal order {effect}", gains if metric == "sum_rate" else negated(gains)
+        yield (
+            f"The optimal order {effect}",
+            gains if metric == "sum_rate" else negated(gains),
+            *marks,
+        )
 
 
-def _target(measure: Measurements) -> Iterator[tuple[Any, ...]]:
+def _target(measure: Measurements) -> Found:
     read = Sweep(measure, "target {}", "min_rate", setup.TARGETS)
     outages = {label: rises(read(f"{scheme} outage")) for scheme, label in setup.SCHEMES.items()}
     yield "Every scheme's outage rises with the target", joined(outages)
-    yield "CG's sum rate ignores the target", rises(read("cg sum_rate")), True
+    yield "CG's sum rate ignores the target", rises(read("cg sum_rate")), EQUALITY
     falls = negated(rises(read("cg+sca sum_rate"), setup.TARGETS.index(0.1)))
     yield "SCA's sum rate falls as the target passes 0.1", falls
-    yield from _order_claims(read)
+    yield from _order_claims(read, READING)
 
 
-def _antennas(measure: Measurements) -> Iterator[tuple[Any, ...]]:
+def _antennas(measure: Measurements) -> Found:
     read = Sweep(measure, "M={}", "n_antennas", setup.ANTENNAS)
 
     def both(differences: Any) -> Differences:
@@ -148,43 +165,55 @@ def _antennas(measure: Measurements) -> Iterator[tuple[Any, ...]]:
     without = both(lambda k: read("cg sum_rate", n_waveguides=k))
     yield "SCA raises the sum rate", minus(with_sca, without)
     gain = both(lambda k: read.order_gain("cg sum_rate", n_waveguides=k))
-    yield "The optimal order raises the sum rate", gain
+    yield "The optimal order can raise the sum rate", gain, CAN
     extra = both(lambda k: read.order_gain("cg antennas", n_waveguides=k))
-    yield "The optimal order needs fewer antennas", negated(extra)
+    yield "The optimal order can need fewer antennas", negated(extra), CAN
 
 
-def _solvers(measure: Measurements) -> Iterator[tuple[Any, ...]]:
+def _solvers(measure: Measurements) -> Found:
     read = Sweep(measure, "N={}", "n_users", setup.CLUSTER_SIZES, n_waveguides=1)
     loss = minus(read("exact sum_rate"), read("sca sum_rate"))
     room_left = {point: NEAR_OPTIMAL - values for point, values in loss.items()}
-    yield f"SCA is near the optimum (what is left of {NEAR_OPTIMAL})", room_left
-    iterations = read("mo iterations")
-    yield "MO needs more iterations than SCA", minus(iterations, read("sca iterations"))
-    yield "MO ends at a higher sum rate", minus(read("mo sum_rate"), read("sca sum_rate"))
-    shortest = min(map(len, iterations.values()))  # systems may lose different infeasible drops
-    paired = {point: np.resize(values, shortest) for point, values in iterations.items()}
-    yield "MO needs more iterations with more users", rises(paired)
+    yield f"SCA can come near the optimum: what is left of {NEAR_OPTIMAL}", room_left, CAN, READING
+    for text, name in (("needs more iterations", "iterations"), ("ends higher", "sum_rate")):
+        leads = {
+            f"ε={epsilon}": minus(*(read(f"{it} {name} at {epsilon}") for it in ("mo", "sca")))
+            for epsilon in EPSILONS
+        }
+        yield f"MO {text} than SCA", joined(leads)
+        ours = minus(read(f"mo {name}"), read(f"sca {name}"))
+        yield f"MO {text} under our tolerances", ours, OURS
+    growth = {}
+    for epsilon in EPSILONS:
+        counts = read(f"mo iterations at {epsilon}")
+        shortest = min(map(len, counts.values()))  # systems may lose different infeasible drops
+        growth[f"ε={epsilon}"] = rises({n: np.resize(it, shortest) for n, it in counts.items()})
+    yield "MO needs more iterations with more users", joined(growth)
 
 
-def _game(measure: Measurements) -> Iterator[tuple[Any, ...]]:
+def _game(measure: Measurements) -> Found:
     read = Sweep(measure, "K={}", "n_waveguides", (2, 3), **setup.MANY_ANTENNAS)
     yield "The optimal order raises the sum rate", read.order_gain("cg sum_rate")
     yield "The optimal order needs fewer antennas", negated(read.order_gain("cg antennas"))
     for count in ("actions", "evaluations"):
-        yield f"The optimal order needs fewer {count}", negated(read.order_gain(f"cg {count}"))
-        yield f"A third waveguide needs more {count}", rises(read(f"cg {count}"))
+        yield (
+            f"The optimal order needs fewer {count}",
+            negated(read.order_gain(f"cg {count}")),
+            READING,
+        )
+        yield f"A third waveguide needs more {count}", rises(read(f"cg {count}")), READING
     yield "A third waveguide raises the sum rate", rises(read("cg sum_rate"))
 
 
 def check_claims(measure: Measurements) -> list[Claim]:
     return [
-        Claim(figure.__name__.lstrip("_"), *claim)
+        Claim(figure.__name__.lstrip("_"), text, differences, **dict.fromkeys(marks, True))
         for figure in (_systems, _power, _target, _antennas, _solvers, _game)
-        for claim in figure(measure)
+        for text, differences, *marks in figure(measure)
     ]
 
 
 def claims_table(claims: list[Claim]) -> str:
     lines = ["| figure | claim | verdict | smallest and largest difference |", "|---|---|---|---|"]
-    lines += [f"| {c.figure} | {c.text} | {c.verdict} | {c.numbers} |" for c in claims]
+    lines += [f"| {c.figure} | {c.label} | {c.verdict} | {c.numbers} |" for c in claims]
     return "\n".join(lines) + "\n"

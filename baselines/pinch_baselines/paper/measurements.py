@@ -8,13 +8,14 @@ import numpy as np
 
 from pinch_baselines.benchmark.episodes import play
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.policies.online import CoalitionGame
+from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_env import Settings, solve_exact, solve_fixed, solve_mo, solve_sca
-from pinch_env.core.channel import fill_links, received_power
-from pinch_env.core.types import Complexes, Floats, Geometry
-from pinch_env.env import env_of, simulator_of
-from pinch_env.settings import geometry_of
+from pinch_env.arrays import Floats
+from pinch_env.env import env_of
+from pinch_env.model import links_at
+from pinch_env.solvers.functions import long_traces
 
+EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it does not give
 Results = dict[str, list[Any]]
 
 
@@ -64,7 +65,8 @@ def run_solvers(suite: Suite) -> Results:
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
         _play_until_stable(CoalitionGame(), env, suite.drop(index))
-        ((_, cost),) = simulator_of(env).clusters(0)
+        room = env.knowledge()
+        cost = room.active.sum() / np.abs(room.channels[0, env.decoding_order()[0]]) ** 2
         exact = solve_exact(cost, min_rate)
         if exact.feasible:
             results["exact sum_rate"].append(exact.sum_rate)
@@ -73,7 +75,19 @@ def run_solvers(suite: Suite) -> Results:
                 results[f"{name} sum_rate"].append(solution.sum_rate)
                 results[f"{name} iterations"].append(solution.iterations)
                 results[f"{name} trace"].append(solution.trace)
+            for name, trace in long_traces(cost, min_rate).items():
+                for epsilon in EPSILONS:
+                    iterations, sum_rate = stopped_by_change(trace, epsilon)
+                    results[f"{name} iterations at {epsilon}"].append(iterations)
+                    results[f"{name} sum_rate at {epsilon}"].append(sum_rate)
     return results
+
+
+def stopped_by_change(trace: Any, epsilon: float) -> tuple[int, float]:
+    """The iterations and the sum rate under the rule of Algorithms 2 and 3."""
+    small = np.flatnonzero(np.abs(np.diff(trace)) <= epsilon)
+    iterations = int(small[0]) + 1 if len(small) else len(trace) - 1
+    return iterations, float(trace[iterations])
 
 
 def run_other_systems(suite: Suite) -> Results:
@@ -86,26 +100,18 @@ def run_other_systems(suite: Suite) -> Results:
 
 def array_sum_rate(settings: Settings, users: Floats) -> float:
     """NOMA under fixed power from M elements at the centre, λ/2 apart, with no guided phase."""
-    size, pinching = settings.n_antennas, geometry_of(settings)
-    array = pinching._replace(
-        antenna_x=(np.arange(size) - (size - 1) / 2) * settings.wavelength_m / 2,
-        waveguide_y=np.zeros(1),
-        feed=np.full(size, pinching.feed[0]),
-    )
-    snr = [received_power(channel, size) for channel in _links(array, users)[0].sum(axis=0)]
+    size = settings.n_antennas
+    elements = (np.arange(size) - (size - 1) / 2) * settings.wavelength_m / 2
+    # With this index, half a wavelength of waveguide turns the phase by a whole circle.
+    array = dataclasses.replace(settings, n_waveguides=1, antenna_x_m=elements.tolist(), n_eff=2)
+    snr = np.abs(links_at(array, users)[0].sum(axis=0)) ** 2 / size
     return solve_fixed(1 / np.sort(snr)).sum_rate
 
 
 def oma_sum_rate(settings: Settings, users: Floats) -> float:
     """Equal time slots, each at full power from the antenna nearest its user."""
-    snr = np.abs(_links(geometry_of(settings), users)).max(axis=(0, 1)) ** 2
+    snr = np.abs(links_at(settings, users)).max(axis=(0, 1)) ** 2
     return float(np.log2(1 + snr).mean())
-
-
-def _links(geometry: Geometry, users: Floats) -> Complexes:
-    links = np.empty((len(geometry.waveguide_y), len(geometry.antenna_x), len(users)), complex)
-    fill_links(geometry, users, np.ones_like(links), links)
-    return links
 
 
 def _play_until_stable(game: CoalitionGame, env: Any, drop: dict[str, Any]) -> list[Any]:

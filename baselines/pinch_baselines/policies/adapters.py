@@ -41,7 +41,7 @@ def with_mask(act: Callable[..., Any], masks: Callable[[], Any]) -> Callable[[An
         if is_open and MASK_NAME.fullmatch(given.name) and given.kind != given.VAR_KEYWORD:
             if position == 1 and given.kind != given.KEYWORD_ONLY:
                 return lambda observation: act(observation, masks())
-            return lambda observation: act(observation, **{given.name: masks()})  # noqa: B023
+            return lambda observation: act(observation, **{given.name: masks()})
     try:
         signature.bind(None)
     except TypeError:
@@ -57,7 +57,9 @@ def as_policy(given: Any, settings: Settings) -> Policy:
         raise ValueError(f"pass an instance of {given.__name__}, not the class")
     if not isinstance(given, Policy):
         if not (hasattr(given, "predict") or callable(given)):
-            raise ValueError(f"{given!r} is no policy: it has no reset and act, and cannot be called")
+            raise ValueError(
+                f"{given!r} is no policy: it has no reset and act, and cannot be called"
+            )
         given = ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
     if hasattr(given, "check"):
         given.check(settings)

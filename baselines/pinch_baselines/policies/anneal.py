@@ -24,8 +24,8 @@ from pinch_env.core.mobility import uniform
 class Anneal(BudgetedPlanner):
     """Simulated annealing, from temperature `hottest` to `coldest`.
 
-    They and `idle_penalty` are in the score's unit, and default to the objective's own. They hold at
-    20 antennas. With more, each toggle matters less and the temperatures shrink.
+    They and `idle_penalty` are in the score's unit, and default to the objective's own. They hold
+    at 20 antennas. With more, each toggle matters less and the temperatures shrink.
     """
 
     name = "anneal"

@@ -14,7 +14,7 @@ SINK = -2  # in place of a leader, on a waveguide that takes all the other users
 
 
 class Beam(TeamPlanner):
-    """Each waveguide beams at one *leader*, who gets nearly all of its power, and spares the others."""
+    """Each waveguide gives nearly all of its power to one *leader*, and spares the others."""
 
     name = "beam"
     rounds = (Round(0.4, 1, 8), Round(0.3, 0.6, 16), Round(0.29, 0.3, 32))

@@ -144,8 +144,7 @@ def _followers_bound(received: Floats, leaders: tuple[int, int], target_sinr: fl
 
 
 @inline_kernel
-def _assign_followers(
-search: Search, leaders: tuple[int, int], to_beat: float) -> None:
+def _assign_followers(search: Search, leaders: tuple[int, int], to_beat: float) -> None:
     """Depth-first search over the other users' waveguides. Adding one never raises the sum."""
     assignment, received = search.config.assignment, search.config.received
     assignment[:] = UNASSIGNED
@@ -171,9 +170,7 @@ def _served_product(search: Search) -> float:
     config, rules, product = search.config, search.rules, 1.0
     order, cost = search.trial.order[0], search.trial.cost[0]
     for k in range(2):
-        size = decoding_order(
-            config.received, config.assignment, k, False, order, cost
-        )
+        size = decoding_order(config.received, config.assignment, k, False, order, cost)
         needed = minimum_power(cost[:size], rules.target_sinr)
         if needed > 1:
             return 0.0

@@ -52,7 +52,7 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
     Masks differ from the episode's own in at most `radius` antennas.
     """
     n_antennas = len(pools.keys)
-    n_reached, n_users = _list_users(team, k, pools.users)
+    n_reached, n_users = list_users(team, k, pools.users)
     for i in range(n_users):
         for m in range(n_antennas):
             link = search.config.links[k, m, pools.users[i]]
@@ -81,7 +81,7 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
 
 
 @inline_kernel
-def _list_users(team: Ints, k: int, users: Ints) -> tuple[int, int]:
+def list_users(team: Ints, k: int, users: Ints) -> tuple[int, int]:
     n_reached = n_users = 0
     for reached in (True, False):
         n_reached = n_users
@@ -131,7 +131,10 @@ def _try_every_flip(pools: Pools, n_reached: int, n_users: int) -> None:
         real, imag = load(pools.channel, i, 0, 0), load(pools.channel, i, 1, 0)
         for m in range(n_antennas):
             sign = load(pools.sign, m, 0)
-            new_real, new_imag = real + sign * pools.link[i, m, 0], imag + sign * pools.link[i, m, 1]
+            new_real, new_imag = (
+                real + sign * pools.link[i, m, 0],
+                imag + sign * pools.link[i, m, 1],
+            )
             gain = FAINT + new_real * new_real + new_imag * new_imag
             if i < n_reached:
                 store(load(pools.weakness, m, 0) + 1 / gain, pools.weakness, m, 0)

@@ -75,12 +75,13 @@ def inputs_of(model: Any) -> list[Normalise | Stack]:
         elif isinstance(layer, wrappers.FrameStackObservation):
             padding = None if layer.padding_type == "reset" else layer.padding_value
             inputs.append(Stack(layer.stack_size, padding))
+        elif isinstance(layer, wrappers.FlattenObservation):
+            continue
         elif isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
-            if not isinstance(layer, wrappers.FlattenObservation):
-                raise ValueError(
-                    f"the model was trained behind {type(layer).__name__}, which cannot be "
-                    f"repeated here; train without it, {OWN_POLICY}"
-                )
+            raise ValueError(
+                f"the model was trained behind {type(layer).__name__}, which cannot be "
+                f"repeated here; train without it, {OWN_POLICY}"
+            )
     if not (_is_observation(seen) if has_normaliser or inputs else is_raw(model)):
         raise ValueError(LOST)
     return inputs[::-1]

@@ -111,9 +111,7 @@ def _scan(search: Search, waveguides: range, by_bound: bool = True) -> int:
     return 1 << int(search.frozen[waveguides].size)
 
 
-def _serve_one_user_only(
-    search: Search, gains: Floats
-) -> None:
+def _serve_one_user_only(search: Search, gains: Floats) -> None:
     """Cover the configurations with a waveguide in outage: one user alone, the rest elsewhere."""
     config, antennas = search.config, np.arange(search.frozen.shape[1])
     for k, n in itertools.product(range(2), range(len(config.assignment))):
@@ -126,8 +124,7 @@ def _serve_one_user_only(
         exhaustive.offer_present(search)
 
 
-def _serve_both(
-search: Search, gains: Floats, most: Floats) -> int:
+def _serve_both(search: Search, gains: Floats, most: Floats) -> int:
     """Search each pair of last-decoded users, from the highest bounds downwards."""
     pairs = {}
     for u, v in itertools.permutations(range(gains.shape[1]), 2):
@@ -135,10 +132,10 @@ search: Search, gains: Floats, most: Floats) -> int:
         pairs[u, v] = caps, _ratios(gains[0], u, v).max(), _ratios(gains[1], v, u).max()
     tops = {pair: exhaustive.pair_bound(x, y, caps) for pair, (caps, x, y) in pairs.items()}
     floor, work_left = max(tops.values()), MAX_WORK
-    while floor > 2 ** search.best_score:
+    while floor > 2**search.best_score:
         floor /= BAND
         for u, v in sorted(pairs, key=tops.__getitem__, reverse=True):
-            to_beat = max(floor, 2 ** search.best_score)
+            to_beat = max(floor, 2**search.best_score)
             if tops[u, v] <= to_beat:
                 break
             caps, top_x, top_y = pairs[u, v]
@@ -150,8 +147,8 @@ search: Search, gains: Floats, most: Floats) -> int:
             )
             if work_left < 0:
                 raise ValueError(
-                    f"'optimal' gave up: its bound is too loose at min_rate={search.rules.min_rate:g} "
-                    f"and this power; {TRY_ANNEAL}"
+                    f"'optimal' gave up: its bound is too loose at "
+                    f"min_rate={search.rules.min_rate:g} and this power; {TRY_ANNEAL}"
                 )
     return MAX_WORK - work_left
 

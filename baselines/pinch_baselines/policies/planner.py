@@ -15,7 +15,7 @@ UNSERVED = -1e9  # the score of a configuration with a user in outage, where tha
 
 
 class Planner(Baseline):
-    must_serve = False
+    can_serve_everyone, must_serve = True, False
 
     def check(self, settings: Settings) -> None:
         if users_walk(settings):

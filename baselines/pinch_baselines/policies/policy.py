@@ -97,7 +97,10 @@ class Baseline:
 @functools.cache
 def _play_tiny_episode(kind: Any, objective: Any, power: str, csi: str, sic_order: str) -> None:
     stages = {"objective": objective, "power": power, "csi": csi, "sic_order": sic_order}
-    env, policy = PinchingAntennaEnv(n_users=3, n_antennas=4, observation="channel", **stages), kind()
+    env, policy = (
+        PinchingAntennaEnv(n_users=3, n_antennas=4, observation="channel", **stages),
+        kind(),
+    )
     env.reset(seed=0)
     policy.reset(env)
     for _ in range(8):

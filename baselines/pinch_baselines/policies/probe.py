@@ -18,8 +18,8 @@ MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must
 class Probe(BudgetedPlanner):
     """Toggles antennas until their links tell where every user is, and then plans on all links.
 
-    Where fading or blockage hides the positions, it goes on measuring the most promising antennas,
-    and plans on those alone. `budget` is that of `beam`, or of `contrast` where `beam` does not fit.
+    Where fading or blockage hides the positions, it goes on measuring the most promising
+    antennas, and plans on those alone. `budget` goes to `beam`, or to `contrast` if that fits.
     """
 
     name = "probe"
@@ -36,13 +36,15 @@ class Probe(BudgetedPlanner):
         if self._has_plan:
             return super()._choose(room)
         links, measured = room.links, room.measured
-        knows_all = measured.all() or _infer_links(room.known, room.task.geometry, room.users, links)
+        knows_all = measured.all() or _infer_links(
+            room.known, room.task.geometry, room.users, links
+        )
         can_toggle = room.known.history.mask[room.actions.toggle(0, 0) : -1].reshape(measured.shape)
         unknown = can_toggle & ~measured
         if not knows_all and self._probes_left and unknown.any():
             self._probes_left -= 1
-            turn = np.where(unknown.any(1), measured.sum(1), measured.size).argmin()
-            return room.actions.toggle(turn, np.where(unknown, self._promise, -1)[turn].argmax())
+            k = int(np.where(unknown.any(1), measured.sum(1), measured.size).argmin())
+            return room.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
         search = Search.of(room)
         search.config.links[:] = links
         search.frozen[:] = False if knows_all else ~measured

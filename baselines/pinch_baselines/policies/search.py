@@ -64,7 +64,7 @@ class Search(Record):
         """A search on a copy of the room, unless it is given a configuration to work on."""
         origin = room.known.config
         parts = {"origin": origin, "rules": room.rules, "trial": room.trial}
-        search = cls.zeros(room.settings.sizes, config=config or origin.copy(), **parts)
+        search = cls.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
         search.overload_penalty[()] = tuning_of(room).overload
         search.max_steps[()], search.best_score[()] = UNLIMITED, -math.inf
         search.best_assignment[:], search.best_active[:] = origin.assignment, origin.active

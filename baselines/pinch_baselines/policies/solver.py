@@ -33,7 +33,7 @@ def _stay(room: Knowledge) -> tuple[ArrayLike, ArrayLike]:
 
 
 class SolverPolicy(Planner):
-    scored_at_end = True
+    scored_at_end, can_serve_everyone = True, False
 
     def __init__(self, solver: Any = _stay) -> None:
         self.solver = solver

@@ -13,7 +13,7 @@ Layout = tuple[int, ...]  # where in the file's order the drop, waveguide and la
 
 
 def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
-    """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any order that is clear."""
+    """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any clear order."""
     if not {"alpha", "beta"} <= found.keys():
         raise ValueError(f"it must hold alpha and beta, but has {', '.join(found) or 'nothing'}")
     alphas = _readings("alpha", found["alpha"], "N", settings.n_waveguides, settings.n_users)

@@ -31,7 +31,9 @@ def read_drops(path: Path, changes: dict[str, Any]) -> dict[str, Any]:
         if text_of(found.get("knowledge", 0)) == "belief":
             raise ValueError("it holds what a controller believes under pilots, not true rooms")
         if not found.keys() & {"users", "links"}:
-            raise ValueError(f"it has neither users nor links, only {', '.join(found) or 'nothing'}")
+            raise ValueError(
+                f"it has neither users nor links, only {', '.join(found) or 'nothing'}"
+            )
         for name in found.keys() - {*SETTING_NAMES, "users", "links"}:
             if close := difflib.get_close_matches(name, [*SETTING_NAMES, "users", "links"], 1, 0.8):
                 raise ValueError(f"it has a variable {name!r}; did you mean {close[0]!r}?")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Sequence
@@ -14,6 +15,11 @@ from pinch_env import MobileSettings, checks
 ENV_KEYWORDS = [field.name for field in dataclasses.fields(MobileSettings)]
 PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
 ASSIGNMENT = re.compile(r"\s*(\w+)\s*[=;:,\t]\s*([^#]*?)[\s;]*(#.*)?")
+# Values that name a file or a function, whose letter case matters.
+NAMING = re.compile(
+    r"""\s*(objective|suite|start_from|device)\s*[=;:,\t]\s*(?:"(.*?)"|'(.*?)'|([^#]*?))[\s;]*(#.*)?""",
+    re.IGNORECASE,
+)
 
 
 def gather_settings(
@@ -31,7 +37,8 @@ def gather_settings(
 
 
 def _parse(text: str, source: str, names: list[str]) -> dict[str, Any]:
-    lines = text.lower().translate(PLAIN_MARKS).split("\n")  # every key and choice is lower case
+    originals = text.translate(PLAIN_MARKS).split("\n")
+    lines = [line.lower() for line in originals]  # every key and choice is lower case
 
     def where(number: int) -> str:
         return f"{source}, line {number}" if len(lines) > 1 else source
@@ -43,7 +50,10 @@ def _parse(text: str, source: str, names: list[str]) -> dict[str, Any]:
     else:
         if text.strip() and not text.lstrip().startswith("#"):
             raise ValueError(f"{where(1)}: expected settings such as min_rate = 0.5")
-    repaired = [_repair(line, where(number)) for number, line in enumerate(lines, 1)]
+    repaired = [
+        line and (_with_case(originals[i]) or _repair(line, where(i + 1)))
+        for i, line in enumerate(lines)
+    ]
     try:
         table = tomllib.loads("\n".join(repaired) + "\n")
     except tomllib.TOMLDecodeError as error:
@@ -71,6 +81,14 @@ def _is_title(line: str, names: list[str]) -> bool:
     has_value = len(words) <= 3 or ASSIGNMENT.fullmatch(line)
     is_setting = has_value and difflib.get_close_matches(words[0], names, cutoff=0.8)
     return not ("=" in line or line.lstrip().startswith("[") or is_setting)
+
+
+def _with_case(line: str) -> str | None:
+    if match := NAMING.fullmatch(line):
+        key, value = match[1].lower(), match[2] or match[3] or match[4] or ""
+        if key == "start_from" or re.search(r"[:./\\]", value):
+            return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+    return None
 
 
 def _repair(line: str, where: str) -> str:

@@ -1,8 +1,9 @@
 """Reads a small text file in whatever encoding an editor or a spreadsheet chose."""
 
 import codecs
-import sys
 from pathlib import Path
+
+from pinch_baselines.support.progress import note
 
 MAX_BYTES = 256 * 1024
 # UTF-32 comes first, because its mark starts like UTF-16's.
@@ -49,6 +50,6 @@ def _guess_encoding(path: Path, content: bytes) -> str:
         content.decode("utf-8")
     except UnicodeDecodeError:
         # Code pages agree on digits and differ in letters, so only names can come out wrong.
-        print(f"pinch-env: note: {path} is not UTF-8; reading it as cp1252", file=sys.stderr)
+        note(f"{path} is not UTF-8; reading it as cp1252")
         return "cp1252"
     return "utf-8"

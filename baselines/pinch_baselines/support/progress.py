@@ -1,5 +1,7 @@
 """The progress bar of every long job."""
 
+import sys
+
 from rich import progress
 from rich.console import Console
 
@@ -15,3 +17,8 @@ def progress_bar(shown: bool, auto_refresh: bool = True) -> progress.Progress:
         disable=not shown,
         auto_refresh=auto_refresh,
     )
+
+
+def note(text: str) -> None:
+    """Say what was assumed of a user's input."""
+    print(f"pinch-env: note: {text}", file=sys.stderr)

@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.benchmark.episodes import play
+from pinch_baselines.benchmark.suites import describe
 from pinch_baselines.policies.adapters import as_policy, make_env
+from pinch_baselines.policies.optimal import Optimal
+from pinch_baselines.policies.planner import Planner
+from pinch_baselines.policies.policy import Policy
 from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats
-from pinch_env.env import simulator_of
+from pinch_env.env import scene_of
+from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
 
 SOLUTION_FORMAT = 1
@@ -27,6 +32,13 @@ class Solution:
 
     scenes: list[Scene]
     decoding_order: list[list[int]]
+    remark: str = ""  # on serving everyone
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The paper's problem forbids outage, so serving everyone comes before the score."""
+        info = self.scenes[-1].info
+        return not info["outage"].any(), info["score"]
 
     def users(self) -> list[dict[str, Any]]:
         """One record per user. The decoding position counts from 1."""
@@ -46,10 +58,15 @@ class Solution:
 
     def summary(self) -> dict[str, Any]:
         best = self.scenes[-1]
+        objective = objective_of(best.settings)
         return {
             "format": SOLUTION_FORMAT,
-            "settings": vars(best.settings),
+            "settings": {name: describe(value) for name, value in vars(best.settings).items()},
             "versions": files.versions(),
+            "score": best.info["score"],
+            "score_name": objective.label,
+            "unit": objective.unit,
+            "serves_everyone": self.rank[0],
             "sum_rate": best.info["sum_rate"],
             "qos_sum_rate": best.info["qos_sum_rate"],
             "users": self.users(),
@@ -84,19 +101,39 @@ class Solution:
 
 
 def solve_room(policy: Any, settings: Settings, users: Floats, names: Sequence[str]) -> Solution:
-    """Play one episode with seed 0, which matters only to blockage."""
+    """Play an episode with seed 0, for blockage and position error. Prefer to serve everyone."""
     player = as_policy(policy, settings)
-    env = make_env(player, settings)
-    scenes: list[Scene] = []
-    best, n_kept, order = -1.0, 0, []
-    for action, info in play(player, env, seed=0, options={"users": users}):
-        if action == env.actions.hold or info["invalid_action"]:
-            continue
-        scenes.append(dataclasses.replace(Scene.of(simulator_of(env), 0), names=names))
-        if info["qos_sum_rate"] > best or best == 0:  # where nothing scores, show the end
-            best, n_kept = info["qos_sum_rate"], len(scenes)
-            order = [members.tolist() for members in env.decoding_order()]
-    return Solution(scenes[:n_kept], order)
+    states = _visit(player, settings, users, names)
+    highest = max(states, key=lambda state: state.rank[1])
+    if not highest.rank[0] and isinstance(player, Planner) and player.can_serve_everyone:
+        states += _visit(player.serving_everyone(), settings, users, names)
+    best = max(states, key=lambda state: state.rank)
+    if best.rank == (False, 0):  # where nothing scores, show the end
+        best = states[-1]
+    remark = ""
+    if not best.rank[0] and isinstance(player, Optimal):
+        remark = f"No configuration serves everyone at min_rate={settings.min_rate:g}."
+    elif not best.rank[0]:
+        remark = f"This policy found no way to serve everyone at min_rate={settings.min_rate:g}."
+    elif highest.rank[1] > best.rank[1]:
+        remark = f"This serves everyone. With users in outage, {highest.rank[1]:.4f} is possible."
+    return dataclasses.replace(best, remark=remark)
+
+
+def _visit(
+    policy: Policy, settings: Settings, users: Floats, names: Sequence[str]
+) -> list[Solution]:
+    """Each state of an episode that may count as its result."""
+    env = make_env(policy, settings)
+    states: list[Solution] = []
+    for action, info in play(policy, env, seed=0, options={"users": users}):
+        if action != env.actions.hold and not info["invalid_action"]:
+            scenes = [
+                *(states[-1].scenes if states else ()),
+                dataclasses.replace(scene_of(env), names=names),
+            ]
+            states.append(Solution(scenes, [members.tolist() for members in env.decoding_order()]))
+    return states[-1:] if getattr(policy, "scored_at_end", False) else states
 
 
 def _without_glyph_warnings() -> Any:

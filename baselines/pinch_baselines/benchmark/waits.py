@@ -1,0 +1,39 @@
+"""Times what people wait for, beyond a step: the first start, and a policy's episode."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+from pinch_baselines.benchmark.evaluation import evaluate
+from pinch_baselines.benchmark.speed import ENV_ID
+
+FIRST_STEP = f"import gymnasium; e = gymnasium.make({ENV_ID!r}); e.reset(); e.step(0)"
+
+
+def start_up_seconds() -> tuple[float, float]:
+    """From a new process to its first step and exit: with an empty cache, and then again."""
+    times = []
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(2):
+            began, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+            command = [sys.executable, "-c", FIRST_STEP]
+            subprocess.run(command, env=variables, check=True, capture_output=True)
+            times.append(time.perf_counter() - began)
+    return times[0], times[1]
+
+
+def episode_seconds(policies: dict[str, Any], rounds: int) -> dict[str, tuple[float, float]]:
+    """Each policy's episode on `paper`, in seconds and in episodes of `cg`: medians over rounds."""
+    reports = [evaluate(policies, n_drops=10) for _ in range(rounds)]
+    times = [{name: it.values(name, "seconds").mean() for name in it.policies} for it in reports]
+    return {
+        name: (
+            statistics.median(each[name] for each in times),
+            statistics.median(each[name] / each["cg"] for each in times),
+        )
+        for name in times[0]
+    }

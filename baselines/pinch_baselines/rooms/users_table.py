@@ -1,0 +1,188 @@
+"""Reads a table of users as people save it. docs/solve.md lists what is accepted."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from pinch_baselines.rooms.text_file import read_text
+
+DELIMITERS = "\t;, "  # in order of trust: a comma may be a decimal mark, a space part of a name
+NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+AXIS_WORDS = {"pos", "position", "coord", "coordinate", "user", "in"}
+METRES = {"m", "metre", "metres", "meter", "meters"}
+HEIGHT_WORDS = {"z", "h", "height", "altitude", "alt", "elevation"}
+NAME_TITLES = ("name", "label", "user", "id")
+SUMMARY_NAMES = {"total", "totals", "sum", "mean", "average"}
+
+
+class User(NamedTuple):
+    place: str  # in the file
+    name: str
+    x: float
+    y: float
+    z: float = 0.0
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Columns(NamedTuple):
+    x: int
+    y: int
+    name: int | None
+    width: int
+    z: int | None = None
+
+
+class LineError(Exception):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(f"line {line}: {cause}")
+
+
+def read_table(path: Path, encoding: str | None = None) -> list[User]:
+    text = read_text(path, encoding)
+    try:
+        rows = max((_split(text, delimiter) for delimiter in DELIMITERS), key=_plausibility)
+        columns, body = _find_columns(rows)
+        users = [_user(row, columns) for row in body]
+    except LineError as error:
+        raise ValueError(f"{path}, {error}") from None
+    except csv.Error as error:
+        raise ValueError(f"{path} is not a table: {error}") from None
+    return users
+
+
+def _split(text: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
+    for cells in reader:
+        cells = [cell.strip() for cell in cells]
+        if delimiter == " " and cells[:1] == ["#"]:  # how NumPy starts a header
+            del cells[0]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+        line = reader.line_num + 1
+    return rows
+
+
+def _plausibility(rows: list[Row]) -> tuple[bool, int]:
+    """The right delimiter shows a header, and two numbers in most rows."""
+    pairs = sum(len(_numeric_columns(row)) >= 2 and _first_pair(row) is not None for row in rows)
+    return any(_axes(row) for row in rows), pairs
+
+
+def _number(cell: str) -> float | None:
+    plain = cell.replace("−", "-").replace("–", "-")
+    return float(plain.replace(",", ".")) if NUMBER.fullmatch(plain) else None
+
+
+def _numeric_columns(row: Row) -> list[int]:
+    return [i for i, cell in enumerate(row.cells) if _number(cell) is not None]
+
+
+def _first_pair(row: Row) -> int | None:
+    numeric = _numeric_columns(row)
+    return next((i for i in numeric if i + 1 in numeric), None)
+
+
+def _words(title: str) -> list[str]:
+    return re.findall(r"[^\W_]+", title.lower())
+
+
+def _axes(row: Row) -> list[list[int]] | None:
+    """The columns titled x and those titled y, if this is a header."""
+    titles = [[word for word in _words(cell) if word not in AXIS_WORDS] for cell in row.cells]
+    found = [
+        [i for i, words in enumerate(titles) if words[:1] == [axis] and len(words) <= 2]
+        for axis in "xy"
+    ]
+    return found if all(found) else None
+
+
+def _find_columns(rows: list[Row]) -> tuple[Columns, list[Row]]:
+    for i, row in enumerate(rows):
+        if axes := _axes(row):
+            return _titled_columns(row, axes, rows[i + 1 :]), rows[i + 1 :]
+    # Without a header, only lines that cannot be mistyped users are skipped as a title.
+    for i, row in enumerate(rows):
+        if any(_number(cell) is not None for cell in re.split("[\t;,]", "\t".join(row.cells))):
+            if i and len(rows[i - 1].cells) == len(row.cells) > 1:
+                raise LineError(rows[i - 1].line, "this looks like a header, but has no x and y")
+            return _untitled_columns(row, rows[i:]), rows[i:]
+    raise LineError(rows[0].line if rows else 1, "expected two numbers, x and y, and found none")
+
+
+def _titled_columns(header: Row, axes: list[list[int]], body: list[Row]) -> Columns:
+    if any(len(columns) > 1 for columns in axes):
+        raise LineError(header.line, "the header has x or y twice")
+    (x,), (y,) = axes
+    heights = [i for i, title in enumerate(header.cells) if _is_height(title) and i not in (x, y)]
+    if len(heights) > 1:
+        raise LineError(header.line, "the header has z or height twice")
+    for title in (header.cells[i] for i in (x, y, *heights)):
+        if not set(_words(title)) <= {"x", "y"} | HEIGHT_WORDS | AXIS_WORDS | METRES:
+            raise LineError(header.line, f"column {title!r} must be in metres")
+    others = [i for i in range(len(header.cells)) if i not in (x, y, *heights)]
+    named = [i for title in NAME_TITLES for i in others if title in _words(header.cells[i])]
+    worded = [i for i in others if any(_is_text(row, i) for row in body)]
+    return Columns(x, y, next(iter(named + worded), None), len(header.cells), *heights)
+
+
+def _is_height(title: str) -> bool:
+    return bool(HEIGHT_WORDS & set(_words(title)))
+
+
+def _is_text(row: Row, column: int) -> bool:
+    return any(cell and _number(cell) is None for cell in row.cells[column : column + 1])
+
+
+def _untitled_columns(first: Row, body: list[Row]) -> Columns:
+    width = max(len(row.cells) for row in body)
+    used = [i for i in range(width) if any(row.cells[i : i + 1] > [""] for row in body)]
+    worded = [i for i in used if any(_is_text(row, i) for row in body)]
+    numeric = [i for i in used if i not in worded]
+    if len(numeric) == 3:
+        values = [[_number("".join(row.cells[i : i + 1])) for row in body] for i in numeric]
+        counts_rows = values[0] in ([*range(len(body))], [*range(1, len(body) + 1)])
+        if set(values[2]) == {0} and not counts_rows:
+            used.remove(numeric[2])
+    if len(used) == 2:
+        return Columns(used[0], used[1], None, width)
+    if len(used) == 3 and used[0] in worded:
+        return Columns(used[1], used[2], used[0], width)
+    if len(used) == 3 and used[2] in worded:
+        return Columns(used[0], used[1], used[2], width)
+    line = max(body, key=lambda row: len(row.cells)).line if len(used) > 2 else first.line
+    raise LineError(
+        line,
+        f"cannot tell x and y among {len(used)} column(s); add a header such as name,x,y, "
+        "and separate with semicolons if commas are decimal marks",
+    )
+
+
+def _user(row: Row, columns: Columns) -> User:
+    if len(row.cells) > columns.width:
+        raise LineError(
+            row.line,
+            f"{len(row.cells)} cells, but the header has {columns.width}; "
+            "separate with semicolons if commas are decimal marks",
+        )
+    cells = row.cells + [""] * columns.width
+    coordinates = []
+    for axis, column in zip("xyz", (columns.x, columns.y, columns.z), strict=True):
+        if column is None or (axis == "z" and not cells[column]):
+            continue
+        value = _number(cells[column])
+        if value is None:
+            raise LineError(row.line, f"{axis} must be a number, not {cells[column][:40]!r}")
+        coordinates.append(value)
+    name = "" if columns.name is None else cells[columns.name]
+    if name.lower().rstrip(":") in SUMMARY_NAMES:
+        raise LineError(row.line, f"{name!r} looks like a summary row; delete or rename it")
+    return User(f"line {row.line}", name, *coordinates)

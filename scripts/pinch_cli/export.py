@@ -1,0 +1,26 @@
+"""`pinch-env export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pinch_baselines
+from pinch_baselines.rooms.settings_file import gather_settings
+from pinch_cli import options
+
+
+def export(
+    out: Annotated[Path, typer.Option(help="A new .mat or .npz file.")],
+    suite: options.SuiteName = "paper",
+    drops: Annotated[int | None, typer.Option(help="Write only the first drops.")] = None,
+    split: options.Split = "test",
+    settings: options.SettingsFile = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Write a suite's drops for an optimiser in another language."""
+    keywords = gather_settings(settings, assignments)
+    chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
+    pinch_baselines.export(out, chosen)
+    believed = " as the controller believes them" * (chosen.settings.csi == "pilots")
+    print(f"Wrote {chosen.n_drops} drops of {chosen.title}{believed} to {out}")

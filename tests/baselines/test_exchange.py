@@ -1,0 +1,194 @@
+"""Drops out, answers in, and users' own rooms, in the files of NumPy, MATLAB and Octave."""
+
+import json
+import pickle
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+
+import judge
+from helpers import ROOT, STORED, all_configurations, make
+from pinch_baselines import evaluate, export, make_suite
+
+D = 3
+ALPHA = np.tile(np.eye(2, dtype=bool), (D, 1, 4))
+BETA = np.random.default_rng(0).random((D, 2, 20)) < 0.3
+SUITE = make_suite(n_drops=D, power="exact")
+
+
+def expected_scores():
+    rooms = (judge.Room(SUITE.drop(index)["options"]["users"]) for index in range(D))
+    return [room.serve([0, 1] * 4, beta).qos for room, beta in zip(rooms, BETA, strict=True)]
+
+
+def cells(values):
+    packed = np.empty(len(values), object)
+    packed[:] = list(values)
+    return packed
+
+
+def save_73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, values in variables.items():
+            file[name] = values.T.astype(np.uint8)
+            file[name].attrs["MATLAB_class"] = np.bytes_("logical")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+SAVERS = {
+    "plain.npz": lambda path: np.savez(path, alpha=ALPHA, beta=BETA),
+    "compressed.npz": lambda path: np.savez_compressed(path, ALPHA=1.0 * ALPHA, Beta=1 * BETA),
+    "logical.mat": lambda path: savemat(path, {"alpha": ALPHA, "beta": BETA}, do_compression=True),
+    "drops-last.mat": lambda path: savemat(
+        path, {"alpha": np.moveaxis(ALPHA, 0, 2), "beta": np.moveaxis(BETA, 0, 2)}
+    ),
+    "cells.mat": lambda path: savemat(path, {"alpha": cells(ALPHA), "beta": cells(BETA)}),
+    "struct.mat": lambda path: savemat(path, {"result": {"alpha": ALPHA, "beta": BETA}}),
+    "v73.mat": lambda path: save_73(path, {"alpha": ALPHA, "beta": BETA}),
+}
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_answers_score_as_the_equations_do(name, tmp_path):
+    SAVERS[name](tmp_path / name)
+    report = evaluate({"mine": tmp_path / name}, SUITE)
+    assert report.values("mine") == pytest.approx(expected_scores())
+    assert (report["mine"].seconds, report["mine"].evaluations) == (None, None)
+    assert "unknown" in str(report)
+
+
+@pytest.mark.parametrize("name", ["v7", "v6", "text", "cells-text"])
+def test_answers_that_octave_saved(name):
+    report = evaluate({"mine": ROOT / "tests" / "reference" / f"octave-{name}.mat"}, SUITE)
+    assert report.values("mine") == pytest.approx(expected_scores())
+
+
+def test_one_squeezed_drop(tmp_path):
+    savemat(tmp_path / "a.mat", {"alpha": ALPHA[0], "beta": BETA[0]})
+    report = evaluate({"mine": tmp_path / "a.mat"}, n_drops=1, power="exact")
+    assert report.values("mine") == pytest.approx(expected_scores()[:1])
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a pickle ran",)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"alpha": cells([Trap()])}, "Python objects"),
+        ({"alpha": 2 * ALPHA}, "0 or 1"),
+        ({"alpha": np.ones((D, 2, 8))}, "on 2 waveguides"),
+        ({"beta": BETA & False}, "drop 0.*no active antenna"),
+        ({"beta": BETA[..., :19]}, "another system"),
+        ({"alpha": ALPHA[:1], "beta": BETA[:1]}, "answers 1 drops of 3"),
+        ({"users": np.zeros((D, 8, 2))}, "for other drops"),
+        ({"suite": "strict-v1"}, "are for strict-v1"),
+    ],
+)
+def test_bad_answers_get_their_cause(changes, message, tmp_path):
+    np.savez(tmp_path / "a.npz", **{"alpha": ALPHA, "beta": BETA} | changes)
+    with pytest.raises(ValueError, match=message):
+        evaluate(tmp_path / "a.npz", SUITE)
+
+
+def test_a_pickle_under_another_name_and_ambiguous_axes_are_refused(tmp_path):
+    (tmp_path / "a.npz").write_bytes(pickle.dumps(Trap()))
+    with pytest.raises(ValueError, match="cannot read"):
+        evaluate(tmp_path / "a.npz", SUITE)
+    np.savez(tmp_path / "a.npz", alpha=[ALPHA[0], ~ALPHA[0]], beta=BETA[:2])
+    with pytest.raises(ValueError, match="ambiguous"):
+        evaluate(tmp_path / "a.npz", n_drops=2)
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npz"])
+def test_exported_drops_give_the_suites_scores_under_another_title(suffix, command):
+    command("export", "--suite", "strict", "--drops", 4, "--out", f"d{suffix}")
+    own, ours = evaluate("tabu", f"d{suffix}"), evaluate("tabu", "strict", n_drops=4)
+    assert own.values("tabu") == pytest.approx(ours.values("tabu"), abs=1e-9)
+    assert own.suite.startswith("own drops")
+    assert own["tabu"].share_of_optimum is None
+    assert "never overwritten" in command("export", "--out", f"d{suffix}", fails=True)
+    with pytest.raises(ValueError, match="already include tx_power_dbm"):
+        make_suite(f"d{suffix}", tx_power_dbm=20)
+
+
+def test_the_stored_drops_file_opens():
+    own = evaluate("cg", STORED / "drops-1.npz")
+    assert own.values("cg") == pytest.approx(evaluate("cg", n_drops=2).values("cg"))
+
+
+def test_an_export_under_pilots_holds_the_belief(tmp_path):
+    suite = make_suite("blind", n_drops=2)
+    export(tmp_path / "d.mat", suite)
+    found, truth = loadmat(tmp_path / "d.mat"), suite.drop(1)["options"]
+    believed = np.clip(truth["users"] + truth["position_error"], (-5, -4), (5, 4))
+    np.testing.assert_allclose(found["users"][1], believed)
+    np.testing.assert_allclose(found["links"][1], 1e5 * judge.Room(believed).links, 1e-6)
+    with pytest.raises(ValueError, match="not true rooms"):
+        make_suite(tmp_path / "d.mat")
+
+
+USERS = np.array([[1.0, 2], [-3, 0.5], [4, -1], [0, 3]])
+
+
+def solved(command, tmp_path, name, *arguments):
+    text = command("solve", "--users", name, "--json", "s.json", *arguments)
+    return json.loads((tmp_path / "s.json").read_text()), text
+
+
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("u.npy", lambda path: np.save(path, USERS)),
+        ("u.npy", lambda path: np.save(path, USERS.T)),
+        ("u.npz", lambda path: np.savez(path, X=USERS[:, 0], Y=USERS[:, 1], z=np.zeros(4))),
+        ("u.mat", lambda path: savemat(path, {"pos": np.c_[USERS, np.zeros(4)].T})),
+        ("u.csv", lambda path: np.savetxt(path, np.c_[USERS, np.zeros(4)], delimiter=",")),
+    ],
+)
+def test_users_come_as_rows_or_columns(name, save, command, tmp_path):
+    save(tmp_path / name)
+    solution, _ = solved(command, tmp_path, name)
+    assert [[user["x"], user["y"]] for user in solution["users"]] == USERS.tolist()
+
+
+def test_a_height_is_used_or_named(command, tmp_path):
+    (tmp_path / "u.csv").write_text("x,y,Height (m)\n1,2,1.2\n3,1,1.2\n")
+    assert solved(command, tmp_path, "u.csv")[0]["settings"]["height_m"] == pytest.approx(1.8)
+    (tmp_path / "u.csv").write_text("x,y,z\n1,2,0\n3,1,1.2\n")
+    assert "line 3: z is 1.2" in command("solve", "--users", "u.csv", fails=True)
+    np.save(tmp_path / "u.npy", np.c_[USERS, range(4)])
+    assert "user 1: z is 1" in command("solve", "--users", "u.npy", fails=True)
+
+
+def test_a_waveguide_may_be_shorter_than_the_room():
+    env = make(antenna_x_m=np.linspace(-2, 2, 5), n_users=4)
+    env.reset(options={"users": USERS})
+    short = judge.Room(USERS, length_m=4, n_antennas=5)
+    np.testing.assert_allclose(env.knowledge().links, 1e5 * short.links, 1e-6)
+
+
+@pytest.mark.parametrize("policy", ["optimal", "beam"])
+def test_solve_serves_everyone_where_any_configuration_does(policy, command, tmp_path):
+    env, kinds = make(n_users=3, n_antennas=3, min_rate=1.8, tx_power_dbm=0), set()
+    configurations = list(zip(*all_configurations(env.settings), strict=True))
+    for seed in (0, 1, 2, 13, 28, 61, 63, 72, 76):
+        env.reset(seed=seed)
+        room = judge.Room(env.users, n_antennas=3, min_rate=1.8, tx_power_dbm=0)
+        served = [room.serve(*each) for each in configurations]
+        best = max((it.qos for it in served if it.rates.min() >= 1.8 - 1e-9), default=None)
+        np.savez(tmp_path / "u.npz", x=env.users[:, 0], y=env.users[:, 1])
+        settings = "--set", "n_antennas=3", "--set", "min_rate=1.8", "--set", "tx_power_dbm=0"
+        solution, text = solved(command, tmp_path, "u.npz", "--policy", policy, *settings)
+        assert solution["serves_everyone"] == (best is not None)
+        if best is None:
+            assert "everyone at min_rate=1.8" in text
+        elif policy == "optimal":
+            assert solution["score"] == pytest.approx(best, abs=0.01)
+        kinds.add("none" if best is None else best < max(it.qos for it in served))
+    assert kinds == {"none", True, False}

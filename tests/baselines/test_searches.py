@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+
+import judge
+from helpers import (
+    MOBILE_ID,
+    SMALL,
+    all_configurations,
+    log_rates,
+    make,
+    random_system,
+    run_episode,
+)
+from pinch_baselines import POLICY_NAMES, evaluate, make_policy, make_suite
+
+
+def final(name, env, seed):
+    return run_episode(make_policy(name), env, seed=seed)[1][-1]
+
+
+def test_beam_matches_brute_force_on_small_systems():
+    rng, shares, n_idle = np.random.default_rng(0), [], 0
+    for seed in range(120):
+        system = random_system(rng, most_users=4, most_antennas=12 // (seed % 4 + 1))
+        system["n_waveguides"] = seed % 4 + 1
+        env = make(power="exact", observation="channel", **system)
+        info = final("beam", env, seed)
+        best = judge.Room(env.users, **system).best_by_brute_force()
+        shares.append(info["best_score"] / best if best else 1)
+        n_idle += not info["active"].any(axis=1).all()
+    assert max(shares) < 1 + 1e-8
+    assert np.mean(shares) > 0.995
+    assert n_idle > 20
+
+
+def test_beam_nears_the_stored_optima_within_its_budget_and_steps():
+    report = evaluate(["beam", "beam@20000"], n_drops=30)
+    assert 0.99 < report["beam"].share_of_optimum <= 1
+    assert report.values("beam@20000", "evaluations").max() <= 20_000
+    short = evaluate(["beam", "greedy"], n_drops=10, max_steps=8)
+    assert short.difference("beam", "greedy").mean > 0
+    assert short["beam"].final_score == pytest.approx(short["beam"].score.mean, abs=0.01)
+
+
+@pytest.mark.parametrize("objective", ["max_min", "min_power", log_rates])
+def test_searches_follow_the_objective_to_the_best_of_all_configurations(objective):
+    env = make(objective=objective, n_users=3, n_antennas=4, min_rate=0.5, observation="channel")
+    for seed in range(5):
+        _, start = env.reset(seed=seed)
+        assignments, actives = all_configurations(env.settings)
+        scores = env.knowledge().score(assignments, actives)
+        assert final("optimal", env, seed)["score"] == pytest.approx(scores.max())
+        assert final("lone", env, seed)["score"] <= scores[actives.sum(2).max(1) == 1].max() + 1e-9
+        assert final("contrast", env, seed)["score"] == pytest.approx(scores.max(), rel=0.01)
+        assert final("anneal", env, seed)["score"] >= np.quantile(scores, 0.98)
+        for name in ("cg", "cg-qos", "greedy"):
+            info = final(name, env, seed)
+            assert info["score"] == info["best_score"] >= start["score"]
+
+
+def test_lone_ends_at_the_best_single_antennas():
+    env = make(power="exact", observation="channel", **SMALL)
+    assignments, actives = all_configurations(env.settings)
+    single = actives.sum(2).max(1) == 1
+    shares = []
+    for seed in range(10):
+        info = final("lone", env, seed)
+        assert info["active"].sum(axis=1).max() == 1
+        shares.append(
+            info["score"] / env.knowledge().score(assignments[single], actives[single]).max()
+        )
+    assert np.mean(shares) > 0.99
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "message"),
+    [
+        ("beam", {"objective": "max_min"}, "suits only the sum rate"),
+        ("beam", {"env_id": MOBILE_ID}, "users who walk"),
+        ("optimal", {"objective": "max_min"}, "cannot reach"),
+        ("optimal", {"csi": "pilots"}, "ceiling"),
+    ],
+)
+def test_a_search_says_what_it_cannot_serve(name, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        run_episode(make_policy(name), make(**keywords), seed=0)
+
+
+@pytest.mark.parametrize("name", ["fair", "green"])
+def test_contrast_beats_annealing_and_nears_the_best_known(name):
+    report = evaluate(["contrast", "anneal@30000"], name, n_drops=8)
+    assert report.difference("contrast", "anneal@30000").mean > 0
+    assert 0.95 < report["contrast"].share_of_best_known < 1 + 1e-9
+    assert report["contrast"].share_of_optimum is None
+    assert "of best known" in str(report)
+
+
+def test_the_ladder_on_blind():
+    report = evaluate(["cg-trial", "greedy", "probe"], "blind", n_drops=20)
+    scores = [report[name].score.mean for name in ("cg-trial", "greedy", "probe")]
+    assert scores == sorted(scores)
+    assert 0.95 < report["probe"].share_of_optimum <= 1
+    assert "of ceiling" in str(report)
+
+
+def trace(policy, links, start, observation="lookahead", leak=False):
+    """All that the controller saw and did in a few steps, and which antennas were ever lit."""
+    env = make(csi="pilots", position_error_m=0.2, max_steps=10, observation=observation)
+    seen, _ = env.reset(seed=0, options=start | {"links": links})
+    room, log, lit = env.knowledge(), [], env.knowledge().active
+    if leak:
+        room.known.config.links[:] = links
+    policy.reset(env)
+    for _ in range(10):
+        action = policy.act(seen)
+        others = room.active | room.active.any(axis=1, keepdims=True)
+        log += [seen, action, env.action_masks(), room.links, room.score(room.assignment, others)]
+        seen = env.step(action)[0]
+        lit |= room.active
+    return log, lit
+
+
+def leaks(policy, **keywords):
+    start = make_suite("blind").drop(0)["options"]
+    links = 1e5 * judge.Room(start["users"]).links
+    first, lit = trace(policy, links, start, **keywords)
+    second, _ = trace(policy, np.where(lit[..., None], links, -2j * links), start, **keywords)
+    return not all(map(np.array_equal, first, second))
+
+
+@pytest.mark.parametrize("observation", ["lookahead", "channel"])
+def test_links_that_were_never_lit_reach_no_baseline(observation):
+    names = set(POLICY_NAMES) - {"optimal", "lone"}  # one is refused, and one needs more steps
+    assert [n for n in names if leaks(make_policy(n), observation=observation)] == []
+
+
+def test_they_reach_no_agent_either():
+    from pinch_agents import load
+
+    assert not leaks(load("pretrained-blind"))
+
+
+def test_a_planted_leak_is_noticed():
+    assert leaks(make_policy("nearest"), leak=True)
