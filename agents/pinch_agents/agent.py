@@ -85,16 +85,16 @@ class Agent(Network):
             self.act(observation)
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        room = single_env(env).knowledge()
+        room = single_env(env)
         self.check(room.settings)
         if room.settings.observation != self.observation:
             raise ValueError(
                 f"{self.name!r} needs observation={self.observation!r}, "
                 f"not {room.settings.observation!r}"
             )
-        self._masks, self._size = single_env(env).action_masks, observation_size(room.settings)
-        self._rng = np.random.default_rng(room.seed()) if self.samples else None
-        self._hints = Hints(self.recipe.hints, room) if self.recipe.hints else None
+        self._masks, self._size = room.action_masks, observation_size(room.settings)
+        self._rng = np.random.default_rng(room.knowledge().seed()) if self.samples else None
+        self._hints = Hints(self.recipe.hints, room.knowledge()) if self.recipe.hints else None
 
     def act(self, observation: Floats32) -> int:
         if self._masks is None:

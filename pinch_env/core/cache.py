@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import os
@@ -33,7 +34,13 @@ def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
 
     def with_notice(*arguments: Any) -> Any:
         _announce(folder is not None)
-        return compile_afresh(*arguments)
+        collects = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects, and keeps most of them
+        try:
+            return compile_afresh(*arguments)
+        finally:
+            if collects:
+                gc.enable()
 
     dispatcher.compile, dispatcher._compiler.compile = in_turn, with_notice
     return dispatcher

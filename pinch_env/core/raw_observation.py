@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pinch_env.core.features import bounded
 from pinch_env.core.jit import stage
 from pinch_env.core.types import Floats32, Known, Task, Trial
@@ -14,7 +16,8 @@ def observe_channel(known: Known, task: Task, trial: Trial, observation: Floats3
     scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna
     links = config.links.reshape(config.links.size)
     for i in range(len(links)):
-        observation[2 * i], observation[2 * i + 1] = links[i].real * scale, links[i].imag * scale
+        observation[2 * i] = bounded(np.float32(links[i].real * scale))
+        observation[2 * i + 1] = bounded(np.float32(links[i].imag * scale))
     at = 2 * len(links)
     for k in range(n_waveguides):
         amplitude = scale / math.sqrt(max(config.n_active[k], 1))
@@ -43,5 +46,6 @@ def observe_channel(known: Known, task: Task, trial: Trial, observation: Floats3
     observation[at + 3] = 1 / n_users
     observation[at + 4] = 1 / n_waveguides
     observation[at + 5] = 1 / n_antennas
-    for i in range(len(observation)):
-        observation[i] = bounded(observation[i])
+    rest = observation[2 * len(links) :]
+    for i in range(len(rest)):
+        rest[i] = bounded(rest[i])

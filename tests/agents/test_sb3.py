@@ -1,3 +1,5 @@
+import contextlib
+
 import gymnasium
 import numpy as np
 import pytest
@@ -58,7 +60,8 @@ def test_algorithms_train_without_a_wrapper_and_can_be_saved_and_scored(
     model.save(tmp_path / "model")
     report = evaluate({"a": model, "b": algorithm.load(tmp_path / "model")}, n_drops=2, **SHORT)
     assert report["a"].score == report["b"].score
-    with pytest.raises(ValueError, match="the model takes observations of shape"):
+    refused = pytest.raises(ValueError, match="the model takes observations of shape")
+    with refused if policy == "MlpPolicy" else contextlib.nullcontext():  # ours fit any size
         evaluate(model, n_drops=1)
 
 

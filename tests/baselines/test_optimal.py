@@ -8,7 +8,6 @@ import judge
 from helpers import MOBILE_ID, make, random_system, run_episode
 from pinch_baselines import make_policy, make_suite
 from pinch_baselines.policies import optimal
-from pinch_env.env import env_of
 
 
 def assert_optimal(system, seed):
@@ -44,7 +43,7 @@ def test_other_numbers_of_waveguides_equal_brute_force():
         assert_optimal(system | {"n_waveguides": n_waveguides}, seed)
 
 
-@pytest.mark.parametrize("name", ["paper", "strict"])
+@pytest.mark.parametrize("name", ["paper", "strict", "blind"])
 def test_stored_optima_are_reached_by_their_configurations_and_found_again(name):
     suite = make_suite(name, power="exact", observation="channel")
     text = (resources.files("pinch_baselines.benchmark") / "optima" / f"{name}-v1.json").read_text()
@@ -54,8 +53,26 @@ def test_stored_optima_are_reached_by_their_configurations_and_found_again(name)
         room = judge.Room(suite.drop(index)["options"]["users"], min_rate=suite.settings.min_rate)
         active = [np.isin(range(20), lit) for lit in stored["antennas"]]
         assert room.serve(stored["assignment"], active).qos == pytest.approx(suite.optimum(index))
-    _, infos = run_episode(make_policy("optimal"), env_of(suite.settings), **suite.drop(7))
+    env = make(power="exact", min_rate=suite.settings.min_rate)
+    start = {"users": suite.drop(7)["options"]["users"]}
+    _, infos = run_episode(make_policy("optimal"), env, options=start)
     assert infos[-1]["qos_sum_rate"] == pytest.approx(suite.optimum(7), abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["fair", "green"])
+def test_best_known_scores_are_those_of_their_configurations(name):
+    suite = make_suite(name)
+    file = resources.files("pinch_baselines.benchmark") / "best_known" / f"{name}-v1.json"
+    drops = json.loads(file.read_text())["drops"]
+    assert len(drops) == suite.n_drops
+    for index, stored in enumerate(drops):
+        room = judge.Room(suite.drop(index)["options"]["users"], min_rate=suite.settings.min_rate)
+        found = stored["assignment"], [np.isin(range(20), lit) for lit in stored["antennas"]]
+        if name == "fair":
+            score = room.lowest_rate(*found)
+        else:
+            score = 10 * np.log10(2 / room.least_shares(*found).sum())
+        assert score == pytest.approx(suite.best_known(index))
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ class Contrast(TeamPlanner):
         return self.budget or 6000 * (settings.n_waveguides * settings.n_antennas) ** 2
 
     def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
-        warmth = (tuning_of(room).coldest or 0) / 2 or None
+        warmth = tuning_of(room).coldest
         run_annealing(search, room, budget, warmth, warmth)
 
     def _teams(self, reach: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:

@@ -67,7 +67,7 @@ def inputs_of(model: Any) -> list[Normalise | Stack]:
             if layer.norm_obs:
                 inputs.append(_normalise(model, layer.obs_rms, layer.epsilon, layer.clip_obs))
                 seen = own.get("old_obs")
-        elif "stacked_obs" in own:
+        elif hasattr(own.get("stacked_obs"), "n_stack"):
             inputs.append(Stack(layer.stacked_obs.n_stack, 0.0))
         elif isinstance(layer, wrappers.NormalizeObservation):
             inputs.append(_normalise(model, layer.obs_rms, layer.epsilon, np.inf))

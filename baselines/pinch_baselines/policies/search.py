@@ -32,8 +32,8 @@ class Tuning(NamedTuple):
 
 TUNINGS = {
     "sum_rate": Tuning(idle=32.0, overload=3.0, hottest=0.9, coldest=0.7, regroups=False),
-    "max_min": Tuning(idle=2.0, hottest=0.1, coldest=0.05),
-    "min_power": Tuning(idle=32.0, overload=3.0, hottest=2.0, coldest=1.0),
+    "max_min": Tuning(idle=2.0, hottest=0.06, coldest=0.04),
+    "min_power": Tuning(idle=32.0, overload=3.0, hottest=1.0, coldest=0.5),
 }
 
 

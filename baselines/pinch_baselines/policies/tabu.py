@@ -23,14 +23,12 @@ class Tabu(BudgetedPlanner):
     def __init__(
         self,
         budget: int | None = None,
-        user_tenure: int | None = None,
+        user_tenure: int = 100,
         antenna_tenure: int = 7,
         idle_penalty: float | None = None,
     ) -> None:
         super().__init__(budget)
-        if user_tenure is not None:
-            user_tenure = checks.count("user_tenure", user_tenure, 0, 10**6)
-        self.user_tenure = user_tenure
+        self.user_tenure = checks.count("user_tenure", user_tenure, 0, 10**6)
         self.antenna_tenure = checks.count("antenna_tenure", antenna_tenure, 0, 10**6)
         self.idle_penalty = checked_penalty(idle_penalty)
 
@@ -39,11 +37,7 @@ class Tabu(BudgetedPlanner):
 
     def improve(self, search: Search, room: Knowledge) -> None:
         search.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
-        tabu_search(search, self._budget(room.settings), *self._tenures(room))
-
-    def _tenures(self, room: Knowledge) -> tuple[int, int]:
-        usual = 100 if room.settings.objective == "sum_rate" else 10
-        return usual if self.user_tenure is None else self.user_tenure, self.antenna_tenure
+        tabu_search(search, self._budget(room.settings), self.user_tenure, self.antenna_tenure)
 
     def _begin(self, room: Knowledge) -> None:
         if not users_walk(room.settings):
@@ -59,7 +53,7 @@ class Tabu(BudgetedPlanner):
         current, _ = appraise(self._live, room.actions.hold)
         action, _, _ = best_neighbour(self._live, current, self._budget(room.settings))
         self.evaluations = int(self._live.evaluations)
-        _forbid(self._live, action, *self._tenures(room))
+        _forbid(self._live, action, self.user_tenure, self.antenna_tenure)
         return action
 
 

@@ -12,7 +12,7 @@ DELIMITERS = "\t;, "  # in order of trust: a comma may be a decimal mark, a spac
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 AXIS_WORDS = {"pos", "position", "coord", "coordinate", "user", "in"}
 METRES = {"m", "metre", "metres", "meter", "meters"}
-HEIGHT_WORDS = {"z", "h", "height", "altitude", "alt", "elevation"}
+HEIGHT_WORDS = {"z", "h", "height", "altitude", "elevation"}
 NAME_TITLES = ("name", "label", "user", "id")
 SUMMARY_NAMES = {"total", "totals", "sum", "mean", "average"}
 
@@ -127,7 +127,8 @@ def _titled_columns(header: Row, axes: list[list[int]], body: list[Row]) -> Colu
         raise LineError(header.line, "the header has z or height twice")
     for title in (header.cells[i] for i in (x, y, *heights)):
         if not set(_words(title)) <= {"x", "y"} | HEIGHT_WORDS | AXIS_WORDS | METRES:
-            raise LineError(header.line, f"column {title!r} must be in metres")
+            advice = "; call it z if it is the users' height, or remove it" * _is_height(title)
+            raise LineError(header.line, f"column {title!r} must be in metres{advice}")
     others = [i for i in range(len(header.cells)) if i not in (x, y, *heights)]
     named = [i for title in NAME_TITLES for i in others if title in _words(header.cells[i])]
     worded = [i for i in others if any(_is_text(row, i) for row in body)]
