@@ -30,6 +30,8 @@ if __name__ == "__main__":
             axes.axhline(reports[0].yardstick[1], color="0.4", ls="--", lw=1, label="ceiling")
         if keyword == "position_error_m":
             axes.set_xscale("symlog", linthresh=0.002, linscale=0.4)
+            axes.set_xlim(-0.0005, 0.7)
+            axes.minorticks_off()
         axes.set_xticks(values, [f"{value:g}" for value in values])
         axes.set_xlabel(label)
         axes.grid(alpha=0.3)

@@ -29,8 +29,8 @@ def _vector(kind: LanesType) -> Any:
     return ir.VectorType(ir.FloatType(), FLOATS)
 
 
-@extending.register_model(LanesType)  # type: ignore[untyped-decorator]
-class _Model(extending.models.PrimitiveModel):
+@extending.register_model(LanesType)
+class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: LanesType) -> None:
         super().__init__(manager, kind, _vector(kind))
 

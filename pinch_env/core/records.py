@@ -141,8 +141,8 @@ class RecordType(numba.types.Type):  # type: ignore[misc]
         super().__init__(f"{owner.__module__}.{owner.__name__}")
 
 
-@extending.register_model(RecordType)  # type: ignore[untyped-decorator]
-class _Model(extending.models.StructModel):
+@extending.register_model(RecordType)
+class _Model(extending.models.StructModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: RecordType) -> None:
         members = [("table", numba.types.CPointer(numba.int64)), ("row", numba.int64)]
         super().__init__(manager, kind, members)

@@ -69,7 +69,7 @@ def test_lone_ends_at_the_best_single_antennas():
         shares.append(
             info["score"] / env.knowledge().score(assignments[single], actives[single]).max()
         )
-    assert np.mean(shares) > 0.99
+    assert min(shares) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

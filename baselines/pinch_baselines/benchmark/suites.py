@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.rooms.drops_file import DROPS_SUFFIXES, read_drops
+from pinch_baselines.rooms.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Drops, MobileSettings, Settings, checks
 from pinch_env.placement import placement_of
 from pinch_env.start import check_drops
@@ -113,15 +113,17 @@ def make_suite(
         name, keywords = "paper", read_drops(Path(name), keywords)
     kind, frozen, size = SUITES[checks.choice("suite", name, SUITES)]
     settings, original = kind.from_keywords(frozen | keywords), kind(**frozen)
+    untold: tuple[str, ...] = COSMETIC
     if settings.drops is not None:
         check_drops(settings)
+        untold += POSITIONS if settings.drops.links is not None else ()  # the links hold them
         if split == "validation":
             settings = dataclasses.replace(settings, drops=split_drops(settings.drops)[1])
         name, original, size = OWN, kind(), len(settings.drops or ())
     changes = tuple(
         keyword
         for keyword, value in vars(settings).items()
-        if value != getattr(original, keyword) and keyword not in COSMETIC
+        if value != getattr(original, keyword) and keyword not in untold
     )
     most = size if name == OWN or (split == "test" and not changes) else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)

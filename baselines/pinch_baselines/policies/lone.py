@@ -36,9 +36,13 @@ class Lone(BudgetedPlanner):
 @kernel
 def _search(search: Search, budget: int) -> None:
     n_waveguides, n_antennas = search.config.active.shape
+    start = 0
     while search.evaluations < budget:
+        # Each waveguide gets one start alone, since no single change swaps which of them is lit.
         for k in range(n_waveguides):
-            _light(search, k, int(uniform(search.stream) * n_antennas))
+            m = int(uniform(search.stream) * n_antennas)
+            _light(search, k, m if k == start or start >= n_waveguides else DARK)
+        start += 1
         merit, before = _shift_antennas(search, budget), -math.inf
         while merit > before + LEAST_GAIN:
             merit, before = _shift_antennas(search, budget), merit
