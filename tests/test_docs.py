@@ -47,6 +47,17 @@ def test_links_lead_somewhere_and_every_page_is_listed():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
+def test_links_name_real_headings():
+    missing = []
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)\)", page.read_text("utf-8")):
+            target = page.parent / (name or page.name)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            if anchor not in [re.sub(r"[^\w -]", "", it).replace(" ", "-") for it in headings]:
+                missing.append((page.name, name, anchor))
+    assert missing == []
+
+
 def test_the_equations_table_names_real_code():
     text = (ROOT / "docs" / "equations.md").read_text(encoding="utf-8")
     names = re.findall(r"`(pinch_\w+\.[\w.]+)`", text)

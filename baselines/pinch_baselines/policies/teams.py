@@ -59,7 +59,7 @@ class Round(NamedTuple):
 
 
 class TeamPlanner(BudgetedPlanner):
-    """Every partial cost counts as one evaluation, though it is hundreds of times cheaper."""
+    """Every partial cost counts as one evaluation, though it is far cheaper."""
 
     rounds: tuple[Round, ...]
     polish_share: float
