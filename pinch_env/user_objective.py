@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from pinch_env.core.jit import Stage
+from pinch_env.compiled.jit import Stage
 from pinch_env.core.objectives import Objective
 from pinch_env.core.types import Rules, Trial
 

@@ -1,8 +1,8 @@
 """What the controller learns from pilots, as in docs/knowledge.md."""
 
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.core.channel import fill_links
-from pinch_env.core.intrinsics import clear, copy_into
-from pinch_env.core.jit import inline_kernel, stage
 from pinch_env.core.types import Geometry, State, Task
 
 

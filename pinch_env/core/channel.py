@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.core.types import Complexes, Floats, Geometry
 
 BEAM_PHASES = 12

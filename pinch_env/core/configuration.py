@@ -1,8 +1,8 @@
 """What actions do to the waveguide assignment and the active antennas."""
 
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import inline_kernel
 from pinch_env.core.channel import received_power
-from pinch_env.core.intrinsics import clear, copy_into
-from pinch_env.core.jit import inline_kernel
 from pinch_env.core.types import Bools, Configuration, Floats, Geometry, Trial
 
 MOVE, TOGGLE, HOLD = range(3)

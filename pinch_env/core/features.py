@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinch_env.core.jit import inline_kernel
+from pinch_env.compiled.jit import inline_kernel
 from pinch_env.core.types import Floats32
 
 BOUND = 8.0

@@ -6,8 +6,8 @@ its `load` is L_k(γ, P) / P_k, and the fixed point is where every load is 1.
 
 import math
 
-from pinch_env.core.intrinsics import clear
-from pinch_env.core.jit import inline_kernel, stage
+from pinch_env.compiled.intrinsics import clear
+from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.core.noma import FAINTEST_SIGNAL, fill_rates, user_cost
 from pinch_env.core.power import fixed_power
 from pinch_env.core.serving import arrange, settle, settle_at_common_rate

@@ -6,9 +6,9 @@ possible positions. Only the true one explains all that was measured.
 
 import math
 
+from pinch_env.compiled.intrinsics import copy_into
+from pinch_env.compiled.jit import inline_kernel
 from pinch_env.core.channel import fill_links, line_of_sight, received_power
-from pinch_env.core.intrinsics import copy_into
-from pinch_env.core.jit import inline_kernel
 from pinch_env.core.types import Complexes, Floats, Geometry, Known
 
 MOST_MISFIT = 1e-6  # of the measured energy

@@ -7,6 +7,8 @@ the two other waveguides' focus users that it reaches most.
 
 import math
 
+from pinch_env.compiled.intrinsics import as_rows, copy_into
+from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.core import features as f
 from pinch_env.core.channel import measure_reach, received_power
 from pinch_env.core.configuration import (
@@ -17,8 +19,6 @@ from pinch_env.core.configuration import (
     toggle_action,
     toggle_sign,
 )
-from pinch_env.core.intrinsics import as_rows, copy_into
-from pinch_env.core.jit import call, inline_kernel, stage
 from pinch_env.core.noma import user_cost
 from pinch_env.core.outlook import DISTURBANCE, LOAD, MOST_LOAD, SCORE, SIGNAL
 from pinch_env.core.types import NOBODY, Floats, Floats32, History, Ints, Known, Task, Trial

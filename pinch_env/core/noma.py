@@ -6,8 +6,8 @@ a waveguide's users in decoding order.
 
 import math
 
+from pinch_env.compiled.jit import inline_kernel
 from pinch_env.core.channel import interference
-from pinch_env.core.jit import inline_kernel
 from pinch_env.core.types import Floats, Ints, Number
 
 OUTAGE_TOLERANCE = 1e-9

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pinch_env.core.jit import Stage, stage
+from pinch_env.compiled.jit import Stage, stage
 from pinch_env.core.types import Rules, Trial
 
 

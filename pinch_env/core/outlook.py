@@ -7,6 +7,8 @@ the present configuration on trial.
 
 import math
 
+from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, store
 from pinch_env.core.channel import interference
 from pinch_env.core.configuration import (
     hold_action,
@@ -14,8 +16,6 @@ from pinch_env.core.configuration import (
     received_after_toggle,
     toggle_action,
 )
-from pinch_env.core.jit import inline_kernel, stage
-from pinch_env.core.lanes import DOUBLES, filled, if_less, load, store
 from pinch_env.core.noma import cost_of, user_cost
 from pinch_env.core.power import feasible_rate_product, with_earlier_user
 from pinch_env.core.scoring import score_action

@@ -2,7 +2,7 @@
 
 import math
 
-from pinch_env.core.jit import inline_kernel
+from pinch_env.compiled.jit import inline_kernel
 from pinch_env.core.power import rate_product, simplex_corners, surplus_to_power, tangent_gap
 from pinch_env.core.types import Floats
 

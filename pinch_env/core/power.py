@@ -7,8 +7,8 @@ where i counts from 0 and spare = 1 − `minimum_power`.
 
 import math
 
-from pinch_env.core.intrinsics import clear
-from pinch_env.core.jit import inline_kernel, kernel
+from pinch_env.compiled.intrinsics import clear
+from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.core.types import Floats, Number
 
 

@@ -2,9 +2,9 @@
 
 import math
 
+from pinch_env.compiled.intrinsics import clear
+from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.core import polyblock, sca
-from pinch_env.core.intrinsics import clear
-from pinch_env.core.jit import call, inline_kernel, stage
 from pinch_env.core.noma import decoding_order, fill_rates, sum_rates
 from pinch_env.core.power import (
     common_sinr,

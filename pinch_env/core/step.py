@@ -3,6 +3,9 @@
 What the controller knows branches off after the channel, and gives the observation.
 """
 
+from pinch_env.compiled.intrinsics import clear, copy_into, fetch_and_add
+from pinch_env.compiled.jit import call, inline_kernel, kernel
+from pinch_env.compiled.records import row
 from pinch_env.core.channel import fill_links
 from pinch_env.core.configuration import (
     apply_action,
@@ -14,10 +17,7 @@ from pinch_env.core.configuration import (
     start_nearest,
     subject,
 )
-from pinch_env.core.intrinsics import clear, copy_into, fetch_and_add
-from pinch_env.core.jit import call, inline_kernel, kernel
 from pinch_env.core.noma import in_outage
-from pinch_env.core.records import row
 from pinch_env.core.types import Floats32, Ints, Rules, State, Task, Trial
 
 # What `advance` does with a room. It leaves STEP behind, which takes the room's action.

@@ -6,7 +6,7 @@
 where d_i is the change in T_i. Each term joins two neighbours, so a Newton step takes O(n).
 """
 
-from pinch_env.core.jit import inline_kernel
+from pinch_env.compiled.jit import inline_kernel
 from pinch_env.core.types import Floats
 
 DUALITY_GAP = 1e-8

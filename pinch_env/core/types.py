@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pinch_env.core.jit import Stage
-from pinch_env.core.lanes import FLOATS
-from pinch_env.core.records import Record, array, given
+from pinch_env.compiled.jit import Stage
+from pinch_env.compiled.lanes import FLOATS
+from pinch_env.compiled.records import Record, array, given
 
 Floats: TypeAlias = NDArray[np.float64]
 Floats32: TypeAlias = NDArray[np.float32]

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
+from pinch_env.compiled.jit import Stage, kernel
 from pinch_env.core import polyblock, sca
-from pinch_env.core.jit import Stage, kernel
 from pinch_env.core.noma import FAINTEST_SIGNAL, fill_rates
 from pinch_env.core.power import exact_power, fixed_power, minimum_power
 from pinch_env.core.types import SOLVER_ROWS, Floats, Rules, Trial

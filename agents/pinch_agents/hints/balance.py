@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
+from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.core import features
 from pinch_env.core.configuration import can_toggle, received_after_toggle, toggle_action
-from pinch_env.core.jit import inline_kernel, stage
 from pinch_env.core.noma import cost_of
 from pinch_env.core.types import Configuration, Floats, Number, Task, Trial
 

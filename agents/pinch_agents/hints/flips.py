@@ -8,11 +8,11 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_baselines.policies.masks import FAINT, list_users
+from pinch_env.compiled.intrinsics import clear
+from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
 from pinch_env.core.configuration import toggle_action, toggle_sign
 from pinch_env.core.features import bounded, rough_log2
-from pinch_env.core.intrinsics import clear
-from pinch_env.core.jit import inline_kernel, stage
-from pinch_env.core.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
 from pinch_env.core.lookahead import focus_of
 from pinch_env.core.types import NOBODY, Task, Trial
 

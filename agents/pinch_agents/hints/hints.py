@@ -8,10 +8,10 @@ from pinch_agents.hints import balance, flips, locate
 from pinch_agents.hints.memory import Memory, Plan
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
+from pinch_env.compiled.intrinsics import clear
+from pinch_env.compiled.jit import call, kernel
+from pinch_env.compiled.records import row
 from pinch_env.core.features import N_FEATURES
-from pinch_env.core.intrinsics import clear
-from pinch_env.core.jit import call, kernel
-from pinch_env.core.records import row
 from pinch_env.core.types import Floats32, Known, Task, Trial
 
 HINTS = {

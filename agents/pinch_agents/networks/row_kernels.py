@@ -7,9 +7,9 @@ is its waveguide, or K for holding.
 
 import numpy as np
 
-from pinch_env.core.intrinsics import clear
-from pinch_env.core.jit import inline_kernel, kernel
-from pinch_env.core.lanes import FLOATS, filled, if_less, lane, load, store
+from pinch_env.compiled.intrinsics import clear
+from pinch_env.compiled.jit import inline_kernel, kernel
+from pinch_env.compiled.lanes import FLOATS, filled, if_less, lane, load, store
 from pinch_env.core.types import Floats32, Ints
 
 BLOCK = 3 * FLOATS

@@ -15,9 +15,9 @@ from pinch_baselines.policies.search import (
     tuning_of,
 )
 from pinch_env import Knowledge, checks
+from pinch_env.compiled.intrinsics import copy_into
+from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.core.configuration import TOGGLE, apply_action, decode, hold_action, preview
-from pinch_env.core.intrinsics import copy_into
-from pinch_env.core.jit import inline_kernel, kernel
 from pinch_env.core.mobility import uniform
 
 

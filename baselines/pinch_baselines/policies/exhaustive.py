@@ -1,9 +1,9 @@
 """The inner loops of the `optimal` policy. docs/optimal.md proves the bounds."""
 
 from pinch_baselines.policies.search import Search, offer
+from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.core.channel import received_power
 from pinch_env.core.configuration import present, scaled, toggle
-from pinch_env.core.jit import call, inline_kernel, kernel
 from pinch_env.core.noma import decoding_order, user_cost
 from pinch_env.core.power import exact_rate_product, minimum_power
 from pinch_env.core.types import Complexes, Floats, Ints

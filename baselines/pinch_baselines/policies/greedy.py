@@ -5,8 +5,8 @@ import math
 from pinch_baselines.policies.policy import LEAST_GAIN, Baseline, users_walk
 from pinch_baselines.policies.search import UNLIMITED, Search, appraise, count_idle, may_take
 from pinch_env import Knowledge
+from pinch_env.compiled.jit import kernel
 from pinch_env.core.configuration import hold_action, subject
-from pinch_env.core.jit import kernel
 
 
 class Greedy(Baseline):

@@ -6,9 +6,9 @@ from pinch_baselines.policies.planner import BudgetedPlanner
 from pinch_baselines.policies.policy import LEAST_GAIN
 from pinch_baselines.policies.search import Search, appraise_trial, offer, regroup
 from pinch_env import Knowledge
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.core.channel import received_power
-from pinch_env.core.intrinsics import clear, copy_into
-from pinch_env.core.jit import inline_kernel, kernel
 from pinch_env.core.mobility import uniform
 
 DARK = -1  # in place of an antenna

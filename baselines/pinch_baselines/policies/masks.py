@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from pinch_baselines.policies.search import Search
-from pinch_env.core.jit import inline_kernel
-from pinch_env.core.lanes import FLOATS, filled, if_less, lane, load, store
+from pinch_env.compiled.jit import inline_kernel
+from pinch_env.compiled.lanes import FLOATS, filled, if_less, lane, load, store
+from pinch_env.compiled.records import Record, array
 from pinch_env.core.mobility import uniform
-from pinch_env.core.records import Record, array
 from pinch_env.core.types import NOBODY, Bools, Floats, Floats32, Ints, Variable
 
 NEVER = np.float32(1e30)

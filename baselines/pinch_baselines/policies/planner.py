@@ -7,7 +7,7 @@ from pinch_baselines.policies.policy import Baseline, users_walk
 from pinch_baselines.policies.route import next_action
 from pinch_baselines.policies.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
-from pinch_env.core.jit import call, stage
+from pinch_env.compiled.jit import call, stage
 from pinch_env.core.serving import split_exactly
 from pinch_env.core.types import Rules, Trial
 

@@ -7,7 +7,7 @@ from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.policies.planner import BudgetedPlanner
 from pinch_baselines.policies.search import Search
 from pinch_env import Knowledge
-from pinch_env.core.jit import kernel
+from pinch_env.compiled.jit import kernel
 from pinch_env.core.locating import infer_links
 from pinch_env.core.types import Floats
 

@@ -1,8 +1,8 @@
 """The way to a configuration: users first, then antennas on, then off. No step is ever masked."""
 
+from pinch_env.compiled.intrinsics import copy_into
+from pinch_env.compiled.jit import kernel
 from pinch_env.core.configuration import hold_action, move_action, toggle_action
-from pinch_env.core.intrinsics import copy_into
-from pinch_env.core.jit import kernel
 from pinch_env.core.types import Bools, Configuration, Ints
 
 UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave lit

@@ -21,12 +21,12 @@ from pinch_baselines.policies.search import (
     regroup,
 )
 from pinch_env import Knowledge
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import inline_kernel, kernel
+from pinch_env.compiled.lanes import FLOATS
+from pinch_env.compiled.records import Record, array, row
 from pinch_env.core.channel import measure_reach, received_power
 from pinch_env.core.configuration import scaled
-from pinch_env.core.intrinsics import clear, copy_into
-from pinch_env.core.jit import inline_kernel, kernel
-from pinch_env.core.lanes import FLOATS
-from pinch_env.core.records import Record, array, row
 from pinch_env.core.types import NOBODY, Bools, Floats, Ints, Variable
 
 _measure_reach = kernel(measure_reach)

@@ -17,8 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pinch_env.core.cache import cached_njit
-from pinch_env.core.inlining import make_inlinable
+from pinch_env.compiled.cache import cached_njit
+from pinch_env.compiled.inlining import make_inlinable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
