@@ -7,7 +7,7 @@ from pinch_env.drops import Drops
 from pinch_env.env import PinchingAntennaEnv, PinchingAntennaMobileEnv
 from pinch_env.knowledge import Knowledge
 from pinch_env.observations import LOOKAHEAD_FEATURES
-from pinch_env.placement import HotspotPlacement, uniform_placement
+from pinch_env.physics.placement import HotspotPlacement, uniform_placement
 from pinch_env.settings import MobileSettings, Settings
 from pinch_env.solvers.functions import (
     PowerSolution,

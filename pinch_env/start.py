@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.core.channel import fill_distances
 from pinch_env.core.types import Bools, Complexes, Floats, Geometry, Ints
-from pinch_env.placement import placement_of
+from pinch_env.physics.channel import fill_distances
+from pinch_env.physics.placement import placement_of
 from pinch_env.settings import MobileSettings, Settings
 
 OPTION_DIMENSIONS = {

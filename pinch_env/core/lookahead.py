@@ -10,7 +10,6 @@ import math
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.core import features as f
-from pinch_env.core.channel import measure_reach, received_power
 from pinch_env.core.configuration import (
     MOVE,
     move_action,
@@ -22,6 +21,7 @@ from pinch_env.core.configuration import (
 from pinch_env.core.noma import user_cost
 from pinch_env.core.outlook import DISTURBANCE, LOAD, MOST_LOAD, SCORE, SIGNAL
 from pinch_env.core.types import NOBODY, Floats, Floats32, History, Ints, Known, Task, Trial
+from pinch_env.physics.channel import measure_reach, received_power
 
 
 @stage

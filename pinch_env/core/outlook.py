@@ -9,7 +9,6 @@ import math
 
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, store
-from pinch_env.core.channel import interference
 from pinch_env.core.configuration import (
     hold_action,
     move_action,
@@ -20,6 +19,7 @@ from pinch_env.core.noma import cost_of, user_cost
 from pinch_env.core.power import feasible_rate_product, with_earlier_user
 from pinch_env.core.scoring import score_action
 from pinch_env.core.types import Configuration, Known, Number, Rules, Trial
+from pinch_env.physics.channel import interference
 
 SCORE, SIGNAL, DISTURBANCE, LOAD = range(4)
 # The caps keep a product over 16 waveguides finite.

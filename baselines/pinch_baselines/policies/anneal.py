@@ -18,7 +18,7 @@ from pinch_env import Knowledge, checks
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.core.configuration import TOGGLE, apply_action, decode, hold_action, preview
-from pinch_env.core.mobility import uniform
+from pinch_env.physics.walking import uniform
 
 
 class Anneal(BudgetedPlanner):

@@ -8,8 +8,8 @@ from pinch_baselines.policies.search import Search, appraise_trial, offer, regro
 from pinch_env import Knowledge
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.core.channel import received_power
-from pinch_env.core.mobility import uniform
+from pinch_env.physics.channel import received_power
+from pinch_env.physics.walking import uniform
 
 DARK = -1  # in place of an antenna
 
