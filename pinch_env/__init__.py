@@ -8,8 +8,7 @@ from pinch_env.env import PinchingAntennaEnv, PinchingAntennaMobileEnv
 from pinch_env.knowledge import Knowledge
 from pinch_env.observations import LOOKAHEAD_FEATURES
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
-from pinch_env.settings import MobileSettings, Settings
-from pinch_env.solvers.functions import (
+from pinch_env.schemes.noma.solvers import (
     PowerSolution,
     solve_exact,
     solve_fixed,
@@ -17,6 +16,7 @@ from pinch_env.solvers.functions import (
     solve_sca,
     solve_sca_cvxpy,
 )
+from pinch_env.settings import MobileSettings, Settings
 from pinch_env.vector import PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
 
 __all__ = [

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.core import types
-from pinch_env.core.objectives import OBJECTIVES
 from pinch_env.core.step import REWARDS
 from pinch_env.drops import Drops
+from pinch_env.objectives import OBJECTIVES
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 
 SPEED_OF_LIGHT = 299_792_458.0

@@ -18,10 +18,10 @@ from pinch_env.core.configuration import (
     toggle_action,
     toggle_sign,
 )
-from pinch_env.core.noma import user_cost
 from pinch_env.core.outlook import DISTURBANCE, LOAD, MOST_LOAD, SCORE, SIGNAL
 from pinch_env.core.types import NOBODY, Floats, Floats32, History, Ints, Known, Task, Trial
 from pinch_env.physics.channel import measure_reach, received_power
+from pinch_env.schemes.noma.rates import user_cost
 
 
 @stage

@@ -15,11 +15,11 @@ from pinch_env.core.configuration import (
     received_after_toggle,
     toggle_action,
 )
-from pinch_env.core.noma import cost_of, user_cost
-from pinch_env.core.power import feasible_rate_product, with_earlier_user
 from pinch_env.core.scoring import score_action
 from pinch_env.core.types import Configuration, Known, Number, Rules, Trial
 from pinch_env.physics.channel import interference
+from pinch_env.schemes.noma.power import feasible_rate_product, with_earlier_user
+from pinch_env.schemes.noma.rates import cost_of, user_cost
 
 SCORE, SIGNAL, DISTURBANCE, LOAD = range(4)
 # The caps keep a product over 16 waveguides finite.

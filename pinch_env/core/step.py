@@ -16,9 +16,9 @@ from pinch_env.core.configuration import (
     start_nearest,
     subject,
 )
-from pinch_env.core.noma import in_outage
 from pinch_env.core.types import Floats32, Ints, Rules, State, Task, Trial
 from pinch_env.physics.channel import fill_links
+from pinch_env.schemes.noma.rates import in_outage
 
 # What `advance` does with a room. It leaves STEP behind, which takes the room's action.
 STEP, START_NEAREST, START_GIVEN, OBSERVE, SKIP = range(5)

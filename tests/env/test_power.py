@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import judge
 from helpers import make
 from pinch_env import solve_exact, solve_fixed, solve_mo, solve_sca, solve_sca_cvxpy
-from pinch_env.core import polyblock
+from pinch_env.schemes.noma import polyblock
 
 
 def random_clusters(count, seed):

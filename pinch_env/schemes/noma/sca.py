@@ -3,9 +3,14 @@
 import math
 
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.core.power import rate_product, simplex_corners, surplus_to_power, tangent_gap
-from pinch_env.core.subproblem import solve_subproblem
 from pinch_env.core.types import Floats
+from pinch_env.schemes.noma.power import (
+    rate_product,
+    simplex_corners,
+    surplus_to_power,
+    tangent_gap,
+)
+from pinch_env.schemes.noma.subproblem import solve_subproblem
 
 TOLERANCE = 0.005  # bit/s/Hz
 MAX_ITERATIONS = 2000

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.compiled.jit import Stage, kernel
-from pinch_env.core import polyblock, sca
-from pinch_env.core.noma import FAINTEST_SIGNAL, fill_rates
-from pinch_env.core.power import exact_power, fixed_power, minimum_power
 from pinch_env.core.types import SOLVER_ROWS, Floats, Rules, Trial
+from pinch_env.schemes.noma import polyblock, sca
+from pinch_env.schemes.noma.power import exact_power, fixed_power, minimum_power
+from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL, fill_rates
 from pinch_env.settings import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
 
 _Method = Callable[[Floats, float, Floats, Floats, Floats, float], tuple[int, float]]
@@ -64,7 +64,7 @@ def solve_sca_cvxpy(
     cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False
 ) -> PowerSolution:
     """`solve_sca` with each subproblem solved by CVXPY."""
-    from pinch_env.solvers.sca_cvxpy import sca_cvxpy_power
+    from pinch_env.schemes.noma.sca_cvxpy import sca_cvxpy_power
 
     return _iterate(sca_cvxpy_power, sca.TOLERANCE, cost, min_rate, trace)
 

@@ -4,16 +4,16 @@ import math
 
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.core import polyblock, sca
-from pinch_env.core.noma import decoding_order, fill_rates, sum_rates
-from pinch_env.core.power import (
+from pinch_env.core.types import Floats, Rules, Trial
+from pinch_env.schemes.noma import polyblock, sca
+from pinch_env.schemes.noma.power import (
     common_sinr,
     exact_power,
     fixed_power,
     minimum_power,
     surplus_to_power,
 )
-from pinch_env.core.types import Floats, Rules, Trial
+from pinch_env.schemes.noma.rates import decoding_order, fill_rates, sum_rates
 
 
 @inline_kernel

@@ -1,1 +1,0 @@
-"""The power solvers as plain functions, and SCA through CVXPY."""
