@@ -2,11 +2,9 @@
 
 import gymnasium
 
-from pinch_env.actions import Actions, Hold, Move, Toggle
 from pinch_env.drops import Drops
 from pinch_env.env import PinchingAntennaEnv, PinchingAntennaMobileEnv
 from pinch_env.knowledge import Knowledge
-from pinch_env.observations import LOOKAHEAD_FEATURES
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
 from pinch_env.schemes.noma.solvers import (
     PowerSolution,
@@ -17,6 +15,8 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca_cvxpy,
 )
 from pinch_env.settings import MobileSettings, Settings
+from pinch_env.toggling.actions import Actions, Hold, Move, Toggle
+from pinch_env.toggling.observations import LOOKAHEAD_FEATURES
 from pinch_env.vector import PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
 
 __all__ = [

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
-from pinch_env.actions import Actions
-from pinch_env.core.scoring import score_each
-from pinch_env.core.types import Bools, Complexes, Floats, Ints, Known, Trial
 from pinch_env.simulator import Simulator
 from pinch_env.start import checked_configuration
+from pinch_env.toggling.actions import Actions
+from pinch_env.toggling.scoring import score_each
+from pinch_env.toggling.state import Bools, Complexes, Floats, Ints, Known, Trial
 
 
 class Knowledge:

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 
 from pinch_env import checks
-from pinch_env.observations import observation_size
 from pinch_env.settings import Settings
+from pinch_env.toggling.observations import observation_size
 
 MAX_ENVS = 2**17
 MAX_LINKS = 2**27

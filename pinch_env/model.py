@@ -4,12 +4,6 @@ import math
 
 import numpy as np
 
-from pinch_env.core import outlook, scoring
-from pinch_env.core.belief import learn_from_pilots
-from pinch_env.core.lookahead import observe_lookahead
-from pinch_env.core.raw_observation import observe_channel
-from pinch_env.core.step import REWARDS, SCORE
-from pinch_env.core.types import Complexes, Floats, Geometry, Rules, Task
 from pinch_env.objectives import OBJECTIVES, Objective
 from pinch_env.physics.channel import fill_links
 from pinch_env.physics.walking import walk
@@ -17,6 +11,13 @@ from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.settings import Settings, target_sinr
+from pinch_env.toggling import predictions as outlook
+from pinch_env.toggling import scoring
+from pinch_env.toggling.lookahead import observe_lookahead
+from pinch_env.toggling.measuring import learn_from_pilots
+from pinch_env.toggling.raw_observation import observe_channel
+from pinch_env.toggling.state import Complexes, Floats, Geometry, Rules, Task
+from pinch_env.toggling.step import REWARDS, SCORE
 from pinch_env.user_objective import objective_from
 
 # Name: the stage that serves a configuration, and its solver for one waveguide.

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pinch_env.compiled.jit import Stage, stage
-from pinch_env.core.types import Rules, Trial
+from pinch_env.toggling.state import Rules, Trial
 
 
 @stage

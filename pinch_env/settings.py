@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
-from pinch_env.core import types
-from pinch_env.core.step import REWARDS
 from pinch_env.drops import Drops
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
+from pinch_env.toggling import state as types
+from pinch_env.toggling.step import REWARDS
 
 SPEED_OF_LIGHT = 299_792_458.0
 

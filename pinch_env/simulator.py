@@ -7,14 +7,15 @@ import numpy as np
 
 from pinch_env.compiled.jit import bind, kernel
 from pinch_env.compiled.threads import run_in_threads
-from pinch_env.core import step, types
 from pinch_env.memory import check_batch
 from pinch_env.model import task_of
-from pinch_env.observations import observation_size
 from pinch_env.physics.channel import round_to_grid
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.settings import Settings
 from pinch_env.start import Start, check_drops
+from pinch_env.toggling import state as types
+from pinch_env.toggling import step
+from pinch_env.toggling.observations import observation_size
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 _round_to_grid = kernel(round_to_grid)

@@ -14,8 +14,8 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from pinch_env.compiled.jit import Stage
-from pinch_env.core.types import Rules, Trial
 from pinch_env.objectives import Objective
+from pinch_env.toggling.state import Rules, Trial
 
 ARGUMENTS = numba.float64[::1], numba.float64[::1], numba.int64[::1]
 _compiled: dict[Hashable, Objective] = {}

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.core.types import Complexes, Floats, Geometry
+from pinch_env.toggling.state import Complexes, Floats, Geometry
 
 BEAM_PHASES = 12
 BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BEAM_PHASES)])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.core.types import Geometry, Room, State, Stream, Task
+from pinch_env.toggling.state import Geometry, Room, State, Stream, Task
 
 
 @inline_kernel

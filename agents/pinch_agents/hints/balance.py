@@ -10,10 +10,10 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.core import features
-from pinch_env.core.configuration import can_toggle, received_after_toggle, toggle_action
-from pinch_env.core.types import Configuration, Floats, Number, Task, Trial
 from pinch_env.schemes.noma.rates import cost_of
+from pinch_env.toggling import features
+from pinch_env.toggling.configuration import can_toggle, received_after_toggle, toggle_action
+from pinch_env.toggling.state import Configuration, Floats, Number, Task, Trial
 
 # Of each user's cost on its strongest waveguide: the mean, the geometric mean, the largest, and
 # the mean without interference. Of the toggled waveguide: its members' mean 1/gain, its mean leak.

@@ -11,10 +11,10 @@ from pinch_baselines.policies.masks import FAINT, list_users
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
-from pinch_env.core.configuration import toggle_action, toggle_sign
-from pinch_env.core.features import bounded, rough_log2
-from pinch_env.core.lookahead import focus_of
-from pinch_env.core.types import NOBODY, Task, Trial
+from pinch_env.toggling.configuration import toggle_action, toggle_sign
+from pinch_env.toggling.features import bounded, rough_log2
+from pinch_env.toggling.lookahead import focus_of
+from pinch_env.toggling.state import NOBODY, Task, Trial
 
 # The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
 COLUMNS = (*(f"{kind}_{n}" for kind in ("flips", "record") for n in (1, 2, 3)), "of_record")

@@ -11,8 +11,8 @@ from pinch_env import Knowledge
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, kernel
 from pinch_env.compiled.records import row
-from pinch_env.core.features import N_FEATURES
-from pinch_env.core.types import Floats32, Known, Task, Trial
+from pinch_env.toggling.features import N_FEATURES
+from pinch_env.toggling.state import Floats32, Known, Task, Trial
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),

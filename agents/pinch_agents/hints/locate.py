@@ -1,12 +1,12 @@
 """The hint `locate`: the lookahead again, on links that are inferred from the measured ones."""
 
 from pinch_agents.hints.memory import Memory
+from pinch_baselines.search.locating import infer_links
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import call, stage
-from pinch_env.core.configuration import toggle_action
-from pinch_env.core.features import N_FEATURES
-from pinch_env.core.locating import infer_links
-from pinch_env.core.types import Task, Trial
+from pinch_env.toggling.configuration import toggle_action
+from pinch_env.toggling.features import N_FEATURES
+from pinch_env.toggling.state import Task, Trial
 
 COLUMNS = ("located", "is_known")
 

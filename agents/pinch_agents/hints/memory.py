@@ -5,7 +5,7 @@ import numpy as np
 from pinch_env.compiled.jit import Stage
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.compiled.records import Record, array, given
-from pinch_env.core.types import Bools, Floats, Floats32, Ints, Known, Variable
+from pinch_env.toggling.state import Bools, Floats, Floats32, Ints, Known, Variable
 
 
 class Memory(Record):

@@ -10,7 +10,7 @@ from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import kernel
 from pinch_env.compiled.records import Record, array, given
-from pinch_env.core.types import Floats32, Ints
+from pinch_env.toggling.state import Floats32, Ints
 
 
 class Layer(Record):

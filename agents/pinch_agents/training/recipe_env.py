@@ -11,7 +11,7 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import MobileSettings, Settings
 from pinch_env.arrays import Floats, Floats32
-from pinch_env.observations import observation_space
+from pinch_env.toggling.observations import observation_space
 from pinch_env.vector import knowledge_of
 
 

@@ -17,8 +17,8 @@ from pinch_baselines.policies.search import (
 from pinch_env import Knowledge, checks
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.core.configuration import TOGGLE, apply_action, decode, hold_action, preview
 from pinch_env.physics.walking import uniform
+from pinch_env.toggling.configuration import TOGGLE, apply_action, decode, hold_action, preview
 
 
 class Anneal(BudgetedPlanner):

@@ -6,7 +6,7 @@ from pinch_baselines.policies.search import Search
 from pinch_baselines.policies.tabu import tabu_search
 from pinch_baselines.policies.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings
-from pinch_env.core.types import NOBODY, Bools, Floats, Ints
+from pinch_env.toggling.state import NOBODY, Bools, Floats, Ints
 
 REACH_SHARE = 0.93  # cos²(15°): reach tries 12 phases, so it is at least this share of any gain
 LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the reach to it

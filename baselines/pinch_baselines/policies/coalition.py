@@ -3,10 +3,10 @@
 from pinch_baselines.policies.policy import LEAST_GAIN, Baseline, users_walk
 from pinch_env import Knowledge
 from pinch_env.compiled.jit import inline_kernel, kernel, stage
-from pinch_env.core.configuration import hold_action, is_valid, move_action, toggle_action
-from pinch_env.core.scoring import score_action, score_by_serving, score_in_closed_form
-from pinch_env.core.types import Configuration, Rules, Trial
 from pinch_env.schemes.noma.serving import serve_by_split
+from pinch_env.toggling.configuration import hold_action, is_valid, move_action, toggle_action
+from pinch_env.toggling.scoring import score_action, score_by_serving, score_in_closed_form
+from pinch_env.toggling.state import Configuration, Rules, Trial
 
 
 class CoalitionGame(Baseline):

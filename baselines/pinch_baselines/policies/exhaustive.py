@@ -2,11 +2,11 @@
 
 from pinch_baselines.policies.search import Search, offer
 from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.core.configuration import present, scaled, toggle
-from pinch_env.core.types import Complexes, Floats, Ints
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.noma.power import exact_rate_product, minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, user_cost
+from pinch_env.toggling.configuration import present, scaled, toggle
+from pinch_env.toggling.state import Complexes, Floats, Ints
 
 UNASSIGNED = -1
 # The most that leader u gets from waveguide 0, leader v from 1, v from 0, and u from 1.

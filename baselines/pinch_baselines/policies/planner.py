@@ -8,8 +8,8 @@ from pinch_baselines.policies.route import next_action
 from pinch_baselines.policies.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.compiled.jit import call, stage
-from pinch_env.core.types import Rules, Trial
 from pinch_env.schemes.noma.serving import split_exactly
+from pinch_env.toggling.state import Rules, Trial
 
 UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
 

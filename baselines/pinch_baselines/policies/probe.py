@@ -6,10 +6,10 @@ from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.policies.planner import BudgetedPlanner
 from pinch_baselines.policies.search import Search
+from pinch_baselines.search.locating import infer_links
 from pinch_env import Knowledge
 from pinch_env.compiled.jit import kernel
-from pinch_env.core.locating import infer_links
-from pinch_env.core.types import Floats
+from pinch_env.toggling.state import Floats
 
 _infer_links = kernel(infer_links)
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back

@@ -2,8 +2,8 @@
 
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import kernel
-from pinch_env.core.configuration import hold_action, move_action, toggle_action
-from pinch_env.core.types import Bools, Configuration, Ints
+from pinch_env.toggling.configuration import hold_action, move_action, toggle_action
+from pinch_env.toggling.state import Bools, Configuration, Ints
 
 UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave lit
 

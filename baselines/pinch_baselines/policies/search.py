@@ -14,8 +14,8 @@ from pinch_env import Knowledge
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.compiled.records import Record, array, given
-from pinch_env.core.configuration import TOGGLE, decode, hold_action, is_valid, preview, toggle
-from pinch_env.core.types import Bools, Configuration, Ints, Rules, Stream, Trial, Variable
+from pinch_env.toggling.configuration import TOGGLE, decode, hold_action, is_valid, preview, toggle
+from pinch_env.toggling.state import Bools, Configuration, Ints, Rules, Stream, Trial, Variable
 
 UNLIMITED = 2**62
 

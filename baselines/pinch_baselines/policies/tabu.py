@@ -8,7 +8,7 @@ from pinch_baselines.policies.policy import users_walk
 from pinch_baselines.policies.search import Search, appraise, appraise_present, offer
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.compiled.jit import kernel
-from pinch_env.core.configuration import apply_action, subject
+from pinch_env.toggling.configuration import apply_action, subject
 
 
 class Tabu(BudgetedPlanner):

@@ -25,9 +25,9 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.compiled.records import Record, array, row
-from pinch_env.core.configuration import scaled
-from pinch_env.core.types import NOBODY, Bools, Floats, Ints, Variable
 from pinch_env.physics.channel import measure_reach, received_power
+from pinch_env.toggling.configuration import scaled
+from pinch_env.toggling.state import NOBODY, Bools, Floats, Ints, Variable
 
 _measure_reach = kernel(measure_reach)
 

@@ -7,7 +7,7 @@ from pinch_baselines.policies.policy import LEAST_GAIN, users_walk
 from pinch_baselines.policies.route import next_action
 from pinch_env import Knowledge
 from pinch_env.compiled.jit import kernel
-from pinch_env.core.scoring import score_action
+from pinch_env.toggling.scoring import score_action
 
 _score_action = kernel(score_action)
 

@@ -7,8 +7,8 @@ a waveguide's users in decoding order.
 import math
 
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.core.types import Floats, Ints, Number
 from pinch_env.physics.channel import interference
+from pinch_env.toggling.state import Floats, Ints, Number
 
 OUTAGE_TOLERANCE = 1e-9
 FAINTEST_SIGNAL = 1e-60  # keeps the cost of a zero channel finite; its rate still rounds to 0

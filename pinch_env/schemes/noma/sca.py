@@ -3,7 +3,6 @@
 import math
 
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.core.types import Floats
 from pinch_env.schemes.noma.power import (
     rate_product,
     simplex_corners,
@@ -11,6 +10,7 @@ from pinch_env.schemes.noma.power import (
     tangent_gap,
 )
 from pinch_env.schemes.noma.subproblem import solve_subproblem
+from pinch_env.toggling.state import Floats
 
 TOLERANCE = 0.005  # bit/s/Hz
 MAX_ITERATIONS = 2000

@@ -4,7 +4,6 @@ import math
 
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.core.types import Floats, Rules, Trial
 from pinch_env.schemes.noma import polyblock, sca
 from pinch_env.schemes.noma.power import (
     common_sinr,
@@ -14,6 +13,7 @@ from pinch_env.schemes.noma.power import (
     surplus_to_power,
 )
 from pinch_env.schemes.noma.rates import decoding_order, fill_rates, sum_rates
+from pinch_env.toggling.state import Floats, Rules, Trial
 
 
 @inline_kernel

@@ -7,7 +7,7 @@ where d_i is the change in T_i. Each term joins two neighbours, so a Newton step
 """
 
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.core.types import Floats
+from pinch_env.toggling.state import Floats
 
 DUALITY_GAP = 1e-8
 MAX_STEPS = 60

@@ -2,8 +2,8 @@
 
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.core.types import Geometry, State, Task
 from pinch_env.physics.channel import fill_links
+from pinch_env.toggling.state import Geometry, State, Task
 
 
 @stage

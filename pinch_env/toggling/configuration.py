@@ -2,8 +2,8 @@
 
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.core.types import Bools, Configuration, Floats, Geometry, Trial
 from pinch_env.physics.channel import received_power
+from pinch_env.toggling.state import Bools, Configuration, Floats, Geometry, Trial
 
 MOVE, TOGGLE, HOLD = range(3)
 

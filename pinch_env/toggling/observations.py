@@ -6,8 +6,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from pinch_env.core.features import BOUND, FEATURES
 from pinch_env.settings import Settings
+from pinch_env.toggling.features import BOUND, FEATURES
 
 LOOKAHEAD_FEATURES: tuple[str, ...] = FEATURES
 

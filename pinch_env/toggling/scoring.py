@@ -4,11 +4,11 @@ import math
 
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
-from pinch_env.core.configuration import decode, preview, scaled
-from pinch_env.core.types import Bools, Configuration, Floats, Ints, Rules, Trial
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.noma.power import exact_rate_product
 from pinch_env.schemes.noma.serving import arrange
+from pinch_env.toggling.configuration import decode, preview, scaled
+from pinch_env.toggling.state import Bools, Configuration, Floats, Ints, Rules, Trial
 
 
 @stage

@@ -8,8 +8,8 @@ import math
 
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.core.types import Complexes, Floats, Geometry, Known
 from pinch_env.physics.channel import fill_links, line_of_sight, received_power
+from pinch_env.toggling.state import Complexes, Floats, Geometry, Known
 
 MOST_MISFIT = 1e-6  # of the measured energy
 

@@ -6,7 +6,9 @@ What the controller knows branches off after the channel, and gives the observat
 from pinch_env.compiled.intrinsics import clear, copy_into, fetch_and_add
 from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.compiled.records import row
-from pinch_env.core.configuration import (
+from pinch_env.physics.channel import fill_links
+from pinch_env.schemes.noma.rates import in_outage
+from pinch_env.toggling.configuration import (
     apply_action,
     fill_mask,
     hold_action,
@@ -16,9 +18,7 @@ from pinch_env.core.configuration import (
     start_nearest,
     subject,
 )
-from pinch_env.core.types import Floats32, Ints, Rules, State, Task, Trial
-from pinch_env.physics.channel import fill_links
-from pinch_env.schemes.noma.rates import in_outage
+from pinch_env.toggling.state import Floats32, Ints, Rules, State, Task, Trial
 
 # What `advance` does with a room. It leaves STEP behind, which takes the room's action.
 STEP, START_NEAREST, START_GIVEN, OBSERVE, SKIP = range(5)

@@ -9,8 +9,10 @@ import math
 
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.core import features as f
-from pinch_env.core.configuration import (
+from pinch_env.physics.channel import measure_reach, received_power
+from pinch_env.schemes.noma.rates import user_cost
+from pinch_env.toggling import features as f
+from pinch_env.toggling.configuration import (
     MOVE,
     move_action,
     preview,
@@ -18,10 +20,8 @@ from pinch_env.core.configuration import (
     toggle_action,
     toggle_sign,
 )
-from pinch_env.core.outlook import DISTURBANCE, LOAD, MOST_LOAD, SCORE, SIGNAL
-from pinch_env.core.types import NOBODY, Floats, Floats32, History, Ints, Known, Task, Trial
-from pinch_env.physics.channel import measure_reach, received_power
-from pinch_env.schemes.noma.rates import user_cost
+from pinch_env.toggling.predictions import DISTURBANCE, LOAD, MOST_LOAD, SCORE, SIGNAL
+from pinch_env.toggling.state import NOBODY, Floats, Floats32, History, Ints, Known, Task, Trial
 
 
 @stage

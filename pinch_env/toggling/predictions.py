@@ -9,17 +9,17 @@ import math
 
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, store
-from pinch_env.core.configuration import (
+from pinch_env.physics.channel import interference
+from pinch_env.schemes.noma.power import feasible_rate_product, with_earlier_user
+from pinch_env.schemes.noma.rates import cost_of, user_cost
+from pinch_env.toggling.configuration import (
     hold_action,
     move_action,
     received_after_toggle,
     toggle_action,
 )
-from pinch_env.core.scoring import score_action
-from pinch_env.core.types import Configuration, Known, Number, Rules, Trial
-from pinch_env.physics.channel import interference
-from pinch_env.schemes.noma.power import feasible_rate_product, with_earlier_user
-from pinch_env.schemes.noma.rates import cost_of, user_cost
+from pinch_env.toggling.scoring import score_action
+from pinch_env.toggling.state import Configuration, Known, Number, Rules, Trial
 
 SCORE, SIGNAL, DISTURBANCE, LOAD = range(4)
 # The caps keep a product over 16 waveguides finite.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.core.types import Floats32
+from pinch_env.toggling.state import Floats32
 
 BOUND = 8.0
 _factors: dict[str, float] = {}

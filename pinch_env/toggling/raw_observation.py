@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pinch_env.compiled.jit import stage
-from pinch_env.core.features import bounded
-from pinch_env.core.types import Floats32, Known, Task, Trial
+from pinch_env.toggling.features import bounded
+from pinch_env.toggling.state import Floats32, Known, Task, Trial
 
 
 @stage

@@ -1,0 +1,1 @@
+"""The paper's actions, its step and its two observations. Start at `step.py`."""
