@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium
 
+from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.scene import Scene, describe
-from pinch_env.simulator import Simulator
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 8

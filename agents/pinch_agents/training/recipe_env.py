@@ -11,8 +11,8 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import MobileSettings, Settings
 from pinch_env.arrays import Floats, Floats32
+from pinch_env.episodes.vector import knowledge_of
 from pinch_env.toggling.observations import observation_space
-from pinch_env.vector import knowledge_of
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from pinch_env import PinchingAntennaVectorEnv
 from pinch_env.arrays import Bools, Floats, Floats32
-from pinch_env.vector_row import Row
+from pinch_env.episodes.vector_row import Row
 
 
 class PinchingAntennaVecEnv(VecEnv):

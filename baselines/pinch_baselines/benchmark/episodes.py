@@ -13,7 +13,7 @@ from pinch_baselines.policies.adapters import make_env, with_mask
 from pinch_baselines.policies.answers import Answers
 from pinch_baselines.policies.policy import Baseline, Network, Policy
 from pinch_env import MobileSettings, PinchingAntennaEnv
-from pinch_env.env import env_of
+from pinch_env.episodes.env import env_of
 
 Info = dict[str, Any]
 

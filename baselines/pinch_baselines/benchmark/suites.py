@@ -13,8 +13,8 @@ import numpy as np
 
 from pinch_baselines.rooms.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Drops, MobileSettings, Settings, checks
+from pinch_env.episodes.start import check_drops
 from pinch_env.physics.placement import placement_of
-from pinch_env.start import check_drops
 
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1

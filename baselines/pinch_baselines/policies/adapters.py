@@ -13,7 +13,7 @@ from pinch_baselines.policies.models import ModelPolicy
 from pinch_baselines.policies.policy import Baseline, Policy
 from pinch_baselines.policies.registry import import_policy, make_policy
 from pinch_env import PinchingAntennaEnv, Settings
-from pinch_env.env import env_of
+from pinch_env.episodes.env import env_of
 
 MASK_NAME = re.compile(
     r"_?((valid|legal|allowed|avail|available)_?)?(act(ion)?s?_?)?masks?"

@@ -10,7 +10,7 @@ from pinch_baselines.policies.policy import Policy
 from pinch_baselines.policies.route import count_steps
 from pinch_baselines.policies.search import Search
 from pinch_env import Knowledge
-from pinch_env.start import checked_configuration
+from pinch_env.episodes.start import checked_configuration
 
 Solver = Callable[[Knowledge], tuple[ArrayLike, ArrayLike]]
 

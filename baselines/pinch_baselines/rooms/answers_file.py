@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Ints
-from pinch_env.start import checked_configuration
+from pinch_env.episodes.start import checked_configuration
 
 Layout = tuple[int, ...]  # where in the file's order the drop, waveguide and last axes stand
 

@@ -7,14 +7,14 @@ from typing import Any, ClassVar, cast
 import gymnasium
 
 from pinch_env import checks
-from pinch_env.attributes import SettingsAsAttributes, checked_successor, fixed
-from pinch_env.knowledge import Knowledge
+from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
+from pinch_env.episodes.knowledge import Knowledge
+from pinch_env.episodes.rewards import custom_reward
+from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.start import complete, read_options
 from pinch_env.rendering.scene import Scene
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
-from pinch_env.rewards import custom_reward
 from pinch_env.settings import MobileSettings, RewardFunction, Settings
-from pinch_env.simulator import Simulator
-from pinch_env.start import complete, read_options
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.observations import observation_space, unflatten
 from pinch_env.toggling.state import Bools, Floats, Floats32, Ints

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
-from pinch_env.simulator import Simulator
-from pinch_env.start import checked_configuration
+from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.start import checked_configuration
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.scoring import score_each
 from pinch_env.toggling.state import Bools, Complexes, Floats, Ints, Known, Trial

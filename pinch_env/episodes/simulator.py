@@ -7,12 +7,12 @@ import numpy as np
 
 from pinch_env.compiled.jit import bind, kernel
 from pinch_env.compiled.threads import run_in_threads
-from pinch_env.memory import check_batch
+from pinch_env.episodes.memory import check_batch
+from pinch_env.episodes.start import Start, check_drops
 from pinch_env.model import task_of
 from pinch_env.physics.channel import round_to_grid
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.settings import Settings
-from pinch_env.start import Start, check_drops
 from pinch_env.toggling import state as types
 from pinch_env.toggling import step
 from pinch_env.toggling.observations import observation_size

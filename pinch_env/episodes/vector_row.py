@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pinch_env.attributes import SETTING_NAMES
+from pinch_env.episodes.attributes import SETTING_NAMES
 
 SHARED = ("settings", "render_mode", *SETTING_NAMES)
 READ_FROM_BATCH = (*SHARED, "actions", "unflatten", "spec", "metadata", "max_episode_steps")

@@ -1,0 +1,1 @@
+"""What every environment shares: starts, the simulator, the Gymnasium interface and batches."""
