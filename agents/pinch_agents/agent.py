@@ -15,7 +15,7 @@ from pinch_agents.extra import require_training_extra
 from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.plain import PlainMlp, PlainRows
 from pinch_agents.run_folder import BEST_FILE, find_runs
-from pinch_baselines.policies.policy import Network, single_env
+from pinch_baselines.policy import Network, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.episodes.env import env_of

@@ -9,7 +9,7 @@ from typing import Any, Self
 from pinch_agents.hints.hints import HINTS
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.benchmark.suites import split_drops
-from pinch_baselines.rooms.drops_file import DROPS_SUFFIXES
+from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Settings, checks
 
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn")

@@ -9,8 +9,8 @@ from typing import Any
 
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from pinch_baselines.policies.model_inputs import is_raw
-from pinch_baselines.policies.models import ModelPolicy
+from pinch_baselines.adapters.model_inputs import is_raw
+from pinch_baselines.adapters.models import ModelPolicy
 
 
 def load_zip(path: Path) -> ModelPolicy:

@@ -1,13 +1,13 @@
 """Policies that do not learn, and the benchmark that scores any policy."""
 
+from pinch_baselines.adapters.solver import from_solver
 from pinch_baselines.benchmark.episodes import DropResult
 from pinch_baselines.benchmark.evaluation import evaluate
 from pinch_baselines.benchmark.exchange import export
 from pinch_baselines.benchmark.report import Report, Summary
 from pinch_baselines.benchmark.suites import SUITE_NAMES, Suite, make_suite
-from pinch_baselines.policies.policy import Policy
 from pinch_baselines.policies.registry import POLICY_NAMES, make_policy
-from pinch_baselines.policies.solver import from_solver
+from pinch_baselines.policy import Policy
 from pinch_baselines.support.estimates import Estimate
 
 __all__ = [

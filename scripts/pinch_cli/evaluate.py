@@ -7,7 +7,7 @@ import typer
 
 import pinch_baselines
 from pinch_baselines.benchmark.report import RESULTS_FILE
-from pinch_baselines.rooms.settings_file import gather_settings
+from pinch_baselines.readers.settings_file import gather_settings
 from pinch_cli import options
 from pinch_cli.printing import print_report
 

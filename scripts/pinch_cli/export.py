@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import pinch_baselines
-from pinch_baselines.rooms.settings_file import gather_settings
+from pinch_baselines.readers.settings_file import gather_settings
 from pinch_cli import options
 
 

@@ -8,7 +8,7 @@ import typer
 
 import pinch_agents
 from pinch_agents.run_folder import find_runs
-from pinch_baselines.rooms.settings_file import ENV_KEYWORDS, gather_settings
+from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from helpers import STORED
-from pinch_baselines.rooms.settings_file import gather_settings
-from pinch_baselines.rooms.users_file import read_users
+from pinch_baselines.readers.settings_file import gather_settings
+from pinch_baselines.readers.users_file import read_users
 
 CLEAN = "name,x,y\nZoë,1.5,-2\nBo Li,-0.25,3\n"
 POSITIONS = [(1.5, -2), (-0.25, 3)]

@@ -7,7 +7,7 @@ those that it should spare. Under the sum rate only the focus users count, and o
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
-from pinch_baselines.policies.masks import FAINT, list_users
+from pinch_baselines.search.patterns import FAINT, list_users
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load, store

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pinch_baselines.adapters.answers import Answers
+from pinch_baselines.adapters.named import make_env, with_mask
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.policies.adapters import make_env, with_mask
-from pinch_baselines.policies.answers import Answers
-from pinch_baselines.policies.policy import Baseline, Network, Policy
+from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_env import MobileSettings, PinchingAntennaEnv
 from pinch_env.episodes.env import env_of
 

@@ -4,15 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+from pinch_baselines.adapters.answers import Answers
+from pinch_baselines.adapters.named import as_policy, name_policies
 from pinch_baselines.benchmark.episodes import DropResult, score_drop
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.report import REFERENCE, Report, check_unused
 from pinch_baselines.benchmark.suites import Suite, describe, make_suite
-from pinch_baselines.policies.adapters import as_policy, name_policies
-from pinch_baselines.policies.answers import Answers
 from pinch_baselines.policies.coalition import CoalitionGame
-from pinch_baselines.policies.policy import Network, Policy
+from pinch_baselines.policy import Network, Policy
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.benchmark.suites import Suite, make_suite
-from pinch_baselines.policies.answers import Answers
-from pinch_baselines.policies.policy import users_walk
-from pinch_baselines.rooms.answers_file import answers_in
-from pinch_baselines.rooms.array_file import read_arrays, text_of, write_arrays
-from pinch_baselines.rooms.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
+from pinch_baselines.policy import users_walk
+from pinch_baselines.readers.answers_file import answers_in
+from pinch_baselines.readers.array_file import read_arrays, text_of, write_arrays
+from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
 from pinch_env import checks
 from pinch_env.episodes.env import env_of
 from pinch_env.model import objective_of

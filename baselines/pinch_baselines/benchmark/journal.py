@@ -7,11 +7,11 @@ import uuid
 from collections import defaultdict
 from pathlib import Path
 
+from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.episodes import DropResult, score_drop
 from pinch_baselines.benchmark.identity import fingerprint
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.policies.policy import Baseline, Network, Policy
-from pinch_baselines.policies.solver import SolverPolicy
+from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_baselines.support.files import check_format
 
 JOURNAL_FORMAT = 2

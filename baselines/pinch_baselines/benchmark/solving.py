@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from pinch_baselines.adapters.named import as_policy, make_env
 from pinch_baselines.benchmark.episodes import play
 from pinch_baselines.benchmark.suites import describe
-from pinch_baselines.policies.adapters import as_policy, make_env
 from pinch_baselines.policies.optimal import Optimal
-from pinch_baselines.policies.planner import Planner
-from pinch_baselines.policies.policy import Policy
+from pinch_baselines.policy import Policy
+from pinch_baselines.search.planner import Planner
 from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats

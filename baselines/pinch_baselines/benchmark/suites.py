@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.rooms.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
+from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Drops, MobileSettings, Settings, checks
 from pinch_env.episodes.start import check_drops
 from pinch_env.physics.placement import placement_of

@@ -1,1 +1,1 @@
-"""One file a policy, the registry of names, and adapters for users' own."""
+"""One file a named policy."""

@@ -2,8 +2,8 @@
 
 import math
 
-from pinch_baselines.policies.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
-from pinch_baselines.policies.search import (
+from pinch_baselines.search.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
+from pinch_baselines.search.search import (
     Search,
     appraise,
     appraise_present,

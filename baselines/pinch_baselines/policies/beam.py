@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pinch_baselines.policies.search import Search
 from pinch_baselines.policies.tabu import tabu_search
-from pinch_baselines.policies.teams import Round, TeamPlanner, interleaved
+from pinch_baselines.search.search import Search
+from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings
 from pinch_env.toggling.state import NOBODY, Bools, Floats, Ints
 

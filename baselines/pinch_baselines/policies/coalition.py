@@ -1,6 +1,6 @@
 """`cg` and `cg-qos`: the coalitional game, Algorithm 1, one accepted action at a time."""
 
-from pinch_baselines.policies.policy import LEAST_GAIN, Baseline, users_walk
+from pinch_baselines.policy import LEAST_GAIN, Baseline, users_walk
 from pinch_env import Knowledge
 from pinch_env.compiled.jit import inline_kernel, kernel, stage
 from pinch_env.schemes.noma.serving import serve_by_split

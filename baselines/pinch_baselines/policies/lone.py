@@ -2,9 +2,9 @@
 
 import math
 
-from pinch_baselines.policies.planner import BudgetedPlanner
-from pinch_baselines.policies.policy import LEAST_GAIN
-from pinch_baselines.policies.search import Search, appraise_trial, offer, regroup
+from pinch_baselines.policy import LEAST_GAIN
+from pinch_baselines.search.planner import BudgetedPlanner
+from pinch_baselines.search.search import Search, appraise_trial, offer, regroup
 from pinch_env import Knowledge
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel

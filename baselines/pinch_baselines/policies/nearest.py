@@ -1,6 +1,6 @@
 """`nearest`: the paper's start."""
 
-from pinch_baselines.policies.policy import Baseline
+from pinch_baselines.policy import Baseline
 from pinch_env import Knowledge
 
 

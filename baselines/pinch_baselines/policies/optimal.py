@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from pinch_baselines.policies import exhaustive
-from pinch_baselines.policies.planner import Planner
-from pinch_baselines.policies.search import Search, go_to
+from pinch_baselines.search import exhaustive
+from pinch_baselines.search.planner import Planner
+from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.toggling.state import Floats, Ints
 

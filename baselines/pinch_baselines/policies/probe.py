@@ -4,9 +4,9 @@ import numpy as np
 
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
-from pinch_baselines.policies.planner import BudgetedPlanner
-from pinch_baselines.policies.search import Search
 from pinch_baselines.search.locating import infer_links
+from pinch_baselines.search.planner import BudgetedPlanner
+from pinch_baselines.search.search import Search
 from pinch_env import Knowledge
 from pinch_env.compiled.jit import kernel
 from pinch_env.toggling.state import Floats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinch_baselines.policies.policy import Baseline
+from pinch_baselines.policy import Baseline
 from pinch_env import Knowledge, checks
 
 

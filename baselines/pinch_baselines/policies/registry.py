@@ -12,11 +12,11 @@ from pinch_baselines.policies.greedy import Greedy
 from pinch_baselines.policies.lone import Lone
 from pinch_baselines.policies.nearest import Nearest
 from pinch_baselines.policies.optimal import Optimal
-from pinch_baselines.policies.policy import Baseline
 from pinch_baselines.policies.probe import Probe
 from pinch_baselines.policies.random_play import Random
 from pinch_baselines.policies.tabu import Tabu
 from pinch_baselines.policies.trial_game import TrialGame
+from pinch_baselines.policy import Baseline
 from pinch_env import checks
 
 BASELINES: dict[str, type[Baseline]] = {

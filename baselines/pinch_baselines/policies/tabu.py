@@ -3,9 +3,9 @@
 import math
 
 from pinch_baselines.policies.greedy import best_neighbour
-from pinch_baselines.policies.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
-from pinch_baselines.policies.policy import users_walk
-from pinch_baselines.policies.search import Search, appraise, appraise_present, offer
+from pinch_baselines.policy import users_walk
+from pinch_baselines.search.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
+from pinch_baselines.search.search import Search, appraise, appraise_present, offer
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.compiled.jit import kernel
 from pinch_env.toggling.configuration import apply_action, subject

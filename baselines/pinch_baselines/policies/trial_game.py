@@ -3,8 +3,8 @@
 import math
 
 from pinch_baselines.policies.coalition import CoalitionGame, action_at
-from pinch_baselines.policies.policy import LEAST_GAIN, users_walk
-from pinch_baselines.policies.route import next_action
+from pinch_baselines.policy import LEAST_GAIN, users_walk
+from pinch_baselines.search.route import next_action
 from pinch_env import Knowledge
 from pinch_env.compiled.jit import kernel
 from pinch_env.toggling.scoring import score_action

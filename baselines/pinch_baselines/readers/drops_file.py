@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.rooms.array_file import read_arrays, text_of
+from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, checks
 from pinch_env.settings import COUNT_LIMITS

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pinch_baselines.rooms.text_file import read_text
+from pinch_baselines.readers.text_file import read_text
 from pinch_env import MobileSettings, checks
 
 ENV_KEYWORDS = [field.name for field in dataclasses.fields(MobileSettings)]

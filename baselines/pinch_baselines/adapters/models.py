@@ -8,8 +8,8 @@ from typing import Any, Self
 import gymnasium
 import numpy as np
 
-from pinch_baselines.policies.model_inputs import Stack, inputs_of
-from pinch_baselines.policies.policy import Network, single_env
+from pinch_baselines.adapters.model_inputs import Stack, inputs_of
+from pinch_baselines.policy import Network, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
 from pinch_env.toggling.observations import observation_space
 

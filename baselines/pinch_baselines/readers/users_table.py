@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from pinch_baselines.rooms.text_file import read_text
+from pinch_baselines.readers.text_file import read_text
 
 DELIMITERS = "\t;, "  # in order of trust: a comma may be a decimal mark, a space part of a name
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)

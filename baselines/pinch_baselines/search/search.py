@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pinch_baselines.policies.route import count_steps
+from pinch_baselines.search.route import count_steps
 from pinch_env import Knowledge
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel

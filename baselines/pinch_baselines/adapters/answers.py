@@ -1,6 +1,6 @@
 """A policy that plays answers which were computed elsewhere, one for each drop of a suite."""
 
-from pinch_baselines.policies.solver import SolverPolicy
+from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Ints
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pinch_baselines.policies.search import Search
+from pinch_baselines.search.search import Search
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.compiled.lanes import FLOATS, filled, if_less, lane, load, store
 from pinch_env.compiled.records import Record, array

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pinch_baselines.policies.planner import Planner
-from pinch_baselines.policies.policy import Policy
-from pinch_baselines.policies.route import count_steps
-from pinch_baselines.policies.search import Search
+from pinch_baselines.policy import Policy
+from pinch_baselines.search.planner import Planner
+from pinch_baselines.search.route import count_steps
+from pinch_baselines.search.search import Search
 from pinch_env import Knowledge
 from pinch_env.episodes.start import checked_configuration
 

@@ -1,6 +1,6 @@
 """The inner loops of the `optimal` policy. docs/optimal.md proves the bounds."""
 
-from pinch_baselines.policies.search import Search, offer
+from pinch_baselines.search.search import Search, offer
 from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.noma.power import exact_rate_product, minimum_power

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.rooms.octave_text import is_octave_text, read_octave_text
+from pinch_baselines.readers.octave_text import is_octave_text, read_octave_text
 from pinch_baselines.support import files
 
 ARRAY_SUFFIXES = (".mat", ".npz", ".npy")

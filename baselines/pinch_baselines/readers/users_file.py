@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.rooms.array_file import ARRAY_SUFFIXES, read_arrays
-from pinch_baselines.rooms.users_table import HEIGHT_WORDS, User, read_table
+from pinch_baselines.readers.array_file import ARRAY_SUFFIXES, read_arrays
+from pinch_baselines.readers.users_table import HEIGHT_WORDS, User, read_table
 from pinch_baselines.support.progress import note
 from pinch_env import Settings, checks
 from pinch_env.arrays import Floats

@@ -3,9 +3,9 @@
 import copy
 from typing import Self
 
-from pinch_baselines.policies.policy import Baseline, users_walk
-from pinch_baselines.policies.route import next_action
-from pinch_baselines.policies.search import Search, tuning_of
+from pinch_baselines.policy import Baseline, users_walk
+from pinch_baselines.search.route import next_action
+from pinch_baselines.search.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.compiled.jit import call, stage
 from pinch_env.schemes.noma.serving import split_exactly

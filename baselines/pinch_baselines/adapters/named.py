@@ -9,9 +9,9 @@ from typing import Any
 
 import gymnasium
 
-from pinch_baselines.policies.models import ModelPolicy
-from pinch_baselines.policies.policy import Baseline, Policy
+from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import import_policy, make_policy
+from pinch_baselines.policy import Baseline, Policy
 from pinch_env import PinchingAntennaEnv, Settings
 from pinch_env.episodes.env import env_of
 

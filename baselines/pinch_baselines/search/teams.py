@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinch_baselines.policies.masks import Pools, fill_pool
-from pinch_baselines.policies.planner import BudgetedPlanner
-from pinch_baselines.policies.search import (
+from pinch_baselines.search.patterns import Pools, fill_pool
+from pinch_baselines.search.planner import BudgetedPlanner
+from pinch_baselines.search.search import (
     Search,
     appraise_trial,
     go_to,

@@ -1,0 +1,1 @@
+"""Reads users' files: rooms, drops, answers and settings."""

@@ -1,1 +1,0 @@
-"""Reading users' files, solving one room, and exchanging drops and answers."""

@@ -1,0 +1,1 @@
+"""What searches share, and locating users."""
