@@ -11,8 +11,7 @@ from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.settings import Settings, target_sinr
-from pinch_env.toggling import predictions as outlook
-from pinch_env.toggling import scoring
+from pinch_env.toggling import predictions, scoring
 from pinch_env.toggling.lookahead import observe_lookahead
 from pinch_env.toggling.measuring import learn_from_pilots
 from pinch_env.toggling.raw_observation import observe_channel
@@ -81,23 +80,23 @@ def rules_of(settings: Settings, power: str | None = None) -> Rules:
 
 
 def task_of(settings: Settings) -> Task:
-    rules, foresee = rules_of(settings), outlook.foresee_one_by_one
+    rules, predict = rules_of(settings), predictions.predict_one_by_one
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
-        rules = preview_rules = rules.replace(score=scoring.score_in_closed_form)
-        few = settings.n_waveguides <= outlook.MOST_WAVEGUIDES_IN_CLOSED_FORM
+        rules = candidate_rules = rules.replace(score=scoring.score_in_closed_form)
+        few = settings.n_waveguides <= predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
         if few and not rules.order_by_channel:
-            foresee = outlook.foresee_in_closed_form
+            predict = predictions.predict_in_closed_form
     else:
-        preview_rules = rules_of(settings, settings.power.removesuffix("-cvxpy"))
+        candidate_rules = rules_of(settings, settings.power.removesuffix("-cvxpy"))
     return Task(
         geometry=geometry_of(settings),
         rules=rules,
-        preview_rules=preview_rules,
+        candidate_rules=candidate_rules,
         max_steps=settings.episode_steps,
         reward=SCORE if callable(settings.reward) else REWARDS[settings.reward],
         walk=walk if settings.stride_m > 0 else None,
         learn=learn_from_pilots if settings.csi == "pilots" else None,
         observe=OBSERVATIONS[settings.observation],
-        foresee=foresee if settings.observation == "lookahead" else None,
+        predict=predict if settings.observation == "lookahead" else None,
     )

@@ -1,34 +1,34 @@
-"""The built-in objectives: each scores a served trial, and higher is better."""
+"""The built-in objectives: each scores a served candidate, and higher is better."""
 
 import math
 from typing import NamedTuple
 
 from pinch_env.compiled.jit import Stage, stage
-from pinch_env.toggling.state import Rules, Trial
+from pinch_env.toggling.state import Candidate, Rules
 
 
 @stage
-def qos_sum_rate(trial: Trial, rules: Rules) -> float:
-    return float(trial.qos_sum_rate)
+def qos_sum_rate(candidate: Candidate, rules: Rules) -> float:
+    return float(candidate.qos_sum_rate)
 
 
 @stage
-def lowest_rate(trial: Trial, rules: Rules) -> float:
+def lowest_rate(candidate: Candidate, rules: Rules) -> float:
     lowest = math.inf
-    for rate in trial.rates:
+    for rate in candidate.rates:
         lowest = min(lowest, rate)
     return lowest
 
 
 @stage
-def power_saved(trial: Trial, rules: Rules) -> float:
+def power_saved(candidate: Candidate, rules: Rules) -> float:
     """Decibels under the whole budget, or 0 if anyone is in outage."""
-    if not trial.all_served:
+    if not candidate.all_served:
         return 0.0
     spent = 0.0
-    for power in trial.power:
+    for power in candidate.power:
         spent += power
-    return max(10 * math.log10(len(trial.load) / spent), 0.0)
+    return max(10 * math.log10(len(candidate.load) / spent), 0.0)
 
 
 class Objective(NamedTuple):

@@ -15,7 +15,7 @@ from numba.core.errors import NumbaError
 
 from pinch_env.compiled.jit import Stage
 from pinch_env.objectives import Objective
-from pinch_env.toggling.state import Rules, Trial
+from pinch_env.toggling.state import Candidate, Rules
 
 ARGUMENTS = numba.float64[::1], numba.float64[::1], numba.int64[::1]
 _compiled: dict[Hashable, Objective] = {}
@@ -71,11 +71,11 @@ def _stage_of(function: Any) -> Stage:
         except Exception:
             return math.nan
 
-    def objective(trial: Trial, rules: Rules) -> float:
+    def objective(candidate: Candidate, rules: Rules) -> float:
         # Copies, because the function may sort or scale its arguments in place.
-        value = attempt(trial.rates.copy(), trial.power.copy(), trial.n_active.copy())
+        value = attempt(candidate.rates.copy(), candidate.power.copy(), candidate.n_active.copy())
         if not math.isfinite(value):
-            rates, power, n_active = trial.rates, trial.power, trial.n_active
+            rates, power, n_active = candidate.rates, candidate.power, candidate.n_active
             with numba.objmode():
                 explain(rates, power, n_active)
         return float(value)

@@ -22,7 +22,7 @@ from pinch_env.compiled.inlining import make_inlinable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
-# No fast-math flag here may change a rounding: previews must equal the real step bit for bit.
+# No fast-math flag here may change a rounding: predictions must equal the real step bit for bit.
 OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfunc_wrapper": True}
 PLAIN_TYPES = {int: numba.int64, NDArray[np.float32]: numba.float32[::1]}
 

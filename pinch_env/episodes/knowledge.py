@@ -12,7 +12,7 @@ from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import checked_configuration
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.scoring import score_each
-from pinch_env.toggling.state import Bools, Complexes, Floats, Ints, Known, Trial
+from pinch_env.toggling.state import Bools, Candidate, Complexes, Floats, Ints, Known
 
 
 class Knowledge:
@@ -32,8 +32,8 @@ class Knowledge:
         # For the kernels of this project's own policies.
         self.known: Known = simulator.first_known
         self.all_known: Known = simulator.state.known  # with a leading axis of rooms
-        self.task, self.rules = simulator.task, simulator.task.preview_rules
-        self.trial: Trial = simulator.spare_trial
+        self.task, self.rules = simulator.task, simulator.task.candidate_rules
+        self.candidate: Candidate = simulator.spare_candidate
 
     @property
     def users(self) -> Floats:
@@ -83,7 +83,7 @@ class Knowledge:
             raise ValueError(f"assignments {users.shape} and actives {lit.shape} differ") from None
         users, lit = _flat(users, shape, config.assignment), _flat(lit, shape, config.active)
         scores = np.empty(len(users))
-        n_scored = score_each(config, self.rules, self.trial, users, lit, scores)
+        n_scored = score_each(config, self.rules, self.candidate, users, lit, scores)
         if n_scored < len(scores):
             noun = f"configuration {list(map(int, np.unravel_index(n_scored, shape))) or ''}"
             checked_configuration(self.settings, users[n_scored], lit[n_scored], noun.strip())

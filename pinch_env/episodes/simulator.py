@@ -30,12 +30,12 @@ class Simulator:
         self.__setstate__((settings, _new_state(settings, n_envs), min(n_threads, n_envs)))
 
     def __getstate__(self) -> Any:
-        return self.settings, self.state, len(self._trials)
+        return self.settings, self.state, len(self._candidates)
 
     def __setstate__(self, kept: tuple[Settings, types.State, int]) -> None:
         self.settings, self.state, n_threads = kept
         self.task = task_of(self.settings)
-        self._trials = [types.Trial.zeros(self.settings.sizes) for _ in range(n_threads)]
+        self._candidates = [types.Candidate.zeros(self.settings.sizes) for _ in range(n_threads)]
         self._observation_shape = len(self.state.action), observation_size(self.settings)
         self._taken = np.zeros(1, np.int64)
         known = self.state.known
@@ -77,12 +77,13 @@ class Simulator:
         if observations is None:
             observations = np.empty(self._observation_shape, np.float32)
         self._taken[0] = 0
-        run, state, task, trials = self._advance, self.state, self.task, self._trials
-        if len(trials) == 1:
-            run(state, task, trials[0], observations, self._taken)
+        run, state, task, candidates = self._advance, self.state, self.task, self._candidates
+        if len(candidates) == 1:
+            run(state, task, candidates[0], observations, self._taken)
         else:
             run_in_threads(
-                lambda i: run(state, task, trials[i], observations, self._taken), len(trials)
+                lambda i: run(state, task, candidates[i], observations, self._taken),
+                len(candidates),
             )
         return observations
 
@@ -90,15 +91,17 @@ class Simulator:
     def _advance(self) -> Any:
         self.task._address  # noqa: B018 (compiles the stages here, and not in some thread)
         example = np.empty((0, 0), np.float32)
-        return bind(step.advance, (self.state, self.task, self._trials[0], example, self._taken))
+        return bind(
+            step.advance, (self.state, self.task, self._candidates[0], example, self._taken)
+        )
 
     @functools.cached_property
     def first_known(self) -> types.Known:
         return self.state.known.row(0)
 
     @functools.cached_property
-    def spare_trial(self) -> types.Trial:
-        return types.Trial.zeros(self.settings.sizes)
+    def spare_candidate(self) -> types.Candidate:
+        return types.Candidate.zeros(self.settings.sizes)
 
     def clusters(self, row: int) -> list[tuple[types.Ints, types.Floats]]:
         """Each waveguide's users in decoding order, with their costs c_i."""

@@ -3,7 +3,7 @@
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.physics.channel import received_power
-from pinch_env.toggling.state import Bools, Configuration, Floats, Geometry, Trial
+from pinch_env.toggling.state import Bools, Candidate, Configuration, Floats, Geometry
 
 MOVE, TOGGLE, HOLD = range(3)
 
@@ -116,28 +116,28 @@ def move(config: Configuration, n: int, k: int) -> None:
 
 
 @inline_kernel
-def present(config: Configuration, trial: Trial) -> None:
-    """Put the configuration itself on trial."""
-    copy_into(config.assignment, trial.assignment)
-    copy_into(config.received, trial.received)
-    copy_into(config.n_active, trial.n_active)
+def present(config: Configuration, candidate: Candidate) -> None:
+    """Make the configuration itself the candidate."""
+    copy_into(config.assignment, candidate.assignment)
+    copy_into(config.received, candidate.received)
+    copy_into(config.n_active, candidate.n_active)
 
 
 @inline_kernel
-def preview(config: Configuration, kind: int, k: int, index: int, trial: Trial) -> None:
-    """Put the configuration that a valid action would give on trial."""
-    present(config, trial)
+def propose(config: Configuration, kind: int, k: int, index: int, candidate: Candidate) -> None:
+    """Make the configuration that a valid action would give the candidate."""
+    present(config, candidate)
     if kind == MOVE:
         source = config.assignment[index]
-        trial.assignment[index] = k
+        candidate.assignment[index] = k
         if config.n_members[source] == 1:
-            clear(trial.received[source])
-            trial.n_active[source] = 0
+            clear(candidate.received[source])
+            candidate.n_active[source] = 0
     if kind == TOGGLE or (kind == MOVE and config.n_members[k] == 0):
         m = index if kind == TOGGLE else config.nearest_antenna[index]
-        trial.n_active[k] += toggle_sign(config, k, m)
+        candidate.n_active[k] += toggle_sign(config, k, m)
         for n in range(len(config.assignment)):
-            trial.received[k, n] = received_after_toggle(config, k, m, n)
+            candidate.received[k, n] = received_after_toggle(config, k, m, n)
 
 
 @inline_kernel

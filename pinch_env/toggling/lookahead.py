@@ -15,18 +15,20 @@ from pinch_env.toggling import features as f
 from pinch_env.toggling.configuration import (
     MOVE,
     move_action,
-    preview,
+    propose,
     scaled,
     toggle_action,
     toggle_sign,
 )
 from pinch_env.toggling.predictions import DISTURBANCE, LOAD, MOST_LOAD, SCORE, SIGNAL
-from pinch_env.toggling.state import NOBODY, Floats, Floats32, History, Ints, Known, Task, Trial
+from pinch_env.toggling.state import NOBODY, Candidate, Floats, Floats32, History, Ints, Known, Task
 
 
 @stage
-def observe_lookahead(known: Known, task: Task, trial: Trial, observation: Floats32) -> None:
-    config, history, outlook = known.config, known.history, trial.outlook
+def observe_lookahead(
+    known: Known, task: Task, candidate: Candidate, observation: Floats32
+) -> None:
+    config, history, predicted = known.config, known.history, candidate.predicted
     n_waveguides, _, n_users = config.links.shape
     hold, n_moves = len(history.mask) - 1, n_users * n_waveguides
     rows = as_rows(observation, f.N_FEATURES)
@@ -34,38 +36,38 @@ def observe_lookahead(known: Known, task: Task, trial: Trial, observation: Float
         measure_reach(config.links, known.reach, known.beam_phase)
         known.has_reach = True
 
-    call(task.foresee, known, trial, task.preview_rules)
-    value = outlook[SCORE, hold]
-    best = known.best_preview = max(known.best_preview, value) if history.steps else value
+    call(task.predict, known, candidate, task.candidate_rules)
+    value = predicted[SCORE, hold]
+    best = known.best_predicted = max(known.best_predicted, value) if history.steps else value
     f.blank(rows[hold])
     rows[hold, f.SCORE] = value
     rows[hold, f.PROGRESS] = history.steps / task.max_steps
     rows[hold, f.MIN_RATE] = task.rules.min_rate
     rows[hold, f.WAVEGUIDE_SHARE] = 1 / n_waveguides
     for k in range(n_waveguides):
-        trial.focus[k] = focus_of(known.reach, config.assignment, k)
+        candidate.focus[k] = focus_of(known.reach, config.assignment, k)
     for k in range(n_waveguides):
-        _start_rows(known, k, trial, rows)
+        _start_rows(known, k, candidate, rows)
 
-    per_signal, per_load = 1 / outlook[SIGNAL, hold], 1 / outlook[LOAD, hold]
-    per_disturbance = 1 / outlook[DISTURBANCE, hold]
+    per_signal, per_load = 1 / predicted[SIGNAL, hold], 1 / predicted[LOAD, hold]
+    per_disturbance = 1 / predicted[DISTURBANCE, hold]
     for action in range(hold + 1):
         if action >= n_moves:
             _describe_use(history, action - n_moves + n_users, rows[action])
         if history.mask[action]:
             rows[action, f.VALID] = 1.0
-            rows[action, f.GAIN] = outlook[SCORE, action] - value
-            rows[action, f.GAIN_OVER_BEST] = outlook[SCORE, action] - best
-            rows[action, f.SIGNAL_CHANGE] = outlook[SIGNAL, action] * per_signal
-            rows[action, f.INTERFERENCE_CHANGE] = outlook[DISTURBANCE, action] * per_disturbance
-            rows[action, f.LOAD_CHANGE] = outlook[LOAD, action] * per_load
+            rows[action, f.GAIN] = predicted[SCORE, action] - value
+            rows[action, f.GAIN_OVER_BEST] = predicted[SCORE, action] - best
+            rows[action, f.SIGNAL_CHANGE] = predicted[SIGNAL, action] * per_signal
+            rows[action, f.INTERFERENCE_CHANGE] = predicted[DISTURBANCE, action] * per_disturbance
+            rows[action, f.LOAD_CHANGE] = predicted[LOAD, action] * per_load
     for n in range(n_users):
         for k in range(n_waveguides):
             row = rows[move_action(config, n, k)]
             row[f.IS_MOVE] = 1.0
             _describe_use(history, n, row)
             if k != config.assignment[n]:
-                _describe_move(known, n, k, trial, row)
+                _describe_move(known, n, k, candidate, row)
     f.scale_rows(rows)
 
 
@@ -88,20 +90,20 @@ def _describe_use(history: History, subject: int, row: Floats32) -> None:
 
 
 @inline_kernel
-def _describe_move(known: Known, n: int, k: int, trial: Trial, row: Floats32) -> None:
+def _describe_move(known: Known, n: int, k: int, candidate: Candidate, row: Floats32) -> None:
     config, reach = known.config, known.reach
     source = config.assignment[n]
-    preview(config, MOVE, k, n, trial)
+    propose(config, MOVE, k, n, candidate)
     reach_ratio = 1.0
     for waveguide in (source, k):
-        before = after = trial.focus[waveguide]
+        before = after = candidate.focus[waveguide]
         takes_over = before == NOBODY or reach[waveguide, n] > reach[waveguide, before]
         if takes_over or before == n:
-            after = focus_of(reach, trial.assignment, waveguide)
+            after = focus_of(reach, candidate.assignment, waveguide)
         reach_ratio *= 1 + reach[waveguide, after] if after != NOBODY else 1.0
         reach_ratio /= 1 + reach[waveguide, before] if before != NOBODY else 1.0
     cost = user_cost(config.received, source, n)
-    row[f.MOVER_SINR_CHANGE] = cost / user_cost(trial.received, k, n)
+    row[f.MOVER_SINR_CHANGE] = cost / user_cost(candidate.received, k, n)
     row[f.REACH_CHANGE] = (reach_ratio - 1) / (reach_ratio + 1)
 
 
@@ -120,11 +122,11 @@ def _victims(reach: Floats, focus: Ints, k: int) -> tuple[int, int]:
 
 
 @inline_kernel
-def _start_rows(known: Known, k: int, trial: Trial, rows: Floats32) -> None:
-    """Fill the rows of waveguide k's actions with all that needs no `preview`."""
+def _start_rows(known: Known, k: int, candidate: Candidate, rows: Floats32) -> None:
+    """Fill the rows of waveguide k's actions with all that needs no `propose`."""
     config, reach = known.config, known.reach
     n_waveguides, n_antennas, n_users = config.links.shape
-    focus, victims = trial.focus[k], _victims(reach, trial.focus, k)
+    focus, victims = candidate.focus[k], _victims(reach, candidate.focus, k)
     # A link's typical amplitude: about a third of the links' energy lies along the best phase.
     leak_unit = (
         math.sqrt(1 + 3 * reach[k, victims[0]] / n_antennas) if victims[0] != NOBODY else 1.0
@@ -143,8 +145,8 @@ def _start_rows(known: Known, k: int, trial: Trial, rows: Floats32) -> None:
         shared[f.LEAK_LEVEL] = leak
         shared[f.FOCUS_REACH] = 1 + reach[k, focus]
         shared[f.FOCUS_SHORTFALL] = (1 + reach[k, focus]) / (1 + config.received[k, focus])
-        shared[f.FOCUS_IS_LAST] = focus == trial.order[k, config.n_members[k] - 1]
-        shared[f.LOAD] = 1 + min(trial.load[k], MOST_LOAD)
+        shared[f.FOCUS_IS_LAST] = focus == candidate.order[k, config.n_members[k] - 1]
+        shared[f.LOAD] = 1 + min(candidate.load[k], MOST_LOAD)
         shared[f.USER_SHARE] = 1 / config.n_members[k]
         shared[f.ANTENNA_SHARE] = 1 / config.n_active[k]
     for n in range(1, n_users):

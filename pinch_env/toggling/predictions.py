@@ -1,8 +1,8 @@
 """What every valid action would lead to, for the lookahead.
 
-`trial.outlook` gets a column for each action: its score, and the products over waveguides of
+`candidate.predicted` gets a column for each action: its score, and the products over waveguides of
 1 + signal and 1 + interference at the last-decoded user, and of 1 + load. Both stages end with
-the present configuration on trial.
+the present configuration as the candidate.
 """
 
 import math
@@ -19,7 +19,7 @@ from pinch_env.toggling.configuration import (
     toggle_action,
 )
 from pinch_env.toggling.scoring import score_action
-from pinch_env.toggling.state import Configuration, Known, Number, Rules, Trial
+from pinch_env.toggling.state import Candidate, Configuration, Known, Number, Rules
 
 SCORE, SIGNAL, DISTURBANCE, LOAD = range(4)
 # The caps keep a product over 16 waveguides finite.
@@ -28,23 +28,25 @@ MOST_WAVEGUIDES_IN_CLOSED_FORM = 8  # whose rate products can be multiplied with
 
 
 @stage
-def foresee_one_by_one(known: Known, trial: Trial, rules: Rules) -> None:
+def predict_one_by_one(known: Known, candidate: Candidate, rules: Rules) -> None:
     for action in range(len(known.history.mask)):
         if known.history.mask[action]:
-            _foresee(known.config, action, trial, rules)
+            _predict(known.config, action, candidate, rules)
 
 
 @inline_kernel
-def _foresee(config: Configuration, action: int, trial: Trial, rules: Rules) -> None:
-    trial.outlook[SCORE, action] = score_action(config, action, rules, trial)
+def _predict(config: Configuration, action: int, candidate: Candidate, rules: Rules) -> None:
+    candidate.predicted[SCORE, action] = score_action(config, action, rules, candidate)
     levels = 1.0, 1.0, 1.0
-    for k in range(len(trial.load)):
-        if trial.n_members[k]:
-            n = trial.order[k, trial.n_members[k] - 1]
-            disturbance = interference(trial.received, k, n)
-            levels = _with_waveguide(levels, trial.received[k, n], disturbance, trial.load[k])
-    outlook = trial.outlook
-    outlook[SIGNAL, action], outlook[DISTURBANCE, action], outlook[LOAD, action] = levels
+    for k in range(len(candidate.load)):
+        if candidate.n_members[k]:
+            n = candidate.order[k, candidate.n_members[k] - 1]
+            disturbance = interference(candidate.received, k, n)
+            levels = _with_waveguide(
+                levels, candidate.received[k, n], disturbance, candidate.load[k]
+            )
+    predicted = candidate.predicted
+    predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[LOAD, action] = levels
 
 
 @inline_kernel
@@ -59,20 +61,20 @@ def _with_waveguide(
 
 
 @stage
-def foresee_in_closed_form(known: Known, trial: Trial, rules: Rules) -> None:
+def predict_in_closed_form(known: Known, candidate: Candidate, rules: Rules) -> None:
     """The same numbers for `score_in_closed_form` in the optimal order, several times faster."""
     config, hold = known.config, hold_action(known.config)
     for action in range(hold + 1):
         n, k = action // len(config.active), action % len(config.active)
         if action == hold or (n < len(config.assignment) and _changes_lights(config, n, k)):
-            _foresee(config, action, trial, rules)
+            _predict(config, action, candidate, rules)
     for n in range(len(config.assignment)):
         for k in range(len(config.active)):
             if k != config.assignment[n] and not _changes_lights(config, n, k):
-                _foresee_move(config, n, k, trial, rules)
+                _predict_move(config, n, k, candidate, rules)
     for k in range(len(config.active)):
         if config.n_members[k]:
-            _foresee_toggles(config, k, trial, rules)
+            _predict_toggles(config, k, candidate, rules)
 
 
 @inline_kernel
@@ -82,18 +84,20 @@ def _changes_lights(config: Configuration, n: int, k: int) -> bool:
 
 
 @inline_kernel
-def _foresee_move(config: Configuration, mover: int, to: int, trial: Trial, rules: Rules) -> None:
+def _predict_move(
+    config: Configuration, mover: int, to: int, candidate: Candidate, rules: Rules
+) -> None:
     """Nobody's cost changes, so walk the present orders backwards, without sorting."""
     received, target = config.received, rules.target_sinr
     product, levels, own_cost = 1.0, (1.0, 1.0, 1.0), user_cost(received, to, mover)
     for k in range(len(received)):
         size, needed, last, last_cost = 0, 0.0, 0, 0.0
-        i, is_due = trial.n_members[k] - 1, k == to
+        i, is_due = candidate.n_members[k] - 1, k == to
         while i >= 0 or is_due:
-            if is_due and (i < 0 or own_cost < trial.cost[k, i]):
+            if is_due and (i < 0 or own_cost < candidate.cost[k, i]):
                 n, cost, is_due = mover, own_cost, False
             else:
-                n, cost, i = trial.order[k, i], trial.cost[k, i], i - 1
+                n, cost, i = candidate.order[k, i], candidate.cost[k, i], i - 1
                 if n == mover:
                     continue
             if size == 0:
@@ -104,38 +108,46 @@ def _foresee_move(config: Configuration, mover: int, to: int, trial: Trial, rule
                 product *= feasible_rate_product(size, last_cost, target, needed)
             disturbance = interference(received, k, last)
             levels = _with_waveguide(levels, received[k, last], disturbance, needed)
-    action, outlook = move_action(config, mover, to), trial.outlook
-    outlook[SCORE, action] = math.log2(product)
-    outlook[SIGNAL, action], outlook[DISTURBANCE, action], outlook[LOAD, action] = levels
+    action, predicted = move_action(config, mover, to), candidate.predicted
+    predicted[SCORE, action] = math.log2(product)
+    predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[LOAD, action] = levels
 
 
 @inline_kernel
-def _foresee_toggles(config: Configuration, toggled: int, trial: Trial, rules: Rules) -> None:
+def _predict_toggles(
+    config: Configuration, toggled: int, candidate: Candidate, rules: Rules
+) -> None:
     """Nobody moves, so several toggles go through the same sorting network, one in each lane."""
     n_waveguides, n_antennas, n_users = config.links.shape
-    first, outlook, ranked = toggle_action(config, toggled, 0), trial.outlook, trial.sorted_lanes
+    first, predicted, ranked = (
+        toggle_action(config, toggled, 0),
+        candidate.predicted,
+        candidate.sorted_lanes,
+    )
     hold, target = hold_action(config), rules.target_sinr
     kept = (
-        outlook[SCORE, hold],
-        outlook[SIGNAL, hold],
-        outlook[DISTURBANCE, hold],
-        outlook[LOAD, hold],
+        predicted[SCORE, hold],
+        predicted[SIGNAL, hold],
+        predicted[DISTURBANCE, hold],
+        predicted[LOAD, hold],
     )
     for m in range(n_antennas):
         for n in range(n_users):
-            trial.toggled[n, m] = received_after_toggle(config, toggled, m, n)
+            candidate.toggled[n, m] = received_after_toggle(config, toggled, m, n)
     for m in range(0, n_antennas, DOUBLES):
         product, levels = filled(1.0), (filled(1.0), filled(1.0), filled(1.0))
         for k in range(n_waveguides):
-            size = trial.n_members[k]
+            size = candidate.n_members[k]
             if size == 0:
                 continue
             least, last_signal, last_disturbance = filled(math.inf), filled(0.0), filled(0.0)
             for i in range(size):
-                n, signal, disturbance = trial.order[k, i], filled(0.0), filled(0.0)
+                n, signal, disturbance = candidate.order[k, i], filled(0.0), filled(0.0)
                 for j in range(n_waveguides):
                     gain = (
-                        load(trial.toggled, n, m) if j == toggled else filled(config.received[j, n])
+                        load(candidate.toggled, n, m)
+                        if j == toggled
+                        else filled(config.received[j, n])
                     )
                     if j == k:
                         signal = gain
@@ -155,11 +167,11 @@ def _foresee_toggles(config: Configuration, toggled: int, trial: Trial, rules: R
                 needed = with_earlier_user(needed, load(ranked, i, 0), target)
             product *= if_less(1.0, needed, 1.0, feasible_rate_product(size, least, target, needed))
             levels = _with_waveguide(levels, last_signal, last_disturbance, needed)
-        store(product, outlook, SCORE, first + m)
-        store(levels[0], outlook, SIGNAL, first + m)
-        store(levels[1], outlook, DISTURBANCE, first + m)
-        store(levels[2], outlook, LOAD, first + m)
+        store(product, predicted, SCORE, first + m)
+        store(levels[0], predicted, SIGNAL, first + m)
+        store(levels[1], predicted, DISTURBANCE, first + m)
+        store(levels[2], predicted, LOAD, first + m)
     for action in range(first, first + n_antennas):
-        outlook[SCORE, action] = math.log2(outlook[SCORE, action])
-    for row in range(len(outlook)):  # the last lanes may have run over it
-        outlook[row, hold] = kept[row]
+        predicted[SCORE, action] = math.log2(predicted[SCORE, action])
+    for row in range(len(predicted)):  # the last lanes may have run over it
+        predicted[row, hold] = kept[row]

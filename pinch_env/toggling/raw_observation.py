@@ -6,11 +6,11 @@ import numpy as np
 
 from pinch_env.compiled.jit import stage
 from pinch_env.toggling.features import bounded
-from pinch_env.toggling.state import Floats32, Known, Task, Trial
+from pinch_env.toggling.state import Candidate, Floats32, Known, Task
 
 
 @stage
-def observe_channel(known: Known, task: Task, trial: Trial, observation: Floats32) -> None:
+def observe_channel(known: Known, task: Task, candidate: Candidate, observation: Floats32) -> None:
     config, outcome, geometry = known.config, known.outcome, task.geometry
     n_waveguides, n_antennas, n_users = config.links.shape
     scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna

@@ -7,45 +7,45 @@ from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.noma.power import exact_rate_product
 from pinch_env.schemes.noma.serving import arrange
-from pinch_env.toggling.configuration import decode, preview, scaled
-from pinch_env.toggling.state import Bools, Configuration, Floats, Ints, Rules, Trial
+from pinch_env.toggling.configuration import decode, propose, scaled
+from pinch_env.toggling.state import Bools, Candidate, Configuration, Floats, Ints, Rules
 
 
 @stage
-def score_by_serving(trial: Trial, rules: Rules) -> float:
+def score_by_serving(candidate: Candidate, rules: Rules) -> float:
     """Any objective under any power rule."""
-    call(rules.serve, trial, rules)
-    return call(rules.objective, trial, rules)
+    call(rules.serve, candidate, rules)
+    return call(rules.objective, candidate, rules)
 
 
 @stage
-def score_in_closed_form(trial: Trial, rules: Rules) -> float:
+def score_in_closed_form(candidate: Candidate, rules: Rules) -> float:
     """`qos_sum_rate` under exact power, without the powers and rates themselves."""
     total, product, all_served = 0.0, 1.0, True
-    for k in range(len(trial.load)):
-        cost = trial.cost[k][: arrange(trial.received, trial, rules, k)]
+    for k in range(len(candidate.load)):
+        cost = candidate.cost[k][: arrange(candidate.received, candidate, rules, k)]
         if len(cost):
-            product *= exact_rate_product(cost, rules.target_sinr, trial.load[k])
-            all_served &= trial.load[k] <= 1
+            product *= exact_rate_product(cost, rules.target_sinr, candidate.load[k])
+            all_served &= candidate.load[k] <= 1
             if product > 1e150:  # one logarithm serves all waveguides, unless that would overflow
                 total, product = total + math.log2(product), 1.0
-    trial.all_served = all_served
+    candidate.all_served = all_served
     return total + math.log2(product)
 
 
 @inline_kernel
-def score_action(config: Configuration, action: int, rules: Rules, trial: Trial) -> float:
+def score_action(config: Configuration, action: int, rules: Rules, candidate: Candidate) -> float:
     """The score that a valid action would lead to."""
     kind, k, index = decode(config, action)
-    preview(config, kind, k, index, trial)
-    return call(rules.score, trial, rules)
+    propose(config, kind, k, index, candidate)
+    return call(rules.score, candidate, rules)
 
 
 @kernel
 def score_each(
     config: Configuration,
     rules: Rules,
-    trial: Trial,
+    candidate: Candidate,
     assignments: Ints,
     actives: Bools,
     scores: Floats,
@@ -53,24 +53,28 @@ def score_each(
     """Score any configurations. Return how many, which stops short at an impossible one."""
     n_waveguides, n_antennas, n_users = config.links.shape
     for i in range(len(scores)):
-        copy_into(assignments[i], trial.assignment)
-        clear(trial.n_members)
+        copy_into(assignments[i], candidate.assignment)
+        clear(candidate.n_members)
         for k in assignments[i]:
             if not 0 <= k < n_waveguides:
                 return i
-            trial.n_members[k] += 1
+            candidate.n_members[k] += 1
         for k in range(n_waveguides):
-            copy_into(config.channel[k], trial.channel)
+            copy_into(config.channel[k], candidate.channel)
             n_active = 0
             for m in range(n_antennas):
                 n_active += actives[i, k, m]
                 if actives[i, k, m] != config.active[k, m]:
                     for n in range(n_users):
-                        trial.channel[n] += scaled(config.links[k, m, n], 2 * actives[i, k, m] - 1)
-            if (n_active > 0) != (trial.n_members[k] > 0):
+                        candidate.channel[n] += scaled(
+                            config.links[k, m, n], 2 * actives[i, k, m] - 1
+                        )
+            if (n_active > 0) != (candidate.n_members[k] > 0):
                 return i
-            trial.n_active[k] = n_active
+            candidate.n_active[k] = n_active
             for n in range(n_users):
-                trial.received[k, n] = received_power(trial.channel[n], n_active) if n_active else 0
-        scores[i] = call(rules.score, trial, rules)
+                candidate.received[k, n] = (
+                    received_power(candidate.channel[n], n_active) if n_active else 0
+                )
+        scores[i] = call(rules.score, candidate, rules)
     return len(scores)

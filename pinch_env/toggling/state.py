@@ -44,14 +44,14 @@ class Geometry(Record):
 
 
 class Rules(Record):
-    """How a configuration is served and scored. Each stage takes `(trial, rules)`."""
+    """How a configuration is served and scored. Each stage takes `(candidate, rules)`."""
 
     min_rate: float = given(float)
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
     order_by_channel: bool = given(bool)
     serve: Stage = given(Stage)  # the power rule: see `serving`
     split: Stage | None = given(Stage)  # its solver for one waveguide, which is a third argument
-    objective: Stage = given(Stage)  # of a served trial: see `objectives`
+    objective: Stage = given(Stage)  # of a served candidate: see `objectives`
     score: Stage = given(Stage)  # `serve` and then `objective`, or a shortcut: see `scoring`
 
 
@@ -113,7 +113,7 @@ class Known(Record):
     has_reach: Variable = array(bool)  # whether the next two are of the present links
     reach: Floats = array(float, "K N")  # see `channel.measure_reach`
     beam_phase: Complexes = array(complex, "K N")
-    best_preview: Variable = array(float)  # the episode's best score, as the lookahead scores
+    best_predicted: Variable = array(float)  # the episode's best score, as the lookahead scores
 
 
 class State(Record):
@@ -127,7 +127,7 @@ class State(Record):
     measured_links: Complexes = array(complex, "believed M N")  # empty unless under pilots
 
 
-class Trial(Record):
+class Candidate(Record):
     """A configuration that is being scored, with one thread's working memory."""
 
     # What a power rule reads.
@@ -155,7 +155,7 @@ class Trial(Record):
     coupling: Floats = array(float, "K K")
     factors: Floats = array(float, "K")
     focus: Ints = array(np.int64, "K")  # see `lookahead`
-    outlook: Floats = array(float, "4 A+")  # see `outlook`
+    predicted: Floats = array(float, "4 A+")  # see `predictions`
     toggled: Floats = array(float, "N M+")
     sorted_lanes: Floats = array(float, "N 4")
 
@@ -165,10 +165,10 @@ class Task(Record):
 
     geometry: Geometry = given(Geometry)
     rules: Rules = given(Rules)  # of the step
-    preview_rules: Rules = given(Rules)  # of configurations that are only considered
+    candidate_rules: Rules = given(Rules)  # of configurations that are only considered
     max_steps: int = given(int)
     reward: int = given(int)  # see `step`
     walk: Stage | None = given(Stage)  # (state, task), if users do
     learn: Stage | None = given(Stage)  # (state, task), unless all is known
-    observe: Stage = given(Stage)  # (known, task, trial, observation)
-    foresee: Stage | None = given(Stage)  # (known, trial, rules): see `outlook`
+    observe: Stage = given(Stage)  # (known, task, candidate, observation)
+    predict: Stage | None = given(Stage)  # (known, candidate, rules): see `predictions`

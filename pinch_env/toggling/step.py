@@ -18,7 +18,7 @@ from pinch_env.toggling.configuration import (
     start_nearest,
     subject,
 )
-from pinch_env.toggling.state import Floats32, Ints, Rules, State, Task, Trial
+from pinch_env.toggling.state import Candidate, Floats32, Ints, Rules, State, Task
 
 # What `advance` does with a room. It leaves STEP behind, which takes the room's action.
 STEP, START_NEAREST, START_GIVEN, OBSERVE, SKIP = range(5)
@@ -28,7 +28,9 @@ ROWS_PER_TURN = 16
 
 
 @kernel
-def advance(batch: State, task: Task, trial: Trial, observations: Floats32, taken: Ints) -> None:
+def advance(
+    batch: State, task: Task, candidate: Candidate, observations: Floats32, taken: Ints
+) -> None:
     """Carry out each room's command.
 
     Threads share the rows through the counter `taken`, so a slow core holds nobody up.
@@ -44,8 +46,8 @@ def advance(batch: State, task: Task, trial: Trial, observations: Floats32, take
                 continue
             if command != OBSERVE:
                 changed = _change(state, task, command)
-                _conclude(state, task, trial, changed)
-            call(task.observe, state.known, task, trial, observations[i])
+                _conclude(state, task, candidate, changed)
+            call(task.observe, state.known, task, candidate, observations[i])
 
 
 @inline_kernel
@@ -79,13 +81,13 @@ def _change(state: State, task: Task, command: int) -> bool:
 
 
 @inline_kernel
-def _conclude(state: State, task: Task, trial: Trial, changed: bool) -> None:
+def _conclude(state: State, task: Task, candidate: Candidate, changed: bool) -> None:
     outcome, history = state.known.outcome, state.known.history
     previous, best = outcome.score, outcome.best_score
     if changed:
         call(task.learn, state, task)
         fill_mask(state.config, history.mask)
-        _serve(state, task.rules, trial)
+        _serve(state, task.rules, candidate)
     if history.steps == 0:
         outcome.best_score, outcome.best_qos_sum_rate = outcome.score, outcome.qos_sum_rate
         outcome.reward = 0.0
@@ -101,14 +103,14 @@ def _conclude(state: State, task: Task, trial: Trial, changed: bool) -> None:
 
 
 @inline_kernel
-def _serve(state: State, rules: Rules, trial: Trial) -> None:
+def _serve(state: State, rules: Rules, candidate: Candidate) -> None:
     outcome = state.known.outcome
-    present(state.config, trial)
-    call(rules.serve, trial, rules)
-    copy_into(trial.power, outcome.power)
-    copy_into(trial.rates, outcome.rates)
-    copy_into(trial.spent, outcome.spent)
+    present(state.config, candidate)
+    call(rules.serve, candidate, rules)
+    copy_into(candidate.power, outcome.power)
+    copy_into(candidate.rates, outcome.rates)
+    copy_into(candidate.spent, outcome.spent)
     for n in range(len(outcome.rates)):
         outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
-    outcome.sum_rate, outcome.qos_sum_rate = trial.sum_rate, trial.qos_sum_rate
-    outcome.score = call(rules.objective, trial, rules)
+    outcome.sum_rate, outcome.qos_sum_rate = candidate.sum_rate, candidate.qos_sum_rate
+    outcome.score = call(rules.objective, candidate, rules)

@@ -12,7 +12,7 @@ from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, kernel
 from pinch_env.compiled.records import row
 from pinch_env.toggling.features import N_FEATURES
-from pinch_env.toggling.state import Floats32, Known, Task, Trial
+from pinch_env.toggling.state import Candidate, Floats32, Known, Task
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),
@@ -47,18 +47,20 @@ class Hints:
 
     def __call__(self, observations: Floats32) -> Floats32:
         """From (B, A·32) to (B, A·F)."""
-        _add_hints(self.memory, self._plan, self._room.task, self._room.trial, observations)
+        _add_hints(self.memory, self._plan, self._room.task, self._room.candidate, observations)
         return self.memory.rows.reshape(len(observations), -1).copy()
 
 
 @kernel
-def _add_hints(batch: Memory, plan: Plan, task: Task, trial: Trial, observations: Floats32) -> None:
+def _add_hints(
+    batch: Memory, plan: Plan, task: Task, candidate: Candidate, observations: Floats32
+) -> None:
     for i in range(len(observations)):
         memory = row(batch, i)
         clear(memory.rows)
         for action in range(len(memory.rows)):
             for column in range(N_FEATURES):
                 memory.rows[action, column] = observations[i, action * N_FEATURES + column]
-        call(plan.locate, memory, task, trial, plan.first_columns[0])
-        call(plan.flips, memory, task, trial, plan.first_columns[1])
-        call(plan.balance, memory, task, trial, plan.first_columns[2])
+        call(plan.locate, memory, task, candidate, plan.first_columns[0])
+        call(plan.flips, memory, task, candidate, plan.first_columns[1])
+        call(plan.balance, memory, task, candidate, plan.first_columns[2])

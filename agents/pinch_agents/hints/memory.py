@@ -9,7 +9,7 @@ from pinch_env.toggling.state import Bools, Floats, Floats32, Ints, Known, Varia
 
 
 class Memory(Record):
-    """One room's. Each hint is a stage that takes `(memory, task, trial, first_column)`."""
+    """One room's. Each hint is a stage that takes `(memory, task, candidate, first_column)`."""
 
     seen: Known = given(Known)  # as the environment shows it
     known: Known = given(Known)  # the same, unless `locate` knows better

@@ -6,8 +6,8 @@ from pinch_baselines.search.planner import BudgetedPlanner, checked_penalty, idl
 from pinch_baselines.search.search import (
     Search,
     appraise,
+    appraise_candidate,
     appraise_present,
-    appraise_trial,
     assign,
     may_take,
     offer,
@@ -18,7 +18,7 @@ from pinch_env import Knowledge, checks
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.physics.walking import uniform
-from pinch_env.toggling.configuration import TOGGLE, apply_action, decode, hold_action, preview
+from pinch_env.toggling.configuration import TOGGLE, apply_action, decode, hold_action, propose
 
 
 class Anneal(BudgetedPlanner):
@@ -101,19 +101,19 @@ def _anneal(search: Search, budget: int, hottest: float, coldest: float, regroup
 
     If it `regroups`, half of the toggles also send each user to its strongest waveguide.
     """
-    config, trial, current = search.config, search.trial, appraise_present(search)
+    config, candidate, current = search.config, search.candidate, appraise_present(search)
     for step in range(budget):
         action = _random_action(search)
         kind, k, index = decode(config, action)
-        preview(config, kind, k, index, trial)
-        if regroups and kind == TOGGLE and uniform(search.stream) < 0.5 and not regroup(trial):
-            copy_into(config.assignment, trial.assignment)
-        score, merit = appraise_trial(search)
+        propose(config, kind, k, index, candidate)
+        if regroups and kind == TOGGLE and uniform(search.stream) < 0.5 and not regroup(candidate):
+            copy_into(config.assignment, candidate.assignment)
+        score, merit = appraise_candidate(search)
         temperature = hottest * (coldest / hottest) ** (step / budget)
         lucky = uniform(search.stream) < math.exp(min(merit - current, 0.0) / temperature)
         if lucky or score > search.best_score:
             apply_action(config, action)
-            assign(config, trial.assignment)
+            assign(config, candidate.assignment)
             offer(search, score)
             current = merit
     search.evaluations += budget

@@ -6,7 +6,7 @@ from pinch_env.compiled.jit import inline_kernel, kernel, stage
 from pinch_env.schemes.noma.serving import serve_by_split
 from pinch_env.toggling.configuration import hold_action, is_valid, move_action, toggle_action
 from pinch_env.toggling.scoring import score_action, score_by_serving, score_in_closed_form
-from pinch_env.toggling.state import Configuration, Rules, Trial
+from pinch_env.toggling.state import Candidate, Configuration, Rules
 
 
 class CoalitionGame(Baseline):
@@ -32,7 +32,7 @@ class CoalitionGame(Baseline):
         if self._stable and not users_walk(room.settings):
             return room.actions.hold
         action, self._place, evaluations = _resume_sweeps(
-            room.known.config, self._rules, room.trial, self._place, self._changed
+            room.known.config, self._rules, room.candidate, self._place, self._changed
         )
         self._count(evaluations)
         self._stable = action == room.actions.hold
@@ -52,9 +52,9 @@ class QosCoalitionGame(CoalitionGame):
 
 
 @stage
-def _sum_rate(trial: Trial, rules: Rules) -> float:
+def _sum_rate(candidate: Candidate, rules: Rules) -> float:
     """The coalition value of equations (20) and (23), which counts users in outage too."""
-    return float(trial.sum_rate)
+    return float(candidate.sum_rate)
 
 
 @inline_kernel
@@ -69,7 +69,7 @@ def action_at(config: Configuration, place: int) -> int:
 
 @kernel
 def _resume_sweeps(
-    config: Configuration, rules: Rules, trial: Trial, place: int, changed: bool
+    config: Configuration, rules: Rules, candidate: Candidate, place: int, changed: bool
 ) -> tuple[int, int, int]:
     """Go on from `place` in a sweep, which has or has not `changed` anything so far.
 
@@ -77,11 +77,11 @@ def _resume_sweeps(
     after it; then the number of candidates evaluated.
     """
     hold = n_places = hold_action(config)
-    current, evaluations = score_action(config, hold, rules, trial), 0
+    current, evaluations = score_action(config, hold, rules, candidate), 0
     for turn in range(place, 2 * n_places if changed else n_places):
         action = action_at(config, turn)
         if is_valid(config, action):
             evaluations += 1
-            if score_action(config, action, rules, trial) > current + LEAST_GAIN:
+            if score_action(config, action, rules, candidate) > current + LEAST_GAIN:
                 return action, turn % n_places + 1, evaluations
     return hold, 0, evaluations

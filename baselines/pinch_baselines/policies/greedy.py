@@ -42,7 +42,7 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
             score, merit = appraise(search, action)
             is_record = score > record + LEAST_GAIN
             if is_record:  # the best configuration may well leave a waveguide idle
-                merit += search.idle_penalty * count_idle(search.trial)
+                merit += search.idle_penalty * count_idle(search.candidate)
             allowed = is_record or search.waits[subject(search.config, action)] <= 0
             if allowed and merit > chosen_merit:
                 chosen, chosen_score, chosen_merit = action, score, merit

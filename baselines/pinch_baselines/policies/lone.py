@@ -4,7 +4,7 @@ import math
 
 from pinch_baselines.policy import LEAST_GAIN
 from pinch_baselines.search.planner import BudgetedPlanner
-from pinch_baselines.search.search import Search, appraise_trial, offer, regroup
+from pinch_baselines.search.search import Search, appraise_candidate, offer, regroup
 from pinch_env import Knowledge
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
@@ -47,20 +47,20 @@ def _search(search: Search, budget: int) -> None:
         while merit > before + LEAST_GAIN:
             merit, before = _shift_antennas(search, budget), merit
         if merit > -math.inf:
-            regroup(search.trial)
+            regroup(search.candidate)
             _shift_users(search, merit, budget)
 
 
 @inline_kernel
 def _light(search: Search, k: int, m: int) -> None:
-    config, trial = search.config, search.trial
+    config, candidate = search.config, search.candidate
     clear(config.active[k])
-    clear(trial.received[k])
-    trial.n_active[k] = m != DARK
+    clear(candidate.received[k])
+    candidate.n_active[k] = m != DARK
     if m != DARK:
         config.active[k, m] = True
-        for n in range(len(trial.assignment)):
-            trial.received[k, n] = received_power(config.links[k, m, n], 1)
+        for n in range(len(candidate.assignment)):
+            candidate.received[k, n] = received_power(config.links[k, m, n], 1)
 
 
 @inline_kernel
@@ -68,8 +68,8 @@ def _appraise(search: Search, budget: int) -> float:
     if search.evaluations >= budget:
         return -math.inf
     search.evaluations += 1
-    score, merit = appraise_trial(search)
-    copy_into(search.trial.assignment, search.config.assignment)
+    score, merit = appraise_candidate(search)
+    copy_into(search.candidate.assignment, search.config.assignment)
     offer(search, score)
     return merit
 
@@ -82,10 +82,10 @@ def _shift_antennas(search: Search, budget: int) -> float:
     for k in range(n_waveguides):
         best, best_merit, n_lit = DARK, -math.inf, 0
         for other in range(n_waveguides):
-            n_lit += other != k and search.trial.n_active[other] > 0
+            n_lit += other != k and search.candidate.n_active[other] > 0
         for m in range(DARK if n_lit else 0, n_antennas):
             _light(search, k, m)
-            merit = _appraise(search, budget) if regroup(search.trial) else -math.inf
+            merit = _appraise(search, budget) if regroup(search.candidate) else -math.inf
             if merit > best_merit:
                 best, best_merit = m, merit
         _light(search, k, best)
@@ -94,15 +94,15 @@ def _shift_antennas(search: Search, budget: int) -> float:
 
 @inline_kernel
 def _shift_users(search: Search, merit: float, budget: int) -> None:
-    assignment, before = search.trial.assignment, -math.inf
+    assignment, before = search.candidate.assignment, -math.inf
     while merit > before:
         before = merit
         for n in range(len(assignment)):
-            for k in range(len(search.trial.n_active)):
+            for k in range(len(search.candidate.n_active)):
                 source, n_left = assignment[n], -1
                 for other in assignment:
                     n_left += other == source
-                if k != source and n_left and search.trial.n_active[k]:
+                if k != source and n_left and search.candidate.n_active[k]:
                     assignment[n] = k
                     new_merit = _appraise(search, budget)
                     if new_merit > merit + LEAST_GAIN:

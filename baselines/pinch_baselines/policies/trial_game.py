@@ -24,7 +24,7 @@ class TrialGame(CoalitionGame):
 
     def _choose(self, room: Knowledge) -> int:
         config, hold = room.known.config, room.actions.hold
-        value = _score_action(config, hold, self._rules, room.trial)
+        value = _score_action(config, hold, self._rules, room.candidate)
         if self._is_trying and value > self._value + LEAST_GAIN:
             self._kept, self._gained_at = (room.assignment, room.active), self._place
         self._is_trying = False

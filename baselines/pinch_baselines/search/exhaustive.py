@@ -44,8 +44,8 @@ def tabulate(links: Complexes, channel: Complexes, gains: Floats) -> None:
 
 @kernel
 def offer_present(search: Search) -> None:
-    present(search.config, search.trial)
-    offer(search, call(search.rules.score, search.trial, search.rules))
+    present(search.config, search.candidate)
+    offer(search, call(search.rules.score, search.candidate, search.rules))
 
 
 @kernel
@@ -72,7 +72,7 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
 
 @inline_kernel
 def _try_every_assignment(search: Search) -> None:
-    config, lit, n_lit = search.config, search.trial.focus, 0
+    config, lit, n_lit = search.config, search.candidate.focus, 0
     for k in range(len(config.active)):
         if config.n_active[k]:
             lit[n_lit] = k
@@ -168,7 +168,7 @@ def _assign_followers(search: Search, leaders: tuple[int, int], to_beat: float) 
 def _served_product(search: Search) -> float:
     """2 to the sum rate of the assigned users in the optimal order, or 0 if any is in outage."""
     config, rules, product = search.config, search.rules, 1.0
-    order, cost = search.trial.order[0], search.trial.cost[0]
+    order, cost = search.candidate.order[0], search.candidate.cost[0]
     for k in range(2):
         size = decoding_order(config.received, config.assignment, k, False, order, cost)
         needed = minimum_power(cost[:size], rules.target_sinr)

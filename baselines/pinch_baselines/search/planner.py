@@ -9,7 +9,7 @@ from pinch_baselines.search.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.compiled.jit import call, stage
 from pinch_env.schemes.noma.serving import split_exactly
-from pinch_env.toggling.state import Rules, Trial
+from pinch_env.toggling.state import Candidate, Rules
 
 UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
 
@@ -76,6 +76,6 @@ def idle_penalty_in(room: Knowledge, given: float | None) -> float:
 
 
 @stage
-def _score_if_served(trial: Trial, rules: Rules) -> float:
-    call(rules.serve, trial, rules)
-    return call(rules.objective, trial, rules) if trial.all_served else UNSERVED
+def _score_if_served(candidate: Candidate, rules: Rules) -> float:
+    call(rules.serve, candidate, rules)
+    return call(rules.objective, candidate, rules) if candidate.all_served else UNSERVED

@@ -14,8 +14,8 @@ from pinch_env import Knowledge
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.compiled.records import Record, array, given
-from pinch_env.toggling.configuration import TOGGLE, decode, hold_action, is_valid, preview, toggle
-from pinch_env.toggling.state import Bools, Configuration, Ints, Rules, Stream, Trial, Variable
+from pinch_env.toggling.configuration import TOGGLE, decode, hold_action, is_valid, propose, toggle
+from pinch_env.toggling.state import Bools, Candidate, Configuration, Ints, Rules, Stream, Variable
 
 UNLIMITED = 2**62
 
@@ -46,7 +46,7 @@ class Search(Record):
     config: Configuration = given(Configuration)  # where the search stands
     origin: Configuration = given(Configuration)  # where the episode stands
     rules: Rules = given(Rules)
-    trial: Trial = given(Trial)
+    candidate: Candidate = given(Candidate)
     idle_penalty: Variable = array(float)
     overload_penalty: Variable = array(float)
     frozen: Bools = array(bool, "K M")  # antennas that it must not toggle
@@ -63,7 +63,7 @@ class Search(Record):
     def of(cls, room: Knowledge, config: Configuration | None = None) -> Self:
         """A search on a copy of the room, unless it is given a configuration to work on."""
         origin = room.known.config
-        parts = {"origin": origin, "rules": room.rules, "trial": room.trial}
+        parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
         search = cls.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
         search.overload_penalty[()] = tuning_of(room).overload
         search.max_steps[()], search.best_score[()] = UNLIMITED, -math.inf
@@ -98,8 +98,8 @@ def may_take(search: Search, action: int) -> bool:
 def appraise(search: Search, action: int) -> tuple[float, float]:
     """Return the score and the merit after a valid action."""
     kind, k, index = decode(search.config, action)
-    preview(search.config, kind, k, index, search.trial)
-    return appraise_trial(search)
+    propose(search.config, kind, k, index, search.candidate)
+    return appraise_candidate(search)
 
 
 @inline_kernel
@@ -111,36 +111,36 @@ def appraise_present(search: Search) -> float:
 
 
 @inline_kernel
-def appraise_trial(search: Search) -> tuple[float, float]:
-    score = call(search.rules.score, search.trial, search.rules)
-    merit = score - search.idle_penalty * count_idle(search.trial)
-    for load in search.trial.load:
+def appraise_candidate(search: Search) -> tuple[float, float]:
+    score = call(search.rules.score, search.candidate, search.rules)
+    merit = score - search.idle_penalty * count_idle(search.candidate)
+    for load in search.candidate.load:
         if load > 1:
             merit -= search.overload_penalty * math.log2(min(load, 1e100))
     return score, merit
 
 
 @inline_kernel
-def count_idle(trial: Trial) -> int:
+def count_idle(candidate: Candidate) -> int:
     count = 0
-    for n_members in trial.n_members:
+    for n_members in candidate.n_members:
         count += n_members == 0
     return count
 
 
 @inline_kernel
-def regroup(trial: Trial) -> bool:
+def regroup(candidate: Candidate) -> bool:
     """Put each user on its strongest lit waveguide. Return whether all of those have a user."""
-    n_waveguides, n_users = trial.received.shape
+    n_waveguides, n_users = candidate.received.shape
     unused = 0
     for k in range(n_waveguides):
-        unused |= (trial.n_active[k] > 0) << k
+        unused |= (candidate.n_active[k] > 0) << k
     for n in range(n_users):
         strongest, most = 0, -1.0
         for k in range(n_waveguides):
-            if trial.received[k, n] > most and trial.n_active[k]:
-                strongest, most = k, trial.received[k, n]
-        trial.assignment[n] = strongest
+            if candidate.received[k, n] > most and candidate.n_active[k]:
+                strongest, most = k, candidate.received[k, n]
+        candidate.assignment[n] = strongest
         unused &= ~(1 << strongest)
     return unused == 0
 

@@ -14,7 +14,7 @@ from pinch_baselines.search.patterns import Pools, fill_pool
 from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import (
     Search,
-    appraise_trial,
+    appraise_candidate,
     go_to,
     in_reach,
     offer,
@@ -143,7 +143,7 @@ def _explore(
 @inline_kernel
 def _receive(search: Search, pools: Pools, mix: Mix, k: int) -> None:
     """Find what every user receives from each mask of a pool."""
-    origin, channel = search.origin, search.trial.channel
+    origin, channel = search.origin, search.candidate.channel
     for rank in range(pools.size[k]):
         active, n_active = pools.active[k, pools.slot[k, rank]], 0
         copy_into(origin.channel[k], channel)
@@ -172,10 +172,10 @@ def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_lit: int, lim
                 if search.evaluations >= limit:
                     return
                 mix.rank[other], mix.rank[k] = j, i
-                if not _put_on_trial(search, mix, team):
+                if not _propose_mix(search, mix, team):
                     continue
                 search.evaluations += 1
-                score, merit = appraise_trial(search)
+                score, merit = appraise_candidate(search)
                 if merit > best or score > search.best_score:
                     if not _adopt(search, pools, mix, team):
                         continue
@@ -198,24 +198,24 @@ def _next_lit(lit: Bools, k: int) -> int:
 
 
 @inline_kernel
-def _put_on_trial(search: Search, mix: Mix, team: Team) -> bool:
+def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
     """Users go to their strongest waveguide, or the one that takes all. Return if it is valid."""
-    trial, unled = search.trial, 0
+    candidate, unled = search.candidate, 0
     for k in range(len(team.lit)):
         unled |= team.lit[k] << k
         if team.lit[k]:
-            copy_into(mix.received[k, mix.rank[k]], trial.received[k])
+            copy_into(mix.received[k, mix.rank[k]], candidate.received[k])
         else:
-            clear(trial.received[k])
-        trial.n_active[k] = mix.n_active[k, mix.rank[k]] if team.lit[k] else 0
+            clear(candidate.received[k])
+        candidate.n_active[k] = mix.n_active[k, mix.rank[k]] if team.lit[k] else 0
     for k in team.waveguide:
         if k != NOBODY:
             unled &= ~(1 << k)
     if not unled:
-        return regroup(trial)
+        return regroup(candidate)
     for n in range(len(team.waveguide)):
         k = team.waveguide[n]
-        trial.assignment[n] = k if k != NOBODY else int(math.log2(unled))
+        candidate.assignment[n] = k if k != NOBODY else int(math.log2(unled))
     return True
 
 
@@ -223,7 +223,7 @@ def _put_on_trial(search: Search, mix: Mix, team: Team) -> bool:
 def _adopt(search: Search, pools: Pools, mix: Mix, team: Team) -> bool:
     """Write the mix's users and antennas, but no channels. Return whether it is in reach."""
     config = search.config
-    copy_into(search.trial.assignment, config.assignment)
+    copy_into(search.candidate.assignment, config.assignment)
     for k in range(len(team.lit)):
         if team.lit[k]:
             copy_into(pools.active[k, pools.slot[k, mix.rank[k]]], config.active[k])

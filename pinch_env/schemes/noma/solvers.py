@@ -17,7 +17,7 @@ from pinch_env.schemes.noma import polyblock, sca
 from pinch_env.schemes.noma.power import exact_power, fixed_power, minimum_power
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL, fill_rates
 from pinch_env.settings import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
-from pinch_env.toggling.state import SOLVER_ROWS, Floats, Rules, Trial
+from pinch_env.toggling.state import SOLVER_ROWS, Candidate, Floats, Rules
 
 _Method = Callable[[Floats, float, Floats, Floats, Floats, float], tuple[int, float]]
 _sca_power, _polyblock_power = kernel(sca.sca_power), kernel(polyblock.polyblock_power)
@@ -80,9 +80,9 @@ def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
     return {name: _iterate(it, 1e-9, cost, min_rate, True).trace for name, it in methods.items()}
 
 
-def _split_through_cvxpy(trial: Trial, rules: Rules, k: int) -> None:
-    size, min_rate = trial.n_members[k], rules.min_rate
-    cost, power = trial.cost[k][:size], trial.ordered_power[:size]
+def _split_through_cvxpy(candidate: Candidate, rules: Rules, k: int) -> None:
+    size, min_rate = candidate.n_members[k], rules.min_rate
+    cost, power = candidate.cost[k][:size], candidate.ordered_power[:size]
     with numba.objmode():
         np.copyto(power, solve_sca_cvxpy(cost, min_rate).power)
 
