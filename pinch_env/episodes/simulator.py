@@ -109,9 +109,9 @@ class Simulator:
         received, assignment = config.received[row] * spent[:, None], config.assignment[row]
         by_channel, found = self.task.rules.order_by_channel, []
         for k in range(len(received)):
-            order, cost = np.empty(len(assignment), np.int64), np.empty(len(assignment))
-            size = decoding_order(received, assignment, k, by_channel, order, cost)
-            found.append((order[:size], cost[:size]))
+            order, inverse_sinr = np.empty(len(assignment), np.int64), np.empty(len(assignment))
+            size = decoding_order(received, assignment, k, by_channel, order, inverse_sinr)
+            found.append((order[:size], inverse_sinr[:size]))
         return found
 
     def info(self, row: int) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import math
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.physics.channel import measure_reach, received_power
-from pinch_env.schemes.noma.rates import user_cost
+from pinch_env.schemes.noma.rates import user_inverse_sinr
 from pinch_env.toggling import features as f
 from pinch_env.toggling.configuration import (
     MOVE,
@@ -20,7 +20,7 @@ from pinch_env.toggling.configuration import (
     toggle_action,
     toggle_sign,
 )
-from pinch_env.toggling.predictions import DISTURBANCE, LOAD, MOST_LOAD, SCORE, SIGNAL
+from pinch_env.toggling.predictions import DISTURBANCE, MOST_REQUIRED, REQUIRED, SCORE, SIGNAL
 from pinch_env.toggling.state import NOBODY, Candidate, Floats, Floats32, History, Ints, Known, Task
 
 
@@ -49,7 +49,7 @@ def observe_lookahead(
     for k in range(n_waveguides):
         _start_rows(known, k, candidate, rows)
 
-    per_signal, per_load = 1 / predicted[SIGNAL, hold], 1 / predicted[LOAD, hold]
+    per_signal, per_required = 1 / predicted[SIGNAL, hold], 1 / predicted[REQUIRED, hold]
     per_disturbance = 1 / predicted[DISTURBANCE, hold]
     for action in range(hold + 1):
         if action >= n_moves:
@@ -60,7 +60,7 @@ def observe_lookahead(
             rows[action, f.GAIN_OVER_BEST] = predicted[SCORE, action] - best
             rows[action, f.SIGNAL_CHANGE] = predicted[SIGNAL, action] * per_signal
             rows[action, f.INTERFERENCE_CHANGE] = predicted[DISTURBANCE, action] * per_disturbance
-            rows[action, f.LOAD_CHANGE] = predicted[LOAD, action] * per_load
+            rows[action, f.LOAD_CHANGE] = predicted[REQUIRED, action] * per_required
     for n in range(n_users):
         for k in range(n_waveguides):
             row = rows[move_action(config, n, k)]
@@ -102,8 +102,8 @@ def _describe_move(known: Known, n: int, k: int, candidate: Candidate, row: Floa
             after = focus_of(reach, candidate.assignment, waveguide)
         reach_ratio *= 1 + reach[waveguide, after] if after != NOBODY else 1.0
         reach_ratio /= 1 + reach[waveguide, before] if before != NOBODY else 1.0
-    cost = user_cost(config.received, source, n)
-    row[f.MOVER_SINR_CHANGE] = cost / user_cost(candidate.received, k, n)
+    inverse_sinr = user_inverse_sinr(config.received, source, n)
+    row[f.MOVER_SINR_CHANGE] = inverse_sinr / user_inverse_sinr(candidate.received, k, n)
     row[f.REACH_CHANGE] = (reach_ratio - 1) / (reach_ratio + 1)
 
 
@@ -146,7 +146,7 @@ def _start_rows(known: Known, k: int, candidate: Candidate, rows: Floats32) -> N
         shared[f.FOCUS_REACH] = 1 + reach[k, focus]
         shared[f.FOCUS_SHORTFALL] = (1 + reach[k, focus]) / (1 + config.received[k, focus])
         shared[f.FOCUS_IS_LAST] = focus == candidate.order[k, config.n_members[k] - 1]
-        shared[f.LOAD] = 1 + min(candidate.load[k], MOST_LOAD)
+        shared[f.LOAD] = 1 + min(candidate.required_power[k], MOST_REQUIRED)
         shared[f.USER_SHARE] = 1 / config.n_members[k]
         shared[f.ANTENNA_SHARE] = 1 / config.n_active[k]
     for n in range(1, n_users):

@@ -11,7 +11,7 @@ from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, store
 from pinch_env.physics.channel import interference
 from pinch_env.schemes.noma.power import feasible_rate_product, with_earlier_user
-from pinch_env.schemes.noma.rates import cost_of, user_cost
+from pinch_env.schemes.noma.rates import inverse_sinr_of, user_inverse_sinr
 from pinch_env.toggling.configuration import (
     hold_action,
     move_action,
@@ -21,9 +21,9 @@ from pinch_env.toggling.configuration import (
 from pinch_env.toggling.scoring import score_action
 from pinch_env.toggling.state import Candidate, Configuration, Known, Number, Rules
 
-SCORE, SIGNAL, DISTURBANCE, LOAD = range(4)
+SCORE, SIGNAL, DISTURBANCE, REQUIRED = range(4)
 # The caps keep a product over 16 waveguides finite.
-MOST_POWER, MOST_LOAD = 1e18, 1e6
+MOST_POWER, MOST_REQUIRED = 1e18, 1e6
 MOST_WAVEGUIDES_IN_CLOSED_FORM = 8  # whose rate products can be multiplied without overflow
 
 
@@ -38,15 +38,15 @@ def predict_one_by_one(known: Known, candidate: Candidate, rules: Rules) -> None
 def _predict(config: Configuration, action: int, candidate: Candidate, rules: Rules) -> None:
     candidate.predicted[SCORE, action] = score_action(config, action, rules, candidate)
     levels = 1.0, 1.0, 1.0
-    for k in range(len(candidate.load)):
+    for k in range(len(candidate.required_power)):
         if candidate.n_members[k]:
             n = candidate.order[k, candidate.n_members[k] - 1]
             disturbance = interference(candidate.received, k, n)
             levels = _with_waveguide(
-                levels, candidate.received[k, n], disturbance, candidate.load[k]
+                levels, candidate.received[k, n], disturbance, candidate.required_power[k]
             )
     predicted = candidate.predicted
-    predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[LOAD, action] = levels
+    predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[REQUIRED, action] = levels
 
 
 @inline_kernel
@@ -56,7 +56,7 @@ def _with_waveguide(
     return (
         levels[0] * (1 + min(signal, MOST_POWER)),
         levels[1] * (1 + min(disturbance, MOST_POWER)),
-        levels[2] * (1 + min(needed, MOST_LOAD)),
+        levels[2] * (1 + min(needed, MOST_REQUIRED)),
     )
 
 
@@ -87,30 +87,30 @@ def _changes_lights(config: Configuration, n: int, k: int) -> bool:
 def _predict_move(
     config: Configuration, mover: int, to: int, candidate: Candidate, rules: Rules
 ) -> None:
-    """Nobody's cost changes, so walk the present orders backwards, without sorting."""
+    """Nobody's inverse_sinr changes, so walk the present orders backwards, without sorting."""
     received, target = config.received, rules.target_sinr
-    product, levels, own_cost = 1.0, (1.0, 1.0, 1.0), user_cost(received, to, mover)
+    product, levels, own_inverse = 1.0, (1.0, 1.0, 1.0), user_inverse_sinr(received, to, mover)
     for k in range(len(received)):
-        size, needed, last, last_cost = 0, 0.0, 0, 0.0
+        size, needed, last, last_inverse = 0, 0.0, 0, 0.0
         i, is_due = candidate.n_members[k] - 1, k == to
         while i >= 0 or is_due:
-            if is_due and (i < 0 or own_cost < candidate.cost[k, i]):
-                n, cost, is_due = mover, own_cost, False
+            if is_due and (i < 0 or own_inverse < candidate.inverse_sinr[k, i]):
+                n, inverse_sinr, is_due = mover, own_inverse, False
             else:
-                n, cost, i = candidate.order[k, i], candidate.cost[k, i], i - 1
+                n, inverse_sinr, i = candidate.order[k, i], candidate.inverse_sinr[k, i], i - 1
                 if n == mover:
                     continue
             if size == 0:
-                last, last_cost = n, cost
-            size, needed = size + 1, with_earlier_user(needed, cost, target)
+                last, last_inverse = n, inverse_sinr
+            size, needed = size + 1, with_earlier_user(needed, inverse_sinr, target)
         if size:
             if needed <= 1:
-                product *= feasible_rate_product(size, last_cost, target, needed)
+                product *= feasible_rate_product(size, last_inverse, target, needed)
             disturbance = interference(received, k, last)
             levels = _with_waveguide(levels, received[k, last], disturbance, needed)
     action, predicted = move_action(config, mover, to), candidate.predicted
     predicted[SCORE, action] = math.log2(product)
-    predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[LOAD, action] = levels
+    predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[REQUIRED, action] = levels
 
 
 @inline_kernel
@@ -129,7 +129,7 @@ def _predict_toggles(
         predicted[SCORE, hold],
         predicted[SIGNAL, hold],
         predicted[DISTURBANCE, hold],
-        predicted[LOAD, hold],
+        predicted[REQUIRED, hold],
     )
     for m in range(n_antennas):
         for n in range(n_users):
@@ -153,15 +153,15 @@ def _predict_toggles(
                         signal = gain
                     else:
                         disturbance += gain
-                cost = cost_of(signal, disturbance)
-                last_signal = if_less(least, cost, last_signal, signal)
-                last_disturbance = if_less(least, cost, last_disturbance, disturbance)
-                least = min(least, cost)
+                inverse_sinr = inverse_sinr_of(signal, disturbance)
+                last_signal = if_less(least, inverse_sinr, last_signal, signal)
+                last_disturbance = if_less(least, inverse_sinr, last_disturbance, disturbance)
+                least = min(least, inverse_sinr)
                 for slot in range(i):
                     other = load(ranked, slot, 0)
-                    store(max(other, cost), ranked, slot, 0)
-                    cost = min(other, cost)
-                store(cost, ranked, i, 0)
+                    store(max(other, inverse_sinr), ranked, slot, 0)
+                    inverse_sinr = min(other, inverse_sinr)
+                store(inverse_sinr, ranked, i, 0)
             needed = filled(0.0)
             for i in range(size - 1, -1, -1):
                 needed = with_earlier_user(needed, load(ranked, i, 0), target)
@@ -170,7 +170,7 @@ def _predict_toggles(
         store(product, predicted, SCORE, first + m)
         store(levels[0], predicted, SIGNAL, first + m)
         store(levels[1], predicted, DISTURBANCE, first + m)
-        store(levels[2], predicted, LOAD, first + m)
+        store(levels[2], predicted, REQUIRED, first + m)
     for action in range(first, first + n_antennas):
         predicted[SCORE, action] = math.log2(predicted[SCORE, action])
     for row in range(len(predicted)):  # the last lanes may have run over it

@@ -22,11 +22,13 @@ def score_by_serving(candidate: Candidate, rules: Rules) -> float:
 def score_in_closed_form(candidate: Candidate, rules: Rules) -> float:
     """`qos_sum_rate` under exact power, without the powers and rates themselves."""
     total, product, all_served = 0.0, 1.0, True
-    for k in range(len(candidate.load)):
-        cost = candidate.cost[k][: arrange(candidate.received, candidate, rules, k)]
-        if len(cost):
-            product *= exact_rate_product(cost, rules.target_sinr, candidate.load[k])
-            all_served &= candidate.load[k] <= 1
+    for k in range(len(candidate.required_power)):
+        inverse_sinr = candidate.inverse_sinr[k][: arrange(candidate.received, candidate, rules, k)]
+        if len(inverse_sinr):
+            product *= exact_rate_product(
+                inverse_sinr, rules.target_sinr, candidate.required_power[k]
+            )
+            all_served &= candidate.required_power[k] <= 1
             if product > 1e150:  # one logarithm serves all waveguides, unless that would overflow
                 total, product = total + math.log2(product), 1.0
     candidate.all_served = all_served

@@ -137,8 +137,10 @@ class Candidate(Record):
     # What every score writes.
     n_members: Ints = array(np.int64, "K")
     order: Ints = array(np.int64, "K N")  # each waveguide's members, in decoding order
-    cost: Floats = array(float, "K N")  # their c_i
-    load: Floats = array(float, "K")  # the share of the budget that just meets all targets
+    inverse_sinr: Floats = array(float, "K N")  # their c_i
+    required_power: Floats = array(
+        float, "K"
+    )  # the share of the budget that just meets all targets
     all_served: Variable = array(bool)
     # What a power rule writes as well.
     power: Floats = array(float, "N")

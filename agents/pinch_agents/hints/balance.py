@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.schemes.noma.rates import cost_of
+from pinch_env.schemes.noma.rates import inverse_sinr_of
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import can_toggle, received_after_toggle, toggle_action
 from pinch_env.toggling.state import Candidate, Configuration, Floats, Number, Task
@@ -84,7 +84,7 @@ def _measure(config: Configuration, toggled: int, m: int, levels: Floats) -> Non
             received = gain if k == toggled else config.received[k, n]
             total, most = total + received, max(most, received)
             own = received if k == config.assignment[n] else own
-        cost = min(cost_of(most, total - most), 1e12)
+        cost = min(inverse_sinr_of(most, total - most), 1e12)
         costs, worst = costs + cost, max(worst, cost)
         bits += float(features.rough_log2(np.float32(cost)))
         noise, misplaced = noise + 1 / (most + 1e-12), misplaced + (own < most)

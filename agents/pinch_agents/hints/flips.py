@@ -1,4 +1,4 @@
-"""The hint `flips`: where two or three toggles lead, by the partial cost of `beam` and `contrast`.
+"""The hint `flips`: where two or three toggles lead, by the partial score of `beam` and `contrast`.
 
 Its inverse is a waveguide's signal at the users that it should reach, over noise plus its leak at
 those that it should spare. Under the sum rate only the focus users count, and otherwise all do.

@@ -4,7 +4,7 @@ from pinch_baselines.search.search import Search, offer
 from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.noma.power import exact_rate_product, minimum_power
-from pinch_env.schemes.noma.rates import decoding_order, user_cost
+from pinch_env.schemes.noma.rates import decoding_order, user_inverse_sinr
 from pinch_env.toggling.configuration import present, scaled, toggle
 from pinch_env.toggling.state import Complexes, Floats, Ints
 
@@ -63,7 +63,7 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
         for k in waveguides:
             best_sinr = 0.0
             for n in range(len(config.assignment)):
-                best_sinr = max(best_sinr, 1 / user_cost(config.received, k, n))
+                best_sinr = max(best_sinr, 1 / user_inverse_sinr(config.received, k, n))
             bound *= 1 + best_sinr
         if bound > to_beat or not by_bound:
             _try_every_assignment(search)
@@ -132,12 +132,15 @@ def search_pairs(
 @inline_kernel
 def _followers_bound(received: Floats, leaders: tuple[int, int], target_sinr: float) -> float:
     """The leaders' bound, less the least power that the other users could take from them."""
-    first, second = user_cost(received, 0, leaders[0]), user_cost(received, 1, leaders[1])
+    first, second = (
+        user_inverse_sinr(received, 0, leaders[0]),
+        user_inverse_sinr(received, 1, leaders[1]),
+    )
     first_scale, second_scale = 1 / (1 + first), 1 / (1 + second)
     taken = 0.0
     for n in range(received.shape[1]):
-        on_first = (user_cost(received, 0, n) - first) * first_scale
-        on_second = (user_cost(received, 1, n) - second) * second_scale
+        on_first = (user_inverse_sinr(received, 0, n) - first) * first_scale
+        on_second = (user_inverse_sinr(received, 1, n) - second) * second_scale
         taken += max(min(on_first, on_second), 0.0)
     left = max(1 - target_sinr * taken / 2, 0.0)
     return (1 + 1 / first) * (1 + 1 / second) * left * left
@@ -159,7 +162,9 @@ def _assign_followers(search: Search, leaders: tuple[int, int], to_beat: float) 
             if k == 2:
                 assignment[n], direction = UNASSIGNED, -1
             else:
-                follows = user_cost(received, k, n) >= user_cost(received, k, leaders[k])
+                follows = user_inverse_sinr(received, k, n) >= user_inverse_sinr(
+                    received, k, leaders[k]
+                )
                 direction = int(follows and _served_product(search) > to_beat)
         n += direction
 
@@ -168,11 +173,11 @@ def _assign_followers(search: Search, leaders: tuple[int, int], to_beat: float) 
 def _served_product(search: Search) -> float:
     """2 to the sum rate of the assigned users in the optimal order, or 0 if any is in outage."""
     config, rules, product = search.config, search.rules, 1.0
-    order, cost = search.candidate.order[0], search.candidate.cost[0]
+    order, inverse_sinr = search.candidate.order[0], search.candidate.inverse_sinr[0]
     for k in range(2):
-        size = decoding_order(config.received, config.assignment, k, False, order, cost)
-        needed = minimum_power(cost[:size], rules.target_sinr)
+        size = decoding_order(config.received, config.assignment, k, False, order, inverse_sinr)
+        needed = minimum_power(inverse_sinr[:size], rules.target_sinr)
         if needed > 1:
             return 0.0
-        product *= exact_rate_product(cost[:size], rules.target_sinr, needed)
+        product *= exact_rate_product(inverse_sinr[:size], rules.target_sinr, needed)
     return product

@@ -1,6 +1,6 @@
 """Finds good sets of antennas for one waveguide, without scoring any whole configuration.
 
-A mask's *partial cost* is Σ 1/|h|² over the users that the waveguide should reach, times
+A mask's inverse SLNR is Σ 1/|h|² over the users that the waveguide should reach, times
 M_k + Σ |h|² over those that it should spare. For one user to reach, that is the inverse of signal
 over noise plus leak. Eight tabu walks lower it side by side, one in each lane.
 """
@@ -27,7 +27,7 @@ class Pools(Record):
 
     capacity: Variable = array(np.int64)
     size: Ints = array(np.int64, "K")
-    cost: Floats = array(float, "K P")  # rising
+    inverse_slnr: Floats = array(float, "K P")  # rising
     key: Ints = array(np.int64, "K P")  # the sum of the lit antennas' `keys`, which spots repeats
     slot: Ints = array(np.int64, "K P")  # where each is kept
     active: Bools = array(bool, "K P M")
@@ -38,7 +38,9 @@ class Pools(Record):
     channel: Floats32 = array(np.float32, f"N 2 {FLOATS}")
     sign: Floats32 = array(np.float32, f"M {FLOATS}")  # what a flip adds to M_k
     banned_until: Floats32 = array(np.float32, f"M {FLOATS}")
-    weakness: Floats32 = array(np.float32, f"M {FLOATS}")  # the cost's two factors after each flip
+    weakness: Floats32 = array(
+        np.float32, f"M {FLOATS}"
+    )  # the inverse_slnr's two factors after each flip
     leak: Floats32 = array(np.float32, f"M {FLOATS}")
     n_active: Floats32 = array(np.float32, f"{FLOATS}")
     distance: Floats32 = array(np.float32, f"{FLOATS}")  # from the episode's own mask
@@ -66,10 +68,10 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
         slack = radius - load(pools.distance, 0)
         for m in range(n_antennas):
             away = load(pools.sign, m, 0) * (1 - 2 * search.origin.active[k, m])
-            cost = load(pools.weakness, m, 0) * load(pools.leak, m, 0)
-            cost = if_less(step, load(pools.banned_until, m, 0), NEVER, cost)
-            cost = if_less(slack, away, NEVER, cost)
-            chosen, least = if_less(cost, least, m, chosen), min(cost, least)
+            inverse_slnr = load(pools.weakness, m, 0) * load(pools.leak, m, 0)
+            inverse_slnr = if_less(step, load(pools.banned_until, m, 0), NEVER, inverse_slnr)
+            inverse_slnr = if_less(slack, away, NEVER, inverse_slnr)
+            chosen, least = if_less(inverse_slnr, least, m, chosen), min(inverse_slnr, least)
         luck = int(uniform(search.stream) * 2**32)
         for walk in range(FLOATS):
             if lane(least, walk) < NEVER:
@@ -155,9 +157,9 @@ def _flip(search: Search, pools: Pools, k: int, m: int, walk: int, n_users: int)
 
 
 @inline_kernel
-def _keep(pools: Pools, k: int, walk: int, cost: float) -> None:
+def _keep(pools: Pools, k: int, walk: int, inverse_slnr: float) -> None:
     size, key = pools.size[k], pools.walk_key[walk]
-    if size == pools.capacity and cost >= pools.cost[k, size - 1]:
+    if size == pools.capacity and inverse_slnr >= pools.inverse_slnr[k, size - 1]:
         return
     is_repeat = False
     for rank in range(size):
@@ -166,10 +168,13 @@ def _keep(pools: Pools, k: int, walk: int, cost: float) -> None:
         return
     rank = min(size, pools.capacity - 1)
     slot, pools.size[k] = size if size < pools.capacity else pools.slot[k, rank], rank + 1
-    while rank and pools.cost[k, rank - 1] > cost:
-        pools.cost[k, rank], pools.key[k, rank] = pools.cost[k, rank - 1], pools.key[k, rank - 1]
+    while rank and pools.inverse_slnr[k, rank - 1] > inverse_slnr:
+        pools.inverse_slnr[k, rank], pools.key[k, rank] = (
+            pools.inverse_slnr[k, rank - 1],
+            pools.key[k, rank - 1],
+        )
         pools.slot[k, rank] = pools.slot[k, rank - 1]
         rank -= 1
-    pools.cost[k, rank], pools.key[k, rank], pools.slot[k, rank] = cost, key, slot
+    pools.inverse_slnr[k, rank], pools.key[k, rank], pools.slot[k, rank] = inverse_slnr, key, slot
     for m in range(len(pools.keys)):
         pools.active[k, slot, m] = pools.sign[m, walk] < 0

@@ -114,9 +114,9 @@ def appraise_present(search: Search) -> float:
 def appraise_candidate(search: Search) -> tuple[float, float]:
     score = call(search.rules.score, search.candidate, search.rules)
     merit = score - search.idle_penalty * count_idle(search.candidate)
-    for load in search.candidate.load:
-        if load > 1:
-            merit -= search.overload_penalty * math.log2(min(load, 1e100))
+    for required in search.candidate.required_power:
+        if required > 1:
+            merit -= search.overload_penalty * math.log2(min(required, 1e100))
     return score, merit
 
 

@@ -59,7 +59,7 @@ class Round(NamedTuple):
 
 
 class TeamPlanner(BudgetedPlanner):
-    """Every partial cost counts as one evaluation, though it is far cheaper."""
+    """Every partial score counts as one evaluation, though it is far cheaper."""
 
     rounds: tuple[Round, ...]
     polish_share: float
@@ -126,8 +126,8 @@ def _explore(
         team, n_lit = row(teams, index), 0
         for lit in team.lit:
             n_lit += lit
-        cost = n_lit * n_steps * n_antennas * FLOATS
-        if team.ceiling <= search.best_score or search.evaluations + cost >= limit:
+        n_evaluations = n_lit * n_steps * n_antennas * FLOATS
+        if team.ceiling <= search.best_score or search.evaluations + n_evaluations >= limit:
             continue
         n_moves = min(len(team.waveguide) // 3, search.max_steps // 4)
         radius, is_complete = min((search.max_steps - n_moves) // n_lit, n_antennas), True

@@ -9,7 +9,7 @@ import math
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.schemes.noma.power import fixed_power
-from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL, fill_rates, user_cost
+from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL, fill_rates, user_inverse_sinr
 from pinch_env.schemes.noma.serving import arrange, settle, settle_at_common_rate
 from pinch_env.toggling.state import Candidate, Rules
 
@@ -20,23 +20,23 @@ MAX_ROUNDS = 200
 @stage
 def serve_with_least(candidate: Candidate, rules: Rules) -> None:
     rounds, is_feasible = _find_fixed_point(candidate, rules)
-    for k in range(len(candidate.load)):
+    for k in range(len(candidate.required_power)):
         if is_feasible:
             spent = candidate.spent[k]
             settle_at_common_rate(candidate, rules, k, rules.target_sinr, rules.min_rate, spent)
-            candidate.load[k] *= spent
+            candidate.required_power[k] *= spent
         else:
-            overload = candidate.load[k]
+            overload = candidate.required_power[k]
             size = (
                 arrange(candidate.received, candidate, rules, k)
                 if rounds
                 else candidate.n_members[k]
             )
-            cost = candidate.cost[k][:size]
-            fixed_power(candidate.ordered_power[: len(cost)])
-            fill_rates(candidate.ordered_power, cost, candidate.ordered_rates)
+            inverse_sinr = candidate.inverse_sinr[k][:size]
+            fixed_power(candidate.ordered_power[: len(inverse_sinr)])
+            fill_rates(candidate.ordered_power, inverse_sinr, candidate.ordered_rates)
             settle(candidate, rules, k, 1.0)
-            candidate.load[k] = overload
+            candidate.required_power[k] = overload
 
 
 @inline_kernel
@@ -53,12 +53,15 @@ def _find_fixed_point(candidate: Candidate, rules: Rules) -> tuple[int, bool]:
         lowest, highest, most_spent = math.inf, 0.0, 0.0
         for k in range(n_waveguides):
             if arrange(candidate.scaled, candidate, rules, k):
-                lowest, highest = min(lowest, candidate.load[k]), max(highest, candidate.load[k])
+                lowest, highest = (
+                    min(lowest, candidate.required_power[k]),
+                    max(highest, candidate.required_power[k]),
+                )
                 most_spent = max(most_spent, spent[k])
         if lowest > 1 - TOLERANCE and highest < 1 + TOLERANCE:
             if most_spent > 1:
                 for k in range(n_waveguides):
-                    candidate.load[k] *= spent[k]
+                    candidate.required_power[k] *= spent[k]
             return rounds, most_spent <= 1
         if lowest >= 1 and most_spent >= 1:  # P ≤ L(P), so the fixed point is above P
             return rounds, False
@@ -70,7 +73,7 @@ def _find_fixed_point(candidate: Candidate, rules: Rules) -> tuple[int, bool]:
 @inline_kernel
 def _solve_for_this_order(candidate: Candidate, rules: Rules) -> bool:
     """For one order L is affine, so solve for the factors on P. Return if they are positive."""
-    matrix, factor, size = candidate.coupling, candidate.factors, len(candidate.load)
+    matrix, factor, size = candidate.coupling, candidate.factors, len(candidate.required_power)
     clear(matrix)
     for k in range(size):
         factor[k], weight = 0.0, rules.target_sinr
@@ -100,9 +103,12 @@ def _solve_for_this_order(candidate: Candidate, rules: Rules) -> bool:
 
 @inline_kernel
 def _binding_user(candidate: Candidate, rules: Rules, k: int, i: int) -> int:
-    """The user whose cost is c_i: itself, unless a later one decodes its signal worse."""
+    """The user whose inverse_sinr is c_i: itself, unless a later one decodes its signal worse."""
     while rules.order_by_channel and i + 1 < candidate.n_members[k]:
-        if user_cost(candidate.scaled, k, candidate.order[k, i]) >= candidate.cost[k, i]:
+        if (
+            user_inverse_sinr(candidate.scaled, k, candidate.order[k, i])
+            >= candidate.inverse_sinr[k, i]
+        ):
             break
         i += 1
     return int(candidate.order[k, i])
@@ -112,10 +118,10 @@ def _binding_user(candidate: Candidate, rules: Rules, k: int, i: int) -> int:
 def _rebalance(candidate: Candidate) -> None:
     """Shift P half way to equal loads, with one waveguide at its budget. Another order may do."""
     most = 0.0
-    for k in range(len(candidate.load)):
+    for k in range(len(candidate.required_power)):
         if candidate.n_members[k]:
-            candidate.spent[k] *= math.sqrt(min(candidate.load[k], 1e100))
+            candidate.spent[k] *= math.sqrt(min(candidate.required_power[k], 1e100))
             most = max(most, candidate.spent[k])
-    for k in range(len(candidate.load)):
+    for k in range(len(candidate.required_power)):
         if candidate.n_members[k]:
             candidate.spent[k] /= most

@@ -17,7 +17,12 @@ ITERATIONS_PER_USER = 1000
 
 @inline_kernel
 def polyblock_power(
-    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats, tolerance: float
+    inverse_sinr: Floats,
+    target_sinr: float,
+    power: Floats,
+    work: Floats,
+    trace: Floats,
+    tolerance: float,
 ) -> tuple[int, float]:
     """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
 
@@ -27,19 +32,19 @@ def polyblock_power(
 
     `trace` receives the sum rate of each vertex's projection, as far as it has room.
     """
-    size = len(cost)
+    size = len(inverse_sinr)
     corners, vertex, surplus = work[0], work[1], work[2]
-    simplex_corners(cost, target_sinr, corners)
+    simplex_corners(inverse_sinr, target_sinr, corners)
     vertex[:] = 1.0
     iteration = 0
     while True:
         total = 0.0
         for i in range(size):
             total += vertex[i]
-        _project(vertex, total, corners, cost, target_sinr, surplus, power)
+        _project(vertex, total, corners, inverse_sinr, target_sinr, surplus, power)
         if iteration < len(trace):
-            trace[iteration] = math.log2(rate_product(power, cost))
-        gap = tangent_gap(surplus, power, cost, target_sinr)
+            trace[iteration] = math.log2(rate_product(power, inverse_sinr))
+        gap = tangent_gap(surplus, power, inverse_sinr, target_sinr)
         if gap <= tolerance or iteration == ITERATIONS_PER_USER * size:
             return iteration, gap
 
@@ -48,9 +53,9 @@ def polyblock_power(
             share = vertex[child]
             vertex[child] = share / total
             child_total = total - share + vertex[child]
-            _project(vertex, child_total, corners, cost, target_sinr, surplus, power)
+            _project(vertex, child_total, corners, inverse_sinr, target_sinr, surplus, power)
             vertex[child] = share
-            product = rate_product(power, cost)
+            product = rate_product(power, inverse_sinr)
             if product > best_product:
                 best_child, best_product = child, product
         vertex[best_child] /= total
@@ -62,13 +67,13 @@ def _project(
     vertex: Floats,
     total: float,
     corners: Floats,
-    cost: Floats,
+    inverse_sinr: Floats,
     target_sinr: float,
     surplus: Floats,
     power: Floats,
 ) -> None:
     """Scale a vertex, whose entries add up to `total`, back onto the simplex."""
     scale = 1 / total
-    for i in range(len(cost)):
+    for i in range(len(inverse_sinr)):
         surplus[i] = vertex[i] * scale * corners[i]
-    surplus_to_power(surplus, cost, target_sinr, power)
+    surplus_to_power(surplus, inverse_sinr, target_sinr, power)

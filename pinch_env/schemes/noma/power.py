@@ -20,55 +20,59 @@ def fixed_power(power: Floats) -> None:
 
 
 @inline_kernel
-def minimum_power(cost: Floats, target_sinr: float) -> float:
+def minimum_power(inverse_sinr: Floats, target_sinr: float) -> float:
     """The share of the waveguide's power that just meets all targets; above 1, nothing does."""
     needed = 0.0
-    for i in range(len(cost) - 1, -1, -1):
-        needed = with_earlier_user(needed, cost[i], target_sinr)
+    for i in range(len(inverse_sinr) - 1, -1, -1):
+        needed = with_earlier_user(needed, inverse_sinr[i], target_sinr)
     return needed
 
 
 @inline_kernel
-def with_earlier_user(needed: Number, cost: Number, target_sinr: float) -> Number:
+def with_earlier_user(needed: Number, inverse_sinr: Number, target_sinr: float) -> Number:
     """The `minimum_power` after a user is put first, who must outshine the others' power."""
-    return (1 + target_sinr) * needed + target_sinr * cost
+    return (1 + target_sinr) * needed + target_sinr * inverse_sinr
 
 
 @kernel
-def exact_power(cost: Floats, target_sinr: float, power: Floats) -> None:
+def exact_power(inverse_sinr: Floats, target_sinr: float, power: Floats) -> None:
     """The optimum of a feasible waveguide: the target for all but the last, who gets the rest."""
-    size = len(cost)
+    size = len(inverse_sinr)
     # Building up from the last user subtracts nothing, so even tiny powers meet their targets.
     clear(power)
-    power[size - 1] = (1 - minimum_power(cost, target_sinr)) / (1 + target_sinr) ** (size - 1)
-    surplus_to_power(power, cost, target_sinr, power)
+    power[size - 1] = (1 - minimum_power(inverse_sinr, target_sinr)) / (1 + target_sinr) ** (
+        size - 1
+    )
+    surplus_to_power(power, inverse_sinr, target_sinr, power)
 
 
 @inline_kernel
 def feasible_rate_product(
-    size: int, last_cost: Number, target_sinr: float, needed: Number
+    size: int, last_inverse: Number, target_sinr: float, needed: Number
 ) -> Number:
     """2 to the sum rate of `exact_power`: (1+γ)^n + spare / c_n."""
-    return (1 + target_sinr) ** size + (1 - needed) / last_cost
+    return (1 + target_sinr) ** size + (1 - needed) / last_inverse
 
 
 @inline_kernel
-def exact_rate_product(cost: Floats, target_sinr: float, needed: float) -> float:
+def exact_rate_product(inverse_sinr: Floats, target_sinr: float, needed: float) -> float:
     """The `feasible_rate_product`, or 1 where the targets cannot be met."""
-    product = feasible_rate_product(len(cost), cost[len(cost) - 1], target_sinr, needed)
+    product = feasible_rate_product(
+        len(inverse_sinr), inverse_sinr[len(inverse_sinr) - 1], target_sinr, needed
+    )
     return float(product if needed <= 1 else 1.0)
 
 
 @inline_kernel
-def common_sinr(cost: Floats) -> float:
+def common_sinr(inverse_sinr: Floats) -> float:
     """The highest SINR that all users can have at once: `minimum_power` is 1 there."""
     sinr = 1.0
     for _ in range(200):
         needed, slope, bend = 0.0, 0.0, 0.0  # L, L' and L''/2
-        for i in range(len(cost) - 1, -1, -1):
+        for i in range(len(inverse_sinr) - 1, -1, -1):
             bend = (1 + sinr) * bend + slope
-            slope = (1 + sinr) * slope + needed + cost[i]
-            needed = with_earlier_user(needed, cost[i], sinr)
+            slope = (1 + sinr) * slope + needed + inverse_sinr[i]
+            needed = with_earlier_user(needed, inverse_sinr[i], sinr)
         if 0.6 < needed < 2:
             excess = needed - 1
             sinr -= excess * slope / (slope * slope - excess * bend)  # Halley's step
@@ -80,43 +84,47 @@ def common_sinr(cost: Floats) -> float:
 
 
 @inline_kernel
-def surplus_to_power(surplus: Floats, cost: Floats, target_sinr: float, power: Floats) -> None:
+def surplus_to_power(
+    surplus: Floats, inverse_sinr: Floats, target_sinr: float, power: Floats
+) -> None:
     later = 0.0
-    for i in range(len(cost) - 1, -1, -1):
-        power[i] = surplus[i] + target_sinr * (later + cost[i])
+    for i in range(len(inverse_sinr) - 1, -1, -1):
+        power[i] = surplus[i] + target_sinr * (later + inverse_sinr[i])
         later += power[i]
 
 
 @inline_kernel
-def simplex_corners(cost: Floats, target_sinr: float, corners: Floats) -> None:
+def simplex_corners(inverse_sinr: Floats, target_sinr: float, corners: Floats) -> None:
     """Write the surplus that each user would have with all of the spare power."""
-    surplus = 1 - minimum_power(cost, target_sinr)
-    for i in range(len(cost)):
+    surplus = 1 - minimum_power(inverse_sinr, target_sinr)
+    for i in range(len(inverse_sinr)):
         corners[i] = surplus
         surplus /= 1 + target_sinr
 
 
 @inline_kernel
-def rate_product(power: Floats, cost: Floats) -> float:
+def rate_product(power: Floats, inverse_sinr: Floats) -> float:
     """2 to the sum rate. It ranks splits as the sum rate does, without a logarithm."""
     later, product = 0.0, 1.0
-    for i in range(len(cost) - 1, -1, -1):
-        product *= 1 + power[i] / (later + cost[i])
+    for i in range(len(inverse_sinr) - 1, -1, -1):
+        product *= 1 + power[i] / (later + inverse_sinr[i])
         later += power[i]
     return product
 
 
 @inline_kernel
-def tangent_gap(surplus: Floats, power: Floats, cost: Floats, target_sinr: float) -> float:
+def tangent_gap(surplus: Floats, power: Floats, inverse_sinr: Floats, target_sinr: float) -> float:
     """How far the tangent plane rises over the simplex, in bit/s/Hz.
 
     The sum rate is concave there, so no split beats this one by more.
     """
     later, slope, gap = 0.0, 0.0, 0.0
-    for i in range(len(cost) - 1, 0, -1):
+    for i in range(len(inverse_sinr) - 1, 0, -1):
         later += power[i]
         # What user i − 1's surplus would earn if it were handed on to the last user.
-        slope += (cost[i - 1] - cost[i]) / ((later + cost[i]) * (later + cost[i - 1]))
+        slope += (inverse_sinr[i - 1] - inverse_sinr[i]) / (
+            (later + inverse_sinr[i]) * (later + inverse_sinr[i - 1])
+        )
         slope *= 1 / (1 + target_sinr)
         gap += slope * surplus[i - 1]
     return gap / math.log(2)

@@ -1,6 +1,6 @@
 """Decoding order and rates on one waveguide.
 
-A user's cost is the inverse of its SINR at full power, (I + σ²)·M_k / (P_t |h|²). Functions take
+A user's inverse_sinr is the inverse of its SINR at full power, (I + σ²)·M_k / (P_t |h|²). Functions take
 a waveguide's users in decoding order.
 """
 
@@ -11,56 +11,58 @@ from pinch_env.physics.channel import interference
 from pinch_env.toggling.state import Floats, Ints, Number
 
 OUTAGE_TOLERANCE = 1e-9
-FAINTEST_SIGNAL = 1e-60  # keeps the cost of a zero channel finite; its rate still rounds to 0
+FAINTEST_SIGNAL = (
+    1e-60  # keeps the inverse_sinr of a zero channel finite; its rate still rounds to 0
+)
 
 
 @inline_kernel
-def cost_of(signal: Number, disturbance: Number) -> Number:
+def inverse_sinr_of(signal: Number, disturbance: Number) -> Number:
     return (1 + disturbance) / max(signal, FAINTEST_SIGNAL)
 
 
 @inline_kernel
-def user_cost(received: Floats, k: int, n: int) -> float:
-    return float(cost_of(received[k, n], interference(received, k, n)))
+def user_inverse_sinr(received: Floats, k: int, n: int) -> float:
+    return float(inverse_sinr_of(received[k, n], interference(received, k, n)))
 
 
 @inline_kernel
 def decoding_order(
-    received: Floats, assignment: Ints, k: int, by_channel: bool, order: Ints, cost: Floats
+    received: Floats, assignment: Ints, k: int, by_channel: bool, order: Ints, inverse_sinr: Floats
 ) -> int:
     """Write waveguide k's users and their c_i in decoding order, and return how many there are.
 
-    The order is Proposition 1's falling cost, or rising |h|² if `by_channel`. Ties keep the users'
-    own order. c_i is the largest cost from i on, which is the SIC minimum of equation (13).
+    The order is Proposition 1's falling inverse_sinr, or rising |h|² if `by_channel`. Ties keep the users'
+    own order. c_i is the largest inverse_sinr from i on, which is the SIC minimum of equation (13).
     """
     size = 0
     for n in range(len(assignment)):
         if assignment[n] == k:
-            key = -received[k, n] if by_channel else user_cost(received, k, n)
+            key = -received[k, n] if by_channel else user_inverse_sinr(received, k, n)
             # Insertion without branches: the comparisons are too random to predict.
             user, placed = n, False
             for slot in range(size):
-                other_key, other_user = cost[slot], order[slot]
+                other_key, other_user = inverse_sinr[slot], order[slot]
                 placed |= other_key < key
-                cost[slot], key = max(other_key, key), min(other_key, key)
+                inverse_sinr[slot], key = max(other_key, key), min(other_key, key)
                 swap = (other_user ^ user) * placed
                 order[slot], user = other_user ^ swap, user ^ swap
-            cost[size], order[size] = key, user
+            inverse_sinr[size], order[size] = key, user
             size += 1
     if by_channel:
         largest = 0.0
         for i in range(size - 1, -1, -1):
-            largest = max(largest, user_cost(received, k, order[i]))
-            cost[i] = largest
+            largest = max(largest, user_inverse_sinr(received, k, order[i]))
+            inverse_sinr[i] = largest
     return size
 
 
 @inline_kernel
-def fill_rates(power: Floats, cost: Floats, rates: Floats) -> None:
+def fill_rates(power: Floats, inverse_sinr: Floats, rates: Floats) -> None:
     """R_i = log2(1 + p_i / (T_{i+1} + c_i)) in bit/s/Hz, equations (10) to (13)."""
     later = 0.0
-    for i in range(len(cost) - 1, -1, -1):
-        rates[i] = math.log2(1 + power[i] / (later + cost[i]))
+    for i in range(len(inverse_sinr) - 1, -1, -1):
+        rates[i] = math.log2(1 + power[i] / (later + inverse_sinr[i]))
         later += power[i]
 
 

@@ -46,12 +46,12 @@ subproblem_of_size = functools.cache(Subproblem)
 
 
 def propose(
-    cost: Floats, target_sinr: float, corners: Floats, surplus: Floats, power: Floats
+    inverse_sinr: Floats, target_sinr: float, corners: Floats, surplus: Floats, power: Floats
 ) -> Floats | None:
     """Return the surpluses that solve the subproblem linearised at `power`."""
-    size = len(cost)
+    size = len(inverse_sinr)
     own_slope, later_slope = np.empty(size), np.empty(size)
-    sca.linearise(power, cost, own_slope, later_slope)
+    sca.linearise(power, inverse_sinr, own_slope, later_slope)
     # Row i holds the change in T_i on going to each corner.
     changes = np.zeros((size + 1, size))
     to_corners = np.diag(corners) - surplus[:, None]
@@ -63,20 +63,27 @@ def propose(
 
 
 def sca_cvxpy_power(
-    cost: Floats, target_sinr: float, power: Floats, work: Floats, trace: Floats, tolerance: float
+    inverse_sinr: Floats,
+    target_sinr: float,
+    power: Floats,
+    work: Floats,
+    trace: Floats,
+    tolerance: float,
 ) -> tuple[int, float]:
     """A drop-in for `sca_power`."""
     surplus = work[0]
-    sca.start_at_centre(cost, target_sinr, surplus, power)
-    corners = surplus * len(cost)
+    sca.start_at_centre(inverse_sinr, target_sinr, surplus, power)
+    corners = surplus * len(inverse_sinr)
     iteration = 0
     while True:
         if iteration < len(trace):
-            trace[iteration] = math.log2(rate_product(power, cost))
-        gap = tangent_gap(surplus, power, cost, target_sinr)
+            trace[iteration] = math.log2(rate_product(power, inverse_sinr))
+        gap = tangent_gap(surplus, power, inverse_sinr, target_sinr)
         if gap <= tolerance or iteration == sca.MAX_ITERATIONS:
             return iteration, gap
-        proposal = propose(cost, target_sinr, corners, surplus, power)
-        if proposal is None or not sca.step_towards(proposal, cost, target_sinr, surplus, power):
+        proposal = propose(inverse_sinr, target_sinr, corners, surplus, power)
+        if proposal is None or not sca.step_towards(
+            proposal, inverse_sinr, target_sinr, surplus, power
+        ):
             return iteration, gap
         iteration += 1

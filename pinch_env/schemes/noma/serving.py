@@ -19,10 +19,12 @@ from pinch_env.toggling.state import Candidate, Floats, Rules
 @inline_kernel
 def arrange(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int:
     """Put waveguide k's members in decoding order, note its load, and count them."""
-    order, cost = candidate.order[k], candidate.cost[k]
-    size = decoding_order(received, candidate.assignment, k, rules.order_by_channel, order, cost)
+    order, inverse_sinr = candidate.order[k], candidate.inverse_sinr[k]
+    size = decoding_order(
+        received, candidate.assignment, k, rules.order_by_channel, order, inverse_sinr
+    )
     candidate.n_members[k] = size
-    candidate.load[k] = minimum_power(cost[:size], rules.target_sinr)
+    candidate.required_power[k] = minimum_power(inverse_sinr[:size], rules.target_sinr)
     return size
 
 
@@ -50,10 +52,13 @@ def settle_at_common_rate(
     candidate: Candidate, rules: Rules, k: int, sinr: float, rate: float, spent: float
 ) -> None:
     """Give each member just the power for one SINR, out of the share `spent` of the budget."""
-    cost, power = candidate.cost[k][: candidate.n_members[k]], candidate.ordered_power
-    clear(power[: len(cost)])
-    surplus_to_power(power, cost, sinr, power)
-    for i in range(len(cost)):
+    inverse_sinr, power = (
+        candidate.inverse_sinr[k][: candidate.n_members[k]],
+        candidate.ordered_power,
+    )
+    clear(power[: len(inverse_sinr)])
+    surplus_to_power(power, inverse_sinr, sinr, power)
+    for i in range(len(inverse_sinr)):
         power[i] *= spent
         candidate.ordered_rates[i] = rate
     settle(candidate, rules, k, spent)
@@ -62,46 +67,48 @@ def settle_at_common_rate(
 @stage
 def serve_by_split(candidate: Candidate, rules: Rules) -> None:
     """Use the solver `rules.split` where the targets can be met, and fixed power elsewhere."""
-    for k in range(len(candidate.load)):
-        cost = candidate.cost[k][: arrange(candidate.received, candidate, rules, k)]
-        if rules.split and len(cost) and candidate.load[k] <= 1:
+    for k in range(len(candidate.required_power)):
+        inverse_sinr = candidate.inverse_sinr[k][: arrange(candidate.received, candidate, rules, k)]
+        if rules.split and len(inverse_sinr) and candidate.required_power[k] <= 1:
             call(rules.split, candidate, rules, k)
         else:
-            fixed_power(candidate.ordered_power[: len(cost)])
-        fill_rates(candidate.ordered_power, cost, candidate.ordered_rates)
+            fixed_power(candidate.ordered_power[: len(inverse_sinr)])
+        fill_rates(candidate.ordered_power, inverse_sinr, candidate.ordered_rates)
         settle(candidate, rules, k, 1.0)
 
 
 @stage
 def serve_equally(candidate: Candidate, rules: Rules) -> None:
-    for k in range(len(candidate.load)):
-        cost = candidate.cost[k][: arrange(candidate.received, candidate, rules, k)]
-        sinr = common_sinr(cost) if len(cost) else 0.0
+    for k in range(len(candidate.required_power)):
+        inverse_sinr = candidate.inverse_sinr[k][: arrange(candidate.received, candidate, rules, k)]
+        sinr = common_sinr(inverse_sinr) if len(inverse_sinr) else 0.0
         settle_at_common_rate(candidate, rules, k, sinr, math.log2(1 + sinr), 1.0)
 
 
 @stage
 def split_exactly(candidate: Candidate, rules: Rules, k: int) -> None:
     size = candidate.n_members[k]
-    exact_power(candidate.cost[k][:size], rules.target_sinr, candidate.ordered_power[:size])
+    exact_power(candidate.inverse_sinr[k][:size], rules.target_sinr, candidate.ordered_power[:size])
 
 
 @stage
 def split_by_sca(candidate: Candidate, rules: Rules, k: int) -> None:
-    cost, power = (
-        candidate.cost[k][: candidate.n_members[k]],
+    inverse_sinr, power = (
+        candidate.inverse_sinr[k][: candidate.n_members[k]],
         candidate.ordered_power[: candidate.n_members[k]],
     )
-    sca.sca_power(cost, rules.target_sinr, power, candidate.solver, power[:0], sca.TOLERANCE)
+    sca.sca_power(
+        inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], sca.TOLERANCE
+    )
 
 
 @stage
 def split_by_polyblock(candidate: Candidate, rules: Rules, k: int) -> None:
-    cost, power = (
-        candidate.cost[k][: candidate.n_members[k]],
+    inverse_sinr, power = (
+        candidate.inverse_sinr[k][: candidate.n_members[k]],
         candidate.ordered_power[: candidate.n_members[k]],
     )
     tolerance = polyblock.TOLERANCE
     polyblock.polyblock_power(
-        cost, rules.target_sinr, power, candidate.solver, power[:0], tolerance
+        inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], tolerance
     )

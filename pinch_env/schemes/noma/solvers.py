@@ -82,7 +82,7 @@ def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
 
 def _split_through_cvxpy(candidate: Candidate, rules: Rules, k: int) -> None:
     size, min_rate = candidate.n_members[k], rules.min_rate
-    cost, power = candidate.cost[k][:size], candidate.ordered_power[:size]
+    cost, power = candidate.inverse_sinr[k][:size], candidate.ordered_power[:size]
     with numba.objmode():
         np.copyto(power, solve_sca_cvxpy(cost, min_rate).power)
 
