@@ -27,7 +27,8 @@ if __name__ == "__main__":
                 -walls, walls
             )
             active = [
-                np.isin(range(suite.settings.n_antennas), lit) for lit in drops[index]["antennas"]
+                np.isin(range(suite.settings.n_antennas), active)
+                for active in drops[index]["antennas"]
             ]
             start = {"users": users, "assignment": drops[index]["assignment"], "active": active}
             scores[i, index] = env.reset(options=start)[1]["score"]

@@ -76,17 +76,19 @@ class Knowledge:
         """
         config = self.known.config
         users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
-        lit = _exactly("actives", actives, config.active.shape, np.bool_)
+        is_on = _exactly("actives", actives, config.active.shape, np.bool_)
         try:
-            shape = np.broadcast_shapes(users.shape[:-1], lit.shape[:-2])
+            shape = np.broadcast_shapes(users.shape[:-1], is_on.shape[:-2])
         except ValueError:
-            raise ValueError(f"assignments {users.shape} and actives {lit.shape} differ") from None
-        users, lit = _flat(users, shape, config.assignment), _flat(lit, shape, config.active)
+            raise ValueError(
+                f"assignments {users.shape} and actives {is_on.shape} differ"
+            ) from None
+        users, is_on = _flat(users, shape, config.assignment), _flat(is_on, shape, config.active)
         scores = np.empty(len(users))
-        n_scored = score_each(config, self.rules, self.candidate, users, lit, scores)
+        n_scored = score_each(config, self.rules, self.candidate, users, is_on, scores)
         if n_scored < len(scores):
             noun = f"configuration {list(map(int, np.unravel_index(n_scored, shape))) or ''}"
-            checked_configuration(self.settings, users[n_scored], lit[n_scored], noun.strip())
+            checked_configuration(self.settings, users[n_scored], is_on[n_scored], noun.strip())
         self.evaluations += len(scores)
         return scores.reshape(shape)[()]
 

@@ -90,19 +90,19 @@ def interference(received: Floats, k: int, n: int) -> float:
 
 
 @inline_kernel
-def measure_reach(links: Complexes, reach: Floats, beam_phase: Complexes) -> None:
+def measure_beam_gain(links: Complexes, beam_gain: Floats, beam_phase: Complexes) -> None:
     """Estimate the power that each waveguide could focus on each user, and at which phase.
 
-    Reach is the energy of the links' positive parts along the best of a few phases.
+    Beam gain is the energy of the links' positive parts along the best of a few phases.
     """
     for k in range(links.shape[0]):
         for n in range(links.shape[2]):
-            reach[k, n] = -1.0
+            beam_gain[k, n] = -1.0
             for beam in BEAMS:
                 energy = 0.0
                 for m in range(links.shape[1]):
                     link = links[k, m, n]
                     along = max(link.real * beam.real + link.imag * beam.imag, 0.0)
                     energy += along * along
-                if energy > reach[k, n]:
-                    reach[k, n], beam_phase[k, n] = energy, beam
+                if energy > beam_gain[k, n]:
+                    beam_gain[k, n], beam_phase[k, n] = energy, beam

@@ -35,8 +35,8 @@ def picture_with_maps(scene: Scene) -> Figure:
     """The room over its SINR, a close-up of the fastest user, and the rates."""
     figure = Figure(figsize=(13.5, 4.8), dpi=100)
     room = figure.add_axes((0.05, 0.17, 0.33, 0.73))
-    reach = scene.settings.length_m / 2, scene.settings.width_m / 2
-    _draw_sinr(room, scene, np.zeros(2), reach, averaged=True)
+    half_size = scene.settings.length_m / 2, scene.settings.width_m / 2
+    _draw_sinr(room, scene, np.zeros(2), half_size, averaged=True)
     _draw_room(room, scene)
     _draw_close_up(figure.add_axes((0.52, 0.17, 0.19, 0.73)), scene)
     _draw_rates(figure.add_axes((0.86, 0.17, 0.13, 0.73)), scene)
@@ -81,11 +81,11 @@ def _label(name: str) -> str:
 def _draw_room(axes: Axes, scene: Scene) -> None:
     settings, info = scene.settings, scene.info
     antenna_x = settings.antenna_x
-    for y, lit, colour in zip(settings.waveguide_y, info["active"], COLOURS, strict=False):
+    for y, is_on, colour in zip(settings.waveguide_y, info["active"], COLOURS, strict=False):
         axes.plot(antenna_x, np.full_like(antenna_x, y), "|-", color=colour, alpha=0.6, lw=1.2)
         axes.plot(
-            antenna_x[lit],
-            np.full(lit.sum(), y),
+            antenna_x[is_on],
+            np.full(is_on.sum(), y),
             "D",
             color=colour,
             mec="k",
@@ -139,17 +139,17 @@ def _draw_rates(axes: Axes, scene: Scene) -> None:
 def _draw_close_up(axes: Axes, scene: Scene) -> None:
     """The fastest user sits on a peak that is too narrow for the room's map."""
     fastest = int(scene.info["rates"].argmax())
-    reach = CLOSE_UP_WAVELENGTHS * scene.settings.wavelength_m
-    _draw_sinr(axes, scene, scene.users[fastest], (reach, reach), averaged=False)
+    half_size = CLOSE_UP_WAVELENGTHS * scene.settings.wavelength_m
+    _draw_sinr(axes, scene, scene.users[fastest], (half_size, half_size), averaged=False)
     axes.plot(0, 0, "o", color=COLOURS[scene.info["assignment"][fastest]], mfc="none", ms=12, mew=2)
     axes.set_title(f"around {_label(scene.names[fastest])}", fontsize=10, parse_math=False)
     axes.set(xlabel="offset in x (m)", ylabel="offset in y (m)")
 
 
 def _draw_sinr(
-    axes: Axes, scene: Scene, centre: Floats, reach: tuple[float, float], averaged: bool
+    axes: Axes, scene: Scene, centre: Floats, half_size: tuple[float, float], averaged: bool
 ) -> None:
-    xs, ys = (np.linspace(-half, half, MAP_POINTS) for half in reach)
+    xs, ys = (np.linspace(-half, half, MAP_POINTS) for half in half_size)
     rows = [
         scene.sinr_db(np.column_stack([xs, np.full_like(xs, y)]) + centre, averaged=averaged)
         for y in ys

@@ -50,8 +50,8 @@ class Scene:
         combine: Any = np.linalg.norm if averaged else np.sum
         received = np.sort(
             [
-                [share * received_power(h, int(lit.sum())) for h in combine(own[lit], axis=0)]
-                for own, lit, share in zip(links, active, spent, strict=True)
+                [share * received_power(h, int(is_on.sum())) for h in combine(own[is_on], axis=0)]
+                for own, is_on, share in zip(links, active, spent, strict=True)
             ],
             axis=0,
         )
@@ -70,10 +70,10 @@ def describe(scene: Scene) -> str:
         column = min(column, TEXT_COLUMNS - len(text))
         cells[row][column : column + len(text)] = text
 
-    for y, lit in zip(settings.waveguide_y, info["active"], strict=True):
+    for y, is_on in zip(settings.waveguide_y, info["active"], strict=True):
         for x in np.linspace(settings.antenna_x.min(), settings.antenna_x.max(), TEXT_COLUMNS):
             put(x, y, "-")
-        for x in settings.antenna_x[lit]:
+        for x in settings.antenna_x[is_on]:
             put(x, y, "*")
     key = "* active antenna   ! outage"
     if scene.believed_users is not None:

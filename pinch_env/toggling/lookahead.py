@@ -1,15 +1,15 @@
 """The `lookahead` observation: one row per action, with the columns of `features.py`.
 
-A waveguide's *focus* is its member with the highest reach: the natural user to beam at. Unlike
+A waveguide's *strongest* is its member with the highest beam_gain: the natural user to beam at. Unlike
 the last-decoded user, it stays the same while antennas are toggled. A waveguide's *victims* are
-the two other waveguides' focus users that it reaches most.
+the two other waveguides' strongest users that it reaches most.
 """
 
 import math
 
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.physics.channel import measure_reach, received_power
+from pinch_env.physics.channel import measure_beam_gain, received_power
 from pinch_env.schemes.noma.rates import user_inverse_sinr
 from pinch_env.toggling import features as f
 from pinch_env.toggling.configuration import (
@@ -32,9 +32,9 @@ def observe_lookahead(
     n_waveguides, _, n_users = config.links.shape
     hold, n_moves = len(history.mask) - 1, n_users * n_waveguides
     rows = as_rows(observation, f.N_FEATURES)
-    if not known.has_reach:
-        measure_reach(config.links, known.reach, known.beam_phase)
-        known.has_reach = True
+    if not known.has_beam_gain:
+        measure_beam_gain(config.links, known.beam_gain, known.beam_phase)
+        known.has_beam_gain = True
 
     call(task.predict, known, candidate, task.candidate_rules)
     value = predicted[SCORE, hold]
@@ -45,7 +45,7 @@ def observe_lookahead(
     rows[hold, f.MIN_RATE] = task.rules.min_rate
     rows[hold, f.WAVEGUIDE_SHARE] = 1 / n_waveguides
     for k in range(n_waveguides):
-        candidate.focus[k] = focus_of(known.reach, config.assignment, k)
+        candidate.strongest[k] = strongest_member(known.beam_gain, config.assignment, k)
     for k in range(n_waveguides):
         _start_rows(known, k, candidate, rows)
 
@@ -72,13 +72,13 @@ def observe_lookahead(
 
 
 @inline_kernel
-def focus_of(reach: Floats, assignment: Ints, k: int) -> int:
-    focus, highest = NOBODY, -1.0
+def strongest_member(beam_gain: Floats, assignment: Ints, k: int) -> int:
+    strongest, highest = NOBODY, -1.0
     for n in range(len(assignment)):
-        own_reach = reach[k, n] if assignment[n] == k else -1.0
-        if own_reach > highest:
-            focus, highest = n, own_reach
-    return focus
+        own_gain = beam_gain[k, n] if assignment[n] == k else -1.0
+        if own_gain > highest:
+            strongest, highest = n, own_gain
+    return strongest
 
 
 @inline_kernel
@@ -91,32 +91,32 @@ def _describe_use(history: History, subject: int, row: Floats32) -> None:
 
 @inline_kernel
 def _describe_move(known: Known, n: int, k: int, candidate: Candidate, row: Floats32) -> None:
-    config, reach = known.config, known.reach
+    config, beam_gain = known.config, known.beam_gain
     source = config.assignment[n]
     propose(config, MOVE, k, n, candidate)
-    reach_ratio = 1.0
+    gain_ratio = 1.0
     for waveguide in (source, k):
-        before = after = candidate.focus[waveguide]
-        takes_over = before == NOBODY or reach[waveguide, n] > reach[waveguide, before]
+        before = after = candidate.strongest[waveguide]
+        takes_over = before == NOBODY or beam_gain[waveguide, n] > beam_gain[waveguide, before]
         if takes_over or before == n:
-            after = focus_of(reach, candidate.assignment, waveguide)
-        reach_ratio *= 1 + reach[waveguide, after] if after != NOBODY else 1.0
-        reach_ratio /= 1 + reach[waveguide, before] if before != NOBODY else 1.0
+            after = strongest_member(beam_gain, candidate.assignment, waveguide)
+        gain_ratio *= 1 + beam_gain[waveguide, after] if after != NOBODY else 1.0
+        gain_ratio /= 1 + beam_gain[waveguide, before] if before != NOBODY else 1.0
     inverse_sinr = user_inverse_sinr(config.received, source, n)
     row[f.MOVER_SINR_CHANGE] = inverse_sinr / user_inverse_sinr(candidate.received, k, n)
-    row[f.REACH_CHANGE] = (reach_ratio - 1) / (reach_ratio + 1)
+    row[f.REACH_CHANGE] = (gain_ratio - 1) / (gain_ratio + 1)
 
 
 @inline_kernel
-def _victims(reach: Floats, focus: Ints, k: int) -> tuple[int, int]:
+def _victims(beam_gain: Floats, strongest: Ints, k: int) -> tuple[int, int]:
     first, second = NOBODY, NOBODY
-    for other in range(len(focus)):
-        n = focus[other]
+    for other in range(len(strongest)):
+        n = strongest[other]
         if other == k or n == NOBODY:
             continue
-        if first == NOBODY or reach[k, n] > reach[k, first]:
+        if first == NOBODY or beam_gain[k, n] > beam_gain[k, first]:
             first, second = n, first
-        elif second == NOBODY or reach[k, n] > reach[k, second]:
+        elif second == NOBODY or beam_gain[k, n] > beam_gain[k, second]:
             second = n
     return first, second
 
@@ -124,28 +124,30 @@ def _victims(reach: Floats, focus: Ints, k: int) -> tuple[int, int]:
 @inline_kernel
 def _start_rows(known: Known, k: int, candidate: Candidate, rows: Floats32) -> None:
     """Fill the rows of waveguide k's actions with all that needs no `propose`."""
-    config, reach = known.config, known.reach
+    config, beam_gain = known.config, known.beam_gain
     n_waveguides, n_antennas, n_users = config.links.shape
-    focus, victims = candidate.focus[k], _victims(reach, candidate.focus, k)
+    strongest, victims = candidate.strongest[k], _victims(beam_gain, candidate.strongest, k)
     # A link's typical amplitude: about a third of the links' energy lies along the best phase.
     leak_unit = (
-        math.sqrt(1 + 3 * reach[k, victims[0]] / n_antennas) if victims[0] != NOBODY else 1.0
+        math.sqrt(1 + 3 * beam_gain[k, victims[0]] / n_antennas) if victims[0] != NOBODY else 1.0
     )
 
     first_toggle = toggle_action(config, k, 0)
     toggles, shared = rows[first_toggle : first_toggle + n_antennas], rows[k]
     copy_into(rows[len(rows) - 1], shared)
     leak = 1.0
-    if focus != NOBODY:
+    if strongest != NOBODY:
         for slot in range(2):
             if victims[slot] != NOBODY:
                 leak += config.received[k, victims[slot]]
                 size = math.sqrt(received_power(config.channel[k, victims[slot]], 1))
                 shared[f.LEAK_2 if slot else f.LEAK_1] = size / leak_unit
         shared[f.LEAK_LEVEL] = leak
-        shared[f.FOCUS_REACH] = 1 + reach[k, focus]
-        shared[f.FOCUS_SHORTFALL] = (1 + reach[k, focus]) / (1 + config.received[k, focus])
-        shared[f.FOCUS_IS_LAST] = focus == candidate.order[k, config.n_members[k] - 1]
+        shared[f.FOCUS_REACH] = 1 + beam_gain[k, strongest]
+        shared[f.FOCUS_SHORTFALL] = (1 + beam_gain[k, strongest]) / (
+            1 + config.received[k, strongest]
+        )
+        shared[f.FOCUS_IS_LAST] = strongest == candidate.order[k, config.n_members[k] - 1]
         shared[f.LOAD] = 1 + min(candidate.required_power[k], MOST_REQUIRED)
         shared[f.USER_SHARE] = 1 / config.n_members[k]
         shared[f.ANTENNA_SHARE] = 1 / config.n_active[k]
@@ -153,21 +155,21 @@ def _start_rows(known: Known, k: int, candidate: Candidate, rows: Floats32) -> N
         copy_into(shared, rows[n * n_waveguides + k])
     for m in range(n_antennas):
         copy_into(shared, toggles[m])
-    if focus != NOBODY:
-        _describe_beam(known, k, focus, toggles)
+    if strongest != NOBODY:
+        _describe_beam(known, k, strongest, toggles)
         _describe_leak(known, k, victims, leak, leak_unit, toggles)
 
 
 @inline_kernel
-def _describe_beam(known: Known, k: int, focus: int, toggles: Floats32) -> None:
+def _describe_beam(known: Known, k: int, strongest: int, toggles: Floats32) -> None:
     config = known.config
-    channel, n_active = config.channel[k, focus], config.n_active[k]
-    per_signal = 1 / (1 + config.received[k, focus])
-    unit = math.sqrt(1 + 3 * known.reach[k, focus] / len(toggles))
-    beam = scaled(known.beam_phase[k, focus].conjugate(), 1 / unit)
+    channel, n_active = config.channel[k, strongest], config.n_active[k]
+    per_signal = 1 / (1 + config.received[k, strongest])
+    unit = math.sqrt(1 + 3 * known.beam_gain[k, strongest] / len(toggles))
+    beam = scaled(known.beam_phase[k, strongest].conjugate(), 1 / unit)
     for m in range(len(toggles)):
         sign = toggle_sign(config, k, m)
-        link = scaled(config.links[k, m, focus], sign)
+        link = scaled(config.links[k, m, strongest], sign)
         signal = 1 + received_power(channel + link, n_active + sign)
         toggles[m, f.IS_TOGGLE] = sign
         toggles[m, f.FOCUS_SIGNAL_CHANGE] = signal * per_signal

@@ -23,7 +23,7 @@ def learn_from_pilots(state: State, task: Task) -> None:
         if n_changed == 1:
             copy_into(state.config.links[k, changed], known.config.links[k, changed])
             copy_into(state.config.links[k, changed], state.measured_links[k, changed])
-            known.measured[k, changed], known.has_reach = True, False
+            known.measured[k, changed], known.has_beam_gain = True, False
     copy_into(active, state.was_active)
 
 

@@ -66,11 +66,11 @@ def predict_in_closed_form(known: Known, candidate: Candidate, rules: Rules) -> 
     config, hold = known.config, hold_action(known.config)
     for action in range(hold + 1):
         n, k = action // len(config.active), action % len(config.active)
-        if action == hold or (n < len(config.assignment) and _changes_lights(config, n, k)):
+        if action == hold or (n < len(config.assignment) and _changes_antennas(config, n, k)):
             _predict(config, action, candidate, rules)
     for n in range(len(config.assignment)):
         for k in range(len(config.active)):
-            if k != config.assignment[n] and not _changes_lights(config, n, k):
+            if k != config.assignment[n] and not _changes_antennas(config, n, k):
                 _predict_move(config, n, k, candidate, rules)
     for k in range(len(config.active)):
         if config.n_members[k]:
@@ -78,7 +78,7 @@ def predict_in_closed_form(known: Known, candidate: Candidate, rules: Rules) -> 
 
 
 @inline_kernel
-def _changes_lights(config: Configuration, n: int, k: int) -> bool:
+def _changes_antennas(config: Configuration, n: int, k: int) -> bool:
     source = config.assignment[n]
     return bool(k != source and (config.n_members[k] == 0 or config.n_members[source] == 1))
 

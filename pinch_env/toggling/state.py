@@ -110,8 +110,8 @@ class Known(Record):
     measured: Bools = array(bool, "K M")  # under pilots, the antennas whose links were revealed
     outcome: Outcome = given(Outcome)
     history: History = given(History)
-    has_reach: Variable = array(bool)  # whether the next two are of the present links
-    reach: Floats = array(float, "K N")  # see `channel.measure_reach`
+    has_beam_gain: Variable = array(bool)  # whether the next two are of the present links
+    beam_gain: Floats = array(float, "K N")  # see `channel.measure_beam_gain`
     beam_phase: Complexes = array(complex, "K N")
     best_predicted: Variable = array(float)  # the episode's best score, as the lookahead scores
 
@@ -156,7 +156,7 @@ class Candidate(Record):
     scaled: Floats = array(float, "K N")  # see `least_power`
     coupling: Floats = array(float, "K K")
     factors: Floats = array(float, "K")
-    focus: Ints = array(np.int64, "K")  # see `lookahead`
+    strongest: Ints = array(np.int64, "K")  # see `lookahead`
     predicted: Floats = array(float, "4 A+")  # see `predictions`
     toggled: Floats = array(float, "N M+")
     sorted_lanes: Floats = array(float, "N 4")

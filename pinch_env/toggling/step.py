@@ -76,7 +76,7 @@ def _change(state: State, task: Task, command: int) -> bool:
         if command == START_NEAREST:
             start_nearest(task.geometry, users, config)
         rebuild(config)
-        state.known.has_reach = False
+        state.known.has_beam_gain = False
     return bool(changed or not (history.invalid or state.action == hold_action(config)))
 
 

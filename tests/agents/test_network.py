@@ -56,7 +56,7 @@ def test_flips_shows_the_best_ratio_within_each_number_of_toggles(steps):
     env, plain, rows = hinted_rows(["flips"], steps, n_antennas=11)
     np.testing.assert_array_equal(rows[:, :N_OWN], plain)
     room = env.knowledge()
-    reach, links, assignment = room.known.reach, room.links, room.assignment
+    reach, links, assignment = room.known.beam_gain, room.links, room.assignment
     leaders = [np.where(assignment == k, reach[k], -1).argmax() for k in range(2)]
 
     def ratio(k, flipped):

@@ -1,6 +1,6 @@
 """The hint `flips`: where two or three toggles lead, by the partial score of `beam` and `contrast`.
 
-Its inverse is a waveguide's signal at the users that it should reach, over noise plus its leak at
+Its inverse is a waveguide's signal at the users that it should serve, over noise plus its leak at
 those that it should spare. Under the sum rate only the focus users count, and otherwise all do.
 """
 
@@ -13,7 +13,7 @@ from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
 from pinch_env.toggling.configuration import toggle_action, toggle_sign
 from pinch_env.toggling.features import bounded, rough_log2
-from pinch_env.toggling.lookahead import focus_of
+from pinch_env.toggling.lookahead import strongest_member
 from pinch_env.toggling.state import NOBODY, Candidate, Task
 
 # The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
@@ -30,7 +30,9 @@ def flips(memory: Memory, task: Task, candidate: Candidate, first_column: int) -
     memory.has_new_links = False
     for n in range(len(memory.team)):
         k = config.assignment[n]
-        counts = memory.needs_everyone or n == focus_of(known.reach, config.assignment, k)
+        counts = memory.needs_everyone or n == strongest_member(
+            known.beam_gain, config.assignment, k
+        )
         is_new |= memory.team[n] != (k if counts else NOBODY)
         memory.team[n] = k if counts else NOBODY
     for k in range(n_waveguides):
@@ -64,7 +66,7 @@ def _shown(ratio: float, reference: float) -> np.float32:
 def _lay_out(memory: Memory, k: int) -> None:
     """What each flip adds to each user's channel. The entry after the last antenna adds nothing."""
     config, steps = memory.known.config, memory.steps
-    memory.n_reached, memory.n_counted = list_users(memory.team, k, memory.counted)
+    memory.n_served, memory.n_counted = list_users(memory.team, k, memory.counted)
     for j in range(memory.n_counted):
         n = memory.counted[j]
         for m in range(config.active.shape[1]):
@@ -86,7 +88,7 @@ def _ratios(memory: Memory, k: int, a: int, b: int, c: int, must_flip: bool) -> 
         real = load(steps, j, REAL, c) + (before[REAL] + steps[j, REAL, a] + steps[j, REAL, b])
         imag = load(steps, j, IMAG, c) + (before[IMAG] + steps[j, IMAG, a] + steps[j, IMAG, b])
         gain = FAINT + real * real + imag * imag
-        if j < memory.n_reached:
+        if j < memory.n_served:
             weakness += 1 / gain
         else:
             leak += gain

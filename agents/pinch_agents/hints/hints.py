@@ -33,7 +33,7 @@ class Hints:
         widths = [count_columns([name]) * (name in names) for name in HINTS]
         stages = {name: stage if name in names else None for name, (stage, _) in HINTS.items()}
         self._plan = Plan(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **stages)
-        sizes, rows = room.settings.sizes, seen.has_reach.shape
+        sizes, rows = room.settings.sizes, seen.has_beam_gain.shape
         sizes |= {"F": N_FEATURES + sum(widths), "lookahead": sizes["A"] * N_FEATURES}
         known = seen
         if "locate" in names:  # with its own links, and all that follows from them

@@ -18,7 +18,7 @@ def locate(memory: Memory, task: Task, candidate: Candidate, first_column: int) 
         memory.is_located = infer_links(seen, task.geometry, known.users, known.config.links)
         if not memory.is_located:
             copy_into(seen.config.links, known.config.links)
-        known.has_reach, memory.has_new_links = False, True
+        known.has_beam_gain, memory.has_new_links = False, True
     call(task.observe, known, task, candidate, memory.lookahead)
     for action in range(len(rows)):
         for column in range(N_FEATURES):

@@ -23,8 +23,8 @@ class Memory(Record):
     needs_everyone: bool = given(bool)
     has_new_links: Variable = array(bool)
     team: Ints = array(np.int64, "N")  # each user's waveguide, if the user counts
-    counted: Ints = array(np.int64, "N")  # those to reach, and then those to spare
-    n_reached: Variable = array(np.int64)
+    counted: Ints = array(np.int64, "N")  # those to serve, and then those to spare
+    n_served: Variable = array(np.int64)
     n_counted: Variable = array(np.int64)
     active: Bools = array(bool, "K M")
     ratio: Floats32 = array(np.float32, "K 3 M")  # the best within one, two and three flips

@@ -101,7 +101,7 @@ def score_drop(name: str, policy: Policy, suite: Suite, index: int) -> DropResul
         evaluations=None if is_stored else _count_evaluations(policy, env, steps),
         seconds=None if is_stored else seconds,
         assignment=scored[-1]["assignment"].tolist(),
-        antennas=[np.flatnonzero(lit).tolist() for lit in scored[-1]["active"]],
+        antennas=[np.flatnonzero(active).tolist() for active in scored[-1]["active"]],
     )
 
 

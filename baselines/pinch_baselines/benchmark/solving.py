@@ -70,7 +70,7 @@ class Solution:
             "sum_rate": best.info["sum_rate"],
             "qos_sum_rate": best.info["qos_sum_rate"],
             "users": self.users(),
-            "active_antennas": [np.flatnonzero(lit).tolist() for lit in best.info["active"]],
+            "active_antennas": [np.flatnonzero(active).tolist() for active in best.info["active"]],
         }
 
     def save_picture(self, path: Path) -> None:

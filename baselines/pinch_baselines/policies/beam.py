@@ -8,8 +8,8 @@ from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings
 from pinch_env.toggling.state import NOBODY, Bools, Floats, Ints
 
-REACH_SHARE = 0.93  # cos²(15°): reach tries 12 phases, so it is at least this share of any gain
-LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the reach to it
+BEAM_SHARE = 0.93  # cos²(15°): beam_gain tries 12 phases, so it is at least this share of any gain
+LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the beam_gain to it
 SINK = -2  # in place of a leader, on a waveguide that takes all the other users into outage
 
 
@@ -38,11 +38,11 @@ class Beam(TeamPlanner):
     def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
         tabu_search(search, budget, 3, 7)
 
-    def _teams(self, reach: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
-        n_waveguides, n_users = reach.shape
+    def _teams(self, beam_gain: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+        n_waveguides, n_users = beam_gain.shape
         # The last two columns belong to SINK and NOBODY.
         bits = np.zeros((n_waveguides, n_users + 2))
-        bits[:, :n_users] = np.log2(1 + reach / REACH_SHARE)
+        bits[:, :n_users] = np.log2(1 + beam_gain / BEAM_SHARE)
         choices = np.arange(SINK, n_users)
         leaders, promise = np.empty((1, 0), np.int64), np.zeros(1)
         for k in range(n_waveguides):  # extend the best teams so far by one waveguide

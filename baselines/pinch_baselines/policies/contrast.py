@@ -25,9 +25,9 @@ class Contrast(TeamPlanner):
         warmth = tuning_of(room).coldest
         run_annealing(search, room, budget, warmth, warmth)
 
-    def _teams(self, reach: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
-        n_waveguides, n_users = reach.shape
-        bits = np.log2(1 + reach)
+    def _teams(self, beam_gain: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+        n_waveguides, n_users = beam_gain.shape
+        bits = np.log2(1 + beam_gain)
         groups, promise = np.empty((1, 0), np.int64), np.zeros(1)
         sizes = np.zeros((1, n_waveguides), np.int64)
         for n in range(n_users):  # extend the best splits so far by one user

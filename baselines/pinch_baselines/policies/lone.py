@@ -17,7 +17,7 @@ DARK = -1  # in place of an antenna
 class Lone(BudgetedPlanner):
     """From random starts, shifts each waveguide's one antenna and then the users while that gains.
 
-    It is scored where it ends, because the states on its way light several antennas.
+    It is scored where it ends, because the states on its way activate several antennas.
     """
 
     name = "lone"
@@ -38,10 +38,10 @@ def _search(search: Search, budget: int) -> None:
     n_waveguides, n_antennas = search.config.active.shape
     start = 0
     while search.evaluations < budget:
-        # Each waveguide gets one start alone, since no single change swaps which of them is lit.
+        # Each waveguide gets one start alone, since no single change swaps which of them is in use.
         for k in range(n_waveguides):
             m = int(uniform(search.stream) * n_antennas)
-            _light(search, k, m if k == start or start >= n_waveguides else DARK)
+            _activate(search, k, m if k == start or start >= n_waveguides else DARK)
         start += 1
         merit, before = _shift_antennas(search, budget), -math.inf
         while merit > before + LEAST_GAIN:
@@ -52,7 +52,7 @@ def _search(search: Search, budget: int) -> None:
 
 
 @inline_kernel
-def _light(search: Search, k: int, m: int) -> None:
+def _activate(search: Search, k: int, m: int) -> None:
     config, candidate = search.config, search.candidate
     clear(config.active[k])
     clear(candidate.received[k])
@@ -80,15 +80,15 @@ def _shift_antennas(search: Search, budget: int) -> float:
     n_waveguides, n_antennas = search.config.active.shape
     best_merit = -math.inf
     for k in range(n_waveguides):
-        best, best_merit, n_lit = DARK, -math.inf, 0
+        best, best_merit, n_used = DARK, -math.inf, 0
         for other in range(n_waveguides):
-            n_lit += other != k and search.candidate.n_active[other] > 0
-        for m in range(DARK if n_lit else 0, n_antennas):
-            _light(search, k, m)
+            n_used += other != k and search.candidate.n_active[other] > 0
+        for m in range(DARK if n_used else 0, n_antennas):
+            _activate(search, k, m)
             merit = _appraise(search, budget) if regroup(search.candidate) else -math.inf
             if merit > best_merit:
                 best, best_merit = m, merit
-        _light(search, k, best)
+        _activate(search, k, best)
     return best_merit
 
 

@@ -31,7 +31,7 @@ class Optimal(Planner):
                 "'optimal' needs the true links, which csi='pilots' hides; the report shows the "
                 "stored optimum as a ceiling, and 'probe' is the search for this case"
             )
-        _check_reach(settings)
+        _check_size(settings)
         longest_walk = settings.n_users + settings.n_waveguides * settings.n_antennas
         if settings.episode_steps < longest_walk:
             raise ValueError(
@@ -51,18 +51,21 @@ class Optimal(Planner):
 
 
 def _count_configurations(settings: Settings) -> int:
-    """Over each number of lit waveguides: their choices, masks, and assignments that use all."""
+    """Over each number of waveguide in uses: their choices, patterns, and assignments that use all."""
     return int(
         sum(
-            math.comb(settings.n_waveguides, lit)
-            * (2**settings.n_antennas - 1) ** lit
-            * sum((-1) ** i * math.comb(lit, i) * (lit - i) ** settings.n_users for i in range(lit))
-            for lit in range(1, settings.n_waveguides + 1)
+            math.comb(settings.n_waveguides, in_use)
+            * (2**settings.n_antennas - 1) ** in_use
+            * sum(
+                (-1) ** i * math.comb(in_use, i) * (in_use - i) ** settings.n_users
+                for i in range(in_use)
+            )
+            for in_use in range(1, settings.n_waveguides + 1)
         )
     )
 
 
-def _check_reach(settings: Settings) -> None:
+def _check_size(settings: Settings) -> None:
     sizes = n_users, n_waveguides, n_antennas = (
         settings.n_users,
         settings.n_waveguides,

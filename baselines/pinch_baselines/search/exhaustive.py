@@ -72,18 +72,18 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
 
 @inline_kernel
 def _try_every_assignment(search: Search) -> None:
-    config, lit, n_lit = search.config, search.candidate.focus, 0
+    config, in_use, n_used = search.config, search.candidate.strongest, 0
     for k in range(len(config.active)):
         if config.n_active[k]:
-            lit[n_lit] = k
-            n_lit += 1
-    for number in range(n_lit ** len(config.assignment)):
+            in_use[n_used] = k
+            n_used += 1
+    for number in range(n_used ** len(config.assignment)):
         digits, used = number, 0
         for n in range(len(config.assignment)):
-            digits, digit = divmod(digits, n_lit)
-            config.assignment[n] = lit[digit]
+            digits, digit = divmod(digits, n_used)
+            config.assignment[n] = in_use[digit]
             used |= 1 << digit
-        if used == (1 << n_lit) - 1:
+        if used == (1 << n_used) - 1:
             offer_present(search)
 
 

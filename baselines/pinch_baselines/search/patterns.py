@@ -1,7 +1,7 @@
 """Finds good sets of antennas for one waveguide, without scoring any whole configuration.
 
-A mask's inverse SLNR is Σ 1/|h|² over the users that the waveguide should reach, times
-M_k + Σ |h|² over those that it should spare. For one user to reach, that is the inverse of signal
+A pattern's inverse SLNR is Σ 1/|h|² over the users that the waveguide should serve, times
+M_k + Σ |h|² over those that it should spare. For one user to serve, that is the inverse of signal
 over noise plus leak. Eight tabu walks lower it side by side, one in each lane.
 """
 
@@ -23,17 +23,19 @@ STEPS_PER_START = 3  # times the number of antennas
 
 
 class Pools(Record):
-    """The best masks found for each waveguide, and the walks' working memory."""
+    """The best patterns found for each waveguide, and the walks' working memory."""
 
     capacity: Variable = array(np.int64)
     size: Ints = array(np.int64, "K")
     inverse_slnr: Floats = array(float, "K P")  # rising
-    key: Ints = array(np.int64, "K P")  # the sum of the lit antennas' `keys`, which spots repeats
+    key: Ints = array(
+        np.int64, "K P"
+    )  # the sum of the active antennas' `keys`, which spots repeats
     slot: Ints = array(np.int64, "K P")  # where each is kept
     active: Bools = array(bool, "K P M")
     keys: Ints = array(np.int64, "M")
     # Each walk has one of the last axis's lanes.
-    users: Ints = array(np.int64, "N")  # those to reach, and then those to spare
+    users: Ints = array(np.int64, "N")  # those to serve, and then those to spare
     link: Floats32 = array(np.float32, "N M 2")
     channel: Floats32 = array(np.float32, f"N 2 {FLOATS}")
     sign: Floats32 = array(np.float32, f"M {FLOATS}")  # what a flip adds to M_k
@@ -43,18 +45,18 @@ class Pools(Record):
     )  # the inverse_slnr's two factors after each flip
     leak: Floats32 = array(np.float32, f"M {FLOATS}")
     n_active: Floats32 = array(np.float32, f"{FLOATS}")
-    distance: Floats32 = array(np.float32, f"{FLOATS}")  # from the episode's own mask
+    distance: Floats32 = array(np.float32, f"{FLOATS}")  # from the episode's own pattern
     walk_key: Ints = array(np.int64, f"{FLOATS}")
 
 
 @inline_kernel
 def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, radius: int) -> None:
-    """Walk, reaching the users whose entry in `team` is k, and sparing the team's others.
+    """Walk, serving the users whose entry in `team` is k, and sparing the team's others.
 
     Masks differ from the episode's own in at most `radius` antennas.
     """
     n_antennas = len(pools.keys)
-    n_reached, n_users = list_users(team, k, pools.users)
+    n_served, n_users = list_users(team, k, pools.users)
     for i in range(n_users):
         for m in range(n_antennas):
             link = search.config.links[k, m, pools.users[i]]
@@ -63,7 +65,7 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
     for step in range(n_steps):
         if step % (STEPS_PER_START * n_antennas) == 0:
             _start_walks(search, pools, k, n_users, radius)
-        _try_every_flip(pools, n_reached, n_users)
+        _try_every_flip(pools, n_served, n_users)
         least, chosen = filled(NEVER), filled(np.float32(0))
         slack = radius - load(pools.distance, 0)
         for m in range(n_antennas):
@@ -84,14 +86,14 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
 
 @inline_kernel
 def list_users(team: Ints, k: int, users: Ints) -> tuple[int, int]:
-    n_reached = n_users = 0
-    for reached in (True, False):
-        n_reached = n_users
+    n_served = n_users = 0
+    for served in (True, False):
+        n_served = n_users
         for n in range(len(team)):
-            if team[n] != NOBODY and (team[n] == k) == reached:
+            if team[n] != NOBODY and (team[n] == k) == served:
                 users[n_users] = n
                 n_users += 1
-    return n_reached, n_users
+    return n_served, n_users
 
 
 @inline_kernel
@@ -119,13 +121,13 @@ def _start_walks(search: Search, pools: Pools, k: int, n_users: int, radius: int
 
 
 @inline_kernel
-def _try_every_flip(pools: Pools, n_reached: int, n_users: int) -> None:
+def _try_every_flip(pools: Pools, n_served: int, n_users: int) -> None:
     n_antennas, n_active = len(pools.keys), load(pools.n_active, 0)
     for m in range(n_antennas):
         after = n_active + load(pools.sign, m, 0)
         store(if_less(after, 0.5, NEVER, after), pools.leak, m, 0)
         store(if_less(after, 0.5, NEVER, 0), pools.weakness, m, 0)
-    if n_reached == 0:  # a waveguide that only has to keep quiet
+    if n_served == 0:  # a waveguide that only has to keep quiet
         for m in range(n_antennas):
             weakness = load(pools.weakness, m, 0) + 1 / load(pools.leak, m, 0)
             store(weakness, pools.weakness, m, 0)
@@ -138,7 +140,7 @@ def _try_every_flip(pools: Pools, n_reached: int, n_users: int) -> None:
                 imag + sign * pools.link[i, m, 1],
             )
             gain = FAINT + new_real * new_real + new_imag * new_imag
-            if i < n_reached:
+            if i < n_served:
                 store(load(pools.weakness, m, 0) + 1 / gain, pools.weakness, m, 0)
             else:
                 store(load(pools.leak, m, 0) + gain, pools.leak, m, 0)

@@ -5,7 +5,7 @@ from pinch_env.compiled.jit import kernel
 from pinch_env.toggling.configuration import hold_action, move_action, toggle_action
 from pinch_env.toggling.state import Bools, Configuration, Ints
 
-UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave lit
+UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave left_on
 
 
 @kernel
@@ -25,10 +25,10 @@ def next_action(config: Configuration, assignment: Ints, active: Bools) -> int:
 @kernel
 def count_steps(config: Configuration, assignment: Ints, active: Bools, work: Ints) -> int:
     """How many steps `next_action` takes. `work` is (2, K)."""
-    n_members, lit, steps = work[0], work[1], 0
+    n_members, left_on, steps = work[0], work[1], 0
     copy_into(config.n_members, n_members)
-    for k in range(len(lit)):
-        lit[k] = UNTOUCHED
+    for k in range(len(left_on)):
+        left_on[k] = UNTOUCHED
     for n in range(len(assignment)):
         source, k = config.assignment[n], assignment[n]
         if source != k:
@@ -36,10 +36,12 @@ def count_steps(config: Configuration, assignment: Ints, active: Bools, work: In
             n_members[source] -= 1
             n_members[k] += 1
             if n_members[k] == 1:
-                lit[k] = config.nearest_antenna[n]
+                left_on[k] = config.nearest_antenna[n]
             if n_members[source] == 0:
-                lit[source] = DARK
+                left_on[source] = DARK
     for k in range(active.shape[0]):
         for m in range(active.shape[1]):
-            steps += active[k, m] != (config.active[k, m] if lit[k] == UNTOUCHED else lit[k] == m)
+            steps += active[k, m] != (
+                config.active[k, m] if left_on[k] == UNTOUCHED else left_on[k] == m
+            )
     return steps

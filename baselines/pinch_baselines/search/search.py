@@ -1,7 +1,7 @@
 """What all searches share: a copy of the room to change, the best find so far, and the merit.
 
 Searches climb a *merit*: the score, less penalties. The score alone is flat wherever a waveguide is
-in outage, and an idle waveguide is a trap, because lighting it first costs the others their SINR.
+in outage, and an idle waveguide is a trap, because using it first costs the others their SINR.
 """
 
 import math
@@ -72,7 +72,7 @@ class Search(Record):
 
 
 @inline_kernel
-def in_reach(search: Search, assignment: Ints, active: Bools) -> bool:
+def is_within_steps(search: Search, assignment: Ints, active: Bools) -> bool:
     if search.max_steps >= len(assignment) + active.size:
         return True
     return bool(count_steps(search.origin, assignment, active, search.route) <= search.max_steps)
@@ -82,7 +82,7 @@ def in_reach(search: Search, assignment: Ints, active: Bools) -> bool:
 def offer(search: Search, score: float) -> None:
     """Keep the present configuration if it is the best so far."""
     config = search.config
-    if score > search.best_score and in_reach(search, config.assignment, config.active):
+    if score > search.best_score and is_within_steps(search, config.assignment, config.active):
         search.best_score = score
         copy_into(config.assignment, search.best_assignment)
         copy_into(config.active, search.best_active)
@@ -130,7 +130,7 @@ def count_idle(candidate: Candidate) -> int:
 
 @inline_kernel
 def regroup(candidate: Candidate) -> bool:
-    """Put each user on its strongest lit waveguide. Return whether all of those have a user."""
+    """Put each user on its strongest waveguide in use. Return whether all of those have a user."""
     n_waveguides, n_users = candidate.received.shape
     unused = 0
     for k in range(n_waveguides):

@@ -1,7 +1,7 @@
 """The search that `beam` and `contrast` share.
 
-A *team* gives some users a waveguide each, and says which waveguides are lit. For one team, each
-lit waveguide gets a pool of good masks on its own, and the pools are combined on the true score.
+A *team* gives some users a waveguide each, and says which waveguides are in use. For one team, each
+waveguide in use gets a pool of good patterns on its own, and the pools are combined on the true score.
 Rounds keep the best few teams and look longer at each, and a local search polishes the winners.
 """
 
@@ -16,7 +16,7 @@ from pinch_baselines.search.search import (
     Search,
     appraise_candidate,
     go_to,
-    in_reach,
+    is_within_steps,
     offer,
     regroup,
 )
@@ -25,18 +25,20 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.compiled.records import Record, array, row
-from pinch_env.physics.channel import measure_reach, received_power
+from pinch_env.physics.channel import measure_beam_gain, received_power
 from pinch_env.toggling.configuration import scaled
 from pinch_env.toggling.state import NOBODY, Bools, Floats, Ints, Variable
 
-_measure_reach = kernel(measure_reach)
+_measure_beam_gain = kernel(measure_beam_gain)
 
 
 class Team(Record):
     """In a batch of teams, each array has one more leading axis."""
 
     waveguide: Ints = array(np.int64, "N")  # NOBODY for a user who goes wherever it fits
-    lit: Bools = array(bool, "K")  # one that is lit for no user of the team takes all the others
+    in_use: Bools = array(
+        bool, "K"
+    )  # one that is in use for no user of the team takes all the others
     ceiling: Variable = array(float)  # a score that the team will not beat
     merit: Variable = array(float)  # and the configuration that earned it:
     assignment: Ints = array(np.int64, "N")
@@ -44,7 +46,7 @@ class Team(Record):
 
 
 class Mix(Record):
-    """One mask from each pool."""
+    """One pattern from each pool."""
 
     received: Floats = array(float, "K P N")  # by rank
     n_active: Ints = array(np.int64, "K P")
@@ -65,8 +67,8 @@ class TeamPlanner(BudgetedPlanner):
     polish_share: float
     first_steps: float  # of the first round's walks at the default budget, per antenna
 
-    def _teams(self, reach: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
-        """At most `count` teams' `waveguide`, `lit` and `ceiling`, the most promising first."""
+    def _teams(self, beam_gain: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+        """At most `count` teams' `waveguide`, `in_use` and `ceiling`, the most promising first."""
         raise NotImplementedError
 
     def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
@@ -82,12 +84,14 @@ class TeamPlanner(BudgetedPlanner):
         # A larger budget goes half into more teams, and half into longer walks.
         n_first = math.ceil(math.sqrt(all_steps / settings.n_antennas / self.first_steps))
 
-        reach = np.empty(search.config.channel.shape)
-        _measure_reach(search.config.links, reach, np.empty_like(search.config.channel))
-        waveguide, lit, ceiling = self._teams(reach, room, 4 * n_first)
-        teams = Team.zeros(sizes, (len(lit),), waveguide=waveguide, lit=lit, ceiling=ceiling)
+        beam_gain = np.empty(search.config.channel.shape)
+        _measure_beam_gain(search.config.links, beam_gain, np.empty_like(search.config.channel))
+        waveguide, in_use, ceiling = self._teams(beam_gain, room, 4 * n_first)
+        teams = Team.zeros(
+            sizes, (len(in_use),), waveguide=waveguide, in_use=in_use, ceiling=ceiling
+        )
         teams.merit[:] = -math.inf
-        order = np.arange(len(lit))
+        order = np.arange(len(in_use))
         for share, power, pool_size in self.rounds:
             n_teams, pools.capacity[()] = math.ceil(min(n_first, len(order)) ** power), pool_size
             limit = int(search.evaluations + share * budget)
@@ -123,26 +127,26 @@ def _explore(
     for m in range(n_antennas):
         pools.keys[m] = (m + 1) ** 7 * 0x1E3779B97F4A7C15 ^ (m + 1) * 0x2545F4914F6CDD1D >> 17
     for index in order:
-        team, n_lit = row(teams, index), 0
-        for lit in team.lit:
-            n_lit += lit
-        n_evaluations = n_lit * n_steps * n_antennas * FLOATS
+        team, n_used = row(teams, index), 0
+        for is_used in team.in_use:
+            n_used += is_used
+        n_evaluations = n_used * n_steps * n_antennas * FLOATS
         if team.ceiling <= search.best_score or search.evaluations + n_evaluations >= limit:
             continue
         n_moves = min(len(team.waveguide) // 3, search.max_steps // 4)
-        radius, is_complete = min((search.max_steps - n_moves) // n_lit, n_antennas), True
+        radius, is_complete = min((search.max_steps - n_moves) // n_used, n_antennas), True
         for k in range(n_waveguides):
-            if team.lit[k]:
+            if team.in_use[k]:
                 fill_pool(search, pools, team.waveguide, k, n_steps, radius)
                 _receive(search, pools, mix, k)
                 is_complete &= pools.size[k] > 0
         if is_complete:
-            _combine(search, pools, mix, team, n_lit, limit)
+            _combine(search, pools, mix, team, n_used, limit)
 
 
 @inline_kernel
 def _receive(search: Search, pools: Pools, mix: Mix, k: int) -> None:
-    """Find what every user receives from each mask of a pool."""
+    """Find what every user receives from each pattern of a pool."""
     origin, channel = search.origin, search.candidate.channel
     for rank in range(pools.size[k]):
         active, n_active = pools.active[k, pools.slot[k, rank]], 0
@@ -158,16 +162,16 @@ def _receive(search: Search, pools: Pools, mix: Mix, k: int) -> None:
 
 
 @inline_kernel
-def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_lit: int, limit: int) -> None:
-    """Vary two waveguides' masks at a time, over pairs of ranks with a small product."""
+def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_used: int, limit: int) -> None:
+    """Vary two waveguides' patterns at a time, over pairs of ranks with a small product."""
     best, k = -math.inf, 0
     clear(mix.best_rank)
-    for _ in range(1 if n_lit <= 2 else 2 * n_lit):
-        k = _next_lit(team.lit, k)
-        other = _next_lit(team.lit, k)
+    for _ in range(1 if n_used <= 2 else 2 * n_used):
+        k = _next_in_use(team.in_use, k)
+        other = _next_in_use(team.in_use, k)
         copy_into(mix.best_rank, mix.rank)
         for i in range(pools.size[k]):
-            n_partners = min(pools.size[other], 2 * pools.capacity // (i + 1)) if n_lit > 1 else 1
+            n_partners = min(pools.size[other], 2 * pools.capacity // (i + 1)) if n_used > 1 else 1
             for j in range(n_partners):
                 if search.evaluations >= limit:
                     return
@@ -190,10 +194,10 @@ def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_lit: int, lim
 
 
 @inline_kernel
-def _next_lit(lit: Bools, k: int) -> int:
-    k = (k + 1) % len(lit)
-    while not lit[k]:
-        k = (k + 1) % len(lit)
+def _next_in_use(in_use: Bools, k: int) -> int:
+    k = (k + 1) % len(in_use)
+    while not in_use[k]:
+        k = (k + 1) % len(in_use)
     return k
 
 
@@ -201,13 +205,13 @@ def _next_lit(lit: Bools, k: int) -> int:
 def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
     """Users go to their strongest waveguide, or the one that takes all. Return if it is valid."""
     candidate, unled = search.candidate, 0
-    for k in range(len(team.lit)):
-        unled |= team.lit[k] << k
-        if team.lit[k]:
+    for k in range(len(team.in_use)):
+        unled |= team.in_use[k] << k
+        if team.in_use[k]:
             copy_into(mix.received[k, mix.rank[k]], candidate.received[k])
         else:
             clear(candidate.received[k])
-        candidate.n_active[k] = mix.n_active[k, mix.rank[k]] if team.lit[k] else 0
+        candidate.n_active[k] = mix.n_active[k, mix.rank[k]] if team.in_use[k] else 0
     for k in team.waveguide:
         if k != NOBODY:
             unled &= ~(1 << k)
@@ -224,9 +228,9 @@ def _adopt(search: Search, pools: Pools, mix: Mix, team: Team) -> bool:
     """Write the mix's users and antennas, but no channels. Return whether it is in reach."""
     config = search.config
     copy_into(search.candidate.assignment, config.assignment)
-    for k in range(len(team.lit)):
-        if team.lit[k]:
+    for k in range(len(team.in_use)):
+        if team.in_use[k]:
             copy_into(pools.active[k, pools.slot[k, mix.rank[k]]], config.active[k])
         else:
             clear(config.active[k])
-    return in_reach(search, config.assignment, config.active)
+    return is_within_steps(search, config.assignment, config.active)
