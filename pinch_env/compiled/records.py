@@ -1,8 +1,8 @@
 """Named arrays and numbers that a kernel receives as one pointer.
 
 Numba passes a tuple of arrays as seven words an array, which makes calls slow to compile and to
-make. A record keeps those words in a table instead. Its arrays may have a leading axis of rooms,
-and `row(record, i)` then gives kernels room i under the same names.
+make. A record keeps those words in a table instead. Its arrays may have a leading axis of rows,
+and `row(record, i)` then gives kernels row i under the same names.
 """
 
 import functools
@@ -34,7 +34,7 @@ class Field(NamedTuple):
     @property
     def n_words(self) -> int:
         if self.axes is not None:
-            return 2 + len(self.axes)  # the address, the bytes from room to room, and the shape
+            return 2 + len(self.axes)  # the address, the bytes from row to row, and the shape
         return int(self.kind.n_words) if self.is_record else 1
 
 
@@ -87,7 +87,7 @@ class Record:
         return type(self)(**self.__getstate__() | changes)
 
     def row(self, index: int) -> Self:
-        """Views of one room of a batch."""
+        """Views of one row of a batch."""
         return self._map(lambda values: values[index, ...])
 
     def copy(self) -> Self:
@@ -233,7 +233,7 @@ def _unbox(kind: RecordType, record: Any, c: Any) -> Any:
 
 
 def _row(typing_context: Any, record: Any, index: Any) -> Any:
-    """In a kernel, one room of a batch."""
+    """In a kernel, one row of a batch."""
     return record(record, numba.int64), lambda _, builder, __, it: builder.insert_value(*it, 1)
 
 

@@ -150,7 +150,7 @@ class PinchingAntennaEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
     @property
     def users(self) -> Floats:
         """(N, 2) where the users truly stand now, in metres from the room's centre."""
-        users: Floats = self._simulator.state.room.users[0].copy()
+        users: Floats = self._simulator.state.drop.users[0].copy()
         return users
 
     def decoding_order(self) -> list[Ints]:

@@ -31,7 +31,7 @@ class Knowledge:
         self.evaluations = 0  # the configurations that `score` was given
         # For the kernels of this project's own policies.
         self.known: Known = simulator.first_known
-        self.all_known: Known = simulator.state.known  # with a leading axis of rooms
+        self.all_known: Known = simulator.state.known  # with a leading axis of rows
         self.task, self.rules = simulator.task, simulator.task.candidate_rules
         self.candidate: Candidate = simulator.spare_candidate
 

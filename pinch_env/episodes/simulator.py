@@ -39,7 +39,7 @@ class Simulator:
         self._observation_shape = len(self.state.action), observation_size(self.settings)
         self._taken = np.zeros(1, np.int64)
         known = self.state.known
-        # What `info` shows, with a leading axis of rooms.
+        # What `info` shows, with a leading axis of rows.
         self._numbers = {key: getattr(known.outcome, key) for key in NUMBER_KEYS}
         self._numbers["invalid_action"] = known.history.invalid
         self._arrays = {key: getattr(known.outcome, key) for key in ("rates", "power", "outage")}
@@ -51,9 +51,9 @@ class Simulator:
 
     def stage(self, row: int, start: Start) -> None:
         """Make the next `advance` begin a new episode in one room."""
-        state, room, config = self.state, self.state.room, self.state.config
-        room.users[row] = start.users
-        room.has_own_links[row] = start.links is not None
+        state, drop, config = self.state, self.state.drop, self.state.config
+        drop.users[row] = start.users
+        drop.has_own_links[row] = start.links is not None
         if start.links is not None:
             config.links[row] = start.links
             # A grid that the settings fix, so that no link's last bits tell of another link.
@@ -61,9 +61,9 @@ class Simulator:
             for links in config.links[row]:
                 _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
         if start.fading is not None:
-            room.fading[row] = start.fading
+            drop.fading[row] = start.fading
         if start.waypoint_seed is not None:
-            room.stream[row] = start.waypoint_seed
+            drop.stream[row] = start.waypoint_seed
         if start.position_error is not None:
             state.position_error[row] = start.position_error
         if start.configuration is None:
@@ -136,10 +136,10 @@ def _new_state(settings: Settings, n_envs: int) -> types.State:
     n_waveguides, believes = settings.n_waveguides, settings.csi == "pilots"
     sizes = settings.sizes | {"faded": n_waveguides * settings.is_faded}
     sizes["believed"], rows = n_waveguides * believes, (n_envs,)
-    room, config = types.Room.zeros(sizes, rows), types.Configuration.zeros(sizes, rows)
+    drop, config = types.Drop.zeros(sizes, rows), types.Configuration.zeros(sizes, rows)
     if believes:
         known = types.Known.zeros(sizes, rows, config=config.replace(links=config.links.copy()))
     else:
-        known = types.Known.zeros(sizes, rows, config=config, users=room.users)
+        known = types.Known.zeros(sizes, rows, config=config, users=drop.users)
         known.measured[:] = True
-    return types.State.zeros(sizes, rows, room=room, config=config, known=known)
+    return types.State.zeros(sizes, rows, drop=drop, config=config, known=known)

@@ -31,7 +31,7 @@ class Row:
 
     @property
     def users(self) -> Any:
-        return self._batch._simulator.state.room.users[self._index].copy()
+        return self._batch._simulator.state.drop.users[self._index].copy()
 
     def action_masks(self) -> Any:
         return self._started().state.known.history.mask[self._index].copy()

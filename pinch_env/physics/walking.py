@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.toggling.state import Geometry, Room, State, Stream, Task
+from pinch_env.toggling.state import Drop, Geometry, State, Stream, Task
 
 
 @inline_kernel
@@ -20,27 +20,27 @@ def uniform(stream: Stream) -> float:
 
 
 @inline_kernel
-def draw_waypoint(geometry: Geometry, room: Room, n: int) -> None:
-    room.waypoints[n, 0] = (uniform(room.stream) - 0.5) * geometry.length
-    room.waypoints[n, 1] = (uniform(room.stream) - 0.5) * geometry.width
+def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
+    drop.waypoints[n, 0] = (uniform(drop.stream) - 0.5) * geometry.length
+    drop.waypoints[n, 1] = (uniform(drop.stream) - 0.5) * geometry.width
 
 
 @stage
 def walk(state: State, task: Task) -> None:
     """Move each user one stride towards its waypoint, turning to a new one on arrival."""
-    geometry, room = task.geometry, state.room
-    for n in range(len(room.users)):
+    geometry, drop = task.geometry, state.drop
+    for n in range(len(drop.users)):
         if state.known.history.steps == 0:
-            draw_waypoint(geometry, room, n)
+            draw_waypoint(geometry, drop, n)
             continue
         left = geometry.stride
         while left > 0:
-            along = room.waypoints[n, 0] - room.users[n, 0]
-            across = room.waypoints[n, 1] - room.users[n, 1]
+            along = drop.waypoints[n, 0] - drop.users[n, 0]
+            across = drop.waypoints[n, 1] - drop.users[n, 1]
             distance = math.hypot(along, across)
             share = 1.0 if distance <= left else left / distance
-            room.users[n, 0] += share * along
-            room.users[n, 1] += share * across
+            drop.users[n, 0] += share * along
+            drop.users[n, 1] += share * across
             if distance <= left:
-                draw_waypoint(geometry, room, n)
+                draw_waypoint(geometry, drop, n)
             left -= distance

@@ -27,7 +27,7 @@ class Scene:
     @classmethod
     def of(cls, simulator: Simulator, row: int) -> Self:
         settings, known = simulator.settings, simulator.state.known
-        users, step = simulator.state.room.users[row].copy(), int(known.history.steps[row])
+        users, step = simulator.state.drop.users[row].copy(), int(known.history.steps[row])
         names = [str(n) for n in range(len(users))]
         believed = known.users[row].copy() if settings.csi == "pilots" else None
         return cls(settings, users, step, simulator.info(row), names, believed)

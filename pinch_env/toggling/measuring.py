@@ -34,9 +34,9 @@ def _guess(state: State, geometry: Geometry) -> None:
     for n in range(len(users)):
         for axis in range(2):
             wall = (geometry.width if axis else geometry.length) / 2
-            guess = state.room.users[n, axis] + state.position_error[n, axis]
+            guess = state.drop.users[n, axis] + state.position_error[n, axis]
             users[n, axis] = min(max(guess, -wall), wall)
-    fill_links(geometry, users, state.room.fading[:0], known.config.links)
+    fill_links(geometry, users, state.drop.fading[:0], known.config.links)
     for k in range(known.measured.shape[0]):
         for m in range(known.measured.shape[1]):
             if known.measured[k, m]:

@@ -23,7 +23,7 @@ SOLVER_ROWS = 12
 
 
 def sizes_of(n_users: int, n_waveguides: int, n_antennas: int) -> dict[str, int]:
-    """The axes that the records name. A `+` leaves room for the last lanes."""
+    """The axes that the records name. A `+` leaves space for the last lanes."""
     n_actions = (n_users + n_antennas) * n_waveguides + 1
     return {
         **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": n_actions},
@@ -55,7 +55,7 @@ class Rules(Record):
     score: Stage = given(Stage)  # `serve` and then `objective`, or a shortcut: see `scoring`
 
 
-class Room(Record):
+class Drop(Record):
     """The truth about the users."""
 
     users: Floats = array(float, "N 2")
@@ -119,7 +119,7 @@ class Known(Record):
 class State(Record):
     command: Variable = array(np.int64)  # see `step`
     action: Variable = array(np.int64)
-    room: Room = given(Room)
+    drop: Drop = given(Drop)
     config: Configuration = given(Configuration)
     known: Known = given(Known)
     position_error: Floats = array(float, "N 2")
@@ -163,7 +163,7 @@ class Candidate(Record):
 
 
 class Task(Record):
-    """What all rooms of a batch share."""
+    """What all rows of a batch share."""
 
     geometry: Geometry = given(Geometry)
     rules: Rules = given(Rules)  # of the step

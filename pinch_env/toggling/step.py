@@ -20,7 +20,7 @@ from pinch_env.toggling.configuration import (
 )
 from pinch_env.toggling.state import Candidate, Floats32, Ints, Rules, State, Task
 
-# What `advance` does with a room. It leaves STEP behind, which takes the room's action.
+# What `advance` does with a row. It leaves STEP behind, which takes the row's action.
 STEP, START_NEAREST, START_GIVEN, OBSERVE, SKIP = range(5)
 SCORE, DELTA, BEST_GAIN = range(3)
 REWARDS = {"sum_rate": SCORE, "score": SCORE, "delta": DELTA, "best_gain": BEST_GAIN}
@@ -31,7 +31,7 @@ ROWS_PER_TURN = 16
 def advance(
     batch: State, task: Task, candidate: Candidate, observations: Floats32, taken: Ints
 ) -> None:
-    """Carry out each room's command.
+    """Carry out each row's command.
 
     Threads share the rows through the counter `taken`, so a slow core holds nobody up.
     """
@@ -68,9 +68,9 @@ def _change(state: State, task: Task, command: int) -> bool:
         clear(history.touched_at)
     if changed:
         call(task.walk, state, task)
-        users = state.room.users
-        if not state.room.has_own_links:
-            fill_links(task.geometry, users, state.room.fading, config.links)
+        users = state.drop.users
+        if not state.drop.has_own_links:
+            fill_links(task.geometry, users, state.drop.fading, config.links)
         for n in range(len(users)):
             config.nearest_antenna[n] = nearest(task.geometry.antenna_x, users[n, 0])
         if command == START_NEAREST:

@@ -30,7 +30,7 @@ def polyblock_power(
     projection has the highest sum rate. That is always a child of the last one picked, since
     cutting the first user's share never lowers the sum; so older vertices need not be stored.
 
-    `trace` receives the sum rate of each vertex's projection, as far as it has room.
+    `trace` receives the sum rate of each vertex's projection, as far as it has space.
     """
     size = len(inverse_sinr)
     corners, vertex, surplus = work[0], work[1], work[2]

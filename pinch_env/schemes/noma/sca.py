@@ -28,7 +28,7 @@ def sca_power(
 ) -> tuple[int, float]:
     """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
 
-    `trace` receives the sum rate at the start and after each iteration, as far as it has room.
+    `trace` receives the sum rate at the start and after each iteration, as far as it has space.
     """
     centre, surplus, proposal, own_slope, later_slope = work[0], work[1], work[2], work[3], work[4]
     start_at_centre(inverse_sinr, target_sinr, centre, power)
