@@ -91,7 +91,7 @@ def interference(received: Floats, k: int, n: int) -> float:
 
 @inline_kernel
 def measure_beam_gain(links: Complexes, beam_gain: Floats, beam_phase: Complexes) -> None:
-    """Estimate the power that each waveguide could focus on each user, and at which phase.
+    """Estimate the power that each waveguide could beam to each user, and at which phase.
 
     Beam gain is the energy of the links' positive parts along the best of a few phases.
     """

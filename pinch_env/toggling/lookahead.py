@@ -1,8 +1,8 @@
 """The `lookahead` observation: one row per action, with the columns of `features.py`.
 
-A waveguide's *strongest* is its member with the highest beam_gain: the natural user to beam at. Unlike
-the last-decoded user, it stays the same while antennas are toggled. A waveguide's *victims* are
-the two other waveguides' strongest users that it reaches most.
+A waveguide's *strongest* member has the highest beam gain; the columns call it `focus`. Unlike the
+last-decoded user, it stays the same while antennas are toggled. A waveguide's *victims* are the two
+other waveguides' strongest members to which it has the highest beam gain.
 """
 
 import math

@@ -1,7 +1,7 @@
 """What every valid action would lead to, for the lookahead.
 
 `candidate.predicted` gets a column for each action: its score, and the products over waveguides of
-1 + signal and 1 + interference at the last-decoded user, and of 1 + load. Both stages end with
+1 + signal and 1 + interference at the last-decoded user, and of 1 + required power. Both stages end with
 the present configuration as the candidate.
 """
 
@@ -87,7 +87,7 @@ def _changes_antennas(config: Configuration, n: int, k: int) -> bool:
 def _predict_move(
     config: Configuration, mover: int, to: int, candidate: Candidate, rules: Rules
 ) -> None:
-    """Nobody's inverse_sinr changes, so walk the present orders backwards, without sorting."""
+    """Nobody's SINR changes, so walk the present orders backwards, without sorting."""
     received, target = config.received, rules.target_sinr
     product, levels, own_inverse = 1.0, (1.0, 1.0, 1.0), user_inverse_sinr(received, to, mover)
     for k in range(len(received)):

@@ -71,19 +71,21 @@ def test_flips_shows_the_best_ratio_within_each_number_of_toggles(steps):
         assert shown == pytest.approx(4 * bits / (1 + abs(bits)), abs=2e-3)
 
 
-def test_balance_shows_the_change_of_the_mean_cost():
+def test_balance_shows_the_change_of_the_mean_inverse_sinr():
     env, _, rows = hinted_rows(["balance"], 7, objective="max_min")
     room = env.knowledge()
 
-    def mean_cost(active):
+    def mean_inverse_sinr(active):
         received = np.abs((room.links * active[..., None]).sum(1)) ** 2 / active.sum(1)[:, None]
         return np.mean((1 + received.sum(0) - received.max(0)) / received.max(0))
 
     for k, m in itertools.product(range(2), range(20)):
         active = room.active
         active[k, m] ^= True
-        change = np.clip(2 * np.log2(mean_cost(active) / mean_cost(room.active)), -8, 8)
-        assert rows[env.actions.toggle(k, m), N_OWN + balance.COST] == pytest.approx(
+        change = np.clip(
+            2 * np.log2(mean_inverse_sinr(active) / mean_inverse_sinr(room.active)), -8, 8
+        )
+        assert rows[env.actions.toggle(k, m), N_OWN + balance.MEAN] == pytest.approx(
             change, abs=1e-3
         )
 

@@ -15,12 +15,12 @@ from pinch_env.toggling import features
 from pinch_env.toggling.configuration import can_toggle, received_after_toggle, toggle_action
 from pinch_env.toggling.state import Candidate, Configuration, Floats, Number, Task
 
-# Of each user's cost on its strongest waveguide: the mean, the geometric mean, the largest, and
+# Of each user's inverse SINR on its best waveguide: the mean, the geometric mean, the largest, and
 # the mean without interference. Of the toggled waveguide: its members' mean 1/gain, its mean leak.
-LEVELS = ("cost", "typical_cost", "worst_cost", "noise_cost", "weakness", "leak")
-COLUMNS = (*LEVELS, "misplaced", "cost_over_best", "cost_level", "fine_gain", "fine_gain_over_best")
-COST, TYPICAL_COST = range(2)
-MISPLACED, COST_OVER_BEST, COST_LEVEL, FINE_GAIN, FINE_GAIN_OVER_BEST = range(6, 11)
+LEVELS = ("mean", "typical", "worst", "noise", "weakness", "leak")
+COLUMNS = (*LEVELS, "misplaced", "over_best", "level", "fine_gain", "fine_gain_over_best")
+MEAN, TYPICAL = range(2)
+MISPLACED, OVER_BEST, LEVEL, FINE_GAIN, FINE_GAIN_OVER_BEST = range(6, 11)
 NO_TOGGLE = -1
 
 
@@ -29,7 +29,7 @@ def balance(memory: Memory, task: Task, candidate: Candidate, first_column: int)
     config, rows = memory.known.config, memory.rows
     now, after = memory.levels[0], memory.levels[1]
     _measure(config, 0, NO_TOGGLE, now)
-    contrast, memory.shaping = -math.log2(now[TYPICAL_COST]), 0.0
+    contrast, memory.shaping = -math.log2(now[TYPICAL]), 0.0
     for n_members in config.n_members:
         if n_members == 0:  # it leaks nothing, which is no achievement
             contrast = min(contrast, memory.best_contrast if memory.known.history.steps else 0.0)
@@ -39,8 +39,8 @@ def balance(memory: Memory, task: Task, candidate: Candidate, first_column: int)
     else:
         memory.best_contrast = contrast
     for row in rows:
-        row[first_column + COST_OVER_BEST] = _shown(2 * (memory.best_contrast - contrast))
-        row[first_column + COST_LEVEL] = _shown(contrast / 2)
+        row[first_column + OVER_BEST] = _shown(2 * (memory.best_contrast - contrast))
+        row[first_column + LEVEL] = _shown(contrast / 2)
         row[first_column + MISPLACED] = now[MISPLACED]
         unit = 0.01 + abs(row[features.SCORE])
         row[first_column + FINE_GAIN] = _softened(row[features.GAIN] / unit)
@@ -55,8 +55,8 @@ def balance(memory: Memory, task: Task, candidate: Candidate, first_column: int)
                     change = features.rough_log2(np.float32(after[level] / now[level]))
                     row[first_column + level] = _shown(2 * change)
                 row[first_column + MISPLACED] = after[MISPLACED]
-                over_best = row[first_column + COST_OVER_BEST] + row[first_column + TYPICAL_COST]
-                row[first_column + COST_OVER_BEST] = _shown(over_best)
+                over_best = row[first_column + OVER_BEST] + row[first_column + TYPICAL]
+                row[first_column + OVER_BEST] = _shown(over_best)
 
 
 @inline_kernel
@@ -73,7 +73,7 @@ def _softened(value: float) -> float:
 def _measure(config: Configuration, toggled: int, m: int, levels: Floats) -> None:
     """Write `LEVELS`, and the users who are not on their strongest waveguide."""
     n_waveguides, n_users = config.received.shape
-    costs = bits = worst = noise = misplaced = 0.0
+    inverses = bits = worst = noise = misplaced = 0.0
     weakness = leak = 1e-12
     for n in range(n_users):
         gain = config.received[toggled, n]
@@ -84,15 +84,15 @@ def _measure(config: Configuration, toggled: int, m: int, levels: Floats) -> Non
             received = gain if k == toggled else config.received[k, n]
             total, most = total + received, max(most, received)
             own = received if k == config.assignment[n] else own
-        cost = min(inverse_sinr_of(most, total - most), 1e12)
-        costs, worst = costs + cost, max(worst, cost)
-        bits += float(features.rough_log2(np.float32(cost)))
+        inverse = min(inverse_sinr_of(most, total - most), 1e12)
+        inverses, worst = inverses + inverse, max(worst, inverse)
+        bits += float(features.rough_log2(np.float32(inverse)))
         noise, misplaced = noise + 1 / (most + 1e-12), misplaced + (own < most)
         if config.assignment[n] == toggled:
             weakness += 1 / (gain + 1e-12)
         else:
             leak += 1 + gain
-    levels[0], levels[1], levels[2] = costs / n_users, 2 ** (bits / n_users), worst
+    levels[0], levels[1], levels[2] = inverses / n_users, 2 ** (bits / n_users), worst
     levels[3], levels[4], levels[5], levels[MISPLACED] = (
         noise,
         weakness,

@@ -8,8 +8,8 @@ from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings
 from pinch_env.toggling.state import NOBODY, Bools, Floats, Ints
 
-BEAM_SHARE = 0.93  # cos²(15°): beam_gain tries 12 phases, so it is at least this share of any gain
-LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the beam_gain to it
+BEAM_SHARE = 0.93  # cos²(15°): with 12 phases, the beam gain is at least this share of any gain
+LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the beam gain to it
 SINK = -2  # in place of a leader, on a waveguide that takes all the other users into outage
 
 

@@ -51,7 +51,7 @@ class Optimal(Planner):
 
 
 def _count_configurations(settings: Settings) -> int:
-    """Over each number of waveguide in uses: their choices, patterns, and assignments that use all."""
+    """For each number of waveguides in use: their choices, patterns, and assignments."""
     return int(
         sum(
             math.comb(settings.n_waveguides, in_use)

@@ -1,8 +1,8 @@
-"""Finds good sets of antennas for one waveguide, without scoring any whole configuration.
+"""Finds good *patterns* of active antennas for one waveguide, without scoring any configuration.
 
-A pattern's inverse SLNR is Σ 1/|h|² over the users that the waveguide should serve, times
-M_k + Σ |h|² over those that it should spare. For one user to serve, that is the inverse of signal
-over noise plus leak. Eight tabu walks lower it side by side, one in each lane.
+A pattern's inverse SLNR (signal to leakage and noise) is Σ 1/|h|² over the users that the waveguide
+should serve, times M_k + Σ |h|² over those that it should spare. Eight tabu walks lower it side by
+side, one in each lane.
 """
 
 import cmath
@@ -40,9 +40,7 @@ class Pools(Record):
     channel: Floats32 = array(np.float32, f"N 2 {FLOATS}")
     sign: Floats32 = array(np.float32, f"M {FLOATS}")  # what a flip adds to M_k
     banned_until: Floats32 = array(np.float32, f"M {FLOATS}")
-    weakness: Floats32 = array(
-        np.float32, f"M {FLOATS}"
-    )  # the inverse_slnr's two factors after each flip
+    weakness: Floats32 = array(np.float32, f"M {FLOATS}")  # the two factors, after each flip
     leak: Floats32 = array(np.float32, f"M {FLOATS}")
     n_active: Floats32 = array(np.float32, f"{FLOATS}")
     distance: Floats32 = array(np.float32, f"{FLOATS}")  # from the episode's own pattern

@@ -1,7 +1,7 @@
 """The search that `beam` and `contrast` share.
 
 A *team* gives some users a waveguide each, and says which waveguides are in use. For one team, each
-waveguide in use gets a pool of good patterns on its own, and the pools are combined on the true score.
+of those gets a pool of good patterns on its own, and the pools are combined on the true score.
 Rounds keep the best few teams and look longer at each, and a local search polishes the winners.
 """
 

@@ -1,7 +1,7 @@
 """The power rule `least`: the fixed point P_k = L_k(γ, P), as in docs/power.md.
 
-`candidate.spent` is P. At each P, the users are ordered as if waveguide k had only the share P_k, so
-its `load` is L_k(γ, P) / P_k, and the fixed point is where every load is 1.
+`candidate.spent` is P. At each P, the users are ordered as if waveguide k had only the share P_k,
+so its `required_power` is L_k(γ, P) / P_k, and the fixed point is where that is 1 for all.
 """
 
 import math
@@ -26,7 +26,7 @@ def serve_with_least(candidate: Candidate, rules: Rules) -> None:
             settle_at_common_rate(candidate, rules, k, rules.target_sinr, rules.min_rate, spent)
             candidate.required_power[k] *= spent
         else:
-            overload = candidate.required_power[k]
+            required = candidate.required_power[k]
             size = (
                 arrange(candidate.received, candidate, rules, k)
                 if rounds
@@ -36,7 +36,7 @@ def serve_with_least(candidate: Candidate, rules: Rules) -> None:
             fixed_power(candidate.ordered_power[: len(inverse_sinr)])
             fill_rates(candidate.ordered_power, inverse_sinr, candidate.ordered_rates)
             settle(candidate, rules, k, 1.0)
-            candidate.required_power[k] = overload
+            candidate.required_power[k] = required
 
 
 @inline_kernel
@@ -103,7 +103,7 @@ def _solve_for_this_order(candidate: Candidate, rules: Rules) -> bool:
 
 @inline_kernel
 def _binding_user(candidate: Candidate, rules: Rules, k: int, i: int) -> int:
-    """The user whose inverse_sinr is c_i: itself, unless a later one decodes its signal worse."""
+    """The user who sets c_i: itself, unless a later one decodes its signal worse."""
     while rules.order_by_channel and i + 1 < candidate.n_members[k]:
         if (
             user_inverse_sinr(candidate.scaled, k, candidate.order[k, i])
@@ -116,7 +116,7 @@ def _binding_user(candidate: Candidate, rules: Rules, k: int, i: int) -> int:
 
 @inline_kernel
 def _rebalance(candidate: Candidate) -> None:
-    """Shift P half way to equal loads, with one waveguide at its budget. Another order may do."""
+    """Shift P half way to equal needs, with one waveguide at its budget. Another order may do."""
     most = 0.0
     for k in range(len(candidate.required_power)):
         if candidate.n_members[k]:

@@ -1,7 +1,7 @@
 """Decoding order and rates on one waveguide.
 
-A user's inverse_sinr is the inverse of its SINR at full power, (I + σ²)·M_k / (P_t |h|²). Functions take
-a waveguide's users in decoding order.
+A user's inverse SINR is taken at full power: (I + σ²)·M_k / (P_t |h|²). Functions take a
+waveguide's users in decoding order.
 """
 
 import math
@@ -11,9 +11,7 @@ from pinch_env.physics.channel import interference
 from pinch_env.toggling.state import Floats, Ints, Number
 
 OUTAGE_TOLERANCE = 1e-9
-FAINTEST_SIGNAL = (
-    1e-60  # keeps the inverse_sinr of a zero channel finite; its rate still rounds to 0
-)
+FAINTEST_SIGNAL = 1e-60  # keeps the inverse of a zero channel finite; its rate still rounds to 0
 
 
 @inline_kernel
@@ -32,8 +30,8 @@ def decoding_order(
 ) -> int:
     """Write waveguide k's users and their c_i in decoding order, and return how many there are.
 
-    The order is Proposition 1's falling inverse_sinr, or rising |h|² if `by_channel`. Ties keep the users'
-    own order. c_i is the largest inverse_sinr from i on, which is the SIC minimum of equation (13).
+    The order is Proposition 1's rising SINR, or rising |h|² if `by_channel`. Ties keep the users'
+    own order. c_i is the largest inverse SINR from i on, which is equation (13)'s SIC minimum.
     """
     size = 0
     for n in range(len(assignment)):

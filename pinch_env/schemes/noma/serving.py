@@ -1,4 +1,4 @@
-"""The power rules that treat each waveguide alone, at its full power. See `Candidate` for their job."""
+"""The power rules that treat each waveguide alone, at its full power."""
 
 import math
 
@@ -18,7 +18,7 @@ from pinch_env.toggling.state import Candidate, Floats, Rules
 
 @inline_kernel
 def arrange(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int:
-    """Put waveguide k's members in decoding order, note its load, and count them."""
+    """Put waveguide k's members in decoding order, note the power that it requires, and count them."""
     order, inverse_sinr = candidate.order[k], candidate.inverse_sinr[k]
     size = decoding_order(
         received, candidate.assignment, k, rules.order_by_channel, order, inverse_sinr
