@@ -1,5 +1,15 @@
-"""Names for the kinds of array, for annotations outside the kernels."""
+"""The kinds of array. Shapes use the paper's letters: N users, K waveguides, M antennas."""
 
-from pinch_env.toggling.state import Bools, Complexes, Floats, Floats32, Ints
+from typing import Any, TypeAlias
 
-__all__ = ["Bools", "Complexes", "Floats", "Floats32", "Ints"]
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Floats32: TypeAlias = NDArray[np.float32]
+Complexes: TypeAlias = NDArray[np.complex128]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Stream: TypeAlias = NDArray[np.uint64]  # the state of `walking.uniform`
+Variable: TypeAlias = Any  # a number to kernels, and an array with no axes of its own to Python
+Number: TypeAlias = Any  # a float, or lanes of them

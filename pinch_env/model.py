@@ -4,19 +4,23 @@ import math
 
 import numpy as np
 
+from pinch_env.arrays import Complexes, Floats
+from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective
+from pinch_env.outcome import REWARDS, SCORE
 from pinch_env.physics.channel import fill_links
+from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import walk
+from pinch_env.schemes.candidate import Rules, score_by_serving
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
-from pinch_env.settings import Settings, target_sinr
+from pinch_env.settings import Settings
 from pinch_env.toggling import predictions, scoring
 from pinch_env.toggling.lookahead import observe_lookahead
 from pinch_env.toggling.measuring import learn_from_pilots
 from pinch_env.toggling.raw_observation import observe_channel
-from pinch_env.toggling.state import Complexes, Floats, Geometry, Rules, Task
-from pinch_env.toggling.step import REWARDS, SCORE
+from pinch_env.toggling.state import Task
 from pinch_env.user_objective import objective_from
 
 # Name: the stage that serves a configuration, and its solver for one waveguide.
@@ -75,7 +79,7 @@ def rules_of(settings: Settings, power: str | None = None) -> Rules:
         serve=serve,
         split=split,
         objective=objective_of(settings).stage,
-        score=scoring.score_by_serving,
+        score=score_by_serving,
     )
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pinch_env.compiled.jit import Stage, stage
-from pinch_env.toggling.state import Candidate, Rules
+from pinch_env.schemes.candidate import Candidate, Rules
 
 
 @stage

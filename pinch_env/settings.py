@@ -1,7 +1,6 @@
 """The environment's keywords: their defaults, their limits, and the constants they imply."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -9,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
+from pinch_env.arrays import Floats, Ints
+from pinch_env.compiled.lanes import FLOATS
 from pinch_env.drops import Drops
+from pinch_env.limits import COUNT_LIMITS, LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, NUMBER_LIMITS
 from pinch_env.objectives import OBJECTIVES
+from pinch_env.outcome import REWARDS
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
-from pinch_env.toggling import state as types
-from pinch_env.toggling.step import REWARDS
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -24,28 +25,10 @@ CHOICES = {
     "observation": ("lookahead", "channel"),
     "csi": ("perfect", "pilots"),
 }
-COUNT_LIMITS = {"n_users": (1, 256), "n_waveguides": (1, 16), "n_antennas": (2, 1024)}
-NUMBER_LIMITS = {
-    "length_m": (0.01, 1e4),
-    "width_m": (0.01, 1e4),
-    "height_m": (0.01, 1e4),
-    "carrier_hz": (1e6, 1e13),
-    "n_eff": (1, 100),
-    "tx_power_dbm": (-300, 300),
-    "noise_dbm": (-300, 300),
-    "min_rate": (0, 100),
-    "waveguide_loss_db_per_m": (0, 100),
-    "blockage_per_m": (0, 100),
-    "position_error_m": (0, 1e4),
-    "speed_m_per_s": (0, 1000),
-    "step_s": (1e-9, 10),
-}
-MAX_POWER_OVER_NOISE_DB = 200
-LEAST_TARGET = 1e-6
 
 RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
-ObjectiveFunction = Callable[[types.Floats, types.Floats, types.Ints], float]
-Fading = Callable[[np.random.Generator, types.Floats], ArrayLike]
+ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
+Fading = Callable[[np.random.Generator, Floats], ArrayLike]
 
 
 class _Implied(str):
@@ -171,8 +154,13 @@ class Settings:
 
     @property
     def sizes(self) -> dict[str, int]:
-        """The lengths of the kernels' axes."""
-        return types.sizes_of(self.n_users, self.n_waveguides, self.n_antennas)
+        """The lengths of the kernels' axes. A `+` leaves space for the last lanes."""
+        n_users, n_waveguides, n_antennas = self.n_users, self.n_waveguides, self.n_antennas
+        return {
+            **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
+            **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
+            "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
+        }
 
     @property
     def is_papers_problem(self) -> bool:
@@ -197,14 +185,14 @@ class Settings:
         return SPEED_OF_LIGHT / self.carrier_hz
 
     @property
-    def antenna_x(self) -> types.Floats:
+    def antenna_x(self) -> Floats:
         """The (M,) antenna positions along every waveguide, in metres."""
         if self.antenna_x_m is not None:
             return np.array(self.antenna_x_m)
         return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
 
     @property
-    def waveguide_y(self) -> types.Floats:
+    def waveguide_y(self) -> Floats:
         """The (K,) waveguide positions, in metres."""
         if self.waveguide_y_m is not None:
             return np.array(self.waveguide_y_m)
@@ -238,8 +226,3 @@ class MobileSettings(Settings):
     @property
     def stride_m(self) -> float:
         return self.speed_m_per_s * self.step_s
-
-
-def target_sinr(min_rate: float) -> float:
-    """γ = 2^min_rate − 1."""
-    return math.expm1(min_rate * math.log(2))

@@ -15,7 +15,7 @@ from numba.core.errors import NumbaError
 
 from pinch_env.compiled.jit import Stage
 from pinch_env.objectives import Objective
-from pinch_env.toggling.state import Candidate, Rules
+from pinch_env.schemes.candidate import Candidate, Rules
 
 ARGUMENTS = numba.float64[::1], numba.float64[::1], numba.int64[::1]
 _compiled: dict[Hashable, Objective] = {}

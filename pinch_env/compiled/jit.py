@@ -12,11 +12,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
+from pinch_env.arrays import Bools, Floats32
 from pinch_env.compiled.cache import cached_njit
 from pinch_env.compiled.inlining import make_inlinable
 
@@ -24,7 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
 # No fast-math flag here may change a rounding: predictions must equal the real step bit for bit.
 OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfunc_wrapper": True}
-PLAIN_TYPES = {int: numba.int64, NDArray[np.float32]: numba.float32[::1]}
+PLAIN_TYPES = {int: numba.int64, Floats32: numba.float32[::1], Bools: numba.boolean[::1]}
 
 
 def kernel(function: Function) -> Function:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, cast
 import gymnasium
 
 from pinch_env import checks
+from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
 from pinch_env.episodes.knowledge import Knowledge
 from pinch_env.episodes.rewards import custom_reward
@@ -17,7 +18,6 @@ from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from pinch_env.settings import MobileSettings, RewardFunction, Settings
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.observations import observation_space, unflatten
-from pinch_env.toggling.state import Bools, Floats, Floats32, Ints
 
 
 class PinchingAntennaEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import checked_configuration
+from pinch_env.schemes.candidate import Candidate
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.scoring import score_each
-from pinch_env.toggling.state import Bools, Candidate, Complexes, Floats, Ints, Known
+from pinch_env.toggling.state import Known
 
 
 class Knowledge:
@@ -33,7 +35,8 @@ class Knowledge:
         self.known: Known = simulator.first_known
         self.all_known: Known = simulator.state.known  # with a leading axis of rows
         self.task, self.rules = simulator.task, simulator.task.candidate_rules
-        self.candidate: Candidate = simulator.spare_candidate
+        self.workspace = simulator.spare_workspace
+        self.candidate: Candidate = self.workspace.candidate
 
     @property
     def users(self) -> Floats:

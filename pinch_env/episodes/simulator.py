@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import bind, kernel
 from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.start import Start, check_drops
 from pinch_env.model import task_of
+from pinch_env.outcome import START_GIVEN, START_USUAL
 from pinch_env.physics.channel import round_to_grid
+from pinch_env.physics.room import Drop
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.settings import Settings
-from pinch_env.toggling import state as types
-from pinch_env.toggling import step
 from pinch_env.toggling.observations import observation_size
+from pinch_env.toggling.state import Configuration, Known, State, Workspace
+from pinch_env.toggling.step import advance
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 _round_to_grid = kernel(round_to_grid)
@@ -30,12 +33,12 @@ class Simulator:
         self.__setstate__((settings, _new_state(settings, n_envs), min(n_threads, n_envs)))
 
     def __getstate__(self) -> Any:
-        return self.settings, self.state, len(self._candidates)
+        return self.settings, self.state, len(self._workspaces)
 
-    def __setstate__(self, kept: tuple[Settings, types.State, int]) -> None:
+    def __setstate__(self, kept: tuple[Settings, State, int]) -> None:
         self.settings, self.state, n_threads = kept
         self.task = task_of(self.settings)
-        self._candidates = [types.Candidate.zeros(self.settings.sizes) for _ in range(n_threads)]
+        self._workspaces = [Workspace.zeros(self.settings.sizes) for _ in range(n_threads)]
         self._observation_shape = len(self.state.action), observation_size(self.settings)
         self._taken = np.zeros(1, np.int64)
         known = self.state.known
@@ -65,25 +68,25 @@ class Simulator:
         if start.waypoint_seed is not None:
             drop.stream[row] = start.waypoint_seed
         if start.position_error is not None:
-            state.position_error[row] = start.position_error
+            drop.position_error[row] = start.position_error
         if start.configuration is None:
-            state.command[row] = step.START_NEAREST
+            state.command[row] = START_USUAL
         else:
             config.assignment[row], config.active[row] = start.configuration
-            state.command[row] = step.START_GIVEN
+            state.command[row] = START_GIVEN
 
-    def advance(self, observations: types.Floats32 | None = None) -> types.Floats32:
+    def advance(self, observations: Floats32 | None = None) -> Floats32:
         """Carry out the commands. Return the observations, in a new array unless given one."""
         if observations is None:
             observations = np.empty(self._observation_shape, np.float32)
         self._taken[0] = 0
-        run, state, task, candidates = self._advance, self.state, self.task, self._candidates
-        if len(candidates) == 1:
-            run(state, task, candidates[0], observations, self._taken)
+        run, state, task, workspaces = self._advance, self.state, self.task, self._workspaces
+        if len(workspaces) == 1:
+            run(state, task, workspaces[0], observations, self._taken)
         else:
             run_in_threads(
-                lambda i: run(state, task, candidates[i], observations, self._taken),
-                len(candidates),
+                lambda i: run(state, task, workspaces[i], observations, self._taken),
+                len(workspaces),
             )
         return observations
 
@@ -91,19 +94,17 @@ class Simulator:
     def _advance(self) -> Any:
         self.task._address  # noqa: B018 (compiles the stages here, and not in some thread)
         example = np.empty((0, 0), np.float32)
-        return bind(
-            step.advance, (self.state, self.task, self._candidates[0], example, self._taken)
-        )
+        return bind(advance, (self.state, self.task, self._workspaces[0], example, self._taken))
 
     @functools.cached_property
-    def first_known(self) -> types.Known:
+    def first_known(self) -> Known:
         return self.state.known.row(0)
 
     @functools.cached_property
-    def spare_candidate(self) -> types.Candidate:
-        return types.Candidate.zeros(self.settings.sizes)
+    def spare_workspace(self) -> Workspace:
+        return Workspace.zeros(self.settings.sizes)
 
-    def clusters(self, row: int) -> list[tuple[types.Ints, types.Floats]]:
+    def clusters(self, row: int) -> list[tuple[Ints, Floats]]:
         """Each waveguide's users in decoding order, with their costs c_i."""
         config, spent = self.state.config, self.state.known.outcome.spent[row]
         received, assignment = config.received[row] * spent[:, None], config.assignment[row]
@@ -131,15 +132,15 @@ class Simulator:
         return [(key, values[row]) for key, values in self._arrays.items()]
 
 
-def _new_state(settings: Settings, n_envs: int) -> types.State:
+def _new_state(settings: Settings, n_envs: int) -> State:
     """Under perfect knowledge, what is known and what is true are the same arrays."""
     n_waveguides, believes = settings.n_waveguides, settings.csi == "pilots"
     sizes = settings.sizes | {"faded": n_waveguides * settings.is_faded}
     sizes["believed"], rows = n_waveguides * believes, (n_envs,)
-    drop, config = types.Drop.zeros(sizes, rows), types.Configuration.zeros(sizes, rows)
+    drop, config = Drop.zeros(sizes, rows), Configuration.zeros(sizes, rows)
     if believes:
-        known = types.Known.zeros(sizes, rows, config=config.replace(links=config.links.copy()))
+        known = Known.zeros(sizes, rows, config=config.replace(links=config.links.copy()))
     else:
-        known = types.Known.zeros(sizes, rows, config=config, users=drop.users)
+        known = Known.zeros(sizes, rows, config=config, users=drop.users)
         known.measured[:] = True
-    return types.State.zeros(sizes, rows, drop=drop, config=config, known=known)
+    return State.zeros(sizes, rows, drop=drop, config=config, known=known)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env import checks
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.placement import placement_of
+from pinch_env.physics.room import Geometry
 from pinch_env.settings import MobileSettings, Settings
-from pinch_env.toggling.state import Bools, Complexes, Floats, Geometry, Ints
 
 OPTION_DIMENSIONS = {
     "users": 2,

@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from pinch_env import checks
+from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.compiled.threads import available_cores
 from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
 from pinch_env.episodes.knowledge import Knowledge
@@ -18,12 +19,11 @@ from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_options
 from pinch_env.episodes.vector_row import SHARED, Row
+from pinch_env.outcome import OBSERVE, SKIP
 from pinch_env.rendering.viewer import RENDER_FPS, Viewer
 from pinch_env.settings import MobileSettings, Settings
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.observations import observation_space, unflatten
-from pinch_env.toggling.state import Bools, Floats, Floats32, Ints
-from pinch_env.toggling.step import OBSERVE, SKIP
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 UNKNOWN_SEED = -1  # as Gymnasium has it

@@ -5,8 +5,9 @@ import math
 
 import numpy as np
 
+from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.toggling.state import Complexes, Floats, Geometry
+from pinch_env.physics.room import Geometry
 
 BEAM_PHASES = 12
 BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BEAM_PHASES)])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
-from pinch_env.toggling.state import Floats
+from pinch_env.arrays import Floats
 
 Placement = Callable[[np.random.Generator, Any], ArrayLike]  # the second argument is `Settings`
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from pinch_env.arrays import Stream
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.toggling.state import Drop, Geometry, State, Stream, Task
+from pinch_env.physics.room import Drop, Geometry
 
 
 @inline_kernel
@@ -26,11 +27,10 @@ def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
 
 
 @stage
-def walk(state: State, task: Task) -> None:
+def walk(drop: Drop, geometry: Geometry, steps: int) -> None:
     """Move each user one stride towards its waypoint, turning to a new one on arrival."""
-    geometry, drop = task.geometry, state.drop
     for n in range(len(drop.users)):
-        if state.known.history.steps == 0:
+        if steps == 0:
             draw_waypoint(geometry, drop, n)
             continue
         left = geometry.stride

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from pinch_env.arrays import Floats
 from pinch_env.rendering.scene import Scene
-from pinch_env.toggling.state import Floats
 
 FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"

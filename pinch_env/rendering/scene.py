@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from pinch_env.arrays import Floats
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
 from pinch_env.settings import Settings
-from pinch_env.toggling.state import Floats
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
 

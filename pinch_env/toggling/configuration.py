@@ -1,9 +1,12 @@
 """What actions do to the waveguide assignment and the active antennas."""
 
+from pinch_env.arrays import Bools, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.physics.channel import received_power
-from pinch_env.toggling.state import Bools, Candidate, Configuration, Floats, Geometry
+from pinch_env.physics.room import Geometry
+from pinch_env.schemes.candidate import Candidate
+from pinch_env.toggling.state import Configuration
 
 MOVE, TOGGLE, HOLD = range(3)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pinch_env.arrays import Floats32
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.toggling.state import Floats32
 
 BOUND = 8.0
 _factors: dict[str, float] = {}

@@ -7,6 +7,7 @@ other waveguides' strongest members to which it has the highest beam gain.
 
 import math
 
+from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.physics.channel import measure_beam_gain, received_power
@@ -21,14 +22,12 @@ from pinch_env.toggling.configuration import (
     toggle_sign,
 )
 from pinch_env.toggling.predictions import DISTURBANCE, MOST_REQUIRED, REQUIRED, SCORE, SIGNAL
-from pinch_env.toggling.state import NOBODY, Candidate, Floats, Floats32, History, Ints, Known, Task
+from pinch_env.toggling.state import NOBODY, History, Known, Task, Workspace
 
 
 @stage
-def observe_lookahead(
-    known: Known, task: Task, candidate: Candidate, observation: Floats32
-) -> None:
-    config, history, predicted = known.config, known.history, candidate.predicted
+def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
+    config, history, predicted = known.config, known.history, work.predicted
     n_waveguides, _, n_users = config.links.shape
     hold, n_moves = len(history.mask) - 1, n_users * n_waveguides
     rows = as_rows(observation, f.N_FEATURES)
@@ -36,7 +35,7 @@ def observe_lookahead(
         measure_beam_gain(config.links, known.beam_gain, known.beam_phase)
         known.has_beam_gain = True
 
-    call(task.predict, known, candidate, task.candidate_rules)
+    call(task.predict, config, history.mask, work, task.candidate_rules)
     value = predicted[SCORE, hold]
     best = known.best_predicted = max(known.best_predicted, value) if history.steps else value
     f.blank(rows[hold])
@@ -45,9 +44,9 @@ def observe_lookahead(
     rows[hold, f.MIN_RATE] = task.rules.min_rate
     rows[hold, f.WAVEGUIDE_SHARE] = 1 / n_waveguides
     for k in range(n_waveguides):
-        candidate.strongest[k] = strongest_member(known.beam_gain, config.assignment, k)
+        work.strongest[k] = strongest_member(known.beam_gain, config.assignment, k)
     for k in range(n_waveguides):
-        _start_rows(known, k, candidate, rows)
+        _start_rows(known, k, work, rows)
 
     per_signal, per_required = 1 / predicted[SIGNAL, hold], 1 / predicted[REQUIRED, hold]
     per_disturbance = 1 / predicted[DISTURBANCE, hold]
@@ -67,7 +66,7 @@ def observe_lookahead(
             row[f.IS_MOVE] = 1.0
             _describe_use(history, n, row)
             if k != config.assignment[n]:
-                _describe_move(known, n, k, candidate, row)
+                _describe_move(known, n, k, work, row)
     f.scale_rows(rows)
 
 
@@ -90,13 +89,13 @@ def _describe_use(history: History, subject: int, row: Floats32) -> None:
 
 
 @inline_kernel
-def _describe_move(known: Known, n: int, k: int, candidate: Candidate, row: Floats32) -> None:
-    config, beam_gain = known.config, known.beam_gain
+def _describe_move(known: Known, n: int, k: int, work: Workspace, row: Floats32) -> None:
+    config, beam_gain, candidate = known.config, known.beam_gain, work.candidate
     source = config.assignment[n]
     propose(config, MOVE, k, n, candidate)
     gain_ratio = 1.0
     for waveguide in (source, k):
-        before = after = candidate.strongest[waveguide]
+        before = after = work.strongest[waveguide]
         takes_over = before == NOBODY or beam_gain[waveguide, n] > beam_gain[waveguide, before]
         if takes_over or before == n:
             after = strongest_member(beam_gain, candidate.assignment, waveguide)
@@ -122,11 +121,11 @@ def _victims(beam_gain: Floats, strongest: Ints, k: int) -> tuple[int, int]:
 
 
 @inline_kernel
-def _start_rows(known: Known, k: int, candidate: Candidate, rows: Floats32) -> None:
+def _start_rows(known: Known, k: int, work: Workspace, rows: Floats32) -> None:
     """Fill the rows of waveguide k's actions with all that needs no `propose`."""
-    config, beam_gain = known.config, known.beam_gain
+    config, beam_gain, candidate = known.config, known.beam_gain, work.candidate
     n_waveguides, n_antennas, n_users = config.links.shape
-    strongest, victims = candidate.strongest[k], _victims(beam_gain, candidate.strongest, k)
+    strongest, victims = work.strongest[k], _victims(beam_gain, work.strongest, k)
     # A link's typical amplitude: about a third of the links' energy lies along the best phase.
     leak_unit = (
         math.sqrt(1 + 3 * beam_gain[k, victims[0]] / n_antennas) if victims[0] != NOBODY else 1.0

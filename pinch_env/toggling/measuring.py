@@ -3,7 +3,9 @@
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.physics.channel import fill_links
-from pinch_env.toggling.state import Geometry, State, Task
+from pinch_env.physics.pilots import believe_positions
+from pinch_env.physics.room import Geometry
+from pinch_env.toggling.state import State, Task
 
 
 @stage
@@ -31,11 +33,7 @@ def learn_from_pilots(state: State, task: Task) -> None:
 def _guess(state: State, geometry: Geometry) -> None:
     """Line of sight from the believed positions, for every link that has not been measured."""
     known, users = state.known, state.known.users
-    for n in range(len(users)):
-        for axis in range(2):
-            wall = (geometry.width if axis else geometry.length) / 2
-            guess = state.drop.users[n, axis] + state.position_error[n, axis]
-            users[n, axis] = min(max(guess, -wall), wall)
+    believe_positions(state.drop, geometry, users)
     fill_links(geometry, users, state.drop.fading[:0], known.config.links)
     for k in range(known.measured.shape[0]):
         for m in range(known.measured.shape[1]):

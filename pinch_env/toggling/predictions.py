@@ -1,15 +1,17 @@
 """What every valid action would lead to, for the lookahead.
 
-`candidate.predicted` gets a column for each action: its score, and the products over waveguides of
-1 + signal and 1 + interference at the last-decoded user, and of 1 + required power. Both stages end with
-the present configuration as the candidate.
+`work.predicted` gets a column for each action: its score, and the products over waveguides of
+1 + signal and 1 + interference at the last-decoded user, and of 1 + required power. Such a stage
+ends with the present configuration as the candidate.
 """
 
 import math
 
+from pinch_env.arrays import Bools, Number
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, store
 from pinch_env.physics.channel import interference
+from pinch_env.schemes.candidate import Rules
 from pinch_env.schemes.noma.power import feasible_rate_product, with_earlier_user
 from pinch_env.schemes.noma.rates import inverse_sinr_of, user_inverse_sinr
 from pinch_env.toggling.configuration import (
@@ -19,7 +21,7 @@ from pinch_env.toggling.configuration import (
     toggle_action,
 )
 from pinch_env.toggling.scoring import score_action
-from pinch_env.toggling.state import Candidate, Configuration, Known, Number, Rules
+from pinch_env.toggling.state import Configuration, Workspace
 
 SCORE, SIGNAL, DISTURBANCE, REQUIRED = range(4)
 # The caps keep a product over 16 waveguides finite.
@@ -28,15 +30,16 @@ MOST_WAVEGUIDES_IN_CLOSED_FORM = 8  # whose rate products can be multiplied with
 
 
 @stage
-def predict_one_by_one(known: Known, candidate: Candidate, rules: Rules) -> None:
-    for action in range(len(known.history.mask)):
-        if known.history.mask[action]:
-            _predict(known.config, action, candidate, rules)
+def predict_one_by_one(config: Configuration, mask: Bools, work: Workspace, rules: Rules) -> None:
+    for action in range(len(mask)):
+        if mask[action]:
+            _predict(config, action, work, rules)
 
 
 @inline_kernel
-def _predict(config: Configuration, action: int, candidate: Candidate, rules: Rules) -> None:
-    candidate.predicted[SCORE, action] = score_action(config, action, rules, candidate)
+def _predict(config: Configuration, action: int, work: Workspace, rules: Rules) -> None:
+    candidate = work.candidate
+    work.predicted[SCORE, action] = score_action(config, action, rules, candidate)
     levels = 1.0, 1.0, 1.0
     for k in range(len(candidate.required_power)):
         if candidate.n_members[k]:
@@ -45,7 +48,7 @@ def _predict(config: Configuration, action: int, candidate: Candidate, rules: Ru
             levels = _with_waveguide(
                 levels, candidate.received[k, n], disturbance, candidate.required_power[k]
             )
-    predicted = candidate.predicted
+    predicted = work.predicted
     predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[REQUIRED, action] = levels
 
 
@@ -61,20 +64,22 @@ def _with_waveguide(
 
 
 @stage
-def predict_in_closed_form(known: Known, candidate: Candidate, rules: Rules) -> None:
+def predict_in_closed_form(
+    config: Configuration, mask: Bools, work: Workspace, rules: Rules
+) -> None:
     """The same numbers for `score_in_closed_form` in the optimal order, several times faster."""
-    config, hold = known.config, hold_action(known.config)
+    hold = hold_action(config)
     for action in range(hold + 1):
         n, k = action // len(config.active), action % len(config.active)
         if action == hold or (n < len(config.assignment) and _changes_antennas(config, n, k)):
-            _predict(config, action, candidate, rules)
+            _predict(config, action, work, rules)
     for n in range(len(config.assignment)):
         for k in range(len(config.active)):
             if k != config.assignment[n] and not _changes_antennas(config, n, k):
-                _predict_move(config, n, k, candidate, rules)
+                _predict_move(config, n, k, work, rules)
     for k in range(len(config.active)):
         if config.n_members[k]:
-            _predict_toggles(config, k, candidate, rules)
+            _predict_toggles(config, k, work, rules)
 
 
 @inline_kernel
@@ -85,10 +90,10 @@ def _changes_antennas(config: Configuration, n: int, k: int) -> bool:
 
 @inline_kernel
 def _predict_move(
-    config: Configuration, mover: int, to: int, candidate: Candidate, rules: Rules
+    config: Configuration, mover: int, to: int, work: Workspace, rules: Rules
 ) -> None:
     """Nobody's SINR changes, so walk the present orders backwards, without sorting."""
-    received, target = config.received, rules.target_sinr
+    candidate, received, target = work.candidate, config.received, rules.target_sinr
     product, levels, own_inverse = 1.0, (1.0, 1.0, 1.0), user_inverse_sinr(received, to, mover)
     for k in range(len(received)):
         size, needed, last, last_inverse = 0, 0.0, 0, 0.0
@@ -108,23 +113,21 @@ def _predict_move(
                 product *= feasible_rate_product(size, last_inverse, target, needed)
             disturbance = interference(received, k, last)
             levels = _with_waveguide(levels, received[k, last], disturbance, needed)
-    action, predicted = move_action(config, mover, to), candidate.predicted
+    action, predicted = move_action(config, mover, to), work.predicted
     predicted[SCORE, action] = math.log2(product)
     predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[REQUIRED, action] = levels
 
 
 @inline_kernel
-def _predict_toggles(
-    config: Configuration, toggled: int, candidate: Candidate, rules: Rules
-) -> None:
+def _predict_toggles(config: Configuration, toggled: int, work: Workspace, rules: Rules) -> None:
     """Nobody moves, so several toggles go through the same sorting network, one in each lane."""
     n_waveguides, n_antennas, n_users = config.links.shape
     first, predicted, ranked = (
         toggle_action(config, toggled, 0),
-        candidate.predicted,
-        candidate.sorted_lanes,
+        work.predicted,
+        work.sorted_lanes,
     )
-    hold, target = hold_action(config), rules.target_sinr
+    candidate, hold, target = work.candidate, hold_action(config), rules.target_sinr
     kept = (
         predicted[SCORE, hold],
         predicted[SIGNAL, hold],
@@ -133,7 +136,7 @@ def _predict_toggles(
     )
     for m in range(n_antennas):
         for n in range(n_users):
-            candidate.toggled[n, m] = received_after_toggle(config, toggled, m, n)
+            work.toggled[n, m] = received_after_toggle(config, toggled, m, n)
     for m in range(0, n_antennas, DOUBLES):
         product, levels = filled(1.0), (filled(1.0), filled(1.0), filled(1.0))
         for k in range(n_waveguides):
@@ -145,9 +148,7 @@ def _predict_toggles(
                 n, signal, disturbance = candidate.order[k, i], filled(0.0), filled(0.0)
                 for j in range(n_waveguides):
                     gain = (
-                        load(candidate.toggled, n, m)
-                        if j == toggled
-                        else filled(config.received[j, n])
+                        load(work.toggled, n, m) if j == toggled else filled(config.received[j, n])
                     )
                     if j == k:
                         signal = gain

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from pinch_env.arrays import Floats32
 from pinch_env.compiled.jit import stage
 from pinch_env.toggling.features import bounded
-from pinch_env.toggling.state import Candidate, Floats32, Known, Task
+from pinch_env.toggling.state import Known, Task, Workspace
 
 
 @stage
-def observe_channel(known: Known, task: Task, candidate: Candidate, observation: Floats32) -> None:
+def observe_channel(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
     config, outcome, geometry = known.config, known.outcome, task.geometry
     n_waveguides, n_antennas, n_users = config.links.shape
     scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna

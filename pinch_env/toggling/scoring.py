@@ -2,20 +2,15 @@
 
 import math
 
+from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.physics.channel import received_power
+from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.noma.power import exact_rate_product
 from pinch_env.schemes.noma.serving import arrange
 from pinch_env.toggling.configuration import decode, propose, scaled
-from pinch_env.toggling.state import Bools, Candidate, Configuration, Floats, Ints, Rules
-
-
-@stage
-def score_by_serving(candidate: Candidate, rules: Rules) -> float:
-    """Any objective under any power rule."""
-    call(rules.serve, candidate, rules)
-    return call(rules.objective, candidate, rules)
+from pinch_env.toggling.state import Configuration
 
 
 @stage

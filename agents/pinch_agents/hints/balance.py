@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
+from pinch_env.arrays import Floats, Number
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.schemes.noma.rates import inverse_sinr_of
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import can_toggle, received_after_toggle, toggle_action
-from pinch_env.toggling.state import Candidate, Configuration, Floats, Number, Task
+from pinch_env.toggling.state import Configuration, Task, Workspace
 
 # Of each user's inverse SINR on its best waveguide: the mean, the geometric mean, the largest, and
 # the mean without interference. Of the toggled waveguide: its members' mean 1/gain, its mean leak.
@@ -25,7 +26,7 @@ NO_TOGGLE = -1
 
 
 @stage
-def balance(memory: Memory, task: Task, candidate: Candidate, first_column: int) -> None:
+def balance(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     config, rows = memory.known.config, memory.rows
     now, after = memory.levels[0], memory.levels[1]
     _measure(config, 0, NO_TOGGLE, now)

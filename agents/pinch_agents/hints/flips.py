@@ -14,7 +14,7 @@ from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load,
 from pinch_env.toggling.configuration import toggle_action, toggle_sign
 from pinch_env.toggling.features import bounded, rough_log2
 from pinch_env.toggling.lookahead import strongest_member
-from pinch_env.toggling.state import NOBODY, Candidate, Task
+from pinch_env.toggling.state import NOBODY, Task, Workspace
 
 # The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
 COLUMNS = (*(f"{kind}_{n}" for kind in ("flips", "record") for n in (1, 2, 3)), "of_record")
@@ -23,7 +23,7 @@ REAL, IMAG = range(2)
 
 
 @stage
-def flips(memory: Memory, task: Task, candidate: Candidate, first_column: int) -> None:
+def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     known, config = memory.known, memory.known.config
     n_waveguides, n_antennas = config.active.shape
     is_new = known.history.steps == 0 or task.geometry.stride > 0 or memory.has_new_links

@@ -8,11 +8,12 @@ from pinch_agents.hints import balance, flips, locate
 from pinch_agents.hints.memory import Memory, Plan
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
+from pinch_env.arrays import Floats32
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, kernel
 from pinch_env.compiled.records import row
 from pinch_env.toggling.features import N_FEATURES
-from pinch_env.toggling.state import Candidate, Floats32, Known, Task
+from pinch_env.toggling.state import Known, Task, Workspace
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),
@@ -47,13 +48,13 @@ class Hints:
 
     def __call__(self, observations: Floats32) -> Floats32:
         """From (B, A·32) to (B, A·F)."""
-        _add_hints(self.memory, self._plan, self._room.task, self._room.candidate, observations)
+        _add_hints(self.memory, self._plan, self._room.task, self._room.workspace, observations)
         return self.memory.rows.reshape(len(observations), -1).copy()
 
 
 @kernel
 def _add_hints(
-    batch: Memory, plan: Plan, task: Task, candidate: Candidate, observations: Floats32
+    batch: Memory, plan: Plan, task: Task, work: Workspace, observations: Floats32
 ) -> None:
     for i in range(len(observations)):
         memory = row(batch, i)
@@ -61,6 +62,9 @@ def _add_hints(
         for action in range(len(memory.rows)):
             for column in range(N_FEATURES):
                 memory.rows[action, column] = observations[i, action * N_FEATURES + column]
-        call(plan.locate, memory, task, candidate, plan.first_columns[0])
-        call(plan.flips, memory, task, candidate, plan.first_columns[1])
-        call(plan.balance, memory, task, candidate, plan.first_columns[2])
+        if plan.locate:
+            call(plan.locate, memory, task, work, plan.first_columns[0])
+        if plan.flips:
+            call(plan.flips, memory, task, work, plan.first_columns[1])
+        if plan.balance:
+            call(plan.balance, memory, task, work, plan.first_columns[2])

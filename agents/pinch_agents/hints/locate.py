@@ -6,20 +6,20 @@ from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import call, stage
 from pinch_env.toggling.configuration import toggle_action
 from pinch_env.toggling.features import N_FEATURES
-from pinch_env.toggling.state import Candidate, Task
+from pinch_env.toggling.state import Task, Workspace
 
 COLUMNS = ("located", "is_known")
 
 
 @stage
-def locate(memory: Memory, task: Task, candidate: Candidate, first_column: int) -> None:
+def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     seen, known, rows = memory.seen, memory.known, memory.rows
     if seen.history.steps == 0 or task.geometry.stride > 0 or not memory.is_located:
         memory.is_located = infer_links(seen, task.geometry, known.users, known.config.links)
         if not memory.is_located:
             copy_into(seen.config.links, known.config.links)
         known.has_beam_gain, memory.has_new_links = False, True
-    call(task.observe, known, task, candidate, memory.lookahead)
+    call(task.observe, known, task, work, memory.lookahead)
     for action in range(len(rows)):
         for column in range(N_FEATURES):
             rows[action, column] = memory.lookahead[action * N_FEATURES + column]

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
 from pinch_env.compiled.jit import Stage
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.compiled.records import Record, array, given
-from pinch_env.toggling.state import Bools, Floats, Floats32, Ints, Known, Variable
+from pinch_env.toggling.state import Known
 
 
 class Memory(Record):
-    """One room's. Each hint is a stage that takes `(memory, task, candidate, first_column)`."""
+    """One room's. Each hint is a stage that takes `(memory, task, workspace, first_column)`."""
 
     seen: Known = given(Known)  # as the environment shows it
     known: Known = given(Known)  # the same, unless `locate` knows better

@@ -7,10 +7,10 @@ import numpy as np
 from pinch_agents.networks import row_kernels
 from pinch_agents.networks.channel_rows import channel_rows
 from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
+from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import kernel
 from pinch_env.compiled.records import Record, array, given
-from pinch_env.toggling.state import Floats32, Ints
 
 
 class Layer(Record):

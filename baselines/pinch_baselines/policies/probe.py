@@ -8,8 +8,8 @@ from pinch_baselines.search.locating import infer_links
 from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search
 from pinch_env import Knowledge
+from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import kernel
-from pinch_env.toggling.state import Floats
 
 _infer_links = kernel(infer_links)
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back

@@ -10,7 +10,7 @@ import numpy as np
 from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, checks
-from pinch_env.settings import COUNT_LIMITS
+from pinch_env.limits import COUNT_LIMITS
 
 DROPS_FORMAT = 1
 DROPS_SUFFIXES = (".mat", ".npz")

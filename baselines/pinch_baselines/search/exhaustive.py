@@ -1,12 +1,12 @@
 """The inner loops of the `optimal` policy. docs/optimal.md proves the bounds."""
 
 from pinch_baselines.search.search import Search, offer
+from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.noma.power import exact_rate_product, minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, user_inverse_sinr
 from pinch_env.toggling.configuration import present, scaled, toggle
-from pinch_env.toggling.state import Complexes, Floats, Ints
 
 UNASSIGNED = -1
 # The most that leader u gets from waveguide 0, leader v from 1, v from 0, and u from 1.
@@ -72,7 +72,7 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
 
 @inline_kernel
 def _try_every_assignment(search: Search) -> None:
-    config, in_use, n_used = search.config, search.candidate.strongest, 0
+    config, in_use, n_used = search.config, search.route[0], 0
     for k in range(len(config.active)):
         if config.n_active[k]:
             in_use[n_used] = k

@@ -11,11 +11,12 @@ import math
 import numpy as np
 
 from pinch_baselines.search.search import Search
+from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.compiled.lanes import FLOATS, filled, if_less, lane, load, store
 from pinch_env.compiled.records import Record, array
 from pinch_env.physics.walking import uniform
-from pinch_env.toggling.state import NOBODY, Bools, Floats, Floats32, Ints, Variable
+from pinch_env.toggling.state import NOBODY
 
 NEVER = np.float32(1e30)
 FAINT = np.float32(1e-12)

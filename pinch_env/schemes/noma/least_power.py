@@ -8,10 +8,10 @@ import math
 
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.noma.power import fixed_power
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL, fill_rates, user_inverse_sinr
 from pinch_env.schemes.noma.serving import arrange, settle, settle_at_common_rate
-from pinch_env.toggling.state import Candidate, Rules
 
 TOLERANCE = 1e-11
 MAX_ROUNDS = 200

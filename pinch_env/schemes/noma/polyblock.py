@@ -2,6 +2,7 @@
 
 import math
 
+from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.schemes.noma.power import (
     rate_product,
@@ -9,7 +10,6 @@ from pinch_env.schemes.noma.power import (
     surplus_to_power,
     tangent_gap,
 )
-from pinch_env.toggling.state import Floats
 
 TOLERANCE = 0.01  # bit/s/Hz
 ITERATIONS_PER_USER = 1000

@@ -7,9 +7,9 @@ where i counts from 0 and spare = 1 − `minimum_power`.
 
 import math
 
+from pinch_env.arrays import Floats, Number
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.toggling.state import Floats, Number
 
 
 @inline_kernel

@@ -6,11 +6,11 @@ waveguide's users in decoding order.
 
 import math
 
+from pinch_env.arrays import Floats, Ints, Number
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.physics.channel import interference
-from pinch_env.toggling.state import Floats, Ints, Number
+from pinch_env.schemes.candidate import in_outage
 
-OUTAGE_TOLERANCE = 1e-9
 FAINTEST_SIGNAL = 1e-60  # keeps the inverse of a zero channel finite; its rate still rounds to 0
 
 
@@ -62,11 +62,6 @@ def fill_rates(power: Floats, inverse_sinr: Floats, rates: Floats) -> None:
     for i in range(len(inverse_sinr) - 1, -1, -1):
         rates[i] = math.log2(1 + power[i] / (later + inverse_sinr[i]))
         later += power[i]
-
-
-@inline_kernel
-def in_outage(rate: float, min_rate: float) -> bool:
-    return rate < min_rate - OUTAGE_TOLERANCE
 
 
 @inline_kernel

@@ -2,6 +2,7 @@
 
 import math
 
+from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.schemes.noma.power import (
     rate_product,
@@ -10,7 +11,6 @@ from pinch_env.schemes.noma.power import (
     tangent_gap,
 )
 from pinch_env.schemes.noma.subproblem import solve_subproblem
-from pinch_env.toggling.state import Floats
 
 TOLERANCE = 0.005  # bit/s/Hz
 MAX_ITERATIONS = 2000

@@ -8,9 +8,9 @@ import warnings
 import cvxpy
 import numpy as np
 
+from pinch_env.arrays import Floats
 from pinch_env.schemes.noma import sca
 from pinch_env.schemes.noma.power import rate_product, tangent_gap
-from pinch_env.toggling.state import Floats
 
 
 class Subproblem:

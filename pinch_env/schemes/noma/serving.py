@@ -2,8 +2,10 @@
 
 import math
 
+from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.noma import polyblock, sca
 from pinch_env.schemes.noma.power import (
     common_sinr,
@@ -13,12 +15,11 @@ from pinch_env.schemes.noma.power import (
     surplus_to_power,
 )
 from pinch_env.schemes.noma.rates import decoding_order, fill_rates, sum_rates
-from pinch_env.toggling.state import Candidate, Floats, Rules
 
 
 @inline_kernel
 def arrange(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int:
-    """Put waveguide k's members in decoding order, note the power that it requires, and count them."""
+    """Put waveguide k's members in decoding order, note their required power, and count them."""
     order, inverse_sinr = candidate.order[k], candidate.inverse_sinr[k]
     size = decoding_order(
         received, candidate.assignment, k, rules.order_by_channel, order, inverse_sinr

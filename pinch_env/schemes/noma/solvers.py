@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
+from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import Stage, kernel
+from pinch_env.limits import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
+from pinch_env.schemes.candidate import SOLVER_ROWS, Candidate, Rules
 from pinch_env.schemes.noma import polyblock, sca
 from pinch_env.schemes.noma.power import exact_power, fixed_power, minimum_power
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL, fill_rates
-from pinch_env.settings import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
-from pinch_env.toggling.state import SOLVER_ROWS, Candidate, Floats, Rules
 
 _Method = Callable[[Floats, float, Floats, Floats, Floats, float], tuple[int, float]]
 _sca_power, _polyblock_power = kernel(sca.sca_power), kernel(polyblock.polyblock_power)

@@ -6,8 +6,8 @@
 where d_i is the change in T_i. Each term joins two neighbours, so a Newton step takes O(n).
 """
 
+from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.toggling.state import Floats
 
 DUALITY_GAP = 1e-8
 MAX_STEPS = 60

@@ -1,0 +1,63 @@
+"""The end of every step: scheme → rates and power → objective → score → reward."""
+
+from pinch_env.arrays import Bools, Floats, Ints, Variable
+from pinch_env.compiled.intrinsics import copy_into, fetch_and_add
+from pinch_env.compiled.jit import call, inline_kernel
+from pinch_env.compiled.records import Record, array
+from pinch_env.schemes.candidate import Candidate, Rules, in_outage
+
+# What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
+STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
+SCORE, DELTA, BEST_GAIN = range(3)
+REWARDS = {"sum_rate": SCORE, "score": SCORE, "delta": DELTA, "best_gain": BEST_GAIN}
+ROWS_PER_TURN = 16
+
+
+class Outcome(Record):
+    power: Floats = array(float, "N")
+    rates: Floats = array(float, "N")
+    outage: Bools = array(bool, "N")
+    spent: Floats = array(float, "K")  # the share of its budget that each waveguide uses
+    sum_rate: Variable = array(float)
+    qos_sum_rate: Variable = array(float)
+    best_qos_sum_rate: Variable = array(float)
+    score: Variable = array(float)
+    best_score: Variable = array(float)
+    reward: Variable = array(float)
+
+
+@inline_kernel
+def next_rows(taken: Ints, n_rows: int) -> tuple[int, int]:
+    """Threads share a batch through the counter `taken`, so a slow core holds nobody up."""
+    first = fetch_and_add(taken, ROWS_PER_TURN)
+    return first, min(first + ROWS_PER_TURN, n_rows)
+
+
+@inline_kernel
+def serve(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
+    call(rules.serve, candidate, rules)
+    copy_into(candidate.power, outcome.power)
+    copy_into(candidate.rates, outcome.rates)
+    copy_into(candidate.spent, outcome.spent)
+    for n in range(len(outcome.rates)):
+        outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
+    outcome.sum_rate, outcome.qos_sum_rate = candidate.sum_rate, candidate.qos_sum_rate
+    outcome.score = call(rules.objective, candidate, rules)
+
+
+@inline_kernel
+def pay(outcome: Outcome, previous_score: float, steps: int, reward: int) -> None:
+    """Update the episode's bests and the reward."""
+    if steps == 0:
+        outcome.best_score, outcome.best_qos_sum_rate = outcome.score, outcome.qos_sum_rate
+        outcome.reward = 0.0
+        return
+    best = outcome.best_score
+    outcome.best_score = max(best, outcome.score)
+    outcome.best_qos_sum_rate = max(outcome.best_qos_sum_rate, outcome.qos_sum_rate)
+    if reward == DELTA:
+        outcome.reward = outcome.score - previous_score
+    elif reward == BEST_GAIN:
+        outcome.reward = outcome.best_score - best
+    else:
+        outcome.reward = outcome.score

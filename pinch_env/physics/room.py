@@ -1,0 +1,28 @@
+"""The records of a room: its constants, and the truth about its users."""
+
+import numpy as np
+
+from pinch_env.arrays import Complexes, Floats, Stream, Variable
+from pinch_env.compiled.records import Record, array, given
+
+
+class Geometry(Record):
+    antenna_x: Floats = array(float, "M")
+    waveguide_y: Floats = array(float, "K")
+    feed: Complexes = array(complex, "M")  # what each antenna radiates, as received one metre away
+    height: float = given(float)
+    wavelength: float = given(float)
+    length: float = given(float)
+    width: float = given(float)
+    stride: float = given(float)  # metres that a user walks in one step
+
+
+class Drop(Record):
+    """The truth about the users."""
+
+    users: Floats = array(float, "N 2")
+    waypoints: Floats = array(float, "N 2")
+    stream: Stream = array(np.uint64, "1")  # draws the waypoints
+    fading: Complexes = array(complex, "faded M N")  # multiplies the links; empty if nothing does
+    has_own_links: Variable = array(bool)  # whether the links were given, not computed
+    position_error: Floats = array(float, "N 2")  # of the believed positions

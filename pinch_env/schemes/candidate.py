@@ -1,0 +1,65 @@
+"""What every scheme reads and writes."""
+
+import numpy as np
+
+from pinch_env.arrays import Complexes, Floats, Ints, Variable
+from pinch_env.compiled.jit import Stage, call, inline_kernel, stage
+from pinch_env.compiled.records import Record, array, given
+
+OUTAGE_TOLERANCE = 1e-9
+SOLVER_ROWS = 12
+
+
+class Rules(Record):
+    """How a configuration is served and scored. Each stage takes `(candidate, rules)`."""
+
+    min_rate: float = given(float)
+    target_sinr: float = given(float)  # γ = 2^min_rate − 1
+    order_by_channel: bool = given(bool)
+    serve: Stage = given(Stage)  # the power rule: see `serving`
+    split: Stage | None = given(Stage)  # its solver for one waveguide, which is a third argument
+    objective: Stage = given(Stage)  # of a served candidate: see `objectives`
+    score: Stage = given(Stage)  # `serve` and then `objective`, or a shortcut: see `scoring`
+
+
+class Candidate(Record):
+    """A configuration that is being scored, with one thread's working memory."""
+
+    # What a power rule reads.
+    received: Floats = array(float, "K N")
+    assignment: Ints = array(np.int64, "N")
+    n_active: Ints = array(np.int64, "K")
+    # What every score writes.
+    n_members: Ints = array(np.int64, "K")
+    order: Ints = array(np.int64, "K N")  # each waveguide's members, in decoding order
+    inverse_sinr: Floats = array(float, "K N")  # their c_i
+    required_power: Floats = array(
+        float, "K"
+    )  # the share of the budget that just meets all targets
+    all_served: Variable = array(bool)
+    # What a power rule writes as well.
+    power: Floats = array(float, "N")
+    rates: Floats = array(float, "N")
+    spent: Floats = array(float, "K")
+    sum_rate: Variable = array(float)
+    qos_sum_rate: Variable = array(float)
+    # Working memory.
+    ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
+    ordered_rates: Floats = array(float, "N")
+    channel: Complexes = array(complex, "N")
+    solver: Floats = array(float, f"{SOLVER_ROWS} N")
+    scaled: Floats = array(float, "K N")  # see `least_power`
+    coupling: Floats = array(float, "K K")
+    factors: Floats = array(float, "K")
+
+
+@inline_kernel
+def in_outage(rate: float, min_rate: float) -> bool:
+    return rate < min_rate - OUTAGE_TOLERANCE
+
+
+@stage
+def score_by_serving(candidate: Candidate, rules: Rules) -> float:
+    """Any objective under any power rule."""
+    call(rules.serve, candidate, rules)
+    return call(rules.objective, candidate, rules)
