@@ -1,1 +1,9 @@
-"""The only code that knows Numba's insides."""
+"""The only code that knows Numba's insides. It knows nothing of radio.
+
+Other packages import from here. docs/development.md lists the private interfaces in use.
+"""
+
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
+from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
+from pinch_env.compiled.records import Record, array, given, row

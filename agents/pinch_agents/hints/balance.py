@@ -10,11 +10,17 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_env.arrays import Floats, Number
-from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.schemes.noma.rates import inverse_sinr_of
-from pinch_env.toggling import features
-from pinch_env.toggling.configuration import can_toggle, received_after_toggle, toggle_action
-from pinch_env.toggling.state import Configuration, Task, Workspace
+from pinch_env.compiled import inline_kernel, stage
+from pinch_env.kernels import (
+    Configuration,
+    Task,
+    Workspace,
+    can_toggle,
+    features,
+    inverse_sinr_of,
+    received_after_toggle,
+    toggle_action,
+)
 
 # Of each user's inverse SINR on its best waveguide: the mean, the geometric mean, the largest, and
 # the mean without interference. Of the toggled waveguide: its members' mean 1/gain, its mean leak.

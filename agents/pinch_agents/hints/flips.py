@@ -8,13 +8,28 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_baselines.search.patterns import FAINT, list_users
-from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
-from pinch_env.toggling.configuration import toggle_action, toggle_sign
-from pinch_env.toggling.features import bounded, rough_log2
-from pinch_env.toggling.lookahead import strongest_member
-from pinch_env.toggling.state import NOBODY, Task, Workspace
+from pinch_env.compiled import (
+    FLOATS,
+    Lanes,
+    clear,
+    filled,
+    if_less,
+    inline_kernel,
+    lane,
+    load,
+    stage,
+    store,
+)
+from pinch_env.kernels import (
+    NOBODY,
+    Task,
+    Workspace,
+    bounded,
+    rough_log2,
+    strongest_member,
+    toggle_action,
+    toggle_sign,
+)
 
 # The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
 COLUMNS = (*(f"{kind}_{n}" for kind in ("flips", "record") for n in (1, 2, 3)), "of_record")

@@ -9,11 +9,8 @@ from pinch_agents.hints.memory import Memory, Plan
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats32
-from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import call, kernel
-from pinch_env.compiled.records import row
-from pinch_env.toggling.features import N_FEATURES
-from pinch_env.toggling.state import Known, Task, Workspace
+from pinch_env.compiled import call, clear, kernel, row
+from pinch_env.kernels import N_FEATURES, Known, Task, Workspace
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),

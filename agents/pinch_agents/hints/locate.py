@@ -2,11 +2,8 @@
 
 from pinch_agents.hints.memory import Memory
 from pinch_baselines.search.locating import infer_links
-from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import call, stage
-from pinch_env.toggling.configuration import toggle_action
-from pinch_env.toggling.features import N_FEATURES
-from pinch_env.toggling.state import Task, Workspace
+from pinch_env.compiled import call, copy_into, stage
+from pinch_env.kernels import N_FEATURES, Task, Workspace, toggle_action
 
 COLUMNS = ("located", "is_known")
 

@@ -3,10 +3,8 @@
 import numpy as np
 
 from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
-from pinch_env.compiled.jit import Stage
-from pinch_env.compiled.lanes import FLOATS
-from pinch_env.compiled.records import Record, array, given
-from pinch_env.toggling.state import Known
+from pinch_env.compiled import FLOATS, Record, Stage, array, given
+from pinch_env.kernels import Known
 
 
 class Memory(Record):

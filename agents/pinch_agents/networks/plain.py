@@ -8,9 +8,7 @@ from pinch_agents.networks import row_kernels
 from pinch_agents.networks.channel_rows import channel_rows
 from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
 from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import kernel
-from pinch_env.compiled.records import Record, array, given
+from pinch_env.compiled import Record, array, copy_into, given, kernel
 
 
 class Layer(Record):

@@ -8,9 +8,17 @@ is its waveguide, or K for holding.
 import numpy as np
 
 from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.compiled.lanes import FLOATS, filled, if_less, lane, load, store
+from pinch_env.compiled import (
+    FLOATS,
+    clear,
+    filled,
+    if_less,
+    inline_kernel,
+    kernel,
+    lane,
+    load,
+    store,
+)
 
 BLOCK = 3 * FLOATS
 ZERO = np.float32(0)

@@ -12,7 +12,7 @@ from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import MobileSettings, Settings
 from pinch_env.arrays import Floats, Floats32
 from pinch_env.episodes.vector import knowledge_of
-from pinch_env.toggling.observations import observation_space
+from pinch_env.kernels import observation_space
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from gymnasium import wrappers
 
-from pinch_env.toggling.observations import is_observation
+from pinch_env.kernels import is_observation
 
 Transform = Callable[[Any], Any]
 OWN_POLICY = "or write a Policy that prepares its observations"

@@ -11,7 +11,7 @@ import numpy as np
 from pinch_baselines.adapters.model_inputs import Stack, inputs_of
 from pinch_baselines.policy import Network, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
-from pinch_env.toggling.observations import observation_space
+from pinch_env.kernels import observation_space
 
 
 class ModelPolicy(Network):

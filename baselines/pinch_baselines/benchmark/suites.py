@@ -14,7 +14,7 @@ import numpy as np
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Drops, MobileSettings, Settings, checks
 from pinch_env.episodes.start import check_drops
-from pinch_env.physics.placement import placement_of
+from pinch_env.kernels import placement_of
 
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1

@@ -12,8 +12,8 @@ from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_env import Settings, solve_exact, solve_fixed, solve_mo, solve_sca
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import env_of
+from pinch_env.kernels import long_traces
 from pinch_env.model import links_at
-from pinch_env.schemes.noma.solvers import long_traces
 
 EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it does not give
 Results = dict[str, list[Any]]

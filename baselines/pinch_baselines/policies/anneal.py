@@ -15,10 +15,8 @@ from pinch_baselines.search.search import (
     tuning_of,
 )
 from pinch_env import Knowledge, checks
-from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.physics.walking import uniform
-from pinch_env.toggling.configuration import TOGGLE, apply_action, decode, hold_action, propose
+from pinch_env.compiled import copy_into, inline_kernel, kernel
+from pinch_env.kernels import TOGGLE, apply_action, decode, hold_action, propose, uniform
 
 
 class Anneal(BudgetedPlanner):

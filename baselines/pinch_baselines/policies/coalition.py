@@ -2,12 +2,20 @@
 
 from pinch_baselines.policy import LEAST_GAIN, Baseline, users_walk
 from pinch_env import Knowledge
-from pinch_env.compiled.jit import inline_kernel, kernel, stage
-from pinch_env.schemes.candidate import Candidate, Rules, score_by_serving
-from pinch_env.schemes.noma.serving import serve_by_split
-from pinch_env.toggling.configuration import hold_action, is_valid, move_action, toggle_action
-from pinch_env.toggling.scoring import score_action, score_in_closed_form
-from pinch_env.toggling.state import Configuration
+from pinch_env.compiled import inline_kernel, kernel, stage
+from pinch_env.kernels import (
+    Candidate,
+    Configuration,
+    Rules,
+    hold_action,
+    is_valid,
+    move_action,
+    score_action,
+    score_by_serving,
+    score_in_closed_form,
+    serve_by_split,
+    toggle_action,
+)
 
 
 class CoalitionGame(Baseline):

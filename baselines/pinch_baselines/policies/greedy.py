@@ -5,8 +5,8 @@ import math
 from pinch_baselines.policy import LEAST_GAIN, Baseline, users_walk
 from pinch_baselines.search.search import UNLIMITED, Search, appraise, count_idle, may_take
 from pinch_env import Knowledge
-from pinch_env.compiled.jit import kernel
-from pinch_env.toggling.configuration import hold_action, subject
+from pinch_env.compiled import kernel
+from pinch_env.kernels import hold_action, subject
 
 
 class Greedy(Baseline):

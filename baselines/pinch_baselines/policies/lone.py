@@ -6,10 +6,8 @@ from pinch_baselines.policy import LEAST_GAIN
 from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search, appraise_candidate, offer, regroup
 from pinch_env import Knowledge
-from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.physics.channel import received_power
-from pinch_env.physics.walking import uniform
+from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
+from pinch_env.kernels import received_power, uniform
 
 DARK = -1  # in place of an antenna
 

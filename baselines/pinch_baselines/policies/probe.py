@@ -9,7 +9,7 @@ from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats
-from pinch_env.compiled.jit import kernel
+from pinch_env.compiled import kernel
 
 _infer_links = kernel(infer_links)
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back

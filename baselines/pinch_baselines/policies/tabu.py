@@ -7,8 +7,8 @@ from pinch_baselines.policy import users_walk
 from pinch_baselines.search.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
 from pinch_baselines.search.search import Search, appraise, appraise_present, offer
 from pinch_env import Knowledge, Settings, checks
-from pinch_env.compiled.jit import kernel
-from pinch_env.toggling.configuration import apply_action, subject
+from pinch_env.compiled import kernel
+from pinch_env.kernels import apply_action, subject
 
 
 class Tabu(BudgetedPlanner):

@@ -6,8 +6,8 @@ from pinch_baselines.policies.coalition import CoalitionGame, action_at
 from pinch_baselines.policy import LEAST_GAIN, users_walk
 from pinch_baselines.search.route import next_action
 from pinch_env import Knowledge
-from pinch_env.compiled.jit import kernel
-from pinch_env.toggling.scoring import score_action
+from pinch_env.compiled import kernel
+from pinch_env.kernels import score_action
 
 _score_action = kernel(score_action)
 

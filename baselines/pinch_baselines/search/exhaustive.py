@@ -2,11 +2,17 @@
 
 from pinch_baselines.search.search import Search, offer
 from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.physics.channel import received_power
-from pinch_env.schemes.noma.power import exact_rate_product, minimum_power
-from pinch_env.schemes.noma.rates import decoding_order, user_inverse_sinr
-from pinch_env.toggling.configuration import present, scaled, toggle
+from pinch_env.compiled import call, inline_kernel, kernel
+from pinch_env.kernels import (
+    decoding_order,
+    exact_rate_product,
+    minimum_power,
+    present,
+    received_power,
+    scaled,
+    toggle,
+    user_inverse_sinr,
+)
 
 UNASSIGNED = -1
 # The most that leader u gets from waveguide 0, leader v from 1, v from 0, and u from 1.

@@ -7,11 +7,8 @@ possible positions. Only the true one explains all that was measured.
 import math
 
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import inline_kernel
-from pinch_env.physics.channel import fill_links, line_of_sight, received_power
-from pinch_env.physics.room import Geometry
-from pinch_env.toggling.state import Known
+from pinch_env.compiled import copy_into, inline_kernel
+from pinch_env.kernels import Geometry, Known, fill_links, line_of_sight, received_power
 
 MOST_MISFIT = 1e-6  # of the measured energy
 

@@ -12,11 +12,18 @@ import numpy as np
 
 from pinch_baselines.search.search import Search
 from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
-from pinch_env.compiled.jit import inline_kernel
-from pinch_env.compiled.lanes import FLOATS, filled, if_less, lane, load, store
-from pinch_env.compiled.records import Record, array
-from pinch_env.physics.walking import uniform
-from pinch_env.toggling.state import NOBODY
+from pinch_env.compiled import (
+    FLOATS,
+    Record,
+    array,
+    filled,
+    if_less,
+    inline_kernel,
+    lane,
+    load,
+    store,
+)
+from pinch_env.kernels import NOBODY, uniform
 
 NEVER = np.float32(1e30)
 FAINT = np.float32(1e-12)

@@ -7,9 +7,8 @@ from pinch_baselines.policy import Baseline, users_walk
 from pinch_baselines.search.route import next_action
 from pinch_baselines.search.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
-from pinch_env.compiled.jit import call, stage
-from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.noma.serving import split_exactly
+from pinch_env.compiled import call, stage
+from pinch_env.kernels import Candidate, Rules, split_exactly
 
 UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
 

@@ -1,10 +1,8 @@
 """The way to a configuration: users first, then antennas on, then off. No step is ever masked."""
 
 from pinch_env.arrays import Bools, Ints
-from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import kernel
-from pinch_env.toggling.configuration import hold_action, move_action, toggle_action
-from pinch_env.toggling.state import Configuration
+from pinch_env.compiled import copy_into, kernel
+from pinch_env.kernels import Configuration, hold_action, move_action, toggle_action
 
 UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave left_on
 

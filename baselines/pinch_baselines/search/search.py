@@ -12,12 +12,18 @@ import numpy as np
 from pinch_baselines.search.route import count_steps
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Ints, Stream, Variable
-from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.compiled.records import Record, array, given
-from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.toggling.configuration import TOGGLE, decode, hold_action, is_valid, propose, toggle
-from pinch_env.toggling.state import Configuration
+from pinch_env.compiled import Record, array, call, clear, copy_into, given, inline_kernel, kernel
+from pinch_env.kernels import (
+    TOGGLE,
+    Candidate,
+    Configuration,
+    Rules,
+    decode,
+    hold_action,
+    is_valid,
+    propose,
+    toggle,
+)
 
 UNLIMITED = 2**62
 

@@ -22,13 +22,8 @@ from pinch_baselines.search.search import (
 )
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Floats, Ints, Variable
-from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import inline_kernel, kernel
-from pinch_env.compiled.lanes import FLOATS
-from pinch_env.compiled.records import Record, array, row
-from pinch_env.physics.channel import measure_beam_gain, received_power
-from pinch_env.toggling.configuration import scaled
-from pinch_env.toggling.state import NOBODY
+from pinch_env.compiled import FLOATS, Record, array, clear, copy_into, inline_kernel, kernel, row
+from pinch_env.kernels import NOBODY, measure_beam_gain, received_power, scaled
 
 _measure_beam_gain = kernel(measure_beam_gain)
 

@@ -1,0 +1,40 @@
+"""All that baselines and agents use of the model's insides. Not public API."""
+
+from pinch_env.physics.channel import fill_links, line_of_sight, measure_beam_gain, received_power
+from pinch_env.physics.placement import placement_of
+from pinch_env.physics.room import Geometry
+from pinch_env.physics.walking import uniform
+from pinch_env.schemes.candidate import Candidate, Rules, score_by_serving
+from pinch_env.schemes.noma.power import exact_rate_product, minimum_power
+from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr
+from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
+from pinch_env.schemes.noma.solvers import long_traces
+from pinch_env.toggling import features
+from pinch_env.toggling.configuration import (
+    TOGGLE,
+    apply_action,
+    can_toggle,
+    decode,
+    hold_action,
+    is_valid,
+    move_action,
+    present,
+    propose,
+    received_after_toggle,
+    scaled,
+    subject,
+    toggle,
+    toggle_action,
+    toggle_sign,
+)
+from pinch_env.toggling.features import N_FEATURES, bounded, rough_log2
+from pinch_env.toggling.lookahead import strongest_member
+from pinch_env.toggling.observations import (
+    channel_layout,
+    is_observation,
+    observation_size,
+    observation_space,
+    split,
+)
+from pinch_env.toggling.scoring import score_action, score_in_closed_form
+from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace
