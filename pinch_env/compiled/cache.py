@@ -4,7 +4,6 @@ import contextlib
 import functools
 import gc
 import hashlib
-import inspect
 import os
 import sys
 import tempfile
@@ -13,50 +12,49 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-CORE = Path(__file__).parent
+from pinch_env.compiled.sources import imported_by, source_of
+
+CHANGE_THE_CODE = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+# Windows allows 260 characters, of which our folder and Numba's names take up to 150.
+LONGEST_ROOT = 109 if sys.platform == "win32" else 4000
 
 
 def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    folder = _cache_folder(function.__module__)
     # Numba reads CACHE_DIR while it decorates, so other users of Numba never see this value.
     configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
         dispatcher = numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = configured
-    load_or_compile, compile_afresh = dispatcher.compile, dispatcher._compiler.compile
+    load_or_compile = dispatcher.compile
 
-    def in_turn(signature: Any) -> Any:
-        with global_compiler_lock, _turn(folder, f"{function.__module__}.{function.__name__}"):
+    def compile_in_turn(signature: Any) -> Any:
+        listening = event.install_listener("numba:compile", _WhileCompiling(folder is not None))
+        with global_compiler_lock, _turn(folder, function.__name__), listening:
             return load_or_compile(signature)
 
-    def with_notice(*arguments: Any) -> Any:
-        _announce(folder is not None)
-        collects = gc.isenabled()
-        gc.disable()  # the compiler makes millions of objects, and keeps most of them
-        try:
-            return compile_afresh(*arguments)
-        finally:
-            if collects:
-                gc.enable()
-
-    dispatcher.compile, dispatcher._compiler.compile = in_turn, with_notice
+    dispatcher.compile = compile_in_turn
     return dispatcher
 
 
-@contextlib.contextmanager
-def _turn(folder: Path | None, name: str) -> Iterator[None]:
-    """Wait for any other process that is compiling this function, whose result then serves."""
-    with contextlib.ExitStack() as stack:
-        # Without a lock, as on Windows, processes merely repeat each other's work.
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
+class _WhileCompiling(event.Listener):  # type: ignore[misc]
+    """Says so, and pauses the collector: the compiler keeps most of its millions of objects."""
 
-            if folder is not None:
-                fcntl.flock(stack.enter_context((folder / f"{name}.lock").open("a")), fcntl.LOCK_EX)
-        yield
+    def __init__(self, is_kept: bool) -> None:
+        self._is_kept, self._collected = is_kept, list[bool]()
+
+    def on_start(self, _: object) -> None:
+        _announce(self._is_kept)
+        self._collected.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: object) -> None:
+        if self._collected.pop():
+            gc.enable()
 
 
 @functools.cache
@@ -66,31 +64,69 @@ def _announce(is_kept: bool) -> None:
         print(f"pinch-env: compiling for a few seconds; {later}", file=sys.__stderr__, flush=True)
 
 
+@contextlib.contextmanager
+def _turn(folder: Path | None, name: str) -> Iterator[None]:
+    """Wait for any process that is compiling this function, and drop its files if damaged."""
+    if folder is None:
+        yield
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / f"{name}.sum").open("a+b") as seal:
+        # Without a lock, as on Windows, processes merely repeat each other's work.
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(seal, fcntl.LOCK_EX)
+        seal.seek(0)
+        if seal.read() != (before := _checksum(folder, name)):
+            before = b""
+            for file in _files(folder, name):
+                with contextlib.suppress(OSError):
+                    file.unlink()
+        yield
+        if (after := _checksum(folder, name)) != before:
+            seal.truncate(0)
+            seal.write(after)
+
+
+def _files(folder: Path, name: str) -> list[Path]:
+    return sorted(folder.glob(f"*/*.{name}-*.nb[ic]"))
+
+
+def _checksum(folder: Path, name: str) -> bytes:
+    digest = hashlib.sha256()
+    for file in _files(folder, name):
+        with contextlib.suppress(OSError):
+            digest.update(file.read_bytes())
+    return digest.digest()
+
+
 @functools.cache
-def _cache_folder(source_folder: Path) -> Path | None:
-    """Return a writable folder named after the sources, or None where nothing is writable.
+def _cache_folder(module: str) -> Path | None:
+    """A writable folder named after all that the module's code depends on, if there is one.
 
     Numba notices edits to a function's own file only, and would keep running a stale callee.
     """
-    digest = hashlib.sha256()
-    for folder in sorted({CORE, source_folder}):
-        for source in sorted(folder.glob("*.py")):
-            digest.update(source.read_bytes())
-    for root in _roots(source_folder):
-        candidate = Path(root, f"numba-{digest.hexdigest()[:16]}")
+    options = [getattr(numba.config, name) for name in CHANGE_THE_CODE]
+    digest = hashlib.sha256(repr([module, sys.version, numba.__version__, options]).encode())
+    for name in sorted(imported_by(module)):
+        digest.update(source_of(name).encode())
+    for root in _roots():
         with contextlib.suppress(OSError):
-            candidate.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=candidate).close()
-            return candidate
+            if len(str(root.absolute())) <= LONGEST_ROOT:
+                folder = root / digest.hexdigest()[:12]
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
     return None
 
 
-def _roots(source_folder: Path) -> Iterator[Path]:
+def _roots() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
-    yield source_folder / "__pycache__"
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    yield Path(home, "pinch-env")
+    yield Path(__file__).parent.parent / "__pycache__"
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    yield Path(home or os.path.expanduser("~/.cache"), "pinch-env")  # noqa: PTH111
     with contextlib.suppress(AttributeError, OSError):
         private = Path(tempfile.gettempdir(), f"pinch-env-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)
