@@ -5,5 +5,15 @@ Other packages import from here. docs/development.md lists the private interface
 
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
-from pinch_env.compiled.lanes import FLOATS, Lanes, filled, if_less, lane, load, store
+from pinch_env.compiled.lanes import (
+    FLOATS,
+    Lanes,
+    filled,
+    if_less,
+    lane,
+    load,
+    maximum,
+    minimum,
+    store,
+)
 from pinch_env.compiled.records import Record, array, given, row

@@ -1,11 +1,16 @@
 """Operations that Numba lacks without its runtime, or compiles slowly. Only kernels call them."""
 
+import threading
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
+
+from pinch_env.compiled.interpreted import intrinsic
+
+_COUNTING = threading.Lock()
 
 
 def _fetch_and_add(typing_context: Any, counter: Any, amount: Any) -> Any:
@@ -57,7 +62,13 @@ def _as_rows(typing_context: Any, vector: Any, width: Any) -> Any:
     return matrix(vector, numba.int64), generate
 
 
-as_rows = intrinsic(_as_rows)
-fetch_and_add = intrinsic(_fetch_and_add)
-copy_into = intrinsic(_copy_into)
-clear = intrinsic(_clear)
+def _fetch_and_add_in_python(counter: Any, amount: int) -> int:
+    with _COUNTING:
+        counter[0] += amount
+        return int(counter[0]) - amount
+
+
+as_rows = intrinsic(_as_rows, lambda vector, width: vector.reshape(-1, width))
+fetch_and_add = intrinsic(_fetch_and_add, _fetch_and_add_in_python)
+copy_into = intrinsic(_copy_into, lambda source, target: np.copyto(target, source, "no"))
+clear = intrinsic(_clear, lambda target: target.fill(0))

@@ -2,32 +2,36 @@
 
 A *kernel* is called from Python, and an *inline kernel* from other kernels. A *stage* is one of
 several ways to do a job, such as a power rule. Kernels reach it by address, through `call`, so only
-the stages in use are compiled, and each only once.
+the stages in use are compiled, and each only once. Under NUMBA_DISABLE_JIT=1 all run as Python.
 """
 
 import functools
 import inspect
+import pkgutil
 import typing
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from pinch_env.arrays import Bools, Floats32
 from pinch_env.compiled.cache import cached_njit
 from pinch_env.compiled.inlining import make_inlinable
+from pinch_env.compiled.interpreted import IS_INTERPRETED, interpreted, intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
 # No fast-math flag here may change a rounding: predictions must equal the real step bit for bit.
 OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfunc_wrapper": True}
 PLAIN_TYPES = {int: numba.int64, Floats32: numba.float32[::1], Bools: numba.boolean[::1]}
+NO_STAGE = "a kernel called a stage that was not chosen"
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and cannot allocate."""
+    if IS_INTERPRETED:
+        return cast(Function, interpreted(function))
     return cast(Function, cached_njit(function, nogil=True, **OPTIONS))
 
 
@@ -42,6 +46,8 @@ def bind(function: Function, arguments: tuple[Any, ...]) -> Function:
 
     Calling it skips Numba's type lookup.
     """
+    if IS_INTERPRETED:
+        return function
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
@@ -49,7 +55,11 @@ class Stage:
     """A function of records, whole numbers and float32 vectors that returns a float or nothing."""
 
     def __init__(self, dispatcher: Any) -> None:
-        self.dispatcher = dispatcher
+        self.dispatcher = dispatcher  # the plain function, if nothing is compiled
+
+    def __reduce__(self) -> Any:
+        """By name, since an address means nothing in another process."""
+        return pkgutil.resolve_name, (f"{self.dispatcher.__module__}:{self.dispatcher.__name__}",)
 
     @functools.cached_property
     def address(self) -> int:
@@ -65,30 +75,42 @@ class Stage:
 
 
 def stage(function: Callable[..., float | None]) -> Stage:
+    if IS_INTERPRETED:
+        return Stage(function)
     return Stage(cached_njit(function, no_cpython_wrapper=True, **OPTIONS))
 
 
+def python_stage(function: Callable[..., float | None]) -> Stage:
+    """A stage that may allocate, and go back to Python in `numba.objmode`. It is not cached."""
+    return Stage(numba.njit(no_cpython_wrapper=True)(function))
+
+
 def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
-    """Run a stage, and return its value. A stage of None does nothing."""
+    """Run a stage, and return its value."""
     types = [numba.types.unliteral(argument) for argument in arguments]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, result = context.call_conv, cgutils.alloca_once_value(builder, _zero(context))
-        with builder.if_then(cgutils.is_not_null(builder, values[0])):
-            kind = convention.get_function_type(numba.float64, types).as_pointer()
-            function = builder.inttoptr(values[0], kind)
-            given = cgutils.unpack_tuple(builder, values[1])
-            status, value = convention.call_function(builder, function, numba.float64, types, given)
-            with cgutils.if_unlikely(builder, status.is_error):
-                convention.return_status_propagate(builder, status)
-            builder.store(value, result)
-        return builder.load(result)
+        convention = context.call_conv
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, values[0])):
+            convention.return_user_exc(builder, RuntimeError, (NO_STAGE,))
+        # Numba's convention reads the function's type from this pointer, so it must be a typed one.
+        kind = convention.get_function_type(numba.float64, types).as_pointer()
+        function, given = (
+            builder.inttoptr(values[0], kind),
+            cgutils.unpack_tuple(builder, values[1]),
+        )
+        status, value = convention.call_function(builder, function, numba.float64, types, given)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
 
     return numba.float64(numba.int64, numba.types.StarArgTuple.from_types(types)), generate
 
 
-def _zero(context: Any) -> Any:
-    return context.get_constant(numba.float64, 0.0)
+def _call_in_python(chosen: Stage | None, *arguments: Any) -> Any:
+    if chosen is None:
+        raise RuntimeError(NO_STAGE)
+    return chosen.dispatcher(*arguments)
 
 
-call: Callable[..., float] = intrinsic(_call)
+call: Callable[..., float] = intrinsic(_call, _call_in_python)

@@ -1,7 +1,7 @@
 """Several numbers in one register: 4 doubles or 8 floats. Only kernels can use them.
 
-Arithmetic, `min` and `max` work lane by lane, and a plain number stands for all lanes. So a formula
-that is written for numbers also serves lanes. LLVM maps them onto whatever the processor has.
+Arithmetic, `minimum` and `maximum` work lane by lane, and a plain number stands for all lanes. So a
+formula that is written for numbers also serves lanes. LLVM maps them onto the processor's own.
 """
 
 import operator
@@ -9,9 +9,12 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
+
+from pinch_env.compiled.interpreted import IS_INTERPRETED, PythonLanes, intrinsic, lane_by_lane
 
 Lanes: TypeAlias = Any
 DOUBLES, FLOATS = 4, 8
@@ -134,8 +137,19 @@ def _lane(typing_context: Any, lanes: Any, index: Any) -> Any:
     return lanes.item(lanes, numba.int64), lambda _, builder, __, it: builder.extract_element(*it)
 
 
-load: Callable[..., Lanes] = extending.intrinsic(_load)
-store: Callable[..., None] = extending.intrinsic(_store)
-filled: Callable[[Any], Lanes] = extending.intrinsic(_filled)
-if_less: Callable[[Any, Any, Any, Any], Lanes] = extending.intrinsic(_if_less)
-lane: Callable[[Lanes, int], float] = extending.intrinsic(_lane)
+def _span(array: Any, index: tuple[int, ...]) -> tuple[Any, ...]:
+    return *index[:-1], index[-1] + np.arange(32 // array.itemsize)
+
+
+def _store_in_python(lanes: Any, array: Any, *index: int) -> None:
+    array[_span(array, index)] = getattr(lanes, "values", lanes)
+
+
+load = intrinsic(_load, lambda array, *index: PythonLanes(array[_span(array, index)]))
+store = intrinsic(_store, _store_in_python)
+filled = intrinsic(_filled, lambda it: PythonLanes(np.full(32 // np.array(it).itemsize, it)))
+if_less = intrinsic(_if_less, lane_by_lane(lambda a, b, then, other: np.where(a < b, then, other)))
+lane = intrinsic(_lane, lambda lanes, index: lanes.values[index])
+# Python's own cannot be taught to compare lanes.
+minimum: Callable[[Any, Any], Any] = lane_by_lane(np.minimum) if IS_INTERPRETED else min
+maximum: Callable[[Any, Any], Any] = lane_by_lane(np.maximum) if IS_INTERPRETED else max

@@ -18,6 +18,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.np.arrayobj import populate_array
 
+from pinch_env.compiled.interpreted import IS_INTERPRETED, View, intrinsic
 from pinch_env.compiled.jit import Stage
 
 SPARE_BYTES = 128  # after each array: keeps threads off one cache line, and lanes inside memory
@@ -101,6 +102,11 @@ class Record:
             elif field.is_record:
                 values[name] = values[name]._map(change)
         return type(self)(**values)
+
+    def compile_stages(self) -> None:
+        """Do now what the first kernel that gets this record would."""
+        if not IS_INTERPRETED:
+            _ = self._address
 
     @functools.cached_property
     def _table(self) -> Any:
@@ -237,4 +243,4 @@ def _row(typing_context: Any, record: Any, index: Any) -> Any:
     return record(record, numba.int64), lambda _, builder, __, it: builder.insert_value(*it, 1)
 
 
-row: Callable[[Any, int], Any] = extending.intrinsic(_row)
+row = intrinsic(_row, lambda view, index: View(view._record, index))

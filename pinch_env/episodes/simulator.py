@@ -92,7 +92,7 @@ class Simulator:
 
     @functools.cached_property
     def _advance(self) -> Any:
-        self.task._address  # noqa: B018 (compiles the stages here, and not in some thread)
+        self.task.compile_stages()  # here, and not in some thread
         example = np.empty((0, 0), np.float32)
         return bind(advance, (self.state, self.task, self._workspaces[0], example, self._taken))
 

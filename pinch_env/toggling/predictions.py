@@ -9,7 +9,7 @@ import math
 
 from pinch_env.arrays import Bools, Number
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, store
+from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, maximum, minimum, store
 from pinch_env.physics.channel import interference
 from pinch_env.schemes.candidate import Rules
 from pinch_env.schemes.noma.power import feasible_rate_product, with_earlier_user
@@ -57,9 +57,9 @@ def _with_waveguide(
     levels: tuple[Number, Number, Number], signal: Number, disturbance: Number, needed: Number
 ) -> tuple[Number, Number, Number]:
     return (
-        levels[0] * (1 + min(signal, MOST_POWER)),
-        levels[1] * (1 + min(disturbance, MOST_POWER)),
-        levels[2] * (1 + min(needed, MOST_REQUIRED)),
+        levels[0] * (1 + minimum(signal, MOST_POWER)),
+        levels[1] * (1 + minimum(disturbance, MOST_POWER)),
+        levels[2] * (1 + minimum(needed, MOST_REQUIRED)),
     )
 
 
@@ -157,11 +157,11 @@ def _predict_toggles(config: Configuration, toggled: int, work: Workspace, rules
                 inverse_sinr = inverse_sinr_of(signal, disturbance)
                 last_signal = if_less(least, inverse_sinr, last_signal, signal)
                 last_disturbance = if_less(least, inverse_sinr, last_disturbance, disturbance)
-                least = min(least, inverse_sinr)
+                least = minimum(least, inverse_sinr)
                 for slot in range(i):
                     other = load(ranked, slot, 0)
-                    store(max(other, inverse_sinr), ranked, slot, 0)
-                    inverse_sinr = min(other, inverse_sinr)
+                    store(maximum(other, inverse_sinr), ranked, slot, 0)
+                    inverse_sinr = minimum(other, inverse_sinr)
                 store(inverse_sinr, ranked, i, 0)
             needed = filled(0.0)
             for i in range(size - 1, -1, -1):

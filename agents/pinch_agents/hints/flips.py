@@ -17,6 +17,7 @@ from pinch_env.compiled import (
     inline_kernel,
     lane,
     load,
+    maximum,
     stage,
     store,
 )
@@ -107,7 +108,7 @@ def _ratios(memory: Memory, k: int, a: int, b: int, c: int, must_flip: bool) -> 
             weakness += 1 / gain
         else:
             leak += gain
-    ratios = if_less(count, 0.5, 0, 1 / (weakness * max(leak, 0.5)))
+    ratios = if_less(count, 0.5, 0, 1 / (weakness * maximum(leak, 0.5)))
     return if_less(sign * sign, 0.5, 0, ratios) if must_flip else ratios
 
 
@@ -123,11 +124,16 @@ def _look_ahead(memory: Memory, k: int) -> None:
             _try_last_flips(memory, k, none, none, 0)
         for b in range(n_antennas if depth else 0):
             if depth == 1:
-                store(max(load(best, b, 0), _try_last_flips(memory, k, none, b, b + 1)), best, b, 0)
+                store(
+                    maximum(load(best, b, 0), _try_last_flips(memory, k, none, b, b + 1)),
+                    best,
+                    b,
+                    0,
+                )
             for a in range(b if depth == 2 and n_antennas <= MOST_ANTENNAS_FOR_THREE else 0):
                 found = _try_last_flips(memory, k, a, b, b + 1)
-                store(max(load(best, a, 0), found), best, a, 0)
-                store(max(load(best, b, 0), found), best, b, 0)
+                store(maximum(load(best, a, 0), found), best, a, 0)
+                store(maximum(load(best, b, 0), found), best, b, 0)
         for m in range(n_antennas):
             highest = best_last[m]
             for each in best[m]:
@@ -140,7 +146,7 @@ def _try_last_flips(memory: Memory, k: int, a: int, b: int, first: int) -> Lanes
     found, n_antennas = filled(np.float32(0)), memory.ratio.shape[2]
     for c in range(first, n_antennas, FLOATS):
         ratios = _ratios(memory, k, a, b, c, True)
-        store(max(load(memory.best_last, c), ratios), memory.best_last, c)
-        found = max(found, ratios)
+        store(maximum(load(memory.best_last, c), ratios), memory.best_last, c)
+        found = maximum(found, ratios)
     memory.evaluations += n_antennas - first
     return found

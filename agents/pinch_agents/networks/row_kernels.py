@@ -17,6 +17,7 @@ from pinch_env.compiled import (
     kernel,
     lane,
     load,
+    maximum,
     store,
 )
 
@@ -79,12 +80,12 @@ def embed(
         add_product(rows[b], False, weight, own)
         for j in range(0, len(bias), FLOATS):
             for row in range(n_rows):
-                store(max(load(own, row, j), ZERO), own, row, j)
+                store(maximum(load(own, row, j), ZERO), own, row, j)
             for k in range(n_waveguides):
                 toggles, strongest, moves = filled(ZERO), filled(ZERO), filled(ZERO)
                 for m in range(n_antennas):
                     value = load(own, n_users * n_waveguides + k * n_antennas + m, j)
-                    toggles, strongest = toggles + value, max(strongest, value)
+                    toggles, strongest = toggles + value, maximum(strongest, value)
                 for n in range(n_users):
                     moves += load(own, n * n_waveguides + k, j)
                 store(toggles / n_antennas, pooled, b, k, TOGGLE_MEAN, j)
@@ -112,7 +113,7 @@ def score(
         for row in range(len(group)):
             total = filled(ZERO)
             for j in range(0, len(head), FLOATS):
-                value = max(load(own, row, j), ZERO)
+                value = maximum(load(own, row, j), ZERO)
                 store(value, own, row, j)
                 total += value * load(head, j)
             low = (lane(total, 0) + lane(total, 1)) + (lane(total, 2) + lane(total, 3))

@@ -21,6 +21,7 @@ from pinch_env.compiled import (
     inline_kernel,
     lane,
     load,
+    minimum,
     store,
 )
 from pinch_env.kernels import NOBODY, uniform
@@ -79,7 +80,7 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
             inverse_slnr = load(pools.weakness, m, 0) * load(pools.leak, m, 0)
             inverse_slnr = if_less(step, load(pools.banned_until, m, 0), NEVER, inverse_slnr)
             inverse_slnr = if_less(slack, away, NEVER, inverse_slnr)
-            chosen, least = if_less(inverse_slnr, least, m, chosen), min(inverse_slnr, least)
+            chosen, least = if_less(inverse_slnr, least, m, chosen), minimum(inverse_slnr, least)
         luck = int(uniform(search.stream) * 2**32)
         for walk in range(FLOATS):
             if lane(least, walk) < NEVER:

@@ -121,7 +121,8 @@ def _explore(
     """Try teams in `order` while `limit` evaluations allow."""
     n_waveguides, n_antennas = search.frozen.shape
     for m in range(n_antennas):
-        pools.keys[m] = (m + 1) ** 7 * 0x1E3779B97F4A7C15 ^ (m + 1) * 0x2545F4914F6CDD1D >> 17
+        number = np.int64(m + 1)  # whose products wrap round
+        pools.keys[m] = number**7 * 0x1E3779B97F4A7C15 ^ number * 0x2545F4914F6CDD1D >> 17
     for index in order:
         team, n_used = row(teams, index), 0
         for is_used in team.in_use:

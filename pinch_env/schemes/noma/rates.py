@@ -8,6 +8,7 @@ import math
 
 from pinch_env.arrays import Floats, Ints, Number
 from pinch_env.compiled.jit import inline_kernel
+from pinch_env.compiled.lanes import maximum
 from pinch_env.physics.channel import interference
 from pinch_env.schemes.candidate import in_outage
 
@@ -16,7 +17,7 @@ FAINTEST_SIGNAL = 1e-60  # keeps the inverse of a zero channel finite; its rate 
 
 @inline_kernel
 def inverse_sinr_of(signal: Number, disturbance: Number) -> Number:
-    return (1 + disturbance) / max(signal, FAINTEST_SIGNAL)
+    return (1 + disturbance) / maximum(signal, FAINTEST_SIGNAL)
 
 
 @inline_kernel

@@ -45,7 +45,7 @@ class Subproblem:
 subproblem_of_size = functools.cache(Subproblem)
 
 
-def propose(
+def best_surpluses(
     inverse_sinr: Floats, target_sinr: float, corners: Floats, surplus: Floats, power: Floats
 ) -> Floats | None:
     """Return the surpluses that solve the subproblem linearised at `power`."""
@@ -81,7 +81,7 @@ def sca_cvxpy_power(
         gap = tangent_gap(surplus, power, inverse_sinr, target_sinr)
         if gap <= tolerance or iteration == sca.MAX_ITERATIONS:
             return iteration, gap
-        proposal = propose(inverse_sinr, target_sinr, corners, surplus, power)
+        proposal = best_surpluses(inverse_sinr, target_sinr, corners, surplus, power)
         if proposal is None or not sca.step_towards(
             proposal, inverse_sinr, target_sinr, surplus, power
         ):

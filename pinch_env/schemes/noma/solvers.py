@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.compiled.jit import Stage, kernel
+from pinch_env.compiled.jit import kernel, python_stage
 from pinch_env.limits import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
 from pinch_env.schemes.candidate import SOLVER_ROWS, Candidate, Rules
 from pinch_env.schemes.noma import polyblock, sca
@@ -81,15 +81,12 @@ def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
     return {name: _iterate(it, 1e-9, cost, min_rate, True).trace for name, it in methods.items()}
 
 
-def _split_through_cvxpy(candidate: Candidate, rules: Rules, k: int) -> None:
+@python_stage
+def split_through_cvxpy(candidate: Candidate, rules: Rules, k: int) -> None:
     size, min_rate = candidate.n_members[k], rules.min_rate
     cost, power = candidate.inverse_sinr[k][:size], candidate.ordered_power[:size]
     with numba.objmode():
         np.copyto(power, solve_sca_cvxpy(cost, min_rate).power)
-
-
-# This stage goes back to Python, which needs Numba's runtime and cannot be cached.
-split_through_cvxpy = Stage(numba.njit(no_cpython_wrapper=True)(_split_through_cvxpy))
 
 
 def _iterate(
