@@ -5,7 +5,8 @@ from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import uniform
 from pinch_env.schemes.candidate import Candidate, Rules, score_by_serving
-from pinch_env.schemes.noma.power import exact_rate_product, minimum_power
+from pinch_env.schemes.noma.closed_form import exact_rate_product, score_in_closed_form
+from pinch_env.schemes.noma.power import minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr
 from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
@@ -36,5 +37,5 @@ from pinch_env.toggling.observations import (
     observation_space,
     split,
 )
-from pinch_env.toggling.scoring import score_action, score_in_closed_form
+from pinch_env.toggling.scoring import score_action
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

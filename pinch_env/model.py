@@ -13,10 +13,11 @@ from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import Rules, score_by_serving
 from pinch_env.schemes.noma import serving
+from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.settings import Settings
-from pinch_env.toggling import predictions, scoring
+from pinch_env.toggling import fast_predictions, predictions
 from pinch_env.toggling.lookahead import observe_lookahead
 from pinch_env.toggling.measuring import learn_from_pilots
 from pinch_env.toggling.raw_observation import observe_channel
@@ -87,10 +88,10 @@ def task_of(settings: Settings) -> Task:
     rules, predict = rules_of(settings), predictions.predict_one_by_one
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
-        rules = candidate_rules = rules.replace(score=scoring.score_in_closed_form)
-        few = settings.n_waveguides <= predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
+        rules = candidate_rules = rules.replace(score=score_in_closed_form)
+        few = settings.n_waveguides <= fast_predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
         if few and not rules.order_by_channel:
-            predict = predictions.predict_in_closed_form
+            predict = fast_predictions.predict_in_closed_form
     else:
         candidate_rules = rules_of(settings, settings.power.removesuffix("-cvxpy"))
     return Task(

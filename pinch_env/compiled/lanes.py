@@ -121,8 +121,8 @@ def _filled(typing_context: Any, number: Any) -> Any:
 
 
 def _if_less(typing_context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    """`then if left < right else otherwise`, in each lane."""
-    kind = _widest(left, right)
+    """`then if left < right else otherwise`, in each lane, or of plain doubles."""
+    kind = _widest(left, right) or numba.float64
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)

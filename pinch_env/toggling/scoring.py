@@ -1,33 +1,12 @@
 """The score of a configuration that is only considered, for lookahead and for search."""
 
-import math
-
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
+from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.noma.power import exact_rate_product
-from pinch_env.schemes.noma.serving import arrange
 from pinch_env.toggling.configuration import decode, propose, scaled
 from pinch_env.toggling.state import Configuration
-
-
-@stage
-def score_in_closed_form(candidate: Candidate, rules: Rules) -> float:
-    """`qos_sum_rate` under exact power, without the powers and rates themselves."""
-    total, product, all_served = 0.0, 1.0, True
-    for k in range(len(candidate.required_power)):
-        inverse_sinr = candidate.inverse_sinr[k][: arrange(candidate.received, candidate, rules, k)]
-        if len(inverse_sinr):
-            product *= exact_rate_product(
-                inverse_sinr, rules.target_sinr, candidate.required_power[k]
-            )
-            all_served &= candidate.required_power[k] <= 1
-            if product > 1e150:  # one logarithm serves all waveguides, unless that would overflow
-                total, product = total + math.log2(product), 1.0
-    candidate.all_served = all_served
-    return total + math.log2(product)
 
 
 @inline_kernel

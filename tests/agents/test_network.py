@@ -11,6 +11,7 @@ from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.network import RowNetwork
 from pinch_env import LOOKAHEAD_FEATURES, PinchingAntennaEnv, PinchingAntennaVectorEnv
 
+CHANGE = "networks/{} repeats RowNetwork.in_torch, and must change with it"
 N_OWN = len(LOOKAHEAD_FEATURES)
 
 
@@ -32,12 +33,18 @@ def test_compiled_layers_give_the_values_and_gradients_of_torch(sizes, width):
         results.append([scores, values, *(each.grad.clone() for each in network.parameters())])
     with torch.no_grad():
         torch.testing.assert_close(
-            list(network(observations)), results[0][:2], rtol=1e-4, atol=1e-4
+            list(network(observations)),
+            results[0][:2],
+            rtol=1e-4,
+            atol=1e-4,
+            msg=CHANGE.format("plain.py"),
         )
         network.room[0].weight.data.mul_(2)
         assert not torch.allclose(network(observations)[0], results[0][0])
     for ours, theirs in zip(*results, strict=True):
-        torch.testing.assert_close(ours, theirs, rtol=1e-4, atol=1e-4)
+        torch.testing.assert_close(
+            ours, theirs, rtol=1e-4, atol=1e-4, msg=CHANGE.format("compiled_layers.py")
+        )
 
 
 def hinted_rows(names, steps, **keywords):

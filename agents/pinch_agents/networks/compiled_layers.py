@@ -1,4 +1,8 @@
-"""The compiled row layers as operations of torch, for training on one core."""
+"""The compiled row layers as operations of torch, for training on one core.
+
+They are a shortcut for two layers of `RowNetwork.in_torch`, under `compiled=True`.
+tests/agents/test_network.py holds them to it.
+"""
 
 from typing import Any
 

@@ -51,7 +51,7 @@ class RowNetwork(nn.Module):
         """Take (B, size) observations of one system; return (B, A) scores and (B, 1) values."""
         is_plain = observations.is_cpu and observations.dtype == torch.float32
         if not (self.compiled and is_plain) or observations.requires_grad:
-            scores, room = self._in_torch(observations)
+            scores, room = self.in_torch(observations)
         elif torch.is_grad_enabled():
             scores, room = self._with_kernels(observations)
         else:
@@ -83,7 +83,8 @@ class RowNetwork(nn.Module):
         layer = embedded, self.from_row.weight, added, rows.group, self.score.weight[0]
         return OUTPUT_SCALE * (Score.apply(*layer) + self.score.bias), room  # type: ignore[no-untyped-call]
 
-    def _in_torch(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+    def in_torch(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """The network's definition, which the kernels only repeat. Return scores and summaries."""
         if self.reads_channel:
             rows = channel.channel_rows(torch, dict(self.named_parameters()), observations)
         else:

@@ -1,4 +1,8 @@
-"""A network's outputs without torch: for playing, and for collecting experience."""
+"""A network's outputs without torch: for playing, and for collecting experience.
+
+`PlainRows` is a shortcut for `RowNetwork.in_torch`, on the CPU and without gradients.
+tests/agents/test_network.py holds the two together.
+"""
 
 import functools
 

@@ -185,5 +185,5 @@ def _served_product(search: Search) -> float:
         needed = minimum_power(inverse_sinr[:size], rules.target_sinr)
         if needed > 1:
             return 0.0
-        product *= exact_rate_product(inverse_sinr[:size], rules.target_sinr, needed)
+        product *= exact_rate_product(size, inverse_sinr[size - 1], rules.target_sinr, needed)
     return product

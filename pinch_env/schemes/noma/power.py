@@ -10,6 +10,7 @@ import math
 from pinch_env.arrays import Floats, Number
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, kernel
+from pinch_env.schemes.noma.rates import sinr_of
 
 
 @inline_kernel
@@ -44,23 +45,6 @@ def exact_power(inverse_sinr: Floats, target_sinr: float, power: Floats) -> None
         size - 1
     )
     surplus_to_power(power, inverse_sinr, target_sinr, power)
-
-
-@inline_kernel
-def feasible_rate_product(
-    size: int, last_inverse: Number, target_sinr: float, needed: Number
-) -> Number:
-    """2 to the sum rate of `exact_power`: (1+γ)^n + spare / c_n."""
-    return (1 + target_sinr) ** size + (1 - needed) / last_inverse
-
-
-@inline_kernel
-def exact_rate_product(inverse_sinr: Floats, target_sinr: float, needed: float) -> float:
-    """The `feasible_rate_product`, or 1 where the targets cannot be met."""
-    product = feasible_rate_product(
-        len(inverse_sinr), inverse_sinr[len(inverse_sinr) - 1], target_sinr, needed
-    )
-    return float(product if needed <= 1 else 1.0)
 
 
 @inline_kernel
@@ -107,7 +91,7 @@ def rate_product(power: Floats, inverse_sinr: Floats) -> float:
     """2 to the sum rate. It ranks splits as the sum rate does, without a logarithm."""
     later, product = 0.0, 1.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
-        product *= 1 + power[i] / (later + inverse_sinr[i])
+        product *= 1 + sinr_of(power[i], later, inverse_sinr[i])
         later += power[i]
     return product
 

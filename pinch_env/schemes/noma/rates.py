@@ -57,11 +57,20 @@ def decoding_order(
 
 
 @inline_kernel
+def sinr_of(power: float, later: float, inverse_sinr: float) -> float:
+    """p_i / (T_{i+1} + c_i), equations (10) to (13), where later users have the power `later`.
+
+    This is the rate formula. `closed_form.py` says what else must follow an edit to it.
+    """
+    return power / (later + inverse_sinr)
+
+
+@inline_kernel
 def fill_rates(power: Floats, inverse_sinr: Floats, rates: Floats) -> None:
-    """R_i = log2(1 + p_i / (T_{i+1} + c_i)) in bit/s/Hz, equations (10) to (13)."""
+    """R_i in bit/s/Hz."""
     later = 0.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
-        rates[i] = math.log2(1 + power[i] / (later + inverse_sinr[i]))
+        rates[i] = math.log2(1 + sinr_of(power[i], later, inverse_sinr[i]))
         later += power[i]
 
 

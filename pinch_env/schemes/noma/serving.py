@@ -52,7 +52,10 @@ def settle(candidate: Candidate, rules: Rules, k: int, spent: float) -> None:
 def settle_at_common_rate(
     candidate: Candidate, rules: Rules, k: int, sinr: float, rate: float, spent: float
 ) -> None:
-    """Give each member just the power for one SINR, out of the share `spent` of the budget."""
+    """Give each member just the power for one SINR, out of the share `spent` of the budget.
+
+    A shortcut for `equal` and `least`: it takes `rate` on trust, and spares `fill_rates`.
+    """
     inverse_sinr, power = (
         candidate.inverse_sinr[k][: candidate.n_members[k]],
         candidate.ordered_power,
