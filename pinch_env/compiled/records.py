@@ -6,6 +6,7 @@ and `row(record, i)` then gives kernels row i under the same names.
 """
 
 import functools
+import pickle
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -21,7 +22,7 @@ from numba.np.arrayobj import populate_array
 from pinch_env.compiled.interpreted import IS_INTERPRETED, View, intrinsic
 from pinch_env.compiled.jit import Stage
 
-SPARE_BYTES = 128  # after each array: keeps threads off one cache line, and lanes inside memory
+SPARE_BYTES = 128  # after each array: keeps threads off one cache line
 
 
 class Field(NamedTuple):
@@ -69,8 +70,16 @@ class Record:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"kernels hold the address of {name!r}; write into it, or `replace`")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> Any:
+        """As bytes, so that no copier can part two fields that share an array, or lock one."""
+        return _unpickled, (pickle.dumps(self._tree(), protocol=4),)
+
+    def _values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.fields}
+
+    def _tree(self) -> tuple[type[Self], dict[str, Any]]:
+        values = self._values().items()
+        return type(self), {n: it._tree() if self.fields[n].is_record else it for n, it in values}
 
     @classmethod
     def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: Any) -> Self:
@@ -85,7 +94,7 @@ class Record:
 
     def replace(self, **changes: Any) -> Self:
         """A record that shares all other fields with this one."""
-        return type(self)(**self.__getstate__() | changes)
+        return type(self)(**self._values() | changes)
 
     def row(self, index: int) -> Self:
         """Views of one row of a batch."""
@@ -95,7 +104,7 @@ class Record:
         return self._map(np.copy)
 
     def _map(self, change: Callable[[Any], Any]) -> Self:
-        values = self.__getstate__()
+        values = self._values()
         for name, field in self.fields.items():
             if field.axes is not None:
                 values[name] = change(values[name])
@@ -109,13 +118,44 @@ class Record:
             _ = self._address
 
     @functools.cached_property
+    def _sizes(self) -> dict[str, int]:
+        """Kernels check no index, so axes of one name must agree. Lower-case ones are private."""
+        sizes: dict[str, int] = {}
+        for name, field in self.fields.items():
+            value = getattr(self, name)
+            if field.is_record:
+                found = [each for each in value._sizes.items() if not each[0].islower()]
+            else:
+                found = (
+                    list(zip(field.axes[::-1], value.shape[::-1], strict=False))
+                    if field.axes
+                    else []
+                )
+            for axis, size in found:
+                if size != sizes.setdefault(axis, int(axis) if axis.isdecimal() else size):
+                    raise ValueError(
+                        f"{type(self).__name__}.{name} has {axis}={size}, not {sizes[axis]}"
+                    )
+        return sizes
+
+    @functools.cached_property
     def _table(self) -> Any:
+        _ = self._sizes
         words = [word for name, f in self.fields.items() for word in _words(f, getattr(self, name))]
         return np.array(words, np.int64)
 
     @functools.cached_property
     def _address(self) -> int:
         return _address_of(self._table)
+
+
+def _unpickled(content: bytes) -> Record:
+    def build(kind: type[Record], values: dict[str, Any]) -> Record:
+        return kind(
+            **{n: build(*it) if kind.fields[n].is_record else it for n, it in values.items()}
+        )
+
+    return build(*pickle.loads(content))
 
 
 def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:

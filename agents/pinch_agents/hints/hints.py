@@ -45,6 +45,10 @@ class Hints:
 
     def __call__(self, observations: Floats32) -> Floats32:
         """From (B, A·32) to (B, A·F)."""
+        if observations.shape != self.memory.lookahead.shape:
+            raise ValueError(
+                f"hints need shape {self.memory.lookahead.shape}, not {observations.shape}"
+            )
         _add_hints(self.memory, self._plan, self._room.task, self._room.workspace, observations)
         return self.memory.rows.reshape(len(observations), -1).copy()
 

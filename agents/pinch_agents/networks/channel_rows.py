@@ -5,6 +5,7 @@ makes to those users' channel gains, which does not depend on the absolute phase
 power or rate is computed.
 """
 
+import math
 from typing import Any
 
 from pinch_agents.networks.rows import Array, Rows, Weights, linear
@@ -16,8 +17,13 @@ FLOOR = 0.01  # about the noise, in the observation's units of gain at the defau
 
 
 def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
-    n_users, n_waveguides, n_antennas = (round(1 / float(x)) for x in observations[0, -3:])
-    parts = split(observations, channel_layout(n_users, n_waveguides, n_antennas))
+    sizes = (round(1 / max(float(x), 1e-4)) for x in observations[0, -3:])
+    layout = channel_layout(*sizes)
+    if observations.shape[1:] != (sum(map(math.prod, layout.values())),):
+        raise ValueError(
+            "the network reads one whole 'channel' observation, unstacked and unscaled"
+        )
+    parts, (n_users, n_waveguides) = split(observations, layout), layout["assignment"]
     users = _describe_users(xp, parts)
     # The heads start at the fastest own user, the fastest other user, and each whole group.
     member, rate = users[..., 0], users[..., 1]

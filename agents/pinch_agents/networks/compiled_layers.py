@@ -30,6 +30,10 @@ class Embed(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, rows: Rows, weight: Tensor, bias: Tensor) -> tuple[Tensor, ...]:
         values, width = np.ascontiguousarray(rows.values), len(bias)
+        if weight.shape != (width, values.shape[2]) or width % row_kernels.BLOCK:
+            raise ValueError(
+                f"weights of shape {tuple(weight.shape)} do not fit rows {values.shape}"
+            )
         embedded = _empty(*values.shape[:2], width)
         pooled = _empty(len(values), rows.n_waveguides, 3, width)
         row_kernels.embed(values, _array(weight.T), _array(bias), embedded, pooled, rows.n_users)
@@ -54,6 +58,9 @@ class Score(torch.autograd.Function):
         context: Any, embedded: Tensor, weight: Tensor, added: Tensor, group: Ints, head: Tensor
     ) -> Tensor:
         inputs, weights = _array(embedded), _array(head)
+        width, fits = inputs.shape[2], len(added) == len(inputs) and added.shape[1] > group.max()
+        if not fits or {*weight.shape, added.shape[2], len(head)} != {width}:
+            raise ValueError(f"the layers after the embedding do not all have its width, {width}")
         hidden, scores = np.empty_like(inputs), _empty(*inputs.shape[:2])
         row_kernels.score(inputs, _array(weight.T), _array(added), group, weights, hidden, scores)
         context.given, context.shape = (inputs, hidden, group, weights, _array(weight)), added.shape

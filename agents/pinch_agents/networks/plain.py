@@ -5,6 +5,7 @@ tests/agents/test_network.py holds the two together.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from pinch_agents.networks.channel_rows import channel_rows
 from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled import Record, array, copy_into, given, kernel
+
+N_PARTS = {"waveguide.0": 3, "room.0": 3}  # inputs that are several widths side by side
 
 
 class Layer(Record):
@@ -59,6 +62,9 @@ class PlainRows:
         self.layers = _layers_of(self.weights, self.width)
         self._work: Work | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_work": None}  # two of its fields are views of one array
+
     def __call__(self, observations: Floats32) -> Floats32:
         return self.outputs(observations)[0]
 
@@ -92,6 +98,11 @@ def _layers_of(weights: Weights, width: int) -> Layers:
     def layer(name: str, bias: str | None = None) -> Layer:
         weight = weights[f"{name}.weight"].T
         n_inputs = len(weight) if name == "embed" else wide
+        if weight.shape != (
+            len(weight) if name == "embed" else N_PARTS.get(name, 1) * width,
+            width,
+        ):
+            raise ValueError(f"the layer {name} has shape {weight.T.shape} at width {width}")
         parts = weight[None] if name == "embed" else weight.reshape(-1, width, width)
         weight = padded(parts, len(parts), n_inputs, wide).reshape(-1, wide)
         return Layer(

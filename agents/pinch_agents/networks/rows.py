@@ -39,14 +39,22 @@ def _groups(n_actions: int, n_users: int, n_waveguides: int) -> Ints:
 
 def lookahead_rows(observations: Array, n_features: int) -> Rows:
     """Cut the `lookahead` observation up, and read the system's size from the rows."""
-    if observations.shape[1] % n_features or observations[0, MOVE] != 1:
+    if observations.ndim != 2 or observations.shape[1] % n_features or observations[0, MOVE] != 1:
         raise ValueError(
             "the network expects the 'lookahead' observation, unnormalised; for the other one "
             "pass policy_kwargs={'observation': 'channel'}"
         )
     rows = observations.reshape(len(observations), -1, n_features)
-    n_waveguides = round(1 / rows[0, 0, WAVEGUIDE_SHARE].item())
-    return Rows(rows, rows[0, :, MOVE].tolist().count(1) // n_waveguides, n_waveguides)
+    share, is_move = rows[0, 0, WAVEGUIDE_SHARE].item(), rows[0, :, MOVE].tolist()
+    n_waveguides, n_moves = round(1 / share) if share > 1e-3 else 0, is_move.count(1)
+    n_toggles = len(is_move) - n_moves - 1
+    fits = n_waveguides > 0 and n_toggles > 0 and not any(is_move[n_moves:])
+    if not fits or n_moves % n_waveguides or n_toggles % n_waveguides:
+        raise ValueError(
+            f"the network reads one whole 'lookahead' observation, and these {len(is_move)} rows "
+            "are none; it cannot take stacked, cut or rescaled ones"
+        )
+    return Rows(rows, n_moves // n_waveguides, n_waveguides)
 
 
 def linear(weights: Weights, name: str, inputs: Array) -> Array:
