@@ -3,9 +3,6 @@
 import gymnasium
 
 from pinch_env.drops import Drops
-from pinch_env.episodes.env import PinchingAntennaEnv, PinchingAntennaMobileEnv
-from pinch_env.episodes.knowledge import Knowledge
-from pinch_env.episodes.vector import PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
 from pinch_env.schemes.noma.solvers import (
     PowerSolution,
@@ -17,6 +14,13 @@ from pinch_env.schemes.noma.solvers import (
 )
 from pinch_env.settings import MobileSettings, Settings
 from pinch_env.toggling.actions import Actions, Hold, Move, Toggle
+from pinch_env.toggling.env import (
+    PinchingAntennaEnv,
+    PinchingAntennaMobileEnv,
+    PinchingAntennaMobileVectorEnv,
+    PinchingAntennaVectorEnv,
+)
+from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.observations import LOOKAHEAD_FEATURES
 
 __all__ = [

@@ -1,6 +1,7 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,6 @@ from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.settings import Settings
-from pinch_env.toggling import fast_predictions, predictions
-from pinch_env.toggling.lookahead import observe_lookahead
-from pinch_env.toggling.measuring import learn_from_pilots
-from pinch_env.toggling.raw_observation import observe_channel
-from pinch_env.toggling.state import Task
 from pinch_env.user_objective import objective_from
 
 # Name: the stage that serves a configuration, and its solver for one waveguide.
@@ -34,7 +30,6 @@ POWER_RULES = {
     "equal": (serving.serve_equally, None),
     "least": (serve_with_least, None),
 }
-OBSERVATIONS = {"lookahead": observe_lookahead, "channel": observe_channel}
 
 
 def geometry_of(settings: Settings) -> Geometry:
@@ -84,24 +79,21 @@ def rules_of(settings: Settings, power: str | None = None) -> Rules:
     )
 
 
-def task_of(settings: Settings) -> Task:
-    rules, predict = rules_of(settings), predictions.predict_one_by_one
+def candidate_rules_of(settings: Settings) -> Rules:
+    """The rules for configurations that are only considered, by the lookahead or a search."""
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
-        rules = candidate_rules = rules.replace(score=score_in_closed_form)
-        few = settings.n_waveguides <= fast_predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
-        if few and not rules.order_by_channel:
-            predict = fast_predictions.predict_in_closed_form
-    else:
-        candidate_rules = rules_of(settings, settings.power.removesuffix("-cvxpy"))
-    return Task(
-        geometry=geometry_of(settings),
-        rules=rules,
-        candidate_rules=candidate_rules,
-        max_steps=settings.episode_steps,
-        reward=SCORE if callable(settings.reward) else REWARDS[settings.reward],
-        walk=walk if settings.stride_m > 0 else None,
-        learn=learn_from_pilots if settings.csi == "pilots" else None,
-        observe=OBSERVATIONS[settings.observation],
-        predict=predict if settings.observation == "lookahead" else None,
-    )
+        return rules_of(settings).replace(score=score_in_closed_form)
+    return rules_of(settings, settings.power.removesuffix("-cvxpy"))
+
+
+def shared_task(settings: Settings) -> dict[str, Any]:
+    """The fields that every kind of task has."""
+    return {
+        "geometry": geometry_of(settings),
+        "rules": rules_of(settings),
+        "candidate_rules": candidate_rules_of(settings),
+        "max_steps": settings.episode_steps,
+        "reward": SCORE if callable(settings.reward) else REWARDS[settings.reward],
+        "walk": walk if settings.stride_m > 0 else None,
+    }

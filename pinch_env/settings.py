@@ -168,6 +168,11 @@ class Settings:
         return self.objective == "sum_rate" and self.power in OPTIMAL_POWER
 
     @property
+    def is_scored_by_mean(self) -> bool:
+        """Whether an episode's result is its mean score, and not its best."""
+        return False
+
+    @property
     def is_faded(self) -> bool:
         return self.blockage_per_m > 0 or self.fading is not None
 
@@ -222,6 +227,10 @@ class MobileSettings(Settings):
     @property
     def episode_steps(self) -> int:
         return self.max_steps or 512
+
+    @property
+    def is_scored_by_mean(self) -> bool:
+        return True
 
     @property
     def stride_m(self) -> float:

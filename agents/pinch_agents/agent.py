@@ -18,7 +18,7 @@ from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_baselines.policy import Network, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
-from pinch_env.episodes.env import env_of
+from pinch_env.env import env_of
 from pinch_env.kernels import observation_size
 
 SHIPPED = Path(__file__).with_name("shipped")

@@ -59,6 +59,7 @@ class Baseline:
     evaluations: int | None = 0
     scored_at_end = False  # whether only its last state counts, and none that it passed
     _room: Knowledge | None = None
+    _is_counted = True  # whether `evaluations` misses none
 
     def __getstate__(self) -> dict[str, Any]:
         """Its options. Whatever belongs to an episode has an underscore, and stays behind."""

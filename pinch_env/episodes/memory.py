@@ -7,7 +7,6 @@ from pathlib import Path
 
 from pinch_env import checks
 from pinch_env.settings import Settings
-from pinch_env.toggling.observations import observation_size
 
 MAX_ENVS = 2**17
 MAX_LINKS = 2**27
@@ -16,11 +15,11 @@ BYTES_PER_OBSERVED_NUMBER = 22
 BYTES_PER_ENV, RESERVE_BYTES = 6000, 2**28
 
 
-def check_batch(settings: Settings, n_envs: int) -> None:
+def check_batch(settings: Settings, n_envs: int, observation_size: int) -> None:
     n_links = settings.n_users * settings.n_waveguides * settings.n_antennas
     checks.count("num_envs", n_envs, 1, min(MAX_ENVS, MAX_LINKS // n_links))
     copies = 1 + settings.is_faded + 2 * (settings.csi == "pilots")
-    each = 16 * n_links * copies + BYTES_PER_OBSERVED_NUMBER * observation_size(settings)
+    each = 16 * n_links * copies + BYTES_PER_OBSERVED_NUMBER * observation_size
     needed = n_envs * (each + BYTES_PER_ENV)
     if needed > RESERVE_BYTES and needed > (free := _usable_bytes() - RESERVE_BYTES):
         raise ValueError(

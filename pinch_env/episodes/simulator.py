@@ -1,113 +1,148 @@
-"""A batch of rooms and the calls into the kernels. Both kinds of environment wrap this."""
+"""A batch of rooms and the calls into the kernels. Every environment wraps one."""
 
 import functools
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pinch_env.arrays import Floats, Floats32, Ints
-from pinch_env.compiled.jit import bind, kernel
+from pinch_env.compiled.jit import bind
 from pinch_env.compiled.threads import run_in_threads
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.start import Start, check_drops
-from pinch_env.model import task_of
 from pinch_env.outcome import START_GIVEN, START_USUAL
-from pinch_env.physics.channel import round_to_grid
 from pinch_env.physics.room import Drop
+from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.settings import Settings
-from pinch_env.toggling.observations import observation_size
-from pinch_env.toggling.state import Configuration, Known, State, Workspace
-from pinch_env.toggling.step import advance
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
-_round_to_grid = kernel(round_to_grid)
 
 
 class Simulator:
-    """Set `state.action` or stage a start for each room, then call `advance`."""
+    """Set `state.action` or stage a start for each row, then call `advance`.
+
+    A subclass is one way to control the antennas. It supplies what is unimplemented here.
+    """
+
+    knowledge_type: ClassVar[type[BaseKnowledge]]
+    step_kernel: ClassVar[Any]  # takes (state, task, workspace, observations, taken)
 
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
-        check_batch(settings, n_envs)
+        check_batch(settings, n_envs, self.observation_size(settings))
         check_drops(settings)
-        self.__setstate__((settings, _new_state(settings, n_envs), min(n_threads, n_envs)))
+        sizes = settings.sizes | {"faded": settings.n_waveguides * settings.is_faded}
+        state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
+        self.__setstate__((settings, state, min(n_threads, n_envs)))
 
     def __getstate__(self) -> Any:
         return self.settings, self.state, len(self._workspaces)
 
-    def __setstate__(self, kept: tuple[Settings, State, int]) -> None:
+    def __setstate__(self, kept: tuple[Settings, Any, int]) -> None:
         self.settings, self.state, n_threads = kept
-        self.task = task_of(self.settings)
-        self._workspaces = [Workspace.zeros(self.settings.sizes) for _ in range(n_threads)]
-        self._observation_shape = len(self.state.action), observation_size(self.settings)
+        kind, outcome = self.knowledge_type, self.state.known.outcome
+        self.task = kind.task_of(self.settings)
+        self._workspaces = [
+            kind.workspace_type.zeros(self.settings.sizes) for _ in range(n_threads)
+        ]
+        self._observation_shape = len(self.state.command), self.observation_size(self.settings)
         self._taken = np.zeros(1, np.int64)
-        known = self.state.known
         # What `info` shows, with a leading axis of rows.
-        self._numbers = {key: getattr(known.outcome, key) for key in NUMBER_KEYS}
-        self._numbers["invalid_action"] = known.history.invalid
-        self._arrays = {key: getattr(known.outcome, key) for key in ("rates", "power", "outage")}
-        self._arrays = {"action_mask": known.history.mask.view(np.int8), **self._arrays}
-        self._arrays |= {"assignment": known.config.assignment, "active": known.config.active}
-        if self.settings.csi == "pilots":
-            self._arrays["measured"] = known.measured
+        shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
+        shown |= self._shown()
+        self._numbers = {key: values for key, values in shown.items() if values.ndim == 1}
+        self._arrays = {key: values for key, values in shown.items() if values.ndim > 1}
         self._first_row = self._arrays_of(0)
 
+    @staticmethod
+    def observation_size(settings: Settings) -> int:
+        raise NotImplementedError
+
+    @staticmethod
+    def spaces(settings: Settings) -> tuple[Any, Any]:
+        """One row's observation space and action space."""
+        raise NotImplementedError
+
+    @staticmethod
+    def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @property
+    def steps(self) -> Ints:
+        """Those that each row's episode has taken."""
+        raise NotImplementedError
+
+    def checked_actions(self, actions: Any) -> Any:
+        """One for each row, or a ValueError."""
+        raise NotImplementedError
+
+    def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> Any:
+        raise NotImplementedError
+
+    def _shown(self) -> dict[str, Any]:
+        """The keys of `info` that belong to this kind of control."""
+        raise NotImplementedError
+
+    def _configure(self, row: int, start: Start) -> None:
+        """Write what `start` says of the antennas."""
+        raise NotImplementedError
+
+    def _spent_received(self, row: int) -> Floats:
+        """(K, N) what users receive at the power that each waveguide spends."""
+        raise NotImplementedError
+
     def stage(self, row: int, start: Start) -> None:
-        """Make the next `advance` begin a new episode in one room."""
-        state, drop, config = self.state, self.state.drop, self.state.config
+        """Make the next `advance` begin a new episode in one row."""
+        drop = self.state.drop
         drop.users[row] = start.users
-        drop.has_own_links[row] = start.links is not None
-        if start.links is not None:
-            config.links[row] = start.links
-            # A grid that the settings fix, so that no link's last bits tell of another link.
-            geometry = self.task.geometry
-            for links in config.links[row]:
-                _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
         if start.fading is not None:
             drop.fading[row] = start.fading
         if start.waypoint_seed is not None:
             drop.stream[row] = start.waypoint_seed
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
-        if start.configuration is None:
-            state.command[row] = START_USUAL
-        else:
-            config.assignment[row], config.active[row] = start.configuration
-            state.command[row] = START_GIVEN
+        self._configure(row, start)
+        self.state.command[row] = START_USUAL if start.configuration is None else START_GIVEN
 
     def advance(self, observations: Floats32 | None = None) -> Floats32:
-        """Carry out the commands. Return the observations, in a new array unless given one."""
+        """Carry out the commands. Return the observations, in a new array unless given its own."""
         if observations is None:
             observations = np.empty(self._observation_shape, np.float32)
         self._taken[0] = 0
-        run, state, task, workspaces = self._advance, self.state, self.task, self._workspaces
-        if len(workspaces) == 1:
-            run(state, task, workspaces[0], observations, self._taken)
+        run, state, task, work = self._advance, self.state, self.task, self._workspaces
+        if len(work) == 1:
+            run(state, task, work[0], observations, self._taken)
         else:
             run_in_threads(
-                lambda i: run(state, task, workspaces[i], observations, self._taken),
-                len(workspaces),
+                lambda i: run(state, task, work[i], observations, self._taken), len(work)
             )
         return observations
 
     @functools.cached_property
     def _advance(self) -> Any:
         self.task.compile_stages()  # here, and not in some thread
-        example = np.empty((0, 0), np.float32)
-        return bind(advance, (self.state, self.task, self._workspaces[0], example, self._taken))
+        example = self.state, self.task, self._workspaces[0], np.empty((0, 0), np.float32)
+        return bind(type(self).step_kernel, (*example, self._taken))
+
+    def knowledge(self) -> Any:
+        """Its `all_known` follows every row, and the rest follows the first."""
+        return self._knowledge.afresh()
 
     @functools.cached_property
-    def first_known(self) -> Known:
-        return self.state.known.row(0)
+    def _knowledge(self) -> BaseKnowledge:
+        return self.knowledge_type(self.settings, self.task, self.state.known)
 
-    @functools.cached_property
-    def spare_workspace(self) -> Workspace:
-        return Workspace.zeros(self.settings.sizes)
+    def scene(self, row: int) -> Scene:
+        """The truth about one row, for pictures."""
+        settings, users = self.settings, self.state.drop.users[row].copy()
+        believed = self.state.known.users[row].copy() if settings.csi == "pilots" else None
+        names = [str(n) for n in range(len(users))]
+        return Scene(settings, users, int(self.steps[row]), self.info(row), names, believed)
 
     def clusters(self, row: int) -> list[tuple[Ints, Floats]]:
-        """Each waveguide's users in decoding order, with their costs c_i."""
-        config, spent = self.state.config, self.state.known.outcome.spent[row]
-        received, assignment = config.received[row] * spent[:, None], config.assignment[row]
+        """Each waveguide's users in decoding order, with their inverse SINRs c_i."""
+        received, assignment = self._spent_received(row), self._arrays["assignment"][row]
         by_channel, found = self.task.rules.order_by_channel, []
         for k in range(len(received)):
             order, inverse_sinr = np.empty(len(assignment), np.int64), np.empty(len(assignment))
@@ -116,7 +151,7 @@ class Simulator:
         return found
 
     def info(self, row: int) -> dict[str, Any]:
-        """One room's info, sharing no memory with the state."""
+        """One row's info, sharing no memory with the state."""
         info = {}
         for key, values in self._numbers.items():
             info[key] = values.item(row)
@@ -125,22 +160,8 @@ class Simulator:
         return info
 
     def infos(self) -> dict[str, Any]:
-        """`info` for all rooms at once."""
+        """`info` for all rows at once."""
         return {key: values.copy() for key, values in (self._numbers | self._arrays).items()}
 
     def _arrays_of(self, row: int) -> list[tuple[str, Any]]:
         return [(key, values[row]) for key, values in self._arrays.items()]
-
-
-def _new_state(settings: Settings, n_envs: int) -> State:
-    """Under perfect knowledge, what is known and what is true are the same arrays."""
-    n_waveguides, believes = settings.n_waveguides, settings.csi == "pilots"
-    sizes = settings.sizes | {"faded": n_waveguides * settings.is_faded}
-    sizes["believed"], rows = n_waveguides * believes, (n_envs,)
-    drop, config = Drop.zeros(sizes, rows), Configuration.zeros(sizes, rows)
-    if believes:
-        known = Known.zeros(sizes, rows, config=config.replace(links=config.links.copy()))
-    else:
-        known = Known.zeros(sizes, rows, config=config, users=drop.users)
-        known.measured[:] = True
-    return State.zeros(sizes, rows, drop=drop, config=config, known=known)

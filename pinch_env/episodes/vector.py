@@ -1,7 +1,7 @@
-"""The batched environments."""
+"""What all batched environments share."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
@@ -10,10 +10,9 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from pinch_env import checks
-from pinch_env.arrays import Bools, Floats, Floats32, Ints
+from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.compiled.threads import available_cores
 from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
-from pinch_env.episodes.knowledge import Knowledge
 from pinch_env.episodes.memory import MAX_ENVS
 from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator
@@ -21,30 +20,20 @@ from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_op
 from pinch_env.episodes.vector_row import SHARED, Row
 from pinch_env.outcome import OBSERVE, SKIP
 from pinch_env.rendering.viewer import RENDER_FPS, Viewer
-from pinch_env.settings import MobileSettings, Settings
-from pinch_env.toggling.actions import Actions
-from pinch_env.toggling.observations import observation_space, unflatten
+from pinch_env.settings import Settings
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 UNKNOWN_SEED = -1  # as Gymnasium has it
 
 
-class PinchingAntennaVectorEnv(
-    SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, Any, Any]
-):
-    """Many `PinchingAntennaEnv`s stepped in compiled code, with the results of `SyncVectorEnv`.
-
-    Arguments: those of the single environment, Gymnasium's `autoreset_mode` and
-    `max_episode_steps`, and `num_threads`, which defaults to all cores. Each reset option is one
-    value for all rows, or has a leading axis of `num_envs`. The option `reset_mask` resets only
-    some rows. All rows share their settings.
-    """
+class BaseVectorEnv(SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
+    """Gymnasium's vector interface on a simulator of many rows."""
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
-    settings_type: ClassVar[type[Settings]] = Settings
+    settings_type: ClassVar[type[Settings]]
+    simulator_type: ClassVar[type[Simulator]]
     num_envs: int = fixed()
     autoreset_mode: AutoresetMode = fixed()
-    actions: Actions = fixed()
     action_space: Any = fixed()
     observation_space: Any = fixed()
     single_action_space: Any = fixed()
@@ -72,10 +61,10 @@ class PinchingAntennaVectorEnv(
         self.render_mode = render_mode
         self.max_episode_steps = max_episode_steps
         self._n_threads = checks.count("num_threads", num_threads, 1, 1024)
-        self._simulator = self._next_simulator = Simulator(settings, self.num_envs, self._n_threads)
-        self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
-        self.single_action_space = gymnasium.spaces.Discrete(settings.n_actions)
-        self.single_observation_space = observation_space(settings)
+        self._simulator = self._next_simulator = self.simulator_type(
+            settings, self.num_envs, self._n_threads
+        )
+        self.single_observation_space, self.single_action_space = self._simulator.spaces(settings)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # with their seeds
@@ -90,9 +79,9 @@ class PinchingAntennaVectorEnv(
     @settings.setter
     def settings(self, settings: Settings) -> None:
         settings = checked_successor(self.settings, settings)
-        if np.ptp(self._simulator.state.known.history.steps):
+        if np.ptp(self._simulator.steps):
             raise ValueError("the rows share their settings, but are out of step; reset them all")
-        self._next_simulator = Simulator(settings, self.num_envs, self._n_threads)
+        self._next_simulator = self.simulator_type(settings, self.num_envs, self._n_threads)
 
     @property
     def render_mode(self) -> str | None:
@@ -145,7 +134,7 @@ class PinchingAntennaVectorEnv(
         self._stage({row: starts[row] for row in rows})
         self._simulator.state.command[~chosen] = OBSERVE
         observations = self._advance()
-        self._over[chosen] = False
+        self._over = self._over & ~chosen
         return observations, self._infos(chosen)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
@@ -154,7 +143,7 @@ class PinchingAntennaVectorEnv(
             raise gymnasium.error.ResetNeeded(
                 f"the episode in row {self._over.argmax()} is over; reset it with 'reset_mask'"
             )
-        actions = self._checked(actions)
+        actions = self._simulator.checked_actions(actions)
         self._restart_finished()
         simulator, reward_rule = self._simulator, self._simulator.settings.reward
         simulator.state.action[:] = actions
@@ -166,10 +155,7 @@ class PinchingAntennaVectorEnv(
             for row, info in previous.items():
                 rewards[row] = custom_reward(reward_rule, info, simulator.info(row))
 
-        steps, truncates = (
-            simulator.state.known.history.steps,
-            isinstance(self.settings, MobileSettings),
-        )
+        steps, truncates = simulator.steps, simulator.settings.is_scored_by_mean
         ended = steps >= simulator.task.max_steps
         terminated, truncated = ended & (not truncates), ended & truncates
         if self._time_limit is not None:
@@ -184,14 +170,9 @@ class PinchingAntennaVectorEnv(
             self._over = np.zeros_like(over)
         return observations, rewards, terminated, truncated, self._infos(np.ones_like(over)) | final
 
-    def action_masks(self) -> Bools:
-        """(num_envs, A) True for each action that may be taken now."""
-        self._require_start()
-        return self._simulator.state.known.history.mask.copy()
-
     def unflatten(self, observation: Any) -> dict[str, Any]:
         """Split observations into named arrays."""
-        return unflatten(self.settings, observation)
+        return self._simulator.unflatten(self.settings, observation)
 
     def render(self) -> Any:
         return self.call("render")
@@ -235,16 +216,6 @@ class PinchingAntennaVectorEnv(
     def _require_start(self) -> None:
         if not self._started:
             raise gymnasium.error.ResetNeeded("no episode has started; call reset() on all rows")
-
-    def _checked(self, actions: Any) -> Ints:
-        actions = np.asarray(actions)
-        if actions.shape != (self.num_envs,):
-            raise ValueError(f"actions must have shape ({self.num_envs},), not {actions.shape}")
-        if actions.dtype.kind not in "iu":
-            raise ValueError(f"actions must be whole numbers, not {actions.dtype}")
-        hold = self.actions.hold
-        checks.every("actions", actions, (actions >= 0) & (actions <= hold), f"from 0 to {hold}")
-        return cast(Ints, actions)
 
     def _chosen_rows(self, reset_mask: Any) -> Bools:
         if reset_mask is None:
@@ -311,16 +282,5 @@ class PinchingAntennaVectorEnv(
         }
 
 
-def knowledge_of(batch: PinchingAntennaVectorEnv) -> Knowledge:
-    """Its `all_known` follows every row, and the rest follows the first."""
-    return Knowledge(batch._simulator)
-
-
 def _ndim(options: dict[str, Any], name: str) -> int:
     return np.asarray(options.get(name), dtype=object).ndim
-
-
-class PinchingAntennaMobileVectorEnv(PinchingAntennaVectorEnv):
-    """Many `PinchingAntennaMobileEnv`s."""
-
-    settings_type = MobileSettings

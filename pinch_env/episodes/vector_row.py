@@ -34,13 +34,13 @@ class Row:
         return self._batch._simulator.state.drop.users[self._index].copy()
 
     def action_masks(self) -> Any:
-        return self._started().state.known.history.mask[self._index].copy()
+        return self._started().info(self._index)["action_mask"].astype(bool)
 
     def decoding_order(self) -> Any:
         return [order for order, _ in self._started().clusters(self._index)]
 
     def render(self) -> Any:
-        return self._batch._viewer.render(self._started(), self._index)
+        return self._batch._viewer.render(self._started().scene(self._index))
 
     def _started(self) -> Any:
         self._batch._require_start()

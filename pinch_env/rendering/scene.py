@@ -2,12 +2,11 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from pinch_env.arrays import Floats
-from pinch_env.episodes.simulator import Simulator
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
 from pinch_env.settings import Settings
@@ -23,14 +22,6 @@ class Scene:
     info: dict[str, Any]
     names: Sequence[str]
     believed_users: Floats | None  # under pilots
-
-    @classmethod
-    def of(cls, simulator: Simulator, row: int) -> Self:
-        settings, known = simulator.settings, simulator.state.known
-        users, step = simulator.state.drop.users[row].copy(), int(known.history.steps[row])
-        names = [str(n) for n in range(len(users))]
-        believed = known.users[row].copy() if settings.csi == "pilots" else None
-        return cls(settings, users, step, simulator.info(row), names, believed)
 
     @property
     def title(self) -> str:

@@ -4,7 +4,6 @@ from typing import Any
 
 import gymnasium
 
-from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.scene import Scene, describe
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
@@ -19,11 +18,10 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_window": None}
 
-    def render(self, simulator: Simulator, row: int) -> Any:
+    def render(self, scene: Scene) -> Any:
         if self.mode is None:
             gymnasium.logger.warn("render() does nothing without a render_mode")
             return None
-        scene = Scene.of(simulator, row)
         if self.mode == "ansi":
             return describe(scene)
         from pinch_env.rendering import drawing

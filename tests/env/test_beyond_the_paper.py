@@ -6,7 +6,7 @@ from scipy import stats
 import judge
 from helpers import MOBILE_ID, make
 from pinch_env import HotspotPlacement, Settings, uniform_placement
-from pinch_env.episodes.env import scene_of
+from pinch_env.env import scene_of
 
 
 def line_of_sight(env, observation):

@@ -11,7 +11,7 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import MobileSettings, Settings
 from pinch_env.arrays import Floats, Floats32
-from pinch_env.episodes.vector import knowledge_of
+from pinch_env.env import knowledge_of
 from pinch_env.kernels import observation_space
 
 

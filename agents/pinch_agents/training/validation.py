@@ -10,7 +10,7 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
 from pinch_env import MobileSettings, PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
-from pinch_env.episodes.vector import knowledge_of
+from pinch_env.env import knowledge_of
 
 
 def validate(recipe: Recipe, policy: Any) -> list[float]:

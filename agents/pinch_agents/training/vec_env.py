@@ -40,7 +40,7 @@ class PinchingAntennaVecEnv(VecEnv):
         observations, infos = self.batch.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
-        self._returns[:] = 0
+        self._returns = np.zeros(self.num_envs)
         self._length, self.reset_infos = 0, self._by_row(infos)
         return self._shown(observations)
 
@@ -51,7 +51,7 @@ class PinchingAntennaVecEnv(VecEnv):
         observations, rewards, terminated, truncated, batch_infos = self.batch.step(self._actions)
         observations = self._shown(observations)
         infos = self._by_row(batch_infos | {"TimeLimit.truncated": truncated & ~terminated})
-        self._returns += rewards
+        self._returns = self._returns + rewards
         self._length += 1
         rewards = self._paid(rewards)
         done = terminated | truncated
@@ -61,7 +61,7 @@ class PinchingAntennaVecEnv(VecEnv):
                 info["terminal_observation"] = last
                 info["episode"] = {"r": float(total), "l": length, "t": elapsed}
             observations, reset_infos = self.batch.reset()
-            observations, self._returns[:] = self._shown(observations), 0
+            observations, self._returns = self._shown(observations), np.zeros(self.num_envs)
             self._length, self.reset_infos = 0, self._by_row(reset_infos)
         return observations, rewards.astype(np.float32), done, infos
 

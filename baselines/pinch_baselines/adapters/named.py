@@ -12,8 +12,8 @@ import gymnasium
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import import_policy, make_policy
 from pinch_baselines.policy import Baseline, Policy
-from pinch_env import PinchingAntennaEnv, Settings
-from pinch_env.episodes.env import env_of
+from pinch_env import Settings
+from pinch_env.env import env_of
 
 MASK_NAME = re.compile(
     r"_?((valid|legal|allowed|avail|available)_?)?(act(ion)?s?_?)?masks?"
@@ -94,6 +94,6 @@ def observation_for(policy: Policy, settings: Settings) -> str:
     return getattr(policy, "observation", None) or settings.observation
 
 
-def make_env(policy: Policy, settings: Settings) -> PinchingAntennaEnv:
+def make_env(policy: Policy, settings: Settings) -> Any:
     """A new environment with these settings and the policy's observation."""
     return env_of(dataclasses.replace(settings, observation=observation_for(policy, settings)))

@@ -59,3 +59,4 @@ class SolverPolicy(Planner):
             )
         search.best_assignment[:], search.best_active[:] = goal
         search.evaluations[()] = room.evaluations
+        self._is_counted = room.counts_all

@@ -13,7 +13,7 @@ from pinch_baselines.adapters.named import make_env, with_mask
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_env import MobileSettings, PinchingAntennaEnv
-from pinch_env.episodes.env import env_of
+from pinch_env.env import env_of
 
 Info = dict[str, Any]
 
@@ -98,7 +98,9 @@ def score_drop(name: str, policy: Policy, suite: Suite, index: int) -> DropResul
         fairness=float(np.mean([jain_fairness(info["rates"]) for info in scored])),
         active_antennas=float(np.mean([info["active"].sum() for info in scored])),
         best_known=suite.best_known(index),
-        evaluations=None if is_stored else _count_evaluations(policy, env, steps),
+        evaluations=None
+        if is_stored or not getattr(policy, "_is_counted", True)
+        else _count_evaluations(policy, env, steps),
         seconds=None if is_stored else seconds,
         assignment=scored[-1]["assignment"].tolist(),
         antennas=[np.flatnonzero(active).tolist() for active in scored[-1]["active"]],

@@ -14,7 +14,7 @@ from pinch_baselines.readers.answers_file import answers_in
 from pinch_baselines.readers.array_file import read_arrays, text_of, write_arrays
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
 from pinch_env import checks
-from pinch_env.episodes.env import env_of
+from pinch_env.env import env_of
 from pinch_env.model import objective_of
 
 # These are in the exported users and links already, or concern only agents.

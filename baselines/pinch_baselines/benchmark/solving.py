@@ -17,7 +17,7 @@ from pinch_baselines.search.planner import Planner
 from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats
-from pinch_env.episodes.env import scene_of
+from pinch_env.env import scene_of
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
 

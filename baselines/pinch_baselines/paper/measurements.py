@@ -11,7 +11,7 @@ from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_env import Settings, solve_exact, solve_fixed, solve_mo, solve_sca
 from pinch_env.arrays import Floats
-from pinch_env.episodes.env import env_of
+from pinch_env.env import env_of
 from pinch_env.kernels import long_traces
 from pinch_env.model import links_at
 

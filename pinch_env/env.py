@@ -1,0 +1,49 @@
+"""Makes the environment that some settings describe, and looks inside one. Not public API."""
+
+from typing import Any, cast
+
+from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.vector import BaseVectorEnv
+from pinch_env.rendering.scene import Scene
+from pinch_env.settings import Settings
+from pinch_env.toggling.env import (
+    PinchingAntennaEnv,
+    PinchingAntennaMobileEnv,
+    PinchingAntennaMobileVectorEnv,
+    PinchingAntennaVectorEnv,
+)
+
+KINDS: dict[type[Settings], tuple[Any, Any]] = {
+    single.settings_type: (single, batch)
+    for single, batch in (
+        (PinchingAntennaEnv, PinchingAntennaVectorEnv),
+        (PinchingAntennaMobileEnv, PinchingAntennaMobileVectorEnv),
+    )
+}
+
+
+def env_of(settings: Settings, render_mode: str | None = None) -> Any:
+    return _kinds(settings)[0](render_mode, **vars(settings))
+
+
+def batch_of(settings: Settings, n_envs: int, **keywords: Any) -> Any:
+    return _kinds(settings)[1](n_envs, **keywords, **vars(settings))
+
+
+def spaces_of(settings: Settings) -> tuple[Any, Any]:
+    """The observation space and the action space."""
+    return cast(tuple[Any, Any], _kinds(settings)[0].simulator_type.spaces(settings))
+
+
+def knowledge_of(batch: BaseVectorEnv) -> Any:
+    """Its `all_known` follows every row, and the rest follows the first."""
+    return batch._simulator.knowledge()
+
+
+def scene_of(env: BaseEnv) -> Scene:
+    """The truth about the running episode, for pictures."""
+    return env._started().scene(0)
+
+
+def _kinds(settings: Settings) -> tuple[Any, Any]:
+    return next(KINDS[kind] for kind in type(settings).__mro__ if kind in KINDS)

@@ -1,0 +1,131 @@
+"""What a controller that toggles antennas knows."""
+
+import functools
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinch_env import checks
+from pinch_env.arrays import Bools, Complexes, Ints
+from pinch_env.compiled.jit import Stage
+from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.episodes.start import checked_configuration
+from pinch_env.model import shared_task
+from pinch_env.schemes.candidate import Candidate
+from pinch_env.settings import Settings
+from pinch_env.toggling import fast_predictions
+from pinch_env.toggling.actions import Actions
+from pinch_env.toggling.lookahead import observe_lookahead
+from pinch_env.toggling.measuring import learn_from_pilots
+from pinch_env.toggling.predictions import predict_one_by_one
+from pinch_env.toggling.raw_observation import observe_channel
+from pinch_env.toggling.scoring import score_each
+from pinch_env.toggling.state import Known, Task, Workspace
+
+OBSERVATIONS = {"lookahead": observe_lookahead, "channel": observe_channel}
+
+
+class Knowledge(BaseKnowledge):
+    """What the controller knows of the running episode. `env.unwrapped.knowledge()` makes one.
+
+    Under `csi="pilots"`, `users` and `links` are beliefs, and nothing here leads to the truth.
+    """
+
+    workspace_type = Workspace
+    known: Known
+
+    @staticmethod
+    def task_of(settings: Settings) -> Task:
+        return Task(
+            **shared_task(settings),
+            learn=learn_from_pilots if settings.csi == "pilots" else None,
+            observe=OBSERVATIONS[settings.observation],
+            predict=predictor_of(settings) if settings.observation == "lookahead" else None,
+        )
+
+    @functools.cached_property
+    def actions(self) -> Actions:
+        return Actions(self.settings.n_users, self.settings.n_waveguides, self.settings.n_antennas)
+
+    @property
+    def candidate(self) -> Candidate:
+        return cast(Candidate, self.workspace.candidate)
+
+    @property
+    def links(self) -> Complexes:
+        """(K, M, N) from antennas to users. A waveguide's SNR is |Σ active links|² / M_k."""
+        return self.known.config.links.copy()
+
+    @property
+    def channels(self) -> Complexes:
+        """(K, N) the sums of the true active links, as measured."""
+        return self.known.config.channel.copy()
+
+    @property
+    def measured(self) -> Bools:
+        """(K, M) the antennas whose links are no guess."""
+        return self.known.measured.copy()
+
+    @property
+    def assignment(self) -> Ints:
+        """(N,) each user's waveguide now."""
+        return self.known.config.assignment.copy()
+
+    @property
+    def active(self) -> Bools:
+        """(K, M) the antennas that are on now."""
+        return self.known.config.active.copy()
+
+    @property
+    def steps_left(self) -> int:
+        return int(self.task.max_steps - self.known.history.steps)
+
+    def score(self, assignments: ArrayLike, actives: ArrayLike) -> Any:
+        """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
+
+        Each channel is the measured one, plus or minus the links of the antennas that differ.
+        """
+        config = self.known.config
+        users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
+        is_on = _exactly("actives", actives, config.active.shape, np.bool_)
+        try:
+            shape = np.broadcast_shapes(users.shape[:-1], is_on.shape[:-2])
+        except ValueError:
+            raise ValueError(
+                f"assignments {users.shape} and actives {is_on.shape} differ"
+            ) from None
+        users, is_on = _flat(users, shape, config.assignment), _flat(is_on, shape, config.active)
+        scores = np.empty(len(users))
+        with self._scoring(len(scores)) as work:
+            n_scored = score_each(config, self.rules, work.candidate, users, is_on, scores)
+            if n_scored < len(scores):
+                noun = f"configuration {list(map(int, np.unravel_index(n_scored, shape))) or ''}"
+                checked_configuration(self.settings, users[n_scored], is_on[n_scored], noun.strip())
+        return scores.reshape(shape)[()]
+
+
+def predictor_of(settings: Settings) -> Stage:
+    """The fastest stage that tells what each action would lead to."""
+    few = settings.n_waveguides <= fast_predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
+    if settings.is_papers_problem and few and settings.sic_order == "optimal":
+        return fast_predictions.predict_in_closed_form
+    return predict_one_by_one
+
+
+def _exactly(name: str, value: ArrayLike, ending: tuple[int, ...], dtype: type) -> Any:
+    given = np.asarray(value)
+    if given.shape[given.ndim - len(ending) :] != ending:
+        raise ValueError(f"{name} must end in shape {ending}, not {given.shape}")
+    if given.dtype == dtype:
+        return given
+    numbers = checks.array(name, given, None)
+    converted = np.clip(numbers, -1, 2**31).astype(dtype)
+    checks.every(name, numbers, converted == numbers, "0 or 1" if dtype is np.bool_ else "whole")
+    return converted
+
+
+def _flat(values: Any, shape: tuple[int, ...], one: Any) -> Any:
+    if values.shape != (*shape, *one.shape):
+        values = np.broadcast_to(values, (*shape, *one.shape))
+    return np.require(values.reshape(-1, *one.shape), requirements=["C", "W"])

@@ -1,0 +1,82 @@
+"""The simulator of the paper's actions."""
+
+from typing import Any, cast
+
+import gymnasium
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.arrays import Floats, Ints
+from pinch_env.compiled.jit import kernel
+from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.start import Start
+from pinch_env.physics.channel import round_to_grid
+from pinch_env.physics.room import Drop
+from pinch_env.settings import Settings
+from pinch_env.toggling import observations
+from pinch_env.toggling.knowledge import Knowledge
+from pinch_env.toggling.state import Configuration, Known, State
+from pinch_env.toggling.step import advance
+
+_round_to_grid = kernel(round_to_grid)
+
+
+class TogglingSimulator(Simulator):
+    knowledge_type, step_kernel = Knowledge, advance
+    observation_size = staticmethod(observations.observation_size)
+    unflatten = staticmethod(observations.unflatten)
+
+    @staticmethod
+    def spaces(settings: Settings) -> tuple[Any, Any]:
+        return observations.observation_space(settings), gymnasium.spaces.Discrete(
+            settings.n_actions
+        )
+
+    @property
+    def steps(self) -> Ints:
+        return cast(Ints, self.state.known.history.steps)
+
+    def checked_actions(self, actions: Any) -> Ints:
+        actions, shape, hold = np.asarray(actions), self.steps.shape, self.settings.n_actions - 1
+        if actions.shape != shape:
+            raise ValueError(f"actions must have shape {shape}, not {actions.shape}")
+        if actions.dtype.kind not in "iu":
+            raise ValueError(f"actions must be whole numbers, not {actions.dtype}")
+        checks.every("actions", actions, (actions >= 0) & (actions <= hold), f"from 0 to {hold}")
+        return cast(Ints, actions)
+
+    def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> State:
+        """Under perfect knowledge, what is known and what is true are the same arrays."""
+        believes, rows = settings.csi == "pilots", drop.users.shape[:1]
+        sizes = sizes | {"believed": settings.n_waveguides * believes}
+        config = Configuration.zeros(sizes, rows)
+        if believes:
+            known = Known.zeros(sizes, rows, config=config.replace(links=config.links.copy()))
+        else:
+            known = Known.zeros(sizes, rows, config=config, users=drop.users)
+            known.measured[:] = True
+        return State.zeros(sizes, rows, drop=drop, config=config, known=known)
+
+    def _shown(self) -> dict[str, Any]:
+        known = self.state.known
+        return {
+            "invalid_action": known.history.invalid,
+            "action_mask": known.history.mask.view(np.int8),
+            "assignment": known.config.assignment,
+            "active": known.config.active,
+        } | ({"measured": known.measured} if self.settings.csi == "pilots" else {})
+
+    def _configure(self, row: int, start: Start) -> None:
+        config, geometry = self.state.config, self.task.geometry
+        self.state.drop.has_own_links[row] = start.links is not None
+        if start.links is not None:
+            config.links[row] = start.links
+            # A grid that the settings fix, so that no link's last bits tell of another link.
+            for links in config.links[row]:
+                _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
+        if start.configuration is not None:
+            config.assignment[row], config.active[row] = start.configuration
+
+    def _spent_received(self, row: int) -> Floats:
+        spent = self.state.known.outcome.spent[row]
+        return cast(Floats, self.state.config.received[row] * spent[:, None])
