@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from pinch_env import reference
 from pinch_env.drops import Drops
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
 from pinch_env.schemes.noma.solvers import (
@@ -39,6 +40,7 @@ __all__ = [
     "PowerSolution",
     "Settings",
     "Toggle",
+    "reference",
     "solve_exact",
     "solve_fixed",
     "solve_mo",

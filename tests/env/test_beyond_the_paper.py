@@ -47,7 +47,7 @@ def test_uniform_placement_is_uniform():
 def test_hotspots_are_normal_and_stay_in_the_room():
     rng, hall = np.random.default_rng(0), Settings(n_users=256, length_m=1000, width_m=1000)
     users = HotspotPlacement(1, 0.5)(rng, hall)
-    assert stats.kstest((users - users.mean(axis=0)).ravel(), "norm", (0, 0.5)).pvalue > 0.01
+    assert stats.kstest((users - users.mean(axis=0)).ravel(), stats.norm(0, 0.5).cdf).pvalue > 0.01
     assert (np.abs(HotspotPlacement(3, 20)(rng, Settings(n_users=256))) < [5, 4]).all()
 
 

@@ -50,9 +50,10 @@ def test_least_power_matches_plain_iteration():
         shares = room.least_shares(assignment, active)
         feasible.append(shares is not None)
         if shares is None:
-            room.system.power = "fixed"
             assert info["score"] == 0
-            assert_allclose(info["rates"], room.serve(assignment, active).rates, atol=1e-9)
+            assert_allclose(
+                info["rates"], room.under(assignment, active, power="fixed").rates, atol=1e-9
+            )
         else:
             assert_allclose(np.bincount(assignment, info["power"], len(active)), shares, 1e-6)
             assert info["score"] == pytest.approx(10 * np.log10(len(active) / shares.sum()))

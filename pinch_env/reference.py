@@ -1,0 +1,211 @@
+"""The whole model in plain NumPy, from positions to the score. It uses nothing else of pinch-env.
+
+Numbers in brackets are equations of arXiv 2505.02864. There are N users, K waveguides and M
+antennas on each. It is slow and literal: read it, copy it, and judge the environments by it.
+
+    system = System(n_users=2, n_antennas=3)
+    users, assignment, active = [[-4, -1], [1, 3]], [0, 1], [[1, 0, 0], [0, 1, 1]]
+    print(serve(system, channels(links(system, users), active), assignment, active).score)
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+
+
+@dataclasses.dataclass(frozen=True)
+class System:
+    """The environment's keywords. Here `power="exact"` stands for the solvers that come near it."""
+
+    n_users: int = 8
+    n_waveguides: int = 2
+    n_antennas: int = 20
+    length_m: float = 10
+    width_m: float = 8
+    height_m: float = 3
+    carrier_hz: float = 28e9
+    n_eff: float = 1.4
+    tx_power_dbm: float = 10
+    noise_dbm: float = -90
+    waveguide_loss_db_per_m: float = 0
+    waveguide_y_m: Sequence[float] | None = None
+    antenna_x_m: Sequence[float] | None = None
+    min_rate: float = 0.1
+    sic_order: str = "optimal"
+    power: str = "exact"  # or "fixed", "equal", "least"
+    objective: str | Callable[..., float] = "sum_rate"  # or "max_min", "min_power"
+
+    def __post_init__(self) -> None:
+        for value, known in (
+            (self.sic_order, ("optimal", "channel")),
+            (self.power, ("exact", "fixed", "equal", "least")),
+            (self.objective, ("sum_rate", "max_min", "min_power")),
+        ):
+            if not callable(value) and value not in known:
+                raise ValueError(f"the reference knows {', '.join(known)}, not {value!r}")
+
+
+class Served(NamedTuple):
+    rates: Array  # (N,) bit/s/Hz
+    power: Array  # (N,) shares of one waveguide's budget
+    outage: Array  # (N,)
+    qos_sum_rate: float
+    score: float
+
+
+# From positions to channels.
+
+
+def antennas(system: System) -> Array:
+    """(K, M) x along each waveguide: from wall to wall, with the origin at the room's centre."""
+    even = np.linspace(-system.length_m / 2, system.length_m / 2, system.n_antennas)
+    return np.tile(
+        even if system.antenna_x_m is None else system.antenna_x_m, (system.n_waveguides, 1)
+    )
+
+
+def distances(system: System, users: Array, x: Array) -> Array:
+    """(K, M, N) metres from the antennas at x (K, M) to the users (N, 2), equation (2)."""
+    even = system.width_m * ((np.arange(system.n_waveguides) + 0.5) / system.n_waveguides - 0.5)
+    y, users = (
+        np.array(even if system.waveguide_y_m is None else system.waveguide_y_m),
+        np.array(users),
+    )
+    along, across = users[:, 0] - x[:, :, None], users[:, 1] - y[:, None, None]
+    return np.sqrt(along**2 + across**2 + system.height_m**2)
+
+
+def links(system: System, users: Array) -> Array:
+    """(K, M, N) the terms of (8), times √(P_t/σ²). Fading and blockage multiply these."""
+    x = antennas(system)
+    feed = x.min()
+    wavelength = 299_792_458 / system.carrier_hz
+    in_air, in_waveguide = distances(system, users, x), (x - feed)[:, :, None]
+    turns = in_air / wavelength + in_waveguide / (wavelength / system.n_eff)  # (1) and (3)
+    level_db = (
+        system.tx_power_dbm - system.noise_dbm - system.waveguide_loss_db_per_m * in_waveguide
+    )
+    eta = wavelength / (4 * np.pi)
+    return 10 ** (level_db / 20) * eta * np.exp(-2j * np.pi * turns) / in_air
+
+
+def channels(links: Array, active: Array) -> Array:
+    """(K, N) from the antennas β (K, M), (6) and (8). A squared size is an SNR at full power."""
+    active = np.array(active, bool)
+    n_active = np.maximum(active.sum(axis=1, keepdims=True), 1)
+    return (links * active[:, :, None]).sum(axis=1) / np.sqrt(n_active)
+
+
+# From channels to rates: NOMA. `snr` is (K, N), and `spent` (K,) each waveguide's share in use.
+
+
+def inverse_sinr(snr: Array, k: int, spent: Array = 1) -> Array:
+    """(N,) noise plus the interference (11) of the others, over waveguide k at full power."""
+    interference = np.delete(snr * np.reshape(spent, (-1, 1)), k, axis=0).sum(axis=0)
+    return (1 + interference) / np.maximum(snr[k], 1e-200)
+
+
+def decoding_order(
+    system: System, snr: Array, assignment: Array, k: int, spent: Array = 1
+) -> Array:
+    """Waveguide k's users from the first decoded: by rising SINR (Proposition 1), or by |h|²."""
+    members = np.flatnonzero(np.array(assignment) == k)
+    key = -inverse_sinr(snr, k, spent) if system.sic_order == "optimal" else snr[k]
+    return members[np.argsort(key[members], kind="stable")]
+
+
+def noma_rates(split: Array, inverse: Array) -> Array:
+    """In decoding order. Every later user must decode a signal too: (10), (12) and (13)."""
+    return np.array(
+        [np.log2(1 + p / (sum(split[i + 1 :]) + inverse[i:])).min() for i, p in enumerate(split)]
+    )
+
+
+def fixed_split(n: int) -> Array:
+    return np.array([(2 * (n - i) + 1) / n**2 for i in range(1, n + 1)])
+
+
+def split_for(rate: float, inverse: Array) -> Array:
+    """The least power with which each user has this rate."""
+    split = np.zeros(len(inverse))
+    for i in reversed(range(len(inverse))):
+        split[i] = (2**rate - 1) * (split[i + 1 :].sum() + inverse[i:].max())
+    return split
+
+
+def exact_split(inverse: Array, min_rate: float) -> Array | None:
+    """The optimum of (14): the target for all but the last user. None if that leaves too little."""
+    gamma, left, split = 2**min_rate - 1, 1.0, []
+    for i in range(len(inverse) - 1):
+        split.append(gamma * (left + max(inverse[i:])) / (1 + gamma))
+        left -= split[-1]
+    return np.array([*split, left]) if left >= gamma * inverse[-1] else None
+
+
+def equal_split(inverse: Array) -> Array:
+    """The highest rate that all can have at once."""
+    return split_for(highest(lambda rate: split_for(rate, inverse).sum() <= 1, 100), inverse)
+
+
+def highest(fits: Callable[[float], bool], high: float) -> float:
+    """By bisection, from 0."""
+    low = 0.0
+    for _ in range(100):
+        middle = (low + high) / 2
+        low, high = (middle, high) if fits(middle) else (low, middle)
+    return low
+
+
+def least_spent(system: System, snr: Array, assignment: Array) -> Array | None:
+    """(K,) what just meets all targets, by iteration from zero. None if a budget is too small."""
+    spent, before = np.zeros(len(snr)), np.ones(len(snr))
+    while spent.max() <= 1 and not np.allclose(spent, before, rtol=1e-12, atol=0):
+        before = spent.copy()
+        for k in range(len(snr)):
+            order = decoding_order(system, snr, assignment, k, before)
+            spent[k] = split_for(system.min_rate, inverse_sinr(snr, k, before)[order]).sum()
+    return spent if spent.max() <= 1 else None
+
+
+def noma(system: System, channels: Array, assignment: Array) -> tuple[Array, Array]:
+    """The rates and the power, each (N,). Where a rule cannot meet the targets, power is fixed."""
+    snr, (rates, power) = np.abs(channels) ** 2, np.zeros((2, len(assignment)))
+    least = least_spent(system, snr, assignment) if system.power == "least" else None
+    spent = 1 if least is None else least
+    for k in np.unique(assignment):
+        order = decoding_order(system, snr, assignment, k, spent)
+        inverse, split = inverse_sinr(snr, k, spent)[order], None
+        if system.power == "exact":
+            split = exact_split(inverse, system.min_rate)
+        elif system.power == "equal":
+            split = equal_split(inverse)
+        elif least is not None:
+            split = split_for(system.min_rate, inverse)
+        power[order] = fixed_split(len(order)) if split is None else split
+        rates[order] = noma_rates(power[order], inverse)
+    return rates, power
+
+
+# From rates to the score.
+
+
+def serve(system: System, channels: Array, assignment: Array, active: Array) -> Served:
+    """`assignment` (N,) is each user's waveguide, the paper's α."""
+    assignment = np.array(assignment)
+    rates, power = noma(system, channels, assignment)
+    outage = rates < system.min_rate - 1e-9
+    lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
+    qos_sum_rate = rates[~lost].sum()
+    if callable(system.objective):
+        score = system.objective(rates, power, np.sum(active, axis=1))
+    elif system.objective == "max_min":
+        score = rates.min()
+    elif system.objective == "min_power":
+        score = 0 if outage.any() else 10 * np.log10(system.n_waveguides / power.sum())
+    else:
+        score = qos_sum_rate
+    return Served(rates, power, outage, float(qos_sum_rate), float(score))
