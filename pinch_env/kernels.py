@@ -1,6 +1,7 @@
 """All that baselines and agents use of the model's insides. Not public API."""
 
 from pinch_env.physics.channel import fill_links, line_of_sight, measure_beam_gain, received_power
+from pinch_env.physics.fading import complex_gaussian
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import uniform

@@ -154,3 +154,19 @@ def test_bad_requests_fail_before_anything_is_written(policy, keywords, message,
     with pytest.raises(ValueError, match=message):
         evaluate(policy, out=tmp_path / "out", **keywords)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("keywords", [{}, {"split": "validation"}, {"n_users": 5}])
+def test_no_drop_hangs_on_the_last_bit_of_a_logarithm(keywords, monkeypatch):
+    def errors():
+        return [suite.drop(index)["options"]["position_error"] for index in range(300)]
+
+    suite, log1p = make_suite("blind", **keywords), np.log1p
+    before = errors()
+    assert stats.kstest(np.ravel(before), stats.norm(0, 0.2).cdf).pvalue > 0.01
+    monkeypatch.setattr(np, "log1p", lambda x: np.nextafter(log1p(x), 0))
+    np.testing.assert_array_equal(errors(), before)
+
+
+def test_seeded_searches_keep_their_released_scores_on_blind():
+    assert f"{evaluate('anneal', 'blind')['anneal'].score}" == "8.95 ± 0.34"

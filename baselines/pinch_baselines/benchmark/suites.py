@@ -4,17 +4,19 @@ import dataclasses
 import functools
 import hashlib
 import json
+import math
 import os
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Drops, MobileSettings, Settings, checks
+from pinch_env.arrays import Floats
 from pinch_env.episodes.start import check_drops
-from pinch_env.kernels import placement_of
+from pinch_env.kernels import complex_gaussian, placement_of
 
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1
@@ -75,10 +77,21 @@ class Suite:
             options = {"users": placement_of(settings.placement)(rng, settings)}
         if isinstance(settings, MobileSettings):
             options["waypoint_seed"] = waypoint_seed
-        if settings.csi == "pilots":  # Box and Muller's Gaussian, which no NumPy version changes
-            error = np.sqrt(-2 * np.log1p(-errors[:, 0])) * np.exp(2j * np.pi * errors[:, 1])
-            options["position_error"] = settings.position_error_m * error.view(float).reshape(-1, 2)
+        if settings.csi == "pilots":
+            options["position_error"] = settings.position_error_m * self._gaussian(index, errors)
         return {"seed": seed, "options": options}
+
+    def _gaussian(self, index: int, uniform: Floats) -> Floats:
+        """Policies' seeds hash believed positions, whose last bits must not vary by processor.
+
+        So they are rounded, except for the first drops of `blind`, which are stored as released.
+        """
+        if (self.name, self.version) == ("blind", 1):
+            stored = _stored_errors()[SPLITS.index(self.split)]
+            if index < len(stored) and stored[index].shape == uniform.shape:
+                return cast(Floats, stored[index])
+        pairs = complex_gaussian(uniform).view(float).reshape(-1, 2)
+        return np.round(math.sqrt(2) * pairs * 2**24) / 2**24
 
     def optimum(self, index: int) -> float | None:
         """The stored, proven optimum of one drop with full knowledge, if there is one."""
@@ -143,6 +156,12 @@ def describe(value: Any) -> Any:
     if callable(value):
         return getattr(value, "__qualname__", None) or repr(value)
     return repr(value) if isinstance(value, Drops) else value
+
+
+@functools.cache
+def _stored_errors() -> Floats:
+    with (resources.files("pinch_baselines.benchmark") / "blind-v1-errors.npy").open("rb") as file:
+        return cast(Floats, np.load(file))
 
 
 @functools.cache
