@@ -13,7 +13,7 @@ def progress_bar(shown: bool, auto_refresh: bool = True) -> progress.Progress:
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
         progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
+        console=Console(stderr=True, quiet=not shown),  # before 14.3, a hidden bar prints a line
         disable=not shown,
         auto_refresh=auto_refresh,
     )
