@@ -20,6 +20,7 @@ class Room:
     """`links` are without the transmit power, and `received` is in watts."""
 
     def __init__(self, users, fading=1, **keywords):
+        keywords.pop("blockage_per_m", None)  # its draw comes as `fading`
         if keywords.get("power") in ("sca", "mo", "sca-cvxpy"):
             keywords["power"] = "exact"
         self.system = s = reference.System(**keywords)

@@ -8,12 +8,19 @@ import pytest
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 
 # Each may import from itself and from those before it.
-ROOMS = (
-    *("pinch_env.core", "pinch_env"),
-    *(f"pinch_baselines.{n}" for n in ("support", "policies", "rooms", "benchmark", "paper")),
+ENV = "arrays checks limits compiled physics schemes objectives outcome drops settings model"
+ENV += " rendering episodes toggling sliding"
+BASELINES = "support policy search policies adapters readers benchmark paper"
+LAYERS = (
+    *(f"pinch_env.{name}" for name in ENV.split()),
+    "pinch_env",
+    *(f"pinch_baselines.{name}" for name in BASELINES.split()),
     *("pinch_baselines", "pinch_agents", "pinch_cli"),
 )
-KERNELS = ("pinch_env", "pinch_baselines.policies", "pinch_agents.hints", "pinch_agents.networks")
+# Other packages reach these through `pinch_env.compiled` and `pinch_env.kernels`.
+INSIDES = tuple(
+    f"pinch_env.{n}" for n in ("compiled.", "physics", "schemes", "outcome", "toggling", "sliding")
+)
 PACKAGES = {"pinch_env", "pinch_baselines", "pinch_agents", "pinch_cli"}
 
 
@@ -39,8 +46,7 @@ def test_the_wheel_holds_four_typed_packages_and_their_data(installed):
 
 def test_the_wheel_steps_with_a_read_only_install_and_home(installed, tmp_path):
     # A file where each folder should be stops even the superuser from writing.
-    for blocked in ("pinch_env/__pycache__", "pinch_env/core/__pycache__"):
-        (installed / blocked).touch()
+    (installed / "pinch_env/__pycache__").touch()
     (tmp_path / "home").touch()
     variables = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
     variables |= {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(installed), "NUMBA_OPT": "0"}
@@ -92,14 +98,15 @@ def import_graph():
 
 def test_imports_point_one_way_without_circles():
     def rank(name):
-        return next(i for i, room in enumerate(ROOMS) if f"{name}.".startswith(f"{room}."))
+        return next(i for i, layer in enumerate(LAYERS) if f"{name}.".startswith(f"{layer}."))
 
     graph = import_graph()
     assert len(graph) > 100
     graphlib.TopologicalSorter(graph).prepare()
     edges = [(name, other) for name, others in graph.items() for other in others]
     assert [(a, b) for a, b in edges if rank(b) > rank(a)] == []
-    assert [(a, b) for a, b in edges if rank(b) == 0 and not a.startswith(KERNELS)] == []
+    assert [(a, b) for a, b in edges if b.startswith(INSIDES) and "pinch_env" not in a] == []
+    assert graph["pinch_env.reference"] == set()
 
 
 def test_agents_play_without_torch():

@@ -106,3 +106,12 @@ def test_locate_gives_the_lookahead_of_full_knowledge_unless_links_are_blocked()
     np.testing.assert_allclose(rows[:, gain], true[:, gain], atol=1e-3)
     _, believed, rows = hinted_rows(["locate"], 9, blockage_per_m=0.2, **pilots)
     np.testing.assert_allclose(rows[:, gain], believed[:, gain], atol=1e-6)
+
+
+@pytest.mark.parametrize("observation", ["lookahead", "channel"])
+@pytest.mark.parametrize("frames", [2, 3])
+@pytest.mark.parametrize("n_waveguides", [1, 2])
+def test_stacked_frames_are_refused(observation, frames, n_waveguides):
+    seen, _ = PinchingAntennaEnv(observation=observation, n_waveguides=n_waveguides).reset(seed=0)
+    with pytest.raises(ValueError, match="one whole"):
+        RowNetwork(observation, compiled=True)(torch.from_numpy(np.tile(seen, (1, frames))))

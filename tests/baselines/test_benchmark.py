@@ -163,7 +163,12 @@ def test_no_drop_hangs_on_the_last_bit_of_a_logarithm(keywords, monkeypatch):
 
     suite, log1p = make_suite("blind", **keywords), np.log1p
     before = errors()
-    assert stats.kstest(np.ravel(before), stats.norm(0, 0.2).cdf).pvalue > 0.01
+    for index in (3, 250):  # Box and Muller, on the hash's words after the seeds and the places
+        start = 16 * (1 + suite.settings.n_users)
+        digest = hashlib.shake_256(f"pinch-env/blind/v1/{suite.split}/{index}".encode())
+        u, v = (np.frombuffer(digest.digest(start + 16)[start:], "<u8") >> np.uint64(11)) / 2**53
+        error = 0.2 * np.sqrt(-2 * np.log(1 - u)) * np.exp(2j * np.pi * v)
+        assert before[index][0] == pytest.approx([error.real, error.imag], abs=1e-7)
     monkeypatch.setattr(np, "log1p", lambda x: np.nextafter(log1p(x), 0))
     np.testing.assert_array_equal(errors(), before)
 

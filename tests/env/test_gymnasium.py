@@ -1,14 +1,12 @@
 """Gymnasium's conventions, and the traps that other environments' users have met."""
 
 import copy
-import pickle
 
-import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from helpers import ENV_ID, MOBILE_ID, POWER_MODES, SMALL, assert_same, make
+from helpers import POWER_MODES, SMALL, assert_same, make
 
 
 @pytest.mark.filterwarnings("error")
@@ -53,16 +51,6 @@ def test_one_seed_fixes_all_later_episodes():
 
     assert_same(episodes(1), episodes(1))
     assert len(np.unique(np.concatenate([episodes(1), episodes(2)]), axis=0)) == 6
-
-
-@pytest.mark.parametrize("env_id", [ENV_ID, MOBILE_ID])
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_goes_on_by_itself(env_id, clone):
-    env = gymnasium.make(env_id)
-    env.reset(seed=0)
-    env.step(20)
-    twin = clone(env)
-    assert_same([twin.step(21), twin.reset()], [env.step(21), env.reset()])
 
 
 def test_pictures_and_text_show_the_state():

@@ -91,7 +91,7 @@ class Suite:
             if index < len(stored) and stored[index].shape == uniform.shape:
                 return cast(Floats, stored[index])
         pairs = complex_gaussian(uniform).view(float).reshape(-1, 2)
-        return np.round(math.sqrt(2) * pairs * 2**24) / 2**24
+        return cast(Floats, np.round(math.sqrt(2) * pairs * 2**24) / 2**24)
 
     def optimum(self, index: int) -> float | None:
         """The stored, proven optimum of one drop with full knowledge, if there is one."""
