@@ -22,6 +22,7 @@ from pinch_env.toggling.configuration import (
     move_action,
     present,
     propose,
+    propose_pattern,
     received_after_toggle,
     scaled,
     subject,

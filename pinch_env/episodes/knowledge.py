@@ -1,12 +1,14 @@
 """The one door through which policies read a room and score configurations."""
 
-import contextlib
 import dataclasses
 import hashlib
+import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, ClassVar, Self, cast
+
+import numpy as np
 
 from pinch_env.arrays import Floats
 from pinch_env.compiled.records import Record
@@ -68,17 +70,28 @@ class BaseKnowledge:
         digest = hashlib.sha256(str(salt).encode() + self.known.users.astype("<f8").tobytes())
         return int.from_bytes(digest.digest()[:8], "little")
 
-    @contextlib.contextmanager
-    def _scoring(self, count: int) -> Iterator[Any]:
-        """Lend working memory that no other thread has, and count the configurations."""
+    def _scores(
+        self,
+        shape: tuple[int, ...],
+        score_all: Callable[[Any, Floats], None],
+        explain: Callable[[int, str], None],
+        invalid: float | None,
+    ) -> Any:
+        """Run `score_all` in memory that no other thread has. What it skips is impossible."""
         try:
             workspace = self._idle_workspaces.pop()
         except IndexError:
             workspace = self.workspace_type.zeros(self.settings.sizes)
-        yield workspace
+        scores = np.full(math.prod(shape), math.nan if invalid is None else float(invalid))
+        score_all(workspace, scores)
         self._idle_workspaces.append(workspace)
+        if invalid is None and np.isnan(scores).any():
+            first = int(np.isnan(scores).argmax())
+            place = list(map(int, np.unravel_index(first, shape)))
+            explain(first, f"configuration {place or ''}".strip())
         with _COUNTING:
-            self.evaluations += count
+            self.evaluations += len(scores)
+        return scores.reshape(shape)[()]
 
 
 def _rebuilt(kind: type[BaseKnowledge], settings: Settings, all_known: Any) -> BaseKnowledge:

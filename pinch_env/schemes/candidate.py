@@ -25,7 +25,8 @@ class Rules(Record):
 class Candidate(Record):
     """A configuration that is being scored, with one thread's working memory."""
 
-    # What a power rule reads.
+    # What a scheme reads.
+    channel: Complexes = array(complex, "K N")  # the sums of the active links
     received: Floats = array(float, "K N")
     assignment: Ints = array(np.int64, "N")
     n_active: Ints = array(np.int64, "K")
@@ -37,7 +38,7 @@ class Candidate(Record):
         float, "K"
     )  # the share of the budget that just meets all targets
     all_served: Variable = array(bool)
-    # What a power rule writes as well.
+    # What a scheme writes as well.
     power: Floats = array(float, "N")
     rates: Floats = array(float, "N")
     spent: Floats = array(float, "K")
@@ -46,7 +47,6 @@ class Candidate(Record):
     # Working memory.
     ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
     ordered_rates: Floats = array(float, "N")
-    channel: Complexes = array(complex, "N")
     solver: Floats = array(float, f"{SOLVER_ROWS} N")
     scaled: Floats = array(float, "K N")  # see `least_power`
     coupling: Floats = array(float, "K K")

@@ -1,6 +1,6 @@
 """What actions do to the waveguide assignment and the active antennas."""
 
-from pinch_env.arrays import Bools, Floats
+from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.physics.channel import received_power
@@ -122,6 +122,7 @@ def move(config: Configuration, n: int, k: int) -> None:
 def present(config: Configuration, candidate: Candidate) -> None:
     """Make the configuration itself the candidate."""
     copy_into(config.assignment, candidate.assignment)
+    copy_into(config.channel, candidate.channel)
     copy_into(config.received, candidate.received)
     copy_into(config.n_active, candidate.n_active)
 
@@ -134,12 +135,15 @@ def propose(config: Configuration, kind: int, k: int, index: int, candidate: Can
         source = config.assignment[index]
         candidate.assignment[index] = k
         if config.n_members[source] == 1:
+            clear(candidate.channel[source])
             clear(candidate.received[source])
             candidate.n_active[source] = 0
     if kind == TOGGLE or (kind == MOVE and config.n_members[k] == 0):
         m = index if kind == TOGGLE else config.nearest_antenna[index]
-        candidate.n_active[k] += toggle_sign(config, k, m)
+        sign = toggle_sign(config, k, m)
+        candidate.n_active[k] += sign
         for n in range(len(config.assignment)):
+            candidate.channel[k, n] += scaled(config.links[k, m, n], sign)
             candidate.received[k, n] = received_after_toggle(config, k, m, n)
 
 
@@ -187,3 +191,22 @@ def rebuild(config: Configuration) -> None:
             if config.active[k, m]:
                 config.active[k, m] = False
                 toggle(config, k, m)
+
+
+@inline_kernel
+def propose_pattern(
+    config: Configuration, links: Complexes, k: int, active: Bools, candidate: Candidate
+) -> None:
+    """Give the candidate's waveguide k these antennas: its channel, ± the links that differ."""
+    channel, n_active = candidate.channel[k], 0
+    copy_into(config.channel[k], channel)
+    for m in range(len(active)):
+        n_active += active[m]
+        if active[m] != config.active[k, m]:
+            for n in range(len(channel)):
+                channel[n] += scaled(links[k, m, n], 2 * active[m] - 1)
+    if n_active == 0:
+        clear(channel)
+    candidate.n_active[k] = n_active
+    for n in range(len(channel)):
+        candidate.received[k, n] = received_power(channel[n], n_active)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
-from pinch_env.arrays import Bools, Complexes, Ints
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.jit import Stage
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import checked_configuration
@@ -81,10 +81,13 @@ class Knowledge(BaseKnowledge):
     def steps_left(self) -> int:
         return int(self.task.max_steps - self.known.history.steps)
 
-    def score(self, assignments: ArrayLike, actives: ArrayLike) -> Any:
+    def score(
+        self, assignments: ArrayLike, actives: ArrayLike, *, invalid: float | None = None
+    ) -> Any:
         """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
 
         Each channel is the measured one, plus or minus the links of the antennas that differ.
+        An impossible configuration is an error, unless `invalid` gives its score, such as −inf.
         """
         config = self.known.config
         users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
@@ -96,13 +99,14 @@ class Knowledge(BaseKnowledge):
                 f"assignments {users.shape} and actives {is_on.shape} differ"
             ) from None
         users, is_on = _flat(users, shape, config.assignment), _flat(is_on, shape, config.active)
-        scores = np.empty(len(users))
-        with self._scoring(len(scores)) as work:
-            n_scored = score_each(config, self.rules, work.candidate, users, is_on, scores)
-            if n_scored < len(scores):
-                noun = f"configuration {list(map(int, np.unravel_index(n_scored, shape))) or ''}"
-                checked_configuration(self.settings, users[n_scored], is_on[n_scored], noun.strip())
-        return scores.reshape(shape)[()]
+
+        def score_all(work: Workspace, scores: Floats) -> None:
+            score_each(config, self.rules, work.candidate, users, is_on, scores)
+
+        def explain(i: int, noun: str) -> None:
+            checked_configuration(self.settings, users[i], is_on[i], noun)
+
+        return self._scores(shape, score_all, explain, invalid)
 
 
 def predictor_of(settings: Settings) -> Stage:

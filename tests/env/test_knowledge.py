@@ -105,3 +105,13 @@ def test_own_links_give_the_rates_of_those_links():
 def test_bad_drops_get_their_cause(arrays, keywords, message):
     with pytest.raises(ValueError, match=message):
         make(drops=Drops(**arrays), **keywords)
+
+
+def test_one_invalid_member_need_not_fail_a_population():
+    env = make()
+    env.reset(seed=0)
+    room = env.knowledge()
+    assignments, actives = np.tile(room.assignment, (4, 1)), np.tile(room.active, (4, 1, 1))
+    assignments[0, 0], actives[2] = 7, False
+    right = room.score(room.assignment, room.active)
+    assert list(room.score(assignments, actives, invalid=-np.inf)) == [-np.inf, right] * 2

@@ -53,10 +53,12 @@ def _search(search: Search, budget: int) -> None:
 def _activate(search: Search, k: int, m: int) -> None:
     config, candidate = search.config, search.candidate
     clear(config.active[k])
+    clear(candidate.channel[k])
     clear(candidate.received[k])
     candidate.n_active[k] = m != DARK
     if m != DARK:
         config.active[k, m] = True
+        copy_into(config.links[k, m], candidate.channel[k])
         for n in range(len(candidate.assignment)):
             candidate.received[k, n] = received_power(config.links[k, m, n], 1)
 

@@ -21,9 +21,9 @@ from pinch_baselines.search.search import (
     regroup,
 )
 from pinch_env import Knowledge
-from pinch_env.arrays import Bools, Floats, Ints, Variable
+from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled import FLOATS, Record, array, clear, copy_into, inline_kernel, kernel, row
-from pinch_env.kernels import NOBODY, measure_beam_gain, received_power, scaled
+from pinch_env.kernels import NOBODY, measure_beam_gain, propose_pattern
 
 _measure_beam_gain = kernel(measure_beam_gain)
 
@@ -44,7 +44,8 @@ class Team(Record):
 class Mix(Record):
     """One pattern from each pool."""
 
-    received: Floats = array(float, "K P N")  # by rank
+    channel: Complexes = array(complex, "K P N")  # by rank
+    received: Floats = array(float, "K P N")
     n_active: Ints = array(np.int64, "K P")
     rank: Ints = array(np.int64, "K")
     best_rank: Ints = array(np.int64, "K")
@@ -144,18 +145,13 @@ def _explore(
 @inline_kernel
 def _receive(search: Search, pools: Pools, mix: Mix, k: int) -> None:
     """Find what every user receives from each pattern of a pool."""
-    origin, channel = search.origin, search.candidate.channel
+    candidate = search.candidate
     for rank in range(pools.size[k]):
-        active, n_active = pools.active[k, pools.slot[k, rank]], 0
-        copy_into(origin.channel[k], channel)
-        for m in range(len(active)):
-            n_active += active[m]
-            if active[m] != origin.active[k, m]:
-                for n in range(len(channel)):
-                    channel[n] += scaled(search.config.links[k, m, n], 2 * active[m] - 1)
-        mix.n_active[k, rank] = n_active
-        for n in range(len(channel)):
-            mix.received[k, rank, n] = received_power(channel[n], n_active)
+        active = pools.active[k, pools.slot[k, rank]]
+        propose_pattern(search.origin, search.config.links, k, active, candidate)
+        mix.n_active[k, rank] = candidate.n_active[k]
+        copy_into(candidate.channel[k], mix.channel[k, rank])
+        copy_into(candidate.received[k], mix.received[k, rank])
 
 
 @inline_kernel
@@ -205,8 +201,10 @@ def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
     for k in range(len(team.in_use)):
         unled |= team.in_use[k] << k
         if team.in_use[k]:
+            copy_into(mix.channel[k, mix.rank[k]], candidate.channel[k])
             copy_into(mix.received[k, mix.rank[k]], candidate.received[k])
         else:
+            clear(candidate.channel[k])
             clear(candidate.received[k])
         candidate.n_active[k] = mix.n_active[k, mix.rank[k]] if team.in_use[k] else 0
     for k in team.waveguide:
