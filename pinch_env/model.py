@@ -7,18 +7,18 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.limits import target_sinr
-from pinch_env.objectives import OBJECTIVES, Objective
+from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
 from pinch_env.outcome import REWARDS, SCORE
 from pinch_env.physics.channel import fill_links
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import walk
-from pinch_env.schemes.candidate import Rules, score_by_serving
+from pinch_env.schemes.candidate import NOT_OWN, Rules, score_by_serving
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
+from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import Settings
-from pinch_env.user_objective import objective_from
 
 # Name: the stage that serves a configuration, and its solver for one waveguide.
 POWER_RULES = {
@@ -62,37 +62,43 @@ def links_at(settings: Settings, points: Floats) -> Complexes:
 def objective_of(settings: Settings) -> Objective:
     if isinstance(settings.objective, str) and settings.objective in OBJECTIVES:
         return OBJECTIVES[settings.objective]
-    return objective_from(settings.objective)
+    return Objective(own_score, name_of(settings.objective), "", "sca")
 
 
-def rules_of(settings: Settings, power: str | None = None) -> Rules:
-    """The rules of a step, or those with another power rule."""
-    serve, split = POWER_RULES[power or settings.power]
+def rules_of(settings: Settings) -> Rules:
+    """The rules of a step."""
+    serve, split = POWER_RULES[settings.power]
+    objective = objective_of(settings).stage
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
         order_by_channel=settings.sic_order == "channel",
         serve=serve,
         split=split,
-        objective=objective_of(settings).stage,
+        objective=objective,
         score=score_by_serving,
+        own_scheme=NOT_OWN,
+        own_objective=OwnObjective(settings.objective).record()
+        if objective is own_score
+        else NOT_OWN,
     )
 
 
-def candidate_rules_of(settings: Settings) -> Rules:
+def candidate_rules_of(settings: Settings, rules: Rules) -> Rules:
     """The rules for configurations that are only considered, by the lookahead or a search."""
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
-        return rules_of(settings).replace(score=score_in_closed_form)
-    return rules_of(settings, settings.power.removesuffix("-cvxpy"))
+        return rules.replace(score=score_in_closed_form)
+    return rules.replace(split=serving.split_by_sca) if settings.power == "sca-cvxpy" else rules
 
 
 def shared_task(settings: Settings) -> dict[str, Any]:
     """The fields that every kind of task has."""
+    rules = rules_of(settings)
     return {
         "geometry": geometry_of(settings),
-        "rules": rules_of(settings),
-        "candidate_rules": candidate_rules_of(settings),
+        "rules": rules,
+        "candidate_rules": candidate_rules_of(settings, rules),
         "max_steps": settings.episode_steps,
         "reward": SCORE if callable(settings.reward) else REWARDS[settings.reward],
         "walk": walk if settings.stride_m > 0 else None,

@@ -1,10 +1,14 @@
 """The built-in objectives: each scores a served candidate, and higher is better."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pinch_env.compiled.jit import Stage, stage
 from pinch_env.schemes.candidate import Candidate, Rules
+from pinch_env.schemes.own_functions import OwnFunction, run_own
 
 
 @stage
@@ -43,3 +47,36 @@ OBJECTIVES = {
     "max_min": Objective(lowest_rate, "lowest rate", "bit/s/Hz", "equal"),
     "min_power": Objective(power_saved, "power saved", "dB", "least"),
 }
+
+
+@stage
+def own_score(candidate: Candidate, rules: Rules) -> float:
+    run_own(rules.own_objective, candidate)
+    return float(candidate.own_score[0])
+
+
+class OwnObjective(OwnFunction):
+    role, parameters = "objective", ("rates", "power", "n_active")
+
+    @staticmethod
+    def around(compiled: Any) -> Callable[[Candidate], float]:
+        def attempt(candidate: Candidate) -> float:
+            # Copies, because the function may sort or scale its arguments in place.
+            rates, power = candidate.rates.copy(), candidate.power.copy()
+            try:
+                score = compiled(rates, power, candidate.n_active.copy())
+            except Exception:
+                return 0.0
+            candidate.own_score[0] = score
+            return 1.0 if math.isfinite(score) else 0.0
+
+        return attempt
+
+    def run(self, arrays: dict[str, Any]) -> None:
+        arguments = [arrays[name] for name in self.parameters]
+        score = np.asarray(self._called(*arguments))
+        if score.ndim or score.dtype.kind not in "fiub":
+            raise self._error(f"returns {score!r}, not one real number,", *arguments)
+        if not np.isfinite(score):
+            raise self._error(f"must return a finite number, not {score}", *arguments)
+        arrays["score"][0] = score

@@ -10,7 +10,7 @@ from pathlib import Path
 from pinch_agents.recipe import Recipe
 from pinch_baselines import make_suite
 from pinch_baselines.support import files
-from pinch_env.user_objective import objective_from
+from pinch_env.kernels import imported
 
 RUN_FORMAT = 2
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
@@ -65,7 +65,7 @@ def read_recipe(folder: Path, objective: Callable[..., float] | None = None) -> 
         return dataclasses.replace(recipe, env=recipe.env | {"objective": objective})
     try:
         if name is not None:
-            objective_from(name)
+            imported("objective", name)
     except ValueError as error:
         raise ValueError(
             f"the run in {folder} needs its objective {name}; make that importable, or call "

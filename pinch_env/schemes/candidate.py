@@ -1,5 +1,7 @@
 """What every scheme reads and writes."""
 
+from typing import Any
+
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Ints, Variable
@@ -10,16 +12,29 @@ OUTAGE_TOLERANCE = 1e-9
 SOLVER_ROWS = 12
 
 
+class Own(Record):
+    """A user's function: see `own_functions`."""
+
+    compiled: Stage | None = given(Stage)
+    in_python: Stage | None = given(Stage)
+    function: Any = given(int)  # an `OwnFunction`, which kernels see as a number
+
+
+NOT_OWN = Own(compiled=None, in_python=None, function=0)
+
+
 class Rules(Record):
     """How a configuration is served and scored. Each stage takes `(candidate, rules)`."""
 
     min_rate: float = given(float)
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
     order_by_channel: bool = given(bool)
-    serve: Stage = given(Stage)  # the power rule: see `serving`
+    serve: Stage = given(Stage)  # the scheme with its power rule
     split: Stage | None = given(Stage)  # its solver for one waveguide, which is a third argument
     objective: Stage = given(Stage)  # of a served candidate: see `objectives`
-    score: Stage = given(Stage)  # `serve` and then `objective`, or a shortcut: see `scoring`
+    score: Stage = given(Stage)  # `serve` and then `objective`, or a shortcut
+    own_scheme: Own = given(Own)
+    own_objective: Own = given(Own)
 
 
 class Candidate(Record):
@@ -47,6 +62,8 @@ class Candidate(Record):
     # Working memory.
     ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
     ordered_rates: Floats = array(float, "N")
+    scaled_channel: Complexes = array(complex, "K N")  # over √M_k
+    own_score: Floats = array(float, "1")
     solver: Floats = array(float, f"{SOLVER_ROWS} N")
     scaled: Floats = array(float, "K N")  # see `least_power`
     coupling: Floats = array(float, "K K")

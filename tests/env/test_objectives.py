@@ -128,11 +128,12 @@ def raises(rates, power, n_active):
     return rates[100]
 
 
+@pytest.mark.filterwarnings("ignore:.*plain Python")
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"objective": uses_a_module}, "uses_a_module.* does not compile"),
-        ({"objective": lambda rates: 0.0}, "does not compile"),
+        ({"objective": uses_a_module}, "uses_a_module returns .* not one real number"),
+        ({"objective": lambda rates: 0.0}, r"must take \(rates, power, n_active\)"),
         ({"objective": lambda rates, power, n_active: rates}, "not one real number"),
         ({"objective": raises}, "raises raised IndexError"),
         ({"objective": lambda rates, power, n_active: np.log(-rates[0])}, "finite number, not nan"),

@@ -27,7 +27,7 @@ from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
-from pinch_env.model import objective_of
+from pinch_env.model import rules_of
 
 
 def train(
@@ -82,7 +82,7 @@ def _check_start(recipe: Recipe) -> None:
     """Raise now what would otherwise leave a run that cannot start."""
     recipe.check_systems()
     check_device(recipe.device)
-    objective_of(recipe.training_settings()[0])
+    rules_of(recipe.training_settings()[0])
     if recipe.start_from is not None:
         old = find_checkpoint(recipe.start_from).recipe
         for name in ("algorithm", "network", "width", "observation"):

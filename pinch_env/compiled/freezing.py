@@ -1,0 +1,163 @@
+"""Turns any callable into one that Numba may compile, with a copy of all that it reads.
+
+Numba takes globals as constants, and knows neither partials, objects nor undecorated helpers. So a
+function is rebuilt from frozen parts, and its key changes whenever one of those does.
+"""
+
+import builtins
+import dis
+import functools
+import inspect
+import sys
+import types
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+KNOWN_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
+CONSTANTS = (type(None), bool, int, float, complex, str, np.generic)
+DEEPEST = 12
+
+
+class Frozen(NamedTuple):
+    key: Hashable
+    build: Callable[[], Any]
+
+
+def freeze_call(function: Callable[..., Any], n_arguments: int) -> Frozen:
+    """`function` as it is called with that many arguments. Raises TypeError if it cannot be."""
+    plain, before, keywords = _unwrapped(function)
+    bound = inspect.signature(plain).bind(*before, *[None] * n_arguments, **keywords)
+    bound.apply_defaults()
+    after = (*bound.args[len(before) + n_arguments :], *bound.kwargs.values())
+    return _bound(plain, before, after, 0)
+
+
+def _unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
+    """The plain function behind a callable, and the arguments that it is given already."""
+    if inspect.isfunction(function):
+        return function, (), {}
+    if isinstance(function, functools.partial):
+        plain, before, keywords = _unwrapped(function.func)
+        return plain, before + function.args, keywords | function.keywords
+    if numba.extending.is_jitted(function):
+        return function.py_func, (), {}
+    method = function if inspect.ismethod(function) else function.__call__
+    if not inspect.ismethod(method):
+        raise TypeError(f"{function!r} is not written in Python")
+    return method.__func__, (method.__self__,), {}
+
+
+def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth: int) -> Frozen:
+    inner = _function(function, depth)
+    if not before and not after:
+        return inner
+    attributes = _names(function.__code__)[1]
+    # An object's own method reads its attributes, even if the object can be called.
+    owners = [
+        _namespace(it, attributes, depth + 1)
+        if _is_owner(it, function)
+        else _freeze(it, attributes, depth)
+        for it in before
+    ]
+    others = _freeze(after, attributes, depth)
+
+    def build() -> Any:
+        compiled, first, last = inner.build(), tuple(it.build() for it in owners), others.build()
+        return _jitted(lambda *arguments: compiled(*(first + arguments + last)))
+
+    return Frozen((inner.key, others.key, *(it.key for it in owners)), build)
+
+
+def _function(function: types.FunctionType, depth: int) -> Frozen:
+    code, scope = function.__code__, function.__globals__
+    read, attributes = _names(code)
+    names = [name for name in read if name in scope]
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    defaults = function.__defaults__ or (), tuple((function.__kwdefaults__ or {}).items())
+    parts = _freeze(
+        (tuple(scope[name] for name in names), tuple(cells), *defaults), attributes, depth
+    )
+
+    def build() -> Any:
+        values, cells, defaults, keyword_defaults = parts.build()
+        copied = dict(zip(names, values, strict=True), __name__=__name__, __builtins__=builtins)
+        twin = types.FunctionType(code, copied, None, defaults, tuple(map(types.CellType, cells)))
+        twin.__kwdefaults__ = dict(keyword_defaults)
+        return _jitted(twin)
+
+    return Frozen((code, tuple(names), parts.key), build)
+
+
+def _freeze(value: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
+    """`attributes` are all those that the code which reads `value` asks anything for."""
+    if depth > DEEPEST:
+        raise TypeError("it calls itself, or reads too deeply nested objects")
+    if isinstance(value, CONSTANTS):
+        return Frozen((type(value), repr(value)), lambda: value)
+    if type(value) is np.ndarray and not value.dtype.hasobject:
+        return Frozen((value.dtype, value.shape, value.tobytes()), value.copy)
+    if isinstance(value, tuple):
+        parts = [_freeze(each, attributes, depth) for each in value]
+        make = getattr(value, "_make", tuple)
+        key = getattr(value, "_fields", ()), *(part.key for part in parts)
+        return Frozen(key, lambda: make(part.build() for part in parts))
+    if isinstance(value, list | dict | set):
+        raise TypeError(f"it reads a {type(value).__name__} from outside; an array would compile")
+    if _is_known(value):
+        return Frozen(value, lambda: value)
+    if callable(value) and not inspect.isclass(value):
+        plain, before, keywords = _unwrapped(value)
+        if keywords:
+            raise TypeError("it calls a partial with keywords")
+        return _bound(plain, before, (), depth + 1)
+    return _namespace(value, attributes, depth + 1)
+
+
+def _namespace(owner: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
+    """A module or an object becomes a new module, since Numba reads those as constants."""
+    names = [name for name in attributes if hasattr(owner, name)]
+    parts = _freeze(tuple(getattr(owner, name) for name in names), attributes, depth)
+
+    def build() -> Any:
+        module = types.ModuleType(type(owner).__name__)
+        vars(module).update(zip(names, parts.build(), strict=True))
+        return module
+
+    return Frozen((tuple(names), parts.key), build)
+
+
+def _is_owner(value: Any, method: Any) -> bool:
+    return getattr(type(value), method.__name__, None) is method
+
+
+def _is_known(value: Any) -> bool:
+    if isinstance(value, np.ufunc):
+        return True
+    if not (inspect.ismodule(value) or inspect.isroutine(value) or inspect.isclass(value)):
+        return type(value).__module__ == "numpy" and callable(value)
+    home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
+    return str(home).partition(".")[0] in KNOWN_TO_NUMBA and not inspect.ismethod(value)
+
+
+@functools.cache
+def _names(code: types.CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The globals and the attributes that code reads, in its comprehensions and lambdas too."""
+    found = list(instructions(code))
+    read, attributes = (
+        tuple(sorted({each.argval for each in found if each.opname in kinds}))
+        for kinds in (("LOAD_GLOBAL",), ("LOAD_ATTR", "LOAD_METHOD"))
+    )
+    return read, attributes
+
+
+def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for inner in filter(inspect.iscode, code.co_consts):
+        yield from instructions(inner)
+
+
+def _jitted(function: Callable[..., Any]) -> Any:
+    return numba.njit(error_model="numpy", boundscheck=True)(function)
