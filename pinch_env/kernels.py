@@ -11,7 +11,7 @@ from pinch_env.schemes.noma.power import minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr
 from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
-from pinch_env.schemes.own_functions import imported
+from pinch_env.schemes.own_functions import imported, name_of
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
     TOGGLE,

@@ -18,7 +18,8 @@ from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings import Settings
+from pinch_env.schemes.own_scheme import OwnScheme, serve_by_function
+from pinch_env.settings import Settings, is_own
 
 # Name: the stage that serves a configuration, and its solver for one waveguide.
 POWER_RULES = {
@@ -67,20 +68,18 @@ def objective_of(settings: Settings) -> Objective:
 
 def rules_of(settings: Settings) -> Rules:
     """The rules of a step."""
-    serve, split = POWER_RULES[settings.power]
-    objective = objective_of(settings).stage
+    scheme, objective = settings.scheme, settings.objective
+    serve, split = (serve_by_function, None) if is_own(scheme) else POWER_RULES[settings.power]
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
         order_by_channel=settings.sic_order == "channel",
         serve=serve,
         split=split,
-        objective=objective,
+        objective=objective_of(settings).stage,
         score=score_by_serving,
-        own_scheme=NOT_OWN,
-        own_objective=OwnObjective(settings.objective).record()
-        if objective is own_score
-        else NOT_OWN,
+        own_scheme=OwnScheme(scheme).record() if is_own(scheme) else NOT_OWN,
+        own_objective=OwnObjective(objective).record() if is_own(objective) else NOT_OWN,
     )
 
 

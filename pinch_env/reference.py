@@ -38,9 +38,11 @@ class System:
     sic_order: str = "optimal"
     power: str = "exact"  # or "fixed", "equal", "least"
     objective: str | Callable[..., float] = "sum_rate"  # or "max_min", "min_power"
+    scheme: str | Callable[..., Any] = "noma"
 
     def __post_init__(self) -> None:
         for value, known in (
+            (self.scheme, ("noma",)),
             (self.sic_order, ("optimal", "channel")),
             (self.power, ("exact", "fixed", "equal", "least")),
             (self.objective, ("sum_rate", "max_min", "min_power")),
@@ -196,7 +198,10 @@ def noma(system: System, channels: Array, assignment: Array) -> tuple[Array, Arr
 def serve(system: System, channels: Array, assignment: Array, active: Array) -> Served:
     """`assignment` (N,) is each user's waveguide, the paper's α."""
     assignment = np.array(assignment)
-    rates, power = noma(system, channels, assignment)
+    if callable(system.scheme):
+        rates, power = map(np.asarray, system.scheme(channels, assignment))
+    else:
+        rates, power = noma(system, channels, assignment)
     outage = rates < system.min_rate - 1e-9
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
     qos_sum_rate = rates[~lost].sum()

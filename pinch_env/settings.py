@@ -8,31 +8,44 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
-from pinch_env.arrays import Floats, Ints
+from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.drops import Drops
 from pinch_env.limits import COUNT_LIMITS, LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, NUMBER_LIMITS
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
+from pinch_env.schemes.own_functions import name_of
 
 SPEED_OF_LIGHT = 299_792_458.0
 
 OPTIMAL_POWER = ("sca", "mo", "exact", "sca-cvxpy")  # these maximise each waveguide's sum rate
-CHOICES = {
-    "power": (*OPTIMAL_POWER, "fixed", "equal", "least"),
-    "sic_order": ("optimal", "channel"),
-    "observation": ("lookahead", "channel"),
-    "csi": ("perfect", "pilots"),
+CHOICES = {"observation": ("lookahead", "channel"), "csi": ("perfect", "pilots")}
+# What each scheme lets one choose. The first is the default, unless the objective has a power rule.
+SCHEMES: dict[str, dict[str, tuple[str, ...]]] = {
+    "noma": {
+        "power": (*OPTIMAL_POWER, "fixed", "equal", "least"),
+        "sic_order": ("optimal", "channel"),
+    },
 }
+FUNCTION_KEYWORDS = ("objective", "scheme")  # these also take "module:name"
 
 RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
+SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
 Fading = Callable[[np.random.Generator, Floats], ArrayLike]
 
 
-class _Implied(str):
-    """A power rule that was not asked for. It follows the objective through `replace`."""
+class Implied(str):
+    """A choice that was not asked for. It follows the objective and scheme through `replace`."""
+
+
+NOT_CHOSEN = Implied("none")  # the scheme has no such choice
+
+
+def is_own(value: object) -> bool:
+    """Whether a setting is a user's function, or names one as `module:name`."""
+    return callable(value) or (isinstance(value, str) and ":" in value)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -51,8 +64,8 @@ class Settings:
     noise_dbm: float = -90.0
     min_rate: float = 0.1
     waveguide_loss_db_per_m: float = 0.0
-    power: str = _Implied("sca")
-    sic_order: str = "optimal"
+    power: str = Implied("sca")
+    sic_order: str = Implied("optimal")
     reward: str | RewardFunction = "sum_rate"
     observation: str = "lookahead"
     max_steps: int | None = None
@@ -65,6 +78,7 @@ class Settings:
     csi: str = "perfect"
     position_error_m: float = 0.0
     drops: Drops | None = None
+    scheme: str | SchemeFunction = "noma"
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -93,12 +107,9 @@ class Settings:
         self._check_drops()
 
     def _check_stages(self) -> None:
-        objective = self.objective
-        if not (callable(objective) or (isinstance(objective, str) and ":" in objective)):
-            checks.choice("objective", objective, OBJECTIVES)
-        if self.power is None or isinstance(self.power, _Implied):
-            entry = OBJECTIVES.get(objective) if isinstance(objective, str) else None
-            object.__setattr__(self, "power", _Implied(entry.power if entry else "sca"))
+        if not is_own(self.objective):
+            checks.choice("objective", self.objective, OBJECTIVES)
+        self._check_scheme()
         for name, options in CHOICES.items():
             checks.choice(name, getattr(self, name), options)
         if self.power == "least" and self.min_rate < LEAST_TARGET:
@@ -117,6 +128,22 @@ class Settings:
             checks.choice("placement", self.placement, PLACEMENTS)
         if self.fading is not None and not callable(self.fading):
             raise ValueError(f"fading must be a function or None, not {self.fading!r}")
+
+    def _check_scheme(self) -> None:
+        scheme, objective = self.scheme, self.objective
+        offered = {} if is_own(scheme) else SCHEMES[checks.choice("scheme", scheme, SCHEMES)]
+        preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
+        for name in ("power", "sic_order"):
+            value, options = getattr(self, name), offered.get(name, ())
+            if value is None or isinstance(value, Implied):
+                usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
+                object.__setattr__(self, name, Implied(usual))
+            elif options:
+                checks.choice(name, value, options)
+            else:
+                raise ValueError(
+                    f"{name}={value!r} has no effect under the scheme {name_of(scheme)}"
+                )
 
     def _check_physics(self) -> None:
         self._check_positions("waveguide_y_m", self.n_waveguides, self.width_m)
@@ -165,7 +192,13 @@ class Settings:
     @property
     def is_papers_problem(self) -> bool:
         """Whether the score is the sum rate, with each waveguide's power split to maximise it."""
-        return self.objective == "sum_rate" and self.power in OPTIMAL_POWER
+        return (self.scheme, self.objective) == ("noma", "sum_rate") and self.power in OPTIMAL_POWER
+
+    @property
+    def own_functions(self) -> dict[str, Any]:
+        """By keyword, those that a score depends on."""
+        names = (*FUNCTION_KEYWORDS, "fading", "placement")
+        return {name: getattr(self, name) for name in names if is_own(getattr(self, name))}
 
     @property
     def is_scored_by_mean(self) -> bool:

@@ -118,3 +118,22 @@ def run_beside_ray(script, folder):
     # Without clusters enabled, Ray binds and advertises loopback only.
     local_only = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     return run_python("-c", START_RAY + script, env=os.environ | local_only, cwd=folder)
+
+
+def by_turns(channels, assignment):
+    """A scheme of a user's own: time division within a waveguide."""
+    rates, share = np.empty(len(assignment)), np.empty(len(assignment))
+    for n, k in enumerate(assignment):
+        heard = np.abs(channels[:, n]) ** 2
+        share[n] = 1 / (assignment == k).sum()
+        rates[n] = share[n] * np.log2(1 + heard[k] / (1 + heard.sum() - heard[k]))
+    return rates, share
+
+
+def by_phases(channels, assignment):
+    """One that depends on the channels' phases, and does not compile."""
+    turned = [
+        abs(channels[k, n] + 0.5 * channels[:, n].sum())
+        for n, k in dict(enumerate(assignment)).items()
+    ]
+    return np.log1p(turned).tolist(), np.full(len(assignment), 1 / len(assignment))

@@ -1,6 +1,7 @@
 """The settings of a training run."""
 
 import dataclasses
+import inspect
 import json
 import os
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from pinch_baselines import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.benchmark.suites import split_drops
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Settings, checks
+from pinch_env.kernels import name_of
+from pinch_env.settings import FUNCTION_KEYWORDS
 
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn")
 NETWORKS = ("rows", "mlp")
@@ -88,7 +91,7 @@ class Recipe:
         except TypeError as error:
             raise ValueError(
                 f"a run stores its settings as JSON ({error}); give your own drops as a file in "
-                "suite, and for other functions than an objective use PinchingAntennaVecEnv"
+                "suite, and for other functions than objective and scheme use PinchingAntennaVecEnv"
             ) from None
         if not self.has_own_drops:  # an agent must load without the file that it was trained on
             self.check_systems()
@@ -125,11 +128,9 @@ class Recipe:
             raise ValueError("the network 'mlp' fits one size of system; use 'rows' for several")
 
     def stored(self) -> dict[str, Any]:
-        """The settings as a run stores them: an objective that is a function goes by its name."""
-        objective, env = self.env.get("objective"), self.env
-        if callable(objective):
-            env = env | {"objective": f"{objective.__module__}:{objective.__qualname__}"}
-        return vars(self) | {"env": env}
+        """The settings as a run stores them: a function goes by its name."""
+        functions = {name: it for name, it in self.env.items() if name in FUNCTION_KEYWORDS}
+        return vars(self) | {"env": self.env | {n: path_of(it) for n, it in functions.items()}}
 
     def validation_suites(self) -> list[Suite]:
         """One for each system."""
@@ -171,3 +172,12 @@ class Recipe:
     def peak_learning_rate(self) -> float:
         robust = self.network == "rows" and self.algorithm != "dqn"
         return self.learning_rate or (3e-3 if robust else 5e-4)
+
+
+def path_of(function: Any) -> Any:
+    """`module:name`. What has no name of its own, like a partial, gets one that no import finds."""
+    if not callable(function):
+        return function
+    is_named = hasattr(function, "__qualname__") and not inspect.ismethod(function)
+    name = function.__qualname__ if is_named else f"<{name_of(function)}>"
+    return f"{getattr(function, 'func', function).__module__}:{name}"

@@ -6,11 +6,13 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
-from pinch_agents.recipe import Recipe
+from pinch_agents.recipe import Recipe, path_of
 from pinch_baselines import make_suite
 from pinch_baselines.support import files
 from pinch_env.kernels import imported
+from pinch_env.settings import FUNCTION_KEYWORDS, is_own
 
 RUN_FORMAT = 2
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
@@ -40,15 +42,14 @@ def create_run(folder: Path, recipe: Recipe) -> None:
 
 def needs_of(recipe: Recipe) -> dict[str, str]:
     """What a run needs in order to resume, beyond its folder."""
-    needs, objective = {}, recipe.stored()["env"].get("objective", "")
-    if ":" in objective:
-        needs["objective"] = objective
+    env = recipe.stored()["env"]
+    needs = {name: env[name] for name in FUNCTION_KEYWORDS if is_own(env.get(name))}
     if recipe.has_own_drops:
         needs["drops"] = repr(make_suite(recipe.suite).settings.drops)
     return needs
 
 
-def read_recipe(folder: Path, objective: Callable[..., float] | None = None) -> Recipe:
+def read_recipe(folder: Path, **functions: Callable[..., Any] | None) -> Recipe:
     """The run's recipe, once it is clear that what it needs is at hand."""
     about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
     if not isinstance(about.get("recipe"), dict):
@@ -58,19 +59,20 @@ def read_recipe(folder: Path, objective: Callable[..., float] | None = None) -> 
         raise ValueError(
             f"{recipe.suite} has changed: the run in {folder} used {needs.get('drops')}"
         )
-    name = needs.get("objective")
-    if objective is not None:
-        if name is None or objective.__qualname__ != name.partition(":")[2]:
-            raise ValueError(f"the run in {folder} used {name or 'no function'} as its objective")
-        return dataclasses.replace(recipe, env=recipe.env | {"objective": objective})
-    try:
-        if name is not None:
-            imported("objective", name)
-    except ValueError as error:
-        raise ValueError(
-            f"the run in {folder} needs its objective {name}; make that importable, or call "
-            f"resume(folder, objective=function) ({error})"
-        ) from None
+    for role in FUNCTION_KEYWORDS:
+        name, given = needs.get(role), functions.get(role)
+        if given is not None:
+            if name is None or path_of(given).partition(":")[2] != name.partition(":")[2]:
+                raise ValueError(f"the run in {folder} used {name or 'no function'} as its {role}")
+            recipe = dataclasses.replace(recipe, env=recipe.env | {role: given})
+        elif name is not None:
+            try:
+                imported(role, name)
+            except ValueError as error:
+                raise ValueError(
+                    f"the run in {folder} needs its {role} {name}; make that importable, or call "
+                    f"resume(folder, {role}=function) ({error})"
+                ) from None
     return recipe
 
 

@@ -58,7 +58,7 @@ def draw(figure: Figure, scene: Scene) -> None:
 
 
 def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
-    figure.suptitle(scene.title, fontsize=12)
+    figure.suptitle(scene.title, fontsize=12, parse_math=False)
     keys = [
         Line2D([], [], color="0.3", marker="D", label="active antenna"),
         Line2D([], [], color="0.3", marker="o", ls="", label="user, in its waveguide's colour"),

@@ -9,6 +9,7 @@ import numpy as np
 from pinch_env.arrays import Floats
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
+from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import Settings
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
@@ -27,6 +28,8 @@ class Scene:
     def title(self) -> str:
         _, label, unit, _ = objective_of(self.settings)
         score = f"{label} {self.info['score']:.2f} {unit}".strip()
+        if self.settings.scheme != "noma":
+            score = f"{name_of(self.settings.scheme)}: {score}"
         return f"step {self.step}   {score}   best {self.info['best_score']:.2f}"
 
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:

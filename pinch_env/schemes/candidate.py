@@ -1,5 +1,6 @@
 """What every scheme reads and writes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -80,3 +81,39 @@ def score_by_serving(candidate: Candidate, rules: Rules) -> float:
     """Any objective under any power rule."""
     call(rules.serve, candidate, rules)
     return call(rules.objective, candidate, rules)
+
+
+@inline_kernel
+def scale_channels(candidate: Candidate) -> None:
+    """Write `scaled_channel`, whose squared sizes are `received`."""
+    for k in range(len(candidate.n_active)):
+        factor = 1 / math.sqrt(candidate.n_active[k]) if candidate.n_active[k] else 0.0
+        for n in range(len(candidate.assignment)):
+            candidate.scaled_channel[k, n] = factor * candidate.channel[k, n]
+
+
+@inline_kernel
+def tally(candidate: Candidate, rules: Rules) -> None:
+    """Derive the rest from `rates` and `power`, under a scheme with no decoding order.
+
+    A waveguide's `order` is then by rising rate, and its `required_power` is the target over its
+    lowest rate: above 1, as under NOMA, it is in outage.
+    """
+    rates = candidate.rates
+    candidate.sum_rate, candidate.qos_sum_rate, candidate.all_served = 0.0, 0.0, True
+    for k in range(len(candidate.n_members)):
+        order, size, total, spent = candidate.order[k], 0, 0.0, 0.0
+        for n in range(len(rates)):
+            if candidate.assignment[n] == k:
+                slot = size
+                while slot and rates[order[slot - 1]] > rates[n]:
+                    order[slot], slot = order[slot - 1], slot - 1
+                order[slot], size = n, size + 1
+                total, spent = total + rates[n], spent + candidate.power[n]
+        lowest = rates[order[0]] if size else math.inf
+        served = not in_outage(lowest, rules.min_rate)
+        candidate.n_members[k], candidate.spent[k] = size, spent
+        candidate.required_power[k] = rules.min_rate / (lowest + OUTAGE_TOLERANCE)
+        candidate.sum_rate += total
+        candidate.qos_sum_rate += total if served else 0.0
+        candidate.all_served &= served

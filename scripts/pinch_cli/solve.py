@@ -63,7 +63,8 @@ def _print(summary: dict[str, Any]) -> None:
         [
             user["name"],
             *(f"{user[key]:.2f}" for key in "xy"),
-            *(str(user[key]) for key in ("waveguide", "decoding_position")),
+            str(user["waveguide"]),
+            str(user["decoding_position"] or "-"),
             *(f"{user[key]:.4f}" for key in ("power", "rate")),
             "outage" if user["outage"] else "",
         ]

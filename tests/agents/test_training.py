@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import json
 import pickle
 import shutil
@@ -8,7 +9,7 @@ import pytest
 import safetensors.torch
 import torch
 
-from helpers import SMALL, STORED, log_rates, make, run_beside_ray
+from helpers import SMALL, STORED, by_turns, log_rates, make, run_beside_ray
 from pinch_agents import Recipe, load, resume, run_folder, train
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.training import loop as training
@@ -41,6 +42,7 @@ def steps_of(path):
         {"algorithm": "dqn", "systems": [{}, {"n_users": 2}]},
         {"env": TINY.env | {"observation": "channel"}, "systems": [{}, {"n_antennas": 3}]},
         {"suite": "mobile"},
+        {"env": TINY.env | {"scheme": functools.partial(by_turns)}},
         {"suite": "blind", "hints": ["locate", "flips"], "width": 24},
         {"suite": "fair", "hints": ["balance"], "shaping": 1, "idle_penalty": 1},
     ],

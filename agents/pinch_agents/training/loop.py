@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
@@ -28,6 +29,7 @@ from pinch_baselines import evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env.model import rules_of
+from pinch_env.settings import FUNCTION_KEYWORDS
 
 
 def train(
@@ -65,14 +67,16 @@ def resume(
     progress: bool = False,
     device: str | None = None,
     objective: Callable[..., float] | None = None,
+    scheme: Callable[..., Any] | None = None,
 ) -> None:
     """Finish the run or runs in a folder, each from its last checkpoint.
 
-    `device` replaces the recipe's. `objective` is the run's own function, if it cannot be imported.
+    `device` replaces the recipe's. Give the run's own functions if they cannot be imported.
     """
     check_jobs(jobs, ray)
     runs = {
-        run: run_folder.read_recipe(run, objective) for run in run_folder.find_runs(Path(folder))
+        run: run_folder.read_recipe(run, objective=objective, scheme=scheme)
+        for run in run_folder.find_runs(Path(folder))
     }
     runs = {run: dataclasses.replace(it, device=device or it.device) for run, it in runs.items()}
     _finish_runs(runs, jobs, ray, progress)
@@ -120,8 +124,9 @@ def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
 def _essence(recipe: Recipe) -> str:
     """All but the device, and the module that a function came from."""
     stored = recipe.stored()
-    objective = stored["env"].get("objective", "").rpartition(":")[2]
-    return json.dumps(stored | {"device": "", "env": stored["env"] | {"objective": objective}})
+    env = stored["env"]
+    names = {role: env[role].rpartition(":")[2] for role in FUNCTION_KEYWORDS if role in env}
+    return json.dumps(stored | {"device": "", "env": env | names})
 
 
 def _learn(

@@ -16,9 +16,10 @@ from pinch_env.env import knowledge_of
 def validate(recipe: Recipe, policy: Any) -> list[float]:
     """The mean score on each system."""
     suites = recipe.validation_suites()
-    distinct = {suite.settings: suite for suite in suites}  # a system may be listed twice
-    means = {settings: _mean_score(recipe, policy, suite) for settings, suite in distinct.items()}
-    return [means[suite.settings] for suite in suites]
+    keys = [repr(system) for system in recipe.systems]  # a system may be listed twice
+    distinct = dict(zip(keys, suites, strict=True))
+    means = {key: _mean_score(recipe, policy, suite) for key, suite in distinct.items()}
+    return [means[key] for key in keys]
 
 
 def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:

@@ -15,7 +15,7 @@ from pinch_baselines.readers.array_file import read_arrays, text_of, write_array
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
 from pinch_env import checks
 from pinch_env.env import env_of
-from pinch_env.model import objective_of
+from pinch_env.settings import FUNCTION_KEYWORDS, Implied
 
 # These are in the exported users and links already, or concern only agents.
 NOT_EXPORTED = ("placement", "fading", "blockage_per_m", "drops", "observation", "reward")
@@ -29,16 +29,17 @@ def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
         raise ValueError(f"{path} already exists and is never overwritten; choose another name")
     if users_walk(settings):
         raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
-    if callable(settings.objective):
-        raise ValueError("a file cannot hold a function; give the objective as 'module:name'")
+    for name in FUNCTION_KEYWORDS:
+        if callable(getattr(settings, name)):
+            raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
     stated = {
         name: value
         for name, value in vars(settings).items()
-        if name not in NOT_EXPORTED and value is not None
+        if name not in NOT_EXPORTED and value is not None and not isinstance(value, Implied)
     }
     stated |= {"antenna_x_m": settings.antenna_x, "waveguide_y_m": settings.waveguide_y}
-    if settings.power == objective_of(settings).power:  # so that it follows another objective
-        del stated["power"]
+    if settings.scheme == "noma":
+        stated["sic_order"] = str(settings.sic_order)
     knowledge = "belief" if settings.csi == "pilots" else "truth"
     about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
     write_arrays(Path(path), _known_arrays(suite, suite.n_drops) | stated | about)

@@ -31,7 +31,7 @@ class Solution:
     """`scenes` are the start and each change, up to the episode's best configuration."""
 
     scenes: list[Scene]
-    decoding_order: list[list[int]]
+    decoding_order: list[list[int]] | None  # only NOMA has one
     remark: str = ""  # on serving everyone
 
     @property
@@ -49,7 +49,7 @@ class Solution:
                 "x": float(best.users[n, 0]),
                 "y": float(best.users[n, 1]),
                 "waveguide": int(k),
-                "decoding_position": self.decoding_order[k].index(n) + 1,
+                "decoding_position": self.decoding_order and self.decoding_order[k].index(n) + 1,
                 **{key: best.info[key][n].item() for key in ("power", "outage")},
                 "rate": float(best.info["rates"][n]),
             }
@@ -132,7 +132,9 @@ def _visit(
                 *(states[-1].scenes if states else ()),
                 dataclasses.replace(scene_of(env), names=names),
             ]
-            states.append(Solution(scenes, [members.tolist() for members in env.decoding_order()]))
+            is_noma = settings.scheme == "noma"
+            order = [members.tolist() for members in env.decoding_order()] if is_noma else None
+            states.append(Solution(scenes, order))
     return states[-1:] if getattr(policy, "scored_at_end", False) else states
 
 

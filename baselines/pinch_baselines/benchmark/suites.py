@@ -6,6 +6,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from importlib import resources
 from pathlib import Path
 from typing import Any, cast
@@ -17,6 +18,7 @@ from pinch_env import Drops, MobileSettings, Settings, checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.start import check_drops
 from pinch_env.kernels import complex_gaussian, placement_of
+from pinch_env.settings import NOT_CHOSEN
 
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1
@@ -136,7 +138,7 @@ def make_suite(
     changes = tuple(
         keyword
         for keyword, value in vars(settings).items()
-        if value != getattr(original, keyword) and keyword not in untold
+        if value != getattr(original, keyword) and keyword not in untold and value != NOT_CHOSEN
     )
     most = size if name == OWN or (split == "test" and not changes) else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
@@ -154,7 +156,7 @@ def split_drops(drops: Drops) -> tuple[Drops, Drops]:
 def describe(value: Any) -> Any:
     """A setting as JSON can hold it: functions by name."""
     if callable(value):
-        return getattr(value, "__qualname__", None) or repr(value)
+        return getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))
     return repr(value) if isinstance(value, Drops) else value
 
 

@@ -21,8 +21,8 @@ from pinch_env.kernels import (
 class CoalitionGame(Baseline):
     """Algorithm 1 as published: sweeps that take every gain in `sum_rate` under fixed power.
 
-    Under another objective, a gain is one in that score. It holds once Nash stable. Where users
-    walk, it starts a new sweep at the next step.
+    Another scheme sets its own power, and under another objective a gain is one in that score. It
+    holds once Nash stable. Where users walk, it starts a new sweep at the next step.
     """
 
     name = "cg"
@@ -34,7 +34,8 @@ class CoalitionGame(Baseline):
     def _value_rules(self, room: Knowledge) -> Rules:
         if room.settings.objective != "sum_rate":
             return room.rules
-        fixed_power = {"serve": serve_by_split, "split": None}
+        is_noma = room.settings.scheme == "noma"
+        fixed_power = {"serve": serve_by_split, "split": None} if is_noma else {}
         return room.rules.replace(**fixed_power, objective=_sum_rate, score=score_by_serving)
 
     def _choose(self, room: Knowledge) -> int:

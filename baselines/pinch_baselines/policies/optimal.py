@@ -77,7 +77,9 @@ def _check_size(settings: Settings) -> None:
         can_solve, task = can_scan or _can_pair(*sizes), ""
     else:
         can_solve = can_scan and _count_configurations(settings) <= MAX_ENUMERATED
-        task = f" under power={str(settings.power)!r} and this objective"
+        task = (
+            ": its proof needs NOMA, the sum rate and optimal power, and trying all takes too long"
+        )
     if not can_solve:
         raise ValueError(
             f"'optimal' cannot reach n_users={n_users}, n_waveguides={n_waveguides}, "

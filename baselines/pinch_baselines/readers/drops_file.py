@@ -44,6 +44,8 @@ def read_drops(path: Path, changes: dict[str, Any]) -> dict[str, Any]:
                 raise ValueError(f"its links already include {name}={stated[name]}")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if stated.get("sic_order") == "optimal":  # the default, which must not rule out other schemes
+        del stated["sic_order"]
     return stated | changes | {"drops": drops}
 
 

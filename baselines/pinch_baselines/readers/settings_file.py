@@ -17,7 +17,7 @@ PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
 ASSIGNMENT = re.compile(r"\s*(\w+)\s*[=;:,\t]\s*([^#]*?)[\s;]*(#.*)?")
 # Values that name a file or a function, whose letter case matters.
 NAMING = re.compile(
-    r"""\s*(objective|suite|start_from|device)\s*[=;:,\t]\s*(?:"(.*?)"|'(.*?)'|([^#]*?))[\s;]*(#.*)?""",
+    r"""\s*(objective|scheme|suite|start_from|device)\s*[=;:,\t]\s*(?:"(.*?)"|'(.*?)'|([^#]*?))[\s;]*(#.*)?""",
     re.IGNORECASE,
 )
 
