@@ -14,10 +14,12 @@ NUMBER_LIMITS = {
     "min_rate": (0, 100),
     "waveguide_loss_db_per_m": (0, 100),
     "blockage_per_m": (0, 100),
+    "rician_k_db": (-100, 100),
     "position_error_m": (0, 1e4),
     "speed_m_per_s": (0, 1000),
     "step_s": (1e-9, 10),
 }
+MAY_BE_NONE = ("rician_k_db",)
 MAX_POWER_OVER_NOISE_DB = 200
 LEAST_TARGET = 1e-6
 

@@ -11,7 +11,13 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.drops import Drops
-from pinch_env.limits import COUNT_LIMITS, LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, NUMBER_LIMITS
+from pinch_env.limits import (
+    COUNT_LIMITS,
+    LEAST_TARGET,
+    MAX_POWER_OVER_NOISE_DB,
+    MAY_BE_NONE,
+    NUMBER_LIMITS,
+)
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
@@ -79,6 +85,7 @@ class Settings:
     position_error_m: float = 0.0
     drops: Drops | None = None
     scheme: str | SchemeFunction = "noma"
+    rician_k_db: float | None = None
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -97,7 +104,7 @@ class Settings:
         for name, value in list(vars(self).items()):
             if name in COUNT_LIMITS:
                 object.__setattr__(self, name, checks.count(name, value, *COUNT_LIMITS[name]))
-            elif name in NUMBER_LIMITS:
+            elif name in NUMBER_LIMITS and not (value is None and name in MAY_BE_NONE):
                 object.__setattr__(self, name, checks.number(name, value, *NUMBER_LIMITS[name]))
         if self.max_steps is not None:
             steps = checks.count("max_steps", self.max_steps, 1, 10**12)
@@ -207,7 +214,7 @@ class Settings:
 
     @property
     def is_faded(self) -> bool:
-        return self.blockage_per_m > 0 or self.fading is not None
+        return self.blockage_per_m > 0 or self.fading is not None or self.rician_k_db is not None
 
     @property
     def n_actions(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
+from pinch_env.physics.fading import rician
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.settings import MobileSettings, Settings
@@ -162,6 +163,8 @@ def _draw_fading(
     fading = np.ones(distances.shape, np.complex128)
     if settings.blockage_per_m > 0:
         fading *= rng.random(distances.shape) < np.exp(-settings.blockage_per_m * distances)
+    if settings.rician_k_db is not None:
+        fading *= rician(rng, distances.shape, settings.rician_k_db)
     if settings.fading is not None:
         factors = checks.array("fading", settings.fading(rng, distances), fading.shape, complex)
         checks.every("fading", factors, np.abs(factors) <= 1e6, "at most 1e6 in size")

@@ -90,3 +90,13 @@ def test_the_averaged_map_is_the_local_mean_of_the_exact_one():
     nearby = centre + np.random.default_rng(0).uniform(-0.2, 0.2, (20_000, 2))
     mean_db = 10 * np.log10(np.mean(10 ** (scene.sinr_db(nearby) / 10)))
     assert scene.sinr_db(centre, averaged=True)[0] == pytest.approx(mean_db, abs=0.2)
+
+
+def test_rician_fading_has_its_law_and_multiplies_with_fading():
+    env = make(rician_k_db=6, fading=lambda rng, lengths: np.full(lengths.shape, 2), n_antennas=500)
+    env.reset(seed=0)
+    factors = env.knowledge().links / (2e5 * judge.Room(env.users, n_antennas=500).links)
+    k_factor = 10**0.6
+    law = stats.rice(np.sqrt(2 * k_factor), scale=np.sqrt(0.5 / (k_factor + 1)))
+    assert stats.kstest(np.abs(factors).ravel(), law.cdf).pvalue > 0.01
+    assert np.mean(np.abs(factors) ** 2) == pytest.approx(1, abs=0.02)

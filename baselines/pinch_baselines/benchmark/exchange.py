@@ -18,7 +18,15 @@ from pinch_env.env import env_of
 from pinch_env.settings import FUNCTION_KEYWORDS, Implied
 
 # These are in the exported users and links already, or concern only agents.
-NOT_EXPORTED = ("placement", "fading", "blockage_per_m", "drops", "observation", "reward")
+NOT_EXPORTED = (
+    "placement",
+    "fading",
+    "rician_k_db",
+    "blockage_per_m",
+    "drops",
+    "observation",
+    "reward",
+)
 
 
 def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
