@@ -6,6 +6,8 @@ from helpers import (
     MOBILE_ID,
     SMALL,
     all_configurations,
+    by_phases,
+    by_turns,
     log_rates,
     make,
     random_system,
@@ -75,7 +77,7 @@ def test_lone_ends_at_the_best_single_antennas():
 @pytest.mark.parametrize(
     ("name", "keywords", "message"),
     [
-        ("beam", {"objective": "max_min"}, "suits only the sum rate"),
+        ("optimal", {"scheme": by_turns}, "its proof needs NOMA"),
         ("beam", {"env_id": MOBILE_ID}, "users who walk"),
         ("optimal", {"objective": "max_min"}, "cannot reach"),
         ("optimal", {"csi": "pilots"}, "ceiling"),
@@ -142,3 +144,41 @@ def test_they_reach_no_agent_either():
 
 def test_a_planted_leak_is_noticed():
     assert leaks(make_policy("nearest"), leak=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "suite", "keywords"),
+    [
+        (
+            "beam",
+            "paper",
+            {"objective": lambda rates, power, n_active: rates.sum(), "power": "exact"},
+        ),
+        (
+            "contrast",
+            "fair",
+            {"objective": lambda rates, power, n_active: rates.min(), "power": "equal"},
+        ),
+    ],
+)
+def test_a_rewritten_objective_meets_the_same_rival(name, suite, keywords):
+    own, built_in = (evaluate(name, suite, n_drops=8, **it)[name] for it in (keywords, {}))
+    assert own.score.mean > 0.99 * built_in.score.mean
+
+
+@pytest.mark.filterwarnings("ignore:.*plain Python")
+@pytest.mark.parametrize("scheme", [by_turns, by_phases])
+def test_searches_follow_a_scheme(scheme):
+    env = make(scheme=scheme, n_users=3, n_antennas=3, observation="channel")
+    for seed in range(3):
+        env.reset(seed=seed)
+        room, (assignments, actives) = (
+            judge.Room(env.users, scheme=scheme, n_antennas=3),
+            all_configurations(env.settings),
+        )
+        scores = np.array([room.under(*it).score for it in zip(assignments, actives, strict=True)])
+        assert final("optimal", env, seed)["score"] == pytest.approx(scores.max())
+        for name in ("beam", "contrast@5000", "anneal"):
+            assert final(name, env, seed)["score"] >= np.quantile(scores, 0.97)
+        single = scores[actives.sum(2).max(1) == 1]
+        assert final("lone", env, seed)["score"] >= np.quantile(single, 0.9)

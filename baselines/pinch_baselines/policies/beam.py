@@ -15,7 +15,10 @@ SINK = -2  # in place of a leader, on a waveguide that takes all the other users
 
 
 class Beam(TeamPlanner):
-    """Each waveguide gives nearly all of its power to one *leader*, and spares the others."""
+    """Each waveguide gives nearly all of its power to one *leader*, and spares the others.
+
+    That structure only proposes, and the true score chooses. So it plays under any objective.
+    """
 
     name = "beam"
     rounds = (Round(0.4, 1, 8), Round(0.3, 0.6, 16), Round(0.29, 0.3, 32))
@@ -23,15 +26,9 @@ class Beam(TeamPlanner):
 
     @staticmethod
     def suits(settings: Settings) -> bool:
-        return settings.objective == "sum_rate" and settings.power not in ("equal", "least")
-
-    def check(self, settings: Settings) -> None:
-        super().check(settings)
-        if not self.suits(settings):
-            raise ValueError(
-                "'beam' gives each waveguide's power to one user, which suits only the sum rate "
-                "under a power rule that favours the strong; use 'contrast' or 'anneal'"
-            )
+        """Whether the score is known to favour one strong user a waveguide."""
+        is_sum = (settings.scheme, settings.objective) == ("noma", "sum_rate")
+        return is_sum and settings.power not in ("equal", "least")
 
     def _budget(self, settings: Settings) -> int:
         return self.budget or 1000 * (settings.n_waveguides * settings.n_antennas) ** 2
@@ -66,4 +63,6 @@ class Beam(TeamPlanner):
         waveguide = np.full((len(leaders), n_users + 2), NOBODY)
         np.put_along_axis(waveguide, leaders, np.arange(n_waveguides), 1)
         ceiling = bits[np.arange(n_waveguides), leaders].sum(1)
+        if not self.suits(room.settings):  # only the sum rate is known to stay below it
+            ceiling[:] = np.inf
         return waveguide[:, :n_users].copy(), leaders != NOBODY, ceiling

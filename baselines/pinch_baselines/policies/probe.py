@@ -7,9 +7,11 @@ from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.search.locating import infer_links
 from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search
+from pinch_baselines.search.teams import TeamPlanner
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats
 from pinch_env.compiled import kernel
+from pinch_env.settings import is_own
 
 _infer_links = kernel(infer_links)
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
@@ -25,8 +27,14 @@ class Probe(BudgetedPlanner):
     name = "probe"
 
     def improve(self, search: Search, room: Knowledge) -> None:
-        kind = Beam if Beam.suits(room.settings) else Contrast
-        kind(self.budget, self.seed).improve(search, room)
+        kinds: list[type[TeamPlanner]] = [Beam if Beam.suits(room.settings) else Contrast]
+        if is_own(room.settings.objective) or is_own(room.settings.scheme):
+            kinds = [Beam, Contrast]  # nothing tells which structure fits
+        for kind in kinds:
+            budget = self.budget and max(self.budget // len(kinds), 1)
+            spent, search.evaluations[()] = int(search.evaluations), 0
+            kind(budget, self.seed).improve(search, room)
+            search.evaluations[()] += spent
 
     def _begin(self, room: Knowledge) -> None:
         self._probes_left, self._has_plan = int(MEASURING_SHARE * room.steps_left), False
