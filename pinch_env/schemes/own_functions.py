@@ -21,6 +21,7 @@ from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
 from pinch_env.schemes.candidate import Candidate, Own
 
 _compiled: dict[Hashable, Stage | None] = {}
+_noticed: set[Hashable] = set()
 _live: weakref.WeakValueDictionary[int, "OwnFunction"] = weakref.WeakValueDictionary()
 
 
@@ -76,7 +77,7 @@ class OwnFunction:
     def _stage(self) -> Stage | None:
         if IS_INTERPRETED:
             return None
-        key: Hashable = self.role, self.title  # if it cannot even be frozen
+        key: Hashable = None
         try:
             frozen = freeze_call(self.function, len(self.parameters))
             if (key := (self.role, frozen.key)) not in _compiled:
@@ -84,16 +85,18 @@ class OwnFunction:
                 with warnings.catch_warnings(action="ignore"):
                     _ = stage.address
                 _compiled[key] = stage
+            return _compiled[key]
         except Exception as error:  # Numba raises all kinds
-            if key not in _compiled:
-                _compiled[key] = None
+            _compiled[key] = None
+            if (which := (self.title, getattr(self.function, "__code__", None))) not in _noticed:
+                _noticed.add(which)
                 notice = (
                     f"{self.title} runs as plain Python, because it does not compile: "
                     f"{_cause(error)}. That is correct, but each call takes tens of microseconds "
-                    "instead of one or two, on one thread, and a lookahead makes one for each action"
+                    "instead of one or two, on one thread, and a lookahead makes one an action"
                 )
                 warnings.warn(notice, NotCompiledWarning, stacklevel=2)
-        return _compiled[key]
+            return None
 
 
 def imported(role: str, path: str) -> Any:
