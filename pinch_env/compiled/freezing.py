@@ -96,7 +96,7 @@ def _freeze(value: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
     if depth > DEEPEST:
         raise TypeError("it calls itself, or reads too deeply nested objects")
     if isinstance(value, CONSTANTS):
-        return Frozen((type(value), repr(value)), lambda: value)
+        return Frozen((type(value).__name__, repr(value)), lambda: value)
     if type(value) is np.ndarray and not value.dtype.hasobject:
         return Frozen((value.dtype, value.shape, value.tobytes()), value.copy)
     if isinstance(value, tuple):

@@ -18,4 +18,4 @@ def rician(rng: np.random.Generator, shape: tuple[int, ...], k_db: float) -> Com
     """Line of sight plus scatter that is `k_db` weaker. The mean power is 1."""
     k_factor = 10 ** (k_db / 10)
     scatter = complex_gaussian(rng.random((*shape, 2)))
-    return cast(Complexes, (math.sqrt(k_factor) + scatter) / math.sqrt(k_factor + 1))
+    return (math.sqrt(k_factor) + scatter) / math.sqrt(k_factor + 1)
