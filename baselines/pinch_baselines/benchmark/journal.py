@@ -9,10 +9,10 @@ from pathlib import Path
 
 from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.episodes import DropResult, score_drop
-from pinch_baselines.benchmark.identity import fingerprint
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_baselines.support.files import check_format
+from pinch_baselines.support.identity import fingerprint
 
 JOURNAL_FORMAT = 2
 OLD_KEY = "format 1 "
