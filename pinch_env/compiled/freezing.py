@@ -65,10 +65,22 @@ def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth
     others = _freeze(after, attributes, depth)
 
     def build() -> Any:
-        compiled, first, last = inner.build(), tuple(it.build() for it in owners), others.build()
-        return _jitted(lambda *arguments: compiled(*(first + arguments + last)))
+        compiled = inner.build()
+        for owner in owners:
+            compiled = _with_first(compiled, owner.build())
+        for value in reversed(others.build()):
+            compiled = _with_last(compiled, value)
+        return compiled
 
     return Frozen((inner.key, others.key, *(it.key for it in owners)), build)
+
+
+def _with_first(compiled: Any, value: Any) -> Any:
+    return _jitted(lambda *arguments: compiled(*((value,) + arguments)))  # noqa: RUF005
+
+
+def _with_last(compiled: Any, value: Any) -> Any:
+    return _jitted(lambda *arguments: compiled(*(arguments + (value,))))  # noqa: RUF005
 
 
 def _function(function: types.FunctionType, depth: int) -> Frozen:
