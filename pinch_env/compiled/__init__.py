@@ -3,6 +3,8 @@
 Other packages import from here. docs/development.md lists the private interfaces in use.
 """
 
+from pinch_env.compiled.cache import compile_times
+from pinch_env.compiled.freezing import instructions
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
 from pinch_env.compiled.lanes import (

@@ -134,3 +134,11 @@ def _roots() -> Iterator[Path]:
         # A cache holds machine code, so nobody else may have been able to write to it.
         if status.st_uid == os.getuid() and status.st_mode & 0o077 == 0:
             yield private
+
+
+@contextlib.contextmanager
+def compile_times() -> Iterator[list[float]]:
+    """On exit, the list holds the seconds that Numba spent compiling or loading anyone's code."""
+    seconds: list[float] = []
+    with event.install_timer("numba:compiler_lock", seconds.append):
+        yield seconds

@@ -3,7 +3,6 @@
 Installed libraries and this project count by name, so that an upgrade does not void a journal.
 """
 
-import dis
 import hashlib
 import importlib
 import inspect
@@ -15,6 +14,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+
+from pinch_env.compiled import instructions
 
 OURS = ("pinch_env", "pinch_baselines", "pinch_agents")
 LIBRARY_FOLDERS = (
@@ -50,7 +51,7 @@ def fingerprint(subject: Any) -> str | None:
     return digest.hexdigest()
 
 
-def _is_library(name: str | None) -> bool:
+def is_library(name: str | None) -> bool:
     file = getattr(sys.modules.get(name or ""), "__file__", None)
     if str(name).partition(".")[0] in (*OURS, *sys.builtin_module_names):
         return True
@@ -69,11 +70,11 @@ def _parts(value: Any) -> Iterator[Any]:
         yield value.tolist() if value.dtype.hasobject else value.tobytes()
     elif inspect.ismodule(value):
         yield value.__name__
-        if not _is_library(value.__name__):
+        if not is_library(value.__name__):
             yield {name: it for name, it in vars(value).items() if not name.startswith("__")}
     elif inspect.isclass(value):
         yield value.__qualname__
-        if not _is_library(value.__module__):
+        if not is_library(value.__module__):
             yield from (value.__bases__, vars(value))
     elif inspect.isfunction(value):
         yield from _function_parts(value)
@@ -86,20 +87,14 @@ def _parts(value: Any) -> Iterator[Any]:
 def _function_parts(function: types.FunctionType) -> Iterator[Any]:
     yield from (function.__qualname__, function.__defaults__, function.__kwdefaults__)
     yield [cell.cell_contents for cell in function.__closure__ or ()]
-    if _is_library(function.__globals__.get("__name__")):
+    if is_library(function.__globals__.get("__name__")):
         return
     yield from (function.__code__, vars(function))
-    for instruction in _instructions(function.__code__):
+    for instruction in instructions(function.__code__):
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             yield function.__globals__.get(instruction.argval)
         elif instruction.opname == "IMPORT_NAME":
             yield importlib.import_module(instruction.argval)
-
-
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for inner in filter(inspect.iscode, code.co_consts):
-        yield from _instructions(inner)
 
 
 def _object_parts(value: Any) -> Iterator[Any]:
@@ -113,9 +108,9 @@ def _object_parts(value: Any) -> Iterator[Any]:
         yield value.__wrapped__
     elif kind.__module__.startswith("torch") and hasattr(kind, "detach"):
         yield value.detach().cpu().numpy()  # its pickle differs between processes
-    elif hasattr(kind, "named_children") and _is_library(kind.__module__):
+    elif hasattr(kind, "named_children") and is_library(kind.__module__):
         yield from (repr(value), dict(value.state_dict()), dict(value.named_children()))
-    elif not _is_library(kind.__module__) and hasattr(value, "__dict__"):
+    elif not is_library(kind.__module__) and hasattr(value, "__dict__"):
         yield vars(value)  # not what it would pickle, which may leave things out
         if isinstance(value, Mapping | list | tuple):
             yield list(value.items() if isinstance(value, Mapping) else value)
