@@ -1,5 +1,7 @@
 """A run's learning curve, as a table and a picture."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 from pinch_agents.checkpoint import Validation
 from pinch_baselines import Report
 from pinch_baselines.support import files
+from pinch_baselines.support.progress import note
 
 
 def save_curve(folder: Path, history: list[Validation], baselines: Report) -> None:
@@ -18,7 +21,8 @@ def save_curve(folder: Path, history: list[Validation], baselines: Report) -> No
         | lines
         for point in history
     ]
-    files.write_csv(folder / "curve.csv", rows)
+    with _unless_locked(folder / "curve.csv") as path:
+        files.write_csv(path, rows)
 
     figure = Figure(figsize=(7, 4), dpi=120, layout="constrained")
     axes = figure.subplots()
@@ -31,5 +35,14 @@ def save_curve(folder: Path, history: list[Validation], baselines: Report) -> No
     axes.set_title(baselines.suite, parse_math=False, wrap=True)
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
-    with files.replacing(folder / "curve.png") as temporary:
-        figure.savefig(temporary)
+    with _unless_locked(folder / "curve.png") as path:
+        files.write_figure(path, figure)
+
+
+@contextlib.contextmanager
+def _unless_locked(path: Path) -> Iterator[Path]:
+    """Windows refuses to replace a file that Excel has open. The checkpoints hold the curve too."""
+    try:
+        yield path
+    except OSError as error:
+        note(f"{path} is not updated this time, and training goes on: {error}")

@@ -2,9 +2,11 @@
 
 import contextlib
 import csv
+import functools
 import json
 import os
 import platform
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
@@ -45,6 +47,15 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
+def write_figure(path: Path, figure: Any, **options: Any) -> None:
+    # A name in a script that the font lacks is drawn as boxes, which needs no page of warnings.
+    with (
+        replacing(path) as temporary,
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
+        figure.savefig(temporary, **options)
+
+
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     cells = [{column: _cell(value) for column, value in row.items()} for row in rows]
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
@@ -76,6 +87,11 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
+    return dict(_versions())
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for library in LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
