@@ -5,13 +5,13 @@ from pinch_env.physics.fading import complex_gaussian
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import uniform
-from pinch_env.schemes.candidate import Candidate, Rules, score_by_serving
+from pinch_env.schemes.candidate import OUTAGE_TOLERANCE, Candidate, Rules, score_by_serving
 from pinch_env.schemes.noma.closed_form import exact_rate_product, score_in_closed_form
 from pinch_env.schemes.noma.power import minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr
 from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
-from pinch_env.schemes.own_functions import imported, name_of
+from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
     TOGGLE,
@@ -38,6 +38,7 @@ from pinch_env.toggling.observations import (
     is_observation,
     observation_size,
     observation_space,
+    progress_of,
     split,
 )
 from pinch_env.toggling.scoring import score_action

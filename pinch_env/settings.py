@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,6 @@ from pinch_env.schemes.own_functions import name_of
 SPEED_OF_LIGHT = 299_792_458.0
 
 OPTIMAL_POWER = ("sca", "mo", "exact", "sca-cvxpy")  # these maximise each waveguide's sum rate
-CHOICES = {"observation": ("lookahead", "channel"), "csi": ("perfect", "pilots")}
 # What each scheme lets one choose. The first is the default, unless the objective has a power rule.
 SCHEMES: dict[str, dict[str, tuple[str, ...]]] = {
     "noma": {
@@ -57,6 +56,8 @@ def is_own(value: object) -> bool:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     """Every keyword of the environments, checked. docs/environment.md describes each."""
+
+    observations: ClassVar[tuple[str, ...]] = "lookahead", "channel"
 
     n_users: int = 8
     n_waveguides: int = 2
@@ -117,8 +118,8 @@ class Settings:
         if not is_own(self.objective):
             checks.choice("objective", self.objective, OBJECTIVES)
         self._check_scheme()
-        for name, options in CHOICES.items():
-            checks.choice(name, getattr(self, name), options)
+        checks.choice("observation", self.observation, self.observations)
+        checks.choice("csi", self.csi, ("perfect", "pilots"))
         if self.power == "least" and self.min_rate < LEAST_TARGET:
             raise ValueError(
                 f"power='least' just meets the targets, so min_rate must be at least "
@@ -275,3 +276,10 @@ class MobileSettings(Settings):
     @property
     def stride_m(self) -> float:
         return self.speed_m_per_s * self.step_s
+
+
+def with_full_knowledge(settings: Settings) -> Settings:
+    """For scoring given drops from outside, with the cheaper observation."""
+    return dataclasses.replace(
+        settings, csi="perfect", position_error_m=0, observation="channel", drops=None
+    )

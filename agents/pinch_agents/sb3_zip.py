@@ -32,7 +32,7 @@ def load_zip(path: Path) -> ModelPolicy:
     player = ModelPolicy(model)
     player.name = path.name
     if statistics is not None:
-        player.note += f" by {statistics.name}"
+        player.remark(f"by {statistics.name}")
     return player
 
 
@@ -44,6 +44,9 @@ def _statistics_beside(path: Path) -> Path | None:
         path.with_name("vecnormalize.pkl"),
         path.with_name("vec_normalize.pkl"),
     ]
+    in_folders = list(path.parent.glob("*/vecnormalize.pkl"))  # RL Zoo names one after the id
+    is_zoos = re.fullmatch(r"best_model|rl_model_\d+_steps", path.stem) and len(in_folders) == 1
+    places += in_folders if is_zoos else []
     return next((place for place in places if place.is_file()), None)
 
 

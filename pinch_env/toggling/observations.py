@@ -41,14 +41,25 @@ def observation_space(settings: Settings) -> Any:
 
 def is_observation(values: Any) -> bool:
     """Whether a vector ends as one of these observations does, and so was not rescaled."""
-    hold = dict(zip(FEATURES, values[-len(FEATURES) :], strict=False))
-    if len(values) % len(FEATURES) == 0 and (hold["valid"], hold["move"]) == (1, 0):
-        inverse_sizes = np.array([hold["waveguide_share"]])
-    else:
-        inverse_sizes = values[-3:]
+    hold = _hold_row(values)
+    inverse_sizes = np.array([hold["waveguide_share"]]) if hold else values[-3:]
     if not ((inverse_sizes > 1e-4) & (inverse_sizes <= 1)).all():
         return False
     return bool(np.allclose(1 / inverse_sizes, np.round(1 / inverse_sizes), rtol=1e-6))
+
+
+def progress_of(values: Any) -> float:
+    """The share of the episode that lay behind one observation."""
+    hold = _hold_row(values)
+    return float(hold["progress"] if hold else values[-4])
+
+
+def _hold_row(values: Any) -> dict[str, Any]:
+    """Empty unless the vector is a lookahead. Every other observation ends in the same way."""
+    hold = dict(zip(FEATURES, values[-len(FEATURES) :], strict=False))
+    return (
+        hold if len(values) % len(FEATURES) == 0 and (hold["valid"], hold["move"]) == (1, 0) else {}
+    )
 
 
 def split(observation: Any, layout: dict[str, tuple[int, ...]]) -> dict[str, Any]:
