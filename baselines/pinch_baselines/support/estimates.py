@@ -38,3 +38,18 @@ def estimate(values: ArrayLike) -> Estimate:
         return Estimate(float(sample.mean()), None)
     error = sample.std(ddof=1) / math.sqrt(len(sample))
     return Estimate(float(sample.mean()), float(stdtrit(len(sample) - 1, 0.975) * error))
+
+
+def pooled_estimate(table: ArrayLike) -> Estimate:
+    """Of (seeds, drops). The two variances add up, with Welch's degrees of freedom."""
+    from scipy.special import stdtrit
+
+    values = np.asarray(table, np.float64)
+    if min(values.shape) < 2:
+        return estimate(values.ravel())
+    means = values.mean(axis=1), values.mean(axis=0)
+    variances = np.array([each.var(ddof=1) / len(each) for each in means])
+    if not variances.any():
+        return Estimate(float(values.mean()), 0.0)
+    freedom = variances.sum() ** 2 / (variances**2 / (np.array(values.shape) - 1)).sum()
+    return Estimate(float(values.mean()), float(stdtrit(freedom, 0.975) * variances.sum() ** 0.5))
