@@ -47,3 +47,11 @@ def scene_of(env: BaseEnv) -> Scene:
 
 def _kinds(settings: Settings) -> tuple[Any, Any]:
     return next(KINDS[kind] for kind in type(settings).__mro__ if kind in KINDS)
+
+
+def info_at(env: BaseEnv, configuration: Any) -> dict[str, Any]:
+    """Start the present drop again from a valid configuration: a faster `reset` with options."""
+    simulator = env._started()
+    simulator.stage(0, env._start._replace(configuration=configuration))
+    simulator.advance()
+    return simulator.info(0)

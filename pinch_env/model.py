@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pinch_env.arrays import Complexes, Floats
+from pinch_env.arrays import Complexes, Floats, Ints
+from pinch_env.compiled.jit import call, kernel
 from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
 from pinch_env.outcome import REWARDS, SCORE
 from pinch_env.physics.channel import fill_links
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import walk
-from pinch_env.schemes.candidate import NOT_OWN, Rules, score_by_serving
+from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.noma.least_power import serve_with_least
@@ -102,3 +103,19 @@ def shared_task(settings: Settings) -> dict[str, Any]:
         "reward": SCORE if callable(settings.reward) else REWARDS[settings.reward],
         "walk": walk if settings.stride_m > 0 else None,
     }
+
+
+def score_of(
+    rules: Rules, settings: Settings, rates: Floats, power: Floats, n_active: Ints, qos: float
+) -> float:
+    """The objective's score of rates that come from outside the model."""
+    candidate = Candidate.zeros(settings.sizes)
+    candidate.rates[:], candidate.power[:], candidate.n_active[:] = rates, power, n_active
+    candidate.qos_sum_rate[()] = qos
+    candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
+    return float(_objective(candidate, rules))
+
+
+@kernel
+def _objective(candidate: Candidate, rules: Rules) -> float:
+    return call(rules.objective, candidate, rules)

@@ -18,7 +18,6 @@ from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_baselines.policy import Network, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
-from pinch_env.env import env_of
 from pinch_env.kernels import observation_size
 
 SHIPPED = Path(__file__).with_name("shipped")
@@ -77,13 +76,6 @@ class Agent(Network):
             if own != other:
                 raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
 
-    def warm_up(self, settings: Settings) -> None:
-        if self.recipe.network != "mlp":
-            env = env_of(Settings(n_users=2, n_antennas=2, observation=self.observation))
-            observation, _ = env.reset(seed=0)
-            self.reset(env)
-            self.act(observation)
-
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         room = single_env(env)
         self.check(room.settings)
@@ -136,6 +128,15 @@ def load(source: str | os.PathLike[str] = "pretrained") -> Any:
 
         return load_zip(path)
     return Agent(find_checkpoint(source), path.resolve().name)
+
+
+def load_seeds(source: str | os.PathLike[str]) -> list[Any]:
+    """What `load` takes, but each seed of a folder that holds several."""
+    is_folder = source not in shipped_names() and Path(source).is_dir()
+    runs = (
+        [run for run in find_runs(Path(source)) if (run / BEST_FILE).exists()] if is_folder else []
+    )
+    return [load(each) for each in (runs if len(runs) > 1 else [source])]
 
 
 def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:

@@ -1,7 +1,7 @@
 """Policies that do not learn, and the benchmark that scores any policy."""
 
 from pinch_baselines.adapters.solver import from_solver
-from pinch_baselines.benchmark.episodes import DropResult
+from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.evaluation import evaluate
 from pinch_baselines.benchmark.exchange import export
 from pinch_baselines.benchmark.report import Report, Summary

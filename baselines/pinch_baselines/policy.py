@@ -1,9 +1,7 @@
 """What a policy is, and the base of those that read what the controller knows."""
 
 import copy
-import functools
-from collections.abc import Hashable
-from typing import Any, Protocol, Self, cast, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
 import gymnasium
 
@@ -42,9 +40,6 @@ class Network:
     samples = False
     note = ""  # what else the report should say of how it is played
 
-    def warm_up(self, settings: Settings) -> None:
-        """Load this policy's compiled code, so that no timed episode pays for it."""
-
     def sampling(self) -> Self:
         """A copy that samples, with a seed that follows from the room."""
         twin = copy.copy(self)
@@ -69,11 +64,6 @@ class Baseline:
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if this policy cannot play such an environment."""
 
-    def warm_up(self, settings: Settings) -> None:
-        """Load this policy's compiled code, so that no timed episode pays for it."""
-        stages = settings.objective, str(settings.power), settings.csi, settings.sic_order
-        _play_tiny_episode(cast(Hashable, type(self)), *stages)
-
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         room = single_env(env).knowledge()
         self.check(room.settings)
@@ -93,16 +83,3 @@ class Baseline:
 
     def _count(self, evaluations: int) -> None:
         self.evaluations = (self.evaluations or 0) + int(evaluations)
-
-
-@functools.cache
-def _play_tiny_episode(kind: Any, objective: Any, power: str, csi: str, sic_order: str) -> None:
-    stages = {"objective": objective, "power": power, "csi": csi, "sic_order": sic_order}
-    env, policy = (
-        PinchingAntennaEnv(n_users=3, n_antennas=4, observation="channel", **stages),
-        kind(),
-    )
-    env.reset(seed=0)
-    policy.reset(env)
-    for _ in range(8):
-        env.step(policy.act())

@@ -59,7 +59,8 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
         simulator, settings = self._next_simulator, self.settings
         start = read_options(settings, options)
         super().reset(seed=seed)
-        simulator.stage(0, complete(start, settings, simulator.task.geometry, self.np_random))
+        self._start = complete(start, settings, simulator.task.geometry, self.np_random)
+        simulator.stage(0, self._start)
         self._simulator, self._steps_left = simulator, 0  # a user's objective may raise below
         observation = simulator.advance()[0]
         self._steps_left = simulator.task.max_steps

@@ -15,14 +15,9 @@ USUAL_POLICIES = ["nearest", "random", "cg", "cg-qos", "greedy", "tabu"]
 
 
 def evaluate(
-    policies: Annotated[
-        list[str] | None,
-        typer.Argument(
-            help=f"{options.POLICY_HELP} Or a .mat or .npz file of answers. LABEL=POLICY names one."
-        ),
-    ] = None,
+    policies: Annotated[list[str] | None, typer.Argument(help=options.ROWS_HELP)] = None,
     suite: options.SuiteName = "paper",
-    drops: Annotated[int | None, typer.Option(help="Play only the first drops.")] = None,
+    drops: Annotated[int | None, typer.Option(help="How many; the default is the suite's.")] = None,
     split: options.Split = "test",
     out: Annotated[Path | None, typer.Option(help="Default: results/SUITE.")] = None,
     sample: Annotated[bool, typer.Option("--sample", help="Agents sample, with seeds.")] = False,
@@ -34,12 +29,7 @@ def evaluate(
     """Score policies on the same drops. The same command resumes an interrupted run."""
     keywords = gather_settings(settings, assignments)
     chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
-    named = {}
-    for text in policies or USUAL_POLICIES:
-        label, _, policy = ("", "", text) if Path(text).exists() else text.rpartition("=")
-        if (label or policy) in named:
-            raise ValueError(f"{label or policy!r} is listed twice")
-        named[label or policy] = options.find_policy(policy)
+    named = options.named_policies(policies or USUAL_POLICIES)
     out = out or options.free_folder(
         Path("results", Path(suite).stem), lambda f: (f / RESULTS_FILE).exists()
     )
@@ -48,4 +38,4 @@ def evaluate(
             named, chosen, jobs=jobs, ray=ray, out=out, progress=True, sample=sample
         )
     )
-    print(f"Saved drops.csv, {RESULTS_FILE} and scores.png in {out}")
+    print(f"Saved drops.csv, {RESULTS_FILE}, scores.png and rates.png in {out}")

@@ -1,18 +1,15 @@
 """Options that several subcommands share."""
 
 import itertools
-import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-import pinch_agents
 from pinch_agents.agent import shipped_names
 from pinch_baselines import POLICY_NAMES, SUITE_NAMES
-from pinch_baselines.benchmark.exchange import is_answers_file
-from pinch_env import checks
+from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 
 SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings.")]
 Assignments = Annotated[
@@ -33,19 +30,21 @@ POLICY_HELP = (
     f"{', '.join(POLICY_NAMES + SHIPPED_AGENTS)}, a search with a budget as in tabu@3000, a "
     "run's folder, a checkpoint, an SB3 zip, or your own module:name."
 )
+ROWS_HELP = (
+    f"{POLICY_HELP} Or a .mat or .npz file of answers, or the other systems "
+    f"{', '.join(OTHER_SYSTEMS)}. LABEL=POLICY names one."
+)
 
 
-def find_policy(text: str) -> Any:
-    """Load an agent; leave the other kinds of name to `pinch_baselines`."""
-    if text.partition("@")[0] in POLICY_NAMES or is_answers_file(text):
-        return text
-    if text in SHIPPED_AGENTS or Path(text).exists() or Path(text).name != text:
-        return pinch_agents.load(text)
-    if ":" not in text:
-        checks.choice("policy", text, POLICY_NAMES + SHIPPED_AGENTS)
-    if str(Path.cwd()) not in sys.path:
-        sys.path.insert(0, str(Path.cwd()))
-    return text
+def named_policies(texts: list[str]) -> dict[str, str]:
+    """`LABEL=POLICY` names one."""
+    named = {}
+    for text in texts:
+        label, _, policy = ("", "", text) if Path(text).exists() else text.rpartition("=")
+        if (label or policy) in named:
+            raise ValueError(f"{label or policy!r} is listed twice")
+        named[label or policy] = policy
+    return named
 
 
 def free_folder(stem: Path, is_taken: Callable[[Path], bool] = Path.exists) -> Path:

@@ -35,7 +35,7 @@ def solve(
     positions = check_inside(users, table, room)
     room = with_height(users, table, room)
     names = [user.name or str(n) for n, user in enumerate(table)]
-    solution = solve_room(options.find_policy(policy), room, positions, names)
+    solution = solve_room(policy, room, positions, names)
 
     summary = solution.summary() | {"policy": policy}
     _print(summary)

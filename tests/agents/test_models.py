@@ -4,8 +4,15 @@ import gymnasium
 import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO, RecurrentPPO
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from sb3_contrib.common.wrappers import ActionMasker
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecNormalize,
+)
 
 from helpers import ENV_ID, SMALL, STORED
 from pinch_agents import MaskableRowPolicy, load
@@ -110,3 +117,97 @@ def test_a_zip_of_the_first_release_plays_at_any_size_and_trains_on(command):
     assert large[0] == large[1]
     assert model.learn(32).num_timesteps == 32
     assert "argmax" in command("evaluate", path, "--drops", 1)
+
+
+def no_moves(env):
+    return env.unwrapped.action_masks() & (np.arange(21) >= 8)
+
+
+class Shifts(gymnasium.Wrapper):
+    def step(self, action):
+        return self.env.step((action + 1) % 21)
+
+
+class Pays(gymnasium.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation, reward - self.unwrapped.knowledge().active.sum(), *rest
+
+
+class Scales(VecEnvWrapper):
+    def __init__(self, venv, factor):
+        super().__init__(venv)
+        self.factor = factor
+
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        observations, rewards, *rest = self.venv.step_wait()
+        observations[:, 0] *= self.factor
+        return observations, 2 * rewards, *rest
+
+
+@pytest.mark.parametrize("wrap", [lambda env: ActionMasker(env, no_moves), Shifts])
+def test_a_wrapper_that_changes_anything_is_refused_or_passed(wrap):
+    model = MaskablePPO("MlpPolicy", venv(lambda env: Pays(wrap(env))), **QUICK)
+    with pytest.raises(ValueError, match=r"behind (ActionMasker|Shifts), .*wrap="):
+        scored(model)
+    env, expected = wrap(gymnasium.make(ENV_ID, **SYSTEM)), []
+    for index in range(SUITE.n_drops):
+        observation, info = env.reset(**SUITE.drop(index))
+        for _ in range(12):
+            masks = env.get_wrapper_attr("action_masks")()
+            action = model.predict(observation, action_masks=masks, deterministic=True)[0]
+            observation, *_, info = env.step(int(action))
+        expected.append((info["best_score"], info["score"]))
+    assert scored(model, wrap=wrap) == pytest.approx(np.array(expected))
+
+
+def test_wrappers_that_change_nothing_keep_scoring():
+    env = Scales(
+        venv(lambda env: Pays(ActionMasker(env, lambda it: it.unwrapped.action_masks()))), 1
+    )
+    model = PPO("MlpPolicy", env, **QUICK)
+    assert scored(model) == by_hand(model, venv())
+    with pytest.raises(ValueError, match="behind Scales"):
+        scored(PPO("MlpPolicy", Scales(venv(), 2), **QUICK))
+
+
+@pytest.mark.parametrize("wrap", [Pays, Shifts])
+def test_wrappers_are_found_in_a_worker_until_it_is_closed(wrap):
+    workers = SubprocVecEnv([lambda: wrap(gymnasium.make(ENV_ID, **SYSTEM))], "fork")
+    model = PPO("MlpPolicy", workers, **QUICK)
+    if wrap is Shifts:
+        with pytest.raises(ValueError, match="a wrapper of <Shifts"):
+            scored(model)
+    else:
+        assert evaluate({"mine": model}, SUITE).notes == {"mine": "argmax"}
+    workers.close()
+    assert "could not be inspected" in evaluate({"mine": model}, SUITE).notes["mine"]
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+def test_a_dqn_that_was_loaded_into_a_bare_environment(normalised, tmp_path):
+    env = VecNormalize(venv()) if normalised else venv()
+    DQN("MlpPolicy", env, buffer_size=99, seed=0).learn(28).save(tmp_path / "best_model.zip")
+    model = DQN.load(tmp_path / "best_model.zip", venv())
+    if not normalised:
+        assert scored(model) == by_hand(model, venv())
+        return
+    with pytest.raises(ValueError, match="lost the statistics"):
+        scored(model)
+    (tmp_path / "PinchingAntenna-v0").mkdir()  # as RL Zoo has it
+    env.save(tmp_path / "PinchingAntenna-v0" / "vecnormalize.pkl")
+    env.training = False
+    assert scored(tmp_path / "best_model.zip") == by_hand(model, env)
+
+
+def test_a_model_with_other_actions_is_told_so(tmp_path):
+    env = gymnasium.make(ENV_ID, **SYSTEM)
+    env = gymnasium.wrappers.TransformAction(env, np.argmax, gymnasium.spaces.MultiBinary(21))
+    PPO("MlpPolicy", env, **QUICK).save(tmp_path / "model.zip")
+    with pytest.raises(
+        ValueError, match=r"actions are MultiBinary\(21\), but here they are Discrete"
+    ):
+        scored(tmp_path / "model.zip")

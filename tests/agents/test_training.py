@@ -101,6 +101,20 @@ def test_seeds_differ_and_repeat_in_other_processes(tmp_path):
     assert not all(np.array_equal(alone[name], other[name]) for name in alone)
     best = max(load(tmp_path / f"many/seed-{seed}").validation_score for seed in (0, 1))
     assert load(tmp_path / "many").validation_score == best
+    report = evaluate({"mine": tmp_path / "many"}, n_drops=3, **TINY.env)
+    assert report.policies == ["mine", "mine/seed-0", "mine/seed-1", "cg"]
+    assert report["mine"].score == report.pooled(["mine/seed-0", "mine/seed-1"])
+    assert f"mine/seed-{load(tmp_path / 'many').recipe.seed} is best" in report.notes["mine"]
+
+
+def test_a_locked_curve_does_not_end_the_run(tmp_path, monkeypatch, capsys):
+    def locked(path, rows):
+        raise PermissionError(13, "in use by another process")
+
+    monkeypatch.setattr("pinch_baselines.support.files.write_csv", locked)
+    train(TINY, tmp_path)
+    assert steps_of(tmp_path / "last.safetensors") == [64, 128, 192]
+    assert "curve.csv is not updated" in capsys.readouterr().err
 
 
 def test_ray_trains_the_weights_of_one_process(tmp_path):

@@ -14,7 +14,7 @@ from pinch_env.env import env_of
 
 
 def untimed(report):
-    return [dataclasses.replace(drop, seconds=0) for drop in report.drops]
+    return [dataclasses.replace(drop, seconds=0, decision_seconds=0) for drop in report.drops]
 
 
 def first_valid(observation, mask):
@@ -54,6 +54,8 @@ def test_every_column_follows_its_definition():
         assert drop.final_score == infos[-1]["qos_sum_rate"]
         assert drop.outage == np.mean(served.rates < 0.5 - 1e-9)
         assert drop.fairness == pytest.approx(served.rates.mean() ** 2 / (served.rates**2).mean())
+        assert drop.rates == pytest.approx(served.rates)
+        assert drop.final_outage == infos[-1]["outage"].mean()
         assert drop.active_antennas == np.sum(active)
         assert drop.evaluations == sum(action != 56 for action in actions)
     scores, summary = report.values("random"), report["random"]
@@ -106,7 +108,7 @@ import dataclasses
 from pinch_baselines import evaluate
 
 reports = [evaluate(["random", "anneal@99"], n_drops=4, ray=r) for r in (address, None)]
-untimed = [[dataclasses.replace(d, seconds=0) for d in r.drops] for r in reports]
+untimed = [[dataclasses.replace(d, seconds=0, decision_seconds=0) for d in r.drops] for r in reports]
 print(len(untimed[0]), untimed[0] == untimed[1])
 """
 
@@ -142,7 +144,7 @@ def test_stored_results_open_and_keep_their_scores(version):
     ("policy", "keywords", "message"),
     [
         ("cg", {"suite": "papr"}, "did you mean 'paper'"),
-        ("cg", {"n_drops": 201}, "1 to 200, not 201"),
+        ("cg", {"n_drops": 0}, "1 to 1000000, not 0"),
         ("cg", {"jobs": 0}, "jobs"),
         ("optimal", {"suite": "large"}, "'anneal'"),
         ("no_such_module:policy", {}, "cannot import"),
@@ -175,3 +177,24 @@ def test_no_drop_hangs_on_the_last_bit_of_a_logarithm(keywords, monkeypatch):
 
 def test_seeded_searches_keep_their_released_scores_on_blind():
     assert f"{evaluate('anneal', 'blind')['anneal'].score}" == "8.95 ± 0.34"
+
+
+def test_more_drops_keep_the_first_ones_and_claim_no_optimum():
+    longer, usual = (evaluate("nearest", n_drops=count, max_steps=1) for count in (203, None))
+    assert list(longer.values("nearest")[:200]) == list(usual.values("nearest"))
+    assert longer["nearest"].share_of_optimum is None
+
+
+def test_a_pooled_interval_covers_the_mean_over_seeds_and_drops():
+    rng, one = np.random.default_rng(0), evaluate("cg", n_drops=1).drops[0]
+    covered = []
+    for _ in range(400):
+        table = rng.normal(size=(3, 1)) + rng.normal(size=20) + rng.normal(size=(3, 20))
+        drops = [
+            dataclasses.replace(one, policy="abc"[seed], drop=drop, score=score)
+            for (seed, drop), score in np.ndenumerate(table)
+        ]
+        pooled = Report("", {}, {}, drops).pooled(["a", "b", "c"])
+        assert pooled.mean == pytest.approx(table.mean())
+        covered.append(pooled.low < 0 < pooled.high)
+    assert 0.9 < np.mean(covered) < 0.99

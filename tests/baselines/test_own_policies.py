@@ -1,15 +1,19 @@
 """Users' functions and optimisers get the score of a loop written by hand."""
 
+import importlib
 import json
+import pickle
 import shutil
 import sys
+import threading
 
+import numba
 import numpy as np
 import pytest
 
 import judge
-from helpers import SMALL, STORED, log_rates
-from pinch_baselines import evaluate, from_solver, make_suite
+from helpers import SMALL, STORED, log_rates, make, run_episode
+from pinch_baselines import evaluate, from_solver, make_policy, make_suite
 from pinch_baselines.benchmark import evaluation
 
 
@@ -137,7 +141,12 @@ def test_the_same_policy_resumes(monkeypatch, tmp_path):
     assert list(report.values("mine")) == list(
         evaluate({"mine": Private(20)}, n_drops=5).values("mine")
     )
-    assert {path.name for path in tmp_path.iterdir()} == {"drops.csv", "results.json", "scores.png"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "drops.csv",
+        "results.json",
+        "scores.png",
+        "rates.png",
+    }
 
 
 def test_drops_of_another_system_are_not_reused(monkeypatch, tmp_path):
@@ -154,3 +163,93 @@ def test_stored_unfinished_evaluations_resume(version, tmp_path):
     report = evaluate(["tabu", "cg"], n_drops=6, out=folder)
     assert [drop.seconds for drop in report.drops[: len(kept)]] == kept
     assert len(kept) == 10
+
+
+MINE = """
+ACTION = {}
+def direct(observation):
+    return ACTION
+def late(observation):
+    import my_module
+    return my_module.ACTION
+def objective(rates, power, n_active):
+    return ACTION * rates.sum()
+"""
+
+
+def test_workers_play_what_this_process_holds(tmp_path, monkeypatch):
+    def scores(jobs):
+        policies = {"direct": mine.direct, "late": mine.late}
+        report = evaluate(policies, n_drops=2, jobs=jobs, objective="my_module:objective", **SMALL)
+        return [drop.final_score for drop in report.drops]
+
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "my_module.py").write_text(MINE.format(20))
+    mine = importlib.import_module("my_module")
+    first = scores(2)
+    mine.ACTION = 9
+    assert first != scores(2) == scores(1)
+
+
+def test_a_policy_that_cannot_be_sent_plays_here(capsys):
+    lock = threading.Lock()
+    report = evaluate({"mine": lambda observation: 20 + lock.locked()}, n_drops=2, jobs=2)
+    assert len(report.values("mine")) == 2
+    assert "'mine' runs in this process" in capsys.readouterr().err
+
+
+def test_a_worker_that_lacks_a_change_to_a_library_is_noticed(monkeypatch):
+    monkeypatch.setattr(json, "ACTION", 20, raising=False)
+    with pytest.raises(ValueError, match="in a worker, which lacks"):
+        evaluate({"mine": lambda observation: getattr(json, "ACTION", 56)}, n_drops=2, jobs=2)
+
+
+def test_a_function_is_called_only_at_the_real_sizes():
+    weights = np.arange(1.0, 6.0)
+    objective = lambda rates, power, n_active: (weights * rates).sum()  # noqa: E731
+    report = evaluate(
+        ["greedy", "pretrained-wide"], n_drops=1, n_users=5, objective=objective, power="fixed"
+    )
+    assert report["greedy"].score.mean == pytest.approx(
+        weights @ report.values("greedy", "rates")[0]
+    )
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"fading": lambda rng, lengths: np.random.default_rng().random(lengths.shape)},
+        {"placement": lambda rng, settings: np.random.default_rng().random((8, 2))},
+        {"objective": lambda rates, power, n_active: np.random.random()},  # noqa: NPY002
+    ],
+)
+def test_a_function_that_draws_by_itself_is_named(keywords):
+    with pytest.raises(ValueError, match=f"the {next(iter(keywords))} function <lambda> gives two"):
+        evaluate("cg", n_drops=2, **keywords)
+
+
+def test_the_return_and_the_switches_are_reported():
+    def thrifty(previous, info):
+        return info["score"] - 0.5 * (previous["active"] != info["active"]).sum()
+
+    report = evaluate("random", n_drops=1, reward=thrifty)
+    _, infos = run_episode(make_policy("random"), make(), **make_suite().drop(0))
+    switches = np.abs(np.diff([1 * info["active"] for info in infos], axis=0)).sum()
+    assert report["random"].switches == switches > 0
+    paid = sum(info["score"] for info in infos[1:]) - 0.5 * switches
+    assert report["random"].episode_return == pytest.approx(paid)
+    assert f"{paid:.2f}" in str(report)
+
+
+def test_a_users_compilation_is_not_timed():
+    choose = numba.njit(lambda observation: int(np.sort(observation).argmax() % 57))
+    seconds = evaluate({"mine": choose}, n_drops=1)["mine"].seconds
+    assert seconds < choose.get_metadata(choose.signatures[0])["timers"]["compiler_lock"]
+
+
+def test_evaluations_in_other_processes_show_as_unknown():
+    def far(room):
+        pickle.loads(pickle.dumps(room)).score(room.assignment, room.active)
+        return room.assignment, room.active
+
+    assert evaluate(from_solver(far), n_drops=1)["far"].evaluations is None

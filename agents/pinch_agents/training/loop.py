@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 import os
 import sys
@@ -103,8 +104,8 @@ def _check_start(recipe: Recipe) -> None:
 def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress: bool) -> None:
     # Bars from several processes would overwrite each other.
     display = "none" if not progress else "bar" if jobs == 1 and ray is None else "lines"
-    arguments = [(folder.resolve(), recipe, display) for folder, recipe in runs.items()]
-    for _ in run_jobs(_finish_run, arguments, jobs, ray):
+    tasks = [(functools.partial(_finish_run, f.resolve(), it), display) for f, it in runs.items()]
+    for _ in run_jobs(tasks, jobs, ray):
         pass
 
 

@@ -3,16 +3,18 @@
 import dataclasses
 import inspect
 import os
+import pkgutil
 import re
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import gymnasium
 
 from pinch_baselines.adapters.models import ModelPolicy
-from pinch_baselines.policies.registry import import_policy, make_policy
+from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
 from pinch_baselines.policy import Baseline, Policy
-from pinch_env import Settings
+from pinch_env import Settings, checks
 from pinch_env.env import env_of
 
 MASK_NAME = re.compile(
@@ -30,8 +32,11 @@ class FunctionPolicy:
         pass
 
 
-def with_mask(act: Callable[..., Any], masks: Callable[[], Any]) -> Callable[[Any], Any]:
+def with_mask(act: Callable[..., Any], env: Any) -> Callable[[Any], Any]:
     """Give `act` the mask if it asks: by an argument's name, or by needing a second one."""
+    if not env.has_wrapper_attr("action_masks"):
+        return act
+    masks = env.get_wrapper_attr("action_masks")
     try:
         signature = inspect.signature(getattr(act, "forward", act))
     except (TypeError, ValueError):  # some compiled functions have none
@@ -49,9 +54,27 @@ def with_mask(act: Callable[..., Any], masks: Callable[[], Any]) -> Callable[[An
     return act
 
 
-def as_policy(given: Any, settings: Settings) -> Policy:
-    """Accept a name, `module:name`, a policy, an SB3 model or a function."""
-    if isinstance(given, str):
+def find_agents(given: Any) -> list[Any]:
+    """The agent that a name or a path stands for, or one for each seed of a run. Else none."""
+    if isinstance(given, str) and given.partition("@")[0] in BASELINES:
+        return []
+    is_path = isinstance(given, str) and (Path(given).exists() or Path(given).name != given)
+    if not isinstance(given, str | os.PathLike) or (
+        ":" in str(given) and isinstance(given, str) and not is_path
+    ):
+        return []
+    # By name, because the agents' package builds on this one.
+    agents = pkgutil.resolve_name("pinch_agents.agent")
+    if isinstance(given, str) and not is_path:
+        checks.choice("policy", given, [*BASELINES, *agents.shipped_names()])
+    return list(agents.load_seeds(given))
+
+
+def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Policy:
+    """Accept a name, a path, `module:name`, a policy, an SB3 model or a function."""
+    if agents := find_agents(given):
+        given = max(agents, key=lambda agent: getattr(agent, "validation_score", 0))
+    elif isinstance(given, str):
         given = import_policy(given) if ":" in given else make_policy(given)
     if inspect.isclass(given):
         raise ValueError(f"pass an instance of {given.__name__}, not the class")
@@ -61,6 +84,8 @@ def as_policy(given: Any, settings: Settings) -> Policy:
                 f"{given!r} is no policy: it has no reset and act, and cannot be called"
             )
         given = ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
+    if isinstance(given, ModelPolicy) and is_wrapped:
+        given = given.behind_wrappers(settings)
     if hasattr(given, "check"):
         given.check(settings)
     policy: Policy = given

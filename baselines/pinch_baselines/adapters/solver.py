@@ -26,16 +26,10 @@ def from_solver(solver: Solver) -> Policy:
     return SolverPolicy(solver)
 
 
-def _stay(room: Knowledge) -> tuple[ArrayLike, ArrayLike]:
-    """The solver of the warm-up."""
-    room.score(room.assignment, room.active)
-    return room.assignment, room.active
-
-
 class SolverPolicy(Planner):
     scored_at_end, can_serve_everyone = True, False
 
-    def __init__(self, solver: Any = _stay) -> None:
+    def __init__(self, solver: Any) -> None:
         self.solver = solver
         self.name = getattr(solver, "__name__", type(solver).__name__)
 

@@ -1,136 +1,194 @@
-"""Plays one drop, and measures it in an environment that the policy never touched."""
+"""Plays drops, and measures each in an environment that the policy never touched."""
 
+import copy
 import dataclasses
+import functools
+import itertools
 import math
+import operator
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 
 from pinch_baselines.adapters.answers import Answers
+from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.adapters.named import make_env, with_mask
+from pinch_baselines.adapters.solver import SolverPolicy
+from pinch_baselines.benchmark.drop_result import DropResult, Info, service
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network, Policy
-from pinch_env import MobileSettings, PinchingAntennaEnv
-from pinch_env.env import env_of
+from pinch_env.compiled import compile_times
+from pinch_env.env import env_of, info_at
+from pinch_env.kernels import name_of
+from pinch_env.settings import with_full_knowledge
 
-Info = dict[str, Any]
-
-
-@dataclasses.dataclass(frozen=True)
-class DropResult:
-    """One policy on one drop.
-
-    Outage, fairness, antennas and the configuration belong to the step that earned the score.
-    Where users walk, the first three are means over the steps, and the configuration is the last.
-    Evaluations and seconds are None for answers that were computed elsewhere.
-    """
-
-    policy: str
-    drop: int
-    score: float
-    final_score: float
-    optimum: float | None
-    outage: float
-    fairness: float
-    active_antennas: float
-    evaluations: int | None
-    seconds: float | None
-    assignment: list[int]
-    antennas: list[list[int]]  # each waveguide's active antennas
-    best_known: float | None = None
+Wrap = Callable[[Any], Any]
 
 
-def play(policy: Policy, env: PinchingAntennaEnv, **start: Any) -> Iterator[tuple[Any, Info]]:
-    """Yield `(None, info)` after `env.reset(**start)`, then each action with the info after it."""
+class Step(NamedTuple):
+    action: Any  # None for the reset
+    reward: float
+    info: Info
+    seconds: float = 0.0  # that the policy took to decide
+
+
+def play(policy: Policy, env: Any, **start: Any) -> Iterator[Step]:
+    """Yield the state after `env.reset(**start)`, and after each action."""
     observation, info = env.reset(**start)
     policy.reset(env)
-    act = with_mask(policy.act, env.action_masks)
-    yield None, info
-    for _ in range(env.settings.episode_steps):
+    act, is_over = with_mask(policy.act, env), False
+    yield Step(None, 0.0, info)
+    while not is_over:
+        began = time.perf_counter()
         action = act(observation)
-        observation, _, _, _, info = env.step(action)
-        yield action, info
+        seconds = time.perf_counter() - began
+        observation, reward, terminated, truncated, info = env.step(action)
+        is_over = terminated or truncated
+        yield Step(action, reward, info, seconds)
 
 
-def score_drop(name: str, policy: Policy, suite: Suite, index: int) -> DropResult:
-    start, is_stored = suite.drop(index), isinstance(policy, Answers)
-    if isinstance(policy, Answers):
-        policy = policy.for_drop(index)
-    settings = dataclasses.replace(suite.settings, drops=None)  # `start` holds this drop
-    env = make_env(policy, settings)
-    env.action_space.seed(start["seed"])
-    env.reset(**start)  # loads the compiled code before the clock starts
-    if isinstance(policy, Baseline | Network):
-        policy.warm_up(settings)
-    began = time.perf_counter()
-    steps = list(play(policy, env, **start))
-    seconds = time.perf_counter() - began
+class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Keeps what really happens below a user's wrappers."""
 
-    judge = env_of(dataclasses.replace(settings, observation="channel"))
-    infos = [info for _, info in steps]
-    if isinstance(suite.settings, MobileSettings):
-        judge.reset(**suite.drop(index))
-        scored = [judge.step(action)[-1] for action, _ in steps[1:]]
-        final, claimed = scored[-1], _mean(infos[1:], "score")
-    elif isinstance(policy, Baseline) and policy.scored_at_end:
-        final, claimed = _recompute(judge, suite.drop(index), infos[-1]), infos[-1]["score"]
-        scored = [final]
-    else:
-        best = max(infos, key=lambda info: info["score"])
-        scored = [_recompute(judge, suite.drop(index), best)]
-        final = _recompute(judge, suite.drop(index), infos[-1])
-        claimed = infos[-1]["best_score"]
-    score = _mean(scored, "score")
-    if not math.isclose(score, claimed, rel_tol=1e-9, abs_tol=1e-9):
-        raise ValueError(
-            f"policy {name!r} shows {claimed:.6f} on drop {index}, but what it did scores "
-            f"{score:.6f}; a policy must not step, reset or alter the environment itself"
+    def reset(self, **start: Any) -> Any:
+        observation, info = self.env.reset(**start)
+        self.steps = [Step(None, 0.0, copy.deepcopy(info))]
+        return observation, info
+
+    def step(self, action: Any) -> Any:
+        result = self.env.step(action)
+        self.steps.append(Step(copy.copy(action), float(result[1]), copy.deepcopy(result[4])))
+        return result
+
+
+class Player:
+    """One row of a report. Called with a drop's number, it plays and measures that drop."""
+
+    def __init__(self, name: str, policy: Any, suite: Suite, wrap: Wrap | None = None) -> None:
+        self.name, self.policy, self.suite, self.wrap = name, policy, suite, wrap
+
+    def __reduce__(self) -> Any:
+        return type(self), (self.name, self.policy, self.suite, self.wrap)
+
+    def __str__(self) -> str:
+        return f"policy {self.name!r}"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether all of its code is this project's, so that it is known to repeat itself."""
+        is_adapter = isinstance(self.policy, SolverPolicy | ModelPolicy)
+        return isinstance(self.policy, Baseline | Network) and not is_adapter
+
+    def __call__(self, index: int) -> DropResult:
+        start, is_stored = self.suite.drop(index), isinstance(self.policy, Answers)
+        policy = self.policy.for_drop(index) if is_stored else self.policy
+        is_first = "_envs" not in vars(self)
+        env, outer, recorder, _ = self._envs
+        if is_first:  # so that no import or first call is timed
+            env.reset(**start)
+            list(itertools.islice(play(policy, env, **start), 4 * self.is_ours))
+        if not self.is_ours:
+            outer.action_space.seed(start["seed"])
+        with compile_times() as compiling:
+            began = time.perf_counter()
+            steps = list(self._steps(policy, outer, start))
+            seconds = time.perf_counter() - began
+        deciding = max(sum(step.seconds for step in steps) - sum(compiling), 0) / max(
+            len(steps) - 1, 1
         )
-    return DropResult(
-        policy=name,
-        drop=index,
-        score=score,
-        final_score=final["score"],
-        optimum=suite.optimum(index),
-        outage=_mean(scored, "outage"),
-        fairness=float(np.mean([jain_fairness(info["rates"]) for info in scored])),
-        active_antennas=float(np.mean([info["active"].sum() for info in scored])),
-        best_known=suite.best_known(index),
-        evaluations=None
-        if is_stored or not getattr(policy, "_is_counted", True)
-        else _count_evaluations(policy, env, steps),
-        seconds=None if is_stored else seconds,
-        assignment=scored[-1]["assignment"].tolist(),
-        antennas=[np.flatnonzero(active).tolist() for active in scored[-1]["active"]],
-    )
+        steps = steps if recorder is None else recorder.steps
+        actives = np.array([step.info["active"] for step in steps])
+        is_counted = not is_stored and getattr(policy, "_is_counted", True)
+        return DropResult(
+            policy=self.name,
+            drop=index,
+            optimum=self.suite.optimum(index),
+            best_known=self.suite.best_known(index),
+            evaluations=_count_evaluations(policy, env, steps) if is_counted else None,
+            seconds=None if is_stored else seconds - sum(compiling),
+            decision_seconds=None if is_stored else deciding,
+            episode_return=sum(step.reward for step in steps),
+            switches=int(np.count_nonzero(actives[1:] != actives[:-1])),
+            **self._judged(index, steps, isinstance(policy, Baseline) and policy.scored_at_end),
+        )
+
+    def _steps(self, policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[Step]:
+        return play(policy, env, **start)
+
+    @functools.cached_property
+    def _envs(self) -> tuple[Any, Any, Recorder | None, Any]:
+        """The policy's, the same with its wrappers, their recorder, and the judge's."""
+        settings = dataclasses.replace(self.suite.settings, drops=None)  # each start holds its drop
+        env = make_env(self.policy, settings)
+        judge = env_of(dataclasses.replace(settings, observation="channel", reward="score"))
+        if self.wrap is None:
+            return env, env, None, judge
+        recorder = Recorder(env)
+        return env, self.wrap(recorder), recorder, judge
+
+    def _judged(self, index: int, steps: list[Step], is_scored_at_end: bool) -> dict[str, Any]:
+        judge, settings, infos = self._envs[3], self.suite.settings, [it.info for it in steps]
+        start = self.suite.drop(index)  # anew, since the policy's environment was handed the first
+        if settings.is_scored_by_mean:
+            if len(steps) <= settings.episode_steps:
+                raise ValueError(f"{self} ended drop {index} early, but its score is a mean")
+            judge.reset(**start)
+            scored = [judge.step(step.action)[-1] for step in steps[1:]]
+            final, claimed = scored[-1], sum(info["score"] for info in infos[1:]) / len(scored)
+        else:
+            best = infos[-1] if is_scored_at_end else max(infos, key=operator.itemgetter("score"))
+            claimed = infos[-1]["score" if is_scored_at_end else "best_score"]
+            judge.reset(**start)
+            scored = [info_at(judge, _configuration(best))]
+            final = info_at(judge, _configuration(infos[-1]))
+        found = service(scored, final)
+        if not math.isclose(found["score"], claimed, rel_tol=1e-9, abs_tol=1e-9):
+            suspects = "".join(
+                f", and the {role} {name_of(it)} must give the same result each time"
+                for role, it in settings.own_functions.items()
+            )
+            raise ValueError(
+                f"{self} shows {claimed:.6f} on drop {index}, but what it did scores "
+                f"{found['score']:.6f}; a policy must not step, reset or alter the environment "
+                f"itself{suspects}"
+            )
+        return found
 
 
-def jain_fairness(rates: Any) -> float:
-    """(Σ R)² / (N Σ R²), from 1/N to 1. It is 0 if nobody is served, which earns no credit."""
-    squares = float(np.square(rates).sum())
-    return float(np.sum(rates)) ** 2 / (len(rates) * squares) if squares else 0.0
+def _configuration(info: Info) -> Any:
+    return info["assignment"], info["active"]
 
 
-def _mean(infos: list[Info], key: str) -> float:
-    return float(np.mean([info[key] for info in infos]))
-
-
-def _recompute(judge: PinchingAntennaEnv, start: dict[str, Any], info: Info) -> Info:
-    options = start["options"] | {"assignment": info["assignment"], "active": info["active"]}
-    return judge.reset(seed=start["seed"], options=options)[1]
-
-
-def _count_evaluations(
-    policy: Policy, env: PinchingAntennaEnv, steps: list[tuple[Any, Info]]
-) -> int:
+def _count_evaluations(policy: Policy, env: Any, steps: list[Step]) -> int:
     """The lookahead rows shown plus the policy's own count; with neither, the steps it tried."""
     own_count = getattr(policy, "evaluations", None)
     if env.settings.observation == "lookahead":
-        shown = sum(int(info["action_mask"][:-1].sum()) for _, info in steps[:-1])
-        return shown + int(own_count or 0)
+        masks = np.array([step.info["action_mask"] for step in steps[:-1]])
+        return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
     hold = env.actions.hold
-    return sum(int(action != hold and not info["invalid_action"]) for action, info in steps[1:])
+    return sum(int(it.action != hold and not it.info["invalid_action"]) for it in steps[1:])
+
+
+def check_repeatable(suite: Suite) -> None:
+    """Name a user's function that draws from another generator than the one that it is given."""
+    if not (functions := suite.settings.own_functions):
+        return
+    env, draws = env_of(with_full_knowledge(suite.settings)), []
+    for _ in range(2):
+        start = suite.drop(0)
+        start["options"].pop("position_error", None)
+        info, room = env.reset(**start)[1], env.knowledge()
+        draws.append((room.users, room.channels, info["rates"], info["score"]))
+    for role, *pair in zip(("placement", "fading", "scheme", "objective"), *draws, strict=True):
+        if role in functions and not np.array_equal(*pair):
+            is_given = role in ("placement", "fading")
+            advice = "draw from its argument rng, not np.random" if is_given else "draw nothing"
+            raise ValueError(
+                f"the {role} function {name_of(functions[role])} gives two results for one drop, "
+                f"so policies cannot be compared; it must {advice}"
+            )

@@ -1,18 +1,17 @@
 """Scores any policies on the same drops."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pinch_baselines.adapters.answers import Answers
-from pinch_baselines.adapters.named import as_policy, name_policies
-from pinch_baselines.benchmark.episodes import DropResult, score_drop
-from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
+from pinch_baselines.benchmark.drop_result import DropResult
+from pinch_baselines.benchmark.episodes import Player, Wrap
 from pinch_baselines.benchmark.journal import Journal
-from pinch_baselines.benchmark.report import REFERENCE, Report, check_unused
+from pinch_baselines.benchmark.line_up import LineUp, line_up
+from pinch_baselines.benchmark.other_systems import OtherSystem
+from pinch_baselines.benchmark.report import Report, check_unused
 from pinch_baselines.benchmark.suites import Suite, describe, make_suite
-from pinch_baselines.policies.coalition import CoalitionGame
-from pinch_baselines.policy import Network, Policy
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
@@ -30,13 +29,15 @@ def evaluate(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     sample: bool = False,
+    wrap: Wrap | None = None,
     **keywords: Any,
 ) -> Report:
     """Play every policy, and `cg` for comparison, on a suite's drops.
 
-    `policies` is one policy, a list, or a dict by name. Each is a name for `make_policy`,
-    `"module:name"`, a `Policy`, an SB3 model, a function of the observation (and the mask), or a
-    `.mat` or `.npz` file of answers. Models take their most likely action, unless they `sample`.
+    `policies` is one policy, a list, or a dict by name. Each is the name of a baseline, a shipped
+    agent or another system, `"module:name"`, a `Policy`, an SB3 model, a function of the
+    observation (and the mask), a run's folder, or a `.mat` or `.npz` file of answers. Models take
+    their most likely action, unless they `sample`. Your own play in `wrap(env)`, if that is given.
     `jobs` local processes or the Ray cluster at `ray` share the drops. With a folder `out`,
     finished drops are kept there, the same call resumes, and the report is saved.
     `n_drops` and other keywords go to `make_suite`.
@@ -46,50 +47,67 @@ def evaluate(
     elif keywords or n_drops is not None:
         raise ValueError("give n_drops and the environment's keywords to make_suite instead")
     check_jobs(jobs, ray)
-    named = name_policies(policies)
-    named.setdefault(REFERENCE, REFERENCE)
-    players: dict[str, Policy] = {
-        name: read_answers(Path(it), suite)
-        if is_answers_file(it)
-        else as_policy(it, suite.settings)
-        for name, it in named.items()
-    }
-    if sample:
-        networks = {name: it.sampling() for name, it in players.items() if isinstance(it, Network)}
-        if not networks:
-            raise ValueError("sample is for models and agents, and none of these policies is one")
-        players |= networks
-    if type(players[REFERENCE]) is not CoalitionGame:
-        raise ValueError(f"the name {REFERENCE!r} is kept for the coalitional game")
-
-    results: dict[tuple[str, int], DropResult] = {}
-    journal = None
-    if out is not None:
-        check_unused(Path(out))
-        journal = Journal(Path(out), suite, players)
-        results = {(result.policy, result.drop): result for result in journal.read()}
-    wanted = [(name, drop) for name in players for drop in range(suite.n_drops)]
-    to_play = [(name, players[name], suite, i) for name, i in wanted if (name, i) not in results]
-    with progress_bar(progress) as bar:
-        task = bar.add_task(suite.title, total=len(wanted), completed=len(wanted) - len(to_play))
-        for result in run_jobs(score_drop, to_play, jobs, ray):
-            results[result.policy, result.drop] = result
-            if journal is not None:
-                journal.add(result)
-            bar.advance(task)
-
-    settings = {name: describe(value) for name, value in vars(suite.settings).items()}
-    objective, drops = objective_of(suite.settings), [results[key] for key in wanted]
-    notes = {name: note for name, policy in players.items() if (note := _note_on(policy))}
-    about = objective.label, objective.unit, notes
-    report = Report(suite.title, settings, files.versions(), drops, *about)
-    if out is not None and journal is not None:
-        report.save(out)
-        journal.finish()
+    rows = line_up(policies, suite, sample, wrap)
+    if out is None:
+        return play_all([(suite, rows)], [], jobs, ray, progress)[0]
+    check_unused(Path(out))
+    journal = Journal(Path(out, "unfinished.jsonl"), suite, rows.players)
+    (report,) = play_all([(suite, rows)], [journal], jobs, ray, progress)
+    report.save(out)
+    journal.finish()
     return report
 
 
-def _note_on(policy: Any) -> str:
-    if isinstance(policy, Network):
-        return ", ".join(filter(None, ["sampled" if policy.samples else "argmax", policy.note]))
-    return policy.note if isinstance(policy, Answers) else ""
+def play_all(
+    points: Sequence[tuple[Suite, LineUp]],
+    journals: Sequence[Journal] = (),
+    jobs: int = 1,
+    ray: str | None = None,
+    progress: bool = False,
+) -> list[Report]:
+    """A report for each point. What its journal holds is not played again."""
+    results = {(i, it.policy, it.drop): it for i, each in enumerate(journals) for it in each.read()}
+    wanted = [
+        [(i, name, drop) for name in rows.players for drop in range(suite.n_drops)]
+        for i, (suite, rows) in enumerate(points)
+    ]
+    missing = [key for keys in wanted for key in keys if key not in results]
+    tasks = [(points[i][1].players[name], drop) for i, name, drop in missing]
+    with progress_bar(progress) as bar:
+        title, total = points[0][0].title if len(points) == 1 else "sweep", sum(map(len, wanted))
+        task = bar.add_task(title, total=total, completed=total - len(tasks))
+        for number, result in run_jobs(tasks, jobs, ray):
+            results[missing[number]] = result
+            if journals:
+                journals[missing[number][0]].add(result)
+            if progress:
+                bar.advance(task)
+    if jobs != 1 or ray is not None:
+        for (player, _), key in {
+            task[0]: (task, key) for task, key in zip(tasks, missing, strict=True)
+        }.values():
+            _check_worker(player, results[key])
+    return [
+        _report(suite, rows, [results[key] for key in keys])
+        for (suite, rows), keys in zip(points, wanted, strict=True)
+    ]
+
+
+def _check_worker(player: Player, theirs: DropResult) -> None:
+    """An installed library travels by name, so a change to it in this process stays behind."""
+    if player.is_ours and not player.suite.settings.own_functions:
+        return
+    here = player(theirs.drop)
+    if not here.is_like(theirs) and here.is_like(player(theirs.drop)):
+        raise ValueError(
+            f"{player} scores {here.score:.6f} on drop {theirs.drop} here, but {theirs.score:.6f} "
+            "in a worker, which lacks something that it reads; use jobs=1"
+        )
+
+
+def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
+    settings = {name: describe(value) for name, value in vars(suite.settings).items()}
+    objective = objective_of(suite.settings)
+    others = [name for name, it in rows.players.items() if isinstance(it, OtherSystem)]
+    about = objective.label, objective.unit, rows.notes, rows.pools, others
+    return Report(suite.title, settings, files.versions(), drops, *about)

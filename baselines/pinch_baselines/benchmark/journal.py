@@ -1,37 +1,37 @@
 """Keeps the finished drops of a run that may be interrupted."""
 
-import dataclasses
 import json
-import math
 import uuid
 from collections import defaultdict
 from pathlib import Path
 
 from pinch_baselines.adapters.solver import SolverPolicy
-from pinch_baselines.benchmark.episodes import DropResult, score_drop
+from pinch_baselines.benchmark.drop_result import DropResult
+from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.policy import Baseline, Network, Policy
+from pinch_baselines.policy import Baseline, Network
 from pinch_baselines.support.files import check_format
 from pinch_baselines.support.identity import fingerprint
 
-JOURNAL_FORMAT = 2
-OLD_KEY = "format 1 "
+JOURNAL_FORMAT = 3
+OLD_KEY = "older format "
 
 
 class Journal:
     """One line for each drop, under a key that changes when the policy or the suite does."""
 
-    def __init__(self, folder: Path, suite: Suite, policies: dict[str, Policy]) -> None:
-        self._path, self._suite, self._policies = folder / "unfinished.jsonl", suite, policies
+    def __init__(self, path: Path, suite: Suite, players: dict[str, Player]) -> None:
+        self._path, self._suite, self._players = path, suite, players
         # Only what differs from a default, so that a new setting voids no key.
         defaults = vars(type(suite.settings)())
         task = {name: it for name, it in vars(suite.settings).items() if it != defaults[name]}
         self._keys = {
-            name: fingerprint([name, suite.title, task, policy]) or uuid.uuid4().hex
-            for name, policy in policies.items()
+            name: fingerprint([name, suite.title, task, it.policy, *filter(None, [it.wrap])])
+            or uuid.uuid4().hex
+            for name, it in players.items()
         }
         self._holds_others = False
-        folder.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         self._path.touch()
 
     def read(self) -> list[DropResult]:
@@ -45,7 +45,7 @@ class Journal:
             check_format(entry, JOURNAL_FORMAT, self._path)
             try:
                 result = DropResult(**entry["result"])
-                runs[result.policy, OLD_KEY * (entry["format"] == 1) + entry["key"]].append(result)
+                runs[result.policy, OLD_KEY * (entry["format"] < 3) + entry["key"]].append(result)
             except (KeyError, TypeError) as error:
                 raise ValueError(f"{self._path} is damaged: {error!r}") from None
         kept = []
@@ -54,13 +54,15 @@ class Journal:
                 kept += results
                 continue
             self._holds_others = True
-            if key == self._keys.get(name):  # go on under a new key, so that the two never mix
+            if key.removeprefix(OLD_KEY) == self._keys.get(
+                name
+            ):  # go on under a new key, so that the two never mix
                 self._keys[name] = str(fingerprint(key))
         return kept
 
     def add(self, result: DropResult) -> None:
         key = self._keys[result.policy]
-        entry = {"format": JOURNAL_FORMAT, "key": key, "result": dataclasses.asdict(result)}
+        entry = {"format": JOURNAL_FORMAT, "key": key, "result": vars(result)}
         with self._path.open("a", encoding="utf-8") as file:
             file.write("\n" + json.dumps(entry))
 
@@ -69,18 +71,14 @@ class Journal:
             self._path.unlink()
 
     def _is_same(self, name: str, key: str) -> bool:
-        """Format 1's keys told our own policies apart, but nobody else's."""
-        policy = self._policies.get(name)
+        """Our own classes hold other fields than when older keys were made, so a replay decides."""
+        policy = self._players[name].policy if name in self._players else None
         is_ours = isinstance(policy, Baseline | Network) and not isinstance(policy, SolverPolicy)
-        return key == self._keys.get(name) or (key.startswith(OLD_KEY) and is_ours)
+        is_old = key.startswith(OLD_KEY)
+        return key.removeprefix(OLD_KEY) == self._keys.get(name) or (is_old and is_ours)
 
     def _plays_alike(self, name: str, results: list[DropResult]) -> bool:
         """Replay the first and the last drop, as no fingerprint sees a file that a policy reads."""
         wanted = [result for result in results if result.drop < self._suite.n_drops]
-        for old in wanted[:1] + wanted[1:][-1:]:
-            new = score_drop(name, self._policies[name], self._suite, old.drop)
-            same_end = math.isclose(old.final_score, new.final_score, rel_tol=1e-9)
-            same_work = (old.antennas, old.evaluations) == (new.antennas, new.evaluations)
-            if not (same_end and same_work and math.isclose(old.score, new.score, rel_tol=1e-9)):
-                return False
-        return bool(wanted)
+        replayed = wanted[:1] + wanted[1:][-1:]
+        return bool(wanted) and all(old.is_like(self._players[name](old.drop)) for old in replayed)

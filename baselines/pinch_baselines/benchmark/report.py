@@ -1,23 +1,28 @@
 """The results of an evaluation: per drop, per policy, and on disk."""
 
 import dataclasses
+import functools
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
-from pinch_baselines.benchmark.episodes import DropResult
+from pinch_baselines.benchmark.drop_result import DropResult
+from pinch_baselines.benchmark.line_up import REFERENCE
 from pinch_baselines.support import files
-from pinch_baselines.support.estimates import Estimate, estimate
+from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
 from pinch_env import checks
 from pinch_env.arrays import Floats
 
-RESULTS_FORMAT = 2
+RESULTS_FORMAT = 3
 RESULTS_FILE = "results.json"
-REFERENCE = "cg"
-MEANS = ("final_score", "outage", "fairness", "active_antennas", "evaluations", "seconds")
+MEANS = (
+    *("final_score", "outage", "fairness", "active_antennas", "evaluations", "seconds"),
+    *("sum_rate", "final_outage", "switches", "episode_return", "decision_seconds"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +39,11 @@ class Summary:
     evaluations: float | None
     seconds: float | None
     share_of_best_known: float | None = None
+    sum_rate: float | None = None
+    final_outage: float | None = None
+    switches: float | None = None
+    episode_return: float | None = None
+    decision_seconds: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,6 +57,8 @@ class Report:
     score_name: str = "QoS sum rate"
     unit: str = "bit/s/Hz"
     notes: dict[str, str] = dataclasses.field(default_factory=dict)  # how some policies were played
+    pools: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # of training seeds
+    other_systems: list[str] = dataclasses.field(default_factory=list)  # outside the ranking
 
     @property
     def score_label(self) -> str:
@@ -55,26 +67,54 @@ class Report:
     @property
     def yardstick(self) -> tuple[str, float | None]:
         """What scores are measured against, and its mean."""
-        if (best_known := self._mean(self.policies[0], "best_known")) is not None:
+        if (best_known := self._mean(REFERENCE, "best_known")) is not None:
             return "best known", best_known
         is_blind = self.settings.get("csi") == "pilots"
-        return "ceiling" if is_blind else "optimum", self._mean(self.policies[0], "optimum")
+        return "ceiling" if is_blind else "optimum", self._mean(REFERENCE, "optimum")
 
     @property
     def policies(self) -> list[str]:
-        return list(dict.fromkeys(result.policy for result in self.drops))
+        """The rows in order. A pool comes before its seeds, and other systems come last."""
+        pool_of = {members[0]: [pool] for pool, members in self.pools.items()}
+        names = [each for name in self._played for each in (*pool_of.get(name, ()), name)]
+        return sorted(names, key=self.other_systems.__contains__)
+
+    @functools.cached_property
+    def _played(self) -> dict[str, list[DropResult]]:
+        played: dict[str, list[DropResult]] = {}
+        for result in self.drops:
+            played.setdefault(result.policy, []).append(result)
+        return played
+
+    def _table(self, policies: Sequence[str], column: str) -> Floats:
+        """(seeds, drops), with NaN for what is unknown."""
+        checks.choice("column", column, [field.name for field in dataclasses.fields(DropResult)])
+        known = [checks.choice("policy", name, self.policies) for name in policies]
+        seeds = [seed for name in known for seed in self.pools.get(name, [name])]
+        return np.array([[getattr(r, column) for r in self._played[s]] for s in seeds], np.float64)
 
     def values(self, policy: str, column: str = "score") -> Floats:
-        """One field of `DropResult` for each drop, in order."""
-        checks.choice("policy", policy, self.policies)
-        return np.array([getattr(r, column) for r in self.drops if r.policy == policy], np.float64)
+        """One field of `DropResult` for each drop, in order: (D,), or (D, N) for `"rates"`."""
+        return cast(Floats, self._table([policy], column).mean(axis=0))
+
+    def pooled(self, names: Sequence[str], column: str = "score") -> Estimate:
+        """The mean of several training seeds. Its interval includes the spread between them."""
+        if isinstance(names, str):
+            names = [names]
+        if not names or len(set(names)) < len(names):
+            raise ValueError(f"pooled takes each seed's name once, not {list(names)}")
+        return pooled_estimate(self._table(names, column))
 
     def difference(self, policy: str, other: str, column: str = "score") -> Estimate:
         """The mean of `policy` minus `other`, paired by drop."""
-        return estimate(self.values(policy, column) - self.values(other, column))
+        own, theirs = (self._table([name], column) for name in (policy, other))
+        if min(len(own), len(theirs)) == 1:
+            return pooled_estimate(own - theirs)
+        first, second = pooled_estimate(own - theirs.mean(axis=0)), estimate(theirs.mean(axis=1))
+        return Estimate(first.mean, math.hypot(first.margin or 0, second.margin or 0))
 
     def __getitem__(self, policy: str) -> Summary:
-        score = estimate(self.values(policy))
+        score = self.pooled([policy])
         optimum, best_known = (self._mean(policy, name) for name in ("optimum", "best_known"))
         means: dict[str, Any] = {column: self._mean(policy, column) for column in MEANS}
         return Summary(
@@ -85,6 +125,17 @@ class Report:
             **means,
         )
 
+    def estimates(self, policy: str) -> dict[str, Estimate]:
+        """Each field of a policy's `Summary` that is known, with its interval."""
+        found = {"score": self.pooled([policy]), "over_cg": self.difference(policy, REFERENCE)}
+        for column in ("optimum", "best_known"):
+            if best := self._mean(policy, column):
+                share = found["score"].mean / best
+                errors = self._table([policy], "score") - share * self._table([policy], column)
+                found[f"share_of_{column}"] = pooled_estimate(share + errors / best)
+        known = [column for column in MEANS if self._mean(policy, column) is not None]
+        return found | {column: self.pooled([policy], column) for column in known}
+
     def _mean(self, policy: str, column: str) -> float | None:
         mean = float(self.values(policy, column).mean())
         return None if math.isnan(mean) else mean
@@ -92,17 +143,34 @@ class Report:
     def cells(self) -> list[list[str]]:
         """The table as text, starting with its header."""
         name, best = self.yardstick
-        header = f"policy,score,over cg,of {name},final,outage,Jain,antennas,evaluations,ms/drop"
-        rows = [header.split(",")]
+        columns = {
+            "final": ("final_score", ".2f", 1),
+            "outage": ("outage", ".1%", 1),
+            "Jain": ("fairness", ".2f", 1),
+            "antennas": ("active_antennas", ".1f", 1),
+            "evaluations": ("evaluations", ",.0f", 1),
+            "ms/drop": ("seconds", ",.1f", 1e3),
+            "final outage": ("final_outage", ".1%", 1),
+            "switches": ("switches", ".1f", 1),
+        }
+        if self.settings.get("reward", "score") not in ("sum_rate", "score"):
+            columns["return"] = "episode_return", ".2f", 1
+        if self.settings.get("speed_m_per_s"):
+            columns[f"µs to decide, of {1e6 * self.settings['step_s']:,g}"] = (
+                "decision_seconds",
+                ",.0f",
+                1e6,
+            )
+        rows = [["policy", "score", f"over {REFERENCE}", f"of {name}", *columns]]
         for policy in self.policies:
-            s = self[policy]
-            share = f"{s.score.mean / best:.1%}" if best else "-"
-            scores = [f"{s.score}", f"{s.over_cg:+.2f}", share, f"{s.final_score:.2f}"]
-            service = [f"{s.outage:.1%}", f"{s.fairness:.2f}", f"{s.active_antennas:.1f}"]
-            costs = ["unknown"] * 2
-            if s.evaluations is not None and s.seconds is not None:
-                costs = [f"{s.evaluations:,.0f}", f"{1e3 * s.seconds:,.1f}"]
-            rows.append([policy, *scores, *service, *costs])
+            summary, is_other = self[policy], policy in self.other_systems
+            share = (
+                "other system" if is_other else f"{summary.score.mean / best:.1%}" if best else "-"
+            )
+            rows.append([policy, f"{summary.score}", f"{summary.over_cg:+.2f}", share])
+            for field, style, factor in columns.values():
+                value, unknown = getattr(summary, field), "-" if is_other else "unknown"
+                rows[-1].append(unknown if value is None else format(factor * value, style))
         return rows
 
     def __str__(self) -> str:
@@ -116,43 +184,56 @@ class Report:
         return "\n".join(lines)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `drops.csv`, `scores.png` and `results.json`."""
-        folder = Path(folder)
+        """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`."""
+        from pinch_baselines.benchmark.report_plots import Point, plot_rates, plot_scores
+
+        folder, content = Path(folder), self.content()
         check_unused(folder)
-        content = dataclasses.asdict(self)
-        drops = content.pop("drops")
-        files.write_csv(folder / "drops.csv", drops)
-        with files.replacing(folder / "scores.png") as temporary:
-            self._plot().savefig(temporary)
-        summaries = {
-            policy: {
-                name: value._asdict() if isinstance(value, Estimate) else value
-                for name, value in vars(self[policy]).items()
-            }
-            for policy in self.policies
-        }
-        content = {"format": RESULTS_FORMAT, **content, "summaries": summaries, "drops": drops}
-        files.write_json(folder / RESULTS_FILE, content)
-
-    def _plot(self) -> Any:
-        from pinch_baselines.benchmark.score_plot import Point, plot_scores
-
+        files.write_csv(folder / "drops.csv", content["drops"])
+        title = f"{self.suite}, {len(self.values(REFERENCE))} drops"
         summaries = {policy: self[policy] for policy in self.policies}
         points = [Point(name, s.score, s.evaluations, s.seconds) for name, s in summaries.items()]
-        title = f"{self.suite}, {len(self.values(REFERENCE))} drops"
-        return plot_scores(points, title, self.score_label, self.yardstick)
+        files.write_figure(
+            folder / "scores.png", plot_scores(points, title, self.score_label, self.yardstick)
+        )
+        kept = [
+            name
+            for name in self.policies
+            if all(it.rates for s in self.pools.get(name, [name]) for it in self._played[s])
+        ]
+        if kept:
+            rates = {name: self._table([name], "rates").ravel() for name in kept}
+            files.write_figure(folder / "rates.png", plot_rates(rates, title))
+        plain = {
+            policy: {
+                n: it._asdict() if isinstance(it, Estimate) else it for n, it in vars(s).items()
+            }
+            for policy, s in summaries.items()
+        }
+        files.write_json(
+            folder / RESULTS_FILE, {"format": RESULTS_FORMAT, "summaries": plain} | content
+        )
+
+    def content(self) -> dict[str, Any]:
+        """The fields as JSON holds them."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return fields | {"drops": [vars(result) for result in self.drops]}
+
+    @classmethod
+    def from_content(cls, content: dict[str, Any], source: Path) -> Self:
+        """Fields that an older format lacks get their defaults."""
+        try:
+            names = {field.name for field in dataclasses.fields(cls)} & content.keys()
+            drops = [DropResult(**drop) for drop in content["drops"]]
+            fields: dict[str, Any] = {name: content[name] for name in names} | {"drops": drops}
+            return cls(**fields)
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"{source} is damaged: {error!r}") from None
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         path = Path(folder, RESULTS_FILE)
-        content = files.read_json(path, RESULTS_FORMAT)
-        try:
-            drops = [DropResult(**drop) for drop in content["drops"]]
-            added = ("score_name", "unit", "notes") if content["format"] > 1 else ()
-            about = {name: content[name] for name in ("suite", "settings", "versions", *added)}
-            return cls(drops=drops, **about)
-        except (KeyError, TypeError) as error:
-            raise ValueError(f"{path} is damaged: {error!r}") from None
+        return cls.from_content(files.read_json(path, RESULTS_FORMAT), path)
 
 
 def check_unused(folder: Path) -> None:

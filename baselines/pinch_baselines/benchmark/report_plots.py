@@ -1,13 +1,12 @@
-"""Plots each policy's score against its time, and against the configurations that it evaluated."""
+"""A report's pictures: score against time and evaluations, and the users' rates."""
 
 from typing import Any, NamedTuple
 
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from pinch_baselines.support.estimates import Estimate
-
-MARKERS = "osD^vP<X>*"
+from pinch_baselines.support.plotting import add_legend, style
+from pinch_env.arrays import Floats
 
 
 class Point(NamedTuple):
@@ -28,13 +27,13 @@ def plot_scores(
         families.setdefault(point.policy.partition("@")[0], []).append(point)
     handles: dict[str, Any] = {}
     for i, (family, members) in enumerate(families.items()):
-        style = {"color": colormaps["tab10"](i % 10), "marker": MARKERS[(i + i // 10) % 10]}
+        look = style(i)
         members = sorted(members, key=lambda point: point.evaluations or 0)
         label = family if len(members) > 1 else members[0].policy
         handles[label] = _draw(
-            by_time, members, [p.seconds and 1e3 * p.seconds for p in members], style
+            by_time, members, [p.seconds and 1e3 * p.seconds for p in members], look
         )
-        _draw(by_count, members, [point.evaluations for point in members], style)
+        _draw(by_count, members, [point.evaluations for point in members], look)
     name, best = yardstick
     for axes in (by_time, by_count):
         if best:
@@ -46,21 +45,37 @@ def plot_scores(
     by_count.set_xlim(-3, 3 * max(10, *(point.evaluations or 0 for point in points)))
     by_count.set_xlabel("evaluations per drop")
     figure.suptitle(title, parse_math=False, wrap=True)
-    legend = figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    add_legend(figure, handles, loc="outside right center", frameon=False)
     return figure
 
 
-def _draw(axes: Any, points: list[Point], costs: list[float | None], style: dict[str, Any]) -> Any:
+def plot_rates(rates: dict[str, Floats], title: str) -> Figure:
+    """The distribution of single users' rates, over all drops."""
+    figure = Figure(figsize=(7.5, 4.5), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    handles = {
+        name: axes.ecdf(values, **style(i, marker=""))
+        for i, (name, values) in enumerate(rates.items())
+    }
+    axes.set_xscale("symlog", linthresh=1, linscale=1)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_xticks([x for x in (0, 0.5, 1, 2, 5, 10, 20) if x <= axes.get_xlim()[1]])
+    axes.set(xlabel="a user's rate (bit/s/Hz)", ylabel="share of users at or below", xlim=(0, None))
+    axes.set_title(title, parse_math=False, wrap=True)
+    axes.grid(alpha=0.3)
+    add_legend(figure, handles, loc="outside right center", frameon=False)
+    return figure
+
+
+def _draw(axes: Any, points: list[Point], costs: list[float | None], look: dict[str, Any]) -> Any:
     """A score whose cost is unknown is a dotted level."""
     known = [(x, point.score) for x, point in zip(costs, points, strict=True) if x is not None]
     levels = [
-        axes.axhline(point.score.mean, color=style["color"], ls=":")
+        axes.axhline(point.score.mean, color=look["color"], ls=":")
         for cost, point in zip(costs, points, strict=True)
         if cost is None
     ]
     if not known:
         return levels[0]
     xs, means, margins = zip(*((x, it.mean, it.margin or 0) for x, it in known), strict=True)
-    return axes.errorbar(xs, means, margins, ls="-" if len(xs) > 1 else "", capsize=3, **style)
+    return axes.errorbar(xs, means, margins, capsize=3, **look | {"ls": "-" if len(xs) > 1 else ""})

@@ -126,7 +126,7 @@ def _visit(
     """Each state of an episode that may count as its result."""
     env = make_env(policy, settings)
     states: list[Solution] = []
-    for action, info in play(policy, env, seed=0, options={"users": users}):
+    for action, _, info, _ in play(policy, env, seed=0, options={"users": users}):
         if action != env.actions.hold and not info["invalid_action"]:
             scenes = [
                 *(states[-1].scenes if states else ()),

@@ -116,7 +116,7 @@ def make_suite(
     split: str = "test",
     **keywords: Any,
 ) -> Suite:
-    """One of `SUITE_NAMES`, or its first `n_drops`. Keywords change its environment.
+    """One of `SUITE_NAMES`, with any `n_drops`. Keywords change its environment.
 
     The `"validation"` split has other drops of the same system, for tuning. `name` may also be
     your own `Drops`, or a file of them as `export` writes it; their last fifth is that split.
@@ -140,7 +140,7 @@ def make_suite(
         for keyword, value in vars(settings).items()
         if value != getattr(original, keyword) and keyword not in untold and value != NOT_CHOSEN
     )
-    most = size if name == OWN or (split == "test" and not changes) else MAX_DROPS
+    most = size if name == OWN else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
     return Suite(name, split, settings, n_drops, changes)
 

@@ -116,7 +116,7 @@ def oma_sum_rate(settings: Settings, users: Floats) -> float:
 
 def _play_until_stable(game: CoalitionGame, env: Any, drop: dict[str, Any]) -> list[Any]:
     infos = []
-    for action, info in play(game, env, **drop):
+    for action, _, info, _ in play(game, env, **drop):
         if action == env.actions.hold:
             break
         infos.append(info)

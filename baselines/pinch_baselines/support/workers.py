@@ -5,27 +5,44 @@ from collections.abc import Callable, Iterator, Sequence
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
+from pinch_baselines.support.parcels import Parcel
+from pinch_baselines.support.progress import note
 from pinch_env import checks
 
 Result = TypeVar("Result")
 
 
 def run_jobs(
-    function: Callable[..., Result],
-    arguments: Sequence[tuple[Any, ...]],
-    jobs: int = 1,
-    ray: str | None = None,
-) -> Iterator[Result]:
-    """Yield `function(*each)` as the jobs finish. `jobs=-1` uses all cores."""
-    if ray is not None:
-        yield from _run_on_ray(function, arguments, ray)
-    elif jobs == 1:
-        yield from (function(*each) for each in arguments)
-    else:
-        import joblib
+    tasks: Sequence[tuple[Callable[[Any], Result], Any]], jobs: int = 1, ray: str | None = None
+) -> Iterator[tuple[int, Result]]:
+    """Yield each task's number and `function(argument)` as they finish. `jobs=-1` is all cores."""
+    here = [(number, *task) for number, task in enumerate(tasks)]
+    if jobs != 1 or ray is not None:
+        functions = {id(function): function for function, _ in tasks}
+        parcels = {key: _packed(function) for key, function in functions.items()}
+        away = [(n, parcels[id(f)], argument) for n, f, argument in here if parcels[id(f)]]
+        here = [task for task in here if not parcels[id(task[1])]]
+        yield from _run_in_processes(away, jobs) if ray is None else _run_on_ray(away, ray)
+    yield from (_numbered(*task) for task in here)
 
-        parallel = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
-        yield from parallel(joblib.delayed(function)(*each) for each in arguments)
+
+def _numbered(number: int, function: Callable[[Any], Result], argument: Any) -> tuple[int, Result]:
+    return number, function(argument)
+
+
+def _packed(function: Any) -> Parcel | None:
+    try:
+        return Parcel(function)
+    except Exception as error:  # whatever pickling a user's object may raise
+        note(f"{function} runs in this process, because it cannot be sent to a worker: {error}")
+        return None
+
+
+def _run_in_processes(tasks: Sequence[tuple[Any, ...]], jobs: int) -> Iterator[Any]:
+    import joblib
+
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
+    yield from parallel(joblib.delayed(_numbered)(*task) for task in tasks)
 
 
 def check_jobs(jobs: int, ray: str | None = None) -> None:
@@ -44,9 +61,7 @@ def check_jobs(jobs: int, ray: str | None = None) -> None:
             raise ValueError(f"no Ray cluster at {ray!r} (HOST:PORT or auto): {error}") from None
 
 
-def _run_on_ray(
-    function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], address: str
-) -> Iterator[Result]:
+def _run_on_ray(tasks: Sequence[tuple[Any, ...]], address: str) -> Iterator[Any]:
     import ray
 
     connects = not ray.is_initialized()
@@ -54,8 +69,8 @@ def _run_on_ray(
         ray.init(address=address, logging_level="ERROR", log_to_driver=False)
     pending = []
     try:
-        remote = ray.remote(function)
-        pending = [remote.remote(*each) for each in arguments]
+        remote = ray.remote(_numbered)
+        pending = [remote.remote(*each) for each in tasks]
         while pending:
             (finished,), pending = ray.wait(pending)
             try:

@@ -1,0 +1,83 @@
+"""Turns whatever `evaluate` was given into the rows of a report."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pinch_baselines.adapters.answers import Answers
+from pinch_baselines.adapters.named import as_policy, find_agents, name_policies
+from pinch_baselines.benchmark.episodes import Player, Wrap, check_repeatable
+from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
+from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
+from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.policies.registry import BASELINES
+from pinch_baselines.policy import Baseline, Network
+
+REFERENCE = "cg"
+
+
+class LineUp(NamedTuple):
+    players: dict[str, Player]
+    notes: dict[str, str]  # on how some are played
+    pools: dict[str, list[str]]  # the training seeds of one run
+
+
+def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None = None) -> LineUp:
+    """Raises a ValueError for whatever would stop a drop."""
+    named, notes, pools = name_policies(policies), {}, {}
+    named.setdefault(REFERENCE, REFERENCE)
+    found: dict[str, Any] = {}
+    for name, given in named.items():
+        if is_answers_file(given):
+            found[name] = read_answers(Path(given), suite)
+        elif isinstance(given, str) and given in OTHER_SYSTEMS:
+            found[name] = given
+        elif len(seeds := find_agents(given)) > 1:
+            members = {f"{name}/{agent.name}": agent for agent in seeds}
+            best = max(members, key=lambda member: members[member].validation_score)
+            pools[name], notes[name] = (
+                list(members),
+                f"{len(seeds)} seeds pooled; {best} is best on validation",
+            )
+            found |= {member: as_policy(it, suite.settings) for member, it in members.items()}
+        else:
+            found[name] = as_policy(seeds[0] if seeds else given, suite.settings, wrap is not None)
+    if type(found[REFERENCE]) is not BASELINES[REFERENCE]:
+        raise ValueError(f"the name {REFERENCE!r} is kept for the coalitional game")
+    if sample:
+        networks = {name: it.sampling() for name, it in found.items() if isinstance(it, Network)}
+        if not networks:
+            raise ValueError("sample is for models and agents, and none of these policies is one")
+        found |= networks
+    players = {name: _player(name, policy, suite) for name, policy in found.items()}
+    if wrap is not None:
+        wrapped = [
+            it for it in players.values() if not (it.is_ours or isinstance(it.policy, Baseline))
+        ]
+        if not wrapped or not callable(wrap):
+            raise ValueError(
+                "wrap is a function of the environment, for your own models and policies"
+            )
+        for player in wrapped:
+            player.wrap = wrap
+    check_repeatable(suite)
+    notes |= {name: note for name, player in players.items() if (note := _note_on(player))}
+    return LineUp(players, notes, pools)
+
+
+def _player(name: str, policy: Any, suite: Suite) -> Player:
+    if not isinstance(policy, str):
+        return Player(name, policy, suite)
+    system = OTHER_SYSTEMS[policy](name, policy, suite)
+    system.check()
+    return system
+
+
+def _note_on(player: Player) -> str:
+    if isinstance(player, OtherSystem):
+        return f"another system, outside the ranking, with full knowledge: {player.note}"
+    policy, parts = player.policy, ["behind your wrappers"] if player.wrap else []
+    if isinstance(policy, Network):
+        parts.insert(0, "sampled" if policy.samples else "argmax")
+    if isinstance(policy, Network | Answers):
+        parts.append(policy.note)
+    return ", ".join(filter(None, parts))

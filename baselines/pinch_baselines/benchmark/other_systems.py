@@ -1,0 +1,189 @@
+"""Rows that are no policies: other ways to serve the same users, outside the ranking.
+
+They know the true links. Where users walk, they are scored at a few moments of the episode.
+"""
+
+import dataclasses
+import functools
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pinch_baselines.benchmark.drop_result import DropResult, Info, service
+from pinch_baselines.benchmark.episodes import Player, play
+from pinch_baselines.policies.beam import Beam
+from pinch_baselines.policies.contrast import Contrast
+from pinch_env import Knowledge, Settings
+from pinch_env.arrays import Bools, Floats, Ints
+from pinch_env.env import env_of
+from pinch_env.kernels import OUTAGE_TOLERANCE, Rules
+from pinch_env.model import rules_of, score_of
+from pinch_env.settings import NOT_CHOSEN, Implied, is_own, with_full_knowledge
+
+MOST_MOMENTS = 8
+
+
+class OtherSystem(Player):
+    """A subclass serves one moment. The suite's objective then scores its rates and power."""
+
+    note: ClassVar[str]
+    is_ours = True
+
+    def check(self) -> None:
+        """Raise a ValueError if this system cannot stand in the suite's room."""
+
+    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
+        """The users' rates and power, and each waveguide's active antennas, as means in time."""
+        raise NotImplementedError
+
+    def counted(self, outage: Bools) -> Bools:
+        """The users whose rates add to `qos_sum_rate`."""
+        return ~outage
+
+    def __call__(self, index: int) -> DropResult:
+        env, start = self._env, self.suite.drop(index)
+        start["options"].pop("position_error", None)
+        env.reset(**start)
+        moments, n_steps = [], env.settings.episode_steps * env.settings.is_scored_by_mean
+        for step in range(n_steps):
+            env.step(env.actions.hold)
+            if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
+                moments.append(self._info(env.knowledge(), start["seed"]))
+        moments = moments or [self._info(env.knowledge(), start["seed"])]
+        found = service(moments, moments[-1])
+        found["active_antennas"] = float(np.mean([info["n_active"].sum() for info in moments]))
+        return DropResult(self.name, index, optimum=None, evaluations=None, seconds=None, **found)
+
+    @functools.cached_property
+    def _env(self) -> Any:
+        plain = {"scheme": "noma", "objective": "sum_rate", "power": "fixed", "reward": "score"}
+        return env_of(dataclasses.replace(with_full_knowledge(self.suite.settings), **plain))  # type: ignore[arg-type]
+
+    def _info(self, room: Knowledge, seed: int) -> Info:
+        rates, power, n_active = self.serve(room, seed)
+        outage = rates < room.settings.min_rate - OUTAGE_TOLERANCE
+        score, nothing = self.score(rates, power, n_active), np.zeros(0, int)
+        unknown = {"assignment": nothing, "active": nothing}
+        return {"score": score, "rates": rates, "outage": outage, "n_active": n_active} | unknown
+
+    def score(self, rates: Floats, power: Floats, n_active: Floats) -> float:
+        settings = self.suite.settings
+        outage = rates < settings.min_rate - OUTAGE_TOLERANCE
+        whole = np.ceil(n_active).astype(np.int64)
+        return score_of(
+            self._rules, settings, rates, power, whole, rates[self.counted(outage)].sum()
+        )
+
+    @functools.cached_property
+    def _rules(self) -> Rules:
+        return rules_of(self.suite.settings)
+
+
+class Oma(OtherSystem):
+    note = "equal time slots, each from the one antenna that its user hears best"
+
+    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
+        snr, settings = np.abs(room.links) ** 2, self.suite.settings
+        best, n_users, power = snr.max(axis=(0, 1)), settings.n_users, np.ones(settings.n_users)
+        if settings.power == "least":
+            needed = np.expm1(min(n_users * settings.min_rate * math.log(2), 700))
+            power = np.minimum(needed / np.maximum(best, 1e-60), 1)
+        slots = np.bincount(snr.max(axis=1).argmax(axis=0), minlength=len(snr))
+        return np.log2(1 + power * best) / n_users, power / n_users, slots / n_users
+
+
+class ConventionalArray(OtherSystem):
+    note = "NOMA from M elements at the centre, with one waveguide's power"
+
+    def check(self) -> None:
+        if (drops := self.suite.settings.drops) is not None and drops.links is not None:
+            raise ValueError("'array' needs links of its own, and the given ones are a waveguide's")
+
+    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
+        _, size, n_users = room.links.shape
+        start = {"users": room.users, "assignment": [0] * n_users, "active": np.ones((1, size))}
+        info = self._array.reset(seed=seed, options=start)[1]
+        return info["rates"], info["power"], size * np.eye(room.settings.n_waveguides)[0]
+
+    def counted(self, outage: Bools) -> Bools:
+        return np.full(len(outage), not outage.any())
+
+    @functools.cached_property
+    def _array(self) -> Any:
+        settings = self.suite.settings
+        offsets = np.arange(settings.n_antennas) - (settings.n_antennas - 1) / 2
+        is_papers = isinstance(settings.power, Implied) and settings.power in ("sca", NOT_CHOSEN)
+        return _standing(
+            settings,
+            n_waveguides=1,
+            waveguide_y_m=None,
+            antenna_x_m=(offsets * settings.wavelength_m / 2).tolist(),
+            n_eff=2,  # so half a wavelength of waveguide turns the phase by a whole circle
+            waveguide_loss_db_per_m=0,
+            power="fixed" if is_papers else settings.power,
+        )
+
+
+class Tdma(OtherSystem):
+    note = "K users at a time in equal turns, with the antennas searched for each turn"
+
+    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
+        objective, turns = self.suite.settings.objective, _turns(room)
+        tried = ("sum_rate", "max_min") if is_own(objective) else (str(objective),)
+        return max(
+            (self._by_turns(room, turns, it) for it in tried), key=lambda it: self.score(*it)
+        )
+
+    def _by_turns(
+        self, room: Knowledge, turns: list[Ints], objective: str
+    ) -> tuple[Floats, Floats, Floats]:
+        settings = room.settings
+        rates, power = np.zeros((2, settings.n_users))
+        n_active = np.zeros(settings.n_waveguides)
+        for users in turns:
+            env = _turn_env(settings, len(users), len(turns), objective)
+            search = Beam() if objective == "sum_rate" else Contrast(1000 * room.active.size**2)
+            start = {"users": room.users[users], "links": room.links[..., users]}
+            *_, last = play(search, env, seed=0, options=start)
+            rates[users], power[users] = last.info["rates"], last.info["power"]
+            n_active += last.info["active"].sum(axis=1)
+        return rates / len(turns), power / len(turns), n_active / len(turns)
+
+
+def _turns(room: Knowledge) -> list[Ints]:
+    """Each waveguide gets equally many near users, and those of one turn stand far apart."""
+    from scipy.optimize import linear_sum_assignment
+
+    energy = (np.abs(room.links) ** 2).sum(axis=1)
+    n_turns = math.ceil(energy.shape[1] / len(energy))
+    users, seats = linear_sum_assignment(np.log1p(energy).repeat(n_turns, 0).T, maximize=True)
+    turns: list[list[int]] = [[] for _ in range(n_turns)]
+    for k in np.unique(seats // n_turns):
+        own, places = users[seats // n_turns == k], room.users @ [1, 1j]
+        # An empty turn counts as far from everyone, so none stays empty.
+        gaps = [[np.abs(places[turn] - places[n]).min(initial=1e6) for turn in turns] for n in own]
+        for i, turn in zip(*linear_sum_assignment(np.log1p(gaps), maximize=True), strict=True):
+            turns[turn].append(own[i])
+    return [np.array(turn) for turn in turns if turn]
+
+
+def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> Any:
+    unfaded = {"fading": None, "blockage_per_m": 0, "rician_k_db": None}  # the links hold these
+    target = min(settings.min_rate * n_turns, 100)
+    power = "exact" if objective == "sum_rate" else None
+    return _standing(
+        settings, n_users=n_users, min_rate=target, objective=objective, power=power, **unfaded
+    )
+
+
+def _standing(settings: Settings, **changes: Any) -> Any:
+    """A NOMA environment in the same room, for users who are given and stand still."""
+    kept = {field.name: getattr(settings, field.name) for field in dataclasses.fields(Settings)}
+    usual = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
+    return env_of(
+        with_full_knowledge(Settings.from_keywords(kept | usual | {"drops": None} | changes))
+    )
+
+
+OTHER_SYSTEMS: dict[str, type[OtherSystem]] = {"oma": Oma, "array": ConventionalArray, "tdma": Tdma}
