@@ -6,6 +6,8 @@ from pinch_baselines.benchmark.evaluation import evaluate
 from pinch_baselines.benchmark.exchange import export
 from pinch_baselines.benchmark.report import Report, Summary
 from pinch_baselines.benchmark.suites import SUITE_NAMES, Suite, make_suite
+from pinch_baselines.benchmark.sweep_result import Sweep
+from pinch_baselines.benchmark.sweeps import sweep
 from pinch_baselines.policies.registry import POLICY_NAMES, make_policy
 from pinch_baselines.policy import Policy
 from pinch_baselines.support.estimates import Estimate
@@ -19,9 +21,11 @@ __all__ = [
     "Report",
     "Suite",
     "Summary",
+    "Sweep",
     "evaluate",
     "export",
     "from_solver",
     "make_policy",
     "make_suite",
+    "sweep",
 ]

@@ -17,10 +17,10 @@ USUAL_POLICIES = ["nearest", "random", "cg", "cg-qos", "greedy", "tabu"]
 def evaluate(
     policies: Annotated[list[str] | None, typer.Argument(help=options.ROWS_HELP)] = None,
     suite: options.SuiteName = "paper",
-    drops: Annotated[int | None, typer.Option(help="How many; the default is the suite's.")] = None,
+    drops: options.Drops = None,
     split: options.Split = "test",
     out: Annotated[Path | None, typer.Option(help="Default: results/SUITE.")] = None,
-    sample: Annotated[bool, typer.Option("--sample", help="Agents sample, with seeds.")] = False,
+    sample: options.Sample = False,
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
     jobs: options.Jobs = 1,

@@ -13,7 +13,7 @@ from pinch_cli import options
 def export(
     out: Annotated[Path, typer.Option(help="A new .mat or .npz file.")],
     suite: options.SuiteName = "paper",
-    drops: Annotated[int | None, typer.Option(help="Write only the first drops.")] = None,
+    drops: options.Drops = None,
     split: options.Split = "test",
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,

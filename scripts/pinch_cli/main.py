@@ -14,6 +14,7 @@ from pinch_cli.export import export
 from pinch_cli.reproduce import reproduce
 from pinch_cli.solve import solve
 from pinch_cli.speed import speed
+from pinch_cli.sweep import sweep
 from pinch_cli.train import train
 
 INTERRUPTED = 130
@@ -25,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo, train, evaluate, export, solve, reproduce, speed):
+for command in (demo, train, evaluate, sweep, export, solve, reproduce, speed):
     app.command()(command)
 
 

@@ -11,7 +11,7 @@ from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.line_up import LineUp, line_up
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.report import Report, check_unused
-from pinch_baselines.benchmark.suites import Suite, describe, make_suite
+from pinch_baselines.benchmark.suites import Suite, as_suite, describe
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
@@ -42,10 +42,7 @@ def evaluate(
     finished drops are kept there, the same call resumes, and the report is saved.
     `n_drops` and other keywords go to `make_suite`.
     """
-    if not isinstance(suite, Suite):
-        suite = make_suite(suite, n_drops=n_drops, **keywords)
-    elif keywords or n_drops is not None:
-        raise ValueError("give n_drops and the environment's keywords to make_suite instead")
+    suite = as_suite(suite, n_drops, keywords)
     check_jobs(jobs, ray)
     rows = line_up(policies, suite, sample, wrap)
     if out is None:

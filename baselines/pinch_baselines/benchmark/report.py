@@ -175,13 +175,7 @@ class Report:
 
     def __str__(self) -> str:
         """The table in Markdown."""
-        header, *rows = ([cell.replace("|", "\\|") for cell in row] for row in self.cells())
-        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-        lines = [
-            "| " + " | ".join(map(str.ljust, row, widths)) + " |"
-            for row in (header, ["-" * width for width in widths], *rows)
-        ]
-        return "\n".join(lines)
+        return markdown(self.cells())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`."""
@@ -236,6 +230,16 @@ class Report:
         return cls.from_content(files.read_json(path, RESULTS_FORMAT), path)
 
 
-def check_unused(folder: Path) -> None:
-    if (folder / RESULTS_FILE).exists():
+def check_unused(folder: Path, last_file: str = RESULTS_FILE) -> None:
+    if (folder / last_file).exists():
         raise ValueError(f"{folder} already holds finished results; choose another folder")
+
+
+def markdown(cells: list[list[str]]) -> str:
+    header, *rows = ([cell.replace("|", "\\|") for cell in row] for row in cells)
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = [
+        "| " + " | ".join(map(str.ljust, row, widths)) + " |"
+        for row in (header, ["-" * width for width in widths], *rows)
+    ]
+    return "\n".join(lines)

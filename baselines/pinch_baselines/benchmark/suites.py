@@ -9,7 +9,7 @@ import os
 import re
 from importlib import resources
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -60,6 +60,15 @@ class Suite:
         notes += [] if self.split == "test" else [self.split]
         name = OWN if self.name == OWN else f"{self.name}-v{self.version}"
         return name + (f" ({', '.join(notes)})" if notes else "")
+
+    def changed(self, **keywords: Any) -> Self:
+        """The same drops, as far as the sizes allow, with other settings."""
+        settings = self.settings.from_keywords(vars(self.settings) | keywords)
+        differing = [name for name, it in keywords.items() if it != getattr(self.settings, name)]
+        changes = tuple(
+            dict.fromkeys([*self.changes, *(n for n in differing if n not in COSMETIC)])
+        )
+        return dataclasses.replace(self, settings=settings, changes=changes)
 
     def drop(self, index: int) -> dict[str, Any]:
         """The arguments of `env.reset` that start one drop."""
@@ -143,6 +152,15 @@ def make_suite(
     most = size if name == OWN else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
     return Suite(name, split, settings, n_drops, changes)
+
+
+def as_suite(given: Any, n_drops: int | None, keywords: dict[str, Any], **changes: Any) -> Suite:
+    """A `Suite`, or what `make_suite` takes."""
+    if not isinstance(given, Suite):
+        return make_suite(given, n_drops=n_drops, **keywords | changes)
+    if keywords or n_drops is not None:
+        raise ValueError("give n_drops and the environment's keywords to make_suite instead")
+    return given.changed(**changes) if changes else given
 
 
 def split_drops(drops: Drops) -> tuple[Drops, Drops]:

@@ -1,0 +1,238 @@
+"""The results of a sweep: as estimates, a figure, a table and files."""
+
+import dataclasses
+import functools
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from pinch_baselines.benchmark.report import Report, check_unused, markdown
+from pinch_baselines.readers.array_file import write_arrays
+from pinch_baselines.support import files
+from pinch_baselines.support.estimates import Estimate
+from pinch_env import checks
+from pinch_env.arrays import Floats
+
+SWEEP_FORMAT = 1
+SWEEP_FILE = "sweep.json"
+METRICS = {
+    "score": "",  # the report's own label
+    "over_cg": "score over the reference",
+    "share_of_optimum": "share of the optimum",
+    "share_of_best_known": "share of the best known",
+    "final_score": "final score",
+    "outage": "outage probability",
+    "fairness": "Jain's index",
+    "active_antennas": "active antennas",
+    "evaluations": "evaluations",
+    "seconds": "seconds per drop",
+    "sum_rate": "sum rate (bit/s/Hz)",
+    "final_outage": "final outage probability",
+    "switches": "antenna switches",
+    "episode_return": "return",
+    "decision_seconds": "seconds per decision",
+}
+KEYWORDS = {
+    "tx_power_dbm": "transmit power (dBm)",
+    "min_rate": "target rate (bit/s/Hz)",
+    "n_users": "users",
+    "n_waveguides": "waveguides",
+    "n_antennas": "antennas per waveguide",
+}
+IEEE_COLUMN_INCHES = 3.5
+LATEX = {
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+    **{char: f"{{{char}}}" for char in "[]*"},  # a row's `\\\\` would take these as its own
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "},
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep:
+    """One `Report` for each of the `values` of `keyword`. Printing it gives the scores' table."""
+
+    keyword: str
+    values: list[Any]
+    reports: list[Report] = dataclasses.field(repr=False)
+
+    @property
+    def policies(self) -> list[str]:
+        return self.reports[0].policies
+
+    def curve(self, policy: str, metric: str = "score") -> list[Estimate | None]:
+        """For each value. None where the metric is unknown, like another system's time."""
+        checks.choice("metric", metric, METRICS)
+        checks.choice("policy", policy, self.policies)
+        return [point[policy].get(metric) for point in self._estimates]
+
+    @functools.cached_property
+    def _estimates(self) -> list[dict[str, dict[str, Estimate]]]:
+        return [{name: report.estimates(name) for name in self.policies} for report in self.reports]
+
+    def _bounds(self, policy: str, metric: str) -> Floats:
+        """The means, lows and highs, with NaN for what is unknown."""
+        points = [it or Estimate(math.nan, None) for it in self.curve(policy, metric)]
+        table = np.array([(it.mean, it.low, it.high) for it in points]).T
+        return np.where(np.isfinite(table), table, math.nan)
+
+    def _label(self, policy: str) -> str:
+        return policy + " (other system)" * (policy in self.reports[0].other_systems)
+
+    def _unit(self, metric: str) -> str:
+        labels = {report.score_label for report in self.reports}
+        return METRICS[metric] or (labels.pop() if len(labels) == 1 else "score")
+
+    @property
+    def _is_numeric(self) -> bool:
+        return all(isinstance(value, int | float) for value in self.values)
+
+    def plot(self, axes: Any = None, metric: str = "score", legend: bool = True) -> Any:
+        """Draw each policy with its 95% band, into Matplotlib's `axes` or new ones. Return them."""
+        from matplotlib.figure import Figure
+
+        from pinch_baselines.support.plotting import add_legend, style
+
+        axes = axes or Figure(layout="constrained").subplots()
+        x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
+        order, handles = np.argsort(x), {}
+        seeds = {seed for members in self.reports[0].pools.values() for seed in members}
+        for i, policy in enumerate(name for name in self.policies if name not in seeds):
+            mean, low, high = self._bounds(policy, metric)[:, order]
+            if not np.isnan(mean).all():
+                look, label = style(i, ms=4, lw=1, mfc="white"), self._label(policy)
+                (handles[label],) = axes.plot(x[order], mean, label=label, **look)
+                axes.fill_between(x[order], low, high, color=look["color"], alpha=0.2, lw=0)
+        if not self._is_numeric:
+            axes.set_xticks(x, map(str, self.values), parse_math=False)
+        elif x.min() > 0 and x.max() >= 50 * x.min():
+            axes.set_xscale("log")
+        elif x.dtype.kind == "i" and len(x) <= 12:
+            axes.set_xticks(x)
+        axes.set_xlabel(KEYWORDS.get(self.keyword, self.keyword), parse_math=False)
+        axes.set_ylabel(self._unit(metric), parse_math=False)
+        axes.grid(alpha=0.3)
+        if legend:
+            add_legend(axes, handles)
+        return axes
+
+    def cells(self, metric: str = "score") -> list[list[str]]:
+        """The table as text, with a row for each policy, starting with its header."""
+        digits = ".2f" if metric.endswith(("score", "rate", "cg", "return")) else ".3g"
+        header = [
+            self.keyword,
+            *(f"{it:g}" if isinstance(it, float) else str(it) for it in self.values),
+        ]
+        return [header] + [
+            [
+                self._label(name),
+                *(format(it, digits) if it else "-" for it in self.curve(name, metric)),
+            ]
+            for name in self.policies
+        ]
+
+    def __str__(self) -> str:
+        return markdown(self.cells())
+
+    def save(self, folder: str | os.PathLike[str], metric: str = "score") -> None:
+        """Write `sweep` as .csv, .mat and .json, and `metric` as .pdf, .png and .tex."""
+        stem = Path(folder, "sweep")
+        check_unused(stem.parent, SWEEP_FILE)
+        rows = [
+            {self.keyword: value, "policy": policy, "metric": name, "mean": it.mean}
+            | {
+                "low": None if it.margin is None else it.low,
+                "high": None if it.margin is None else it.high,
+            }
+            for value, point in zip(self.values, self._estimates, strict=True)
+            for policy, estimates in point.items()
+            for name, it in estimates.items()
+        ]
+        files.write_csv(stem.with_suffix(".csv"), rows)
+        self._save_figure(stem, metric)
+        files.write_text(stem.with_suffix(".tex"), self._latex(metric))
+        write_arrays(stem.with_suffix(".mat"), self._for_matlab({row["metric"] for row in rows}))
+        about = {"format": SWEEP_FORMAT, "keyword": self.keyword, "values": self.values}
+        reports = [report.content() for report in self.reports]
+        files.write_json(stem.with_name(SWEEP_FILE), about | {"reports": reports}, indent=None)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        content = files.read_json(path := Path(folder, SWEEP_FILE), SWEEP_FORMAT)
+        if not content.keys() >= {"keyword", "values", "reports"}:
+            raise ValueError(f"{path} is damaged: it lacks the keyword, the values or the reports")
+        reports = [Report.from_content(each, path) for each in content["reports"]]
+        return cls(content["keyword"], content["values"], reports)
+
+    def _save_figure(self, stem: Path, metric: str) -> None:
+        import matplotlib
+        from matplotlib.figure import Figure
+
+        from pinch_baselines.support.plotting import add_legend
+
+        # IEEE's checks refuse the default Type 3 fonts.
+        with matplotlib.rc_context(
+            {"font.size": 8, "font.family": "STIXGeneral", "pdf.fonttype": 42}
+        ):
+            figure = Figure(layout="constrained")
+            handles = {
+                it.get_label(): it for it in self.plot(figure.subplots(), metric, False).lines
+            }
+            n_columns = 2 if max(map(len, handles), default=0) <= 26 else 1
+            figure.set_size_inches(IEEE_COLUMN_INCHES, 2.4 + 0.15 * len(handles) / n_columns)
+            add_legend(
+                figure,
+                handles,
+                loc="outside lower center",
+                ncols=n_columns,
+                frameon=False,
+                handlelength=3,
+            )
+            files.write_figure(stem.with_suffix(".pdf"), figure)
+            files.write_figure(stem.with_suffix(".png"), figure, dpi=300)
+
+    def _latex(self, metric: str) -> str:
+        escape = str.maketrans(LATEX)
+        header, *body = (
+            " & ".join(
+                [
+                    name.translate(escape),
+                    *(_number(it) if i else it.translate(escape) for it in rest),
+                ]
+            )
+            + r" \\"
+            for i, (name, *rest) in enumerate(self.cells(metric))
+        )
+        about = f"% {self._unit(metric)}, with 95% intervals".replace("\n", " ")
+        begin = rf"\begin{{tabular}}{{l{'r' * len(self.values)}}}"
+        return "\n".join(
+            [about, begin, r"\hline", header, r"\hline", *body, r"\hline", "\\end{tabular}\n"]
+        )
+
+    def _for_matlab(self, metrics: set[str]) -> dict[str, Any]:
+        values = (
+            np.array(self.values, float)
+            if self._is_numeric
+            else np.array([str(it) for it in self.values], object)
+        )
+        others = [name in self.reports[0].other_systems for name in self.policies]
+        variables = {"format": SWEEP_FORMAT, "keyword": self.keyword, "values": values}
+        variables |= {"policies": np.array(self.policies, object), "is_other_system": others}
+        for metric in sorted(metrics):
+            bounds = np.stack([self._bounds(policy, metric) for policy in self.policies], 1)
+            variables[metric] = dict(zip(("mean", "low", "high"), bounds, strict=True))
+        return variables
+
+
+def _number(cell: str) -> str:
+    return (
+        "--"
+        if cell == "-"
+        else "${}$".format(
+            re.sub(r"e\+?(-?)0?(\d+)", r"\\times10^{\1\2}", cell).replace("±", r"\pm")
+        )
+    )

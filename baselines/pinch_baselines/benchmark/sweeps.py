@@ -1,0 +1,83 @@
+"""An evaluation at each value of one keyword."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinch_baselines.benchmark.episodes import Wrap
+from pinch_baselines.benchmark.evaluation import play_all
+from pinch_baselines.benchmark.journal import Journal
+from pinch_baselines.benchmark.line_up import line_up
+from pinch_baselines.benchmark.report import check_unused
+from pinch_baselines.benchmark.suites import Suite, as_suite, describe
+from pinch_baselines.benchmark.sweep_result import METRICS, SWEEP_FILE, Sweep
+from pinch_baselines.readers.drops_file import IN_THE_LINKS
+from pinch_baselines.readers.values import read_over
+from pinch_baselines.support.identity import fingerprint
+from pinch_baselines.support.workers import check_jobs
+from pinch_env import Drops, checks
+
+
+def sweep(
+    policies: Any,
+    over: str | Mapping[str, Iterable[Any]],
+    suite: str | os.PathLike[str] | Drops | Suite = "paper",
+    *,
+    n_drops: int | None = None,
+    jobs: int = 1,
+    ray: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    sample: bool = False,
+    wrap: Wrap | None = None,
+    metric: str = "score",
+    **keywords: Any,
+) -> Sweep:
+    """`evaluate` on the same drops at each point of `over`.
+
+    That is `{"tx_power_dbm": [0, 10, 20]}`, or `"tx_power_dbm=0:10:20"`. With a folder `out`, the
+    same call resumes, and the result is saved there with a figure and a table of `metric`.
+    """
+    keyword, values = _points(read_over(over) if isinstance(over, str) else over)
+    if keyword in keywords:
+        raise ValueError(f"{keyword} is both set and swept; give one")
+    checks.choice("metric", metric, METRICS)
+    check_jobs(jobs, ray)
+    suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
+    drops = suites[0].settings.drops
+    if drops is not None and drops.links is not None and keyword in IN_THE_LINKS:
+        raise ValueError(f"the given links already include {keyword}, so it would change nothing")
+    points = [(each, line_up(policies, each, sample, wrap)) for each in suites]
+    journals = []
+    if out is not None:
+        check_unused(Path(out), SWEEP_FILE)
+        journals = [
+            Journal(
+                Path(out, f"unfinished-{fingerprint(describe(value))!s:.8}.jsonl"),
+                each,
+                rows.players,
+            )
+            for value, (each, rows) in zip(values, points, strict=True)
+        ]
+    reports = play_all(points, journals, jobs, ray, progress)
+    result = Sweep(keyword, [describe(value) for value in values], reports)
+    if out is not None:
+        result.save(out, metric)
+    for journal in journals:
+        journal.finish()
+    return result
+
+
+def _points(over: Any) -> tuple[str, list[Any]]:
+    if not isinstance(over, Mapping) or len(over) != 1:
+        raise ValueError(f"over must give one keyword and its values, not {over!r}")
+    ((keyword, given),) = over.items()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ValueError(f"over must list the values of {keyword}, not give {given!r}")
+    values = [it.tolist() if isinstance(it, np.generic | np.ndarray) else it for it in given]
+    if not values or len({repr(describe(value)) for value in values}) < len(values):
+        raise ValueError(f"over must list values of {keyword} that differ, and functions by name")
+    return keyword, values

@@ -1,0 +1,122 @@
+import csv
+import re
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy.io import loadmat
+
+from helpers import SMALL, STORED
+from pinch_baselines import Sweep, evaluate, make_suite, sweep
+from pinch_baselines.benchmark import evaluation
+from pinch_baselines.readers.values import read_over
+from pinch_env import Drops
+
+NAME = r"_a&b $\\x{$ 5%"
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("tx_power_dbm=0:5:10", [0, 5, 10]),
+        ("min_rate=0.1:0.1:0.3", [0.1, 0.2, 0.3]),
+        ("noise_dbm=-80:-7:-90", [-80, -87]),
+        ("n_users=2:4", [2, 3, 4]),
+        ("power=sca, Exact", ["sca", "exact"]),
+        ("min_rate=[0,1]", [0, 1]),
+        ("objective=max_min,my.Module:f", ["max_min", "my.Module:f"]),
+        ("waveguide_y_m=[-1,1],[-2,2]", [[-1, 1], [-2, 2]]),
+    ],
+)
+def test_what_a_sweep_goes_over(text, values):
+    assert read_over(text) == {text.partition("=")[0]: values}
+
+
+def test_every_file_holds_the_evaluations_numbers_and_names_as_text(command, tmp_path):
+    command(
+        "sweep",
+        f"{NAME}=greedy",
+        "oma",
+        "--over",
+        "tx_power_dbm=-5:15:10",
+        "--drops",
+        3,
+        "--out",
+        "f",
+    )
+    right = evaluate({NAME: "greedy"}, n_drops=3, tx_power_dbm=-5)[NAME]
+    with (tmp_path / "f/sweep.csv").open() as file:
+        header, *rows = csv.reader(file)
+    assert header == ["tx_power_dbm", "policy", "metric", "mean", "low", "high"]
+    table = {tuple(row[:3]): list(map(float, row[3:])) for row in rows}
+    assert table["-5", NAME, "score"] == [right.score.mean, right.score.low, right.score.high]
+    assert table["-5", NAME, "switches"][0] == pytest.approx(right.switches)
+    found = loadmat(tmp_path / "f/sweep.mat", simplify_cells=True)
+    assert list(found["policies"]) == [NAME, "cg", "oma"]
+    assert found["score"]["high"][0, 0] == right.score.high
+    assert (
+        r"\_a\&b \$\textbackslash{}\textbackslash{}x\{\$ 5\% & $"
+        in (tmp_path / "f/sweep.tex").read_text()
+    )
+    pdf = (tmp_path / "f/sweep.pdf").read_bytes()
+    assert re.search(rb"MediaBox \[ 0 0 252 ", pdf)
+    assert b"/Type3" not in pdf
+
+    axes = Figure().subplots()
+    assert Sweep.load(tmp_path / "f").plot(axes) is axes
+    assert axes.lines[0].get_xydata()[0].tolist() == [-5, right.score.mean]
+    assert [it.get_text() for it in axes.get_legend().texts] == [NAME, "cg", "oma (other system)"]
+    assert "already holds" in command(
+        "sweep", "cg", "--over", "n_users=2", "--out", "f", fails=True
+    )
+
+
+def test_every_point_has_the_same_users():
+    few, many = (make_suite(n_users=n).drop(5)["options"]["users"] for n in (3, 9))
+    np.testing.assert_array_equal(few, many[:3])
+
+
+def test_an_interrupted_sweep_plays_only_what_is_missing(tmp_path, monkeypatch):
+    def counted(tasks, *rest):
+        asked.append(len(tasks))
+        yield from list(run_jobs(tasks, *rest))[:7]
+        if len(tasks) > 7:
+            raise KeyboardInterrupt
+
+    asked, run_jobs, arguments = [], evaluation.run_jobs, ("cg", {"power": ["exact", "fixed"]})
+    whole = sweep(*arguments, n_drops=5, **SMALL)
+    monkeypatch.setattr(evaluation, "run_jobs", counted)
+    with pytest.raises(KeyboardInterrupt):
+        sweep(*arguments, n_drops=5, out=tmp_path, **SMALL)
+    assert sweep(*arguments, n_drops=5, out=tmp_path, **SMALL).curve("cg") == whole.curve("cg")
+    assert asked == [10, 3]
+    assert not list(tmp_path.glob("unfinished*"))
+
+
+@pytest.mark.parametrize(
+    ("over", "keywords", "message"),
+    [
+        ("n_users=4:0:8", {}, "START:STEP:STOP"),
+        ("n_user=1,2", {}, "did you mean 'n_users'"),
+        ("n_users=2,0", {}, "not 0"),
+        ("n_users=2,2", {}, "that differ"),
+        ("n_users=2,3", {"n_users": 4}, "both set and swept"),
+        ("n_users=2,3", {"metric": "scor"}, "did you mean 'score'"),
+        (
+            "noise_dbm=-90,-80",
+            {"suite": Drops(links=np.ones((2, 2, 3, 4)))},
+            "would change nothing",
+        ),
+    ],
+)
+def test_a_bad_sweep_writes_nothing(over, keywords, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        sweep("cg", over, out=tmp_path / "out", **keywords)
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_stored_sweep_opens_and_keeps_its_scores():
+    stored = Sweep.load(STORED / "sweep-1")
+    fresh = sweep(stored.policies, {stored.keyword: stored.values}, n_drops=2)
+    for policy in stored.policies:
+        assert np.array(fresh.curve(policy)) == pytest.approx(np.array(stored.curve(policy)))
