@@ -4,13 +4,19 @@ import numpy as np
 import pytest
 
 import judge
+from helpers import all_configurations
+from pinch_baselines import evaluate
 from pinch_baselines.paper.claims import Claim
-from pinch_baselines.paper.measurements import array_sum_rate, oma_sum_rate, stopped_by_change
-from pinch_env import Settings
+from pinch_baselines.paper.measurements import stopped_by_change
+from pinch_env import Drops
 
 USERS = np.random.default_rng(0).uniform(-4, 4, (8, 2))
 SNR = judge.watts(10) / judge.watts(-90)
 WAVELENGTH = 299_792_458 / 28e9
+
+
+def row(name, **keywords):
+    return evaluate(name, Drops(USERS[None]), **keywords)[name]
 
 
 def test_the_conventional_array_follows_its_formula():
@@ -21,13 +27,36 @@ def test_the_conventional_array_follows_its_formula():
     rates = [
         np.log2(1 + split[i] * g / (g * split[i + 1 :].sum() + 1)) for i, g in enumerate(gains)
     ]
-    assert array_sum_rate(Settings(), USERS) == pytest.approx(sum(rates))
+    assert row("array").sum_rate == pytest.approx(sum(rates))
+    assert row("array", objective="max_min").score.mean > min(rates)
 
 
 def test_oma_follows_its_formula():
     nearest = judge.Room(USERS).distances.min(axis=(0, 1))
     rates = np.log2(1 + SNR * (WAVELENGTH / (4 * np.pi * nearest)) ** 2) / 8
-    assert oma_sum_rate(Settings(), USERS) == pytest.approx(rates.sum())
+    assert row("oma").score.mean == pytest.approx(rates.sum())
+    assert row("oma", objective="max_min").score.mean == pytest.approx(rates.min())
+    assert row("oma", objective="min_power").sum_rate == pytest.approx(8 * 0.1)
+
+
+@pytest.mark.parametrize("objective", ["sum_rate", "max_min"])
+def test_tdma_nears_the_best_of_all_turns_and_stays_outside_the_ranking(objective):
+    def best_turn(pair):
+        room = judge.Room(USERS[list(pair)], n_users=2, n_antennas=3, min_rate=0)
+        power = "exact" if objective == "sum_rate" else "equal"
+        configurations = zip(*all_configurations(room.system), strict=True)
+        return max(room.under(*it, objective=objective, power=power).score for it in configurations)
+
+    join = sum if objective == "sum_rate" else min
+    pairings = [((0, n), {1, 2, 3} - {n}) for n in (1, 2, 3)]
+    scores = [join(map(best_turn, pairs)) / 2 for pairs in pairings]
+    report = evaluate(
+        ["tdma", "greedy"], Drops(USERS[None, :4]), n_antennas=3, min_rate=0, objective=objective
+    )
+    assert np.isclose(report["tdma"].score.mean, scores).any()
+    assert report["tdma"].score.mean >= np.median(scores) - 1e-9
+    assert report.policies[-1] == "tdma"
+    assert "other system" in str(report)
 
 
 def test_a_claim_holds_only_where_its_interval_is_above_zero():

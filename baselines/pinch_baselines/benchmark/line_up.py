@@ -1,5 +1,6 @@
 """Turns whatever `evaluate` was given into the rows of a report."""
 
+import inspect
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +31,8 @@ def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None
         if is_answers_file(given):
             found[name] = read_answers(Path(given), suite)
         elif isinstance(given, str) and given in OTHER_SYSTEMS:
+            found[name] = OTHER_SYSTEMS[given]
+        elif inspect.isclass(given) and issubclass(given, Player):
             found[name] = given
         elif len(seeds := find_agents(given)) > 1:
             members = {f"{name}/{agent.name}": agent for agent in seeds}
@@ -41,7 +44,10 @@ def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None
             found |= {member: as_policy(it, suite.settings) for member, it in members.items()}
         else:
             found[name] = as_policy(seeds[0] if seeds else given, suite.settings, wrap is not None)
-    if type(found[REFERENCE]) is not BASELINES[REFERENCE]:
+    if BASELINES[REFERENCE] not in (
+        type(found[REFERENCE]),
+        getattr(found[REFERENCE], "kind", None),
+    ):
         raise ValueError(f"the name {REFERENCE!r} is kept for the coalitional game")
     if sample:
         networks = {name: it.sampling() for name, it in found.items() if isinstance(it, Network)}
@@ -65,11 +71,12 @@ def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None
 
 
 def _player(name: str, policy: Any, suite: Suite) -> Player:
-    if not isinstance(policy, str):
-        return Player(name, policy, suite)
-    system = OTHER_SYSTEMS[policy](name, policy, suite)
-    system.check()
-    return system
+    player: Player = (
+        policy(name, None, suite) if inspect.isclass(policy) else Player(name, policy, suite)
+    )
+    if isinstance(player, OtherSystem):
+        player.check()
+    return player
 
 
 def _note_on(player: Player) -> str:

@@ -1,5 +1,6 @@
 """Each claim of the paper's results section, as differences that should be positive."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_baselines.paper import experiments as setup
-from pinch_baselines.paper.measurements import EPSILONS, Measurements
+from pinch_baselines.paper.measurements import EPSILONS, WIDE_ROOM, Measurements
 from pinch_baselines.support.estimates import estimate
 from pinch_env.arrays import Floats
 
@@ -57,20 +58,19 @@ class Claim(NamedTuple):
         return text
 
 
-class Sweep:
+class Reader:
     """Reads one figure's results, labelling each point for the table."""
 
     def __init__(
         self, measure: Measurements, label: str, keyword: str, values: Sequence[float], **fixed: Any
     ) -> None:
-        self._measure, self._fixed = measure, fixed
-        self._points = {label.format(value): {keyword: value} for value in values}
+        self._over, self._label = (
+            functools.partial(measure.over, keyword=keyword, values=values, **fixed),
+            label,
+        )
 
     def __call__(self, name: str, **keywords: Any) -> Differences:
-        return {
-            label: self._measure(name, **self._fixed, **point, **keywords)
-            for label, point in self._points.items()
-        }
+        return {self._label.format(x): it for x, it in self._over(name, **keywords).items()}
 
     def order_gain(self, name: str, **keywords: Any) -> Differences:
         return minus(self(name, **keywords), self(name, sic_order="channel", **keywords))
@@ -94,7 +94,7 @@ def joined(parts: dict[str, Differences]) -> Differences:
 
 
 def _systems(measure: Measurements) -> Found:
-    read = Sweep(measure, "{} dBm", "tx_power_dbm", setup.POWERS, **setup.WIDE_ROOM)
+    read = Reader(measure, "{} dBm", "tx_power_dbm", setup.POWERS, **WIDE_ROOM)
     start, game, oma, array = (
         {f"K={k}": read(f"{scheme} sum_rate", n_waveguides=k) for k in (1, 2)}
         for scheme in ("start", "cg", "oma", "array")
@@ -117,7 +117,7 @@ def _systems(measure: Measurements) -> Found:
 
 
 def _power(measure: Measurements) -> Found:
-    read = Sweep(measure, "{} dBm", "tx_power_dbm", setup.POWERS)
+    read = Reader(measure, "{} dBm", "tx_power_dbm", setup.POWERS)
     yield "CG raises the sum rate", minus(read("cg sum_rate"), read("start sum_rate"))
     yield "SCA lowers the outage", minus(read("cg outage"), read("cg+sca outage"))
     gain = minus(read("cg+sca sum_rate"), read("cg sum_rate"))
@@ -129,7 +129,7 @@ def _power(measure: Measurements) -> Found:
     yield from _order_claims(read)
 
 
-def _order_claims(read: Sweep, *marks: str) -> Found:
+def _order_claims(read: Reader, *marks: str) -> Found:
     for metric, effect in (("sum_rate", "raises the sum rate"), ("outage", "lowers the outage")):
         gains = joined(
             {setup.SCHEMES[s]: read.order_gain(f"{s} {metric}") for s in ("cg", "cg+sca")}
@@ -142,7 +142,7 @@ def _order_claims(read: Sweep, *marks: str) -> Found:
 
 
 def _target(measure: Measurements) -> Found:
-    read = Sweep(measure, "target {}", "min_rate", setup.TARGETS)
+    read = Reader(measure, "target {}", "min_rate", setup.TARGETS)
     outages = {label: rises(read(f"{scheme} outage")) for scheme, label in setup.SCHEMES.items()}
     yield "Every scheme's outage rises with the target", joined(outages)
     yield "CG's sum rate ignores the target", rises(read("cg sum_rate")), EQUALITY
@@ -152,7 +152,7 @@ def _target(measure: Measurements) -> Found:
 
 
 def _antennas(measure: Measurements) -> Found:
-    read = Sweep(measure, "M={}", "n_antennas", setup.ANTENNAS)
+    read = Reader(measure, "M={}", "n_antennas", setup.ANTENNAS)
 
     def both(differences: Any) -> Differences:
         return joined({f"K={k}": differences(k) for k in (2, 3)})
@@ -171,7 +171,7 @@ def _antennas(measure: Measurements) -> Found:
 
 
 def _solvers(measure: Measurements) -> Found:
-    read = Sweep(measure, "N={}", "n_users", setup.CLUSTER_SIZES, n_waveguides=1)
+    read = Reader(measure, "N={}", "n_users", setup.CLUSTER_SIZES, n_waveguides=1)
     loss = minus(read("exact sum_rate"), read("sca sum_rate"))
     room_left = {point: NEAR_OPTIMAL - values for point, values in loss.items()}
     yield f"SCA can come near the optimum: what is left of {NEAR_OPTIMAL}", room_left, CAN, READING
@@ -192,7 +192,7 @@ def _solvers(measure: Measurements) -> Found:
 
 
 def _game(measure: Measurements) -> Found:
-    read = Sweep(measure, "K={}", "n_waveguides", (2, 3), **setup.MANY_ANTENNAS)
+    read = Reader(measure, "K={}", "n_waveguides", (2, 3), **setup.MANY_ANTENNAS)
     yield "The optimal order raises the sum rate", read.order_gain("cg sum_rate")
     yield "The optimal order needs fewer antennas", negated(read.order_gain("cg antennas"))
     for count in ("actions", "evaluations"):

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from pinch_baselines.paper.measurements import Measurements
+from pinch_baselines.benchmark.sweep_result import KEYWORDS, METRICS
+from pinch_baselines.paper.measurements import WIDE_ROOM, Measurements
 from pinch_env.arrays import Floats
 
 POWERS = (0, 5, 10, 15, 20, 25, 30)
@@ -13,16 +14,8 @@ ANTENNAS = (10, 20, 30, 40, 50, 60)
 CLUSTER_SIZES = (2, 4, 8)
 ORDERS = ("optimal", "channel")
 SCHEMES = {"start": "start", "cg": "CG", "cg+sca": "CG + SCA"}
-WIDE_ROOM: dict[str, Any] = {"width_m": 10, "n_users": 10}
 MANY_ANTENNAS: dict[str, Any] = {"n_antennas": 50, "n_users": 10}
-AXES = {
-    "tx_power_dbm": "transmit power (dBm)",
-    "min_rate": "target rate (bit/s/Hz)",
-    "n_antennas": "antennas per waveguide",
-    "sum_rate": "sum rate (bit/s/Hz)",
-    "outage": "outage probability",
-    "antennas": "active antennas",
-}
+AXES = KEYWORDS | METRICS | {"antennas": METRICS["active_antennas"]}
 
 
 class Curve(NamedTuple):
@@ -41,16 +34,10 @@ class Panel(NamedTuple):
     log_x: bool = False
 
 
-def sweep(
-    measure: Measurements, name: str, keyword: str, values: Sequence[float], **fixed: Any
-) -> dict[float, Floats]:
-    return {value: measure(name, **fixed, **{keyword: value}) for value in values}
-
-
 def systems(measure: Measurements) -> list[Panel]:
     def curve(label: str, scheme: str, colour: int, k: int) -> Curve:
         name = f"{scheme} sum_rate"
-        points = sweep(measure, name, "tx_power_dbm", POWERS, n_waveguides=k, **WIDE_ROOM)
+        points = measure.over(name, "tx_power_dbm", POWERS, n_waveguides=k, **WIDE_ROOM)
         return Curve(label, colour, k == 2, points)
 
     schemes = {"start": "NOMA, start", "cg": "NOMA, CG", "oma": "OMA"}
@@ -72,7 +59,7 @@ def _schemes_against(
                 f"{label}, {order} order",
                 colour,
                 order == "channel",
-                sweep(measure, f"{scheme} {metric}", keyword, values, sic_order=order),
+                measure.over(f"{scheme} {metric}", keyword, values, sic_order=order),
             )
             for colour, (scheme, label) in enumerate(SCHEMES.items())
             for order in ORDERS
@@ -94,7 +81,7 @@ def antennas(measure: Measurements) -> list[Panel]:
         curves = []
         for k, scheme, order in itertools.product((2, 3), schemes, ORDERS):
             system = {"n_waveguides": k, "sic_order": order}
-            points = sweep(measure, f"{scheme} {metric}", "n_antennas", ANTENNAS, **system)
+            points = measure.over(f"{scheme} {metric}", "n_antennas", ANTENNAS, **system)
             label = f"{SCHEMES[scheme]}, K={k}, {order} order"
             curves.append(Curve(label, k - 2 + 2 * (scheme != "cg"), order == "channel", points))
         return Panel("N=8, 10 dBm, target 0.1", AXES["n_antennas"], AXES[metric], curves)

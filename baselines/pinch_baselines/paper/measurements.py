@@ -1,38 +1,86 @@
 """Runs the paper's schemes on one system. Every result has one entry per drop."""
 
-import dataclasses
+import itertools
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
-from pinch_baselines.benchmark.episodes import play
+from pinch_baselines.benchmark.episodes import Player, Step, play
 from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.benchmark.sweeps import sweep
 from pinch_baselines.policies.coalition import CoalitionGame
-from pinch_env import Settings, solve_exact, solve_fixed, solve_mo, solve_sca
+from pinch_baselines.policies.nearest import Nearest
+from pinch_baselines.policy import Baseline, Policy
+from pinch_env import Settings, solve_exact, solve_mo, solve_sca
 from pinch_env.arrays import Floats
 from pinch_env.env import env_of
 from pinch_env.kernels import long_traces
-from pinch_env.model import links_at
 
 EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it does not give
+FIELDS = {name: name for name in ("sum_rate", "outage", "evaluations")} | {
+    "antennas": "active_antennas"
+}
+WIDE_ROOM: dict[str, Any] = {"width_m": 10, "n_users": 10}
 Results = dict[str, list[Any]]
 
 
-class Measurements:
-    """`measurements("cg sum_rate", tx_power_dbm=20)` runs a system once, and remembers it."""
+class StableGame(Player):
+    """The paper scores the game where it is Nash stable, however long that takes."""
 
-    def __init__(self, n_drops: int) -> None:
-        self.n_drops = n_drops
-        self._results: dict[tuple[Settings, Any], Results] = {}
+    kind: ClassVar[type[Baseline]] = CoalitionGame
+
+    def __init__(self, name: str, policy: Any, suite: Suite, wrap: Any = None) -> None:
+        super().__init__(name, self.kind(), suite)
+        self.policy.scored_at_end = True
+
+    def _steps(self, policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[Step]:
+        return _until_stable(policy, env, start)
+
+
+class Start(StableGame):
+    kind = Nearest
+
+
+class Measurements:
+    """Runs each sweep or system once, and remembers it."""
+
+    def __init__(self, n_drops: int, jobs: int = 1) -> None:
+        settings = Settings(power="fixed", observation="channel", max_steps=10**6)
+        self._suite, self._jobs = Suite("reproduce", "test", settings, n_drops), jobs
+        self._results: dict[Any, Any] = {}
+
+    def over(
+        self, name: str, keyword: str, values: Sequence[float], **fixed: Any
+    ) -> dict[float, Floats]:
+        """At each value, the drops' results for a name such as "cg+sca outage"."""
+        row, metric = name.split(maxsplit=1)
+        if metric not in FIELDS or row not in (*ROWS, "cg+sca"):
+            return {value: self(name, **fixed, **{keyword: value}) for value in values}
+        suite = self._suite.changed(**fixed, power="sca" if row == "cg+sca" else "fixed")
+        row = row.removesuffix("+sca")
+        if row not in self._results.get(key := (suite.settings, keyword, tuple(values)), ()):
+            wanted = ["cg"] if suite.settings.power == "sca" else ["cg", "start"]
+            wanted += ["oma", "array"] if fixed.keys() >= WIDE_ROOM.keys() else []
+            found = sweep(
+                {it: ROWS[it] for it in wanted}, {keyword: values}, suite, jobs=self._jobs
+            )
+            self._results[key] = {
+                it: {m: [r.values(it, field) for r in found.reports] for m, field in FIELDS.items()}
+                for it in wanted
+            }
+        return dict(zip(values, self._results[key][row][metric], strict=True))
 
     def __call__(self, name: str, **keywords: Any) -> Floats:
-        """A result for each drop. Traces are rows, each held at its last value to one length."""
-        settings = Settings(power="fixed", observation="channel", max_steps=10**6, **keywords)
-        run = RUNNERS[name.split()[0]]
-        if (settings, run) not in self._results:
-            self._results[settings, run] = run(Suite("reproduce", "test", settings, self.n_drops))
-        values = self._results[settings, run][name]
+        """What no report holds. Traces are rows, each held at its last value to one length."""
+        suite, run = (
+            self._suite.changed(**keywords),
+            run_game if name.startswith("cg") else run_solvers,
+        )
+        if (suite.settings, run) not in self._results:
+            self._results[suite.settings, run] = run(suite)
+        values = self._results[suite.settings, run][name]
         if np.ndim(values[0]) == 0:
             return np.array(values, np.float64)
         longest = max(map(len, values))
@@ -40,20 +88,11 @@ class Measurements:
 
 
 def run_game(suite: Suite) -> Results:
-    """The start, the game's Nash-stable end under fixed power, and that end under SCA."""
-    env, sca_env = env_of(suite.settings), env_of(dataclasses.replace(suite.settings, power="sca"))
-    results, game = defaultdict(list), CoalitionGame()
+    """The game's way to its end."""
+    env, results = env_of(suite.settings), defaultdict(list)
     for index in range(suite.n_drops):
-        drop = suite.drop(index)
-        infos = _play_until_stable(game, env, drop)
-        end = {name: infos[-1][name] for name in ("assignment", "active")}
-        _, with_sca = sca_env.reset(options=drop["options"] | end)
-        for scheme, info in (("start", infos[0]), ("cg", infos[-1]), ("cg+sca", with_sca)):
-            results[f"{scheme} sum_rate"].append(info["sum_rate"])
-            results[f"{scheme} outage"].append(info["outage"].mean())
-            results[f"{scheme} antennas"].append(info["active"].sum())
+        infos = [step.info for step in _until_stable(CoalitionGame(), env, suite.drop(index))]
         results["cg actions"].append(len(infos) - 1)
-        results["cg evaluations"].append(game.evaluations)
         results["cg sum_rate_trace"].append([info["sum_rate"] for info in infos])
         results["cg antennas_trace"].append([info["active"].sum() for info in infos])
     return results
@@ -64,7 +103,7 @@ def run_solvers(suite: Suite) -> Results:
     env, min_rate = env_of(suite.settings), suite.settings.min_rate
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
-        _play_until_stable(CoalitionGame(), env, suite.drop(index))
+        list(_until_stable(CoalitionGame(), env, suite.drop(index)))
         room = env.knowledge()
         cost = room.active.sum() / np.abs(room.channels[0, env.decoding_order()[0]]) ** 2
         exact = solve_exact(cost, min_rate)
@@ -90,41 +129,9 @@ def stopped_by_change(trace: Any, epsilon: float) -> tuple[int, float]:
     return iterations, float(trace[iterations])
 
 
-def run_other_systems(suite: Suite) -> Results:
-    drops = [suite.drop(index)["options"]["users"] for index in range(suite.n_drops)]
-    return {
-        "array sum_rate": [array_sum_rate(suite.settings, users) for users in drops],
-        "oma sum_rate": [oma_sum_rate(suite.settings, users) for users in drops],
-    }
+def _until_stable(policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[Step]:
+    hold = env.actions.hold
+    return itertools.takewhile(lambda step: step.action != hold, play(policy, env, **start))
 
 
-def array_sum_rate(settings: Settings, users: Floats) -> float:
-    """NOMA under fixed power from M elements at the centre, λ/2 apart, with no guided phase."""
-    size = settings.n_antennas
-    elements = (np.arange(size) - (size - 1) / 2) * settings.wavelength_m / 2
-    # With this index, half a wavelength of waveguide turns the phase by a whole circle.
-    array = dataclasses.replace(settings, n_waveguides=1, antenna_x_m=elements.tolist(), n_eff=2)
-    snr = np.abs(links_at(array, users)[0].sum(axis=0)) ** 2 / size
-    return solve_fixed(1 / np.sort(snr)).sum_rate
-
-
-def oma_sum_rate(settings: Settings, users: Floats) -> float:
-    """Equal time slots, each at full power from the antenna nearest its user."""
-    snr = np.abs(links_at(settings, users)).max(axis=(0, 1)) ** 2
-    return float(np.log2(1 + snr).mean())
-
-
-def _play_until_stable(game: CoalitionGame, env: Any, drop: dict[str, Any]) -> list[Any]:
-    infos = []
-    for action, _, info, _ in play(game, env, **drop):
-        if action == env.actions.hold:
-            break
-        infos.append(info)
-    return infos
-
-
-RUNNERS = (
-    dict.fromkeys(("start", "cg", "cg+sca"), run_game)
-    | dict.fromkeys(("exact", "sca", "mo"), run_solvers)
-    | dict.fromkeys(("array", "oma"), run_other_systems)
-)
+ROWS = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}

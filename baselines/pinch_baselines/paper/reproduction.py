@@ -8,14 +8,16 @@ from pinch_baselines.paper.figures import save_figure
 from pinch_baselines.paper.measurements import Measurements
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
+from pinch_baselines.support.workers import check_jobs
 from pinch_env import checks
 
 REPRODUCTION_FORMAT = 1
 
 
-def reproduce(folder: Path, n_drops: int, progress: bool = False) -> list[Claim]:
+def reproduce(folder: Path, n_drops: int, progress: bool = False, jobs: int = 1) -> list[Claim]:
     """Write each figure's picture and table, and `claims.md`."""
-    measure = Measurements(checks.count("n_drops", n_drops, 2, 10**5))
+    check_jobs(jobs)
+    measure = Measurements(checks.count("n_drops", n_drops, 2, 10**5), jobs)
     about = {"format": REPRODUCTION_FORMAT, "n_drops": n_drops, "versions": files.versions()}
     files.write_json(folder / "about.json", about)
     with progress_bar(progress) as bar:
