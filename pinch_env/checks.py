@@ -67,7 +67,7 @@ def every(name: str, values: NDArray[Any], good: NDArray[np.bool_], demand: str)
     """Name the first entry that is not `good`."""
     if not good.all():
         index = np.argwhere(~good)[0].tolist()
-        raise ValueError(f"{name}{index} must be {demand}, not {values[tuple(index)]:g}")
+        raise ValueError(f"{name}{index} must be {demand}, not {values[tuple(index)]:.15g}")
 
 
 def _show(value: Any) -> str:

@@ -2,10 +2,12 @@
 
 import json
 import pickle
+import struct
 
 import h5py
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.io import loadmat, savemat
 
 import judge
@@ -38,7 +40,42 @@ def save_73(path, variables):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
+def with_string(path, name, variables):
+    """Append `name = "text"`, as -v7 stores it: class 17, three names and a reference."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    reference = matrix(
+        13, element(5, struct.pack("<ii", 6, 1)), element(1, b""), element(6, bytes(24))
+    )
+    savemat(path, variables)
+    with path.open("ab") as file:
+        file.write(matrix(17, *(element(1, it) for it in (name, b"MCOS", b"string")), reference))
+
+
+def save_sparse_73(path):
+    save_73(path, {"beta": BETA, "D": np.ones(1), "d": np.ones(1)})
+    with h5py.File(path, "r+") as file:
+        file["method"] = [[0xDD000000, 2, 1, 1, 1, 1]]
+        file["method"].attrs["MATLAB_object_decode"] = 3
+        for drop, matrix in enumerate(map(sparse.csc_array, ALPHA)):
+            group = file.create_group(f"#refs#/{drop}")
+            group.update({"data": 1 * matrix.data, "ir": matrix.indices, "jc": matrix.indptr})
+            group.attrs["MATLAB_sparse"] = 2
+        file["alpha"] = np.array([file[f"#refs#/{drop}"].ref for drop in range(D)], h5py.ref_dtype)
+
+
+CLUTTER = {"D": 3, "d": 1, "params": {"alpha": 2.7}, "notes": cells([{"a": 1}])}
 SAVERS = {
+    "workspace.mat": lambda path: with_string(
+        path, b"method", {"alpha": ALPHA, "beta": BETA} | CLUTTER
+    ),
+    "sparse.mat": save_sparse_73,
+    "solver.npz": lambda path: np.savez(path, alpha=ALPHA - 1e-7, beta=BETA, other=cells([Trap()])),
     "plain.npz": lambda path: np.savez(path, alpha=ALPHA, beta=BETA),
     "compressed.npz": lambda path: np.savez_compressed(path, ALPHA=1.0 * ALPHA, Beta=1 * BETA),
     "logical.mat": lambda path: savemat(path, {"alpha": ALPHA, "beta": BETA}, do_compression=True),
@@ -192,3 +229,40 @@ def test_solve_serves_everyone_where_any_configuration_does(policy, command, tmp
             assert solution["score"] == pytest.approx(best, abs=0.01)
         kinds.add("none" if best is None else best < max(it.qos for it in served))
     assert kinds == {"none", True, False}
+
+
+def test_a_needed_variable_that_cannot_be_read_is_named(tmp_path):
+    with_string(tmp_path / "d.mat", b"power", {"users": USERS})
+    with pytest.raises(ValueError, match="cannot use power: it is a string"):
+        make_suite(tmp_path / "d.mat")
+
+
+def test_octaves_ranges_are_read_and_its_other_variables_left(tmp_path):
+    blocks = [
+        "users\n# type: matrix\n# rows: 1\n# columns: 2\n 1 0",
+        "antenna_x_m\n# type: double_range\n# base, limit, increment\n-0.3 0.05 0.1",
+        "shuffle\n# type: permutation matrix\n# size: 1\n# orient: c\n1",
+    ]
+    (tmp_path / "d.mat").write_text("".join(f"# name: {block}\n\n" for block in blocks))
+    assert make_suite(tmp_path / "d.mat").settings.antenna_x_m == pytest.approx(
+        [-0.3, -0.2, -0.1, 0]
+    )
+    (tmp_path / "d.mat").write_text((tmp_path / "d.mat").read_text().replace("shuffle", "n_eff"))
+    with pytest.raises(ValueError, match="n_eff: it is a permutation matrix"):
+        make_suite(tmp_path / "d.mat")
+
+
+@pytest.mark.parametrize(
+    ("users_axes", "links_axes"), [((1, 2, 0), (1, 2, 3, 0)), ((2, 1, 0), (3, 2, 1, 0))]
+)
+def test_drops_come_in_any_clear_order_of_axes(users_axes, links_axes, tmp_path):
+    export(tmp_path / "d.npz", make_suite(n_drops=5))
+    users, links = (np.load(tmp_path / "d.npz")[name] for name in ("users", "links"))
+    turned = {"users": users.transpose(users_axes), "links": links.transpose(links_axes)}
+    savemat(tmp_path / "d.mat", turned | {"n_users": 8, "user": 1})
+    drops = make_suite(tmp_path / "d.mat").settings.drops
+    np.testing.assert_array_equal(drops.users, users)
+    np.testing.assert_array_equal(drops.links, links)
+    savemat(tmp_path / "d.mat", {"users": turned["users"]})
+    with pytest.raises(ValueError, match=r"ambiguous.*state n_users"):
+        make_suite(tmp_path / "d.mat")

@@ -1,6 +1,7 @@
 """Hands a suite's drops to an optimiser in another language, and takes its answers back."""
 
 import dataclasses
+import itertools
 import os
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ NOT_EXPORTED = (
     "observation",
     "reward",
 )
+ANSWER_NAMES = ("alpha", "beta", "users", "links", "suite")
 
 
 def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
@@ -58,7 +60,7 @@ def is_answers_file(policy: Any) -> bool:
 
 
 def read_answers(path: Path, suite: Suite) -> Answers:
-    found = read_arrays(path)
+    found = read_arrays(path, ANSWER_NAMES.__contains__)
     try:
         if users_walk(suite.settings):
             raise ValueError("one answer a drop cannot follow users who walk")
@@ -95,9 +97,18 @@ def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
     shown = [name for name in ("users", "links") if name in found]
     for name, own in _known_arrays(suite, suite.n_drops).items() if shown else ():
         if name in shown:
-            theirs = checks.array(name, found[name], None, complex).ravel()[: own.size]
-            if theirs.size < own.size or not np.allclose(theirs, own.ravel(), 1e-3, 1e-3):
+            theirs = checks.array(name, found[name], None, complex)
+            if not any(
+                _begins_with(it, own)
+                for it in map(theirs.transpose, itertools.permutations(range(min(theirs.ndim, 4))))
+            ):
                 raise ValueError(
                     f"its {name} are not those of {suite.title}: it is for other drops"
                 )
     return bool(shown) or title == suite.title
+
+
+def _begins_with(theirs: Any, own: Any) -> bool:
+    return bool(
+        theirs.size >= own.size and np.allclose(theirs.flat[: own.size], own.ravel(), 1e-3, 1e-3)
+    )

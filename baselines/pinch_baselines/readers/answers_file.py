@@ -9,13 +9,16 @@ from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Ints
 from pinch_env.episodes.start import checked_configuration
 
+INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
 Layout = tuple[int, ...]  # where in the file's order the drop, waveguide and last axes stand
 
 
 def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any clear order."""
     if not {"alpha", "beta"} <= found.keys():
-        raise ValueError(f"it must hold alpha and beta, but has {', '.join(found) or 'nothing'}")
+        raise ValueError(
+            f"it must hold alpha and beta, but has no {'beta' if 'alpha' in found else 'alpha'}"
+        )
     alphas = _readings("alpha", found["alpha"], "N", settings.n_waveguides, settings.n_users)
     betas = _readings("beta", found["beta"], "M", settings.n_waveguides, settings.n_antennas)
     alike = [(alphas[layout], betas[layout]) for layout in alphas if layout in betas]
@@ -38,7 +41,9 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
 def _readings(name: str, value: Any, last: str, n_waveguides: int, size: int) -> dict[Layout, Any]:
     """Every way to read the variable as (D, K, size), the documented one first."""
     values = checks.array(name, value, None)
-    checks.every(name, values, (values == 0) | (values == 1), "0 or 1")
+    is_binary = np.minimum(np.abs(values), np.abs(values - 1)) <= INTEGER_TOLERANCE
+    checks.every(name, values, is_binary, f"0 or 1, to within {INTEGER_TOLERANCE:g}")
+    values = values > 0.5
     sizes, readings = (values.size // (n_waveguides * size), n_waveguides, size), {}
     for layout in itertools.permutations(range(3)):
         shape = tuple(sizes[axis] for axis in layout)

@@ -1,13 +1,15 @@
 """Named arrays in the files of NumPy, MATLAB and Octave. Reading never unpickles.
 
-Names come back in lower case, structs as their fields, and a cell array as a list.
+Only wanted variables are read, since people save whole workspaces. Names come back in lower case,
+structs as their fields, and a cell array as a list.
 """
 
+import functools
 import io
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,30 +21,56 @@ from pinch_baselines.support import files
 ARRAY_SUFFIXES = (".mat", ".npz", ".npy")
 MAX_BYTES = 2**31
 HDF5_MARK = b"\x89HDF"
-Variables = Iterator[tuple[str, Any]]
+Wanted = Callable[[str], bool]
+Variables = Iterator[tuple[str, Callable[[], Any]]]  # "name" or "struct.name", and how to load it
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
-    """The file's content tells its format. A `.npy` file's one array has the name ""."""
+def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, Any]:
+    """The file's content tells its format. A `.npy` file's one array has the name "".
+
+    A variable hides a struct's field of its name.
+    """
     try:
         with path.open("rb") as file:
             head = file.read(1024)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    found: dict[str, Any] = {}
+    found: dict[str, dict[str, Any]] = {}
     try:
         with warnings.catch_warnings(action="ignore"):
-            variables = list(_reader_for(head)(path))
+            for full_name, load in _reader_for(head)(path):
+                if is_wanted(name := full_name.rpartition(".")[2].lower()):
+                    found.setdefault(name, {})[full_name] = _loaded(full_name, load)
     except Exception as error:  # these libraries raise all kinds on a damaged file
+        raise ValueError(f"cannot read {path}: {str(error) or type(error).__name__}") from None
+    return {name: _only(path, places) for name, places in found.items()}
+
+
+def _loaded(name: str, load: Callable[[], Any]) -> Any:
+    try:
+        return load()
+    except Exception as error:
         cause = str(error) or type(error).__name__
         if "pickle" in cause.lower() or "python objects" in cause.lower():
             cause = "it holds Python objects, which are never loaded; save plain arrays"
-        raise ValueError(f"cannot read {path}: {cause}") from None
-    for name, value in variables:
-        if name.lower() in found:
-            raise ValueError(f"{path} has two variables called {name.lower()!r}, ignoring case")
-        found[name.lower()] = value
-    return found
+        return ValueError(f"cannot use {name or 'its array'}: {cause}")
+
+
+def _only(path: Path, places: dict[str, Any]) -> Any:
+    depth = min(name.count(".") for name in places)
+    name, *others = (name for name in places if name.count(".") == depth)
+    if others:
+        raise ValueError(f"{path} has both {name} and {others[0]}; save only one")
+    if isinstance(places[name], ValueError):
+        raise ValueError(f"{path}: {places[name]}")
+    return places[name]
+
+
+def _refusing(kind: str) -> Callable[[], Any]:
+    def load() -> Any:
+        raise ValueError(f"it is a {kind}; save it as numbers, or as 'text' in single quotes")
+
+    return load
 
 
 def write_arrays(path: Path, variables: Mapping[str, Any]) -> None:
@@ -88,66 +116,115 @@ def _check_size(n_bytes: int) -> None:
 
 
 def _read_npy(path: Path) -> Variables:
-    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    _check_size(mapped.nbytes)
-    yield "", np.array(mapped)
+    def load() -> Any:
+        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+        _check_size(mapped.nbytes)
+        return np.array(mapped)
+
+    yield "", load
 
 
 def _read_npz(path: Path) -> Variables:
+    def load(member: zipfile.ZipInfo) -> Any:
+        _check_size(member.file_size)
+        with archive.open(member) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
     with zipfile.ZipFile(path) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()))
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    yield member[:-4], np.lib.format.read_array(file, allow_pickle=False)
+        for member in archive.infolist():
+            if member.filename.endswith(".npy"):
+                yield member.filename[:-4], functools.partial(load, member)
 
 
 def _read_mat(path: Path) -> Variables:
-    from scipy.io import loadmat, whosmat
+    """One variable at a time, since SciPy stumbles over MATLAB's objects."""
+    from scipy.io import loadmat, matlab, whosmat
 
-    _check_size(sum(8 * math.prod(shape) for _, shape, _ in whosmat(path, appendmat=False)))
-    for name, value in loadmat(path, appendmat=False).items():
-        if not name.startswith("__"):
-            yield from _unpacked(name, value)
+    def load(part: Any, name: str, shape: tuple[int, ...]) -> Any:
+        _check_size(8 * math.prod(shape))
+        return loadmat(part, variable_names=[name])[name]
+
+    with path.open("rb") as file:
+        is_split = matlab.matfile_version(file)[0] == 1
+        for label, part in matlab.varmats_from_mat(file) if is_split else [("", file)]:
+            try:
+                listed = whosmat(part)
+            except (TypeError, ValueError):
+                yield _object_name(label, loadmat(part)), _refusing("string, table or other object")
+                continue
+            for name, shape, kind in listed:
+                whole = functools.partial(load, part, name, shape)
+                if kind == "struct" and math.prod(shape):
+                    yield from _fields(name, whole())
+                else:
+                    yield name, lambda whole=whole: _plain(whole())  # type: ignore[misc]
 
 
-def _unpacked(name: str, value: Any) -> Variables:
+def _object_name(label: str, loaded: dict[str, Any]) -> str:
+    """Before SciPy 1.18, an object is called None, and its first field is its name."""
+    return str(loaded["None"]["s0"][0].decode()) if "None" in loaded else label
+
+
+def _fields(name: str, struct: Any) -> Variables:
+    for field in struct.dtype.names or ():  # a struct array's fields are like cell arrays
+        value = struct[field].item() if struct.size == 1 else struct[field]
+        if type(value) is np.ndarray and value.dtype.names:
+            yield from _fields(f"{name}.{field}", value)
+        else:
+            yield f"{name}.{field}", functools.partial(_plain, value)
+
+
+def _plain(value: Any) -> Any:
     if hasattr(value, "toarray"):
-        yield name, value.toarray()
-    elif value.dtype.names:  # a struct array's fields are like cell arrays
-        for field in value.dtype.names:
-            yield from _unpacked(field, value[field].item() if value.size == 1 else value[field])
-    elif value.dtype.hasobject:
-        yield name, [it for cell in value.ravel("F") for _, it in _unpacked(name, cell)]
-    else:
-        yield name, value
+        return value.toarray()
+    if value.dtype.names:
+        return _refusing("string, table or other object")()
+    return [_plain(cell) for cell in value.ravel("F")] if value.dtype.hasobject else value
 
 
 def _read_mat_73(path: Path) -> Variables:
     import h5py
 
-    def variables(group: Any) -> Variables:
+    def variables(group: Any, prefix: str) -> Variables:
         for name in group:
-            if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            if name.startswith("#"):
                 continue
-            if isinstance(group[name], h5py.Group) and "MATLAB_sparse" not in group[name].attrs:
-                yield from variables(group[name])
+            if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                yield prefix + name, _refusing("link to another place")
+            elif isinstance(group[name], h5py.Group) and "MATLAB_sparse" not in group[name].attrs:
+                yield from variables(group[name], f"{prefix}{name}.")
             else:
-                yield name, value_of(group[name])
+                yield prefix + name, functools.partial(value_of, group[name])
 
     def value_of(item: Any) -> Any:
-        if isinstance(item, h5py.Group) or item.external or item.is_virtual:
-            raise ValueError(f"{item.name} is sparse, nested or stored elsewhere; save it full")
+        kind = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
+        if "MATLAB_sparse" in item.attrs:
+            return full(item)
+        if isinstance(item, h5py.Group) or "MATLAB_object_decode" in item.attrs:
+            return _refusing(kind or "struct")()
+        if item.external or item.is_virtual:
+            return _refusing("link to another file")()
         _check_size(item.size * item.dtype.itemsize)
         if item.attrs.get("MATLAB_empty"):
             return np.empty(0)
         values = np.asarray(item[()])
         if h5py.check_ref_dtype(values.dtype):
             return [value_of(file[reference]) for reference in values.ravel()]
-        if item.attrs.get("MATLAB_class") in (b"char", "char"):
+        if kind == "char":
             return np.array("".join(map(chr, values.ravel())))
         values = values.T  # MATLAB writes its axes backwards
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
+    def full(sparse: Any) -> Any:
+        counts = np.diff(value_of(sparse["jc"]).ravel().astype(int))
+        shape = int(sparse.attrs["MATLAB_sparse"]), len(counts)
+        _check_size(16 * math.prod(shape))
+        rows, entries = (
+            value_of(sparse[n]).ravel() if n in sparse else np.zeros(0) for n in ("ir", "data")
+        )
+        matrix, used = np.zeros(shape, entries.dtype), slice(counts.sum())
+        matrix[rows[used].astype(int), np.arange(len(counts)).repeat(counts)] = entries[used]
+        return matrix
+
     with h5py.File(path, "r") as file:
-        yield from variables(file)
+        yield from variables(file, "")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from pinch_env.limits import COUNT_LIMITS
 DROPS_FORMAT = 1
 DROPS_SUFFIXES = (".mat", ".npz")
 SETTING_NAMES = tuple(field.name for field in dataclasses.fields(Settings))
+AXES = {"users": "DN2", "links": "DKMN"}
+SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
+LOOP_VARIABLES = ("user", "link", "drop", "objectives", "schemes", "powers", "rewards")
 POSITIONS = ("antenna_x_m", "waveguide_y_m")
 # Given links already include these, so a different value would change nothing.
 IN_THE_LINKS = (
@@ -25,20 +29,27 @@ IN_THE_LINKS = (
 
 def read_drops(path: Path, changes: dict[str, Any]) -> dict[str, Any]:
     """The environment's keywords: `drops`, the file's settings, and then `changes`."""
-    found = read_arrays(path)
+    others: list[str] = []
+
+    def is_wanted(name: str) -> bool:
+        others.append(name)
+        return name in (*SETTING_NAMES, *AXES, "format", "knowledge")
+
+    found = read_arrays(path, is_wanted)
     try:
         check_format({"format": _setting("format", found.get("format", 1))}, DROPS_FORMAT, "it")
         if text_of(found.get("knowledge", 0)) == "belief":
             raise ValueError("it holds what a controller believes under pilots, not true rooms")
-        if not found.keys() & {"users", "links"}:
+        if not found.keys() & AXES.keys():
             raise ValueError(
-                f"it has neither users nor links, only {', '.join(found) or 'nothing'}"
+                f"it has neither users nor links, only {', '.join(others) or 'nothing'}"
             )
-        for name in found.keys() - {*SETTING_NAMES, "users", "links"}:
-            if close := difflib.get_close_matches(name, [*SETTING_NAMES, "users", "links"], 1, 0.8):
+        absent = [name for name in (*SETTING_NAMES, *AXES) if name not in found]
+        for name in sorted(set(others) - {*found, *LOOP_VARIABLES}):
+            if close := difflib.get_close_matches(name, absent, 1, 0.8):
                 raise ValueError(f"it has a variable {name!r}; did you mean {close[0]!r}?")
         stated = {name: _setting(name, it) for name, it in found.items() if name in SETTING_NAMES}
-        drops = Drops(*(_rooms(name, found.get(name), stated) for name in ("users", "links")))
+        drops = _drops(found, stated | changes)
         for name in IN_THE_LINKS if drops.links is not None else ():
             if name in stated and not np.array_equal(changes.get(name, stated[name]), stated[name]):
                 raise ValueError(f"its links already include {name}={stated[name]}")
@@ -73,16 +84,69 @@ def _setting(name: str, value: Any) -> Any:
     return int(numbers[0]) if is_count else numbers[0]
 
 
-def _rooms(name: str, value: Any, stated: dict[str, Any]) -> Any:
+def _drops(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
+    """Axes in the documented order are taken if they fit. Any other must be the only that does."""
+    known = {axis: stated[name] for axis, name in SIZE_NAMES.items() if name in stated}
+    if "antenna_x_m" in stated:
+        known.setdefault("M", np.size(stated["antenna_x_m"]))
+    arrays = {name: _whole(name, found[name], known) for name in AXES if name in found}
+    fitting: dict[Any, tuple[tuple[str, ...], list[Any]]] = {}
+    for orders in itertools.product(*(_orders(name, found[name]) for name in arrays)):
+        sizes, turned = dict(known), []
+        for (name, values), order in zip(arrays.items(), orders, strict=True):
+            if len(order) == values.ndim:
+                turned.append(values.transpose([order.index(axis) for axis in AXES[name]]))
+        if len(turned) == len(arrays) and all(
+            _fits(*pair, sizes) for pair in zip(arrays, turned, strict=True)
+        ):
+            fitting.setdefault(tuple((it.shape, it.tobytes()) for it in turned), (orders, turned))
+            if orders == tuple(AXES[name] for name in arrays):
+                fitting = {None: (orders, turned)}
+                break
+    if len(fitting) > 1:
+        shapes = " and ".join(f"{name} {values.shape}" for name, values in arrays.items())
+        readings = " or ".join(
+            " with ".join(f"({', '.join(it)})" for it in orders)
+            for orders, _ in list(fitting.values())[:3]
+        )
+        raise ValueError(
+            f"the axes of {shapes} are ambiguous: they may be {readings}; state n_users, "
+            "n_waveguides and n_antennas, or put the axes in the order (D, N, 2) and (D, K, M, N)"
+        )
+    chosen = dict(zip(arrays, next(iter(fitting.values()))[1], strict=True)) if fitting else arrays
+    if "users" in chosen:
+        chosen["users"] = without_height(chosen["users"])
+    return Drops(**chosen)
+
+
+def _orders(name: str, value: Any) -> list[str]:
+    """The documented one first. A cell array holds one drop in each cell."""
+    orders = map("".join, itertools.permutations(AXES[name]))
+    return [order for order in orders if order[0] == "D" or not isinstance(value, list)]
+
+
+def _fits(name: str, values: Any, sizes: dict[str, Any]) -> bool:
+    """Whether the axes agree with `sizes`, which learns the rest."""
+    for axis, size in zip(AXES[name], values.shape, strict=True):
+        if axis == "2":
+            fits = size == 2 or (size == 3 and not values[..., 2].any())
+        else:
+            low, high = COUNT_LIMITS[SIZE_NAMES[axis]] if axis in SIZE_NAMES else (1, size)
+            fits = sizes.setdefault(axis, size) == size and low <= size <= high
+        if not fits:
+            return False
+    return True
+
+
+def _whole(name: str, value: Any, known: dict[str, Any]) -> Any:
     """Put back the axes of length one that MATLAB or `squeeze` took, where that is certain."""
-    if value is None:
-        return None
     values = checks.array(name, value, None, float if name == "users" else complex)
     if name == "users":
-        return without_height(values[None] if values.ndim == 2 else values)
-    sizes = [stated.get(size) for size in ("n_waveguides", "n_antennas", "n_users")]
+        return values[None] if values.ndim == 2 else values
+    sizes = [known.get(axis) for axis in "KMN"]
     if None not in sizes and values.ndim < 4:
         kept = tuple(size for size in sizes if size != 1)
         if values.squeeze().shape[-len(kept) :] == kept:
             return values.reshape(-1, *sizes)
+        return values.reshape(values.shape + (1,) * (4 - values.ndim))
     return values

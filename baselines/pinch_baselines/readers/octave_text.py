@@ -1,43 +1,63 @@
 """Reads the text that Octave's `save` writes by default, whatever the file is called."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-CELL = "<cell-element>"
+MOST_IN_A_RANGE = 10**6
 
 
 def is_octave_text(head: bytes) -> bool:
     return b"# name:" in head and b"# type:" in head
 
 
-def read_octave_text(path: Path) -> Iterator[tuple[str, Any]]:
+def read_octave_text(path: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Each variable's name, with its struct's before it, and how to load it."""
     text = path.read_text(encoding="utf-8-sig", errors="replace")
-    blocks = re.split(r"^# name: *", text, flags=re.MULTILINE)[1:]
-    cells: list[Any] = []
+    blocks = iter(re.split(r"^# name: *", text, flags=re.MULTILINE)[1:])
     for block in blocks:
-        name, *lines = (line.strip() for line in block.splitlines())
-        pairs = (line[1:].partition(":") for line in lines if line.startswith("#"))
-        about = {key.strip(): value.strip() for key, _, value in pairs}
-        body = [line for line in lines if line and not line.startswith("#")]
-        kind = about.get("type", "")
-        if name == CELL:
-            cells.append(_value(kind, about, body))
-        elif kind == "cell":
-            yield name, (cells := [])
-        elif (value := _value(kind, about, body)) is not None:
-            yield name, value
+        yield from _variables(block, blocks, "")
+
+
+def _variables(block: str, rest: Iterator[str], prefix: str) -> list[tuple[str, Callable[[], Any]]]:
+    """The blocks of a cell array's or a struct's members follow its own."""
+    name, *lines = (line.strip() for line in block.splitlines())
+    pairs = (line[1:].partition(":") for line in lines if line.startswith("#"))
+    about = {key.strip(): value.strip() for key, _, value in pairs}
+    body = [line for line in lines if line and not line.startswith("#")]
+    kind, name = about.get("type", "").removeprefix("global "), prefix + name
+    if kind == "cell":
+        shape = body[0].split() if "ndims" in about else (about["rows"], about["columns"])
+        cells = [_variables(next(rest), rest, "") for _ in range(math.prod(map(int, shape)))]
+        return [(name, lambda: [load() for cell in cells for _, load in cell])]
+    if "struct" in kind or "handle" in kind:  # a function's captured values are like fields
+        members = [
+            _variables(next(rest), rest, f"{name}.") for _ in range(int(about.get("length", 0)))
+        ]
+        if "struct" in kind:
+            return [field for member in members for field in member]
+    return [(name, lambda: _value(kind, about, body))]
 
 
 def _value(kind: str, about: dict[str, str], body: list[str]) -> Any:
-    """None for a kind that holds no plain numbers. A struct's fields follow it as variables."""
     if "string" in kind:
         return np.array("".join(body))
+    if "range" in kind:
+        start, stop, step = map(float, body[0].split()[:3])
+        count = math.floor((stop - start) / step + 1e-10) + 1 if step else int(stop)
+        if count > MOST_IN_A_RANGE:
+            raise ValueError(f"it is a range of {count} numbers")
+        return start + step * np.arange(count)[None]
+    if kind == "diagonal matrix":
+        matrix = np.zeros((int(about["rows"]), int(about["columns"])))
+        np.fill_diagonal(matrix, np.array(body, float))
+        return matrix
     if not re.fullmatch(r"(\w+ )*(matrix|scalar|bool)", kind) or re.search("diag|perm", kind):
-        return None
+        raise ValueError(f"it is a {kind}; save it as a full matrix")
     words = " ".join(body).replace("NA", "nan").split()
     n_axes = int(about.get("ndims", 0))
     shape = tuple(map(int, words[:n_axes])) or (int(about.get(n, 1)) for n in ("rows", "columns"))

@@ -1,5 +1,6 @@
 """Reads one room's users, from a table or from an array. docs/solve.md lists what is accepted."""
 
+import contextlib
 import dataclasses
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,11 @@ def read_users(path: Path, encoding: str | None = None) -> list[User]:
     elif encoding is not None:
         raise ValueError(f"an encoding is for text, which {path} is not")
     else:
-        found = read_arrays(path)
+        found = read_arrays(path, {"users", "x", "y", *HEIGHT_WORDS - {"h"}}.__contains__)
+        if "users" in found or {"x", "y"} <= found.keys():
+            found |= _plausible_heights(path)
+        else:
+            found = read_arrays(path)
         try:
             rows = _positions(found, path)
         except ValueError as error:
@@ -105,3 +110,12 @@ def _as_rows(values: Floats, path: Path) -> Floats:
     if len(level) == 2 and not np.array_equal(level[0], level[1]):
         note(f"{path} of shape {matrix.shape} can be read both ways; taking each row as a user")
     return level[0]
+
+
+def _plausible_heights(path: Path) -> dict[str, Any]:
+    """In a workspace, `h` is as often a channel or a figure as a height."""
+    with contextlib.suppress(ValueError):
+        found = read_arrays(path, "h".__eq__)
+        if np.squeeze(checks.array("h", found.get("h"), None)).ndim <= 1:
+            return found
+    return {}
