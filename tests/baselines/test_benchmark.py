@@ -108,7 +108,8 @@ import dataclasses
 from pinch_baselines import evaluate
 
 reports = [evaluate(["random", "anneal@99"], n_drops=4, ray=r) for r in (address, None)]
-untimed = [[dataclasses.replace(d, seconds=0, decision_seconds=0) for d in r.drops] for r in reports]
+times = {"seconds": 0, "decision_seconds": 0}
+untimed = [[dataclasses.replace(d, **times) for d in r.drops] for r in reports]
 print(len(untimed[0]), untimed[0] == untimed[1])
 """
 

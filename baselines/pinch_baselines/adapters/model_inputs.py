@@ -95,7 +95,7 @@ def training_of(model: Any) -> Training:
             inputs.append(Stack(layer.stack_size, padding))
         elif settings is not None and (name := _if_altering(layer, settings)):
             altering["venv" in own].append(name)
-        n_outer = len(inputs) if "venv" in own else n_outer
+        n_outer = len(inputs) if is_sb3s or "venv" in own else n_outer
     advice = OWN_WRAPPERS, "write a Policy that repeats it"
     refusals = [
         ALTERED.format(", ".join(names), remedy) if names else ""
@@ -132,7 +132,9 @@ def _settings_below(layers: list[Any]) -> Settings | None:
     last = layers[-1]
     if "remotes" in vars(last):
         return last.get_attr("settings", 0)[0] if last.has_attr("settings") else None
-    settings = getattr(vars(last).get("batch", last), "settings", None)
+    settings = getattr(
+        last if isinstance(last, gymnasium.Env) else vars(last).get("batch"), "settings", None
+    )
     return settings if isinstance(settings, Settings) else None
 
 

@@ -71,9 +71,8 @@ def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None
 
 
 def _player(name: str, policy: Any, suite: Suite) -> Player:
-    player: Player = (
-        policy(name, None, suite) if inspect.isclass(policy) else Player(name, policy, suite)
-    )
+    kind: Any = policy if isinstance(policy, type) else Player
+    player: Player = kind(name, policy if kind is Player else None, suite)
     if isinstance(player, OtherSystem):
         player.check()
     return player

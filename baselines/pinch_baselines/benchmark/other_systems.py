@@ -121,7 +121,7 @@ class ConventionalArray(OtherSystem):
             antenna_x_m=(offsets * settings.wavelength_m / 2).tolist(),
             n_eff=2,  # so half a wavelength of waveguide turns the phase by a whole circle
             waveguide_loss_db_per_m=0,
-            power="fixed" if is_papers else settings.power,
+            power="fixed" if is_papers else str(settings.power),
         )
 
 

@@ -155,7 +155,9 @@ class Sweep:
         files.write_csv(stem.with_suffix(".csv"), rows)
         self._save_figure(stem, metric)
         files.write_text(stem.with_suffix(".tex"), self._latex(metric))
-        write_arrays(stem.with_suffix(".mat"), self._for_matlab({row["metric"] for row in rows}))
+        write_arrays(
+            stem.with_suffix(".mat"), self._for_matlab({str(row["metric"]) for row in rows})
+        )
         about = {"format": SWEEP_FORMAT, "keyword": self.keyword, "values": self.values}
         reports = [report.content() for report in self.reports]
         files.write_json(stem.with_name(SWEEP_FILE), about | {"reports": reports}, indent=None)

@@ -1,6 +1,5 @@
 """Each claim of the paper's results section, as differences that should be positive."""
 
-import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -64,13 +63,12 @@ class Reader:
     def __init__(
         self, measure: Measurements, label: str, keyword: str, values: Sequence[float], **fixed: Any
     ) -> None:
-        self._over, self._label = (
-            functools.partial(measure.over, keyword=keyword, values=values, **fixed),
-            label,
-        )
+        self._measure, self._label, self._fixed = measure, label, fixed
+        self._points = keyword, values
 
     def __call__(self, name: str, **keywords: Any) -> Differences:
-        return {self._label.format(x): it for x, it in self._over(name, **keywords).items()}
+        found = self._measure.over(name, *self._points, **self._fixed, **keywords)
+        return {self._label.format(value): each for value, each in found.items()}
 
     def order_gain(self, name: str, **keywords: Any) -> Differences:
         return minus(self(name, **keywords), self(name, sic_order="channel", **keywords))

@@ -89,7 +89,8 @@ class Measurements:
 
 def run_game(suite: Suite) -> Results:
     """The game's way to its end."""
-    env, results = env_of(suite.settings), defaultdict(list)
+    env = env_of(suite.settings)
+    results: Results = defaultdict(list)
     for index in range(suite.n_drops):
         infos = [step.info for step in _until_stable(CoalitionGame(), env, suite.drop(index))]
         results["cg actions"].append(len(infos) - 1)
