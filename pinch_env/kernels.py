@@ -5,7 +5,13 @@ from pinch_env.physics.fading import complex_gaussian
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import uniform
-from pinch_env.schemes.candidate import OUTAGE_TOLERANCE, Candidate, Rules, score_by_serving
+from pinch_env.schemes.candidate import (
+    OUTAGE_TOLERANCE,
+    Candidate,
+    Rules,
+    regroup,
+    score_by_serving,
+)
 from pinch_env.schemes.noma.closed_form import exact_rate_product, score_in_closed_form
 from pinch_env.schemes.noma.power import minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr
@@ -31,7 +37,7 @@ from pinch_env.toggling.configuration import (
     toggle_action,
     toggle_sign,
 )
-from pinch_env.toggling.features import N_FEATURES, bounded, rough_log2
+from pinch_env.toggling.features import N_FEATURES, rough_log2
 from pinch_env.toggling.lookahead import strongest_member
 from pinch_env.toggling.observations import (
     channel_layout,
@@ -39,7 +45,6 @@ from pinch_env.toggling.observations import (
     observation_size,
     observation_space,
     progress_of,
-    split,
 )
 from pinch_env.toggling.scoring import score_action
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

@@ -1,6 +1,5 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from pinch_env.compiled.jit import call, kernel
 from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
 from pinch_env.outcome import REWARDS, SCORE
-from pinch_env.physics.channel import fill_links
+from pinch_env.physics.channel import fill_links, radiated
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
@@ -34,30 +33,31 @@ POWER_RULES = {
 }
 
 
-def geometry_of(settings: Settings) -> Geometry:
-    """`feed` is η·√(P_t/σ²) with equation (3)'s phase and loss."""
-    from_feed = settings.antenna_x - settings.antenna_x.min()
-    level_db = (
-        settings.tx_power_dbm - settings.noise_dbm - settings.waveguide_loss_db_per_m * from_feed
-    )
-    amplitude = settings.wavelength_m / (4 * math.pi) * 10 ** (level_db / 20)
-    guided_phase = np.exp(-2j * math.pi * from_feed * settings.n_eff / settings.wavelength_m)
-    return Geometry(
-        antenna_x=settings.antenna_x,
+def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry:
+    """With the antennas where episodes start, unless they are given."""
+    antenna_x = settings.antenna_x if antenna_x is None else antenna_x
+    geometry = Geometry(
+        antenna_x=antenna_x,
         waveguide_y=settings.waveguide_y,
-        feed=np.asarray(amplitude * guided_phase, np.complex128),
+        feed=np.empty(len(antenna_x), np.complex128),
+        level_db=settings.tx_power_dbm - settings.noise_dbm,
+        loss_db_per_m=settings.waveguide_loss_db_per_m,
+        n_eff=settings.n_eff,
         height=settings.height_m,
         wavelength=settings.wavelength_m,
         length=settings.length_m,
         width=settings.width_m,
         stride=settings.stride_m,
     )
+    geometry.feed[:] = radiated(geometry, antenna_x - settings.feed_x)
+    return geometry
 
 
-def links_at(settings: Settings, points: Floats) -> Complexes:
-    """The (K, M, P) line-of-sight links to (P, 2) points on the floor."""
-    links = np.empty((settings.n_waveguides, settings.n_antennas, len(points)), np.complex128)
-    fill_links(geometry_of(settings), np.require(points, float, ["C", "W"]), links[:0], links)
+def links_at(settings: Settings, antenna_x: Floats, points: Floats) -> Complexes:
+    """The (K, M, P) line-of-sight links from antennas at (M,) to (P, 2) points on the floor."""
+    links = np.empty((settings.n_waveguides, len(antenna_x), len(points)), np.complex128)
+    geometry = geometry_of(settings, np.array(antenna_x, float))
+    fill_links(geometry, np.require(points, float, ["C", "W"]), links[:0], links)
     return links
 
 

@@ -57,6 +57,7 @@ def is_own(value: object) -> bool:
 class Settings:
     """Every keyword of the environments, checked. docs/environment.md describes each."""
 
+    slides: ClassVar[bool] = False  # whether actions are positions, and not the paper's
     observations: ClassVar[tuple[str, ...]] = "lookahead", "channel"
 
     n_users: int = 8
@@ -236,6 +237,10 @@ class Settings:
         if self.antenna_x_m is not None:
             return np.array(self.antenna_x_m)
         return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
+
+    @property
+    def feed_x(self) -> float:
+        return float(self.antenna_x.min())
 
     @property
     def waveguide_y(self) -> Floats:

@@ -34,6 +34,7 @@ class Simulator:
         check_batch(settings, n_envs, self.observation_size(settings))
         check_drops(settings)
         sizes = settings.sizes | {"faded": settings.n_waveguides * settings.is_faded}
+        sizes["blocked"] = settings.n_waveguides * (settings.slides and settings.blockage_per_m > 0)
         state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
         self.__setstate__((settings, state, min(n_threads, n_envs)))
 
@@ -99,6 +100,8 @@ class Simulator:
         drop.users[row] = start.users
         if start.fading is not None:
             drop.fading[row] = start.fading
+        if start.clear_within is not None:
+            drop.clear_within[row] = start.clear_within
         if start.waypoint_seed is not None:
             drop.stream[row] = start.waypoint_seed
         if start.position_error is not None:

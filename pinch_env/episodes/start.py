@@ -30,10 +30,11 @@ class Start(NamedTuple):
 
     users: Floats | None = None
     links: Complexes | None = None
-    configuration: tuple[Ints, Bools] | None = None
+    configuration: Any = None  # the assignment and the active antennas, or positions
     waypoint_seed: int | None = None
     position_error: Floats | None = None
     fading: Complexes | None = None
+    clear_within: Floats | None = None
 
 
 def read_options(settings: Settings, options: dict[str, Any] | None) -> Start:
@@ -137,7 +138,7 @@ def complete(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
-    users, links, configuration, seed, error, fading = start
+    users, links, configuration, seed, error, fading, clear_within = start
     if users is None and settings.drops is not None:
         drop = settings.drops.options(int(rng.integers(len(settings.drops))))
         users, links, *_ = read_options(settings, drop)
@@ -146,27 +147,30 @@ def complete(
         if callable(settings.placement):
             users = checked_users(settings, users, "placement's users")
     if settings.is_faded:
-        fading = _draw_fading(settings, geometry, users, rng)
+        fading, clear_within = _draw_fading(settings, geometry, users, rng)
     if seed is None and geometry.stride > 0:
         seed = int(rng.integers(2**63))
     if error is None and settings.csi == "pilots":
         # A child generator, so that a seed gives the same rooms under either kind of knowledge.
         error = rng.spawn(1)[0].normal(0, settings.position_error_m, users.shape)
-    return Start(users, links, configuration, seed, error, fading)
+    return Start(users, links, configuration, seed, error, fading, clear_within)
 
 
 def _draw_fading(
     settings: Settings, geometry: Geometry, users: Floats, rng: np.random.Generator
-) -> Complexes:
+) -> tuple[Complexes, Floats | None]:
     distances = np.empty((settings.n_waveguides, settings.n_antennas, settings.n_users))
     fill_distances(geometry, users, distances)
     fading = np.ones(distances.shape, np.complex128)
-    if settings.blockage_per_m > 0:
-        fading *= rng.random(distances.shape) < np.exp(-settings.blockage_per_m * distances)
+    clear_within = None
+    if settings.blockage_per_m > 0:  # a link of length r is clear with probability exp(−φ·r)
+        clear_within = -np.log(rng.random(distances.shape) + 1e-300) / settings.blockage_per_m
+        if not settings.slides:  # whose links keep their first state
+            fading, clear_within = fading * (distances < clear_within), None
     if settings.rician_k_db is not None:
         fading *= rician(rng, distances.shape, settings.rician_k_db)
     if settings.fading is not None:
         factors = checks.array("fading", settings.fading(rng, distances), fading.shape, complex)
         checks.every("fading", factors, np.abs(factors) <= 1e6, "at most 1e6 in size")
         fading *= factors
-    return fading
+    return fading, clear_within

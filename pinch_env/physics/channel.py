@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from pinch_env.arrays import Complexes, Floats
+from pinch_env.arrays import Complexes, Floats, Number
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.physics.room import Geometry
 
@@ -14,9 +14,17 @@ BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BE
 
 
 @inline_kernel
-def link_distance(geometry: Geometry, k: int, m: int, x: float, y: float) -> float:
-    """Metres from antenna m of waveguide k to a user at (x, y), equation (2)."""
-    along, across = x - geometry.antenna_x[m], y - geometry.waveguide_y[k]
+def radiated(geometry: Geometry, from_feed: Number) -> Number:
+    """η·√(P_t/σ²), with equation (3)'s phase and the loss over so many metres of waveguide."""
+    level_db = geometry.level_db - geometry.loss_db_per_m * from_feed
+    amplitude = geometry.wavelength / (4 * math.pi) * 10 ** (level_db / 20)
+    return amplitude * np.exp(-2j * math.pi * from_feed * geometry.n_eff / geometry.wavelength)
+
+
+@inline_kernel
+def link_distance(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> float:
+    """Metres from an antenna on waveguide k to a user at (x, y), equation (2)."""
+    along, across = x - antenna_x, y - geometry.waveguide_y[k]
     return math.sqrt(along * along + across * across + geometry.height * geometry.height)
 
 
@@ -26,18 +34,24 @@ def fill_distances(geometry: Geometry, users: Floats, distances: Floats) -> None
     for k in range(distances.shape[0]):
         for m in range(distances.shape[1]):
             for n in range(distances.shape[2]):
-                distances[k, m, n] = link_distance(geometry, k, m, users[n, 0], users[n, 1])
+                distances[k, m, n] = link_distance(
+                    geometry, k, geometry.antenna_x[m], users[n, 0], users[n, 1]
+                )
+
+
+@inline_kernel
+def through_air(geometry: Geometry, distance: float) -> complex:
+    """Equation (1), without η."""
+    turns = distance / geometry.wavelength
+    angle = -2 * math.pi * (turns - math.floor(turns + 0.5))
+    return complex(math.cos(angle) / distance, math.sin(angle) / distance)
 
 
 @inline_kernel
 def line_of_sight(geometry: Geometry, k: int, m: int, x: float, y: float) -> complex:
     """One term of the sum in equation (8), times √(P_t/σ²)."""
-    distance = link_distance(geometry, k, m, x, y)
-    turns = distance / geometry.wavelength
-    angle = -2 * math.pi * (turns - math.floor(turns + 0.5))
-    return complex(
-        geometry.feed[m] * complex(math.cos(angle) / distance, math.sin(angle) / distance)
-    )
+    distance = link_distance(geometry, k, geometry.antenna_x[m], x, y)
+    return complex(geometry.feed[m] * through_air(geometry, distance))
 
 
 @kernel

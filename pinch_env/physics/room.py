@@ -10,6 +10,9 @@ class Geometry(Record):
     antenna_x: Floats = array(float, "M")
     waveguide_y: Floats = array(float, "K")
     feed: Complexes = array(complex, "M")  # what each antenna radiates, as received one metre away
+    level_db: float = given(float)  # P_t / σ²
+    loss_db_per_m: float = given(float)
+    n_eff: float = given(float)
     height: float = given(float)
     wavelength: float = given(float)
     length: float = given(float)
@@ -24,5 +27,6 @@ class Drop(Record):
     waypoints: Floats = array(float, "N 2")
     stream: Stream = array(np.uint64, "1")  # draws the waypoints
     fading: Complexes = array(complex, "faded M N")  # multiplies the links; empty if nothing does
+    clear_within: Floats = array(float, "blocked M N")  # metres, for antennas that slide
     has_own_links: Variable = array(bool)  # whether the links were given, not computed
     position_error: Floats = array(float, "N 2")  # of the believed positions

@@ -33,6 +33,8 @@ def picture(scene: Scene) -> Figure:
 
 def picture_with_maps(scene: Scene) -> Figure:
     """The room over its SINR, a close-up of the fastest user, and the rates."""
+    if scene.settings.scheme == "zf":  # no one waveguide serves anyone, so there is no such map
+        return picture(scene)
     figure = Figure(figsize=(13.5, 4.8), dpi=100)
     room = figure.add_axes((0.05, 0.17, 0.33, 0.73))
     half_size = scene.settings.length_m / 2, scene.settings.width_m / 2
@@ -52,8 +54,11 @@ def to_pixels(figure: Figure) -> NDArray[np.uint8]:
 
 def draw(figure: Figure, scene: Scene) -> None:
     figure.clear()
-    _draw_room(figure.add_axes((0.07, 0.17, 0.58, 0.73)), scene)
-    _draw_rates(figure.add_axes((0.79, 0.17, 0.19, 0.73)), scene)
+    is_long = scene.settings.length_m > 3 * scene.settings.width_m
+    room = (0.07, 0.47, 0.9, 0.45) if is_long else (0.07, 0.17, 0.58, 0.73)
+    rates = (0.2, 0.17, 0.6, 0.2) if is_long else (0.79, 0.17, 0.19, 0.73)
+    _draw_room(figure.add_axes(room), scene)
+    _draw_rates(figure.add_axes(rates), scene)
     _draw_title_and_key(figure, scene)
 
 
@@ -67,8 +72,9 @@ def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
     ]
     if scene.believed_users is not None:
         keys[1].set_label("user")
+        keys.insert(2, Line2D([], [], label="believed position", **BELIEVED))
+    if "measured" in scene.info:
         keys.insert(1, Line2D([], [], label="measured antenna", **MEASURED))
-        keys.insert(3, Line2D([], [], label="believed position", **BELIEVED))
     figure.legend(
         handles=keys, loc="lower center", ncols=6, frameon=False, fontsize=9, columnspacing=1.2
     )
@@ -80,9 +86,10 @@ def _label(name: str) -> str:
 
 def _draw_room(axes: Axes, scene: Scene) -> None:
     settings, info = scene.settings, scene.info
-    antenna_x = settings.antenna_x
-    for y, is_on, colour in zip(settings.waveguide_y, info["active"], COLOURS, strict=False):
-        axes.plot(antenna_x, np.full_like(antenna_x, y), "|-", color=colour, alpha=0.6, lw=1.2)
+    waveguides = settings.waveguide_y, scene.antenna_x, scene.active, COLOURS
+    for y, antenna_x, is_on, colour in zip(*waveguides, strict=False):
+        axes.plot(scene.ends, (y, y), color=colour, alpha=0.6, lw=1.2)
+        axes.plot(antenna_x, np.full_like(antenna_x, y), "|", color=colour, alpha=0.6)
         axes.plot(
             antenna_x[is_on],
             np.full(is_on.sum(), y),
@@ -92,9 +99,10 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
             zorder=3,
             clip_on=False,
         )
-    if scene.believed_users is not None:
+    if "measured" in info:
         k, m = np.nonzero(info["measured"])
-        axes.plot(antenna_x[m], settings.waveguide_y[k], clip_on=False, **MEASURED)
+        axes.plot(settings.antenna_x[m], settings.waveguide_y[k], clip_on=False, **MEASURED)
+    if scene.believed_users is not None:
         axes.plot(*scene.believed_users.T, zorder=6, clip_on=False, **BELIEVED)
     colours = [COLOURS[k] for k in info["assignment"]]
     x, y = scene.users.T
@@ -130,7 +138,9 @@ def _draw_rates(axes: Axes, scene: Scene) -> None:
         values = axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
         for value, out in zip(values, info["outage"], strict=True):
             value.set_color(OUTAGE_COLOUR if out else "black")
-    axes.set_xlim(0, max(15 if scene.settings.is_papers_problem else 3, 1.3 * info["rates"].max()))
+    axes.set_xlim(
+        0, max(15 if scene.settings.objective == "sum_rate" else 3, 1.3 * info["rates"].max())
+    )
     axes.set_xlabel("rate (bit/s/Hz)")
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)

@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Bools, Floats
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.own_functions import name_of
@@ -25,6 +25,26 @@ class Scene:
     believed_users: Floats | None  # under pilots
 
     @property
+    def antenna_x(self) -> Floats:
+        """(K, M)."""
+        fixed = np.tile(self.settings.antenna_x, (self.settings.n_waveguides, 1))
+        return cast(Floats, self.info.get("positions", fixed))
+
+    @property
+    def active(self) -> Bools:
+        """(K, M)."""
+        return active_in(self.info)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Of every waveguide, in x."""
+        settings = self.settings
+        return (
+            settings.feed_x,
+            settings.length_m / 2 if settings.slides else settings.antenna_x.max(),
+        )
+
+    @property
     def title(self) -> str:
         _, label, unit, _ = objective_of(self.settings)
         score = f"{label} {self.info['score']:.2f} {unit}".strip()
@@ -38,9 +58,9 @@ class Scene:
         It is the line-of-sight value: blockage and fading are drawn for users' links only.
         `averaged` takes each power's mean over the links' phases, which turn every centimetre.
         """
-        active = self.info["active"]
+        active = self.active
         spent = np.bincount(self.info["assignment"], self.info["power"], len(active))
-        links = links_at(self.settings, points)
+        links = [links_at(self.settings, x, points)[k] for k, x in enumerate(self.antenna_x)]
         combine: Any = np.linalg.norm if averaged else np.sum
         received = np.sort(
             [
@@ -51,6 +71,13 @@ class Scene:
         )
         sinr: Floats = received[-1] / (1 + received[:-1].sum(axis=0))
         return 10 * np.log10(np.maximum(sinr, 1e-30))
+
+
+def active_in(info: dict[str, Any]) -> Bools:
+    """(K, M). Sliding antennas all radiate, unless their waveguide is silent."""
+    if "active" in info:
+        return cast(Bools, info["active"])
+    return cast(Bools, np.broadcast_to(info["radiating"][:, None], info["positions"].shape))
 
 
 def describe(scene: Scene) -> str:
@@ -64,15 +91,17 @@ def describe(scene: Scene) -> str:
         column = min(column, TEXT_COLUMNS - len(text))
         cells[row][column : column + len(text)] = text
 
-    for y, is_on in zip(settings.waveguide_y, info["active"], strict=True):
-        for x in np.linspace(settings.antenna_x.min(), settings.antenna_x.max(), TEXT_COLUMNS):
+    for y, antenna_x, is_on in zip(
+        settings.waveguide_y, scene.antenna_x, scene.active, strict=True
+    ):
+        for x in np.linspace(*scene.ends, TEXT_COLUMNS):
             put(x, y, "-")
-        for x in settings.antenna_x[is_on]:
+        for x in antenna_x[is_on]:
             put(x, y, "*")
     key = "* active antenna   ! outage"
     if scene.believed_users is not None:
-        key += "   o measured antenna   ? believed position"
-        for k, m in np.argwhere(info["measured"] & ~info["active"]):
+        key += "   o measured antenna" * ("measured" in info) + "   ? believed position"
+        for k, m in np.argwhere(info.get("measured", False) & ~scene.active):
             put(settings.antenna_x[m], settings.waveguide_y[k], "o")
         for x, y in scene.believed_users:
             put(x, y, "?")

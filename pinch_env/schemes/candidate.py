@@ -117,3 +117,20 @@ def tally(candidate: Candidate, rules: Rules) -> None:
         candidate.sum_rate += total
         candidate.qos_sum_rate += total if served else 0.0
         candidate.all_served &= served
+
+
+@inline_kernel
+def regroup(candidate: Candidate) -> bool:
+    """Put each user on its strongest waveguide in use. Return whether all of those have a user."""
+    n_waveguides, n_users = candidate.received.shape
+    unused = 0
+    for k in range(n_waveguides):
+        unused |= (candidate.n_active[k] > 0) << k
+    for n in range(n_users):
+        strongest, most = 0, -1.0
+        for k in range(n_waveguides):
+            if candidate.received[k, n] > most and candidate.n_active[k]:
+                strongest, most = k, candidate.received[k, n]
+        candidate.assignment[n] = strongest
+        unused &= ~(1 << strongest)
+    return unused == 0

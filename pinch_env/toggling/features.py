@@ -4,8 +4,8 @@ import numpy as np
 
 from pinch_env.arrays import Floats32
 from pinch_env.compiled.jit import inline_kernel
+from pinch_env.episodes.observing import bounded
 
-BOUND = 8.0
 _factors: dict[str, float] = {}
 
 
@@ -69,11 +69,6 @@ def scale_rows(rows: Floats32) -> None:
             value = rows[action, column]
             shown = rough_log2(value) if column < N_RATIOS else value
             rows[action, column] = bounded(FACTORS[column] * shown)
-
-
-@inline_kernel
-def bounded(value: np.float32) -> np.float32:
-    return min(max(value, np.float32(-BOUND)), np.float32(BOUND))
 
 
 @inline_kernel

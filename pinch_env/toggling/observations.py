@@ -1,18 +1,17 @@
 """The layout of the flat observations."""
 
-import math
 from typing import Any
 
-import gymnasium
 import numpy as np
 
+from pinch_env.episodes.observing import Layout, box_of, ending_layout, size_of, split
 from pinch_env.settings import Settings
-from pinch_env.toggling.features import BOUND, FEATURES
+from pinch_env.toggling.features import FEATURES
 
 LOOKAHEAD_FEATURES: tuple[str, ...] = FEATURES
 
 
-def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> dict[str, tuple[int, ...]]:
+def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
     """The parts of the `channel` observation with their shapes, in order."""
     return {
         "links": (n_waveguides, n_antennas, n_users, 2),
@@ -20,11 +19,7 @@ def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> dict[str
         "users": (n_users, 2),
         "assignment": (n_users, n_waveguides),
         "active": (n_waveguides, n_antennas),
-        "rates": (n_users,),
-        "score": (),
-        "best_score": (),
-        "progress": (),
-        "inverse_sizes": (3,),
+        **ending_layout(n_users),
     }
 
 
@@ -32,11 +27,11 @@ def observation_size(settings: Settings) -> int:
     if settings.observation == "lookahead":
         return settings.n_actions * len(FEATURES)
     layout = channel_layout(settings.n_users, settings.n_waveguides, settings.n_antennas)
-    return sum(map(math.prod, layout.values()))
+    return size_of(layout)
 
 
 def observation_space(settings: Settings) -> Any:
-    return gymnasium.spaces.Box(-BOUND, BOUND, (observation_size(settings),), np.float32)
+    return box_of(observation_size(settings))
 
 
 def is_observation(values: Any) -> bool:
@@ -62,22 +57,9 @@ def _hold_row(values: Any) -> dict[str, Any]:
     )
 
 
-def split(observation: Any, layout: dict[str, tuple[int, ...]]) -> dict[str, Any]:
-    """Cut the last axis of an array or tensor into the layout's parts."""
-    parts, start = {}, 0
-    for name, shape in layout.items():
-        stop = start + math.prod(shape)
-        parts[name] = observation[..., start:stop].reshape((*observation.shape[:-1], *shape))
-        start = stop
-    return parts
-
-
 def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:
-    expected = (observation_size(settings),)
-    if observation.shape[-1:] != expected:
-        raise ValueError(f"observation must end in shape {expected}, not {observation.shape}")
     if settings.observation == "channel":
         layout = channel_layout(settings.n_users, settings.n_waveguides, settings.n_antennas)
         return split(observation, layout)
-    rows = observation.reshape((*observation.shape[:-1], settings.n_actions, len(FEATURES)))
+    rows = split(observation, {"rows": (settings.n_actions, len(FEATURES))})["rows"]
     return {name: rows[..., column] for column, name in enumerate(FEATURES)}

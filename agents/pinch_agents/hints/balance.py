@@ -11,6 +11,7 @@ import numpy as np
 from pinch_agents.hints.memory import Memory
 from pinch_env.arrays import Floats, Number
 from pinch_env.compiled import inline_kernel, stage
+from pinch_env.episodes.observing import bounded
 from pinch_env.kernels import (
     Configuration,
     Task,
@@ -68,7 +69,7 @@ def balance(memory: Memory, task: Task, work: Workspace, first_column: int) -> N
 
 @inline_kernel
 def _shown(value: Number) -> np.float32:
-    return features.bounded(np.float32(value))
+    return bounded(np.float32(value))
 
 
 @inline_kernel

@@ -21,11 +21,11 @@ from pinch_env.compiled import (
     stage,
     store,
 )
+from pinch_env.episodes.observing import bounded
 from pinch_env.kernels import (
     NOBODY,
     Task,
     Workspace,
-    bounded,
     rough_log2,
     strongest_member,
     toggle_action,

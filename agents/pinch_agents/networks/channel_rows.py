@@ -5,11 +5,11 @@ makes to those users' channel gains, which does not depend on the absolute phase
 power or rate is computed.
 """
 
-import math
 from typing import Any
 
 from pinch_agents.networks.rows import Array, Rows, Weights, linear
-from pinch_env.kernels import channel_layout, split
+from pinch_env.episodes.observing import size_of, split
+from pinch_env.kernels import channel_layout
 
 N_HEADS, N_USER_FEATURES, N_EPISODE_FEATURES = 4, 8, 3
 N_CHANNEL_FEATURES = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS + 2)
@@ -19,7 +19,7 @@ FLOOR = 0.01  # about the noise, in the observation's units of gain at the defau
 def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
     sizes = (round(1 / max(float(x), 1e-4)) for x in observations[0, -3:])
     layout = channel_layout(*sizes)
-    if observations.shape[1:] != (sum(map(math.prod, layout.values())),):
+    if observations.shape[1:] != (size_of(layout),):
         raise ValueError(
             "the network reads one whole 'channel' observation, unstacked and unscaled"
         )

@@ -11,12 +11,11 @@ from pinch_baselines.search.search import (
     assign,
     may_take,
     offer,
-    regroup,
     tuning_of,
 )
 from pinch_env import Knowledge, checks
 from pinch_env.compiled import copy_into, inline_kernel, kernel
-from pinch_env.kernels import TOGGLE, apply_action, decode, hold_action, propose, uniform
+from pinch_env.kernels import TOGGLE, apply_action, decode, hold_action, propose, regroup, uniform
 
 
 class Anneal(BudgetedPlanner):

@@ -4,10 +4,10 @@ import math
 
 from pinch_baselines.policy import LEAST_GAIN
 from pinch_baselines.search.planner import BudgetedPlanner
-from pinch_baselines.search.search import Search, appraise_candidate, offer, regroup
+from pinch_baselines.search.search import Search, appraise_candidate, offer
 from pinch_env import Knowledge
 from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
-from pinch_env.kernels import received_power, uniform
+from pinch_env.kernels import received_power, regroup, uniform
 
 DARK = -1  # in place of an antenna
 

@@ -137,23 +137,6 @@ def count_idle(candidate: Candidate) -> int:
 
 
 @inline_kernel
-def regroup(candidate: Candidate) -> bool:
-    """Put each user on its strongest waveguide in use. Return whether all of those have a user."""
-    n_waveguides, n_users = candidate.received.shape
-    unused = 0
-    for k in range(n_waveguides):
-        unused |= (candidate.n_active[k] > 0) << k
-    for n in range(n_users):
-        strongest, most = 0, -1.0
-        for k in range(n_waveguides):
-            if candidate.received[k, n] > most and candidate.n_active[k]:
-                strongest, most = k, candidate.received[k, n]
-        candidate.assignment[n] = strongest
-        unused &= ~(1 << strongest)
-    return unused == 0
-
-
-@inline_kernel
 def assign(config: Configuration, assignment: Ints) -> None:
     """Change the users' waveguides and no antenna."""
     clear(config.n_members)

@@ -12,18 +12,11 @@ import numpy as np
 
 from pinch_baselines.search.patterns import Pools, fill_pool
 from pinch_baselines.search.planner import BudgetedPlanner
-from pinch_baselines.search.search import (
-    Search,
-    appraise_candidate,
-    go_to,
-    is_within_steps,
-    offer,
-    regroup,
-)
+from pinch_baselines.search.search import Search, appraise_candidate, go_to, is_within_steps, offer
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled import FLOATS, Record, array, clear, copy_into, inline_kernel, kernel, row
-from pinch_env.kernels import NOBODY, measure_beam_gain, propose_pattern
+from pinch_env.kernels import NOBODY, measure_beam_gain, propose_pattern, regroup
 
 _measure_beam_gain = kernel(measure_beam_gain)
 
