@@ -1,6 +1,12 @@
 """All that baselines and agents use of the model's insides. Not public API."""
 
-from pinch_env.physics.channel import fill_links, line_of_sight, measure_beam_gain, received_power
+from pinch_env.physics.channel import (
+    fill_links,
+    line_of_sight,
+    measure_beam_gain,
+    received_power,
+    scaled,
+)
 from pinch_env.physics.fading import complex_gaussian
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
@@ -31,7 +37,6 @@ from pinch_env.toggling.configuration import (
     propose,
     propose_pattern,
     received_after_toggle,
-    scaled,
     subject,
     toggle,
     toggle_action,

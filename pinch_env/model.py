@@ -19,6 +19,7 @@ from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import OwnScheme, serve_by_function
+from pinch_env.schemes.zero_forcing import ZF_POWER_RULES, serve_by_zero_forcing
 from pinch_env.settings import Settings, is_own
 
 # Name: the stage that serves a configuration, and its solver for one waveguide.
@@ -70,7 +71,12 @@ def objective_of(settings: Settings) -> Objective:
 def rules_of(settings: Settings) -> Rules:
     """The rules of a step."""
     scheme, objective = settings.scheme, settings.objective
-    serve, split = (serve_by_function, None) if is_own(scheme) else POWER_RULES[settings.power]
+    if is_own(scheme):
+        serve, split = serve_by_function, None
+    elif scheme == "zf":
+        serve, split = serve_by_zero_forcing, ZF_POWER_RULES[settings.power]
+    else:
+        serve, split = POWER_RULES[settings.power]
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),

@@ -38,11 +38,11 @@ class System:
     sic_order: str = "optimal"
     power: str = "exact"  # or "fixed", "equal", "least"
     objective: str | Callable[..., float] = "sum_rate"  # or "max_min", "min_power"
-    scheme: str | Callable[..., Any] = "noma"
+    scheme: str | Callable[..., Any] = "noma"  # or "zf"
 
     def __post_init__(self) -> None:
         for value, known in (
-            (self.scheme, ("noma",)),
+            (self.scheme, ("noma", "zf")),
             (self.sic_order, ("optimal", "channel")),
             (self.power, ("exact", "fixed", "equal", "least")),
             (self.objective, ("sum_rate", "max_min", "min_power")),
@@ -81,10 +81,13 @@ def distances(system: System, users: Array, x: Array) -> Array:
     return np.sqrt(along**2 + across**2 + system.height_m**2)
 
 
-def links(system: System, users: Array) -> Array:
-    """(K, M, N) the terms of (8), times √(P_t/σ²). Fading and blockage multiply these."""
-    x = antennas(system)
-    feed = x.min()
+def links(system: System, users: Array, positions: Array = None) -> Array:
+    """(K, M, N) the terms of (8), times √(P_t/σ²). Fading and blockage multiply these.
+
+    Sliding antennas have `positions` (K, M), and are fed at the wall.
+    """
+    x = antennas(system) if positions is None else np.array(positions)
+    feed = x.min() if positions is None else -system.length_m / 2
     wavelength = 299_792_458 / system.carrier_hz
     in_air, in_waveguide = distances(system, users, x), (x - feed)[:, :, None]
     turns = in_air / wavelength + in_waveguide / (wavelength / system.n_eff)  # (1) and (3)
@@ -192,6 +195,27 @@ def noma(system: System, channels: Array, assignment: Array) -> tuple[Array, Arr
     return rates, power
 
 
+# From channels to rates: zero-forcing, with the K budgets pooled as in arXiv 2503.08554.
+
+
+def zero_forcing(system: System, channels: Array) -> tuple[Array, Array]:
+    budget, n_users = channels.shape
+    power = np.full(n_users, budget / n_users)
+    if np.linalg.matrix_rank(channels) < n_users:
+        return np.zeros(n_users), power
+    inverse = np.linalg.inv(channels.T @ channels.conj()).diagonal().real
+    least = (2**system.min_rate - 1) * inverse
+    if system.power == "equal":
+        power = budget * inverse / inverse.sum()
+    elif system.power == "least" and least.sum() <= budget:
+        power = least
+    elif system.power == "exact" and least.sum() <= budget:  # water-filling above the targets
+        highest_level = budget + inverse.max()
+        level = highest(lambda it: np.maximum(least, it - inverse).sum() <= budget, highest_level)
+        power = np.maximum(least, level - inverse)
+    return np.log2(1 + power / inverse), power
+
+
 # From rates to the score.
 
 
@@ -200,11 +224,13 @@ def serve(system: System, channels: Array, assignment: Array, active: Array) -> 
     assignment = np.array(assignment)
     if callable(system.scheme):
         rates, power = map(np.asarray, system.scheme(channels, assignment))
+    elif system.scheme == "zf":
+        rates, power = zero_forcing(system, channels)
     else:
         rates, power = noma(system, channels, assignment)
     outage = rates < system.min_rate - 1e-9
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
-    qos_sum_rate = rates[~lost].sum()
+    qos_sum_rate = rates[~(outage if system.scheme == "zf" else lost)].sum()
     if callable(system.objective):
         score = system.objective(rates, power, np.sum(active, axis=1))
     elif system.objective == "max_min":
@@ -214,3 +240,12 @@ def serve(system: System, channels: Array, assignment: Array, active: Array) -> 
     else:
         score = qos_sum_rate
     return Served(rates, power, outage, float(qos_sum_rate), float(score))
+
+
+def serve_sliding(system: System, links: Array) -> Served:
+    """All antennas radiate. Each user joins the waveguide that it hears best, if it needs one."""
+    active = np.ones(links.shape[:2], bool)
+    assignment = np.abs(channels(links, active)).argmax(axis=0)
+    if system.scheme != "zf":
+        active[~np.isin(range(len(active)), assignment)] = False  # one that nobody joins is silent
+    return serve(system, channels(links, active), assignment, active)

@@ -32,6 +32,7 @@ SCHEMES: dict[str, dict[str, tuple[str, ...]]] = {
         "power": (*OPTIMAL_POWER, "fixed", "equal", "least"),
         "sic_order": ("optimal", "channel"),
     },
+    "zf": {"power": ("exact", "fixed", "equal", "least")},
 }
 FUNCTION_KEYWORDS = ("objective", "scheme")  # these also take "module:name"
 
@@ -141,6 +142,14 @@ class Settings:
     def _check_scheme(self) -> None:
         scheme, objective = self.scheme, self.objective
         offered = {} if is_own(scheme) else SCHEMES[checks.choice("scheme", scheme, SCHEMES)]
+        if scheme == "zf" and not self.slides:
+            raise ValueError(
+                "scheme='zf' is for the sliding environments, which have no assignment"
+            )
+        if scheme == "zf" and self.n_users > self.n_waveguides:
+            raise ValueError(
+                f"scheme='zf' serves at most n_waveguides={self.n_waveguides} users, not {self.n_users}"
+            )
         preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
         for name in ("power", "sic_order"):
             value, options = getattr(self, name), offered.get(name, ())
@@ -195,6 +204,7 @@ class Settings:
         return {
             **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
+            "Z": n_users if self.scheme == "zf" else 0,
             "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
         }
 

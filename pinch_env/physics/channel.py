@@ -121,3 +121,8 @@ def measure_beam_gain(links: Complexes, beam_gain: Floats, beam_phase: Complexes
                     energy += along * along
                 if energy > beam_gain[k, n]:
                     beam_gain[k, n], beam_phase[k, n] = energy, beam
+
+
+@inline_kernel
+def scaled(link: complex, factor: float) -> complex:
+    return complex(factor * link.real, factor * link.imag)  # half the work of a complex product

@@ -3,7 +3,7 @@
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.physics.channel import received_power
+from pinch_env.physics.channel import received_power, scaled
 from pinch_env.physics.room import Geometry
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.toggling.state import Configuration
@@ -96,11 +96,6 @@ def toggle(config: Configuration, k: int, m: int) -> None:
     for n in range(len(config.assignment)):
         config.channel[k, n] += scaled(config.links[k, m, n], sign)
         config.received[k, n] = received_power(config.channel[k, n], config.n_active[k])
-
-
-@inline_kernel
-def scaled(link: complex, factor: float) -> complex:
-    return complex(factor * link.real, factor * link.imag)  # half the work of a complex product
 
 
 @inline_kernel

@@ -10,17 +10,10 @@ import math
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.physics.channel import measure_beam_gain, received_power
+from pinch_env.physics.channel import measure_beam_gain, received_power, scaled
 from pinch_env.schemes.noma.rates import user_inverse_sinr
 from pinch_env.toggling import features as f
-from pinch_env.toggling.configuration import (
-    MOVE,
-    move_action,
-    propose,
-    scaled,
-    toggle_action,
-    toggle_sign,
-)
+from pinch_env.toggling.configuration import MOVE, move_action, propose, toggle_action, toggle_sign
 from pinch_env.toggling.predictions import DISTURBANCE, MOST_REQUIRED, REQUIRED, SCORE, SIGNAL
 from pinch_env.toggling.state import NOBODY, History, Known, Task, Workspace
 
