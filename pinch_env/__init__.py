@@ -13,7 +13,9 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca,
     solve_sca_cvxpy,
 )
-from pinch_env.settings import MobileSettings, Settings
+from pinch_env.settings import TRACKING, MobileSettings, Settings, SlidingSettings
+from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
+from pinch_env.sliding.knowledge import SlidingKnowledge
 from pinch_env.toggling.actions import Actions, Hold, Move, Toggle
 from pinch_env.toggling.env import (
     PinchingAntennaEnv,
@@ -36,9 +38,13 @@ __all__ = [
     "PinchingAntennaEnv",
     "PinchingAntennaMobileEnv",
     "PinchingAntennaMobileVectorEnv",
+    "PinchingAntennaSlidingEnv",
+    "PinchingAntennaSlidingVectorEnv",
     "PinchingAntennaVectorEnv",
     "PowerSolution",
     "Settings",
+    "SlidingKnowledge",
+    "SlidingSettings",
     "Toggle",
     "reference",
     "solve_exact",
@@ -50,7 +56,7 @@ __all__ = [
 ]
 
 
-def _register(name: str, family: str = "PinchingAntenna", **keywords: int) -> None:
+def _register(name: str, family: str = "PinchingAntenna", **keywords: object) -> None:
     gymnasium.register(
         name,
         entry_point=f"pinch_env:{family}Env",
@@ -63,3 +69,5 @@ _register("PinchingAntenna-v0")
 _register("PinchingAntennaSmall-v0", n_users=4, n_waveguides=2, n_antennas=6)
 _register("PinchingAntennaLarge-v0", n_users=10, n_waveguides=3, n_antennas=50)
 _register("PinchingAntennaMobile-v0", family="PinchingAntennaMobile")
+_register("PinchingAntennaSliding-v0", family="PinchingAntennaSliding")
+_register("PinchingAntennaTracking-v0", family="PinchingAntennaSliding", **TRACKING)

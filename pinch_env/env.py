@@ -6,6 +6,7 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.rendering.scene import Scene
 from pinch_env.settings import Settings
+from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
 from pinch_env.toggling.env import (
     PinchingAntennaEnv,
     PinchingAntennaMobileEnv,
@@ -18,6 +19,7 @@ KINDS: dict[type[Settings], tuple[Any, Any]] = {
     for single, batch in (
         (PinchingAntennaEnv, PinchingAntennaVectorEnv),
         (PinchingAntennaMobileEnv, PinchingAntennaMobileVectorEnv),
+        (PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv),
     )
 }
 

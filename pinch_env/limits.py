@@ -17,9 +17,10 @@ NUMBER_LIMITS = {
     "rician_k_db": (-100, 100),
     "position_error_m": (0, 1e4),
     "speed_m_per_s": (0, 1000),
+    "antenna_speed_m_per_s": (0, 1e9),
     "step_s": (1e-9, 10),
 }
-MAY_BE_NONE = ("rician_k_db",)
+MAY_BE_NONE = ("rician_k_db", "antenna_speed_m_per_s")
 MAX_POWER_OVER_NOISE_DB = 200
 LEAST_TARGET = 1e-6
 

@@ -1,6 +1,7 @@
 """The environment's keywords: their defaults, their limits, and the constants they imply."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
@@ -44,6 +45,10 @@ Fading = Callable[[np.random.Generator, Floats], ArrayLike]
 
 class Implied(str):
     """A choice that was not asked for. It follows the objective and scheme through `replace`."""
+
+
+class ErrorUnderPilots(float):
+    """An id's own position error, which `csi="perfect"` lifts."""
 
 
 NOT_CHOSEN = Implied("none")  # the scheme has no such choice
@@ -106,7 +111,12 @@ class Settings:
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
             if name in COUNT_LIMITS:
-                object.__setattr__(self, name, checks.count(name, value, *COUNT_LIMITS[name]))
+                low, high = COUNT_LIMITS[name]
+                object.__setattr__(
+                    self, name, checks.count(name, value, 1 if self.slides else low, high)
+                )
+            elif isinstance(value, ErrorUnderPilots):
+                object.__setattr__(self, name, value if self.csi == "pilots" else 0.0)
             elif name in NUMBER_LIMITS and not (value is None and name in MAY_BE_NONE):
                 object.__setattr__(self, name, checks.number(name, value, *NUMBER_LIMITS[name]))
         if self.max_steps is not None:
@@ -166,7 +176,7 @@ class Settings:
     def _check_physics(self) -> None:
         self._check_positions("waveguide_y_m", self.n_waveguides, self.width_m)
         self._check_positions("antenna_x_m", self.n_antennas, self.length_m)
-        spacing = np.diff(np.sort(self.antenna_x)).min()
+        spacing = np.diff(np.sort(self.antenna_x)).min(initial=math.inf)
         if spacing < self.wavelength_m / 2 * (1 - 1e-9):
             evenly = f"n_antennas={self.n_antennas} on length_m={self.length_m:g}"
             raise ValueError(
@@ -291,6 +301,78 @@ class MobileSettings(Settings):
     @property
     def stride_m(self) -> float:
         return self.speed_m_per_s * self.step_s
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SlidingSettings(MobileSettings):
+    """The keywords of the environment whose antennas slide. docs/sliding.md describes them."""
+
+    slides: ClassVar[bool] = True
+    observations: ClassVar[tuple[str, ...]] = ("channel",)
+
+    n_antennas: int = 4
+    observation: str = "channel"
+    speed_m_per_s: float = 0.0
+    step_s: float = 0.1
+    antenna_speed_m_per_s: float | None = None
+    start: str = "even"
+    result: str = "best"
+
+    def _check_physics(self) -> None:
+        if self.antenna_x_m is not None:
+            raise ValueError("antenna_x_m is for fixed antennas; give the reset option 'positions'")
+        checks.choice("start", self.start, ("even", "centre"))
+        checks.choice("result", self.result, ("best", "mean"))
+        if self.n_antennas * self.spacing_m > self.length_m:
+            raise ValueError(
+                f"n_antennas={self.n_antennas} do not fit on length_m={self.length_m:g} at half a "
+                f"wavelength ({self.spacing_m:.4g} m) each"
+            )
+        if self.drops is not None and getattr(self.drops, "links", None) is not None:
+            raise ValueError("given links cannot follow antennas that slide; give users alone")
+        super()._check_physics()
+
+    @property
+    def spacing_m(self) -> float:
+        """The least between two antennas: λ/2, and a little for rounding."""
+        return self.wavelength_m / 2 * (1 + 1e-9)
+
+    @property
+    def max_move_m(self) -> float:
+        """How far an antenna gets in one step."""
+        speed = self.antenna_speed_m_per_s
+        return 2 * self.length_m if speed is None else speed * self.step_s
+
+    @property
+    def antenna_x(self) -> Floats:
+        """The (M,) positions at the start."""
+        gap = self.length_m / self.n_antennas if self.start == "even" else self.spacing_m
+        return (np.arange(self.n_antennas) - (self.n_antennas - 1) / 2) * gap
+
+    @property
+    def feed_x(self) -> float:
+        return -self.length_m / 2
+
+    @property
+    def episode_steps(self) -> int:
+        return self.max_steps or 32
+
+    @property
+    def is_scored_by_mean(self) -> bool:
+        return self.result == "mean"
+
+
+TRACKING: dict[str, Any] = {
+    **{"n_users": 4, "n_waveguides": 4, "n_antennas": 1, "scheme": "zf", "min_rate": 0},
+    **{"length_m": 40, "width_m": 10, "waveguide_loss_db_per_m": 0.08},
+    **{"speed_m_per_s": 1, "antenna_speed_m_per_s": 2, "start": "centre"},
+    **{
+        "csi": "pilots",
+        "position_error_m": ErrorUnderPilots(0.2),
+        "max_steps": 200,
+        "result": "mean",
+    },
+}
 
 
 def with_full_knowledge(settings: Settings) -> Settings:

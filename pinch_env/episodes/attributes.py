@@ -3,9 +3,9 @@
 import dataclasses
 from typing import Any
 
-from pinch_env.settings import MobileSettings, Settings
+from pinch_env.settings import Settings, SlidingSettings
 
-SETTING_NAMES = tuple(field.name for field in dataclasses.fields(MobileSettings))
+SETTING_NAMES = tuple(field.name for field in dataclasses.fields(SlidingSettings))
 SHAPE_THE_SPACES = ("n_users", "n_waveguides", "n_antennas", "observation")
 
 

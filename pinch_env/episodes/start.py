@@ -1,7 +1,7 @@
 """How an episode starts: the reset options, checked, and the random draws."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ OPTION_DIMENSIONS = {
     "active": 2,
     "waypoint_seed": 0,
     "position_error": 2,
+    "positions": 2,
 }
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
@@ -40,12 +41,13 @@ class Start(NamedTuple):
 def read_options(settings: Settings, options: dict[str, Any] | None) -> Start:
     if not options:
         return Start()
-    names = [*OPTION_DIMENSIONS]
+    others = ("links", "assignment", "active") if settings.slides else ("positions",)
+    names = [name for name in OPTION_DIMENSIONS if name not in others]
     if not isinstance(settings, MobileSettings):
         names.remove("waypoint_seed")
     for name in options:
         checks.choice("reset option", name, names)
-    users, links, assignment, active, seed, error = (options.get(n) for n in OPTION_DIMENSIONS)
+    users, links, assignment, active, seed, error, positions = map(options.get, OPTION_DIMENSIONS)
     if (assignment is None) != (active is None):
         raise ValueError("the reset options 'assignment' and 'active' go together; give both")
     if error is not None and settings.csi != "pilots":
@@ -55,10 +57,13 @@ def read_options(settings: Settings, options: dict[str, Any] | None) -> Start:
     if links is not None:
         links = _checked_links(settings, links, users)
         users = _under_strongest_antennas(settings, links) if users is None else users
+    configuration: Any = None if positions is None else checked_positions(settings, positions)
+    if active is not None:
+        configuration = checked_configuration(settings, assignment, active, "start")
     return Start(
         users,
         links,
-        None if active is None else checked_configuration(settings, assignment, active, "start"),
+        configuration,
         None if seed is None else checks.count("waypoint_seed", seed, 0, 2**64 - 1),
         None if error is None else checks.array("position_error", error, (settings.n_users, 2)),
     )
@@ -103,6 +108,25 @@ def checked_configuration(
         if k not in assignment and active[k].any():
             raise ValueError(f"impossible {noun}: waveguide {k} has active antennas but no user")
     return assignment.astype(np.int64), active.astype(np.bool_)
+
+
+def are_possible(settings: Settings, positions: Floats) -> Bools:
+    """For each (K, M) of ascending positions: whether they are inside the walls and λ/2 apart."""
+    apart = (np.diff(positions) >= settings.wavelength_m / 2 * (1 - 1e-9)).all(axis=(-2, -1))
+    return cast(Bools, apart & (np.abs(positions) <= settings.length_m / 2).all(axis=(-2, -1)))
+
+
+def checked_positions(settings: Settings, value: Any, name: str = "positions") -> Floats:
+    """Each waveguide's are sorted."""
+    positions = checks.array(name, value, (settings.n_waveguides, settings.n_antennas))
+    wall = settings.length_m / 2
+    checks.every(name, positions, np.abs(positions) <= wall, f"between the walls at ±{wall:g} m")
+    if not are_possible(settings, positions := np.sort(positions)):
+        raise ValueError(
+            f"{name} has two antennas {np.diff(positions).min():.4g} m apart, less than half a "
+            f"wavelength ({settings.wavelength_m / 2:.4g} m)"
+        )
+    return positions
 
 
 def _checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:

@@ -33,8 +33,10 @@ class Row:
     def users(self) -> Any:
         return self._batch._simulator.state.drop.users[self._index].copy()
 
+    @property
     def action_masks(self) -> Any:
-        return self._started().info(self._index)["action_mask"].astype(bool)
+        masks = self._batch.action_masks  # which a sliding batch lacks
+        return lambda: masks()[self._index]
 
     def decoding_order(self) -> Any:
         return [order for order, _ in self._started().clusters(self._index)]

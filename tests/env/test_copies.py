@@ -9,7 +9,7 @@ import joblib
 import numpy as np
 import pytest
 
-from helpers import ENV_ID, MOBILE_ID, assert_same, make, random_configuration
+from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, assert_same, make, random_configuration
 
 
 def through_a_mapped_file(original, folder):
@@ -28,7 +28,10 @@ COPIERS = [lambda it, _: copy.deepcopy(it), through_a_mapped_file, through_locke
 
 @pytest.mark.parametrize("clone", COPIERS)
 @pytest.mark.parametrize("batched", [False, True])
-@pytest.mark.parametrize("keywords", [{"id": ENV_ID}, {"id": MOBILE_ID, "csi": "pilots"}])
+@pytest.mark.parametrize(
+    "keywords",
+    [{"id": ENV_ID}, {"id": MOBILE_ID, "csi": "pilots"}, {"id": SLIDING_ID, "blockage_per_m": 0.1}],
+)
 def test_a_copy_goes_on_as_the_original(clone, batched, keywords, tmp_path):
     env = gymnasium.make_vec(num_envs=3, **keywords) if batched else gymnasium.make(**keywords)
     env.action_space.seed(0)

@@ -17,7 +17,7 @@ def test_check_env(power, observation):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["", "Small", "Large", "Mobile"])
+@pytest.mark.parametrize("name", ["", "Small", "Large", "Mobile", "Sliding", "Tracking"])
 def test_check_env_with_rendering_on_every_id(name):
     check_env(make(f"pinch_env:PinchingAntenna{name}-v0"))
 

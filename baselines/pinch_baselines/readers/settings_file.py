@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from pinch_baselines.readers.text_file import read_text
-from pinch_env import MobileSettings, checks
+from pinch_env import SlidingSettings, checks
+from pinch_env.limits import MAY_BE_NONE
 
-ENV_KEYWORDS = [field.name for field in dataclasses.fields(MobileSettings)]
+ENV_KEYWORDS = [field.name for field in dataclasses.fields(SlidingSettings)]
 PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
 ASSIGNMENT = re.compile(r"\s*(\w+)\s*[=;:,\t]\s*([^#]*?)[\s;]*(#.*)?")
 # Values that name a file or a function, whose letter case matters.
@@ -70,7 +71,10 @@ def _parse(text: str, source: str, names: list[str]) -> dict[str, Any]:
         except ValueError as error:
             number = next((i for i, line in enumerate(lines, 1) if name in line), 1)
             raise ValueError(f"{where(number)}: {error}") from None
-    return table | env
+    return {
+        name: None if name in MAY_BE_NONE and it == "none" else it
+        for name, it in (table | env).items()
+    }
 
 
 def _is_title(line: str, names: list[str]) -> bool:

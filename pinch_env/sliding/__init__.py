@@ -1,0 +1,1 @@
+"""Antennas that slide to target positions: their step and observation. Start at `step.py`."""

@@ -1,0 +1,112 @@
+"""Where antennas may go, and the channels from there."""
+
+from pinch_env.arrays import Bools, Complexes, Floats
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import call, inline_kernel, kernel
+from pinch_env.physics.channel import link_distance, radiated, received_power, through_air
+from pinch_env.physics.room import Geometry
+from pinch_env.schemes.candidate import Candidate, regroup
+from pinch_env.sliding.state import SlidingKnown, SlidingTask, Surroundings
+
+
+@inline_kernel
+def make_possible(targets: Floats, task: SlidingTask) -> None:
+    """Sort one waveguide's targets, and push them λ/2 apart and inside the walls."""
+    for m in range(1, len(targets)):
+        slot, target = m, targets[m]
+        while slot and targets[slot - 1] > target:
+            targets[slot], slot = targets[slot - 1], slot - 1
+        targets[slot] = target
+    wall = task.geometry.length / 2
+    low = -wall
+    for m in range(len(targets)):
+        targets[m] = min(max(targets[m], low), wall)
+        low = targets[m] + task.spacing
+    high = wall
+    for m in range(len(targets) - 1, -1, -1):
+        targets[m] = min(targets[m], high)
+        high = targets[m] - task.spacing
+
+
+@inline_kernel
+def slide(positions: Floats, targets: Floats, max_move: float) -> None:
+    """If both are possible, so is the result: the median of three keeps every gap."""
+    for m in range(len(positions)):
+        positions[m] = min(max(targets[m], positions[m] - max_move), positions[m] + max_move)
+
+
+@inline_kernel
+def add_links(
+    geometry: Geometry, around: Surroundings, k: int, m: int, x: float, channel: Complexes
+) -> None:
+    """Add to waveguide k's (N,) channel the links of its m-th antenna, which is at x."""
+    feed = radiated(geometry, x + geometry.length / 2)
+    for n in range(len(channel)):
+        distance = link_distance(geometry, k, x, around.users[n, 0], around.users[n, 1])
+        if len(around.clear_within) == 0 or distance < around.clear_within[k, m, n]:
+            link = feed * through_air(geometry, distance)
+            channel[n] += link * around.fading[k, m, n] if len(around.fading) else link
+
+
+@inline_kernel
+def fill_channel(
+    geometry: Geometry, around: Surroundings, k: int, positions: Floats, channel: Complexes
+) -> None:
+    clear(channel)
+    for m in range(len(positions)):
+        add_links(geometry, around, k, m, positions[m], channel)
+
+
+@inline_kernel
+def receive(candidate: Candidate, task: SlidingTask) -> None:
+    """From the candidate's `channel`: what users receive, whom they join, and who is silent."""
+    n_antennas = len(task.geometry.antenna_x)
+    for k in range(len(candidate.n_active)):
+        candidate.n_active[k] = n_antennas
+        for n in range(len(candidate.assignment)):
+            candidate.received[k, n] = received_power(candidate.channel[k, n], n_antennas)
+    if not regroup(candidate) and task.silences_idle:
+        clear(candidate.n_active)
+        for k in candidate.assignment:
+            candidate.n_active[k] = n_antennas
+        for k in range(len(candidate.n_active)):
+            if candidate.n_active[k] == 0:
+                clear(candidate.received[k])
+
+
+@inline_kernel
+def score_channels(candidate: Candidate, task: SlidingTask) -> float:
+    receive(candidate, task)
+    return call(task.candidate_rules.score, candidate, task.candidate_rules)
+
+
+@kernel
+def score_positions(
+    known: SlidingKnown,
+    around: Surroundings,
+    task: SlidingTask,
+    candidate: Candidate,
+    positions: Floats,
+    possible: Bools,
+    scores: Floats,
+) -> None:
+    """Score the possible ones of (C, K, M). Antennas and users that stay keep what was measured."""
+    have_stayed = _are_equal(
+        around.users.reshape(around.users.size), known.users.reshape(known.users.size)
+    )
+    for i in range(len(scores)):
+        if possible[i]:
+            for k in range(len(known.positions)):
+                if have_stayed and _are_equal(positions[i, k], known.positions[k]):
+                    copy_into(known.channel[k], candidate.channel[k])
+                else:
+                    fill_channel(task.geometry, around, k, positions[i, k], candidate.channel[k])
+            scores[i] = score_channels(candidate, task)
+
+
+@inline_kernel
+def _are_equal(first: Floats, second: Floats) -> bool:
+    same = True
+    for i in range(len(first)):
+        same &= first[i] == second[i]
+    return same

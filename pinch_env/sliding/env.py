@@ -1,0 +1,136 @@
+"""The environments whose antennas slide."""
+
+import math
+from typing import Any, cast
+
+import gymnasium
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.arrays import Floats, Ints
+from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.observing import Layout, box_of, size_of, split
+from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.start import Start
+from pinch_env.episodes.vector import BaseVectorEnv
+from pinch_env.physics.room import Drop
+from pinch_env.settings import Settings, SlidingSettings
+from pinch_env.sliding.knowledge import SlidingKnowledge
+from pinch_env.sliding.state import SlidingKnown, SlidingState, Surroundings
+from pinch_env.sliding.step import advance_sliding, sliding_layout
+
+
+class SlidingSimulator(Simulator):
+    knowledge_type, step_kernel = SlidingKnowledge, advance_sliding
+
+    @staticmethod
+    def observation_size(settings: Settings) -> int:
+        return size_of(_layout(settings))
+
+    @staticmethod
+    def spaces(settings: Settings) -> tuple[Any, Any]:
+        actions = gymnasium.spaces.Box(
+            -1, 1, (settings.n_waveguides * settings.n_antennas,), np.float32
+        )
+        return box_of(size_of(_layout(settings))), actions
+
+    @staticmethod
+    def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:
+        return split(observation, _layout(settings))
+
+    @property
+    def steps(self) -> Ints:
+        return cast(Ints, self.state.known.steps)
+
+    def checked_actions(self, actions: Any) -> Any:
+        return _checked_targets("actions", actions, self.state.action.shape)
+
+    def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> SlidingState:
+        """Under perfect knowledge, what is known and what is true are the same arrays."""
+        rows, sizes = drop.users.shape[:1], sizes | {"KM": sizes["K"] * sizes["M"]}
+        believed = truth = Surroundings(
+            users=drop.users, fading=drop.fading, clear_within=drop.clear_within
+        )
+        if settings.csi == "pilots":
+            believed = Surroundings.zeros(sizes | {"faded": 0, "blocked": 0}, rows)
+        known = SlidingKnown.zeros(sizes, rows, believed=believed, users=believed.users)
+        return SlidingState.zeros(sizes, rows, drop=drop, truth=truth, known=known)
+
+    def _shown(self) -> dict[str, Any]:
+        return {
+            key: getattr(self.state.known, key) for key in ("positions", "assignment", "radiating")
+        }
+
+    def _configure(self, row: int, start: Start) -> None:
+        if start.configuration is not None:
+            self.state.known.positions[row] = start.configuration
+
+    def _spent_received(self, row: int) -> Floats:
+        known = self.state.known
+        spent = known.outcome.spent[row] * known.radiating[row] / self.settings.n_antennas
+        return cast(Floats, np.abs(known.channel[row]) ** 2 * spent[:, None])
+
+
+def _layout(settings: Settings) -> Layout:
+    return sliding_layout(settings.n_users, settings.n_waveguides, settings.n_antennas)
+
+
+def _checked_targets(name: str, value: Any, shape: tuple[int, ...]) -> Any:
+    targets = np.asarray(value)
+    if targets.shape != shape or targets.dtype.kind not in "fiu":
+        raise ValueError(
+            f"{name} must be numbers of shape {shape}, not {targets.dtype} {targets.shape}"
+        )
+    if math.isnan(targets.max()):
+        checks.every(name, targets, ~np.isnan(targets), "a number")
+    return targets
+
+
+class PinchingAntennaSlidingEnv(BaseEnv):
+    """Pinching antennas that slide along K waveguides, M on each, above N users.
+
+    ## Actions
+
+    `Box(-1, 1, (K·M,))`: each antenna's target x from wall to wall, waveguide by waveguide. Values
+    outside are clipped. A waveguide's targets are sorted and pushed λ/2 apart, and each antenna
+    moves towards its own by at most `antenna_speed_m_per_s · step_s`. Then the users walk.
+
+    ## Observations
+
+    A flat float32 `Box`, which `unflatten` splits: the believed `users` and `velocities`, the
+    antennas' `positions`, the measured `channel`, the last `rates`, and the episode's progress.
+
+    ## Rewards
+
+    Those of `PinchingAntennaEnv`.
+
+    ## Start
+
+    Users are uniform in the room, and antennas spread evenly or around the centre, by `start`.
+    Reset options: `users` (N, 2), `positions` (K, M), `waypoint_seed`, and under pilots
+    `position_error` (N, 2).
+
+    ## End
+
+    After `max_steps`. Under `result="best"` it is terminated, and scores `info["best_score"]`.
+    Under `"mean"` it is truncated, and scores the mean `score` per step.
+
+    ## Arguments
+
+    `render_mode`, and any field of `SlidingSettings`, as keywords or in one mapping.
+    """
+
+    settings_type, simulator_type = SlidingSettings, SlidingSimulator
+
+    def knowledge(self) -> SlidingKnowledge:
+        """What the controller knows of the running episode, and its means to score ideas."""
+        return cast(SlidingKnowledge, self._started().knowledge())
+
+    def _checked(self, action: Any) -> Any:
+        return _checked_targets("action", action, self.action_space.shape)
+
+
+class PinchingAntennaSlidingVectorEnv(BaseVectorEnv):
+    """Many `PinchingAntennaSlidingEnv`s, with the arguments of `PinchingAntennaVectorEnv`."""
+
+    settings_type, simulator_type = SlidingSettings, SlidingSimulator

@@ -1,0 +1,115 @@
+"""One step: targets → positions → the users walk → channels → scheme → score → reward."""
+
+import math
+
+import numpy as np
+
+from pinch_env.arrays import Floats32, Ints
+from pinch_env.compiled.intrinsics import as_rows, copy_into
+from pinch_env.compiled.jit import call, inline_kernel, kernel
+from pinch_env.compiled.records import row
+from pinch_env.episodes.observing import (
+    Layout,
+    bounded,
+    ending_layout,
+    observe_complex,
+    observe_ending,
+    observe_users,
+)
+from pinch_env.outcome import OBSERVE, SKIP, START_USUAL, STEP, next_rows, pay, serve
+from pinch_env.physics.channel import radiated
+from pinch_env.physics.pilots import believe_positions
+from pinch_env.schemes.candidate import Candidate
+from pinch_env.sliding.antennas import fill_channel, make_possible, receive, slide
+from pinch_env.sliding.state import SlidingKnown, SlidingState, SlidingTask
+
+
+@kernel
+def advance_sliding(
+    batch: SlidingState,
+    task: SlidingTask,
+    candidate: Candidate,
+    observations: Floats32,
+    taken: Ints,
+) -> None:
+    """Carry out each row's command."""
+    first, stop = next_rows(taken, len(observations))
+    while first < stop:
+        for i in range(first, stop):
+            state = row(batch, i)
+            command, state.command = state.command, STEP
+            if command == SKIP:
+                continue
+            if command != OBSERVE:
+                _move_antennas(state, task, command)
+                _move_users(state, task)
+                _conclude(state, task, candidate)
+            _observe(state.known, task, observations[i])
+        first, stop = next_rows(taken, len(observations))
+
+
+@inline_kernel
+def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None:
+    known, geometry = state.known, task.geometry
+    known.steps = known.steps + 1 if command == STEP else 0
+    targets = as_rows(state.action, len(geometry.antenna_x))
+    for k in range(len(targets)):
+        if command == START_USUAL:
+            copy_into(geometry.antenna_x, known.positions[k])
+        elif command == STEP:
+            for m in range(targets.shape[1]):
+                targets[k, m] = min(max(targets[k, m], -1.0), 1.0) * (geometry.length / 2)
+            make_possible(targets[k], task)
+            slide(known.positions[k], targets[k], task.max_move)
+
+
+@inline_kernel
+def _move_users(state: SlidingState, task: SlidingTask) -> None:
+    known = state.known
+    copy_into(known.users, known.velocities)
+    if task.walk:
+        call(task.walk, state.drop, task.geometry, known.steps)
+    if task.has_pilots:
+        believe_positions(state.drop, task.geometry, known.users)
+    for n in range(len(known.users)):
+        for axis in range(2):
+            walked = known.users[n, axis] - known.velocities[n, axis] if known.steps else 0.0
+            known.velocities[n, axis] = walked / task.step_s
+
+
+@inline_kernel
+def _conclude(state: SlidingState, task: SlidingTask, candidate: Candidate) -> None:
+    known, previous_score = state.known, state.known.outcome.score
+    for k in range(len(known.channel)):
+        fill_channel(task.geometry, state.truth, k, known.positions[k], known.channel[k])
+    copy_into(known.channel, candidate.channel)
+    receive(candidate, task)
+    copy_into(candidate.assignment, known.assignment)
+    for k in range(len(known.channel)):
+        known.radiating[k] = candidate.n_active[k] > 0
+    serve(candidate, task.rules, known.outcome)
+    pay(known.outcome, previous_score, known.steps, task.reward)
+
+
+def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
+    return {
+        "users": (n_users, 2),
+        "velocities": (n_users, 2),
+        "positions": (n_waveguides, n_antennas),
+        "channel": (n_waveguides, n_users, 2),
+        **ending_layout(n_users),
+    }
+
+
+@inline_kernel
+def _observe(known: SlidingKnown, task: SlidingTask, observation: Floats32) -> None:
+    geometry, n_antennas = task.geometry, known.positions.shape[1]
+    at = observe_users(known.users, geometry, observation, 0)
+    per_speed = task.step_s / geometry.stride if geometry.stride > 0 else 0.0
+    for velocity in known.velocities.reshape(known.velocities.size):
+        observation[at], at = bounded(np.float32(velocity * per_speed)), at + 1
+    for x in known.positions.reshape(known.positions.size):
+        observation[at], at = 2 * x / geometry.length, at + 1
+    scale = geometry.height / abs(radiated(geometry, 0.0)) / math.sqrt(n_antennas)
+    observe_complex(known.channel.reshape(known.channel.size), scale, observation, at)
+    observe_ending(known.outcome, known.steps / task.max_steps, n_antennas, observation)

@@ -1,0 +1,206 @@
+import cvxpy as cp
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from numpy.testing import assert_allclose
+
+from helpers import (
+    SLIDING_ID,
+    TRACKING_ID,
+    assert_same,
+    by_turns,
+    make,
+    random_system,
+    reference_cases,
+)
+from pinch_env import reference
+
+HALF_WAVELENGTH = 299_792_458 / 28e9 / 2
+
+
+@pytest.mark.parametrize("case", reference_cases("zero_forcing"))
+def test_zero_forcing_gives_the_rates_of_the_authors_code(case):
+    keywords, start = (
+        case["kwargs"] | {"scheme": "zf"},
+        {n: case[n] for n in ("users", "positions")},
+    )
+    _, info = make(SLIDING_ID, **keywords).reset(options=start)
+    system = reference.System(**keywords)
+    literal = reference.serve_sliding(system, reference.links(system, *start.values()))
+    assert_allclose([info["rates"], literal.rates], [case["zf_rates"]] * 2, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        *(
+            {"scheme": scheme, "power": power}
+            for scheme in ("noma", "zf")
+            for power in ("exact", "fixed", "equal", "least")
+        ),
+        {"scheme": by_turns},
+    ],
+)
+def test_steps_and_scores_follow_the_reference(choice):
+    rng = np.random.default_rng(0)
+    for seed in range(15):
+        keywords = random_system(rng, most_waveguides=4) | choice
+        keywords |= {"objective": ("sum_rate", "max_min", "min_power")[seed % 3]}
+        keywords["min_rate"] += 0.01
+        keywords["n_antennas"] -= 1
+        if choice["scheme"] != "noma":
+            del keywords["sic_order"]
+            keywords["n_users"] = min(keywords["n_users"], keywords["n_waveguides"])
+        env, system = (
+            make(SLIDING_ID, speed_m_per_s=seed % 2, **keywords),
+            reference.System(**keywords),
+        )
+        env.reset(seed=seed)
+        env.action_space.seed(seed)
+        room, (*_, info) = env.knowledge(), env.step(env.action_space.sample())
+        links = reference.links(system, env.users, info["positions"])
+        for key, value in reference.serve_sliding(system, links)._asdict().items():
+            assert_allclose(info[key], value, atol=1e-6, err_msg=key)
+        assert_allclose(room.channels, links.sum(axis=1), 1e-7)
+        elsewhere = reference.links(system, env.users, info["positions"] * 0.999)
+        if np.diff(info["positions"]).min(initial=1) > 0.01:
+            right = reference.serve_sliding(system, elsewhere).score
+            assert room.score(info["positions"] * 0.999) == pytest.approx(right, abs=1e-6)
+
+
+@pytest.mark.parametrize("power", ["exact", "equal", "least"])
+def test_power_under_zero_forcing_is_what_cvxpy_finds(power):
+    env, n_binding = make(TRACKING_ID, power=power, min_rate=1, tx_power_dbm=3), 0
+    for seed in range(12):
+        env.reset(seed=seed)
+        info = env.reset(options={"users": env.users, "positions": 0.5 * env.users[:, :1]})[1]
+        channels = env.knowledge().channels.T
+        inverse = np.linalg.inv(channels @ channels.conj().T).diagonal().real
+        if inverse.sum() > 4 and power != "equal":
+            assert list(info["power"]) == [1] * 4
+            continue
+        shares = cp.Variable(4, nonneg=True)
+        sinr = cp.multiply(shares, 1 / inverse)
+        goal = {"exact": cp.sum(cp.log1p(sinr)), "equal": cp.min(sinr), "least": -cp.sum(shares)}
+        rules = [cp.sum(shares) <= 4] + [sinr >= 1] * (power != "equal")
+        cp.Problem(cp.Maximize(goal[power]), rules).solve("CLARABEL")
+        assert_allclose(info["power"], shares.value, atol=1e-3)
+        n_binding += np.isclose(info["rates"], 1).any()
+    assert n_binding or power == "equal"
+
+
+def test_a_singular_channel_gives_zero_rates():
+    observation, info = make(TRACKING_ID).reset(options={"users": [[1, 1], [1, 1], [5, 0], [9, 2]]})
+    assert list(info["rates"]) == [0] * 4
+    assert np.isfinite(observation).all()
+
+
+def test_antennas_on_the_toggling_grid_give_its_rates():
+    sliding, toggling = (
+        make(SLIDING_ID, waveguide_loss_db_per_m=0.2),
+        make(waveguide_loss_db_per_m=0.2),
+    )
+    chosen = np.array([[0, 4, 9, 19], [2, 3, 11, 17]])
+    _, info = sliding.reset(seed=0, options={"positions": toggling.settings.antenna_x[chosen]})
+    active = [np.isin(range(20), row) for row in chosen]
+    start = {"users": sliding.users, "assignment": info["assignment"], "active": active}
+    assert_allclose(info["rates"], toggling.reset(options=start)[1]["rates"], atol=1e-8)
+
+
+@pytest.mark.parametrize("speed", [None, 0.01, 3])
+@pytest.mark.parametrize("start", ["even", "centre"])
+def test_no_action_breaks_the_walls_the_spacing_or_the_speed(speed, start):
+    env = make(
+        SLIDING_ID,
+        antenna_speed_m_per_s=speed,
+        start=start,
+        length_m=0.1,
+        n_antennas=7,
+        max_steps=300,
+    )
+    rng, before = np.random.default_rng(0), env.reset(seed=0)[1]["positions"]
+    for step in range(300):
+        actions = rng.normal(size=14), rng.choice([-np.inf, 1, 5], 14), np.full(14, rng.normal())
+        after = env.step(actions[step % 3])[-1]["positions"]
+        assert np.abs(after).max() <= 0.05
+        assert np.diff(after).min() >= HALF_WAVELENGTH
+        assert np.abs(after - before).max() <= 0.1 * (speed or 1) + 1e-15
+        before = after
+
+
+def test_antennas_head_for_their_sorted_targets():
+    env = make(SLIDING_ID, n_antennas=2, antenna_speed_m_per_s=10)
+    env.reset(seed=0)
+    assert_allclose(env.step([0.6, -0.6, 7, 0])[-1]["positions"], [[-3, 3], [-1.5, 3.5]])
+
+
+@pytest.mark.parametrize("action", [[0, 0, np.nan, 0], [0] * 3, np.zeros((4, 1)), "left", None])
+def test_a_bad_action_changes_nothing(action):
+    env, twin = make(TRACKING_ID), make(TRACKING_ID)
+    assert_same(env.reset(seed=0), twin.reset(seed=0))
+    with pytest.raises(ValueError, match="action"):
+        env.step(action)
+    assert_same(env.step(np.ones(4)), twin.step(np.ones(4)))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"n_users": 5}, "at most n_waveguides=4"),
+        ({"power": "sca"}, "unknown power 'sca'"),
+        ({"sic_order": "optimal"}, "no effect under the scheme zf"),
+        ({"observation": "lookahead"}, "unknown observation"),
+        ({"antenna_x_m": [0]}, "reset option 'positions'"),
+        ({"n_antennas": 1025}, "1 to 1024"),
+        ({"n_antennas": 400, "length_m": 2}, "do not fit"),
+    ],
+)
+def test_keywords_that_mean_nothing_here_are_refused(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        make(TRACKING_ID, **keywords)
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("env_id", [SLIDING_ID, TRACKING_ID])
+def test_a_batch_equals_single_environments(env_id, mode):
+    keywords = {"max_steps": 3, "blockage_per_m": 0.05, "rician_k_db": 10, "reward": "delta"}
+    batch = gymnasium.make_vec(env_id, 20, autoreset_mode=mode, num_threads=2, **keywords)
+    sync = SyncVectorEnv([lambda: gymnasium.make(env_id, **keywords)] * 20, autoreset_mode=mode)
+    assert_same(batch.reset(seed=3), sync.reset(seed=3))
+    for actions in np.random.default_rng(0).normal(size=(8, *batch.action_space.shape)):
+        assert_same(batch.step(actions), sync.step(actions))
+
+
+def test_blockage_follows_its_law_wherever_an_antenna_goes():
+    env = make(SLIDING_ID, n_waveguides=1, n_antennas=1, n_users=200, blockage_per_m=0.1)
+    clear = []
+    for seed in range(20):
+        env.reset(seed=seed, options={"users": np.tile([5, 0], (200, 1))})
+        clear.append([(env.step([x]), env.knowledge().channels != 0)[1].mean() for x in (-1, 1)])
+    assert_allclose(np.mean(clear, axis=0), np.exp(-0.1 * np.hypot([10, 0], 3)), atol=0.02)
+
+
+def test_under_pilots_only_the_channels_tell_of_the_truth():
+    def seen(error):
+        env = make(TRACKING_ID, speed_m_per_s=0)
+        believed = np.array([[1, 1], [-7, 2], [3, -3], [12, 0]])
+        env.reset(
+            seed=0, options={"users": believed - error, "position_error": np.full((4, 2), error)}
+        )
+        parts, room = env.unflatten(env.step(np.ones(4))[0]), env.knowledge()
+        told = [parts[name] for name in ("users", "velocities", "positions")]
+        return [*told, room.users, room.seed(), room.score(room.positions + 1)], room.channels
+
+    (first, measured), (second, other) = seen(0.25), seen(-0.5)
+    assert_same(first, second)
+    assert not np.allclose(measured, other)
+
+
+def test_the_observation_shows_how_users_walk():
+    env = make(TRACKING_ID, csi="perfect", speed_m_per_s=2)
+    env.reset(seed=0)
+    before, parts = env.users, env.unflatten(env.step(np.ones(4))[0])
+    assert_allclose(parts["users"] * [20, 5], env.users, atol=1e-5)
+    assert_allclose(parts["velocities"] * 0.2, env.users - before, atol=1e-6)
+    assert_allclose(parts["positions"], 0.01, 1e-6)
