@@ -4,6 +4,7 @@ from pinch_env.physics.channel import (
     fill_links,
     line_of_sight,
     measure_beam_gain,
+    radiated,
     received_power,
     scaled,
 )
@@ -24,6 +25,8 @@ from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_i
 from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
+from pinch_env.sliding.antennas import add_links, fill_channel, score_channels
+from pinch_env.sliding.state import SlidingTask, Surroundings
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
     TOGGLE,

@@ -1,11 +1,12 @@
 """What a policy is, and the base of those that read what the controller knows."""
 
 import copy
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import gymnasium
 
-from pinch_env import Knowledge, MobileSettings, PinchingAntennaEnv, Settings
+from pinch_env import MobileSettings, Settings, checks
+from pinch_env.episodes.env import BaseEnv
 
 LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding
 
@@ -20,18 +21,26 @@ class Policy(Protocol):
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None: ...
 
-    def act(self, observation: Any) -> int: ...
+    def act(self, observation: Any) -> Any: ...
 
 
-def single_env(env: gymnasium.Env[Any, Any]) -> PinchingAntennaEnv:
+def single_env(env: gymnasium.Env[Any, Any]) -> Any:
     inner = getattr(env, "unwrapped", None)
-    if not isinstance(inner, PinchingAntennaEnv):
+    if not isinstance(inner, BaseEnv):
         raise ValueError(f"a policy plays one pinching-antenna environment, not {env}")
     return inner
 
 
 def users_walk(settings: Settings) -> bool:
-    return isinstance(settings, MobileSettings)
+    return settings.stride_m > 0 if settings.slides else isinstance(settings, MobileSettings)
+
+
+def check_actions(policy: Any, settings: Settings) -> None:
+    """Refuse one of our policies if it is for the other kind of action."""
+    if policy.slides not in (None, settings.slides):
+        kinds = ["toggles antennas and moves users", "slides antennas"]
+        own, here = kinds[::-1] if policy.slides else kinds
+        raise ValueError(f"{policy.name!r} {own}, but here a policy {here}")
 
 
 class Network:
@@ -53,7 +62,8 @@ class Baseline:
     name = ""
     evaluations: int | None = 0
     scored_at_end = False  # whether only its last state counts, and none that it passed
-    _room: Knowledge | None = None
+    slides: ClassVar[bool | None] = False  # whether its actions are positions; None suits both
+    _room: Any = None
     _is_counted = True  # whether `evaluations` misses none
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,20 +76,27 @@ class Baseline:
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         room = single_env(env).knowledge()
+        check_actions(self, room.settings)
         self.check(room.settings)
         self._room, self.evaluations = room, 0
         self._begin(room)
 
-    def act(self, observation: Any = None) -> int:
+    def act(self, observation: Any = None) -> Any:
         if self._room is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
         return self._choose(self._room)
 
-    def _begin(self, room: Knowledge) -> None:
+    def _begin(self, room: Any) -> None:
         pass
 
-    def _choose(self, room: Knowledge) -> int:
+    def _choose(self, room: Any) -> Any:
         raise NotImplementedError
 
     def _count(self, evaluations: int) -> None:
         self.evaluations = (self.evaluations or 0) + int(evaluations)
+
+
+class Budgeted(Baseline):
+    def __init__(self, budget: int | None = None, seed: int = 0) -> None:
+        self.budget = None if budget is None else checks.count("budget", budget, 1, 10**10)
+        self.seed = checks.count("seed", seed, 0, 2**63)

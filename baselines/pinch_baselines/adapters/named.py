@@ -13,7 +13,7 @@ import gymnasium
 
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
-from pinch_baselines.policy import Baseline, Policy
+from pinch_baselines.policy import Baseline, Policy, check_actions
 from pinch_env import Settings, checks
 from pinch_env.env import env_of
 
@@ -86,6 +86,8 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
         given = ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
     if isinstance(given, ModelPolicy) and is_wrapped:
         given = given.behind_wrappers(settings)
+    if isinstance(given, Baseline):
+        check_actions(given, settings)
     if hasattr(given, "check"):
         given.check(settings)
     policy: Policy = given

@@ -1,5 +1,7 @@
 """`random`: the floor for any agent."""
 
+from typing import Any
+
 import numpy as np
 
 from pinch_baselines.policy import Baseline
@@ -9,7 +11,7 @@ from pinch_env import Knowledge, checks
 class Random(Baseline):
     """Takes uniformly random valid actions. Each configuration it visits is an evaluation."""
 
-    name = "random"
+    name, slides = "random", None
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = checks.count("seed", seed, 0, 2**63)
@@ -18,7 +20,10 @@ class Random(Baseline):
         # Only the bit generator's raw stream is the same in every version of NumPy.
         self._bits = np.random.PCG64(room.seed(self.seed))
 
-    def _choose(self, room: Knowledge) -> int:
+    def _choose(self, room: Any) -> Any:
+        if room.settings.slides:
+            self._count(1)
+            return self._bits.random_raw(room.known.positions.size) / 2.0**63 - 1
         valid = np.flatnonzero(room.known.history.mask)
         action = int(valid[self._bits.random_raw() % len(valid)])
         self._count(action != room.actions.hold)

@@ -4,16 +4,21 @@ import importlib
 import inspect
 from typing import Any
 
+from pinch_baselines.policies.above import Above
 from pinch_baselines.policies.anneal import Anneal
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.coalition import CoalitionGame, QosCoalitionGame
 from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.elementwise import Elementwise
 from pinch_baselines.policies.greedy import Greedy
+from pinch_baselines.policies.locate import Locate
 from pinch_baselines.policies.lone import Lone
 from pinch_baselines.policies.nearest import Nearest
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policies.probe import Probe
+from pinch_baselines.policies.pso import Swarm
 from pinch_baselines.policies.random_play import Random
+from pinch_baselines.policies.stay import Stay
 from pinch_baselines.policies.tabu import Tabu
 from pinch_baselines.policies.trial_game import TrialGame
 from pinch_baselines.policy import Baseline
@@ -24,6 +29,7 @@ BASELINES: dict[str, type[Baseline]] = {
     for kind in (
         *(Nearest, Random, CoalitionGame, QosCoalitionGame, Greedy, Tabu, Anneal, Optimal),
         *(Beam, Lone, Contrast, TrialGame, Probe),
+        *(Stay, Above, Elementwise, Locate, Swarm),
     )
 }
 POLICY_NAMES = tuple(BASELINES)

@@ -3,7 +3,7 @@
 import copy
 from typing import Self
 
-from pinch_baselines.policy import Baseline, users_walk
+from pinch_baselines.policy import Baseline, Budgeted, users_walk
 from pinch_baselines.search.route import next_action
 from pinch_baselines.search.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
@@ -53,12 +53,8 @@ class Planner(Baseline):
         return action
 
 
-class BudgetedPlanner(Planner):
+class BudgetedPlanner(Planner, Budgeted):
     """`budget` is the most evaluations, and defaults to those in an episode's lookaheads."""
-
-    def __init__(self, budget: int | None = None, seed: int = 0) -> None:
-        self.budget = None if budget is None else checks.count("budget", budget, 1, 10**10)
-        self.seed = checks.count("seed", seed, 0, 2**63)
 
     def _budget(self, settings: Settings) -> int:
         return self.budget or settings.episode_steps * (settings.n_actions - settings.n_users - 1)

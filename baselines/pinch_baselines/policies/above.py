@@ -1,0 +1,20 @@
+"""`above`: the usual placement of the literature."""
+
+import math
+
+from pinch_baselines.policy import Baseline
+from pinch_baselines.search.placing import around, matched_x, next_users
+from pinch_env import SlidingKnowledge
+from pinch_env.arrays import Floats
+
+
+class Above(Baseline):
+    """Each waveguide's antennas follow one matched user, whole guided wavelengths apart."""
+
+    name, slides = "above", True
+
+    def _choose(self, room: SlidingKnowledge) -> Floats:
+        settings = room.settings
+        guided = settings.wavelength_m / settings.n_eff
+        gap = guided * math.ceil(settings.spacing_m / guided)
+        return room.action(around(settings, matched_x(room, next_users(room)), gap))

@@ -1,0 +1,145 @@
+"""`elementwise`: one antenna at a time on a fine grid, as in arXiv 2506.03770."""
+
+import math
+
+import numpy as np
+
+from pinch_baselines.policy import users_walk
+from pinch_baselines.search.placing import SlidingSearch, around, matched_x, remoteness
+from pinch_env import SlidingKnowledge
+from pinch_env.arrays import Complexes, Floats, Ints
+from pinch_env.compiled import clear, copy_into, kernel
+from pinch_env.kernels import (
+    Candidate,
+    SlidingTask,
+    Surroundings,
+    add_links,
+    fill_channel,
+    score_channels,
+)
+
+GAP_M = 0.2  # between a waveguide's antennas at a start
+POINTS, REFINEMENTS = 96, 6  # for one antenna in one sweep
+FOLLOWING_WINDOW_M = 0.06  # how far a following antenna may stray from its way
+TEAM_LASTS_M = 0.25  # of walking, after which the leaders are chosen again
+ROUNDS = ((0.4, 2), (0.3, 6), (0.3, 24))  # each one's share of the budget, and its sweeps a start
+
+
+class Elementwise(SlidingSearch):
+    """Starts around teams of one user a waveguide, and gives the better starts more sweeps.
+
+    Where users walk, it heads for one team's start, and searches on the way there.
+    """
+
+    name = "elementwise"
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        super()._begin(room)
+        self._team: Ints | None = None
+        self._walked = math.inf
+
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
+        settings, believed = room.settings, room.known.believed.replace(users=users)
+        each = low.size * (POINTS + REFINEMENTS)
+
+        def sweeps(positions: Floats, count: float, window: float) -> float:
+            points = min(POINTS, int(count * each / low.size) - REFINEMENTS)
+            if points < 1:
+                return -math.inf
+            shifts, rest = self._rng.random(max(int(count), 1)), np.empty(len(users), complex)
+            self._count(len(shifts) * low.size * (points + REFINEMENTS))
+            limits = np.maximum(low, positions - window), np.minimum(high, positions + window)
+            return _sweep(
+                believed, room.task, room.workspace, positions, *limits, points, shifts, rest
+            )
+
+        if users_walk(settings):
+            start = np.clip(around(settings, self._centres(room, users), GAP_M), low, high)
+            sweeps(start, (self.budget or 3 * each) / each, FOLLOWING_WINDOW_M)
+            return start
+        n_sweeps = (self.budget or 600 * each) / each
+        teams = _teams(room, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
+        starts = [*np.clip(around(settings, users[teams, 0], GAP_M), low, high), room.positions]
+        starts.insert(1, starts.pop())
+        for share, count in ROUNDS:
+            starts = starts[: max(int(share * n_sweeps / count), 1)]
+            scores = [
+                sweeps(it, share * n_sweeps / len(starts), settings.length_m) for it in starts
+            ]
+            starts = [starts[i] for i in np.argsort(np.negative(scores), kind="stable")]
+        return starts[0]
+
+    def _centres(self, room: SlidingKnowledge, users: Floats) -> Floats:
+        """Under zero-forcing all users count. Otherwise a team leads, and is kept for a while."""
+        if room.settings.scheme == "zf":
+            return matched_x(room, users)
+        self._walked += room.settings.stride_m
+        if self._team is None or self._walked > TEAM_LASTS_M:
+            self._team, self._walked = _teams(room, users, 1)[0], 0.0
+        return users[self._team, 0]
+
+
+def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:
+    """(count, K) a user for each waveguide: near its own, and far from the others' antennas."""
+    far, settings = remoteness(room, users), room.settings
+    teams, badness = np.empty((1, 0), np.int64), np.zeros(1)
+    gaps = np.log(((users[:, None] - users) ** 2).sum(axis=2) + settings.height_m**2)
+    for k in range(len(far)):
+        old, new = np.divmod(np.arange(len(teams) * len(users)), len(users))
+        is_taken = (teams[old] == new[:, None]).any(axis=1)
+        badness = (
+            badness[old]
+            + far[k, new]
+            - 0.25 * gaps[teams[old], new[:, None]].sum(1)
+            + 99 * is_taken
+        )
+        kept = np.argsort(badness, kind="stable")[: max(count, len(users))]
+        teams, badness = np.column_stack([teams[old], new])[kept], badness[kept]
+    return teams[:count]
+
+
+@kernel
+def _sweep(
+    believed: Surroundings,
+    task: SlidingTask,
+    candidate: Candidate,
+    positions: Floats,
+    low: Floats,
+    high: Floats,
+    n_points: int,
+    shifts: Floats,
+    rest: Complexes,
+) -> float:
+    """Move each antenna in turn to its best point between its neighbours. Return the score.
+
+    There is one sweep for each of `shifts`, which offsets the grid by that share of its step.
+    """
+    geometry, (n_waveguides, n_antennas) = task.geometry, positions.shape
+    for k in range(n_waveguides):
+        fill_channel(geometry, believed, k, positions[k], candidate.channel[k])
+    best = score_channels(candidate, task)
+    for shift in shifts:
+        for k in range(n_waveguides):
+            own, channel = positions[k], candidate.channel[k]
+            for m in range(n_antennas):
+                left = max(low[k, m], own[m - 1] + task.spacing) if m else low[k, m]
+                right = (
+                    min(high[k, m], own[m + 1] - task.spacing) if m + 1 < n_antennas else high[k, m]
+                )
+                clear(rest)
+                for other in range(n_antennas):
+                    if other != m:
+                        add_links(geometry, believed, k, other, own[other], rest)
+                step = (right - left) / n_points
+                for i in range(n_points + REFINEMENTS):
+                    x = left + (i + shift) * step
+                    if i >= n_points:  # to either side of the best, in ever smaller steps
+                        side = min(step, geometry.wavelength / 8) / 3 ** (1 + (i - n_points) // 2)
+                        x = min(max(own[m] + (side if i % 2 else -side), left), right)
+                    copy_into(rest, channel)
+                    add_links(geometry, believed, k, m, x, channel)
+                    score = score_channels(candidate, task)
+                    if score > best and left <= right:
+                        best, own[m] = score, x
+                fill_channel(geometry, believed, k, own, channel)
+    return best

@@ -1,0 +1,47 @@
+"""`pso`: a particle swarm over all positions at once."""
+
+from typing import cast
+
+import numpy as np
+
+from pinch_baselines.search.placing import SlidingSearch
+from pinch_env import SlidingKnowledge, checks
+from pinch_env.arrays import Floats
+
+N_PARTICLES, N_ROUNDS = 50, 200
+
+
+class Swarm(SlidingSearch):
+    """`own` and `swarm` pull to a particle's best and to that of all. Tuned on validation."""
+
+    name = "pso"
+
+    def __init__(
+        self,
+        budget: int | None = None,
+        seed: int = 0,
+        inertia: float = 0.7,
+        own: float = 1.5,
+        swarm: float = 1.5,
+    ) -> None:
+        super().__init__(budget, seed)
+        self.inertia = checks.number("inertia", inertia, 0, 1)
+        self.own, self.swarm = checks.number("own", own, 0, 4), checks.number("swarm", swarm, 0, 4)
+
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
+        budget = self.budget or N_PARTICLES * N_ROUNDS
+        shape = min(N_PARTICLES, budget), *low.shape
+        places = np.sort(low + (high - low) * self._rng.random(shape))
+        places[0] = room.positions
+        speeds, bests, best_scores = np.zeros(shape), places.copy(), np.full(len(places), -np.inf)
+        for _ in range(budget // len(places)):
+            scores = room.score(places, users=users, invalid=-np.inf)
+            gains = scores > best_scores
+            bests[gains], best_scores[gains] = places[gains], scores[gains]
+            own, swarm = self._rng.random((2, *shape))
+            speeds *= self.inertia
+            speeds += self.own * own * (bests - places)
+            speeds += self.swarm * swarm * (bests[best_scores.argmax()] - places)
+            places = np.sort(np.clip(places + speeds, low, high))
+        self.evaluations = room.evaluations
+        return cast(Floats, bests[best_scores.argmax()])

@@ -1,0 +1,73 @@
+"""What policies that slide antennas share: whom to follow, and when to decide."""
+
+from typing import cast
+
+import numpy as np
+
+from pinch_baselines.policy import Budgeted, users_walk
+from pinch_env import SlidingKnowledge, SlidingSettings
+from pinch_env.arrays import Floats
+
+TRAVEL_WEIGHT = 0.3  # of the squared way along a waveguide; tuned on validation drops
+
+
+class SlidingSearch(Budgeted):
+    """Decides once where users stand, and at each step where they walk.
+
+    `budget` is the most evaluations for one decision.
+    """
+
+    slides = True
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        self._goal: Floats | None = None
+        self._rng = np.random.Generator(np.random.PCG64(room.seed(self.seed)))
+
+    def _choose(self, room: SlidingKnowledge) -> Floats:
+        settings, walks = room.settings, users_walk(room.settings)
+        if walks or self._goal is None:
+            move, wall = (
+                settings.max_move_m * (1 if walks else room.steps_left),
+                settings.length_m / 2,
+            )
+            low, high = (np.clip(room.positions + way, -wall, wall) for way in (-move, move))
+            self._goal = self._decide(room, self._next_users(room), low, high)
+        return room.action(self._goal)
+
+    def _next_users(self, room: SlidingKnowledge) -> Floats:
+        return next_users(room)
+
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
+        """The best (K, M) positions between `low` and `high` for these users."""
+        raise NotImplementedError
+
+
+def next_users(room: SlidingKnowledge) -> Floats:
+    return room.known.users + room.known.velocities * room.settings.step_s
+
+
+def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:
+    """(K, N) the log of each squared distance, with less weight on what sliding can make up."""
+    settings = room.settings
+    weight = 0 if settings.antenna_speed_m_per_s is None else TRAVEL_WEIGHT
+    along = users[:, 0] - room.known.positions.mean(axis=1, keepdims=True)
+    across = users[:, 1] - room.task.geometry.waveguide_y[:, None]
+    return cast(Floats, np.log(weight * along**2 + across**2 + settings.height_m**2))
+
+
+def matched_x(room: SlidingKnowledge, users: Floats) -> Floats:
+    """(K,) the x of each waveguide's own user, by the Hungarian method. One with none stays."""
+    from scipy.optimize import linear_sum_assignment
+
+    centres: Floats = room.known.positions.mean(axis=1)
+    waveguides, matched = linear_sum_assignment(remoteness(room, users))
+    centres[waveguides] = users[matched, 0]
+    return centres
+
+
+def around(settings: SlidingSettings, centres: Floats, gap: float) -> Floats:
+    """(..., K, M) positions `gap` apart around (..., K) centres, shifted inside the walls."""
+    gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
+    offsets = (np.arange(settings.n_antennas) - (settings.n_antennas - 1) / 2) * gap
+    limit = (settings.length_m / 2 - offsets[-1]) * (1 - 1e-12)
+    return cast(Floats, np.clip(centres, -limit, limit)[..., None] + offsets)
