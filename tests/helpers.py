@@ -18,6 +18,12 @@ STORED = ROOT / "tests" / "stored"
 SMALL = {"n_users": 4, "n_waveguides": 2, "n_antennas": 6}
 
 
+def toggling_policies():
+    from pinch_baselines import POLICY_NAMES, make_policy
+
+    return [name for name in POLICY_NAMES if not make_policy(name).slides]
+
+
 def make(env_id=ENV_ID, **keywords):
     return gymnasium.make(env_id, **keywords).unwrapped
 

@@ -5,18 +5,21 @@ from typing import Annotated, Any
 
 import typer
 
+from pinch_baselines.benchmark.report import reference_of
 from pinch_baselines.benchmark.solving import solve_room
+from pinch_baselines.benchmark.suites import SUITE_NAMES, make_suite
 from pinch_baselines.readers.settings_file import gather_settings
 from pinch_baselines.readers.users_file import check_inside, read_users, with_height
 from pinch_baselines.support import files
 from pinch_cli import options
 from pinch_cli.printing import print_table
-from pinch_env import Settings
+from pinch_env import checks
 
 
 def solve(
     users: Annotated[Path, typer.Option(help="x and y in metres: a table, .npy, .npz or .mat.")],
-    policy: Annotated[str, typer.Option(help=options.POLICY_HELP)] = "cg",
+    policy: Annotated[str | None, typer.Option(help=options.POLICY_HELP)] = None,
+    suite: Annotated[str, typer.Option(help="Whose system the room has.")] = "paper",
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
     json: Annotated[Path | None, typer.Option(help="Write the solution here.")] = None,
@@ -29,7 +32,9 @@ def solve(
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise ValueError(f"--picture {picture} must end in .png, .pdf, .svg or .jpg")
     table = read_users(users, encoding)
-    room = Settings.from_keywords({"n_users": len(table)} | gather_settings(settings, assignments))
+    keywords = {"n_users": len(table)} | gather_settings(settings, assignments)
+    room = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
+    policy = policy or reference_of(vars(room))
     if room.n_users != len(table):
         raise ValueError(f"n_users={room.n_users}, but {users} lists {len(table)} users")
     positions = check_inside(users, table, room)
@@ -72,6 +77,8 @@ def _print(summary: dict[str, Any]) -> None:
     ]
     print_table([header, *rows])
     for k, antennas in enumerate(summary["active_antennas"]):
+        if "positions" in summary:
+            antennas = [f"at {summary['positions'][k][m]:.4f} m" for m in antennas]
         print(f"Waveguide {k} lights antennas: {', '.join(map(str, antennas)) or 'none'}")
     score = f"{summary['score_name']} {summary['score']:.4f} {summary['unit']}"
     print(f"Sum rate {summary['sum_rate']:.4f} bit/s/Hz, {score}".strip())

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import judge
-from helpers import STORED, make, run_beside_ray, run_episode
+from helpers import STORED, assert_same, make, run_beside_ray, run_episode
 from pinch_baselines import SUITE_NAMES, Report, evaluate, make_policy, make_suite
 from pinch_env.env import env_of
 
@@ -28,7 +28,9 @@ def test_drops_come_from_a_hash_and_differ_between_suites_and_splits():
         (x - 0.5) * 10,
         (y - 0.5) * 8,
     ]
-    suites = [make_suite(name, split=s) for name in SUITE_NAMES for s in ("test", "validation")]
+    assert_same(*(make_suite(n).drop(3)["options"]["users"] for n in ("paper", "sliding")))
+    names = [name for name in SUITE_NAMES if name != "sliding"]
+    suites = [make_suite(name, split=s) for name in names for s in ("test", "validation")]
     firsts = [suite.drop(i)["options"]["users"][0, 0] for suite in suites for i in range(100)]
     assert len(set(firsts)) == len(firsts)
     assert stats.kstest(firsts, "uniform", (-5, 10)).pvalue > 0.01

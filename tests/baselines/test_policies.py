@@ -2,8 +2,16 @@ import numpy as np
 import pytest
 
 import judge
-from helpers import MOBILE_ID, SMALL, make, random_system, reference_cases, run_episode
-from pinch_baselines import POLICY_NAMES, evaluate, make_policy
+from helpers import (
+    MOBILE_ID,
+    SMALL,
+    make,
+    random_system,
+    reference_cases,
+    run_episode,
+    toggling_policies,
+)
+from pinch_baselines import evaluate, make_policy
 
 
 def neighbours(room, info):
@@ -47,7 +55,7 @@ def test_greedy_takes_the_steepest_step():
     assert infos[1]["qos_sum_rate"] == pytest.approx(best)
 
 
-@pytest.mark.parametrize("name", POLICY_NAMES)
+@pytest.mark.parametrize("name", toggling_policies())
 def test_policies_take_valid_actions_repeatably_and_leave_later_drops_alone(name):
     for seed in range(8):
         system = random_system(np.random.default_rng(seed), 4, 3, 4)

@@ -12,8 +12,9 @@ from helpers import (
     make,
     random_system,
     run_episode,
+    toggling_policies,
 )
-from pinch_baselines import POLICY_NAMES, evaluate, make_policy, make_suite
+from pinch_baselines import evaluate, make_policy, make_suite
 
 
 def final(name, env, seed):
@@ -132,7 +133,10 @@ def leaks(policy, **keywords):
 
 @pytest.mark.parametrize("observation", ["lookahead", "channel"])
 def test_links_that_were_never_lit_reach_no_baseline(observation):
-    names = set(POLICY_NAMES) - {"optimal", "lone"}  # one is refused, and one needs more steps
+    names = set(toggling_policies()) - {
+        "optimal",
+        "lone",
+    }  # one is refused, and one needs more steps
     assert [n for n in names if leaks(make_policy(n), observation=observation)] == []
 
 

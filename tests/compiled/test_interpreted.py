@@ -20,6 +20,8 @@ for suite, names, keywords in [
     ("green", "anneal", {}),
     ("blind", "probe@9000 pretrained-blind", {}),
     ("mobile", "tabu", {}),
+    ("sliding", "elementwise@900 pso@100", {"n_waveguides": 2}),
+    ("tracking", "elementwise@200", {}),
 ]:
     policies = {n: pinch_agents.load(n) if "pretrained" in n else n for n in names.split()}
     report = evaluate(policies, suite, n_drops=1, n_users=3, n_antennas=3, max_steps=9, **keywords)

@@ -1,17 +1,18 @@
 """A policy that plays answers which were computed elsewhere, one for each drop of a suite."""
 
+from typing import Any
+
 from pinch_baselines.adapters.solver import SolverPolicy
-from pinch_env import Knowledge
-from pinch_env.arrays import Bools, Ints
 
 
 class Answers(SolverPolicy):
-    def __init__(self, name: str, assignments: Ints, actives: Bools, note: str) -> None:
-        self.name, self.assignments, self.actives, self.note = name, assignments, actives, note
+    def __init__(self, name: str, answers: list[Any], note: str) -> None:
+        self.name, self.answers, self.note = name, answers, note
 
     def for_drop(self, index: int) -> SolverPolicy:
-        def answer(room: Knowledge) -> tuple[Ints, Bools]:
-            return self.assignments[index], self.actives[index]
+        def answer(room: Any) -> Any:
+            found = self.answers[index]
+            return found[-room.steps_left] if getattr(found, "ndim", 0) == 3 else found
 
         policy = SolverPolicy(answer)
         policy.name = f"{self.name}, drop {index}"

@@ -3,23 +3,25 @@
 from collections.abc import Callable
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
 
-from pinch_baselines.policy import Policy
+from pinch_baselines.policy import Policy, users_walk
 from pinch_baselines.search.planner import Planner
 from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
-from pinch_env import Knowledge
-from pinch_env.episodes.start import checked_configuration
+from pinch_env import Knowledge, Settings
+from pinch_env.arrays import Floats
+from pinch_env.episodes.start import checked_configuration, checked_positions
 
-Solver = Callable[[Knowledge], tuple[ArrayLike, ArrayLike]]
+Solver = Callable[[Any], Any]
 
 
 def from_solver(solver: Solver) -> Policy:
     """Make a policy of `solver(room) -> (assignment, active)`, with shapes (N,) and (K, M).
 
     `room` is a `pinch_env.Knowledge`. The policy walks to the answer and is scored there. Its
-    evaluations are the configurations that were given to `room.score`.
+    evaluations are the configurations that were given to `room.score`. Where antennas slide, the
+    answer is their positions (K, M), and if users walk it is asked for at each step.
     """
     if not callable(solver):
         raise ValueError(f"a solver is a function of a room, not {solver!r}")
@@ -27,11 +29,40 @@ def from_solver(solver: Solver) -> Policy:
 
 
 class SolverPolicy(Planner):
-    scored_at_end, can_serve_everyone = True, False
+    scored_at_end, can_serve_everyone, slides = True, False, None
 
     def __init__(self, solver: Any) -> None:
         self.solver = solver
         self.name = getattr(solver, "__name__", type(solver).__name__)
+
+    def check(self, settings: Settings) -> None:
+        if not settings.slides:
+            super().check(settings)
+
+    def _begin(self, room: Any) -> None:
+        self._positions: Floats | None = None
+        if not room.settings.slides:
+            super()._begin(room)
+
+    def _choose(self, room: Any) -> Any:
+        settings = room.settings
+        if not settings.slides:
+            return super()._choose(room)
+        if self._positions is None or users_walk(settings):
+            self._positions = checked_positions(
+                settings, self.solver(room), f"the answer of {self.name!r}"
+            )
+            self.evaluations, self._is_counted = room.evaluations, room.counts_all
+            way, most = (
+                np.abs(self._positions - room.positions).max(),
+                settings.max_move_m * room.steps_left,
+            )
+            if way > most + 1e-9 and not users_walk(settings):
+                raise ValueError(
+                    f"the answer of {self.name!r} is {way:.3g} m from the start, but an antenna "
+                    f"gets {most:.3g} m; answer closer to the start, or raise max_steps"
+                )
+        return room.action(self._positions)
 
     def improve(self, search: Search, room: Knowledge) -> None:
         answer = self.solver(room)

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from pinch_env.rendering.scene import active_in
+
 Info = dict[str, Any]
 
 
@@ -37,6 +39,8 @@ class DropResult:
     episode_return: float | None = None
     switches: int | None = None
     decision_seconds: float | None = None  # in `act`, for each step
+    positions: list[list[float]] | None = None  # of sliding antennas
+    travel_m: float | None = None  # of all of them together
 
     def is_like(self, other: Self) -> bool:
         """Whether two plays of a drop went the same way."""
@@ -55,11 +59,12 @@ def service(scored: list[Info], final: Info) -> dict[str, Any]:
         "outage": sum(int(np.count_nonzero(info["outage"])) for info in scored) / rates.size,
         "final_outage": int(np.count_nonzero(final["outage"])) / len(final["outage"]),
         "fairness": sum(map(jain_fairness, rates.tolist())) / count,
-        "active_antennas": sum(int(np.count_nonzero(info["active"])) for info in scored) / count,
+        "active_antennas": sum(int(np.count_nonzero(active_in(info))) for info in scored) / count,
         "rates": (rates.sum(axis=0) / count).tolist(),
         "sum_rate": float(rates.sum()) / count,
         "assignment": last["assignment"].tolist(),
-        "antennas": [active.nonzero()[0].tolist() for active in last["active"]],
+        "antennas": [active.nonzero()[0].tolist() for active in active_in(last)],
+        "positions": last["positions"].tolist() if "positions" in last else None,
     }
 
 

@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import itertools
 import math
-import operator
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -45,6 +44,7 @@ def play(policy: Policy, env: Any, **start: Any) -> Iterator[Step]:
         began = time.perf_counter()
         action = act(observation)
         seconds = time.perf_counter() - began
+        action = action.copy() if isinstance(action, np.ndarray) else action  # it may be reused
         observation, reward, terminated, truncated, info = env.step(action)
         is_over = terminated or truncated
         yield Step(action, reward, info, seconds)
@@ -100,7 +100,6 @@ class Player:
             len(steps) - 1, 1
         )
         steps = steps if recorder is None else recorder.steps
-        actives = np.array([step.info["active"] for step in steps])
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
         return DropResult(
             policy=self.name,
@@ -111,7 +110,7 @@ class Player:
             seconds=None if is_stored else seconds - sum(compiling),
             decision_seconds=None if is_stored else deciding,
             episode_return=sum(step.reward for step in steps),
-            switches=int(np.count_nonzero(actives[1:] != actives[:-1])),
+            **_effort(steps),
             **self._judged(index, steps, isinstance(policy, Baseline) and policy.scored_at_end),
         )
 
@@ -132,18 +131,21 @@ class Player:
     def _judged(self, index: int, steps: list[Step], is_scored_at_end: bool) -> dict[str, Any]:
         judge, settings, infos = self._envs[3], self.suite.settings, [it.info for it in steps]
         start = self.suite.drop(index)  # anew, since the policy's environment was handed the first
+        first = judge.reset(**start)[1]
         if settings.is_scored_by_mean:
             if len(steps) <= settings.episode_steps:
                 raise ValueError(f"{self} ended drop {index} early, but its score is a mean")
-            judge.reset(**start)
             scored = [judge.step(step.action)[-1] for step in steps[1:]]
             final, claimed = scored[-1], sum(info["score"] for info in infos[1:]) / len(scored)
         else:
-            best = infos[-1] if is_scored_at_end else max(infos, key=operator.itemgetter("score"))
+            best = len(infos) - 1 if is_scored_at_end else _best_of(infos)
             claimed = infos[-1]["score" if is_scored_at_end else "best_score"]
-            judge.reset(**start)
-            scored = [info_at(judge, _configuration(best))]
-            final = info_at(judge, _configuration(infos[-1]))
+            if settings.stride_m > 0:
+                replayed = [first, *(judge.step(step.action)[-1] for step in steps[1:])]
+                scored, final = [replayed[best]], replayed[-1]
+            else:
+                scored = [info_at(judge, _configuration(infos[best]))]
+                final = info_at(judge, _configuration(infos[-1]))
         found = service(scored, final)
         if not math.isclose(found["score"], claimed, rel_tol=1e-9, abs_tol=1e-9):
             suspects = "".join(
@@ -158,8 +160,21 @@ class Player:
         return found
 
 
+def _best_of(infos: list[Info]) -> int:
+    scores = [info["score"] for info in infos]
+    return scores.index(max(scores))
+
+
+def _effort(steps: list[Step]) -> dict[str, Any]:
+    if "positions" in steps[0].info:
+        moves = np.diff([step.info["positions"] for step in steps], axis=0)
+        return {"travel_m": float(np.abs(moves).sum())}
+    actives = np.array([step.info["active"] for step in steps])
+    return {"switches": int(np.count_nonzero(actives[1:] != actives[:-1]))}
+
+
 def _configuration(info: Info) -> Any:
-    return info["assignment"], info["active"]
+    return info["positions"] if "positions" in info else (info["assignment"], info["active"])
 
 
 def _count_evaluations(policy: Policy, env: Any, steps: list[Step]) -> int:
@@ -170,6 +185,8 @@ def _count_evaluations(policy: Policy, env: Any, steps: list[Step]) -> int:
         return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
+    if env.settings.slides:
+        return len(steps) - 1
     hold = env.actions.hold
     return sum(int(it.action != hold and not it.info["invalid_action"]) for it in steps[1:])
 

@@ -11,10 +11,10 @@ import numpy as np
 from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.policy import users_walk
-from pinch_baselines.readers.answers_file import answers_in
+from pinch_baselines.readers.answers_file import answers_in, positions_in
 from pinch_baselines.readers.array_file import read_arrays, text_of, write_arrays
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
-from pinch_env import checks
+from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.env import env_of
 from pinch_env.settings import FUNCTION_KEYWORDS, Implied
 
@@ -28,7 +28,7 @@ NOT_EXPORTED = (
     "observation",
     "reward",
 )
-ANSWER_NAMES = ("alpha", "beta", "users", "links", "suite")
+ANSWER_NAMES = ("alpha", "beta", "positions", "users", "links", "suite")
 
 
 def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
@@ -37,7 +37,7 @@ def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
     settings = suite.settings
     if Path(path).exists():
         raise ValueError(f"{path} already exists and is never overwritten; choose another name")
-    if users_walk(settings):
+    if users_walk(settings) and not settings.slides:
         raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
     for name in FUNCTION_KEYWORDS:
         if callable(getattr(settings, name)):
@@ -47,7 +47,9 @@ def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
         for name, value in vars(settings).items()
         if name not in NOT_EXPORTED and value is not None and not isinstance(value, Implied)
     }
-    stated |= {"antenna_x_m": settings.antenna_x, "waveguide_y_m": settings.waveguide_y}
+    stated["waveguide_y_m"] = settings.waveguide_y
+    if not settings.slides:
+        stated["antenna_x_m"] = settings.antenna_x
     if settings.scheme == "noma":
         stated["sic_order"] = str(settings.sic_order)
     knowledge = "belief" if settings.csi == "pilots" else "truth"
@@ -62,14 +64,19 @@ def is_answers_file(policy: Any) -> bool:
 def read_answers(path: Path, suite: Suite) -> Answers:
     found = read_arrays(path, ANSWER_NAMES.__contains__)
     try:
-        if users_walk(suite.settings):
+        settings = suite.settings
+        if users_walk(settings) and not settings.slides:
             raise ValueError("one answer a drop cannot follow users who walk")
-        assignments, actives = answers_in(found, suite.settings)
-        is_checked = _check_drops(found, suite, len(actives))
+        answers: Any = (
+            positions_in(found, settings) if settings.slides else answers_in(found, settings)
+        )
+        answers = list(answers if settings.slides else zip(*answers, strict=True))
+        is_checked = _check_drops(found, suite, len(answers))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     note = "answers" if is_checked else "answers without users, so nothing shows their drops"
-    return Answers(path.name, assignments, actives, note)
+    foresight = ", which could see the whole walk in advance" * users_walk(settings)
+    return Answers(path.name, answers, note + foresight)
 
 
 def _known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
@@ -78,10 +85,34 @@ def _known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
     for index in range(n_drops):
         env.reset(**suite.drop(index))
         room = env.knowledge()
-        alpha = room.assignment == np.arange(suite.settings.n_waveguides)[:, None]
-        rooms.append((room.users, room.links, alpha, room.active, room.channels))
-    names = "users", "links", "start_alpha", "start_beta", "start_channels"
-    return dict(zip(names, map(np.array, zip(*rooms, strict=True)), strict=True))
+        own = _of_sliding if suite.settings.slides else _of_toggling
+        rooms.append({"users": room.users, "start_channels": room.channels} | own(room, env))
+    return {name: np.array([room[name] for room in rooms]) for name in rooms[0]}
+
+
+def _of_toggling(room: Knowledge, env: Any) -> dict[str, Any]:
+    return {"links": room.links, "start_alpha": _alpha(room), "start_beta": room.active}
+
+
+def _alpha(room: Knowledge) -> Any:
+    return room.assignment == np.arange(room.settings.n_waveguides)[:, None]
+
+
+def _of_sliding(room: SlidingKnowledge, env: Any) -> dict[str, Any]:
+    believed = room.known.believed
+    arrays = {
+        "link_factors": believed.fading.copy(),
+        "clear_within_m": believed.clear_within.copy(),
+    }
+    arrays = {name: it for name, it in arrays.items() if it.size} | {
+        "start_positions": room.positions
+    }
+    if users_walk(room.settings):  # no action changes a walk
+        stay = room.action(room.positions)
+        arrays["paths"] = np.array(
+            [(env.step(stay), room.users)[1] for _ in range(room.steps_left)]
+        )
+    return arrays
 
 
 def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:

@@ -9,11 +9,10 @@ from pinch_baselines.adapters.named import as_policy, find_agents, name_policies
 from pinch_baselines.benchmark.episodes import Player, Wrap, check_repeatable
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
+from pinch_baselines.benchmark.report import reference_of
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
-
-REFERENCE = "cg"
 
 
 class LineUp(NamedTuple):
@@ -25,7 +24,8 @@ class LineUp(NamedTuple):
 def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None = None) -> LineUp:
     """Raises a ValueError for whatever would stop a drop."""
     named, notes, pools = name_policies(policies), {}, {}
-    named.setdefault(REFERENCE, REFERENCE)
+    reference = reference_of(vars(suite.settings))
+    named.setdefault(reference, reference)
     found: dict[str, Any] = {}
     for name, given in named.items():
         if is_answers_file(given):
@@ -44,11 +44,13 @@ def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None
             found |= {member: as_policy(it, suite.settings) for member, it in members.items()}
         else:
             found[name] = as_policy(seeds[0] if seeds else given, suite.settings, wrap is not None)
-    if BASELINES[REFERENCE] not in (
-        type(found[REFERENCE]),
-        getattr(found[REFERENCE], "kind", None),
+    if BASELINES[reference] not in (
+        type(found[reference]),
+        getattr(found[reference], "kind", None),
     ):
-        raise ValueError(f"the name {REFERENCE!r} is kept for the coalitional game")
+        raise ValueError(
+            f"the name {reference!r} is kept for {'that baseline' if suite.settings.slides else 'the coalitional game'}"
+        )
     if sample:
         networks = {name: it.sampling() for name, it in found.items() if isinstance(it, Network)}
         if not networks:
@@ -74,6 +76,10 @@ def _player(name: str, policy: Any, suite: Suite) -> Player:
     kind: Any = policy if isinstance(policy, type) else Player
     player: Player = kind(name, policy if kind is Player else None, suite)
     if isinstance(player, OtherSystem):
+        if suite.settings.slides:
+            raise ValueError(
+                f"{name!r} chooses among fixed antennas; compare it on a suite of those"
+            )
         player.check()
     return player
 

@@ -11,7 +11,6 @@ from typing import Any, Self, cast
 import numpy as np
 
 from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.benchmark.line_up import REFERENCE
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
 from pinch_env import checks
@@ -21,7 +20,7 @@ RESULTS_FORMAT = 3
 RESULTS_FILE = "results.json"
 MEANS = (
     *("final_score", "outage", "fairness", "active_antennas", "evaluations", "seconds"),
-    *("sum_rate", "final_outage", "switches", "episode_return", "decision_seconds"),
+    *("sum_rate", "final_outage", "switches", "episode_return", "decision_seconds", "travel_m"),
 )
 
 
@@ -44,6 +43,7 @@ class Summary:
     switches: float | None = None
     episode_return: float | None = None
     decision_seconds: float | None = None
+    travel_m: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,16 +61,21 @@ class Report:
     other_systems: list[str] = dataclasses.field(default_factory=list)  # outside the ranking
 
     @property
+    def reference(self) -> str:
+        """The baseline that `over_cg` is measured from."""
+        return reference_of(self.settings)
+
+    @property
     def score_label(self) -> str:
         return f"{self.score_name} ({self.unit})" if self.unit else self.score_name
 
     @property
     def yardstick(self) -> tuple[str, float | None]:
         """What scores are measured against, and its mean."""
-        if (best_known := self._mean(REFERENCE, "best_known")) is not None:
+        if (best_known := self._mean(self.reference, "best_known")) is not None:
             return "best known", best_known
         is_blind = self.settings.get("csi") == "pilots"
-        return "ceiling" if is_blind else "optimum", self._mean(REFERENCE, "optimum")
+        return "ceiling" if is_blind else "optimum", self._mean(self.reference, "optimum")
 
     @property
     def policies(self) -> list[str]:
@@ -119,7 +124,7 @@ class Report:
         means: dict[str, Any] = {column: self._mean(policy, column) for column in MEANS}
         return Summary(
             score=score,
-            over_cg=self.difference(policy, REFERENCE),
+            over_cg=self.difference(policy, self.reference),
             share_of_optimum=score.mean / optimum if optimum else None,
             share_of_best_known=score.mean / best_known if best_known else None,
             **means,
@@ -127,7 +132,7 @@ class Report:
 
     def estimates(self, policy: str) -> dict[str, Estimate]:
         """Each field of a policy's `Summary` that is known, with its interval."""
-        found = {"score": self.pooled([policy]), "over_cg": self.difference(policy, REFERENCE)}
+        found = {"score": self.pooled([policy]), "over_cg": self.difference(policy, self.reference)}
         for column in ("optimum", "best_known"):
             if best := self._mean(policy, column):
                 share = found["score"].mean / best
@@ -151,8 +156,9 @@ class Report:
             "evaluations": ("evaluations", ",.0f", 1),
             "ms/drop": ("seconds", ",.1f", 1e3),
             "final outage": ("final_outage", ".1%", 1),
-            "switches": ("switches", ".1f", 1),
         }
+        effort = "switches" if self.reference == "cg" else "travel_m"
+        columns[effort.replace("_m", " (m)")] = effort, ".1f", 1
         if self.settings.get("reward", "score") not in ("sum_rate", "score"):
             columns["return"] = "episode_return", ".2f", 1
         if self.settings.get("speed_m_per_s"):
@@ -161,7 +167,7 @@ class Report:
                 ",.0f",
                 1e6,
             )
-        rows = [["policy", "score", f"over {REFERENCE}", f"of {name}", *columns]]
+        rows = [["policy", "score", f"over {self.reference}", f"of {name}", *columns]]
         for policy in self.policies:
             summary, is_other = self[policy], policy in self.other_systems
             share = (
@@ -184,7 +190,7 @@ class Report:
         folder, content = Path(folder), self.content()
         check_unused(folder)
         files.write_csv(folder / "drops.csv", content["drops"])
-        title = f"{self.suite}, {len(self.values(REFERENCE))} drops"
+        title = f"{self.suite}, {len(self.values(self.reference))} drops"
         summaries = {policy: self[policy] for policy in self.policies}
         points = [Point(name, s.score, s.evaluations, s.seconds) for name, s in summaries.items()]
         files.write_figure(
@@ -228,6 +234,10 @@ class Report:
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         path = Path(folder, RESULTS_FILE)
         return cls.from_content(files.read_json(path, RESULTS_FORMAT), path)
+
+
+def reference_of(settings: dict[str, Any]) -> str:
+    return "above" if "antenna_speed_m_per_s" in settings else "cg"
 
 
 def check_unused(folder: Path, last_file: str = RESULTS_FILE) -> None:

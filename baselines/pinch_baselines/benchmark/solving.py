@@ -70,15 +70,15 @@ class Solution:
             "sum_rate": best.info["sum_rate"],
             "qos_sum_rate": best.info["qos_sum_rate"],
             "users": self.users(),
-            "active_antennas": [np.flatnonzero(active).tolist() for active in best.info["active"]],
+            "active_antennas": [np.flatnonzero(active).tolist() for active in best.active],
+            **({"positions": best.info["positions"].tolist()} if best.settings.slides else {}),
         }
 
     def save_picture(self, path: Path) -> None:
         """The best configuration over a map of the SINR."""
         from pinch_env.rendering.drawing import picture_with_maps
 
-        with files.replacing(path) as temporary, _without_glyph_warnings():
-            picture_with_maps(self.scenes[-1]).savefig(temporary, dpi=120)
+        files.write_figure(path, picture_with_maps(self.scenes[-1]), dpi=120)
 
     def save_gif(self, path: Path) -> None:
         from PIL import Image
@@ -86,9 +86,11 @@ class Solution:
         from pinch_env.rendering.drawing import picture, to_pixels
 
         shown = np.linspace(0, len(self.scenes) - 1, min(len(self.scenes), MOST_FRAMES)).round()
-        with _without_glyph_warnings():
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of missing glyphs
             frames = [Image.fromarray(to_pixels(picture(self.scenes[int(i)]))) for i in shown]
-        durations = [FRAME_MS] * (len(frames) - 1) + [LAST_FRAME_MS]
+        durations = [FRAME_MS // (3 if self.scenes[0].settings.stride_m else 1)] * (
+            len(frames) - 1
+        ) + [LAST_FRAME_MS]
         with files.replacing(path) as temporary:
             frames[0].save(
                 temporary,
@@ -104,6 +106,11 @@ def solve_room(policy: Any, settings: Settings, users: Floats, names: Sequence[s
     """Play an episode with seed 0, for blockage and position error. Prefer to serve everyone."""
     player = as_policy(policy, settings)
     states = _visit(player, settings, users, names)
+    if settings.is_scored_by_mean:
+        mean = np.mean([state.scenes[-1].info["score"] for state in states[1:]])
+        return dataclasses.replace(
+            states[-1], remark=f"This is the last step; the mean score is {mean:.4f}."
+        )
     highest = max(states, key=lambda state: state.rank[1])
     if not highest.rank[0] and isinstance(player, Planner) and player.can_serve_everyone:
         states += _visit(player.serving_everyone(), settings, users, names)
@@ -127,7 +134,7 @@ def _visit(
     env = make_env(policy, settings)
     states: list[Solution] = []
     for action, _, info, _ in play(policy, env, seed=0, options={"users": users}):
-        if action != env.actions.hold and not info["invalid_action"]:
+        if _shows_a_change(env, action, info, states):
             scenes = [
                 *(states[-1].scenes if states else ()),
                 dataclasses.replace(scene_of(env), names=names),
@@ -135,9 +142,13 @@ def _visit(
             is_noma = settings.scheme == "noma"
             order = [members.tolist() for members in env.decoding_order()] if is_noma else None
             states.append(Solution(scenes, order))
-    return states[-1:] if getattr(policy, "scored_at_end", False) else states
+    is_scored_at_end = getattr(policy, "scored_at_end", False) and not settings.is_scored_by_mean
+    return states[-1:] if is_scored_at_end else states
 
 
-def _without_glyph_warnings() -> Any:
-    """A name in a script that the font lacks is drawn as boxes, which needs no page of warnings."""
-    return warnings.catch_warnings(action="ignore", category=UserWarning)
+def _shows_a_change(env: Any, action: Any, info: dict[str, Any], states: list[Solution]) -> bool:
+    if not states or env.settings.stride_m > 0 or env.settings.is_scored_by_mean:
+        return True
+    if env.settings.slides:
+        return not np.array_equal(info["positions"], states[-1].scenes[-1].info["positions"])
+    return action != env.actions.hold and not info["invalid_action"]

@@ -12,6 +12,7 @@ from pinch_baselines.support.progress import progress_bar
 from pinch_env import checks
 
 ENV_ID = "pinch_env:PinchingAntenna-v0"
+TRACKING_ID = "pinch_env:PinchingAntennaTracking-v0"
 BATCH = 1024
 
 
@@ -44,6 +45,9 @@ def cases() -> list[Case]:
         Case("single, max_min", ENV_ID, 3200, {"objective": "max_min"}),
         Case("single, min_power", ENV_ID, 3200, {"objective": "min_power", "min_rate": 1}),
         Case("single, pilots", ENV_ID, 3200, {"csi": "pilots", "position_error_m": 0.2}),
+        Case("single, sliding", "pinch_env:PinchingAntennaSliding-v0", 3200, {}),
+        Case("single, tracking", TRACKING_ID, 6400, {}),
+        Case(f"{BATCH:,} batched, tracking", TRACKING_ID, 201, {}, batched=True),
         ours("exact", "channel", 130, batched=True),
         ours("exact", "lookahead", 65, batched=True),
         ours("sca", "lookahead", 65, batched=True),

@@ -14,7 +14,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
-from pinch_env import Drops, MobileSettings, Settings, checks
+from pinch_env import TRACKING, Drops, MobileSettings, Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.start import check_drops
 from pinch_env.kernels import complex_gaussian, placement_of
@@ -34,7 +34,10 @@ SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
     "fair": (Settings, {"objective": "max_min"}, 200),
     "green": (Settings, {"objective": "min_power", "min_rate": 1.0}, 200),
     "blind": (Settings, {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}, 200),
+    "sliding": (SlidingSettings, {}, 200),
+    "tracking": (SlidingSettings, TRACKING, 100),
 }
+SHARED_DROPS = {"sliding": "paper"}
 SUITE_NAMES = tuple(SUITES)
 SPLITS = ("test", "validation")
 # These change what a policy sees or is paid, but neither the task nor its score.
@@ -73,7 +76,7 @@ class Suite:
     def drop(self, index: int) -> dict[str, Any]:
         """The arguments of `env.reset` that start one drop."""
         settings = self.settings
-        label = f"pinch-env/{self.name}/v{self.version}/{self.split}/{index}"
+        label = f"pinch-env/{SHARED_DROPS.get(self.name, self.name)}/v{self.version}/{self.split}/{index}"
         digest = hashlib.shake_256(label.encode()).digest(16 * (2 * settings.n_users + 1))
         words = np.frombuffer(digest, "<u8")
         seed, waypoint_seed = words[:2].tolist()
@@ -134,7 +137,7 @@ def make_suite(
     if isinstance(name, Drops):
         name, keywords = "paper", keywords | {"drops": name}
     elif isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES):
-        name, keywords = "paper", read_drops(Path(name), keywords)
+        name, keywords = read_drops(Path(name), keywords)
     kind, frozen, size = SUITES[checks.choice("suite", name, SUITES)]
     settings, original = kind.from_keywords(frozen | keywords), kind(**frozen)
     untold: tuple[str, ...] = COSMETIC

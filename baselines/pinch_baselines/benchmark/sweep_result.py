@@ -33,12 +33,15 @@ METRICS = {
     "sum_rate": "sum rate (bit/s/Hz)",
     "final_outage": "final outage probability",
     "switches": "antenna switches",
+    "travel_m": "antennas' travel (m)",
     "episode_return": "return",
     "decision_seconds": "seconds per decision",
 }
 KEYWORDS = {
     "tx_power_dbm": "transmit power (dBm)",
     "min_rate": "target rate (bit/s/Hz)",
+    "antenna_speed_m_per_s": "antennas' speed (m/s)",
+    "step_s": "length of a step (s)",
     "n_users": "users",
     "n_waveguides": "waveguides",
     "n_antennas": "antennas per waveguide",

@@ -1,15 +1,20 @@
 """Turns the paper's indicators α (D, K, N) and β (D, K, M), as people save them, into answers."""
 
 import itertools
-from typing import Any
+import math
+from typing import Any, cast
 
 import numpy as np
 
 from pinch_env import Settings, checks
-from pinch_env.arrays import Bools, Ints
+from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.start import checked_configuration
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
+AMBIGUOUS = (
+    "its axes are ambiguous, because two have the same length and both readings are valid; "
+    "answer another number of drops, or save a cell array with one matrix a drop"
+)
 Layout = tuple[int, ...]  # where in the file's order the drop, waveguide and last axes stand
 
 
@@ -19,8 +24,8 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
         raise ValueError(
             f"it must hold alpha and beta, but has no {'beta' if 'alpha' in found else 'alpha'}"
         )
-    alphas = _readings("alpha", found["alpha"], "N", settings.n_waveguides, settings.n_users)
-    betas = _readings("beta", found["beta"], "M", settings.n_waveguides, settings.n_antennas)
+    alphas = _indicators("alpha", found["alpha"], "N", settings.n_waveguides, settings.n_users)
+    betas = _indicators("beta", found["beta"], "M", settings.n_waveguides, settings.n_antennas)
     alike = [(alphas[layout], betas[layout]) for layout in alphas if layout in betas]
     valid, errors = {}, []
     for alpha, beta in alike or itertools.product(alphas.values(), betas.values()):
@@ -31,30 +36,34 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     if not valid:
         raise errors[0]
     if len(valid) > 1:
-        raise ValueError(
-            "its axes are ambiguous, because two have the same length and both readings are valid; "
-            "answer another number of drops, or save a cell array with one matrix a drop"
-        )
+        raise ValueError(AMBIGUOUS)
     return next(iter(valid.values()))
 
 
-def _readings(name: str, value: Any, last: str, n_waveguides: int, size: int) -> dict[Layout, Any]:
-    """Every way to read the variable as (D, K, size), the documented one first."""
+def _indicators(
+    name: str, value: Any, last: str, n_waveguides: int, size: int
+) -> dict[Layout, Any]:
     values = checks.array(name, value, None)
     is_binary = np.minimum(np.abs(values), np.abs(values - 1)) <= INTEGER_TOLERANCE
     checks.every(name, values, is_binary, f"0 or 1, to within {INTEGER_TOLERANCE:g}")
     values = values > 0.5
-    sizes, readings = (values.size // (n_waveguides * size), n_waveguides, size), {}
-    for layout in itertools.permutations(range(3)):
-        shape = tuple(sizes[axis] for axis in layout)
-        fits = values.size and values.squeeze().shape == tuple(n for n in shape if n != 1)
-        if fits and (layout[0] == 0 or not isinstance(value, list)):
-            readings[layout] = values.reshape(shape).transpose(np.argsort(layout)).astype(bool)
+    readings = _readings(values, (n_waveguides, size), isinstance(value, list))
     if not readings:
         raise ValueError(
             f"{name} has shape {values.shape}, which is not (D, K, {last}) with K={n_waveguides} "
             f"and {last}={size}; are these answers for another system?"
         )
+    return readings
+
+
+def _readings(values: Any, shape: tuple[int, ...], are_cells: bool) -> dict[Layout, Any]:
+    """Every way to read the values as (D, *shape), the documented one first."""
+    sizes, readings = (values.size // math.prod(shape), *shape), {}
+    for layout in itertools.permutations(range(len(sizes))):
+        given = tuple(sizes[axis] for axis in layout)
+        fits = values.size and values.squeeze().shape == tuple(n for n in given if n != 1)
+        if fits and (layout[0] == 0 or not are_cells):
+            readings[layout] = values.reshape(given).transpose(np.argsort(layout))
     return readings
 
 
@@ -71,3 +80,26 @@ def _checked(alpha: Bools, beta: Bools, settings: Settings) -> tuple[Ints, Bools
         noun = f"answer for drop {drop} (counted from 0)"
         checked_configuration(settings, assignments[drop], beta[drop], noun)
     return assignments, beta
+
+
+def positions_in(found: dict[str, Any], settings: Settings) -> Floats:
+    """(D, K, M), or where users walk perhaps (D, steps, K, M). Axes may come in any clear order."""
+    if "positions" not in found:
+        raise ValueError("it must hold positions, since antennas slide here")
+    values, sizes = (
+        checks.array("positions", found["positions"], None),
+        (settings.n_waveguides, settings.n_antennas),
+    )
+    shapes = [(settings.episode_steps, *sizes)] * (settings.stride_m > 0) + [sizes]
+    for shape in shapes:
+        readings = _readings(values, shape, isinstance(found["positions"], list))
+        if readings:
+            first = readings.get(tuple(range(len(shape) + 1)))  # the documented order
+            distinct = {it.tobytes(): it for it in readings.values()}
+            if len(distinct) > 1 and (first is None or len(first) in shape):
+                raise ValueError(AMBIGUOUS)
+            return cast(Floats, next(iter(readings.values())))
+    raise ValueError(
+        f"positions has shape {values.shape}, which is not (D, K, M) with (K, M) = {sizes}"
+        + f", nor (D, {settings.episode_steps}, K, M)" * (len(shapes) > 1)
+    )

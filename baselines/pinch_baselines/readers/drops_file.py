@@ -10,15 +10,14 @@ import numpy as np
 
 from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.support.files import check_format
-from pinch_env import Drops, Settings, checks
+from pinch_env import Drops, Settings, SlidingSettings, checks
 from pinch_env.limits import COUNT_LIMITS
 
-DROPS_FORMAT = 1
+DROPS_FORMAT = 2
 DROPS_SUFFIXES = (".mat", ".npz")
-SETTING_NAMES = tuple(field.name for field in dataclasses.fields(Settings))
 AXES = {"users": "DN2", "links": "DKMN"}
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
-LOOP_VARIABLES = ("user", "link", "drop", "objectives", "schemes", "powers", "rewards")
+LOOP_VARIABLES = ("user", "link", "drop", "objectives", "schemes", "powers", "rewards", "results")
 POSITIONS = ("antenna_x_m", "waveguide_y_m")
 # Given links already include these, so a different value would change nothing.
 IN_THE_LINKS = (
@@ -27,28 +26,32 @@ IN_THE_LINKS = (
 )
 
 
-def read_drops(path: Path, changes: dict[str, Any]) -> dict[str, Any]:
-    """The environment's keywords: `drops`, the file's settings, and then `changes`."""
+def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The suite to start from, and its keywords: `drops`, the file's settings, then `changes`."""
+    slides = "start_positions" in read_arrays(path, "start_positions".__eq__)
+    names = [field.name for field in dataclasses.fields(SlidingSettings if slides else Settings)]
     others: list[str] = []
 
     def is_wanted(name: str) -> bool:
         others.append(name)
-        return name in (*SETTING_NAMES, *AXES, "format", "knowledge")
+        return name in (*names, *AXES, "format", "knowledge")
 
     found = read_arrays(path, is_wanted)
     try:
         check_format({"format": _setting("format", found.get("format", 1))}, DROPS_FORMAT, "it")
         if text_of(found.get("knowledge", 0)) == "belief":
             raise ValueError("it holds what a controller believes under pilots, not true rooms")
+        if "link_factors" in others:
+            raise ValueError("its fading and blockage cannot be read back; give users and settings")
         if not found.keys() & AXES.keys():
             raise ValueError(
                 f"it has neither users nor links, only {', '.join(others) or 'nothing'}"
             )
-        absent = [name for name in (*SETTING_NAMES, *AXES) if name not in found]
+        absent = [name for name in (*names, *AXES) if name not in found]
         for name in sorted(set(others) - {*found, *LOOP_VARIABLES}):
             if close := difflib.get_close_matches(name, absent, 1, 0.8):
                 raise ValueError(f"it has a variable {name!r}; did you mean {close[0]!r}?")
-        stated = {name: _setting(name, it) for name, it in found.items() if name in SETTING_NAMES}
+        stated = {name: _setting(name, it) for name, it in found.items() if name in names}
         drops = _drops(found, stated | changes)
         for name in IN_THE_LINKS if drops.links is not None else ():
             if name in stated and not np.array_equal(changes.get(name, stated[name]), stated[name]):
@@ -57,7 +60,7 @@ def read_drops(path: Path, changes: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(f"{path}: {error}") from None
     if stated.get("sic_order") == "optimal":  # the default, which must not rule out other schemes
         del stated["sic_order"]
-    return stated | changes | {"drops": drops}
+    return "sliding" if slides else "paper", stated | changes | {"drops": drops}
 
 
 def without_height(users: Any) -> Any:
