@@ -107,6 +107,8 @@ def _cache_folder(module: str) -> Path | None:
 
     Numba notices edits to a function's own file only, and would keep running a stale callee.
     """
+    if not module.startswith("pinch_"):  # whose imports are not followed
+        return None
     options = [getattr(numba.config, name) for name in CHANGE_THE_CODE]
     digest = hashlib.sha256(repr([module, sys.version, numba.__version__, options]).encode())
     for name in sorted(imported_by(module)):
