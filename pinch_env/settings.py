@@ -153,13 +153,9 @@ class Settings:
         scheme, objective = self.scheme, self.objective
         offered = {} if is_own(scheme) else SCHEMES[checks.choice("scheme", scheme, SCHEMES)]
         if scheme == "zf" and not self.slides:
-            raise ValueError(
-                "scheme='zf' is for the sliding environments, which have no assignment"
-            )
+            raise ValueError("scheme='zf' is for the sliding environments only")
         if scheme == "zf" and self.n_users > self.n_waveguides:
-            raise ValueError(
-                f"scheme='zf' serves at most n_waveguides={self.n_waveguides} users, not {self.n_users}"
-            )
+            raise ValueError(f"scheme='zf' serves at most n_waveguides={self.n_waveguides} users")
         preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
         for name in ("power", "sic_order"):
             value, options = getattr(self, name), offered.get(name, ())

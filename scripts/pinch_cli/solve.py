@@ -32,7 +32,7 @@ def solve(
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise ValueError(f"--picture {picture} must end in .png, .pdf, .svg or .jpg")
     table = read_users(users, encoding)
-    keywords = {"n_users": len(table)} | gather_settings(settings, assignments)
+    keywords: dict[str, Any] = {"n_users": len(table)} | gather_settings(settings, assignments)
     room = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
     policy = policy or reference_of(vars(room))
     if room.n_users != len(table):

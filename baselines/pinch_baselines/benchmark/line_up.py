@@ -48,9 +48,7 @@ def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None
         type(found[reference]),
         getattr(found[reference], "kind", None),
     ):
-        raise ValueError(
-            f"the name {reference!r} is kept for {'that baseline' if suite.settings.slides else 'the coalitional game'}"
-        )
+        raise ValueError(f"the name {reference!r} is kept for the coalitional game, or for 'above'")
     if sample:
         networks = {name: it.sampling() for name, it in found.items() if isinstance(it, Network)}
         if not networks:

@@ -76,7 +76,8 @@ class Suite:
     def drop(self, index: int) -> dict[str, Any]:
         """The arguments of `env.reset` that start one drop."""
         settings = self.settings
-        label = f"pinch-env/{SHARED_DROPS.get(self.name, self.name)}/v{self.version}/{self.split}/{index}"
+        name = SHARED_DROPS.get(self.name, self.name)
+        label = f"pinch-env/{name}/v{self.version}/{self.split}/{index}"
         digest = hashlib.shake_256(label.encode()).digest(16 * (2 * settings.n_users + 1))
         words = np.frombuffer(digest, "<u8")
         seed, waypoint_seed = words[:2].tolist()

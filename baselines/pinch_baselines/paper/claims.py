@@ -64,10 +64,10 @@ class Reader:
         self, measure: Measurements, label: str, keyword: str, values: Sequence[float], **fixed: Any
     ) -> None:
         self._measure, self._label, self._fixed = measure, label, fixed
-        self._points = keyword, values
+        self._keyword, self._values = keyword, values
 
     def __call__(self, name: str, **keywords: Any) -> Differences:
-        found = self._measure.over(name, *self._points, **self._fixed, **keywords)
+        found = self._measure.over(name, self._keyword, self._values, **self._fixed | keywords)
         return {self._label.format(value): each for value, each in found.items()}
 
     def order_gain(self, name: str, **keywords: Any) -> Differences:

@@ -1,6 +1,7 @@
 """`elementwise`: one antenna at a time on a fine grid, as in arXiv 2506.03770."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from pinch_env.kernels import (
     score_channels,
 )
 
-GAP_M = 0.2  # between a waveguide's antennas at a start
-POINTS, REFINEMENTS = 96, 6  # for one antenna in one sweep
-FOLLOWING_WINDOW_M = 0.06  # how far a following antenna may stray from its way
+GAP_M = 0.15  # between a waveguide's antennas at a start
+POINTS, FOLLOWING_POINTS, REFINEMENTS = 200, 48, 6  # for one antenna in one sweep
+STRAYING_M, BLIND_STRAYING_M = 0.06, 0.01  # from its way, with and without knowing the phases
 TEAM_LASTS_M = 0.25  # of walking, after which the leaders are chosen again
 ROUNDS = ((0.4, 2), (0.3, 6), (0.3, 24))  # each one's share of the budget, and its sweeps a start
 
@@ -40,10 +41,11 @@ class Elementwise(SlidingSearch):
 
     def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
         settings, believed = room.settings, room.known.believed.replace(users=users)
-        each = low.size * (POINTS + REFINEMENTS)
+        most_points = _points(settings)
+        each = low.size * (most_points + REFINEMENTS)
 
         def sweeps(positions: Floats, count: float, window: float) -> float:
-            points = min(POINTS, int(count * each / low.size) - REFINEMENTS)
+            points = min(most_points, int(count * each / low.size) - REFINEMENTS)
             if points < 1:
                 return -math.inf
             shifts, rest = self._rng.random(max(int(count), 1)), np.empty(len(users), complex)
@@ -55,7 +57,11 @@ class Elementwise(SlidingSearch):
 
         if users_walk(settings):
             start = np.clip(around(settings, self._centres(room, users), GAP_M), low, high)
-            sweeps(start, (self.budget or 3 * each) / each, FOLLOWING_WINDOW_M)
+            sweeps(
+                start,
+                (self.budget or 3 * each) / each,
+                STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M,
+            )
             return start
         n_sweeps = (self.budget or 600 * each) / each
         teams = _teams(room, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
@@ -67,7 +73,10 @@ class Elementwise(SlidingSearch):
                 sweeps(it, share * n_sweeps / len(starts), settings.length_m) for it in starts
             ]
             starts = [starts[i] for i in np.argsort(np.negative(scores), kind="stable")]
-        return starts[0]
+        return cast(Floats, starts[0])
+
+    def _knows_phases(self, room: SlidingKnowledge) -> bool:
+        return room.settings.position_error_m < room.settings.wavelength_m / 4
 
     def _centres(self, room: SlidingKnowledge, users: Floats) -> Floats:
         """Under zero-forcing all users count. Otherwise a team leads, and is kept for a while."""
@@ -77,6 +86,10 @@ class Elementwise(SlidingSearch):
         if self._team is None or self._walked > TEAM_LASTS_M:
             self._team, self._walked = _teams(room, users, 1)[0], 0.0
         return users[self._team, 0]
+
+
+def _points(settings: Settings) -> int:
+    return FOLLOWING_POINTS if users_walk(settings) else POINTS
 
 
 def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:

@@ -24,6 +24,9 @@ class Locate(Elementwise):
         super()._begin(room)
         self._last: Floats | None = None
 
+    def _knows_phases(self, room: SlidingKnowledge) -> bool:
+        return True
+
     def _next_users(self, room: SlidingKnowledge) -> Floats:
         geometry, x, users = room.task.geometry, room.positions[:, 0], room.users
         feeds = radiated(geometry, x + geometry.length / 2)

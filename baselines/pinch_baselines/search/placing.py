@@ -8,7 +8,7 @@ from pinch_baselines.policy import Budgeted, users_walk
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 
-TRAVEL_WEIGHT = 0.3  # of the squared way along a waveguide; tuned on validation drops
+TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
 
 class SlidingSearch(Budgeted):
@@ -70,4 +70,4 @@ def around(settings: SlidingSettings, centres: Floats, gap: float) -> Floats:
     gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
     offsets = (np.arange(settings.n_antennas) - (settings.n_antennas - 1) / 2) * gap
     limit = (settings.length_m / 2 - offsets[-1]) * (1 - 1e-12)
-    return cast(Floats, np.clip(centres, -limit, limit)[..., None] + offsets)
+    return np.clip(centres, -limit, limit)[..., None] + offsets
