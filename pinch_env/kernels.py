@@ -27,6 +27,7 @@ from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.sliding.antennas import add_links, fill_channel, score_channels
 from pinch_env.sliding.state import SlidingTask, Surroundings
+from pinch_env.sliding.step import sliding_layout
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
     TOGGLE,
@@ -47,12 +48,6 @@ from pinch_env.toggling.configuration import (
 )
 from pinch_env.toggling.features import N_FEATURES, rough_log2
 from pinch_env.toggling.lookahead import strongest_member
-from pinch_env.toggling.observations import (
-    channel_layout,
-    is_observation,
-    observation_size,
-    observation_space,
-    progress_of,
-)
+from pinch_env.toggling.observations import channel_layout, is_observation, progress_of
 from pinch_env.toggling.scoring import score_action
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

@@ -5,7 +5,7 @@ import os
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
@@ -13,18 +13,19 @@ import numpy as np
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.extra import require_training_extra
 from pinch_agents.hints.hints import Hints
-from pinch_agents.networks.plain import PlainMlp, PlainRows
+from pinch_agents.networks.plain import PlainMlp, PlainPairs, PlainRows
 from pinch_agents.run_folder import BEST_FILE, find_runs
-from pinch_baselines.policy import Network, single_env
+from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
-from pinch_env.kernels import observation_size
 
 SHIPPED = Path(__file__).with_name("shipped")
 
 
 class Agent(Network):
     """Takes the valid action that its network scores highest, or samples if trained to.
+
+    Where antennas slide, it takes the action of its network without noise.
 
     `load` makes one. `recipe` holds the settings of its training, `validation_score` what it
     reached there, `policy` the SB3 policy, and `observation` names what it reads.
@@ -33,10 +34,12 @@ class Agent(Network):
     def __init__(self, checkpoint: Checkpoint, name: str) -> None:
         self.recipe, self.name = checkpoint.recipe, name
         self.validation_score = checkpoint.history[-1].mean_score
-        self.observation, self.samples = self.recipe.observation, self.recipe.sample
+        self.samples = self.recipe.sample
         self.note = " and ".join(self.recipe.hints) + " hints" * bool(self.recipe.hints)
         self._checkpoint = checkpoint
-        kind = PlainMlp if self.recipe.network == "mlp" else PlainRows
+        kind: Any = {"mlp": PlainMlp, "rows": PlainRows, "pairs": PlainPairs}[self.recipe.network]
+        self.slides = self.recipe.is_actor_critic or "policy/log_std" in checkpoint.tensors
+        self.observation = "channel" if self.slides else self.recipe.observation
         try:
             self._scores = kind(checkpoint.tensors)
             if self._scores.width != self.recipe.width:
@@ -46,10 +49,11 @@ class Agent(Network):
                 f"the weights in {checkpoint.source} do not fit its settings: {error!r}"
             ) from None
         self._masks: Any = None
+        self._size: int | None = None
         self._hints: Hints | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_masks": None, "_hints": None, "_rng": None}
+        return vars(self) | {"_masks": None, "_size": None, "_hints": None, "_rng": None}
 
     @functools.cached_property
     def policy(self) -> Any:
@@ -66,8 +70,14 @@ class Agent(Network):
             return None
         return int(self._hints.memory.evaluations[0])
 
+    def sampling(self) -> Self:
+        if self.slides:
+            raise ValueError(f"{self.name!r} slides antennas, and plays its action without noise")
+        return super().sampling()
+
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if the network does not fit a system of this size."""
+        check_actions(self, settings)
         if self.recipe.network == "mlp":
             own, other = (
                 (each.n_users, each.n_waveguides, each.n_antennas)
@@ -84,12 +94,15 @@ class Agent(Network):
                 f"{self.name!r} needs observation={self.observation!r}, "
                 f"not {room.settings.observation!r}"
             )
-        self._masks, self._size = room.action_masks, observation_size(room.settings)
+        self._masks, (self._size,) = (
+            getattr(room, "action_masks", None),
+            room.observation_space.shape,
+        )
         self._rng = np.random.default_rng(room.knowledge().seed()) if self.samples else None
         self._hints = Hints(self.recipe.hints, room.knowledge()) if self.recipe.hints else None
 
-    def act(self, observation: Floats32) -> int:
-        if self._masks is None:
+    def act(self, observation: Floats32) -> Any:
+        if self._size is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
         if np.shape(observation) != (self._size,):
             raise ValueError(
@@ -105,6 +118,8 @@ class Agent(Network):
                 scores = action_scores(self.policy, observations)
         else:
             scores = self._scores(observations)
+        if self.slides:
+            return scores[0].clip(-1, 1)
         return int(choose(scores, self._masks(), self._rng)[0])
 
 

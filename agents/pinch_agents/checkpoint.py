@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pinch_agents.recipe import Recipe
 from pinch_baselines.support import files
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 METADATA_KEY = "pinch-env"
 
 

@@ -1,4 +1,4 @@
-"""`RowNetwork` as a policy of MaskablePPO, PPO and DQN. `policy_kwargs` go to the network."""
+"""Our networks as policies of MaskablePPO, PPO and DQN. `policy_kwargs` go to the network."""
 
 from typing import Any
 
@@ -9,16 +9,17 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from pinch_agents.networks.network import RowNetwork
+from pinch_agents.networks.network import PairNetwork, RowNetwork
 
 NETWORK_KEYWORDS = ("observation", "width", "n_hints", "compiled")
+PAIR_LOG_STD = -3.5  # a target wavers by 3% of half the room
 MASKED = -1e8  # as in SB3
 
 
 class _ActorCritic(nn.Module):
     """The interface of SB3's `MlpExtractor`."""
 
-    def __init__(self, network: RowNetwork) -> None:
+    def __init__(self, network: nn.Module) -> None:
         super().__init__()
         self.network = network
 
@@ -50,8 +51,8 @@ class _TakesNetworkKeywords:
         return twin
 
 
-def _build_actor_critic(policy: Any, lr_schedule: Schedule) -> None:
-    policy.mlp_extractor = _ActorCritic(RowNetwork(**policy.network_keywords))
+def _build_actor_critic(policy: Any, lr_schedule: Schedule, kind: Any = RowNetwork) -> None:
+    policy.mlp_extractor = _ActorCritic(kind(**policy.network_keywords))
     policy.action_net, policy.value_net = nn.Identity(), nn.Identity()
     policy.optimizer = policy.optimizer_class(
         policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs
@@ -89,6 +90,14 @@ class RowPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
     """`PPO(RowPolicy, env)`."""
 
     _build = _build_actor_critic
+
+
+class PairPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
+    """`PPO(PairPolicy, env)`, where antennas slide. One spread of noise serves all antennas."""
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.log_std = nn.Parameter(torch.full((1,), PAIR_LOG_STD))
+        _build_actor_critic(self, lr_schedule, PairNetwork)
 
 
 class _RowQNetwork(QNetwork):

@@ -5,6 +5,7 @@ import inspect
 import json
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Self
 
 from pinch_agents.hints.hints import HINTS
@@ -13,10 +14,21 @@ from pinch_baselines.benchmark.suites import split_drops
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Settings, checks
 from pinch_env.kernels import name_of
-from pinch_env.settings import FUNCTION_KEYWORDS
+from pinch_env.settings import FUNCTION_KEYWORDS, Implied
 
-ALGORITHMS = ("maskable-ppo", "ppo", "dqn")
-NETWORKS = ("rows", "mlp")
+# By whether antennas slide. The first of each is the default.
+ALGORITHMS = {False: ("maskable-ppo", "ppo", "dqn"), True: ("ppo", "sac", "td3")}
+NETWORKS = {False: ("rows", "mlp"), True: ("mlp", "pairs")}
+USUAL = {
+    "width": 48,
+    "batch_size": 512,
+    "epochs": 2,
+    "gamma": 0.99,
+    "entropy": 0.01,
+    "reward_scale": 1.0,
+}
+USUAL_FOR_SLIDING = {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "reward_scale": 0.1}
+USUAL_OFF_POLICY = {"width": 256, "batch_size": 256, "epochs": 32}
 COUNT_LIMITS = {
     "steps": (1, 10**12),
     "seed": (0, 2**32 - 1),
@@ -29,6 +41,7 @@ COUNT_LIMITS = {
     "validation_drops": (1, 10**4),
     "threads": (1, 1024),
 }
+UNSET: Any = None  # becomes the usual value for the suite and the algorithm
 FRACTIONS = ("gamma", "gae_lambda", "entropy")
 
 
@@ -36,22 +49,22 @@ FRACTIONS = ("gamma", "gae_lambda", "entropy")
 class Recipe:
     """Every setting of `train`, checked. docs/training.md describes each."""
 
-    algorithm: str = "maskable-ppo"
-    network: str = "rows"
+    algorithm: str = Implied("maskable-ppo")
+    network: str = Implied("rows")
     suite: str = "paper"
     env: dict[str, Any] = dataclasses.field(default_factory=dict)
     systems: Sequence[dict[str, Any]] = ({},)
     steps: int = 1_000_000
     seed: int = 0
-    width: int = 48
+    width: int = UNSET
     n_envs: int = 64
     rollout_steps: int = 64
-    batch_size: int = 512
-    epochs: int = 2
+    batch_size: int = UNSET
+    epochs: int = UNSET
     learning_rate: float | None = None
-    gamma: float = 0.99
+    gamma: float = UNSET
     gae_lambda: float = 0.9
-    entropy: float = 0.01
+    entropy: float = UNSET
     sample: bool = False
     checkpoint_steps: int = 100_000
     validation_drops: int = 128
@@ -60,7 +73,7 @@ class Recipe:
     start_from: str | None = None
     hints: Sequence[str] = ()
     shaping: float = 0.0
-    reward_scale: float = 1.0
+    reward_scale: float = UNSET
     idle_penalty: float = 0.0
 
     @classmethod
@@ -69,8 +82,7 @@ class Recipe:
         return cls(**checks.fields("setting", keywords, cls))
 
     def __post_init__(self) -> None:
-        checks.choice("algorithm", self.algorithm, ALGORITHMS)
-        checks.choice("network", self.network, NETWORKS)
+        self._choose_defaults()
         for name, limits in COUNT_LIMITS.items():
             checks.count(name, getattr(self, name), *limits)
         for name in FRACTIONS:
@@ -96,11 +108,33 @@ class Recipe:
         if not self.has_own_drops:  # an agent must load without the file that it was trained on
             self.check_systems()
 
-    def _check_additions(self) -> None:
+    def _choose_defaults(self) -> None:
         if isinstance(self.suite, os.PathLike):
             object.__setattr__(self, "suite", os.fspath(self.suite))
         if not (isinstance(self.suite, str) and self.has_own_drops):
             checks.choice("suite", self.suite, SUITE_NAMES)
+        is_at_hand = not self.has_own_drops or Path(self.suite).exists()
+        kinds = [make_suite(self.suite).settings.slides] if is_at_hand else [False, True]
+        for name, offered in (("algorithm", ALGORITHMS), ("network", NETWORKS)):
+            options = [each for kind in kinds for each in offered[kind]]
+            if isinstance(value := getattr(self, name), Implied):
+                object.__setattr__(self, name, Implied(options[0]))
+            elif value not in options and any(value in each for each in offered.values()):
+                raise ValueError(
+                    f"{name}={value!r} is for the other kind of action; on {self.suite} choose from {', '.join(options)}"
+                )
+            else:
+                checks.choice(name, value, options)
+        usual = USUAL | (USUAL_FOR_SLIDING if kinds[0] else {})
+        for name, value in (usual | (USUAL_OFF_POLICY if self.is_actor_critic else {})).items():
+            if getattr(self, name) is UNSET:
+                object.__setattr__(self, name, value)
+        if self.network == "pairs" and self.algorithm != "ppo":
+            raise ValueError("the network 'pairs' is a policy of 'ppo'; use 'mlp' here")
+        if kinds[0] and (self.sample or self.idle_penalty):
+            raise ValueError("sample and idle_penalty are for agents that toggle antennas")
+
+    def _check_additions(self) -> None:
         if not isinstance(self.device, str) or not isinstance(self.start_from, str | None):
             raise ValueError("device and start_from must be text")
         given = [self.hints] if isinstance(self.hints, str) else self.hints
@@ -125,7 +159,7 @@ class Recipe:
             )
         sizes = {(s.n_users, s.n_waveguides, s.n_antennas) for s in all_settings}
         if len(sizes) > 1 and self.network == "mlp":
-            raise ValueError("the network 'mlp' fits one size of system; use 'rows' for several")
+            raise ValueError("the network 'mlp' fits one size of system; use ours for several")
 
     def stored(self) -> dict[str, Any]:
         """The settings as a run stores them: a function goes by its name."""
@@ -152,8 +186,12 @@ class Recipe:
         ]
 
     def _suite(self, system: dict[str, Any], split: str) -> Suite:
-        reward = "delta" if self.suite == "mobile" else "best_gain"
-        given: dict[str, Any] = {"reward": reward} | self.env | system
+        given: dict[str, Any] = self.env | system
+        settings = make_suite(self.suite, **given).settings
+        reward = (
+            "score" if settings.slides else "delta" if settings.is_scored_by_mean else "best_gain"
+        )
+        given = {"reward": reward} | given
         suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:
             return suite
@@ -165,12 +203,19 @@ class Recipe:
         return self.suite.lower().endswith(DROPS_SUFFIXES)
 
     @property
+    def is_actor_critic(self) -> bool:
+        """Whether it learns off-policy, with an actor and critics."""
+        return self.algorithm in ("sac", "td3")
+
+    @property
     def observation(self) -> str:
-        return str((self.env | self.systems[0]).get("observation", Settings.observation))
+        is_at_hand = not self.has_own_drops or Path(self.suite).exists()
+        usual = (make_suite(self.suite).settings if is_at_hand else Settings).observation
+        return str((self.env | self.systems[0]).get("observation", usual))
 
     @property
     def peak_learning_rate(self) -> float:
-        robust = self.network == "rows" and self.algorithm != "dqn"
+        robust = self.network != "mlp" and self.algorithm != "dqn"
         return self.learning_rate or (3e-3 if robust else 5e-4)
 
 

@@ -14,7 +14,7 @@ from pinch_baselines.support import files
 from pinch_env.kernels import imported
 from pinch_env.settings import FUNCTION_KEYWORDS, is_own
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
 
 

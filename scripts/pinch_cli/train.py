@@ -15,8 +15,8 @@ from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
 def train(
     out: Annotated[Path | None, typer.Option(help="A new folder. Default: runs/agent.")] = None,
     settings: SettingsFile = None,
-    algorithm: Annotated[str | None, typer.Option(help="maskable-ppo, ppo or dqn.")] = None,
-    network: Annotated[str | None, typer.Option(help="rows (ours) or mlp (stock).")] = None,
+    algorithm: Annotated[str | None, typer.Option(help="maskable-ppo, ppo, dqn, sac, td3.")] = None,
+    network: Annotated[str | None, typer.Option(help="rows, pairs (ours), or mlp.")] = None,
     observation: Annotated[str | None, typer.Option(help="lookahead or channel.")] = None,
     suite: Annotated[str | None, typer.Option(help="Train on this suite's system.")] = None,
     steps: Annotated[int | None, typer.Option(help="Environment steps.")] = None,

@@ -6,14 +6,24 @@ import pytest
 import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.callbacks import MaskableEvalCallback
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper
 
-from helpers import ENV_ID, MOBILE_ID, POWER_MODES, SMALL, assert_same, make
+from helpers import (
+    ENV_ID,
+    MOBILE_ID,
+    POWER_MODES,
+    SLIDING_ID,
+    SMALL,
+    TRACKING_ID,
+    assert_same,
+    make,
+)
 from pinch_agents import MaskableRowPolicy, PinchingAntennaVecEnv, RowNetwork, RowPolicy, RowQPolicy
-from pinch_baselines import evaluate
+from pinch_agents.networks.network import PairNetwork
+from pinch_baselines import evaluate, make_suite
 
 SHORT = SMALL | {"max_steps": 8}
 QUICK = {
@@ -113,3 +123,29 @@ def test_one_network_fits_every_size_and_ignores_the_users_order(observation):
         torch.testing.assert_close(moves[0], moves[1].flip(0))
         torch.testing.assert_close(scores[0, n * k :], scores[1, n * k :])
         torch.testing.assert_close(values[0], values[1])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", [SLIDING_ID, TRACKING_ID])
+def test_check_env_where_antennas_slide(env_id):
+    check_env(gymnasium.make(env_id))
+
+
+def test_a_users_sac_is_scored_live_and_from_its_zip(tmp_path):
+    env = gymnasium.make(TRACKING_ID, max_steps=5)
+    model = SAC("MlpPolicy", env, buffer_size=99, policy_kwargs={"net_arch": [8]}, seed=0)
+    model.save(tmp_path / "sac.zip")
+    suite = make_suite("tracking", n_drops=1, max_steps=5)
+    observation, total = env.reset(**suite.drop(0))[0], 0
+    for _ in range(5):
+        observation, reward, *_ = env.step(model.predict(observation, deterministic=True)[0])
+        total += reward
+    report = evaluate({"live": model, "zip": tmp_path / "sac.zip"}, suite)
+    assert report["live"].score.mean == report["zip"].score.mean == pytest.approx(total / 5)
+
+
+def test_the_pair_network_ignores_the_users_order():
+    env, network = make(TRACKING_ID, csi="perfect", n_antennas=2, n_users=3), PairNetwork(8)
+    seen = [env.reset(seed=0)[0], env.reset(options={"users": env.users[::-1]})[0]]
+    for outputs in network(torch.as_tensor(np.array(seen))):
+        torch.testing.assert_close(outputs[0], outputs[1])

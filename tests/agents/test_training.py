@@ -14,6 +14,7 @@ from pinch_agents import Recipe, load, resume, run_folder, train
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.training import loop as training
 from pinch_agents.training.learners import make_learners
+from pinch_agents.training.weights import checkpoint_of, restore
 from pinch_baselines import evaluate, export, make_suite
 
 TINY = Recipe(
@@ -42,6 +43,20 @@ def steps_of(path):
         {"algorithm": "dqn", "systems": [{}, {"n_users": 2}]},
         {"env": TINY.env | {"observation": "channel"}, "systems": [{}, {"n_antennas": 3}]},
         {"suite": "mobile"},
+        {"suite": "sliding", "env": {"max_steps": 4}, "algorithm": "ppo"},
+        {"suite": "sliding", "env": {"max_steps": 4}, "algorithm": "td3"},
+        {
+            "suite": "tracking",
+            "env": {"max_steps": 4},
+            "algorithm": "sac",
+            "systems": [{}, {"min_rate": 1}],
+        },
+        {
+            "suite": "tracking",
+            "env": {"max_steps": 4},
+            "network": "pairs",
+            "systems": [{}, {"n_users": 2}],
+        },
         {"env": TINY.env | {"scheme": functools.partial(by_turns)}},
         {"suite": "blind", "hints": ["locate", "flips"], "width": 24},
         {"suite": "fair", "hints": ["balance"], "shaping": 1, "idle_penalty": 1},
@@ -56,7 +71,26 @@ def test_a_run_keeps_its_best_checkpoint_whose_score_the_benchmark_confirms(chan
     reports = [evaluate({"agent": agent}, suite) for suite in recipe.validation_suites()]
     scores = [report["agent"].score.mean for report in reports]
     assert agent.validation_score == max(point.mean_score for point in history)
-    assert agent.validation_score == pytest.approx(sum(scores) / len(scores))
+    # A target's last bits differ without torch, and a phase turns 3,000 times across the room.
+    tolerance = 1e-2 if agent.slides else 1e-6
+    assert agent.validation_score == pytest.approx(sum(scores) / len(scores), tolerance)
+
+
+def test_sac_resumes_with_its_optimisers_and_its_weight_of_entropy(tmp_path):
+    recipe = dataclasses.replace(TINY, suite="tracking", env={"max_steps": 4}, algorithm="sac")
+    train(recipe, tmp_path)
+    last, (model,) = Checkpoint.load(tmp_path / "last.safetensors"), make_learners(recipe, 0, float)
+    restore(model.policy, last, model)
+    again = checkpoint_of(recipe, last.history, model, True).tensors
+    assert {name.partition("/")[0] for name in again} == {
+        "policy",
+        "actor",
+        "critic",
+        "entropy",
+        "model",
+    }
+    assert all(np.array_equal(again[name], values) for name, values in last.tensors.items())
+    assert model.log_ent_coef.item() < 0
 
 
 def test_training_learns(tmp_path):
@@ -221,6 +255,7 @@ def test_an_agent_refuses_an_environment_that_it_cannot_read(tmp_path):
     ("keywords", "message"),
     [
         ({"step": 5}, "did you mean 'steps'"),
+        ({"algorithm": "sac"}, "other kind of action"),
         ({"gamma": 2}, "gamma .* not 2"),
         ({"env": {"n_user": 2}}, "did you mean 'n_users'"),
         ({"env": {"reward": max}}, "as JSON"),

@@ -1,10 +1,11 @@
-"""One small network that scores every action, at any system size."""
+"""Our networks in torch. Each fits any size of system."""
 
 import torch
 from torch import Tensor, nn
 
 from pinch_agents.networks import channel_rows as channel
 from pinch_agents.networks.compiled_layers import Embed, Score
+from pinch_agents.networks.pairs import N_PAIR_FEATURES, N_ROUNDS, pair_outputs
 from pinch_agents.networks.plain import PlainRows
 from pinch_agents.networks.row_kernels import BLOCK
 from pinch_agents.networks.rows import OUTPUT_SCALE, lookahead_rows
@@ -108,3 +109,19 @@ class RowNetwork(nn.Module):
             for part, context in zip((moves, toggles, hold), contexts, strict=True)
         ]
         return OUTPUT_SCALE * torch.cat(scores, 1), room
+
+
+class PairNetwork(nn.Module):
+    """The weights of `pair_outputs`, and a value head."""
+
+    def __init__(self, width: int = 64) -> None:
+        super().__init__()
+        self.embed, self.head = nn.Linear(N_PAIR_FEATURES, width), nn.Linear(width, 2)
+        self.of_pair, self.of_antenna, self.of_user = (
+            nn.ModuleList(nn.Linear(width, width) for _ in range(N_ROUNDS)) for _ in range(3)
+        )
+        self.value = nn.Sequential(nn.Linear(width, 2 * width), nn.ReLU(), nn.Linear(2 * width, 1))
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        actions, summaries = pair_outputs(torch, dict(self.named_parameters()), observations)
+        return actions, OUTPUT_SCALE * self.value(summaries)

@@ -5,17 +5,24 @@ tests/agents/test_network.py holds the two together.
 """
 
 import functools
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pinch_agents.networks import row_kernels
 from pinch_agents.networks.channel_rows import channel_rows
+from pinch_agents.networks.pairs import pair_outputs
 from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled import Record, array, copy_into, given, kernel
 
 N_PARTS = {"waveguide.0": 3, "room.0": 3}  # inputs that are several widths side by side
+MLP_LAST_LAYERS = {
+    "mlp_extractor.policy_net": "action_net",
+    "q_net.q_net": "q_net.q_net.4",
+    "actor.latent_pi": "actor.mu",  # SAC
+    "actor.mu": "actor.mu.4",  # TD3
+}
 
 
 class Layer(Record):
@@ -159,20 +166,33 @@ def _dense(inputs: Floats32, layer: Layer, out: Floats32, rectify: bool) -> None
             out[row, j] = max(out[row, j], row_kernels.ZERO)
 
 
-class PlainMlp:
-    """SB3's `MlpPolicy` with two hidden layers."""
+class PlainPairs:
+    """`PairNetwork`."""
 
     def __init__(self, tensors: Weights) -> None:
-        self.weights, self.is_q = tensors, "policy/q_net.q_net.0.weight" in tensors
-        body = "policy/q_net.q_net" if self.is_q else "policy/mlp_extractor.policy_net"
-        self.hidden = f"{body}.0", f"{body}.2"
-        self.width = len(tensors[f"{body}.0.bias"])
-        self.last = f"{body}.4" if self.is_q else "policy/action_net"
+        self.weights = {
+            n.removeprefix("policy/mlp_extractor.network."): it for n, it in tensors.items()
+        }
+        self.width = len(self.weights["embed.bias"])
+
+    def __call__(self, observations: Floats32) -> Floats32:
+        return cast(Floats32, pair_outputs(np, self.weights, observations)[0])
+
+
+class PlainMlp:
+    """SB3's `MlpPolicy` with two hidden layers: its scores, or its action without noise."""
+
+    def __init__(self, tensors: Weights) -> None:
+        found = [body for body in MLP_LAST_LAYERS if f"policy/{body}.0.bias" in tensors]
+        if not found:
+            raise ValueError("they hold no MLP")
+        self.weights, self.body = tensors, found[0]
+        self.width = len(tensors[f"policy/{self.body}.0.bias"])
 
     def __call__(self, observations: Floats32) -> Floats32:
         values = observations
-        for name in self.hidden:
-            values = linear(self.weights, name, values)
-            values = np.maximum(values, 0) if self.is_q else np.tanh(values)
-        scores: Floats32 = linear(self.weights, self.last, values)
-        return scores
+        for index in (0, 2):
+            values = linear(self.weights, f"policy/{self.body}.{index}", values)
+            values = np.tanh(values) if self.body.startswith("mlp") else np.maximum(values, 0)
+        values = linear(self.weights, f"policy/{MLP_LAST_LAYERS[self.body]}", values)
+        return np.tanh(values) if self.body.startswith("actor") else values

@@ -1,26 +1,35 @@
 """Builds the Stable-Baselines3 models that a recipe describes."""
 
 import contextlib
+import functools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
-import gymnasium
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
 
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import count_columns
-from pinch_agents.policies import MaskableRowPolicy, RowPolicy, RowQPolicy
+from pinch_agents.policies import MaskableRowPolicy, PairPolicy, RowPolicy, RowQPolicy
 from pinch_agents.recipe import Recipe
 from pinch_agents.training.buffer import LeanBuffer
 from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_space
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
+from pinch_env.env import spaces_of
 
-ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "dqn": DQN}
+ALGORITHMS: dict[str, Any] = {
+    "maskable-ppo": MaskablePPO,
+    "ppo": PPO,
+    "dqn": DQN,
+    "sac": SAC,
+    "td3": TD3,
+}
 ROW_POLICIES = {"maskable-ppo": MaskableRowPolicy, "ppo": RowPolicy, "dqn": RowQPolicy}
 REPLAY_BYTES = 2**30
 
@@ -32,7 +41,7 @@ def restored_policy(checkpoint: Checkpoint) -> Any:
     is_any = recipe.network == "rows" and recipe.has_own_drops
     settings = Settings(observation=recipe.observation) if is_any else recipe.training_settings()[0]
     kind, keywords = _policy_type(recipe, compiled=False)
-    spaces = hinted_space(settings, recipe.hints), gymnasium.spaces.Discrete(settings.n_actions)
+    spaces = hinted_space(settings, recipe.hints), spaces_of(settings)[1]
     with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
         policy = kind(*spaces, lambda _: 0.0, **keywords)
     restore(policy, checkpoint)
@@ -40,13 +49,19 @@ def restored_policy(checkpoint: Checkpoint) -> Any:
 
 
 def action_scores(policy: Any, observations: Floats32) -> Floats32:
-    """(B, A) logits, or Q-values."""
+    """(B, A) logits or Q-values, or where antennas slide the actions without noise."""
     with torch.inference_mode():
         inputs = torch.as_tensor(observations, device=policy.device)
         if hasattr(policy, "q_net"):
             return cast(Floats32, policy.q_net(inputs).cpu().numpy())
-        scores = policy.action_net(policy.mlp_extractor.forward_actor(inputs))
-        return cast(Floats32, scores.cpu().numpy())
+        if hasattr(policy, "actor"):
+            return cast(Floats32, policy(inputs, deterministic=True).cpu().numpy())
+        return cast(Floats32, actor_outputs(policy, inputs).cpu().numpy())
+
+
+def actor_outputs(policy: Any, inputs: torch.Tensor) -> torch.Tensor:
+    """Of PPO's policies, with gradients."""
+    return cast(torch.Tensor, policy.action_net(policy.mlp_extractor.forward_actor(inputs)))
 
 
 def check_device(name: str) -> None:
@@ -82,8 +97,13 @@ def make_learners(recipe: Recipe, start: int, progress: Callable[[], float]) -> 
     for model in models[1:]:
         for name, module in models[0].policy.named_children():
             setattr(model.policy, name, module)
-        model.policy.optimizer = models[0].policy.optimizer
-        if recipe.algorithm == "dqn":
+        for owner, first, names in (
+            (model.policy, models[0].policy, ("optimizer", "log_std")),
+            (model, models[0], ("log_ent_coef", "ent_coef_optimizer")),
+        ):
+            for name in filter(functools.partial(hasattr, first), names):
+                setattr(owner, name, getattr(first, name))
+        if recipe.algorithm == "dqn" or recipe.is_actor_critic:
             model._create_aliases()
     return models
 
@@ -93,6 +113,8 @@ def _policy_type(recipe: Recipe, compiled: bool) -> tuple[Any, dict[str, Any]]:
         keywords = {"observation": recipe.observation, "width": recipe.width}
         keywords |= {"n_hints": count_columns(recipe.hints), "compiled": compiled}
         return ROW_POLICIES[recipe.algorithm], keywords
+    if recipe.network == "pairs":
+        return PairPolicy, {"width": recipe.width}
     stock = ALGORITHMS[recipe.algorithm].policy_aliases["MlpPolicy"]
     return stock, {"net_arch": [recipe.width] * 2}
 
@@ -102,7 +124,8 @@ def _make_model(
 ) -> Any:
     # The kernels use one core, and beat torch on up to two.
     policy, policy_keywords = _policy_type(recipe, compiled=recipe.threads <= 2)
-    if recipe.algorithm != "dqn":
+    is_ppo = recipe.algorithm.endswith("ppo")
+    if is_ppo:
         policy_keywords["optimizer_kwargs"] = {"eps": 1e-5, "fused": recipe.device == "cpu" or None}
     model = ALGORITHMS[recipe.algorithm](
         policy,
@@ -113,7 +136,7 @@ def _make_model(
         policy_kwargs=policy_keywords,
         seed=seed,
         device=recipe.device,
-        **(_dqn_keywords(recipe, settings) if recipe.algorithm == "dqn" else _ppo_keywords(recipe)),
+        **(_ppo_keywords(recipe) if is_ppo else _replay_keywords(recipe, settings)),
     )
     if recipe.algorithm == "dqn":
         model.exploration_schedule = lambda _: max(1 - 10 * progress(), 0.05)
@@ -131,14 +154,21 @@ def _ppo_keywords(recipe: Recipe) -> dict[str, Any]:
     }
 
 
-def _dqn_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
+def _replay_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
     """Each transition is replayed about `epochs` times, as under PPO."""
     transition_bytes = 8 * hinted_space(settings, recipe.hints).shape[0] * len(recipe.systems)
     rollout = recipe.n_envs * recipe.rollout_steps
+    between = math.gcd(recipe.rollout_steps, 4) if recipe.is_actor_critic else recipe.rollout_steps
+    noise = np.full(spaces_of(settings)[1].shape, 0.1)
     return {
         "buffer_size": max(min(REPLAY_BYTES // transition_bytes, recipe.steps), recipe.n_envs),
-        "learning_starts": 0,
-        "train_freq": recipe.rollout_steps,
-        "gradient_steps": max(1, recipe.epochs * rollout // recipe.batch_size),
-        "target_update_interval": rollout,
+        "learning_starts": rollout // 2 if recipe.is_actor_critic else 0,
+        "train_freq": between,
+        "gradient_steps": max(1, recipe.epochs * recipe.n_envs * between // recipe.batch_size),
+        **({"target_update_interval": rollout} if recipe.algorithm == "dqn" else {}),
+        **(
+            {"action_noise": NormalActionNoise(0 * noise, noise)}
+            if recipe.algorithm == "td3"
+            else {}
+        ),
     }

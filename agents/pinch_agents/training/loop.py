@@ -139,11 +139,12 @@ def _learn(
     rollout = recipe.n_envs * recipe.rollout_steps
     with progress_bar(display == "bar") as bar:
         task = bar.add_task(f"{folder.name}: starting", total=recipe.steps, completed=steps)
-        baselines = evaluate(["cg", "tabu"], recipe.validation_suites()[0])
+        suite = recipe.validation_suites()[0]
+        baselines = evaluate(["above", "stay"] if suite.settings.slides else ["cg", "tabu"], suite)
         models = make_learners(recipe, steps, lambda: steps / recipe.steps)
         policy = models[0].policy
         if last:
-            restore(policy, last)
+            restore(policy, last, models[0])
         elif recipe.start_from is not None:
             start_from(policy, find_checkpoint(recipe.start_from))
 
@@ -166,9 +167,9 @@ def _learn(
                 print(f"{status} after {steps:,} steps", file=sys.stderr)
             # The last checkpoint is written last: until it stands, a resumed run redoes the rest.
             if _is_best(folder, history[-1]):
-                checkpoint_of(recipe, history, policy, False).save(folder / BEST_FILE)
+                checkpoint_of(recipe, history, models[0], False).save(folder / BEST_FILE)
             save_curve(folder, history, baselines)
-            checkpoint_of(recipe, history, policy, True).save(folder / LAST_FILE)
+            checkpoint_of(recipe, history, models[0], True).save(folder / LAST_FILE)
 
 
 def _is_best(folder: Path, point: Validation) -> bool:

@@ -9,22 +9,20 @@ import numpy as np
 from pinch_agents.hints.hints import Hints, count_columns
 from pinch_agents.recipe import Recipe
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
-from pinch_env import MobileSettings, Settings
+from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
-from pinch_env.env import knowledge_of
-from pinch_env.kernels import observation_space
+from pinch_env.env import knowledge_of, spaces_of
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:
-    plain = observation_space(settings)
+    plain = spaces_of(settings)[0]
     size = plain.shape[0] + settings.n_actions * count_columns(hints)
     return gymnasium.spaces.Box(plain.low[0], plain.high[0], (size,), np.float32)
 
 
 class RecipeVecEnv(PinchingAntennaVecEnv):
     def __init__(self, recipe: Recipe, settings: Settings) -> None:
-        mobile = "Mobile" * isinstance(settings, MobileSettings)
-        env_id = f"pinch_env:PinchingAntenna{mobile}-v0"
+        env_id = f"pinch_env:PinchingAntenna{type(settings).__name__.removesuffix('Settings')}-v0"
         super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, **vars(settings))
         self.observation_space, self._recipe = hinted_space(settings, recipe.hints), recipe
         self._room = knowledge_of(self.batch)
@@ -35,7 +33,9 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
 
     def _paid(self, rewards: Floats) -> Floats:
         shaping = self._recipe.shaping * self._hints.memory.shaping if self._hints else 0
-        n_idle = (self._room.all_known.config.n_members == 0).sum(1)
+        n_idle = (
+            (self._room.all_known.config.n_members == 0).sum(1) if self._recipe.idle_penalty else 0
+        )
         paid: Floats = self._recipe.reward_scale * rewards - self._recipe.idle_penalty * n_idle
         return paid + shaping
 

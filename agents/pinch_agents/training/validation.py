@@ -9,8 +9,7 @@ from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
-from pinch_env import MobileSettings, PinchingAntennaMobileVectorEnv, PinchingAntennaVectorEnv
-from pinch_env.env import knowledge_of
+from pinch_env.env import batch_of, knowledge_of
 
 
 def validate(recipe: Recipe, policy: Any) -> list[float]:
@@ -23,9 +22,7 @@ def validate(recipe: Recipe, policy: Any) -> list[float]:
 
 
 def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
-    mobile = isinstance(suite.settings, MobileSettings)
-    kind = PinchingAntennaMobileVectorEnv if mobile else PinchingAntennaVectorEnv
-    batch = kind(suite.n_drops, num_threads=recipe.threads, **vars(suite.settings))
+    batch = batch_of(suite.settings, suite.n_drops, num_threads=recipe.threads)
     drops = [suite.drop(index) for index in range(suite.n_drops)]
     options = {name: [drop["options"][name] for drop in drops] for name in drops[0]["options"]}
     observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)
@@ -33,7 +30,7 @@ def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
     hints = Hints(recipe.hints, knowledge_of(batch)) if recipe.hints else None
     for _ in range(suite.settings.episode_steps):
         scores = action_scores(policy, hints(observations) if hints else observations)
-        actions = choose(scores, batch.action_masks(), rng)
+        actions = scores if suite.settings.slides else choose(scores, batch.action_masks(), rng)
         observations, _, _, _, info = batch.step(actions)
         step_means.append(info["score"].mean())
-    return float(np.mean(step_means if mobile else info["best_score"]))
+    return float(np.mean(step_means if suite.settings.is_scored_by_mean else info["best_score"]))

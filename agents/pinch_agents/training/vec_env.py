@@ -2,15 +2,15 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from pinch_env import PinchingAntennaVectorEnv
 from pinch_env.arrays import Bools, Floats, Floats32
+from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.episodes.vector_row import Row
 
 
@@ -25,9 +25,9 @@ class PinchingAntennaVecEnv(VecEnv):
     ) -> None:
         # SB3 resets in the same step. Doing that here gives each row its own last info.
         batch = gymnasium.make_vec(env_id, num_envs, autoreset_mode="Disabled", **keywords)
-        if not isinstance(batch, PinchingAntennaVectorEnv):
+        if not isinstance(batch, BaseVectorEnv):
             raise ValueError(f"{env_id!r} is not a pinching-antenna environment")
-        self.batch = batch
+        self.batch: Any = batch
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
         self._returns, self._length = np.zeros(num_envs), 0
         self._created = time.monotonic()
@@ -67,7 +67,7 @@ class PinchingAntennaVecEnv(VecEnv):
 
     def action_masks(self) -> Bools:
         """(num_envs, A) True for each action that may be taken now."""
-        return self.batch.action_masks()
+        return cast(Bools, self.batch.action_masks())
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

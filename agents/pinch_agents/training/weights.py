@@ -9,27 +9,44 @@ from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.recipe import Recipe
 
 
+def _optimizers(policy: Any, model: Any) -> dict[str, Any]:
+    """By the name that they are stored under."""
+    found = {
+        "optimizer": getattr(policy, "optimizer", None),
+        "actor": getattr(getattr(policy, "actor", None), "optimizer", None),
+        "critic": getattr(getattr(policy, "critic", None), "optimizer", None),
+        "entropy": getattr(model, "ent_coef_optimizer", None),
+    }
+    return {name: optimizer for name, optimizer in found.items() if optimizer is not None}
+
+
 def checkpoint_of(
-    recipe: Recipe, history: list[Validation], policy: Any, with_optimizer: bool
+    recipe: Recipe, history: list[Validation], model: Any, with_optimizer: bool
 ) -> Checkpoint:
-    tensors = {f"policy/{name}": value for name, value in policy.state_dict().items()}
-    if with_optimizer:
-        for index, state in policy.optimizer.state_dict()["state"].items():
-            tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
+    tensors = {f"policy/{name}": value for name, value in model.policy.state_dict().items()}
+    for owner, optimizer in _optimizers(model.policy, model).items() if with_optimizer else ():
+        for index, state in optimizer.state_dict()["state"].items():
+            tensors |= {f"{owner}/{index}/{name}": value for name, value in state.items()}
+        if owner == "entropy":
+            tensors["model/log_ent_coef"] = model.log_ent_coef.detach()
     arrays = {name: value.cpu().numpy().copy() for name, value in tensors.items()}
     if not all(np.isfinite(values).all() for values in arrays.values()):
         raise ValueError("training diverged, and the last checkpoint stays; lower learning_rate")
     return Checkpoint(recipe, list(history), arrays)
 
 
-def restore(policy: Any, checkpoint: Checkpoint) -> None:
-    weights, optimizer = {}, policy.optimizer.state_dict()
+def restore(policy: Any, checkpoint: Checkpoint, model: Any = None) -> None:
+    """SAC's weight of the entropy belongs to its `model`."""
+    weights, optimizers = {}, _optimizers(policy, model)
+    states = {owner: optimizer.state_dict() for owner, optimizer in optimizers.items()}
     for path, values in checkpoint.tensors.items():
         owner, *middle, name = path.split("/")
         if owner == "policy":
             weights[name] = torch.tensor(values)
-        else:
-            optimizer["state"].setdefault(int(middle[0]), {})[name] = torch.tensor(values)
+        elif owner in states:
+            states[owner]["state"].setdefault(int(middle[0]), {})[name] = torch.tensor(values)
+        elif owner == "model" and model is not None:
+            getattr(model, name).data.copy_(torch.tensor(values))
     try:
         policy.load_state_dict(weights)
     except RuntimeError as error:
@@ -37,7 +54,8 @@ def restore(policy: Any, checkpoint: Checkpoint) -> None:
         raise ValueError(
             f"the weights in {checkpoint.source} do not fit its settings: {cause}"
         ) from None
-    policy.optimizer.load_state_dict(optimizer)
+    for owner, optimizer in optimizers.items():
+        optimizer.load_state_dict(states[owner])
 
 
 def start_from(policy: Any, checkpoint: Checkpoint) -> None:

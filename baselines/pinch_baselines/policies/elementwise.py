@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_baselines.policy import users_walk
 from pinch_baselines.search.placing import SlidingSearch, around, matched_x, remoteness
-from pinch_env import SlidingKnowledge
+from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled import clear, copy_into, kernel
 from pinch_env.kernels import (

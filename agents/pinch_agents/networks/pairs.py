@@ -1,0 +1,52 @@
+"""A network for sliding antennas that is indifferent to the users' order, in NumPy or torch.
+
+Each pair of an antenna and a user gets a vector, which twice learns of its antenna's other users
+and its user's other antennas. The pairs' scores become a soft matching, and each antenna heads for
+the mean x of its matched users, plus an offset.
+"""
+
+from typing import Any
+
+from pinch_agents.networks.rows import Array, Weights, linear
+from pinch_env.episodes.observing import split
+from pinch_env.kernels import sliding_layout
+
+N_PAIR_FEATURES, N_ROUNDS, MATCHING_ROUNDS = 11, 2, 4
+OFFSET_SCALE = 0.05  # of half the room's length
+
+
+def pair_outputs(xp: Any, weights: Weights, observations: Array) -> tuple[Array, Array]:
+    """The (B, K·M) actions, and the (B, width) summaries of the rooms."""
+    features, user_x = _pair_features(xp, observations)
+    pairs = linear(weights, "embed", features).clip(min=0)  # (B, K·M, N, width)
+    for i in range(N_ROUNDS):
+        of_antenna = linear(weights, f"of_antenna.{i}", xp.amax(pairs, 2))[:, :, None]
+        of_user = linear(weights, f"of_user.{i}", xp.amax(pairs, 1))[:, None]
+        pairs = pairs + (linear(weights, f"of_pair.{i}", pairs) + of_antenna + of_user).clip(min=0)
+    outputs = linear(weights, "head", pairs)
+    scores = 4 * outputs[..., 0]
+    shares = xp.exp(scores - xp.amax(scores, 2)[:, :, None]) + 1e-9
+    for _ in range(MATCHING_ROUNDS):  # Sinkhorn's
+        shares = shares / shares.sum(1)[:, None]
+        shares = shares / shares.sum(2)[:, :, None]
+    return (shares * (user_x + OFFSET_SCALE * outputs[..., 1])).sum(2), pairs.mean(1).mean(1)
+
+
+def _pair_features(xp: Any, observations: Array) -> tuple[Array, Array]:
+    n_users, n_waveguides, n_antennas = (
+        round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
+    )
+    parts = split(observations, sliding_layout(n_users, n_waveguides, n_antennas))
+    x, y = (parts["users"][:, None, None, :, axis] for axis in range(2))  # (B, K, M, N)
+    v_x, v_y = (parts["velocities"][:, None, None, :, axis] for axis in range(2))
+    own_x = parts["positions"][..., None]
+    ones = 0 * own_x + 1
+    own_y, rank = ((2 * ones.cumsum(axis) - 1) / own_x.shape[axis] - 1 for axis in (1, 2))
+    along, across = x - own_x, y - own_y
+    level = xp.log((parts["channel"] ** 2).sum(-1) + 1e-3)[:, :, None] / 4
+    columns = [
+        *(2 * along, xp.log(along**2 + 0.01) / 2, xp.tanh(16 * along), across, 2 * across**2),
+        *(v_x, v_x * xp.tanh(16 * along), v_y * across, own_x, rank, level),
+    ]
+    features = xp.stack([column + 0 * along for column in columns], -1)
+    return features.reshape(len(x), -1, n_users, N_PAIR_FEATURES), x[:, 0]
