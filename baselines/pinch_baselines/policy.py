@@ -1,6 +1,7 @@
 """What a policy is, and the base of those that read what the controller knows."""
 
 import copy
+import re
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import gymnasium
@@ -97,6 +98,20 @@ class Baseline:
 
 
 class Budgeted(Baseline):
-    def __init__(self, budget: int | None = None, seed: int = 0) -> None:
-        self.budget = None if budget is None else checks.count("budget", budget, 1, 10**10)
+    """`budget` is the most evaluations, or a share of the usual number, as in "25%"."""
+
+    def __init__(self, budget: int | str | None = None, seed: int = 0) -> None:
+        is_share = isinstance(budget, str) and re.fullmatch(r"[1-9]\d{0,5}%", budget)
+        self.budget = (
+            budget if budget is None or is_share else checks.count("budget", budget, 1, 10**10)
+        )
         self.seed = checks.count("seed", seed, 0, 2**63)
+
+    def _budget(self, settings: Settings) -> int:
+        if isinstance(self.budget, str):
+            return max(self._usual_budget(settings) * int(self.budget[:-1]) // 100, 1)
+        return self.budget or self._usual_budget(settings)
+
+    def _usual_budget(self, settings: Settings) -> int:
+        """The evaluations in an episode's lookaheads."""
+        return settings.episode_steps * (settings.n_actions - settings.n_users - 1)

@@ -71,6 +71,7 @@ def test_policies_take_valid_actions_repeatably_and_leave_later_drops_alone(name
 @pytest.mark.parametrize("name", ["tabu", "anneal"])
 def test_searches_use_their_budget_and_gain_from_more(name):
     env, means = make(power="exact", observation="channel"), []
+    assert evaluate(f"{name}@25%", n_drops=1)[f"{name}@25%"].evaluations == 64 * 48 / 4
     for budget in (30, 300, 10_000):
         policy = make_policy(f"{name}@{budget}")
         ends = [run_episode(policy, env, seed=seed)[1][-1] for seed in range(12)]

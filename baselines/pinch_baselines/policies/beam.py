@@ -30,8 +30,8 @@ class Beam(TeamPlanner):
         is_sum = (settings.scheme, settings.objective) == ("noma", "sum_rate")
         return is_sum and settings.power not in ("equal", "least")
 
-    def _budget(self, settings: Settings) -> int:
-        return self.budget or 1000 * (settings.n_waveguides * settings.n_antennas) ** 2
+    def _usual_budget(self, settings: Settings) -> int:
+        return 1000 * (settings.n_waveguides * settings.n_antennas) ** 2
 
     def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
         tabu_search(search, budget, 3, 7)

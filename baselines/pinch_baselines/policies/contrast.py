@@ -18,8 +18,8 @@ class Contrast(TeamPlanner):
     rounds = (Round(0.4, 1, 32), Round(0.3, 0.6, 128), Round(0.29, 0.3, 256))
     polish_share, first_steps = 0.001, 1.0
 
-    def _budget(self, settings: Settings) -> int:
-        return self.budget or 6000 * (settings.n_waveguides * settings.n_antennas) ** 2
+    def _usual_budget(self, settings: Settings) -> int:
+        return 6000 * (settings.n_waveguides * settings.n_antennas) ** 2
 
     def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
         warmth = tuning_of(room).coldest

@@ -34,6 +34,15 @@ class Elementwise(SlidingSearch):
 
     name = "elementwise"
 
+    def _usual_budget(self, settings: Settings) -> int:
+        n_sweeps = 4 if users_walk(settings) else 240
+        return (
+            n_sweeps
+            * settings.n_waveguides
+            * settings.n_antennas
+            * (_points(settings) + REFINEMENTS)
+        )
+
     def _begin(self, room: SlidingKnowledge) -> None:
         super()._begin(room)
         self._team: Ints | None = None
@@ -59,11 +68,11 @@ class Elementwise(SlidingSearch):
             start = np.clip(around(settings, self._centres(room, users), GAP_M), low, high)
             sweeps(
                 start,
-                (self.budget or 3 * each) / each,
+                self._budget(settings) / each,
                 STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M,
             )
             return start
-        n_sweeps = (self.budget or 600 * each) / each
+        n_sweeps = self._budget(settings) / each
         teams = _teams(room, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
         starts = [*np.clip(around(settings, users[teams, 0], GAP_M), low, high), room.positions]
         starts.insert(1, starts.pop())

@@ -31,7 +31,9 @@ class Probe(BudgetedPlanner):
         if is_own(room.settings.objective) or is_own(room.settings.scheme):
             kinds = [Beam, Contrast]  # nothing tells which structure fits
         for kind in kinds:
-            budget = self.budget and max(self.budget // len(kinds), 1)
+            budget = (
+                max(self.budget // len(kinds), 1) if isinstance(self.budget, int) else self.budget
+            )
             spent, search.evaluations[()] = int(search.evaluations), 0
             kind(budget, self.seed).improve(search, room)
             search.evaluations[()] += spent

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from pinch_baselines.search.placing import SlidingSearch
-from pinch_env import SlidingKnowledge, checks
+from pinch_env import Settings, SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 
 N_PARTICLES, N_ROUNDS = 50, 200
@@ -28,8 +28,11 @@ class Swarm(SlidingSearch):
         self.inertia = checks.number("inertia", inertia, 0, 1)
         self.own, self.swarm = checks.number("own", own, 0, 4), checks.number("swarm", swarm, 0, 4)
 
+    def _usual_budget(self, settings: Settings) -> int:
+        return N_PARTICLES * N_ROUNDS
+
     def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
-        budget = self.budget or N_PARTICLES * N_ROUNDS
+        budget = self._budget(room.settings)
         shape = min(N_PARTICLES, budget), *low.shape
         places = np.sort(low + (high - low) * self._rng.random(shape))
         places[0] = room.positions

@@ -54,10 +54,7 @@ class Planner(Baseline):
 
 
 class BudgetedPlanner(Planner, Budgeted):
-    """`budget` is the most evaluations, and defaults to those in an episode's lookaheads."""
-
-    def _budget(self, settings: Settings) -> int:
-        return self.budget or settings.episode_steps * (settings.n_actions - settings.n_users - 1)
+    pass
 
 
 def checked_penalty(idle_penalty: float | None) -> float | None:
