@@ -34,12 +34,14 @@ from pinch_env.toggling.configuration import (
     apply_action,
     can_toggle,
     decode,
+    fill_mask,
     hold_action,
     is_valid,
     move_action,
     present,
     propose,
     propose_pattern,
+    rebuild,
     received_after_toggle,
     subject,
     toggle,
@@ -47,7 +49,9 @@ from pinch_env.toggling.configuration import (
     toggle_sign,
 )
 from pinch_env.toggling.features import N_FEATURES, rough_log2
+from pinch_env.toggling.knowledge import predictor_of
 from pinch_env.toggling.lookahead import strongest_member
 from pinch_env.toggling.observations import channel_layout, is_observation, progress_of
+from pinch_env.toggling.predictions import predicted_score
 from pinch_env.toggling.scoring import score_action
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

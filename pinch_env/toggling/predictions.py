@@ -50,3 +50,8 @@ def with_waveguide(
         levels[1] * (1 + minimum(disturbance, MOST_POWER)),
         levels[2] * (1 + minimum(needed, MOST_REQUIRED)),
     )
+
+
+@inline_kernel
+def predicted_score(work: Workspace, action: int) -> float:
+    return float(work.predicted[SCORE, action])

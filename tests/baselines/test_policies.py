@@ -98,7 +98,7 @@ def test_the_idle_penalty_frees_searches_from_one_waveguide(name):
     assert report.difference("usual", "without").mean > 0
 
 
-@pytest.mark.parametrize("name", ["cg", "greedy", "tabu"])
+@pytest.mark.parametrize("name", ["cg", "greedy", "tabu", "mpc"])
 def test_searches_go_on_while_users_walk(name):
     env = make(MOBILE_ID, observation="channel", **SMALL)
     actions, _ = run_episode(make_policy(name), env, seed=0)

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -186,3 +188,29 @@ def test_searches_follow_a_scheme(scheme):
             assert final(name, env, seed)["score"] >= np.quantile(scores, 0.97)
         single = scores[actives.sum(2).max(1) == 1]
         assert final("lone", env, seed)["score"] >= np.quantile(single, 0.9)
+
+
+@pytest.mark.parametrize("objective", ["sum_rate", "max_min"])
+def test_a_wide_mpc_plays_the_best_sequence_once_it_has_seen_the_users_walk(objective):
+    def best_total(env, steps):
+        twins = [(copy.deepcopy(env), action) for action in np.flatnonzero(env.action_masks())]
+        return max(
+            twin.step(action)[1] + (best_total(twin, steps - 1) if steps > 1 else 0)
+            for twin, action in twins
+        )
+
+    system = {"n_users": 2, "n_waveguides": 1, "n_antennas": 4, "step_s": 1e-3, "max_steps": 3}
+    env = make(MOBILE_ID, objective=objective, power="exact", observation="channel", **system)
+    for seed in range(4):
+        actions, infos = run_episode(make_policy("mpc"), env, seed=seed)
+        env.reset(seed=seed)
+        env.step(actions[0])
+        assert infos[2]["score"] + infos[3]["score"] == pytest.approx(best_total(env, 2))
+
+
+def test_mpc_beats_the_agent_and_lone_keeps_its_level():
+    report = evaluate(["mpc", "pretrained-mobile", "lone"], "mobile", n_drops=4, split="validation")
+    assert report.difference("mpc", "pretrained-mobile").mean > 0.3
+    slow = evaluate("lone", "mobile", n_drops=4, split="validation", step_s=0.01)
+    assert min(report["lone"].score.mean, slow["lone"].score.mean) > 9
+    assert "µs to decide, of 10,000" in str(slow)

@@ -2,24 +2,44 @@
 
 import math
 
-from pinch_baselines.policy import LEAST_GAIN
+from pinch_baselines.policy import LEAST_GAIN, users_walk
 from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search, appraise_candidate, offer
-from pinch_env import Knowledge
+from pinch_env import Knowledge, Settings
 from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
 from pinch_env.kernels import received_power, regroup, uniform
 
 DARK = -1  # in place of an antenna
+PLAN_LASTS_M = 1.0  # of walking; each change of antenna passes through a worse state
 
 
 class Lone(BudgetedPlanner):
     """From random starts, shifts each waveguide's one antenna and then the users while that gains.
 
-    It is scored where it ends, because the states on its way activate several antennas.
+    It is scored where it ends, because the states on its way activate several antennas. Where
+    users walk, it searches again whenever they have gone a little way.
     """
 
     name = "lone"
     scored_at_end = True
+
+    def check(self, settings: Settings) -> None:
+        pass
+
+    def _usual_budget(self, settings: Settings) -> int:
+        usual = super()._usual_budget(settings)
+        return usual * 64 // settings.episode_steps if users_walk(settings) else usual
+
+    def _begin(self, room: Knowledge) -> None:
+        self._walked = 0.0
+        super()._begin(room)
+
+    def _choose(self, room: Knowledge) -> int:
+        self._walked += room.settings.stride_m
+        has_time = room.steps_left > room.settings.n_actions
+        if self._arrived and self._walked > PLAN_LASTS_M and has_time:
+            self._begin(room)
+        return super()._choose(room)
 
     def improve(self, search: Search, room: Knowledge) -> None:
         search.stream[0], search.max_steps[()] = room.seed(self.seed), room.steps_left

@@ -13,6 +13,7 @@ from pinch_baselines.policies.elementwise import Elementwise
 from pinch_baselines.policies.greedy import Greedy
 from pinch_baselines.policies.locate import Locate
 from pinch_baselines.policies.lone import Lone
+from pinch_baselines.policies.mpc import Mpc
 from pinch_baselines.policies.nearest import Nearest
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policies.probe import Probe
@@ -28,7 +29,7 @@ BASELINES: dict[str, type[Baseline]] = {
     kind.name: kind
     for kind in (
         *(Nearest, Random, CoalitionGame, QosCoalitionGame, Greedy, Tabu, Anneal, Optimal),
-        *(Beam, Lone, Contrast, TrialGame, Probe),
+        *(Beam, Lone, Contrast, TrialGame, Probe, Mpc),
         *(Stay, Above, Elementwise, Locate, Swarm),
     )
 }

@@ -20,7 +20,7 @@ class Planner(Baseline):
         if users_walk(settings):
             raise ValueError(
                 f"{self.name!r} plans once, so it cannot follow users who walk; "
-                "use 'cg', 'greedy' or 'tabu'"
+                "use 'mpc', 'lone' or 'tabu'"
             )
 
     def serving_everyone(self) -> Self:
