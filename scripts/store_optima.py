@@ -40,5 +40,5 @@ def store(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for suite_name in sys.argv[1:] or ("paper", "strict", "blind", "fair", "green"):
+    for suite_name in sys.argv[1:] or ("paper", "strict", "blind", "faded", "fair", "green"):
         store(suite_name)

@@ -14,17 +14,18 @@ from typing import Any, Self, cast
 import numpy as np
 
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
-from pinch_env import TRACKING, Drops, MobileSettings, Settings, SlidingSettings, checks
+from pinch_env import Drops, MobileSettings, Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.start import check_drops
 from pinch_env.kernels import complex_gaussian, placement_of
-from pinch_env.settings import NOT_CHOSEN
+from pinch_env.settings import NOT_CHOSEN, TRACKING
 
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
 OWN = "own drops"
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
+BLIND = {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}
 # Name: the kind of settings, the keywords that differ from its defaults, and the number of drops.
 SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
     "paper": (Settings, {}, 200),
@@ -33,7 +34,8 @@ SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
     "mobile": (MobileSettings, {}, 100),
     "fair": (Settings, {"objective": "max_min"}, 200),
     "green": (Settings, {"objective": "min_power", "min_rate": 1.0}, 200),
-    "blind": (Settings, {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}, 200),
+    "blind": (Settings, BLIND, 200),
+    "faded": (Settings, BLIND | {"rician_k_db": 10}, 200),
     "sliding": (SlidingSettings, {}, 200),
     "tracking": (SlidingSettings, TRACKING, 100),
 }

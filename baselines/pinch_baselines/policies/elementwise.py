@@ -94,7 +94,7 @@ class Elementwise(SlidingSearch):
         self._walked += room.settings.stride_m
         if self._team is None or self._walked > TEAM_LASTS_M:
             self._team, self._walked = _teams(room, users, 1)[0], 0.0
-        return users[self._team, 0]
+        return users[:, 0].take(self._team)
 
 
 def _points(settings: Settings) -> int:

@@ -9,7 +9,7 @@ from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import TeamPlanner
 from pinch_env import Knowledge
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled import kernel
 from pinch_env.settings import is_own
 
@@ -49,18 +49,28 @@ class Probe(BudgetedPlanner):
         knows_all = measured.all() or _infer_links(
             room.known, room.task.geometry, room.users, links
         )
-        can_toggle = room.known.history.mask[room.actions.toggle(0, 0) : -1].reshape(measured.shape)
-        unknown = can_toggle & ~measured
-        if not knows_all and self._probes_left and unknown.any():
+        if not knows_all and self._probes_left and (unknown := measurable(room)).any():
             self._probes_left -= 1
-            k = int(np.where(unknown.any(1), measured.sum(1), measured.size).argmin())
-            return room.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
+            return self._measure_next(room, unknown)
+        return self._settle(room, links, False if knows_all else ~measured)
+
+    def _measure_next(self, room: Knowledge, unknown: Bools) -> int:
+        """The most promising antenna of the waveguide that is least known."""
+        k = int(np.where(unknown.any(1), room.measured.sum(1), unknown.size).argmin())
+        return room.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
+
+    def _settle(self, room: Knowledge, links: Complexes, frozen: Bools | bool) -> int:
         search = Search.of(room)
-        search.config.links[:] = links
-        search.frozen[:] = False if knows_all else ~measured
+        search.config.links[:], search.frozen[:] = links, frozen
         self._plan(search, room)
         self._has_plan = True
         return super()._choose(room)
+
+
+def measurable(room: Knowledge) -> Bools:
+    """(K, M) the antennas that may be toggled now, and were never measured."""
+    can_toggle = room.known.history.mask[room.actions.toggle(0, 0) : -1]
+    return can_toggle.reshape(room.known.measured.shape) & ~room.measured
 
 
 def _promise(room: Knowledge) -> Floats:

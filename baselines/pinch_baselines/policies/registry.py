@@ -19,6 +19,7 @@ from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policies.probe import Probe
 from pinch_baselines.policies.pso import Swarm
 from pinch_baselines.policies.random_play import Random
+from pinch_baselines.policies.scout import Scout
 from pinch_baselines.policies.stay import Stay
 from pinch_baselines.policies.tabu import Tabu
 from pinch_baselines.policies.trial_game import TrialGame
@@ -29,7 +30,7 @@ BASELINES: dict[str, type[Baseline]] = {
     kind.name: kind
     for kind in (
         *(Nearest, Random, CoalitionGame, QosCoalitionGame, Greedy, Tabu, Anneal, Optimal),
-        *(Beam, Lone, Contrast, TrialGame, Probe, Mpc),
+        *(Beam, Lone, Contrast, TrialGame, Probe, Scout, Mpc),
         *(Stay, Above, Elementwise, Locate, Swarm),
     )
 }

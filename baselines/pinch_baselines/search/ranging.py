@@ -1,0 +1,181 @@
+"""Finds the users from the phases of faded links, and so estimates the links not yet measured.
+
+A measured phase gives a link's length up to whole wavelengths. A fine grid around each believed
+position is weighed by all such lengths, and points that fall far behind the best are dropped.
+"""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from pinch_env import Settings
+from pinch_env.arrays import Bools, Complexes, Floats, Floats32, Ints, Variable
+from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel
+from pinch_env.kernels import Geometry, Known, line_of_sight
+
+FIRST_WEIGHING = 3  # measurements; with fewer, too many points would be left
+MOST_POINTS, MOST_ROW = 4096, 640
+GRID_WAVELENGTHS, RADIUS_ERRORS = 0.2, 2.8
+BEHIND = 13.0  # in χ²
+
+
+class Ranging(Record):
+    phase_variance: float = given(float)  # of the scatter, in turns²
+    direct_share: float = given(float)  # of a link's amplitude, on average
+    position_error: float = given(float)
+    n_weighed: Variable = array(np.int64)
+    weighed: Bools = array(bool, "K M")
+    n_points: Ints = array(np.int64, "N")
+    points: Floats32 = array(np.float32, f"N {MOST_POINTS} 3")  # offsets in x and y, and χ²
+    confidence: Floats = array(float, "N")  # that the best point is the true one
+    row_misfit: Floats32 = array(np.float32, f"{MOST_ROW}")
+
+    @classmethod
+    def of(cls, settings: Settings, rows: tuple[int, ...] = ()) -> Self:
+        k_factor = 10 ** (
+            min(40 if settings.rician_k_db is None else settings.rician_k_db, 40) / 10
+        )
+        return cls.zeros(
+            settings.sizes,
+            rows,
+            phase_variance=1 / (2 * k_factor) / (2 * math.pi) ** 2,
+            direct_share=math.sqrt(k_factor / (k_factor + 1)),
+            position_error=max(settings.position_error_m, 1e-6),
+        )
+
+
+@inline_kernel
+def estimate_links(known: Known, geometry: Geometry, ranging: Ranging, links: Complexes) -> bool:
+    """Write each link's mean, given all that is measured. Return whether any has changed."""
+    n_waveguides, n_antennas, n_users = links.shape
+    n_measured, is_start = 0, known.history.steps == 0
+    for is_measured in known.measured.reshape(known.measured.size):
+        n_measured += int(is_measured)
+    if is_start:
+        clear(ranging.weighed)
+        clear(ranging.confidence)
+    elif n_measured == ranging.n_weighed:
+        return False
+    is_first = is_start or ranging.n_weighed < FIRST_WEIGHING
+    ranging.n_weighed = n_measured
+    for n in range(n_users):
+        x, y = known.users[n, 0], known.users[n, 1]
+        if n_measured >= FIRST_WEIGHING:
+            if is_first:
+                _weigh_grid(known, geometry, ranging, n)
+            else:
+                _weigh_points(known, geometry, ranging, n)
+            along, across, ranging.confidence[n] = _best_point(ranging, n, geometry.wavelength)
+            x, y = x + along, y + across
+        weight = ranging.direct_share * max(ranging.confidence[n], 0.05)
+        for k in range(n_waveguides):
+            for m in range(n_antennas):
+                if known.measured[k, m]:
+                    links[k, m, n] = known.config.links[k, m, n]
+                else:
+                    links[k, m, n] = weight * line_of_sight(geometry, k, m, x, y)
+    copy_into(known.measured, ranging.weighed)
+    return True
+
+
+@inline_kernel
+def _measurement(
+    known: Known, geometry: Geometry, ranging: Ranging, k: int, m: int, n: int
+) -> tuple[np.float32, ...]:
+    """In wavelengths: the believed user's offsets from the antenna, the height, and the measured
+    length's fraction; then the weight of a misfit. A weak link's phase means little."""
+    x, y, link = known.users[n, 0], known.users[n, 1], known.config.links[k, m, n]
+    strength = abs(link) / abs(line_of_sight(geometry, k, m, x, y))
+    turned, per_metre = link / geometry.feed[m], 1 / geometry.wavelength
+    variance = ranging.phase_variance / max(strength, 1e-9) + GRID_WAVELENGTHS**2 / 24
+    return (
+        np.float32((x - geometry.antenna_x[m]) * per_metre),
+        np.float32((y - geometry.waveguide_y[k]) * per_metre),
+        np.float32(geometry.height * per_metre),
+        np.float32(-math.atan2(turned.imag, turned.real) / (2 * math.pi)),
+        np.float32(1 / variance),
+    )
+
+
+@inline_kernel
+def _misfit(
+    measurement: tuple[np.float32, ...], along: np.float32, across: np.float32
+) -> np.float32:
+    x, y, height, fraction, weight = measurement
+    turns = (
+        np.sqrt((x + along) * (x + along) + (y + across) * (y + across) + height * height)
+        - fraction
+    )
+    off = turns - np.floor(turns + np.float32(0.5))
+    return np.float32(
+        min(weight * off * off, np.float32(BEHIND - 3))
+    )  # one deep fade rules nothing out
+
+
+@inline_kernel
+def _weigh_grid(known: Known, geometry: Geometry, ranging: Ranging, n: int) -> None:
+    error = ranging.position_error / geometry.wavelength
+    half = min(int(RADIUS_ERRORS * error / GRID_WAVELENGTHS), MOST_ROW // 2 - 1)
+    step, per_error, count = np.float32(GRID_WAVELENGTHS), np.float32(1 / error**2), 0
+    for j in range(2 * half + 1):
+        i = (j + 1) // 2 * (1 - 2 * (j % 2))  # from the middle outwards, in case space runs out
+        side = int(math.sqrt(half * half - i * i))
+        misfits, across, first = (
+            ranging.row_misfit[: 2 * side + 1],
+            np.float32(i) * step,
+            np.float32(-side) * step,
+        )
+        for at in range(len(misfits)):
+            along = first + np.float32(at) * step
+            misfits[at] = (along * along + across * across) * per_error
+        for k in range(known.measured.shape[0]):
+            for m in range(known.measured.shape[1]):
+                if known.measured[k, m]:
+                    measurement = _measurement(known, geometry, ranging, k, m, n)
+                    for at in range(len(misfits)):
+                        misfits[at] += _misfit(measurement, first + np.float32(at) * step, across)
+        for at in range(len(misfits)):
+            if misfits[at] < BEHIND - 3 and count < MOST_POINTS:
+                point = ranging.points[n, count]
+                point[0], point[1], point[2] = first + at * step, across, misfits[at]
+                count += 1
+    ranging.n_points[n] = count
+
+
+@inline_kernel
+def _weigh_points(known: Known, geometry: Geometry, ranging: Ranging, n: int) -> None:
+    points, best, count = ranging.points[n][: ranging.n_points[n]], math.inf, 0
+    for k in range(known.measured.shape[0]):
+        for m in range(known.measured.shape[1]):
+            if known.measured[k, m] and not ranging.weighed[k, m]:
+                measurement = _measurement(known, geometry, ranging, k, m, n)
+                for i in range(len(points)):
+                    points[i, 2] += _misfit(measurement, points[i, 0], points[i, 1])
+    for i in range(len(points)):
+        best = min(best, points[i, 2])
+    for i in range(len(points)):
+        if points[i, 2] < best + BEHIND:
+            for column in range(3):
+                points[count, column] = points[i, column]
+            count += 1
+    ranging.n_points[n] = count
+
+
+@inline_kernel
+def _best_point(ranging: Ranging, n: int, wavelength: float) -> tuple[float, float, float]:
+    """The mean offset in metres of the best point's neighbours, and their share of all weight."""
+    points, best = ranging.points[n][: ranging.n_points[n]], 0
+    for i in range(len(points)):
+        best = i if points[i, 2] < points[best, 2] else best
+    along, across, near, total = 0.0, 0.0, 1e-30, 1e-9
+    for i in range(len(points)):
+        weight = math.exp((points[best, 2] - points[i, 2]) / 2)
+        total += weight
+        if abs(points[i, 0] - points[best, 0]) + abs(points[i, 1] - points[best, 1]) < 0.7:
+            along, across, near = (
+                along + weight * points[i, 0],
+                across + weight * points[i, 1],
+                near + weight,
+            )
+    return along / near * wavelength, across / near * wavelength, near / total
