@@ -51,6 +51,12 @@ class BaseKnowledge:
         vars(twin).update(vars(self), evaluations=0, _was_sent=False, _n_forks=len(_forks))
         return twin
 
+    def of_row(self, index: int) -> Self:
+        """The door to another row of the same batch."""
+        twin = self.afresh()
+        twin.known = self.all_known.row(index) if index else self.known
+        return twin
+
     @staticmethod
     def task_of(settings: Settings) -> Any:
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """The hint `flips`: where two or three toggles lead, by the partial score of `beam` and `contrast`.
 
 Its inverse is a waveguide's signal at the users that it should serve, over noise plus its leak at
-those that it should spare. Under the sum rate only the focus users count, and otherwise all do.
+those that it should spare. Under the sum rate only the leaders count, and otherwise all do.
 """
 
 import numpy as np
@@ -46,9 +46,10 @@ def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> Non
     memory.has_new_links = False
     for n in range(len(memory.team)):
         k = config.assignment[n]
-        counts = memory.needs_everyone or n == strongest_member(
-            known.beam_gain, config.assignment, k
-        )
+        leader = memory.leaders[k]
+        if leader == NOBODY or config.assignment[leader] != k:
+            leader = strongest_member(known.beam_gain, config.assignment, k)
+        counts = memory.needs_everyone or n == leader
         is_new |= memory.team[n] != (k if counts else NOBODY)
         memory.team[n] = k if counts else NOBODY
     for k in range(n_waveguides):

@@ -4,18 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pinch_agents.hints import balance, flips, locate
-from pinch_agents.hints.memory import Memory, Plan
+from pinch_agents.hints import balance, flips, locate, plan
+from pinch_agents.hints.memory import Chosen, Memory
 from pinch_baselines.policies.beam import Beam
+from pinch_baselines.search.ranging import Ranging
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats32
 from pinch_env.compiled import call, clear, kernel, row
-from pinch_env.kernels import N_FEATURES, Known, Task, Workspace
+from pinch_env.kernels import N_FEATURES, NOBODY, Known, Task, Workspace
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),
     "flips": (flips.flips, flips.COLUMNS),
     "balance": (balance.balance, balance.COLUMNS),
+    "infer": (locate.infer, locate.INFER_COLUMNS),
+    "plan": (plan.plan, plan.COLUMNS),
 }
 
 
@@ -30,7 +33,7 @@ class Hints:
         self._room, seen = room, room.all_known
         widths = [count_columns([name]) * (name in names) for name in HINTS]
         stages = {name: stage if name in names else None for name, (stage, _) in HINTS.items()}
-        self._plan = Plan(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **stages)
+        self._chosen = Chosen(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **stages)
         sizes, rows = room.settings.sizes, seen.has_beam_gain.shape
         sizes |= {"F": N_FEATURES + sum(widths), "lookahead": sizes["A"] * N_FEATURES}
         known = seen
@@ -38,10 +41,12 @@ class Hints:
             config = seen.config.replace(links=seen.config.links.copy())
             shared = {"measured": seen.measured, "outcome": seen.outcome, "history": seen.history}
             known = Known.zeros(sizes, rows, config=config, **shared)
+        ranging = Ranging.of(room.settings, rows)
         needs_everyone = not Beam.suits(room.settings)
         self.memory = Memory.zeros(
-            sizes, rows, seen=seen, known=known, needs_everyone=needs_everyone
+            sizes, rows, seen=seen, known=known, needs_everyone=needs_everyone, ranging=ranging
         )
+        self.memory.leaders[:] = NOBODY
 
     def __call__(self, observations: Floats32) -> Floats32:
         """From (B, A·32) to (B, A·F)."""
@@ -49,13 +54,16 @@ class Hints:
             raise ValueError(
                 f"hints need shape {self.memory.lookahead.shape}, not {observations.shape}"
             )
-        _add_hints(self.memory, self._plan, self._room.task, self._room.workspace, observations)
+        if self._chosen.plan is not None:
+            for index in np.flatnonzero(self._room.all_known.history.steps == 0).tolist():
+                plan.make_plan(self._room.of_row(index), self.memory, index)
+        _add_hints(self.memory, self._chosen, self._room.task, self._room.workspace, observations)
         return self.memory.rows.reshape(len(observations), -1).copy()
 
 
 @kernel
 def _add_hints(
-    batch: Memory, plan: Plan, task: Task, work: Workspace, observations: Floats32
+    batch: Memory, chosen: Chosen, task: Task, work: Workspace, observations: Floats32
 ) -> None:
     for i in range(len(observations)):
         memory = row(batch, i)
@@ -63,9 +71,14 @@ def _add_hints(
         for action in range(len(memory.rows)):
             for column in range(N_FEATURES):
                 memory.rows[action, column] = observations[i, action * N_FEATURES + column]
-        if plan.locate:
-            call(plan.locate, memory, task, work, plan.first_columns[0])
-        if plan.flips:
-            call(plan.flips, memory, task, work, plan.first_columns[1])
-        if plan.balance:
-            call(plan.balance, memory, task, work, plan.first_columns[2])
+        columns = chosen.first_columns
+        if chosen.infer:
+            call(chosen.infer, memory, task, work, columns[3])
+        elif chosen.locate:
+            call(chosen.locate, memory, task, work, columns[0])
+        if chosen.flips:
+            call(chosen.flips, memory, task, work, columns[1])
+        if chosen.balance:
+            call(chosen.balance, memory, task, work, columns[2])
+        if chosen.plan:
+            call(chosen.plan, memory, task, work, columns[4])

@@ -1,21 +1,41 @@
-"""The hint `locate`: the lookahead again, on links that are inferred from the measured ones."""
+"""The hints `locate` and `infer`: the lookahead again, on links inferred from measured ones."""
 
 from pinch_agents.hints.memory import Memory
 from pinch_baselines.search.locating import infer_links
-from pinch_env.compiled import call, copy_into, stage
-from pinch_env.kernels import N_FEATURES, Task, Workspace, toggle_action
+from pinch_baselines.search.ranging import estimate_links
+from pinch_env.compiled import call, copy_into, inline_kernel, stage
+from pinch_env.kernels import N_FEATURES, NOBODY, Task, Workspace, strongest_member, toggle_action
 
-COLUMNS = ("located", "is_known")
+COLUMNS, INFER_COLUMNS = ("located", "is_known"), ("confidence",)
 
 
 @stage
 def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
-    seen, known, rows = memory.seen, memory.known, memory.rows
+    seen, known = memory.seen, memory.known
     if seen.history.steps == 0 or task.geometry.stride > 0 or not memory.is_located:
         memory.is_located = infer_links(seen, task.geometry, known.users, known.config.links)
         if not memory.is_located:
             copy_into(seen.config.links, known.config.links)
         known.has_beam_gain, memory.has_new_links = False, True
+    _show(memory, task, work, first_column)
+
+
+@stage
+def infer(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
+    """In place of `locate`'s search: each link's mean under fading. It fills its columns too."""
+    known, confidence = memory.known, memory.ranging.confidence
+    if estimate_links(memory.seen, task.geometry, memory.ranging, known.config.links):
+        known.has_beam_gain, memory.has_new_links = False, True
+    _show(memory, task, work, N_FEATURES)
+    for k in range(len(known.measured)):
+        strongest = strongest_member(known.beam_gain, known.config.assignment, k)
+        for m in range(known.measured.shape[1] * (strongest != NOBODY)):
+            memory.rows[toggle_action(known.config, k, m), first_column] = confidence[strongest]
+
+
+@inline_kernel
+def _show(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
+    seen, known, rows = memory.seen, memory.known, memory.rows
     call(task.observe, known, task, work, memory.lookahead)
     for action in range(len(rows)):
         for column in range(N_FEATURES):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pinch_baselines.search.ranging import Ranging
 from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
 from pinch_env.compiled import FLOATS, Record, Stage, array, given
 from pinch_env.kernels import Known
@@ -18,6 +19,13 @@ class Memory(Record):
     # See `locate`.
     is_located: Variable = array(bool)
     lookahead: Floats32 = array(np.float32, "lookahead")
+    # See `infer` and `plan`.
+    ranging: Ranging = given(Ranging)
+    planned_assignment: Ints = array(np.int64, "N")
+    planned_active: Bools = array(bool, "K M")
+    planned_score: Variable = array(float)
+    leaders: Ints = array(np.int64, "K")  # NOBODY without a plan
+    is_on_its_way: Variable = array(bool)
     # See `flips`.
     needs_everyone: bool = given(bool)
     has_new_links: Variable = array(bool)
@@ -38,10 +46,12 @@ class Memory(Record):
     levels: Floats = array(float, "2 7")
 
 
-class Plan(Record):
-    """The hints in use, in this order."""
+class Chosen(Record):
+    """The hints in use. Their columns come in this order."""
 
     locate: Stage | None = given(Stage)
     flips: Stage | None = given(Stage)
     balance: Stage | None = given(Stage)
-    first_columns: Ints = array(np.int64, "3")
+    infer: Stage | None = given(Stage)
+    plan: Stage | None = given(Stage)
+    first_columns: Ints = array(np.int64, "5")
