@@ -10,7 +10,9 @@ from typing import Any, Self
 
 from pinch_agents.hints.hints import HINTS
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
+from pinch_baselines.adapters.named import as_policy
 from pinch_baselines.benchmark.suites import split_drops
+from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Settings, checks
 from pinch_env.kernels import name_of
@@ -31,6 +33,7 @@ USUAL_FOR_SLIDING = {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "re
 USUAL_OFF_POLICY = {"width": 256, "batch_size": 256, "epochs": 32}
 COUNT_LIMITS = {
     "steps": (1, 10**12),
+    "imitation_steps": (0, 10**9),
     "seed": (0, 2**32 - 1),
     "width": (1, 4096),
     "n_envs": (1, 4096),
@@ -75,6 +78,8 @@ class Recipe:
     shaping: float = 0.0
     reward_scale: float = UNSET
     idle_penalty: float = 0.0
+    imitate: str | None = None
+    imitation_steps: int = 0
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -121,7 +126,7 @@ class Recipe:
                 object.__setattr__(self, name, Implied(options[0]))
             elif value not in options and any(value in each for each in offered.values()):
                 raise ValueError(
-                    f"{name}={value!r} is for the other kind of action; on {self.suite} choose from {', '.join(options)}"
+                    f"{name}={value!r} is for the other kind of action; use {', '.join(options)}"
                 )
             else:
                 checks.choice(name, value, options)
@@ -144,6 +149,14 @@ class Recipe:
         object.__setattr__(self, "hints", tuple(name for name in HINTS if name in named))
         if self.hints and (self.network, self.observation) != ("rows", "lookahead"):
             raise ValueError("hints are columns of the lookahead, for the network 'rows'")
+        if "infer" in self.hints and "locate" not in self.hints:
+            raise ValueError("the hint 'infer' fills the columns of 'locate' too, so it needs that")
+        if self.imitate is None and self.imitation_steps:
+            raise ValueError("imitation_steps needs imitate, which names a baseline")
+        if self.imitate is not None and not self.imitation_steps:
+            object.__setattr__(self, "imitation_steps", max(self.steps // 10, 1))
+        if self.imitate is not None and not self.algorithm.endswith("ppo"):
+            raise ValueError(f"imitation comes before PPO, not before {self.algorithm!r}")
         checks.number("reward_scale", self.reward_scale, 1e-9, 1e9)
         checks.number("idle_penalty", self.idle_penalty, 0, 1e9)
         if checks.number("shaping", self.shaping, 0, 1e9) and "balance" not in self.hints:
@@ -151,6 +164,8 @@ class Recipe:
 
     def check_systems(self) -> None:
         all_settings = [suite.settings for suite in self.validation_suites()]
+        for settings in all_settings if self.imitate is not None else ():
+            as_policy(make_policy(self.imitate or ""), settings)
         if len({settings.observation for settings in all_settings}) > 1:
             raise ValueError("all systems must use the same observation")
         if len({str(settings.objective) for settings in all_settings}) > 1:

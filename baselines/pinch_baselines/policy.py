@@ -76,7 +76,10 @@ class Baseline:
         """Raise a ValueError if this policy cannot play such an environment."""
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        room = single_env(env).knowledge()
+        self.begin(single_env(env).knowledge())
+
+    def begin(self, room: Any) -> None:
+        """`reset`, for one row of a batch."""
         check_actions(self, room.settings)
         self.check(room.settings)
         self._room, self.evaluations = room, 0

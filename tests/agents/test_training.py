@@ -43,6 +43,8 @@ def steps_of(path):
         {"algorithm": "dqn", "systems": [{}, {"n_users": 2}]},
         {"env": TINY.env | {"observation": "channel"}, "systems": [{}, {"n_antennas": 3}]},
         {"suite": "mobile"},
+        {"hints": ["plan"], "imitate": "beam@12%"},
+        {"suite": "faded", "hints": ["locate", "infer"], "imitate": "scout", "validation_drops": 2},
         {"suite": "sliding", "env": {"max_steps": 4}, "algorithm": "ppo"},
         {"suite": "sliding", "env": {"max_steps": 4}, "algorithm": "td3"},
         {
@@ -91,6 +93,31 @@ def test_sac_resumes_with_its_optimisers_and_its_weight_of_entropy(tmp_path):
     }
     assert all(np.array_equal(again[name], values) for name, values in last.tensors.items())
     assert model.log_ent_coef.item() < 0
+
+
+@pytest.mark.parametrize(
+    ("teacher", "changes"),
+    [
+        ("greedy", {"env": TINY.env}),
+        ("above", {"suite": "tracking", "network": "pairs", "env": {"max_steps": 40}}),
+    ],
+)
+def test_imitation_nears_the_teacher_before_ppo(teacher, changes, tmp_path):
+    quick = {
+        "steps": 1,
+        "n_envs": 16,
+        "rollout_steps": 2,
+        "batch_size": 64,
+        "width": 24,
+        "epochs": 2,
+    }
+    recipe = Recipe(imitate=teacher, imitation_steps=3000, validation_drops=16, **quick, **changes)
+    train(recipe, tmp_path)
+    first = Checkpoint.load(tmp_path / "last.safetensors").history[0]
+    idle = "stay" if teacher == "above" else "nearest"
+    report = evaluate([teacher, idle], recipe.validation_suites()[0])
+    assert first.steps == 0
+    assert first.mean_score > report[idle].score.mean + 0.7 * report.difference(teacher, idle).mean
 
 
 def test_training_learns(tmp_path):

@@ -195,4 +195,4 @@ class PlainMlp:
             values = linear(self.weights, f"policy/{self.body}.{index}", values)
             values = np.tanh(values) if self.body.startswith("mlp") else np.maximum(values, 0)
         values = linear(self.weights, f"policy/{MLP_LAST_LAYERS[self.body]}", values)
-        return np.tanh(values) if self.body.startswith("actor") else values
+        return cast(Floats32, np.tanh(values) if self.body.startswith("actor") else values)

@@ -19,6 +19,7 @@ from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, LAST_FILE
 from pinch_agents.training.curve import save_curve
+from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import (
     check_device,
     make_learners,
@@ -148,16 +149,7 @@ def _learn(
         elif recipe.start_from is not None:
             start_from(policy, find_checkpoint(recipe.start_from))
 
-        while steps < recipe.steps:
-            model = models[steps // rollout % len(models)]
-            model.set_logger(logger)
-            model.num_timesteps = steps  # one clock for the logs of all systems
-            model.learn(rollout, reset_num_timesteps=False)
-            steps += rollout
-            bar.update(task, completed=min(steps, recipe.steps))
-            if steps % recipe.checkpoint_steps >= rollout and steps < recipe.steps:
-                continue
-
+        def checkpoint() -> None:
             history.append(Validation(steps, time.monotonic() - began, validate(recipe, policy)))
             logger.record("validation/score", history[-1].mean_score)
             logger.dump(steps)
@@ -170,6 +162,20 @@ def _learn(
                 checkpoint_of(recipe, history, models[0], False).save(folder / BEST_FILE)
             save_curve(folder, history, baselines)
             checkpoint_of(recipe, history, models[0], True).save(folder / LAST_FILE)
+
+        if recipe.imitate is not None and not last:
+            label = f"{folder.name}: imitating, {{:,}} of {recipe.imitation_steps:,}"
+            imitate(recipe, policy, lambda done: bar.update(task, description=label.format(done)))
+            checkpoint()
+        while steps < recipe.steps:
+            model = models[steps // rollout % len(models)]
+            model.set_logger(logger)
+            model.num_timesteps = steps  # one clock for the logs of all systems
+            model.learn(rollout, reset_num_timesteps=False)
+            steps += rollout
+            bar.update(task, completed=min(steps, recipe.steps))
+            if steps % recipe.checkpoint_steps < rollout or steps >= recipe.steps:
+                checkpoint()
 
 
 def _is_best(folder: Path, point: Validation) -> bool:

@@ -1,0 +1,110 @@
+"""Learns from a baseline before PPO, which also labels the states that the learner reaches.
+
+That is DAgger (arXiv 1011.0686). The teacher plays alongside, on fresh drops, and its share of the
+actions falls from all to none.
+"""
+
+import copy
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pinch_agents.agent import choose
+from pinch_agents.hints.hints import Hints
+from pinch_agents.policies import MASKED
+from pinch_agents.recipe import Recipe
+from pinch_agents.training.learners import action_scores, actor_outputs
+from pinch_baselines.policies.registry import make_policy
+from pinch_env import Settings
+from pinch_env.arrays import Bools, Floats32, Ints
+from pinch_env.env import batch_of, knowledge_of
+
+MOST_KEPT_BYTES = 2**30
+SAME_PLACE = 0.02  # of half the room: a target's error counts in full only beyond this
+
+
+class Lesson(NamedTuple):
+    observations: Tensor
+    masks: Tensor
+    labels: Tensor  # the share of each action, or the targets
+
+
+def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
+    """Train the policy's actor. `report` is told the steps taken."""
+    rng = np.random.default_rng(np.random.SeedSequence([recipe.seed, *b"imitation"]))
+    before = copy.deepcopy(policy) if recipe.start_from is not None else None
+    optimizer = torch.optim.Adam(policy.parameters())
+    systems, lessons, steps = itertools.cycle(recipe.training_settings()), list[Lesson](), 0
+    while steps < recipe.imitation_steps:
+        settings, done = next(systems), steps / recipe.imitation_steps
+        lessons.append(_collect(recipe, settings, policy, before, max(1 - 2 * done, 0), rng))
+        while sum(it.observations.nbytes for it in lessons[1:]) > MOST_KEPT_BYTES:
+            lessons.pop(0)
+        optimizer.param_groups[0]["lr"] = recipe.peak_learning_rate * max(1 - done, 0.05)
+        size = recipe.n_envs * settings.episode_steps
+        for _ in range(max(4 * recipe.epochs * size // recipe.batch_size, 1)):
+            lesson = lessons[rng.integers(len(lessons))]
+            if len(lesson.labels):
+                chosen = torch.as_tensor(rng.integers(len(lesson.labels), size=recipe.batch_size))
+                optimizer.zero_grad()
+                _loss(policy, Lesson(*(it[chosen].to(policy.device) for it in lesson))).backward()  # type: ignore[no-untyped-call]
+                optimizer.step()
+        report(steps := steps + size)
+
+
+def _loss(policy: Any, lesson: Lesson) -> Tensor:
+    outputs = actor_outputs(policy, lesson.observations)
+    if not lesson.masks.shape[1]:
+        return torch.nn.functional.smooth_l1_loss(outputs, lesson.labels, beta=SAME_PLACE)
+    return torch.nn.functional.cross_entropy(
+        outputs.masked_fill(~lesson.masks, MASKED), lesson.labels
+    )
+
+
+def _collect(
+    recipe: Recipe,
+    settings: Settings,
+    policy: Any,
+    before: Any,
+    teachers_share: float,
+    rng: np.random.Generator,
+) -> Lesson:
+    """One episode in each row."""
+    batch = batch_of(settings, recipe.n_envs, num_threads=recipe.threads)
+    observations, _ = batch.reset(seed=rng.integers(2**62, size=recipe.n_envs).tolist())
+    room, teachers = (
+        knowledge_of(batch),
+        [make_policy(recipe.imitate or "") for _ in range(recipe.n_envs)],
+    )
+    for row, teacher in enumerate(teachers):
+        teacher.begin(room.of_row(row))
+    hints, parts = Hints(recipe.hints, room) if recipe.hints else None, []
+    for _ in range(settings.episode_steps):
+        seen = hints(observations) if hints else observations
+        advice, own = np.array([teacher.act() for teacher in teachers]), action_scores(policy, seen)
+        follows = rng.random(len(seen)) < teachers_share
+        if settings.slides:
+            parts.append((seen, np.empty((len(seen), 0), bool), advice.astype(np.float32)))
+            actions = np.where(follows[:, None], advice, own)
+        else:
+            masks = batch.action_masks()
+            labels, is_advice = _labels(settings, advice, masks)
+            if before is not None:  # where the teacher has nothing to say, stay as before
+                scores = torch.as_tensor(np.where(masks, action_scores(before, seen), MASKED))
+                labels = np.where(is_advice[:, None], labels, scores.softmax(1).numpy())
+            kept = is_advice | (before is not None)
+            parts.append((seen[kept], masks[kept], labels[kept]))
+            actions = np.where(follows & is_advice, advice, choose(own, masks, rng))
+        observations = batch.step(actions)[0]
+    return Lesson(*(torch.as_tensor(np.concatenate(each)) for each in zip(*parts, strict=True)))
+
+
+def _labels(settings: Settings, advice: Ints, masks: Bools) -> tuple[Floats32, Bools]:
+    """Where only the best state counts, a teacher that holds has merely finished."""
+    has_finished = (advice == settings.n_actions - 1) & (not settings.is_scored_by_mean)
+    labels = (advice[:, None] == np.arange(settings.n_actions)).astype(np.float32)
+    return labels, masks[np.arange(len(advice)), advice] & ~has_finished
