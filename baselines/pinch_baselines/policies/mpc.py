@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
+from pinch_baselines.search.planner import checked_penalty, idle_penalty_in
 from pinch_baselines.search.search import assign
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints, Variable
@@ -21,7 +22,7 @@ from pinch_env.kernels import (
     rebuild,
 )
 
-DEPTH, WIDTH = 24, 64
+DEPTH, WIDTH = 24, 32
 FARTHEST_M = 0.25  # of walking: a user may turn before then
 
 
@@ -33,7 +34,7 @@ class Paths(Record):
     actions: Ints = array(np.int64, "W D")
     assignment: Ints = array(np.int64, "W N")
     active: Bools = array(bool, "W K M")
-    key: Ints = array(np.int64, "W")  # of the configuration
+    key: Ints = array(np.int64, "W")  # of the active antennas
 
 
 class Mpc(Budgeted):
@@ -45,9 +46,12 @@ class Mpc(Budgeted):
 
     name = "mpc"
 
-    def __init__(self, budget: int | str | None = None, depth: int = DEPTH) -> None:
+    def __init__(
+        self, budget: int | str | None = None, depth: int = DEPTH, idle_penalty: float | None = None
+    ) -> None:
         super().__init__(budget)
         self.depth = checks.count("depth", depth, 1, 1000)
+        self.idle_penalty = checked_penalty(idle_penalty)
 
     def _usual_budget(self, settings: Settings) -> int:
         return WIDTH * super()._usual_budget(settings)
@@ -67,6 +71,7 @@ class Mpc(Budgeted):
             room.task.replace(predict=predictor_of(settings)),
         )
         self._users, self._level = room.users, 0
+        self._idle_penalty = idle_penalty_in(room, self.idle_penalty)
 
     def _choose(self, room: Knowledge) -> int:
         if self._level == 0:
@@ -104,8 +109,12 @@ class Mpc(Budgeted):
     def _extend(self, room: Knowledge) -> None:
         paths, config = self._paths, self._config
         totals = self._totals[: paths.count]
-        self._count(_score_next(paths, config, self._mask, self._task, room.workspace, totals))
-        losses, count = -totals.ravel(), min(4 * self._width, totals.size)  # some end alike
+        self._count(
+            _score_next(
+                paths, config, self._mask, self._task, room.workspace, self._idle_penalty, totals
+            )
+        )
+        losses, count = -totals.ravel(), min(10 * self._width, totals.size)  # many end alike
         best = np.argpartition(losses, count - 1)[:count]
         best = np.sort(best[np.isfinite(losses[best])])
         _keep_best(
@@ -126,9 +135,26 @@ def _stand_at(paths: Paths, path: int, config: Configuration) -> None:
     rebuild(config)
 
 
+@inline_kernel
+def _idle_after(config: Configuration, action: int) -> int:
+    n_waveguides, count = len(config.n_members), 0
+    for n_members in config.n_members:
+        count += n_members == 0
+    if action < n_waveguides * len(config.assignment):
+        count += config.n_members[config.assignment[action // n_waveguides]] == 1
+        count -= config.n_members[action % n_waveguides] == 0
+    return count
+
+
 @kernel
 def _score_next(
-    paths: Paths, config: Configuration, mask: Bools, task: Task, work: Workspace, totals: Floats
+    paths: Paths,
+    config: Configuration,
+    mask: Bools,
+    task: Task,
+    work: Workspace,
+    idle_penalty: float,
+    totals: Floats,
 ) -> int:
     """Write each path's total after each action. Return the evaluations."""
     evaluations = 0
@@ -138,7 +164,9 @@ def _score_next(
         call(task.predict, config, mask, work, task.candidate_rules)
         for action in range(len(mask)):
             score = predicted_score(work, action) if mask[action] else -math.inf
-            totals[path, action] = paths.total[path] + score
+            totals[path, action] = (
+                paths.total[path] + score - idle_penalty * _idle_after(config, action)
+            )
             evaluations += mask[action]
         evaluations -= 1  # holding is no new configuration
     return evaluations
@@ -148,7 +176,7 @@ def _score_next(
 def _keep_best(
     paths: Paths, config: Configuration, totals: Floats, ranked: Ints, level: int, kept: Paths
 ) -> None:
-    """Of several paths to one configuration, only the best has a future."""
+    """Keep one path to each pattern of antennas, or idle moves of weak users would fill the beam."""
     kept.count = 0
     for index in ranked:
         path, action, new = index // totals.shape[1], index % totals.shape[1], kept.count
@@ -175,8 +203,6 @@ def _keep_best(
 @inline_kernel
 def _key_of(config: Configuration) -> int:
     key = np.int64(0)
-    for k in config.assignment:
-        key = key * 1_000_003 + k
     for is_on in config.active.reshape(config.active.size):
         key = key * 3 + is_on
     return int(key)
