@@ -3,7 +3,7 @@
 from pinch_baselines.adapters.solver import from_solver
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.evaluation import evaluate
-from pinch_baselines.benchmark.exchange import export
+from pinch_baselines.benchmark.exporting import export
 from pinch_baselines.benchmark.report import Report, Summary
 from pinch_baselines.benchmark.suites import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.benchmark.sweep_result import Sweep

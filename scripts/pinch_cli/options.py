@@ -21,7 +21,7 @@ Assignments = Annotated[
 SuiteName = Annotated[
     str, typer.Option(help=f"{', '.join(SUITE_NAMES)}, or a .mat or .npz file of your own drops.")
 ]
-Split = Annotated[str, typer.Option(help="test, or validation for tuning.")]
+Split = Annotated[str, typer.Option(help="test, validation for tuning, or training.")]
 Drops = Annotated[int | None, typer.Option(help="How many; the default is the suite's.")]
 Sample = Annotated[bool, typer.Option("--sample", help="Agents sample, with seeds.")]
 Jobs = Annotated[int, typer.Option(help="Local processes; -1 uses all cores.")]

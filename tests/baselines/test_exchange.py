@@ -266,3 +266,19 @@ def test_drops_come_in_any_clear_order_of_axes(users_axes, links_axes, tmp_path)
     savemat(tmp_path / "d.mat", {"users": turned["users"]})
     with pytest.raises(ValueError, match=r"ambiguous.*state n_users"):
         make_suite(tmp_path / "d.mat")
+
+
+def test_labels_are_a_policys_answers_on_drops_that_no_test_holds(command, tmp_path):
+    command("export", "--split", "training", "--drops", 230, "--labels", "greedy", "--out", "t.npz")
+    found, tested = np.load(tmp_path / "t.npz"), make_suite(n_drops=1000)
+    assert not np.isin(
+        found["users"], [tested.drop(i)["options"]["users"] for i in range(1000)]
+    ).any()
+    for users, alpha, beta, score in zip(
+        *(found[n][:9] for n in ("users", "alpha", "beta", "scores")), strict=True
+    ):
+        assert judge.Room(users).serve(alpha.argmax(0), beta).qos == pytest.approx(score, abs=0.01)
+    suite = make_suite(n_drops=230, split="training")
+    assert evaluate({"file": tmp_path / "t.npz"}, suite).values("file") == pytest.approx(
+        found["scores"]
+    )

@@ -17,6 +17,9 @@ from helpers import (
     toggling_policies,
 )
 from pinch_baselines import evaluate, make_policy, make_suite
+from pinch_baselines.benchmark.suites import BLIND
+from pinch_baselines.policies import scout
+from pinch_baselines.search.ranging import Ranging
 
 
 def final(name, env, seed):
@@ -214,3 +217,30 @@ def test_mpc_beats_the_agent_and_lone_keeps_its_level():
     slow = evaluate("lone", "mobile", n_drops=4, split="validation", step_s=0.01)
     assert min(report["lone"].score.mean, slow["lone"].score.mean) > 9
     assert "µs to decide, of 10,000" in str(slow)
+
+
+def test_ranging_predicts_links_that_were_never_measured():
+    env, truth, suite = (
+        make(**BLIND, rician_k_db=10),
+        make(),
+        make_suite("faded", split="validation"),
+    )
+    errors = []
+    for index in range(6):
+        start = suite.drop(index)
+        env.reset(**start)
+        truth.reset(options={"users": start["options"]["users"]})
+        room, ranging = env.knowledge(), Ranging.of(env.settings)
+        links = room.links
+        for step in range(15):
+            scout._estimate_links(room.known, room.task.geometry, ranging, links)
+            env.step(env.actions.toggle(step % 2, step + 2))
+        unmeasured = ~room.measured & (np.arange(20) != 16)
+        errors.append(np.abs(np.angle(links / truth.knowledge().links))[unmeasured].mean(axis=0))
+    assert np.mean(np.array(errors) < 0.4) > 0.85  # a guess is π/2 off
+
+
+def test_scout_beats_probe_under_fading_and_stays_below_the_ceiling():
+    report = evaluate(["scout", "probe"], "faded", n_drops=20)
+    assert report.difference("scout", "probe").low > 0
+    assert report["scout"].share_of_optimum < 1

@@ -1,4 +1,4 @@
-"""Hands a suite's drops to an optimiser in another language, and takes its answers back."""
+"""What an optimiser in another language is told of a suite's drops, and its answers."""
 
 import dataclasses
 import itertools
@@ -9,52 +9,15 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.adapters.answers import Answers
-from pinch_baselines.benchmark.suites import Suite, make_suite
+from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import users_walk
 from pinch_baselines.readers.answers_file import answers_in, positions_in
-from pinch_baselines.readers.array_file import read_arrays, text_of, write_arrays
-from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
+from pinch_baselines.readers.array_file import read_arrays, text_of
+from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.env import env_of
-from pinch_env.settings import FUNCTION_KEYWORDS, Implied
 
-# These are in the exported users and links already, or concern only agents.
-NOT_EXPORTED = (
-    "placement",
-    "fading",
-    "rician_k_db",
-    "blockage_per_m",
-    "drops",
-    "observation",
-    "reward",
-)
 ANSWER_NAMES = ("alpha", "beta", "positions", "users", "links", "suite")
-
-
-def export(path: str | os.PathLike[str], suite: str | Suite = "paper") -> None:
-    """Write what is known of each drop at its start, and the settings, as .mat or .npz."""
-    suite = suite if isinstance(suite, Suite) else make_suite(suite)
-    settings = suite.settings
-    if Path(path).exists():
-        raise ValueError(f"{path} already exists and is never overwritten; choose another name")
-    if users_walk(settings) and not settings.slides:
-        raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
-    for name in FUNCTION_KEYWORDS:
-        if callable(getattr(settings, name)):
-            raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
-    stated = {
-        name: value
-        for name, value in vars(settings).items()
-        if name not in NOT_EXPORTED and value is not None and not isinstance(value, Implied)
-    }
-    stated["waveguide_y_m"] = settings.waveguide_y
-    if not settings.slides:
-        stated["antenna_x_m"] = settings.antenna_x
-    if settings.scheme == "noma":
-        stated["sic_order"] = str(settings.sic_order)
-    knowledge = "belief" if settings.csi == "pilots" else "truth"
-    about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
-    write_arrays(Path(path), _known_arrays(suite, suite.n_drops) | stated | about)
 
 
 def is_answers_file(policy: Any) -> bool:
@@ -79,7 +42,7 @@ def read_answers(path: Path, suite: Suite) -> Answers:
     return Answers(path.name, answers, note + foresight)
 
 
-def _known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
+def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
     env = env_of(dataclasses.replace(suite.settings, observation="channel", drops=None))
     rooms = []
     for index in range(n_drops):
@@ -126,7 +89,7 @@ def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
     if title not in (None, suite.title, suite.name):
         raise ValueError(f"its answers are for {title}, not for {suite.title}")
     shown = [name for name in ("users", "links") if name in found]
-    for name, own in _known_arrays(suite, suite.n_drops).items() if shown else ():
+    for name, own in known_arrays(suite, suite.n_drops).items() if shown else ():
         if name in shown:
             theirs = checks.array(name, found[name], None, complex)
             if not any(

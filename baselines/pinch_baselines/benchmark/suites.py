@@ -41,7 +41,7 @@ SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
 }
 SHARED_DROPS = {"sliding": "paper"}
 SUITE_NAMES = tuple(SUITES)
-SPLITS = ("test", "validation")
+SPLITS = ("test", "validation", "training")
 # These change what a policy sees or is paid, but neither the task nor its score.
 COSMETIC = ("observation", "reward")
 # These change how hard the best configuration is to find, but not which it is.
@@ -103,7 +103,7 @@ class Suite:
 
         So they are rounded, except for the first drops of `blind`, which are stored as released.
         """
-        if (self.name, self.version) == ("blind", 1):
+        if (self.name, self.version) == ("blind", 1) and self.split != "training":
             stored = _stored_errors()[SPLITS.index(self.split)]
             if index < len(stored) and stored[index].shape == uniform.shape:
                 return cast(Floats, stored[index])
@@ -133,8 +133,9 @@ def make_suite(
 ) -> Suite:
     """One of `SUITE_NAMES`, with any `n_drops`. Keywords change its environment.
 
-    The `"validation"` split has other drops of the same system, for tuning. `name` may also be
-    your own `Drops`, or a file of them as `export` writes it; their last fifth is that split.
+    The splits `"validation"` and `"training"` have other drops of the same system. `name` may also
+    be your own `Drops`, or a file as `export` writes it: `"validation"` is then their last fifth,
+    and `"training"` the rest.
     """
     checks.choice("split", split, SPLITS)
     if isinstance(name, Drops):
@@ -147,8 +148,9 @@ def make_suite(
     if settings.drops is not None:
         check_drops(settings)
         untold += POSITIONS if settings.drops.links is not None else ()  # the links hold them
-        if split == "validation":
-            settings = dataclasses.replace(settings, drops=split_drops(settings.drops)[1])
+        if split != "test":
+            part = split_drops(settings.drops)[split == "validation"]
+            settings = dataclasses.replace(settings, drops=part)
         name, original, size = OWN, kind(), len(settings.drops or ())
     changes = tuple(
         keyword

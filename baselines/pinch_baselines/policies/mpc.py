@@ -176,7 +176,7 @@ def _score_next(
 def _keep_best(
     paths: Paths, config: Configuration, totals: Floats, ranked: Ints, level: int, kept: Paths
 ) -> None:
-    """Keep one path to each pattern of antennas, or idle moves of weak users would fill the beam."""
+    """Keep one path to each pattern of antennas, or weak users' moves would fill the beam."""
     kept.count = 0
     for index in ranked:
         path, action, new = index // totals.shape[1], index % totals.shape[1], kept.count

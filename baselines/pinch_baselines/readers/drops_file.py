@@ -17,7 +17,17 @@ DROPS_FORMAT = 2
 DROPS_SUFFIXES = (".mat", ".npz")
 AXES = {"users": "DN2", "links": "DKMN"}
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
-LOOP_VARIABLES = ("user", "link", "drop", "objectives", "schemes", "powers", "rewards", "results")
+LOOP_VARIABLES = (
+    "user",
+    "link",
+    "drop",
+    "objectives",
+    "schemes",
+    "powers",
+    "rewards",
+    "results",
+    "positions",
+)
 POSITIONS = ("antenna_x_m", "waveguide_y_m")
 # Given links already include these, so a different value would change nothing.
 IN_THE_LINKS = (

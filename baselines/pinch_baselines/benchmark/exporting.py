@@ -1,0 +1,98 @@
+"""Writes a suite's drops for an optimiser in another language, or for supervised learning."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinch_baselines.adapters.named import name_policies
+from pinch_baselines.benchmark.evaluation import play_all
+from pinch_baselines.benchmark.exchange import known_arrays
+from pinch_baselines.benchmark.line_up import line_up
+from pinch_baselines.benchmark.other_systems import OtherSystem
+from pinch_baselines.benchmark.suites import Suite, make_suite
+from pinch_baselines.policy import users_walk
+from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
+from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
+from pinch_baselines.support.workers import check_jobs
+from pinch_env.settings import FUNCTION_KEYWORDS, Implied
+
+# These are in the exported users and links already, or concern only agents.
+NOT_EXPORTED = (
+    "placement",
+    "fading",
+    "rician_k_db",
+    "blockage_per_m",
+    "drops",
+    "observation",
+    "reward",
+)
+
+
+def export(
+    path: str | os.PathLike[str],
+    suite: str | Suite = "paper",
+    *,
+    labels: Any = None,
+    jobs: int = 1,
+    progress: bool = False,
+) -> None:
+    """Write what is known of each drop at its start, and the settings, as .mat or .npz.
+
+    `labels` is one policy, whose answers and scores are added. To train on them, export a suite's
+    `"training"` split.
+    """
+    suite = suite if isinstance(suite, Suite) else make_suite(suite)
+    settings = suite.settings
+    if Path(path).exists():
+        raise ValueError(f"{path} already exists and is never overwritten; choose another name")
+    if Path(path).suffix.lower() not in DROPS_SUFFIXES:
+        raise ValueError(f"{path} must end in .mat or .npz")
+    _check_size(Path(path), suite)
+    if users_walk(settings) and not settings.slides:
+        raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
+    for name in FUNCTION_KEYWORDS:
+        if callable(getattr(settings, name)):
+            raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
+    stated = {
+        name: value
+        for name, value in vars(settings).items()
+        if name not in NOT_EXPORTED and value is not None and not isinstance(value, Implied)
+    }
+    stated["waveguide_y_m"] = settings.waveguide_y
+    if not settings.slides:
+        stated["antenna_x_m"] = settings.antenna_x
+    if settings.scheme == "noma":
+        stated["sic_order"] = str(settings.sic_order)
+    knowledge = "belief" if settings.csi == "pilots" else "truth"
+    about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
+    answers = {} if labels is None else _labels(labels, suite, jobs, progress)
+    write_arrays(Path(path), known_arrays(suite, suite.n_drops) | answers | stated | about)
+
+
+def _check_size(path: Path, suite: Suite) -> None:
+    each = max(values.nbytes for values in known_arrays(suite, 1).values())
+    if path.suffix.lower() == ".mat" and each * suite.n_drops >= MAX_BYTES:
+        raise ValueError(f"a .mat file holds at most {MAX_BYTES // each} of these drops; use .npz")
+
+
+def _labels(policy: Any, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:
+    settings = suite.settings
+    if settings.stride_m > 0 or settings.is_scored_by_mean:
+        raise ValueError("a label is one answer a drop, but this suite is scored over a walk")
+    check_jobs(jobs)
+    (name, *others), rows = name_policies(policy), line_up(policy, suite)
+    if others or name not in rows.players or isinstance(rows.players[name], OtherSystem):
+        raise ValueError("labels come from one policy of this system, or from one seed of a run")
+    (report,) = play_all(
+        [(suite, rows._replace(players={name: rows.players[name]}))], [], jobs, None, progress
+    )
+    found: dict[str, Any] = {"labelled_by": name, "scores": report.values(name)}
+    if settings.slides:
+        return found | {"positions": report.values(name, "positions")}
+    alpha = report.values(name, "assignment")[:, None] == np.arange(settings.n_waveguides)[:, None]
+    beta = [
+        [np.isin(range(settings.n_antennas), it) for it in drop.antennas] for drop in report.drops
+    ]
+    return found | {"alpha": alpha, "beta": np.array(beta)}
