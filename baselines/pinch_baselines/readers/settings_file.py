@@ -18,7 +18,8 @@ PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
 ASSIGNMENT = re.compile(r"\s*(\w+)\s*[=;:,\t]\s*([^#]*?)[\s;]*(#.*)?")
 # Values that name a file or a function, whose letter case matters.
 NAMING = re.compile(
-    r"""\s*(objective|scheme|suite|start_from|device)\s*[=;:,\t]\s*(?:"(.*?)"|'(.*?)'|([^#]*?))[\s;]*(#.*)?""",
+    r"\s*(objective|scheme|suite|start_from|imitate|device)"
+    r"""\s*[=;:,\t]\s*(?:"(.*?)"|'(.*?)'|([^#]*?))[\s;]*(#.*)?""",
     re.IGNORECASE,
 )
 
@@ -90,7 +91,7 @@ def _is_title(line: str, names: list[str]) -> bool:
 def _with_case(line: str) -> str | None:
     if match := NAMING.fullmatch(line):
         key, value = match[1].lower(), match[2] or match[3] or match[4] or ""
-        if key == "start_from" or re.search(r"[:./\\]", value):
+        if key in ("start_from", "imitate") or re.search(r"[:./\\]", value):
             return f"{key} = {json.dumps(value, ensure_ascii=False)}"
     return None
 
