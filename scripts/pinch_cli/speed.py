@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-import pinch_agents
 from pinch_agents.extra import require_training_extra
 from pinch_baselines.benchmark.speed import measure_speed
 from pinch_baselines.benchmark.waits import episode_seconds, start_up_seconds
@@ -26,8 +25,8 @@ def speed(
 
 
 def _print_waits(rounds: int) -> None:
-    agents = {name: pinch_agents.load(name) for name in ("pretrained", "pretrained-wide")}
-    times = episode_seconds({"cg": "cg", "beam": "beam"} | agents, rounds)
+    policies = ["cg", "beam", "pretrained", "pretrained-wide", "pretrained-imitation"]
+    times = episode_seconds(policies, rounds)
     rows = [(name, f"{1e3 * own:.1f}", f"{ratio:.1f}") for name, (own, ratio) in times.items()]
     print_table([("episode on paper", "ms", "cg episodes"), *rows])
     print("First step: {:.1f} s with an empty cache, then {:.1f} s".format(*start_up_seconds()))

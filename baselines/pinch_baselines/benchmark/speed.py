@@ -10,6 +10,7 @@ import numpy as np
 
 from pinch_baselines.support.progress import progress_bar
 from pinch_env import checks
+from pinch_env.arrays import Complexes, Floats, Ints
 
 ENV_ID = "pinch_env:PinchingAntenna-v0"
 TRACKING_ID = "pinch_env:PinchingAntennaTracking-v0"
@@ -30,6 +31,16 @@ class Timing(NamedTuple):
     cartpole_steps: float
 
 
+def by_turns(channels: Complexes, assignment: Ints) -> tuple[Floats, Floats]:
+    """The manual's example of a scheme."""
+    heard, rates = np.abs(channels) ** 2, np.zeros(len(assignment))
+    share = 1 / np.bincount(assignment)[assignment]
+    for n in range(len(assignment)):
+        own = heard[assignment[n], n]
+        rates[n] = share[n] * np.log2(1 + own / (1 + heard[:, n].sum() - own))
+    return rates, share
+
+
 def cases() -> list[Case]:
     def ours(power: str, observation: str, steps: int, batched: bool = False) -> Case:
         label = f"{f'{BATCH:,} batched' if batched else 'single'}, {power}, {observation}"
@@ -45,6 +56,7 @@ def cases() -> list[Case]:
         Case("single, max_min", ENV_ID, 3200, {"objective": "max_min"}),
         Case("single, min_power", ENV_ID, 3200, {"objective": "min_power", "min_rate": 1}),
         Case("single, pilots", ENV_ID, 3200, {"csi": "pilots", "position_error_m": 0.2}),
+        Case("single, a compiled scheme", ENV_ID, 640, {"scheme": by_turns}),
         Case("single, sliding", "pinch_env:PinchingAntennaSliding-v0", 3200, {}),
         Case("single, tracking", TRACKING_ID, 6400, {}),
         Case(f"{BATCH:,} batched, tracking", TRACKING_ID, 201, {}, batched=True),

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from typing import Any
 
 from pinch_baselines.benchmark.evaluation import evaluate
 from pinch_baselines.benchmark.speed import ENV_ID
@@ -26,7 +25,7 @@ def start_up_seconds() -> tuple[float, float]:
     return times[0], times[1]
 
 
-def episode_seconds(policies: dict[str, Any], rounds: int) -> dict[str, tuple[float, float]]:
+def episode_seconds(policies: list[str], rounds: int) -> dict[str, tuple[float, float]]:
     """Each policy's episode on `paper`, in seconds and in episodes of `cg`: medians over rounds."""
     reports = [evaluate(policies, n_drops=10) for _ in range(rounds)]
     times = [{name: it.values(name, "seconds").mean() for name in it.policies} for it in reports]
