@@ -156,7 +156,7 @@ def test_drops_of_another_system_are_not_reused(monkeypatch, tmp_path):
     assert not set(kept) & set(report.values("nearest", "seconds"))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_unfinished_evaluations_resume(version, tmp_path):
     folder = shutil.copytree(STORED / f"unfinished-{version}", tmp_path / "out")
     kept = journal_seconds(folder)
