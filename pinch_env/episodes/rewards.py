@@ -1,4 +1,4 @@
-"""Calls a user's reward function. The built-in rewards are in `core/step.py`."""
+"""Calls a user's reward function. The built-in rewards are in `outcome.py`."""
 
 import math
 from typing import Any

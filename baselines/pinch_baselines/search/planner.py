@@ -54,7 +54,7 @@ class Planner(Baseline):
 
 
 class BudgetedPlanner(Planner, Budgeted):
-    pass
+    """A planner whose search takes a budget."""
 
 
 def checked_penalty(idle_penalty: float | None) -> float | None:

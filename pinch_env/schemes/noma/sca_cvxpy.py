@@ -1,4 +1,4 @@
-"""The iteration of `core/sca.py`, with its convex subproblem handed to CVXPY."""
+"""The iteration of `sca.py`, with its convex subproblem handed to CVXPY."""
 
 import functools
 import math
