@@ -241,6 +241,6 @@ def test_ranging_predicts_links_that_were_never_measured():
 
 
 def test_scout_beats_probe_under_fading_and_stays_below_the_ceiling():
-    report = evaluate(["scout", "probe"], "faded", n_drops=20)
+    report = evaluate(["scout", "probe"], "faded", n_drops=60)
     assert report.difference("scout", "probe").low > 0
     assert report["scout"].share_of_optimum < 1
