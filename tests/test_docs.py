@@ -1,3 +1,4 @@
+import importlib
 import pkgutil
 import re
 import shlex
@@ -19,6 +20,7 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
+@pytest.mark.filterwarnings("error:.*plain Python")
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -59,7 +61,28 @@ def test_links_name_real_headings():
 
 
 def test_the_equations_table_names_real_code():
-    text = (ROOT / "docs" / "equations.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
     names = re.findall(r"`(pinch_\w+\.[\w.]+)`", text)
     assert len(names) > 15
     assert all(callable(pkgutil.resolve_name(name)) for name in names)
+
+
+@pytest.mark.parametrize("package", ["pinch_env", "pinch_baselines", "pinch_agents"])
+def test_the_api_page_lists_exactly_the_public_names(package):
+    section = (ROOT / "docs" / "api.md").read_text("utf-8").split(f"## `{package}`\n")[1]
+    names, *classes = section.split("\n## ")[0].strip().split("\n\n")
+    first_cells = "".join(re.findall(r"^\|[^|]*", names, re.MULTILINE))
+    module = importlib.import_module(package)
+    assert sorted(re.findall(r"`(\w+)`", first_cells)) == sorted(module.__all__)
+    for table in classes:
+        members = vars(getattr(module, table.split("`")[1]))
+        methods = [
+            name for name, it in members.items() if name[0] != "_" and hasattr(it, "__get__")
+        ]
+        assert [name for name in methods if f"`{name}" not in table] == []
+
+
+def test_imperfect_sic_without_residue_is_noma_under_fixed_power(capsys):
+    exec(blocks(ROOT / "docs" / "extending.md", "python")[0], {"__name__": "example"})
+    own, built_in = map(float, capsys.readouterr().out.split())
+    assert own == pytest.approx(built_in, rel=1e-12)
