@@ -1,4 +1,4 @@
-"""Scores settings of tabu and anneal on validation drops.
+"""Scores settings of tabu, anneal and pso on validation drops.
 
 python scripts/tune_baselines.py [SUITE ...]
 """
@@ -19,8 +19,18 @@ TEMPERATURES = {
 IDLE_PENALTIES = (0, 1, 4, 16, 64)
 DROPS = {"paper": 400, "strict": 400, "large": 200, "mobile": 50, "fair": 200, "green": 200}
 
+
+def tune_swarm() -> None:
+    grid = itertools.product((0.4, 0.6, 0.73, 0.85), (1.0, 1.5, 2.2), (0.6, 1.0, 1.5))
+    policies = {str(it): make_policy("pso", inertia=it[0], own=it[1], swarm=it[2]) for it in grid}
+    print(evaluate(policies, "sliding", n_drops=30, split="validation", power="exact", jobs=-1))
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or DROPS:
+    for name in sys.argv[1:] or [*DROPS, "sliding"]:
+        if name == "sliding":
+            tune_swarm()
+            continue
         policies: dict[str, Any] = {
             f"tabu {users} {antennas}": make_policy(
                 "tabu", user_tenure=users, antenna_tenure=antennas
