@@ -244,3 +244,17 @@ def test_scout_beats_probe_under_fading_and_stays_below_the_ceiling():
     report = evaluate(["scout", "probe"], "faded", n_drops=60)
     assert report.difference("scout", "probe").low > 0
     assert report["scout"].share_of_optimum < 1
+
+
+def test_a_planner_names_each_action_that_brings_its_goal_nearer():
+    env, policy = make(), make_policy("beam@30000")
+    _, infos = run_episode(policy, env, seed=3)
+    goal = infos[-1]
+    _, start = env.reset(seed=3)
+    policy.reset(env)
+    actions = env.unwrapped.actions
+    moved = np.flatnonzero(goal["assignment"] != start["assignment"])
+    expected = [actions.move(n, goal["assignment"][n]) for n in moved]
+    expected += [actions.toggle(k, m) for k, m in np.argwhere(goal["active"] != start["active"])]
+    assert len(moved) > 0
+    assert np.flatnonzero(policy.actions_on_the_way()).tolist() == expected

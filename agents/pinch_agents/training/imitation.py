@@ -19,6 +19,7 @@ from pinch_agents.policies import MASKED
 from pinch_agents.recipe import Recipe
 from pinch_agents.training.learners import action_scores, actor_outputs
 from pinch_baselines.policies.registry import make_policy
+from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.env import batch_of, knowledge_of
@@ -92,7 +93,7 @@ def _collect(
             actions = np.where(follows[:, None], advice, own)
         else:
             masks = batch.action_masks()
-            labels, is_advice = _labels(settings, advice, masks)
+            labels, is_advice = _labels(settings, advice, masks, teachers)
             if before is not None:  # where the teacher has nothing to say, stay as before
                 scores = torch.as_tensor(np.where(masks, action_scores(before, seen), MASKED))
                 labels = np.where(is_advice[:, None], labels, scores.softmax(1).numpy())
@@ -103,8 +104,14 @@ def _collect(
     return Lesson(*(torch.as_tensor(np.concatenate(each)) for each in zip(*parts, strict=True)))
 
 
-def _labels(settings: Settings, advice: Ints, masks: Bools) -> tuple[Floats32, Bools]:
+def _labels(
+    settings: Settings, advice: Ints, masks: Bools, teachers: list[Any]
+) -> tuple[Floats32, Bools]:
     """Where only the best state counts, a teacher that holds has merely finished."""
     has_finished = (advice == settings.n_actions - 1) & (not settings.is_scored_by_mean)
-    labels = (advice[:, None] == np.arange(settings.n_actions)).astype(np.float32)
+    good = advice[:, None] == np.arange(settings.n_actions)
+    for row, teacher in enumerate(teachers):
+        if isinstance(teacher, Planner):  # its own order is arbitrary, and cannot be learned
+            good[row] |= teacher.actions_on_the_way() & masks[row]
+    labels = (good / good.sum(axis=1, keepdims=True)).astype(np.float32)
     return labels, masks[np.arange(len(advice)), advice] & ~has_finished

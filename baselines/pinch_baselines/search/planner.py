@@ -3,10 +3,13 @@
 import copy
 from typing import Self
 
+import numpy as np
+
 from pinch_baselines.policy import Baseline, Budgeted, users_walk
 from pinch_baselines.search.route import next_action
 from pinch_baselines.search.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
+from pinch_env.arrays import Bools, Ints
 from pinch_env.compiled import call, stage
 from pinch_env.kernels import Candidate, Rules, split_exactly
 
@@ -15,6 +18,8 @@ UNSERVED = -1e9  # the score of a configuration with a user in outage, where tha
 
 class Planner(Baseline):
     can_serve_everyone, must_serve = True, False
+    _goal: tuple[Ints, Bools]
+    _arrived = True  # before the first plan, there is nowhere to go
 
     def check(self, settings: Settings) -> None:
         if users_walk(settings):
@@ -32,6 +37,15 @@ class Planner(Baseline):
     def improve(self, search: Search, room: Knowledge) -> None:
         """Improve the search's best find, and count the evaluations in it."""
         raise NotImplementedError
+
+    def actions_on_the_way(self) -> Bools:
+        """(A,) every move and toggle between here and the goal, for a learner that imitates."""
+        if self._arrived:
+            return np.zeros(self._room.settings.n_actions, bool)
+        (assignment, active), config = self._goal, self._room.known.config
+        moves = np.eye(len(active), dtype=bool)[assignment]
+        moves[assignment == config.assignment] = False
+        return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
 
     def _begin(self, room: Knowledge) -> None:
         self._plan(Search.of(room), room)
