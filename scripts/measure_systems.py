@@ -1,9 +1,9 @@
 """Scores the agents as shares of a long beam, on many systems: python scripts/measure_systems.py"""
 
-import pinch_agents
-from pinch_baselines import evaluate, make_policy, make_suite
+from pinch_baselines import evaluate, make_suite
 
-LONGER = 8  # times beam's default budget
+LONG = "beam@800%"
+POLICIES = ["beam", "beam@12%", "pretrained", "pretrained-wide", "pretrained-imitation"]
 SYSTEMS = [
     ("paper", {}),
     ("paper", {"tx_power_dbm": 27}),
@@ -18,16 +18,9 @@ SYSTEMS = [
 ]
 
 if __name__ == "__main__":
-    policies = {name: pinch_agents.load(name) for name in ("pretrained", "pretrained-wide")}
     for name, keywords in SYSTEMS:
         suite = make_suite(name, n_drops=100, **keywords)
-        budget = LONGER * 1000 * (suite.settings.n_waveguides * suite.settings.n_antennas) ** 2
-        searches = {
-            "beam": "beam",
-            "long": make_policy("beam", budget=budget),
-            "anneal": "anneal@100000",
-        }
-        report = evaluate(policies | searches, suite, jobs=-1)
-        long = report["long"].score
-        shares = (report[it].score.mean / long.mean for it in ("anneal", "beam", *policies))
+        report = evaluate([*POLICIES, LONG], suite, jobs=-1)
+        long = report[LONG].score
+        shares = (report[it].score.mean / long.mean for it in POLICIES)
         print(f"| {suite.title} | {long} |", *(f"{share:.1%} |" for share in shares), flush=True)
