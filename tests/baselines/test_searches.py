@@ -149,6 +149,7 @@ def test_they_reach_no_agent_either():
     from pinch_agents import load
 
     assert not leaks(load("pretrained-blind"))
+    assert not leaks(load("pretrained-faded"))
 
 
 def test_a_planted_leak_is_noticed():

@@ -15,16 +15,18 @@ from pinch_baselines import evaluate
 found = {}
 for suite, names, keywords in [
     ("paper", "nearest random cg-qos cg-trial greedy tabu anneal lone optimal beam@9000", {}),
-    ("paper", "pretrained pretrained-wide", {"power": "mo", "blockage_per_m": 0.1}),
+    ("paper", "pretrained pretrained-imitation", {"power": "mo", "blockage_per_m": 0.1}),
     ("fair", "contrast@400 pretrained-fair", {"sic_order": "channel"}),
     ("green", "anneal", {}),
     ("blind", "probe@9000 pretrained-blind", {}),
-    ("mobile", "tabu", {}),
+    ("faded", "scout@9000 pretrained-faded", {"position_error_m": 0.005}),
+    ("mobile", "tabu mpc@6%", {}),
     ("sliding", "elementwise@900 pso@100", {"n_waveguides": 2}),
-    ("tracking", "elementwise@200", {}),
+    ("tracking", "elementwise@200 locate@200", {"n_antennas": 1}),
 ]:
     policies = {n: pinch_agents.load(n) if "pretrained" in n else n for n in names.split()}
-    report = evaluate(policies, suite, n_drops=1, n_users=3, n_antennas=3, max_steps=9, **keywords)
+    small = {"n_users": 3, "n_antennas": 3, "max_steps": 9}
+    report = evaluate(policies, suite, n_drops=1, **small | keywords)
     found |= {f"{suite} {it.policy}": it.score for it in report.drops}
 batch = gymnasium.make_vec("pinch_env:PinchingAntenna-v0", 18, n_antennas=2, num_threads=2)
 batch.reset(seed=0)
