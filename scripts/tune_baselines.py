@@ -21,9 +21,9 @@ DROPS = {"paper": 400, "strict": 400, "large": 200, "mobile": 50, "fair": 200, "
 
 
 def tune_swarm() -> None:
-    grid = itertools.product((0.4, 0.6, 0.73, 0.85), (1.0, 1.5, 2.2), (0.6, 1.0, 1.5))
+    grid = itertools.product((0.25, 0.4, 0.6), (0.0, 0.5, 1.5), (1.5, 2.5, 3.3))
     policies = {str(it): make_policy("pso", inertia=it[0], own=it[1], swarm=it[2]) for it in grid}
-    print(evaluate(policies, "sliding", n_drops=30, split="validation", power="exact", jobs=-1))
+    print(evaluate(policies, "sliding", n_drops=60, split="validation", power="exact", jobs=-1))
 
 
 if __name__ == "__main__":

@@ -20,9 +20,9 @@ class Swarm(SlidingSearch):
         self,
         budget: int | None = None,
         seed: int = 0,
-        inertia: float = 0.7,
-        own: float = 1.5,
-        swarm: float = 1.5,
+        inertia: float = 0.25,
+        own: float = 0.0,
+        swarm: float = 3.3,
     ) -> None:
         super().__init__(budget, seed)
         self.inertia = checks.number("inertia", inertia, 0, 1)
