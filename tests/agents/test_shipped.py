@@ -1,6 +1,7 @@
 import pickle
 import tomllib
 
+import gymnasium
 import pytest
 import torch
 
@@ -37,6 +38,7 @@ def test_weights_are_small_load_without_pickle_and_match_their_recipe(name, monk
         ("pretrained-fair", "fair", 40),
         ("pretrained-green", "green", 40),
         ("pretrained-blind", "blind", 20),
+        ("pretrained-imitation", "paper", 20),
     ],
 )
 def test_shipped_agents_beat_tabu(name, suite, n_drops):
@@ -45,7 +47,30 @@ def test_shipped_agents_beat_tabu(name, suite, n_drops):
     assert suite != "paper" or 0.94 < report[name].share_of_optimum <= 1
 
 
-@pytest.mark.parametrize("name", SHIPPED_AGENTS)
+def test_the_agent_for_fading_beats_probe():
+    report = evaluate(["pretrained-faded", "probe"], "faded", n_drops=30)
+    assert report.difference("pretrained-faded", "probe").low > 0
+
+
+def test_the_agent_for_tracking_nears_above():
+    report = evaluate("pretrained-tracking", "tracking", n_drops=5)
+    assert report["pretrained-tracking"].score.mean > 0.96 * report["above"].score.mean
+
+
+def test_the_agent_for_tracking_aims_alike_with_and_without_torch():
+    plain, with_torch = load("pretrained-tracking"), load("pretrained-tracking")
+    assert isinstance(with_torch.policy, torch.nn.Module)
+    env = gymnasium.make("pinch_env:PinchingAntennaTracking-v0")
+    observation, _ = env.reset(seed=0)
+    plain.reset(env)
+    with_torch.reset(env)
+    for _ in range(200):  # targets are continuous, so they agree to float32's rounding
+        action = plain.act(observation)
+        assert action == pytest.approx(with_torch.act(observation), abs=2e-5)
+        observation = env.step(action)[0]
+
+
+@pytest.mark.parametrize("name", [it for it in SHIPPED_AGENTS if it != "pretrained-tracking"])
 def test_an_agent_acts_alike_with_and_without_torch(name):
     plain, with_torch = load(name), load(name)
     assert isinstance(with_torch.policy, torch.nn.Module)  # from now on, this plays
