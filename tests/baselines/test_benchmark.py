@@ -31,9 +31,13 @@ def test_drops_come_from_a_hash_and_differ_between_suites_and_splits():
     assert_same(*(make_suite(n).drop(3)["options"]["users"] for n in ("paper", "sliding")))
     names = [name for name in SUITE_NAMES if name != "sliding"]
     suites = [make_suite(name, split=s) for name in names for s in ("test", "validation")]
-    firsts = [suite.drop(i)["options"]["users"][0, 0] for suite in suites for i in range(100)]
+    firsts = [
+        suite.drop(i)["options"]["users"][0, 0] / suite.settings.length_m
+        for suite in suites
+        for i in range(100)
+    ]
     assert len(set(firsts)) == len(firsts)
-    assert stats.kstest(firsts, "uniform", (-5, 10)).pvalue > 0.01
+    assert stats.kstest(firsts, "uniform", (-0.5, 1)).pvalue > 0.01
 
 
 def test_a_changed_suite_says_so_and_loses_its_optima():
