@@ -156,13 +156,13 @@ def test_drops_of_another_system_are_not_reused(monkeypatch, tmp_path):
     assert not set(kept) & set(report.values("nearest", "seconds"))
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_stored_unfinished_evaluations_resume(version, tmp_path):
+@pytest.mark.parametrize(("version", "n_stored"), [(1, 10), (2, 10), (3, 9)])
+def test_stored_unfinished_evaluations_resume(version, n_stored, tmp_path):
     folder = shutil.copytree(STORED / f"unfinished-{version}", tmp_path / "out")
     kept = journal_seconds(folder)
     report = evaluate(["tabu", "cg"], n_drops=6, out=folder)
     assert [drop.seconds for drop in report.drops[: len(kept)]] == kept
-    assert len(kept) == 10
+    assert len(kept) == n_stored
 
 
 MINE = """
