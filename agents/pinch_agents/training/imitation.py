@@ -61,9 +61,9 @@ def _loss(policy: Any, lesson: Lesson) -> Tensor:
     outputs = actor_outputs(policy, lesson.observations)
     if not lesson.masks.shape[1]:
         return torch.nn.functional.smooth_l1_loss(outputs, lesson.labels, beta=SAME_PLACE)
-    return torch.nn.functional.cross_entropy(
-        outputs.masked_fill(~lesson.masks, MASKED), lesson.labels
-    )
+    # Any labelled action is right. Cross-entropy would also want them all equally likely.
+    chances = outputs.masked_fill(~lesson.masks, MASKED).log_softmax(1)
+    return -(chances + lesson.labels.log()).logsumexp(1).mean()
 
 
 def _collect(
