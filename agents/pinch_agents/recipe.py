@@ -80,6 +80,7 @@ class Recipe:
     idle_penalty: float = 0.0
     imitate: str | None = None
     imitation_steps: int = 0
+    imitation_trains: str = "all"
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -153,6 +154,9 @@ class Recipe:
             raise ValueError("the hint 'infer' fills the columns of 'locate' too, so it needs that")
         if self.imitate is None and self.imitation_steps:
             raise ValueError("imitation_steps needs imitate, which names a baseline")
+        trains = checks.choice("imitation_trains", self.imitation_trains, ("all", "new_hints"))
+        if trains == "new_hints" and None in (self.imitate, self.start_from):
+            raise ValueError("imitation_trains='new_hints' needs imitate and start_from")
         if self.imitate is not None and not self.imitation_steps:
             object.__setattr__(self, "imitation_steps", max(self.steps // 10, 1))
         if self.imitate is not None and not self.algorithm.endswith("ppo"):

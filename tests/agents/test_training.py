@@ -11,10 +11,12 @@ import torch
 
 from helpers import SMALL, STORED, by_turns, log_rates, make, run_beside_ray
 from pinch_agents import Recipe, load, resume, run_folder, train
+from pinch_agents.agent import find_checkpoint
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.training import loop as training
+from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import make_learners
-from pinch_agents.training.weights import checkpoint_of, restore
+from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import evaluate, export, make_suite
 
 TINY = Recipe(
@@ -229,6 +231,21 @@ def test_start_from_begins_as_that_agent(tmp_path):
     train(recipe, tmp_path)
     report = evaluate(load("pretrained"), recipe.validation_suites()[0])
     assert load(tmp_path).validation_score == pytest.approx(report["pretrained"].score.mean)
+
+
+def test_imitation_can_leave_all_but_the_new_hints_as_they_were(tmp_path):
+    start = {"start_from": "pretrained", "width": 48, "imitation_trains": "new_hints"}
+    recipe = dataclasses.replace(TINY, imitate="beam@12%", imitation_steps=200, **start)
+    with pytest.raises(ValueError, match="a hint that start_from lacks"):
+        train(recipe, tmp_path)
+    recipe = dataclasses.replace(recipe, hints=["plan"])
+    policy, old = make_learners(recipe, 0, float)[0].policy, find_checkpoint("pretrained")
+    start_from(policy, old)
+    imitate(recipe, policy, lambda steps: None)
+    for name, values in policy.state_dict().items():
+        before = old.tensors[f"policy/{name}"]
+        assert np.array_equal(values[..., : before.shape[-1]], before)
+        assert values[..., before.shape[-1] :].any() == name.endswith("embed.weight")
 
 
 def test_a_missing_device_is_named_and_leaves_no_run(tmp_path):

@@ -37,7 +37,8 @@ class Lesson(NamedTuple):
 def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
     """Train the policy's actor. `report` is told the steps taken."""
     rng = np.random.default_rng(np.random.SeedSequence([recipe.seed, *b"imitation"]))
-    before = copy.deepcopy(policy) if recipe.start_from is not None else None
+    frozen = _older_weights(policy) if recipe.imitation_trains == "new_hints" else []
+    before = copy.deepcopy(policy) if recipe.start_from is not None and not frozen else None
     optimizer = torch.optim.Adam(policy.parameters())
     systems, lessons, steps = itertools.cycle(recipe.training_settings()), list[Lesson](), 0
     while steps < recipe.imitation_steps:
@@ -53,8 +54,24 @@ def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
                 chosen = torch.as_tensor(rng.integers(len(lesson.labels), size=recipe.batch_size))
                 optimizer.zero_grad()
                 _loss(policy, Lesson(*(it[chosen].to(policy.device) for it in lesson))).backward()  # type: ignore[no-untyped-call]
+                for weights, is_frozen in frozen:
+                    if weights.grad is not None:
+                        weights.grad.masked_fill_(is_frozen, 0)
                 optimizer.step()
         report(steps := steps + size)
+
+
+def _older_weights(policy: Any) -> list[tuple[Tensor, Tensor]]:
+    """Each parameter, and which of it came from `start_from`. That left new columns at zero."""
+    return [
+        (
+            it,
+            it.any(dim=0)
+            if name.endswith("embed.weight")
+            else torch.ones_like(it, dtype=torch.bool),
+        )
+        for name, it in policy.named_parameters()
+    ]
 
 
 def _loss(policy: Any, lesson: Lesson) -> Tensor:

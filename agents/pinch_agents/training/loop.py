@@ -100,6 +100,8 @@ def _check_start(recipe: Recipe) -> None:
             raise ValueError(
                 f"start_from has the hints {old.hints}, which must come first here too"
             )
+        if recipe.imitation_trains == "new_hints" and old.hints == recipe.hints:
+            raise ValueError("imitation_trains='new_hints' needs a hint that start_from lacks")
 
 
 def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress: bool) -> None:
