@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from pinch_baselines.support.estimates import Estimate
@@ -40,6 +41,11 @@ def plot_scores(
             handles[name] = axes.axhline(best, color="0.4", ls="--", lw=1)
         axes.grid(alpha=0.3)
     by_time.set(xscale="log", xlabel="milliseconds per drop, with the episode's steps")
+    shortest, longest = by_time.get_xlim()
+    by_time.xaxis.set_major_locator(
+        ticker.LogLocator(subs=(1, 2, 5) if longest < 100 * shortest else (1,))
+    )
+    by_time.xaxis.set(major_formatter="{x:,g}", minor_formatter=ticker.NullFormatter())
     by_time.set_ylabel(f"{score_label}, 95% interval", parse_math=False)
     by_count.set_xscale("symlog", linthresh=10, linscale=0.5)
     by_count.set_xlim(-3, 3 * max(10, *(point.evaluations or 0 for point in points)))
@@ -68,10 +74,10 @@ def plot_rates(rates: dict[str, Floats], title: str) -> Figure:
 
 
 def _draw(axes: Any, points: list[Point], costs: list[float | None], look: dict[str, Any]) -> Any:
-    """A score whose cost is unknown is a dotted level."""
+    """A score whose cost is unknown is a level."""
     known = [(x, point.score) for x, point in zip(costs, points, strict=True) if x is not None]
     levels = [
-        axes.axhline(point.score.mean, color=look["color"], ls=":")
+        axes.axhline(point.score.mean, color=look["color"], ls=look["ls"], lw=1.2)
         for cost, point in zip(costs, points, strict=True)
         if cost is None
     ]

@@ -8,7 +8,7 @@ MARKERS = "osD^vP<X>*h"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 COLOURS = [
     colormaps[name](i)
-    for name, among in (("tab10", range(10)), ("tab20b", range(0, 20, 4)))
+    for name, among in (("tab10", range(10)), ("tab20b", range(0, 20, 4)), ("Set2", range(6)))
     for i in among
 ]
 
