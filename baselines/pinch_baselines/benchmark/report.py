@@ -192,13 +192,15 @@ class Report:
         files.write_csv(folder / "drops.csv", content["drops"])
         title = f"{self.suite}, {len(self.values(self.reference))} drops"
         summaries = {policy: self[policy] for policy in self.policies}
-        points = [Point(name, s.score, s.evaluations, s.seconds) for name, s in summaries.items()]
+        seeds = {seed for pool in self.pools.values() for seed in pool}
+        drawn = {name: summary for name, summary in summaries.items() if name not in seeds}
+        points = [Point(name, s.score, s.evaluations, s.seconds) for name, s in drawn.items()]
         files.write_figure(
             folder / "scores.png", plot_scores(points, title, self.score_label, self.yardstick)
         )
         kept = [
             name
-            for name in self.policies
+            for name in drawn
             if all(it.rates for s in self.pools.get(name, [name]) for it in self._played[s])
         ]
         if kept:
