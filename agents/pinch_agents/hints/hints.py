@@ -55,8 +55,9 @@ class Hints:
                 f"hints need shape {self.memory.lookahead.shape}, not {observations.shape}"
             )
         if self._chosen.plan is not None:
-            for index in np.flatnonzero(self._room.all_known.history.steps == 0).tolist():
-                plan.make_plan(self._room.of_row(index), self.memory, index)
+            for index, steps in enumerate(self._room.all_known.history.steps.tolist()):
+                if steps == 0:
+                    plan.make_plan(self._room.of_row(index), self.memory, index)
         _add_hints(self.memory, self._chosen, self._room.task, self._room.workspace, observations)
         return self.memory.rows.reshape(len(observations), -1).copy()
 
