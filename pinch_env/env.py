@@ -51,9 +51,11 @@ def _kinds(settings: Settings) -> tuple[Any, Any]:
     return next(KINDS[kind] for kind in type(settings).__mro__ if kind in KINDS)
 
 
-def info_at(env: BaseEnv, configuration: Any) -> dict[str, Any]:
-    """Start the present drop again from a valid configuration: a faster `reset` with options."""
-    simulator = env._started()
-    simulator.stage(0, env._start._replace(configuration=configuration))
-    simulator.advance()
-    return simulator.info(0)
+def infos_at(env: BaseEnv, configurations: list[Any], **start: Any) -> list[dict[str, Any]]:
+    """The info of each valid configuration in the drop of `env.reset(**start)`, but faster."""
+    simulator, drawn, infos = env._next_simulator, env._draw_start(**start), []
+    for configuration in configurations:
+        simulator.stage(0, drawn._replace(configuration=configuration))
+        simulator.advance()
+        infos.append(simulator.info(0))
+    return infos

@@ -10,7 +10,7 @@ from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
 from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator
-from pinch_env.episodes.start import complete, read_options
+from pinch_env.episodes.start import Start, complete, read_options
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from pinch_env.settings import RewardFunction, Settings
 
@@ -56,17 +56,19 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        simulator, settings = self._next_simulator, self.settings
-        start = read_options(settings, options)
-        super().reset(seed=seed)
-        self._start = complete(start, settings, simulator.task.geometry, self.np_random)
-        simulator.stage(0, self._start)
+        simulator = self._next_simulator
+        simulator.stage(0, self._draw_start(seed, options))
         self._simulator, self._steps_left = simulator, 0  # a user's objective may raise below
         observation = simulator.advance()[0]
         self._steps_left = simulator.task.max_steps
         if self._viewer.mode == "human":
             self.render()
         return observation, simulator.info(0)
+
+    def _draw_start(self, seed: int | None, options: dict[str, Any] | None) -> Start:
+        given = read_options(self.settings, options)
+        super().reset(seed=seed)
+        return complete(given, self.settings, self._next_simulator.task.geometry, self.np_random)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         simulator, steps_left = self._simulator, self._steps_left

@@ -20,7 +20,7 @@ from pinch_baselines.benchmark.drop_result import DropResult, Info, service
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_env.compiled import compile_times
-from pinch_env.env import env_of, info_at
+from pinch_env.env import env_of, infos_at
 from pinch_env.kernels import name_of
 from pinch_env.settings import with_full_knowledge
 
@@ -131,21 +131,20 @@ class Player:
     def _judged(self, index: int, steps: list[Step], is_scored_at_end: bool) -> dict[str, Any]:
         judge, settings, infos = self._envs[3], self.suite.settings, [it.info for it in steps]
         start = self.suite.drop(index)  # anew, since the policy's environment was handed the first
-        first = judge.reset(**start)[1]
         if settings.is_scored_by_mean:
             if len(steps) <= settings.episode_steps:
                 raise ValueError(f"{self} ended drop {index} early, but its score is a mean")
-            scored = [judge.step(step.action)[-1] for step in steps[1:]]
+            scored = _replayed(judge, start, steps)[1:]
             final, claimed = scored[-1], sum(info["score"] for info in infos[1:]) / len(scored)
         else:
             best = len(infos) - 1 if is_scored_at_end else _best_of(infos)
             claimed = infos[-1]["score" if is_scored_at_end else "best_score"]
             if settings.stride_m > 0:
-                replayed = [first, *(judge.step(step.action)[-1] for step in steps[1:])]
+                replayed = _replayed(judge, start, steps)
                 scored, final = [replayed[best]], replayed[-1]
             else:
-                scored = [info_at(judge, _configuration(infos[best]))]
-                final = info_at(judge, _configuration(infos[-1]))
+                configurations = [_configuration(infos[best]), _configuration(infos[-1])]
+                *scored, final = infos_at(judge, configurations, **start)
         found = service(scored, final)
         if not math.isclose(found["score"], claimed, rel_tol=1e-9, abs_tol=1e-9):
             suspects = "".join(
@@ -158,6 +157,10 @@ class Player:
                 f"itself{suspects}"
             )
         return found
+
+
+def _replayed(judge: Any, start: dict[str, Any], steps: list[Step]) -> list[Info]:
+    return [judge.reset(**start)[1], *(judge.step(step.action)[-1] for step in steps[1:])]
 
 
 def _best_of(infos: list[Info]) -> int:
