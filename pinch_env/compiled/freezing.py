@@ -8,6 +8,7 @@ import builtins
 import dis
 import functools
 import inspect
+import itertools
 import sys
 import types
 from collections.abc import Callable, Hashable, Iterator
@@ -19,17 +20,36 @@ import numpy as np
 KNOWN_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
 CONSTANTS = (type(None), bool, int, float, complex, str, np.generic)
 DEEPEST = 12
+JITTED = object()  # in a key
+Decorator = Callable[[Callable[..., Any]], Any]
 
 
 class Frozen(NamedTuple):
     key: Hashable
-    build: Callable[[], Any]
+    build: Callable[[Decorator], Any]  # which is put on each function
+
+    def compiled(self) -> Any:
+        return self.build(numba.njit(error_model="numpy", boundscheck=True))
+
+    def interpreted(self) -> Any:
+        return self.build(lambda function: function)
+
+    @property
+    def has_jitted_part(self) -> bool:
+        """Whether the user compiled a part, which may still hold values that have changed."""
+        return _holds(self.key, JITTED)
+
+
+def _holds(key: Hashable, mark: object) -> bool:
+    return key is mark or (isinstance(key, tuple) and any(_holds(part, mark) for part in key))
 
 
 def freeze_call(function: Callable[..., Any], n_arguments: int) -> Frozen:
     """`function` as it is called with that many arguments. Raises TypeError if it cannot be."""
     plain, before, keywords = _unwrapped(function)
-    bound = inspect.signature(plain).bind(*before, *[None] * n_arguments, **keywords)
+    # A wrapper has defaults of its own.
+    signature = inspect.signature(getattr(plain, "py_func", plain), follow_wrapped=False)
+    bound = signature.bind(*before, *[None] * n_arguments, **keywords)
     bound.apply_defaults()
     after = (*bound.args[len(before) + n_arguments :], *bound.kwargs.values())
     return _bound(plain, before, after, 0)
@@ -37,13 +57,11 @@ def freeze_call(function: Callable[..., Any], n_arguments: int) -> Frozen:
 
 def _unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
     """The plain function behind a callable, and the arguments that it is given already."""
-    if inspect.isfunction(function):
+    if inspect.isfunction(function) or numba.extending.is_jitted(function):
         return function, (), {}
     if isinstance(function, functools.partial):
         plain, before, keywords = _unwrapped(function.func)
         return plain, before + function.args, keywords | function.keywords
-    if numba.extending.is_jitted(function):
-        return function.py_func, (), {}
     method = function if inspect.ismethod(function) else function.__call__
     if not inspect.ismethod(method):
         raise TypeError(f"{function!r} is not written in Python")
@@ -51,6 +69,9 @@ def _unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
 
 
 def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth: int) -> Frozen:
+    if numba.extending.is_jitted(function):
+        plain = _bound(function.py_func, before, after, depth)
+        return Frozen((JITTED, plain.key), plain.build)
     inner = _function(function, depth)
     if not before and not after:
         return inner
@@ -64,27 +85,28 @@ def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth
     ]
     others = _freeze(after, attributes, depth)
 
-    def build() -> Any:
-        compiled = inner.build()
+    def build(decorate: Decorator) -> Any:
+        compiled = inner.build(decorate)
         for owner in owners:
-            compiled = _with_first(compiled, owner.build())
-        for value in reversed(others.build()):
-            compiled = _with_last(compiled, value)
+            compiled = decorate(_with_first(compiled, owner.build(decorate)))
+        for value in reversed(others.build(decorate)):
+            compiled = decorate(_with_last(compiled, value))
         return compiled
 
     return Frozen((inner.key, others.key, *(it.key for it in owners)), build)
 
 
 def _with_first(compiled: Any, value: Any) -> Any:
-    return _jitted(lambda *arguments: compiled(*((value,) + arguments)))  # noqa: RUF005
+    return lambda *arguments: compiled(*((value,) + arguments))  # noqa: RUF005
 
 
 def _with_last(compiled: Any, value: Any) -> Any:
-    return _jitted(lambda *arguments: compiled(*(arguments + (value,))))  # noqa: RUF005
+    return lambda *arguments: compiled(*(arguments + (value,)))  # noqa: RUF005
 
 
 def _function(function: types.FunctionType, depth: int) -> Frozen:
     code, scope = function.__code__, function.__globals__
+    _check_identities(code)
     read, attributes = _names(code)
     names = [name for name in read if name in scope]
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
@@ -93,12 +115,12 @@ def _function(function: types.FunctionType, depth: int) -> Frozen:
         (tuple(scope[name] for name in names), tuple(cells), *defaults), attributes, depth
     )
 
-    def build() -> Any:
-        values, cells, defaults, keyword_defaults = parts.build()
+    def build(decorate: Decorator) -> Any:
+        values, cells, defaults, keyword_defaults = parts.build(decorate)
         copied = dict(zip(names, values, strict=True), __name__=__name__, __builtins__=builtins)
         twin = types.FunctionType(code, copied, None, defaults, tuple(map(types.CellType, cells)))
         twin.__kwdefaults__ = dict(keyword_defaults)
-        return _jitted(twin)
+        return decorate(twin)
 
     return Frozen((code, tuple(names), parts.key), build)
 
@@ -108,18 +130,18 @@ def _freeze(value: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
     if depth > DEEPEST:
         raise TypeError("it calls itself, or reads too deeply nested objects")
     if isinstance(value, CONSTANTS):
-        return Frozen((type(value).__name__, repr(value)), lambda: value)
+        return Frozen((type(value).__name__, repr(value)), lambda _: value)
     if type(value) is np.ndarray and not value.dtype.hasobject:
-        return Frozen((value.dtype, value.shape, value.tobytes()), value.copy)
+        return Frozen((value.dtype, value.shape, value.tobytes()), lambda _: value.copy())
     if isinstance(value, tuple):
         parts = [_freeze(each, attributes, depth) for each in value]
         make = getattr(value, "_make", tuple)
         key = getattr(value, "_fields", ()), *(part.key for part in parts)
-        return Frozen(key, lambda: make(part.build() for part in parts))
+        return Frozen(key, lambda decorate: make(part.build(decorate) for part in parts))
     if isinstance(value, list | dict | set):
         raise TypeError(f"it reads a {type(value).__name__} from outside; an array would compile")
     if _is_known(value):
-        return Frozen(value, lambda: value)
+        return Frozen(value, lambda _: value)
     if callable(value) and not inspect.isclass(value):
         plain, before, keywords = _unwrapped(value)
         if keywords:
@@ -133,9 +155,9 @@ def _namespace(owner: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
     names = [name for name in attributes if hasattr(owner, name)]
     parts = _freeze(tuple(getattr(owner, name) for name in names), attributes, depth)
 
-    def build() -> Any:
+    def build(decorate: Decorator) -> Any:
         module = types.ModuleType(type(owner).__name__)
-        vars(module).update(zip(names, parts.build(), strict=True))
+        vars(module).update(zip(names, parts.build(decorate), strict=True))
         return module
 
     return Frozen((tuple(names), parts.key), build)
@@ -149,7 +171,7 @@ def _is_known(value: Any) -> bool:
     if isinstance(value, np.ufunc):
         return True
     if not (inspect.ismodule(value) or inspect.isroutine(value) or inspect.isclass(value)):
-        return type(value).__module__ == "numpy" and callable(value)
+        return type(value) is type(np.sum)  # NumPy's functions, and not objects like a poly1d
     home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
     return str(home).partition(".")[0] in KNOWN_TO_NUMBA and not inspect.ismethod(value)
 
@@ -165,11 +187,14 @@ def _names(code: types.CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return read, attributes
 
 
+def _check_identities(code: types.CodeType) -> None:
+    """Freezing copies each name on its own, so only None and the like are still themselves."""
+    for before, each in itertools.pairwise(instructions(code)):
+        if each.opname == "IS_OP" and before.opname != "LOAD_CONST":
+            raise TypeError("it compares objects with `is`")
+
+
 def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
     yield from dis.get_instructions(code)
     for inner in filter(inspect.iscode, code.co_consts):
         yield from instructions(inner)
-
-
-def _jitted(function: Callable[..., Any]) -> Any:
-    return numba.njit(error_model="numpy", boundscheck=True)(function)
