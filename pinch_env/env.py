@@ -1,6 +1,6 @@
 """Makes the environment that some settings describe, and looks inside one. Not public API."""
 
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.vector import BaseVectorEnv
@@ -14,6 +14,7 @@ from pinch_env.toggling.env import (
     PinchingAntennaVectorEnv,
 )
 
+Either = TypeVar("Either", bound=BaseEnv | BaseVectorEnv)
 KINDS: dict[type[Settings], tuple[Any, Any]] = {
     single.settings_type: (single, batch)
     for single, batch in (
@@ -30,6 +31,12 @@ def env_of(settings: Settings, render_mode: str | None = None) -> Any:
 
 def batch_of(settings: Settings, n_envs: int, **keywords: Any) -> Any:
     return _kinds(settings)[1](n_envs, **keywords, **vars(settings))
+
+
+def confirming(env: Either) -> Either:
+    """The same environment or batch, in which plain Python confirms the score of every step."""
+    env._next_simulator.confirm_every_step()
+    return env
 
 
 def spaces_of(settings: Settings) -> tuple[Any, Any]:

@@ -1,10 +1,11 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
-from pinch_env.arrays import Complexes, Floats, Ints
+from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.jit import call, kernel
 from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
@@ -90,8 +91,9 @@ def rules_of(settings: Settings) -> Rules:
     )
 
 
-def candidate_rules_of(settings: Settings, rules: Rules) -> Rules:
+def candidate_rules_of(settings: Settings) -> Rules:
     """The rules for configurations that are only considered, by the lookahead or a search."""
+    rules = rules_of(settings)  # anew, so that Python checks a step's calls on their own schedule
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
         return rules.replace(score=score_in_closed_form)
@@ -100,11 +102,10 @@ def candidate_rules_of(settings: Settings, rules: Rules) -> Rules:
 
 def shared_task(settings: Settings) -> dict[str, Any]:
     """The fields that every kind of task has."""
-    rules = rules_of(settings)
     return {
         "geometry": geometry_of(settings),
-        "rules": rules,
-        "candidate_rules": candidate_rules_of(settings, rules),
+        "rules": rules_of(settings),
+        "candidate_rules": candidate_rules_of(settings),
         "max_steps": settings.episode_steps,
         "reward": SCORE if callable(settings.reward) else REWARDS[settings.reward],
         "walk": walk if settings.stride_m > 0 else None,
@@ -112,13 +113,21 @@ def shared_task(settings: Settings) -> dict[str, Any]:
 
 
 def score_of(
-    rules: Rules, settings: Settings, rates: Floats, power: Floats, n_active: Ints, qos: float
+    settings: Settings, rates: Floats, power: Floats, n_active: Floats, qos: float
 ) -> float:
-    """The objective's score of rates that come from outside the model."""
+    """The objective's score of rates from outside the model. `n_active` may be means in time."""
+    if is_own(settings.objective):
+        is_whole = (n_active == n_active.round()).all()
+        arrays = {"rates": rates, "power": power, "score": np.empty(1)}
+        arrays["n_active"] = n_active.astype(np.int64) if is_whole else n_active
+        OwnObjective(settings.objective).run(arrays)
+        return float(arrays["score"][0])
     candidate = Candidate.zeros(settings.sizes)
-    candidate.rates[:], candidate.power[:], candidate.n_active[:] = rates, power, n_active
+    candidate.rates[:] = rates
+    candidate.power[:] = power
     candidate.qos_sum_rate[()] = qos
     candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
+    rules = rules_of(dataclasses.replace(settings, scheme="noma", power="fixed"))
     return float(_objective(candidate, rules))
 
 

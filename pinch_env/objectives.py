@@ -56,7 +56,9 @@ def own_score(candidate: Candidate, rules: Rules) -> float:
 
 
 class OwnObjective(OwnFunction):
-    role, parameters = "objective", ("rates", "power", "n_active")
+    role = "objective"
+    parameters = "rates", "power", "n_active"
+    results = ("score",)
 
     @staticmethod
     def around(compiled: Any) -> Callable[[Candidate], float]:

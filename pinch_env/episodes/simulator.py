@@ -50,6 +50,8 @@ class Simulator:
         ]
         self._observation_shape = len(self.state.command), self.observation_size(self.settings)
         self._taken = np.zeros(1, np.int64)
+        functions = self.task.rules.own_scheme, self.task.rules.own_objective
+        self._compiled_functions = [own for own in functions if own.compiled]
         # What `info` shows, with a leading axis of rows.
         shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
         shown |= self._shown()
@@ -107,7 +109,18 @@ class Simulator:
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
         self._configure(row, start)
+        for own in self._compiled_functions:
+            own.next_check[()] = 0  # what it reads may have changed between episodes
         self.state.command[row] = START_USUAL if start.configuration is None else START_GIVEN
+
+    def confirm_every_step(self) -> None:
+        """Have Python repeat each call of a user's compiled function that a step makes."""
+        for own in self._compiled_functions:
+            own.longest_gap[()] = 1
+
+    def n_trusted_functions(self) -> int:
+        """It falls when a user's compiled function is found to differ from Python."""
+        return sum(bool(own.is_trusted) for own in self._compiled_functions)
 
     def advance(self, observations: Floats32 | None = None) -> Floats32:
         """Carry out the commands. Return the observations, in a new array unless given its own."""

@@ -19,9 +19,13 @@ class Own(Record):
     compiled: Stage | None = given(Stage)
     in_python: Stage | None = given(Stage)
     function: Any = given(int)  # an `OwnFunction`, which kernels see as a number
+    is_trusted: Variable = array(bool)  # until the compiled code first differs from Python
+    n_calls: Variable = array(np.int64)
+    next_check: Variable = array(np.int64)  # the call that Python repeats next
+    longest_gap: Variable = array(np.int64)  # between two of those
 
 
-NOT_OWN = Own(compiled=None, in_python=None, function=0)
+NOT_OWN = Own.zeros({}, compiled=None, in_python=None, function=0)
 
 
 class Rules(Record):

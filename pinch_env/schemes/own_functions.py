@@ -1,6 +1,7 @@
 """A user's function as a part of the step: compiled where Numba can, and else run as Python.
 
-Wherever the compiled version fails or gives a bad value, Python runs it again and says why.
+Python is the judge, since Numba gives some expressions another value. Python repeats each call that
+fails, the first calls, and then ever fewer. After one difference, only Python runs.
 """
 
 import functools
@@ -10,17 +11,32 @@ import re
 import warnings
 import weakref
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numba
 import numpy as np
 
-from pinch_env.compiled.freezing import freeze_call
+from pinch_env.arrays import Variable
+from pinch_env.compiled.freezing import Frozen, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
 from pinch_env.schemes.candidate import Candidate, Own
 
-_compiled: dict[Hashable, Stage | None] = {}
+CHECKED_AT_FIRST = 32  # after that, the gap between checks grows by one for each so many calls
+LONGEST_GAP = 4096
+RUN, CHECK = range(2)  # what Python is asked to do
+RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-7, 1e-14  # sums may be taken in another order
+
+
+class Compiled(NamedTuple):
+    """Machine code, which all environments with the same function and values share."""
+
+    key: Hashable
+    stage: Stage | None
+    is_trusted: Variable
+
+
+_compiled: dict[Hashable, Compiled] = {}
 _noticed: set[Hashable] = set()
 _live: weakref.WeakValueDictionary[int, "OwnFunction"] = weakref.WeakValueDictionary()
 
@@ -34,16 +50,18 @@ class OwnFunction:
 
     role: ClassVar[str]
     parameters: ClassVar[tuple[str, ...]]
+    results: ClassVar[tuple[str, ...]]  # the candidate's arrays that it writes
 
     def __init__(self, given: Callable[..., Any] | str) -> None:
         self.function = imported(self.role, given) if isinstance(given, str) else given
         self.title = f"the {self.role} {name_of(self.function)}"
         try:
-            inspect.signature(self.function).bind(*self.parameters)
+            inspect.signature(self.function, follow_wrapped=False).bind(*self.parameters)
         except TypeError:
             raise ValueError(f"{self.title} must take ({', '.join(self.parameters)})") from None
         except ValueError:  # some compiled functions have no signature
             pass
+        self._in_python = self.function
         _live[id(self)] = self
 
     def __int__(self) -> int:
@@ -51,7 +69,15 @@ class OwnFunction:
 
     def record(self) -> Own:
         """It holds the values that the function reads now."""
-        return Own(compiled=self._stage(), in_python=_in_python, function=self)
+        self._compiled = self._compile()
+        return Own.zeros(
+            {},
+            compiled=self._compiled.stage,
+            in_python=_in_python,
+            function=self,
+            is_trusted=self._compiled.is_trusted,
+            longest_gap=np.array(LONGEST_GAP),
+        )
 
     @staticmethod
     def around(compiled: Any) -> Callable[[Candidate], float]:
@@ -62,10 +88,46 @@ class OwnFunction:
         """The same in Python, on the candidate's arrays by name. Raises a ValueError instead."""
         raise NotImplementedError
 
+    def check(self, arrays: dict[str, Any]) -> None:
+        """Repeat the compiled call that wrote into `arrays`. On a difference, Python's stands."""
+        in_python = arrays | {name: arrays[name].copy() for name in self.results}
+        try:
+            self.run(in_python)
+        except ValueError:
+            self._distrust("Python raises an error where its compiled version gave a value")
+            raise
+        for name in self.results:
+            right, found = in_python[name], arrays[name]
+            differs = abs(found - right) > RELATIVE_TOLERANCE * abs(right) + ABSOLUTE_TOLERANCE
+            if differs.any():
+                self._distrust(
+                    f"compiled, it gave {found[differs][0]:.9g} for its {name}, where Python gives "
+                    f"{right[differs][0]:.9g}. Numba differs on negative powers of whole numbers, "
+                    "very large ones, and overlapping slices"
+                )
+                for result in self.results:
+                    arrays[result][:] = in_python[result]
+                return
+
+    def _distrust(self, reason: str) -> None:
+        if not self._compiled.is_trusted:  # another thread came first
+            return
+        self._compiled.is_trusted[()] = False
+        if self._has_changed():
+            _compiled.pop(self._compiled.key, None)  # the code was right for the old values
+            reason = "a value that it reads has changed since the environment was made"
+        self._notify(reason)
+
+    def _has_changed(self) -> bool:
+        try:
+            return self._compiled.key != (self.role, self._frozen().key)
+        except TypeError:
+            return True
+
     def _called(self, *arguments: Any) -> Any:
         try:
             with np.errstate(all="ignore"):
-                return self.function(*(values.copy() for values in arguments))
+                return self._in_python(*(values.copy() for values in arguments))
         except Exception as error:
             raise self._error(f"raised {error!r}", *arguments) from error
 
@@ -74,29 +136,39 @@ class OwnFunction:
         where = ", ".join(map("{}={}".format, self.parameters, shown))
         return ValueError(f"{self.title} {fault} at {' '.join(where.split())}")
 
-    def _stage(self) -> Stage | None:
+    def _frozen(self) -> Frozen:
+        return freeze_call(self.function, len(self.parameters))
+
+    def _compile(self) -> Compiled:
+        failed = Compiled(None, None, np.array(False))
         if IS_INTERPRETED:
-            return None
-        key: Hashable = None
+            return failed
         try:
-            frozen = freeze_call(self.function, len(self.parameters))
-            if (key := (self.role, frozen.key)) not in _compiled:
-                stage = python_stage(self.around(frozen.build()))
+            frozen = self._frozen()
+            if frozen.has_jitted_part:
+                self._in_python = frozen.interpreted()
+            key = self.role, frozen.key
+            if key not in _compiled:
+                _compiled[key] = failed  # unless what follows succeeds
+                stage = python_stage(self.around(frozen.compiled()))
                 with warnings.catch_warnings(action="ignore"):
                     _ = stage.address
-                _compiled[key] = stage
+                _compiled[key] = Compiled(key, stage, np.array(True))
             return _compiled[key]
         except Exception as error:  # Numba raises all kinds
-            _compiled[key] = None
-            if (which := (self.title, getattr(self.function, "__code__", None))) not in _noticed:
+            which = self.title, getattr(self.function, "__code__", None)
+            if which not in _noticed:
                 _noticed.add(which)
-                notice = (
-                    f"{self.title} runs as plain Python, because it does not compile: "
-                    f"{_cause(error)}. That is correct, but each call takes tens of microseconds "
-                    "instead of one or two, on one thread, and a lookahead makes one an action"
-                )
-                warnings.warn(notice, NotCompiledWarning, stacklevel=2)
-            return None
+                self._notify(f"it does not compile: {_cause(error)}")
+            return failed
+
+    def _notify(self, reason: str) -> None:
+        notice = (
+            f"{self.title} runs as plain Python, because {reason}. That is correct, but each call "
+            "takes tens of microseconds instead of one or two, on one thread, and a lookahead "
+            "makes one an action"
+        )
+        warnings.warn(notice, NotCompiledWarning, stacklevel=2)
 
 
 def imported(role: str, path: str) -> Any:
@@ -122,22 +194,31 @@ def _cause(error: Exception) -> str:
 
 @inline_kernel
 def run_own(own: Own, candidate: Candidate) -> None:
-    if not (own.compiled and call(own.compiled, candidate)):
-        call(own.in_python, candidate, own.function)
+    if not (own.is_trusted and call(own.compiled, candidate)):
+        call(own.in_python, candidate, own.function, RUN)
+        return
+    own.n_calls += 1
+    if own.n_calls >= own.next_check:
+        own.next_check = own.n_calls + min(1 + own.n_calls // CHECKED_AT_FIRST, own.longest_gap)
+        call(own.in_python, candidate, own.function, CHECK)
 
 
 @python_stage
-def _in_python(candidate: Candidate, function: int) -> None:
-    channels, assignment, n_active = (
-        candidate.scaled_channel,
-        candidate.assignment,
-        candidate.n_active,
-    )
-    rates, power, score = candidate.rates, candidate.power, candidate.own_score
+def _in_python(candidate: Candidate, function: int, job: int) -> None:
+    channels = candidate.scaled_channel
+    assignment = candidate.assignment
+    n_active = candidate.n_active
+    rates = candidate.rates
+    power = candidate.power
+    score = candidate.own_score
     with numba.objmode():
-        _run(function, channels, assignment, n_active, rates, power, score)
+        _run(function, job, channels, assignment, n_active, rates, power, score)
 
 
-def _run(function: int, *arrays: Any) -> None:
+def _run(function: int, job: int, *values: Any) -> None:
     names = "channels", "assignment", "n_active", "rates", "power", "score"
-    _live[int(function)].run(dict(zip(names, arrays, strict=True)))
+    arrays = dict(zip(names, values, strict=True))
+    if job == CHECK:
+        _live[int(function)].check(arrays)
+    else:
+        _live[int(function)].run(arrays)

@@ -23,7 +23,9 @@ def serve_by_function(candidate: Candidate, rules: Rules) -> None:
 
 
 class OwnScheme(OwnFunction):
-    role, parameters = "scheme", ("channels", "assignment")
+    role = "scheme"
+    parameters = "channels", "assignment"
+    results = "rates", "power"
 
     @staticmethod
     def around(compiled: Any) -> Callable[[Candidate], float]:

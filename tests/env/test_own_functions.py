@@ -68,3 +68,85 @@ def test_a_new_environment_sees_the_present_values(kind, monkeypatch):
     assert [str(it.message)[:45] for it in notices] == (
         [] if compiles else ["the objective with_scipy runs as plain Python"]
     )
+
+
+CLOCK_HZ = 3 * 10**9
+UNSET = object()
+AMPLIFIER = np.poly1d([0.5, 1, 0.1])
+
+
+def negative_power(rates, power, n_active):
+    return rates.sum() * 2 ** -len(rates)
+
+
+def overflow(rates, power, n_active):
+    return rates.sum() / (1 + 1e-28 * CLOCK_HZ**3)
+
+
+def overlap(rates, power, n_active):
+    gaps = np.sort(rates)
+    gaps[1:] -= gaps[:-1]
+    return gaps[1:].sum()
+
+
+def sentinel(rates, power, n_active, weights=UNSET):
+    return rates.sum() if weights is UNSET else 0.0
+
+
+def fitted(rates, power, n_active):
+    return rates.sum() / AMPLIFIER(power.sum())
+
+
+@pytest.mark.parametrize("objective", [negative_power, overflow, overlap, sentinel, fitted])
+def test_where_numba_differs_python_counts_and_says_why(objective):
+    with pytest.warns(UserWarning, match=f"{objective.__name__} runs as plain Python, because"):
+        info = (env := make(objective=objective, power="exact", **SMALL)).reset(seed=0)[1]
+    right = objective(info["rates"], info["power"], info["active"].sum(axis=1))
+    assert info["score"] == pytest.approx(right, rel=1e-12)
+    assert env.knowledge().score(info["assignment"], info["active"]) == pytest.approx(right)
+
+
+def test_a_variable_that_python_finds_unset_is_an_error():
+    def penalised(rates, power, n_active):
+        if rates[0] < 0:
+            penalty = 5.0
+        return rates.sum() - penalty
+
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="UnboundLocal"):
+        make(objective=penalised, power="exact", **SMALL).reset(seed=0)
+
+
+def test_a_wrapper_keeps_its_own_defaults():
+    def net(rates, power, n_active, price=0.0):
+        return rates.sum() - price
+
+    @functools.wraps(net)
+    def dear(rates, power, n_active, price=2.0):
+        return net(rates, power, n_active, price)
+
+    with warnings.catch_warnings(action="error"):  # so it is right as compiled
+        info = make(objective=dear, power="exact", **SMALL).reset(seed=0)[1]
+    assert info["score"] == pytest.approx(info["sum_rate"] - 2)
+
+
+def halved_when_all_are_on(rates, power, n_active):
+    return 100.0 * 2 ** -int(n_active.min() == 6)
+
+
+def test_a_difference_that_first_shows_late_is_noticed():
+    env = make(objective=halved_when_all_are_on, power="exact", **SMALL)
+    info = env.reset(seed=0)[1]
+    room = env.knowledge()
+    room.score(np.tile(info["assignment"], (50_000, 1)), info["active"])
+    with pytest.warns(UserWarning, match="gave 0 for its score, where Python gives 50"):
+        scores = room.score(np.tile([0, 1, 0, 1], (5000, 1)), np.ones((2, 6), bool))
+    assert (scores[2000:] == 50).all()
+
+
+def test_a_value_that_changes_counts_from_the_next_episode(monkeypatch):
+    env = make(objective=lambda rates, power, n_active: PRICE, power="exact", **SMALL)
+    for _ in range(300):
+        env.reset(seed=0)
+    monkeypatch.setattr(sys.modules[__name__], "PRICE", 3.0)
+    with pytest.warns(UserWarning, match="has changed since the environment was made"):
+        assert env.reset(seed=0)[1]["score"] == 3

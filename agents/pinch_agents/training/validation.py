@@ -9,7 +9,7 @@ from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
-from pinch_env.env import batch_of, knowledge_of
+from pinch_env.env import batch_of, confirming, knowledge_of
 
 
 def validate(recipe: Recipe, policy: Any) -> list[float]:
@@ -22,7 +22,7 @@ def validate(recipe: Recipe, policy: Any) -> list[float]:
 
 
 def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
-    batch = batch_of(suite.settings, suite.n_drops, num_threads=recipe.threads)
+    batch = confirming(batch_of(suite.settings, suite.n_drops, num_threads=recipe.threads))
     drops = [suite.drop(index) for index in range(suite.n_drops)]
     options = {name: [drop["options"][name] for drop in drops] for name in drops[0]["options"]}
     observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)

@@ -17,8 +17,8 @@ from pinch_baselines.policies.contrast import Contrast
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.env import env_of
-from pinch_env.kernels import OUTAGE_TOLERANCE, Rules
-from pinch_env.model import rules_of, score_of
+from pinch_env.kernels import OUTAGE_TOLERANCE
+from pinch_env.model import score_of
 from pinch_env.settings import NOT_CHOSEN, Implied, is_own, with_full_knowledge
 
 MOST_MOMENTS = 8
@@ -70,14 +70,7 @@ class OtherSystem(Player):
     def score(self, rates: Floats, power: Floats, n_active: Floats) -> float:
         settings = self.suite.settings
         outage = rates < settings.min_rate - OUTAGE_TOLERANCE
-        whole = np.ceil(n_active).astype(np.int64)
-        return score_of(
-            self._rules, settings, rates, power, whole, rates[self.counted(outage)].sum()
-        )
-
-    @functools.cached_property
-    def _rules(self) -> Rules:
-        return rules_of(self.suite.settings)
+        return score_of(settings, rates, power, n_active, rates[self.counted(outage)].sum())
 
 
 class Oma(OtherSystem):

@@ -17,7 +17,7 @@ from pinch_baselines.search.planner import Planner
 from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats
-from pinch_env.env import scene_of
+from pinch_env.env import confirming, scene_of
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
 
@@ -131,7 +131,7 @@ def _visit(
     policy: Policy, settings: Settings, users: Floats, names: Sequence[str]
 ) -> list[Solution]:
     """Each state of an episode that may count as its result."""
-    env = make_env(policy, settings)
+    env = confirming(make_env(policy, settings))
     states: list[Solution] = []
     for action, _, info, _ in play(policy, env, seed=0, options={"users": users}):
         if _shows_a_change(env, action, info, states):
