@@ -23,6 +23,7 @@ from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 from pinch_env.schemes.own_functions import name_of
+from pinch_env.text import told_apart
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -48,7 +49,15 @@ class Implied(str):
 
 
 class ErrorUnderPilots(float):
-    """An id's own position error, which `csi="perfect"` lifts."""
+    """An id's own position error. It is zero under `csi="perfect"`, and returns with the pilots."""
+
+    metres: float
+
+    @classmethod
+    def of(cls, metres: float, csi: str = "pilots") -> Self:
+        error = cls(metres if csi == "pilots" else 0)
+        error.metres = metres
+        return error
 
 
 NOT_CHOSEN = Implied("none")  # the scheme has no such choice
@@ -116,7 +125,7 @@ class Settings:
                     self, name, checks.count(name, value, 1 if self.slides else low, high)
                 )
             elif isinstance(value, ErrorUnderPilots):
-                object.__setattr__(self, name, value if self.csi == "pilots" else 0.0)
+                object.__setattr__(self, name, value.of(value.metres, self.csi))
             elif name in NUMBER_LIMITS and not (value is None and name in MAY_BE_NONE):
                 object.__setattr__(self, name, checks.number(name, value, *NUMBER_LIMITS[name]))
         if self.max_steps is not None:
@@ -175,9 +184,10 @@ class Settings:
         spacing = np.diff(np.sort(self.antenna_x)).min(initial=math.inf)
         if spacing < self.wavelength_m / 2 * (1 - 1e-9):
             evenly = f"n_antennas={self.n_antennas} on length_m={self.length_m:g}"
+            apart, least = told_apart(spacing, self.wavelength_m / 2)
             raise ValueError(
-                f"{'two of antenna_x_m' if self.antenna_x_m else evenly} are {spacing:.4g} m "
-                f"apart, less than half a wavelength ({self.wavelength_m / 2:.4g} m)"
+                f"{'two of antenna_x_m' if self.antenna_x_m else evenly} are {apart} m "
+                f"apart, less than half a wavelength ({least} m)"
             )
         if self.tx_power_dbm - self.noise_dbm > MAX_POWER_OVER_NOISE_DB:
             raise ValueError(
@@ -364,7 +374,7 @@ TRACKING: dict[str, Any] = {
     **{"speed_m_per_s": 1, "antenna_speed_m_per_s": 2, "start": "centre"},
     **{
         "csi": "pilots",
-        "position_error_m": ErrorUnderPilots(0.2),
+        "position_error_m": ErrorUnderPilots.of(0.2),
         "max_steps": 200,
         "result": "mean",
     },

@@ -1,6 +1,7 @@
 """What other RL libraries need of the environments, with Gymnasium alone."""
 
 import dataclasses
+import pickle
 import sys
 
 import gymnasium
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from helpers import ENV_ID, SMALL, assert_same, make, run_python
+from helpers import ENV_ID, SLIDING_ID, SMALL, TRACKING_ID, assert_same, make, run_python
 from pinch_env import HotspotPlacement, PinchingAntennaEnv
 
 
@@ -27,6 +28,23 @@ def test_assigned_settings_take_effect_at_the_next_reset():
     [("n_users", 3), ("observation", "channel"), ("settings", {}), ("users", 0), ("actions", 0),
      ("action_space", gymnasium.spaces.Discrete(2)), ("render_mode", "film"), ("min_rate", -1)],
 )  # fmt: skip
+def test_an_assigned_result_decides_how_the_episode_ends():
+    env = make(SLIDING_ID, max_steps=1)
+    for result, ending in (("mean", (False, True)), ("best", (True, False))):
+        env.result = result
+        env.reset(seed=0)
+        assert env.step(np.zeros(8))[2:4] == ending
+
+
+def test_an_ids_position_error_returns_with_the_pilots():
+    env = make(TRACKING_ID)
+    env.csi = "perfect"
+    assert env.position_error_m == 0
+    env = pickle.loads(pickle.dumps(env))
+    env.csi = "pilots"
+    assert env.position_error_m == 0.2
+
+
 def test_an_assignment_that_would_do_nothing_is_refused(name, value):
     with pytest.raises((ValueError, AttributeError), match=name):
         setattr(make(), name, value)
