@@ -12,6 +12,7 @@ from pinch_env.physics.fading import rician
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.settings import MobileSettings, Settings
+from pinch_env.text import told_apart
 
 OPTION_DIMENSIONS = {
     "users": 2,
@@ -87,8 +88,9 @@ def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats
     if outside.any():
         n = int(outside.argmax())
         raise ValueError(
-            f"{name}[{n}] = ({users[n, 0]:g}, {users[n, 1]:g}) is outside the room: the origin is "
-            f"its centre, so x is within ±{half_length:g} m and y within ±{half_width:g} m"
+            f"{name}[{n}] = ({users[n, 0]:.15g}, {users[n, 1]:.15g}) is outside the room: the "
+            f"origin is its centre, so x is within ±{half_length:g} m "
+            f"and y within ±{half_width:g} m"
         )
     return users
 
@@ -112,21 +114,30 @@ def checked_configuration(
 
 def are_possible(settings: Settings, positions: Floats) -> Bools:
     """For each (K, M) of ascending positions: whether they are inside the walls and λ/2 apart."""
-    apart = (np.diff(positions) >= settings.wavelength_m / 2 * (1 - 1e-9)).all(axis=(-2, -1))
+    apart = (np.diff(positions) >= _least_gap(settings)).all(axis=(-2, -1))
     return cast(Bools, apart & (np.abs(positions) <= settings.length_m / 2).all(axis=(-2, -1)))
 
 
-def checked_positions(settings: Settings, value: Any, name: str = "positions") -> Floats:
-    """Each waveguide's are sorted."""
+def checked_positions(
+    settings: Settings, value: Any, name: str = "positions", tolerance_m: float = 0
+) -> Floats:
+    """Each waveguide's are sorted. They may miss a wall or the spacing by `tolerance_m`."""
     positions = checks.array(name, value, (settings.n_waveguides, settings.n_antennas))
     wall = settings.length_m / 2
-    checks.every(name, positions, np.abs(positions) <= wall, f"between the walls at ±{wall:g} m")
-    if not are_possible(settings, positions := np.sort(positions)):
+    is_inside = np.abs(positions) <= wall + tolerance_m
+    checks.every(name, positions, is_inside, f"between the walls at ±{wall:g} m")
+    positions = np.sort(positions)
+    closest = np.diff(positions).min(initial=math.inf)
+    if closest < _least_gap(settings) - tolerance_m:
+        apart, least = told_apart(closest, settings.wavelength_m / 2)
         raise ValueError(
-            f"{name} has two antennas {np.diff(positions).min():.4g} m apart, less than half a "
-            f"wavelength ({settings.wavelength_m / 2:.4g} m)"
+            f"{name} has two antennas {apart} m apart, less than half a wavelength ({least} m)"
         )
     return positions
+
+
+def _least_gap(settings: Settings) -> float:
+    return settings.wavelength_m / 2 * (1 - 1e-9)
 
 
 def _checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:

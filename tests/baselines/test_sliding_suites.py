@@ -111,3 +111,18 @@ def test_solve_gives_positions(suite, command, tmp_path):
     if suite == "sliding":
         right = literal_score([[1, 2], [-3, -1]], found["positions"])
         assert found["score"] == pytest.approx(right, abs=0.01)
+
+
+def test_an_answer_may_miss_a_limit_by_a_solvers_tolerance():
+    def packed(miss_m):
+        from_wall = np.arange(4) * (299_792_458 / 28e9 / 2 - miss_m)
+        return from_solver(lambda room: [-5 - miss_m + from_wall, from_wall])
+
+    report = evaluate({"exact": packed(0), "near": packed(1e-6)}, "sliding", n_drops=2)
+    assert report.values("near") == pytest.approx(report.values("exact"), rel=1e-3)
+    with pytest.raises(ValueError, match="between the walls"):
+        evaluate(packed(1e-4), "sliding", n_drops=1)
+    with pytest.raises(ValueError, match=r"0\.00535343 m apart.* \(0\.00535344 m\)"):
+        make(SLIDING_ID, n_waveguides=1, n_antennas=2).reset(
+            options={"positions": [[0, 299_792_458 / 28e9 / 2 - 1e-8]]}
+        )

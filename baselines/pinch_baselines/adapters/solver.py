@@ -12,7 +12,10 @@ from pinch_baselines.search.search import Search
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats
 from pinch_env.episodes.start import checked_configuration, checked_positions
+from pinch_env.text import told_apart
 
+# Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
+TOLERANCE_WAVELENGTHS = 2e-4
 Solver = Callable[[Any], Any]
 
 
@@ -50,17 +53,22 @@ class SolverPolicy(Planner):
             return super()._choose(room)
         if self._positions is None or users_walk(settings):
             self._positions = checked_positions(
-                settings, self.solver(room), f"the answer of {self.name!r}"
+                settings,
+                self.solver(room),
+                f"the answer of {self.name!r}",
+                TOLERANCE_WAVELENGTHS * settings.wavelength_m,
             )
             self.evaluations, self._is_counted = room.evaluations, room.counts_all
             way, most = (
                 np.abs(self._positions - room.positions).max(),
                 settings.max_move_m * room.steps_left,
             )
-            if way > most + 1e-9 and not users_walk(settings):
+            is_too_far = way > most + TOLERANCE_WAVELENGTHS * settings.wavelength_m
+            if is_too_far and not users_walk(settings):
+                far, reach = told_apart(way, most)
                 raise ValueError(
-                    f"the answer of {self.name!r} is {way:.3g} m from the start, but an antenna "
-                    f"gets {most:.3g} m; answer closer to the start, or raise max_steps"
+                    f"the answer of {self.name!r} is {far} m from the start, but an antenna "
+                    f"gets {reach} m; answer closer to the start, or raise max_steps"
                 )
         return room.action(self._positions)
 

@@ -71,7 +71,7 @@ def check_inside(path: Path, users: list[User], settings: Settings) -> Floats:
                 else "length_m and width_m set the room's size"
             )
             raise ValueError(
-                f"{path}, {user.place}: ({user.x:g}, {user.y:g}) is outside the room. "
+                f"{path}, {user.place}: ({user.x:.15g}, {user.y:.15g}) is outside the room. "
                 f"The origin is its centre, so x is within ±{half[0]:g} m and y within "
                 f"±{half[1]:g} m; {advice}"
             )
