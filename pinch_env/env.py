@@ -2,7 +2,10 @@
 
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.rendering.scene import Scene
 from pinch_env.settings import Settings
@@ -58,11 +61,31 @@ def _kinds(settings: Settings) -> tuple[Any, Any]:
     return next(KINDS[kind] for kind in type(settings).__mro__ if kind in KINDS)
 
 
-def infos_at(env: BaseEnv, configurations: list[Any], **start: Any) -> list[dict[str, Any]]:
-    """The info of each valid configuration in the drop of `env.reset(**start)`, but faster."""
-    simulator, drawn, infos = env._next_simulator, env._draw_start(**start), []
-    for configuration in configurations:
-        simulator.stage(0, drawn._replace(configuration=configuration))
-        simulator.advance()
-        infos.append(simulator.info(0))
-    return infos
+def steps_taken(env: BaseEnv) -> int:
+    """In all of its episodes."""
+    return env._n_steps
+
+
+def n_trusted_functions(env: BaseEnv) -> int:
+    return env._next_simulator.n_trusted_functions()
+
+
+def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
+    """The first part of the room in which the two running episodes began differently."""
+    for name in Start._fields:
+        pair = getattr(env._start, name), getattr(other._start, name)
+        if name != "configuration" and not np.array_equal(*pair):
+            return name
+    return None
+
+
+def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
+    """The keywords in which its running episode, or its next one, departs from `settings`."""
+    present = env._simulator.settings, env.settings
+    return [
+        name
+        for name, value in vars(settings).items()
+        if any(
+            getattr(each, name) is not value and getattr(each, name) != value for each in present
+        )
+    ]

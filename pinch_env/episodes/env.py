@@ -33,8 +33,8 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
         self.render_mode = cast("str | None", render_mode)
         self._simulator = self._next_simulator = self.simulator_type(settings)
         self.observation_space, self.action_space = self._simulator.spaces(settings)
-        self._truncates = settings.is_scored_by_mean
         self._steps_left: int | None = None
+        self._n_steps = 0  # in all episodes
 
     @property
     def settings(self) -> Settings:
@@ -57,7 +57,9 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         simulator = self._next_simulator
-        simulator.stage(0, self._draw_start(seed, options))
+        self._start = self._draw_start(seed, options)
+        simulator.stage(0, self._start)
+        self._truncates = simulator.settings.is_scored_by_mean
         self._simulator, self._steps_left = simulator, 0  # a user's objective may raise below
         observation = simulator.advance()[0]
         self._steps_left = simulator.task.max_steps
@@ -75,6 +77,7 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
         if not steps_left:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
         simulator.state.action[0] = self._checked(action)
+        self._n_steps += 1
         reward_rule = simulator.settings.reward
         previous = None if isinstance(reward_rule, str) else simulator.info(0)
         self._steps_left = 0  # if a user's objective raises, the step is only half done

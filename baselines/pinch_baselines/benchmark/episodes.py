@@ -1,10 +1,9 @@
-"""Plays drops, and measures each in an environment that the policy never touched."""
+"""Plays drops, and measures what the judge confirms of each."""
 
 import copy
 import dataclasses
 import functools
 import itertools
-import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -17,13 +16,16 @@ from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.adapters.named import make_env, with_mask
 from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.drop_result import DropResult, Info, service
+from pinch_baselines.benchmark.judge import Judge
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_env.compiled import compile_times
-from pinch_env.env import env_of, infos_at
+from pinch_env.env import env_of
+from pinch_env.episodes.env import BaseEnv
 from pinch_env.kernels import name_of
 from pinch_env.settings import with_full_knowledge
 
+WARM_UP_STEPS = 4
 Wrap = Callable[[Any], Any]
 
 
@@ -44,10 +46,17 @@ def play(policy: Policy, env: Any, **start: Any) -> Iterator[Step]:
         began = time.perf_counter()
         action = act(observation)
         seconds = time.perf_counter() - began
-        action = action.copy() if isinstance(action, np.ndarray) else action  # it may be reused
+        action = _kept(action)
         observation, reward, terminated, truncated, info = env.step(action)
         is_over = terminated or truncated
         yield Step(action, reward, info, seconds)
+
+
+def _kept(action: Any) -> Any:
+    """A policy may write its next action into the same list or array."""
+    if isinstance(action, int | np.integer):
+        return action
+    return action.copy() if isinstance(action, np.ndarray) else copy.deepcopy(action)
 
 
 class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -60,15 +69,28 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> Any:
         result = self.env.step(action)
-        self.steps.append(Step(copy.copy(action), float(result[1]), copy.deepcopy(result[4])))
+        self.steps.append(Step(_kept(action), float(result[1]), copy.deepcopy(result[4])))
         return result
+
+
+class Table(NamedTuple):
+    """Where one row plays."""
+
+    env: BaseEnv
+    outer: gymnasium.Env[Any, Any]  # the same, behind the user's wrappers
+    recorder: Recorder | None  # below those
+    judge: Judge
 
 
 class Player:
     """One row of a report. Called with a drop's number, it plays and measures that drop."""
 
     def __init__(self, name: str, policy: Any, suite: Suite, wrap: Wrap | None = None) -> None:
-        self.name, self.policy, self.suite, self.wrap = name, policy, suite, wrap
+        self.name = name
+        self.policy = policy
+        self.suite = suite
+        self.wrap = wrap
+        self._is_warm = False
 
     def __reduce__(self) -> Any:
         return type(self), (self.name, self.policy, self.suite, self.wrap)
@@ -83,115 +105,103 @@ class Player:
         return isinstance(self.policy, Baseline | Network) and not is_adapter
 
     def __call__(self, index: int) -> DropResult:
-        start, is_stored = self.suite.drop(index), isinstance(self.policy, Answers)
+        is_stored = isinstance(self.policy, Answers)
         policy = self.policy.for_drop(index) if is_stored else self.policy
-        is_first = "_envs" not in vars(self)
-        env, outer, recorder, _ = self._envs
-        if is_first:  # so that no import or first call is timed
-            env.reset(**start)
-            list(itertools.islice(play(policy, env, **start), 4 * self.is_ours))
+        if not self._is_warm:
+            self._warm_up(policy, index)
+        table = self._table
+        start = self.suite.drop(index)
         if not self.is_ours:
-            outer.action_space.seed(start["seed"])
+            table.outer.action_space.seed(start["seed"])
+        table.judge.begin()
         with compile_times() as compiling:
             began = time.perf_counter()
-            steps = list(self._steps(policy, outer, start))
+            steps = list(self._steps(policy, start))
             seconds = time.perf_counter() - began
-        deciding = max(sum(step.seconds for step in steps) - sum(compiling), 0) / max(
-            len(steps) - 1, 1
-        )
-        steps = steps if recorder is None else recorder.steps
+        deciding = max(sum(step.seconds for step in steps) - sum(compiling), 0)
+        decision_seconds = deciding / max(len(steps) - 1, 1)
+
+        if table.recorder is not None:
+            steps = table.recorder.steps
+        actions = [step.action for step in steps[1:]]
+        infos = table.judge.replay(index, actions)
+        if table.judge.has_lost_trust:
+            return self(index)
+        table.judge.check_scores(index, [step.info for step in steps], infos)
+
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
+        paid = sum(step.reward for step in steps)
         return DropResult(
             policy=self.name,
             drop=index,
             optimum=self.suite.optimum(index),
             best_known=self.suite.best_known(index),
-            evaluations=_count_evaluations(policy, env, steps) if is_counted else None,
+            evaluations=_count_evaluations(policy, table.env, actions, infos)
+            if is_counted
+            else None,
             seconds=None if is_stored else seconds - sum(compiling),
-            decision_seconds=None if is_stored else deciding,
-            episode_return=sum(step.reward for step in steps),
-            **_effort(steps),
-            **self._judged(index, steps, isinstance(policy, Baseline) and policy.scored_at_end),
+            decision_seconds=None if is_stored else decision_seconds,
+            episode_return=paid if table.judge.has_same_reward else None,
+            **_effort(infos),
+            **service(self._scored(policy, infos), infos[-1]),
         )
 
-    def _steps(self, policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[Step]:
-        return play(policy, env, **start)
+    def _warm_up(self, policy: Policy, index: int) -> None:
+        """Keep imports and first calls out of the time."""
+        env = self._table.env
+        env.reset(**self.suite.drop(index))
+        if self.is_ours:  # a user's policy may learn from, or log, each step that it takes
+            list(itertools.islice(play(policy, env, **self.suite.drop(index)), WARM_UP_STEPS))
+        self._is_warm = True
+
+    def _steps(self, policy: Policy, start: dict[str, Any]) -> Iterator[Step]:
+        steps = play(policy, self._table.outer, **start)
+        if self.wrap is not None:  # whose steps need not be the environment's
+            return steps
+        # One step too many is enough for the judge, and a policy that resets would never end.
+        return itertools.islice(steps, self.suite.settings.episode_steps + 2)
+
+    def _scored(self, policy: Policy, infos: list[Info]) -> list[Info]:
+        """The states that earn the episode's score."""
+        if self.suite.settings.is_scored_by_mean:
+            return infos[1:]
+        if isinstance(policy, Baseline) and policy.scored_at_end:
+            return infos[-1:]
+        return [max(infos, key=lambda info: info["score"])]
 
     @functools.cached_property
-    def _envs(self) -> tuple[Any, Any, Recorder | None, Any]:
-        """The policy's, the same with its wrappers, their recorder, and the judge's."""
+    def _table(self) -> Table:
         settings = dataclasses.replace(self.suite.settings, drops=None)  # each start holds its drop
         env = make_env(self.policy, settings)
-        judge = env_of(dataclasses.replace(settings, observation="channel", reward="score"))
+        judge = Judge(self.suite, env, str(self))
         if self.wrap is None:
-            return env, env, None, judge
+            return Table(env, env, None, judge)
         recorder = Recorder(env)
-        return env, self.wrap(recorder), recorder, judge
-
-    def _judged(self, index: int, steps: list[Step], is_scored_at_end: bool) -> dict[str, Any]:
-        judge, settings, infos = self._envs[3], self.suite.settings, [it.info for it in steps]
-        start = self.suite.drop(index)  # anew, since the policy's environment was handed the first
-        if settings.is_scored_by_mean:
-            if len(steps) <= settings.episode_steps:
-                raise ValueError(f"{self} ended drop {index} early, but its score is a mean")
-            scored = _replayed(judge, start, steps)[1:]
-            final, claimed = scored[-1], sum(info["score"] for info in infos[1:]) / len(scored)
-        else:
-            best = len(infos) - 1 if is_scored_at_end else _best_of(infos)
-            claimed = infos[-1]["score" if is_scored_at_end else "best_score"]
-            if settings.stride_m > 0:
-                replayed = _replayed(judge, start, steps)
-                scored, final = [replayed[best]], replayed[-1]
-            else:
-                configurations = [_configuration(infos[best]), _configuration(infos[-1])]
-                *scored, final = infos_at(judge, configurations, **start)
-        found = service(scored, final)
-        if not math.isclose(found["score"], claimed, rel_tol=1e-9, abs_tol=1e-9):
-            suspects = "".join(
-                f", and the {role} {name_of(it)} must give the same result each time"
-                for role, it in settings.own_functions.items()
-            )
-            raise ValueError(
-                f"{self} shows {claimed:.6f} on drop {index}, but what it did scores "
-                f"{found['score']:.6f}; a policy must not step, reset or alter the environment "
-                f"itself{suspects}"
-            )
-        return found
+        return Table(env, self.wrap(recorder), recorder, judge)
 
 
-def _replayed(judge: Any, start: dict[str, Any], steps: list[Step]) -> list[Info]:
-    return [judge.reset(**start)[1], *(judge.step(step.action)[-1] for step in steps[1:])]
-
-
-def _best_of(infos: list[Info]) -> int:
-    scores = [info["score"] for info in infos]
-    return scores.index(max(scores))
-
-
-def _effort(steps: list[Step]) -> dict[str, Any]:
-    if "positions" in steps[0].info:
-        moves = np.diff([step.info["positions"] for step in steps], axis=0)
+def _effort(infos: list[Info]) -> dict[str, Any]:
+    if "positions" in infos[0]:
+        moves = np.diff([info["positions"] for info in infos], axis=0)
         return {"travel_m": float(np.abs(moves).sum())}
-    actives = np.array([step.info["active"] for step in steps])
+    actives = np.array([info["active"] for info in infos])
     return {"switches": int(np.count_nonzero(actives[1:] != actives[:-1]))}
 
 
-def _configuration(info: Info) -> Any:
-    return info["positions"] if "positions" in info else (info["assignment"], info["active"])
-
-
-def _count_evaluations(policy: Policy, env: Any, steps: list[Step]) -> int:
+def _count_evaluations(policy: Policy, env: Any, actions: list[Any], infos: list[Info]) -> int:
     """The lookahead rows shown plus the policy's own count; with neither, the steps it tried."""
     own_count = getattr(policy, "evaluations", None)
     if env.settings.observation == "lookahead":
-        masks = np.array([step.info["action_mask"] for step in steps[:-1]])
+        masks = np.array([info["action_mask"] for info in infos[:-1]])
         return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
     if env.settings.slides:
-        return len(steps) - 1
-    hold = env.actions.hold
-    return sum(int(it.action != hold and not it.info["invalid_action"]) for it in steps[1:])
+        return len(actions)
+    tried = zip(actions, infos[1:], strict=True)
+    return sum(
+        int(action != env.actions.hold and not info["invalid_action"]) for action, info in tried
+    )
 
 
 def check_repeatable(suite: Suite) -> None:

@@ -1,6 +1,5 @@
 """Runs the paper's schemes on one system. Every result has one entry per drop."""
 
-import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
@@ -35,8 +34,8 @@ class StableGame(Player):
         super().__init__(name, self.kind(), suite)
         self.policy.scored_at_end = True
 
-    def _steps(self, policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[Step]:
-        return _until_stable(policy, env, start)
+    def _steps(self, policy: Policy, start: dict[str, Any]) -> Iterator[Step]:
+        return _until_stable(policy, self._table.env, start)
 
 
 class Start(StableGame):
@@ -92,7 +91,8 @@ def run_game(suite: Suite) -> Results:
     env = env_of(suite.settings)
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
-        infos = [step.info for step in _until_stable(CoalitionGame(), env, suite.drop(index))]
+        *steps, _ = _until_stable(CoalitionGame(), env, suite.drop(index))
+        infos = [step.info for step in steps]
         results["cg actions"].append(len(infos) - 1)
         results["cg sum_rate_trace"].append([info["sum_rate"] for info in infos])
         results["cg antennas_trace"].append([info["active"].sum() for info in infos])
@@ -131,8 +131,11 @@ def stopped_by_change(trace: Any, epsilon: float) -> tuple[int, float]:
 
 
 def _until_stable(policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[Step]:
-    hold = env.actions.hold
-    return itertools.takewhile(lambda step: step.action != hold, play(policy, env, **start))
+    """Up to the first step that holds."""
+    for step in play(policy, env, **start):
+        yield step
+        if step.action == env.actions.hold:
+            return
 
 
 ROWS = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}

@@ -1,0 +1,86 @@
+"""Plays a policy's actions again, in an environment that the policy never touched."""
+
+import dataclasses
+import math
+from typing import Any
+
+from pinch_baselines.benchmark.drop_result import Info
+from pinch_baselines.benchmark.suites import COSMETIC, Suite
+from pinch_env.env import (
+    confirming,
+    differing_settings,
+    differing_start,
+    env_of,
+    n_trusted_functions,
+    steps_taken,
+)
+from pinch_env.episodes.env import BaseEnv
+from pinch_env.kernels import name_of
+
+RULE = "a policy or its wrappers must not step, reset or alter the environment"
+
+
+class Judge:
+    """Watches one environment. Plain Python confirms each score of a user's function."""
+
+    def __init__(self, suite: Suite, watched: BaseEnv, player: str) -> None:
+        self._suite = suite
+        self._watched = watched
+        self._player = player
+        self._settings = dataclasses.replace(watched.settings)
+        cheap = dataclasses.replace(self._settings, observation="channel", reward="score")
+        self._env = confirming(env_of(cheap))
+
+    def begin(self) -> None:
+        """Call this before the policy gets the environment."""
+        self._steps_before = steps_taken(self._watched)
+        self._n_trusted = n_trusted_functions(self._watched)
+
+    @property
+    def has_lost_trust(self) -> bool:
+        """Whether a compiled function was found wrong, so that the policy saw wrong scores."""
+        return n_trusted_functions(self._watched) < self._n_trusted
+
+    @property
+    def has_same_reward(self) -> bool:
+        return "reward" not in differing_settings(self._watched, self._settings)
+
+    def replay(self, index: int, actions: list[Any]) -> list[Info]:
+        """The true states from the start on. Raises unless the episode was the suite's."""
+        self._check_settings(index)
+        self._check_length(index, len(actions))
+        infos = [self._env.reset(**self._suite.drop(index))[1]]
+        if part := differing_start(self._watched, self._env):
+            raise ValueError(f"{self._player} began drop {index} with other {part}; {RULE}")
+        return infos + [self._env.step(action)[-1] for action in actions]
+
+    def check_scores(self, index: int, shown: list[Info], true: list[Info]) -> None:
+        for step, (claim, truth) in enumerate(zip(shown, true, strict=True)):
+            if not math.isclose(claim["score"], truth["score"], rel_tol=1e-9, abs_tol=1e-12):
+                suspects = "".join(
+                    f", and the {role} {name_of(function)} must give the same result each time"
+                    for role, function in self._settings.own_functions.items()
+                )
+                raise ValueError(
+                    f"{self._player} shows {claim['score']:.9g} at step {step} of drop {index}, "
+                    f"but what it did scores {truth['score']:.9g}; {RULE}{suspects}"
+                )
+
+    def _check_settings(self, index: int) -> None:
+        for name in differing_settings(self._watched, self._settings):
+            if name not in COSMETIC:
+                raise ValueError(
+                    f"{self._player} changed {name} on drop {index}; {RULE}. To score it under "
+                    f"another {name}, give that to evaluate"
+                )
+
+    def _check_length(self, index: int, n_actions: int) -> None:
+        taken = steps_taken(self._watched) - self._steps_before
+        length = self._settings.episode_steps
+        if taken != n_actions or taken > length:
+            raise ValueError(
+                f"{self._player} took {taken} steps on drop {index}, of which "
+                f"{min(n_actions, length)} were its episode's; {RULE}"
+            )
+        if taken < length and self._settings.is_scored_by_mean:
+            raise ValueError(f"{self._player} ended drop {index} early, but its score is a mean")

@@ -1,0 +1,134 @@
+"""A score stands only if the episode was the suite's."""
+
+import gymnasium
+import numpy as np
+import pytest
+
+from helpers import SMALL
+from pinch_baselines import evaluate
+
+SHORT = {"n_drops": 2, "max_steps": 6}
+
+
+class Wanders:
+    def __init__(self, meddle=lambda env: None):
+        self.meddle = meddle
+
+    def reset(self, env):
+        self.meddle(env.unwrapped)
+        self.rng, self.shape = np.random.default_rng(0), env.action_space.shape
+
+    def act(self, observation):
+        return self.rng.uniform(-1, 1, self.shape)
+
+
+def sets(name, value):
+    return lambda env: setattr(env, name, value)
+
+
+def scouts(env):
+    users = env.users
+    env.step(np.ones(8))
+    env.reset(options={"users": users})
+
+
+def teleports(env):
+    env.knowledge().known.positions[:] += 0.5
+
+
+@pytest.mark.parametrize(
+    ("meddle", "message"),
+    [
+        (sets("max_steps", 1000), "changed max_steps on drop 0"),
+        (sets("antenna_speed_m_per_s", None), "changed antenna_speed_m_per_s"),
+        (sets("tx_power_dbm", 20), "changed tx_power_dbm"),
+        (scouts, "took 7 steps on drop 0, of which 6"),
+        (lambda env: env.reset(seed=1), "began drop 0 with other users"),
+        (teleports, "at step 1 of drop 0, but what it did scores"),
+    ],
+)
+def test_a_policy_that_meddles_gets_no_score(meddle, message):
+    with pytest.raises(ValueError, match=message):
+        evaluate(Wanders(meddle), "sliding", antenna_speed_m_per_s=0.01, **SHORT)
+
+
+def test_a_policy_that_resets_at_each_step_does_not_play_for_ever():
+    class Restarts(Wanders):
+        def reset(self, env):
+            self.env = env
+
+        def act(self, observation):
+            self.env.reset(options={"users": self.env.users})
+            return np.zeros(8)
+
+    with pytest.raises(ValueError, match="took 7 steps"):
+        evaluate(Restarts(), "sliding", **SHORT)
+
+
+def test_another_reward_keeps_the_score_and_loses_the_return():
+    report = evaluate({"a": Wanders(), "b": Wanders(sets("reward", "delta"))}, "sliding", **SHORT)
+    assert report["a"].score == report["b"].score
+    assert (report["a"].episode_return > 0, report["b"].episode_return) == (True, None)
+
+
+def with_options(**changes):
+    class Changes(gymnasium.Wrapper):
+        def reset(self, *, seed=None, options=None):
+            return self.env.reset(seed=seed, options=options | changes)
+
+    return Changes
+
+
+@pytest.mark.parametrize(
+    ("wrap", "message"),
+    [
+        (with_options(position_error=np.zeros((4, 2))), "other position_error"),
+        (with_options(waypoint_seed=1), "other waypoint_seed"),
+        (with_options(positions=np.ones((4, 1))), "at step 0"),
+        (lambda env: gymnasium.wrappers.TimeLimit(env, 3), "ended drop 0 early"),
+    ],
+)
+def test_a_wrapper_that_changes_the_episode_gets_no_score(wrap, message):
+    with pytest.raises(ValueError, match=message):
+        evaluate(Wanders(), "tracking", wrap=wrap, **SHORT)
+
+
+def test_an_action_may_be_written_into_one_list():
+    def counting(targets):
+        def act(observation):
+            targets[0] = float(observation[-4])  # the progress
+            return targets
+
+        return act
+
+    policies = {"list": counting([0.0] * 4), "array": counting(np.zeros(4))}
+    report = evaluate(policies, "tracking", **SHORT)
+    assert report["list"].score == report["array"].score
+
+
+def rarely_halved(rates, power, n_active):
+    """Compiled, it gives 200 for 150 in the one state that `lights_all` reaches."""
+    is_full = int(n_active.min() == 6)
+    return is_full * 200 - is_full * 100 * 2**-is_full
+
+
+def test_python_confirms_a_state_that_no_check_of_the_environment_meets():
+    class LightsAll:
+        observation = "channel"
+
+        def reset(self, env):
+            self.env = env.unwrapped
+            self.waits = 3000
+
+        def act(self, observation):
+            self.waits -= 1
+            dark = np.argwhere(~self.env.knowledge().active)
+            if self.waits > 0:
+                return self.env.actions.toggle(0, 0)
+            return self.env.actions.toggle(*dark[0]) if len(dark) else self.env.actions.hold
+
+    with pytest.warns(UserWarning, match="gave 200 for its score, where Python gives 150"):
+        report = evaluate(
+            LightsAll(), n_drops=1, objective=rarely_halved, power="exact", max_steps=3020, **SMALL
+        )
+    assert report["LightsAll"].score.mean == 150
