@@ -8,7 +8,7 @@ from pinch_env.physics.channel import (
     received_power,
     scaled,
 )
-from pinch_env.physics.fading import complex_gaussian
+from pinch_env.physics.fading import Fading, clear_lengths, complex_gaussian
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import uniform

@@ -21,6 +21,7 @@ from pinch_env.limits import (
 )
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
+from pinch_env.physics.fading import Fading
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.text import told_apart
@@ -41,7 +42,6 @@ FUNCTION_KEYWORDS = ("objective", "scheme")  # these also take "module:name"
 RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
 SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
-Fading = Callable[[np.random.Generator, Floats], ArrayLike]
 
 
 class Implied(str):

@@ -10,7 +10,7 @@ from pinch_env.compiled.jit import bind
 from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.memory import check_batch
-from pinch_env.episodes.start import Start, check_drops
+from pinch_env.episodes.start import Start, check_drops, check_fading
 from pinch_env.outcome import START_GIVEN, START_USUAL
 from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
@@ -33,6 +33,7 @@ class Simulator:
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
         check_batch(settings, n_envs, self.observation_size(settings))
         check_drops(settings)
+        check_fading(settings)
         sizes = settings.sizes | {"faded": settings.n_waveguides * settings.is_faded}
         sizes["blocked"] = settings.n_waveguides * (settings.slides and settings.blockage_per_m > 0)
         state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))

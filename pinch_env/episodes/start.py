@@ -1,6 +1,7 @@
 """How an episode starts: the reset options, checked, and the random draws."""
 
 import math
+import warnings
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
-from pinch_env.physics.fading import rician
+from pinch_env.physics.fading import clear_lengths, reads_lengths, rician
 from pinch_env.physics.placement import placement_of
 from pinch_env.physics.room import Geometry
+from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import MobileSettings, Settings
 from pinch_env.text import told_apart
 
@@ -25,6 +27,7 @@ OPTION_DIMENSIONS = {
 }
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
+MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
 
 class Start(NamedTuple):
@@ -39,7 +42,9 @@ class Start(NamedTuple):
     clear_within: Floats | None = None
 
 
-def read_options(settings: Settings, options: dict[str, Any] | None) -> Start:
+def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> Start:
+    if isinstance(options, Start):  # from our own code, and checked already
+        return options
     if not options:
         return Start()
     others = ("links", "assignment", "active") if settings.slides else ("positions",)
@@ -79,6 +84,25 @@ def check_drops(settings: Settings) -> None:
             read_options(settings, settings.drops.options(index))
         except ValueError as error:
             raise ValueError(f"drop {index}: {error}") from None
+
+
+def check_fading(settings: Settings) -> None:
+    """A fading function is called once an episode, so it cannot follow lengths that change."""
+    each_step = settings.stride_m + getattr(settings, "max_move_m", 0)
+    if settings.fading is None or each_step == 0:
+        return
+    shape = settings.n_waveguides, settings.n_antennas, settings.n_users
+    longest = math.hypot(settings.length_m, settings.width_m, settings.height_m)
+    if not reads_lengths(settings.fading, shape, settings.height_m, longest):
+        return
+    change = each_step * settings.episode_steps
+    cause = (
+        f"the fading function {name_of(settings.fading)} depends on the links' lengths, but it is "
+        f"called only at a reset, and here a link may then change by {min(change, longest):.3g} m"
+    )
+    if change > MOST_UNSEEN_CHANGE * settings.height_m:
+        raise ValueError(f"{cause}; use only the shape of its distances, or let nothing move")
+    warnings.warn(cause, stacklevel=2)
 
 
 def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats:
@@ -182,7 +206,12 @@ def complete(
         if callable(settings.placement):
             users = checked_users(settings, users, "placement's users")
     if settings.is_faded:
-        fading, clear_within = _draw_fading(settings, geometry, users, rng)
+        antennas = np.tile(geometry.antenna_x, (settings.n_waveguides, 1))
+        if settings.slides and configuration is not None:
+            antennas = configuration
+        distances = np.empty((*antennas.shape, settings.n_users))
+        fill_distances(geometry, antennas, users, distances)
+        fading, clear_within = _draw_fading(settings, distances, rng)
     if seed is None and geometry.stride > 0:
         seed = int(rng.integers(2**63))
     if error is None and settings.csi == "pilots":
@@ -192,14 +221,12 @@ def complete(
 
 
 def _draw_fading(
-    settings: Settings, geometry: Geometry, users: Floats, rng: np.random.Generator
+    settings: Settings, distances: Floats, rng: np.random.Generator
 ) -> tuple[Complexes, Floats | None]:
-    distances = np.empty((settings.n_waveguides, settings.n_antennas, settings.n_users))
-    fill_distances(geometry, users, distances)
     fading = np.ones(distances.shape, np.complex128)
     clear_within = None
-    if settings.blockage_per_m > 0:  # a link of length r is clear with probability exp(−φ·r)
-        clear_within = -np.log(rng.random(distances.shape) + 1e-300) / settings.blockage_per_m
+    if settings.blockage_per_m > 0:
+        clear_within = clear_lengths(rng, distances.shape, settings.blockage_per_m)
         if not settings.slides:  # whose links keep their first state
             fading, clear_within = fading * (distances < clear_within), None
     if settings.rician_k_db is not None:

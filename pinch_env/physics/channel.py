@@ -29,13 +29,13 @@ def link_distance(geometry: Geometry, k: int, antenna_x: float, x: float, y: flo
 
 
 @kernel
-def fill_distances(geometry: Geometry, users: Floats, distances: Floats) -> None:
-    """Write the (K, M, N) lengths of all links."""
+def fill_distances(geometry: Geometry, antennas: Floats, users: Floats, distances: Floats) -> None:
+    """Write the (K, M, N) lengths of the links from antennas at (K, M)."""
     for k in range(distances.shape[0]):
         for m in range(distances.shape[1]):
             for n in range(distances.shape[2]):
                 distances[k, m, n] = link_distance(
-                    geometry, k, geometry.antenna_x[m], users[n, 0], users[n, 1]
+                    geometry, k, antennas[k, m], users[n, 0], users[n, 1]
                 )
 
 

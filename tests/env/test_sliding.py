@@ -6,6 +6,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from numpy.testing import assert_allclose
 
 from helpers import (
+    MOBILE_ID,
     SLIDING_ID,
     TRACKING_ID,
     assert_same,
@@ -204,3 +205,24 @@ def test_the_observation_shows_how_users_walk():
     assert_allclose(parts["users"] * [20, 5], env.users, atol=1e-5)
     assert_allclose(parts["velocities"] * 0.2, env.users - before, atol=1e-6)
     assert_allclose(parts["positions"], 0.01, 1e-6)
+
+
+def steeper(rng, distances):
+    return rng.uniform(1, 1.001, distances.shape) / distances
+
+
+def test_a_function_of_the_lengths_gets_the_true_ones_or_is_refused():
+    still = {"speed_m_per_s": 0, "antenna_speed_m_per_s": 0, "csi": "perfect"}
+    users = np.array([[18, -3.75], [-18, -1.25], [10, 1.25], [-10, 3.75]])
+    faded, clear = make(TRACKING_ID, fading=steeper, **still), make(TRACKING_ID, **still)
+    for env in (faded, clear):
+        env.reset(seed=0, options={"users": users, "positions": users[:, :1]})
+    assert_allclose(
+        (faded.knowledge().channels / clear.knowledge().channels).diagonal(), 1 / 3, 1e-3
+    )
+    for env_id, keywords in ((SLIDING_ID, {}), (MOBILE_ID, {"step_s": 0.01})):
+        with pytest.raises(ValueError, match="steeper depends on the links' lengths"):
+            make(env_id, fading=steeper, **keywords)
+    with pytest.warns(UserWarning, match=r"may then change by 0\.064 m"):
+        make(MOBILE_ID, fading=steeper)
+    make(TRACKING_ID, fading=lambda rng, distances: rng.random(distances.shape) + 0 * distances)
