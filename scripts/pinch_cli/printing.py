@@ -29,11 +29,11 @@ def print_report(report: Report) -> None:
     n_drops = len(report.values(report.policies[0]))
     print(printable(f"{report.suite}, {n_drops} drops: {report.score_label}, with 95% intervals."))
     print_table(report.cells())
-    print_notes(report)
+    print_notes(report.notes)
 
 
-def print_notes(report: Report) -> None:
-    for policy, note in report.notes.items():
+def print_notes(notes: dict[str, str]) -> None:
+    for policy, note in notes.items():
         print(printable(f"{policy}: {note}"))
 
 

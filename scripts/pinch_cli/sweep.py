@@ -48,5 +48,5 @@ def sweep(
         **keywords | gather_settings(None, assignments),
     )
     print_table(result.cells(metric))
-    print_notes(result.reports[0])
+    print_notes(result.notes)
     print(f"Saved sweep.csv, .pdf, .png, .tex, .mat and .json in {out}")

@@ -23,11 +23,6 @@ def test_assigned_settings_take_effect_at_the_next_reset():
     assert_same(env.reset(seed=1), make(min_rate=0.5, objective="max_min").reset(seed=1))
 
 
-@pytest.mark.parametrize(
-    ("name", "value"),
-    [("n_users", 3), ("observation", "channel"), ("settings", {}), ("users", 0), ("actions", 0),
-     ("action_space", gymnasium.spaces.Discrete(2)), ("render_mode", "film"), ("min_rate", -1)],
-)  # fmt: skip
 def test_an_assigned_result_decides_how_the_episode_ends():
     env = make(SLIDING_ID, max_steps=1)
     for result, ending in (("mean", (False, True)), ("best", (True, False))):
@@ -45,6 +40,11 @@ def test_an_ids_position_error_returns_with_the_pilots():
     assert env.position_error_m == 0.2
 
 
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("n_users", 3), ("observation", "channel"), ("settings", {}), ("users", 0), ("actions", 0),
+     ("action_space", gymnasium.spaces.Discrete(2)), ("render_mode", "film"), ("min_rate", -1)],
+)  # fmt: skip
 def test_an_assignment_that_would_do_nothing_is_refused(name, value):
     with pytest.raises((ValueError, AttributeError), match=name):
         setattr(make(), name, value)

@@ -105,6 +105,16 @@ def _check_worker(player: Player, theirs: DropResult) -> None:
 def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     settings = {name: describe(value) for name, value in vars(suite.settings).items()}
     objective = objective_of(suite.settings)
-    others = [name for name, it in rows.players.items() if isinstance(it, OtherSystem)]
-    about = objective.label, objective.unit, rows.notes, rows.pools, others
-    return Report(suite.title, settings, files.versions(), drops, *about)
+    marks = {name: row.mark for name, row in rows.players.items() if isinstance(row, OtherSystem)}
+    return Report(
+        suite=suite.title,
+        settings=settings,
+        versions=files.versions(),
+        drops=drops,
+        score_name=objective.label,
+        unit=objective.unit,
+        notes=rows.notes,
+        pools=rows.pools,
+        other_systems=list(marks),
+        marks=marks,
+    )

@@ -84,7 +84,7 @@ def _player(name: str, policy: Any, suite: Suite) -> Player:
 
 def _note_on(player: Player) -> str:
     if isinstance(player, OtherSystem):
-        return f"another system, outside the ranking, with full knowledge: {player.note}"
+        return player.note
     policy, parts = player.policy, ["behind your wrappers"] if player.wrap else []
     if isinstance(policy, Network):
         parts.insert(0, "sampled" if policy.samples else "argmax")

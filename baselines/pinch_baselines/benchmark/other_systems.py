@@ -14,21 +14,36 @@ from pinch_baselines.benchmark.drop_result import DropResult, Info, service
 from pinch_baselines.benchmark.episodes import Player, play
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
-from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.env import env_of
-from pinch_env.kernels import OUTAGE_TOLERANCE
+from pinch_env import Knowledge, Settings, checks
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
+from pinch_env.env import confirming, env_of
+from pinch_env.episodes.start import Start
+from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_lengths
 from pinch_env.model import score_of
-from pinch_env.settings import NOT_CHOSEN, Implied, is_own, with_full_knowledge
+from pinch_env.settings import Implied, is_own, with_full_knowledge
 
 MOST_MOMENTS = 8
+NEVER_APPLY = ("csi", "position_error_m", "observation", "reward")
 
 
 class OtherSystem(Player):
     """A subclass serves one moment. The suite's objective then scores its rates and power."""
 
-    note: ClassVar[str]
+    summary: ClassVar[str]
+    ignores: ClassVar[tuple[str, ...]]  # the keywords that do not apply to it, beside `NEVER_APPLY`
     is_ours = True
+
+    @property
+    def mark(self) -> str:
+        """What its row says of it, wherever it stands."""
+        return "other system"
+
+    @property
+    def note(self) -> str:
+        note = f"another system, outside the ranking, with full knowledge: {self.summary}"
+        if ignored := [name for name in self.suite.changes if name in self.ignores + NEVER_APPLY]:
+            note += f"; it is the same for any {' or '.join(ignored)}"
+        return note
 
     def check(self) -> None:
         """Raise a ValueError if this system cannot stand in the suite's room."""
@@ -74,7 +89,11 @@ class OtherSystem(Player):
 
 
 class Oma(OtherSystem):
-    note = "equal time slots, each from the one antenna that its user hears best"
+    summary = (
+        "equal time slots, each from the one antenna that its user hears best, at full power "
+        "unless power is 'least'"
+    )
+    ignores = "scheme", "sic_order", "n_eff"
 
     def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
         snr, settings = np.abs(room.links) ** 2, self.suite.settings
@@ -87,7 +106,29 @@ class Oma(OtherSystem):
 
 
 class ConventionalArray(OtherSystem):
-    note = "NOMA from M elements at the centre, with one waveguide's power"
+    summary = "M elements at the centre, with one waveguide's power, which are blocked together"
+    ignores = (
+        *("n_waveguides", "waveguide_y_m", "antenna_x_m", "n_eff", "waveguide_loss_db_per_m"),
+        "sic_order",  # without interference, the two orders are one
+    )
+
+    @property
+    def mark(self) -> str:
+        return "other system, fixed power" if self._has_papers_power else super().mark
+
+    @property
+    def note(self) -> str:
+        if not self._has_papers_power:
+            return super().note
+        return (
+            f"{super().note}; it has fixed power as in the paper, and the others have sca, so "
+            "set power=sca for equal terms"
+        )
+
+    @property
+    def _has_papers_power(self) -> bool:
+        power = self.suite.settings.power
+        return isinstance(power, Implied) and power == "sca"
 
     def check(self) -> None:
         if (drops := self.suite.settings.drops) is not None and drops.links is not None:
@@ -106,20 +147,42 @@ class ConventionalArray(OtherSystem):
     def _array(self) -> Any:
         settings = self.suite.settings
         offsets = np.arange(settings.n_antennas) - (settings.n_antennas - 1) / 2
-        is_papers = isinstance(settings.power, Implied) and settings.power in ("sca", NOT_CHOSEN)
-        return _standing(
+        if is_own(settings.scheme):
+            service = {"scheme": settings.scheme}
+        else:
+            service = {"power": "fixed" if self._has_papers_power else str(settings.power)}
+        is_shadowed = settings.blockage_per_m > 0 or settings.fading is not None
+        shadow = functools.partial(_one_shadow, settings.blockage_per_m, settings.fading)
+        env = _standing(
             settings,
             n_waveguides=1,
             waveguide_y_m=None,
             antenna_x_m=(offsets * settings.wavelength_m / 2).tolist(),
             n_eff=2,  # so half a wavelength of waveguide turns the phase by a whole circle
             waveguide_loss_db_per_m=0,
-            power="fixed" if is_papers else str(settings.power),
+            blockage_per_m=0,
+            fading=shadow if is_shadowed else None,
+            **service,
         )
+        return confirming(env)
+
+
+def _one_shadow(
+    blockage_per_m: float, fading: Fading | None, rng: np.random.Generator, distances: Floats
+) -> Complexes:
+    """The middle element's factors, for all. Independent ones would fill in the array's nulls."""
+    middle = np.s_[:, distances.shape[1] // 2]
+    factors = np.ones(distances[middle].shape, complex)
+    if blockage_per_m > 0:
+        factors *= distances[middle] < clear_lengths(rng, factors.shape, blockage_per_m)
+    if fading is not None:
+        factors *= checks.array("fading", fading(rng, distances), distances.shape, complex)[middle]
+    return np.broadcast_to(factors[:, None], distances.shape)
 
 
 class Tdma(OtherSystem):
-    note = "K users at a time in equal turns, with the antennas searched for each turn"
+    summary = "K users at a time in equal turns, with the antennas searched for each turn"
+    ignores = "scheme", "sic_order"
 
     def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
         objective, turns = self.suite.settings.objective, _turns(room)
@@ -135,9 +198,9 @@ class Tdma(OtherSystem):
         rates, power = np.zeros((2, settings.n_users))
         n_active = np.zeros(settings.n_waveguides)
         for users in turns:
-            env = _turn_env(settings, len(users), len(turns), objective)
+            env = _turn_env(self.suite.settings, len(users), len(turns), objective)
             search = Beam() if objective == "sum_rate" else Contrast(1000 * room.active.size**2)
-            start = {"users": room.users[users], "links": room.links[..., users]}
+            start = Start(room.users[users], room.links[..., users])
             *_, last = play(search, env, seed=0, options=start)
             rates[users], power[users] = last.info["rates"], last.info["power"]
             n_active += last.info["active"].sum(axis=1)
@@ -164,9 +227,17 @@ def _turns(room: Knowledge) -> list[Ints]:
 def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> Any:
     unfaded = {"fading": None, "blockage_per_m": 0, "rician_k_db": None}  # the links hold these
     target = min(settings.min_rate * n_turns, 100)
-    power = "exact" if objective == "sum_rate" else None
+    power: str | None = settings.power
+    if isinstance(power, Implied):  # the objective's own, with the closed form for a solver
+        power = "exact" if objective == "sum_rate" else None
     return _standing(
-        settings, n_users=n_users, min_rate=target, objective=objective, power=power, **unfaded
+        settings,
+        n_users=n_users,
+        min_rate=target,
+        objective=objective,
+        power=power,
+        sic_order="optimal",
+        **unfaded,
     )
 
 

@@ -16,7 +16,7 @@ from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimat
 from pinch_env import checks
 from pinch_env.arrays import Floats
 
-RESULTS_FORMAT = 3
+RESULTS_FORMAT = 4
 RESULTS_FILE = "results.json"
 MEANS = (
     *("final_score", "outage", "fairness", "active_antennas", "evaluations", "seconds"),
@@ -59,6 +59,7 @@ class Report:
     notes: dict[str, str] = dataclasses.field(default_factory=dict)  # how some policies were played
     pools: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # of training seeds
     other_systems: list[str] = dataclasses.field(default_factory=list)  # outside the ranking
+    marks: dict[str, str] = dataclasses.field(default_factory=dict)  # what their rows say of them
 
     @property
     def reference(self) -> str:
@@ -170,9 +171,9 @@ class Report:
         rows = [["policy", "score", f"over {self.reference}", f"of {name}", *columns]]
         for policy in self.policies:
             summary, is_other = self[policy], policy in self.other_systems
-            share = (
-                "other system" if is_other else f"{summary.score.mean / best:.1%}" if best else "-"
-            )
+            share = f"{summary.score.mean / best:.1%}" if best else "-"
+            if is_other:
+                share = self.marks.get(policy, "other system")
             rows.append([policy, f"{summary.score}", f"{summary.over_cg:+.2f}", share])
             for field, style, factor in columns.values():
                 value, unknown = getattr(summary, field), "-" if is_other else "unknown"
@@ -180,8 +181,8 @@ class Report:
         return rows
 
     def __str__(self) -> str:
-        """The table in Markdown."""
-        return markdown(self.cells())
+        """The table in Markdown, and the notes on its rows."""
+        return markdown(self.cells(), self.notes)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`."""
@@ -247,11 +248,13 @@ def check_unused(folder: Path, last_file: str = RESULTS_FILE) -> None:
         raise ValueError(f"{folder} already holds finished results; choose another folder")
 
 
-def markdown(cells: list[list[str]]) -> str:
+def markdown(cells: list[list[str]], notes: dict[str, str]) -> str:
     header, *rows = ([cell.replace("|", "\\|") for cell in row] for row in cells)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = [
         "| " + " | ".join(map(str.ljust, row, widths)) + " |"
         for row in (header, ["-" * width for width in widths], *rows)
     ]
+    if notes:
+        lines += ["", *(f"- {policy}: {note}" for policy, note in notes.items())]
     return "\n".join(lines)

@@ -17,7 +17,7 @@ from pinch_baselines.support.estimates import Estimate
 from pinch_env import checks
 from pinch_env.arrays import Floats
 
-SWEEP_FORMAT = 1
+SWEEP_FORMAT = 2
 SWEEP_FILE = "sweep.json"
 METRICS = {
     "score": "",  # the report's own label
@@ -84,7 +84,19 @@ class Sweep:
         return np.where(np.isfinite(table), table, math.nan)
 
     def _label(self, policy: str) -> str:
-        return policy + " (other system)" * (policy in self.reports[0].other_systems)
+        if policy not in self.reports[0].other_systems:
+            return policy
+        marks = {report.marks.get(policy, "other system") for report in self.reports}
+        return f"{policy} ({marks.pop() if len(marks) == 1 else 'other system'})"
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """What the reports say of each row, once each."""
+        return {
+            policy: "; or ".join(dict.fromkeys(said))
+            for policy in self.policies
+            if (said := [report.notes[policy] for report in self.reports if policy in report.notes])
+        }
 
     def _unit(self, metric: str) -> str:
         labels = {report.score_label for report in self.reports}
@@ -139,7 +151,7 @@ class Sweep:
         ]
 
     def __str__(self) -> str:
-        return markdown(self.cells())
+        return markdown(self.cells(), self.notes)
 
     def save(self, folder: str | os.PathLike[str], metric: str = "score") -> None:
         """Write `sweep` as .csv, .mat and .json, and `metric` as .pdf, .png and .tex."""

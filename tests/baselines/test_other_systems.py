@@ -1,0 +1,127 @@
+"""The systems that papers claim to beat play on the same terms as the policies."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from helpers import by_turns
+from pinch_baselines import evaluate, make_suite, sweep
+from pinch_baselines.benchmark.other_systems import NEVER_APPLY, OTHER_SYSTEMS
+from pinch_env import Drops, MobileSettings
+
+BASE = {
+    "n_drops": 2,
+    "n_users": 5,
+    "n_antennas": 4,
+    "max_steps": 1,
+    "step_s": 0.1,
+    "power": "exact",
+}
+# Each keyword, with another value and what else it takes to matter.
+CHANGES = {
+    "n_users": (4, {}),
+    "n_waveguides": (3, {}),
+    "n_antennas": (5, {}),
+    "length_m": (12, {}),
+    "width_m": (6, {}),
+    "height_m": (4, {}),
+    "carrier_hz": (2e10, {}),
+    "n_eff": (1.6, {}),
+    "tx_power_dbm": (15, {}),
+    "noise_dbm": (-85, {}),
+    "min_rate": (9, {}),
+    "waveguide_loss_db_per_m": (0.5, {}),
+    "power": ("least", {}),
+    "sic_order": ("channel", {"n_users": 8, "tx_power_dbm": 30, "power": "fixed"}),
+    "reward": ("delta", {}),
+    "observation": ("channel", {}),
+    "max_steps": (3, {}),
+    "waveguide_y_m": ([-1, 1], {}),
+    "placement": ("hotspot", {}),
+    "blockage_per_m": (0.3, {}),
+    "fading": (lambda rng, distances: rng.random(distances.shape), {}),
+    "antenna_x_m": ([-2, -1, 1, 2], {}),
+    "objective": ("max_min", {}),
+    "csi": ("pilots", {}),
+    "position_error_m": (1, {"csi": "pilots"}),
+    "drops": (Drops(users=np.random.default_rng(0).uniform(-3, 3, (2, 5, 2))), {}),
+    "scheme": (by_turns, {"power": None}),
+    "rician_k_db": (3, {}),
+    "speed_m_per_s": (5, {}),
+    "step_s": (0.5, {}),
+}
+
+
+def played(name, **keywords):
+    suite = make_suite("mobile", **BASE | keywords)
+    row = OTHER_SYSTEMS[name](name, None, suite)
+    return [[*result.rates, result.score] for result in map(row, range(2))], row.note
+
+
+def test_the_table_has_every_keyword():
+    assert set(CHANGES) == {field.name for field in dataclasses.fields(MobileSettings)}
+
+
+@pytest.mark.parametrize("name", OTHER_SYSTEMS)
+def test_each_keyword_changes_the_result_or_is_listed(name):
+    unmoved = set()
+    for keyword, (value, context) in CHANGES.items():
+        before, (after, note) = (
+            played(name, **context)[0],
+            played(name, **context, **{keyword: value}),
+        )
+        if np.shape(before) == np.shape(after) and np.allclose(before, after, rtol=1e-9):
+            unmoved.add(keyword)
+            assert keyword in ("reward", "observation") or keyword in note.partition("for any")[2]
+    assert unmoved == {*OTHER_SYSTEMS[name].ignores, *NEVER_APPLY}
+
+
+def test_the_array_is_blocked_as_one():
+    keywords = {"n_users": 1, "n_drops": 200, "max_steps": 1, "min_rate": 0}
+    clear = evaluate("array", **keywords).values("array")
+    suite = make_suite(blockage_per_m=0.1, **keywords)
+    blocked = evaluate("array", suite).values("array")
+    lengths = [np.hypot(np.hypot(*suite.drop(i)["options"]["users"][0]), 3) for i in range(200)]
+    assert blocked[blocked > 0] == pytest.approx(clear[blocked > 0])
+    assert (blocked > 0).mean() == pytest.approx(np.exp(-0.1 * np.array(lengths)).mean(), abs=0.08)
+
+
+def test_a_users_shadowing_adds_no_array_gain():
+    def flips(rng, distances):
+        return rng.choice([-1, 1], distances.shape)
+
+    assert np.allclose(played("array", fading=flips)[0], played("array")[0])
+
+
+def test_the_array_follows_a_scheme():
+    alone = played("array", n_users=1)[0]
+    first_of_five = played("array", scheme=by_turns, power=None)[0]
+    assert [5 * rates[0] for rates in first_of_five] == pytest.approx([it[0] for it in alone])
+
+
+def test_the_arrays_row_says_when_its_power_is_not_the_others():
+    usual, equal = (evaluate("array", n_drops=2, **it) for it in ({}, {"power": "sca"}))
+    assert "other system, fixed power" in str(usual)
+    assert "power=sca for equal terms" in str(usual)
+    assert "fixed power" not in str(equal)
+    assert equal["array"].score.mean > usual["array"].score.mean
+    assert "array (other system, fixed power)" in str(sweep("array", "n_users=2,3", n_drops=1))
+
+
+def test_tdma_takes_links_of_any_strength():
+    def walls(rng, distances):
+        return np.full(distances.shape, 10 ** (-45 / 20))
+
+    assert np.allclose(played("tdma", fading=walls, tx_power_dbm=55)[0], played("tdma")[0], 1e-3)
+
+
+@pytest.mark.parametrize("name", OTHER_SYSTEMS)
+def test_an_objective_is_told_the_antennas_of_the_row(name):
+    def antennas(rates, power, n_active):
+        return float(n_active.sum())
+
+    row = evaluate(
+        name, objective=antennas, n_waveguides=3, n_drops=2, n_antennas=4, power="exact"
+    )[name]
+    assert row.score.mean == pytest.approx(row.active_antennas)
