@@ -11,6 +11,7 @@ from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import Settings
+from pinch_env.text import readable
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
 
@@ -47,10 +48,10 @@ class Scene:
     @property
     def title(self) -> str:
         _, label, unit, _ = objective_of(self.settings)
-        score = f"{label} {self.info['score']:.2f} {unit}".strip()
+        score = f"{label} {readable(self.info['score'])} {unit}".strip()
         if self.settings.scheme != "noma":
             score = f"{name_of(self.settings.scheme)}: {score}"
-        return f"step {self.step}   {score}   best {self.info['best_score']:.2f}"
+        return f"step {self.step}   {score}   best {readable(self.info['best_score'])}"
 
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
         """The strongest waveguide's signal over the others' plus noise at (P, 2) points.

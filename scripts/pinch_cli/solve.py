@@ -14,6 +14,7 @@ from pinch_baselines.support import files
 from pinch_cli import options
 from pinch_cli.printing import print_table
 from pinch_env import checks
+from pinch_env.text import readable
 
 
 def solve(
@@ -80,5 +81,5 @@ def _print(summary: dict[str, Any]) -> None:
         if "positions" in summary:
             antennas = [f"at {summary['positions'][k][m]:.4f} m" for m in antennas]
         print(f"Waveguide {k} lights antennas: {', '.join(map(str, antennas)) or 'none'}")
-    score = f"{summary['score_name']} {summary['score']:.4f} {summary['unit']}"
+    score = f"{summary['score_name']} {readable(summary['score'], 4)} {summary['unit']}"
     print(f"Sum rate {summary['sum_rate']:.4f} bit/s/Hz, {score}".strip())

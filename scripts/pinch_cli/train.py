@@ -10,6 +10,7 @@ import pinch_agents
 from pinch_agents.run_folder import find_runs
 from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
+from pinch_env.text import readable
 
 
 def train(
@@ -48,7 +49,7 @@ def train(
         print(f"To go on: pinch-env train --resume {folder}")
         raise
     for run in find_runs(folder):
-        print(f"{run}: best validation score {pinch_agents.load(run).validation_score:.2f}")
+        print(f"{run}: best validation score {readable(pinch_agents.load(run).validation_score)}")
     trained_on = pinch_agents.load(folder).recipe.suite
     print(
         f"To score it: pinch-env evaluate {folder}"

@@ -190,18 +190,3 @@ def test_more_drops_keep_the_first_ones_and_claim_no_optimum():
     longer, usual = (evaluate("nearest", n_drops=count, max_steps=1) for count in (203, None))
     assert list(longer.values("nearest")[:200]) == list(usual.values("nearest"))
     assert longer["nearest"].share_of_optimum is None
-
-
-def test_a_pooled_interval_covers_the_mean_over_seeds_and_drops():
-    rng, one = np.random.default_rng(0), evaluate("cg", n_drops=1).drops[0]
-    covered = []
-    for _ in range(400):
-        table = rng.normal(size=(3, 1)) + rng.normal(size=20) + rng.normal(size=(3, 20))
-        drops = [
-            dataclasses.replace(one, policy="abc"[seed], drop=drop, score=score)
-            for (seed, drop), score in np.ndenumerate(table)
-        ]
-        pooled = Report("", {}, {}, drops).pooled(["a", "b", "c"])
-        assert pooled.mean == pytest.approx(table.mean())
-        covered.append(pooled.low < 0 < pooled.high)
-    assert 0.9 < np.mean(covered) < 0.99

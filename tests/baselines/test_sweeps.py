@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import re
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.io import loadmat
 
-from helpers import SMALL, STORED
+from helpers import ROOT, SMALL, STORED
 from pinch_baselines import Sweep, evaluate, make_suite, sweep
 from pinch_baselines.benchmark import evaluation
 from pinch_baselines.readers.values import read_over
@@ -120,3 +121,46 @@ def test_the_stored_sweep_opens_and_keeps_its_scores():
     fresh = sweep(stored.policies, {stored.keyword: stored.values}, n_drops=2)
     for policy in stored.policies:
         assert np.array(fresh.curve(policy)) == pytest.approx(np.array(stored.curve(policy)))
+
+
+@pytest.fixture(scope="module")
+def one_point():
+    return evaluate("nearest", n_drops=2, **SMALL)
+
+
+@pytest.mark.parametrize(
+    ("keyword", "values", "scale"),
+    [
+        ("tx_power_dbm", [0.1, 1, 10, 30], "linear"),
+        ("n_users", [1, 10, 20, 30, 40, 50], "linear"),
+        ("step_s", [0.01, 0.000125, 0.001], "log"),
+    ],
+)
+def test_an_axis_is_logarithmic_only_for_values_that_are(keyword, values, scale, one_point):
+    assert Sweep(keyword, values, [one_point] * len(values)).plot().get_xscale() == scale
+
+
+def test_a_curve_is_drawn_in_the_order_of_its_values():
+    result = sweep("nearest", {"tx_power_dbm": [10, -20, 0]}, n_drops=2, **SMALL)
+    right = [
+        [value, evaluate("nearest", n_drops=2, tx_power_dbm=value, **SMALL)["nearest"].score.mean]
+        for value in (-20, 0, 10)
+    ]
+    assert result.plot().lines[0].get_xydata().tolist() == right
+
+
+def test_latex_writes_exponents_and_the_manuals_matlab_draws_each_policy(one_point, tmp_path):
+    def scoring(*scores):
+        drops = [
+            dataclasses.replace(it, score=x) for it, x in zip(one_point.drops, scores, strict=True)
+        ]
+        return dataclasses.replace(one_point, drops=drops)
+
+    Sweep("n_users", [1, 2], [scoring(2e-7, 2e-7, 1, 1), scoring(3e-12, 3e-12, 2, 2)]).save(
+        tmp_path
+    )
+    right = r"nearest & $2\times10^{-7} \pm 0$ & $3\times10^{-12} \pm 0$ \\"
+    assert right in (tmp_path / "sweep.tex").read_text()
+    means = loadmat(tmp_path / "sweep.mat", simplify_cells=True)["score"]["mean"]
+    assert means.T[:, 1].tolist() == [1, 2]  # MATLAB draws a square matrix's columns
+    assert "plot(values, score.mean')" in (ROOT / "docs" / "benchmark.md").read_text("utf-8")

@@ -32,6 +32,7 @@ from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env.model import rules_of
 from pinch_env.settings import FUNCTION_KEYWORDS
+from pinch_env.text import readable
 
 
 def train(
@@ -155,7 +156,7 @@ def _learn(
             history.append(Validation(steps, time.monotonic() - began, validate(recipe, policy)))
             logger.record("validation/score", history[-1].mean_score)
             logger.dump(steps)
-            status = f"{folder.name}: validation {history[-1].mean_score:.2f}"
+            status = f"{folder.name}: validation {readable(history[-1].mean_score)}"
             bar.update(task, description=status)
             if display == "lines":
                 print(f"{status} after {steps:,} steps", file=sys.stderr)

@@ -6,9 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from pinch_baselines.benchmark.metrics import METRICS, Episode
 from pinch_env.rendering.scene import active_in
-
-Info = dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +40,7 @@ class DropResult:
     decision_seconds: float | None = None  # in `act`, for each step
     positions: list[list[float]] | None = None  # of sliding antennas
     travel_m: float | None = None  # of all of them together
+    metrics: dict[str, float | None] = dataclasses.field(default_factory=dict)  # any others
 
     def is_like(self, other: Self) -> bool:
         """Whether two plays of a drop went the same way."""
@@ -49,26 +49,24 @@ class DropResult:
         return same_work and all(math.isclose(*pair, rel_tol=1e-9) for pair in scores)
 
 
-def service(scored: list[Info], final: Info) -> dict[str, Any]:
-    """The fields that follow from the states which earned the score, and from the last one."""
-    count, last = len(scored), scored[-1]
-    rates = np.array([info["rates"] for info in scored])
-    return {
-        "score": sum(info["score"] for info in scored) / count,
-        "final_score": final["score"],
-        "outage": sum(int(np.count_nonzero(info["outage"])) for info in scored) / rates.size,
-        "final_outage": int(np.count_nonzero(final["outage"])) / len(final["outage"]),
-        "fairness": sum(map(jain_fairness, rates.tolist())) / count,
-        "active_antennas": sum(int(np.count_nonzero(active_in(info))) for info in scored) / count,
-        "rates": (rates.sum(axis=0) / count).tolist(),
-        "sum_rate": float(rates.sum()) / count,
-        "assignment": last["assignment"].tolist(),
-        "antennas": [active.nonzero()[0].tolist() for active in active_in(last)],
-        "positions": last["positions"].tolist() if "positions" in last else None,
-    }
+def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | None) -> DropResult:
+    measured: dict[str, Any] = {name: metric.measure(episode) for name, metric in METRICS.items()}
+    last = episode.scored[-1]
+    return DropResult(
+        policy=policy,
+        drop=drop,
+        optimum=yardsticks.get("optimum"),
+        best_known=yardsticks.get("best_known"),
+        rates=np.mean([info["rates"] for info in episode.scored], axis=0).tolist(),
+        assignment=last["assignment"].tolist(),
+        antennas=[active.nonzero()[0].tolist() for active in active_in(last)],
+        positions=last["positions"].tolist() if "positions" in last else None,
+        **as_fields(DropResult, measured),
+    )
 
 
-def jain_fairness(rates: list[float]) -> float:
-    """(Σ R)² / (N Σ R²), from 1/N to 1. It is 0 if nobody is served, which earns no credit."""
-    squares = sum(rate * rate for rate in rates)
-    return sum(rates) ** 2 / (len(rates) * squares) if squares else 0.0
+def as_fields(owner: Any, measured: dict[str, Any]) -> dict[str, Any]:
+    """The metrics that the dataclass has a field for, and the others under `metrics`."""
+    fields = owner.__dataclass_fields__
+    others = {name: value for name, value in measured.items() if name not in fields}
+    return {name: measured[name] for name in measured if name in fields} | {"metrics": others}

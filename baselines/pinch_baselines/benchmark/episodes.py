@@ -15,8 +15,9 @@ from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.adapters.named import make_env, with_mask
 from pinch_baselines.adapters.solver import SolverPolicy
-from pinch_baselines.benchmark.drop_result import DropResult, Info, service
+from pinch_baselines.benchmark.drop_result import DropResult, result_of
 from pinch_baselines.benchmark.judge import Judge
+from pinch_baselines.benchmark.metrics import Episode, Info
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_env.compiled import compile_times
@@ -131,20 +132,19 @@ class Player:
 
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
         paid = sum(step.reward for step in steps)
-        return DropResult(
-            policy=self.name,
-            drop=index,
-            optimum=self.suite.optimum(index),
-            best_known=self.suite.best_known(index),
+        episode = Episode(
+            scored=self._scored(policy, infos),
+            final=infos[-1],
+            infos=infos,
             evaluations=_count_evaluations(policy, table.env, actions, infos)
             if is_counted
             else None,
             seconds=None if is_stored else seconds - sum(compiling),
             decision_seconds=None if is_stored else decision_seconds,
-            episode_return=paid if table.judge.has_same_reward else None,
-            **_effort(infos),
-            **service(self._scored(policy, infos), infos[-1]),
+            paid=paid if table.judge.has_same_reward else None,
         )
+        optimum, best_known = self.suite.optimum(index), self.suite.best_known(index)
+        return result_of(self.name, index, episode, optimum=optimum, best_known=best_known)
 
     def _warm_up(self, policy: Policy, index: int) -> None:
         """Keep imports and first calls out of the time."""
@@ -178,14 +178,6 @@ class Player:
             return Table(env, env, None, judge)
         recorder = Recorder(env)
         return Table(env, self.wrap(recorder), recorder, judge)
-
-
-def _effort(infos: list[Info]) -> dict[str, Any]:
-    if "positions" in infos[0]:
-        moves = np.diff([info["positions"] for info in infos], axis=0)
-        return {"travel_m": float(np.abs(moves).sum())}
-    actives = np.array([info["active"] for info in infos])
-    return {"switches": int(np.count_nonzero(actives[1:] != actives[:-1]))}
 
 
 def _count_evaluations(policy: Policy, env: Any, actions: list[Any], infos: list[Info]) -> int:

@@ -13,7 +13,7 @@ from pinch_baselines.policy import Baseline, Network
 from pinch_baselines.support.files import check_format
 from pinch_baselines.support.identity import fingerprint
 
-JOURNAL_FORMAT = 3
+JOURNAL_FORMAT = 4
 OLD_KEY = "older format "
 
 
@@ -45,7 +45,8 @@ class Journal:
             check_format(entry, JOURNAL_FORMAT, self._path)
             try:
                 result = DropResult(**entry["result"])
-                runs[result.policy, OLD_KEY * (entry["format"] < 3) + entry["key"]].append(result)
+                age = OLD_KEY if entry["format"] < JOURNAL_FORMAT else ""
+                runs[result.policy, age + entry["key"]].append(result)
             except (KeyError, TypeError) as error:
                 raise ValueError(f"{self._path} is damaged: {error!r}") from None
         kept = []

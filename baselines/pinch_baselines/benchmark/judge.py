@@ -4,7 +4,7 @@ import dataclasses
 import math
 from typing import Any
 
-from pinch_baselines.benchmark.drop_result import Info
+from pinch_baselines.benchmark.metrics import Info
 from pinch_baselines.benchmark.suites import COSMETIC, Suite
 from pinch_env.env import (
     confirming,

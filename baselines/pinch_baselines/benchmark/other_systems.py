@@ -10,8 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pinch_baselines.benchmark.drop_result import DropResult, Info, service
+from pinch_baselines.benchmark.drop_result import DropResult, result_of
 from pinch_baselines.benchmark.episodes import Player, play
+from pinch_baselines.benchmark.metrics import Episode, Info
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_env import Knowledge, Settings, checks
@@ -66,9 +67,7 @@ class OtherSystem(Player):
             if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
                 moments.append(self._info(env.knowledge(), start["seed"]))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
-        found = service(moments, moments[-1])
-        found["active_antennas"] = float(np.mean([info["n_active"].sum() for info in moments]))
-        return DropResult(self.name, index, optimum=None, evaluations=None, seconds=None, **found)
+        return result_of(self.name, index, Episode(moments, moments[-1]))
 
     @functools.cached_property
     def _env(self) -> Any:

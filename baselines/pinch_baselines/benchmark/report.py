@@ -9,19 +9,20 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pinch_baselines.benchmark.drop_result import DropResult
+from pinch_baselines.benchmark.drop_result import DropResult, as_fields
+from pinch_baselines.benchmark.metrics import METRICS, Metric
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
 from pinch_env import checks
 from pinch_env.arrays import Floats
+from pinch_env.text import style_for
 
 RESULTS_FORMAT = 4
 RESULTS_FILE = "results.json"
-MEANS = (
-    *("final_score", "outage", "fairness", "active_antennas", "evaluations", "seconds"),
-    *("sum_rate", "final_outage", "switches", "episode_return", "decision_seconds", "travel_m"),
-)
+NOT_NUMBERS = ("policy", "antennas", "metrics")
+OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions")  # which have no mean
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Summary:
     episode_return: float | None = None
     decision_seconds: float | None = None
     travel_m: float | None = None
+    metrics: dict[str, float | None] = dataclasses.field(default_factory=dict)  # any others
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,24 +94,44 @@ class Report:
             played.setdefault(result.policy, []).append(result)
         return played
 
+    @functools.cached_property
+    def _metrics(self) -> dict[str, Metric]:
+        return METRICS
+
+    def _seeds(self, policies: Sequence[str]) -> list[str]:
+        known = [checks.choice("policy", name, self.policies) for name in policies]
+        return [seed for name in known for seed in self.pools.get(name, [name])]
+
+    def _column(self, seed: str, column: str) -> list[Any]:
+        checks.choice("column", column, {*DropResult.__dataclass_fields__, *self._metrics})
+        return [getattr(drop, column, drop.metrics.get(column)) for drop in self._played[seed]]
+
     def _table(self, policies: Sequence[str], column: str) -> Floats:
         """(seeds, drops), with NaN for what is unknown."""
-        checks.choice("column", column, [field.name for field in dataclasses.fields(DropResult)])
-        known = [checks.choice("policy", name, self.policies) for name in policies]
-        seeds = [seed for name in known for seed in self.pools.get(name, [name])]
-        return np.array([[getattr(r, column) for r in self._played[s]] for s in seeds], np.float64)
+        if column in NOT_NUMBERS:
+            raise ValueError(f"the column {column!r} holds no numbers, so it has no mean")
+        return np.array([self._column(seed, column) for seed in self._seeds(policies)], np.float64)
 
-    def values(self, policy: str, column: str = "score") -> Floats:
-        """One field of `DropResult` for each drop, in order: (D,), or (D, N) for `"rates"`."""
+    def values(self, policy: str, column: str = "score") -> NDArray[Any]:
+        """One field of `DropResult` for each drop, in order: (D,), or (D, N) for `"rates"`.
+
+        The lists of `"antennas"` differ in length, so they come as (D,) objects.
+        """
+        seed, *others = self._seeds([policy])
+        if others and column in OF_ONE_SEED:
+            raise ValueError(f"{policy!r} pools seeds, whose {column} differ; ask for {seed!r}")
+        if column in NOT_NUMBERS:
+            return np.fromiter(self._column(seed, column), object)
         return cast(Floats, self._table([policy], column).mean(axis=0))
 
     def pooled(self, names: Sequence[str], column: str = "score") -> Estimate:
         """The mean of several training seeds. Its interval includes the spread between them."""
-        if isinstance(names, str):
-            names = [names]
-        if not names or len(set(names)) < len(names):
-            raise ValueError(f"pooled takes each seed's name once, not {list(names)}")
-        return pooled_estimate(self._table(names, column))
+        seeds = self._seeds([names] if isinstance(names, str) else names)
+        if not seeds or len(set(seeds)) < len(seeds):
+            raise ValueError(f"pooled takes each seed's name once, not {seeds}")
+        table = self._table(seeds, column)
+        metric = self._metrics.get(column)
+        return metric.estimate(table) if metric else pooled_estimate(table)
 
     def difference(self, policy: str, other: str, column: str = "score") -> Estimate:
         """The mean of `policy` minus `other`, paired by drop."""
@@ -122,13 +144,13 @@ class Report:
     def __getitem__(self, policy: str) -> Summary:
         score = self.pooled([policy])
         optimum, best_known = (self._mean(policy, name) for name in ("optimum", "best_known"))
-        means: dict[str, Any] = {column: self._mean(policy, column) for column in MEANS}
+        means = {name: self._mean(policy, name) for name in self._metrics if name != "score"}
         return Summary(
             score=score,
             over_cg=self.difference(policy, self.reference),
             share_of_optimum=score.mean / optimum if optimum else None,
             share_of_best_known=score.mean / best_known if best_known else None,
-            **means,
+            **as_fields(Summary, means),
         )
 
     def estimates(self, policy: str) -> dict[str, Estimate]:
@@ -139,7 +161,7 @@ class Report:
                 share = found["score"].mean / best
                 errors = self._table([policy], "score") - share * self._table([policy], column)
                 found[f"share_of_{column}"] = pooled_estimate(share + errors / best)
-        known = [column for column in MEANS if self._mean(policy, column) is not None]
+        known = [column for column in self._metrics if self._mean(policy, column) is not None]
         return found | {column: self.pooled([policy], column) for column in known}
 
     def _mean(self, policy: str, column: str) -> float | None:
@@ -150,34 +172,26 @@ class Report:
         """The table as text, starting with its header."""
         name, best = self.yardstick
         columns = {
-            "final": ("final_score", ".2f", 1),
-            "outage": ("outage", ".1%", 1),
-            "Jain": ("fairness", ".2f", 1),
-            "antennas": ("active_antennas", ".1f", 1),
-            "evaluations": ("evaluations", ",.0f", 1),
-            "ms/drop": ("seconds", ",.1f", 1e3),
-            "final outage": ("final_outage", ".1%", 1),
+            key: metric.column
+            for key, metric in self._metrics.items()
+            if metric.column and metric.column.is_shown(self.settings)
         }
-        effort = "switches" if self.reference == "cg" else "travel_m"
-        columns[effort.replace("_m", " (m)")] = effort, ".1f", 1
-        if self.settings.get("reward", "score") not in ("sum_rate", "score"):
-            columns["return"] = "episode_return", ".2f", 1
-        if self.settings.get("speed_m_per_s"):
-            columns[f"µs to decide, of {1e6 * self.settings['step_s']:,g}"] = (
-                "decision_seconds",
-                ",.0f",
-                1e6,
-            )
-        rows = [["policy", "score", f"over {self.reference}", f"of {name}", *columns]]
+        step_us = 1e6 * self.settings.get("step_s", 0)
+        titles = [column.title.format(step_us=step_us) for column in columns.values()]
+        rows = [["policy", "score", f"over {self.reference}", f"of {name}", *titles]]
         for policy in self.policies:
-            summary, is_other = self[policy], policy in self.other_systems
+            summary = self[policy]
+            is_other = policy in self.other_systems
+            lead = format(summary.over_cg, "+" + style_for(summary.score.mean))
             share = f"{summary.score.mean / best:.1%}" if best else "-"
             if is_other:
                 share = self.marks.get(policy, "other system")
-            rows.append([policy, f"{summary.score}", f"{summary.over_cg:+.2f}", share])
-            for field, style, factor in columns.values():
-                value, unknown = getattr(summary, field), "-" if is_other else "unknown"
-                rows[-1].append(unknown if value is None else format(factor * value, style))
+            rows.append([policy, str(summary.score), lead, share])
+            for key, column in columns.items():
+                if (mean := self._mean(policy, key)) is None:
+                    rows[-1].append("-" if is_other else "unknown")
+                else:
+                    rows[-1].append(format(column.factor * mean, column.style or style_for(mean)))
         return rows
 
     def __str__(self) -> str:
@@ -190,7 +204,7 @@ class Report:
 
         folder, content = Path(folder), self.content()
         check_unused(folder)
-        files.write_csv(folder / "drops.csv", content["drops"])
+        files.write_csv(folder / "drops.csv", map(_flattened, content["drops"]))
         title = f"{self.suite}, {len(self.values(self.reference))} drops"
         summaries = {policy: self[policy] for policy in self.policies}
         seeds = {seed for pool in self.pools.values() for seed in pool}
@@ -237,6 +251,10 @@ class Report:
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         path = Path(folder, RESULTS_FILE)
         return cls.from_content(files.read_json(path, RESULTS_FORMAT), path)
+
+
+def _flattened(drop: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in drop.items() if name != "metrics"} | drop["metrics"]
 
 
 def reference_of(settings: dict[str, Any]) -> str:

@@ -20,6 +20,7 @@ from pinch_env.arrays import Floats
 from pinch_env.env import confirming, scene_of
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
+from pinch_env.text import readable
 
 SOLUTION_FORMAT = 1
 MOST_FRAMES = 120
@@ -109,7 +110,8 @@ def solve_room(policy: Any, settings: Settings, users: Floats, names: Sequence[s
     if settings.is_scored_by_mean:
         mean = np.mean([state.scenes[-1].info["score"] for state in states[1:]])
         return dataclasses.replace(
-            states[-1], remark=f"This is the last step; the mean score is {mean:.4f}."
+            states[-1],
+            remark=f"This is the last step; the mean score is {readable(float(mean), 4)}.",
         )
     highest = max(states, key=lambda state: state.rank[1])
     if not highest.rank[0] and isinstance(player, Planner) and player.can_serve_everyone:
@@ -123,7 +125,7 @@ def solve_room(policy: Any, settings: Settings, users: Floats, names: Sequence[s
     elif not best.rank[0]:
         remark = f"This policy found no way to serve everyone at min_rate={settings.min_rate:g}."
     elif highest.rank[1] > best.rank[1]:
-        remark = f"This serves everyone. With users in outage, {highest.rank[1]:.4f} is possible."
+        remark = f"This serves everyone. With users in outage, {readable(highest.rank[1], 4)} is possible."
     return dataclasses.replace(best, remark=remark)
 
 

@@ -10,33 +10,17 @@ from typing import Any, Self
 
 import numpy as np
 
+from pinch_baselines.benchmark.metrics import COMPARISONS
 from pinch_baselines.benchmark.report import Report, check_unused, markdown
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate
 from pinch_env import checks
 from pinch_env.arrays import Floats
+from pinch_env.text import style_for
 
 SWEEP_FORMAT = 2
 SWEEP_FILE = "sweep.json"
-METRICS = {
-    "score": "",  # the report's own label
-    "over_cg": "score over the reference",
-    "share_of_optimum": "share of the optimum",
-    "share_of_best_known": "share of the best known",
-    "final_score": "final score",
-    "outage": "outage probability",
-    "fairness": "Jain's index",
-    "active_antennas": "active antennas",
-    "evaluations": "evaluations",
-    "seconds": "seconds per drop",
-    "sum_rate": "sum rate (bit/s/Hz)",
-    "final_outage": "final outage probability",
-    "switches": "antenna switches",
-    "travel_m": "antennas' travel (m)",
-    "episode_return": "return",
-    "decision_seconds": "seconds per decision",
-}
 KEYWORDS = {
     "tx_power_dbm": "transmit power (dBm)",
     "min_rate": "target rate (bit/s/Hz)",
@@ -69,7 +53,7 @@ class Sweep:
 
     def curve(self, policy: str, metric: str = "score") -> list[Estimate | None]:
         """For each value. None where the metric is unknown, like another system's time."""
-        checks.choice("metric", metric, METRICS)
+        checks.choice("metric", metric, [*self.reports[0]._metrics, *COMPARISONS])
         checks.choice("policy", policy, self.policies)
         return [point[policy].get(metric) for point in self._estimates]
 
@@ -100,7 +84,9 @@ class Sweep:
 
     def _unit(self, metric: str) -> str:
         labels = {report.score_label for report in self.reports}
-        return METRICS[metric] or (labels.pop() if len(labels) == 1 else "score")
+        if metric == "score" and len(labels) == 1:
+            return labels.pop()
+        return COMPARISONS.get(metric) or self.reports[0]._metrics[metric].axis_label
 
     @property
     def _is_numeric(self) -> bool:
@@ -124,7 +110,7 @@ class Sweep:
                 axes.fill_between(x[order], low, high, color=look["color"], alpha=0.2, lw=0)
         if not self._is_numeric:
             axes.set_xticks(x, map(str, self.values), parse_math=False)
-        elif x.min() > 0 and x.max() >= 50 * x.min():
+        elif _suits_log_axis(x) and not self.keyword.endswith(("_db", "_dbm")):
             axes.set_xscale("log")
         elif x.dtype.kind == "i" and len(x) <= 12:
             axes.set_xticks(x)
@@ -137,7 +123,6 @@ class Sweep:
 
     def cells(self, metric: str = "score") -> list[list[str]]:
         """The table as text, with a row for each policy, starting with its header."""
-        digits = ".2f" if metric.endswith(("score", "rate", "cg", "return")) else ".3g"
         header = [
             self.keyword,
             *(f"{it:g}" if isinstance(it, float) else str(it) for it in self.values),
@@ -145,10 +130,18 @@ class Sweep:
         return [header] + [
             [
                 self._label(name),
-                *(format(it, digits) if it else "-" for it in self.curve(name, metric)),
+                *(self._cell(name, metric, point) for point in range(len(self.values))),
             ]
             for name in self.policies
         ]
+
+    def _cell(self, policy: str, metric: str, point: int) -> str:
+        found = self.curve(policy, metric)[point]
+        if found is None:
+            return "-"
+        if metric == "over_cg":  # which is only as exact as the scores
+            return format(found, style_for(self._estimates[point][policy]["score"].mean))
+        return format(found, "" if metric.endswith(("score", "rate", "return")) else ".3g")
 
     def __str__(self) -> str:
         return markdown(self.cells(), self.notes)
@@ -245,11 +238,16 @@ class Sweep:
         return variables
 
 
+def _suits_log_axis(x: Floats) -> bool:
+    """Whether the values span decades, and lie more evenly as logarithms."""
+    if x.min() <= 0 or x.max() < 50 * x.min():
+        return False
+    plain, logarithmic = (np.diff(np.sort(each)).max() / np.ptp(each) for each in (x, np.log(x)))
+    return bool(logarithmic < plain)
+
+
 def _number(cell: str) -> str:
-    return (
-        "--"
-        if cell == "-"
-        else "${}$".format(
-            re.sub(r"e\+?(-?)0?(\d+)", r"\\times10^{\1\2}", cell).replace("±", r"\pm")
-        )
-    )
+    if cell == "-":
+        return "--"
+    with_powers = re.sub(r"e\+?(-?)0?(\d+)", r"\\times10^{\1\2}", cell)
+    return "${}$".format(with_powers.replace("±", r"\pm").replace(" [", r"\;["))

@@ -11,9 +11,10 @@ from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.evaluation import play_all
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.line_up import line_up
+from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.report import check_unused
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe
-from pinch_baselines.benchmark.sweep_result import METRICS, SWEEP_FILE, Sweep
+from pinch_baselines.benchmark.sweep_result import SWEEP_FILE, Sweep
 from pinch_baselines.readers.drops_file import IN_THE_LINKS
 from pinch_baselines.readers.values import read_over
 from pinch_baselines.support.identity import fingerprint
@@ -44,7 +45,7 @@ def sweep(
     keyword, values = _points(read_over(over) if isinstance(over, str) else over)
     if keyword in keywords:
         raise ValueError(f"{keyword} is both set and swept; give one")
-    checks.choice("metric", metric, METRICS)
+    checks.choice("metric", metric, [*METRICS, *COMPARISONS])
     check_jobs(jobs, ray)
     suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
     drops = suites[0].settings.drops

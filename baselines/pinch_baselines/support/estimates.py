@@ -1,14 +1,23 @@
 """Means with 95% intervals."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinch_env.text import style_for
+
+TAIL = 0.025  # on either side
+NORMAL_QUANTILE = 1.959963984540054
+
 
 class Estimate(NamedTuple):
-    """A mean over drops and the half-width of its 95% Student interval, which one drop lacks."""
+    """A mean over drops and the half-width of its 95% interval, which one drop lacks.
+
+    Near a limit, such as a probability's zero, `low` and `high` are not equally far from the mean.
+    `margin` is then the larger of the two distances.
+    """
 
     mean: float
     margin: float | None
@@ -22,7 +31,7 @@ class Estimate(NamedTuple):
         return self.mean + (math.inf if self.margin is None else self.margin)
 
     def __format__(self, spec: str) -> str:
-        spec = spec or ".2f"
+        spec = spec or style_for(self.mean)
         margin = "" if self.margin is None else f" ± {self.margin:{spec.lstrip('+')}}"
         return f"{self.mean:{spec}}{margin}"
 
@@ -30,26 +39,75 @@ class Estimate(NamedTuple):
         return format(self)
 
 
+class Lopsided(Estimate):
+    """An estimate whose interval has ends of its own."""
+
+    _ends: tuple[float, float]
+
+    def __new__(cls, mean: float, low: float, high: float) -> "Lopsided":
+        estimate = super().__new__(cls, mean, max(mean - low, high - mean))
+        estimate._ends = low, high
+        return estimate
+
+    def __reduce__(self) -> Any:
+        return type(self), (self.mean, *self._ends)
+
+    @property
+    def low(self) -> float:
+        return self._ends[0]
+
+    @property
+    def high(self) -> float:
+        return self._ends[1]
+
+    def __format__(self, spec: str) -> str:
+        spec = spec or style_for(self.mean)
+        return f"{self.mean:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
+
+
 def estimate(values: ArrayLike) -> Estimate:
+    """With Student's interval."""
     from scipy.special import stdtrit
 
     sample = np.asarray(values, np.float64)
     if len(sample) < 2:
         return Estimate(float(sample.mean()), None)
     error = sample.std(ddof=1) / math.sqrt(len(sample))
-    return Estimate(float(sample.mean()), float(stdtrit(len(sample) - 1, 0.975) * error))
+    return Estimate(float(sample.mean()), float(stdtrit(len(sample) - 1, 1 - TAIL) * error))
 
 
 def pooled_estimate(table: ArrayLike) -> Estimate:
-    """Of (seeds, drops). The two variances add up, with Welch's degrees of freedom."""
-    from scipy.special import stdtrit
+    """Of (seeds, drops). The margins over seeds and over drops add up in squares.
 
+    That is Banerjee's interval. Welch's covers too seldom with two or three seeds.
+    """
     values = np.asarray(table, np.float64)
     if min(values.shape) < 2:
         return estimate(values.ravel())
-    means = values.mean(axis=1), values.mean(axis=0)
-    variances = np.array([each.var(ddof=1) / len(each) for each in means])
-    if not variances.any():
-        return Estimate(float(values.mean()), 0.0)
-    freedom = variances.sum() ** 2 / (variances**2 / (np.array(values.shape) - 1)).sum()
-    return Estimate(float(values.mean()), float(stdtrit(freedom, 0.975) * variances.sum() ** 0.5))
+    margins = (estimate(values.mean(axis=axis)).margin or 0 for axis in (0, 1))
+    return Estimate(float(values.mean()), math.hypot(*margins))
+
+
+def within(found: Estimate, low: float, high: float) -> Estimate:
+    """The interval, cut to what is possible."""
+    if found.margin is None or low <= found.low <= found.high <= high:
+        return found
+    return Lopsided(found.mean, max(found.low, low), min(found.high, high))
+
+
+def as_probability(found: Estimate, n_drops: int) -> Estimate:
+    """Clopper and Pearson's interval, for as many independent trials as would vary this much.
+
+    The users of one drop are not independent. Where nothing varies, each drop is one trial.
+    """
+    from scipy.special import betaincinv
+
+    if found.margin is None:
+        return found
+    share, n_trials = found.mean, float(n_drops)
+    if found.margin > 1e-12:
+        n_trials = share * (1 - share) * (NORMAL_QUANTILE / found.margin) ** 2
+    hits, misses = share * n_trials, (1 - share) * n_trials
+    low = betaincinv(hits, misses + 1, TAIL) if hits > 0 else 0
+    high = betaincinv(hits + 1, misses, 1 - TAIL) if misses > 0 else 1
+    return Lopsided(share, float(low), float(high))

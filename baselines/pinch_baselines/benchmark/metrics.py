@@ -1,0 +1,169 @@
+"""What is measured of an episode. A new metric is one entry of `METRICS`."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinch_baselines.support.estimates import Estimate, as_probability, pooled_estimate, within
+from pinch_env.rendering.scene import active_in
+
+Info = dict[str, Any]
+RATE = "bit/s/Hz"
+ANY_NUMBER, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)
+
+
+class Episode(NamedTuple):
+    """What a metric follows from. None marks what is unknown."""
+
+    scored: list[Info]  # the states that earned the score
+    final: Info
+    infos: list[Info] | None = None  # all states, from the start on
+    evaluations: int | None = None
+    seconds: float | None = None
+    decision_seconds: float | None = None
+    paid: float | None = None
+
+
+class Column(NamedTuple):
+    """How a report's table shows a metric."""
+
+    title: str  # which may name settings in braces
+    style: str = ""  # by default two decimals, or three digits of a small number
+    factor: float = 1
+    is_shown: Callable[[dict[str, Any]], bool] = lambda settings: True
+
+
+class Metric(NamedTuple):
+    measure: Callable[[Episode], float | None]
+    label: str
+    unit: str = ""
+    limits: tuple[float, float] = NOT_NEGATIVE
+    is_probability: bool = False
+    column: Column | None = None
+
+    @property
+    def axis_label(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def estimate(self, table: ArrayLike) -> Estimate:
+        """Of its values as (seeds, drops)."""
+        found = pooled_estimate(table)
+        if self.is_probability:
+            return as_probability(found, np.shape(table)[1])
+        return within(found, *self.limits)
+
+
+def mean_of(value: Callable[[Info], float]) -> Callable[[Episode], float]:
+    """Over the states that earned the score."""
+    return lambda episode: float(sum(map(value, episode.scored)) / len(episode.scored))
+
+
+def share_in_outage(info: Info) -> float:
+    return int(np.count_nonzero(info["outage"])) / len(info["outage"])
+
+
+def jain_fairness(info: Info) -> float:
+    """(Σ R)² / (N Σ R²), from 1/N to 1. It is 0 if nobody is served, which earns no credit."""
+    rates: list[float] = info["rates"].tolist()
+    squares = sum(rate * rate for rate in rates)
+    return min(sum(rates) ** 2 / (len(rates) * squares), 1.0) if squares else 0.0
+
+
+def n_active(info: Info) -> float:
+    """Other systems state their own, as a mean in time."""
+    return float(
+        info["n_active"].sum() if "n_active" in info else np.count_nonzero(active_in(info))
+    )
+
+
+def switches(episode: Episode) -> int | None:
+    if episode.infos is None or "active" not in episode.final:
+        return None
+    actives = np.array([info["active"] for info in episode.infos])
+    return int(np.count_nonzero(actives[1:] != actives[:-1]))
+
+
+def travel(episode: Episode) -> float | None:
+    if episode.infos is None or "positions" not in episode.final:
+        return None
+    return float(np.abs(np.diff([info["positions"] for info in episode.infos], axis=0)).sum())
+
+
+def _slides(settings: dict[str, Any]) -> bool:
+    return "antenna_speed_m_per_s" in settings
+
+
+def _pays_otherwise(settings: dict[str, Any]) -> bool:
+    return settings.get("reward", "score") not in ("sum_rate", "score")
+
+
+def _walk(settings: dict[str, Any]) -> bool:
+    return bool(settings.get("speed_m_per_s"))
+
+
+# In the order of a report's columns.
+METRICS = {
+    "score": Metric(mean_of(lambda info: info["score"]), "score", limits=ANY_NUMBER),
+    "final_score": Metric(
+        lambda episode: episode.final["score"],
+        "final score",
+        limits=ANY_NUMBER,
+        column=Column("final"),
+    ),
+    "outage": Metric(
+        mean_of(share_in_outage),
+        "outage probability",
+        limits=SHARE,
+        is_probability=True,
+        column=Column("outage", ".1%"),
+    ),
+    "fairness": Metric(
+        mean_of(jain_fairness), "Jain's index", limits=SHARE, column=Column("Jain", ".2f")
+    ),
+    "active_antennas": Metric(
+        mean_of(n_active), "active antennas", column=Column("antennas", ".1f")
+    ),
+    "evaluations": Metric(
+        lambda episode: episode.evaluations, "evaluations", column=Column("evaluations", ",.0f")
+    ),
+    "seconds": Metric(
+        lambda episode: episode.seconds, "time per drop", "s", column=Column("ms/drop", ",.1f", 1e3)
+    ),
+    "sum_rate": Metric(mean_of(lambda info: info["rates"].sum()), "sum rate", RATE),
+    "final_outage": Metric(
+        lambda episode: share_in_outage(episode.final),
+        "final outage probability",
+        limits=SHARE,
+        is_probability=True,
+        column=Column("final outage", ".1%"),
+    ),
+    "switches": Metric(
+        switches,
+        "antenna switches",
+        column=Column("switches", ".1f", is_shown=lambda settings: not _slides(settings)),
+    ),
+    "travel_m": Metric(
+        travel, "antennas' travel", "m", column=Column("travel (m)", ".1f", is_shown=_slides)
+    ),
+    "episode_return": Metric(
+        lambda episode: episode.paid,
+        "return",
+        limits=ANY_NUMBER,
+        column=Column("return", is_shown=_pays_otherwise),
+    ),
+    "decision_seconds": Metric(
+        lambda episode: episode.decision_seconds,
+        "time per decision",
+        "s",
+        column=Column("µs to decide, of {step_us:,g}", ",.0f", 1e6, _walk),
+    ),
+}
+# These compare a policy's scores with others, so they follow from no single episode.
+COMPARISONS = {
+    "over_cg": "score over the reference",
+    "share_of_optimum": "share of the optimum",
+    "share_of_best_known": "share of the best known",
+}
