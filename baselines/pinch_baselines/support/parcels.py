@@ -4,14 +4,12 @@ Pickle would send only the names of a module's functions, and the worker would r
 or keep an older version of it.
 """
 
-import functools
 import inspect
 import io
 import pickle
 import re
 import sys
 import types
-import uuid
 import warnings
 from typing import Any
 
@@ -25,7 +23,7 @@ FUNCTION_PATH = re.compile(r"([\w.]+):[\w.]+")
 
 
 class Parcel:
-    """Packed once, and unpacked once in each worker."""
+    """Packed once. `Unpacked` gives a worker the function again."""
 
     def __init__(self, content: Any) -> None:
         own = _users_modules()
@@ -44,10 +42,17 @@ class Parcel:
         finally:
             for name in added:
                 cloudpickle.unregister_pickle_by_value(own[name])
-        self._packed = uuid.uuid4().hex, file.getvalue()
+        self.packed = file.getvalue()
+
+
+class Unpacked:
+    """Runs a parcel's function among the modules that came with it."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._content, self._modules = pickle.loads(packed)
 
     def __call__(self, *arguments: Any) -> Any:
-        content, modules = _unpacked(*self._packed)
+        content, modules = self._content, self._modules
         before = {name: sys.modules.get(name) for name in modules}
         sys.modules.update(modules)
         try:
@@ -83,8 +88,3 @@ def _users_modules() -> dict[str, Any]:
         and not is_library(name)
         and (name.partition(".")[0] == name or not is_library(name.partition(".")[0]))
     }
-
-
-@functools.lru_cache(maxsize=4)
-def _unpacked(token: str, packed: bytes) -> Any:
-    return pickle.loads(packed)

@@ -1,15 +1,26 @@
 """Runs independent jobs here, in local processes, or on a Ray cluster."""
 
+import functools
 import socket
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
-from pinch_baselines.support.parcels import Parcel
+from pinch_baselines.support.parcels import Parcel, Unpacked
 from pinch_baselines.support.progress import note
 from pinch_env import checks
 
 Result = TypeVar("Result")
+
+
+class Job(NamedTuple):
+    """A task carries only the address of its parcel, which may hold all of a user's drops."""
+
+    number: int
+    parcel: Parcel
+    argument: Any
 
 
 def run_jobs(
@@ -20,7 +31,11 @@ def run_jobs(
     if jobs != 1 or ray is not None:
         functions = {id(function): function for function, _ in tasks}
         parcels = {key: _packed(function) for key, function in functions.items()}
-        away = [(n, parcels[id(f)], argument) for n, f, argument in here if parcels[id(f)]]
+        away = [
+            Job(number, parcel, argument)
+            for number, function, argument in here
+            if (parcel := parcels[id(function)])
+        ]
         here = [task for task in here if not parcels[id(task[1])]]
         yield from _run_in_processes(away, jobs) if ray is None else _run_on_ray(away, ray)
     yield from (_numbered(*task) for task in here)
@@ -38,11 +53,32 @@ def _packed(function: Any) -> Parcel | None:
         return None
 
 
-def _run_in_processes(tasks: Sequence[tuple[Any, ...]], jobs: int) -> Iterator[Any]:
+def _run_in_processes(tasks: Sequence[Job], jobs: int) -> Iterator[Any]:
     import joblib
 
-    parallel = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
-    yield from parallel(joblib.delayed(_numbered)(*task) for task in tasks)
+    with tempfile.TemporaryDirectory(prefix="pinch-env-") as folder:
+        paths = {task.parcel: Path(folder, str(id(task.parcel))) for task in tasks}
+        for parcel, path in paths.items():
+            path.write_bytes(parcel.packed)
+        run = joblib.delayed(_run_fetched)
+        yield from joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)(
+            run(task.number, Path.read_bytes, paths[task.parcel], task.argument) for task in tasks
+        )
+
+
+def _run_fetched(number: int, fetch: Callable[[Any], bytes], address: Any, argument: Any) -> Any:
+    return number, _fetched(fetch, address)(argument)
+
+
+@functools.lru_cache(maxsize=4)
+def _fetched(fetch: Callable[[Any], bytes], address: Any) -> Unpacked:
+    return Unpacked(fetch(address))
+
+
+def _from_ray(address: tuple[Any]) -> Any:
+    import ray
+
+    return ray.get(address[0])
 
 
 def check_jobs(jobs: int, ray: str | None = None) -> None:
@@ -61,7 +97,7 @@ def check_jobs(jobs: int, ray: str | None = None) -> None:
             raise ValueError(f"no Ray cluster at {ray!r} (HOST:PORT or auto): {error}") from None
 
 
-def _run_on_ray(tasks: Sequence[tuple[Any, ...]], address: str) -> Iterator[Any]:
+def _run_on_ray(tasks: Sequence[Job], address: str) -> Iterator[Any]:
     import ray
 
     connects = not ray.is_initialized()
@@ -69,8 +105,12 @@ def _run_on_ray(tasks: Sequence[tuple[Any, ...]], address: str) -> Iterator[Any]
         ray.init(address=address, logging_level="ERROR", log_to_driver=False)
     pending = []
     try:
-        remote = ray.remote(_numbered)
-        pending = [remote.remote(*each) for each in tasks]
+        # In a tuple, since Ray would fetch a bare reference for each task.
+        stored = {parcel: (ray.put(parcel.packed),) for parcel in {task.parcel for task in tasks}}
+        run = ray.remote(_run_fetched).remote
+        pending = [
+            run(task.number, _from_ray, stored[task.parcel], task.argument) for task in tasks
+        ]
         while pending:
             (finished,), pending = ray.wait(pending)
             try:
