@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import json
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -74,6 +75,15 @@ def read_recipe(folder: Path, **functions: Callable[..., Any] | None) -> Recipe:
                     f"resume(folder, {role}=function) ({error})"
                 ) from None
     return recipe
+
+
+def essence_of(recipe: Recipe) -> dict[str, str]:
+    """Each setting as text, but for the device and the module that a function came from."""
+    stored = recipe.stored()
+    env = stored["env"]
+    names = {role: env[role].rpartition(":")[2] for role in FUNCTION_KEYWORDS if role in env}
+    essence = stored | {"device": "", "env": env | names}
+    return {name: json.dumps(value, sort_keys=True) for name, value in essence.items()}
 
 
 def find_runs(folder: Path) -> list[Path]:

@@ -1,6 +1,8 @@
 """Turns whatever `evaluate` was given into the rows of a report."""
 
 import inspect
+import pkgutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,56 +25,78 @@ class LineUp(NamedTuple):
 
 def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None = None) -> LineUp:
     """Raises a ValueError for whatever would stop a drop."""
-    named, notes, pools = name_policies(policies), {}, {}
+    named = name_policies(policies)
     reference = reference_of(vars(suite.settings))
     named.setdefault(reference, reference)
-    found: dict[str, Any] = {}
+    rows = LineUp({}, {}, {})
     for name, given in named.items():
-        if is_answers_file(given):
-            found[name] = read_answers(Path(given), suite)
-        elif isinstance(given, str) and given in OTHER_SYSTEMS:
-            found[name] = OTHER_SYSTEMS[given]
-        elif inspect.isclass(given) and issubclass(given, Player):
-            found[name] = given
-        elif len(seeds := find_agents(given)) > 1:
-            members = {f"{name}/{agent.name}": agent for agent in seeds}
-            best = max(members, key=lambda member: members[member].validation_score)
-            pools[name], notes[name] = (
-                list(members),
-                f"{len(seeds)} seeds pooled; {best} is best on validation",
-            )
-            found |= {member: as_policy(it, suite.settings) for member, it in members.items()}
-        else:
-            found[name] = as_policy(seeds[0] if seeds else given, suite.settings, wrap is not None)
-    if BASELINES[reference] not in (
-        type(found[reference]),
-        getattr(found[reference], "kind", None),
-    ):
-        raise ValueError(f"the name {reference!r} is kept for the coalitional game, or for 'above'")
+        _add(rows, name, given, suite, is_wrapped=wrap is not None)
+    _check_reference(rows.players.get(reference), reference)
     if sample:
-        networks = {name: it.sampling() for name, it in found.items() if isinstance(it, Network)}
-        if not networks:
-            raise ValueError("sample is for models and agents, and none of these policies is one")
-        found |= networks
-    players = {name: _player(name, policy, suite) for name, policy in found.items()}
+        _let_sample(rows.players.values())
     if wrap is not None:
-        wrapped = [
-            it for it in players.values() if not (it.is_ours or isinstance(it.policy, Baseline))
-        ]
-        if not wrapped or not callable(wrap):
-            raise ValueError(
-                "wrap is a function of the environment, for your own models and policies"
-            )
-        for player in wrapped:
-            player.wrap = wrap
+        _put_behind(wrap, rows.players.values())
     check_repeatable(suite)
-    notes |= {name: note for name, player in players.items() if (note := _note_on(player))}
-    return LineUp(players, notes, pools)
+    for name, player in rows.players.items():
+        if note := ", ".join(filter(None, [_note_on(player), rows.notes.get(name)])):
+            rows.notes[name] = note
+    return rows
 
 
-def _player(name: str, policy: Any, suite: Suite) -> Player:
-    kind: Any = policy if isinstance(policy, type) else Player
-    player: Player = kind(name, policy if kind is Player else None, suite)
+def _add(rows: LineUp, name: str, given: Any, suite: Suite, is_wrapped: bool) -> None:
+    if is_answers_file(given):
+        rows.players[name] = Player(name, read_answers(Path(given), suite), suite)
+    elif isinstance(given, str) and given in OTHER_SYSTEMS:
+        rows.players[name] = _player(name, OTHER_SYSTEMS[given], suite)
+    elif inspect.isclass(given) and issubclass(given, Player):
+        rows.players[name] = _player(name, given, suite)
+    elif agents := find_agents(given):
+        _add_agents(rows, name, given, agents, suite, is_wrapped)
+    else:
+        rows.players[name] = Player(name, as_policy(given, suite.settings, is_wrapped), suite)
+
+
+def _add_agents(
+    rows: LineUp, name: str, source: Any, agents: list[Any], suite: Suite, is_wrapped: bool
+) -> None:
+    """A folder of several seeds gets a row for each, and one for their pool."""
+    # By name, because the agents' package builds on this one.
+    seeds, remarks = pkgutil.resolve_name("pinch_agents.seeds:pool_of")(source)
+    by_row = {f"{name}/{agent.name}" if len(agents) > 1 else name: agent for agent in agents}
+    for row, agent in by_row.items():
+        rows.players[row] = Player(row, as_policy(agent, suite.settings, is_wrapped), suite)
+    if len(agents) > 1:
+        pool = rows.pools[name] = [f"{name}/{seed}" for seed in seeds]
+        best = max(pool, key=lambda row: by_row[row].validation_score)
+        count = str(len(pool)) if len(pool) == len(agents) else f"{len(pool)} of {len(agents)}"
+        remarks.insert(0, f"{count} seeds pooled; {best} is best on validation")
+    if remarks:
+        rows.notes[name] = "; ".join(remarks)
+
+
+def _check_reference(player: Player | None, reference: str) -> None:
+    if player is None or type(player.policy) is not BASELINES[reference]:
+        raise ValueError(f"the name {reference!r} is kept for the coalitional game, or for 'above'")
+
+
+def _let_sample(players: Iterable[Player]) -> None:
+    networks = [player for player in players if isinstance(player.policy, Network)]
+    if not networks:
+        raise ValueError("sample is for models and agents, and none of these policies is one")
+    for player in networks:
+        player.policy = player.policy.sampling()
+
+
+def _put_behind(wrap: Wrap, players: Iterable[Player]) -> None:
+    own = [each for each in players if not (each.is_ours or isinstance(each.policy, Baseline))]
+    if not own or not callable(wrap):
+        raise ValueError("wrap is a function of the environment, for your own models and policies")
+    for player in own:
+        player.wrap = wrap
+
+
+def _player(name: str, kind: type[Player], suite: Suite) -> Player:
+    player = kind(name, None, suite)
     if isinstance(player, OtherSystem):
         if suite.settings.slides:
             raise ValueError(
