@@ -45,6 +45,7 @@ COUNT_LIMITS = {
     "threads": (1, 1024),
 }
 UNSET: Any = None  # becomes the usual value for the suite and the algorithm
+ONLY_FOR_PPO = ("gae_lambda", "entropy")
 FRACTIONS = ("gamma", "gae_lambda", "entropy")
 
 
@@ -165,6 +166,13 @@ class Recipe:
         checks.number("idle_penalty", self.idle_penalty, 0, 1e9)
         if checks.number("shaping", self.shaping, 0, 1e9) and "balance" not in self.hints:
             raise ValueError("shaping rewards what the hint 'balance' measures, so it needs that")
+
+    def _ignored(self) -> list[str]:
+        """The settings that were changed, although the algorithm never reads them."""
+        if self.algorithm.endswith("ppo"):
+            return []
+        usual = Recipe(algorithm=self.algorithm, network=self.network, suite=self.suite)
+        return [name for name in ONLY_FOR_PPO if getattr(self, name) != getattr(usual, name)]
 
     def check_systems(self) -> None:
         all_settings = [suite.settings for suite in self.validation_suites()]

@@ -1,4 +1,4 @@
-"""Refuses a batch that cannot fit, before anything is allocated."""
+"""Refuses a batch or a job that cannot fit, before anything is allocated."""
 
 import contextlib
 import math
@@ -20,12 +20,15 @@ def check_batch(settings: Settings, n_envs: int, observation_size: int) -> None:
     checks.count("num_envs", n_envs, 1, min(MAX_ENVS, MAX_LINKS // n_links))
     copies = 1 + settings.is_faded + 2 * (settings.csi == "pilots")
     each = 16 * n_links * copies + BYTES_PER_OBSERVED_NUMBER * observation_size
-    needed = n_envs * (each + BYTES_PER_ENV)
-    if needed > RESERVE_BYTES and needed > (free := _usable_bytes() - RESERVE_BYTES):
+    check_fits(f"num_envs={n_envs} of this system", n_envs, each + BYTES_PER_ENV)
+
+
+def check_fits(job: str, count: int, bytes_each: int) -> None:
+    needed = count * bytes_each
+    if needed > RESERVE_BYTES and needed > (free := max(_usable_bytes() - RESERVE_BYTES, 0)):
         raise ValueError(
-            f"num_envs={n_envs} of this system needs about {needed / 1e9:.1f} GB, but this process "
-            f"may use {max(free, 0) / 1e9:.1f} GB more: "
-            f"enough for {max(int(free * n_envs / needed), 0)}"
+            f"{job} needs about {needed / 1e9:.1f} GB, but this process may use "
+            f"{free / 1e9:.1f} GB more: enough for {int(free / bytes_each)}"
         )
 
 

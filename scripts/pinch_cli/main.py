@@ -46,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not expected or os.environ.get("PINCH_ENV_TRACEBACK"):
             raise
         message = getattr(error, "format_message", error.__str__)()
+        if isinstance(error, MemoryError):
+            message = f"this job needs more memory than there is. {message}"
         print("pinch-env: error:", *message.split(), file=sys.stderr)
         return 2
     if status == INTERRUPTED:

@@ -72,6 +72,11 @@ def test_every_file_holds_the_evaluations_numbers_and_names_as_text(command, tmp
     )
 
 
+def test_a_range_that_may_be_in_pythons_order_gets_a_warning():
+    with pytest.warns(UserWarning, match="-30:10:5 never reaches 5"):
+        assert read_over("tx_power_dbm=-30:10:5") == {"tx_power_dbm": [-30, -20, -10, 0]}
+
+
 def test_every_point_has_the_same_users():
     few, many = (make_suite(n_users=n).drop(5)["options"]["users"] for n in (3, 9))
     np.testing.assert_array_equal(few, many[:3])
@@ -98,6 +103,9 @@ def test_an_interrupted_sweep_plays_only_what_is_missing(tmp_path, monkeypatch):
     ("over", "keywords", "message"),
     [
         ("n_users=4:0:8", {}, "START:STEP:STOP"),
+        ("tx_power_dbm=0:30:5", {}, "only one point.* write 0:5:30"),
+        ({"max_steps": range(1, 10**9)}, {}, "more than 100,000 values"),
+        ("tx_power_dbm=0:0.1:30", {"n_drops": 10**6}, "301,000,000 results needs about"),
         ("n_user=1,2", {}, "did you mean 'n_users'"),
         ("n_users=2,0", {}, "not 0"),
         ("n_users=2,2", {}, "that differ"),

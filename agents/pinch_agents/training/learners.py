@@ -22,6 +22,7 @@ from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
 from pinch_env.env import spaces_of
+from pinch_env.episodes.memory import check_fits
 
 ALGORITHMS: dict[str, Any] = {
     "maskable-ppo": MaskablePPO,
@@ -71,6 +72,14 @@ def check_device(name: str) -> None:
     except (AssertionError, ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0].split(". ")[0]
         raise ValueError(f"torch cannot use device={name!r} here: {cause}") from None
+
+
+def check_memory(recipe: Recipe) -> None:
+    """PPO keeps a whole rollout of each system."""
+    if recipe.algorithm.endswith("ppo"):
+        sizes = [hinted_space(each, recipe.hints).shape[0] for each in recipe.training_settings()]
+        rollout = recipe.n_envs * recipe.rollout_steps
+        check_fits(f"a rollout of {rollout:,} steps", rollout, 4 * sum(sizes))
 
 
 @contextlib.contextmanager

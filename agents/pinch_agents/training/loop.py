@@ -3,10 +3,10 @@
 import contextlib
 import dataclasses
 import functools
-import json
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from pinch_agents.training.curve import save_curve
 from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import (
     check_device,
+    check_memory,
     make_learners,
     torch_threads,
 )
@@ -31,7 +32,6 @@ from pinch_baselines import evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env.model import rules_of
-from pinch_env.settings import FUNCTION_KEYWORDS
 from pinch_env.text import readable
 
 
@@ -90,6 +90,9 @@ def _check_start(recipe: Recipe) -> None:
     recipe.check_systems()
     check_device(recipe.device)
     rules_of(recipe.training_settings()[0])
+    check_memory(recipe)
+    for name in recipe._ignored():
+        warnings.warn(f"{name} has no effect under algorithm={recipe.algorithm!r}", stacklevel=3)
     if recipe.start_from is not None:
         old = find_checkpoint(recipe.start_from).recipe
         for name in ("algorithm", "network", "width", "observation"):
@@ -117,21 +120,13 @@ def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
     check_device(recipe.device)
     with run_folder.locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
-        if last is not None and _essence(last.recipe) != _essence(recipe):
+        if last is not None and run_folder.essence_of(last.recipe) != run_folder.essence_of(recipe):
             raise ValueError(
                 f"{last.source} was trained with other settings than those of {folder}"
             )
         if last is None or last.history[-1].steps < recipe.steps:
             with contextlib.closing(TensorBoardOutputFormat(str(folder / "tensorboard"))) as board:
                 _learn(folder, recipe, last, Logger(None, [board]), display)
-
-
-def _essence(recipe: Recipe) -> str:
-    """All but the device, and the module that a function came from."""
-    stored = recipe.stored()
-    env = stored["env"]
-    names = {role: env[role].rpartition(":")[2] for role in FUNCTION_KEYWORDS if role in env}
-    return json.dumps(stored | {"device": "", "env": env | names})
 
 
 def _learn(

@@ -16,7 +16,10 @@ from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
+from pinch_env.episodes.memory import check_fits
 from pinch_env.model import objective_of
+
+BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 
 
 def evaluate(
@@ -45,6 +48,7 @@ def evaluate(
     suite = as_suite(suite, n_drops, keywords)
     check_jobs(jobs, ray)
     rows = line_up(policies, suite, sample, wrap)
+    check_size(suite, len(rows.players))
     if out is None:
         return play_all([(suite, rows)], [], jobs, ray, progress)[0]
     check_unused(Path(out))
@@ -53,6 +57,13 @@ def evaluate(
     report.save(out)
     journal.finish()
     return report
+
+
+def check_size(suite: Suite, n_rows: int) -> None:
+    """All results stay in memory until they are saved. `n_rows` counts those of every point."""
+    count, settings = n_rows * suite.n_drops, suite.settings
+    n_numbers = 2 * settings.n_users + settings.n_waveguides * settings.n_antennas // 2
+    check_fits(f"keeping {count:,} results", count, BYTES_PER_RESULT + BYTES_PER_NUMBER * n_numbers)
 
 
 def play_all(

@@ -16,6 +16,7 @@ from pinch_baselines.policy import users_walk
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
 from pinch_baselines.support.workers import check_jobs
+from pinch_env.episodes.memory import check_fits
 from pinch_env.settings import FUNCTION_KEYWORDS, Implied
 
 # These are in the exported users and links already, or concern only agents.
@@ -72,9 +73,12 @@ def export(
 
 
 def _check_size(path: Path, suite: Suite) -> None:
-    each = max(values.nbytes for values in known_arrays(suite, 1).values())
+    sizes = [values.nbytes for values in known_arrays(suite, 1).values()]
+    each = max(sizes)
     if path.suffix.lower() == ".mat" and each * suite.n_drops >= MAX_BYTES:
         raise ValueError(f"a .mat file holds at most {MAX_BYTES // each} of these drops; use .npz")
+    copies = 3  # by drop, stacked, and as the file's content
+    check_fits(f"exporting {suite.n_drops:,} drops", suite.n_drops, copies * sum(sizes))
 
 
 def _labels(policy: Any, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """An evaluation at each value of one keyword."""
 
+import itertools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.benchmark.episodes import Wrap
-from pinch_baselines.benchmark.evaluation import play_all
+from pinch_baselines.benchmark.evaluation import check_size, play_all
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.line_up import line_up
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
@@ -20,6 +21,8 @@ from pinch_baselines.readers.values import read_over
 from pinch_baselines.support.identity import fingerprint
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
+
+MOST_VALUES = 100_000
 
 
 def sweep(
@@ -51,7 +54,10 @@ def sweep(
     drops = suites[0].settings.drops
     if drops is not None and drops.links is not None and keyword in IN_THE_LINKS:
         raise ValueError(f"the given links already include {keyword}, so it would change nothing")
-    points = [(each, line_up(policies, each, sample, wrap)) for each in suites]
+    first = line_up(policies, suites[0], sample, wrap)
+    check_size(suites[0], len(suites) * len(first.players))
+    points = [(suites[0], first)]
+    points += [(each, line_up(policies, each, sample, wrap)) for each in suites[1:]]
     journals = []
     if out is not None:
         check_unused(Path(out), SWEEP_FILE)
@@ -78,7 +84,12 @@ def _points(over: Any) -> tuple[str, list[Any]]:
     ((keyword, given),) = over.items()
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise ValueError(f"over must list the values of {keyword}, not give {given!r}")
-    values = [it.tolist() if isinstance(it, np.generic | np.ndarray) else it for it in given]
+    values = [
+        value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+        for value in itertools.islice(given, MOST_VALUES + 1)
+    ]
+    if len(values) > MOST_VALUES:
+        raise ValueError(f"over lists more than {MOST_VALUES:,} values of {keyword}")
     if not values or len({repr(describe(value)) for value in values}) < len(values):
         raise ValueError(f"over must list values of {keyword} that differ, and functions by name")
     return keyword, values
