@@ -125,7 +125,8 @@ def solve_room(policy: Any, settings: Settings, users: Floats, names: Sequence[s
     elif not best.rank[0]:
         remark = f"This policy found no way to serve everyone at min_rate={settings.min_rate:g}."
     elif highest.rank[1] > best.rank[1]:
-        remark = f"This serves everyone. With users in outage, {readable(highest.rank[1], 4)} is possible."
+        possible = readable(highest.rank[1], 4)
+        remark = f"This serves everyone. With users in outage, {possible} is possible."
     return dataclasses.replace(best, remark=remark)
 
 

@@ -31,9 +31,10 @@ def _range(text: str) -> list[str]:
     step = middle[0] if middle else Decimal(1)
     if len(middle) > 1 or step == 0 or not 0 <= (stop - start) / step < MOST_POINTS:
         raise ValueError(f"{text} must be START:STEP:STOP, with 1 to {MOST_POINTS} points")
-    if middle and (stop - start) % step and min(stop, step - start) > 0 and stop < step - start:
+    if middle and (stop - start) % step:
         advice = f"it is read as START:STEP:STOP; for Python's order write {start}:{stop}:{step}"
         if abs(step) > abs(stop - start):
             raise ValueError(f"{text} has only one point, since {advice}")
-        warnings.warn(f"{text} never reaches {stop}, since {advice}", stacklevel=2)
+        if 0 < stop < step - start:
+            warnings.warn(f"{text} never reaches {stop}, since {advice}", stacklevel=2)
     return [f"{start + i * step:f}" for i in range(int((stop - start) / step) + 1)]
