@@ -47,6 +47,11 @@ def spaces_of(settings: Settings) -> tuple[Any, Any]:
     return cast(tuple[Any, Any], _kinds(settings)[0].simulator_type.spaces(settings))
 
 
+def constants_of(settings: Settings) -> dict[int, float]:
+    """Entries that every observation has, by their place from the end."""
+    return cast(dict[int, float], _kinds(settings)[0].simulator_type.constants(settings))
+
+
 def knowledge_of(batch: BaseVectorEnv) -> Any:
     """Its `all_known` follows every row, and the rest follows the first."""
     return batch._simulator.knowledge()

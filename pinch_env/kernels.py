@@ -51,7 +51,7 @@ from pinch_env.toggling.configuration import (
 from pinch_env.toggling.features import N_FEATURES, rough_log2
 from pinch_env.toggling.knowledge import predictor_of
 from pinch_env.toggling.lookahead import strongest_member
-from pinch_env.toggling.observations import channel_layout, is_observation, progress_of
+from pinch_env.toggling.observations import channel_layout
 from pinch_env.toggling.predictions import predicted_score
 from pinch_env.toggling.scoring import score_action
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

@@ -1,15 +1,17 @@
 """Opens a model that Stable-Baselines3 saved, whichever algorithm it was. This runs its pickles."""
 
+import dataclasses
+import functools
 import inspect
 import pickle
 import re
 import types
 from pathlib import Path
-from typing import Any
 
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from pinch_baselines.adapters.model_inputs import is_raw
+from pinch_baselines.adapters.model_inputs import Normalise
+from pinch_baselines.adapters.model_records import steps_of_last_sitting
 from pinch_baselines.adapters.models import ModelPolicy
 
 
@@ -19,20 +21,25 @@ def load_zip(path: Path) -> ModelPolicy:
         if data is None or "policy" not in weights:
             raise ValueError("it holds no policy")
         kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
-        if "lr_schedule" in inspect.signature(kind).parameters or hasattr(kind, "with_spaces"):
+        takes = inspect.signature(kind).parameters
+        if "lr_schedule" in takes or hasattr(kind, "with_spaces"):
             keywords["lr_schedule"] = lambda _: 0.0
+        if data.get("use_sde"):
+            keywords["use_sde"] = True
         policy = kind(data["observation_space"], data["action_space"], **keywords)
         policy.load_state_dict(weights["policy"])
+        for name in ("policy", "actor"):  # a model that was loaded and saved has no other record
+            if state := weights.get(f"{name}.optimizer"):
+                getattr(policy, name, policy).optimizer.load_state_dict(state)
     except Exception as error:  # whatever a pickle may raise
         raise ValueError(f"{path} is no SB3 model that can be opened here: {error!r}") from error
     model = types.SimpleNamespace(**data | {"policy": policy, "env": None})
-    statistics = None if is_raw(model) else _statistics_beside(path)
-    if statistics is not None:
-        model.env = _normaliser(statistics)
-    player = ModelPolicy(model)
+    statistics = None
+    may_be_normalised = data.get("_last_original_obs") is not None
+    if may_be_normalised and (file := _statistics_beside(path)):
+        statistics = functools.partial(_normalise, file, steps_of_last_sitting(model))
+    player = ModelPolicy(model, statistics)
     player.name = path.name
-    if statistics is not None:
-        player.remark(f"by {statistics.name}")
     return player
 
 
@@ -50,8 +57,11 @@ def _statistics_beside(path: Path) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def _normaliser(path: Path) -> Any:
+def _normalise(path: Path, n_steps: int) -> Normalise | None:
     try:
-        return pickle.loads(path.read_bytes())
+        layer = pickle.loads(path.read_bytes())
     except Exception as error:
         raise ValueError(f"cannot read the statistics in {path}: {error!r}") from error
+    if not layer.norm_obs:
+        return None
+    return dataclasses.replace(Normalise.of(layer, n_steps), note=f"normalised, by {path.name}")

@@ -9,7 +9,7 @@ from pinch_env import checks
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
 from pinch_env.episodes.rewards import custom_reward
-from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import Start, complete, read_options
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from pinch_env.settings import RewardFunction, Settings
@@ -76,7 +76,8 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
         simulator, steps_left = self._simulator, self._steps_left
         if not steps_left:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
-        simulator.state.action[0] = self._checked(action)
+        simulator.state.action[0] = action = self._checked(action)
+        simulator.recent_actions.append(action)
         self._n_steps += 1
         reward_rule = simulator.settings.reward
         previous = None if isinstance(reward_rule, str) else simulator.info(0)
@@ -112,6 +113,9 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
 
     def close(self) -> None:
         self._viewer.close()
+
+    def _trace(self) -> Trace | None:
+        return None if self._steps_left is None else self._simulator.trace()
 
     def _started(self) -> Simulator:
         if self._steps_left is None:

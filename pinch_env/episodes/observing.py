@@ -10,6 +10,7 @@ from pinch_env.arrays import Complexes, Floats, Floats32
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.outcome import Outcome
 from pinch_env.physics.room import Geometry
+from pinch_env.settings import Settings
 
 BOUND = 8.0
 Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
@@ -60,6 +61,10 @@ def ending_layout(n_users: int) -> Layout:
         "progress": (),
         "inverse_sizes": (3,),
     }
+
+
+def ending_constants(settings: Settings) -> dict[int, float]:
+    return {-3: 1 / settings.n_users, -2: 1 / settings.n_waveguides, -1: 1 / settings.n_antennas}
 
 
 def size_of(layout: Layout) -> int:

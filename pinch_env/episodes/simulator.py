@@ -1,7 +1,8 @@
 """A batch of rooms and the calls into the kernels. Every environment wraps one."""
 
+import collections
 import functools
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.start import Start, check_drops, check_fading
-from pinch_env.outcome import START_GIVEN, START_USUAL
+from pinch_env.outcome import OBSERVE, START_GIVEN, START_USUAL
 from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
@@ -19,6 +20,15 @@ from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import Settings
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
+KEPT_ACTIONS = 32
+
+
+class Trace(NamedTuple):
+    """What the first row last did, to compare with what a learner recorded beyond its wrappers."""
+
+    observation: Floats32
+    mask: Any
+    actions: list[Any]  # the latest, back to any episode that was cut short
 
 
 class Simulator:
@@ -51,6 +61,7 @@ class Simulator:
         ]
         self._observation_shape = len(self.state.command), self.observation_size(self.settings)
         self._taken = np.zeros(1, np.int64)
+        self.recent_actions: collections.deque[Any] = collections.deque(maxlen=KEPT_ACTIONS)
         functions = self.task.rules.own_scheme, self.task.rules.own_objective
         self._compiled_functions = [own for own in functions if own.compiled]
         # What `info` shows, with a leading axis of rows.
@@ -67,6 +78,11 @@ class Simulator:
     @staticmethod
     def spaces(settings: Settings) -> tuple[Any, Any]:
         """One row's observation space and action space."""
+        raise NotImplementedError
+
+    @staticmethod
+    def constants(settings: Settings) -> dict[int, float]:
+        """Entries that every observation has, by their place from the end."""
         raise NotImplementedError
 
     @staticmethod
@@ -99,6 +115,8 @@ class Simulator:
 
     def stage(self, row: int, start: Start) -> None:
         """Make the next `advance` begin a new episode in one row."""
+        if row == 0 and self.steps[0] < self.task.max_steps:
+            self.recent_actions.clear()
         drop = self.state.drop
         drop.users[row] = start.users
         if start.fading is not None:
@@ -150,6 +168,11 @@ class Simulator:
     @functools.cached_property
     def _knowledge(self) -> BaseKnowledge:
         return self.knowledge_type(self.settings, self.task, self.state.known)
+
+    def trace(self) -> Trace:
+        self.state.command[:] = OBSERVE
+        observation = self.advance()[0]
+        return Trace(observation, self.info(0).get("action_mask"), list(self.recent_actions))
 
     def scene(self, row: int) -> Scene:
         """The truth about one row, for pictures."""

@@ -15,7 +15,7 @@ from pinch_env.compiled.threads import available_cores
 from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
 from pinch_env.episodes.memory import MAX_ENVS
 from pinch_env.episodes.rewards import custom_reward
-from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_options
 from pinch_env.episodes.vector_row import SHARED, Row
 from pinch_env.outcome import OBSERVE, SKIP
@@ -147,6 +147,7 @@ class BaseVectorEnv(SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, A
         self._restart_finished()
         simulator, reward_rule = self._simulator, self._simulator.settings.reward
         simulator.state.action[:] = actions
+        simulator.recent_actions.append(actions[0].copy())
         stepped = np.flatnonzero(~self._over).tolist() if callable(reward_rule) else []
         previous = {row: simulator.info(row) for row in stepped}
         observations = self._advance()
@@ -207,6 +208,9 @@ class BaseVectorEnv(SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, A
         observations = self._simulator.advance(observations)
         self._started = True
         return observations
+
+    def _trace(self) -> Trace | None:
+        return self._simulator.trace() if self._started else None
 
     def _generator(self, row: int) -> tuple[np.random.Generator, int]:
         if row not in self._generators:

@@ -9,7 +9,7 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Floats, Ints
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.observing import Layout, box_of, size_of, split
+from pinch_env.episodes.observing import Layout, box_of, ending_constants, size_of, split
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
@@ -22,6 +22,7 @@ from pinch_env.sliding.step import advance_sliding, sliding_layout
 
 class SlidingSimulator(Simulator):
     knowledge_type, step_kernel = SlidingKnowledge, advance_sliding
+    constants = staticmethod(ending_constants)
 
     @staticmethod
     def observation_size(settings: Settings) -> int:

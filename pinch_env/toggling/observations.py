@@ -2,9 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
-from pinch_env.episodes.observing import Layout, box_of, ending_layout, size_of, split
+from pinch_env.episodes.observing import (
+    Layout,
+    box_of,
+    ending_constants,
+    ending_layout,
+    size_of,
+    split,
+)
 from pinch_env.settings import Settings
 from pinch_env.toggling.features import FEATURES
 
@@ -34,27 +39,10 @@ def observation_space(settings: Settings) -> Any:
     return box_of(observation_size(settings))
 
 
-def is_observation(values: Any) -> bool:
-    """Whether a vector ends as one of these observations does, and so was not rescaled."""
-    hold = _hold_row(values)
-    inverse_sizes = np.array([hold["waveguide_share"]]) if hold else values[-3:]
-    if not ((inverse_sizes > 1e-4) & (inverse_sizes <= 1)).all():
-        return False
-    return bool(np.allclose(1 / inverse_sizes, np.round(1 / inverse_sizes), rtol=1e-6))
-
-
-def progress_of(values: Any) -> float:
-    """The share of the episode that lay behind one observation."""
-    hold = _hold_row(values)
-    return float(hold["progress"] if hold else values[-4])
-
-
-def _hold_row(values: Any) -> dict[str, Any]:
-    """Empty unless the vector is a lookahead. Every other observation ends in the same way."""
-    hold = dict(zip(FEATURES, values[-len(FEATURES) :], strict=False))
-    return (
-        hold if len(values) % len(FEATURES) == 0 and (hold["valid"], hold["move"]) == (1, 0) else {}
-    )
+def constants(settings: Settings) -> dict[int, float]:
+    if settings.observation == "channel":
+        return ending_constants(settings)
+    return {FEATURES.index("valid") - len(FEATURES): 1}  # holding always is
 
 
 def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:

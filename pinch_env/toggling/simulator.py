@@ -24,6 +24,7 @@ _round_to_grid = kernel(round_to_grid)
 class TogglingSimulator(Simulator):
     knowledge_type, step_kernel = Knowledge, advance
     observation_size = staticmethod(observations.observation_size)
+    constants = staticmethod(observations.constants)
     unflatten = staticmethod(observations.unflatten)
 
     @staticmethod

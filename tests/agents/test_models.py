@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from helpers import ENV_ID, SMALL, STORED
+from helpers import ENV_ID, SMALL, STORED, TRACKING_ID
 from pinch_agents import MaskableRowPolicy, load
 from pinch_baselines import evaluate, make_suite
 
@@ -150,8 +150,8 @@ class Scales(VecEnvWrapper):
 
 @pytest.mark.parametrize("wrap", [lambda env: ActionMasker(env, no_moves), Shifts])
 def test_a_wrapper_that_changes_anything_is_refused_or_passed(wrap):
-    model = MaskablePPO("MlpPolicy", venv(lambda env: Pays(wrap(env))), **QUICK)
-    with pytest.raises(ValueError, match=r"behind (ActionMasker|Shifts), .*wrap="):
+    model = MaskablePPO("MlpPolicy", venv(lambda env: wrap(Pays(env))), **QUICK).learn(32)
+    with pytest.raises(ValueError, match=r"behind Pays, (ActionMasker|Shifts), .*wrap="):
         scored(model)
     env, expected = wrap(gymnasium.make(ENV_ID, **SYSTEM)), []
     for index in range(SUITE.n_drops):
@@ -162,6 +162,9 @@ def test_a_wrapper_that_changes_anything_is_refused_or_passed(wrap):
             observation, *_, info = env.step(int(action))
         expected.append((info["best_score"], info["score"]))
     assert scored(model, wrap=wrap) == pytest.approx(np.array(expected))
+    if wrap is not Shifts:  # alone, a masker is simply asked again
+        model.set_env(venv(wrap))
+        assert scored(model, jobs=2) == pytest.approx(np.array(expected))
 
 
 def test_wrappers_that_change_nothing_keep_scoring():
@@ -171,18 +174,18 @@ def test_wrappers_that_change_nothing_keep_scoring():
     model = PPO("MlpPolicy", env, **QUICK)
     assert scored(model) == by_hand(model, venv())
     with pytest.raises(ValueError, match="behind Scales"):
-        scored(PPO("MlpPolicy", Scales(venv(), 2), **QUICK))
+        scored(PPO("MlpPolicy", Scales(venv(), 2), **QUICK).learn(32))
 
 
 @pytest.mark.parametrize("wrap", [Pays, Shifts])
 def test_wrappers_are_found_in_a_worker_until_it_is_closed(wrap):
     workers = SubprocVecEnv([lambda: wrap(gymnasium.make(ENV_ID, **SYSTEM))], "fork")
-    model = PPO("MlpPolicy", workers, **QUICK)
+    model = PPO("MlpPolicy", workers, **QUICK).learn(32)
     if wrap is Shifts:
-        with pytest.raises(ValueError, match="a wrapper of <Shifts"):
+        with pytest.raises(ValueError, match="Shifts in a worker"):
             scored(model)
     else:
-        assert evaluate({"mine": model}, SUITE).notes == {"mine": "argmax"}
+        assert evaluate({"mine": model}, SUITE).notes["mine"].endswith("unchanged")
     workers.close()
     assert "could not be inspected" in evaluate({"mine": model}, SUITE).notes["mine"]
 
@@ -190,10 +193,12 @@ def test_wrappers_are_found_in_a_worker_until_it_is_closed(wrap):
 @pytest.mark.parametrize("normalised", [False, True])
 def test_a_dqn_that_was_loaded_into_a_bare_environment(normalised, tmp_path):
     env = VecNormalize(venv()) if normalised else venv()
-    DQN("MlpPolicy", env, buffer_size=99, seed=0).learn(28).save(tmp_path / "best_model.zip")
+    model = DQN("MlpPolicy", env, buffer_size=99, learning_starts=8, seed=0)
+    model.learn(28).save(tmp_path / "best_model.zip")
     model = DQN.load(tmp_path / "best_model.zip", venv())
     if not normalised:
         assert scored(model) == by_hand(model, venv())
+        assert "training wrappers cannot be known" in str(evaluate(model, SUITE))
         return
     with pytest.raises(ValueError, match="lost the statistics"):
         scored(model)
@@ -211,3 +216,115 @@ def test_a_model_with_other_actions_is_told_so(tmp_path):
         ValueError, match=r"actions are MultiBinary\(21\), but here they are Discrete"
     ):
         scored(tmp_path / "model.zip")
+
+
+@pytest.mark.parametrize("norm_obs", [False, True])
+@pytest.mark.parametrize("kind", [PPO, A2C, DQN])
+def test_the_optimiser_tells_what_a_model_saw_in_two_sittings(kind, norm_obs, tmp_path):
+    env = VecNormalize(venv(), norm_obs=norm_obs)
+    keywords = {PPO: QUICK, A2C: {}, DQN: {"buffer_size": 99, "learning_starts": 8}}[kind]
+    kind("MlpPolicy", env, **keywords).learn(32).save(tmp_path / "model.zip")
+    model = kind.load(tmp_path / "model.zip", env).learn(31, reset_num_timesteps=False)
+    model.save(tmp_path / "model.zip")
+    bare = kind.load(tmp_path / "model.zip", venv())
+    bare.save(tmp_path / "again.zip")
+    for each in (bare, tmp_path / "again.zip"):
+        if norm_obs:
+            with pytest.raises(ValueError, match="lost the statistics"):
+                scored(each)
+        else:
+            assert scored(each) == by_hand(model, venv())
+
+
+def test_statistics_that_are_too_young_are_refused(tmp_path):
+    model = PPO("MlpPolicy", VecNormalize(venv()), **QUICK).learn(64)
+    model.set_env(fresh := VecNormalize(venv()))
+    for _ in range(3):
+        fresh.reset()
+    with pytest.raises(ValueError, match="3 observations are too young for 64 steps"):
+        scored(model)
+
+
+def test_another_runs_statistics_beside_a_plain_zip_are_left(tmp_path):
+    model = DQN("MlpPolicy", venv(), buffer_size=99, seed=0).learn(28)
+    model.save(tmp_path / "model.zip")
+    (tmp_path / "vecnormalize.pkl").write_bytes(b"damaged")
+    assert scored(tmp_path / "model.zip") == by_hand(model, venv())
+
+
+def normalised(env):
+    return gymnasium.wrappers.NormalizeObservation(env)
+
+
+def test_trained_statistics_are_used_whatever_wrap_holds(tmp_path):
+    def by_formula(env):
+        spread = np.sqrt(layer.obs_rms.var + 1e-8)
+        scale = lambda seen: np.float32((seen - layer.obs_rms.mean) / spread)  # noqa: E731
+        return gymnasium.wrappers.TransformObservation(Shifts(env), scale, layer.observation_space)
+
+    def given(env):
+        env = normalised(Shifts(env))
+        env.obs_rms = layer.obs_rms
+        return env
+
+    env = venv(lambda env: normalised(Shifts(env)))
+    model, layer = PPO("MlpPolicy", env, **QUICK).learn(64), env.envs[0]
+    model.save(tmp_path / "model.zip")
+    count = layer.obs_rms.count
+    found = [
+        scored(model, wrap=it) for it in (Shifts, lambda env: normalised(Shifts(env)), by_formula)
+    ]
+    found.append(scored(tmp_path / "model.zip", wrap=given))
+    assert layer.obs_rms.count == count
+    layer.update_running_mean = False
+    assert found == [by_hand(model, env)] * 4
+    for wrap in (Shifts, normalised):
+        with pytest.raises(ValueError, match=r"lost the statistics|within \[-inf"):
+            scored(tmp_path / "model.zip", wrap=wrap)
+
+
+def test_a_zip_with_other_bounds_is_refused(tmp_path):
+    space = gymnasium.spaces.Box(-1, 1, venv().observation_space.shape)
+    env = venv(lambda env: gymnasium.wrappers.TransformObservation(env, np.tanh, space))
+    PPO("MlpPolicy", env, **QUICK).save(tmp_path / "model.zip")
+    with pytest.raises(ValueError, match=r"within \[-1.0, 1.0\], but here"):
+        scored(tmp_path / "model.zip")
+
+
+def test_a_training_wrapper_is_never_stepped_and_a_doubt_is_printed():
+    class Logs(gymnasium.Wrapper):
+        def step(self, action):
+            log.append(action)
+            return self.env.step(action)
+
+    log = []
+    model = PPO("MlpPolicy", env := venv(Logs), **QUICK).learn(32)
+    assert "without Logs, which passed on" in str(evaluate(model, SUITE))
+    assert len(log) == 32
+    right = by_hand(model, env)  # after which the two records are of different moments
+    assert "without Logs, and it cannot be known" in str(evaluate(model, SUITE))
+    assert scored(model) == right
+
+
+def test_dict_observations_are_normalised_behind_their_wrapper():
+    def in_parts(env):
+        space = gymnasium.spaces.Dict(seen=env.observation_space)
+        return gymnasium.wrappers.TransformObservation(env, lambda seen: {"seen": seen}, space)
+
+    model = PPO("MultiInputPolicy", env := VecNormalize(venv(in_parts)), **QUICK).learn(32)
+    env.training = False
+    assert scored(model, wrap=in_parts) == by_hand(model, env)
+
+
+@pytest.mark.parametrize("kind", [PPO, SAC])
+def test_a_gsde_zip_opens_and_samples_by_the_room(kind, tmp_path):
+    env = gymnasium.make(TRACKING_ID)
+    model = kind("MlpPolicy", env, use_sde=True, policy_kwargs={"net_arch": [8]}, seed=0)
+    model.save(tmp_path / "model.zip")
+
+    def scores(source, sample):
+        report = evaluate({"mine": source}, "tracking", n_drops=2, max_steps=9, sample=sample)
+        return list(report.values("mine"))
+
+    assert scores(model, False) == scores(tmp_path / "model.zip", False)
+    assert scores(model, True) == scores(tmp_path / "model.zip", True) != scores(model, False)

@@ -4,138 +4,260 @@ import copy
 import dataclasses
 import inspect
 import math
+from collections.abc import Callable
 from typing import Any, Self
 
 import gymnasium
 import numpy as np
+from gymnasium import wrappers
 
-from pinch_baselines.adapters.model_inputs import OWN_WRAPPERS, Stack, training_of
+from pinch_baselines.adapters import model_records
+from pinch_baselines.adapters.model_inputs import LOST, OWN_WRAPPERS, Normalise, Stack
+from pinch_baselines.adapters.model_records import holds
+from pinch_baselines.adapters.model_training import layers_of, takes_masks, training_of
 from pinch_baselines.policy import Network, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
-from pinch_env.env import spaces_of
+from pinch_env.env import constants_of, spaces_of
 
 
 class ModelPolicy(Network):
-    """Repeats the wrappers on its observations, gives masks if it takes them, and carries state."""
+    """Repeats the wrappers on its observations, gives masks if it takes them, and carries state.
 
-    def __init__(self, model: Any) -> None:
+    `found_statistics` fetches those beside a zip. They are used unless the model saw raw values.
+    """
+
+    def __init__(
+        self, model: Any, found_statistics: Callable[[], Normalise | None] | None = None
+    ) -> None:
         self.name = type(model).__name__
         # The network can be sent to a worker; the model's environment and logger may not.
         self.network = getattr(model, "policy", model)
-        self.training = training_of(model)
-        self.inputs, self.is_wrapped = self.training.inputs, False
-        self.remarks: list[str] = []
-        self.shape, self.action_space = (
-            model.observation_space.shape,
-            getattr(model, "action_space", None),
+        self.observation_space = model.observation_space
+        self.action_space = getattr(model, "action_space", None)
+        training = training_of(model)
+        self.masker = _detached(training.masker) if takes_masks(self.network) else None
+        self.training = training._replace(masker=None)
+        self.inputs = training.inputs
+        self.found_statistics = found_statistics
+        self.seen = model_records.last_observation(model)
+        self.was_loaded = self.seen is None
+        if self.seen is None:
+            self.seen = model_records.input_sizes(self.network)
+        self.is_trained = getattr(model, "num_timesteps", 0) > 0
+        self.noise_steps = (
+            getattr(model, "sde_sample_freq", -1) if getattr(model, "use_sde", False) else None
         )
-        if self.shape is None:
-            raise ValueError(f"the model takes {model.observation_space}, but here is one flat Box")
-        n_frames = math.prod(each.n_frames for each in self.inputs if isinstance(each, Stack))
-        self.size = math.prod(self.shape) // n_frames
-        n_actions = getattr(self.action_space, "n", 0)
-        is_rows = self.size % len(LOOKAHEAD_FEATURES) == 0
-        is_rows &= (
-            np.array_equal(n_actions, self.size // len(LOOKAHEAD_FEATURES))
-            or self.action_space is None
-        )
-        self.observation = self.training.observation or ("lookahead" if is_rows else "channel")
-        self._describe()
-
-    def _describe(self) -> None:
-        is_seen = self.training.is_inspected or self.is_wrapped
-        unseen = [] if is_seen else ["its training environment could not be inspected for wrappers"]
-        self.note = ", ".join([*(each.note for each in self.inputs), *self.remarks, *unseen])
-
-    def remark(self, text: str) -> None:
-        self.remarks.append(text)
-        self._describe()
-
-    def behind_wrappers(self, settings: Settings) -> Self:
-        """A copy for an environment that the user has wrapped as in training."""
-        twin = copy.copy(self)
-        twin.inputs, twin.is_wrapped = self.inputs[self.training.n_inner :], True
-        if self.training.observation is None and self.size not in _sizes(settings).values():
-            twin.observation = settings.observation
-        twin._describe()
-        return twin
+        self.is_wrapped = False
+        self.observation = self._declared_observation() or self._observation_by_rows()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name[0] != "_"}
+
+    @property
+    def note(self) -> str:  # type: ignore[override]
+        notes = [step.note for step in self.inputs]
+        left_out = [
+            each.name for each in self.training.unknown if each.wraps_a_batch or not self.is_wrapped
+        ]
+        if self.masker is not None and not self.is_wrapped:
+            notes.append(f"with the masks of {type(self.masker).__name__}")
+        if left_out:
+            doubt = "which passed on the last observation and actions unchanged"
+            if self.training.is_altered is not False:
+                doubt = "and it cannot be known whether that changes what the model sees or does"
+            notes.append(f"without {', '.join(left_out)}, {doubt}")
+        if self.training.observation is None and not self.is_wrapped:
+            notes.append("its training environment could not be inspected for wrappers")
+        elif self.was_loaded and self.is_trained and not self.is_wrapped:
+            notes.append("loaded onto an environment, so its training wrappers cannot be known")
+        return ", ".join(notes)
 
     def sampling(self) -> Self:
         if hasattr(self.network, "q_net") or hasattr(self.network, "quantile_net"):
             raise ValueError("a Q-network gives values and no distribution, so it cannot sample")
         return super().sampling()
 
+    def fitted(self, settings: Settings, is_wrapped: bool = False) -> Self:
+        """A copy for this system, and perhaps for the wrappers that the user gives."""
+        twin = copy.copy(self)
+        twin.is_wrapped = is_wrapped
+        twin._fit(settings)
+        return twin
+
     def check(self, settings: Settings) -> None:
-        self._fitted(settings)
+        self.fitted(settings, self.is_wrapped)
+
+    def adopt(self, env: gymnasium.Env[Any, Any]) -> None:
+        """Freeze the statistics in the user's wrappers, before `env` is first reset."""
+        kinds = wrappers.NormalizeObservation, wrappers.FrameStackObservation
+        held = [layer for layer in layers_of(env) if isinstance(layer, kinds)][::-1]
+        inner = self.inputs[: self.training.n_inner]
+        trained = [step for step in inner if isinstance(step, Normalise)]
+        for layer in held:
+            if isinstance(layer, wrappers.NormalizeObservation):
+                was_given = layer.obs_rms.mean.any()
+                if not (was_given or trained) and self.is_trained:
+                    raise ValueError(f"wrap makes a NormalizeObservation that is empty: {LOST}")
+                own = trained.pop(0).statistics if trained else layer.obs_rms
+                layer.obs_rms = layer.obs_rms if was_given else own
+                layer.update_running_mean = False
+        if len(held) < self.training.n_covered:
+            raise ValueError(
+                f"wrap lacks the wrapper by which the model was {inner[len(held)].note}"
+            )
+        self._n_held = min(len(held), len(inner))
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         room = single_env(env)
+        self._fit(room.settings)
         if room.settings.observation != self.observation:
             raise ValueError(f"the model needs observation={self.observation!r}")
-        self._network = self._fitted(room.settings)
+        self._inputs = self.inputs[getattr(self, "_n_held", 0) :]
+        if self.is_wrapped:
+            self._network = self._network_for(env.observation_space, env.action_space, self._inputs)
         self._takes = inspect.signature(self._network.predict).parameters
-        self._seed, self._masks = room.knowledge().seed(), None
-        if env.has_wrapper_attr("action_masks"):
+        self._masks = None
+        if self.masker is not None and not self.is_wrapped:
+            self._masks = _detached(self.masker, env).action_masks
+        elif env.has_wrapper_attr("action_masks"):
             self._masks = env.get_wrapper_attr("action_masks")
-        self._steps, self._state = 0, None
-        self._inputs = [each.started() for each in self.inputs]
+        self._seed = room.knowledge().seed()
+        self._steps = 0
+        self._state = None
 
     def act(self, observation: Any) -> Any:
-        for transform in self._inputs:
+        if self._steps == 0:
+            self._start_inputs(observation)
+        for transform in self._transforms:
             observation = transform(observation)
-        if self._inputs:
-            observation = observation.reshape(self.shape)
+        if self._transforms and self.observation_space.shape:
+            observation = observation.reshape(self.observation_space.shape)
         offered = {"action_masks": self._masks and self._masks(), "state": self._state}
         offered["episode_start"] = np.array([self._steps == 0])
         keywords = {name: value for name, value in offered.items() if name in self._takes}
         self._steps += 1
         if self.samples:
-            import torch
-
-            with torch.random.fork_rng():
-                torch.manual_seed((self._seed + self._steps) % 2**63)
-                answer = self._network.predict(observation, deterministic=False, **keywords)
+            answer = self._sample(observation, keywords)
         else:
             answer = self._network.predict(observation, deterministic=True, **keywords)
         self._state = answer[1] if len(answer) > 1 else None
         is_number = self.action_space is None or self.action_space.shape == ()
         return int(np.asarray(answer[0]).item()) if is_number else answer[0]
 
-    def _fitted(self, settings: Settings) -> Any:
-        """The network, or for a row policy its twin with this system's spaces."""
-        refusal = self.training.batch_refusal or (not self.is_wrapped and self.training.refusal)
-        if refusal:
-            raise ValueError(refusal)
+    def _sample(self, observation: Any, keywords: dict[str, Any]) -> Any:
+        import torch
+
+        with torch.random.fork_rng(), torch.no_grad():
+            torch.manual_seed((self._seed + self._steps) % 2**63)
+            if self.noise_steps is not None:  # gSDE keeps one draw for many steps
+                is_due = self.noise_steps > 0 and (self._steps - 1) % self.noise_steps == 0
+                if is_due or self._steps == 1:
+                    self._network.reset_noise()
+            return self._network.predict(observation, deterministic=False, **keywords)
+
+    def _start_inputs(self, observation: Any) -> None:
+        """Only now does it show what the user's wrappers do to our constants."""
+        inputs = self._inputs
         if self.is_wrapped:
-            return self.network
-        sizes, actions = _sizes(settings), spaces_of(settings)[1]
-        if self.action_space is not None and type(self.action_space) is not type(actions):
-            raise ValueError(
-                f"the model's actions are {self.action_space}, but here they are {actions}; "
-                f"if a wrapper turned one into the other, {OWN_WRAPPERS}"
-            )
-        fits = sizes.get(self.observation) == self.size
-        if fits and self.action_space in (None, actions):
-            return self.network
-        if hasattr(self.network, "with_spaces") and not self.inputs:
-            return self.network.with_spaces(
-                *spaces_of(dataclasses.replace(settings, observation=self.observation))
-            )
-        if fits:
-            raise ValueError(f"the model's actions are {self.action_space}, but here {actions}")
-        shapes = {(size,): name for name, size in sizes.items()}
-        is_stacked = any(self.size % size == 0 for size in sizes.values())
-        advice = "; if it stacks frames, model.set_env(...) with its wrappers tells how"
-        raise ValueError(
-            f"the model takes observations of shape {self.shape}; here are {shapes}"
-            + advice * is_stacked
+            if holds(observation, self._constants):
+                self._check_not_lost(inputs)
+            zeros = dict.fromkeys(self._constants, 0.0)
+            if holds(observation, zeros):  # they have normalised it already
+                inputs = [
+                    step for step in inputs if isinstance(step, Stack) or holds(step.mean, zeros)
+                ]
+        self._transforms = [step.started() for step in inputs]
+
+    def _declared_observation(self) -> str | None:
+        if hasattr(self.network, "network_keywords") and hasattr(self.action_space, "n"):
+            return str(self.network.network_keywords.get("observation", "lookahead"))
+        return self.training.observation
+
+    def _observation_by_rows(self) -> str:
+        n_actions = int(np.sum(getattr(self.action_space, "n", 0)))
+        return (
+            "lookahead"
+            if self._size(self.inputs) == n_actions * len(LOOKAHEAD_FEATURES)
+            else "channel"
         )
 
+    def _size(self, inputs: list[Normalise | Stack]) -> int:
+        """Of what it takes before these steps."""
+        n_frames = math.prod(step.n_frames for step in inputs if isinstance(step, Stack))
+        return math.prod(self.observation_space.shape or [0]) // n_frames
 
-def _sizes(settings: Settings) -> dict[str, int]:
-    """Of each observation that this system has."""
-    each = {name: dataclasses.replace(settings, observation=name) for name in settings.observations}
-    return {name: spaces_of(it)[0].shape[0] for name, it in each.items()}
+    def _fit(self, settings: Settings) -> None:
+        self._check_unknown_layers()
+        names = settings.observation, *settings.observations
+        variants = {name: dataclasses.replace(settings, observation=name) for name in names}
+        sizes = {name: spaces_of(each)[0].shape[0] for name, each in variants.items()}
+        fitting = [name for name, size in sizes.items() if size == self._size(self.inputs)]
+        self.observation = self._declared_observation() or next(iter(fitting), names[0])
+        settings = variants.get(self.observation, settings)
+        self._constants = constants_of(settings)
+        # A record of another system's observation tells nothing.
+        is_known = self.seen is not None and self.observation in fitting
+        self._saw_raw = holds(self.seen, self._constants) if is_known else None
+        if self.found_statistics is not None and not self._saw_raw:
+            self.inputs = list(filter(None, [self.found_statistics()]))
+            self.found_statistics = None
+        if not self.is_wrapped:
+            self._check_not_lost(self.inputs)
+            self._network = self._network_for(*spaces_of(settings), self.inputs)
+
+    def _check_not_lost(self, inputs: list[Normalise | Stack]) -> None:
+        if self._saw_raw is False and not any(isinstance(step, Normalise) for step in inputs):
+            raise ValueError(LOST)
+
+    def _check_unknown_layers(self) -> None:
+        unknown, is_altered = self.training.unknown, self.training.is_altered
+        can_wrap = not all(each.wraps_a_batch for each in unknown)
+        if is_altered is False or (self.is_wrapped and can_wrap):
+            return
+        if names := [each.name for each in unknown if is_altered or each.declares_a_change]:
+            remedy = OWN_WRAPPERS if can_wrap else "write a Policy that repeats it"
+            raise ValueError(
+                f"the model was trained behind {', '.join(names)}, which changes what it sees or "
+                f"does; {remedy}"
+            )
+
+    def _network_for(self, shown: Any, actions: Any, inputs: list[Normalise | Stack]) -> Any:
+        """The network, or for a row policy its twin with these spaces."""
+        own = self.observation_space
+        advice = f"if wrappers made the difference, {OWN_WRAPPERS}"
+        if type(own) is not type(shown):
+            raise ValueError(f"the model takes {own}, but here is {shown}; {advice}")
+        fits = self._size(inputs) == math.prod(shown.shape or [0])
+        is_same_kind = type(self.action_space) is type(actions)
+        if is_same_kind and not fits and not inputs and hasattr(self.network, "with_spaces"):
+            return self.network.with_spaces(shown, actions)
+        if not fits and (is_same_kind or self.action_space is None):
+            raise ValueError(
+                f"the model takes observations of shape {own.shape}, but here they have "
+                f"{shown.shape}; if it stacks frames, give it its wrappers with model.set_env"
+            )
+        if self.action_space not in (None, actions):
+            raise ValueError(
+                f"the model's actions are {self.action_space}, but here they are {actions}; "
+                + advice
+            )
+        is_unbounded = any(isinstance(step, Normalise) and step.limit == np.inf for step in inputs)
+        if hasattr(own, "low") and not is_unbounded and _bounds(own) != _bounds(shown):
+            raise ValueError(
+                f"the model takes observations within {_bounds(own)}, but here they are within "
+                f"{_bounds(shown)}; {advice}"
+            )
+        return self.network
+
+
+def _bounds(space: Any) -> list[float]:
+    return [float(space.low.min()), float(space.high.max())]
+
+
+def _detached(wrapper: Any, env: Any = None) -> Any:
+    """A copy of a wrapper around another environment."""
+    if wrapper is None:
+        return None
+    twin = copy.copy(wrapper)
+    twin.env = env
+    return twin

@@ -84,8 +84,8 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
                 f"{given!r} is no policy: it has no reset and act, and cannot be called"
             )
         given = ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
-    if isinstance(given, ModelPolicy) and is_wrapped:
-        given = given.behind_wrappers(settings)
+    if isinstance(given, ModelPolicy):
+        return given.fitted(settings, is_wrapped)
     if isinstance(given, Baseline):
         check_actions(given, settings)
     if hasattr(given, "check"):

@@ -177,7 +177,10 @@ class Player:
         if self.wrap is None:
             return Table(env, env, None, judge)
         recorder = Recorder(env)
-        return Table(env, self.wrap(recorder), recorder, judge)
+        outer = self.wrap(recorder)
+        if isinstance(self.policy, ModelPolicy):
+            self.policy.adopt(outer)
+        return Table(env, outer, recorder, judge)
 
 
 def _count_evaluations(policy: Policy, env: Any, actions: list[Any], infos: list[Info]) -> int:
