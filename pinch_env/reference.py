@@ -223,7 +223,7 @@ def serve(system: System, channels: Array, assignment: Array, active: Array) -> 
     """`assignment` (N,) is each user's waveguide, the paper's α."""
     assignment = np.array(assignment)
     if callable(system.scheme):
-        rates, power = map(np.asarray, system.scheme(channels, assignment))
+        rates, power = map(np.asarray, system.scheme(channels.copy(), assignment.copy()))
     elif system.scheme == "zf":
         rates, power = zero_forcing(system, channels)
     else:
@@ -232,7 +232,7 @@ def serve(system: System, channels: Array, assignment: Array, active: Array) -> 
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
     qos_sum_rate = rates[~(outage if system.scheme == "zf" else lost)].sum()
     if callable(system.objective):
-        score = system.objective(rates, power, np.sum(active, axis=1))
+        score = system.objective(rates.copy(), power.copy(), np.sum(active, axis=1))
     elif system.objective == "max_min":
         score = rates.min()
     elif system.objective == "min_power":

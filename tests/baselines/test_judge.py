@@ -4,8 +4,9 @@ import gymnasium
 import numpy as np
 import pytest
 
-from helpers import SMALL
+from helpers import SMALL, random_system
 from pinch_baselines import evaluate
+from pinch_env import reference
 
 SHORT = {"n_drops": 2, "max_steps": 6}
 
@@ -132,3 +133,22 @@ def test_python_confirms_a_state_that_no_check_of_the_environment_meets():
             LightsAll(), n_drops=1, objective=rarely_halved, power="exact", max_steps=3020, **SMALL
         )
     assert report["LightsAll"].score.mean == 150
+
+
+@pytest.mark.parametrize("suite", ["paper", "fair", "tracking"])
+def test_a_model_that_departs_from_the_reference_gets_a_warning(suite, monkeypatch):
+    links = reference.links
+    monkeypatch.setattr(reference, "links", lambda *arguments: 1.1 * links(*arguments))
+    with pytest.warns(UserWarning, match=f"reference gives .* not those of {suite}-v1"):
+        assert "every row: drop 0 has a" in str(evaluate("random", suite, **SHORT))
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_true_model_gets_that_warning():
+    rng = np.random.default_rng(0)
+    for case in range(60):
+        keywords = random_system(rng) | {"blockage_per_m": 0.1 * (case % 2), "max_steps": 3}
+        keywords |= {"rician_k_db": 5} if case % 5 else {"csi": "pilots", "position_error_m": 1}
+        keywords["objective"] = str(rng.choice(["sum_rate", "max_min", "min_power"]))
+        keywords["min_rate"] += 0.01
+        evaluate("random", ("paper", "mobile", "sliding")[case % 3], n_drops=1, **keywords)

@@ -1,6 +1,7 @@
 """Scores any policies on the same drops."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.episodes import Player, Wrap
 from pinch_baselines.benchmark.journal import Journal
+from pinch_baselines.benchmark.judge import compare_with_reference
 from pinch_baselines.benchmark.line_up import LineUp, line_up
 from pinch_baselines.benchmark.other_systems import OtherSystem
-from pinch_baselines.benchmark.report import Report, check_unused
+from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
@@ -117,6 +119,10 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     settings = {name: describe(value) for name, value in vars(suite.settings).items()}
     objective = objective_of(suite.settings)
     marks = {name: row.mark for name, row in rows.players.items() if isinstance(row, OtherSystem)}
+    notes = rows.notes
+    if difference := compare_with_reference(suite, drops):
+        warnings.warn(difference, stacklevel=2)
+        notes = notes | {EVERY_ROW: difference}
     return Report(
         suite=suite.title,
         settings=settings,
@@ -124,7 +130,7 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
         drops=drops,
         score_name=objective.label,
         unit=objective.unit,
-        notes=rows.notes,
+        notes=notes,
         pools=rows.pools,
         other_systems=list(marks),
         marks=marks,

@@ -4,8 +4,12 @@ import dataclasses
 import math
 from typing import Any
 
+import numpy as np
+
+from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.metrics import Info
 from pinch_baselines.benchmark.suites import COSMETIC, Suite
+from pinch_env.crosscheck import difference_from_reference
 from pinch_env.env import (
     confirming,
     differing_settings,
@@ -18,6 +22,25 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.kernels import name_of
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
+
+
+def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
+    """Of drop 0: the usual start, and the configuration that scored most. Return any difference."""
+    cheap = dataclasses.replace(suite.settings, observation="channel", reward="score", drops=None)
+    env, start = env_of(cheap), suite.drop(0)
+    configured = [result for result in drops if result.drop == 0 and result.assignment]
+    best = max(configured, key=lambda result: result.score)
+    if best.positions is None:
+        active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
+        configuration = {"assignment": best.assignment, "active": active}
+    else:
+        configuration = {"positions": best.positions}
+    for options in (start["options"], start["options"] | configuration):
+        env.reset(seed=start["seed"], options=options)
+        with np.errstate(all="ignore"):
+            if difference := difference_from_reference(env):
+                return f"drop 0 has {difference}, so these scores are not those of {suite.title}"
+    return None
 
 
 class Judge:

@@ -21,6 +21,7 @@ from pinch_env.text import style_for
 
 RESULTS_FORMAT = 4
 RESULTS_FILE = "results.json"
+EVERY_ROW = "every row"  # among the notes
 NOT_NUMBERS = ("policy", "antennas", "metrics")
 OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions")  # which have no mean
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from pinch_baselines.benchmark.metrics import COMPARISONS
-from pinch_baselines.benchmark.report import Report, check_unused, markdown
+from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused, markdown
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate
@@ -78,7 +78,7 @@ class Sweep:
         """What the reports say of each row, once each."""
         return {
             policy: "; or ".join(dict.fromkeys(said))
-            for policy in self.policies
+            for policy in [*self.policies, EVERY_ROW]
             if (said := [report.notes[policy] for report in self.reports if policy in report.notes])
         }
 

@@ -1,0 +1,55 @@
+"""Compares a state of an environment with `reference`, which shares no code with it."""
+
+import dataclasses
+import math
+from typing import Any
+
+from pinch_env import reference
+from pinch_env.episodes.env import BaseEnv
+from pinch_env.schemes.own_functions import imported
+from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, OPTIMAL_POWER, Settings, is_own
+
+SOLVER_TOLERANCE = 0.02  # bit/s/Hz on each waveguide
+TOLERANCE = 1e-5
+
+
+def difference_from_reference(env: BaseEnv) -> str | None:
+    """In words, if the present state's numbers are not the reference's."""
+    settings, info = env.settings, env._started().info(0)
+    served = _served(env, info)
+    pairs = {"sum rate": (info["sum_rate"], served.rates.sum())}
+    if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only near, and only in sum
+        tolerance = SOLVER_TOLERANCE * settings.n_waveguides
+    else:
+        pairs["score"] = info["score"], served.score
+        tolerance = TOLERANCE
+    for name, (found, right) in pairs.items():
+        if not math.isclose(found, right, rel_tol=TOLERANCE, abs_tol=tolerance):
+            return f"a {name} of {found:.6g}, where pinch_env.reference gives {right:.6g}"
+    return None
+
+
+def _served(env: BaseEnv, info: dict[str, Any]) -> reference.Served:
+    system, start = system_of(env.settings), env._start
+    positions = info.get("positions")
+    links = reference.links(system, env.users, positions) if start.links is None else start.links
+    if start.fading is not None:
+        links = links * start.fading
+    if start.clear_within is not None:
+        links = links * (reference.distances(system, env.users, positions) < start.clear_within)
+    if positions is not None:
+        return reference.serve_sliding(system, links)
+    channels = reference.channels(links, info["active"])
+    return reference.serve(system, channels, info["assignment"], info["active"])
+
+
+def system_of(settings: Settings) -> reference.System:
+    names = [field.name for field in dataclasses.fields(reference.System)]
+    keywords = {name: value for name, value in vars(settings).items() if name in names}
+    for name in FUNCTION_KEYWORDS:
+        if is_own(keywords[name]) and isinstance(keywords[name], str):
+            keywords[name] = imported(name, keywords[name])
+    if settings.power in OPTIMAL_POWER:
+        keywords["power"] = "exact"
+    chosen = {name: value for name, value in keywords.items() if value != NOT_CHOSEN}
+    return reference.System(**chosen)
