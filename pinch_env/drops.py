@@ -20,6 +20,8 @@ class Drops:
 
     users: Any = None
     links: Any = None
+    # Further reset options for each drop, which an exported file fixes.
+    _starts: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.users is None and self.links is None:
@@ -40,11 +42,20 @@ class Drops:
                     f"users (D, N, 2) = {users} and links (D, K, M, N) = {links} differ"
                 )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without empty starts, so that an unfinished evaluation knows these drops again."""
+        return {name: value for name, value in vars(self).items() if name in AXES or value}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_starts": {}} | state)
+
     def __len__(self) -> int:
         return len(next(iter(self.arrays.values())))
 
     def __getitem__(self, chosen: slice) -> Self:
-        return type(self)(**{name: values[chosen] for name, values in self.arrays.items()})
+        starts = {name: values[chosen] for name, values in self._starts.items()}
+        arrays = {name: values[chosen] for name, values in self.arrays.items()}
+        return type(self)(**arrays, _starts=starts)
 
     def __repr__(self) -> str:
         digest = hashlib.sha256(b"".join(values.tobytes() for values in self.arrays.values()))
@@ -52,7 +63,7 @@ class Drops:
 
     @property
     def arrays(self) -> dict[str, Any]:
-        return {name: values for name, values in vars(self).items() if values is not None}
+        return {name: getattr(self, name) for name in AXES if getattr(self, name) is not None}
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -64,4 +75,4 @@ class Drops:
 
     def options(self, index: int) -> dict[str, Any]:
         """The reset options of one drop."""
-        return {name: values[index] for name, values in self.arrays.items()}
+        return {name: values[index] for name, values in (self.arrays | self._starts).items()}

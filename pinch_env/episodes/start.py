@@ -200,7 +200,10 @@ def complete(
     users, links, configuration, seed, error, fading, clear_within = start
     if users is None and settings.drops is not None:
         drop = settings.drops.options(int(rng.integers(len(settings.drops))))
-        users, links, *_ = read_options(settings, drop)
+        fixed = read_options(settings, drop)
+        users, links = fixed.users, fixed.links
+        configuration = fixed.configuration if configuration is None else configuration
+        seed = fixed.waypoint_seed if seed is None else seed
     if users is None:
         users = np.asarray(placement_of(settings.placement)(rng, settings))
         if callable(settings.placement):

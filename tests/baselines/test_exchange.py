@@ -13,6 +13,7 @@ from scipy.io import loadmat, savemat
 import judge
 from helpers import ROOT, STORED, all_configurations, make
 from pinch_baselines import evaluate, export, make_suite
+from pinch_env.env import env_of
 
 D = 3
 ALPHA = np.tile(np.eye(2, dtype=bool), (D, 1, 4))
@@ -282,3 +283,33 @@ def test_labels_are_a_policys_answers_on_drops_that_no_test_holds(command, tmp_p
     assert evaluate({"file": tmp_path / "t.npz"}, suite).values("file") == pytest.approx(
         found["scores"]
     )
+
+
+def rewritten(source, target, **changes):
+    np.savez(target, **dict(np.load(source)) | changes)
+    return target
+
+
+def test_a_files_walks_are_used_or_refused(tmp_path):
+    stored = STORED / "drops-2-walking.npz"
+    right = json.loads((STORED / "scores.json").read_text())[stored.name]
+    assert evaluate("above", stored).values("above") == pytest.approx(right)
+    paths = np.load(stored)["paths"]
+    env = env_of(make_suite(stored).settings)
+    env.reset(seed=0)
+    env.step(np.zeros(4))
+    assert any(np.array_equal(env.users, path[0]) for path in paths)
+    with pytest.raises(ValueError, match="paths of drop 0 are not those that export wrote"):
+        make_suite(rewritten(stored, tmp_path / "other.npz", paths=paths[:, ::-1]))
+
+
+def test_a_files_starts_are_used(tmp_path):
+    export(tmp_path / "d.npz", make_suite(n_drops=2, **SMALL), labels="greedy")
+    found = np.load(tmp_path / "d.npz")
+    starts = {"start_alpha": found["alpha"], "start_beta": found["beta"]}
+    report = evaluate("nearest", rewritten(tmp_path / "d.npz", tmp_path / "e.npz", **starts))
+    assert report.values("nearest") == pytest.approx(found["scores"])
+    positions = np.load(STORED / "drops-2.npz")["start_positions"] + [[[0.1]], [[0.2]]]
+    moved = rewritten(STORED / "drops-2.npz", tmp_path / "f.npz", start_positions=positions)
+    assert evaluate("stay", moved).values("stay", "positions") == pytest.approx(positions)
+    assert make_suite(STORED / "drops-2.npz", n_antennas=2).settings.n_antennas == 2

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
 import json
 import math
 import os
@@ -14,6 +13,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
+from pinch_baselines.readers.hashed import OWN, SPLITS, words_of
 from pinch_env import Drops, MobileSettings, Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.start import check_drops
@@ -23,7 +23,6 @@ from pinch_env.settings import NOT_CHOSEN, TRACKING
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
-OWN = "own drops"
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
 BLIND = {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}
 # Name: the kind of settings, the keywords that differ from its defaults, and the number of drops.
@@ -41,7 +40,6 @@ SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
 }
 SHARED_DROPS = {"sliding": "paper"}
 SUITE_NAMES = tuple(SUITES)
-SPLITS = ("test", "validation", "training")
 # These change what a policy sees or is paid, but neither the task nor its score.
 COSMETIC = ("observation", "reward")
 # These change how hard the best configuration is to find, but not which it is.
@@ -79,9 +77,7 @@ class Suite:
         """The arguments of `env.reset` that start one drop."""
         settings = self.settings
         name = SHARED_DROPS.get(self.name, self.name)
-        label = f"pinch-env/{name}/v{self.version}/{self.split}/{index}"
-        digest = hashlib.shake_256(label.encode()).digest(16 * (2 * settings.n_users + 1))
-        words = np.frombuffer(digest, "<u8")
+        words = words_of(name, self.version, self.split, index, 2 + 4 * settings.n_users)
         seed, waypoint_seed = words[:2].tolist()
         places, errors = (words[2:] >> np.uint64(11)).reshape(2, -1, 2) / 2.0**53
         options: dict[str, Any]
@@ -93,7 +89,7 @@ class Suite:
             rng = np.random.default_rng(words[: 2 + places.size])
             options = {"users": placement_of(settings.placement)(rng, settings)}
         if isinstance(settings, MobileSettings):
-            options["waypoint_seed"] = waypoint_seed
+            options.setdefault("waypoint_seed", waypoint_seed)
         if settings.csi == "pilots":
             options["position_error"] = settings.position_error_m * self._gaussian(index, errors)
         return {"seed": seed, "options": options}

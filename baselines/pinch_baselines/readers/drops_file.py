@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.readers.array_file import read_arrays, text_of
+from pinch_baselines.readers.exported_starts import START_NAMES, with_starts
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, SlidingSettings, checks
 from pinch_env.limits import COUNT_LIMITS
@@ -34,6 +35,10 @@ IN_THE_LINKS = (
     *("tx_power_dbm", "noise_dbm", "carrier_hz", "n_eff", "height_m"),
     *("waveguide_loss_db_per_m", *POSITIONS),
 )
+PLACING = (
+    *(*IN_THE_LINKS, "n_users", "n_waveguides", "n_antennas", "length_m", "width_m"),
+    *("start", "speed_m_per_s", "step_s", "max_steps"),
+)
 
 
 def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -44,7 +49,8 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
 
     def is_wanted(name: str) -> bool:
         others.append(name)
-        return name in (*names, *AXES, "format", "knowledge")
+        is_start = name in START_NAMES and (slides or name.startswith("start_"))
+        return is_start or name in (*names, *AXES, "format", "knowledge")
 
     found = read_arrays(path, is_wanted)
     try:
@@ -66,10 +72,15 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
         for name in IN_THE_LINKS if drops.links is not None else ():
             if name in stated and not np.array_equal(changes.get(name, stated[name]), stated[name]):
                 raise ValueError(f"its links already include {name}={stated[name]}")
+        if stated.get("sic_order") == "optimal":  # the default, which must not rule out schemes
+            del stated["sic_order"]
+        if found.keys() & set(START_NAMES):
+            # What only scores a state has no bearing on starts and walks, and may not be at hand.
+            room = {name: value for name, value in (changes | stated).items() if name in PLACING}
+            kind = SlidingSettings if slides else Settings
+            drops = with_starts(drops, found, kind.from_keywords(room | {"drops": drops}))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if stated.get("sic_order") == "optimal":  # the default, which must not rule out other schemes
-        del stated["sic_order"]
     return "sliding" if slides else "paper", stated | changes | {"drops": drops}
 
 
