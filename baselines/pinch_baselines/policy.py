@@ -1,12 +1,14 @@
 """What a policy is, and the base of those that read what the controller knows."""
 
 import copy
+import dataclasses
 import re
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import gymnasium
 
 from pinch_env import MobileSettings, Settings, checks
+from pinch_env.env import env_of
 from pinch_env.episodes.env import BaseEnv
 
 LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding
@@ -44,7 +46,18 @@ def check_actions(policy: Any, settings: Settings) -> None:
         raise ValueError(f"{policy.name!r} {own}, but here a policy {here}")
 
 
-class Network:
+class OurPolicy:
+    def warm_up(self, settings: Settings) -> None:
+        """Load the compiled code for such a system, so that no timed episode pays for it."""
+        twin: Any = copy.copy(self)  # which leaves a running episode alone
+        observation = getattr(self, "observation", settings.observation)
+        env = env_of(dataclasses.replace(settings, observation=observation))
+        first, _ = env.reset(seed=0)
+        twin.reset(env)
+        twin.act(first)
+
+
+class Network(OurPolicy):
     """A policy that scores all actions, and takes the best or samples. The report says which."""
 
     samples = False
@@ -57,7 +70,7 @@ class Network:
         return twin
 
 
-class Baseline:
+class Baseline(OurPolicy):
     """A policy that ignores the observation. It is handed the `Knowledge`, and nothing else."""
 
     name = ""

@@ -70,6 +70,10 @@ class BaseVectorEnv(SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, A
         self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # with their seeds
         self._over = np.zeros(self.num_envs, np.bool_)
         self._started = False
+        self._add_attributes(settings)
+
+    def _add_attributes(self, settings: Settings) -> None:
+        """Those of one kind of control."""
 
     @property
     def settings(self) -> Settings:

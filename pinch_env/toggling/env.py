@@ -112,9 +112,7 @@ class PinchingAntennaVectorEnv(BaseVectorEnv):
     actions: Actions = fixed()
     settings_type, simulator_type = Settings, TogglingSimulator
 
-    def __init__(self, num_envs: int = 1, **keywords: Any) -> None:
-        super().__init__(num_envs, **keywords)
-        settings = self.settings
+    def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
 
     def action_masks(self) -> Bools:

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.io import loadmat, savemat
 
 import judge
-from helpers import ROOT, STORED, all_configurations, make
+from helpers import ROOT, SMALL, STORED, all_configurations, make
 from pinch_baselines import evaluate, export, make_suite
 from pinch_env.env import env_of
 

@@ -1,10 +1,11 @@
 import csv
+import json
 
 import numpy as np
 import pytest
 
 import judge
-from helpers import all_configurations
+from helpers import STORED, all_configurations
 from pinch_baselines import evaluate
 from pinch_baselines.paper.claims import Claim
 from pinch_baselines.paper.measurements import stopped_by_change
@@ -76,6 +77,8 @@ def test_the_papers_rule_stops_at_the_first_small_change():
 
 def test_reproduce_writes_six_figures_of_ten_panels(command, tmp_path):
     assert "CG raises the sum rate" in command("reproduce", "--drops", 4, "--out", "out")
+    stored = json.loads((STORED / "reproduction-1" / "about.json").read_text())
+    assert json.loads((tmp_path / "out" / "about.json").read_text()).keys() == stored.keys()
     panels = set()
     for picture in (tmp_path / "out").glob("*.png"):
         with picture.with_suffix(".csv").open() as file:

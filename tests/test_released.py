@@ -1,0 +1,108 @@
+"""What a release offered, scored or stored still holds."""
+
+import dataclasses
+import inspect
+import json
+import pkgutil
+import re
+import shutil
+
+import pytest
+import typer
+
+from helpers import ROOT, SMALL, STORED, make, reference_cases
+from pinch_agents import load
+from pinch_baselines import Report, evaluate, make_policy, make_suite, sweep
+from pinch_cli.main import app
+
+SCORES = reference_cases("released_scores")
+STORED_SCORES = json.loads((STORED / "scores.json").read_text())
+
+
+def is_offered(line):
+    if " " in line:
+        command, flag = line.split()
+        options = typer.main.get_command(app).commands[command].params
+        return flag in [
+            "--help",
+            *(name for each in options for name in each.opts + each.secondary_opts),
+        ]
+    name, argument = re.fullmatch(r"([\w.]+)(?:\((\w+)\))?", line).groups()
+    try:
+        found = pkgutil.resolve_name(name.replace(".", ":", 1))
+    except AttributeError:
+        return False
+    return argument is None or argument in inspect.signature(found).parameters
+
+
+def test_every_released_name_argument_and_flag_is_still_offered():
+    lines = (ROOT / "tests" / "reference" / "released.txt").read_text().splitlines()
+    assert len(lines) > 900
+    assert [line for line in lines if not is_offered(line)] == []
+    assert not any(map(is_offered, ["pinch_env.Gone", "pinch_env.Drops(gone)", "demo --gone"]))
+
+
+@pytest.mark.parametrize("suite", dict.fromkeys(case["suite"] for case in SCORES))
+def test_baselines_and_agents_keep_their_released_scores(suite):
+    released = {case["policy"]: case["scores"] for case in SCORES if case["suite"] == suite}
+    report = evaluate(list(released), suite, n_drops=2)
+    found = {name: pytest.approx(report.values(name).tolist(), rel=1e-6) for name in released}
+    assert released == found
+
+
+@pytest.mark.parametrize("policy", [lambda: load("pretrained"), lambda: make_policy("greedy")])
+def test_warming_up_leaves_a_running_episode_alone(policy):
+    env, policy = make(), policy()
+    observation, _ = env.reset(seed=3)
+    policy.reset(env)
+    first = policy.act(observation)
+    policy.warm_up(dataclasses.replace(env.settings, n_users=3))
+    assert policy.act(observation) == first
+
+
+@pytest.mark.parametrize("name", ["model-1-ppo.zip", "model-1-dqn.zip"])
+def test_stored_zips_of_our_policies_keep_their_scores(name):
+    report = evaluate({"mine": STORED / name}, n_drops=2, **SMALL)
+    assert report.values("mine") == pytest.approx(STORED_SCORES[name])
+
+
+def test_a_stored_export_is_both_drops_and_answers():
+    path = STORED / "drops-2-labelled.mat"
+    for suite, policy in ((path, "greedy"), (make_suite(n_drops=2, **SMALL), path)):
+        report = evaluate({"mine": policy}, suite)
+        assert report.values("mine") == pytest.approx(STORED_SCORES[path.name])
+
+
+def test_stored_results_of_sliding_antennas_open():
+    stored = Report.load(STORED / "results-3-sliding")
+    fresh = evaluate(["stay", "above"], "tracking", n_drops=2, max_steps=8)
+    assert [row[:9] for row in stored.cells()] == [row[:9] for row in fresh.cells()]
+
+
+def seconds_in(folder):
+    lines = "\n".join(file.read_text() for file in folder.glob("unfinished*")).split("\n")
+    return {json.loads(line)["result"]["seconds"] for line in lines if line}
+
+
+def test_a_stored_unfinished_sweep_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "unfinished-sweep-1", tmp_path / "out")
+    kept = seconds_in(folder)
+    result = sweep("tabu", {"tx_power_dbm": [0, 10]}, n_drops=2, out=folder)
+    assert len(kept & {drop.seconds for each in result.reports for drop in each.drops}) == 5
+
+
+def test_a_stored_unfinished_evaluation_of_a_model_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "unfinished-3-model", tmp_path / "out")
+    kept = seconds_in(folder)
+    report = evaluate({"m": STORED / "model-1-ppo.zip"}, n_drops=6, out=folder, **SMALL)
+    assert len(kept & set(report.values("m", "seconds"))) == 5
+
+
+def test_files_that_only_users_read_keep_their_fields(command, tmp_path):
+    command("solve", "--users", ROOT / "examples" / "room.csv", "--json", "room.json")
+    stored, fresh = (
+        json.loads(it.read_text()) for it in (STORED / "solution-1.json", tmp_path / "room.json")
+    )
+    assert stored.keys() <= fresh.keys()
+    assert stored["settings"].items() <= fresh["settings"].items()
+    assert fresh["users"] == [pytest.approx(user) for user in stored["users"]]
