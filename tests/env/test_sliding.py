@@ -226,3 +226,48 @@ def test_a_function_of_the_lengths_gets_the_true_ones_or_is_refused():
     with pytest.warns(UserWarning, match=r"may then change by 0\.064 m"):
         make(MOBILE_ID, fading=steeper)
     make(TRACKING_ID, fading=lambda rng, distances: rng.random(distances.shape) + 0 * distances)
+
+
+def test_under_zero_forcing_only_the_users_in_outage_count_as_zero():
+    keywords = {"n_users": 4, "n_waveguides": 4, "n_antennas": 1, "scheme": "zf", "power": "fixed"}
+    start = {"users": [[-4, -3], [4, -2.9], [0, 1], [1, 3]], "positions": [[-4], [-5], [0], [1]]}
+    rates = make(SLIDING_ID, **keywords).reset(options=start)[1]["rates"]
+    info = make(SLIDING_ID, min_rate=np.sort(rates)[:2].mean(), **keywords).reset(options=start)[1]
+    assert info["assignment"][0] == info["assignment"][1]
+    assert info["score"] == pytest.approx(rates.sum() - rates.min())
+
+
+@pytest.mark.parametrize("reward", ["score", "delta", "best_gain"])
+def test_rewards_follow_from_the_scores(reward):
+    env = make(SLIDING_ID, reward=reward)
+    scores = [env.reset(seed=0)[1]["score"]]
+    for action in np.random.default_rng(0).uniform(-1, 1, (12, 8)):
+        _, paid, *_, info = env.step(action)
+        before = {"score": 0, "delta": scores[-1], "best_gain": min(max(scores), info["score"])}
+        assert paid == pytest.approx(info["score"] - before[reward])
+        scores.append(info["score"])
+
+
+def test_the_observed_channel_is_scaled_by_a_link_from_straight_above():
+    env = make(SLIDING_ID, waveguide_loss_db_per_m=0.1)
+    observation, info = env.reset(seed=0)
+    system = reference.System(n_antennas=4, waveguide_loss_db_per_m=0.1)
+    from_above = 10 ** (100 / 20) * 2 * HALF_WAVELENGTH / (4 * np.pi * 3)
+    right = reference.links(system, env.users, info["positions"]).sum(axis=1) / (2 * from_above)
+    assert_allclose(env.unflatten(observation)["channel"] @ [1, 1j], right, atol=1e-5)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"sic_order": "channel"}, {"power": "least"}])
+def test_the_decoding_order_is_the_references(keywords):
+    keywords |= {"n_waveguides": 3, "n_users": 5, "min_rate": 0.3}
+    env, system = make(SLIDING_ID, **keywords), reference.System(**keywords)
+    for seed in range(40):
+        info = env.reset(seed=seed)[1]
+        active = np.tile(info["radiating"][:, None], 4)
+        links = reference.links(system, env.users, info["positions"])
+        snr = np.abs(reference.channels(links, active)) ** 2
+        spent = np.bincount(info["assignment"], info["power"], 3)
+        right = [
+            reference.decoding_order(system, snr, info["assignment"], k, spent) for k in range(3)
+        ]
+        assert list(map(list, env.decoding_order())) == list(map(list, right))
