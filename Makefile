@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint lowest libraries
+.PHONY: demo test slow-test lint lowest libraries
 
 demo: .venv/has-train
 	$(BIN)/pinch-env demo
 
 test: .venv/has-dev
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 -m 'not slow'
+
+slow-test: .venv/has-dev
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 -m slow
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -44,6 +44,7 @@ def test_the_wheel_holds_four_typed_packages_and_their_data(installed):
         assert (installed / name).is_file()
 
 
+@pytest.mark.slow
 def test_the_wheel_steps_with_a_read_only_install_and_home(installed, tmp_path):
     # A file where each folder should be stops even the superuser from writing.
     (installed / "pinch_env/__pycache__").touch()

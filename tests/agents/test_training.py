@@ -153,6 +153,7 @@ def test_an_interruption_loses_one_interval_and_the_run_goes_on(tmp_path, monkey
     assert last.tensors["optimizer/0/step"] == 192 // 32 * TINY.epochs
 
 
+@pytest.mark.slow
 def test_seeds_differ_and_repeat_in_other_processes(tmp_path):
     train(TINY, tmp_path / "many", seeds=[0, 1], jobs=2)
     train(TINY, tmp_path / "one")
@@ -180,6 +181,7 @@ def test_a_locked_curve_does_not_end_the_run(tmp_path, monkeypatch, capsys):
     assert "curve.csv is not updated" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_ray_trains_the_weights_of_one_process(tmp_path):
     script = f"from pinch_agents import Recipe, train; train({TINY!r}, 'far', ray=address)"
     run_beside_ray(script, tmp_path)

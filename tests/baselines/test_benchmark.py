@@ -120,6 +120,7 @@ print(len(untimed[0]), untimed[0] == untimed[1])
 """
 
 
+@pytest.mark.slow
 def test_ray_gives_the_results_of_one_process(tmp_path):
     assert run_beside_ray(ON_RAY, tmp_path).endswith("12 True\n")
 

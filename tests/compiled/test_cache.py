@@ -34,6 +34,7 @@ def run(tmp_path):
     return lambda **more: run_python("-B", "-c", SCRIPT, cwd=tmp_path, env=usual | more).strip()
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_folder_or_a_new_option_compiles_afresh(run, tmp_path):
     assert [run(), run()] == ["1 False", "1 True"]
     (tmp_path / "pinch_toy/far/helper.py").write_text(HELPER.format(5))
@@ -41,6 +42,7 @@ def test_an_edit_in_another_folder_or_a_new_option_compiles_afresh(run, tmp_path
     assert run(NUMBA_BOUNDSCHECK="1") == "refused"
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_afresh(run, tmp_path):
     run()
     for pattern, damage in (

@@ -42,6 +42,7 @@ print(*seen.copy())
 """
 
 
+@pytest.mark.slow
 def test_episodes_of_each_kind_give_the_compiled_numbers(capsys):
     scores, observations = json.loads(run_python("-c", EPISODES, env=WITHOUT))
     exec(EPISODES, {})

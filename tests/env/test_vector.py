@@ -95,6 +95,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_forked_and_spawned_workers_run_after_the_parent_has(tmp_path):
     pytest.importorskip("torch")
     (tmp_path / "workers.py").write_text(WORKERS)

@@ -59,7 +59,7 @@ def input_sizes(network: Any) -> Floats | None:
     of_weights, of_biases = (state.get("exp_avg_sq", state.get("square_avg")) for state in states)
     if of_biases is None or not of_biases.sum() > 1e-30:
         return None
-    return np.sqrt(np.array((of_weights.sum(0) / of_biases.sum()).tolist()))
+    return np.array((of_weights.sum(0) / of_biases.sum()).sqrt().tolist())
 
 
 def steps_of_last_sitting(model: Any) -> int:

@@ -255,7 +255,7 @@ class Report:
 
 
 def _flattened(drop: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in drop.items() if name != "metrics"} | drop["metrics"]
+    return {**{name: value for name, value in drop.items() if name != "metrics"}, **drop["metrics"]}
 
 
 def reference_of(settings: dict[str, Any]) -> str:

@@ -110,7 +110,7 @@ class Sweep:
                 axes.fill_between(x[order], low, high, color=look["color"], alpha=0.2, lw=0)
         if not self._is_numeric:
             axes.set_xticks(x, map(str, self.values), parse_math=False)
-        elif _suits_log_axis(x) and not self.keyword.endswith(("_db", "_dbm")):
+        elif _suits_log_axis(x.astype(float)) and not self.keyword.endswith(("_db", "_dbm")):
             axes.set_xscale("log")
         elif x.dtype.kind == "i" and len(x) <= 12:
             axes.set_xticks(x)
