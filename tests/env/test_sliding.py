@@ -230,7 +230,7 @@ def test_a_function_of_the_lengths_gets_the_true_ones_or_is_refused():
 
 def test_under_zero_forcing_only_the_users_in_outage_count_as_zero():
     keywords = {"n_users": 4, "n_waveguides": 4, "n_antennas": 1, "scheme": "zf", "power": "fixed"}
-    start = {"users": [[-4, -3], [4, -2.9], [0, 1], [1, 3]], "positions": [[-4], [-5], [0], [1]]}
+    start = {"users": [[-4, -3], [-4, -2.9], [0, 1], [1, 3]], "positions": [[-4], [5], [0], [1]]}
     rates = make(SLIDING_ID, **keywords).reset(options=start)[1]["rates"]
     info = make(SLIDING_ID, min_rate=np.sort(rates)[:2].mean(), **keywords).reset(options=start)[1]
     assert info["assignment"][0] == info["assignment"][1]
