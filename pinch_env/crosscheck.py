@@ -6,8 +6,9 @@ from typing import Any
 
 from pinch_env import reference
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.keywords import is_own
 from pinch_env.schemes.own_functions import imported
-from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, OPTIMAL_POWER, Settings, is_own
+from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, OPTIMAL_POWER, Settings
 
 SOLVER_TOLERANCE = 0.02  # bit/s/Hz on each waveguide
 TOLERANCE = 1e-5

@@ -7,6 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.jit import call, kernel
+from pinch_env.keywords import is_own
 from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
 from pinch_env.outcome import REWARDS, SCORE
@@ -21,7 +22,7 @@ from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import OwnScheme, serve_by_function
 from pinch_env.schemes.zero_forcing import ZF_POWER_RULES, serve_by_zero_forcing
-from pinch_env.settings import Settings, is_own
+from pinch_env.settings import Settings
 
 # Name: the stage that serves a configuration, and its solver for one waveguide.
 POWER_RULES = {

@@ -12,13 +12,21 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.drops import Drops
-from pinch_env.limits import (
-    COUNT_LIMITS,
-    LEAST_TARGET,
-    MAX_POWER_OVER_NOISE_DB,
-    MAY_BE_NONE,
-    NUMBER_LIMITS,
+from pinch_env.keywords import (
+    Choice,
+    Coordinates,
+    Count,
+    Implied,
+    Need,
+    Number,
+    Preset,
+    Role,
+    inherited,
+    is_own,
+    keyword,
+    keywords_of,
 )
+from pinch_env.limits import HIGHEST_TARGET, LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, MOST_USERS
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.fading import Fading
@@ -37,35 +45,25 @@ SCHEMES: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "zf": {"power": ("exact", "fixed", "equal", "least")},
 }
-FUNCTION_KEYWORDS = ("objective", "scheme")  # these also take "module:name"
 
 RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
 SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
 
 
-class Implied(str):
-    """A choice that was not asked for. It follows the objective and scheme through `replace`."""
-
-
-class ErrorUnderPilots(float):
-    """An id's own position error. It is zero under `csi="perfect"`, and returns with the pilots."""
-
-    metres: float
-
-    @classmethod
-    def of(cls, metres: float, csi: str = "pilots") -> Self:
-        error = cls(metres if csi == "pilots" else 0)
-        error.metres = metres
-        return error
-
-
 NOT_CHOSEN = Implied("none")  # the scheme has no such choice
+METRES, DECIBEL_MILLIWATTS = Number(0.01, 1e4), Number(-300, 300)
+PILOTS = Need(
+    lambda settings: settings.csi == "pilots", "csi='pilots'; 'perfect' knows every position"
+)
 
 
-def is_own(value: object) -> bool:
-    """Whether a setting is a user's function, or names one as `module:name`."""
-    return callable(value) or (isinstance(value, str) and ":" in value)
+class CheckedLater:
+    """For a keyword whose values depend on other keywords."""
+
+    @staticmethod
+    def checked(name: str, value: object) -> object:
+        return value
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -75,34 +73,182 @@ class Settings:
     slides: ClassVar[bool] = False  # whether actions are positions, and not the paper's
     observations: ClassVar[tuple[str, ...]] = "lookahead", "channel"
 
-    n_users: int = 8
-    n_waveguides: int = 2
-    n_antennas: int = 20
-    length_m: float = 10.0
-    width_m: float = 8.0
-    height_m: float = 3.0
-    carrier_hz: float = 28e9
-    n_eff: float = 1.4
-    tx_power_dbm: float = 10.0
-    noise_dbm: float = -90.0
-    min_rate: float = 0.1
-    waveguide_loss_db_per_m: float = 0.0
-    power: str = Implied("sca")
-    sic_order: str = Implied("optimal")
-    reward: str | RewardFunction = "sum_rate"
-    observation: str = "lookahead"
-    max_steps: int | None = None
-    waveguide_y_m: Sequence[float] | None = None
-    placement: str | Placement = "uniform"
-    blockage_per_m: float = 0.0
-    fading: Fading | None = None
-    antenna_x_m: Sequence[float] | None = None
-    objective: str | ObjectiveFunction = "sum_rate"
-    csi: str = "perfect"
-    position_error_m: float = 0.0
-    drops: Drops | None = None
-    scheme: str | SchemeFunction = "noma"
-    rician_k_db: float | None = None
+    n_users: int = keyword(
+        8,
+        Role.TASK,
+        "N, the number of users.",
+        Count(1, MOST_USERS),
+        label="users",
+        shapes_spaces=True,
+    )
+    n_waveguides: int = keyword(
+        2,
+        Role.TASK,
+        "K, the number of waveguides.",
+        Count(1, 16),
+        label="waveguides",
+        shapes_spaces=True,
+    )
+    n_antennas: int = keyword(
+        20,
+        Role.TASK,
+        "M, the antennas on each waveguide. They must be half a wavelength apart.",
+        Count(2, 1024),
+        label="antennas per waveguide",
+        shapes_spaces=True,
+    )
+    length_m: float = keyword(
+        10.0,
+        Role.TASK,
+        "The room's size along x, which is along the waveguides.",
+        METRES,
+        label="room's length (m)",
+    )
+    width_m: float = keyword(
+        8.0, Role.TASK, "The room's size along y.", METRES, label="room's width (m)"
+    )
+    height_m: float = keyword(
+        3.0,
+        Role.LINKS,
+        "The waveguides' height above the users.",
+        METRES,
+        label="waveguides' height (m)",
+    )
+    carrier_hz: float = keyword(
+        28e9,
+        Role.LINKS,
+        "The carrier frequency.",
+        Number(1e6, 1e13),
+        label="carrier frequency (Hz)",
+    )
+    n_eff: float = keyword(
+        1.4,
+        Role.LINKS,
+        "The waveguides' effective refractive index.",
+        Number(1, 100),
+        label="refractive index",
+    )
+    tx_power_dbm: float = keyword(
+        10.0,
+        Role.LINKS,
+        "The power budget of each waveguide.",
+        DECIBEL_MILLIWATTS,
+        label="transmit power (dBm)",
+    )
+    noise_dbm: float = keyword(
+        -90.0,
+        Role.LINKS,
+        "The noise power at each receiver.",
+        DECIBEL_MILLIWATTS,
+        label="noise power (dBm)",
+    )
+    min_rate: float = keyword(
+        0.1,
+        Role.TASK,
+        "Each user's target in bit/s/Hz. A user below it is in outage.",
+        Number(0, HIGHEST_TARGET),
+        label="target rate (bit/s/Hz)",
+    )
+    waveguide_loss_db_per_m: float = keyword(
+        0.0,
+        Role.LINKS,
+        "The loss inside a waveguide, counted from its feed.",
+        Number(0, 100),
+        label="waveguide loss (dB/m)",
+    )
+    power: str = keyword(
+        Implied("sca"),
+        Role.TASK,
+        "The rule that splits the power. By default it follows the objective and the scheme.",
+        CheckedLater,
+        label="power rule",
+    )
+    sic_order: str = keyword(
+        Implied("optimal"),
+        Role.TASK,
+        "NOMA's decoding order: by rising SINR, or with `channel` by rising channel gain.",
+        CheckedLater,
+        label="decoding order",
+    )
+    reward: str | RewardFunction = keyword(
+        "sum_rate",
+        Role.SHOWN,
+        "What a step pays: the score (under two names), its change, or its rise above the best.",
+        Choice(REWARDS, takes_function=True),
+    )
+    observation: str = keyword(
+        "lookahead", Role.SHOWN, "What an agent sees.", Choice(observations), shapes_spaces=True
+    )
+    max_steps: int | None = keyword(
+        None,
+        Role.DIFFICULTY,
+        "An episode's length. By default it is 64, or the number of actions if that is more.",
+        Count(1, 10**12),
+        label="steps in an episode",
+    )
+    waveguide_y_m: Sequence[float] | None = keyword(
+        None,
+        Role.LINKS,
+        "The K waveguides' places. By default they are evenly spaced.",
+        Coordinates(),
+    )
+    placement: str | Placement = keyword(
+        "uniform",
+        Role.DRAW,
+        "Where users stand at the start.",
+        Choice(PLACEMENTS, takes_function=True),
+    )
+    blockage_per_m: float = keyword(
+        0.0,
+        Role.DRAW,
+        "φ. A link of length r is clear with probability exp(−φ·r), and otherwise zero.",
+        Number(0, 100),
+        label="blockage (1/m)",
+    )
+    fading: Fading | None = keyword(
+        None, Role.DRAW, "Your own factor on each link.", Choice((), takes_function=True)
+    )
+    antenna_x_m: Sequence[float] | None = keyword(
+        None,
+        Role.LINKS,
+        "The M fixed antennas' places. By default they run from wall to wall.",
+        Coordinates(),
+    )
+    objective: str | ObjectiveFunction = keyword(
+        "sum_rate",
+        Role.TASK,
+        "What a state scores.",
+        Choice(OBJECTIVES, takes_function=True, takes_path=True),
+    )
+    csi: str = keyword(
+        "perfect",
+        Role.DIFFICULTY,
+        "Whether the controller knows every link, or only what it has measured.",
+        Choice(("perfect", "pilots")),
+        label="channel knowledge",
+    )
+    position_error_m: float = keyword(
+        0.0,
+        Role.DIFFICULTY,
+        "Under pilots, the standard deviation of each believed coordinate.",
+        Number(0, 1e4),
+        label="position error (m)",
+        needs=PILOTS,
+    )
+    drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.", CheckedLater)
+    scheme: str | SchemeFunction = keyword(
+        "noma",
+        Role.TASK,
+        "How rates and power follow from the channels.",
+        Choice(SCHEMES, takes_function=True, takes_path=True),
+    )
+    rician_k_db: float | None = keyword(
+        None,
+        Role.DRAW,
+        "Rician fading, with scatter this much weaker than the line of sight. 10 is typical.",
+        Number(-100, 100),
+        label="Rician factor (dB)",
+    )
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -118,49 +264,33 @@ class Settings:
         return cls(**implied | keywords)
 
     def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            if name in COUNT_LIMITS:
-                low, high = COUNT_LIMITS[name]
-                object.__setattr__(
-                    self, name, checks.count(name, value, 1 if self.slides else low, high)
-                )
-            elif isinstance(value, ErrorUnderPilots):
-                object.__setattr__(self, name, value.of(value.metres, self.csi))
-            elif name in NUMBER_LIMITS and not (value is None and name in MAY_BE_NONE):
-                object.__setattr__(self, name, checks.number(name, value, *NUMBER_LIMITS[name]))
-        if self.max_steps is not None:
-            steps = checks.count("max_steps", self.max_steps, 1, 10**12)
-            object.__setattr__(self, "max_steps", steps)
-        self._check_stages()
+        if isinstance(self.placement, Mapping):  # as a spec's JSON holds it
+            keywords = checks.fields("placement key", dict(self.placement), HotspotPlacement)
+            self._set("placement", HotspotPlacement(**keywords))
+        self._check_each()
+        self._check_scheme()
         self._check_physics()
         self._check_drops()
 
-    def _check_stages(self) -> None:
-        if not is_own(self.objective):
-            checks.choice("objective", self.objective, OBJECTIVES)
-        self._check_scheme()
-        checks.choice("observation", self.observation, self.observations)
-        checks.choice("csi", self.csi, ("perfect", "pilots"))
-        if self.power == "least" and self.min_rate < LEAST_TARGET:
-            raise ValueError(
-                f"power='least' just meets the targets, so min_rate must be at least "
-                f"{LEAST_TARGET:g}, not {self.min_rate:g}"
-            )
-        if self.position_error_m > 0 and self.csi != "pilots":
-            raise ValueError("position_error_m needs csi='pilots'; 'perfect' knows every position")
-        if not callable(self.reward):
-            checks.choice("reward", self.reward, REWARDS)
-        if isinstance(self.placement, Mapping):  # as a spec's JSON holds it
-            keywords = checks.fields("placement key", dict(self.placement), HotspotPlacement)
-            object.__setattr__(self, "placement", HotspotPlacement(**keywords))
-        if not callable(self.placement):
-            checks.choice("placement", self.placement, PLACEMENTS)
-        if self.fading is not None and not callable(self.fading):
-            raise ValueError(f"fading must be a function or None, not {self.fading!r}")
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_each(self) -> None:
+        entries = keywords_of(type(self))
+        for name, entry in entries.items():
+            value = getattr(self, name)
+            if not (isinstance(value, Preset) or (value is None and entry.may_be_none)):
+                self._set(name, entry.values.checked(name, value))
+        for name, entry in entries.items():
+            value = getattr(self, name)
+            if entry.needs and isinstance(value, Preset):
+                self._set(name, Preset.of(value.when_needed, entry.needs.holds(self)))
+            elif entry.needs and value and not entry.needs.holds(self):
+                raise ValueError(f"{name} needs {entry.needs.text}")
 
     def _check_scheme(self) -> None:
         scheme, objective = self.scheme, self.objective
-        offered = {} if is_own(scheme) else SCHEMES[checks.choice("scheme", scheme, SCHEMES)]
+        offered = {} if is_own(scheme) else SCHEMES[str(scheme)]
         if scheme == "zf" and not self.slides:
             raise ValueError("scheme='zf' is for the sliding environments only")
         if scheme == "zf" and self.n_users > self.n_waveguides:
@@ -170,13 +300,18 @@ class Settings:
             value, options = getattr(self, name), offered.get(name, ())
             if value is None or isinstance(value, Implied):
                 usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
-                object.__setattr__(self, name, Implied(usual))
+                self._set(name, Implied(usual))
             elif options:
                 checks.choice(name, value, options)
             else:
                 raise ValueError(
                     f"{name}={value!r} has no effect under the scheme {name_of(scheme)}"
                 )
+        if self.power == "least" and self.min_rate < LEAST_TARGET:
+            raise ValueError(
+                f"power='least' just meets the targets, so min_rate must be at least "
+                f"{LEAST_TARGET:g}, not {self.min_rate:g}"
+            )
 
     def _check_physics(self) -> None:
         self._check_positions("waveguide_y_m", self.n_waveguides, self.width_m)
@@ -200,7 +335,7 @@ class Settings:
             positions = checks.array(name, getattr(self, name), (count,)).tolist()
             for position in positions:
                 checks.number(name, position, -extent / 2, extent / 2)
-            object.__setattr__(self, name, tuple(positions))
+            self._set(name, tuple(positions))
 
     def _check_drops(self) -> None:
         if self.drops is None:
@@ -232,7 +367,7 @@ class Settings:
     @property
     def own_functions(self) -> dict[str, Any]:
         """By keyword, those that a score depends on."""
-        names = (*FUNCTION_KEYWORDS, "fading", "placement")
+        names = [name for name in FUNCTION_TAKERS if KEYWORDS[name].role is not Role.SHOWN]
         return {name: getattr(self, name) for name in names if is_own(getattr(self, name))}
 
     @property
@@ -285,8 +420,12 @@ class Settings:
 class MobileSettings(Settings):
     """The keywords of the environment whose users walk."""
 
-    speed_m_per_s: float = 1.0
-    step_s: float = 125e-6
+    speed_m_per_s: float = keyword(
+        1.0, Role.TASK, "How fast users walk.", Number(0, 1000), label="users' speed (m/s)"
+    )
+    step_s: float = keyword(
+        125e-6, Role.TASK, "How long a step lasts.", Number(1e-9, 10), label="length of a step (s)"
+    )
 
     def _check_physics(self) -> None:
         super()._check_physics()
@@ -316,19 +455,33 @@ class SlidingSettings(MobileSettings):
     slides: ClassVar[bool] = True
     observations: ClassVar[tuple[str, ...]] = ("channel",)
 
-    n_antennas: int = 4
-    observation: str = "channel"
-    speed_m_per_s: float = 0.0
-    step_s: float = 0.1
-    antenna_speed_m_per_s: float | None = None
-    start: str = "even"
-    result: str = "best"
+    n_antennas: int = inherited(Settings, "n_antennas", 4, values=Count(1, 1024))
+    observation: str = inherited(Settings, "observation", "channel", values=Choice(observations))
+    speed_m_per_s: float = inherited(MobileSettings, "speed_m_per_s", 0.0)
+    step_s: float = inherited(MobileSettings, "step_s", 0.1)
+    antenna_speed_m_per_s: float | None = keyword(
+        None,
+        Role.TASK,
+        "How fast antennas slide. By default they arrive at once.",
+        Number(0, 1e9),
+        label="antennas' speed (m/s)",
+    )
+    start: str = keyword(
+        "even",
+        Role.TASK,
+        "Whether antennas start spread out, or at the centre.",
+        Choice(("even", "centre")),
+    )
+    result: str = keyword(
+        "best",
+        Role.TASK,
+        "Whether an episode scores its best state, or its mean.",
+        Choice(("best", "mean")),
+    )
 
     def _check_physics(self) -> None:
         if self.antenna_x_m is not None:
             raise ValueError("antenna_x_m is for fixed antennas; give the reset option 'positions'")
-        checks.choice("start", self.start, ("even", "centre"))
-        checks.choice("result", self.result, ("best", "mean"))
         if self.n_antennas * self.spacing_m > self.length_m:
             raise ValueError(
                 f"n_antennas={self.n_antennas} do not fit on length_m={self.length_m:g} at half a "
@@ -368,17 +521,30 @@ class SlidingSettings(MobileSettings):
         return self.result == "mean"
 
 
+KEYWORDS = keywords_of(SlidingSettings)  # which has them all
+FUNCTION_TAKERS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
+FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_path)
 TRACKING: dict[str, Any] = {
-    **{"n_users": 4, "n_waveguides": 4, "n_antennas": 1, "scheme": "zf", "min_rate": 0},
-    **{"length_m": 40, "width_m": 10, "waveguide_loss_db_per_m": 0.08},
-    **{"speed_m_per_s": 1, "antenna_speed_m_per_s": 2, "start": "centre"},
-    **{
-        "csi": "pilots",
-        "position_error_m": ErrorUnderPilots.of(0.2),
-        "max_steps": 200,
-        "result": "mean",
-    },
+    "n_users": 4,
+    "n_waveguides": 4,
+    "n_antennas": 1,
+    "scheme": "zf",
+    "min_rate": 0,
+    "length_m": 40,
+    "width_m": 10,
+    "waveguide_loss_db_per_m": 0.08,
+    "speed_m_per_s": 1,
+    "antenna_speed_m_per_s": 2,
+    "start": "centre",
+    "csi": "pilots",
+    "position_error_m": Preset.of(0.2),
+    "max_steps": 200,
+    "result": "mean",
 }
+
+
+def names_with(role: Role) -> tuple[str, ...]:
+    return tuple(name for name, entry in KEYWORDS.items() if entry.role is role)
 
 
 def with_full_knowledge(settings: Settings) -> Settings:

@@ -16,7 +16,8 @@ from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Settings, checks
 from pinch_env.kernels import name_of
-from pinch_env.settings import FUNCTION_KEYWORDS, Implied
+from pinch_env.keywords import Implied
+from pinch_env.settings import FUNCTION_KEYWORDS
 
 # By whether antennas slide. The first of each is the default.
 ALGORITHMS = {False: ("maskable-ppo", "ppo", "dqn"), True: ("ppo", "sac", "td3")}

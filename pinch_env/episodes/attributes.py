@@ -1,12 +1,11 @@
 """What assigning to an environment's attribute does: it takes effect, or it is refused."""
 
-import dataclasses
 from typing import Any
 
-from pinch_env.settings import Settings, SlidingSettings
+from pinch_env.keywords import keywords_of
+from pinch_env.settings import KEYWORDS, Settings
 
-SETTING_NAMES = tuple(field.name for field in dataclasses.fields(SlidingSettings))
-SHAPE_THE_SPACES = ("n_users", "n_waveguides", "n_antennas", "observation")
+SETTING_NAMES = tuple(KEYWORDS)
 
 
 def checked_successor(present: Settings, new: Any) -> Settings:
@@ -16,8 +15,8 @@ def checked_successor(present: Settings, new: Any) -> Settings:
             f"settings must be {type(present).__name__}, such as "
             f"dataclasses.replace(env.settings, min_rate=0.5), not {type(new).__name__}"
         )
-    for name in SHAPE_THE_SPACES:
-        if getattr(new, name) != getattr(present, name):
+    for name, entry in keywords_of(type(new)).items():
+        if entry.shapes_spaces and getattr(new, name) != getattr(present, name):
             raise ValueError(
                 f"{name} cannot change from {getattr(present, name)!r} to {getattr(new, name)!r}, "
                 "because the spaces would; make a new environment"

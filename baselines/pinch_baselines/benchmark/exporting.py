@@ -17,18 +17,8 @@ from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
-from pinch_env.settings import FUNCTION_KEYWORDS, Implied
-
-# These are in the exported users and links already, or concern only agents.
-NOT_EXPORTED = (
-    "placement",
-    "fading",
-    "rician_k_db",
-    "blockage_per_m",
-    "drops",
-    "observation",
-    "reward",
-)
+from pinch_env.keywords import Implied
+from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS
 
 
 def export(
@@ -59,7 +49,7 @@ def export(
     stated = {
         name: value
         for name, value in vars(settings).items()
-        if name not in NOT_EXPORTED and value is not None and not isinstance(value, Implied)
+        if KEYWORDS[name].is_exported and value is not None and not isinstance(value, Implied)
     }
     stated["waveguide_y_m"] = settings.waveguide_y
     if not settings.slides:

@@ -20,11 +20,12 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.env import confirming, env_of
 from pinch_env.episodes.start import Start
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_lengths
+from pinch_env.keywords import Implied, Role, is_own
 from pinch_env.model import score_of
-from pinch_env.settings import Implied, is_own, with_full_knowledge
+from pinch_env.settings import names_with, with_full_knowledge
 
 MOST_MOMENTS = 8
-NEVER_APPLY = ("csi", "position_error_m", "observation", "reward")
+NEVER_APPLY = ("csi", "position_error_m", *names_with(Role.SHOWN))
 
 
 class OtherSystem(Player):
@@ -224,7 +225,7 @@ def _turns(room: Knowledge) -> list[Ints]:
 
 
 def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> Any:
-    unfaded = {"fading": None, "blockage_per_m": 0, "rician_k_db": None}  # the links hold these
+    unfaded = {name: getattr(Settings, name) for name in names_with(Role.DRAW)}  # it gets the links
     target = min(settings.min_rate * n_turns, 100)
     power: str | None = settings.power
     if isinstance(power, Implied):  # the objective's own, with the closed form for a solver

@@ -18,7 +18,8 @@ from pinch_env import Drops, MobileSettings, Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.start import check_drops
 from pinch_env.kernels import complex_gaussian, placement_of
-from pinch_env.settings import NOT_CHOSEN, TRACKING
+from pinch_env.keywords import Role
+from pinch_env.settings import NOT_CHOSEN, TRACKING, names_with
 
 SUITE_VERSION = 1
 OPTIMA_FORMAT = 1
@@ -40,10 +41,7 @@ SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
 }
 SHARED_DROPS = {"sliding": "paper"}
 SUITE_NAMES = tuple(SUITES)
-# These change what a policy sees or is paid, but neither the task nor its score.
-COSMETIC = ("observation", "reward")
-# These change how hard the best configuration is to find, but not which it is.
-HANDICAPS = {"max_steps", "csi", "position_error_m"}
+COSMETIC = names_with(Role.SHOWN)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,7 +113,9 @@ class Suite:
         return None if "power" in self.changes else self._stored("best_known", index)
 
     def _stored(self, folder: str, index: int) -> float | None:
-        same_task = set(self.changes) <= {"power", *HANDICAPS} and self.split == "test"
+        same_task = (
+            set(self.changes) <= {"power", *names_with(Role.DIFFICULTY)} and self.split == "test"
+        )
         scores = _stored_scores(folder, self.name) if same_task else []
         return scores[index] if index < len(scores) else None
 

@@ -17,19 +17,12 @@ from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate
 from pinch_env import checks
 from pinch_env.arrays import Floats
+from pinch_env.settings import KEYWORDS
 from pinch_env.text import style_for
 
 SWEEP_FORMAT = 2
 SWEEP_FILE = "sweep.json"
-KEYWORDS = {
-    "tx_power_dbm": "transmit power (dBm)",
-    "min_rate": "target rate (bit/s/Hz)",
-    "antenna_speed_m_per_s": "antennas' speed (m/s)",
-    "step_s": "length of a step (s)",
-    "n_users": "users",
-    "n_waveguides": "waveguides",
-    "n_antennas": "antennas per waveguide",
-}
+AXIS_LABELS = {name: entry.label or name for name, entry in KEYWORDS.items()}
 IEEE_COLUMN_INCHES = 3.5
 LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -114,7 +107,7 @@ class Sweep:
             axes.set_xscale("log")
         elif x.dtype.kind == "i" and len(x) <= 12:
             axes.set_xticks(x)
-        axes.set_xlabel(KEYWORDS.get(self.keyword, self.keyword), parse_math=False)
+        axes.set_xlabel(AXIS_LABELS.get(self.keyword, self.keyword), parse_math=False)
         axes.set_ylabel(self._unit(metric), parse_math=False)
         axes.grid(alpha=0.3)
         if legend:

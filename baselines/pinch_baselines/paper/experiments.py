@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pinch_baselines.benchmark.metrics import METRICS
-from pinch_baselines.benchmark.sweep_result import KEYWORDS
+from pinch_baselines.benchmark.sweep_result import AXIS_LABELS
 from pinch_baselines.paper.measurements import WIDE_ROOM, Measurements
 from pinch_env.arrays import Floats
 
@@ -16,7 +16,7 @@ CLUSTER_SIZES = (2, 4, 8)
 ORDERS = ("optimal", "channel")
 SCHEMES = {"start": "start", "cg": "CG", "cg+sca": "CG + SCA"}
 MANY_ANTENNAS: dict[str, Any] = {"n_antennas": 50, "n_users": 10}
-AXES = KEYWORDS | {name: metric.axis_label for name, metric in METRICS.items()}
+AXES = AXIS_LABELS | {name: metric.axis_label for name, metric in METRICS.items()}
 AXES["antennas"] = AXES["active_antennas"]
 
 

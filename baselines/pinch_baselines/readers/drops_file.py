@@ -12,7 +12,8 @@ from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.readers.exported_starts import START_NAMES, with_starts
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, SlidingSettings, checks
-from pinch_env.limits import COUNT_LIMITS
+from pinch_env.keywords import Coordinates, Count, Role, keywords_of
+from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS, names_with
 
 DROPS_FORMAT = 2
 DROPS_SUFFIXES = (".mat", ".npz")
@@ -29,16 +30,9 @@ LOOP_VARIABLES = (
     "results",
     "positions",
 )
-POSITIONS = ("antenna_x_m", "waveguide_y_m")
-# Given links already include these, so a different value would change nothing.
-IN_THE_LINKS = (
-    *("tx_power_dbm", "noise_dbm", "carrier_hz", "n_eff", "height_m"),
-    *("waveguide_loss_db_per_m", *POSITIONS),
-)
-PLACING = (
-    *(*IN_THE_LINKS, "n_users", "n_waveguides", "n_antennas", "length_m", "width_m"),
-    *("start", "speed_m_per_s", "step_s", "max_steps"),
-)
+POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.values, Coordinates))
+IN_THE_LINKS = names_with(Role.LINKS)
+SCORING = (*FUNCTION_KEYWORDS, "power", "sic_order")
 
 
 def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -76,7 +70,11 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             del stated["sic_order"]
         if found.keys() & set(START_NAMES):
             # What only scores a state has no bearing on starts and walks, and may not be at hand.
-            room = {name: value for name, value in (changes | stated).items() if name in PLACING}
+            room = {
+                name: value
+                for name, value in (changes | stated).items()
+                if name in names and name not in SCORING and KEYWORDS[name].is_exported
+            }
             kind = SlidingSettings if slides else Settings
             drops = with_starts(drops, found, kind.from_keywords(room | {"drops": drops}))
     except ValueError as error:
@@ -104,8 +102,8 @@ def _setting(name: str, value: Any) -> Any:
         return numbers
     if len(numbers) != 1:
         raise ValueError(f"{name} must be one number, not {len(numbers)}")
-    is_count = name in (*COUNT_LIMITS, "max_steps", "format") and numbers[0].is_integer()
-    return int(numbers[0]) if is_count else numbers[0]
+    is_count = name == "format" or isinstance(KEYWORDS[name].values, Count)
+    return int(numbers[0]) if is_count and numbers[0].is_integer() else numbers[0]
 
 
 def _drops(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
@@ -155,7 +153,9 @@ def _fits(name: str, values: Any, sizes: dict[str, Any]) -> bool:
         if axis == "2":
             fits = size == 2 or (size == 3 and not values[..., 2].any())
         else:
-            low, high = COUNT_LIMITS[SIZE_NAMES[axis]] if axis in SIZE_NAMES else (1, size)
+            low, high = (
+                keywords_of(Settings)[SIZE_NAMES[axis]].values if axis in SIZE_NAMES else (1, size)
+            )
             fits = sizes.setdefault(axis, size) == size and low <= size <= high
         if not fits:
             return False

@@ -1,6 +1,5 @@
 """Reads settings from a TOML file, forgiving what editors and spreadsheets do to it."""
 
-import dataclasses
 import difflib
 import json
 import re
@@ -10,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from pinch_baselines.readers.text_file import read_text
-from pinch_env import SlidingSettings, checks
-from pinch_env.limits import MAY_BE_NONE
+from pinch_env import checks
+from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS
 
-ENV_KEYWORDS = [field.name for field in dataclasses.fields(SlidingSettings)]
+ENV_KEYWORDS = list(KEYWORDS)
 PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
 ASSIGNMENT = re.compile(r"\s*(\w+)\s*[=;:,\t]\s*([^#]*?)[\s;]*(#.*)?")
 # Values that name a file or a function, whose letter case matters.
 NAMING = re.compile(
-    r"\s*(objective|scheme|suite|start_from|imitate|device)"
+    rf"\s*({'|'.join(FUNCTION_KEYWORDS)}|suite|start_from|imitate|device)"
     r"""\s*[=;:,\t]\s*(?:"(.*?)"|'(.*?)'|([^#]*?))[\s;]*(#.*)?""",
     re.IGNORECASE,
 )
@@ -73,8 +72,8 @@ def _parse(text: str, source: str, names: list[str]) -> dict[str, Any]:
             number = next((i for i, line in enumerate(lines, 1) if name in line), 1)
             raise ValueError(f"{where(number)}: {error}") from None
     return {
-        name: None if name in MAY_BE_NONE and it == "none" else it
-        for name, it in (table | env).items()
+        name: None if value == "none" and name in KEYWORDS and KEYWORDS[name].may_be_none else value
+        for name, value in (table | env).items()
     }
 
 

@@ -12,7 +12,7 @@ from pinch_baselines.readers.users_table import HEIGHT_WORDS, User, read_table
 from pinch_baselines.support.progress import note
 from pinch_env import Settings, checks
 from pinch_env.arrays import Floats
-from pinch_env.limits import COUNT_LIMITS
+from pinch_env.limits import MOST_USERS
 
 
 def read_users(path: Path, encoding: str | None = None) -> list[User]:
@@ -31,9 +31,8 @@ def read_users(path: Path, encoding: str | None = None) -> list[User]:
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         users = [User(f"user {n}", "", *row) for n, row in enumerate(rows.tolist())]
-    most = COUNT_LIMITS["n_users"][1]
-    if not 1 <= len(users) <= most:
-        raise ValueError(f"{path} lists {len(users)} users; it must list 1 to {most}")
+    if not 1 <= len(users) <= MOST_USERS:
+        raise ValueError(f"{path} lists {len(users)} users; it must list 1 to {MOST_USERS}")
     return users
 
 

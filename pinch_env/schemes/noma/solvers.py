@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import kernel, python_stage
-from pinch_env.limits import COUNT_LIMITS, NUMBER_LIMITS, target_sinr
+from pinch_env.limits import HIGHEST_TARGET, MOST_USERS, target_sinr
 from pinch_env.schemes.candidate import SOLVER_ROWS, Candidate, Rules
 from pinch_env.schemes.noma import polyblock, sca
 from pinch_env.schemes.noma.power import exact_power, fixed_power, minimum_power
@@ -117,9 +117,9 @@ def _problem(cost: ArrayLike, min_rate: float) -> tuple[Floats, float]:
     costs = np.minimum(np.asarray(cost, np.float64), 1 / FAINTEST_SIGNAL)
     if costs.ndim != 1:
         raise ValueError(f"cost must have one entry per user, not shape {costs.shape}")
-    checks.count("the number of users", len(costs), *COUNT_LIMITS["n_users"])
+    checks.count("the number of users", len(costs), 1, MOST_USERS)
     checks.every("cost", costs, costs > FAINTEST_SIGNAL, "positive")
-    target = target_sinr(checks.number("min_rate", min_rate, *NUMBER_LIMITS["min_rate"]))
+    target = target_sinr(checks.number("min_rate", min_rate, 0, HIGHEST_TARGET))
     return np.maximum.accumulate(costs[::-1])[::-1].copy(), target
 
 

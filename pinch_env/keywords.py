@@ -1,0 +1,131 @@
+"""What a keyword declares of itself. Each entry is a field in `settings.py`."""
+
+import dataclasses
+import enum
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+from pinch_env import checks
+
+
+class Role(enum.Enum):
+    """What a keyword changes. Suites, exports and files of drops go by this."""
+
+    LINKS = "how links follow from positions, so given links include it already"
+    DRAW = "what is drawn at a reset, so exported users and links include it already"
+    TASK = "what is to be solved"
+    DIFFICULTY = "how hard the best configuration is to find, but not which it is"
+    SHOWN = "what a policy sees or is paid, but neither the task nor its score"
+
+
+class Count(NamedTuple):
+    low: int
+    high: int
+
+    def checked(self, name: str, value: object) -> int:
+        return checks.count(name, value, self.low, self.high)
+
+
+class Number(NamedTuple):
+    low: float
+    high: float
+
+    def checked(self, name: str, value: object) -> float:
+        return checks.number(name, value, self.low, self.high)
+
+
+class Choice(NamedTuple):
+    names: Any  # a collection of them
+    takes_function: bool = False
+    takes_path: bool = False  # of a function, as "module:name"
+
+    def checked(self, name: str, value: Any) -> Any:
+        if self.takes_function and (callable(value) or (self.takes_path and is_own(value))):
+            return value
+        if not self.names:
+            raise ValueError(f"{name} must be a function or None, not {value!r}")
+        return checks.choice(name, value, self.names)
+
+
+class Coordinates(NamedTuple):
+    """Metres from the room's centre. The settings check them against the room."""
+
+    def checked(self, name: str, value: object) -> object:
+        return value
+
+
+class Need(NamedTuple):
+    """What must hold of the settings, for a keyword to have any effect."""
+
+    holds: Callable[[Any], bool]
+    text: str
+
+
+class Keyword(NamedTuple):
+    role: Role
+    help: str
+    values: Any  # one of the kinds above, which checks a value
+    label: str = ""  # for an axis, with its unit
+    may_be_none: bool = False
+    shapes_spaces: bool = False
+    needs: Need | None = None
+
+    @property
+    def is_exported(self) -> bool:
+        return self.role not in (Role.DRAW, Role.SHOWN)
+
+    @property
+    def takes_function(self) -> bool:
+        return isinstance(self.values, Choice) and self.values.takes_function
+
+    @property
+    def takes_path(self) -> bool:
+        return isinstance(self.values, Choice) and self.values.takes_path
+
+
+def keyword(default: object, role: Role, help: str, values: object, **more: Any) -> Any:
+    """A field of the settings."""
+    entry = Keyword(role, help, values, **{"may_be_none": default is None} | more)
+    return dataclasses.field(default=default, metadata={"keyword": entry})
+
+
+def inherited(parent: type, name: str, default: object, **changes: Any) -> Any:
+    """The parent's field, with another default."""
+    entry = keywords_of(parent)[name]._replace(**changes)
+    return dataclasses.field(default=default, metadata={"keyword": entry})
+
+
+@functools.cache
+def keywords_of(kind: type) -> dict[str, Keyword]:
+    """A user's subclass may have more fields, which declare nothing."""
+    fields = dataclasses.fields(kind)
+    return {
+        field.name: field.metadata["keyword"] for field in fields if "keyword" in field.metadata
+    }
+
+
+def is_own(value: object) -> bool:
+    """Whether a setting is a user's function, or names one as `module:name`."""
+    return callable(value) or (isinstance(value, str) and ":" in value)
+
+
+# Settings are copied with `dataclasses.replace`, which passes every value back in as if the user
+# had given it. So the two kinds of value that the user did not give are marked by their type.
+# Each equals, prints and is stored as the plain value.
+
+
+class Implied(str):
+    """A default that follows from other keywords. It is chosen anew whenever those change."""
+
+
+class Preset(float):
+    """A number that an id sets. It is zero while its keyword's `needs` fail, and then returns."""
+
+    when_needed: float
+
+    @classmethod
+    def of(cls, when_needed: float, is_needed: bool = True) -> Self:
+        preset = cls(when_needed if is_needed else 0)
+        preset.when_needed = when_needed
+        return preset
