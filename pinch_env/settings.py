@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
+from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.drops import Drops
 from pinch_env.keywords import (
     Choice,
@@ -70,6 +71,7 @@ class CheckedLater:
 class Settings:
     """Every keyword of the environments, checked. docs/environment.md describes each."""
 
+    _control: ClassVar[Control] = TOGGLING
     slides: ClassVar[bool] = False  # whether actions are positions, and not the paper's
     observations: ClassVar[tuple[str, ...]] = "lookahead", "channel"
 
@@ -452,6 +454,7 @@ class MobileSettings(Settings):
 class SlidingSettings(MobileSettings):
     """The keywords of the environment whose antennas slide. docs/sliding.md describes them."""
 
+    _control: ClassVar[Control] = SLIDING
     slides: ClassVar[bool] = True
     observations: ClassVar[tuple[str, ...]] = ("channel",)
 
@@ -541,6 +544,15 @@ TRACKING: dict[str, Any] = {
     "max_steps": 200,
     "result": "mean",
 }
+
+
+def control_of(settings: Settings) -> Control:
+    return settings._control
+
+
+def users_walk(settings: Settings) -> bool:
+    """The toggling environment for walking users counts as such even at a speed of zero."""
+    return settings.stride_m > 0 if settings.slides else isinstance(settings, MobileSettings)
 
 
 def names_with(role: Role) -> tuple[str, ...]:

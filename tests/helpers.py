@@ -8,6 +8,8 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 
+from pinch_env.control import TOGGLING
+
 ROOT = Path(__file__).parent.parent
 ENV_ID = "pinch_env:PinchingAntenna-v0"
 MOBILE_ID = "pinch_env:PinchingAntennaMobile-v0"
@@ -21,7 +23,7 @@ SMALL = {"n_users": 4, "n_waveguides": 2, "n_antennas": 6}
 def toggling_policies():
     from pinch_baselines import POLICY_NAMES, make_policy
 
-    return [name for name in POLICY_NAMES if not make_policy(name).slides]
+    return [name for name in POLICY_NAMES if TOGGLING in make_policy(name).controls]
 
 
 def make(env_id=ENV_ID, **keywords):

@@ -8,7 +8,7 @@ import pytest
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 
 # Each may import from itself and from those before it.
-ENV = "arrays text checks limits compiled physics schemes objectives outcome drops settings model"
+ENV = "arrays text checks keywords control limits compiled physics schemes objectives outcome drops settings model"
 ENV += " rendering episodes toggling sliding"
 BASELINES = "support policy search policies adapters readers benchmark paper"
 LAYERS = (

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.extra import require_training_extra
@@ -18,6 +19,7 @@ from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
+from pinch_env.control import CONTROLS
 
 SHIPPED = Path(__file__).with_name("shipped")
 
@@ -38,8 +40,8 @@ class Agent(Network):
         self.note = " and ".join(self.recipe.hints) + " hints" * bool(self.recipe.hints)
         self._checkpoint = checkpoint
         kind: Any = {"mlp": PlainMlp, "rows": PlainRows, "pairs": PlainPairs}[self.recipe.network]
-        self.slides = self.recipe.is_actor_critic or "policy/log_std" in checkpoint.tensors
-        self.observation = "channel" if self.slides else self.recipe.observation
+        self.controls = (CONTROLS[checkpoint.setting.control],)
+        self.observation = checkpoint.setting.observation
         try:
             self._scores = kind(checkpoint.tensors)
             if self._scores.width != self.recipe.width:
@@ -71,8 +73,10 @@ class Agent(Network):
         return int(self._hints.memory.evaluations[0])
 
     def sampling(self) -> Self:
-        if self.slides:
-            raise ValueError(f"{self.name!r} slides antennas, and plays its action without noise")
+        if not self.controls[0].has_masks:
+            raise ValueError(
+                f"{self.name!r} {self.controls[0].does}, and plays its action without noise"
+            )
         return super().sampling()
 
     def check(self, settings: Settings) -> None:
@@ -118,13 +122,17 @@ class Agent(Network):
                 scores = action_scores(self.policy, observations)
         else:
             scores = self._scores(observations)
-        if self.slides:
-            return scores[0].clip(-1, 1)
-        return int(choose(scores, self._masks(), self._rng)[0])
+        action = choose(scores, self._masks and self._masks(), self._rng)[0]
+        return action if action.ndim else int(action)
 
 
-def choose(scores: Floats32, masks: Bools, rng: np.random.Generator | None) -> Ints:
-    """One valid action for each row of a batch: the best, or with a generator a sample."""
+def choose(scores: Floats32, masks: Bools | None, rng: np.random.Generator | None) -> NDArray[Any]:
+    """One valid action for each row of a batch: the best, or with a generator a sample.
+
+    Without masks, the network's outputs are the action.
+    """
+    if masks is None:
+        return scores.clip(-1, 1)
     noisy = scores if rng is None else scores + rng.gumbel(size=scores.shape)
     actions: Ints = np.where(masks, noisy, -np.inf).argmax(1)
     return actions

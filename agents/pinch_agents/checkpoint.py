@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from pinch_agents.recipe import Recipe
 from pinch_baselines.support import files
+from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.settings import control_of
 
-CHECKPOINT_FORMAT = 3
+CHECKPOINT_FORMAT = 4
 METADATA_KEY = "pinch-env"
 
 
@@ -29,17 +31,35 @@ class Validation(NamedTuple):
         return sum(self.scores) / len(self.scores)
 
 
+class Trained(NamedTuple):
+    """What a checkpoint records of its environment, whose file of drops may be gone."""
+
+    control: str
+    observation: str
+
+    @classmethod
+    def of(cls, recipe: Recipe) -> Self:
+        settings = recipe.validation_suites()[0].settings
+        return cls(control_of(settings).name, settings.observation)
+
+
 @dataclasses.dataclass(frozen=True)
 class Checkpoint:
     recipe: Recipe
     history: list[Validation]  # the last entry is of these weights
     tensors: dict[str, NDArray[Any]]
     source: object = "the checkpoint"
+    trained_in: Trained | None = None  # by default, what the recipe says
+
+    @property
+    def setting(self) -> Trained:
+        return self.trained_in or Trained.of(self.recipe)
 
     def save(self, path: Path) -> None:
         about = {
             "format": CHECKPOINT_FORMAT,
             "recipe": self.recipe.stored(),
+            "trained_in": self.setting._asdict(),
             "history": [point._asdict() for point in self.history],
             "sha256": _digest(self.tensors),
         }
@@ -60,9 +80,19 @@ class Checkpoint:
             raise ValueError(f"{path} is damaged: its weights do not match their checksum")
         try:
             history = [Validation(**point) for point in about["history"]]
-            return cls(Recipe.from_keywords(about["recipe"]), history, tensors, path)
+            recipe = Recipe.from_keywords(about["recipe"])
+            is_stated = about["format"] >= 4
+            trained_in = Trained(**about["trained_in"]) if is_stated else _before_4(recipe, tensors)
+            return cls(recipe, history, tensors, path, trained_in)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} has a damaged description: {error}") from None
+
+
+def _before_4(recipe: Recipe, tensors: dict[str, NDArray[Any]]) -> Trained:
+    """Only those who slid antennas had continuous actions, and they had one observation."""
+    if recipe.is_actor_critic or "policy/log_std" in tensors:
+        return Trained(SLIDING.name, "channel")
+    return Trained(TOGGLING.name, recipe.observation)
 
 
 def _digest(tensors: dict[str, NDArray[Any]]) -> str:

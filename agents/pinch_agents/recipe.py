@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pinch_agents.hints.hints import HINTS
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
@@ -15,13 +15,32 @@ from pinch_baselines.benchmark.suites import split_drops
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Settings, checks
+from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.kernels import name_of
 from pinch_env.keywords import Implied
-from pinch_env.settings import FUNCTION_KEYWORDS
+from pinch_env.settings import FUNCTION_KEYWORDS, control_of
 
-# By whether antennas slide. The first of each is the default.
-ALGORITHMS = {False: ("maskable-ppo", "ppo", "dqn"), True: ("ppo", "sac", "td3")}
-NETWORKS = {False: ("rows", "mlp"), True: ("mlp", "pairs")}
+
+class Learning(NamedTuple):
+    """What can learn one control. The first algorithm and the first network are the defaults."""
+
+    algorithms: tuple[str, ...]
+    networks: tuple[str, ...]
+    usual: dict[str, Any]  # beyond `USUAL`
+    rewards: tuple[str, str]  # for an episode that scores its best state, and its mean
+    refuses: tuple[str, ...] = ()  # the settings that mean nothing here
+
+
+LEARNING = {
+    TOGGLING: Learning(("maskable-ppo", "ppo", "dqn"), ("rows", "mlp"), {}, ("best_gain", "delta")),
+    SLIDING: Learning(
+        ("ppo", "sac", "td3"),
+        ("mlp", "pairs"),
+        {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "reward_scale": 0.1},
+        ("score", "score"),
+        ("sample", "idle_penalty"),
+    ),
+}
 USUAL = {
     "width": 48,
     "batch_size": 512,
@@ -30,7 +49,6 @@ USUAL = {
     "entropy": 0.01,
     "reward_scale": 1.0,
 }
-USUAL_FOR_SLIDING = {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "reward_scale": 0.1}
 USUAL_OFF_POLICY = {"width": 256, "batch_size": 256, "epochs": 32}
 COUNT_LIMITS = {
     "steps": (1, 10**12),
@@ -90,7 +108,9 @@ class Recipe:
         return cls(**checks.fields("setting", keywords, cls))
 
     def __post_init__(self) -> None:
-        self._choose_defaults()
+        self._check_suite()
+        self._choose_learner()
+        self._fill_unset()
         for name, limits in COUNT_LIMITS.items():
             checks.count(name, getattr(self, name), *limits)
         for name in FRACTIONS:
@@ -116,31 +136,49 @@ class Recipe:
         if not self.has_own_drops:  # an agent must load without the file that it was trained on
             self.check_systems()
 
-    def _choose_defaults(self) -> None:
+    def _check_suite(self) -> None:
         if isinstance(self.suite, os.PathLike):
             object.__setattr__(self, "suite", os.fspath(self.suite))
         if not (isinstance(self.suite, str) and self.has_own_drops):
             checks.choice("suite", self.suite, SUITE_NAMES)
-        is_at_hand = not self.has_own_drops or Path(self.suite).exists()
-        kinds = [make_suite(self.suite).settings.slides] if is_at_hand else [False, True]
-        for name, offered in (("algorithm", ALGORITHMS), ("network", NETWORKS)):
-            options = [each for kind in kinds for each in offered[kind]]
-            if isinstance(value := getattr(self, name), Implied):
+
+    def _settings_at_hand(self) -> Settings | None:
+        """The suite's, unless that is a file which has gone. An agent must load without it."""
+        is_gone = self.has_own_drops and not Path(self.suite).exists()
+        return None if is_gone else make_suite(self.suite).settings
+
+    def _possible_learning(self) -> list[Learning]:
+        settings = self._settings_at_hand()
+        return [LEARNING[control_of(settings)]] if settings else list(LEARNING.values())
+
+    def _choose_learner(self) -> None:
+        possible = self._possible_learning()
+        for name in ("algorithm", "network"):
+            value = getattr(self, name)
+            options = [each for learning in possible for each in getattr(learning, f"{name}s")]
+            is_known = any(value in getattr(each, f"{name}s") for each in LEARNING.values())
+            if isinstance(value, Implied):
                 object.__setattr__(self, name, Implied(options[0]))
-            elif value not in options and any(value in each for each in offered.values()):
+            elif is_known and value not in options:
                 raise ValueError(
                     f"{name}={value!r} is for the other kind of action; use {', '.join(options)}"
                 )
             else:
                 checks.choice(name, value, options)
-        usual = USUAL | (USUAL_FOR_SLIDING if kinds[0] else {})
-        for name, value in (usual | (USUAL_OFF_POLICY if self.is_actor_critic else {})).items():
-            if getattr(self, name) is UNSET:
-                object.__setattr__(self, name, value)
         if self.network == "pairs" and self.algorithm != "ppo":
             raise ValueError("the network 'pairs' is a policy of 'ppo'; use 'mlp' here")
-        if kinds[0] and (self.sample or self.idle_penalty):
-            raise ValueError("sample and idle_penalty are for agents that toggle antennas")
+        if any(getattr(self, name) for name in possible[0].refuses):
+            raise ValueError(
+                f"{' and '.join(possible[0].refuses)} are for agents that toggle antennas"
+            )
+
+    def _fill_unset(self) -> None:
+        usual = USUAL | self._possible_learning()[0].usual
+        if self.is_actor_critic:
+            usual |= USUAL_OFF_POLICY
+        for name, value in usual.items():
+            if getattr(self, name) is UNSET:
+                object.__setattr__(self, name, value)
 
     def _check_additions(self) -> None:
         if not isinstance(self.device, str) or not isinstance(self.start_from, str | None):
@@ -216,10 +254,8 @@ class Recipe:
     def _suite(self, system: dict[str, Any], split: str) -> Suite:
         given: dict[str, Any] = self.env | system
         settings = make_suite(self.suite, **given).settings
-        reward = (
-            "score" if settings.slides else "delta" if settings.is_scored_by_mean else "best_gain"
-        )
-        given = {"reward": reward} | given
+        for_best, for_mean = LEARNING[control_of(settings)].rewards
+        given = {"reward": for_mean if settings.is_scored_by_mean else for_best} | given
         suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:
             return suite
@@ -237,8 +273,7 @@ class Recipe:
 
     @property
     def observation(self) -> str:
-        is_at_hand = not self.has_own_drops or Path(self.suite).exists()
-        usual = (make_suite(self.suite).settings if is_at_hand else Settings).observation
+        usual = (self._settings_at_hand() or Settings).observation
         return str((self.env | self.systems[0]).get("observation", usual))
 
     @property

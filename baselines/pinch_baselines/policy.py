@@ -7,9 +7,11 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import gymnasium
 
-from pinch_env import MobileSettings, Settings, checks
+from pinch_env import Settings, checks
+from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.env import env_of
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.settings import control_of
 
 LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding
 
@@ -34,19 +36,19 @@ def single_env(env: gymnasium.Env[Any, Any]) -> Any:
     return inner
 
 
-def users_walk(settings: Settings) -> bool:
-    return settings.stride_m > 0 if settings.slides else isinstance(settings, MobileSettings)
-
-
-def check_actions(policy: Any, settings: Settings) -> None:
+def check_actions(policy: "OurPolicy", settings: Settings) -> None:
     """Refuse one of our policies if it is for the other kind of action."""
-    if policy.slides not in (None, settings.slides):
-        kinds = ["toggles antennas and moves users", "slides antennas"]
-        own, here = kinds[::-1] if policy.slides else kinds
-        raise ValueError(f"{policy.name!r} {own}, but here a policy {here}")
+    here = control_of(settings)
+    if here not in policy.controls:
+        raise ValueError(
+            f"{policy.name!r} {policy.controls[0].does}, but here a policy {here.does}"
+        )
 
 
 class OurPolicy:
+    name = ""
+    controls: tuple[Control, ...] = (TOGGLING,)  # those that it can play
+
     def warm_up(self, settings: Settings) -> None:
         """Load the compiled code for such a system, so that no timed episode pays for it."""
         twin: Any = copy.copy(self)  # which leaves a running episode alone
@@ -73,10 +75,10 @@ class Network(OurPolicy):
 class Baseline(OurPolicy):
     """A policy that ignores the observation. It is handed the `Knowledge`, and nothing else."""
 
-    name = ""
+    description: ClassVar[str]  # one line, for lists
+    needs: ClassVar[str] = ""  # of a room, beyond its control; `check` refuses the others
     evaluations: int | None = 0
     scored_at_end = False  # whether only its last state counts, and none that it passed
-    slides: ClassVar[bool | None] = False  # whether its actions are positions; None suits both
     _room: Any = None
     _is_counted = True  # whether `evaluations` misses none
 
@@ -111,6 +113,32 @@ class Baseline(OurPolicy):
 
     def _count(self, evaluations: int) -> None:
         self.evaluations = (self.evaluations or 0) + int(evaluations)
+
+
+class ForEachControl(Baseline):
+    """One name for two policies. It hands each episode to the one for that control."""
+
+    controls = TOGGLING, SLIDING
+
+    def _for(self, control: Control) -> Baseline:
+        raise NotImplementedError
+
+    def check(self, settings: Settings) -> None:
+        self._for(control_of(settings)).check(settings)
+
+    def _begin(self, room: Any) -> None:
+        self._playing = self._for(control_of(room.settings))
+        self._playing.begin(room)
+        self._report()
+
+    def _choose(self, room: Any) -> Any:
+        action = self._playing.act()
+        self._report()
+        return action
+
+    def _report(self) -> None:
+        self.evaluations = self._playing.evaluations
+        self._is_counted = self._playing._is_counted
 
 
 class Budgeted(Baseline):

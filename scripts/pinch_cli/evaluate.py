@@ -10,11 +10,7 @@ from pinch_baselines.benchmark.report import RESULTS_FILE
 from pinch_baselines.readers.settings_file import gather_settings
 from pinch_cli import options
 from pinch_cli.printing import print_report
-
-USUAL_POLICIES = {
-    False: ["nearest", "random", "cg", "cg-qos", "greedy", "tabu"],
-    True: ["stay", "above", "elementwise"],  # where antennas slide
-}
+from pinch_env.settings import control_of
 
 
 def evaluate(
@@ -32,7 +28,7 @@ def evaluate(
     """Score policies on the same drops. The same command resumes an interrupted run."""
     keywords = gather_settings(settings, assignments)
     chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
-    named = options.named_policies(policies or USUAL_POLICIES[chosen.settings.slides])
+    named = options.named_policies(policies or list(control_of(chosen.settings).usual_policies))
     out = out or options.free_folder(
         Path("results", Path(suite).stem), lambda f: (f / RESULTS_FILE).exists()
     )

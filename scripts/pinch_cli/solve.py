@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from pinch_baselines.benchmark.report import reference_of
 from pinch_baselines.benchmark.solving import solve_room
 from pinch_baselines.benchmark.suites import SUITE_NAMES, make_suite
 from pinch_baselines.readers.settings_file import gather_settings
@@ -14,6 +13,8 @@ from pinch_baselines.support import files
 from pinch_cli import options
 from pinch_cli.printing import print_table
 from pinch_env import checks
+from pinch_env.arrays import Floats
+from pinch_env.settings import control_of
 from pinch_env.text import readable
 
 
@@ -35,7 +36,7 @@ def solve(
     table = read_users(users, encoding)
     keywords: dict[str, Any] = {"n_users": len(table)} | gather_settings(settings, assignments)
     room = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
-    policy = policy or reference_of(vars(room))
+    policy = policy or control_of(room).reference
     if room.n_users != len(table):
         raise ValueError(f"n_users={room.n_users}, but {users} lists {len(table)} users")
     positions = check_inside(users, table, room)
@@ -44,7 +45,7 @@ def solve(
     solution = solve_room(policy, room, positions, names)
 
     summary = solution.summary() | {"policy": policy}
-    _print(summary)
+    _print(summary, solution.scenes[-1].antenna_x)
     if solution.remark:
         print(solution.remark)
     if json:
@@ -63,7 +64,7 @@ def _check_outputs(inputs: list[Path | None], outputs: list[Path | None]) -> Non
         used.append(path.resolve())
 
 
-def _print(summary: dict[str, Any]) -> None:
+def _print(summary: dict[str, Any], antenna_x: Floats) -> None:
     header = ["user", "x", "y", "waveguide", "decoded", "power", "rate", ""]
     rows = [
         [
@@ -78,8 +79,7 @@ def _print(summary: dict[str, Any]) -> None:
     ]
     print_table([header, *rows])
     for k, antennas in enumerate(summary["active_antennas"]):
-        if "positions" in summary:
-            antennas = [f"at {summary['positions'][k][m]:.4f} m" for m in antennas]
-        print(f"Waveguide {k} lights antennas: {', '.join(map(str, antennas)) or 'none'}")
+        places = [f"{m} at {antenna_x[k, m]:.4f} m" for m in antennas]
+        print(f"Waveguide {k} lights antennas: {', '.join(places) or 'none'}")
     score = f"{summary['score_name']} {readable(summary['score'], 4)} {summary['unit']}"
     print(f"Sum rate {summary['sum_rate']:.4f} bit/s/Hz, {score}".strip())

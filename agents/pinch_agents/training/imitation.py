@@ -23,6 +23,7 @@ from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.env import batch_of, knowledge_of
+from pinch_env.settings import control_of
 
 MOST_KEPT_BYTES = 2**30
 SAME_PLACE = 0.02  # of half the room: a target's error counts in full only beyond this
@@ -105,7 +106,7 @@ def _collect(
         seen = hints(observations) if hints else observations
         advice, own = np.array([teacher.act() for teacher in teachers]), action_scores(policy, seen)
         follows = rng.random(len(seen)) < teachers_share
-        if settings.slides:
+        if not control_of(settings).has_masks:
             parts.append((seen, np.empty((len(seen), 0), bool), advice.astype(np.float32)))
             actions = np.where(follows[:, None], advice, own)
         else:

@@ -32,6 +32,7 @@ from pinch_baselines import evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env.model import rules_of
+from pinch_env.settings import control_of
 from pinch_env.text import readable
 
 
@@ -139,7 +140,8 @@ def _learn(
     with progress_bar(display == "bar") as bar:
         task = bar.add_task(f"{folder.name}: starting", total=recipe.steps, completed=steps)
         suite = recipe.validation_suites()[0]
-        baselines = evaluate(["above", "stay"] if suite.settings.slides else ["cg", "tabu"], suite)
+        control = control_of(suite.settings)
+        baselines = evaluate([control.reference, control.rival], suite)
         models = make_learners(recipe, steps, lambda: steps / recipe.steps)
         policy = models[0].policy
         if last:

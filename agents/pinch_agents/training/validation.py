@@ -30,7 +30,7 @@ def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
     hints = Hints(recipe.hints, knowledge_of(batch)) if recipe.hints else None
     for _ in range(suite.settings.episode_steps):
         scores = action_scores(policy, hints(observations) if hints else observations)
-        actions = scores if suite.settings.slides else choose(scores, batch.action_masks(), rng)
+        actions = choose(scores, info.get("action_mask"), rng)
         observations, _, _, _, info = batch.step(actions)
         step_means.append(info["score"].mean())
     return float(np.mean(step_means if suite.settings.is_scored_by_mean else info["best_score"]))

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.policy import Policy, users_walk
+from pinch_baselines.policy import Baseline, ForEachControl, Policy
 from pinch_baselines.search.planner import Planner
 from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
-from pinch_env import Knowledge, Settings
+from pinch_env import Knowledge, SlidingKnowledge
 from pinch_env.arrays import Floats
+from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.start import checked_configuration, checked_positions
+from pinch_env.settings import users_walk
 from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
@@ -31,46 +33,53 @@ def from_solver(solver: Solver) -> Policy:
     return SolverPolicy(solver)
 
 
-class SolverPolicy(Planner):
-    scored_at_end, can_serve_everyone, slides = True, False, None
+class SolverPolicy(ForEachControl):
+    scored_at_end = True
 
-    def __init__(self, solver: Any) -> None:
+    def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.name = getattr(solver, "__name__", type(solver).__name__)
 
-    def check(self, settings: Settings) -> None:
-        if not settings.slides:
-            super().check(settings)
+    def _for(self, control: Control) -> Baseline:
+        return WALKERS[control](self.solver, self.name)
 
-    def _begin(self, room: Any) -> None:
-        self._positions: Floats | None = None
-        if not room.settings.slides:
-            super()._begin(room)
 
-    def _choose(self, room: Any) -> Any:
-        settings = room.settings
-        if not settings.slides:
-            return super()._choose(room)
-        if self._positions is None or users_walk(settings):
-            self._positions = checked_positions(
-                settings,
-                self.solver(room),
-                f"the answer of {self.name!r}",
-                TOLERANCE_WAVELENGTHS * settings.wavelength_m,
+class SlidesToAnswer(Baseline):
+    controls = (SLIDING,)
+
+    def __init__(self, solver: Solver, name: str) -> None:
+        self.solver = solver
+        self.name = name
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        self._action: Floats | None = None
+
+    def _choose(self, room: SlidingKnowledge) -> Floats:
+        if self._action is None or users_walk(room.settings):
+            self._action = self._ask(room)
+            self.evaluations = room.evaluations
+            self._is_counted = room.counts_all
+        return self._action
+
+    def _ask(self, room: SlidingKnowledge) -> Floats:
+        settings, noun = room.settings, f"the answer of {self.name!r}"
+        tolerance_m = TOLERANCE_WAVELENGTHS * settings.wavelength_m
+        positions = checked_positions(settings, self.solver(room), noun, tolerance_m)
+        way = np.abs(positions - room.positions).max()
+        most = settings.max_move_m * room.steps_left
+        if way > most + tolerance_m and not users_walk(settings):
+            far, reach = told_apart(way, most)
+            raise ValueError(
+                f"{noun} is {far} m from the start, but an antenna gets {reach} m; answer closer "
+                "to the start, or raise max_steps"
             )
-            self.evaluations, self._is_counted = room.evaluations, room.counts_all
-            way, most = (
-                np.abs(self._positions - room.positions).max(),
-                settings.max_move_m * room.steps_left,
-            )
-            is_too_far = way > most + TOLERANCE_WAVELENGTHS * settings.wavelength_m
-            if is_too_far and not users_walk(settings):
-                far, reach = told_apart(way, most)
-                raise ValueError(
-                    f"the answer of {self.name!r} is {far} m from the start, but an antenna "
-                    f"gets {reach} m; answer closer to the start, or raise max_steps"
-                )
-        return room.action(self._positions)
+        return room.action(positions)
+
+
+class TogglesToAnswer(Planner):
+    def __init__(self, solver: Solver, name: str) -> None:
+        self.solver = solver
+        self.name = name
 
     def improve(self, search: Search, room: Knowledge) -> None:
         answer = self.solver(room)
@@ -93,3 +102,9 @@ class SolverPolicy(Planner):
         search.best_assignment[:], search.best_active[:] = goal
         search.evaluations[()] = room.evaluations
         self._is_counted = room.counts_all
+
+
+WALKERS: dict[Control, Callable[[Solver, str], Baseline]] = {
+    TOGGLING: TogglesToAnswer,
+    SLIDING: SlidesToAnswer,
+}

@@ -52,15 +52,15 @@ class DropResult:
 def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | None) -> DropResult:
     measured: dict[str, Any] = {name: metric.measure(episode) for name, metric in METRICS.items()}
     last = episode.scored[-1]
+    kept = {"assignment", *episode.control.configuration} & DropResult.__dataclass_fields__.keys()
     return DropResult(
         policy=policy,
         drop=drop,
         optimum=yardsticks.get("optimum"),
         best_known=yardsticks.get("best_known"),
         rates=np.mean([info["rates"] for info in episode.scored], axis=0).tolist(),
-        assignment=last["assignment"].tolist(),
         antennas=[active.nonzero()[0].tolist() for active in active_in(last)],
-        positions=last["positions"].tolist() if "positions" in last else None,
+        **{key: last[key].tolist() for key in kept},
         **as_fields(DropResult, measured),
     )
 

@@ -24,7 +24,7 @@ from pinch_env.compiled import compile_times
 from pinch_env.env import env_of
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.kernels import name_of
-from pinch_env.settings import with_full_knowledge
+from pinch_env.settings import control_of, with_full_knowledge
 
 WARM_UP_STEPS = 4
 Wrap = Callable[[Any], Any]
@@ -133,6 +133,7 @@ class Player:
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
         paid = sum(step.reward for step in steps)
         episode = Episode(
+            control=control_of(self.suite.settings),
             scored=self._scored(policy, infos),
             final=infos[-1],
             infos=infos,
@@ -191,7 +192,7 @@ def _count_evaluations(policy: Policy, env: Any, actions: list[Any], infos: list
         return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
-    if env.settings.slides:
+    if not control_of(env.settings).has_masks:
         return len(actions)
     tried = zip(actions, infos[1:], strict=True)
     return sum(

@@ -20,6 +20,7 @@ from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
 from pinch_env.episodes.memory import check_fits
 from pinch_env.model import objective_of
+from pinch_env.settings import control_of
 
 BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 
@@ -134,4 +135,5 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
         pools=rows.pools,
         other_systems=list(marks),
         marks=marks,
+        control=control_of(suite.settings).name,
     )

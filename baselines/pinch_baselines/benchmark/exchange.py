@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.adapters.answers import Answers
+from pinch_baselines.benchmark.file_forms import form_of, stacked
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.policy import users_walk
-from pinch_baselines.readers.answers_file import answers_in, positions_in
 from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
-from pinch_env import Knowledge, SlidingKnowledge, checks
+from pinch_env import checks
 from pinch_env.env import env_of
+from pinch_env.settings import users_walk
 
 ANSWER_NAMES = ("alpha", "beta", "positions", "users", "links", "suite")
 
@@ -28,12 +28,9 @@ def read_answers(path: Path, suite: Suite) -> Answers:
     found = read_arrays(path, ANSWER_NAMES.__contains__)
     try:
         settings = suite.settings
-        if users_walk(settings) and not settings.slides:
+        if users_walk(settings) and not form_of(settings).can_follow_walks:
             raise ValueError("one answer a drop cannot follow users who walk")
-        answers: Any = (
-            positions_in(found, settings) if settings.slides else answers_in(found, settings)
-        )
-        answers = list(answers if settings.slides else zip(*answers, strict=True))
+        answers = form_of(settings).answers_in(found, settings)
         is_checked = _check_drops(found, suite, len(answers))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -48,34 +45,9 @@ def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
     for index in range(n_drops):
         env.reset(**suite.drop(index))
         room = env.knowledge()
-        own = _of_sliding if suite.settings.slides else _of_toggling
-        rooms.append({"users": room.users, "start_channels": room.channels} | own(room, env))
-    return {name: np.array([room[name] for room in rooms]) for name in rooms[0]}
-
-
-def _of_toggling(room: Knowledge, env: Any) -> dict[str, Any]:
-    return {"links": room.links, "start_alpha": _alpha(room), "start_beta": room.active}
-
-
-def _alpha(room: Knowledge) -> Any:
-    return room.assignment == np.arange(room.settings.n_waveguides)[:, None]
-
-
-def _of_sliding(room: SlidingKnowledge, env: Any) -> dict[str, Any]:
-    believed = room.known.believed
-    arrays = {
-        "link_factors": believed.fading.copy(),
-        "clear_within_m": believed.clear_within.copy(),
-    }
-    arrays = {name: it for name, it in arrays.items() if it.size} | {
-        "start_positions": room.positions
-    }
-    if users_walk(room.settings):  # no action changes a walk
-        stay = room.action(room.positions)
-        arrays["paths"] = np.array(
-            [(env.step(stay), room.users)[1] for _ in range(room.steps_left)]
-        )
-    return arrays
+        shared = {"users": room.users, "start_channels": room.channels}
+        rooms.append(shared | form_of(suite.settings).of_room(room, env))
+    return stacked(rooms)
 
 
 def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:

@@ -4,21 +4,19 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pinch_baselines.adapters.named import name_policies
 from pinch_baselines.benchmark.evaluation import play_all
 from pinch_baselines.benchmark.exchange import known_arrays
+from pinch_baselines.benchmark.file_forms import form_of, stacked
 from pinch_baselines.benchmark.line_up import line_up
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.suites import Suite, make_suite
-from pinch_baselines.policy import users_walk
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
 from pinch_env.keywords import Implied
-from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS
+from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, users_walk
 
 
 def export(
@@ -41,7 +39,7 @@ def export(
     if Path(path).suffix.lower() not in DROPS_SUFFIXES:
         raise ValueError(f"{path} must end in .mat or .npz")
     _check_size(Path(path), suite)
-    if users_walk(settings) and not settings.slides:
+    if users_walk(settings) and not form_of(settings).can_follow_walks:
         raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
     for name in FUNCTION_KEYWORDS:
         if callable(getattr(settings, name)):
@@ -52,9 +50,8 @@ def export(
         if KEYWORDS[name].is_exported and value is not None and not isinstance(value, Implied)
     }
     stated["waveguide_y_m"] = settings.waveguide_y
-    if not settings.slides:
-        stated["antenna_x_m"] = settings.antenna_x
-    if settings.scheme == "noma":
+    stated |= form_of(settings).of_settings(settings)
+    if settings.sic_order != NOT_CHOSEN:
         stated["sic_order"] = str(settings.sic_order)
     knowledge = "belief" if settings.csi == "pilots" else "truth"
     about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
@@ -82,11 +79,5 @@ def _labels(policy: Any, suite: Suite, jobs: int, progress: bool) -> dict[str, A
     (report,) = play_all(
         [(suite, rows._replace(players={name: rows.players[name]}))], [], jobs, None, progress
     )
-    found: dict[str, Any] = {"labelled_by": name, "scores": report.values(name)}
-    if settings.slides:
-        return found | {"positions": report.values(name, "positions")}
-    alpha = report.values(name, "assignment")[:, None] == np.arange(settings.n_waveguides)[:, None]
-    beta = [
-        [np.isin(range(settings.n_antennas), it) for it in drop.antennas] for drop in report.drops
-    ]
-    return found | {"alpha": alpha, "beta": np.array(beta)}
+    answers = stacked([form_of(settings).of_answer(drop, settings) for drop in report.drops])
+    return {"labelled_by": name, "scores": report.values(name)} | answers

@@ -20,6 +20,7 @@ from pinch_env.env import (
 )
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.kernels import name_of
+from pinch_env.settings import control_of
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
@@ -30,11 +31,9 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     env, start = env_of(cheap), suite.drop(0)
     configured = [result for result in drops if result.drop == 0 and result.assignment]
     best = max(configured, key=lambda result: result.score)
-    if best.positions is None:
-        active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
-        configuration = {"assignment": best.assignment, "active": active}
-    else:
-        configuration = {"positions": best.positions}
+    active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
+    found = vars(best) | {"active": active}
+    configuration = {key: found[key] for key in control_of(cheap).configuration}
     for options in (start["options"], start["options"] | configuration):
         env.reset(seed=start["seed"], options=options)
         with np.errstate(all="ignore"):

@@ -11,10 +11,10 @@ from pinch_baselines.adapters.named import as_policy, find_agents, name_policies
 from pinch_baselines.benchmark.episodes import Player, Wrap, check_repeatable
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
-from pinch_baselines.benchmark.report import reference_of
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
+from pinch_env.settings import control_of
 
 
 class LineUp(NamedTuple):
@@ -26,7 +26,7 @@ class LineUp(NamedTuple):
 def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None = None) -> LineUp:
     """Raises a ValueError for whatever would stop a drop."""
     named = name_policies(policies)
-    reference = reference_of(vars(suite.settings))
+    reference = control_of(suite.settings).reference
     named.setdefault(reference, reference)
     rows = LineUp({}, {}, {})
     for name, given in named.items():
@@ -98,10 +98,6 @@ def _put_behind(wrap: Wrap, players: Iterable[Player]) -> None:
 def _player(name: str, kind: type[Player], suite: Suite) -> Player:
     player = kind(name, None, suite)
     if isinstance(player, OtherSystem):
-        if suite.settings.slides:
-            raise ValueError(
-                f"{name!r} chooses among fixed antennas; compare it on a suite of those"
-            )
         player.check()
     return player
 

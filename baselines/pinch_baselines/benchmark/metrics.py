@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.support.estimates import Estimate, as_probability, pooled_estimate, within
+from pinch_env.control import Control
 from pinch_env.rendering.scene import active_in
 
 Info = dict[str, Any]
@@ -18,6 +19,7 @@ ANY_NUMBER, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)
 class Episode(NamedTuple):
     """What a metric follows from. None marks what is unknown."""
 
+    control: Control
     scored: list[Info]  # the states that earned the score
     final: Info
     infos: list[Info] | None = None  # all states, from the start on
@@ -79,21 +81,17 @@ def n_active(info: Info) -> float:
     )
 
 
-def switches(episode: Episode) -> int | None:
-    if episode.infos is None or "active" not in episode.final:
-        return None
-    actives = np.array([info["active"] for info in episode.infos])
-    return int(np.count_nonzero(actives[1:] != actives[:-1]))
+def effort(name: str, key: str) -> Callable[[Episode], float | None]:
+    """All changes of one key of `info`, under the control whose effort has this name."""
 
+    def measure(episode: Episode) -> float | None:
+        if episode.infos is None or episode.control.effort != name:
+            return None
+        states = np.array([info[key] for info in episode.infos]) * 1  # flags become whole numbers
+        total: float = np.abs(np.diff(states, axis=0)).sum().item()
+        return total
 
-def travel(episode: Episode) -> float | None:
-    if episode.infos is None or "positions" not in episode.final:
-        return None
-    return float(np.abs(np.diff([info["positions"] for info in episode.infos], axis=0)).sum())
-
-
-def _slides(settings: dict[str, Any]) -> bool:
-    return "antenna_speed_m_per_s" in settings
+    return measure
 
 
 def _pays_otherwise(settings: dict[str, Any]) -> bool:
@@ -141,12 +139,12 @@ METRICS = {
         column=Column("final outage", ".1%"),
     ),
     "switches": Metric(
-        switches,
+        effort("switches", "active"),
         "antenna switches",
-        column=Column("switches", ".1f", is_shown=lambda settings: not _slides(settings)),
+        column=Column("switches", ".1f"),
     ),
     "travel_m": Metric(
-        travel, "antennas' travel", "m", column=Column("travel (m)", ".1f", is_shown=_slides)
+        effort("travel_m", "positions"), "antennas' travel", "m", column=Column("travel (m)", ".1f")
     ),
     "episode_return": Metric(
         lambda episode: episode.paid,

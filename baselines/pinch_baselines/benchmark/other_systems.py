@@ -17,12 +17,13 @@ from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
+from pinch_env.control import TOGGLING
 from pinch_env.env import confirming, env_of
 from pinch_env.episodes.start import Start
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_lengths
 from pinch_env.keywords import Implied, Role, is_own
 from pinch_env.model import score_of
-from pinch_env.settings import names_with, with_full_knowledge
+from pinch_env.settings import control_of, names_with, with_full_knowledge
 
 MOST_MOMENTS = 8
 NEVER_APPLY = ("csi", "position_error_m", *names_with(Role.SHOWN))
@@ -49,6 +50,10 @@ class OtherSystem(Player):
 
     def check(self) -> None:
         """Raise a ValueError if this system cannot stand in the suite's room."""
+        if control_of(self.suite.settings) is not TOGGLING:
+            raise ValueError(
+                f"{self.name!r} chooses among fixed antennas; compare it on a suite of those"
+            )
 
     def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
         """The users' rates and power, and each waveguide's active antennas, as means in time."""
@@ -68,7 +73,7 @@ class OtherSystem(Player):
             if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
                 moments.append(self._info(env.knowledge(), start["seed"]))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
-        return result_of(self.name, index, Episode(moments, moments[-1]))
+        return result_of(self.name, index, Episode(TOGGLING, moments, moments[-1]))
 
     @functools.cached_property
     def _env(self) -> Any:
@@ -131,6 +136,7 @@ class ConventionalArray(OtherSystem):
         return isinstance(power, Implied) and power == "sca"
 
     def check(self) -> None:
+        super().check()
         if (drops := self.suite.settings.drops) is not None and drops.links is not None:
             raise ValueError("'array' needs links of its own, and the given ones are a waveguide's")
 

@@ -17,6 +17,7 @@ from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
 from pinch_env import checks
 from pinch_env.arrays import Floats
+from pinch_env.control import CONTROLS, SLIDING, TOGGLING
 from pinch_env.text import style_for
 
 RESULTS_FORMAT = 4
@@ -63,11 +64,17 @@ class Report:
     pools: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # of training seeds
     other_systems: list[str] = dataclasses.field(default_factory=list)  # outside the ranking
     marks: dict[str, str] = dataclasses.field(default_factory=dict)  # what their rows say of them
+    control: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.control:  # which results before format 4 did not state
+            control = SLIDING if "antenna_speed_m_per_s" in self.settings else TOGGLING
+            object.__setattr__(self, "control", control.name)
 
     @property
     def reference(self) -> str:
         """The baseline that `over_cg` is measured from."""
-        return reference_of(self.settings)
+        return CONTROLS[self.control].reference
 
     @property
     def score_label(self) -> str:
@@ -172,10 +179,11 @@ class Report:
     def cells(self) -> list[list[str]]:
         """The table as text, starting with its header."""
         name, best = self.yardstick
+        other_efforts = [each.effort for name, each in CONTROLS.items() if name != self.control]
         columns = {
             key: metric.column
             for key, metric in self._metrics.items()
-            if metric.column and metric.column.is_shown(self.settings)
+            if metric.column and metric.column.is_shown(self.settings) and key not in other_efforts
         }
         step_us = 1e6 * self.settings.get("step_s", 0)
         titles = [column.title.format(step_us=step_us) for column in columns.values()]
@@ -256,10 +264,6 @@ class Report:
 
 def _flattened(drop: dict[str, Any]) -> dict[str, Any]:
     return {**{name: value for name, value in drop.items() if name != "metrics"}, **drop["metrics"]}
-
-
-def reference_of(settings: dict[str, Any]) -> str:
-    return "above" if "antenna_speed_m_per_s" in settings else "cg"
 
 
 def check_unused(folder: Path, last_file: str = RESULTS_FILE) -> None:

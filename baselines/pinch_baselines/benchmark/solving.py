@@ -18,8 +18,10 @@ from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats
 from pinch_env.env import confirming, scene_of
+from pinch_env.episodes.env import BaseEnv
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
+from pinch_env.settings import control_of
 from pinch_env.text import readable
 
 SOLUTION_FORMAT = 1
@@ -60,6 +62,7 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         best = self.scenes[-1]
         objective = objective_of(best.settings)
+        keys = control_of(best.settings).configuration
         return {
             "format": SOLUTION_FORMAT,
             "settings": {name: describe(value) for name, value in vars(best.settings).items()},
@@ -72,7 +75,7 @@ class Solution:
             "qos_sum_rate": best.info["qos_sum_rate"],
             "users": self.users(),
             "active_antennas": [np.flatnonzero(active).tolist() for active in best.active],
-            **({"positions": best.info["positions"].tolist()} if best.settings.slides else {}),
+            **{key: best.info[key].tolist() for key in keys if key not in ("assignment", "active")},
         }
 
     def save_picture(self, path: Path) -> None:
@@ -136,8 +139,8 @@ def _visit(
     """Each state of an episode that may count as its result."""
     env = confirming(make_env(policy, settings))
     states: list[Solution] = []
-    for action, _, info, _ in play(policy, env, seed=0, options={"users": users}):
-        if _shows_a_change(env, action, info, states):
+    for _, _, info, _ in play(policy, env, seed=0, options={"users": users}):
+        if _shows_a_change(env, info, states):
             scenes = [
                 *(states[-1].scenes if states else ()),
                 dataclasses.replace(scene_of(env), names=names),
@@ -149,9 +152,9 @@ def _visit(
     return states[-1:] if is_scored_at_end else states
 
 
-def _shows_a_change(env: Any, action: Any, info: dict[str, Any], states: list[Solution]) -> bool:
+def _shows_a_change(env: BaseEnv, info: dict[str, Any], states: list[Solution]) -> bool:
     if not states or env.settings.stride_m > 0 or env.settings.is_scored_by_mean:
         return True
-    if env.settings.slides:
-        return not np.array_equal(info["positions"], states[-1].scenes[-1].info["positions"])
-    return action != env.actions.hold and not info["invalid_action"]
+    before = states[-1].scenes[-1].info
+    keys = control_of(env.settings).configuration
+    return not all(np.array_equal(info[key], before[key]) for key in keys)

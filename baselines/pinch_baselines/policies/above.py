@@ -6,12 +6,15 @@ from pinch_baselines.policy import Baseline
 from pinch_baselines.search.placing import around, matched_x, next_users
 from pinch_env import SlidingKnowledge
 from pinch_env.arrays import Floats
+from pinch_env.control import SLIDING
 
 
 class Above(Baseline):
     """Each waveguide's antennas follow one matched user, whole guided wavelengths apart."""
 
-    name, slides = "above", True
+    name = "above"
+    description = "Moves each waveguide's antennas above one user."
+    controls = (SLIDING,)
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
         settings = room.settings

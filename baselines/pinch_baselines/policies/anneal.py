@@ -26,6 +26,8 @@ class Anneal(BudgetedPlanner):
     """
 
     name = "anneal"
+    description = "Simulated annealing, which assumes nothing of the problem."
+    needs = "users who stand"
 
     def __init__(
         self,

@@ -21,6 +21,8 @@ class Beam(TeamPlanner):
     """
 
     name = "beam"
+    description = "Beams each waveguide at one user. It is the best search for the sum rate."
+    needs = "users who stand"
     rounds = (Round(0.4, 1, 8), Round(0.3, 0.6, 16), Round(0.29, 0.3, 32))
     polish_share, first_steps = 0.0005, 1.0
 

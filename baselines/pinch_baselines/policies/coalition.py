@@ -1,6 +1,6 @@
 """`cg` and `cg-qos`: the coalitional game, Algorithm 1, one accepted action at a time."""
 
-from pinch_baselines.policy import LEAST_GAIN, Baseline, users_walk
+from pinch_baselines.policy import LEAST_GAIN, Baseline
 from pinch_env import Knowledge
 from pinch_env.compiled import inline_kernel, kernel, stage
 from pinch_env.kernels import (
@@ -16,6 +16,7 @@ from pinch_env.kernels import (
     serve_by_split,
     toggle_action,
 )
+from pinch_env.settings import users_walk
 
 
 class CoalitionGame(Baseline):
@@ -26,6 +27,7 @@ class CoalitionGame(Baseline):
     """
 
     name = "cg"
+    description = "The paper's coalitional game, Algorithm 1."
 
     def _begin(self, room: Knowledge) -> None:
         self._place, self._changed, self._stable = 0, False, False
@@ -54,6 +56,7 @@ class QosCoalitionGame(CoalitionGame):
     """Algorithm 1 with the score as the coalition value: `qos_sum_rate` under optimal power."""
 
     name = "cg-qos"
+    description = "The game, with the score as its value."
 
     def _value_rules(self, room: Knowledge) -> Rules:
         if (room.settings.objective, room.settings.power) == ("sum_rate", "fixed"):

@@ -15,6 +15,8 @@ class Contrast(TeamPlanner):
     """Splits all users into groups. Each waveguide reaches its own group and spares the rest."""
 
     name = "contrast"
+    description = "Splits the users into groups. It is the best search when every user counts."
+    needs = "users who stand"
     rounds = (Round(0.4, 1, 32), Round(0.3, 0.6, 128), Round(0.29, 0.3, 256))
     polish_share, first_steps = 0.001, 1.0
 

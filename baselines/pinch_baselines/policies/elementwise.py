@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from pinch_baselines.policy import users_walk
 from pinch_baselines.search.placing import SlidingSearch, around, matched_x, remoteness
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Complexes, Floats, Ints
@@ -18,6 +17,7 @@ from pinch_env.kernels import (
     fill_channel,
     score_channels,
 )
+from pinch_env.settings import users_walk
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS, REFINEMENTS = 200, 48, 6  # for one antenna in one sweep
@@ -33,6 +33,7 @@ class Elementwise(SlidingSearch):
     """
 
     name = "elementwise"
+    description = "Moves one antenna at a time to its best place."
 
     def _usual_budget(self, settings: Settings) -> int:
         n_sweeps = 4 if users_walk(settings) else 240

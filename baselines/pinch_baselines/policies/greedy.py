@@ -2,17 +2,19 @@
 
 import math
 
-from pinch_baselines.policy import LEAST_GAIN, Baseline, users_walk
+from pinch_baselines.policy import LEAST_GAIN, Baseline
 from pinch_baselines.search.search import UNLIMITED, Search, appraise, count_idle, may_take
 from pinch_env import Knowledge
 from pinch_env.compiled import kernel
 from pinch_env.kernels import hold_action, subject
+from pinch_env.settings import users_walk
 
 
 class Greedy(Baseline):
     """Takes the best action of all, and holds when none gains."""
 
     name = "greedy"
+    description = "Takes the best action until none gains."
 
     def _begin(self, room: Knowledge) -> None:
         self._live, self._stuck = Search.of(room, room.known.config), False

@@ -12,6 +12,8 @@ class Locate(Elementwise):
     """With one antenna a waveguide and no fading, a channel's amplitude gives a distance."""
 
     name = "locate"
+    description = "Locates the users from pilots, and then does as `elementwise`."
+    needs = "one antenna on each of several waveguides, and clear links"
 
     def check(self, settings: Settings) -> None:
         if settings.n_antennas > 1 or settings.n_waveguides < 2 or settings.is_faded:

@@ -2,12 +2,13 @@
 
 import math
 
-from pinch_baselines.policy import LEAST_GAIN, users_walk
+from pinch_baselines.policy import LEAST_GAIN
 from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search, appraise_candidate, offer
 from pinch_env import Knowledge, Settings
 from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
 from pinch_env.kernels import received_power, regroup, uniform
+from pinch_env.settings import users_walk
 
 DARK = -1  # in place of an antenna
 PLAN_LASTS_M = 1.0  # of walking; each change of antenna passes through a worse state
@@ -21,6 +22,7 @@ class Lone(BudgetedPlanner):
     """
 
     name = "lone"
+    description = "Lights one antenna on each waveguide in use."
     scored_at_end = True
 
     def check(self, settings: Settings) -> None:

@@ -45,6 +45,7 @@ class Mpc(Budgeted):
     """
 
     name = "mpc"
+    description = "Plans some steps ahead for users who walk."
 
     def __init__(
         self, budget: int | str | None = None, depth: int = DEPTH, idle_penalty: float | None = None

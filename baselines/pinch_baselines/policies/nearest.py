@@ -8,6 +8,7 @@ class Nearest(Baseline):
     """Keeps the start."""
 
     name = "nearest"
+    description = "Keeps the start."
 
     def _choose(self, room: Knowledge) -> int:
         return room.actions.hold

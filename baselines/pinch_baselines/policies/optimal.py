@@ -23,6 +23,8 @@ class Optimal(Planner):
     """The proven optimum. Beyond the paper's problem, it tries every configuration."""
 
     name = "optimal"
+    description = "The proven optimum."
+    needs = "a small system, full knowledge and users who stand"
 
     def check(self, settings: Settings) -> None:
         super().check(settings)

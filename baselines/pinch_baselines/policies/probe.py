@@ -25,6 +25,8 @@ class Probe(BudgetedPlanner):
     """
 
     name = "probe"
+    description = "Locates the users from pilots, and then searches."
+    needs = "users who stand"
 
     def improve(self, search: Search, room: Knowledge) -> None:
         kinds: list[type[TeamPlanner]] = [Beam if Beam.suits(room.settings) else Contrast]

@@ -15,6 +15,7 @@ class Swarm(SlidingSearch):
     """`own` and `swarm` pull to a particle's best and to that of all. Tuned on validation."""
 
     name = "pso"
+    description = "A particle swarm over all positions."
 
     def __init__(
         self,

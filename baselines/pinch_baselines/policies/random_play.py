@@ -6,12 +6,16 @@ import numpy as np
 
 from pinch_baselines.policy import Baseline
 from pinch_env import Knowledge, checks
+from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.settings import control_of
 
 
 class Random(Baseline):
     """Takes uniformly random valid actions. Each configuration it visits is an evaluation."""
 
-    name, slides = "random", None
+    name = "random"
+    description = "Takes random valid actions."
+    controls = TOGGLING, SLIDING
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = checks.count("seed", seed, 0, 2**63)
@@ -21,9 +25,9 @@ class Random(Baseline):
         self._bits = np.random.PCG64(room.seed(self.seed))
 
     def _choose(self, room: Any) -> Any:
-        if room.settings.slides:
+        if not control_of(room.settings).has_masks:
             self._count(1)
-            return self._bits.random_raw(room.known.positions.size) / 2.0**63 - 1
+            return self._bits.random_raw(room.action(room.positions).size) / 2.0**63 - 1
         valid = np.flatnonzero(room.known.history.mask)
         action = int(valid[self._bits.random_raw() % len(valid)])
         self._count(action != room.actions.hold)

@@ -23,6 +23,8 @@ class Scout(Probe):
     """
 
     name = "scout"
+    description = "Does as `probe`, under Rician fading."
+    needs = "users who stand"
 
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)

@@ -3,10 +3,13 @@
 from pinch_baselines.policy import Baseline
 from pinch_env import SlidingKnowledge
 from pinch_env.arrays import Floats
+from pinch_env.control import SLIDING
 
 
 class Stay(Baseline):
-    name, slides = "stay", True
+    name = "stay"
+    description = "Keeps the start."
+    controls = (SLIDING,)
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
         return room.action(room.positions)

@@ -3,12 +3,12 @@
 import math
 
 from pinch_baselines.policies.greedy import best_neighbour
-from pinch_baselines.policy import users_walk
 from pinch_baselines.search.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
 from pinch_baselines.search.search import Search, appraise, appraise_present, offer
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.compiled import kernel
 from pinch_env.kernels import apply_action, subject
+from pinch_env.settings import users_walk
 
 
 class Tabu(BudgetedPlanner):
@@ -19,6 +19,7 @@ class Tabu(BudgetedPlanner):
     """
 
     name = "tabu"
+    description = "Tabu search, which assumes nothing of the problem."
 
     def __init__(
         self,

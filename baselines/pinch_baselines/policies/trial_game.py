@@ -3,11 +3,12 @@
 import math
 
 from pinch_baselines.policies.coalition import CoalitionGame, action_at
-from pinch_baselines.policy import LEAST_GAIN, users_walk
+from pinch_baselines.policy import LEAST_GAIN
 from pinch_baselines.search.route import next_action
 from pinch_env import Knowledge
 from pinch_env.compiled import kernel
 from pinch_env.kernels import score_action
+from pinch_env.settings import users_walk
 
 _score_action = kernel(score_action)
 
@@ -16,6 +17,7 @@ class TrialGame(CoalitionGame):
     """Takes each action of Algorithm 1's sweeps for real, and undoes it unless it gained."""
 
     name = "cg-trial"
+    description = "The game by trial and error, for when the links are unknown."
 
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)

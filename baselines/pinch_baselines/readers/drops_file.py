@@ -1,6 +1,5 @@
 """Reads a user's drops, in the format that `export` writes. docs/own-rooms.md describes it."""
 
-import dataclasses
 import difflib
 import itertools
 from pathlib import Path
@@ -37,14 +36,13 @@ SCORING = (*FUNCTION_KEYWORDS, "power", "sic_order")
 
 def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The suite to start from, and its keywords: `drops`, the file's settings, then `changes`."""
-    slides = "start_positions" in read_arrays(path, "start_positions".__eq__)
-    names = [field.name for field in dataclasses.fields(SlidingSettings if slides else Settings)]
+    kind = SlidingSettings if read_arrays(path, "start_positions".__eq__) else Settings
+    control, names = kind._control, list(keywords_of(kind))
     others: list[str] = []
 
     def is_wanted(name: str) -> bool:
         others.append(name)
-        is_start = name in START_NAMES and (slides or name.startswith("start_"))
-        return is_start or name in (*names, *AXES, "format", "knowledge")
+        return name in (*START_NAMES[control], *names, *AXES, "format", "knowledge")
 
     found = read_arrays(path, is_wanted)
     try:
@@ -68,18 +66,17 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
                 raise ValueError(f"its links already include {name}={stated[name]}")
         if stated.get("sic_order") == "optimal":  # the default, which must not rule out schemes
             del stated["sic_order"]
-        if found.keys() & set(START_NAMES):
+        if found.keys() & set(START_NAMES[control]):
             # What only scores a state has no bearing on starts and walks, and may not be at hand.
             room = {
                 name: value
                 for name, value in (changes | stated).items()
                 if name in names and name not in SCORING and KEYWORDS[name].is_exported
             }
-            kind = SlidingSettings if slides else Settings
             drops = with_starts(drops, found, kind.from_keywords(room | {"drops": drops}))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return "sliding" if slides else "paper", stated | changes | {"drops": drops}
+    return control.usual_suite, stated | changes | {"drops": drops}
 
 
 def without_height(users: Any) -> Any:

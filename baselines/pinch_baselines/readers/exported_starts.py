@@ -9,9 +9,13 @@ import numpy as np
 from pinch_baselines.readers.array_file import text_of
 from pinch_baselines.readers.hashed import OWN, SPLITS, words_of
 from pinch_env import Drops, Settings, checks
+from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.env import env_of
 
-START_NAMES = ("start_positions", "start_alpha", "start_beta", "paths", "suite")
+START_NAMES = {
+    TOGGLING: ("start_alpha", "start_beta"),
+    SLIDING: ("start_positions", "paths", "suite"),
+}
 TOLERANCE_M = 1e-4  # of a file in single precision
 
 
@@ -40,8 +44,6 @@ def _configurations(found: dict[str, Any], n_drops: int, stated: Settings) -> di
 
     if "start_positions" in found:
         return {"positions": first("start_positions", stated.n_antennas)}
-    if not {"start_alpha", "start_beta"} & found.keys():
-        return {}
     if not {"start_alpha", "start_beta"} <= found.keys():
         raise ValueError("start_alpha and start_beta go together; give both or neither")
     alpha = first("start_alpha", stated.n_users)

@@ -4,9 +4,11 @@ from typing import cast
 
 import numpy as np
 
-from pinch_baselines.policy import Budgeted, users_walk
+from pinch_baselines.policy import Budgeted
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
+from pinch_env.control import SLIDING
+from pinch_env.settings import users_walk
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
@@ -17,7 +19,7 @@ class SlidingSearch(Budgeted):
     `budget` is the most evaluations for one decision.
     """
 
-    slides = True
+    controls = (SLIDING,)
 
     def _begin(self, room: SlidingKnowledge) -> None:
         self._goal: Floats | None = None

@@ -5,13 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from pinch_baselines.policy import Baseline, Budgeted, users_walk
+from pinch_baselines.policy import Baseline, Budgeted
 from pinch_baselines.search.route import next_action
 from pinch_baselines.search.search import Search, tuning_of
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.arrays import Bools, Ints
 from pinch_env.compiled import call, stage
 from pinch_env.kernels import Candidate, Rules, split_exactly
+from pinch_env.settings import users_walk
 
 UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
 

@@ -1,0 +1,81 @@
+"""How each control's rooms and answers stand in files."""
+
+from typing import Any
+
+import numpy as np
+
+from pinch_baselines.benchmark.drop_result import DropResult
+from pinch_baselines.readers.answers_file import answers_in, positions_in
+from pinch_env import Knowledge, Settings, SlidingKnowledge
+from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.episodes.env import BaseEnv
+from pinch_env.settings import control_of, users_walk
+
+Arrays = dict[str, Any]
+
+
+class TogglingForm:
+    can_follow_walks = False
+
+    @staticmethod
+    def of_settings(settings: Settings) -> Arrays:
+        return {"antenna_x_m": settings.antenna_x}
+
+    @staticmethod
+    def of_room(room: Knowledge, env: BaseEnv) -> Arrays:
+        alpha = _alpha(room.assignment, room.settings)
+        return {"links": room.links, "start_alpha": alpha, "start_beta": room.active}
+
+    @staticmethod
+    def of_answer(result: DropResult, settings: Settings) -> Arrays:
+        beta = [np.isin(range(settings.n_antennas), lit) for lit in result.antennas]
+        return {"alpha": _alpha(result.assignment, settings), "beta": beta}
+
+    @staticmethod
+    def answers_in(found: Arrays, settings: Settings) -> list[Any]:
+        return list(zip(*answers_in(found, settings), strict=True))
+
+
+class SlidingForm:
+    can_follow_walks = True
+
+    @staticmethod
+    def of_settings(settings: Settings) -> Arrays:
+        return {}
+
+    @staticmethod
+    def of_room(room: SlidingKnowledge, env: BaseEnv) -> Arrays:
+        believed = room.known.believed
+        drawn = {"link_factors": believed.fading, "clear_within_m": believed.clear_within}
+        arrays = {name: values.copy() for name, values in drawn.items() if values.size}
+        arrays["start_positions"] = room.positions
+        if users_walk(room.settings):  # no action changes a walk
+            stay, paths = room.action(room.positions), []
+            while room.steps_left:
+                env.step(stay)
+                paths.append(room.users)
+            arrays["paths"] = np.array(paths)
+        return arrays
+
+    @staticmethod
+    def of_answer(result: DropResult, settings: Settings) -> Arrays:
+        return {"positions": result.positions}
+
+    @staticmethod
+    def answers_in(found: Arrays, settings: Settings) -> list[Any]:
+        return list(positions_in(found, settings))
+
+
+FORMS: dict[Any, type[TogglingForm | SlidingForm]] = {TOGGLING: TogglingForm, SLIDING: SlidingForm}
+
+
+def form_of(settings: Settings) -> type[TogglingForm | SlidingForm]:
+    return FORMS[control_of(settings)]
+
+
+def stacked(drops: list[Arrays]) -> Arrays:
+    return {name: np.array([drop[name] for drop in drops]) for name in drops[0]}
+
+
+def _alpha(assignment: Any, settings: Settings) -> Any:
+    return np.asarray(assignment) == np.arange(settings.n_waveguides)[:, None]

@@ -1,0 +1,40 @@
+"""The two ways to control antennas. Other code asks an entry, and not which of the two it is."""
+
+from typing import NamedTuple
+
+
+class Control(NamedTuple):
+    name: str
+    does: str  # what a policy does
+    configuration: tuple[str, ...]  # its keys in `info`, which are reset options too
+    effort: str  # the metric of how much the antennas were changed
+    reference: str  # the baseline that reports compare with
+    rival: str  # one more, for learning curves
+    usual_policies: tuple[str, ...]  # that are played unless others are named
+    usual_suite: str
+    has_masks: bool
+
+
+TOGGLING = Control(
+    name="toggling",
+    does="toggles antennas and moves users",
+    configuration=("assignment", "active"),
+    effort="switches",
+    reference="cg",
+    rival="tabu",
+    usual_policies=("nearest", "random", "cg", "cg-qos", "greedy", "tabu"),
+    usual_suite="paper",
+    has_masks=True,
+)
+SLIDING = Control(
+    name="sliding",
+    does="slides antennas",
+    configuration=("positions",),
+    effort="travel_m",
+    reference="above",
+    rival="stay",
+    usual_policies=("stay", "above", "elementwise"),
+    usual_suite="sliding",
+    has_masks=False,
+)
+CONTROLS = {control.name: control for control in (TOGGLING, SLIDING)}
