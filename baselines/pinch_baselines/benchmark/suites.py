@@ -12,35 +12,18 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
-from pinch_baselines.readers.hashed import OWN, SPLITS, words_of
-from pinch_env import Drops, MobileSettings, Settings, SlidingSettings, checks
+from pinch_env import Drops, MobileSettings, Settings, checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.start import check_drops
 from pinch_env.kernels import complex_gaussian, placement_of
 from pinch_env.keywords import Role
-from pinch_env.settings import NOT_CHOSEN, TRACKING, names_with
+from pinch_env.settings import NOT_CHOSEN, names_with
 
-SUITE_VERSION = 1
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
-BLIND = {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}
-# Name: the kind of settings, the keywords that differ from its defaults, and the number of drops.
-SUITES: dict[str, tuple[type[Settings], dict[str, Any], int]] = {
-    "paper": (Settings, {}, 200),
-    "large": (Settings, {"n_users": 10, "n_waveguides": 3, "n_antennas": 50}, 200),
-    "strict": (Settings, {"min_rate": 0.5}, 200),
-    "mobile": (MobileSettings, {}, 100),
-    "fair": (Settings, {"objective": "max_min"}, 200),
-    "green": (Settings, {"objective": "min_power", "min_rate": 1.0}, 200),
-    "blind": (Settings, BLIND, 200),
-    "faded": (Settings, BLIND | {"rician_k_db": 10}, 200),
-    "sliding": (SlidingSettings, {}, 200),
-    "tracking": (SlidingSettings, TRACKING, 100),
-}
-SHARED_DROPS = {"sliding": "paper"}
-SUITE_NAMES = tuple(SUITES)
 COSMETIC = names_with(Role.SHOWN)
 
 
@@ -53,7 +36,7 @@ class Suite:
     settings: Settings
     n_drops: int
     changes: tuple[str, ...] = ()  # keywords that differ from the frozen suite's
-    version: int = SUITE_VERSION
+    version: int = 1
 
     @property
     def title(self) -> str:
@@ -74,7 +57,7 @@ class Suite:
     def drop(self, index: int) -> dict[str, Any]:
         """The arguments of `env.reset` that start one drop."""
         settings = self.settings
-        name = SHARED_DROPS.get(self.name, self.name)
+        name = drops_name(self.name)
         words = words_of(name, self.version, self.split, index, 2 + 4 * settings.n_users)
         seed, waypoint_seed = words[:2].tolist()
         places, errors = (words[2:] >> np.uint64(11)).reshape(2, -1, 2) / 2.0**53
@@ -116,7 +99,7 @@ class Suite:
         same_task = (
             set(self.changes) <= {"power", *names_with(Role.DIFFICULTY)} and self.split == "test"
         )
-        scores = _stored_scores(folder, self.name) if same_task else []
+        scores = _stored_scores(folder, self.name, self.version) if same_task else []
         return scores[index] if index < len(scores) else None
 
 
@@ -138,8 +121,10 @@ def make_suite(
         name, keywords = "paper", keywords | {"drops": name}
     elif isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES):
         name, keywords = read_drops(Path(name), keywords)
-    kind, frozen, size = SUITES[checks.choice("suite", name, SUITES)]
-    settings, original = kind.from_keywords(frozen | keywords), kind(**frozen)
+    entry = SUITES[checks.choice("suite", name, SUITES)]
+    settings = entry.kind.from_keywords(entry.keywords | keywords)
+    original = entry.kind(**entry.keywords)
+    size = entry.n_drops
     untold: tuple[str, ...] = COSMETIC
     if settings.drops is not None:
         check_drops(settings)
@@ -147,7 +132,7 @@ def make_suite(
         if split != "test":
             part = split_drops(settings.drops)[split == "validation"]
             settings = dataclasses.replace(settings, drops=part)
-        name, original, size = OWN, kind(), len(settings.drops or ())
+        name, original, size = OWN, entry.kind(), len(settings.drops or ())
     changes = tuple(
         keyword
         for keyword, value in vars(settings).items()
@@ -155,7 +140,7 @@ def make_suite(
     )
     most = size if name == OWN else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
-    return Suite(name, split, settings, n_drops, changes)
+    return Suite(name, split, settings, n_drops, changes, entry.version)
 
 
 def as_suite(given: Any, n_drops: int | None, keywords: dict[str, Any], **changes: Any) -> Suite:
@@ -189,8 +174,8 @@ def _stored_errors() -> Floats:
 
 
 @functools.cache
-def _stored_scores(folder: str, name: str) -> list[float]:
-    file = resources.files("pinch_baselines.benchmark") / folder / f"{name}-v{SUITE_VERSION}.json"
+def _stored_scores(folder: str, name: str, version: int) -> list[float]:
+    file = resources.files("pinch_baselines.benchmark") / folder / f"{name}-v{version}.json"
     if not file.is_file():
         return []
     return [drop["score"] for drop in json.loads(file.read_text(encoding="utf-8"))["drops"]]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pinch_baselines.catalogue import OWN, SPLITS, drops_name, words_of
 from pinch_baselines.readers.array_file import text_of
-from pinch_baselines.readers.hashed import OWN, SPLITS, words_of
 from pinch_env import Drops, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.env import env_of
@@ -62,8 +62,9 @@ def _seeds_of_walks(env: Any, drops: Drops, found: dict[str, Any]) -> Any:
     named = re.match(r"(\w+)-v(\d+)", title)
     name, version = (named[1], int(named[2])) if named else (OWN, 1)
     split = next((each for each in SPLITS if title.endswith(f"{each})")), "test")
-    name = "paper" if name == "sliding" else name
-    seeds = np.array([words_of(name, version, split, i, 2)[1] for i in range(len(drops))])
+    seeds = np.array(
+        [words_of(drops_name(name), version, split, i, 2)[1] for i in range(len(drops))]
+    )
     paths = checks.array("paths", found["paths"], None)
     for index, seed in enumerate(seeds):
         env.reset(seed=0, options=drops.options(index) | {"waypoint_seed": seed})

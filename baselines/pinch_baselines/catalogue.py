@@ -1,0 +1,59 @@
+"""The suites by name, and the random words of their drops. A new suite is one entry."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pinch_env import MobileSettings, Settings, SlidingSettings
+from pinch_env.arrays import Stream
+from pinch_env.settings import TRACKING
+
+OWN = "own drops"
+SPLITS = ("test", "validation", "training")
+
+
+class SuiteEntry(NamedTuple):
+    question: str
+    keywords: dict[str, Any]  # that differ from the defaults of its kind
+    kind: type[Settings] = Settings
+    n_drops: int = 200
+    version: int = 1  # which rises if its drops or its keywords change
+    drops_of: str | None = None  # another suite, whose drops it shares
+
+
+BLIND = {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}
+SUITES = {
+    "paper": SuiteEntry("What is the highest sum rate in the paper's system?", {}),
+    "large": SuiteEntry(
+        "What is it with 150 antennas?", {"n_users": 10, "n_waveguides": 3, "n_antennas": 50}
+    ),
+    "strict": SuiteEntry("What is it when each user needs more?", {"min_rate": 0.5}),
+    "mobile": SuiteEntry("What can toggling keep up while users walk?", {}, MobileSettings, 100),
+    "fair": SuiteEntry("How high can the lowest rate be?", {"objective": "max_min"}),
+    "green": SuiteEntry(
+        "How little power serves everyone?", {"objective": "min_power", "min_rate": 1.0}
+    ),
+    "blind": SuiteEntry("What can be reached without knowing the links?", BLIND),
+    "faded": SuiteEntry("What can be reached blindly under fading?", BLIND | {"rician_k_db": 10}),
+    "sliding": SuiteEntry(
+        "Where should sliding antennas stand?", {}, SlidingSettings, drops_of="paper"
+    ),
+    "tracking": SuiteEntry(
+        "How should sliding antennas follow users who walk?", TRACKING, SlidingSettings, 100
+    ),
+}
+SUITE_NAMES = tuple(SUITES)
+
+
+def drops_name(suite: str) -> str:
+    return (SUITES[suite].drops_of if suite in SUITES else None) or suite
+
+
+def words_of(name: str, version: int, split: str, index: object, count: int) -> Stream:
+    """They follow from a hash, and so from no library's version.
+
+    The first seeds the reset, and the second the walks.
+    """
+    label = f"pinch-env/{name}/v{version}/{split}/{index}"
+    return np.frombuffer(hashlib.shake_256(label.encode()).digest(8 * count), "<u8")
