@@ -7,8 +7,9 @@ from typing import Any
 from pinch_env import reference
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.keywords import is_own
+from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
-from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, OPTIMAL_POWER, Settings
+from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, Settings
 
 SOLVER_TOLERANCE = 0.02  # bit/s/Hz on each waveguide
 TOLERANCE = 1e-5

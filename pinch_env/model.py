@@ -17,23 +17,9 @@ from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
-from pinch_env.schemes.noma.least_power import serve_with_least
-from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.schemes.own_scheme import OwnScheme, serve_by_function
-from pinch_env.schemes.zero_forcing import ZF_POWER_RULES, serve_by_zero_forcing
-from pinch_env.settings import Settings
-
-# Name: the stage that serves a configuration, and its solver for one waveguide.
-POWER_RULES = {
-    "sca": (serving.serve_by_split, serving.split_by_sca),
-    "mo": (serving.serve_by_split, serving.split_by_polyblock),
-    "exact": (serving.serve_by_split, serving.split_exactly),
-    "fixed": (serving.serve_by_split, None),
-    "sca-cvxpy": (serving.serve_by_split, split_through_cvxpy),
-    "equal": (serving.serve_equally, None),
-    "least": (serve_with_least, None),
-}
+from pinch_env.schemes.own_scheme import OwnScheme
+from pinch_env.settings import Settings, scheme_of
 
 
 def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry:
@@ -73,16 +59,13 @@ def objective_of(settings: Settings) -> Objective:
 def rules_of(settings: Settings) -> Rules:
     """The rules of a step."""
     scheme, objective = settings.scheme, settings.objective
-    if is_own(scheme):
-        serve, split = serve_by_function, None
-    elif scheme == "zf":
-        serve, split = serve_by_zero_forcing, ZF_POWER_RULES[settings.power]
-    else:
-        serve, split = POWER_RULES[settings.power]
+    entry = scheme_of(settings)
+    serve, split = entry.power_rules[settings.power]
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
         order_by_channel=settings.sic_order == "channel",
+        outage_takes_waveguide=entry.outage_takes_waveguide,
         serve=serve,
         split=split,
         objective=objective_of(settings).stage,

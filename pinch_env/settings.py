@@ -32,27 +32,22 @@ from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.fading import Fading
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
+from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
+from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import name_of
+from pinch_env.schemes.own_scheme import OWN_SCHEME
+from pinch_env.schemes.registry import SCHEMES
 from pinch_env.text import told_apart
 
 SPEED_OF_LIGHT = 299_792_458.0
 
-OPTIMAL_POWER = ("sca", "mo", "exact", "sca-cvxpy")  # these maximise each waveguide's sum rate
-# What each scheme lets one choose. The first is the default, unless the objective has a power rule.
-SCHEMES: dict[str, dict[str, tuple[str, ...]]] = {
-    "noma": {
-        "power": (*OPTIMAL_POWER, "fixed", "equal", "least"),
-        "sic_order": ("optimal", "channel"),
-    },
-    "zf": {"power": ("exact", "fixed", "equal", "least")},
-}
 
 RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
 SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
 
 
-NOT_CHOSEN = Implied("none")  # the scheme has no such choice
+NOT_CHOSEN = Implied(NO_CHOICE)  # the scheme has no such choice
 METRES, DECIBEL_MILLIWATTS = Number(0.01, 1e4), Number(-300, 300)
 PILOTS = Need(
     lambda settings: settings.csi == "pilots", "csi='pilots'; 'perfect' knows every position"
@@ -291,24 +286,27 @@ class Settings:
                 raise ValueError(f"{name} needs {entry.needs.text}")
 
     def _check_scheme(self) -> None:
-        scheme, objective = self.scheme, self.objective
-        offered = {} if is_own(scheme) else SCHEMES[str(scheme)]
-        if scheme == "zf" and not self.slides:
-            raise ValueError("scheme='zf' is for the sliding environments only")
-        if scheme == "zf" and self.n_users > self.n_waveguides:
-            raise ValueError(f"scheme='zf' serves at most n_waveguides={self.n_waveguides} users")
+        entry, objective = scheme_of(self), self.objective
+        scheme = name_of(self.scheme)
+        if not (entry.budget.is_shared_by_waveguide or self.slides):
+            raise ValueError(
+                f"scheme={scheme!r} is for the sliding environments only, since here each user "
+                "is served by the one waveguide that it was moved to"
+            )
+        if entry.needs_a_waveguide_each and self.n_users > self.n_waveguides:
+            raise ValueError(
+                f"scheme={scheme!r} serves at most n_waveguides={self.n_waveguides} users"
+            )
         preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
         for name in ("power", "sic_order"):
-            value, options = getattr(self, name), offered.get(name, ())
+            value, options = getattr(self, name), entry.options(name)
             if value is None or isinstance(value, Implied):
                 usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
                 self._set(name, Implied(usual))
             elif options:
                 checks.choice(name, value, options)
             else:
-                raise ValueError(
-                    f"{name}={value!r} has no effect under the scheme {name_of(scheme)}"
-                )
+                raise ValueError(f"{name}={value!r} has no effect under the scheme {scheme}")
         if self.power == "least" and self.min_rate < LEAST_TARGET:
             raise ValueError(
                 f"power='least' just meets the targets, so min_rate must be at least "
@@ -357,14 +355,19 @@ class Settings:
         return {
             **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
-            "Z": n_users if self.scheme == "zf" else 0,
+            "X": scheme_of(self).n_matrices,
+            "Z": max(n_users, n_waveguides),
             "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
         }
 
     @property
     def is_papers_problem(self) -> bool:
         """Whether the score is the sum rate, with each waveguide's power split to maximise it."""
-        return (self.scheme, self.objective) == ("noma", "sum_rate") and self.power in OPTIMAL_POWER
+        return (
+            self.objective == "sum_rate"
+            and self.power in OPTIMAL_POWER
+            and scheme_of(self).is_papers
+        )
 
     @property
     def own_functions(self) -> dict[str, Any]:
@@ -544,6 +547,10 @@ TRACKING: dict[str, Any] = {
     "max_steps": 200,
     "result": "mean",
 }
+
+
+def scheme_of(settings: Settings) -> SchemeEntry:
+    return OWN_SCHEME if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
 
 
 def control_of(settings: Settings) -> Control:

@@ -8,8 +8,8 @@ import pytest
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 
 # Each may import from itself and from those before it.
-ENV = "arrays text checks keywords control limits compiled physics schemes objectives outcome drops settings model"
-ENV += " rendering episodes toggling sliding"
+ENV = "arrays text checks keywords control limits compiled physics schemes objectives outcome"
+ENV += " drops settings model rendering episodes toggling sliding"
 BASELINES = "support catalogue policy search policies adapters readers benchmark paper"
 LAYERS = (
     *(f"pinch_env.{name}" for name in ENV.split()),

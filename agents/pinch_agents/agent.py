@@ -19,7 +19,7 @@ from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
-from pinch_env.control import CONTROLS
+from pinch_env.control import CONTROLS, SLIDING
 
 SHIPPED = Path(__file__).with_name("shipped")
 
@@ -64,6 +64,10 @@ class Agent(Network):
         from pinch_agents.training.learners import restored_policy
 
         return restored_policy(self._checkpoint)
+
+    @property
+    def slides(self) -> bool:
+        return SLIDING in self.controls
 
     @property
     def evaluations(self) -> int | None:

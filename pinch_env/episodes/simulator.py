@@ -17,7 +17,7 @@ from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings import Settings
+from pinch_env.settings import Settings, scheme_of
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32
@@ -183,7 +183,7 @@ class Simulator:
 
     def clusters(self, row: int) -> list[tuple[Ints, Floats]]:
         """Each waveguide's users in decoding order, with their inverse SINRs c_i."""
-        if self.settings.scheme != "noma":
+        if not scheme_of(self.settings).sic_orders:
             raise ValueError(f"only NOMA has a decoding order, not {name_of(self.settings.scheme)}")
         received, assignment = self._spent_received(row), self._arrays["assignment"][row]
         by_channel, found = self.task.rules.order_by_channel, []

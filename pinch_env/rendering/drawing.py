@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pinch_env.arrays import Floats
 from pinch_env.rendering.scene import Scene
+from pinch_env.settings import scheme_of
 
 FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"
@@ -33,7 +34,7 @@ def picture(scene: Scene) -> Figure:
 
 def picture_with_maps(scene: Scene) -> Figure:
     """The room over its SINR, a close-up of the fastest user, and the rates."""
-    if scene.settings.scheme == "zf":  # no one waveguide serves anyone, so there is no such map
+    if not scheme_of(scene.settings).budget.is_shared_by_waveguide:  # then there is no such SINR
         return picture(scene)
     figure = Figure(figsize=(13.5, 4.8), dpi=100)
     room = figure.add_axes((0.05, 0.17, 0.33, 0.73))

@@ -10,7 +10,7 @@ from pinch_env.arrays import Bools, Floats
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings import Settings
+from pinch_env.settings import Settings, scheme_of
 from pinch_env.text import readable
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
@@ -49,7 +49,7 @@ class Scene:
     def title(self) -> str:
         _, label, unit, _ = objective_of(self.settings)
         score = f"{label} {readable(self.info['score'])} {unit}".strip()
-        if self.settings.scheme != "noma":
+        if not scheme_of(self.settings).is_papers:
             score = f"{name_of(self.settings.scheme)}: {score}"
         return f"step {self.step}   {score}   best {readable(self.info['best_score'])}"
 

@@ -34,6 +34,7 @@ class Rules(Record):
     min_rate: float = given(float)
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
     order_by_channel: bool = given(bool)
+    outage_takes_waveguide: bool = given(bool)
     serve: Stage = given(Stage)  # the scheme with its power rule
     split: Stage | None = given(Stage)  # its solver for one waveguide, which is a third argument
     objective: Stage = given(Stage)  # of a served candidate: see `objectives`
@@ -68,7 +69,7 @@ class Candidate(Record):
     ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
     ordered_rates: Floats = array(float, "N")
     scaled_channel: Complexes = array(complex, "K N")  # over √M_k
-    triangle: Complexes = array(complex, "Z Z")  # see `zero_forcing`
+    matrices: Complexes = array(complex, "X Z Z")  # as many as the scheme asks for; Z = max(N, K)
     own_score: Floats = array(float, "1")
     solver: Floats = array(float, f"{SOLVER_ROWS} N")
     scaled: Floats = array(float, "K N")  # see `least_power`
@@ -120,8 +121,12 @@ def tally(candidate: Candidate, rules: Rules) -> None:
         candidate.n_members[k], candidate.spent[k] = size, spent
         candidate.required_power[k] = rules.min_rate / (lowest + OUTAGE_TOLERANCE)
         candidate.sum_rate += total
-        candidate.qos_sum_rate += total if served else 0.0
         candidate.all_served &= served
+        if served:
+            candidate.qos_sum_rate += total
+        elif not rules.outage_takes_waveguide:
+            for n in order[:size]:
+                candidate.qos_sum_rate += 0.0 if in_outage(rates[n], rules.min_rate) else rates[n]
 
 
 @inline_kernel

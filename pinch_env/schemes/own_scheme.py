@@ -10,6 +10,7 @@ from pinch_env import checks
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import stage
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.schemes.entry import BY_WAVEGUIDE, NO_CHOICE, PowerRule, SchemeEntry
 from pinch_env.schemes.own_functions import OwnFunction, run_own
 
 MOST_SPENT = 1 + 1e-9  # of a waveguide's budget
@@ -20,6 +21,14 @@ def serve_by_function(candidate: Candidate, rules: Rules) -> None:
     scale_channels(candidate)
     run_own(rules.own_scheme, candidate)
     tally(candidate, rules)
+
+
+OWN_SCHEME = SchemeEntry(
+    "A user's function.",
+    {NO_CHOICE: PowerRule(serve_by_function)},
+    BY_WAVEGUIDE,
+    outage_takes_waveguide=True,
+)
 
 
 class OwnScheme(OwnFunction):

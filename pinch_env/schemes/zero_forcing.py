@@ -10,7 +10,8 @@ from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.physics.channel import received_power, scaled
-from pinch_env.schemes.candidate import Candidate, Rules, in_outage, scale_channels, tally
+from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.schemes.entry import POOLED, PowerRule, SchemeEntry
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL
 
 SINGULAR = 1e-24  # of a user's energy that lies outside the span of the earlier users' channels
@@ -20,7 +21,7 @@ SINGULAR = 1e-24  # of a user's energy that lies outside the span of the earlier
 def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
     inverse, power, budget = candidate.inverse_sinr[0], candidate.power, len(candidate.spent)
     scale_channels(candidate)
-    is_regular, needed = _invert(candidate.scaled_channel, candidate.triangle, inverse), 0.0
+    is_regular, needed = _invert(candidate.scaled_channel, candidate.matrices[0], inverse), 0.0
     for n in range(len(power)):
         power[n], needed = budget / len(power), needed + rules.target_sinr * inverse[n]
     if is_regular and rules.split:
@@ -28,9 +29,6 @@ def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
     for n in range(len(power)):
         candidate.rates[n] = math.log2(1 + power[n] / inverse[n]) if is_regular else 0.0
     tally(candidate, rules)
-    candidate.qos_sum_rate = 0.0
-    for rate in candidate.rates:
-        candidate.qos_sum_rate += 0.0 if in_outage(rate, rules.min_rate) else rate
 
 
 @inline_kernel
@@ -105,4 +103,15 @@ def meet_targets(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
 
 
 # Where the targets cannot be met, `exact` and `least` leave the equal shares of `fixed`.
-ZF_POWER_RULES = {"exact": fill_water, "fixed": None, "equal": equalise, "least": meet_targets}
+ZERO_FORCING = SchemeEntry(
+    "Zero-forcing for all users at once.",
+    {
+        "exact": PowerRule(serve_by_zero_forcing, fill_water),
+        "fixed": PowerRule(serve_by_zero_forcing),
+        "equal": PowerRule(serve_by_zero_forcing, equalise),
+        "least": PowerRule(serve_by_zero_forcing, meet_targets),
+    },
+    POOLED,
+    needs_a_waveguide_each=True,
+    n_matrices=1,
+)

@@ -11,7 +11,7 @@ from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import are_possible, checked_positions
 from pinch_env.model import shared_task
 from pinch_env.schemes.candidate import Candidate
-from pinch_env.settings import SlidingSettings
+from pinch_env.settings import SlidingSettings, scheme_of
 from pinch_env.sliding.antennas import score_positions
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
@@ -34,7 +34,7 @@ class SlidingKnowledge(BaseKnowledge):
             max_move=settings.max_move_m,
             spacing=settings.spacing_m,
             has_pilots=settings.csi == "pilots",
-            silences_idle=settings.scheme != "zf",
+            silences_idle=scheme_of(settings).silences_idle,
         )
 
     @property

@@ -21,7 +21,7 @@ from pinch_env.env import confirming, scene_of
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
-from pinch_env.settings import control_of
+from pinch_env.settings import control_of, scheme_of
 from pinch_env.text import readable
 
 SOLUTION_FORMAT = 1
@@ -145,8 +145,8 @@ def _visit(
                 *(states[-1].scenes if states else ()),
                 dataclasses.replace(scene_of(env), names=names),
             ]
-            is_noma = settings.scheme == "noma"
-            order = [members.tolist() for members in env.decoding_order()] if is_noma else None
+            is_ordered = bool(scheme_of(settings).sic_orders)
+            order = [members.tolist() for members in env.decoding_order()] if is_ordered else None
             states.append(Solution(scenes, order))
     is_scored_at_end = getattr(policy, "scored_at_end", False) and not settings.is_scored_by_mean
     return states[-1:] if is_scored_at_end else states

@@ -16,7 +16,7 @@ from pinch_env.kernels import (
     serve_by_split,
     toggle_action,
 )
-from pinch_env.settings import users_walk
+from pinch_env.settings import scheme_of, users_walk
 
 
 class CoalitionGame(Baseline):
@@ -36,7 +36,7 @@ class CoalitionGame(Baseline):
     def _value_rules(self, room: Knowledge) -> Rules:
         if room.settings.objective != "sum_rate":
             return room.rules
-        is_noma = room.settings.scheme == "noma"
+        is_noma = scheme_of(room.settings).is_papers
         fixed_power = {"serve": serve_by_split, "split": None} if is_noma else {}
         return room.rules.replace(**fixed_power, objective=_sum_rate, score=score_by_serving)
 

@@ -17,7 +17,7 @@ from pinch_env.kernels import (
     fill_channel,
     score_channels,
 )
-from pinch_env.settings import users_walk
+from pinch_env.settings import scheme_of, users_walk
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS, REFINEMENTS = 200, 48, 6  # for one antenna in one sweep
@@ -89,8 +89,8 @@ class Elementwise(SlidingSearch):
         return room.settings.position_error_m < room.settings.wavelength_m / 4
 
     def _centres(self, room: SlidingKnowledge, users: Floats) -> Floats:
-        """Under zero-forcing all users count. Otherwise a team leads, and is kept for a while."""
-        if room.settings.scheme == "zf":
+        """Where the waveguides serve together, all users count. Otherwise a team leads for a while."""
+        if not scheme_of(room.settings).budget.is_shared_by_waveguide:
             return matched_x(room, users)
         self._walked += room.settings.stride_m
         if self._team is None or self._walked > TEAM_LASTS_M:
