@@ -86,3 +86,9 @@ def test_imperfect_sic_without_residue_is_noma_under_fixed_power(capsys):
     exec(blocks(ROOT / "docs" / "extending.md", "python")[0], {"__name__": "example"})
     own, built_in = map(float, capsys.readouterr().out.split())
     assert own == pytest.approx(built_in, rel=1e-12)
+
+
+def test_the_worked_stage_prints_what_its_comment_says(capsys):
+    (code,) = blocks(ROOT / "docs" / "development.md", "python")
+    exec(code, {"__name__": "example"})
+    assert code.endswith(f"# {capsys.readouterr().out}")

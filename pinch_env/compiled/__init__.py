@@ -18,4 +18,4 @@ from pinch_env.compiled.lanes import (
     minimum,
     store,
 )
-from pinch_env.compiled.records import Record, array, given, row
+from pinch_env.compiled.records import Record, array, given, row, slot

@@ -24,7 +24,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
 # No fast-math flag here may change a rounding: predictions must equal the real step bit for bit.
 OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfunc_wrapper": True}
-PLAIN_TYPES = {int: numba.int64, Floats32: numba.float32[::1], Bools: numba.boolean[::1]}
+PLAIN_TYPES = {
+    int: numba.int64,
+    float: numba.float64,
+    Floats32: numba.float32[::1],
+    Bools: numba.boolean[::1],
+}
+VECTOR_NAMES = {Floats32: "Floats32", Bools: "Bools"}
 NO_STAGE = "a kernel called a stage that was not chosen"
 
 
@@ -52,7 +58,7 @@ def bind(function: Function, arguments: tuple[Any, ...]) -> Function:
 
 
 class Stage:
-    """A function of records, whole numbers and float32 vectors that returns a float or nothing."""
+    """A function of records, numbers and vectors that returns a float or nothing."""
 
     def __init__(self, dispatcher: Any) -> None:
         self.dispatcher = dispatcher  # the plain function, if nothing is compiled
@@ -60,6 +66,17 @@ class Stage:
     def __reduce__(self) -> Any:
         """By name, since an address means nothing in another process."""
         return pkgutil.resolve_name, (f"{self.dispatcher.__module__}:{self.dispatcher.__name__}",)
+
+    @functools.cached_property
+    def signature(self) -> str:
+        """By its annotations, as in "Candidate, Rules -> float"."""
+        function = getattr(self.dispatcher, "py_func", self.dispatcher)
+        hints = typing.get_type_hints(function)
+        names = [
+            VECTOR_NAMES.get(hints[name]) or hints[name].__name__
+            for name in (*inspect.signature(function).parameters, "return")
+        ]
+        return f"{', '.join(names[:-1])} -> {names[-1].removesuffix('Type')}"
 
     @functools.cached_property
     def address(self) -> int:

@@ -28,6 +28,7 @@ SPARE_BYTES = 128  # after each array: keeps threads off one cache line
 class Field(NamedTuple):
     kind: Any  # a dtype, `Stage` or a class of record
     axes: tuple[str, ...] | None = None  # None for a constant, a stage or a record
+    signature: str = ""  # of a stage
 
     @property
     def is_record(self) -> bool:
@@ -46,25 +47,44 @@ def array(dtype: type, axes: str = "") -> Any:
 
 
 def given(kind: type) -> Any:
-    """A float, int, bool, `Stage` or record that kernels only read."""
+    """A float, int, bool or record that kernels only read."""
+    if kind is Stage:
+        raise TypeError("declare a stage with `slot`, which takes its signature")
     return Field(kind)
 
 
+def slot(signature: str) -> Any:
+    """A place for a `Stage` of this signature, such as "Candidate, Rules -> float", or for None."""
+    return Field(Stage, signature=signature)
+
+
 class Record:
-    """Subclasses declare their fields with `array` and `given`. A field is never rebound."""
+    """Subclasses declare their fields with `array`, `given` and `slot`, or inherit them.
+
+    A field is never rebound.
+    """
 
     fields: ClassVar[dict[str, Field]]
     n_words: ClassVar[int]
+    _slots: ClassVar[dict[str, Field]]
     _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
-        cls.fields = {name: it for name, it in vars(cls).items() if isinstance(it, Field)}
+        own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
+        cls.fields = getattr(cls, "fields", {}) | own
+        cls._slots = {name: field for name, field in cls.fields.items() if field.kind is Stage}
         cls.n_words = sum(field.n_words for field in cls.fields.values())
         cls._numba_type_ = RecordType(cls)
 
     def __init__(self, **values: Any) -> None:
         if values.keys() != self.fields.keys():
             raise TypeError(f"{type(self).__name__} takes {list(self.fields)}, not {list(values)}")
+        for name, field in self._slots.items():
+            if values[name] is not None and values[name].signature != field.signature:
+                raise TypeError(
+                    f"{type(self).__name__}.{name} takes a stage of {field.signature}, but "
+                    f"{values[name].dispatcher.__name__} is one of {values[name].signature}"
+                )
         vars(self).update(values)
 
     def __setattr__(self, name: str, value: Any) -> None:

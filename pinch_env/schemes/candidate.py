@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Ints, Variable
 from pinch_env.compiled.jit import Stage, call, inline_kernel, stage
-from pinch_env.compiled.records import Record, array, given
+from pinch_env.compiled.records import Record, array, given, slot
 
 OUTAGE_TOLERANCE = 1e-9
 SOLVER_ROWS = 12
@@ -16,8 +16,8 @@ SOLVER_ROWS = 12
 class Own(Record):
     """A user's function: see `own_functions`."""
 
-    compiled: Stage | None = given(Stage)
-    in_python: Stage | None = given(Stage)
+    compiled: Stage | None = slot("Candidate -> float")
+    in_python: Stage | None = slot("Candidate, int, int -> None")
     function: Any = given(int)  # an `OwnFunction`, which kernels see as a number
     is_trusted: Variable = array(bool)  # until the compiled code first differs from Python
     n_calls: Variable = array(np.int64)
@@ -29,16 +29,16 @@ NOT_OWN = Own.zeros({}, compiled=None, in_python=None, function=0)
 
 
 class Rules(Record):
-    """How a configuration is served and scored. Each stage takes `(candidate, rules)`."""
+    """How a configuration is served and scored."""
 
     min_rate: float = given(float)
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
     order_by_channel: bool = given(bool)
     outage_takes_waveguide: bool = given(bool)
-    serve: Stage = given(Stage)  # the scheme with its power rule
-    split: Stage | None = given(Stage)  # its solver for one waveguide, which is a third argument
-    objective: Stage = given(Stage)  # of a served candidate: see `objectives`
-    score: Stage = given(Stage)  # `serve` and then `objective`, or a shortcut
+    serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
+    split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver
+    objective: Stage = slot("Candidate, Rules -> float")  # of a served candidate: see `objectives`
+    score: Stage = slot("Candidate, Rules -> float")  # `serve` and then `objective`, or a shortcut
     own_scheme: Own = given(Own)
     own_objective: Own = given(Own)
 

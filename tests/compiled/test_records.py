@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from pinch_env.compiled import Record, Stage, array, call, given, kernel, row, stage
+from pinch_env.compiled import Record, array, call, given, kernel, row, slot, stage
 from pinch_env.compiled.lanes import filled, if_less, load, maximum, store
 
 
@@ -17,7 +17,7 @@ class Outer(Record):
     inner = given(Inner)
     others = array(float, "N")
     scale = given(float)
-    act = given(Stage)
+    act = slot("Outer -> float")
 
 
 @stage
@@ -72,3 +72,18 @@ def test_lanes_work_one_by_one():
     out = np.zeros(4)
     mix(np.array([0.0, 1, 2, 3]), out)
     assert out.tolist() == [1, 0.25, 2, 4.5]
+
+
+def test_a_stage_of_another_signature_is_refused_when_it_is_plugged_in():
+    @stage
+    def of_inner(inner: Inner) -> float:
+        return 0.0
+
+    @stage
+    def silent(outer: Outer) -> None:
+        pass
+
+    with pytest.raises(TypeError, match="Outer -> float, but of_inner is one of Inner -> float"):
+        batch(act=of_inner)
+    with pytest.raises(TypeError, match="silent is one of Outer -> None"):
+        batch().replace(act=silent)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_baselines.search.ranging import Ranging
 from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import FLOATS, Record, Stage, array, given
+from pinch_env.compiled import FLOATS, Record, Stage, array, given, slot
 from pinch_env.kernels import Known
 
 
@@ -49,9 +49,9 @@ class Memory(Record):
 class Chosen(Record):
     """The hints in use. Their columns come in this order."""
 
-    locate: Stage | None = given(Stage)
-    flips: Stage | None = given(Stage)
-    balance: Stage | None = given(Stage)
-    infer: Stage | None = given(Stage)
-    plan: Stage | None = given(Stage)
+    locate: Stage | None = slot("Memory, Task, Workspace, int -> None")
+    flips: Stage | None = slot("Memory, Task, Workspace, int -> None")
+    balance: Stage | None = slot("Memory, Task, Workspace, int -> None")
+    infer: Stage | None = slot("Memory, Task, Workspace, int -> None")
+    plan: Stage | None = slot("Memory, Task, Workspace, int -> None")
     first_columns: Ints = array(np.int64, "5")
