@@ -2,7 +2,6 @@
 
 import dataclasses
 import enum
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -86,7 +85,7 @@ class Keyword(NamedTuple):
 
 def keyword(default: object, role: Role, help: str, values: object, **more: Any) -> Any:
     """A field of the settings."""
-    entry = Keyword(role, help, values, **{"may_be_none": default is None} | more)
+    entry = Keyword(role, help, values, may_be_none=default is None, **more)
     return dataclasses.field(default=default, metadata={"keyword": entry})
 
 
@@ -96,7 +95,6 @@ def inherited(parent: type, name: str, default: object, **changes: Any) -> Any:
     return dataclasses.field(default=default, metadata={"keyword": entry})
 
 
-@functools.cache
 def keywords_of(kind: type) -> dict[str, Keyword]:
     """A user's subclass may have more fields, which declare nothing."""
     fields = dataclasses.fields(kind)

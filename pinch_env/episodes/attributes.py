@@ -1,8 +1,11 @@
 """What assigning to an environment's attribute does: it takes effect, or it is refused."""
 
-from typing import Any
+from typing import Any, ClassVar
 
+from pinch_env import checks
+from pinch_env.episodes.simulator import Simulator
 from pinch_env.keywords import keywords_of
+from pinch_env.rendering.viewer import Viewer
 from pinch_env.settings import KEYWORDS, Settings
 
 SETTING_NAMES = tuple(KEYWORDS)
@@ -65,9 +68,50 @@ class _Setting:
             vars(env)[self._name] = value
 
 
-class SettingsAsAttributes:
-    """Gives an environment one attribute for each field of its `settings`."""
+class Configured:
+    """What single and batched environments share: `settings`, each also as an attribute."""
+
+    metadata: dict[str, Any]
+    settings_type: ClassVar[type[Settings]]
+    simulator_type: ClassVar[type[Simulator]]
+    _simulator: Simulator
+    _next_simulator: Simulator  # which the next reset starts
+    _viewer: Viewer
+
+    def _configure(self, settings: Settings, render_mode: str | None) -> None:
+        self._viewer = Viewer()
+        self.render_mode = render_mode
+        self._simulator = self._next_simulator = self._new_simulator(settings)
+        self._add_attributes(settings)
+
+    def _new_simulator(self, settings: Settings) -> Simulator:
+        return self.simulator_type(settings)
+
+    def _add_attributes(self, settings: Settings) -> None:
+        """Those of one kind of control."""
+
+    @property
+    def settings(self) -> Settings:
+        """Assigned settings take effect at the next reset. They must keep the spaces."""
+        return self._next_simulator.settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._next_simulator = self._new_simulator(checked_successor(self.settings, settings))
+
+    @property
+    def render_mode(self) -> str | None:
+        return self._viewer.mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        modes = self.metadata["render_modes"]
+        self._viewer.mode = mode and checks.choice("render_mode", mode, modes)
+
+    def unflatten(self, observation: Any) -> dict[str, Any]:
+        """Split an observation, or a batch of them, into named arrays."""
+        return self._simulator.unflatten(self.settings, observation)
 
 
 for _name in SETTING_NAMES:
-    setattr(SettingsAsAttributes, _name, _Setting(_name))
+    setattr(Configured, _name, _Setting(_name))

@@ -1,26 +1,23 @@
 """What all single environments share."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import gymnasium
 
-from pinch_env import checks
 from pinch_env.arrays import Floats, Floats32, Ints
-from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
+from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import Start, complete, read_options
-from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
-from pinch_env.settings import RewardFunction, Settings
+from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES
+from pinch_env.settings import RewardFunction
 
 
-class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
+class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
     """The Gymnasium interface on a simulator of one row."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
-    settings_type: ClassVar[type[Settings]]
-    simulator_type: ClassVar[type[Simulator]]
     action_space: Any = fixed()
     observation_space: Any = fixed()
 
@@ -29,29 +26,10 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
             keywords = {**render_mode, **keywords}
             render_mode = keywords.pop("render_mode", None)
         settings = self.settings_type.from_keywords(keywords)
-        self._viewer = Viewer()
-        self.render_mode = cast("str | None", render_mode)
-        self._simulator = self._next_simulator = self.simulator_type(settings)
+        self._configure(settings, cast("str | None", render_mode))
         self.observation_space, self.action_space = self._simulator.spaces(settings)
         self._steps_left: int | None = None
         self._n_steps = 0  # in all episodes
-
-    @property
-    def settings(self) -> Settings:
-        """Assigned settings take effect at the next reset. They must keep the spaces."""
-        return self._next_simulator.settings
-
-    @settings.setter
-    def settings(self, settings: Settings) -> None:
-        self._next_simulator = self.simulator_type(checked_successor(self.settings, settings))
-
-    @property
-    def render_mode(self) -> str | None:
-        return self._viewer.mode
-
-    @render_mode.setter
-    def render_mode(self, mode: str | None) -> None:
-        self._viewer.mode = mode and checks.choice("render_mode", mode, RENDER_MODES)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -103,10 +81,6 @@ class BaseEnv(SettingsAsAttributes, gymnasium.Env[Floats32, Any]):
     def decoding_order(self) -> list[Ints]:
         """Each waveguide's users, from the first decoded to the last."""
         return [order for order, _ in self._started().clusters(0)]
-
-    def unflatten(self, observation: Any) -> dict[str, Any]:
-        """Split an observation, or a batch of them, into named arrays."""
-        return self._simulator.unflatten(self.settings, observation)
 
     def render(self) -> Any:
         return self._viewer.render(self._started().scene(0))

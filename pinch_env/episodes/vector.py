@@ -1,7 +1,7 @@
 """What all batched environments share."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -12,26 +12,24 @@ from gymnasium.vector.utils import batch_space
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.compiled.threads import available_cores
-from pinch_env.episodes.attributes import SettingsAsAttributes, checked_successor, fixed
+from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.memory import MAX_ENVS
 from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_options
+from pinch_env.episodes.stepping import OBSERVE, SKIP
 from pinch_env.episodes.vector_row import SHARED, Row
-from pinch_env.outcome import OBSERVE, SKIP
-from pinch_env.rendering.viewer import RENDER_FPS, Viewer
+from pinch_env.rendering.viewer import RENDER_FPS
 from pinch_env.settings import Settings
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 UNKNOWN_SEED = -1  # as Gymnasium has it
 
 
-class BaseVectorEnv(SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
+class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
     """Gymnasium's vector interface on a simulator of many rows."""
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
-    settings_type: ClassVar[type[Settings]]
-    simulator_type: ClassVar[type[Simulator]]
     num_envs: int = fixed()
     autoreset_mode: AutoresetMode = fixed()
     action_space: Any = fixed()
@@ -57,45 +55,20 @@ class BaseVectorEnv(SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, A
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._viewer = Viewer()
-        self.render_mode = render_mode
         self.max_episode_steps = max_episode_steps
         self._n_threads = checks.count("num_threads", num_threads, 1, 1024)
-        self._simulator = self._next_simulator = self.simulator_type(
-            settings, self.num_envs, self._n_threads
-        )
+        self._started = False
+        self._configure(settings, render_mode)
         self.single_observation_space, self.single_action_space = self._simulator.spaces(settings)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # with their seeds
         self._over = np.zeros(self.num_envs, np.bool_)
-        self._started = False
-        self._add_attributes(settings)
 
-    def _add_attributes(self, settings: Settings) -> None:
-        """Those of one kind of control."""
-
-    @property
-    def settings(self) -> Settings:
-        """Assigned settings take effect at the next reset. They must keep the spaces."""
-        return self._next_simulator.settings
-
-    @settings.setter
-    def settings(self, settings: Settings) -> None:
-        settings = checked_successor(self.settings, settings)
-        if np.ptp(self._simulator.steps):
+    def _new_simulator(self, settings: Settings) -> Simulator:
+        if self._started and np.ptp(self._simulator.steps):
             raise ValueError("the rows share their settings, but are out of step; reset them all")
-        self._next_simulator = self.simulator_type(settings, self.num_envs, self._n_threads)
-
-    @property
-    def render_mode(self) -> str | None:
-        return self._viewer.mode
-
-    @render_mode.setter
-    def render_mode(self, mode: str | None) -> None:
-        self._viewer.mode = mode and checks.choice(
-            "render_mode", mode, self.metadata["render_modes"]
-        )
+        return self.simulator_type(settings, self.num_envs, self._n_threads)
 
     @property
     def max_episode_steps(self) -> int | None:
@@ -174,10 +147,6 @@ class BaseVectorEnv(SettingsAsAttributes, gymnasium.vector.VectorEnv[Floats32, A
             self._advance(observations)
             self._over = np.zeros_like(over)
         return observations, rewards, terminated, truncated, self._infos(np.ones_like(over)) | final
-
-    def unflatten(self, observation: Any) -> dict[str, Any]:
-        """Split observations into named arrays."""
-        return self._simulator.unflatten(self.settings, observation)
 
     def render(self) -> Any:
         return self.call("render")

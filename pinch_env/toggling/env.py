@@ -1,7 +1,6 @@
 """The environments with the paper's actions."""
 
 import operator
-from collections.abc import Mapping
 from typing import Any, cast
 
 from pinch_env import checks
@@ -65,9 +64,7 @@ class PinchingAntennaEnv(BaseEnv):
     actions: Actions = fixed()
     settings_type, simulator_type = Settings, TogglingSimulator
 
-    def __init__(self, render_mode: str | Mapping[str, Any] | None = None, **keywords: Any) -> None:
-        super().__init__(render_mode, **keywords)
-        settings = self.settings
+    def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
         self._n_actions = settings.n_actions
 
