@@ -10,7 +10,7 @@ from pinch_env.physics.channel import (
 )
 from pinch_env.physics.fading import Fading, clear_lengths, complex_gaussian
 from pinch_env.physics.placement import placement_of
-from pinch_env.physics.room import Geometry
+from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform
 from pinch_env.schemes.candidate import (
     OUTAGE_TOLERANCE,
@@ -26,7 +26,7 @@ from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.sliding.antennas import add_links, fill_channel, score_channels
-from pinch_env.sliding.state import SlidingTask, Surroundings
+from pinch_env.sliding.state import SlidingTask
 from pinch_env.sliding.step import sliding_layout
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (

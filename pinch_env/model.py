@@ -1,7 +1,6 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,8 @@ from pinch_env.compiled.jit import call, kernel
 from pinch_env.keywords import is_own
 from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
-from pinch_env.outcome import REWARDS, SCORE
 from pinch_env.physics.channel import fill_links, radiated
 from pinch_env.physics.room import Geometry
-from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
@@ -82,18 +79,6 @@ def candidate_rules_of(settings: Settings) -> Rules:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
         return rules.replace(score=score_in_closed_form)
     return rules.replace(split=serving.split_by_sca) if settings.power == "sca-cvxpy" else rules
-
-
-def shared_task(settings: Settings) -> dict[str, Any]:
-    """The fields that every kind of task has."""
-    return {
-        "geometry": geometry_of(settings),
-        "rules": rules_of(settings),
-        "candidate_rules": candidate_rules_of(settings),
-        "max_steps": settings.episode_steps,
-        "reward": SCORE if callable(settings.reward) else REWARDS[settings.reward],
-        "walk": walk if settings.stride_m > 0 else None,
-    }
 
 
 def score_of(

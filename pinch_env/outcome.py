@@ -1,16 +1,13 @@
 """The end of every step: scheme → rates and power → objective → score → reward."""
 
-from pinch_env.arrays import Bools, Floats, Ints, Variable
-from pinch_env.compiled.intrinsics import copy_into, fetch_and_add
+from pinch_env.arrays import Bools, Floats, Variable
+from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import call, inline_kernel
 from pinch_env.compiled.records import Record, array
 from pinch_env.schemes.candidate import Candidate, Rules, in_outage
 
-# What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
-STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
 SCORE, DELTA, BEST_GAIN = range(3)
 REWARDS = {"sum_rate": SCORE, "score": SCORE, "delta": DELTA, "best_gain": BEST_GAIN}
-ROWS_PER_TURN = 16
 
 
 class Outcome(Record):
@@ -24,13 +21,6 @@ class Outcome(Record):
     score: Variable = array(float)
     best_score: Variable = array(float)
     reward: Variable = array(float)
-
-
-@inline_kernel
-def next_rows(taken: Ints, n_rows: int) -> tuple[int, int]:
-    """Threads share a batch through the counter `taken`, so a slow core holds nobody up."""
-    first = fetch_and_add(taken, ROWS_PER_TURN)
-    return first, min(first + ROWS_PER_TURN, n_rows)
 
 
 @inline_kernel

@@ -12,7 +12,7 @@ from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.start import Start, check_drops, check_fading
-from pinch_env.outcome import OBSERVE, START_GIVEN, START_USUAL
+from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
 from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order

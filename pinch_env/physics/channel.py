@@ -48,10 +48,25 @@ def through_air(geometry: Geometry, distance: float) -> complex:
 
 
 @inline_kernel
+def link_to(
+    geometry: Geometry, k: int, antenna_x: float, feed: complex, x: float, y: float, longest: float
+) -> complex:
+    """One term of the sum in equation (8), times √(P_t/σ²). Past `longest` metres it is blocked."""
+    distance = link_distance(geometry, k, antenna_x, x, y)
+    if distance >= longest:
+        return 0j
+    return feed * through_air(geometry, distance)
+
+
+@inline_kernel
+def faded(link: complex, fading: Complexes, k: int, m: int, n: int) -> complex:
+    return link * fading[k, m, n] if len(fading) else link
+
+
+@inline_kernel
 def line_of_sight(geometry: Geometry, k: int, m: int, x: float, y: float) -> complex:
-    """One term of the sum in equation (8), times √(P_t/σ²)."""
-    distance = link_distance(geometry, k, geometry.antenna_x[m], x, y)
-    return complex(geometry.feed[m] * through_air(geometry, distance))
+    """From a fixed antenna, before fading and random blockage."""
+    return link_to(geometry, k, geometry.antenna_x[m], geometry.feed[m], x, y, math.inf)
 
 
 @kernel
@@ -63,7 +78,7 @@ def fill_links(geometry: Geometry, users: Floats, fading: Complexes, links: Comp
             for n in range(links.shape[2]):
                 link = line_of_sight(geometry, k, m, users[n, 0], users[n, 1])
                 largest = max(largest, max(abs(link.real), abs(link.imag)))
-                links[k, m, n] = link * fading[k, m, n] if len(fading) else link
+                links[k, m, n] = faded(link, fading, k, m, n)
         round_to_grid(links[k], largest * links.shape[1])
 
 

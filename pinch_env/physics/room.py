@@ -20,13 +20,18 @@ class Geometry(Record):
     stride: float = given(float)  # metres that a user walks in one step
 
 
-class Drop(Record):
-    """The truth about the users."""
+class Surroundings(Record):
+    """All that a link depends on but its antenna. The last two are empty if they change nothing."""
 
     users: Floats = array(float, "N 2")
+    fading: Complexes = array(complex, "faded M N")  # multiplies the links
+    clear_within: Floats = array(float, "blocked M N")  # metres, for antennas that slide
+
+
+class Drop(Surroundings):
+    """The truth about the users."""
+
     waypoints: Floats = array(float, "N 2")
     stream: Stream = array(np.uint64, "1")  # draws the waypoints
-    fading: Complexes = array(complex, "faded M N")  # multiplies the links; empty if nothing does
-    clear_within: Floats = array(float, "blocked M N")  # metres, for antennas that slide
     has_own_links: Variable = array(bool)  # whether the links were given, not computed
     position_error: Floats = array(float, "N 2")  # of the believed positions

@@ -1,12 +1,14 @@
 """Where antennas may go, and the channels from there."""
 
+import math
+
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.physics.channel import link_distance, radiated, received_power, through_air
-from pinch_env.physics.room import Geometry
+from pinch_env.physics.channel import faded, link_to, radiated, received_power
+from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.schemes.candidate import Candidate, regroup
-from pinch_env.sliding.state import SlidingKnown, SlidingTask, Surroundings
+from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
 
 @inline_kernel
@@ -42,10 +44,9 @@ def add_links(
     """Add to waveguide k's (N,) channel the links of its m-th antenna, which is at x."""
     feed = radiated(geometry, x + geometry.length / 2)
     for n in range(len(channel)):
-        distance = link_distance(geometry, k, x, around.users[n, 0], around.users[n, 1])
-        if len(around.clear_within) == 0 or distance < around.clear_within[k, m, n]:
-            link = feed * through_air(geometry, distance)
-            channel[n] += link * around.fading[k, m, n] if len(around.fading) else link
+        longest = around.clear_within[k, m, n] if len(around.clear_within) else math.inf
+        link = link_to(geometry, k, x, feed, around.users[n, 0], around.users[n, 1], longest)
+        channel[n] += faded(link, around.fading, k, m, n)
 
 
 @inline_kernel

@@ -13,10 +13,10 @@ from pinch_env.episodes.observing import Layout, box_of, ending_constants, size_
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
-from pinch_env.physics.room import Drop
+from pinch_env.physics.room import Drop, Surroundings
 from pinch_env.settings import Settings, SlidingSettings
 from pinch_env.sliding.knowledge import SlidingKnowledge
-from pinch_env.sliding.state import SlidingKnown, SlidingState, Surroundings
+from pinch_env.sliding.state import SlidingKnown, SlidingState
 from pinch_env.sliding.step import advance_sliding, sliding_layout
 
 
@@ -49,13 +49,13 @@ class SlidingSimulator(Simulator):
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> SlidingState:
         """Under perfect knowledge, what is known and what is true are the same arrays."""
         rows, sizes = drop.users.shape[:1], sizes | {"KM": sizes["K"] * sizes["M"]}
-        believed = truth = Surroundings(
+        believed = Surroundings(
             users=drop.users, fading=drop.fading, clear_within=drop.clear_within
         )
         if settings.csi == "pilots":
             believed = Surroundings.zeros(sizes | {"faded": 0, "blocked": 0}, rows)
         known = SlidingKnown.zeros(sizes, rows, believed=believed, users=believed.users)
-        return SlidingState.zeros(sizes, rows, drop=drop, truth=truth, known=known)
+        return SlidingState.zeros(sizes, rows, drop=drop, known=known)
 
     def _shown(self) -> dict[str, Any]:
         return {

@@ -9,11 +9,12 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import are_possible, checked_positions
-from pinch_env.model import shared_task
+from pinch_env.episodes.stepping import shared_task
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings import SlidingSettings, scheme_of
 from pinch_env.sliding.antennas import score_positions
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
+from pinch_env.sliding.step import observe_channel, slide_and_serve
 
 
 class SlidingKnowledge(BaseKnowledge):
@@ -30,6 +31,8 @@ class SlidingKnowledge(BaseKnowledge):
     def task_of(settings: Any) -> SlidingTask:
         return SlidingTask(
             **shared_task(settings),
+            change=slide_and_serve,
+            observe=observe_channel,
             step_s=settings.step_s,
             max_move=settings.max_move_m,
             spacing=settings.spacing_m,

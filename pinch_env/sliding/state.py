@@ -4,18 +4,10 @@ import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.jit import Stage
-from pinch_env.compiled.records import Record, array, given
+from pinch_env.compiled.records import Record, array, given, slot
+from pinch_env.episodes.stepping import BaseTask
 from pinch_env.outcome import Outcome
-from pinch_env.physics.room import Drop, Geometry
-from pinch_env.schemes.candidate import Rules
-
-
-class Surroundings(Record):
-    """All that a link depends on but its antenna. The last two are empty if they change nothing."""
-
-    users: Floats = array(float, "N 2")
-    fading: Complexes = array(complex, "faded M N")
-    clear_within: Floats = array(float, "blocked M N")  # a longer link is blocked
+from pinch_env.physics.room import Drop, Surroundings
 
 
 class SlidingKnown(Record):
@@ -33,22 +25,15 @@ class SlidingKnown(Record):
 
 
 class SlidingState(Record):
-    command: Variable = array(np.int64)  # see `outcome`
+    command: Variable = array(np.int64)  # see `stepping`
     action: Floats = array(float, "KM")
     drop: Drop = given(Drop)
-    truth: Surroundings = given(Surroundings)  # the same arrays as in `drop`
     known: SlidingKnown = given(SlidingKnown)
 
 
-class SlidingTask(Record):
-    """What all rows of a batch share."""
-
-    geometry: Geometry = given(Geometry)  # with the antennas at their start
-    rules: Rules = given(Rules)
-    candidate_rules: Rules = given(Rules)
-    max_steps: int = given(int)
-    reward: int = given(int)
-    walk: Stage | None = given(Stage)
+class SlidingTask(BaseTask):
+    change: Stage = slot("SlidingState, SlidingTask, Candidate, int -> None")
+    observe: Stage = slot("SlidingKnown, SlidingTask, Candidate, Floats32 -> None")
     step_s: float = given(float)
     max_move: float = given(float)  # metres in one step
     spacing: float = given(float)

@@ -6,8 +6,7 @@ import numpy as np
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.compiled.records import row
+from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.episodes.observing import (
     Layout,
     bounded,
@@ -16,7 +15,8 @@ from pinch_env.episodes.observing import (
     observe_ending,
     observe_users,
 )
-from pinch_env.outcome import OBSERVE, SKIP, START_USUAL, STEP, next_rows, pay, serve
+from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
+from pinch_env.outcome import pay, serve
 from pinch_env.physics.channel import radiated
 from pinch_env.physics.pilots import believe_positions
 from pinch_env.schemes.candidate import Candidate
@@ -32,20 +32,16 @@ def advance_sliding(
     observations: Floats32,
     taken: Ints,
 ) -> None:
-    """Carry out each row's command."""
-    first, stop = next_rows(taken, len(observations))
-    while first < stop:
-        for i in range(first, stop):
-            state = row(batch, i)
-            command, state.command = state.command, STEP
-            if command == SKIP:
-                continue
-            if command != OBSERVE:
-                _move_antennas(state, task, command)
-                _move_users(state, task)
-                _conclude(state, task, candidate)
-            _observe(state.known, task, observations[i])
-        first, stop = next_rows(taken, len(observations))
+    advance_rows(batch, task, candidate, observations, taken)
+
+
+@stage
+def slide_and_serve(
+    state: SlidingState, task: SlidingTask, candidate: Candidate, command: int
+) -> None:
+    _move_antennas(state, task, command)
+    _move_users(state, task)
+    _conclude(state, task, candidate)
 
 
 @inline_kernel
@@ -81,7 +77,7 @@ def _move_users(state: SlidingState, task: SlidingTask) -> None:
 def _conclude(state: SlidingState, task: SlidingTask, candidate: Candidate) -> None:
     known, previous_score = state.known, state.known.outcome.score
     for k in range(len(known.channel)):
-        fill_channel(task.geometry, state.truth, k, known.positions[k], known.channel[k])
+        fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, candidate.channel)
     receive(candidate, task)
     copy_into(candidate.assignment, known.assignment)
@@ -101,8 +97,10 @@ def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
     }
 
 
-@inline_kernel
-def _observe(known: SlidingKnown, task: SlidingTask, observation: Floats32) -> None:
+@stage
+def observe_channel(
+    known: SlidingKnown, task: SlidingTask, candidate: Candidate, observation: Floats32
+) -> None:
     geometry, n_antennas = task.geometry, known.positions.shape[1]
     at = observe_users(known.users, geometry, observation, 0)
     per_speed = task.step_s / geometry.stride if geometry.stride > 0 else 0.0

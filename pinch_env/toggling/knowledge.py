@@ -11,7 +11,7 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.jit import Stage
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import checked_configuration
-from pinch_env.model import shared_task
+from pinch_env.episodes.stepping import shared_task
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings import Settings
 from pinch_env.toggling import fast_predictions
@@ -22,6 +22,7 @@ from pinch_env.toggling.predictions import predict_one_by_one
 from pinch_env.toggling.raw_observation import observe_channel
 from pinch_env.toggling.scoring import score_each
 from pinch_env.toggling.state import Known, Task, Workspace
+from pinch_env.toggling.step import toggle_and_serve
 
 OBSERVATIONS = {"lookahead": observe_lookahead, "channel": observe_channel}
 
@@ -39,6 +40,7 @@ class Knowledge(BaseKnowledge):
     def task_of(settings: Settings) -> Task:
         return Task(
             **shared_task(settings),
+            change=toggle_and_serve,
             learn=learn_from_pilots if settings.csi == "pilots" else None,
             observe=OBSERVATIONS[settings.observation],
             predict=predictor_of(settings) if settings.observation == "lookahead" else None,

@@ -4,10 +4,11 @@ import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.jit import Stage
-from pinch_env.compiled.records import Record, array, given
+from pinch_env.compiled.records import Record, array, given, slot
+from pinch_env.episodes.stepping import BaseTask
 from pinch_env.outcome import Outcome
-from pinch_env.physics.room import Drop, Geometry
-from pinch_env.schemes.candidate import Candidate, Rules
+from pinch_env.physics.room import Drop
+from pinch_env.schemes.candidate import Candidate
 
 NOBODY = -1  # in place of a user
 
@@ -51,7 +52,7 @@ class Known(Record):
 
 
 class State(Record):
-    command: Variable = array(np.int64)  # see `outcome`
+    command: Variable = array(np.int64)  # see `stepping`
     action: Variable = array(np.int64)
     drop: Drop = given(Drop)
     config: Configuration = given(Configuration)
@@ -70,15 +71,8 @@ class Workspace(Record):
     sorted_lanes: Floats = array(float, "N 4")
 
 
-class Task(Record):
-    """What all rows of a batch share."""
-
-    geometry: Geometry = given(Geometry)
-    rules: Rules = given(Rules)  # of the step
-    candidate_rules: Rules = given(Rules)  # of configurations that are only considered
-    max_steps: int = given(int)
-    reward: int = given(int)  # see `outcome`
-    walk: Stage | None = given(Stage)  # (drop, geometry, steps), if users do
-    learn: Stage | None = given(Stage)  # (state, task), unless all is known
-    observe: Stage = given(Stage)  # (known, task, workspace, observation)
-    predict: Stage | None = given(Stage)  # (config, mask, workspace, rules)
+class Task(BaseTask):
+    change: Stage = slot("State, Task, Workspace, int -> None")
+    learn: Stage | None = slot("State, Task -> None")  # unless all is known
+    observe: Stage = slot("Known, Task, Workspace, Floats32 -> None")
+    predict: Stage | None = slot("Configuration, Bools, Workspace, Rules -> None")

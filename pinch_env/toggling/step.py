@@ -5,9 +5,9 @@ What the controller knows branches off after the channel, and gives the observat
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.compiled.records import row
-from pinch_env.outcome import OBSERVE, SKIP, START_USUAL, STEP, next_rows, pay, serve
+from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
+from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
+from pinch_env.outcome import pay, serve
 from pinch_env.physics.channel import fill_links
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.toggling.configuration import (
@@ -25,18 +25,13 @@ from pinch_env.toggling.state import State, Task, Workspace
 
 @kernel
 def advance(batch: State, task: Task, work: Workspace, observations: Floats32, taken: Ints) -> None:
-    """Carry out each row's command."""
-    first, stop = next_rows(taken, len(observations))
-    while first < stop:
-        for i in range(first, stop):
-            state = row(batch, i)
-            command, state.command = state.command, STEP
-            if command == SKIP:
-                continue
-            if command != OBSERVE:
-                _conclude(state, task, work.candidate, _change(state, task, command))
-            call(task.observe, state.known, task, work, observations[i])
-        first, stop = next_rows(taken, len(observations))
+    advance_rows(batch, task, work, observations, taken)
+
+
+@stage
+def toggle_and_serve(state: State, task: Task, work: Workspace, command: int) -> None:
+    has_changed = _change(state, task, command)
+    _conclude(state, task, work.candidate, has_changed)
 
 
 @inline_kernel

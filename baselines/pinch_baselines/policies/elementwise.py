@@ -89,7 +89,7 @@ class Elementwise(SlidingSearch):
         return room.settings.position_error_m < room.settings.wavelength_m / 4
 
     def _centres(self, room: SlidingKnowledge, users: Floats) -> Floats:
-        """Where the waveguides serve together, all users count. Otherwise a team leads for a while."""
+        """Under a pooled budget all users count. Otherwise a team leads, and is kept a while."""
         if not scheme_of(room.settings).budget.is_shared_by_waveguide:
             return matched_x(room, users)
         self._walked += room.settings.stride_m
