@@ -211,7 +211,9 @@ def zero_forcing(system: System, channels: Array) -> tuple[Array, Array]:
         power = least
     elif system.power == "exact" and least.sum() <= budget:  # water-filling above the targets
         highest_level = budget + inverse.max()
-        level = highest(lambda it: np.maximum(least, it - inverse).sum() <= budget, highest_level)
+        level = highest(
+            lambda level: np.maximum(least, level - inverse).sum() <= budget, highest_level
+        )
         power = np.maximum(least, level - inverse)
     return np.log2(1 + power / inverse), power
 

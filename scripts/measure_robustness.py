@@ -16,7 +16,8 @@ if __name__ == "__main__":
     stored = resources.files("pinch_baselines.benchmark") / "optima" / "paper-v1.json"
     report, env = evaluate("lone", suite), env_of(suite.settings)
     found = {
-        name: [vars(it) for it in report.drops if it.policy == name] for name in report.policies
+        name: [vars(drop) for drop in report.drops if drop.policy == name]
+        for name in report.policies
     }
     found["optimal"] = json.loads(stored.read_text(encoding="utf-8"))["drops"]
     walls = np.array([suite.settings.length_m, suite.settings.width_m]) / 2

@@ -22,5 +22,5 @@ if __name__ == "__main__":
         suite = make_suite(name, n_drops=100, **keywords)
         report = evaluate([*POLICIES, LONG], suite, jobs=-1)
         long = report[LONG].score
-        shares = (report[it].score.mean / long.mean for it in POLICIES)
+        shares = (report[policy].score.mean / long.mean for policy in POLICIES)
         print(f"| {suite.title} | {long} |", *(f"{share:.1%} |" for share in shares), flush=True)

@@ -25,7 +25,10 @@ def runs(section: str) -> bool:
 
 
 if __name__ == "__main__":
-    sections = {it.split("\n")[0]: it for it in PAGE.read_text(encoding="utf-8").split("\n## ")[1:]}
+    sections = {
+        section.split("\n")[0]: section
+        for section in PAGE.read_text(encoding="utf-8").split("\n## ")[1:]
+    }
     chosen = [title for title in sections if title.startswith(tuple(sys.argv[1:]) or "")]
     failed = [title for title in chosen if not runs(sections[title])]
     print(f"Ran {', '.join(chosen)}. Failed: {', '.join(failed) or 'none'}.")

@@ -29,8 +29,8 @@ def store(name: str) -> None:
     report, lines = evaluate(policies, suite, jobs=-1, progress=True), []
     print(report)
     for index in range(suite.n_drops):
-        found = [it for it in report.drops if it.drop == index and it.policy in policies]
-        best = max(found, key=lambda it: it.score)
+        found = [drop for drop in report.drops if drop.drop == index and drop.policy in policies]
+        best = max(found, key=lambda drop: drop.score)
         lines.append(
             json.dumps({key: getattr(best, key) for key in ("score", "assignment", "antennas")})
         )

@@ -22,7 +22,10 @@ DROPS = {"paper": 400, "strict": 400, "large": 200, "mobile": 50, "fair": 200, "
 
 def tune_swarm() -> None:
     grid = itertools.product((0.25, 0.4, 0.6), (0.0, 0.5, 1.5), (1.5, 2.5, 3.3))
-    policies = {str(it): make_policy("pso", inertia=it[0], own=it[1], swarm=it[2]) for it in grid}
+    policies = {
+        str(pulls): make_policy("pso", inertia=pulls[0], own=pulls[1], swarm=pulls[2])
+        for pulls in grid
+    }
     print(evaluate(policies, "sliding", n_drops=60, split="validation", power="exact", jobs=-1))
 
 

@@ -95,19 +95,19 @@ class Agent(Network):
                 raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        room = single_env(env)
-        self.check(room.settings)
-        if room.settings.observation != self.observation:
+        inner = single_env(env)
+        self.check(inner.settings)
+        if inner.settings.observation != self.observation:
             raise ValueError(
                 f"{self.name!r} needs observation={self.observation!r}, "
-                f"not {room.settings.observation!r}"
+                f"not {inner.settings.observation!r}"
             )
         self._masks, (self._size,) = (
-            getattr(room, "action_masks", None),
-            room.observation_space.shape,
+            getattr(inner, "action_masks", None),
+            inner.observation_space.shape,
         )
-        self._rng = np.random.default_rng(room.knowledge().seed()) if self.samples else None
-        self._hints = Hints(self.recipe.hints, room.knowledge()) if self.recipe.hints else None
+        self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None
+        self._hints = Hints(self.recipe.hints, inner.knowledge()) if self.recipe.hints else None
 
     def act(self, observation: Floats32) -> Any:
         if self._size is None:

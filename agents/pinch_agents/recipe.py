@@ -229,8 +229,10 @@ class Recipe:
 
     def stored(self) -> dict[str, Any]:
         """The settings as a run stores them: a function goes by its name."""
-        functions = {name: it for name, it in self.env.items() if name in FUNCTION_KEYWORDS}
-        return vars(self) | {"env": self.env | {n: path_of(it) for n, it in functions.items()}}
+        functions = {name: value for name, value in self.env.items() if name in FUNCTION_KEYWORDS}
+        return vars(self) | {
+            "env": self.env | {n: path_of(function) for n, function in functions.items()}
+        }
 
     def validation_suites(self) -> list[Suite]:
         """One for each system."""

@@ -78,10 +78,10 @@ def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth
     attributes = _names(function.__code__)[1]
     # An object's own method reads its attributes, even if the object can be called.
     owners = [
-        _namespace(it, attributes, depth + 1)
-        if _is_owner(it, function)
-        else _freeze(it, attributes, depth)
-        for it in before
+        _namespace(value, attributes, depth + 1)
+        if _is_owner(value, function)
+        else _freeze(value, attributes, depth)
+        for value in before
     ]
     others = _freeze(after, attributes, depth)
 
@@ -93,7 +93,7 @@ def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth
             compiled = decorate(_with_last(compiled, value))
         return compiled
 
-    return Frozen((inner.key, others.key, *(it.key for it in owners)), build)
+    return Frozen((inner.key, others.key, *(owner.key for owner in owners)), build)
 
 
 def _with_first(compiled: Any, value: Any) -> Any:

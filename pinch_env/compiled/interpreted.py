@@ -20,7 +20,12 @@ def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def kernel(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):  # as in machine code
-            return function(*(View(it) if hasattr(it, "fields") else it for it in arguments))
+            return function(
+                *(
+                    View(argument) if hasattr(argument, "fields") else argument
+                    for argument in arguments
+                )
+            )
 
     return kernel
 
@@ -61,10 +66,15 @@ class PythonLanes:
 
 def lane_by_lane(function: Callable[..., Any]) -> Callable[..., Any]:
     def apply(*operands: Any) -> Any:
-        kinds = [it.values.dtype.type for it in operands if isinstance(it, PythonLanes)]
+        kinds = [
+            operand.values.dtype.type for operand in operands if isinstance(operand, PythonLanes)
+        ]
         if not kinds:
             return function(*operands)
-        plain = (it.values if isinstance(it, PythonLanes) else kinds[0](it) for it in operands)
+        plain = (
+            operand.values if isinstance(operand, PythonLanes) else kinds[0](operand)
+            for operand in operands
+        )
         return PythonLanes(function(*plain))
 
     return apply

@@ -115,8 +115,8 @@ def _store(typing_context: Any, lanes: Any, array: Any, *index: Any) -> Any:
 def _filled(typing_context: Any, number: Any) -> Any:
     """Lanes that all hold a float64 or a float32."""
     kind = LanesType(number)
-    return kind(number), lambda context, builder, _, it: _spread(
-        context, builder, it[0], number, kind
+    return kind(number), lambda context, builder, _, values: _spread(
+        context, builder, values[0], number, kind
     )
 
 
@@ -134,7 +134,9 @@ def _if_less(typing_context: Any, left: Any, right: Any, then: Any, otherwise: A
 
 def _lane(typing_context: Any, lanes: Any, index: Any) -> Any:
     """The number in one lane."""
-    return lanes.item(lanes, numba.int64), lambda _, builder, __, it: builder.extract_element(*it)
+    return lanes.item(lanes, numba.int64), lambda _, builder, __, values: builder.extract_element(
+        *values
+    )
 
 
 def _span(array: Any, index: tuple[int, ...]) -> tuple[Any, ...]:
@@ -147,7 +149,9 @@ def _store_in_python(lanes: Any, array: Any, *index: int) -> None:
 
 load = intrinsic(_load, lambda array, *index: PythonLanes(array[_span(array, index)]))
 store = intrinsic(_store, _store_in_python)
-filled = intrinsic(_filled, lambda it: PythonLanes(np.full(32 // np.array(it).itemsize, it)))
+filled = intrinsic(
+    _filled, lambda number: PythonLanes(np.full(32 // np.array(number).itemsize, number))
+)
 if_less = intrinsic(_if_less, lane_by_lane(lambda a, b, then, other: np.where(a < b, then, other)))
 lane = intrinsic(_lane, lambda lanes, index: lanes.values[index])
 # Python's own cannot be taught to compare lanes.

@@ -99,7 +99,9 @@ class Record:
 
     def _tree(self) -> tuple[type[Self], dict[str, Any]]:
         values = self._values().items()
-        return type(self), {n: it._tree() if self.fields[n].is_record else it for n, it in values}
+        return type(self), {
+            n: value._tree() if self.fields[n].is_record else value for n, value in values
+        }
 
     @classmethod
     def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: Any) -> Self:
@@ -172,7 +174,10 @@ class Record:
 def _unpickled(content: bytes) -> Record:
     def build(kind: type[Record], values: dict[str, Any]) -> Record:
         return kind(
-            **{n: build(*it) if kind.fields[n].is_record else it for n, it in values.items()}
+            **{
+                n: build(*value) if kind.fields[n].is_record else value
+                for n, value in values.items()
+            }
         )
 
     return build(*pickle.loads(content))
@@ -300,7 +305,9 @@ def _unbox(kind: RecordType, record: Any, c: Any) -> Any:
 
 def _row(typing_context: Any, record: Any, index: Any) -> Any:
     """In a kernel, one row of a batch."""
-    return record(record, numba.int64), lambda _, builder, __, it: builder.insert_value(*it, 1)
+    return record(record, numba.int64), lambda _, builder, __, values: builder.insert_value(
+        *values, 1
+    )
 
 
 row = intrinsic(_row, lambda view, index: View(view._record, index))

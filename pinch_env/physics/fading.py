@@ -38,4 +38,6 @@ def reads_lengths(fading: Fading, shape: tuple[int, ...], shortest: float, longe
         for lengths in (shortest, shortest, longest, varied)
     )
     # Of a function that never repeats itself, nothing can be known.
-    return np.array_equal(first, again) and not all(np.array_equal(first, it) for it in others)
+    return np.array_equal(first, again) and not all(
+        np.array_equal(first, other) for other in others
+    )

@@ -55,9 +55,7 @@ class Candidate(Record):
     n_members: Ints = array(np.int64, "K")
     order: Ints = array(np.int64, "K N")  # each waveguide's members, in decoding order
     inverse_sinr: Floats = array(float, "K N")  # their c_i
-    required_power: Floats = array(
-        float, "K"
-    )  # the share of the budget that just meets all targets
+    required_power: Floats = array(float, "K")  # the share that just meets all targets
     all_served: Variable = array(bool)
     # What a scheme writes as well.
     power: Floats = array(float, "N")

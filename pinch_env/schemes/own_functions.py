@@ -132,7 +132,7 @@ class OwnFunction:
             raise self._error(f"raised {error!r}", *arguments) from error
 
     def _error(self, fault: str, *arguments: Any) -> ValueError:
-        shown = (np.array2string(it, precision=4, threshold=20) for it in arguments)
+        shown = (np.array2string(argument, precision=4, threshold=20) for argument in arguments)
         where = ", ".join(map("{}={}".format, self.parameters, shown))
         return ValueError(f"{self.title} {fault} at {' '.join(where.split())}")
 

@@ -36,14 +36,14 @@ def solve(
         raise ValueError(f"--picture {picture} must end in .png, .pdf, .svg or .jpg")
     table = read_users(users, encoding)
     keywords: dict[str, Any] = {"n_users": len(table)} | gather_settings(settings, assignments)
-    room = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
-    policy = policy or control_of(room).reference
-    if room.n_users != len(table):
-        raise ValueError(f"n_users={room.n_users}, but {users} lists {len(table)} users")
-    positions = check_inside(users, table, room)
-    room = with_height(users, table, room)
+    system = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
+    policy = policy or control_of(system).reference
+    if system.n_users != len(table):
+        raise ValueError(f"n_users={system.n_users}, but {users} lists {len(table)} users")
+    positions = check_inside(users, table, system)
+    system = with_height(users, table, system)
     names = [user.name or str(n) for n, user in enumerate(table)]
-    solution = solve_room(policy, room, positions, names)
+    solution = solve_room(policy, system, positions, names)
 
     summary = solution.summary() | {"policy": policy}
     _print(summary, solution.scenes[-1].antenna_x)

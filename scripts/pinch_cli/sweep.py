@@ -31,7 +31,7 @@ def sweep(
     if len(over) > 1:
         raise ValueError("a sweep goes over one setting; give --over once, and --set for others")
     keywords, points = gather_settings(settings, None), read_over(over[0])
-    keywords = {name: it for name, it in keywords.items() if name not in points}
+    keywords = {name: value for name, value in keywords.items() if name not in points}
     out = out or options.free_folder(Path("results/sweep"), lambda f: (f / SWEEP_FILE).exists())
     result = pinch_baselines.sweep(
         options.named_policies(policies),

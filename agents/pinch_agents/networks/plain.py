@@ -171,7 +171,8 @@ class PlainPairs:
 
     def __init__(self, tensors: Weights) -> None:
         self.weights = {
-            n.removeprefix("policy/mlp_extractor.network."): it for n, it in tensors.items()
+            n.removeprefix("policy/mlp_extractor.network."): weights
+            for n, weights in tensors.items()
         }
         self.width = len(self.weights["embed.bias"])
 

@@ -45,7 +45,7 @@ def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
     while steps < recipe.imitation_steps:
         settings, done = next(systems), steps / recipe.imitation_steps
         lessons.append(_collect(recipe, settings, policy, before, max(1 - 2 * done, 0), rng))
-        while sum(it.observations.nbytes for it in lessons[1:]) > MOST_KEPT_BYTES:
+        while sum(lesson.observations.nbytes for lesson in lessons[1:]) > MOST_KEPT_BYTES:
             lessons.pop(0)
         optimizer.param_groups[0]["lr"] = recipe.peak_learning_rate * max(1 - done, 0.05)
         size = recipe.n_envs * settings.episode_steps
@@ -54,7 +54,9 @@ def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
             if len(lesson.labels):
                 chosen = torch.as_tensor(rng.integers(len(lesson.labels), size=recipe.batch_size))
                 optimizer.zero_grad()
-                _loss(policy, Lesson(*(it[chosen].to(policy.device) for it in lesson))).backward()  # type: ignore[no-untyped-call]
+                _loss(
+                    policy, Lesson(*(part[chosen].to(policy.device) for part in lesson))
+                ).backward()  # type: ignore[no-untyped-call]
                 for weights, is_frozen in frozen:
                     if weights.grad is not None:
                         weights.grad.masked_fill_(is_frozen, 0)
@@ -66,12 +68,12 @@ def _older_weights(policy: Any) -> list[tuple[Tensor, Tensor]]:
     """Each parameter, and which of it came from `start_from`. That left new columns at zero."""
     return [
         (
-            it,
-            it.any(dim=0)
+            weights,
+            weights.any(dim=0)
             if name.endswith("embed.weight")
-            else torch.ones_like(it, dtype=torch.bool),
+            else torch.ones_like(weights, dtype=torch.bool),
         )
-        for name, it in policy.named_parameters()
+        for name, weights in policy.named_parameters()
     ]
 
 

@@ -82,7 +82,10 @@ def resume(
         run: run_folder.read_recipe(run, objective=objective, scheme=scheme)
         for run in run_folder.find_runs(Path(folder))
     }
-    runs = {run: dataclasses.replace(it, device=device or it.device) for run, it in runs.items()}
+    runs = {
+        run: dataclasses.replace(recipe, device=device or recipe.device)
+        for run, recipe in runs.items()
+    }
     _finish_runs(runs, jobs, ray, progress)
 
 
@@ -112,7 +115,9 @@ def _check_start(recipe: Recipe) -> None:
 def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress: bool) -> None:
     # Bars from several processes would overwrite each other.
     display = "none" if not progress else "bar" if jobs == 1 and ray is None else "lines"
-    tasks = [(functools.partial(_finish_run, f.resolve(), it), display) for f, it in runs.items()]
+    tasks = [
+        (functools.partial(_finish_run, f.resolve(), recipe), display) for f, recipe in runs.items()
+    ]
     for _ in run_jobs(tasks, jobs, ray):
         pass
 

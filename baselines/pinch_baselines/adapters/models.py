@@ -108,9 +108,9 @@ class ModelPolicy(Network):
         self._n_held = min(len(held), len(inner))
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
-        room = single_env(env)
-        self._fit(room.settings)
-        if room.settings.observation != self.observation:
+        inner = single_env(env)
+        self._fit(inner.settings)
+        if inner.settings.observation != self.observation:
             raise ValueError(f"the model needs observation={self.observation!r}")
         self._inputs = self.inputs[getattr(self, "_n_held", 0) :]
         if self.is_wrapped:
@@ -121,7 +121,7 @@ class ModelPolicy(Network):
             self._masks = _detached(self.masker, env).action_masks
         elif env.has_wrapper_attr("action_masks"):
             self._masks = env.get_wrapper_attr("action_masks")
-        self._seed = room.knowledge().seed()
+        self._seed = inner.knowledge().seed()
         self._steps = 0
         self._state = None
 

@@ -77,7 +77,11 @@ def play_all(
     progress: bool = False,
 ) -> list[Report]:
     """A report for each point. What its journal holds is not played again."""
-    results = {(i, it.policy, it.drop): it for i, each in enumerate(journals) for it in each.read()}
+    results = {
+        (i, result.policy, result.drop): result
+        for i, each in enumerate(journals)
+        for result in each.read()
+    }
     wanted = [
         [(i, name, drop) for name in rows.players for drop in range(suite.n_drops)]
         for i, (suite, rows) in enumerate(points)

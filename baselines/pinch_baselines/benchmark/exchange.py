@@ -65,8 +65,10 @@ def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
         if name in shown:
             theirs = checks.array(name, found[name], None, complex)
             if not any(
-                _begins_with(it, own)
-                for it in map(theirs.transpose, itertools.permutations(range(min(theirs.ndim, 4))))
+                _begins_with(reading, own)
+                for reading in map(
+                    theirs.transpose, itertools.permutations(range(min(theirs.ndim, 4)))
+                )
             ):
                 raise ValueError(
                     f"its {name} are not those of {suite.title}: it is for other drops"

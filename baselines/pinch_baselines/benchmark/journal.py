@@ -24,11 +24,15 @@ class Journal:
         self._path, self._suite, self._players = path, suite, players
         # Only what differs from a default, so that a new setting voids no key.
         defaults = vars(type(suite.settings)())
-        task = {name: it for name, it in vars(suite.settings).items() if it != defaults[name]}
+        task = {
+            name: value for name, value in vars(suite.settings).items() if value != defaults[name]
+        }
         self._keys = {
-            name: fingerprint([name, suite.title, task, it.policy, *filter(None, [it.wrap])])
+            name: fingerprint(
+                [name, suite.title, task, player.policy, *filter(None, [player.wrap])]
+            )
             or uuid.uuid4().hex
-            for name, it in players.items()
+            for name, player in players.items()
         }
         self._holds_others = False
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -194,7 +194,8 @@ class Tdma(OtherSystem):
         objective, turns = self.suite.settings.objective, _turns(room)
         tried = ("sum_rate", "max_min") if is_own(objective) else (str(objective),)
         return max(
-            (self._by_turns(room, turns, it) for it in tried), key=lambda it: self.score(*it)
+            (self._by_turns(room, turns, goal) for goal in tried),
+            key=lambda served: self.score(*served),
         )
 
     def _by_turns(

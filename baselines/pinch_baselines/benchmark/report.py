@@ -225,14 +225,15 @@ class Report:
         kept = [
             name
             for name in drawn
-            if all(it.rates for s in self.pools.get(name, [name]) for it in self._played[s])
+            if all(drop.rates for s in self.pools.get(name, [name]) for drop in self._played[s])
         ]
         if kept:
             rates = {name: self._table([name], "rates").ravel() for name in kept}
             files.write_figure(folder / "rates.png", plot_rates(rates, title))
         plain = {
             policy: {
-                n: it._asdict() if isinstance(it, Estimate) else it for n, it in vars(s).items()
+                n: value._asdict() if isinstance(value, Estimate) else value
+                for n, value in vars(s).items()
             }
             for policy, s in summaries.items()
         }

@@ -83,5 +83,7 @@ def _draw(axes: Any, points: list[Point], costs: list[float | None], look: dict[
     ]
     if not known:
         return levels[0]
-    xs, means, margins = zip(*((x, it.mean, it.margin or 0) for x, it in known), strict=True)
+    xs, means, margins = zip(
+        *((x, score.mean, score.margin or 0) for x, score in known), strict=True
+    )
     return axes.errorbar(xs, means, margins, capsize=3, **look | {"ls": "-" if len(xs) > 1 else ""})

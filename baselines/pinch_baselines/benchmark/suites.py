@@ -48,7 +48,9 @@ class Suite:
     def changed(self, **keywords: Any) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
         settings = self.settings.from_keywords(vars(self.settings) | keywords)
-        differing = [name for name, it in keywords.items() if it != getattr(self.settings, name)]
+        differing = [
+            name for name, value in keywords.items() if value != getattr(self.settings, name)
+        ]
         changes = tuple(
             dict.fromkeys([*self.changes, *(n for n in differing if n not in COSMETIC)])
         )

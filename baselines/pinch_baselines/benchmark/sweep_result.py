@@ -56,8 +56,8 @@ class Sweep:
 
     def _bounds(self, policy: str, metric: str) -> Floats:
         """The means, lows and highs, with NaN for what is unknown."""
-        points = [it or Estimate(math.nan, None) for it in self.curve(policy, metric)]
-        table = np.array([(it.mean, it.low, it.high) for it in points]).T
+        points = [found or Estimate(math.nan, None) for found in self.curve(policy, metric)]
+        table = np.array([(found.mean, found.low, found.high) for found in points]).T
         return np.where(np.isfinite(table), table, math.nan)
 
     def _label(self, policy: str) -> str:
@@ -118,7 +118,7 @@ class Sweep:
         """The table as text, with a row for each policy, starting with its header."""
         header = [
             self.keyword,
-            *(f"{it:g}" if isinstance(it, float) else str(it) for it in self.values),
+            *(f"{value:g}" if isinstance(value, float) else str(value) for value in self.values),
         ]
         return [header] + [
             [
@@ -144,14 +144,14 @@ class Sweep:
         stem = Path(folder, "sweep")
         check_unused(stem.parent, SWEEP_FILE)
         rows = [
-            {self.keyword: value, "policy": policy, "metric": name, "mean": it.mean}
+            {self.keyword: value, "policy": policy, "metric": name, "mean": found.mean}
             | {
-                "low": None if it.margin is None else it.low,
-                "high": None if it.margin is None else it.high,
+                "low": None if found.margin is None else found.low,
+                "high": None if found.margin is None else found.high,
             }
             for value, point in zip(self.values, self._estimates, strict=True)
             for policy, estimates in point.items()
-            for name, it in estimates.items()
+            for name, found in estimates.items()
         ]
         files.write_csv(stem.with_suffix(".csv"), rows)
         self._save_figure(stem, metric)
@@ -183,7 +183,7 @@ class Sweep:
         ):
             figure = Figure(layout="constrained")
             handles = {
-                it.get_label(): it for it in self.plot(figure.subplots(), metric, False).lines
+                line.get_label(): line for line in self.plot(figure.subplots(), metric, False).lines
             }
             n_columns = 2 if max(map(len, handles), default=0) <= 26 else 1
             figure.set_size_inches(IEEE_COLUMN_INCHES, 2.4 + 0.15 * len(handles) / n_columns)
@@ -204,7 +204,7 @@ class Sweep:
             " & ".join(
                 [
                     name.translate(escape),
-                    *(_number(it) if i else it.translate(escape) for it in rest),
+                    *(_number(cell) if i else cell.translate(escape) for cell in rest),
                 ]
             )
             + r" \\"
@@ -220,7 +220,7 @@ class Sweep:
         values = (
             np.array(self.values, float)
             if self._is_numeric
-            else np.array([str(it) for it in self.values], object)
+            else np.array([str(value) for value in self.values], object)
         )
         others = [name in self.reports[0].other_systems for name in self.policies]
         variables = {"format": SWEEP_FORMAT, "keyword": self.keyword, "values": values}

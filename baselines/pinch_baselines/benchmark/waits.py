@@ -28,7 +28,10 @@ def start_up_seconds() -> tuple[float, float]:
 def episode_seconds(policies: list[str], rounds: int) -> dict[str, tuple[float, float]]:
     """Each policy's episode on `paper`, in seconds and in episodes of `cg`: medians over rounds."""
     reports = [evaluate(policies, n_drops=10) for _ in range(rounds)]
-    times = [{name: it.values(name, "seconds").mean() for name in it.policies} for it in reports]
+    times = [
+        {name: report.values(name, "seconds").mean() for name in report.policies}
+        for report in reports
+    ]
     return {
         name: (
             statistics.median(each[name] for each in times),

@@ -175,7 +175,9 @@ def _solvers(measure: Measurements) -> Found:
     yield f"SCA can come near the optimum: what is left of {NEAR_OPTIMAL}", room_left, CAN, READING
     for text, name in (("needs more iterations", "iterations"), ("ends higher", "sum_rate")):
         leads = {
-            f"ε={epsilon}": minus(*(read(f"{it} {name} at {epsilon}") for it in ("mo", "sca")))
+            f"ε={epsilon}": minus(
+                *(read(f"{solver} {name} at {epsilon}") for solver in ("mo", "sca"))
+            )
             for epsilon in EPSILONS
         }
         yield f"MO {text} than SCA", joined(leads)
@@ -185,7 +187,9 @@ def _solvers(measure: Measurements) -> Found:
     for epsilon in EPSILONS:
         counts = read(f"mo iterations at {epsilon}")
         shortest = min(map(len, counts.values()))  # systems may lose different infeasible drops
-        growth[f"ε={epsilon}"] = rises({n: np.resize(it, shortest) for n, it in counts.items()})
+        growth[f"ε={epsilon}"] = rises(
+            {n: np.resize(count, shortest) for n, count in counts.items()}
+        )
     yield "MO needs more iterations with more users", joined(growth)
 
 

@@ -63,11 +63,13 @@ class Measurements:
             wanted = ["cg"] if suite.settings.power == "sca" else ["cg", "start"]
             wanted += ["oma", "array"] if fixed.keys() >= WIDE_ROOM.keys() else []
             found = sweep(
-                {it: ROWS[it] for it in wanted}, {keyword: values}, suite, jobs=self._jobs
+                {row: ROWS[row] for row in wanted}, {keyword: values}, suite, jobs=self._jobs
             )
             self._results[key] = {
-                it: {m: [r.values(it, field) for r in found.reports] for m, field in FIELDS.items()}
-                for it in wanted
+                row: {
+                    m: [r.values(row, field) for r in found.reports] for m, field in FIELDS.items()
+                }
+                for row in wanted
             }
         return dict(zip(values, self._results[key][row][metric], strict=True))
 

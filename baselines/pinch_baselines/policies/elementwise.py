@@ -80,7 +80,7 @@ class Elementwise(SlidingSearch):
         for share, count in ROUNDS:
             starts = starts[: max(int(share * n_sweeps / count), 1)]
             scores = [
-                sweeps(it, share * n_sweeps / len(starts), settings.length_m) for it in starts
+                sweeps(start, share * n_sweeps / len(starts), settings.length_m) for start in starts
             ]
             starts = [starts[i] for i in np.argsort(np.negative(scores), kind="stable")]
         return cast(Floats, starts[0])

@@ -95,7 +95,7 @@ def positions_in(found: dict[str, Any], settings: Settings) -> Floats:
         readings = _readings(values, shape, isinstance(found["positions"], list))
         if readings:
             first = readings.get(tuple(range(len(shape) + 1)))  # the documented order
-            distinct = {it.tobytes(): it for it in readings.values()}
+            distinct = {reading.tobytes(): reading for reading in readings.values()}
             if len(distinct) > 1 and (first is None or len(first) in shape):
                 raise ValueError(AMBIGUOUS)
             return cast(Floats, next(iter(readings.values())))

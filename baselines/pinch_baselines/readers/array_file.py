@@ -83,7 +83,10 @@ def write_arrays(path: Path, variables: Mapping[str, Any]) -> None:
         from scipy.io import savemat
 
         # MATLAB's integers round whatever they meet, so counts go as doubles.
-        savemat(content, {n: float(it) if type(it) is int else it for n, it in variables.items()})
+        savemat(
+            content,
+            {n: float(value) if type(value) is int else value for n, value in variables.items()},
+        )
     with files.replacing(path) as temporary:
         temporary.write_bytes(content.getbuffer())
 

@@ -59,7 +59,7 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
         for name in sorted(set(others) - {*found, *LOOP_VARIABLES}):
             if close := difflib.get_close_matches(name, absent, 1, 0.8):
                 raise ValueError(f"it has a variable {name!r}; did you mean {close[0]!r}?")
-        stated = {name: _setting(name, it) for name, it in found.items() if name in names}
+        stated = {name: _setting(name, value) for name, value in found.items() if name in names}
         drops = _drops(found, stated | changes)
         for name in IN_THE_LINKS if drops.links is not None else ():
             if name in stated and not np.array_equal(changes.get(name, stated[name]), stated[name]):
@@ -68,12 +68,12 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             del stated["sic_order"]
         if found.keys() & set(START_NAMES[control]):
             # What only scores a state has no bearing on starts and walks, and may not be at hand.
-            room = {
+            placing = {
                 name: value
                 for name, value in (changes | stated).items()
                 if name in names and name not in SCORING and KEYWORDS[name].is_exported
             }
-            drops = with_starts(drops, found, kind.from_keywords(room | {"drops": drops}))
+            drops = with_starts(drops, found, kind.from_keywords(placing | {"drops": drops}))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return control.usual_suite, stated | changes | {"drops": drops}
@@ -118,14 +118,16 @@ def _drops(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
         if len(turned) == len(arrays) and all(
             _fits(*pair, sizes) for pair in zip(arrays, turned, strict=True)
         ):
-            fitting.setdefault(tuple((it.shape, it.tobytes()) for it in turned), (orders, turned))
+            fitting.setdefault(
+                tuple((values.shape, values.tobytes()) for values in turned), (orders, turned)
+            )
             if orders == tuple(AXES[name] for name in arrays):
                 fitting = {None: (orders, turned)}
                 break
     if len(fitting) > 1:
         shapes = " and ".join(f"{name} {values.shape}" for name, values in arrays.items())
         readings = " or ".join(
-            " with ".join(f"({', '.join(it)})" for it in orders)
+            " with ".join(f"({', '.join(order)})" for order in orders)
             for orders, _ in list(fitting.values())[:3]
         )
         raise ValueError(

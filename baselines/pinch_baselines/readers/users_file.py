@@ -102,10 +102,16 @@ def _positions(found: dict[str, Any], path: Path) -> Floats:
 
 def _as_rows(values: Floats, path: Path) -> Floats:
     matrix = np.atleast_2d(values.squeeze())
-    readings = [it for it in (matrix, matrix.T) if it.ndim == 2 and it.shape[1] in (2, 3)]
+    readings = [
+        reading
+        for reading in (matrix, matrix.T)
+        if reading.ndim == 2 and reading.shape[1] in (2, 3)
+    ]
     if not readings:
         raise ValueError(f"one room's users have shape (N, 2) or (2, N), not {values.shape}")
-    level = [it for it in readings if (it[:, 2:] == it[:1, 2:]).all()] or readings[:1]
+    level = [
+        reading for reading in readings if (reading[:, 2:] == reading[:1, 2:]).all()
+    ] or readings[:1]
     if len(level) == 2 and not np.array_equal(level[0], level[1]):
         note(f"{path} of shape {matrix.shape} can be read both ways; taking each row as a user")
     return level[0]

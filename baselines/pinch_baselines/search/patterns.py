@@ -37,9 +37,7 @@ class Pools(Record):
     capacity: Variable = array(np.int64)
     size: Ints = array(np.int64, "K")
     inverse_slnr: Floats = array(float, "K P")  # rising
-    key: Ints = array(
-        np.int64, "K P"
-    )  # the sum of the active antennas' `keys`, which spots repeats
+    key: Ints = array(np.int64, "K P")  # the sum of its antennas' `keys`, which spots repeats
     slot: Ints = array(np.int64, "K P")  # where each is kept
     active: Bools = array(bool, "K P M")
     keys: Ints = array(np.int64, "M")

@@ -4,7 +4,7 @@ from pinch_env.arrays import Bools, Ints
 from pinch_env.compiled import copy_into, kernel
 from pinch_env.kernels import Configuration, hold_action, move_action, toggle_action
 
-UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave left_on
+UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave on
 
 
 @kernel

@@ -75,7 +75,11 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, str) and (path := FUNCTION_PATH.fullmatch(value)):
             self.imported.add(path[1])
         elif inspect.iscode(value):
-            self.imported |= {it.argval for it in instructions(value) if it.opname == "IMPORT_NAME"}
+            self.imported |= {
+                instruction.argval
+                for instruction in instructions(value)
+                if instruction.opname == "IMPORT_NAME"
+            }
 
 
 def _users_modules() -> dict[str, Any]:

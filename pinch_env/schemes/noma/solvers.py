@@ -78,7 +78,9 @@ def solve_mo(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> 
 def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
     """Each solver's trace far beyond its usual stop, for trying other stopping rules."""
     methods = {"sca": _sca_power, "mo": _polyblock_power}
-    return {name: _iterate(it, 1e-9, cost, min_rate, True).trace for name, it in methods.items()}
+    return {
+        name: _iterate(method, 1e-9, cost, min_rate, True).trace for name, method in methods.items()
+    }
 
 
 @python_stage
