@@ -17,7 +17,8 @@ TOLERANCE = 1e-5
 
 def difference_from_reference(env: BaseEnv) -> str | None:
     """In words, if the present state's numbers are not the reference's."""
-    settings, info = env.settings, env._started().info(0)
+    settings = env.settings
+    info = env._started().info(0)
     served = _served(env, info)
     pairs = {"sum rate": (info["sum_rate"], served.rates.sum())}
     if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only near, and only in sum
@@ -32,7 +33,8 @@ def difference_from_reference(env: BaseEnv) -> str | None:
 
 
 def _served(env: BaseEnv, info: dict[str, Any]) -> reference.Served:
-    system, start = system_of(env.settings), env._start
+    system = system_of(env.settings)
+    start = env._start
     positions = info.get("positions")
     links = reference.links(system, env.users, positions) if start.links is None else start.links
     if start.fading is not None:

@@ -36,7 +36,8 @@ class Drops:
                 values.flags.writeable = False
                 object.__setattr__(self, name, values)
         if self.users is not None and self.links is not None:
-            users, links = self.users.shape, self.links.shape
+            users = self.users.shape
+            links = self.links.shape
             if users[:2] != (links[0], links[3]):
                 raise ValueError(
                     f"users (D, N, 2) = {users} and links (D, K, M, N) = {links} differ"

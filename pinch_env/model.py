@@ -55,7 +55,8 @@ def objective_of(settings: Settings) -> Objective:
 
 def rules_of(settings: Settings) -> Rules:
     """The rules of a step."""
-    scheme, objective = settings.scheme, settings.objective
+    scheme = settings.scheme
+    objective = settings.objective
     entry = scheme_of(settings)
     serve, split = entry.power_rules[settings.power]
     return Rules(

@@ -64,7 +64,8 @@ class OwnObjective(OwnFunction):
     def around(compiled: Any) -> Callable[[Candidate], float]:
         def attempt(candidate: Candidate) -> float:
             # Copies, because the function may sort or scale its arguments in place.
-            rates, power = candidate.rates.copy(), candidate.power.copy()
+            rates = candidate.rates.copy()
+            power = candidate.power.copy()
             try:
                 score = compiled(rates, power, candidate.n_active.copy())
             except Exception:

@@ -31,7 +31,8 @@ def serve(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
     copy_into(candidate.spent, outcome.spent)
     for n in range(len(outcome.rates)):
         outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
-    outcome.sum_rate, outcome.qos_sum_rate = candidate.sum_rate, candidate.qos_sum_rate
+    outcome.sum_rate = candidate.sum_rate
+    outcome.qos_sum_rate = candidate.qos_sum_rate
     outcome.score = call(rules.objective, candidate, rules)
 
 
@@ -39,7 +40,8 @@ def serve(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
 def pay(outcome: Outcome, previous_score: float, steps: int, reward: int) -> None:
     """Update the episode's bests and the reward."""
     if steps == 0:
-        outcome.best_score, outcome.best_qos_sum_rate = outcome.score, outcome.qos_sum_rate
+        outcome.best_score = outcome.score
+        outcome.best_qos_sum_rate = outcome.qos_sum_rate
         outcome.reward = 0.0
         return
     best = outcome.best_score

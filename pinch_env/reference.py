@@ -73,10 +73,8 @@ def antennas(system: System) -> Array:
 def distances(system: System, users: Array, x: Array) -> Array:
     """(K, M, N) metres from the antennas at x (K, M) to the users (N, 2), equation (2)."""
     even = system.width_m * ((np.arange(system.n_waveguides) + 0.5) / system.n_waveguides - 0.5)
-    y, users = (
-        np.array(even if system.waveguide_y_m is None else system.waveguide_y_m),
-        np.array(users),
-    )
+    y = np.array(even if system.waveguide_y_m is None else system.waveguide_y_m)
+    users = np.array(users)
     along, across = users[:, 0] - x[:, :, None], users[:, 1] - y[:, None, None]
     return np.sqrt(along**2 + across**2 + system.height_m**2)
 
@@ -89,7 +87,8 @@ def links(system: System, users: Array, positions: Array = None) -> Array:
     x = antennas(system) if positions is None else np.array(positions)
     feed = x.min() if positions is None else -system.length_m / 2
     wavelength = 299_792_458 / system.carrier_hz
-    in_air, in_waveguide = distances(system, users, x), (x - feed)[:, :, None]
+    in_air = distances(system, users, x)
+    in_waveguide = (x - feed)[:, :, None]
     turns = in_air / wavelength + in_waveguide / (wavelength / system.n_eff)  # (1) and (3)
     level_db = (
         system.tx_power_dbm - system.noise_dbm - system.waveguide_loss_db_per_m * in_waveguide
@@ -144,7 +143,9 @@ def split_for(rate: float, inverse: Array) -> Array:
 
 def exact_split(inverse: Array, min_rate: float) -> Array | None:
     """The optimum of (14): the target for all but the last user. None if that leaves too little."""
-    gamma, left, split = 2**min_rate - 1, 1.0, []
+    gamma = 2**min_rate - 1
+    left = 1.0
+    split = []
     for i in range(len(inverse) - 1):
         split.append(gamma * (left + max(inverse[i:])) / (1 + gamma))
         left -= split[-1]
@@ -167,7 +168,8 @@ def highest(fits: Callable[[float], bool], high: float) -> float:
 
 def least_spent(system: System, snr: Array, assignment: Array) -> Array | None:
     """(K,) what just meets all targets, by iteration from zero. None if a budget is too small."""
-    spent, before = np.zeros(len(snr)), np.ones(len(snr))
+    spent = np.zeros(len(snr))
+    before = np.ones(len(snr))
     while spent.max() <= 1 and not np.allclose(spent, before, rtol=1e-12, atol=0):
         before = spent.copy()
         for k in range(len(snr)):
@@ -178,12 +180,14 @@ def least_spent(system: System, snr: Array, assignment: Array) -> Array | None:
 
 def noma(system: System, channels: Array, assignment: Array) -> tuple[Array, Array]:
     """The rates and the power, each (N,). Where a rule cannot meet the targets, power is fixed."""
-    snr, (rates, power) = np.abs(channels) ** 2, np.zeros((2, len(assignment)))
+    snr = np.abs(channels) ** 2
+    (rates, power) = np.zeros((2, len(assignment)))
     least = least_spent(system, snr, assignment) if system.power == "least" else None
     spent = 1 if least is None else least
     for k in np.unique(assignment):
         order = decoding_order(system, snr, assignment, k, spent)
-        inverse, split = inverse_sinr(snr, k, spent)[order], None
+        inverse = inverse_sinr(snr, k, spent)[order]
+        split = None
         if system.power == "exact":
             split = exact_split(inverse, system.min_rate)
         elif system.power == "equal":

@@ -254,7 +254,8 @@ class Settings:
         Sizes that are not given follow from `drops` and `antenna_x_m`.
         """
         checks.fields("keyword argument", keywords, cls)
-        drops, antennas = keywords.get("drops"), keywords.get("antenna_x_m")
+        drops = keywords.get("drops")
+        antennas = keywords.get("antenna_x_m")
         implied: dict[str, Any] = drops.sizes if isinstance(drops, Drops) else {}
         if antennas is not None:
             implied["n_antennas"] = checks.array("antenna_x_m", antennas, None).size
@@ -286,7 +287,8 @@ class Settings:
                 raise ValueError(f"{name} needs {entry.needs.text}")
 
     def _check_scheme(self) -> None:
-        entry, objective = scheme_of(self), self.objective
+        entry = scheme_of(self)
+        objective = self.objective
         scheme = name_of(self.scheme)
         if not (entry.budget.is_shared_by_waveguide or self.slides):
             raise ValueError(
@@ -299,7 +301,8 @@ class Settings:
             )
         preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
         for name in ("power", "sic_order"):
-            value, options = getattr(self, name), entry.options(name)
+            value = getattr(self, name)
+            options = entry.options(name)
             if value is None or isinstance(value, Implied):
                 usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
                 self._set(name, Implied(usual))
@@ -351,7 +354,9 @@ class Settings:
     @property
     def sizes(self) -> dict[str, int]:
         """The lengths of the kernels' axes. A `+` leaves space for the last lanes."""
-        n_users, n_waveguides, n_antennas = self.n_users, self.n_waveguides, self.n_antennas
+        n_users = self.n_users
+        n_waveguides = self.n_waveguides
+        n_antennas = self.n_antennas
         return {
             **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},

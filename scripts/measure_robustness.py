@@ -14,7 +14,8 @@ ERRORS_M = (0, 0.001, 0.01, 0.1)  # the standard deviation in each coordinate
 if __name__ == "__main__":
     suite = make_suite("paper", power="exact", observation="channel")
     stored = resources.files("pinch_baselines.benchmark") / "optima" / "paper-v1.json"
-    report, env = evaluate("lone", suite), env_of(suite.settings)
+    report = evaluate("lone", suite)
+    env = env_of(suite.settings)
     found = {
         name: [vars(drop) for drop in report.drops if drop.policy == name]
         for name in report.policies
@@ -22,7 +23,8 @@ if __name__ == "__main__":
     found["optimal"] = json.loads(stored.read_text(encoding="utf-8"))["drops"]
     walls = np.array([suite.settings.length_m, suite.settings.width_m]) / 2
     for name, drops in found.items():
-        rng, scores = np.random.default_rng(0), np.empty((len(ERRORS_M), len(drops)))
+        rng = np.random.default_rng(0)
+        scores = np.empty((len(ERRORS_M), len(drops)))
         for (i, index), _ in np.ndenumerate(scores):
             users = rng.normal(suite.drop(index)["options"]["users"], ERRORS_M[i]).clip(
                 -walls, walls

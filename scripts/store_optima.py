@@ -23,10 +23,13 @@ def store(name: str) -> None:
     if suite.settings.is_papers_problem:
         full = {"power": "exact", "csi": "perfect", "position_error_m": 0, "max_steps": None}
         suite = dataclasses.replace(suite, settings=dataclasses.replace(suite.settings, **full))
-        folder, policies = "optima", {"optimal": "optimal"}
+        folder = "optima"
+        policies = {"optimal": "optimal"}
     else:
-        folder, policies = "best_known", LONG_SEARCHES
-    report, lines = evaluate(policies, suite, jobs=-1, progress=True), []
+        folder = "best_known"
+        policies = LONG_SEARCHES
+    report = evaluate(policies, suite, jobs=-1, progress=True)
+    lines = []
     print(report)
     for index in range(suite.n_drops):
         found = [drop for drop in report.drops if drop.drop == index and drop.policy in policies]

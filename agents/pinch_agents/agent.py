@@ -34,10 +34,11 @@ class Agent(Network):
     """
 
     def __init__(self, checkpoint: Checkpoint, name: str) -> None:
-        self.recipe, self.name = checkpoint.recipe, name
+        self.recipe = checkpoint.recipe
+        self.name = name
         self.validation_score = checkpoint.history[-1].mean_score
         self.samples = self.recipe.sample
-        self.note = " and ".join(self.recipe.hints) + " hints" * bool(self.recipe.hints)
+        self.note = f"{' and '.join(self.recipe.hints)} hints" if self.recipe.hints else ""
         self._checkpoint = checkpoint
         kind: Any = {"mlp": PlainMlp, "rows": PlainRows, "pairs": PlainPairs}[self.recipe.network]
         self.controls = (CONTROLS[checkpoint.setting.control],)
@@ -102,10 +103,8 @@ class Agent(Network):
                 f"{self.name!r} needs observation={self.observation!r}, "
                 f"not {inner.settings.observation!r}"
             )
-        self._masks, (self._size,) = (
-            getattr(inner, "action_masks", None),
-            inner.observation_space.shape,
-        )
+        self._masks = getattr(inner, "action_masks", None)
+        (self._size,) = inner.observation_space.shape
         self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None
         self._hints = Hints(self.recipe.hints, inner.knowledge()) if self.recipe.hints else None
 

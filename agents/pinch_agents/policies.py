@@ -53,7 +53,8 @@ class _TakesNetworkKeywords:
 
 def _build_actor_critic(policy: Any, lr_schedule: Schedule, kind: Any = RowNetwork) -> None:
     policy.mlp_extractor = _ActorCritic(kind(**policy.network_keywords))
-    policy.action_net, policy.value_net = nn.Identity(), nn.Identity()
+    policy.action_net = nn.Identity()
+    policy.value_net = nn.Identity()
     policy.optimizer = policy.optimizer_class(
         policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs
     )

@@ -56,13 +56,15 @@ def read_recipe(folder: Path, **functions: Callable[..., Any] | None) -> Recipe:
     about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
     if not isinstance(about.get("recipe"), dict):
         raise ValueError(f"{folder / RUN_FILE} is damaged: it has no recipe")
-    recipe, needs = Recipe.from_keywords(about["recipe"]), about.get("needs", {})
+    recipe = Recipe.from_keywords(about["recipe"])
+    needs = about.get("needs", {})
     if needs.get("drops") != needs_of(recipe).get("drops"):
         raise ValueError(
             f"{recipe.suite} has changed: the run in {folder} used {needs.get('drops')}"
         )
     for role in FUNCTION_KEYWORDS:
-        name, given = needs.get(role), functions.get(role)
+        name = needs.get(role)
+        given = functions.get(role)
         if given is not None:
             if name is None or path_of(given).partition(":")[2] != name.partition(":")[2]:
                 raise ValueError(f"the run in {folder} used {name or 'no function'} as its {role}")

@@ -20,7 +20,8 @@ def load_zip(path: Path) -> ModelPolicy:
         data, weights, _ = load_from_zip_file(path, device="cpu")
         if data is None or "policy" not in weights:
             raise ValueError("it holds no policy")
-        kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
+        kind = data["policy_class"]
+        keywords = dict(data["policy_kwargs"])
         takes = inspect.signature(kind).parameters
         if "lr_schedule" in takes or hasattr(kind, "with_spaces"):
             keywords["lr_schedule"] = lambda _: 0.0

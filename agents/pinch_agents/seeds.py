@@ -25,7 +25,8 @@ def pool_of(source: str | os.PathLike[str]) -> Pool:
     remarks = [f"{run.name} has no checkpoint" for run in runs if not (run / BEST_FILE).exists()]
     by_seed: dict[int, str] = {}
     for name, checkpoint in latest.items():
-        steps, recipe = _steps_done(checkpoint), checkpoint.recipe
+        steps = _steps_done(checkpoint)
+        recipe = checkpoint.recipe
         if steps < recipe.steps:
             remarks.append(f"{name} is unfinished, at {steps:,} of {recipe.steps:,} steps")
         if Path(str(checkpoint.source)).name == BEST_FILE:

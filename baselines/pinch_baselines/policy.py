@@ -97,7 +97,8 @@ class Baseline(OurPolicy):
         """`reset`, for one row of a batch."""
         check_actions(self, room.settings)
         self.check(room.settings)
-        self._room, self.evaluations = room, 0
+        self._room = room
+        self.evaluations = 0
         self._begin(room)
 
     def act(self, observation: Any = None) -> Any:

@@ -25,7 +25,8 @@ LONGEST_ROOT = 109 if sys.platform == "win32" else 4000
 def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
     folder = _cache_folder(function.__module__)
     # Numba reads CACHE_DIR while it decorates, so other users of Numba never see this value.
-    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    configured = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
     try:
         dispatcher = numba.njit(cache=folder is not None, **options)(function)
     finally:
@@ -45,7 +46,8 @@ class _WhileCompiling(event.Listener):  # type: ignore[misc]
     """Says so, and pauses the collector: the compiler keeps most of its millions of objects."""
 
     def __init__(self, is_kept: bool) -> None:
-        self._is_kept, self._collected = is_kept, list[bool]()
+        self._is_kept = is_kept
+        self._collected = list[bool]()
 
     def on_start(self, _: object) -> None:
         _announce(self._is_kept)

@@ -105,7 +105,8 @@ def _with_last(compiled: Any, value: Any) -> Any:
 
 
 def _function(function: types.FunctionType, depth: int) -> Frozen:
-    code, scope = function.__code__, function.__globals__
+    code = function.__code__
+    scope = function.__globals__
     _check_identities(code)
     read, attributes = _names(code)
     names = [name for name in read if name in scope]

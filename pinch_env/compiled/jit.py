@@ -112,10 +112,8 @@ def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
             convention.return_user_exc(builder, RuntimeError, (NO_STAGE,))
         # Numba's convention reads the function's type from this pointer, so it must be a typed one.
         kind = convention.get_function_type(numba.float64, types).as_pointer()
-        function, given = (
-            builder.inttoptr(values[0], kind),
-            cgutils.unpack_tuple(builder, values[1]),
-        )
+        function = builder.inttoptr(values[0], kind)
+        given = cgutils.unpack_tuple(builder, values[1])
         status, value = convention.call_function(builder, function, numba.float64, types, given)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)

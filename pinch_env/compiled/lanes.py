@@ -59,7 +59,7 @@ def _define(function: Any, generate: Callable[[Any, Any, Any, list[str]], Any]) 
         pairs = zip(values, signature.args, strict=True)
         left, right = (_spread(context, builder, *pair, kind) for pair in pairs)
         # Doubles must round as plain numbers do. Floats may fuse a product with a sum.
-        return generate(builder, left, right, ["contract"] * (kind.item == numba.float32))
+        return generate(builder, left, right, ["contract"] if kind.item == numba.float32 else [])
 
     for pair in (
         (LanesType,) * 2,

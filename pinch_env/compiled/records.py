@@ -240,9 +240,11 @@ class _Reader:
     """Generates the code that reads one field's words from the table."""
 
     def __init__(self, context: Any, builder: Any, kind: RecordType, value: Any, name: str) -> None:
-        self.context, self.builder = context, builder
+        self.context = context
+        self.builder = builder
         fields = kind.owner.fields
-        self.field, self.type = fields[name], _type_of(fields[name])
+        self.field = fields[name]
+        self.type = _type_of(fields[name])
         start = sum(fields[earlier].n_words for earlier in list(fields)[: list(fields).index(name)])
         self.table = cgutils.gep_inbounds(builder, builder.extract_value(value, 0), start)
         self.row = builder.extract_value(value, 1)

@@ -10,7 +10,8 @@ OUR_IMPORT = re.compile(r"^from (pinch_[\w.]+) import (\([^)]*\)|.*)", re.MULTIL
 
 def imported_by(module: str) -> set[str]:
     """The module and those of ours that it imports, however indirectly."""
-    found, waiting = set(), [module]
+    found = set()
+    waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)

@@ -51,7 +51,8 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         return complete(given, self.settings, self._next_simulator.task.geometry, self.np_random)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        simulator, steps_left = self._simulator, self._steps_left
+        simulator = self._simulator
+        steps_left = self._steps_left
         if not steps_left:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
         simulator.state.action[0] = action = self._checked(action)

@@ -33,12 +33,14 @@ class BaseKnowledge:
         has_drops = settings.drops is not None
         self.settings = dataclasses.replace(settings, drops=None) if has_drops else settings
         self.evaluations = 0  # the configurations that `score` was given in this process
-        self._was_sent, self._n_forks = False, len(_forks)
+        self._was_sent = False
+        self._n_forks = len(_forks)
         self._idle_workspaces: list[Any] = []
         # For the kernels of this project's own policies.
         self.task = task
         self.rules: Rules = task.candidate_rules
-        self.all_known, self.known = all_known, all_known.row(0)
+        self.all_known = all_known
+        self.known = all_known.row(0)
         self.workspace: Any = self.workspace_type.zeros(settings.sizes)
 
     def __reduce__(self) -> Any:

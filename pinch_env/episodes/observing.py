@@ -46,9 +46,12 @@ def observe_ending(
     ending = observation[len(observation) - n_users - 6 :]
     for n in range(n_users):
         ending[n] = outcome.rates[n] / 8
-    ending[n_users], ending[n_users + 1] = outcome.score / 16, outcome.best_score / 16
-    ending[n_users + 2], ending[n_users + 3] = progress, 1 / n_users
-    ending[n_users + 4], ending[n_users + 5] = 1 / len(outcome.spent), 1 / n_antennas
+    ending[n_users] = outcome.score / 16
+    ending[n_users + 1] = outcome.best_score / 16
+    ending[n_users + 2] = progress
+    ending[n_users + 3] = 1 / n_users
+    ending[n_users + 4] = 1 / len(outcome.spent)
+    ending[n_users + 5] = 1 / n_antennas
     for i in range(n_users + 2):
         ending[i] = bounded(ending[i])
 
@@ -81,7 +84,8 @@ def split(observation: Any, layout: Layout) -> dict[str, Any]:
         raise ValueError(
             f"observation must end in shape ({size_of(layout)},), not {observation.shape}"
         )
-    parts, start = {}, 0
+    parts = {}
+    start = 0
     for name, shape in layout.items():
         stop = start + math.prod(shape)
         parts[name] = observation[..., start:stop].reshape((*observation.shape[:-1], *shape))

@@ -44,8 +44,11 @@ class Simulator:
         check_batch(settings, n_envs, self.observation_size(settings))
         check_drops(settings)
         check_fading(settings)
-        sizes = settings.sizes | {"faded": settings.n_waveguides * settings.is_faded}
-        sizes["blocked"] = settings.n_waveguides * (settings.slides and settings.blockage_per_m > 0)
+        sizes = settings.sizes | {"faded": 0, "blocked": 0}
+        if settings.is_faded:
+            sizes["faded"] = settings.n_waveguides
+        if settings.slides and settings.blockage_per_m > 0:
+            sizes["blocked"] = settings.n_waveguides
         state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
         self.__setstate__((settings, state, min(n_threads, n_envs)))
 
@@ -54,7 +57,8 @@ class Simulator:
 
     def __setstate__(self, kept: tuple[Settings, Any, int]) -> None:
         self.settings, self.state, n_threads = kept
-        kind, outcome = self.knowledge_type, self.state.known.outcome
+        kind = self.knowledge_type
+        outcome = self.state.known.outcome
         self.task = kind.task_of(self.settings)
         self._workspaces = [
             kind.workspace_type.zeros(self.settings.sizes) for _ in range(n_threads)
@@ -146,7 +150,10 @@ class Simulator:
         if observations is None:
             observations = np.empty(self._observation_shape, np.float32)
         self._taken[0] = 0
-        run, state, task, work = self._advance, self.state, self.task, self._workspaces
+        run = self._advance
+        state = self.state
+        task = self.task
+        work = self._workspaces
         if len(work) == 1:
             run(state, task, work[0], observations, self._taken)
         else:
@@ -176,7 +183,8 @@ class Simulator:
 
     def scene(self, row: int) -> Scene:
         """The truth about one row, for pictures."""
-        settings, users = self.settings, self.state.drop.users[row].copy()
+        settings = self.settings
+        users = self.state.drop.users[row].copy()
         believed = self.state.known.users[row].copy() if settings.csi == "pilots" else None
         names = [str(n) for n in range(len(users))]
         return Scene(settings, users, int(self.steps[row]), self.info(row), names, believed)
@@ -185,10 +193,13 @@ class Simulator:
         """Each waveguide's users in decoding order, with their inverse SINRs c_i."""
         if not scheme_of(self.settings).sic_orders:
             raise ValueError(f"only NOMA has a decoding order, not {name_of(self.settings.scheme)}")
-        received, assignment = self._spent_received(row), self._arrays["assignment"][row]
-        by_channel, found = self.task.rules.order_by_channel, []
+        received = self._spent_received(row)
+        assignment = self._arrays["assignment"][row]
+        by_channel = self.task.rules.order_by_channel
+        found = []
         for k in range(len(received)):
-            order, inverse_sinr = np.empty(len(assignment), np.int64), np.empty(len(assignment))
+            order = np.empty(len(assignment), np.int64)
+            inverse_sinr = np.empty(len(assignment))
             size = decoding_order(received, assignment, k, by_channel, order, inverse_sinr)
             found.append((order[:size], inverse_sinr[:size]))
         return found

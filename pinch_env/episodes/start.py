@@ -107,7 +107,8 @@ def check_fading(settings: Settings) -> None:
 
 def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats:
     users = checks.array(name, value, (settings.n_users, 2))
-    half_length, half_width = settings.length_m / 2, settings.width_m / 2
+    half_length = settings.length_m / 2
+    half_width = settings.width_m / 2
     outside = (np.abs(users) > (half_length, half_width)).any(axis=1)
     if outside.any():
         n = int(outside.argmax())
@@ -201,7 +202,8 @@ def complete(
     if users is None and settings.drops is not None:
         drop = settings.drops.options(int(rng.integers(len(settings.drops))))
         fixed = read_options(settings, drop)
-        users, links = fixed.users, fixed.links
+        users = fixed.users
+        links = fixed.links
         configuration = fixed.configuration if configuration is None else configuration
         seed = fixed.waypoint_seed if seed is None else seed
     if users is None:
@@ -231,7 +233,8 @@ def _draw_fading(
     if settings.blockage_per_m > 0:
         clear_within = clear_lengths(rng, distances.shape, settings.blockage_per_m)
         if not settings.slides:  # whose links keep their first state
-            fading, clear_within = fading * (distances < clear_within), None
+            fading = fading * (distances < clear_within)
+            clear_within = None
     if settings.rician_k_db is not None:
         fading *= rician(rng, distances.shape, settings.rician_k_db)
     if settings.fading is not None:

@@ -105,7 +105,8 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         options = dict(options or {})
         chosen = self._chosen_rows(options.pop("reset_mask", None))
         rows = np.flatnonzero(chosen).tolist()
-        seeds, starts = self._seeds(seed), self._starts(options)
+        seeds = self._seeds(seed)
+        starts = self._starts(options)
         fresh = [row for row in rows if seeds[row] is not None]
         self._generators |= {row: seeding.np_random(seeds[row]) for row in fresh}
         self._stage({row: starts[row] for row in rows})
@@ -122,7 +123,8 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
             )
         actions = self._simulator.checked_actions(actions)
         self._restart_finished()
-        simulator, reward_rule = self._simulator, self._simulator.settings.reward
+        simulator = self._simulator
+        reward_rule = self._simulator.settings.reward
         simulator.state.action[:] = actions
         simulator.recent_actions.append(actions[0].copy())
         stepped = np.flatnonzero(~self._over).tolist() if callable(reward_rule) else []
@@ -133,9 +135,11 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
             for row, info in previous.items():
                 rewards[row] = custom_reward(reward_rule, info, simulator.info(row))
 
-        steps, truncates = simulator.steps, simulator.settings.is_scored_by_mean
+        steps = simulator.steps
+        truncates = simulator.settings.is_scored_by_mean
         ended = steps >= simulator.task.max_steps
-        terminated, truncated = ended & (not truncates), ended & truncates
+        terminated = ended & (not truncates)
+        truncated = ended & truncates
         if self._time_limit is not None:
             truncated |= steps >= self._time_limit
         over = self._over = terminated | truncated
@@ -229,7 +233,8 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
     def _stage(self, starts: dict[int, Start]) -> None:
         if not starts:
             return
-        simulator, settings = self._next_simulator, self.settings
+        simulator = self._next_simulator
+        settings = self.settings
         if simulator is not self._simulator and len(starts) < self.num_envs:
             raise ValueError("new settings are waiting, which the rows share; reset them all")
         # Draw all first, so that a user's function that raises leaves every row as it was.

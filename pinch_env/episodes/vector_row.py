@@ -12,7 +12,8 @@ class Row:
     """Has the public attributes of a single environment, except for stepping and resetting."""
 
     def __init__(self, batch: Any, index: int) -> None:
-        self._batch, self._index = batch, index
+        self._batch = batch
+        self._index = index
 
     def __getattr__(self, name: str) -> Any:
         if name in ("action_space", "observation_space"):

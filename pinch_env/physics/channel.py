@@ -135,7 +135,8 @@ def measure_beam_gain(links: Complexes, beam_gain: Floats, beam_phase: Complexes
                     along = max(link.real * beam.real + link.imag * beam.imag, 0.0)
                     energy += along * along
                 if energy > beam_gain[k, n]:
-                    beam_gain[k, n], beam_phase[k, n] = energy, beam
+                    beam_gain[k, n] = energy
+                    beam_phase[k, n] = beam
 
 
 @inline_kernel

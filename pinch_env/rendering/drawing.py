@@ -86,7 +86,8 @@ def _label(name: str) -> str:
 
 
 def _draw_room(axes: Axes, scene: Scene) -> None:
-    settings, info = scene.settings, scene.info
+    settings = scene.settings
+    info = scene.info
     waveguides = settings.waveguide_y, scene.antenna_x, scene.active, COLOURS
     for y, antenna_x, is_on, colour in zip(*waveguides, strict=False):
         axes.plot(scene.ends, (y, y), color=colour, alpha=0.6, lw=1.2)
@@ -131,7 +132,8 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
 
 
 def _draw_rates(axes: Axes, scene: Scene) -> None:
-    info, rows = scene.info, np.arange(len(scene.users))
+    info = scene.info
+    rows = np.arange(len(scene.users))
     bars = axes.barh(rows, info["rates"], color=[COLOURS[k] for k in info["assignment"]])
     axes.axvline(scene.settings.min_rate, color="0.3", ls=":")
     if len(rows) <= MOST_LABELS:

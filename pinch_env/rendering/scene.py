@@ -83,7 +83,8 @@ def active_in(info: dict[str, Any]) -> Bools:
 
 def describe(scene: Scene) -> str:
     """The room from above in characters, and a rate bar for each user."""
-    settings, info = scene.settings, scene.info
+    settings = scene.settings
+    info = scene.info
     cells = [[" "] * TEXT_COLUMNS for _ in range(TEXT_ROWS)]
 
     def put(x: float, y: float, text: str) -> None:
@@ -101,7 +102,9 @@ def describe(scene: Scene) -> str:
             put(x, y, "*")
     key = "* active antenna   ! outage"
     if scene.believed_users is not None:
-        key += "   o measured antenna" * ("measured" in info) + "   ? believed position"
+        if "measured" in info:
+            key += "   o measured antenna"
+        key += "   ? believed position"
         for k, m in np.argwhere(info.get("measured", False) & ~scene.active):
             put(settings.antenna_x[m], settings.waveguide_y[k], "o")
         for x, y in scene.believed_users:

@@ -104,19 +104,28 @@ def tally(candidate: Candidate, rules: Rules) -> None:
     lowest rate: above 1, as under NOMA, it is in outage.
     """
     rates = candidate.rates
-    candidate.sum_rate, candidate.qos_sum_rate, candidate.all_served = 0.0, 0.0, True
+    candidate.sum_rate = 0.0
+    candidate.qos_sum_rate = 0.0
+    candidate.all_served = True
     for k in range(len(candidate.n_members)):
-        order, size, total, spent = candidate.order[k], 0, 0.0, 0.0
+        order = candidate.order[k]
+        size = 0
+        total = 0.0
+        spent = 0.0
         for n in range(len(rates)):
             if candidate.assignment[n] == k:
                 slot = size
                 while slot and rates[order[slot - 1]] > rates[n]:
-                    order[slot], slot = order[slot - 1], slot - 1
-                order[slot], size = n, size + 1
-                total, spent = total + rates[n], spent + candidate.power[n]
+                    order[slot] = order[slot - 1]
+                    slot = slot - 1
+                order[slot] = n
+                size = size + 1
+                total = total + rates[n]
+                spent = spent + candidate.power[n]
         lowest = rates[order[0]] if size else math.inf
         served = not in_outage(lowest, rules.min_rate)
-        candidate.n_members[k], candidate.spent[k] = size, spent
+        candidate.n_members[k] = size
+        candidate.spent[k] = spent
         candidate.required_power[k] = rules.min_rate / (lowest + OUTAGE_TOLERANCE)
         candidate.sum_rate += total
         candidate.all_served &= served
@@ -135,10 +144,12 @@ def regroup(candidate: Candidate) -> bool:
     for k in range(n_waveguides):
         unused |= (candidate.n_active[k] > 0) << k
     for n in range(n_users):
-        strongest, most = 0, -1.0
+        strongest = 0
+        most = -1.0
         for k in range(n_waveguides):
             if candidate.received[k, n] > most and candidate.n_active[k]:
-                strongest, most = k, candidate.received[k, n]
+                strongest = k
+                most = candidate.received[k, n]
         candidate.assignment[n] = strongest
         unused &= ~(1 << strongest)
     return unused == 0

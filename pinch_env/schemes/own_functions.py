@@ -97,7 +97,8 @@ class OwnFunction:
             self._distrust("Python raises an error where its compiled version gave a value")
             raise
         for name in self.results:
-            right, found = in_python[name], arrays[name]
+            right = in_python[name]
+            found = arrays[name]
             differs = abs(found - right) > RELATIVE_TOLERANCE * abs(right) + ABSOLUTE_TOLERANCE
             if differs.any():
                 self._distrust(

@@ -39,7 +39,8 @@ class OwnScheme(OwnFunction):
     @staticmethod
     def around(compiled: Any) -> Callable[[Candidate], float]:
         def attempt(candidate: Candidate) -> float:
-            assignment, spent = candidate.assignment, candidate.spent
+            assignment = candidate.assignment
+            spent = candidate.spent
             try:
                 rates, power = compiled(candidate.scaled_channel.copy(), assignment.copy())
             except Exception:
@@ -48,7 +49,8 @@ class OwnScheme(OwnFunction):
                 return 0.0
             clear(spent)
             for n in range(len(assignment)):
-                candidate.rates[n], candidate.power[n] = rates[n], power[n]
+                candidate.rates[n] = rates[n]
+                candidate.power[n] = power[n]
                 spent[assignment[n]] += power[n]
                 is_valid = 0 <= rates[n] < math.inf and power[n] >= 0
                 if not (is_valid and spent[assignment[n]] <= MOST_SPENT):
@@ -58,7 +60,8 @@ class OwnScheme(OwnFunction):
         return attempt
 
     def run(self, arrays: dict[str, Any]) -> None:
-        channels, assignment = arrays["channels"], arrays["assignment"]
+        channels = arrays["channels"]
+        assignment = arrays["assignment"]
         result = self._called(channels, assignment)
         try:
             if not isinstance(result, tuple | list | np.ndarray) or len(result) != 2:

@@ -19,11 +19,15 @@ SINGULAR = 1e-24  # of a user's energy that lies outside the span of the earlier
 
 @stage
 def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
-    inverse, power, budget = candidate.inverse_sinr[0], candidate.power, len(candidate.spent)
+    inverse = candidate.inverse_sinr[0]
+    power = candidate.power
+    budget = len(candidate.spent)
     scale_channels(candidate)
-    is_regular, needed = _invert(candidate.scaled_channel, candidate.matrices[0], inverse), 0.0
+    is_regular = _invert(candidate.scaled_channel, candidate.matrices[0], inverse)
+    needed = 0.0
     for n in range(len(power)):
-        power[n], needed = budget / len(power), needed + rules.target_sinr * inverse[n]
+        power[n] = budget / len(power)
+        needed = needed + rules.target_sinr * inverse[n]
     if is_regular and rules.split:
         call(rules.split, candidate, rules, int(needed <= budget))
     for n in range(len(power)):
@@ -42,7 +46,8 @@ def _invert(channels: Complexes, triangle: Complexes, inverse: Floats) -> bool:
     clear(triangle)
     clear(inverse)
     for n in range(n_users):
-        triangle[n, n], energy = 1, _energy(channels, n)
+        triangle[n, n] = 1
+        energy = _energy(channels, n)
         for earlier in range(n):
             shared = 0j
             for k in range(n_waveguides):
@@ -73,23 +78,31 @@ def _energy(channels: Complexes, n: int) -> float:
 @stage
 def fill_water(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
     """The highest sum rate that meets all targets: p_n = max(γ c_n, level − c_n)."""
-    inverse, power, target = candidate.inverse_sinr[0], candidate.power, rules.target_sinr
+    inverse = candidate.inverse_sinr[0]
+    power = candidate.power
+    target = rules.target_sinr
+    if not is_feasible:
+        return
     level = math.inf
-    for _ in range(len(power) * is_feasible):  # the level only falls, and users only drop out
-        left, n_filled = float(len(candidate.spent)), 0
+    for _ in range(len(power)):  # the level only falls, and users only drop out
+        left = float(len(candidate.spent))
+        n_filled = 0
         for each in inverse:
             is_filled = level > (1 + target) * each
-            left, n_filled = left + (each if is_filled else -target * each), n_filled + is_filled
-        before, level = level, left / n_filled if n_filled else level
+            left = left + (each if is_filled else -target * each)
+            n_filled = n_filled + is_filled
+        before = level
+        level = left / n_filled if n_filled else level
         if level >= before:
             break
-    for n in range(len(power) * is_feasible):
+    for n in range(len(power)):
         power[n] = max(target * inverse[n], level - inverse[n])
 
 
 @stage
 def equalise(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
-    inverse, total = candidate.inverse_sinr[0], 0.0
+    inverse = candidate.inverse_sinr[0]
+    total = 0.0
     for each in inverse:
         total += each
     for n in range(len(inverse)):
@@ -98,7 +111,9 @@ def equalise(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
 
 @stage
 def meet_targets(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
-    for n in range(len(candidate.power) * is_feasible):
+    if not is_feasible:
+        return
+    for n in range(len(candidate.power)):
         candidate.power[n] = rules.target_sinr * candidate.inverse_sinr[0, n]
 
 

@@ -15,9 +15,11 @@ from pinch_env.sliding.state import SlidingKnown, SlidingTask
 def make_possible(targets: Floats, task: SlidingTask) -> None:
     """Sort one waveguide's targets, and push them λ/2 apart and inside the walls."""
     for m in range(1, len(targets)):
-        slot, target = m, targets[m]
+        slot = m
+        target = targets[m]
         while slot and targets[slot - 1] > target:
-            targets[slot], slot = targets[slot - 1], slot - 1
+            targets[slot] = targets[slot - 1]
+            slot = slot - 1
         targets[slot] = target
     wall = task.geometry.length / 2
     low = -wall

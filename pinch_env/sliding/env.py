@@ -21,7 +21,8 @@ from pinch_env.sliding.step import advance_sliding, sliding_layout
 
 
 class SlidingSimulator(Simulator):
-    knowledge_type, step_kernel = SlidingKnowledge, advance_sliding
+    knowledge_type = SlidingKnowledge
+    step_kernel = advance_sliding
     constants = staticmethod(ending_constants)
 
     @staticmethod
@@ -48,7 +49,8 @@ class SlidingSimulator(Simulator):
 
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> SlidingState:
         """Under perfect knowledge, what is known and what is true are the same arrays."""
-        rows, sizes = drop.users.shape[:1], sizes | {"KM": sizes["K"] * sizes["M"]}
+        rows = drop.users.shape[:1]
+        sizes = sizes | {"KM": sizes["K"] * sizes["M"]}
         believed = Surroundings(
             users=drop.users, fading=drop.fading, clear_within=drop.clear_within
         )
@@ -121,7 +123,8 @@ class PinchingAntennaSlidingEnv(BaseEnv):
     `render_mode`, and any field of `SlidingSettings`, as keywords or in one mapping.
     """
 
-    settings_type, simulator_type = SlidingSettings, SlidingSimulator
+    settings_type = SlidingSettings
+    simulator_type = SlidingSimulator
 
     def knowledge(self) -> SlidingKnowledge:
         """What the controller knows of the running episode, and its means to score ideas."""
@@ -134,4 +137,5 @@ class PinchingAntennaSlidingEnv(BaseEnv):
 class PinchingAntennaSlidingVectorEnv(BaseVectorEnv):
     """Many `PinchingAntennaSlidingEnv`s, with the arguments of `PinchingAntennaVectorEnv`."""
 
-    settings_type, simulator_type = SlidingSettings, SlidingSimulator
+    settings_type = SlidingSettings
+    simulator_type = SlidingSimulator

@@ -76,7 +76,8 @@ class SlidingKnowledge(BaseKnowledge):
         Users stand where they are believed to be now, or at `users` (N, 2). Positions outside the
         walls or under λ/2 apart are an error, unless `invalid` gives their score, such as −inf.
         """
-        ending, given = self.known.positions.shape, np.asarray(positions)
+        ending = self.known.positions.shape
+        given = np.asarray(positions)
         if given.shape[-2:] != ending or given.dtype.kind not in "fiu":
             raise ValueError(
                 f"positions must be numbers that end in shape {ending}, not {given.shape}"

@@ -46,7 +46,8 @@ def slide_and_serve(
 
 @inline_kernel
 def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None:
-    known, geometry = state.known, task.geometry
+    known = state.known
+    geometry = task.geometry
     known.steps = known.steps + 1 if command == STEP else 0
     targets = as_rows(state.action, len(geometry.antenna_x))
     for k in range(len(targets)):
@@ -75,7 +76,8 @@ def _move_users(state: SlidingState, task: SlidingTask) -> None:
 
 @inline_kernel
 def _conclude(state: SlidingState, task: SlidingTask, candidate: Candidate) -> None:
-    known, previous_score = state.known, state.known.outcome.score
+    known = state.known
+    previous_score = state.known.outcome.score
     for k in range(len(known.channel)):
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, candidate.channel)
@@ -101,13 +103,16 @@ def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
 def observe_channel(
     known: SlidingKnown, task: SlidingTask, candidate: Candidate, observation: Floats32
 ) -> None:
-    geometry, n_antennas = task.geometry, known.positions.shape[1]
+    geometry = task.geometry
+    n_antennas = known.positions.shape[1]
     at = observe_users(known.users, geometry, observation, 0)
     per_speed = task.step_s / geometry.stride if geometry.stride > 0 else 0.0
     for velocity in known.velocities.reshape(known.velocities.size):
-        observation[at], at = bounded(np.float32(velocity * per_speed)), at + 1
+        observation[at] = bounded(np.float32(velocity * per_speed))
+        at = at + 1
     for x in known.positions.reshape(known.positions.size):
-        observation[at], at = 2 * x / geometry.length, at + 1
+        observation[at] = 2 * x / geometry.length
+        at = at + 1
     scale = geometry.height / abs(radiated(geometry, 0.0)) / math.sqrt(n_antennas)
     observe_complex(known.channel.reshape(known.channel.size), scale, observation, at)
     observe_ending(known.outcome, known.steps / task.max_steps, n_antennas, observation)

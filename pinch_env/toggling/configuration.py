@@ -193,7 +193,8 @@ def propose_pattern(
     config: Configuration, links: Complexes, k: int, active: Bools, candidate: Candidate
 ) -> None:
     """Give the candidate's waveguide k these antennas: its channel, ± the links that differ."""
-    channel, n_active = candidate.channel[k], 0
+    channel = candidate.channel[k]
+    n_active = 0
     copy_into(config.channel[k], channel)
     for m in range(len(active)):
         n_active += active[m]

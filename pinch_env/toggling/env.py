@@ -62,7 +62,8 @@ class PinchingAntennaEnv(BaseEnv):
     """
 
     actions: Actions = fixed()
-    settings_type, simulator_type = Settings, TogglingSimulator
+    settings_type = Settings
+    simulator_type = TogglingSimulator
 
     def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
@@ -107,7 +108,8 @@ class PinchingAntennaVectorEnv(BaseVectorEnv):
     """
 
     actions: Actions = fixed()
-    settings_type, simulator_type = Settings, TogglingSimulator
+    settings_type = Settings
+    simulator_type = TogglingSimulator
 
     def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)

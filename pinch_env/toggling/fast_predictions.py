@@ -39,7 +39,8 @@ def predict_in_closed_form(
 ) -> None:
     hold = hold_action(config)
     for action in range(hold + 1):
-        n, k = action // len(config.active), action % len(config.active)
+        n = action // len(config.active)
+        k = action % len(config.active)
         if action == hold or (n < len(config.assignment) and _changes_antennas(config, n, k)):
             predict_action(config, action, work, rules)
     for n in range(len(config.assignment)):
@@ -62,26 +63,41 @@ def _predict_move(
     config: Configuration, mover: int, to: int, work: Workspace, rules: Rules
 ) -> None:
     """Nobody's SINR changes, so walk the present orders backwards, without sorting."""
-    candidate, received, target = work.candidate, config.received, rules.target_sinr
-    product, levels, own_inverse = 1.0, (1.0, 1.0, 1.0), user_inverse_sinr(received, to, mover)
+    candidate = work.candidate
+    received = config.received
+    target = rules.target_sinr
+    product = 1.0
+    levels = (1.0, 1.0, 1.0)
+    own_inverse = user_inverse_sinr(received, to, mover)
     for k in range(len(received)):
-        size, needed, last, last_inverse = 0, 0.0, 0, 0.0
-        i, is_due = candidate.n_members[k] - 1, k == to
+        size = 0
+        needed = 0.0
+        last = 0
+        last_inverse = 0.0
+        i = candidate.n_members[k] - 1
+        is_due = k == to
         while i >= 0 or is_due:
             if is_due and (i < 0 or own_inverse < candidate.inverse_sinr[k, i]):
-                n, inverse_sinr, is_due = mover, own_inverse, False
+                n = mover
+                inverse_sinr = own_inverse
+                is_due = False
             else:
-                n, inverse_sinr, i = candidate.order[k, i], candidate.inverse_sinr[k, i], i - 1
+                n = candidate.order[k, i]
+                inverse_sinr = candidate.inverse_sinr[k, i]
+                i = i - 1
                 if n == mover:
                     continue
             if size == 0:
-                last, last_inverse = n, inverse_sinr
-            size, needed = size + 1, with_earlier_user(needed, inverse_sinr, target)
+                last = n
+                last_inverse = inverse_sinr
+            size = size + 1
+            needed = with_earlier_user(needed, inverse_sinr, target)
         if size:
             product *= exact_rate_product(size, last_inverse, target, needed)
             disturbance = interference(received, k, last)
             levels = with_waveguide(levels, received[k, last], disturbance, needed)
-    action, predicted = move_action(config, mover, to), work.predicted
+    action = move_action(config, mover, to)
+    predicted = work.predicted
     predicted[SCORE, action] = math.log2(product)
     predicted[SIGNAL, action], predicted[DISTURBANCE, action], predicted[REQUIRED, action] = levels
 
@@ -90,12 +106,12 @@ def _predict_move(
 def _predict_toggles(config: Configuration, toggled: int, work: Workspace, rules: Rules) -> None:
     """Nobody moves, so several toggles go through the same sorting network, one in each lane."""
     n_waveguides, n_antennas, n_users = config.links.shape
-    first, predicted, ranked = (
-        toggle_action(config, toggled, 0),
-        work.predicted,
-        work.sorted_lanes,
-    )
-    candidate, hold, target = work.candidate, hold_action(config), rules.target_sinr
+    first = toggle_action(config, toggled, 0)
+    predicted = work.predicted
+    ranked = work.sorted_lanes
+    candidate = work.candidate
+    hold = hold_action(config)
+    target = rules.target_sinr
     kept = (
         predicted[SCORE, hold],
         predicted[SIGNAL, hold],
@@ -106,14 +122,19 @@ def _predict_toggles(config: Configuration, toggled: int, work: Workspace, rules
         for n in range(n_users):
             work.toggled[n, m] = received_after_toggle(config, toggled, m, n)
     for m in range(0, n_antennas, DOUBLES):
-        product, levels = filled(1.0), (filled(1.0), filled(1.0), filled(1.0))
+        product = filled(1.0)
+        levels = (filled(1.0), filled(1.0), filled(1.0))
         for k in range(n_waveguides):
             size = candidate.n_members[k]
             if size == 0:
                 continue
-            least, last_signal, last_disturbance = filled(math.inf), filled(0.0), filled(0.0)
+            least = filled(math.inf)
+            last_signal = filled(0.0)
+            last_disturbance = filled(0.0)
             for i in range(size):
-                n, signal, disturbance = candidate.order[k, i], filled(0.0), filled(0.0)
+                n = candidate.order[k, i]
+                signal = filled(0.0)
+                disturbance = filled(0.0)
                 for j in range(n_waveguides):
                     gain = (
                         load(work.toggled, n, m) if j == toggled else filled(config.received[j, n])

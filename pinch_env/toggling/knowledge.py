@@ -100,7 +100,8 @@ class Knowledge(BaseKnowledge):
             raise ValueError(
                 f"assignments {users.shape} and actives {is_on.shape} differ"
             ) from None
-        users, is_on = _flat(users, shape, config.assignment), _flat(is_on, shape, config.active)
+        users = _flat(users, shape, config.assignment)
+        is_on = _flat(is_on, shape, config.active)
 
         def score_all(work: Workspace, scores: Floats) -> None:
             score_each(config, self.rules, work.candidate, users, is_on, scores)

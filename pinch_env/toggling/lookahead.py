@@ -20,9 +20,12 @@ from pinch_env.toggling.state import NOBODY, History, Known, Task, Workspace
 
 @stage
 def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
-    config, history, predicted = known.config, known.history, work.predicted
+    config = known.config
+    history = known.history
+    predicted = work.predicted
     n_waveguides, _, n_users = config.links.shape
-    hold, n_moves = len(history.mask) - 1, n_users * n_waveguides
+    hold = len(history.mask) - 1
+    n_moves = n_users * n_waveguides
     rows = as_rows(observation, f.N_FEATURES)
     if not known.has_beam_gain:
         measure_beam_gain(config.links, known.beam_gain, known.beam_phase)
@@ -41,7 +44,8 @@ def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Fl
     for k in range(n_waveguides):
         _start_rows(known, k, work, rows)
 
-    per_signal, per_required = 1 / predicted[SIGNAL, hold], 1 / predicted[REQUIRED, hold]
+    per_signal = 1 / predicted[SIGNAL, hold]
+    per_required = 1 / predicted[REQUIRED, hold]
     per_disturbance = 1 / predicted[DISTURBANCE, hold]
     for action in range(hold + 1):
         if action >= n_moves:
@@ -65,17 +69,20 @@ def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Fl
 
 @inline_kernel
 def strongest_member(beam_gain: Floats, assignment: Ints, k: int) -> int:
-    strongest, highest = NOBODY, -1.0
+    strongest = NOBODY
+    highest = -1.0
     for n in range(len(assignment)):
         own_gain = beam_gain[k, n] if assignment[n] == k else -1.0
         if own_gain > highest:
-            strongest, highest = n, own_gain
+            strongest = n
+            highest = own_gain
     return strongest
 
 
 @inline_kernel
 def _describe_use(history: History, subject: int, row: Floats32) -> None:
-    steps, touches = history.steps, history.touches[subject]
+    steps = history.steps
+    touches = history.touches[subject]
     if touches:
         row[f.RECENCY] = 2 / (2 + steps - history.touched_at[subject])
         row[f.USAGE] = touches * 16 / (16 + steps)
@@ -83,7 +90,9 @@ def _describe_use(history: History, subject: int, row: Floats32) -> None:
 
 @inline_kernel
 def _describe_move(known: Known, n: int, k: int, work: Workspace, row: Floats32) -> None:
-    config, beam_gain, candidate = known.config, known.beam_gain, work.candidate
+    config = known.config
+    beam_gain = known.beam_gain
+    candidate = work.candidate
     source = config.assignment[n]
     propose(config, MOVE, k, n, candidate)
     gain_ratio = 1.0
@@ -116,16 +125,20 @@ def _victims(beam_gain: Floats, strongest: Ints, k: int) -> tuple[int, int]:
 @inline_kernel
 def _start_rows(known: Known, k: int, work: Workspace, rows: Floats32) -> None:
     """Fill the rows of waveguide k's actions with all that needs no `propose`."""
-    config, beam_gain, candidate = known.config, known.beam_gain, work.candidate
+    config = known.config
+    beam_gain = known.beam_gain
+    candidate = work.candidate
     n_waveguides, n_antennas, n_users = config.links.shape
-    strongest, victims = work.strongest[k], _victims(beam_gain, work.strongest, k)
+    strongest = work.strongest[k]
+    victims = _victims(beam_gain, work.strongest, k)
     # A link's typical amplitude: about a third of the links' energy lies along the best phase.
     leak_unit = (
         math.sqrt(1 + 3 * beam_gain[k, victims[0]] / n_antennas) if victims[0] != NOBODY else 1.0
     )
 
     first_toggle = toggle_action(config, k, 0)
-    toggles, shared = rows[first_toggle : first_toggle + n_antennas], rows[k]
+    toggles = rows[first_toggle : first_toggle + n_antennas]
+    shared = rows[k]
     copy_into(rows[len(rows) - 1], shared)
     leak = 1.0
     if strongest != NOBODY:
@@ -155,7 +168,8 @@ def _start_rows(known: Known, k: int, work: Workspace, rows: Floats32) -> None:
 @inline_kernel
 def _describe_beam(known: Known, k: int, strongest: int, toggles: Floats32) -> None:
     config = known.config
-    channel, n_active = config.channel[k, strongest], config.n_active[k]
+    channel = config.channel[k, strongest]
+    n_active = config.n_active[k]
     per_signal = 1 / (1 + config.received[k, strongest])
     unit = math.sqrt(1 + 3 * known.beam_gain[k, strongest] / len(toggles))
     beam = scaled(known.beam_phase[k, strongest].conjugate(), 1 / unit)
@@ -173,7 +187,8 @@ def _describe_leak(
     known: Known, k: int, victims: tuple[int, int], leak: float, unit: float, toggles: Floats32
 ) -> None:
     config = known.config
-    n_active, per_leak = config.n_active[k], 1 / leak
+    n_active = config.n_active[k]
+    per_leak = 1 / leak
     for m in range(len(toggles)):
         toggles[m, f.LEAK_CHANGE] = per_leak
     for slot in range(2):

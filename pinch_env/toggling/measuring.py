@@ -11,28 +11,33 @@ from pinch_env.toggling.state import State, Task
 @stage
 def learn_from_pilots(state: State, task: Task) -> None:
     """This is the only code that copies from the truth into the believed positions and links."""
-    known, active = state.known, state.config.active
+    known = state.known
+    active = state.config.active
     if known.history.steps == 0:
         clear(known.measured)
         copy_into(active, state.was_active)
     if known.history.steps == 0 or task.geometry.stride > 0:
         _guess(state, task.geometry)
     for k in range(active.shape[0]):
-        n_changed, changed = 0, 0
+        n_changed = 0
+        changed = 0
         for m in range(active.shape[1]):
             if active[k, m] != state.was_active[k, m]:
-                n_changed, changed = n_changed + 1, m
+                n_changed = n_changed + 1
+                changed = m
         if n_changed == 1:
             copy_into(state.config.links[k, changed], known.config.links[k, changed])
             copy_into(state.config.links[k, changed], state.measured_links[k, changed])
-            known.measured[k, changed], known.has_beam_gain = True, False
+            known.measured[k, changed] = True
+            known.has_beam_gain = False
     copy_into(active, state.was_active)
 
 
 @inline_kernel
 def _guess(state: State, geometry: Geometry) -> None:
     """Line of sight from the believed positions, for every link that has not been measured."""
-    known, users = state.known, state.known.users
+    known = state.known
+    users = state.known.users
     believe_positions(state.drop, geometry, users)
     fill_links(geometry, users, state.drop.fading[:0], known.config.links)
     for k in range(known.measured.shape[0]):

@@ -10,7 +10,9 @@ from pinch_env.toggling.state import Known, Task, Workspace
 
 @stage
 def observe_channel(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
-    config, outcome, geometry = known.config, known.outcome, task.geometry
+    config = known.config
+    outcome = known.outcome
+    geometry = task.geometry
     n_waveguides, n_antennas, n_users = config.links.shape
     scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna
     at = observe_complex(config.links.reshape(config.links.size), scale, observation, 0)

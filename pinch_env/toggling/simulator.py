@@ -22,7 +22,8 @@ _round_to_grid = kernel(round_to_grid)
 
 
 class TogglingSimulator(Simulator):
-    knowledge_type, step_kernel = Knowledge, advance
+    knowledge_type = Knowledge
+    step_kernel = advance
     observation_size = staticmethod(observations.observation_size)
     constants = staticmethod(observations.constants)
     unflatten = staticmethod(observations.unflatten)
@@ -38,7 +39,9 @@ class TogglingSimulator(Simulator):
         return cast(Ints, self.state.known.history.steps)
 
     def checked_actions(self, actions: Any) -> Ints:
-        actions, shape, hold = np.asarray(actions), self.steps.shape, self.settings.n_actions - 1
+        actions = np.asarray(actions)
+        shape = self.steps.shape
+        hold = self.settings.n_actions - 1
         if actions.shape != shape:
             raise ValueError(f"actions must have shape {shape}, not {actions.shape}")
         if actions.dtype.kind not in "iu":
@@ -48,8 +51,9 @@ class TogglingSimulator(Simulator):
 
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> State:
         """Under perfect knowledge, what is known and what is true are the same arrays."""
-        believes, rows = settings.csi == "pilots", drop.users.shape[:1]
-        sizes = sizes | {"believed": settings.n_waveguides * believes}
+        believes = settings.csi == "pilots"
+        rows = drop.users.shape[:1]
+        sizes = sizes | {"believed": settings.n_waveguides if believes else 0}
         config = Configuration.zeros(sizes, rows)
         if believes:
             known = Known.zeros(sizes, rows, config=config.replace(links=config.links.copy()))
@@ -68,7 +72,8 @@ class TogglingSimulator(Simulator):
         } | ({"measured": known.measured} if self.settings.csi == "pilots" else {})
 
     def _configure(self, row: int, start: Start) -> None:
-        config, geometry = self.state.config, self.task.geometry
+        config = self.state.config
+        geometry = self.task.geometry
         self.state.drop.has_own_links[row] = start.links is not None
         if start.links is not None:
             config.links[row] = start.links

@@ -37,7 +37,8 @@ def toggle_and_serve(state: State, task: Task, work: Workspace, command: int) ->
 @inline_kernel
 def _change(state: State, task: Task, command: int) -> bool:
     """Update the configuration and the channels. Return whether anything changed."""
-    config, history = state.config, state.known.history
+    config = state.config
+    history = state.known.history
     changed = command != STEP or task.geometry.stride > 0
     if command == STEP:
         history.steps += 1
@@ -47,7 +48,8 @@ def _change(state: State, task: Task, command: int) -> bool:
             history.touched_at[subject(config, state.action)] = history.steps
             history.touches[subject(config, state.action)] += 1
     else:
-        history.steps, history.invalid = 0, False
+        history.steps = 0
+        history.invalid = False
         clear(history.touches)
         clear(history.touched_at)
     if changed:
@@ -67,7 +69,8 @@ def _change(state: State, task: Task, command: int) -> bool:
 
 @inline_kernel
 def _conclude(state: State, task: Task, candidate: Candidate, changed: bool) -> None:
-    outcome, history = state.known.outcome, state.known.history
+    outcome = state.known.outcome
+    history = state.known.history
     previous_score = outcome.score
     if changed:
         if task.learn:

@@ -24,5 +24,5 @@ def export(
     keywords = gather_settings(settings, assignments)
     chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
     pinch_baselines.export(out, chosen, labels=labels, jobs=jobs, progress=True)
-    believed = " as the controller believes them" * (chosen.settings.csi == "pilots")
+    believed = " as the controller believes them" if chosen.settings.csi == "pilots" else ""
     print(f"Wrote {chosen.n_drops} drops of {chosen.title}{believed} to {out}")

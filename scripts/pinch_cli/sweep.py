@@ -30,7 +30,8 @@ def sweep(
     """Score policies at each value of one setting, and draw them. The same command resumes."""
     if len(over) > 1:
         raise ValueError("a sweep goes over one setting; give --over once, and --set for others")
-    keywords, points = gather_settings(settings, None), read_over(over[0])
+    keywords = gather_settings(settings, None)
+    points = read_over(over[0])
     keywords = {name: value for name, value in keywords.items() if name not in points}
     out = out or options.free_folder(Path("results/sweep"), lambda f: (f / SWEEP_FILE).exists())
     result = pinch_baselines.sweep(

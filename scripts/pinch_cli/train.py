@@ -51,10 +51,8 @@ def train(
     for run in find_runs(folder):
         print(f"{run}: best validation score {readable(pinch_agents.load(run).validation_score)}")
     trained_on = pinch_agents.load(folder).recipe.suite
-    print(
-        f"To score it: pinch-env evaluate {folder}"
-        + f" --suite {trained_on}" * (trained_on != "paper")
-    )
+    option = "" if trained_on == "paper" else f" --suite {trained_on}"
+    print(f"To score it: pinch-env evaluate {folder}{option}")
 
 
 def _nested(flat: dict[str, Any]) -> dict[str, Any]:

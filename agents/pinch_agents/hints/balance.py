@@ -34,10 +34,13 @@ NO_TOGGLE = -1
 
 @stage
 def balance(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
-    config, rows = memory.known.config, memory.rows
-    now, after = memory.levels[0], memory.levels[1]
+    config = memory.known.config
+    rows = memory.rows
+    now = memory.levels[0]
+    after = memory.levels[1]
     _measure(config, 0, NO_TOGGLE, now)
-    contrast, memory.shaping = -math.log2(now[TYPICAL]), 0.0
+    contrast = -math.log2(now[TYPICAL])
+    memory.shaping = 0.0
     for n_members in config.n_members:
         if n_members == 0:  # it leaks nothing, which is no achievement
             contrast = min(contrast, memory.best_contrast if memory.known.history.steps else 0.0)
@@ -87,23 +90,28 @@ def _measure(config: Configuration, toggled: int, m: int, levels: Floats) -> Non
         gain = config.received[toggled, n]
         if m != NO_TOGGLE:
             gain = received_after_toggle(config, toggled, m, n)
-        total, most, own = 0.0, 0.0, 0.0
+        total = 0.0
+        most = 0.0
+        own = 0.0
         for k in range(n_waveguides):
             received = gain if k == toggled else config.received[k, n]
-            total, most = total + received, max(most, received)
+            total = total + received
+            most = max(most, received)
             own = received if k == config.assignment[n] else own
         inverse = min(inverse_sinr_of(most, total - most), 1e12)
-        inverses, worst = inverses + inverse, max(worst, inverse)
+        inverses = inverses + inverse
+        worst = max(worst, inverse)
         bits += float(features.rough_log2(np.float32(inverse)))
-        noise, misplaced = noise + 1 / (most + 1e-12), misplaced + (own < most)
+        noise = noise + 1 / (most + 1e-12)
+        misplaced = misplaced + (own < most)
         if config.assignment[n] == toggled:
             weakness += 1 / (gain + 1e-12)
         else:
             leak += 1 + gain
-    levels[0], levels[1], levels[2] = inverses / n_users, 2 ** (bits / n_users), worst
-    levels[3], levels[4], levels[5], levels[MISPLACED] = (
-        noise,
-        weakness,
-        leak,
-        4 * misplaced / n_users,
-    )
+    levels[0] = inverses / n_users
+    levels[1] = 2 ** (bits / n_users)
+    levels[2] = worst
+    levels[3] = noise
+    levels[4] = weakness
+    levels[5] = leak
+    levels[MISPLACED] = 4 * misplaced / n_users

@@ -40,7 +40,8 @@ REAL, IMAG = range(2)
 
 @stage
 def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
-    known, config = memory.known, memory.known.config
+    known = memory.known
+    config = memory.known.config
     n_waveguides, n_antennas = config.active.shape
     is_new = known.history.steps == 0 or task.geometry.stride > 0 or memory.has_new_links
     memory.has_new_links = False
@@ -82,24 +83,31 @@ def _shown(ratio: float, reference: float) -> np.float32:
 @inline_kernel
 def _lay_out(memory: Memory, k: int) -> None:
     """What each flip adds to each user's channel. The entry after the last antenna adds nothing."""
-    config, steps = memory.known.config, memory.steps
+    config = memory.known.config
+    steps = memory.steps
     memory.n_served, memory.n_counted = list_users(memory.team, k, memory.counted)
     for j in range(memory.n_counted):
         n = memory.counted[j]
         for m in range(config.active.shape[1]):
-            sign, link = toggle_sign(config, k, m), config.links[k, m, n]
-            steps[j, REAL, m], steps[j, IMAG, m] = sign * link.real, sign * link.imag
+            sign = toggle_sign(config, k, m)
+            link = config.links[k, m, n]
+            steps[j, REAL, m] = sign * link.real
+            steps[j, IMAG, m] = sign * link.imag
             memory.signs[m] = sign
         channel = config.channel[k, n]
-        memory.channels[j, REAL], memory.channels[j, IMAG] = channel.real, channel.imag
+        memory.channels[j, REAL] = channel.real
+        memory.channels[j, IMAG] = channel.imag
 
 
 @inline_kernel
 def _ratios(memory: Memory, k: int, a: int, b: int, c: int, must_flip: bool) -> Lanes:
     """After flips a, b and, in each lane, one from c on. Impossible ones give 0."""
-    steps, signs, sign = memory.steps, memory.signs, load(memory.signs, c)
+    steps = memory.steps
+    signs = memory.signs
+    sign = load(memory.signs, c)
     count = sign + (memory.known.config.n_active[k] + signs[a] + signs[b])
-    weakness, leak = filled(np.float32(0)), count
+    weakness = filled(np.float32(0))
+    leak = count
     for j in range(memory.n_counted):
         before = memory.channels[j]
         real = load(steps, j, REAL, c) + (before[REAL] + steps[j, REAL, a] + steps[j, REAL, b])
@@ -117,7 +125,8 @@ def _ratios(memory: Memory, k: int, a: int, b: int, c: int, must_flip: bool) -> 
 def _look_ahead(memory: Memory, k: int) -> None:
     """Try every set of up to three flips once, and credit each of its antennas."""
     none = n_antennas = memory.ratio.shape[2]
-    best, best_last = memory.best_lanes, memory.best_last
+    best = memory.best_lanes
+    best_last = memory.best_last
     clear(best)
     clear(best_last)
     for depth in range(3):
@@ -144,7 +153,8 @@ def _look_ahead(memory: Memory, k: int) -> None:
 
 @inline_kernel
 def _try_last_flips(memory: Memory, k: int, a: int, b: int, first: int) -> Lanes:
-    found, n_antennas = filled(np.float32(0)), memory.ratio.shape[2]
+    found = filled(np.float32(0))
+    n_antennas = memory.ratio.shape[2]
     for c in range(first, n_antennas, FLOATS):
         ratios = _ratios(memory, k, a, b, c, True)
         store(maximum(load(memory.best_last, c), ratios), memory.best_last, c)

@@ -30,11 +30,13 @@ class Hints:
     """Call it on each observation in turn, from the start of an episode."""
 
     def __init__(self, names: Sequence[str], room: Knowledge) -> None:
-        self._room, seen = room, room.all_known
+        self._room = room
+        seen = room.all_known
         widths = [count_columns([name]) * (name in names) for name in HINTS]
         stages = {name: stage if name in names else None for name, (stage, _) in HINTS.items()}
         self._chosen = Chosen(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **stages)
-        sizes, rows = room.settings.sizes, seen.has_beam_gain.shape
+        sizes = room.settings.sizes
+        rows = seen.has_beam_gain.shape
         sizes |= {"F": N_FEATURES + sum(widths), "lookahead": sizes["A"] * N_FEATURES}
         known = seen
         if "locate" in names:  # with its own links, and all that follows from them

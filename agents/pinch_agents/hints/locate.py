@@ -11,31 +11,39 @@ COLUMNS, INFER_COLUMNS = ("located", "is_known"), ("confidence",)
 
 @stage
 def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
-    seen, known = memory.seen, memory.known
+    seen = memory.seen
+    known = memory.known
     if seen.history.steps == 0 or task.geometry.stride > 0 or not memory.is_located:
         memory.is_located = infer_links(seen, task.geometry, known.users, known.config.links)
         if not memory.is_located:
             copy_into(seen.config.links, known.config.links)
-        known.has_beam_gain, memory.has_new_links = False, True
+        known.has_beam_gain = False
+        memory.has_new_links = True
     _show(memory, task, work, first_column)
 
 
 @stage
 def infer(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     """In place of `locate`'s search: each link's mean under fading. It fills its columns too."""
-    known, confidence = memory.known, memory.ranging.confidence
+    known = memory.known
+    confidence = memory.ranging.confidence
     if estimate_links(memory.seen, task.geometry, memory.ranging, known.config.links):
-        known.has_beam_gain, memory.has_new_links = False, True
+        known.has_beam_gain = False
+        memory.has_new_links = True
     _show(memory, task, work, N_FEATURES)
     for k in range(len(known.measured)):
         strongest = strongest_member(known.beam_gain, known.config.assignment, k)
-        for m in range(known.measured.shape[1] * (strongest != NOBODY)):
+        if strongest == NOBODY:
+            continue
+        for m in range(known.measured.shape[1]):
             memory.rows[toggle_action(known.config, k, m), first_column] = confidence[strongest]
 
 
 @inline_kernel
 def _show(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
-    seen, known, rows = memory.seen, memory.known, memory.rows
+    seen = memory.seen
+    known = memory.known
+    rows = memory.rows
     call(task.observe, known, task, work, memory.lookahead)
     for action in range(len(rows)):
         for column in range(N_FEATURES):

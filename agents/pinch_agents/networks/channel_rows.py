@@ -23,10 +23,12 @@ def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
         raise ValueError(
             "the network reads one whole 'channel' observation, unstacked and unscaled"
         )
-    parts, (n_users, n_waveguides) = split(observations, layout), layout["assignment"]
+    parts = split(observations, layout)
+    (n_users, n_waveguides) = layout["assignment"]
     users = _describe_users(xp, parts)
     # The heads start at the fastest own user, the fastest other user, and each whole group.
-    member, rate = users[..., 0], users[..., 1]
+    member = users[..., 0]
+    rate = users[..., 1]
     start = xp.stack([8 * (rate + member), 8 * (rate - member), 4 * member, -4 * member], -1)
     logits = start + linear(
         weights, "rows.weigh.2", linear(weights, "rows.weigh.0", users).clip(min=0)
@@ -69,7 +71,8 @@ def _describe_users(xp: Any, parts: dict[str, Array]) -> Array:
 def _describe_toggles(xp: Any, parts: dict[str, Array], shares: Array) -> list[Array]:
     sign = (1 - 2 * parts["active"])[..., None]  # (B, K, M, 1)
     n_active = parts["active"].sum(2).clip(min=1)[..., None, None]
-    channel, links = (parts["channel"] * xp.sqrt(n_active))[:, :, None], parts["links"]
+    channel = (parts["channel"] * xp.sqrt(n_active))[:, :, None]
+    links = parts["links"]
     real, imag = channel[..., 0], channel[..., 1]  # (B, K, 1, N)
     link_real, link_imag = links[..., 0], links[..., 1]  # (B, K, M, N)
     before = real**2 + imag**2

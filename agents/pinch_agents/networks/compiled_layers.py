@@ -29,7 +29,8 @@ class Embed(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, rows: Rows, weight: Tensor, bias: Tensor) -> tuple[Tensor, ...]:
-        values, width = np.ascontiguousarray(rows.values), len(bias)
+        values = np.ascontiguousarray(rows.values)
+        width = len(bias)
         if weight.shape != (width, values.shape[2]) or width % row_kernels.BLOCK:
             raise ValueError(
                 f"weights of shape {tuple(weight.shape)} do not fit rows {values.shape}"
@@ -37,16 +38,20 @@ class Embed(torch.autograd.Function):
         embedded = _empty(*values.shape[:2], width)
         pooled = _empty(len(values), rows.n_waveguides, 3, width)
         row_kernels.embed(values, _array(weight.T), _array(bias), embedded, pooled, rows.n_users)
-        context.rows, context.outputs = rows._replace(values=values), (embedded, pooled)
+        context.rows = rows._replace(values=values)
+        context.outputs = (embedded, pooled)
         return tuple(map(torch.from_numpy, (embedded, pooled, embedded[:, -1].copy())))
 
     @staticmethod
     @once_differentiable
     def backward(context: Any, d_embedded: Tensor, d_pooled: Tensor, d_hold: Tensor) -> Any:
-        rows, (embedded, pooled), d_rows = context.rows, context.outputs, _array(d_embedded)
+        rows = context.rows
+        (embedded, pooled) = context.outputs
+        d_rows = _array(d_embedded)
         d_rows[:, -1] += d_hold.numpy()
         d_weight = np.zeros((rows.values.shape[2], embedded.shape[2]), np.float32)
-        d_bias, work = np.zeros_like(d_weight[0]), np.empty_like(embedded[0])
+        d_bias = np.zeros_like(d_weight[0])
+        work = np.empty_like(embedded[0])
         given = rows.values, embedded, pooled, _array(d_pooled), d_rows, rows.n_users
         row_kernels.embed_gradient(*given, d_weight, d_bias, work)
         return None, torch.from_numpy(d_weight.T), torch.from_numpy(d_bias)
@@ -57,25 +62,28 @@ class Score(torch.autograd.Function):
     def forward(
         context: Any, embedded: Tensor, weight: Tensor, added: Tensor, group: Ints, head: Tensor
     ) -> Tensor:
-        inputs, weights = _array(embedded), _array(head)
-        width, fits = inputs.shape[2], len(added) == len(inputs) and added.shape[1] > group.max()
+        inputs = _array(embedded)
+        weights = _array(head)
+        width = inputs.shape[2]
+        fits = len(added) == len(inputs) and added.shape[1] > group.max()
         if not fits or {*weight.shape, added.shape[2], len(head)} != {width}:
             raise ValueError(f"the layers after the embedding do not all have its width, {width}")
-        hidden, scores = np.empty_like(inputs), _empty(*inputs.shape[:2])
+        hidden = np.empty_like(inputs)
+        scores = _empty(*inputs.shape[:2])
         row_kernels.score(inputs, _array(weight.T), _array(added), group, weights, hidden, scores)
-        context.given, context.shape = (inputs, hidden, group, weights, _array(weight)), added.shape
+        context.given = (inputs, hidden, group, weights, _array(weight))
+        context.shape = added.shape
         return torch.from_numpy(scores)
 
     @staticmethod
     @once_differentiable
     def backward(context: Any, d_scores: Tensor) -> Any:
         embedded, hidden, group, head, weight = context.given
-        d_embedded, d_added = np.empty_like(embedded), _empty(*context.shape)
-        d_weight, d_head, work = (
-            np.zeros_like(weight),
-            np.zeros_like(head),
-            _empty(*embedded[0].shape),
-        )
+        d_embedded = np.empty_like(embedded)
+        d_added = _empty(*context.shape)
+        d_weight = np.zeros_like(weight)
+        d_head = np.zeros_like(head)
+        work = _empty(*embedded[0].shape)
         slopes = d_scores.contiguous().numpy()
         row_kernels.score_gradient(
             embedded,

@@ -34,7 +34,8 @@ class RowNetwork(nn.Module):
         self.compiled = compiled and width % BLOCK == 0 and not self.reads_channel
         n_features = len(LOOKAHEAD_FEATURES) + n_hints
         if self.reads_channel:
-            n_features, first = channel.N_CHANNEL_FEATURES, nn.Linear(channel.N_USER_FEATURES, 32)
+            n_features = channel.N_CHANNEL_FEATURES
+            first = nn.Linear(channel.N_USER_FEATURES, 32)
             weigh = nn.Sequential(first, nn.ReLU(), nn.Linear(32, channel.N_HEADS))
             self.rows = nn.ModuleDict({"weigh": weigh})
         self.embed = nn.Linear(n_features, width)
@@ -64,7 +65,8 @@ class RowNetwork(nn.Module):
         weights = torch.cat([each.view(-1) for each in self.parameters()]).numpy().tobytes()
         if self._plain is None or weights != self._stamp:
             arrays = {name: value.numpy() for name, value in self.state_dict().items()}
-            self._plain, self._stamp = PlainRows(arrays), weights
+            self._plain = PlainRows(arrays)
+            self._stamp = weights
         return self._plain
 
     def _context(self, pooled: Tensor, hold: Tensor) -> tuple[Tensor, Tensor]:
@@ -116,7 +118,8 @@ class PairNetwork(nn.Module):
 
     def __init__(self, width: int = 64) -> None:
         super().__init__()
-        self.embed, self.head = nn.Linear(N_PAIR_FEATURES, width), nn.Linear(width, 2)
+        self.embed = nn.Linear(N_PAIR_FEATURES, width)
+        self.head = nn.Linear(width, 2)
         self.of_pair, self.of_antenna, self.of_user = (
             nn.ModuleList(nn.Linear(width, width) for _ in range(N_ROUNDS)) for _ in range(3)
         )

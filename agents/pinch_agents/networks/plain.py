@@ -81,9 +81,12 @@ class PlainRows:
             rows = channel_rows(np, self.weights, observations)
         else:
             rows = lookahead_rows(observations, self.n_features)
-        work, group, width = self._work, rows.group, len(self.layers.score)
+        work = self._work
+        group = rows.group
+        width = len(self.layers.score)
         if work is None or work.group is not group:
-            n_waveguides, pooled = rows.n_waveguides, np.empty((rows.n_waveguides, 3 * width), "f4")
+            n_waveguides = rows.n_waveguides
+            pooled = np.empty((rows.n_waveguides, 3 * width), "f4")
             sizes = {"A": len(group), "K": n_waveguides, "K+1": n_waveguides + 1}
             shared = {"pooled": pooled.reshape(1, -1, 3, width), "flat_pooled": pooled}
             sizes |= {"W": width, "3W": 3 * width}
@@ -131,16 +134,22 @@ def _layers_of(weights: Weights, width: int) -> Layers:
 @kernel
 def _forward(layers: Layers, work: Work, rows: Floats32, scores: Floats32, rooms: Floats32) -> None:
     n_waveguides, width = work.waveguides.shape
-    first, parts, added = layers.embed, work.parts[0], work.added[0]
+    first = layers.embed
+    parts = work.parts[0]
+    added = work.added[0]
     for b in range(len(rows)):
-        own, room, out = rows[b : b + 1], rooms[b : b + 1], scores[b : b + 1]
+        own = rows[b : b + 1]
+        room = rooms[b : b + 1]
+        out = scores[b : b + 1]
         row_kernels.embed(own, first.weight, first.bias, work.embedded, work.pooled, work.n_users)
         _dense(work.flat_pooled, layers.waveguide, work.waveguides, True)
         for j in range(width):
             total = highest = row_kernels.ZERO
             for k in range(n_waveguides):
-                total, highest = total + work.waveguides[k, j], max(highest, work.waveguides[k, j])
-            parts[j], parts[width + j] = total / n_waveguides, highest
+                total = total + work.waveguides[k, j]
+                highest = max(highest, work.waveguides[k, j])
+            parts[j] = total / n_waveguides
+            parts[width + j] = highest
         copy_into(work.embedded[0, -1], parts[2 * width :])
         _dense(work.parts, layers.room, room, True)
         _dense(room, layers.from_room, added[n_waveguides:], False)
@@ -187,7 +196,8 @@ class PlainMlp:
         found = [body for body in MLP_LAST_LAYERS if f"policy/{body}.0.bias" in tensors]
         if not found:
             raise ValueError("they hold no MLP")
-        self.weights, self.body = tensors, found[0]
+        self.weights = tensors
+        self.body = found[0]
         self.width = len(tensors[f"policy/{self.body}.0.bias"])
 
     def __call__(self, observations: Floats32) -> Floats32:

@@ -31,9 +31,14 @@ def add_product(left: Floats32, transposed: bool, right: Floats32, out: Floats32
     """out += left @ right, in tiles of four rows by three lanes, which fill the registers."""
     last = len(out) - 1
     for a in range(0, len(out), 4):
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        b = min(a + 1, last)
+        c = min(a + 2, last)
+        d = min(a + 3, last)
         for j in range(0, out.shape[1], BLOCK):
-            p, q, r, s = _tile(out, a, j), _tile(out, b, j), _tile(out, c, j), _tile(out, d, j)
+            p = _tile(out, a, j)
+            q = _tile(out, b, j)
+            r = _tile(out, c, j)
+            s = _tile(out, d, j)
             for i in range(len(right)):
                 tile = _tile(right, i, j)
                 p = _add_scaled(p, _entry(left, transposed, a, i), tile)
@@ -70,7 +75,8 @@ def embed(
     rows: Floats32, weight: Floats32, bias: Floats32, out: Floats32, pooled: Floats32, n_users: int
 ) -> None:
     """out = relu(rows @ weight + bias), and (B, K, 3, W) its pools over each waveguide."""
-    n_waveguides, n_rows = pooled.shape[1], rows.shape[1]
+    n_waveguides = pooled.shape[1]
+    n_rows = rows.shape[1]
     n_antennas = (n_rows - 1) // n_waveguides - n_users
     for b in range(len(rows)):
         own = out[b]
@@ -82,10 +88,13 @@ def embed(
             for row in range(n_rows):
                 store(maximum(load(own, row, j), ZERO), own, row, j)
             for k in range(n_waveguides):
-                toggles, strongest, moves = filled(ZERO), filled(ZERO), filled(ZERO)
+                toggles = filled(ZERO)
+                strongest = filled(ZERO)
+                moves = filled(ZERO)
                 for m in range(n_antennas):
                     value = load(own, n_users * n_waveguides + k * n_antennas + m, j)
-                    toggles, strongest = toggles + value, maximum(strongest, value)
+                    toggles = toggles + value
+                    strongest = maximum(strongest, value)
                 for n in range(n_users):
                     moves += load(own, n * n_waveguides + k, j)
                 store(toggles / n_antennas, pooled, b, k, TOGGLE_MEAN, j)
@@ -143,7 +152,8 @@ def score_gradient(
         for j in range(0, len(head), FLOATS):
             of_head = load(d_head, j)
             for row in range(len(group)):
-                value, slope = load(hidden, b, row, j), d_out[b, row]
+                value = load(hidden, b, row, j)
+                slope = d_out[b, row]
                 of_head += slope * value
                 of_value = if_less(ZERO, value, slope * load(head, j), ZERO)
                 store(of_value, d_hidden, row, j)
@@ -166,7 +176,8 @@ def embed_gradient(
     d_own: Floats32,
 ) -> None:
     """Add to `d_weight` and `d_bias`. `d_own` is one room's gradient before the relu."""
-    n_waveguides, hold = pooled.shape[1], rows.shape[1] - 1
+    n_waveguides = pooled.shape[1]
+    hold = rows.shape[1] - 1
     n_antennas = hold // n_waveguides - n_users
     for b in range(len(rows)):
         for j in range(0, len(d_bias), FLOATS):

@@ -32,8 +32,10 @@ class Rows(NamedTuple):
 
 @functools.cache
 def _groups(n_actions: int, n_users: int, n_waveguides: int) -> Ints:
-    waveguides, n_antennas = np.arange(n_waveguides), (n_actions - 1) // n_waveguides - n_users
-    moves, toggles = np.tile(waveguides, n_users), np.repeat(waveguides, n_antennas)
+    waveguides = np.arange(n_waveguides)
+    n_antennas = (n_actions - 1) // n_waveguides - n_users
+    moves = np.tile(waveguides, n_users)
+    toggles = np.repeat(waveguides, n_antennas)
     return np.concatenate([moves, toggles, [n_waveguides]])
 
 
@@ -45,8 +47,10 @@ def lookahead_rows(observations: Array, n_features: int) -> Rows:
             "pass policy_kwargs={'observation': 'channel'}"
         )
     rows = observations.reshape(len(observations), -1, n_features)
-    share, is_move = rows[0, 0, WAVEGUIDE_SHARE].item(), rows[0, :, MOVE].tolist()
-    n_waveguides, n_moves = round(1 / share) if share > 1e-3 else 0, is_move.count(1)
+    share = rows[0, 0, WAVEGUIDE_SHARE].item()
+    is_move = rows[0, :, MOVE].tolist()
+    n_waveguides = round(1 / share) if share > 1e-3 else 0
+    n_moves = is_move.count(1)
     n_toggles = len(is_move) - n_moves - 1
     fits = n_waveguides > 0 and n_toggles > 0 and not any(is_move[n_moves:])
     if not fits or n_moves % n_waveguides or n_toggles % n_waveguides:

@@ -26,7 +26,8 @@ def save_curve(folder: Path, history: list[Validation], baselines: Report) -> No
 
     figure = Figure(figsize=(7, 4), dpi=120, layout="constrained")
     axes = figure.subplots()
-    steps, scores = [point.steps for point in history], [point.scores[0] for point in history]
+    steps = [point.steps for point in history]
+    scores = [point.scores[0] for point in history]
     axes.plot(steps, scores, "o-", ms=4, label="agent")
     for i, (name, score) in enumerate(lines.items(), 1):
         axes.axhline(score, color=f"C{i}", ls="--", label=name)

@@ -41,9 +41,12 @@ def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
     frozen = _older_weights(policy) if recipe.imitation_trains == "new_hints" else []
     before = copy.deepcopy(policy) if recipe.start_from is not None and not frozen else None
     optimizer = torch.optim.Adam(policy.parameters())
-    systems, lessons, steps = itertools.cycle(recipe.training_settings()), list[Lesson](), 0
+    systems = itertools.cycle(recipe.training_settings())
+    lessons = list[Lesson]()
+    steps = 0
     while steps < recipe.imitation_steps:
-        settings, done = next(systems), steps / recipe.imitation_steps
+        settings = next(systems)
+        done = steps / recipe.imitation_steps
         lessons.append(_collect(recipe, settings, policy, before, max(1 - 2 * done, 0), rng))
         while sum(lesson.observations.nbytes for lesson in lessons[1:]) > MOST_KEPT_BYTES:
             lessons.pop(0)
@@ -97,16 +100,16 @@ def _collect(
     """One episode in each row."""
     batch = batch_of(settings, recipe.n_envs, num_threads=recipe.threads)
     observations, _ = batch.reset(seed=rng.integers(2**62, size=recipe.n_envs).tolist())
-    room, teachers = (
-        knowledge_of(batch),
-        [make_policy(recipe.imitate or "") for _ in range(recipe.n_envs)],
-    )
+    room = knowledge_of(batch)
+    teachers = [make_policy(recipe.imitate or "") for _ in range(recipe.n_envs)]
     for row, teacher in enumerate(teachers):
         teacher.begin(room.of_row(row))
-    hints, parts = Hints(recipe.hints, room) if recipe.hints else None, []
+    hints = Hints(recipe.hints, room) if recipe.hints else None
+    parts = []
     for _ in range(settings.episode_steps):
         seen = hints(observations) if hints else observations
-        advice, own = np.array([teacher.act() for teacher in teachers]), action_scores(policy, seen)
+        advice = np.array([teacher.act() for teacher in teachers])
+        own = action_scores(policy, seen)
         follows = rng.random(len(seen)) < teachers_share
         if not control_of(settings).has_masks:
             parts.append((seen, np.empty((len(seen), 0), bool), advice.astype(np.float32)))

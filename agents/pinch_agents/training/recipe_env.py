@@ -24,7 +24,8 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
     def __init__(self, recipe: Recipe, settings: Settings) -> None:
         env_id = f"pinch_env:PinchingAntenna{type(settings).__name__.removesuffix('Settings')}-v0"
         super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, **vars(settings))
-        self.observation_space, self._recipe = hinted_space(settings, recipe.hints), recipe
+        self.observation_space = hinted_space(settings, recipe.hints)
+        self._recipe = recipe
         self._room = knowledge_of(self.batch)
         self._hints = Hints(recipe.hints, self._room) if recipe.hints else None
 

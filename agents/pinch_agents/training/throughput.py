@@ -11,7 +11,8 @@ from pinch_agents.training.learners import make_learners, torch_threads
 
 def training_steps_per_second(rounds: int) -> float:
     """On one core, without validation: the median over rollouts with their updates."""
-    recipe, times = Recipe(), []
+    recipe = Recipe()
+    times = []
     rollout = recipe.n_envs * recipe.rollout_steps
     with torch_threads(1):
         (model,) = make_learners(recipe, 0, lambda: 0)

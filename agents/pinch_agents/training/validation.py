@@ -26,7 +26,8 @@ def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
     drops = [suite.drop(index) for index in range(suite.n_drops)]
     options = {name: [drop["options"][name] for drop in drops] for name in drops[0]["options"]}
     observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)
-    rng, step_means = np.random.default_rng(0) if recipe.sample else None, []
+    rng = np.random.default_rng(0) if recipe.sample else None
+    step_means = []
     hints = Hints(recipe.hints, knowledge_of(batch)) if recipe.hints else None
     for _ in range(suite.settings.episode_steps):
         scores = action_scores(policy, hints(observations) if hints else observations)

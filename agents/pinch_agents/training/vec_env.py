@@ -29,7 +29,8 @@ class PinchingAntennaVecEnv(VecEnv):
             raise ValueError(f"{env_id!r} is not a pinching-antenna environment")
         self.batch: Any = batch
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
-        self._returns, self._length = np.zeros(num_envs), 0
+        self._returns = np.zeros(num_envs)
+        self._length = 0
         self._created = time.monotonic()
 
     def reset(self) -> Floats32:
@@ -56,12 +57,14 @@ class PinchingAntennaVecEnv(VecEnv):
         rewards = self._paid(rewards)
         done = terminated | truncated
         if done.any():  # all rows start together and last equally long
-            length, elapsed = self._length, time.monotonic() - self._created
+            length = self._length
+            elapsed = time.monotonic() - self._created
             for info, last, total in zip(infos, observations, self._returns, strict=True):
                 info["terminal_observation"] = last
                 info["episode"] = {"r": float(total), "l": length, "t": elapsed}
             observations, reset_infos = self.batch.reset()
-            observations, self._returns = self._shown(observations), np.zeros(self.num_envs)
+            observations = self._shown(observations)
+            self._returns = np.zeros(self.num_envs)
             self._length, self.reset_infos = 0, self._by_row(reset_infos)
         return observations, rewards.astype(np.float32), done, infos
 

@@ -37,7 +37,8 @@ def checkpoint_of(
 
 def restore(policy: Any, checkpoint: Checkpoint, model: Any = None) -> None:
     """SAC's weight of the entropy belongs to its `model`."""
-    weights, optimizers = {}, _optimizers(policy, model)
+    weights = {}
+    optimizers = _optimizers(policy, model)
     states = {owner: optimizer.state_dict() for owner, optimizer in optimizers.items()}
     for path, values in checkpoint.tensors.items():
         owner, *middle, name = path.split("/")

@@ -7,7 +7,9 @@ from pinch_baselines.adapters.solver import SolverPolicy
 
 class Answers(SolverPolicy):
     def __init__(self, name: str, answers: list[Any], note: str) -> None:
-        self.name, self.answers, self.note = name, answers, note
+        self.name = name
+        self.answers = answers
+        self.note = note
 
     def for_drop(self, index: int) -> SolverPolicy:
         def answer(room: Any) -> Any:

@@ -111,7 +111,8 @@ def _only_masks(layer: Any) -> bool:
 
 
 def _unknown_in(layer: Any) -> list[Unknown]:
-    name, own = type(layer).__name__, vars(layer)
+    name = type(layer).__name__
+    own = vars(layer)
     if "norm_obs" in own or (name in ONLY_WATCH and is_library(type(layer).__module__)):
         return []
     if "remotes" in own:
@@ -164,7 +165,8 @@ def _is_altered(
         mask = model.env.env_method("action_masks", indices=0)[0]
         if not np.array_equal(mask, trace.mask):
             return True
-    seen, shown = model_records.last_observation(model), trace.observation
+    seen = model_records.last_observation(model)
+    shown = trace.observation
     sent = model_records.last_actions(model, len(trace.actions))
     if seen is None or len(sent) == 0:
         return None

@@ -210,7 +210,8 @@ class ModelPolicy(Network):
             raise ValueError(LOST)
 
     def _check_unknown_layers(self) -> None:
-        unknown, is_altered = self.training.unknown, self.training.is_altered
+        unknown = self.training.unknown
+        is_altered = self.training.is_altered
         can_wrap = not all(each.wraps_a_batch for each in unknown)
         if is_altered is False or (self.is_wrapped and can_wrap):
             return

@@ -62,7 +62,8 @@ class SlidesToAnswer(Baseline):
         return self._action
 
     def _ask(self, room: SlidingKnowledge) -> Floats:
-        settings, noun = room.settings, f"the answer of {self.name!r}"
+        settings = room.settings
+        noun = f"the answer of {self.name!r}"
         tolerance_m = TOLERANCE_WAVELENGTHS * settings.wavelength_m
         positions = checked_positions(settings, self.solver(room), noun, tolerance_m)
         way = np.abs(positions - room.positions).max()

@@ -41,7 +41,8 @@ def play(policy: Policy, env: Any, **start: Any) -> Iterator[Step]:
     """Yield the state after `env.reset(**start)`, and after each action."""
     observation, info = env.reset(**start)
     policy.reset(env)
-    act, is_over = with_mask(policy.act, env), False
+    act = with_mask(policy.act, env)
+    is_over = False
     yield Step(None, 0.0, info)
     while not is_over:
         began = time.perf_counter()
@@ -144,7 +145,8 @@ class Player:
             decision_seconds=None if is_stored else decision_seconds,
             paid=paid if table.judge.has_same_reward else None,
         )
-        optimum, best_known = self.suite.optimum(index), self.suite.best_known(index)
+        optimum = self.suite.optimum(index)
+        best_known = self.suite.best_known(index)
         return result_of(self.name, index, episode, optimum=optimum, best_known=best_known)
 
     def _warm_up(self, policy: Policy, index: int) -> None:
@@ -204,11 +206,13 @@ def check_repeatable(suite: Suite) -> None:
     """Name a user's function that draws from another generator than the one that it is given."""
     if not (functions := suite.settings.own_functions):
         return
-    env, draws = env_of(with_full_knowledge(suite.settings)), []
+    env = env_of(with_full_knowledge(suite.settings))
+    draws = []
     for _ in range(2):
         start = suite.drop(0)
         start["options"].pop("position_error", None)
-        info, room = env.reset(**start)[1], env.knowledge()
+        info = env.reset(**start)[1]
+        room = env.knowledge()
         draws.append((room.users, room.channels, info["rates"], info["score"]))
     for role, *pair in zip(("placement", "fading", "scheme", "objective"), *draws, strict=True):
         if role in functions and not np.array_equal(*pair):

@@ -64,7 +64,8 @@ def evaluate(
 
 def check_size(suite: Suite, n_rows: int) -> None:
     """All results stay in memory until they are saved. `n_rows` counts those of every point."""
-    count, settings = n_rows * suite.n_drops, suite.settings
+    count = n_rows * suite.n_drops
+    settings = suite.settings
     n_numbers = 2 * settings.n_users + settings.n_waveguides * settings.n_antennas // 2
     check_fits(f"keeping {count:,} results", count, BYTES_PER_RESULT + BYTES_PER_NUMBER * n_numbers)
 
@@ -89,7 +90,8 @@ def play_all(
     missing = [key for keys in wanted for key in keys if key not in results]
     tasks = [(points[i][1].players[name], drop) for i, name, drop in missing]
     with progress_bar(progress) as bar:
-        title, total = points[0][0].title if len(points) == 1 else "sweep", sum(map(len, wanted))
+        title = points[0][0].title if len(points) == 1 else "sweep"
+        total = sum(map(len, wanted))
         task = bar.add_task(title, total=total, completed=total - len(tasks))
         for number, result in run_jobs(tasks, jobs, ray):
             results[missing[number]] = result
@@ -98,9 +100,8 @@ def play_all(
             if progress:
                 bar.advance(task)
     if jobs != 1 or ray is not None:
-        for (player, _), key in {
-            task[0]: (task, key) for task, key in zip(tasks, missing, strict=True)
-        }.values():
+        last_keys = {player: key for (player, _), key in zip(tasks, missing, strict=True)}
+        for player, key in last_keys.items():
             _check_worker(player, results[key])
     return [
         _report(suite, rows, [results[key] for key in keys])

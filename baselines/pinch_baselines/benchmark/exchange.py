@@ -35,8 +35,9 @@ def read_answers(path: Path, suite: Suite) -> Answers:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     note = "answers" if is_checked else "answers without users, so nothing shows their drops"
-    foresight = ", which could see the whole walk in advance" * users_walk(settings)
-    return Answers(path.name, answers, note + foresight)
+    if users_walk(settings):
+        note += ", which could see the whole walk in advance"
+    return Answers(path.name, answers, note)
 
 
 def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:

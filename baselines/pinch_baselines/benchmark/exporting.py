@@ -73,7 +73,8 @@ def _labels(policy: Any, suite: Suite, jobs: int, progress: bool) -> dict[str, A
     if settings.stride_m > 0 or settings.is_scored_by_mean:
         raise ValueError("a label is one answer a drop, but this suite is scored over a walk")
     check_jobs(jobs)
-    (name, *others), rows = name_policies(policy), line_up(policy, suite)
+    (name, *others) = name_policies(policy)
+    rows = line_up(policy, suite)
     if others or name not in rows.players or isinstance(rows.players[name], OtherSystem):
         raise ValueError("labels come from one policy of this system, or from one seed of a run")
     (report,) = play_all(

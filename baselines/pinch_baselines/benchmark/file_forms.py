@@ -50,7 +50,8 @@ class SlidingForm:
         arrays = {name: values.copy() for name, values in drawn.items() if values.size}
         arrays["start_positions"] = room.positions
         if users_walk(room.settings):  # no action changes a walk
-            stay, paths = room.action(room.positions), []
+            stay = room.action(room.positions)
+            paths = []
             while room.steps_left:
                 env.step(stay)
                 paths.append(room.users)

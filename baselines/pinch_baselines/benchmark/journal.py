@@ -21,7 +21,9 @@ class Journal:
     """One line for each drop, under a key that changes when the policy or the suite does."""
 
     def __init__(self, path: Path, suite: Suite, players: dict[str, Player]) -> None:
-        self._path, self._suite, self._players = path, suite, players
+        self._path = path
+        self._suite = suite
+        self._players = players
         # Only what differs from a default, so that a new setting voids no key.
         defaults = vars(type(suite.settings)())
         task = {

@@ -28,7 +28,8 @@ RULE = "a policy or its wrappers must not step, reset or alter the environment"
 def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     """Of drop 0: the usual start, and the configuration that scored most. Return any difference."""
     cheap = dataclasses.replace(suite.settings, observation="channel", reward="score", drops=None)
-    env, start = env_of(cheap), suite.drop(0)
+    env = env_of(cheap)
+    start = suite.drop(0)
     configured = [result for result in drops if result.drop == 0 and result.assignment]
     best = max(configured, key=lambda result: result.score)
     active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]

@@ -105,7 +105,8 @@ def _player(name: str, kind: type[Player], suite: Suite) -> Player:
 def _note_on(player: Player) -> str:
     if isinstance(player, OtherSystem):
         return player.note
-    policy, parts = player.policy, ["behind your wrappers"] if player.wrap else []
+    policy = player.policy
+    parts = ["behind your wrappers"] if player.wrap else []
     if isinstance(policy, Network):
         parts.insert(0, "sampled" if policy.samples else "argmax")
     if isinstance(policy, Network | Answers):

@@ -64,10 +64,12 @@ class OtherSystem(Player):
         return ~outage
 
     def __call__(self, index: int) -> DropResult:
-        env, start = self._env, self.suite.drop(index)
+        env = self._env
+        start = self.suite.drop(index)
         start["options"].pop("position_error", None)
         env.reset(**start)
-        moments, n_steps = [], env.settings.episode_steps * env.settings.is_scored_by_mean
+        moments = []
+        n_steps = env.settings.episode_steps if env.settings.is_scored_by_mean else 0
         for step in range(n_steps):
             env.step(env.actions.hold)
             if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
@@ -83,7 +85,8 @@ class OtherSystem(Player):
     def _info(self, room: Knowledge, seed: int) -> Info:
         rates, power, n_active = self.serve(room, seed)
         outage = rates < room.settings.min_rate - OUTAGE_TOLERANCE
-        score, nothing = self.score(rates, power, n_active), np.zeros(0, int)
+        score = self.score(rates, power, n_active)
+        nothing = np.zeros(0, int)
         unknown = {"assignment": nothing, "active": nothing}
         return {"score": score, "rates": rates, "outage": outage, "n_active": n_active} | unknown
 
@@ -101,8 +104,11 @@ class Oma(OtherSystem):
     ignores = "scheme", "sic_order", "n_eff"
 
     def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
-        snr, settings = np.abs(room.links) ** 2, self.suite.settings
-        best, n_users, power = snr.max(axis=(0, 1)), settings.n_users, np.ones(settings.n_users)
+        snr = np.abs(room.links) ** 2
+        settings = self.suite.settings
+        best = snr.max(axis=(0, 1))
+        n_users = settings.n_users
+        power = np.ones(settings.n_users)
         if settings.power == "least":
             needed = np.expm1(min(n_users * settings.min_rate * math.log(2), 700))
             power = np.minimum(needed / np.maximum(best, 1e-60), 1)
@@ -191,7 +197,8 @@ class Tdma(OtherSystem):
     ignores = "scheme", "sic_order"
 
     def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
-        objective, turns = self.suite.settings.objective, _turns(room)
+        objective = self.suite.settings.objective
+        turns = _turns(room)
         tried = ("sum_rate", "max_min") if is_own(objective) else (str(objective),)
         return max(
             (self._by_turns(room, turns, goal) for goal in tried),
@@ -209,7 +216,8 @@ class Tdma(OtherSystem):
             search = Beam() if objective == "sum_rate" else Contrast(1000 * room.active.size**2)
             start = Start(room.users[users], room.links[..., users])
             *_, last = play(search, env, seed=0, options=start)
-            rates[users], power[users] = last.info["rates"], last.info["power"]
+            rates[users] = last.info["rates"]
+            power[users] = last.info["power"]
             n_active += last.info["active"].sum(axis=1)
         return rates / len(turns), power / len(turns), n_active / len(turns)
 
@@ -223,7 +231,8 @@ def _turns(room: Knowledge) -> list[Ints]:
     users, seats = linear_sum_assignment(np.log1p(energy).repeat(n_turns, 0).T, maximize=True)
     turns: list[list[int]] = [[] for _ in range(n_turns)]
     for k in np.unique(seats // n_turns):
-        own, places = users[seats // n_turns == k], room.users @ [1, 1j]
+        own = users[seats // n_turns == k]
+        places = room.users @ [1, 1j]
         # An empty turn counts as far from everyone, so none stays empty.
         gaps = [[np.abs(places[turn] - places[n]).min(initial=1e6) for turn in turns] for n in own]
         for i, turn in zip(*linear_sum_assignment(np.log1p(gaps), maximize=True), strict=True):

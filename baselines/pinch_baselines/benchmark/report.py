@@ -211,7 +211,8 @@ class Report:
         """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`."""
         from pinch_baselines.benchmark.report_plots import Point, plot_rates, plot_scores
 
-        folder, content = Path(folder), self.content()
+        folder = Path(folder)
+        content = self.content()
         check_unused(folder)
         files.write_csv(folder / "drops.csv", map(_flattened, content["drops"]))
         title = f"{self.suite}, {len(self.values(self.reference))} drops"

@@ -33,7 +33,8 @@ class Timing(NamedTuple):
 
 def by_turns(channels: Complexes, assignment: Ints) -> tuple[Floats, Floats]:
     """The manual's example of a scheme."""
-    heard, rates = np.abs(channels) ** 2, np.zeros(len(assignment))
+    heard = np.abs(channels) ** 2
+    rates = np.zeros(len(assignment))
     share = 1 / np.bincount(assignment)[assignment]
     for n in range(len(assignment)):
         own = heard[assignment[n], n]

@@ -134,7 +134,9 @@ def make_suite(
         if split != "test":
             part = split_drops(settings.drops)[split == "validation"]
             settings = dataclasses.replace(settings, drops=part)
-        name, original, size = OWN, entry.kind(), len(settings.drops or ())
+        name = OWN
+        original = entry.kind()
+        size = len(settings.drops or ())
     changes = tuple(
         keyword
         for keyword, value in vars(settings).items()

@@ -93,12 +93,14 @@ class Sweep:
 
         axes = axes or Figure(layout="constrained").subplots()
         x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
-        order, handles = np.argsort(x), {}
+        order = np.argsort(x)
+        handles = {}
         seeds = {seed for members in self.reports[0].pools.values() for seed in members}
         for i, policy in enumerate(name for name in self.policies if name not in seeds):
             mean, low, high = self._bounds(policy, metric)[:, order]
             if not np.isnan(mean).all():
-                look, label = style(i, ms=4, lw=1, mfc="white"), self._label(policy)
+                look = style(i, ms=4, lw=1, mfc="white")
+                label = self._label(policy)
                 (handles[label],) = axes.plot(x[order], mean, label=label, **look)
                 axes.fill_between(x[order], low, high, color=look["color"], alpha=0.2, lw=0)
         if not self._is_numeric:

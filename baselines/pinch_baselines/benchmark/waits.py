@@ -18,7 +18,8 @@ def start_up_seconds() -> tuple[float, float]:
     times = []
     with tempfile.TemporaryDirectory() as cache:
         for _ in range(2):
-            began, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+            began = time.perf_counter()
+            variables = os.environ | {"NUMBA_CACHE_DIR": cache}
             command = [sys.executable, "-c", FIRST_STEP]
             subprocess.run(command, env=variables, check=True, capture_output=True)
             times.append(time.perf_counter() - began)

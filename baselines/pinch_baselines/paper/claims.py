@@ -28,8 +28,9 @@ class Claim(NamedTuple):
 
     @property
     def label(self) -> str:
-        ours = "our observation" if self.is_observation else "our reading" * self.is_our_reading
-        return f"{self.text} ({ours})" if ours else self.text
+        if self.is_observation:
+            return f"{self.text} (our observation)"
+        return f"{self.text} (our reading)" if self.is_our_reading else self.text
 
     @property
     def failures(self) -> list[str]:
@@ -63,8 +64,11 @@ class Reader:
     def __init__(
         self, measure: Measurements, label: str, keyword: str, values: Sequence[float], **fixed: Any
     ) -> None:
-        self._measure, self._label, self._fixed = measure, label, fixed
-        self._keyword, self._values = keyword, values
+        self._measure = measure
+        self._label = label
+        self._fixed = fixed
+        self._keyword = keyword
+        self._values = values
 
     def __call__(self, name: str, **keywords: Any) -> Differences:
         found = self._measure.over(name, self._keyword, self._values, **self._fixed | keywords)

@@ -103,7 +103,8 @@ def game(measure: Measurements) -> list[Panel]:
     def curves(k: int) -> Iterator[Curve]:
         for metric, order in itertools.product(("sum_rate", "antennas"), ORDERS):
             traces = measure(f"cg {metric}_trace", n_waveguides=k, sic_order=order, **MANY_ANTENNAS)
-            label, on_right = f"{metric.replace('_', ' ')}, {order} order", metric == "antennas"
+            label = f"{metric.replace('_', ' ')}, {order} order"
+            on_right = metric == "antennas"
             yield Curve(label, int(on_right), order == "channel", _by_step(traces), on_right)
 
     return [

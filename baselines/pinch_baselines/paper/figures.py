@@ -39,7 +39,8 @@ def _draw(axes: Axes, panel: Panel) -> None:
         x = list(curve.points)
         mean, margin = np.array([estimate(values) for values in curve.points.values()]).T
         marker = "" if len(x) > MOST_MARKERS else "s" if curve.dashed else "o"
-        style, colour = marker + ("--" if curve.dashed else "-"), f"C{curve.colour}"
+        style = marker + ("--" if curve.dashed else "-")
+        colour = f"C{curve.colour}"
         lines += target.plot(x, mean, style, color=colour, ms=4, label=curve.label)
         target.fill_between(x, mean - margin, mean + margin, color=colour, alpha=0.2, lw=0)
     if right:

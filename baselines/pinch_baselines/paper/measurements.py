@@ -47,7 +47,8 @@ class Measurements:
 
     def __init__(self, n_drops: int, jobs: int = 1) -> None:
         settings = Settings(power="fixed", observation="channel", max_steps=10**6)
-        self._suite, self._jobs = Suite("reproduce", "test", settings, n_drops), jobs
+        self._suite = Suite("reproduce", "test", settings, n_drops)
+        self._jobs = jobs
         self._results: dict[Any, Any] = {}
 
     def over(
@@ -75,10 +76,8 @@ class Measurements:
 
     def __call__(self, name: str, **keywords: Any) -> Floats:
         """What no report holds. Traces are rows, each held at its last value to one length."""
-        suite, run = (
-            self._suite.changed(**keywords),
-            run_game if name.startswith("cg") else run_solvers,
-        )
+        suite = self._suite.changed(**keywords)
+        run = run_game if name.startswith("cg") else run_solvers
         if (suite.settings, run) not in self._results:
             self._results[suite.settings, run] = run(suite)
         values = self._results[suite.settings, run][name]
@@ -103,7 +102,8 @@ def run_game(suite: Suite) -> Results:
 
 def run_solvers(suite: Suite) -> Results:
     """Both power solvers on one waveguide, where the game ends. Infeasible drops are left out."""
-    env, min_rate = env_of(suite.settings), suite.settings.min_rate
+    env = env_of(suite.settings)
+    min_rate = suite.settings.min_rate
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
         list(_until_stable(CoalitionGame(), env, suite.drop(index)))

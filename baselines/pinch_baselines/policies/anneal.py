@@ -42,7 +42,8 @@ class Anneal(BudgetedPlanner):
             hottest = checks.number("hottest", hottest, 1e-9, 1e9)
         if coldest is not None:
             coldest = checks.number("coldest", coldest, 1e-9, hottest or 1e9)
-        self.hottest, self.coldest = hottest, coldest
+        self.hottest = hottest
+        self.coldest = coldest
         self.idle_penalty = checked_penalty(idle_penalty)
 
     def improve(self, search: Search, room: Knowledge) -> None:
@@ -59,7 +60,8 @@ def run_annealing(
     coldest: float | None = None,
 ) -> None:
     """Spend `budget` more evaluations."""
-    tuning, limit = tuning_of(room), int(search.evaluations) + budget
+    tuning = tuning_of(room)
+    limit = int(search.evaluations) + budget
     shrink = min(1.0, (20 / room.settings.n_antennas) ** 0.7)
     usual = tuning.hottest, tuning.coldest
     if usual[0] is None or usual[1] is None:
@@ -75,11 +77,13 @@ def run_annealing(
 def _usual_change(search: Search, n_samples: int) -> float:
     """The geometric mean of the changes that random actions make to the score."""
     current, _ = appraise(search, hold_action(search.config))
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     for _ in range(n_samples):
         change = abs(appraise(search, _random_action(search))[0] - current)
         if change > 1e-9 * abs(current):
-            total, count = total + math.log(change), count + 1
+            total = total + math.log(change)
+            count = count + 1
     search.evaluations += n_samples
     return math.exp(total / count) if count else 1.0
 
@@ -100,7 +104,9 @@ def _anneal(search: Search, budget: int, hottest: float, coldest: float, regroup
 
     If it `regroups`, half of the toggles also send each user to its strongest waveguide.
     """
-    config, candidate, current = search.config, search.candidate, appraise_present(search)
+    config = search.config
+    candidate = search.candidate
+    current = appraise_present(search)
     for step in range(budget):
         action = _random_action(search)
         kind, k, index = decode(config, action)

@@ -25,7 +25,8 @@ class Beam(TeamPlanner):
     description = "Beams each waveguide at one user. It is the best search for the sum rate."
     needs = "users who stand"
     rounds = (Round(0.4, 1, 8), Round(0.3, 0.6, 16), Round(0.29, 0.3, 32))
-    polish_share, first_steps = 0.0005, 1.0
+    polish_share = 0.0005
+    first_steps = 1.0
 
     @staticmethod
     def suits(settings: Settings) -> bool:
@@ -45,23 +46,27 @@ class Beam(TeamPlanner):
         bits = np.zeros((n_waveguides, n_users + 2))
         bits[:, :n_users] = np.log2(1 + beam_gain / BEAM_SHARE)
         choices = np.arange(SINK, n_users)
-        leaders, promise = np.empty((1, 0), np.int64), np.zeros(1)
+        leaders = np.empty((1, 0), np.int64)
+        promise = np.zeros(1)
         for k in range(n_waveguides):  # extend the best teams so far by one waveguide
             is_free = ~(leaders[:, :, None] == choices).any(1) | (choices == NOBODY)
             old, new = np.nonzero(is_free)
-            earlier, leader = leaders[old], choices[new]
+            earlier = leaders[old]
+            leader = choices[new]
             leaks = bits[k, earlier].sum(1) * (leader != NOBODY)
             leaks += (bits[:k, leader].T * (earlier != NOBODY)).sum(1)
             promise = promise[old] + bits[k, leader] - LEAK_WEIGHT * leaks
             leaders = np.column_stack([earlier, leader])
-            n_leaders, has_sink = (leaders >= 0).sum(1), (leaders == SINK).any(1)
+            n_leaders = (leaders >= 0).sum(1)
+            has_sink = (leaders == SINK).any(1)
             possible = n_leaders + has_sink <= n_users
             if k == n_waveguides - 1:
                 possible &= n_leaders > 0
             kept = np.flatnonzero(possible)
             kept = kept[interleaved(promise[kept], (2 * n_leaders + has_sink)[kept])]
             kept = kept[: max(count, 4 * n_waveguides)]
-            leaders, promise = leaders[kept], promise[kept]
+            leaders = leaders[kept]
+            promise = promise[kept]
 
         waveguide = np.full((len(leaders), n_users + 2), NOBODY)
         np.put_along_axis(waveguide, leaders, np.arange(n_waveguides), 1)

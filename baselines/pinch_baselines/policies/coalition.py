@@ -30,7 +30,9 @@ class CoalitionGame(Baseline):
     description = "The paper's coalitional game, Algorithm 1."
 
     def _begin(self, room: Knowledge) -> None:
-        self._place, self._changed, self._stable = 0, False, False
+        self._place = 0
+        self._changed = False
+        self._stable = False
         self._rules = self._value_rules(room)
 
     def _value_rules(self, room: Knowledge) -> Rules:
@@ -90,7 +92,8 @@ def _resume_sweeps(
     after it; then the number of candidates evaluated.
     """
     hold = n_places = hold_action(config)
-    current, evaluations = score_action(config, hold, rules, candidate), 0
+    current = score_action(config, hold, rules, candidate)
+    evaluations = 0
     for turn in range(place, 2 * n_places if changed else n_places):
         action = action_at(config, turn)
         if is_valid(config, action):

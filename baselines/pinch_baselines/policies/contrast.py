@@ -18,7 +18,8 @@ class Contrast(TeamPlanner):
     description = "Splits the users into groups. It is the best search when every user counts."
     needs = "users who stand"
     rounds = (Round(0.4, 1, 32), Round(0.3, 0.6, 128), Round(0.29, 0.3, 256))
-    polish_share, first_steps = 0.001, 1.0
+    polish_share = 0.001
+    first_steps = 1.0
 
     def _usual_budget(self, settings: Settings) -> int:
         return 6000 * (settings.n_waveguides * settings.n_antennas) ** 2
@@ -30,7 +31,8 @@ class Contrast(TeamPlanner):
     def _teams(self, beam_gain: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
         n_waveguides, n_users = beam_gain.shape
         bits = np.log2(1 + beam_gain)
-        groups, promise = np.empty((1, 0), np.int64), np.zeros(1)
+        groups = np.empty((1, 0), np.int64)
+        promise = np.zeros(1)
         sizes = np.zeros((1, n_waveguides), np.int64)
         for n in range(n_users):  # extend the best splits so far by one user
             old, k = np.divmod(np.arange(sizes.size), n_waveguides)
@@ -38,5 +40,6 @@ class Contrast(TeamPlanner):
             sizes = sizes[old] + (k[:, None] == np.arange(n_waveguides))
             kept = interleaved(promise, (sizes > 0).sum(1))[: max(2 * count, 4 * n_waveguides)]
             groups = np.column_stack([groups[old[kept]], k[kept]])
-            promise, sizes = promise[kept], sizes[kept]
+            promise = promise[kept]
+            sizes = sizes[kept]
         return groups, sizes > 0, np.full(len(groups), np.inf)

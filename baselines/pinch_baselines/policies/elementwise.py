@@ -50,7 +50,8 @@ class Elementwise(SlidingSearch):
         self._walked = math.inf
 
     def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
-        settings, believed = room.settings, room.known.believed.replace(users=users)
+        settings = room.settings
+        believed = room.known.believed.replace(users=users)
         most_points = _points(settings)
         each = low.size * (most_points + REFINEMENTS)
 
@@ -58,7 +59,8 @@ class Elementwise(SlidingSearch):
             points = min(most_points, int(count * each / low.size) - REFINEMENTS)
             if points < 1:
                 return -math.inf
-            shifts, rest = self._rng.random(max(int(count), 1)), np.empty(len(users), complex)
+            shifts = self._rng.random(max(int(count), 1))
+            rest = np.empty(len(users), complex)
             self._count(len(shifts) * low.size * (points + REFINEMENTS))
             limits = np.maximum(low, positions - window), np.minimum(high, positions + window)
             return _sweep(
@@ -94,7 +96,8 @@ class Elementwise(SlidingSearch):
             return matched_x(room, users)
         self._walked += room.settings.stride_m
         if self._team is None or self._walked > TEAM_LASTS_M:
-            self._team, self._walked = _teams(room, users, 1)[0], 0.0
+            self._team = _teams(room, users, 1)[0]
+            self._walked = 0.0
         return users[:, 0].take(self._team)
 
 
@@ -104,8 +107,10 @@ def _points(settings: Settings) -> int:
 
 def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:
     """(count, K) a user for each waveguide: near its own, and far from the others' antennas."""
-    far, settings = remoteness(room, users), room.settings
-    teams, badness = np.empty((1, 0), np.int64), np.zeros(1)
+    far = remoteness(room, users)
+    settings = room.settings
+    teams = np.empty((1, 0), np.int64)
+    badness = np.zeros(1)
     gaps = np.log(((users[:, None] - users) ** 2).sum(axis=2) + settings.height_m**2)
     for k in range(len(far)):
         old, new = np.divmod(np.arange(len(teams) * len(users)), len(users))
@@ -117,7 +122,8 @@ def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:
             + 99 * is_taken
         )
         kept = np.argsort(badness, kind="stable")[: max(count, len(users))]
-        teams, badness = np.column_stack([teams[old], new])[kept], badness[kept]
+        teams = np.column_stack([teams[old], new])[kept]
+        badness = badness[kept]
     return teams[:count]
 
 
@@ -137,13 +143,15 @@ def _sweep(
 
     There is one sweep for each of `shifts`, which offsets the grid by that share of its step.
     """
-    geometry, (n_waveguides, n_antennas) = task.geometry, positions.shape
+    geometry = task.geometry
+    (n_waveguides, n_antennas) = positions.shape
     for k in range(n_waveguides):
         fill_channel(geometry, believed, k, positions[k], candidate.channel[k])
     best = score_channels(candidate, task)
     for shift in shifts:
         for k in range(n_waveguides):
-            own, channel = positions[k], candidate.channel[k]
+            own = positions[k]
+            channel = candidate.channel[k]
             for m in range(n_antennas):
                 left = max(low[k, m], own[m - 1] + task.spacing) if m else low[k, m]
                 right = (
@@ -163,6 +171,7 @@ def _sweep(
                     add_links(geometry, believed, k, m, x, channel)
                     score = score_channels(candidate, task)
                     if score > best and left <= right:
-                        best, own[m] = score, x
+                        best = score
+                        own[m] = x
                 fill_channel(geometry, believed, k, own, channel)
     return best

@@ -17,7 +17,8 @@ class Greedy(Baseline):
     description = "Takes the best action until none gains."
 
     def _begin(self, room: Knowledge) -> None:
-        self._live, self._stuck = Search.of(room, room.known.config), False
+        self._live = Search.of(room, room.known.config)
+        self._stuck = False
 
     def _choose(self, room: Knowledge) -> int:
         hold = room.actions.hold
@@ -37,7 +38,9 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
     A user or antenna with a positive entry in `waits` is tabu, unless its score beats `record`.
     """
     hold = hold_action(search.config)
-    chosen, chosen_score, chosen_merit = hold, -math.inf, -math.inf
+    chosen = hold
+    chosen_score = -math.inf
+    chosen_merit = -math.inf
     for action in range(hold):
         if search.evaluations < limit and may_take(search, action):
             search.evaluations += 1
@@ -47,5 +50,7 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
                 merit += search.idle_penalty * count_idle(search.candidate)
             allowed = is_record or search.waits[subject(search.config, action)] <= 0
             if allowed and merit > chosen_merit:
-                chosen, chosen_score, chosen_merit = action, score, merit
+                chosen = action
+                chosen_score = score
+                chosen_merit = merit
     return chosen, chosen_score, chosen_merit

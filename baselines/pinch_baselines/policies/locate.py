@@ -30,18 +30,22 @@ class Locate(Elementwise):
         return True
 
     def _next_users(self, room: SlidingKnowledge) -> Floats:
-        geometry, x, users = room.task.geometry, room.positions[:, 0], room.users
+        geometry = room.task.geometry
+        x = room.positions[:, 0]
+        users = room.users
         feeds = radiated(geometry, x + geometry.length / 2)
         squared = np.abs(feeds[:, None] / room.channels).T ** 2 - geometry.height**2
         antennas = np.column_stack([x, geometry.waveguide_y])
         for _ in range(5):  # Gauss and Newton's method, from the believed positions
             offsets = users[:, None] - antennas
-            misfit, across = squared - (offsets**2).sum(axis=2), offsets.swapaxes(1, 2)
+            misfit = squared - (offsets**2).sum(axis=2)
+            across = offsets.swapaxes(1, 2)
             users += (
                 np.linalg.solve(across @ offsets + 1e-6 * np.eye(2), across @ misfit[..., None])[
                     ..., 0
                 ]
                 / 2
             )
-        before, self._last = users if self._last is None else self._last, users
+        before = users if self._last is None else self._last
+        self._last = users
         return 2 * users - before

@@ -44,7 +44,8 @@ class Lone(BudgetedPlanner):
         return super()._choose(room)
 
     def improve(self, search: Search, room: Knowledge) -> None:
-        search.stream[0], search.max_steps[()] = room.seed(self.seed), room.steps_left
+        search.stream[0] = room.seed(self.seed)
+        search.max_steps[()] = room.steps_left
         _search(search, self._budget(room.settings))
         if search.best_score == -math.inf:
             raise ValueError(
@@ -63,7 +64,8 @@ def _search(search: Search, budget: int) -> None:
             m = int(uniform(search.stream) * n_antennas)
             _activate(search, k, m if k == start or start >= n_waveguides else DARK)
         start += 1
-        merit, before = _shift_antennas(search, budget), -math.inf
+        merit = _shift_antennas(search, budget)
+        before = -math.inf
         while merit > before + LEAST_GAIN:
             merit, before = _shift_antennas(search, budget), merit
         if merit > -math.inf:
@@ -73,7 +75,8 @@ def _search(search: Search, budget: int) -> None:
 
 @inline_kernel
 def _activate(search: Search, k: int, m: int) -> None:
-    config, candidate = search.config, search.candidate
+    config = search.config
+    candidate = search.candidate
     clear(config.active[k])
     clear(candidate.channel[k])
     clear(candidate.received[k])
@@ -102,26 +105,31 @@ def _shift_antennas(search: Search, budget: int) -> float:
     n_waveguides, n_antennas = search.config.active.shape
     best_merit = -math.inf
     for k in range(n_waveguides):
-        best, best_merit, n_used = DARK, -math.inf, 0
+        best = DARK
+        best_merit = -math.inf
+        n_used = 0
         for other in range(n_waveguides):
             n_used += other != k and search.candidate.n_active[other] > 0
         for m in range(DARK if n_used else 0, n_antennas):
             _activate(search, k, m)
             merit = _appraise(search, budget) if regroup(search.candidate) else -math.inf
             if merit > best_merit:
-                best, best_merit = m, merit
+                best = m
+                best_merit = merit
         _activate(search, k, best)
     return best_merit
 
 
 @inline_kernel
 def _shift_users(search: Search, merit: float, budget: int) -> None:
-    assignment, before = search.candidate.assignment, -math.inf
+    assignment = search.candidate.assignment
+    before = -math.inf
     while merit > before:
         before = merit
         for n in range(len(assignment)):
             for k in range(len(search.candidate.n_active)):
-                source, n_left = assignment[n], -1
+                source = assignment[n]
+                n_left = -1
                 for other in assignment:
                     n_left += other == source
                 if k != source and n_left and search.candidate.n_active[k]:

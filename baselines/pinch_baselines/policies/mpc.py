@@ -62,24 +62,25 @@ class Mpc(Budgeted):
         self._width = min(max(self._budget(settings) // super()._usual_budget(settings), 1), 10**4)
         self._depth = max(min(self.depth, int(FARTHEST_M / max(settings.stride_m, 1e-9))), 1)
         sizes = settings.sizes | {"W": self._width, "D": self._depth}
-        self._paths, self._spare = Paths.zeros(sizes), Paths.zeros(sizes)
-        self._totals, self._mask = (
-            np.empty((self._width, settings.n_actions)),
-            np.empty(settings.n_actions, bool),
-        )
-        self._config, self._task = (
-            room.known.config.copy(),
-            room.task.replace(predict=predictor_of(settings)),
-        )
-        self._users, self._level = room.users, 0
+        self._paths = Paths.zeros(sizes)
+        self._spare = Paths.zeros(sizes)
+        self._totals = np.empty((self._width, settings.n_actions))
+        self._mask = np.empty(settings.n_actions, bool)
+        self._config = room.known.config.copy()
+        self._task = room.task.replace(predict=predictor_of(settings))
+        self._users = room.users
+        self._level = 0
         self._idle_penalty = idle_penalty_in(room, self.idle_penalty)
 
     def _choose(self, room: Knowledge) -> int:
         if self._level == 0:
             paths = self._paths
-            paths.count[()], paths.total[0] = 1, 0
-            paths.assignment[0], paths.active[0] = room.assignment, room.active
-        users, before = room.users, self._users
+            paths.count[()] = 1
+            paths.total[0] = 0
+            paths.assignment[0] = room.assignment
+            paths.active[0] = room.active
+        users = room.users
+        before = self._users
         # The search deepens by one level a step, since the first has no walk to go by.
         deepest = min(self._level + 1 + (users != before).any(), self._depth, room.steps_left)
         while self._level < max(deepest, 1):
@@ -87,7 +88,8 @@ class Mpc(Budgeted):
             self._extend(room)
         action = int(self._paths.actions[0, 0])
         _keep_those_with(self._paths, action)
-        self._users, self._level = users, self._level - 1
+        self._users = users
+        self._level = self._level - 1
         n_waveguides = room.settings.n_waveguides
         if (
             action < len(users) * n_waveguides
@@ -97,7 +99,8 @@ class Mpc(Budgeted):
         return action
 
     def _predict(self, room: Knowledge, now: Floats, then: Floats) -> None:
-        links, geometry = self._config.links, room.task.geometry
+        links = self._config.links
+        geometry = room.task.geometry
         fill_links(geometry, then, links[:0], links)
         if room.settings.is_faded or room.settings.csi == "pilots" or not room.settings.stride_m:
             clear_now = np.empty_like(links)
@@ -108,7 +111,8 @@ class Mpc(Budgeted):
         self._config.nearest_antenna[:] = room.known.config.nearest_antenna
 
     def _extend(self, room: Knowledge) -> None:
-        paths, config = self._paths, self._config
+        paths = self._paths
+        config = self._config
         totals = self._totals[: paths.count]
         self._count(
             _score_next(
@@ -126,7 +130,9 @@ class Mpc(Budgeted):
             self._level,
             self._spare,
         )
-        self._paths, self._spare, self._level = self._spare, paths, self._level + 1
+        self._paths = self._spare
+        self._spare = paths
+        self._level = self._level + 1
 
 
 @inline_kernel
@@ -138,7 +144,8 @@ def _stand_at(paths: Paths, path: int, config: Configuration) -> None:
 
 @inline_kernel
 def _idle_after(config: Configuration, action: int) -> int:
-    n_waveguides, count = len(config.n_members), 0
+    n_waveguides = len(config.n_members)
+    count = 0
     for n_members in config.n_members:
         count += n_members == 0
     if action < n_waveguides * len(config.assignment):
@@ -180,22 +187,23 @@ def _keep_best(
     """Keep one path to each pattern of antennas, or weak users' moves would fill the beam."""
     kept.count = 0
     for index in ranked:
-        path, action, new = index // totals.shape[1], index % totals.shape[1], kept.count
+        path = index // totals.shape[1]
+        action = index % totals.shape[1]
+        new = kept.count
         copy_into(paths.active[path], config.active)
         assign(config, paths.assignment[path])
         apply_action(config, action)  # of which only the assignment and the antennas are used
-        key, is_new = _key_of(config), True
+        key = _key_of(config)
+        is_new = True
         for earlier in range(new):
             is_new &= kept.key[earlier] != key
         if is_new:
             copy_into(config.assignment, kept.assignment[new])
             copy_into(config.active, kept.active[new])
             copy_into(paths.actions[path], kept.actions[new])
-            kept.actions[new, level], kept.total[new], kept.key[new] = (
-                action,
-                totals[path, action],
-                key,
-            )
+            kept.actions[new, level] = action
+            kept.total[new] = totals[path, action]
+            kept.key[new] = key
             kept.count += 1
             if kept.count == len(kept.key):
                 return

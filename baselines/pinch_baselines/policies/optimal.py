@@ -76,7 +76,8 @@ def _check_size(settings: Settings) -> None:
     steps = 2 ** (n_waveguides * n_antennas) * n_users
     can_scan = steps <= 2**31 and steps * n_waveguides**n_users <= 2**34
     if settings.is_papers_problem:
-        can_solve, task = can_scan or _can_pair(*sizes), ""
+        can_solve = can_scan or _can_pair(*sizes)
+        task = ""
     else:
         can_solve = can_scan and _count_configurations(settings) <= MAX_ENUMERATED
         task = (
@@ -102,7 +103,8 @@ def _find_optimum(search: Search) -> int:
     gains = np.empty((2, n_users, 2**n_antennas))
     for k in range(2):
         exhaustive.tabulate(config.links[k], config.channel[k], gains[k])
-    caps, seen = gains.max(axis=2), 2 * 2**n_antennas
+    caps = gains.max(axis=2)
+    seen = 2 * 2**n_antennas
     if n_users > 1:
         _serve_one_user_only(search, gains)
         seen += _serve_both(search, gains, caps)
@@ -120,7 +122,8 @@ def _scan(search: Search, waveguides: range, by_bound: bool = True) -> int:
 
 def _serve_one_user_only(search: Search, gains: Floats) -> None:
     """Cover the configurations with a waveguide in outage: one user alone, the rest elsewhere."""
-    config, antennas = search.config, np.arange(search.frozen.shape[1])
+    config = search.config
+    antennas = np.arange(search.frozen.shape[1])
     for k, n in itertools.product(range(2), range(len(config.assignment))):
         for row, pick in ((k, np.argmax), (1 - k, np.argmin)):
             index = 1 + int(pick(gains[row, n, 1:]))
@@ -138,7 +141,8 @@ def _serve_both(search: Search, gains: Floats, most: Floats) -> int:
         caps = most[0, u], most[1, v], most[0, v], most[1, u]
         pairs[u, v] = caps, _ratios(gains[0], u, v).max(), _ratios(gains[1], v, u).max()
     tops = {pair: exhaustive.pair_bound(x, y, caps) for pair, (caps, x, y) in pairs.items()}
-    floor, work_left = max(tops.values()), MAX_WORK
+    floor = max(tops.values())
+    work_left = MAX_WORK
     while floor > 2**search.best_score:
         floor /= BAND
         for u, v in sorted(pairs, key=tops.__getitem__, reverse=True):

@@ -36,18 +36,21 @@ class Probe(BudgetedPlanner):
             budget = (
                 max(self.budget // len(kinds), 1) if isinstance(self.budget, int) else self.budget
             )
-            spent, search.evaluations[()] = int(search.evaluations), 0
+            spent = int(search.evaluations)
+            search.evaluations[()] = 0
             kind(budget, self.seed).improve(search, room)
             search.evaluations[()] += spent
 
     def _begin(self, room: Knowledge) -> None:
-        self._probes_left, self._has_plan = int(MEASURING_SHARE * room.steps_left), False
+        self._probes_left = int(MEASURING_SHARE * room.steps_left)
+        self._has_plan = False
         self._promise = _promise(room)
 
     def _choose(self, room: Knowledge) -> int:
         if self._has_plan:
             return super()._choose(room)
-        links, measured = room.links, room.measured
+        links = room.links
+        measured = room.measured
         knows_all = measured.all() or _infer_links(
             room.known, room.task.geometry, room.users, links
         )
@@ -63,7 +66,8 @@ class Probe(BudgetedPlanner):
 
     def _settle(self, room: Knowledge, links: Complexes, frozen: Bools | bool) -> int:
         search = Search.of(room)
-        search.config.links[:], search.frozen[:] = links, frozen
+        search.config.links[:] = links
+        search.frozen[:] = frozen
         self._plan(search, room)
         self._has_plan = True
         return super()._choose(room)

@@ -27,7 +27,8 @@ class Swarm(SlidingSearch):
     ) -> None:
         super().__init__(budget, seed)
         self.inertia = checks.number("inertia", inertia, 0, 1)
-        self.own, self.swarm = checks.number("own", own, 0, 4), checks.number("swarm", swarm, 0, 4)
+        self.own = checks.number("own", own, 0, 4)
+        self.swarm = checks.number("swarm", swarm, 0, 4)
 
     def _usual_budget(self, settings: Settings) -> int:
         return N_PARTICLES * N_ROUNDS
@@ -37,11 +38,14 @@ class Swarm(SlidingSearch):
         shape = min(N_PARTICLES, budget), *low.shape
         places = np.sort(low + (high - low) * self._rng.random(shape))
         places[0] = room.positions
-        speeds, bests, best_scores = np.zeros(shape), places.copy(), np.full(len(places), -np.inf)
+        speeds = np.zeros(shape)
+        bests = places.copy()
+        best_scores = np.full(len(places), -np.inf)
         for _ in range(budget // len(places)):
             scores = room.score(places, users=users, invalid=-np.inf)
             gains = scores > best_scores
-            bests[gains], best_scores[gains] = places[gains], scores[gains]
+            bests[gains] = places[gains]
+            best_scores[gains] = scores[gains]
             own, swarm = self._rng.random((2, *shape))
             speeds *= self.inertia
             speeds += self.own * own * (bests - places)

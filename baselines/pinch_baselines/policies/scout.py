@@ -28,14 +28,16 @@ class Scout(Probe):
 
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)
-        self._ranging, self._links = Ranging.of(room.settings), room.links
+        self._ranging = Ranging.of(room.settings)
+        self._links = room.links
         self._n_steps = room.steps_left
 
     def _choose(self, room: Knowledge) -> int:
         if self._has_plan or room.settings.rician_k_db is None:
             return super()._choose(room)
         _estimate_links(room.known, room.task.geometry, self._ranging, self._links)
-        unknown, used = measurable(room), 1 - room.steps_left / self._n_steps
+        unknown = measurable(room)
+        used = 1 - room.steps_left / self._n_steps
         spare = room.steps_left - int(CLOSING_SHARE * self._n_steps)
         if spare <= 0 or not unknown.any():
             return self._settle(room, self._links, ~room.measured)

@@ -62,7 +62,8 @@ class Tabu(BudgetedPlanner):
 def tabu_search(search: Search, budget: int, user_tenure: int, antenna_tenure: int) -> None:
     """Spend `budget` more evaluations walking to the best allowed neighbour."""
     appraise_present(search)
-    limit, before = search.evaluations + budget, -1
+    limit = search.evaluations + budget
+    before = -1
     while before < search.evaluations < limit:  # all may be frozen
         before = search.evaluations
         action, score, merit = best_neighbour(search, search.best_score, limit)

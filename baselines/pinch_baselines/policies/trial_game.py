@@ -22,13 +22,17 @@ class TrialGame(CoalitionGame):
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)
         self._kept = room.assignment, room.active
-        self._value, self._is_trying, self._gained_at = -math.inf, False, 0
+        self._value = -math.inf
+        self._is_trying = False
+        self._gained_at = 0
 
     def _choose(self, room: Knowledge) -> int:
-        config, hold = room.known.config, room.actions.hold
+        config = room.known.config
+        hold = room.actions.hold
         value = _score_action(config, hold, self._rules, room.candidate)
         if self._is_trying and value > self._value + LEAST_GAIN:
-            self._kept, self._gained_at = (room.assignment, room.active), self._place
+            self._kept = (room.assignment, room.active)
+            self._gained_at = self._place
         self._is_trying = False
         if (undoing := next_action(config, *self._kept)) != hold:
             return undoing
@@ -36,7 +40,8 @@ class TrialGame(CoalitionGame):
             action = action_at(config, self._place)
             self._place += 1
             if room.known.history.mask[action]:
-                self._value, self._is_trying = value, True
+                self._value = value
+                self._is_trying = True
                 self._count(1)
                 return action
         return hold

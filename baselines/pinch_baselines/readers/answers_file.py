@@ -27,7 +27,8 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     alphas = _indicators("alpha", found["alpha"], "N", settings.n_waveguides, settings.n_users)
     betas = _indicators("beta", found["beta"], "M", settings.n_waveguides, settings.n_antennas)
     alike = [(alphas[layout], betas[layout]) for layout in alphas if layout in betas]
-    valid, errors = {}, []
+    valid = {}
+    errors = []
     for alpha, beta in alike or itertools.product(alphas.values(), betas.values()):
         try:
             valid[alpha.tobytes(), beta.tobytes()] = _checked(alpha, beta, settings)
@@ -58,7 +59,8 @@ def _indicators(
 
 def _readings(values: Any, shape: tuple[int, ...], are_cells: bool) -> dict[Layout, Any]:
     """Every way to read the values as (D, *shape), the documented one first."""
-    sizes, readings = (values.size // math.prod(shape), *shape), {}
+    sizes = (values.size // math.prod(shape), *shape)
+    readings = {}
     for layout in itertools.permutations(range(len(sizes))):
         given = tuple(sizes[axis] for axis in layout)
         fits = values.size and values.squeeze().shape == tuple(n for n in given if n != 1)
@@ -86,10 +88,8 @@ def positions_in(found: dict[str, Any], settings: Settings) -> Floats:
     """(D, K, M), or where users walk perhaps (D, steps, K, M). Axes may come in any clear order."""
     if "positions" not in found:
         raise ValueError("it must hold positions, since antennas slide here")
-    values, sizes = (
-        checks.array("positions", found["positions"], None),
-        (settings.n_waveguides, settings.n_antennas),
-    )
+    values = checks.array("positions", found["positions"], None)
+    sizes = (settings.n_waveguides, settings.n_antennas)
     shapes = [(settings.episode_steps, *sizes)] * (settings.stride_m > 0) + [sizes]
     for shape in shapes:
         readings = _readings(values, shape, isinstance(found["positions"], list))

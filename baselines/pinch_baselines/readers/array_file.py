@@ -225,7 +225,8 @@ def _read_mat_73(path: Path) -> Variables:
         rows, entries = (
             value_of(sparse[n]).ravel() if n in sparse else np.zeros(0) for n in ("ir", "data")
         )
-        matrix, used = np.zeros(shape, entries.dtype), slice(counts.sum())
+        matrix = np.zeros(shape, entries.dtype)
+        used = slice(counts.sum())
         matrix[rows[used].astype(int), np.arange(len(counts)).repeat(counts)] = entries[used]
         return matrix
 

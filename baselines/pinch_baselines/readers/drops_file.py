@@ -37,7 +37,8 @@ SCORING = (*FUNCTION_KEYWORDS, "power", "sic_order")
 def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The suite to start from, and its keywords: `drops`, the file's settings, then `changes`."""
     kind = SlidingSettings if read_arrays(path, "start_positions".__eq__) else Settings
-    control, names = kind._control, list(keywords_of(kind))
+    control = kind._control
+    names = list(keywords_of(kind))
     others: list[str] = []
 
     def is_wanted(name: str) -> bool:
@@ -111,7 +112,8 @@ def _drops(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
     arrays = {name: _whole(name, found[name], known) for name in AXES if name in found}
     fitting: dict[Any, tuple[tuple[str, ...], list[Any]]] = {}
     for orders in itertools.product(*(_orders(name, found[name]) for name in arrays)):
-        sizes, turned = dict(known), []
+        sizes = dict(known)
+        turned = []
         for (name, values), order in zip(arrays.items(), orders, strict=True):
             if len(order) == values.ndim:
                 turned.append(values.transpose([order.index(axis) for axis in AXES[name]]))

@@ -35,7 +35,8 @@ def _configurations(found: dict[str, Any], n_drops: int, stated: Settings) -> di
     """Of as many drops as the file's users, which may have been cut to the first."""
 
     def first(name: str, size: int) -> Any:
-        values, shape = checks.array(name, found[name], None), (stated.n_waveguides, size)
+        values = checks.array(name, found[name], None)
+        shape = (stated.n_waveguides, size)
         if values.squeeze().shape[-1:] != np.empty(shape).squeeze().shape[-1:] or (
             values.size < n_drops * np.prod(shape)
         ):

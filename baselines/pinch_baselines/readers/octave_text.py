@@ -29,7 +29,8 @@ def _variables(block: str, rest: Iterator[str], prefix: str) -> list[tuple[str, 
     pairs = (line[1:].partition(":") for line in lines if line.startswith("#"))
     about = {key.strip(): value.strip() for key, _, value in pairs}
     body = [line for line in lines if line and not line.startswith("#")]
-    kind, name = about.get("type", "").removeprefix("global "), prefix + name
+    kind = about.get("type", "").removeprefix("global ")
+    name = prefix + name
     if kind == "cell":
         shape = body[0].split() if "ndims" in about else (about["rows"], about["columns"])
         cells = [_variables(next(rest), rest, "") for _ in range(math.prod(map(int, shape)))]
@@ -67,6 +68,7 @@ def _value(kind: str, about: dict[str, str], body: list[str]) -> Any:
         numbers = np.array(words[n_axes:], float)
     if "sparse" not in kind:
         return numbers.reshape(tuple(shape), order="F" if n_axes else "C")
-    full, (rows, columns, values) = np.zeros(tuple(shape)), numbers.reshape(-1, 3).T
+    full = np.zeros(tuple(shape))
+    (rows, columns, values) = numbers.reshape(-1, 3).T
     full[rows.astype(int) - 1, columns.astype(int) - 1] = values
     return full

@@ -89,7 +89,8 @@ def _is_title(line: str, names: list[str]) -> bool:
 
 def _with_case(line: str) -> str | None:
     if match := NAMING.fullmatch(line):
-        key, value = match[1].lower(), match[2] or match[3] or match[4] or ""
+        key = match[1].lower()
+        value = match[2] or match[3] or match[4] or ""
         if key in ("start_from", "imitate") or re.search(r"[:./\\]", value):
             return f"{key} = {json.dumps(value, ensure_ascii=False)}"
     return None
@@ -102,7 +103,8 @@ def _repair(line: str, where: str) -> str:
     match = ASSIGNMENT.fullmatch(line)
     if not match:
         return line
-    key, value = match[1], match[2]
+    key = match[1]
+    value = match[2]
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", value):
         raise ValueError(f"{where}: the comma in {value} may mark decimals or thousands; remove it")
     if re.fullmatch(r"[+-]?\d+,\d+(e[+-]?\d+)?", value):

@@ -58,7 +58,8 @@ def read_table(path: Path, encoding: str | None = None) -> list[User]:
 
 def _split(text: str, delimiter: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    rows = []
+    line = 1
     for cells in reader:
         cells = [cell.strip() for cell in cells]
         if delimiter == " " and cells[:1] == ["#"]:  # how NumPy starts a header

@@ -61,7 +61,8 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
     `by_bound` skips the antennas with which no assignment could give a better sum rate.
     """
     config = search.config
-    n_antennas, to_beat = config.active.shape[1], 2**search.best_score
+    n_antennas = config.active.shape[1]
+    to_beat = 2**search.best_score
     for index in range(1, 1 << (len(waveguides) * n_antennas)):
         row, m = divmod(_antenna_flipped_at(index), n_antennas)
         toggle(config, waveguides[row], m)
@@ -78,13 +79,16 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
 
 @inline_kernel
 def _try_every_assignment(search: Search) -> None:
-    config, in_use, n_used = search.config, search.route[0], 0
+    config = search.config
+    in_use = search.route[0]
+    n_used = 0
     for k in range(len(config.active)):
         if config.n_active[k]:
             in_use[n_used] = k
             n_used += 1
     for number in range(n_used ** len(config.assignment)):
-        digits, used = number, 0
+        digits = number
+        used = 0
         for n in range(len(config.assignment)):
             digits, digit = divmod(digits, n_used)
             config.assignment[n] = in_use[digit]
@@ -114,15 +118,19 @@ def search_pairs(
     Each waveguide's shortlist holds falling ratios, their subsets' indices, and their (·, N) gains.
     Return the work that is left, which is negative if it ran out.
     """
-    (xs, first_indices, first_gains), (ys, second_indices, second_gains) = first, second
-    config, rules, to_beat = search.config, search.rules, max(floor, 2**search.best_score)
+    (xs, first_indices, first_gains) = first
+    (ys, second_indices, second_gains) = second
+    config = search.config
+    rules = search.rules
+    to_beat = max(floor, 2**search.best_score)
     for i in range(len(xs)):
         for j in range(len(ys)):
             if pair_bound(xs[i], ys[j], caps) <= to_beat:
                 break
             work_left -= 1
             for n in range(len(config.assignment)):
-                config.received[0, n], config.received[1, n] = first_gains[i, n], second_gains[j, n]
+                config.received[0, n] = first_gains[i, n]
+                config.received[1, n] = second_gains[j, n]
             if _followers_bound(config.received, leaders, rules.target_sinr) > to_beat:
                 work_left -= 20
                 for m in range(config.active.shape[1]):
@@ -142,7 +150,8 @@ def _followers_bound(received: Floats, leaders: tuple[int, int], target_sinr: fl
         user_inverse_sinr(received, 0, leaders[0]),
         user_inverse_sinr(received, 1, leaders[1]),
     )
-    first_scale, second_scale = 1 / (1 + first), 1 / (1 + second)
+    first_scale = 1 / (1 + first)
+    second_scale = 1 / (1 + second)
     taken = 0.0
     for n in range(received.shape[1]):
         on_first = (user_inverse_sinr(received, 0, n) - first) * first_scale
@@ -155,18 +164,23 @@ def _followers_bound(received: Floats, leaders: tuple[int, int], target_sinr: fl
 @inline_kernel
 def _assign_followers(search: Search, leaders: tuple[int, int], to_beat: float) -> None:
     """Depth-first search over the other users' waveguides. Adding one never raises the sum."""
-    assignment, received = search.config.assignment, search.config.received
+    assignment = search.config.assignment
+    received = search.config.received
     assignment[:] = UNASSIGNED
-    assignment[leaders[0]], assignment[leaders[1]] = 0, 1
-    n, direction = 0, 1
+    assignment[leaders[0]] = 0
+    assignment[leaders[1]] = 1
+    n = 0
+    direction = 1
     while n >= 0:
         if n == len(assignment):
             offer_present(search)
-            to_beat, direction = max(to_beat, 2**search.best_score), -1
+            to_beat = max(to_beat, 2**search.best_score)
+            direction = -1
         elif n != leaders[0] and n != leaders[1]:
             k = assignment[n] = assignment[n] + 1
             if k == 2:
-                assignment[n], direction = UNASSIGNED, -1
+                assignment[n] = UNASSIGNED
+                direction = -1
             else:
                 follows = user_inverse_sinr(received, k, n) >= user_inverse_sinr(
                     received, k, leaders[k]
@@ -178,8 +192,11 @@ def _assign_followers(search: Search, leaders: tuple[int, int], to_beat: float) 
 @inline_kernel
 def _served_product(search: Search) -> float:
     """2 to the sum rate of the assigned users in the optimal order, or 0 if any is in outage."""
-    config, rules, product = search.config, search.rules, 1.0
-    order, inverse_sinr = search.candidate.order[0], search.candidate.inverse_sinr[0]
+    config = search.config
+    rules = search.rules
+    product = 1.0
+    order = search.candidate.order[0]
+    inverse_sinr = search.candidate.inverse_sinr[0]
     for k in range(2):
         size = decoding_order(config.received, config.assignment, k, False, order, inverse_sinr)
         needed = minimum_power(inverse_sinr[:size], rules.target_sinr)

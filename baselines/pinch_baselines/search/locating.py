@@ -33,15 +33,21 @@ def infer_links(known: Known, geometry: Geometry, users: Floats, links: Complexe
 @inline_kernel
 def _farthest_measured(known: Known, geometry: Geometry) -> tuple[tuple[int, int], tuple[int, int]]:
     """The first measured (k, m), and the one farthest from it; the same if there is no other."""
-    first, second, widest, found = (0, 0), (0, 0), 0.0, False
+    first = (0, 0)
+    second = (0, 0)
+    widest = 0.0
+    found = False
     for k in range(known.measured.shape[0]):
         for m in range(known.measured.shape[1]):
             if known.measured[k, m]:
                 if not found:
-                    first, second, found = (k, m), (k, m), True
+                    first = (k, m)
+                    second = (k, m)
+                    found = True
                 gap = abs(_place(geometry, (k, m)) - _place(geometry, first))
                 if gap > widest:
-                    second, widest = (k, m), gap
+                    second = (k, m)
+                    widest = gap
     return first, second
 
 
@@ -68,20 +74,26 @@ def _locate(
 ) -> bool:
     origin = _place(geometry, first)
     line = _place(geometry, second) - origin
-    squared_gap, near = received_power(line, 1), _squared_radius(known, geometry, first, n)
+    squared_gap = received_power(line, 1)
+    near = _squared_radius(known, geometry, first, n)
     along = (near - _squared_radius(known, geometry, second, n) + squared_gap) / (2 * squared_gap)
     across = math.sqrt(max(near / squared_gap - along * along, 0.0))
-    believed, closest = complex(known.users[n, 0], known.users[n, 1]), math.inf
+    believed = complex(known.users[n, 0], known.users[n, 1])
+    closest = math.inf
     for side in (across, -across):
         place = origin + line * complex(along, side)
         if abs(place - believed) < closest and _explains(known, geometry, n, place):
-            position[0], position[1], closest = place.real, place.imag, abs(place - believed)
+            position[0] = place.real
+            position[1] = place.imag
+            closest = abs(place - believed)
     return closest < math.inf
 
 
 @inline_kernel
 def _explains(known: Known, geometry: Geometry, n: int, place: complex) -> bool:
-    config, misfit, energy = known.config, 0.0, 0.0
+    config = known.config
+    misfit = 0.0
+    energy = 0.0
     for k in range(config.active.shape[0]):
         unexplained = config.channel[k, n]
         for m in range(config.active.shape[1]):

@@ -65,20 +65,24 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
     for i in range(n_users):
         for m in range(n_antennas):
             link = search.config.links[k, m, pools.users[i]]
-            pools.link[i, m, 0], pools.link[i, m, 1] = link.real, link.imag
-    pools.size[k], tenure = 0, 1 + n_antennas // 5
+            pools.link[i, m, 0] = link.real
+            pools.link[i, m, 1] = link.imag
+    pools.size[k] = 0
+    tenure = 1 + n_antennas // 5
     for step in range(n_steps):
         if step % (STEPS_PER_START * n_antennas) == 0:
             _start_walks(search, pools, k, n_users, radius)
         _try_every_flip(pools, n_served, n_users)
-        least, chosen = filled(NEVER), filled(np.float32(0))
+        least = filled(NEVER)
+        chosen = filled(np.float32(0))
         slack = radius - load(pools.distance, 0)
         for m in range(n_antennas):
             away = load(pools.sign, m, 0) * (1 - 2 * search.origin.active[k, m])
             inverse_slnr = load(pools.weakness, m, 0) * load(pools.leak, m, 0)
             inverse_slnr = if_less(step, load(pools.banned_until, m, 0), NEVER, inverse_slnr)
             inverse_slnr = if_less(slack, away, NEVER, inverse_slnr)
-            chosen, least = if_less(inverse_slnr, least, m, chosen), minimum(inverse_slnr, least)
+            chosen = if_less(inverse_slnr, least, m, chosen)
+            least = minimum(inverse_slnr, least)
         luck = int(uniform(search.stream) * 2**32)
         for walk in range(FLOATS):
             if lane(least, walk) < NEVER:
@@ -104,7 +108,8 @@ def list_users(team: Ints, k: int, users: Ints) -> tuple[int, int]:
 @inline_kernel
 def _start_walks(search: Search, pools: Pools, k: int, n_users: int, radius: int) -> None:
     """Each walk starts with the antennas that add up at the first user along a phase of its own."""
-    origin, key = search.origin, 0
+    origin = search.origin
+    key = 0
     for m in range(len(pools.keys)):
         store(1 - 2 * origin.active[k, m], pools.sign, m, 0)
         store(NEVER if search.frozen[k, m] else 0, pools.banned_until, m, 0)
@@ -127,7 +132,8 @@ def _start_walks(search: Search, pools: Pools, k: int, n_users: int, radius: int
 
 @inline_kernel
 def _try_every_flip(pools: Pools, n_served: int, n_users: int) -> None:
-    n_antennas, n_active = len(pools.keys), load(pools.n_active, 0)
+    n_antennas = len(pools.keys)
+    n_active = load(pools.n_active, 0)
     for m in range(n_antennas):
         after = n_active + load(pools.sign, m, 0)
         store(if_less(after, 0.5, NEVER, after), pools.leak, m, 0)
@@ -137,13 +143,12 @@ def _try_every_flip(pools: Pools, n_served: int, n_users: int) -> None:
             weakness = load(pools.weakness, m, 0) + 1 / load(pools.leak, m, 0)
             store(weakness, pools.weakness, m, 0)
     for i in range(n_users):
-        real, imag = load(pools.channel, i, 0, 0), load(pools.channel, i, 1, 0)
+        real = load(pools.channel, i, 0, 0)
+        imag = load(pools.channel, i, 1, 0)
         for m in range(n_antennas):
             sign = load(pools.sign, m, 0)
-            new_real, new_imag = (
-                real + sign * pools.link[i, m, 0],
-                imag + sign * pools.link[i, m, 1],
-            )
+            new_real = real + sign * pools.link[i, m, 0]
+            new_imag = imag + sign * pools.link[i, m, 1]
             gain = FAINT + new_real * new_real + new_imag * new_imag
             if i < n_served:
                 store(load(pools.weakness, m, 0) + 1 / gain, pools.weakness, m, 0)
@@ -165,7 +170,8 @@ def _flip(search: Search, pools: Pools, k: int, m: int, walk: int, n_users: int)
 
 @inline_kernel
 def _keep(pools: Pools, k: int, walk: int, inverse_slnr: float) -> None:
-    size, key = pools.size[k], pools.walk_key[walk]
+    size = pools.size[k]
+    key = pools.walk_key[walk]
     if size == pools.capacity and inverse_slnr >= pools.inverse_slnr[k, size - 1]:
         return
     is_repeat = False
@@ -174,14 +180,15 @@ def _keep(pools: Pools, k: int, walk: int, inverse_slnr: float) -> None:
     if is_repeat:
         return
     rank = min(size, pools.capacity - 1)
-    slot, pools.size[k] = size if size < pools.capacity else pools.slot[k, rank], rank + 1
+    slot = size if size < pools.capacity else pools.slot[k, rank]
+    pools.size[k] = rank + 1
     while rank and pools.inverse_slnr[k, rank - 1] > inverse_slnr:
-        pools.inverse_slnr[k, rank], pools.key[k, rank] = (
-            pools.inverse_slnr[k, rank - 1],
-            pools.key[k, rank - 1],
-        )
+        pools.inverse_slnr[k, rank] = pools.inverse_slnr[k, rank - 1]
+        pools.key[k, rank] = pools.key[k, rank - 1]
         pools.slot[k, rank] = pools.slot[k, rank - 1]
         rank -= 1
-    pools.inverse_slnr[k, rank], pools.key[k, rank], pools.slot[k, rank] = inverse_slnr, key, slot
+    pools.inverse_slnr[k, rank] = inverse_slnr
+    pools.key[k, rank] = key
+    pools.slot[k, rank] = slot
     for m in range(len(pools.keys)):
         pools.active[k, slot, m] = pools.sign[m, walk] < 0

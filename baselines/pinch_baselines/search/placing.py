@@ -26,12 +26,11 @@ class SlidingSearch(Budgeted):
         self._rng = np.random.Generator(np.random.PCG64(room.seed(self.seed)))
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
-        settings, walks = room.settings, users_walk(room.settings)
+        settings = room.settings
+        walks = users_walk(room.settings)
         if walks or self._goal is None:
-            move, wall = (
-                settings.max_move_m * (1 if walks else room.steps_left),
-                settings.length_m / 2,
-            )
+            move = settings.max_move_m * (1 if walks else room.steps_left)
+            wall = settings.length_m / 2
             low, high = (np.clip(room.positions + way, -wall, wall) for way in (-move, move))
             self._goal = self._decide(room, self._next_users(room), low, high)
         return room.action(self._goal)

@@ -18,7 +18,8 @@ UNSERVED = -1e9  # the score of a configuration with a user in outage, where tha
 
 
 class Planner(Baseline):
-    can_serve_everyone, must_serve = True, False
+    can_serve_everyone = True
+    must_serve = False
     _goal: tuple[Ints, Bools]
     _arrived = True  # before the first plan, there is nowhere to go
 
@@ -43,7 +44,8 @@ class Planner(Baseline):
         """(A,) every move and toggle between here and the goal, for a learner that imitates."""
         if self._arrived:
             return np.zeros(self._room.settings.n_actions, bool)
-        (assignment, active), config = self._goal, self._room.known.config
+        (assignment, active) = self._goal
+        config = self._room.known.config
         moves = np.eye(len(active), dtype=bool)[assignment]
         moves[assignment == config.assignment] = False
         return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
@@ -58,7 +60,8 @@ class Planner(Baseline):
             search.overload_penalty[()] = max(search.overload_penalty, 1)
         self.improve(search, room)
         self._count(search.evaluations)
-        self._goal, self._arrived = (search.best_assignment, search.best_active), False
+        self._goal = (search.best_assignment, search.best_active)
+        self._arrived = False
 
     def _choose(self, room: Knowledge) -> int:
         if self._arrived:

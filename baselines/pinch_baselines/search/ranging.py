@@ -49,7 +49,8 @@ class Ranging(Record):
 def estimate_links(known: Known, geometry: Geometry, ranging: Ranging, links: Complexes) -> bool:
     """Write each link's mean, given all that is measured. Return whether any has changed."""
     n_waveguides, n_antennas, n_users = links.shape
-    n_measured, is_start = 0, known.history.steps == 0
+    n_measured = 0
+    is_start = known.history.steps == 0
     for is_measured in known.measured.reshape(known.measured.size):
         n_measured += int(is_measured)
     if is_start:
@@ -85,9 +86,12 @@ def _measurement(
 ) -> tuple[np.float32, ...]:
     """In wavelengths: the believed user's offsets from the antenna, the height, and the measured
     length's fraction; then the weight of a misfit. A weak link's phase means little."""
-    x, y, link = known.users[n, 0], known.users[n, 1], known.config.links[k, m, n]
+    x = known.users[n, 0]
+    y = known.users[n, 1]
+    link = known.config.links[k, m, n]
     strength = abs(link) / abs(line_of_sight(geometry, k, m, x, y))
-    turned, per_metre = link / geometry.feed[m], 1 / geometry.wavelength
+    turned = link / geometry.feed[m]
+    per_metre = 1 / geometry.wavelength
     variance = ranging.phase_variance / max(strength, 1e-9) + GRID_WAVELENGTHS**2 / 24
     return (
         np.float32((x - geometry.antenna_x[m]) * per_metre),
@@ -117,15 +121,15 @@ def _misfit(
 def _weigh_grid(known: Known, geometry: Geometry, ranging: Ranging, n: int) -> None:
     error = ranging.position_error / geometry.wavelength
     half = min(int(RADIUS_ERRORS * error / GRID_WAVELENGTHS), MOST_ROW // 2 - 1)
-    step, per_error, count = np.float32(GRID_WAVELENGTHS), np.float32(1 / error**2), 0
+    step = np.float32(GRID_WAVELENGTHS)
+    per_error = np.float32(1 / error**2)
+    count = 0
     for j in range(2 * half + 1):
         i = (j + 1) // 2 * (1 - 2 * (j % 2))  # from the middle outwards, in case space runs out
         side = int(math.sqrt(half * half - i * i))
-        misfits, across, first = (
-            ranging.row_misfit[: 2 * side + 1],
-            np.float32(i) * step,
-            np.float32(-side) * step,
-        )
+        misfits = ranging.row_misfit[: 2 * side + 1]
+        across = np.float32(i) * step
+        first = np.float32(-side) * step
         for at in range(len(misfits)):
             along = first + np.float32(at) * step
             misfits[at] = (along * along + across * across) * per_error
@@ -138,14 +142,18 @@ def _weigh_grid(known: Known, geometry: Geometry, ranging: Ranging, n: int) -> N
         for at in range(len(misfits)):
             if misfits[at] < BEHIND - 3 and count < MOST_POINTS:
                 point = ranging.points[n, count]
-                point[0], point[1], point[2] = first + at * step, across, misfits[at]
+                point[0] = first + at * step
+                point[1] = across
+                point[2] = misfits[at]
                 count += 1
     ranging.n_points[n] = count
 
 
 @inline_kernel
 def _weigh_points(known: Known, geometry: Geometry, ranging: Ranging, n: int) -> None:
-    points, best, count = ranging.points[n][: ranging.n_points[n]], math.inf, 0
+    points = ranging.points[n][: ranging.n_points[n]]
+    best = math.inf
+    count = 0
     for k in range(known.measured.shape[0]):
         for m in range(known.measured.shape[1]):
             if known.measured[k, m] and not ranging.weighed[k, m]:
@@ -165,17 +173,19 @@ def _weigh_points(known: Known, geometry: Geometry, ranging: Ranging, n: int) ->
 @inline_kernel
 def _best_point(ranging: Ranging, n: int, wavelength: float) -> tuple[float, float, float]:
     """The mean offset in metres of the best point's neighbours, and their share of all weight."""
-    points, best = ranging.points[n][: ranging.n_points[n]], 0
+    points = ranging.points[n][: ranging.n_points[n]]
+    best = 0
     for i in range(len(points)):
         best = i if points[i, 2] < points[best, 2] else best
-    along, across, near, total = 0.0, 0.0, 1e-30, 1e-9
+    along = 0.0
+    across = 0.0
+    near = 1e-30
+    total = 1e-9
     for i in range(len(points)):
         weight = math.exp((points[best, 2] - points[i, 2]) / 2)
         total += weight
         if abs(points[i, 0] - points[best, 0]) + abs(points[i, 1] - points[best, 1]) < 0.7:
-            along, across, near = (
-                along + weight * points[i, 0],
-                across + weight * points[i, 1],
-                near + weight,
-            )
+            along = along + weight * points[i, 0]
+            across = across + weight * points[i, 1]
+            near = near + weight
     return along / near * wavelength, across / near * wavelength, near / total

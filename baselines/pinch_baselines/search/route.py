@@ -24,12 +24,15 @@ def next_action(config: Configuration, assignment: Ints, active: Bools) -> int:
 @kernel
 def count_steps(config: Configuration, assignment: Ints, active: Bools, work: Ints) -> int:
     """How many steps `next_action` takes. `work` is (2, K)."""
-    n_members, left_on, steps = work[0], work[1], 0
+    n_members = work[0]
+    left_on = work[1]
+    steps = 0
     copy_into(config.n_members, n_members)
     for k in range(len(left_on)):
         left_on[k] = UNTOUCHED
     for n in range(len(assignment)):
-        source, k = config.assignment[n], assignment[n]
+        source = config.assignment[n]
+        k = assignment[n]
         if source != k:
             steps += 1
             n_members[source] -= 1

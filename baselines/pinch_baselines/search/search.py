@@ -74,8 +74,10 @@ class Search(Record):
         parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
         search = cls.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
         search.overload_penalty[()] = tuning_of(room).overload
-        search.max_steps[()], search.best_score[()] = UNLIMITED, -math.inf
-        search.best_assignment[:], search.best_active[:] = origin.assignment, origin.active
+        search.max_steps[()] = UNLIMITED
+        search.best_score[()] = -math.inf
+        search.best_assignment[:] = origin.assignment
+        search.best_active[:] = origin.active
         return search
 
 
@@ -148,7 +150,8 @@ def assign(config: Configuration, assignment: Ints) -> None:
 @kernel
 def go_to(search: Search, assignment: Ints, active: Bools) -> None:
     """Jump to a configuration. Channels change by the links that differ, as `room.score` has it."""
-    config, origin = search.config, search.origin
+    config = search.config
+    origin = search.origin
     copy_into(origin.active, config.active)
     copy_into(origin.n_active, config.n_active)
     copy_into(origin.channel, config.channel)

@@ -65,10 +65,13 @@ class TeamPlanner(BudgetedPlanner):
         raise NotImplementedError
 
     def improve(self, search: Search, room: Knowledge) -> None:
-        settings, budget = room.settings, self._budget(room.settings)
-        search.stream[0], search.max_steps[()] = room.seed(self.seed), room.steps_left
+        settings = room.settings
+        budget = self._budget(room.settings)
+        search.stream[0] = room.seed(self.seed)
+        search.max_steps[()] = room.steps_left
         sizes = settings.sizes | {"P": max(each.pool_size for each in self.rounds)}
-        pools, mix = Pools.zeros(sizes), Mix.zeros(sizes)
+        pools = Pools.zeros(sizes)
+        mix = Mix.zeros(sizes)
         per_step = FLOATS * settings.n_antennas * min(settings.n_waveguides, settings.n_users)
         all_steps = budget / per_step
         # A larger budget goes half into more teams, and half into longer walks.
@@ -83,7 +86,8 @@ class TeamPlanner(BudgetedPlanner):
         teams.merit[:] = -math.inf
         order = np.arange(len(in_use))
         for share, power, pool_size in self.rounds:
-            n_teams, pools.capacity[()] = math.ceil(min(n_first, len(order)) ** power), pool_size
+            n_teams = math.ceil(min(n_first, len(order)) ** power)
+            pools.capacity[()] = pool_size
             limit = int(search.evaluations + share * budget)
             n_steps = max(int(share * all_steps / n_teams * 0.95), 1)
             _explore(search, pools, mix, teams, order, n_steps, limit)
@@ -118,14 +122,16 @@ def _explore(
         number = np.int64(m + 1)  # whose products wrap round
         pools.keys[m] = number**7 * 0x1E3779B97F4A7C15 ^ number * 0x2545F4914F6CDD1D >> 17
     for index in order:
-        team, n_used = row(teams, index), 0
+        team = row(teams, index)
+        n_used = 0
         for is_used in team.in_use:
             n_used += is_used
         n_evaluations = n_used * n_steps * n_antennas * FLOATS
         if team.ceiling <= search.best_score or search.evaluations + n_evaluations >= limit:
             continue
         n_moves = min(len(team.waveguide) // 3, search.max_steps // 4)
-        radius, is_complete = min((search.max_steps - n_moves) // n_used, n_antennas), True
+        radius = min((search.max_steps - n_moves) // n_used, n_antennas)
+        is_complete = True
         for k in range(n_waveguides):
             if team.in_use[k]:
                 fill_pool(search, pools, team.waveguide, k, n_steps, radius)
@@ -150,7 +156,8 @@ def _receive(search: Search, pools: Pools, mix: Mix, k: int) -> None:
 @inline_kernel
 def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_used: int, limit: int) -> None:
     """Vary two waveguides' patterns at a time, over pairs of ranks with a small product."""
-    best, k = -math.inf, 0
+    best = -math.inf
+    k = 0
     clear(mix.best_rank)
     for _ in range(1 if n_used <= 2 else 2 * n_used):
         k = _next_in_use(team.in_use, k)
@@ -161,7 +168,8 @@ def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_used: int, li
             for j in range(n_partners):
                 if search.evaluations >= limit:
                     return
-                mix.rank[other], mix.rank[k] = j, i
+                mix.rank[other] = j
+                mix.rank[k] = i
                 if not _propose_mix(search, mix, team):
                     continue
                 search.evaluations += 1
@@ -190,7 +198,8 @@ def _next_in_use(in_use: Bools, k: int) -> int:
 @inline_kernel
 def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
     """Users go to their strongest waveguide, or the one that takes all. Return if it is valid."""
-    candidate, unled = search.candidate, 0
+    candidate = search.candidate
+    unled = 0
     for k in range(len(team.in_use)):
         unled |= team.in_use[k] << k
         if team.in_use[k]:

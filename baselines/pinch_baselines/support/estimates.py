@@ -104,10 +104,12 @@ def as_probability(found: Estimate, n_drops: int) -> Estimate:
 
     if found.margin is None:
         return found
-    share, n_trials = found.mean, float(n_drops)
+    share = found.mean
+    n_trials = float(n_drops)
     if found.margin > 1e-12:
         n_trials = share * (1 - share) * (NORMAL_QUANTILE / found.margin) ** 2
-    hits, misses = share * n_trials, (1 - share) * n_trials
+    hits = share * n_trials
+    misses = (1 - share) * n_trials
     low = betaincinv(hits, misses + 1, TAIL) if hits > 0 else 0
     high = betaincinv(hits + 1, misses, 1 - TAIL) if misses > 0 else 1
     return Lopsided(share, float(low), float(high))

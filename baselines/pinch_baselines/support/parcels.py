@@ -52,7 +52,8 @@ class Unpacked:
         self._content, self._modules = pickle.loads(packed)
 
     def __call__(self, *arguments: Any) -> Any:
-        content, modules = self._content, self._modules
+        content = self._content
+        modules = self._modules
         before = {name: sys.modules.get(name) for name in modules}
         sys.modules.update(modules)
         try:

@@ -25,14 +25,18 @@ def exact_rate_product(
 
 @stage
 def score_in_closed_form(candidate: Candidate, rules: Rules) -> float:
-    total, product, all_served = 0.0, 1.0, True
+    total = 0.0
+    product = 1.0
+    all_served = True
     for k in range(len(candidate.required_power)):
         size = arrange(candidate.received, candidate, rules, k)
         if size:
-            last, required = candidate.inverse_sinr[k, size - 1], candidate.required_power[k]
+            last = candidate.inverse_sinr[k, size - 1]
+            required = candidate.required_power[k]
             product *= exact_rate_product(size, last, rules.target_sinr, required)
             all_served &= required <= 1
             if product > 1e150:  # one logarithm serves all waveguides, unless that would overflow
-                total, product = total + math.log2(product), 1.0
+                total = total + math.log2(product)
+                product = 1.0
     candidate.all_served = all_served
     return total + math.log2(product)

@@ -50,7 +50,9 @@ def _find_fixed_point(candidate: Candidate, rules: Rules) -> tuple[int, bool]:
         for k in range(n_waveguides):
             for n in range(n_users):
                 candidate.scaled[k, n] = spent[k] * candidate.received[k, n]
-        lowest, highest, most_spent = math.inf, 0.0, 0.0
+        lowest = math.inf
+        highest = 0.0
+        most_spent = 0.0
         for k in range(n_waveguides):
             if arrange(candidate.scaled, candidate, rules, k):
                 lowest, highest = (
@@ -73,10 +75,13 @@ def _find_fixed_point(candidate: Candidate, rules: Rules) -> tuple[int, bool]:
 @inline_kernel
 def _solve_for_this_order(candidate: Candidate, rules: Rules) -> bool:
     """For one order L is affine, so solve for the factors on P. Return if they are positive."""
-    matrix, factor, size = candidate.coupling, candidate.factors, len(candidate.required_power)
+    matrix = candidate.coupling
+    factor = candidate.factors
+    size = len(candidate.required_power)
     clear(matrix)
     for k in range(size):
-        factor[k], weight = 0.0, rules.target_sinr
+        factor[k] = 0.0
+        weight = rules.target_sinr
         for i in range(candidate.n_members[k]):
             n = _binding_user(candidate, rules, k, i)
             per_signal = weight / max(candidate.scaled[k, n], FAINTEST_SIGNAL)

@@ -33,7 +33,9 @@ def polyblock_power(
     `trace` receives the sum rate of each vertex's projection, as far as it has space.
     """
     size = len(inverse_sinr)
-    corners, vertex, surplus = work[0], work[1], work[2]
+    corners = work[0]
+    vertex = work[1]
+    surplus = work[2]
     simplex_corners(inverse_sinr, target_sinr, corners)
     vertex[:] = 1.0
     iteration = 0
@@ -48,7 +50,8 @@ def polyblock_power(
         if gap <= tolerance or iteration == ITERATIONS_PER_USER * size:
             return iteration, gap
 
-        best_child, best_product = 0, 0.0
+        best_child = 0
+        best_product = 0.0
         for child in range(size):
             share = vertex[child]
             vertex[child] = share / total
@@ -57,7 +60,8 @@ def polyblock_power(
             vertex[child] = share
             product = rate_product(power, inverse_sinr)
             if product > best_product:
-                best_child, best_product = child, product
+                best_child = child
+                best_product = product
         vertex[best_child] /= total
         iteration += 1
 

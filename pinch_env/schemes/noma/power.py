@@ -89,7 +89,8 @@ def simplex_corners(inverse_sinr: Floats, target_sinr: float, corners: Floats) -
 @inline_kernel
 def rate_product(power: Floats, inverse_sinr: Floats) -> float:
     """2 to the sum rate. It ranks splits as the sum rate does, without a logarithm."""
-    later, product = 0.0, 1.0
+    later = 0.0
+    product = 1.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
         product *= 1 + sinr_of(power[i], later, inverse_sinr[i])
         later += power[i]
@@ -102,7 +103,9 @@ def tangent_gap(surplus: Floats, power: Floats, inverse_sinr: Floats, target_sin
 
     The sum rate is concave there, so no split beats this one by more.
     """
-    later, slope, gap = 0.0, 0.0, 0.0
+    later = 0.0
+    slope = 0.0
+    gap = 0.0
     for i in range(len(inverse_sinr) - 1, 0, -1):
         later += power[i]
         # What user i − 1's surplus would earn if it were handed on to the last user.

@@ -39,14 +39,19 @@ def decoding_order(
         if assignment[n] == k:
             key = -received[k, n] if by_channel else user_inverse_sinr(received, k, n)
             # Insertion without branches: the comparisons are too random to predict.
-            user, placed = n, False
+            user = n
+            placed = False
             for slot in range(size):
-                other_key, other_user = inverse_sinr[slot], order[slot]
+                other_key = inverse_sinr[slot]
+                other_user = order[slot]
                 placed |= other_key < key
-                inverse_sinr[slot], key = max(other_key, key), min(other_key, key)
+                inverse_sinr[slot] = max(other_key, key)
+                key = min(other_key, key)
                 swap = (other_user ^ user) * placed
-                order[slot], user = other_user ^ swap, user ^ swap
-            inverse_sinr[size], order[size] = key, user
+                order[slot] = other_user ^ swap
+                user = user ^ swap
+            inverse_sinr[size] = key
+            order[size] = user
             size += 1
     if by_channel:
         largest = 0.0
@@ -77,7 +82,8 @@ def fill_rates(power: Floats, inverse_sinr: Floats, rates: Floats) -> None:
 @inline_kernel
 def sum_rates(rates: Floats, min_rate: float) -> tuple[float, bool]:
     """Return a waveguide's sum rate, and whether it counts towards `qos_sum_rate`."""
-    total, served = 0.0, True
+    total = 0.0
+    served = True
     for i in range(len(rates)):
         total += rates[i]
         served &= not in_outage(rates[i], min_rate)

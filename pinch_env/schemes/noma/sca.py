@@ -30,7 +30,11 @@ def sca_power(
 
     `trace` receives the sum rate at the start and after each iteration, as far as it has space.
     """
-    centre, surplus, proposal, own_slope, later_slope = work[0], work[1], work[2], work[3], work[4]
+    centre = work[0]
+    surplus = work[1]
+    proposal = work[2]
+    own_slope = work[3]
+    later_slope = work[4]
     start_at_centre(inverse_sinr, target_sinr, centre, power)
     for i in range(len(inverse_sinr)):
         surplus[i] = centre[i]

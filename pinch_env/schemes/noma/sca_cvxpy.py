@@ -50,7 +50,8 @@ def best_surpluses(
 ) -> Floats | None:
     """Return the surpluses that solve the subproblem linearised at `power`."""
     size = len(inverse_sinr)
-    own_slope, later_slope = np.empty(size), np.empty(size)
+    own_slope = np.empty(size)
+    later_slope = np.empty(size)
     sca.linearise(power, inverse_sinr, own_slope, later_slope)
     # Row i holds the change in T_i on going to each corner.
     changes = np.zeros((size + 1, size))

@@ -20,7 +20,8 @@ from pinch_env.schemes.noma.rates import decoding_order, fill_rates, sum_rates
 @inline_kernel
 def arrange(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int:
     """Put waveguide k's members in decoding order, note their required power, and count them."""
-    order, inverse_sinr = candidate.order[k], candidate.inverse_sinr[k]
+    order = candidate.order[k]
+    inverse_sinr = candidate.inverse_sinr[k]
     size = decoding_order(
         received, candidate.assignment, k, rules.order_by_channel, order, inverse_sinr
     )
@@ -33,14 +34,14 @@ def arrange(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int
 def settle(candidate: Candidate, rules: Rules, k: int, spent: float) -> None:
     """Hand waveguide k's `ordered_power` and `ordered_rates` to its users. Start at k = 0."""
     if k == 0:
-        candidate.sum_rate, candidate.qos_sum_rate, candidate.all_served = 0.0, 0.0, True
+        candidate.sum_rate = 0.0
+        candidate.qos_sum_rate = 0.0
+        candidate.all_served = True
     size = candidate.n_members[k]
     for i in range(size):
         n = candidate.order[k, i]
-        candidate.power[n], candidate.rates[n] = (
-            candidate.ordered_power[i],
-            candidate.ordered_rates[i],
-        )
+        candidate.power[n] = candidate.ordered_power[i]
+        candidate.rates[n] = candidate.ordered_rates[i]
     total, served = sum_rates(candidate.ordered_rates[:size], rules.min_rate)
     candidate.sum_rate += total
     candidate.qos_sum_rate += total if served else 0.0
@@ -56,10 +57,8 @@ def settle_at_common_rate(
 
     A shortcut for `equal` and `least`: it takes `rate` on trust, and spares `fill_rates`.
     """
-    inverse_sinr, power = (
-        candidate.inverse_sinr[k][: candidate.n_members[k]],
-        candidate.ordered_power,
-    )
+    inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
+    power = candidate.ordered_power
     clear(power[: len(inverse_sinr)])
     surplus_to_power(power, inverse_sinr, sinr, power)
     for i in range(len(inverse_sinr)):
@@ -97,10 +96,8 @@ def split_exactly(candidate: Candidate, rules: Rules, k: int) -> None:
 
 @stage
 def split_by_sca(candidate: Candidate, rules: Rules, k: int) -> None:
-    inverse_sinr, power = (
-        candidate.inverse_sinr[k][: candidate.n_members[k]],
-        candidate.ordered_power[: candidate.n_members[k]],
-    )
+    inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
+    power = candidate.ordered_power[: candidate.n_members[k]]
     sca.sca_power(
         inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], sca.TOLERANCE
     )
@@ -108,10 +105,8 @@ def split_by_sca(candidate: Candidate, rules: Rules, k: int) -> None:
 
 @stage
 def split_by_polyblock(candidate: Candidate, rules: Rules, k: int) -> None:
-    inverse_sinr, power = (
-        candidate.inverse_sinr[k][: candidate.n_members[k]],
-        candidate.ordered_power[: candidate.n_members[k]],
-    )
+    inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
+    power = candidate.ordered_power[: candidate.n_members[k]]
     tolerance = polyblock.TOLERANCE
     polyblock.polyblock_power(
         inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], tolerance

@@ -85,8 +85,10 @@ def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
 
 @python_stage
 def split_through_cvxpy(candidate: Candidate, rules: Rules, k: int) -> None:
-    size, min_rate = candidate.n_members[k], rules.min_rate
-    cost, power = candidate.inverse_sinr[k][:size], candidate.ordered_power[:size]
+    size = candidate.n_members[k]
+    min_rate = rules.min_rate
+    cost = candidate.inverse_sinr[k][:size]
+    power = candidate.ordered_power[:size]
     with numba.objmode():
         np.copyto(power, solve_sca_cvxpy(cost, min_rate).power)
 
@@ -98,7 +100,8 @@ def _iterate(
     if minimum_power(cost, target) > 1:
         return _fixed(cost, target)
     longest = max(sca.MAX_ITERATIONS, polyblock.ITERATIONS_PER_USER * len(cost))
-    power, sums = np.empty_like(cost), np.empty(longest + 1 if trace else 0)
+    power = np.empty_like(cost)
+    sums = np.empty(longest + 1 if trace else 0)
     iterations, gap = method(
         cost, target, power, np.empty((SOLVER_ROWS, len(cost))), sums, tolerance
     )

@@ -24,11 +24,17 @@ def solve_subproblem(
     work: Floats,
 ) -> None:
     """Write the best surpluses to `solution`. `centre` is any point inside the simplex."""
-    size, growth = len(own_slope), 1 + target_sinr
-    term, dual, term_step, surplus_step, dual_step = work[0], work[1], work[2], work[3], work[4]
+    size = len(own_slope)
+    growth = 1 + target_sinr
+    term = work[0]
+    dual = work[1]
+    term_step = work[2]
+    surplus_step = work[3]
+    dual_step = work[4]
 
     # Start a little way towards the centre, because `surplus` may lie on the boundary.
-    later_change, share = 0.0, 0.05
+    later_change = 0.0
+    share = 0.05
     for i in range(size - 1, -1, -1):
         change = centre[i] - surplus[i] + growth * later_change
         term_step[i] = own_slope[i] * change - later_slope[i] * later_change
@@ -39,11 +45,14 @@ def solve_subproblem(
         solution[i] = surplus[i] + share * (centre[i] - surplus[i])
         dual[i] = 0.01 / solution[i]
 
-    gap, centring = 0.01 * size, 0.1
+    gap = 0.01 * size
+    centring = 0.1
     for _ in range(MAX_STEPS):
         barrier = centring * gap / size
         _newton_step(own_slope, later_slope, growth, solution, barrier, work)
-        primal_length, dual_length, curvature = 1.0, 1.0, 0.0
+        primal_length = 1.0
+        dual_length = 1.0
+        curvature = 0.0
         for i in range(size):
             dual_step[i] = (barrier - dual[i] * surplus_step[i]) / solution[i] - dual[i]
             primal_length = _limit(primal_length, solution[i], surplus_step[i], 0.995)
@@ -78,8 +87,12 @@ def _newton_step(
     work: Floats,
 ) -> None:
     """Solve the tridiagonal Newton system, arranged so that large weights never cancel."""
-    term, dual, term_step, surplus_step = work[0], work[1], work[2], work[3]
-    gain, offset = work[5], work[6]
+    term = work[0]
+    dual = work[1]
+    term_step = work[2]
+    surplus_step = work[3]
+    gain = work[5]
+    offset = work[6]
     last = len(own_slope) - 1
 
     # Backwards: users i onwards are worth pull·d_i − stiffness·d_i²/2 to the quadratic model.
@@ -87,9 +100,12 @@ def _newton_step(
     stiffness = own * own + dual[last] / surplus[last]
     pull = own + barrier / surplus[last]
     for i in range(last - 1, -1, -1):
-        per_term, per_surplus = 1 / term[i], 1 / surplus[i]
-        own, later = own_slope[i] * per_term, later_slope[i] * per_term
-        weight, push = dual[i] * per_surplus, barrier * per_surplus
+        per_term = 1 / term[i]
+        per_surplus = 1 / surplus[i]
+        own = own_slope[i] * per_term
+        later = later_slope[i] * per_term
+        weight = dual[i] * per_surplus
+        push = barrier * per_surplus
         inverse = 1 / (later * later + weight * growth * growth + stiffness)
         mismatch = later - growth * own
         next_pull = pull - later - growth * push
