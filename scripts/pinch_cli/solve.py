@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from pinch_baselines.benchmark.solving import solve_room
 from pinch_baselines.benchmark.suites import make_suite
 from pinch_baselines.catalogue import SUITE_NAMES
 from pinch_baselines.readers.settings_file import gather_settings
 from pinch_baselines.readers.users_file import check_inside, read_users, with_height
+from pinch_baselines.solving import solve_room
 from pinch_baselines.support import files
 from pinch_cli import options
 from pinch_cli.printing import print_table

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from pinch_agents.extra import require_training_extra
-from pinch_baselines.benchmark.speed import measure_speed
-from pinch_baselines.benchmark.waits import episode_seconds, start_up_seconds
+from pinch_baselines.timing.steps import measure_speed
+from pinch_baselines.timing.waits import episode_seconds, start_up_seconds
 from pinch_cli.printing import print_table
 
 

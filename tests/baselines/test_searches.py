@@ -18,8 +18,8 @@ from helpers import (
 )
 from pinch_baselines import evaluate, make_policy, make_suite
 from pinch_baselines.benchmark.suites import BLIND
+from pinch_baselines.locating.by_phases import Ranging
 from pinch_baselines.policies import scout
-from pinch_baselines.search.ranging import Ranging
 
 
 def final(name, env, seed):

@@ -6,8 +6,8 @@ import numpy as np
 
 from pinch_agents.hints import balance, flips, locate, plan
 from pinch_agents.hints.memory import Chosen, Memory
+from pinch_baselines.locating.by_phases import Ranging
 from pinch_baselines.policies.beam import Beam
-from pinch_baselines.search.ranging import Ranging
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats32
 from pinch_env.compiled import call, clear, kernel, row

@@ -1,8 +1,8 @@
 """The hints `locate` and `infer`: the lookahead again, on links inferred from measured ones."""
 
 from pinch_agents.hints.memory import Memory
-from pinch_baselines.search.locating import infer_links
-from pinch_baselines.search.ranging import estimate_links
+from pinch_baselines.locating.by_amplitudes import infer_links
+from pinch_baselines.locating.by_phases import estimate_links
 from pinch_env.compiled import call, copy_into, inline_kernel, stage
 from pinch_env.kernels import N_FEATURES, NOBODY, Task, Workspace, strongest_member, toggle_action
 

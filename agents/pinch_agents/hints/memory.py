@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinch_baselines.search.ranging import Ranging
+from pinch_baselines.locating.by_phases import Ranging
 from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
 from pinch_env.compiled import FLOATS, Record, Stage, array, given, slot
 from pinch_env.kernels import Known

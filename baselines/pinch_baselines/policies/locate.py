@@ -1,11 +1,9 @@
 """`locate`: `elementwise` on positions that follow from the measured channels."""
 
-import numpy as np
-
+from pinch_baselines.locating.by_channels import locate_users
 from pinch_baselines.policies.elementwise import Elementwise
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats
-from pinch_env.kernels import radiated
 
 
 class Locate(Elementwise):
@@ -30,22 +28,7 @@ class Locate(Elementwise):
         return True
 
     def _next_users(self, room: SlidingKnowledge) -> Floats:
-        geometry = room.task.geometry
-        x = room.positions[:, 0]
-        users = room.users
-        feeds = radiated(geometry, x + geometry.length / 2)
-        squared = np.abs(feeds[:, None] / room.channels).T ** 2 - geometry.height**2
-        antennas = np.column_stack([x, geometry.waveguide_y])
-        for _ in range(5):  # Gauss and Newton's method, from the believed positions
-            offsets = users[:, None] - antennas
-            misfit = squared - (offsets**2).sum(axis=2)
-            across = offsets.swapaxes(1, 2)
-            users += (
-                np.linalg.solve(across @ offsets + 1e-6 * np.eye(2), across @ misfit[..., None])[
-                    ..., 0
-                ]
-                / 2
-            )
+        users = locate_users(room)
         before = users if self._last is None else self._last
         self._last = users
         return 2 * users - before

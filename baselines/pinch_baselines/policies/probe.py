@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pinch_baselines.locating.by_amplitudes import infer_links
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
-from pinch_baselines.search.locating import infer_links
 from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import TeamPlanner

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pinch_baselines.locating.by_phases import Ranging, estimate_links
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.policies.probe import Probe, measurable
-from pinch_baselines.search.ranging import Ranging, estimate_links
 from pinch_baselines.search.search import Search
 from pinch_env import Knowledge
 from pinch_env.compiled import kernel

@@ -1,1 +1,1 @@
-"""What searches share, and locating users."""
+"""What searches share: routes, merits, teams and patterns."""

@@ -8,7 +8,7 @@ import tempfile
 import time
 
 from pinch_baselines.benchmark.evaluation import evaluate
-from pinch_baselines.benchmark.speed import ENV_ID
+from pinch_baselines.timing.steps import ENV_ID
 
 FIRST_STEP = f"import gymnasium; e = gymnasium.make({ENV_ID!r}); e.reset(); e.step(0)"
 

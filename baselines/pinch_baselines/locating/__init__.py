@@ -1,0 +1,1 @@
+"""Three ways to find the users from what the controller has measured."""

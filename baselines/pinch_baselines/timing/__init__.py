@@ -1,0 +1,1 @@
+"""Times steps, episodes and the first start."""
