@@ -2,11 +2,10 @@
 
 import dataclasses
 import functools
-import math
 import os
 import re
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,11 +13,14 @@ from pinch_baselines.benchmark.metrics import COMPARISONS
 from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused, markdown
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
-from pinch_baselines.support.estimates import Estimate
+from pinch_baselines.support.estimates import Estimate, bounds_of
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.settings import KEYWORDS
 from pinch_env.text import style_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SWEEP_FORMAT = 2
 SWEEP_FILE = "sweep.json"
@@ -54,12 +56,6 @@ class Sweep:
     def _estimates(self) -> list[dict[str, dict[str, Estimate]]]:
         return [{name: report.estimates(name) for name in self.policies} for report in self.reports]
 
-    def _bounds(self, policy: str, metric: str) -> Floats:
-        """The means, lows and highs, with NaN for what is unknown."""
-        points = [found or Estimate(math.nan, None) for found in self.curve(policy, metric)]
-        table = np.array([(found.mean, found.low, found.high) for found in points]).T
-        return np.where(np.isfinite(table), table, math.nan)
-
     def _label(self, policy: str) -> str:
         if policy not in self.reports[0].other_systems:
             return policy
@@ -85,24 +81,23 @@ class Sweep:
     def _is_numeric(self) -> bool:
         return all(isinstance(value, int | float) for value in self.values)
 
-    def plot(self, axes: Any = None, metric: str = "score", legend: bool = True) -> Any:
+    def plot(
+        self, axes: "Axes | None" = None, metric: str = "score", legend: bool = True
+    ) -> "Axes":
         """Draw each policy with its 95% band, into Matplotlib's `axes` or new ones. Return them."""
         from matplotlib.figure import Figure
 
-        from pinch_baselines.support.plotting import add_legend, style
+        from pinch_baselines.support.plotting import add_legend, draw_curve, style
 
         axes = axes or Figure(layout="constrained").subplots()
         x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
-        order = np.argsort(x)
         handles = {}
         seeds = {seed for members in self.reports[0].pools.values() for seed in members}
         for i, policy in enumerate(name for name in self.policies if name not in seeds):
-            mean, low, high = self._bounds(policy, metric)[:, order]
-            if not np.isnan(mean).all():
-                look = style(i, ms=4, lw=1, mfc="white")
+            if any(points := self.curve(policy, metric)):
                 label = self._label(policy)
-                (handles[label],) = axes.plot(x[order], mean, label=label, **look)
-                axes.fill_between(x[order], low, high, color=look["color"], alpha=0.2, lw=0)
+                look = style(i, ms=4, lw=1, mfc="white")
+                handles[label] = draw_curve(axes, x, points, label=label, **look)
         if not self._is_numeric:
             axes.set_xticks(x, map(str, self.values), parse_math=False)
         elif _suits_log_axis(x.astype(float)) and not self.keyword.endswith(("_db", "_dbm")):
@@ -228,7 +223,9 @@ class Sweep:
         variables = {"format": SWEEP_FORMAT, "keyword": self.keyword, "values": values}
         variables |= {"policies": np.array(self.policies, object), "is_other_system": others}
         for metric in sorted(metrics):
-            bounds = np.stack([self._bounds(policy, metric) for policy in self.policies], 1)
+            bounds = np.stack(
+                [bounds_of(self.curve(policy, metric)) for policy in self.policies], 1
+            )
             variables[metric] = dict(zip(("mean", "low", "high"), bounds, strict=True))
         return variables
 

@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pinch_baselines.benchmark.metrics import METRICS
 from pinch_baselines.paper.experiments import AXES, Panel
 from pinch_baselines.support import files
-from pinch_baselines.support.estimates import estimate
+from pinch_baselines.support.estimates import Estimate
+from pinch_baselines.support.plotting import draw_curve
+from pinch_env.arrays import Floats
 
 MOST_MARKERS = 8
 
@@ -22,13 +24,19 @@ def save_figure(stem: Path, panels: list[Panel]) -> None:
     rows = [
         {"panel": letter, "curve": curve.label, "x_label": panel.x_label, "x": x}
         | {"y_label": AXES["antennas"] if curve.on_right_axis else panel.y_label}
-        | estimate(values)._asdict()
-        | {"drops": len(values)}
+        | (found := _estimate(panel, values))._asdict()
+        | {"drops": len(values), "low": found.low, "high": found.high}
         for letter, panel in zip("ab", panels, strict=False)
         for curve in panel.curves
         for x, values in curve.points.items()
     ]
     files.write_csv(stem.with_suffix(".csv"), rows)
+
+
+def _estimate(panel: Panel, values: Floats) -> Estimate:
+    """As a sweep has it, so that a probability's interval keeps its range."""
+    metric = next(each for each in METRICS.values() if each.axis_label == panel.y_label)
+    return metric.estimate([values])
 
 
 def _draw(axes: Axes, panel: Panel) -> None:
@@ -37,12 +45,10 @@ def _draw(axes: Axes, panel: Panel) -> None:
     for curve in panel.curves:
         target = right if right and curve.on_right_axis else axes
         x = list(curve.points)
-        mean, margin = np.array([estimate(values) for values in curve.points.values()]).T
+        points = [_estimate(panel, values) for values in curve.points.values()]
         marker = "" if len(x) > MOST_MARKERS else "s" if curve.dashed else "o"
-        style = marker + ("--" if curve.dashed else "-")
-        colour = f"C{curve.colour}"
-        lines += target.plot(x, mean, style, color=colour, ms=4, label=curve.label)
-        target.fill_between(x, mean - margin, mean + margin, color=colour, alpha=0.2, lw=0)
+        look = {"color": f"C{curve.colour}", "marker": marker, "ls": "--" if curve.dashed else "-"}
+        lines.append(draw_curve(target, x, points, ms=4, label=curve.label, **look))
     if right:
         right.set_ylabel(AXES["antennas"])
     if panel.log_x:

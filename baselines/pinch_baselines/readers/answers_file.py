@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from pinch_baselines.readers.axes import Order, as_documented, orders
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.start import checked_configuration
@@ -15,7 +16,6 @@ AMBIGUOUS = (
     "its axes are ambiguous, because two have the same length and both readings are valid; "
     "answer another number of drops, or save a cell array with one matrix a drop"
 )
-Layout = tuple[int, ...]  # where in the file's order the drop, waveguide and last axes stand
 
 
 def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
@@ -41,9 +41,7 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     return next(iter(valid.values()))
 
 
-def _indicators(
-    name: str, value: Any, last: str, n_waveguides: int, size: int
-) -> dict[Layout, Any]:
+def _indicators(name: str, value: Any, last: str, n_waveguides: int, size: int) -> dict[Order, Any]:
     values = checks.array(name, value, None)
     is_binary = np.minimum(np.abs(values), np.abs(values - 1)) <= INTEGER_TOLERANCE
     checks.every(name, values, is_binary, f"0 or 1, to within {INTEGER_TOLERANCE:g}")
@@ -57,15 +55,15 @@ def _indicators(
     return readings
 
 
-def _readings(values: Any, shape: tuple[int, ...], are_cells: bool) -> dict[Layout, Any]:
+def _readings(values: Any, shape: tuple[int, ...], are_cells: bool) -> dict[Order, Any]:
     """Every way to read the values as (D, *shape), the documented one first."""
     sizes = (values.size // math.prod(shape), *shape)
     readings = {}
-    for layout in itertools.permutations(range(len(sizes))):
+    for layout in orders(len(sizes), are_cells):
         given = tuple(sizes[axis] for axis in layout)
         fits = values.size and values.squeeze().shape == tuple(n for n in given if n != 1)
-        if fits and (layout[0] == 0 or not are_cells):
-            readings[layout] = values.reshape(given).transpose(np.argsort(layout))
+        if fits:
+            readings[layout] = as_documented(values.reshape(given), layout)
     return readings
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.readers.array_file import read_arrays, text_of
+from pinch_baselines.readers.axes import Order, as_documented, orders
 from pinch_baselines.readers.exported_starts import START_NAMES, with_starts
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, SlidingSettings, checks
@@ -110,27 +111,23 @@ def _drops(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
     if "antenna_x_m" in stated:
         known.setdefault("M", np.size(stated["antenna_x_m"]))
     arrays = {name: _whole(name, found[name], known) for name in AXES if name in found}
-    fitting: dict[Any, tuple[tuple[str, ...], list[Any]]] = {}
-    for orders in itertools.product(*(_orders(name, found[name]) for name in arrays)):
+    fitting: dict[Any, tuple[tuple[Order, ...], list[Any]]] = {}
+    possible = (
+        orders(values.ndim, isinstance(found[name], list)) if values.ndim == len(AXES[name]) else ()
+        for name, values in arrays.items()
+    )
+    for number, chosen_orders in enumerate(itertools.product(*possible)):
         sizes = dict(known)
-        turned = []
-        for (name, values), order in zip(arrays.items(), orders, strict=True):
-            if len(order) == values.ndim:
-                turned.append(values.transpose([order.index(axis) for axis in AXES[name]]))
-        if len(turned) == len(arrays) and all(
-            _fits(*pair, sizes) for pair in zip(arrays, turned, strict=True)
-        ):
-            fitting.setdefault(
-                tuple((values.shape, values.tobytes()) for values in turned), (orders, turned)
-            )
-            if orders == tuple(AXES[name] for name in arrays):
-                fitting = {None: (orders, turned)}
+        turned = list(map(as_documented, arrays.values(), chosen_orders))
+        if all(_fits(name, values, sizes) for name, values in zip(arrays, turned, strict=True)):
+            content = tuple((values.shape, values.tobytes()) for values in turned)
+            fitting.setdefault(content, (chosen_orders, turned))
+            if number == 0:  # the documented order
                 break
     if len(fitting) > 1:
         shapes = " and ".join(f"{name} {values.shape}" for name, values in arrays.items())
         readings = " or ".join(
-            " with ".join(f"({', '.join(order)})" for order in orders)
-            for orders, _ in list(fitting.values())[:3]
+            " with ".join(map(_spelt, arrays, reading)) for reading, _ in list(fitting.values())[:3]
         )
         raise ValueError(
             f"the axes of {shapes} are ambiguous: they may be {readings}; state n_users, "
@@ -142,10 +139,8 @@ def _drops(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
     return Drops(**chosen)
 
 
-def _orders(name: str, value: Any) -> list[str]:
-    """The documented one first. A cell array holds one drop in each cell."""
-    orders = map("".join, itertools.permutations(AXES[name]))
-    return [order for order in orders if order[0] == "D" or not isinstance(value, list)]
+def _spelt(name: str, order: Order) -> str:
+    return f"({', '.join(AXES[name][axis] for axis in order)})"
 
 
 def _fits(name: str, values: Any, sizes: dict[str, Any]) -> bool:

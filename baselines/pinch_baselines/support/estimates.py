@@ -1,11 +1,13 @@
 """Means with 95% intervals."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinch_env.arrays import Floats
 from pinch_env.text import style_for
 
 TAIL = 0.025  # on either side
@@ -113,3 +115,10 @@ def as_probability(found: Estimate, n_drops: int) -> Estimate:
     low = betaincinv(hits, misses + 1, TAIL) if hits > 0 else 0
     high = betaincinv(hits + 1, misses, 1 - TAIL) if misses > 0 else 1
     return Lopsided(share, float(low), float(high))
+
+
+def bounds_of(points: Sequence[Estimate | None]) -> Floats:
+    """(3, P) the means, lows and highs, with NaN for what is unknown."""
+    known = [point or Estimate(math.nan, None) for point in points]
+    table = np.array([(point.mean, point.low, point.high) for point in known]).T
+    return np.where(np.isfinite(table), table, math.nan)
