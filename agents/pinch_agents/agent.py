@@ -5,7 +5,7 @@ import os
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import gymnasium
 import numpy as np
@@ -16,10 +16,14 @@ from pinch_agents.extra import require_training_extra
 from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.plain import PlainMlp, PlainPairs, PlainRows
 from pinch_agents.run_folder import BEST_FILE, find_runs
+from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.control import CONTROLS, SLIDING
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.policies import BasePolicy
 
 SHIPPED = Path(__file__).with_name("shipped")
 
@@ -59,12 +63,12 @@ class Agent(Network):
         return vars(self) | {"_masks": None, "_size": None, "_hints": None, "_rng": None}
 
     @functools.cached_property
-    def policy(self) -> Any:
+    def policy(self) -> "BasePolicy":
         """Once asked for, it is what plays, so changes to its weights count."""
         require_training_extra("an agent's SB3 policy")
         from pinch_agents.training.learners import restored_policy
 
-        return restored_policy(self._checkpoint)
+        return cast("BasePolicy", restored_policy(self._checkpoint))
 
     @property
     def slides(self) -> bool:
@@ -141,7 +145,7 @@ def choose(scores: Floats32, masks: Bools | None, rng: np.random.Generator | Non
     return actions
 
 
-def load(source: str | os.PathLike[str] = "pretrained") -> Any:
+def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:
     """Load a shipped agent by name, a checkpoint file, a run's best checkpoint, or an SB3 zip.
 
     From a folder of several seeds, it takes the best on validation. A zip gives a `Policy` that is
@@ -156,7 +160,7 @@ def load(source: str | os.PathLike[str] = "pretrained") -> Any:
     return Agent(find_checkpoint(source), path.resolve().name)
 
 
-def load_seeds(source: str | os.PathLike[str]) -> list[Any]:
+def load_seeds(source: str | os.PathLike[str]) -> list[Agent | ModelPolicy]:
     """What `load` takes, but each seed of a folder that holds several."""
     is_folder = source not in shipped_names() and Path(source).is_dir()
     runs = (

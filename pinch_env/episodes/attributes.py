@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 from pinch_env import checks
+from pinch_env.arrays import Floats32
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.keywords import keywords_of
 from pinch_env.rendering.viewer import Viewer
@@ -108,7 +109,7 @@ class Configured:
         modes = self.metadata["render_modes"]
         self._viewer.mode = mode and checks.choice("render_mode", mode, modes)
 
-    def unflatten(self, observation: Any) -> dict[str, Any]:
+    def unflatten(self, observation: Floats32) -> dict[str, Floats32]:
         """Split an observation, or a batch of them, into named arrays."""
         return self._simulator.unflatten(self.settings, observation)
 

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import Any, cast
 
 import gymnasium
+from numpy.typing import ArrayLike
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import Start, complete, read_options
-from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES
+from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
 from pinch_env.settings import RewardFunction
 
 
@@ -50,7 +51,7 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         super().reset(seed=seed)
         return complete(given, self.settings, self._next_simulator.task.geometry, self.np_random)
 
-    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         steps_left = self._steps_left
         if not steps_left:
@@ -83,7 +84,7 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         """Each waveguide's users, from the first decoded to the last."""
         return [order for order, _ in self._started().clusters(0)]
 
-    def render(self) -> Any:
+    def render(self) -> Frame:  # type: ignore[override]
         return self._viewer.render(self._started().scene(0))
 
     def close(self) -> None:

@@ -84,7 +84,7 @@ class BaseKnowledge:
         score_all: Callable[[Any, Floats], None],
         explain: Callable[[int, str], None],
         invalid: float | None,
-    ) -> Any:
+    ) -> Floats:
         """Run `score_all` in memory that no other thread has. What it skips is impossible."""
         try:
             workspace = self._idle_workspaces.pop()
@@ -99,7 +99,7 @@ class BaseKnowledge:
             explain(first, f"configuration {place or ''}".strip())
         with _COUNTING:
             self.evaluations += len(scores)
-        return scores.reshape(shape)[()]
+        return cast(Floats, scores.reshape(shape)[()])
 
 
 def _rebuilt(kind: type[BaseKnowledge], settings: Settings, all_known: Any) -> BaseKnowledge:

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats, Floats32
@@ -115,18 +116,18 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         self._over = self._over & ~chosen
         return observations, self._infos(chosen)
 
-    def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         self._require_start()
         if self.autoreset_mode == AutoresetMode.DISABLED and self._over.any():
             raise gymnasium.error.ResetNeeded(
                 f"the episode in row {self._over.argmax()} is over; reset it with 'reset_mask'"
             )
-        actions = self._simulator.checked_actions(actions)
+        checked = self._simulator.checked_actions(actions)
         self._restart_finished()
         simulator = self._simulator
         reward_rule = self._simulator.settings.reward
-        simulator.state.action[:] = actions
-        simulator.recent_actions.append(actions[0].copy())
+        simulator.state.action[:] = checked
+        simulator.recent_actions.append(checked[0].copy())
         stepped = np.flatnonzero(~self._over).tolist() if callable(reward_rule) else []
         previous = {row: simulator.info(row) for row in stepped}
         observations = self._advance()

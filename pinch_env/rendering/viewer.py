@@ -3,11 +3,14 @@
 from typing import Any
 
 import gymnasium
+import numpy as np
+from numpy.typing import NDArray
 
 from pinch_env.rendering.scene import Scene, describe
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 8
+Frame = NDArray[np.uint8] | str | None
 
 
 class Viewer:
@@ -18,7 +21,7 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_window": None}
 
-    def render(self, scene: Scene) -> Any:
+    def render(self, scene: Scene) -> Frame:
         if self.mode is None:
             gymnasium.logger.warn("render() does nothing without a render_mode")
             return None

@@ -70,7 +70,7 @@ class SlidingKnowledge(BaseKnowledge):
 
     def score(
         self, positions: ArrayLike, *, users: ArrayLike | None = None, invalid: float | None = None
-    ) -> Any:
+    ) -> Floats:
         """The objective's score of antennas at (..., K, M), whether or not they can get there.
 
         Users stand where they are believed to be now, or at `users` (N, 2). Positions outside the

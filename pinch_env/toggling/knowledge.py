@@ -85,7 +85,7 @@ class Knowledge(BaseKnowledge):
 
     def score(
         self, assignments: ArrayLike, actives: ArrayLike, *, invalid: float | None = None
-    ) -> Any:
+    ) -> Floats:
         """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
 
         Each channel is the measured one, plus or minus the links of the antennas that differ.

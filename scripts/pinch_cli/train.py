@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import pinch_agents
+from pinch_agents.agent import find_checkpoint
 from pinch_agents.run_folder import find_runs
 from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
@@ -49,8 +50,10 @@ def train(
         print(f"To go on: pinch-env train --resume {folder}")
         raise
     for run in find_runs(folder):
-        print(f"{run}: best validation score {readable(pinch_agents.load(run).validation_score)}")
-    trained_on = pinch_agents.load(folder).recipe.suite
+        print(
+            f"{run}: best validation score {readable(find_checkpoint(run).history[-1].mean_score)}"
+        )
+    trained_on = find_checkpoint(folder).recipe.suite
     option = "" if trained_on == "paper" else f" --suite {trained_on}"
     print(f"To score it: pinch-env evaluate {folder}{option}")
 

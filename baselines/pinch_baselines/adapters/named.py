@@ -5,9 +5,9 @@ import inspect
 import os
 import pkgutil
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import gymnasium
 
@@ -17,6 +17,15 @@ from pinch_baselines.policy import Baseline, Policy, check_actions
 from pinch_env import Settings, checks
 from pinch_env.env import env_of
 
+
+class Model(Protocol):
+    """An SB3 model, or anything else that predicts."""
+
+    def predict(self, *arguments: Any, **keywords: Any) -> Any: ...
+
+
+Entrant = str | os.PathLike[str] | Policy | Model | Callable[..., Any]
+Entrants = Entrant | Sequence[Entrant] | Mapping[str, Entrant]
 MASK_NAME = re.compile(
     r"_?((valid|legal|allowed|avail|available)_?)?(act(ion)?s?_?)?masks?"
     r"|_?(valid|legal|allowed|avail|available)(_?(actions|moves))?",

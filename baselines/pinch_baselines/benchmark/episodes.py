@@ -27,7 +27,7 @@ from pinch_env.kernels import name_of
 from pinch_env.settings import control_of, with_full_knowledge
 
 WARM_UP_STEPS = 4
-Wrap = Callable[[Any], Any]
+Wrap = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 
 
 class Step(NamedTuple):
@@ -37,7 +37,7 @@ class Step(NamedTuple):
     seconds: float = 0.0  # that the policy took to decide
 
 
-def play(policy: Policy, env: Any, **start: Any) -> Iterator[Step]:
+def play(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> Iterator[Step]:
     """Yield the state after `env.reset(**start)`, and after each action."""
     observation, info = env.reset(**start)
     policy.reset(env)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pinch_baselines.adapters.named import Entrants
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.episodes import Player, Wrap
 from pinch_baselines.benchmark.journal import Journal
@@ -26,7 +27,7 @@ BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 
 
 def evaluate(
-    policies: Any,
+    policies: Entrants,
     suite: str | os.PathLike[str] | Drops | Suite = "paper",
     *,
     n_drops: int | None = None,

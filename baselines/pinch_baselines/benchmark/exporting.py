@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pinch_baselines.adapters.named import name_policies
+from pinch_baselines.adapters.named import Entrant, name_policies
 from pinch_baselines.benchmark.evaluation import play_all
 from pinch_baselines.benchmark.exchange import known_arrays
 from pinch_baselines.benchmark.file_forms import form_of, stacked
@@ -23,7 +23,7 @@ def export(
     path: str | os.PathLike[str],
     suite: str | Suite = "paper",
     *,
-    labels: Any = None,
+    labels: Entrant | None = None,
     jobs: int = 1,
     progress: bool = False,
 ) -> None:
@@ -68,7 +68,7 @@ def _check_size(path: Path, suite: Suite) -> None:
     check_fits(f"exporting {suite.n_drops:,} drops", suite.n_drops, copies * sum(sizes))
 
 
-def _labels(policy: Any, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:
+def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:
     settings = suite.settings
     if settings.stride_m > 0 or settings.is_scored_by_mean:
         raise ValueError("a label is one answer a drop, but this suite is scored over a walk")

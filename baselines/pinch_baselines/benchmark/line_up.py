@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pinch_baselines.adapters.answers import Answers
-from pinch_baselines.adapters.named import as_policy, find_agents, name_policies
+from pinch_baselines.adapters.named import Entrants, as_policy, find_agents, name_policies
 from pinch_baselines.benchmark.episodes import Player, Wrap, check_repeatable
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
@@ -23,7 +23,9 @@ class LineUp(NamedTuple):
     pools: dict[str, list[str]]  # the training seeds of one run
 
 
-def line_up(policies: Any, suite: Suite, sample: bool = False, wrap: Wrap | None = None) -> LineUp:
+def line_up(
+    policies: Entrants, suite: Suite, sample: bool = False, wrap: Wrap | None = None
+) -> LineUp:
     """Raises a ValueError for whatever would stop a drop."""
     named = name_policies(policies)
     reference = control_of(suite.settings).reference

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pinch_baselines.adapters.named import Entrants
 from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.evaluation import check_size, play_all
 from pinch_baselines.benchmark.journal import Journal
@@ -26,7 +27,7 @@ MOST_VALUES = 100_000
 
 
 def sweep(
-    policies: Any,
+    policies: Entrants,
     over: str | Mapping[str, Iterable[Any]],
     suite: str | os.PathLike[str] | Drops | Suite = "paper",
     *,
