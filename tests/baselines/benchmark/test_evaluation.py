@@ -44,6 +44,7 @@ def test_a_changed_suite_says_so_and_loses_its_optima():
     changed = make_suite("paper", tx_power_dbm=20)
     assert (changed.title, changed.optimum(0)) == ("paper-v1 (tx_power_dbm=20.0)", None)
     assert make_suite("paper", split="validation").optimum(0) is None
+    assert make_suite("paper", min_rate=0.2).optimum(0) is None
     assert make_suite("paper", power="fixed").optimum(0) is None
     assert make_suite("paper", power="mo").optimum(0) == make_suite("paper").optimum(0) > 20
 

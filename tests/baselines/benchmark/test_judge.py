@@ -152,3 +152,11 @@ def test_no_true_model_gets_that_warning():
         keywords["objective"] = str(rng.choice(["sum_rate", "max_min", "min_power"]))
         keywords["min_rate"] += 0.01
         evaluate("random", ("paper", "mobile", "sliding")[case % 3], n_drops=1, **keywords)
+
+
+def test_travel_is_the_metres_of_all_antennas():
+    def to_the_walls(observation):
+        return [-1, 1, 1, 1]
+
+    report = evaluate(to_the_walls, "tracking", **SHORT)
+    assert report["to_the_walls"].travel_m == pytest.approx(4 * 6 * 0.2)

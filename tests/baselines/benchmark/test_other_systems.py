@@ -125,3 +125,12 @@ def test_an_objective_is_told_the_antennas_of_the_row(name):
         name, objective=antennas, n_waveguides=3, n_drops=2, n_antennas=4, power="exact"
     )[name]
     assert row.score.mean == pytest.approx(row.active_antennas)
+
+
+def test_oma_spends_one_budget_and_an_outage_takes_the_whole_array():
+    spent = evaluate("oma", n_drops=1, objective=lambda rates, power, n: power.sum(), power="exact")
+    assert spent["oma"].score.mean == pytest.approx(1)
+    report = evaluate("array", n_drops=20, min_rate=0.3)
+    is_partly_out = (report.values("array", "outage") > 0) & (report.values("array", "outage") < 1)
+    assert is_partly_out.any()
+    assert not report.values("array")[is_partly_out].any()

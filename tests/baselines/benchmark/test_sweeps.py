@@ -155,6 +155,8 @@ def test_a_curve_is_drawn_in_the_order_of_its_values():
         for value in (-20, 0, 10)
     ]
     assert result.plot().lines[0].get_xydata().tolist() == right
+    band = result.plot().collections[0].get_paths()[0].vertices[:, 1]
+    assert set(band) == {end for it in result.curve("nearest") for end in (it.low, it.high)}
 
 
 def test_latex_writes_exponents_and_the_manuals_matlab_draws_each_policy(one_point, tmp_path):

@@ -100,3 +100,19 @@ def test_every_column_has_values():
     assert report.values("a", "antennas").tolist() == [[[0], [1, 2]]] * 2
     with pytest.raises(ValueError, match="pools seeds, whose assignment differ"):
         report.values("both", "assignment")
+
+
+def test_a_few_outages_have_the_interval_of_their_effective_trials():
+    outages = 1.0 * (np.arange(12) < 3)
+    trials = 0.25 * 0.75 * (stats.norm.ppf(0.975) / margin(outages)) ** 2
+    hits, misses = 0.25 * trials, 0.75 * trials
+    right = stats.beta.ppf(0.025, hits, misses + 1), stats.beta.ppf(0.975, hits + 1, misses)
+    found = METRICS["outage"].estimate([outages])
+    assert (found.low, found.high) == pytest.approx(right)
+
+
+def test_a_tables_times_are_in_the_units_of_their_titles():
+    drop = dataclasses.replace(BLANK, policy="cg", seconds=0.0123, decision_seconds=45e-6)
+    header, row = Report("", {"speed_m_per_s": 1, "step_s": 1e-3}, {}, [drop]).cells()
+    cells = dict(zip(header, row, strict=True))
+    assert (cells["ms/drop"], cells["µs to decide, of 1,000"]) == ("12.3", "45")

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from pinch_agents import Recipe
+from pinch_agents.training.recipe_env import RecipeVecEnv
+
+
+def started(**settings):
+    recipe = Recipe(n_envs=3, **settings)
+    env = RecipeVecEnv(recipe, recipe.training_settings()[0])
+    env.seed(0)
+    return env, env.reset()
+
+
+def scores_of(env):
+    return env.batch._simulator.infos()["score"]
+
+
+def test_the_learner_is_paid_the_scaled_reward():
+    env, _ = started(suite="tracking", reward_scale=0.25)
+    paid = env.step(np.zeros((3, 4)))[1]
+    assert paid == pytest.approx(0.25 * scores_of(env))
