@@ -84,7 +84,7 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         """Each waveguide's users, from the first decoded to the last."""
         return [order for order, _ in self._started().clusters(0)]
 
-    def render(self) -> Frame:  # type: ignore[override]
+    def render(self) -> Frame:
         return self._viewer.render(self._started().scene(0))
 
     def close(self) -> None:

@@ -9,7 +9,8 @@ from PIL import Image
 import judge
 from helpers import SMALL
 from pinch_baselines import Report
-from pinch_baselines.benchmark import speed, waits
+from pinch_baselines.timing import steps as speed
+from pinch_baselines.timing import waits
 from pinch_env import Settings
 
 NAMES = ["=A1", "[bold]Bo[/bold]", "$\\bad{x$", "\x1b[31mred"]

@@ -51,7 +51,7 @@ def play(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> Iterator
         action = _kept(action)
         observation, reward, terminated, truncated, info = env.step(action)
         is_over = terminated or truncated
-        yield Step(action, reward, info, seconds)
+        yield Step(action, float(reward), info, seconds)
 
 
 def _kept(action: Any) -> Any:

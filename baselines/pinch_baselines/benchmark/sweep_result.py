@@ -180,7 +180,8 @@ class Sweep:
         ):
             figure = Figure(layout="constrained")
             handles = {
-                line.get_label(): line for line in self.plot(figure.subplots(), metric, False).lines
+                str(line.get_label()): line
+                for line in self.plot(figure.subplots(), metric, False).lines
             }
             n_columns = 2 if max(map(len, handles), default=0) <= 26 else 1
             figure.set_size_inches(IEEE_COLUMN_INCHES, 2.4 + 0.15 * len(handles) / n_columns)

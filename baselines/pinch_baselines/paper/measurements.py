@@ -140,4 +140,4 @@ def _until_stable(policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[S
             return
 
 
-ROWS = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}
+ROWS: dict[str, Any] = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}

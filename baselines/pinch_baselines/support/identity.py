@@ -71,7 +71,9 @@ def _parts(value: Any) -> Iterator[Any]:
     elif inspect.ismodule(value):
         yield value.__name__
         if not is_library(value.__name__):
-            yield {name: value for name, value in vars(value).items() if not name.startswith("__")}
+            yield {
+                name: member for name, member in vars(value).items() if not name.startswith("__")
+            }
     elif inspect.isclass(value):
         yield value.__qualname__
         if not is_library(value.__module__):
