@@ -203,11 +203,26 @@ def noma(system: System, channels: Array, assignment: Array) -> tuple[Array, Arr
 
 
 def zero_forcing(system: System, channels: Array) -> tuple[Array, Array]:
+    """A user whose channel adds no direction to the earlier users' cannot be served."""
+    served: list[int] = []
+    for n in range(channels.shape[1]):
+        if is_independent(channels[:, [*served, n]]):
+            served.append(n)
+    rates, power = np.zeros((2, channels.shape[1]))
+    if served:
+        rates[served], power[served] = zero_forcing_of_all(system, channels[:, served])
+    return rates, power
+
+
+def is_independent(channels: Array) -> bool:
+    sizes = np.linalg.norm(channels, axis=0)
+    return bool(sizes.all() and np.linalg.matrix_rank(channels / sizes, 1e-11) == len(sizes))
+
+
+def zero_forcing_of_all(system: System, channels: Array) -> tuple[Array, Array]:
     budget, n_users = channels.shape
     power = np.full(n_users, budget / n_users)
-    if np.linalg.matrix_rank(channels) < n_users:
-        return np.zeros(n_users), power
-    inverse = np.linalg.inv(channels.T @ channels.conj()).diagonal().real
+    inverse = (np.abs(np.linalg.pinv(channels.T, 0)) ** 2).sum(axis=0)  # [(H Hᴴ)⁻¹]ₙₙ
     least = (2**system.min_rate - 1) * inverse
     if system.power == "equal":
         power = budget * inverse / inverse.sum()

@@ -1,7 +1,8 @@
 """Zero-forcing across the waveguides, whose K budgets are pooled as in arXiv 2503.08554.
 
 With H the (N, K) channels, user n's SINR is its power over c_n = [(H Hᴴ)⁻¹]ₙₙ. Each power rule
-reads those from `inverse_sinr[0]`, and writes `power`.
+reads those from `inverse_sinr[0]`, and writes `power`. A user whose channel is zero, or lies in
+the span of earlier users' channels, cannot be served: its c_n is infinite, and it gets no power.
 """
 
 import math
@@ -9,8 +10,9 @@ import math
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.physics.channel import received_power, scaled
+from pinch_env.physics.channel import received_power
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.schemes.columns import energy, overlap, rescale, subtract
 from pinch_env.schemes.entry import POOLED, PowerRule, SchemeEntry
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL
 
@@ -23,80 +25,78 @@ def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
     power = candidate.power
     budget = len(candidate.spent)
     scale_channels(candidate)
-    is_regular = _invert(candidate.scaled_channel, candidate.matrices[0], inverse)
+    n_served = _invert(candidate.scaled_channel, candidate.matrices[0], inverse)
     needed = 0.0
     for n in range(len(power)):
-        power[n] = budget / len(power)
-        needed = needed + rules.target_sinr * inverse[n]
-    if is_regular and rules.split:
+        power[n] = 0.0
+        if inverse[n] < math.inf:
+            power[n] = budget / n_served
+            needed += rules.target_sinr * inverse[n]
+    if n_served and rules.split:
         call(rules.split, candidate, rules, int(needed <= budget))
     for n in range(len(power)):
-        candidate.rates[n] = math.log2(1 + power[n] / inverse[n]) if is_regular else 0.0
+        candidate.rates[n] = math.log2(1 + power[n] / inverse[n])
     tally(candidate, rules)
 
 
 @inline_kernel
-def _invert(channels: Complexes, triangle: Complexes, inverse: Floats) -> bool:
-    """Write c. Return False if H is singular.
+def _invert(channels: Complexes, triangle: Complexes, inverse: Floats) -> int:
+    """Write c, and count the users who can be served.
 
     Gram and Schmidt's method turns the (K, N) channels into Q, with H Hᴴ = Rᴴ R up to conjugation.
     The same steps turn the identity into R⁻¹, whose rows' energies are c.
     """
-    n_waveguides, n_users = channels.shape
+    n_served = 0
     clear(triangle)
     clear(inverse)
-    for n in range(n_users):
+    for n in range(len(inverse)):
         triangle[n, n] = 1
-        energy = _energy(channels, n)
+        whole = energy(channels, n)
         for earlier in range(n):
-            shared = 0j
-            for k in range(n_waveguides):
-                shared += channels[k, earlier].conjugate() * channels[k, n]
-            for k in range(n_waveguides):
-                channels[k, n] -= shared * channels[k, earlier]
-            for i in range(n):
-                triangle[i, n] -= shared * triangle[i, earlier]
-        left = _energy(channels, n)
-        if left <= max(SINGULAR * energy, FAINTEST_SIGNAL):
-            return False
-        for k in range(n_waveguides):
-            channels[k, n] = scaled(channels[k, n], 1 / math.sqrt(left))
+            shared = overlap(channels, earlier, n)
+            subtract(channels, n, shared, earlier)
+            subtract(triangle, n, shared, earlier)
+        left = energy(channels, n)
+        can_serve = left > max(SINGULAR * whole, FAINTEST_SIGNAL)
+        factor = 1 / math.sqrt(left) if can_serve else 0.0
+        rescale(channels, n, factor)
+        rescale(triangle, n, factor)
         for i in range(n + 1):
-            triangle[i, n] = scaled(triangle[i, n], 1 / math.sqrt(left))
             inverse[i] += received_power(triangle[i, n], 1)
-    return True
-
-
-@inline_kernel
-def _energy(channels: Complexes, n: int) -> float:
-    total = 0.0
-    for k in range(len(channels)):
-        total += received_power(channels[k, n], 1)
-    return total
+        if can_serve:
+            n_served += 1
+        else:
+            inverse[n] = math.inf
+    return n_served
 
 
 @stage
 def fill_water(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
     """The highest sum rate that meets all targets: p_n = max(γ c_n, level − c_n)."""
-    inverse = candidate.inverse_sinr[0]
-    power = candidate.power
-    target = rules.target_sinr
     if not is_feasible:
         return
+    inverse = candidate.inverse_sinr[0]
+    target = rules.target_sinr
     level = math.inf
-    for _ in range(len(power)):  # the level only falls, and users only drop out
+    for _ in range(len(inverse)):  # the level only falls, and users only drop out
         left = float(len(candidate.spent))
         n_filled = 0
         for each in inverse:
-            is_filled = level > (1 + target) * each
-            left = left + (each if is_filled else -target * each)
-            n_filled = n_filled + is_filled
+            if each == math.inf:
+                continue
+            if level > (1 + target) * each:
+                left += each
+                n_filled += 1
+            else:
+                left -= target * each
         before = level
-        level = left / n_filled if n_filled else level
+        if n_filled:
+            level = left / n_filled
         if level >= before:
             break
-    for n in range(len(power)):
-        power[n] = max(target * inverse[n], level - inverse[n])
+    for n in range(len(inverse)):
+        if inverse[n] < math.inf:
+            candidate.power[n] = max(target * inverse[n], level - inverse[n])
 
 
 @stage
@@ -104,17 +104,19 @@ def equalise(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
     inverse = candidate.inverse_sinr[0]
     total = 0.0
     for each in inverse:
-        total += each
+        if each < math.inf:
+            total += each
     for n in range(len(inverse)):
-        candidate.power[n] = len(candidate.spent) * inverse[n] / total
+        if inverse[n] < math.inf:
+            candidate.power[n] = len(candidate.spent) * inverse[n] / total
 
 
 @stage
 def meet_targets(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
-    if not is_feasible:
-        return
-    for n in range(len(candidate.power)):
-        candidate.power[n] = rules.target_sinr * candidate.inverse_sinr[0, n]
+    inverse = candidate.inverse_sinr[0]
+    for n in range(len(inverse)):
+        if is_feasible and inverse[n] < math.inf:
+            candidate.power[n] = rules.target_sinr * inverse[n]
 
 
 # Where the targets cannot be met, `exact` and `least` leave the equal shares of `fixed`.

@@ -91,10 +91,19 @@ def test_power_under_zero_forcing_is_what_cvxpy_finds(power):
     assert n_binding or power == "equal"
 
 
-def test_a_singular_channel_gives_zero_rates():
-    observation, info = make(TRACKING_ID).reset(options={"users": [[1, 1], [1, 1], [5, 0], [9, 2]]})
-    assert list(info["rates"]) == [0] * 4
-    assert np.isfinite(observation).all()
+@pytest.mark.parametrize("power", ["exact", "fixed", "equal", "least"])
+def test_zero_forcing_serves_the_users_that_it_can(power):
+    def blocks_second(rng, distances):
+        return np.ones(distances.shape) * [1, 0, 1, 1]
+
+    keywords = {"power": power, "min_rate": 0.01}
+    users = np.array([[1, 1], [1, 1], [5, 0], [9, 2]])
+    right = make(TRACKING_ID, n_users=3, **keywords).reset(options={"users": users[1:]})[1]
+    for changes in ({}, {"fading": blocks_second}):  # a twin of the first user, or one with no link
+        observation, info = make(TRACKING_ID, **keywords, **changes).reset(options={"users": users})
+        assert_allclose(info["rates"], np.insert(right["rates"], 1, 0))
+        assert info["score"] == pytest.approx(right["score"])
+        assert np.isfinite(observation).all()
 
 
 def test_antennas_on_the_toggling_grid_give_its_rates():
