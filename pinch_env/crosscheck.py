@@ -19,7 +19,11 @@ def difference_from_reference(env: BaseEnv) -> str | None:
     """In words, if the present state's numbers are not the reference's."""
     settings = env.settings
     info = env._started().info(0)
-    served = _served(env, info)
+    try:
+        system = system_of(settings)
+    except ValueError as error:
+        return f"no value to compare with, since {error}"
+    served = _served(system, env, info)
     pairs = {"sum rate": (info["sum_rate"], served.rates.sum())}
     if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only near, and only in sum
         tolerance = SOLVER_TOLERANCE * settings.n_waveguides
@@ -32,8 +36,7 @@ def difference_from_reference(env: BaseEnv) -> str | None:
     return None
 
 
-def _served(env: BaseEnv, info: dict[str, Any]) -> reference.Served:
-    system = system_of(env.settings)
+def _served(system: reference.System, env: BaseEnv, info: dict[str, Any]) -> reference.Served:
     start = env._start
     positions = info.get("positions")
     links = reference.links(system, env.users, positions) if start.links is None else start.links

@@ -62,6 +62,7 @@ def rules_of(settings: Settings) -> Rules:
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
+        budget=entry.budget.total(settings.n_users, settings.n_waveguides),
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         serve=serve,

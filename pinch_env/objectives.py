@@ -32,7 +32,9 @@ def power_saved(candidate: Candidate, rules: Rules) -> float:
     spent = 0.0
     for power in candidate.power:
         spent += power
-    return max(10 * math.log10(len(candidate.required_power) / spent), 0.0)
+    if spent == 0:  # nobody is reached, at a target of zero
+        return 0.0
+    return max(10 * math.log10(rules.budget / spent), 0.0)
 
 
 class Objective(NamedTuple):

@@ -9,6 +9,7 @@ antennas on each. It is slow and literal: read it, copy it, and judge the enviro
 """
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -38,16 +39,16 @@ class System:
     sic_order: str = "optimal"
     power: str = "exact"  # or "fixed", "equal", "least"
     objective: str | Callable[..., float] = "sum_rate"  # or "max_min", "min_power"
-    scheme: str | Callable[..., Any] = "noma"  # or "zf"
+    scheme: Any = "noma"  # or "zf", one of `OWN_POWER`, a function or a `pinch_env.Scheme`
 
     def __post_init__(self) -> None:
         for value, known in (
-            (self.scheme, ("noma", "zf")),
+            (self.scheme, ("noma", "zf", *OWN_POWER)),
             (self.sic_order, ("optimal", "channel")),
             (self.power, ("exact", "fixed", "equal", "least")),
             (self.objective, ("sum_rate", "max_min", "min_power")),
         ):
-            if not callable(value) and value not in known:
+            if isinstance(value, str) and value not in known:
                 raise ValueError(f"the reference knows {', '.join(known)}, not {value!r}")
 
 
@@ -237,36 +238,179 @@ def zero_forcing_of_all(system: System, channels: Array) -> tuple[Array, Array]:
     return np.log2(1 + power / inverse), power
 
 
+# From channels to rates: schemes that set the power themselves. `weights` is (N,).
+
+
+def precoded(channels: Array, precoder: Array) -> tuple[Array, Array]:
+    """The rates and power under a precoder W (K, N)."""
+    heard = np.abs(channels.T @ precoder) ** 2
+    interference = (heard * (1 - np.eye(len(heard)))).sum(axis=1)
+    return np.log2(1 + heard.diagonal() / (1 + interference)), (np.abs(precoder) ** 2).sum(axis=0)
+
+
+def at_full_power(precoder: Array) -> Array:
+    return precoder * np.sqrt(len(precoder)) / (np.linalg.norm(precoder) or 1)
+
+
+def water_filled(channels: Array, users: list[int], weights: Array) -> Array:
+    """The zero-forcing precoder for these users, with the highest weighted sum rate."""
+    beams = np.linalg.pinv(channels[:, users].T, 0)
+    costs, own = (np.abs(beams) ** 2).sum(axis=0), weights[users]
+    level = highest(
+        lambda level: np.maximum(own * level - costs, 0).sum() <= len(channels),
+        ((len(channels) + costs) / own).min(),
+    )
+    precoder = np.zeros(channels.shape, complex)
+    precoder[:, users] = beams * np.sqrt(np.maximum(own * level - costs, 0) / costs)
+    return precoder
+
+
+def greedy_precoder(channels: Array, weights: Array) -> Array:
+    def value(precoder: Array) -> float:
+        return float(weights @ precoded(channels, precoder)[0])
+
+    chosen: list[int] = []
+    best = np.zeros(channels.shape, complex)
+    while True:
+        newcomer = None
+        for n in range(len(weights)):
+            if is_independent(channels[:, [*chosen, n]]):
+                precoder = water_filled(channels, [*chosen, n], weights)
+                if value(precoder) > value(best) * (1 + 1e-12):
+                    newcomer, best = n, precoder
+        if newcomer is None:
+            return best
+        chosen.append(newcomer)
+
+
+def regularised_inverse(matrix: Array, regulariser: float) -> Array:
+    """Aᴴ(AAᴴ + regulariser·I)⁻¹, by singular values, which keep their digits at a high SNR."""
+    left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
+    return (right.conj().T * sizes / (sizes**2 + regulariser)) @ left.conj().T
+
+
+def mmse_precoder(channels: Array, weights: Array) -> Array:
+    n_waveguides, n_users = channels.shape
+    return at_full_power(regularised_inverse(channels.T, n_users / n_waveguides))
+
+
+def wmmse_precoder(channels: Array, weights: Array) -> Array:
+    """Christensen's method, for at most 20 rounds."""
+
+    def value(precoder: Array) -> float:
+        return float(weights @ precoded(channels, precoder)[0])
+
+    best = max(greedy_precoder(channels, weights), mmse_precoder(channels, weights), key=value)
+    for _ in range(20 if value(best) else 0):
+        heard = channels.T @ best
+        receivers = np.abs(heard.diagonal()) / (1 + (np.abs(heard) ** 2).sum(axis=1))
+        sizes = np.sqrt(weights * 2 ** precoded(channels, best)[0])
+        gains = sizes * receivers
+        inverse = regularised_inverse(gains[:, None] * channels.T, (gains**2).sum() / len(channels))
+        precoder = at_full_power(inverse * sizes)
+        if value(precoder) <= value(best) * (1 + 1e-9):
+            break
+        best = precoder
+    return best
+
+
+def uplink(channels: Array, weights: Array) -> tuple[Array, Array]:
+    """Each user's rate is what it adds to log2 det(I + HHᴴ) of the weaker ones."""
+    order = np.argsort(-(np.abs(channels) ** 2).sum(axis=0), kind="stable")
+    sums = [
+        np.log2(1 + np.linalg.svd(channels[:, order[i:]], compute_uv=False) ** 2).sum()
+        for i in range(len(order))
+    ]
+    rates = np.empty(len(order))
+    rates[order] = -np.diff([*sums, 0])
+    return rates, np.ones(len(order))
+
+
+OWN_POWER: dict[str, Callable[[Array, Array], tuple[Array, Array]]] = {
+    "zf-greedy": lambda channels, weights: precoded(channels, greedy_precoder(channels, weights)),
+    "mmse": lambda channels, weights: precoded(channels, mmse_precoder(channels, weights)),
+    "wmmse": lambda channels, weights: precoded(channels, wmmse_precoder(channels, weights)),
+    "uplink": uplink,
+}
+
+
 # From rates to the score.
 
 
-def serve(system: System, channels: Array, assignment: Array, active: Array) -> Served:
-    """`assignment` (N,) is each user's waveguide, the paper's α."""
-    assignment = np.array(assignment)
+class View(NamedTuple):
+    """What the function of a `pinch_env.Scheme` gets."""
+
+    channels: Array
+    assignment: Array
+    bystanders: Array
+    controls: Array
+    weights: Array
+
+
+def budget_of(system: System) -> str:
+    if isinstance(system.scheme, str):
+        return {"noma": "waveguide", "uplink": "user"}.get(system.scheme, "pooled")
+    return str(getattr(system.scheme, "budget", "waveguide"))
+
+
+def apply_scheme(system: System, view: View) -> tuple[Array, ...]:
+    """The rates, the power and perhaps the metrics."""
     if callable(system.scheme):
-        rates, power = map(np.asarray, system.scheme(channels.copy(), assignment.copy()))
-    elif system.scheme == "zf":
-        rates, power = zero_forcing(system, channels)
-    else:
-        rates, power = noma(system, channels, assignment)
+        return tuple(system.scheme(view.channels.copy(), view.assignment.copy()))
+    if not isinstance(system.scheme, str):
+        return tuple(system.scheme.function(View(*map(np.array, view))))
+    if system.scheme == "noma":
+        return noma(system, view.channels, view.assignment)
+    if system.scheme == "zf":
+        return zero_forcing(system, view.channels)
+    return OWN_POWER[system.scheme](view.channels, view.weights)
+
+
+def serve(
+    system: System,
+    channels: Array,
+    assignment: Array,
+    active: Array,
+    *,
+    bystanders: Array = None,
+    controls: Array = (),
+) -> Served:
+    """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` are (K, B) channels."""
+    assignment, budget = np.array(assignment), budget_of(system)
+    bystanders = channels[:, :0] if bystanders is None else bystanders
+    weights = np.ones(len(assignment))
+    view = View(channels, assignment, bystanders, np.array(controls, float), weights)
+    rates, power, *metrics = map(np.asarray, apply_scheme(system, view))
     outage = rates < system.min_rate - 1e-9
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
-    qos_sum_rate = rates[~(outage if system.scheme == "zf" else lost)].sum()
+    qos_sum_rate = rates[~(lost if budget == "waveguide" else outage)].sum()
     if callable(system.objective):
-        score = system.objective(rates.copy(), power.copy(), np.sum(active, axis=1))
+        arguments = [rates.copy(), power.copy(), np.sum(active, axis=1)]
+        try:
+            inspect.signature(system.objective, follow_wrapped=False).bind(*arguments)
+        except TypeError:  # it needs a fourth
+            arguments += map(np.atleast_1d, metrics)
+        except ValueError:  # it has no signature
+            pass
+        score = system.objective(*arguments)
     elif system.objective == "max_min":
         score = rates.min()
     elif system.objective == "min_power":
-        score = 0 if outage.any() else 10 * np.log10(system.n_waveguides / power.sum())
+        whole = len(assignment) if budget == "user" else len(channels)
+        score = 0 if outage.any() or not power.any() else 10 * np.log10(whole / power.sum())
     else:
         score = qos_sum_rate
     return Served(rates, power, outage, float(qos_sum_rate), float(score))
 
 
-def serve_sliding(system: System, links: Array) -> Served:
-    """All antennas radiate. Each user joins the waveguide that it hears best, if it needs one."""
+def serve_sliding(system: System, links: Array, *, bystanders: Array = None, **more: Any) -> Served:
+    """All antennas radiate. Each user joins the waveguide that it hears best, if it needs one.
+
+    Here `bystanders` are their (K, M, B) links.
+    """
     active = np.ones(links.shape[:2], bool)
     assignment = np.abs(channels(links, active)).argmax(axis=0)
-    if system.scheme != "zf":
+    if budget_of(system) == "waveguide":
         active[~np.isin(range(len(active)), assignment)] = False  # one that nobody joins is silent
-    return serve(system, channels(links, active), assignment, active)
+    beside = None if bystanders is None else channels(bystanders, active)
+    return serve(system, channels(links, active), assignment, active, bystanders=beside, **more)

@@ -360,8 +360,8 @@ class Settings:
         return {
             **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
-            "X": scheme_of(self).n_matrices,
-            "Z": max(n_users, n_waveguides),
+            "X": scheme_of(self).n_vectors,
+            "N+K": n_users + n_waveguides,
             "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
         }
 

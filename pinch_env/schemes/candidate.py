@@ -1,7 +1,8 @@
 """What every scheme reads and writes."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class Rules(Record):
 
     min_rate: float = given(float)
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
+    budget: int = given(int)  # the most that `power` may add up to
     order_by_channel: bool = given(bool)
     outage_takes_waveguide: bool = given(bool)
     serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
@@ -51,6 +53,7 @@ class Candidate(Record):
     received: Floats = array(float, "K N")
     assignment: Ints = array(np.int64, "N")
     n_active: Ints = array(np.int64, "K")
+    weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
     # What every score writes.
     n_members: Ints = array(np.int64, "K")
     order: Ints = array(np.int64, "K N")  # each waveguide's members, in decoding order
@@ -67,12 +70,19 @@ class Candidate(Record):
     ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
     ordered_rates: Floats = array(float, "N")
     scaled_channel: Complexes = array(complex, "K N")  # over √M_k
-    matrices: Complexes = array(complex, "X Z Z")  # as many as the scheme asks for; Z = max(N, K)
+    vectors: Complexes = array(complex, "X K N")  # as many as the scheme asks for
+    stacked: Complexes = array(complex, "N+K K")
     own_score: Floats = array(float, "1")
     solver: Floats = array(float, f"{SOLVER_ROWS} N")
     scaled: Floats = array(float, "K N")  # see `least_power`
     coupling: Floats = array(float, "K K")
     factors: Floats = array(float, "K")
+
+    @classmethod
+    def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: Any) -> Self:
+        candidate = super().zeros(sizes, rows, **values)
+        candidate.weights[:] = 1
+        return candidate
 
 
 @inline_kernel

@@ -1,7 +1,7 @@
 """What a scheme declares of itself."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pinch_env.compiled.jit import Stage
 
@@ -37,7 +37,7 @@ class SchemeEntry(NamedTuple):
     outage_takes_waveguide: bool = False  # whether its other users then count as zero too
     sic_orders: tuple[str, ...] = ()
     needs_a_waveguide_each: bool = False  # so N ≤ K
-    n_matrices: int = 0  # of working memory
+    n_vectors: int = 0  # the (K, N) arrays of working memory that it needs
     is_papers: bool = False
 
     @property
@@ -48,3 +48,9 @@ class SchemeEntry(NamedTuple):
         """Of `power` or `sic_order`."""
         names = self.power_rules if keyword == "power" else self.sic_orders
         return tuple(name for name in names if name != NO_CHOICE)
+
+
+def setting_its_own_power(
+    description: str, serve: Stage, budget: Budget, **more: Any
+) -> SchemeEntry:
+    return SchemeEntry(description, {NO_CHOICE: PowerRule(serve)}, budget, **more)

@@ -25,7 +25,7 @@ def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
     power = candidate.power
     budget = len(candidate.spent)
     scale_channels(candidate)
-    n_served = _invert(candidate.scaled_channel, candidate.matrices[0], inverse)
+    n_served = _invert(candidate.scaled_channel, candidate.vectors[0], inverse)
     needed = 0.0
     for n in range(len(power)):
         power[n] = 0.0
@@ -130,5 +130,5 @@ ZERO_FORCING = SchemeEntry(
     },
     POOLED,
     needs_a_waveguide_each=True,
-    n_matrices=1,
+    n_vectors=1,
 )
