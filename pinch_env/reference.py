@@ -375,7 +375,7 @@ def serve(
     bystanders: Array = None,
     controls: Array = (),
 ) -> Served:
-    """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` are (K, B) channels."""
+    """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B)."""
     assignment, budget = np.array(assignment), budget_of(system)
     bystanders = channels[:, :0] if bystanders is None else bystanders
     weights = np.ones(len(assignment))

@@ -45,7 +45,7 @@ class Agent(Network):
         self.note = f"{' and '.join(self.recipe.hints)} hints" if self.recipe.hints else ""
         self._checkpoint = checkpoint
         kind: Any = {"mlp": PlainMlp, "rows": PlainRows, "pairs": PlainPairs}[self.recipe.network]
-        self.controls = (CONTROLS[checkpoint.setting.control],)
+        self.plays = (CONTROLS[checkpoint.setting.control],)
         self.observation = checkpoint.setting.observation
         try:
             self._scores = kind(checkpoint.tensors)
@@ -72,7 +72,7 @@ class Agent(Network):
 
     @property
     def slides(self) -> bool:
-        return SLIDING in self.controls
+        return SLIDING in self.plays
 
     @property
     def evaluations(self) -> int | None:
@@ -82,9 +82,9 @@ class Agent(Network):
         return int(self._hints.memory.evaluations[0])
 
     def sampling(self) -> Self:
-        if not self.controls[0].has_masks:
+        if not self.plays[0].has_masks:
             raise ValueError(
-                f"{self.name!r} {self.controls[0].does}, and plays its action without noise"
+                f"{self.name!r} {self.plays[0].does}, and plays its action without noise"
             )
         return super().sampling()
 

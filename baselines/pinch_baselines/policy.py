@@ -39,15 +39,13 @@ def single_env(env: gymnasium.Env[Any, Any]) -> Any:
 def check_actions(policy: "OurPolicy", settings: Settings) -> None:
     """Refuse one of our policies if it is for the other kind of action."""
     here = control_of(settings)
-    if here not in policy.controls:
-        raise ValueError(
-            f"{policy.name!r} {policy.controls[0].does}, but here a policy {here.does}"
-        )
+    if here not in policy.plays:
+        raise ValueError(f"{policy.name!r} {policy.plays[0].does}, but here a policy {here.does}")
 
 
 class OurPolicy:
     name = ""
-    controls: tuple[Control, ...] = (TOGGLING,)  # those that it can play
+    plays: tuple[Control, ...] = (TOGGLING,)  # those that it can play
 
     def warm_up(self, settings: Settings) -> None:
         """Load the compiled code for such a system, so that no timed episode pays for it."""
@@ -119,7 +117,7 @@ class Baseline(OurPolicy):
 class ForEachControl(Baseline):
     """One name for two policies. It hands each episode to the one for that control."""
 
-    controls = TOGGLING, SLIDING
+    plays = TOGGLING, SLIDING
 
     def _for(self, control: Control) -> Baseline:
         raise NotImplementedError

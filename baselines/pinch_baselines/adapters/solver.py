@@ -45,7 +45,7 @@ class SolverPolicy(ForEachControl):
 
 
 class SlidesToAnswer(Baseline):
-    controls = (SLIDING,)
+    plays = (SLIDING,)
 
     def __init__(self, solver: Solver, name: str) -> None:
         self.solver = solver

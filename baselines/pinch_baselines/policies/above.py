@@ -14,7 +14,7 @@ class Above(Baseline):
 
     name = "above"
     description = "Moves each waveguide's antennas above one user."
-    controls = (SLIDING,)
+    plays = (SLIDING,)
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
         settings = room.settings

@@ -15,7 +15,7 @@ class Random(Baseline):
 
     name = "random"
     description = "Takes random valid actions."
-    controls = TOGGLING, SLIDING
+    plays = TOGGLING, SLIDING
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = checks.count("seed", seed, 0, 2**63)

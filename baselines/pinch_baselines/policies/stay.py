@@ -9,7 +9,7 @@ from pinch_env.control import SLIDING
 class Stay(Baseline):
     name = "stay"
     description = "Keeps the start."
-    controls = (SLIDING,)
+    plays = (SLIDING,)
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
         return room.action(room.positions)

@@ -19,7 +19,7 @@ class SlidingSearch(Budgeted):
     `budget` is the most evaluations for one decision.
     """
 
-    controls = (SLIDING,)
+    plays = (SLIDING,)
 
     def _begin(self, room: SlidingKnowledge) -> None:
         self._goal: Floats | None = None
