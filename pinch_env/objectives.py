@@ -1,14 +1,14 @@
 """The built-in objectives: each scores a served candidate, and higher is better."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import Stage, stage
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.own_functions import OwnFunction, run_own
+from pinch_env.schemes.own_functions import Attempt, OwnFunction, run_own
 
 
 @stage
@@ -62,14 +62,13 @@ class OwnObjective(OwnFunction):
     parameters = "rates", "power", "n_active"
     results = ("score",)
 
-    @staticmethod
-    def around(compiled: Any) -> Callable[[Candidate], float]:
-        def attempt(candidate: Candidate) -> float:
+    def around(self, compiled: Any) -> Attempt:
+        def attempt(candidate: Candidate, numbers: Floats) -> float:
             # Copies, because the function may sort or scale its arguments in place.
             rates = candidate.rates.copy()
             power = candidate.power.copy()
             try:
-                score = compiled(rates, power, candidate.n_active.copy())
+                score = compiled(numbers, rates, power, candidate.n_active.copy())
             except Exception:
                 return 0.0
             candidate.own_score[0] = score

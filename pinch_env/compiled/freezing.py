@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from pinch_env.arrays import Floats
+
 KNOWN_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
 CONSTANTS = (type(None), bool, int, float, complex, str, np.generic)
 DEEPEST = 12
@@ -28,23 +30,57 @@ class Frozen(NamedTuple):
     key: Hashable
     build: Callable[[Decorator], Any]  # which is put on each function
 
-    def compiled(self) -> Any:
-        return self.build(numba.njit(error_model="numpy", boundscheck=True))
 
-    def interpreted(self) -> Any:
-        return self.build(lambda function: function)
+class FrozenCall(NamedTuple):
+    """A function with its further arguments. Those that are numbers are no part of its key."""
+
+    function: Frozen
+    further: tuple[Any, ...]  # the values after the call's own arguments
+    names: tuple[str, ...]  # of the last of those, which are keyword-only
+    constants: Frozen  # the same, each in a tuple, but of a number only whether it is whole
+
+    @property
+    def key(self) -> Hashable:
+        return self.function.key, self.constants.key
+
+    @property
+    def numbers(self) -> Floats:
+        return np.array([value if _is_number(value) else 0 for value in self.further], float)
 
     @property
     def has_jitted_part(self) -> bool:
         """Whether the user compiled a part, which may still hold values that have changed."""
         return _holds(self.key, JITTED)
 
+    def compiled(self) -> Any:
+        """It takes `numbers` first, so that new ones need no new machine code."""
+        jit = numba.njit(error_model="numpy", boundscheck=True)
+        function = self.function.build(jit)
+        compiled = jit(lambda numbers, *arguments: function(*arguments))
+        constants = self.constants.build(jit)
+        for place, value in reversed(list(enumerate(self.further))):
+            if _is_number(value):
+                compiled = jit(_with_number(compiled, place, int if type(value) is int else float))
+            else:
+                compiled = jit(_with_last(compiled, constants[place][0]))
+        return compiled
+
+    def interpreted(self) -> Callable[..., Any]:
+        function = self.function.build(lambda plain: plain)
+        n_positional = len(self.further) - len(self.names)
+        keywords = dict(zip(self.names, self.further[n_positional:], strict=True))
+        return lambda *arguments: function(*arguments, *self.further[:n_positional], **keywords)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, float) or (type(value) is int and abs(value) < 2**53)
+
 
 def _holds(key: Hashable, mark: object) -> bool:
     return key is mark or (isinstance(key, tuple) and any(_holds(part, mark) for part in key))
 
 
-def freeze_call(function: Callable[..., Any], n_arguments: int) -> Frozen:
+def freeze_call(function: Callable[..., Any], n_arguments: int) -> FrozenCall:
     """`function` as it is called with that many arguments. Raises TypeError if it cannot be."""
     plain, before, keywords = _unwrapped(function)
     # A wrapper has defaults of its own.
@@ -52,7 +88,10 @@ def freeze_call(function: Callable[..., Any], n_arguments: int) -> Frozen:
     bound = signature.bind(*before, *[None] * n_arguments, **keywords)
     bound.apply_defaults()
     after = (*bound.args[len(before) + n_arguments :], *bound.kwargs.values())
-    return _bound(plain, before, after, 0)
+    kinds = tuple(type(value) is int if _is_number(value) else (value,) for value in after)
+    attributes = _names(getattr(plain, "py_func", plain).__code__)[1]
+    constants = _freeze(kinds, attributes, 0)
+    return FrozenCall(_bound(plain, before, 0), after, tuple(bound.kwargs), constants)
 
 
 def _unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
@@ -68,12 +107,12 @@ def _unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
     return method.__func__, (method.__self__,), {}
 
 
-def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth: int) -> Frozen:
+def _bound(function: Any, before: tuple[Any, ...], depth: int) -> Frozen:
     if numba.extending.is_jitted(function):
-        plain = _bound(function.py_func, before, after, depth)
+        plain = _bound(function.py_func, before, depth)
         return Frozen((JITTED, plain.key), plain.build)
     inner = _function(function, depth)
-    if not before and not after:
+    if not before:
         return inner
     attributes = _names(function.__code__)[1]
     # An object's own method reads its attributes, even if the object can be called.
@@ -83,17 +122,14 @@ def _bound(function: Any, before: tuple[Any, ...], after: tuple[Any, ...], depth
         else _freeze(value, attributes, depth)
         for value in before
     ]
-    others = _freeze(after, attributes, depth)
 
     def build(decorate: Decorator) -> Any:
         compiled = inner.build(decorate)
         for owner in owners:
             compiled = decorate(_with_first(compiled, owner.build(decorate)))
-        for value in reversed(others.build(decorate)):
-            compiled = decorate(_with_last(compiled, value))
         return compiled
 
-    return Frozen((inner.key, others.key, *(owner.key for owner in owners)), build)
+    return Frozen((inner.key, *(owner.key for owner in owners)), build)
 
 
 def _with_first(compiled: Any, value: Any) -> Any:
@@ -102,6 +138,10 @@ def _with_first(compiled: Any, value: Any) -> Any:
 
 def _with_last(compiled: Any, value: Any) -> Any:
     return lambda *arguments: compiled(*(arguments + (value,)))  # noqa: RUF005
+
+
+def _with_number(compiled: Any, place: int, kind: type) -> Any:
+    return lambda *arguments: compiled(*(arguments + (kind(arguments[0][place]),)))  # noqa: RUF005
 
 
 def _function(function: types.FunctionType, depth: int) -> Frozen:
@@ -147,7 +187,7 @@ def _freeze(value: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
         plain, before, keywords = _unwrapped(value)
         if keywords:
             raise TypeError("it calls a partial with keywords")
-        return _bound(plain, before, (), depth + 1)
+        return _bound(plain, before, depth + 1)
     return _namespace(value, attributes, depth + 1)
 
 

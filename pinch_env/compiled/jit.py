@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import cgutils
 
-from pinch_env.arrays import Bools, Floats32
+from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.compiled.cache import cached_njit
 from pinch_env.compiled.inlining import make_inlinable
 from pinch_env.compiled.interpreted import IS_INTERPRETED, interpreted, intrinsic
@@ -27,10 +27,11 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfun
 PLAIN_TYPES = {
     int: numba.int64,
     float: numba.float64,
+    Floats: numba.float64[::1],
     Floats32: numba.float32[::1],
     Bools: numba.boolean[::1],
 }
-VECTOR_NAMES = {Floats32: "Floats32", Bools: "Bools"}
+VECTOR_NAMES = {Floats: "Floats", Floats32: "Floats32", Bools: "Bools"}
 NO_STAGE = "a kernel called a stage that was not chosen"
 
 

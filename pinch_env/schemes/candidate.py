@@ -17,16 +17,17 @@ SOLVER_ROWS = 12
 class Own(Record):
     """A user's function: see `own_functions`."""
 
-    compiled: Stage | None = slot("Candidate -> float")
+    compiled: Stage | None = slot("Candidate, Floats -> float")
     in_python: Stage | None = slot("Candidate, int, int -> None")
     function: Any = given(int)  # an `OwnFunction`, which kernels see as a number
+    numbers: Floats = array(float, "numbers")  # its numeric parameters
     is_trusted: Variable = array(bool)  # until the compiled code first differs from Python
     n_calls: Variable = array(np.int64)
     next_check: Variable = array(np.int64)  # the call that Python repeats next
     longest_gap: Variable = array(np.int64)  # between two of those
 
 
-NOT_OWN = Own.zeros({}, compiled=None, in_python=None, function=0)
+NOT_OWN = Own.zeros({"numbers": 0}, compiled=None, in_python=None, function=0)
 
 
 class Rules(Record):

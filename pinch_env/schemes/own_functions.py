@@ -16,8 +16,8 @@ from typing import Any, ClassVar, NamedTuple
 import numba
 import numpy as np
 
-from pinch_env.arrays import Variable
-from pinch_env.compiled.freezing import Frozen, freeze_call
+from pinch_env.arrays import Floats, Variable
+from pinch_env.compiled.freezing import FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
 from pinch_env.schemes.candidate import Candidate, Own
@@ -41,6 +41,9 @@ _noticed: set[Hashable] = set()
 _live: weakref.WeakValueDictionary[int, "OwnFunction"] = weakref.WeakValueDictionary()
 
 
+Attempt = Callable[[Candidate, Floats], float]
+
+
 class NotCompiledWarning(UserWarning):
     """A user's function runs as plain Python."""
 
@@ -49,7 +52,7 @@ class OwnFunction:
     """A subclass is one role that a function can have."""
 
     role: ClassVar[str]
-    parameters: ClassVar[tuple[str, ...]]
+    parameters: tuple[str, ...]
     results: ClassVar[tuple[str, ...]]  # the candidate's arrays that it writes
 
     def __init__(self, given: Callable[..., Any] | str) -> None:
@@ -62,7 +65,13 @@ class OwnFunction:
         except ValueError:  # some compiled functions have no signature
             pass
         self._in_python = self.function
+        self._numbers = np.empty(0)
         _live[id(self)] = self
+
+    @property
+    def kind(self) -> Hashable:
+        """All that `around` depends on."""
+        return self.role, self.parameters
 
     def __int__(self) -> int:
         return id(self)
@@ -75,12 +84,12 @@ class OwnFunction:
             compiled=self._compiled.stage,
             in_python=_in_python,
             function=self,
+            numbers=self._numbers,
             is_trusted=self._compiled.is_trusted,
             longest_gap=np.array(LONGEST_GAP),
         )
 
-    @staticmethod
-    def around(compiled: Any) -> Callable[[Candidate], float]:
+    def around(self, compiled: Any) -> Attempt:
         """A stage that writes the function's result, and returns 1 if that is valid, else 0."""
         raise NotImplementedError
 
@@ -121,7 +130,9 @@ class OwnFunction:
 
     def _has_changed(self) -> bool:
         try:
-            return self._compiled.key != (self.role, self._frozen().key)
+            frozen = self._frozen()
+            same_numbers = np.array_equal(frozen.numbers, self._numbers)
+            return self._compiled.key != (self.kind, frozen.key) or not same_numbers
         except TypeError:
             return True
 
@@ -137,7 +148,7 @@ class OwnFunction:
         where = ", ".join(map("{}={}".format, self.parameters, shown))
         return ValueError(f"{self.title} {fault} at {' '.join(where.split())}")
 
-    def _frozen(self) -> Frozen:
+    def _frozen(self) -> FrozenCall:
         return freeze_call(self.function, len(self.parameters))
 
     def _compile(self) -> Compiled:
@@ -146,9 +157,10 @@ class OwnFunction:
             return failed
         try:
             frozen = self._frozen()
+            self._numbers = frozen.numbers
             if frozen.has_jitted_part:
                 self._in_python = frozen.interpreted()
-            key = self.role, frozen.key
+            key = self.kind, frozen.key
             if key not in _compiled:
                 _compiled[key] = failed  # unless what follows succeeds
                 stage = python_stage(self.around(frozen.compiled()))
@@ -195,7 +207,7 @@ def _cause(error: Exception) -> str:
 
 @inline_kernel
 def run_own(own: Own, candidate: Candidate) -> None:
-    if not (own.is_trusted and call(own.compiled, candidate)):
+    if not (own.is_trusted and call(own.compiled, candidate, own.numbers)):
         call(own.in_python, candidate, own.function, RUN)
         return
     own.n_calls += 1

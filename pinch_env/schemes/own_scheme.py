@@ -1,17 +1,17 @@
 """A user's scheme: `f(channels, assignment)` returns the rates and the power."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pinch_env import checks
+from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import stage
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
 from pinch_env.schemes.entry import BY_WAVEGUIDE, NO_CHOICE, PowerRule, SchemeEntry
-from pinch_env.schemes.own_functions import OwnFunction, run_own
+from pinch_env.schemes.own_functions import Attempt, OwnFunction, run_own
 
 MOST_SPENT = 1 + 1e-9  # of a waveguide's budget
 
@@ -36,13 +36,12 @@ class OwnScheme(OwnFunction):
     parameters = "channels", "assignment"
     results = "rates", "power"
 
-    @staticmethod
-    def around(compiled: Any) -> Callable[[Candidate], float]:
-        def attempt(candidate: Candidate) -> float:
+    def around(self, compiled: Any) -> Attempt:
+        def attempt(candidate: Candidate, numbers: Floats) -> float:
             assignment = candidate.assignment
             spent = candidate.spent
             try:
-                rates, power = compiled(candidate.scaled_channel.copy(), assignment.copy())
+                rates, power = compiled(numbers, candidate.scaled_channel.copy(), assignment.copy())
             except Exception:
                 return 0.0
             if len(rates) != len(assignment) or len(power) != len(assignment):

@@ -150,3 +150,17 @@ def test_a_value_that_changes_counts_from_the_next_episode(monkeypatch):
     monkeypatch.setattr(sys.modules[__name__], "PRICE", 3.0)
     with pytest.warns(UserWarning, match="has changed since the environment was made"):
         assert env.reset(seed=0)[1]["score"] == 3
+
+
+def test_new_values_of_a_numeric_parameter_need_no_compilation():
+    def powered(rates, power, n_active, exponent=1, name="sum", *, price=0.0):
+        return rates.sum() ** exponent - price * len(name)
+
+    def score(**parameters):
+        env = make(objective=functools.partial(powered, **parameters), power="exact", **SMALL)
+        info = env.reset(seed=0)[1]
+        assert info["score"] == pytest.approx(powered(info["rates"], 0, 0, **parameters))
+        return env.knowledge().rules.own_objective.compiled
+
+    with warnings.catch_warnings(action="error"):
+        assert len({score(exponent=i, price=i / 3) for i in range(5)} - {None}) == 1
