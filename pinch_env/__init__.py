@@ -13,6 +13,7 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca,
     solve_sca_cvxpy,
 )
+from pinch_env.schemes.own_scheme import Scheme
 from pinch_env.settings import TRACKING, MobileSettings, Settings, SlidingSettings
 from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
 from pinch_env.sliding.knowledge import SlidingKnowledge
@@ -42,6 +43,7 @@ __all__ = [
     "PinchingAntennaSlidingVectorEnv",
     "PinchingAntennaVectorEnv",
     "PowerSolution",
+    "Scheme",
     "Settings",
     "SlidingKnowledge",
     "SlidingSettings",

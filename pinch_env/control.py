@@ -1,18 +1,21 @@
 """The two ways to control antennas. Other code asks an entry, and not which of the two it is."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Control(NamedTuple):
     name: str
     does: str  # what a policy does
-    configuration: tuple[str, ...]  # its keys in `info`, which are reset options too
+    configuration: tuple[str, ...]  # its keys in `info`
     effort: str  # the metric of how much the antennas were changed
     reference: str  # the baseline that reports compare with
     rival: str  # one more, for learning curves
     usual_policies: tuple[str, ...]  # that are played unless others are named
     usual_suite: str
     has_masks: bool
+
+    def configuration_in(self, info: dict[str, Any]) -> dict[str, Any]:
+        return {key: info[key] for key in self.configuration if key in info}
 
 
 TOGGLING = Control(
@@ -29,7 +32,7 @@ TOGGLING = Control(
 SLIDING = Control(
     name="sliding",
     does="slides antennas",
-    configuration=("positions",),
+    configuration=("positions", "controls"),
     effort="travel_m",
     reference="above",
     rival="stay",

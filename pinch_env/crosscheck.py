@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from pinch_env import reference
+from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.keywords import is_own
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
@@ -39,15 +40,30 @@ def difference_from_reference(env: BaseEnv) -> str | None:
 def _served(system: reference.System, env: BaseEnv, info: dict[str, Any]) -> reference.Served:
     start = env._start
     positions = info.get("positions")
-    links = reference.links(system, env.users, positions) if start.links is None else start.links
-    if start.fading is not None:
-        links = links * start.fading
-    if start.clear_within is not None:
-        links = links * (reference.distances(system, env.users, positions) < start.clear_within)
+    links = start.links
+    if links is None:
+        links = _links(system, env.users, positions, start.fading, start.clear_within)
     if positions is not None:
-        return reference.serve_sliding(system, links)
+        beside = None
+        if start.bystanders is not None:
+            factors = start.bystander_fading, start.bystander_clear_within
+            beside = _links(system, start.bystanders, positions, *factors)
+        return reference.serve_sliding(
+            system, links, bystanders=beside, controls=info.get("controls", ())
+        )
     channels = reference.channels(links, info["active"])
     return reference.serve(system, channels, info["assignment"], info["active"])
+
+
+def _links(
+    system: reference.System, places: Floats, positions: Any, fading: Any, clear_within: Any
+) -> Any:
+    links = reference.links(system, places, positions)
+    if fading is not None:
+        links = links * fading
+    if clear_within is not None:
+        links = links * (reference.distances(system, places, positions) < clear_within)
+    return links
 
 
 def system_of(settings: Settings) -> reference.System:

@@ -9,7 +9,7 @@ from pinch_env.physics.channel import (
     scaled,
 )
 from pinch_env.physics.fading import Fading, clear_lengths, complex_gaussian
-from pinch_env.physics.placement import placement_of
+from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform
 from pinch_env.schemes.candidate import (
@@ -25,9 +25,9 @@ from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_i
 from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
-from pinch_env.sliding.antennas import add_links, fill_channel, score_channels
-from pinch_env.sliding.state import SlidingTask
-from pinch_env.sliding.step import sliding_layout
+from pinch_env.sliding.antennas import add_links, brief, fill_channel, score_channels
+from pinch_env.sliding.observations import layout_of, sliding_layout
+from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
     TOGGLE,

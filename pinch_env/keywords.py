@@ -50,6 +50,8 @@ class Choice(NamedTuple):
 class Coordinates(NamedTuple):
     """Metres from the room's centre. The settings check them against the room."""
 
+    n_axes: int = 1
+
     def checked(self, name: str, value: object) -> object:
         return value
 
@@ -69,6 +71,7 @@ class Keyword(NamedTuple):
     may_be_none: bool = False
     shapes_spaces: bool = False
     needs: Need | None = None
+    refusal: str = ""  # why the environments without it lack it
 
     @property
     def is_exported(self) -> bool:
@@ -105,7 +108,8 @@ def keywords_of(kind: type) -> dict[str, Keyword]:
 
 def is_own(value: object) -> bool:
     """Whether a setting is a user's function, or names one as `module:name`."""
-    return callable(value) or (isinstance(value, str) and ":" in value)
+    is_scheme = hasattr(value, "n_controls")  # a `Scheme`
+    return callable(value) or is_scheme or (isinstance(value, str) and ":" in value)
 
 
 # Settings are copied with `dataclasses.replace`, which passes every value back in as if the user

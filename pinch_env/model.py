@@ -70,7 +70,9 @@ def rules_of(settings: Settings) -> Rules:
         objective=objective_of(settings).stage,
         score=score_by_serving,
         own_scheme=OwnScheme(scheme).record() if is_own(scheme) else NOT_OWN,
-        own_objective=OwnObjective(objective).record() if is_own(objective) else NOT_OWN,
+        own_objective=OwnObjective(objective, bool(entry.metrics)).record()
+        if is_own(objective)
+        else NOT_OWN,
     )
 
 
@@ -84,21 +86,22 @@ def candidate_rules_of(settings: Settings) -> Rules:
 
 
 def score_of(
-    settings: Settings, rates: Floats, power: Floats, n_active: Floats, qos: float
+    settings: Settings, rates: Floats, power: Floats, n_active: Floats, qos: float, metrics: Floats
 ) -> float:
     """The objective's score of rates from outside the model. `n_active` may be means in time."""
     if is_own(settings.objective):
         is_whole = (n_active == n_active.round()).all()
         arrays = {"rates": rates, "power": power, "score": np.empty(1)}
         arrays["n_active"] = n_active.astype(np.int64) if is_whole else n_active
-        OwnObjective(settings.objective).run(arrays)
+        OwnObjective(settings.objective, len(metrics) > 0).run(arrays | {"metrics": metrics})
         return float(arrays["score"][0])
-    candidate = Candidate.zeros(settings.sizes)
+    plain = dataclasses.replace(settings, scheme="noma", power="fixed")
+    candidate = Candidate.zeros(plain.sizes)
     candidate.rates[:] = rates
     candidate.power[:] = power
     candidate.qos_sum_rate[()] = qos
     candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
-    rules = rules_of(dataclasses.replace(settings, scheme="noma", power="fixed"))
+    rules = rules_of(plain)
     return float(_objective(candidate, rules))
 
 

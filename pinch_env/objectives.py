@@ -1,6 +1,8 @@
 """The built-in objectives: each scores a served candidate, and higher is better."""
 
+import inspect
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import Stage, stage
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.own_functions import Attempt, OwnFunction, run_own
+from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
 
 
 @stage
@@ -57,18 +59,38 @@ def own_score(candidate: Candidate, rules: Rules) -> float:
     return float(candidate.own_score[0])
 
 
+def needs_metrics(function: Callable[..., float]) -> bool:
+    """Whether an objective has a fourth parameter without a default."""
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(0, 0, 0)
+    except TypeError:
+        return True
+    except ValueError:  # some compiled functions have no signature
+        pass
+    return False
+
+
 class OwnObjective(OwnFunction):
     role = "objective"
-    parameters = "rates", "power", "n_active"
     results = ("score",)
 
+    def __init__(self, given: Any, has_metrics: bool = False) -> None:
+        function = imported(self.role, given) if isinstance(given, str) else given
+        self.parameters = "rates", "power", "n_active"
+        if has_metrics and needs_metrics(function):
+            self.parameters += ("metrics",)
+        super().__init__(function)
+
     def around(self, compiled: Any) -> Attempt:
+        n_arguments = len(self.parameters)
+
         def attempt(candidate: Candidate, numbers: Floats) -> float:
             # Copies, because the function may sort or scale its arguments in place.
             rates = candidate.rates.copy()
             power = candidate.power.copy()
+            arguments = rates, power, candidate.n_active.copy(), candidate.metrics.copy()
             try:
-                score = compiled(numbers, rates, power, candidate.n_active.copy())
+                score = compiled(numbers, *arguments[:n_arguments])
             except Exception:
                 return 0.0
             candidate.own_score[0] = score
@@ -77,10 +99,10 @@ class OwnObjective(OwnFunction):
         return attempt
 
     def run(self, arrays: dict[str, Any]) -> None:
-        arguments = [arrays[name] for name in self.parameters]
-        score = np.asarray(self._called(*arguments))
+        given = {name: arrays[name] for name in self.parameters}
+        score = np.asarray(self._called(given))
         if score.ndim or score.dtype.kind not in "fiub":
-            raise self._error(f"returns {score!r}, not one real number,", *arguments)
+            raise self._error(f"returns {score!r}, not one real number,", given)
         if not np.isfinite(score):
-            raise self._error(f"must return a finite number, not {score}", *arguments)
+            raise self._error(f"must return a finite number, not {score}", given)
         arrays["score"][0] = score

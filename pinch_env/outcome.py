@@ -15,6 +15,7 @@ class Outcome(Record):
     rates: Floats = array(float, "N")
     outage: Bools = array(bool, "N")
     spent: Floats = array(float, "K")  # the share of its budget that each waveguide uses
+    metrics: Floats = array(float, "Q")  # of a user's scheme
     sum_rate: Variable = array(float)
     qos_sum_rate: Variable = array(float)
     best_qos_sum_rate: Variable = array(float)
@@ -29,6 +30,7 @@ def serve(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
     copy_into(candidate.power, outcome.power)
     copy_into(candidate.rates, outcome.rates)
     copy_into(candidate.spent, outcome.spent)
+    copy_into(candidate.metrics, outcome.metrics)
     for n in range(len(outcome.rates)):
         outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
     outcome.sum_rate = candidate.sum_rate

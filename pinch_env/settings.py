@@ -35,7 +35,7 @@ from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.schemes.own_scheme import OWN_SCHEME
+from pinch_env.schemes.own_scheme import PLAIN, Scheme, own_entry
 from pinch_env.schemes.registry import SCHEMES
 from pinch_env.text import told_apart
 
@@ -49,6 +49,7 @@ SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
 
 NOT_CHOSEN = Implied(NO_CHOICE)  # the scheme has no such choice
 METRES, DECIBEL_MILLIWATTS = Number(0.01, 1e4), Number(-300, 300)
+ONLY_USERS = ", since toggling keeps the links of users only"
 PILOTS = Need(
     lambda settings: settings.csi == "pilots", "csi='pilots'; 'perfect' knows every position"
 )
@@ -233,7 +234,7 @@ class Settings:
         needs=PILOTS,
     )
     drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.", CheckedLater)
-    scheme: str | SchemeFunction = keyword(
+    scheme: str | SchemeFunction | Scheme = keyword(
         "noma",
         Role.TASK,
         "How rates and power follow from the channels.",
@@ -251,14 +252,24 @@ class Settings:
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
         """Build settings, answering a misspelt keyword with the nearest real one.
 
-        Sizes that are not given follow from `drops` and `antenna_x_m`.
+        Sizes that are not given follow from `drops`, `antenna_x_m` and `bystanders_m`.
         """
+        for name in keywords.keys() & KEYWORDS.keys() - keywords_of(cls).keys():
+            owners = "users walk" if name in keywords_of(MobileSettings) else "antennas slide"
+            raise checks.KeywordError(
+                f"got an unexpected keyword argument {name!r}, which is for the environments "
+                f"whose {owners}{KEYWORDS[name].refusal}"
+            )
         checks.fields("keyword argument", keywords, cls)
         drops = keywords.get("drops")
         antennas = keywords.get("antenna_x_m")
         implied: dict[str, Any] = drops.sizes if isinstance(drops, Drops) else {}
         if antennas is not None:
             implied["n_antennas"] = checks.array("antenna_x_m", antennas, None).size
+        if keywords.get("bystanders_m") is not None:
+            implied["n_bystanders"] = (
+                checks.array("bystanders_m", keywords["bystanders_m"], None).size // 2
+            )
         return cls(**implied | keywords)
 
     def __post_init__(self) -> None:
@@ -287,18 +298,11 @@ class Settings:
                 raise ValueError(f"{name} needs {entry.needs.text}")
 
     def _check_scheme(self) -> None:
-        entry = scheme_of(self)
+        # Nothing is imported until an environment is made, which checks the scheme again.
+        entry = PLAIN if isinstance(self.scheme, str) and is_own(self.scheme) else scheme_of(self)
+        check_fit(self, entry)
         objective = self.objective
         scheme = name_of(self.scheme)
-        if not (entry.budget.is_shared_by_waveguide or self.slides):
-            raise ValueError(
-                f"scheme={scheme!r} is for the sliding environments only, since here each user "
-                "is served by the one waveguide that it was moved to"
-            )
-        if entry.needs_a_waveguide_each and self.n_users > self.n_waveguides:
-            raise ValueError(
-                f"scheme={scheme!r} serves at most n_waveguides={self.n_waveguides} users"
-            )
         preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
         for name in ("power", "sic_order"):
             value = getattr(self, name)
@@ -354,13 +358,17 @@ class Settings:
     @property
     def sizes(self) -> dict[str, int]:
         """The lengths of the kernels' axes. A `+` leaves space for the last lanes."""
+        entry = scheme_of(self)
         n_users = self.n_users
         n_waveguides = self.n_waveguides
         n_antennas = self.n_antennas
         return {
             **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
-            "X": scheme_of(self).n_vectors,
+            "B": getattr(self, "n_bystanders", 0),
+            "C": entry.n_controls,
+            "Q": len(entry.metrics),
+            "X": entry.n_vectors,
             "N+K": n_users + n_waveguides,
             "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
         }
@@ -489,8 +497,27 @@ class SlidingSettings(MobileSettings):
         "Whether an episode scores its best state, or its mean.",
         Choice(("best", "mean")),
     )
+    n_bystanders: int = keyword(
+        0,
+        Role.TASK,
+        "B, the receivers who are not served, such as eavesdroppers. A `Scheme` gets their channels.",
+        Count(0, 64),
+        label="bystanders",
+        shapes_spaces=True,
+        refusal=ONLY_USERS,
+    )
+    bystanders_m: Sequence[Sequence[float]] | None = keyword(
+        None,
+        Role.TASK,
+        "Their (B, 2) places. By default they are drawn uniformly.",
+        Coordinates(n_axes=2),
+        refusal=ONLY_USERS,
+    )
 
     def _check_physics(self) -> None:
+        if self.bystanders_m is not None:
+            places = checked_places(self, self.bystanders_m, "bystanders_m", self.n_bystanders)
+            self._set("bystanders_m", tuple(map(tuple, places.tolist())))
         if self.antenna_x_m is not None:
             raise ValueError("antenna_x_m is for fixed antennas; give the reset option 'positions'")
         if self.n_antennas * self.spacing_m > self.length_m:
@@ -554,8 +581,40 @@ TRACKING: dict[str, Any] = {
 }
 
 
+def checked_places(settings: Settings, value: Any, name: str, count: int) -> Floats:
+    """(count, 2) points on the floor."""
+    places = checks.array(name, value, (count, 2))
+    half_length = settings.length_m / 2
+    half_width = settings.width_m / 2
+    outside = (np.abs(places) > (half_length, half_width)).any(axis=1)
+    if outside.any():
+        n = int(outside.argmax())
+        raise ValueError(
+            f"{name}[{n}] = ({places[n, 0]:.15g}, {places[n, 1]:.15g}) is outside the room: the "
+            f"origin is its centre, so x is within ±{half_length:g} m and y within ±{half_width:g} m"
+        )
+    return places
+
+
 def scheme_of(settings: Settings) -> SchemeEntry:
-    return OWN_SCHEME if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
+    return own_entry(settings.scheme) if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
+
+
+def check_fit(settings: Settings, entry: SchemeEntry) -> None:
+    """Refuse a scheme that these settings cannot follow."""
+    scheme = f"scheme={name_of(settings.scheme)!r}"
+    if not (entry.budget.is_shared_by_waveguide or settings.slides):
+        raise ValueError(
+            f"{scheme} has the budget {entry.budget.name!r}, which is for the sliding environments "
+            "only, since here each user is served by the one waveguide that it was moved to"
+        )
+    if entry.n_controls and not settings.slides:
+        raise ValueError(
+            f"{scheme} has controls, which are for the sliding environments only, since an action "
+            "here is one move or toggle"
+        )
+    if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
+        raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")
 
 
 def control_of(settings: Settings) -> Control:

@@ -25,6 +25,8 @@ def checked_successor(present: Settings, new: Any) -> Settings:
                 f"{name} cannot change from {getattr(present, name)!r} to {getattr(new, name)!r}, "
                 "because the spaces would; make a new environment"
             )
+    if new.sizes["C"] != present.sizes["C"]:
+        raise ValueError("the scheme's n_controls cannot change, because the spaces would")
     return new
 
 

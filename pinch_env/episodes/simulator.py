@@ -17,7 +17,7 @@ from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings import Settings, scheme_of
+from pinch_env.settings import Settings, check_fit, scheme_of
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32
@@ -41,6 +41,7 @@ class Simulator:
     step_kernel: ClassVar[Any]  # takes (state, task, workspace, observations, taken)
 
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
+        check_fit(settings, scheme_of(settings))
         check_batch(settings, n_envs, self.observation_size(settings))
         check_drops(settings)
         check_fading(settings)
@@ -71,6 +72,7 @@ class Simulator:
         # What `info` shows, with a leading axis of rows.
         shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
         shown |= self._shown()
+        shown |= dict(zip(scheme_of(self.settings).metrics, outcome.metrics.T, strict=True))
         self._numbers = {key: values for key, values in shown.items() if values.ndim == 1}
         self._arrays = {key: values for key, values in shown.items() if values.ndim > 1}
         self._first_row = self._arrays_of(0)

@@ -10,10 +10,10 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_lengths, reads_lengths, rician
-from pinch_env.physics.placement import placement_of
+from pinch_env.physics.placement import on_the_floor, placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings import MobileSettings, Settings
+from pinch_env.settings import MobileSettings, Settings, SlidingSettings, checked_places
 from pinch_env.text import told_apart
 
 OPTION_DIMENSIONS = {
@@ -24,6 +24,7 @@ OPTION_DIMENSIONS = {
     "waypoint_seed": 0,
     "position_error": 2,
     "positions": 2,
+    "bystanders": 2,
 }
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
@@ -40,6 +41,9 @@ class Start(NamedTuple):
     position_error: Floats | None = None
     fading: Complexes | None = None
     clear_within: Floats | None = None
+    bystanders: Floats | None = None
+    bystander_fading: Complexes | None = None
+    bystander_clear_within: Floats | None = None
 
 
 def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> Start:
@@ -47,13 +51,16 @@ def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> 
         return options
     if not options:
         return Start()
-    others = ("links", "assignment", "active") if settings.slides else ("positions",)
+    others = ("links", "assignment", "active") if settings.slides else ("positions", "bystanders")
     names = [name for name in OPTION_DIMENSIONS if name not in others]
     if not isinstance(settings, MobileSettings):
         names.remove("waypoint_seed")
     for name in options:
         checks.choice("reset option", name, names)
-    users, links, assignment, active, seed, error, positions = map(options.get, OPTION_DIMENSIONS)
+    given = map(options.get, OPTION_DIMENSIONS)
+    users, links, assignment, active, seed, error, positions, bystanders = given
+    if bystanders is not None:
+        bystanders = checked_places(settings, bystanders, "bystanders", settings.sizes["B"])
     if (assignment is None) != (active is None):
         raise ValueError("the reset options 'assignment' and 'active' go together; give both")
     if error is not None and settings.csi != "pilots":
@@ -72,6 +79,7 @@ def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> 
         configuration,
         None if seed is None else checks.count("waypoint_seed", seed, 0, 2**64 - 1),
         None if error is None else checks.array("position_error", error, (settings.n_users, 2)),
+        bystanders=bystanders,
     )
 
 
@@ -106,18 +114,7 @@ def check_fading(settings: Settings) -> None:
 
 
 def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats:
-    users = checks.array(name, value, (settings.n_users, 2))
-    half_length = settings.length_m / 2
-    half_width = settings.width_m / 2
-    outside = (np.abs(users) > (half_length, half_width)).any(axis=1)
-    if outside.any():
-        n = int(outside.argmax())
-        raise ValueError(
-            f"{name}[{n}] = ({users[n, 0]:.15g}, {users[n, 1]:.15g}) is outside the room: the "
-            f"origin is its centre, so x is within ±{half_length:g} m "
-            f"and y within ±{half_width:g} m"
-        )
-    return users
+    return checked_places(settings, value, name, settings.n_users)
 
 
 def checked_configuration(
@@ -198,36 +195,68 @@ def complete(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
-    users, links, configuration, seed, error, fading, clear_within = start
-    if users is None and settings.drops is not None:
-        drop = settings.drops.options(int(rng.integers(len(settings.drops))))
-        fixed = read_options(settings, drop)
-        users = fixed.users
-        links = fixed.links
-        configuration = fixed.configuration if configuration is None else configuration
-        seed = fixed.waypoint_seed if seed is None else seed
-    if users is None:
-        users = np.asarray(placement_of(settings.placement)(rng, settings))
-        if callable(settings.placement):
-            users = checked_users(settings, users, "placement's users")
+    if start.users is None and settings.drops is not None:
+        drop = read_options(
+            settings, settings.drops.options(int(rng.integers(len(settings.drops))))
+        )
+        given = {name: value for name, value in start._asdict().items() if value is not None}
+        start = drop._replace(**given)
+    users = drawn_users(settings, rng) if start.users is None else start.users
+    drawn: dict[str, Any] = {"users": users}
     if settings.is_faded:
-        antennas = np.tile(geometry.antenna_x, (settings.n_waveguides, 1))
-        if settings.slides and configuration is not None:
-            antennas = configuration
-        distances = np.empty((*antennas.shape, settings.n_users))
-        fill_distances(geometry, antennas, users, distances)
-        fading, clear_within = _draw_fading(settings, distances, rng)
-    if seed is None and geometry.stride > 0:
-        seed = int(rng.integers(2**63))
-    if error is None and settings.csi == "pilots":
-        # A child generator, so that a seed gives the same rooms under either kind of knowledge.
-        error = rng.spawn(1)[0].normal(0, settings.position_error_m, users.shape)
-    return Start(users, links, configuration, seed, error, fading, clear_within)
+        drawn["fading"], drawn["clear_within"] = _draw_fading(settings, geometry, start, users, rng)
+    if start.waypoint_seed is None and geometry.stride > 0:
+        drawn["waypoint_seed"] = int(rng.integers(2**63))
+    needs_error = start.position_error is None and settings.csi == "pilots"
+    has_bystanders = getattr(settings, "n_bystanders", 0) > 0
+    if needs_error or has_bystanders:
+        # A child generator, so that a seed gives the same users with these and without.
+        (child,) = rng.spawn(1)
+        error = child.normal(0, settings.position_error_m, users.shape)
+        if needs_error:
+            drawn["position_error"] = error
+        if has_bystanders:
+            drawn |= _draw_bystanders(cast(SlidingSettings, settings), geometry, start, child)
+    return start._replace(**drawn)
+
+
+def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
+    users = np.asarray(placement_of(settings.placement)(rng, settings))
+    if callable(settings.placement):
+        return checked_users(settings, users, "placement's users")
+    return users
+
+
+def _draw_bystanders(
+    settings: SlidingSettings, geometry: Geometry, start: Start, rng: np.random.Generator
+) -> dict[str, Any]:
+    places = start.bystanders
+    if places is None and settings.bystanders_m is not None:
+        places = np.array(settings.bystanders_m)
+    if places is None:
+        places = on_the_floor(settings, rng.random((settings.n_bystanders, 2)))
+    if not settings.is_faded:
+        return {"bystanders": places}
+    fading, clear_within = _draw_fading(settings, geometry, start, places, rng)
+    return {
+        "bystanders": places,
+        "bystander_fading": fading,
+        "bystander_clear_within": clear_within,
+    }
 
 
 def _draw_fading(
-    settings: Settings, distances: Floats, rng: np.random.Generator
+    settings: Settings,
+    geometry: Geometry,
+    start: Start,
+    receivers: Floats,
+    rng: np.random.Generator,
 ) -> tuple[Complexes, Floats | None]:
+    antennas = np.tile(geometry.antenna_x, (settings.n_waveguides, 1))
+    if settings.slides and start.configuration is not None:
+        antennas = start.configuration
+    distances = np.empty((*antennas.shape, len(receivers)))
+    fill_distances(geometry, antennas, receivers, distances)
     fading = np.ones(distances.shape, np.complex128)
     clear_within = None
     if settings.blockage_per_m > 0:

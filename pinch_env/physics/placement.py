@@ -26,7 +26,12 @@ class Floor(Protocol):
 
 def uniform_placement(rng: np.random.Generator, settings: Floor) -> Floats:
     """Users uniform in the room, as in the paper."""
-    return (rng.random((settings.n_users, 2)) - 0.5) * (settings.length_m, settings.width_m)
+    return on_the_floor(settings, rng.random((settings.n_users, 2)))
+
+
+def on_the_floor(settings: Floor, shares: Floats) -> Floats:
+    """From (…, 2) in [0, 1) to metres."""
+    return (shares - 0.5) * (settings.length_m, settings.width_m)
 
 
 @dataclasses.dataclass(frozen=True)

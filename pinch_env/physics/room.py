@@ -35,3 +35,11 @@ class Drop(Surroundings):
     stream: Stream = array(np.uint64, "1")  # draws the waypoints
     has_own_links: Variable = array(bool)  # whether the links were given, not computed
     position_error: Floats = array(float, "N 2")  # of the believed positions
+
+
+class Bystanders(Surroundings):
+    """The same for the receivers who are not served."""
+
+    users: Floats = array(float, "B 2")
+    fading: Complexes = array(complex, "faded M B")
+    clear_within: Floats = array(float, "blocked M B")

@@ -18,6 +18,7 @@ FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"
 MEASURED: dict[str, Any] = {"marker": "s", "ls": "", "ms": 12, "mfc": "none", "mec": "0.35"}
 BELIEVED: dict[str, Any] = {"marker": "+", "ls": "", "ms": 8, "color": "k"}
+BYSTANDER: dict[str, Any] = {"marker": "^", "ls": "", "ms": 10, "mfc": "white", "mec": "k"}
 MAP_POINTS = 160
 CLOSE_UP_WAVELENGTHS = 3
 MOST_LABELS = 32
@@ -76,6 +77,8 @@ def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
         keys.insert(2, Line2D([], [], label="believed position", **BELIEVED))
     if "measured" in scene.info:
         keys.insert(1, Line2D([], [], label="measured antenna", **MEASURED))
+    if len(scene.bystanders):
+        keys.insert(2, Line2D([], [], label="bystander", **BYSTANDER))
     figure.legend(
         handles=keys, loc="lower center", ncols=6, frameon=False, fontsize=9, columnspacing=1.2
     )
@@ -106,6 +109,7 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
         axes.plot(settings.antenna_x[m], settings.waveguide_y[k], clip_on=False, **MEASURED)
     if scene.believed_users is not None:
         axes.plot(*scene.believed_users.T, zorder=6, clip_on=False, **BELIEVED)
+    axes.plot(*scene.bystanders.T, zorder=4, clip_on=False, **BYSTANDER)
     colours = [COLOURS[k] for k in info["assignment"]]
     x, y = scene.users.T
     axes.scatter(x, y, s=110, c=colours, ec="white", zorder=4, clip_on=False)

@@ -14,6 +14,7 @@ from pinch_env.settings import Settings, scheme_of
 from pinch_env.text import readable
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
+MOST_METRICS_IN_TITLE = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Scene:
     info: dict[str, Any]
     names: Sequence[str]
     believed_users: Floats | None  # under pilots
+    bystanders: Floats = dataclasses.field(default_factory=lambda: np.empty((0, 2)))
 
     @property
     def antenna_x(self) -> Floats:
@@ -51,6 +53,8 @@ class Scene:
         score = f"{label} {readable(self.info['score'])} {unit}".strip()
         if not scheme_of(self.settings).is_papers:
             score = f"{name_of(self.settings.scheme)}: {score}"
+        for name in scheme_of(self.settings).metrics[:MOST_METRICS_IN_TITLE]:
+            score += f"   {name} {readable(self.info[name])}"
         return f"step {self.step}   {score}   best {readable(self.info['best_score'])}"
 
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
@@ -109,6 +113,10 @@ def describe(scene: Scene) -> str:
             put(settings.antenna_x[m], settings.waveguide_y[k], "o")
         for x, y in scene.believed_users:
             put(x, y, "?")
+    if len(scene.bystanders):
+        key += "   B bystander"
+    for x, y in scene.bystanders:
+        put(x, y, "B")
     bars = []
     for n, (x, y) in enumerate(scene.users):
         put(x, y, f"{n}!" if info["outage"][n] else str(n))

@@ -54,6 +54,8 @@ class Candidate(Record):
     received: Floats = array(float, "K N")
     assignment: Ints = array(np.int64, "N")
     n_active: Ints = array(np.int64, "K")
+    beside: Complexes = array(complex, "K B")  # the same sums, to the bystanders
+    controls: Floats = array(float, "C")
     weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
     # What every score writes.
     n_members: Ints = array(np.int64, "K")
@@ -64,6 +66,7 @@ class Candidate(Record):
     # What a scheme writes as well.
     power: Floats = array(float, "N")
     rates: Floats = array(float, "N")
+    metrics: Floats = array(float, "Q")
     spent: Floats = array(float, "K")
     sum_rate: Variable = array(float)
     qos_sum_rate: Variable = array(float)
@@ -71,6 +74,8 @@ class Candidate(Record):
     ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
     ordered_rates: Floats = array(float, "N")
     scaled_channel: Complexes = array(complex, "K N")  # over √M_k
+    scaled_beside: Complexes = array(complex, "K B")
+    positions: Floats = array(float, "K M")  # of sliding antennas, for the bystanders' sake
     vectors: Complexes = array(complex, "X K N")  # as many as the scheme asks for
     stacked: Complexes = array(complex, "N+K K")
     own_score: Floats = array(float, "1")
@@ -105,6 +110,8 @@ def scale_channels(candidate: Candidate) -> None:
         factor = 1 / math.sqrt(candidate.n_active[k]) if candidate.n_active[k] else 0.0
         for n in range(len(candidate.assignment)):
             candidate.scaled_channel[k, n] = factor * candidate.channel[k, n]
+        for b in range(candidate.beside.shape[1]):
+            candidate.scaled_beside[k, b] = factor * candidate.beside[k, b]
 
 
 @inline_kernel

@@ -136,16 +136,20 @@ class OwnFunction:
         except TypeError:
             return True
 
-    def _called(self, *arguments: Any) -> Any:
+    def _called(self, given: dict[str, Any], packed_as: Any = None) -> Any:
+        arguments = [values.copy() for values in given.values()]
         try:
             with np.errstate(all="ignore"):
-                return self._in_python(*(values.copy() for values in arguments))
+                return self._in_python(*([packed_as(*arguments)] if packed_as else arguments))
         except Exception as error:
-            raise self._error(f"raised {error!r}", *arguments) from error
+            raise self._error(f"raised {error!r}", given) from error
 
-    def _error(self, fault: str, *arguments: Any) -> ValueError:
-        shown = (np.array2string(argument, precision=4, threshold=20) for argument in arguments)
-        where = ", ".join(map("{}={}".format, self.parameters, shown))
+    def _error(self, fault: str, given: dict[str, Any]) -> ValueError:
+        where = ", ".join(
+            f"{name}={np.array2string(values, precision=4, threshold=20)}"
+            for name, values in given.items()
+            if values.size
+        )
         return ValueError(f"{self.title} {fault} at {' '.join(where.split())}")
 
     def _frozen(self) -> FrozenCall:
@@ -194,6 +198,8 @@ def imported(role: str, path: str) -> Any:
 def name_of(function: Any) -> str:
     if isinstance(function, str):
         return function.rpartition(":")[2]
+    if hasattr(function, "n_controls"):  # a `Scheme`
+        return name_of(function.function)
     if isinstance(function, functools.partial):
         return name_of(function.func)
     return str(getattr(function, "__name__", type(function).__name__))
@@ -218,19 +224,22 @@ def run_own(own: Own, candidate: Candidate) -> None:
 
 @python_stage
 def _in_python(candidate: Candidate, function: int, job: int) -> None:
-    channels = candidate.scaled_channel
-    assignment = candidate.assignment
-    n_active = candidate.n_active
-    rates = candidate.rates
-    power = candidate.power
-    score = candidate.own_score
+    given = (
+        candidate.scaled_channel,
+        candidate.assignment,
+        candidate.scaled_beside,
+        candidate.controls,
+        candidate.weights,
+        candidate.n_active,
+    )
+    results = candidate.rates, candidate.power, candidate.metrics, candidate.own_score
     with numba.objmode():
-        _run(function, job, channels, assignment, n_active, rates, power, score)
+        _run(function, job, given, results)
 
 
-def _run(function: int, job: int, *values: Any) -> None:
-    names = "channels", "assignment", "n_active", "rates", "power", "score"
-    arrays = dict(zip(names, values, strict=True))
+def _run(function: int, job: int, given: tuple[Any, ...], results: tuple[Any, ...]) -> None:
+    names = "channels assignment bystanders controls weights n_active rates power metrics score"
+    arrays = dict(zip(names.split(), given + results, strict=True))
     if job == CHECK:
         _live[int(function)].check(arrays)
     else:

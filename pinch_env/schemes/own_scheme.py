@@ -1,19 +1,88 @@
-"""A user's scheme: `f(channels, assignment)` returns the rates and the power."""
+"""A user's scheme: a plain `f(channels, assignment)`, or a `Scheme`, whose function gets a view."""
 
+import dataclasses
 import math
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import stage
+from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
-from pinch_env.schemes.entry import BY_WAVEGUIDE, NO_CHOICE, PowerRule, SchemeEntry
-from pinch_env.schemes.own_functions import Attempt, OwnFunction, run_own
+from pinch_env.schemes.entry import BUDGETS, SchemeEntry, setting_its_own_power
+from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
 
-MOST_SPENT = 1 + 1e-9  # of a waveguide's budget
+MOST_SPENT = 1 + 1e-9  # of a budget
+MOST_CONTROLS, MOST_METRICS = 1024, 32
+INFO_KEYS = (
+    *("score", "best_score", "sum_rate", "qos_sum_rate", "best_qos_sum_rate", "rates", "power"),
+    *("outage", "assignment", "active", "measured", "invalid_action", "action_mask", "positions"),
+    *("radiating", "controls", "mean_rates", "n_active"),
+    *("episode", "final_obs", "final_info", "terminal_observation"),  # which RL libraries add
+)
+
+
+class View(NamedTuple):
+    """What a `Scheme`'s function gets. Later releases may add fields, so read them by name."""
+
+    channels: Complexes  # (K, N)
+    assignment: Ints  # (N,)
+    bystanders: Complexes  # (K, B)
+    controls: Floats  # (C,)
+    weights: Floats  # (N,)
+
+
+@dataclasses.dataclass(frozen=True)
+class Scheme:
+    """Your own way from channels to rates, with more to go on than a plain function has.
+
+    `function(view)` returns `(rates, power)`, and then an array of its `metrics` if it names any.
+    The view has `channels` (K, N), `assignment` (N,), the channels of the `bystanders` (K, B), the
+    action's last `n_controls` numbers as `controls`, and the users' `weights` (N,).
+
+    The `budget` is `"waveguide"` if each waveguide's users share one, `"pooled"` if `power` may
+    add up to K, and `"user"` if each user has one.
+    """
+
+    function: Callable[..., Any]
+    _: dataclasses.KW_ONLY
+    budget: str = "waveguide"
+    n_controls: int = 0
+    metrics: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ValueError(f"a Scheme takes a function of the view, not {self.function!r}")
+        checks.choice("budget", self.budget, BUDGETS)
+        n_controls = checks.count("n_controls", self.n_controls, 0, MOST_CONTROLS)
+        names = (self.metrics,) if isinstance(self.metrics, str) else tuple(self.metrics)
+        checks.count("the number of metrics", len(names), 0, MOST_METRICS)
+        for name in names:
+            is_word = isinstance(name, str) and name.isascii() and name.isidentifier()
+            if not is_word or name.startswith("_"):
+                raise ValueError(f"a metric's name is a word such as 'radar_snr', not {name!r}")
+            if name in INFO_KEYS or names.count(name) > 1:
+                raise ValueError(f"the metric's name {name!r} is taken; choose another")
+        object.__setattr__(self, "n_controls", n_controls)
+        object.__setattr__(self, "metrics", names)
+
+
+def own_entry(given: Any) -> SchemeEntry:
+    """Of a function, a `Scheme`, or the `module:name` of either."""
+    scheme = imported("scheme", given) if isinstance(given, str) else given
+    if not isinstance(scheme, Scheme):
+        return PLAIN
+    budget = BUDGETS[scheme.budget]
+    return PLAIN._replace(
+        budget=budget,
+        outage_takes_waveguide=budget.is_shared_by_waveguide,
+        n_controls=scheme.n_controls,
+        metrics=tuple(scheme.metrics),
+    )
 
 
 @stage
@@ -23,53 +92,122 @@ def serve_by_function(candidate: Candidate, rules: Rules) -> None:
     tally(candidate, rules)
 
 
-OWN_SCHEME = SchemeEntry(
-    "A user's function.",
-    {NO_CHOICE: PowerRule(serve_by_function)},
-    BY_WAVEGUIDE,
-    outage_takes_waveguide=True,
+PLAIN = setting_its_own_power(
+    "A user's function.", serve_by_function, BUDGETS["waveguide"], outage_takes_waveguide=True
 )
 
 
 class OwnScheme(OwnFunction):
     role = "scheme"
-    parameters = "channels", "assignment"
-    results = "rates", "power"
+    results = "rates", "power", "metrics"
+
+    def __init__(self, given: Any) -> None:
+        scheme = imported(self.role, given) if isinstance(given, str) else given
+        self.entry = own_entry(scheme)
+        self.takes_view = isinstance(scheme, Scheme)
+        self.parameters = ("view",) if self.takes_view else ("channels", "assignment")
+        super().__init__(scheme.function if self.takes_view else scheme)
+
+    @property
+    def kind(self) -> Hashable:
+        return super().kind, self.entry.budget, bool(self.entry.metrics)
 
     def around(self, compiled: Any) -> Attempt:
+        results_of = numba.njit(self._caller(compiled))
+        _, is_by_waveguide, is_by_user = self.entry.budget
+
         def attempt(candidate: Candidate, numbers: Floats) -> float:
-            assignment = candidate.assignment
-            spent = candidate.spent
             try:
-                rates, power = compiled(numbers, candidate.scaled_channel.copy(), assignment.copy())
+                rates, power, metrics = results_of(candidate, numbers)
             except Exception:
                 return 0.0
-            if len(rates) != len(assignment) or len(power) != len(assignment):
+            n_users = len(candidate.rates)
+            if (len(rates), len(power), len(metrics)) != (n_users, n_users, len(candidate.metrics)):
                 return 0.0
-            clear(spent)
-            for n in range(len(assignment)):
+            for n in range(n_users):
                 candidate.rates[n] = rates[n]
                 candidate.power[n] = power[n]
-                spent[assignment[n]] += power[n]
-                is_valid = 0 <= rates[n] < math.inf and power[n] >= 0
-                if not (is_valid and spent[assignment[n]] <= MOST_SPENT):
+                if not (0 <= rates[n] < math.inf and power[n] >= 0):  # which NaN fails too
                     return 0.0
-            return 1.0
+            for i in range(len(candidate.metrics)):
+                candidate.metrics[i] = metrics[i]
+                if not math.isfinite(candidate.metrics[i]):
+                    return 0.0
+            return 1.0 if _fits(candidate, is_by_waveguide, is_by_user) else 0.0
 
         return attempt
 
+    def _caller(self, compiled: Any) -> Callable[[Candidate, Floats], Any]:
+        """Its arguments are copies, because the function may change them."""
+
+        def plain(candidate: Candidate, numbers: Floats) -> Any:
+            channels = candidate.scaled_channel.copy()
+            rates, power = compiled(numbers, channels, candidate.assignment.copy())
+            return rates, power, candidate.metrics
+
+        def with_view(candidate: Candidate, numbers: Floats) -> Any:
+            rates, power = compiled(numbers, _view_of(candidate))
+            return rates, power, candidate.metrics
+
+        def with_metrics(candidate: Candidate, numbers: Floats) -> Any:
+            return compiled(numbers, _view_of(candidate))
+
+        if not self.takes_view:
+            return plain
+        return with_metrics if self.entry.metrics else with_view
+
     def run(self, arrays: dict[str, Any]) -> None:
-        channels = arrays["channels"]
-        assignment = arrays["assignment"]
-        result = self._called(channels, assignment)
+        names = View._fields if self.takes_view else self.parameters
+        given = {name: arrays[name] for name in names}
+        result = self._called(given, View if self.takes_view else None)
+        wanted = self.results if self.entry.metrics else self.results[:2]
         try:
-            if not isinstance(result, tuple | list | np.ndarray) or len(result) != 2:
-                raise ValueError("it must return (rates, power)")
-            for name, value in zip(("rates", "power"), result, strict=True):
-                arrays[name][:] = checks.array(name, value, assignment.shape)
+            if not isinstance(result, tuple | list | np.ndarray) or len(result) != len(wanted):
+                raise ValueError(f"it must return ({', '.join(wanted)})")
+            for name, value in zip(wanted, result, strict=True):
+                values = np.atleast_1d(value) if name == "metrics" else value
+                arrays[name][:] = checks.array(name, values, arrays[name].shape)
+            for name in ("rates", "power"):
                 checks.every(name, arrays[name], arrays[name] >= 0, "at least 0")
-            spent = np.bincount(assignment, arrays["power"])
-            if spent.max() > MOST_SPENT:
-                raise ValueError(f"waveguide {spent.argmax()} spends {spent.max():.10g} budgets")
+            self._check_budget(arrays)
         except (TypeError, ValueError) as error:
-            raise self._error(f"gave a bad result: {error},", channels, assignment) from None
+            raise self._error(f"gave a bad result: {error},", given) from None
+
+    def _check_budget(self, arrays: dict[str, Any]) -> None:
+        budget = self.entry.budget
+        power = arrays["power"]
+        n_waveguides = len(arrays["channels"])
+        if budget.is_shared_by_waveguide or budget.is_each_users:
+            spent = power if budget.is_each_users else np.bincount(arrays["assignment"], power)
+            if spent.max() > MOST_SPENT:
+                raise ValueError(
+                    f"{budget.name} {spent.argmax()} spends {spent.max():.10g} budgets"
+                )
+        elif power.sum() > n_waveguides * MOST_SPENT:
+            raise ValueError(f"it spends {power.sum():.10g} of the {n_waveguides} pooled budgets")
+
+
+@numba.extending.register_jitable  # type: ignore[untyped-decorator]
+def _view_of(candidate: Candidate) -> View:
+    return View(
+        candidate.scaled_channel.copy(),
+        candidate.assignment.copy(),
+        candidate.scaled_beside.copy(),
+        candidate.controls.copy(),
+        candidate.weights.copy(),
+    )
+
+
+@inline_kernel
+def _fits(candidate: Candidate, is_by_waveguide: bool, is_by_user: bool) -> bool:
+    spent = candidate.spent
+    clear(spent)
+    total = 0.0
+    for n in range(len(candidate.power)):
+        spent[candidate.assignment[n]] += candidate.power[n]
+        total += candidate.power[n]
+        if is_by_waveguide and spent[candidate.assignment[n]] > MOST_SPENT:
+            return False
+        if is_by_user and candidate.power[n] > MOST_SPENT:
+            return False
+    return is_by_user or total <= len(spent) * MOST_SPENT

@@ -4,9 +4,9 @@ import math
 
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, kernel
+from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.physics.channel import faded, link_to, radiated, received_power
-from pinch_env.physics.room import Geometry, Surroundings
+from pinch_env.physics.room import Bystanders, Geometry, Surroundings
 from pinch_env.schemes.candidate import Candidate, regroup
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
@@ -60,9 +60,26 @@ def fill_channel(
         add_links(geometry, around, k, m, positions[m], channel)
 
 
+@stage
+def overhear(bystanders: Bystanders, geometry: Geometry, candidate: Candidate) -> None:
+    for k in range(len(candidate.positions)):
+        fill_channel(geometry, bystanders, k, candidate.positions[k], candidate.beside[k])
+
+
 @inline_kernel
-def receive(candidate: Candidate, task: SlidingTask) -> None:
+def brief(candidate: Candidate, known: SlidingKnown) -> None:
+    """Tell the candidate what the episode gives a scheme, beyond the channels."""
+    copy_into(known.controls, candidate.controls)
+
+
+@inline_kernel
+def receive(
+    candidate: Candidate, task: SlidingTask, bystanders: Bystanders, positions: Floats
+) -> None:
     """From the candidate's `channel`: what users receive, whom they join, and who is silent."""
+    if task.overhear:
+        copy_into(positions, candidate.positions)
+        call(task.overhear, bystanders, task.geometry, candidate)
     n_antennas = len(task.geometry.antenna_x)
     for k in range(len(candidate.n_active)):
         candidate.n_active[k] = n_antennas
@@ -78,8 +95,11 @@ def receive(candidate: Candidate, task: SlidingTask) -> None:
 
 
 @inline_kernel
-def score_channels(candidate: Candidate, task: SlidingTask) -> float:
-    receive(candidate, task)
+def score_channels(
+    candidate: Candidate, task: SlidingTask, known: SlidingKnown, positions: Floats
+) -> float:
+    """Of a briefed candidate, whose `channel` is that of these (K, M) positions."""
+    receive(candidate, task, known.bystanders, positions)
     return call(task.candidate_rules.score, candidate, task.candidate_rules)
 
 
@@ -90,21 +110,24 @@ def score_positions(
     task: SlidingTask,
     candidate: Candidate,
     positions: Floats,
+    controls: Floats,
     possible: Bools,
     scores: Floats,
 ) -> None:
-    """Score the possible ones of (C, K, M). Antennas and users that stay keep what was measured."""
+    """Score the possible ones of (…, K, M). Antennas and users that stay keep what was measured."""
     have_stayed = _are_equal(
         around.users.reshape(around.users.size), known.users.reshape(known.users.size)
     )
+    brief(candidate, known)
     for i in range(len(scores)):
         if possible[i]:
+            copy_into(controls[i], candidate.controls)
             for k in range(len(known.positions)):
                 if have_stayed and _are_equal(positions[i, k], known.positions[k]):
                     copy_into(known.channel[k], candidate.channel[k])
                 else:
                     fill_channel(task.geometry, around, k, positions[i, k], candidate.channel[k])
-            scores[i] = score_channels(candidate, task)
+            scores[i] = score_channels(candidate, task, known, positions[i])
 
 
 @inline_kernel

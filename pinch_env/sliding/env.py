@@ -1,5 +1,6 @@
 """The environments whose antennas slide."""
 
+import dataclasses
 import math
 from typing import Any, cast
 
@@ -9,15 +10,17 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Floats, Ints
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.observing import Layout, box_of, ending_constants, size_of, split
+from pinch_env.episodes.observing import box_of, ending_constants, size_of, split
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
-from pinch_env.physics.room import Drop, Surroundings
+from pinch_env.physics.room import Bystanders, Drop, Surroundings
+from pinch_env.rendering.scene import Scene
 from pinch_env.settings import Settings, SlidingSettings
 from pinch_env.sliding.knowledge import SlidingKnowledge
+from pinch_env.sliding.observations import layout_of
 from pinch_env.sliding.state import SlidingKnown, SlidingState
-from pinch_env.sliding.step import advance_sliding, sliding_layout
+from pinch_env.sliding.step import advance_sliding
 
 
 class SlidingSimulator(Simulator):
@@ -27,18 +30,17 @@ class SlidingSimulator(Simulator):
 
     @staticmethod
     def observation_size(settings: Settings) -> int:
-        return size_of(_layout(settings))
+        return size_of(layout_of(settings))
 
     @staticmethod
     def spaces(settings: Settings) -> tuple[Any, Any]:
-        actions = gymnasium.spaces.Box(
-            -1, 1, (settings.n_waveguides * settings.n_antennas,), np.float32
-        )
-        return box_of(size_of(_layout(settings))), actions
+        size = settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
+        actions = gymnasium.spaces.Box(-1, 1, (size,), np.float32)
+        return box_of(size_of(layout_of(settings))), actions
 
     @staticmethod
     def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:
-        return split(observation, _layout(settings))
+        return split(observation, layout_of(settings))
 
     @property
     def steps(self) -> Ints:
@@ -50,32 +52,44 @@ class SlidingSimulator(Simulator):
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> SlidingState:
         """Under perfect knowledge, what is known and what is true are the same arrays."""
         rows = drop.users.shape[:1]
-        sizes = sizes | {"KM": sizes["K"] * sizes["M"]}
+        sizes = sizes | {"KM+C": sizes["K"] * sizes["M"] + sizes["C"]}
         believed = Surroundings(
             users=drop.users, fading=drop.fading, clear_within=drop.clear_within
         )
+        bystanders = believed_bystanders = Bystanders.zeros(sizes, rows)
         if settings.csi == "pilots":
-            believed = Surroundings.zeros(sizes | {"faded": 0, "blocked": 0}, rows)
-        known = SlidingKnown.zeros(sizes, rows, believed=believed, users=believed.users)
-        return SlidingState.zeros(sizes, rows, drop=drop, known=known)
+            clear = sizes | {"faded": 0, "blocked": 0}
+            believed = Surroundings.zeros(clear, rows)
+            believed_bystanders = Bystanders.zeros(clear, rows, users=bystanders.users)
+        known = SlidingKnown.zeros(
+            sizes, rows, believed=believed, users=believed.users, bystanders=believed_bystanders
+        )
+        return SlidingState.zeros(sizes, rows, drop=drop, bystanders=bystanders, known=known)
 
     def _shown(self) -> dict[str, Any]:
-        return {
-            key: getattr(self.state.known, key) for key in ("positions", "assignment", "radiating")
-        }
+        keys = "positions", "assignment", "radiating", "controls"
+        shown = {key: getattr(self.state.known, key) for key in keys}
+        return {key: values for key, values in shown.items() if values.size}
 
     def _configure(self, row: int, start: Start) -> None:
         if start.configuration is not None:
             self.state.known.positions[row] = start.configuration
+        bystanders = self.state.bystanders
+        if start.bystanders is not None:
+            bystanders.users[row] = start.bystanders
+        if start.bystander_fading is not None:
+            bystanders.fading[row] = start.bystander_fading
+        if start.bystander_clear_within is not None:
+            bystanders.clear_within[row] = start.bystander_clear_within
+
+    def scene(self, row: int) -> Scene:
+        bystanders = self.state.bystanders.users[row].copy()
+        return dataclasses.replace(super().scene(row), bystanders=bystanders)
 
     def _spent_received(self, row: int) -> Floats:
         known = self.state.known
         spent = known.outcome.spent[row] * known.radiating[row] / self.settings.n_antennas
         return cast(Floats, np.abs(known.channel[row]) ** 2 * spent[:, None])
-
-
-def _layout(settings: Settings) -> Layout:
-    return sliding_layout(settings.n_users, settings.n_waveguides, settings.n_antennas)
 
 
 def _checked_targets(name: str, value: Any, shape: tuple[int, ...]) -> Any:
@@ -97,6 +111,7 @@ class PinchingAntennaSlidingEnv(BaseEnv):
     `Box(-1, 1, (K·M,))`: each antenna's target x from wall to wall, waveguide by waveguide. Values
     outside are clipped. A waveguide's targets are sorted and pushed λ/2 apart, and each antenna
     moves towards its own by at most `antenna_speed_m_per_s · step_s`. Then the users walk.
+    A `Scheme`'s controls follow the targets.
 
     ## Observations
 
@@ -110,8 +125,8 @@ class PinchingAntennaSlidingEnv(BaseEnv):
     ## Start
 
     Users are uniform in the room, and antennas spread evenly or around the centre, by `start`.
-    Reset options: `users` (N, 2), `positions` (K, M), `waypoint_seed`, and under pilots
-    `position_error` (N, 2).
+    Reset options: `users` (N, 2), `positions` (K, M), `bystanders` (B, 2), `waypoint_seed`, and
+    under pilots `position_error` (N, 2).
 
     ## End
 

@@ -12,9 +12,10 @@ from pinch_env.episodes.start import are_possible, checked_positions
 from pinch_env.episodes.stepping import shared_task
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings import SlidingSettings, scheme_of
-from pinch_env.sliding.antennas import score_positions
+from pinch_env.sliding.antennas import overhear, score_positions
+from pinch_env.sliding.observations import observe_channel
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
-from pinch_env.sliding.step import observe_channel, slide_and_serve
+from pinch_env.sliding.step import slide_and_serve
 
 
 class SlidingKnowledge(BaseKnowledge):
@@ -33,6 +34,7 @@ class SlidingKnowledge(BaseKnowledge):
             **shared_task(settings),
             change=slide_and_serve,
             observe=observe_channel,
+            overhear=overhear if settings.n_bystanders else None,
             step_s=settings.step_s,
             max_move=settings.max_move_m,
             spacing=settings.spacing_m,
@@ -51,6 +53,16 @@ class SlidingKnowledge(BaseKnowledge):
         return self.known.positions.copy()
 
     @property
+    def bystanders(self) -> Floats:
+        """(B, 2) positions in metres."""
+        return self.known.bystanders.users.copy()
+
+    @property
+    def controls(self) -> Floats:
+        """(C,) as the last action set them."""
+        return self.known.controls.copy()
+
+    @property
     def channels(self) -> Complexes:
         """(K, N) the sums of the true links, as measured."""
         return self.known.channel.copy()
@@ -64,17 +76,29 @@ class SlidingKnowledge(BaseKnowledge):
     def steps_left(self) -> int:
         return int(self.task.max_steps - self.known.steps)
 
-    def action(self, positions: ArrayLike) -> Floats:
-        """The action that heads for (K, M) positions. It keeps their double precision."""
-        return np.asarray(positions, np.float64).ravel() / (self.settings.length_m / 2)
+    def action(self, positions: ArrayLike, controls: ArrayLike | None = None) -> Floats:
+        """The action that heads for (K, M) positions. It keeps their double precision.
+
+        It leaves a scheme's controls as they are, unless they are given.
+        """
+        targets = np.asarray(positions, np.float64).ravel() / (self.settings.length_m / 2)
+        if controls is None and not len(self.known.controls):
+            return targets
+        return np.append(targets, self.known.controls if controls is None else controls)
 
     def score(
-        self, positions: ArrayLike, *, users: ArrayLike | None = None, invalid: float | None = None
+        self,
+        positions: ArrayLike,
+        controls: ArrayLike | None = None,
+        *,
+        users: ArrayLike | None = None,
+        invalid: float | None = None,
     ) -> Floats:
         """The objective's score of antennas at (..., K, M), whether or not they can get there.
 
-        Users stand where they are believed to be now, or at `users` (N, 2). Positions outside the
-        walls or under λ/2 apart are an error, unless `invalid` gives their score, such as −inf.
+        `controls` (..., C) are broadcast with them, and are the present ones by default. Users
+        stand where they are believed to be now, or at `users` (N, 2). Positions outside the walls
+        or under λ/2 apart are an error, unless `invalid` gives their score, such as −inf.
         """
         ending = self.known.positions.shape
         given = np.asarray(positions)
@@ -82,16 +106,38 @@ class SlidingKnowledge(BaseKnowledge):
             raise ValueError(
                 f"positions must be numbers that end in shape {ending}, not {given.shape}"
             )
-        flat = np.sort(given.astype(float, order="C").reshape(-1, *ending))
+        chosen = self._checked_controls(controls)
+        shape = np.broadcast_shapes(given.shape[:-2], chosen.shape[:-1])
+        flat = np.sort(
+            np.broadcast_to(given, (*shape, *ending)).astype(float, "C").reshape(-1, *ending)
+        )
+        flat_controls = (
+            np.broadcast_to(chosen, (*shape, chosen.shape[-1]))
+            .copy()
+            .reshape(len(flat), chosen.shape[-1])
+        )
         around = self.known.believed
         if users is not None:
             around = around.replace(users=checks.array("users", users, around.users.shape))
 
         def score_all(candidate: Candidate, scores: Floats) -> None:
             possible = are_possible(self.settings, flat)
-            score_positions(self.known, around, self.task, candidate, flat, possible, scores)
+            score_positions(
+                self.known, around, self.task, candidate, flat, flat_controls, possible, scores
+            )
 
         def explain(i: int, noun: str) -> None:
             checked_positions(self.settings, flat[i], noun)
 
-        return self._scores(given.shape[:-2], score_all, explain, invalid)
+        return self._scores(shape, score_all, explain, invalid)
+
+    def _checked_controls(self, controls: ArrayLike | None) -> Floats:
+        """Clipped, as a step would."""
+        if controls is None:
+            return self.known.controls
+        chosen = checks.array("controls", controls, None)
+        if chosen.shape[-1:] != self.known.controls.shape:
+            raise ValueError(
+                f"controls must end in shape {self.known.controls.shape}, not {chosen.shape}"
+            )
+        return chosen.clip(-1, 1)

@@ -1,27 +1,14 @@
 """One step: targets → positions → the users walk → channels → scheme → score → reward."""
 
-import math
-
-import numpy as np
-
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
-from pinch_env.episodes.observing import (
-    Layout,
-    bounded,
-    ending_layout,
-    observe_complex,
-    observe_ending,
-    observe_users,
-)
 from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
 from pinch_env.outcome import pay, serve
-from pinch_env.physics.channel import radiated
 from pinch_env.physics.pilots import believe_positions
 from pinch_env.schemes.candidate import Candidate
-from pinch_env.sliding.antennas import fill_channel, make_possible, receive, slide
-from pinch_env.sliding.state import SlidingKnown, SlidingState, SlidingTask
+from pinch_env.sliding.antennas import brief, fill_channel, make_possible, receive, slide
+from pinch_env.sliding.state import SlidingState, SlidingTask
 
 
 @kernel
@@ -49,7 +36,11 @@ def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None
     known = state.known
     geometry = task.geometry
     known.steps = known.steps + 1 if command == STEP else 0
-    targets = as_rows(state.action, len(geometry.antenna_x))
+    n_targets = known.positions.size
+    targets = as_rows(state.action[:n_targets], len(geometry.antenna_x))
+    for c in range(len(known.controls)):
+        wish = state.action[n_targets + c] if command == STEP else 0.0
+        known.controls[c] = min(max(wish, -1.0), 1.0)
     for k in range(len(targets)):
         if command == START_USUAL:
             copy_into(geometry.antenna_x, known.positions[k])
@@ -81,38 +72,10 @@ def _conclude(state: SlidingState, task: SlidingTask, candidate: Candidate) -> N
     for k in range(len(known.channel)):
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, candidate.channel)
-    receive(candidate, task)
+    brief(candidate, known)
+    receive(candidate, task, state.bystanders, known.positions)
     copy_into(candidate.assignment, known.assignment)
     for k in range(len(known.channel)):
         known.radiating[k] = candidate.n_active[k] > 0
     serve(candidate, task.rules, known.outcome)
     pay(known.outcome, previous_score, known.steps, task.reward)
-
-
-def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
-    return {
-        "users": (n_users, 2),
-        "velocities": (n_users, 2),
-        "positions": (n_waveguides, n_antennas),
-        "channel": (n_waveguides, n_users, 2),
-        **ending_layout(n_users),
-    }
-
-
-@stage
-def observe_channel(
-    known: SlidingKnown, task: SlidingTask, candidate: Candidate, observation: Floats32
-) -> None:
-    geometry = task.geometry
-    n_antennas = known.positions.shape[1]
-    at = observe_users(known.users, geometry, observation, 0)
-    per_speed = task.step_s / geometry.stride if geometry.stride > 0 else 0.0
-    for velocity in known.velocities.reshape(known.velocities.size):
-        observation[at] = bounded(np.float32(velocity * per_speed))
-        at = at + 1
-    for x in known.positions.reshape(known.positions.size):
-        observation[at] = 2 * x / geometry.length
-        at = at + 1
-    scale = geometry.height / abs(radiated(geometry, 0.0)) / math.sqrt(n_antennas)
-    observe_complex(known.channel.reshape(known.channel.size), scale, observation, at)
-    observe_ending(known.outcome, known.steps / task.max_steps, n_antennas, observation)

@@ -36,7 +36,7 @@ def _pair_features(xp: Any, observations: Array) -> tuple[Array, Array]:
     n_users, n_waveguides, n_antennas = (
         round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
     )
-    parts = split(observations, sliding_layout(n_users, n_waveguides, n_antennas))
+    parts = split(observations, sliding_layout(n_users, n_waveguides, n_antennas, {}))
     x, y = (parts["users"][:, None, None, :, axis] for axis in range(2))  # (B, K, M, N)
     v_x, v_y = (parts["velocities"][:, None, None, :, axis] for axis in range(2))
     own_x = parts["positions"][..., None]
