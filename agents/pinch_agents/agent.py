@@ -1,5 +1,6 @@
 """A trained network as a policy."""
 
+import dataclasses
 import functools
 import os
 import zipfile
@@ -21,6 +22,7 @@ from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.control import CONTROLS, SLIDING
+from pinch_env.env import spaces_of
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
@@ -91,6 +93,7 @@ class Agent(Network):
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if the network does not fit a system of this size."""
         check_actions(self, settings)
+        check_network(self.recipe.network, settings)
         if self.recipe.network == "mlp":
             own, other = (
                 (each.n_users, each.n_waveguides, each.n_antennas)
@@ -98,6 +101,13 @@ class Agent(Network):
             )
             if own != other:
                 raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
+            spaces = spaces_of(dataclasses.replace(settings, observation=self.observation))
+            sizes = spaces[0].shape[0], int(getattr(spaces[1], "n", 0)) or spaces[1].shape[0]
+            if sizes != self._scores.sizes:
+                raise ValueError(
+                    f"{self.name!r} is an MLP of {self._scores.sizes} inputs and outputs, but these "
+                    f"bystanders, controls and objective make {sizes}"
+                )
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         inner = single_env(env)
@@ -131,6 +141,14 @@ class Agent(Network):
             scores = self._scores(observations)
         action = choose(scores, self._masks and self._masks(), self._rng)[0]
         return action if action.ndim else int(action)
+
+
+def check_network(network: str, settings: Settings) -> None:
+    if network == "pairs" and (settings.sizes["B"] or settings.sizes["C"]):
+        raise ValueError(
+            f"the network {network!r} only aims antennas at users, so it cannot follow bystanders "
+            "or controls; use 'mlp'"
+        )
 
 
 def choose(scores: Floats32, masks: Bools | None, rng: np.random.Generator | None) -> NDArray[Any]:

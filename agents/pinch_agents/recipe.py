@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import json
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -14,7 +15,7 @@ from pinch_baselines.adapters.named import as_policy
 from pinch_baselines.benchmark.suites import split_drops
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
-from pinch_env import Settings, checks
+from pinch_env import Scheme, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.kernels import name_of
 from pinch_env.keywords import Implied
@@ -286,6 +287,10 @@ class Recipe:
 
 def path_of(function: Any) -> Any:
     """`module:name`. What has no name of its own, like a partial, gets one that no import finds."""
+    if isinstance(function, Scheme):  # by the name that its function's module has for it
+        module, _, name = path_of(function.function).partition(":")
+        members = vars(sys.modules[module]).items() if module in sys.modules else ()
+        return f"{module}:{next((key for key, own in members if own is function), f'<{name}>')}"
     if not callable(function):
         return function
     is_named = hasattr(function, "__qualname__") and not inspect.ismethod(function)

@@ -5,7 +5,7 @@ import dataclasses
 import json
 import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,7 @@ def needs_of(recipe: Recipe) -> dict[str, str]:
     return needs
 
 
-def read_recipe(folder: Path, **functions: Callable[..., Any] | None) -> Recipe:
+def read_recipe(folder: Path, **functions: Any) -> Recipe:
     """The run's recipe, once it is clear that what it needs is at hand."""
     about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
     if not isinstance(about.get("recipe"), dict):

@@ -62,7 +62,7 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         best = self.scenes[-1]
         objective = objective_of(best.settings)
-        keys = control_of(best.settings).configuration
+        found = control_of(best.settings).configuration_in(best.info)
         return {
             "format": SOLUTION_FORMAT,
             "settings": {name: describe(value) for name, value in vars(best.settings).items()},
@@ -75,7 +75,8 @@ class Solution:
             "qos_sum_rate": best.info["qos_sum_rate"],
             "users": self.users(),
             "active_antennas": [np.flatnonzero(active).tolist() for active in best.active],
-            **{key: best.info[key].tolist() for key in keys if key not in ("assignment", "active")},
+            **{key: found[key].tolist() for key in found if key not in ("assignment", "active")},
+            "metrics": {name: best.info[name] for name in scheme_of(best.settings).metrics},
         }
 
     def save_picture(self, path: Path) -> None:
@@ -156,5 +157,5 @@ def _shows_a_change(env: BaseEnv, info: dict[str, Any], states: list[Solution]) 
     if not states or env.settings.stride_m > 0 or env.settings.is_scored_by_mean:
         return True
     before = states[-1].scenes[-1].info
-    keys = control_of(env.settings).configuration
+    keys = control_of(env.settings).configuration_in(info)
     return not all(np.array_equal(info[key], before[key]) for key in keys)

@@ -82,5 +82,7 @@ def _print(summary: dict[str, Any], antenna_x: Floats) -> None:
     for k, antennas in enumerate(summary["active_antennas"]):
         places = [f"{m} at {antenna_x[k, m]:.4f} m" for m in antennas]
         print(f"Waveguide {k} lights antennas: {', '.join(places) or 'none'}")
+    for name, value in summary["metrics"].items():
+        print(f"{name} {readable(value, 4)}")
     score = f"{summary['score_name']} {readable(summary['score'], 4)} {summary['unit']}"
     print(f"Sum rate {summary['sum_rate']:.4f} bit/s/Hz, {score}".strip())

@@ -198,7 +198,8 @@ class PlainMlp:
             raise ValueError("they hold no MLP")
         self.weights = tensors
         self.body = found[0]
-        self.width = len(tensors[f"policy/{self.body}.0.bias"])
+        self.width, n_inputs = tensors[f"policy/{self.body}.0.weight"].shape
+        self.sizes = n_inputs, len(tensors[f"policy/{MLP_LAST_LAYERS[self.body]}.bias"])
 
     def __call__(self, observations: Floats32) -> Floats32:
         values = observations

@@ -14,7 +14,7 @@ from typing import Any
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from pinch_agents import run_folder
-from pinch_agents.agent import find_checkpoint
+from pinch_agents.agent import check_network, find_checkpoint
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, LAST_FILE
@@ -31,6 +31,7 @@ from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
+from pinch_env import Scheme
 from pinch_env.model import rules_of
 from pinch_env.settings import control_of
 from pinch_env.text import readable
@@ -71,7 +72,7 @@ def resume(
     progress: bool = False,
     device: str | None = None,
     objective: Callable[..., float] | None = None,
-    scheme: Callable[..., Any] | None = None,
+    scheme: Callable[..., Any] | Scheme | None = None,
 ) -> None:
     """Finish the run or runs in a folder, each from its last checkpoint.
 
@@ -95,6 +96,8 @@ def _check_start(recipe: Recipe) -> None:
     check_device(recipe.device)
     rules_of(recipe.training_settings()[0])
     check_memory(recipe)
+    for settings in recipe.training_settings():
+        check_network(recipe.network, settings)
     for name in recipe._ignored():
         warnings.warn(f"{name} has no effect under algorithm={recipe.algorithm!r}", stacklevel=3)
     if recipe.start_from is not None:

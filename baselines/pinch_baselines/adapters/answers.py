@@ -14,7 +14,8 @@ class Answers(SolverPolicy):
     def for_drop(self, index: int) -> SolverPolicy:
         def answer(room: Any) -> Any:
             found = self.answers[index]
-            return found[-room.steps_left] if getattr(found, "ndim", 0) == 3 else found
+            is_for_each_step = isinstance(found, list) or getattr(found, "ndim", 0) == 3
+            return found[-room.steps_left] if is_for_each_step else found
 
         policy = SolverPolicy(answer)
         policy.name = f"{self.name}, drop {index}"

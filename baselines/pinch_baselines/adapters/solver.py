@@ -9,7 +9,7 @@ from pinch_baselines.policy import Baseline, ForEachControl, Policy
 from pinch_baselines.search.planner import Planner
 from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
-from pinch_env import Knowledge, SlidingKnowledge
+from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.start import checked_configuration, checked_positions
@@ -26,7 +26,8 @@ def from_solver(solver: Solver) -> Policy:
 
     `room` is a `pinch_env.Knowledge`. The policy walks to the answer and is scored there. Its
     evaluations are the configurations that were given to `room.score`. Where antennas slide, the
-    answer is their positions (K, M), and if users walk it is asked for at each step.
+    answer is their positions (K, M), and if users walk it is asked for at each step. Under a
+    scheme with controls it is `(positions, controls)`.
     """
     if not callable(solver):
         raise ValueError(f"a solver is a function of a room, not {solver!r}")
@@ -65,7 +66,14 @@ class SlidesToAnswer(Baseline):
         settings = room.settings
         noun = f"the answer of {self.name!r}"
         tolerance_m = TOLERANCE_WAVELENGTHS * settings.wavelength_m
-        positions = checked_positions(settings, self.solver(room), noun, tolerance_m)
+        answer, controls = self.solver(room), None
+        if len(room.controls):
+            if not (
+                isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) == 2
+            ):
+                raise ValueError(f"{noun} must be (positions, controls), since the scheme has some")
+            answer, controls = answer[0], checks.array("controls", answer[1], room.controls.shape)
+        positions = checked_positions(settings, answer, noun, tolerance_m)
         way = np.abs(positions - room.positions).max()
         most = settings.max_move_m * room.steps_left
         if way > most + tolerance_m and not users_walk(settings):
@@ -74,7 +82,7 @@ class SlidesToAnswer(Baseline):
                 f"{noun} is {far} m from the start, but an antenna gets {reach} m; answer closer "
                 "to the start, or raise max_steps"
             )
-        return room.action(positions)
+        return room.action(positions, controls)
 
 
 class TogglesToAnswer(Planner):

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pinch_baselines.benchmark.metrics import METRICS, Episode
+from pinch_baselines.benchmark.metrics import METRICS, Episode, scheme_metric
 from pinch_env.rendering.scene import active_in
 
 
@@ -41,6 +41,7 @@ class DropResult:
     positions: list[list[float]] | None = None  # of sliding antennas
     travel_m: float | None = None  # of all of them together
     metrics: dict[str, float | None] = dataclasses.field(default_factory=dict)  # any others
+    controls: list[float] | None = None
 
     def is_like(self, other: Self) -> bool:
         """Whether two plays of a drop went the same way."""
@@ -52,7 +53,11 @@ class DropResult:
 def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | None) -> DropResult:
     measured: dict[str, Any] = {name: metric.measure(episode) for name, metric in METRICS.items()}
     last = episode.scored[-1]
-    kept = {"assignment", *episode.control.configuration} & DropResult.__dataclass_fields__.keys()
+    measured |= {name: scheme_metric(name).measure(episode) for name in episode.scheme_metrics}
+    kept = {
+        "assignment",
+        *episode.control.configuration_in(last),
+    } & DropResult.__dataclass_fields__.keys()
     return DropResult(
         policy=policy,
         drop=drop,

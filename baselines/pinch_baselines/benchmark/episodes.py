@@ -24,7 +24,7 @@ from pinch_env.compiled import compile_times
 from pinch_env.env import env_of
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.kernels import name_of
-from pinch_env.settings import control_of, with_full_knowledge
+from pinch_env.settings import control_of, scheme_of, with_full_knowledge
 
 WARM_UP_STEPS = 4
 Wrap = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
@@ -143,6 +143,7 @@ class Player:
             else None,
             seconds=None if is_stored else seconds - sum(compiling),
             decision_seconds=None if is_stored else decision_seconds,
+            scheme_metrics=scheme_of(self.suite.settings).metrics,
             paid=paid if table.judge.has_same_reward else None,
         )
         optimum = self.suite.optimum(index)

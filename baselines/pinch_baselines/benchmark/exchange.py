@@ -17,7 +17,7 @@ from pinch_env import checks
 from pinch_env.env import env_of
 from pinch_env.settings import users_walk
 
-ANSWER_NAMES = ("alpha", "beta", "positions", "users", "links", "suite")
+ANSWER_NAMES = ("alpha", "beta", "positions", "controls", "users", "links", "suite")
 
 
 def is_answers_file(policy: Any) -> bool:

@@ -42,7 +42,7 @@ def export(
     if users_walk(settings) and not form_of(settings).can_follow_walks:
         raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
     for name in FUNCTION_KEYWORDS:
-        if callable(getattr(settings, name)):
+        if not isinstance(getattr(settings, name), str):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
     stated = {
         name: value

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.readers.answers_file import answers_in, positions_in
+from pinch_baselines.readers.answers_file import answers_in, controls_in, positions_in
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.episodes.env import BaseEnv
@@ -46,7 +46,14 @@ class SlidingForm:
     @staticmethod
     def of_room(room: SlidingKnowledge, env: BaseEnv) -> Arrays:
         believed = room.known.believed
-        drawn = {"link_factors": believed.fading, "clear_within_m": believed.clear_within}
+        beside = room.known.bystanders
+        drawn = {
+            "link_factors": believed.fading,
+            "clear_within_m": believed.clear_within,
+            "bystanders": beside.users,
+            "bystander_link_factors": beside.fading,
+            "bystander_clear_within_m": beside.clear_within,
+        }
         arrays = {name: values.copy() for name, values in drawn.items() if values.size}
         arrays["start_positions"] = room.positions
         if users_walk(room.settings):  # no action changes a walk
@@ -60,11 +67,18 @@ class SlidingForm:
 
     @staticmethod
     def of_answer(result: DropResult, settings: Settings) -> Arrays:
-        return {"positions": result.positions}
+        answer = {"positions": result.positions, "controls": result.controls}
+        return {name: values for name, values in answer.items() if values is not None}
 
     @staticmethod
     def answers_in(found: Arrays, settings: Settings) -> list[Any]:
-        return list(positions_in(found, settings))
+        positions = positions_in(found, settings)
+        if not settings.sizes["C"]:
+            return list(positions)
+        controls = controls_in(found, (*positions.shape[:-2], settings.sizes["C"]))
+        if positions.ndim == 3:
+            return list(zip(positions, controls, strict=True))
+        return [list(zip(*drop, strict=True)) for drop in zip(positions, controls, strict=True)]
 
 
 FORMS: dict[Any, type[TogglingForm | SlidingForm]] = {TOGGLING: TogglingForm, SLIDING: SlidingForm}

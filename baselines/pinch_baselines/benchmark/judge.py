@@ -34,9 +34,12 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     best = max(configured, key=lambda result: result.score)
     active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
     found = vars(best) | {"active": active}
-    configuration = {key: found[key] for key in control_of(cheap).configuration}
+    configuration = control_of(cheap).configuration_in(found)
+    controls = configuration.pop("controls", None)  # which only a step can set
     for options in (start["options"], start["options"] | configuration):
         env.reset(seed=start["seed"], options=options)
+        if controls:
+            env.step(env.knowledge().action(env.knowledge().positions, controls))
         with np.errstate(all="ignore"):
             if difference := difference_from_reference(env):
                 return f"drop 0 has {difference}, so these scores are not those of {suite.title}"

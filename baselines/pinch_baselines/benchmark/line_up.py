@@ -8,13 +8,17 @@ from typing import Any, NamedTuple
 
 from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.adapters.named import Entrants, as_policy, find_agents, name_policies
+from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.episodes import Player, Wrap, check_repeatable
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
+from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
-from pinch_env.settings import control_of
+from pinch_env.settings import control_of, scheme_of
+
+MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  # in sweep.mat
 
 
 class LineUp(NamedTuple):
@@ -38,6 +42,7 @@ def line_up(
         _let_sample(rows.players.values())
     if wrap is not None:
         _put_behind(wrap, rows.players.values())
+    _check_metric_names(suite)
     check_repeatable(suite)
     for name, player in rows.players.items():
         if note := ", ".join(filter(None, [_note_on(player), rows.notes.get(name)])):
@@ -79,6 +84,12 @@ def _add_agents(
 def _check_reference(player: Player | None, reference: str) -> None:
     if player is None or type(player.policy) is not BASELINES[reference]:
         raise ValueError(f"the name {reference!r} is kept for the coalitional game, or for 'above'")
+
+
+def _check_metric_names(suite: Suite) -> None:
+    taken = {*METRICS, *COMPARISONS, *DropResult.__dataclass_fields__, *MATLAB_NAMES}
+    for name in taken.intersection(scheme_of(suite.settings).metrics):
+        raise ValueError(f"the metric's name {name!r} is taken in reports; choose another")
 
 
 def _let_sample(players: Iterable[Player]) -> None:

@@ -27,6 +27,7 @@ class Episode(NamedTuple):
     seconds: float | None = None
     decision_seconds: float | None = None
     paid: float | None = None
+    scheme_metrics: tuple[str, ...] = ()  # which are keys of `info`
 
 
 class Column(NamedTuple):
@@ -61,6 +62,11 @@ class Metric(NamedTuple):
 def mean_of(value: Callable[[Info], float]) -> Callable[[Episode], float]:
     """Over the states that earned the score."""
     return lambda episode: float(sum(map(value, episode.scored)) / len(episode.scored))
+
+
+def scheme_metric(name: str) -> Metric:
+    """One that a user's `Scheme` names."""
+    return Metric(mean_of(lambda info: info[name]), name, limits=ANY_NUMBER, column=Column(name))
 
 
 def share_in_outage(info: Info) -> float:

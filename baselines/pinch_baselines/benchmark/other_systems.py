@@ -6,7 +6,7 @@ They know the true links. Where users walk, they are scored at a few moments of 
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,23 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.control import TOGGLING
 from pinch_env.env import confirming, env_of
 from pinch_env.episodes.start import Start
-from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_lengths
+from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_lengths, imported
 from pinch_env.keywords import Implied, Role, is_own
 from pinch_env.model import score_of
-from pinch_env.settings import control_of, names_with, with_full_knowledge
+from pinch_env.objectives import needs_metrics
+from pinch_env.settings import control_of, names_with, scheme_of, with_full_knowledge
 
 MOST_MOMENTS = 8
 NEVER_APPLY = ("csi", "position_error_m", *names_with(Role.SHOWN))
+
+
+class Service(NamedTuple):
+    """As means in time."""
+
+    rates: Floats
+    power: Floats
+    n_active: Floats  # (K,)
+    metrics: Floats = np.empty(0)  # of a user's scheme, if it applies
 
 
 class OtherSystem(Player):
@@ -54,9 +64,15 @@ class OtherSystem(Player):
             raise ValueError(
                 f"{self.name!r} chooses among fixed antennas; compare it on a suite of those"
             )
+        objective = self.suite.settings.objective
+        if is_own(objective) and "scheme" in self.ignores:
+            function = imported("objective", objective) if isinstance(objective, str) else objective
+            if needs_metrics(function):
+                raise ValueError(
+                    f"{self.name!r} is a scheme of its own, without the objective's metrics"
+                )
 
-    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
-        """The users' rates and power, and each waveguide's active antennas, as means in time."""
+    def serve(self, room: Knowledge, seed: int) -> Service:
         raise NotImplementedError
 
     def counted(self, outage: Bools) -> Bools:
@@ -75,7 +91,9 @@ class OtherSystem(Player):
             if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
                 moments.append(self._info(env.knowledge(), start["seed"]))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
-        return result_of(self.name, index, Episode(TOGGLING, moments, moments[-1]))
+        return result_of(
+            self.name, index, Episode(TOGGLING, moments, moments[-1], scheme_metrics=self._metrics)
+        )
 
     @functools.cached_property
     def _env(self) -> Any:
@@ -83,17 +101,21 @@ class OtherSystem(Player):
         return env_of(dataclasses.replace(with_full_knowledge(self.suite.settings), **plain))  # type: ignore[arg-type]
 
     def _info(self, room: Knowledge, seed: int) -> Info:
-        rates, power, n_active = self.serve(room, seed)
-        outage = rates < room.settings.min_rate - OUTAGE_TOLERANCE
-        score = self.score(rates, power, n_active)
-        nothing = np.zeros(0, int)
-        unknown = {"assignment": nothing, "active": nothing}
-        return {"score": score, "rates": rates, "outage": outage, "n_active": n_active} | unknown
+        service = self.serve(room, seed)
+        outage = service.rates < room.settings.min_rate - OUTAGE_TOLERANCE
+        info = {"score": self.score(service), "outage": outage} | service._asdict()
+        unknown = dict.fromkeys(TOGGLING.configuration, np.zeros(0, int))
+        return info | unknown | dict(zip(self._metrics, service.metrics, strict=True))
 
-    def score(self, rates: Floats, power: Floats, n_active: Floats) -> float:
+    @property
+    def _metrics(self) -> tuple[str, ...]:
+        return () if "scheme" in self.ignores else scheme_of(self.suite.settings).metrics
+
+    def score(self, service: Service) -> float:
         settings = self.suite.settings
-        outage = rates < settings.min_rate - OUTAGE_TOLERANCE
-        return score_of(settings, rates, power, n_active, rates[self.counted(outage)].sum())
+        rates, power, n_active, metrics = service
+        qos = rates[self.counted(rates < settings.min_rate - OUTAGE_TOLERANCE)].sum()
+        return score_of(settings, rates, power, n_active, qos, metrics)
 
 
 class Oma(OtherSystem):
@@ -103,7 +125,7 @@ class Oma(OtherSystem):
     )
     ignores = "scheme", "sic_order", "n_eff"
 
-    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
+    def serve(self, room: Knowledge, seed: int) -> Service:
         snr = np.abs(room.links) ** 2
         settings = self.suite.settings
         best = snr.max(axis=(0, 1))
@@ -113,7 +135,7 @@ class Oma(OtherSystem):
             needed = np.expm1(min(n_users * settings.min_rate * math.log(2), 700))
             power = np.minimum(needed / np.maximum(best, 1e-60), 1)
         slots = np.bincount(snr.max(axis=1).argmax(axis=0), minlength=len(snr))
-        return np.log2(1 + power * best) / n_users, power / n_users, slots / n_users
+        return Service(np.log2(1 + power * best) / n_users, power / n_users, slots / n_users)
 
 
 class ConventionalArray(OtherSystem):
@@ -146,11 +168,13 @@ class ConventionalArray(OtherSystem):
         if (drops := self.suite.settings.drops) is not None and drops.links is not None:
             raise ValueError("'array' needs links of its own, and the given ones are a waveguide's")
 
-    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
+    def serve(self, room: Knowledge, seed: int) -> Service:
         _, size, n_users = room.links.shape
         start = {"users": room.users, "assignment": [0] * n_users, "active": np.ones((1, size))}
         info = self._array.reset(seed=seed, options=start)[1]
-        return info["rates"], info["power"], size * np.eye(room.settings.n_waveguides)[0]
+        n_active = size * np.eye(room.settings.n_waveguides)[0]
+        metrics = np.array([info[name] for name in self._metrics])
+        return Service(info["rates"], info["power"], n_active, metrics)
 
     def counted(self, outage: Bools) -> Bools:
         return np.full(len(outage), not outage.any())
@@ -196,18 +220,16 @@ class Tdma(OtherSystem):
     summary = "K users at a time in equal turns, with the antennas searched for each turn"
     ignores = "scheme", "sic_order"
 
-    def serve(self, room: Knowledge, seed: int) -> tuple[Floats, Floats, Floats]:
+    def serve(self, room: Knowledge, seed: int) -> Service:
         objective = self.suite.settings.objective
         turns = _turns(room)
         tried = ("sum_rate", "max_min") if is_own(objective) else (str(objective),)
         return max(
             (self._by_turns(room, turns, goal) for goal in tried),
-            key=lambda served: self.score(*served),
+            key=self.score,
         )
 
-    def _by_turns(
-        self, room: Knowledge, turns: list[Ints], objective: str
-    ) -> tuple[Floats, Floats, Floats]:
+    def _by_turns(self, room: Knowledge, turns: list[Ints], objective: str) -> Service:
         settings = room.settings
         rates, power = np.zeros((2, settings.n_users))
         n_active = np.zeros(settings.n_waveguides)
@@ -219,7 +241,7 @@ class Tdma(OtherSystem):
             rates[users] = last.info["rates"]
             power[users] = last.info["power"]
             n_active += last.info["active"].sum(axis=1)
-        return rates / len(turns), power / len(turns), n_active / len(turns)
+        return Service(rates / len(turns), power / len(turns), n_active / len(turns))
 
 
 def _turns(room: Knowledge) -> list[Ints]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pinch_baselines.benchmark.drop_result import DropResult, as_fields
-from pinch_baselines.benchmark.metrics import METRICS, Metric
+from pinch_baselines.benchmark.metrics import METRICS, Metric, scheme_metric
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
 from pinch_env import checks
@@ -24,7 +24,7 @@ RESULTS_FORMAT = 4
 RESULTS_FILE = "results.json"
 EVERY_ROW = "every row"  # among the notes
 NOT_NUMBERS = ("policy", "antennas", "metrics")
-OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions")  # which have no mean
+OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions", "controls")  # which have no mean
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,7 +104,8 @@ class Report:
 
     @functools.cached_property
     def _metrics(self) -> dict[str, Metric]:
-        return METRICS
+        names = dict.fromkeys(name for drop in self.drops for name in drop.metrics)
+        return METRICS | {name: scheme_metric(name) for name in names if name not in METRICS}
 
     def _seeds(self, policies: Sequence[str]) -> list[str]:
         known = [checks.choice("policy", name, self.policies) for name in policies]

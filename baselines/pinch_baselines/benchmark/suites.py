@@ -14,10 +14,10 @@ import numpy as np
 
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
-from pinch_env import Drops, MobileSettings, Settings, checks
-from pinch_env.arrays import Floats
-from pinch_env.episodes.start import check_drops
-from pinch_env.kernels import complex_gaussian, placement_of
+from pinch_env import Drops, MobileSettings, Scheme, Settings, checks
+from pinch_env.arrays import Floats, Stream
+from pinch_env.episodes.start import check_drops, drawn_users
+from pinch_env.kernels import complex_gaussian, on_the_floor
 from pinch_env.keywords import Role
 from pinch_env.settings import NOT_CHOSEN, names_with
 
@@ -62,20 +62,28 @@ class Suite:
         name = drops_name(self.name)
         words = words_of(name, self.version, self.split, index, 2 + 4 * settings.n_users)
         seed, waypoint_seed = words[:2].tolist()
-        places, errors = (words[2:] >> np.uint64(11)).reshape(2, -1, 2) / 2.0**53
+        places, errors = _as_shares(words[2:]).reshape(2, -1, 2)
         options: dict[str, Any]
         if settings.drops is not None:
             options = settings.drops.options(index)
         elif settings.placement == "uniform":
-            options = {"users": (places - 0.5) * (settings.length_m, settings.width_m)}
+            options = {"users": on_the_floor(settings, places)}
         else:
             rng = np.random.default_rng(words[: 2 + places.size])
-            options = {"users": placement_of(settings.placement)(rng, settings)}
+            options = {"users": drawn_users(settings, rng)}
         if isinstance(settings, MobileSettings):
             options.setdefault("waypoint_seed", waypoint_seed)
+        if getattr(settings, "n_bystanders", 0) and not getattr(settings, "bystanders_m", None):
+            shares = self._uniform(f"{index}/bystanders", settings.sizes["B"])
+            options.setdefault("bystanders", on_the_floor(settings, shares))
         if settings.csi == "pilots":
             options["position_error"] = settings.position_error_m * self._gaussian(index, errors)
         return {"seed": seed, "options": options}
+
+    def _uniform(self, label: str, count: int) -> Floats:
+        """(count, 2) in [0, 1), apart from a drop's first words."""
+        words = words_of(drops_name(self.name), self.version, self.split, label, 2 * count)
+        return _as_shares(words).reshape(count, 2)
 
     def _gaussian(self, index: int, uniform: Floats) -> Floats:
         """Policies' seeds hash believed positions, whose last bits must not vary by processor.
@@ -103,6 +111,10 @@ class Suite:
         )
         scores = _stored_scores(folder, self.name, self.version) if same_task else []
         return scores[index] if index < len(scores) else None
+
+
+def _as_shares(words: Stream) -> Floats:
+    return cast(Floats, (words >> np.uint64(11)) / 2.0**53)
 
 
 def make_suite(
@@ -166,6 +178,12 @@ def split_drops(drops: Drops) -> tuple[Drops, Drops]:
 
 def describe(value: Any) -> Any:
     """A setting as JSON can hold it: functions by name."""
+    if isinstance(value, Scheme):
+        options = {
+            name: own for name, own in vars(value).items() if own != getattr(Scheme, name, own)
+        }
+        listed = "".join(f", {name}={own!r}" for name, own in options.items())
+        return f"Scheme({describe(value.function)}{listed})"
     if callable(value):
         return getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))
     return repr(value) if isinstance(value, Drops) else value

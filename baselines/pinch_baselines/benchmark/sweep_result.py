@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from pinch_baselines.benchmark.metrics import COMPARISONS
+from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
 from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused, markdown
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
@@ -48,9 +48,13 @@ class Sweep:
 
     def curve(self, policy: str, metric: str = "score") -> list[Estimate | None]:
         """For each value. None where the metric is unknown, like another system's time."""
-        checks.choice("metric", metric, [*self.reports[0]._metrics, *COMPARISONS])
+        checks.choice("metric", metric, [*self._metrics, *COMPARISONS])
         checks.choice("policy", policy, self.policies)
         return [point[policy].get(metric) for point in self._estimates]
+
+    @functools.cached_property
+    def _metrics(self) -> dict[str, Metric]:
+        return {name: metric for report in self.reports for name, metric in report._metrics.items()}
 
     @functools.cached_property
     def _estimates(self) -> list[dict[str, dict[str, Estimate]]]:
@@ -75,7 +79,7 @@ class Sweep:
         labels = {report.score_label for report in self.reports}
         if metric == "score" and len(labels) == 1:
             return labels.pop()
-        return COMPARISONS.get(metric) or self.reports[0]._metrics[metric].axis_label
+        return COMPARISONS.get(metric) or self._metrics[metric].axis_label
 
     @property
     def _is_numeric(self) -> bool:

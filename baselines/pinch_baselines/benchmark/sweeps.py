@@ -22,6 +22,7 @@ from pinch_baselines.readers.values import read_over
 from pinch_baselines.support.identity import fingerprint
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
+from pinch_env.settings import scheme_of
 
 MOST_VALUES = 100_000
 
@@ -49,7 +50,6 @@ def sweep(
     keyword, values = _points(read_over(over) if isinstance(over, str) else over)
     if keyword in keywords:
         raise ValueError(f"{keyword} is both set and swept; give one")
-    checks.choice("metric", metric, [*METRICS, *COMPARISONS])
     check_jobs(jobs, ray)
     suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
     drops = suites[0].settings.drops
@@ -59,6 +59,9 @@ def sweep(
     check_size(suites[0], len(suites) * len(first.players))
     points = [(suites[0], first)]
     points += [(each, line_up(policies, each, sample, wrap)) for each in suites[1:]]
+    systems = [player.suite.settings for _, rows in points for player in rows.players.values()]
+    own_metrics = [name for settings in systems for name in scheme_of(settings).metrics]
+    checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *own_metrics]))
     journals = []
     if out is not None:
         check_unused(Path(out), SWEEP_FILE)

@@ -1,19 +1,19 @@
 """`elementwise`: one antenna at a time on a fine grid, as in arXiv 2506.03770."""
 
 import math
-from typing import cast
 
 import numpy as np
 
-from pinch_baselines.search.placing import SlidingSearch, around, matched_x, remoteness
+from pinch_baselines.search.placing import Plan, SlidingSearch, around, matched_x, remoteness
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import clear, copy_into, kernel
+from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
 from pinch_env.kernels import (
     Candidate,
+    SlidingKnown,
     SlidingTask,
-    Surroundings,
     add_links,
+    brief,
     fill_channel,
     score_channels,
 )
@@ -37,55 +37,50 @@ class Elementwise(SlidingSearch):
 
     def _usual_budget(self, settings: Settings) -> int:
         n_sweeps = 4 if users_walk(settings) else 240
-        return (
-            n_sweeps
-            * settings.n_waveguides
-            * settings.n_antennas
-            * (_points(settings) + REFINEMENTS)
-        )
+        return n_sweeps * _n_coordinates(settings) * (_points(settings) + REFINEMENTS)
 
     def _begin(self, room: SlidingKnowledge) -> None:
         super()._begin(room)
         self._team: Ints | None = None
         self._walked = math.inf
 
-    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
         settings = room.settings
-        believed = room.known.believed.replace(users=users)
+        known = room.known.replace(believed=room.known.believed.replace(users=users))
         most_points = _points(settings)
-        each = low.size * (most_points + REFINEMENTS)
+        n_coordinates = _n_coordinates(settings)
+        each = n_coordinates * (most_points + REFINEMENTS)
+        n_sweeps = self._budget(settings) / each
 
-        def sweeps(positions: Floats, count: float, window: float) -> float:
-            points = min(most_points, int(count * each / low.size) - REFINEMENTS)
+        def sweeps(plan: Plan, count: float, window: float) -> float:
+            points = min(most_points, int(count * each / n_coordinates) - REFINEMENTS)
             if points < 1:
                 return -math.inf
             shifts = self._rng.random(max(int(count), 1))
             rest = np.empty(len(users), complex)
-            self._count(len(shifts) * low.size * (points + REFINEMENTS))
-            limits = np.maximum(low, positions - window), np.minimum(high, positions + window)
-            return _sweep(
-                believed, room.task, room.workspace, positions, *limits, points, shifts, rest
+            self._count(len(shifts) * n_coordinates * (points + REFINEMENTS))
+            limits = (
+                np.maximum(low, plan.positions - window),
+                np.minimum(high, plan.positions + window),
             )
+            return _sweep(known, room.task, room.workspace, *plan, *limits, points, shifts, rest)
 
         if users_walk(settings):
-            start = np.clip(around(settings, self._centres(room, users), GAP_M), low, high)
-            sweeps(
-                start,
-                self._budget(settings) / each,
-                STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M,
-            )
+            centres = self._centres(room, users)
+            start = Plan(np.clip(around(settings, centres, GAP_M), low, high), room.controls)
+            sweeps(start, n_sweeps, STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M)
             return start
-        n_sweeps = self._budget(settings) / each
         teams = _teams(room, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
-        starts = [*np.clip(around(settings, users[teams, 0], GAP_M), low, high), room.positions]
-        starts.insert(1, starts.pop())
+        places = list(np.clip(around(settings, users[teams, 0], GAP_M), low, high))
+        places.insert(1, room.positions)
+        starts = [Plan(positions, room.controls) for positions in places]
         for share, count in ROUNDS:
             starts = starts[: max(int(share * n_sweeps / count), 1)]
             scores = [
                 sweeps(start, share * n_sweeps / len(starts), settings.length_m) for start in starts
             ]
             starts = [starts[i] for i in np.argsort(np.negative(scores), kind="stable")]
-        return cast(Floats, starts[0])
+        return starts[0]
 
     def _knows_phases(self, room: SlidingKnowledge) -> bool:
         return room.settings.position_error_m < room.settings.wavelength_m / 4
@@ -99,6 +94,10 @@ class Elementwise(SlidingSearch):
             self._team = _teams(room, users, 1)[0]
             self._walked = 0.0
         return users[:, 0].take(self._team)
+
+
+def _n_coordinates(settings: Settings) -> int:
+    return settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
 
 
 def _points(settings: Settings) -> int:
@@ -129,25 +128,30 @@ def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:
 
 @kernel
 def _sweep(
-    believed: Surroundings,
+    known: SlidingKnown,
     task: SlidingTask,
     candidate: Candidate,
     positions: Floats,
+    controls: Floats,
     low: Floats,
     high: Floats,
     n_points: int,
     shifts: Floats,
     rest: Complexes,
 ) -> float:
-    """Move each antenna in turn to its best point between its neighbours. Return the score.
+    """Move each antenna in turn to its best point between its neighbours, and then each control.
 
     There is one sweep for each of `shifts`, which offsets the grid by that share of its step.
+    Return the score.
     """
+    believed = known.believed
+    brief(candidate, known)
+    copy_into(controls, candidate.controls)
     geometry = task.geometry
     (n_waveguides, n_antennas) = positions.shape
     for k in range(n_waveguides):
         fill_channel(geometry, believed, k, positions[k], candidate.channel[k])
-    best = score_channels(candidate, task)
+    best = score_channels(candidate, task, known, positions)
     for shift in shifts:
         for k in range(n_waveguides):
             own = positions[k]
@@ -164,14 +168,36 @@ def _sweep(
                 step = (right - left) / n_points
                 for i in range(n_points + REFINEMENTS):
                     x = left + (i + shift) * step
-                    if i >= n_points:  # to either side of the best, in ever smaller steps
-                        side = min(step, geometry.wavelength / 8) / 3 ** (1 + (i - n_points) // 2)
-                        x = min(max(own[m] + (side if i % 2 else -side), left), right)
+                    if i >= n_points:
+                        fine_step = min(step, geometry.wavelength / 8)
+                        x = _beside(own[m], fine_step, i, n_points, left, right)
                     copy_into(rest, channel)
                     add_links(geometry, believed, k, m, x, channel)
-                    score = score_channels(candidate, task)
+                    kept = own[m]
+                    own[m] = x
+                    score = score_channels(candidate, task, known, positions)
                     if score > best and left <= right:
                         best = score
-                        own[m] = x
+                    else:
+                        own[m] = kept
                 fill_channel(geometry, believed, k, own, channel)
+        for c in range(len(controls)):
+            step = 2 / n_points
+            for i in range(n_points + REFINEMENTS):
+                value = -1 + (i + shift) * step
+                if i >= n_points:
+                    value = _beside(controls[c], step, i, n_points, -1.0, 1.0)
+                candidate.controls[c] = value
+                score = score_channels(candidate, task, known, positions)
+                if score > best:
+                    best = score
+                    controls[c] = value
+            candidate.controls[c] = controls[c]
     return best
+
+
+@inline_kernel
+def _beside(best: float, step: float, i: int, n_points: int, low: float, high: float) -> float:
+    """The i-th try, once the grid is done: to either side of the best, in ever smaller steps."""
+    side = step / 3 ** (1 + (i - n_points) // 2)
+    return float(min(max(best + (side if i % 2 else -side), low), high))

@@ -1,10 +1,8 @@
-"""`pso`: a particle swarm over all positions at once."""
-
-from typing import cast
+"""`pso`: a particle swarm over all positions and controls at once."""
 
 import numpy as np
 
-from pinch_baselines.search.placing import SlidingSearch
+from pinch_baselines.search.placing import Plan, SlidingSearch
 from pinch_env import Settings, SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 
@@ -33,16 +31,26 @@ class Swarm(SlidingSearch):
     def _usual_budget(self, settings: Settings) -> int:
         return N_PARTICLES * N_ROUNDS
 
-    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
         budget = self._budget(room.settings)
-        shape = min(N_PARTICLES, budget), *low.shape
-        places = np.sort(low + (high - low) * self._rng.random(shape))
-        places[0] = room.positions
+        limits = np.ones_like(room.controls)
+        lowest = np.append(low, -limits)
+        highest = np.append(high, limits)
+
+        def split(places: Floats) -> Plan:
+            """It sorts each waveguide's positions in place."""
+            positions = np.sort(places[..., : low.size].reshape(*places.shape[:-1], *low.shape))
+            places[..., : low.size] = positions.reshape(*places.shape[:-1], -1)
+            return Plan(positions, places[..., low.size :])
+
+        shape = min(N_PARTICLES, budget), len(lowest)
+        places = lowest + (highest - lowest) * self._rng.random(shape)
+        places[0] = np.append(room.positions, room.controls)
         speeds = np.zeros(shape)
         bests = places.copy()
         best_scores = np.full(len(places), -np.inf)
         for _ in range(budget // len(places)):
-            scores = room.score(places, users=users, invalid=-np.inf)
+            scores = room.score(*split(places), users=users, invalid=-np.inf)
             gains = scores > best_scores
             bests[gains] = places[gains]
             best_scores[gains] = scores[gains]
@@ -50,6 +58,6 @@ class Swarm(SlidingSearch):
             speeds *= self.inertia
             speeds += self.own * own * (bests - places)
             speeds += self.swarm * swarm * (bests[best_scores.argmax()] - places)
-            places = np.sort(np.clip(places + speeds, low, high))
+            places = np.clip(places + speeds, lowest, highest)
         self.evaluations = room.evaluations
-        return cast(Floats, bests[best_scores.argmax()])
+        return split(bests[best_scores.argmax()])

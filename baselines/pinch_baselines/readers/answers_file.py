@@ -101,3 +101,13 @@ def positions_in(found: dict[str, Any], settings: Settings) -> Floats:
         f"positions has shape {values.shape}, which is not (D, K, M) with (K, M) = {sizes}"
         + f", nor (D, {settings.episode_steps}, K, M)" * (len(shapes) > 1)
     )
+
+
+def controls_in(found: dict[str, Any], shape: tuple[int, ...]) -> Floats:
+    """They have the leading axes of the positions, in the documented order."""
+    if "controls" not in found:
+        raise ValueError("it must hold controls too, since the scheme has some")
+    values = checks.array("controls", found["controls"], None)
+    if values.squeeze().shape != tuple(size for size in shape if size != 1):
+        raise ValueError(f"controls must have shape {shape}, not {values.shape}")
+    return values.reshape(shape)

@@ -15,7 +15,7 @@ from pinch_env import Drops, Settings, SlidingSettings, checks
 from pinch_env.keywords import Coordinates, Count, Role, keywords_of
 from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS, names_with
 
-DROPS_FORMAT = 2
+DROPS_FORMAT = 3
 DROPS_SUFFIXES = (".mat", ".npz")
 AXES = {"users": "DN2", "links": "DKMN"}
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
@@ -98,7 +98,7 @@ def _setting(name: str, value: Any) -> Any:
         return text
     numbers = checks.array(name, value, None).ravel().tolist()
     if name in POSITIONS:
-        return numbers
+        return numbers if KEYWORDS[name].values.n_axes == 1 else np.reshape(numbers, (-1, 2))
     if len(numbers) != 1:
         raise ValueError(f"{name} must be one number, not {len(numbers)}")
     is_count = name == "format" or isinstance(KEYWORDS[name].values, Count)

@@ -14,7 +14,7 @@ from pinch_env.env import env_of
 
 START_NAMES = {
     TOGGLING: ("start_alpha", "start_beta"),
-    SLIDING: ("start_positions", "paths", "suite"),
+    SLIDING: ("start_positions", "bystanders", "paths", "suite"),
 }
 TOLERANCE_M = 1e-4  # of a file in single precision
 
@@ -26,6 +26,15 @@ def with_starts(drops: Drops, found: dict[str, Any], stated: Settings) -> Drops:
     # The usual start is left to the settings, so that a caller may still change those.
     if all(_is_usual(env, drops, starts, index) for index in range(len(drops) if starts else 0)):
         starts = {}
+    if "bystanders" in found:
+        places = checks.array("bystanders", found["bystanders"], None)
+        if (
+            places.shape[-1:] != (2,)
+            or places.size < len(drops) * stated.sizes["B"] * 2
+            or not stated.sizes["B"]
+        ):
+            raise ValueError("bystanders must have shape (D, B, 2), with B stated as n_bystanders")
+        starts["bystanders"] = places.reshape(-1, stated.sizes["B"], 2)[: len(drops)]
     if "paths" in found:
         starts["waypoint_seed"] = _seeds_of_walks(env, drops, found)
     return dataclasses.replace(drops, _starts=starts)

@@ -1,6 +1,6 @@
 """What policies that slide antennas share: whom to follow, and when to decide."""
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from pinch_env.settings import users_walk
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
 
+class Plan(NamedTuple):
+    positions: Floats  # (K, M)
+    controls: Floats  # (C,)
+
+
 class SlidingSearch(Budgeted):
     """Decides once where users stand, and at each step where they walk.
 
@@ -22,7 +27,7 @@ class SlidingSearch(Budgeted):
     plays = (SLIDING,)
 
     def _begin(self, room: SlidingKnowledge) -> None:
-        self._goal: Floats | None = None
+        self._goal: Plan | None = None
         self._rng = np.random.Generator(np.random.PCG64(room.seed(self.seed)))
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
@@ -33,13 +38,13 @@ class SlidingSearch(Budgeted):
             wall = settings.length_m / 2
             low, high = (np.clip(room.positions + way, -wall, wall) for way in (-move, move))
             self._goal = self._decide(room, self._next_users(room), low, high)
-        return room.action(self._goal)
+        return room.action(*self._goal)
 
     def _next_users(self, room: SlidingKnowledge) -> Floats:
         return next_users(room)
 
-    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Floats:
-        """The best (K, M) positions between `low` and `high` for these users."""
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
+        """The best for these users, with positions between `low` and `high`."""
         raise NotImplementedError
 
 

@@ -59,7 +59,9 @@ def write_figure(path: Path, figure: Any, **options: Any) -> None:
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     cells = [{column: _cell(value) for column, value in row.items()} for row in rows]
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, list(cells[0]), lineterminator="\n")
+        writer = csv.DictWriter(
+            file, list(dict.fromkeys(key for row in cells for key in row)), lineterminator="\n"
+        )
         writer.writeheader()
         writer.writerows(cells)
 
