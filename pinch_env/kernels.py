@@ -9,7 +9,7 @@ from pinch_env.physics.channel import (
     scaled,
 )
 from pinch_env.physics.fading import Fading, clear_lengths, complex_gaussian
-from pinch_env.physics.placement import on_the_floor
+from pinch_env.physics.placement import PLACEMENTS, on_the_floor
 from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform
 from pinch_env.schemes.candidate import (

@@ -82,15 +82,16 @@ class OwnObjective(OwnFunction):
         super().__init__(function)
 
     def around(self, compiled: Any) -> Attempt:
-        n_arguments = len(self.parameters)
+        n_arguments = 1 + len(self.parameters)
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
             # Copies, because the function may sort or scale its arguments in place.
             rates = candidate.rates.copy()
             power = candidate.power.copy()
-            arguments = rates, power, candidate.n_active.copy(), candidate.metrics.copy()
+            offered = numbers, rates, power, candidate.n_active.copy(), candidate.metrics.copy()
+            arguments = offered[:n_arguments]
             try:
-                score = compiled(numbers, *arguments[:n_arguments])
+                score = compiled(*arguments)
             except Exception:
                 return 0.0
             candidate.own_score[0] = score

@@ -500,7 +500,7 @@ class SlidingSettings(MobileSettings):
     n_bystanders: int = keyword(
         0,
         Role.TASK,
-        "B, the receivers who are not served, such as eavesdroppers. A `Scheme` gets their channels.",
+        "B, the receivers who are not served, such as eavesdroppers, for a `Scheme`.",
         Count(0, 64),
         label="bystanders",
         shapes_spaces=True,
@@ -591,7 +591,8 @@ def checked_places(settings: Settings, value: Any, name: str, count: int) -> Flo
         n = int(outside.argmax())
         raise ValueError(
             f"{name}[{n}] = ({places[n, 0]:.15g}, {places[n, 1]:.15g}) is outside the room: the "
-            f"origin is its centre, so x is within ±{half_length:g} m and y within ±{half_width:g} m"
+            f"origin is its centre, so x is within ±{half_length:g} m and y within "
+            f"±{half_width:g} m"
         )
     return places
 

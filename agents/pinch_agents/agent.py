@@ -105,8 +105,8 @@ class Agent(Network):
             sizes = spaces[0].shape[0], int(getattr(spaces[1], "n", 0)) or spaces[1].shape[0]
             if sizes != self._scores.sizes:
                 raise ValueError(
-                    f"{self.name!r} is an MLP of {self._scores.sizes} inputs and outputs, but these "
-                    f"bystanders, controls and objective make {sizes}"
+                    f"{self.name!r} is an MLP of {self._scores.sizes} inputs and outputs, but "
+                    f"these bystanders, controls and objective make {sizes}"
                 )
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:

@@ -17,7 +17,7 @@ from helpers import (
     toggling_policies,
 )
 from pinch_baselines import evaluate, make_policy, make_suite
-from pinch_baselines.benchmark.suites import BLIND
+from pinch_baselines.catalogue import BLIND
 from pinch_baselines.locating.by_phases import Ranging
 from pinch_baselines.policies import scout
 
