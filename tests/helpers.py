@@ -8,6 +8,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 
+from pinch_env import Scheme
 from pinch_env.control import TOGGLING
 
 ROOT = Path(__file__).parent.parent
@@ -147,3 +148,26 @@ def by_phases(channels, assignment):
         for n, k in dict(enumerate(assignment)).items()
     ]
     return np.log1p(turned).tolist(), np.full(len(assignment), 1 / len(assignment))
+
+
+def priced(rates, power, n_active, Price=0.0):
+    return rates.sum() - Price * n_active.sum()
+
+
+def steered(view):
+    """Each user gets a pooled beam of its own size, and the bystanders' leak is the metric."""
+    beams = view.channels.conj() * (1.1 + view.controls) * view.weights**0.5
+    beams = beams * np.sqrt(len(beams) / (np.abs(beams) ** 2).sum())
+    heard = np.abs(view.channels.T.copy() @ beams) ** 2
+    rates = np.log2(1 + np.diag(heard) / (1 + heard.sum(1) - np.diag(heard)))
+    leak = (np.abs(view.bystanders.T.copy() @ beams) ** 2).sum()
+    return rates, (np.abs(beams) ** 2).sum(0), np.array([np.log2(1 + leak)])
+
+
+def discreet(rates, power, n_active, metrics):
+    return rates.sum() - metrics[0]
+
+
+STEERED = Scheme(steered, budget="pooled", n_controls=3, metrics=("leak",))
+STEERED_ROOM = {"n_users": 3, "n_antennas": 2, "n_bystanders": 2, "min_rate": 0}
+STEERED_ROOM |= {"scheme": STEERED, "objective": discreet}
