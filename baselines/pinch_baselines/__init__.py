@@ -8,6 +8,7 @@ from pinch_baselines.benchmark.report import Report, Summary
 from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.benchmark.sweep_result import Sweep
 from pinch_baselines.benchmark.sweeps import sweep
+from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.catalogue import SUITE_NAMES
 from pinch_baselines.policies.registry import POLICY_NAMES, make_policy
 from pinch_baselines.policy import Policy
@@ -23,6 +24,7 @@ __all__ = [
     "Suite",
     "Summary",
     "Sweep",
+    "Variant",
     "evaluate",
     "export",
     "from_solver",

@@ -22,13 +22,16 @@ def evaluate(
     sample: options.Sample = False,
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
+    variants: options.Variants = None,
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
 ) -> None:
     """Score policies on the same drops. The same command resumes an interrupted run."""
     keywords = gather_settings(settings, assignments)
     chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
-    named = options.named_policies(policies or list(control_of(chosen.settings).usual_policies))
+    named = options.named_policies(
+        policies or list(control_of(chosen.settings).usual_policies), variants
+    )
     out = out or options.free_folder(
         Path("results", Path(suite).stem), lambda f: (f / RESULTS_FILE).exists()
     )

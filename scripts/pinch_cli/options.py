@@ -8,14 +8,23 @@ from typing import Annotated
 import typer
 
 from pinch_agents.agent import shipped_names
-from pinch_baselines import POLICY_NAMES, SUITE_NAMES
+from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Variant
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
+from pinch_baselines.readers.settings_file import gather_settings
 
 SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings.")]
 Assignments = Annotated[
     list[str] | None,
     typer.Option(
         "--set", metavar="KEY=VALUE", help="One setting, such as min_rate=0.5. Repeatable."
+    ),
+]
+Variants = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--variant",
+        metavar="LABEL:KEY=VALUE",
+        help="One row's own setting, such as NOMA:scheme=noma. Repeatable.",
     ),
 ]
 SuiteName = Annotated[
@@ -38,15 +47,27 @@ ROWS_HELP = (
 )
 
 
-def named_policies(texts: list[str]) -> dict[str, str]:
-    """`LABEL=POLICY` names one."""
-    named = {}
+def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[str, str | Variant]:
+    """`LABEL=POLICY` names one. Each of `variants` gives a row one keyword of its own."""
+    named: dict[str, str] = {}
     for text in texts:
         label, _, policy = ("", "", text) if Path(text).exists() else text.rpartition("=")
         if (label or policy) in named:
             raise ValueError(f"{label or policy!r} is listed twice")
         named[label or policy] = policy
-    return named
+    assignments: dict[str, list[str]] = {}
+    for text in variants or ():
+        label = max((name for name in named if text.startswith(f"{name}:")), key=len, default=None)
+        if label is None:
+            raise ValueError(
+                f"--variant takes LABEL:KEY=VALUE with the label of a row, not {text!r}"
+            )
+        assignments.setdefault(label, []).append(text[len(label) + 1 :])
+    own = {
+        label: Variant(named[label], **gather_settings(None, given))
+        for label, given in assignments.items()
+    }
+    return {**named, **own}
 
 
 def free_folder(stem: Path, is_taken: Callable[[Path], bool] = Path.exists) -> Path:

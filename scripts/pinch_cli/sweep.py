@@ -24,6 +24,8 @@ def sweep(
     sample: options.Sample = False,
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
+    variants: options.Variants = None,
+    hide: Annotated[list[str] | None, typer.Option(help="A row to leave out. Repeatable.")] = None,
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
 ) -> None:
@@ -35,7 +37,7 @@ def sweep(
     keywords = {name: value for name, value in keywords.items() if name not in points}
     out = out or options.free_folder(Path("results/sweep"), lambda f: (f / SWEEP_FILE).exists())
     result = pinch_baselines.sweep(
-        options.named_policies(policies),
+        options.named_policies(policies, variants),
         points,
         suite,
         n_drops=drops,
@@ -46,6 +48,7 @@ def sweep(
         progress=True,
         sample=sample,
         metric=metric,
+        hide=hide or (),
         **keywords | gather_settings(None, assignments),
     )
     print_table(result.cells(metric))

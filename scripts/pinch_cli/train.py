@@ -9,6 +9,7 @@ import typer
 import pinch_agents
 from pinch_agents.agent import find_checkpoint
 from pinch_agents.run_folder import find_runs
+from pinch_baselines.benchmark.arguments import owner_of
 from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
 from pinch_env.text import readable
@@ -59,5 +60,5 @@ def train(
 
 
 def _nested(flat: dict[str, Any]) -> dict[str, Any]:
-    env = {name: value for name, value in flat.items() if name in ENV_KEYWORDS}
+    env = {name: value for name, value in flat.items() if owner_of(name) in ENV_KEYWORDS}
     return {name: value for name, value in flat.items() if name not in env} | {"env": env}

@@ -24,7 +24,14 @@ class Model(Protocol):
     def predict(self, *arguments: Any, **keywords: Any) -> Any: ...
 
 
-Entrant = str | os.PathLike[str] | Policy | Model | Callable[..., Any]
+class Named(Protocol):
+    """A `Variant`."""
+
+    @property
+    def name(self) -> str: ...
+
+
+Entrant = Named | str | os.PathLike[str] | Policy | Model | Callable[..., Any]
 Entrants = Entrant | Sequence[Entrant] | Mapping[str, Entrant]
 MASK_NAME = re.compile(
     r"_?((valid|legal|allowed|avail|available)_?)?(act(ion)?s?_?)?masks?"

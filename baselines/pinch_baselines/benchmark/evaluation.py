@@ -125,11 +125,13 @@ def _check_worker(player: Player, theirs: DropResult) -> None:
 def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     settings = {name: describe(value) for name, value in vars(suite.settings).items()}
     objective = objective_of(suite.settings)
-    marks = {name: row.mark for name, row in rows.players.items() if isinstance(row, OtherSystem)}
+    others = [name for name, row in rows.players.items() if isinstance(row, OtherSystem)]
     notes = rows.notes
-    if difference := compare_with_reference(suite, drops):
-        warnings.warn(difference, stacklevel=2)
-        notes = notes | {EVERY_ROW: difference}
+    for each in rows.suites():
+        own = [drop for drop in drops if drop.drop == 0 and rows.players[drop.policy].suite is each]
+        if difference := compare_with_reference(each, own):
+            warnings.warn(difference, stacklevel=2)
+            notes = notes | {EVERY_ROW: difference}
     return Report(
         suite=suite.title,
         settings=settings,
@@ -139,7 +141,9 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
         unit=objective.unit,
         notes=notes,
         pools=rows.pools,
-        other_systems=list(marks),
-        marks=marks,
+        other_systems=others,
+        marks=rows.marks,
+        labels=rows.labels,
+        reference_row=rows.reference,
         control=control_of(suite.settings).name,
     )

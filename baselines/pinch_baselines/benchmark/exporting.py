@@ -9,7 +9,6 @@ from pinch_baselines.benchmark.evaluation import play_all
 from pinch_baselines.benchmark.exchange import known_arrays
 from pinch_baselines.benchmark.file_forms import form_of, stacked
 from pinch_baselines.benchmark.line_up import line_up
-from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
@@ -75,7 +74,7 @@ def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> dict[st
     check_jobs(jobs)
     (name, *others) = name_policies(policy)
     rows = line_up(policy, suite)
-    if others or name not in rows.players or isinstance(rows.players[name], OtherSystem):
+    if others or name not in rows.players or name in rows.marks:
         raise ValueError("labels come from one policy of this system, or from one seed of a run")
     (report,) = play_all(
         [(suite, rows._replace(players={name: rows.players[name]}))], [], jobs, None, progress

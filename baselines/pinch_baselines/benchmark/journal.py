@@ -17,6 +17,15 @@ JOURNAL_FORMAT = 4
 OLD_KEY = "older format "
 
 
+def _key_of(player: Player) -> str:
+    """It holds only the settings that differ from a default, so that a new one voids no key."""
+    settings = player.suite.settings
+    defaults = vars(type(settings)())
+    task = {name: value for name, value in vars(settings).items() if value != defaults[name]}
+    parts = [player.name, player.suite.title, task, player.policy, *filter(None, [player.wrap])]
+    return fingerprint(parts) or uuid.uuid4().hex
+
+
 class Journal:
     """One line for each drop, under a key that changes when the policy or the suite does."""
 
@@ -24,18 +33,7 @@ class Journal:
         self._path = path
         self._suite = suite
         self._players = players
-        # Only what differs from a default, so that a new setting voids no key.
-        defaults = vars(type(suite.settings)())
-        task = {
-            name: value for name, value in vars(suite.settings).items() if value != defaults[name]
-        }
-        self._keys = {
-            name: fingerprint(
-                [name, suite.title, task, player.policy, *filter(None, [player.wrap])]
-            )
-            or uuid.uuid4().hex
-            for name, player in players.items()
-        }
+        self._keys = {name: _key_of(player) for name, player in players.items()}
         self._holds_others = False
         path.parent.mkdir(parents=True, exist_ok=True)
         self._path.touch()

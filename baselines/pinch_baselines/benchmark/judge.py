@@ -31,6 +31,8 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     env = env_of(cheap)
     start = suite.drop(0)
     configured = [result for result in drops if result.drop == 0 and result.assignment]
+    if not configured:  # a variant of another system
+        return None
     best = max(configured, key=lambda result: result.score)
     active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
     found = vars(best) | {"active": active}

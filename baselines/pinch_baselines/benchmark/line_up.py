@@ -14,6 +14,7 @@ from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
 from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
 from pinch_env.settings import control_of, scheme_of
@@ -25,6 +26,13 @@ class LineUp(NamedTuple):
     players: dict[str, Player]
     notes: dict[str, str]  # on how some are played
     pools: dict[str, list[str]]  # the training seeds of one run
+    marks: dict[str, str]  # of the rows that stand outside the suite's ranking
+    labels: dict[str, str]  # in figures, where they are not the names
+    reference: str
+
+    def suites(self) -> list[Suite]:
+        """The one that was asked for, and those of variants."""
+        return list({id(player.suite): player.suite for player in self.players.values()}.values())
 
 
 def line_up(
@@ -33,17 +41,23 @@ def line_up(
     """Raises a ValueError for whatever would stop a drop."""
     named = name_policies(policies)
     reference = control_of(suite.settings).reference
-    named.setdefault(reference, reference)
-    rows = LineUp({}, {}, {})
+    # A label of the user's for the reference takes its place.
+    labelled = [
+        name for name, given in named.items() if isinstance(given, str) and given == reference
+    ]
+    row_name = labelled[0] if labelled and reference not in named else reference
+    named.setdefault(row_name, reference)
+    rows = LineUp({}, {}, {}, {}, {}, row_name)
     for name, given in named.items():
         _add(rows, name, given, suite, is_wrapped=wrap is not None)
-    _check_reference(rows.players.get(reference), reference)
+    _check_reference(rows, reference)
     if sample:
         _let_sample(rows.players.values())
     if wrap is not None:
         _put_behind(wrap, rows.players.values())
-    _check_metric_names(suite)
-    check_repeatable(suite)
+    for each in rows.suites():
+        _check_metric_names(each)
+        check_repeatable(each)
     for name, player in rows.players.items():
         if note := ", ".join(filter(None, [_note_on(player), rows.notes.get(name)])):
             rows.notes[name] = note
@@ -51,12 +65,22 @@ def line_up(
 
 
 def _add(rows: LineUp, name: str, given: Any, suite: Suite, is_wrapped: bool) -> None:
-    if is_answers_file(given):
+    if isinstance(given, Variant):
+        before = set(rows.players)
+        _add(rows, name, given.policy, given._suite(suite), is_wrapped)
+        for row in {name, *rows.players.keys() - before}:
+            rows.marks.setdefault(row, "own keywords")
+        rows.notes[name] = "; ".join(filter(None, [f"under {given._terms}", rows.notes.get(name)]))
+    elif is_answers_file(given):
         rows.players[name] = Player(name, read_answers(Path(given), suite), suite)
     elif isinstance(given, str) and given in OTHER_SYSTEMS:
-        rows.players[name] = _player(name, OTHER_SYSTEMS[given], suite)
+        system = rows.players[name] = OTHER_SYSTEMS[given](name, None, suite)
+        system.check()
+        rows.marks[name] = system.mark
+        if name == given:
+            rows.labels[name] = f"{name} ({system.mark})"
     elif inspect.isclass(given) and issubclass(given, Player):
-        rows.players[name] = _player(name, given, suite)
+        rows.players[name] = given(name, None, suite)
     elif agents := find_agents(given):
         _add_agents(rows, name, given, agents, suite, is_wrapped)
     else:
@@ -81,8 +105,13 @@ def _add_agents(
         rows.notes[name] = "; ".join(remarks)
 
 
-def _check_reference(player: Player | None, reference: str) -> None:
-    if player is None or type(player.policy) is not BASELINES[reference]:
+def _check_reference(rows: LineUp, reference: str) -> None:
+    player = rows.players.get(rows.reference)
+    if (
+        player is None
+        or rows.reference in rows.marks
+        or type(player.policy) is not BASELINES[reference]
+    ):
         raise ValueError(f"the name {reference!r} is kept for the coalitional game, or for 'above'")
 
 
@@ -106,13 +135,6 @@ def _put_behind(wrap: Wrap, players: Iterable[Player]) -> None:
         raise ValueError("wrap is a function of the environment, for your own models and policies")
     for player in own:
         player.wrap = wrap
-
-
-def _player(name: str, kind: type[Player], suite: Suite) -> Player:
-    player = kind(name, None, suite)
-    if isinstance(player, OtherSystem):
-        player.check()
-    return player
 
 
 def _note_on(player: Player) -> str:

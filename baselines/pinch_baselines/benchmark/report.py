@@ -64,7 +64,9 @@ class Report:
     pools: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # of training seeds
     other_systems: list[str] = dataclasses.field(default_factory=list)  # outside the ranking
     marks: dict[str, str] = dataclasses.field(default_factory=dict)  # what their rows say of them
+    labels: dict[str, str] | None = None  # in figures, where they are not the names
     control: str = ""
+    reference_row: str = ""  # if it has a label of the user's
 
     def __post_init__(self) -> None:
         if not self.control:  # which results before format 4 did not state
@@ -74,7 +76,7 @@ class Report:
     @property
     def reference(self) -> str:
         """The baseline that `over_cg` is measured from."""
-        return CONTROLS[self.control].reference
+        return self.reference_row or CONTROLS[self.control].reference
 
     @property
     def score_label(self) -> str:
@@ -107,9 +109,14 @@ class Report:
         names = dict.fromkeys(name for drop in self.drops for name in drop.metrics)
         return METRICS | {name: scheme_metric(name) for name in names if name not in METRICS}
 
+    def _row(self, policy: str) -> str:
+        """The reference's usual name still finds its row under a label."""
+        if policy == CONTROLS[self.control].reference and self.reference_row:
+            return self.reference_row
+        return checks.choice("policy", policy, self.policies)
+
     def _seeds(self, policies: Sequence[str]) -> list[str]:
-        known = [checks.choice("policy", name, self.policies) for name in policies]
-        return [seed for name in known for seed in self.pools.get(name, [name])]
+        return [seed for row in map(self._row, policies) for seed in self.pools.get(row, [row])]
 
     def _column(self, seed: str, column: str) -> list[Any]:
         checks.choice("column", column, {*DropResult.__dataclass_fields__, *self._metrics})
@@ -194,12 +201,12 @@ class Report:
             is_other = policy in self.other_systems
             lead = format(summary.over_cg, "+" + style_for(summary.score.mean))
             share = f"{summary.score.mean / best:.1%}" if best else "-"
-            if is_other:
+            if is_other or policy in self.marks:
                 share = self.marks.get(policy, "other system")
             rows.append([policy, str(summary.score), lead, share])
             for key, column in columns.items():
                 if (mean := self._mean(policy, key)) is None:
-                    rows[-1].append("-" if is_other else "unknown")
+                    rows[-1].append("-" if is_other or key not in METRICS else "unknown")
                 else:
                     rows[-1].append(format(column.factor * mean, column.style or style_for(mean)))
         return rows

@@ -51,7 +51,7 @@ def plot_scores(
     by_count.set_xlim(-3, 3 * max(10, *(point.evaluations or 0 for point in points)))
     by_count.set_xlabel("evaluations per drop")
     figure.suptitle(title, parse_math=False, wrap=True)
-    add_legend(figure, handles, loc="outside right center", frameon=False)
+    add_legend(figure, handles.items(), loc="outside right center", frameon=False)
     return figure
 
 
@@ -69,7 +69,7 @@ def plot_rates(rates: dict[str, Floats], title: str) -> Figure:
     axes.set(xlabel="a user's rate (bit/s/Hz)", ylabel="share of users at or below", xlim=(0, None))
     axes.set_title(title, parse_math=False, wrap=True)
     axes.grid(alpha=0.3)
-    add_legend(figure, handles, loc="outside right center", frameon=False)
+    add_legend(figure, handles.items(), loc="outside right center", frameon=False)
     return figure
 
 

@@ -12,6 +12,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from pinch_baselines.benchmark.arguments import undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Drops, MobileSettings, Scheme, Settings, checks
@@ -47,9 +48,12 @@ class Suite:
 
     def changed(self, **keywords: Any) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
+        keywords = undotted(vars(self.settings), keywords)
         settings = self.settings.from_keywords(vars(self.settings) | keywords)
         differing = [
-            name for name, value in keywords.items() if value != getattr(self.settings, name)
+            name
+            for name in keywords
+            if getattr(settings, name) not in (getattr(self.settings, name), NOT_CHOSEN)
         ]
         changes = tuple(
             dict.fromkeys([*self.changes, *(n for n in differing if n not in COSMETIC)])
@@ -136,7 +140,7 @@ def make_suite(
     elif isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES):
         name, keywords = read_drops(Path(name), keywords)
     entry = SUITES[checks.choice("suite", name, SUITES)]
-    settings = entry.kind.from_keywords(entry.keywords | keywords)
+    settings = entry.kind.from_keywords(entry.keywords | undotted(entry.keywords, keywords))
     original = entry.kind(**entry.keywords)
     size = entry.n_drops
     untold: tuple[str, ...] = COSMETIC

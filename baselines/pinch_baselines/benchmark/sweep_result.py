@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -41,6 +42,10 @@ class Sweep:
     keyword: str
     values: list[Any]
     reports: list[Report] = dataclasses.field(repr=False)
+    hide: Sequence[str] = ()  # the rows that its figure and its table leave out
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hide", tuple(_listed(self.hide)))
 
     @property
     def policies(self) -> list[str]:
@@ -49,8 +54,8 @@ class Sweep:
     def curve(self, policy: str, metric: str = "score") -> list[Estimate | None]:
         """For each value. None where the metric is unknown, like another system's time."""
         checks.choice("metric", metric, [*self._metrics, *COMPARISONS])
-        checks.choice("policy", policy, self.policies)
-        return [point[policy].get(metric) for point in self._estimates]
+        row = self.reports[0]._row(policy)
+        return [point[row].get(metric) for point in self._estimates]
 
     @functools.cached_property
     def _metrics(self) -> dict[str, Metric]:
@@ -61,10 +66,21 @@ class Sweep:
         return [{name: report.estimates(name) for name in self.policies} for report in self.reports]
 
     def _label(self, policy: str) -> str:
-        if policy not in self.reports[0].other_systems:
-            return policy
-        marks = {report.marks.get(policy, "other system") for report in self.reports}
-        return f"{policy} ({marks.pop() if len(marks) == 1 else 'other system'})"
+        labels = {(report.labels or {}).get(policy, policy) for report in self.reports}
+        was_stored_without = (
+            self.reports[0].labels is None and policy in self.reports[0].other_systems
+        )
+        return f"{policy} (other system)" if len(labels) > 1 or was_stored_without else labels.pop()
+
+    def _shown(self, hide: Sequence[str] = ()) -> list[str]:
+        first = self.reports[0]
+        rows = [first._row(name) for name in (*self.hide, *_listed(hide))]
+        hidden = {*rows, *first._seeds(rows)}
+        return [name for name in self.policies if name not in hidden]
+
+    @property
+    def _axis_label(self) -> str:
+        return AXIS_LABELS.get(self.keyword) or self.keyword.rpartition(".")[2]
 
     @property
     def notes(self) -> dict[str, str]:
@@ -86,39 +102,48 @@ class Sweep:
         return all(isinstance(value, int | float) for value in self.values)
 
     def plot(
-        self, axes: "Axes | None" = None, metric: str = "score", legend: bool = True
+        self,
+        axes: "Axes | None" = None,
+        metric: str = "score",
+        legend: bool = True,
+        hide: Sequence[str] = (),
     ) -> "Axes":
-        """Draw each policy with its 95% band, into Matplotlib's `axes` or new ones. Return them."""
+        """Draw each policy with its 95% band, into Matplotlib's `axes` or new ones. Return them.
+
+        `hide` names rows to leave out. Lines that the axes hold already keep their styles and their
+        places in the legend.
+        """
         from matplotlib.figure import Figure
 
-        from pinch_baselines.support.plotting import add_legend, draw_curve, style
+        from pinch_baselines.support.plotting import add_legend, draw_curve, labelled_lines, style
 
         axes = axes or Figure(layout="constrained").subplots()
         x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
-        handles = {}
+        n_before = len(labelled_lines(axes))
         seeds = {seed for members in self.reports[0].pools.values() for seed in members}
-        for i, policy in enumerate(name for name in self.policies if name not in seeds):
+        for i, policy in enumerate(
+            (name for name in self._shown(hide) if name not in seeds), n_before
+        ):
             if any(points := self.curve(policy, metric)):
-                label = self._label(policy)
                 look = style(i, ms=4, lw=1, mfc="white")
-                handles[label] = draw_curve(axes, x, points, label=label, **look)
+                draw_curve(axes, x, points, label=self._label(policy), **look)
         if not self._is_numeric:
             axes.set_xticks(x, map(str, self.values), parse_math=False)
         elif _suits_log_axis(x.astype(float)) and not self.keyword.endswith(("_db", "_dbm")):
             axes.set_xscale("log")
         elif x.dtype.kind == "i" and len(x) <= 12:
             axes.set_xticks(x)
-        axes.set_xlabel(AXIS_LABELS.get(self.keyword, self.keyword), parse_math=False)
+        axes.set_xlabel(self._axis_label, parse_math=False)
         axes.set_ylabel(self._unit(metric), parse_math=False)
         axes.grid(alpha=0.3)
         if legend:
-            add_legend(axes, handles)
+            add_legend(axes, labelled_lines(axes))
         return axes
 
     def cells(self, metric: str = "score") -> list[list[str]]:
         """The table as text, with a row for each policy, starting with its header."""
         header = [
-            self.keyword,
+            f"{self._unit(metric)} by {self._axis_label}",
             *(f"{value:g}" if isinstance(value, float) else str(value) for value in self.values),
         ]
         return [header] + [
@@ -126,7 +151,7 @@ class Sweep:
                 self._label(name),
                 *(self._cell(name, metric, point) for point in range(len(self.values))),
             ]
-            for name in self.policies
+            for name in self._shown()
         ]
 
     def _cell(self, policy: str, metric: str, point: int) -> str:
@@ -161,6 +186,7 @@ class Sweep:
             stem.with_suffix(".mat"), self._for_matlab({str(row["metric"]) for row in rows})
         )
         about = {"format": SWEEP_FORMAT, "keyword": self.keyword, "values": self.values}
+        about["hide"] = list(self.hide)
         reports = [report.content() for report in self.reports]
         files.write_json(stem.with_name(SWEEP_FILE), about | {"reports": reports}, indent=None)
 
@@ -170,24 +196,21 @@ class Sweep:
         if not content.keys() >= {"keyword", "values", "reports"}:
             raise ValueError(f"{path} is damaged: it lacks the keyword, the values or the reports")
         reports = [Report.from_content(each, path) for each in content["reports"]]
-        return cls(content["keyword"], content["values"], reports)
+        return cls(content["keyword"], content["values"], reports, content.get("hide", ()))
 
     def _save_figure(self, stem: Path, metric: str) -> None:
         import matplotlib
         from matplotlib.figure import Figure
 
-        from pinch_baselines.support.plotting import add_legend
+        from pinch_baselines.support.plotting import add_legend, labelled_lines
 
         # IEEE's checks refuse the default Type 3 fonts.
         with matplotlib.rc_context(
             {"font.size": 8, "font.family": "STIXGeneral", "pdf.fonttype": 42}
         ):
             figure = Figure(layout="constrained")
-            handles = {
-                str(line.get_label()): line
-                for line in self.plot(figure.subplots(), metric, False).lines
-            }
-            n_columns = 2 if max(map(len, handles), default=0) <= 26 else 1
+            handles = labelled_lines(self.plot(figure.subplots(), metric, False))
+            n_columns = 2 if max((len(label) for label, _ in handles), default=0) <= 26 else 1
             figure.set_size_inches(IEEE_COLUMN_INCHES, 2.4 + 0.15 * len(handles) / n_columns)
             add_legend(
                 figure,
@@ -233,6 +256,10 @@ class Sweep:
             )
             variables[metric] = dict(zip(("mean", "low", "high"), bounds, strict=True))
         return variables
+
+
+def _listed(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def _suits_log_axis(x: Floats) -> bool:

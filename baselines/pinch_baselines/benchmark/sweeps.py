@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from pinch_baselines.readers.values import read_over
 from pinch_baselines.support.identity import fingerprint
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
-from pinch_env.settings import scheme_of
+from pinch_env.settings import control_of, scheme_of
 
 MOST_VALUES = 100_000
 
@@ -40,12 +40,15 @@ def sweep(
     sample: bool = False,
     wrap: Wrap | None = None,
     metric: str = "score",
+    hide: Sequence[str] = (),
     **keywords: Any,
 ) -> Sweep:
     """`evaluate` on the same drops at each point of `over`.
 
     That is `{"tx_power_dbm": [0, 10, 20]}`, or `"tx_power_dbm=0:10:20"`. With a folder `out`, the
     same call resumes, and the result is saved there with a figure and a table of `metric`.
+    Those leave out the rows in `hide`. A dotted keyword such as `"scheme.residue"` varies an
+    argument of your own function.
     """
     keyword, values = _points(read_over(over) if isinstance(over, str) else over)
     if keyword in keywords:
@@ -59,9 +62,13 @@ def sweep(
     check_size(suites[0], len(suites) * len(first.players))
     points = [(suites[0], first)]
     points += [(each, line_up(policies, each, sample, wrap)) for each in suites[1:]]
-    systems = [player.suite.settings for _, rows in points for player in rows.players.values()]
+    systems = [each.settings for _, rows in points for each in rows.suites()]
     own_metrics = [name for settings in systems for name in scheme_of(settings).metrics]
     checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *own_metrics]))
+    for name in [hide] if isinstance(hide, str) else hide:
+        checks.choice(
+            "row to hide", name, [*first.players, *first.pools, control_of(systems[0]).reference]
+        )
     journals = []
     if out is not None:
         check_unused(Path(out), SWEEP_FILE)
@@ -74,7 +81,7 @@ def sweep(
             for value, (each, rows) in zip(values, points, strict=True)
         ]
     reports = play_all(points, journals, jobs, ray, progress)
-    result = Sweep(keyword, [describe(value) for value in values], reports)
+    result = Sweep(keyword, [describe(value) for value in values], reports, hide)
     if out is not None:
         result.save(out, metric)
     for journal in journals:
@@ -96,4 +103,6 @@ def _points(over: Any) -> tuple[str, list[Any]]:
         raise ValueError(f"over lists more than {MOST_VALUES:,} values of {keyword}")
     if not values or len({repr(describe(value)) for value in values}) < len(values):
         raise ValueError(f"over must list values of {keyword} that differ, and functions by name")
+    if "." in keyword and {type(value) for value in values} == {int, float}:
+        values = [float(value) for value in values]  # so that one compilation serves all
     return keyword, values

@@ -30,11 +30,24 @@ def gather_settings(
     names = [*ENV_KEYWORDS, *more_names]
     settings = _parse(read_text(path), str(path), names) if path else {}
     for assignment in assignments or ():
-        if not re.match(r"[\w\s-]+=", assignment):
+        if not re.match(r"[\w\s.-]+=", assignment):
             raise ValueError(f"--set takes KEY=VALUE, not {assignment!r}")
         key, _, value = assignment.partition("=")
+        if "." in key:
+            settings[key.strip()] = _argument(value, f"--set {assignment}")
+            continue
         settings |= _parse(f"{key.replace('-', '_')}={value}", f"--set {assignment}", names)
     return settings
+
+
+def _argument(text: str, source: str) -> Any:
+    """The value of a dotted keyword. Its letter case is the user's own."""
+    try:
+        return tomllib.loads(_repair(f"value = {text.translate(PLAIN_MARKS)}", source))["value"]
+    except tomllib.TOMLDecodeError:
+        if not text.strip().isidentifier():
+            raise ValueError(f"{source}: {text!r} is no number, word or list") from None
+        return {"True": True, "False": False}.get(text.strip(), text.strip())
 
 
 def _parse(text: str, source: str, names: list[str]) -> dict[str, Any]:

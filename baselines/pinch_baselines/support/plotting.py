@@ -1,6 +1,6 @@
 """Styles that tell lines apart in black and white, and legends that keep names as text."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pinch_baselines.support.estimates import Estimate, bounds_of
 
+CURVE = "curve"
 MARKERS = "osD^vP<X>*h"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 COLOURS = [
@@ -28,10 +29,17 @@ def style(number: int, **changes: Any) -> dict[str, Any]:
     } | changes
 
 
-def add_legend(owner: Any, handles: dict[str, Any], **options: Any) -> None:
+def labelled_lines(axes: Axes) -> list[tuple[str, Any]]:
+    """Our curves, whatever their labels start with, and all else that a legend would show."""
+    usual = axes.get_legend_handles_labels()[0]
+    ours = [line for line in axes.lines if line.get_gid() == CURVE or line in usual]
+    return [(str(each.get_label()), each) for each in dict.fromkeys([*ours, *usual])]
+
+
+def add_legend(owner: Any, handles: Collection[tuple[str, Any]], **options: Any) -> None:
     """Matplotlib would read `$` as mathematics, and may hide a name that starts with `_`."""
-    legend = owner.legend(list(handles.values()), ["-"] * len(handles), **options)
-    for text, name in zip(legend.get_texts(), handles, strict=True):
+    legend = owner.legend([handle for _, handle in handles], ["-"] * len(handles), **options)
+    for text, (name, _) in zip(legend.get_texts(), handles, strict=True):
         text.set(text=name, parse_math=False)
 
 
@@ -40,6 +48,6 @@ def draw_curve(axes: Axes, x: ArrayLike, points: Sequence[Estimate | None], **lo
     order = np.argsort(x)
     ordered_x = np.asarray(x)[order]
     mean, low, high = bounds_of(points)[:, order]
-    (line,) = axes.plot(ordered_x, mean, **look)
+    (line,) = axes.plot(ordered_x, mean, gid=CURVE, **look)
     axes.fill_between(ordered_x, low, high, color=line.get_color(), alpha=0.2, lw=0)
     return line
