@@ -4,6 +4,7 @@ import gymnasium
 
 from pinch_env import reference
 from pinch_env.drops import Drops
+from pinch_env.physics.obstacles import Cuboid, Cylinder
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
 from pinch_env.schemes.noma.solvers import (
     PowerSolution,
@@ -30,6 +31,8 @@ from pinch_env.toggling.observations import LOOKAHEAD_FEATURES
 __all__ = [
     "LOOKAHEAD_FEATURES",
     "Actions",
+    "Cuboid",
+    "Cylinder",
     "Drops",
     "Hold",
     "HotspotPlacement",

@@ -3,12 +3,14 @@
 from pinch_env.physics.channel import (
     fill_links,
     line_of_sight,
+    link_to,
     measure_beam_gain,
     radiated,
     received_power,
     scaled,
 )
 from pinch_env.physics.fading import Fading, clear_lengths, complex_gaussian
+from pinch_env.physics.obstacles import Obstacles, as_tables, is_free
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor
 from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform

@@ -10,6 +10,7 @@ from pinch_env.keywords import is_own
 from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
 from pinch_env.physics.channel import fill_links, radiated
+from pinch_env.physics.obstacles import shade, table_of
 from pinch_env.physics.room import Geometry
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
 from pinch_env.schemes.noma import serving
@@ -34,6 +35,8 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
         length=settings.length_m,
         width=settings.width_m,
         stride=settings.stride_m,
+        obstacles=table_of(settings.obstacles),
+        shade=shade if settings.obstacles else None,
     )
     geometry.feed[:] = radiated(geometry, antenna_x - settings.feed_x)
     return geometry

@@ -40,6 +40,7 @@ class System:
     power: str = "exact"  # or "fixed", "equal", "least"
     objective: str | Callable[..., float] = "sum_rate"  # or "max_min", "min_power"
     scheme: Any = "noma"  # or "zf", one of `OWN_POWER`, a function or a `pinch_env.Scheme`
+    obstacles: Sequence[Any] = ()  # with the fields of `pinch_env.Cuboid` or `Cylinder`
 
     def __post_init__(self) -> None:
         for value, known in (
@@ -71,13 +72,51 @@ def antennas(system: System) -> Array:
     )
 
 
+def waveguides(system: System) -> Array:
+    """(K,) y of each waveguide."""
+    even = system.width_m * ((np.arange(system.n_waveguides) + 0.5) / system.n_waveguides - 0.5)
+    return np.array(even if system.waveguide_y_m is None else system.waveguide_y_m)
+
+
 def distances(system: System, users: Array, x: Array) -> Array:
     """(K, M, N) metres from the antennas at x (K, M) to the users (N, 2), equation (2)."""
-    even = system.width_m * ((np.arange(system.n_waveguides) + 0.5) / system.n_waveguides - 0.5)
-    y = np.array(even if system.waveguide_y_m is None else system.waveguide_y_m)
+    y = waveguides(system)
     users = np.array(users)
     along, across = users[:, 0] - x[:, :, None], users[:, 1] - y[:, None, None]
     return np.sqrt(along**2 + across**2 + system.height_m**2)
+
+
+def passes_through(obstacle: Any, user: Array, antenna: Array) -> bool:
+    """Whether some point user + t·(antenna − user) with 0 < t < 1 lies inside. Both are (x, y, z)."""
+    start, way = user - (obstacle.x_m, obstacle.y_m, 0), antenna - user
+    spans = [(0, min(1, obstacle.height_m / way[2]))]
+    if hasattr(obstacle, "radius_m"):  # |start + t·way|² < radius², seen from above
+        a, b, c = (
+            way[:2] @ way[:2],
+            start[:2] @ way[:2],
+            start[:2] @ start[:2] - obstacle.radius_m**2,
+        )
+        if b * b <= a * c:
+            return bool(a == 0 and c < 0)
+        spans.append(((-b - np.sqrt(b * b - a * c)) / a, (-b + np.sqrt(b * b - a * c)) / a))
+    else:
+        for axis, size in enumerate((obstacle.length_m, obstacle.width_m)):
+            if way[axis]:
+                spans.append(tuple(sorted((np.array([-size, size]) / 2 - start[axis]) / way[axis])))
+            elif abs(start[axis]) >= size / 2:
+                return False
+    return bool(max(low for low, _ in spans) < min(high for _, high in spans))
+
+
+def obstacle_loss_db(system: System, users: Array, x: Array) -> Array:
+    """(K, M, N) of the links from the antennas at x (K, M)."""
+    loss = np.zeros((*x.shape, len(users)))
+    for obstacle in system.obstacles:
+        for k, m, n in np.ndindex(loss.shape):
+            antenna = np.array([x[k, m], waveguides(system)[k], system.height_m])
+            if passes_through(obstacle, np.append(users[n], 0), antenna):
+                loss[k, m, n] += obstacle.loss_db
+    return loss
 
 
 def links(system: System, users: Array, positions: Array = None) -> Array:
@@ -94,6 +133,7 @@ def links(system: System, users: Array, positions: Array = None) -> Array:
     level_db = (
         system.tx_power_dbm - system.noise_dbm - system.waveguide_loss_db_per_m * in_waveguide
     )
+    level_db = level_db - obstacle_loss_db(system, users, x)
     eta = wavelength / (4 * np.pi)
     return 10 ** (level_db / 20) * eta * np.exp(-2j * np.pi * turns) / in_air
 

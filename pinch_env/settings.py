@@ -31,6 +31,7 @@ from pinch_env.limits import HIGHEST_TARGET, LEAST_TARGET, MAX_POWER_OVER_NOISE_
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.fading import Fading
+from pinch_env.physics.obstacles import Obstacle, Obstacles
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
@@ -247,6 +248,12 @@ class Settings:
         Number(-100, 100),
         label="Rician factor (dB)",
     )
+    obstacles: Sequence[Obstacle] = keyword(
+        (),
+        Role.LINKS,
+        "A list of `Cuboid` and `Cylinder`, which weaken the links through them.",
+        Obstacles,
+    )
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -279,6 +286,7 @@ class Settings:
         self._check_each()
         self._check_scheme()
         self._check_physics()
+        self._check_obstacles()
         self._check_drops()
 
     def _set(self, name: str, value: object) -> None:
@@ -336,6 +344,12 @@ class Settings:
                 f"tx_power_dbm={self.tx_power_dbm:g} is more than {MAX_POWER_OVER_NOISE_DB} dB "
                 f"above noise_dbm={self.noise_dbm:g}"
             )
+
+    def _check_obstacles(self) -> None:
+        """Each has its centre in the room. So it may be a wall's bulge, but it is no misprint."""
+        if self.obstacles:
+            centres = [(obstacle.x_m, obstacle.y_m) for obstacle in self.obstacles]
+            checked_places(self, centres, "obstacles", len(centres))
 
     def _check_positions(self, name: str, count: int, extent: float) -> None:
         if getattr(self, name) is not None:

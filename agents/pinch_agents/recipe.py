@@ -17,7 +17,7 @@ from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import Scheme, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING
-from pinch_env.kernels import name_of
+from pinch_env.kernels import Obstacles, as_tables, name_of
 from pinch_env.keywords import Implied
 from pinch_env.settings import FUNCTION_KEYWORDS, control_of
 
@@ -230,10 +230,12 @@ class Recipe:
 
     def stored(self) -> dict[str, Any]:
         """The settings as a run stores them: a function goes by its name."""
-        functions = {name: value for name, value in self.env.items() if name in FUNCTION_KEYWORDS}
-        return vars(self) | {
-            "env": self.env | {n: path_of(function) for n, function in functions.items()}
-        }
+        env = dict(self.env)
+        for name in env.keys() & FUNCTION_KEYWORDS:
+            env[name] = path_of(env[name])
+        if "obstacles" in env:
+            env["obstacles"] = as_tables(Obstacles.checked("obstacles", env["obstacles"]))
+        return vars(self) | {"env": env}
 
     def validation_suites(self) -> list[Suite]:
         """One for each system."""

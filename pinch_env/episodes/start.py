@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_lengths, reads_lengths, rician
+from pinch_env.physics.obstacles import are_inside
 from pinch_env.physics.placement import on_the_floor, placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.schemes.own_functions import name_of
@@ -28,6 +30,7 @@ OPTION_DIMENSIONS = {
 }
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
+MOST_DRAWS = 2000
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
 
@@ -165,7 +168,7 @@ def _least_gap(settings: Settings) -> float:
 def _checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:
     if settings.stride_m > 0:
         raise ValueError("given links cannot follow users who walk; give positions alone")
-    if settings.is_faded:
+    if settings.is_faded or settings.obstacles:
         raise ValueError("given links are used as they are; multiply fading and blockage into them")
     if settings.csi == "pilots" and users is None:
         raise ValueError("csi='pilots' starts from believed positions, so links need users too")
@@ -221,10 +224,26 @@ def complete(
 
 
 def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
-    users = np.asarray(placement_of(settings.placement)(rng, settings))
-    if callable(settings.placement):
-        return checked_users(settings, users, "placement's users")
-    return users
+    def draw(attempt: int) -> Floats:
+        users = np.asarray(placement_of(settings.placement)(rng, settings))
+        if callable(settings.placement):
+            return checked_users(settings, users, "placement's users")
+        return users
+
+    return outside_obstacles(settings, draw)
+
+
+def outside_obstacles(settings: Settings, draw: Callable[[int], Floats]) -> Floats:
+    """The places of `draw(0)`. Each that is inside an obstacle is taken from a later draw."""
+    places = draw(0)
+    if not settings.obstacles:
+        return places
+    for attempt in range(1, MOST_DRAWS):
+        inside = are_inside(settings.obstacles, places)
+        if not inside.any():
+            return places
+        places[inside] = draw(attempt)[inside]
+    raise ValueError(f"the obstacles leave no free place for everyone in {MOST_DRAWS} draws")
 
 
 def _draw_bystanders(
@@ -234,7 +253,9 @@ def _draw_bystanders(
     if places is None and settings.bystanders_m is not None:
         places = np.array(settings.bystanders_m)
     if places is None:
-        places = on_the_floor(settings, rng.random((settings.n_bystanders, 2)))
+        places = outside_obstacles(
+            settings, lambda _: on_the_floor(settings, rng.random((settings.n_bystanders, 2)))
+        )
     if not settings.is_faded:
         return {"bystanders": places}
     fading, clear_within = _draw_fading(settings, geometry, start, places, rng)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Number
-from pinch_env.compiled.jit import inline_kernel, kernel
+from pinch_env.compiled.jit import call, inline_kernel, kernel
 from pinch_env.physics.room import Geometry
 
 BEAM_PHASES = 12
@@ -55,7 +55,10 @@ def link_to(
     distance = link_distance(geometry, k, antenna_x, x, y)
     if distance >= longest:
         return 0j
-    return feed * through_air(geometry, distance)
+    link = feed * through_air(geometry, distance)
+    if geometry.shade:
+        return scaled(link, call(geometry.shade, geometry, k, antenna_x, x, y))
+    return link
 
 
 @inline_kernel

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Stream, Variable
-from pinch_env.compiled.records import Record, array, given
+from pinch_env.compiled.jit import Stage
+from pinch_env.compiled.records import Record, array, given, slot
 
 
 class Geometry(Record):
@@ -18,6 +19,8 @@ class Geometry(Record):
     length: float = given(float)
     width: float = given(float)
     stride: float = given(float)  # metres that a user walks in one step
+    obstacles: Floats = array(float, "obstacles 7")  # see `obstacles`
+    shade: Stage | None = slot("Geometry, int, float, float, float -> float")  # if there are any
 
 
 class Surroundings(Record):

@@ -6,7 +6,11 @@ import numpy as np
 
 from pinch_env.arrays import Stream
 from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.physics.obstacles import is_free
 from pinch_env.physics.room import Drop, Geometry
+
+MOST_WAYPOINTS = 20_000
+NO_FREE_WAY = "a user has no free way to walk: it stands inside an obstacle, or they wall it in"
 
 
 @inline_kernel
@@ -22,8 +26,15 @@ def uniform(stream: Stream) -> float:
 
 @inline_kernel
 def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
-    drop.waypoints[n, 0] = (uniform(drop.stream) - 0.5) * geometry.length
-    drop.waypoints[n, 1] = (uniform(drop.stream) - 0.5) * geometry.width
+    """It is drawn again until the straight way there is free."""
+    x = drop.users[n, 0]
+    y = drop.users[n, 1]
+    for _ in range(MOST_WAYPOINTS):
+        drop.waypoints[n, 0] = (uniform(drop.stream) - 0.5) * geometry.length
+        drop.waypoints[n, 1] = (uniform(drop.stream) - 0.5) * geometry.width
+        if is_free(geometry.obstacles, x, y, drop.waypoints[n, 0] - x, drop.waypoints[n, 1] - y):
+            return
+    raise ValueError(NO_FREE_WAY)
 
 
 @stage

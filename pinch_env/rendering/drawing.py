@@ -1,16 +1,20 @@
 """Draws a scene with Matplotlib. Needs no screen."""
 
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Rectangle
 from numpy.typing import NDArray
 
 from pinch_env.arrays import Floats
+from pinch_env.physics.obstacles import Cylinder
 from pinch_env.rendering.scene import Scene
 from pinch_env.settings import scheme_of
 
@@ -19,6 +23,9 @@ OUTAGE_COLOUR = "#d62728"
 MEASURED: dict[str, Any] = {"marker": "s", "ls": "", "ms": 12, "mfc": "none", "mec": "0.35"}
 BELIEVED: dict[str, Any] = {"marker": "+", "ls": "", "ms": 8, "color": "k"}
 BYSTANDER: dict[str, Any] = {"marker": "^", "ls": "", "ms": 10, "mfc": "white", "mec": "k"}
+CLEAR: dict[str, Any] = {"color": "0.45", "lw": 0.7, "ls": "-"}
+BLOCKED: dict[str, Any] = {"color": OUTAGE_COLOUR, "lw": 0.7, "ls": (0, (3, 3))}
+OBSTACLE: dict[str, Any] = {"fc": "#c8b79a", "ec": "#6b5b3e", "lw": 0.8}
 MAP_POINTS = 160
 CLOSE_UP_WAVELENGTHS = 3
 MOST_LABELS = 32
@@ -79,8 +86,19 @@ def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
         keys.insert(1, Line2D([], [], label="measured antenna", **MEASURED))
     if len(scene.bystanders):
         keys.insert(2, Line2D([], [], label="bystander", **BYSTANDER))
+    if scene.settings.obstacles:
+        keys += [
+            Line2D([], [], label="clear link", **CLEAR),
+            Line2D([], [], label="blocked link", **BLOCKED),
+        ]
+    n_columns = len(keys) if len(keys) <= 6 else math.ceil(len(keys) / 2)
     figure.legend(
-        handles=keys, loc="lower center", ncols=6, frameon=False, fontsize=9, columnspacing=1.2
+        handles=keys,
+        loc="lower center",
+        ncols=n_columns,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1.2,
     )
 
 
@@ -91,6 +109,8 @@ def _label(name: str) -> str:
 def _draw_room(axes: Axes, scene: Scene) -> None:
     settings = scene.settings
     info = scene.info
+    if settings.obstacles:
+        _draw_obstacles(axes, scene)
     waveguides = settings.waveguide_y, scene.antenna_x, scene.active, COLOURS
     for y, antenna_x, is_on, colour in zip(*waveguides, strict=False):
         axes.plot(scene.ends, (y, y), color=colour, alpha=0.6, lw=1.2)
@@ -133,6 +153,21 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set_xlim(-settings.length_m / 2, settings.length_m / 2)
     axes.set_ylim(-settings.width_m / 2, settings.width_m / 2)
+
+
+def _draw_obstacles(axes: Axes, scene: Scene) -> None:
+    """With the links that serve users. One that is lower than the antennas is paler."""
+    for each in scene.settings.obstacles:
+        look = OBSTACLE | {"alpha": 1 if each.height_m >= scene.settings.height_m else 0.5}
+        if isinstance(each, Cylinder):
+            axes.add_patch(Circle((each.x_m, each.y_m), each.radius_m, **look))
+        else:
+            corner = each.x_m - each.length_m / 2, each.y_m - each.width_m / 2
+            axes.add_patch(Rectangle(corner, each.length_m, each.width_m, **look))
+    links = scene.serving_links
+    for is_blocked, look in ((True, BLOCKED), (False, CLEAR)):
+        ways = [(antenna, user) for antenna, user, obstructed in links if obstructed == is_blocked]
+        axes.add_collection(LineCollection(ways, alpha=0.7, **look))
 
 
 def _draw_rates(axes: Axes, scene: Scene) -> None:

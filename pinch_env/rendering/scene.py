@@ -9,6 +9,8 @@ import numpy as np
 from pinch_env.arrays import Bools, Floats
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
+from pinch_env.physics.obstacles import are_inside
+from pinch_env.physics.placement import on_the_floor
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import Settings, scheme_of
 from pinch_env.text import readable
@@ -39,6 +41,24 @@ class Scene:
         return active_in(self.info)
 
     @property
+    def serving_links(self) -> list[tuple[Floats, Floats, bool]]:
+        """From each active antenna to each user of its waveguide, and whether that is obstructed.
+
+        Where the waveguides serve together, those are all users who have a rate.
+        """
+        settings = self.settings
+        is_joint = not scheme_of(settings).budget.is_shared_by_waveguide
+        open_room = dataclasses.replace(settings, obstacles=())
+        found = []
+        for k, y in enumerate(settings.waveguide_y):
+            x = self.antenna_x[k, self.active[k]]
+            users = self.users[self.info["rates"] > 0 if is_joint else self.info["assignment"] == k]
+            clear, shaded = (abs(links_at(each, x, users)[k]) for each in (open_room, settings))
+            for (m, n), is_obstructed in np.ndenumerate(shaded < clear * (1 - 1e-6)):
+                found.append((np.array([x[m], y]), users[n], bool(is_obstructed)))
+        return found
+
+    @property
     def ends(self) -> tuple[float, float]:
         """Of every waveguide, in x."""
         settings = self.settings
@@ -60,7 +80,7 @@ class Scene:
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
         """The strongest waveguide's signal over the others' plus noise at (P, 2) points.
 
-        It is the line-of-sight value: blockage and fading are drawn for users' links only.
+        It has the obstacles, but random blockage and fading are drawn for users' links only.
         `averaged` takes each power's mean over the links' phases, which turn every centimetre.
         """
         active = self.active
@@ -97,6 +117,12 @@ def describe(scene: Scene) -> str:
         column = min(column, TEXT_COLUMNS - len(text))
         cells[row][column : column + len(text)] = text
 
+    if settings.obstacles:
+        shares = np.mgrid[0 : 1 : TEXT_COLUMNS * 1j, 0 : 1 : TEXT_ROWS * 1j].reshape(2, -1).T  # type: ignore[misc]
+        points = on_the_floor(settings, shares)
+        centres = [(obstacle.x_m, obstacle.y_m) for obstacle in settings.obstacles]
+        for x, y in [*points[are_inside(settings.obstacles, points)], *centres]:
+            put(x, y, "%")
     for y, antenna_x, is_on in zip(
         settings.waveguide_y, scene.antenna_x, scene.active, strict=True
     ):
@@ -105,6 +131,8 @@ def describe(scene: Scene) -> str:
         for x in antenna_x[is_on]:
             put(x, y, "*")
     key = "* active antenna   ! outage"
+    if settings.obstacles:
+        key += "   % obstacle"
     if scene.believed_users is not None:
         if "measured" in info:
             key += "   o measured antenna"

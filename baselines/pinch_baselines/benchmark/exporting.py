@@ -12,6 +12,7 @@ from pinch_baselines.benchmark.line_up import line_up
 from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
+from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
 from pinch_env.keywords import Implied
@@ -48,6 +49,8 @@ def export(
         for name, value in vars(settings).items()
         if KEYWORDS[name].is_exported and value is not None and not isinstance(value, Implied)
     }
+    if stated.pop("obstacles"):
+        stated["obstacles"] = as_rows(settings.obstacles)
     stated["waveguide_y_m"] = settings.waveguide_y
     stated |= form_of(settings).of_settings(settings)
     if settings.sic_order != NOT_CHOSEN:

@@ -263,7 +263,8 @@ def _turns(room: Knowledge) -> list[Ints]:
 
 
 def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> Any:
-    unfaded = {name: getattr(Settings, name) for name in names_with(Role.DRAW)}  # it gets the links
+    in_the_links = *names_with(Role.DRAW), "obstacles"
+    unfaded = {name: getattr(Settings, name) for name in in_the_links}
     target = min(settings.min_rate * n_turns, 100)
     power: str | None = settings.power
     if isinstance(power, Implied):  # the objective's own, with the closed form for a solver

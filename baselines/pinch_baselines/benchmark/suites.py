@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import hashlib
 import json
 import math
 import os
@@ -15,10 +16,10 @@ import numpy as np
 from pinch_baselines.benchmark.arguments import undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
-from pinch_env import Drops, MobileSettings, Scheme, Settings, checks
+from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Scheme, Settings, checks
 from pinch_env.arrays import Floats, Stream
-from pinch_env.episodes.start import check_drops, drawn_users
-from pinch_env.kernels import complex_gaussian, on_the_floor
+from pinch_env.episodes.start import check_drops, drawn_users, outside_obstacles
+from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor
 from pinch_env.keywords import Role
 from pinch_env.settings import NOT_CHOSEN, names_with
 
@@ -41,7 +42,7 @@ class Suite:
 
     @property
     def title(self) -> str:
-        notes = [f"{name}={describe(getattr(self.settings, name))}" for name in self.changes]
+        notes = [f"{name}={in_short(getattr(self.settings, name))}" for name in self.changes]
         notes += [] if self.split == "test" else [self.split]
         name = OWN if self.name == OWN else f"{self.name}-v{self.version}"
         return name + (f" ({', '.join(notes)})" if notes else "")
@@ -71,7 +72,7 @@ class Suite:
         if settings.drops is not None:
             options = settings.drops.options(index)
         elif settings.placement == "uniform":
-            options = {"users": on_the_floor(settings, places)}
+            options = {"users": self._free_places(index, places)}
         else:
             rng = np.random.default_rng(words[: 2 + places.size])
             options = {"users": drawn_users(settings, rng)}
@@ -79,10 +80,17 @@ class Suite:
             options.setdefault("waypoint_seed", waypoint_seed)
         if getattr(settings, "n_bystanders", 0) and not getattr(settings, "bystanders_m", None):
             shares = self._uniform(f"{index}/bystanders", settings.sizes["B"])
-            options.setdefault("bystanders", on_the_floor(settings, shares))
+            options.setdefault("bystanders", self._free_places(f"{index}/bystanders", shares))
         if settings.csi == "pilots":
             options["position_error"] = settings.position_error_m * self._gaussian(index, errors)
         return {"seed": seed, "options": options}
+
+    def _free_places(self, label: object, shares: Floats) -> Floats:
+        def draw(attempt: int) -> Floats:
+            again = self._uniform(f"{label}/{attempt}", len(shares)) if attempt else shares
+            return on_the_floor(self.settings, again)
+
+        return outside_obstacles(self.settings, draw)
 
     def _uniform(self, label: str, count: int) -> Floats:
         """(count, 2) in [0, 1), apart from a drop's first words."""
@@ -182,6 +190,8 @@ def split_drops(drops: Drops) -> tuple[Drops, Drops]:
 
 def describe(value: Any) -> Any:
     """A setting as JSON can hold it: functions by name."""
+    if _are_obstacles(value):
+        return as_tables(value)
     if isinstance(value, Scheme):
         options = {
             name: own for name, own in vars(value).items() if own != getattr(Scheme, name, own)
@@ -190,7 +200,22 @@ def describe(value: Any) -> Any:
         return f"Scheme({describe(value.function)}{listed})"
     if callable(value):
         return getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))
+    if isinstance(value, tuple) and not value:
+        return []  # as it reads back
     return repr(value) if isinstance(value, Drops) else value
+
+
+def in_short(value: Any) -> Any:
+    """The same for a title or a label, which has no space for a floor plan."""
+    if not _are_obstacles(value):
+        return describe(value)
+    digest = hashlib.sha256(json.dumps(describe(value)).encode()).hexdigest()
+    return f"{len(value)} in plan {digest[:6]}"
+
+
+def _are_obstacles(value: Any) -> bool:
+    is_list = isinstance(value, list | tuple) and len(value) > 0
+    return is_list and all(isinstance(each, Cuboid | Cylinder) for each in value)
 
 
 @functools.cache

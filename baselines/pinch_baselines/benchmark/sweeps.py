@@ -15,7 +15,7 @@ from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.line_up import line_up
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.report import check_unused
-from pinch_baselines.benchmark.suites import Suite, as_suite, describe
+from pinch_baselines.benchmark.suites import Suite, as_suite, describe, in_short
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILE, Sweep
 from pinch_baselines.readers.drops_file import IN_THE_LINKS
 from pinch_baselines.readers.values import read_over
@@ -81,7 +81,7 @@ def sweep(
             for value, (each, rows) in zip(values, points, strict=True)
         ]
     reports = play_all(points, journals, jobs, ray, progress)
-    result = Sweep(keyword, [describe(value) for value in values], reports, hide)
+    result = Sweep(keyword, [in_short(value) for value in values], reports, hide)
     if out is not None:
         result.save(out, metric)
     for journal in journals:

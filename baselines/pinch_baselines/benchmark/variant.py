@@ -3,7 +3,7 @@
 from typing import Any
 
 from pinch_baselines.adapters.named import Entrant, name_policies
-from pinch_baselines.benchmark.suites import Suite, describe
+from pinch_baselines.benchmark.suites import Suite, in_short
 
 
 class Variant:
@@ -30,7 +30,7 @@ class Variant:
 
     @property
     def _terms(self) -> str:
-        return ", ".join(f"{name}={describe(value)}" for name, value in self.keywords.items())
+        return ", ".join(f"{name}={in_short(value)}" for name, value in self.keywords.items())
 
     def _suite(self, suite: Suite) -> Suite:
         """The suite's power rule and order are for its scheme, so a new scheme has its own."""

@@ -14,10 +14,16 @@ class Locate(Elementwise):
     needs = "one antenna on each of several waveguides, and clear links"
 
     def check(self, settings: Settings) -> None:
-        if settings.n_antennas > 1 or settings.n_waveguides < 2 or settings.is_faded:
+        if (
+            settings.n_antennas > 1
+            or settings.n_waveguides < 2
+            or settings.is_faded
+            or settings.obstacles
+        ):
             raise ValueError(
                 "'locate' reads distances off single line-of-sight links, so it needs one antenna "
-                "on each of several waveguides, and no fading or blockage; use 'elementwise'"
+                "on each of several waveguides, and no fading, blockage or obstacles; use "
+                "'elementwise'"
             )
 
     def _begin(self, room: SlidingKnowledge) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.readers.axes import Order, as_documented, orders
 from pinch_baselines.readers.exported_starts import START_NAMES, with_starts
+from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, SlidingSettings, checks
 from pinch_env.keywords import Coordinates, Count, Role, keywords_of
@@ -66,6 +67,8 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
         for name in IN_THE_LINKS if drops.links is not None else ():
             if name in stated and not np.array_equal(changes.get(name, stated[name]), stated[name]):
                 raise ValueError(f"its links already include {name}={stated[name]}")
+        if drops.links is not None:
+            stated.pop("obstacles", None)  # which are in the links
         if stated.get("sic_order") == "optimal":  # the default, which must not rule out schemes
             del stated["sic_order"]
         if found.keys() & set(START_NAMES[control]):
@@ -94,6 +97,8 @@ def without_height(users: Any) -> Any:
 
 
 def _setting(name: str, value: Any) -> Any:
+    if name == "obstacles":
+        return from_rows(value)
     if (text := text_of(value)) is not None:
         return text
     numbers = checks.array(name, value, None).ravel().tolist()

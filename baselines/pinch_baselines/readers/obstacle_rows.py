@@ -1,0 +1,28 @@
+"""Obstacles as the rows of a matrix, for .mat and .npz files."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pinch_env import Cuboid, Cylinder
+from pinch_env.arrays import Floats
+
+COLUMNS = ("x_m", "y_m", "length_m", "width_m", "radius_m", "height_m", "loss_db")
+
+
+def as_rows(obstacles: Sequence[Cuboid | Cylinder]) -> Floats:
+    """(O, 7), with zero for a size that an obstacle's kind lacks."""
+    return np.array([[getattr(each, name, 0.0) for name in COLUMNS] for each in obstacles])
+
+
+def from_rows(value: Any) -> list[Cuboid | Cylinder]:
+    rows = np.atleast_2d(value)
+    if not rows.size:
+        return []
+    if rows.dtype.kind not in "fiu" or rows.shape[1:] != (len(COLUMNS),):
+        raise ValueError(f"obstacles must have one row each, of {', '.join(COLUMNS)}")
+    return [
+        Cylinder(x, y, radius, *rest) if radius else Cuboid(x, y, length, width, *rest)
+        for x, y, length, width, radius, *rest in rows.tolist()
+    ]
