@@ -8,6 +8,7 @@ from pinch_env import reference
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.keywords import is_own
+from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
 from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, Settings
@@ -38,31 +39,24 @@ def difference_from_reference(env: BaseEnv) -> str | None:
 
 
 def _served(system: reference.System, env: BaseEnv, info: dict[str, Any]) -> reference.Served:
-    start = env._start
+    drop = env._simulator.state.drop.row(0)
     positions = info.get("positions")
-    links = start.links
-    if links is None:
-        links = _links(system, env.users, positions, start.fading, start.clear_within)
-    if positions is not None:
-        beside = None
-        if start.bystanders is not None:
-            factors = start.bystander_fading, start.bystander_clear_within
-            beside = _links(system, start.bystanders, positions, *factors)
-        return reference.serve_sliding(
-            system, links, bystanders=beside, controls=info.get("controls", ())
-        )
-    channels = reference.channels(links, info["active"])
-    return reference.serve(system, channels, info["assignment"], info["active"])
+    links = _links(system, drop, positions) if env._start.links is None else env._start.links
+    if positions is None:
+        channels = reference.channels(links, info["active"])
+        return reference.serve(system, channels, info["assignment"], info["active"])
+    beside = _links(system, drop.bystanders, positions)
+    return reference.serve_sliding(
+        system, links, bystanders=beside, controls=info.get("controls", ())
+    )
 
 
-def _links(
-    system: reference.System, places: Floats, positions: Any, fading: Any, clear_within: Any
-) -> Any:
-    links = reference.links(system, places, positions)
-    if fading is not None:
-        links = links * fading
-    if clear_within is not None:
-        links = links * (reference.distances(system, places, positions) < clear_within)
+def _links(system: reference.System, around: Surroundings, positions: Floats | None) -> Any:
+    links = reference.links(system, around.users, positions)
+    if around.fading.size:
+        links = links * around.fading
+    if around.clear_within.size:
+        links = links * (reference.distances(system, around.users, positions) < around.clear_within)
     return links
 
 

@@ -79,7 +79,8 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
     """The first part of the room in which the two running episodes began differently."""
     for name in Start._fields:
         pair = getattr(env._start, name), getattr(other._start, name)
-        if name != "configuration" and not np.array_equal(*pair):
+        parts = zip(*pair, strict=True) if name.endswith("factors") else [pair]
+        if name != "configuration" and not all(np.array_equal(*part) for part in parts):
             return name
     return None
 

@@ -9,7 +9,7 @@ from pinch_env.physics.channel import (
     received_power,
     scaled,
 )
-from pinch_env.physics.fading import Fading, clear_lengths, complex_gaussian
+from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
 from pinch_env.physics.obstacles import Obstacles, as_tables, is_free
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor
 from pinch_env.physics.room import Geometry, Surroundings

@@ -17,7 +17,7 @@ from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import OwnScheme
-from pinch_env.settings import Settings, scheme_of
+from pinch_env.settings import Settings, coherence_steps, scheme_of
 
 
 def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry:
@@ -35,6 +35,10 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
         length=settings.length_m,
         width=settings.width_m,
         stride=settings.stride_m,
+        sway=getattr(settings, "sway_m", 0),
+        coherence=coherence_steps(settings),
+        k_factor=-1 if settings.rician_k_db is None else 10 ** (settings.rician_k_db / 10),
+        blockage=settings.blockage_per_m,
         obstacles=table_of(settings.obstacles),
         shade=shade if settings.obstacles else None,
     )

@@ -56,6 +56,11 @@ PILOTS = Need(
 )
 
 
+def _has_fading_to_redraw(settings: "Settings") -> bool:
+    is_drawn = settings.rician_k_db is not None or settings.blockage_per_m > 0
+    return is_drawn and settings.stride_m > 0
+
+
 class CheckedLater:
     """For a keyword whose values depend on other keywords."""
 
@@ -302,7 +307,7 @@ class Settings:
             value = getattr(self, name)
             if entry.needs and isinstance(value, Preset):
                 self._set(name, Preset.of(value.when_needed, entry.needs.holds(self)))
-            elif entry.needs and value and not entry.needs.holds(self):
+            elif entry.needs and value != getattr(type(self), name) and not entry.needs.holds(self):
                 raise ValueError(f"{name} needs {entry.needs.text}")
 
     def _check_scheme(self) -> None:
@@ -457,6 +462,22 @@ class MobileSettings(Settings):
     )
     step_s: float = keyword(
         125e-6, Role.TASK, "How long a step lasts.", Number(1e-9, 10), label="length of a step (s)"
+    )
+    sway_m: float = keyword(
+        0.0,
+        Role.TASK,
+        "At each step, a walking user is off its path by fresh Gaussian noise of this size.",
+        Number(0, 100),
+        label="users' sway (m)",
+        needs=Need(lambda settings: settings.stride_m > 0, "users who walk"),
+    )
+    coherence_s: float | None = keyword(
+        None,
+        Role.TASK,
+        "Rician fading and random blockage are drawn anew this often. By default they never are.",
+        Number(1e-9, 1e9),
+        label="coherence time (s)",
+        needs=Need(_has_fading_to_redraw, "users who walk, and rician_k_db or blockage_per_m"),
     )
 
     def _check_physics(self) -> None:
@@ -634,6 +655,13 @@ def check_fit(settings: Settings, entry: SchemeEntry) -> None:
 
 def control_of(settings: Settings) -> Control:
     return settings._control
+
+
+def coherence_steps(settings: Settings) -> float:
+    """For how many steps fading holds, or 0 if it holds for ever."""
+    if isinstance(settings, MobileSettings) and settings.coherence_s:
+        return settings.coherence_s / settings.step_s
+    return 0
 
 
 def users_walk(settings: Settings) -> bool:

@@ -17,10 +17,11 @@ from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings import Settings, check_fit, scheme_of
+from pinch_env.settings import Settings, check_fit, coherence_steps, scheme_of
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32
+STREAM_GAP = 2**62  # between the seeds of a drop's streams, which then never meet
 
 
 class Trace(NamedTuple):
@@ -45,7 +46,9 @@ class Simulator:
         check_batch(settings, n_envs, self.observation_size(settings))
         check_drops(settings)
         check_fading(settings)
-        sizes = settings.sizes | {"faded": 0, "blocked": 0}
+        sizes = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
+        if coherence_steps(settings):
+            sizes["redrawn"] = settings.n_waveguides
         if settings.is_faded:
             sizes["faded"] = settings.n_waveguides
         if settings.slides and settings.blockage_per_m > 0:
@@ -125,12 +128,25 @@ class Simulator:
             self.recent_actions.clear()
         drop = self.state.drop
         drop.users[row] = start.users
-        if start.fading is not None:
-            drop.fading[row] = start.fading
-        if start.clear_within is not None:
-            drop.clear_within[row] = start.clear_within
+        if start.bystanders is not None:
+            drop.bystanders.users[row] = start.bystanders
+        if self.settings.is_faded:
+            for around, factors in (
+                (drop, start.factors),
+                (drop.bystanders, start.bystander_factors),
+            ):
+                for name, values in factors._asdict().items():
+                    if values is not None:
+                        getattr(around, name)[row] = values
         if start.waypoint_seed is not None:
-            drop.stream[row] = start.waypoint_seed
+            streams = (
+                drop.stream,
+                drop.sway_stream,
+                drop.fading_stream,
+                drop.bystanders.fading_stream,
+            )
+            for number, stream in enumerate(streams):
+                stream[row] = (start.waypoint_seed + number * STREAM_GAP) % 2**64
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
         self._configure(row, start)
@@ -189,7 +205,10 @@ class Simulator:
         users = self.state.drop.users[row].copy()
         believed = self.state.known.users[row].copy() if settings.csi == "pilots" else None
         names = [str(n) for n in range(len(users))]
-        return Scene(settings, users, int(self.steps[row]), self.info(row), names, believed)
+        bystanders = self.state.drop.bystanders.users[row].copy()
+        return Scene(
+            settings, users, int(self.steps[row]), self.info(row), names, believed, bystanders
+        )
 
     def clusters(self, row: int) -> list[tuple[Ints, Floats]]:
         """Each waveguide's users in decoding order, with their inverse SINRs c_i."""

@@ -10,7 +10,7 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
-from pinch_env.physics.fading import clear_lengths, reads_lengths, rician
+from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.obstacles import are_inside
 from pinch_env.physics.placement import on_the_floor, placement_of
 from pinch_env.physics.room import Geometry
@@ -34,6 +34,14 @@ MOST_DRAWS = 2000
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
 
+class Factors(NamedTuple):
+    """What was drawn for the links, under the names that `Drop` has. None changes nothing."""
+
+    fading: Complexes | None = None
+    clear_within: Floats | None = None
+    steady: Complexes | None = None
+
+
 class Start(NamedTuple):
     """What is fixed about a new episode. None leaves a part to chance or to the usual rule."""
 
@@ -42,11 +50,9 @@ class Start(NamedTuple):
     configuration: Any = None  # the assignment and the active antennas, or positions
     waypoint_seed: int | None = None
     position_error: Floats | None = None
-    fading: Complexes | None = None
-    clear_within: Floats | None = None
     bystanders: Floats | None = None
-    bystander_fading: Complexes | None = None
-    bystander_clear_within: Floats | None = None
+    factors: Factors = Factors()
+    bystander_factors: Factors = Factors()
 
 
 def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> Start:
@@ -207,7 +213,7 @@ def complete(
     users = drawn_users(settings, rng) if start.users is None else start.users
     drawn: dict[str, Any] = {"users": users}
     if settings.is_faded:
-        drawn["fading"], drawn["clear_within"] = _draw_fading(settings, geometry, start, users, rng)
+        drawn["factors"] = _draw_fading(settings, geometry, start, users, rng)
     if start.waypoint_seed is None and geometry.stride > 0:
         drawn["waypoint_seed"] = int(rng.integers(2**63))
     needs_error = start.position_error is None and settings.csi == "pilots"
@@ -258,12 +264,8 @@ def _draw_bystanders(
         )
     if not settings.is_faded:
         return {"bystanders": places}
-    fading, clear_within = _draw_fading(settings, geometry, start, places, rng)
-    return {
-        "bystanders": places,
-        "bystander_fading": fading,
-        "bystander_clear_within": clear_within,
-    }
+    factors = _draw_fading(settings, geometry, start, places, rng)
+    return {"bystanders": places, "bystander_factors": factors}
 
 
 def _draw_fading(
@@ -272,7 +274,7 @@ def _draw_fading(
     start: Start,
     receivers: Floats,
     rng: np.random.Generator,
-) -> tuple[Complexes, Floats | None]:
+) -> Factors:
     antennas = np.tile(geometry.antenna_x, (settings.n_waveguides, 1))
     if settings.slides and start.configuration is not None:
         antennas = start.configuration
@@ -281,14 +283,15 @@ def _draw_fading(
     fading = np.ones(distances.shape, np.complex128)
     clear_within = None
     if settings.blockage_per_m > 0:
-        clear_within = clear_lengths(rng, distances.shape, settings.blockage_per_m)
+        clear_within = clear_length(rng.random(distances.shape), settings.blockage_per_m)
         if not settings.slides:  # whose links keep their first state
             fading = fading * (distances < clear_within)
             clear_within = None
     if settings.rician_k_db is not None:
         fading *= rician(rng, distances.shape, settings.rician_k_db)
+    steady = np.ones_like(fading)
     if settings.fading is not None:
-        factors = checks.array("fading", settings.fading(rng, distances), fading.shape, complex)
-        checks.every("fading", factors, np.abs(factors) <= 1e6, "at most 1e6 in size")
-        fading *= factors
-    return fading, clear_within
+        steady = checks.array("fading", settings.fading(rng, distances), fading.shape, complex)
+        checks.every("fading", steady, np.abs(steady) <= 1e6, "at most 1e6 in size")
+        fading *= steady
+    return Factors(fading, clear_within, steady if geometry.coherence else None)

@@ -8,10 +8,11 @@ from pinch_env.compiled.jit import Stage, call, inline_kernel
 from pinch_env.compiled.records import Record, given, row, slot
 from pinch_env.model import candidate_rules_of, geometry_of, rules_of
 from pinch_env.outcome import REWARDS, SCORE
+from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import Rules
-from pinch_env.settings import Settings
+from pinch_env.settings import MobileSettings, Settings
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
@@ -37,8 +38,14 @@ def shared_task(settings: Settings) -> dict[str, Any]:
         "candidate_rules": candidate_rules_of(settings),
         "max_steps": settings.episode_steps,
         "reward": SCORE if callable(settings.reward) else REWARDS[settings.reward],
-        "walk": walk if settings.stride_m > 0 else None,
+        "walk": _walk_of(settings),
     }
+
+
+def _walk_of(settings: Settings) -> Stage | None:
+    if not (isinstance(settings, MobileSettings) and settings.stride_m > 0):
+        return None
+    return walk_and_drift if settings.sway_m or settings.coherence_s else walk
 
 
 @inline_kernel

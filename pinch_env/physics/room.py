@@ -19,6 +19,10 @@ class Geometry(Record):
     length: float = given(float)
     width: float = given(float)
     stride: float = given(float)  # metres that a user walks in one step
+    sway: float = given(float)  # metres, in each coordinate
+    coherence: float = given(float)  # the steps for which fading holds
+    k_factor: float = given(float)  # Rician, or negative without such fading
+    blockage: float = given(float)  # per metre
     obstacles: Floats = array(float, "obstacles 7")  # see `obstacles`
     shade: Stage | None = slot("Geometry, int, float, float, float -> float")  # if there are any
 
@@ -31,18 +35,25 @@ class Surroundings(Record):
     clear_within: Floats = array(float, "blocked M N")  # metres, for antennas that slide
 
 
-class Drop(Surroundings):
-    """The truth about the users."""
-
-    waypoints: Floats = array(float, "N 2")
-    stream: Stream = array(np.uint64, "1")  # draws the waypoints
-    has_own_links: Variable = array(bool)  # whether the links were given, not computed
-    position_error: Floats = array(float, "N 2")  # of the believed positions
-
-
 class Bystanders(Surroundings):
     """The same for the receivers who are not served."""
 
     users: Floats = array(float, "B 2")
     fading: Complexes = array(complex, "faded M B")
     clear_within: Floats = array(float, "blocked M B")
+    steady: Complexes = array(complex, "redrawn M B")
+    fading_stream: Stream = array(np.uint64, "1")
+
+
+class Drop(Surroundings):
+    """The truth about the users."""
+
+    waypoints: Floats = array(float, "N 2")
+    stream: Stream = array(np.uint64, "1")  # draws the waypoints
+    on_path: Floats = array(float, "N 2")  # where they would be without swaying
+    sway_stream: Stream = array(np.uint64, "1")
+    fading_stream: Stream = array(np.uint64, "1")
+    steady: Complexes = array(complex, "redrawn M N")  # the part of `fading` that is drawn once
+    bystanders: Bystanders = given(Bystanders)
+    has_own_links: Variable = array(bool)  # whether the links were given, not computed
+    position_error: Floats = array(float, "N 2")  # of the believed positions

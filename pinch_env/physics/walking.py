@@ -39,6 +39,11 @@ def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
 
 @stage
 def walk(drop: Drop, geometry: Geometry, steps: int) -> None:
+    stride_on(drop, geometry, steps)
+
+
+@inline_kernel
+def stride_on(drop: Drop, geometry: Geometry, steps: int) -> None:
     """Move each user one stride towards its waypoint, turning to a new one on arrival."""
     for n in range(len(drop.users)):
         if steps == 0:

@@ -1,6 +1,5 @@
 """The environments whose antennas slide."""
 
-import dataclasses
 import math
 from typing import Any, cast
 
@@ -15,7 +14,6 @@ from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.physics.room import Bystanders, Drop, Surroundings
-from pinch_env.rendering.scene import Scene
 from pinch_env.settings import Settings, SlidingSettings
 from pinch_env.sliding.knowledge import SlidingKnowledge
 from pinch_env.sliding.observations import layout_of
@@ -56,15 +54,15 @@ class SlidingSimulator(Simulator):
         believed = Surroundings(
             users=drop.users, fading=drop.fading, clear_within=drop.clear_within
         )
-        bystanders = believed_bystanders = Bystanders.zeros(sizes, rows)
+        bystanders = drop.bystanders
         if settings.csi == "pilots":
-            clear = sizes | {"faded": 0, "blocked": 0}
+            clear = sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
             believed = Surroundings.zeros(clear, rows)
-            believed_bystanders = Bystanders.zeros(clear, rows, users=bystanders.users)
+            bystanders = Bystanders.zeros(clear, rows, users=bystanders.users)
         known = SlidingKnown.zeros(
-            sizes, rows, believed=believed, users=believed.users, bystanders=believed_bystanders
+            sizes, rows, believed=believed, users=believed.users, bystanders=bystanders
         )
-        return SlidingState.zeros(sizes, rows, drop=drop, bystanders=bystanders, known=known)
+        return SlidingState.zeros(sizes, rows, drop=drop, known=known)
 
     def _shown(self) -> dict[str, Any]:
         keys = "positions", "assignment", "radiating", "controls"
@@ -74,17 +72,6 @@ class SlidingSimulator(Simulator):
     def _configure(self, row: int, start: Start) -> None:
         if start.configuration is not None:
             self.state.known.positions[row] = start.configuration
-        bystanders = self.state.bystanders
-        if start.bystanders is not None:
-            bystanders.users[row] = start.bystanders
-        if start.bystander_fading is not None:
-            bystanders.fading[row] = start.bystander_fading
-        if start.bystander_clear_within is not None:
-            bystanders.clear_within[row] = start.bystander_clear_within
-
-    def scene(self, row: int) -> Scene:
-        bystanders = self.state.bystanders.users[row].copy()
-        return dataclasses.replace(super().scene(row), bystanders=bystanders)
 
     def _spent_received(self, row: int) -> Floats:
         known = self.state.known

@@ -30,7 +30,6 @@ class SlidingState(Record):
     command: Variable = array(np.int64)  # see `stepping`
     action: Floats = array(float, "KM+C")
     drop: Drop = given(Drop)
-    bystanders: Bystanders = given(Bystanders)
     known: SlidingKnown = given(SlidingKnown)
 
 

@@ -73,7 +73,7 @@ def _conclude(state: SlidingState, task: SlidingTask, candidate: Candidate) -> N
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, candidate.channel)
     brief(candidate, known)
-    receive(candidate, task, state.bystanders, known.positions)
+    receive(candidate, task, state.drop.bystanders, known.positions)
     copy_into(candidate.assignment, known.assignment)
     for k in range(len(known.channel)):
         known.radiating[k] = candidate.n_active[k] > 0

@@ -16,7 +16,7 @@ from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
 from pinch_env.keywords import Implied
-from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, users_walk
+from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, coherence_steps, users_walk
 
 
 def export(
@@ -41,6 +41,10 @@ def export(
     _check_size(Path(path), suite)
     if users_walk(settings) and not form_of(settings).can_follow_walks:
         raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
+    if coherence_steps(settings):
+        raise ValueError(
+            "a file holds one draw of fading a drop, so coherence_s cannot be exported"
+        )
     for name in FUNCTION_KEYWORDS:
         if not isinstance(getattr(settings, name), str):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")

@@ -20,11 +20,17 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.control import TOGGLING
 from pinch_env.env import confirming, env_of
 from pinch_env.episodes.start import Start
-from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_lengths, imported
+from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
 from pinch_env.keywords import Implied, Role, is_own
 from pinch_env.model import score_of
 from pinch_env.objectives import needs_metrics
-from pinch_env.settings import control_of, names_with, scheme_of, with_full_knowledge
+from pinch_env.settings import (
+    coherence_steps,
+    control_of,
+    names_with,
+    scheme_of,
+    with_full_knowledge,
+)
 
 MOST_MOMENTS = 8
 NEVER_APPLY = ("csi", "position_error_m", *names_with(Role.SHOWN))
@@ -86,10 +92,13 @@ class OtherSystem(Player):
         env.reset(**start)
         moments = []
         n_steps = env.settings.episode_steps if env.settings.is_scored_by_mean else 0
+        coherence = coherence_steps(env.settings)
         for step in range(n_steps):
             env.step(env.actions.hold)
             if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
-                moments.append(self._info(env.knowledge(), start["seed"]))
+                # The array draws fading of its own, and anew from each new seed.
+                period = int((step + 1) / coherence) if coherence else 0
+                moments.append(self._info(env.knowledge(), start["seed"] + period))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
         return result_of(
             self.name, index, Episode(TOGGLING, moments, moments[-1], scheme_metrics=self._metrics)
@@ -210,7 +219,7 @@ def _one_shadow(
     middle = np.s_[:, distances.shape[1] // 2]
     factors = np.ones(distances[middle].shape, complex)
     if blockage_per_m > 0:
-        factors *= distances[middle] < clear_lengths(rng, factors.shape, blockage_per_m)
+        factors *= distances[middle] < clear_length(rng.random(factors.shape), blockage_per_m)
     if fading is not None:
         factors *= checks.array("fading", fading(rng, distances), distances.shape, complex)[middle]
     return np.broadcast_to(factors[:, None], distances.shape)

@@ -1,0 +1,69 @@
+"""What else changes while users walk: their sway, and fading that is drawn anew."""
+
+import math
+
+from pinch_env.arrays import Stream
+from pinch_env.compiled.intrinsics import copy_into
+from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.physics.channel import link_distance
+from pinch_env.physics.fading import clear_length, gaussian_of, with_scatter
+from pinch_env.physics.room import Bystanders, Drop, Geometry
+from pinch_env.physics.walking import stride_on, uniform
+
+
+@stage
+def walk_and_drift(drop: Drop, geometry: Geometry, steps: int) -> None:
+    """In place of `walk`. It has streams of its own, so the paths stay as they are without it."""
+    if steps:
+        copy_into(drop.on_path, drop.users)
+    stride_on(drop, geometry, steps)
+    copy_into(drop.users, drop.on_path)
+    if steps and geometry.sway:
+        _sway(drop, geometry)
+    if steps and geometry.coherence and _period(geometry, steps) > _period(geometry, steps - 1):
+        _redraw(drop, geometry, drop.fading_stream)
+        _redraw(drop.bystanders, geometry, drop.bystanders.fading_stream)
+
+
+@inline_kernel
+def _sway(drop: Drop, geometry: Geometry) -> None:
+    for n in range(len(drop.users)):
+        offset = math.sqrt(2) * geometry.sway * _gaussian(drop.sway_stream)
+        drop.users[n, 0] = _within(drop.users[n, 0] + offset.real, geometry.length / 2)
+        drop.users[n, 1] = _within(drop.users[n, 1] + offset.imag, geometry.width / 2)
+
+
+@inline_kernel
+def _within(place: float, wall: float) -> float:
+    return min(max(place, -wall), wall)
+
+
+@inline_kernel
+def _period(geometry: Geometry, steps: int) -> int:
+    return math.floor(steps / geometry.coherence + 1e-9)
+
+
+@inline_kernel
+def _redraw(around: Drop | Bystanders, geometry: Geometry, stream: Stream) -> None:
+    fading = around.fading
+    for k in range(fading.shape[0]):
+        for m in range(fading.shape[1]):
+            for n in range(fading.shape[2]):
+                fading[k, m, n] = around.steady[k, m, n]
+                if geometry.k_factor >= 0:
+                    fading[k, m, n] *= with_scatter(_gaussian(stream), geometry.k_factor)
+                if not geometry.blockage:
+                    continue
+                longest = clear_length(uniform(stream), geometry.blockage)
+                x = around.users[n, 0]
+                y = around.users[n, 1]
+                if len(around.clear_within):
+                    around.clear_within[k, m, n] = longest
+                elif link_distance(geometry, k, geometry.antenna_x[m], x, y) >= longest:
+                    fading[k, m, n] = 0
+
+
+@inline_kernel
+def _gaussian(stream: Stream) -> complex:
+    first = uniform(stream)
+    return complex(gaussian_of(first, uniform(stream)))
