@@ -11,14 +11,14 @@ from pinch_env.keywords import is_own
 from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
-from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, Settings
+from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, Settings, remembers
 
 SOLVER_TOLERANCE = 0.02  # bit/s/Hz on each waveguide
 TOLERANCE = 1e-5
 
 
 def difference_from_reference(env: BaseEnv) -> str | None:
-    """In words, if the present state's numbers are not the reference's."""
+    """In words, if the numbers of an episode's first or second state are not the reference's."""
     settings = env.settings
     info = env._started().info(0)
     try:
@@ -30,8 +30,9 @@ def difference_from_reference(env: BaseEnv) -> str | None:
     if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only near, and only in sum
         tolerance = SOLVER_TOLERANCE * settings.n_waveguides
     else:
-        pairs["score"] = info["score"], served.score
         tolerance = TOLERANCE
+        if env._simulator.steps[0] or not remembers(settings):  # a reset moves no mean rate
+            pairs["score"] = info["score"], served.score
     for name, (found, right) in pairs.items():
         if not math.isclose(found, right, rel_tol=TOLERANCE, abs_tol=tolerance):
             return f"a {name} of {found:.6g}, where pinch_env.reference gives {right:.6g}"

@@ -1,5 +1,6 @@
 """All that baselines and agents use of the model's insides. Not public API."""
 
+from pinch_env.objectives import moved_mean, weigh
 from pinch_env.physics.channel import (
     fill_links,
     line_of_sight,

@@ -70,6 +70,7 @@ def rules_of(settings: Settings) -> Rules:
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
         budget=entry.budget.total(settings.n_users, settings.n_waveguides),
+        forgetting=1 / getattr(settings, "memory_steps", 1),
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         serve=serve,

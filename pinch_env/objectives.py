@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env.arrays import Floats
-from pinch_env.compiled.jit import Stage, stage
+from pinch_env.compiled.jit import Stage, inline_kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
+
+FIRST_MEAN_RATE = 0.01
+LEAST_MEAN_RATE = 1e-100  # which keeps a weight finite
 
 
 @stage
@@ -39,17 +42,40 @@ def power_saved(candidate: Candidate, rules: Rules) -> float:
     return max(10 * math.log10(rules.budget / spent), 0.0)
 
 
+@stage
+def fair_share(candidate: Candidate, rules: Rules) -> float:
+    """The geometric mean of the mean rates, once these rates have moved them."""
+    total = 0.0
+    for n in range(len(candidate.rates)):
+        total += math.log(moved_mean(candidate.mean_rates[n], candidate.rates[n], rules.forgetting))
+    return math.exp(total / len(candidate.rates))
+
+
+@inline_kernel
+def moved_mean(mean: float, rate: float, share: float) -> float:
+    return max(mean + (rate - mean) * share, LEAST_MEAN_RATE)
+
+
+@inline_kernel
+def weigh(candidate: Candidate) -> None:
+    """Under proportional fairness, a user counts as much as one over its mean rate."""
+    for n in range(len(candidate.mean_rates)):
+        candidate.weights[n] = 1 / candidate.mean_rates[n]
+
+
 class Objective(NamedTuple):
     stage: Stage
     label: str
     unit: str
     power: str  # the rule that goes with it, unless another is given
+    remembers: bool = False  # each user's mean rate, from step to step
 
 
 OBJECTIVES = {
     "sum_rate": Objective(qos_sum_rate, "QoS sum rate", "bit/s/Hz", "sca"),
     "max_min": Objective(lowest_rate, "lowest rate", "bit/s/Hz", "equal"),
     "min_power": Objective(power_saved, "power saved", "dB", "least"),
+    "proportional_fair": Objective(fair_share, "fair rate", "bit/s/Hz", "sca", remembers=True),
 }
 
 

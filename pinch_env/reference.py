@@ -38,8 +38,9 @@ class System:
     min_rate: float = 0.1
     sic_order: str = "optimal"
     power: str = "exact"  # or "fixed", "equal", "least"
-    objective: str | Callable[..., float] = "sum_rate"  # or "max_min", "min_power"
+    objective: str | Callable[..., float] = "sum_rate"  # or one of the names below
     scheme: Any = "noma"  # or "zf", one of `OWN_POWER`, a function or a `pinch_env.Scheme`
+    memory_steps: float = 20
     obstacles: Sequence[Any] = ()  # with the fields of `pinch_env.Cuboid` or `Cylinder`
 
     def __post_init__(self) -> None:
@@ -47,7 +48,7 @@ class System:
             (self.scheme, ("noma", "zf", *OWN_POWER)),
             (self.sic_order, ("optimal", "channel")),
             (self.power, ("exact", "fixed", "equal", "least")),
-            (self.objective, ("sum_rate", "max_min", "min_power")),
+            (self.objective, ("sum_rate", "max_min", "min_power", "proportional_fair")),
         ):
             if isinstance(value, str) and value not in known:
                 raise ValueError(f"the reference knows {', '.join(known)}, not {value!r}")
@@ -414,11 +415,16 @@ def serve(
     *,
     bystanders: Array = None,
     controls: Array = (),
+    mean_rates: Array = 0.01,
 ) -> Served:
-    """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B)."""
+    """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B).
+
+    `mean_rates` are those from before this step, under proportional fairness.
+    """
     assignment, budget = np.array(assignment), budget_of(system)
     bystanders = channels[:, :0] if bystanders is None else bystanders
-    weights = np.ones(len(assignment))
+    is_fair = system.objective == "proportional_fair"
+    weights = np.ones(len(assignment)) / (mean_rates if is_fair else 1)
     view = View(channels, assignment, bystanders, np.array(controls, float), weights)
     rates, power, *metrics = map(np.asarray, apply_scheme(system, view))
     outage = rates < system.min_rate - 1e-9
@@ -433,6 +439,10 @@ def serve(
         except ValueError:  # it has no signature
             pass
         score = system.objective(*arguments)
+    elif is_fair:
+        score = np.prod(
+            (mean_rates + (rates - mean_rates) / system.memory_steps) ** (1 / len(rates))
+        )
     elif system.objective == "max_min":
         score = rates.min()
     elif system.objective == "min_power":

@@ -289,6 +289,7 @@ class Settings:
             keywords = checks.fields("placement key", dict(self.placement), HotspotPlacement)
             self._set("placement", HotspotPlacement(**keywords))
         self._check_each()
+        self._check_objective()
         self._check_scheme()
         self._check_physics()
         self._check_obstacles()
@@ -309,6 +310,13 @@ class Settings:
                 self._set(name, Preset.of(value.when_needed, entry.needs.holds(self)))
             elif entry.needs and value != getattr(type(self), name) and not entry.needs.holds(self):
                 raise ValueError(f"{name} needs {entry.needs.text}")
+
+    def _check_objective(self) -> None:
+        if remembers(self):
+            raise ValueError(
+                f"objective={self.objective!r} is for the sliding environments only, since the "
+                "toggling searches take a configuration to have one score"
+            )
 
     def _check_scheme(self) -> None:
         # Nothing is imported until an environment is made, which checks the scheme again.
@@ -386,6 +394,7 @@ class Settings:
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
             "B": getattr(self, "n_bystanders", 0),
             "C": entry.n_controls,
+            "R": n_users if remembers(self) else 0,
             "Q": len(entry.metrics),
             "X": entry.n_vectors,
             "N+K": n_users + n_waveguides,
@@ -527,7 +536,7 @@ class SlidingSettings(MobileSettings):
         Choice(("even", "centre")),
     )
     result: str = keyword(
-        "best",
+        Implied("best"),
         Role.TASK,
         "Whether an episode scores its best state, or its mean.",
         Choice(("best", "mean")),
@@ -548,6 +557,20 @@ class SlidingSettings(MobileSettings):
         Coordinates(n_axes=2),
         refusal=ONLY_USERS,
     )
+    memory_steps: float = keyword(
+        20.0,
+        Role.TASK,
+        "Under `proportional_fair`, each step moves a mean rate by one part in so many.",
+        Number(1, 1e6),
+        label="memory (steps)",
+        needs=Need(lambda settings: remembers(settings), "objective='proportional_fair'"),
+    )
+
+    def _check_objective(self) -> None:
+        if isinstance(self.result, Implied):
+            self._set("result", Implied("mean" if remembers(self) else "best"))
+        elif remembers(self) and self.result != "mean":
+            raise ValueError(f"objective={self.objective!r} is scored by its mean, not by its best")
 
     def _check_physics(self) -> None:
         if self.bystanders_m is not None:
@@ -655,6 +678,16 @@ def check_fit(settings: Settings, entry: SchemeEntry) -> None:
 
 def control_of(settings: Settings) -> Control:
     return settings._control
+
+
+def remembers(settings: Settings) -> bool:
+    """Whether a score depends on the steps before."""
+    return not is_own(settings.objective) and OBJECTIVES[str(settings.objective)].remembers
+
+
+def changes_each_step(settings: Settings) -> bool:
+    """Whether the best configuration does, so that a search must decide anew."""
+    return users_walk(settings) or remembers(settings)
 
 
 def coherence_steps(settings: Settings) -> float:

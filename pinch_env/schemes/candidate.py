@@ -36,6 +36,7 @@ class Rules(Record):
     min_rate: float = given(float)
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
     budget: int = given(int)  # the most that `power` may add up to
+    forgetting: float = given(float)  # the share by which a step moves a mean rate
     order_by_channel: bool = given(bool)
     outage_takes_waveguide: bool = given(bool)
     serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
@@ -56,6 +57,7 @@ class Candidate(Record):
     n_active: Ints = array(np.int64, "K")
     beside: Complexes = array(complex, "K B")  # the same sums, to the bystanders
     controls: Floats = array(float, "C")
+    mean_rates: Floats = array(float, "R")  # R is N if the objective remembers, and else 0
     weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
     # What every score writes.
     n_members: Ints = array(np.int64, "K")

@@ -5,6 +5,7 @@ import math
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
+from pinch_env.objectives import weigh
 from pinch_env.physics.channel import faded, link_to, radiated, received_power
 from pinch_env.physics.room import Bystanders, Geometry, Surroundings
 from pinch_env.schemes.candidate import Candidate, regroup
@@ -70,6 +71,8 @@ def overhear(bystanders: Bystanders, geometry: Geometry, candidate: Candidate) -
 def brief(candidate: Candidate, known: SlidingKnown) -> None:
     """Tell the candidate what the episode gives a scheme, beyond the channels."""
     copy_into(known.controls, candidate.controls)
+    copy_into(known.mean_rates, candidate.mean_rates)
+    weigh(candidate)
 
 
 @inline_kernel

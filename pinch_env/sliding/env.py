@@ -65,7 +65,7 @@ class SlidingSimulator(Simulator):
         return SlidingState.zeros(sizes, rows, drop=drop, known=known)
 
     def _shown(self) -> dict[str, Any]:
-        keys = "positions", "assignment", "radiating", "controls"
+        keys = "positions", "assignment", "radiating", "controls", "mean_rates"
         shown = {key: getattr(self.state.known, key) for key in keys}
         return {key: values for key, values in shown.items() if values.size}
 
@@ -104,6 +104,7 @@ class PinchingAntennaSlidingEnv(BaseEnv):
 
     A flat float32 `Box`, which `unflatten` splits: the believed `users` and `velocities`, the
     antennas' `positions`, the measured `channel`, the last `rates`, and the episode's progress.
+    `observation="relative"` has each user's offset from each antenna, and levels without phases.
 
     ## Rewards
 

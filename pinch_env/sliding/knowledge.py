@@ -63,6 +63,11 @@ class SlidingKnowledge(BaseKnowledge):
         return self.known.controls.copy()
 
     @property
+    def mean_rates(self) -> Floats:
+        """(N,) under `"proportional_fair"`, and otherwise empty."""
+        return self.known.mean_rates.copy()
+
+    @property
     def channels(self) -> Complexes:
         """(K, N) the sums of the true links, as measured."""
         return self.known.channel.copy()

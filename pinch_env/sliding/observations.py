@@ -34,6 +34,7 @@ def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layou
 def layout_of(settings: Settings) -> Layout:
     sizes = settings.sizes
     optional: Layout = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],)}
+    optional["mean_rates"] = (sizes["R"],)
     more = {name: shape for name, shape in optional.items() if shape[0]}
     return sliding_layout(settings.n_users, settings.n_waveguides, settings.n_antennas, more)
 
@@ -50,7 +51,10 @@ def observe_channel(
     at = _observe_positions(known, task, observation, at)
     channels = known.channel.reshape(known.channel.size)
     at = observe_complex(channels, _channel_scale(task), observation, at)
-    _observe_rest(known, task, observation, at)
+    at = _observe_scheme(known, task, observation, at)
+    for n in range(len(known.mean_rates)):
+        observation[at + n] = _shown_mean(known.mean_rates[n])
+    _observe_ending(known, task, observation)
 
 
 @inline_kernel
@@ -76,10 +80,20 @@ def _observe_positions(
 
 
 @inline_kernel
-def _observe_rest(known: SlidingKnown, task: SlidingTask, observation: Floats32, at: int) -> None:
+def _observe_scheme(known: SlidingKnown, task: SlidingTask, observation: Floats32, at: int) -> int:
     at = observe_users(known.bystanders.users, task.geometry, observation, at)
     for control in known.controls:
         observation[at] = control
         at += 1
+    return at
+
+
+@inline_kernel
+def _shown_mean(mean_rate: float) -> np.float32:
+    return bounded(np.float32(math.log2(mean_rate) / 4))
+
+
+@inline_kernel
+def _observe_ending(known: SlidingKnown, task: SlidingTask, observation: Floats32) -> None:
     progress = known.steps / task.max_steps
     observe_ending(known.outcome, progress, known.positions.shape[1], observation)

@@ -22,6 +22,7 @@ class SlidingKnown(Record):
     channel: Complexes = array(complex, "K N")  # the sums of the links, as measured
     assignment: Ints = array(np.int64, "N")
     radiating: Bools = array(bool, "K")
+    mean_rates: Floats = array(float, "R")  # see `Candidate`
     outcome: Outcome = given(Outcome)
     steps: Variable = array(np.int64)
 

@@ -4,11 +4,12 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
+from pinch_env.objectives import FIRST_MEAN_RATE, moved_mean
 from pinch_env.outcome import pay, serve
 from pinch_env.physics.pilots import believe_positions
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.sliding.antennas import brief, fill_channel, make_possible, receive, slide
-from pinch_env.sliding.state import SlidingState, SlidingTask
+from pinch_env.sliding.state import SlidingKnown, SlidingState, SlidingTask
 
 
 @kernel
@@ -72,10 +73,25 @@ def _conclude(state: SlidingState, task: SlidingTask, candidate: Candidate) -> N
     for k in range(len(known.channel)):
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, candidate.channel)
+    if known.steps == 0:
+        for n in range(len(known.mean_rates)):
+            known.mean_rates[n] = FIRST_MEAN_RATE
     brief(candidate, known)
     receive(candidate, task, state.drop.bystanders, known.positions)
     copy_into(candidate.assignment, known.assignment)
     for k in range(len(known.channel)):
         known.radiating[k] = candidate.n_active[k] > 0
     serve(candidate, task.rules, known.outcome)
+    _remember(known, task)
     pay(known.outcome, previous_score, known.steps, task.reward)
+
+
+@inline_kernel
+def _remember(known: SlidingKnown, task: SlidingTask) -> None:
+    """A reset moves no mean rate."""
+    means = known.mean_rates
+    for n in range(len(means)):
+        if known.steps:
+            means[n] = moved_mean(means[n], known.outcome.rates[n], task.rules.forgetting)
+        else:
+            known.outcome.score = FIRST_MEAN_RATE

@@ -13,7 +13,7 @@ from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.start import checked_configuration, checked_positions
-from pinch_env.settings import users_walk
+from pinch_env.settings import changes_each_step
 from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
@@ -56,7 +56,7 @@ class SlidesToAnswer(Baseline):
         self._action: Floats | None = None
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
-        if self._action is None or users_walk(room.settings):
+        if self._action is None or changes_each_step(room.settings):
             self._action = self._ask(room)
             self.evaluations = room.evaluations
             self._is_counted = room.counts_all
@@ -76,7 +76,7 @@ class SlidesToAnswer(Baseline):
         positions = checked_positions(settings, answer, noun, tolerance_m)
         way = np.abs(positions - room.positions).max()
         most = settings.max_move_m * room.steps_left
-        if way > most + tolerance_m and not users_walk(settings):
+        if way > most + tolerance_m and not changes_each_step(settings):
             far, reach = told_apart(way, most)
             raise ValueError(
                 f"{noun} is {far} m from the start, but an antenna gets {reach} m; answer closer "

@@ -20,7 +20,7 @@ from pinch_env.env import (
 )
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.kernels import name_of
-from pinch_env.settings import control_of
+from pinch_env.settings import control_of, remembers
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
@@ -40,7 +40,7 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     controls = configuration.pop("controls", None)  # which only a step can set
     for options in (start["options"], start["options"] | configuration):
         env.reset(seed=start["seed"], options=options)
-        if controls:
+        if controls or remembers(cheap):
             env.step(env.knowledge().action(env.knowledge().positions, controls))
         with np.errstate(all="ignore"):
             if difference := difference_from_reference(env):

@@ -17,7 +17,7 @@ from pinch_env.kernels import (
     fill_channel,
     score_channels,
 )
-from pinch_env.settings import scheme_of, users_walk
+from pinch_env.settings import changes_each_step, scheme_of
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS, REFINEMENTS = 200, 48, 6  # for one antenna in one sweep
@@ -36,7 +36,7 @@ class Elementwise(SlidingSearch):
     description = "Moves one antenna at a time to its best place."
 
     def _usual_budget(self, settings: Settings) -> int:
-        n_sweeps = 4 if users_walk(settings) else 240
+        n_sweeps = 4 if changes_each_step(settings) else 240
         return n_sweeps * _n_coordinates(settings) * (_points(settings) + REFINEMENTS)
 
     def _begin(self, room: SlidingKnowledge) -> None:
@@ -65,7 +65,7 @@ class Elementwise(SlidingSearch):
             )
             return _sweep(known, room.task, room.workspace, *plan, *limits, points, shifts, rest)
 
-        if users_walk(settings):
+        if changes_each_step(settings):
             centres = self._centres(room, users)
             start = Plan(np.clip(around(settings, centres, GAP_M), low, high), room.controls)
             sweeps(start, n_sweeps, STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M)
@@ -101,7 +101,7 @@ def _n_coordinates(settings: Settings) -> int:
 
 
 def _points(settings: Settings) -> int:
-    return FOLLOWING_POINTS if users_walk(settings) else POINTS
+    return FOLLOWING_POINTS if changes_each_step(settings) else POINTS
 
 
 def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:

@@ -10,6 +10,7 @@ from pinch_baselines.readers.axes import Order, as_documented, orders
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.start import checked_configuration
+from pinch_env.settings import changes_each_step
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
 AMBIGUOUS = (
@@ -88,7 +89,7 @@ def positions_in(found: dict[str, Any], settings: Settings) -> Floats:
         raise ValueError("it must hold positions, since antennas slide here")
     values = checks.array("positions", found["positions"], None)
     sizes = (settings.n_waveguides, settings.n_antennas)
-    shapes = [(settings.episode_steps, *sizes)] * (settings.stride_m > 0) + [sizes]
+    shapes = [(settings.episode_steps, *sizes), sizes] if changes_each_step(settings) else [sizes]
     for shape in shapes:
         readings = _readings(values, shape, isinstance(found["positions"], list))
         if readings:
