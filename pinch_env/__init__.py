@@ -15,7 +15,7 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca_cvxpy,
 )
 from pinch_env.schemes.own_scheme import Scheme
-from pinch_env.settings import TRACKING, MobileSettings, Settings, SlidingSettings
+from pinch_env.settings import TRACKING, WAREHOUSE, MobileSettings, Settings, SlidingSettings
 from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
 from pinch_env.sliding.knowledge import SlidingKnowledge
 from pinch_env.toggling.actions import Actions, Hold, Move, Toggle
@@ -76,3 +76,4 @@ _register("PinchingAntennaLarge-v0", n_users=10, n_waveguides=3, n_antennas=50)
 _register("PinchingAntennaMobile-v0", family="PinchingAntennaMobile")
 _register("PinchingAntennaSliding-v0", family="PinchingAntennaSliding")
 _register("PinchingAntennaTracking-v0", family="PinchingAntennaSliding", **TRACKING)
+_register("PinchingAntennaWarehouse-v0", family="PinchingAntennaSliding", **WAREHOUSE)

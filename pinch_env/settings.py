@@ -31,7 +31,7 @@ from pinch_env.limits import HIGHEST_TARGET, LEAST_TARGET, MAX_POWER_OVER_NOISE_
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.fading import Fading
-from pinch_env.physics.obstacles import Obstacle, Obstacles
+from pinch_env.physics.obstacles import Cuboid, Obstacle, Obstacles
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
@@ -516,7 +516,7 @@ class SlidingSettings(MobileSettings):
 
     _control: ClassVar[Control] = SLIDING
     slides: ClassVar[bool] = True
-    observations: ClassVar[tuple[str, ...]] = ("channel",)
+    observations: ClassVar[tuple[str, ...]] = "channel", "relative"
 
     n_antennas: int = inherited(Settings, "n_antennas", 4, values=Count(1, 1024))
     observation: str = inherited(Settings, "observation", "channel", values=Choice(observations))
@@ -636,6 +636,20 @@ TRACKING: dict[str, Any] = {
     "position_error_m": Preset.of(0.2),
     "max_steps": 200,
     "result": "mean",
+}
+RACKS = tuple(Cuboid(x, y, 1, 2.4) for x in (-12.5, -7.5, -2.5, 2.5, 7.5, 12.5) for y in (-3, 0, 3))
+WAREHOUSE: dict[str, Any] = TRACKING | {
+    "n_users": 8,
+    "scheme": "zf-greedy",
+    "objective": "proportional_fair",
+    "length_m": 30,
+    "width_m": 12,
+    "obstacles": RACKS,
+    "sway_m": Preset.of(0.02),
+    "step_s": 0.25,
+    "max_steps": 160,
+    "position_error_m": Preset.of(0.1),
+    "observation": "relative",
 }
 
 

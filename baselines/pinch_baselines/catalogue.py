@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env import MobileSettings, Settings, SlidingSettings
 from pinch_env.arrays import Stream
-from pinch_env.settings import TRACKING
+from pinch_env.settings import TRACKING, WAREHOUSE
 
 OWN = "own drops"
 SPLITS = ("test", "validation", "training")
@@ -41,6 +41,12 @@ SUITES = {
     ),
     "tracking": SuiteEntry(
         "How should sliding antennas follow users who walk?", TRACKING, SlidingSettings, 100
+    ),
+    "warehouse": SuiteEntry(
+        "How should four antennas patrol, to serve eight users among racks fairly?",
+        WAREHOUSE,
+        SlidingSettings,
+        100,
     ),
 }
 SUITE_NAMES = tuple(SUITES)

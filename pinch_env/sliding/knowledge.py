@@ -13,7 +13,7 @@ from pinch_env.episodes.stepping import shared_task
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings import SlidingSettings, scheme_of
 from pinch_env.sliding.antennas import overhear, score_positions
-from pinch_env.sliding.observations import observe_channel
+from pinch_env.sliding.observations import OBSERVATIONS
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.sliding.step import slide_and_serve
 
@@ -33,7 +33,7 @@ class SlidingKnowledge(BaseKnowledge):
         return SlidingTask(
             **shared_task(settings),
             change=slide_and_serve,
-            observe=observe_channel,
+            observe=OBSERVATIONS[settings.observation].observe,
             overhear=overhear if settings.n_bystanders else None,
             step_s=settings.step_s,
             max_move=settings.max_move_m,

@@ -1,11 +1,13 @@
 """What an agent sees of a room whose antennas slide. docs/sliding.md gives the scales."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from pinch_env.arrays import Floats32
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.arrays import Floats, Floats32, Ints
+from pinch_env.compiled.jit import Stage, inline_kernel, stage
 from pinch_env.episodes.observing import (
     Layout,
     bounded,
@@ -14,10 +16,12 @@ from pinch_env.episodes.observing import (
     observe_ending,
     observe_users,
 )
-from pinch_env.physics.channel import radiated
+from pinch_env.physics.channel import radiated, received_power
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings import Settings
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
+
+FAINTEST = 0.01  # of the SNRs that are told apart
 
 
 def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
@@ -31,12 +35,27 @@ def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layou
     }
 
 
+def relative_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    pairs = n_waveguides, n_antennas, n_users
+    return {
+        "users": (n_users, 2),
+        "velocities": (n_users, 2),
+        "positions": (n_waveguides, n_antennas),
+        "offsets": pairs,
+        "near_offsets": pairs,
+        "levels": pairs,
+        **more,
+        **ending_layout(n_users),
+    }
+
+
 def layout_of(settings: Settings) -> Layout:
     sizes = settings.sizes
     optional: Layout = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],)}
     optional["mean_rates"] = (sizes["R"],)
     more = {name: shape for name, shape in optional.items() if shape[0]}
-    return sliding_layout(settings.n_users, settings.n_waveguides, settings.n_antennas, more)
+    layout = OBSERVATIONS[settings.observation].layout
+    return layout(settings.n_users, settings.n_waveguides, settings.n_antennas, more)
 
 
 @stage
@@ -55,6 +74,64 @@ def observe_channel(
     for n in range(len(known.mean_rates)):
         observation[at + n] = _shown_mean(known.mean_rates[n])
     _observe_ending(known, task, observation)
+
+
+@stage
+def observe_relative(
+    known: SlidingKnown, task: SlidingTask, candidate: Candidate, observation: Floats32
+) -> None:
+    geometry = task.geometry
+    order = candidate.order[0]
+    _sort_by_y(known.users, order)
+    n_users = len(order)
+    for i in range(n_users):
+        n = order[i]
+        observe_users(known.users[n : n + 1], geometry, observation, 2 * i)
+        for axis in range(2):
+            velocity = known.velocities[n, axis] * _per_speed(task)
+            observation[2 * (n_users + i) + axis] = bounded(np.float32(velocity))
+    at = _observe_positions(known, task, observation, 4 * n_users)
+    at = _observe_pairs(known, task, order, observation, at)
+    at = _observe_scheme(known, task, observation, at)
+    for i in range(len(known.mean_rates)):
+        observation[at + i] = _shown_mean(known.mean_rates[order[i]])
+    _observe_ending(known, task, observation)
+    at += len(known.mean_rates)
+    rates = candidate.solver[0]  # which the ending has in the users' own order
+    for n in range(n_users):
+        rates[n] = observation[at + n]
+    for i in range(n_users):
+        observation[at + i] = rates[order[i]]
+
+
+@inline_kernel
+def _sort_by_y(users: Floats, order: Ints) -> None:
+    for n in range(len(order)):
+        place = n
+        while place and users[order[place - 1], 1] > users[n, 1]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = n
+
+
+@inline_kernel
+def _observe_pairs(
+    known: SlidingKnown, task: SlidingTask, order: Ints, observation: Floats32, at: int
+) -> int:
+    n_waveguides, n_antennas = known.positions.shape
+    n_pairs = known.positions.size * len(order)
+    for k in range(n_waveguides):
+        for m in range(n_antennas):
+            for n in order:
+                offset = known.users[n, 0] - known.positions[k, m]
+                level_db = 10 * math.log10(
+                    max(received_power(known.channel[k, n], n_antennas), FAINTEST)
+                )
+                observation[at] = 4 * offset / task.geometry.length
+                observation[at + n_pairs] = math.tanh(offset / task.geometry.height)
+                observation[at + 2 * n_pairs] = bounded(np.float32(level_db / 20))
+                at += 1
+    return at + 2 * n_pairs
 
 
 @inline_kernel
@@ -97,3 +174,14 @@ def _shown_mean(mean_rate: float) -> np.float32:
 def _observe_ending(known: SlidingKnown, task: SlidingTask, observation: Floats32) -> None:
     progress = known.steps / task.max_steps
     observe_ending(known.outcome, progress, known.positions.shape[1], observation)
+
+
+class Observation(NamedTuple):
+    observe: Stage
+    layout: Callable[[int, int, int, Layout], Layout]
+
+
+OBSERVATIONS = {
+    "channel": Observation(observe_channel, sliding_layout),
+    "relative": Observation(observe_relative, relative_layout),
+}
