@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.extra import require_training_extra
 from pinch_agents.hints.hints import Hints
-from pinch_agents.networks.plain import PlainMlp, PlainPairs, PlainRows
+from pinch_agents.networks.kinds import NETWORKS, check_network
 from pinch_agents.run_folder import BEST_FILE, find_runs
+from pinch_agents.steering import steering_of
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
-from pinch_env.arrays import Bools, Floats32, Ints
+from pinch_env.arrays import Floats32
 from pinch_env.control import CONTROLS, SLIDING
 from pinch_env.env import spaces_of
 
@@ -46,11 +46,10 @@ class Agent(Network):
         self.samples = self.recipe.sample
         self.note = f"{' and '.join(self.recipe.hints)} hints" if self.recipe.hints else ""
         self._checkpoint = checkpoint
-        kind: Any = {"mlp": PlainMlp, "rows": PlainRows, "pairs": PlainPairs}[self.recipe.network]
         self.plays = (CONTROLS[checkpoint.setting.control],)
         self.observation = checkpoint.setting.observation
         try:
-            self._scores = kind(checkpoint.tensors)
+            self._scores = NETWORKS[self.recipe.network].plain(checkpoint.tensors)
             if self._scores.width != self.recipe.width:
                 raise ValueError(f"their width is {self._scores.width}")
         except (KeyError, ValueError) as error:
@@ -119,6 +118,7 @@ class Agent(Network):
             )
         self._masks = getattr(inner, "action_masks", None)
         (self._size,) = inner.observation_space.shape
+        self._steering = steering_of(self.recipe.network, inner.settings)
         self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None
         self._hints = Hints(self.recipe.hints, inner.knowledge()) if self.recipe.hints else None
 
@@ -139,28 +139,9 @@ class Agent(Network):
                 scores = action_scores(self.policy, observations)
         else:
             scores = self._scores(observations)
-        action = choose(scores, self._masks and self._masks(), self._rng)[0]
+        choices = self._steering.choose(scores, self._masks and self._masks(), self._rng)
+        action = self._steering.actions(choices, observations)[0]
         return action if action.ndim else int(action)
-
-
-def check_network(network: str, settings: Settings) -> None:
-    if network == "pairs" and (settings.sizes["B"] or settings.sizes["C"]):
-        raise ValueError(
-            f"the network {network!r} only aims antennas at users, so it cannot follow bystanders "
-            "or controls; use 'mlp'"
-        )
-
-
-def choose(scores: Floats32, masks: Bools | None, rng: np.random.Generator | None) -> NDArray[Any]:
-    """One valid action for each row of a batch: the best, or with a generator a sample.
-
-    Without masks, the network's outputs are the action.
-    """
-    if masks is None:
-        return scores.clip(-1, 1)
-    noisy = scores if rng is None else scores + rng.gumbel(size=scores.shape)
-    actions: Ints = np.where(masks, noisy, -np.inf).argmax(1)
-    return actions
 
 
 def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:

@@ -9,7 +9,7 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from pinch_agents.networks.network import PairNetwork, RowNetwork
+from pinch_agents.networks.network import PairNetwork, PickNetwork, RowNetwork
 
 NETWORK_KEYWORDS = ("observation", "width", "n_hints", "compiled")
 PAIR_LOG_STD = -3.5  # a target wavers by 3% of half the room
@@ -99,6 +99,13 @@ class PairPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.log_std = nn.Parameter(torch.full((1,), PAIR_LOG_STD))
         _build_actor_critic(self, lr_schedule, PairNetwork)
+
+
+class PickPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
+    """For PPO in an environment whose actions are `steering.Picks`."""
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        _build_actor_critic(self, lr_schedule, PickNetwork)
 
 
 class _RowQNetwork(QNetwork):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from pinch_agents.hints.hints import HINTS
+from pinch_agents.networks.kinds import NETWORKS
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.adapters.named import as_policy
 from pinch_baselines.benchmark.suites import split_drops
@@ -36,7 +37,7 @@ LEARNING = {
     TOGGLING: Learning(("maskable-ppo", "ppo", "dqn"), ("rows", "mlp"), {}, ("best_gain", "delta")),
     SLIDING: Learning(
         ("ppo", "sac", "td3"),
-        ("mlp", "pairs"),
+        ("mlp", "pairs", "picks"),
         {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "reward_scale": 0.1},
         ("score", "score"),
         ("sample", "idle_penalty"),
@@ -49,6 +50,17 @@ USUAL = {
     "gamma": 0.99,
     "entropy": 0.01,
     "reward_scale": 1.0,
+    "n_envs": 64,
+    "rollout_steps": 64,
+    "gae_lambda": 0.9,
+}
+USUAL_RELATIVE = {
+    "n_envs": 256,
+    "rollout_steps": 32,
+    "batch_size": 1024,
+    "gamma": 0.92,
+    "gae_lambda": 0.8,
+    "learning_rate": 1e-3,
 }
 USUAL_OFF_POLICY = {"width": 256, "batch_size": 256, "epochs": 32}
 COUNT_LIMITS = {
@@ -81,13 +93,13 @@ class Recipe:
     steps: int = 1_000_000
     seed: int = 0
     width: int = UNSET
-    n_envs: int = 64
-    rollout_steps: int = 64
+    n_envs: int = UNSET
+    rollout_steps: int = UNSET
     batch_size: int = UNSET
     epochs: int = UNSET
     learning_rate: float | None = None
     gamma: float = UNSET
-    gae_lambda: float = 0.9
+    gae_lambda: float = UNSET
     entropy: float = UNSET
     sample: bool = False
     checkpoint_steps: int = 100_000
@@ -110,6 +122,7 @@ class Recipe:
 
     def __post_init__(self) -> None:
         self._check_suite()
+        self._check_tables()
         self._choose_learner()
         self._fill_unset()
         for name, limits in COUNT_LIMITS.items():
@@ -120,12 +133,6 @@ class Recipe:
             checks.number("learning_rate", self.learning_rate, 1e-9, 1)
         if not isinstance(self.sample, bool):
             raise ValueError(f"sample must be true or false, not {self.sample!r}")
-        if not isinstance(self.env, dict):
-            raise ValueError(f"env must be a table of keywords, not {self.env!r}")
-        listed = isinstance(self.systems, list | tuple) and len(self.systems) > 0
-        if not listed or not all(isinstance(system, dict) for system in self.systems):
-            raise ValueError(f"systems must list tables of keywords, not {self.systems!r}")
-        object.__setattr__(self, "systems", tuple(self.systems))
         self._check_additions()
         try:
             json.dumps(self.stored())
@@ -142,6 +149,14 @@ class Recipe:
             object.__setattr__(self, "suite", os.fspath(self.suite))
         if not (isinstance(self.suite, str) and self.has_own_drops):
             checks.choice("suite", self.suite, SUITE_NAMES)
+
+    def _check_tables(self) -> None:
+        if not isinstance(self.env, dict):
+            raise ValueError(f"env must be a table of keywords, not {self.env!r}")
+        listed = isinstance(self.systems, list | tuple) and len(self.systems) > 0
+        if not listed or not all(isinstance(system, dict) for system in self.systems):
+            raise ValueError(f"systems must list tables of keywords, not {self.systems!r}")
+        object.__setattr__(self, "systems", tuple(self.systems))
 
     def _settings_at_hand(self) -> Settings | None:
         """The suite's, unless that is a file which has gone. An agent must load without it."""
@@ -166,8 +181,15 @@ class Recipe:
                 )
             else:
                 checks.choice(name, value, options)
-        if self.network == "pairs" and self.algorithm != "ppo":
-            raise ValueError("the network 'pairs' is a policy of 'ppo'; use 'mlp' here")
+        kind = NETWORKS[self.network]
+        if kind.only_aims and self.algorithm != "ppo":
+            raise ValueError(f"the network {self.network!r} is a policy of 'ppo'; use 'mlp' here")
+        if kind.observation not in (None, self.observation):
+            raise ValueError(f"the network {self.network!r} reads observation={kind.observation!r}")
+        if self.network == "picks" and self.imitate is not None:
+            raise ValueError(
+                "a baseline gives targets, and 'picks' cannot learn its picks from those"
+            )
         if any(getattr(self, name) for name in possible[0].refuses):
             raise ValueError(
                 f"{' and '.join(possible[0].refuses)} are for agents that toggle antennas"
@@ -177,6 +199,8 @@ class Recipe:
         usual = USUAL | self._possible_learning()[0].usual
         if self.is_actor_critic:
             usual |= USUAL_OFF_POLICY
+        elif self.observation == "relative":
+            usual |= USUAL_RELATIVE
         for name, value in usual.items():
             if getattr(self, name) is UNSET:
                 object.__setattr__(self, name, value)
@@ -211,7 +235,7 @@ class Recipe:
         """The settings that were changed, although the algorithm never reads them."""
         if self.algorithm.endswith("ppo"):
             return []
-        usual = Recipe(algorithm=self.algorithm, network=self.network, suite=self.suite)
+        usual = dataclasses.replace(self, **dict.fromkeys(ONLY_FOR_PPO, UNSET))
         return [name for name in ONLY_FOR_PPO if getattr(self, name) != getattr(usual, name)]
 
     def check_systems(self) -> None:

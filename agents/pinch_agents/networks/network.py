@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from pinch_agents.networks import channel_rows as channel
 from pinch_agents.networks.compiled_layers import Embed, Score
 from pinch_agents.networks.pairs import N_PAIR_FEATURES, N_ROUNDS, pair_outputs
+from pinch_agents.networks.picks import N_PICK_FEATURES, pick_outputs
 from pinch_agents.networks.plain import PlainRows
 from pinch_agents.networks.row_kernels import BLOCK
 from pinch_agents.networks.rows import OUTPUT_SCALE, lookahead_rows
@@ -116,15 +117,31 @@ class RowNetwork(nn.Module):
 class PairNetwork(nn.Module):
     """The weights of `pair_outputs`, and a value head."""
 
+    outputs = staticmethod(pair_outputs)
+    n_features = N_PAIR_FEATURES
+    n_outputs = 2
+
     def __init__(self, width: int = 64) -> None:
         super().__init__()
-        self.embed = nn.Linear(N_PAIR_FEATURES, width)
-        self.head = nn.Linear(width, 2)
+        self.embed = nn.Linear(self.n_features, width)
+        self.head = nn.Linear(width, self.n_outputs)
         self.of_pair, self.of_antenna, self.of_user = (
             nn.ModuleList(nn.Linear(width, width) for _ in range(N_ROUNDS)) for _ in range(3)
         )
         self.value = nn.Sequential(nn.Linear(width, 2 * width), nn.ReLU(), nn.Linear(2 * width, 1))
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        actions, summaries = pair_outputs(torch, dict(self.named_parameters()), observations)
+        actions, summaries = self.outputs(torch, dict(self.named_parameters()), observations)
         return actions, OUTPUT_SCALE * self.value(summaries)
+
+
+class PickNetwork(PairNetwork):
+    """The weights of `pick_outputs`."""
+
+    outputs = staticmethod(pick_outputs)
+    n_features = N_PICK_FEATURES
+    n_outputs = 1
+
+    def __init__(self, width: int = 64) -> None:
+        super().__init__(width)
+        self.stay = nn.Linear(width, 1)

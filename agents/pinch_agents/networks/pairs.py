@@ -18,11 +18,7 @@ OFFSET_SCALE = 0.05  # of half the room's length
 def pair_outputs(xp: Any, weights: Weights, observations: Array) -> tuple[Array, Array]:
     """The (B, K·M) actions, and the (B, width) summaries of the rooms."""
     features, user_x = _pair_features(xp, observations)
-    pairs = linear(weights, "embed", features).clip(min=0)  # (B, K·M, N, width)
-    for i in range(N_ROUNDS):
-        of_antenna = linear(weights, f"of_antenna.{i}", xp.amax(pairs, 2))[:, :, None]
-        of_user = linear(weights, f"of_user.{i}", xp.amax(pairs, 1))[:, None]
-        pairs = pairs + (linear(weights, f"of_pair.{i}", pairs) + of_antenna + of_user).clip(min=0)
+    pairs = pair_vectors(xp, weights, features)
     outputs = linear(weights, "head", pairs)
     scores = 4 * outputs[..., 0]
     shares = xp.exp(scores - xp.amax(scores, 2)[:, :, None]) + 1e-9
@@ -32,10 +28,35 @@ def pair_outputs(xp: Any, weights: Weights, observations: Array) -> tuple[Array,
     return (shares * (user_x + OFFSET_SCALE * outputs[..., 1])).sum(2), pairs.mean(1).mean(1)
 
 
-def _pair_features(xp: Any, observations: Array) -> tuple[Array, Array]:
+def pair_vectors(xp: Any, weights: Weights, features: Array) -> Array:
+    """From (B, K·M, N, features) to (B, K·M, N, width)."""
+    pairs = _rectified(linear(weights, "embed", features))
+    for i in range(N_ROUNDS):
+        of_antenna = linear(weights, f"of_antenna.{i}", _highest(pairs, 2))[:, :, None]
+        of_user = linear(weights, f"of_user.{i}", _highest(pairs, 1))[:, None]
+        pairs = pairs + _rectified(linear(weights, f"of_pair.{i}", pairs) + of_antenna + of_user)
+    return pairs
+
+
+def _rectified(values: Array) -> Array:
+    return values.relu_() if hasattr(values, "relu_") else values.clip(min=0)
+
+
+def _highest(values: Array, axis: int) -> Array:
+    found = values.max(axis)  # whose gradient in torch, unlike that of `amax`, needs no second pass
+    return getattr(found, "values", found)
+
+
+def sizes_in(observations: Array) -> tuple[int, int, int]:
+    """N, K and M, whose inverses end each observation."""
     n_users, n_waveguides, n_antennas = (
         round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
     )
+    return n_users, n_waveguides, n_antennas
+
+
+def _pair_features(xp: Any, observations: Array) -> tuple[Array, Array]:
+    n_users, n_waveguides, n_antennas = sizes_in(observations)
     parts = split(observations, sliding_layout(n_users, n_waveguides, n_antennas, {}))
     x, y = (parts["users"][:, None, None, :, axis] for axis in range(2))  # (B, K, M, N)
     v_x, v_y = (parts["velocities"][:, None, None, :, axis] for axis in range(2))

@@ -12,6 +12,7 @@ import numpy as np
 from pinch_agents.networks import row_kernels
 from pinch_agents.networks.channel_rows import channel_rows
 from pinch_agents.networks.pairs import pair_outputs
+from pinch_agents.networks.picks import pick_outputs
 from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled import Record, array, copy_into, given, kernel
@@ -178,6 +179,8 @@ def _dense(inputs: Floats32, layer: Layer, out: Floats32, rectify: bool) -> None
 class PlainPairs:
     """`PairNetwork`."""
 
+    outputs = staticmethod(pair_outputs)
+
     def __init__(self, tensors: Weights) -> None:
         self.weights = {
             n.removeprefix("policy/mlp_extractor.network."): weights
@@ -186,7 +189,13 @@ class PlainPairs:
         self.width = len(self.weights["embed.bias"])
 
     def __call__(self, observations: Floats32) -> Floats32:
-        return cast(Floats32, pair_outputs(np, self.weights, observations)[0])
+        return cast(Floats32, self.outputs(np, self.weights, observations)[0])
+
+
+class PlainPicks(PlainPairs):
+    """`PickNetwork`."""
+
+    outputs = staticmethod(pick_outputs)
 
 
 class PlainMlp:

@@ -13,10 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pinch_agents.agent import choose
 from pinch_agents.hints.hints import Hints
 from pinch_agents.policies import MASKED
 from pinch_agents.recipe import Recipe
+from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores, actor_outputs
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.search.planner import Planner
@@ -106,14 +106,16 @@ def _collect(
         teacher.begin(room.of_row(row))
     hints = Hints(recipe.hints, room) if recipe.hints else None
     parts = []
+    steering = steering_of(recipe.network, settings)
     for _ in range(settings.episode_steps):
         seen = hints(observations) if hints else observations
         advice = np.array([teacher.act() for teacher in teachers])
         own = action_scores(policy, seen)
         follows = rng.random(len(seen)) < teachers_share
         if not control_of(settings).has_masks:
-            parts.append((seen, np.empty((len(seen), 0), bool), advice.astype(np.float32)))
-            actions = np.where(follows[:, None], advice, own)
+            labels = steering.choices_for(advice, seen).astype(np.float32)
+            parts.append((seen, np.empty((len(seen), 0), bool), labels))
+            actions = np.where(follows[:, None], advice, steering.actions(own, seen))
         else:
             masks = batch.action_masks()
             labels, is_advice = _labels(settings, advice, masks, teachers)
@@ -122,7 +124,7 @@ def _collect(
                 labels = np.where(is_advice[:, None], labels, scores.softmax(1).numpy())
             kept = is_advice | (before is not None)
             parts.append((seen[kept], masks[kept], labels[kept]))
-            actions = np.where(follows & is_advice, advice, choose(own, masks, rng))
+            actions = np.where(follows & is_advice, advice, steering.choose(own, masks, rng))
         observations = batch.step(actions)[0]
     return Lesson(*(torch.as_tensor(np.concatenate(each)) for each in zip(*parts, strict=True)))
 

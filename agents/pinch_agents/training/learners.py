@@ -14,8 +14,9 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import count_columns
-from pinch_agents.policies import MaskableRowPolicy, PairPolicy, RowPolicy, RowQPolicy
+from pinch_agents.policies import MaskableRowPolicy, PairPolicy, PickPolicy, RowPolicy, RowQPolicy
 from pinch_agents.recipe import Recipe
+from pinch_agents.steering import steering_of
 from pinch_agents.training.buffer import LeanBuffer
 from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_space
 from pinch_agents.training.weights import restore
@@ -32,6 +33,7 @@ ALGORITHMS: dict[str, Any] = {
     "td3": TD3,
 }
 ROW_POLICIES = {"maskable-ppo": MaskableRowPolicy, "ppo": RowPolicy, "dqn": RowQPolicy}
+AIMING_POLICIES = {"pairs": PairPolicy, "picks": PickPolicy}
 REPLAY_BYTES = 2**30
 
 
@@ -42,7 +44,7 @@ def restored_policy(checkpoint: Checkpoint) -> Any:
     is_any = recipe.network == "rows" and recipe.has_own_drops
     settings = Settings(observation=recipe.observation) if is_any else recipe.training_settings()[0]
     kind, keywords = _policy_type(recipe, compiled=False)
-    spaces = hinted_space(settings, recipe.hints), spaces_of(settings)[1]
+    spaces = hinted_space(settings, recipe.hints), steering_of(recipe.network, settings).space
     with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
         policy = kind(*spaces, lambda _: 0.0, **keywords)
     restore(policy, checkpoint)
@@ -122,8 +124,8 @@ def _policy_type(recipe: Recipe, compiled: bool) -> tuple[Any, dict[str, Any]]:
         keywords = {"observation": recipe.observation, "width": recipe.width}
         keywords |= {"n_hints": count_columns(recipe.hints), "compiled": compiled}
         return ROW_POLICIES[recipe.algorithm], keywords
-    if recipe.network == "pairs":
-        return PairPolicy, {"width": recipe.width}
+    if recipe.network in AIMING_POLICIES:
+        return AIMING_POLICIES[recipe.network], {"width": recipe.width}
     stock = ALGORITHMS[recipe.algorithm].policy_aliases["MlpPolicy"]
     return stock, {"net_arch": [recipe.width] * 2}
 

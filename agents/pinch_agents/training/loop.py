@@ -14,11 +14,12 @@ from typing import Any
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from pinch_agents import run_folder
-from pinch_agents.agent import check_network, find_checkpoint
+from pinch_agents.agent import find_checkpoint
 from pinch_agents.checkpoint import Checkpoint, Validation
+from pinch_agents.networks.kinds import check_network
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, LAST_FILE
-from pinch_agents.training.curve import save_curve
+from pinch_agents.training.curve import save_curve, save_joint_curve
 from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import (
     check_device,
@@ -28,7 +29,7 @@ from pinch_agents.training.learners import (
 )
 from pinch_agents.training.validation import validate
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
-from pinch_baselines import evaluate
+from pinch_baselines import Report, evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Scheme
@@ -123,6 +124,14 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
     ]
     for _ in run_jobs(tasks, jobs, ray):
         pass
+    if len(runs) > 1:
+        save_joint_curve(list(runs), _baselines(next(iter(runs.values()))))
+
+
+def _baselines(recipe: Recipe) -> Report:
+    suite = recipe.validation_suites()[0]
+    control = control_of(suite.settings)
+    return evaluate([control.reference, control.rival], suite)
 
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
@@ -147,9 +156,7 @@ def _learn(
     rollout = recipe.n_envs * recipe.rollout_steps
     with progress_bar(display == "bar") as bar:
         task = bar.add_task(f"{folder.name}: starting", total=recipe.steps, completed=steps)
-        suite = recipe.validation_suites()[0]
-        control = control_of(suite.settings)
-        baselines = evaluate([control.reference, control.rival], suite)
+        baselines = _baselines(recipe)
         models = make_learners(recipe, steps, lambda: steps / recipe.steps)
         policy = models[0].policy
         if last:

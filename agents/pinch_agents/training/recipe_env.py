@@ -5,9 +5,11 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from stable_baselines3.common.running_mean_std import RunningMeanStd
 
 from pinch_agents.hints.hints import Hints, count_columns
 from pinch_agents.recipe import Recipe
+from pinch_agents.steering import steering_of
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
@@ -28,11 +30,26 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         self._recipe = recipe
         self._room = knowledge_of(self.batch)
         self._hints = Hints(recipe.hints, self._room) if recipe.hints else None
+        self._steering = steering_of(recipe.network, settings)
+        self.action_space = self._steering.space
+        self._rewards = RunningMeanStd() if settings.observation == "relative" else None
+        # Most of a score that remembers is the last one's, and no action's merit.
+        self._inherited = 1 - self._room.rules.forgetting if settings.sizes["R"] else 0
+
+    def step_async(self, actions: Any) -> None:
+        self._last_scores = self._room.all_known.outcome.score.copy()
+        super().step_async(self._steering.actions(actions, self._observations))
 
     def _shown(self, observations: Floats32) -> Floats32:
+        self._observations = observations
         return self._hints(observations) if self._hints else observations
 
     def _paid(self, rewards: Floats) -> Floats:
+        if self._inherited and self.batch.reward in ("score", "sum_rate"):
+            rewards = rewards - self._inherited * self._last_scores
+        if self._rewards is not None:
+            self._rewards.update(rewards)
+            rewards = (rewards - self._rewards.mean) / np.sqrt(self._rewards.var + 1e-12)
         shaping = self._recipe.shaping * self._hints.memory.shaping if self._hints else 0
         n_idle = (
             (self._room.all_known.config.n_members == 0).sum(1) if self._recipe.idle_penalty else 0

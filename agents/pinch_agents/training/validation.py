@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pinch_agents.agent import choose
 from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
+from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
 from pinch_env.env import batch_of, confirming, knowledge_of
@@ -29,9 +29,12 @@ def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
     rng = np.random.default_rng(0) if recipe.sample else None
     step_means = []
     hints = Hints(recipe.hints, knowledge_of(batch)) if recipe.hints else None
+    steering = steering_of(recipe.network, suite.settings)
     for _ in range(suite.settings.episode_steps):
         scores = action_scores(policy, hints(observations) if hints else observations)
-        actions = choose(scores, info.get("action_mask"), rng)
+        actions = steering.actions(
+            steering.choose(scores, info.get("action_mask"), rng), observations
+        )
         observations, _, _, _, info = batch.step(actions)
         step_means.append(info["score"].mean())
     return float(np.mean(step_means if suite.settings.is_scored_by_mean else info["best_score"]))

@@ -1,0 +1,33 @@
+"""The networks by name, with what each can follow."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pinch_agents.networks.plain import PlainMlp, PlainPairs, PlainPicks, PlainRows
+from pinch_env import Settings
+
+
+class Kind(NamedTuple):
+    plain: Callable[..., Any]  # which plays without torch
+    observation: str | None = None  # if it reads only one
+    only_aims: bool = False  # antennas at users, under PPO
+    reads_mean_rates: bool = True
+
+
+NETWORKS = {
+    "rows": Kind(PlainRows),
+    "mlp": Kind(PlainMlp),
+    "pairs": Kind(PlainPairs, "channel", only_aims=True, reads_mean_rates=False),
+    "picks": Kind(PlainPicks, "relative", only_aims=True),
+}
+
+
+def check_network(network: str, settings: Settings) -> None:
+    kind, sizes = NETWORKS[network], settings.sizes
+    if kind.only_aims and (sizes["B"] or sizes["C"]):
+        raise ValueError(
+            f"the network {network!r} only aims antennas at users, so it cannot follow bystanders "
+            "or controls; use 'mlp'"
+        )
+    if sizes["R"] and not kind.reads_mean_rates:
+        raise ValueError(f"the network {network!r} does not read mean rates; use 'picks' or 'mlp'")

@@ -1,0 +1,95 @@
+"""How a network's outputs become the environment's actions."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from pinch_env import Settings
+from pinch_env.arrays import Bools, Floats32
+from pinch_env.env import spaces_of
+from pinch_env.episodes.observing import split
+from pinch_env.kernels import layout_of
+
+Choices = NDArray[Any]  # one row for each room
+
+
+class Steering:
+    """The learner chooses the environment's own actions."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.space: gymnasium.Space[Any] = spaces_of(settings)[1]
+
+    def choose(
+        self, scores: Floats32, masks: Bools | None, rng: np.random.Generator | None
+    ) -> Choices:
+        """Among masked actions the best, or with a generator a sample. Otherwise the outputs."""
+        if masks is None:
+            return scores.clip(-1, 1)
+        noisy = scores if rng is None else scores + rng.gumbel(size=scores.shape)
+        choices: Choices = np.where(masks, noisy, -np.inf).argmax(1)
+        return choices
+
+    def actions(self, choices: Choices, observations: Floats32) -> NDArray[Any]:
+        return choices
+
+    def choices_for(self, actions: NDArray[Any], observations: Floats32) -> Choices:
+        """What a learner should choose, to act as a teacher did."""
+        return actions
+
+
+class Moves(Steering):
+    """The learner moves each antenna from its place, by a share of what one step allows."""
+
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        self._layout = layout_of(settings)
+        self._reach = min(settings.max_move_m / (settings.length_m / 2), 2)
+
+    def actions(self, choices: Choices, observations: Floats32) -> NDArray[Any]:
+        places = self._places(observations)
+        actions = np.array(choices, float)  # a scheme's controls stay as they were chosen
+        actions[:, : places.shape[1]] = places + self._reach * choices[:, : places.shape[1]]
+        return actions
+
+    def choices_for(self, actions: NDArray[Any], observations: Floats32) -> Choices:
+        places = self._places(observations)
+        choices = np.array(actions, float)
+        choices[:, : places.shape[1]] = (actions[:, : places.shape[1]] - places) / (
+            self._reach or 1
+        )
+        return choices.clip(-1, 1)
+
+    def _places(self, observations: Floats32) -> Floats32:
+        places: Floats32 = split(observations, self._layout)["positions"]
+        return places.reshape(len(places), -1)
+
+
+class Picks(Steering):
+    """For each antenna the learner picks a user to head for, or as the last choice stays."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._n_users = settings.n_users
+        self._n_antennas = settings.n_waveguides * settings.n_antennas
+        self._layout = layout_of(settings)
+        self._stride = settings.stride_m / (settings.length_m / 2)
+        self.space = gymnasium.spaces.MultiDiscrete([self._n_users + 1] * self._n_antennas)
+
+    def choose(
+        self, scores: Floats32, masks: Bools | None, rng: np.random.Generator | None
+    ) -> Choices:
+        choices: Choices = scores.reshape(len(scores), self._n_antennas, -1).argmax(2)
+        return choices
+
+    def actions(self, choices: Choices, observations: Floats32) -> NDArray[Any]:
+        parts = split(observations, self._layout)
+        next_x = parts["users"][..., 0] + self._stride * parts["velocities"][..., 0]
+        picked = np.take_along_axis(next_x, np.minimum(choices, self._n_users - 1), 1)
+        return np.where(choices < self._n_users, picked, parts["positions"].reshape(picked.shape))
+
+
+def steering_of(network: str, settings: Settings) -> Steering:
+    if network == "picks":
+        return Picks(settings)
+    return Moves(settings) if settings.observation == "relative" else Steering(settings)
