@@ -88,7 +88,7 @@ def distances(system: System, users: Array, x: Array) -> Array:
 
 
 def passes_through(obstacle: Any, user: Array, antenna: Array) -> bool:
-    """Whether some point user + t·(antenna − user) with 0 < t < 1 lies inside. Both are (x, y, z)."""
+    """Whether some point user + t·(antenna − user) with 0 < t < 1 lies inside, in (x, y, z)."""
     start, way = user - (obstacle.x_m, obstacle.y_m, 0), antenna - user
     spans = [(0, min(1, obstacle.height_m / way[2]))]
     if hasattr(obstacle, "radius_m"):  # |start + t·way|² < radius², seen from above

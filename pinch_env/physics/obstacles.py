@@ -1,4 +1,4 @@
-"""Things that stand in a room. They weaken the links that cross them, and users walk around them."""
+"""Things that stand in a room. They weaken the links through them, and users walk around."""
 
 import dataclasses
 import itertools
@@ -105,7 +105,7 @@ def table_of(obstacles: Iterable[Obstacle]) -> Floats:
 
 @inline_kernel
 def crosses(obstacles: Floats, i: int, x: float, y: float, along: float, across: float) -> bool:
-    """Whether the way from (x, y) by (along, across) enters obstacle i. Touching it is not enough."""
+    """Whether the way from (x, y) by (along, across) enters obstacle i. A touch does not."""
     half_along = along / 2
     half_across = across / 2
     to_x = obstacles[i, X] - (x + half_along)  # from the way's middle
