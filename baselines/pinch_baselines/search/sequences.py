@@ -1,13 +1,13 @@
-"""`mpc`: a beam search over sequences of actions, for users who walk."""
+"""`mpc` where antennas are toggled: a beam search over sequences of actions, for users who walk."""
 
 import math
 
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
-from pinch_baselines.search.planner import checked_penalty, idle_penalty_in
+from pinch_baselines.search.planner import idle_penalty_in
 from pinch_baselines.search.search import assign
-from pinch_env import Knowledge, Settings, checks
+from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints, Variable
 from pinch_env.compiled import Record, array, call, copy_into, inline_kernel, kernel
 from pinch_env.kernels import (
@@ -37,7 +37,7 @@ class Paths(Record):
     key: Ints = array(np.int64, "W")  # of the active antennas
 
 
-class Mpc(Budgeted):
+class SequenceSearch(Budgeted):
     """Keeps the sequences with the highest sums of predicted scores, and plays the best's first.
 
     Sequences that begin with that action live on, so each step searches only one level more. The
@@ -45,14 +45,11 @@ class Mpc(Budgeted):
     """
 
     name = "mpc"
-    description = "Plans some steps ahead for users who walk."
 
-    def __init__(
-        self, budget: int | str | None = None, depth: int = DEPTH, idle_penalty: float | None = None
-    ) -> None:
+    def __init__(self, budget: int | str | None, depth: int, idle_penalty: float | None) -> None:
         super().__init__(budget)
-        self.depth = checks.count("depth", depth, 1, 1000)
-        self.idle_penalty = checked_penalty(idle_penalty)
+        self.depth = depth
+        self.idle_penalty = idle_penalty
 
     def _usual_budget(self, settings: Settings) -> int:
         return WIDTH * super()._usual_budget(settings)
