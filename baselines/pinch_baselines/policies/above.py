@@ -1,9 +1,7 @@
 """`above`: the usual placement of the literature."""
 
-import math
-
 from pinch_baselines.policy import Baseline
-from pinch_baselines.search.placing import around, matched_x, next_users
+from pinch_baselines.search.placing import around, coherent_gap, matched_x, next_users
 from pinch_env import SlidingKnowledge
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
@@ -18,6 +16,6 @@ class Above(Baseline):
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
         settings = room.settings
-        guided = settings.wavelength_m / settings.n_eff
-        gap = guided * math.ceil(settings.spacing_m / guided)
-        return room.action(around(settings, matched_x(room, next_users(room)), gap))
+        return room.action(
+            around(settings, matched_x(room, next_users(room)), coherent_gap(settings))
+        )

@@ -15,6 +15,7 @@ from pinch_baselines.policies.locate import Locate
 from pinch_baselines.policies.lone import Lone
 from pinch_baselines.policies.mpc import Mpc
 from pinch_baselines.policies.nearest import Nearest
+from pinch_baselines.policies.neediest import Neediest
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policies.probe import Probe
 from pinch_baselines.policies.pso import Swarm
@@ -31,7 +32,7 @@ BASELINES: dict[str, type[Baseline]] = {
     for kind in (
         *(Nearest, Random, CoalitionGame, QosCoalitionGame, Greedy, Tabu, Anneal, Optimal),
         *(Beam, Lone, Contrast, TrialGame, Probe, Scout, Mpc),
-        *(Stay, Above, Elementwise, Locate, Swarm),
+        *(Stay, Above, Neediest, Elementwise, Locate, Swarm),
     )
 }
 POLICY_NAMES = tuple(BASELINES)

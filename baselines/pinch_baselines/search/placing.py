@@ -1,5 +1,6 @@
 """What policies that slide antennas share: whom to follow, and when to decide."""
 
+import math
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -69,6 +70,12 @@ def matched_x(room: SlidingKnowledge, users: Floats) -> Floats:
     waveguides, matched = linear_sum_assignment(remoteness(room, users))
     centres[waveguides] = users[matched, 0]
     return centres
+
+
+def coherent_gap(settings: SlidingSettings) -> float:
+    """The least whole number of guided wavelengths that antennas may be apart."""
+    guided = settings.wavelength_m / settings.n_eff
+    return guided * math.ceil(settings.spacing_m / guided)
 
 
 def around(settings: SlidingSettings, centres: Floats, gap: float) -> Floats:

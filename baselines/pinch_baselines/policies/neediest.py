@@ -1,0 +1,59 @@
+"""`neediest`: a rule for patrolling among obstacles."""
+
+import numpy as np
+
+from pinch_baselines.policy import Baseline
+from pinch_baselines.search.placing import around, coherent_gap
+from pinch_env import SlidingKnowledge, checks
+from pinch_env.arrays import Floats
+from pinch_env.compiled import kernel
+from pinch_env.control import SLIDING
+from pinch_env.kernels import Geometry, link_to, radiated, received_power
+
+N_POINTS = 61  # along each waveguide
+
+
+class Neediest(Baseline):
+    """Matches each waveguide to a user, and heads for the point from which it serves them best.
+
+    A point is worth log2(1 + SNR) / mean rate ** `need` * exp(-`haste_per_m` * metres to go), for
+    the user's place `ahead_s` from now. The defaults were tuned on validation drops.
+    """
+
+    name = "neediest"
+    description = "Heads for a line of sight to the users who need it most."
+    plays = (SLIDING,)
+
+    def __init__(self, need: float = 0.5, haste_per_m: float = 0.02, ahead_s: float = 0.25) -> None:
+        self.need = checks.number("need", need, 0, 10)
+        self.haste_per_m = checks.number("haste_per_m", haste_per_m, 0, 10)
+        self.ahead_s = checks.number("ahead_s", ahead_s, 0, 100)
+
+    def _choose(self, room: SlidingKnowledge) -> Floats:
+        from scipy.optimize import linear_sum_assignment
+
+        settings = room.settings
+        points = np.linspace(-settings.length_m / 2, settings.length_m / 2, N_POINTS)
+        snr = np.empty((settings.n_waveguides, settings.n_users, N_POINTS))
+        _fill_snr(room.task.geometry, points, room.users + self.ahead_s * room.velocities, snr)
+
+        centres = room.positions.mean(axis=1)
+        to_go = np.abs(points - centres[:, None, None])
+        worth = np.log2(1 + snr) * np.exp(-self.haste_per_m * to_go)
+        if len(room.mean_rates):
+            worth /= room.mean_rates[:, None] ** self.need
+
+        waveguides, users = linear_sum_assignment(worth.max(axis=2), maximize=True)
+        centres[waveguides] = points[worth[waveguides, users].argmax(axis=1)]
+        return room.action(around(settings, centres, coherent_gap(settings)))
+
+
+@kernel
+def _fill_snr(geometry: Geometry, points: Floats, users: Floats, snr: Floats) -> None:
+    """(K, N, points) of one antenna alone, before fading."""
+    for i in range(len(points)):
+        feed = radiated(geometry, points[i] + geometry.length / 2)
+        for k in range(len(snr)):
+            for n in range(len(users)):
+                link = link_to(geometry, k, points[i], feed, users[n, 0], users[n, 1], np.inf)
+                snr[k, n, i] = received_power(link, 1)
