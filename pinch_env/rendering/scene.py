@@ -69,8 +69,8 @@ class Scene:
 
     @property
     def title(self) -> str:
-        _, label, unit, _ = objective_of(self.settings)
-        score = f"{label} {readable(self.info['score'])} {unit}".strip()
+        objective = objective_of(self.settings)
+        score = f"{objective.label} {readable(self.info['score'])} {objective.unit}".strip()
         if not scheme_of(self.settings).is_papers:
             score = f"{name_of(self.settings.scheme)}: {score}"
         for name in scheme_of(self.settings).metrics[:MOST_METRICS_IN_TITLE]:

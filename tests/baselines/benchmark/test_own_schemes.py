@@ -7,7 +7,7 @@ from pinch_agents import Recipe, load, resume, train
 from pinch_baselines import Report, evaluate, export, from_solver, make_suite, sweep
 
 NAMED = STEERED_ROOM | {"scheme": "helpers:STEERED", "objective": "helpers:discreet"}
-SUITE = make_suite("sliding", n_drops=2, max_steps=3, **NAMED)
+SUITE = make_suite("sliding", n_drops=4, max_steps=3, **NAMED)
 pytestmark = pytest.mark.filterwarnings("error:drop 0 has")
 
 
@@ -45,15 +45,21 @@ def test_a_solver_answers_with_controls():
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 def test_training_follows_it_and_resumes_by_name(algorithm, tmp_path):
     small = {"n_envs": 4, "rollout_steps": 8, "batch_size": 16, "width": 8, "validation_drops": 2}
+    # Two steps, since phases amplify the rounding between torch and NumPy at each one.
     recipe = Recipe(
-        suite="sliding", env=STEERED_ROOM, algorithm=algorithm, steps=32, epochs=1, **small
+        suite="sliding",
+        env=STEERED_ROOM | {"max_steps": 2},
+        algorithm=algorithm,
+        steps=32,
+        epochs=1,
+        **small,
     )
     train(recipe, tmp_path)
     resume(tmp_path)
     agent = load(tmp_path)
     assert agent.recipe.env["scheme"] == "helpers:STEERED"
     report = evaluate({"agent": agent}, recipe.validation_suites()[0])
-    assert report["agent"].score.mean == pytest.approx(agent.validation_score, rel=0.02)
+    assert report["agent"].score.mean == pytest.approx(agent.validation_score, rel=2e-3)
     with pytest.raises(ValueError, match="inputs and outputs"):
         evaluate(agent, SUITE.changed(n_bystanders=1))
     with pytest.raises(ValueError, match="cannot follow bystanders or controls"):
