@@ -55,7 +55,7 @@ def test_solve_reports_the_true_rates_and_keeps_names_as_text(command):
         ("evaluate --set min_rate=nan", "not nan"),
         ("evaluate --set min_rate", "KEY=VALUE"),
         ("evaluate --drops few", "Invalid value for '--drops'"),
-        ("evaluate optimal --suite large", "'anneal'"),
+        ("evaluate optimal --suite large", "'beam'"),
         ("evaluate --ray nonsense", "Ray"),
         ("reproduce --drops 0", "not 0"),
         ("evaluat", "evaluat"),

@@ -16,7 +16,7 @@ MAX_TABLE = 2**24  # gains per waveguide: 128 MB
 MAX_PAIRED_USERS = 12
 MAX_WORK = 2 * 10**10  # pairs of subsets: several minutes
 BAND = 2**0.5  # each round looks half a bit deeper
-TRY_ANNEAL = "use the policy 'anneal' instead"
+TRY_A_SEARCH = "use 'beam' instead, or 'contrast' where every user counts"
 
 
 class Optimal(Planner):
@@ -86,7 +86,7 @@ def _check_size(settings: Settings) -> None:
     if not can_solve:
         raise ValueError(
             f"'optimal' cannot reach n_users={n_users}, n_waveguides={n_waveguides}, "
-            f"n_antennas={n_antennas}{task}; {TRY_ANNEAL}"
+            f"n_antennas={n_antennas}{task}; {TRY_A_SEARCH}"
         )
 
 
@@ -159,7 +159,7 @@ def _serve_both(search: Search, gains: Floats, most: Floats) -> int:
             if work_left < 0:
                 raise ValueError(
                     f"'optimal' gave up: its bound is too loose at "
-                    f"min_rate={search.rules.min_rate:g} and this power; {TRY_ANNEAL}"
+                    f"min_rate={search.rules.min_rate:g} and this power; {TRY_A_SEARCH}"
                 )
     return MAX_WORK - work_left
 

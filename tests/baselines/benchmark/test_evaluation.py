@@ -155,7 +155,7 @@ def test_stored_results_open_and_keep_their_scores(version):
         ("cg", {"suite": "papr"}, "did you mean 'paper'"),
         ("cg", {"n_drops": 0}, "1 to 1000000, not 0"),
         ("cg", {"jobs": 0}, "jobs"),
-        ("optimal", {"suite": "large"}, "'anneal'"),
+        ("optimal", {"suite": "large"}, "'beam'"),
         ("no_such_module:policy", {}, "cannot import"),
         ({"cg": "tabu"}, {}, "kept for the coalitional game"),
         (3, {}, "3 is no policy"),

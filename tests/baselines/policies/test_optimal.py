@@ -78,9 +78,9 @@ def test_best_known_scores_are_those_of_their_configurations(name):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"n_waveguides": 3}, "cannot reach .*n_waveguides=3.*'anneal'"),
-        ({"n_antennas": 30}, "cannot reach .*'anneal'"),
-        ({"power": "fixed"}, "'anneal'"),
+        ({"n_waveguides": 3}, "cannot reach .*n_waveguides=3.*'beam'"),
+        ({"n_antennas": 30}, "cannot reach .*'beam'"),
+        ({"power": "fixed"}, "'beam'"),
         ({"max_steps": 10}, "max_steps=10"),
         ({"env_id": MOBILE_ID}, "users who walk"),
     ],
@@ -92,5 +92,5 @@ def test_it_refuses_what_it_cannot_prove(keywords, message):
 
 def test_it_gives_up_rather_than_guess(monkeypatch):
     monkeypatch.setattr(optimal, "MAX_WORK", 1)
-    with pytest.raises(ValueError, match=r"gave up.*'anneal'"):
+    with pytest.raises(ValueError, match=r"gave up.*'beam'"):
         run_episode(make_policy("optimal"), make(n_antennas=8), seed=0)
