@@ -14,6 +14,7 @@ from pinch_env.arrays import Complexes, Floats, Ints
 
 ENV_ID = "pinch_env:PinchingAntenna-v0"
 TRACKING_ID = "pinch_env:PinchingAntennaTracking-v0"
+WAREHOUSE_ID = "pinch_env:PinchingAntennaWarehouse-v0"
 BATCH = 1024
 
 
@@ -61,6 +62,12 @@ def cases() -> list[Case]:
         Case("single, sliding", "pinch_env:PinchingAntennaSliding-v0", 3200, {}),
         Case("single, tracking", TRACKING_ID, 6400, {}),
         Case(f"{BATCH:,} batched, tracking", TRACKING_ID, 201, {}, batched=True),
+        *(
+            Case(f"single, tracking, {scheme}", TRACKING_ID, 3200, {"scheme": scheme})
+            for scheme in ("zf-greedy", "mmse", "wmmse", "uplink")
+        ),
+        Case("single, warehouse", WAREHOUSE_ID, 3200, {}),
+        Case(f"{BATCH:,} batched, warehouse", WAREHOUSE_ID, 161, {}, batched=True),
         ours("exact", "channel", 130, batched=True),
         ours("exact", "lookahead", 65, batched=True),
         ours("sca", "lookahead", 65, batched=True),
