@@ -16,6 +16,7 @@ ENV_ID = "pinch_env:PinchingAntenna-v0"
 MOBILE_ID = "pinch_env:PinchingAntennaMobile-v0"
 SLIDING_ID = "pinch_env:PinchingAntennaSliding-v0"
 TRACKING_ID = "pinch_env:PinchingAntennaTracking-v0"
+WAREHOUSE_ID = "pinch_env:PinchingAntennaWarehouse-v0"
 POWER_MODES = ("sca", "mo", "exact", "fixed", "sca-cvxpy")
 STORED = ROOT / "tests" / "stored"
 SMALL = {"n_users": 4, "n_waveguides": 2, "n_antennas": 6}

@@ -8,7 +8,7 @@ import pytest
 from helpers import by_turns
 from pinch_baselines import evaluate, make_suite, sweep
 from pinch_baselines.benchmark.other_systems import NEVER_APPLY, OTHER_SYSTEMS
-from pinch_env import Drops, MobileSettings
+from pinch_env import Cuboid, Drops, MobileSettings
 
 BASE = {
     "n_drops": 2,
@@ -50,6 +50,9 @@ CHANGES = {
     "rician_k_db": (3, {}),
     "speed_m_per_s": (5, {}),
     "step_s": (0.5, {}),
+    "obstacles": ([Cuboid(1, 0, 0.2, 7)], {}),
+    "sway_m": (0.3, {}),
+    "coherence_s": (1e-4, {"rician_k_db": 3}),
 }
 
 
