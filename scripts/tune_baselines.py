@@ -1,4 +1,4 @@
-"""Scores settings of tabu, anneal and pso on validation drops.
+"""Scores settings of tabu, anneal, pso, neediest and the sliding mpc on validation drops.
 
 python scripts/tune_baselines.py [SUITE ...]
 """
@@ -29,10 +29,24 @@ def tune_swarm() -> None:
     print(evaluate(policies, "sliding", n_drops=60, split="validation", power="exact", jobs=-1))
 
 
+def tune_patrols() -> None:
+    grid = itertools.product((0.35, 0.5), (0.015, 0.02, 0.03), (0.25, 1.0))
+    policies = {
+        f"neediest {need} {haste} {ahead}": make_policy(
+            "neediest", need=need, haste_per_m=haste, ahead_s=ahead
+        )
+        for need, haste, ahead in grid
+    }
+    policies |= {f"mpc {depth}": make_policy("mpc", depth=depth) for depth in (16, 24, 32)}
+    print(evaluate(policies, "warehouse", n_drops=40, split="validation", jobs=-1))
+
+
+SLIDING_GRIDS = {"sliding": tune_swarm, "warehouse": tune_patrols}
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*DROPS, "sliding"]:
-        if name == "sliding":
-            tune_swarm()
+    for name in sys.argv[1:] or [*DROPS, *SLIDING_GRIDS]:
+        if name in SLIDING_GRIDS:
+            SLIDING_GRIDS[name]()
             continue
         policies: dict[str, Any] = {
             f"tabu {users} {antennas}": make_policy(

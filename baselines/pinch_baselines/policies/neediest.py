@@ -24,7 +24,7 @@ class Neediest(Baseline):
     description = "Heads for a line of sight to the users who need it most."
     plays = (SLIDING,)
 
-    def __init__(self, need: float = 0.5, haste_per_m: float = 0.02, ahead_s: float = 0.25) -> None:
+    def __init__(self, need: float = 0.35, haste_per_m: float = 0.02, ahead_s: float = 1.0) -> None:
         self.need = checks.number("need", need, 0, 10)
         self.haste_per_m = checks.number("haste_per_m", haste_per_m, 0, 10)
         self.ahead_s = checks.number("ahead_s", ahead_s, 0, 100)

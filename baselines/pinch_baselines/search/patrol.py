@@ -21,18 +21,16 @@ from pinch_env.kernels import (
     weigh,
 )
 
-# All were tuned on validation drops of `warehouse`.
+# Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.
 STEPS_A_MOMENT = 2
 N_TRIES = 13  # for each antenna and step, at the usual budget
 N_POINTS = 31
-TAIL = 0.0  # the last moment counts this much more, for what lies beyond it
 
 
 class Future(Record):
     """The next H moments, as the controller expects them, in D draws of the unknown phases."""
 
     steps_a_moment: int = given(int)
-    tail: float = given(float)
     around: Surroundings = given(Surroundings)  # whose users are overwritten for each moment
     users: Floats = array(float, "H N 2")
     aims: Floats = array(float, "aims H")  # the x to head for: each user's, and then fixed points
@@ -72,7 +70,6 @@ class Patrol(Budgeted):
         self._future = future = Future.zeros(
             settings.sizes | sizes,
             steps_a_moment=STEPS_A_MOMENT,
-            tail=TAIL,
             around=room.known.believed.copy(),
         )
         points = np.linspace(-settings.length_m / 2, settings.length_m / 2, N_POINTS)
@@ -170,13 +167,10 @@ def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Ca
     for phases in future.phases:
         brief(candidate, known)
         copy_into(future.controls, candidate.controls)
-        score = 0.0
         for moment in range(len(phases)):
             _add_up(future.links[moment], phases[moment], candidate.channel)
-            score = score_channels(candidate, task, known, future.positions[moment])
-            total += score
+            total += score_channels(candidate, task, known, future.positions[moment])
             _remember(candidate, future.steps_a_moment, task.candidate_rules.forgetting)
-        total += future.tail * score
     return total
 
 
