@@ -18,6 +18,8 @@ Choices = NDArray[Any]  # one row for each room
 class Steering:
     """The learner chooses the environment's own actions."""
 
+    held_steps = 1  # for which the learner's choice stands in training
+
     def __init__(self, settings: Settings) -> None:
         self.space: gymnasium.Space[Any] = spaces_of(settings)[1]
 
@@ -68,6 +70,8 @@ class Moves(Steering):
 
 class Picks(Steering):
     """For each antenna the learner picks a user to head for, or as the last choice stays."""
+
+    held_steps = 4  # since one step towards a user changes the score less than the phases do
 
     def __init__(self, settings: Settings) -> None:
         self._n_users = settings.n_users

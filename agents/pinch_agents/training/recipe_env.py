@@ -37,8 +37,19 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         self._inherited = 1 - self._room.rules.forgetting if settings.sizes["R"] else 0
 
     def step_async(self, actions: Any) -> None:
-        self._last_scores = self._room.all_known.outcome.score.copy()
         super().step_async(self._steering.actions(actions, self._observations))
+
+    def _step_batch(self) -> Any:
+        """Take the actions for as long as the steering holds them, and add the rewards up."""
+        total = np.zeros(self.num_envs)
+        self._last_scores = np.zeros(self.num_envs)
+        for _ in range(self._steering.held_steps):
+            self._last_scores += self._room.all_known.outcome.score
+            observations, rewards, terminated, truncated, infos = super()._step_batch()
+            total += rewards
+            if (terminated | truncated).any():
+                break
+        return observations, total, terminated, truncated, infos
 
     def _shown(self, observations: Floats32) -> Floats32:
         self._observations = observations

@@ -49,7 +49,7 @@ class PinchingAntennaVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, terminated, truncated, batch_infos = self.batch.step(self._actions)
+        observations, rewards, terminated, truncated, batch_infos = self._step_batch()
         observations = self._shown(observations)
         infos = self._by_row(batch_infos | {"TimeLimit.truncated": truncated & ~terminated})
         self._returns = self._returns + rewards
@@ -105,6 +105,9 @@ class PinchingAntennaVecEnv(VecEnv):
 
     def close(self) -> None:
         self.batch.close()
+
+    def _step_batch(self) -> Any:
+        return self.batch.step(self._actions)
 
     def _shown(self, observations: Floats32) -> Floats32:
         return observations
