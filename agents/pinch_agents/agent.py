@@ -186,3 +186,9 @@ def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
 
 def shipped_names() -> Sequence[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.safetensors"))
+
+
+def shipped_description(name: str) -> str:
+    """The comment that opens its recipe."""
+    recipe = (SHIPPED / f"{name}.toml").read_text(encoding="utf-8")
+    return recipe.splitlines()[0].removeprefix("# ")

@@ -4,13 +4,16 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import metadata
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from pinch_cli.demo import demo
 from pinch_cli.evaluate import evaluate
 from pinch_cli.export import export
+from pinch_cli.listing import list_parts
 from pinch_cli.reproduce import reproduce
 from pinch_cli.solve import solve
 from pinch_cli.speed import speed
@@ -28,6 +31,22 @@ app = typer.Typer(
 )
 for command in (demo, train, evaluate, sweep, export, solve, reproduce, speed):
     app.command()(command)
+app.command("list")(list_parts)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print("pinch-env", metadata.version("pinch-env"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Typer takes the options of the whole command from here."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

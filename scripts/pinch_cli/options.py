@@ -16,7 +16,9 @@ SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML fi
 Assignments = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="KEY=VALUE", help="One setting, such as min_rate=0.5. Repeatable."
+        "--set",
+        metavar="KEY=VALUE",
+        help="One setting, such as min_rate=0.5. Repeatable. See: pinch-env list keywords.",
     ),
 ]
 Variants = Annotated[

@@ -20,7 +20,11 @@ from pinch_env.text import readable
 
 
 def solve(
-    users: Annotated[Path, typer.Option(help="x and y in metres: a table, .npy, .npz or .mat.")],
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="The users' x and y in metres: a table, .npy, .npz or .mat."),
+    ] = None,
+    users: Annotated[Path | None, typer.Option(help="The same, as an option.")] = None,
     policy: Annotated[str | None, typer.Option(help=options.POLICY_HELP)] = None,
     suite: Annotated[str, typer.Option(help="Whose system the room has.")] = "paper",
     settings: options.SettingsFile = None,
@@ -31,6 +35,10 @@ def solve(
     encoding: Annotated[str | None, typer.Option(help="Of the users file, such as cp1251.")] = None,
 ) -> None:
     """Serve the users of one room, and print the episode's best configuration."""
+    if file and users:
+        raise ValueError(f"give one file of users, not {file} and --users {users}")
+    if not (users := file or users):
+        raise ValueError("give a file of users, as in `solve room.csv` or with --users")
     _check_outputs([users, settings], [json, picture, gif])
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise ValueError(f"--picture {picture} must end in .png, .pdf, .svg or .jpg")

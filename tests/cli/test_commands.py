@@ -1,5 +1,6 @@
 import json
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,8 @@ import pytest
 from PIL import Image
 
 import judge
-from helpers import SMALL
-from pinch_baselines import Report
+from helpers import ROOT, SMALL
+from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Report
 from pinch_baselines.timing import steps as speed
 from pinch_baselines.timing import waits
 from pinch_env import Settings
@@ -46,6 +47,8 @@ def test_solve_reports_the_true_rates_and_keeps_names_as_text(command):
             "line 2: (9, 7) is outside the room. The origin is its centre",
         ),
         ("solve --users corner.csv", "measured from a corner: subtract 5 from x and 4 from y"),
+        ("solve a.csv --users b.csv", "one file of users"),
+        ("list agent", "agents"),
         ("solve --users missing.csv", "cannot read missing.csv"),
         ("solve --users corner.csv --json corner.csv", "cannot write corner.csv"),
         ("solve --users corner.csv --set n_users=3", "lists 2 users"),
@@ -112,3 +115,19 @@ def test_speed_times_every_case_over_whole_episodes(command, monkeypatch):
     printed = command("speed", "--rounds", 1)
     assert all(row in printed for row in ("pretrained", "empty cache", "steps a second"))
     assert all(case.label in printed for case in short)
+
+
+def test_list_names_every_suite_policy_and_agent(command):
+    first_words = {line.split()[0] for line in command("list").splitlines() if line.strip()}
+    assert first_words >= {*SUITE_NAMES, *POLICY_NAMES, "tdma", "pretrained-fair"}
+    assert "paper" not in command("list", "policies").split()
+
+
+def test_the_version_is_the_projects(command):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert command("--version").split() == ["pinch-env", project["version"]]
+
+
+def test_solve_takes_its_file_with_or_without_the_option(command):
+    room = str(ROOT / "examples" / "room.csv")
+    assert command("solve", room) == command("solve", "--users", room)

@@ -1,0 +1,99 @@
+"""`pinch-env list`. The manual shows the same tables, which follow from each part's own entry."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from pinch_agents.agent import shipped_description, shipped_names
+from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
+from pinch_baselines.catalogue import SUITES
+from pinch_baselines.policies.registry import BASELINES
+from pinch_cli.printing import print_table
+from pinch_env import MobileSettings, Settings, SlidingSettings, checks
+from pinch_env.kernels import SCHEMES
+from pinch_env.keywords import Choice, Count, Keyword, keywords_of
+from pinch_env.settings import KEYWORDS
+
+Table = list[list[str]]
+USUAL_TOPICS = ("suites", "policies", "systems", "agents")
+
+
+def suites() -> Table:
+    return [["suite", "antennas", "drops", "question"]] + [
+        [f"`{name}`", entry.kind._control.name, str(entry.n_drops), entry.question]
+        for name, entry in SUITES.items()
+    ]
+
+
+def policies() -> Table:
+    return [["policy", "antennas", "what it does"]] + [
+        [
+            f"`{name}`",
+            ", ".join(control.name for control in kind.plays),
+            kind.description + (f" It needs {kind.needs}." if kind.needs else ""),
+        ]
+        for name, kind in BASELINES.items()
+    ]
+
+
+def systems() -> Table:
+    rows = [[f"`{name}`", kind.summary] for name, kind in OTHER_SYSTEMS.items()]
+    return [["other system", "how it serves the users"], *rows]
+
+
+def agents() -> Table:
+    rows = [[f"`{name}`", shipped_description(name)] for name in shipped_names()]
+    return [["agent", "what it is for"], *rows]
+
+
+def schemes() -> Table:
+    return [["scheme", "budget", "what it does"]] + [
+        [f"`{name}`", entry.budget.name, entry.description] for name, entry in SCHEMES.items()
+    ]
+
+
+def keywords() -> Table:
+    """Each with the default of the first environment that has it."""
+    owners = {
+        Settings: "",
+        MobileSettings: "*Walking or sliding.* ",
+        SlidingSettings: "*Sliding.* ",
+    }
+    table = [["keyword", "default", "meaning"]]
+    for name in KEYWORDS:
+        kind = next(kind for kind in owners if name in keywords_of(kind))
+        entry = keywords_of(kind)[name]
+        meaning = f"{owners[kind]}{entry.help}{_values(entry)}"
+        table.append([f"`{name}`", _as_text(getattr(kind, name)), meaning])
+    return table
+
+
+def _values(entry: Keyword) -> str:
+    if isinstance(entry.values, Choice) and entry.values.names:
+        options = [f"`{name}`" for name in entry.values.names]
+        if entry.takes_function:
+            options.append("a function")
+        return f" It is {', '.join(options[:-1])} or {options[-1]}."
+    if isinstance(entry.values, Count) and entry.shapes_spaces:
+        return f" At most {entry.values.high:,}."
+    return ""
+
+
+def _as_text(default: Any) -> str:
+    if default is None or default == ():
+        return "none"
+    return f"`{json.dumps(default)}`" if isinstance(default, str) else f"{default:g}"
+
+
+TABLES = {each.__name__: each for each in (suites, policies, systems, agents, schemes, keywords)}
+
+
+def list_parts(
+    topic: Annotated[str | None, typer.Argument(help=f"Only one of {', '.join(TABLES)}.")] = None,
+) -> None:
+    """Print the suites, policies and agents, with one line each."""
+    for name in [checks.choice("topic", topic, TABLES)] if topic else USUAL_TOPICS:
+        rows = [[cell.replace("`", "").replace("*", "") for cell in row] for row in TABLES[name]()]
+        print_table(rows, text_columns=len(rows[0]))
+        print()
