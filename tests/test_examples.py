@@ -1,0 +1,100 @@
+"""Each script of examples/papers at a small size, against its closed form or published value."""
+
+import runpy
+
+import numpy as np
+import pytest
+
+from helpers import ROOT, SLIDING_ID, make
+from pinch_baselines import make_suite
+from pinch_env import reference
+
+pytestmark = pytest.mark.filterwarnings("error:.*plain Python")
+
+
+@pytest.fixture
+def script(request, tmp_path, monkeypatch):
+    """The names in the script that the test is named after. It must save its figure."""
+    name = request.node.name.removeprefix("test_")
+    monkeypatch.chdir(tmp_path)
+    yield runpy.run_path(str(ROOT / "examples" / "papers" / f"{name}.py"))
+    assert (tmp_path / f"{name}.png").is_file()
+
+
+def means(result, row, metric="score"):
+    return np.array([point.mean for point in result.curve(row, metric)])
+
+
+def test_mean_rate(script):
+    assert script["lemma"]([10, 20, 30]) == pytest.approx([6.449, 9.746, 13.066], abs=6e-4)
+    curve = script["run"](150).curve("above the user")
+    for point, published in zip(curve, script["lemma"](script["POWERS_DBM"]), strict=True):
+        assert point.low < published < point.high < published + 0.6
+
+
+def test_array_gain(script):
+    result, bounds = script["run"](2, (1, 3, 8))
+    assert means(result, "elementwise") == pytest.approx(bounds, abs=2e-3)
+    assert (means(result, "elementwise") <= np.add(bounds, 1e-9)).all()
+
+
+def test_blockage(script):
+    assert script["published"](0.1) == pytest.approx(0.282, abs=5e-4)
+    outages = script["run"](300).curve("above the user", "outage")
+    for outage, blockage in zip(outages, script["BLOCKAGES"], strict=True):
+        assert outage.low < script["published"](blockage) < outage.high
+
+
+def test_uplink(script):
+    theirs, at_their_positions, free = script["run"](3).T
+    assert at_their_positions == pytest.approx(theirs, rel=1e-6)
+    assert (free >= theirs).all()
+
+
+def test_sensing(script):
+    rates = [means(result, f"ours, x = {x} m")[0] for x, result in script["run"]([4.0]).items()]
+    assert rates == pytest.approx([13.71, 12.95, 12.56], abs=0.006)
+
+
+def snr_from_above_the_user(script, n_drops):
+    """(D,) at the user and at the bystander, for one antenna at the user's x."""
+    room = script["ROOM"] | {"n_antennas": 1}
+    suite = make_suite("sliding", **room)
+    env = make(SLIDING_ID, **room)
+    rho = (299_792_458 / 28e9 / (4 * np.pi)) ** 2 * 10 ** (suite.settings.tx_power_dbm / 10 + 9)
+    places = []
+    for index in range(n_drops):
+        env.reset(**suite.drop(index))
+        places.append([env.users[0], env.knowledge().bystanders[0]])
+    x, y = np.transpose(places)
+    return rho / ((x - x[0]) ** 2 + y**2 + 9)
+
+
+def test_secrecy(script):
+    result = script["run"](4, (1, 4))
+    rate, leak = np.log2(1 + snr_from_above_the_user(script, 4))
+    assert means(result, "above the user")[0] == pytest.approx(np.maximum(rate - leak, 0).mean())
+    assert means(result, "searched", "leak")[1] < 1
+
+
+def test_harvesting(script, monkeypatch):
+    monkeypatch.setitem(script["ROOM"], "n_antennas", 1)
+    result = script["run"](6, (0.0, 0.15))
+    at_user, at_harvester = snr_from_above_the_user(script, 6)
+    is_fed = 0.5e-6 * at_harvester >= 0.15
+    assert 0 < is_fed.sum() < 6
+    expected = [np.log2(1 + at_user).mean(), (np.log2(1 + at_user) * is_fed).mean()]
+    assert means(result, "above the user") == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_learned_precoder(script):
+    """With equal λ and p, each beam is MMSE's, at one budget."""
+    result = script["run"](steps=1, n_drops=1, powers_dbm=[-10])
+    room = script["ROOM"] | {"tx_power_dbm": -10}
+    env = make(SLIDING_ID, scheme="mmse", **room)
+    env.reset(**make_suite("sliding", **room).drop(0))
+    channels = env.knowledge().channels
+    beams = reference.mmse_precoder(channels, np.ones(4))
+    rates = reference.precoded(channels, beams / np.linalg.norm(beams, axis=0))[0]
+    assert means(result, "equal λ and p") == pytest.approx([rates.sum()])
