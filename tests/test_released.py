@@ -12,7 +12,7 @@ import typer
 
 from helpers import ROOT, SMALL, STORED, make, reference_cases
 from pinch_agents import load
-from pinch_baselines import Report, evaluate, make_policy, make_suite, sweep
+from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
 from pinch_cli.main import app
 
 SCORES = reference_cases("released_scores")
@@ -77,6 +77,21 @@ def test_stored_results_of_sliding_antennas_open():
     stored = Report.load(STORED / "results-3-sliding")
     fresh = evaluate(["stay", "above"], "tracking", n_drops=2, max_steps=8)
     assert [row[:9] for row in stored.cells()] == [row[:9] for row in fresh.cells()]
+
+
+def test_stored_results_and_sweeps_with_obstacles_and_variants_open():
+    rows = {"neediest": "neediest", "MMSE": Variant("above", scheme="mmse")}
+    keywords = {"suite": "warehouse", "n_drops": 2, "max_steps": 8}
+    fresh = sweep(rows, {"tx_power_dbm": [0, 10]}, hide=["above"], **keywords)
+    assert Sweep.load(STORED / "sweep-2").cells() == fresh.cells()
+    stored = Report.load(STORED / "results-4")
+    assert [row[:7] for row in stored.cells()] == [row[:7] for row in fresh.reports[1].cells()]
+    assert stored.settings == fresh.reports[1].settings
+
+
+def test_a_stored_export_with_obstacles_and_sway_keeps_its_scores():
+    report = evaluate("above", STORED / "drops-3.npz")
+    assert report.values("above") == pytest.approx(STORED_SCORES["drops-3.npz"])
 
 
 def seconds_in(folder):
