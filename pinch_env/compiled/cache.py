@@ -62,12 +62,12 @@ class _WhileCompiling(event.Listener):  # type: ignore[misc]
 @functools.cache
 def _announce(is_kept: bool) -> None:
     later = (
-        "it happens once, and later runs reuse it" if is_kept else "set NUMBA_CACHE_DIR to keep it"
+        "this happens once, and later runs reuse it"
+        if is_kept
+        else "set NUMBA_CACHE_DIR to keep it"
     )
     if sys.__stderr__ is not None:
-        print(
-            f"pinch-env: compiling, for about 15 to 20 s; {later}", file=sys.__stderr__, flush=True
-        )
+        print(f"pinch-env: compiling for up to 20 s; {later}", file=sys.__stderr__, flush=True)
 
 
 @contextlib.contextmanager

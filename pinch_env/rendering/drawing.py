@@ -158,7 +158,8 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
 def _draw_obstacles(axes: Axes, scene: Scene) -> None:
     """With the links that serve users. One that is lower than the antennas is paler."""
     for each in scene.settings.obstacles:
-        look = OBSTACLE | {"alpha": 1 if each.height_m >= scene.settings.height_m else 0.5}
+        is_low = each.height_m < scene.settings.height_m
+        look: dict[str, Any] = OBSTACLE | {"alpha": 0.5 if is_low else 1}
         if isinstance(each, Cylinder):
             axes.add_patch(Circle((each.x_m, each.y_m), each.radius_m, **look))
         else:

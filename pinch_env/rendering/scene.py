@@ -118,7 +118,7 @@ def describe(scene: Scene) -> str:
         cells[row][column : column + len(text)] = text
 
     if settings.obstacles:
-        shares = np.mgrid[0 : 1 : TEXT_COLUMNS * 1j, 0 : 1 : TEXT_ROWS * 1j].reshape(2, -1).T  # type: ignore[misc]
+        shares = np.mgrid[0 : 1 : TEXT_COLUMNS * 1j, 0 : 1 : TEXT_ROWS * 1j].reshape(2, -1).T
         points = on_the_floor(settings, shares)
         centres = [(obstacle.x_m, obstacle.y_m) for obstacle in settings.obstacles]
         for x, y in [*points[are_inside(settings.obstacles, points)], *centres]:

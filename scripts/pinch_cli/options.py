@@ -59,8 +59,8 @@ def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[
         named[label or policy] = policy
     assignments: dict[str, list[str]] = {}
     for text in variants or ():
-        label = max((name for name in named if text.startswith(f"{name}:")), key=len, default=None)
-        if label is None:
+        label = max((name for name in named if text.startswith(f"{name}:")), key=len, default="")
+        if not label:
             raise ValueError(
                 f"--variant takes LABEL:KEY=VALUE with the label of a row, not {text!r}"
             )

@@ -49,7 +49,7 @@ def _with_argument(owner: str, function: Any, argument: str, value: Any) -> Any:
             f"{'the default' if function is None else repr(function)}"
         )
     if argument in getattr(function, "__dataclass_fields__", ()):
-        return dataclasses.replace(function, **{argument: value})  # type: ignore[type-var]
+        return dataclasses.replace(function, **{argument: value})
     parameters = inspect.signature(function, follow_wrapped=False).parameters
     if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
         checks.choice(f"argument of the {owner} {name_of(function)},", argument, parameters)
