@@ -17,7 +17,7 @@ class Neediest(Baseline):
     """Matches each waveguide to a user, and heads for the point from which it serves them best.
 
     A point is worth log2(1 + SNR) / mean rate ** `need` * exp(-`haste_per_m` * metres to go), for
-    the user's place `ahead_s` from now. The defaults were tuned on validation drops.
+    the user's place `ahead_s` from now. The defaults were tuned on rooms outside the suite.
     """
 
     name = "neediest"
