@@ -9,7 +9,7 @@ from helpers import ROOT, SLIDING_ID, make
 from pinch_baselines import make_suite
 from pinch_env import reference
 
-pytestmark = pytest.mark.filterwarnings("error:.*plain Python")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:.*plain Python")]
 
 
 @pytest.fixture
@@ -87,7 +87,6 @@ def test_harvesting(script, monkeypatch):
     assert means(result, "above the user") == pytest.approx(expected)
 
 
-@pytest.mark.slow
 def test_learned_precoder(script):
     """With equal λ and p, each beam is MMSE's, at one budget."""
     result = script["run"](steps=1, n_drops=1, powers_dbm=[-10])

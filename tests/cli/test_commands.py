@@ -106,6 +106,7 @@ def test_demo_compares_four_policies(command):
     assert Report.load("runs/demo/results").policies == ["agent", "cg", "random", "nearest"]
 
 
+@pytest.mark.slow
 def test_speed_times_every_case_over_whole_episodes(command, monkeypatch):
     ours = [case for case in speed.cases() if case.env_id == speed.ENV_ID]
     assert all(case.steps % (Settings().episode_steps + case.batched) == 0 for case in ours)
