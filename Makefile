@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test slow-test lint lowest libraries
+.PHONY: demo test slow-test lint docs lowest libraries
 
 demo: .venv/has-train
 	$(BIN)/pinch-env demo
@@ -17,6 +17,10 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual as a site, in site/html. It runs the tutorial, and a warning is an error.
+docs: .venv/has-docs
+	$(BIN)/python scripts/build_site.py
 
 # The tests on the lowest version of every dependency that pyproject.toml allows.
 lowest:
@@ -38,6 +42,10 @@ $(BIN)/pip:
 .venv/has-train: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) --editable '.[train]'
 	touch $@
+
+.venv/has-docs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[train,docs]'
+	touch $@ .venv/has-train
 
 .venv/has-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) --editable '.[train,ray,dev]'

@@ -1,12 +1,15 @@
 import importlib
 import pkgutil
 import re
+import runpy
 import shlex
 
+import gymnasium
 import pytest
 import typer
 
 from helpers import ROOT
+from pinch_cli.listing import TABLES
 from pinch_cli.main import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -49,6 +52,25 @@ def test_links_lead_somewhere_and_every_page_is_listed():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
+def test_the_tables_follow_the_entries():
+    with_tables = runpy.run_path(str(ROOT / "scripts" / "write_tables.py"))["with_tables"]
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert set(re.findall(r"<!-- pinch-env list (\w+) -->", manual)) == set(TABLES)
+    assert with_tables(manual) == manual, "run scripts/write_tables.py"
+    assert with_tables(manual.replace("| `paper` | toggling", "| `x` | toggling")) == manual
+
+
+@pytest.mark.parametrize("name", ["environment", "mobile", "sliding", "tracking", "warehouse"])
+def test_an_environments_page_gives_its_spaces(name):
+    page = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+    env = gymnasium.make(re.search(r'make\("(.*?)"', page)[1])
+    actions = env.action_space
+    shown = f"Box(-1, 1, {actions.shape})" if actions.shape else str(actions)
+    assert f"| actions | `{shown}`" in page
+    assert f"| observations | `Box(-8, 8, {env.observation_space.shape})`" in page
+    assert f"| episode | {env.unwrapped.settings.episode_steps} steps" in page
+
+
 def test_links_name_real_headings():
     missing = []
     for page in PAGES:
@@ -83,7 +105,7 @@ def test_the_api_page_lists_exactly_the_public_names(package):
 
 
 def test_imperfect_sic_without_residue_is_noma_under_fixed_power(capsys):
-    exec(blocks(ROOT / "docs" / "extending.md", "python")[0], {"__name__": "example"})
+    exec(blocks(ROOT / "docs" / "schemes.md", "python")[0], {"__name__": "example"})
     own, built_in = map(float, capsys.readouterr().out.split())
     assert own == pytest.approx(built_in, rel=1e-12)
 
