@@ -52,6 +52,11 @@ def test_the_agent_for_fading_beats_probe():
     assert report.difference("pretrained-faded", "probe").low > 0
 
 
+def test_the_agent_for_the_warehouse_beats_the_rule():
+    report = evaluate(["pretrained-warehouse", "neediest"], "warehouse", n_drops=12)
+    assert report.difference("pretrained-warehouse", "neediest").low > 0
+
+
 def test_the_agent_for_tracking_nears_above():
     report = evaluate("pretrained-tracking", "tracking", n_drops=5)
     assert report["pretrained-tracking"].score.mean > 0.96 * report["above"].score.mean
