@@ -173,4 +173,4 @@ def test_latex_writes_exponents_and_the_manuals_matlab_draws_each_policy(one_poi
     assert right in (tmp_path / "sweep.tex").read_text()
     means = loadmat(tmp_path / "sweep.mat", simplify_cells=True)["score"]["mean"]
     assert means.T[:, 1].tolist() == [1, 2]  # MATLAB draws a square matrix's columns
-    assert "plot(values, score.mean')" in (ROOT / "docs" / "benchmark.md").read_text("utf-8")
+    assert "plot(values, score.mean')" in (ROOT / "docs" / "figures.md").read_text("utf-8")
