@@ -9,8 +9,8 @@ from pinch_env import Cuboid, reference
 
 
 def test_neediest_follows_its_formula():
-    env = make(WAREHOUSE_ID, n_users=2, n_waveguides=1, waveguide_y_m=[1.5])
-    policy = make_policy("neediest", need=0.5, haste_per_m=0.02, ahead_s=0)
+    env = make(WAREHOUSE_ID, n_users=5, n_waveguides=1, waveguide_y_m=[1.5])
+    policy = make_policy("neediest", need=0.1, haste_per_m=0.02, ahead_s=0)
     env.reset(seed=1)
     policy.reset(env)
     room = env.knowledge()
@@ -24,10 +24,10 @@ def test_neediest_follows_its_formula():
     )
     system = reference.System(**{name: getattr(env.settings, name) for name in names})
     points = np.linspace(-15, 15, 61)
-    for _ in range(6):
+    for _ in range(16):
         snr = abs(reference.links(system, room.users, points[None])[0]) ** 2
         haste = np.exp(-0.02 * abs(points - room.positions[0]))[:, None]
-        worth = np.log2(1 + snr) / np.sqrt(room.mean_rates) * haste
+        worth = np.log2(1 + snr) / room.mean_rates**0.1 * haste
         action = policy.act()
         assert 15 * action == pytest.approx([points[worth.max(1).argmax()]])
         env.step(action)
