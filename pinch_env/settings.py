@@ -71,7 +71,7 @@ class CheckedLater:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Every keyword of the environments, checked. docs/environment.md describes each."""
+    """Every keyword of the environments, checked. docs/keywords.md describes each."""
 
     _control: ClassVar[Control] = TOGGLING
     slides: ClassVar[bool] = False  # whether actions are positions, and not the paper's
@@ -512,7 +512,7 @@ class MobileSettings(Settings):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SlidingSettings(MobileSettings):
-    """The keywords of the environment whose antennas slide. docs/sliding.md describes them."""
+    """The keywords of the environment whose antennas slide."""
 
     _control: ClassVar[Control] = SLIDING
     slides: ClassVar[bool] = True

@@ -52,6 +52,16 @@ def test_links_lead_somewhere_and_every_page_is_listed():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
+def test_the_source_names_only_pages_that_exist():
+    folders = ("pinch_env", "baselines", "agents", "scripts", "examples")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    named = {
+        page for path in sources for page in re.findall(r"docs/[\w-]+\.md", path.read_text("utf-8"))
+    }
+    assert len(named) > 5
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
 def test_the_tables_follow_the_entries():
     with_tables = runpy.run_path(str(ROOT / "scripts" / "write_tables.py"))["with_tables"]
     manual = "".join(page.read_text("utf-8") for page in PAGES)

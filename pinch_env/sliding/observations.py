@@ -1,4 +1,4 @@
-"""What an agent sees of a room whose antennas slide. docs/sliding.md gives the scales."""
+"""What an agent sees of a room whose antennas slide. docs/observations.md gives the scales."""
 
 import math
 from collections.abc import Callable

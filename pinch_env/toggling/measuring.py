@@ -1,4 +1,4 @@
-"""What the controller learns from pilots, as in docs/knowledge.md."""
+"""What the controller learns from pilots, as in docs/observations.md."""
 
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, stage

@@ -1,4 +1,4 @@
-"""Reads a user's drops, in the format that `export` writes. docs/own-rooms.md describes it."""
+"""Reads a user's drops, in the format that `export` writes. docs/optimisers.md describes it."""
 
 import difflib
 import itertools
