@@ -31,7 +31,7 @@ from pinch_env.limits import HIGHEST_TARGET, LEAST_TARGET, MAX_POWER_OVER_NOISE_
 from pinch_env.objectives import OBJECTIVES
 from pinch_env.outcome import REWARDS
 from pinch_env.physics.fading import Fading
-from pinch_env.physics.obstacles import Cuboid, Obstacle, Obstacles
+from pinch_env.physics.obstacles import Obstacle, Obstacles
 from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
@@ -620,37 +620,6 @@ class SlidingSettings(MobileSettings):
 KEYWORDS = keywords_of(SlidingSettings)  # which has them all
 FUNCTION_TAKERS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
 FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_path)
-TRACKING: dict[str, Any] = {
-    "n_users": 4,
-    "n_waveguides": 4,
-    "n_antennas": 1,
-    "scheme": "zf",
-    "min_rate": 0,
-    "length_m": 40,
-    "width_m": 10,
-    "waveguide_loss_db_per_m": 0.08,
-    "speed_m_per_s": 1,
-    "antenna_speed_m_per_s": 2,
-    "start": "centre",
-    "csi": "pilots",
-    "position_error_m": Preset.of(0.2),
-    "max_steps": 200,
-    "result": "mean",
-}
-RACKS = tuple(Cuboid(x, y, 1, 2.4) for x in (-12.5, -7.5, -2.5, 2.5, 7.5, 12.5) for y in (-3, 0, 3))
-WAREHOUSE: dict[str, Any] = TRACKING | {
-    "n_users": 8,
-    "scheme": "zf-greedy",
-    "objective": "proportional_fair",
-    "length_m": 30,
-    "width_m": 12,
-    "obstacles": RACKS,
-    "sway_m": Preset.of(0.02),
-    "step_s": 0.25,
-    "max_steps": 160,
-    "position_error_m": Preset.of(0.1),
-    "observation": "relative",
-}
 
 
 def checked_places(settings: Settings, value: Any, name: str, count: int) -> Floats:
