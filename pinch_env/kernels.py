@@ -29,7 +29,7 @@ from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.schemes.registry import SCHEMES
-from pinch_env.sliding.antennas import add_links, brief, fill_channel, score_channels
+from pinch_env.sliding.antennas import add_links, brief, fill_channel, score_channels, slid
 from pinch_env.sliding.observations import layout_of, relative_layout, sliding_layout
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.toggling import features

@@ -34,10 +34,16 @@ def make_possible(targets: Floats, task: SlidingTask) -> None:
 
 
 @inline_kernel
+def slid(x: float, target: float, max_move: float) -> float:
+    """Where an antenna at x gets, on its way to a target."""
+    return min(max(target, x - max_move), x + max_move)
+
+
+@inline_kernel
 def slide(positions: Floats, targets: Floats, max_move: float) -> None:
     """If both are possible, so is the result: the median of three keeps every gap."""
     for m in range(len(positions)):
-        positions[m] = min(max(targets[m], positions[m] - max_move), positions[m] + max_move)
+        positions[m] = slid(positions[m], targets[m], max_move)
 
 
 @inline_kernel

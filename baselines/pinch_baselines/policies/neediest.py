@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinch_baselines.policy import Baseline
-from pinch_baselines.search.placing import around, coherent_gap
+from pinch_baselines.search.placing import around, coherent_gap, wall_to_wall
 from pinch_env import SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 from pinch_env.compiled import kernel
@@ -33,7 +33,7 @@ class Neediest(Baseline):
         from scipy.optimize import linear_sum_assignment
 
         settings = room.settings
-        points = np.linspace(-settings.length_m / 2, settings.length_m / 2, N_POINTS)
+        points = wall_to_wall(settings, N_POINTS)
         snr = np.empty((settings.n_waveguides, settings.n_users, N_POINTS))
         _fill_snr(room.task.geometry, points, room.users + self.ahead_s * room.velocities, snr)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
+from pinch_baselines.search.placing import wall_to_wall
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel, kernel
@@ -18,6 +19,7 @@ from pinch_env.kernels import (
     brief,
     moved_mean,
     score_channels,
+    slid,
     weigh,
 )
 
@@ -72,7 +74,7 @@ class Patrol(Budgeted):
             steps_a_moment=STEPS_A_MOMENT,
             around=room.known.believed.copy(),
         )
-        points = np.linspace(-settings.length_m / 2, settings.length_m / 2, N_POINTS)
+        points = wall_to_wall(settings, N_POINTS)
         future.aims[settings.n_users :] = points[:, None]
         future.chosen[:] = settings.n_users + abs(room.positions[..., None] - points).argmin(axis=2)
         future.controls[:] = room.controls
@@ -153,7 +155,7 @@ def _send(future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int
     x = known.positions[k, m]
     for moment in range(len(future.users)):
         reach = task.max_move * (future.steps_a_moment if moment else 1)
-        x = min(max(future.aims[aim, moment], x - reach), x + reach)
+        x = slid(x, future.aims[aim, moment], reach)
         future.positions[moment, k, m] = x
         copy_into(future.users[moment], future.around.users)
         clear(future.links[moment, k, m])

@@ -72,6 +72,11 @@ def matched_x(room: SlidingKnowledge, users: Floats) -> Floats:
     return centres
 
 
+def wall_to_wall(settings: SlidingSettings, n_points: int) -> Floats:
+    """Evenly spaced places along a waveguide."""
+    return np.linspace(-settings.length_m / 2, settings.length_m / 2, n_points)
+
+
 def coherent_gap(settings: SlidingSettings) -> float:
     """The least whole number of guided wavelengths that antennas may be apart."""
     guided = settings.wavelength_m / settings.n_eff
