@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from pinch_baselines.readers.exported_starts import START_NAMES, with_starts
 from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, SlidingSettings, checks
+from pinch_env.control import SLIDING
 from pinch_env.keywords import Coordinates, Count, Role, keywords_of
 from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS, names_with
 
@@ -81,6 +83,12 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             drops = with_starts(drops, found, kind.from_keywords(placing | {"drops": drops}))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if unused := sorted({*others} & {*KEYWORDS, *START_NAMES[SLIDING]} - {*found, "suite"}):
+        warnings.warn(
+            f"{path}: {', '.join(unused)} had no effect, since users stand and antennas are "
+            "toggled unless the file has start_positions",
+            stacklevel=2,
+        )
     return control.usual_suite, stated | changes | {"drops": drops}
 
 

@@ -313,3 +313,10 @@ def test_a_files_starts_are_used(tmp_path):
     moved = rewritten(STORED / "drops-2.npz", tmp_path / "f.npz", start_positions=positions)
     assert evaluate("stay", moved).values("stay", "positions") == pytest.approx(positions)
     assert make_suite(STORED / "drops-2.npz", n_antennas=2).settings.n_antennas == 2
+
+
+@pytest.mark.parametrize("name", ["speed_m_per_s", "n_bystanders", "bystanders", "paths"])
+def test_what_only_sliding_rooms_have_is_named_in_a_toggling_file(name, tmp_path):
+    np.savez(tmp_path / "rooms.npz", users=np.zeros((2, 3, 2)), suite="mine", **{name: 1})
+    with pytest.warns(UserWarning, match=f"npz: {name} had no effect"):
+        make_suite(tmp_path / "rooms.npz")
