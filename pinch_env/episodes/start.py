@@ -76,6 +76,7 @@ def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> 
         raise ValueError("the reset option 'position_error' needs csi='pilots'")
     if users is not None:
         users = checked_users(settings, users)
+        _check_free_to_walk(settings, users)
     if links is not None:
         links = _checked_links(settings, links, users)
         users = _under_strongest_antennas(settings, links) if users is None else users
@@ -124,6 +125,15 @@ def check_fading(settings: Settings) -> None:
 
 def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats:
     return checked_places(settings, value, name, settings.n_users)
+
+
+def _check_free_to_walk(settings: Settings, users: Floats) -> None:
+    if settings.stride_m > 0 and settings.obstacles:
+        for n in np.flatnonzero(are_inside(settings.obstacles, users))[:1]:
+            raise ValueError(
+                f"users[{n}] = ({users[n, 0]:.15g}, {users[n, 1]:.15g}) is inside an obstacle, "
+                "so it has no free way to walk"
+            )
 
 
 def checked_configuration(

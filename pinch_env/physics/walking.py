@@ -10,7 +10,7 @@ from pinch_env.physics.obstacles import is_free
 from pinch_env.physics.room import Drop, Geometry
 
 MOST_WAYPOINTS = 20_000
-NO_FREE_WAY = "a user has no free way to walk: it stands inside an obstacle, or they wall it in"
+NO_FREE_WAY = "a user has no free way to walk, since the obstacles wall it in"
 
 
 @inline_kernel

@@ -97,8 +97,13 @@ def test_users_start_and_walk_outside_obstacles(env_id):
 def test_a_room_without_a_free_way_is_an_error():
     with pytest.raises(ValueError, match="obstacles"):
         make(obstacles=[Cuboid(0, 0, 11, 9)]).reset(seed=0)
-    env = make(MOBILE_ID, n_users=1, obstacles=[Cuboid(0, 0, 2, 2)])
-    with pytest.raises(ValueError, match="no free way"):
+    env = make(MOBILE_ID, n_users=2, obstacles=[Cuboid(0, 0, 2, 2)])
+    with pytest.raises(ValueError, match=r"users\[1\] = \(0.5, 0\) is inside an obstacle"):
+        env.reset(seed=0, options={"users": [[3, 0], [0.5, 0]]})
+    cell = [Cuboid(x, 0, 1, 3) for x in (-0.501, 0.501)]
+    cell += [Cuboid(0, y, 3, 1) for y in (-0.501, 0.501)]
+    env = make(MOBILE_ID, n_users=1, obstacles=cell)
+    with pytest.raises(ValueError, match="wall it in"):
         env.reset(seed=0, options={"users": [[0, 0]]})
 
 
