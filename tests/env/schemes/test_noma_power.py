@@ -36,7 +36,7 @@ def rates_of(power, cost):
         (solve_exact, 1e-9, 300),
         (solve_sca, 0.005, 600),
         (solve_mo, 0.01, 600),
-        (solve_sca_cvxpy, 0.02, 48),
+        pytest.param(solve_sca_cvxpy, 0.02, 48, marks=pytest.mark.slow),
     ],
 )
 def test_solvers_reach_the_optimum_and_meet_the_targets(solve, tolerance, count):
