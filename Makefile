@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo test slow-test lint docs lowest libraries
+.PHONY: demo test slow-test lint docs old-gymnasium lowest libraries
 
 demo: .venv/has-train
 	$(BIN)/pinch-env demo
@@ -21,6 +21,13 @@ lint: .venv/has-dev
 # The manual as a site, in site/html. It runs the tutorial, and a warning is an error.
 docs: .venv/has-docs
 	$(BIN)/python scripts/build_site.py
+
+# The code that meets Gymnasium, on the oldest release that it supports.
+old-gymnasium: export PYTHONPATH := $(CURDIR)/.venv/old-gymnasium
+old-gymnasium: .venv/has-dev
+	$(BIN)/pip install --quiet --no-deps --upgrade --target "$$PYTHONPATH" gymnasium==1.2.2
+	$(BIN)/python -c 'import gymnasium; assert gymnasium.__version__ == "1.2.2"'
+	$(BIN)/pytest --quiet tests/env/episodes
 
 # The tests on the lowest version of every dependency that pyproject.toml allows.
 lowest:
