@@ -67,7 +67,7 @@ def _announce(is_kept: bool) -> None:
         else "set NUMBA_CACHE_DIR to keep it"
     )
     if sys.__stderr__ is not None:
-        print(f"pinch-env: compiling for up to 20 s; {later}", file=sys.__stderr__, flush=True)
+        print(f"pinch-env: compiling for up to 25 s; {later}", file=sys.__stderr__, flush=True)
 
 
 @contextlib.contextmanager
