@@ -35,6 +35,11 @@ def test_an_export_holds_bystanders_and_controls_and_reads_back(tmp_path):
     assert evaluate("pso@500", tmp_path / "d.mat").values("pso@500") == pytest.approx(right)
 
 
+def test_each_drop_has_bystanders_of_its_own():
+    places = {SUITE.drop(index)["options"]["bystanders"].tobytes() for index in range(4)}
+    assert len(places) == 4
+
+
 def test_a_solver_answers_with_controls():
     solver = from_solver(lambda room: (room.positions, [0.5, 0, -1]))
     assert evaluate({"mine": solver}, SUITE).values("mine", "controls")[0].tolist() == [0.5, 0, -1]

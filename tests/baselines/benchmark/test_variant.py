@@ -52,6 +52,19 @@ def test_a_variant_claims_no_share_of_the_suites_optimum():
     assert report[report.policies[0]].share_of_optimum is None
 
 
+def test_a_variants_scheme_leaves_the_suites_power_rule_behind():
+    report = evaluate({"mine": Variant("greedy", scheme=lossy)}, power="exact", **FEW)
+    assert report["mine"].score == evaluate("greedy", scheme=lossy, **FEW)["greedy"].score
+
+
+def test_two_arguments_of_one_function_both_hold():
+    def flat(rng, distances, first=1, second=1):
+        return np.full(distances.shape, first * second)
+
+    suite = make_suite(fading=flat, **{"fading.first": 2}).changed(**{"fading.second": 3})
+    assert suite.settings.fading(None, np.ones(1)) == [6]
+
+
 def test_the_other_functions_have_arguments_too():
     def dimmed(rng, distances, factor=1.0):
         return np.full(distances.shape, factor)

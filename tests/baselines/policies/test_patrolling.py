@@ -40,6 +40,17 @@ def test_mpc_crosses_a_wall_that_no_single_step_gets_past():
     assert infos[-1]["positions"][0, 0] == pytest.approx(4, abs=0.1)
 
 
+def test_mpc_foresees_the_places_that_its_antenna_then_reaches():
+    keywords = {"n_users": 1, "n_waveguides": 1, "n_antennas": 1, "min_rate": 0}
+    env = make(SLIDING_ID, antenna_speed_m_per_s=2, **keywords)
+    env.reset(seed=0, options={"users": [[4, 0]]})
+    policy = make_policy("mpc")
+    policy.reset(env)
+    action = policy.act()
+    reached = [env.step(action)[4]["positions"] for _ in range(24)]
+    assert policy._playing._future.positions == pytest.approx(np.array(reached[::2]))
+
+
 @pytest.mark.parametrize("budget", [1, 100, 700, 2000])
 def test_mpc_keeps_to_its_budget_for_each_decision(budget):
     policy = make_policy("mpc", budget=budget)

@@ -48,6 +48,15 @@ def test_fading_is_drawn_anew_once_in_each_coherence_time(env_id):
     assert abs(found.mean()) ** 2 == pytest.approx(10**0.6 / (1 + 10**0.6), abs=0.03)
 
 
+def test_bystanders_fade_anew_with_the_users():
+    keywords = {"speed_m_per_s": 1, "rician_k_db": 6, "coherence_s": 0.3, "n_bystanders": 2}
+    found = states(
+        SLIDING_ID, lambda env: env.knowledge().known.bystanders.fading.copy(), 9, **keywords
+    )
+    changed = (np.diff(found, axis=0) != 0).all(axis=(1, 2, 3))
+    assert np.flatnonzero(changed).tolist() == [2, 5, 8]
+
+
 def test_blockage_is_drawn_anew_with_the_chance_that_the_distance_gives():
     keywords = {"speed_m_per_s": 1, "blockage_per_m": 0.15, "coherence_s": 0.1}
     clear = states(MOBILE_ID, lambda env: env.knowledge().links[0, 0] != 0, 500, **keywords)

@@ -100,6 +100,24 @@ def test_a_bad_result_names_the_function(scheme, message):
         make(SLIDING_ID, n_users=3, scheme=scheme).reset(seed=0)
 
 
+def spending_its_controls(view):
+    return np.abs(view.controls), 2 * np.abs(view.controls)
+
+
+@pytest.mark.filterwarnings("error:.*plain Python")
+@pytest.mark.parametrize(
+    ("budget", "excess"), [("pooled", [0.4, 0.4, 0.21]), ("user", [0.51, 0, 0])]
+)
+def test_compiled_code_holds_the_budget_between_pythons_checks(budget, excess):
+    scheme = Scheme(spending_its_controls, budget=budget, n_controls=3)
+    env = make(SLIDING_ID, n_users=3, scheme=scheme)
+    env.reset(seed=0)
+    room = env.knowledge()
+    room.score(room.positions, np.zeros((2000, 3)))  # after which checks are rare
+    with pytest.raises(ValueError, match="spends"):
+        room.score(room.positions, excess)
+
+
 @pytest.mark.filterwarnings("ignore:.*plain Python")
 @pytest.mark.parametrize(("budget", "score"), [("waveguide", 0), ("pooled", 3), ("user", 3)])
 def test_the_budget_decides_who_radiates_and_who_counts(budget, score):

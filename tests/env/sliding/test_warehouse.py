@@ -8,9 +8,11 @@ from helpers import WAREHOUSE_ID, make
 from pinch_env import reference
 
 
-@pytest.mark.parametrize("memory_steps", [20, 3])
-def test_an_episode_follows_the_reference(memory_steps):
-    env = make(WAREHOUSE_ID, memory_steps=memory_steps)
+@pytest.mark.parametrize(
+    ("scheme", "memory_steps"), [("zf-greedy", 20), ("zf-greedy", 3), ("wmmse", 20)]
+)
+def test_an_episode_follows_the_reference(scheme, memory_steps):
+    env = make(WAREHOUSE_ID, scheme=scheme, memory_steps=memory_steps)
     names = vars(reference.System()).keys() - {"power", "sic_order"}
     system = reference.System(**{name: getattr(env.settings, name) for name in names})
     means = np.full(8, 0.01)
