@@ -25,6 +25,7 @@ def pages_with(language):
 
 @pytest.mark.filterwarnings("error:.*plain Python")
 @pytest.mark.parametrize("page", pages_with("python"))
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {"__name__": "example"})

@@ -41,17 +41,20 @@ def test_weights_are_small_load_without_pickle_and_match_their_recipe(name, monk
         ("pretrained-imitation", "paper", 20),
     ],
 )
+@pytest.mark.slow
 def test_shipped_agents_beat_tabu(name, suite, n_drops):
     report = evaluate([load(name), "tabu"], suite, n_drops=n_drops)
     assert report.difference(name, "tabu").low > 0
     assert suite != "paper" or 0.94 < report[name].share_of_optimum <= 1
 
 
+@pytest.mark.slow
 def test_the_agent_for_fading_beats_probe():
     report = evaluate(["pretrained-faded", "probe"], "faded", n_drops=30)
     assert report.difference("pretrained-faded", "probe").low > 0
 
 
+@pytest.mark.slow
 def test_the_agent_for_the_warehouse_beats_the_rule():
     report = evaluate(["pretrained-warehouse", "neediest"], "warehouse", n_drops=12)
     assert report.difference("pretrained-warehouse", "neediest").low > 0

@@ -104,6 +104,7 @@ def test_sac_resumes_with_its_optimisers_and_its_weight_of_entropy(tmp_path):
         ("above", {"suite": "tracking", "network": "pairs", "env": {"max_steps": 40}}),
     ],
 )
+@pytest.mark.slow
 def test_imitation_nears_the_teacher_before_ppo(teacher, changes, tmp_path):
     quick = {
         "steps": 1,
@@ -122,6 +123,7 @@ def test_imitation_nears_the_teacher_before_ppo(teacher, changes, tmp_path):
     assert first.mean_score > report[idle].score.mean + 0.7 * report.difference(teacher, idle).mean
 
 
+@pytest.mark.slow
 def test_training_learns(tmp_path):
     recipe = Recipe(env=SMALL | {"max_steps": 16}, steps=24_000, n_envs=32, rollout_steps=16)
     train(dataclasses.replace(recipe, batch_size=128), tmp_path)

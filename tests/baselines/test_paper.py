@@ -75,6 +75,7 @@ def test_the_papers_rule_stops_at_the_first_small_change():
     assert stopped_by_change([1, 2, 2.05, 3], 0.01) == (3, 3)
 
 
+@pytest.mark.slow
 def test_reproduce_writes_six_figures_of_ten_panels(command, tmp_path):
     assert "CG raises the sum rate" in command("reproduce", "--drops", 4, "--out", "out")
     stored = json.loads((STORED / "reproduction-1" / "about.json").read_text())

@@ -100,6 +100,7 @@ def test_train_takes_a_file_and_flags(command):
     assert "runs/agent" in command("evaluate", "runs/agent", "--drops", 2)
 
 
+@pytest.mark.slow
 def test_demo_compares_four_policies(command):
     pytest.importorskip("pinch_agents")
     assert "cg on unseen drops" in command("demo", "--steps", 1, "--drops", 2)

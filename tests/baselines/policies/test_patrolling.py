@@ -68,6 +68,7 @@ def test_mpc_refuses_an_option_that_is_for_toggling():
         evaluate(make_policy("mpc", idle_penalty=1), "warehouse", n_drops=1)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_patrols():
     report = evaluate(["mpc", "neediest", "stay"], "warehouse", split="validation", n_drops=4)
     assert report.difference("mpc", "above").mean > 0.15

@@ -171,6 +171,7 @@ def test_a_planted_leak_is_noticed():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_rewritten_objective_meets_the_same_rival(name, suite, keywords):
     own, built_in = (evaluate(name, suite, n_drops=8, **it)[name] for it in (keywords, {}))
     assert own.score.mean > 0.99 * built_in.score.mean
@@ -212,6 +213,7 @@ def test_a_wide_mpc_plays_the_best_sequence_once_it_has_seen_the_users_walk(obje
         assert infos[2]["score"] + infos[3]["score"] == pytest.approx(best_total(env, 2))
 
 
+@pytest.mark.slow
 def test_mpc_beats_the_agent_and_lone_keeps_its_level():
     report = evaluate(["mpc", "pretrained-mobile", "lone"], "mobile", n_drops=4, split="validation")
     assert report.difference("mpc", "pretrained-mobile").mean > 0.3
@@ -241,6 +243,7 @@ def test_ranging_predicts_links_that_were_never_measured():
     assert np.mean(np.array(errors) < 0.4) > 0.85  # a guess is π/2 off
 
 
+@pytest.mark.slow
 def test_scout_beats_probe_under_fading_and_stays_below_the_ceiling():
     report = evaluate(["scout", "probe"], "faded", n_drops=60)
     assert report.difference("scout", "probe").low > 0

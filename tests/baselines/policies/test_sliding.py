@@ -17,6 +17,7 @@ def literal_score(users, positions, **keywords):
     return reference.serve_sliding(system, reference.links(system, users, positions)).score
 
 
+@pytest.mark.slow
 def test_the_ladder_on_sliding():
     suite = make_suite("sliding", n_drops=6, split="validation", power="exact")
     report = evaluate(["stay", "above", "pso", "elementwise", "elementwise@5000"], suite)
@@ -31,6 +32,7 @@ def test_the_ladder_on_sliding():
         assert drop.score == pytest.approx(literal_score(users, drop.positions), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_ladder_on_tracking():
     suite = make_suite("tracking", n_drops=4, split="validation")
     report = evaluate(["stay", "above", "locate"], suite)
