@@ -11,7 +11,7 @@ from pinch_env.physics.channel import (
     scaled,
 )
 from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
-from pinch_env.physics.obstacles import Obstacles, as_tables, is_free
+from pinch_env.physics.obstacles import Obstacles, as_tables
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor
 from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform

@@ -10,8 +10,9 @@ from pinch_env.keywords import is_own
 from pinch_env.limits import target_sinr
 from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
 from pinch_env.physics.channel import fill_links, radiated
-from pinch_env.physics.obstacles import shade, table_of
+from pinch_env.physics.obstacles import table_of
 from pinch_env.physics.room import Geometry
+from pinch_env.physics.shading import shade
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form

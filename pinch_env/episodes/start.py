@@ -11,9 +11,9 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
-from pinch_env.physics.obstacles import are_inside
 from pinch_env.physics.placement import on_the_floor, placement_of
 from pinch_env.physics.room import Geometry
+from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import MobileSettings, Settings, SlidingSettings, checked_places
 from pinch_env.text import told_apart

@@ -6,8 +6,8 @@ import numpy as np
 
 from pinch_env.arrays import Stream
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.physics.obstacles import is_free
 from pinch_env.physics.room import Drop, Geometry
+from pinch_env.physics.shading import is_free
 
 MOST_WAYPOINTS = 20_000
 NO_FREE_WAY = "a user has no free way to walk, since the obstacles wall it in"

@@ -9,8 +9,8 @@ import numpy as np
 from pinch_env.arrays import Bools, Floats
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
-from pinch_env.physics.obstacles import are_inside
 from pinch_env.physics.placement import on_the_floor
+from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings import Settings, scheme_of
 from pinch_env.text import readable

@@ -1,0 +1,77 @@
+"""Which links and ways pass through obstacles."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pinch_env.arrays import Bools, Floats
+from pinch_env.compiled.jit import inline_kernel, kernel, stage
+from pinch_env.physics.obstacles import (
+    FACTOR,
+    HALF_LENGTH,
+    HALF_WIDTH,
+    HEIGHT,
+    IS_ROUND,
+    Obstacle,
+    X,
+    Y,
+    table_of,
+)
+from pinch_env.physics.room import Geometry
+
+
+@inline_kernel
+def crosses(obstacles: Floats, i: int, x: float, y: float, along: float, across: float) -> bool:
+    """Whether the way from (x, y) by (along, across) enters obstacle i. A touch does not."""
+    half_along = along / 2
+    half_across = across / 2
+    to_x = obstacles[i, X] - (x + half_along)  # from the way's middle
+    to_y = obstacles[i, Y] - (y + half_across)
+    half_length = obstacles[i, HALF_LENGTH]
+    half_width = obstacles[i, HALF_WIDTH]
+    if abs(to_x) >= half_length + abs(half_along) or abs(to_y) >= half_width + abs(half_across):
+        return False
+    if obstacles[i, IS_ROUND]:
+        squared = max(half_along * half_along + half_across * half_across, 1e-300)
+        share = min(max((to_x * half_along + to_y * half_across) / squared, -1.0), 1.0)
+        miss_x = to_x - share * half_along
+        miss_y = to_y - share * half_across
+        return bool(miss_x * miss_x + miss_y * miss_y < half_length * half_length)
+    # The box's sides do not part the two, so only the way's own line can.
+    reach = half_length * abs(half_across) + half_width * abs(half_along)
+    return bool(reach == 0 or abs(to_x * half_across - to_y * half_along) < reach)
+
+
+@inline_kernel
+def is_free(obstacles: Floats, x: float, y: float, along: float, across: float) -> bool:
+    for i in range(len(obstacles)):  # noqa: SIM110, since a kernel has no `all`
+        if crosses(obstacles, i, x, y, along, across):
+            return False
+    return True
+
+
+@stage
+def shade(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> float:
+    """The factor on the amplitude of the link from an antenna on waveguide k to (x, y)."""
+    obstacles = geometry.obstacles
+    along = antenna_x - x
+    across = geometry.waveguide_y[k] - y
+    per_height = 1 / geometry.height
+    factor = 1.0
+    for i in range(len(obstacles)):
+        below_top = min(obstacles[i, HEIGHT] * per_height, 1.0)  # the link rises from the user
+        if crosses(obstacles, i, x, y, below_top * along, below_top * across):
+            factor *= obstacles[i, FACTOR]
+    return factor
+
+
+def are_inside(obstacles: Iterable[Obstacle], places: Floats) -> Bools:
+    inside = np.empty(len(places), bool)
+    _mark_inside(table_of(obstacles), np.array(places, float, order="C"), inside)
+    return inside
+
+
+@kernel
+def _mark_inside(obstacles: Floats, places: Floats, inside: Bools) -> None:
+    for n in range(len(places)):
+        inside[n] = not is_free(obstacles, places[n, 0], places[n, 1], 0.0, 0.0)
