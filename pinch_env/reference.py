@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 Array: TypeAlias = Any
+ON_FACE_M = 5e-7  # whoever is so near an obstacle's face stands on it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,26 +88,32 @@ def distances(system: System, users: Array, x: Array) -> Array:
     return np.sqrt(along**2 + across**2 + system.height_m**2)
 
 
-def passes_through(obstacle: Any, user: Array, antenna: Array) -> bool:
-    """Whether some point user + t·(antenna − user) with 0 < t < 1 lies inside, in (x, y, z)."""
+def stretch_inside(obstacle: Any, user: Array, antenna: Array, margin: float) -> Array:
+    """The first and last t at which user + t·(antenna − user) is below the top and inside.
+
+    The obstacle is wider by the margin on each side. If it is missed, the last is the lower.
+    """
     start, way = user - (obstacle.x_m, obstacle.y_m, 0), antenna - user
     spans = [(0, min(1, obstacle.height_m / way[2]))]
-    if hasattr(obstacle, "radius_m"):  # |start + t·way|² < radius², seen from above
-        a, b, c = (
-            way[:2] @ way[:2],
-            start[:2] @ way[:2],
-            start[:2] @ start[:2] - obstacle.radius_m**2,
-        )
-        if b * b <= a * c:
-            return bool(a == 0 and c < 0)
-        spans.append(((-b - np.sqrt(b * b - a * c)) / a, (-b + np.sqrt(b * b - a * c)) / a))
+    if hasattr(obstacle, "radius_m"):  # seen from above, around the point nearest the centre
+        length = max(np.hypot(*way[:2]), 1e-100)
+        nearest = -(start[:2] @ way[:2]) / length**2
+        depth = (obstacle.radius_m + margin) ** 2 - ((start + nearest * way)[:2] ** 2).sum()
+        half = np.sqrt(depth) / length if depth > 0 else -np.inf
+        spans.append((nearest - half, nearest + half))
     else:
         for axis, size in enumerate((obstacle.length_m, obstacle.width_m)):
-            if way[axis]:
-                spans.append(tuple(sorted((np.array([-size, size]) / 2 - start[axis]) / way[axis])))
-            elif abs(start[axis]) >= size / 2:
-                return False
-    return bool(max(low for low, _ in spans) < min(high for _, high in spans))
+            faces = np.array([-1, 1]) * (size / 2 + margin) - start[axis]
+            spans.append(tuple(sorted(faces / (way[axis] or 1e-100))))
+    return np.array([max(first for first, _ in spans), min(last for _, last in spans)])
+
+
+def passes_through(obstacle: Any, user: Array, antenna: Array) -> bool:
+    """Whether the link enters it, with both ends as (x, y, z). Rounding makes no touch an entry."""
+    first, last = stretch_inside(obstacle, user, antenna, ON_FACE_M)
+    has_end_on_it = first == 0 or last == min(1, obstacle.height_m / antenna[2])
+    first, last = stretch_inside(obstacle, user, antenna, -ON_FACE_M if has_end_on_it else -1e-10)
+    return bool(first < last)
 
 
 def obstacle_loss_db(system: System, users: Array, x: Array) -> Array:

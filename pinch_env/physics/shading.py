@@ -19,16 +19,22 @@ from pinch_env.physics.obstacles import (
 )
 from pinch_env.physics.room import Geometry
 
+ON_FACE_M = 5e-7  # whoever is so near a face stands on it; an action's float32 rounds by less
+ROUNDING_M = 1e-10
+MISSES, TOUCHES, ENTERS = range(3)
+
 
 @inline_kernel
-def crosses(obstacles: Floats, i: int, x: float, y: float, along: float, across: float) -> bool:
-    """Whether the way from (x, y) by (along, across) enters obstacle i. A touch does not."""
+def meets(
+    obstacles: Floats, i: int, x: float, y: float, along: float, across: float, margin: float
+) -> bool:
+    """Whether the way from (x, y) by (along, across) enters obstacle i, grown by the margin."""
     half_along = along / 2
     half_across = across / 2
     to_x = obstacles[i, X] - (x + half_along)  # from the way's middle
     to_y = obstacles[i, Y] - (y + half_across)
-    half_length = obstacles[i, HALF_LENGTH]
-    half_width = obstacles[i, HALF_WIDTH]
+    half_length = obstacles[i, HALF_LENGTH] + margin
+    half_width = obstacles[i, HALF_WIDTH] + margin
     if abs(to_x) >= half_length + abs(half_along) or abs(to_y) >= half_width + abs(half_across):
         return False
     if obstacles[i, IS_ROUND]:
@@ -43,9 +49,23 @@ def crosses(obstacles: Floats, i: int, x: float, y: float, along: float, across:
 
 
 @inline_kernel
+def contact(obstacles: Floats, i: int, x: float, y: float, along: float, across: float) -> int:
+    """Whether that way misses the obstacle, only touches it, or enters it."""
+    if not meets(obstacles, i, x, y, along, across, ON_FACE_M):
+        return MISSES
+    if meets(obstacles, i, x, y, along, across, -ON_FACE_M):
+        return ENTERS
+    starts_on_face = meets(obstacles, i, x, y, 0.0, 0.0, ON_FACE_M)
+    ends_on_face = meets(obstacles, i, x + along, y + across, 0.0, 0.0, ON_FACE_M)
+    if starts_on_face or ends_on_face:
+        return TOUCHES
+    return ENTERS if meets(obstacles, i, x, y, along, across, -ROUNDING_M) else TOUCHES
+
+
+@inline_kernel
 def is_free(obstacles: Floats, x: float, y: float, along: float, across: float) -> bool:
     for i in range(len(obstacles)):  # noqa: SIM110, since a kernel has no `all`
-        if crosses(obstacles, i, x, y, along, across):
+        if contact(obstacles, i, x, y, along, across) == ENTERS:
             return False
     return True
 
@@ -60,7 +80,7 @@ def shade(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> f
     factor = 1.0
     for i in range(len(obstacles)):
         below_top = min(obstacles[i, HEIGHT] * per_height, 1.0)  # the link rises from the user
-        if crosses(obstacles, i, x, y, below_top * along, below_top * across):
+        if contact(obstacles, i, x, y, below_top * along, below_top * across) == ENTERS:
             factor *= obstacles[i, FACTOR]
     return factor
 

@@ -126,3 +126,52 @@ def test_bad_obstacles_are_refused(build, cause):
 def test_tables_of_fields_stand_for_obstacles():
     obstacles = Cuboid(1, 2, 3, 1), Cylinder(0, 0, 1, 2, math.inf)
     assert Settings(obstacles=list(map(dataclasses.asdict, obstacles))).obstacles == obstacles
+
+
+def both_losses_db(obstacles, users, **keywords):
+    """The environment's, once the reference agrees."""
+    found = loss_db(obstacles, users, **keywords)
+    keywords |= {"n_antennas": found.shape[1]}
+    system = reference.System(obstacles=obstacles, **keywords)
+    right = reference.obstacle_loss_db(system, np.array(users), reference.antennas(system))
+    assert found == pytest.approx(right, abs=1e-6)
+    return right
+
+
+@pytest.mark.parametrize("face", [0.1, 0.3, 0.7, 1, 1.1, 2.3])
+def test_a_link_that_starts_or_ends_on_a_face_loses_only_if_it_enters(face):
+    shelf = [Cuboid(0, face + 0.35, 10, 0.7)]
+    xs = np.linspace(-4.9, 4.9, 15)
+
+    def lost(users_y, waveguide_y):
+        users = np.column_stack([xs, 0 * xs + users_y])
+        return both_losses_db(shelf, users, n_waveguides=1, waveguide_y_m=[waveguide_y])
+
+    for users_y, waveguide_y in ((-1.3, face), (face, -1.3), (face, face), (face + 0.7, 3.9)):
+        assert not lost(users_y, waveguide_y).any()
+    assert not lost(np.float32(face).item(), -1.3).any()
+    assert (lost(3.9, face) == 30).all()
+    assert (lost(face, 3.9) == 30).all()
+
+
+def test_a_user_on_a_pillar_and_a_link_past_a_corner_lose_nothing():
+    room = {"n_waveguides": 1, "antenna_x_m": [-3.3, -2.1]}
+    assert not both_losses_db([Cylinder(1.4, 0.7, 0.5)], [[1.1, 0.3], [1.0, 0.4]], **room).any()
+    for step in (0.1, 0.3, 0.7, 0.9):
+        box = Cuboid(-3.3 + step - 0.05, step + 0.35, 0.1, 0.7)
+        assert not both_losses_db([box], [[-3.3 + 3 * step, 3 * step]], **room)[0, 0, 0]
+
+
+def test_a_corner_that_is_clipped_by_a_hair_counts():
+    box = Cuboid(0, 1 - 1e-8, 1, 2)
+    assert both_losses_db([box], [[-2, 0]], n_waveguides=1, antenna_x_m=[-2, 2])[0, 1, 0] == 30
+
+
+def test_an_antenna_slides_onto_a_face_and_a_user_walks_off_one():
+    room = {"n_users": 1, "n_waveguides": 1, "n_antennas": 1, "speed_m_per_s": 1e-9}
+    rates = []
+    for obstacles in ([], [Cuboid(1.5, 0, 1, 2), Cuboid(-1.65, 0, 0.7, 2)]):
+        env = make(SLIDING_ID, obstacles=obstacles, **room)
+        env.reset(seed=0, options={"users": [[-1.3, 0.5]]})
+        rates.append(env.step(np.float32([0.2]))[1])
+    assert rates[0] == pytest.approx(rates[1])
