@@ -116,14 +116,33 @@ def passes_through(obstacle: Any, user: Array, antenna: Array) -> bool:
     return bool(first < last)
 
 
+def seam_loss_db(obstacles: list[Any], user: Array, antenna: Array) -> float:
+    """Of obstacles that a link does not enter, those that touch it from both sides leave no gap."""
+    way = antenna - user
+    end = 1e-4 / max(np.hypot(*way[:2]), 1e-100)  # a tenth of a millimetre
+    sides: tuple[list[Any], list[Any]] = [], []
+    for each in obstacles:
+        first, last = stretch_inside(each, user, antenna, ON_FACE_M)
+        first, last = max(first, end), min(last, min(1, each.height_m / way[2]) - end)
+        is_left = way[0] * (each.y_m - user[1]) > way[1] * (each.x_m - user[0])
+        if first <= last:  # away from the link's ends
+            sides[int(is_left)].append((first, last, each.loss_db))
+
+    def loss_on(own: list[Any], other: list[Any]) -> float:
+        return float(sum(db for a, b, db in own if any(a <= d and c <= b for c, d, _ in other)))
+
+    return min(loss_on(*sides), loss_on(*sides[::-1]))
+
+
 def obstacle_loss_db(system: System, users: Array, x: Array) -> Array:
     """(K, M, N) of the links from the antennas at x (K, M)."""
     loss = np.zeros((*x.shape, len(users)))
-    for obstacle in system.obstacles:
-        for k, m, n in np.ndindex(loss.shape):
-            antenna = np.array([x[k, m], waveguides(system)[k], system.height_m])
-            if passes_through(obstacle, np.append(users[n], 0), antenna):
-                loss[k, m, n] += obstacle.loss_db
+    for k, m, n in np.ndindex(loss.shape) if system.obstacles else ():
+        user = np.append(users[n], 0)
+        antenna = np.array([x[k, m], waveguides(system)[k], system.height_m])
+        entered = [each for each in system.obstacles if passes_through(each, user, antenna)]
+        others = [each for each in system.obstacles if each not in entered]
+        loss[k, m, n] = sum(each.loss_db for each in entered) + seam_loss_db(others, user, antenna)
     return loss
 
 

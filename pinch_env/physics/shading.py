@@ -1,5 +1,6 @@
 """Which links and ways pass through obstacles."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -21,6 +22,7 @@ from pinch_env.physics.room import Geometry
 
 ON_FACE_M = 5e-7  # whoever is so near a face stands on it; an action's float32 rounds by less
 ROUNDING_M = 1e-10
+AT_END_M = 1e-4  # a link that meets a seam only so near an end does not pass through it
 MISSES, TOUCHES, ENTERS = range(3)
 
 
@@ -78,11 +80,77 @@ def shade(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> f
     across = geometry.waveguide_y[k] - y
     per_height = 1 / geometry.height
     factor = 1.0
+    n_touched = 0
     for i in range(len(obstacles)):
-        below_top = min(obstacles[i, HEIGHT] * per_height, 1.0)  # the link rises from the user
-        if contact(obstacles, i, x, y, below_top * along, below_top * across) == ENTERS:
+        below_top = _share_below_top(obstacles, i, per_height)
+        found = contact(obstacles, i, x, y, below_top * along, below_top * across)
+        if found == ENTERS:
             factor *= obstacles[i, FACTOR]
+        n_touched += found == TOUCHES
+    if n_touched > 1:
+        factor *= _through_seams(obstacles, per_height, x, y, along, across)
     return factor
+
+
+@inline_kernel
+def _share_below_top(obstacles: Floats, i: int, per_height: float) -> float:
+    """Of a link, which rises from the user to the antenna."""
+    return float(min(obstacles[i, HEIGHT] * per_height, 1.0))
+
+
+@inline_kernel
+def _through_seams(
+    obstacles: Floats, per_height: float, x: float, y: float, along: float, across: float
+) -> float:
+    """A link that touches obstacles on both sides at once has no gap. It takes the easier side."""
+    left = 1.0
+    right = 1.0
+    for i in range(len(obstacles)):
+        side, first, last = _graze(obstacles, i, per_height, x, y, along, across)
+        is_squeezed = False
+        for j in range(len(obstacles) if side else 0):
+            other, other_first, other_last = _graze(obstacles, j, per_height, x, y, along, across)
+            is_squeezed |= other == -side and max(first, other_first) <= min(last, other_last)
+        if is_squeezed and side > 0:
+            left *= obstacles[i, FACTOR]
+        elif is_squeezed:
+            right *= obstacles[i, FACTOR]
+    return max(left, right)
+
+
+@inline_kernel
+def _graze(
+    obstacles: Floats, i: int, per_height: float, x: float, y: float, along: float, across: float
+) -> tuple[int, float, float]:
+    """The side on which a link touches obstacle i, or 0, and between which shares of its length."""
+    below_top = _share_below_top(obstacles, i, per_height)
+    if contact(obstacles, i, x, y, below_top * along, below_top * across) != TOUCHES:
+        return 0, 0.0, 0.0
+    to_x = obstacles[i, X] - x
+    to_y = obstacles[i, Y] - y
+    length = max(math.hypot(along, across), ROUNDING_M)
+    first = AT_END_M / length
+    last = below_top - first
+    if obstacles[i, IS_ROUND]:
+        nearest = (to_x * along + to_y * across) / (length * length)
+        half_chord = math.sqrt(2 * obstacles[i, HALF_LENGTH] * ON_FACE_M) / length
+        first = max(first, nearest - half_chord)
+        last = min(last, nearest + half_chord)
+    else:
+        first, last = _between_faces(first, last, to_x, obstacles[i, HALF_LENGTH], along)
+        first, last = _between_faces(first, last, to_y, obstacles[i, HALF_WIDTH], across)
+    return (1 if along * to_y > across * to_x else -1), first, last
+
+
+@inline_kernel
+def _between_faces(
+    first: float, last: float, to_centre: float, half_size: float, way: float
+) -> tuple[float, float]:
+    """Narrow a stretch of a link to where it lies between a cuboid's two faces on one axis."""
+    if way == 0:
+        return first, last
+    reach = (half_size + ON_FACE_M) / abs(way)
+    return max(first, to_centre / way - reach), min(last, to_centre / way + reach)
 
 
 def are_inside(obstacles: Iterable[Obstacle], places: Floats) -> Bools:

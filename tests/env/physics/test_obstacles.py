@@ -175,3 +175,44 @@ def test_an_antenna_slides_onto_a_face_and_a_user_walks_off_one():
         env.reset(seed=0, options={"users": [[-1.3, 0.5]]})
         rates.append(env.step(np.float32([0.2]))[1])
     assert rates[0] == pytest.approx(rates[1])
+
+
+HALVES = [Cuboid(0, -2, 0.2, 4), Cuboid(0, 2, 0.2, 4)]
+
+
+@pytest.mark.parametrize(
+    ("obstacles", "user", "right_db"),
+    [
+        (HALVES, (3, 0), 30),
+        (HALVES, (0.1, 0), 30),
+        (HALVES, (-0.1, 0), 0),
+        ([Cuboid(0, -0.35, 0.2, 0.7), Cuboid(0, 0.1 + 0.2, 0.2, 0.6)], (3, 0), 30),
+        ([*HALVES, Cuboid(1, -2, 0.2, 4, loss_db=5), Cuboid(1, 2, 0.2, 4, loss_db=7)], (3, 0), 35),
+        ([Cuboid(0, -2, 0.2, 4, loss_db=9), Cuboid(0, 2, 0.2, 4, loss_db=4)], (3, 0), 4),
+        ([Cuboid(0, -1, 1, 2), Cuboid(1, 1, 1, 2)], (3, 0), 30),  # which share a corner
+        ([Cuboid(0, -1, 1, 2), Cuboid(1.01, 1, 1, 2)], (3, 0), 0),
+        ([Cuboid(0, 1, 1, 2), Cuboid(1, 1, 1, 2)], (3, 0), 0),  # both on one side
+        ([Cuboid(0, -2, 0.2, 4), Cuboid(0, 2.001, 0.2, 4)], (3, 0), 0),
+        ([Cuboid(0, -2, 0.2, 4), Cuboid(0, 2, 0.2, 4, height_m=1.45)], (3, 0), 0),
+        ([Cuboid(0, -2, 0.2, 4), Cuboid(0, 2, 0.2, 4, height_m=1.46)], (3, 0), 30),
+        ([Cylinder(0.3, -0.7, 0.7), Cylinder(0.3, 0.3, 0.3)], (3, 0), 30),
+        ([Cylinder(0.3, -0.7, 0.7), Cylinder(0.4, 0.3, 0.3)], (3, 0), 0),
+        ([Cylinder(0.3, -0.7, 0.7), Cuboid(0, 1, 2, 2)], (3, 0), 30),
+        ([Cuboid(-2.5, 1.5, 1, 1), Cuboid(-1.5, 0.5, 1, 1)], (-1, 2), 30),  # aslant, by a corner
+        ([Cuboid(-2.5, 1.5, 1, 1), Cuboid(-1.5, 0.5, 1, 1)], (-2, 1), 0),
+        ([Cuboid(-4, 1, 2, 0.2), Cuboid(-2, 1, 2, 0.2)], (-3, 3), 30),  # across the room
+    ],
+)
+def test_a_seam_is_no_gap(obstacles, user, right_db):
+    lost = both_losses_db(obstacles, [user], n_waveguides=1, antenna_x_m=[-3, 4])
+    assert lost[0, 0, 0] == pytest.approx(right_db)
+
+
+def test_a_wall_in_pieces_stops_the_links_that_a_whole_one_stops():
+    users = np.mgrid[-0.3:0.6:4j, -1:1:11j].reshape(2, -1).T.round(1) - (0.1, 0)
+    room = {"n_waveguides": 3, "waveguide_y_m": [-0.6, 0, 0.2], "antenna_x_m": [-2, -0.1, 0.2, 2]}
+    pieces = [Cuboid(0.05, y, 0.3, 0.2) for y in np.arange(-1.1, 1.2, 0.2)]
+    whole = both_losses_db([Cuboid(0.05, 0, 0.3, 2.4)], users, **room)
+    assert 0.2 < (whole > 0).mean() < 0.8
+    lost = loss_db(pieces, users, **room)
+    np.testing.assert_array_equal(lost > 29, whole > 29)
