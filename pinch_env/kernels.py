@@ -12,7 +12,7 @@ from pinch_env.physics.channel import (
 )
 from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
 from pinch_env.physics.obstacles import Obstacles, as_tables
-from pinch_env.physics.placement import PLACEMENTS, on_the_floor
+from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
 from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform
 from pinch_env.schemes.candidate import (

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,7 +10,7 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
-from pinch_env.physics.placement import on_the_floor, placement_of
+from pinch_env.physics.placement import on_the_floor, outside_obstacles, placement_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
@@ -30,7 +29,6 @@ OPTION_DIMENSIONS = {
 }
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
-MOST_DRAWS = 2000
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
 
@@ -247,19 +245,6 @@ def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
         return users
 
     return outside_obstacles(settings, draw)
-
-
-def outside_obstacles(settings: Settings, draw: Callable[[int], Floats]) -> Floats:
-    """The places of `draw(0)`. Each that is inside an obstacle is taken from a later draw."""
-    places = draw(0)
-    if not settings.obstacles:
-        return places
-    for attempt in range(1, MOST_DRAWS):
-        inside = are_inside(settings.obstacles, places)
-        if not inside.any():
-            return places
-        places[inside] = draw(attempt)[inside]
-    raise ValueError(f"the obstacles leave no free place for everyone in {MOST_DRAWS} draws")
 
 
 def _draw_bystanders(

@@ -1,7 +1,7 @@
 """Where users stand at the start of an episode. A placement returns (N, 2) metres."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
+from pinch_env.physics.obstacles import Obstacle
+from pinch_env.physics.shading import are_inside
 
+MOST_DRAWS = 2000
 Placement = Callable[[np.random.Generator, Any], ArrayLike]  # the second argument is `Settings`
 
 
@@ -22,6 +25,8 @@ class Floor(Protocol):
     def length_m(self) -> float: ...
     @property
     def width_m(self) -> float: ...
+    @property
+    def obstacles(self) -> Sequence[Obstacle]: ...
 
 
 def uniform_placement(rng: np.random.Generator, settings: Floor) -> Floats:
@@ -32,6 +37,19 @@ def uniform_placement(rng: np.random.Generator, settings: Floor) -> Floats:
 def on_the_floor(settings: Floor, shares: Floats) -> Floats:
     """From (…, 2) in [0, 1) to metres."""
     return (shares - 0.5) * (settings.length_m, settings.width_m)
+
+
+def outside_obstacles(settings: Floor, draw: Callable[[int], Floats]) -> Floats:
+    """The places of `draw(0)`. Each that is inside an obstacle is taken from a later draw."""
+    places = draw(0)
+    if not settings.obstacles:
+        return places
+    for attempt in range(1, MOST_DRAWS):
+        inside = are_inside(settings.obstacles, places)
+        if not inside.any():
+            return places
+        places[inside] = draw(attempt)[inside]
+    raise ValueError(f"the obstacles leave no free place for everyone in {MOST_DRAWS} draws")
 
 
 @dataclasses.dataclass(frozen=True)
