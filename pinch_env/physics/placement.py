@@ -13,6 +13,8 @@ from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.shading import are_inside
 
 MOST_DRAWS = 2000
+NO_FREE_PLACE = f"the obstacles leave no free place for everyone in {MOST_DRAWS} draws"
+DRAWS_AT_A_HOTSPOT = 25  # after which it counts as buried in an obstacle
 Placement = Callable[[np.random.Generator, Any], ArrayLike]  # the second argument is `Settings`
 
 
@@ -49,12 +51,12 @@ def outside_obstacles(settings: Floor, draw: Callable[[int], Floats]) -> Floats:
         if not inside.any():
             return places
         places[inside] = draw(attempt)[inside]
-    raise ValueError(f"the obstacles leave no free place for everyone in {MOST_DRAWS} draws")
+    raise ValueError(NO_FREE_PLACE)
 
 
 @dataclasses.dataclass(frozen=True)
 class HotspotPlacement:
-    """Users normally spread around uniform hot spots, truncated at the walls."""
+    """Users normally spread around uniform hot spots, truncated at the walls and at obstacles."""
 
     n_hotspots: int = 2
     spread_m: float = 0.75
@@ -64,11 +66,27 @@ class HotspotPlacement:
         checks.number("spread_m", self.spread_m, 1e-6, 1e4)
 
     def __call__(self, rng: np.random.Generator, settings: Floor) -> Floats:
-        from scipy.special import ndtr, ndtri
-
         half = np.array([settings.length_m, settings.width_m]) / 2
         hotspots = rng.uniform(-half, half, (self.n_hotspots, 2))
-        centres = hotspots[rng.integers(self.n_hotspots, size=settings.n_users)]
+        own = rng.integers(self.n_hotspots, size=settings.n_users)
+        users = self._around(rng, hotspots[own], half)
+        obstacles = getattr(settings, "obstacles", ())  # a caller's stand-in may have none
+        if not obstacles:
+            return users
+        for attempt in range(1, MOST_DRAWS):
+            again = are_inside(obstacles, users)
+            if not again.any():
+                return users
+            if attempt % DRAWS_AT_A_HOTSPOT == 0:
+                buried = np.unique(own[again])
+                hotspots[buried] = rng.uniform(-half, half, (len(buried), 2))
+                again = np.isin(own, buried)
+            users[again] = self._around(rng, hotspots[own[again]], half)
+        raise ValueError(NO_FREE_PLACE)
+
+    def _around(self, rng: np.random.Generator, centres: Floats, half: Floats) -> Floats:
+        from scipy.special import ndtr, ndtri
+
         low, high = ndtr((-half - centres) / self.spread_m), ndtr((half - centres) / self.spread_m)
         users: Floats = centres + self.spread_m * ndtri(rng.uniform(low, high))
         return np.clip(users, -half, half)

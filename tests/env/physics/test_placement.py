@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import judge
 from helpers import make
-from pinch_env import HotspotPlacement, Settings, uniform_placement
+from pinch_baselines import make_suite
+from pinch_env import Cuboid, HotspotPlacement, Settings, uniform_placement
 
 
 def test_own_waveguide_positions_and_placement():
@@ -28,3 +30,18 @@ def test_hotspots_are_normal_and_stay_in_the_room():
     users = HotspotPlacement(1, 0.5)(rng, hall)
     assert stats.kstest((users - users.mean(axis=0)).ravel(), stats.norm(0, 0.5).cdf).pvalue > 0.01
     assert (np.abs(HotspotPlacement(3, 20)(rng, Settings(n_users=256))) < [5, 4]).all()
+
+
+@pytest.mark.parametrize("size_m", [1, 6])  # the larger buries many hot spots
+def test_a_user_who_is_drawn_again_stays_in_its_hotspot(size_m):
+    room = {"placement": HotspotPlacement(1, 0.3), "obstacles": [Cuboid(0, 0, size_m, 6)]}
+    env, suite = make(observation="channel", **room), make_suite(**room)
+    rooms = [env.reset(seed=seed) and env.users for seed in range(100)]
+    rooms = np.array(rooms + [suite.drop(index)["options"]["users"] for index in range(100)])
+    assert (np.abs(rooms) > (size_m / 2, 3)).any(axis=2).all()
+    assert np.ptp(rooms, axis=1).max() < 2.5
+
+
+def test_hotspots_in_a_full_room_are_an_error():
+    with pytest.raises(ValueError, match="no free place"):
+        make(placement="hotspot", obstacles=[Cuboid(0, 0, 11, 9)]).reset(seed=0)
