@@ -9,6 +9,7 @@ import numpy as np
 from pinch_env.arrays import Bools, Floats
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
+from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
@@ -105,6 +106,17 @@ def active_in(info: dict[str, Any]) -> Bools:
     return cast(Bools, np.broadcast_to(info["radiating"][:, None], info["positions"].shape))
 
 
+def _cells_reached(obstacle: Obstacle, settings: Settings) -> Floats:
+    """The middles of the characters' cells that an obstacle reaches into, however thin it is."""
+    shares = np.mgrid[0 : 1 : TEXT_COLUMNS * 1j, 0 : 1 : TEXT_ROWS * 1j].reshape(2, -1).T
+    middles = on_the_floor(settings, shares)
+    half_cell = (
+        np.array([settings.length_m / (TEXT_COLUMNS - 1), settings.width_m / (TEXT_ROWS - 1)]) / 2
+    )
+    nearest = np.clip((obstacle.x_m, obstacle.y_m), middles - half_cell, middles + half_cell)
+    return middles[are_inside([obstacle], nearest)]
+
+
 def describe(scene: Scene) -> str:
     """The room from above in characters, and a rate bar for each user."""
     settings = scene.settings
@@ -117,11 +129,8 @@ def describe(scene: Scene) -> str:
         column = min(column, TEXT_COLUMNS - len(text))
         cells[row][column : column + len(text)] = text
 
-    if settings.obstacles:
-        shares = np.mgrid[0 : 1 : TEXT_COLUMNS * 1j, 0 : 1 : TEXT_ROWS * 1j].reshape(2, -1).T
-        points = on_the_floor(settings, shares)
-        centres = [(obstacle.x_m, obstacle.y_m) for obstacle in settings.obstacles]
-        for x, y in [*points[are_inside(settings.obstacles, points)], *centres]:
+    for obstacle in settings.obstacles:
+        for x, y in _cells_reached(obstacle, settings):
             put(x, y, "%")
     for y, antenna_x, is_on in zip(
         settings.waveguide_y, scene.antenna_x, scene.active, strict=True

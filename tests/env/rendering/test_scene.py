@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import judge
 from helpers import make
+from pinch_env import Cuboid, Cylinder
 from pinch_env.env import scene_of
 
 
@@ -22,3 +23,19 @@ def test_the_averaged_map_is_the_local_mean_of_the_exact_one():
     nearby = centre + np.random.default_rng(0).uniform(-0.2, 0.2, (20_000, 2))
     mean_db = 10 * np.log10(np.mean(10 ** (scene.sinr_db(nearby) / 10)))
     assert scene.sinr_db(centre, averaged=True)[0] == pytest.approx(mean_db, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "n_rows", "n_columns"),
+    [
+        (Cuboid(1.15, 0, 0.05, 3), 7, 1),
+        (Cuboid(0, 0.9, 4, 0.001), 1, 25),
+        (Cylinder(1.05, 0.1, 0.01), 1, 1),
+        (Cuboid(0, 0, 2, 2), 5, 13),
+    ],
+)
+def test_the_text_picture_shows_an_obstacles_whole_length(obstacle, n_rows, n_columns):
+    env = make(n_users=1, obstacles=[obstacle], render_mode="ansi")
+    env.reset(options={"users": [[-4, 3]]})
+    counts = [line.count("%") for line in env.render().splitlines() if line.startswith("|")]
+    assert list(filter(None, counts)) == [n_columns] * n_rows
