@@ -8,6 +8,7 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
+from pinch_env.episodes.chance import SideStream
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.placement import on_the_floor, outside_obstacles, placement_of
@@ -212,6 +213,8 @@ def complete(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
+    has_bystanders = getattr(settings, "n_bystanders", 0) > 0
+    side = SideStream(rng) if settings.csi == "pilots" or has_bystanders else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
             settings, settings.drops.options(int(rng.integers(len(settings.drops))))
@@ -224,17 +227,32 @@ def complete(
         drawn["factors"] = _draw_fading(settings, geometry, start, users, rng)
     if start.waypoint_seed is None and geometry.stride > 0:
         drawn["waypoint_seed"] = int(rng.integers(2**63))
-    needs_error = start.position_error is None and settings.csi == "pilots"
-    has_bystanders = getattr(settings, "n_bystanders", 0) > 0
-    if needs_error or has_bystanders:
-        # A child generator, so that a seed gives the same users with these and without.
-        (child,) = rng.spawn(1)
-        error = child.normal(0, settings.position_error_m, users.shape)
-        if needs_error:
-            drawn["position_error"] = error
-        if has_bystanders:
-            drawn |= _draw_bystanders(cast(SlidingSettings, settings), geometry, start, child)
-    return start._replace(**drawn)
+    start = start._replace(**drawn)
+    return start if side is None else _complete_aside(start, settings, geometry, side)
+
+
+def _complete_aside(
+    start: Start, settings: Settings, geometry: Geometry, side: SideStream
+) -> Start:
+    """Draw the position errors and the bystanders."""
+    rng = side.generator()
+    error = rng.normal(0, settings.position_error_m, (settings.n_users, 2))
+    if start.position_error is None and settings.csi == "pilots":
+        start = start._replace(position_error=error)
+        side.move_on()
+    if not (isinstance(settings, SlidingSettings) and settings.n_bystanders):
+        return start
+    places = start.bystanders
+    if places is None and settings.bystanders_m is not None:
+        places = np.array(settings.bystanders_m)
+    if places is None:
+        shape = settings.n_bystanders, 2
+        places = outside_obstacles(settings, lambda _: on_the_floor(settings, rng.random(shape)))
+        side.move_on()
+    factors = Factors()
+    if settings.is_faded:
+        factors = _draw_fading(settings, geometry, start, places, rng)
+    return start._replace(bystanders=places, bystander_factors=factors)
 
 
 def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
@@ -245,22 +263,6 @@ def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
         return users
 
     return outside_obstacles(settings, draw)
-
-
-def _draw_bystanders(
-    settings: SlidingSettings, geometry: Geometry, start: Start, rng: np.random.Generator
-) -> dict[str, Any]:
-    places = start.bystanders
-    if places is None and settings.bystanders_m is not None:
-        places = np.array(settings.bystanders_m)
-    if places is None:
-        places = outside_obstacles(
-            settings, lambda _: on_the_floor(settings, rng.random((settings.n_bystanders, 2)))
-        )
-    if not settings.is_faded:
-        return {"bystanders": places}
-    factors = _draw_fading(settings, geometry, start, places, rng)
-    return {"bystanders": places, "bystander_factors": factors}
 
 
 def _draw_fading(
