@@ -61,7 +61,11 @@ def _run_in_processes(tasks: Sequence[Job], jobs: int) -> Iterator[Any]:
         for parcel, path in paths.items():
             path.write_bytes(parcel.packed)
         run = joblib.delayed(_run_fetched)
-        yield from joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)(
+        # Inside a worker joblib would choose threads, which would share one environment.
+        processes = joblib.Parallel(
+            jobs, "loky", return_as="generator_unordered", max_nbytes=None, require=None
+        )
+        yield from processes(
             run(task.number, Path.read_bytes, paths[task.parcel], task.argument) for task in tasks
         )
 

@@ -1,3 +1,4 @@
+import os
 import pickle
 
 import joblib
@@ -29,3 +30,11 @@ def test_an_export_that_cannot_fit_is_refused_with_its_size(tmp_path):
     suite = make_suite(n_drops=10**6, n_users=256, n_antennas=1000, n_waveguides=8)
     with pytest.raises(ValueError, match="exporting 1,000,000 drops needs about"):
         export(tmp_path / "all.npz", suite)
+
+
+@pytest.mark.parametrize("config", [{"backend": "threading"}, {"require": "sharedmem"}])
+def test_jobs_are_processes_whatever_joblib_would_choose(config):
+    with joblib.parallel_config(**config):
+        found = dict(run_jobs([(lambda _: os.getpid(), None)] * 4, jobs=2))
+    assert len(found) == 4
+    assert os.getpid() not in found.values()
