@@ -158,6 +158,8 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Call a single environment's method, or read its attribute, for each row."""
+        if name == "set_wrapper_attr":
+            return (self._set_in_all_rows(*args, **kwargs),) * self.num_envs
         found = (getattr(Row(self, row), name) for row in range(self.num_envs))
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
@@ -180,6 +182,13 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
             )
         else:
             setattr(self, name, values[0])
+
+    def _set_in_all_rows(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Gymnasium's `set_wrapper_attr`."""
+        if not (force or Row(self, 0).has_wrapper_attr(name)):
+            return False
+        self.set_attr(name, [value] * self.num_envs)
+        return True
 
     def _advance(self, observations: Floats32 | None = None) -> Floats32:
         self._started = False  # if a user's objective raises, the step is only half done

@@ -22,6 +22,12 @@ class Row:
             return getattr(self._batch, name)
         raise AttributeError(f"a row of the batch has no attribute {name!r}")
 
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(self, name)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self, name)
+
     @property
     def np_random(self) -> Any:
         return self._batch._generator(self._index)[0]

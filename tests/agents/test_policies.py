@@ -149,3 +149,28 @@ def test_the_pair_network_ignores_the_users_order():
     seen = [env.reset(seed=0)[0], env.reset(options={"users": env.users[::-1]})[0]]
     for outputs in network(torch.as_tensor(np.array(seen))):
         torch.testing.assert_close(outputs[0], outputs[1])
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "keywords"),
+    [
+        ("set_wrapper_attr", (), {"name": "min_rate", "value": 0.5}),
+        ("set_wrapper_attr", ("min_rate",), {"value": 0.5, "force": False}),
+        ("set_wrapper_attr", ("nothing", 1), {"force": False}),
+        ("get_wrapper_attr", (), {"name": "min_rate", "indices": [1]}),
+        ("get_wrapper_attr", ("np_random_seed",), {"indices": -1}),
+        ("has_wrapper_attr", (), {"name": "min_rate"}),
+        ("has_wrapper_attr", ("nothing",), {}),
+    ],
+)
+def test_methods_are_called_as_in_sb3s_own_vec_env(method, arguments, keywords):
+    found = []
+    for env in (
+        PinchingAntennaVecEnv(2, **SHORT),
+        make_vec_env(lambda: gymnasium.make(ENV_ID, **SHORT), 2),
+    ):
+        env.seed(3)
+        env.reset()
+        result = env.env_method(method, *arguments, **keywords)
+        found.append((result, env.env_method("get_wrapper_attr", "min_rate")))
+    assert found[0] == found[1]

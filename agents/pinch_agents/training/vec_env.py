@@ -75,26 +75,34 @@ class PinchingAntennaVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        rows = self._rows(indices)
+        if method_name == "action_masks":  # asked at each step, and faster all at once
+            return list(self.action_masks()[rows])
         if method_name == "set_wrapper_attr":
-            self.set_attr(args[0], args[1], indices)
-            return [True] * self.num_envs
+            self._check_all(rows)
+            return [self.batch._set_in_all_rows(*args, **kwargs)] * self.num_envs
         if method_name == "get_wrapper_attr":
-            return self.get_attr(args[0], indices)
-        is_masks = method_name == "action_masks"  # asked at each step, and faster all at once
-        results = self.action_masks() if is_masks else self.batch.call(method_name, *args, **kwargs)
-        return [results[row] for row in self._get_indices(indices)]
+            (name,) = *args, *kwargs.values()
+            return self.get_attr(name, rows)
+        found = (getattr(Row(self.batch, row), method_name) for row in rows)
+        return [each(*args, **kwargs) if callable(each) else each for each in found]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        rows = (Row(self.batch, row) for row in self._get_indices(indices))
+        rows = (Row(self.batch, row) for row in self._rows(indices))
         return [getattr(row if hasattr(row, attr_name) else self.batch, attr_name) for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set `settings`, or one of them, from the next episode on."""
-        if sorted(self._get_indices(indices)) != list(range(self.num_envs)):
-            raise AttributeError(
-                f"cannot set {attr_name!r} for some rows: all share their settings"
-            )
-        self.batch.set_attr(attr_name, [value] * self.num_envs)
+        self._check_all(self._rows(indices))
+        self.batch._set_in_all_rows(attr_name, value)
+
+    def _rows(self, indices: VecEnvIndices) -> list[int]:
+        """As a list takes them, so −1 is the last."""
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
+
+    def _check_all(self, rows: list[int]) -> None:
+        if sorted(rows) != list(range(self.num_envs)):
+            raise AttributeError("cannot set an attribute for some rows: all share their settings")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # SB3 asks for Monitor to learn whether infos carry episode statistics, which they do.

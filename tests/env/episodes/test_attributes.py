@@ -62,6 +62,8 @@ def test_the_batch_stands_in_for_sync_vector_env():
             seen += [batch.call(name) for name in ("action_masks", "decoding_order", "render")]
             if action == 10:
                 batch.set_attr("min_rate", 0.4)
+                seen.append(batch.call("set_wrapper_attr", "tx_power_dbm", value=0))
+                seen.append(batch.call("get_wrapper_attr", "tx_power_dbm"))
         seen += [batch.get_attr(name) for name in ("users", "min_rate", "np_random_seed")]
         results.append(seen)
     assert_same(*results)
