@@ -125,6 +125,13 @@ class Record:
     def copy(self) -> Self:
         return self._map(np.copy)
 
+    @property
+    def nbytes(self) -> int:
+        """Of its arrays. One that several fields share counts once."""
+        arrays: dict[int, Any] = {}
+        self._map(lambda values: arrays.setdefault(id(values), values))
+        return sum(values.nbytes for values in arrays.values())
+
     def _map(self, change: Callable[[Any], Any]) -> Self:
         values = self._values()
         for name, field in self.fields.items():

@@ -15,12 +15,11 @@ BYTES_PER_OBSERVED_NUMBER = 22
 BYTES_PER_ENV, RESERVE_BYTES = 6000, 2**28
 
 
-def check_batch(settings: Settings, n_envs: int, observation_size: int) -> None:
+def check_batch(settings: Settings, n_envs: int, row_bytes: int, observation_size: int) -> None:
     n_links = settings.n_users * settings.n_waveguides * settings.n_antennas
     checks.count("num_envs", n_envs, 1, min(MAX_ENVS, MAX_LINKS // n_links))
-    copies = 1 + settings.is_faded + 2 * (settings.csi == "pilots")
-    each = 16 * n_links * copies + BYTES_PER_OBSERVED_NUMBER * observation_size
-    check_fits(f"num_envs={n_envs} of this system", n_envs, each + BYTES_PER_ENV)
+    each = row_bytes + BYTES_PER_OBSERVED_NUMBER * observation_size + BYTES_PER_ENV
+    check_fits(f"num_envs={n_envs} of this system", n_envs, each)
 
 
 def check_fits(job: str, count: int, bytes_each: int) -> None:

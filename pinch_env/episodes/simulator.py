@@ -43,7 +43,6 @@ class Simulator:
 
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
         check_fit(settings, scheme_of(settings))
-        check_batch(settings, n_envs, self.observation_size(settings))
         check_drops(settings)
         check_fading(settings)
         sizes = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
@@ -53,7 +52,11 @@ class Simulator:
             sizes["faded"] = settings.n_waveguides
         if settings.slides and settings.blockage_per_m > 0:
             sizes["blocked"] = settings.n_waveguides
-        state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
+        state = self._new_state(settings, sizes, Drop.zeros(sizes, (1,)))
+        if n_envs > 1:
+            row_bytes = state.nbytes + state.drop.nbytes  # a reset draws all before it stores any
+            check_batch(settings, n_envs, row_bytes, self.observation_size(settings))
+            state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
         self.__setstate__((settings, state, min(n_threads, n_envs)))
 
     def __getstate__(self) -> Any:

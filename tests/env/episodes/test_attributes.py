@@ -2,15 +2,18 @@
 
 import dataclasses
 import pickle
+import re
 import sys
+import tracemalloc
 
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from helpers import ENV_ID, SLIDING_ID, SMALL, TRACKING_ID, assert_same, make, run_python
+from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, SMALL, TRACKING_ID, assert_same, make, run_python
 from pinch_env import HotspotPlacement, PinchingAntennaEnv
+from pinch_env.episodes import memory
 
 
 def test_assigned_settings_take_effect_at_the_next_reset():
@@ -96,3 +99,28 @@ except ValueError as error:
     print(error)
 """
     assert "num_envs=100000 of this system needs about" in run_python("-c", script)
+
+
+REDRAWN = {"rician_k_db": 5, "blockage_per_m": 0.1, "speed_m_per_s": 1, "coherence_s": 1}
+
+
+@pytest.mark.filterwarnings("ignore:n_bystanders")
+@pytest.mark.parametrize(
+    ("env_id", "keywords"),
+    [
+        (SLIDING_ID, {"n_users": 1, "n_bystanders": 64, "rician_k_db": 5}),
+        (SLIDING_ID, {"n_users": 32, "n_bystanders": 32, **REDRAWN}),
+        (MOBILE_ID, {"n_users": 64, "csi": "pilots", **REDRAWN}),
+    ],
+)
+def test_the_memory_check_knows_what_a_batch_takes(env_id, keywords, monkeypatch):
+    keywords = keywords | {"n_waveguides": 8, "n_antennas": 8, "observation": "channel"}
+    gymnasium.make_vec(env_id, 2, **keywords).reset(seed=0)
+    tracemalloc.start()
+    gymnasium.make_vec(env_id, 50, **keywords).reset(seed=0)
+    bytes_each = tracemalloc.get_traced_memory()[1] / 50
+    tracemalloc.stop()
+    monkeypatch.setattr(memory, "_usable_bytes", lambda: memory.RESERVE_BYTES + 1000 * bytes_each)
+    with pytest.raises(ValueError, match="enough for") as refusal:
+        gymnasium.make_vec(env_id, 20_000, **keywords)
+    assert 600 < int(re.search(r"enough for (\d+)", str(refusal.value))[1]) < 1100
