@@ -205,7 +205,7 @@ def split_for(rate: float, inverse: Array) -> Array:
     """The least power with which each user has this rate."""
     split = np.zeros(len(inverse))
     for i in reversed(range(len(inverse))):
-        split[i] = (2**rate - 1) * (split[i + 1 :].sum() + inverse[i:].max())
+        split[i] = np.expm1(rate * np.log(2)) * (split[i + 1 :].sum() + inverse[i:].max())
     return split
 
 
@@ -221,8 +221,12 @@ def exact_split(inverse: Array, min_rate: float) -> Array | None:
 
 
 def equal_split(inverse: Array) -> Array:
-    """The highest rate that all can have at once."""
-    return split_for(highest(lambda rate: split_for(rate, inverse).sum() <= 1, 100), inverse)
+    """The highest rate that all can have at once. A blocked user takes all, for a rate near 0."""
+
+    def split_at(level: float) -> Array:
+        return split_for(np.exp(level - 600), inverse)
+
+    return split_at(highest(lambda level: split_at(level).sum() <= 1, 600 + np.log(100)))
 
 
 def highest(fits: Callable[[float], bool], high: float) -> float:

@@ -44,3 +44,19 @@ def test_the_environment_gives_the_references_numbers(objective, power):
 def test_its_example_runs(capsys):
     exec(textwrap.dedent(reference.__doc__.rpartition("\n\n")[2]), vars(reference).copy())
     assert float(capsys.readouterr().out) > 0
+
+
+@pytest.mark.parametrize("weakness", [0, 1e-20, 1e-9])
+@pytest.mark.parametrize("n_weak", [1, 3])
+def test_equal_rates_spend_all_power_however_weak_a_user_is(weakness, n_weak):
+    env = make(n_users=3, n_waveguides=1, power="equal", observation="channel")
+    env.reset(seed=0)
+    links = env.knowledge().links
+    links[..., :n_weak] *= weakness
+    links[0, -1] = 1  # of an antenna that stays off
+    active = np.arange(20)[None] == 3
+    _, info = env.reset(options={"links": links, "assignment": [0] * 3, "active": active})
+    system = reference.System(n_users=3, n_waveguides=1, power="equal")
+    found = reference.serve(system, reference.channels(links, active), [0] * 3, active)
+    assert (found.power.sum(), info["power"].sum()) == pytest.approx((1, 1))
+    assert_allclose(found.rates, info["rates"], atol=1e-9)
