@@ -15,6 +15,7 @@ from pinch_baselines.benchmark.drop_result import DropResult, as_fields
 from pinch_baselines.benchmark.metrics import METRICS, Metric, scheme_metric
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
+from pinch_baselines.support.markdown import markdown
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.control import CONTROLS, SLIDING, TOGGLING
@@ -279,15 +280,3 @@ def _flattened(drop: dict[str, Any]) -> dict[str, Any]:
 def check_unused(folder: Path, last_file: str = RESULTS_FILE) -> None:
     if (folder / last_file).exists():
         raise ValueError(f"{folder} already holds finished results; choose another folder")
-
-
-def markdown(cells: list[list[str]], notes: dict[str, str]) -> str:
-    header, *rows = ([cell.replace("|", "\\|") for cell in row] for row in cells)
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    lines = [
-        "| " + " | ".join(map(str.ljust, row, widths)) + " |"
-        for row in (header, ["-" * width for width in widths], *rows)
-    ]
-    if notes:
-        lines += ["", *(f"- {policy}: {note}" for policy, note in notes.items())]
-    return "\n".join(lines)

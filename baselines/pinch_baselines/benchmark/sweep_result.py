@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
-from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused, markdown
+from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, bounds_of
+from pinch_baselines.support.markdown import markdown
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.settings import KEYWORDS
