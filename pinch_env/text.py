@@ -1,4 +1,4 @@
-"""Numbers as text, with the digits that a reader needs."""
+"""Text for readers: numbers with the digits that they need, and labels that fit a table."""
 
 SMALL = 0.1  # below it, two decimals would be off by more than 5%
 
@@ -18,3 +18,8 @@ def told_apart(first: float, second: float) -> tuple[str, str]:
     while digits < 17 and f"{first:.{digits}g}" == f"{second:.{digits}g}":
         digits += 1
     return f"{first:.{digits}g}", f"{second:.{digits}g}"
+
+
+def on_one_line(text: str) -> str:
+    """With a space for each line break, of any kind."""
+    return " ".join(text.splitlines())

@@ -19,7 +19,7 @@ from pinch_baselines.support.markdown import markdown
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.settings import KEYWORDS
-from pinch_env.text import style_for
+from pinch_env.text import on_one_line, style_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     **{char: f"{{{char}}}" for char in "[]*"},  # a row's `\\\\` would take these as its own
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
 }
 
 
@@ -225,18 +225,17 @@ class Sweep:
             files.write_figure(stem.with_suffix(".png"), figure, dpi=300)
 
     def _latex(self, metric: str) -> str:
-        escape = str.maketrans(LATEX)
         header, *body = (
             " & ".join(
                 [
-                    name.translate(escape),
-                    *(_number(cell) if i else cell.translate(escape) for cell in rest),
+                    _latex_text(name),
+                    *(_number(cell) if i else _latex_text(cell) for cell in rest),
                 ]
             )
             + r" \\"
             for i, (name, *rest) in enumerate(self.cells(metric))
         )
-        about = f"% {self._unit(metric)}, with 95% intervals".replace("\n", " ")
+        about = on_one_line(f"% {self._unit(metric)}, with 95% intervals")
         begin = rf"\begin{{tabular}}{{l{'r' * len(self.values)}}}"
         return "\n".join(
             [about, begin, r"\hline", header, r"\hline", *body, r"\hline", "\\end{tabular}\n"]
@@ -269,6 +268,10 @@ def _suits_log_axis(x: Floats) -> bool:
         return False
     plain, logarithmic = (np.diff(np.sort(each)).max() / np.ptp(each) for each in (x, np.log(x)))
     return bool(logarithmic < plain)
+
+
+def _latex_text(text: str) -> str:
+    return on_one_line(text).translate(str.maketrans(LATEX))
 
 
 def _number(cell: str) -> str:

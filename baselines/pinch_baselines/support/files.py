@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import functools
+import io
 import json
 import os
 import platform
@@ -58,12 +59,17 @@ def write_figure(path: Path, figure: Any, **options: Any) -> None:
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     cells = [{column: _cell(value) for column, value in row.items()} for row in rows]
+    columns = list(dict.fromkeys(key for row in cells for key in row))
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(
-            file, list(dict.fromkeys(key for row in cells for key in row)), lineterminator="\n"
-        )
-        writer.writeheader()
-        writer.writerows(cells)
+        file.write(_csv_line(columns))
+        file.writelines(_csv_line(map(row.get, columns)) for row in cells)
+
+
+def _csv_line(cells: Iterable[Any]) -> str:
+    """Before Python 3.13, a writer quotes a carriage return only if its own lines end in one."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\r\n").writerow(cells)
+    return line.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _cell(value: Any) -> Any:

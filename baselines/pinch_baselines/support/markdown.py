@@ -1,13 +1,37 @@
-"""Tables in Markdown."""
+"""Tables in Markdown, in which users' text stays text."""
+
+import re
+
+from pinch_env.text import on_one_line
+
+# Only where a character has a meaning, so that `min_rate` and [0, 0.02] also read well unrendered.
+MARKUP = re.compile(
+    r"""
+    [\\`*<|~$]
+    | (?<![^\W_])_ | _(?![^\W_])  # unless inside a word
+    | \](?=[(\[:])                # which would close a link
+    | &(?=\#?\w+;)
+    """,
+    re.VERBOSE,
+)
+BLOCK_MARK = re.compile(r"^(\d+(?=[.)])|(?=[#>+\[-]))")  # the place before it, at a line's start
 
 
 def markdown(cells: list[list[str]], notes: dict[str, str]) -> str:
-    header, *rows = ([cell.replace("|", "\\|") for cell in row] for row in cells)
+    header, *rows = (list(map(_escaped, row)) for row in cells)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = [
         "| " + " | ".join(map(str.ljust, row, widths)) + " |"
         for row in (header, ["-" * width for width in widths], *rows)
     ]
     if notes:
-        lines += ["", *(f"- {policy}: {note}" for policy, note in notes.items())]
+        lines += ["", *(_list_item(f"{policy}: {note}") for policy, note in notes.items())]
     return "\n".join(lines)
+
+
+def _escaped(text: str) -> str:
+    return MARKUP.sub(r"\\\g<0>", on_one_line(text))
+
+
+def _list_item(text: str) -> str:
+    return "- " + BLOCK_MARK.sub(r"\1\\", _escaped(text).lstrip())
