@@ -7,7 +7,7 @@ from pinch_env.arrays import Floats32
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.keywords import keywords_of
 from pinch_env.rendering.viewer import Viewer
-from pinch_env.settings import KEYWORDS, Settings
+from pinch_env.settings import KEYWORDS, Settings, remembers
 
 SETTING_NAMES = tuple(KEYWORDS)
 
@@ -27,6 +27,11 @@ def checked_successor(present: Settings, new: Any) -> Settings:
             )
     if new.sizes["C"] != present.sizes["C"]:
         raise ValueError("the scheme's n_controls cannot change, because the spaces would")
+    if remembers(new) != remembers(present):
+        raise ValueError(
+            f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
+            "only one has the mean rates in its observation; make a new environment"
+        )
     return new
 
 

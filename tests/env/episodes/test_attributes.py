@@ -53,6 +53,17 @@ def test_an_assignment_that_would_do_nothing_is_refused(name, value):
         setattr(make(), name, value)
 
 
+@pytest.mark.parametrize(
+    "objectives", [("sum_rate", "proportional_fair"), ("proportional_fair", "max_min")]
+)
+def test_no_assigned_objective_resizes_the_observation(objectives):
+    old, new = objectives
+    for env in (make(SLIDING_ID, objective=old), gymnasium.make_vec(SLIDING_ID, 2, objective=old)):
+        with pytest.raises(ValueError, match="objective cannot change"):
+            env.objective = new
+        assert env.reset(seed=0)[0] in env.observation_space
+
+
 def test_the_batch_stands_in_for_sync_vector_env():
     results = []
     for mode in ("sync", "vector_entry_point"):
