@@ -88,7 +88,7 @@ class Keyword(NamedTuple):
 
 def keyword(default: object, role: Role, help: str, values: object, **more: Any) -> Any:
     """A field of the settings."""
-    entry = Keyword(role, help, values, may_be_none=default is None, **more)
+    entry = Keyword(role, help, values, may_be_none=default in (None, ()), **more)
     return dataclasses.field(default=default, metadata={"keyword": entry})
 
 

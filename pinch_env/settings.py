@@ -302,7 +302,8 @@ class Settings:
         entries = keywords_of(type(self))
         for name, entry in entries.items():
             value = getattr(self, name)
-            if not (isinstance(value, Preset) or (value is None and entry.may_be_none)):
+            is_unset = value is None and getattr(type(self), name) is None
+            if not (isinstance(value, Preset) or is_unset):
                 self._set(name, entry.values.checked(name, value))
         for name, entry in entries.items():
             value = getattr(self, name)

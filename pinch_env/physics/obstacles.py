@@ -61,6 +61,8 @@ class Obstacles:
 
     @staticmethod
     def checked(name: str, value: Any) -> tuple[Obstacle, ...]:
+        if value is None:
+            return ()
         if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
             raise ValueError(f"{name} must be a list of Cuboid and Cylinder, not {value!r}")
         listed = list(itertools.islice(value, MOST_OBSTACLES + 1))

@@ -216,3 +216,11 @@ def test_a_wall_in_pieces_stops_the_links_that_a_whole_one_stops():
     assert 0.2 < (whole > 0).mean() < 0.8
     lost = loss_db(pieces, users, **room)
     np.testing.assert_array_equal(lost > 29, whole > 29)
+
+
+def test_none_stands_for_no_obstacles(command):
+    assert make(WAREHOUSE_ID, obstacles=None).obstacles == ()
+    printed = command(
+        "export", "--suite", "warehouse", "--set", "obstacles=none", "--drops", 1, "--out", "d.npz"
+    )
+    assert "obstacles=[]" in printed
