@@ -9,6 +9,7 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.episodes.chance import SideStream
+from pinch_env.episodes.given_links import checked_links, under_strongest_antennas
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.placement import on_the_floor, outside_obstacles, placement_of
@@ -28,8 +29,6 @@ OPTION_DIMENSIONS = {
     "positions": 2,
     "bystanders": 2,
 }
-MOST_LINK_MISMATCH_DB = 40
-LARGEST_LINK = 1e12
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
 
@@ -77,8 +76,8 @@ def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> 
         users = checked_users(settings, users)
         _check_free_to_walk(settings, users)
     if links is not None:
-        links = _checked_links(settings, links, users)
-        users = _under_strongest_antennas(settings, links) if users is None else users
+        links = checked_links(settings, links, users)
+        users = under_strongest_antennas(settings, links) if users is None else users
     configuration: Any = None if positions is None else checked_positions(settings, positions)
     if active is not None:
         configuration = checked_configuration(settings, assignment, active, "start")
@@ -178,35 +177,6 @@ def checked_positions(
 
 def _least_gap(settings: Settings) -> float:
     return settings.wavelength_m / 2 * (1 - 1e-9)
-
-
-def _checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:
-    if settings.stride_m > 0:
-        raise ValueError("given links cannot follow users who walk; give positions alone")
-    if settings.is_faded or settings.obstacles:
-        raise ValueError("given links are used as they are; multiply fading and blockage into them")
-    if settings.csi == "pilots" and users is None:
-        raise ValueError("csi='pilots' starts from believed positions, so links need users too")
-    shape = settings.n_waveguides, settings.n_antennas, settings.n_users
-    links = checks.array("links", value, shape, complex)
-    checks.every("links", links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
-    # No line-of-sight link is stronger than one to a user right below its antenna.
-    below = settings.wavelength_m / (4 * math.pi * settings.height_m)
-    expected_db = 20 * math.log10(below) + settings.tx_power_dbm - settings.noise_dbm
-    strongest_db = 20 * math.log10(max(np.abs(links).max(), 1e-300))
-    if links.any() and abs(strongest_db - expected_db) > MOST_LINK_MISMATCH_DB:
-        raise ValueError(
-            f"the strongest link gives an SNR of {strongest_db:.0f} dB, but tx_power_dbm="
-            f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "
-            f"{expected_db:.0f} dB; links must include the factor √(P_t/σ²)"
-        )
-    return links
-
-
-def _under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:
-    """Stand-ins for unknown positions, which make each user's strongest link its nearest."""
-    k, m = np.divmod(np.abs(links).reshape(-1, settings.n_users).argmax(0), settings.n_antennas)
-    return np.column_stack([settings.antenna_x[m], settings.waveguide_y[k]])
 
 
 def complete(

@@ -1,0 +1,42 @@
+"""Links that a user gives, in place of those of the model."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.arrays import Complexes, Floats
+from pinch_env.settings import Settings
+
+MOST_LINK_MISMATCH_DB = 40
+LARGEST_LINK = 1e12
+
+
+def checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:
+    if settings.stride_m > 0:
+        raise ValueError("given links cannot follow users who walk; give positions alone")
+    if settings.is_faded or settings.obstacles:
+        raise ValueError("given links are used as they are; multiply fading and blockage into them")
+    if settings.csi == "pilots" and users is None:
+        raise ValueError("csi='pilots' starts from believed positions, so links need users too")
+    shape = settings.n_waveguides, settings.n_antennas, settings.n_users
+    links = checks.array("links", value, shape, complex)
+    checks.every("links", links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
+    # No line-of-sight link is stronger than one to a user right below its antenna.
+    below = settings.wavelength_m / (4 * math.pi * settings.height_m)
+    expected_db = 20 * math.log10(below) + settings.tx_power_dbm - settings.noise_dbm
+    strongest_db = 20 * math.log10(max(np.abs(links).max(), 1e-300))
+    if links.any() and abs(strongest_db - expected_db) > MOST_LINK_MISMATCH_DB:
+        raise ValueError(
+            f"the strongest link gives an SNR of {strongest_db:.0f} dB, but tx_power_dbm="
+            f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "
+            f"{expected_db:.0f} dB; links must include the factor √(P_t/σ²)"
+        )
+    return links
+
+
+def under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:
+    """Stand-ins for unknown positions, which make each user's strongest link its nearest."""
+    k, m = np.divmod(np.abs(links).reshape(-1, settings.n_users).argmax(0), settings.n_antennas)
+    return np.column_stack([settings.antenna_x[m], settings.waveguide_y[k]])
