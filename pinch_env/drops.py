@@ -22,6 +22,7 @@ class Drops:
     links: Any = None
     # Further reset options for each drop, which an exported file fixes.
     _starts: dict[str, Any] = dataclasses.field(default_factory=dict)
+    _obstacles: tuple[Any, ...] = ()  # that the links include, as far as a file tells
 
     def __post_init__(self) -> None:
         if self.users is None and self.links is None:
@@ -44,7 +45,7 @@ class Drops:
                 )
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without empty starts, so that an unfinished evaluation knows these drops again."""
+        """Without what is empty, so that an unfinished evaluation knows these drops again."""
         return {name: value for name, value in vars(self).items() if name in AXES or value}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -56,7 +57,7 @@ class Drops:
     def __getitem__(self, chosen: slice) -> Self:
         starts = {name: values[chosen] for name, values in self._starts.items()}
         arrays = {name: values[chosen] for name, values in self.arrays.items()}
-        return type(self)(**arrays, _starts=starts)
+        return dataclasses.replace(self, **arrays, _starts=starts)
 
     def __repr__(self) -> str:
         digest = hashlib.sha256(b"".join(values.tobytes() for values in self.arrays.values()))

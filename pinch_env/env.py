@@ -29,11 +29,11 @@ KINDS: dict[type[Settings], tuple[Any, Any]] = {
 
 
 def env_of(settings: Settings, render_mode: str | None = None) -> Any:
-    return _kinds(settings)[0](render_mode, **vars(settings))
+    return _kinds(settings)[0](render_mode, _settings=settings)
 
 
 def batch_of(settings: Settings, n_envs: int, **keywords: Any) -> Any:
-    return _kinds(settings)[1](n_envs, **keywords, **vars(settings))
+    return _kinds(settings)[1](n_envs, **keywords, _settings=settings)
 
 
 def confirming(env: Either) -> Either:

@@ -103,13 +103,13 @@ class Settings:
     )
     length_m: float = keyword(
         10.0,
-        Role.TASK,
+        Role.LINKS,
         "The room's size along x, which is along the waveguides.",
         METRES,
         label="room's length (m)",
     )
     width_m: float = keyword(
-        8.0, Role.TASK, "The room's size along y.", METRES, label="room's width (m)"
+        8.0, Role.LINKS, "The room's size along y.", METRES, label="room's width (m)"
     )
     height_m: float = keyword(
         3.0,
@@ -273,16 +273,7 @@ class Settings:
                 f"whose {owners}{KEYWORDS[name].refusal}"
             )
         checks.fields("keyword argument", keywords, cls)
-        drops = keywords.get("drops")
-        antennas = keywords.get("antenna_x_m")
-        implied: dict[str, Any] = drops.sizes if isinstance(drops, Drops) else {}
-        if antennas is not None:
-            implied["n_antennas"] = checks.array("antenna_x_m", antennas, None).size
-        if keywords.get("bystanders_m") is not None:
-            implied["n_bystanders"] = (
-                checks.array("bystanders_m", keywords["bystanders_m"], None).size // 2
-            )
-        return cls(**implied | keywords)
+        return cls(**implied_sizes(keywords) | keywords)
 
     def __post_init__(self) -> None:
         if isinstance(self.placement, Mapping):  # as a spec's JSON holds it
@@ -621,6 +612,16 @@ class SlidingSettings(MobileSettings):
 KEYWORDS = keywords_of(SlidingSettings)  # which has them all
 FUNCTION_TAKERS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
 FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_path)
+
+
+def implied_sizes(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    drops = keywords.get("drops")
+    sizes = drops.sizes if isinstance(drops, Drops) else {}
+    if (antennas := keywords.get("antenna_x_m")) is not None:
+        sizes["n_antennas"] = checks.array("antenna_x_m", antennas, None).size
+    if (bystanders := keywords.get("bystanders_m")) is not None:
+        sizes["n_bystanders"] = checks.array("bystanders_m", bystanders, None).size // 2
+    return sizes
 
 
 def checked_places(settings: Settings, value: Any, name: str, count: int) -> Floats:

@@ -7,7 +7,15 @@ os.environ["OMP_NUM_THREADS"] = "1"  # the tests already run side by side
 pytest.register_assert_rewrite("helpers")
 
 # Numba compiles users' functions, and the NumPy that they call, anew in each process.
-COMPILE_OWN_FUNCTIONS = ("test_own_", "test_scheme", "test_variant", "test_docs", "test_examples")
+COMPILE_OWN_FUNCTIONS = (
+    "test_own_",
+    "test_scheme",
+    "test_variant",
+    "test_keywords",
+    "test_chance",
+    "test_docs",
+    "test_examples",
+)
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups

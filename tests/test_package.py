@@ -9,7 +9,7 @@ from helpers import ENV_ID, ROOT, STORED, make, run_python
 
 # Each may import from itself and from those before it.
 ENV = "arrays text checks keywords control limits compiled physics schemes objectives outcome"
-ENV += " drops settings presets model rendering episodes toggling sliding"
+ENV += " drops settings changes presets model rendering episodes toggling sliding"
 BASELINES = "support catalogue policy locating search policies adapters readers benchmark"
 BASELINES += " solving timing paper"
 LAYERS = (

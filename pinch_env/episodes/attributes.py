@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 from pinch_env import checks
 from pinch_env.arrays import Floats32
+from pinch_env.changes import settings_with
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.keywords import keywords_of
 from pinch_env.rendering.viewer import Viewer
@@ -12,13 +13,7 @@ from pinch_env.settings import KEYWORDS, Settings, remembers
 SETTING_NAMES = tuple(KEYWORDS)
 
 
-def checked_successor(present: Settings, new: Any) -> Settings:
-    """Return `new`, if it may replace `present` without changing the spaces."""
-    if type(new) is not type(present):
-        raise ValueError(
-            f"settings must be {type(present).__name__}, such as "
-            f"dataclasses.replace(env.settings, min_rate=0.5), not {type(new).__name__}"
-        )
+def check_same_spaces(present: Settings, new: Settings) -> None:
     for name, entry in keywords_of(type(new)).items():
         if entry.shapes_spaces and getattr(new, name) != getattr(present, name):
             raise ValueError(
@@ -32,7 +27,11 @@ def checked_successor(present: Settings, new: Any) -> Settings:
             f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
             "only one has the mean rates in its observation; make a new environment"
         )
-    return new
+
+
+def _differ(first: Any, second: Any) -> bool:
+    """A type counts, since it marks a value that the user did not give."""
+    return type(first) is not type(second) or (first is not second and bool(first != second))
 
 
 def _is_ours(env: object) -> bool:
@@ -71,7 +70,7 @@ class _Setting:
 
     def __set__(self, env: Any, value: Any) -> None:
         if _is_ours(env):
-            env.settings = env.settings.from_keywords(vars(env.settings) | {self._name: value})
+            env._change({self._name: value})
         else:
             vars(env)[self._name] = value
 
@@ -85,6 +84,10 @@ class Configured:
     _simulator: Simulator
     _next_simulator: Simulator  # which the next reset starts
     _viewer: Viewer
+
+    def _first_settings(self, keywords: dict[str, Any]) -> Settings:
+        """Our own code passes whole `_settings`, whose user has had any warning already."""
+        return keywords.get("_settings") or settings_with(self.settings_type, {}, keywords)
 
     def _configure(self, settings: Settings, render_mode: str | None) -> None:
         self._viewer = Viewer()
@@ -105,7 +108,20 @@ class Configured:
 
     @settings.setter
     def settings(self, settings: Settings) -> None:
-        self._next_simulator = self._new_simulator(checked_successor(self.settings, settings))
+        present = self.settings
+        if type(settings) is not type(present):
+            raise ValueError(
+                f"settings must be {type(present).__name__}, such as "
+                f"dataclasses.replace(env.settings, min_rate=0.5), not {type(settings).__name__}"
+            )
+        old = vars(present)
+        self._change({name: new for name, new in vars(settings).items() if _differ(new, old[name])})
+
+    def _change(self, keywords: dict[str, Any]) -> None:
+        present = self.settings
+        new = settings_with(type(present), vars(present), keywords)
+        check_same_spaces(present, new)
+        self._next_simulator = self._new_simulator(new)
 
     @property
     def render_mode(self) -> str | None:

@@ -26,7 +26,7 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         if isinstance(render_mode, Mapping):  # RLlib's `env_config`
             keywords = {**render_mode, **keywords}
             render_mode = keywords.pop("render_mode", None)
-        settings = self.settings_type.from_keywords(keywords)
+        settings = self._first_settings(keywords)
         self._configure(settings, cast("str | None", render_mode))
         self.observation_space, self.action_space = self._simulator.spaces(settings)
         self._steps_left: int | None = None

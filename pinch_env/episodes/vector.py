@@ -48,7 +48,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         max_episode_steps: int | None = None,
         **keywords: Any,
     ) -> None:
-        settings = self.settings_type.from_keywords(keywords)
+        settings = self._first_settings(keywords)
         self.num_envs = checks.count("num_envs", num_envs, 1, MAX_ENVS)
         if num_threads is None:
             num_threads = max(1, min(available_cores(), num_envs // ENVS_PER_THREAD))

@@ -25,7 +25,7 @@ def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:
 class RecipeVecEnv(PinchingAntennaVecEnv):
     def __init__(self, recipe: Recipe, settings: Settings) -> None:
         env_id = f"pinch_env:PinchingAntenna{type(settings).__name__.removesuffix('Settings')}-v0"
-        super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, **vars(settings))
+        super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, _settings=settings)
         self.observation_space = hinted_space(settings, recipe.hints)
         self._recipe = recipe
         self._room = knowledge_of(self.batch)

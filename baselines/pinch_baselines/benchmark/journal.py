@@ -12,6 +12,7 @@ from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network
 from pinch_baselines.support.files import check_format
 from pinch_baselines.support.identity import fingerprint
+from pinch_env import Drops
 
 JOURNAL_FORMAT = 4
 OLD_KEY = "older format "
@@ -22,6 +23,8 @@ def _key_of(player: Player) -> str:
     settings = player.suite.settings
     defaults = vars(type(settings)())
     task = {name: value for name, value in vars(settings).items() if value != defaults[name]}
+    if settings.drops is not None:  # what a file tells about its links changes no score
+        task["drops"] = Drops(**settings.drops.arrays, _starts=settings.drops._starts)
     parts = [player.name, player.suite.title, task, player.policy, *filter(None, [player.wrap])]
     return fingerprint(parts) or uuid.uuid4().hex
 

@@ -13,11 +13,12 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from pinch_baselines.benchmark.arguments import undotted
+from pinch_baselines.benchmark.arguments import owner_of, undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Scheme, Settings, checks
 from pinch_env.arrays import Floats, Stream
+from pinch_env.changes import settings_with
 from pinch_env.episodes.start import check_drops, drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
 from pinch_env.keywords import Role
@@ -49,11 +50,10 @@ class Suite:
 
     def changed(self, **keywords: Any) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
-        keywords = undotted(vars(self.settings), keywords)
-        settings = self.settings.from_keywords(vars(self.settings) | keywords)
+        settings = _settings_with(type(self.settings), vars(self.settings), keywords)
         differing = [
             name
-            for name in keywords
+            for name in map(owner_of, sorted(keywords, key=lambda name: "." in name))
             if getattr(settings, name) not in (getattr(self.settings, name), NOT_CHOSEN)
         ]
         changes = tuple(
@@ -143,17 +143,20 @@ def make_suite(
     and `"training"` the rest.
     """
     checks.choice("split", split, SPLITS)
+    stated: dict[str, Any] = {}
+    is_file = isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES)
+    if "drops" in keywords and (is_file or isinstance(name, Drops)):
+        raise ValueError("drops are given twice, as the suite and as a keyword; give one")
     if isinstance(name, Drops):
         name, keywords = "paper", keywords | {"drops": name}
-    elif isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES):
-        name, keywords = read_drops(Path(name), keywords)
+    elif is_file:
+        name, stated = read_drops(Path(name), keywords)
     entry = SUITES[checks.choice("suite", name, SUITES)]
-    settings = entry.kind.from_keywords(entry.keywords | undotted(entry.keywords, keywords))
+    settings = _settings_with(entry.kind, entry.keywords | stated, keywords)
     original = entry.kind(**entry.keywords)
     size = entry.n_drops
     untold: tuple[str, ...] = COSMETIC
     if settings.drops is not None:
-        check_drops(settings)
         untold += POSITIONS if settings.drops.links is not None else ()  # the links hold them
         if split != "test":
             part = split_drops(settings.drops)[split == "validation"]
@@ -169,6 +172,15 @@ def make_suite(
     most = size if name == OWN else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
     return Suite(name, split, settings, n_drops, changes, entry.version)
+
+
+def _settings_with(
+    kind: type[Settings], present: dict[str, Any], keywords: dict[str, Any]
+) -> Settings:
+    """The keywords may be dotted. Raises now what would stop some later drop."""
+    settings = settings_with(kind, present, undotted(present, keywords))
+    check_drops(settings)
+    return settings
 
 
 def as_suite(given: Any, n_drops: int | None, keywords: dict[str, Any], **changes: Any) -> Suite:

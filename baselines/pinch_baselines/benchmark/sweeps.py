@@ -17,7 +17,6 @@ from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.report import check_unused
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe, in_short
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILE, Sweep
-from pinch_baselines.readers.drops_file import IN_THE_LINKS
 from pinch_baselines.readers.values import read_over
 from pinch_baselines.support.identity import fingerprint
 from pinch_baselines.support.workers import check_jobs
@@ -55,9 +54,8 @@ def sweep(
         raise ValueError(f"{keyword} is both set and swept; give one")
     check_jobs(jobs, ray)
     suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
-    drops = suites[0].settings.drops
-    if drops is not None and drops.links is not None and keyword in IN_THE_LINKS:
-        raise ValueError(f"the given links already include {keyword}, so it would change nothing")
+    for value in values[1:]:  # each point must also be a change that the first one can take
+        suites[0].changed(**{keyword: value})
     first = line_up(policies, suites[0], sample, wrap)
     check_size(suites[0], len(suites) * len(first.players))
     points = [(suites[0], first)]

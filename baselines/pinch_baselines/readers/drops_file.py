@@ -1,5 +1,6 @@
 """Reads a user's drops, in the format that `export` writes. docs/optimisers.md describes it."""
 
+import dataclasses
 import difflib
 import itertools
 import warnings
@@ -15,8 +16,8 @@ from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.support.files import check_format
 from pinch_env import Drops, Settings, SlidingSettings, checks
 from pinch_env.control import SLIDING
-from pinch_env.keywords import Coordinates, Count, Role, keywords_of
-from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS, names_with
+from pinch_env.keywords import Coordinates, Count, keywords_of
+from pinch_env.settings import FUNCTION_KEYWORDS, KEYWORDS
 
 DROPS_FORMAT = 3
 DROPS_SUFFIXES = (".mat", ".npz")
@@ -34,12 +35,11 @@ LOOP_VARIABLES = (
     "positions",
 )
 POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.values, Coordinates))
-IN_THE_LINKS = names_with(Role.LINKS)
 SCORING = (*FUNCTION_KEYWORDS, "power", "sic_order")
 
 
 def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The suite to start from, and its keywords: `drops`, the file's settings, then `changes`."""
+    """The suite to start from, and the file's keywords. `changes` serve only to read it."""
     kind = SlidingSettings if read_arrays(path, "start_positions".__eq__) else Settings
     control = kind._control
     names = list(keywords_of(kind))
@@ -65,19 +65,17 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             if close := difflib.get_close_matches(name, absent, 1, 0.8):
                 raise ValueError(f"it has a variable {name!r}; did you mean {close[0]!r}?")
         stated = {name: _setting(name, value) for name, value in found.items() if name in names}
-        drops = _drops(found, stated | changes)
-        for name in IN_THE_LINKS if drops.links is not None else ():
-            if name in stated and not np.array_equal(changes.get(name, stated[name]), stated[name]):
-                raise ValueError(f"its links already include {name}={stated[name]}")
+        drops = _drops(found, changes | stated)
         if drops.links is not None:
-            stated.pop("obstacles", None)  # which are in the links
+            drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
         if stated.get("sic_order") == "optimal":  # the default, which must not rule out schemes
             del stated["sic_order"]
         if found.keys() & set(START_NAMES[control]):
             # What only scores a state has no bearing on starts and walks, and may not be at hand.
+            told = stated if "format" in found else changes | stated  # an export states all
             placing = {
                 name: value
-                for name, value in (changes | stated).items()
+                for name, value in told.items()
                 if name in names and name not in SCORING and KEYWORDS[name].is_exported
             }
             drops = with_starts(drops, found, kind.from_keywords(placing | {"drops": drops}))
@@ -89,7 +87,7 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             "toggled unless the file has start_positions",
             stacklevel=2,
         )
-    return control.usual_suite, stated | changes | {"drops": drops}
+    return control.usual_suite, stated | {"drops": drops}
 
 
 def without_height(users: Any) -> Any:

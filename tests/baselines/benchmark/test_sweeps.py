@@ -118,6 +118,7 @@ def test_an_interrupted_sweep_plays_only_what_is_missing(tmp_path, monkeypatch):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the given links already include")
 def test_a_bad_sweep_writes_nothing(over, keywords, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         sweep("cg", over, out=tmp_path / "out", **keywords)

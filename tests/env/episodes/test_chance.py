@@ -10,7 +10,6 @@ from pinch_env import Drops
 BLIND = {"csi": "pilots", "position_error_m": 0.3, "observation": "channel"}
 WATCHED = {"scheme": STEERED, "n_bystanders": 2}
 SYSTEMS = [BLIND, {"env_id": WAREHOUSE_ID}, {"env_id": SLIDING_ID, **WATCHED}]
-pytestmark = pytest.mark.xdist_group("own-functions")
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
