@@ -67,10 +67,11 @@ def line_up(
 def _add(rows: LineUp, name: str, given: Any, suite: Suite, is_wrapped: bool) -> None:
     if isinstance(given, Variant):
         before = set(rows.players)
-        _add(rows, name, given.policy, given._suite(suite), is_wrapped)
+        own = given._suite(suite)
+        _add(rows, name, given.policy, own, is_wrapped)
         for row in {name, *rows.players.keys() - before}:
             rows.marks.setdefault(row, "own keywords")
-        rows.notes[name] = "; ".join(filter(None, [f"under {given._terms}", rows.notes.get(name)]))
+        rows.notes[name] = "; ".join(filter(None, [given._note(suite, own), rows.notes.get(name)]))
     elif is_answers_file(given):
         rows.players[name] = Player(name, read_answers(Path(given), suite), suite)
     elif isinstance(given, str) and given in OTHER_SYSTEMS:

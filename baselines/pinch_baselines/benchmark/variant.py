@@ -1,9 +1,19 @@
 """A row that is played under keywords of its own."""
 
+import dataclasses
 from typing import Any
 
+import numpy as np
+
 from pinch_baselines.adapters.named import Entrant, name_policies
+from pinch_baselines.benchmark.arguments import owner_of
 from pinch_baselines.benchmark.suites import Suite, in_short
+from pinch_env import Settings
+from pinch_env.kernels import SCHEMES
+from pinch_env.keywords import Implied
+from pinch_env.settings import KEYWORDS, NOT_CHOSEN
+
+SCHEMES_CHOICES = ("power", "sic_order")
 
 
 class Variant:
@@ -33,8 +43,56 @@ class Variant:
         return ", ".join(f"{name}={in_short(value)}" for name, value in self.keywords.items())
 
     def _suite(self, suite: Suite) -> Suite:
-        """The suite's power rule and order are for its scheme, so a new scheme has its own."""
-        unchosen = {}
-        if self.keywords.get("scheme", suite.settings.scheme) != suite.settings.scheme:
-            unchosen = {"power": None, "sic_order": None}
-        return suite.changed(**unchosen | self.keywords)
+        """Another scheme keeps the power rule and the order that were set, if it has them."""
+        scheme = self.keywords.get("scheme", suite.settings.scheme)
+        if scheme == suite.settings.scheme:
+            return suite.changed(**self.keywords)
+        entry = SCHEMES.get(scheme) if isinstance(scheme, str) else None
+        choices = dict.fromkeys(SCHEMES_CHOICES)
+        for name in choices:
+            value = getattr(suite.settings, name)
+            if entry and value in entry.options(name) and not isinstance(value, Implied):
+                choices[name] = value
+        return suite.changed(**choices | self.keywords)
+
+    def _note(self, suite: Suite, own: Suite) -> str:
+        """Its keywords, and all else that sets its row apart."""
+        given = set(map(owner_of, self.keywords))
+        others = _other_settings(suite.settings, own.settings, given) + _other_places(suite, own)
+        return f"under {self._terms}" + (f", and so with {', '.join(others)}" if others else "")
+
+
+def _other_settings(usual: Settings, own: Settings, given: set[str]) -> list[str]:
+    found = []
+    for name in KEYWORDS:
+        old, new = (vars(settings).get(name) for settings in (usual, own))
+        if name in given or name == "drops" or new == old:
+            continue
+        if new != NOT_CHOSEN:
+            found.append(f"{name}={in_short(new)}")
+        elif name == "power":
+            found.append(f"the scheme's own power in place of {old}")
+        elif not isinstance(old, Implied):
+            found.append(f"no {name}")
+    if own.episode_steps != usual.episode_steps and "max_steps" not in given:
+        found.append(f"episodes of {own.episode_steps} steps")
+    return found
+
+
+def _other_places(suite: Suite, own: Suite) -> list[str]:
+    """Obstacles, for one, push users elsewhere."""
+    moved = set()
+    for index in range(suite.n_drops):
+        usual, options = (each.drop(index)["options"] for each in (suite, own))
+        for name in {"users", "bystanders"} & usual.keys() & options.keys():
+            if not np.array_equal(usual[name], options[name]):
+                moved.add(f"other {name}")
+    both_walk = suite.settings.stride_m > 0 and own.settings.stride_m > 0
+    if both_walk and _floor_of(suite.settings) != _floor_of(own.settings):
+        moved.add("users who walk other ways")
+    return sorted(moved)
+
+
+def _floor_of(settings: Settings) -> Any:
+    footprints = {dataclasses.replace(each, height_m=1, loss_db=0) for each in settings.obstacles}
+    return settings.length_m, settings.width_m, footprints

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from helpers import SMALL
 from pinch_baselines import Sweep, Variant, evaluate, make_suite, sweep
-from pinch_env import HotspotPlacement
+from pinch_env import Cuboid, HotspotPlacement
 
 FEW = {"n_drops": 2, **SMALL}
 
@@ -106,3 +106,42 @@ def test_labels_appear_as_given_and_two_sweeps_share_one_legend():
         "nearest",
     ]
     assert len({(line.get_marker(), str(line.get_color())) for line in axes.lines}) == 4
+
+
+@pytest.mark.parametrize(
+    ("shared", "own", "same_as", "said"),
+    [
+        ({"power": "equal"}, {"scheme": "zf"}, {"power": "equal"}, ""),
+        ({"power": "mo"}, {"scheme": "zf"}, {}, "power=exact"),
+        ({"scheme": "zf"}, {"scheme": "noma"}, {}, "power=sca, sic_order=optimal"),
+        ({}, {"objective": "max_min"}, {}, "power=equal"),
+        (
+            {"power": "equal", "sic_order": "channel"},
+            {"scheme": "mmse"},
+            {},
+            "the scheme's own power in place of equal, no sic_order",
+        ),
+        ({}, {"n_users": 1}, {}, "other users"),
+        ({}, {"obstacles": [Cuboid(0, 0, 8, 6, loss_db=0)]}, {}, "other users"),
+        ({}, {"obstacles": [Cuboid(0, 0, 0.01, 0.01)]}, {}, ""),
+        (
+            {"speed_m_per_s": 1},
+            {"obstacles": [Cuboid(0, 0, 0.01, 0.01)]},
+            {"speed_m_per_s": 1},
+            "users who walk other ways",
+        ),
+    ],
+)
+def test_a_variants_note_names_whatever_else_differs(shared, own, same_as, said):
+    room = {"n_drops": 3, "n_users": 2, "max_steps": 2}
+    report = evaluate({"mine": Variant("stay", **own)}, "sliding", **room | shared)
+    right = evaluate("stay", "sliding", **room | same_as | own)
+    assert report["mine"].score == right["stay"].score
+    assert report.notes["mine"].partition(", and so with ")[2] == said
+
+
+def test_a_variants_places_set_its_sizes():
+    places = {"antenna_x_m": np.linspace(-4, 4, 30)}
+    report = evaluate({"mine": Variant("nearest", **places)}, n_drops=2)
+    assert report["mine"].score == evaluate("nearest", n_drops=2, **places)["nearest"].score
+    assert report.notes["mine"].endswith("n_antennas=30, episodes of 77 steps")
