@@ -30,6 +30,17 @@ def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, 
 
     A variable hides a struct's field of its name.
     """
+    return _read(path, is_wanted, n_parts=1)
+
+
+def read_struct(path: Path, struct: str) -> dict[str, Any]:
+    """Its fields by name. There are none if the file has no such struct."""
+    found = _read(path, lambda name: name.startswith(f"{struct}."), n_parts=2)
+    return {name.partition(".")[2]: value for name, value in found.items()}
+
+
+def _read(path: Path, is_wanted: Wanted, n_parts: int) -> dict[str, Any]:
+    """By the last parts of each dotted name."""
     try:
         with path.open("rb") as file:
             head = file.read(1024)
@@ -39,7 +50,7 @@ def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, 
     try:
         with warnings.catch_warnings(action="ignore"):
             for full_name, load in _reader_for(head)(path):
-                if is_wanted(name := full_name.rpartition(".")[2].lower()):
+                if is_wanted(name := ".".join(full_name.lower().split(".")[-n_parts:])):
                     found.setdefault(name, {})[full_name] = _loaded(full_name, load)
     except Exception as error:  # these libraries raise all kinds on a damaged file
         raise ValueError(f"cannot read {path}: {str(error) or type(error).__name__}") from None
@@ -82,13 +93,16 @@ def write_arrays(path: Path, variables: Mapping[str, Any]) -> None:
     else:
         from scipy.io import savemat
 
-        # MATLAB's integers round whatever they meet, so counts go as doubles.
-        savemat(
-            content,
-            {n: float(value) if type(value) is int else value for n, value in variables.items()},
-        )
+        savemat(content, {name: _for_matlab(value) for name, value in variables.items()})
     with files.replacing(path) as temporary:
         temporary.write_bytes(content.getbuffer())
+
+
+def _for_matlab(value: Any) -> Any:
+    """Its integers round whatever they meet, and SciPy makes a struct of a subclass's instance."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return str(value) if isinstance(value, str) else value
 
 
 def text_of(value: Any) -> str | None:
@@ -169,6 +183,8 @@ def _object_name(label: str, loaded: dict[str, Any]) -> str:
 
 
 def _fields(name: str, struct: Any) -> Variables:
+    if not struct.dtype.names:
+        yield f"{name}.<no field>", lambda: np.empty(0)
     for field in struct.dtype.names or ():  # a struct array's fields are like cell arrays
         value = struct[field].item() if struct.size == 1 else struct[field]
         if type(value) is np.ndarray and value.dtype.names:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.readers.array_file import read_arrays, text_of
+from pinch_baselines.readers.array_file import read_arrays, read_struct, text_of
 from pinch_baselines.readers.axes import Order, as_documented, orders
 from pinch_baselines.readers.exported_starts import START_NAMES, with_starts
 from pinch_baselines.readers.obstacle_rows import from_rows
@@ -35,6 +35,7 @@ LOOP_VARIABLES = (
     "positions",
 )
 POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.values, Coordinates))
+PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 SCORING = (*FUNCTION_KEYWORDS, "power", "sic_order")
 
 
@@ -65,6 +66,7 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             if close := difflib.get_close_matches(name, absent, 1, 0.8):
                 raise ValueError(f"it has a variable {name!r}; did you mean {close[0]!r}?")
         stated = {name: _setting(name, value) for name, value in found.items() if name in names}
+        stated |= _presets(path, stated) if kind.slides else {}
         drops = _drops(found, changes | stated)
         if drops.links is not None:
             drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
@@ -88,6 +90,23 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             stacklevel=2,
         )
     return control.usual_suite, stated | {"drops": drops}
+
+
+def _presets(path: Path, stated: dict[str, Any]) -> dict[str, Any]:
+    """A .mat file of format 3 may hold these as structs, of the value where they apply."""
+    found = {}
+    for name, (switch, off) in PRESET_SWITCHES.items():
+        if name in stated or not (fields := read_struct(path, name)):
+            continue
+        if switch not in stated:
+            raise ValueError(f"{name} is a struct, and no {switch} tells whether it applies")
+        if stated[switch] == off:
+            found[name] = 0.0
+        elif "when_needed" in fields:
+            found[name] = _setting(name, fields["when_needed"])
+        else:
+            raise ValueError(f"{name} is a struct that lacks its value; save it as a number")
+    return found
 
 
 def without_height(users: Any) -> Any:
