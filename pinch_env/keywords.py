@@ -14,6 +14,7 @@ class Role(enum.Enum):
     LINKS = "how links follow from positions, so given links include it already"
     DRAW = "what is drawn at a reset, so exported users and links include it already"
     TASK = "what is to be solved"
+    SCORING = "how a state is served and scored, but not where anyone is"
     DIFFICULTY = "how hard the best configuration is to find, but not which it is"
     SHOWN = "what a policy sees or is paid, but neither the task nor its score"
 

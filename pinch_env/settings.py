@@ -148,7 +148,7 @@ class Settings:
     )
     min_rate: float = keyword(
         0.1,
-        Role.TASK,
+        Role.SCORING,
         "Each user's target in bit/s/Hz. A user below it is in outage.",
         Number(0, HIGHEST_TARGET),
         label="target rate (bit/s/Hz)",
@@ -162,14 +162,14 @@ class Settings:
     )
     power: str = keyword(
         Implied("sca"),
-        Role.TASK,
+        Role.SCORING,
         "The rule that splits the power. By default it follows the objective and the scheme.",
         CheckedLater,
         label="power rule",
     )
     sic_order: str = keyword(
         Implied("optimal"),
-        Role.TASK,
+        Role.SCORING,
         "NOMA's decoding order: by rising SINR, or with `channel` by rising channel gain.",
         CheckedLater,
         label="decoding order",
@@ -220,7 +220,7 @@ class Settings:
     )
     objective: str | ObjectiveFunction = keyword(
         "sum_rate",
-        Role.TASK,
+        Role.SCORING,
         "What a state scores.",
         Choice(OBJECTIVES, takes_function=True, takes_path=True),
     )
@@ -242,7 +242,7 @@ class Settings:
     drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.", CheckedLater)
     scheme: str | SchemeFunction | Scheme = keyword(
         "noma",
-        Role.TASK,
+        Role.SCORING,
         "How rates and power follow from the channels.",
         Choice(SCHEMES, takes_function=True, takes_path=True),
     )
@@ -529,7 +529,7 @@ class SlidingSettings(MobileSettings):
     )
     result: str = keyword(
         Implied("best"),
-        Role.TASK,
+        Role.SCORING,
         "Whether an episode scores its best state, or its mean.",
         Choice(("best", "mean")),
     )
@@ -551,7 +551,7 @@ class SlidingSettings(MobileSettings):
     )
     memory_steps: float = keyword(
         20.0,
-        Role.TASK,
+        Role.SCORING,
         "Under `proportional_fair`, each step moves a mean rate by one part in so many.",
         Number(1, 1e6),
         label="memory (steps)",
