@@ -23,6 +23,7 @@ class Drops:
     # Further reset options for each drop, which an exported file fixes.
     _starts: dict[str, Any] = dataclasses.field(default_factory=dict)
     _obstacles: tuple[Any, ...] = ()  # that the links include, as far as a file tells
+    _is_to_scale: bool = False  # whether the links are known to be as `export` wrote them
 
     def __post_init__(self) -> None:
         if self.users is None and self.links is None:

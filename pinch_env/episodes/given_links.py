@@ -7,10 +7,23 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
+from pinch_env.drops import Drops
 from pinch_env.settings import Settings
 
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
+
+
+class OfASet(np.ndarray[Any, Any]):
+    """A drop's links, whose scale is judged with the others', since one may lie in a shadow."""
+
+
+def options_of(drops: Drops, index: int) -> dict[str, Any]:
+    """The reset options of one of the drops that `check_drops` sees."""
+    options = drops.options(index)
+    if "links" in options:
+        options["links"] = options["links"].view(OfASet)
+    return options
 
 
 def checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:
@@ -23,6 +36,12 @@ def checked_links(settings: Settings, value: Any, users: Floats | None) -> Compl
     shape = settings.n_waveguides, settings.n_antennas, settings.n_users
     links = checks.array("links", value, shape, complex)
     checks.every("links", links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
+    if not isinstance(value, OfASet):
+        check_scale(settings, links)
+    return links
+
+
+def check_scale(settings: Settings, links: Complexes) -> None:
     # No line-of-sight link is stronger than one to a user right below its antenna.
     below = settings.wavelength_m / (4 * math.pi * settings.height_m)
     expected_db = 20 * math.log10(below) + settings.tx_power_dbm - settings.noise_dbm
@@ -33,7 +52,6 @@ def checked_links(settings: Settings, value: Any, users: Floats | None) -> Compl
             f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "
             f"{expected_db:.0f} dB; links must include the factor √(P_t/σ²)"
         )
-    return links
 
 
 def under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:

@@ -9,7 +9,12 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.episodes.chance import SideStream
-from pinch_env.episodes.given_links import checked_links, under_strongest_antennas
+from pinch_env.episodes.given_links import (
+    check_scale,
+    checked_links,
+    options_of,
+    under_strongest_antennas,
+)
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.placement import on_the_floor, outside_obstacles, placement_of
@@ -97,9 +102,11 @@ def check_drops(settings: Settings) -> None:
         return
     for index in range(len(settings.drops)):
         try:
-            read_options(settings, settings.drops.options(index))
+            read_options(settings, options_of(settings.drops, index))
         except ValueError as error:
             raise ValueError(f"drop {index}: {error}") from None
+    if settings.drops.links is not None and not settings.drops._is_to_scale:
+        check_scale(settings, settings.drops.links)
 
 
 def check_fading(settings: Settings) -> None:
@@ -187,7 +194,7 @@ def complete(
     side = SideStream(rng) if settings.csi == "pilots" or has_bystanders else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
-            settings, settings.drops.options(int(rng.integers(len(settings.drops))))
+            settings, options_of(settings.drops, int(rng.integers(len(settings.drops))))
         )
         given = {name: value for name, value in start._asdict().items() if value is not None}
         start = drop._replace(**given)

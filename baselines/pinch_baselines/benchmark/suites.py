@@ -19,6 +19,7 @@ from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_d
 from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Scheme, Settings, checks
 from pinch_env.arrays import Floats, Stream
 from pinch_env.changes import settings_with
+from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.start import check_drops, drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
 from pinch_env.keywords import Role
@@ -70,7 +71,7 @@ class Suite:
         places, errors = _as_shares(words[2:]).reshape(2, -1, 2)
         options: dict[str, Any]
         if settings.drops is not None:
-            options = settings.drops.options(index)
+            options = options_of(settings.drops, index)
         elif settings.placement == "uniform":
             options = {"users": self._free_places(index, places)}
         else:
@@ -151,7 +152,8 @@ def make_suite(
         name, keywords = "paper", keywords | {"drops": name}
     elif is_file:
         name, stated = read_drops(Path(name), keywords)
-    entry = SUITES[checks.choice("suite", name, SUITES)]
+    name = checks.choice("suite", name, SUITES)
+    entry = SUITES[name]
     settings = _settings_with(entry.kind, entry.keywords | stated, keywords)
     original = entry.kind(**entry.keywords)
     size = entry.n_drops
