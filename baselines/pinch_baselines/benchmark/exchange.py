@@ -11,13 +11,14 @@ import numpy as np
 from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.benchmark.file_forms import form_of, stacked
 from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.catalogue import OWN
 from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import checks
 from pinch_env.env import env_of
 from pinch_env.settings import users_walk
 
-ANSWER_NAMES = ("alpha", "beta", "positions", "controls", "users", "links", "suite")
+ANSWER_NAMES = ("alpha", "beta", "positions", "controls", "users", "links", "suite", "labelled_by")
 
 
 def is_answers_file(policy: Any) -> bool:
@@ -30,7 +31,7 @@ def read_answers(path: Path, suite: Suite) -> Answers:
         settings = suite.settings
         if users_walk(settings) and not form_of(settings).can_follow_walks:
             raise ValueError("one answer a drop cannot follow users who walk")
-        answers = form_of(settings).answers_in(found, settings)
+        answers = form_of(settings).answers_in(found, settings, suite.n_drops)
         is_checked = _check_drops(found, suite, len(answers))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -44,10 +45,11 @@ def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
     env = env_of(dataclasses.replace(suite.settings, observation="channel", drops=None))
     rooms = []
     for index in range(n_drops):
-        env.reset(**suite.drop(index))
+        start = suite.drop(index)
+        env.reset(**start)
         room = env.knowledge()
         shared = {"users": room.users, "start_channels": room.channels}
-        rooms.append(shared | form_of(suite.settings).of_room(room, env))
+        rooms.append(shared | form_of(suite.settings).of_room(room, env, start["options"]))
     return stacked(rooms)
 
 
@@ -59,9 +61,10 @@ def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
             f"give --drops {n_answers}"
         )
     title = text_of(found.get("suite", 0))
-    if title not in (None, suite.title, suite.name):
-        raise ValueError(f"its answers are for {title}, not for {suite.title}")
     shown = [name for name in ("users", "links") if name in found]
+    is_renamed = suite.name == OWN and bool(shown)  # an export, which is read back as own drops
+    if title not in (None, suite.title, suite.name) and not is_renamed:
+        raise ValueError(f"its answers are for {title}, not for {suite.title}")
     for name, own in known_arrays(suite, suite.n_drops).items() if shown else ():
         if name in shown:
             theirs = checks.array(name, found[name], None, complex)

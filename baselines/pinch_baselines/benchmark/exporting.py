@@ -1,8 +1,12 @@
 """Writes a suite's drops for an optimiser in another language, or for supervised learning."""
 
+import dataclasses
+import math
 import os
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from pinch_baselines.adapters.named import Entrant, name_policies
 from pinch_baselines.benchmark.evaluation import play_all
@@ -11,6 +15,7 @@ from pinch_baselines.benchmark.file_forms import form_of, stacked
 from pinch_baselines.benchmark.line_up import line_up
 from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
+from pinch_baselines.readers.axes import AXES, shape_of, sizes_of
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
 from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
@@ -62,16 +67,29 @@ def export(
     knowledge = "belief" if settings.csi == "pilots" else "truth"
     about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
     answers = {} if labels is None else _labels(labels, suite, jobs, progress)
-    write_arrays(Path(path), known_arrays(suite, suite.n_drops) | answers | stated | about)
+    variables: dict[str, Any] = known_arrays(suite, suite.n_drops) | answers | stated | about
+    sizes = sizes_of(settings) | {"D": suite.n_drops}
+    for name in variables.keys() & AXES.keys():
+        if np.shape(variables[name]) != shape_of(name, sizes):
+            raise RuntimeError(f"{name} does not have the axes {AXES[name]}")
+    write_arrays(Path(path), variables)
 
 
 def _check_size(path: Path, suite: Suite) -> None:
-    sizes = [values.nbytes for values in known_arrays(suite, 1).values()]
+    brief = dataclasses.replace(suite, settings=dataclasses.replace(suite.settings, max_steps=1))
+    one_drop = sizes_of(suite.settings) | {"D": 1}
+    sizes = [
+        values.itemsize * math.prod(shape_of(name, one_drop))
+        for name, values in known_arrays(brief, 1).items()
+    ]
+    job = f"exporting {suite.n_drops:,} drops"
+    if users_walk(suite.settings):
+        job += f" with max_steps={one_drop['T']:,}"
+    copies = 3  # by drop, stacked, and as the file's content
+    check_fits(job, suite.n_drops, copies * sum(sizes))
     each = max(sizes)
     if path.suffix.lower() == ".mat" and each * suite.n_drops >= MAX_BYTES:
         raise ValueError(f"a .mat file holds at most {MAX_BYTES // each} of these drops; use .npz")
-    copies = 3  # by drop, stacked, and as the file's content
-    check_fits(f"exporting {suite.n_drops:,} drops", suite.n_drops, copies * sum(sizes))
 
 
 def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:

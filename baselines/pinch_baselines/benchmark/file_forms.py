@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.readers.answers_file import answers_in, controls_in, positions_in
+from pinch_baselines.readers.answers_file import answers_in, targets_in
+from pinch_baselines.readers.exported_starts import in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.episodes.env import BaseEnv
@@ -22,7 +23,7 @@ class TogglingForm:
         return {"antenna_x_m": settings.antenna_x}
 
     @staticmethod
-    def of_room(room: Knowledge, env: BaseEnv) -> Arrays:
+    def of_room(room: Knowledge, env: BaseEnv, options: Arrays) -> Arrays:
         alpha = _alpha(room.assignment, room.settings)
         return {"links": room.links, "start_alpha": alpha, "start_beta": room.active}
 
@@ -32,7 +33,7 @@ class TogglingForm:
         return {"alpha": _alpha(result.assignment, settings), "beta": beta}
 
     @staticmethod
-    def answers_in(found: Arrays, settings: Settings) -> list[Any]:
+    def answers_in(found: Arrays, settings: Settings, n_drops: int) -> list[Any]:
         return list(zip(*answers_in(found, settings), strict=True))
 
 
@@ -44,7 +45,7 @@ class SlidingForm:
         return {}
 
     @staticmethod
-    def of_room(room: SlidingKnowledge, env: BaseEnv) -> Arrays:
+    def of_room(room: SlidingKnowledge, env: BaseEnv, options: Arrays) -> Arrays:
         believed = room.known.believed
         beside = room.known.bystanders
         drawn = {
@@ -58,11 +59,11 @@ class SlidingForm:
         arrays["start_positions"] = room.positions
         if users_walk(room.settings):  # no action changes a walk
             stay = room.action(room.positions)
-            paths = []
-            while room.steps_left:
+            arrays["paths"] = np.empty((room.steps_left, *room.users.shape))
+            for places in arrays["paths"]:
                 env.step(stay)
-                paths.append(room.users)
-            arrays["paths"] = np.array(paths)
+                places[:] = room.users
+            arrays["walk_seeds"] = np.array(in_halves(int(options["waypoint_seed"])))
         return arrays
 
     @staticmethod
@@ -71,11 +72,10 @@ class SlidingForm:
         return {name: values for name, values in answer.items() if values is not None}
 
     @staticmethod
-    def answers_in(found: Arrays, settings: Settings) -> list[Any]:
-        positions = positions_in(found, settings)
+    def answers_in(found: Arrays, settings: Settings, n_drops: int) -> list[Any]:
+        positions, controls = targets_in(found, settings, n_drops)
         if not settings.sizes["C"]:
             return list(positions)
-        controls = controls_in(found, (*positions.shape[:-2], settings.sizes["C"]))
         if positions.ndim == 3:
             return list(zip(positions, controls, strict=True))
         return [list(zip(*drop, strict=True)) for drop in zip(positions, controls, strict=True)]

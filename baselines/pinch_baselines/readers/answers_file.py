@@ -1,12 +1,19 @@
 """Turns the paper's indicators α (D, K, N) and β (D, K, M), as people save them, into answers."""
 
 import itertools
-import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from pinch_baselines.readers.axes import Order, as_documented, orders
+from pinch_baselines.readers.axes import (
+    AXES,
+    IN_ANOTHER_ORDER,
+    Reading,
+    distinct,
+    readings,
+    sizes_of,
+    spelt,
+)
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.start import checked_configuration
@@ -25,8 +32,7 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
         raise ValueError(
             f"it must hold alpha and beta, but has no {'beta' if 'alpha' in found else 'alpha'}"
         )
-    alphas = _indicators("alpha", found["alpha"], "N", settings.n_waveguides, settings.n_users)
-    betas = _indicators("beta", found["beta"], "M", settings.n_waveguides, settings.n_antennas)
+    alphas, betas = (_indicators(name, found, settings) for name in ("alpha", "beta"))
     alike = [(alphas[layout], betas[layout]) for layout in alphas if layout in betas]
     valid = {}
     errors = []
@@ -42,30 +48,28 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     return next(iter(valid.values()))
 
 
-def _indicators(name: str, value: Any, last: str, n_waveguides: int, size: int) -> dict[Order, Any]:
-    values = checks.array(name, value, None)
+def _indicators(name: str, found: dict[str, Any], settings: Settings) -> dict[Any, Bools]:
+    """Each reading, by the places of its axes."""
+    values = checks.array(name, found[name], None)
     is_binary = np.minimum(np.abs(values), np.abs(values - 1)) <= INTEGER_TOLERANCE
     checks.every(name, values, is_binary, f"0 or 1, to within {INTEGER_TOLERANCE:g}")
-    values = values > 0.5
-    readings = _readings(values, (n_waveguides, size), isinstance(value, list))
-    if not readings:
+    axes = AXES[name]
+    possible = _readings(name, found, axes, settings)
+    if not possible:
+        sizes = " and ".join(f"{axis}={settings.sizes[axis]}" for axis in axes[1:])
         raise ValueError(
-            f"{name} has shape {values.shape}, which is not (D, K, {last}) with K={n_waveguides} "
-            f"and {last}={size}; are these answers for another system?"
+            f"{name} has shape {values.shape}, which is not {spelt(axes)} with {sizes}; are "
+            "these answers for another system?"
         )
-    return readings
+    return {tuple(map(axes.index, each.order)): each.values > 0.5 for each in possible}
 
 
-def _readings(values: Any, shape: tuple[int, ...], are_cells: bool) -> dict[Order, Any]:
-    """Every way to read the values as (D, *shape), the documented one first."""
-    sizes = (values.size // math.prod(shape), *shape)
-    readings = {}
-    for layout in orders(len(sizes), are_cells):
-        given = tuple(sizes[axis] for axis in layout)
-        fits = values.size and values.squeeze().shape == tuple(n for n in given if n != 1)
-        if fits:
-            readings[layout] = as_documented(values.reshape(given), layout)
-    return readings
+def _readings(name: str, found: dict[str, Any], axes: str, settings: Settings) -> list[Reading]:
+    """Labels that `export` wrote have the table's axes, so those need no other reading."""
+    values = checks.array(name, found[name], None)
+    possible = readings(values, axes, sizes_of(settings), isinstance(found[name], list))
+    in_order = [each for each in possible if each.distance < IN_ANOTHER_ORDER]
+    return (in_order if "labelled_by" in found else []) or possible
 
 
 def _checked(alpha: Bools, beta: Bools, settings: Settings) -> tuple[Ints, Bools]:
@@ -83,32 +87,46 @@ def _checked(alpha: Bools, beta: Bools, settings: Settings) -> tuple[Ints, Bools
     return assignments, beta
 
 
-def positions_in(found: dict[str, Any], settings: Settings) -> Floats:
-    """(D, K, M), or where users walk perhaps (D, steps, K, M). Axes may come in any clear order."""
+def targets_in(found: dict[str, Any], settings: Settings, n_drops: int) -> tuple[Floats, Floats]:
+    """Positions (D, K, M) and controls (D, C). Where users walk, both may have T after the D."""
     if "positions" not in found:
         raise ValueError("it must hold positions, since antennas slide here")
-    values = checks.array("positions", found["positions"], None)
-    sizes = (settings.n_waveguides, settings.n_antennas)
-    shapes = [(settings.episode_steps, *sizes), sizes] if changes_each_step(settings) else [sizes]
-    for shape in shapes:
-        readings = _readings(values, shape, isinstance(found["positions"], list))
-        if readings:
-            first = readings.get(tuple(range(len(shape) + 1)))  # the documented order
-            distinct = {reading.tobytes(): reading for reading in readings.values()}
-            if len(distinct) > 1 and (first is None or len(first) in shape):
-                raise ValueError(AMBIGUOUS)
-            return cast(Floats, next(iter(readings.values())))
-    raise ValueError(
-        f"positions has shape {values.shape}, which is not (D, K, M) with (K, M) = {sizes}"
-        + f", nor (D, {settings.episode_steps}, K, M)" * (len(shapes) > 1)
-    )
-
-
-def controls_in(found: dict[str, Any], shape: tuple[int, ...]) -> Floats:
-    """They have the leading axes of the positions, in the documented order."""
+    positions = _positions(found, settings, n_drops)
+    leading = positions.values.shape[:-2]
+    if not settings.sizes["C"]:
+        return positions.values, np.empty((*leading, 0))
     if "controls" not in found:
         raise ValueError("it must hold controls too, since the scheme has some")
-    values = checks.array("controls", found["controls"], None)
-    if values.squeeze().shape != tuple(size for size in shape if size != 1):
-        raise ValueError(f"controls must have shape {shape}, not {values.shape}")
-    return values.reshape(shape)
+    axes = _for_each_step("controls") if len(leading) > 1 else AXES["controls"]
+    possible = _readings("controls", found, axes, settings)
+    possible = distinct(each for each in possible if each.values.shape[:-1] == leading)
+    if not possible:
+        shape = (*leading, settings.sizes["C"])
+        raise ValueError(f"controls must have shape {shape}, not {np.shape(found['controls'])}")
+    if len(possible) > 1 and IN_ANOTHER_ORDER in (positions.distance, possible[0].distance):
+        raise ValueError(AMBIGUOUS)
+    return positions.values, possible[0].values
+
+
+def _positions(found: dict[str, Any], settings: Settings, n_drops: int) -> Reading:
+    forms = [AXES["positions"]]
+    if changes_each_step(settings):
+        forms.insert(0, _for_each_step("positions"))
+    fitting = [distinct(_readings("positions", found, axes, settings)) for axes in forms]
+    if not any(fitting):
+        sizes = sizes_of(settings)
+        told = ", ".join(f"{axis}={sizes[axis]}" for axis in forms[0][1:])
+        raise ValueError(
+            f"positions has shape {np.shape(found['positions'])}, which is not "
+            f"{' or '.join(map(spelt, forms[::-1]))} with {told}"
+        )
+    # As many drops as steps could also be the steps of one drop.
+    first, *others = max(filter(None, fitting), key=lambda each: len(each[0].values) >= n_drops)
+    n_answered, *shape = first.values.shape
+    if others and (first.order not in forms or n_answered in shape):
+        raise ValueError(AMBIGUOUS)
+    return first
+
+
+def _for_each_step(name: str) -> str:
+    return AXES[name].replace("D", "DT")

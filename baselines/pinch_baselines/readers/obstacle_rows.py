@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pinch_baselines.readers.axes import arranged
 from pinch_env import Cuboid, Cylinder
 from pinch_env.arrays import Floats
 
@@ -17,11 +18,11 @@ def as_rows(obstacles: Sequence[Cuboid | Cylinder]) -> Floats:
 
 
 def from_rows(value: Any) -> list[Cuboid | Cylinder]:
-    rows = np.atleast_2d(value)
-    if not rows.size:
+    if not np.size(value):
         return []
-    if rows.dtype.kind not in "fiu" or rows.shape[1:] != (len(COLUMNS),):
-        raise ValueError(f"obstacles must have one row each, of {', '.join(COLUMNS)}")
+    if np.asarray(value).dtype.kind not in "fiu":
+        raise ValueError(f"obstacles must have one row of numbers each: {', '.join(COLUMNS)}")
+    rows = arranged("obstacles", value, {})
     return [
         Cylinder(x, y, radius, *rest) if radius else Cuboid(x, y, length, width, *rest)
         for x, y, length, width, radius, *rest in rows.tolist()
