@@ -121,3 +121,8 @@ def test_files_that_only_users_read_keep_their_fields(command, tmp_path):
     assert stored.keys() <= fresh.keys()
     assert stored["settings"].items() <= fresh["settings"].items()
     assert fresh["users"] == [pytest.approx(user) for user in stored["users"]]
+
+
+def test_a_stored_export_with_the_seeds_of_its_walks_keeps_its_scores():
+    right = evaluate("above", "warehouse", n_drops=2, max_steps=5, csi="perfect").values("above")
+    assert evaluate("above", STORED / "drops-4.mat").values("above") == pytest.approx(right)

@@ -1,12 +1,16 @@
 """What `export` writes is read back, whatever its sizes."""
 
+import itertools
 import json
 
+import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from helpers import STORED
+from helpers import SMALL, STORED
 from pinch_baselines import evaluate, export, make_suite
+from pinch_baselines.readers.array_file import read_arrays, write_arrays
+from pinch_env import Cuboid, Drops
 
 STRUCTS = STORED / "drops-3-structs.mat"
 
@@ -43,3 +47,132 @@ def test_the_structs_of_format_3_give_their_values(tmp_path):
 def test_a_struct_that_tells_no_value_is_named(changes, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         make_suite(resaved(STRUCTS, tmp_path / "d.mat", **changes))
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"memory_steps": 5}, {"power": "least", "scheme": "noma", "min_rate": 1}]
+)
+def test_what_only_scores_has_no_bearing_on_a_files_walks(keywords, tmp_path):
+    suite = make_suite("warehouse", n_drops=2, csi="perfect", max_steps=4, **keywords)
+    export(tmp_path / "d.npz", suite)
+    assert (
+        evaluate("above", tmp_path / "d.npz")["above"].score
+        == evaluate("above", suite)["above"].score
+    )
+
+
+def scores(policy, suite, **keywords):
+    return evaluate({"row": policy}, suite, **keywords).values("row").tolist()
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npz"])
+@pytest.mark.parametrize(("name", "policy"), [("paper", "greedy"), ("sliding", "pso@20")])
+def test_any_size_may_be_one_or_equal_to_another(name, policy, suffix, tmp_path):
+    for d, k, m, n in itertools.product((1, 2), repeat=4):
+        sizes = {
+            "n_waveguides": k,
+            "n_antennas": m + (name == "paper") * (m == 1) * 2,
+            "n_users": n,
+        }
+        suite = make_suite(name, n_drops=d, max_steps=6, power="exact", **sizes)
+        export(path := tmp_path / f"{d}{k}{m}{n}{suffix}", suite, labels=policy)
+        right = pytest.approx(scores(policy, suite))
+        assert [scores(path, suite), scores(path, path), scores(policy, path)] == [right] * 3
+        squeezed = {name: np.squeeze(it) for name, it in read_arrays(path).items()}
+        write_arrays(path, squeezed)
+        assert scores(path, path) == right
+
+
+@pytest.mark.parametrize(
+    ("d", "t", "n", "b"), [(1, 1, 1, 1), (2, 2, 2, 2), (3, 1, 2, 1), (1, 2, 1, 3)]
+)
+@pytest.mark.filterwarnings("ignore:n_bystanders")
+def test_walks_and_bystanders_come_back_also_from_a_second_export(d, t, n, b, tmp_path):
+    room = {"n_users": n, "n_bystanders": b, "max_steps": t, "speed_m_per_s": 1}
+    first = make_suite("sliding", n_drops=d, split="validation", **room)
+    export(tmp_path / "a.mat", first)
+    export(tmp_path / "b.mat", make_suite(tmp_path / "a.mat"))
+    last = make_suite(tmp_path / "b.mat")
+    for index in range(d):
+        np.testing.assert_equal(last.drop(index)["options"], first.drop(index)["options"])
+
+
+def test_a_files_walks_go_on_in_longer_episodes(tmp_path):
+    room = {"n_drops": 2, "speed_m_per_s": 1}
+    export(tmp_path / "d.npz", make_suite("sliding", **room))
+    right = scores("above", "sliding", max_steps=40, **room)
+    assert scores("above", tmp_path / "d.npz", max_steps=40) == right
+
+
+def test_as_many_answers_as_steps_are_one_for_each_drop(tmp_path):
+    suite = make_suite("sliding", n_drops=3, max_steps=3, speed_m_per_s=1)
+    positions = np.sort(np.random.default_rng(0).uniform(-5, 5, (3, 2, 4)))
+    np.savez(tmp_path / "a.npz", positions=positions)
+    found = evaluate({"mine": tmp_path / "a.npz"}, suite).values("mine", "positions")
+    assert found == pytest.approx(positions)
+
+
+ROOM = {"n_users": 1, "n_waveguides": 2, "n_antennas": 3, "users": np.zeros((4, 1, 2))}
+STARTS = np.sort(np.random.default_rng(0).uniform(-4, 4, (4, 2, 3)))
+PLACES = np.random.default_rng(1).uniform(-3, 3, (4, 5, 2))
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_each_array_is_read_by_its_axes(order, tmp_path):
+    arrays = {"start_positions": STARTS.transpose(order), "bystanders": PLACES.transpose(order)}
+    savemat(tmp_path / "d.mat", ROOM | arrays | {"n_bystanders": 5})
+    options = make_suite(tmp_path / "d.mat").drop(3)["options"]
+    np.testing.assert_equal((options["positions"], options["bystanders"]), (STARTS[3], PLACES[3]))
+
+
+def test_settings_are_read_by_their_axes(tmp_path):
+    row = [1, 2, 3, 1, 0, np.inf, 9]
+    arrays = {"bystanders_m": PLACES[0].T, "obstacles": np.c_[row], "waveguide_y_m": [[1], [2]]}
+    savemat(tmp_path / "d.mat", ROOM | arrays | {"start_positions": STARTS})
+    settings = make_suite(tmp_path / "d.mat").settings
+    np.testing.assert_equal(np.array(settings.bystanders_m), PLACES[0])
+    assert (settings.obstacles, settings.waveguide_y_m) == (
+        (Cuboid(1, 2, 3, 1, loss_db=9),),
+        (1, 2),
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"bystanders_m": PLACES[0].ravel()}, r"bystanders_m must have shape \(B, 2\)"),
+        ({"start_positions": STARTS.reshape(8, 3)}, r"\(D, K, M\) with D=4, K=2, M=3"),
+        ({"start_positions": STARTS[:3]}, "with D=4"),
+        ({"n_bystanders": 4, "bystanders": PLACES[:, :4].T}, "bystanders .* are ambiguous"),
+        ({"n_bystanders": 2, "bystanders": PLACES[:, :4]}, "with D=4, B=2"),
+        ({"bystanders_m": PLACES[0], "bystanders": PLACES}, "give different places"),
+    ],
+)
+def test_no_array_is_regrouped(changes, message, tmp_path):
+    savemat(tmp_path / "d.mat", ROOM | {"start_positions": STARTS} | changes)
+    with pytest.raises(ValueError, match=message):
+        make_suite(tmp_path / "d.mat")
+
+
+def test_one_unusual_start_keeps_all_of_a_files_starts(tmp_path):
+    export(tmp_path / "d.mat", make_suite("sliding", n_drops=3))
+    positions = loadmat(tmp_path / "d.mat")["start_positions"]
+    positions[1, 0] += 0.25
+    moved = resaved(tmp_path / "d.mat", tmp_path / "e.mat", start_positions=positions)
+    assert evaluate("stay", moved).values("stay", "positions") == pytest.approx(positions)
+
+
+def test_links_may_lie_in_a_shadow_but_must_have_their_factor(tmp_path):
+    suite = make_suite(
+        n_drops=2,
+        waveguide_y_m=[0, 3],
+        obstacles=[Cuboid(0, y, 11, 0.01, loss_db=60) for y in (0, 3)],
+        **SMALL,
+    )
+    export(path := tmp_path / "d.mat", suite)
+    assert scores("cg", path) == scores("cg", suite)
+    links = loadmat(path)["links"]
+    with pytest.raises(ValueError, match="must include the factor"):
+        make_suite(resaved(path, tmp_path / "e.mat", links=links / 2))
+    clear, shadowed = scores("cg", Drops(links=links * [[[[1e3]]], [[[1]]]]))
+    assert clear > 5 > shadowed
