@@ -11,8 +11,8 @@ from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network
 from pinch_baselines.support.files import check_format
-from pinch_baselines.support.identity import fingerprint
 from pinch_env import Drops
+from pinch_env.identity import fingerprint
 
 JOURNAL_FORMAT = 4
 OLD_KEY = "older format "

@@ -18,9 +18,9 @@ from pinch_baselines.benchmark.report import check_unused
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe, in_short
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILE, Sweep
 from pinch_baselines.readers.values import read_over
-from pinch_baselines.support.identity import fingerprint
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
+from pinch_env.identity import fingerprint
 from pinch_env.settings import control_of, scheme_of
 
 MOST_VALUES = 100_000
