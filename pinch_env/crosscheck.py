@@ -65,7 +65,7 @@ def system_of(settings: Settings) -> reference.System:
     names = [field.name for field in dataclasses.fields(reference.System)]
     keywords = {name: value for name, value in vars(settings).items() if name in names}
     for name in FUNCTION_KEYWORDS:
-        if is_own(keywords[name]) and isinstance(keywords[name], str):
+        if is_own(keywords.get(name)):
             keywords[name] = imported(name, keywords[name])
     if settings.power in OPTIMAL_POWER:
         keywords["power"] = "exact"

@@ -37,11 +37,10 @@ class Number(NamedTuple):
 
 class Choice(NamedTuple):
     names: Any  # a collection of them
-    takes_function: bool = False
-    takes_path: bool = False  # of a function, as "module:name"
+    takes_function: bool = False  # which may be named as "module:name"
 
     def checked(self, name: str, value: Any) -> Any:
-        if self.takes_function and (callable(value) or (self.takes_path and is_own(value))):
+        if self.takes_function and is_own(value):
             return value
         if not self.names:
             raise ValueError(f"{name} must be a function or None, not {value!r}")
@@ -81,10 +80,6 @@ class Keyword(NamedTuple):
     @property
     def takes_function(self) -> bool:
         return isinstance(self.values, Choice) and self.values.takes_function
-
-    @property
-    def takes_path(self) -> bool:
-        return isinstance(self.values, Choice) and self.values.takes_path
 
 
 def keyword(default: object, role: Role, help: str, values: object, **more: Any) -> Any:

@@ -101,7 +101,7 @@ class OwnObjective(OwnFunction):
     results = ("score",)
 
     def __init__(self, given: Any, has_metrics: bool = False) -> None:
-        function = imported(self.role, given) if isinstance(given, str) else given
+        function = imported(self.role, given)
         self.parameters = "rates", "power", "n_active"
         if has_metrics and needs_metrics(function):
             self.parameters += ("metrics",)

@@ -209,7 +209,7 @@ class Settings:
         Number(0, 100),
         label="blockage (1/m)",
     )
-    fading: Fading | None = keyword(
+    fading: str | Fading | None = keyword(
         None, Role.DRAW, "Your own factor on each link.", Choice((), takes_function=True)
     )
     antenna_x_m: Sequence[float] | None = keyword(
@@ -222,7 +222,7 @@ class Settings:
         "sum_rate",
         Role.SCORING,
         "What a state scores.",
-        Choice(OBJECTIVES, takes_function=True, takes_path=True),
+        Choice(OBJECTIVES, takes_function=True),
     )
     csi: str = keyword(
         "perfect",
@@ -244,7 +244,7 @@ class Settings:
         "noma",
         Role.SCORING,
         "How rates and power follow from the channels.",
-        Choice(SCHEMES, takes_function=True, takes_path=True),
+        Choice(SCHEMES, takes_function=True),
     )
     rician_k_db: float | None = keyword(
         None,
@@ -405,7 +405,7 @@ class Settings:
     @property
     def own_functions(self) -> dict[str, Any]:
         """By keyword, those that a score depends on."""
-        names = [name for name in FUNCTION_TAKERS if KEYWORDS[name].role is not Role.SHOWN]
+        names = [name for name in FUNCTION_KEYWORDS if KEYWORDS[name].role is not Role.SHOWN]
         return {name: getattr(self, name) for name in names if is_own(getattr(self, name))}
 
     @property
@@ -610,8 +610,7 @@ class SlidingSettings(MobileSettings):
 
 
 KEYWORDS = keywords_of(SlidingSettings)  # which has them all
-FUNCTION_TAKERS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
-FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_path)
+FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
 
 
 def implied_sizes(keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -172,3 +172,15 @@ def discreet(rates, power, n_active, metrics):
 STEERED = Scheme(steered, budget="pooled", n_controls=3, metrics=("leak",))
 STEERED_ROOM = {"n_users": 3, "n_antennas": 2, "n_bystanders": 2, "min_rate": 0}
 STEERED_ROOM |= {"scheme": STEERED, "objective": discreet}
+
+
+def thrifty(previous, info):
+    return info["score"] - 100 * info["active"].sum()
+
+
+def dimmed(rng, distances, factor=0.5):
+    return np.full(distances.shape, factor)
+
+
+def in_a_row(rng, settings):
+    return np.column_stack([rng.uniform(-2, 2, settings.n_users), np.zeros(settings.n_users)])

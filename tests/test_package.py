@@ -8,8 +8,8 @@ import pytest
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 
 # Each may import from itself and from those before it.
-ENV = "arrays text checks keywords control limits compiled identity physics schemes objectives outcome"
-ENV += " drops settings changes presets model rendering episodes toggling sliding"
+ENV = "arrays text checks keywords control limits compiled identity physics schemes objectives"
+ENV += " outcome drops settings changes presets model rendering episodes toggling sliding"
 BASELINES = "support catalogue policy locating search policies adapters readers benchmark"
 BASELINES += " solving timing paper"
 LAYERS = (

@@ -16,7 +16,7 @@ from pinch_baselines.adapters.named import as_policy
 from pinch_baselines.benchmark.suites import split_drops
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
-from pinch_env import Scheme, Settings, checks
+from pinch_env import HotspotPlacement, Scheme, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.kernels import Obstacles, as_tables, name_of
 from pinch_env.keywords import Implied
@@ -139,7 +139,7 @@ class Recipe:
         except TypeError as error:
             raise ValueError(
                 f"a run stores its settings as JSON ({error}); give your own drops as a file in "
-                "suite, and for other functions than objective and scheme use PinchingAntennaVecEnv"
+                "suite, and a function in systems as 'module:name'"
             ) from None
         if not self.has_own_drops:  # an agent must load without the file that it was trained on
             self.check_systems()
@@ -255,6 +255,8 @@ class Recipe:
     def stored(self) -> dict[str, Any]:
         """The settings as a run stores them: a function goes by its name."""
         env = dict(self.env)
+        if type(env.get("placement")) is HotspotPlacement:
+            env["placement"] = dataclasses.asdict(env["placement"])
         for name in env.keys() & FUNCTION_KEYWORDS:
             env[name] = path_of(env[name])
         if "obstacles" in env:

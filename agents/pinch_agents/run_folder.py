@@ -84,7 +84,9 @@ def essence_of(recipe: Recipe) -> dict[str, str]:
     """Each setting as text, but for the device and the module that a function came from."""
     stored = recipe.stored()
     env = stored["env"]
-    names = {role: env[role].rpartition(":")[2] for role in FUNCTION_KEYWORDS if role in env}
+    names = {
+        role: env[role].rpartition(":")[2] for role in FUNCTION_KEYWORDS if is_own(env.get(role))
+    }
     essence = stored | {"device": "", "env": env | names}
     return {name: json.dumps(value, sort_keys=True) for name, value in essence.items()}
 

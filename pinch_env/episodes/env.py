@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.episodes.attributes import Configured, fixed
-from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import Start, complete, read_options
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
-from pinch_env.settings import RewardFunction
 
 
 class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
@@ -59,16 +57,16 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         simulator.state.action[0] = action = self._checked(action)
         simulator.recent_actions.append(action)
         self._n_steps += 1
-        reward_rule = simulator.settings.reward
-        previous = None if isinstance(reward_rule, str) else simulator.info(0)
+        own_reward = simulator.own_reward
+        previous = {} if own_reward is None else simulator.info(0)
         self._steps_left = 0  # if a user's objective raises, the step is only half done
         observation = simulator.advance()[0]
         self._steps_left = steps_left - 1
         info = simulator.info(0)
-        if previous is None:
+        if own_reward is None:
             reward = simulator.state.known.outcome.reward.item(0)
         else:
-            reward = custom_reward(cast(RewardFunction, reward_rule), previous, info)
+            reward = own_reward.pay(0, previous, info)
         if self._viewer.mode == "human":
             self.render()
         over = steps_left == 1

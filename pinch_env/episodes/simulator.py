@@ -11,8 +11,10 @@ from pinch_env.compiled.jit import bind
 from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.memory import check_batch
-from pinch_env.episodes.start import Start, check_drops, check_fading
+from pinch_env.episodes.rewards import OwnReward
+from pinch_env.episodes.start import Start, check_drops, check_functions
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
+from pinch_env.keywords import is_own
 from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
@@ -44,7 +46,7 @@ class Simulator:
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
         check_fit(settings, scheme_of(settings))
         check_drops(settings)
-        check_fading(settings)
+        check_functions(settings)
         sizes = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
         if coherence_steps(settings):
             sizes["redrawn"] = settings.n_waveguides
@@ -57,13 +59,14 @@ class Simulator:
             row_bytes = state.nbytes + state.drop.nbytes  # a reset draws all before it stores any
             check_batch(settings, n_envs, row_bytes, self.observation_size(settings))
             state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
-        self.__setstate__((settings, state, min(n_threads, n_envs)))
+        own_reward = OwnReward(settings.reward) if is_own(settings.reward) else None
+        self.__setstate__((settings, state, own_reward, min(n_threads, n_envs)))
 
     def __getstate__(self) -> Any:
-        return self.settings, self.state, len(self._workspaces)
+        return self.settings, self.state, self.own_reward, len(self._workspaces)
 
-    def __setstate__(self, kept: tuple[Settings, Any, int]) -> None:
-        self.settings, self.state, n_threads = kept
+    def __setstate__(self, kept: tuple[Settings, Any, OwnReward | None, int]) -> None:
+        self.settings, self.state, self.own_reward, n_threads = kept
         kind = self.knowledge_type
         outcome = self.state.known.outcome
         self.task = kind.task_of(self.settings)

@@ -15,12 +15,13 @@ from pinch_env.episodes.given_links import (
     options_of,
     under_strongest_antennas,
 )
+from pinch_env.keywords import is_own
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
-from pinch_env.physics.placement import on_the_floor, outside_obstacles, placement_of
+from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
-from pinch_env.schemes.own_functions import name_of
+from pinch_env.schemes.own_functions import imported, name_of
 from pinch_env.settings import MobileSettings, Settings, SlidingSettings, checked_places
 from pinch_env.text import told_apart
 
@@ -109,14 +110,23 @@ def check_drops(settings: Settings) -> None:
         check_scale(settings, settings.drops.links)
 
 
-def check_fading(settings: Settings) -> None:
+def check_functions(settings: Settings) -> None:
+    """Import those that Python calls, which no kernel's making would."""
+    for role in ("reward", "fading", "placement"):
+        given = getattr(settings, role)
+        if is_own(given) and not callable(imported(role, given)):
+            raise ValueError(f"the {role} {given!r} is no function")
+    _check_fading(settings)
+
+
+def _check_fading(settings: Settings) -> None:
     """A fading function is called once an episode, so it cannot follow lengths that change."""
     each_step = settings.stride_m + getattr(settings, "max_move_m", 0)
     if settings.fading is None or each_step == 0:
         return
     shape = settings.n_waveguides, settings.n_antennas, settings.n_users
     longest = math.hypot(settings.length_m, settings.width_m, settings.height_m)
-    if not reads_lengths(settings.fading, shape, settings.height_m, longest):
+    if not reads_lengths(imported("fading", settings.fading), shape, settings.height_m, longest):
         return
     change = each_step * settings.episode_steps
     cause = (
@@ -234,10 +244,10 @@ def _complete_aside(
 
 def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
     def draw(attempt: int) -> Floats:
-        users = np.asarray(placement_of(settings.placement)(rng, settings))
-        if callable(settings.placement):
-            return checked_users(settings, users, "placement's users")
-        return users
+        if not is_own(settings.placement):
+            return np.asarray(PLACEMENTS[str(settings.placement)](rng, settings))
+        users = imported("placement", settings.placement)(rng, settings)
+        return checked_users(settings, users, "placement's users")
 
     return outside_obstacles(settings, draw)
 
@@ -265,7 +275,8 @@ def _draw_fading(
         fading *= rician(rng, distances.shape, settings.rician_k_db)
     steady = np.ones_like(fading)
     if settings.fading is not None:
-        steady = checks.array("fading", settings.fading(rng, distances), fading.shape, complex)
+        factors = imported("fading", settings.fading)(rng, distances)
+        steady = checks.array("fading", factors, fading.shape, complex)
         checks.every("fading", steady, np.abs(steady) <= 1e6, "at most 1e6 in size")
         fading *= steady
     return Factors(fading, clear_within, steady if geometry.coherence else None)

@@ -6,6 +6,7 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import fetch_and_add
 from pinch_env.compiled.jit import Stage, call, inline_kernel
 from pinch_env.compiled.records import Record, given, row, slot
+from pinch_env.keywords import is_own
 from pinch_env.model import candidate_rules_of, geometry_of, rules_of
 from pinch_env.outcome import REWARDS, SCORE
 from pinch_env.physics.drifting import walk_and_drift
@@ -37,7 +38,7 @@ def shared_task(settings: Settings) -> dict[str, Any]:
         "rules": rules_of(settings),
         "candidate_rules": candidate_rules_of(settings),
         "max_steps": settings.episode_steps,
-        "reward": SCORE if callable(settings.reward) else REWARDS[settings.reward],
+        "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
         "walk": _walk_of(settings),
     }
 

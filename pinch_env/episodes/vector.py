@@ -15,7 +15,6 @@ from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.compiled.threads import available_cores
 from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.memory import MAX_ENVS
-from pinch_env.episodes.rewards import custom_reward
 from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_options
 from pinch_env.episodes.stepping import OBSERVE, SKIP
@@ -125,16 +124,16 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         checked = self._simulator.checked_actions(actions)
         self._restart_finished()
         simulator = self._simulator
-        reward_rule = self._simulator.settings.reward
+        own_reward = simulator.own_reward
         simulator.state.action[:] = checked
         simulator.recent_actions.append(checked[0].copy())
-        stepped = np.flatnonzero(~self._over).tolist() if callable(reward_rule) else []
+        stepped = np.flatnonzero(~self._over).tolist() if own_reward else []
         previous = {row: simulator.info(row) for row in stepped}
         observations = self._advance()
         rewards = simulator.state.known.outcome.reward.copy()
-        if callable(reward_rule):
+        if own_reward:
             for row, info in previous.items():
-                rewards[row] = custom_reward(reward_rule, info, simulator.info(row))
+                rewards[row] = own_reward.pay(row, info, simulator.info(row))
 
         steps = simulator.steps
         truncates = simulator.settings.is_scored_by_mean

@@ -93,7 +93,3 @@ class HotspotPlacement:
 
 
 PLACEMENTS: dict[str, Placement] = {"uniform": uniform_placement, "hotspot": HotspotPlacement()}
-
-
-def placement_of(given: str | Placement) -> Placement:
-    return given if callable(given) else PLACEMENTS[given]

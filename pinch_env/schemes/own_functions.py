@@ -56,7 +56,7 @@ class OwnFunction:
     results: ClassVar[tuple[str, ...]]  # the candidate's arrays that it writes
 
     def __init__(self, given: Callable[..., Any] | str) -> None:
-        self.function = imported(self.role, given) if isinstance(given, str) else given
+        self.function = imported(self.role, given)
         self.title = f"the {self.role} {name_of(self.function)}"
         try:
             inspect.signature(self.function, follow_wrapped=False).bind(*self.parameters)
@@ -188,11 +188,14 @@ class OwnFunction:
         warnings.warn(notice, NotCompiledWarning, stacklevel=2)
 
 
-def imported(role: str, path: str) -> Any:
+def imported(role: str, given: Any) -> Any:
+    """A user's function, which may be given as `module:name`."""
+    if not isinstance(given, str):
+        return given
     try:
-        return pkgutil.resolve_name(path)
+        return pkgutil.resolve_name(given)
     except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(f"cannot import the {role} {path!r}: {error}") from error
+        raise ValueError(f"cannot import the {role} {given!r}: {error}") from error
 
 
 def name_of(function: Any) -> str:

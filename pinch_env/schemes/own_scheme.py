@@ -73,7 +73,7 @@ class Scheme:
 
 def own_entry(given: Any) -> SchemeEntry:
     """Of a function, a `Scheme`, or the `module:name` of either."""
-    scheme = imported("scheme", given) if isinstance(given, str) else given
+    scheme = imported("scheme", given)
     if not isinstance(scheme, Scheme):
         return PLAIN
     budget = BUDGETS[scheme.budget]
@@ -103,7 +103,7 @@ class OwnScheme(OwnFunction):
     results = "rates", "power", "metrics"
 
     def __init__(self, given: Any) -> None:
-        scheme = imported(self.role, given) if isinstance(given, str) else given
+        scheme = imported(self.role, given)
         self.entry = own_entry(scheme)
         self.takes_view = isinstance(scheme, Scheme)
         self.parameters = ("view",) if self.takes_view else ("channels", "assignment")

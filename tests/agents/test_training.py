@@ -9,6 +9,7 @@ import pytest
 import safetensors.torch
 import torch
 
+import helpers
 from helpers import SMALL, STORED, by_turns, log_rates, make, run_beside_ray
 from pinch_agents import Recipe, load, resume, run_folder, train
 from pinch_agents.agent import find_checkpoint
@@ -18,6 +19,7 @@ from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import make_learners
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import evaluate, export, make_suite
+from pinch_env import HotspotPlacement
 
 TINY = Recipe(
     env=SMALL | {"max_steps": 8},
@@ -202,7 +204,10 @@ def test_a_stored_run_loads_and_resumes(version, tmp_path):
     run = shutil.copytree(STORED / f"run-{version}", tmp_path / "run")
     agent = load(run)
     report = evaluate({"agent": agent}, agent.recipe.validation_suites()[0])
-    assert report["agent"].score.mean == pytest.approx(agent.validation_score)
+    # Run 4 recorded losses of links that only start on a face. Its own release gives this score
+    # for a cuboid that is a nanometre shorter.
+    right = 0.4852545239373991 if version == 4 else agent.validation_score
+    assert report["agent"].score.mean == pytest.approx(right)
     assert steps_of(run / "last.safetensors") == [64, 128]
     resume(run)
     assert steps_of(run / "last.safetensors") == [64, 128, 192]
@@ -215,6 +220,39 @@ def test_a_run_says_which_function_it_needs_to_resume(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="needs its objective helpers:log_rates"):
         resume(tmp_path)
     resume(tmp_path, objective=log_rates)
+
+
+def weights_after(folder, **env):
+    train(dataclasses.replace(TINY, env=TINY.env | env, steps=64), folder)
+    tensors = Checkpoint.load(folder / "last.safetensors").tensors
+    return np.concatenate([tensors[name].ravel() for name in sorted(tensors)]).tolist()
+
+
+@pytest.mark.parametrize(
+    ("role", "name"), [("reward", "thrifty"), ("fading", "dimmed"), ("placement", "in_a_row")]
+)
+def test_any_function_trains_and_resumes(role, name, tmp_path, monkeypatch):
+    function = getattr(helpers, name)
+    by_object = weights_after(tmp_path / "object", **{role: function})
+    assert by_object == weights_after(tmp_path / "name", **{role: f"helpers:{name}"})
+    assert by_object != weights_after(tmp_path / "usual")
+    last = tmp_path / "object" / "last.safetensors"
+    last.unlink()
+    monkeypatch.delattr(helpers, name)
+    assert load(tmp_path / "object").recipe.env[role] == f"helpers:{name}"
+    with pytest.raises(ValueError, match=f"needs its {role} helpers:{name}"):
+        resume(tmp_path / "object")
+    with pytest.raises(ValueError, match=f"cannot import the {role}"):
+        weights_after(tmp_path / "none", **{role: f"helpers:{name}"})
+    assert not (tmp_path / "none").exists()
+    resume(tmp_path / "object", **{role: function})
+    assert steps_of(last) == [64]
+
+
+def test_hotspots_with_options_train_and_resume(tmp_path):
+    weights_after(tmp_path, placement=HotspotPlacement(1), fading=None, **{"placement.spread_m": 2})
+    resume(tmp_path)
+    assert load(tmp_path).recipe.training_settings()[0].placement == HotspotPlacement(1, 2)
 
 
 def test_training_on_own_drops_holds_a_fifth_out(tmp_path):
@@ -306,7 +344,7 @@ def test_an_agent_refuses_an_environment_that_it_cannot_read(tmp_path):
         ({"algorithm": "sac"}, "other kind of action"),
         ({"gamma": 2}, "gamma .* not 2"),
         ({"env": {"n_user": 2}}, "did you mean 'n_users'"),
-        ({"env": {"reward": max}}, "as JSON"),
+        ({"systems": [{"reward": max}]}, "as JSON"),
         ({"network": "mlp", "systems": [{}, {"n_users": 2}]}, "one size"),
     ],
 )

@@ -33,7 +33,7 @@ from pinch_baselines import Report, evaluate
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Scheme
-from pinch_env.model import rules_of
+from pinch_env.env import env_of
 from pinch_env.settings import control_of
 from pinch_env.text import readable
 
@@ -74,6 +74,9 @@ def resume(
     device: str | None = None,
     objective: Callable[..., float] | None = None,
     scheme: Callable[..., Any] | Scheme | None = None,
+    reward: Callable[..., float] | None = None,
+    fading: Callable[..., Any] | None = None,
+    placement: Callable[..., Any] | None = None,
 ) -> None:
     """Finish the run or runs in a folder, each from its last checkpoint.
 
@@ -81,7 +84,14 @@ def resume(
     """
     check_jobs(jobs, ray)
     runs = {
-        run: run_folder.read_recipe(run, objective=objective, scheme=scheme)
+        run: run_folder.read_recipe(
+            run,
+            objective=objective,
+            scheme=scheme,
+            reward=reward,
+            fading=fading,
+            placement=placement,
+        )
         for run in run_folder.find_runs(Path(folder))
     }
     runs = {
@@ -95,9 +105,9 @@ def _check_start(recipe: Recipe) -> None:
     """Raise now what would otherwise leave a run that cannot start."""
     recipe.check_systems()
     check_device(recipe.device)
-    rules_of(recipe.training_settings()[0])
     check_memory(recipe)
     for settings in recipe.training_settings():
+        env_of(settings)  # which imports and checks the user's functions
         check_network(recipe.network, settings)
     for name in recipe._ignored():
         warnings.warn(f"{name} has no effect under algorithm={recipe.algorithm!r}", stacklevel=3)

@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
 from pinch_env import Scheme, checks
 from pinch_env.kernels import PLACEMENTS, imported, name_of
 from pinch_env.keywords import is_own
-from pinch_env.settings import FUNCTION_TAKERS
+from pinch_env.settings import FUNCTION_KEYWORDS
 
 
 class WithArguments(functools.partial[Any]):
@@ -30,7 +31,7 @@ def undotted(present: dict[str, Any], keywords: dict[str, Any]) -> dict[str, Any
     for name, value in keywords.items():
         if name not in plain:
             owner, _, argument = name.partition(".")
-            checks.choice("owner of an argument", owner, FUNCTION_TAKERS)
+            checks.choice("owner of an argument", owner, FUNCTION_KEYWORDS)
             plain[owner] = _with_argument(owner, (present | plain).get(owner), argument, value)
     return plain
 
@@ -40,6 +41,8 @@ def _with_argument(owner: str, function: Any, argument: str, value: Any) -> Any:
         function = imported(owner, function)
     elif owner == "placement" and isinstance(function, str):
         function = PLACEMENTS[checks.choice(owner, function, PLACEMENTS)]
+    elif owner == "placement" and isinstance(function, Mapping):  # as a run stores hot spots
+        return {**function, argument: value}
     if isinstance(function, Scheme):
         changed = _with_argument(owner, function.function, argument, value)
         return dataclasses.replace(function, function=changed)

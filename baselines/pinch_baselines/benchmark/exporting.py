@@ -51,7 +51,7 @@ def export(
             "a file holds one draw of fading a drop, so coherence_s cannot be exported"
         )
     for name in FUNCTION_KEYWORDS:
-        if not isinstance(getattr(settings, name), str):
+        if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
     stated = {
         name: value

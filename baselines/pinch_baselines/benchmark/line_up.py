@@ -17,6 +17,7 @@ from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
+from pinch_env.episodes.start import check_functions
 from pinch_env.settings import control_of, scheme_of
 
 MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  # in sweep.mat
@@ -57,6 +58,7 @@ def line_up(
         _put_behind(wrap, rows.players.values())
     for each in rows.suites():
         _check_metric_names(each)
+        check_functions(each.settings)
         check_repeatable(each)
     for name, player in rows.players.items():
         if note := ", ".join(filter(None, [_note_on(player), rows.notes.get(name)])):

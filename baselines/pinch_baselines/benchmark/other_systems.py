@@ -71,12 +71,11 @@ class OtherSystem(Player):
                 f"{self.name!r} chooses among fixed antennas; compare it on a suite of those"
             )
         objective = self.suite.settings.objective
-        if is_own(objective) and "scheme" in self.ignores:
-            function = imported("objective", objective) if isinstance(objective, str) else objective
-            if needs_metrics(function):
-                raise ValueError(
-                    f"{self.name!r} is a scheme of its own, without the objective's metrics"
-                )
+        lacks_metrics = is_own(objective) and "scheme" in self.ignores
+        if lacks_metrics and needs_metrics(imported("objective", objective)):
+            raise ValueError(
+                f"{self.name!r} is a scheme of its own, without the objective's metrics"
+            )
 
     def serve(self, room: Knowledge, seed: int) -> Service:
         raise NotImplementedError
@@ -197,7 +196,8 @@ class ConventionalArray(OtherSystem):
         else:
             service = {"power": "fixed" if self._has_papers_power else str(settings.power)}
         is_shadowed = settings.blockage_per_m > 0 or settings.fading is not None
-        shadow = functools.partial(_one_shadow, settings.blockage_per_m, settings.fading)
+        fading = imported("fading", settings.fading)
+        shadow = functools.partial(_one_shadow, settings.blockage_per_m, fading)
         env = _standing(
             settings,
             n_waveguides=1,

@@ -104,7 +104,7 @@ def _with_case(line: str) -> str | None:
     if match := NAMING.fullmatch(line):
         key = match[1].lower()
         value = match[2] or match[3] or match[4] or ""
-        if key in ("start_from", "imitate") or re.search(r"[:./\\]", value):
+        if key in ("start_from", "imitate") or re.match(r"(?!\{).*[:./\\]", value):  # and no table
             return f"{key} = {json.dumps(value, ensure_ascii=False)}"
     return None
 

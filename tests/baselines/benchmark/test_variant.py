@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import helpers
 from helpers import SMALL
-from pinch_baselines import Sweep, Variant, evaluate, make_suite, sweep
+from pinch_baselines import Report, Sweep, Variant, evaluate, make_suite, sweep
 from pinch_env import Cuboid, HotspotPlacement
 
 FEW = {"n_drops": 2, **SMALL}
@@ -145,3 +146,16 @@ def test_a_variants_places_set_its_sizes():
     report = evaluate({"mine": Variant("nearest", **places)}, n_drops=2)
     assert report["mine"].score == evaluate("nearest", n_drops=2, **places)["nearest"].score
     assert report.notes["mine"].endswith("n_antennas=30, episodes of 77 steps")
+
+
+def test_the_command_names_any_function(command):
+    names = {"reward": "thrifty", "fading": "dimmed", "placement": "in_a_row"}
+    given = [f"--set={role}=helpers:{name}" for role, name in names.items()]
+    command("evaluate", "array", *given, "--drops", 2, "--out", "out")
+    functions = {role: getattr(helpers, name) for role, name in names.items()}
+    stored, right = Report.load("out"), evaluate("array", n_drops=2, **functions)
+    assert stored["array"].score == right["array"].score
+    assert stored["cg"].episode_return == right["cg"].episode_return < 0
+    table = "--set=placement={n_hotspots=1, spread_m=0.5}"
+    assert "spread_m=0.5" in command("evaluate", "cg", table, "--drops", 1)
+    assert "is no function" in command("evaluate", "--set=reward=helpers:SMALL", fails=True)
