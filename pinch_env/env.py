@@ -33,12 +33,19 @@ def env_of(settings: Settings, render_mode: str | None = None) -> Any:
 
 
 def batch_of(settings: Settings, n_envs: int, **keywords: Any) -> Any:
-    return _kinds(settings)[1](n_envs, **keywords, _settings=settings)
+    return with_fresh_rewards(_kinds(settings)[1](n_envs, **keywords, _settings=settings))
 
 
 def confirming(env: Either) -> Either:
     """The same environment or batch, in which plain Python confirms the score of every step."""
     env._next_simulator.confirm_every_step()
+    return env
+
+
+def with_fresh_rewards(env: Either) -> Either:
+    """The same, in which each episode of each row gets its own copy of a user's reward."""
+    if (reward := env._next_simulator.own_reward) is not None:
+        reward.gets_a_copy = True
     return env
 
 

@@ -59,7 +59,7 @@ class Simulator:
             row_bytes = state.nbytes + state.drop.nbytes  # a reset draws all before it stores any
             check_batch(settings, n_envs, row_bytes, self.observation_size(settings))
             state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
-        own_reward = OwnReward(settings.reward) if is_own(settings.reward) else None
+        own_reward = OwnReward(settings.reward, n_envs) if is_own(settings.reward) else None
         self.__setstate__((settings, state, own_reward, min(n_threads, n_envs)))
 
     def __getstate__(self) -> Any:
@@ -156,6 +156,8 @@ class Simulator:
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
         self._configure(row, start)
+        if self.own_reward is not None:
+            self.own_reward.restart(row)
         for own in self._compiled_functions:
             own.next_check[()] = 0  # what it reads may have changed between episodes
         self.state.command[row] = START_USUAL if start.configuration is None else START_GIVEN

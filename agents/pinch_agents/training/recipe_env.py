@@ -13,7 +13,7 @@ from pinch_agents.steering import steering_of
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
-from pinch_env.env import knowledge_of, spaces_of
+from pinch_env.env import knowledge_of, spaces_of, with_fresh_rewards
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:
@@ -26,6 +26,7 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
     def __init__(self, recipe: Recipe, settings: Settings) -> None:
         env_id = f"pinch_env:PinchingAntenna{type(settings).__name__.removesuffix('Settings')}-v0"
         super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, _settings=settings)
+        with_fresh_rewards(self.batch)
         self.observation_space = hinted_space(settings, recipe.hints)
         self._recipe = recipe
         self._room = knowledge_of(self.batch)

@@ -15,7 +15,7 @@ from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
 from pinch_baselines.policy import Baseline, Policy, check_actions
 from pinch_env import Settings, checks
-from pinch_env.env import env_of
+from pinch_env.env import env_of, with_fresh_rewards
 
 
 class Model(Protocol):
@@ -139,4 +139,5 @@ def observation_for(policy: Policy, settings: Settings) -> str:
 
 def make_env(policy: Policy, settings: Settings) -> Any:
     """A new environment with these settings and the policy's observation."""
-    return env_of(dataclasses.replace(settings, observation=observation_for(policy, settings)))
+    observation = observation_for(policy, settings)
+    return with_fresh_rewards(env_of(dataclasses.replace(settings, observation=observation)))

@@ -20,6 +20,7 @@ from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
 from pinch_env.episodes.memory import check_fits
+from pinch_env.keywords import is_own
 from pinch_env.model import objective_of
 from pinch_env.settings import control_of
 
@@ -112,7 +113,8 @@ def play_all(
 
 def _check_worker(player: Player, theirs: DropResult) -> None:
     """An installed library travels by name, so a change to it in this process stays behind."""
-    if player.is_ours and not player.suite.settings.own_functions:
+    settings = player.suite.settings
+    if player.is_ours and not (settings.own_functions or is_own(settings.reward)):
         return
     here = player(theirs.drop)
     if not here.is_like(theirs) and here.is_like(player(theirs.drop)):
@@ -126,12 +128,17 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     settings = {name: describe(value) for name, value in vars(suite.settings).items()}
     objective = objective_of(suite.settings)
     others = [name for name, row in rows.players.items() if isinstance(row, OtherSystem)]
-    notes = rows.notes
+    notes = dict(rows.notes)
+    doubts = {name: doubt for name, watch in rows.rewards.items() if (doubt := watch.doubt())}
+    for name, doubt in doubts.items():
+        notes[name] = "; ".join(filter(None, [notes.get(name), doubt]))
+    for doubt in set(doubts.values()):
+        warnings.warn(doubt, stacklevel=2)
     for each in rows.suites():
         own = [drop for drop in drops if drop.drop == 0 and rows.players[drop.policy].suite is each]
         if difference := compare_with_reference(each, own):
             warnings.warn(difference, stacklevel=2)
-            notes = notes | {EVERY_ROW: difference}
+            notes[EVERY_ROW] = difference
     return Report(
         suite=suite.title,
         settings=settings,

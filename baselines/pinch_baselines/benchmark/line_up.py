@@ -13,6 +13,7 @@ from pinch_baselines.benchmark.episodes import Player, Wrap, check_repeatable
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
+from pinch_baselines.benchmark.reward_watch import RewardWatch
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.policies.registry import BASELINES
@@ -30,6 +31,7 @@ class LineUp(NamedTuple):
     marks: dict[str, str]  # of the rows that stand outside the suite's ranking
     labels: dict[str, str]  # in figures, where they are not the names
     reference: str
+    rewards: dict[str, RewardWatch]
 
     def suites(self) -> list[Suite]:
         """The one that was asked for, and those of variants."""
@@ -48,7 +50,7 @@ def line_up(
     ]
     row_name = labelled[0] if labelled and reference not in named else reference
     named.setdefault(row_name, reference)
-    rows = LineUp({}, {}, {}, {}, {}, row_name)
+    rows = LineUp({}, {}, {}, {}, {}, row_name, {})
     for name, given in named.items():
         _add(rows, name, given, suite, is_wrapped=wrap is not None)
     _check_reference(rows, reference)
@@ -61,6 +63,8 @@ def line_up(
         check_functions(each.settings)
         check_repeatable(each)
     for name, player in rows.players.items():
+        if not isinstance(player, OtherSystem):
+            rows.rewards[name] = RewardWatch(player.suite.settings)
         if note := ", ".join(filter(None, [_note_on(player), rows.notes.get(name)])):
             rows.notes[name] = note
     return rows
