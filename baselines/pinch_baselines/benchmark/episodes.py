@@ -118,11 +118,12 @@ class Player:
         table.judge.begin()
         with compile_times() as compiling:
             began = time.perf_counter()
-            steps = list(self._steps(policy, start))
+            steps, stops = self._play(policy, start)
             seconds = time.perf_counter() - began
         deciding = max(sum(step.seconds for step in steps) - sum(compiling), 0)
         decision_seconds = deciding / max(len(steps) - 1, 1)
 
+        paid = sum(step.reward for step in steps)
         if table.recorder is not None:
             steps = table.recorder.steps
         actions = [step.action for step in steps[1:]]
@@ -132,10 +133,9 @@ class Player:
         table.judge.check_scores(index, [step.info for step in steps], infos)
 
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
-        paid = sum(step.reward for step in steps)
         episode = Episode(
             control=control_of(self.suite.settings),
-            scored=self._scored(policy, infos),
+            scored=self._scored(policy, infos, stops),
             final=infos[-1],
             infos=infos,
             evaluations=_count_evaluations(policy, table.env, actions, infos)
@@ -158,20 +158,24 @@ class Player:
             list(itertools.islice(play(policy, env, **self.suite.drop(index)), WARM_UP_STEPS))
         self._is_warm = True
 
-    def _steps(self, policy: Policy, start: dict[str, Any]) -> Iterator[Step]:
-        steps = play(policy, self._table.outer, **start)
-        if self.wrap is not None:  # whose steps need not be the environment's
-            return steps
-        # One step too many is enough for the judge, and a policy that resets would never end.
-        return itertools.islice(steps, self.suite.settings.episode_steps + 2)
+    def _play(self, policy: Policy, start: dict[str, Any]) -> tuple[list[Step], list[int]]:
+        """The policy's steps, and how many of the environment's were done after each."""
+        recorder = self._table.recorder
+        playing = play(policy, self._table.outer, **start)
+        if recorder is None:
+            # One step too many is enough for the judge, and a policy that resets would never end.
+            steps = list(itertools.islice(playing, self.suite.settings.episode_steps + 2))
+            return steps, list(range(len(steps)))
+        pairs = [(step, len(recorder.steps) - 1) for step in playing]
+        return [step for step, _ in pairs], [0, *(stop for _, stop in pairs)]
 
-    def _scored(self, policy: Policy, infos: list[Info]) -> list[Info]:
-        """The states that earn the episode's score."""
+    def _scored(self, policy: Policy, infos: list[Info], stops: list[int]) -> list[Info]:
+        """The states that earn the episode's score. A mean leaves out no moment."""
         if self.suite.settings.is_scored_by_mean:
             return infos[1:]
         if isinstance(policy, Baseline) and policy.scored_at_end:
             return infos[-1:]
-        return [max(infos, key=lambda info: info["score"])]
+        return [max((infos[stop] for stop in stops), key=lambda info: info["score"])]
 
     @functools.cached_property
     def _table(self) -> Table:
