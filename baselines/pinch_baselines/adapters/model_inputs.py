@@ -25,20 +25,25 @@ class Normalise:
     note: str = "normalised"
 
     @classmethod
-    def of(cls, layer: Any, n_steps: int) -> "Normalise":
+    def of(cls, layer: Any, n_steps: int | None) -> "Normalise":
         """From `VecNormalize` or `NormalizeObservation`, which should have seen so many steps."""
         own = vars(layer)
         is_updating = own.get("training", own.get("_update_running_mean"))
-        needed = n_steps / 2 if is_updating else min(n_steps / 2, FEW_OBSERVATIONS)
+        needed = FEW_OBSERVATIONS if n_steps is None else n_steps / 2
+        if not is_updating:
+            needed = min(needed, FEW_OBSERVATIONS)
         statistics = copy.deepcopy(layer.obs_rms)
+        note = cls.note
         for part in statistics.values() if isinstance(statistics, dict) else [statistics]:
             is_set_by_hand = part.count < 1 and part.mean.any()
             if part.count < needed and not is_set_by_hand:
+                training = "restored weights" if n_steps is None else f"{n_steps} steps of training"
                 raise ValueError(
-                    f"statistics of {part.count:.0f} observations are too young for {n_steps} "
-                    f"steps of training: {LOST}"
+                    f"statistics of {part.count:.0f} observations are too young for {training}: {LOST}"
                 )
-        return cls(statistics, layer.epsilon, own.get("clip_obs", np.inf))
+            if part.count < FEW_OBSERVATIONS and not (n_steps or is_set_by_hand):
+                note = "normalised by nearly empty statistics, which are wrong for trained weights"
+        return cls(statistics, layer.epsilon, own.get("clip_obs", np.inf), note)
 
     @property
     def mean(self) -> Any:

@@ -62,6 +62,16 @@ def input_sizes(network: Any) -> Floats | None:
     return np.array((of_weights.sum(0) / of_biases.sum()).sqrt().tolist())
 
 
-def steps_of_last_sitting(model: Any) -> int:
-    """Statistics that were made anew for a resumed training have seen only these."""
-    return int(getattr(model, "num_timesteps", 0) - getattr(model, "_num_timesteps_at_start", 0))
+def steps_of_last_sitting(model: Any) -> int | None:
+    """Statistics made anew for a resumed training have seen only these. None if unknown."""
+    n_steps = int(getattr(model, "num_timesteps", 0))
+    if n_steps == 0 and has_learned(model):
+        return None
+    return n_steps - int(getattr(model, "_num_timesteps_at_start", 0))
+
+
+def has_learned(model: Any) -> bool:
+    """Weights restored by `set_parameters` come with their optimiser's state, but with no steps."""
+    network = getattr(model, "policy", None)
+    optimizer = getattr(getattr(network, "actor", network), "optimizer", None)
+    return getattr(model, "num_timesteps", 0) > 0 or bool(getattr(optimizer, "state", None))

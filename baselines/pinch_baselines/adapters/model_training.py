@@ -49,7 +49,7 @@ def layers_of(env: Any) -> Iterator[Any]:
         env = own.get("venv") or own.get("env") or next(iter(own.get("envs", ())), None)
 
 
-def input_of(layer: Any, n_steps: int, n_envs: int) -> Normalise | Stack | None:
+def input_of(layer: Any, n_steps: int | None, n_envs: int) -> Normalise | Stack | None:
     own = vars(layer)
     is_sb3s = type(layer).__module__.startswith("stable_baselines3")
     if is_sb3s and own.get("norm_obs"):
@@ -57,7 +57,7 @@ def input_of(layer: Any, n_steps: int, n_envs: int) -> Normalise | Stack | None:
     if is_sb3s and "stacked_obs" in own:
         return Stack(layer.stacked_obs.n_stack, 0.0)
     if type(layer) is wrappers.NormalizeObservation:
-        return Normalise.of(layer, n_steps // n_envs)
+        return Normalise.of(layer, n_steps and n_steps // n_envs)
     if type(layer) is wrappers.FrameStackObservation:
         return Stack(
             layer.stack_size, None if layer.padding_type == "reset" else layer.padding_value

@@ -43,7 +43,7 @@ class ModelPolicy(Network):
         self.was_loaded = self.seen is None
         if self.seen is None:
             self.seen = model_records.input_sizes(self.network)
-        self.is_trained = getattr(model, "num_timesteps", 0) > 0
+        self.is_trained = model_records.has_learned(model)
         self.noise_steps = (
             getattr(model, "sde_sample_freq", -1) if getattr(model, "use_sde", False) else None
         )

@@ -328,3 +328,17 @@ def test_a_gsde_zip_opens_and_samples_by_the_room(kind, tmp_path):
 
     assert scores(model, False) == scores(tmp_path / "model.zip", False)
     assert scores(model, True) == scores(tmp_path / "model.zip", True) != scores(model, False)
+
+
+@pytest.mark.parametrize("build", [lambda: VecNormalize(venv()), lambda: venv(normalised)])
+def test_restored_weights_need_their_statistics(build):
+    env = build()
+    trained = PPO("MlpPolicy", env, **QUICK).learn(128)
+    restored = PPO("MlpPolicy", build())
+    restored.policy.load_state_dict(trained.policy.state_dict())  # which records nothing
+    assert "nearly empty statistics" in evaluate(restored, SUITE).notes["PPO"]
+    restored.set_parameters(trained.get_parameters())
+    with pytest.raises(ValueError, match="too young for restored weights"):
+        scored(restored)
+    restored.set_env(env)
+    assert scored(restored) == pytest.approx(scored(trained))
