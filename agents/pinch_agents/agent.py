@@ -82,6 +82,10 @@ class Agent(Network):
             return None
         return int(self._hints.memory.evaluations[0])
 
+    @property
+    def _reads_room(self) -> bool:
+        return bool(self.recipe.hints)
+
     def sampling(self) -> Self:
         if not self.plays[0].has_masks:
             raise ValueError(
@@ -116,7 +120,8 @@ class Agent(Network):
                 f"{self.name!r} needs observation={self.observation!r}, "
                 f"not {inner.settings.observation!r}"
             )
-        self._masks = getattr(inner, "action_masks", None)
+        has_masks = self.plays[0].has_masks
+        self._masks = env.get_wrapper_attr("action_masks") if has_masks else None
         (self._size,) = inner.observation_space.shape
         self._steering = steering_of(self.recipe.network, inner.settings)
         self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None

@@ -63,6 +63,11 @@ class Network(OurPolicy):
     samples = False
     note = ""  # what else the report should say of how it is played
 
+    @property
+    def _reads_room(self) -> bool:
+        """Whether it takes more than its observation."""
+        return False
+
     def sampling(self) -> Self:
         """A copy that samples, with a seed that follows from the room."""
         twin = copy.copy(self)

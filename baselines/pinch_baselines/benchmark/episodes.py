@@ -104,7 +104,7 @@ class Player:
     def is_ours(self) -> bool:
         """Whether all of its code is this project's, so that it is known to repeat itself."""
         is_adapter = isinstance(self.policy, SolverPolicy | ModelPolicy)
-        return isinstance(self.policy, Baseline | Network) and not is_adapter
+        return isinstance(self.policy, Baseline | Network) and not (is_adapter or self.wrap)
 
     def __call__(self, index: int) -> DropResult:
         is_stored = isinstance(self.policy, Answers)

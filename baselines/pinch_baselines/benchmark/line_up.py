@@ -16,11 +16,13 @@ from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
 from pinch_baselines.benchmark.reward_watch import RewardWatch
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.benchmark.variant import Variant
+from pinch_baselines.benchmark.wrapping import note_on_wrappers, offer, put_behind
 from pinch_baselines.policies.registry import BASELINES
-from pinch_baselines.policy import Baseline, Network
+from pinch_baselines.policy import Network
 from pinch_env.episodes.start import check_functions
 from pinch_env.settings import control_of, scheme_of
 
+WRAP_IS = "wrap is a function of the environment, for your own models, agents and policies"
 MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  # in sweep.mat
 
 
@@ -51,13 +53,16 @@ def line_up(
     row_name = labelled[0] if labelled and reference not in named else reference
     named.setdefault(row_name, reference)
     rows = LineUp({}, {}, {}, {}, {}, row_name, {})
+    if wrap is not None and not callable(wrap):
+        raise ValueError(WRAP_IS)
     for name, given in named.items():
-        _add(rows, name, given, suite, is_wrapped=wrap is not None)
+        _add(rows, name, given, suite, wrap)
     _check_reference(rows, reference)
     if sample:
         _let_sample(rows.players.values())
-    if wrap is not None:
-        _put_behind(wrap, rows.players.values())
+    if wrap is not None and not any(player.wrap is wrap for player in rows.players.values()):
+        reasons = (f"; {name}: {note}" for name, note in rows.notes.items())
+        raise ValueError(WRAP_IS + "".join(reasons))
     for each in rows.suites():
         _check_metric_names(each)
         check_functions(each.settings)
@@ -70,15 +75,41 @@ def line_up(
     return rows
 
 
-def _add(rows: LineUp, name: str, given: Any, suite: Suite, is_wrapped: bool) -> None:
-    if isinstance(given, Variant):
-        before = set(rows.players)
-        own = given._suite(suite)
-        _add(rows, name, given.policy, own, is_wrapped)
-        for row in {name, *rows.players.keys() - before}:
+def _add(rows: LineUp, name: str, given: Any, suite: Suite, wrap: Wrap | None) -> None:
+    variant = given if isinstance(given, Variant) else Variant(given)
+    own_suite = variant._suite(suite) if variant.keywords else suite
+    n_before = len(rows.players)
+    is_wrapped = wrap is not None or variant._wrap is not None
+    _add_players(rows, name, variant.policy, own_suite, is_wrapped)
+    players = list(rows.players.values())[n_before:]
+    for player in players:
+        if variant._wrap is not None:
+            put_behind(variant._wrap, player)
+        elif wrap is not None:
+            _remark(rows, player.name, offer(wrap, player, _is_shipped(variant.policy)))
+    if variant.keywords:
+        for row in {name, *(player.name for player in players)}:
             rows.marks.setdefault(row, "own keywords")
-        rows.notes[name] = "; ".join(filter(None, [given._note(suite, own), rows.notes.get(name)]))
-    elif is_answers_file(given):
+        rows.notes[name] = "; ".join(
+            filter(None, [variant._note(suite, own_suite), rows.notes.get(name)])
+        )
+
+
+def _remark(rows: LineUp, name: str, text: str) -> None:
+    if text:
+        rows.notes[name] = "; ".join(filter(None, [rows.notes.get(name), text]))
+
+
+def _is_shipped(given: Any) -> bool:
+    # By name, because the agents' package builds on this one.
+    return (
+        isinstance(given, str)
+        and given in pkgutil.resolve_name("pinch_agents.agent:shipped_names")()
+    )
+
+
+def _add_players(rows: LineUp, name: str, given: Any, suite: Suite, is_wrapped: bool) -> None:
+    if is_answers_file(given):
         rows.players[name] = Player(name, read_answers(Path(given), suite), suite)
     elif isinstance(given, str) and given in OTHER_SYSTEMS:
         system = rows.players[name] = OTHER_SYSTEMS[given](name, None, suite)
@@ -117,6 +148,7 @@ def _check_reference(rows: LineUp, reference: str) -> None:
     if (
         player is None
         or rows.reference in rows.marks
+        or player.wrap is not None
         or type(player.policy) is not BASELINES[reference]
     ):
         raise ValueError(f"the name {reference!r} is kept for the coalitional game, or for 'above'")
@@ -136,19 +168,11 @@ def _let_sample(players: Iterable[Player]) -> None:
         player.policy = player.policy.sampling()
 
 
-def _put_behind(wrap: Wrap, players: Iterable[Player]) -> None:
-    own = [each for each in players if not (each.is_ours or isinstance(each.policy, Baseline))]
-    if not own or not callable(wrap):
-        raise ValueError("wrap is a function of the environment, for your own models and policies")
-    for player in own:
-        player.wrap = wrap
-
-
 def _note_on(player: Player) -> str:
     if isinstance(player, OtherSystem):
         return player.note
     policy = player.policy
-    parts = ["behind your wrappers"] if player.wrap else []
+    parts = [note_on_wrappers(player)]
     if isinstance(policy, Network):
         parts.insert(0, "sampled" if policy.samples else "argmax")
     if isinstance(policy, Network | Answers):

@@ -7,9 +7,10 @@ import numpy as np
 
 from pinch_baselines.adapters.named import Entrant, name_policies
 from pinch_baselines.benchmark.arguments import owner_of
+from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.suites import Suite, in_short
 from pinch_env import Settings
-from pinch_env.kernels import SCHEMES
+from pinch_env.kernels import SCHEMES, name_of
 from pinch_env.keywords import Implied
 from pinch_env.settings import KEYWORDS, NOT_CHOSEN
 
@@ -20,9 +21,10 @@ class Variant:
     """A policy that plays the suite's drops under these keywords, such as another `scheme`.
 
     In a sweep they stay as given. So a row that replaces the swept setting is a level line.
+    With `wrap`, it plays in `wrap(env)`, in place of the wrappers that `evaluate` was given.
     """
 
-    def __init__(self, policy: Entrant, **keywords: Any) -> None:
+    def __init__(self, policy: Entrant, *, wrap: Wrap | None = None, **keywords: Any) -> None:
         if isinstance(policy, Variant):
             raise ValueError("a Variant takes a policy; give all of its keywords at once")
         if "drops" in keywords:
@@ -31,12 +33,14 @@ class Variant:
             )
         self.policy = policy
         self.keywords = keywords
+        self._wrap = wrap
 
     @property
     def name(self) -> str:
         """Its row's, unless a dict names it."""
         (own,) = name_policies(self.policy)
-        return f"{own} ({self._terms})"
+        wrap = "" if self._wrap is None else f"wrap={name_of(self._wrap)}"
+        return f"{own} ({', '.join(filter(None, [self._terms, wrap]))})"
 
     @property
     def _terms(self) -> str:
