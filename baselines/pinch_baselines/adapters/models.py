@@ -19,6 +19,8 @@ from pinch_baselines.policy import Network, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
 from pinch_env.env import constants_of, spaces_of
 
+DETERMINISTIC = {"TD3Policy", "ARSPolicy"}  # DDPG has the first too
+
 
 class ModelPolicy(Network):
     """Repeats the wrappers on its observations, gives masks if it takes them, and carries state.
@@ -75,6 +77,10 @@ class ModelPolicy(Network):
     def sampling(self) -> Self:
         if hasattr(self.network, "q_net") or hasattr(self.network, "quantile_net"):
             raise ValueError("a Q-network gives values and no distribution, so it cannot sample")
+        if DETERMINISTIC & {kind.__name__ for kind in type(self.network).__mro__}:
+            raise ValueError(
+                f"{self.name} gives an action and no distribution, so it cannot sample"
+            )
         return super().sampling()
 
     def fitted(self, settings: Settings, is_wrapped: bool = False) -> Self:

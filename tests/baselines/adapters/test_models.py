@@ -3,9 +3,9 @@
 import gymnasium
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3 import A2C, DQN, PPO, SAC
+from stable_baselines3 import A2C, DDPG, DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
@@ -342,3 +342,12 @@ def test_restored_weights_need_their_statistics(build):
         scored(restored)
     restored.set_env(env)
     assert scored(restored) == pytest.approx(scored(trained))
+
+
+@pytest.mark.parametrize("kind", [TD3, DDPG, ARS])
+def test_a_model_without_a_distribution_cannot_sample(kind):
+    model = kind(
+        "MlpPolicy", gymnasium.make(TRACKING_ID), **({} if kind is ARS else {"buffer_size": 1})
+    )
+    with pytest.raises(ValueError, match=f"{kind.__name__} gives an action and no distribution"):
+        evaluate(model, "tracking", n_drops=1, sample=True)
