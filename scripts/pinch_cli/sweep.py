@@ -51,6 +51,6 @@ def sweep(
         hide=hide or (),
         **keywords | gather_settings(None, assignments),
     )
-    print_table(result.cells(metric))
+    print_table(result.cells())
     print_notes(result.notes)
     print(f"Saved sweep.csv, .pdf, .png, .tex, .mat and .json in {out}")

@@ -24,7 +24,7 @@ from pinch_env.text import on_one_line, style_for
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SWEEP_FORMAT = 2
+SWEEP_FORMAT = 3
 SWEEP_FILE = "sweep.json"
 AXIS_LABELS = {name: entry.label or name for name, entry in KEYWORDS.items()}
 IEEE_COLUMN_INCHES = 3.5
@@ -38,12 +38,13 @@ LATEX = {
 
 @dataclasses.dataclass(frozen=True)
 class Sweep:
-    """One `Report` for each of the `values` of `keyword`. Printing it gives the scores' table."""
+    """One `Report` for each of the `values` of `keyword`. Printing it gives a table."""
 
     keyword: str
     values: list[Any]
     reports: list[Report] = dataclasses.field(repr=False)
     hide: Sequence[str] = ()  # the rows that its figure and its table leave out
+    metric: str = "score"  # that they show, unless they are asked for another
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hide", tuple(_listed(self.hide)))
@@ -105,7 +106,7 @@ class Sweep:
     def plot(
         self,
         axes: "Axes | None" = None,
-        metric: str = "score",
+        metric: str | None = None,
         legend: bool = True,
         hide: Sequence[str] = (),
     ) -> "Axes":
@@ -118,6 +119,7 @@ class Sweep:
 
         from pinch_baselines.support.plotting import add_legend, draw_curve, labelled_lines, style
 
+        metric = metric or self.metric
         axes = axes or Figure(layout="constrained").subplots()
         x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
         n_before = len(labelled_lines(axes))
@@ -141,8 +143,9 @@ class Sweep:
             add_legend(axes, labelled_lines(axes))
         return axes
 
-    def cells(self, metric: str = "score") -> list[list[str]]:
+    def cells(self, metric: str | None = None) -> list[list[str]]:
         """The table as text, with a row for each policy, starting with its header."""
+        metric = metric or self.metric
         header = [
             f"{self._unit(metric)} by {self._axis_label}",
             *(f"{value:g}" if isinstance(value, float) else str(value) for value in self.values),
@@ -166,8 +169,9 @@ class Sweep:
     def __str__(self) -> str:
         return markdown(self.cells(), self.notes)
 
-    def save(self, folder: str | os.PathLike[str], metric: str = "score") -> None:
+    def save(self, folder: str | os.PathLike[str], metric: str | None = None) -> None:
         """Write `sweep` as .csv, .mat and .json, and `metric` as .pdf, .png and .tex."""
+        metric = metric or self.metric
         stem = Path(folder, "sweep")
         check_unused(stem.parent, SWEEP_FILE)
         rows = [
@@ -187,7 +191,7 @@ class Sweep:
             stem.with_suffix(".mat"), self._for_matlab({str(row["metric"]) for row in rows})
         )
         about = {"format": SWEEP_FORMAT, "keyword": self.keyword, "values": self.values}
-        about["hide"] = list(self.hide)
+        about |= {"hide": list(self.hide), "metric": metric}
         reports = [report.content() for report in self.reports]
         files.write_json(stem.with_name(SWEEP_FILE), about | {"reports": reports}, indent=None)
 
@@ -197,7 +201,8 @@ class Sweep:
         if not content.keys() >= {"keyword", "values", "reports"}:
             raise ValueError(f"{path} is damaged: it lacks the keyword, the values or the reports")
         reports = [Report.from_content(each, path) for each in content["reports"]]
-        return cls(content["keyword"], content["values"], reports, content.get("hide", ()))
+        shown = {name: content[name] for name in ("hide", "metric") if name in content}
+        return cls(content["keyword"], content["values"], reports, **shown)
 
     def _save_figure(self, stem: Path, metric: str) -> None:
         import matplotlib

@@ -45,8 +45,8 @@ def sweep(
     """`evaluate` on the same drops at each point of `over`.
 
     That is `{"tx_power_dbm": [0, 10, 20]}`, or `"tx_power_dbm=0:10:20"`. With a folder `out`, the
-    same call resumes, and the result is saved there with a figure and a table of `metric`.
-    Those leave out the rows in `hide`. A dotted keyword such as `"scheme.residue"` varies an
+    same call resumes, and the result is saved there. Its figure and its table show `metric`,
+    and leave out the rows in `hide`. A dotted keyword such as `"scheme.residue"` varies an
     argument of your own function.
     """
     keyword, values = _points(read_over(over) if isinstance(over, str) else over)
@@ -79,9 +79,9 @@ def sweep(
             for value, (each, rows) in zip(values, points, strict=True)
         ]
     reports = play_all(points, journals, jobs, ray, progress)
-    result = Sweep(keyword, [in_short(value) for value in values], reports, hide)
+    result = Sweep(keyword, [in_short(value) for value in values], reports, hide, metric)
     if out is not None:
-        result.save(out, metric)
+        result.save(out)
     for journal in journals:
         journal.finish()
     return result

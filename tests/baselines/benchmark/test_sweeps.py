@@ -175,3 +175,14 @@ def test_latex_writes_exponents_and_the_manuals_matlab_draws_each_policy(one_poi
     means = loadmat(tmp_path / "sweep.mat", simplify_cells=True)["score"]["mean"]
     assert means.T[:, 1].tolist() == [1, 2]  # MATLAB draws a square matrix's columns
     assert "plot(values, score.mean')" in (ROOT / "docs" / "figures.md").read_text("utf-8")
+
+
+def test_a_sweep_shows_its_metric_also_once_it_is_loaded(tmp_path):
+    result = sweep("nearest", "min_rate=0.1,3", metric="outage", n_drops=2, out=tmp_path, **SMALL)
+    outages = [report["nearest"].outage for report in result.reports]
+    for each in (result, Sweep.load(tmp_path)):
+        assert str(each).startswith("| outage probability by target rate")
+        assert each.plot().lines[0].get_ydata().tolist() == outages
+        assert each.cells("score")[0][0].startswith("QoS sum rate")
+    result.save(tmp_path / "again")
+    assert (tmp_path / "again/sweep.tex").read_text().startswith("% outage")
