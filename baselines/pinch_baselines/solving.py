@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.adapters.named import as_policy, make_env
-from pinch_baselines.benchmark.episodes import play
+from pinch_baselines.benchmark.episodes import check_length, play
 from pinch_baselines.benchmark.suites import describe
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Policy
@@ -109,6 +109,7 @@ class Solution:
 
 def solve_room(policy: Any, settings: Settings, users: Floats, names: Sequence[str]) -> Solution:
     """Play an episode with seed 0, for blockage and position error. Prefer to serve everyone."""
+    check_length(settings)
     player = as_policy(policy, settings)
     states = _visit(player, settings, users, names)
     if settings.is_scored_by_mean:

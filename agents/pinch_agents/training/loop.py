@@ -30,6 +30,7 @@ from pinch_agents.training.learners import (
 from pinch_agents.training.validation import validate
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import Report, evaluate
+from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Scheme
@@ -107,6 +108,7 @@ def _check_start(recipe: Recipe) -> None:
     check_device(recipe.device)
     check_memory(recipe)
     for settings in recipe.training_settings():
+        check_length(settings)
         env_of(settings)  # which imports and checks the user's functions
         check_network(recipe.network, settings)
     for name in recipe._ignored():

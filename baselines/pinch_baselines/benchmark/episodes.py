@@ -23,10 +23,12 @@ from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_env.compiled import compile_times
 from pinch_env.env import env_of
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.memory import check_fits
 from pinch_env.kernels import name_of
-from pinch_env.settings import control_of, scheme_of, with_full_knowledge
+from pinch_env.settings import Settings, control_of, scheme_of, with_full_knowledge
 
 WARM_UP_STEPS = 4
+BYTES_PER_STEP = 3400
 Wrap = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 
 
@@ -205,6 +207,13 @@ def _count_evaluations(policy: Policy, env: Any, actions: list[Any], infos: list
     return sum(
         int(action != env.actions.hold and not info["invalid_action"]) for action, info in tried
     )
+
+
+def check_length(settings: Settings) -> None:
+    """An episode's steps are all kept, as the policy saw them and as the judge found them."""
+    n_numbers = 4 * settings.n_users + settings.n_waveguides * settings.n_antennas
+    n_steps = settings.episode_steps
+    check_fits(f"an episode with max_steps={n_steps:,}", n_steps, BYTES_PER_STEP + 16 * n_numbers)
 
 
 def check_repeatable(suite: Suite) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.adapters.named import Entrants, as_policy, find_agents, name_policies
 from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.benchmark.episodes import Player, Wrap, check_repeatable
+from pinch_baselines.benchmark.episodes import Player, Wrap, check_length, check_repeatable
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
@@ -78,6 +78,7 @@ def line_up(
 def _add(rows: LineUp, name: str, given: Any, suite: Suite, wrap: Wrap | None) -> None:
     variant = given if isinstance(given, Variant) else Variant(given)
     own_suite = variant._suite(suite) if variant.keywords else suite
+    check_length(own_suite.settings)
     n_before = len(rows.players)
     is_wrapped = wrap is not None or variant._wrap is not None
     _add_players(rows, name, variant.policy, own_suite, is_wrapped)

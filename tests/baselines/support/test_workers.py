@@ -1,12 +1,16 @@
 import os
 import pickle
+import re
+import tracemalloc
 
 import joblib
 import numpy as np
 import pytest
 
-from pinch_baselines import export, make_suite
+from helpers import ROOT
+from pinch_baselines import evaluate, export, make_suite
 from pinch_baselines.support.workers import run_jobs
+from pinch_env.episodes import memory
 
 
 def test_no_task_carries_its_functions_data(monkeypatch):
@@ -38,3 +42,33 @@ def test_jobs_are_processes_whatever_joblib_would_choose(config):
         found = dict(run_jobs([(lambda _: os.getpid(), None)] * 4, jobs=2))
     assert len(found) == 4
     assert os.getpid() not in found.values()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("evaluate", "cg", "--set", "max_steps=1e9"),
+        ("evaluate", "x=cg", "--variant", "x:max_steps=1e9"),
+        ("sweep", "cg", "--over", "max_steps=10,1e9"),
+        ("export", "--suite", "tracking", "--set", "max_steps=1e9", "--out", "d.mat"),
+        ("export", "--labels", "cg", "--set", "max_steps=1e9", "--out", "d.npz"),
+        ("solve", ROOT / "examples" / "room.csv", "--set", "max_steps=1e9"),
+        ("train", "--set", "max_steps=1e9"),
+    ],
+)
+def test_an_episode_too_long_to_hold_is_refused(arguments, command, tmp_path):
+    assert "max_steps=1,000,000,000 needs about" in command(*arguments, fails=True)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suite", ["paper", "warehouse"])
+def test_that_refusal_knows_what_a_step_takes(suite, monkeypatch):
+    evaluate([], suite, n_drops=1)
+    tracemalloc.start()
+    evaluate([], suite, n_drops=1, max_steps=2000)
+    bytes_each = tracemalloc.get_traced_memory()[1] / 2000
+    tracemalloc.stop()
+    monkeypatch.setattr(memory, "_usable_bytes", lambda: memory.RESERVE_BYTES + 1000 * bytes_each)
+    with pytest.raises(ValueError, match="enough for") as refusal:
+        evaluate([], suite, max_steps=10**7)
+    assert 600 < int(re.search(r"enough for (\d+)", str(refusal.value))[1]) < 1100
