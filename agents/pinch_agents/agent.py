@@ -1,5 +1,6 @@
 """A trained network as a policy."""
 
+import copy
 import dataclasses
 import functools
 import os
@@ -15,6 +16,7 @@ from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.extra import require_training_extra
 from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.kinds import NETWORKS, check_network
+from pinch_agents.networks.rows import size_entries
 from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_agents.steering import steering_of
 from pinch_baselines.adapters.models import ModelPolicy
@@ -38,6 +40,8 @@ class Agent(Network):
     `load` makes one. `recipe` holds the settings of its training, `validation_score` what it
     reached there, `policy` the SB3 policy, and `observation` names what it reads.
     """
+
+    _is_wrapped = False
 
     def __init__(self, checkpoint: Checkpoint, name: str) -> None:
         self.recipe = checkpoint.recipe
@@ -86,6 +90,11 @@ class Agent(Network):
     def _reads_room(self) -> bool:
         return bool(self.recipe.hints)
 
+    def _wrapped(self) -> Self:
+        twin = copy.copy(self)
+        twin._is_wrapped = True
+        return twin
+
     def sampling(self) -> Self:
         if not self.plays[0].has_masks:
             raise ValueError(
@@ -123,6 +132,7 @@ class Agent(Network):
         has_masks = self.plays[0].has_masks
         self._masks = env.get_wrapper_attr("action_masks") if has_masks else None
         (self._size,) = inner.observation_space.shape
+        self._size_entries = size_entries(inner.settings) if self._is_wrapped else {}
         self._steering = steering_of(self.recipe.network, inner.settings)
         self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None
         self._hints = Hints(self.recipe.hints, inner.knowledge()) if self.recipe.hints else None
@@ -135,6 +145,8 @@ class Agent(Network):
                 f"an observation has shape ({self._size},), not {np.shape(observation)}"
             )
         observations = np.array(observation, np.float32, ndmin=2)
+        if self._size_entries:  # which a wrapper's noise would make unreadable
+            observations[0, list(self._size_entries)] = list(self._size_entries.values())
         if self._hints is not None:
             observations = self._hints(observations)
         if "policy" in vars(self):

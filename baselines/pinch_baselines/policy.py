@@ -68,6 +68,10 @@ class Network(OurPolicy):
         """Whether it takes more than its observation."""
         return False
 
+    def _wrapped(self) -> Self:
+        """For a place behind a user's wrappers."""
+        return self
+
     def sampling(self) -> Self:
         """A copy that samples, with a seed that follows from the room."""
         twin = copy.copy(self)

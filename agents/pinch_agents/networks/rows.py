@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pinch_env import LOOKAHEAD_FEATURES
+from pinch_env import LOOKAHEAD_FEATURES, Settings
 from pinch_env.arrays import Ints
+from pinch_env.env import constants_of
 
 Array: TypeAlias = Any
 Weights: TypeAlias = Mapping[str, Array]
@@ -59,6 +60,16 @@ def lookahead_rows(observations: Array, n_features: int) -> Rows:
             "are none; it cannot take stacked, cut or rescaled ones"
         )
     return Rows(rows, n_moves // n_waveguides, n_waveguides)
+
+
+def size_entries(settings: Settings) -> dict[int, float]:
+    """Those of an observation from which our networks read the system's size, by their place."""
+    if settings.observation != "lookahead":
+        return constants_of(settings)
+    n_moves = settings.n_users * settings.n_waveguides
+    width = len(LOOKAHEAD_FEATURES)
+    entries = {row * width + MOVE: float(row < n_moves) for row in range(settings.n_actions)}
+    return entries | {WAVEGUIDE_SHARE: 1 / settings.n_waveguides}
 
 
 def linear(weights: Weights, name: str, inputs: Array) -> Array:

@@ -39,7 +39,8 @@ class Normalise:
             if part.count < needed and not is_set_by_hand:
                 training = "restored weights" if n_steps is None else f"{n_steps} steps of training"
                 raise ValueError(
-                    f"statistics of {part.count:.0f} observations are too young for {training}: {LOST}"
+                    f"statistics of {part.count:.0f} observations are too young for {training}: "
+                    f"{LOST}"
                 )
             if part.count < FEW_OBSERVATIONS and not (n_steps or is_set_by_hand):
                 note = "normalised by nearly empty statistics, which are wrong for trained weights"

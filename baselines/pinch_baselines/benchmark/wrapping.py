@@ -16,7 +16,7 @@ def put_behind(wrap: Wrap, player: Player) -> None:
         raise ValueError(f"{player} is another system, which plays no episode to wrap")
     if misfit := _misfit(wrap, player, needs_same_bounds=False):
         raise ValueError(f"{player} cannot play behind these wrappers, since {misfit}")
-    player.wrap = wrap
+    _wrap(player, wrap)
 
 
 def offer(wrap: Wrap, player: Player, is_rival: bool) -> str:
@@ -27,7 +27,7 @@ def offer(wrap: Wrap, player: Player, is_rival: bool) -> str:
         return WITHOUT
     if misfit := _misfit(wrap, player, needs_same_bounds=True):  # or they are for another row
         return f"{WITHOUT}, since {misfit}"
-    player.wrap = wrap
+    _wrap(player, wrap)
     return ""
 
 
@@ -39,6 +39,12 @@ def note_on_wrappers(player: Player) -> str:
     if isinstance(player.policy, Network) and player.policy._reads_room:
         return "behind your wrappers, but its hints read the room"
     return "behind your wrappers"
+
+
+def _wrap(player: Player, wrap: Wrap) -> None:
+    player.wrap = wrap
+    if isinstance(player.policy, Network):
+        player.policy = player.policy._wrapped()
 
 
 def _misfit(wrap: Wrap, player: Player, needs_same_bounds: bool) -> str | None:

@@ -128,3 +128,20 @@ def test_only_its_own_wrapper_may_rescale_an_agents_observation():
     notes = evaluate(rows, wrap=wrap, **ROOM).notes
     assert "without your wrappers" in notes["shared"]
     assert "behind your wrappers" in notes["own"]
+
+
+@pytest.mark.parametrize(
+    ("name", "suite"), [("pretrained", "paper"), ("pretrained-warehouse", "warehouse")]
+)
+def test_an_agent_plays_under_noise(name, suite):
+    def noise(size):
+        rng = np.random.default_rng(0)
+        return lambda env: wrappers.TransformObservation(
+            env, lambda seen: seen + rng.normal(0, size, seen.shape), None
+        )
+
+    agent = load(name)
+    rows = {size: Variant(agent, wrap=noise(size)) for size in (0, 3)} | {"plain": agent}
+    report = evaluate(rows, suite, n_drops=3)
+    assert report["3"].score.mean < 0.95 * report["0"].score.mean
+    assert report["0"].score == report["plain"].score
