@@ -39,6 +39,7 @@ class SchemeEntry(NamedTuple):
     needs_a_waveguide_each: bool = False  # so N ≤ K
     n_vectors: int = 0  # the (K, N) arrays of working memory that it needs
     is_papers: bool = False
+    reads_weights: bool = False
     reads_bystanders: bool = False
     n_controls: int = 0
     metrics: tuple[str, ...] = ()

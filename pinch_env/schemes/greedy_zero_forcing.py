@@ -131,4 +131,5 @@ GREEDY_ZERO_FORCING = setting_its_own_power(
     serve_greedily,
     POOLED,
     n_vectors=2,
+    reads_weights=True,
 )

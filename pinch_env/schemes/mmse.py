@@ -149,4 +149,5 @@ WEIGHTED_MMSE = setting_its_own_power(
     serve_by_wmmse,
     POOLED,
     n_vectors=4,
+    reads_weights=True,
 )

@@ -80,6 +80,7 @@ def own_entry(given: Any) -> SchemeEntry:
     return PLAIN._replace(
         budget=budget,
         outage_takes_waveguide=budget.is_shared_by_waveguide,
+        reads_weights=True,
         reads_bystanders=True,
         n_controls=scheme.n_controls,
         metrics=tuple(scheme.metrics),

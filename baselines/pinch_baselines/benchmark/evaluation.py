@@ -12,6 +12,7 @@ from pinch_baselines.benchmark.episodes import Player, Wrap
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.judge import compare_with_reference
 from pinch_baselines.benchmark.line_up import LineUp, line_up
+from pinch_baselines.benchmark.notes import joined
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe
@@ -131,7 +132,7 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     notes = dict(rows.notes)
     doubts = {name: doubt for name, watch in rows.rewards.items() if (doubt := watch.doubt())}
     for name, doubt in doubts.items():
-        notes[name] = "; ".join(filter(None, [notes.get(name), doubt]))
+        notes[name] = joined(notes.get(name), doubt)
     for doubt in set(doubts.values()):
         warnings.warn(doubt, stacklevel=2)
     for each in rows.suites():

@@ -2,23 +2,24 @@
 
 import inspect
 import pkgutil
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.adapters.named import Entrants, as_policy, find_agents, name_policies
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.episodes import Player, Wrap, check_length, check_repeatable
 from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
+from pinch_baselines.benchmark.notes import cautions, how_played, ignored_observation, joined
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
 from pinch_baselines.benchmark.reward_watch import RewardWatch
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.benchmark.variant import Variant
-from pinch_baselines.benchmark.wrapping import note_on_wrappers, offer, put_behind
+from pinch_baselines.benchmark.wrapping import offer, put_behind
 from pinch_baselines.policies.registry import BASELINES
-from pinch_baselines.policy import Network
+from pinch_baselines.policy import Baseline, Network
 from pinch_env.episodes.start import check_functions
 from pinch_env.settings import control_of, scheme_of
 
@@ -68,10 +69,11 @@ def line_up(
         check_functions(each.settings)
         check_repeatable(each)
     for name, player in rows.players.items():
-        if not isinstance(player, OtherSystem):
-            rows.rewards[name] = RewardWatch(player.suite.settings)
-        if note := ", ".join(filter(None, [_note_on(player), rows.notes.get(name)])):
+        if note := joined(how_played(player), rows.notes.get(name), by=", "):
             rows.notes[name] = note
+        if not isinstance(player, OtherSystem):
+            _remark(rows, name, cautions(player.suite.settings))
+            rows.rewards[name] = RewardWatch(player.suite.settings)
     return rows
 
 
@@ -88,17 +90,25 @@ def _add(rows: LineUp, name: str, given: Any, suite: Suite, wrap: Wrap | None) -
             put_behind(variant._wrap, player)
         elif wrap is not None:
             _remark(rows, player.name, offer(wrap, player, _is_shipped(variant.policy)))
+        _check_observation(rows, player, is_its_own="observation" in variant.keywords)
     if variant.keywords:
         for row in {name, *(player.name for player in players)}:
             rows.marks.setdefault(row, "own keywords")
-        rows.notes[name] = "; ".join(
-            filter(None, [variant._note(suite, own_suite), rows.notes.get(name)])
-        )
+        rows.notes[name] = joined(variant._note(suite, own_suite), rows.notes.get(name))
 
 
 def _remark(rows: LineUp, name: str, text: str) -> None:
     if text:
-        rows.notes[name] = "; ".join(filter(None, [rows.notes.get(name), text]))
+        rows.notes[name] = joined(rows.notes.get(name), text)
+
+
+def _check_observation(rows: LineUp, player: Player, is_its_own: bool) -> None:
+    """One that is set for all rows is meant for those that read any."""
+    reads_one = player.policy is not None and not isinstance(player.policy, Baseline)
+    is_set = is_its_own or (reads_one and not player.suite._has_usual_observation)
+    if is_set and (text := ignored_observation(player)):
+        warnings.warn(f"for {player}, {text}", stacklevel=2)
+        _remark(rows, player.name, text)
 
 
 def _is_shipped(given: Any) -> bool:
@@ -167,15 +177,3 @@ def _let_sample(players: Iterable[Player]) -> None:
         raise ValueError("sample is for models and agents, and none of these policies is one")
     for player in networks:
         player.policy = player.policy.sampling()
-
-
-def _note_on(player: Player) -> str:
-    if isinstance(player, OtherSystem):
-        return player.note
-    policy = player.policy
-    parts = [note_on_wrappers(player)]
-    if isinstance(policy, Network):
-        parts.insert(0, "sampled" if policy.samples else "argmax")
-    if isinstance(policy, Network | Answers):
-        parts.append(policy.note)
-    return ", ".join(filter(None, parts))

@@ -49,6 +49,12 @@ class Suite:
         name = OWN if self.name == OWN else f"{self.name}-v{self.version}"
         return name + (f" ({', '.join(notes)})" if notes else "")
 
+    @property
+    def _has_usual_observation(self) -> bool:
+        keywords = SUITES[self.name].keywords if self.name in SUITES else {}
+        usual: str = keywords.get("observation", type(self.settings).observation)
+        return self.settings.observation == usual
+
     def changed(self, **keywords: Any) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
         settings = _settings_with(type(self.settings), vars(self.settings), keywords)

@@ -1,0 +1,52 @@
+"""What a row's note says of how it was played, and of settings that would mislead."""
+
+from pinch_baselines.adapters.answers import Answers
+from pinch_baselines.adapters.named import observation_for
+from pinch_baselines.benchmark.episodes import Player
+from pinch_baselines.benchmark.other_systems import OtherSystem
+from pinch_baselines.benchmark.wrapping import note_on_wrappers
+from pinch_baselines.policy import Baseline, Network
+from pinch_env import Settings
+from pinch_env.changes import idle_settings
+from pinch_env.kernels import name_of
+from pinch_env.settings import remembers, scheme_of
+
+
+def joined(*remarks: str | None, by: str = "; ") -> str:
+    return by.join(filter(None, remarks))
+
+
+def how_played(player: Player) -> str:
+    if isinstance(player, OtherSystem):
+        return player.note
+    policy = player.policy
+    choice = ("sampled" if policy.samples else "argmax") if isinstance(policy, Network) else ""
+    own = policy.note if isinstance(policy, Network | Answers) else ""
+    return joined(choice, note_on_wrappers(player), own, by=", ")
+
+
+def cautions(settings: Settings) -> str:
+    return joined(_ignored_weights(settings), *(each.text for each in idle_settings(settings)))
+
+
+def ignored_observation(player: Player) -> str:
+    """If the policy is not shown the observation that was asked for."""
+    settings = player.suite.settings
+    if player.policy is None or isinstance(player.policy, Baseline):
+        return f"observation={settings.observation} has no effect, since it reads none"
+    own = observation_for(player.policy, settings)
+    if own == settings.observation:
+        return ""
+    return f"observation={settings.observation} has no effect, since it reads {own}"
+
+
+def _ignored_weights(settings: Settings) -> str:
+    entry = scheme_of(settings)
+    if not remembers(settings) or entry.reads_weights:
+        return ""
+    if not entry.options("power"):
+        return f"{name_of(settings.scheme)} ignores the weights of proportional fairness"
+    return (
+        f"the power rules of {settings.scheme} ignore the weights of proportional fairness, so "
+        "two with the same sum rate may score differently"
+    )

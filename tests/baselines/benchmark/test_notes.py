@@ -1,0 +1,39 @@
+"""A row's note names what would otherwise mislead."""
+
+import pytest
+
+from helpers import SMALL
+from pinch_baselines import Variant, evaluate
+
+
+def test_a_scheme_that_ignores_the_weights_says_so():
+    schemes = "noma", "mmse", "uplink", "zf-greedy", "wmmse"
+    rows = {name: Variant("above", scheme=name) for name in schemes}
+    rows["unfair"] = Variant("above", scheme="noma", objective="sum_rate")
+    notes = evaluate(rows, "warehouse", n_drops=1, max_steps=2).notes
+    assert [name for name in notes if "weights" in notes[name]] == ["noma", "mmse", "uplink"]
+    assert "power rules of noma" in notes["noma"]
+    shared = evaluate([], "warehouse", n_drops=1, max_steps=2, scheme="noma")
+    assert "power rules of noma" in shared.notes["above"]
+
+
+def test_a_row_that_no_action_can_change_says_so():
+    rows = {"MMSE": Variant("stay", scheme="mmse")}
+    with pytest.warns(UserWarning, match="always spends"):
+        report = evaluate(rows, "sliding", n_drops=1, objective="min_power")
+    assert "every state scores 0 dB" in report.notes["MMSE"]
+    assert "above" not in report.notes
+
+
+@pytest.mark.parametrize(
+    ("row", "shared", "text"),
+    [
+        ("pretrained", {"observation": "channel"}, "it reads lookahead"),
+        (Variant("pretrained", observation="channel"), {}, "it reads lookahead"),
+        (Variant("tabu", observation="channel"), {}, "it reads none"),
+    ],
+)
+def test_an_observation_that_a_row_is_not_shown_gets_a_warning(row, shared, text):
+    with pytest.warns(UserWarning, match=f"observation=channel has no effect, since {text}"):
+        report = evaluate({"x": row, "mine": lambda seen: 0}, n_drops=1, **SMALL, **shared)
+    assert [name for name, note in report.notes.items() if "no effect" in note] == ["x"]
