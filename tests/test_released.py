@@ -126,3 +126,29 @@ def test_files_that_only_users_read_keep_their_fields(command, tmp_path):
 def test_a_stored_export_with_the_seeds_of_its_walks_keeps_its_scores():
     right = evaluate("above", "warehouse", n_drops=2, max_steps=5, csi="perfect").values("above")
     assert evaluate("above", STORED / "drops-4.mat").values("above") == pytest.approx(right)
+
+
+def test_a_stored_sweep_keeps_its_metric():
+    fresh = sweep(
+        "above",
+        "tx_power_dbm=0,10",
+        "warehouse",
+        n_drops=2,
+        max_steps=8,
+        metric="fairness_of_means",
+    )
+    assert Sweep.load(STORED / "sweep-3").cells() == fresh.cells()
+    assert Sweep.load(STORED / "sweep-2").curve("above", fresh.metric) == fresh.curve(
+        "above", fresh.metric
+    )
+
+
+def test_an_older_return_that_differs_is_played_afresh(tmp_path):
+    text = (STORED / "unfinished-4" / "unfinished.jsonl").read_text()
+    (tmp_path / "unfinished.jsonl").write_text(
+        text.replace('"episode_return": ', '"episode_return": 1')
+    )
+    kept = seconds_in(tmp_path)
+    report = evaluate("tabu", n_drops=6, out=tmp_path)
+    assert len(kept) == 9
+    assert not kept & {drop.seconds for drop in report.drops}

@@ -4,9 +4,13 @@ import dataclasses
 import math
 from typing import Any, Self
 
-import numpy as np
-
-from pinch_baselines.benchmark.metrics import METRICS, Episode, scheme_metric
+from pinch_baselines.benchmark.metrics import (
+    METRICS,
+    Episode,
+    jain_index,
+    mean_rates,
+    scheme_metric,
+)
 from pinch_env.rendering.scene import active_in
 
 
@@ -42,6 +46,11 @@ class DropResult:
     travel_m: float | None = None  # of all of them together
     metrics: dict[str, float | None] = dataclasses.field(default_factory=dict)  # any others
     controls: list[float] | None = None
+    fairness_of_means: float | None = None  # Jain's index of `rates`
+
+    def __post_init__(self) -> None:
+        if self.fairness_of_means is None and self.rates:  # before format 5
+            object.__setattr__(self, "fairness_of_means", jain_index(self.rates))
 
     def is_like(self, other: Self) -> bool:
         """Whether two plays of a drop went the same way."""
@@ -63,7 +72,7 @@ def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | No
         drop=drop,
         optimum=yardsticks.get("optimum"),
         best_known=yardsticks.get("best_known"),
-        rates=np.mean([info["rates"] for info in episode.scored], axis=0).tolist(),
+        rates=mean_rates(episode),
         antennas=[active.nonzero()[0].tolist() for active in active_in(last)],
         **{key: last[key].tolist() for key in kept},
         **as_fields(DropResult, measured),

@@ -1,6 +1,7 @@
 """Keeps the finished drops of a run that may be interrupted."""
 
 import json
+import math
 import uuid
 from collections import defaultdict
 from pathlib import Path
@@ -14,7 +15,7 @@ from pinch_baselines.support.files import check_format
 from pinch_env import Drops
 from pinch_env.identity import fingerprint
 
-JOURNAL_FORMAT = 4
+JOURNAL_FORMAT = 5
 OLD_KEY = "older format "
 
 
@@ -27,6 +28,13 @@ def _key_of(player: Player) -> str:
         task["drops"] = Drops(**settings.drops.arrays, _starts=settings.drops._starts)
     parts = [player.name, player.suite.title, task, player.policy, *filter(None, [player.wrap])]
     return fingerprint(parts) or uuid.uuid4().hex
+
+
+def _is_paid_otherwise(old: DropResult, new: DropResult) -> bool:
+    """Older formats kept returns without a wrapper's charges, or with another drop's state."""
+    if old.episode_return is None or new.episode_return is None:
+        return False
+    return not math.isclose(old.episode_return, new.episode_return, abs_tol=1e-9)
 
 
 class Journal:
@@ -58,7 +66,9 @@ class Journal:
                 raise ValueError(f"{self._path} is damaged: {error!r}") from None
         kept = []
         for (name, key), results in runs.items():
-            if self._is_same(name, key) and self._plays_alike(name, results):
+            if self._is_same(name, key) and self._plays_alike(
+                name, results, key.startswith(OLD_KEY)
+            ):
                 kept += results
                 continue
             self._holds_others = True
@@ -85,8 +95,12 @@ class Journal:
         is_old = key.startswith(OLD_KEY)
         return key.removeprefix(OLD_KEY) == self._keys.get(name) or (is_old and is_ours)
 
-    def _plays_alike(self, name: str, results: list[DropResult]) -> bool:
+    def _plays_alike(self, name: str, results: list[DropResult], is_old: bool) -> bool:
         """Replay the first and the last drop, as no fingerprint sees a file that a policy reads."""
         wanted = [result for result in results if result.drop < self._suite.n_drops]
         replayed = wanted[:1] + wanted[1:][-1:]
-        return bool(wanted) and all(old.is_like(self._players[name](old.drop)) for old in replayed)
+        for old in replayed:
+            new = self._players[name](old.drop)
+            if not old.is_like(new) or (is_old and _is_paid_otherwise(old, new)):
+                return False
+        return bool(wanted)

@@ -36,7 +36,7 @@ class Column(NamedTuple):
     title: str  # which may name settings in braces
     style: str = ""  # by default two decimals, or three digits of a small number
     factor: float = 1
-    is_shown: Callable[[dict[str, Any]], bool] = lambda settings: True
+    is_shown: Callable[[Any], bool] = lambda report: True
 
 
 class Metric(NamedTuple):
@@ -73,11 +73,16 @@ def share_in_outage(info: Info) -> float:
     return int(np.count_nonzero(info["outage"])) / len(info["outage"])
 
 
-def jain_fairness(info: Info) -> float:
+def jain_index(rates: list[float]) -> float:
     """(Σ R)² / (N Σ R²), from 1/N to 1. It is 0 if nobody is served, which earns no credit."""
-    rates: list[float] = info["rates"].tolist()
     squares = sum(rate * rate for rate in rates)
     return min(sum(rates) ** 2 / (len(rates) * squares), 1.0) if squares else 0.0
+
+
+def mean_rates(episode: Episode) -> list[float]:
+    """Each user's, over the states that earned the score."""
+    rates: list[float] = np.mean([info["rates"] for info in episode.scored], axis=0).tolist()
+    return rates
 
 
 def n_active(info: Info) -> float:
@@ -100,12 +105,21 @@ def effort(name: str, key: str) -> Callable[[Episode], float | None]:
     return measure
 
 
-def _pays_otherwise(settings: dict[str, Any]) -> bool:
-    return settings.get("reward", "score") not in ("sum_rate", "score")
+def _pays_otherwise(report: Any) -> bool:
+    return report.settings.get("reward", "score") not in ("sum_rate", "score")
 
 
-def _walk(settings: dict[str, Any]) -> bool:
-    return bool(settings.get("speed_m_per_s"))
+def _walk(report: Any) -> bool:
+    return bool(report.settings.get("speed_m_per_s"))
+
+
+def _has_means(report: Any) -> bool:
+    """Whether the suite is scored by its mean, or some variant is."""
+    usual = "mean" if "speed_m_per_s" in report.settings else "best"
+    if report.settings.get("result", usual) == "mean":
+        return True
+    known = [drop for drop in report.drops if drop.fairness_of_means is not None]
+    return not all(math.isclose(drop.fairness_of_means, drop.fairness) for drop in known)
 
 
 # In the order of a report's columns.
@@ -125,7 +139,16 @@ METRICS = {
         column=Column("outage", ".1%"),
     ),
     "fairness": Metric(
-        mean_of(jain_fairness), "Jain's index", limits=SHARE, column=Column("Jain", ".2f")
+        mean_of(lambda info: jain_index(info["rates"].tolist())),
+        "Jain's index",
+        limits=SHARE,
+        column=Column("Jain", ".2f"),
+    ),
+    "fairness_of_means": Metric(
+        lambda episode: jain_index(mean_rates(episode)),
+        "Jain's index of the mean rates",
+        limits=SHARE,
+        column=Column("Jain of means", ".2f", is_shown=_has_means),
     ),
     "active_antennas": Metric(
         mean_of(n_active), "active antennas", column=Column("antennas", ".1f")

@@ -21,7 +21,7 @@ from pinch_env.arrays import Floats
 from pinch_env.control import CONTROLS, SLIDING, TOGGLING
 from pinch_env.text import style_for
 
-RESULTS_FORMAT = 4
+RESULTS_FORMAT = 5
 RESULTS_FILE = "results.json"
 EVERY_ROW = "every row"  # among the notes
 NOT_NUMBERS = ("policy", "antennas", "metrics")
@@ -49,6 +49,7 @@ class Summary:
     decision_seconds: float | None = None
     travel_m: float | None = None
     metrics: dict[str, float | None] = dataclasses.field(default_factory=dict)  # any others
+    fairness_of_means: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -192,7 +193,7 @@ class Report:
         columns = {
             key: metric.column
             for key, metric in self._metrics.items()
-            if metric.column and metric.column.is_shown(self.settings) and key not in other_efforts
+            if metric.column and metric.column.is_shown(self) and key not in other_efforts
         }
         step_us = 1e6 * self.settings.get("step_s", 0)
         titles = [column.title.format(step_us=step_us) for column in columns.values()]

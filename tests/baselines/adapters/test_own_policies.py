@@ -156,7 +156,7 @@ def test_drops_of_another_system_are_not_reused(monkeypatch, tmp_path):
     assert not set(kept) & set(report.values("nearest", "seconds"))
 
 
-@pytest.mark.parametrize(("version", "n_stored"), [(1, 10), (2, 10), (3, 9), (4, 9)])
+@pytest.mark.parametrize(("version", "n_stored"), [(1, 10), (2, 10), (3, 9), (4, 9), (5, 9)])
 def test_stored_unfinished_evaluations_resume(version, n_stored, tmp_path):
     folder = shutil.copytree(STORED / f"unfinished-{version}", tmp_path / "out")
     kept = journal_seconds(folder)

@@ -141,7 +141,7 @@ def test_saved_results_open_again_and_are_never_overwritten(tmp_path):
         Report.load(tmp_path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 5])
 def test_stored_results_open_and_keep_their_scores(version):
     stored = Report.load(STORED / f"results-{version}")
     fresh = evaluate(stored.policies, n_drops=3)

@@ -37,3 +37,25 @@ def test_an_observation_that_a_row_is_not_shown_gets_a_warning(row, shared, text
     with pytest.warns(UserWarning, match=f"observation=channel has no effect, since {text}"):
         report = evaluate({"x": row, "mine": lambda seen: 0}, n_drops=1, **SMALL, **shared)
     assert [name for name, note in report.notes.items() if "no effect" in note] == ["x"]
+
+
+def test_the_index_of_the_mean_rates_stands_beside_the_mean_index():
+    report = evaluate([], "warehouse", n_drops=2, max_steps=20)
+    rates = report.values("above", "rates")
+    right = rates.sum(axis=1) ** 2 / (8 * (rates**2).sum(axis=1))
+    assert report.values("above", "fairness_of_means") == pytest.approx(right)
+    assert report["above"].fairness_of_means > report["above"].fairness + 0.2
+    assert dict(zip(*report.cells(), strict=True))["Jain of means"] == f"{right.mean():.2f}"
+
+
+@pytest.mark.parametrize(
+    ("rows", "suite", "is_shown"),
+    [
+        ([], "paper", False),
+        ([], "sliding", False),
+        ([], "mobile", True),
+        (Variant("random", result="mean"), "sliding", True),
+    ],
+)
+def test_that_index_is_shown_where_a_score_is_a_mean(rows, suite, is_shown):
+    assert ("Jain of means" in str(evaluate(rows, suite, n_drops=1, max_steps=3))) == is_shown
