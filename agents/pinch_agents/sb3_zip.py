@@ -58,7 +58,7 @@ def _statistics_beside(path: Path) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def _normalise(path: Path, n_steps: int) -> Normalise | None:
+def _normalise(path: Path, n_steps: int | None) -> Normalise | None:
     try:
         layer = pickle.loads(path.read_bytes())
     except Exception as error:

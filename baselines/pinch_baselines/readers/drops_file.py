@@ -101,7 +101,9 @@ def _placing(
             continue
         if name in stated:
             keywords[name] = stated[name]
-        elif name in changes and (entry.role is Role.LINKS or not entry.may_be_none):
+        elif name in changes and (
+            name in ("waveguide_y_m", "antenna_x_m") or not entry.may_be_none
+        ):
             keywords[name] = changes[name]
     return keywords
 
