@@ -86,6 +86,10 @@ def _print(summary: dict[str, Any], antenna_x: Floats) -> None:
         ]
         for user in summary["users"]
     ]
+    if not any(user["decoding_position"] for user in summary["users"]):  # only NOMA has an order
+        column = header.index("decoded")
+        for row in (header, *rows):
+            del row[column]
     print_table([header, *rows])
     for k, antennas in enumerate(summary["active_antennas"]):
         places = [f"{m} at {antenna_x[k, m]:.4f} m" for m in antennas]

@@ -187,25 +187,35 @@ class Report:
         return None if math.isnan(mean) else mean
 
     def cells(self) -> list[list[str]]:
-        """The table as text, starting with its header."""
+        """The table as text, starting with its header. A column without any number is left out."""
         name, best = self.yardstick
-        other_efforts = [each.effort for name, each in CONTROLS.items() if name != self.control]
         columns = {
             key: metric.column
             for key, metric in self._metrics.items()
-            if metric.column and metric.column.is_shown(self) and key not in other_efforts
+            if metric.column
+            and metric.column.is_shown(self)
+            and any(self._mean(policy, key) is not None for policy in self._played)
         }
         step_us = 1e6 * self.settings.get("step_s", 0)
         titles = [column.title.format(step_us=step_us) for column in columns.values()]
-        rows = [["policy", "score", f"over {self.reference}", f"of {name}", *titles]]
+        rows = [
+            [
+                "policy",
+                "score",
+                f"over {self.reference}",
+                *([f"of {name}"] if best else []),
+                *titles,
+            ]
+        ]
         for policy in self.policies:
             summary = self[policy]
             is_other = policy in self.other_systems
             lead = format(summary.over_cg, "+" + style_for(summary.score.mean))
-            share = f"{summary.score.mean / best:.1%}" if best else "-"
-            if is_other or policy in self.marks:
-                share = self.marks.get(policy, "other system")
-            rows.append([policy, str(summary.score), lead, share])
+            rows.append([policy, str(summary.score), lead])
+            if best and (is_other or policy in self.marks):
+                rows[-1].append(self.marks.get(policy, "other system"))
+            elif best:
+                rows[-1].append(f"{summary.score.mean / best:.1%}")
             for key, column in columns.items():
                 if (mean := self._mean(policy, key)) is None:
                     rows[-1].append("-" if is_other or key not in METRICS else "unknown")

@@ -2,8 +2,8 @@
 
 import pytest
 
-from helpers import SMALL
-from pinch_baselines import Variant, evaluate
+from helpers import ROOT, SMALL, STORED
+from pinch_baselines import Report, Variant, evaluate
 
 
 def test_a_scheme_that_ignores_the_weights_says_so():
@@ -59,3 +59,13 @@ def test_the_index_of_the_mean_rates_stands_beside_the_mean_index():
 )
 def test_that_index_is_shown_where_a_score_is_a_mean(rows, suite, is_shown):
     assert ("Jain of means" in str(evaluate(rows, suite, n_drops=1, max_steps=3))) == is_shown
+
+
+def test_a_column_without_a_number_is_left_out(command):
+    with_optimum, without = (evaluate("oma", n_drops=1, min_rate=it).cells() for it in (0.1, 0.2))
+    assert [title for title in with_optimum[0] if title not in without[0]] == ["of optimum"]
+    assert {len(row) for row in without} == {len(without[0])}
+    assert "switches" not in Report.load(STORED / "results-1").cells()[0]
+    solving = "solve", ROOT / "examples" / "room.csv", "--suite", "sliding"
+    assert "decoded" in command(*solving)
+    assert "decoded" not in command(*solving, "--set", "scheme=mmse")
