@@ -9,6 +9,7 @@ from pinch_baselines.policy import Baseline, ForEachControl, Policy
 from pinch_baselines.search.planner import Planner
 from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
+from pinch_baselines.search.shortcut import moves_of_shortcut
 from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING, TOGGLING, Control
@@ -103,7 +104,8 @@ class TogglesToAnswer(Planner):
         except ValueError as error:
             raise ValueError(f"{self.name!r} gave an invalid answer: {error}") from None
         steps = count_steps(search.origin, *goal, search.route)
-        if steps > room.steps_left:
+        self._moves = [] if steps <= room.steps_left else moves_of_shortcut(room, *goal)
+        if self._moves is None:
             raise ValueError(
                 f"the answer of {self.name!r} is {steps} steps from the start, but the episode has "
                 f"{room.steps_left}; answer closer to the start, or raise max_steps"
@@ -111,6 +113,9 @@ class TogglesToAnswer(Planner):
         search.best_assignment[:], search.best_active[:] = goal
         search.evaluations[()] = room.evaluations
         self._is_counted = room.counts_all
+
+    def _choose(self, room: Knowledge) -> int:
+        return self._moves.pop(0) if self._moves else super()._choose(room)
 
 
 WALKERS: dict[Control, Callable[[Solver, str], Baseline]] = {
