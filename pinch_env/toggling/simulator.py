@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.arrays import Floats, Ints
+from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.jit import kernel
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
@@ -19,6 +19,13 @@ from pinch_env.toggling.state import Configuration, Known, State
 from pinch_env.toggling.step import advance
 
 _round_to_grid = kernel(round_to_grid)
+
+
+def _sum_exactly(links: Complexes) -> bool:
+    """Exported links do. Rounding them again would break a search's ties in another way."""
+    rounded = links.copy()
+    _round_to_grid(rounded, 0.0)
+    return np.array_equal(rounded, links)
 
 
 class TogglingSimulator(Simulator):
@@ -79,7 +86,8 @@ class TogglingSimulator(Simulator):
             config.links[row] = start.links
             # A grid that the settings fix, so that no link's last bits tell of another link.
             for links in config.links[row]:
-                _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
+                if self.settings.csi == "pilots" or not _sum_exactly(links):
+                    _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
         if start.configuration is not None:
             config.assignment[row], config.active[row] = start.configuration
 

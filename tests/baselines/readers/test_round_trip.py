@@ -176,3 +176,9 @@ def test_links_may_lie_in_a_shadow_but_must_have_their_factor(tmp_path):
         make_suite(resaved(path, tmp_path / "e.mat", links=links / 2))
     clear, shadowed = scores("cg", Drops(links=links * [[[[1e3]]], [[[1]]]]))
     assert clear > 5 > shadowed
+
+
+def test_exported_links_come_back_to_the_last_bit(tmp_path):
+    suite = make_suite(n_drops=3, rician_k_db=0, **SMALL)
+    export(tmp_path / "d.mat", suite)
+    assert scores("anneal", tmp_path / "d.mat") == scores("anneal", suite)
