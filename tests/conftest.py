@@ -13,6 +13,7 @@ COMPILE_OWN_FUNCTIONS = (
     "test_variant",
     "test_keywords",
     "test_chance",
+    "test_combinations",
     "test_docs",
     "test_examples",
 )

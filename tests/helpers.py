@@ -175,7 +175,7 @@ STEERED_ROOM |= {"scheme": STEERED, "objective": discreet}
 
 
 def thrifty(previous, info):
-    return info["score"] - 100 * info["active"].sum()
+    return info["score"] - 100 * info["power"].sum()
 
 
 def dimmed(rng, distances, factor=0.5):
@@ -184,3 +184,15 @@ def dimmed(rng, distances, factor=0.5):
 
 def in_a_row(rng, settings):
     return np.column_stack([rng.uniform(-2, 2, settings.n_users), np.zeros(settings.n_users)])
+
+
+def watchful(view):
+    """Users take turns by their weights, at a level that one control sets."""
+    share = view.weights / view.weights.sum()
+    level = 0.6 + 0.3 * view.controls[0]
+    leak = np.log2(1 + level * (np.abs(view.bystanders) ** 2).sum())
+    rates = share * np.log2(1 + level * (np.abs(view.channels) ** 2).sum(axis=0)) / (1 + leak)
+    return rates, share * level, np.array([leak])
+
+
+WATCHFUL = Scheme(watchful, budget="pooled", n_controls=1, metrics=("leak",))

@@ -1,0 +1,75 @@
+"""Draws combinations of keywords from their declarations, so a new keyword joins by itself."""
+
+import contextlib
+import math
+import warnings
+
+import numpy as np
+
+from pinch_baselines import make_suite
+from pinch_baselines.readers.axes import shape_of, sizes_of
+from pinch_env import Cuboid, Cylinder, Drops
+from pinch_env.keywords import Choice, Coordinates, Count, Number, keywords_of
+from pinch_env.physics.obstacles import Obstacles
+from pinch_env.settings import check_fit, scheme_of
+
+IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
+SUITES = ("paper", "sliding", "mobile", "sliding", "warehouse")
+FUNCTIONS = {
+    "reward": ["helpers:thrifty"],
+    "placement": ["helpers:in_a_row"],
+    "fading": ["helpers:dimmed"],
+    "objective": ["helpers:log_rates"],
+    "scheme": ["helpers:by_turns", "helpers:WATCHFUL"],
+}
+ALWAYS_SMALL = ("n_waveguides", "n_users", "n_antennas", "max_steps")
+SHARE_OF_KEYWORDS = 0.3
+
+
+def pick(rng, values):
+    return values[rng.integers(len(values))]
+
+
+def value_for(name, settings, rng):
+    """Near the default. A new kind of declaration needs a case here."""
+    values = keywords_of(type(settings))[name].values
+    if isinstance(values, Count):
+        return int(rng.integers(values.low, values.low + 4))
+    if isinstance(values, Number):
+        usual = getattr(settings, name)
+        near = (0, 0.8 * usual, 1.3 * usual) if usual else (0.05, 0.3, 2)
+        return pick(rng, [each for each in near if values.low <= each <= values.high])
+    if isinstance(values, Choice):
+        return pick(rng, [*values.names, *(FUNCTIONS[name] if values.takes_function else ())])
+    if isinstance(values, Coordinates):
+        return rng.uniform(-3, 3, shape_of(name, sizes_of(settings))).round(1).tolist()
+    if values is Obstacles:
+        return [obstacle(rng) for _ in range(rng.integers(4))]
+    if name == "drops":
+        return Drops(rng.uniform(-3, 3, (3, settings.n_users, 2)).round())
+    return pick(rng, scheme_of(settings).options(name) or [None])
+
+
+def obstacle(rng):
+    """On round numbers, so that links touch it."""
+    place = rng.integers(-3, 4, 2).tolist()
+    kind, sizes = pick(rng, [(Cuboid, (1, 2)), (Cuboid, (2, 2)), (Cylinder, (1,))])
+    return kind(*place, *sizes, pick(rng, (1.5, math.inf)), pick(rng, (10, math.inf)))
+
+
+def combination(seed):
+    """A suite's name and keywords. One that is refused is tried again after the others."""
+    rng = np.random.default_rng(seed)
+    name = SUITES[seed % len(SUITES)]
+    settings = make_suite(name).settings
+    others = [each for each in keywords_of(type(settings)) if each not in ALWAYS_SMALL]
+    chosen = [str(each) for each in rng.permutation(others) if rng.random() < SHARE_OF_KEYWORDS]
+    keywords = {}
+    for keyword in (*ALWAYS_SMALL, *chosen, *chosen):
+        if keyword not in keywords:
+            more = keywords | {keyword: value_for(keyword, settings, rng)}
+            with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+                tried = make_suite(name, **more).settings
+                check_fit(tried, scheme_of(tried))  # which imports a scheme that is named
+                settings, keywords = tried, more
+    return name, keywords

@@ -1,0 +1,109 @@
+"""Wherever keywords meet, all ways to play them agree. `PINCH_ENV_CASES=0:1000` tries more."""
+
+import copy
+import os
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+
+from combining import IDS, combination, pick
+from helpers import assert_same
+from pinch_baselines import Variant, evaluate, export, make_suite, sweep
+from pinch_baselines.benchmark.report import EVERY_ROW
+from pinch_env.crosscheck import difference_from_reference
+from pinch_env.settings import KEYWORDS, coherence_steps, users_walk
+
+SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(changes no score|scores 0 dB|has no effect|moves only the walls)"
+)
+
+
+def id_of(suite):
+    return f"pinch_env:PinchingAntenna{IDS[suite]}-v0"
+
+
+def test_every_keyword_takes_part():
+    changed = set()
+    for name, keywords in map(combination, SEEDS):
+        usual = make_suite(name).settings
+        changed |= {key for key, value in keywords.items() if value != getattr(usual, key)}
+    assert KEYWORDS.keys() - changed == set()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_combination_is_right(seed, tmp_path):
+    name, keywords = combination(seed)
+    print(name, keywords)
+    check_episode(id_of(name), keywords, seed)
+    check_batch(id_of(name), keywords, seed)
+    suite = make_suite(name, n_drops=2, **keywords)
+    report = evaluate("random", suite)
+    assert EVERY_ROW not in report.notes
+    right = pytest.approx(report.values("random"), rel=1e-9)
+    check_rows(name, keywords, right, np.random.default_rng(seed))
+    for suffix in (".mat", ".npz"):
+        check_export(suite, right, tmp_path / f"drops{suffix}")
+
+
+def check_episode(env_id, keywords, seed):
+    """The spaces, the reference, and copies that go on alike into the next episode."""
+    env = gymnasium.make(env_id, disable_env_checker=True, **keywords).unwrapped
+    env.action_space.seed(seed)
+    assert env.reset(seed=seed)[0] in env.observation_space
+    assert difference_from_reference(env) is None
+    twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    for step in range(env.settings.episode_steps):
+        action = env.action_space.sample()
+        result = env.step(action)
+        assert result[0] in env.observation_space
+        assert step > 0 or difference_from_reference(env) is None
+        assert_same([twin.step(action) for twin in twins], [result] * 2)
+    assert result[2] or result[3]
+    assert_same([twin.reset() for twin in twins], [env.reset()] * 2)
+
+
+def check_batch(env_id, keywords, seed):
+    batch, singles = (
+        gymnasium.make_vec(env_id, 2, mode, **keywords) for mode in ("vector_entry_point", "sync")
+    )
+    assert batch.observation_space == singles.observation_space
+    assert batch.action_space == singles.action_space
+    assert_same(batch.reset(seed=seed), singles.reset(seed=seed))
+    batch.action_space.seed(seed)
+    for _ in range(batch.settings.episode_steps + 2):
+        actions = batch.action_space.sample()
+        assert_same(batch.step(actions), singles.step(actions))
+
+
+def check_rows(name, keywords, right, rng):
+    """One keyword, given to all rows, to a variant, or by a sweep."""
+    keyword = pick(rng, [each for each in keywords if each != "drops"])
+    own = {keyword: keywords[keyword]}
+    others = {each: value for each, value in keywords.items() if each != keyword}
+    points = sweep("random", {keyword: [own[keyword]]}, name, n_drops=2, **others)
+    assert points.reports[0].values("random") == right
+    try:
+        without = make_suite(name, n_drops=2, **others)
+    except ValueError:  # the others need it
+        return
+    assert evaluate({"own": Variant("random", **own)}, without).values("own") == right
+
+
+def check_export(suite, right, path):
+    settings = suite.settings
+    if coherence_steps(settings) or (users_walk(settings) and not settings.slides):
+        with pytest.raises(ValueError, match="cannot be exported"):
+            export(path, suite)
+        return
+    is_labelled = not (settings.stride_m or settings.is_scored_by_mean)
+    export(path, suite, labels="random" if is_labelled else None)
+    if is_labelled:
+        assert evaluate({"labels": path}, suite).values("labels") == right
+    if settings.csi == "pilots" or (settings.slides and settings.is_faded):
+        with pytest.raises(ValueError, match=r"not true rooms|cannot be read back"):
+            make_suite(path)
+    else:
+        assert evaluate("random", path).values("random") == right
