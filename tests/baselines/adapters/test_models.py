@@ -65,20 +65,21 @@ def test_normalisation_is_repeated_frozen_and_its_loss_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "build",
+    ("build", "note"),
     [
-        lambda: VecFrameStack(venv(), 3),
-        lambda: VecNormalize(VecFrameStack(venv(), 2)),
-        lambda: VecFrameStack(VecNormalize(venv()), 2),
-        lambda: venv(lambda env: gymnasium.wrappers.FrameStackObservation(env, 3)),
+        (lambda: VecFrameStack(venv(), 3), "3 frames"),
+        (lambda: VecNormalize(VecFrameStack(venv(), 2)), "2 frames, normalised"),
+        (lambda: VecFrameStack(VecNormalize(venv()), 2), "normalised, 2 frames"),
+        (lambda: venv(lambda env: gymnasium.wrappers.FrameStackObservation(env, 3)), "3 frames"),
     ],
 )
-def test_stacked_frames_are_repeated(build):
+def test_stacked_frames_are_repeated_and_noted(build, note):
     env = build()
     model = PPO("MlpPolicy", env, **QUICK).learn(64)
     if normaliser := model.get_vec_normalize_env():
         normaliser.training = False
     assert scored(model) == by_hand(model, env)
+    assert evaluate(model, SUITE).notes["PPO"] == f"argmax, {note}"
 
 
 def test_a_wrapper_that_cannot_be_repeated_is_named():

@@ -49,8 +49,9 @@ def teleports(env):
     ],
 )
 def test_a_policy_that_meddles_gets_no_score(meddle, message):
-    with pytest.raises(ValueError, match=message):
-        evaluate(Wanders(meddle), "sliding", antenna_speed_m_per_s=0.01, **SHORT)
+    policies = {"honest": Wanders(), "meddler": Wanders(meddle)}
+    with pytest.raises(ValueError, match=f"^policy 'meddler' .*{message}"):
+        evaluate(policies, "sliding", antenna_speed_m_per_s=0.01, **SHORT)
 
 
 def test_a_policy_that_resets_at_each_step_does_not_play_for_ever():
@@ -141,6 +142,19 @@ def test_a_model_that_departs_from_the_reference_gets_a_warning(suite, monkeypat
     monkeypatch.setattr(reference, "links", lambda *arguments: 1.1 * links(*arguments))
     with pytest.warns(UserWarning, match=f"reference gives .* not those of {suite}-v1"):
         assert "every row: drop 0 has a" in str(evaluate("random", suite, **SHORT))
+
+
+@pytest.mark.parametrize("suite", ["fair", "warehouse"])
+def test_so_does_an_objective_that_departs_from_it_at_the_same_rates(suite, monkeypatch):
+    serve = reference.serve
+
+    def raised(*arguments, **keywords):
+        served = serve(*arguments, **keywords)
+        return served._replace(score=served.score + 0.01)
+
+    monkeypatch.setattr(reference, "serve", raised)
+    with pytest.warns(UserWarning, match="drop 0 has a score of"):
+        evaluate("random", suite, **SHORT)
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,10 +1,12 @@
 """The searches, the benchmark, files and training follow a `Scheme`."""
 
+import numpy as np
 import pytest
 
 from helpers import STEERED_ROOM
 from pinch_agents import Recipe, load, resume, train
 from pinch_baselines import Report, evaluate, export, from_solver, make_suite, sweep
+from pinch_env import Scheme
 
 NAMED = STEERED_ROOM | {"scheme": "helpers:STEERED", "objective": "helpers:discreet"}
 SUITE = make_suite("sliding", n_drops=4, max_steps=3, **NAMED)
@@ -26,6 +28,19 @@ def test_searches_set_the_controls_and_reports_hold_the_metrics(tmp_path):
     assert "leak" in (tmp_path / "drops.csv").read_text().splitlines()[0]
     result = sweep("stay", "tx_power_dbm=0,10", SUITE, metric="leak")
     assert result.curve("stay", "leak")[1].mean == report["stay"].metrics["leak"]
+
+
+def peaked(view):
+    """Its rates are highest at the controls (-0.8, 0.9), wherever the antennas are."""
+    miss = abs(view.controls[0] + 0.8) + abs(view.controls[1] - 0.9)
+    n_users = len(view.weights)
+    return np.full(n_users, 4 - miss), np.full(n_users, 1 / n_users)
+
+
+def test_elementwise_tries_the_whole_range_of_each_control():
+    scheme = Scheme(peaked, budget="pooled", n_controls=2)
+    report = evaluate("elementwise@9000", "sliding", scheme=scheme, n_drops=1, max_steps=1)
+    assert report.values("elementwise@9000", "controls")[0] == pytest.approx([-0.8, 0.9], abs=0.01)
 
 
 def test_an_export_holds_bystanders_and_controls_and_reads_back(tmp_path):
