@@ -66,9 +66,8 @@ class Journal:
                 raise ValueError(f"{self._path} is damaged: {error!r}") from None
         kept = []
         for (name, key), results in runs.items():
-            if self._is_same(name, key) and self._plays_alike(
-                name, results, key.startswith(OLD_KEY)
-            ):
+            is_old = key.startswith(OLD_KEY)
+            if self._is_same(name, key) and self._plays_alike(name, results, is_old):
                 kept += results
                 continue
             self._holds_others = True

@@ -198,15 +198,9 @@ class Report:
         }
         step_us = 1e6 * self.settings.get("step_s", 0)
         titles = [column.title.format(step_us=step_us) for column in columns.values()]
-        rows = [
-            [
-                "policy",
-                "score",
-                f"over {self.reference}",
-                *([f"of {name}"] if best else []),
-                *titles,
-            ]
-        ]
+        if best:
+            titles.insert(0, f"of {name}")
+        rows = [["policy", "score", f"over {self.reference}", *titles]]
         for policy in self.policies:
             summary = self[policy]
             is_other = policy in self.other_systems

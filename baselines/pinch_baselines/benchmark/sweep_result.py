@@ -231,13 +231,7 @@ class Sweep:
 
     def _latex(self, metric: str) -> str:
         header, *body = (
-            " & ".join(
-                [
-                    _latex_text(name),
-                    *(_number(cell) if i else _latex_text(cell) for cell in rest),
-                ]
-            )
-            + r" \\"
+            " & ".join([_latex_text(name), *map(_number if i else _latex_text, rest)]) + r" \\"
             for i, (name, *rest) in enumerate(self.cells(metric))
         )
         about = on_one_line(f"% {self._unit(metric)}, with 95% intervals")

@@ -19,6 +19,7 @@ from pinch_env.settings import KEYWORDS
 
 DROPS_FORMAT = 4
 DROPS_SUFFIXES = (".mat", ".npz")
+ABOUT_THE_FILE = ("format", "knowledge", "start_channels")  # the last vouches for the links' scale
 LOOP_VARIABLES = (
     "user",
     "link",
@@ -43,14 +44,7 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
 
     def is_wanted(name: str) -> bool:
         others.append(name)
-        return name in (
-            *START_NAMES[control],
-            *names,
-            *ROOMS,
-            "start_channels",
-            "format",
-            "knowledge",
-        )
+        return name in (*START_NAMES[control], *names, *ROOMS, *ABOUT_THE_FILE)
 
     found = read_arrays(path, is_wanted)
     try:
