@@ -71,9 +71,8 @@ class Journal:
                 kept += results
                 continue
             self._holds_others = True
-            if key.removeprefix(OLD_KEY) == self._keys.get(
-                name
-            ):  # go on under a new key, so that the two never mix
+            if key.removeprefix(OLD_KEY) == self._keys.get(name):
+                # Go on under a new key, so that the two never mix.
                 self._keys[name] = str(fingerprint(key))
         return kept
 
