@@ -66,6 +66,11 @@ def test_stored_zips_of_our_policies_keep_their_scores(name):
     assert report.values("mine") == pytest.approx(STORED_SCORES[name])
 
 
+def test_drops_in_hotspots_stay_as_released():
+    users = make_suite(placement="hotspot").drop(3)["options"]["users"]
+    assert users[:2].ravel() == pytest.approx([4.33994277, 0.36806435, -4.5141192, 2.62376992])
+
+
 def test_a_stored_export_is_both_drops_and_answers():
     path = STORED / "drops-2-labelled.mat"
     for suite, policy in ((path, "greedy"), (make_suite(n_drops=2, **SMALL), path)):

@@ -17,6 +17,7 @@ from stable_baselines3.common.vec_env import (
 from helpers import ENV_ID, SMALL, STORED, TRACKING_ID
 from pinch_agents import MaskableRowPolicy, load
 from pinch_baselines import evaluate, make_suite
+from pinch_baselines.adapters.models import ModelPolicy
 
 SYSTEM = SMALL | {"observation": "channel", "max_steps": 12}
 SUITE = make_suite(n_drops=4, **SYSTEM)
@@ -329,6 +330,17 @@ def test_a_gsde_zip_opens_and_samples_by_the_room(kind, tmp_path):
 
     assert scores(model, False) == scores(tmp_path / "model.zip", False)
     assert scores(model, True) == scores(tmp_path / "model.zip", True) != scores(model, False)
+
+
+@pytest.mark.parametrize(("sde_sample_freq", "redrawn"), [(-1, []), (3, [3, 6])])
+def test_gsde_keeps_its_noise_for_as_many_steps_as_in_training(sde_sample_freq, redrawn):
+    env = gymnasium.make(TRACKING_ID)
+    model = PPO("MlpPolicy", env, use_sde=True, sde_sample_freq=sde_sample_freq, seed=0)
+    policy = ModelPolicy(model).sampling().fitted(env.unwrapped.settings)
+    observation, _ = env.reset(seed=0)
+    policy.reset(env)
+    actions = np.array([policy.act(observation) for _ in range(8)])
+    assert list(1 + np.flatnonzero(np.diff(actions, axis=0).any(axis=1))) == redrawn
 
 
 @pytest.mark.parametrize("build", [lambda: VecNormalize(venv()), lambda: venv(normalised)])

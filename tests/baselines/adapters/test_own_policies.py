@@ -80,14 +80,14 @@ def test_a_negative_objective_works_in_workers(tmp_path):
     assert report["greedy"].share_of_optimum is None
 
 
-def interrupted(monkeypatch, policies, folder):
-    def only_three(*arguments):
-        yield from list(run_jobs(*arguments))[:3]
+def interrupted(monkeypatch, policies, folder, n_done=3):
+    def only_some(*arguments):
+        yield from list(run_jobs(*arguments))[:n_done]
         raise KeyboardInterrupt
 
     run_jobs = evaluation.run_jobs
     with monkeypatch.context() as patch:
-        patch.setattr(evaluation, "run_jobs", only_three)
+        patch.setattr(evaluation, "run_jobs", only_some)
         with pytest.raises(KeyboardInterrupt):
             evaluate(policies, n_drops=5, out=folder)
 
@@ -124,6 +124,39 @@ def test_a_changed_policy_is_played_afresh(kind, monkeypatch, tmp_path):
     assert list(resumed.values("mine", "evaluations")) == list(fresh.values("mine", "evaluations"))
     assert list(resumed.values("mine")) == list(fresh.values("mine"))
     assert list(fresh.values("mine")) != list(evaluate(policy(56), n_drops=5).values("mine"))
+
+
+class ReadsByDrop:
+    """Takes each drop's action from a file, and logs the drops that it is asked to play."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def reset(self, env):
+        first_users = [make_suite().drop(index)["options"]["users"][0, 0] for index in range(5)]
+        drop = first_users.index(env.unwrapped.users[0, 0])
+        self._action = json.loads((self.folder / "actions").read_text())[drop]
+        with (self.folder / "played").open("a") as log:
+            log.write(str(drop))
+
+    def act(self, observation):
+        return self._action
+
+
+@pytest.mark.parametrize(
+    ("n_done", "changed", "played"),
+    [(1, None, "01234"), (2, None, "01234"), (4, None, "034"), (2, 1, "0101234"), (4, 0, "001234")],
+)
+def test_a_resume_replays_the_first_and_last_finished_drop(
+    n_done, changed, played, monkeypatch, tmp_path
+):
+    (tmp_path / "actions").write_text(json.dumps([56] * 5))
+    interrupted(monkeypatch, {"mine": ReadsByDrop(tmp_path)}, tmp_path / "out", n_done)
+    actions = [20 if drop == changed else 56 for drop in range(5)]
+    (tmp_path / "actions").write_text(json.dumps(actions))
+    (tmp_path / "played").unlink()
+    evaluate({"mine": ReadsByDrop(tmp_path)}, n_drops=5, out=tmp_path / "out")
+    assert (tmp_path / "played").read_text() == played
 
 
 def journal_seconds(folder):

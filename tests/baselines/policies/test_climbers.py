@@ -112,6 +112,8 @@ def test_searches_go_on_while_users_walk(name):
         ("tabu@many", {}, "budget .* not 'many'"),
         ("cg", {"budget": 3}, "no option 'budget'"),
         ("tabu", {"idle_penalty": -1}, "idle_penalty .* not -1"),
+        ("tabu", {"user_tenure": 10**6 + 1}, "user_tenure .* not 1000001"),
+        ("tabu", {"antenna_tenure": 10**6 + 1}, "antenna_tenure .* not 1000001"),
         ("anneal", {"hottest": -1}, "hottest .* not -1"),
     ],
 )
