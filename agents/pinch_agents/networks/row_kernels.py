@@ -189,9 +189,8 @@ def embed_gradient(
                     total += _through_relu(embedded, d_embedded, b, row, j, shared, d_own)
                 shared = load(d_pooled, b, k, TOGGLE_MEAN, j) / n_antennas
                 strongest = load(pooled, b, k, TOGGLE_MAX, j)
-                unclaimed = load(
-                    d_pooled, b, k, TOGGLE_MAX, j
-                )  # by the first row that is strongest
+                # The first row that is strongest claims it.
+                unclaimed = load(d_pooled, b, k, TOGGLE_MAX, j)
                 for m in range(n_antennas):
                     row = n_users * n_waveguides + k * n_antennas + m
                     claimed = if_less(load(embedded, b, row, j), strongest, ZERO, unclaimed)

@@ -112,9 +112,8 @@ def _misfit(
         - fraction
     )
     off = turns - np.floor(turns + np.float32(0.5))
-    return np.float32(
-        min(weight * off * off, np.float32(BEHIND - 3))
-    )  # one deep fade rules nothing out
+    # One deep fade rules nothing out.
+    return np.float32(min(weight * off * off, np.float32(BEHIND - 3)))
 
 
 @inline_kernel

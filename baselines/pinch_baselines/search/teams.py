@@ -25,9 +25,8 @@ class Team(Record):
     """In a batch of teams, each array has one more leading axis."""
 
     waveguide: Ints = array(np.int64, "N")  # NOBODY for a user who goes wherever it fits
-    in_use: Bools = array(
-        bool, "K"
-    )  # one that is in use for no user of the team takes all the others
+    # One that is in use for no user of the team takes all the others.
+    in_use: Bools = array(bool, "K")
     ceiling: Variable = array(float)  # a score that the team will not beat
     merit: Variable = array(float)  # and the configuration that earned it:
     assignment: Ints = array(np.int64, "N")
