@@ -27,14 +27,17 @@ def within_reach(env, start):
     return reached
 
 
-@pytest.mark.parametrize(("n_users", "n_steps"), [(2, 2), (2, 3), (3, 4)])
-def test_an_answer_is_refused_only_if_no_actions_reach_it(n_users, n_steps):
+@pytest.mark.parametrize(
+    ("n_users", "n_steps", "second_row"),
+    [(2, 2, [0, 1, 1, 0]), (2, 3, [0, 1, 1, 0]), (3, 4, [0, 1, 1, 0]), (2, 4, [1, 1, 1, 1])],
+)
+def test_an_answer_is_refused_only_if_no_actions_reach_it(n_users, n_steps, second_row):
     env = make(
         n_users=n_users, n_antennas=4, max_steps=n_steps, observation="channel", power="fixed"
     )
     start = {
         "assignment": np.arange(n_users) % 2,
-        "active": np.array([[1, 1, 1, 1], [0, 1, 1, 0]], bool),
+        "active": np.array([[1, 1, 1, 1], second_row], bool),
     }
     reached = within_reach(env, start)
     goals = list(zip(*all_configurations(env.settings), strict=True))
