@@ -106,6 +106,15 @@ def test_a_wider_room_around_a_files_users_gets_a_warning(way, tmp_path):
     WAYS[way](tmp_path / "d.npz", "length_m", 20)
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_walls_matter_to_given_users_who_walk():
+    users = Drops(np.full((1, 2, 2), 1.0))
+    room = {"waveguide_y_m": [-1, 1], "speed_m_per_s": 2, "step_s": 1, "max_steps": 20}
+    suite = make_suite("mobile", drops=users, **room)
+    report = evaluate({"narrow": "cg", "wide": Variant("cg", width_m=20)}, suite)
+    assert report.values("narrow", "score") != pytest.approx(report.values("wide", "score"))
+
+
 @pytest.mark.parametrize(
     "keywords", [{"bystanders_m": [[1, 2], [3, 0]]}, {"bystanders_m": [[1, 2]]}, {"start": "even"}]
 )
