@@ -8,8 +8,8 @@ import judge
 from helpers import STORED, all_configurations
 from pinch_baselines import evaluate
 from pinch_baselines.paper.claims import Claim
-from pinch_baselines.paper.measurements import stopped_by_change
-from pinch_env import Drops
+from pinch_baselines.paper.measurements import Measurements, stopped_by_change
+from pinch_env import Drops, PinchingAntennaEnv
 
 USERS = np.random.default_rng(0).uniform(-4, 4, (8, 2))
 SNR = judge.watts(10) / judge.watts(-90)
@@ -58,6 +58,22 @@ def test_tdma_nears_the_best_of_all_turns_and_stays_outside_the_ranking(objectiv
     assert report["tdma"].score.mean >= np.median(scores) - 1e-9
     assert report.policies[-1] == "tdma"
     assert "other system" in str(report)
+
+
+def test_a_figure_plays_the_game_until_it_is_stable_and_no_further(monkeypatch):
+    measurements = Measurements(2)
+    ends = measurements("cg sum_rate_trace")[:, -1]
+    step = PinchingAntennaEnv.step
+    holds = []
+
+    def counted_step(env, action):
+        holds.append(action == env.actions.hold)
+        assert sum(holds) < 50
+        return step(env, action)
+
+    monkeypatch.setattr(PinchingAntennaEnv, "step", counted_step)
+    assert measurements.over("cg sum_rate", "tx_power_dbm", [10])[10] == pytest.approx(ends)
+    assert any(holds)
 
 
 def test_a_claim_holds_only_where_its_interval_is_above_zero():

@@ -160,10 +160,13 @@ class Player:
             list(itertools.islice(play(policy, env, **self.suite.drop(index)), WARM_UP_STEPS))
         self._is_warm = True
 
+    def _steps(self, policy: Policy, start: dict[str, Any]) -> Iterator[Step]:
+        return play(policy, self._table.outer, **start)
+
     def _play(self, policy: Policy, start: dict[str, Any]) -> tuple[list[Step], list[int]]:
         """The policy's steps, and how many of the environment's were done after each."""
         recorder = self._table.recorder
-        playing = play(policy, self._table.outer, **start)
+        playing = self._steps(policy, start)
         if recorder is None:
             # One step too many is enough for the judge, and a policy that resets would never end.
             steps = list(itertools.islice(playing, self.suite.settings.episode_steps + 2))
