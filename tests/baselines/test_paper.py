@@ -10,6 +10,7 @@ from pinch_baselines import evaluate
 from pinch_baselines.paper.claims import Claim
 from pinch_baselines.paper.measurements import Measurements, stopped_by_change
 from pinch_env import Drops, PinchingAntennaEnv
+from pinch_env.episodes import memory
 
 USERS = np.random.default_rng(0).uniform(-4, 4, (8, 2))
 SNR = judge.watts(10) / judge.watts(-90)
@@ -74,6 +75,17 @@ def test_a_figure_plays_the_game_until_it_is_stable_and_no_further(monkeypatch):
     monkeypatch.setattr(PinchingAntennaEnv, "step", counted_step)
     assert measurements.over("cg sum_rate", "tx_power_dbm", [10])[10] == pytest.approx(ends)
     assert any(holds)
+
+
+def test_a_figure_fits_a_small_machine(monkeypatch):
+    monkeypatch.setattr(memory, "_usable_bytes", lambda: 10**9)
+    assert Measurements(1).over("cg sum_rate", "n_users", [10])[10] > 0
+
+
+def test_a_figure_never_shows_an_unfinished_game(monkeypatch):
+    monkeypatch.setattr("pinch_baselines.paper.measurements.MAX_STEPS", 2)
+    with pytest.raises(RuntimeError, match="not stable after 2 steps"):
+        Measurements(1)("cg actions")
 
 
 def test_a_claim_holds_only_where_its_interval_is_above_zero():

@@ -21,6 +21,7 @@ EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it d
 FIELDS = {name: name for name in ("sum_rate", "outage", "evaluations")} | {
     "antennas": "active_antennas"
 }
+MAX_STEPS = 10_000  # far more than a game takes, and few enough for any machine's memory
 WIDE_ROOM: dict[str, Any] = {"width_m": 10, "n_users": 10}
 Results = dict[str, list[Any]]
 
@@ -46,7 +47,7 @@ class Measurements:
     """Runs each sweep or system once, and remembers it."""
 
     def __init__(self, n_drops: int, jobs: int = 1) -> None:
-        settings = Settings(power="fixed", observation="channel", max_steps=10**6)
+        settings = Settings(power="fixed", observation="channel", max_steps=MAX_STEPS)
         self._suite = Suite("reproduce", "test", settings, n_drops)
         self._jobs = jobs
         self._results: dict[Any, Any] = {}
@@ -138,6 +139,7 @@ def _until_stable(policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[S
         yield step
         if step.action == env.actions.hold:
             return
+    raise RuntimeError(f"the game is not stable after {MAX_STEPS:,} steps")
 
 
 ROWS: dict[str, Any] = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}
