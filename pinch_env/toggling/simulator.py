@@ -84,7 +84,7 @@ class TogglingSimulator(Simulator):
         self.state.drop.has_own_links[row] = start.links is not None
         if start.links is not None:
             config.links[row] = start.links
-            # A grid that the settings fix, so that no link's last bits tell of another link.
+            # The settings fix the grid. Pilots always need it, or last bits tell of other links.
             for links in config.links[row]:
                 if self.settings.csi == "pilots" or not _sum_exactly(links):
                     _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)

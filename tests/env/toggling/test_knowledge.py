@@ -91,6 +91,20 @@ def test_own_links_give_the_rates_of_those_links():
     assert_allclose(info["rates"], room.serve(info["assignment"], info["active"]).rates, atol=1e-7)
 
 
+def test_under_pilots_no_last_bit_tells_of_an_unmeasured_link():
+    rng = np.random.default_rng(0)
+    users = rng.uniform(-3, 3, (1, 8, 2))
+    links = 1 + rng.integers(2**42, size=(1, 2, 20, 8)) / 2**42  # whose sums are all exact
+    start = {"assignment": np.arange(8) % 2, "active": np.tile(np.arange(20) == 0, (2, 1))}
+    seen = []
+    for unmeasured in (1, 4 / 3):
+        links[:, :, -1] = unmeasured
+        env = make(drops=Drops(users, links), **PILOTS)
+        env.reset(seed=0, options=start)
+        seen.append(env.knowledge().channels)
+    assert_array_equal(*seen)
+
+
 @pytest.mark.parametrize(
     ("arrays", "keywords", "message"),
     [
