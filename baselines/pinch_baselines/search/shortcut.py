@@ -24,6 +24,7 @@ class State(NamedTuple):
 def moves_of_shortcut(room: Knowledge, assignment: Ints, active: Bools) -> list[int] | None:
     """The moves after which the toggles still fit into the episode, if a search by A* finds any."""
     nearest: list[int] = room.known.config.nearest_antenna.tolist()
+    lit_by_moves = set(nearest)
     start, goal = _state(room.assignment, room.active), _state(assignment, active)
     ways: dict[State, list[int]] = {start: []}
     queue = [(0, 0, 0, start)]
@@ -37,7 +38,7 @@ def moves_of_shortcut(room: Knowledge, assignment: Ints, active: Bools) -> list[
             after = _moved(state, n, k, nearest[n])
             if after in ways and len(ways[after]) <= len(way) + 1:
                 continue
-            fewest = len(way) + 1 + _fewest_steps(after, goal, set(nearest))
+            fewest = len(way) + 1 + _fewest_steps(after, goal, lit_by_moves)
             if fewest <= room.steps_left:
                 ways[after] = [*way, room.actions.move(n, k)]
                 heapq.heappush(queue, (fewest, -len(way), len(ways), after))
@@ -58,12 +59,12 @@ def _moved(state: State, n: int, k: int, nearest: int) -> State:
     return State(tuple(assignment), tuple(lit))
 
 
-def _fewest_steps(state: State, goal: State, nearest: set[int]) -> int:
+def _fewest_steps(state: State, goal: State, lit_by_moves: set[int]) -> int:
     """No way is shorter. Each waveguide is toggled as it is, or after all its users have left."""
     pairs = list(zip(state.assignment, goal.assignment, strict=True))
     steps = sum(now != wanted for now, wanted in pairs)
     for k, (lit, wanted) in enumerate(zip(state.lit, goal.lit, strict=True)):
-        from_dark = len(wanted) + (-1 if wanted & nearest else 1) if wanted else 0
+        from_dark = len(wanted) + (-1 if wanted & lit_by_moves else 1) if wanted else 0
         after_leaving = 2 * pairs.count((k, k)) + from_dark
         steps += min(len(lit ^ wanted), after_leaving) if lit else from_dark
     return steps
