@@ -24,7 +24,7 @@ from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
 from pinch_env.control import CONTROLS, SLIDING
-from pinch_env.env import spaces_of
+from pinch_env.factory import spaces_of
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy

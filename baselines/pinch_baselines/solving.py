@@ -17,8 +17,9 @@ from pinch_baselines.search.planner import Planner
 from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats
-from pinch_env.env import confirming, scene_of
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.inspection import scene_of
+from pinch_env.factory import confirming
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
 from pinch_env.settings import control_of, scheme_of

@@ -22,7 +22,8 @@ from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
-from pinch_env.env import batch_of, knowledge_of
+from pinch_env.episodes.inspection import knowledge_of
+from pinch_env.factory import batch_of
 from pinch_env.settings import control_of
 
 MOST_KEPT_BYTES = 2**30

@@ -22,8 +22,8 @@ from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_space
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
-from pinch_env.env import spaces_of
 from pinch_env.episodes.memory import check_fits
+from pinch_env.factory import spaces_of
 
 ALGORITHMS: dict[str, Any] = {
     "maskable-ppo": MaskablePPO,

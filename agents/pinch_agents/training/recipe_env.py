@@ -13,7 +13,8 @@ from pinch_agents.steering import steering_of
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
-from pinch_env.env import knowledge_of, spaces_of, with_fresh_rewards
+from pinch_env.episodes.inspection import knowledge_of
+from pinch_env.factory import spaces_of, with_fresh_rewards
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:

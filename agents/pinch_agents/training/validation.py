@@ -9,7 +9,8 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
-from pinch_env.env import batch_of, confirming, knowledge_of
+from pinch_env.episodes.inspection import knowledge_of
+from pinch_env.factory import batch_of, confirming
 
 
 def validate(recipe: Recipe, policy: Any) -> list[float]:

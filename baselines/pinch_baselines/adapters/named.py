@@ -15,7 +15,7 @@ from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
 from pinch_baselines.policy import Baseline, Policy, check_actions
 from pinch_env import Settings, checks
-from pinch_env.env import env_of, with_fresh_rewards
+from pinch_env.factory import env_of, with_fresh_rewards
 
 
 class Model(Protocol):

@@ -21,9 +21,9 @@ from pinch_baselines.benchmark.metrics import Episode, Info
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network, Policy
 from pinch_env.compiled import compile_times
-from pinch_env.env import env_of
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.memory import check_fits
+from pinch_env.factory import env_of
 from pinch_env.kernels import name_of
 from pinch_env.settings import Settings, control_of, scheme_of, with_full_knowledge
 

@@ -10,15 +10,14 @@ from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.metrics import Info
 from pinch_baselines.benchmark.suites import COSMETIC, Suite
 from pinch_env.crosscheck import difference_from_reference
-from pinch_env.env import (
-    confirming,
+from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.inspection import (
     differing_settings,
     differing_start,
-    env_of,
     n_trusted_functions,
     steps_taken,
 )
-from pinch_env.episodes.env import BaseEnv
+from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import name_of
 from pinch_env.settings import control_of, remembers
 

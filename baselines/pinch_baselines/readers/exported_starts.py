@@ -13,8 +13,8 @@ from pinch_baselines.readers.array_file import text_of
 from pinch_baselines.readers.axes import arranged, sizes_of
 from pinch_env import Drops, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING
-from pinch_env.env import env_of
 from pinch_env.episodes.given_links import options_of
+from pinch_env.factory import env_of
 
 START_NAMES = {
     TOGGLING: ("start_alpha", "start_beta"),

@@ -13,7 +13,7 @@ from scipy.io import loadmat, savemat
 import judge
 from helpers import ROOT, SMALL, STORED, all_configurations, make
 from pinch_baselines import evaluate, export, make_suite
-from pinch_env.env import env_of
+from pinch_env.factory import env_of
 
 D = 3
 ALPHA = np.tile(np.eye(2, dtype=bool), (D, 1, 4))

@@ -1,13 +1,9 @@
-"""Makes the environment that some settings describe, and looks inside one. Not public API."""
+"""Makes the environment that some settings describe. Not public API."""
 
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
-from pinch_env.rendering.scene import Scene
 from pinch_env.settings import Settings
 from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
 from pinch_env.toggling.env import (
@@ -59,46 +55,5 @@ def constants_of(settings: Settings) -> dict[int, float]:
     return cast(dict[int, float], _kinds(settings)[0].simulator_type.constants(settings))
 
 
-def knowledge_of(batch: BaseVectorEnv) -> Any:
-    """Its `all_known` follows every row, and the rest follows the first."""
-    return batch._simulator.knowledge()
-
-
-def scene_of(env: BaseEnv) -> Scene:
-    """The truth about the running episode, for pictures."""
-    return env._started().scene(0)
-
-
 def _kinds(settings: Settings) -> tuple[Any, Any]:
     return next(KINDS[kind] for kind in type(settings).__mro__ if kind in KINDS)
-
-
-def steps_taken(env: BaseEnv) -> int:
-    """In all of its episodes."""
-    return env._n_steps
-
-
-def n_trusted_functions(env: BaseEnv) -> int:
-    return env._next_simulator.n_trusted_functions()
-
-
-def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
-    """The first part of the room in which the two running episodes began differently."""
-    for name in Start._fields:
-        pair = getattr(env._start, name), getattr(other._start, name)
-        parts = zip(*pair, strict=True) if name.endswith("factors") else [pair]
-        if name != "configuration" and not all(np.array_equal(*part) for part in parts):
-            return name
-    return None
-
-
-def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
-    """The keywords in which its running episode, or its next one, departs from `settings`."""
-    present = env._simulator.settings, env.settings
-    return [
-        name
-        for name, value in vars(settings).items()
-        if any(
-            getattr(each, name) is not value and getattr(each, name) != value for each in present
-        )
-    ]
