@@ -3,10 +3,8 @@
 import gymnasium
 
 from pinch_env import reference
-from pinch_env.drops import Drops
 from pinch_env.physics.obstacles import Cuboid, Cylinder
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
-from pinch_env.presets import TRACKING, WAREHOUSE
 from pinch_env.schemes.noma.solvers import (
     PowerSolution,
     solve_exact,
@@ -16,7 +14,9 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca_cvxpy,
 )
 from pinch_env.schemes.own_scheme import Scheme
-from pinch_env.settings import MobileSettings, Settings, SlidingSettings
+from pinch_env.settings.drops import Drops
+from pinch_env.settings.kinds import MobileSettings, Settings, SlidingSettings
+from pinch_env.settings.presets import TRACKING, WAREHOUSE
 from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
 from pinch_env.sliding.knowledge import SlidingKnowledge
 from pinch_env.toggling.actions import Actions, Hold, Move, Toggle

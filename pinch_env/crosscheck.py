@@ -7,11 +7,11 @@ from typing import Any
 from pinch_env import reference
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.keywords import is_own
 from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
-from pinch_env.settings import FUNCTION_KEYWORDS, NOT_CHOSEN, Settings, remembers
+from pinch_env.settings.keywords import is_own
+from pinch_env.settings.kinds import FUNCTION_KEYWORDS, NOT_CHOSEN, Settings, remembers
 
 SOLVER_TOLERANCE = 0.02  # bit/s/Hz on each waveguide
 TOLERANCE = 1e-5

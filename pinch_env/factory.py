@@ -4,7 +4,7 @@ from typing import Any, TypeVar, cast
 
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.vector import BaseVectorEnv
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
 from pinch_env.toggling.env import (
     PinchingAntennaEnv,

@@ -1,6 +1,5 @@
 """All that baselines and agents use of the model's insides. Not public API."""
 
-from pinch_env.objectives import moved_mean, weigh
 from pinch_env.physics.channel import (
     fill_links,
     line_of_sight,
@@ -29,6 +28,7 @@ from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.schemes.registry import SCHEMES
+from pinch_env.scoring.objectives import moved_mean, weigh
 from pinch_env.sliding.antennas import add_links, brief, fill_channel, score_channels, slid
 from pinch_env.sliding.observations import layout_of, relative_layout, sliding_layout
 from pinch_env.sliding.state import SlidingKnown, SlidingTask

@@ -6,9 +6,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.jit import call, kernel
-from pinch_env.keywords import is_own
 from pinch_env.limits import target_sinr
-from pinch_env.objectives import OBJECTIVES, Objective, OwnObjective, own_score
 from pinch_env.physics.channel import fill_links, radiated
 from pinch_env.physics.obstacles import table_of
 from pinch_env.physics.room import Geometry
@@ -18,7 +16,9 @@ from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import OwnScheme
-from pinch_env.settings import Settings, coherence_steps, scheme_of
+from pinch_env.scoring.objectives import OBJECTIVES, Objective, OwnObjective, own_score
+from pinch_env.settings.keywords import is_own
+from pinch_env.settings.kinds import Settings, coherence_steps, scheme_of
 
 
 def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry:

@@ -8,8 +8,8 @@ import pytest
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 
 # Each may import from itself and from those before it.
-ENV = "arrays text checks keywords control limits compiled identity physics schemes objectives"
-ENV += " outcome drops settings changes presets model rendering episodes toggling sliding"
+ENV = "arrays text checks control limits compiled identity physics schemes scoring settings model"
+ENV += " rendering episodes toggling sliding"
 BASELINES = "support catalogue policy locating search policies adapters readers benchmark"
 BASELINES += " solving timing paper"
 LAYERS = (
@@ -20,7 +20,8 @@ LAYERS = (
 )
 # Other packages reach these through `pinch_env.compiled` and `pinch_env.kernels`.
 INSIDES = tuple(
-    f"pinch_env.{n}" for n in ("compiled.", "physics", "schemes", "outcome", "toggling", "sliding")
+    f"pinch_env.{name}"
+    for name in ("compiled.", "physics", "schemes", "scoring.outcome", "toggling", "sliding")
 )
 PACKAGES = {"pinch_env", "pinch_baselines", "pinch_agents", "pinch_cli"}
 

@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 from pinch_env import checks
 from pinch_env.arrays import Floats32
-from pinch_env.changes import settings_with
 from pinch_env.episodes.simulator import Simulator
-from pinch_env.keywords import keywords_of
 from pinch_env.rendering.viewer import Viewer
-from pinch_env.settings import KEYWORDS, Settings, remembers
+from pinch_env.settings.changes import settings_with
+from pinch_env.settings.keywords import keywords_of
+from pinch_env.settings.kinds import KEYWORDS, Settings, remembers
 
 SETTING_NAMES = tuple(KEYWORDS)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.drops import Drops
-from pinch_env.settings import Settings
+from pinch_env.settings.drops import Drops
+from pinch_env.settings.kinds import Settings
 
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12

@@ -8,7 +8,7 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.rendering.scene import Scene
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 
 
 def knowledge_of(batch: BaseVectorEnv) -> Any:

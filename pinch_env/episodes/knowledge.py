@@ -13,7 +13,7 @@ import numpy as np
 from pinch_env.arrays import Floats
 from pinch_env.compiled.records import Record
 from pinch_env.schemes.candidate import Rules
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 
 _COUNTING = threading.Lock()
 _forks: list[None] = []

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from pinch_env import checks
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 
 MAX_ENVS = 2**17
 MAX_LINKS = 2**27

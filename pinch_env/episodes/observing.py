@@ -8,9 +8,9 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Floats32
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.outcome import Outcome
 from pinch_env.physics.room import Geometry
-from pinch_env.settings import Settings
+from pinch_env.scoring.outcome import Outcome
+from pinch_env.settings.kinds import Settings
 
 BOUND = 8.0
 Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order

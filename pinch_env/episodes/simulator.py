@@ -14,12 +14,12 @@ from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.rewards import OwnReward
 from pinch_env.episodes.start import Start, check_drops, check_functions
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
-from pinch_env.keywords import is_own
 from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings import Settings, check_fit, coherence_steps, scheme_of
+from pinch_env.settings.keywords import is_own
+from pinch_env.settings.kinds import Settings, check_fit, coherence_steps, scheme_of
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32

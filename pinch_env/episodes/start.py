@@ -15,14 +15,14 @@ from pinch_env.episodes.given_links import (
     options_of,
     under_strongest_antennas,
 )
-from pinch_env.keywords import is_own
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import imported, name_of
-from pinch_env.settings import MobileSettings, Settings, SlidingSettings, checked_places
+from pinch_env.settings.keywords import is_own
+from pinch_env.settings.kinds import MobileSettings, Settings, SlidingSettings, checked_places
 from pinch_env.text import told_apart
 
 OPTION_DIMENSIONS = {

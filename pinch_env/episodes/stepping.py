@@ -6,14 +6,14 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import fetch_and_add
 from pinch_env.compiled.jit import Stage, call, inline_kernel
 from pinch_env.compiled.records import Record, given, row, slot
-from pinch_env.keywords import is_own
 from pinch_env.model import candidate_rules_of, geometry_of, rules_of
-from pinch_env.outcome import REWARDS, SCORE
 from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import Rules
-from pinch_env.settings import MobileSettings, Settings
+from pinch_env.scoring.outcome import REWARDS, SCORE
+from pinch_env.settings.keywords import is_own
+from pinch_env.settings.kinds import MobileSettings, Settings
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)

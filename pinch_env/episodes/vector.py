@@ -20,7 +20,7 @@ from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_op
 from pinch_env.episodes.stepping import OBSERVE, SKIP
 from pinch_env.episodes.vector_row import SHARED, Row
 from pinch_env.rendering.viewer import RENDER_FPS
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 UNKNOWN_SEED = -1  # as Gymnasium has it

@@ -5,10 +5,10 @@ import math
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
-from pinch_env.objectives import weigh
 from pinch_env.physics.channel import faded, link_to, radiated, received_power
 from pinch_env.physics.room import Bystanders, Geometry, Surroundings
 from pinch_env.schemes.candidate import Candidate, regroup
+from pinch_env.scoring.objectives import weigh
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
 

@@ -14,7 +14,7 @@ from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.physics.room import Bystanders, Drop, Surroundings
-from pinch_env.settings import Settings, SlidingSettings
+from pinch_env.settings.kinds import Settings, SlidingSettings
 from pinch_env.sliding.knowledge import SlidingKnowledge
 from pinch_env.sliding.observations import layout_of
 from pinch_env.sliding.state import SlidingKnown, SlidingState

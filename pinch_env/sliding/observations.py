@@ -18,7 +18,7 @@ from pinch_env.episodes.observing import (
 )
 from pinch_env.physics.channel import radiated, received_power
 from pinch_env.schemes.candidate import Candidate
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
 FAINTEST = 0.01  # of the SNRs that are told apart

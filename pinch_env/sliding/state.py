@@ -6,8 +6,8 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.jit import Stage
 from pinch_env.compiled.records import Record, array, given, slot
 from pinch_env.episodes.stepping import BaseTask
-from pinch_env.outcome import Outcome
 from pinch_env.physics.room import Bystanders, Drop, Surroundings
+from pinch_env.scoring.outcome import Outcome
 
 
 class SlidingKnown(Record):

@@ -4,10 +4,10 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
-from pinch_env.objectives import FIRST_MEAN_RATE, moved_mean
-from pinch_env.outcome import pay, serve
 from pinch_env.physics.pilots import believe_positions
 from pinch_env.schemes.candidate import Candidate
+from pinch_env.scoring.objectives import FIRST_MEAN_RATE, moved_mean
+from pinch_env.scoring.outcome import pay, serve
 from pinch_env.sliding.antennas import brief, fill_channel, make_possible, receive, slide
 from pinch_env.sliding.state import SlidingKnown, SlidingState, SlidingTask
 

@@ -8,7 +8,7 @@ from pinch_env.arrays import Bools
 from pinch_env.episodes.attributes import fixed
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.vector import BaseVectorEnv
-from pinch_env.settings import MobileSettings, Settings
+from pinch_env.settings.kinds import MobileSettings, Settings
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.simulator import TogglingSimulator

@@ -13,7 +13,7 @@ from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import checked_configuration
 from pinch_env.episodes.stepping import shared_task
 from pinch_env.schemes.candidate import Candidate
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 from pinch_env.toggling import fast_predictions
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.lookahead import observe_lookahead

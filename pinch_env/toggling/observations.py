@@ -10,7 +10,7 @@ from pinch_env.episodes.observing import (
     size_of,
     split,
 )
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 from pinch_env.toggling.features import FEATURES
 
 LOOKAHEAD_FEATURES: tuple[str, ...] = FEATURES

@@ -12,7 +12,7 @@ from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
 from pinch_env.physics.channel import round_to_grid
 from pinch_env.physics.room import Drop
-from pinch_env.settings import Settings
+from pinch_env.settings.kinds import Settings
 from pinch_env.toggling import observations
 from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.state import Configuration, Known, State

@@ -7,9 +7,9 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
-from pinch_env.outcome import pay, serve
 from pinch_env.physics.channel import fill_links
 from pinch_env.schemes.candidate import Candidate
+from pinch_env.scoring.outcome import pay, serve
 from pinch_env.toggling.configuration import (
     apply_action,
     fill_mask,

@@ -12,8 +12,8 @@ from pinch_baselines.policies.registry import BASELINES
 from pinch_cli.printing import print_table
 from pinch_env import MobileSettings, Settings, SlidingSettings, checks
 from pinch_env.kernels import SCHEMES
-from pinch_env.keywords import Choice, Count, Keyword, keywords_of
-from pinch_env.settings import KEYWORDS
+from pinch_env.settings.keywords import Choice, Count, Keyword, keywords_of
+from pinch_env.settings.kinds import KEYWORDS
 
 Table = list[list[str]]
 USUAL_TOPICS = ("suites", "policies", "systems", "agents")

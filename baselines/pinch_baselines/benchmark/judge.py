@@ -19,7 +19,7 @@ from pinch_env.episodes.inspection import (
 )
 from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import name_of
-from pinch_env.settings import control_of, remembers
+from pinch_env.settings.kinds import control_of, remembers
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 

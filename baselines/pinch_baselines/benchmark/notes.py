@@ -7,9 +7,9 @@ from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
 from pinch_baselines.policy import Baseline, Network
 from pinch_env import Settings
-from pinch_env.changes import idle_settings
 from pinch_env.kernels import name_of
-from pinch_env.settings import remembers, scheme_of
+from pinch_env.settings.changes import idle_settings
+from pinch_env.settings.kinds import remembers, scheme_of
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:

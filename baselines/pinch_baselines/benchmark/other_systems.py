@@ -21,10 +21,10 @@ from pinch_env.control import TOGGLING
 from pinch_env.episodes.start import Start
 from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
-from pinch_env.keywords import Implied, Role, is_own
 from pinch_env.model import score_of
-from pinch_env.objectives import needs_metrics
-from pinch_env.settings import (
+from pinch_env.scoring.objectives import needs_metrics
+from pinch_env.settings.keywords import Implied, Role, is_own
+from pinch_env.settings.kinds import (
     coherence_steps,
     control_of,
     names_with,

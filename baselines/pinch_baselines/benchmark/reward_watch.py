@@ -3,7 +3,7 @@
 from pinch_env import Settings
 from pinch_env.identity import fingerprint
 from pinch_env.kernels import imported, name_of
-from pinch_env.keywords import is_own
+from pinch_env.settings.keywords import is_own
 
 
 class RewardWatch:

@@ -18,12 +18,12 @@ from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Scheme, Settings, checks
 from pinch_env.arrays import Floats, Stream
-from pinch_env.changes import settings_with
 from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.start import check_drops, drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
-from pinch_env.keywords import Role
-from pinch_env.settings import NOT_CHOSEN, names_with
+from pinch_env.settings.changes import settings_with
+from pinch_env.settings.keywords import Role
+from pinch_env.settings.kinds import NOT_CHOSEN, names_with
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6

@@ -11,7 +11,7 @@ from pinch_baselines.search.teams import TeamPlanner
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled import kernel
-from pinch_env.keywords import is_own
+from pinch_env.settings.keywords import is_own
 
 _infer_links = kernel(infer_links)
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinch_baselines.readers.axes import AXES, Reading, readings, spelt
 from pinch_env import Drops, Settings, checks
-from pinch_env.keywords import keywords_of
+from pinch_env.settings.keywords import keywords_of
 
 ROOMS = ("users", "links")
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pinch_env.keywords import Preset
 from pinch_env.physics.obstacles import Cuboid
+from pinch_env.settings.keywords import Preset
 
 TRACKING: dict[str, Any] = {
     "n_users": 4,

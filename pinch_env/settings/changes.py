@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pinch_env.drops import Drops
-from pinch_env.keywords import Role, is_own
-from pinch_env.settings import (
+from pinch_env.settings.drops import Drops
+from pinch_env.settings.keywords import Role, is_own
+from pinch_env.settings.kinds import (
     MobileSettings,
     Settings,
     SlidingSettings,

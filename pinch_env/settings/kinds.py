@@ -12,8 +12,19 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.control import SLIDING, TOGGLING, Control
-from pinch_env.drops import Drops
-from pinch_env.keywords import (
+from pinch_env.limits import HIGHEST_TARGET, LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, MOST_USERS
+from pinch_env.physics.fading import Fading
+from pinch_env.physics.obstacles import Obstacle, Obstacles
+from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
+from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
+from pinch_env.schemes.noma.entry import OPTIMAL_POWER
+from pinch_env.schemes.own_functions import name_of
+from pinch_env.schemes.own_scheme import PLAIN, Scheme, own_entry
+from pinch_env.schemes.registry import SCHEMES
+from pinch_env.scoring.objectives import OBJECTIVES
+from pinch_env.scoring.outcome import REWARDS
+from pinch_env.settings.drops import Drops
+from pinch_env.settings.keywords import (
     Choice,
     Coordinates,
     Count,
@@ -27,17 +38,6 @@ from pinch_env.keywords import (
     keyword,
     keywords_of,
 )
-from pinch_env.limits import HIGHEST_TARGET, LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, MOST_USERS
-from pinch_env.objectives import OBJECTIVES
-from pinch_env.outcome import REWARDS
-from pinch_env.physics.fading import Fading
-from pinch_env.physics.obstacles import Obstacle, Obstacles
-from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
-from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
-from pinch_env.schemes.noma.entry import OPTIMAL_POWER
-from pinch_env.schemes.own_functions import name_of
-from pinch_env.schemes.own_scheme import PLAIN, Scheme, own_entry
-from pinch_env.schemes.registry import SCHEMES
 from pinch_env.text import told_apart
 
 SPEED_OF_LIGHT = 299_792_458.0
