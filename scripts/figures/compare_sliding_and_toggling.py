@@ -1,4 +1,7 @@
-"""Measures the paper's argument for toggling: python scripts/compare_sliding_and_toggling.py"""
+"""Measures the paper's argument for toggling.
+
+python scripts/figures/compare_sliding_and_toggling.py
+"""
 
 from pathlib import Path
 
@@ -7,7 +10,7 @@ from matplotlib.figure import Figure
 from pinch_baselines import make_suite, sweep
 from pinch_env import Drops
 
-PICTURE = Path(__file__).parent.parent / "docs" / "images" / "sliding-or-toggling.png"
+PICTURE = Path(__file__).parents[2] / "docs" / "images" / "sliding-or-toggling.png"
 CLOCKS = {0.001: 6, 0.01: 24}  # the seconds of a step, and of an episode
 SPEEDS = [0.001, 0.01, 0.1, 1, 10, 100]
 

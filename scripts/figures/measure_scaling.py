@@ -1,4 +1,7 @@
-"""Measures growth and memory on Linux: python scripts/measure_scaling.py"""
+"""Measures growth and memory on Linux.
+
+python scripts/figures/measure_scaling.py
+"""
 
 import resource
 import statistics

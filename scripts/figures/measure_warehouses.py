@@ -1,4 +1,7 @@
-"""The patrols where the agent was not trained: python scripts/measure_warehouses.py"""
+"""The patrols where the agent was not trained.
+
+python scripts/figures/measure_warehouses.py
+"""
 
 from pinch_baselines import evaluate
 from pinch_env import Cuboid, Cylinder

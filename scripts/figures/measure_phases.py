@@ -1,4 +1,7 @@
-"""How much of the score on `sliding` is the tuning of phases: python scripts/measure_phases.py"""
+"""How much of the score on `sliding` is the tuning of phases.
+
+python scripts/figures/measure_phases.py
+"""
 
 import functools
 

@@ -1,4 +1,6 @@
-"""Draws the README's chart and the pictures of three environments: python scripts/draw_manual.py
+"""Draws the README's chart and the pictures of three environments.
+
+python scripts/figures/draw_manual.py
 
 Run it on an idle machine, since the chart shows times.
 """
@@ -12,7 +14,7 @@ from PIL import Image
 import pinch_agents
 from pinch_baselines import evaluate, make_policy
 
-IMAGES = Path(__file__).parent.parent / "docs" / "images"
+IMAGES = Path(__file__).parents[2] / "docs" / "images"
 METHODS = {
     "the paper's game": "cg",
     "tabu search": "tabu",

@@ -1,4 +1,7 @@
-"""Draws the suite blind against error, steps and blockage: python scripts/plot_blind.py"""
+"""Draws the suite blind against error, steps and blockage.
+
+python scripts/figures/plot_blind.py
+"""
 
 from pathlib import Path
 
@@ -6,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pinch_baselines import sweep
 
-PICTURE = Path(__file__).parent.parent / "docs" / "images" / "blind.png"
+PICTURE = Path(__file__).parents[2] / "docs" / "images" / "blind.png"
 POLICIES = ["pretrained-blind", "pretrained", "probe", "beam", "greedy", "cg-trial"]
 SWEEPS = {
     "position_error_m": (0.0005, 0.002, 0.01, 0.05, 0.2, 0.5),

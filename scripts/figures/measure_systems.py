@@ -1,4 +1,7 @@
-"""Scores the agents as shares of a long beam, on many systems: python scripts/measure_systems.py"""
+"""Scores the agents as shares of a long beam, on many systems.
+
+python scripts/figures/measure_systems.py
+"""
 
 from pinch_baselines import evaluate, make_suite
 

@@ -1,4 +1,7 @@
-"""Scores configurations after the users are misplaced: python scripts/measure_robustness.py"""
+"""Scores configurations after the users are misplaced.
+
+python scripts/figures/measure_robustness.py
+"""
 
 import json
 from importlib import resources
