@@ -13,7 +13,7 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca,
     solve_sca_cvxpy,
 )
-from pinch_env.schemes.own_scheme import Scheme
+from pinch_env.schemes.scheme import Scheme
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.kinds import MobileSettings, Settings, SlidingSettings
 from pinch_env.settings.presets import TRACKING, WAREHOUSE

@@ -1,8 +1,7 @@
 """A user's scheme: a plain `f(channels, assignment)`, or a `Scheme`, whose function gets a view."""
 
-import dataclasses
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numba
@@ -15,15 +14,9 @@ from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
 from pinch_env.schemes.entry import BUDGETS, SchemeEntry, setting_its_own_power
 from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
+from pinch_env.schemes.scheme import Scheme
 
 MOST_SPENT = 1 + 1e-9  # of a budget
-MOST_CONTROLS, MOST_METRICS = 1024, 32
-INFO_KEYS = (
-    *("score", "best_score", "sum_rate", "qos_sum_rate", "best_qos_sum_rate", "rates", "power"),
-    *("outage", "assignment", "active", "measured", "invalid_action", "action_mask", "positions"),
-    *("radiating", "controls", "mean_rates", "n_active"),
-    *("episode", "final_obs", "final_info", "terminal_observation"),  # which RL libraries add
-)
 
 
 class View(NamedTuple):
@@ -34,41 +27,6 @@ class View(NamedTuple):
     bystanders: Complexes  # (K, B)
     controls: Floats  # (C,)
     weights: Floats  # (N,)
-
-
-@dataclasses.dataclass(frozen=True)
-class Scheme:
-    """Your own way from channels to rates, with more to go on than a plain function has.
-
-    `function(view)` returns `(rates, power)`, and then an array of its `metrics` if it names any.
-    The view has `channels` (K, N), `assignment` (N,), the channels of the `bystanders` (K, B), the
-    action's last `n_controls` numbers as `controls`, and the users' `weights` (N,).
-
-    The `budget` is `"waveguide"` if each waveguide's users share one, `"pooled"` if `power` may
-    add up to K, and `"user"` if each user has one.
-    """
-
-    function: Callable[..., Any]
-    _: dataclasses.KW_ONLY
-    budget: str = "waveguide"
-    n_controls: int = 0
-    metrics: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        if not callable(self.function):
-            raise ValueError(f"a Scheme takes a function of the view, not {self.function!r}")
-        checks.choice("budget", self.budget, BUDGETS)
-        n_controls = checks.count("n_controls", self.n_controls, 0, MOST_CONTROLS)
-        names = (self.metrics,) if isinstance(self.metrics, str) else tuple(self.metrics)
-        checks.count("the number of metrics", len(names), 0, MOST_METRICS)
-        for name in names:
-            is_word = isinstance(name, str) and name.isascii() and name.isidentifier()
-            if not is_word or name.startswith("_"):
-                raise ValueError(f"a metric's name is a word such as 'radar_snr', not {name!r}")
-            if name in INFO_KEYS or names.count(name) > 1:
-                raise ValueError(f"the metric's name {name!r} is taken; choose another")
-        object.__setattr__(self, "n_controls", n_controls)
-        object.__setattr__(self, "metrics", names)
 
 
 def own_entry(given: Any) -> SchemeEntry:

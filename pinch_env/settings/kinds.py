@@ -19,8 +19,9 @@ from pinch_env.physics.placement import PLACEMENTS, HotspotPlacement, Placement
 from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.schemes.own_scheme import PLAIN, Scheme, own_entry
+from pinch_env.schemes.own_scheme import PLAIN, own_entry
 from pinch_env.schemes.registry import SCHEMES
+from pinch_env.schemes.scheme import Scheme
 from pinch_env.scoring.objectives import OBJECTIVES
 from pinch_env.scoring.outcome import REWARDS
 from pinch_env.settings.drops import Drops

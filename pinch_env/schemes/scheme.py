@@ -1,0 +1,51 @@
+"""What a user declares of a scheme of their own."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pinch_env import checks
+from pinch_env.schemes.entry import BUDGETS
+
+MOST_CONTROLS, MOST_METRICS = 1024, 32
+INFO_KEYS = (
+    *("score", "best_score", "sum_rate", "qos_sum_rate", "best_qos_sum_rate", "rates", "power"),
+    *("outage", "assignment", "active", "measured", "invalid_action", "action_mask", "positions"),
+    *("radiating", "controls", "mean_rates", "n_active"),
+    *("episode", "final_obs", "final_info", "terminal_observation"),  # which RL libraries add
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Scheme:
+    """Your own way from channels to rates, with more to go on than a plain function has.
+
+    `function(view)` returns `(rates, power)`, and then an array of its `metrics` if it names any.
+    The view has `channels` (K, N), `assignment` (N,), the channels of the `bystanders` (K, B), the
+    action's last `n_controls` numbers as `controls`, and the users' `weights` (N,).
+
+    The `budget` is `"waveguide"` if each waveguide's users share one, `"pooled"` if `power` may
+    add up to K, and `"user"` if each user has one.
+    """
+
+    function: Callable[..., Any]
+    _: dataclasses.KW_ONLY
+    budget: str = "waveguide"
+    n_controls: int = 0
+    metrics: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ValueError(f"a Scheme takes a function of the view, not {self.function!r}")
+        checks.choice("budget", self.budget, BUDGETS)
+        n_controls = checks.count("n_controls", self.n_controls, 0, MOST_CONTROLS)
+        names = (self.metrics,) if isinstance(self.metrics, str) else tuple(self.metrics)
+        checks.count("the number of metrics", len(names), 0, MOST_METRICS)
+        for name in names:
+            is_word = isinstance(name, str) and name.isascii() and name.isidentifier()
+            if not is_word or name.startswith("_"):
+                raise ValueError(f"a metric's name is a word such as 'radar_snr', not {name!r}")
+            if name in INFO_KEYS or names.count(name) > 1:
+                raise ValueError(f"the metric's name {name!r} is taken; choose another")
+        object.__setattr__(self, "n_controls", n_controls)
+        object.__setattr__(self, "metrics", names)
