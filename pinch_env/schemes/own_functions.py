@@ -21,6 +21,7 @@ from pinch_env.compiled.freezing import FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
 from pinch_env.schemes.candidate import Candidate, Own
+from pinch_env.schemes.scheme import Scheme
 
 CHECKED_AT_FIRST = 32  # after that, the gap between checks grows by one for each so many calls
 LONGEST_GAP = 4096
@@ -201,7 +202,7 @@ def imported(role: str, given: Any) -> Any:
 def name_of(function: Any) -> str:
     if isinstance(function, str):
         return function.rpartition(":")[2]
-    if hasattr(function, "n_controls"):  # a `Scheme`
+    if isinstance(function, Scheme):
         return name_of(function.function)
     if isinstance(function, functools.partial):
         return name_of(function.func)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 from pinch_env import checks
+from pinch_env.schemes.scheme import Scheme
 
 
 class Role(enum.Enum):
@@ -104,8 +105,8 @@ def keywords_of(kind: type) -> dict[str, Keyword]:
 
 def is_own(value: object) -> bool:
     """Whether a setting is a user's function, or names one as `module:name`."""
-    is_scheme = hasattr(value, "n_controls")  # a `Scheme`
-    return callable(value) or is_scheme or (isinstance(value, str) and ":" in value)
+    is_named = isinstance(value, str) and ":" in value
+    return is_named or callable(value) or isinstance(value, Scheme)
 
 
 # Settings are copied with `dataclasses.replace`, which passes every value back in as if the user
