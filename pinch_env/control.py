@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 class Control(NamedTuple):
     name: str
+    antennas: str  # as a message calls them
     does: str  # what a policy does
     configuration: tuple[str, ...]  # its keys in `info`
     effort: str  # the metric of how much the antennas were changed
@@ -20,6 +21,7 @@ class Control(NamedTuple):
 
 TOGGLING = Control(
     name="toggling",
+    antennas="antennas that are toggled",
     does="toggles antennas and moves users",
     configuration=("assignment", "active"),
     effort="switches",
@@ -31,6 +33,7 @@ TOGGLING = Control(
 )
 SLIDING = Control(
     name="sliding",
+    antennas="antennas that slide",
     does="slides antennas",
     configuration=("positions", "controls"),
     effort="travel_m",

@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_baselines.adapters.named import as_policy, make_env
 from pinch_baselines.benchmark.episodes import check_length, play
-from pinch_baselines.benchmark.suites import describe
+from pinch_baselines.benchmark.suites import describe, stated_settings
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Policy
 from pinch_baselines.search.planner import Planner
@@ -66,7 +66,9 @@ class Solution:
         found = control_of(best.settings).configuration_in(best.info)
         return {
             "format": SOLUTION_FORMAT,
-            "settings": {name: describe(value) for name, value in vars(best.settings).items()},
+            "settings": {
+                name: describe(value) for name, value in stated_settings(best.settings).items()
+            },
             "versions": files.versions(),
             "score": best.info["score"],
             "score_name": objective.label,

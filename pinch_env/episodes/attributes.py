@@ -7,7 +7,7 @@ from pinch_env.arrays import Floats32
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.viewer import Viewer
 from pinch_env.settings.changes import settings_with
-from pinch_env.settings.keywords import keywords_of
+from pinch_env.settings.keywords import differ, keywords_of
 from pinch_env.settings.kinds import KEYWORDS, Settings, remembers
 
 SETTING_NAMES = tuple(KEYWORDS)
@@ -27,11 +27,6 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
             f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
             "only one has the mean rates in its observation; make a new environment"
         )
-
-
-def _differ(first: Any, second: Any) -> bool:
-    """A type counts, since it marks a value that the user did not give."""
-    return type(first) is not type(second) or (first is not second and bool(first != second))
 
 
 def _is_ours(env: object) -> bool:
@@ -115,7 +110,7 @@ class Configured:
                 f"dataclasses.replace(env.settings, min_rate=0.5), not {type(settings).__name__}"
             )
         old = vars(present)
-        self._change({name: new for name, new in vars(settings).items() if _differ(new, old[name])})
+        self._change({name: new for name, new in vars(settings).items() if differ(new, old[name])})
 
     def _change(self, keywords: dict[str, Any]) -> None:
         present = self.settings

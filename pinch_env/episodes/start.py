@@ -22,7 +22,11 @@ from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import imported, name_of
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import MobileSettings, Settings, SlidingSettings, checked_places
+from pinch_env.settings.kinds import (
+    Settings,
+    checked_places,
+    takes_waypoint_seed,
+)
 from pinch_env.text import told_apart
 
 OPTION_DIMENSIONS = {
@@ -66,7 +70,7 @@ def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> 
         return Start()
     others = ("links", "assignment", "active") if settings.slides else ("positions", "bystanders")
     names = [name for name in OPTION_DIMENSIONS if name not in others]
-    if not isinstance(settings, MobileSettings):
+    if not takes_waypoint_seed(settings):
         names.remove("waypoint_seed")
     for name in options:
         checks.choice("reset option", name, names)
@@ -121,7 +125,7 @@ def check_functions(settings: Settings) -> None:
 
 def _check_fading(settings: Settings) -> None:
     """A fading function is called once an episode, so it cannot follow lengths that change."""
-    each_step = settings.stride_m + getattr(settings, "max_move_m", 0)
+    each_step = settings.stride_m + settings.max_move_m
     if settings.fading is None or each_step == 0:
         return
     shape = settings.n_waveguides, settings.n_antennas, settings.n_users
@@ -200,8 +204,7 @@ def complete(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
-    has_bystanders = getattr(settings, "n_bystanders", 0) > 0
-    side = SideStream(rng) if settings.csi == "pilots" or has_bystanders else None
+    side = SideStream(rng) if settings.csi == "pilots" or settings.n_bystanders else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
             settings, options_of(settings.drops, int(rng.integers(len(settings.drops))))
@@ -227,7 +230,7 @@ def _complete_aside(
     if start.position_error is None and settings.csi == "pilots":
         start = start._replace(position_error=error)
         side.move_on()
-    if not (isinstance(settings, SlidingSettings) and settings.n_bystanders):
+    if not settings.n_bystanders:
         return start
     places = start.bystanders
     if places is None and settings.bystanders_m is not None:

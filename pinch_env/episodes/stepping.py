@@ -13,7 +13,7 @@ from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import Rules
 from pinch_env.scoring.outcome import REWARDS, SCORE
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import MobileSettings, Settings
+from pinch_env.settings.kinds import Settings
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
@@ -44,7 +44,7 @@ def shared_task(settings: Settings) -> dict[str, Any]:
 
 
 def _walk_of(settings: Settings) -> Stage | None:
-    if not (isinstance(settings, MobileSettings) and settings.stride_m > 0):
+    if settings.stride_m == 0:
         return None
     return walk_and_drift if settings.sway_m or settings.coherence_s else walk
 

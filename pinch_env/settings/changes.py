@@ -14,9 +14,7 @@ import numpy as np
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import Role, is_own
 from pinch_env.settings.kinds import (
-    MobileSettings,
     Settings,
-    SlidingSettings,
     implied_sizes,
     names_with,
     scheme_of,
@@ -59,7 +57,7 @@ def settings_with(
 
 def idle_settings(settings: Settings) -> list[Idle]:
     found = []
-    if isinstance(settings, SlidingSettings) and _has_unheard_bystanders(settings):
+    if _has_unheard_bystanders(settings):
         text = "n_bystanders changes no score, since only a Scheme reads the bystanders"
         found.append(Idle(text, ("n_bystanders", "bystanders_m")))
     if settings.objective == "min_power" and _always_spends_all(settings):
@@ -68,12 +66,12 @@ def idle_settings(settings: Settings) -> list[Idle]:
             f"every state scores 0 dB under min_power, since {how} always spends the whole budget"
         )
         found.append(Idle(text, ("objective", "scheme", "power", "n_waveguides")))
-    if isinstance(settings, MobileSettings) and _has_idle_clock(settings):
+    if _has_idle_clock(settings):
         found.append(Idle("step_s changes no score, since nothing moves at a speed", ("step_s",)))
     return found
 
 
-def _has_unheard_bystanders(settings: SlidingSettings) -> bool:
+def _has_unheard_bystanders(settings: Settings) -> bool:
     scheme = settings.scheme
     if isinstance(scheme, str) and is_own(scheme) and scheme.partition(":")[0] not in sys.modules:
         return False  # loading an agent makes its settings, and must import nothing
@@ -86,9 +84,9 @@ def _always_spends_all(settings: Settings) -> bool:
     return settings.n_waveguides == 1 or not scheme_of(settings).silences_idle
 
 
-def _has_idle_clock(settings: MobileSettings) -> bool:
-    slides_slowly = isinstance(settings, SlidingSettings) and settings.antenna_speed_m_per_s
-    return not (settings.stride_m or slides_slowly or _is_default(settings, "step_s"))
+def _has_idle_clock(settings: Settings) -> bool:
+    has_speed = settings.stride_m or settings.antenna_speed_m_per_s
+    return not (has_speed or _is_default(settings, "step_s"))
 
 
 def _without_replaced_starts(drops: Drops, keywords: Mapping[str, Any]) -> Drops:

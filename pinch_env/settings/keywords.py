@@ -1,4 +1,4 @@
-"""What a keyword declares of itself. Each entry is a field in `settings.py`."""
+"""What a keyword declares of itself. Each entry is a field in `declarations.py`."""
 
 import dataclasses
 import enum
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 from pinch_env import checks
+from pinch_env.control import Control
 from pinch_env.schemes.scheme import Scheme
 
 
@@ -64,6 +65,13 @@ class Need(NamedTuple):
     text: str
 
 
+class Only(NamedTuple):
+    """The one control that a keyword applies to. Under the other, it must be left at None."""
+
+    control: Control
+    reason: str
+
+
 class Keyword(NamedTuple):
     role: Role
     help: str
@@ -72,7 +80,7 @@ class Keyword(NamedTuple):
     may_be_none: bool = False
     shapes_spaces: bool = False
     needs: Need | None = None
-    refusal: str = ""  # why the environments without it lack it
+    only: Only | None = None
 
     @property
     def is_exported(self) -> bool:
@@ -128,3 +136,8 @@ class Preset(float):
         preset = cls(when_needed if is_needed else 0)
         preset.when_needed = when_needed
         return preset
+
+
+def differ(first: object, second: object) -> bool:
+    """A type counts, since it marks a value that the user did not give."""
+    return type(first) is not type(second) or (first is not second and bool(first != second))

@@ -32,6 +32,7 @@ from pinch_env.settings.keywords import (
     Implied,
     Need,
     Number,
+    Only,
     Preset,
     Role,
     inherited,
@@ -42,24 +43,20 @@ from pinch_env.settings.keywords import (
 from pinch_env.text import told_apart
 
 SPEED_OF_LIGHT = 299_792_458.0
-
-
 RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
 SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
-
-
+OBSERVATIONS = ("lookahead", "channel", "relative")
 NOT_CHOSEN = Implied(NO_CHOICE)  # the scheme has no such choice
 METRES, DECIBEL_MILLIWATTS = Number(0.01, 1e4), Number(-300, 300)
-ONLY_USERS = ", since toggling keeps the links of users only"
 PILOTS = Need(
     lambda settings: settings.csi == "pilots", "csi='pilots'; 'perfect' knows every position"
 )
 
 
-def _has_fading_to_redraw(settings: "Settings") -> bool:
+def _has_fading_to_redraw(settings: "Declared") -> bool:
     is_drawn = settings.rician_k_db is not None or settings.blockage_per_m > 0
-    return is_drawn and settings.stride_m > 0
+    return is_drawn and settings.speed_m_per_s > 0
 
 
 class CheckedLater:
@@ -71,12 +68,8 @@ class CheckedLater:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
-    """Every keyword of the environments, checked. docs/keywords.md describes each."""
-
-    _control: ClassVar[Control] = TOGGLING
-    slides: ClassVar[bool] = False  # whether actions are positions, and not the paper's
-    observations: ClassVar[tuple[str, ...]] = "lookahead", "channel"
+class Declared:
+    """Every keyword, with the default of the paper's environment."""
 
     n_users: int = keyword(
         8,
@@ -182,7 +175,7 @@ class Settings:
         Choice(REWARDS, takes_function=True),
     )
     observation: str = keyword(
-        "lookahead", Role.SHOWN, "What an agent sees.", Choice(observations), shapes_spaces=True
+        "lookahead", Role.SHOWN, "What an agent sees.", Choice(OBSERVATIONS), shapes_spaces=True
     )
     max_steps: int | None = keyword(
         None,
@@ -218,6 +211,7 @@ class Settings:
         Role.LINKS,
         "The M fixed antennas' places. By default they run from wall to wall.",
         Coordinates(),
+        only=Only(TOGGLING, "for antennas that slide, give the reset option 'positions'"),
     )
     objective: str | ObjectiveFunction = keyword(
         "sum_rate",
@@ -260,207 +254,8 @@ class Settings:
         "A list of `Cuboid` and `Cylinder`, which weaken the links through them.",
         Obstacles,
     )
-
-    @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
-        """Build settings, answering a misspelt keyword with the nearest real one.
-
-        Sizes that are not given follow from `drops`, `antenna_x_m` and `bystanders_m`.
-        """
-        for name in keywords.keys() & KEYWORDS.keys() - keywords_of(cls).keys():
-            owners = "users walk" if name in keywords_of(MobileSettings) else "antennas slide"
-            raise checks.KeywordError(
-                f"got an unexpected keyword argument {name!r}, which is for the environments "
-                f"whose {owners}{KEYWORDS[name].refusal}"
-            )
-        checks.fields("keyword argument", keywords, cls)
-        return cls(**implied_sizes(keywords) | keywords)
-
-    def __post_init__(self) -> None:
-        if isinstance(self.placement, Mapping):  # as a spec's JSON holds it
-            keywords = checks.fields("placement key", dict(self.placement), HotspotPlacement)
-            self._set("placement", HotspotPlacement(**keywords))
-        self._check_each()
-        self._check_objective()
-        self._check_scheme()
-        self._check_physics()
-        self._check_obstacles()
-        self._check_drops()
-
-    def _set(self, name: str, value: object) -> None:
-        object.__setattr__(self, name, value)
-
-    def _check_each(self) -> None:
-        entries = keywords_of(type(self))
-        for name, entry in entries.items():
-            value = getattr(self, name)
-            is_unset = value is None and getattr(type(self), name) is None
-            if not (isinstance(value, Preset) or is_unset):
-                self._set(name, entry.values.checked(name, value))
-        for name, entry in entries.items():
-            value = getattr(self, name)
-            if entry.needs and isinstance(value, Preset):
-                self._set(name, Preset.of(value.when_needed, entry.needs.holds(self)))
-            elif entry.needs and value != getattr(type(self), name) and not entry.needs.holds(self):
-                raise ValueError(f"{name} needs {entry.needs.text}")
-
-    def _check_objective(self) -> None:
-        if remembers(self):
-            raise ValueError(
-                f"objective={self.objective!r} is for the sliding environments only, since the "
-                "toggling searches take a configuration to have one score"
-            )
-
-    def _check_scheme(self) -> None:
-        # Nothing is imported until an environment is made, which checks the scheme again.
-        entry = PLAIN if isinstance(self.scheme, str) and is_own(self.scheme) else scheme_of(self)
-        check_fit(self, entry)
-        objective = self.objective
-        scheme = name_of(self.scheme)
-        preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
-        for name in ("power", "sic_order"):
-            value = getattr(self, name)
-            options = entry.options(name)
-            if value is None or isinstance(value, Implied):
-                usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
-                self._set(name, Implied(usual))
-            elif options:
-                checks.choice(name, value, options)
-            else:
-                raise ValueError(f"{name}={value!r} has no effect under the scheme {scheme}")
-        if self.power == "least" and self.min_rate < LEAST_TARGET:
-            raise ValueError(
-                f"power='least' just meets the targets, so min_rate must be at least "
-                f"{LEAST_TARGET:g}, not {self.min_rate:g}"
-            )
-
-    def _check_physics(self) -> None:
-        self._check_positions("waveguide_y_m", self.n_waveguides, self.width_m)
-        self._check_positions("antenna_x_m", self.n_antennas, self.length_m)
-        spacing = np.diff(np.sort(self.antenna_x)).min(initial=math.inf)
-        if spacing < self.wavelength_m / 2 * (1 - 1e-9):
-            evenly = f"n_antennas={self.n_antennas} on length_m={self.length_m:g}"
-            apart, least = told_apart(spacing, self.wavelength_m / 2)
-            raise ValueError(
-                f"{'two of antenna_x_m' if self.antenna_x_m else evenly} are {apart} m "
-                f"apart, less than half a wavelength ({least} m)"
-            )
-        if self.tx_power_dbm - self.noise_dbm > MAX_POWER_OVER_NOISE_DB:
-            raise ValueError(
-                f"tx_power_dbm={self.tx_power_dbm:g} is more than {MAX_POWER_OVER_NOISE_DB} dB "
-                f"above noise_dbm={self.noise_dbm:g}"
-            )
-
-    def _check_obstacles(self) -> None:
-        """Each has its centre in the room. So it may be a wall's bulge, but it is no misprint."""
-        if self.obstacles:
-            centres = [(obstacle.x_m, obstacle.y_m) for obstacle in self.obstacles]
-            checked_places(self, centres, "obstacles", len(centres))
-
-    def _check_positions(self, name: str, count: int, extent: float) -> None:
-        if getattr(self, name) is not None:
-            positions = checks.array(name, getattr(self, name), (count,)).tolist()
-            for position in positions:
-                checks.number(name, position, -extent / 2, extent / 2)
-            self._set(name, tuple(positions))
-
-    def _check_drops(self) -> None:
-        if self.drops is None:
-            return
-        if not isinstance(self.drops, Drops):
-            raise ValueError(f"drops must be a pinch_env.Drops, not {type(self.drops).__name__}")
-        if self.placement != "uniform":
-            raise ValueError("drops and placement both say where users stand; give one")
-        for name, size in self.drops.sizes.items():
-            if getattr(self, name) != size:
-                raise ValueError(f"{name}={getattr(self, name)}, but the drops have {size}")
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        """The lengths of the kernels' axes. A `+` leaves space for the last lanes."""
-        entry = scheme_of(self)
-        n_users = self.n_users
-        n_waveguides = self.n_waveguides
-        n_antennas = self.n_antennas
-        return {
-            **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
-            **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
-            "B": getattr(self, "n_bystanders", 0),
-            "C": entry.n_controls,
-            "R": n_users if remembers(self) else 0,
-            "Q": len(entry.metrics),
-            "X": entry.n_vectors,
-            "N+K": n_users + n_waveguides,
-            "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
-        }
-
-    @property
-    def is_papers_problem(self) -> bool:
-        """Whether the score is the sum rate, with each waveguide's power split to maximise it."""
-        return (
-            self.objective == "sum_rate"
-            and self.power in OPTIMAL_POWER
-            and scheme_of(self).is_papers
-        )
-
-    @property
-    def own_functions(self) -> dict[str, Any]:
-        """By keyword, those that a score depends on."""
-        names = [name for name in FUNCTION_KEYWORDS if KEYWORDS[name].role is not Role.SHOWN]
-        return {name: getattr(self, name) for name in names if is_own(getattr(self, name))}
-
-    @property
-    def is_scored_by_mean(self) -> bool:
-        """Whether an episode's result is its mean score, and not its best."""
-        return False
-
-    @property
-    def is_faded(self) -> bool:
-        return self.blockage_per_m > 0 or self.fading is not None or self.rician_k_db is not None
-
-    @property
-    def n_actions(self) -> int:
-        return (self.n_users + self.n_antennas) * self.n_waveguides + 1
-
-    @property
-    def episode_steps(self) -> int:
-        """`max_steps`, or its default."""
-        return self.max_steps or max(64, self.n_actions)
-
-    @property
-    def wavelength_m(self) -> float:
-        return SPEED_OF_LIGHT / self.carrier_hz
-
-    @property
-    def antenna_x(self) -> Floats:
-        """The (M,) antenna positions along every waveguide, in metres."""
-        if self.antenna_x_m is not None:
-            return np.array(self.antenna_x_m)
-        return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
-
-    @property
-    def feed_x(self) -> float:
-        return float(self.antenna_x.min())
-
-    @property
-    def waveguide_y(self) -> Floats:
-        """The (K,) waveguide positions, in metres."""
-        if self.waveguide_y_m is not None:
-            return np.array(self.waveguide_y_m)
-        return self.width_m * ((np.arange(self.n_waveguides) + 0.5) / self.n_waveguides - 0.5)
-
-    @property
-    def stride_m(self) -> float:
-        """How far a user walks in one step."""
-        return 0.0
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class MobileSettings(Settings):
-    """The keywords of the environment whose users walk."""
-
     speed_m_per_s: float = keyword(
-        1.0, Role.TASK, "How fast users walk.", Number(0, 1000), label="users' speed (m/s)"
+        0.0, Role.TASK, "How fast users walk.", Number(0, 1000), label="users' speed (m/s)"
     )
     step_s: float = keyword(
         125e-6, Role.TASK, "How long a step lasts.", Number(1e-9, 10), label="length of a step (s)"
@@ -481,52 +276,20 @@ class MobileSettings(Settings):
         label="coherence time (s)",
         needs=Need(_has_fading_to_redraw, "users who walk, and rician_k_db or blockage_per_m"),
     )
-
-    def _check_physics(self) -> None:
-        super()._check_physics()
-        if self.stride_m > max(self.length_m, self.width_m):
-            raise ValueError(
-                f"speed_m_per_s={self.speed_m_per_s:g} and step_s={self.step_s:g} "
-                "cross the whole room in one step"
-            )
-
-    @property
-    def episode_steps(self) -> int:
-        return self.max_steps or 512
-
-    @property
-    def is_scored_by_mean(self) -> bool:
-        return True
-
-    @property
-    def stride_m(self) -> float:
-        return self.speed_m_per_s * self.step_s
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SlidingSettings(MobileSettings):
-    """The keywords of the environment whose antennas slide."""
-
-    _control: ClassVar[Control] = SLIDING
-    slides: ClassVar[bool] = True
-    observations: ClassVar[tuple[str, ...]] = "channel", "relative"
-
-    n_antennas: int = inherited(Settings, "n_antennas", 4, values=Count(1, 1024))
-    observation: str = inherited(Settings, "observation", "channel", values=Choice(observations))
-    speed_m_per_s: float = inherited(MobileSettings, "speed_m_per_s", 0.0)
-    step_s: float = inherited(MobileSettings, "step_s", 0.1)
     antenna_speed_m_per_s: float | None = keyword(
         None,
         Role.TASK,
         "How fast antennas slide. By default they arrive at once.",
         Number(0, 1e9),
         label="antennas' speed (m/s)",
+        only=Only(SLIDING, "an antenna that is toggled stays where it is"),
     )
-    start: str = keyword(
-        "even",
+    start: str | None = keyword(
+        None,
         Role.TASK,
         "Whether antennas start spread out, or at the centre.",
         Choice(("even", "centre")),
+        only=Only(SLIDING, "for toggled antennas, give the reset option 'active'"),
     )
     result: str = keyword(
         Implied("best"),
@@ -541,14 +304,12 @@ class SlidingSettings(MobileSettings):
         Count(0, 64),
         label="bystanders",
         shapes_spaces=True,
-        refusal=ONLY_USERS,
     )
     bystanders_m: Sequence[Sequence[float]] | None = keyword(
         None,
         Role.TASK,
         "Their (B, 2) places. By default they are drawn uniformly.",
         Coordinates(n_axes=2),
-        refusal=ONLY_USERS,
     )
     memory_steps: float = keyword(
         20.0,
@@ -559,92 +320,214 @@ class SlidingSettings(MobileSettings):
         needs=Need(lambda settings: remembers(settings), "objective='proportional_fair'"),
     )
 
-    def _check_objective(self) -> None:
-        if isinstance(self.result, Implied):
-            self._set("result", Implied("mean" if remembers(self) else "best"))
-        elif remembers(self) and self.result != "mean":
-            raise ValueError(f"objective={self.objective!r} is scored by its mean, not by its best")
 
-    def _check_physics(self) -> None:
-        if self.bystanders_m is not None:
-            places = checked_places(self, self.bystanders_m, "bystanders_m", self.n_bystanders)
-            self._set("bystanders_m", tuple(map(tuple, places.tolist())))
-        if self.antenna_x_m is not None:
-            raise ValueError("antenna_x_m is for fixed antennas; give the reset option 'positions'")
-        if self.n_antennas * self.spacing_m > self.length_m:
-            raise ValueError(
-                f"n_antennas={self.n_antennas} do not fit on length_m={self.length_m:g} at half a "
-                f"wavelength ({self.spacing_m:.4g} m) each"
-            )
-        if self.drops is not None and getattr(self.drops, "links", None) is not None:
-            raise ValueError("given links cannot follow antennas that slide; give users alone")
-        super()._check_physics()
+KEYWORDS = keywords_of(Declared)
+FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
+
+
+def names_with(role: Role) -> tuple[str, ...]:
+    return tuple(name for name, entry in KEYWORDS.items() if entry.role is role)
+
+
+def scheme_of(settings: Declared) -> SchemeEntry:
+    return own_entry(settings.scheme) if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
+
+
+def remembers(settings: Declared) -> bool:
+    """Whether a score depends on the steps before."""
+    return not is_own(settings.objective) and OBJECTIVES[str(settings.objective)].remembers
+
+
+class Derived(Declared):
+    """The keywords, with the lengths and sizes that follow from them."""
+
+    _control: ClassVar[Control]
+    slides: ClassVar[bool]  # whether actions are positions, and not the paper's
+    observations: ClassVar[tuple[str, ...]]
+    _usual_steps: ClassVar[int | None] = None  # None lets them grow with the system
+    _always_walks: ClassVar[bool] = False  # whether users count as walking at a speed of zero
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT / self.carrier_hz
 
     @property
     def spacing_m(self) -> float:
-        """The least between two antennas: λ/2, and a little for rounding."""
+        """The least between two antennas that slide: λ/2, and a little for rounding."""
         return self.wavelength_m / 2 * (1 + 1e-9)
+
+    @property
+    def antenna_x(self) -> Floats:
+        """The (M,) antenna positions along every waveguide at the start, in metres."""
+        if self.slides:
+            gap = self.length_m / self.n_antennas if self.start == "even" else self.spacing_m
+            return (np.arange(self.n_antennas) - (self.n_antennas - 1) / 2) * gap
+        if self.antenna_x_m is not None:
+            return np.array(self.antenna_x_m)
+        return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
+
+    @property
+    def feed_x(self) -> float:
+        return -self.length_m / 2 if self.slides else float(self.antenna_x.min())
+
+    @property
+    def waveguide_y(self) -> Floats:
+        """The (K,) waveguide positions, in metres."""
+        if self.waveguide_y_m is not None:
+            return np.array(self.waveguide_y_m)
+        return self.width_m * ((np.arange(self.n_waveguides) + 0.5) / self.n_waveguides - 0.5)
+
+    @property
+    def stride_m(self) -> float:
+        """How far a user walks in one step."""
+        return self.speed_m_per_s * self.step_s
 
     @property
     def max_move_m(self) -> float:
         """How far an antenna gets in one step."""
+        if not self.slides:
+            return 0.0
         speed = self.antenna_speed_m_per_s
         return 2 * self.length_m if speed is None else speed * self.step_s
 
     @property
-    def antenna_x(self) -> Floats:
-        """The (M,) positions at the start."""
-        gap = self.length_m / self.n_antennas if self.start == "even" else self.spacing_m
-        return (np.arange(self.n_antennas) - (self.n_antennas - 1) / 2) * gap
+    def sizes(self) -> dict[str, int]:
+        """The lengths of the kernels' axes. A `+` leaves space for the last lanes."""
+        entry = scheme_of(self)
+        n_users = self.n_users
+        n_waveguides = self.n_waveguides
+        n_antennas = self.n_antennas
+        return {
+            **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
+            **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
+            "B": self.n_bystanders,
+            "C": entry.n_controls,
+            "R": n_users if remembers(self) else 0,
+            "Q": len(entry.metrics),
+            "X": entry.n_vectors,
+            "N+K": n_users + n_waveguides,
+            "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
+        }
 
     @property
-    def feed_x(self) -> float:
-        return -self.length_m / 2
+    def is_papers_problem(self) -> bool:
+        """Whether the score is the sum rate, with each waveguide's power split to maximise it."""
+        return (
+            self.objective == "sum_rate"
+            and self.power in OPTIMAL_POWER
+            and scheme_of(self).is_papers
+        )
 
     @property
-    def episode_steps(self) -> int:
-        return self.max_steps or 32
+    def own_functions(self) -> dict[str, object]:
+        """By keyword, those that a score depends on."""
+        names = [name for name in FUNCTION_KEYWORDS if KEYWORDS[name].role is not Role.SHOWN]
+        return {name: getattr(self, name) for name in names if is_own(getattr(self, name))}
 
     @property
     def is_scored_by_mean(self) -> bool:
+        """Whether an episode's result is its mean score, and not its best."""
         return self.result == "mean"
 
+    @property
+    def is_faded(self) -> bool:
+        return self.blockage_per_m > 0 or self.fading is not None or self.rician_k_db is not None
 
-KEYWORDS = keywords_of(SlidingSettings)  # which has them all
-FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
+    @property
+    def n_actions(self) -> int:
+        return (self.n_users + self.n_antennas) * self.n_waveguides + 1
+
+    @property
+    def episode_steps(self) -> int:
+        """`max_steps`, or its default."""
+        return self.max_steps or self._usual_steps or max(64, self.n_actions)
+
+    def _usual_result(self) -> str:
+        return "mean" if changes_each_step(self) else "best"
 
 
-def implied_sizes(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    drops = keywords.get("drops")
-    sizes = drops.sizes if isinstance(drops, Drops) else {}
-    if (antennas := keywords.get("antenna_x_m")) is not None:
-        sizes["n_antennas"] = checks.array("antenna_x_m", antennas, None).size
-    if (bystanders := keywords.get("bystanders_m")) is not None:
-        sizes["n_bystanders"] = checks.array("bystanders_m", bystanders, None).size // 2
-    return sizes
+def control_of(settings: Derived) -> Control:
+    return settings._control
 
 
-def checked_places(settings: Settings, value: Any, name: str, count: int) -> Floats:
-    """(count, 2) points on the floor."""
-    places = checks.array(name, value, (count, 2))
-    half_length = settings.length_m / 2
-    half_width = settings.width_m / 2
-    outside = (np.abs(places) > (half_length, half_width)).any(axis=1)
-    if outside.any():
-        n = int(outside.argmax())
+def users_walk(settings: Derived) -> bool:
+    return settings.stride_m > 0 or settings._always_walks
+
+
+def coherence_steps(settings: Derived) -> float:
+    """For how many steps fading holds, or 0 if it holds for ever."""
+    return settings.coherence_s / settings.step_s if settings.coherence_s else 0
+
+
+def changes_each_step(settings: Derived) -> bool:
+    """Whether the best configuration does, so that a search must decide anew."""
+    return users_walk(settings) or remembers(settings)
+
+
+def settle(settings: Derived) -> None:
+    """Check new settings, convert their values, and choose the defaults that follow from others."""
+    _check_each(settings)
+    _check_needs(settings)
+    _check_scheme(settings)
+    _choose_power(settings)
+    _choose_result(settings)
+    _check_places(settings)
+    _check_antennas(settings)
+    _check_magnitudes(settings)
+    _check_drops(settings)
+
+
+def _set(settings: Derived, name: str, value: object) -> None:
+    object.__setattr__(settings, name, value)
+
+
+def _check_each(settings: Derived) -> None:
+    if isinstance(settings.placement, Mapping):  # as a spec's JSON holds it
+        keywords = checks.fields("placement key", dict(settings.placement), HotspotPlacement)
+        _set(settings, "placement", HotspotPlacement(**keywords))
+    for name, entry in keywords_of(type(settings)).items():
+        value = getattr(settings, name)
+        is_unset = value is None and getattr(type(settings), name) is None
+        if is_unset or isinstance(value, Preset):
+            continue
+        if entry.only and entry.only.control is not control_of(settings):
+            raise checks.KeywordError(
+                f"got an unexpected keyword argument {name!r}, which is for "
+                f"{entry.only.control.antennas}; {entry.only.reason}"
+            )
+        _set(settings, name, entry.values.checked(name, value))
+    if settings.observation not in settings.observations:
         raise ValueError(
-            f"{name}[{n}] = ({places[n, 0]:.15g}, {places[n, 1]:.15g}) is outside the room: the "
-            f"origin is its centre, so x is within ±{half_length:g} m and y within "
-            f"±{half_width:g} m"
+            f"observation={settings.observation!r} is not for {control_of(settings).antennas}; "
+            f"choose from {', '.join(settings.observations)}"
         )
-    return places
 
 
-def scheme_of(settings: Settings) -> SchemeEntry:
-    return own_entry(settings.scheme) if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
+def _check_needs(settings: Derived) -> None:
+    for name, entry in KEYWORDS.items():
+        if entry.needs is None:
+            continue
+        value = getattr(settings, name)
+        is_met = entry.needs.holds(settings)
+        if isinstance(value, Preset):
+            _set(settings, name, Preset.of(value.when_needed, is_met))
+        elif value != getattr(type(settings), name) and not is_met:
+            raise ValueError(f"{name} needs {entry.needs.text}")
 
 
-def check_fit(settings: Settings, entry: SchemeEntry) -> None:
+def _entry_without_import(settings: Derived) -> SchemeEntry:
+    """Nothing is imported until an environment is made, which checks the scheme again."""
+    is_named = isinstance(settings.scheme, str) and is_own(settings.scheme)
+    return PLAIN if is_named else scheme_of(settings)
+
+
+def _check_scheme(settings: Derived) -> None:
+    if not settings.slides and (remembers(settings) or settings.n_bystanders):
+        raise ValueError("proportional_fair and bystanders are for the sliding environments only")
+    check_fit(settings, _entry_without_import(settings))
+
+
+def check_fit(settings: Derived, entry: SchemeEntry) -> None:
     """Refuse a scheme that these settings cannot follow."""
     scheme = f"scheme={name_of(settings.scheme)!r}"
     if not (entry.budget.is_shared_by_waveguide or settings.slides):
@@ -661,34 +544,188 @@ def check_fit(settings: Settings, entry: SchemeEntry) -> None:
         raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")
 
 
-def control_of(settings: Settings) -> Control:
-    return settings._control
+def _choose_power(settings: Derived) -> None:
+    entry = _entry_without_import(settings)
+    objective = settings.objective
+    preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
+    for name in ("power", "sic_order"):
+        value = getattr(settings, name)
+        options = entry.options(name)
+        if value is None or isinstance(value, Implied):
+            usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
+            _set(settings, name, Implied(usual))
+        elif options:
+            checks.choice(name, value, options)
+        else:
+            scheme = name_of(settings.scheme)
+            raise ValueError(f"{name}={value!r} has no effect under the scheme {scheme}")
+    if settings.power == "least" and settings.min_rate < LEAST_TARGET:
+        raise ValueError(
+            f"power='least' just meets the targets, so min_rate must be at least "
+            f"{LEAST_TARGET:g}, not {settings.min_rate:g}"
+        )
 
 
-def remembers(settings: Settings) -> bool:
-    """Whether a score depends on the steps before."""
-    return not is_own(settings.objective) and OBJECTIVES[str(settings.objective)].remembers
+def _choose_result(settings: Derived) -> None:
+    if isinstance(settings.result, Implied):
+        _set(settings, "result", Implied(settings._usual_result()))
+    elif remembers(settings) and settings.result != "mean":
+        raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
 
 
-def changes_each_step(settings: Settings) -> bool:
-    """Whether the best configuration does, so that a search must decide anew."""
-    return users_walk(settings) or remembers(settings)
+def _check_places(settings: Derived) -> None:
+    _check_coordinates(settings, "waveguide_y_m", settings.n_waveguides, settings.width_m)
+    _check_coordinates(settings, "antenna_x_m", settings.n_antennas, settings.length_m)
+    if settings.bystanders_m is not None:
+        given = settings.bystanders_m
+        places = checked_places(settings, given, "bystanders_m", settings.n_bystanders)
+        _set(settings, "bystanders_m", tuple(map(tuple, places.tolist())))
+    if settings.obstacles:
+        # With its centre in the room, one may be a wall's bulge, but it is no misprint.
+        centres = [(obstacle.x_m, obstacle.y_m) for obstacle in settings.obstacles]
+        checked_places(settings, centres, "obstacles", len(centres))
 
 
-def coherence_steps(settings: Settings) -> float:
-    """For how many steps fading holds, or 0 if it holds for ever."""
-    if isinstance(settings, MobileSettings) and settings.coherence_s:
-        return settings.coherence_s / settings.step_s
-    return 0
+def _check_coordinates(settings: Derived, name: str, count: int, extent: float) -> None:
+    if getattr(settings, name) is not None:
+        positions = checks.array(name, getattr(settings, name), (count,)).tolist()
+        for position in positions:
+            checks.number(name, position, -extent / 2, extent / 2)
+        _set(settings, name, tuple(positions))
 
 
-def users_walk(settings: Settings) -> bool:
-    """The toggling environment for walking users counts as such even at a speed of zero."""
-    return settings.stride_m > 0 if settings.slides else isinstance(settings, MobileSettings)
+def checked_places(settings: Derived, value: object, name: str, count: int) -> Floats:
+    """(count, 2) points on the floor."""
+    places = checks.array(name, value, (count, 2))
+    half_length = settings.length_m / 2
+    half_width = settings.width_m / 2
+    outside = (np.abs(places) > (half_length, half_width)).any(axis=1)
+    if outside.any():
+        n = int(outside.argmax())
+        raise ValueError(
+            f"{name}[{n}] = ({places[n, 0]:.15g}, {places[n, 1]:.15g}) is outside the room: the "
+            f"origin is its centre, so x is within ±{half_length:g} m and y within "
+            f"±{half_width:g} m"
+        )
+    return places
 
 
-def names_with(role: Role) -> tuple[str, ...]:
-    return tuple(name for name, entry in KEYWORDS.items() if entry.role is role)
+def _check_antennas(settings: Derived) -> None:
+    evenly = f"n_antennas={settings.n_antennas} on length_m={settings.length_m:g}"
+    if settings.slides and settings.n_antennas * settings.spacing_m > settings.length_m:
+        raise ValueError(
+            f"n_antennas={settings.n_antennas} do not fit on length_m={settings.length_m:g} at "
+            f"half a wavelength ({settings.spacing_m:.4g} m) each"
+        )
+    spacing = np.diff(np.sort(settings.antenna_x)).min(initial=math.inf)
+    if spacing < settings.wavelength_m / 2 * (1 - 1e-9):
+        apart, least = told_apart(spacing, settings.wavelength_m / 2)
+        raise ValueError(
+            f"{'two of antenna_x_m' if settings.antenna_x_m else evenly} are {apart} m "
+            f"apart, less than half a wavelength ({least} m)"
+        )
+
+
+def _check_magnitudes(settings: Derived) -> None:
+    if settings.tx_power_dbm - settings.noise_dbm > MAX_POWER_OVER_NOISE_DB:
+        raise ValueError(
+            f"tx_power_dbm={settings.tx_power_dbm:g} is more than {MAX_POWER_OVER_NOISE_DB} dB "
+            f"above noise_dbm={settings.noise_dbm:g}"
+        )
+    if settings.stride_m > max(settings.length_m, settings.width_m):
+        raise ValueError(
+            f"speed_m_per_s={settings.speed_m_per_s:g} and step_s={settings.step_s:g} "
+            "cross the whole room in one step"
+        )
+
+
+def _check_drops(settings: Derived) -> None:
+    drops = settings.drops
+    if drops is None:
+        return
+    if not isinstance(drops, Drops):
+        raise ValueError(f"drops must be a pinch_env.Drops, not {type(drops).__name__}")
+    if settings.slides and drops.links is not None:
+        raise ValueError("given links cannot follow antennas that slide; give users alone")
+    if settings.placement != "uniform":
+        raise ValueError("drops and placement both say where users stand; give one")
+    for name, size in drops.sizes.items():
+        if getattr(settings, name) != size:
+            raise ValueError(f"{name}={getattr(settings, name)}, but the drops have {size}")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings(Derived):
+    """Every keyword of the environments, checked. docs/keywords.md describes each.
+
+    The defaults are those of the paper's environment.
+    """
+
+    _control = TOGGLING
+    slides = False
+    observations = "lookahead", "channel"
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
+        """Build settings, answering a misspelt keyword with the nearest real one.
+
+        Sizes that are not given follow from `drops`, `antenna_x_m` and `bystanders_m`.
+        """
+        checks.fields("keyword argument", keywords, cls)
+        return cls(**{**implied_sizes(keywords), **keywords})
+
+    def __post_init__(self) -> None:
+        settle(self)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class MobileSettings(Settings):
+    """The same keywords, with the defaults of the environment whose users walk."""
+
+    _usual_steps = 512
+    _always_walks = True
+
+    speed_m_per_s: float = inherited(Settings, "speed_m_per_s", 1.0)
+    result: str = inherited(Settings, "result", Implied("mean"))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance` may rely on it
+    """The same keywords, with the defaults of the environment whose antennas slide."""
+
+    _control = SLIDING
+    slides = True
+    observations = "channel", "relative"
+    _usual_steps = 32
+    _always_walks = False
+
+    n_antennas: int = inherited(Settings, "n_antennas", 4, values=Count(1, 1024))
+    observation: str = inherited(Settings, "observation", "channel")
+    speed_m_per_s: float = inherited(Settings, "speed_m_per_s", 0.0)
+    step_s: float = inherited(Settings, "step_s", 0.1)
+    start: str = inherited(Settings, "start", "even", may_be_none=False)
+    result: str = inherited(Settings, "result", Implied("best"))
+
+    def _usual_result(self) -> str:
+        """Walking alone leaves it at the best state."""
+        if users_walk(self) and not remembers(self):
+            return "best"
+        return super()._usual_result()
+
+
+def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
+    drops = keywords.get("drops")
+    sizes = drops.sizes if isinstance(drops, Drops) else {}
+    if (antennas := keywords.get("antenna_x_m")) is not None:
+        sizes["n_antennas"] = checks.array("antenna_x_m", antennas, None).size
+    if (bystanders := keywords.get("bystanders_m")) is not None:
+        sizes["n_bystanders"] = checks.array("bystanders_m", bystanders, None).size // 2
+    return sizes
+
+
+def takes_waypoint_seed(settings: Settings) -> bool:
+    """Those for walking users and for sliding antennas do so even where nothing follows from it."""
+    return isinstance(settings, MobileSettings) or settings.stride_m > 0
 
 
 def with_full_knowledge(settings: Settings) -> Settings:

@@ -10,9 +10,10 @@ from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.catalogue import SUITES
 from pinch_baselines.policies.registry import BASELINES
 from pinch_cli.printing import print_table
-from pinch_env import MobileSettings, Settings, SlidingSettings, checks
+from pinch_env import Settings, SlidingSettings, checks
+from pinch_env.control import SLIDING
 from pinch_env.kernels import SCHEMES
-from pinch_env.settings.keywords import Choice, Count, Keyword, keywords_of
+from pinch_env.settings.keywords import Choice, Count, Keyword
 from pinch_env.settings.kinds import KEYWORDS
 
 Table = list[list[str]]
@@ -54,18 +55,15 @@ def schemes() -> Table:
 
 
 def keywords() -> Table:
-    """Each with the default of the first environment that has it."""
-    owners = {
-        Settings: "",
-        MobileSettings: "*Walking or sliding.* ",
-        SlidingSettings: "*Sliding.* ",
-    }
+    """Each with its default in the paper's environment, unless it does not apply there."""
     table = [["keyword", "default", "meaning"]]
-    for name in KEYWORDS:
-        kind = next(kind for kind in owners if name in keywords_of(kind))
-        entry = keywords_of(kind)[name]
-        meaning = f"{owners[kind]}{entry.help}{_values(entry)}"
-        table.append([f"`{name}`", _as_text(getattr(kind, name)), meaning])
+    for name, entry in KEYWORDS.items():
+        control = entry.only.control if entry.only else None
+        kind = SlidingSettings if control is SLIDING else Settings
+        mark = f"*{control.name.capitalize()} only.* " if control else ""
+        table.append(
+            [f"`{name}`", _as_text(getattr(kind, name)), mark + entry.help + _values(entry)]
+        )
     return table
 
 

@@ -25,7 +25,10 @@ from pinch_env import solve_sca
         ({"max_steps": 0}, "max_steps .* not 0"),
         ({"waveguide_y_m": [0]}, r"waveguide_y_m must have shape \(2,\)"),
         ({"waveguide_y_m": [0, 9]}, "waveguide_y_m .* not 9"),
-        ({"speed_m_per_s": 1}, "speed_m_per_s"),
+        ({"antenna_speed_m_per_s": 1}, "'antenna_speed_m_per_s', which is for antennas that slide"),
+        ({"start": "even"}, "'start', which is for antennas that slide; .* reset option 'active'"),
+        ({"sway_m": 0.1}, "sway_m needs users who walk"),
+        ({"memory_steps": 5}, "memory_steps needs objective='proportional_fair'"),
     ],
 )
 def test_bad_keywords_are_named(keywords, message):

@@ -15,7 +15,7 @@ from pinch_baselines.benchmark.line_up import LineUp, line_up
 from pinch_baselines.benchmark.notes import joined
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused
-from pinch_baselines.benchmark.suites import Suite, as_suite, describe
+from pinch_baselines.benchmark.suites import Suite, as_suite, describe, stated_settings
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
@@ -126,7 +126,7 @@ def _check_worker(player: Player, theirs: DropResult) -> None:
 
 
 def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
-    settings = {name: describe(value) for name, value in vars(suite.settings).items()}
+    settings = {name: describe(value) for name, value in stated_settings(suite.settings).items()}
     objective = objective_of(suite.settings)
     others = [name for name, row in rows.players.items() if isinstance(row, OtherSystem)]
     notes = dict(rows.notes)

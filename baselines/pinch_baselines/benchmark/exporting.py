@@ -13,10 +13,10 @@ from pinch_baselines.benchmark.evaluation import play_all
 from pinch_baselines.benchmark.exchange import known_arrays
 from pinch_baselines.benchmark.file_forms import form_of, stacked
 from pinch_baselines.benchmark.line_up import line_up
-from pinch_baselines.benchmark.suites import Suite, make_suite
+from pinch_baselines.benchmark.suites import Suite, make_suite, stated_settings
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.axes import AXES, shape_of, sizes_of
-from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES
+from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, keywords_read
 from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
@@ -59,10 +59,11 @@ def export(
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
+    exported = [name for name in keywords_read(type(settings)) if KEYWORDS[name].is_exported]
     stated = {
         name: value
-        for name, value in vars(settings).items()
-        if KEYWORDS[name].is_exported and value is not None and not isinstance(value, Implied)
+        for name, value in stated_settings(settings).items()
+        if name in exported and value is not None and not isinstance(value, Implied)
     }
     if stated.pop("obstacles"):
         stated["obstacles"] = as_rows(settings.obstacles)

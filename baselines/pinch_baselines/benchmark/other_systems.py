@@ -25,6 +25,7 @@ from pinch_env.model import score_of
 from pinch_env.scoring.objectives import needs_metrics
 from pinch_env.settings.keywords import Implied, Role, is_own
 from pinch_env.settings.kinds import (
+    KEYWORDS,
     coherence_steps,
     control_of,
     names_with,
@@ -33,6 +34,7 @@ from pinch_env.settings.kinds import (
 )
 
 MOST_MOMENTS = 8
+OVER_TIME = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "result", "memory_steps")
 NEVER_APPLY = ("csi", "position_error_m", *names_with(Role.SHOWN))
 
 
@@ -291,7 +293,7 @@ def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) ->
 
 def _standing(settings: Settings, **changes: Any) -> Any:
     """A NOMA environment in the same room, for users who are given and stand still."""
-    kept = {field.name: getattr(settings, field.name) for field in dataclasses.fields(Settings)}
+    kept = {name: getattr(settings, name) for name in KEYWORDS if name not in OVER_TIME}
     usual = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
     return env_of(
         with_full_knowledge(Settings.from_keywords(kept | usual | {"drops": None} | changes))

@@ -72,7 +72,7 @@ class Report:
 
     def __post_init__(self) -> None:
         if not self.control:  # which results before format 4 did not state
-            control = SLIDING if "antenna_speed_m_per_s" in self.settings else TOGGLING
+            control = SLIDING if self.settings.get("start") else TOGGLING
             object.__setattr__(self, "control", control.name)
 
     @property

@@ -16,19 +16,33 @@ import numpy as np
 from pinch_baselines.benchmark.arguments import owner_of, undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
-from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Scheme, Settings, checks
+from pinch_env import (
+    Cuboid,
+    Cylinder,
+    Drops,
+    MobileSettings,
+    Scheme,
+    Settings,
+    SlidingSettings,
+    checks,
+)
 from pinch_env.arrays import Floats, Stream
 from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.start import check_drops, drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
 from pinch_env.settings.changes import settings_with
-from pinch_env.settings.keywords import Role
-from pinch_env.settings.kinds import NOT_CHOSEN, names_with
+from pinch_env.settings.keywords import Role, differ
+from pinch_env.settings.kinds import KEYWORDS, NOT_CHOSEN, names_with, takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
 COSMETIC = names_with(Role.SHOWN)
+LAST_LISTED = {
+    Settings: "obstacles",
+    MobileSettings: "coherence_s",
+    SlidingSettings: "memory_steps",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,10 +97,10 @@ class Suite:
         else:
             rng = np.random.default_rng(words[: 2 + places.size])
             options = {"users": drawn_users(settings, rng)}
-        if isinstance(settings, MobileSettings):
+        if takes_waypoint_seed(settings):
             options.setdefault("waypoint_seed", waypoint_seed)
-        if getattr(settings, "n_bystanders", 0) and not getattr(settings, "bystanders_m", None):
-            shares = self._uniform(f"{index}/bystanders", settings.sizes["B"])
+        if settings.n_bystanders and not settings.bystanders_m:
+            shares = self._uniform(f"{index}/bystanders", settings.n_bystanders)
             options.setdefault("bystanders", self._free_places(f"{index}/bystanders", shares))
         if settings.csi == "pilots":
             options["position_error"] = settings.position_error_m * self._gaussian(index, errors)
@@ -223,6 +237,16 @@ def describe(value: Any) -> Any:
     if isinstance(value, tuple) and not value:
         return []  # as it reads back
     return repr(value) if isinstance(value, Drops) else value
+
+
+def stated_settings(settings: Settings) -> dict[str, object]:
+    """By keyword, as files list them. Later keywords join only where one of them is in use."""
+    usual = type(settings)()
+    last = next(LAST_LISTED[kind] for kind in type(settings).__mro__ if kind in LAST_LISTED)
+    names = list(KEYWORDS)
+    later = names[names.index(last) + 1 :]
+    is_in_use = any(differ(getattr(settings, name), getattr(usual, name)) for name in later)
+    return {name: value for name, value in vars(settings).items() if is_in_use or name not in later}
 
 
 def in_short(value: Any) -> Any:

@@ -69,7 +69,7 @@ class Variant:
 def _other_settings(usual: Settings, own: Settings, given: set[str]) -> list[str]:
     found = []
     for name in KEYWORDS:
-        old, new = (vars(settings).get(name) for settings in (usual, own))
+        old, new = (getattr(settings, name) for settings in (usual, own))
         if name in given or name == "drops" or new == old:
             continue
         if new != NOT_CHOSEN:

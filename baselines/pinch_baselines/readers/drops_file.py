@@ -32,6 +32,10 @@ LOOP_VARIABLES = (
     "positions",
 )
 POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.values, Coordinates))
+OF_MOTION = (
+    *("speed_m_per_s", "step_s", "sway_m", "coherence_s", "antenna_speed_m_per_s", "start"),
+    *("result", "n_bystanders", "bystanders_m", "memory_steps"),
+)
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 
 
@@ -39,7 +43,7 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
     """The suite to start from, and the file's keywords. `changes` serve only to read it."""
     kind = SlidingSettings if read_arrays(path, "start_positions".__eq__) else Settings
     control = kind._control
-    names = list(keywords_of(kind))
+    names = keywords_read(kind)
     others: list[str] = []
 
     def is_wanted(name: str) -> bool:
@@ -82,6 +86,11 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
     return control.usual_suite, stated | {"drops": drops}
 
 
+def keywords_read(kind: type[Settings]) -> list[str]:
+    """Toggled antennas take no motion from a file, whose links hold for one moment."""
+    return [name for name in KEYWORDS if kind.slides or name not in OF_MOTION]
+
+
 def _placing(
     kind: type[Settings], stated: dict[str, Any], changes: dict[str, Any]
 ) -> dict[str, Any]:
@@ -90,7 +99,8 @@ def _placing(
     A caller may supply those that it lacks, unless their absence says that they were unset.
     """
     keywords = {}
-    for name, entry in keywords_of(kind).items():
+    for name in keywords_read(kind):
+        entry = keywords_of(kind)[name]
         if entry.role is Role.SCORING or not entry.is_exported:
             continue
         if name in stated:

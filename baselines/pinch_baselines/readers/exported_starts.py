@@ -88,7 +88,7 @@ def _checked_bystanders(stated: Settings, read: Callable[[str], Any]) -> Any:
     if not stated.sizes["B"]:
         raise ValueError("bystanders must have shape (D, B, 2), with B stated as n_bystanders")
     places = read("bystanders")
-    fixed = getattr(stated, "bystanders_m", None)
+    fixed = stated.bystanders_m
     if fixed and not np.allclose(places, fixed, 0, TOLERANCE_M):
         raise ValueError("bystanders and bystanders_m give different places; remove one")
     return places
