@@ -10,8 +10,9 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS, NOT_CHOSEN, remembers
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import FUNCTION_KEYWORDS, NOT_CHOSEN, Settings, remembers
+from pinch_env.settings.kinds import Settings
 
 SOLVER_TOLERANCE = 0.02  # bit/s/Hz on each waveguide
 TOLERANCE = 1e-5

@@ -17,8 +17,10 @@ from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import OwnScheme
 from pinch_env.scoring.objectives import OBJECTIVES, Objective, OwnObjective, own_score
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import coherence_steps
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import Settings, coherence_steps, scheme_of
+from pinch_env.settings.kinds import Settings
 
 
 def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry:

@@ -10,8 +10,9 @@ from pinch_baselines import make_suite
 from pinch_baselines.readers.axes import shape_of, sizes_of
 from pinch_env import Cuboid, Cylinder, Drops
 from pinch_env.physics.obstacles import Obstacles
+from pinch_env.settings.consistency import check_fit
+from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.keywords import Choice, Coordinates, Count, Number, keywords_of
-from pinch_env.settings.kinds import check_fit, scheme_of
 
 IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
 SUITES = ("paper", "sliding", "mobile", "sliding", "warehouse")

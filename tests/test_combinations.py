@@ -13,7 +13,8 @@ from helpers import assert_same
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
 from pinch_baselines.benchmark.report import EVERY_ROW
 from pinch_env.crosscheck import difference_from_reference
-from pinch_env.settings.kinds import KEYWORDS, coherence_steps, users_walk
+from pinch_env.settings.declarations import KEYWORDS
+from pinch_env.settings.derived import coherence_steps, users_walk
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pinch_agents.recipe import Recipe
 from pinch_baselines.support import files
 from pinch_env.control import SLIDING, TOGGLING
-from pinch_env.settings.kinds import control_of
+from pinch_env.settings.derived import control_of
 
 CHECKPOINT_FORMAT = 4
 METADATA_KEY = "pinch-env"

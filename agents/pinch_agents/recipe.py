@@ -19,8 +19,9 @@ from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import HotspotPlacement, Scheme, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.kernels import Obstacles, as_tables, name_of
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS
+from pinch_env.settings.derived import control_of
 from pinch_env.settings.keywords import Implied
-from pinch_env.settings.kinds import FUNCTION_KEYWORDS, control_of
 
 
 class Learning(NamedTuple):

@@ -13,8 +13,8 @@ from pinch_agents.recipe import Recipe, path_of
 from pinch_baselines import make_suite
 from pinch_baselines.support import files
 from pinch_env.kernels import imported
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import FUNCTION_KEYWORDS
 
 RUN_FORMAT = 3
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"

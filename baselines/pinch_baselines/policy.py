@@ -11,7 +11,7 @@ from pinch_env import Settings, checks
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.factory import env_of
-from pinch_env.settings.kinds import control_of
+from pinch_env.settings.derived import control_of
 
 LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding
 

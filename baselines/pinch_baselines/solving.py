@@ -22,7 +22,8 @@ from pinch_env.episodes.inspection import scene_of
 from pinch_env.factory import confirming
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
-from pinch_env.settings.kinds import control_of, scheme_of
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import control_of
 from pinch_env.text import readable
 
 SOLUTION_FORMAT = 1

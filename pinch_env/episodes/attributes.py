@@ -7,8 +7,9 @@ from pinch_env.arrays import Floats32
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.viewer import Viewer
 from pinch_env.settings.changes import settings_with
+from pinch_env.settings.declarations import KEYWORDS, remembers
 from pinch_env.settings.keywords import differ, keywords_of
-from pinch_env.settings.kinds import KEYWORDS, Settings, remembers
+from pinch_env.settings.kinds import Settings
 
 SETTING_NAMES = tuple(KEYWORDS)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pinch_env.identity import fingerprint
 from pinch_env.schemes.own_functions import imported, name_of
-from pinch_env.settings.kinds import RewardFunction
+from pinch_env.settings.declarations import RewardFunction
 
 
 class OwnReward:

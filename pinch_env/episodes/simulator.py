@@ -18,8 +18,11 @@ from pinch_env.physics.room import Drop
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
+from pinch_env.settings.consistency import check_fit
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import coherence_steps
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import Settings, check_fit, coherence_steps, scheme_of
+from pinch_env.settings.kinds import Settings
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32

@@ -21,12 +21,9 @@ from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstac
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import imported, name_of
+from pinch_env.settings.consistency import checked_places
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import (
-    Settings,
-    checked_places,
-    takes_waypoint_seed,
-)
+from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
 
 OPTION_DIMENSIONS = {

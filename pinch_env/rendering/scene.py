@@ -13,7 +13,8 @@ from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings.kinds import Settings, scheme_of
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.kinds import Settings
 from pinch_env.text import readable
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17

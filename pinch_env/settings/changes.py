@@ -11,14 +11,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from pinch_env.settings.declarations import names_with, scheme_of
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import Role, is_own
-from pinch_env.settings.kinds import (
-    Settings,
-    implied_sizes,
-    names_with,
-    scheme_of,
-)
+from pinch_env.settings.kinds import Settings, implied_sizes
 
 Kind = TypeVar("Kind", bound=Settings)
 REPLACED_STARTS = {"start": "positions", "bystanders_m": "bystanders"}  # of a file, by keyword

@@ -11,7 +11,8 @@ from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import are_possible, checked_positions
 from pinch_env.episodes.stepping import shared_task
 from pinch_env.schemes.candidate import Candidate
-from pinch_env.settings.kinds import SlidingSettings, scheme_of
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.kinds import SlidingSettings
 from pinch_env.sliding.antennas import overhear, score_positions
 from pinch_env.sliding.observations import OBSERVATIONS
 from pinch_env.sliding.state import SlidingKnown, SlidingTask

@@ -10,7 +10,7 @@ from pinch_baselines.benchmark.report import RESULTS_FILE
 from pinch_baselines.readers.settings_file import gather_settings
 from pinch_cli import options
 from pinch_cli.printing import print_report
-from pinch_env.settings.kinds import control_of
+from pinch_env.settings.derived import control_of
 
 
 def evaluate(

@@ -13,8 +13,8 @@ from pinch_cli.printing import print_table
 from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.control import SLIDING
 from pinch_env.kernels import SCHEMES
+from pinch_env.settings.declarations import KEYWORDS
 from pinch_env.settings.keywords import Choice, Count, Keyword
-from pinch_env.settings.kinds import KEYWORDS
 
 Table = list[list[str]]
 USUAL_TOPICS = ("suites", "policies", "systems", "agents")

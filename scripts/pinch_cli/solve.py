@@ -15,7 +15,7 @@ from pinch_cli import options
 from pinch_cli.printing import print_table
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.settings.kinds import control_of
+from pinch_env.settings.derived import control_of
 from pinch_env.text import readable
 
 

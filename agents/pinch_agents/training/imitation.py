@@ -24,7 +24,7 @@ from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.episodes.inspection import knowledge_of
 from pinch_env.factory import batch_of
-from pinch_env.settings.kinds import control_of
+from pinch_env.settings.derived import control_of
 
 MOST_KEPT_BYTES = 2**30
 SAME_PLACE = 0.02  # of half the room: a target's error counts in full only beyond this

@@ -35,7 +35,7 @@ from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Scheme
 from pinch_env.factory import env_of
-from pinch_env.settings.kinds import control_of
+from pinch_env.settings.derived import control_of
 from pinch_env.text import readable
 
 

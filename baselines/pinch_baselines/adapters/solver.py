@@ -14,7 +14,7 @@ from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.start import checked_configuration, checked_positions
-from pinch_env.settings.kinds import changes_each_step
+from pinch_env.settings.derived import changes_each_step
 from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.

@@ -8,8 +8,8 @@ from typing import Any
 
 from pinch_env import Scheme, checks
 from pinch_env.kernels import PLACEMENTS, imported, name_of
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import FUNCTION_KEYWORDS
 
 
 class WithArguments(functools.partial[Any]):

@@ -25,7 +25,9 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.memory import check_fits
 from pinch_env.factory import env_of
 from pinch_env.kernels import name_of
-from pinch_env.settings.kinds import Settings, control_of, scheme_of, with_full_knowledge
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import control_of
+from pinch_env.settings.kinds import Settings, with_full_knowledge
 
 WARM_UP_STEPS = 4
 BYTES_PER_STEP = 3400

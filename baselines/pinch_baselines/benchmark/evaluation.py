@@ -22,8 +22,8 @@ from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
 from pinch_env.episodes.memory import check_fits
 from pinch_env.model import objective_of
+from pinch_env.settings.derived import control_of
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import control_of
 
 BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 

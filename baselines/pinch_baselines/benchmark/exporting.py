@@ -20,14 +20,9 @@ from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, key
 from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
+from pinch_env.settings.derived import coherence_steps, users_walk
 from pinch_env.settings.keywords import Implied
-from pinch_env.settings.kinds import (
-    FUNCTION_KEYWORDS,
-    KEYWORDS,
-    NOT_CHOSEN,
-    coherence_steps,
-    users_walk,
-)
 
 
 def export(

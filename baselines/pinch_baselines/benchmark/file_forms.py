@@ -10,7 +10,7 @@ from pinch_baselines.readers.exported_starts import in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.settings.kinds import control_of, users_walk
+from pinch_env.settings.derived import control_of, users_walk
 
 Arrays = dict[str, Any]
 

@@ -19,7 +19,8 @@ from pinch_env.episodes.inspection import (
 )
 from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import name_of
-from pinch_env.settings.kinds import control_of, remembers
+from pinch_env.settings.declarations import remembers
+from pinch_env.settings.derived import control_of
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 

@@ -9,7 +9,7 @@ from pinch_baselines.policy import Baseline, Network
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
-from pinch_env.settings.kinds import remembers, scheme_of
+from pinch_env.settings.declarations import remembers, scheme_of
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:

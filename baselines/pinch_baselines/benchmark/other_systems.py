@@ -23,15 +23,10 @@ from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
 from pinch_env.model import score_of
 from pinch_env.scoring.objectives import needs_metrics
+from pinch_env.settings.declarations import KEYWORDS, names_with, scheme_of
+from pinch_env.settings.derived import coherence_steps, control_of
 from pinch_env.settings.keywords import Implied, Role, is_own
-from pinch_env.settings.kinds import (
-    KEYWORDS,
-    coherence_steps,
-    control_of,
-    names_with,
-    scheme_of,
-    with_full_knowledge,
-)
+from pinch_env.settings.kinds import with_full_knowledge
 
 MOST_MOMENTS = 8
 OVER_TIME = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "result", "memory_steps")

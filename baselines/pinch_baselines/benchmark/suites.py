@@ -31,8 +31,9 @@ from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.start import check_drops, drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
 from pinch_env.settings.changes import settings_with
+from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, names_with
 from pinch_env.settings.keywords import Role, differ
-from pinch_env.settings.kinds import KEYWORDS, NOT_CHOSEN, names_with, takes_waypoint_seed
+from pinch_env.settings.kinds import takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6

@@ -18,7 +18,7 @@ from pinch_baselines.support.estimates import Estimate, bounds_of
 from pinch_baselines.support.markdown import markdown
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.settings.kinds import KEYWORDS
+from pinch_env.settings.declarations import KEYWORDS
 from pinch_env.text import on_one_line, style_for
 
 if TYPE_CHECKING:

@@ -21,7 +21,8 @@ from pinch_baselines.readers.values import read_over
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
 from pinch_env.identity import fingerprint
-from pinch_env.settings.kinds import control_of, scheme_of
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import control_of
 
 MOST_VALUES = 100_000
 

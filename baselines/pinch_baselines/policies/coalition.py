@@ -16,7 +16,8 @@ from pinch_env.kernels import (
     serve_by_split,
     toggle_action,
 )
-from pinch_env.settings.kinds import scheme_of, users_walk
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import users_walk
 
 
 class CoalitionGame(Baseline):

@@ -17,7 +17,8 @@ from pinch_env.kernels import (
     fill_channel,
     score_channels,
 )
-from pinch_env.settings.kinds import changes_each_step, scheme_of
+from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import changes_each_step
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS, REFINEMENTS = 200, 48, 6  # for one antenna in one sweep

@@ -7,7 +7,7 @@ from pinch_baselines.search.search import UNLIMITED, Search, appraise, count_idl
 from pinch_env import Knowledge
 from pinch_env.compiled import kernel
 from pinch_env.kernels import hold_action, subject
-from pinch_env.settings.kinds import users_walk
+from pinch_env.settings.derived import users_walk
 
 
 class Greedy(Baseline):

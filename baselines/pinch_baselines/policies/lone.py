@@ -8,7 +8,7 @@ from pinch_baselines.search.search import Search, appraise_candidate, offer
 from pinch_env import Knowledge, Settings
 from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
 from pinch_env.kernels import received_power, regroup, uniform
-from pinch_env.settings.kinds import users_walk
+from pinch_env.settings.derived import users_walk
 
 DARK = -1  # in place of an antenna
 PLAN_LASTS_M = 1.0  # of walking; each change of antenna passes through a worse state

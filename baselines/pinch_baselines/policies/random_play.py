@@ -7,7 +7,7 @@ import numpy as np
 from pinch_baselines.policy import Baseline
 from pinch_env import Knowledge, checks
 from pinch_env.control import SLIDING, TOGGLING
-from pinch_env.settings.kinds import control_of
+from pinch_env.settings.derived import control_of
 
 
 class Random(Baseline):

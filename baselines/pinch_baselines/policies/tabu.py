@@ -8,7 +8,7 @@ from pinch_baselines.search.search import Search, appraise, appraise_present, of
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.compiled import kernel
 from pinch_env.kernels import apply_action, subject
-from pinch_env.settings.kinds import users_walk
+from pinch_env.settings.derived import users_walk
 
 
 class Tabu(BudgetedPlanner):

@@ -8,7 +8,7 @@ from pinch_baselines.search.route import next_action
 from pinch_env import Knowledge
 from pinch_env.compiled import kernel
 from pinch_env.kernels import score_action
-from pinch_env.settings.kinds import users_walk
+from pinch_env.settings.derived import users_walk
 
 _score_action = kernel(score_action)
 

@@ -17,7 +17,7 @@ from pinch_baselines.readers.axes import (
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.start import checked_configuration
-from pinch_env.settings.kinds import changes_each_step
+from pinch_env.settings.derived import changes_each_step
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
 AMBIGUOUS = (

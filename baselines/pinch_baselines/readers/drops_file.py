@@ -14,8 +14,8 @@ from pinch_baselines.readers.room_arrays import ROOMS, drops_in
 from pinch_baselines.support.files import check_format
 from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.control import SLIDING
+from pinch_env.settings.declarations import KEYWORDS
 from pinch_env.settings.keywords import Coordinates, Count, Role, keywords_of
-from pinch_env.settings.kinds import KEYWORDS
 
 DROPS_FORMAT = 4
 DROPS_SUFFIXES = (".mat", ".npz")

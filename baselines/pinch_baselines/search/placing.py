@@ -9,7 +9,7 @@ from pinch_baselines.policy import Budgeted
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
-from pinch_env.settings.kinds import changes_each_step
+from pinch_env.settings.derived import changes_each_step
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 

@@ -12,7 +12,7 @@ from pinch_env import Knowledge, Settings, checks
 from pinch_env.arrays import Bools, Ints
 from pinch_env.compiled import call, stage
 from pinch_env.kernels import Candidate, Rules, split_exactly
-from pinch_env.settings.kinds import users_walk
+from pinch_env.settings.derived import users_walk
 
 UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
 

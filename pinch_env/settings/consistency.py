@@ -1,0 +1,215 @@
+"""The checks across keywords, and the defaults that one keyword chooses for another."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.arrays import Floats
+from pinch_env.limits import LEAST_TARGET, MAX_POWER_OVER_NOISE_DB
+from pinch_env.physics.placement import HotspotPlacement
+from pinch_env.schemes.entry import SchemeEntry
+from pinch_env.schemes.own_functions import name_of
+from pinch_env.schemes.own_scheme import PLAIN
+from pinch_env.scoring.objectives import OBJECTIVES
+from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, remembers, scheme_of
+from pinch_env.settings.derived import Derived, control_of
+from pinch_env.settings.drops import Drops
+from pinch_env.settings.keywords import (
+    Implied,
+    Preset,
+    is_own,
+    keywords_of,
+)
+from pinch_env.text import told_apart
+
+
+def settle(settings: Derived) -> None:
+    """Check new settings, convert their values, and choose the defaults that follow from others."""
+    _check_each(settings)
+    _check_needs(settings)
+    _check_scheme(settings)
+    _choose_power(settings)
+    _choose_result(settings)
+    _check_places(settings)
+    _check_antennas(settings)
+    _check_magnitudes(settings)
+    _check_drops(settings)
+
+
+def _set(settings: Derived, name: str, value: object) -> None:
+    object.__setattr__(settings, name, value)
+
+
+def _check_each(settings: Derived) -> None:
+    if isinstance(settings.placement, Mapping):  # as a spec's JSON holds it
+        keywords = checks.fields("placement key", dict(settings.placement), HotspotPlacement)
+        _set(settings, "placement", HotspotPlacement(**keywords))
+    for name, entry in keywords_of(type(settings)).items():
+        value = getattr(settings, name)
+        is_unset = value is None and getattr(type(settings), name) is None
+        if is_unset or isinstance(value, Preset):
+            continue
+        if entry.only and entry.only.control is not control_of(settings):
+            raise checks.KeywordError(
+                f"got an unexpected keyword argument {name!r}, which is for "
+                f"{entry.only.control.antennas}; {entry.only.reason}"
+            )
+        _set(settings, name, entry.values.checked(name, value))
+    if settings.observation not in settings.observations:
+        raise ValueError(
+            f"observation={settings.observation!r} is not for {control_of(settings).antennas}; "
+            f"choose from {', '.join(settings.observations)}"
+        )
+
+
+def _check_needs(settings: Derived) -> None:
+    for name, entry in KEYWORDS.items():
+        if entry.needs is None:
+            continue
+        value = getattr(settings, name)
+        is_met = entry.needs.holds(settings)
+        if isinstance(value, Preset):
+            _set(settings, name, Preset.of(value.when_needed, is_met))
+        elif value != getattr(type(settings), name) and not is_met:
+            raise ValueError(f"{name} needs {entry.needs.text}")
+
+
+def _entry_without_import(settings: Derived) -> SchemeEntry:
+    """Nothing is imported until an environment is made, which checks the scheme again."""
+    is_named = isinstance(settings.scheme, str) and is_own(settings.scheme)
+    return PLAIN if is_named else scheme_of(settings)
+
+
+def _check_scheme(settings: Derived) -> None:
+    if not settings.slides and (remembers(settings) or settings.n_bystanders):
+        raise ValueError("proportional_fair and bystanders are for the sliding environments only")
+    check_fit(settings, _entry_without_import(settings))
+
+
+def check_fit(settings: Derived, entry: SchemeEntry) -> None:
+    """Refuse a scheme that these settings cannot follow."""
+    scheme = f"scheme={name_of(settings.scheme)!r}"
+    if not (entry.budget.is_shared_by_waveguide or settings.slides):
+        raise ValueError(
+            f"{scheme} has the budget {entry.budget.name!r}, which is for the sliding environments "
+            "only, since here each user is served by the one waveguide that it was moved to"
+        )
+    if entry.n_controls and not settings.slides:
+        raise ValueError(
+            f"{scheme} has controls, which are for the sliding environments only, since an action "
+            "here is one move or toggle"
+        )
+    if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
+        raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")
+
+
+def _choose_power(settings: Derived) -> None:
+    entry = _entry_without_import(settings)
+    objective = settings.objective
+    preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
+    for name in ("power", "sic_order"):
+        value = getattr(settings, name)
+        options = entry.options(name)
+        if value is None or isinstance(value, Implied):
+            usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
+            _set(settings, name, Implied(usual))
+        elif options:
+            checks.choice(name, value, options)
+        else:
+            scheme = name_of(settings.scheme)
+            raise ValueError(f"{name}={value!r} has no effect under the scheme {scheme}")
+    if settings.power == "least" and settings.min_rate < LEAST_TARGET:
+        raise ValueError(
+            f"power='least' just meets the targets, so min_rate must be at least "
+            f"{LEAST_TARGET:g}, not {settings.min_rate:g}"
+        )
+
+
+def _choose_result(settings: Derived) -> None:
+    if isinstance(settings.result, Implied):
+        _set(settings, "result", Implied(settings._usual_result()))
+    elif remembers(settings) and settings.result != "mean":
+        raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
+
+
+def _check_places(settings: Derived) -> None:
+    _check_coordinates(settings, "waveguide_y_m", settings.n_waveguides, settings.width_m)
+    _check_coordinates(settings, "antenna_x_m", settings.n_antennas, settings.length_m)
+    if settings.bystanders_m is not None:
+        given = settings.bystanders_m
+        places = checked_places(settings, given, "bystanders_m", settings.n_bystanders)
+        _set(settings, "bystanders_m", tuple(map(tuple, places.tolist())))
+    if settings.obstacles:
+        # With its centre in the room, one may be a wall's bulge, but it is no misprint.
+        centres = [(obstacle.x_m, obstacle.y_m) for obstacle in settings.obstacles]
+        checked_places(settings, centres, "obstacles", len(centres))
+
+
+def _check_coordinates(settings: Derived, name: str, count: int, extent: float) -> None:
+    if getattr(settings, name) is not None:
+        positions = checks.array(name, getattr(settings, name), (count,)).tolist()
+        for position in positions:
+            checks.number(name, position, -extent / 2, extent / 2)
+        _set(settings, name, tuple(positions))
+
+
+def checked_places(settings: Derived, value: object, name: str, count: int) -> Floats:
+    """(count, 2) points on the floor."""
+    places = checks.array(name, value, (count, 2))
+    half_length = settings.length_m / 2
+    half_width = settings.width_m / 2
+    outside = (np.abs(places) > (half_length, half_width)).any(axis=1)
+    if outside.any():
+        n = int(outside.argmax())
+        raise ValueError(
+            f"{name}[{n}] = ({places[n, 0]:.15g}, {places[n, 1]:.15g}) is outside the room: the "
+            f"origin is its centre, so x is within ±{half_length:g} m and y within "
+            f"±{half_width:g} m"
+        )
+    return places
+
+
+def _check_antennas(settings: Derived) -> None:
+    evenly = f"n_antennas={settings.n_antennas} on length_m={settings.length_m:g}"
+    if settings.slides and settings.n_antennas * settings.spacing_m > settings.length_m:
+        raise ValueError(
+            f"n_antennas={settings.n_antennas} do not fit on length_m={settings.length_m:g} at "
+            f"half a wavelength ({settings.spacing_m:.4g} m) each"
+        )
+    spacing = np.diff(np.sort(settings.antenna_x)).min(initial=math.inf)
+    if spacing < settings.wavelength_m / 2 * (1 - 1e-9):
+        apart, least = told_apart(spacing, settings.wavelength_m / 2)
+        raise ValueError(
+            f"{'two of antenna_x_m' if settings.antenna_x_m else evenly} are {apart} m "
+            f"apart, less than half a wavelength ({least} m)"
+        )
+
+
+def _check_magnitudes(settings: Derived) -> None:
+    if settings.tx_power_dbm - settings.noise_dbm > MAX_POWER_OVER_NOISE_DB:
+        raise ValueError(
+            f"tx_power_dbm={settings.tx_power_dbm:g} is more than {MAX_POWER_OVER_NOISE_DB} dB "
+            f"above noise_dbm={settings.noise_dbm:g}"
+        )
+    if settings.stride_m > max(settings.length_m, settings.width_m):
+        raise ValueError(
+            f"speed_m_per_s={settings.speed_m_per_s:g} and step_s={settings.step_s:g} "
+            "cross the whole room in one step"
+        )
+
+
+def _check_drops(settings: Derived) -> None:
+    drops = settings.drops
+    if drops is None:
+        return
+    if not isinstance(drops, Drops):
+        raise ValueError(f"drops must be a pinch_env.Drops, not {type(drops).__name__}")
+    if settings.slides and drops.links is not None:
+        raise ValueError("given links cannot follow antennas that slide; give users alone")
+    if settings.placement != "uniform":
+        raise ValueError("drops and placement both say where users stand; give one")
+    for name, size in drops.sizes.items():
+        if getattr(settings, name) != size:
+            raise ValueError(f"{name}={getattr(settings, name)}, but the drops have {size}")

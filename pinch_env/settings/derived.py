@@ -1,0 +1,149 @@
+"""The geometry, the sizes and the clock that follow from the keywords."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pinch_env.arrays import Floats
+from pinch_env.compiled.lanes import FLOATS
+from pinch_env.control import Control
+from pinch_env.schemes.noma.entry import OPTIMAL_POWER
+from pinch_env.settings.declarations import (
+    FUNCTION_KEYWORDS,
+    KEYWORDS,
+    Declared,
+    remembers,
+    scheme_of,
+)
+from pinch_env.settings.keywords import (
+    Role,
+    is_own,
+)
+
+SPEED_OF_LIGHT = 299_792_458.0
+
+
+class Derived(Declared):
+    """The keywords, with the lengths and sizes that follow from them."""
+
+    _control: ClassVar[Control]
+    slides: ClassVar[bool]  # whether actions are positions, and not the paper's
+    observations: ClassVar[tuple[str, ...]]
+    _usual_steps: ClassVar[int | None] = None  # None lets them grow with the system
+    _always_walks: ClassVar[bool] = False  # whether users count as walking at a speed of zero
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT / self.carrier_hz
+
+    @property
+    def spacing_m(self) -> float:
+        """The least between two antennas that slide: λ/2, and a little for rounding."""
+        return self.wavelength_m / 2 * (1 + 1e-9)
+
+    @property
+    def antenna_x(self) -> Floats:
+        """The (M,) antenna positions along every waveguide at the start, in metres."""
+        if self.slides:
+            gap = self.length_m / self.n_antennas if self.start == "even" else self.spacing_m
+            return (np.arange(self.n_antennas) - (self.n_antennas - 1) / 2) * gap
+        if self.antenna_x_m is not None:
+            return np.array(self.antenna_x_m)
+        return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
+
+    @property
+    def feed_x(self) -> float:
+        return -self.length_m / 2 if self.slides else float(self.antenna_x.min())
+
+    @property
+    def waveguide_y(self) -> Floats:
+        """The (K,) waveguide positions, in metres."""
+        if self.waveguide_y_m is not None:
+            return np.array(self.waveguide_y_m)
+        return self.width_m * ((np.arange(self.n_waveguides) + 0.5) / self.n_waveguides - 0.5)
+
+    @property
+    def stride_m(self) -> float:
+        """How far a user walks in one step."""
+        return self.speed_m_per_s * self.step_s
+
+    @property
+    def max_move_m(self) -> float:
+        """How far an antenna gets in one step."""
+        if not self.slides:
+            return 0.0
+        speed = self.antenna_speed_m_per_s
+        return 2 * self.length_m if speed is None else speed * self.step_s
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The lengths of the kernels' axes. A `+` leaves space for the last lanes."""
+        entry = scheme_of(self)
+        n_users = self.n_users
+        n_waveguides = self.n_waveguides
+        n_antennas = self.n_antennas
+        return {
+            **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
+            **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
+            "B": self.n_bystanders,
+            "C": entry.n_controls,
+            "R": n_users if remembers(self) else 0,
+            "Q": len(entry.metrics),
+            "X": entry.n_vectors,
+            "N+K": n_users + n_waveguides,
+            "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
+        }
+
+    @property
+    def is_papers_problem(self) -> bool:
+        """Whether the score is the sum rate, with each waveguide's power split to maximise it."""
+        return (
+            self.objective == "sum_rate"
+            and self.power in OPTIMAL_POWER
+            and scheme_of(self).is_papers
+        )
+
+    @property
+    def own_functions(self) -> dict[str, object]:
+        """By keyword, those that a score depends on."""
+        names = [name for name in FUNCTION_KEYWORDS if KEYWORDS[name].role is not Role.SHOWN]
+        return {name: getattr(self, name) for name in names if is_own(getattr(self, name))}
+
+    @property
+    def is_scored_by_mean(self) -> bool:
+        """Whether an episode's result is its mean score, and not its best."""
+        return self.result == "mean"
+
+    @property
+    def is_faded(self) -> bool:
+        return self.blockage_per_m > 0 or self.fading is not None or self.rician_k_db is not None
+
+    @property
+    def n_actions(self) -> int:
+        return (self.n_users + self.n_antennas) * self.n_waveguides + 1
+
+    @property
+    def episode_steps(self) -> int:
+        """`max_steps`, or its default."""
+        return self.max_steps or self._usual_steps or max(64, self.n_actions)
+
+    def _usual_result(self) -> str:
+        return "mean" if changes_each_step(self) else "best"
+
+
+def control_of(settings: Derived) -> Control:
+    return settings._control
+
+
+def users_walk(settings: Derived) -> bool:
+    return settings.stride_m > 0 or settings._always_walks
+
+
+def coherence_steps(settings: Derived) -> float:
+    """For how many steps fading holds, or 0 if it holds for ever."""
+    return settings.coherence_s / settings.step_s if settings.coherence_s else 0
+
+
+def changes_each_step(settings: Derived) -> bool:
+    """Whether the best configuration does, so that a search must decide anew."""
+    return users_walk(settings) or remembers(settings)
