@@ -3,6 +3,7 @@
 from typing import Any, TypeVar, cast
 
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.layouts import Layout
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.settings.kinds import Settings
 from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
@@ -57,3 +58,8 @@ def constants_of(settings: Settings) -> dict[int, float]:
 
 def _kinds(settings: Settings) -> tuple[Any, Any]:
     return next(KINDS[kind] for kind in type(settings).__mro__ if kind in KINDS)
+
+
+def layout_of(settings: Settings) -> Layout:
+    """The parts of the observation."""
+    return cast(Layout, _kinds(settings)[0].simulator_type.layout(settings))

@@ -1,4 +1,7 @@
-"""All that baselines and agents use of the model's insides. Not public API."""
+"""All that baselines and agents use of the model's insides. Not public API.
+
+Kernels import this, so it holds nothing that reads the settings.
+"""
 
 from pinch_env.physics.channel import (
     fill_links,
@@ -30,7 +33,6 @@ from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_o
 from pinch_env.schemes.registry import SCHEMES
 from pinch_env.scoring.objectives import moved_mean, weigh
 from pinch_env.sliding.antennas import add_links, brief, fill_channel, score_channels, slid
-from pinch_env.sliding.observations import layout_of, relative_layout, sliding_layout
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
@@ -53,9 +55,7 @@ from pinch_env.toggling.configuration import (
     toggle_sign,
 )
 from pinch_env.toggling.features import N_FEATURES, rough_log2
-from pinch_env.toggling.knowledge import predictor_of
 from pinch_env.toggling.lookahead import strongest_member
-from pinch_env.toggling.observations import channel_layout
 from pinch_env.toggling.predictions import predicted_score
 from pinch_env.toggling.scoring import score_action
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

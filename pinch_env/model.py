@@ -1,22 +1,32 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.compiled.jit import call, kernel
+from pinch_env.compiled.jit import Stage
 from pinch_env.limits import target_sinr
 from pinch_env.physics.channel import fill_links, radiated
+from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.obstacles import table_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import shade
+from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import OwnScheme
-from pinch_env.scoring.objectives import OBJECTIVES, Objective, OwnObjective, own_score
+from pinch_env.scoring.objectives import (
+    OBJECTIVES,
+    Objective,
+    OwnObjective,
+    own_score,
+    score_served,
+)
+from pinch_env.scoring.outcome import REWARDS, SCORE
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import coherence_steps
 from pinch_env.settings.keywords import is_own
@@ -113,9 +123,22 @@ def score_of(
     candidate.qos_sum_rate[()] = qos
     candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
     rules = rules_of(plain)
-    return float(_objective(candidate, rules))
+    return float(score_served(candidate, rules))
 
 
-@kernel
-def _objective(candidate: Candidate, rules: Rules) -> float:
-    return call(rules.objective, candidate, rules)
+def shared_task(settings: Settings) -> dict[str, Any]:
+    """The fields of `BaseTask`."""
+    return {
+        "geometry": geometry_of(settings),
+        "rules": rules_of(settings),
+        "candidate_rules": candidate_rules_of(settings),
+        "max_steps": settings.episode_steps,
+        "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
+        "walk": _walk_of(settings),
+    }
+
+
+def _walk_of(settings: Settings) -> Stage | None:
+    if settings.stride_m == 0:
+        return None
+    return walk_and_drift if settings.sway_m or settings.coherence_s else walk

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32
-from pinch_env.episodes.observing import split
-from pinch_env.factory import spaces_of
-from pinch_env.kernels import layout_of
+from pinch_env.episodes.layouts import split
+from pinch_env.factory import layout_of, spaces_of
 
 Choices = NDArray[Any]  # one row for each room
 

@@ -1,19 +1,13 @@
-"""What observations share: their bound, their layout, and how the raw ones end."""
+"""What observations' kernels share: their bound, and how the raw ones end."""
 
-import math
-from typing import Any
-
-import gymnasium
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Floats32
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.physics.room import Geometry
 from pinch_env.scoring.outcome import Outcome
-from pinch_env.settings.kinds import Settings
 
 BOUND = 8.0
-Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
 
 
 @inline_kernel
@@ -54,40 +48,3 @@ def observe_ending(
     ending[n_users + 5] = 1 / n_antennas
     for i in range(n_users + 2):
         ending[i] = bounded(ending[i])
-
-
-def ending_layout(n_users: int) -> Layout:
-    return {
-        "rates": (n_users,),
-        "score": (),
-        "best_score": (),
-        "progress": (),
-        "inverse_sizes": (3,),
-    }
-
-
-def ending_constants(settings: Settings) -> dict[int, float]:
-    return {-3: 1 / settings.n_users, -2: 1 / settings.n_waveguides, -1: 1 / settings.n_antennas}
-
-
-def size_of(layout: Layout) -> int:
-    return sum(map(math.prod, layout.values()))
-
-
-def box_of(size: int) -> Any:
-    return gymnasium.spaces.Box(-BOUND, BOUND, (size,), np.float32)
-
-
-def split(observation: Any, layout: Layout) -> dict[str, Any]:
-    """Cut the last axis of an array or tensor into the layout's parts."""
-    if observation.shape[-1:] != (size_of(layout),):
-        raise ValueError(
-            f"observation must end in shape ({size_of(layout)},), not {observation.shape}"
-        )
-    parts = {}
-    start = 0
-    for name, shape in layout.items():
-        stop = start + math.prod(shape)
-        parts[name] = observation[..., start:stop].reshape((*observation.shape[:-1], *shape))
-        start = stop
-    return parts

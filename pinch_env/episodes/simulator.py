@@ -4,12 +4,14 @@ import collections
 import functools
 from typing import Any, ClassVar, NamedTuple
 
+import gymnasium
 import numpy as np
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import bind
 from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.episodes.layouts import Layout, box_of, size_of, split
 from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.rewards import OwnReward
 from pinch_env.episodes.start import Start, check_drops, check_functions
@@ -90,22 +92,31 @@ class Simulator:
         self._first_row = self._arrays_of(0)
 
     @staticmethod
-    def observation_size(settings: Settings) -> int:
+    def layout(settings: Settings) -> Layout:
         raise NotImplementedError
 
     @staticmethod
-    def spaces(settings: Settings) -> tuple[Any, Any]:
+    def action_space(settings: Settings) -> gymnasium.Space[Any]:
+        raise NotImplementedError
+
+    @classmethod
+    def observation_size(cls, settings: Settings) -> int:
+        return size_of(cls.layout(settings))
+
+    @classmethod
+    def spaces(cls, settings: Settings) -> tuple[gymnasium.spaces.Box, gymnasium.Space[Any]]:
         """One row's observation space and action space."""
-        raise NotImplementedError
+        return box_of(cls.observation_size(settings)), cls.action_space(settings)
 
-    @staticmethod
-    def constants(settings: Settings) -> dict[int, float]:
+    @classmethod
+    def constants(cls, settings: Settings) -> dict[int, float]:
         """Entries that every observation has, by their place from the end."""
-        raise NotImplementedError
+        sizes = settings.n_users, settings.n_waveguides, settings.n_antennas
+        return {place: 1 / size for place, size in enumerate(sizes, -len(sizes))}
 
-    @staticmethod
-    def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:
-        raise NotImplementedError
+    @classmethod
+    def unflatten(cls, settings: Settings, observation: Floats32) -> dict[str, Floats32]:
+        return split(observation, cls.layout(settings))
 
     @property
     def steps(self) -> Ints:

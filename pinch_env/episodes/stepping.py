@@ -6,14 +6,8 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import fetch_and_add
 from pinch_env.compiled.jit import Stage, call, inline_kernel
 from pinch_env.compiled.records import Record, given, row, slot
-from pinch_env.model import candidate_rules_of, geometry_of, rules_of
-from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.room import Geometry
-from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import Rules
-from pinch_env.scoring.outcome import REWARDS, SCORE
-from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import Settings
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
@@ -29,24 +23,6 @@ class BaseTask(Record):
     max_steps: int = given(int)
     reward: int = given(int)  # see `outcome`
     walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do
-
-
-def shared_task(settings: Settings) -> dict[str, Any]:
-    """The fields of `BaseTask`."""
-    return {
-        "geometry": geometry_of(settings),
-        "rules": rules_of(settings),
-        "candidate_rules": candidate_rules_of(settings),
-        "max_steps": settings.episode_steps,
-        "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
-        "walk": _walk_of(settings),
-    }
-
-
-def _walk_of(settings: Settings) -> Stage | None:
-    if settings.stride_m == 0:
-        return None
-    return walk_and_drift if settings.sway_m or settings.coherence_s else walk
 
 
 @inline_kernel

@@ -104,6 +104,9 @@ def round_to_grid(links: Complexes, usual_sum: float) -> None:
             links[m, n] = (links[m, n] + complex(shift, shift)) - complex(shift, shift)
 
 
+round_given_links = kernel(round_to_grid)
+
+
 @inline_kernel
 def received_power(channel: complex, n_active: int) -> float:
     """P_t |h|² / M_k: the waveguide's power is shared equally by its active antennas."""

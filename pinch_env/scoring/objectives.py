@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env.arrays import Floats
-from pinch_env.compiled.jit import Stage, inline_kernel, stage
+from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
 
@@ -133,3 +133,8 @@ class OwnObjective(OwnFunction):
         if not np.isfinite(score):
             raise self._error(f"must return a finite number, not {score}", given)
         arrays["score"][0] = score
+
+
+@kernel
+def score_served(candidate: Candidate, rules: Rules) -> float:
+    return call(rules.objective, candidate, rules)

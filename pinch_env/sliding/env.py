@@ -9,7 +9,6 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Floats, Ints
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.observing import box_of, ending_constants, size_of, split
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
@@ -24,21 +23,12 @@ from pinch_env.sliding.step import advance_sliding
 class SlidingSimulator(Simulator):
     knowledge_type = SlidingKnowledge
     step_kernel = advance_sliding
-    constants = staticmethod(ending_constants)
+    layout = staticmethod(layout_of)
 
     @staticmethod
-    def observation_size(settings: Settings) -> int:
-        return size_of(layout_of(settings))
-
-    @staticmethod
-    def spaces(settings: Settings) -> tuple[Any, Any]:
+    def action_space(settings: Settings) -> gymnasium.spaces.Box:
         size = settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
-        actions = gymnasium.spaces.Box(-1, 1, (size,), np.float32)
-        return box_of(size_of(layout_of(settings))), actions
-
-    @staticmethod
-    def unflatten(settings: Settings, observation: Any) -> dict[str, Any]:
-        return split(observation, layout_of(settings))
+        return gymnasium.spaces.Box(-1, 1, (size,), np.float32)
 
     @property
     def steps(self) -> Ints:

@@ -9,7 +9,7 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import are_possible, checked_positions
-from pinch_env.episodes.stepping import shared_task
+from pinch_env.model import shared_task
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.kinds import SlidingSettings

@@ -11,7 +11,7 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.jit import Stage
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import checked_configuration
-from pinch_env.episodes.stepping import shared_task
+from pinch_env.model import shared_task
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings.kinds import Settings
 from pinch_env.toggling import fast_predictions
@@ -53,6 +53,10 @@ class Knowledge(BaseKnowledge):
     @property
     def candidate(self) -> Candidate:
         return cast(Candidate, self.workspace.candidate)
+
+    @property
+    def _predictor(self) -> Stage:
+        return predictor_of(self.settings)
 
     @property
     def links(self) -> Complexes:

@@ -6,40 +6,47 @@ import gymnasium
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled.jit import kernel
+from pinch_env.arrays import Complexes, Floats, Floats32, Ints
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.episodes.start import Start
-from pinch_env.physics.channel import round_to_grid
+from pinch_env.physics.channel import round_given_links
 from pinch_env.physics.room import Drop
 from pinch_env.settings.kinds import Settings
-from pinch_env.toggling import observations
+from pinch_env.toggling.features import FEATURES
 from pinch_env.toggling.knowledge import Knowledge
+from pinch_env.toggling.observations import layout_of
 from pinch_env.toggling.state import Configuration, Known, State
 from pinch_env.toggling.step import advance
-
-_round_to_grid = kernel(round_to_grid)
 
 
 def _sum_exactly(links: Complexes) -> bool:
     """Exported links do. Rounding them again would break a search's ties in another way."""
     rounded = links.copy()
-    _round_to_grid(rounded, 0.0)
+    round_given_links(rounded, 0.0)
     return np.array_equal(rounded, links)
 
 
 class TogglingSimulator(Simulator):
     knowledge_type = Knowledge
     step_kernel = advance
-    observation_size = staticmethod(observations.observation_size)
-    constants = staticmethod(observations.constants)
-    unflatten = staticmethod(observations.unflatten)
+    layout = staticmethod(layout_of)
 
     @staticmethod
-    def spaces(settings: Settings) -> tuple[Any, Any]:
-        return observations.observation_space(settings), gymnasium.spaces.Discrete(
-            settings.n_actions
-        )
+    def action_space(settings: Settings) -> gymnasium.Space[Any]:
+        return gymnasium.spaces.Discrete(settings.n_actions)
+
+    @classmethod
+    def constants(cls, settings: Settings) -> dict[int, float]:
+        if settings.observation == "lookahead":
+            return {FEATURES.index("valid") - len(FEATURES): 1}  # holding always is
+        return super().constants(settings)
+
+    @classmethod
+    def unflatten(cls, settings: Settings, observation: Floats32) -> dict[str, Floats32]:
+        parts = super().unflatten(settings, observation)
+        if settings.observation != "lookahead":
+            return parts
+        return {name: parts["rows"][..., column] for column, name in enumerate(FEATURES)}
 
     @property
     def steps(self) -> Ints:
@@ -87,7 +94,7 @@ class TogglingSimulator(Simulator):
             # The settings fix the grid. Pilots always need it, or last bits tell of other links.
             for links in config.links[row]:
                 if self.settings.csi == "pilots" or not _sum_exactly(links):
-                    _round_to_grid(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
+                    round_given_links(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
         if start.configuration is not None:
             config.assignment[row], config.active[row] = start.configuration
 

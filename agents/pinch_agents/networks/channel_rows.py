@@ -8,8 +8,7 @@ power or rate is computed.
 from typing import Any
 
 from pinch_agents.networks.rows import Array, Rows, Weights, linear
-from pinch_env.episodes.observing import size_of, split
-from pinch_env.kernels import channel_layout
+from pinch_env.episodes.layouts import channel_layout, size_of, split
 
 N_HEADS, N_USER_FEATURES, N_EPISODE_FEATURES = 4, 8, 3
 N_CHANNEL_FEATURES = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS + 2)

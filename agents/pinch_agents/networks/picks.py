@@ -7,8 +7,7 @@ from typing import Any
 
 from pinch_agents.networks.pairs import pair_vectors, sizes_in
 from pinch_agents.networks.rows import OUTPUT_SCALE, Array, Weights, linear
-from pinch_env.episodes.observing import Layout, size_of, split
-from pinch_env.kernels import relative_layout
+from pinch_env.episodes.layouts import Layout, relative_layout, size_of, split
 
 N_PICK_FEATURES = 16
 

@@ -18,7 +18,6 @@ from pinch_env.kernels import (
     fill_links,
     fill_mask,
     predicted_score,
-    predictor_of,
     rebuild,
 )
 
@@ -64,7 +63,7 @@ class SequenceSearch(Budgeted):
         self._totals = np.empty((self._width, settings.n_actions))
         self._mask = np.empty(settings.n_actions, bool)
         self._config = room.known.config.copy()
-        self._task = room.task.replace(predict=predictor_of(settings))
+        self._task = room.task.replace(predict=room._predictor)
         self._users = room.users
         self._level = 0
         self._idle_penalty = idle_penalty_in(room, self.idle_penalty)

@@ -1,0 +1,81 @@
+"""The parts of a flat observation, by name."""
+
+import math
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from pinch_env.episodes.observing import BOUND
+
+Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
+
+
+def ending_layout(n_users: int) -> Layout:
+    return {
+        "rates": (n_users,),
+        "score": (),
+        "best_score": (),
+        "progress": (),
+        "inverse_sizes": (3,),
+    }
+
+
+def size_of(layout: Layout) -> int:
+    return sum(map(math.prod, layout.values()))
+
+
+def box_of(size: int) -> Any:
+    return gymnasium.spaces.Box(-BOUND, BOUND, (size,), np.float32)
+
+
+def split(observation: Any, layout: Layout) -> dict[str, Any]:
+    """Cut the last axis of an array or tensor into the layout's parts."""
+    if observation.shape[-1:] != (size_of(layout),):
+        raise ValueError(
+            f"observation must end in shape ({size_of(layout)},), not {observation.shape}"
+        )
+    parts = {}
+    start = 0
+    for name, shape in layout.items():
+        stop = start + math.prod(shape)
+        parts[name] = observation[..., start:stop].reshape((*observation.shape[:-1], *shape))
+        start = stop
+    return parts
+
+
+def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    return {
+        "users": (n_users, 2),
+        "velocities": (n_users, 2),
+        "positions": (n_waveguides, n_antennas),
+        "channel": (n_waveguides, n_users, 2),
+        **more,
+        **ending_layout(n_users),
+    }
+
+
+def relative_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    pairs = n_waveguides, n_antennas, n_users
+    return {
+        "users": (n_users, 2),
+        "velocities": (n_users, 2),
+        "positions": (n_waveguides, n_antennas),
+        "offsets": pairs,
+        "near_offsets": pairs,
+        "levels": pairs,
+        **more,
+        **ending_layout(n_users),
+    }
+
+
+def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
+    """The parts of the `channel` observation with their shapes, in order."""
+    return {
+        "links": (n_waveguides, n_antennas, n_users, 2),
+        "channel": (n_waveguides, n_users, 2),
+        "users": (n_users, 2),
+        "assignment": (n_users, n_waveguides),
+        "active": (n_waveguides, n_antennas),
+        **ending_layout(n_users),
+    }
