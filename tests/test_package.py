@@ -1,11 +1,14 @@
 import ast
 import graphlib
 import os
+import re
 import zipfile
 
 import pytest
 
+import pinch_agents  # noqa: F401, since sources are found beside their package
 from helpers import ENV_ID, ROOT, STORED, make, run_python
+from pinch_env.compiled.sources import imported_by, source_of
 
 # Each may import from itself and from those before it.
 ENV = "arrays text checks control limits compiled identity physics schemes scoring settings model"
@@ -121,3 +124,14 @@ agents = {{"shipped": pinch_agents.load(), "run": pinch_agents.load({str(STORED 
 print(pinch_baselines.evaluate(agents, n_drops=3)["shipped"].share_of_optimum)
 """
     assert float(run_python("-c", script)) > 0.9
+
+
+def test_no_kernel_imports_the_settings():
+    """Or an edit to a line of help would compile it again."""
+    declares_kernel = re.compile(r"^@(inline_kernel|kernel|stage)$|= kernel\(", re.MULTILINE)
+    with_kernels = [name for name in import_graph() if declares_kernel.search(source_of(name))]
+    assert len(with_kernels) > 50
+    assert "pinch_agents.hints.flips" in with_kernels
+    help_texts = "pinch_env.settings.declarations"
+    assert help_texts in imported_by("pinch_env.model")
+    assert [name for name in with_kernels if help_texts in imported_by(name)] == []

@@ -13,8 +13,6 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of
 
-LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding
-
 
 @runtime_checkable
 class Policy(Protocol):

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pinch_agents.hints import balance, flips, locate, plan
-from pinch_agents.hints.memory import Chosen, Memory
-from pinch_baselines.locating.by_phases import Ranging
+from pinch_agents.hints.memory import Chosen, Memory, add_hints
+from pinch_agents.hints.planning import make_plan
+from pinch_baselines.locating.ranging import ranging_for
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats32
-from pinch_env.compiled import call, clear, kernel, row
-from pinch_env.kernels import N_FEATURES, NOBODY, Known, Task, Workspace
+from pinch_env.kernels import N_FEATURES, NOBODY, Known
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),
@@ -43,7 +43,7 @@ class Hints:
             config = seen.config.replace(links=seen.config.links.copy())
             shared = {"measured": seen.measured, "outcome": seen.outcome, "history": seen.history}
             known = Known.zeros(sizes, rows, config=config, **shared)
-        ranging = Ranging.of(room.settings, rows)
+        ranging = ranging_for(room.settings, rows)
         needs_everyone = not Beam.suits(room.settings)
         self.memory = Memory.zeros(
             sizes, rows, seen=seen, known=known, needs_everyone=needs_everyone, ranging=ranging
@@ -59,29 +59,6 @@ class Hints:
         if self._chosen.plan is not None:
             for index, steps in enumerate(self._room.all_known.history.steps.tolist()):
                 if steps == 0:
-                    plan.make_plan(self._room.of_row(index), self.memory, index)
-        _add_hints(self.memory, self._chosen, self._room.task, self._room.workspace, observations)
+                    make_plan(self._room.of_row(index), self.memory, index)
+        add_hints(self.memory, self._chosen, self._room.task, self._room.workspace, observations)
         return self.memory.rows.reshape(len(observations), -1).copy()
-
-
-@kernel
-def _add_hints(
-    batch: Memory, chosen: Chosen, task: Task, work: Workspace, observations: Floats32
-) -> None:
-    for i in range(len(observations)):
-        memory = row(batch, i)
-        clear(memory.rows)
-        for action in range(len(memory.rows)):
-            for column in range(N_FEATURES):
-                memory.rows[action, column] = observations[i, action * N_FEATURES + column]
-        columns = chosen.first_columns
-        if chosen.infer:
-            call(chosen.infer, memory, task, work, columns[3])
-        elif chosen.locate:
-            call(chosen.locate, memory, task, work, columns[0])
-        if chosen.flips:
-            call(chosen.flips, memory, task, work, columns[1])
-        if chosen.balance:
-            call(chosen.balance, memory, task, work, columns[2])
-        if chosen.plan:
-            call(chosen.plan, memory, task, work, columns[4])

@@ -4,8 +4,8 @@ import numpy as np
 
 from pinch_baselines.locating.by_phases import Ranging
 from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import FLOATS, Record, Stage, array, given, slot
-from pinch_env.kernels import Known
+from pinch_env.compiled import FLOATS, Record, Stage, array, call, clear, given, kernel, row, slot
+from pinch_env.kernels import N_FEATURES, Known, Task, Workspace
 
 
 class Memory(Record):
@@ -55,3 +55,26 @@ class Chosen(Record):
     infer: Stage | None = slot("Memory, Task, Workspace, int -> None")
     plan: Stage | None = slot("Memory, Task, Workspace, int -> None")
     first_columns: Ints = array(np.int64, "5")
+
+
+@kernel
+def add_hints(
+    batch: Memory, chosen: Chosen, task: Task, work: Workspace, observations: Floats32
+) -> None:
+    for i in range(len(observations)):
+        memory = row(batch, i)
+        clear(memory.rows)
+        for action in range(len(memory.rows)):
+            for column in range(N_FEATURES):
+                memory.rows[action, column] = observations[i, action * N_FEATURES + column]
+        columns = chosen.first_columns
+        if chosen.infer:
+            call(chosen.infer, memory, task, work, columns[3])
+        elif chosen.locate:
+            call(chosen.locate, memory, task, work, columns[0])
+        if chosen.flips:
+            call(chosen.flips, memory, task, work, columns[1])
+        if chosen.balance:
+            call(chosen.balance, memory, task, work, columns[2])
+        if chosen.plan:
+            call(chosen.plan, memory, task, work, columns[4])

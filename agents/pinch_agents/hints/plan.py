@@ -6,31 +6,11 @@ Its leaders also stand in for the strongest members in `flips`. Once there, its 
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
-from pinch_baselines.policies.beam import Beam
-from pinch_baselines.policies.contrast import Contrast
-from pinch_baselines.search.search import Search, go_to
-from pinch_env import Knowledge
 from pinch_env.compiled import stage
 from pinch_env.episodes.observing import bounded
-from pinch_env.kernels import NOBODY, Task, Workspace, move_action, toggle_action
+from pinch_env.kernels import Task, Workspace, move_action, toggle_action
 
 COLUMNS = ("on_the_way", "way_left", "planned_gain")
-BUDGET = "12%"
-
-
-def make_plan(room: Knowledge, memory: Memory, row: int) -> None:
-    search = Search.of(room)
-    (Beam if Beam.suits(room.settings) else Contrast)(BUDGET).improve(search, room)
-    memory.planned_assignment[row] = search.best_assignment
-    memory.planned_active[row] = search.best_active
-    memory.planned_score[row] = search.best_score
-    memory.is_on_its_way[row] = True
-    memory.evaluations[row] += search.evaluations
-    go_to(search, search.best_assignment, search.best_active)
-    received = search.config.received
-    members = search.best_assignment == np.arange(len(received))[:, None]
-    sinr = np.where(members, received / (1 + received.sum(axis=0) - received), -1)
-    memory.leaders[row] = np.where(members.any(axis=1), sinr.argmax(axis=1), NOBODY)
 
 
 @stage

@@ -11,11 +11,11 @@ import numpy as np
 
 from pinch_agents.networks import row_kernels
 from pinch_agents.networks.channel_rows import channel_rows
+from pinch_agents.networks.forward import Layer, Layers, Work, forward
 from pinch_agents.networks.pairs import pair_outputs
 from pinch_agents.networks.picks import pick_outputs
 from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
-from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled import Record, array, copy_into, given, kernel
+from pinch_env.arrays import Floats32
 
 N_PARTS = {"waveguide.0": 3, "room.0": 3}  # inputs that are several widths side by side
 MLP_LAST_LAYERS = {
@@ -24,38 +24,6 @@ MLP_LAST_LAYERS = {
     "actor.latent_pi": "actor.mu",  # SAC
     "actor.mu": "actor.mu.4",  # TD3
 }
-
-
-class Layer(Record):
-    weight: Floats32 = array(np.float32, "inputs outputs")
-    bias: Floats32 = array(np.float32, "outputs")
-
-
-class Layers(Record):
-    """Named as in `RowNetwork`, transposed, and padded with zeros to whole blocks."""
-
-    embed: Layer = given(Layer)
-    waveguide: Layer = given(Layer)
-    room: Layer = given(Layer)
-    from_row: Layer = given(Layer)
-    from_waveguide: Layer = given(Layer)
-    from_room: Layer = given(Layer)
-    score: Floats32 = array(np.float32, "W")
-    score_bias: float = given(float)
-
-
-class Work(Record):
-    """One room's values on their way through the layers."""
-
-    n_users: int = given(int)
-    group: Ints = array(np.int64, "A")
-    embedded: Floats32 = array(np.float32, "1 A W")
-    pooled: Floats32 = array(np.float32, "1 K 3 W")
-    flat_pooled: Floats32 = array(np.float32, "K 3W")  # the same memory
-    waveguides: Floats32 = array(np.float32, "K W")
-    parts: Floats32 = array(np.float32, "1 3W")
-    added: Floats32 = array(np.float32, "1 K+1 W")
-    hidden: Floats32 = array(np.float32, "1 A W")
 
 
 class PlainRows:
@@ -94,7 +62,7 @@ class PlainRows:
             work = self._work = Work.zeros(sizes, (), n_users=rows.n_users, group=group, **shared)
         scores = np.empty(rows.values.shape[:2], np.float32)
         rooms = np.empty((len(scores), width), np.float32)
-        _forward(self.layers, work, np.ascontiguousarray(rows.values, np.float32), scores, rooms)
+        forward(self.layers, work, np.ascontiguousarray(rows.values, np.float32), scores, rooms)
         return scores, rooms[:, : self.width]
 
 
@@ -130,50 +98,6 @@ def _layers_of(weights: Weights, width: int) -> Layers:
         score=padded(OUTPUT_SCALE * weights["score.weight"][0], wide),
         score_bias=OUTPUT_SCALE * weights["score.bias"].item(),
     )
-
-
-@kernel
-def _forward(layers: Layers, work: Work, rows: Floats32, scores: Floats32, rooms: Floats32) -> None:
-    n_waveguides, width = work.waveguides.shape
-    first = layers.embed
-    parts = work.parts[0]
-    added = work.added[0]
-    for b in range(len(rows)):
-        own = rows[b : b + 1]
-        room = rooms[b : b + 1]
-        out = scores[b : b + 1]
-        row_kernels.embed(own, first.weight, first.bias, work.embedded, work.pooled, work.n_users)
-        _dense(work.flat_pooled, layers.waveguide, work.waveguides, True)
-        for j in range(width):
-            total = highest = row_kernels.ZERO
-            for k in range(n_waveguides):
-                total = total + work.waveguides[k, j]
-                highest = max(highest, work.waveguides[k, j])
-            parts[j] = total / n_waveguides
-            parts[width + j] = highest
-        copy_into(work.embedded[0, -1], parts[2 * width :])
-        _dense(work.parts, layers.room, room, True)
-        _dense(room, layers.from_room, added[n_waveguides:], False)
-        _dense(work.waveguides, layers.from_waveguide, added[:n_waveguides], False)
-        for k in range(n_waveguides):
-            for j in range(width):
-                added[k, j] += added[n_waveguides, j]
-        weight = layers.from_row.weight
-        row_kernels.score(
-            work.embedded, weight, work.added, work.group, layers.score, work.hidden, out
-        )
-        for action in range(out.shape[1]):
-            out[0, action] += layers.score_bias
-
-
-@kernel
-def _dense(inputs: Floats32, layer: Layer, out: Floats32, rectify: bool) -> None:
-    for row in range(len(out)):
-        copy_into(layer.bias, out[row])
-    row_kernels.add_product(inputs, False, layer.weight, out)
-    for row in range(len(out) if rectify else 0):
-        for j in range(out.shape[1]):
-            out[row, j] = max(out[row, j], row_kernels.ZERO)
 
 
 class PlainPairs:

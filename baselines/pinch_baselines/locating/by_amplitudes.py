@@ -7,7 +7,7 @@ possible positions. Only the true one explains all that was measured.
 import math
 
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.compiled import copy_into, inline_kernel
+from pinch_env.compiled import copy_into, inline_kernel, kernel
 from pinch_env.kernels import Geometry, Known, fill_links, line_of_sight, received_power
 
 MOST_MISFIT = 1e-6  # of the measured energy
@@ -106,3 +106,6 @@ def _explains(known: Known, geometry: Geometry, n: int, place: complex) -> bool:
                     misfit += received_power(link - config.links[k, m, n], 1)
         misfit += received_power(unexplained, 1)
     return misfit <= MOST_MISFIT * energy
+
+
+run_inference = kernel(infer_links)

@@ -5,13 +5,11 @@ position is weighed by all such lengths, and points that fall far behind the bes
 """
 
 import math
-from typing import Self
 
 import numpy as np
 
-from pinch_env import Settings
 from pinch_env.arrays import Bools, Complexes, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel
+from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel, kernel
 from pinch_env.kernels import Geometry, Known, line_of_sight
 
 FIRST_WEIGHING = 3  # measurements; with fewer, too many points would be left
@@ -30,19 +28,6 @@ class Ranging(Record):
     points: Floats32 = array(np.float32, f"N {MOST_POINTS} 3")  # offsets in x and y, and χ²
     confidence: Floats = array(float, "N")  # that the best point is the true one
     row_misfit: Floats32 = array(np.float32, f"{MOST_ROW}")
-
-    @classmethod
-    def of(cls, settings: Settings, rows: tuple[int, ...] = ()) -> Self:
-        k_factor = 10 ** (
-            min(40 if settings.rician_k_db is None else settings.rician_k_db, 40) / 10
-        )
-        return cls.zeros(
-            settings.sizes,
-            rows,
-            phase_variance=1 / (2 * k_factor) / (2 * math.pi) ** 2,
-            direct_share=math.sqrt(k_factor / (k_factor + 1)),
-            position_error=max(settings.position_error_m, 1e-6),
-        )
 
 
 @inline_kernel
@@ -188,3 +173,6 @@ def _best_point(ranging: Ranging, n: int, wavelength: float) -> tuple[float, flo
             across = across + weight * points[i, 1]
             near = near + weight
     return along / near * wavelength, across / near * wavelength, near / total
+
+
+run_estimation = kernel(estimate_links)

@@ -1,21 +1,12 @@
 """`anneal`: simulated annealing over the environment's actions."""
 
-import math
-
-from pinch_baselines.search.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
+from pinch_baselines.search.annealing import anneal, usual_change
+from pinch_baselines.search.planner import BudgetedPlanner
 from pinch_baselines.search.search import (
     Search,
-    appraise,
-    appraise_candidate,
-    appraise_present,
-    assign,
-    may_take,
-    offer,
-    tuning_of,
 )
+from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in, tuning_of
 from pinch_env import Knowledge, checks
-from pinch_env.compiled import copy_into, inline_kernel, kernel
-from pinch_env.kernels import TOGGLE, apply_action, decode, hold_action, propose, regroup, uniform
 
 
 class Anneal(BudgetedPlanner):
@@ -65,60 +56,9 @@ def run_annealing(
     shrink = min(1.0, (20 / room.settings.n_antennas) ** 0.7)
     usual = tuning.hottest, tuning.coldest
     if usual[0] is None or usual[1] is None:
-        change = _usual_change(search, min(budget // 10, 100)) / shrink
+        change = usual_change(search, min(budget // 10, 100)) / shrink
         usual = max(change / 2, 1e-300), max(change / 10, 1e-300)
     hottest = hottest or max(usual[0] or 0, coldest or 0)
     coldest = coldest or min(usual[1] or 0, hottest)
     budget = limit - int(search.evaluations)
-    _anneal(search, budget, shrink * hottest, shrink * coldest, tuning.regroups)
-
-
-@kernel
-def _usual_change(search: Search, n_samples: int) -> float:
-    """The geometric mean of the changes that random actions make to the score."""
-    current, _ = appraise(search, hold_action(search.config))
-    total = 0.0
-    count = 0
-    for _ in range(n_samples):
-        change = abs(appraise(search, _random_action(search))[0] - current)
-        if change > 1e-9 * abs(current):
-            total = total + math.log(change)
-            count = count + 1
-    search.evaluations += n_samples
-    return math.exp(total / count) if count else 1.0
-
-
-@inline_kernel
-def _random_action(search: Search) -> int:
-    hold = hold_action(search.config)
-    for _ in range(100 * hold):  # all may be frozen
-        action = int(uniform(search.stream) * hold)
-        if may_take(search, action):
-            return action
-    return hold
-
-
-@kernel
-def _anneal(search: Search, budget: int, hottest: float, coldest: float, regroups: bool) -> None:
-    """Propose random actions under Metropolis's rule, cooling geometrically.
-
-    If it `regroups`, half of the toggles also send each user to its strongest waveguide.
-    """
-    config = search.config
-    candidate = search.candidate
-    current = appraise_present(search)
-    for step in range(budget):
-        action = _random_action(search)
-        kind, k, index = decode(config, action)
-        propose(config, kind, k, index, candidate)
-        if regroups and kind == TOGGLE and uniform(search.stream) < 0.5 and not regroup(candidate):
-            copy_into(config.assignment, candidate.assignment)
-        score, merit = appraise_candidate(search)
-        temperature = hottest * (coldest / hottest) ** (step / budget)
-        lucky = uniform(search.stream) < math.exp(min(merit - current, 0.0) / temperature)
-        if lucky or score > search.best_score:
-            apply_action(config, action)
-            assign(config, candidate.assignment)
-            offer(search, score)
-            current = merit
-    search.evaluations += budget
+    anneal(search, budget, shrink * hottest, shrink * coldest, tuning.regroups)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinch_baselines.policies.tabu import tabu_search
+from pinch_baselines.search.climbing import tabu_search
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pinch_baselines.policies.anneal import run_annealing
-from pinch_baselines.search.search import Search, tuning_of
+from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
+from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
 

@@ -4,24 +4,15 @@ import math
 
 import numpy as np
 
+from pinch_baselines.search.coordinates import REFINEMENTS, sweep_coordinates
 from pinch_baselines.search.placing import Plan, SlidingSearch, around, matched_x, remoteness
 from pinch_env import Settings, SlidingKnowledge
-from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
-from pinch_env.kernels import (
-    Candidate,
-    SlidingKnown,
-    SlidingTask,
-    add_links,
-    brief,
-    fill_channel,
-    score_channels,
-)
+from pinch_env.arrays import Floats, Ints
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import changes_each_step
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
-POINTS, FOLLOWING_POINTS, REFINEMENTS = 200, 48, 6  # for one antenna in one sweep
+POINTS, FOLLOWING_POINTS = 200, 48  # for one antenna in one sweep
 STRAYING_M, BLIND_STRAYING_M = 0.06, 0.01  # from its way, with and without knowing the phases
 TEAM_LASTS_M = 0.25  # of walking, after which the leaders are chosen again
 ROUNDS = ((0.4, 2), (0.3, 6), (0.3, 24))  # each one's share of the budget, and its sweeps a start
@@ -64,7 +55,9 @@ class Elementwise(SlidingSearch):
                 np.maximum(low, plan.positions - window),
                 np.minimum(high, plan.positions + window),
             )
-            return _sweep(known, room.task, room.workspace, *plan, *limits, points, shifts, rest)
+            return sweep_coordinates(
+                known, room.task, room.workspace, *plan, *limits, points, shifts, rest
+            )
 
         if changes_each_step(settings):
             centres = self._centres(room, users)
@@ -125,80 +118,3 @@ def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:
         teams = np.column_stack([teams[old], new])[kept]
         badness = badness[kept]
     return teams[:count]
-
-
-@kernel
-def _sweep(
-    known: SlidingKnown,
-    task: SlidingTask,
-    candidate: Candidate,
-    positions: Floats,
-    controls: Floats,
-    low: Floats,
-    high: Floats,
-    n_points: int,
-    shifts: Floats,
-    rest: Complexes,
-) -> float:
-    """Move each antenna in turn to its best point between its neighbours, and then each control.
-
-    There is one sweep for each of `shifts`, which offsets the grid by that share of its step.
-    Return the score.
-    """
-    believed = known.believed
-    brief(candidate, known)
-    copy_into(controls, candidate.controls)
-    geometry = task.geometry
-    (n_waveguides, n_antennas) = positions.shape
-    for k in range(n_waveguides):
-        fill_channel(geometry, believed, k, positions[k], candidate.channel[k])
-    best = score_channels(candidate, task, known, positions)
-    for shift in shifts:
-        for k in range(n_waveguides):
-            own = positions[k]
-            channel = candidate.channel[k]
-            for m in range(n_antennas):
-                left = max(low[k, m], own[m - 1] + task.spacing) if m else low[k, m]
-                right = (
-                    min(high[k, m], own[m + 1] - task.spacing) if m + 1 < n_antennas else high[k, m]
-                )
-                clear(rest)
-                for other in range(n_antennas):
-                    if other != m:
-                        add_links(geometry, believed, k, other, own[other], rest)
-                step = (right - left) / n_points
-                for i in range(n_points + REFINEMENTS):
-                    x = left + (i + shift) * step
-                    if i >= n_points:
-                        fine_step = min(step, geometry.wavelength / 8)
-                        x = _beside(own[m], fine_step, i, n_points, left, right)
-                    copy_into(rest, channel)
-                    add_links(geometry, believed, k, m, x, channel)
-                    kept = own[m]
-                    own[m] = x
-                    score = score_channels(candidate, task, known, positions)
-                    if score > best and left <= right:
-                        best = score
-                    else:
-                        own[m] = kept
-                fill_channel(geometry, believed, k, own, channel)
-        for c in range(len(controls)):
-            step = 2 / n_points
-            for i in range(n_points + REFINEMENTS):
-                value = -1 + (i + shift) * step
-                if i >= n_points:
-                    value = _beside(controls[c], step, i, n_points, -1.0, 1.0)
-                candidate.controls[c] = value
-                score = score_channels(candidate, task, known, positions)
-                if score > best:
-                    best = score
-                    controls[c] = value
-            candidate.controls[c] = controls[c]
-    return best
-
-
-@inline_kernel
-def _beside(best: float, step: float, i: int, n_points: int, low: float, high: float) -> float:
-    """The i-th try, once the grid is done: to either side of the best, in ever smaller steps."""
-    side = step / 3 ** (1 + (i - n_points) // 2)
-    return float(min(max(best + (side if i % 2 else -side), low), high))

@@ -2,8 +2,8 @@
 
 from pinch_baselines.policy import Baseline, Budgeted, ForEachControl
 from pinch_baselines.search.patrol import Patrol
-from pinch_baselines.search.planner import checked_penalty
 from pinch_baselines.search.sequences import DEPTH, SequenceSearch
+from pinch_baselines.search.tuning import checked_penalty
 from pinch_env import checks
 from pinch_env.control import TOGGLING, Control
 

@@ -3,12 +3,11 @@
 import numpy as np
 
 from pinch_baselines.policy import Baseline
+from pinch_baselines.search.futures import fill_snr
 from pinch_baselines.search.placing import around, coherent_gap, wall_to_wall
 from pinch_env import SlidingKnowledge, checks
 from pinch_env.arrays import Floats
-from pinch_env.compiled import kernel
 from pinch_env.control import SLIDING
-from pinch_env.kernels import Geometry, link_to, radiated, received_power
 
 N_POINTS = 61  # along each waveguide
 
@@ -35,7 +34,7 @@ class Neediest(Baseline):
         settings = room.settings
         points = wall_to_wall(settings, N_POINTS)
         snr = np.empty((settings.n_waveguides, settings.n_users, N_POINTS))
-        _fill_snr(room.task.geometry, points, room.users + self.ahead_s * room.velocities, snr)
+        fill_snr(room.task.geometry, points, room.users + self.ahead_s * room.velocities, snr)
 
         centres = room.positions.mean(axis=1)
         to_go = np.abs(points - centres[:, None, None])
@@ -46,14 +45,3 @@ class Neediest(Baseline):
         waveguides, users = linear_sum_assignment(worth.max(axis=2), maximize=True)
         centres[waveguides] = points[worth[waveguides, users].argmax(axis=1)]
         return room.action(around(settings, centres, coherent_gap(settings)))
-
-
-@kernel
-def _fill_snr(geometry: Geometry, points: Floats, users: Floats, snr: Floats) -> None:
-    """(K, N, points) of one antenna alone, before fading."""
-    for i in range(len(points)):
-        feed = radiated(geometry, points[i] + geometry.length / 2)
-        for k in range(len(snr)):
-            for n in range(len(users)):
-                link = link_to(geometry, k, points[i], feed, users[n, 0], users[n, 1], np.inf)
-                snr[k, n, i] = received_power(link, 1)

@@ -2,18 +2,16 @@
 
 import numpy as np
 
-from pinch_baselines.locating.by_amplitudes import infer_links
+from pinch_baselines.locating.by_amplitudes import run_inference
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
-from pinch_baselines.search.planner import BudgetedPlanner
+from pinch_baselines.search.planner import BudgetedPlanner, search_in
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import TeamPlanner
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Complexes, Floats
-from pinch_env.compiled import kernel
 from pinch_env.settings.keywords import is_own
 
-_infer_links = kernel(infer_links)
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
 
 
@@ -51,7 +49,7 @@ class Probe(BudgetedPlanner):
             return super()._choose(room)
         links = room.links
         measured = room.measured
-        knows_all = measured.all() or _infer_links(
+        knows_all = measured.all() or run_inference(
             room.known, room.task.geometry, room.users, links
         )
         if not knows_all and self._probes_left and (unknown := measurable(room)).any():
@@ -65,7 +63,7 @@ class Probe(BudgetedPlanner):
         return room.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
 
     def _settle(self, room: Knowledge, links: Complexes, frozen: Bools | bool) -> int:
-        search = Search.of(room)
+        search = search_in(room)
         search.config.links[:] = links
         search.frozen[:] = frozen
         self._plan(search, room)

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from pinch_baselines.locating.by_phases import Ranging, estimate_links
+from pinch_baselines.locating.by_phases import run_estimation
+from pinch_baselines.locating.ranging import ranging_for
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.policies.probe import Probe, measurable
-from pinch_baselines.search.search import Search
+from pinch_baselines.search.planner import search_in
 from pinch_env import Knowledge
-from pinch_env.compiled import kernel
 
-_estimate_links = kernel(estimate_links)
 LOCATING_SHARE, CLOSING_SHARE = 0.2, 0.25  # of the steps
 REPLANNING = "5%"  # of a search's usual budget
 
@@ -28,14 +27,14 @@ class Scout(Probe):
 
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)
-        self._ranging = Ranging.of(room.settings)
+        self._ranging = ranging_for(room.settings)
         self._links = room.links
         self._n_steps = room.steps_left
 
     def _choose(self, room: Knowledge) -> int:
         if self._has_plan or room.settings.rician_k_db is None:
             return super()._choose(room)
-        _estimate_links(room.known, room.task.geometry, self._ranging, self._links)
+        run_estimation(room.known, room.task.geometry, self._ranging, self._links)
         unknown = measurable(room)
         used = 1 - room.steps_left / self._n_steps
         spare = room.steps_left - int(CLOSING_SHARE * self._n_steps)
@@ -43,7 +42,7 @@ class Scout(Probe):
             return self._settle(room, self._links, ~room.measured)
         if used < LOCATING_SHARE:
             return self._measure_next(room, unknown)
-        search = Search.of(room)
+        search = search_in(room)
         search.config.links[:] = self._links
         kind = Beam if Beam.suits(room.settings) else Contrast
         kind(REPLANNING, self.seed).improve(search, room)

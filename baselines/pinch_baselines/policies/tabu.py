@@ -1,13 +1,10 @@
 """`tabu`: tabu search over the environment's actions."""
 
-import math
-
-from pinch_baselines.policies.greedy import best_neighbour
-from pinch_baselines.search.planner import BudgetedPlanner, checked_penalty, idle_penalty_in
-from pinch_baselines.search.search import Search, appraise, appraise_present, offer
+from pinch_baselines.search.climbing import best_neighbour, forbid, tabu_search
+from pinch_baselines.search.planner import BudgetedPlanner, search_in
+from pinch_baselines.search.search import Search, appraise
+from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in
 from pinch_env import Knowledge, Settings, checks
-from pinch_env.compiled import kernel
-from pinch_env.kernels import apply_action, subject
 from pinch_env.settings.derived import users_walk
 
 
@@ -44,7 +41,7 @@ class Tabu(BudgetedPlanner):
         if not users_walk(room.settings):
             super()._begin(room)
             return
-        self._live = Search.of(room, room.known.config)
+        self._live = search_in(room, room.known.config)
         self._live.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
 
     def _choose(self, room: Knowledge) -> int:
@@ -54,30 +51,5 @@ class Tabu(BudgetedPlanner):
         current, _ = appraise(self._live, room.actions.hold)
         action, _, _ = best_neighbour(self._live, current, self._budget(room.settings))
         self.evaluations = int(self._live.evaluations)
-        _forbid(self._live, action, self.user_tenure, self.antenna_tenure)
+        forbid(self._live, action, self.user_tenure, self.antenna_tenure)
         return action
-
-
-@kernel
-def tabu_search(search: Search, budget: int, user_tenure: int, antenna_tenure: int) -> None:
-    """Spend `budget` more evaluations walking to the best allowed neighbour."""
-    appraise_present(search)
-    limit = search.evaluations + budget
-    before = -1
-    while before < search.evaluations < limit:  # all may be frozen
-        before = search.evaluations
-        action, score, merit = best_neighbour(search, search.best_score, limit)
-        _forbid(search, action, user_tenure, antenna_tenure)
-        if merit > -math.inf:
-            apply_action(search.config, action)
-            offer(search, score)
-
-
-@kernel
-def _forbid(search: Search, action: int, user_tenure: int, antenna_tenure: int) -> None:
-    """Count a step off every wait. Make the action's user or antenna wait for its tenure."""
-    for i in range(len(search.waits)):
-        search.waits[i] -= 1
-    touched = subject(search.config, action)
-    is_user = touched < len(search.config.assignment)
-    search.waits[touched] = user_tenure if is_user else antenna_tenure

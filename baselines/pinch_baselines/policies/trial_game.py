@@ -2,15 +2,12 @@
 
 import math
 
-from pinch_baselines.policies.coalition import CoalitionGame, action_at
-from pinch_baselines.policy import LEAST_GAIN
+from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_baselines.search.route import next_action
+from pinch_baselines.search.search import LEAST_GAIN
+from pinch_baselines.search.sweeps import action_at, score_after
 from pinch_env import Knowledge
-from pinch_env.compiled import kernel
-from pinch_env.kernels import score_action
 from pinch_env.settings.derived import users_walk
-
-_score_action = kernel(score_action)
 
 
 class TrialGame(CoalitionGame):
@@ -29,7 +26,7 @@ class TrialGame(CoalitionGame):
     def _choose(self, room: Knowledge) -> int:
         config = room.known.config
         hold = room.actions.hold
-        value = _score_action(config, hold, self._rules, room.candidate)
+        value = score_after(config, hold, self._rules, room.candidate)
         if self._is_trying and value > self._value + LEAST_GAIN:
             self._kept = (room.assignment, room.active)
             self._gained_at = self._place

@@ -5,43 +5,16 @@ import math
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
+from pinch_baselines.search.futures import Future, improve_aims
 from pinch_baselines.search.placing import wall_to_wall
 from pinch_env import Settings, SlidingKnowledge
-from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel, kernel
+from pinch_env.arrays import Floats, Ints
 from pinch_env.control import SLIDING
-from pinch_env.kernels import (
-    Candidate,
-    SlidingKnown,
-    SlidingTask,
-    Surroundings,
-    add_links,
-    brief,
-    moved_mean,
-    score_channels,
-    slid,
-    weigh,
-)
 
 # Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.
 STEPS_A_MOMENT = 2
 N_TRIES = 13  # for each antenna and step, at the usual budget
 N_POINTS = 31
-
-
-class Future(Record):
-    """The next H moments, as the controller expects them, in D draws of the unknown phases."""
-
-    steps_a_moment: int = given(int)
-    around: Surroundings = given(Surroundings)  # whose users are overwritten for each moment
-    users: Floats = array(float, "H N 2")
-    aims: Floats = array(float, "aims H")  # the x to head for: each user's, and then fixed points
-    phases: Complexes = array(complex, "D H K M N")
-    # The plan, and what follows from it.
-    chosen: Ints = array(np.int64, "K M")  # of the aims
-    controls: Floats = array(float, "C")
-    positions: Floats = array(float, "H K M")
-    links: Complexes = array(complex, "H K M N")
 
 
 class Patrol(Budgeted):
@@ -85,7 +58,7 @@ class Patrol(Budgeted):
             self._foresee(room)
             tries = self._tries(room.settings)
             values = self._rng.uniform(-1, 1, (len(future.controls), self._n_tries))
-            _improve(future, room.known, room.task, room.workspace, tries, values)
+            improve_aims(future, room.known, room.task, room.workspace, tries, values)
             self._count(len(future.phases) * self.n_moments * (1 + tries.size + values.size))
             return room.action(future.aims[future.chosen, 0], future.controls)
         return room.action(room.positions)
@@ -112,84 +85,3 @@ class Patrol(Budgeted):
 
 def _n_coordinates(settings: Settings) -> int:
     return settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
-
-
-@kernel
-def _improve(
-    future: Future,
-    known: SlidingKnown,
-    task: SlidingTask,
-    candidate: Candidate,
-    tries: Ints,
-    values: Floats,
-) -> None:
-    """Try the aims for each antenna, and then the values for each control."""
-    n_waveguides, n_antennas = future.chosen.shape
-    for k in range(n_waveguides):
-        for m in range(n_antennas):
-            _send(future, known, task, k, m, future.chosen[k, m])
-    best = _worth(future, known, task, candidate)
-    for k in range(n_waveguides):
-        for m in range(n_antennas):
-            for aim in tries[k, m]:
-                _send(future, known, task, k, m, aim)
-                worth = _worth(future, known, task, candidate)
-                if worth > best:
-                    best = worth
-                    future.chosen[k, m] = aim
-            _send(future, known, task, k, m, future.chosen[k, m])
-    for c in range(len(values)):
-        for value in values[c]:
-            kept = future.controls[c]
-            future.controls[c] = value
-            worth = _worth(future, known, task, candidate)
-            if worth > best:
-                best = worth
-            else:
-                future.controls[c] = kept
-
-
-@kernel
-def _send(future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int, aim: int) -> None:
-    """Write one antenna's places and links at each moment, on its way to an aim."""
-    x = known.positions[k, m]
-    for moment in range(len(future.users)):
-        reach = task.max_move * (future.steps_a_moment if moment else 1)
-        x = slid(x, future.aims[aim, moment], reach)
-        future.positions[moment, k, m] = x
-        copy_into(future.users[moment], future.around.users)
-        clear(future.links[moment, k, m])
-        add_links(task.geometry, future.around, k, m, x, future.links[moment, k, m])
-
-
-@kernel
-def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Candidate) -> float:
-    """The sum of the plan's scores, over the draws and the moments."""
-    total = 0.0
-    for phases in future.phases:
-        brief(candidate, known)
-        copy_into(future.controls, candidate.controls)
-        for moment in range(len(phases)):
-            _add_up(future.links[moment], phases[moment], candidate.channel)
-            total += score_channels(candidate, task, known, future.positions[moment])
-            _remember(candidate, future.steps_a_moment, task.candidate_rules.forgetting)
-    return total
-
-
-@inline_kernel
-def _add_up(links: Complexes, phases: Complexes, channel: Complexes) -> None:
-    clear(channel)
-    for k in range(links.shape[0]):
-        for m in range(links.shape[1]):
-            for n in range(links.shape[2]):
-                channel[k, n] += links[k, m, n] * phases[k, m, n]
-
-
-@inline_kernel
-def _remember(candidate: Candidate, n_steps: int, forgetting: float) -> None:
-    """Move the mean rates as if these rates held for some steps."""
-    for n in range(len(candidate.mean_rates)):
-        for _ in range(n_steps):
-            mean = candidate.mean_rates[n]
-            candidate.mean_rates[n] = moved_mean(mean, candidate.rates[n], forgetting)
-    weigh(candidate)

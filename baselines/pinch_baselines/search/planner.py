@@ -1,20 +1,32 @@
 """The bases of policies that search a copy of the room first, and then walk to the best find."""
 
 import copy
+import math
 from typing import Self
 
 import numpy as np
 
 from pinch_baselines.policy import Baseline, Budgeted
 from pinch_baselines.search.route import next_action
-from pinch_baselines.search.search import Search, tuning_of
-from pinch_env import Knowledge, Settings, checks
+from pinch_baselines.search.search import UNLIMITED, Search, score_if_served
+from pinch_baselines.search.tuning import tuning_of
+from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Ints
-from pinch_env.compiled import call, stage
-from pinch_env.kernels import Candidate, Rules, split_exactly
+from pinch_env.kernels import Configuration, split_exactly
 from pinch_env.settings.derived import users_walk
 
-UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
+
+def search_in(room: Knowledge, config: Configuration | None = None) -> Search:
+    """A search on a copy of the room, unless it is given a configuration to work on."""
+    origin = room.known.config
+    parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
+    search = Search.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
+    search.overload_penalty[()] = tuning_of(room).overload
+    search.max_steps[()] = UNLIMITED
+    search.best_score[()] = -math.inf
+    search.best_assignment[:] = origin.assignment
+    search.best_active[:] = origin.active
+    return search
 
 
 class Planner(Baseline):
@@ -51,12 +63,12 @@ class Planner(Baseline):
         return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
 
     def _begin(self, room: Knowledge) -> None:
-        self._plan(Search.of(room), room)
+        self._plan(search_in(room), room)
 
     def _plan(self, search: Search, room: Knowledge) -> None:
         if self.must_serve:
             split = split_exactly if room.settings.is_papers_problem else room.rules.split
-            search = search.replace(rules=room.rules.replace(split=split, score=_score_if_served))
+            search = search.replace(rules=room.rules.replace(split=split, score=score_if_served))
             search.overload_penalty[()] = max(search.overload_penalty, 1)
         self.improve(search, room)
         self._count(search.evaluations)
@@ -73,19 +85,3 @@ class Planner(Baseline):
 
 class BudgetedPlanner(Planner, Budgeted):
     """A planner whose search takes a budget."""
-
-
-def checked_penalty(idle_penalty: float | None) -> float | None:
-    return None if idle_penalty is None else checks.number("idle_penalty", idle_penalty, 0, 1e9)
-
-
-def idle_penalty_in(room: Knowledge, given: float | None) -> float:
-    """Past three waveguides some are often best left idle, so there is none by default."""
-    usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
-    return usual if given is None else given
-
-
-@stage
-def _score_if_served(candidate: Candidate, rules: Rules) -> float:
-    call(rules.serve, candidate, rules)
-    return call(rules.objective, candidate, rules) if candidate.all_served else UNSERVED

@@ -5,14 +5,22 @@ in outage, and an idle waveguide is a trap, because using it first costs the oth
 """
 
 import math
-from typing import NamedTuple, Self
 
 import numpy as np
 
 from pinch_baselines.search.route import count_steps
-from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Ints, Stream, Variable
-from pinch_env.compiled import Record, array, call, clear, copy_into, given, inline_kernel, kernel
+from pinch_env.compiled import (
+    Record,
+    array,
+    call,
+    clear,
+    copy_into,
+    given,
+    inline_kernel,
+    kernel,
+    stage,
+)
 from pinch_env.kernels import (
     TOGGLE,
     Candidate,
@@ -26,28 +34,6 @@ from pinch_env.kernels import (
 )
 
 UNLIMITED = 2**62
-
-
-class Tuning(NamedTuple):
-    """In the score's unit. scripts/tune_baselines.py found these on validation drops."""
-
-    idle: float = 0.0  # penalty for each idle waveguide
-    overload: float = 0.0  # penalty for each doubling of an infeasible waveguide's load
-    hottest: float | None = None  # temperatures of annealing; None measures the score's scale
-    coldest: float | None = None
-    regroups: bool = True  # whether annealing's toggles may take the users along
-
-
-TUNINGS = {
-    "sum_rate": Tuning(idle=32.0, overload=3.0, hottest=0.9, coldest=0.7, regroups=False),
-    "max_min": Tuning(idle=2.0, hottest=0.06, coldest=0.04),
-    "min_power": Tuning(idle=32.0, overload=3.0, hottest=1.0, coldest=0.5),
-}
-
-
-def tuning_of(room: Knowledge) -> Tuning:
-    objective = room.settings.objective
-    return TUNINGS.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
 
 
 class Search(Record):
@@ -66,19 +52,6 @@ class Search(Record):
     best_score: Variable = array(float)
     best_assignment: Ints = array(np.int64, "N")
     best_active: Bools = array(bool, "K M")
-
-    @classmethod
-    def of(cls, room: Knowledge, config: Configuration | None = None) -> Self:
-        """A search on a copy of the room, unless it is given a configuration to work on."""
-        origin = room.known.config
-        parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
-        search = cls.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
-        search.overload_penalty[()] = tuning_of(room).overload
-        search.max_steps[()] = UNLIMITED
-        search.best_score[()] = -math.inf
-        search.best_assignment[:] = origin.assignment
-        search.best_active[:] = origin.active
-        return search
 
 
 @inline_kernel
@@ -165,3 +138,15 @@ def go_to(search: Search, assignment: Ints, active: Bools) -> None:
         if config.n_active[k] == 0:
             clear(config.channel[k])
             clear(config.received[k])
+
+
+UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
+
+
+@stage
+def score_if_served(candidate: Candidate, rules: Rules) -> float:
+    call(rules.serve, candidate, rules)
+    return call(rules.objective, candidate, rules) if candidate.all_served else UNSERVED
+
+
+LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding

@@ -18,8 +18,8 @@ from helpers import (
 )
 from pinch_baselines import evaluate, make_policy, make_suite
 from pinch_baselines.catalogue import BLIND
-from pinch_baselines.locating.by_phases import Ranging
-from pinch_baselines.policies import scout
+from pinch_baselines.locating.by_phases import run_estimation
+from pinch_baselines.locating.ranging import ranging_for
 
 
 def final(name, env, seed):
@@ -233,10 +233,10 @@ def test_ranging_predicts_links_that_were_never_measured():
         start = suite.drop(index)
         env.reset(**start)
         truth.reset(options={"users": start["options"]["users"]})
-        room, ranging = env.knowledge(), Ranging.of(env.settings)
+        room, ranging = env.knowledge(), ranging_for(env.settings)
         links = room.links
         for step in range(15):
-            scout._estimate_links(room.known, room.task.geometry, ranging, links)
+            run_estimation(room.known, room.task.geometry, ranging, links)
             env.step(env.actions.toggle(step % 2, step + 2))
         unmeasured = ~room.measured & (np.arange(20) != 16)
         errors.append(np.abs(np.angle(links / truth.knowledge().links))[unmeasured].mean(axis=0))

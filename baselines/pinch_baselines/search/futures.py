@@ -1,0 +1,129 @@
+"""Plays out what sliding antennas would get in the next seconds, for `mpc` and `neediest`."""
+
+import numpy as np
+
+from pinch_env.arrays import Complexes, Floats, Ints
+from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel, kernel
+from pinch_env.kernels import (
+    Candidate,
+    Geometry,
+    SlidingKnown,
+    SlidingTask,
+    Surroundings,
+    add_links,
+    brief,
+    link_to,
+    moved_mean,
+    radiated,
+    received_power,
+    score_channels,
+    slid,
+    weigh,
+)
+
+
+class Future(Record):
+    """The next H moments, as the controller expects them, in D draws of the unknown phases."""
+
+    steps_a_moment: int = given(int)
+    around: Surroundings = given(Surroundings)  # whose users are overwritten for each moment
+    users: Floats = array(float, "H N 2")
+    aims: Floats = array(float, "aims H")  # the x to head for: each user's, and then fixed points
+    phases: Complexes = array(complex, "D H K M N")
+    # The plan, and what follows from it.
+    chosen: Ints = array(np.int64, "K M")  # of the aims
+    controls: Floats = array(float, "C")
+    positions: Floats = array(float, "H K M")
+    links: Complexes = array(complex, "H K M N")
+
+
+@kernel
+def improve_aims(
+    future: Future,
+    known: SlidingKnown,
+    task: SlidingTask,
+    candidate: Candidate,
+    tries: Ints,
+    values: Floats,
+) -> None:
+    """Try the aims for each antenna, and then the values for each control."""
+    n_waveguides, n_antennas = future.chosen.shape
+    for k in range(n_waveguides):
+        for m in range(n_antennas):
+            _send(future, known, task, k, m, future.chosen[k, m])
+    best = _worth(future, known, task, candidate)
+    for k in range(n_waveguides):
+        for m in range(n_antennas):
+            for aim in tries[k, m]:
+                _send(future, known, task, k, m, aim)
+                worth = _worth(future, known, task, candidate)
+                if worth > best:
+                    best = worth
+                    future.chosen[k, m] = aim
+            _send(future, known, task, k, m, future.chosen[k, m])
+    for c in range(len(values)):
+        for value in values[c]:
+            kept = future.controls[c]
+            future.controls[c] = value
+            worth = _worth(future, known, task, candidate)
+            if worth > best:
+                best = worth
+            else:
+                future.controls[c] = kept
+
+
+@kernel
+def _send(future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int, aim: int) -> None:
+    """Write one antenna's places and links at each moment, on its way to an aim."""
+    x = known.positions[k, m]
+    for moment in range(len(future.users)):
+        reach = task.max_move * (future.steps_a_moment if moment else 1)
+        x = slid(x, future.aims[aim, moment], reach)
+        future.positions[moment, k, m] = x
+        copy_into(future.users[moment], future.around.users)
+        clear(future.links[moment, k, m])
+        add_links(task.geometry, future.around, k, m, x, future.links[moment, k, m])
+
+
+@kernel
+def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Candidate) -> float:
+    """The sum of the plan's scores, over the draws and the moments."""
+    total = 0.0
+    for phases in future.phases:
+        brief(candidate, known)
+        copy_into(future.controls, candidate.controls)
+        for moment in range(len(phases)):
+            _add_up(future.links[moment], phases[moment], candidate.channel)
+            total += score_channels(candidate, task, known, future.positions[moment])
+            _remember(candidate, future.steps_a_moment, task.candidate_rules.forgetting)
+    return total
+
+
+@inline_kernel
+def _add_up(links: Complexes, phases: Complexes, channel: Complexes) -> None:
+    clear(channel)
+    for k in range(links.shape[0]):
+        for m in range(links.shape[1]):
+            for n in range(links.shape[2]):
+                channel[k, n] += links[k, m, n] * phases[k, m, n]
+
+
+@inline_kernel
+def _remember(candidate: Candidate, n_steps: int, forgetting: float) -> None:
+    """Move the mean rates as if these rates held for some steps."""
+    for n in range(len(candidate.mean_rates)):
+        for _ in range(n_steps):
+            mean = candidate.mean_rates[n]
+            candidate.mean_rates[n] = moved_mean(mean, candidate.rates[n], forgetting)
+    weigh(candidate)
+
+
+@kernel
+def fill_snr(geometry: Geometry, points: Floats, users: Floats, snr: Floats) -> None:
+    """(K, N, points) of one antenna alone, before fading."""
+    for i in range(len(points)):
+        feed = radiated(geometry, points[i] + geometry.length / 2)
+        for k in range(len(snr)):
+            for n in range(len(users)):
+                link = link_to(geometry, k, points[i], feed, users[n, 0], users[n, 1], np.inf)
+                snr[k, n, i] = received_power(link, 1)

@@ -1,0 +1,54 @@
+"""The sweeps of the coalitional game."""
+
+from pinch_baselines.search.search import LEAST_GAIN
+from pinch_env.compiled import inline_kernel, kernel, stage
+from pinch_env.kernels import (
+    Candidate,
+    Configuration,
+    Rules,
+    hold_action,
+    is_valid,
+    move_action,
+    score_action,
+    toggle_action,
+)
+
+
+@stage
+def coalition_value(candidate: Candidate, rules: Rules) -> float:
+    """The coalition value of equations (20) and (23), which counts users in outage too."""
+    return float(candidate.sum_rate)
+
+
+@inline_kernel
+def action_at(config: Configuration, place: int) -> int:
+    """A sweep takes each waveguide in turn: first all users, then its antennas."""
+    n_waveguides, n_antennas, n_users = config.links.shape
+    k, index = divmod(place % (n_waveguides * (n_users + n_antennas)), n_users + n_antennas)
+    if index < n_users:
+        return move_action(config, index, k)
+    return toggle_action(config, k, index - n_users)
+
+
+@kernel
+def resume_sweeps(
+    config: Configuration, rules: Rules, candidate: Candidate, place: int, changed: bool
+) -> tuple[int, int, int]:
+    """Go on from `place` in a sweep, which has or has not `changed` anything so far.
+
+    Return the first action that gains, or hold once a whole sweep finds none; then the place
+    after it; then the number of candidates evaluated.
+    """
+    hold = n_places = hold_action(config)
+    current = score_action(config, hold, rules, candidate)
+    evaluations = 0
+    for turn in range(place, 2 * n_places if changed else n_places):
+        action = action_at(config, turn)
+        if is_valid(config, action):
+            evaluations += 1
+            if score_action(config, action, rules, candidate) > current + LEAST_GAIN:
+                return action, turn % n_places + 1, evaluations
+    return hold, 0, evaluations
+
+
+score_after = kernel(score_action)

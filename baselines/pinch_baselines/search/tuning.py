@@ -1,0 +1,37 @@
+"""The searches' penalties and temperatures."""
+
+from typing import NamedTuple
+
+from pinch_env import Knowledge, checks
+
+
+class Tuning(NamedTuple):
+    """In the score's unit. scripts/tune_baselines.py found these on validation drops."""
+
+    idle: float = 0.0  # penalty for each idle waveguide
+    overload: float = 0.0  # penalty for each doubling of an infeasible waveguide's load
+    hottest: float | None = None  # temperatures of annealing; None measures the score's scale
+    coldest: float | None = None
+    regroups: bool = True  # whether annealing's toggles may take the users along
+
+
+TUNINGS = {
+    "sum_rate": Tuning(idle=32.0, overload=3.0, hottest=0.9, coldest=0.7, regroups=False),
+    "max_min": Tuning(idle=2.0, hottest=0.06, coldest=0.04),
+    "min_power": Tuning(idle=32.0, overload=3.0, hottest=1.0, coldest=0.5),
+}
+
+
+def tuning_of(room: Knowledge) -> Tuning:
+    objective = room.settings.objective
+    return TUNINGS.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
+
+
+def checked_penalty(idle_penalty: float | None) -> float | None:
+    return None if idle_penalty is None else checks.number("idle_penalty", idle_penalty, 0, 1e9)
+
+
+def idle_penalty_in(room: Knowledge, given: float | None) -> float:
+    """Past three waveguides some are often best left idle, so there is none by default."""
+    usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
+    return usual if given is None else given
