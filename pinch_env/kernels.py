@@ -17,13 +17,7 @@ from pinch_env.physics.obstacles import Obstacles, as_tables
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
 from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform
-from pinch_env.schemes.candidate import (
-    OUTAGE_TOLERANCE,
-    Candidate,
-    Rules,
-    regroup,
-    score_by_serving,
-)
+from pinch_env.schemes.candidate import OUTAGE_TOLERANCE, Candidate, Rules
 from pinch_env.schemes.noma.closed_form import exact_rate_product, score_in_closed_form
 from pinch_env.schemes.noma.power import minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr
@@ -31,8 +25,10 @@ from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
 from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.schemes.registry import SCHEMES
-from pinch_env.scoring.objectives import moved_mean, weigh
-from pinch_env.sliding.antennas import add_links, brief, fill_channel, score_channels, slid
+from pinch_env.scoring.association import regroup
+from pinch_env.scoring.objectives import moved_mean
+from pinch_env.scoring.tail import brief, score_by_serving, serve_and_score, weigh
+from pinch_env.sliding.antennas import add_links, fill_channel, score_channels, slid
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
@@ -57,5 +53,5 @@ from pinch_env.toggling.configuration import (
 from pinch_env.toggling.features import N_FEATURES, rough_log2
 from pinch_env.toggling.lookahead import strongest_member
 from pinch_env.toggling.predictions import predicted_score
-from pinch_env.toggling.scoring import score_action
+from pinch_env.toggling.scoring import score_action, score_proposal
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

@@ -1,7 +1,6 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +13,12 @@ from pinch_env.physics.obstacles import table_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import shade
 from pinch_env.physics.walking import walk
-from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage, score_by_serving
+from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import OwnScheme
+from pinch_env.scoring.association import join_strongest
 from pinch_env.scoring.objectives import (
     OBJECTIVES,
     Objective,
@@ -27,6 +27,7 @@ from pinch_env.scoring.objectives import (
     score_served,
 )
 from pinch_env.scoring.outcome import REWARDS, SCORE
+from pinch_env.scoring.tail import score_by_serving
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import coherence_steps
 from pinch_env.settings.keywords import is_own
@@ -86,6 +87,8 @@ def rules_of(settings: Settings) -> Rules:
         forgetting=1 / settings.memory_steps,
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
+        silences_idle=entry.silences_idle,
+        join=join_strongest if settings.slides else None,
         serve=serve,
         split=split,
         objective=objective_of(settings).stage,
@@ -126,13 +129,15 @@ def score_of(
     return float(score_served(candidate, rules))
 
 
-def shared_task(settings: Settings) -> dict[str, Any]:
-    """The fields of `BaseTask`."""
+def shared_task(settings: Settings) -> dict[str, object]:
+    """The fields of `BaseTask` that no control chooses."""
     return {
         "geometry": geometry_of(settings),
         "rules": rules_of(settings),
         "candidate_rules": candidate_rules_of(settings),
         "max_steps": settings.episode_steps,
+        "step_s": settings.step_s,
+        "has_pilots": settings.csi == "pilots",
         "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
         "walk": _walk_of(settings),
     }

@@ -24,7 +24,16 @@ LAYERS = (
 # Other packages reach these through `pinch_env.compiled` and `pinch_env.kernels`.
 INSIDES = tuple(
     f"pinch_env.{name}"
-    for name in ("compiled.", "physics", "schemes", "scoring.outcome", "toggling", "sliding")
+    for name in (
+        "compiled.",
+        "physics",
+        "schemes",
+        "scoring.association",
+        "scoring.outcome",
+        "scoring.tail",
+        "toggling",
+        "sliding",
+    )
 )
 PACKAGES = {"pinch_env", "pinch_baselines", "pinch_agents", "pinch_cli"}
 

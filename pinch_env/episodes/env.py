@@ -91,9 +91,12 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
     def _trace(self) -> Trace | None:
         return None if self._steps_left is None else self._simulator.trace()
 
-    def _started(self) -> Simulator:
+    def _require_start(self) -> None:
         if self._steps_left is None:
             raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
+
+    def _started(self) -> Simulator:
+        self._require_start()
         return self._simulator
 
     def _checked(self, action: Any) -> Any:

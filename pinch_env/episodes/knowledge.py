@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from pinch_env.arrays import Floats
-from pinch_env.compiled.records import Record
+from pinch_env.episodes.state import BaseKnown, BaseTask, BaseWorkspace
 from pinch_env.schemes.candidate import Rules
 from pinch_env.settings.kinds import Settings
 
@@ -27,21 +27,21 @@ class BaseKnowledge:
     Any thread may use it. A copy, such as a worker gets, stays at the step when it was made.
     """
 
-    workspace_type: ClassVar[type[Record]]
+    workspace_type: ClassVar[type[BaseWorkspace]]
 
-    def __init__(self, settings: Settings, task: Any, all_known: Any) -> None:
+    def __init__(self, settings: Settings, task: BaseTask, all_known: BaseKnown) -> None:
         has_drops = settings.drops is not None
         self.settings = dataclasses.replace(settings, drops=None) if has_drops else settings
         self.evaluations = 0  # the configurations that `score` was given in this process
         self._was_sent = False
         self._n_forks = len(_forks)
-        self._idle_workspaces: list[Any] = []
+        self._idle_workspaces: list[BaseWorkspace] = []
         # For the kernels of this project's own policies.
         self.task = task
         self.rules: Rules = task.candidate_rules
         self.all_known = all_known
         self.known = all_known.row(0)
-        self.workspace: Any = self.workspace_type.zeros(settings.sizes)
+        self.workspace = self.workspace_type.zeros(settings.sizes)
 
     def __reduce__(self) -> Any:
         self._was_sent = True
@@ -60,7 +60,7 @@ class BaseKnowledge:
         return twin
 
     @staticmethod
-    def task_of(settings: Settings) -> Any:
+    def task_of(settings: Settings) -> BaseTask:
         raise NotImplementedError
 
     @property
@@ -71,7 +71,26 @@ class BaseKnowledge:
     @property
     def users(self) -> Floats:
         """(N, 2) positions in metres."""
-        return cast(Floats, self.known.users.copy())
+        return self.known.users.copy()
+
+    @property
+    def velocities(self) -> Floats:
+        """(N, 2) in m/s over the last step, and zero before the first."""
+        return self.known.velocities.copy()
+
+    @property
+    def bystanders(self) -> Floats:
+        """(B, 2) positions in metres."""
+        return self.known.bystanders.users.copy()
+
+    @property
+    def mean_rates(self) -> Floats:
+        """(N,) under `"proportional_fair"`, and otherwise empty."""
+        return self.known.briefing.mean_rates.copy()
+
+    @property
+    def steps_left(self) -> int:
+        return int(self.task.max_steps - self.known.steps)
 
     def seed(self, salt: int = 0) -> int:
         """A seed that depends on the room alone, and spares the environment's generator."""
@@ -102,5 +121,5 @@ class BaseKnowledge:
         return cast(Floats, scores.reshape(shape)[()])
 
 
-def _rebuilt(kind: type[BaseKnowledge], settings: Settings, all_known: Any) -> BaseKnowledge:
+def _rebuilt(kind: type[BaseKnowledge], settings: Settings, all_known: BaseKnown) -> BaseKnowledge:
     return kind(settings, kind.task_of(settings), all_known)

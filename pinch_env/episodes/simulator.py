@@ -2,10 +2,11 @@
 
 import collections
 import functools
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import bind
@@ -15,8 +16,9 @@ from pinch_env.episodes.layouts import Layout, box_of, size_of, split
 from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.rewards import OwnReward
 from pinch_env.episodes.start import Start, check_drops, check_functions
+from pinch_env.episodes.state import BaseState, BaseTask
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
-from pinch_env.physics.room import Drop
+from pinch_env.physics.room import Bystanders, Drop, Surroundings
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
@@ -29,6 +31,7 @@ from pinch_env.settings.kinds import Settings
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32
 STREAM_GAP = 2**62  # between the seeds of a drop's streams, which then never meet
+Columns = dict[str, NDArray[Any]]  # by key of `info`, with a leading axis of rows
 
 
 class Trace(NamedTuple):
@@ -45,6 +48,8 @@ class Simulator:
     A subclass is one way to control the antennas. It supplies what is unimplemented here.
     """
 
+    state: BaseState
+    task: BaseTask
     knowledge_type: ClassVar[type[BaseKnowledge]]
     step_kernel: ClassVar[Any]  # takes (state, task, workspace, observations, taken)
 
@@ -70,7 +75,7 @@ class Simulator:
     def __getstate__(self) -> Any:
         return self.settings, self.state, self.own_reward, len(self._workspaces)
 
-    def __setstate__(self, kept: tuple[Settings, Any, OwnReward | None, int]) -> None:
+    def __setstate__(self, kept: tuple[Settings, BaseState, OwnReward | None, int]) -> None:
         self.settings, self.state, self.own_reward, n_threads = kept
         kind = self.knowledge_type
         outcome = self.state.known.outcome
@@ -86,6 +91,9 @@ class Simulator:
         # What `info` shows, with a leading axis of rows.
         shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
         shown |= self._shown()
+        briefing = self.state.known.briefing
+        briefed = {"controls": briefing.controls, "mean_rates": briefing.mean_rates}
+        shown |= {key: values for key, values in briefed.items() if values.size}
         shown |= dict(zip(scheme_of(self.settings).metrics, outcome.metrics.T, strict=True))
         self._numbers = {key: values for key, values in shown.items() if values.ndim == 1}
         self._arrays = {key: values for key, values in shown.items() if values.ndim > 1}
@@ -121,16 +129,16 @@ class Simulator:
     @property
     def steps(self) -> Ints:
         """Those that each row's episode has taken."""
-        raise NotImplementedError
+        return cast(Ints, self.state.known.steps)
 
     def checked_actions(self, actions: Any) -> Any:
         """One for each row, or a ValueError."""
         raise NotImplementedError
 
-    def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> Any:
+    def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> BaseState:
         raise NotImplementedError
 
-    def _shown(self) -> dict[str, Any]:
+    def _shown(self) -> Columns:
         """The keys of `info` that belong to this kind of control."""
         raise NotImplementedError
 
@@ -138,8 +146,8 @@ class Simulator:
         """Write what `start` says of the antennas."""
         raise NotImplementedError
 
-    def _spent_received(self, row: int) -> Floats:
-        """(K, N) what users receive at the power that each waveguide spends."""
+    def _received(self, row: int) -> Floats:
+        """(K, N) what users receive from each waveguide at full power."""
         raise NotImplementedError
 
     def stage(self, row: int, start: Start) -> None:
@@ -236,8 +244,9 @@ class Simulator:
         """Each waveguide's users in decoding order, with their inverse SINRs c_i."""
         if not scheme_of(self.settings).sic_orders:
             raise ValueError(f"only NOMA has a decoding order, not {name_of(self.settings.scheme)}")
-        received = self._spent_received(row)
-        assignment = self._arrays["assignment"][row]
+        outcome = self.state.known.outcome.row(row)
+        received = self._received(row) * (outcome.spent * outcome.radiating)[:, None]
+        assignment = outcome.assignment
         by_channel = self.task.rules.order_by_channel
         found = []
         for k in range(len(received)):
@@ -262,3 +271,14 @@ class Simulator:
 
     def _arrays_of(self, row: int) -> list[tuple[str, Any]]:
         return [(key, values[row]) for key, values in self._arrays.items()]
+
+
+def beliefs_about(drop: Drop, settings: Settings) -> tuple[Surroundings, Bystanders]:
+    """Under perfect knowledge, what is believed and what is true are the same arrays."""
+    if settings.csi != "pilots":
+        same = Surroundings(users=drop.users, fading=drop.fading, clear_within=drop.clear_within)
+        return same, drop.bystanders
+    rows = drop.users.shape[:1]
+    unfaded = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
+    bystanders = Bystanders.zeros(unfaded, rows, users=drop.bystanders.users)
+    return Surroundings.zeros(unfaded, rows), bystanders

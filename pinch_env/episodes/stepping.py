@@ -1,32 +1,23 @@
-"""The step's loop over a batch, and the part of a task that every control has."""
-
-from typing import Any
+"""One step, for any control: users move → action → configuration → the tail → reward."""
 
 from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled.intrinsics import fetch_and_add
-from pinch_env.compiled.jit import Stage, call, inline_kernel
-from pinch_env.compiled.records import Record, given, row, slot
-from pinch_env.physics.room import Geometry
-from pinch_env.schemes.candidate import Rules
+from pinch_env.compiled.intrinsics import copy_into, fetch_and_add
+from pinch_env.compiled.jit import call, inline_kernel
+from pinch_env.compiled.records import row
+from pinch_env.episodes.state import BaseState, BaseTask, BaseWorkspace
+from pinch_env.physics.pilots import believe_positions
+from pinch_env.scoring.outcome import pay
+from pinch_env.scoring.tail import conclude
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
 ROWS_PER_TURN = 16
 
 
-class BaseTask(Record):
-    """What all rows of a batch share. Each control adds the stages `change` and `observe`."""
-
-    geometry: Geometry = given(Geometry)  # with the antennas at their start
-    rules: Rules = given(Rules)  # of the step
-    candidate_rules: Rules = given(Rules)  # of configurations that are only considered
-    max_steps: int = given(int)
-    reward: int = given(int)  # see `outcome`
-    walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do
-
-
 @inline_kernel
-def advance_rows(batch: Any, task: Any, work: Record, observations: Floats32, taken: Ints) -> None:
+def advance_rows(
+    batch: BaseState, task: BaseTask, work: BaseWorkspace, observations: Floats32, taken: Ints
+) -> None:
     """Carry out each row's command.
 
     Threads share the batch through the counter `taken`, so a slow core holds nobody up.
@@ -40,6 +31,33 @@ def advance_rows(batch: Any, task: Any, work: Record, observations: Floats32, ta
             if command == SKIP:
                 continue
             if command != OBSERVE:
-                call(task.change, state, task, work, command)
+                _step(state, task, work, command)
             call(task.observe, state.known, task, work, observations[i])
         first = fetch_and_add(taken, ROWS_PER_TURN)
+
+
+@inline_kernel
+def _step(state: BaseState, task: BaseTask, work: BaseWorkspace, command: int) -> None:
+    known = state.known
+    previous_score = known.outcome.score
+    known.steps = known.steps + 1 if command == STEP else 0
+    if task.walk or task.has_pilots:
+        _move_users(state, task)
+    is_new = call(task.change, state, task, work, command)
+    if is_new or len(known.briefing.mean_rates):
+        conclude(work.candidate, task.rules, known.briefing, known.outcome, known.steps)
+    pay(known.outcome, previous_score, known.steps, task.reward)
+
+
+@inline_kernel
+def _move_users(state: BaseState, task: BaseTask) -> None:
+    known = state.known
+    copy_into(known.users, known.velocities)
+    if task.walk:
+        call(task.walk, state.drop, task.geometry, known.steps)
+    if task.has_pilots:
+        believe_positions(state.drop, task.geometry, known.users)
+    for n in range(len(known.users)):
+        for axis in range(2):
+            walked = known.users[n, axis] - known.velocities[n, axis] if known.steps else 0.0
+            known.velocities[n, axis] = walked / task.step_s

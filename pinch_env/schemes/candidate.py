@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Ints, Variable
-from pinch_env.compiled.jit import Stage, call, inline_kernel, stage
+from pinch_env.compiled.jit import Stage, inline_kernel
 from pinch_env.compiled.records import Record, array, given, slot
 
 OUTAGE_TOLERANCE = 1e-9
@@ -39,6 +39,8 @@ class Rules(Record):
     forgetting: float = given(float)  # the share by which a step moves a mean rate
     order_by_channel: bool = given(bool)
     outage_takes_waveguide: bool = given(bool)
+    silences_idle: bool = given(bool)  # whether a waveguide that nobody joins is silent
+    join: Stage | None = slot("Candidate, Rules -> None")  # unless users' waveguides are chosen
     serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
     split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver
     objective: Stage = slot("Candidate, Rules -> float")  # of a served candidate: see `objectives`
@@ -98,13 +100,6 @@ def in_outage(rate: float, min_rate: float) -> bool:
     return rate < min_rate - OUTAGE_TOLERANCE
 
 
-@stage
-def score_by_serving(candidate: Candidate, rules: Rules) -> float:
-    """Any objective under any power rule."""
-    call(rules.serve, candidate, rules)
-    return call(rules.objective, candidate, rules)
-
-
 @inline_kernel
 def scale_channels(candidate: Candidate) -> None:
     """Write `scaled_channel`, whose squared sizes are `received`."""
@@ -154,22 +149,3 @@ def tally(candidate: Candidate, rules: Rules) -> None:
         elif not rules.outage_takes_waveguide:
             for n in order[:size]:
                 candidate.qos_sum_rate += 0.0 if in_outage(rates[n], rules.min_rate) else rates[n]
-
-
-@inline_kernel
-def regroup(candidate: Candidate) -> bool:
-    """Put each user on its strongest waveguide in use. Return whether all of those have a user."""
-    n_waveguides, n_users = candidate.received.shape
-    unused = 0
-    for k in range(n_waveguides):
-        unused |= (candidate.n_active[k] > 0) << k
-    for n in range(n_users):
-        strongest = 0
-        most = -1.0
-        for k in range(n_waveguides):
-            if candidate.received[k, n] > most and candidate.n_active[k]:
-                strongest = k
-                most = candidate.received[k, n]
-        candidate.assignment[n] = strongest
-        unused &= ~(1 << strongest)
-    return unused == 0

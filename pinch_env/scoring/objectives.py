@@ -56,13 +56,6 @@ def moved_mean(mean: float, rate: float, share: float) -> float:
     return max(mean + (rate - mean) * share, LEAST_MEAN_RATE)
 
 
-@inline_kernel
-def weigh(candidate: Candidate) -> None:
-    """Under proportional fairness, a user counts as much as one over its mean rate."""
-    for n in range(len(candidate.mean_rates)):
-        candidate.weights[n] = 1 / candidate.mean_rates[n]
-
-
 class Objective(NamedTuple):
     stage: Stage
     label: str

@@ -1,16 +1,19 @@
-"""The end of every step: scheme → rates and power → objective → score → reward."""
+"""What a step leaves behind, and what it pays."""
 
-from pinch_env.arrays import Bools, Floats, Variable
-from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import call, inline_kernel
+import numpy as np
+
+from pinch_env.arrays import Bools, Floats, Ints, Variable
+from pinch_env.compiled.jit import inline_kernel
 from pinch_env.compiled.records import Record, array
-from pinch_env.schemes.candidate import Candidate, Rules, in_outage
 
 SCORE, DELTA, BEST_GAIN = range(3)
 REWARDS = {"sum_rate": SCORE, "score": SCORE, "delta": DELTA, "best_gain": BEST_GAIN}
 
 
 class Outcome(Record):
+    assignment: Ints = array(np.int64, "N")
+    n_members: Ints = array(np.int64, "K")
+    radiating: Bools = array(bool, "K")
     power: Floats = array(float, "N")
     rates: Floats = array(float, "N")
     outage: Bools = array(bool, "N")
@@ -22,20 +25,6 @@ class Outcome(Record):
     score: Variable = array(float)
     best_score: Variable = array(float)
     reward: Variable = array(float)
-
-
-@inline_kernel
-def serve(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
-    call(rules.serve, candidate, rules)
-    copy_into(candidate.power, outcome.power)
-    copy_into(candidate.rates, outcome.rates)
-    copy_into(candidate.spent, outcome.spent)
-    copy_into(candidate.metrics, outcome.metrics)
-    for n in range(len(outcome.rates)):
-        outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
-    outcome.sum_rate = candidate.sum_rate
-    outcome.qos_sum_rate = candidate.qos_sum_rate
-    outcome.score = call(rules.objective, candidate, rules)
 
 
 @inline_kernel

@@ -59,8 +59,8 @@ def _check_each(settings: Derived) -> None:
         _set(settings, name, entry.values.checked(name, value))
     if settings.observation not in settings.observations:
         raise ValueError(
-            f"observation={settings.observation!r} is not for {control_of(settings).antennas}; "
-            f"choose from {', '.join(settings.observations)}"
+            f"unknown observation {settings.observation!r} for {control_of(settings).antennas}, "
+            f"whose actions cannot be listed; choose from {', '.join(settings.observations)}"
         )
 
 

@@ -7,8 +7,8 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.physics.channel import faded, link_to, radiated, received_power
 from pinch_env.physics.room import Bystanders, Geometry, Surroundings
-from pinch_env.schemes.candidate import Candidate, regroup
-from pinch_env.scoring.objectives import weigh
+from pinch_env.schemes.candidate import Candidate
+from pinch_env.scoring.tail import brief, consider
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
 
@@ -74,18 +74,10 @@ def overhear(bystanders: Bystanders, geometry: Geometry, candidate: Candidate) -
 
 
 @inline_kernel
-def brief(candidate: Candidate, known: SlidingKnown) -> None:
-    """Tell the candidate what the episode gives a scheme, beyond the channels."""
-    copy_into(known.controls, candidate.controls)
-    copy_into(known.mean_rates, candidate.mean_rates)
-    weigh(candidate)
-
-
-@inline_kernel
 def receive(
     candidate: Candidate, task: SlidingTask, bystanders: Bystanders, positions: Floats
 ) -> None:
-    """From the candidate's `channel`: what users receive, whom they join, and who is silent."""
+    """Complete a candidate whose `channel` is that of these (K, M) positions."""
     if task.overhear:
         copy_into(positions, candidate.positions)
         call(task.overhear, bystanders, task.geometry, candidate)
@@ -94,13 +86,6 @@ def receive(
         candidate.n_active[k] = n_antennas
         for n in range(len(candidate.assignment)):
             candidate.received[k, n] = received_power(candidate.channel[k, n], n_antennas)
-    if not regroup(candidate) and task.silences_idle:
-        clear(candidate.n_active)
-        for k in candidate.assignment:
-            candidate.n_active[k] = n_antennas
-        for k in range(len(candidate.n_active)):
-            if candidate.n_active[k] == 0:
-                clear(candidate.received[k])
 
 
 @inline_kernel
@@ -109,7 +94,7 @@ def score_channels(
 ) -> float:
     """Of a briefed candidate, whose `channel` is that of these (K, M) positions."""
     receive(candidate, task, known.bystanders, positions)
-    return call(task.candidate_rules.score, candidate, task.candidate_rules)
+    return consider(candidate, task.candidate_rules)
 
 
 @kernel
@@ -127,7 +112,7 @@ def score_positions(
     have_stayed = _are_equal(
         around.users.reshape(around.users.size), known.users.reshape(known.users.size)
     )
-    brief(candidate, known)
+    brief(candidate, known.briefing)
     for i in range(len(scores)):
         if possible[i]:
             copy_into(controls[i], candidate.controls)

@@ -7,20 +7,22 @@ import gymnasium
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.arrays import Floats, Ints
+from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
-from pinch_env.physics.room import Bystanders, Drop, Surroundings
+from pinch_env.physics.room import Drop
 from pinch_env.settings.kinds import Settings, SlidingSettings
 from pinch_env.sliding.knowledge import SlidingKnowledge
 from pinch_env.sliding.observations import layout_of
-from pinch_env.sliding.state import SlidingKnown, SlidingState
+from pinch_env.sliding.state import SlidingKnown, SlidingState, SlidingTask
 from pinch_env.sliding.step import advance_sliding
 
 
 class SlidingSimulator(Simulator):
+    state: SlidingState
+    task: SlidingTask
     knowledge_type = SlidingKnowledge
     step_kernel = advance_sliding
     layout = staticmethod(layout_of)
@@ -30,43 +32,32 @@ class SlidingSimulator(Simulator):
         size = settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
         return gymnasium.spaces.Box(-1, 1, (size,), np.float32)
 
-    @property
-    def steps(self) -> Ints:
-        return cast(Ints, self.state.known.steps)
-
     def checked_actions(self, actions: Any) -> Any:
         return _checked_targets("actions", actions, self.state.action.shape)
 
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> SlidingState:
-        """Under perfect knowledge, what is known and what is true are the same arrays."""
         rows = drop.users.shape[:1]
         sizes = sizes | {"KM+C": sizes["K"] * sizes["M"] + sizes["C"]}
-        believed = Surroundings(
-            users=drop.users, fading=drop.fading, clear_within=drop.clear_within
-        )
-        bystanders = drop.bystanders
-        if settings.csi == "pilots":
-            clear = sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
-            believed = Surroundings.zeros(clear, rows)
-            bystanders = Bystanders.zeros(clear, rows, users=bystanders.users)
+        believed, bystanders = beliefs_about(drop, settings)
         known = SlidingKnown.zeros(
             sizes, rows, believed=believed, users=believed.users, bystanders=bystanders
         )
         return SlidingState.zeros(sizes, rows, drop=drop, known=known)
 
-    def _shown(self) -> dict[str, Any]:
-        keys = "positions", "assignment", "radiating", "controls", "mean_rates"
-        shown = {key: getattr(self.state.known, key) for key in keys}
-        return {key: values for key, values in shown.items() if values.size}
+    def _shown(self) -> Columns:
+        known = self.state.known
+        return {
+            "positions": known.positions,
+            "assignment": known.outcome.assignment,
+            "radiating": known.outcome.radiating,
+        }
 
     def _configure(self, row: int, start: Start) -> None:
         if start.configuration is not None:
             self.state.known.positions[row] = start.configuration
 
-    def _spent_received(self, row: int) -> Floats:
-        known = self.state.known
-        spent = known.outcome.spent[row] * known.radiating[row] / self.settings.n_antennas
-        return cast(Floats, np.abs(known.channel[row]) ** 2 * spent[:, None])
+    def _received(self, row: int) -> Floats:
+        return cast(Floats, np.abs(self.state.known.channel[row]) ** 2 / self.settings.n_antennas)
 
 
 def _checked_targets(name: str, value: Any, shape: tuple[int, ...]) -> Any:

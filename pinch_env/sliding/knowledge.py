@@ -1,7 +1,5 @@
 """What a controller that slides antennas knows."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,14 +7,13 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import are_possible, checked_positions
+from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.model import shared_task
-from pinch_env.schemes.candidate import Candidate
-from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.kinds import SlidingSettings
+from pinch_env.settings.kinds import Settings, SlidingSettings
 from pinch_env.sliding.antennas import overhear, score_positions
 from pinch_env.sliding.observations import OBSERVATIONS
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
-from pinch_env.sliding.step import slide_and_serve
+from pinch_env.sliding.step import slide_antennas
 
 
 class SlidingKnowledge(BaseKnowledge):
@@ -25,28 +22,22 @@ class SlidingKnowledge(BaseKnowledge):
     Under `csi="pilots"`, `users` and `velocities` are beliefs. Only `channels` tell the truth.
     """
 
-    workspace_type = Candidate
+    workspace_type = BaseWorkspace
     settings: SlidingSettings
     known: SlidingKnown
+    all_known: SlidingKnown
+    task: SlidingTask
 
     @staticmethod
-    def task_of(settings: Any) -> SlidingTask:
+    def task_of(settings: Settings) -> SlidingTask:
         return SlidingTask(
             **shared_task(settings),
-            change=slide_and_serve,
+            change=slide_antennas,
             observe=OBSERVATIONS[settings.observation].observe,
             overhear=overhear if settings.n_bystanders else None,
-            step_s=settings.step_s,
             max_move=settings.max_move_m,
             spacing=settings.spacing_m,
-            has_pilots=settings.csi == "pilots",
-            silences_idle=scheme_of(settings).silences_idle,
         )
-
-    @property
-    def velocities(self) -> Floats:
-        """(N, 2) in m/s over the last step, and zero before the first."""
-        return self.known.velocities.copy()
 
     @property
     def positions(self) -> Floats:
@@ -54,19 +45,9 @@ class SlidingKnowledge(BaseKnowledge):
         return self.known.positions.copy()
 
     @property
-    def bystanders(self) -> Floats:
-        """(B, 2) positions in metres."""
-        return self.known.bystanders.users.copy()
-
-    @property
     def controls(self) -> Floats:
         """(C,) as the last action set them."""
-        return self.known.controls.copy()
-
-    @property
-    def mean_rates(self) -> Floats:
-        """(N,) under `"proportional_fair"`, and otherwise empty."""
-        return self.known.mean_rates.copy()
+        return self.known.briefing.controls.copy()
 
     @property
     def channels(self) -> Complexes:
@@ -76,11 +57,7 @@ class SlidingKnowledge(BaseKnowledge):
     @property
     def assignment(self) -> Ints:
         """(N,) the waveguide that each user hears best."""
-        return self.known.assignment.copy()
-
-    @property
-    def steps_left(self) -> int:
-        return int(self.task.max_steps - self.known.steps)
+        return self.known.outcome.assignment.copy()
 
     def action(self, positions: ArrayLike, controls: ArrayLike | None = None) -> Floats:
         """The action that heads for (K, M) positions. It keeps their double precision.
@@ -88,9 +65,9 @@ class SlidingKnowledge(BaseKnowledge):
         It leaves a scheme's controls as they are, unless they are given.
         """
         targets = np.asarray(positions, np.float64).ravel() / (self.settings.length_m / 2)
-        if controls is None and not len(self.known.controls):
+        if controls is None and not len(self.known.briefing.controls):
             return targets
-        return np.append(targets, self.known.controls if controls is None else controls)
+        return np.append(targets, self.known.briefing.controls if controls is None else controls)
 
     def score(
         self,
@@ -126,10 +103,10 @@ class SlidingKnowledge(BaseKnowledge):
         if users is not None:
             around = around.replace(users=checks.array("users", users, around.users.shape))
 
-        def score_all(candidate: Candidate, scores: Floats) -> None:
+        def score_all(work: BaseWorkspace, scores: Floats) -> None:
             possible = are_possible(self.settings, flat)
             score_positions(
-                self.known, around, self.task, candidate, flat, flat_controls, possible, scores
+                self.known, around, self.task, work.candidate, flat, flat_controls, possible, scores
             )
 
         def explain(i: int, noun: str) -> None:
@@ -140,10 +117,10 @@ class SlidingKnowledge(BaseKnowledge):
     def _checked_controls(self, controls: ArrayLike | None) -> Floats:
         """Clipped, as a step would."""
         if controls is None:
-            return self.known.controls
+            return self.known.briefing.controls
         chosen = checks.array("controls", controls, None)
-        if chosen.shape[-1:] != self.known.controls.shape:
+        if chosen.shape[-1:] != self.controls.shape:
             raise ValueError(
-                f"controls must end in shape {self.known.controls.shape}, not {chosen.shape}"
+                f"controls must end in shape {self.controls.shape}, not {chosen.shape}"
             )
         return chosen.clip(-1, 1)

@@ -7,8 +7,8 @@ import numpy as np
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.episodes.observing import bounded, observe_complex, observe_ending, observe_users
+from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.physics.channel import radiated, received_power
-from pinch_env.schemes.candidate import Candidate
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
 FAINTEST = 0.01  # of the SNRs that are told apart
@@ -16,7 +16,7 @@ FAINTEST = 0.01  # of the SNRs that are told apart
 
 @stage
 def observe_channel(
-    known: SlidingKnown, task: SlidingTask, candidate: Candidate, observation: Floats32
+    known: SlidingKnown, task: SlidingTask, work: BaseWorkspace, observation: Floats32
 ) -> None:
     geometry = task.geometry
     at = observe_users(known.users, geometry, observation, 0)
@@ -27,17 +27,17 @@ def observe_channel(
     channels = known.channel.reshape(known.channel.size)
     at = observe_complex(channels, _channel_scale(task), observation, at)
     at = _observe_scheme(known, task, observation, at)
-    for n in range(len(known.mean_rates)):
-        observation[at + n] = _shown_mean(known.mean_rates[n])
+    for n in range(len(known.briefing.mean_rates)):
+        observation[at + n] = _shown_mean(known.briefing.mean_rates[n])
     _observe_ending(known, task, observation)
 
 
 @stage
 def observe_relative(
-    known: SlidingKnown, task: SlidingTask, candidate: Candidate, observation: Floats32
+    known: SlidingKnown, task: SlidingTask, work: BaseWorkspace, observation: Floats32
 ) -> None:
     geometry = task.geometry
-    order = candidate.order[0]
+    order = work.candidate.order[0]
     _sort_by_y(known.users, order)
     n_users = len(order)
     for i in range(n_users):
@@ -49,11 +49,11 @@ def observe_relative(
     at = _observe_positions(known, task, observation, 4 * n_users)
     at = _observe_pairs(known, task, order, observation, at)
     at = _observe_scheme(known, task, observation, at)
-    for i in range(len(known.mean_rates)):
-        observation[at + i] = _shown_mean(known.mean_rates[order[i]])
+    for i in range(len(known.briefing.mean_rates)):
+        observation[at + i] = _shown_mean(known.briefing.mean_rates[order[i]])
     _observe_ending(known, task, observation)
-    at += len(known.mean_rates)
-    rates = candidate.solver[0]  # which the ending has in the users' own order
+    at += len(known.briefing.mean_rates)
+    rates = work.candidate.solver[0]  # which the ending has in the users' own order
     for n in range(n_users):
         rates[n] = observation[at + n]
     for i in range(n_users):
@@ -115,7 +115,7 @@ def _observe_positions(
 @inline_kernel
 def _observe_scheme(known: SlidingKnown, task: SlidingTask, observation: Floats32, at: int) -> int:
     at = observe_users(known.bystanders.users, task.geometry, observation, at)
-    for control in known.controls:
+    for control in known.briefing.controls:
         observation[at] = control
         at += 1
     return at

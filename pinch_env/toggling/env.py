@@ -64,6 +64,7 @@ class PinchingAntennaEnv(BaseEnv):
     actions: Actions = fixed()
     settings_type = Settings
     simulator_type = TogglingSimulator
+    _simulator: TogglingSimulator
 
     def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
@@ -71,7 +72,8 @@ class PinchingAntennaEnv(BaseEnv):
 
     def action_masks(self) -> Bools:
         """(A,) True for each action that may be taken now."""
-        return cast(Bools, self._started().state.known.history.mask[0].copy())
+        self._require_start()
+        return cast(Bools, self._simulator.state.known.history.mask[0].copy())
 
     def knowledge(self) -> Knowledge:
         """What the controller knows of the running episode, and its means to score ideas."""
@@ -110,6 +112,7 @@ class PinchingAntennaVectorEnv(BaseVectorEnv):
     actions: Actions = fixed()
     settings_type = Settings
     simulator_type = TogglingSimulator
+    _simulator: TogglingSimulator
 
     def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
@@ -117,7 +120,7 @@ class PinchingAntennaVectorEnv(BaseVectorEnv):
     def action_masks(self) -> Bools:
         """(num_envs, A) True for each action that may be taken now."""
         self._require_start()
-        return cast(Bools, self._simulator.state.known.history.mask.copy())
+        return self._simulator.state.known.history.mask.copy()
 
 
 class PinchingAntennaMobileVectorEnv(PinchingAntennaVectorEnv):

@@ -1,7 +1,7 @@
 """What a controller that toggles antennas knows."""
 
 import functools
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ from pinch_env.toggling.predictions import predict_one_by_one
 from pinch_env.toggling.raw_observation import observe_channel
 from pinch_env.toggling.scoring import score_each
 from pinch_env.toggling.state import Known, Task, Workspace
-from pinch_env.toggling.step import toggle_and_serve
+from pinch_env.toggling.step import move_or_toggle
 
 OBSERVATIONS = {"lookahead": observe_lookahead, "channel": observe_channel}
 
@@ -35,12 +35,15 @@ class Knowledge(BaseKnowledge):
 
     workspace_type = Workspace
     known: Known
+    all_known: Known
+    task: Task
+    workspace: Workspace
 
     @staticmethod
     def task_of(settings: Settings) -> Task:
         return Task(
             **shared_task(settings),
-            change=toggle_and_serve,
+            change=move_or_toggle,
             learn=learn_from_pilots if settings.csi == "pilots" else None,
             observe=OBSERVATIONS[settings.observation],
             predict=predictor_of(settings) if settings.observation == "lookahead" else None,
@@ -52,7 +55,7 @@ class Knowledge(BaseKnowledge):
 
     @property
     def candidate(self) -> Candidate:
-        return cast(Candidate, self.workspace.candidate)
+        return self.workspace.candidate
 
     @property
     def _predictor(self) -> Stage:
@@ -82,10 +85,6 @@ class Knowledge(BaseKnowledge):
     def active(self) -> Bools:
         """(K, M) the antennas that are on now."""
         return self.known.config.active.copy()
-
-    @property
-    def steps_left(self) -> int:
-        return int(self.task.max_steps - self.known.history.steps)
 
     def score(
         self, assignments: ArrayLike, actives: ArrayLike, *, invalid: float | None = None

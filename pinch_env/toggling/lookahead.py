@@ -15,7 +15,7 @@ from pinch_env.schemes.noma.rates import user_inverse_sinr
 from pinch_env.toggling import features as f
 from pinch_env.toggling.configuration import MOVE, move_action, propose, toggle_action, toggle_sign
 from pinch_env.toggling.predictions import DISTURBANCE, MOST_REQUIRED, REQUIRED, SCORE, SIGNAL
-from pinch_env.toggling.state import NOBODY, History, Known, Task, Workspace
+from pinch_env.toggling.state import NOBODY, Known, Task, Workspace
 
 
 @stage
@@ -33,10 +33,10 @@ def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Fl
 
     call(task.predict, config, history.mask, work, task.candidate_rules)
     value = predicted[SCORE, hold]
-    best = known.best_predicted = max(known.best_predicted, value) if history.steps else value
+    best = known.best_predicted = max(known.best_predicted, value) if known.steps else value
     f.blank(rows[hold])
     rows[hold, f.SCORE] = value
-    rows[hold, f.PROGRESS] = history.steps / task.max_steps
+    rows[hold, f.PROGRESS] = known.steps / task.max_steps
     rows[hold, f.MIN_RATE] = task.rules.min_rate
     rows[hold, f.WAVEGUIDE_SHARE] = 1 / n_waveguides
     for k in range(n_waveguides):
@@ -49,7 +49,7 @@ def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Fl
     per_disturbance = 1 / predicted[DISTURBANCE, hold]
     for action in range(hold + 1):
         if action >= n_moves:
-            _describe_use(history, action - n_moves + n_users, rows[action])
+            _describe_use(known, action - n_moves + n_users, rows[action])
         if history.mask[action]:
             rows[action, f.VALID] = 1.0
             rows[action, f.GAIN] = predicted[SCORE, action] - value
@@ -61,7 +61,7 @@ def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Fl
         for k in range(n_waveguides):
             row = rows[move_action(config, n, k)]
             row[f.IS_MOVE] = 1.0
-            _describe_use(history, n, row)
+            _describe_use(known, n, row)
             if k != config.assignment[n]:
                 _describe_move(known, n, k, work, row)
     f.scale_rows(rows)
@@ -80,8 +80,9 @@ def strongest_member(beam_gain: Floats, assignment: Ints, k: int) -> int:
 
 
 @inline_kernel
-def _describe_use(history: History, subject: int, row: Floats32) -> None:
-    steps = history.steps
+def _describe_use(known: Known, subject: int, row: Floats32) -> None:
+    steps = known.steps
+    history = known.history
     touches = history.touches[subject]
     if touches:
         row[f.RECENCY] = 2 / (2 + steps - history.touched_at[subject])

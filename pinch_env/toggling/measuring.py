@@ -3,7 +3,6 @@
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.physics.channel import fill_links
-from pinch_env.physics.pilots import believe_positions
 from pinch_env.physics.room import Geometry
 from pinch_env.toggling.state import State, Task
 
@@ -13,10 +12,10 @@ def learn_from_pilots(state: State, task: Task) -> None:
     """This is the only code that copies from the truth into the believed positions and links."""
     known = state.known
     active = state.config.active
-    if known.history.steps == 0:
+    if known.steps == 0:
         clear(known.measured)
         copy_into(active, state.was_active)
-    if known.history.steps == 0 or task.geometry.stride > 0:
+    if known.steps == 0 or task.geometry.stride > 0:
         _guess(state, task.geometry)
     for k in range(active.shape[0]):
         n_changed = 0
@@ -37,9 +36,7 @@ def learn_from_pilots(state: State, task: Task) -> None:
 def _guess(state: State, geometry: Geometry) -> None:
     """Line of sight from the believed positions, for every link that has not been measured."""
     known = state.known
-    users = state.known.users
-    believe_positions(state.drop, geometry, users)
-    fill_links(geometry, users, state.drop.fading[:0], known.config.links)
+    fill_links(geometry, known.users, state.drop.fading[:0], known.config.links)
     for k in range(known.measured.shape[0]):
         for m in range(known.measured.shape[1]):
             if known.measured[k, m]:

@@ -28,4 +28,4 @@ def observe_channel(known: Known, task: Task, work: Workspace, observation: Floa
         for m in range(n_antennas):
             observation[at] = config.active[k, m]
             at += 1
-    observe_ending(outcome, known.history.steps / task.max_steps, n_antennas, observation)
+    observe_ending(outcome, known.steps / task.max_steps, n_antennas, observation)

@@ -2,10 +2,18 @@
 
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, kernel
+from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.schemes.candidate import Candidate, Rules
+from pinch_env.scoring.tail import brief, consider
 from pinch_env.toggling.configuration import decode, propose, propose_pattern
 from pinch_env.toggling.state import Configuration
+
+
+@inline_kernel
+def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> float:
+    """Of a candidate that was proposed in this configuration's room."""
+    brief(candidate, config.briefing)
+    return consider(candidate, rules)
 
 
 @inline_kernel
@@ -13,7 +21,7 @@ def score_action(config: Configuration, action: int, rules: Rules, candidate: Ca
     """The score that a valid action would lead to."""
     kind, k, index = decode(config, action)
     propose(config, kind, k, index, candidate)
-    return call(rules.score, candidate, rules)
+    return score_proposal(config, rules, candidate)
 
 
 @kernel
@@ -28,7 +36,7 @@ def score_each(
     """Score any configurations. An impossible one's entry stays as it is."""
     for i in range(len(scores)):
         if _propose_whole(config, assignments[i], actives[i], candidate):
-            scores[i] = call(rules.score, candidate, rules)
+            scores[i] = score_proposal(config, rules, candidate)
 
 
 @inline_kernel

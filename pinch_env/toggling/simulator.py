@@ -7,15 +7,16 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Floats32, Ints
-from pinch_env.episodes.simulator import Simulator
+from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about
 from pinch_env.episodes.start import Start
 from pinch_env.physics.channel import round_given_links
 from pinch_env.physics.room import Drop
+from pinch_env.scoring.outcome import Outcome
 from pinch_env.settings.kinds import Settings
 from pinch_env.toggling.features import FEATURES
 from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.observations import layout_of
-from pinch_env.toggling.state import Configuration, Known, State
+from pinch_env.toggling.state import Configuration, Known, State, Task
 from pinch_env.toggling.step import advance
 
 
@@ -27,6 +28,8 @@ def _sum_exactly(links: Complexes) -> bool:
 
 
 class TogglingSimulator(Simulator):
+    state: State
+    task: Task
     knowledge_type = Knowledge
     step_kernel = advance
     layout = staticmethod(layout_of)
@@ -48,10 +51,6 @@ class TogglingSimulator(Simulator):
             return parts
         return {name: parts["rows"][..., column] for column, name in enumerate(FEATURES)}
 
-    @property
-    def steps(self) -> Ints:
-        return cast(Ints, self.state.known.history.steps)
-
     def checked_actions(self, actions: Any) -> Ints:
         actions = np.asarray(actions)
         shape = self.steps.shape
@@ -64,19 +63,26 @@ class TogglingSimulator(Simulator):
         return cast(Ints, actions)
 
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> State:
-        """Under perfect knowledge, what is known and what is true are the same arrays."""
         believes = settings.csi == "pilots"
         rows = drop.users.shape[:1]
         sizes = sizes | {"believed": settings.n_waveguides if believes else 0}
         config = Configuration.zeros(sizes, rows)
-        if believes:
-            known = Known.zeros(sizes, rows, config=config.replace(links=config.links.copy()))
-        else:
-            known = Known.zeros(sizes, rows, config=config, users=drop.users)
-            known.measured[:] = True
+        believed, bystanders = beliefs_about(drop, settings)
+        # The tail's word on who joined whom is the configuration's too.
+        joined = {"assignment": config.assignment, "n_members": config.n_members}
+        known = Known.zeros(
+            sizes,
+            rows,
+            users=believed.users,
+            bystanders=bystanders,
+            briefing=config.briefing,
+            outcome=Outcome.zeros(sizes, rows, **joined),
+            config=config.replace(links=config.links.copy()) if believes else config,
+        )
+        known.measured[:] = not believes
         return State.zeros(sizes, rows, drop=drop, config=config, known=known)
 
-    def _shown(self) -> dict[str, Any]:
+    def _shown(self) -> Columns:
         known = self.state.known
         return {
             "invalid_action": known.history.invalid,
@@ -98,6 +104,5 @@ class TogglingSimulator(Simulator):
         if start.configuration is not None:
             config.assignment[row], config.active[row] = start.configuration
 
-    def _spent_received(self, row: int) -> Floats:
-        spent = self.state.known.outcome.spent[row]
-        return cast(Floats, self.state.config.received[row] * spent[:, None])
+    def _received(self, row: int) -> Floats:
+        return cast(Floats, self.state.config.received[row])

@@ -5,10 +5,8 @@ import numpy as np
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.jit import Stage
 from pinch_env.compiled.records import Record, array, given, slot
-from pinch_env.episodes.stepping import BaseTask
-from pinch_env.physics.room import Drop
-from pinch_env.schemes.candidate import Candidate
-from pinch_env.scoring.outcome import Outcome
+from pinch_env.episodes.state import BaseKnown, BaseState, BaseTask, BaseWorkspace
+from pinch_env.scoring.tail import Briefing
 
 NOBODY = -1  # in place of a user
 
@@ -24,26 +22,21 @@ class Configuration(Record):
     n_active: Ints = array(np.int64, "K")  # M_k
     channel: Complexes = array(complex, "K N")  # h, the sum of the active links
     received: Floats = array(float, "K N")  # P_t |h|² / M_k
+    briefing: Briefing = given(Briefing)  # the episode's
 
 
 class History(Record):
-    steps: Variable = array(np.int64)
     invalid: Variable = array(bool)  # whether the last action was masked
     mask: Bools = array(bool, "A")
     touched_at: Ints = array(np.int64, "subjects")  # the step that last touched each
     touches: Ints = array(np.int64, "subjects")
 
 
-class Known(Record):
-    """All that the controller knows. Observations and policies get this, and never `State`.
+class Known(BaseKnown):
+    """Only places and links can differ from the truth. The rest is measured, or its own."""
 
-    Only `users` and `config.links` can differ from the truth. The rest is measured, or its own.
-    """
-
-    users: Floats = array(float, "N 2")
     config: Configuration = given(Configuration)
     measured: Bools = array(bool, "K M")  # under pilots, the antennas whose links were revealed
-    outcome: Outcome = given(Outcome)
     history: History = given(History)
     has_beam_gain: Variable = array(bool)  # whether the next two are of the present links
     beam_gain: Floats = array(float, "K N")  # see `channel.measure_beam_gain`
@@ -51,20 +44,14 @@ class Known(Record):
     best_predicted: Variable = array(float)  # the episode's best score, as the lookahead scores
 
 
-class State(Record):
-    command: Variable = array(np.int64)  # see `stepping`
-    action: Variable = array(np.int64)
-    drop: Drop = given(Drop)
+class State(BaseState):
     config: Configuration = given(Configuration)
     known: Known = given(Known)
     was_active: Bools = array(bool, "K M")
     measured_links: Complexes = array(complex, "believed M N")  # empty unless under pilots
 
 
-class Workspace(Record):
-    """One thread's working memory."""
-
-    candidate: Candidate = given(Candidate)
+class Workspace(BaseWorkspace):
     strongest: Ints = array(np.int64, "K")  # see `lookahead`
     predicted: Floats = array(float, "4 A+")  # see `predictions`
     toggled: Floats = array(float, "N M+")
@@ -72,7 +59,7 @@ class Workspace(Record):
 
 
 class Task(BaseTask):
-    change: Stage = slot("State, Task, Workspace, int -> None")
+    change: Stage = slot("State, Task, Workspace, int -> float")
     learn: Stage | None = slot("State, Task -> None")  # unless all is known
     observe: Stage = slot("Known, Task, Workspace, Floats32 -> None")
     predict: Stage | None = slot("Configuration, Bools, Workspace, Rules -> None")

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from helpers import make, random_system, random_valid
 from pinch_env.compiled.jit import call, kernel
-from pinch_env.schemes.candidate import score_by_serving
+from pinch_env.kernels import score_by_serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.noma.rates import fill_rates
 from pinch_env.toggling.fast_predictions import predict_in_closed_form

@@ -43,8 +43,8 @@ def balance(memory: Memory, task: Task, work: Workspace, first_column: int) -> N
     memory.shaping = 0.0
     for n_members in config.n_members:
         if n_members == 0:  # it leaks nothing, which is no achievement
-            contrast = min(contrast, memory.best_contrast if memory.known.history.steps else 0.0)
-    if memory.known.history.steps:
+            contrast = min(contrast, memory.best_contrast if memory.known.steps else 0.0)
+    if memory.known.steps:
         memory.shaping = max(contrast - memory.best_contrast, 0.0)
         memory.best_contrast += memory.shaping
     else:

@@ -43,7 +43,7 @@ def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> Non
     known = memory.known
     config = memory.known.config
     n_waveguides, n_antennas = config.active.shape
-    is_new = known.history.steps == 0 or task.geometry.stride > 0 or memory.has_new_links
+    is_new = known.steps == 0 or task.geometry.stride > 0 or memory.has_new_links
     memory.has_new_links = False
     for n in range(len(memory.team)):
         k = config.assignment[n]

@@ -11,7 +11,7 @@ from pinch_baselines.locating.ranging import ranging_for
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats32
-from pinch_env.kernels import N_FEATURES, NOBODY, Known
+from pinch_env.kernels import N_FEATURES, NOBODY
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),
@@ -41,8 +41,9 @@ class Hints:
         known = seen
         if "locate" in names:  # with its own links, and all that follows from them
             config = seen.config.replace(links=seen.config.links.copy())
-            shared = {"measured": seen.measured, "outcome": seen.outcome, "history": seen.history}
-            known = Known.zeros(sizes, rows, config=config, **shared)
+            own = "users", "has_beam_gain", "beam_gain", "beam_phase", "best_predicted"
+            blank = {name: np.zeros_like(getattr(seen, name)) for name in own}
+            known = seen.replace(config=config, **blank)
         ranging = ranging_for(room.settings, rows)
         needs_everyone = not Beam.suits(room.settings)
         self.memory = Memory.zeros(
@@ -57,7 +58,7 @@ class Hints:
                 f"hints need shape {self.memory.lookahead.shape}, not {observations.shape}"
             )
         if self._chosen.plan is not None:
-            for index, steps in enumerate(self._room.all_known.history.steps.tolist()):
+            for index, steps in enumerate(self._room.all_known.steps.tolist()):
                 if steps == 0:
                     make_plan(self._room.of_row(index), self.memory, index)
         add_hints(self.memory, self._chosen, self._room.task, self._room.workspace, observations)

@@ -13,7 +13,7 @@ COLUMNS, INFER_COLUMNS = ("located", "is_known"), ("confidence",)
 def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     seen = memory.seen
     known = memory.known
-    if seen.history.steps == 0 or task.geometry.stride > 0 or not memory.is_located:
+    if seen.steps == 0 or task.geometry.stride > 0 or not memory.is_located:
         memory.is_located = infer_links(seen, task.geometry, known.users, known.config.links)
         if not memory.is_located:
             copy_into(seen.config.links, known.config.links)

@@ -35,7 +35,7 @@ def estimate_links(known: Known, geometry: Geometry, ranging: Ranging, links: Co
     """Write each link's mean, given all that is measured. Return whether any has changed."""
     n_waveguides, n_antennas, n_users = links.shape
     n_measured = 0
-    is_start = known.history.steps == 0
+    is_start = known.steps == 0
     for is_measured in known.measured.reshape(known.measured.size):
         n_measured += int(is_measured)
     if is_start:

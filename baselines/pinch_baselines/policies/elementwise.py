@@ -56,7 +56,7 @@ class Elementwise(SlidingSearch):
                 np.minimum(high, plan.positions + window),
             )
             return sweep_coordinates(
-                known, room.task, room.workspace, *plan, *limits, points, shifts, rest
+                known, room.task, room.workspace.candidate, *plan, *limits, points, shifts, rest
             )
 
         if changes_each_step(settings):

@@ -2,7 +2,7 @@
 
 from pinch_baselines.search.search import Search, offer
 from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import call, inline_kernel, kernel
+from pinch_env.compiled import inline_kernel, kernel
 from pinch_env.kernels import (
     decoding_order,
     exact_rate_product,
@@ -10,6 +10,7 @@ from pinch_env.kernels import (
     present,
     received_power,
     scaled,
+    score_proposal,
     toggle,
     user_inverse_sinr,
 )
@@ -51,7 +52,7 @@ def tabulate(links: Complexes, channel: Complexes, gains: Floats) -> None:
 @kernel
 def offer_present(search: Search) -> None:
     present(search.config, search.candidate)
-    offer(search, call(search.rules.score, search.candidate, search.rules))
+    offer(search, score_proposal(search.config, search.rules, search.candidate))
 
 
 @kernel

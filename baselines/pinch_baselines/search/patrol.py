@@ -58,7 +58,7 @@ class Patrol(Budgeted):
             self._foresee(room)
             tries = self._tries(room.settings)
             values = self._rng.uniform(-1, 1, (len(future.controls), self._n_tries))
-            improve_aims(future, room.known, room.task, room.workspace, tries, values)
+            improve_aims(future, room.known, room.task, room.workspace.candidate, tries, values)
             self._count(len(future.phases) * self.n_moments * (1 + tries.size + values.size))
             return room.action(future.aims[future.chosen, 0], future.controls)
         return room.action(room.positions)

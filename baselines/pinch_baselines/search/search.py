@@ -13,7 +13,6 @@ from pinch_env.arrays import Bools, Ints, Stream, Variable
 from pinch_env.compiled import (
     Record,
     array,
-    call,
     clear,
     copy_into,
     given,
@@ -30,6 +29,8 @@ from pinch_env.kernels import (
     hold_action,
     is_valid,
     propose,
+    score_proposal,
+    serve_and_score,
     toggle,
 )
 
@@ -95,7 +96,7 @@ def appraise_present(search: Search) -> float:
 
 @inline_kernel
 def appraise_candidate(search: Search) -> tuple[float, float]:
-    score = call(search.rules.score, search.candidate, search.rules)
+    score = score_proposal(search.config, search.rules, search.candidate)
     merit = score - search.idle_penalty * count_idle(search.candidate)
     for required in search.candidate.required_power:
         if required > 1:
@@ -145,8 +146,8 @@ UNSERVED = -1e9  # the score of a configuration with a user in outage, where tha
 
 @stage
 def score_if_served(candidate: Candidate, rules: Rules) -> float:
-    call(rules.serve, candidate, rules)
-    return call(rules.objective, candidate, rules) if candidate.all_served else UNSERVED
+    score = serve_and_score(candidate, rules)
+    return score if candidate.all_served else UNSERVED
 
 
 LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding

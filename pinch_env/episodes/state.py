@@ -1,0 +1,54 @@
+"""The records that every control extends. In a batch, a state's arrays have a leading axis."""
+
+import numpy as np
+
+from pinch_env.arrays import Floats, Variable
+from pinch_env.compiled.jit import Stage
+from pinch_env.compiled.records import Record, array, given, slot
+from pinch_env.physics.room import Bystanders, Drop, Geometry
+from pinch_env.schemes.candidate import Candidate, Rules
+from pinch_env.scoring.outcome import Outcome
+from pinch_env.scoring.tail import Briefing
+
+
+class BaseKnown(Record):
+    """All that the controller knows. Observations and policies get this, and never the state."""
+
+    users: Floats = array(float, "N 2")  # as believed
+    velocities: Floats = array(float, "N 2")  # their change over the last step, in m/s
+    bystanders: Bystanders = given(Bystanders)  # as believed
+    briefing: Briefing = given(Briefing)
+    outcome: Outcome = given(Outcome)
+    steps: Variable = array(np.int64)
+
+
+class BaseState(Record):
+    command: Variable = array(np.int64)  # see `stepping`
+    action: Variable = array(np.int64)
+    drop: Drop = given(Drop)
+    known: BaseKnown = given(BaseKnown)
+
+
+class BaseWorkspace(Record):
+    """One thread's working memory."""
+
+    candidate: Candidate = given(Candidate)
+
+
+class BaseTask(Record):
+    """What all rows of a batch share.
+
+    `change` turns the action into a configuration, and writes its channels into the candidate. It
+    returns 0 if they are those of the step before.
+    """
+
+    geometry: Geometry = given(Geometry)  # with the antennas at their start
+    rules: Rules = given(Rules)  # of the step
+    candidate_rules: Rules = given(Rules)  # of configurations that are only considered
+    max_steps: int = given(int)
+    step_s: float = given(float)
+    reward: int = given(int)  # see `outcome`
+    has_pilots: bool = given(bool)
+    walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do
+    change: Stage = slot("BaseState, BaseTask, BaseWorkspace, int -> float")
+    observe: Stage = slot("BaseKnown, BaseTask, BaseWorkspace, Floats32 -> None")

@@ -1,0 +1,109 @@
+"""The tail of every step and of every score: who joins whom → scheme → objective.
+
+A control writes its configuration's channels into a `Candidate`. Nothing here knows which control
+that was. A step ends in `conclude`, and a configuration that is only considered in `consider`.
+"""
+
+from pinch_env.arrays import Floats
+from pinch_env.compiled.intrinsics import copy_into
+from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.compiled.records import Record, array
+from pinch_env.schemes.candidate import Candidate, Rules, in_outage
+from pinch_env.scoring.objectives import FIRST_MEAN_RATE, moved_mean
+from pinch_env.scoring.outcome import Outcome
+
+
+class Briefing(Record):
+    """What an episode gives a scheme and an objective, beyond the channels."""
+
+    controls: Floats = array(float, "C")
+    mean_rates: Floats = array(float, "R")  # see `Candidate`
+
+
+@inline_kernel
+def brief(candidate: Candidate, briefing: Briefing) -> None:
+    for c in range(len(briefing.controls)):
+        candidate.controls[c] = briefing.controls[c]
+    for n in range(len(briefing.mean_rates)):
+        candidate.mean_rates[n] = briefing.mean_rates[n]
+    weigh(candidate)
+
+
+@inline_kernel
+def weigh(candidate: Candidate) -> None:
+    """Under proportional fairness, a user counts as much as one over its mean rate."""
+    for n in range(len(candidate.mean_rates)):
+        candidate.weights[n] = 1 / candidate.mean_rates[n]
+
+
+@inline_kernel
+def consider(candidate: Candidate, rules: Rules) -> float:
+    """The score of a briefed candidate, for the lookahead, a search or `knowledge().score`."""
+    _join(candidate, rules)
+    return call(rules.score, candidate, rules)
+
+
+@inline_kernel
+def conclude(
+    candidate: Candidate, rules: Rules, briefing: Briefing, outcome: Outcome, steps: int
+) -> None:
+    """Serve the users for real. Write the outcome, and what the next step remembers."""
+    if steps == 0:
+        _forget(briefing)
+    brief(candidate, briefing)
+    _join(candidate, rules)
+    outcome.score = serve_and_score(candidate, rules)
+    _record(candidate, rules, outcome)
+    _remember(briefing, rules, outcome, steps)
+
+
+@inline_kernel
+def serve_and_score(candidate: Candidate, rules: Rules) -> float:
+    call(rules.serve, candidate, rules)
+    return call(rules.objective, candidate, rules)
+
+
+@stage
+def score_by_serving(candidate: Candidate, rules: Rules) -> float:
+    """Any objective under any power rule."""
+    return serve_and_score(candidate, rules)
+
+
+@inline_kernel
+def _join(candidate: Candidate, rules: Rules) -> None:
+    if rules.join:
+        call(rules.join, candidate, rules)
+
+
+@inline_kernel
+def _record(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
+    copy_into(candidate.assignment, outcome.assignment)
+    copy_into(candidate.n_members, outcome.n_members)
+    copy_into(candidate.power, outcome.power)
+    copy_into(candidate.rates, outcome.rates)
+    copy_into(candidate.spent, outcome.spent)
+    copy_into(candidate.metrics, outcome.metrics)
+    for k in range(len(outcome.radiating)):
+        outcome.radiating[k] = candidate.n_active[k] > 0
+    for n in range(len(outcome.rates)):
+        outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
+    outcome.sum_rate = candidate.sum_rate
+    outcome.qos_sum_rate = candidate.qos_sum_rate
+
+
+@inline_kernel
+def _forget(briefing: Briefing) -> None:
+    for n in range(len(briefing.mean_rates)):
+        briefing.mean_rates[n] = FIRST_MEAN_RATE
+
+
+@inline_kernel
+def _remember(briefing: Briefing, rules: Rules, outcome: Outcome, steps: int) -> None:
+    means = briefing.mean_rates
+    if len(means) == 0:
+        return
+    if steps == 0:  # a reset moves no mean rate
+        outcome.score = FIRST_MEAN_RATE
+        return
+    for n in range(len(means)):
+        means[n] = moved_mean(means[n], outcome.rates[n], rules.forgetting)
