@@ -4,6 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
+import numpy as np
+
 from pinch_env import reference
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
@@ -44,12 +46,15 @@ def _served(system: reference.System, env: BaseEnv, info: dict[str, Any]) -> ref
     drop = env._simulator.state.drop.row(0)
     positions = info.get("positions")
     links = _links(system, drop, positions) if env._start.links is None else env._start.links
-    if positions is None:
-        channels = reference.channels(links, info["active"])
-        return reference.serve(system, channels, info["assignment"], info["active"])
     beside = _links(system, drop.bystanders, positions)
-    return reference.serve_sliding(
-        system, links, bystanders=beside, controls=info.get("controls", ())
+    active = info.get("active", np.ones(links.shape[:2], bool))
+    return reference.serve(
+        system,
+        reference.channels(links, active),
+        info["assignment"],
+        active,
+        bystanders=reference.channels(beside, active),
+        controls=info.get("controls", ()),
     )
 
 

@@ -34,6 +34,7 @@ from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
     TOGGLE,
     apply_action,
+    can_move,
     can_toggle,
     decode,
     fill_mask,

@@ -29,7 +29,7 @@ from pinch_env.scoring.objectives import (
 from pinch_env.scoring.outcome import REWARDS, SCORE
 from pinch_env.scoring.tail import score_by_serving
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import coherence_steps
+from pinch_env.settings.derived import coherence_steps, joins_strongest
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -88,7 +88,7 @@ def rules_of(settings: Settings) -> Rules:
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
-        join=join_strongest if settings.slides else None,
+        join=join_strongest if joins_strongest(settings) else None,
         serve=serve,
         split=split,
         objective=objective_of(settings).stage,

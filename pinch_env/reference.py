@@ -43,10 +43,12 @@ class System:
     scheme: Any = "noma"  # or "zf", one of `OWN_POWER`, a function or a `pinch_env.Scheme`
     memory_steps: float = 20
     obstacles: Sequence[Any] = ()  # with the fields of `pinch_env.Cuboid` or `Cylinder`
+    association: str = "chosen"  # or "strongest"
 
     def __post_init__(self) -> None:
         for value, known in (
             (self.scheme, ("noma", "zf", *OWN_POWER)),
+            (self.association, ("chosen", "strongest")),
             (self.sic_order, ("optimal", "channel")),
             (self.power, ("exact", "fixed", "equal", "least")),
             (self.objective, ("sum_rate", "max_min", "min_power", "proportional_fair")),
@@ -424,6 +426,26 @@ def budget_of(system: System) -> str:
     return str(getattr(system.scheme, "budget", "waveguide"))
 
 
+def join_strongest(system: System, channels: Array, active: Array) -> tuple[Array, Array]:
+    """The lit waveguide that each user hears best (N,), and the antennas that then radiate."""
+    active = np.array(active, bool)
+    assignment = np.where(active.any(axis=1)[:, None], np.abs(channels), -1).argmax(axis=0)
+    if budget_of(system) == "waveguide":
+        active[~np.isin(range(len(active)), assignment)] = False  # one that nobody joins is silent
+    return assignment, active
+
+
+def apply_in_the_dark(system: System, view: View) -> tuple[Array, ...]:
+    """With every antenna off, there are no rates and no power. Only metrics need the scheme."""
+    rates, power = np.zeros((2, len(view.assignment)))
+    if not (names := getattr(system.scheme, "metrics", ())):
+        return rates, power
+    try:
+        return rates, power, np.asarray_chkfinite(apply_scheme(system, view)[2])
+    except (ArithmeticError, ValueError):
+        return rates, power, np.zeros(len(names))
+
+
 def apply_scheme(system: System, view: View) -> tuple[Array, ...]:
     """The rates, the power and perhaps the metrics."""
     if callable(system.scheme):
@@ -449,14 +471,20 @@ def serve(
 ) -> Served:
     """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B).
 
+    With None in its place, or under `association="strongest"`, users join their strongest one.
     `mean_rates` are those from before this step, under proportional fairness.
     """
-    assignment, budget = np.array(assignment), budget_of(system)
     bystanders = channels[:, :0] if bystanders is None else bystanders
+    if assignment is None or system.association == "strongest":
+        assignment, active = join_strongest(system, channels, active)
+        radiates = active.any(axis=1, keepdims=True)
+        channels, bystanders = channels * radiates, bystanders * radiates
+    assignment, budget = np.array(assignment), budget_of(system)
     is_fair = system.objective == "proportional_fair"
     weights = np.ones(len(assignment)) / (mean_rates if is_fair else 1)
     view = View(channels, assignment, bystanders, np.array(controls, float), weights)
-    rates, power, *metrics = map(np.asarray, apply_scheme(system, view))
+    apply = apply_scheme if np.any(active) else apply_in_the_dark
+    rates, power, *metrics = map(np.asarray, apply(system, view))
     outage = rates < system.min_rate - 1e-9
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
     qos_sum_rate = rates[~(lost if budget == "waveguide" else outage)].sum()
@@ -484,13 +512,10 @@ def serve(
 
 
 def serve_sliding(system: System, links: Array, *, bystanders: Array = None, **more: Any) -> Served:
-    """All antennas radiate. Each user joins the waveguide that it hears best, if it needs one.
+    """All antennas are on, and each user joins the waveguide that it hears best.
 
     Here `bystanders` are their (K, M, B) links.
     """
     active = np.ones(links.shape[:2], bool)
-    assignment = np.abs(channels(links, active)).argmax(axis=0)
-    if budget_of(system) == "waveguide":
-        active[~np.isin(range(len(active)), assignment)] = False  # one that nobody joins is silent
     beside = None if bystanders is None else channels(bystanders, active)
-    return serve(system, channels(links, active), assignment, active, bystanders=beside, **more)
+    return serve(system, channels(links, active), None, active, bystanders=beside, **more)

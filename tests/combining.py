@@ -10,9 +10,9 @@ from pinch_baselines import make_suite
 from pinch_baselines.readers.axes import shape_of, sizes_of
 from pinch_env import Cuboid, Cylinder, Drops
 from pinch_env.physics.obstacles import Obstacles
-from pinch_env.settings.consistency import check_fit
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.keywords import Choice, Coordinates, Count, Number, keywords_of
+from pinch_env.settings.kinds import with_scheme_imported
 
 IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
 SUITES = ("paper", "sliding", "mobile", "sliding", "warehouse")
@@ -21,7 +21,7 @@ FUNCTIONS = {
     "placement": ["helpers:in_a_row"],
     "fading": ["helpers:dimmed"],
     "objective": ["helpers:log_rates"],
-    "scheme": ["helpers:by_turns", "helpers:WATCHFUL"],
+    "scheme": ["helpers:by_turns", "helpers:WATCHFUL", "helpers:MATCHED"],
 }
 ALWAYS_SMALL = ("n_waveguides", "n_users", "n_antennas", "max_steps")
 SHARE_OF_KEYWORDS = 0.3
@@ -70,7 +70,6 @@ def combination(seed):
         if keyword not in keywords:
             more = keywords | {keyword: value_for(keyword, settings, rng)}
             with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-                tried = make_suite(name, **more).settings
-                check_fit(tried, scheme_of(tried))  # which imports a scheme that is named
+                tried = with_scheme_imported(make_suite(name, **more).settings)
                 settings, keywords = tried, more
     return name, keywords

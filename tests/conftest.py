@@ -10,6 +10,9 @@ pytest.register_assert_rewrite("helpers")
 COMPILE_OWN_FUNCTIONS = (
     "test_own_",
     "test_scheme",
+    "test_association",
+    "test_any_scheme",
+    "test_bystanders",
     "test_variant",
     "test_keywords",
     "test_chance",

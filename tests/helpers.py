@@ -62,9 +62,7 @@ def random_configuration(settings, rng):
 def all_configurations(settings):
     """Every valid one, as assignments (C, N) and actives (C, K, M)."""
     shape = settings.n_waveguides, settings.n_antennas
-    actives = np.reshape(
-        list(itertools.product((False, True), repeat=np.prod(shape))), (-1, *shape)
-    )
+    actives = all_patterns(settings)
     assignments = np.array(list(itertools.product(range(shape[0]), repeat=settings.n_users)))
     used = (assignments[:, :, None] == range(shape[0])).any(axis=1)
     first, second = np.nonzero((used[:, None] == actives.any(axis=2)).all(axis=2))
@@ -196,3 +194,20 @@ def watchful(view):
 
 
 WATCHFUL = Scheme(watchful, budget="pooled", n_controls=1, metrics=("leak",))
+
+
+def matched(view):
+    """Users take turns by their weights. What the bystanders hear costs rate, and is the metric."""
+    share = view.weights / view.weights.sum()
+    leak = np.log2(1 + (np.abs(view.bystanders) ** 2).sum())
+    rates = share * np.log2(1 + (np.abs(view.channels) ** 2).sum(axis=0)) / (1 + leak)
+    return rates, share, np.array([leak])
+
+
+MATCHED = Scheme(matched, budget="pooled", metrics=("leak",))
+
+
+def all_patterns(settings):
+    """(2^(K·M), K, M), from the dark room on."""
+    shape = settings.n_waveguides, settings.n_antennas
+    return np.reshape(list(itertools.product((False, True), repeat=np.prod(shape))), (-1, *shape))

@@ -22,11 +22,10 @@ from pinch_env.physics.room import Bystanders, Drop, Surroundings
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings.consistency import check_fit
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import coherence_steps
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import Settings
+from pinch_env.settings.kinds import Settings, with_scheme_imported
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32
@@ -54,7 +53,7 @@ class Simulator:
     step_kernel: ClassVar[Any]  # takes (state, task, workspace, observations, taken)
 
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
-        check_fit(settings, scheme_of(settings))
+        settings = with_scheme_imported(settings)
         check_drops(settings)
         check_functions(settings)
         sizes = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}

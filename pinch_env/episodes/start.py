@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -22,6 +23,7 @@ from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import imported, name_of
 from pinch_env.settings.consistency import checked_places
+from pinch_env.settings.derived import joins_strongest
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
@@ -60,42 +62,64 @@ class Start(NamedTuple):
     bystander_factors: Factors = Factors()
 
 
-def read_options(settings: Settings, options: dict[str, Any] | Start | None) -> Start:
+def read_options(settings: Settings, options: Mapping[str, object] | Start | None) -> Start:
     if isinstance(options, Start):  # from our own code, and checked already
         return options
     if not options:
         return Start()
-    others = ("links", "assignment", "active") if settings.slides else ("positions", "bystanders")
-    names = [name for name in OPTION_DIMENSIONS if name not in others]
-    if not takes_waypoint_seed(settings):
-        names.remove("waypoint_seed")
     for name in options:
-        checks.choice("reset option", name, names)
-    given = map(options.get, OPTION_DIMENSIONS)
-    users, links, assignment, active, seed, error, positions, bystanders = given
-    if bystanders is not None:
-        bystanders = checked_places(settings, bystanders, "bystanders", settings.sizes["B"])
-    if (assignment is None) != (active is None):
-        raise ValueError("the reset options 'assignment' and 'active' go together; give both")
-    if error is not None and settings.csi != "pilots":
-        raise ValueError("the reset option 'position_error' needs csi='pilots'")
-    if users is not None:
-        users = checked_users(settings, users)
+        checks.choice("reset option", name, _option_names(settings))
+    given = {name: value for name, value in options.items() if value is not None}
+    users, links = _given_users_and_links(settings, given)
+    start = Start(users, links, _given_configuration(settings, given))
+    if "waypoint_seed" in given:
+        seed = checks.count("waypoint_seed", given["waypoint_seed"], 0, 2**64 - 1)
+        start = start._replace(waypoint_seed=seed)
+    if "position_error" in given:
+        if settings.csi != "pilots":
+            raise ValueError("the reset option 'position_error' needs csi='pilots'")
+        error = checks.array("position_error", given["position_error"], (settings.n_users, 2))
+        start = start._replace(position_error=error)
+    if "bystanders" in given:
+        places = checked_places(settings, given["bystanders"], "bystanders", settings.n_bystanders)
+        start = start._replace(bystanders=places)
+    return start
+
+
+def _option_names(settings: Settings) -> list[str]:
+    others = ["links", "assignment", "active"] if settings.slides else ["positions", "bystanders"]
+    if not takes_waypoint_seed(settings):
+        others.append("waypoint_seed")
+    return [name for name in OPTION_DIMENSIONS if name not in others]
+
+
+def _given_users_and_links(
+    settings: Settings, given: Mapping[str, object]
+) -> tuple[Floats | None, Complexes | None]:
+    users = None
+    if "users" in given:
+        users = checked_users(settings, given["users"])
         _check_free_to_walk(settings, users)
-    if links is not None:
-        links = checked_links(settings, links, users)
-        users = under_strongest_antennas(settings, links) if users is None else users
-    configuration: Any = None if positions is None else checked_positions(settings, positions)
-    if active is not None:
-        configuration = checked_configuration(settings, assignment, active, "start")
-    return Start(
-        users,
-        links,
-        configuration,
-        None if seed is None else checks.count("waypoint_seed", seed, 0, 2**64 - 1),
-        None if error is None else checks.array("position_error", error, (settings.n_users, 2)),
-        bystanders=bystanders,
-    )
+    if "links" not in given:
+        return users, None
+    links = checked_links(settings, given["links"], users)
+    return under_strongest_antennas(settings, links) if users is None else users, links
+
+
+def _given_configuration(
+    settings: Settings, given: Mapping[str, object]
+) -> Floats | tuple[Ints, Bools] | None:
+    if "positions" in given:
+        return checked_positions(settings, given["positions"])
+    if joins_strongest(settings):
+        if "assignment" in given:
+            notice = "the reset option 'assignment' has no effect under association='strongest'"
+            warnings.warn(notice, stacklevel=2)
+    elif ("assignment" in given) != ("active" in given):
+        raise ValueError("the reset options 'assignment' and 'active' go together; give both")
+    if "active" not in given:
+        return None
+    return checked_configuration(settings, given.get("assignment"), given["active"], "start")
 
 
 def check_drops(settings: Settings) -> None:
@@ -139,7 +163,7 @@ def _check_fading(settings: Settings) -> None:
     warnings.warn(cause, stacklevel=2)
 
 
-def checked_users(settings: Settings, value: Any, name: str = "users") -> Floats:
+def checked_users(settings: Settings, value: object, name: str = "users") -> Floats:
     return checked_places(settings, value, name, settings.n_users)
 
 
@@ -153,20 +177,23 @@ def _check_free_to_walk(settings: Settings, users: Floats) -> None:
 
 
 def checked_configuration(
-    settings: Settings, assignment: Any, active: Any, noun: str
+    settings: Settings, assignment: object, active: object, noun: str
 ) -> tuple[Ints, Bools]:
+    """Where users join their strongest waveguide, any antennas may be on, and zeros stand in."""
+    is_on = checks.array("active", active, (settings.n_waveguides, settings.n_antennas))
+    checks.every("active", is_on, (is_on == 0) | (is_on == 1), "0 or 1")
+    if joins_strongest(settings):
+        return np.zeros(settings.n_users, np.int64), is_on.astype(np.bool_)
     waveguides = np.arange(settings.n_waveguides)
-    assignment = checks.array("assignment", assignment, (settings.n_users,))
+    chosen = checks.array("assignment", assignment, (settings.n_users,))
     demand = f"a waveguide from 0 to {waveguides[-1]}"
-    checks.every("assignment", assignment, (assignment[:, None] == waveguides).any(1), demand)
-    active = checks.array("active", active, (settings.n_waveguides, settings.n_antennas))
-    checks.every("active", active, (active == 0) | (active == 1), "0 or 1")
+    checks.every("assignment", chosen, (chosen[:, None] == waveguides).any(1), demand)
     for k in waveguides:
-        if k in assignment and not active[k].any():
+        if k in chosen and not is_on[k].any():
             raise ValueError(f"impossible {noun}: waveguide {k} has users but no active antenna")
-        if k not in assignment and active[k].any():
+        if k not in chosen and is_on[k].any():
             raise ValueError(f"impossible {noun}: waveguide {k} has active antennas but no user")
-    return assignment.astype(np.int64), active.astype(np.bool_)
+    return chosen.astype(np.int64), is_on.astype(np.bool_)
 
 
 def are_possible(settings: Settings, positions: Floats) -> Bools:
@@ -176,7 +203,7 @@ def are_possible(settings: Settings, positions: Floats) -> Bools:
 
 
 def checked_positions(
-    settings: Settings, value: Any, name: str = "positions", tolerance_m: float = 0
+    settings: Settings, value: object, name: str = "positions", tolerance_m: float = 0
 ) -> Floats:
     """Each waveguide's are sorted. They may miss a wall or the spacing by `tolerance_m`."""
     positions = checks.array(name, value, (settings.n_waveguides, settings.n_antennas))

@@ -101,10 +101,9 @@ class Scene:
 
 
 def active_in(info: dict[str, Any]) -> Bools:
-    """(K, M). Sliding antennas all radiate, unless their waveguide is silent."""
-    if "active" in info:
-        return cast(Bools, info["active"])
-    return cast(Bools, np.broadcast_to(info["radiating"][:, None], info["positions"].shape))
+    """(K, M) the antennas that radiate: those that are on, unless their waveguide is silent."""
+    is_on = info["active"] if "active" in info else np.ones(info["positions"].shape, bool)
+    return cast(Bools, is_on & info["radiating"][:, None] if "radiating" in info else is_on)
 
 
 def _cells_reached(obstacle: Obstacle, settings: Settings) -> Floats:

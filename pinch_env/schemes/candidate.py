@@ -101,6 +101,15 @@ def in_outage(rate: float, min_rate: float) -> bool:
 
 
 @inline_kernel
+def is_dark(candidate: Candidate) -> bool:
+    """Whether every antenna is off."""
+    n_lit = 0
+    for n_active in candidate.n_active:
+        n_lit += n_active
+    return n_lit == 0
+
+
+@inline_kernel
 def scale_channels(candidate: Candidate) -> None:
     """Write `scaled_channel`, whose squared sizes are `received`."""
     for k in range(len(candidate.n_active)):

@@ -1,6 +1,7 @@
 """A user's scheme: a plain `f(channels, assignment)`, or a `Scheme`, whose function gets a view."""
 
 import math
+import warnings
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.schemes.candidate import Candidate, Rules, is_dark, scale_channels, tally
 from pinch_env.schemes.entry import BUDGETS, SchemeEntry, setting_its_own_power
 from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
 from pinch_env.schemes.scheme import Scheme
@@ -48,7 +49,10 @@ def own_entry(given: Any) -> SchemeEntry:
 @stage
 def serve_by_function(candidate: Candidate, rules: Rules) -> None:
     scale_channels(candidate)
-    run_own(rules.own_scheme, candidate)
+    if not is_dark(candidate) or len(candidate.metrics):  # which only the function knows
+        run_own(rules.own_scheme, candidate)
+    if is_dark(candidate):
+        clear(candidate.rates)
     tally(candidate, rules)
 
 
@@ -119,6 +123,9 @@ class OwnScheme(OwnFunction):
     def run(self, arrays: dict[str, Any]) -> None:
         names = View._fields if self.takes_view else self.parameters
         given = {name: arrays[name] for name in names}
+        if not arrays["n_active"].any():
+            arrays["metrics"][:] = self._metrics_in_the_dark(given)
+            return
         result = self._called(given, View if self.takes_view else None)
         wanted = self.results if self.entry.metrics else self.results[:2]
         try:
@@ -132,6 +139,16 @@ class OwnScheme(OwnFunction):
             self._check_budget(arrays)
         except (TypeError, ValueError) as error:
             raise self._error(f"gave a bad result: {error},", given) from None
+
+    def _metrics_in_the_dark(self, given: dict[str, Any]) -> Floats:
+        """With every antenna off, the function's rates and power count for nothing."""
+        shape = (len(self.entry.metrics),)
+        try:
+            return checks.array("metrics", np.atleast_1d(self._called(given, View)[2]), shape)
+        except (LookupError, TypeError, ValueError):
+            notice = f"{self.title} gives no metrics where every antenna is off, so they count as 0"
+            warnings.warn(notice, stacklevel=2)
+            return np.zeros(shape)
 
     def _check_budget(self, arrays: dict[str, Any]) -> None:
         budget = self.entry.budget

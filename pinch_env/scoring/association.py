@@ -28,11 +28,12 @@ def regroup(candidate: Candidate) -> bool:
 def join_strongest(candidate: Candidate, rules: Rules) -> None:
     """Each user joins the lit waveguide that it hears best."""
     all_have_users = regroup(candidate)
-    if rules.silences_idle and not all_have_users:
-        for k in range(len(candidate.n_active)):
-            if not _has_users(candidate, k):
-                candidate.n_active[k] = 0
-                clear(candidate.received[k])
+    silences = rules.silences_idle and not all_have_users
+    for k in range(len(candidate.n_active)):
+        if silences and not _has_users(candidate, k):
+            candidate.n_active[k] = 0
+        if candidate.n_active[k] == 0:  # where believed links do not cancel the measured channel
+            clear(candidate.received[k])
 
 
 @inline_kernel

@@ -5,10 +5,10 @@ that was. A step ends in `conclude`, and a configuration that is only considered
 """
 
 from pinch_env.arrays import Floats
-from pinch_env.compiled.intrinsics import copy_into
+from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.compiled.records import Record, array
-from pinch_env.schemes.candidate import Candidate, Rules, in_outage
+from pinch_env.schemes.candidate import Candidate, Rules, in_outage, is_dark
 from pinch_env.scoring.objectives import FIRST_MEAN_RATE, moved_mean
 from pinch_env.scoring.outcome import Outcome
 
@@ -60,6 +60,9 @@ def conclude(
 @inline_kernel
 def serve_and_score(candidate: Candidate, rules: Rules) -> float:
     call(rules.serve, candidate, rules)
+    if is_dark(candidate):
+        clear(candidate.power)
+        clear(candidate.spent)
     return call(rules.objective, candidate, rules)
 
 

@@ -4,7 +4,6 @@ A new environment, an assignment, a suite, a file of drops, a variant and a swee
 """
 
 import dataclasses
-import sys
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
@@ -13,7 +12,7 @@ import numpy as np
 
 from pinch_env.settings.declarations import names_with, scheme_of
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.keywords import Role, is_own
+from pinch_env.settings.keywords import Role, is_own, is_yet_to_import
 from pinch_env.settings.kinds import Settings, implied_sizes
 
 Kind = TypeVar("Kind", bound=Settings)
@@ -68,10 +67,9 @@ def idle_settings(settings: Settings) -> list[Idle]:
 
 
 def _has_unheard_bystanders(settings: Settings) -> bool:
-    scheme = settings.scheme
-    if isinstance(scheme, str) and is_own(scheme) and scheme.partition(":")[0] not in sys.modules:
-        return False  # loading an agent makes its settings, and must import nothing
-    return settings.n_bystanders > 0 and not scheme_of(settings).reads_bystanders
+    if not settings.n_bystanders or is_yet_to_import(settings.scheme):
+        return False
+    return not scheme_of(settings).reads_bystanders
 
 
 def _always_spends_all(settings: Settings) -> bool:

@@ -20,6 +20,7 @@ from pinch_env.settings.keywords import (
     Implied,
     Preset,
     is_own,
+    is_yet_to_import,
     keywords_of,
 )
 from pinch_env.text import told_apart
@@ -30,6 +31,7 @@ def settle(settings: Derived) -> None:
     _check_each(settings)
     _check_needs(settings)
     _check_scheme(settings)
+    _choose_association(settings)
     _choose_power(settings)
     _choose_result(settings)
     _check_places(settings)
@@ -76,37 +78,46 @@ def _check_needs(settings: Derived) -> None:
             raise ValueError(f"{name} needs {entry.needs.text}")
 
 
-def _entry_without_import(settings: Derived) -> SchemeEntry:
-    """Nothing is imported until an environment is made, which checks the scheme again."""
-    is_named = isinstance(settings.scheme, str) and is_own(settings.scheme)
-    return PLAIN if is_named else scheme_of(settings)
+def known_scheme(settings: Derived) -> SchemeEntry:
+    """Settings import nothing. Until a named scheme is imported, it counts as a plain function."""
+    if is_yet_to_import(settings.scheme):
+        return PLAIN
+    try:
+        return scheme_of(settings)
+    except ValueError:  # which the making of an environment raises again
+        return PLAIN
 
 
 def _check_scheme(settings: Derived) -> None:
+    entry = known_scheme(settings)
+    scheme = f"scheme={name_of(settings.scheme)!r}"
     if not settings.slides and (remembers(settings) or settings.n_bystanders):
         raise ValueError("proportional_fair and bystanders are for the sliding environments only")
-    check_fit(settings, _entry_without_import(settings))
-
-
-def check_fit(settings: Derived, entry: SchemeEntry) -> None:
-    """Refuse a scheme that these settings cannot follow."""
-    scheme = f"scheme={name_of(settings.scheme)!r}"
-    if not (entry.budget.is_shared_by_waveguide or settings.slides):
-        raise ValueError(
-            f"{scheme} has the budget {entry.budget.name!r}, which is for the sliding environments "
-            "only, since here each user is served by the one waveguide that it was moved to"
-        )
     if entry.n_controls and not settings.slides:
         raise ValueError(
-            f"{scheme} has controls, which are for the sliding environments only, since an action "
-            "here is one move or toggle"
+            f"{scheme} has controls, which are for antennas that slide, since an action here is "
+            "one move or toggle"
         )
     if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
         raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")
 
 
+def _choose_association(settings: Derived) -> None:
+    budget = known_scheme(settings).budget
+    can_choose = budget.is_shared_by_waveguide and not settings.slides
+    if isinstance(settings.association, Implied):
+        _set(settings, "association", Implied("chosen" if can_choose else "strongest"))
+    elif settings.association == "chosen" and settings.slides:
+        raise ValueError("association='chosen' needs moves, and antennas that slide have none")
+    elif settings.association == "chosen" and not can_choose:
+        raise ValueError(
+            f"association='chosen' has no effect under scheme={name_of(settings.scheme)!r}, since "
+            f"under the budget {budget.name!r} all waveguides serve each user"
+        )
+
+
 def _choose_power(settings: Derived) -> None:
-    entry = _entry_without_import(settings)
+    entry = known_scheme(settings)
     objective = settings.objective
     preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
     for name in ("power", "sic_order"):

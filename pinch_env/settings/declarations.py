@@ -309,6 +309,12 @@ class Declared:
         label="memory (steps)",
         needs=Need(lambda settings: remembers(settings), "objective='proportional_fair'"),
     )
+    association: str = keyword(
+        Implied("chosen"),
+        Role.TASK,
+        "Whether moves choose each user's waveguide, or it joins the lit one that it hears best.",
+        Choice(("chosen", "strongest")),
+    )
 
 
 KEYWORDS = keywords_of(Declared)

@@ -147,3 +147,9 @@ def coherence_steps(settings: Derived) -> float:
 def changes_each_step(settings: Derived) -> bool:
     """Whether the best configuration does, so that a search must decide anew."""
     return users_walk(settings) or remembers(settings)
+
+
+def joins_strongest(settings: Derived) -> bool:
+    """It asks the scheme too, which may not have been imported when the settings were made."""
+    is_joint = not scheme_of(settings).budget.is_shared_by_waveguide
+    return is_joint or settings.association == "strongest"

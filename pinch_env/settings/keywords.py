@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -115,6 +116,11 @@ def is_own(value: object) -> bool:
     """Whether a setting is a user's function, or names one as `module:name`."""
     is_named = isinstance(value, str) and ":" in value
     return is_named or callable(value) or isinstance(value, Scheme)
+
+
+def is_yet_to_import(value: object) -> bool:
+    """Loading an agent makes its settings, and must not import what its file names."""
+    return isinstance(value, str) and is_own(value) and value.partition(":")[0] not in sys.modules
 
 
 # Settings are copied with `dataclasses.replace`, which passes every value back in as if the user

@@ -7,13 +7,14 @@ from typing import Any, Self
 from pinch_env import checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.settings.consistency import settle
-from pinch_env.settings.declarations import remembers
+from pinch_env.settings.declarations import remembers, scheme_of
 from pinch_env.settings.derived import Derived, users_walk
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Count,
     Implied,
     inherited,
+    is_own,
 )
 
 
@@ -68,6 +69,7 @@ class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance
     step_s: float = inherited(Settings, "step_s", 0.1)
     start: str = inherited(Settings, "start", "even", may_be_none=False)
     result: str = inherited(Settings, "result", Implied("best"))
+    association: str = inherited(Settings, "association", Implied("strongest"))
 
     def _usual_result(self) -> str:
         """Walking alone leaves it at the best state."""
@@ -89,6 +91,14 @@ def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
 def takes_waypoint_seed(settings: Settings) -> bool:
     """Those for walking users and for sliding antennas do so even where nothing follows from it."""
     return isinstance(settings, MobileSettings) or settings.stride_m > 0
+
+
+def with_scheme_imported(settings: Settings) -> Settings:
+    """Checked and completed again, with all that a scheme named as `module:name` declares."""
+    if not (isinstance(settings.scheme, str) and is_own(settings.scheme)):
+        return settings
+    scheme_of(settings)
+    return dataclasses.replace(settings)
 
 
 def with_full_knowledge(settings: Settings) -> Settings:

@@ -49,13 +49,13 @@ def subject(config: Configuration, action: int) -> int:
 
 @inline_kernel
 def can_move(config: Configuration, n: int, k: int) -> bool:
-    return bool(config.assignment[n] != k)
+    return bool(config.has_moves and config.assignment[n] != k)
 
 
 @inline_kernel
 def can_toggle(config: Configuration, k: int, m: int) -> bool:
-    """False on an idle waveguide, and for the last active antenna."""
-    return bool(config.n_active[k] > config.active[k, m])
+    """With moves, only they light a waveguide or darken it: it is lit exactly if it has users."""
+    return bool(config.n_active[k] > config.active[k, m] or not config.has_moves)
 
 
 @inline_kernel

@@ -13,6 +13,7 @@ from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import checked_configuration
 from pinch_env.model import shared_task
 from pinch_env.schemes.candidate import Candidate
+from pinch_env.settings.derived import joins_strongest
 from pinch_env.settings.kinds import Settings
 from pinch_env.toggling import fast_predictions
 from pinch_env.toggling.actions import Actions
@@ -87,14 +88,19 @@ class Knowledge(BaseKnowledge):
         return self.known.config.active.copy()
 
     def score(
-        self, assignments: ArrayLike, actives: ArrayLike, *, invalid: float | None = None
+        self, assignments: ArrayLike | None, actives: ArrayLike, *, invalid: float | None = None
     ) -> Floats:
         """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
 
         Each channel is the measured one, plus or minus the links of the antennas that differ.
         An impossible configuration is an error, unless `invalid` gives its score, such as −inf.
+        Under `association="strongest"` the antennas alone decide, and `assignments` may be None.
         """
         config = self.known.config
+        if assignments is None:
+            if config.has_moves:
+                raise ValueError("assignments may be None only under association='strongest'")
+            assignments = config.assignment
         users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
         is_on = _exactly("actives", actives, config.active.shape, np.bool_)
         try:
@@ -118,7 +124,8 @@ class Knowledge(BaseKnowledge):
 def predictor_of(settings: Settings) -> Stage:
     """The fastest stage that tells what each action would lead to."""
     few = settings.n_waveguides <= fast_predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
-    if settings.is_papers_problem and few and settings.sic_order == "optimal":
+    is_as_in_paper = settings.sic_order == "optimal" and not joins_strongest(settings)
+    if settings.is_papers_problem and few and is_as_in_paper:
         return fast_predictions.predict_in_closed_form
     return predict_one_by_one
 

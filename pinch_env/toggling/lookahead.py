@@ -13,7 +13,14 @@ from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.physics.channel import measure_beam_gain, received_power, scaled
 from pinch_env.schemes.noma.rates import user_inverse_sinr
 from pinch_env.toggling import features as f
-from pinch_env.toggling.configuration import MOVE, move_action, propose, toggle_action, toggle_sign
+from pinch_env.toggling.configuration import (
+    MOVE,
+    can_move,
+    move_action,
+    propose,
+    toggle_action,
+    toggle_sign,
+)
 from pinch_env.toggling.predictions import DISTURBANCE, MOST_REQUIRED, REQUIRED, SCORE, SIGNAL
 from pinch_env.toggling.state import NOBODY, Known, Task, Workspace
 
@@ -62,7 +69,7 @@ def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Fl
             row = rows[move_action(config, n, k)]
             row[f.IS_MOVE] = 1.0
             _describe_use(known, n, row)
-            if k != config.assignment[n]:
+            if can_move(config, n, k):
                 _describe_move(known, n, k, work, row)
     f.scale_rows(rows)
 
@@ -156,6 +163,7 @@ def _start_rows(known: Known, k: int, work: Workspace, rows: Floats32) -> None:
         shared[f.FOCUS_IS_LAST] = strongest == candidate.order[k, config.n_members[k] - 1]
         shared[f.LOAD] = 1 + min(candidate.required_power[k], MOST_REQUIRED)
         shared[f.USER_SHARE] = 1 / config.n_members[k]
+    if config.n_active[k]:
         shared[f.ANTENNA_SHARE] = 1 / config.n_active[k]
     for n in range(1, n_users):
         copy_into(shared, rows[n * n_waveguides + k])
@@ -164,6 +172,9 @@ def _start_rows(known: Known, k: int, work: Workspace, rows: Floats32) -> None:
     if strongest != NOBODY:
         _describe_beam(known, k, strongest, toggles)
         _describe_leak(known, k, victims, leak, leak_unit, toggles)
+    if strongest != NOBODY or not config.has_moves:
+        for m in range(n_antennas):
+            toggles[m, f.IS_TOGGLE] = toggle_sign(config, k, m)
 
 
 @inline_kernel
@@ -178,7 +189,6 @@ def _describe_beam(known: Known, k: int, strongest: int, toggles: Floats32) -> N
         sign = toggle_sign(config, k, m)
         link = scaled(config.links[k, m, strongest], sign)
         signal = 1 + received_power(channel + link, n_active + sign)
-        toggles[m, f.IS_TOGGLE] = sign
         toggles[m, f.FOCUS_SIGNAL_CHANGE] = signal * per_signal
         toggles[m, f.ALIGNMENT] = (link * beam).real
 

@@ -43,14 +43,21 @@ def score_each(
 def _propose_whole(
     config: Configuration, assignment: Ints, active: Bools, candidate: Candidate
 ) -> bool:
+    for k in range(len(active)):
+        propose_pattern(config, config.links, k, active[k], candidate)
+    return not config.has_moves or _propose_users(assignment, candidate)
+
+
+@inline_kernel
+def _propose_users(assignment: Ints, candidate: Candidate) -> bool:
+    """Return whether just the lit waveguides have some."""
     copy_into(assignment, candidate.assignment)
     clear(candidate.n_members)
     for k in assignment:
-        if not 0 <= k < len(active):
+        if not 0 <= k < len(candidate.n_members):
             return False
         candidate.n_members[k] += 1
-    for k in range(len(active)):
-        propose_pattern(config, config.links, k, active[k], candidate)
+    for k in range(len(candidate.n_members)):
         if (candidate.n_active[k] > 0) != (candidate.n_members[k] > 0):
             return False
     return True

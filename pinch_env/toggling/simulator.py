@@ -12,6 +12,7 @@ from pinch_env.episodes.start import Start
 from pinch_env.physics.channel import round_given_links
 from pinch_env.physics.room import Drop
 from pinch_env.scoring.outcome import Outcome
+from pinch_env.settings.derived import joins_strongest
 from pinch_env.settings.kinds import Settings
 from pinch_env.toggling.features import FEATURES
 from pinch_env.toggling.knowledge import Knowledge
@@ -66,7 +67,7 @@ class TogglingSimulator(Simulator):
         believes = settings.csi == "pilots"
         rows = drop.users.shape[:1]
         sizes = sizes | {"believed": settings.n_waveguides if believes else 0}
-        config = Configuration.zeros(sizes, rows)
+        config = Configuration.zeros(sizes, rows, has_moves=not joins_strongest(settings))
         believed, bystanders = beliefs_about(drop, settings)
         # The tail's word on who joined whom is the configuration's too.
         joined = {"assignment": config.assignment, "n_members": config.n_members}
@@ -84,12 +85,17 @@ class TogglingSimulator(Simulator):
 
     def _shown(self) -> Columns:
         known = self.state.known
-        return {
+        shown: Columns = {
             "invalid_action": known.history.invalid,
             "action_mask": known.history.mask.view(np.int8),
-            "assignment": known.config.assignment,
+            "assignment": known.outcome.assignment,
             "active": known.config.active,
-        } | ({"measured": known.measured} if self.settings.csi == "pilots" else {})
+        }
+        if self.task.has_pilots:
+            shown["measured"] = known.measured
+        if not known.config.has_moves:
+            shown["radiating"] = known.outcome.radiating
+        return shown
 
     def _configure(self, row: int, start: Start) -> None:
         config = self.state.config

@@ -14,6 +14,7 @@ NOBODY = -1  # in place of a user
 class Configuration(Record):
     """Who is served where, with the channels that this gives. All that a search needs."""
 
+    has_moves: bool = given(bool)  # without them, the tail decides `assignment` and `n_members`
     links: Complexes = array(complex, "K M N")  # from one antenna to one user
     nearest_antenna: Ints = array(np.int64, "N")
     assignment: Ints = array(np.int64, "N")  # the paper's α, as each user's waveguide

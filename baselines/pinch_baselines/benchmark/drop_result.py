@@ -73,7 +73,7 @@ def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | No
         optimum=yardsticks.get("optimum"),
         best_known=yardsticks.get("best_known"),
         rates=mean_rates(episode),
-        antennas=[active.nonzero()[0].tolist() for active in active_in(last)],
+        antennas=[active.nonzero()[0].tolist() for active in last.get("active", active_in(last))],
         **{key: last[key].tolist() for key in kept},
         **as_fields(DropResult, measured),
     )

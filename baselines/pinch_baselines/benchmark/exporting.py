@@ -16,12 +16,12 @@ from pinch_baselines.benchmark.line_up import line_up
 from pinch_baselines.benchmark.suites import Suite, make_suite, stated_settings
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.axes import AXES, shape_of, sizes_of
-from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, keywords_read
+from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, names_read
 from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
-from pinch_env.settings.derived import coherence_steps, users_walk
+from pinch_env.settings.derived import coherence_steps, control_of, users_walk
 from pinch_env.settings.keywords import Implied
 
 
@@ -54,7 +54,8 @@ def export(
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
-    exported = [name for name in keywords_read(type(settings)) if KEYWORDS[name].is_exported]
+    read = names_read(control_of(settings))
+    exported = [name for name in KEYWORDS if name in read and KEYWORDS[name].is_exported]
     stated = {
         name: value
         for name, value in stated_settings(settings).items()

@@ -10,7 +10,7 @@ from pinch_baselines.readers.exported_starts import in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.settings.derived import control_of, users_walk
+from pinch_env.settings.derived import control_of, joins_strongest, users_walk
 
 Arrays = dict[str, Any]
 
@@ -20,7 +20,8 @@ class TogglingForm:
 
     @staticmethod
     def of_settings(settings: Settings) -> Arrays:
-        return {"antenna_x_m": settings.antenna_x}
+        association = {"association": "strongest"} if joins_strongest(settings) else {}
+        return {"antenna_x_m": settings.antenna_x, **association}
 
     @staticmethod
     def of_room(room: Knowledge, env: BaseEnv, options: Arrays) -> Arrays:

@@ -20,7 +20,7 @@ from pinch_env.episodes.inspection import (
 from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import name_of
 from pinch_env.settings.declarations import remembers
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import control_of, joins_strongest
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
@@ -38,6 +38,8 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     found = vars(best) | {"active": active}
     configuration = control_of(cheap).configuration_in(found)
     controls = configuration.pop("controls", None)  # which only a step can set
+    if joins_strongest(cheap):
+        configuration.pop("assignment", None)
     for options in (start["options"], start["options"] | configuration):
         env.reset(seed=start["seed"], options=options)
         if controls or remembers(cheap):

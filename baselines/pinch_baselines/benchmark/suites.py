@@ -32,7 +32,7 @@ from pinch_env.episodes.start import check_drops, drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
 from pinch_env.settings.changes import settings_with
 from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, names_with
-from pinch_env.settings.keywords import Role, differ
+from pinch_env.settings.keywords import Implied, Role, differ
 from pinch_env.settings.kinds import takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
@@ -179,6 +179,8 @@ def make_suite(
     original = entry.kind(**entry.keywords)
     size = entry.n_drops
     untold: tuple[str, ...] = COSMETIC
+    if isinstance(settings.association, Implied):  # then the scheme tells it
+        untold += ("association",)
     if settings.drops is not None:
         untold += POSITIONS if settings.drops.links is not None else ()  # the links hold them
         if split != "test":

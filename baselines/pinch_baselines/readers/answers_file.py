@@ -17,7 +17,7 @@ from pinch_baselines.readers.axes import (
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.start import checked_configuration
-from pinch_env.settings.derived import changes_each_step
+from pinch_env.settings.derived import changes_each_step, joins_strongest
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
 AMBIGUOUS = (
@@ -28,6 +28,8 @@ AMBIGUOUS = (
 
 def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any clear order."""
+    if joins_strongest(settings) and "alpha" not in found:
+        return _antennas_alone(found, settings)
     if not {"alpha", "beta"} <= found.keys():
         raise ValueError(
             f"it must hold alpha and beta, but has no {'beta' if 'alpha' in found else 'alpha'}"
@@ -46,6 +48,16 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     if len(valid) > 1:
         raise ValueError(AMBIGUOUS)
     return next(iter(valid.values()))
+
+
+def _antennas_alone(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
+    """Users join their strongest waveguide, so zeros stand in for the assignments."""
+    if "beta" not in found:
+        raise ValueError("it must hold beta, but has none")
+    beta, *others = _indicators("beta", found, settings).values()
+    if not all(np.array_equal(beta, other) for other in others):
+        raise ValueError(AMBIGUOUS)
+    return np.zeros((len(beta), settings.n_users), np.int64), beta
 
 
 def _indicators(name: str, found: dict[str, Any], settings: Settings) -> dict[Any, Bools]:

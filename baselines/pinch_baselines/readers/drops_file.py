@@ -13,7 +13,8 @@ from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.readers.room_arrays import ROOMS, drops_in
 from pinch_baselines.support.files import check_format
 from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.control import SLIDING
+from pinch_env.control import SLIDING, TOGGLING, Control
+from pinch_env.kernels import SCHEMES
 from pinch_env.settings.declarations import KEYWORDS
 from pinch_env.settings.keywords import Coordinates, Count, Role, keywords_of
 
@@ -32,27 +33,30 @@ LOOP_VARIABLES = (
     "positions",
 )
 POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.values, Coordinates))
-OF_MOTION = (
-    *("speed_m_per_s", "step_s", "sway_m", "coherence_s", "antenna_speed_m_per_s", "start"),
-    *("result", "n_bystanders", "bystanders_m", "memory_steps"),
-)
+OF_MOTION = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "antenna_speed_m_per_s", "start")
+# An older file may be a workspace in which these names mean something else.
+SINCE_FORMAT_4 = {
+    TOGGLING: ("association", "result", "memory_steps", "n_bystanders", "bystanders_m"),
+    SLIDING: ("association",),
+}
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 
 
 def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The suite to start from, and the file's keywords. `changes` serve only to read it."""
-    kind = SlidingSettings if read_arrays(path, "start_positions".__eq__) else Settings
+    heading = read_arrays(path, ("start_positions", "format").__contains__)
+    kind = SlidingSettings if "start_positions" in heading else Settings
     control = kind._control
-    names = keywords_read(kind)
+    read = names_read(control, _version_in(heading, path))
+    names = [name for name in read if name in KEYWORDS]
     others: list[str] = []
 
     def is_wanted(name: str) -> bool:
         others.append(name)
-        return name in (*START_NAMES[control], *names, *ROOMS, *ABOUT_THE_FILE)
+        return name in (*read, *ROOMS, *ABOUT_THE_FILE)
 
     found = read_arrays(path, is_wanted)
     try:
-        check_format({"format": _setting("format", found.get("format", 1))}, DROPS_FORMAT, "it")
         if text_of(found.get("knowledge", 0)) == "belief":
             raise ValueError("it holds what a controller believes under pilots, not true rooms")
         if "link_factors" in others:
@@ -70,8 +74,6 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
         drops = drops_in(found, changes | stated)
         if drops.links is not None:
             drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
-        if stated.get("sic_order") == "optimal":  # the default, which must not rule out schemes
-            del stated["sic_order"]
         if found.keys() & set(START_NAMES[control]):
             placing = _placing(kind, stated, changes) | {"drops": drops}
             drops = with_starts(drops, found, kind.from_keywords(placing))
@@ -80,15 +82,36 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
     if unused := sorted({*others} & {*KEYWORDS, *START_NAMES[SLIDING]} - {*found, "suite"}):
         warnings.warn(
             f"{path}: {', '.join(unused)} had no effect, since users stand and antennas are "
-            "toggled unless the file has start_positions",
+            "toggled unless the file has start_positions, and newer keywords need format=4",
             stacklevel=2,
         )
-    return control.usual_suite, stated | {"drops": drops}
+    return control.usual_suite, _without_implied(stated) | {"drops": drops}
 
 
-def keywords_read(kind: type[Settings]) -> list[str]:
-    """Toggled antennas take no motion from a file, whose links hold for one moment."""
-    return [name for name in KEYWORDS if kind.slides or name not in OF_MOTION]
+def names_read(control: Control, version: int = DROPS_FORMAT) -> list[str]:
+    """The keywords and the starts. Links hold for one moment, so toggling takes no motion."""
+    unread: tuple[str, ...] = OF_MOTION if control is TOGGLING else ()
+    if version < 4:
+        unread += SINCE_FORMAT_4[control]
+    return [name for name in (*KEYWORDS, *START_NAMES[control]) if name not in unread]
+
+
+def _version_in(found: dict[str, Any], path: Path) -> int:
+    try:
+        version: int = _setting("format", found.get("format", 1))
+        check_format({"format": version}, DROPS_FORMAT, "it")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return version
+
+
+def _without_implied(stated: dict[str, Any]) -> dict[str, Any]:
+    """Without the defaults that an export spells out. They must not rule out other schemes."""
+    scheme = SCHEMES.get(stated.get("scheme", "noma"))
+    implied = {"sic_order": "optimal"}
+    if scheme and not scheme.budget.is_shared_by_waveguide:
+        implied["association"] = "strongest"
+    return {name: value for name, value in stated.items() if (name, value) not in implied.items()}
 
 
 def _placing(
@@ -99,9 +122,9 @@ def _placing(
     A caller may supply those that it lacks, unless their absence says that they were unset.
     """
     keywords = {}
-    for name in keywords_read(kind):
-        entry = keywords_of(kind)[name]
-        if entry.role is Role.SCORING or not entry.is_exported:
+    read = names_read(kind._control)
+    for name, entry in keywords_of(kind).items():
+        if entry.role is Role.SCORING or not entry.is_exported or name not in read:
             continue
         if name in stated:
             keywords[name] = stated[name]

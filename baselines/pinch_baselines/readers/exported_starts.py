@@ -15,6 +15,7 @@ from pinch_env import Drops, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.episodes.given_links import options_of
 from pinch_env.factory import env_of
+from pinch_env.settings.derived import joins_strongest
 
 START_NAMES = {
     TOGGLING: ("start_alpha", "start_beta"),
@@ -32,7 +33,7 @@ def with_starts(drops: Drops, found: dict[str, Any], stated: Settings) -> Drops:
         checks.array(name, found[name], None, kind)
         return np.array(arranged(name, found[name], sizes, len(drops)), kind, order="C")
 
-    starts = _configurations(found, read)
+    starts = _configurations(found, read, stated)
     is_to_scale = False
     if drops.links is not None and "start_channels" in found:
         with contextlib.suppress(ValueError):  # then nothing vouches for the links
@@ -63,9 +64,13 @@ def _joined(halves: Any) -> Any:
     return high << np.uint64(32) | low
 
 
-def _configurations(found: dict[str, Any], read: Callable[[str], Any]) -> dict[str, Any]:
+def _configurations(
+    found: dict[str, Any], read: Callable[[str], Any], stated: Settings
+) -> dict[str, Any]:
     if "start_positions" in found:
         return {"positions": read("start_positions")}
+    if joins_strongest(stated) and "start_beta" in found:
+        return {"active": read("start_beta")}
     if not {"start_alpha", "start_beta"} <= found.keys():
         raise ValueError("start_alpha and start_beta go together; give both or neither")
     alpha = read("start_alpha")

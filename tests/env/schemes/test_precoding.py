@@ -91,5 +91,5 @@ def test_the_greedy_choice_is_that_of_cvxpy_for_each_set():
 def test_what_such_a_scheme_would_ignore_is_refused(scheme):
     with pytest.raises(ValueError, match=f"power='exact' has no effect under the scheme {scheme}"):
         make(SLIDING_ID, scheme=scheme, power="exact")
-    with pytest.raises(ValueError, match="sliding environments only, since"):
-        make(scheme=scheme)
+    with pytest.raises(ValueError, match="association='chosen' has no effect under scheme="):
+        make(scheme=scheme, association="chosen")

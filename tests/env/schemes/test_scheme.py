@@ -133,16 +133,15 @@ def counted(view):
     return share * view.weights, share, np.array([1.0 * view.assignment.sum()])
 
 
-def test_toggling_takes_metrics_and_refuses_the_rest():
+def test_toggling_takes_metrics_and_refuses_controls():
     env = make(scheme=Scheme(counted, metrics=("on_one",)), objective=discreet, **SMALL)
     info = env.reset(seed=0)[1]
     assert info["on_one"] == info["assignment"].sum() > 0
     assert info["score"] == pytest.approx(2 - info["on_one"])
     for keywords, reason in (
-        ({"scheme": Scheme(counted, budget="user")}, "the one waveguide that it was moved to"),
-        ({"scheme": "helpers:STEERED"}, "the one waveguide that it was moved to"),
+        ({"scheme": Scheme(counted, budget="user"), "association": "chosen"}, "has no effect"),
+        ({"scheme": "helpers:STEERED"}, "an action here is one move or toggle"),
         ({"scheme": Scheme(counted, n_controls=1)}, "an action here is one move or toggle"),
-        ({"n_bystanders": 1}, "toggling keeps the links of users only"),
     ):
         with pytest.raises(ValueError, match=reason):
             make(**keywords)
