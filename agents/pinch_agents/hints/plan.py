@@ -8,7 +8,7 @@ import numpy as np
 from pinch_agents.hints.memory import Memory
 from pinch_env.compiled import stage
 from pinch_env.episodes.observing import bounded
-from pinch_env.kernels import Task, Workspace, move_action, toggle_action
+from pinch_env.kernels import Task, Workspace, can_move, move_action, toggle_action
 
 COLUMNS = ("on_the_way", "way_left", "planned_gain")
 
@@ -23,7 +23,7 @@ def plan(memory: Memory, task: Task, work: Workspace, first_column: int) -> None
     if not memory.is_on_its_way:
         return
     for n in range(len(config.assignment)):
-        if config.assignment[n] != memory.planned_assignment[n]:
+        if can_move(config, n, memory.planned_assignment[n]):
             rows[move_action(config, n, memory.planned_assignment[n]), first_column] = 4
             n_moves += 1
     for k in range(len(config.active)):

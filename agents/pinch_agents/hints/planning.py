@@ -23,6 +23,7 @@ def make_plan(room: Knowledge, memory: Memory, row: int) -> None:
     memory.evaluations[row] += search.evaluations
     go_to(search, search.best_assignment, search.best_active)
     received = search.config.received
-    members = search.best_assignment == np.arange(len(received))[:, None]
+    assignment = search.best_assignment if search.config.has_moves else received.argmax(axis=0)
+    members = assignment == np.arange(len(received))[:, None]
     sinr = np.where(members, received / (1 + received.sum(axis=0) - received), -1)
     memory.leaders[row] = np.where(members.any(axis=1), sinr.argmax(axis=1), NOBODY)

@@ -11,10 +11,10 @@ from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.shortcut import moves_of_shortcut
 from pinch_env import Knowledge, SlidingKnowledge, checks
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.start import checked_configuration, checked_positions
-from pinch_env.settings.derived import changes_each_step
+from pinch_env.settings.derived import changes_each_step, joins_strongest
 from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
@@ -26,9 +26,11 @@ def from_solver(solver: Solver) -> Policy:
     """Make a policy of `solver(room) -> (assignment, active)`, with shapes (N,) and (K, M).
 
     `room` is a `pinch_env.Knowledge`. The policy walks to the answer and is scored there. Its
-    evaluations are the configurations that were given to `room.score`. Where antennas slide, the
-    answer is their positions (K, M), and if users walk it is asked for at each step. Under a
-    scheme with controls it is `(positions, controls)`.
+    evaluations are the configurations that were given to `room.score`.
+
+    Under `association="strongest"`, the answer may be `active` alone. Where antennas slide, it is
+    their positions (K, M), or under a scheme with controls `(positions, controls)`. Where anything
+    changes by itself, the solver is asked at each step.
     """
     if not callable(solver):
         raise ValueError(f"a solver is a function of a room, not {solver!r}")
@@ -92,7 +94,23 @@ class TogglesToAnswer(Planner):
         self.name = name
 
     def improve(self, search: Search, room: Knowledge) -> None:
+        goal = self._ask(room)
+        steps = count_steps(search.origin, *goal, search.route)
+        moves = [] if steps <= room.steps_left else moves_of_shortcut(room, *goal)
+        if moves is None:
+            raise ValueError(
+                f"the answer of {self.name!r} is {steps} steps from the start, but the episode has "
+                f"{room.steps_left}; answer closer to the start, or raise max_steps"
+            )
+        self._moves = moves
+        search.best_assignment[:], search.best_active[:] = goal
+        search.evaluations[()] = room.evaluations
+        self._is_counted = room.counts_all
+
+    def _ask(self, room: Knowledge) -> tuple[Ints, Bools]:
         answer = self.solver(room)
+        if joins_strongest(room.settings) and not _is_pair(answer):
+            answer = None, answer
         try:
             assignment, active = answer
         except (TypeError, ValueError):
@@ -100,22 +118,17 @@ class TogglesToAnswer(Planner):
                 f"{self.name!r} must return (assignment, active), not {type(answer).__name__}"
             ) from None
         try:
-            goal = checked_configuration(room.settings, assignment, active, "answer")
+            return checked_configuration(room.settings, assignment, active, "answer")
         except ValueError as error:
             raise ValueError(f"{self.name!r} gave an invalid answer: {error}") from None
-        steps = count_steps(search.origin, *goal, search.route)
-        self._moves = [] if steps <= room.steps_left else moves_of_shortcut(room, *goal)
-        if self._moves is None:
-            raise ValueError(
-                f"the answer of {self.name!r} is {steps} steps from the start, but the episode has "
-                f"{room.steps_left}; answer closer to the start, or raise max_steps"
-            )
-        search.best_assignment[:], search.best_active[:] = goal
-        search.evaluations[()] = room.evaluations
-        self._is_counted = room.counts_all
 
     def _choose(self, room: Knowledge) -> int:
         return self._moves.pop(0) if self._moves else super()._choose(room)
+
+
+def _is_pair(answer: object) -> bool:
+    """Whether it is (assignment, active), and not two waveguides' antennas."""
+    return isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[1]) == 2
 
 
 WALKERS: dict[Control, Callable[[Solver, str], Baseline]] = {

@@ -2,6 +2,7 @@
 
 from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.adapters.named import observation_for
+from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
@@ -10,6 +11,7 @@ from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
 from pinch_env.settings.declarations import remembers, scheme_of
+from pinch_env.settings.derived import joins_strongest
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:
@@ -22,7 +24,15 @@ def how_played(player: Player) -> str:
     policy = player.policy
     choice = ("sampled" if policy.samples else "argmax") if isinstance(policy, Network) else ""
     own = policy.note if isinstance(policy, Network | Answers) else ""
-    return joined(choice, note_on_wrappers(player), own, by=", ")
+    return joined(choice, note_on_wrappers(player), own, _ignored_assignment(player), by=", ")
+
+
+def _ignored_assignment(player: Player) -> str:
+    settings = player.suite.settings
+    could_assign = isinstance(player.policy, SolverPolicy) and not settings.slides
+    if could_assign and joins_strongest(settings):
+        return "only its antennas count, since users join their strongest waveguide"
+    return ""
 
 
 def cautions(settings: Settings) -> str:

@@ -30,7 +30,8 @@ from pinch_env.settings.kinds import with_full_knowledge
 
 MOST_MOMENTS = 8
 OVER_TIME = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "result", "memory_steps")
-NEVER_APPLY = ("csi", "position_error_m", *names_with(Role.SHOWN))
+NOT_KEPT = (*OVER_TIME, "association")  # by the environments that serve one moment
+NEVER_APPLY = ("csi", "position_error_m", "association", *names_with(Role.SHOWN))
 
 
 class Service(NamedTuple):
@@ -170,6 +171,11 @@ class ConventionalArray(OtherSystem):
 
     def check(self) -> None:
         super().check()
+        if not scheme_of(self.suite.settings).budget.is_shared_by_waveguide:
+            raise ValueError(
+                "'array' has one feed, so it cannot follow a scheme that joins several; give it a "
+                "Variant with scheme='noma'"
+            )
         if (drops := self.suite.settings.drops) is not None and drops.links is not None:
             raise ValueError("'array' needs links of its own, and the given ones are a waveguide's")
 
@@ -288,7 +294,7 @@ def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) ->
 
 def _standing(settings: Settings, **changes: Any) -> Any:
     """A NOMA environment in the same room, for users who are given and stand still."""
-    kept = {name: getattr(settings, name) for name in KEYWORDS if name not in OVER_TIME}
+    kept = {name: getattr(settings, name) for name in KEYWORDS if name not in NOT_KEPT}
     usual = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
     return env_of(
         with_full_knowledge(Settings.from_keywords(kept | usual | {"drops": None} | changes))

@@ -10,6 +10,7 @@ from pinch_baselines.search.planner import Planner
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats, Ints
+from pinch_env.settings.derived import joins_strongest
 
 MAX_ENUMERATED = 2**27  # configurations: about a minute
 MAX_TABLE = 2**24  # gains per waveguide: 128 MB
@@ -34,7 +35,8 @@ class Optimal(Planner):
                 "stored optimum as a ceiling, and 'probe' is the search for this case"
             )
         _check_size(settings)
-        longest_walk = settings.n_users + settings.n_waveguides * settings.n_antennas
+        n_moves = 0 if joins_strongest(settings) else settings.n_users
+        longest_walk = n_moves + settings.n_waveguides * settings.n_antennas
         if settings.episode_steps < longest_walk:
             raise ValueError(
                 f"'optimal' may need {longest_walk} steps to walk to the optimum, "
@@ -43,7 +45,7 @@ class Optimal(Planner):
 
     def improve(self, search: Search, room: Knowledge) -> None:
         settings = room.settings
-        if not settings.is_papers_problem:
+        if not _has_proof(settings):
             _scan(search, range(settings.n_waveguides), by_bound=False)
             search.evaluations[()] = _count_configurations(settings)
             return
@@ -52,8 +54,14 @@ class Optimal(Planner):
         search.evaluations[()] = _find_optimum(search)
 
 
+def _has_proof(settings: Settings) -> bool:
+    return settings.is_papers_problem and not joins_strongest(settings)
+
+
 def _count_configurations(settings: Settings) -> int:
     """For each number of waveguides in use: their choices, patterns, and assignments."""
+    if joins_strongest(settings):
+        return int(2 ** (settings.n_waveguides * settings.n_antennas))
     return int(
         sum(
             math.comb(settings.n_waveguides, in_use)
@@ -74,14 +82,16 @@ def _check_size(settings: Settings) -> None:
         settings.n_antennas,
     )
     steps = 2 ** (n_waveguides * n_antennas) * n_users
-    can_scan = steps <= 2**31 and steps * n_waveguides**n_users <= 2**34
-    if settings.is_papers_problem:
+    n_assignments = 1 if joins_strongest(settings) else n_waveguides**n_users
+    can_scan = steps <= 2**31 and steps * n_assignments <= 2**34
+    if _has_proof(settings):
         can_solve = can_scan or _can_pair(*sizes)
         task = ""
     else:
         can_solve = can_scan and _count_configurations(settings) <= MAX_ENUMERATED
         task = (
-            ": its proof needs NOMA, the sum rate and optimal power, and trying all takes too long"
+            ": its proof needs NOMA, the sum rate, optimal power and chosen waveguides, and "
+            "trying all takes too long"
         )
     if not can_solve:
         raise ValueError(

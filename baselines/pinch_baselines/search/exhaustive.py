@@ -64,9 +64,14 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
     config = search.config
     n_antennas = config.active.shape[1]
     to_beat = 2**search.best_score
+    if not config.has_moves:  # then the dark room is a configuration too
+        offer_present(search)
     for index in range(1, 1 << (len(waveguides) * n_antennas)):
         row, m = divmod(_antenna_flipped_at(index), n_antennas)
         toggle(config, waveguides[row], m)
+        if not config.has_moves:
+            offer_present(search)
+            continue
         bound = 1.0
         for k in waveguides:
             best_sinr = 0.0

@@ -2,7 +2,13 @@
 
 import math
 
-from pinch_baselines.search.search import LEAST_GAIN, Search, appraise_candidate, offer
+from pinch_baselines.search.search import (
+    LEAST_GAIN,
+    Search,
+    appraise_candidate,
+    offer,
+    regroup_fully,
+)
 from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
 from pinch_env.kernels import received_power, regroup, uniform
 
@@ -23,7 +29,7 @@ def search_lone_antennas(search: Search, budget: int) -> None:
         before = -math.inf
         while merit > before + LEAST_GAIN:
             merit, before = _shift_antennas(search, budget), merit
-        if merit > -math.inf:
+        if merit > -math.inf and search.config.has_moves:
             regroup(search.candidate)
             _shift_users(search, merit, budget)
 
@@ -67,7 +73,7 @@ def _shift_antennas(search: Search, budget: int) -> float:
             n_used += other != k and search.candidate.n_active[other] > 0
         for m in range(DARK if n_used else 0, n_antennas):
             _activate(search, k, m)
-            merit = _appraise(search, budget) if regroup(search.candidate) else -math.inf
+            merit = _appraise(search, budget) if regroup_fully(search) else -math.inf
             if merit > best_merit:
                 best = m
                 best_merit = merit

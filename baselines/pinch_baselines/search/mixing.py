@@ -5,10 +5,16 @@ import math
 import numpy as np
 
 from pinch_baselines.search.patterns import Pools, fill_pool
-from pinch_baselines.search.search import Search, appraise_candidate, is_within_steps, offer
+from pinch_baselines.search.search import (
+    Search,
+    appraise_candidate,
+    is_within_steps,
+    offer,
+    regroup_fully,
+)
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled import FLOATS, Record, array, clear, copy_into, inline_kernel, kernel, row
-from pinch_env.kernels import NOBODY, measure_beam_gain, propose_pattern, regroup
+from pinch_env.kernels import NOBODY, measure_beam_gain, propose_pattern
 
 
 class Team(Record):
@@ -133,8 +139,8 @@ def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
     for k in team.waveguide:
         if k != NOBODY:
             unled &= ~(1 << k)
-    if not unled:
-        return regroup(candidate)
+    if not (unled and search.config.has_moves):
+        return regroup_fully(search)
     for n in range(len(team.waveguide)):
         k = team.waveguide[n]
         candidate.assignment[n] = k if k != NOBODY else int(math.log2(unled))

@@ -60,6 +60,7 @@ class Planner(Baseline):
         config = self._room.known.config
         moves = np.eye(len(active), dtype=bool)[assignment]
         moves[assignment == config.assignment] = False
+        moves &= config.has_moves
         return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
 
     def _begin(self, room: Knowledge) -> None:

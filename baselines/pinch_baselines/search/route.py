@@ -2,7 +2,7 @@
 
 from pinch_env.arrays import Bools, Ints
 from pinch_env.compiled import copy_into, kernel
-from pinch_env.kernels import Configuration, hold_action, move_action, toggle_action
+from pinch_env.kernels import Configuration, can_move, hold_action, move_action, toggle_action
 
 UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave on
 
@@ -11,7 +11,7 @@ UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave on
 def next_action(config: Configuration, assignment: Ints, active: Bools) -> int:
     """Hold, once there."""
     for n in range(len(assignment)):
-        if config.assignment[n] != assignment[n]:
+        if can_move(config, n, assignment[n]):
             return move_action(config, n, assignment[n])
     for wanted in (True, False):
         for k in range(active.shape[0]):
@@ -33,7 +33,7 @@ def count_steps(config: Configuration, assignment: Ints, active: Bools, work: In
     for n in range(len(assignment)):
         source = config.assignment[n]
         k = assignment[n]
-        if source != k:
+        if can_move(config, n, k):
             steps += 1
             n_members[source] -= 1
             n_members[k] += 1

@@ -29,6 +29,7 @@ from pinch_env.kernels import (
     hold_action,
     is_valid,
     propose,
+    regroup,
     score_proposal,
     serve_and_score,
     toggle,
@@ -102,6 +103,12 @@ def appraise_candidate(search: Search) -> tuple[float, float]:
         if required > 1:
             merit -= search.overload_penalty * math.log2(min(required, 1e100))
     return score, merit
+
+
+@inline_kernel
+def regroup_fully(search: Search) -> bool:
+    """Put users on their strongest waveguide. Return whether each lit one can then radiate."""
+    return regroup(search.candidate) or not search.rules.silences_idle
 
 
 @inline_kernel

@@ -10,6 +10,7 @@ from pinch_env.arrays import Floats
 from pinch_env.kernels import (
     fill_links,
 )
+from pinch_env.settings.derived import joins_strongest
 
 DEPTH, WIDTH = 24, 32
 FARTHEST_M = 0.25  # of walking: a user may turn before then
@@ -34,6 +35,8 @@ class SequenceSearch(Budgeted):
 
     def _begin(self, room: Knowledge) -> None:
         settings = room.settings
+        if self.idle_penalty and joins_strongest(settings):
+            raise ValueError("the idle_penalty of 'mpc' counts moves, and here there are none")
         self._width = min(max(self._budget(settings) // super()._usual_budget(settings), 1), 10**4)
         self._depth = max(min(self.depth, int(FARTHEST_M / max(settings.stride_m, 1e-9))), 1)
         sizes = settings.sizes | {"W": self._width, "D": self._depth}

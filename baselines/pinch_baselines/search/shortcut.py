@@ -23,6 +23,8 @@ class State(NamedTuple):
 
 def moves_of_shortcut(room: Knowledge, assignment: Ints, active: Bools) -> list[int] | None:
     """The moves after which the toggles still fit into the episode, if a search by A* finds any."""
+    if not room.known.config.has_moves:
+        return None
     nearest: list[int] = room.known.config.nearest_antenna.tolist()
     lit_by_moves = set(nearest)
     start, goal = _state(room.assignment, room.active), _state(assignment, active)

@@ -24,7 +24,11 @@ TUNINGS = {
 
 def tuning_of(room: Knowledge) -> Tuning:
     objective = room.settings.objective
-    return TUNINGS.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
+    usual = TUNINGS.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
+    if room.rules.silences_idle:
+        return usual
+    # Where all waveguides serve together, none is idle, and only `min_power` is flat in outage.
+    return Tuning(overload=usual.overload if objective == "min_power" else 0.0, regroups=False)
 
 
 def checked_penalty(idle_penalty: float | None) -> float | None:
@@ -33,5 +37,7 @@ def checked_penalty(idle_penalty: float | None) -> float | None:
 
 def idle_penalty_in(room: Knowledge, given: float | None) -> float:
     """Past three waveguides some are often best left idle, so there is none by default."""
+    if given and not room.rules.silences_idle:
+        raise ValueError("idle_penalty has no meaning where all waveguides serve each user")
     usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
     return usual if given is None else given

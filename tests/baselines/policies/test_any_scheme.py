@@ -1,0 +1,91 @@
+"""The toggling searches under every scheme, against brute force in NumPy."""
+
+import numpy as np
+import pytest
+
+from helpers import MATCHED, all_patterns, make, run_episode
+from pinch_baselines import evaluate, export, from_solver, make_policy, make_suite
+from pinch_env import reference
+
+ROOM = {"n_users": 2, "n_waveguides": 4, "n_antennas": 2}
+SERVICES = [
+    {"association": "strongest", "power": "exact"},
+    {"scheme": "zf", "power": "equal", "objective": "max_min"},
+    *({"scheme": name} for name in ("zf", "zf-greedy", "mmse", "uplink", MATCHED)),
+]
+SEARCHES = ("cg", "cg-qos", "greedy", "tabu", "anneal", "beam", "contrast", "lone", "mpc@10%")
+
+
+def brute_force(keywords, settings, users):
+    system = reference.System(**keywords)
+    links = reference.links(system, users)
+    return max(
+        reference.serve(system, reference.channels(links, active), None, active).score
+        for active in all_patterns(settings)
+    )
+
+
+def best_pattern(room):
+    patterns = all_patterns(room.settings)
+    return patterns[room.score(None, patterns).argmax()]
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_the_optimum_is_that_of_brute_force_and_no_search_beats_it(service):
+    suite = make_suite(n_drops=2, split="validation", **ROOM, **service)
+    solvers = {"alone": best_pattern, "pair": lambda room: (room.assignment, best_pattern(room))}
+    policies = {name: from_solver(solver) for name, solver in solvers.items()}
+    report = evaluate(policies | {name: name for name in (*SEARCHES, "optimal", "nearest")}, suite)
+    users = [suite.drop(index)["options"]["users"] for index in range(2)]
+    right = [brute_force(ROOM | service, suite.settings, each) for each in users]
+    for name in ("optimal", "anneal", "tabu", *solvers):
+        assert report.values(name) == pytest.approx(right), name
+    for name in SEARCHES:
+        assert (report.values(name) <= np.add(right, 1e-6)).all(), name
+        assert report.values(name).mean() > report.values("nearest").mean(), name
+    assert "only its antennas count" in report.notes["pair"]
+    assert list(report.values("optimal", "evaluations")) == [2**8] * 2
+
+
+@pytest.mark.parametrize("name", ["optimal", "lone", "beam"])
+def test_a_precoder_lights_waveguides_that_nobody_joins(name):
+    env = make(**ROOM, scheme="zf")
+    _, infos = run_episode(make_policy(name), env, seed=0)
+    assert infos[-1]["active"].any(axis=1).sum() > 2
+    assert not any(info["invalid_action"] for info in infos)
+
+
+def test_the_dark_room_may_be_the_optimum():
+    def stingy(rates, power, n_active):
+        return -float(n_active.sum())
+
+    report = evaluate("optimal", n_drops=1, **ROOM, association="strongest", objective=stingy)
+    assert report.values("optimal") == [0]
+
+
+def test_what_has_no_meaning_under_a_precoder_is_refused():
+    room = {"n_drops": 1, **ROOM, "scheme": "mmse"}
+    with pytest.raises(ValueError, match="idle_penalty has no meaning"):
+        evaluate(make_policy("tabu", idle_penalty=1), **room)
+    with pytest.raises(ValueError, match="idle_penalty of 'mpc' counts moves"):
+        evaluate(make_policy("mpc", idle_penalty=1), n_drops=1, association="strongest")
+    with pytest.raises(ValueError, match="'array' has one feed"):
+        evaluate("array", **room)
+    with pytest.raises(ValueError, match=r"is \d steps from the start, but the episode has 1"):
+        evaluate(from_solver(lambda room: ~room.active), **room, max_steps=1)
+
+
+def test_a_file_of_answers_needs_only_the_antennas(tmp_path):
+    suite = make_suite(n_drops=3, **ROOM, scheme="zf")
+    export(tmp_path / "drops.npz", suite, labels="optimal")
+    stored = np.load(tmp_path / "drops.npz")
+    np.savez(tmp_path / "answers.npz", beta=stored["beta"])
+    report = evaluate({"mine": tmp_path / "answers.npz"}, suite)
+    assert report.values("mine") == pytest.approx(stored["scores"])
+    assert make_suite(tmp_path / "drops.npz", scheme="noma").settings.association == "chosen"
+
+
+def test_an_older_workspace_keeps_its_variable_named_association(tmp_path):
+    np.savez(tmp_path / "rooms.npz", users=np.zeros((2, 3, 2)), association=np.eye(3))
+    with pytest.warns(UserWarning, match="association had no effect"):
+        assert make_suite(tmp_path / "rooms.npz").settings.association == "chosen"
