@@ -14,6 +14,9 @@ class Control(NamedTuple):
     usual_policies: tuple[str, ...]  # that are played unless others are named
     usual_suite: str
     has_masks: bool
+    # Random blockage draws how long each link may be. With True, that is compared with the link's
+    # length at each step. With False it is compared once, and the link keeps that state.
+    blockage_follows_length: bool
 
     def configuration_in(self, info: dict[str, Any]) -> dict[str, Any]:
         return {key: info[key] for key in self.configuration if key in info}
@@ -30,6 +33,7 @@ TOGGLING = Control(
     usual_policies=("nearest", "random", "cg", "cg-qos", "greedy", "tabu"),
     usual_suite="paper",
     has_masks=True,
+    blockage_follows_length=False,
 )
 SLIDING = Control(
     name="sliding",
@@ -42,5 +46,6 @@ SLIDING = Control(
     usual_policies=("stay", "above", "elementwise"),
     usual_suite="sliding",
     has_masks=False,
+    blockage_follows_length=True,
 )
 CONTROLS = {control.name: control for control in (TOGGLING, SLIDING)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pinch_env import reference
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Complexes, Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
@@ -45,8 +45,8 @@ def difference_from_reference(env: BaseEnv) -> str | None:
 def _served(system: reference.System, env: BaseEnv, info: dict[str, Any]) -> reference.Served:
     drop = env._simulator.state.drop.row(0)
     positions = info.get("positions")
-    links = _links(system, drop, positions) if env._start.links is None else env._start.links
-    beside = _links(system, drop.bystanders, positions)
+    links = _links(system, drop, positions, env._start.links)
+    beside = _links(system, drop.bystanders, positions, env._start.bystander_links)
     active = info.get("active", np.ones(links.shape[:2], bool))
     return reference.serve(
         system,
@@ -58,8 +58,15 @@ def _served(system: reference.System, env: BaseEnv, info: dict[str, Any]) -> ref
     )
 
 
-def _links(system: reference.System, around: Surroundings, positions: Floats | None) -> Any:
-    links = reference.links(system, around.users, positions)
+def _links(
+    system: reference.System,
+    around: Surroundings,
+    positions: Floats | None,
+    given: Complexes | None,
+) -> Complexes:
+    if given is not None:
+        return given
+    links: Complexes = reference.links(system, around.users, positions)
     if around.fading.size:
         links = links * around.fading
     if around.clear_within.size:

@@ -105,7 +105,7 @@ class Agent(Network):
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if the network does not fit a system of this size."""
         check_actions(self, settings)
-        check_network(self.recipe.network, settings)
+        check_network(self.recipe.network, settings, self.observation)
         if self.recipe.network == "mlp":
             own, other = (
                 (each.n_users, each.n_waveguides, each.n_antennas)

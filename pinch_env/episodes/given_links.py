@@ -26,7 +26,7 @@ def options_of(drops: Drops, index: int) -> dict[str, Any]:
     return options
 
 
-def checked_links(settings: Settings, value: Any, users: Floats | None) -> Complexes:
+def checked_links(settings: Settings, value: object, users: Floats | None) -> Complexes:
     if settings.stride_m > 0:
         raise ValueError("given links cannot follow users who walk; give positions alone")
     if settings.is_faded or settings.obstacles:
@@ -34,10 +34,29 @@ def checked_links(settings: Settings, value: Any, users: Floats | None) -> Compl
     if settings.csi == "pilots" and users is None:
         raise ValueError("csi='pilots' starts from believed positions, so links need users too")
     shape = settings.n_waveguides, settings.n_antennas, settings.n_users
-    links = checks.array("links", value, shape, complex)
-    checks.every("links", links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
+    links = _checked_array("links", value, shape)
     if not isinstance(value, OfASet):
         check_scale(settings, links)
+    return links
+
+
+def checked_bystander_links(settings: Settings, value: object, has_links: bool) -> Complexes | None:
+    """The model cannot know what shaped the given links, so it cannot supply the bystanders'."""
+    if value is None:
+        if has_links and settings.n_bystanders:
+            raise ValueError(
+                "the given links reach only the users; give bystander_links too, or users alone"
+            )
+        return None
+    if not has_links:
+        raise ValueError("bystander_links go with the users' links; give both")
+    shape = settings.n_waveguides, settings.n_antennas, settings.n_bystanders
+    return _checked_array("bystander_links", value, shape)
+
+
+def _checked_array(name: str, value: object, shape: tuple[int, ...]) -> Complexes:
+    links = checks.array(name, value, shape, complex)
+    checks.every(name, links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
     return links
 
 

@@ -1,6 +1,7 @@
 """The parts of a flat observation, by name."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -9,6 +10,12 @@ import numpy as np
 from pinch_env.episodes.observing import BOUND
 
 Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
+
+
+def briefing_layout(sizes: Mapping[str, int]) -> Layout:
+    """Those that a system has of the parts before the ending."""
+    parts = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],), "mean_rates": (sizes["R"],)}
+    return {name: shape for name, shape in parts.items() if shape[0]}
 
 
 def ending_layout(n_users: int) -> Layout:
@@ -69,7 +76,7 @@ def relative_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layo
     }
 
 
-def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
+def channel_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
     """The parts of the `channel` observation with their shapes, in order."""
     return {
         "links": (n_waveguides, n_antennas, n_users, 2),
@@ -77,5 +84,6 @@ def channel_layout(n_users: int, n_waveguides: int, n_antennas: int) -> Layout:
         "users": (n_users, 2),
         "assignment": (n_users, n_waveguides),
         "active": (n_waveguides, n_antennas),
+        **more,
         **ending_layout(n_users),
     }

@@ -1,11 +1,13 @@
 """What observations' kernels share: their bound, and how the raw ones end."""
 
+import math
+
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Floats32
 from pinch_env.compiled.jit import inline_kernel
+from pinch_env.episodes.state import BaseKnown, BaseTask
 from pinch_env.physics.room import Geometry
-from pinch_env.scoring.outcome import Outcome
 
 BOUND = 8.0
 
@@ -33,18 +35,46 @@ def observe_users(users: Floats, geometry: Geometry, observation: Floats32, at: 
 
 
 @inline_kernel
-def observe_ending(
-    outcome: Outcome, progress: float, n_antennas: int, observation: Floats32
-) -> None:
+def observe_velocities(velocities: Floats, task: BaseTask, observation: Floats32, at: int) -> int:
+    per_speed = task.step_s / task.geometry.stride if task.geometry.stride > 0 else 0.0
+    for velocity in velocities.reshape(velocities.size):
+        observation[at] = bounded(np.float32(velocity * per_speed))
+        at += 1
+    return at
+
+
+@inline_kernel
+def observe_positions(positions: Floats, geometry: Geometry, observation: Floats32, at: int) -> int:
+    for x in positions.reshape(positions.size):
+        observation[at] = 2 * x / geometry.length
+        at += 1
+    return at
+
+
+@inline_kernel
+def observe_rest(known: BaseKnown, task: BaseTask, observation: Floats32, at: int) -> None:
+    """The parts of `briefing_layout`, and then those of `ending_layout`."""
+    at = observe_users(known.bystanders.users, task.geometry, observation, at)
+    for control in known.briefing.controls:
+        observation[at] = control
+        at += 1
+    for mean_rate in known.briefing.mean_rates:
+        observation[at] = bounded(np.float32(math.log2(mean_rate) / 4))
+        at += 1
+    _observe_ending(known, task, observation[at:])
+
+
+@inline_kernel
+def _observe_ending(known: BaseKnown, task: BaseTask, ending: Floats32) -> None:
+    outcome = known.outcome
     n_users = len(outcome.rates)
-    ending = observation[len(observation) - n_users - 6 :]
     for n in range(n_users):
         ending[n] = outcome.rates[n] / 8
     ending[n_users] = outcome.score / 16
     ending[n_users + 1] = outcome.best_score / 16
-    ending[n_users + 2] = progress
+    ending[n_users + 2] = known.steps / task.max_steps
     ending[n_users + 3] = 1 / n_users
     ending[n_users + 4] = 1 / len(outcome.spent)
-    ending[n_users + 5] = 1 / n_antennas
+    ending[n_users + 5] = 1 / len(task.geometry.antenna_x)
     for i in range(n_users + 2):
         ending[i] = bounded(ending[i])

@@ -23,7 +23,7 @@ from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import coherence_steps
+from pinch_env.settings.derived import coherence_steps, control_of
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, with_scheme_imported
 
@@ -61,7 +61,7 @@ class Simulator:
             sizes["redrawn"] = settings.n_waveguides
         if settings.is_faded:
             sizes["faded"] = settings.n_waveguides
-        if settings.slides and settings.blockage_per_m > 0:
+        if settings.blockage_per_m > 0 and control_of(settings).blockage_follows_length:
             sizes["blocked"] = settings.n_waveguides
         state = self._new_state(settings, sizes, Drop.zeros(sizes, (1,)))
         if n_envs > 1:

@@ -12,6 +12,7 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.episodes.chance import SideStream
 from pinch_env.episodes.given_links import (
     check_scale,
+    checked_bystander_links,
     checked_links,
     options_of,
     under_strongest_antennas,
@@ -23,7 +24,7 @@ from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import imported, name_of
 from pinch_env.settings.consistency import checked_places
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.derived import control_of, joins_strongest
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
@@ -37,6 +38,7 @@ OPTION_DIMENSIONS = {
     "position_error": 2,
     "positions": 2,
     "bystanders": 2,
+    "bystander_links": 3,
 }
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
@@ -60,6 +62,7 @@ class Start(NamedTuple):
     bystanders: Floats | None = None
     factors: Factors = Factors()
     bystander_factors: Factors = Factors()
+    bystander_links: Complexes | None = None
 
 
 def read_options(settings: Settings, options: Mapping[str, object] | Start | None) -> Start:
@@ -83,11 +86,17 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
     if "bystanders" in given:
         places = checked_places(settings, given["bystanders"], "bystanders", settings.n_bystanders)
         start = start._replace(bystanders=places)
-    return start
+    beside = checked_bystander_links(settings, given.get("bystander_links"), links is not None)
+    has_places = start.bystanders is not None or settings.bystanders_m is not None
+    if beside is not None and settings.csi == "pilots" and not has_places:
+        raise ValueError("csi='pilots' starts from places, so bystander_links need bystanders too")
+    return start._replace(bystander_links=beside)
 
 
 def _option_names(settings: Settings) -> list[str]:
-    others = ["links", "assignment", "active"] if settings.slides else ["positions", "bystanders"]
+    others = (
+        ["links", "bystander_links", "assignment", "active"] if settings.slides else ["positions"]
+    )
     if not takes_waypoint_seed(settings):
         others.append("waypoint_seed")
     return [name for name in OPTION_DIMENSIONS if name not in others]
@@ -295,7 +304,7 @@ def _draw_fading(
     clear_within = None
     if settings.blockage_per_m > 0:
         clear_within = clear_length(rng.random(distances.shape), settings.blockage_per_m)
-        if not settings.slides:  # whose links keep their first state
+        if not control_of(settings).blockage_follows_length:
             fading = fading * (distances < clear_within)
             clear_within = None
     if settings.rician_k_db is not None:

@@ -32,7 +32,7 @@ class Surroundings(Record):
 
     users: Floats = array(float, "N 2")
     fading: Complexes = array(complex, "faded M N")  # multiplies the links
-    clear_within: Floats = array(float, "blocked M N")  # metres, for antennas that slide
+    clear_within: Floats = array(float, "blocked M N")  # metres: see `Control`
 
 
 class Bystanders(Surroundings):

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pinch_env.arrays import Complexes, Floats, Ints, Variable
+from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.jit import Stage, inline_kernel
 from pinch_env.compiled.records import Record, array, given, slot
 
@@ -80,6 +80,7 @@ class Candidate(Record):
     scaled_channel: Complexes = array(complex, "K N")  # over √M_k
     scaled_beside: Complexes = array(complex, "K B")
     positions: Floats = array(float, "K M")  # of sliding antennas, for the bystanders' sake
+    active: Bools = array(bool, "K M")  # of toggled antennas, for the same
     vectors: Complexes = array(complex, "X K N")  # as many as the scheme asks for
     stacked: Complexes = array(complex, "N+K K")
     own_score: Floats = array(float, "1")

@@ -84,6 +84,8 @@ def _has_idle_clock(settings: Settings) -> bool:
 
 
 def _without_replaced_starts(drops: Drops, keywords: Mapping[str, Any]) -> Drops:
+    if keywords.get("bystanders_m") is not None and "bystander_links" in drops._starts:
+        raise ValueError("the given bystander_links already include bystanders_m, so no other fits")
     replaced = {start for name, start in REPLACED_STARTS.items() if keywords.get(name) is not None}
     kept = {name: values for name, values in drops._starts.items() if name not in replaced}
     return drops if len(kept) == len(drops._starts) else dataclasses.replace(drops, _starts=kept)

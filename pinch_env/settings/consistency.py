@@ -91,8 +91,8 @@ def known_scheme(settings: Derived) -> SchemeEntry:
 def _check_scheme(settings: Derived) -> None:
     entry = known_scheme(settings)
     scheme = f"scheme={name_of(settings.scheme)!r}"
-    if not settings.slides and (remembers(settings) or settings.n_bystanders):
-        raise ValueError("proportional_fair and bystanders are for the sliding environments only")
+    if not settings.slides and remembers(settings):
+        raise ValueError("proportional_fair is for the sliding environments only")
     if entry.n_controls and not settings.slides:
         raise ValueError(
             f"{scheme} has controls, which are for antennas that slide, since an action here is "

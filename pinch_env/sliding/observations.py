@@ -4,17 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pinch_env.compiled.jit import Stage
-from pinch_env.episodes.layouts import Layout, relative_layout, sliding_layout
+from pinch_env.episodes.layouts import Layout, briefing_layout, relative_layout, sliding_layout
 from pinch_env.settings.kinds import Settings
 from pinch_env.sliding.raw_observation import observe_channel, observe_relative
 
 
 def layout_of(settings: Settings) -> Layout:
-    sizes = settings.sizes
-    optional: Layout = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],)}
-    optional["mean_rates"] = (sizes["R"],)
-    more = {name: shape for name, shape in optional.items() if shape[0]}
     layout = OBSERVATIONS[settings.observation].layout
+    more = briefing_layout(settings.sizes)
     return layout(settings.n_users, settings.n_waveguides, settings.n_antennas, more)
 
 

@@ -120,6 +120,20 @@ def present(config: Configuration, candidate: Candidate) -> None:
     copy_into(config.channel, candidate.channel)
     copy_into(config.received, candidate.received)
     copy_into(config.n_active, candidate.n_active)
+    copy_into(config.active, candidate.active)
+
+
+@inline_kernel
+def overhear(config: Configuration, candidate: Candidate) -> None:
+    """Write the bystanders' channels, from the candidate's active antennas."""
+    links = config.bystander_links
+    for b in range(links.shape[2]):
+        for k in range(links.shape[0]):
+            channel = 0j
+            for m in range(links.shape[1]):
+                if candidate.active[k, m]:
+                    channel += links[k, m, b]
+            candidate.beside[k, b] = channel
 
 
 @inline_kernel
@@ -132,10 +146,12 @@ def propose(config: Configuration, kind: int, k: int, index: int, candidate: Can
         if config.n_members[source] == 1:
             clear(candidate.channel[source])
             clear(candidate.received[source])
+            clear(candidate.active[source])
             candidate.n_active[source] = 0
     if kind == TOGGLE or (kind == MOVE and config.n_members[k] == 0):
         m = index if kind == TOGGLE else config.nearest_antenna[index]
         sign = toggle_sign(config, k, m)
+        candidate.active[k, m] = sign > 0
         candidate.n_active[k] += sign
         for n in range(len(config.assignment)):
             candidate.channel[k, n] += scaled(config.links[k, m, n], sign)
@@ -203,6 +219,7 @@ def propose_pattern(
                 channel[n] += scaled(links[k, m, n], 2 * active[m] - 1)
     if n_active == 0:
         clear(channel)
+    copy_into(active, candidate.active[k])
     candidate.n_active[k] = n_active
     for n in range(len(channel)):
         candidate.received[k, n] = received_power(channel[n], n_active)

@@ -68,6 +68,11 @@ class Knowledge(BaseKnowledge):
         return self.known.config.links.copy()
 
     @property
+    def bystander_links(self) -> Complexes:
+        """(K, M, B) the same, to the bystanders. Under pilots they stay line of sight."""
+        return self.known.config.bystander_links.copy()
+
+    @property
     def channels(self) -> Complexes:
         """(K, N) the sums of the true active links, as measured."""
         return self.known.config.channel.copy()

@@ -37,6 +37,9 @@ def _guess(state: State, geometry: Geometry) -> None:
     """Line of sight from the believed positions, for every link that has not been measured."""
     known = state.known
     fill_links(geometry, known.users, state.drop.fading[:0], known.config.links)
+    bystanders = known.bystanders  # who send no pilots
+    if len(bystanders.users):
+        fill_links(geometry, bystanders.users, bystanders.fading, known.config.bystander_links)
     for k in range(known.measured.shape[0]):
         for m in range(known.measured.shape[1]):
             if known.measured[k, m]:

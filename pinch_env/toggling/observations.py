@@ -1,6 +1,6 @@
 """The layout of the flat observations, where antennas are toggled."""
 
-from pinch_env.episodes.layouts import Layout, channel_layout
+from pinch_env.episodes.layouts import Layout, briefing_layout, channel_layout
 from pinch_env.settings.kinds import Settings
 from pinch_env.toggling.features import FEATURES
 
@@ -10,4 +10,8 @@ LOOKAHEAD_FEATURES: tuple[str, ...] = FEATURES
 def layout_of(settings: Settings) -> Layout:
     if settings.observation == "lookahead":
         return {"rows": (settings.n_actions, len(FEATURES))}
-    return channel_layout(settings.n_users, settings.n_waveguides, settings.n_antennas)
+    antennas = settings.n_waveguides, settings.n_antennas
+    more = briefing_layout(settings.sizes)
+    if settings.n_bystanders:
+        more = {"bystander_links": (*antennas, settings.n_bystanders, 2)} | more
+    return channel_layout(settings.n_users, *antennas, more)

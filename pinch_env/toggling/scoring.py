@@ -5,13 +5,14 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.scoring.tail import brief, consider
-from pinch_env.toggling.configuration import decode, propose, propose_pattern
+from pinch_env.toggling.configuration import decode, overhear, propose, propose_pattern
 from pinch_env.toggling.state import Configuration
 
 
 @inline_kernel
 def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> float:
     """Of a candidate that was proposed in this configuration's room."""
+    overhear(config, candidate)
     brief(candidate, config.briefing)
     return consider(candidate, rules)
 

@@ -28,6 +28,10 @@ def _sum_exactly(links: Complexes) -> bool:
     return np.array_equal(rounded, links)
 
 
+def _with_own_links(config: Configuration) -> Configuration:
+    return config.replace(links=config.links.copy(), bystander_links=config.bystander_links.copy())
+
+
 class TogglingSimulator(Simulator):
     state: State
     task: Task
@@ -78,7 +82,7 @@ class TogglingSimulator(Simulator):
             bystanders=bystanders,
             briefing=config.briefing,
             outcome=Outcome.zeros(sizes, rows, **joined),
-            config=config.replace(links=config.links.copy()) if believes else config,
+            config=_with_own_links(config) if believes else config,
         )
         known.measured[:] = not believes
         return State.zeros(sizes, rows, drop=drop, config=config, known=known)
@@ -107,6 +111,8 @@ class TogglingSimulator(Simulator):
             for links in config.links[row]:
                 if self.settings.csi == "pilots" or not _sum_exactly(links):
                     round_given_links(links, 16 * np.abs(geometry.feed).sum() / geometry.height)
+        if start.bystander_links is not None:
+            config.bystander_links[row] = start.bystander_links
         if start.configuration is not None:
             config.assignment[row], config.active[row] = start.configuration
 

@@ -16,6 +16,7 @@ class Configuration(Record):
 
     has_moves: bool = given(bool)  # without them, the tail decides `assignment` and `n_members`
     links: Complexes = array(complex, "K M N")  # from one antenna to one user
+    bystander_links: Complexes = array(complex, "K M B")
     nearest_antenna: Ints = array(np.int64, "N")
     assignment: Ints = array(np.int64, "N")  # the paper's α, as each user's waveguide
     active: Bools = array(bool, "K M")  # β

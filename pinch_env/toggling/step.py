@@ -11,6 +11,7 @@ from pinch_env.toggling.configuration import (
     fill_mask,
     hold_action,
     nearest,
+    overhear,
     present,
     rebuild,
     start_nearest,
@@ -37,6 +38,7 @@ def move_or_toggle(state: State, task: Task, work: Workspace, command: int) -> f
             call(task.learn, state, task)
         fill_mask(config, state.known.history.mask)
     present(config, work.candidate)
+    overhear(config, work.candidate)
     return 1.0 if is_new else 0.0
 
 
@@ -63,8 +65,11 @@ def _act(state: State, command: int) -> bool:
 def _renew_links(state: State, geometry: Geometry, command: int) -> None:
     config = state.config
     users = state.drop.users
+    bystanders = state.drop.bystanders
     if not state.drop.has_own_links:
         fill_links(geometry, users, state.drop.fading, config.links)
+        if len(bystanders.users):
+            fill_links(geometry, bystanders.users, bystanders.fading, config.bystander_links)
     for n in range(len(users)):
         config.nearest_antenna[n] = nearest(geometry.antenna_x, users[n, 0])
     if command == START_USUAL:

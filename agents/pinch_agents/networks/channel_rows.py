@@ -16,14 +16,15 @@ FLOOR = 0.01  # about the noise, in the observation's units of gain at the defau
 
 
 def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
-    sizes = (round(1 / max(float(x), 1e-4)) for x in observations[0, -3:])
-    layout = channel_layout(*sizes)
+    n_users, n_waveguides, n_antennas = (
+        round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
+    )
+    layout = channel_layout(n_users, n_waveguides, n_antennas, {})
     if observations.shape[1:] != (size_of(layout),):
         raise ValueError(
             "the network reads one whole 'channel' observation, unstacked and unscaled"
         )
     parts = split(observations, layout)
-    (n_users, n_waveguides) = layout["assignment"]
     users = _describe_users(xp, parts)
     # The heads start at the fastest own user, the fastest other user, and each whole group.
     member = users[..., 0]

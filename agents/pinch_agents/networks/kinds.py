@@ -22,12 +22,17 @@ NETWORKS = {
 }
 
 
-def check_network(network: str, settings: Settings) -> None:
+def check_network(network: str, settings: Settings, observation: str) -> None:
     kind, sizes = NETWORKS[network], settings.sizes
     if kind.only_aims and (sizes["B"] or sizes["C"]):
         raise ValueError(
             f"the network {network!r} only aims antennas at users, so it cannot follow bystanders "
             "or controls; use 'mlp'"
+        )
+    if (network, observation) == ("rows", "channel") and (sizes["B"] or sizes["R"]):
+        raise ValueError(
+            "the network 'rows' finds no bystanders or mean rates in observation='channel'; use "
+            "the lookahead, or 'mlp'"
         )
     if sizes["R"] and not kind.reads_mean_rates:
         raise ValueError(f"the network {network!r} does not read mean rates; use 'picks' or 'mlp'")

@@ -26,7 +26,10 @@ class TogglingForm:
     @staticmethod
     def of_room(room: Knowledge, env: BaseEnv, options: Arrays) -> Arrays:
         alpha = _alpha(room.assignment, room.settings)
-        return {"links": room.links, "start_alpha": alpha, "start_beta": room.active}
+        arrays = {"links": room.links, "start_alpha": alpha, "start_beta": room.active}
+        if not room.settings.n_bystanders:
+            return arrays
+        return arrays | {"bystanders": room.bystanders, "bystander_links": room.bystander_links}
 
     @staticmethod
     def of_answer(result: DropResult, settings: Settings) -> Arrays:

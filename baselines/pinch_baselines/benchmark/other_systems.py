@@ -31,6 +31,7 @@ from pinch_env.settings.kinds import with_full_knowledge
 MOST_MOMENTS = 8
 OVER_TIME = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "result", "memory_steps")
 NOT_KEPT = (*OVER_TIME, "association")  # by the environments that serve one moment
+OF_THE_SCHEME = ("scheme", "sic_order", "n_bystanders", "bystanders_m")
 NEVER_APPLY = ("csi", "position_error_m", "association", *names_with(Role.SHOWN))
 
 
@@ -129,7 +130,7 @@ class Oma(OtherSystem):
         "equal time slots, each from the one antenna that its user hears best, at full power "
         "unless power is 'least'"
     )
-    ignores = "scheme", "sic_order", "n_eff"
+    ignores = *OF_THE_SCHEME, "n_eff"
 
     def serve(self, room: Knowledge, seed: int) -> Service:
         snr = np.abs(room.links) ** 2
@@ -182,7 +183,7 @@ class ConventionalArray(OtherSystem):
     def serve(self, room: Knowledge, seed: int) -> Service:
         _, size, n_users = room.links.shape
         start = {"users": room.users, "assignment": [0] * n_users, "active": np.ones((1, size))}
-        info = self._array.reset(seed=seed, options=start)[1]
+        info = self._array.reset(seed=seed, options=start | {"bystanders": room.bystanders})[1]
         n_active = size * np.eye(room.settings.n_waveguides)[0]
         metrics = np.array([info[name] for name in self._metrics])
         return Service(info["rates"], info["power"], n_active, metrics)
@@ -230,7 +231,7 @@ def _one_shadow(
 
 class Tdma(OtherSystem):
     summary = "K users at a time in equal turns, with the antennas searched for each turn"
-    ignores = "scheme", "sic_order"
+    ignores = OF_THE_SCHEME
 
     def serve(self, room: Knowledge, seed: int) -> Service:
         objective = self.suite.settings.objective
@@ -288,6 +289,8 @@ def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) ->
         objective=objective,
         power=power,
         sic_order="optimal",
+        n_bystanders=0,
+        bystanders_m=None,
         **unfaded,
     )
 

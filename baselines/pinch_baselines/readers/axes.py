@@ -24,6 +24,7 @@ AXES = {
     "link_factors": "DKMN",
     "clear_within_m": "DKMN",
     "bystanders": "DB2",
+    "bystander_links": "DKMB",
     "bystander_link_factors": "DKMB",
     "bystander_clear_within_m": "DKMB",
     "alpha": "DKN",

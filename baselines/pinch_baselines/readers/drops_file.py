@@ -36,7 +36,10 @@ POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.v
 OF_MOTION = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "antenna_speed_m_per_s", "start")
 # An older file may be a workspace in which these names mean something else.
 SINCE_FORMAT_4 = {
-    TOGGLING: ("association", "result", "memory_steps", "n_bystanders", "bystanders_m"),
+    TOGGLING: (
+        *("association", "result", "memory_steps"),
+        *("n_bystanders", "bystanders_m", "bystanders", "bystander_links"),
+    ),
     SLIDING: ("association",),
 }
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
@@ -79,7 +82,9 @@ def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]
             drops = with_starts(drops, found, kind.from_keywords(placing))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if unused := sorted({*others} & {*KEYWORDS, *START_NAMES[SLIDING]} - {*found, "suite"}):
+    if unused := sorted(
+        {*others} & {*KEYWORDS, *START_NAMES[SLIDING], "bystander_links"} - {*found, "suite"}
+    ):
         warnings.warn(
             f"{path}: {', '.join(unused)} had no effect, since users stand and antennas are "
             "toggled unless the file has start_positions, and newer keywords need format=4",

@@ -18,7 +18,7 @@ from pinch_env.factory import env_of
 from pinch_env.settings.derived import joins_strongest
 
 START_NAMES = {
-    TOGGLING: ("start_alpha", "start_beta"),
+    TOGGLING: ("start_alpha", "start_beta", "bystanders", "bystander_links"),
     SLIDING: ("start_positions", "bystanders", "paths", "walk_seeds", "suite"),
 }
 TOLERANCE_M = 1e-4  # of a file in single precision
@@ -35,16 +35,20 @@ def with_starts(drops: Drops, found: dict[str, Any], stated: Settings) -> Drops:
 
     starts = _configurations(found, read, stated)
     is_to_scale = False
-    if drops.links is not None and "start_channels" in found:
+    if drops.links is not None and "start_channels" in found and "active" in starts:
         with contextlib.suppress(ValueError):  # then nothing vouches for the links
             is_to_scale = _add_up(drops.links, starts["active"], read("start_channels", complex))
-    plain = dataclasses.replace(stated, observation="channel", drops=None)
+    plain = dataclasses.replace(
+        stated, observation="channel", drops=None, n_bystanders=0, bystanders_m=None
+    )
     env = env_of(plain)
     # The usual start is left to the settings, so that a caller may still change those.
     if all(_is_usual(env, drops, starts, index) for index in range(len(drops))):
         starts = {}
     if "bystanders" in found:
         starts["bystanders"] = _checked_bystanders(stated, read)
+    if "bystander_links" in found:
+        starts["bystander_links"] = read("bystander_links", complex)
     if "paths" in found:
         seeds = (
             _joined(read("walk_seeds")) if "walk_seeds" in found else _by_title(found, len(drops))
@@ -69,6 +73,8 @@ def _configurations(
 ) -> dict[str, Any]:
     if "start_positions" in found:
         return {"positions": read("start_positions")}
+    if not found.keys() & {"start_alpha", "start_beta"}:
+        return {}
     if joins_strongest(stated) and "start_beta" in found:
         return {"active": read("start_beta")}
     if not {"start_alpha", "start_beta"} <= found.keys():

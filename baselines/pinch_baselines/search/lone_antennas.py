@@ -54,6 +54,7 @@ def _appraise(search: Search, budget: int) -> float:
     if search.evaluations >= budget:
         return -math.inf
     search.evaluations += 1
+    copy_into(search.config.active, search.candidate.active)
     score, merit = appraise_candidate(search)
     copy_into(search.candidate.assignment, search.config.assignment)
     offer(search, score)

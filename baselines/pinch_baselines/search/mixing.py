@@ -97,12 +97,12 @@ def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_used: int, li
                     return
                 mix.rank[other] = j
                 mix.rank[k] = i
-                if not _propose_mix(search, mix, team):
+                if not _propose_mix(search, pools, mix, team):
                     continue
                 search.evaluations += 1
                 score, merit = appraise_candidate(search)
                 if merit > best or score > search.best_score:
-                    if not _adopt(search, pools, mix, team):
+                    if not _adopt(search):
                         continue
                     offer(search, score)
                 if merit > best:
@@ -123,7 +123,7 @@ def _next_in_use(in_use: Bools, k: int) -> int:
 
 
 @inline_kernel
-def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
+def _propose_mix(search: Search, pools: Pools, mix: Mix, team: Team) -> bool:
     """Users go to their strongest waveguide, or the one that takes all. Return if it is valid."""
     candidate = search.candidate
     unled = 0
@@ -132,7 +132,9 @@ def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
         if team.in_use[k]:
             copy_into(mix.channel[k, mix.rank[k]], candidate.channel[k])
             copy_into(mix.received[k, mix.rank[k]], candidate.received[k])
+            copy_into(pools.active[k, pools.slot[k, mix.rank[k]]], candidate.active[k])
         else:
+            clear(candidate.active[k])
             clear(candidate.channel[k])
             clear(candidate.received[k])
         candidate.n_active[k] = mix.n_active[k, mix.rank[k]] if team.in_use[k] else 0
@@ -148,15 +150,11 @@ def _propose_mix(search: Search, mix: Mix, team: Team) -> bool:
 
 
 @inline_kernel
-def _adopt(search: Search, pools: Pools, mix: Mix, team: Team) -> bool:
-    """Write the mix's users and antennas, but no channels. Return whether it is in reach."""
+def _adopt(search: Search) -> bool:
+    """Take the candidate's users and antennas, but no channels. Return whether it is in reach."""
     config = search.config
     copy_into(search.candidate.assignment, config.assignment)
-    for k in range(len(team.in_use)):
-        if team.in_use[k]:
-            copy_into(pools.active[k, pools.slot[k, mix.rank[k]]], config.active[k])
-        else:
-            clear(config.active[k])
+    copy_into(search.candidate.active, config.active)
     return is_within_steps(search, config.assignment, config.active)
 
 

@@ -44,7 +44,10 @@ class SequenceSearch(Budgeted):
         self._spare = Paths.zeros(sizes)
         self._totals = np.empty((self._width, settings.n_actions))
         self._mask = np.empty(settings.n_actions, bool)
-        self._config = room.known.config.copy()
+        live = room.known.config
+        self._config = live.copy().replace(
+            bystander_links=live.bystander_links, briefing=live.briefing
+        )
         self._task = room.task.replace(predict=room._predictor)
         self._users = room.users
         self._level = 0
