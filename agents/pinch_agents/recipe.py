@@ -175,7 +175,7 @@ class Recipe:
             options = [each for learning in possible for each in getattr(learning, f"{name}s")]
             is_known = any(value in getattr(each, f"{name}s") for each in LEARNING.values())
             if isinstance(value, Implied):
-                object.__setattr__(self, name, Implied(options[0]))
+                object.__setattr__(self, name, Implied(self._usual(name, options)))
             elif is_known and value not in options:
                 raise ValueError(
                     f"{name}={value!r} is for the other kind of action; use {', '.join(options)}"
@@ -185,8 +185,9 @@ class Recipe:
         kind = NETWORKS[self.network]
         if kind.only_aims and self.algorithm != "ppo":
             raise ValueError(f"the network {self.network!r} is a policy of 'ppo'; use 'mlp' here")
-        if kind.observation not in (None, self.observation):
-            raise ValueError(f"the network {self.network!r} reads observation={kind.observation!r}")
+        if self.observation in Settings.observations and self.observation not in kind.observations:
+            readable = " or ".join(map(repr, kind.observations))
+            raise ValueError(f"the network {self.network!r} reads observation={readable}")
         if self.network == "picks" and self.imitate is not None:
             raise ValueError(
                 "a baseline gives targets, and 'picks' cannot learn its picks from those"
@@ -196,11 +197,19 @@ class Recipe:
                 f"{' and '.join(possible[0].refuses)} are for agents that toggle antennas"
             )
 
+    def _usual(self, name: str, options: list[str]) -> str:
+        """The first, or of networks the first that can read the observation."""
+        if name == "algorithm":
+            return options[0]
+        readers = (each for each in options if self.observation in NETWORKS[each].observations)
+        return next(readers, options[0])
+
     def _fill_unset(self) -> None:
-        usual = USUAL | self._possible_learning()[0].usual
+        learning = self._possible_learning()[0]
+        usual = USUAL | learning.usual
         if self.is_actor_critic:
             usual |= USUAL_OFF_POLICY
-        elif self.observation == "relative":
+        elif self.observation == "relative" and learning is LEARNING[SLIDING]:
             usual |= USUAL_RELATIVE
         for name, value in usual.items():
             if getattr(self, name) is UNSET:

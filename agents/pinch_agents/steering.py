@@ -43,7 +43,7 @@ class Steering:
 class Moves(Steering):
     """The learner moves each antenna from its place, by a share of what one step allows."""
 
-    def __init__(self, settings: Any) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._layout = layout_of(settings)
         self._reach = min(settings.max_move_m / (settings.length_m / 2), 2)
@@ -95,4 +95,5 @@ class Picks(Steering):
 def steering_of(network: str, settings: Settings) -> Steering:
     if network == "picks":
         return Picks(settings)
-    return Moves(settings) if settings.observation == "relative" else Steering(settings)
+    moves = settings.slides and settings.observation == "relative"
+    return Moves(settings) if moves else Steering(settings)

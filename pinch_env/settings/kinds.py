@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pinch_env import checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.settings.consistency import settle
-from pinch_env.settings.declarations import remembers, scheme_of
+from pinch_env.settings.declarations import OBSERVATIONS, remembers, scheme_of
 from pinch_env.settings.derived import Derived, users_walk
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
@@ -27,7 +27,7 @@ class Settings(Derived):
 
     _control = TOGGLING
     slides = False
-    observations = "lookahead", "channel"
+    observations: ClassVar[tuple[str, ...]] = OBSERVATIONS
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:

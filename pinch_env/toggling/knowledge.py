@@ -20,12 +20,16 @@ from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.lookahead import observe_lookahead
 from pinch_env.toggling.measuring import learn_from_pilots
 from pinch_env.toggling.predictions import predict_one_by_one
-from pinch_env.toggling.raw_observation import observe_channel
+from pinch_env.toggling.raw_observation import observe_channel, observe_relative
 from pinch_env.toggling.scoring import score_each
 from pinch_env.toggling.state import Known, Task, Workspace
 from pinch_env.toggling.step import move_or_toggle
 
-OBSERVATIONS = {"lookahead": observe_lookahead, "channel": observe_channel}
+OBSERVERS = {
+    "lookahead": observe_lookahead,
+    "channel": observe_channel,
+    "relative": observe_relative,
+}
 
 
 class Knowledge(BaseKnowledge):
@@ -46,7 +50,7 @@ class Knowledge(BaseKnowledge):
             **shared_task(settings),
             change=move_or_toggle,
             learn=learn_from_pilots if settings.csi == "pilots" else None,
-            observe=OBSERVATIONS[settings.observation],
+            observe=OBSERVERS[settings.observation],
             predict=predictor_of(settings) if settings.observation == "lookahead" else None,
         )
 

@@ -3,8 +3,10 @@
 import math
 
 from pinch_env.arrays import Floats32
+from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.episodes.observing import observe_complex, observe_rest, observe_users
+from pinch_env.episodes.relative import observe_pairs, observe_rest_in_order, sort_by_y
 from pinch_env.toggling.state import Configuration, Known, Task, Workspace
 
 
@@ -24,6 +26,26 @@ def observe_channel(known: Known, task: Task, work: Workspace, observation: Floa
     beside = config.bystander_links
     at = observe_complex(beside.reshape(beside.size), scale, observation, at)
     observe_rest(known, task, observation, at)
+
+
+@stage
+def observe_relative(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
+    config = known.config
+    candidate = work.candidate
+    copy_into(config.received, candidate.received)
+    for k in range(len(config.active)):
+        copy_into(task.geometry.antenna_x, candidate.positions[k])
+    order = candidate.order[0]
+    if config.has_moves:  # which name users by their numbers
+        for n in range(len(order)):
+            order[n] = n
+    else:
+        sort_by_y(known.users, order)
+    at = observe_pairs(known, task, candidate, order, observation)
+    for n in order:
+        at = _observe_waveguide(config, config.assignment[n], observation, at)
+    at = _observe_active(config, observation, at)
+    observe_rest_in_order(known, task, candidate, order, observation, at)
 
 
 @inline_kernel

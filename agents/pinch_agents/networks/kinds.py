@@ -9,16 +9,16 @@ from pinch_env import Settings
 
 class Kind(NamedTuple):
     plain: Callable[..., Any]  # which plays without torch
-    observation: str | None = None  # if it reads only one
+    observations: tuple[str, ...]  # that it can read
     only_aims: bool = False  # antennas at users, under PPO
     reads_mean_rates: bool = True
 
 
 NETWORKS = {
-    "rows": Kind(PlainRows),
-    "mlp": Kind(PlainMlp),
-    "pairs": Kind(PlainPairs, "channel", only_aims=True, reads_mean_rates=False),
-    "picks": Kind(PlainPicks, "relative", only_aims=True),
+    "rows": Kind(PlainRows, ("lookahead", "channel")),
+    "mlp": Kind(PlainMlp, Settings.observations),
+    "pairs": Kind(PlainPairs, ("channel",), only_aims=True, reads_mean_rates=False),
+    "picks": Kind(PlainPicks, ("relative",), only_aims=True),
 }
 
 

@@ -34,7 +34,8 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         self._hints = Hints(recipe.hints, self._room) if recipe.hints else None
         self._steering = steering_of(recipe.network, settings)
         self.action_space = self._steering.space
-        self._rewards = RunningMeanStd() if settings.observation == "relative" else None
+        is_normalised = settings.slides and settings.observation == "relative"
+        self._rewards = RunningMeanStd() if is_normalised else None
         # Most of a score that remembers is the last one's, and no action's merit.
         self._inherited = 1 - self._room.rules.forgetting if settings.sizes["R"] else 0
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import judge
 from helpers import ROOT, make, random_system, random_valid
-from pinch_env import LOOKAHEAD_FEATURES
+from pinch_env import LOOKAHEAD_FEATURES, reference
 
 NOISE = judge.watts(-90)
 
@@ -135,3 +135,31 @@ def test_extreme_settings_stay_finite_and_bounded(system, observation):
 def test_every_column_is_documented():
     page = (ROOT / "docs" / "observations.md").read_text(encoding="utf-8")
     assert [name for name in LOOKAHEAD_FEATURES if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("association", ["chosen", "strongest"])
+def test_relative_lists_users_by_y_unless_moves_name_them(association):
+    room = {"n_users": 5, "n_waveguides": 3, "n_antennas": 4, "association": association}
+    env = make(**room, observation="relative", speed_m_per_s=2, step_s=0.1)
+    env.reset(seed=0)
+    before = env.users
+    observation, *_, info = env.step(env.actions.toggle(1, 2))
+    order = np.arange(5) if association == "chosen" else env.users[:, 1].argsort()
+    users = env.users[order]
+    links = reference.links(reference.System(**room), users)
+    snr = np.abs(reference.channels(links, info["active"])) ** 2
+    offsets = np.tile(users[:, 0] - np.linspace(-5, 5, 4)[:, None], (3, 1, 1))
+    right = {
+        "users": users / (5, 4),
+        "velocities": (users - before[order]) / 0.2,
+        "positions": np.tile(np.linspace(-1, 1, 4), (3, 1)),
+        "offsets": offsets / 2.5,
+        "near_offsets": np.tanh(offsets / 3),
+        "levels": np.log10(np.maximum(snr, 0.01))[:, None].repeat(4, axis=1) / 2,
+        "assignment": np.eye(3)[info["assignment"][order]],
+        "active": info["active"],
+        "rates": info["rates"][order] / 8,
+    }
+    parts = env.unflatten(observation)
+    for name, values in right.items():
+        assert parts[name] == pytest.approx(values * 1.0, abs=1e-5), name
