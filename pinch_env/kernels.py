@@ -12,6 +12,7 @@ from pinch_env.physics.channel import (
     received_power,
     scaled,
 )
+from pinch_env.physics.drifting import has_new_links, is_redrawn
 from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
 from pinch_env.physics.obstacles import Obstacles, as_tables
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles

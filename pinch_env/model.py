@@ -29,7 +29,7 @@ from pinch_env.scoring.objectives import (
 from pinch_env.scoring.outcome import REWARDS, SCORE
 from pinch_env.scoring.tail import score_by_serving
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import coherence_steps, joins_strongest
+from pinch_env.settings.derived import coherence_steps, drifts, joins_strongest
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -144,6 +144,6 @@ def shared_task(settings: Settings) -> dict[str, object]:
 
 
 def _walk_of(settings: Settings) -> Stage | None:
-    if settings.stride_m == 0:
+    if not drifts(settings):
         return None
     return walk_and_drift if settings.sway_m or settings.coherence_s else walk

@@ -23,7 +23,7 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
             )
     if new.sizes["C"] != present.sizes["C"]:
         raise ValueError("the scheme's n_controls cannot change, because the spaces would")
-    if remembers(new) != remembers(present):
+    if remembers(new) != remembers(present) and new.observation != "lookahead":
         raise ValueError(
             f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
             "only one has the mean rates in its observation; make a new environment"

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinch_env.arrays import Floats
 from pinch_env.episodes.state import BaseKnown, BaseTask, BaseWorkspace
@@ -96,6 +97,10 @@ class BaseKnowledge:
         """A seed that depends on the room alone, and spares the environment's generator."""
         digest = hashlib.sha256(str(salt).encode() + self.known.users.astype("<f8").tobytes())
         return int.from_bytes(digest.digest()[:8], "little")
+
+    def _staying(self, controls: ArrayLike | None = None) -> ArrayLike:
+        """The action that changes no antenna."""
+        raise NotImplementedError
 
     def _scores(
         self,

@@ -24,7 +24,7 @@ from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import imported, name_of
 from pinch_env.settings.consistency import checked_places
-from pinch_env.settings.derived import control_of, joins_strongest
+from pinch_env.settings.derived import control_of, drifts, joins_strongest
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
@@ -248,7 +248,7 @@ def complete(
     drawn: dict[str, Any] = {"users": users}
     if settings.is_faded:
         drawn["factors"] = _draw_fading(settings, geometry, start, users, rng)
-    if start.waypoint_seed is None and geometry.stride > 0:
+    if start.waypoint_seed is None and drifts(settings):
         drawn["waypoint_seed"] = int(rng.integers(2**63))
     start = start._replace(**drawn)
     return start if side is None else _complete_aside(start, settings, geometry, side)

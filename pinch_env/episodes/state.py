@@ -49,6 +49,6 @@ class BaseTask(Record):
     step_s: float = given(float)
     reward: int = given(int)  # see `outcome`
     has_pilots: bool = given(bool)
-    walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do
+    walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do, or fading changes
     change: Stage = slot("BaseState, BaseTask, BaseWorkspace, int -> float")
     observe: Stage = slot("BaseKnown, BaseTask, BaseWorkspace, Floats32 -> None")

@@ -1,4 +1,4 @@
-"""What else changes while users walk: their sway, and fading that is drawn anew."""
+"""What else changes by itself: the sway of users who walk, and fading that is drawn anew."""
 
 import math
 
@@ -14,15 +14,34 @@ from pinch_env.physics.walking import stride_on, uniform
 @stage
 def walk_and_drift(drop: Drop, geometry: Geometry, steps: int) -> None:
     """In place of `walk`. It has streams of its own, so the paths stay as they are without it."""
+    if geometry.stride > 0:
+        _walk_and_sway(drop, geometry, steps)
+    if is_redrawn(geometry, steps):
+        _redraw(drop, geometry, drop.fading_stream)
+        _redraw(drop.bystanders, geometry, drop.bystanders.fading_stream)
+
+
+@inline_kernel
+def has_new_links(geometry: Geometry, steps: int) -> bool:
+    """Whether the links from fixed antennas differ from those of the step before."""
+    return steps == 0 or geometry.stride > 0 or is_redrawn(geometry, steps)
+
+
+@inline_kernel
+def is_redrawn(geometry: Geometry, steps: int) -> bool:
+    if steps == 0 or geometry.coherence == 0:
+        return False
+    return _period(geometry, steps) > _period(geometry, steps - 1)
+
+
+@inline_kernel
+def _walk_and_sway(drop: Drop, geometry: Geometry, steps: int) -> None:
     if steps:
         copy_into(drop.on_path, drop.users)
     stride_on(drop, geometry, steps)
     copy_into(drop.users, drop.on_path)
     if steps and geometry.sway:
         _sway(drop, geometry)
-    if steps and geometry.coherence and _period(geometry, steps) > _period(geometry, steps - 1):
-        _redraw(drop, geometry, drop.fading_stream)
-        _redraw(drop.bystanders, geometry, drop.bystanders.fading_stream)
 
 
 @inline_kernel

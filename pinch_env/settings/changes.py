@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pinch_env.settings.declarations import names_with, scheme_of
+from pinch_env.settings.derived import coherence_steps, drifts
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import Role, is_own, is_yet_to_import
 from pinch_env.settings.kinds import Settings, implied_sizes
@@ -63,6 +64,9 @@ def idle_settings(settings: Settings) -> list[Idle]:
         found.append(Idle(text, ("objective", "scheme", "power", "n_waveguides")))
     if _has_idle_clock(settings):
         found.append(Idle("step_s changes no score, since nothing moves at a speed", ("step_s",)))
+    if coherence_steps(settings) > settings.episode_steps + 1e-9:
+        text = "coherence_s changes no score, since an episode of max_steps · step_s ends sooner"
+        found.append(Idle(text, ("coherence_s", "step_s", "max_steps")))
     return found
 
 
@@ -79,8 +83,8 @@ def _always_spends_all(settings: Settings) -> bool:
 
 
 def _has_idle_clock(settings: Settings) -> bool:
-    has_speed = settings.stride_m or settings.antenna_speed_m_per_s
-    return not (has_speed or _is_default(settings, "step_s"))
+    is_timed = drifts(settings) or settings.antenna_speed_m_per_s
+    return not (is_timed or _is_default(settings, "step_s"))
 
 
 def _without_replaced_starts(drops: Drops, keywords: Mapping[str, Any]) -> Drops:

@@ -91,8 +91,6 @@ def known_scheme(settings: Derived) -> SchemeEntry:
 def _check_scheme(settings: Derived) -> None:
     entry = known_scheme(settings)
     scheme = f"scheme={name_of(settings.scheme)!r}"
-    if not settings.slides and remembers(settings):
-        raise ValueError("proportional_fair is for the sliding environments only")
     if entry.n_controls and not settings.slides:
         raise ValueError(
             f"{scheme} has controls, which are for antennas that slide, since an action here is "

@@ -45,8 +45,7 @@ PILOTS = Need(
 
 
 def _has_fading_to_redraw(settings: "Declared") -> bool:
-    is_drawn = settings.rician_k_db is not None or settings.blockage_per_m > 0
-    return is_drawn and settings.speed_m_per_s > 0
+    return settings.rician_k_db is not None or settings.blockage_per_m > 0
 
 
 class CheckedLater:
@@ -264,7 +263,7 @@ class Declared:
         "Rician fading and random blockage are drawn anew this often. By default they never are.",
         Number(1e-9, 1e9),
         label="coherence time (s)",
-        needs=Need(_has_fading_to_redraw, "users who walk, and rician_k_db or blockage_per_m"),
+        needs=Need(_has_fading_to_redraw, "rician_k_db or blockage_per_m"),
     )
     antenna_speed_m_per_s: float | None = keyword(
         None,
@@ -284,7 +283,7 @@ class Declared:
     result: str = keyword(
         Implied("best"),
         Role.SCORING,
-        "Whether an episode scores its best state, or its mean.",
+        "Whether an episode scores its best state or its mean, which is usual if things change.",
         Choice(("best", "mean")),
     )
     n_bystanders: int = keyword(

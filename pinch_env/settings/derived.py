@@ -128,7 +128,7 @@ class Derived(Declared):
         return self.max_steps or self._usual_steps or max(64, self.n_actions)
 
     def _usual_result(self) -> str:
-        return "mean" if changes_each_step(self) else "best"
+        return "mean" if changes_by_itself(self) else "best"
 
 
 def control_of(settings: Derived) -> Control:
@@ -139,14 +139,19 @@ def users_walk(settings: Derived) -> bool:
     return settings.stride_m > 0 or settings._always_walks
 
 
+def drifts(settings: Derived) -> bool:
+    """Whether the links change by themselves, by draws that follow from `waypoint_seed`."""
+    return settings.stride_m > 0 or settings.coherence_s is not None
+
+
 def coherence_steps(settings: Derived) -> float:
     """For how many steps fading holds, or 0 if it holds for ever."""
     return settings.coherence_s / settings.step_s if settings.coherence_s else 0
 
 
-def changes_each_step(settings: Derived) -> bool:
+def changes_by_itself(settings: Derived) -> bool:
     """Whether the best configuration does, so that a search must decide anew."""
-    return users_walk(settings) or remembers(settings)
+    return users_walk(settings) or remembers(settings) or coherence_steps(settings) > 0
 
 
 def joins_strongest(settings: Derived) -> bool:

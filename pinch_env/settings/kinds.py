@@ -8,7 +8,7 @@ from pinch_env import checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.settings.consistency import settle
 from pinch_env.settings.declarations import OBSERVATIONS, remembers, scheme_of
-from pinch_env.settings.derived import Derived, users_walk
+from pinch_env.settings.derived import Derived, drifts, users_walk
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Count,
@@ -90,7 +90,7 @@ def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
 
 def takes_waypoint_seed(settings: Settings) -> bool:
     """Those for walking users and for sliding antennas do so even where nothing follows from it."""
-    return isinstance(settings, MobileSettings) or settings.stride_m > 0
+    return isinstance(settings, MobileSettings) or drifts(settings)
 
 
 def with_scheme_imported(settings: Settings) -> Settings:

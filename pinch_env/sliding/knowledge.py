@@ -114,6 +114,9 @@ class SlidingKnowledge(BaseKnowledge):
 
         return self._scores(shape, score_all, explain, invalid)
 
+    def _staying(self, controls: ArrayLike | None = None) -> Floats:
+        return self.action(self.positions, controls)
+
     def _checked_controls(self, controls: ArrayLike | None) -> Floats:
         """Clipped, as a step would."""
         if controls is None:

@@ -129,6 +129,9 @@ class Knowledge(BaseKnowledge):
 
         return self._scores(shape, score_all, explain, invalid)
 
+    def _staying(self, controls: ArrayLike | None = None) -> int:
+        return self.actions.hold
+
 
 def predictor_of(settings: Settings) -> Stage:
     """The fastest stage that tells what each action would lead to."""

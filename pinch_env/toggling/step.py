@@ -5,6 +5,7 @@ from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
 from pinch_env.physics.channel import fill_links
+from pinch_env.physics.drifting import has_new_links
 from pinch_env.physics.room import Geometry
 from pinch_env.toggling.configuration import (
     apply_action,
@@ -28,11 +29,10 @@ def advance(batch: State, task: Task, work: Workspace, observations: Floats32, t
 @stage
 def move_or_toggle(state: State, task: Task, work: Workspace, command: int) -> float:
     config = state.config
-    has_acted = _act(state, command)
-    has_new_links = command != STEP or task.geometry.stride > 0
-    if has_new_links:
+    is_new = _act(state, command)
+    if has_new_links(task.geometry, state.known.steps):
         _renew_links(state, task.geometry, command)
-    is_new = has_acted or has_new_links
+        is_new = True
     if is_new:
         if task.learn:
             call(task.learn, state, task)

@@ -26,6 +26,7 @@ from pinch_env.kernels import (
     NOBODY,
     Task,
     Workspace,
+    has_new_links,
     rough_log2,
     strongest_member,
     toggle_action,
@@ -43,7 +44,7 @@ def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> Non
     known = memory.known
     config = memory.known.config
     n_waveguides, n_antennas = config.active.shape
-    is_new = known.steps == 0 or task.geometry.stride > 0 or memory.has_new_links
+    is_new = has_new_links(task.geometry, known.steps) or memory.has_new_links
     memory.has_new_links = False
     for n in range(len(memory.team)):
         k = config.assignment[n]

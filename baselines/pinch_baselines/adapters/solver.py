@@ -14,7 +14,7 @@ from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.start import checked_configuration, checked_positions
-from pinch_env.settings.derived import changes_each_step, joins_strongest
+from pinch_env.settings.derived import changes_by_itself, joins_strongest
 from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
@@ -59,7 +59,7 @@ class SlidesToAnswer(Baseline):
         self._action: Floats | None = None
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
-        if self._action is None or changes_each_step(room.settings):
+        if self._action is None or changes_by_itself(room.settings):
             self._action = self._ask(room)
             self.evaluations = room.evaluations
             self._is_counted = room.counts_all
@@ -79,7 +79,7 @@ class SlidesToAnswer(Baseline):
         positions = checked_positions(settings, answer, noun, tolerance_m)
         way = np.abs(positions - room.positions).max()
         most = settings.max_move_m * room.steps_left
-        if way > most + tolerance_m and not changes_each_step(settings):
+        if way > most + tolerance_m and not changes_by_itself(settings):
             far, reach = told_apart(way, most)
             raise ValueError(
                 f"{noun} is {far} m from the start, but an antenna gets {reach} m; answer closer "
@@ -96,7 +96,8 @@ class TogglesToAnswer(Planner):
     def improve(self, search: Search, room: Knowledge) -> None:
         goal = self._ask(room)
         steps = count_steps(search.origin, *goal, search.route)
-        moves = [] if steps <= room.steps_left else moves_of_shortcut(room, *goal)
+        is_in_time = steps <= room.steps_left or changes_by_itself(room.settings)
+        moves = [] if is_in_time else moves_of_shortcut(room, *goal)
         if moves is None:
             raise ValueError(
                 f"the answer of {self.name!r} is {steps} steps from the start, but the episode has "
@@ -123,7 +124,9 @@ class TogglesToAnswer(Planner):
             raise ValueError(f"{self.name!r} gave an invalid answer: {error}") from None
 
     def _choose(self, room: Knowledge) -> int:
-        return self._moves.pop(0) if self._moves else super()._choose(room)
+        action = self._moves.pop(0) if self._moves else super()._choose(room)
+        self.evaluations = room.evaluations  # the solver's own, and none of the way's
+        return action
 
 
 def _is_pair(answer: object) -> bool:

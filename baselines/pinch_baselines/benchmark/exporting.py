@@ -98,7 +98,7 @@ def _check_size(path: Path, suite: Suite) -> None:
 def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:
     settings = suite.settings
     if settings.stride_m > 0 or settings.is_scored_by_mean:
-        raise ValueError("a label is one answer a drop, but this suite is scored over a walk")
+        raise ValueError("a label is one answer a drop, but this suite is scored over time")
     check_jobs(jobs)
     (name, *others) = name_policies(policy)
     rows = line_up(policy, suite)

@@ -43,7 +43,7 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     for options in (start["options"], start["options"] | configuration):
         env.reset(seed=start["seed"], options=options)
         if controls or remembers(cheap):
-            env.step(env.knowledge().action(env.knowledge().positions, controls))
+            env.step(env.knowledge()._staying(controls))
         with np.errstate(all="ignore"):
             if difference := difference_from_reference(env):
                 return f"drop 0 has {difference}, so these scores are not those of {suite.title}"

@@ -6,12 +6,13 @@ from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
+from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Baseline, Network
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
 from pinch_env.settings.declarations import remembers, scheme_of
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.derived import changes_by_itself, joins_strongest
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:
@@ -24,7 +25,8 @@ def how_played(player: Player) -> str:
     policy = player.policy
     choice = ("sampled" if policy.samples else "argmax") if isinstance(policy, Network) else ""
     own = policy.note if isinstance(policy, Network | Answers) else ""
-    return joined(choice, note_on_wrappers(player), own, _ignored_assignment(player), by=", ")
+    limits = _ignored_assignment(player), _myopia(player)
+    return joined(choice, note_on_wrappers(player), own, *limits, by=", ")
 
 
 def _ignored_assignment(player: Player) -> str:
@@ -32,6 +34,14 @@ def _ignored_assignment(player: Player) -> str:
     could_assign = isinstance(player.policy, SolverPolicy) and not settings.slides
     if could_assign and joins_strongest(settings):
         return "only its antennas count, since users join their strongest waveguide"
+    return ""
+
+
+def _myopia(player: Player) -> str:
+    settings = player.suite.settings
+    is_over_time = settings.is_scored_by_mean or changes_by_itself(settings)
+    if isinstance(player.policy, Optimal) and is_over_time:
+        return "it heads for each moment's optimum, which is no bound on the episode's score"
     return ""
 
 

@@ -1,6 +1,6 @@
 """Rows that are no policies: other ways to serve the same users, outside the ranking.
 
-They know the true links. Where users walk, they are scored at a few moments of the episode.
+They know the true links. Where those change, they are scored at a few moments of the episode.
 """
 
 import dataclasses
@@ -23,8 +23,8 @@ from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
 from pinch_env.model import score_of
 from pinch_env.scoring.objectives import needs_metrics
-from pinch_env.settings.declarations import KEYWORDS, names_with, scheme_of
-from pinch_env.settings.derived import coherence_steps, control_of
+from pinch_env.settings.declarations import KEYWORDS, names_with, remembers, scheme_of
+from pinch_env.settings.derived import changes_by_itself, coherence_steps, control_of
 from pinch_env.settings.keywords import Implied, Role, is_own
 from pinch_env.settings.kinds import with_full_knowledge
 
@@ -69,6 +69,11 @@ class OtherSystem(Player):
             raise ValueError(
                 f"{self.name!r} chooses among fixed antennas; compare it on a suite of those"
             )
+        if remembers(self.suite.settings):
+            raise ValueError(
+                f"{self.name!r} gives rates as means in time, so it has no steps for proportional "
+                "fairness to weigh"
+            )
         objective = self.suite.settings.objective
         lacks_metrics = is_own(objective) and "scheme" in self.ignores
         if lacks_metrics and needs_metrics(imported("objective", objective)):
@@ -89,7 +94,7 @@ class OtherSystem(Player):
         start["options"].pop("position_error", None)
         env.reset(**start)
         moments = []
-        n_steps = env.settings.episode_steps if env.settings.is_scored_by_mean else 0
+        n_steps = env.settings.episode_steps if changes_by_itself(env.settings) else 0
         coherence = coherence_steps(env.settings)
         for step in range(n_steps):
             env.step(env.actions.hold)
@@ -98,9 +103,10 @@ class OtherSystem(Player):
                 period = int((step + 1) / coherence) if coherence else 0
                 moments.append(self._info(env.knowledge(), start["seed"] + period))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
-        return result_of(
-            self.name, index, Episode(TOGGLING, moments, moments[-1], scheme_metrics=self._metrics)
-        )
+        best = max(moments, key=lambda info: info["score"])
+        scored = moments if env.settings.is_scored_by_mean else [best]
+        episode = Episode(TOGGLING, scored, moments[-1], scheme_metrics=self._metrics)
+        return result_of(self.name, index, episode)
 
     @functools.cached_property
     def _env(self) -> Any:

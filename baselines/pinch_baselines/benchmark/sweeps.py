@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,12 @@ def sweep(
     suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
     for value in values[1:]:  # each point must also be a change that the first one can take
         suites[0].changed(**{keyword: value})
+    if keyword != "result" and len({each.settings.result for each in suites}) > 1:
+        warnings.warn(
+            f"some values of {keyword} are scored by an episode's best state, and others by its "
+            "mean; set result to compare like with like",
+            stacklevel=2,
+        )
     first = line_up(policies, suites[0], sample, wrap)
     check_size(suites[0], len(suites) * len(first.players))
     points = [(suites[0], first)]

@@ -10,14 +10,14 @@ from pinch_env.kernels import (
     serve_by_split,
 )
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import users_walk
+from pinch_env.settings.derived import changes_by_itself
 
 
 class CoalitionGame(Baseline):
     """Algorithm 1 as published: sweeps that take every gain in `sum_rate` under fixed power.
 
     Another scheme sets its own power, and under another objective a gain is one in that score. It
-    holds once Nash stable. Where users walk, it starts a new sweep at the next step.
+    holds once Nash stable. Where things change, it starts a new sweep at the next step.
     """
 
     name = "cg"
@@ -37,7 +37,7 @@ class CoalitionGame(Baseline):
         return room.rules.replace(**fixed_power, objective=coalition_value, score=score_by_serving)
 
     def _choose(self, room: Knowledge) -> int:
-        if self._stable and not users_walk(room.settings):
+        if self._stable and not changes_by_itself(room.settings):
             return room.actions.hold
         action, self._place, evaluations = resume_sweeps(
             room.known.config, self._rules, room.candidate, self._place, self._changed

@@ -9,7 +9,7 @@ from pinch_baselines.search.placing import Plan, SlidingSearch, around, matched_
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import changes_each_step
+from pinch_env.settings.derived import changes_by_itself
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS = 200, 48  # for one antenna in one sweep
@@ -28,7 +28,7 @@ class Elementwise(SlidingSearch):
     description = "Moves one antenna at a time to its best place."
 
     def _usual_budget(self, settings: Settings) -> int:
-        n_sweeps = 4 if changes_each_step(settings) else 240
+        n_sweeps = 4 if changes_by_itself(settings) else 240
         return n_sweeps * _n_coordinates(settings) * (_points(settings) + REFINEMENTS)
 
     def _begin(self, room: SlidingKnowledge) -> None:
@@ -59,7 +59,7 @@ class Elementwise(SlidingSearch):
                 known, room.task, room.workspace.candidate, *plan, *limits, points, shifts, rest
             )
 
-        if changes_each_step(settings):
+        if changes_by_itself(settings):
             centres = self._centres(room, users)
             start = Plan(np.clip(around(settings, centres, GAP_M), low, high), room.controls)
             sweeps(start, n_sweeps, STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M)
@@ -95,7 +95,7 @@ def _n_coordinates(settings: Settings) -> int:
 
 
 def _points(settings: Settings) -> int:
-    return FOLLOWING_POINTS if changes_each_step(settings) else POINTS
+    return FOLLOWING_POINTS if changes_by_itself(settings) else POINTS
 
 
 def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:

@@ -11,7 +11,7 @@ from pinch_baselines.search.search import (
     appraise,
 )
 from pinch_env import Knowledge
-from pinch_env.settings.derived import users_walk
+from pinch_env.settings.derived import changes_by_itself
 
 
 class Greedy(Baseline):
@@ -26,7 +26,7 @@ class Greedy(Baseline):
 
     def _choose(self, room: Knowledge) -> int:
         hold = room.actions.hold
-        if self._stuck and not users_walk(room.settings):
+        if self._stuck and not changes_by_itself(room.settings):
             return hold
         _, current = appraise(self._live, hold)
         action, _, merit = best_neighbour(self._live, math.inf, UNLIMITED)

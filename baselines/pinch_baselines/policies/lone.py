@@ -2,9 +2,10 @@
 
 import math
 
+from pinch_baselines.search.exhaustive import offer_present
 from pinch_baselines.search.lone_antennas import search_lone_antennas
-from pinch_baselines.search.planner import BudgetedPlanner
-from pinch_baselines.search.search import Search
+from pinch_baselines.search.planner import BudgetedPlanner, plans_again, search_in
+from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.settings.derived import users_walk
 
@@ -32,6 +33,14 @@ class Lone(BudgetedPlanner):
     def _begin(self, room: Knowledge) -> None:
         self._walked = 0.0
         super()._begin(room)
+
+    def _new_search(self, room: Knowledge) -> Search:
+        """Where scores change, only a better goal turns it from its way."""
+        search = search_in(room)
+        if plans_again(room.settings) and room.known.steps:
+            go_to(search, *self._goal)
+            offer_present(search)
+        return search
 
     def _choose(self, room: Knowledge) -> int:
         self._walked += room.settings.stride_m

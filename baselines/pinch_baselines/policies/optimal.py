@@ -10,7 +10,8 @@ from pinch_baselines.search.planner import Planner
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats, Ints
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.declarations import remembers
+from pinch_env.settings.derived import coherence_steps, joins_strongest
 
 MAX_ENUMERATED = 2**27  # configurations: about a minute
 MAX_TABLE = 2**24  # gains per waveguide: 128 MB
@@ -75,6 +76,14 @@ def _count_configurations(settings: Settings) -> int:
     )
 
 
+def _count_plans(settings: Settings) -> int:
+    """It plans again whenever the scores change."""
+    if remembers(settings):
+        return settings.episode_steps
+    lasting = max(coherence_steps(settings) or math.inf, 1)
+    return max(math.ceil(settings.episode_steps / lasting), 1)
+
+
 def _check_size(settings: Settings) -> None:
     sizes = n_users, n_waveguides, n_antennas = (
         settings.n_users,
@@ -88,7 +97,9 @@ def _check_size(settings: Settings) -> None:
         can_solve = can_scan or _can_pair(*sizes)
         task = ""
     else:
-        can_solve = can_scan and _count_configurations(settings) <= MAX_ENUMERATED
+        can_solve = (
+            can_scan and _count_configurations(settings) * _count_plans(settings) <= MAX_ENUMERATED
+        )
         task = (
             ": its proof needs NOMA, the sum rate, optimal power and chosen waveguides, and "
             "trying all takes too long"

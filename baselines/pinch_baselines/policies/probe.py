@@ -8,8 +8,9 @@ from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.search.planner import BudgetedPlanner, search_in
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import TeamPlanner
-from pinch_env import Knowledge
+from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Complexes, Floats
+from pinch_env.settings.derived import changes_by_itself
 from pinch_env.settings.keywords import is_own
 
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
@@ -24,7 +25,15 @@ class Probe(BudgetedPlanner):
 
     name = "probe"
     description = "Locates the users from pilots, and then searches."
-    needs = "users who stand"
+    needs = "users who stand, and a score that does not change"
+
+    def check(self, settings: Settings) -> None:
+        super().check(settings)
+        if changes_by_itself(settings):
+            raise ValueError(
+                f"{self.name!r} measures first and then plans once, so it cannot follow "
+                "coherence_s or proportional fairness; use 'cg-trial' or 'greedy'"
+            )
 
     def improve(self, search: Search, room: Knowledge) -> None:
         kinds: list[type[TeamPlanner]] = [Beam if Beam.suits(room.settings) else Contrast]

@@ -23,7 +23,6 @@ class Scout(Probe):
 
     name = "scout"
     description = "Does as `probe`, under Rician fading."
-    needs = "users who stand"
 
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)

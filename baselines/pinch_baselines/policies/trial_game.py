@@ -7,7 +7,7 @@ from pinch_baselines.search.route import next_action
 from pinch_baselines.search.search import LEAST_GAIN
 from pinch_baselines.search.sweeps import action_at, score_after
 from pinch_env import Knowledge
-from pinch_env.settings.derived import users_walk
+from pinch_env.settings.derived import changes_by_itself
 
 
 class TrialGame(CoalitionGame):
@@ -33,7 +33,7 @@ class TrialGame(CoalitionGame):
         self._is_trying = False
         if (undoing := next_action(config, *self._kept)) != hold:
             return undoing
-        while self._place < self._gained_at + hold or users_walk(room.settings):
+        while self._place < self._gained_at + hold or changes_by_itself(room.settings):
             action = action_at(config, self._place)
             self._place += 1
             if room.known.history.mask[action]:

@@ -17,7 +17,7 @@ from pinch_baselines.readers.axes import (
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.start import checked_configuration
-from pinch_env.settings.derived import changes_each_step, joins_strongest
+from pinch_env.settings.derived import changes_by_itself, joins_strongest
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
 AMBIGUOUS = (
@@ -122,7 +122,7 @@ def targets_in(found: dict[str, Any], settings: Settings, n_drops: int) -> tuple
 
 def _positions(found: dict[str, Any], settings: Settings, n_drops: int) -> Reading:
     forms = [AXES["positions"]]
-    if changes_each_step(settings):
+    if changes_by_itself(settings):
         forms.insert(0, _for_each_step("positions"))
     fitting = [distinct(_readings("positions", found, axes, settings)) for axes in forms]
     if not any(fitting):

@@ -9,7 +9,7 @@ from pinch_baselines.policy import Budgeted
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
-from pinch_env.settings.derived import changes_each_step
+from pinch_env.settings.derived import changes_by_itself
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
@@ -33,7 +33,7 @@ class SlidingSearch(Budgeted):
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
         settings = room.settings
-        walks = changes_each_step(room.settings)
+        walks = changes_by_itself(room.settings)
         if walks or self._goal is None:
             move = settings.max_move_m * (1 if walks else room.steps_left)
             wall = settings.length_m / 2

@@ -7,13 +7,18 @@ from typing import Self
 import numpy as np
 
 from pinch_baselines.policy import Baseline, Budgeted
+from pinch_baselines.search.climbing import tabu_search
 from pinch_baselines.search.route import next_action
-from pinch_baselines.search.search import UNLIMITED, Search, score_if_served
+from pinch_baselines.search.search import UNLIMITED, Search, go_to, score_if_served
+from pinch_baselines.search.sweeps import score_after
 from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Ints
-from pinch_env.kernels import Configuration, split_exactly
-from pinch_env.settings.derived import users_walk
+from pinch_env.kernels import Configuration, is_redrawn, split_exactly
+from pinch_env.settings.declarations import remembers
+from pinch_env.settings.derived import changes_by_itself, coherence_steps, users_walk
+
+REACH = 0.75  # the share of `_steps_in_force` that a way may take; tuned on validation drops
 
 
 def search_in(room: Knowledge, config: Configuration | None = None) -> Search:
@@ -27,6 +32,27 @@ def search_in(room: Knowledge, config: Configuration | None = None) -> Search:
     search.best_assignment[:] = origin.assignment
     search.best_active[:] = origin.active
     return search
+
+
+def plans_again(settings: Settings) -> bool:
+    """Whether a configuration's score changes while its users stand."""
+    return changes_by_itself(settings) and not users_walk(settings)
+
+
+def _has_new_scores(room: Knowledge) -> bool:
+    steps = int(room.known.steps)
+    return steps > 0 and (remembers(room.settings) or is_redrawn(room.task.geometry, steps))
+
+
+def _steps_in_force(room: Knowledge) -> float:
+    """For how long the present scores are a guide: until a redraw, or while the means last."""
+    settings = room.settings
+    steps: float = room.steps_left
+    if remembers(settings):
+        steps = min(steps, settings.memory_steps)
+    if lasting := coherence_steps(settings):
+        steps = min(steps, lasting - int(room.known.steps) % lasting)
+    return steps
 
 
 class Planner(Baseline):
@@ -64,7 +90,10 @@ class Planner(Baseline):
         return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
 
     def _begin(self, room: Knowledge) -> None:
-        self._plan(search_in(room), room)
+        self._plan(self._new_search(room), room)
+
+    def _new_search(self, room: Knowledge) -> Search:
+        return search_in(room)
 
     def _plan(self, search: Search, room: Knowledge) -> None:
         if self.must_serve:
@@ -77,12 +106,33 @@ class Planner(Baseline):
         self._arrived = False
 
     def _choose(self, room: Knowledge) -> int:
+        is_changing = plans_again(room.settings)
+        if is_changing and _has_new_scores(room):
+            self._plan(self._new_search(room), room)
         if self._arrived:
             return room.actions.hold
         action = next_action(room.known.config, *self._goal)
         self._arrived = action == room.actions.hold
-        return action
+        return self._best_on_the_way(room) if is_changing and not self._arrived else action
+
+    def _best_on_the_way(self, room: Knowledge) -> int:
+        """The goal may be outdated before it is reached, so the gains come first."""
+        actions = np.flatnonzero(self.actions_on_the_way() & room.known.history.mask).tolist()
+        config = room.known.config
+        scores = [score_after(config, action, room.rules, room.candidate) for action in actions]
+        self._count(len(actions))
+        return int(actions[np.argmax(scores)])
 
 
 class BudgetedPlanner(Planner, Budgeted):
-    """A planner whose search takes a budget."""
+    """A planner whose search takes a budget, which is for each plan."""
+
+    def _new_search(self, room: Knowledge) -> Search:
+        """Where scores change, it keeps to what it can reach in time, and climbs there first."""
+        search = search_in(room)
+        if plans_again(room.settings):
+            reach = math.ceil(REACH * _steps_in_force(room))
+            search.max_steps[()] = reach
+            tabu_search(search, reach * room.settings.n_actions, 0, 1)
+            go_to(search, search.best_assignment, search.best_active)
+        return search

@@ -43,7 +43,7 @@ class TeamPlanner(BudgetedPlanner):
         settings = room.settings
         budget = self._budget(room.settings)
         search.stream[0] = room.seed(self.seed)
-        search.max_steps[()] = room.steps_left
+        search.max_steps[()] = min(search.max_steps, room.steps_left)
         sizes = settings.sizes | {"P": max(each.pool_size for each in self.rounds)}
         pools = Pools.zeros(sizes)
         mix = Mix.zeros(sizes)

@@ -1,14 +1,15 @@
 """The systems that papers claim to beat play on the same terms as the policies."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
 
-from helpers import by_turns
+from helpers import by_turns, matched
 from pinch_baselines import evaluate, make_suite, sweep
 from pinch_baselines.benchmark.other_systems import NEVER_APPLY, OTHER_SYSTEMS
-from pinch_env import Cuboid, Drops, MobileSettings
+from pinch_env import Cuboid, Drops, MobileSettings, Scheme
 
 BASE = {
     "n_drops": 2,
@@ -18,6 +19,7 @@ BASE = {
     "step_s": 0.1,
     "power": "exact",
 }
+OVERHEARD = Scheme(matched, metrics=("leak",))
 # Each keyword, with another value and what else it takes to matter.
 CHANGES = {
     "n_users": (4, {}),
@@ -53,6 +55,15 @@ CHANGES = {
     "obstacles": ([Cuboid(1, 0, 0.2, 7)], {}),
     "sway_m": (0.3, {}),
     "coherence_s": (1e-4, {"rician_k_db": 3}),
+    "result": ("best", {"max_steps": 8}),
+    "n_bystanders": (2, {"scheme": OVERHEARD, "power": None}),
+    "bystanders_m": ([[0, 0]], {"scheme": OVERHEARD, "power": None, "n_bystanders": 1}),
+    "association": ("strongest", {}),
+}
+REFUSED = {
+    "antenna_speed_m_per_s": {"antenna_speed_m_per_s": 1},
+    "start": {"start": "even"},
+    "memory_steps": {"memory_steps": 5, "objective": "proportional_fair"},
 }
 
 
@@ -63,7 +74,10 @@ def played(name, **keywords):
 
 
 def test_the_table_has_every_keyword():
-    assert set(CHANGES) == {field.name for field in dataclasses.fields(MobileSettings)}
+    assert {*CHANGES, *REFUSED} == {field.name for field in dataclasses.fields(MobileSettings)}
+    for keywords, name in itertools.product(REFUSED.values(), OTHER_SYSTEMS):
+        with pytest.raises(ValueError, match=r"antennas that slide|no steps for proportional"):
+            evaluate(name, "mobile", **BASE | keywords)
 
 
 @pytest.mark.parametrize("name", OTHER_SYSTEMS)

@@ -64,7 +64,7 @@ def test_a_batch_plays_as_single_rooms_do():
 
 
 def test_proportional_fairness_is_refused_where_it_has_no_meaning():
-    with pytest.raises(ValueError, match="sliding environments only"):
-        make(objective="proportional_fair")
+    with pytest.raises(ValueError, match="scored by its mean"):
+        make(objective="proportional_fair", result="best")
     with pytest.raises(ValueError, match="scored by its mean"):
         make(WAREHOUSE_ID, result="best")
