@@ -1,6 +1,6 @@
 """Scores settings of tabu, anneal, pso, neediest and the sliding mpc on validation drops.
 
-python scripts/tune_baselines.py [SUITE ...]
+python scripts/tune_baselines.py [SUITE or precoders ...]
 """
 
 import itertools
@@ -18,6 +18,14 @@ TEMPERATURES = {
 }
 IDLE_PENALTIES = (0, 1, 4, 16, 64)
 DROPS = {"paper": 400, "strict": 400, "large": 200, "mobile": 50, "fair": 200, "green": 200}
+SQUARE = {"n_users": 4, "n_waveguides": 4}
+PRECODED: list[dict[str, Any]] = [
+    *({"scheme": name} for name in ("zf-greedy", "mmse", "uplink")),
+    {"scheme": "zf", "n_users": 2, "n_waveguides": 4},
+    SQUARE | {"scheme": "mmse"},
+    SQUARE | {"scheme": "zf", "objective": "max_min"},
+    SQUARE | {"scheme": "zf", "objective": "min_power", "min_rate": 1},
+]
 
 
 def tune_swarm() -> None:
@@ -41,12 +49,22 @@ def tune_patrols() -> None:
     print(evaluate(policies, "warehouse", n_drops=40, split="validation", jobs=-1))
 
 
-SLIDING_GRIDS = {"sliding": tune_swarm, "warehouse": tune_patrols}
+def tune_under_precoders() -> None:
+    grid = [(1, 0.3), (0.5, 0.2), *itertools.product((0.3, 0.2, 0.1), (0.05, 0.02)), (0.05, 0.01)]
+    policies = {
+        f"anneal {hottest} {coldest}": make_policy("anneal", hottest=hottest, coldest=coldest)
+        for hottest, coldest in grid
+    }
+    for keywords in PRECODED:
+        print(evaluate(policies, n_drops=16, split="validation", jobs=-1, **keywords))
+
+
+OWN_GRIDS = {"sliding": tune_swarm, "warehouse": tune_patrols, "precoders": tune_under_precoders}
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*DROPS, *SLIDING_GRIDS]:
-        if name in SLIDING_GRIDS:
-            SLIDING_GRIDS[name]()
+    for name in sys.argv[1:] or [*DROPS, *OWN_GRIDS]:
+        if name in OWN_GRIDS:
+            OWN_GRIDS[name]()
             continue
         policies: dict[str, Any] = {
             f"tabu {users} {antennas}": make_policy(

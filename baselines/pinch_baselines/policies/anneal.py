@@ -61,4 +61,5 @@ def run_annealing(
     hottest = hottest or max(usual[0] or 0, coldest or 0)
     coldest = coldest or min(usual[1] or 0, hottest)
     budget = limit - int(search.evaluations)
-    anneal(search, budget, shrink * hottest, shrink * coldest, tuning.regroups)
+    regroups = tuning.regroups and search.config.has_moves
+    anneal(search, budget, shrink * hottest, shrink * coldest, regroups)

@@ -22,13 +22,18 @@ TUNINGS = {
 }
 
 
+# Where all waveguides serve together, none is idle, and only `min_power` is flat in outage.
+JOINT_TUNINGS = {
+    "sum_rate": Tuning(hottest=0.3, coldest=0.02),
+    "max_min": Tuning(hottest=0.1, coldest=0.02),
+    "min_power": Tuning(overload=3.0, hottest=0.2, coldest=0.02),
+}
+
+
 def tuning_of(room: Knowledge) -> Tuning:
     objective = room.settings.objective
-    usual = TUNINGS.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
-    if room.rules.silences_idle:
-        return usual
-    # Where all waveguides serve together, none is idle, and only `min_power` is flat in outage.
-    return Tuning(overload=usual.overload if objective == "min_power" else 0.0, regroups=False)
+    tunings = TUNINGS if room.rules.silences_idle else JOINT_TUNINGS
+    return tunings.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
 
 
 def checked_penalty(idle_penalty: float | None) -> float | None:
