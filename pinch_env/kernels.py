@@ -4,6 +4,7 @@ Kernels import this, so it holds nothing that reads the settings.
 """
 
 from pinch_env.physics.channel import (
+    abs2,
     fill_links,
     line_of_sight,
     link_to,

@@ -108,9 +108,14 @@ round_given_links = kernel(round_to_grid)
 
 
 @inline_kernel
+def abs2(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@inline_kernel
 def received_power(channel: complex, n_active: int) -> float:
     """P_t |h|² / M_k: the waveguide's power is shared equally by its active antennas."""
-    return (channel.real * channel.real + channel.imag * channel.imag) * (1 / max(n_active, 1))
+    return abs2(channel) * (1 / max(n_active, 1))
 
 
 @inline_kernel

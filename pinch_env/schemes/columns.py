@@ -2,14 +2,14 @@
 
 from pinch_env.arrays import Complexes
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.physics.channel import received_power, scaled
+from pinch_env.physics.channel import abs2, scaled
 
 
 @inline_kernel
 def energy(matrix: Complexes, column: int) -> float:
     total = 0.0
     for row in range(len(matrix)):
-        total += received_power(matrix[row, column], 1)
+        total += abs2(matrix[row, column])
     return total
 
 

@@ -10,7 +10,7 @@ import math
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.physics.channel import received_power, scaled
+from pinch_env.physics.channel import abs2, scaled
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
 from pinch_env.schemes.columns import energy, overlap, subtract
 from pinch_env.schemes.entry import POOLED, setting_its_own_power
@@ -66,7 +66,7 @@ def _value_with(candidate: Candidate, size: int, n: int) -> float:
     chosen[size] = n
     costs[size] = 1 / energy(candidate.vectors[RESIDUALS], n)
     for i in range(size):
-        leak = received_power(_along(duals, i, candidate.scaled_channel, n), 1)
+        leak = abs2(_along(duals, i, candidate.scaled_channel, n))
         costs[i] = energy(duals, i) + leak * costs[size]
     _fill_water(costs, candidate.weights, chosen, len(duals), power)
     value = 0.0

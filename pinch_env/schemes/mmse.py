@@ -9,7 +9,7 @@ import math
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.physics.channel import received_power, scaled
+from pinch_env.physics.channel import abs2, scaled
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
 from pinch_env.schemes.columns import energy, overlap, rescale, subtract
 from pinch_env.schemes.entry import POOLED, setting_its_own_power
@@ -129,9 +129,9 @@ def _receive(candidate: Candidate, precoder: Complexes) -> float:
             for k in range(len(channels)):
                 heard += channels[k, n] * precoder[k, beam]
             if beam == n:
-                signal = received_power(heard, 1)
+                signal = abs2(heard)
             else:
-                disturbance += received_power(heard, 1)
+                disturbance += abs2(heard)
         candidate.rates[n] = math.log2(1 + signal / disturbance)
         candidate.power[n] = energy(precoder, n)
         value += candidate.weights[n] * candidate.rates[n]

@@ -10,7 +10,7 @@ import math
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.physics.channel import received_power
+from pinch_env.physics.channel import abs2
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
 from pinch_env.schemes.columns import energy, overlap, rescale, subtract
 from pinch_env.schemes.entry import POOLED, PowerRule, SchemeEntry
@@ -62,7 +62,7 @@ def _invert(channels: Complexes, triangle: Complexes, inverse: Floats) -> int:
         rescale(channels, n, factor)
         rescale(triangle, n, factor)
         for i in range(n + 1):
-            inverse[i] += received_power(triangle[i, n], 1)
+            inverse[i] += abs2(triangle[i, n])
         if can_serve:
             n_served += 1
         else:

@@ -10,7 +10,7 @@ import math
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
-from pinch_env.physics.channel import measure_beam_gain, received_power, scaled
+from pinch_env.physics.channel import abs2, measure_beam_gain, received_power, scaled
 from pinch_env.schemes.noma.rates import user_inverse_sinr
 from pinch_env.toggling import features as f
 from pinch_env.toggling.configuration import (
@@ -153,7 +153,7 @@ def _start_rows(known: Known, k: int, work: Workspace, rows: Floats32) -> None:
         for slot in range(2):
             if victims[slot] != NOBODY:
                 leak += config.received[k, victims[slot]]
-                size = math.sqrt(received_power(config.channel[k, victims[slot]], 1))
+                size = math.sqrt(abs2(config.channel[k, victims[slot]]))
                 shared[f.LEAK_2 if slot else f.LEAK_1] = size / leak_unit
         shared[f.LEAK_LEVEL] = leak
         shared[f.FOCUS_REACH] = 1 + beam_gain[k, strongest]
@@ -207,7 +207,7 @@ def _describe_leak(
         if n == NOBODY:
             return
         channel = config.channel[k, n]
-        size = math.sqrt(received_power(channel, 1))
+        size = math.sqrt(abs2(channel))
         # Turn the present leak onto the real axis, because its own phase means nothing.
         frame = scaled(channel.conjugate(), 1 / (size * unit)) if size > 0 else 1 / unit + 0j
         for m in range(len(toggles)):

@@ -8,7 +8,7 @@ import math
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled import copy_into, inline_kernel, kernel
-from pinch_env.kernels import Geometry, Known, fill_links, line_of_sight, received_power
+from pinch_env.kernels import Geometry, Known, abs2, fill_links, line_of_sight
 
 MOST_MISFIT = 1e-6  # of the measured energy
 
@@ -59,8 +59,8 @@ def _place(geometry: Geometry, antenna: tuple[int, int]) -> complex:
 @inline_kernel
 def _squared_radius(known: Known, geometry: Geometry, antenna: tuple[int, int], n: int) -> float:
     """Of the circle on the floor where user n would have this link's amplitude."""
-    gain = max(received_power(known.config.links[antenna[0], antenna[1], n], 1), 1e-100)
-    return received_power(geometry.feed[antenna[1]], 1) / gain - geometry.height**2
+    gain = max(abs2(known.config.links[antenna[0], antenna[1], n]), 1e-100)
+    return abs2(geometry.feed[antenna[1]]) / gain - geometry.height**2
 
 
 @inline_kernel
@@ -74,7 +74,7 @@ def _locate(
 ) -> bool:
     origin = _place(geometry, first)
     line = _place(geometry, second) - origin
-    squared_gap = received_power(line, 1)
+    squared_gap = abs2(line)
     near = _squared_radius(known, geometry, first, n)
     along = (near - _squared_radius(known, geometry, second, n) + squared_gap) / (2 * squared_gap)
     across = math.sqrt(max(near / squared_gap - along * along, 0.0))
@@ -99,12 +99,12 @@ def _explains(known: Known, geometry: Geometry, n: int, place: complex) -> bool:
         for m in range(config.active.shape[1]):
             if config.active[k, m] or known.measured[k, m]:
                 link = line_of_sight(geometry, k, m, place.real, place.imag)
-                energy += received_power(link, 1)
+                energy += abs2(link)
                 if config.active[k, m]:
                     unexplained -= link
                 if known.measured[k, m]:
-                    misfit += received_power(link - config.links[k, m, n], 1)
-        misfit += received_power(unexplained, 1)
+                    misfit += abs2(link - config.links[k, m, n])
+        misfit += abs2(unexplained)
     return misfit <= MOST_MISFIT * energy
 
 

@@ -10,12 +10,12 @@ from pinch_env.kernels import (
     SlidingKnown,
     SlidingTask,
     Surroundings,
+    abs2,
     add_links,
     brief,
     link_to,
     moved_mean,
     radiated,
-    received_power,
     score_channels,
     slid,
     weigh,
@@ -126,4 +126,4 @@ def fill_snr(geometry: Geometry, points: Floats, users: Floats, snr: Floats) -> 
         for k in range(len(snr)):
             for n in range(len(users)):
                 link = link_to(geometry, k, points[i], feed, users[n, 0], users[n, 1], np.inf)
-                snr[k, n, i] = received_power(link, 1)
+                snr[k, n, i] = abs2(link)

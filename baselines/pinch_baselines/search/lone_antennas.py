@@ -10,7 +10,7 @@ from pinch_baselines.search.search import (
     regroup_fully,
 )
 from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
-from pinch_env.kernels import received_power, regroup, uniform
+from pinch_env.kernels import abs2, regroup, uniform
 
 DARK = -1  # in place of an antenna
 
@@ -46,7 +46,7 @@ def _activate(search: Search, k: int, m: int) -> None:
         config.active[k, m] = True
         copy_into(config.links[k, m], candidate.channel[k])
         for n in range(len(candidate.assignment)):
-            candidate.received[k, n] = received_power(config.links[k, m, n], 1)
+            candidate.received[k, n] = abs2(config.links[k, m, n])
 
 
 @inline_kernel
