@@ -79,7 +79,7 @@ def rules_of(settings: Settings) -> Rules:
     scheme = settings.scheme
     objective = settings.objective
     entry = scheme_of(settings)
-    serve, split = entry.power_rules[settings.power]
+    power_rule = entry.power_rules[settings.power]
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
@@ -89,8 +89,9 @@ def rules_of(settings: Settings) -> Rules:
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
         join=join_strongest if joins_strongest(settings) else None,
-        serve=serve,
-        split=split,
+        serve=power_rule.serve,
+        split=power_rule.split,
+        split_pool=power_rule.split_pool,
         objective=objective_of(settings).stage,
         score=score_by_serving,
         own_scheme=OwnScheme(scheme).record() if is_own(scheme) else NOT_OWN,

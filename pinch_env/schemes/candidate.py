@@ -42,7 +42,8 @@ class Rules(Record):
     silences_idle: bool = given(bool)  # whether a waveguide that nobody joins is silent
     join: Stage | None = slot("Candidate, Rules -> None")  # unless users' waveguides are chosen
     serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
-    split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver
+    split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver for one waveguide
+    split_pool: Stage | None = slot("Candidate, Rules -> None")  # or for a pooled budget
     objective: Stage = slot("Candidate, Rules -> float")  # of a served candidate: see `objectives`
     score: Stage = slot("Candidate, Rules -> float")  # `serve` and then `objective`, or a shortcut
     own_scheme: Own = given(Own)

@@ -27,7 +27,8 @@ BUDGETS = {budget.name: budget for budget in (BY_WAVEGUIDE, POOLED, BY_USER)}
 
 class PowerRule(NamedTuple):
     serve: Stage
-    split: Stage | None = None  # a solver that `serve` calls
+    split: Stage | None = None  # a solver that `serve` calls for each waveguide
+    split_pool: Stage | None = None  # or for a pooled budget
 
 
 class SchemeEntry(NamedTuple):

@@ -26,14 +26,10 @@ def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
     budget = len(candidate.spent)
     scale_channels(candidate)
     n_served = _invert(candidate.scaled_channel, candidate.vectors[0], inverse)
-    needed = 0.0
     for n in range(len(power)):
-        power[n] = 0.0
-        if inverse[n] < math.inf:
-            power[n] = budget / n_served
-            needed += rules.target_sinr * inverse[n]
-    if n_served and rules.split:
-        call(rules.split, candidate, rules, int(needed <= budget))
+        power[n] = budget / n_served if inverse[n] < math.inf else 0.0
+    if n_served and rules.split_pool:
+        call(rules.split_pool, candidate, rules)
     for n in range(len(power)):
         candidate.rates[n] = math.log2(1 + power[n] / inverse[n])
     tally(candidate, rules)
@@ -70,10 +66,19 @@ def _invert(channels: Complexes, triangle: Complexes, inverse: Floats) -> int:
     return n_served
 
 
+@inline_kernel
+def _can_meet_targets(candidate: Candidate, rules: Rules) -> bool:
+    needed = 0.0
+    for each in candidate.inverse_sinr[0]:
+        if each < math.inf:
+            needed += rules.target_sinr * each
+    return needed <= len(candidate.spent)
+
+
 @stage
-def fill_water(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
+def fill_water(candidate: Candidate, rules: Rules) -> None:
     """The highest sum rate that meets all targets: p_n = max(γ c_n, level − c_n)."""
-    if not is_feasible:
+    if not _can_meet_targets(candidate, rules):
         return
     inverse = candidate.inverse_sinr[0]
     target = rules.target_sinr
@@ -100,7 +105,7 @@ def fill_water(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
 
 
 @stage
-def equalise(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
+def equalise(candidate: Candidate, rules: Rules) -> None:
     inverse = candidate.inverse_sinr[0]
     total = 0.0
     for each in inverse:
@@ -112,10 +117,12 @@ def equalise(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
 
 
 @stage
-def meet_targets(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
+def meet_targets(candidate: Candidate, rules: Rules) -> None:
     inverse = candidate.inverse_sinr[0]
+    if not _can_meet_targets(candidate, rules):
+        return
     for n in range(len(inverse)):
-        if is_feasible and inverse[n] < math.inf:
+        if inverse[n] < math.inf:
             candidate.power[n] = rules.target_sinr * inverse[n]
 
 
@@ -123,10 +130,10 @@ def meet_targets(candidate: Candidate, rules: Rules, is_feasible: int) -> None:
 ZERO_FORCING = SchemeEntry(
     "Zero-forcing for all users at once.",
     {
-        "exact": PowerRule(serve_by_zero_forcing, fill_water),
+        "exact": PowerRule(serve_by_zero_forcing, split_pool=fill_water),
         "fixed": PowerRule(serve_by_zero_forcing),
-        "equal": PowerRule(serve_by_zero_forcing, equalise),
-        "least": PowerRule(serve_by_zero_forcing, meet_targets),
+        "equal": PowerRule(serve_by_zero_forcing, split_pool=equalise),
+        "least": PowerRule(serve_by_zero_forcing, split_pool=meet_targets),
     },
     POOLED,
     needs_a_waveguide_each=True,
