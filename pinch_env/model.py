@@ -16,7 +16,7 @@ from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
-from pinch_env.schemes.own_functions import name_of
+from pinch_env.schemes.own_functions import Named, name_of
 from pinch_env.schemes.own_scheme import OwnScheme
 from pinch_env.scoring.association import join_strongest
 from pinch_env.scoring.objectives import (
@@ -116,10 +116,9 @@ def score_of(
     """The objective's score of rates from outside the model. `n_active` may be means in time."""
     if is_own(settings.objective):
         is_whole = (n_active == n_active.round()).all()
-        arrays = {"rates": rates, "power": power, "score": np.empty(1)}
-        arrays["n_active"] = n_active.astype(np.int64) if is_whole else n_active
-        OwnObjective(settings.objective, len(metrics) > 0).run(arrays | {"metrics": metrics})
-        return float(arrays["score"][0])
+        counts = n_active.astype(np.int64) if is_whole else n_active
+        offered: Named = {"rates": rates, "power": power, "n_active": counts, "metrics": metrics}
+        return OwnObjective(settings.objective, len(metrics) > 0).score(offered)
     plain = dataclasses.replace(settings, scheme="noma", power="fixed")
     candidate = Candidate.zeros(plain.sizes)
     candidate.rates[:] = rates

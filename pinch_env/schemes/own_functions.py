@@ -10,13 +10,14 @@ import pkgutil
 import re
 import warnings
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from pinch_env.arrays import Floats, Variable
+from pinch_env.arrays import Complexes, Floats, Ints, Variable
 from pinch_env.compiled.freezing import FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
@@ -27,6 +28,27 @@ CHECKED_AT_FIRST = 32  # after that, the gap between checks grows by one for eac
 LONGEST_GAP = 4096
 RUN, CHECK = range(2)  # what Python is asked to do
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-7, 1e-14  # sums may be taken in another order
+
+
+class Arrays(NamedTuple):
+    """A candidate's, under the names that users' functions know them by."""
+
+    channels: Complexes
+    assignment: Ints
+    bystanders: Complexes
+    controls: Floats
+    weights: Floats
+    n_active: Ints | Floats  # other systems have means in time
+    rates: Floats
+    power: Floats
+    metrics: Floats
+    score: Floats  # (1,)
+
+    def named(self, names: Iterable[str]) -> "Named":
+        return {name: getattr(self, name) for name in names}
+
+
+Named = dict[str, NDArray[Any]]
 
 
 class Compiled(NamedTuple):
@@ -56,7 +78,7 @@ class OwnFunction:
     parameters: tuple[str, ...]
     results: ClassVar[tuple[str, ...]]  # the candidate's arrays that it writes
 
-    def __init__(self, given: Callable[..., Any] | str) -> None:
+    def __init__(self, given: object) -> None:
         self.function = imported(self.role, given)
         self.title = f"the {self.role} {name_of(self.function)}"
         try:
@@ -90,25 +112,26 @@ class OwnFunction:
             longest_gap=np.array(LONGEST_GAP),
         )
 
-    def around(self, compiled: Any) -> Attempt:
+    def around(self, compiled: Callable[..., Any]) -> Attempt:
         """A stage that writes the function's result, and returns 1 if that is valid, else 0."""
         raise NotImplementedError
 
-    def run(self, arrays: dict[str, Any]) -> None:
-        """The same in Python, on the candidate's arrays by name. Raises a ValueError instead."""
+    def run(self, arrays: Arrays) -> None:
+        """The same in Python, on the candidate's arrays. Raises a ValueError instead."""
         raise NotImplementedError
 
-    def check(self, arrays: dict[str, Any]) -> None:
+    def check(self, arrays: Arrays) -> None:
         """Repeat the compiled call that wrote into `arrays`. On a difference, Python's stands."""
-        in_python = arrays | {name: arrays[name].copy() for name in self.results}
+        compiled = arrays.named(self.results)
+        in_python = {name: values.copy() for name, values in compiled.items()}
         try:
-            self.run(in_python)
+            self.run(arrays._replace(**in_python))
         except ValueError:
             self._distrust("Python raises an error where its compiled version gave a value")
             raise
         for name in self.results:
             right = in_python[name]
-            found = arrays[name]
+            found = compiled[name]
             differs = abs(found - right) > RELATIVE_TOLERANCE * abs(right) + ABSOLUTE_TOLERANCE
             if differs.any():
                 self._distrust(
@@ -117,7 +140,7 @@ class OwnFunction:
                     "very large ones, and overlapping slices"
                 )
                 for result in self.results:
-                    arrays[result][:] = in_python[result]
+                    compiled[result][:] = in_python[result]
                 return
 
     def _distrust(self, reason: str) -> None:
@@ -137,7 +160,7 @@ class OwnFunction:
         except TypeError:
             return True
 
-    def _called(self, given: dict[str, Any], packed_as: Any = None) -> Any:
+    def _called(self, given: Named, packed_as: Callable[..., object] | None = None) -> Any:
         arguments = [values.copy() for values in given.values()]
         try:
             with np.errstate(all="ignore"):
@@ -145,7 +168,7 @@ class OwnFunction:
         except Exception as error:
             raise self._error(f"raised {error!r}", given) from error
 
-    def _error(self, fault: str, given: dict[str, Any]) -> ValueError:
+    def _error(self, fault: str, given: Named) -> ValueError:
         where = ", ".join(
             f"{name}={np.array2string(values, precision=4, threshold=20)}"
             for name, values in given.items()
@@ -189,7 +212,7 @@ class OwnFunction:
         warnings.warn(notice, NotCompiledWarning, stacklevel=2)
 
 
-def imported(role: str, given: Any) -> Any:
+def imported(role: str, given: object) -> Any:
     """A user's function, which may be given as `module:name`."""
     if not isinstance(given, str):
         return given
@@ -199,7 +222,7 @@ def imported(role: str, given: Any) -> Any:
         raise ValueError(f"cannot import the {role} {given!r}: {error}") from error
 
 
-def name_of(function: Any) -> str:
+def name_of(function: object) -> str:
     if isinstance(function, str):
         return function.rpartition(":")[2]
     if isinstance(function, Scheme):
@@ -228,22 +251,23 @@ def run_own(own: Own, candidate: Candidate) -> None:
 
 @python_stage
 def _in_python(candidate: Candidate, function: int, job: int) -> None:
-    given = (
-        candidate.scaled_channel,
-        candidate.assignment,
-        candidate.scaled_beside,
-        candidate.controls,
-        candidate.weights,
-        candidate.n_active,
+    arrays = Arrays(
+        channels=candidate.scaled_channel,
+        assignment=candidate.assignment,
+        bystanders=candidate.scaled_beside,
+        controls=candidate.controls,
+        weights=candidate.weights,
+        n_active=candidate.n_active,
+        rates=candidate.rates,
+        power=candidate.power,
+        metrics=candidate.metrics,
+        score=candidate.own_score,
     )
-    results = candidate.rates, candidate.power, candidate.metrics, candidate.own_score
     with numba.objmode():
-        _run(function, job, given, results)
+        _run(function, job, arrays)
 
 
-def _run(function: int, job: int, given: tuple[Any, ...], results: tuple[Any, ...]) -> None:
-    names = "channels assignment bystanders controls weights n_active rates power metrics score"
-    arrays = dict(zip(names.split(), given + results, strict=True))
+def _run(function: int, job: int, arrays: Arrays) -> None:
     if job == CHECK:
         _live[int(function)].check(arrays)
     else:

@@ -14,10 +14,11 @@ from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules, is_dark, scale_channels, tally
 from pinch_env.schemes.entry import BUDGETS, SchemeEntry, setting_its_own_power
-from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
+from pinch_env.schemes.own_functions import Arrays, Attempt, Named, OwnFunction, imported, run_own
 from pinch_env.schemes.scheme import Scheme
 
 MOST_SPENT = 1 + 1e-9  # of a budget
+Results = tuple[Floats, Floats, Floats]  # the rates, the power and the metrics
 
 
 class View(NamedTuple):
@@ -30,7 +31,7 @@ class View(NamedTuple):
     weights: Floats  # (N,)
 
 
-def own_entry(given: Any) -> SchemeEntry:
+def own_entry(given: object) -> SchemeEntry:
     """Of a function, a `Scheme`, or the `module:name` of either."""
     scheme = imported("scheme", given)
     if not isinstance(scheme, Scheme):
@@ -65,7 +66,7 @@ class OwnScheme(OwnFunction):
     role = "scheme"
     results = "rates", "power", "metrics"
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: object) -> None:
         scheme = imported(self.role, given)
         self.entry = own_entry(scheme)
         self.takes_view = isinstance(scheme, Scheme)
@@ -76,7 +77,7 @@ class OwnScheme(OwnFunction):
     def kind(self) -> Hashable:
         return super().kind, self.entry.budget, bool(self.entry.metrics)
 
-    def around(self, compiled: Any) -> Attempt:
+    def around(self, compiled: Callable[..., Any]) -> Attempt:
         results_of = numba.njit(self._caller(compiled))
         _, is_by_waveguide, is_by_user = self.entry.budget
 
@@ -101,46 +102,48 @@ class OwnScheme(OwnFunction):
 
         return attempt
 
-    def _caller(self, compiled: Any) -> Callable[[Candidate, Floats], Any]:
+    def _caller(self, compiled: Callable[..., Any]) -> Callable[[Candidate, Floats], Results]:
         """Its arguments are copies, because the function may change them."""
 
-        def plain(candidate: Candidate, numbers: Floats) -> Any:
+        def plain(candidate: Candidate, numbers: Floats) -> Results:
             channels = candidate.scaled_channel.copy()
             rates, power = compiled(numbers, channels, candidate.assignment.copy())
             return rates, power, candidate.metrics
 
-        def with_view(candidate: Candidate, numbers: Floats) -> Any:
+        def with_view(candidate: Candidate, numbers: Floats) -> Results:
             rates, power = compiled(numbers, _view_of(candidate))
             return rates, power, candidate.metrics
 
-        def with_metrics(candidate: Candidate, numbers: Floats) -> Any:
-            return compiled(numbers, _view_of(candidate))
+        def with_metrics(candidate: Candidate, numbers: Floats) -> Results:
+            rates, power, metrics = compiled(numbers, _view_of(candidate))
+            return rates, power, metrics
 
         if not self.takes_view:
             return plain
         return with_metrics if self.entry.metrics else with_view
 
-    def run(self, arrays: dict[str, Any]) -> None:
+    def run(self, arrays: Arrays) -> None:
         names = View._fields if self.takes_view else self.parameters
-        given = {name: arrays[name] for name in names}
-        if not arrays["n_active"].any():
-            arrays["metrics"][:] = self._metrics_in_the_dark(given)
+        given = arrays.named(names)
+        if not arrays.n_active.any():
+            arrays.metrics[:] = self._metrics_in_the_dark(given)
             return
         result = self._called(given, View if self.takes_view else None)
         wanted = self.results if self.entry.metrics else self.results[:2]
+        targets = arrays.named(self.results)
         try:
             if not isinstance(result, tuple | list | np.ndarray) or len(result) != len(wanted):
                 raise ValueError(f"it must return ({', '.join(wanted)})")
             for name, value in zip(wanted, result, strict=True):
                 values = np.atleast_1d(value) if name == "metrics" else value
-                arrays[name][:] = checks.array(name, values, arrays[name].shape)
+                targets[name][:] = checks.array(name, values, targets[name].shape)
             for name in ("rates", "power"):
-                checks.every(name, arrays[name], arrays[name] >= 0, "at least 0")
+                checks.every(name, targets[name], targets[name] >= 0, "at least 0")
             self._check_budget(arrays)
         except (TypeError, ValueError) as error:
             raise self._error(f"gave a bad result: {error},", given) from None
 
-    def _metrics_in_the_dark(self, given: dict[str, Any]) -> Floats:
+    def _metrics_in_the_dark(self, given: Named) -> Floats:
         """With every antenna off, the function's rates and power count for nothing."""
         shape = (len(self.entry.metrics),)
         try:
@@ -150,12 +153,12 @@ class OwnScheme(OwnFunction):
             warnings.warn(notice, stacklevel=2)
             return np.zeros(shape)
 
-    def _check_budget(self, arrays: dict[str, Any]) -> None:
+    def _check_budget(self, arrays: Arrays) -> None:
         budget = self.entry.budget
-        power = arrays["power"]
-        n_waveguides = len(arrays["channels"])
+        power = arrays.power
+        n_waveguides = len(arrays.channels)
         if budget.is_shared_by_waveguide or budget.is_each_users:
-            spent = power if budget.is_each_users else np.bincount(arrays["assignment"], power)
+            spent = power if budget.is_each_users else np.bincount(arrays.assignment, power)
             if spent.max() > MOST_SPENT:
                 raise ValueError(
                     f"{budget.name} {spent.argmax()} spends {spent.max():.10g} budgets"

@@ -3,14 +3,14 @@
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.own_functions import Attempt, OwnFunction, imported, run_own
+from pinch_env.schemes.own_functions import Arrays, Attempt, Named, OwnFunction, imported, run_own
 
 FIRST_MEAN_RATE = 0.01
 LEAST_MEAN_RATE = 1e-100  # which keeps a weight finite
@@ -93,14 +93,14 @@ class OwnObjective(OwnFunction):
     role = "objective"
     results = ("score",)
 
-    def __init__(self, given: Any, has_metrics: bool = False) -> None:
+    def __init__(self, given: object, has_metrics: bool = False) -> None:
         function = imported(self.role, given)
         self.parameters = "rates", "power", "n_active"
         if has_metrics and needs_metrics(function):
             self.parameters += ("metrics",)
         super().__init__(function)
 
-    def around(self, compiled: Any) -> Attempt:
+    def around(self, compiled: Callable[..., float]) -> Attempt:
         n_arguments = 1 + len(self.parameters)
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
@@ -118,14 +118,17 @@ class OwnObjective(OwnFunction):
 
         return attempt
 
-    def run(self, arrays: dict[str, Any]) -> None:
-        given = {name: arrays[name] for name in self.parameters}
+    def run(self, arrays: Arrays) -> None:
+        arrays.score[0] = self.score(arrays._asdict())
+
+    def score(self, offered: Named) -> float:
+        given = {name: offered[name] for name in self.parameters}
         score = np.asarray(self._called(given))
         if score.ndim or score.dtype.kind not in "fiub":
             raise self._error(f"returns {score!r}, not one real number,", given)
         if not np.isfinite(score):
             raise self._error(f"must return a finite number, not {score}", given)
-        arrays["score"][0] = score
+        return float(score)
 
 
 @kernel
