@@ -1,5 +1,6 @@
 """The two ways to control antennas. Other code asks an entry, and not which of the two it is."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
@@ -18,7 +19,7 @@ class Control(NamedTuple):
     # length at each step. With False it is compared once, and the link keeps that state.
     blockage_follows_length: bool
 
-    def configuration_in(self, info: dict[str, Any]) -> dict[str, Any]:
+    def configuration_in(self, info: Mapping[str, object]) -> dict[str, Any]:
         return {key: info[key] for key in self.configuration if key in info}
 
 

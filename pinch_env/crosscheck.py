@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
+from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS, NOT_CHOSEN, remembers
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
@@ -42,7 +42,7 @@ def difference_from_reference(env: BaseEnv) -> str | None:
     return None
 
 
-def _served(system: reference.System, env: BaseEnv, info: dict[str, Any]) -> reference.Served:
+def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Served:
     drop = env._simulator.state.drop.row(0)
     positions = info.get("positions")
     links = _links(system, drop, positions, env._start.links)

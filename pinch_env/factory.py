@@ -1,6 +1,9 @@
 """Makes the environment that some settings describe. Not public API."""
 
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
+
+import gymnasium
+import numpy as np
 
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.layouts import Layout
@@ -15,22 +18,37 @@ from pinch_env.toggling.env import (
 )
 
 Either = TypeVar("Either", bound=BaseEnv | BaseVectorEnv)
-KINDS: dict[type[Settings], tuple[Any, Any]] = {
-    single.settings_type: (single, batch)
-    for single, batch in (
-        (PinchingAntennaEnv, PinchingAntennaVectorEnv),
-        (PinchingAntennaMobileEnv, PinchingAntennaMobileVectorEnv),
-        (PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv),
+
+
+class Family(NamedTuple):
+    single: type[BaseEnv]
+    batch: type[BaseVectorEnv]
+
+
+FAMILIES = {
+    family.single.settings_type: family
+    for family in (
+        Family(PinchingAntennaEnv, PinchingAntennaVectorEnv),
+        Family(PinchingAntennaMobileEnv, PinchingAntennaMobileVectorEnv),
+        Family(PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv),
     )
 }
 
 
-def env_of(settings: Settings, render_mode: str | None = None) -> Any:
-    return _kinds(settings)[0](render_mode, _settings=settings)
+def env_of(settings: Settings, render_mode: str | None = None) -> BaseEnv:
+    return _family_of(settings).single(render_mode, _settings=settings)
 
 
-def batch_of(settings: Settings, n_envs: int, **keywords: Any) -> Any:
-    return with_fresh_rewards(_kinds(settings)[1](n_envs, **keywords, _settings=settings))
+def toggling_env_of(settings: Settings) -> PinchingAntennaEnv:
+    env = env_of(settings)
+    if not isinstance(env, PinchingAntennaEnv):
+        raise ValueError("these settings are not for antennas that are toggled")
+    return env
+
+
+def batch_of(settings: Settings, n_envs: int, num_threads: int | None = None) -> BaseVectorEnv:
+    batch = _family_of(settings).batch(n_envs, num_threads=num_threads, _settings=settings)
+    return with_fresh_rewards(batch)
 
 
 def confirming(env: Either) -> Either:
@@ -46,20 +64,20 @@ def with_fresh_rewards(env: Either) -> Either:
     return env
 
 
-def spaces_of(settings: Settings) -> tuple[Any, Any]:
+def spaces_of(settings: Settings) -> tuple[gymnasium.spaces.Box[np.float32], gymnasium.Space[Any]]:
     """The observation space and the action space."""
-    return cast(tuple[Any, Any], _kinds(settings)[0].simulator_type.spaces(settings))
-
-
-def constants_of(settings: Settings) -> dict[int, float]:
-    """Entries that every observation has, by their place from the end."""
-    return cast(dict[int, float], _kinds(settings)[0].simulator_type.constants(settings))
-
-
-def _kinds(settings: Settings) -> tuple[Any, Any]:
-    return next(KINDS[kind] for kind in type(settings).__mro__ if kind in KINDS)
+    return _family_of(settings).single.simulator_type.spaces(settings)
 
 
 def layout_of(settings: Settings) -> Layout:
     """The parts of the observation."""
-    return cast(Layout, _kinds(settings)[0].simulator_type.layout(settings))
+    return _family_of(settings).single.simulator_type.layout(settings)
+
+
+def constants_of(settings: Settings) -> dict[int, float]:
+    """Entries that every observation has, by their place from the end."""
+    return _family_of(settings).single.simulator_type.constants(settings)
+
+
+def _family_of(settings: Settings) -> Family:
+    return next(FAMILIES[kind] for kind in type(settings).__mro__ if kind in FAMILIES)

@@ -30,7 +30,7 @@ BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__builtins__", "_abc
 def fingerprint(subject: Any) -> str | None:
     """None if some part cannot be read, so that sameness can never be known."""
     digest = hashlib.sha256()
-    seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that no id is used twice
+    seen: dict[int, tuple[int, object]] = {}  # holds each object, so that no id is used twice
 
     def feed(value: Any) -> None:
         if isinstance(value, PLAIN):
@@ -58,7 +58,7 @@ def is_library(name: str | None) -> bool:
     return file is not None and file.startswith(LIBRARY_FOLDERS)
 
 
-def _parts(value: Any) -> Iterator[Any]:
+def _parts(value: Any) -> Iterator[object]:
     if type(value) in (list, tuple):
         yield from value
     elif isinstance(value, set | frozenset):
@@ -86,7 +86,7 @@ def _parts(value: Any) -> Iterator[Any]:
         yield from _object_parts(value)
 
 
-def _function_parts(function: types.FunctionType) -> Iterator[Any]:
+def _function_parts(function: types.FunctionType) -> Iterator[object]:
     yield from (function.__qualname__, function.__defaults__, function.__kwdefaults__)
     yield [cell.cell_contents for cell in function.__closure__ or ()]
     if is_library(function.__globals__.get("__name__")):
@@ -99,7 +99,7 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
             yield importlib.import_module(instruction.argval)
 
 
-def _object_parts(value: Any) -> Iterator[Any]:
+def _object_parts(value: Any) -> Iterator[object]:
     kind = type(value)
     yield kind
     if inspect.ismethod(value):

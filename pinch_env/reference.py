@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 Array: TypeAlias = Any
+Touch = tuple[float, float, float]  # from and to which share of a link, and the loss in dB
 ON_FACE_M = 5e-7  # whoever is so near an obstacle's face stands on it
 
 
@@ -122,7 +123,7 @@ def seam_loss_db(obstacles: list[Any], user: Array, antenna: Array) -> float:
     """Of obstacles that a link does not enter, those that touch it from both sides leave no gap."""
     way = antenna - user
     end = 1e-4 / max(np.hypot(*way[:2]), 1e-100)  # a tenth of a millimetre
-    sides: tuple[list[Any], list[Any]] = [], []
+    sides: tuple[list[Touch], list[Touch]] = [], []
     for each in obstacles:
         first, last = stretch_inside(each, user, antenna, ON_FACE_M)
         first, last = max(first, end), min(last, min(1, each.height_m / way[2]) - end)
@@ -130,7 +131,7 @@ def seam_loss_db(obstacles: list[Any], user: Array, antenna: Array) -> float:
         if first <= last:  # away from the link's ends
             sides[int(is_left)].append((first, last, each.loss_db))
 
-    def loss_on(own: list[Any], other: list[Any]) -> float:
+    def loss_on(own: list[Touch], other: list[Touch]) -> float:
         return float(sum(db for a, b, db in own if any(a <= d and c <= b for c, d, _ in other)))
 
     return min(loss_on(*sides), loss_on(*sides[::-1]))

@@ -5,9 +5,9 @@ import dataclasses
 import functools
 import os
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium
 import numpy as np
@@ -22,7 +22,7 @@ from pinch_agents.steering import steering_of
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
-from pinch_env.arrays import Floats32
+from pinch_env.arrays import Bools, Floats32
 from pinch_env.control import CONTROLS, SLIDING
 from pinch_env.factory import spaces_of
 
@@ -60,11 +60,11 @@ class Agent(Network):
             raise ValueError(
                 f"the weights in {checkpoint.source} do not fit its settings: {error!r}"
             ) from None
-        self._masks: Any = None
+        self._masks: Callable[[], Bools] | None = None
         self._size: int | None = None
         self._hints: Hints | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_masks": None, "_size": None, "_hints": None, "_rng": None}
 
     @functools.cached_property
@@ -73,7 +73,7 @@ class Agent(Network):
         require_training_extra("an agent's SB3 policy")
         from pinch_agents.training.learners import restored_policy
 
-        return cast("BasePolicy", restored_policy(self._checkpoint))
+        return restored_policy(self._checkpoint)
 
     @property
     def slides(self) -> bool:
@@ -114,7 +114,7 @@ class Agent(Network):
             if own != other:
                 raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
             spaces = spaces_of(dataclasses.replace(settings, observation=self.observation))
-            sizes = spaces[0].shape[0], int(getattr(spaces[1], "n", 0)) or spaces[1].shape[0]
+            sizes = tuple(map(gymnasium.spaces.flatdim, spaces))
             if sizes != self._scores.sizes:
                 raise ValueError(
                     f"{self.name!r} is an MLP of {self._scores.sizes} inputs and outputs, but "
@@ -131,7 +131,7 @@ class Agent(Network):
             )
         has_masks = self.plays[0].has_masks
         self._masks = env.get_wrapper_attr("action_masks") if has_masks else None
-        (self._size,) = inner.observation_space.shape
+        self._size = gymnasium.spaces.flatdim(inner.observation_space)
         self._size_entries = size_entries(inner.settings) if self._is_wrapped else {}
         self._steering = steering_of(self.recipe.network, inner.settings)
         self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None
@@ -156,7 +156,7 @@ class Agent(Network):
                 scores = action_scores(self.policy, observations)
         else:
             scores = self._scores(observations)
-        choices = self._steering.choose(scores, self._masks and self._masks(), self._rng)
+        choices = self._steering.choose(scores, self._masks() if self._masks else None, self._rng)
         action = self._steering.actions(choices, observations)[0]
         return action if action.ndim else int(action)
 

@@ -4,14 +4,14 @@ import dataclasses
 import hashlib
 import json
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import safetensors
 import safetensors.numpy
-from numpy.typing import NDArray
 
 from pinch_agents.recipe import Recipe
 from pinch_baselines.support import files
+from pinch_env.arrays import Floats32
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.settings.derived import control_of
 
@@ -47,7 +47,7 @@ class Trained(NamedTuple):
 class Checkpoint:
     recipe: Recipe
     history: list[Validation]  # the last entry is of these weights
-    tensors: dict[str, NDArray[Any]]
+    tensors: dict[str, Floats32]
     source: object = "the checkpoint"
     trained_in: Trained | None = None  # by default, what the recipe says
 
@@ -88,14 +88,14 @@ class Checkpoint:
             raise ValueError(f"{path} has a damaged description: {error}") from None
 
 
-def _before_4(recipe: Recipe, tensors: dict[str, NDArray[Any]]) -> Trained:
+def _before_4(recipe: Recipe, tensors: dict[str, Floats32]) -> Trained:
     """Only those who slid antennas had continuous actions, and they had one observation."""
     if recipe.is_actor_critic or "policy/log_std" in tensors:
         return Trained(SLIDING.name, "channel")
     return Trained(TOGGLING.name, recipe.observation)
 
 
-def _digest(tensors: dict[str, NDArray[Any]]) -> str:
+def _digest(tensors: dict[str, Floats32]) -> str:
     digest = hashlib.sha256()
     for name in sorted(tensors):
         digest.update(tensors[name].tobytes())

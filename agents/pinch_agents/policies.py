@@ -10,9 +10,11 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from pinch_agents.networks.network import PairNetwork, PickNetwork, RowNetwork
+from pinch_env.arrays import Bools
 
 NETWORK_KEYWORDS = ("observation", "width", "n_hints", "compiled")
 PAIR_LOG_STD = -3.5  # a target wavers by 3% of half the room
+Masks = Bools | Tensor | None
 MASKED = -1e8  # as in SB3
 
 
@@ -23,14 +25,15 @@ class _ActorCritic(nn.Module):
         super().__init__()
         self.network = network
 
-    def forward(self, observations: Tensor) -> Any:
-        return self.network(observations)
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        scores, values = self.network(observations)
+        return scores, values
 
-    def forward_actor(self, observations: Tensor) -> Any:
-        return self.network(observations)[0]
+    def forward_actor(self, observations: Tensor) -> Tensor:
+        return self.forward(observations)[0]
 
-    def forward_critic(self, observations: Tensor) -> Any:
-        return self.network(observations)[1]
+    def forward_critic(self, observations: Tensor) -> Tensor:
+        return self.forward(observations)[1]
 
 
 class _TakesNetworkKeywords:
@@ -51,7 +54,9 @@ class _TakesNetworkKeywords:
         return twin
 
 
-def _build_actor_critic(policy: Any, lr_schedule: Schedule, kind: Any = RowNetwork) -> None:
+def _build_actor_critic(
+    policy: Any, lr_schedule: Schedule, kind: type[nn.Module] = RowNetwork
+) -> None:
     policy.mlp_extractor = _ActorCritic(kind(**policy.network_keywords))
     policy.action_net = nn.Identity()
     policy.value_net = nn.Identity()
@@ -68,18 +73,22 @@ class MaskableRowPolicy(_TakesNetworkKeywords, MaskableActorCriticPolicy):
 
     _build = _build_actor_critic
 
-    def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> Any:
+    def forward(
+        self, obs: Tensor, deterministic: bool = False, action_masks: Masks = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         log_probabilities, values = self._outputs(obs, action_masks)
         noise = 0 if deterministic else torch.rand_like(log_probabilities).log_().neg_().log_()
         actions = (log_probabilities - noise).argmax(1)  # Gumbel's way to sample
         return actions, values, log_probabilities.gather(1, actions[:, None])[:, 0]
 
-    def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> Any:
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Masks = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         log_probabilities, values = self._outputs(obs, action_masks)
         entropy = -(log_probabilities.softmax(1) * log_probabilities).sum(1)
         return values, log_probabilities.gather(1, actions.long().view(-1, 1))[:, 0], entropy
 
-    def _outputs(self, obs: Tensor, masks: Any) -> tuple[Tensor, Tensor]:
+    def _outputs(self, obs: Tensor, masks: Masks) -> tuple[Tensor, Tensor]:
         scores, values = self.mlp_extractor(self.pi_features_extractor(obs.float()))
         if masks is not None:
             allowed = torch.as_tensor(masks, dtype=torch.bool, device=scores.device)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env import Settings
-from pinch_env.arrays import Bools, Floats32
+from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.episodes.layouts import split
 from pinch_env.factory import layout_of, spaces_of
 
@@ -20,7 +20,7 @@ class Steering:
     held_steps = 1  # for which the learner's choice stands in training
 
     def __init__(self, settings: Settings) -> None:
-        self.space: gymnasium.Space[Any] = spaces_of(settings)[1]
+        self.space = spaces_of(settings)[1]
 
     def choose(
         self, scores: Floats32, masks: Bools | None, rng: np.random.Generator | None
@@ -32,10 +32,10 @@ class Steering:
         choices: Choices = np.where(masks, noisy, -np.inf).argmax(1)
         return choices
 
-    def actions(self, choices: Choices, observations: Floats32) -> NDArray[Any]:
+    def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
         return choices
 
-    def choices_for(self, actions: NDArray[Any], observations: Floats32) -> Choices:
+    def choices_for(self, actions: Floats, observations: Floats32) -> Choices:
         """What a learner should choose, to act as a teacher did."""
         return actions
 
@@ -48,13 +48,13 @@ class Moves(Steering):
         self._layout = layout_of(settings)
         self._reach = min(settings.max_move_m / (settings.length_m / 2), 2)
 
-    def actions(self, choices: Choices, observations: Floats32) -> NDArray[Any]:
+    def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
         places = self._places(observations)
         actions = np.array(choices, float)  # a scheme's controls stay as they were chosen
         actions[:, : places.shape[1]] = places + self._reach * choices[:, : places.shape[1]]
         return actions
 
-    def choices_for(self, actions: NDArray[Any], observations: Floats32) -> Choices:
+    def choices_for(self, actions: Floats, observations: Floats32) -> Choices:
         places = self._places(observations)
         choices = np.array(actions, float)
         choices[:, : places.shape[1]] = (actions[:, : places.shape[1]] - places) / (
@@ -85,7 +85,7 @@ class Picks(Steering):
         choices: Choices = scores.reshape(len(scores), self._n_antennas, -1).argmax(2)
         return choices
 
-    def actions(self, choices: Choices, observations: Floats32) -> NDArray[Any]:
+    def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
         parts = split(observations, self._layout)
         next_x = parts["users"][..., 0] + self._stride * parts["velocities"][..., 0]
         picked = np.take_along_axis(next_x, np.minimum(choices, self._n_users - 1), 1)

@@ -10,6 +10,7 @@ import gymnasium
 from pinch_env import Settings, checks
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of
 
@@ -27,7 +28,7 @@ class Policy(Protocol):
     def act(self, observation: Any) -> Any: ...
 
 
-def single_env(env: gymnasium.Env[Any, Any]) -> Any:
+def single_env(env: gymnasium.Env[Any, Any]) -> BaseEnv:
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, BaseEnv):
         raise ValueError(f"a policy plays one pinching-antenna environment, not {env}")
@@ -87,7 +88,7 @@ class Baseline(OurPolicy):
     _room: Any = None
     _is_counted = True  # whether `evaluations` misses none
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Its options. Whatever belongs to an episode has an underscore, and stays behind."""
         state = vars(self).items()
         return {name: value for name, value in state if name[0] != "_" and name != "evaluations"}
@@ -98,7 +99,7 @@ class Baseline(OurPolicy):
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         self.begin(single_env(env).knowledge())
 
-    def begin(self, room: Any) -> None:
+    def begin(self, room: BaseKnowledge) -> None:
         """`reset`, for one row of a batch."""
         check_actions(self, room.settings)
         self.check(room.settings)
@@ -132,12 +133,12 @@ class ForEachControl(Baseline):
     def check(self, settings: Settings) -> None:
         self._for(control_of(settings)).check(settings)
 
-    def _begin(self, room: Any) -> None:
+    def _begin(self, room: BaseKnowledge) -> None:
         self._playing = self._for(control_of(room.settings))
         self._playing.begin(room)
         self._report()
 
-    def _choose(self, room: Any) -> Any:
+    def _choose(self, room: BaseKnowledge) -> Any:
         action = self._playing.act()
         self._report()
         return action

@@ -22,6 +22,7 @@ from pinch_env.episodes.inspection import scene_of
 from pinch_env.factory import confirming
 from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
+from pinch_env.scoring.info import Info, metric_in
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import control_of
 from pinch_env.text import readable
@@ -55,7 +56,8 @@ class Solution:
                 "y": float(best.users[n, 1]),
                 "waveguide": int(k),
                 "decoding_position": self.decoding_order and self.decoding_order[k].index(n) + 1,
-                **{key: best.info[key][n].item() for key in ("power", "outage")},
+                "power": float(best.info["power"][n]),
+                "outage": bool(best.info["outage"][n]),
                 "rate": float(best.info["rates"][n]),
             }
             for n, (name, k) in enumerate(zip(best.names, best.info["assignment"], strict=True))
@@ -80,7 +82,9 @@ class Solution:
             "users": self.users(),
             "active_antennas": [np.flatnonzero(active).tolist() for active in best.active],
             **{key: found[key].tolist() for key in found if key not in ("assignment", "active")},
-            "metrics": {name: best.info[name] for name in scheme_of(best.settings).metrics},
+            "metrics": {
+                name: metric_in(best.info, name) for name in scheme_of(best.settings).metrics
+            },
         }
 
     def save_picture(self, path: Path) -> None:
@@ -158,9 +162,9 @@ def _visit(
     return states[-1:] if is_scored_at_end else states
 
 
-def _shows_a_change(env: BaseEnv, info: dict[str, Any], states: list[Solution]) -> bool:
+def _shows_a_change(env: BaseEnv, info: Info, states: list[Solution]) -> bool:
     if not states or env.settings.stride_m > 0 or env.settings.is_scored_by_mean:
         return True
     before = states[-1].scenes[-1].info
-    keys = control_of(env.settings).configuration_in(info)
-    return not all(np.array_equal(info[key], before[key]) for key in keys)
+    old, new = map(control_of(env.settings).configuration_in, (before, info))
+    return not all(np.array_equal(old[key], new[key]) for key in new)

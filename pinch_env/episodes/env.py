@@ -8,17 +8,19 @@ from numpy.typing import ArrayLike
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.episodes.attributes import Configured, fixed
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.simulator import Simulator, Trace
 from pinch_env.episodes.start import Start, complete, read_options
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
+from pinch_env.scoring.info import Info
 
 
-class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
+class BaseEnv(Configured, gymnasium.Env[Floats32, ArrayLike]):
     """The Gymnasium interface on a simulator of one row."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
     action_space: Any = fixed()
-    observation_space: Any = fixed()
+    observation_space: gymnasium.Space[Floats32] = fixed()
 
     def __init__(self, render_mode: str | Mapping[str, Any] | None = None, **keywords: Any) -> None:
         if isinstance(render_mode, Mapping):  # RLlib's `env_config`
@@ -30,9 +32,9 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         self._steps_left: int | None = None
         self._n_steps = 0  # in all episodes
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats32, dict[str, Any]]:
+    def reset(  # type: ignore[override]  # Gymnasium's info is a plain dict
+        self, *, seed: int | None = None, options: Mapping[str, object] | Start | None = None
+    ) -> tuple[Floats32, Info]:
         simulator = self._next_simulator
         self._start = self._draw_start(seed, options)
         simulator.stage(0, self._start)
@@ -44,12 +46,12 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
             self.render()
         return observation, simulator.info(0)
 
-    def _draw_start(self, seed: int | None, options: dict[str, Any] | None) -> Start:
+    def _draw_start(self, seed: int | None, options: Mapping[str, object] | Start | None) -> Start:
         given = read_options(self.settings, options)
         super().reset(seed=seed)
         return complete(given, self.settings, self._next_simulator.task.geometry, self.np_random)
 
-    def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, Info]:  # type: ignore[override]
         simulator = self._simulator
         steps_left = self._steps_left
         if not steps_left:
@@ -58,7 +60,7 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         simulator.recent_actions.append(action)
         self._n_steps += 1
         own_reward = simulator.own_reward
-        previous = {} if own_reward is None else simulator.info(0)
+        previous: Info = {} if own_reward is None else simulator.info(0)
         self._steps_left = 0  # if a user's objective raises, the step is only half done
         observation = simulator.advance()[0]
         self._steps_left = steps_left - 1
@@ -77,6 +79,10 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         """(N, 2) where the users truly stand now, in metres from the room's centre."""
         users: Floats = self._simulator.state.drop.users[0].copy()
         return users
+
+    def knowledge(self) -> BaseKnowledge:
+        """What the controller knows of the running episode, and its means to score ideas."""
+        return self._started().knowledge()
 
     def decoding_order(self) -> list[Ints]:
         """Each waveguide's users, from the first decoded to the last."""
@@ -99,5 +105,5 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, Any]):
         self._require_start()
         return self._simulator
 
-    def _checked(self, action: Any) -> Any:
+    def _checked(self, action: ArrayLike) -> int | Floats:
         raise NotImplementedError

@@ -1,17 +1,16 @@
 """What the benchmark, training and pictures may see inside an environment. Not public API."""
 
-from typing import Any
-
 import numpy as np
 
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.rendering.scene import Scene
 from pinch_env.settings.kinds import Settings
 
 
-def knowledge_of(batch: BaseVectorEnv) -> Any:
+def knowledge_of(batch: BaseVectorEnv) -> BaseKnowledge:
     """Its `all_known` follows every row, and the rest follows the first."""
     return batch._simulator.knowledge()
 
@@ -35,7 +34,9 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
     for name in Start._fields:
         pair = getattr(env._start, name), getattr(other._start, name)
         parts = zip(*pair, strict=True) if name.endswith("factors") else [pair]
-        if name != "configuration" and not all(np.array_equal(*part) for part in parts):
+        if name not in ("configuration", "positions") and not all(
+            np.array_equal(*part) for part in parts
+        ):
             return name
     return None
 

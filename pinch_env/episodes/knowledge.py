@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Complexes, Floats
 from pinch_env.episodes.state import BaseKnown, BaseTask, BaseWorkspace
 from pinch_env.schemes.candidate import Rules
 from pinch_env.settings.kinds import Settings
@@ -44,7 +44,7 @@ class BaseKnowledge:
         self.known = all_known.row(0)
         self.workspace = self.workspace_type.zeros(settings.sizes)
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         self._was_sent = True
         return _rebuilt, (type(self), self.settings, self.all_known)
 
@@ -92,6 +92,11 @@ class BaseKnowledge:
     @property
     def steps_left(self) -> int:
         return int(self.task.max_steps - self.known.steps)
+
+    @property
+    def channels(self) -> Complexes:
+        """(K, N) the sums of the true active links, as measured."""
+        raise NotImplementedError
 
     def seed(self, salt: int = 0) -> int:
         """A seed that depends on the room alone, and spares the environment's generator."""

@@ -32,7 +32,7 @@ def size_of(layout: Layout) -> int:
     return sum(map(math.prod, layout.values()))
 
 
-def box_of(size: int) -> Any:
+def box_of(size: int) -> gymnasium.spaces.Box[np.float32]:
     return gymnasium.spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 

@@ -3,10 +3,10 @@
 import copy
 import math
 import warnings
-from typing import Any
 
 from pinch_env.identity import fingerprint
 from pinch_env.schemes.own_functions import imported, name_of
+from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import RewardFunction
 
 
@@ -27,7 +27,7 @@ class OwnReward:
             except Exception:  # it may hold a file or a lock; then it is watched like a closure
                 self.gets_a_copy = False
 
-    def pay(self, row: int, previous: dict[str, Any], info: dict[str, Any]) -> float:
+    def pay(self, row: int, previous: Info, info: Info) -> float:
         self._n_calls += 1
         looks = self._is_watched and self._n_calls.bit_count() == 1  # ever more rarely
         before = fingerprint(self._function) if looks else None

@@ -2,11 +2,12 @@
 
 import collections
 import functools
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, cast
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import bind
@@ -22,6 +23,7 @@ from pinch_env.physics.room import Bystanders, Drop, Surroundings
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
+from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import coherence_steps, control_of
 from pinch_env.settings.keywords import is_own
@@ -37,8 +39,8 @@ class Trace(NamedTuple):
     """What the first row last did, to compare with what a learner recorded beyond its wrappers."""
 
     observation: Floats32
-    mask: Any
-    actions: list[Any]  # the latest, back to any episode that was cut short
+    mask: NDArray[np.int8] | None
+    actions: list[ArrayLike]  # the latest, back to any episode that was cut short
 
 
 class Simulator:
@@ -50,7 +52,9 @@ class Simulator:
     state: BaseState
     task: BaseTask
     knowledge_type: ClassVar[type[BaseKnowledge]]
-    step_kernel: ClassVar[Any]  # takes (state, task, workspace, observations, taken)
+    step_kernel: ClassVar[
+        Callable[..., None]
+    ]  # takes (state, task, workspace, observations, taken)
 
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
         settings = with_scheme_imported(settings)
@@ -71,7 +75,7 @@ class Simulator:
         own_reward = OwnReward(settings.reward, n_envs) if is_own(settings.reward) else None
         self.__setstate__((settings, state, own_reward, min(n_threads, n_envs)))
 
-    def __getstate__(self) -> Any:
+    def __getstate__(self) -> tuple[Settings, BaseState, OwnReward | None, int]:
         return self.settings, self.state, self.own_reward, len(self._workspaces)
 
     def __setstate__(self, kept: tuple[Settings, BaseState, OwnReward | None, int]) -> None:
@@ -84,7 +88,7 @@ class Simulator:
         ]
         self._observation_shape = len(self.state.command), self.observation_size(self.settings)
         self._taken = np.zeros(1, np.int64)
-        self.recent_actions: collections.deque[Any] = collections.deque(maxlen=KEPT_ACTIONS)
+        self.recent_actions: collections.deque[ArrayLike] = collections.deque(maxlen=KEPT_ACTIONS)
         functions = self.task.rules.own_scheme, self.task.rules.own_objective
         self._compiled_functions = [own for own in functions if own.compiled]
         # What `info` shows, with a leading axis of rows.
@@ -111,7 +115,9 @@ class Simulator:
         return size_of(cls.layout(settings))
 
     @classmethod
-    def spaces(cls, settings: Settings) -> tuple[gymnasium.spaces.Box, gymnasium.Space[Any]]:
+    def spaces(
+        cls, settings: Settings
+    ) -> tuple[gymnasium.spaces.Box[np.float32], gymnasium.Space[Any]]:
         """One row's observation space and action space."""
         return box_of(cls.observation_size(settings)), cls.action_space(settings)
 
@@ -130,7 +136,7 @@ class Simulator:
         """Those that each row's episode has taken."""
         return cast(Ints, self.state.known.steps)
 
-    def checked_actions(self, actions: Any) -> Any:
+    def checked_actions(self, actions: ArrayLike) -> Ints | Floats:
         """One for each row, or a ValueError."""
         raise NotImplementedError
 
@@ -181,7 +187,8 @@ class Simulator:
             self.own_reward.restart(row)
         for own in self._compiled_functions:
             own.next_check[()] = 0  # what it reads may have changed between episodes
-        self.state.command[row] = START_USUAL if start.configuration is None else START_GIVEN
+        is_usual = start.configuration is None and start.positions is None
+        self.state.command[row] = START_USUAL if is_usual else START_GIVEN
 
     def confirm_every_step(self) -> None:
         """Have Python repeat each call of a user's compiled function that a step makes."""
@@ -210,12 +217,12 @@ class Simulator:
         return observations
 
     @functools.cached_property
-    def _advance(self) -> Any:
+    def _advance(self) -> Callable[..., None]:
         self.task.compile_stages()  # here, and not in some thread
         example = self.state, self.task, self._workspaces[0], np.empty((0, 0), np.float32)
         return bind(type(self).step_kernel, (*example, self._taken))
 
-    def knowledge(self) -> Any:
+    def knowledge(self) -> BaseKnowledge:
         """Its `all_known` follows every row, and the rest follows the first."""
         return self._knowledge.afresh()
 
@@ -255,20 +262,20 @@ class Simulator:
             found.append((order[:size], inverse_sinr[:size]))
         return found
 
-    def info(self, row: int) -> dict[str, Any]:
+    def info(self, row: int) -> Info:
         """One row's info, sharing no memory with the state."""
         info = {}
         for key, values in self._numbers.items():
             info[key] = values.item(row)
         for key, values in self._arrays_of(row) if row else self._first_row:
             info[key] = values.copy()
-        return info
+        return info  # type: ignore[return-value]  # whose keys are only known at run time
 
-    def infos(self) -> dict[str, Any]:
+    def infos(self) -> Columns:
         """`info` for all rows at once."""
         return {key: values.copy() for key, values in (self._numbers | self._arrays).items()}
 
-    def _arrays_of(self, row: int) -> list[tuple[str, Any]]:
+    def _arrays_of(self, row: int) -> list[tuple[str, NDArray[np.generic]]]:
         return [(key, values[row]) for key, values in self._arrays.items()]
 
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -56,7 +56,8 @@ class Start(NamedTuple):
 
     users: Floats | None = None
     links: Complexes | None = None
-    configuration: Any = None  # the assignment and the active antennas, or positions
+    configuration: tuple[Ints, Bools] | None = None  # the assignment and the active antennas
+    positions: Floats | None = None  # of antennas that slide
     waypoint_seed: int | None = None
     position_error: Floats | None = None
     bystanders: Floats | None = None
@@ -75,6 +76,8 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
     given = {name: value for name, value in options.items() if value is not None}
     users, links = _given_users_and_links(settings, given)
     start = Start(users, links, _given_configuration(settings, given))
+    if "positions" in given:
+        start = start._replace(positions=checked_positions(settings, given["positions"]))
     if "waypoint_seed" in given:
         seed = checks.count("waypoint_seed", given["waypoint_seed"], 0, 2**64 - 1)
         start = start._replace(waypoint_seed=seed)
@@ -117,9 +120,7 @@ def _given_users_and_links(
 
 def _given_configuration(
     settings: Settings, given: Mapping[str, object]
-) -> Floats | tuple[Ints, Bools] | None:
-    if "positions" in given:
-        return checked_positions(settings, given["positions"])
+) -> tuple[Ints, Bools] | None:
     if joins_strongest(settings):
         if "assignment" in given:
             notice = "the reset option 'assignment' has no effect under association='strongest'"
@@ -245,12 +246,11 @@ def complete(
         given = {name: value for name, value in start._asdict().items() if value is not None}
         start = drop._replace(**given)
     users = drawn_users(settings, rng) if start.users is None else start.users
-    drawn: dict[str, Any] = {"users": users}
+    start = start._replace(users=users)
     if settings.is_faded:
-        drawn["factors"] = _draw_fading(settings, geometry, start, users, rng)
+        start = start._replace(factors=_draw_fading(settings, geometry, start, users, rng))
     if start.waypoint_seed is None and drifts(settings):
-        drawn["waypoint_seed"] = int(rng.integers(2**63))
-    start = start._replace(**drawn)
+        start = start._replace(waypoint_seed=int(rng.integers(2**63)))
     return start if side is None else _complete_aside(start, settings, geometry, side)
 
 
@@ -296,8 +296,8 @@ def _draw_fading(
     rng: np.random.Generator,
 ) -> Factors:
     antennas = np.tile(geometry.antenna_x, (settings.n_waveguides, 1))
-    if settings.slides and start.configuration is not None:
-        antennas = start.configuration
+    if start.positions is not None:
+        antennas = start.positions
     distances = np.empty((*antennas.shape, len(receivers)))
     fill_distances(geometry, antennas, receivers, distances)
     fading = np.ones(distances.shape, np.complex128)

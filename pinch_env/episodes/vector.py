@@ -15,7 +15,7 @@ from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.compiled.threads import available_cores
 from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.memory import MAX_ENVS
-from pinch_env.episodes.simulator import Simulator, Trace
+from pinch_env.episodes.simulator import Columns, Simulator, Trace
 from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_options
 from pinch_env.episodes.stepping import OBSERVE, SKIP
 from pinch_env.episodes.vector_row import SHARED, Row
@@ -24,18 +24,19 @@ from pinch_env.settings.kinds import Settings
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 UNKNOWN_SEED = -1  # as Gymnasium has it
+BatchStep = tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]
 
 
-class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
+class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, Any]):
     """Gymnasium's vector interface on a simulator of many rows."""
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
     num_envs: int = fixed()
     autoreset_mode: AutoresetMode = fixed()
     action_space: Any = fixed()
-    observation_space: Any = fixed()
+    observation_space: gymnasium.Space[Floats32] = fixed()
     single_action_space: Any = fixed()
-    single_observation_space: Any = fixed()
+    single_observation_space: gymnasium.spaces.Box[np.float32] = fixed()
 
     def __init__(
         self,
@@ -115,7 +116,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
         self._over = self._over & ~chosen
         return observations, self._infos(chosen)
 
-    def step(self, actions: ArrayLike) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> BatchStep:
         self._require_start()
         if self.autoreset_mode == AutoresetMode.DISABLED and self._over.any():
             raise gymnasium.error.ResetNeeded(
@@ -253,7 +254,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, Any, Any]):
             simulator.stage(row, start)
         self._simulator = simulator
 
-    def _infos(self, rows: Bools) -> dict[str, Any]:
+    def _infos(self, rows: Bools) -> Columns:
         """Gymnasium's layout: zeros outside `rows`, and a mask `_key` beside each key."""
         infos = self._simulator.infos()
         if not rows.all():

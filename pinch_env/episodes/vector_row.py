@@ -1,17 +1,31 @@
 """One row of a batch, as `call` and `get_attr` see it."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
+import numpy as np
+
+from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.attributes import SETTING_NAMES
+from pinch_env.episodes.simulator import Simulator
+from pinch_env.rendering.viewer import Frame, Viewer
 
 SHARED = ("settings", "render_mode", *SETTING_NAMES)
 READ_FROM_BATCH = (*SHARED, "actions", "unflatten", "spec", "metadata", "max_episode_steps")
 
 
+class Batch(Protocol):
+    _simulator: Simulator
+    _viewer: Viewer
+
+    def _generator(self, row: int) -> tuple[np.random.Generator, int]: ...
+    def _require_start(self) -> None: ...
+
+
 class Row:
     """Has the public attributes of a single environment, except for stepping and resetting."""
 
-    def __init__(self, batch: Any, index: int) -> None:
+    def __init__(self, batch: Batch, index: int) -> None:
         self._batch = batch
         self._index = index
 
@@ -29,28 +43,28 @@ class Row:
         return getattr(self, name)
 
     @property
-    def np_random(self) -> Any:
+    def np_random(self) -> np.random.Generator:
         return self._batch._generator(self._index)[0]
 
     @property
-    def np_random_seed(self) -> Any:
+    def np_random_seed(self) -> int:
         return self._batch._generator(self._index)[1]
 
     @property
-    def users(self) -> Any:
-        return self._batch._simulator.state.drop.users[self._index].copy()
+    def users(self) -> Floats:
+        return np.array(self._batch._simulator.state.drop.users[self._index])
 
     @property
-    def action_masks(self) -> Any:
-        masks = self._batch.action_masks  # which a sliding batch lacks
+    def action_masks(self) -> Callable[[], Bools]:
+        masks = getattr(self._batch, "action_masks")  # noqa: B009, which a sliding batch lacks
         return lambda: masks()[self._index]
 
-    def decoding_order(self) -> Any:
+    def decoding_order(self) -> list[Ints]:
         return [order for order, _ in self._started().clusters(self._index)]
 
-    def render(self) -> Any:
+    def render(self) -> Frame:
         return self._batch._viewer.render(self._started().scene(self._index))
 
-    def _started(self) -> Any:
+    def _started(self) -> Simulator:
         self._batch._require_start()
         return self._batch._simulator

@@ -83,7 +83,7 @@ def _obstacle(name: str, given: Any) -> Obstacle:
         raise ValueError(f"{name}: {error}") from None
 
 
-def as_tables(obstacles: Iterable[Obstacle]) -> list[dict[str, Any]]:
+def as_tables(obstacles: Iterable[Obstacle]) -> list[dict[str, float | str]]:
     """As JSON can hold them."""
     return [
         {name: "inf" if value == math.inf else value for name, value in vars(obstacle).items()}

@@ -1,18 +1,18 @@
 """A snapshot of one room, and its rendering as text."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any, cast
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pinch_env.arrays import Bools, Floats
+from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.model import links_at, objective_of
 from pinch_env.physics.channel import received_power
 from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
+from pinch_env.scoring.info import Info, metric_in
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.kinds import Settings
 from pinch_env.text import readable
@@ -26,7 +26,7 @@ class Scene:
     settings: Settings
     users: Floats
     step: int
-    info: dict[str, Any]
+    info: Info
     names: Sequence[str]
     believed_users: Floats | None  # under pilots
     bystanders: Floats = dataclasses.field(default_factory=lambda: np.empty((0, 2)))
@@ -35,7 +35,7 @@ class Scene:
     def antenna_x(self) -> Floats:
         """(K, M)."""
         fixed = np.tile(self.settings.antenna_x, (self.settings.n_waveguides, 1))
-        return cast(Floats, self.info.get("positions", fixed))
+        return self.info.get("positions", fixed)
 
     @property
     def active(self) -> Bools:
@@ -76,7 +76,7 @@ class Scene:
         if not scheme_of(self.settings).is_papers:
             score = f"{name_of(self.settings.scheme)}: {score}"
         for name in scheme_of(self.settings).metrics[:MOST_METRICS_IN_TITLE]:
-            score += f"   {name} {readable(self.info[name])}"
+            score += f"   {name} {readable(metric_in(self.info, name))}"
         return f"step {self.step}   {score}   best {readable(self.info['best_score'])}"
 
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
@@ -88,7 +88,7 @@ class Scene:
         active = self.active
         spent = np.bincount(self.info["assignment"], self.info["power"], len(active))
         links = [links_at(self.settings, x, points)[k] for k, x in enumerate(self.antenna_x)]
-        combine: Any = np.linalg.norm if averaged else np.sum
+        combine: Callable[..., Complexes] = np.linalg.norm if averaged else np.sum
         received = np.sort(
             [
                 [share * received_power(h, int(is_on.sum())) for h in combine(own[is_on], axis=0)]
@@ -100,10 +100,10 @@ class Scene:
         return 10 * np.log10(np.maximum(sinr, 1e-30))
 
 
-def active_in(info: dict[str, Any]) -> Bools:
+def active_in(info: Info) -> Bools:
     """(K, M) the antennas that radiate: those that are on, unless their waveguide is silent."""
     is_on = info["active"] if "active" in info else np.ones(info["positions"].shape, bool)
-    return cast(Bools, is_on & info["radiating"][:, None] if "radiating" in info else is_on)
+    return is_on & info["radiating"][:, None] if "radiating" in info else is_on
 
 
 def _cells_reached(obstacle: Obstacle, settings: Settings) -> Floats:

@@ -18,7 +18,7 @@ class Viewer:
         self.mode: str | None = None
         self._window: Any = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_window": None}
 
     def render(self, scene: Scene) -> Frame:

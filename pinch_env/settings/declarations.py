@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +15,7 @@ from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
 from pinch_env.schemes.own_scheme import own_entry
 from pinch_env.schemes.registry import SCHEMES
 from pinch_env.schemes.scheme import Scheme
+from pinch_env.scoring.info import Info
 from pinch_env.scoring.objectives import OBJECTIVES
 from pinch_env.scoring.outcome import REWARDS
 from pinch_env.settings.drops import Drops
@@ -33,7 +33,7 @@ from pinch_env.settings.keywords import (
     keywords_of,
 )
 
-RewardFunction = Callable[[dict[str, Any], dict[str, Any]], float]
+RewardFunction = Callable[[Info, Info], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
 SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
 OBSERVATIONS = ("lookahead", "channel", "relative")

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pinch_env import checks
+from pinch_env.physics.obstacles import Obstacle
 
 AXES = {"users": "(D, N, 2)", "links": "(D, K, M, N)"}
 
@@ -22,7 +23,7 @@ class Drops:
     links: Any = None
     # Further reset options for each drop, which an exported file fixes.
     _starts: dict[str, Any] = dataclasses.field(default_factory=dict)
-    _obstacles: tuple[Any, ...] = ()  # that the links include, as far as a file tells
+    _obstacles: tuple[Obstacle, ...] = ()  # that the links include, as far as a file tells
     _is_to_scale: bool = False  # whether the links are known to be as `export` wrote them
 
     def __post_init__(self) -> None:
@@ -45,7 +46,7 @@ class Drops:
                     f"users (D, N, 2) = {users} and links (D, K, M, N) = {links} differ"
                 )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Without what is empty, so that an unfinished evaluation knows these drops again."""
         return {name: value for name, value in vars(self).items() if name in AXES or value}
 

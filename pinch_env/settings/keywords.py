@@ -3,8 +3,8 @@
 import dataclasses
 import enum
 import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple, Protocol, Self
 
 from pinch_env import checks
 from pinch_env.control import Control
@@ -39,10 +39,10 @@ class Number(NamedTuple):
 
 
 class Choice(NamedTuple):
-    names: Any  # a collection of them
+    names: Collection[str]
     takes_function: bool = False  # which may be named as "module:name"
 
-    def checked(self, name: str, value: Any) -> Any:
+    def checked(self, name: str, value: object) -> object:
         if self.takes_function and is_own(value):
             return value
         if not self.names:
@@ -57,6 +57,12 @@ class Coordinates(NamedTuple):
 
     def checked(self, name: str, value: object) -> object:
         return value
+
+
+class Values(Protocol):
+    """One of the kinds above, or a keyword's own."""
+
+    def checked(self, name: str, value: object) -> object: ...
 
 
 class Need(NamedTuple):
@@ -76,7 +82,7 @@ class Only(NamedTuple):
 class Keyword(NamedTuple):
     role: Role
     help: str
-    values: Any  # one of the kinds above, which checks a value
+    values: Values
     label: str = ""  # for an axis, with its unit
     may_be_none: bool = False
     shapes_spaces: bool = False
@@ -92,7 +98,7 @@ class Keyword(NamedTuple):
         return isinstance(self.values, Choice) and self.values.takes_function
 
 
-def keyword(default: object, role: Role, help: str, values: object, **more: Any) -> Any:
+def keyword(default: object, role: Role, help: str, values: Values, **more: Any) -> Any:
     """A field of the settings."""
     entry = Keyword(role, help, values, may_be_none=default in (None, ()), **more)
     return dataclasses.field(default=default, metadata={"keyword": entry})

@@ -1,10 +1,11 @@
 """The environments whose antennas slide."""
 
 import math
-from typing import Any, cast
+from typing import cast
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
@@ -32,7 +33,7 @@ class SlidingSimulator(Simulator):
         size = settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
         return gymnasium.spaces.Box(-1, 1, (size,), np.float32)
 
-    def checked_actions(self, actions: Any) -> Any:
+    def checked_actions(self, actions: ArrayLike) -> Floats:
         return _checked_targets("actions", actions, self.state.action.shape)
 
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> SlidingState:
@@ -53,14 +54,14 @@ class SlidingSimulator(Simulator):
         }
 
     def _configure(self, row: int, start: Start) -> None:
-        if start.configuration is not None:
-            self.state.known.positions[row] = start.configuration
+        if start.positions is not None:
+            self.state.known.positions[row] = start.positions
 
     def _received(self, row: int) -> Floats:
         return cast(Floats, np.abs(self.state.known.channel[row]) ** 2 / self.settings.n_antennas)
 
 
-def _checked_targets(name: str, value: Any, shape: tuple[int, ...]) -> Any:
+def _checked_targets(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
     targets = np.asarray(value)
     if targets.shape != shape or targets.dtype.kind not in "fiu":
         raise ValueError(
@@ -112,9 +113,9 @@ class PinchingAntennaSlidingEnv(BaseEnv):
 
     def knowledge(self) -> SlidingKnowledge:
         """What the controller knows of the running episode, and its means to score ideas."""
-        return cast(SlidingKnowledge, self._started().knowledge())
+        return cast(SlidingKnowledge, super().knowledge())
 
-    def _checked(self, action: Any) -> Any:
+    def _checked(self, action: ArrayLike) -> Floats:
         return _checked_targets("action", action, self.action_space.shape)
 
 

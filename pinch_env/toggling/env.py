@@ -77,7 +77,7 @@ class PinchingAntennaEnv(BaseEnv):
 
     def knowledge(self) -> Knowledge:
         """What the controller knows of the running episode, and its means to score ideas."""
-        return cast(Knowledge, self._started().knowledge())
+        return cast(Knowledge, super().knowledge())
 
     def _checked(self, action: Any) -> int:
         try:

@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Floats32, Ints
@@ -56,7 +57,7 @@ class TogglingSimulator(Simulator):
             return parts
         return {name: parts["rows"][..., column] for column, name in enumerate(FEATURES)}
 
-    def checked_actions(self, actions: Any) -> Ints:
+    def checked_actions(self, actions: ArrayLike) -> Ints:
         actions = np.asarray(actions)
         shape = self.steps.shape
         hold = self.settings.n_actions - 1

@@ -11,6 +11,7 @@ from pinch_baselines.locating.ranging import ranging_for
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats32
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.kernels import N_FEATURES, NOBODY
 
 HINTS = {
@@ -29,7 +30,9 @@ def count_columns(names: Sequence[str]) -> int:
 class Hints:
     """Call it on each observation in turn, from the start of an episode."""
 
-    def __init__(self, names: Sequence[str], room: Knowledge) -> None:
+    def __init__(self, names: Sequence[str], room: BaseKnowledge) -> None:
+        if not isinstance(room, Knowledge):
+            raise ValueError("hints are for antennas that are toggled")
         self._room = room
         seen = room.all_known
         widths = [count_columns([name]) * (name in names) for name in HINTS]

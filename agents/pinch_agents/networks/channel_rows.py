@@ -5,7 +5,7 @@ makes to those users' channel gains, which does not depend on the absolute phase
 power or rate is computed.
 """
 
-from typing import Any
+from types import ModuleType
 
 from pinch_agents.networks.rows import Array, Rows, Weights, linear
 from pinch_env.episodes.layouts import channel_layout, size_of, split
@@ -15,7 +15,7 @@ N_CHANNEL_FEATURES = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS +
 FLOOR = 0.01  # about the noise, in the observation's units of gain at the default power
 
 
-def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
+def channel_rows(xp: ModuleType, weights: Weights, observations: Array) -> Rows:
     n_users, n_waveguides, n_antennas = (
         round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
     )
@@ -49,7 +49,7 @@ def channel_rows(xp: Any, weights: Weights, observations: Array) -> Rows:
     return Rows(xp.concatenate(kinds, 1), n_users, n_waveguides)
 
 
-def _describe_users(xp: Any, parts: dict[str, Array]) -> Array:
+def _describe_users(xp: ModuleType, parts: dict[str, Array]) -> Array:
     """What each user is to each waveguide, (B, K, N, N_USER_FEATURES)."""
     member = parts["assignment"].swapaxes(1, 2)
     level = _level(xp, (parts["channel"] ** 2).sum(-1))
@@ -68,7 +68,7 @@ def _describe_users(xp: Any, parts: dict[str, Array]) -> Array:
     return _side_by_side(xp, [feature[..., None] for feature in features])
 
 
-def _describe_toggles(xp: Any, parts: dict[str, Array], shares: Array) -> list[Array]:
+def _describe_toggles(xp: ModuleType, parts: dict[str, Array], shares: Array) -> list[Array]:
     sign = (1 - 2 * parts["active"])[..., None]  # (B, K, M, 1)
     n_active = parts["active"].sum(2).clip(min=1)[..., None, None]
     channel = (parts["channel"] * xp.sqrt(n_active))[:, :, None]
@@ -83,10 +83,10 @@ def _describe_toggles(xp: Any, parts: dict[str, Array], shares: Array) -> list[A
     return [sign, 1 / n_active, *(effect @ shares for effect in effects)]
 
 
-def _level(xp: Any, gain: Array) -> Array:
+def _level(xp: ModuleType, gain: Array) -> Array:
     return xp.log(gain.clip(min=0) + FLOOR) / 2
 
 
-def _side_by_side(xp: Any, parts: list[Array]) -> Array:
+def _side_by_side(xp: ModuleType, parts: list[Array]) -> Array:
     shape = [max(sizes) for sizes in zip(*(part.shape[:-1] for part in parts), strict=True)]
     return xp.concatenate([xp.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], -1)

@@ -44,7 +44,9 @@ class Embed(torch.autograd.Function):
 
     @staticmethod
     @once_differentiable
-    def backward(context: Any, d_embedded: Tensor, d_pooled: Tensor, d_hold: Tensor) -> Any:
+    def backward(
+        context: Any, d_embedded: Tensor, d_pooled: Tensor, d_hold: Tensor
+    ) -> tuple[Tensor | None, ...]:
         rows = context.rows
         (embedded, pooled) = context.outputs
         d_rows = _array(d_embedded)
@@ -77,7 +79,7 @@ class Score(torch.autograd.Function):
 
     @staticmethod
     @once_differentiable
-    def backward(context: Any, d_scores: Tensor) -> Any:
+    def backward(context: Any, d_scores: Tensor) -> tuple[Tensor | None, ...]:
         embedded, hidden, group, head, weight = context.given
         d_embedded = np.empty_like(embedded)
         d_added = _empty(*context.shape)

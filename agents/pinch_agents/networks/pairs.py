@@ -5,7 +5,7 @@ and its user's other antennas. The pairs' scores become a soft matching, and eac
 the mean x of its matched users, plus an offset.
 """
 
-from typing import Any
+from types import ModuleType
 
 from pinch_agents.networks.rows import Array, Weights, linear
 from pinch_env.episodes.layouts import sliding_layout, split
@@ -14,7 +14,7 @@ N_PAIR_FEATURES, N_ROUNDS, MATCHING_ROUNDS = 11, 2, 4
 OFFSET_SCALE = 0.05  # of half the room's length
 
 
-def pair_outputs(xp: Any, weights: Weights, observations: Array) -> tuple[Array, Array]:
+def pair_outputs(xp: ModuleType, weights: Weights, observations: Array) -> tuple[Array, Array]:
     """The (B, K·M) actions, and the (B, width) summaries of the rooms."""
     features, user_x = _pair_features(xp, observations)
     pairs = pair_vectors(xp, weights, features)
@@ -27,7 +27,7 @@ def pair_outputs(xp: Any, weights: Weights, observations: Array) -> tuple[Array,
     return (shares * (user_x + OFFSET_SCALE * outputs[..., 1])).sum(2), pairs.mean(1).mean(1)
 
 
-def pair_vectors(xp: Any, weights: Weights, features: Array) -> Array:
+def pair_vectors(xp: ModuleType, weights: Weights, features: Array) -> Array:
     """From (B, K·M, N, features) to (B, K·M, N, width)."""
     pairs = _rectified(linear(weights, "embed", features))
     for i in range(N_ROUNDS):
@@ -54,7 +54,7 @@ def sizes_in(observations: Array) -> tuple[int, int, int]:
     return n_users, n_waveguides, n_antennas
 
 
-def _pair_features(xp: Any, observations: Array) -> tuple[Array, Array]:
+def _pair_features(xp: ModuleType, observations: Array) -> tuple[Array, Array]:
     n_users, n_waveguides, n_antennas = sizes_in(observations)
     parts = split(observations, sliding_layout(n_users, n_waveguides, n_antennas, {}))
     x, y = (parts["users"][:, None, None, :, axis] for axis in range(2))  # (B, K, M, N)

@@ -3,7 +3,7 @@
 It has the body of `pairs`, and reads the relative observation. It runs in NumPy or torch.
 """
 
-from typing import Any
+from types import ModuleType
 
 from pinch_agents.networks.pairs import pair_vectors, sizes_in
 from pinch_agents.networks.rows import OUTPUT_SCALE, Array, Weights, linear
@@ -12,7 +12,7 @@ from pinch_env.episodes.layouts import Layout, relative_layout, size_of, split
 N_PICK_FEATURES = 16
 
 
-def pick_outputs(xp: Any, weights: Weights, observations: Array) -> tuple[Array, Array]:
+def pick_outputs(xp: ModuleType, weights: Weights, observations: Array) -> tuple[Array, Array]:
     """The (B, K·M·(N + 1)) scores, and the (B, width) summaries of the rooms."""
     pairs = pair_vectors(xp, weights, _pick_features(xp, observations))
     antennas = pairs.mean(2)
@@ -22,7 +22,7 @@ def pick_outputs(xp: Any, weights: Weights, observations: Array) -> tuple[Array,
     return OUTPUT_SCALE * scores.reshape(len(scores), -1), antennas.mean(1)
 
 
-def _pick_features(xp: Any, observations: Array) -> Array:
+def _pick_features(xp: ModuleType, observations: Array) -> Array:
     sizes = sizes_in(observations)
     has_means = size_of(relative_layout(*sizes, {})) < observations.shape[1]
     more: Layout = {"mean_rates": sizes[:1]} if has_means else {}

@@ -5,7 +5,7 @@ tests/agents/test_network.py holds the two together.
 """
 
 import functools
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class PlainRows:
         self.layers = _layers_of(self.weights, self.width)
         self._work: Work | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_work": None}  # two of its fields are views of one array
 
     def __call__(self, observations: Floats32) -> Floats32:

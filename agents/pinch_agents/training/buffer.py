@@ -1,9 +1,9 @@
 """MaskablePPO's buffer, with fewer copies of the observations."""
 
-from typing import Any
-
 import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
+
+from pinch_env.arrays import Floats32
 
 
 class LeanBuffer(MaskableRolloutBuffer):
@@ -14,9 +14,9 @@ class LeanBuffer(MaskableRolloutBuffer):
             self.observations = kept.reshape(self.observations.shape)
 
     @staticmethod
-    def swap_and_flatten(arr: Any) -> Any:
+    def swap_and_flatten(arr: Floats32) -> Floats32:
         """Minibatches are drawn at random, so the order does not matter."""
         return arr.reshape(arr.shape[0] * arr.shape[1], -1)
 
-    def to_torch(self, array: Any, copy: bool = True) -> torch.Tensor:
+    def to_torch(self, array: Floats32, copy: bool = True) -> torch.Tensor:
         return torch.as_tensor(array, device=self.device)  # indexing has just copied it

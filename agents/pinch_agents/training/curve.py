@@ -3,9 +3,9 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pinch_agents.checkpoint import Checkpoint, Validation
@@ -64,7 +64,7 @@ def save_joint_curve(runs: list[Path], baselines: Report) -> None:
     _finish(runs[0].parent, axes, baselines)
 
 
-def _finish(folder: Path, axes: Any, baselines: Report) -> None:
+def _finish(folder: Path, axes: Axes, baselines: Report) -> None:
     for i, name in enumerate(baselines.policies, 1):
         axes.axhline(baselines[name].score.mean, color=f"C{i}", ls="--", label=name)
     axes.set(xlabel="environment steps", xlim=(0, None))

@@ -7,10 +7,11 @@ actions falls from all to none.
 import copy
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor
 
 from pinch_agents.hints.hints import Hints
@@ -19,12 +20,12 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores, actor_outputs
 from pinch_baselines.policies.registry import make_policy
+from pinch_baselines.policy import Baseline
 from pinch_baselines.search.planner import Planner
-from pinch_env import Settings
+from pinch_env import PinchingAntennaVectorEnv, Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.episodes.inspection import knowledge_of
 from pinch_env.factory import batch_of
-from pinch_env.settings.derived import control_of
 
 MOST_KEPT_BYTES = 2**30
 SAME_PLACE = 0.02  # of half the room: a target's error counts in full only beyond this
@@ -36,7 +37,7 @@ class Lesson(NamedTuple):
     labels: Tensor  # the share of each action, or the targets
 
 
-def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
+def imitate(recipe: Recipe, policy: BasePolicy, report: Callable[[int], None]) -> None:
     """Train the policy's actor. `report` is told the steps taken."""
     rng = np.random.default_rng(np.random.SeedSequence([recipe.seed, *b"imitation"]))
     frozen = _older_weights(policy) if recipe.imitation_trains == "new_hints" else []
@@ -68,7 +69,7 @@ def imitate(recipe: Recipe, policy: Any, report: Callable[[int], None]) -> None:
         report(steps := steps + size)
 
 
-def _older_weights(policy: Any) -> list[tuple[Tensor, Tensor]]:
+def _older_weights(policy: BasePolicy) -> list[tuple[Tensor, Tensor]]:
     """Each parameter, and which of it came from `start_from`. That left new columns at zero."""
     return [
         (
@@ -81,7 +82,7 @@ def _older_weights(policy: Any) -> list[tuple[Tensor, Tensor]]:
     ]
 
 
-def _loss(policy: Any, lesson: Lesson) -> Tensor:
+def _loss(policy: BasePolicy, lesson: Lesson) -> Tensor:
     outputs = actor_outputs(policy, lesson.observations)
     if not lesson.masks.shape[1]:
         return torch.nn.functional.smooth_l1_loss(outputs, lesson.labels, beta=SAME_PLACE)
@@ -93,8 +94,8 @@ def _loss(policy: Any, lesson: Lesson) -> Tensor:
 def _collect(
     recipe: Recipe,
     settings: Settings,
-    policy: Any,
-    before: Any,
+    policy: BasePolicy,
+    before: BasePolicy | None,
     teachers_share: float,
     rng: np.random.Generator,
 ) -> Lesson:
@@ -113,7 +114,7 @@ def _collect(
         advice = np.array([teacher.act() for teacher in teachers])
         own = action_scores(policy, seen)
         follows = rng.random(len(seen)) < teachers_share
-        if not control_of(settings).has_masks:
+        if not isinstance(batch, PinchingAntennaVectorEnv):
             labels = steering.choices_for(advice, seen).astype(np.float32)
             parts.append((seen, np.empty((len(seen), 0), bool), labels))
             actions = np.where(follows[:, None], advice, steering.actions(own, seen))
@@ -131,7 +132,7 @@ def _collect(
 
 
 def _labels(
-    settings: Settings, advice: Ints, masks: Bools, teachers: list[Any]
+    settings: Settings, advice: Ints, masks: Bools, teachers: list[Baseline]
 ) -> tuple[Floats32, Bools]:
     """Where only the best state counts, a teacher that holds has merely finished."""
     has_finished = (advice == settings.n_actions - 1) & (not settings.is_scored_by_mean)

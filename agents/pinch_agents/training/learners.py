@@ -11,6 +11,7 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import count_columns
@@ -37,7 +38,7 @@ AIMING_POLICIES = {"pairs": PairPolicy, "picks": PickPolicy}
 REPLAY_BYTES = 2**30
 
 
-def restored_policy(checkpoint: Checkpoint) -> Any:
+def restored_policy(checkpoint: Checkpoint) -> BasePolicy:
     """An SB3 policy on the CPU, without a model or an environment around it."""
     recipe = checkpoint.recipe
     # The network 'rows' fits any system, so it does not need the file that it was trained on.
@@ -46,7 +47,7 @@ def restored_policy(checkpoint: Checkpoint) -> Any:
     kind, keywords = _policy_type(recipe, compiled=False)
     spaces = hinted_space(settings, recipe.hints), steering_of(recipe.network, settings).space
     with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
-        policy = kind(*spaces, lambda _: 0.0, **keywords)
+        policy: BasePolicy = kind(*spaces, lambda _: 0.0, **keywords)
     restore(policy, checkpoint)
     return policy
 
@@ -170,7 +171,7 @@ def _replay_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
     transition_bytes = 8 * hinted_space(settings, recipe.hints).shape[0] * len(recipe.systems)
     rollout = recipe.n_envs * recipe.rollout_steps
     between = math.gcd(recipe.rollout_steps, 4) if recipe.is_actor_critic else recipe.rollout_steps
-    noise = np.full(spaces_of(settings)[1].shape, 0.1)
+    noise = np.full(spaces_of(settings)[1].shape or (), 0.1)
     return {
         "buffer_size": max(min(REPLAY_BYTES // transition_bytes, recipe.steps), recipe.n_envs),
         "learning_starts": rollout // 2 if recipe.is_actor_critic else 0,

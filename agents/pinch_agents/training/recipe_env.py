@@ -9,15 +9,16 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 
 from pinch_agents.hints.hints import Hints, count_columns
 from pinch_agents.recipe import Recipe
-from pinch_agents.steering import steering_of
+from pinch_agents.steering import Choices, steering_of
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
 from pinch_env.episodes.inspection import knowledge_of
+from pinch_env.episodes.vector import BatchStep
 from pinch_env.factory import spaces_of, with_fresh_rewards
 
 
-def hinted_space(settings: Settings, hints: Sequence[str]) -> Any:
+def hinted_space(settings: Settings, hints: Sequence[str]) -> gymnasium.spaces.Box[np.float32]:
     plain = spaces_of(settings)[0]
     size = plain.shape[0] + settings.n_actions * count_columns(hints)
     return gymnasium.spaces.Box(plain.low[0], plain.high[0], (size,), np.float32)
@@ -39,10 +40,10 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         # Most of a score that remembers is the last one's, and no action's merit.
         self._inherited = 1 - self._room.rules.forgetting if settings.sizes["R"] else 0
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: Choices) -> None:
         super().step_async(self._steering.actions(actions, self._observations))
 
-    def _step_batch(self) -> Any:
+    def _step_batch(self) -> BatchStep:
         """Take the actions for as long as the steering holds them, and add the rewards up."""
         total = np.zeros(self.num_envs)
         self._last_scores = np.zeros(self.num_envs)
@@ -59,14 +60,14 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         return self._hints(observations) if self._hints else observations
 
     def _paid(self, rewards: Floats) -> Floats:
-        if self._inherited and self.batch.reward in ("score", "sum_rate"):
+        if self._inherited and self.batch.settings.reward in ("score", "sum_rate"):
             rewards = rewards - self._inherited * self._last_scores
         if self._rewards is not None:
             self._rewards.update(rewards)
             rewards = (rewards - self._rewards.mean) / np.sqrt(self._rewards.var + 1e-12)
         shaping = self._recipe.shaping * self._hints.memory.shaping if self._hints else 0
         n_idle = (
-            (self._room.all_known.config.n_members == 0).sum(1) if self._recipe.idle_penalty else 0
+            (self._room.all_known.outcome.n_members == 0).sum(1) if self._recipe.idle_penalty else 0
         )
         paid: Floats = self._recipe.reward_scale * rewards - self._recipe.idle_penalty * n_idle
         return paid + shaping

@@ -1,8 +1,7 @@
 """Scores a network on validation drops, all at once."""
 
-from typing import Any
-
 import numpy as np
+from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
@@ -13,7 +12,7 @@ from pinch_env.episodes.inspection import knowledge_of
 from pinch_env.factory import batch_of, confirming
 
 
-def validate(recipe: Recipe, policy: Any) -> list[float]:
+def validate(recipe: Recipe, policy: BasePolicy) -> list[float]:
     """The mean score on each system."""
     suites = recipe.validation_suites()
     keys = [repr(system) for system in recipe.systems]  # a system may be listed twice
@@ -22,7 +21,7 @@ def validate(recipe: Recipe, policy: Any) -> list[float]:
     return [means[key] for key in keys]
 
 
-def _mean_score(recipe: Recipe, policy: Any, suite: Suite) -> float:
+def _mean_score(recipe: Recipe, policy: BasePolicy, suite: Suite) -> float:
     batch = confirming(batch_of(suite.settings, suite.n_drops, num_threads=recipe.threads))
     drops = [suite.drop(index) for index in range(suite.n_drops)]
     options = {name: [drop["options"][name] for drop in drops] for name in drops[0]["options"]}

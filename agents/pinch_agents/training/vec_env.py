@@ -2,15 +2,16 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from pinch_env.arrays import Bools, Floats, Floats32
-from pinch_env.episodes.vector import BaseVectorEnv
+from pinch_env import PinchingAntennaVectorEnv
+from pinch_env.arrays import Bools, Floats, Floats32, Ints
+from pinch_env.episodes.vector import BaseVectorEnv, BatchStep
 from pinch_env.episodes.vector_row import Row
 
 
@@ -27,7 +28,7 @@ class PinchingAntennaVecEnv(VecEnv):
         batch = gymnasium.make_vec(env_id, num_envs, autoreset_mode="Disabled", **keywords)
         if not isinstance(batch, BaseVectorEnv):
             raise ValueError(f"{env_id!r} is not a pinching-antenna environment")
-        self.batch: Any = batch
+        self.batch = batch
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
         self._returns = np.zeros(num_envs)
         self._length = 0
@@ -45,7 +46,7 @@ class PinchingAntennaVecEnv(VecEnv):
         self._length, self.reset_infos = 0, self._by_row(infos)
         return self._shown(observations)
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: Ints | Floats) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -70,7 +71,9 @@ class PinchingAntennaVecEnv(VecEnv):
 
     def action_masks(self) -> Bools:
         """(num_envs, A) True for each action that may be taken now."""
-        return cast(Bools, self.batch.action_masks())
+        if not isinstance(self.batch, PinchingAntennaVectorEnv):
+            raise AttributeError("antennas that slide have no action_masks")
+        return self.batch.action_masks()
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -114,7 +117,7 @@ class PinchingAntennaVecEnv(VecEnv):
     def close(self) -> None:
         self.batch.close()
 
-    def _step_batch(self) -> Any:
+    def _step_batch(self) -> BatchStep:
         return self.batch.step(self._actions)
 
     def _shown(self, observations: Floats32) -> Floats32:

@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.recipe import Recipe
 
 
-def _optimizers(policy: Any, model: Any) -> dict[str, Any]:
+def _optimizers(
+    policy: BasePolicy, model: BaseAlgorithm | None
+) -> dict[str, torch.optim.Optimizer]:
     """By the name that they are stored under."""
     found = {
         "optimizer": getattr(policy, "optimizer", None),
@@ -35,7 +39,7 @@ def checkpoint_of(
     return Checkpoint(recipe, list(history), arrays)
 
 
-def restore(policy: Any, checkpoint: Checkpoint, model: Any = None) -> None:
+def restore(policy: BasePolicy, checkpoint: Checkpoint, model: BaseAlgorithm | None = None) -> None:
     """SAC's weight of the entropy belongs to its `model`."""
     weights = {}
     optimizers = _optimizers(policy, model)
@@ -59,7 +63,7 @@ def restore(policy: Any, checkpoint: Checkpoint, model: Any = None) -> None:
         optimizer.load_state_dict(states[owner])
 
 
-def start_from(policy: Any, checkpoint: Checkpoint) -> None:
+def start_from(policy: BasePolicy, checkpoint: Checkpoint) -> None:
     """Take another agent's weights. Those of hints that it lacks start at zero."""
     arrays = {}
     for name, wanted in policy.state_dict().items():

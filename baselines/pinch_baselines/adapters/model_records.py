@@ -9,7 +9,7 @@ from pinch_env.arrays import Floats
 TOLERANCE = 0.02  # normalising takes one of our constants to well within this of zero
 
 
-def holds(values: Any, constants: dict[int, float]) -> bool:
+def holds(values: object, constants: dict[int, float]) -> bool:
     """Whether an observation has these values at these places."""
     if not isinstance(values, np.ndarray) or values.size < -min(constants):
         return False

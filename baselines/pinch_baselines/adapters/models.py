@@ -52,7 +52,7 @@ class ModelPolicy(Network):
         self.is_wrapped = False
         self.observation = self._declared_observation() or self._observation_by_rows()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
     @property

@@ -15,6 +15,7 @@ from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
 from pinch_baselines.policy import Baseline, Policy, check_actions
 from pinch_env import Settings, checks
+from pinch_env.episodes.env import BaseEnv
 from pinch_env.factory import env_of, with_fresh_rewards
 
 
@@ -137,7 +138,7 @@ def observation_for(policy: Policy, settings: Settings) -> str:
     return getattr(policy, "observation", None) or settings.observation
 
 
-def make_env(policy: Policy, settings: Settings) -> Any:
+def make_env(policy: Policy, settings: Settings) -> BaseEnv:
     """A new environment with these settings and the policy's observation."""
     observation = observation_for(policy, settings)
     return with_fresh_rewards(env_of(dataclasses.replace(settings, observation=observation)))

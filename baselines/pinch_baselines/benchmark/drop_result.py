@@ -63,10 +63,8 @@ def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | No
     measured: dict[str, Any] = {name: metric.measure(episode) for name, metric in METRICS.items()}
     last = episode.scored[-1]
     measured |= {name: scheme_metric(name).measure(episode) for name in episode.scheme_metrics}
-    kept = {
-        "assignment",
-        *episode.control.configuration_in(last),
-    } & DropResult.__dataclass_fields__.keys()
+    configuration = {"assignment": last["assignment"]} | episode.control.configuration_in(last)
+    kept = configuration.keys() & DropResult.__dataclass_fields__.keys()
     return DropResult(
         policy=policy,
         drop=drop,
@@ -74,13 +72,13 @@ def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | No
         best_known=yardsticks.get("best_known"),
         rates=mean_rates(episode),
         antennas=[active.nonzero()[0].tolist() for active in last.get("active", active_in(last))],
-        **{key: last[key].tolist() for key in kept},
+        **{key: configuration[key].tolist() for key in kept},
         **as_fields(DropResult, measured),
     )
 
 
-def as_fields(owner: Any, measured: dict[str, Any]) -> dict[str, Any]:
+def as_fields(owner: type, measured: dict[str, Any]) -> dict[str, Any]:
     """The metrics that the dataclass has a field for, and the others under `metrics`."""
-    fields = owner.__dataclass_fields__
+    fields = {field.name for field in dataclasses.fields(owner)}
     others = {name: value for name, value in measured.items() if name not in fields}
     return {name: measured[name] for name in measured if name in fields} | {"metrics": others}

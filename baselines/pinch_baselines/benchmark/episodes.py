@@ -5,11 +5,12 @@ import dataclasses
 import functools
 import itertools
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinch_baselines.adapters.answers import Answers
 from pinch_baselines.adapters.models import ModelPolicy
@@ -17,14 +18,16 @@ from pinch_baselines.adapters.named import make_env, with_mask
 from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.drop_result import DropResult, result_of
 from pinch_baselines.benchmark.judge import Judge
-from pinch_baselines.benchmark.metrics import Episode, Info
-from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.benchmark.metrics import Episode
+from pinch_baselines.benchmark.suites import ResetArguments, Suite
 from pinch_baselines.policy import Baseline, Network, Policy
+from pinch_env import PinchingAntennaEnv
 from pinch_env.compiled import compile_times
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.memory import check_fits
 from pinch_env.factory import env_of
 from pinch_env.kernels import name_of
+from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import control_of
 from pinch_env.settings.kinds import Settings, with_full_knowledge
@@ -47,7 +50,7 @@ def play(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> Iterator
     policy.reset(env)
     act = with_mask(policy.act, env)
     is_over = False
-    yield Step(None, 0.0, info)
+    yield Step(None, 0.0, cast(Info, info))
     while not is_over:
         began = time.perf_counter()
         action = act(observation)
@@ -55,14 +58,19 @@ def play(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> Iterator
         action = _kept(action)
         observation, reward, terminated, truncated, info = env.step(action)
         is_over = terminated or truncated
-        yield Step(action, float(reward), info, seconds)
+        yield Step(action, float(reward), cast(Info, info), seconds)
 
 
-def _kept(action: Any) -> Any:
+def _kept(action: ArrayLike) -> ArrayLike:
     """A policy may write its next action into the same list or array."""
     if isinstance(action, int | np.integer):
         return action
     return action.copy() if isinstance(action, np.ndarray) else copy.deepcopy(action)
+
+
+def _kept_info(info: Mapping[str, object]) -> Info:
+    """Gymnasium's wrappers forget its type, and may write into it."""
+    return cast(Info, copy.deepcopy(info))
 
 
 class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -70,12 +78,12 @@ class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
 
     def reset(self, **start: Any) -> Any:
         observation, info = self.env.reset(**start)
-        self.steps = [Step(None, 0.0, copy.deepcopy(info))]
+        self.steps = [Step(None, 0.0, _kept_info(info))]
         return observation, info
 
     def step(self, action: Any) -> Any:
         result = self.env.step(action)
-        self.steps.append(Step(_kept(action), float(result[1]), copy.deepcopy(result[4])))
+        self.steps.append(Step(_kept(action), float(result[1]), _kept_info(result[4])))
         return result
 
 
@@ -98,7 +106,7 @@ class Player:
         self.wrap = wrap
         self._is_warm = False
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.name, self.policy, self.suite, self.wrap)
 
     def __str__(self) -> str:
@@ -162,10 +170,10 @@ class Player:
             list(itertools.islice(play(policy, env, **self.suite.drop(index)), WARM_UP_STEPS))
         self._is_warm = True
 
-    def _steps(self, policy: Policy, start: dict[str, Any]) -> Iterator[Step]:
+    def _steps(self, policy: Policy, start: ResetArguments) -> Iterator[Step]:
         return play(policy, self._table.outer, **start)
 
-    def _play(self, policy: Policy, start: dict[str, Any]) -> tuple[list[Step], list[int]]:
+    def _play(self, policy: Policy, start: ResetArguments) -> tuple[list[Step], list[int]]:
         """The policy's steps, and how many of the environment's were done after each."""
         recorder = self._table.recorder
         playing = self._steps(policy, start)
@@ -198,7 +206,9 @@ class Player:
         return Table(env, outer, recorder, judge)
 
 
-def _count_evaluations(policy: Policy, env: Any, actions: list[Any], infos: list[Info]) -> int:
+def _count_evaluations(
+    policy: Policy, env: BaseEnv, actions: Sequence[object], infos: list[Info]
+) -> int:
     """The lookahead rows shown plus the policy's own count; with neither, the steps it tried."""
     own_count = getattr(policy, "evaluations", None)
     if env.settings.observation == "lookahead":
@@ -206,7 +216,7 @@ def _count_evaluations(policy: Policy, env: Any, actions: list[Any], infos: list
         return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
-    if not control_of(env.settings).has_masks:
+    if not isinstance(env, PinchingAntennaEnv):
         return len(actions)
     tried = zip(actions, infos[1:], strict=True)
     return sum(

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.adapters.answers import Answers
-from pinch_baselines.benchmark.file_forms import form_of, stacked
+from pinch_baselines.benchmark.file_forms import arrays_of_room, form_of, stacked
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.catalogue import OWN
 from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import checks
+from pinch_env.arrays import Complexes, Floats
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import users_walk
 
@@ -47,9 +48,7 @@ def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
     for index in range(n_drops):
         start = suite.drop(index)
         env.reset(**start)
-        room = env.knowledge()
-        shared = {"users": room.users, "start_channels": room.channels}
-        rooms.append(shared | form_of(suite.settings).of_room(room, env, start["options"]))
+        rooms.append(arrays_of_room(env.knowledge(), env, start["options"]))
     return stacked(rooms)
 
 
@@ -80,7 +79,7 @@ def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
     return bool(shown) or title == suite.title
 
 
-def _begins_with(theirs: Any, own: Any) -> bool:
+def _begins_with(theirs: Complexes, own: Floats | Complexes) -> bool:
     return bool(
         theirs.size >= own.size and np.allclose(theirs.flat[: own.size], own.ravel(), 1e-3, 1e-3)
     )

@@ -1,15 +1,19 @@
 """How each control's rooms and answers stand in files."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.readers.answers_file import answers_in, targets_in
 from pinch_baselines.readers.exported_starts import in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
-from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.arrays import Bools
+from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.settings.derived import control_of, joins_strongest, users_walk
 
 Arrays = dict[str, Any]
@@ -24,7 +28,7 @@ class TogglingForm:
         return {"antenna_x_m": settings.antenna_x, **association}
 
     @staticmethod
-    def of_room(room: Knowledge, env: BaseEnv, options: Arrays) -> Arrays:
+    def of_room(room: Knowledge) -> Arrays:
         alpha = _alpha(room.assignment, room.settings)
         arrays = {"links": room.links, "start_alpha": alpha, "start_beta": room.active}
         if not room.settings.n_bystanders:
@@ -37,7 +41,7 @@ class TogglingForm:
         return {"alpha": _alpha(result.assignment, settings), "beta": beta}
 
     @staticmethod
-    def answers_in(found: Arrays, settings: Settings, n_drops: int) -> list[Any]:
+    def answers_in(found: Arrays, settings: Settings, n_drops: int) -> Sequence[object]:
         return list(zip(*answers_in(found, settings), strict=True))
 
 
@@ -76,7 +80,7 @@ class SlidingForm:
         return {name: values for name, values in answer.items() if values is not None}
 
     @staticmethod
-    def answers_in(found: Arrays, settings: Settings, n_drops: int) -> list[Any]:
+    def answers_in(found: Arrays, settings: Settings, n_drops: int) -> Sequence[object]:
         positions, controls = targets_in(found, settings, n_drops)
         if not settings.sizes["C"]:
             return list(positions)
@@ -85,7 +89,18 @@ class SlidingForm:
         return [list(zip(*drop, strict=True)) for drop in zip(positions, controls, strict=True)]
 
 
-FORMS: dict[Any, type[TogglingForm | SlidingForm]] = {TOGGLING: TogglingForm, SLIDING: SlidingForm}
+FORMS: dict[Control, type[TogglingForm | SlidingForm]] = {
+    TOGGLING: TogglingForm,
+    SLIDING: SlidingForm,
+}
+
+
+def arrays_of_room(room: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays:
+    shared = {"users": room.users, "start_channels": room.channels}
+    if isinstance(room, SlidingKnowledge):
+        return shared | SlidingForm.of_room(room, env, options)
+    assert isinstance(room, Knowledge)
+    return shared | TogglingForm.of_room(room)
 
 
 def form_of(settings: Settings) -> type[TogglingForm | SlidingForm]:
@@ -96,5 +111,5 @@ def stacked(drops: list[Arrays]) -> Arrays:
     return {name: np.array([drop[name] for drop in drops]) for name in drops[0]}
 
 
-def _alpha(assignment: Any, settings: Settings) -> Any:
-    return np.asarray(assignment) == np.arange(settings.n_waveguides)[:, None]
+def _alpha(assignment: ArrayLike, settings: Settings) -> Bools:
+    return np.equal(assignment, np.arange(settings.n_waveguides)[:, None])

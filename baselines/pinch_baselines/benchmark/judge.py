@@ -2,12 +2,11 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.benchmark.metrics import Info
 from pinch_baselines.benchmark.suites import COSMETIC, Suite
 from pinch_env.crosscheck import difference_from_reference
 from pinch_env.episodes.env import BaseEnv
@@ -19,6 +18,7 @@ from pinch_env.episodes.inspection import (
 )
 from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import name_of
+from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import remembers
 from pinch_env.settings.derived import control_of, joins_strongest
 
@@ -75,7 +75,7 @@ class Judge:
     def has_same_reward(self) -> bool:
         return "reward" not in differing_settings(self._watched, self._settings)
 
-    def replay(self, index: int, actions: list[Any]) -> list[Info]:
+    def replay(self, index: int, actions: list[ArrayLike]) -> list[Info]:
         """The true states from the start on. Raises unless the episode was the suite's."""
         self._check_settings(index)
         self._check_length(index, len(actions))

@@ -1,8 +1,8 @@
 """What is measured of an episode. A new metric is one entry of `METRICS`."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pinch_baselines.support.estimates import Estimate, as_probability, pooled_estimate, within
 from pinch_env.control import Control
 from pinch_env.rendering.scene import active_in
+from pinch_env.scoring.info import Info, metric_in
 
-Info = dict[str, Any]
 RATE = "bit/s/Hz"
 ANY_NUMBER, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)
 
@@ -30,13 +30,22 @@ class Episode(NamedTuple):
     scheme_metrics: tuple[str, ...] = ()  # which are keys of `info`
 
 
+class Described(Protocol):
+    """What a column asks of a report."""
+
+    @property
+    def settings(self) -> Mapping[str, object]: ...
+    @property
+    def drops(self) -> Sequence[Any]: ...
+
+
 class Column(NamedTuple):
     """How a report's table shows a metric."""
 
     title: str  # which may name settings in braces
     style: str = ""  # by default two decimals, or three digits of a small number
     factor: float = 1
-    is_shown: Callable[[Any], bool] = lambda report: True
+    is_shown: Callable[[Described], bool] = lambda report: True
 
 
 class Metric(NamedTuple):
@@ -66,7 +75,9 @@ def mean_of(value: Callable[[Info], float]) -> Callable[[Episode], float]:
 
 def scheme_metric(name: str) -> Metric:
     """One that a user's `Scheme` names."""
-    return Metric(mean_of(lambda info: info[name]), name, limits=ANY_NUMBER, column=Column(name))
+    return Metric(
+        mean_of(lambda info: metric_in(info, name)), name, limits=ANY_NUMBER, column=Column(name)
+    )
 
 
 def share_in_outage(info: Info) -> float:
@@ -98,22 +109,24 @@ def effort(name: str, key: str) -> Callable[[Episode], float | None]:
     def measure(episode: Episode) -> float | None:
         if episode.infos is None or episode.control.effort != name:
             return None
-        states = np.array([info[key] for info in episode.infos]) * 1  # flags become whole numbers
+        states = (
+            np.array([episode.control.configuration_in(info)[key] for info in episode.infos]) * 1
+        )  # flags become whole numbers
         total: float = np.abs(np.diff(states, axis=0)).sum().item()
         return total
 
     return measure
 
 
-def _pays_otherwise(report: Any) -> bool:
+def _pays_otherwise(report: Described) -> bool:
     return report.settings.get("reward", "score") not in ("sum_rate", "score")
 
 
-def _walk(report: Any) -> bool:
+def _walk(report: Described) -> bool:
     return bool(report.settings.get("speed_m_per_s"))
 
 
-def _has_means(report: Any) -> bool:
+def _has_means(report: Described) -> bool:
     """Whether the suite is scored by its mean, or some variant is."""
     usual = "mean" if "speed_m_per_s" in report.settings else "best"
     if report.settings.get("result", usual) == "mean":

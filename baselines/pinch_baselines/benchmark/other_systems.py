@@ -6,22 +6,23 @@ They know the true links. Where those change, they are scored at a few moments o
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pinch_baselines.benchmark.drop_result import DropResult, result_of
 from pinch_baselines.benchmark.episodes import Player, play
-from pinch_baselines.benchmark.metrics import Episode, Info
+from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
-from pinch_env import Knowledge, Settings, checks
+from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.control import TOGGLING
 from pinch_env.episodes.start import Start
-from pinch_env.factory import confirming, env_of
+from pinch_env.factory import confirming, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
 from pinch_env.model import score_of
+from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.objectives import needs_metrics
 from pinch_env.settings.declarations import KEYWORDS, names_with, remembers, scheme_of
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, control_of
@@ -109,16 +110,26 @@ class OtherSystem(Player):
         return result_of(self.name, index, episode)
 
     @functools.cached_property
-    def _env(self) -> Any:
-        plain = {"scheme": "noma", "objective": "sum_rate", "power": "fixed", "reward": "score"}
-        return env_of(dataclasses.replace(with_full_knowledge(self.suite.settings), **plain))  # type: ignore[arg-type]
+    def _env(self) -> PinchingAntennaEnv:
+        known = with_full_knowledge(self.suite.settings)
+        plain = dataclasses.replace(
+            known, scheme="noma", objective="sum_rate", power="fixed", reward="score"
+        )
+        return toggling_env_of(plain)
 
     def _info(self, room: Knowledge, seed: int) -> Info:
         service = self.serve(room, seed)
-        outage = service.rates < room.settings.min_rate - OUTAGE_TOLERANCE
-        info = {"score": self.score(service), "outage": outage} | service._asdict()
-        unknown = dict.fromkeys(TOGGLING.configuration, np.zeros(0, int))
-        return info | unknown | dict(zip(self._metrics, service.metrics, strict=True))
+        info = Info(
+            score=self.score(service),
+            rates=service.rates,
+            power=service.power,
+            n_active=service.n_active,
+            outage=service.rates < room.settings.min_rate - OUTAGE_TOLERANCE,
+            assignment=np.zeros(0, int),  # it has no configuration
+            active=np.zeros(0, bool),
+        )
+        info.update(zip(self._metrics, service.metrics, strict=True))  # type: ignore[typeddict-item]
+        return info
 
     @property
     def _metrics(self) -> tuple[str, ...]:
@@ -191,14 +202,14 @@ class ConventionalArray(OtherSystem):
         start = {"users": room.users, "assignment": [0] * n_users, "active": np.ones((1, size))}
         info = self._array.reset(seed=seed, options=start | {"bystanders": room.bystanders})[1]
         n_active = size * np.eye(room.settings.n_waveguides)[0]
-        metrics = np.array([info[name] for name in self._metrics])
+        metrics = np.array([metric_in(info, name) for name in self._metrics])
         return Service(info["rates"], info["power"], n_active, metrics)
 
     def counted(self, outage: Bools) -> Bools:
         return np.full(len(outage), not outage.any())
 
     @functools.cached_property
-    def _array(self) -> Any:
+    def _array(self) -> PinchingAntennaEnv:
         settings = self.suite.settings
         offsets = np.arange(settings.n_antennas) - (settings.n_antennas - 1) / 2
         if is_own(settings.scheme):
@@ -281,7 +292,7 @@ def _turns(room: Knowledge) -> list[Ints]:
     return [np.array(turn) for turn in turns if turn]
 
 
-def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> Any:
+def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> PinchingAntennaEnv:
     in_the_links = *names_with(Role.DRAW), "obstacles"
     unfaded = {name: getattr(Settings, name) for name in in_the_links}
     target = min(settings.min_rate * n_turns, 100)
@@ -301,11 +312,11 @@ def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) ->
     )
 
 
-def _standing(settings: Settings, **changes: Any) -> Any:
+def _standing(settings: Settings, **changes: object) -> PinchingAntennaEnv:
     """A NOMA environment in the same room, for users who are given and stand still."""
     kept = {name: getattr(settings, name) for name in KEYWORDS if name not in NOT_KEPT}
     usual = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
-    return env_of(
+    return toggling_env_of(
         with_full_knowledge(Settings.from_keywords(kept | usual | {"drops": None} | changes))
     )
 

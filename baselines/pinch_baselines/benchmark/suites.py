@@ -9,7 +9,7 @@ import os
 import re
 from importlib import resources
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self, TypedDict, cast
 
 import numpy as np
 
@@ -44,6 +44,11 @@ LAST_LISTED = {
     MobileSettings: "coherence_s",
     SlidingSettings: "memory_steps",
 }
+
+
+class ResetArguments(TypedDict):
+    seed: int
+    options: dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +88,7 @@ class Suite:
         )
         return dataclasses.replace(self, settings=settings, changes=changes)
 
-    def drop(self, index: int) -> dict[str, Any]:
+    def drop(self, index: int) -> ResetArguments:
         """The arguments of `env.reset` that start one drop."""
         settings = self.settings
         name = drops_name(self.name)

@@ -9,7 +9,7 @@ from pinch_baselines.adapters.named import Entrant, name_policies
 from pinch_baselines.benchmark.arguments import owner_of
 from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.suites import Suite, in_short
-from pinch_env import Settings
+from pinch_env import Cuboid, Cylinder, Settings
 from pinch_env.kernels import SCHEMES, name_of
 from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN
 from pinch_env.settings.keywords import Implied
@@ -97,6 +97,6 @@ def _other_places(suite: Suite, own: Suite) -> list[str]:
     return sorted(moved)
 
 
-def _floor_of(settings: Settings) -> Any:
+def _floor_of(settings: Settings) -> tuple[float, float, set[Cuboid | Cylinder]]:
     footprints = {dataclasses.replace(each, height_m=1, loss_db=0) for each in settings.obstacles}
     return settings.length_m, settings.width_m, footprints

@@ -1,20 +1,22 @@
 """Runs the paper's schemes on one system. Every result has one entry per drop."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pinch_baselines.benchmark.episodes import Player, Step, play
-from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.adapters.named import Entrant
+from pinch_baselines.benchmark.episodes import Player, Step, Wrap, play
+from pinch_baselines.benchmark.suites import ResetArguments, Suite
 from pinch_baselines.benchmark.sweeps import sweep
 from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_baselines.policies.nearest import Nearest
 from pinch_baselines.policy import Baseline, Policy
 from pinch_env import Settings, solve_exact, solve_mo, solve_sca
 from pinch_env.arrays import Floats
-from pinch_env.factory import env_of
+from pinch_env.episodes.env import BaseEnv
+from pinch_env.factory import toggling_env_of
 from pinch_env.kernels import long_traces
 
 EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it does not give
@@ -22,7 +24,7 @@ FIELDS = {name: name for name in ("sum_rate", "outage", "evaluations")} | {
     "antennas": "active_antennas"
 }
 MAX_STEPS = 10_000  # far more than a game takes, and few enough for any machine's memory
-WIDE_ROOM: dict[str, Any] = {"width_m": 10, "n_users": 10}
+WIDE_ROOM = {"width_m": 10, "n_users": 10}
 Results = dict[str, list[Any]]
 
 
@@ -31,11 +33,11 @@ class StableGame(Player):
 
     kind: ClassVar[type[Baseline]] = CoalitionGame
 
-    def __init__(self, name: str, policy: Any, suite: Suite, wrap: Any = None) -> None:
+    def __init__(self, name: str, policy: object, suite: Suite, wrap: Wrap | None = None) -> None:
         super().__init__(name, self.kind(), suite)
         self.policy.scored_at_end = True
 
-    def _steps(self, policy: Policy, start: dict[str, Any]) -> Iterator[Step]:
+    def _steps(self, policy: Policy, start: ResetArguments) -> Iterator[Step]:
         return _until_stable(policy, self._table.env, start)
 
 
@@ -50,7 +52,7 @@ class Measurements:
         settings = Settings(power="fixed", observation="channel", max_steps=MAX_STEPS)
         self._suite = Suite("reproduce", "test", settings, n_drops)
         self._jobs = jobs
-        self._results: dict[Any, Any] = {}
+        self._results: dict[Hashable, Any] = {}
 
     def over(
         self, name: str, keyword: str, values: Sequence[float], **fixed: Any
@@ -90,7 +92,7 @@ class Measurements:
 
 def run_game(suite: Suite) -> Results:
     """The game's way to its end."""
-    env = env_of(suite.settings)
+    env = toggling_env_of(suite.settings)
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
         *steps, _ = _until_stable(CoalitionGame(), env, suite.drop(index))
@@ -103,7 +105,7 @@ def run_game(suite: Suite) -> Results:
 
 def run_solvers(suite: Suite) -> Results:
     """Both power solvers on one waveguide, where the game ends. Infeasible drops are left out."""
-    env = env_of(suite.settings)
+    env = toggling_env_of(suite.settings)
     min_rate = suite.settings.min_rate
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
@@ -133,13 +135,13 @@ def stopped_by_change(trace: Any, epsilon: float) -> tuple[int, float]:
     return iterations, float(trace[iterations])
 
 
-def _until_stable(policy: Policy, env: Any, start: dict[str, Any]) -> Iterator[Step]:
+def _until_stable(policy: Policy, env: BaseEnv, start: ResetArguments) -> Iterator[Step]:
     """Up to the first step that holds."""
     for step in play(policy, env, **start):
         yield step
-        if step.action == env.actions.hold:
+        if step.action == env.settings.n_actions - 1:
             return
     raise RuntimeError(f"the game is not stable after {MAX_STEPS:,} steps")
 
 
-ROWS: dict[str, Any] = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}
+ROWS: dict[str, Entrant] = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}

@@ -1,13 +1,11 @@
 """`random`: the floor for any agent."""
 
-from typing import Any
-
 import numpy as np
 
 from pinch_baselines.policy import Baseline
-from pinch_env import Knowledge, checks
+from pinch_env import Knowledge, SlidingKnowledge, checks
+from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING, TOGGLING
-from pinch_env.settings.derived import control_of
 
 
 class Random(Baseline):
@@ -24,8 +22,8 @@ class Random(Baseline):
         # Only the bit generator's raw stream is the same in every version of NumPy.
         self._bits = np.random.PCG64(room.seed(self.seed))
 
-    def _choose(self, room: Any) -> Any:
-        if not control_of(room.settings).has_masks:
+    def _choose(self, room: Knowledge | SlidingKnowledge) -> int | Floats:
+        if isinstance(room, SlidingKnowledge):
             self._count(1)
             return self._bits.random_raw(room.action(room.positions).size) / 2.0**63 - 1
         valid = np.flatnonzero(room.known.history.mask)

@@ -60,7 +60,9 @@ def _antennas_alone(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bo
     return np.zeros((len(beta), settings.n_users), np.int64), beta
 
 
-def _indicators(name: str, found: dict[str, Any], settings: Settings) -> dict[Any, Bools]:
+def _indicators(
+    name: str, found: dict[str, Any], settings: Settings
+) -> dict[tuple[int, ...], Bools]:
     """Each reading, by the places of its axes."""
     values = checks.array(name, found[name], None)
     is_binary = np.minimum(np.abs(values), np.abs(values - 1)) <= INTEGER_TOLERANCE

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pinch_baselines.readers.octave_text import is_octave_text, read_octave_text
 from pinch_baselines.support import files
@@ -22,10 +23,10 @@ ARRAY_SUFFIXES = (".mat", ".npz", ".npy")
 MAX_BYTES = 2**31
 HDF5_MARK = b"\x89HDF"
 Wanted = Callable[[str], bool]
-Variables = Iterator[tuple[str, Callable[[], Any]]]  # "name" or "struct.name", and how to load it
+Variables = Iterator[tuple[str, Callable[[], object]]]  # "name" or "struct.name", and its loader
 
 
-def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, Any]:
+def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, object]:
     """The file's content tells its format. A `.npy` file's one array has the name "".
 
     A variable hides a struct's field of its name.
@@ -33,20 +34,20 @@ def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, 
     return _read(path, is_wanted, n_parts=1)
 
 
-def read_struct(path: Path, struct: str) -> dict[str, Any]:
+def read_struct(path: Path, struct: str) -> dict[str, object]:
     """Its fields by name. There are none if the file has no such struct."""
     found = _read(path, lambda name: name.startswith(f"{struct}."), n_parts=2)
     return {name.partition(".")[2]: value for name, value in found.items()}
 
 
-def _read(path: Path, is_wanted: Wanted, n_parts: int) -> dict[str, Any]:
+def _read(path: Path, is_wanted: Wanted, n_parts: int) -> dict[str, object]:
     """By the last parts of each dotted name."""
     try:
         with path.open("rb") as file:
             head = file.read(1024)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    found: dict[str, dict[str, Any]] = {}
+    found: dict[str, dict[str, object]] = {}
     try:
         with warnings.catch_warnings(action="ignore"):
             for full_name, load in _reader_for(head)(path):
@@ -57,7 +58,7 @@ def _read(path: Path, is_wanted: Wanted, n_parts: int) -> dict[str, Any]:
     return {name: _only(path, places) for name, places in found.items()}
 
 
-def _loaded(name: str, load: Callable[[], Any]) -> Any:
+def _loaded(name: str, load: Callable[[], object]) -> object:
     try:
         return load()
     except Exception as error:
@@ -67,7 +68,7 @@ def _loaded(name: str, load: Callable[[], Any]) -> Any:
         return ValueError(f"cannot use {name or 'its array'}: {cause}")
 
 
-def _only(path: Path, places: dict[str, Any]) -> Any:
+def _only(path: Path, places: dict[str, object]) -> object:
     depth = min(name.count(".") for name in places)
     name, *others = (name for name in places if name.count(".") == depth)
     if others:
@@ -77,8 +78,8 @@ def _only(path: Path, places: dict[str, Any]) -> Any:
     return places[name]
 
 
-def _refusing(kind: str) -> Callable[[], Any]:
-    def load() -> Any:
+def _refusing(kind: str) -> Callable[[], object]:
+    def load() -> object:
         raise ValueError(f"it is a {kind}; save it as numbers, or as 'text' in single quotes")
 
     return load
@@ -98,7 +99,7 @@ def write_arrays(path: Path, variables: Mapping[str, Any]) -> None:
         temporary.write_bytes(content.getbuffer())
 
 
-def _for_matlab(value: Any) -> Any:
+def _for_matlab(value: object) -> object:
     """Its integers round whatever they meet, and SciPy makes a struct of a subclass's instance."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
@@ -111,7 +112,7 @@ def text_of(value: Any) -> str | None:
     return "".join(values.ravel().astype(str)) if values.dtype.kind in "US" else None
 
 
-def _reader_for(head: bytes) -> Any:
+def _reader_for(head: bytes) -> Callable[[Path], Variables]:
     if head.startswith(b"PK"):
         return _read_npz
     if head.startswith(b"\x93NUMPY"):
@@ -133,7 +134,7 @@ def _check_size(n_bytes: int) -> None:
 
 
 def _read_npy(path: Path) -> Variables:
-    def load() -> Any:
+    def load() -> object:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
         _check_size(mapped.nbytes)
         return np.array(mapped)
@@ -142,7 +143,7 @@ def _read_npy(path: Path) -> Variables:
 
 
 def _read_npz(path: Path) -> Variables:
-    def load(member: zipfile.ZipInfo) -> Any:
+    def load(member: zipfile.ZipInfo) -> object:
         _check_size(member.file_size)
         with archive.open(member) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
@@ -157,7 +158,7 @@ def _read_mat(path: Path) -> Variables:
     """One variable at a time, since SciPy stumbles over MATLAB's objects."""
     from scipy.io import loadmat, matlab, whosmat
 
-    def load(part: Any, name: str, shape: tuple[int, ...]) -> Any:
+    def load(part: io.IOBase, name: str, shape: tuple[int, ...]) -> Any:
         _check_size(8 * math.prod(shape))
         return loadmat(part, variable_names=[name])[name]
 
@@ -193,7 +194,7 @@ def _fields(name: str, struct: Any) -> Variables:
             yield f"{name}.{field}", functools.partial(_plain, value)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> object:
     if hasattr(value, "toarray"):
         return value.toarray()
     if value.dtype.names:
@@ -204,7 +205,7 @@ def _plain(value: Any) -> Any:
 def _read_mat_73(path: Path) -> Variables:
     import h5py
 
-    def variables(group: Any, prefix: str) -> Variables:
+    def variables(group: h5py.Group, prefix: str) -> Variables:
         for name in group:
             if name.startswith("#"):
                 continue
@@ -215,7 +216,7 @@ def _read_mat_73(path: Path) -> Variables:
             else:
                 yield prefix + name, functools.partial(value_of, group[name])
 
-    def value_of(item: Any) -> Any:
+    def value_of(item: h5py.Dataset | h5py.Group) -> Any:
         kind = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
         if "MATLAB_sparse" in item.attrs:
             return full(item)
@@ -234,7 +235,7 @@ def _read_mat_73(path: Path) -> Variables:
         values = values.T  # MATLAB writes its axes backwards
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
-    def full(sparse: Any) -> Any:
+    def full(sparse: h5py.Group) -> NDArray[np.generic]:
         counts = np.diff(value_of(sparse["jc"]).ravel().astype(int))
         shape = int(sparse.attrs["MATLAB_sparse"]), len(counts)
         _check_size(16 * math.prod(shape))

@@ -12,10 +12,12 @@ from pinch_baselines.catalogue import OWN, SPLITS, drops_name, words_of
 from pinch_baselines.readers.array_file import text_of
 from pinch_baselines.readers.axes import arranged, sizes_of
 from pinch_env import Drops, Settings, checks
+from pinch_env.arrays import Complexes, Floats, Stream
 from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.given_links import options_of
 from pinch_env.factory import env_of
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.derived import control_of, joins_strongest
 
 START_NAMES = {
     TOGGLING: ("start_alpha", "start_beta", "bystanders", "bystander_links"),
@@ -63,13 +65,13 @@ def in_halves(seed: int) -> tuple[float, float]:
     return float(seed // 2**32), float(seed % 2**32)
 
 
-def _joined(halves: Any) -> Any:
+def _joined(halves: Floats) -> Stream:
     high, low = halves.astype(np.uint64).T
-    return high << np.uint64(32) | low
+    return np.array(high << np.uint64(32) | low)
 
 
 def _configurations(
-    found: dict[str, Any], read: Callable[[str], Any], stated: Settings
+    found: dict[str, Any], read: Callable[[str], Floats], stated: Settings
 ) -> dict[str, Any]:
     if "start_positions" in found:
         return {"positions": read("start_positions")}
@@ -84,18 +86,19 @@ def _configurations(
     return {"assignment": alpha.argmax(axis=1), "active": read("start_beta")}
 
 
-def _add_up(links: Any, active: Any, channels: Any) -> bool:
+def _add_up(links: Complexes, active: Floats, channels: Complexes) -> bool:
     """Whether the links give the channels that were exported with them."""
     sums = np.einsum("dkmn,dkm->dkn", links, active)
     return bool(channels.any() and np.abs(sums - channels).max() <= 1e-4 * np.abs(channels).max())
 
 
-def _is_usual(env: Any, drops: Drops, starts: dict[str, Any], index: int) -> bool:
+def _is_usual(env: BaseEnv, drops: Drops, starts: dict[str, Any], index: int) -> bool:
     info = env.reset(seed=0, options=options_of(drops, index))[1]
-    return all(np.allclose(info[name], starts[name][index], 0, 1e-6) for name in starts)
+    usual = control_of(env.settings).configuration_in(info)
+    return all(np.allclose(usual[name], starts[name][index], 0, 1e-6) for name in starts)
 
 
-def _checked_bystanders(stated: Settings, read: Callable[[str], Any]) -> Any:
+def _checked_bystanders(stated: Settings, read: Callable[[str], Floats]) -> Floats:
     if not stated.sizes["B"]:
         raise ValueError("bystanders must have shape (D, B, 2), with B stated as n_bystanders")
     places = read("bystanders")
@@ -105,7 +108,7 @@ def _checked_bystanders(stated: Settings, read: Callable[[str], Any]) -> Any:
     return places
 
 
-def _by_title(found: dict[str, Any], n_drops: int) -> Any:
+def _by_title(found: dict[str, Any], n_drops: int) -> Stream:
     """Before format 4, only the title told which suite drew the walks."""
     title = text_of(found.get("suite", 0)) or ""
     named = re.match(r"(\w+)-v(\d+)", title)
@@ -114,7 +117,7 @@ def _by_title(found: dict[str, Any], n_drops: int) -> Any:
     return np.array([words_of(drops_name(name), version, split, i, 2)[1] for i in range(n_drops)])
 
 
-def _check_walks(settings: Settings, drops: Drops, seeds: Any, paths: Any) -> None:
+def _check_walks(settings: Settings, drops: Drops, seeds: Stream, paths: Floats) -> None:
     env = env_of(dataclasses.replace(settings, max_steps=paths.shape[1]))
     stay = np.zeros(env.action_space.shape)
     for index, (seed, path) in enumerate(zip(seeds, paths, strict=True)):

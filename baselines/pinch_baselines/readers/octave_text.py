@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ def is_octave_text(head: bytes) -> bool:
     return b"# name:" in head and b"# type:" in head
 
 
-def read_octave_text(path: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
+def read_octave_text(path: Path) -> Iterator[tuple[str, Callable[[], object]]]:
     """Each variable's name, with its struct's before it, and how to load it."""
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     blocks = iter(re.split(r"^# name: *", text, flags=re.MULTILINE)[1:])
@@ -23,7 +22,9 @@ def read_octave_text(path: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield from _variables(block, blocks, "")
 
 
-def _variables(block: str, rest: Iterator[str], prefix: str) -> list[tuple[str, Callable[[], Any]]]:
+def _variables(
+    block: str, rest: Iterator[str], prefix: str
+) -> list[tuple[str, Callable[[], object]]]:
     """The blocks of a cell array's or a struct's members follow its own."""
     name, *lines = (line.strip() for line in block.splitlines())
     pairs = (line[1:].partition(":") for line in lines if line.startswith("#"))
@@ -44,7 +45,7 @@ def _variables(block: str, rest: Iterator[str], prefix: str) -> list[tuple[str, 
     return [(name, lambda: _value(kind, about, body))]
 
 
-def _value(kind: str, about: dict[str, str], body: list[str]) -> Any:
+def _value(kind: str, about: dict[str, str], body: list[str]) -> object:
     if "string" in kind:
         return np.array("".join(body))
     if "range" in kind:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.readers.axes import AXES, Reading, readings, spelt
-from pinch_env import Drops, Settings, checks
-from pinch_env.settings.keywords import keywords_of
+from pinch_env import Drops, checks
+from pinch_env.arrays import Complexes, Floats
+from pinch_env.settings.declarations import KEYWORDS
+from pinch_env.settings.keywords import Count
 
 ROOMS = ("users", "links")
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
@@ -46,7 +48,9 @@ def drops_in(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
     return Drops(**arrays)
 
 
-def _readings(name: str, values: Any, known: dict[str, Any], stored: Any) -> list[Reading]:
+def _readings(
+    name: str, values: Floats | Complexes, known: dict[str, int], stored: Any
+) -> list[Reading]:
     """Users may have a third coordinate of zero."""
     are_cells = isinstance(stored, list)
     found = readings(values, AXES[name], known, are_cells)
@@ -63,7 +67,8 @@ def _agree(names: Iterable[str], chosen: Together) -> bool:
         for axis, size in zip(AXES[name], reading.values.shape, strict=True):
             if sizes.setdefault(axis, size) != size:
                 return False
-    limits = {axis: keywords_of(Settings)[name].values for axis, name in SIZE_NAMES.items()}
+    declared = {axis: KEYWORDS[name].values for axis, name in SIZE_NAMES.items()}
+    limits = {axis: values for axis, values in declared.items() if isinstance(values, Count)}
     return all(low <= sizes.get(axis, low) <= high for axis, (low, high) in limits.items())
 
 
@@ -81,7 +86,7 @@ def _are_same(first: Together, second: Together) -> bool:
     return all(np.array_equal(a.values, b.values) for a, b in zip(first, second, strict=True))
 
 
-def _without_height(users: Any) -> Any:
+def _without_height(users: Floats) -> Floats:
     """Drop a third coordinate, which must be zero."""
     if users.shape[-1:] != (3,):
         return users

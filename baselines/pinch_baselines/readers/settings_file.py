@@ -40,7 +40,7 @@ def gather_settings(
     return settings
 
 
-def _argument(text: str, source: str) -> Any:
+def _argument(text: str, source: str) -> object:
     """The value of a dotted keyword. Its letter case is the user's own."""
     try:
         return tomllib.loads(_repair(f"value = {text.translate(PLAIN_MARKS)}", source))["value"]

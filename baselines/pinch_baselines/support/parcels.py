@@ -11,6 +11,7 @@ import re
 import sys
 import types
 import warnings
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -83,7 +84,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
             }
 
 
-def _users_modules() -> dict[str, Any]:
+def _users_modules() -> dict[str, ModuleType]:
     return {
         name: module
         for name, module in list(sys.modules.items())

@@ -79,7 +79,7 @@ def _fetched(fetch: Callable[[Any], bytes], address: Any) -> Unpacked:
     return Unpacked(fetch(address))
 
 
-def _from_ray(address: tuple[Any]) -> Any:
+def _from_ray(address: tuple[object]) -> Any:
     import ray
 
     return ray.get(address[0])
