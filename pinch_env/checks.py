@@ -21,7 +21,7 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     raise ValueError(f"unknown {name} {value!r}; {_hint(value, options)}")
 
 
-def fields(noun: str, keywords: dict[str, Any], owner: Any) -> dict[str, Any]:
+def fields(noun: str, keywords: dict[str, object], owner: Any) -> dict[str, Any]:
     """Return `keywords`, which must all be fields of the dataclass `owner`."""
     known = [field.name for field in dataclasses.fields(owner)]
     for name in keywords:
@@ -50,7 +50,7 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def array(
-    name: str, value: Any, shape: tuple[int, ...] | None, dtype: type = np.float64
+    name: str, value: object, shape: tuple[int, ...] | None, dtype: type = np.float64
 ) -> NDArray[Any]:
     """Return a finite copy of `value`, which must have the shape if one is given."""
     try:
@@ -70,5 +70,5 @@ def every(name: str, values: NDArray[Any], good: NDArray[np.bool_], demand: str)
         raise ValueError(f"{name}{index} must be {demand}, not {values[tuple(index)]:.15g}")
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     return reprlib.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)

@@ -27,12 +27,12 @@ PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(.
 BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__builtins__", "_abc_impl"}
 
 
-def fingerprint(subject: Any) -> str | None:
+def fingerprint(subject: object) -> str | None:
     """None if some part cannot be read, so that sameness can never be known."""
     digest = hashlib.sha256()
     seen: dict[int, tuple[int, object]] = {}  # holds each object, so that no id is used twice
 
-    def feed(value: Any) -> None:
+    def feed(value: object) -> None:
         if isinstance(value, PLAIN):
             digest.update(value if isinstance(value, bytes) else f"{value!r},".encode())
         elif id(value) in seen and not isinstance(value, tuple):

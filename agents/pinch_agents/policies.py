@@ -37,7 +37,7 @@ class _ActorCritic(nn.Module):
 
 
 class _TakesNetworkKeywords:
-    def __init__(self, *args: Any, **keywords: Any) -> None:
+    def __init__(self, *args: object, **keywords: Any) -> None:
         self.network_keywords = {n: keywords.pop(n) for n in NETWORK_KEYWORDS if n in keywords}
         super().__init__(*args, **keywords)
 
@@ -45,7 +45,7 @@ class _TakesNetworkKeywords:
         inherited: dict[str, Any] = super()._get_constructor_parameters()  # type: ignore[misc]
         return inherited | self.network_keywords
 
-    def with_spaces(self: Any, observation_space: Any, action_space: Any) -> Any:
+    def with_spaces(self: Any, observation_space: object, action_space: object) -> Any:
         """A policy with these weights for a system of another size."""
         spaces = {"observation_space": observation_space, "action_space": action_space}
         with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone

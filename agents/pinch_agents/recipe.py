@@ -292,7 +292,7 @@ class Recipe:
             for each in all_settings
         ]
 
-    def _suite(self, system: dict[str, Any], split: str) -> Suite:
+    def _suite(self, system: dict[str, object], split: str) -> Suite:
         given: dict[str, Any] = self.env | system
         settings = make_suite(self.suite, **given).settings
         for_best, for_mean = LEARNING[control_of(settings)].rewards

@@ -7,7 +7,6 @@ import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from pinch_agents.recipe import Recipe, path_of
 from pinch_baselines import make_suite
@@ -51,7 +50,7 @@ def needs_of(recipe: Recipe) -> dict[str, str]:
     return needs
 
 
-def read_recipe(folder: Path, **functions: Any) -> Recipe:
+def read_recipe(folder: Path, **functions: object) -> Recipe:
     """The run's recipe, once it is clear that what it needs is at hand."""
     about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
     if not isinstance(about.get("recipe"), dict):

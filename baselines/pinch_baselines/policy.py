@@ -107,7 +107,7 @@ class Baseline(OurPolicy):
         self.evaluations = 0
         self._begin(room)
 
-    def act(self, observation: Any = None) -> Any:
+    def act(self, observation: object = None) -> Any:
         if self._room is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
         return self._choose(self._room)

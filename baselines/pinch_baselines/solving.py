@@ -115,7 +115,7 @@ class Solution:
             )
 
 
-def solve_room(policy: Any, settings: Settings, users: Floats, names: Sequence[str]) -> Solution:
+def solve_room(policy: object, settings: Settings, users: Floats, names: Sequence[str]) -> Solution:
     """Play an episode with seed 0, for blockage and position error. Prefer to serve everyone."""
     check_length(settings)
     player = as_policy(policy, settings)

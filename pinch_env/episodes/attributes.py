@@ -45,7 +45,7 @@ class _Fixed:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __set__(self, env: object, value: Any) -> None:
+    def __set__(self, env: object, value: object) -> None:
         if _is_ours(env) and vars(env).get(self._name, value) != value:
             raise AttributeError(f"{self._name} is fixed when the environment is made")
         vars(env)[self._name] = value
@@ -113,7 +113,7 @@ class Configured:
         old = vars(present)
         self._change({name: new for name, new in vars(settings).items() if differ(new, old[name])})
 
-    def _change(self, keywords: dict[str, Any]) -> None:
+    def _change(self, keywords: dict[str, object]) -> None:
         present = self.settings
         new = settings_with(type(present), vars(present), keywords)
         check_same_spaces(present, new)

@@ -46,7 +46,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, 
         num_threads: int | None = None,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
-        **keywords: Any,
+        **keywords: object,
     ) -> None:
         settings = self._first_settings(keywords)
         self.num_envs = checks.count("num_envs", num_envs, 1, MAX_ENVS)
@@ -183,7 +183,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, 
         else:
             setattr(self, name, values[0])
 
-    def _set_in_all_rows(self, name: str, value: Any, *, force: bool = True) -> bool:
+    def _set_in_all_rows(self, name: str, value: object, *, force: bool = True) -> bool:
         """Gymnasium's `set_wrapper_attr`."""
         if not (force or Row(self, 0).has_wrapper_attr(name)):
             return False
@@ -208,7 +208,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, 
         if not self._started:
             raise gymnasium.error.ResetNeeded("no episode has started; call reset() on all rows")
 
-    def _chosen_rows(self, reset_mask: Any) -> Bools:
+    def _chosen_rows(self, reset_mask: object) -> Bools:
         if reset_mask is None:
             return np.ones(self.num_envs, np.bool_)
         chosen = checks.array("reset_mask", reset_mask, (self.num_envs,), np.bool_)
@@ -274,5 +274,5 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, 
         }
 
 
-def _ndim(options: dict[str, Any], name: str) -> int:
+def _ndim(options: dict[str, object], name: str) -> int:
     return np.asarray(options.get(name), dtype=object).ndim

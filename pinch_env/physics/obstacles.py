@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -60,7 +59,7 @@ class Obstacles:
     """The keyword's values: a list of obstacles, or of tables of their fields."""
 
     @staticmethod
-    def checked(name: str, value: Any) -> tuple[Obstacle, ...]:
+    def checked(name: str, value: object) -> tuple[Obstacle, ...]:
         if value is None:
             return ()
         if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
@@ -71,7 +70,7 @@ class Obstacles:
         return tuple(_obstacle(f"{name}[{i}]", each) for i, each in enumerate(listed))
 
 
-def _obstacle(name: str, given: Any) -> Obstacle:
+def _obstacle(name: str, given: object) -> Obstacle:
     if isinstance(given, Obstacle):
         return given
     if not isinstance(given, Mapping):

@@ -91,7 +91,7 @@ class Candidate(Record):
     factors: Floats = array(float, "K")
 
     @classmethod
-    def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: Any) -> Self:
+    def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: object) -> Self:
         candidate = super().zeros(sizes, rows, **values)
         candidate.weights[:] = 1
         return candidate

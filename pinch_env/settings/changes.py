@@ -87,7 +87,7 @@ def _has_idle_clock(settings: Settings) -> bool:
     return not (is_timed or _is_default(settings, "step_s"))
 
 
-def _without_replaced_starts(drops: Drops, keywords: Mapping[str, Any]) -> Drops:
+def _without_replaced_starts(drops: Drops, keywords: Mapping[str, object]) -> Drops:
     if keywords.get("bystanders_m") is not None and "bystander_links" in drops._starts:
         raise ValueError("the given bystander_links already include bystanders_m, so no other fits")
     replaced = {start for name, start in REPLACED_STARTS.items() if keywords.get(name) is not None}
@@ -96,7 +96,7 @@ def _without_replaced_starts(drops: Drops, keywords: Mapping[str, Any]) -> Drops
 
 
 def _check_not_in_links(
-    settings: Settings, included: Mapping[str, Any], names: Collection[str]
+    settings: Settings, included: Mapping[str, object], names: Collection[str]
 ) -> None:
     for name in names_with(Role.LINKS):
         if name in names and _differs(settings, included, name):
@@ -107,7 +107,7 @@ def _check_not_in_links(
 
 
 def _beside_links(
-    settings: Settings, included: Mapping[str, Any], names: Collection[str]
+    settings: Settings, included: Mapping[str, object], names: Collection[str]
 ) -> list[str]:
     """A keyword may tell what the links include, if nothing else does."""
     remarks = [
@@ -128,7 +128,7 @@ def _beside_links(
 
 
 def _beside_users(
-    settings: Settings, present: Mapping[str, Any], names: Collection[str]
+    settings: Settings, present: Mapping[str, object], names: Collection[str]
 ) -> list[str]:
     if settings.stride_m > 0:  # they walk from wall to wall
         return []

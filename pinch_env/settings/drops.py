@@ -50,7 +50,7 @@ class Drops:
         """Without what is empty, so that an unfinished evaluation knows these drops again."""
         return {name: value for name, value in vars(self).items() if name in AXES or value}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"_starts": {}} | state)
 
     def __len__(self) -> int:

@@ -1,7 +1,7 @@
 """`pinch-env list`. The manual shows the same tables, which follow from each part's own entry."""
 
 import json
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -78,7 +78,7 @@ def _values(entry: Keyword) -> str:
     return ""
 
 
-def _as_text(default: Any) -> str:
+def _as_text(default: object) -> str:
     if default is None or default == ():
         return "none"
     return f"`{json.dumps(default)}`" if isinstance(default, str) else f"{default:g}"

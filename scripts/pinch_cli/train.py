@@ -59,6 +59,6 @@ def train(
     print(f"To score it: pinch-env evaluate {folder}{option}")
 
 
-def _nested(flat: dict[str, Any]) -> dict[str, Any]:
+def _nested(flat: dict[str, object]) -> dict[str, Any]:
     env = {name: value for name, value in flat.items() if owner_of(name) in ENV_KEYWORDS}
     return {name: value for name, value in flat.items() if name not in env} | {"env": env}

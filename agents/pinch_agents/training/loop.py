@@ -9,7 +9,6 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
@@ -74,10 +73,10 @@ def resume(
     progress: bool = False,
     device: str | None = None,
     objective: Callable[..., float] | None = None,
-    scheme: Callable[..., Any] | Scheme | None = None,
+    scheme: Callable[..., object] | Scheme | None = None,
     reward: Callable[..., float] | None = None,
-    fading: Callable[..., Any] | None = None,
-    placement: Callable[..., Any] | None = None,
+    fading: Callable[..., object] | None = None,
+    placement: Callable[..., object] | None = None,
 ) -> None:
     """Finish the run or runs in a folder, each from its last checkpoint.
 

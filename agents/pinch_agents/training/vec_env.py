@@ -94,7 +94,7 @@ class PinchingAntennaVecEnv(VecEnv):
         rows = (Row(self.batch, row) for row in self._rows(indices))
         return [getattr(row if hasattr(row, attr_name) else self.batch, attr_name) for row in rows]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         """Set `settings`, or one of them, from the next episode on."""
         self._check_all(self._rows(indices))
         self.batch._set_in_all_rows(attr_name, value)

@@ -17,7 +17,7 @@ def holds(values: object, constants: dict[int, float]) -> bool:
     return bool(np.allclose(found, list(constants.values()), rtol=0, atol=TOLERANCE))
 
 
-def last_observation(model: Any) -> Floats | None:
+def last_observation(model: object) -> Floats | None:
     """Of the first environment. Loading a model onto an environment erases it."""
     last = getattr(model, "_last_obs", None)
     return last[0].ravel() if isinstance(last, np.ndarray) else None
@@ -62,7 +62,7 @@ def input_sizes(network: Any) -> Floats | None:
     return np.array((of_weights.sum(0) / of_biases.sum()).sqrt().tolist())
 
 
-def steps_of_last_sitting(model: Any) -> int | None:
+def steps_of_last_sitting(model: object) -> int | None:
     """Statistics made anew for a resumed training have seen only these. None if unknown."""
     n_steps = int(getattr(model, "num_timesteps", 0))
     if n_steps == 0 and has_learned(model):
@@ -70,7 +70,7 @@ def steps_of_last_sitting(model: Any) -> int | None:
     return n_steps - int(getattr(model, "_num_timesteps_at_start", 0))
 
 
-def has_learned(model: Any) -> bool:
+def has_learned(model: object) -> bool:
     """Weights restored by `set_parameters` come with their optimiser's state, but with no steps."""
     network = getattr(model, "policy", None)
     optimizer = getattr(getattr(network, "actor", network), "optimizer", None)

@@ -41,7 +41,7 @@ class Training(NamedTuple):
     observation: str | None  # None if the environment could not be inspected
 
 
-def layers_of(env: Any) -> Iterator[Any]:
+def layers_of(env: object) -> Iterator[Any]:
     """From the outside in, through the vector wrappers and then the first environment's."""
     while env is not None:
         yield env
@@ -65,7 +65,7 @@ def input_of(layer: Any, n_steps: int | None, n_envs: int) -> Normalise | Stack 
     return None
 
 
-def training_of(model: Any) -> Training:
+def training_of(model: object) -> Training:
     layers = list(layers_of(getattr(model, "env", None)))
     settings = _ask(layers, "settings")
     is_inspected = isinstance(settings, Settings)
@@ -93,12 +93,12 @@ def takes_masks(model: Any) -> bool:
     return "action_masks" in inspect.signature(model.predict).parameters
 
 
-def _overrides(layer: Any, *names: str) -> bool:
+def _overrides(layer: object, *names: str) -> bool:
     methods = (getattr(type(layer), name, None) for name in names)
     return any(method and not is_library(method.__module__) for method in methods)
 
 
-def _only_masks(layer: Any) -> bool:
+def _only_masks(layer: object) -> bool:
     if not isinstance(layer, gymnasium.Wrapper) or not hasattr(layer, "action_masks"):
         return False
     held = [value for name, value in vars(layer).items() if name != "env"]
@@ -155,7 +155,7 @@ def _ask(layers: list[Any], name: str) -> Any:
 
 
 def _is_altered(
-    model: Any, layers: list[Any], inputs: list[Normalise | Stack], masker: Any
+    model: Any, layers: list[object], inputs: list[Normalise | Stack], masker: object
 ) -> bool | None:
     """Compare what the model and our environment last recorded."""
     trace = _ask(layers, "_trace")

@@ -150,7 +150,7 @@ class ModelPolicy(Network):
         is_number = self.action_space is None or self.action_space.shape == ()
         return int(np.asarray(answer[0]).item()) if is_number else answer[0]
 
-    def _sample(self, observation: Any, keywords: dict[str, Any]) -> Any:
+    def _sample(self, observation: object, keywords: dict[str, object]) -> Any:
         import torch
 
         with torch.random.fork_rng(), torch.no_grad():
@@ -161,7 +161,7 @@ class ModelPolicy(Network):
                     self._network.reset_noise()
             return self._network.predict(observation, deterministic=False, **keywords)
 
-    def _start_inputs(self, observation: Any) -> None:
+    def _start_inputs(self, observation: object) -> None:
         """Only now does it show what the user's wrappers do to our constants."""
         inputs = self._inputs
         if self.is_wrapped:

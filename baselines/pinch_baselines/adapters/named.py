@@ -42,14 +42,14 @@ MASK_NAME = re.compile(
 
 
 class FunctionPolicy:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self.act = function
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         pass
 
 
-def with_mask(act: Callable[..., Any], env: Any) -> Callable[[Any], Any]:
+def with_mask(act: Callable[..., object], env: Any) -> Callable[[Any], Any]:
     """Give `act` the mask if it asks: by an argument's name, or by needing a second one."""
     if not env.has_wrapper_attr("action_masks"):
         return act
@@ -71,7 +71,7 @@ def with_mask(act: Callable[..., Any], env: Any) -> Callable[[Any], Any]:
     return act
 
 
-def find_agents(given: Any) -> list[Any]:
+def find_agents(given: object) -> list[Any]:
     """The agent that a name or a path stands for, or one for each seed of a run. Else none."""
     if isinstance(given, str) and given.partition("@")[0] in BASELINES:
         return []
@@ -111,7 +111,7 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
     return policy
 
 
-def name_policies(given: Any) -> dict[str, Any]:
+def name_policies(given: object) -> dict[str, Any]:
     """Accept one policy, a list of them, or a mapping from names to them."""
     if isinstance(given, Mapping):
         return {str(name): policy for name, policy in given.items()}
@@ -124,7 +124,7 @@ def name_policies(given: Any) -> dict[str, Any]:
     return named
 
 
-def _name_of(policy: Any) -> str:
+def _name_of(policy: object) -> str:
     if isinstance(policy, str | os.PathLike):
         return str(policy)
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)

@@ -25,7 +25,7 @@ def owner_of(keyword: str) -> str:
     return keyword.partition(".")[0]
 
 
-def undotted(present: dict[str, Any], keywords: dict[str, Any]) -> dict[str, Any]:
+def undotted(present: dict[str, object], keywords: dict[str, object]) -> dict[str, Any]:
     """The keywords, with each dotted one folded into its function."""
     plain = {name: value for name, value in keywords.items() if "." not in name}
     for name, value in keywords.items():

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from pinch_baselines.adapters.named import Entrants
 from pinch_baselines.benchmark.drop_result import DropResult
@@ -40,7 +39,7 @@ def evaluate(
     progress: bool = False,
     sample: bool = False,
     wrap: Wrap | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> Report:
     """Play every policy, and `cg` for comparison, on a suite's drops.
 

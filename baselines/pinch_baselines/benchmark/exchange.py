@@ -22,7 +22,7 @@ from pinch_env.settings.derived import users_walk
 ANSWER_NAMES = ("alpha", "beta", "positions", "controls", "users", "links", "suite", "labelled_by")
 
 
-def is_answers_file(policy: Any) -> bool:
+def is_answers_file(policy: object) -> bool:
     return isinstance(policy, str | os.PathLike) and str(policy).lower().endswith(DROPS_SUFFIXES)
 
 
@@ -52,7 +52,7 @@ def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
     return stacked(rooms)
 
 
-def _check_drops(found: dict[str, Any], suite: Suite, n_answers: int) -> bool:
+def _check_drops(found: dict[str, object], suite: Suite, n_answers: int) -> bool:
     """Raise if the answers are for other drops. Return whether the file shows that they are not."""
     if n_answers < suite.n_drops:
         raise ValueError(

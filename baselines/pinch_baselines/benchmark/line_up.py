@@ -112,7 +112,7 @@ def _check_observation(rows: LineUp, player: Player, is_its_own: bool) -> None:
         _remark(rows, player.name, text)
 
 
-def _is_shipped(given: Any) -> bool:
+def _is_shipped(given: object) -> bool:
     # By name, because the agents' package builds on this one.
     return (
         isinstance(given, str)

@@ -75,7 +75,7 @@ class Suite:
         usual: str = keywords.get("observation", type(self.settings).observation)
         return self.settings.observation == usual
 
-    def changed(self, **keywords: Any) -> Self:
+    def changed(self, **keywords: object) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
         settings = _settings_with(type(self.settings), vars(self.settings), keywords)
         differing = [
@@ -161,7 +161,7 @@ def make_suite(
     *,
     n_drops: int | None = None,
     split: str = "test",
-    **keywords: Any,
+    **keywords: object,
 ) -> Suite:
     """One of `SUITE_NAMES`, with any `n_drops`. Keywords change its environment.
 
@@ -205,7 +205,7 @@ def make_suite(
 
 
 def _settings_with(
-    kind: type[Settings], present: dict[str, Any], keywords: dict[str, Any]
+    kind: type[Settings], present: dict[str, object], keywords: dict[str, object]
 ) -> Settings:
     """The keywords may be dotted. Raises now what would stop some later drop."""
     settings = settings_with(kind, present, undotted(present, keywords))

@@ -30,7 +30,7 @@ MOST_VALUES = 100_000
 
 def sweep(
     policies: Entrants,
-    over: str | Mapping[str, Iterable[Any]],
+    over: str | Mapping[str, Iterable[object]],
     suite: str | os.PathLike[str] | Drops | Suite = "paper",
     *,
     n_drops: int | None = None,
@@ -42,7 +42,7 @@ def sweep(
     wrap: Wrap | None = None,
     metric: str = "score",
     hide: Sequence[str] = (),
-    **keywords: Any,
+    **keywords: object,
 ) -> Sweep:
     """`evaluate` on the same drops at each point of `over`.
 
@@ -95,7 +95,7 @@ def sweep(
     return result
 
 
-def _points(over: Any) -> tuple[str, list[Any]]:
+def _points(over: object) -> tuple[str, list[Any]]:
     if not isinstance(over, Mapping) or len(over) != 1:
         raise ValueError(f"over must give one keyword and its values, not {over!r}")
     ((keyword, given),) = over.items()

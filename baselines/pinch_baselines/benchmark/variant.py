@@ -1,7 +1,6 @@
 """A row that is played under keywords of its own."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class Variant:
     With `wrap`, it plays in `wrap(env)`, in place of the wrappers that `evaluate` was given.
     """
 
-    def __init__(self, policy: Entrant, *, wrap: Wrap | None = None, **keywords: Any) -> None:
+    def __init__(self, policy: Entrant, *, wrap: Wrap | None = None, **keywords: object) -> None:
         if isinstance(policy, Variant):
             raise ValueError("a Variant takes a policy; give all of its keywords at once")
         if "drops" in keywords:

@@ -62,7 +62,12 @@ class Reader:
     """Reads one figure's results, labelling each point for the table."""
 
     def __init__(
-        self, measure: Measurements, label: str, keyword: str, values: Sequence[float], **fixed: Any
+        self,
+        measure: Measurements,
+        label: str,
+        keyword: str,
+        values: Sequence[float],
+        **fixed: object,
     ) -> None:
         self._measure = measure
         self._label = label
@@ -70,11 +75,11 @@ class Reader:
         self._keyword = keyword
         self._values = values
 
-    def __call__(self, name: str, **keywords: Any) -> Differences:
+    def __call__(self, name: str, **keywords: object) -> Differences:
         found = self._measure.over(name, self._keyword, self._values, **self._fixed | keywords)
         return {self._label.format(value): each for value, each in found.items()}
 
-    def order_gain(self, name: str, **keywords: Any) -> Differences:
+    def order_gain(self, name: str, **keywords: object) -> Differences:
         return minus(self(name, **keywords), self(name, sic_order="channel", **keywords))
 
 

@@ -55,7 +55,7 @@ class Measurements:
         self._results: dict[Hashable, Any] = {}
 
     def over(
-        self, name: str, keyword: str, values: Sequence[float], **fixed: Any
+        self, name: str, keyword: str, values: Sequence[float], **fixed: object
     ) -> dict[float, Floats]:
         """At each value, the drops' results for a name such as "cg+sca outage"."""
         row, metric = name.split(maxsplit=1)
@@ -77,7 +77,7 @@ class Measurements:
             }
         return dict(zip(values, self._results[key][row][metric], strict=True))
 
-    def __call__(self, name: str, **keywords: Any) -> Floats:
+    def __call__(self, name: str, **keywords: object) -> Floats:
         """What no report holds. Traces are rows, each held at its last value to one length."""
         suite = self._suite.changed(**keywords)
         run = run_game if name.startswith("cg") else run_solvers

@@ -38,7 +38,7 @@ BASELINES: dict[str, type[Baseline]] = {
 POLICY_NAMES = tuple(BASELINES)
 
 
-def make_policy(name: str, **options: Any) -> Baseline:
+def make_policy(name: str, **options: object) -> Baseline:
     """Build one of `POLICY_NAMES`. `"tabu@3000"` is short for `"tabu", budget=3000`."""
     if isinstance(name, str) and "@" in name:
         name, _, budget = name.partition("@")

@@ -26,7 +26,7 @@ AMBIGUOUS = (
 )
 
 
-def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
+def answers_in(found: dict[str, object], settings: Settings) -> tuple[Ints, Bools]:
     """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any clear order."""
     if joins_strongest(settings) and "alpha" not in found:
         return _antennas_alone(found, settings)
@@ -50,7 +50,7 @@ def answers_in(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
     return next(iter(valid.values()))
 
 
-def _antennas_alone(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bools]:
+def _antennas_alone(found: dict[str, object], settings: Settings) -> tuple[Ints, Bools]:
     """Users join their strongest waveguide, so zeros stand in for the assignments."""
     if "beta" not in found:
         raise ValueError("it must hold beta, but has none")
@@ -61,7 +61,7 @@ def _antennas_alone(found: dict[str, Any], settings: Settings) -> tuple[Ints, Bo
 
 
 def _indicators(
-    name: str, found: dict[str, Any], settings: Settings
+    name: str, found: dict[str, object], settings: Settings
 ) -> dict[tuple[int, ...], Bools]:
     """Each reading, by the places of its axes."""
     values = checks.array(name, found[name], None)
@@ -78,7 +78,7 @@ def _indicators(
     return {tuple(map(axes.index, each.order)): each.values > 0.5 for each in possible}
 
 
-def _readings(name: str, found: dict[str, Any], axes: str, settings: Settings) -> list[Reading]:
+def _readings(name: str, found: dict[str, object], axes: str, settings: Settings) -> list[Reading]:
     """Labels that `export` wrote have the table's axes, so those need no other reading."""
     values = checks.array(name, found[name], None)
     possible = readings(values, axes, sizes_of(settings), isinstance(found[name], list))

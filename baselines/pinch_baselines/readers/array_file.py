@@ -106,7 +106,7 @@ def _for_matlab(value: object) -> object:
     return str(value) if isinstance(value, str) else value
 
 
-def text_of(value: Any) -> str | None:
+def text_of(value: object) -> str | None:
     """A variable's text, or None if it is no text."""
     values = np.asarray(value)
     return "".join(values.ravel().astype(str)) if values.dtype.kind in "US" else None

@@ -104,7 +104,7 @@ def distinct(found: Iterable[Reading]) -> list[Reading]:
     return kept
 
 
-def arranged(name: str, value: Any, sizes: Sizes, n_drops: int = 0) -> NDArray[Any]:
+def arranged(name: str, value: object, sizes: Sizes, n_drops: int = 0) -> NDArray[Any]:
     """With the table's axes, if one reading is closest. Of its drops, the first `n_drops`."""
     values = np.asarray(value)
     axes = AXES[name]

@@ -45,7 +45,7 @@ SINCE_FORMAT_4 = {
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 
 
-def read_drops(path: Path, changes: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, Any]]:
     """The suite to start from, and the file's keywords. `changes` serve only to read it."""
     heading = read_arrays(path, ("start_positions", "format").__contains__)
     kind = SlidingSettings if "start_positions" in heading else Settings
@@ -101,7 +101,7 @@ def names_read(control: Control, version: int = DROPS_FORMAT) -> list[str]:
     return [name for name in (*KEYWORDS, *START_NAMES[control]) if name not in unread]
 
 
-def _version_in(found: dict[str, Any], path: Path) -> int:
+def _version_in(found: dict[str, object], path: Path) -> int:
     try:
         version: int = _setting("format", found.get("format", 1))
         check_format({"format": version}, DROPS_FORMAT, "it")
@@ -120,7 +120,7 @@ def _without_implied(stated: dict[str, Any]) -> dict[str, Any]:
 
 
 def _placing(
-    kind: type[Settings], stated: dict[str, Any], changes: dict[str, Any]
+    kind: type[Settings], stated: dict[str, object], changes: dict[str, object]
 ) -> dict[str, Any]:
     """The keywords under which the file's starts and walks were made.
 
@@ -140,7 +140,7 @@ def _placing(
     return keywords
 
 
-def _presets(path: Path, stated: dict[str, Any]) -> dict[str, Any]:
+def _presets(path: Path, stated: dict[str, object]) -> dict[str, Any]:
     """A .mat file of format 3 may hold these as structs, of the value where they apply."""
     found = {}
     for name, (switch, off) in PRESET_SWITCHES.items():
@@ -157,7 +157,7 @@ def _presets(path: Path, stated: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _setting(name: str, value: Any) -> Any:
+def _setting(name: str, value: object) -> Any:
     if name == "obstacles":
         return from_rows(value)
     if (text := text_of(value)) is not None:

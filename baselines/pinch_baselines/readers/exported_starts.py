@@ -26,7 +26,7 @@ START_NAMES = {
 TOLERANCE_M = 1e-4  # of a file in single precision
 
 
-def with_starts(drops: Drops, found: dict[str, Any], stated: Settings) -> Drops:
+def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Drops:
     """`stated` are the file's own settings. Its users may have been cut to the first drops."""
     sizes = sizes_of(stated)
     del sizes["T"]  # a walk of any length shows its seed
@@ -71,7 +71,7 @@ def _joined(halves: Floats) -> Stream:
 
 
 def _configurations(
-    found: dict[str, Any], read: Callable[[str], Floats], stated: Settings
+    found: dict[str, object], read: Callable[[str], Floats], stated: Settings
 ) -> dict[str, Any]:
     if "start_positions" in found:
         return {"positions": read("start_positions")}
@@ -108,7 +108,7 @@ def _checked_bystanders(stated: Settings, read: Callable[[str], Floats]) -> Floa
     return places
 
 
-def _by_title(found: dict[str, Any], n_drops: int) -> Stream:
+def _by_title(found: dict[str, object], n_drops: int) -> Stream:
     """Before format 4, only the title told which suite drew the walks."""
     title = text_of(found.get("suite", 0)) or ""
     named = re.match(r"(\w+)-v(\d+)", title)

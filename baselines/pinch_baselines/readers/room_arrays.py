@@ -49,7 +49,7 @@ def drops_in(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
 
 
 def _readings(
-    name: str, values: Floats | Complexes, known: dict[str, int], stored: Any
+    name: str, values: Floats | Complexes, known: dict[str, int], stored: object
 ) -> list[Reading]:
     """Users may have a third coordinate of zero."""
     are_cells = isinstance(stored, list)

@@ -77,7 +77,7 @@ def check_inside(path: Path, users: list[User], settings: Settings) -> Floats:
     return positions
 
 
-def _positions(found: dict[str, Any], path: Path) -> Floats:
+def _positions(found: dict[str, object], path: Path) -> Floats:
     """(N, 2) or (N, 3), from vectors x and y, or from `users`, or from the only array."""
     heights = [name for name in found if name in HEIGHT_WORDS]
     if "users" not in found and {"x", "y"} <= found.keys():

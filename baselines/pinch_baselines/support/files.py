@@ -44,7 +44,7 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8")
 
 
-def write_json(path: Path, content: Any, indent: int | None = 1) -> None:
+def write_json(path: Path, content: object, indent: int | None = 1) -> None:
     write_text(path, json.dumps(content, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
 
 
@@ -57,7 +57,7 @@ def write_figure(path: Path, figure: Any, **options: Any) -> None:
         figure.savefig(temporary, **options)
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
     cells = [{column: _cell(value) for column, value in row.items()} for row in rows]
     columns = list(dict.fromkeys(key for row in cells for key in row))
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
@@ -65,19 +65,19 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
         file.writelines(_csv_line(map(row.get, columns)) for row in cells)
 
 
-def _csv_line(cells: Iterable[Any]) -> str:
+def _csv_line(cells: Iterable[object]) -> str:
     """Before Python 3.13, a writer quotes a carriage return only if its own lines end in one."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\r\n").writerow(cells)
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
-def check_format(content: Any, newest: int, source: object) -> None:
+def check_format(content: object, newest: int, source: object) -> None:
     version = content.get("format") if isinstance(content, dict) else None
     if not isinstance(version, int):
         raise ValueError(f"{source} was not written by pinch-env: it has no format version")

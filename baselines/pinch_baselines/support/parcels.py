@@ -26,7 +26,7 @@ FUNCTION_PATH = re.compile(r"([\w.]+):[\w.]+")
 class Parcel:
     """Packed once. `Unpacked` gives a worker the function again."""
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: object) -> None:
         own = _users_modules()
         added = own.keys() - cloudpickle.list_registry_pickle_by_value()
         for name in added:
@@ -52,7 +52,7 @@ class Unpacked:
     def __init__(self, packed: bytes) -> None:
         self._content, self._modules = pickle.loads(packed)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         content = self._content
         modules = self._modules
         before = {name: sys.modules.get(name) for name in modules}
@@ -73,7 +73,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(file)
         self.imported: set[str] = set()
 
-    def persistent_id(self, value: Any) -> None:
+    def persistent_id(self, value: object) -> None:
         if isinstance(value, str) and (path := FUNCTION_PATH.fullmatch(value)):
             self.imported.add(path[1])
         elif inspect.iscode(value):

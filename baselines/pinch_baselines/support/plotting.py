@@ -21,7 +21,7 @@ COLOURS = [
 ]
 
 
-def style(number: int, **changes: Any) -> dict[str, Any]:
+def style(number: int, **changes: object) -> dict[str, Any]:
     return {
         "color": COLOURS[number % len(COLOURS)],
         "marker": MARKERS[number % len(MARKERS)],

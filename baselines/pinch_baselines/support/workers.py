@@ -3,7 +3,7 @@
 import functools
 import socket
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -12,7 +12,9 @@ from pinch_baselines.support.parcels import Parcel, Unpacked
 from pinch_baselines.support.progress import note
 from pinch_env import checks
 
+Argument = TypeVar("Argument")
 Result = TypeVar("Result")
+Address = TypeVar("Address", bound=Hashable)
 
 
 class Job(NamedTuple):
@@ -24,7 +26,9 @@ class Job(NamedTuple):
 
 
 def run_jobs(
-    tasks: Sequence[tuple[Callable[[Any], Result], Any]], jobs: int = 1, ray: str | None = None
+    tasks: Sequence[tuple[Callable[[Argument], Result], Argument]],
+    jobs: int = 1,
+    ray: str | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Yield each task's number and `function(argument)` as they finish. `jobs=-1` is all cores."""
     here = [(number, *task) for number, task in enumerate(tasks)]
@@ -41,11 +45,13 @@ def run_jobs(
     yield from (_numbered(*task) for task in here)
 
 
-def _numbered(number: int, function: Callable[[Any], Result], argument: Any) -> tuple[int, Result]:
+def _numbered(
+    number: int, function: Callable[[Argument], Result], argument: Argument
+) -> tuple[int, Result]:
     return number, function(argument)
 
 
-def _packed(function: Any) -> Parcel | None:
+def _packed(function: object) -> Parcel | None:
     try:
         return Parcel(function)
     except Exception as error:  # whatever pickling a user's object may raise
@@ -70,12 +76,14 @@ def _run_in_processes(tasks: Sequence[Job], jobs: int) -> Iterator[Any]:
         )
 
 
-def _run_fetched(number: int, fetch: Callable[[Any], bytes], address: Any, argument: Any) -> Any:
+def _run_fetched(
+    number: int, fetch: Callable[[Address], bytes], address: Address, argument: object
+) -> Any:
     return number, _fetched(fetch, address)(argument)
 
 
 @functools.lru_cache(maxsize=4)
-def _fetched(fetch: Callable[[Any], bytes], address: Any) -> Unpacked:
+def _fetched(fetch: Callable[[Address], bytes], address: Address) -> Unpacked:
     return Unpacked(fetch(address))
 
 

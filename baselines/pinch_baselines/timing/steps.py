@@ -131,7 +131,7 @@ class Script:
             self._step(action)
         return (time.perf_counter() - began) / len(self._actions) / (BATCH if self._batched else 1)
 
-    def _step(self, action: Any) -> Any:
+    def _step(self, action: object) -> Any:
         _, _, terminated, truncated, info = self._env.step(action)
         if not self._batched and (terminated or truncated):
             _, info = self._env.reset()
