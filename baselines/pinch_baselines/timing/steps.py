@@ -59,6 +59,15 @@ def cases() -> list[Case]:
         Case("single, min_power", ENV_ID, 3200, {"objective": "min_power", "min_rate": 1}),
         Case("single, pilots", ENV_ID, 3200, {"csi": "pilots", "position_error_m": 0.2}),
         Case("single, a compiled scheme", ENV_ID, 640, {"scheme": by_turns}),
+        *(
+            Case(
+                f"single, {scheme}, channel",
+                ENV_ID,
+                6400,
+                {"scheme": scheme, "observation": "channel"},
+            )
+            for scheme in ("mmse", "uplink")
+        ),
         Case("single, sliding", "pinch_env:PinchingAntennaSliding-v0", 3200, {}),
         Case("single, tracking", TRACKING_ID, 6400, {}),
         Case(f"{BATCH:,} batched, tracking", TRACKING_ID, 201, {}, batched=True),
