@@ -29,6 +29,7 @@ OBSTACLE: dict[str, Any] = {"fc": "#c8b79a", "ec": "#6b5b3e", "lw": 0.8}
 MAP_POINTS = 160
 CLOSE_UP_WAVELENGTHS = 3
 MOST_LABELS = 32
+MOST_KEYS_IN_A_ROW = 6
 LONGEST_LABEL = 16
 # Matplotlib's paired palette, dark shades first, without the reds that mark an outage.
 COLOURS = [colormaps["tab20"](i) for i in (0, 2, 4, 8, 10, 12, 16, 18, 14, 1, 3, 5, 9, 11, 13, 17)]
@@ -64,15 +65,15 @@ def to_pixels(figure: Figure) -> NDArray[np.uint8]:
 def draw(figure: Figure, scene: Scene) -> None:
     figure.clear()
     is_long = scene.settings.length_m > 3 * scene.settings.width_m
-    room = (0.07, 0.47, 0.9, 0.45) if is_long else (0.07, 0.17, 0.58, 0.73)
-    rates = (0.2, 0.17, 0.6, 0.2) if is_long else (0.79, 0.17, 0.19, 0.73)
+    bottom = 0.17 if len(_keys_of(scene)) <= MOST_KEYS_IN_A_ROW else 0.21
+    room = (0.07, 0.47, 0.9, 0.45) if is_long else (0.07, bottom, 0.58, 0.9 - bottom)
+    rates = (0.2, bottom, 0.6, 0.37 - bottom) if is_long else (0.79, bottom, 0.19, 0.9 - bottom)
     _draw_room(figure.add_axes(room), scene)
     _draw_rates(figure.add_axes(rates), scene)
     _draw_title_and_key(figure, scene)
 
 
-def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
-    figure.suptitle(scene.title, fontsize=12, parse_math=False)
+def _keys_of(scene: Scene) -> list[Line2D]:
     keys = [
         Line2D([], [], color="0.3", marker="D", label="active antenna"),
         Line2D([], [], color="0.3", marker="o", ls="", label="user, in its waveguide's colour"),
@@ -91,7 +92,13 @@ def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
             Line2D([], [], label="clear link", **CLEAR),
             Line2D([], [], label="blocked link", **BLOCKED),
         ]
-    n_columns = len(keys) if len(keys) <= 6 else math.ceil(len(keys) / 2)
+    return keys
+
+
+def _draw_title_and_key(figure: Figure, scene: Scene) -> None:
+    figure.suptitle(scene.title, fontsize=12, parse_math=False)
+    keys = _keys_of(scene)
+    n_columns = len(keys) if len(keys) <= MOST_KEYS_IN_A_ROW else math.ceil(len(keys) / 2)
     figure.legend(
         handles=keys,
         loc="lower center",
