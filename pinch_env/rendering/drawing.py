@@ -21,6 +21,7 @@ from pinch_env.settings.declarations import scheme_of
 FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"
 MEASURED: dict[str, Any] = {"marker": "s", "ls": "", "ms": 12, "mfc": "none", "mec": "0.35"}
+SILENT: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "white", "mec": "0.35"}
 BELIEVED: dict[str, Any] = {"marker": "+", "ls": "", "ms": 8, "color": "k"}
 BYSTANDER: dict[str, Any] = {"marker": "^", "ls": "", "ms": 10, "mfc": "white", "mec": "k"}
 CLEAR: dict[str, Any] = {"color": "0.45", "lw": 0.7, "ls": "-"}
@@ -85,6 +86,8 @@ def _keys_of(scene: Scene) -> list[Line2D]:
         keys.insert(2, Line2D([], [], label="believed position", **BELIEVED))
     if "measured" in scene.info:
         keys.insert(1, Line2D([], [], label="measured antenna", **MEASURED))
+    if scene.silent.any():
+        keys.insert(1, Line2D([], [], label="on, but silent", **SILENT))
     if len(scene.bystanders):
         keys.insert(2, Line2D([], [], label="bystander", **BYSTANDER))
     if scene.settings.obstacles:
@@ -131,6 +134,8 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
             zorder=3,
             clip_on=False,
         )
+    k, m = np.nonzero(scene.silent)
+    axes.plot(scene.antenna_x[k, m], settings.waveguide_y[k], clip_on=False, **SILENT)
     if "measured" in info:
         k, m = np.nonzero(info["measured"])
         axes.plot(settings.antenna_x[m], settings.waveguide_y[k], clip_on=False, **MEASURED)

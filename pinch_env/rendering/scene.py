@@ -43,6 +43,11 @@ class Scene:
         return active_in(self.info)
 
     @property
+    def silent(self) -> Bools:
+        """(K, M) the toggled antennas that are on, on a waveguide that nobody joins."""
+        return self.info.get("active", self.active) & ~self.active
+
+    @property
     def serving_links(self) -> list[tuple[Floats, Floats, bool]]:
         """From each active antenna to each user of its waveguide, and whether that is obstructed.
 
@@ -150,6 +155,10 @@ def describe(scene: Scene) -> str:
             put(settings.antenna_x[m], settings.waveguide_y[k], "o")
         for x, y in scene.believed_users:
             put(x, y, "?")
+    if scene.silent.any():
+        key += "   . on, but silent"
+    for k, m in np.argwhere(scene.silent):
+        put(settings.antenna_x[m], settings.waveguide_y[k], ".")
     if len(scene.bystanders):
         key += "   B bystander"
     for x, y in scene.bystanders:

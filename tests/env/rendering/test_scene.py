@@ -39,3 +39,14 @@ def test_the_text_picture_shows_an_obstacles_whole_length(obstacle, n_rows, n_co
     env.reset(options={"users": [[-4, 3]]})
     counts = [line.count("%") for line in env.render().splitlines() if line.startswith("|")]
     assert list(filter(None, counts)) == [n_columns] * n_rows
+
+
+def test_an_antenna_that_is_on_but_silent_is_drawn_apart():
+    env = make(n_users=1, association="strongest", render_mode="ansi")
+    env.reset(options={"users": [[-5, -3]], "active": np.eye(2, 20)})
+    room = "".join(line for line in env.render().splitlines() if line.startswith("|"))
+    assert (room.count("*"), room.count(".")) == (1, 1)
+    env.render_mode = "rgb_array"
+    with_silent = env.render()
+    env.reset(options={"users": [[-5, -3]], "active": np.eye(2, 20) * [[1], [0]]})
+    assert not np.array_equal(env.render()[:400], with_silent[:400])
