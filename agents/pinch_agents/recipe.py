@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from pinch_agents.hints.hints import HINTS
-from pinch_agents.networks.kinds import NETWORKS
+from pinch_agents.networks.kinds import NETWORKS, can_read
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.adapters.named import as_policy
 from pinch_baselines.benchmark.suites import split_drops
@@ -199,10 +199,10 @@ class Recipe:
 
     def _usual(self, name: str, options: list[str]) -> str:
         """The first, or of networks the first that can read the observation."""
-        if name == "algorithm":
+        if name == "algorithm" or self.observation == "lookahead" or not self._settings_at_hand():
             return options[0]
-        readers = (each for each in options if self.observation in NETWORKS[each].observations)
-        return next(readers, options[0])
+        settings = make_suite(self.suite, **self.env | self.systems[0]).settings
+        return next(each for each in options if can_read(each, settings, self.observation))
 
     def _fill_unset(self) -> None:
         learning = self._possible_learning()[0]

@@ -47,6 +47,9 @@ def steps_of(path):
         {"algorithm": "dqn", "systems": [{}, {"n_users": 2}]},
         {"env": TINY.env | {"observation": "channel"}, "systems": [{}, {"n_antennas": 3}]},
         {"suite": "mobile"},
+        {"env": TINY.env | {"scheme": "mmse"}, "hints": ["plan"], "imitate": "anneal"},
+        {"env": TINY.env | {"observation": "relative"}},
+        {"env": TINY.env | {"observation": "channel", "objective": "proportional_fair"}},
         {"hints": ["plan"], "imitate": "beam@12%"},
         {"suite": "faded", "hints": ["locate", "infer"], "imitate": "scout", "validation_drops": 2},
         {"suite": "sliding", "env": {"max_steps": 4}, "algorithm": "ppo"},
@@ -351,3 +354,10 @@ def test_an_agent_refuses_an_environment_that_it_cannot_read(tmp_path):
 def test_bad_recipes(keywords, message):
     with pytest.raises(ValueError, match=message):
         Recipe.from_keywords(keywords)
+
+
+def test_rows_refuses_a_raw_observation_with_more_parts(tmp_path):
+    env = TINY.env | {"observation": "channel", "objective": "proportional_fair"}
+    assert Recipe(env=env).network == "mlp"
+    with pytest.raises(ValueError, match="'rows' finds no bystanders or mean rates"):
+        train(dataclasses.replace(TINY, env=env, network="rows"), tmp_path / "run")

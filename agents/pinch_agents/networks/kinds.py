@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pinch_agents.networks.plain import PlainMlp, PlainPairs, PlainPicks, PlainRows
 from pinch_env import Settings
+from pinch_env.settings.declarations import remembers
 
 
 class Kind(NamedTuple):
@@ -22,6 +23,14 @@ NETWORKS = {
 }
 
 
+def can_read(network: str, settings: Settings, observation: str) -> bool:
+    """`rows` tells a system's size from the length of `channel`, which must have no more parts."""
+    has_more_parts = settings.n_bystanders > 0 or remembers(settings)
+    if (network, observation) == ("rows", "channel") and has_more_parts:
+        return False
+    return observation in NETWORKS[network].observations
+
+
 def check_network(network: str, settings: Settings, observation: str) -> None:
     kind, sizes = NETWORKS[network], settings.sizes
     if kind.only_aims and (sizes["B"] or sizes["C"]):
@@ -29,7 +38,7 @@ def check_network(network: str, settings: Settings, observation: str) -> None:
             f"the network {network!r} only aims antennas at users, so it cannot follow bystanders "
             "or controls; use 'mlp'"
         )
-    if (network, observation) == ("rows", "channel") and (sizes["B"] or sizes["R"]):
+    if network == "rows" and not can_read(network, settings, observation):
         raise ValueError(
             "the network 'rows' finds no bystanders or mean rates in observation='channel'; use "
             "the lookahead, or 'mlp'"
