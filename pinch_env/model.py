@@ -5,14 +5,11 @@ import dataclasses
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.compiled.jit import Stage
 from pinch_env.limits import target_sinr
 from pinch_env.physics.channel import fill_links, radiated
-from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.obstacles import table_of
 from pinch_env.physics.room import Geometry
 from pinch_env.physics.shading import shade
-from pinch_env.physics.walking import walk
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
@@ -26,10 +23,9 @@ from pinch_env.scoring.objectives import (
     own_score,
     score_served,
 )
-from pinch_env.scoring.outcome import REWARDS, SCORE
-from pinch_env.scoring.tail import score_by_serving
-from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import coherence_steps, drifts, joins_strongest
+from pinch_env.scoring.tail import copy_briefing, move_means, score_by_serving
+from pinch_env.settings.declarations import remembers, scheme_of
+from pinch_env.settings.derived import coherence_steps, joins_strongest
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -88,6 +84,8 @@ def rules_of(settings: Settings) -> Rules:
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
+        brief=copy_briefing if entry.n_controls or remembers(settings) else None,
+        remember=move_means if remembers(settings) else None,
         join=join_strongest if joins_strongest(settings) else None,
         serve=power_rule.serve,
         split=power_rule.split,
@@ -127,23 +125,3 @@ def score_of(
     candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
     rules = rules_of(plain)
     return float(score_served(candidate, rules))
-
-
-def shared_task(settings: Settings) -> dict[str, object]:
-    """The fields of `BaseTask` that no control chooses."""
-    return {
-        "geometry": geometry_of(settings),
-        "rules": rules_of(settings),
-        "candidate_rules": candidate_rules_of(settings),
-        "max_steps": settings.episode_steps,
-        "step_s": settings.step_s,
-        "has_pilots": settings.csi == "pilots",
-        "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
-        "walk": _walk_of(settings),
-    }
-
-
-def _walk_of(settings: Settings) -> Stage | None:
-    if not drifts(settings):
-        return None
-    return walk_and_drift if settings.sway_m or settings.coherence_s else walk

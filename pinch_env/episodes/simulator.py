@@ -24,6 +24,7 @@ from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info
+from pinch_env.scoring.objectives import FIRST_MEAN_RATE
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import coherence_steps, control_of
 from pinch_env.settings.keywords import is_own
@@ -182,6 +183,7 @@ class Simulator:
                 stream[row] = (start.waypoint_seed + number * STREAM_GAP) % 2**64
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
+        self.state.known.briefing.mean_rates[row] = FIRST_MEAN_RATE
         self._configure(row, start)
         if self.own_reward is not None:
             self.own_reward.restart(row)

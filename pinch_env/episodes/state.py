@@ -1,4 +1,7 @@
-"""The records that every control extends. In a batch, a state's arrays have a leading axis."""
+"""The records that every control extends. In a batch, a state's arrays have a leading axis.
+
+A control's own fields come after these, so a stage that takes `BaseKnown` or `BaseTask` serves all.
+"""
 
 import numpy as np
 
@@ -50,5 +53,6 @@ class BaseTask(Record):
     reward: int = given(int)  # see `outcome`
     has_pilots: bool = given(bool)
     walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do, or fading changes
+    move_users: Stage | None = slot("Drop, BaseKnown, BaseTask -> None")  # under that or pilots
     change: Stage = slot("BaseState, BaseTask, BaseWorkspace, int -> float")
     observe: Stage = slot("BaseKnown, BaseTask, BaseWorkspace, Floats32 -> None")

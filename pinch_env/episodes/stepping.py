@@ -2,10 +2,11 @@
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import copy_into, fetch_and_add
-from pinch_env.compiled.jit import call, inline_kernel
+from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.compiled.records import row
-from pinch_env.episodes.state import BaseState, BaseTask, BaseWorkspace
+from pinch_env.episodes.state import BaseKnown, BaseState, BaseTask, BaseWorkspace
 from pinch_env.physics.pilots import believe_positions
+from pinch_env.physics.room import Drop
 from pinch_env.scoring.outcome import pay
 from pinch_env.scoring.tail import conclude
 
@@ -41,22 +42,22 @@ def _step(state: BaseState, task: BaseTask, work: BaseWorkspace, command: int) -
     known = state.known
     previous_score = known.outcome.score
     known.steps = known.steps + 1 if command == STEP else 0
-    if task.walk or task.has_pilots:
-        _move_users(state, task)
+    if task.move_users:
+        call(task.move_users, state.drop, known, task)
     is_new = call(task.change, state, task, work, command)
-    if is_new or len(known.briefing.mean_rates):
+    if is_new or task.rules.remember:
         conclude(work.candidate, task.rules, known.briefing, known.outcome, known.steps)
     pay(known.outcome, previous_score, known.steps, task.reward)
 
 
-@inline_kernel
-def _move_users(state: BaseState, task: BaseTask) -> None:
-    known = state.known
+@stage
+def move_users(drop: Drop, known: BaseKnown, task: BaseTask) -> None:
+    """With what the controller believes of them."""
     copy_into(known.users, known.velocities)
     if task.walk:
-        call(task.walk, state.drop, task.geometry, known.steps)
+        call(task.walk, drop, task.geometry, known.steps)
     if task.has_pilots:
-        believe_positions(state.drop, task.geometry, known.users)
+        believe_positions(drop, task.geometry, known.users)
     for n in range(len(known.users)):
         for axis in range(2):
             walked = known.users[n, axis] - known.velocities[n, axis] if known.steps else 0.0

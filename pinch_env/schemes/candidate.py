@@ -40,6 +40,8 @@ class Rules(Record):
     order_by_channel: bool = given(bool)
     outage_takes_waveguide: bool = given(bool)
     silences_idle: bool = given(bool)  # whether a waveguide that nobody joins is silent
+    brief: Stage | None = slot("Candidate, Briefing -> None")  # if there are controls or means
+    remember: Stage | None = slot("Briefing, Rules, Outcome, int -> None")  # if there are means
     join: Stage | None = slot("Candidate, Rules -> None")  # unless users' waveguides are chosen
     serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
     split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver for one waveguide

@@ -21,11 +21,15 @@ class Briefing(Record):
 
 
 @inline_kernel
-def brief(candidate: Candidate, briefing: Briefing) -> None:
-    for c in range(len(briefing.controls)):
-        candidate.controls[c] = briefing.controls[c]
-    for n in range(len(briefing.mean_rates)):
-        candidate.mean_rates[n] = briefing.mean_rates[n]
+def brief(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
+    if rules.brief:
+        call(rules.brief, candidate, briefing)
+
+
+@stage
+def copy_briefing(candidate: Candidate, briefing: Briefing) -> None:
+    copy_into(briefing.controls, candidate.controls)
+    copy_into(briefing.mean_rates, candidate.mean_rates)
     weigh(candidate)
 
 
@@ -48,13 +52,12 @@ def conclude(
     candidate: Candidate, rules: Rules, briefing: Briefing, outcome: Outcome, steps: int
 ) -> None:
     """Serve the users for real. Write the outcome, and what the next step remembers."""
-    if steps == 0:
-        _forget(briefing)
-    brief(candidate, briefing)
+    brief(candidate, rules, briefing)
     _join(candidate, rules)
     outcome.score = serve_and_score(candidate, rules)
     _record(candidate, rules, outcome)
-    _remember(briefing, rules, outcome, steps)
+    if rules.remember:
+        call(rules.remember, briefing, rules, outcome, steps)
 
 
 @inline_kernel
@@ -94,17 +97,9 @@ def _record(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
     outcome.qos_sum_rate = candidate.qos_sum_rate
 
 
-@inline_kernel
-def _forget(briefing: Briefing) -> None:
-    for n in range(len(briefing.mean_rates)):
-        briefing.mean_rates[n] = FIRST_MEAN_RATE
-
-
-@inline_kernel
-def _remember(briefing: Briefing, rules: Rules, outcome: Outcome, steps: int) -> None:
+@stage
+def move_means(briefing: Briefing, rules: Rules, outcome: Outcome, steps: int) -> None:
     means = briefing.mean_rates
-    if len(means) == 0:
-        return
     if steps == 0:  # a reset moves no mean rate
         outcome.score = FIRST_MEAN_RATE
         return

@@ -112,7 +112,7 @@ def score_positions(
     have_stayed = _are_equal(
         around.users.reshape(around.users.size), known.users.reshape(known.users.size)
     )
-    brief(candidate, known.briefing)
+    brief(candidate, task.candidate_rules, known.briefing)
     for i in range(len(scores)):
         if possible[i]:
             copy_into(controls[i], candidate.controls)

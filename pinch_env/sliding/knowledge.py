@@ -8,7 +8,7 @@ from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.start import are_possible, checked_positions
 from pinch_env.episodes.state import BaseWorkspace
-from pinch_env.model import shared_task
+from pinch_env.episodes.tasks import shared_task
 from pinch_env.settings.kinds import Settings, SlidingSettings
 from pinch_env.sliding.antennas import overhear, score_positions
 from pinch_env.sliding.observations import OBSERVATIONS

@@ -2,7 +2,7 @@
 
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import inline_kernel
+from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.physics.room import Geometry
 from pinch_env.schemes.candidate import Candidate
@@ -123,8 +123,8 @@ def present(config: Configuration, candidate: Candidate) -> None:
     copy_into(config.active, candidate.active)
 
 
-@inline_kernel
-def overhear(config: Configuration, candidate: Candidate) -> None:
+@stage
+def sum_bystander_links(config: Configuration, candidate: Candidate) -> None:
     """Write the bystanders' channels, from the candidate's active antennas."""
     links = config.bystander_links
     for b in range(links.shape[2]):
@@ -134,6 +134,12 @@ def overhear(config: Configuration, candidate: Candidate) -> None:
                 if candidate.active[k, m]:
                     channel += links[k, m, b]
             candidate.beside[k, b] = channel
+
+
+@inline_kernel
+def overhear(config: Configuration, candidate: Candidate) -> None:
+    if config.overhear:
+        call(config.overhear, config, candidate)
 
 
 @inline_kernel

@@ -13,7 +13,7 @@ from pinch_env.toggling.state import Configuration
 def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> float:
     """Of a candidate that was proposed in this configuration's room."""
     overhear(config, candidate)
-    brief(candidate, config.briefing)
+    brief(candidate, rules, config.briefing)
     return consider(candidate, rules)
 
 

@@ -15,6 +15,7 @@ from pinch_env.physics.room import Drop
 from pinch_env.scoring.outcome import Outcome
 from pinch_env.settings.derived import joins_strongest
 from pinch_env.settings.kinds import Settings
+from pinch_env.toggling.configuration import sum_bystander_links
 from pinch_env.toggling.features import FEATURES
 from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.observations import layout_of
@@ -72,7 +73,12 @@ class TogglingSimulator(Simulator):
         believes = settings.csi == "pilots"
         rows = drop.users.shape[:1]
         sizes = sizes | {"believed": settings.n_waveguides if believes else 0}
-        config = Configuration.zeros(sizes, rows, has_moves=not joins_strongest(settings))
+        config = Configuration.zeros(
+            sizes,
+            rows,
+            has_moves=not joins_strongest(settings),
+            overhear=sum_bystander_links if settings.n_bystanders else None,
+        )
         believed, bystanders = beliefs_about(drop, settings)
         # The tail's word on who joined whom is the configuration's too.
         joined = {"assignment": config.assignment, "n_members": config.n_members}

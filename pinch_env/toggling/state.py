@@ -25,6 +25,7 @@ class Configuration(Record):
     channel: Complexes = array(complex, "K N")  # h, the sum of the active links
     received: Floats = array(float, "K N")  # P_t |h|² / M_k
     briefing: Briefing = given(Briefing)  # the episode's
+    overhear: Stage | None = slot("Configuration, Candidate -> None")  # if there are bystanders
 
 
 class History(Record):

@@ -34,7 +34,7 @@ def sweep_coordinates(
     Return the score.
     """
     believed = known.believed
-    brief(candidate, known.briefing)
+    brief(candidate, task.candidate_rules, known.briefing)
     copy_into(controls, candidate.controls)
     geometry = task.geometry
     (n_waveguides, n_antennas) = positions.shape

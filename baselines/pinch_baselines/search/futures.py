@@ -90,7 +90,7 @@ def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Ca
     """The sum of the plan's scores, over the draws and the moments."""
     total = 0.0
     for phases in future.phases:
-        brief(candidate, known.briefing)
+        brief(candidate, task.candidate_rules, known.briefing)
         copy_into(future.controls, candidate.controls)
         for moment in range(len(phases)):
             _add_up(future.links[moment], phases[moment], candidate.channel)
