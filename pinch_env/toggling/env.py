@@ -34,10 +34,14 @@ class PinchingAntennaEnv(BaseEnv):
     antennas go off when its last user leaves. A masked action changes nothing, costs a step and
     sets `info["invalid_action"]`.
 
+    Under `association="strongest"`, users join the lit waveguide that they hear best. All moves
+    are then masked, and no toggle is.
+
     ## Observations
 
     A flat float32 `Box`, which `unflatten` splits into named parts. `"lookahead"` has one row per
-    action, saying what that action would do. `"channel"` is the raw state.
+    action, saying what that action would do. `"channel"` is the raw state, and `"relative"` has
+    each user as seen from each antenna.
 
     ## Rewards
 
@@ -50,11 +54,13 @@ class PinchingAntennaEnv(BaseEnv):
 
     Users are uniform in the room, each on its nearest waveguide with its nearest antenna on.
     Reset options: `users` (N, 2), `links` (K, M, N), `assignment` (N,) together with `active`
-    (K, M), and under pilots `position_error` (N, 2).
+    (K, M), `bystanders` (B, 2), `bystander_links` (K, M, B), where links change `waypoint_seed`,
+    and under pilots `position_error` (N, 2).
 
     ## End
 
-    The episode is terminated after `max_steps`. Its score is `info["best_score"]`.
+    After `max_steps`. Under `result="best"` it is terminated, and scores `info["best_score"]`.
+    Under `"mean"` it is truncated, and scores the mean `score` per step.
 
     ## Arguments
 

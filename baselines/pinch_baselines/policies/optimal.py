@@ -22,7 +22,7 @@ TRY_A_SEARCH = "use 'beam' instead, or 'contrast' where every user counts"
 
 
 class Optimal(Planner):
-    """The proven optimum. Beyond the paper's problem, it tries every configuration."""
+    """The proven optimum of a moment. Beyond the paper's problem, it tries every configuration."""
 
     name = "optimal"
     description = "The proven optimum."
