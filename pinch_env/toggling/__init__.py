@@ -1,1 +1,1 @@
-"""The paper's actions, its step and its two observations. Start at `step.py`."""
+"""The paper's actions, with their observations and knowledge. Start at `step.py`."""

@@ -33,7 +33,7 @@ class Timing(NamedTuple):
 
 
 def by_turns(channels: Complexes, assignment: Ints) -> tuple[Floats, Floats]:
-    """The manual's example of a scheme."""
+    """Time division, as a user would write it."""
     heard = np.abs(channels) ** 2
     rates = np.zeros(len(assignment))
     share = 1 / np.bincount(assignment)[assignment]
