@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.episodes.options import Start, read_options
 from pinch_env.episodes.simulator import Simulator, Trace
-from pinch_env.episodes.start import Start, complete, read_options
+from pinch_env.episodes.start import complete
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
 from pinch_env.scoring.info import Info
 

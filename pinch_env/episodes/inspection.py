@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.episodes.start import Start
+from pinch_env.episodes.options import Start
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.rendering.scene import Scene
 from pinch_env.settings.kinds import Settings

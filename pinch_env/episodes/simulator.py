@@ -15,8 +15,9 @@ from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.layouts import Layout, box_of, size_of, split
 from pinch_env.episodes.memory import check_batch
+from pinch_env.episodes.options import Start, check_drops
 from pinch_env.episodes.rewards import OwnReward
-from pinch_env.episodes.start import Start, check_drops, check_functions
+from pinch_env.episodes.start import check_functions
 from pinch_env.episodes.state import BaseState, BaseTask
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
 from pinch_env.physics.room import Bystanders, Drop, Surroundings

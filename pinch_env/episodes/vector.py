@@ -15,8 +15,9 @@ from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.compiled.threads import available_cores
 from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.memory import MAX_ENVS
+from pinch_env.episodes.options import OPTION_DIMENSIONS, Start, read_options
 from pinch_env.episodes.simulator import Columns, Simulator, Trace
-from pinch_env.episodes.start import OPTION_DIMENSIONS, Start, complete, read_options
+from pinch_env.episodes.start import complete
 from pinch_env.episodes.stepping import OBSERVE, SKIP
 from pinch_env.episodes.vector_row import SHARED, Row
 from pinch_env.rendering.viewer import RENDER_FPS

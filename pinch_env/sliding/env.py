@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.options import Start
 from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about
-from pinch_env.episodes.start import Start
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.physics.room import Drop
 from pinch_env.settings.kinds import Settings, SlidingSettings

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.episodes.start import are_possible, checked_positions
+from pinch_env.episodes.options import are_possible, checked_positions
 from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.episodes.tasks import shared_task
 from pinch_env.settings.kinds import Settings, SlidingSettings

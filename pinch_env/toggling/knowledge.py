@@ -10,7 +10,7 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.jit import Stage
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.episodes.start import checked_configuration
+from pinch_env.episodes.options import checked_configuration
 from pinch_env.episodes.tasks import shared_task
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.settings.derived import joins_strongest

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Floats32, Ints
+from pinch_env.episodes.options import Start
 from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about
-from pinch_env.episodes.start import Start
 from pinch_env.physics.channel import round_given_links
 from pinch_env.physics.room import Drop
 from pinch_env.scoring.outcome import Outcome

@@ -13,7 +13,7 @@ from pinch_baselines.search.shortcut import moves_of_shortcut
 from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.control import SLIDING, TOGGLING, Control
-from pinch_env.episodes.start import checked_configuration, checked_positions
+from pinch_env.episodes.options import checked_configuration, checked_positions
 from pinch_env.settings.derived import changes_by_itself, joins_strongest
 from pinch_env.text import told_apart
 

@@ -18,7 +18,7 @@ from pinch_baselines.policies.contrast import Contrast
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.control import TOGGLING
-from pinch_env.episodes.start import Start
+from pinch_env.episodes.options import Start
 from pinch_env.factory import confirming, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
 from pinch_env.model import score_of

@@ -28,7 +28,8 @@ from pinch_env import (
 )
 from pinch_env.arrays import Floats, Stream
 from pinch_env.episodes.given_links import options_of
-from pinch_env.episodes.start import check_drops, drawn_users
+from pinch_env.episodes.options import check_drops
+from pinch_env.episodes.start import drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
 from pinch_env.settings.changes import settings_with
 from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, names_with
