@@ -157,3 +157,18 @@ def test_an_older_return_that_differs_is_played_afresh(tmp_path):
     report = evaluate("tabu", n_drops=6, out=tmp_path)
     assert len(kept) == 9
     assert not kept & {drop.seconds for drop in report.drops}
+
+
+def test_a_stored_export_with_bystanders_beside_toggled_antennas_keeps_its_scores():
+    room = {"n_users": 2, "n_waveguides": 3, "n_antennas": 3, "n_bystanders": 1, "rician_k_db": 5}
+    scoring = {"scheme": "helpers:MATCHED", "objective": "proportional_fair", "memory_steps": 5}
+    right = evaluate("greedy", n_drops=2, max_steps=8, min_rate=0, **room, **scoring)
+    stored = evaluate("greedy", STORED / "drops-4-toggled.npz")
+    assert stored.values("greedy") == pytest.approx(right.values("greedy"))
+
+
+def test_a_report_lists_later_keywords_only_where_one_is_in_use():
+    released = Report.load(STORED / "results-3").settings.keys() | {"rician_k_db", "obstacles"}
+    assert evaluate("nearest", n_drops=1).settings.keys() == released
+    walking = evaluate("nearest", n_drops=1, speed_m_per_s=1, result="best").settings
+    assert (walking["step_s"], walking["result"]) == (125e-6, "best")
