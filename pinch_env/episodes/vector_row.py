@@ -56,7 +56,8 @@ class Row:
 
     @property
     def action_masks(self) -> Callable[[], Bools]:
-        masks = getattr(self._batch, "action_masks")  # noqa: B009, which a sliding batch lacks
+        # A sliding batch lacks it, and so does its row.
+        masks = getattr(self._batch, "action_masks")  # noqa: B009
         return lambda: masks()[self._index]
 
     def decoding_order(self) -> list[Ints]:

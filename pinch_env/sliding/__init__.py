@@ -1,1 +1,1 @@
-"""Antennas that slide to target positions: their control, observations and knowledge. Start at `step.py`."""
+"""Antennas that slide, with their observations and knowledge. Start at `step.py`."""
