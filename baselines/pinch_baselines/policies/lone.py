@@ -34,6 +34,9 @@ class Lone(BudgetedPlanner):
         self._walked = 0.0
         super()._begin(room)
 
+    def _for_climbing(self, settings: Settings) -> int:
+        return 0
+
     def _new_search(self, room: Knowledge) -> Search:
         """Where scores change, only a better goal turns it from its way."""
         search = search_in(room)

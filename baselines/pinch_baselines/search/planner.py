@@ -51,7 +51,8 @@ def _steps_in_force(room: Knowledge) -> float:
     if remembers(settings):
         steps = min(steps, settings.memory_steps)
     if lasting := coherence_steps(settings):
-        steps = min(steps, lasting - int(room.known.steps) % lasting)
+        elapsed = (int(room.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
+        steps = min(steps, lasting - elapsed)
     return steps
 
 
@@ -127,12 +128,19 @@ class Planner(Baseline):
 class BudgetedPlanner(Planner, Budgeted):
     """A planner whose search takes a budget, which is for each plan."""
 
+    def _budget(self, settings: Settings) -> int:
+        return super()._budget(settings) - self._for_climbing(settings)
+
+    def _for_climbing(self, settings: Settings) -> int:
+        return super()._budget(settings) // 4 if plans_again(settings) else 0
+
     def _new_search(self, room: Knowledge) -> Search:
         """Where scores change, it keeps to what it can reach in time, and climbs there first."""
         search = search_in(room)
         if plans_again(room.settings):
             reach = math.ceil(REACH * _steps_in_force(room))
             search.max_steps[()] = reach
-            tabu_search(search, reach * room.settings.n_actions, 0, 1)
+            budget = min(reach * room.settings.n_actions, self._for_climbing(room.settings))
+            tabu_search(search, budget, 0, 1)
             go_to(search, search.best_assignment, search.best_active)
         return search

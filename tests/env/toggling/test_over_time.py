@@ -163,3 +163,21 @@ def test_optimal_counts_its_plans_against_its_limit():
     make_policy("optimal").check(make(**room).settings)
     with pytest.raises(ValueError, match="trying all takes too long"):
         make_policy("optimal").check(make(**room, objective="proportional_fair").settings)
+
+
+def test_a_plan_keeps_to_its_budget():
+    env = make(**REDRAWN | {"n_antennas": 20})
+    env.reset(seed=0)
+    policy = make_policy("anneal@200")
+    policy.reset(env)
+    assert policy.evaluations == 200
+
+
+def test_a_planner_does_not_depend_on_how_the_clock_rounds():
+    assert 0.07 / 0.01 > 7
+    clocks = {"step_s": 0.01, "coherence_s": 0.07}, {"step_s": 1, "coherence_s": 7}
+    actions = [
+        run_episode(make_policy("tabu"), make(rician_k_db=0, **clock), seed=0)[0]
+        for clock in clocks
+    ]
+    assert_same(*actions)
