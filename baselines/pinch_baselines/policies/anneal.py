@@ -13,7 +13,7 @@ class Anneal(BudgetedPlanner):
     """Simulated annealing, from temperature `hottest` to `coldest`.
 
     They and `idle_penalty` are in the score's unit, and default to the objective's own. They hold
-    at 20 antennas. With more, each toggle matters less and the temperatures shrink.
+    at 20 antennas, and shrink with more. Under a precoder, they also grow with fewer.
     """
 
     name = "anneal"
@@ -53,13 +53,13 @@ def run_annealing(
     """Spend `budget` more evaluations."""
     tuning = tuning_of(room)
     limit = int(search.evaluations) + budget
-    shrink = min(1.0, (20 / room.settings.n_antennas) ** 0.7)
+    scale = tuning.scale_for(room.settings.n_antennas)
     usual = tuning.hottest, tuning.coldest
     if usual[0] is None or usual[1] is None:
-        change = usual_change(search, min(budget // 10, 100)) / shrink
+        change = usual_change(search, min(budget // 10, 100)) / scale
         usual = max(change / 2, 1e-300), max(change / 10, 1e-300)
     hottest = hottest or max(usual[0] or 0, coldest or 0)
     coldest = coldest or min(usual[1] or 0, hottest)
     budget = limit - int(search.evaluations)
     regroups = tuning.regroups and search.config.has_moves
-    anneal(search, budget, shrink * hottest, shrink * coldest, regroups)
+    anneal(search, budget, scale * hottest, scale * coldest, regroups)

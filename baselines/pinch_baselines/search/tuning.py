@@ -13,6 +13,13 @@ class Tuning(NamedTuple):
     hottest: float | None = None  # temperatures of annealing; None measures the score's scale
     coldest: float | None = None
     regroups: bool = True  # whether annealing's toggles may take the users along
+    warms: bool = False  # whether the temperatures, which hold at 20 antennas, grow with fewer
+
+    def scale_for(self, n_antennas: int) -> float:
+        """Of the temperatures. The more antennas there are, the less each toggle matters."""
+        if n_antennas < 20:
+            return 20 / n_antennas if self.warms else 1.0
+        return float((20 / n_antennas) ** 0.7)
 
 
 TUNINGS = {
@@ -24,9 +31,9 @@ TUNINGS = {
 
 # Where all waveguides serve together, none is idle, and only `min_power` is flat in outage.
 JOINT_TUNINGS = {
-    "sum_rate": Tuning(hottest=0.3, coldest=0.02),
-    "max_min": Tuning(hottest=0.1, coldest=0.02),
-    "min_power": Tuning(overload=3.0, hottest=0.2, coldest=0.02),
+    "sum_rate": Tuning(hottest=0.3, coldest=0.02, warms=True),
+    "max_min": Tuning(hottest=0.1, coldest=0.02, warms=True),
+    "min_power": Tuning(overload=3.0, hottest=0.2, coldest=0.02, warms=True),
 }
 
 

@@ -141,7 +141,7 @@ def test_the_searches_follow_and_keep_up_with_steepest_ascent(keywords):
         evaluate("probe", **keywords)
 
 
-@pytest.mark.parametrize("name", ["optimal", "tabu", "anneal@5000", "mine"])
+@pytest.mark.parametrize("name", ["optimal", "tabu", "anneal", "mine"])
 def test_a_planner_arrives_at_the_best_of_each_draw(name):
     def mine(room):
         patterns = all_patterns(room.settings)
