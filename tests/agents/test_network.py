@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 
+from helpers import make
 from pinch_agents.hints import balance, flips
 from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.network import RowNetwork
@@ -115,3 +116,16 @@ def test_stacked_frames_are_refused(observation, frames, n_waveguides):
     seen, _ = PinchingAntennaEnv(observation=observation, n_waveguides=n_waveguides).reset(seed=0)
     with pytest.raises(ValueError, match="one whole"):
         RowNetwork(observation, compiled=True)(torch.from_numpy(np.tile(seen, (1, frames))))
+
+
+def test_the_plan_hint_marks_only_toggles_where_there_are_no_moves():
+    env = make(n_users=4, n_antennas=6, association="strongest")
+    for seed in range(5):
+        observation, info = env.reset(seed=seed)
+        hints = Hints(["plan"], env.knowledge())
+        for _ in range(13):
+            on_the_way = hints(observation[None]).reshape(env.action_space.n, -1)[:, 32] > 0
+            assert not (on_the_way & (info["action_mask"] == 0)).any()
+            if on_the_way.any():
+                observation, *_, info = env.step(on_the_way.argmax())
+        assert info["score"] == pytest.approx(hints.memory.planned_score[0], abs=0.02)

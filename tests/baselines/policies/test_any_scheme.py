@@ -95,3 +95,19 @@ def test_annealing_is_warm_enough_for_few_antennas():
     room = {"n_users": 3, "n_antennas": 3, "scheme": "mmse"}
     report = evaluate(["anneal", "optimal"], n_drops=40, split="training", **room)
     assert report.difference("optimal", "anneal").mean < 0.3
+
+
+def test_the_way_to_an_answer_has_only_its_toggles_and_the_report_all_of_its_antennas():
+    def all_on(room):
+        return np.ones_like(room.active)
+
+    suite = make_suite(n_drops=1, **ROOM, association="strongest")
+    n_off = (~make(**ROOM).reset(**suite.drop(0))[1]["active"]).sum()
+    report = evaluate(from_solver(all_on), suite.changed(max_steps=int(n_off)))
+    assert report.drops[0].antennas == [[0, 1]] * 4
+    assert report.drops[0].active_antennas <= 4  # since two users leave two waveguides silent
+
+
+def test_a_title_names_the_association_only_if_it_was_given():
+    assert "association" not in make_suite(scheme="mmse").title
+    assert make_suite(association="strongest").title == "paper-v1 (association=strongest)"

@@ -94,3 +94,11 @@ def test_given_links_need_theirs_too():
     assert env.reset(options=given)[1]["leak"] == 0
     with pytest.raises(ValueError, match="need bystanders too"):
         make(**room, csi="pilots").reset(options=given)
+
+
+def test_lone_keeps_away_from_them():
+    room = {"n_users": 1, "n_waveguides": 1, "n_antennas": 5, "min_rate": 0}
+    env = make(**room, scheme=MATCHED, bystanders_m=[[0, 0]])
+    _, infos = run_episode(make_policy("lone"), env, options={"users": [[1.2, 0]]})
+    scores = env.knowledge().score(None, np.eye(5)[:, None])
+    assert infos[0]["active"].argmax() != scores.argmax() == infos[-1]["active"].argmax()

@@ -181,3 +181,35 @@ def test_a_planner_does_not_depend_on_how_the_clock_rounds():
         for clock in clocks
     ]
     assert_same(*actions)
+
+
+@pytest.mark.parametrize("name", ["cg-qos", "greedy"])
+def test_a_climber_that_holds_goes_on_after_a_redraw(name):
+    env = make(**REDRAWN | {"coherence_s": 2.0}, scheme="uplink", max_steps=100)
+    policy = make_policy(name)
+    env.reset(seed=0)
+    policy.reset(env)
+    for step in range(1, 100):
+        observation = env.step(policy.act())[0]
+        if step % 20 == 19:
+            assert env.unflatten(observation)["gain"].max() < 1e-6
+
+
+def test_mpc_follows_the_weights():
+    env = make(**FAIR, scheme="zf-greedy")
+    policy = make_policy("mpc")
+    observation, _ = env.reset(seed=0)
+    policy.reset(env)
+    for _ in range(30):
+        action = policy.act()
+        gains = env.unflatten(observation)["gain"]
+        assert gains[action] == pytest.approx(gains.max(), abs=1e-6)
+        observation = env.step(action)[0]
+
+
+def test_the_objective_may_change_to_one_with_means_if_the_spaces_stay():
+    env = make()
+    env.objective = "proportional_fair"
+    assert "mean_rates" in env.reset(seed=0)[1]
+    with pytest.raises(ValueError, match="mean rates in its observation"):
+        make(observation="channel").objective = "proportional_fair"
