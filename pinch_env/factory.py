@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple, TypeVar
 
 import gymnasium
-import numpy as np
 
+from pinch_env.arrays import Floats32
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.layouts import Layout
 from pinch_env.episodes.vector import BaseVectorEnv
@@ -64,7 +64,7 @@ def with_fresh_rewards(env: Either) -> Either:
     return env
 
 
-def spaces_of(settings: Settings) -> tuple[gymnasium.spaces.Box[np.float32], gymnasium.Space[Any]]:
+def spaces_of(settings: Settings) -> tuple[gymnasium.Space[Floats32], gymnasium.Space[Any]]:
     """The observation space and the action space."""
     return _family_of(settings).single.simulator_type.spaces(settings)
 

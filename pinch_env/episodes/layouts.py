@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from pinch_env.arrays import Floats32
 from pinch_env.episodes.observing import BOUND
 
 Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
@@ -32,7 +33,7 @@ def size_of(layout: Layout) -> int:
     return sum(map(math.prod, layout.values()))
 
 
-def box_of(size: int) -> gymnasium.spaces.Box[np.float32]:
+def box_of(size: int) -> gymnasium.Space[Floats32]:
     return gymnasium.spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 

@@ -117,9 +117,7 @@ class Simulator:
         return size_of(cls.layout(settings))
 
     @classmethod
-    def spaces(
-        cls, settings: Settings
-    ) -> tuple[gymnasium.spaces.Box[np.float32], gymnasium.Space[Any]]:
+    def spaces(cls, settings: Settings) -> tuple[gymnasium.Space[Floats32], gymnasium.Space[Any]]:
         """One row's observation space and action space."""
         return box_of(cls.observation_size(settings)), cls.action_space(settings)
 

@@ -37,7 +37,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, 
     action_space: Any = fixed()
     observation_space: gymnasium.Space[Floats32] = fixed()
     single_action_space: Any = fixed()
-    single_observation_space: gymnasium.spaces.Box[np.float32] = fixed()
+    single_observation_space: gymnasium.Space[Floats32] = fixed()
 
     def __init__(
         self,

@@ -19,7 +19,7 @@ from pinch_agents.policies import MaskableRowPolicy, PairPolicy, PickPolicy, Row
 from pinch_agents.recipe import Recipe
 from pinch_agents.steering import steering_of
 from pinch_agents.training.buffer import LeanBuffer
-from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_space
+from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_size, hinted_space
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
@@ -80,7 +80,7 @@ def check_device(name: str) -> None:
 def check_memory(recipe: Recipe) -> None:
     """PPO keeps a whole rollout of each system."""
     if recipe.algorithm.endswith("ppo"):
-        sizes = [hinted_space(each, recipe.hints).shape[0] for each in recipe.training_settings()]
+        sizes = [hinted_size(each, recipe.hints) for each in recipe.training_settings()]
         rollout = recipe.n_envs * recipe.rollout_steps
         check_fits(f"a rollout of {rollout:,} steps", rollout, 4 * sum(sizes))
 
@@ -168,7 +168,7 @@ def _ppo_keywords(recipe: Recipe) -> dict[str, Any]:
 
 def _replay_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
     """Each transition is replayed about `epochs` times, as under PPO."""
-    transition_bytes = 8 * hinted_space(settings, recipe.hints).shape[0] * len(recipe.systems)
+    transition_bytes = 8 * hinted_size(settings, recipe.hints) * len(recipe.systems)
     rollout = recipe.n_envs * recipe.rollout_steps
     between = math.gcd(recipe.rollout_steps, 4) if recipe.is_actor_critic else recipe.rollout_steps
     noise = np.full(spaces_of(settings)[1].shape or (), 0.1)

@@ -14,14 +14,17 @@ from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
 from pinch_env.episodes.inspection import knowledge_of
+from pinch_env.episodes.layouts import box_of, size_of
 from pinch_env.episodes.vector import BatchStep
-from pinch_env.factory import spaces_of, with_fresh_rewards
+from pinch_env.factory import layout_of, with_fresh_rewards
 
 
-def hinted_space(settings: Settings, hints: Sequence[str]) -> gymnasium.spaces.Box[np.float32]:
-    plain = spaces_of(settings)[0]
-    size = plain.shape[0] + settings.n_actions * count_columns(hints)
-    return gymnasium.spaces.Box(plain.low[0], plain.high[0], (size,), np.float32)
+def hinted_space(settings: Settings, hints: Sequence[str]) -> gymnasium.Space[Floats32]:
+    return box_of(hinted_size(settings, hints))
+
+
+def hinted_size(settings: Settings, hints: Sequence[str]) -> int:
+    return size_of(layout_of(settings)) + settings.n_actions * count_columns(hints)
 
 
 class RecipeVecEnv(PinchingAntennaVecEnv):

@@ -196,7 +196,9 @@ class ModelPolicy(Network):
         self._check_unknown_layers()
         names = settings.observation, *settings.observations
         variants = {name: dataclasses.replace(settings, observation=name) for name in names}
-        sizes = {name: spaces_of(each)[0].shape[0] for name, each in variants.items()}
+        sizes = {
+            name: gymnasium.spaces.flatdim(spaces_of(each)[0]) for name, each in variants.items()
+        }
         fitting = [name for name, size in sizes.items() if size == self._size(self.inputs)]
         self.observation = self._declared_observation() or next(iter(fitting), names[0])
         settings = variants.get(self.observation, settings)
