@@ -111,3 +111,12 @@ def test_the_way_to_an_answer_has_only_its_toggles_and_the_report_all_of_its_ant
 def test_a_title_names_the_association_only_if_it_was_given():
     assert "association" not in make_suite(scheme="mmse").title
     assert make_suite(association="strongest").title == "paper-v1 (association=strongest)"
+
+
+def test_antennas_alone_are_refused_if_their_axes_can_be_read_two_ways(tmp_path):
+    suite = make_suite(n_drops=4, **ROOM, scheme="zf")  # as many drops as waveguides
+    beta = np.zeros((4, 4, 2))
+    beta[:, 0] = 1
+    np.savez(tmp_path / "answers.npz", beta=beta)
+    with pytest.raises(ValueError, match="ambiguous"):
+        evaluate({"mine": tmp_path / "answers.npz"}, suite)

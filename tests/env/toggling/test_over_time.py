@@ -213,3 +213,13 @@ def test_the_objective_may_change_to_one_with_means_if_the_spaces_stay():
     assert "mean_rates" in env.reset(seed=0)[1]
     with pytest.raises(ValueError, match="mean rates in its observation"):
         make(observation="channel").objective = "proportional_fair"
+
+
+def test_a_solver_walks_towards_an_answer_that_it_has_no_time_to_reach():
+    env = make(**FAIR | {"n_antennas": 5}, scheme="zf-greedy", max_steps=3)
+    policy = from_solver(lambda room: np.ones_like(room.active))
+    n_on = env.reset(seed=0)[1]["active"].sum()
+    assert n_on + 3 < 2 * 5
+    policy.reset(env)
+    for step in (1, 2, 3):
+        assert env.step(policy.act())[-1]["active"].sum() == n_on + step
