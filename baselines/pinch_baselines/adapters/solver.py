@@ -30,7 +30,7 @@ def from_solver(solver: Solver) -> Policy:
 
     Under `association="strongest"`, the answer may be `active` alone. Where antennas slide, it is
     their positions (K, M), or under a scheme with controls `(positions, controls)`. Where anything
-    changes by itself, the solver is asked at each step.
+    changes by itself, the solver is asked again at each change.
     """
     if not callable(solver):
         raise ValueError(f"a solver is a function of a room, not {solver!r}")
