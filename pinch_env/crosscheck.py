@@ -43,10 +43,10 @@ def difference_from_reference(env: BaseEnv) -> str | None:
 
 
 def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Served:
-    drop = env._simulator.state.drop.row(0)
+    moment = env._simulator.state.served.row(0)
     positions = info.get("positions")
-    links = _links(system, drop, positions, env._start.links)
-    beside = _links(system, drop.bystanders, positions, env._start.bystander_links)
+    links = _links(system, moment.around, positions, env._start.links)
+    beside = _links(system, moment.bystanders, positions, env._start.bystander_links)
     active = info.get("active", np.ones(links.shape[:2], bool))
     return reference.serve(
         system,

@@ -45,6 +45,7 @@ class System:
     memory_steps: float = 20
     obstacles: Sequence[Any] = ()  # with the fields of `pinch_env.Cuboid` or `Cylinder`
     association: str = "chosen"  # or "strongest"
+    slotted: bool = False
 
     def __post_init__(self) -> None:
         for value, known in (
@@ -64,6 +65,14 @@ class Served(NamedTuple):
     outage: Array  # (N,)
     qos_sum_rate: float
     score: float
+
+
+# From a step to what it serves.
+
+
+def as_served(system: System, seen: Array, afterwards: Array) -> Array:
+    """The users or links that a step serves: those that its policy saw, or those after the step."""
+    return seen if system.slotted else afterwards
 
 
 # From positions to channels.

@@ -11,7 +11,7 @@ from pinch_baselines.readers.axes import shape_of, sizes_of
 from pinch_env import Cuboid, Cylinder, Drops
 from pinch_env.physics.obstacles import Obstacles
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.keywords import Choice, Coordinates, Count, Number, keywords_of
+from pinch_env.settings.keywords import Choice, Coordinates, Count, Number, Switch, keywords_of
 from pinch_env.settings.kinds import with_scheme_imported
 
 IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
@@ -44,6 +44,8 @@ def value_for(name, settings, rng):
         return pick(rng, [*values.names, *(FUNCTIONS[name] if values.takes_function else ())])
     if isinstance(values, Coordinates):
         return rng.uniform(-3, 3, shape_of(name, sizes_of(settings))).round(1).tolist()
+    if values is Switch:
+        return not getattr(settings, name)
     if values is Obstacles:
         return [obstacle(rng) for _ in range(rng.integers(4))]
     if name == "drops":

@@ -12,7 +12,9 @@ from combining import IDS, combination, pick
 from helpers import assert_same
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
 from pinch_baselines.benchmark.report import EVERY_ROW
-from pinch_env.crosscheck import difference_from_reference
+from pinch_env import reference
+from pinch_env.crosscheck import difference_from_reference, system_of
+from pinch_env.episodes.inspection import scene_of
 from pinch_env.settings.declarations import KEYWORDS
 from pinch_env.settings.derived import coherence_steps, users_walk
 
@@ -55,10 +57,13 @@ def check_episode(env_id, keywords, seed):
     env.action_space.seed(seed)
     assert env.reset(seed=seed)[0] in env.observation_space
     assert difference_from_reference(env) is None
+    system = system_of(env.settings)
     twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
     for step in range(env.settings.episode_steps):
         action = env.action_space.sample()
+        seen = env.users
         result = env.step(action)
+        assert_same(scene_of(env).users, reference.as_served(system, seen, env.users))
         assert result[0] in env.observation_space
         assert step > 0 or difference_from_reference(env) is None
         assert_same([twin.step(action) for twin in twins], [result] * 2)

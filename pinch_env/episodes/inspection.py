@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.options import Start
@@ -18,6 +19,12 @@ def knowledge_of(batch: BaseVectorEnv) -> BaseKnowledge:
 def scene_of(env: BaseEnv) -> Scene:
     """The truth about the running episode, for pictures."""
     return env._started().scene(0)
+
+
+def served_users(env: BaseEnv) -> Floats:
+    """(N, 2) where they were believed to be when the last step served them."""
+    users: Floats = env._started().state.served.believed_users[0].copy()
+    return users
 
 
 def steps_taken(env: BaseEnv) -> int:

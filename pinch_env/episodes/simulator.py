@@ -18,7 +18,7 @@ from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.options import Start, check_drops
 from pinch_env.episodes.rewards import OwnReward
 from pinch_env.episodes.start import check_functions
-from pinch_env.episodes.state import BaseState, BaseTask
+from pinch_env.episodes.state import BaseState, BaseTask, Moment
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
 from pinch_env.physics.room import Bystanders, Drop, Surroundings
 from pinch_env.rendering.scene import Scene
@@ -27,7 +27,7 @@ from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info
 from pinch_env.scoring.objectives import FIRST_MEAN_RATE
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import coherence_steps, control_of
+from pinch_env.settings.derived import coherence_steps, control_of, has_slots
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, with_scheme_imported
 
@@ -237,12 +237,13 @@ class Simulator:
         return Trace(observation, self.info(0).get("action_mask"), list(self.recent_actions))
 
     def scene(self, row: int) -> Scene:
-        """The truth about one row, for pictures."""
+        """The truth about one row as it was last served, for pictures."""
         settings = self.settings
-        users = self.state.drop.users[row].copy()
-        believed = self.state.known.users[row].copy() if settings.csi == "pilots" else None
+        served = self.state.served
+        users = served.around.users[row].copy()
+        believed = served.believed_users[row].copy() if settings.csi == "pilots" else None
         names = [str(n) for n in range(len(users))]
-        bystanders = self.state.drop.bystanders.users[row].copy()
+        bystanders = served.bystanders.users[row].copy()
         return Scene(
             settings, users, int(self.steps[row]), self.info(row), names, believed, bystanders
         )
@@ -252,7 +253,10 @@ class Simulator:
         if not scheme_of(self.settings).sic_orders:
             raise ValueError(f"only NOMA has a decoding order, not {name_of(self.settings.scheme)}")
         outcome = self.state.known.outcome.row(row)
-        received = self._received(row) * (outcome.spent * outcome.radiating)[:, None]
+        at_full_power = (
+            self.state.served.received[row] if has_slots(self.settings) else self._received(row)
+        )
+        received = at_full_power * (outcome.spent * outcome.radiating)[:, None]
         assignment = outcome.assignment
         by_channel = self.task.rules.order_by_channel
         found = []
@@ -283,9 +287,23 @@ class Simulator:
 def beliefs_about(drop: Drop, settings: Settings) -> tuple[Surroundings, Bystanders]:
     """Under perfect knowledge, what is believed and what is true are the same arrays."""
     if settings.csi != "pilots":
-        same = Surroundings(users=drop.users, fading=drop.fading, clear_within=drop.clear_within)
-        return same, drop.bystanders
+        return _surroundings_in(drop), drop.bystanders
     rows = drop.users.shape[:1]
     unfaded = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
     bystanders = Bystanders.zeros(unfaded, rows, users=drop.bystanders.users)
     return Surroundings.zeros(unfaded, rows), bystanders
+
+
+def moment_of(drop: Drop, believed_users: Floats, settings: Settings) -> Moment:
+    present = Moment.zeros(
+        settings.sizes | {"slotted": settings.n_waveguides if has_slots(settings) else 0},
+        drop.users.shape[:1],
+        around=_surroundings_in(drop),
+        bystanders=drop.bystanders,
+        believed_users=believed_users,
+    )
+    return present.copy() if has_slots(settings) else present
+
+
+def _surroundings_in(drop: Drop) -> Surroundings:
+    return Surroundings(users=drop.users, fading=drop.fading, clear_within=drop.clear_within)

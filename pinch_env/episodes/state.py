@@ -8,7 +8,7 @@ import numpy as np
 from pinch_env.arrays import Floats, Variable
 from pinch_env.compiled.jit import Stage
 from pinch_env.compiled.records import Record, array, given, slot
-from pinch_env.physics.room import Bystanders, Drop, Geometry
+from pinch_env.physics.room import Bystanders, Drop, Geometry, Surroundings
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.scoring.outcome import Outcome
 from pinch_env.scoring.tail import Briefing
@@ -25,11 +25,21 @@ class BaseKnown(Record):
     steps: Variable = array(np.int64)
 
 
+class Moment(Record):
+    """The room in which the last step was served. Without slots, it shares the present's arrays."""
+
+    around: Surroundings = given(Surroundings)
+    bystanders: Bystanders = given(Bystanders)
+    believed_users: Floats = array(float, "N 2")
+    received: Floats = array(float, "slotted N")  # see `Candidate`; it is empty without slots
+
+
 class BaseState(Record):
     command: Variable = array(np.int64)  # see `stepping`
     action: Variable = array(np.int64)
     drop: Drop = given(Drop)
     known: BaseKnown = given(BaseKnown)
+    served: Moment = given(Moment)
 
 
 class BaseWorkspace(Record):
@@ -42,7 +52,7 @@ class BaseTask(Record):
     """What all rows of a batch share.
 
     `change` turns the action into a configuration, and writes its channels into the candidate. It
-    returns 0 if they are those of the step before.
+    returns 0 if they are those of the step before. `stepping` lists its commands.
     """
 
     geometry: Geometry = given(Geometry)  # with the antennas at their start
@@ -54,5 +64,6 @@ class BaseTask(Record):
     has_pilots: bool = given(bool)
     walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do, or fading changes
     move_users: Stage | None = slot("Drop, BaseKnown, BaseTask -> None")  # under that or pilots
+    keep_moment: Stage | None = slot("Moment, Drop, BaseKnown, Candidate -> None")  # in slots
     change: Stage = slot("BaseState, BaseTask, BaseWorkspace, int -> float")
     observe: Stage = slot("BaseKnown, BaseTask, BaseWorkspace, Floats32 -> None")

@@ -1,17 +1,23 @@
-"""One step, for any control: users move → action → configuration → the tail → reward."""
+"""One step, for any control: users move → action → configuration → the tail → reward.
+
+In slots, the users move last, and the channels follow them for the next observation.
+"""
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import copy_into, fetch_and_add
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.compiled.records import row
-from pinch_env.episodes.state import BaseKnown, BaseState, BaseTask, BaseWorkspace
+from pinch_env.episodes.state import BaseKnown, BaseState, BaseTask, BaseWorkspace, Moment
 from pinch_env.physics.pilots import believe_positions
-from pinch_env.physics.room import Drop
+from pinch_env.physics.room import Drop, Surroundings
+from pinch_env.schemes.candidate import Candidate
 from pinch_env.scoring.outcome import pay
 from pinch_env.scoring.tail import conclude
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
+# In slots, a control gets STEP in two halves: take the action, and then follow the room's change.
+ACT, FOLLOW = range(5, 7)
 ROWS_PER_TURN = 16
 
 
@@ -42,12 +48,43 @@ def _step(state: BaseState, task: BaseTask, work: BaseWorkspace, command: int) -
     known = state.known
     previous_score = known.outcome.score
     known.steps = known.steps + 1 if command == STEP else 0
-    if task.move_users:
+    is_slot = command == STEP and bool(task.keep_moment)
+    if task.move_users and not is_slot:
         call(task.move_users, state.drop, known, task)
-    is_new = call(task.change, state, task, work, command)
+    is_new = call(task.change, state, task, work, ACT if is_slot else command)
     if is_new or task.rules.remember:
         conclude(work.candidate, task.rules, known.briefing, known.outcome, known.steps)
     pay(known.outcome, previous_score, known.steps, task.reward)
+    if task.keep_moment:
+        call(task.keep_moment, state.served, state.drop, known, work.candidate)
+    if is_slot:
+        call(task.move_users, state.drop, known, task)
+        call(task.change, state, task, work, FOLLOW)
+
+
+@inline_kernel
+def takes_action(command: int) -> bool:
+    return command in (STEP, ACT)
+
+
+@inline_kernel
+def is_start(command: int) -> bool:
+    return command in (START_USUAL, START_GIVEN)
+
+
+@stage
+def keep_moment(served: Moment, drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
+    _keep(drop, served.around)
+    _keep(drop.bystanders, served.bystanders)
+    copy_into(known.users, served.believed_users)
+    copy_into(candidate.received, served.received)
+
+
+@inline_kernel
+def _keep(present: Surroundings, kept: Surroundings) -> None:
+    copy_into(present.users, kept.users)
+    copy_into(present.fading, kept.fading)
+    copy_into(present.clear_within, kept.clear_within)
 
 
 @stage

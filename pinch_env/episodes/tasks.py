@@ -1,12 +1,12 @@
 """Turns settings into the part of a task that no control chooses."""
 
 from pinch_env.compiled.jit import Stage
-from pinch_env.episodes.stepping import move_users
+from pinch_env.episodes.stepping import keep_moment, move_users
 from pinch_env.model import candidate_rules_of, geometry_of, rules_of
 from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.walking import walk
 from pinch_env.scoring.outcome import REWARDS, SCORE
-from pinch_env.settings.derived import drifts
+from pinch_env.settings.derived import drifts, has_slots
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -23,6 +23,7 @@ def shared_task(settings: Settings) -> dict[str, object]:
         "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
         "walk": _walk_of(settings),
         "move_users": move_users if drifts(settings) or settings.csi == "pilots" else None,
+        "keep_moment": keep_moment if has_slots(settings) else None,
     }
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pinch_env.settings.declarations import names_with, scheme_of
-from pinch_env.settings.derived import coherence_steps, drifts
+from pinch_env.settings.derived import coherence_steps, drifts, lag_steps
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import Role, is_own, is_yet_to_import
 from pinch_env.settings.kinds import Settings, implied_sizes
@@ -64,9 +64,13 @@ def idle_settings(settings: Settings) -> list[Idle]:
         found.append(Idle(text, ("objective", "scheme", "power", "n_waveguides")))
     if _has_idle_clock(settings):
         found.append(Idle("step_s changes no score, since nothing moves at a speed", ("step_s",)))
-    if coherence_steps(settings) > settings.episode_steps + 1e-9:
+    if settings.slotted and not drifts(settings):
+        text = "slotted changes no score, since no user walks and no fading is drawn anew"
+        found.append(Idle(text, ("slotted",)))
+    last_served = settings.episode_steps - 1 + lag_steps(settings)
+    if coherence_steps(settings) > last_served + 1e-9:
         text = "coherence_s changes no score, since an episode of max_steps · step_s ends sooner"
-        found.append(Idle(text, ("coherence_s", "step_s", "max_steps")))
+        found.append(Idle(text, ("coherence_s", "step_s", "max_steps", "slotted")))
     return found
 
 

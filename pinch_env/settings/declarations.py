@@ -28,6 +28,7 @@ from pinch_env.settings.keywords import (
     Number,
     Only,
     Role,
+    Switch,
     is_own,
     keyword,
     keywords_of,
@@ -313,6 +314,12 @@ class Declared:
         Role.TASK,
         "Whether moves choose each user's waveguide, or it joins the lit one that it hears best.",
         Choice(("chosen", "strongest")),
+    )
+    slotted: bool = keyword(
+        False,
+        Role.TASK,
+        "Whether a step is served on the channels that the policy saw, and they change after it.",
+        Switch,
     )
 
 

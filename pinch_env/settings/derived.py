@@ -144,6 +144,16 @@ def drifts(settings: Derived) -> bool:
     return settings.stride_m > 0 or settings.coherence_s is not None
 
 
+def has_slots(settings: Derived) -> bool:
+    """Whether the links change after a step is served."""
+    return settings.slotted and drifts(settings)
+
+
+def lag_steps(settings: Derived) -> int:
+    """For how many steps the room changes between an observation and the service of its action."""
+    return 0 if settings.slotted else 1
+
+
 def coherence_steps(settings: Derived) -> float:
     """For how many steps fading holds, or 0 if it holds for ever."""
     return settings.coherence_s / settings.step_s if settings.coherence_s else 0

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol, Self
 
+import numpy as np
+
 from pinch_env import checks
 from pinch_env.control import Control
 from pinch_env.schemes.scheme import Scheme
@@ -36,6 +38,14 @@ class Number(NamedTuple):
 
     def checked(self, name: str, value: object) -> float:
         return checks.number(name, value, self.low, self.high)
+
+
+class Switch:
+    @staticmethod
+    def checked(name: str, value: object) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {value!r}")
+        return bool(value)
 
 
 class Choice(NamedTuple):

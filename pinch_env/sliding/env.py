@@ -11,7 +11,7 @@ from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.options import Start
-from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about
+from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, moment_of
 from pinch_env.episodes.vector import BaseVectorEnv
 from pinch_env.physics.room import Drop
 from pinch_env.settings.kinds import Settings, SlidingSettings
@@ -43,7 +43,8 @@ class SlidingSimulator(Simulator):
         known = SlidingKnown.zeros(
             sizes, rows, believed=believed, users=believed.users, bystanders=bystanders
         )
-        return SlidingState.zeros(sizes, rows, drop=drop, known=known)
+        served = moment_of(drop, known.users, settings)
+        return SlidingState.zeros(sizes, rows, drop=drop, known=known, served=served)
 
     def _shown(self) -> Columns:
         known = self.state.known
@@ -79,8 +80,8 @@ class PinchingAntennaSlidingEnv(BaseEnv):
 
     `Box(-1, 1, (K·M,))`: each antenna's target x from wall to wall, waveguide by waveguide. Values
     outside are clipped. A waveguide's targets are sorted and pushed λ/2 apart, and each antenna
-    moves towards its own by at most `antenna_speed_m_per_s · step_s`. Then the users walk.
-    A `Scheme`'s controls follow the targets.
+    moves towards its own by at most `antenna_speed_m_per_s · step_s`. A `Scheme`'s controls
+    follow the targets. Then the users walk and are served, or under `slotted=True` the reverse.
 
     ## Observations
 

@@ -4,7 +4,7 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel, stage
 from pinch_env.episodes.state import BaseWorkspace
-from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
+from pinch_env.episodes.stepping import FOLLOW, START_USUAL, advance_rows, takes_action
 from pinch_env.sliding.antennas import fill_channel, make_possible, receive, slide
 from pinch_env.sliding.state import SlidingState, SlidingTask
 
@@ -25,7 +25,8 @@ def slide_antennas(
     state: SlidingState, task: SlidingTask, work: BaseWorkspace, command: int
 ) -> float:
     known = state.known
-    _move_antennas(state, task, command)
+    if command != FOLLOW:
+        _move_antennas(state, task, command)
     for k in range(len(known.channel)):
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, work.candidate.channel)
@@ -41,12 +42,12 @@ def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None
     n_targets = known.positions.size
     targets = as_rows(state.action[:n_targets], len(geometry.antenna_x))
     for c in range(len(controls)):
-        wish = state.action[n_targets + c] if command == STEP else 0.0
+        wish = state.action[n_targets + c] if takes_action(command) else 0.0
         controls[c] = min(max(wish, -1.0), 1.0)
     for k in range(len(targets)):
         if command == START_USUAL:
             copy_into(geometry.antenna_x, known.positions[k])
-        elif command == STEP:
+        elif takes_action(command):
             for m in range(targets.shape[1]):
                 targets[k, m] = min(max(targets[k, m], -1.0), 1.0) * (geometry.length / 2)
             make_possible(targets[k], task)

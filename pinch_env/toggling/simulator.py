@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Floats32, Ints
 from pinch_env.episodes.options import Start
-from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about
+from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, moment_of
 from pinch_env.physics.channel import round_given_links
 from pinch_env.physics.room import Drop
 from pinch_env.scoring.outcome import Outcome
@@ -92,7 +92,8 @@ class TogglingSimulator(Simulator):
             config=_with_own_links(config) if believes else config,
         )
         known.measured[:] = not believes
-        return State.zeros(sizes, rows, drop=drop, config=config, known=known)
+        served = moment_of(drop, known.users, settings)
+        return State.zeros(sizes, rows, drop=drop, config=config, known=known, served=served)
 
     def _shown(self) -> Columns:
         known = self.state.known

@@ -3,7 +3,7 @@
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
-from pinch_env.episodes.stepping import START_USUAL, STEP, advance_rows
+from pinch_env.episodes.stepping import ACT, START_USUAL, advance_rows, is_start, takes_action
 from pinch_env.physics.channel import fill_links
 from pinch_env.physics.drifting import has_new_links
 from pinch_env.physics.room import Geometry
@@ -18,7 +18,7 @@ from pinch_env.toggling.configuration import (
     start_nearest,
     subject,
 )
-from pinch_env.toggling.state import State, Task, Workspace
+from pinch_env.toggling.state import History, State, Task, Workspace
 
 
 @kernel
@@ -28,9 +28,19 @@ def advance(batch: State, task: Task, work: Workspace, observations: Floats32, t
 
 @stage
 def move_or_toggle(state: State, task: Task, work: Workspace, command: int) -> float:
+    is_new = takes_action(command) and _act(state)
+    return _follow(state, task, work, command, is_new)
+
+
+@inline_kernel
+def _follow(state: State, task: Task, work: Workspace, command: int, is_new: bool) -> float:
+    """Bring the links, what is known and the candidate up to date."""
     config = state.config
-    is_new = _act(state, command)
-    if has_new_links(task.geometry, state.known.steps):
+    if is_start(command):
+        _forget(state.known.history)
+    if command == ACT:  # the links may have changed after the slot before
+        is_new = True
+    elif has_new_links(task.geometry, state.known.steps):
         _renew_links(state, task.geometry, command)
         is_new = True
     if is_new:
@@ -43,15 +53,17 @@ def move_or_toggle(state: State, task: Task, work: Workspace, command: int) -> f
 
 
 @inline_kernel
-def _act(state: State, command: int) -> bool:
+def _forget(history: History) -> None:
+    history.invalid = False
+    clear(history.touches)
+    clear(history.touched_at)
+
+
+@inline_kernel
+def _act(state: State) -> bool:
     """Carry out the action, and note it. Return whether it changed the configuration."""
     config = state.config
     history = state.known.history
-    if command != STEP:
-        history.invalid = False
-        clear(history.touches)
-        clear(history.touched_at)
-        return False
     history.invalid = not history.mask[state.action]
     if history.invalid:
         return False

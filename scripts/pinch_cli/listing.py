@@ -81,6 +81,8 @@ def _values(entry: Keyword) -> str:
 def _as_text(default: object) -> str:
     if default is None or default == ():
         return "none"
+    if isinstance(default, bool):
+        return f"`{default}`"
     return f"`{json.dumps(default)}`" if isinstance(default, str) else f"{default:g}"
 
 

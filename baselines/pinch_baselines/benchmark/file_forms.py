@@ -13,6 +13,7 @@ from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.arrays import Bools
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.inspection import served_users
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.settings.derived import control_of, joins_strongest, users_walk
 
@@ -70,7 +71,7 @@ class SlidingForm:
             arrays["paths"] = np.empty((room.steps_left, *room.users.shape))
             for places in arrays["paths"]:
                 env.step(stay)
-                places[:] = room.users
+                places[:] = served_users(env)
             arrays["walk_seeds"] = np.array(in_halves(int(options["waypoint_seed"])))
         return arrays
 

@@ -30,10 +30,11 @@ from pinch_env.settings.keywords import Implied, Role, is_own
 from pinch_env.settings.kinds import with_full_knowledge
 
 MOST_MOMENTS = 8
-OVER_TIME = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "result", "memory_steps")
+OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")
+OVER_TIME = (*OF_THE_CLOCK, "result", "memory_steps")
 NOT_KEPT = (*OVER_TIME, "association")  # by the environments that serve one moment
 OF_THE_SCHEME = ("scheme", "sic_order", "n_bystanders", "bystanders_m")
-NEVER_APPLY = ("csi", "position_error_m", "association", *names_with(Role.SHOWN))
+NEVER_APPLY = ("csi", "position_error_m", "association", "slotted", *names_with(Role.SHOWN))
 
 
 class Service(NamedTuple):

@@ -16,7 +16,7 @@ from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.kernels import SCHEMES
 from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.keywords import Coordinates, Count, Role, keywords_of
+from pinch_env.settings.keywords import Coordinates, Count, Role, Switch, keywords_of
 
 DROPS_FORMAT = 4
 DROPS_SUFFIXES = (".mat", ".npz")
@@ -33,14 +33,17 @@ LOOP_VARIABLES = (
     "positions",
 )
 POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.values, Coordinates))
-OF_MOTION = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "antenna_speed_m_per_s", "start")
+OF_MOTION = (
+    *("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted"),
+    *("antenna_speed_m_per_s", "start"),
+)
 # An older file may be a workspace in which these names mean something else.
 SINCE_FORMAT_4 = {
     TOGGLING: (
         *("association", "result", "memory_steps"),
         *("n_bystanders", "bystanders_m", "bystanders", "bystander_links"),
     ),
-    SLIDING: ("association",),
+    SLIDING: ("association", "slotted"),
 }
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 
@@ -131,11 +134,10 @@ def _placing(
     for name, entry in keywords_of(kind).items():
         if entry.role is Role.SCORING or not entry.is_exported or name not in read:
             continue
+        may_be_unset = entry.may_be_none or entry.values is Switch
         if name in stated:
             keywords[name] = stated[name]
-        elif name in changes and (
-            name in ("waveguide_y_m", "antenna_x_m") or not entry.may_be_none
-        ):
+        elif name in changes and (name in ("waveguide_y_m", "antenna_x_m") or not may_be_unset):
             keywords[name] = changes[name]
     return keywords
 
@@ -168,5 +170,8 @@ def _setting(name: str, value: object) -> Any:
     numbers = values.ravel().tolist()
     if len(numbers) != 1:
         raise ValueError(f"{name} must be one number, not {len(numbers)}")
-    is_count = name == "format" or isinstance(KEYWORDS[name].values, Count)
+    declared = None if name == "format" else KEYWORDS[name].values
+    if declared is Switch and numbers[0] in (0, 1):
+        return bool(numbers[0])
+    is_count = declared is None or isinstance(declared, Count)
     return int(numbers[0]) if is_count and numbers[0].is_integer() else numbers[0]

@@ -16,6 +16,7 @@ from pinch_env.arrays import Complexes, Floats, Stream
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.given_links import options_of
+from pinch_env.episodes.inspection import served_users
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of, joins_strongest
 
@@ -122,7 +123,7 @@ def _check_walks(settings: Settings, drops: Drops, seeds: Stream, paths: Floats)
     stay = np.zeros(env.action_space.shape)
     for index, (seed, path) in enumerate(zip(seeds, paths, strict=True)):
         env.reset(seed=0, options=drops.options(index) | {"waypoint_seed": seed})
-        walked = [(env.step(stay), env.users)[1] for _ in path]
+        walked = [(env.step(stay), served_users(env))[1] for _ in path]
         if not np.allclose(path, walked, 0, TOLERANCE_M):
             raise ValueError(
                 f"the paths of drop {index} are not those that export wrote, and users cannot "

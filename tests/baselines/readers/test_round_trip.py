@@ -182,3 +182,18 @@ def test_exported_links_come_back_to_the_last_bit(tmp_path):
     suite = make_suite(n_drops=3, rician_k_db=0, **SMALL)
     export(tmp_path / "d.mat", suite)
     assert scores("anneal", tmp_path / "d.mat") == scores("anneal", suite)
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npz"])
+def test_paths_are_where_each_step_serves_the_users(tmp_path, suffix):
+    walking = {"n_drops": 2, "max_steps": 3, "speed_m_per_s": 1, "result": "mean"}
+    usual, slotted = tmp_path / f"usual{suffix}", tmp_path / f"slotted{suffix}"
+    export(usual, make_suite("sliding", **walking))
+    export(slotted, make_suite("sliding", slotted=True, **walking))
+    before, after = (read_arrays(path, lambda name: True) for path in (usual, slotted))
+    assert (after["paths"][:, 0] == after["users"]).all()
+    assert (after["paths"][:, 1:] == before["paths"][:, :-1]).all()
+    assert make_suite(slotted).settings.slotted is True
+    right = evaluate("stay", "sliding", slotted=True, **walking).values("stay")
+    assert evaluate("stay", slotted).values("stay") == pytest.approx(right)
+    assert evaluate("stay", usual, slotted=True).values("stay") == pytest.approx(right)
