@@ -10,6 +10,7 @@ from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.episodes.layouts import split
 from pinch_env.factory import layout_of, spaces_of
+from pinch_env.settings.derived import lag_steps
 
 Choices = NDArray[Any]  # one row for each room
 
@@ -76,7 +77,7 @@ class Picks(Steering):
         self._n_users = settings.n_users
         self._n_antennas = settings.n_waveguides * settings.n_antennas
         self._layout = layout_of(settings)
-        self._stride = settings.stride_m / (settings.length_m / 2)
+        self._stride = lag_steps(settings) * settings.stride_m / (settings.length_m / 2)
         self.space = gymnasium.spaces.MultiDiscrete([self._n_users + 1] * self._n_antennas)
 
     def choose(

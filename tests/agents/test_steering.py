@@ -38,6 +38,13 @@ def test_a_pick_heads_for_where_that_user_will_be_or_stays():
     assert 15 * actions[0] == pytest.approx(expected, abs=1e-4)
 
 
+def test_in_slots_a_pick_heads_for_where_its_user_is():
+    env, observations = after_some_steps(slotted=True)
+    users = env.knowledge().users
+    actions = Picks(env.settings).actions(np.array([[3, 1, 0, 7]]), observations)
+    assert 15 * actions[0] == pytest.approx(users[users[:, 1].argsort()[[3, 1, 0, 7]], 0], abs=1e-4)
+
+
 @pytest.mark.parametrize("keywords", [{}, {"n_users": 3, "n_antennas": 2, "objective": "sum_rate"}])
 def test_picks_are_the_same_in_numpy_and_torch(keywords):
     env, observations = after_some_steps(**keywords)

@@ -10,6 +10,7 @@ from pinch_baselines.search.placing import wall_to_wall
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
 from pinch_env.control import SLIDING
+from pinch_env.settings.derived import lag_steps
 
 # Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.
 STEPS_A_MOMENT = 2
@@ -66,7 +67,9 @@ class Patrol(Budgeted):
     def _foresee(self, room: SlidingKnowledge) -> None:
         settings = room.settings
         future = self._future
-        seconds = settings.step_s * (1 + STEPS_A_MOMENT * np.arange(self.n_moments))
+        seconds = settings.step_s * (
+            lag_steps(settings) + STEPS_A_MOMENT * np.arange(self.n_moments)
+        )
         walls = np.array([settings.length_m, settings.width_m]) / 2
         future.users[:] = (room.users + seconds[:, None, None] * room.velocities).clip(
             -walls, walls

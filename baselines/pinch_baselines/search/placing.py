@@ -9,7 +9,7 @@ from pinch_baselines.policy import Budgeted
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
-from pinch_env.settings.derived import changes_by_itself
+from pinch_env.settings.derived import changes_by_itself, lag_steps
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
@@ -50,7 +50,9 @@ class SlidingSearch(Budgeted):
 
 
 def next_users(room: SlidingKnowledge) -> Floats:
-    return room.known.users + room.known.velocities * room.settings.step_s
+    """Where the next step will serve them, if they walk straight on."""
+    seconds = lag_steps(room.settings) * room.settings.step_s
+    return room.known.users + room.known.velocities * seconds
 
 
 def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:

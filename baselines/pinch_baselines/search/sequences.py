@@ -10,7 +10,7 @@ from pinch_env.arrays import Floats
 from pinch_env.kernels import (
     fill_links,
 )
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.derived import joins_strongest, lag_steps
 
 DEPTH, WIDTH = 24, 32
 FARTHEST_M = 0.25  # of walking: a user may turn before then
@@ -65,7 +65,8 @@ class SequenceSearch(Budgeted):
         # The search deepens by one level a step, since the first has no walk to go by.
         deepest = min(self._level + 1 + (users != before).any(), self._depth, room.steps_left)
         while self._level < max(deepest, 1):
-            self._predict(room, users, users + (self._level + 1) * (users - before))
+            n_strides = self._level + lag_steps(room.settings)
+            self._predict(room, users, users + n_strides * (users - before))
             self._extend(room)
         action = int(self._paths.actions[0, 0])
         keep_those_with(self._paths, action)
