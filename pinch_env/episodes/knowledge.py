@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.episodes.state import BaseKnown, BaseTask, BaseWorkspace
 from pinch_env.schemes.candidate import Rules
@@ -90,6 +91,11 @@ class BaseKnowledge:
         return self.known.briefing.mean_rates.copy()
 
     @property
+    def controls(self) -> Floats:
+        """(C,) a scheme's controls, as the last action set them."""
+        return self.known.briefing.controls.copy()
+
+    @property
     def steps_left(self) -> int:
         return int(self.task.max_steps - self.known.steps)
 
@@ -106,6 +112,17 @@ class BaseKnowledge:
     def _staying(self, controls: ArrayLike | None = None) -> ArrayLike:
         """The action that changes no antenna."""
         raise NotImplementedError
+
+    def _checked_controls(self, controls: ArrayLike | None) -> Floats:
+        """Clipped to what an action can set."""
+        if controls is None:
+            return self.known.briefing.controls
+        chosen = checks.array("controls", controls, None)
+        if chosen.shape[-1:] != self.controls.shape:
+            raise ValueError(
+                f"controls must end in shape {self.controls.shape}, not {chosen.shape}"
+            )
+        return chosen.clip(-1, 1)
 
     def _scores(
         self,

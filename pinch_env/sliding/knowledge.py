@@ -45,11 +45,6 @@ class SlidingKnowledge(BaseKnowledge):
         return self.known.positions.copy()
 
     @property
-    def controls(self) -> Floats:
-        """(C,) as the last action set them."""
-        return self.known.briefing.controls.copy()
-
-    @property
     def channels(self) -> Complexes:
         """(K, N) the sums of the true links, as measured."""
         return self.known.channel.copy()
@@ -116,14 +111,3 @@ class SlidingKnowledge(BaseKnowledge):
 
     def _staying(self, controls: ArrayLike | None = None) -> Floats:
         return self.action(self.positions, controls)
-
-    def _checked_controls(self, controls: ArrayLike | None) -> Floats:
-        """Clipped, as a step would."""
-        if controls is None:
-            return self.known.briefing.controls
-        chosen = checks.array("controls", controls, None)
-        if chosen.shape[-1:] != self.controls.shape:
-            raise ValueError(
-                f"controls must end in shape {self.controls.shape}, not {chosen.shape}"
-            )
-        return chosen.clip(-1, 1)
