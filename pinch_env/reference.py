@@ -46,11 +46,13 @@ class System:
     obstacles: Sequence[Any] = ()  # with the fields of `pinch_env.Cuboid` or `Cylinder`
     association: str = "chosen"  # or "strongest"
     slotted: bool = False
+    action: str = "one"  # or "all"
 
     def __post_init__(self) -> None:
         for value, known in (
             (self.scheme, ("noma", "zf", *OWN_POWER)),
             (self.association, ("chosen", "strongest")),
+            (self.action, ("one", "all")),
             (self.sic_order, ("optimal", "channel")),
             (self.power, ("exact", "fixed", "equal", "least")),
             (self.objective, ("sum_rate", "max_min", "min_power", "proportional_fair")),
@@ -68,6 +70,54 @@ class Served(NamedTuple):
 
 
 # From a step to what it serves.
+
+
+def configuration(
+    system: System, action: Array, users: Array, assignment: Array = None, active: Array = None
+) -> tuple[Array, Array, Array]:
+    """The assignment (N,), antennas (K, M) and controls after an action that is not masked.
+
+    `users` are those before the step. One move or toggle also needs the configuration before it.
+    The assignment means nothing where users join their strongest waveguide.
+    """
+    if system.action == "all":
+        assignment, active, controls = read_whole(system, action)
+    else:
+        assignment, active, controls = read_one(system, action, assignment, active)
+    if system.association == "chosen" and budget_of(system) == "waveguide":
+        nearest = np.abs(antennas(system)[0, :, None] - np.array(users)[:, 0]).argmin(axis=0)
+        for k in range(system.n_waveguides):  # it is lit exactly if it has users
+            if k not in assignment:
+                active[k] = False
+            elif not active[k].any():
+                active[k, nearest[list(assignment).index(k)]] = True
+    return assignment, active, controls
+
+
+def read_one(
+    system: System, action: int, assignment: Array, active: Array
+) -> tuple[Array, Array, Array]:
+    """The moves come first, then the toggles, and then holding."""
+    assignment, active = np.array(assignment), np.array(active, bool)
+    n_moves = system.n_users * system.n_waveguides
+    if action < n_moves:
+        n, k = divmod(action, system.n_waveguides)
+        assignment[n] = k
+    elif action < n_moves + active.size:
+        active[divmod(action - n_moves, system.n_antennas)] ^= True
+    return assignment, active, np.zeros(0)
+
+
+def read_whole(system: System, action: Array) -> tuple[Array, Array, Array]:
+    """The users' waveguides come first if they are chosen, then the antennas, then any controls."""
+    n_antennas = system.n_waveguides * system.n_antennas
+    n_choices = len(action) - getattr(system.scheme, "n_controls", 0)
+    choices, controls = np.split(np.array(action, float), [n_choices])
+    users, is_on = choices[:-n_antennas], choices[-n_antennas:]
+    if len(controls):  # equal bins from −1 to 1
+        users = np.digitize(users, np.linspace(-1, 1, system.n_waveguides + 1)[1:-1])
+        is_on = is_on >= 0
+    return users.astype(int), is_on.astype(bool).reshape(system.n_waveguides, -1), controls
 
 
 def as_served(system: System, seen: Array, afterwards: Array) -> Array:
