@@ -109,6 +109,22 @@ def targets_in(found: dict[str, Any], settings: Settings, n_drops: int) -> tuple
     leading = positions.values.shape[:-2]
     if not settings.sizes["C"]:
         return positions.values, np.empty((*leading, 0))
+    possible = _controls(found, settings, leading)
+    if len(possible) > 1 and IN_ANOTHER_ORDER in (positions.distance, possible[0].distance):
+        raise ValueError(AMBIGUOUS)
+    return positions.values, possible[0].values
+
+
+def controls_in(found: dict[str, Any], settings: Settings, n_answers: int) -> Floats:
+    """(D, C) beside alpha and beta. A square one is read so only if beta has its axes in order."""
+    first, *others = _controls(found, settings, (n_answers,))
+    betas = _readings("beta", found, AXES["beta"], settings)
+    if others and any(each.distance == IN_ANOTHER_ORDER for each in (first, *betas)):
+        raise ValueError(AMBIGUOUS)
+    return first.values
+
+
+def _controls(found: dict[str, Any], settings: Settings, leading: tuple[int, ...]) -> list[Reading]:
     if "controls" not in found:
         raise ValueError("it must hold controls too, since the scheme has some")
     axes = _for_each_step("controls") if len(leading) > 1 else AXES["controls"]
@@ -117,9 +133,7 @@ def targets_in(found: dict[str, Any], settings: Settings, n_drops: int) -> tuple
     if not possible:
         shape = (*leading, settings.sizes["C"])
         raise ValueError(f"controls must have shape {shape}, not {np.shape(found['controls'])}")
-    if len(possible) > 1 and IN_ANOTHER_ORDER in (positions.distance, possible[0].distance):
-        raise ValueError(AMBIGUOUS)
-    return positions.values, possible[0].values
+    return possible
 
 
 def _positions(found: dict[str, Any], settings: Settings, n_drops: int) -> Reading:
