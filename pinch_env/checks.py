@@ -15,6 +15,10 @@ class KeywordError(ValueError, TypeError):
     """An unknown keyword. Libraries that probe with keywords look for Python's own words."""
 
 
+class OneActionError(ValueError):
+    """One number was given where an action sets all antennas."""
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     if isinstance(value, str) and value in options:
         return value

@@ -1,4 +1,4 @@
-"""The two ways to control antennas. Other code asks an entry, and not which of the two it is."""
+"""The ways to control antennas. Other code asks an entry, and not which of them it is."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ class Control(NamedTuple):
     name: str
     antennas: str  # as a message calls them
     does: str  # what a policy does
+    action: str | None  # the keyword's value
     configuration: tuple[str, ...]  # its keys in `info`
     effort: str  # the metric of how much the antennas were changed
     reference: str  # the baseline that reports compare with
@@ -27,6 +28,7 @@ TOGGLING = Control(
     name="toggling",
     antennas="antennas that are toggled",
     does="toggles antennas and moves users",
+    action="one",
     configuration=("assignment", "active"),
     effort="switches",
     reference="cg",
@@ -36,10 +38,18 @@ TOGGLING = Control(
     has_masks=True,
     blockage_follows_length=False,
 )
+WHOLE = TOGGLING._replace(
+    name="whole",
+    does="sets all antennas in one action",
+    action="all",
+    configuration=("assignment", "active", "controls"),
+    has_masks=False,
+)
 SLIDING = Control(
     name="sliding",
     antennas="antennas that slide",
     does="slides antennas",
+    action=None,
     configuration=("positions", "controls"),
     effort="travel_m",
     reference="above",
@@ -49,4 +59,4 @@ SLIDING = Control(
     has_masks=False,
     blockage_follows_length=True,
 )
-CONTROLS = {control.name: control for control in (TOGGLING, SLIDING)}
+CONTROLS = {control.name: control for control in (TOGGLING, WHOLE, SLIDING)}

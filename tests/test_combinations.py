@@ -61,14 +61,24 @@ def check_episode(env_id, keywords, seed):
     twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
     for step in range(env.settings.episode_steps):
         action = env.action_space.sample()
-        seen = env.users
+        seen, before = env.users, scene_of(env).info
         result = env.step(action)
         assert_same(scene_of(env).users, reference.as_served(system, seen, env.users))
         assert result[0] in env.observation_space
+        check_configuration(system, action, seen, before, result[-1])
         assert step > 0 or difference_from_reference(env) is None
         assert_same([twin.step(action) for twin in twins], [result] * 2)
     assert result[2] or result[3]
     assert_same([twin.reset() for twin in twins], [env.reset()] * 2)
+
+
+def check_configuration(system, action, users, before, after):
+    is_masked = system.action == "one" and after["invalid_action"]
+    if system.action is None or is_masked:
+        return
+    right = reference.configuration(system, action, users, before["assignment"], before["active"])
+    assert_same([after["active"], after.get("controls", np.zeros(0))], right[1:])
+    assert system.association == "strongest" or (after["assignment"] == right[0]).all()
 
 
 def check_batch(env_id, keywords, seed):

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 import gymnasium
 
 from pinch_env import Settings, checks
-from pinch_env.control import SLIDING, TOGGLING, Control
+from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.factory import env_of
@@ -87,6 +87,7 @@ class Baseline(OurPolicy):
     scored_at_end = False  # whether only its last state counts, and none that it passed
     _room: Any = None
     _is_counted = True  # whether `evaluations` misses none
+    _repeats = False  # whether its last action was an earlier answer, and so no decision
 
     def __getstate__(self) -> dict[str, object]:
         """Its options. Whatever belongs to an episode has an underscore, and stays behind."""
@@ -123,9 +124,9 @@ class Baseline(OurPolicy):
 
 
 class ForEachControl(Baseline):
-    """One name for two policies. It hands each episode to the one for that control."""
+    """One name for several policies. It hands each episode to the one for that control."""
 
-    plays = TOGGLING, SLIDING
+    plays = TOGGLING, WHOLE, SLIDING
 
     def _for(self, control: Control) -> Baseline:
         raise NotImplementedError
@@ -146,6 +147,7 @@ class ForEachControl(Baseline):
     def _report(self) -> None:
         self.evaluations = self._playing.evaluations
         self._is_counted = self._playing._is_counted
+        self._repeats = self._playing._repeats
 
 
 class Budgeted(Baseline):

@@ -8,6 +8,7 @@ from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.viewer import Viewer
 from pinch_env.settings.changes import settings_with
 from pinch_env.settings.declarations import KEYWORDS, remembers
+from pinch_env.settings.derived import joins_strongest, sets_all
 from pinch_env.settings.keywords import differ, keywords_of
 from pinch_env.settings.kinds import Settings
 
@@ -23,6 +24,11 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
             )
     if new.sizes["C"] != present.sizes["C"]:
         raise ValueError("the scheme's n_controls cannot change, because the spaces would")
+    if sets_all(new) and joins_strongest(new) != joins_strongest(present):
+        raise ValueError(
+            "under action='all' the association cannot change, nor a scheme that implies it, "
+            "because the spaces would; make a new environment"
+        )
     if remembers(new) != remembers(present) and new.observation != "lookahead":
         raise ValueError(
             f"objective cannot change from {present.objective!r} to {new.objective!r}, because "

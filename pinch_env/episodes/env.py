@@ -57,7 +57,7 @@ class BaseEnv(Configured, gymnasium.Env[Floats32, ArrayLike]):
         steps_left = self._steps_left
         if not steps_left:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
-        simulator.state.action[0] = action = self._checked(action)
+        simulator.actions[0] = action = self._checked(action)
         simulator.recent_actions.append(action)
         self._n_steps += 1
         own_reward = simulator.own_reward

@@ -46,7 +46,7 @@ class Trace(NamedTuple):
 
 
 class Simulator:
-    """Set `state.action` or stage a start for each row, then call `advance`.
+    """Write into `actions` or stage a start for each row, then call `advance`.
 
     A subclass is one way to control the antennas. It supplies what is unimplemented here.
     """
@@ -135,6 +135,11 @@ class Simulator:
     def steps(self) -> Ints:
         """Those that each row's episode has taken."""
         return cast(Ints, self.state.known.steps)
+
+    @functools.cached_property
+    def actions(self) -> Ints | Floats:
+        """Where the kernel reads each row's next action."""
+        return cast(Ints, self.state.action)
 
     def checked_actions(self, actions: ArrayLike) -> Ints | Floats:
         """One for each row, or a ValueError."""

@@ -127,7 +127,7 @@ class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, 
         self._restart_finished()
         simulator = self._simulator
         own_reward = simulator.own_reward
-        simulator.state.action[:] = checked
+        simulator.actions[:] = checked
         simulator.recent_actions.append(checked[0].copy())
         stepped = np.flatnonzero(~self._over).tolist() if own_reward else []
         previous = {row: simulator.info(row) for row in stepped}

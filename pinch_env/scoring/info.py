@@ -23,14 +23,14 @@ class Info(TypedDict, total=False):
     assignment: Ints
     radiating: Bools  # where users join their strongest waveguide
     mean_rates: Floats  # under proportional fairness
+    controls: Floats  # if a scheme has some
     # Where antennas are toggled.
     active: Bools
     invalid_action: bool
-    action_mask: NDArray[np.int8]
+    action_mask: NDArray[np.int8]  # unless an action sets them all
     measured: Bools  # under pilots
     # Where they slide.
     positions: Floats
-    controls: Floats
     # Only the benchmark's other systems state this, as a mean in time.
     n_active: Floats
 

@@ -14,7 +14,7 @@ from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import PLAIN
 from pinch_env.scoring.objectives import OBJECTIVES
 from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, remembers, scheme_of
-from pinch_env.settings.derived import Derived, control_of
+from pinch_env.settings.derived import Derived, control_of, observations_of
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Implied,
@@ -29,6 +29,7 @@ from pinch_env.text import told_apart
 def settle(settings: Derived) -> None:
     """Check new settings, convert their values, and choose the defaults that follow from others."""
     _check_each(settings)
+    _choose_observation(settings)
     _check_needs(settings)
     _check_scheme(settings)
     _choose_association(settings)
@@ -53,16 +54,23 @@ def _check_each(settings: Derived) -> None:
         is_unset = value is None and getattr(type(settings), name) is None
         if is_unset or isinstance(value, Preset):
             continue
-        if entry.only and entry.only.control is not control_of(settings):
+        if entry.only and entry.only.control is not settings._control:
             raise checks.KeywordError(
                 f"got an unexpected keyword argument {name!r}, which is for "
                 f"{entry.only.control.antennas}; {entry.only.reason}"
             )
         _set(settings, name, entry.values.checked(name, value))
-    if settings.observation not in settings.observations:
+
+
+def _choose_observation(settings: Derived) -> None:
+    options = observations_of(settings)
+    if isinstance(settings.observation, Implied):
+        _set(settings, "observation", Implied(options[0]))
+    elif settings.observation not in options:
+        owner = control_of(settings).antennas if settings.slides else f"action={settings.action!r}"
         raise ValueError(
-            f"unknown observation {settings.observation!r} for {control_of(settings).antennas}, "
-            f"whose actions cannot be listed; choose from {', '.join(settings.observations)}"
+            f"unknown observation {settings.observation!r} for {owner}, "
+            f"whose actions cannot be listed; choose from {', '.join(options)}"
         )
 
 
@@ -91,10 +99,10 @@ def known_scheme(settings: Derived) -> SchemeEntry:
 def _check_scheme(settings: Derived) -> None:
     entry = known_scheme(settings)
     scheme = f"scheme={name_of(settings.scheme)!r}"
-    if entry.n_controls and not settings.slides:
+    if entry.n_controls and settings.action == "one":
         raise ValueError(
-            f"{scheme} has controls, which are for antennas that slide, since an action here is "
-            "one move or toggle"
+            f"{scheme} has controls, which need action='all' or antennas that slide, since one "
+            "move or toggle has no room for them"
         )
     if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
         raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")

@@ -37,7 +37,8 @@ from pinch_env.settings.keywords import (
 RewardFunction = Callable[[Info, Info], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
 SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
-OBSERVATIONS = ("lookahead", "channel", "relative")
+RAW_OBSERVATIONS = ("channel", "relative")
+OBSERVATIONS = ("lookahead", *RAW_OBSERVATIONS)
 NOT_CHOSEN = Implied(NO_CHOICE)  # the scheme has no such choice
 METRES, DECIBEL_MILLIWATTS = Number(0.01, 1e4), Number(-300, 300)
 PILOTS = Need(
@@ -165,7 +166,11 @@ class Declared:
         Choice(REWARDS, takes_function=True),
     )
     observation: str = keyword(
-        "lookahead", Role.SHOWN, "What an agent sees.", Choice(OBSERVATIONS), shapes_spaces=True
+        Implied("lookahead"),
+        Role.SHOWN,
+        "What an agent sees.",
+        Choice(OBSERVATIONS),
+        shapes_spaces=True,
     )
     max_steps: int | None = keyword(
         None,
@@ -320,6 +325,14 @@ class Declared:
         Role.TASK,
         "Whether a step is served on the channels that the policy saw, and they change after it.",
         Switch,
+    )
+    action: str | None = keyword(
+        "one",
+        Role.DIFFICULTY,
+        "Whether an action is one move or toggle, or sets all users and antennas.",
+        Choice(("one", "all")),
+        shapes_spaces=True,
+        only=Only(TOGGLING, "an action always has a target for every antenna that slides"),
     )
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from pinch_env.arrays import Floats
 from pinch_env.compiled.lanes import FLOATS
-from pinch_env.control import Control
+from pinch_env.control import WHOLE, Control
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.settings.declarations import (
     FUNCTION_KEYWORDS,
     KEYWORDS,
+    RAW_OBSERVATIONS,
     Declared,
     remembers,
     scheme_of,
@@ -26,7 +27,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 class Derived(Declared):
     """The keywords, with the lengths and sizes that follow from them."""
 
-    _control: ClassVar[Control]
+    _control: ClassVar[Control]  # under the usual action
     slides: ClassVar[bool]  # whether actions are positions, and not the paper's
     observations: ClassVar[tuple[str, ...]]
     _usual_steps: ClassVar[int | None] = None  # None lets them grow with the system
@@ -132,7 +133,17 @@ class Derived(Declared):
 
 
 def control_of(settings: Derived) -> Control:
-    return settings._control
+    return WHOLE if sets_all(settings) else settings._control
+
+
+def sets_all(settings: Derived) -> bool:
+    """Whether one action sets all of the toggled antennas."""
+    return settings.action == WHOLE.action
+
+
+def observations_of(settings: Derived) -> tuple[str, ...]:
+    """The first is the default."""
+    return RAW_OBSERVATIONS if sets_all(settings) else settings.observations
 
 
 def users_walk(settings: Derived) -> bool:

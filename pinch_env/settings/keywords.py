@@ -83,7 +83,7 @@ class Need(NamedTuple):
 
 
 class Only(NamedTuple):
-    """The one control that a keyword applies to. Under the other, it must be left at None."""
+    """The one kind of antenna that a keyword applies to. For the other, it must be left at None."""
 
     control: Control
     reason: str

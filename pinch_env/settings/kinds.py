@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from pinch_env import checks
 from pinch_env.control import SLIDING, TOGGLING
 from pinch_env.settings.consistency import settle
-from pinch_env.settings.declarations import OBSERVATIONS, remembers, scheme_of
+from pinch_env.settings.declarations import OBSERVATIONS, RAW_OBSERVATIONS, remembers, scheme_of
 from pinch_env.settings.derived import Derived, drifts, users_walk
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
@@ -59,7 +59,7 @@ class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance
 
     _control = SLIDING
     slides = True
-    observations = "channel", "relative"
+    observations = RAW_OBSERVATIONS
     _usual_steps = 32
     _always_walks = False
 
@@ -70,6 +70,7 @@ class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance
     start: str = inherited(Settings, "start", "even", may_be_none=False)
     result: str = inherited(Settings, "result", Implied("best"))
     association: str = inherited(Settings, "association", Implied("strongest"))
+    action: str | None = inherited(Settings, "action", None, may_be_none=True)
 
     def _usual_result(self) -> str:
         """Walking alone leaves it at the best state."""

@@ -1,17 +1,34 @@
 """The environments with the paper's actions."""
 
 import operator
+import types
+from collections.abc import Callable
 from typing import Any, cast
 
 from pinch_env import checks
-from pinch_env.arrays import Bools
-from pinch_env.episodes.attributes import fixed
+from pinch_env.arrays import Bools, Floats
+from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.vector import BaseVectorEnv
+from pinch_env.settings.derived import sets_all
 from pinch_env.settings.kinds import MobileSettings, Settings
 from pinch_env.toggling.actions import Actions
 from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.simulator import TogglingSimulator
+
+
+class _IfMasked:
+    """A method that is absent where there are no masks, since libraries ask whether it exists."""
+
+    def __init__(self, method: Callable[[Any], Bools]) -> None:
+        self._method = method
+
+    def __get__(self, env: Configured | None, owner: type | None = None) -> Callable[..., Bools]:
+        if env is None:
+            return self._method
+        if sets_all(env._simulator.settings):
+            raise AttributeError("there are no action_masks under action='all', where all is valid")
+        return types.MethodType(self._method, env)
 
 
 class PinchingAntennaEnv(BaseEnv):
@@ -36,6 +53,11 @@ class PinchingAntennaEnv(BaseEnv):
 
     Under `association="strongest"`, users join the lit waveguide that they hear best. All moves
     are then masked, and no toggle is.
+
+    Under `action="all"`, an action is each user's waveguide, unless users join the strongest, and
+    then a 0 or 1 for each antenna. With a `Scheme`'s controls it is a `Box`: the same numbers as
+    equal bins, and then the controls. There is no mask and no lookahead. `knowledge().action`
+    encodes a configuration.
 
     ## Observations
 
@@ -75,7 +97,9 @@ class PinchingAntennaEnv(BaseEnv):
     def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
         self._n_actions = settings.n_actions
+        self._whole_actions = self._simulator.whole_actions
 
+    @_IfMasked
     def action_masks(self) -> Bools:
         """(A,) True for each action that may be taken now."""
         self._require_start()
@@ -85,7 +109,9 @@ class PinchingAntennaEnv(BaseEnv):
         """What the controller knows of the running episode, and its means to score ideas."""
         return cast(Knowledge, super().knowledge())
 
-    def _checked(self, action: Any) -> int:
+    def _checked(self, action: Any) -> int | Floats:
+        if self._whole_actions:
+            return self._whole_actions.checked("action", action)
         try:
             number = operator.index(action)
         except TypeError:
@@ -124,6 +150,7 @@ class PinchingAntennaVectorEnv(BaseVectorEnv):
     def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
 
+    @_IfMasked
     def action_masks(self) -> Bools:
         """(num_envs, A) True for each action that may be taken now."""
         self._require_start()

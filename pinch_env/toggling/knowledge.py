@@ -1,6 +1,7 @@
 """What a controller that toggles antennas knows."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.options import checked_configuration
 from pinch_env.episodes.tasks import shared_task
 from pinch_env.schemes.candidate import Candidate
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.derived import joins_strongest, sets_all
 from pinch_env.settings.kinds import Settings
 from pinch_env.toggling import fast_predictions
 from pinch_env.toggling.actions import Actions
@@ -23,7 +24,8 @@ from pinch_env.toggling.predictions import predict_one_by_one
 from pinch_env.toggling.raw_observation import observe_channel, observe_relative
 from pinch_env.toggling.scoring import score_each
 from pinch_env.toggling.state import Known, Task, Workspace
-from pinch_env.toggling.step import move_or_toggle
+from pinch_env.toggling.step import move_or_toggle, set_all
+from pinch_env.toggling.whole_actions import WholeActions
 
 OBSERVERS = {
     "lookahead": observe_lookahead,
@@ -48,7 +50,7 @@ class Knowledge(BaseKnowledge):
     def task_of(settings: Settings) -> Task:
         return Task(
             **shared_task(settings),
-            change=move_or_toggle,
+            change=set_all if sets_all(settings) else move_or_toggle,
             learn=learn_from_pilots if settings.csi == "pilots" else None,
             observe=OBSERVERS[settings.observation],
             predict=predictor_of(settings) if settings.observation == "lookahead" else None,
@@ -57,6 +59,10 @@ class Knowledge(BaseKnowledge):
     @functools.cached_property
     def actions(self) -> Actions:
         return Actions(self.settings.n_users, self.settings.n_waveguides, self.settings.n_antennas)
+
+    @functools.cached_property
+    def _whole_actions(self) -> WholeActions:
+        return WholeActions(self.settings)
 
     @property
     def candidate(self) -> Candidate:
@@ -96,14 +102,33 @@ class Knowledge(BaseKnowledge):
         """(K, M) the antennas that are on now."""
         return self.known.config.active.copy()
 
+    def action(
+        self, assignment: ArrayLike | None, active: ArrayLike, controls: ArrayLike | None = None
+    ) -> Ints | Floats:
+        """Under `action="all"`, the action that sets an assignment (N,) and antennas (K, M).
+
+        It leaves a scheme's controls as they are, unless they are given.
+        """
+        if not sets_all(self.settings):
+            raise ValueError("only under action='all' does one action set a whole configuration")
+        configuration = checked_configuration(self.settings, assignment, active, "configuration")
+        chosen = checks.array("controls", self._checked_controls(controls), self.controls.shape)
+        return self._whole_actions.encoded(*configuration, chosen)
+
     def score(
-        self, assignments: ArrayLike | None, actives: ArrayLike, *, invalid: float | None = None
+        self,
+        assignments: ArrayLike | None,
+        actives: ArrayLike,
+        controls: ArrayLike | None = None,
+        *,
+        invalid: float | None = None,
     ) -> Floats:
         """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
 
         Each channel is the measured one, plus or minus the links of the antennas that differ.
         An impossible configuration is an error, unless `invalid` gives its score, such as −inf.
         Under `association="strongest"` the antennas alone decide, and `assignments` may be None.
+        A scheme's `controls` (..., C) are broadcast too, and are the present ones by default.
         """
         config = self.known.config
         if assignments is None:
@@ -112,25 +137,34 @@ class Knowledge(BaseKnowledge):
             assignments = config.assignment
         users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
         is_on = _exactly("actives", actives, config.active.shape, np.bool_)
+        chosen = self._checked_controls(controls)
         try:
-            shape = np.broadcast_shapes(users.shape[:-1], is_on.shape[:-2])
+            shape = np.broadcast_shapes(users.shape[:-1], is_on.shape[:-2], chosen.shape[:-1])
         except ValueError:
+            also = "" if controls is None else f", or controls {chosen.shape} do"
             raise ValueError(
-                f"assignments {users.shape} and actives {is_on.shape} differ"
+                f"assignments {users.shape} and actives {is_on.shape} differ{also}"
             ) from None
         users = _flat(users, shape, config.assignment)
         is_on = _flat(is_on, shape, config.active)
+        chosen = _flat(chosen, shape, config.briefing.controls)
 
         def score_all(work: Workspace, scores: Floats) -> None:
-            score_each(config, self.rules, work.candidate, users, is_on, scores)
+            score_each(config, self.rules, work.candidate, users, is_on, chosen, scores)
 
         def explain(i: int, noun: str) -> None:
             checked_configuration(self.settings, users[i], is_on[i], noun)
 
         return self._scores(shape, score_all, explain, invalid)
 
-    def _staying(self, controls: ArrayLike | None = None) -> int:
-        return self.actions.hold
+    def _staying(self, controls: ArrayLike | None = None) -> int | Ints | Floats:
+        if not sets_all(self.settings):
+            return self.actions.hold
+        return self.action(self.assignment, self.active, controls)
+
+    def _action_to(self, assignment: Ints, active: Bools) -> Ints | Floats:
+        """`action`, for a configuration that is known to be possible."""
+        return self._whole_actions.encoded(assignment, active, self.known.briefing.controls)
 
 
 def predictor_of(settings: Settings) -> Stage:
@@ -157,4 +191,4 @@ def _exactly(name: str, value: ArrayLike, ending: tuple[int, ...], dtype: type) 
 def _flat(values: Any, shape: tuple[int, ...], one: Any) -> Any:
     if values.shape != (*shape, *one.shape):
         values = np.broadcast_to(values, (*shape, *one.shape))
-    return np.require(values.reshape(-1, *one.shape), requirements=["C", "W"])
+    return np.require(values.reshape(math.prod(shape), *one.shape), requirements=["C", "W"])

@@ -12,9 +12,14 @@ from pinch_env.toggling.state import Configuration
 @inline_kernel
 def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> float:
     """Of a candidate that was proposed in this configuration's room."""
+    _complete(config, rules, candidate)
+    return consider(candidate, rules)
+
+
+@inline_kernel
+def _complete(config: Configuration, rules: Rules, candidate: Candidate) -> None:
     overhear(config, candidate)
     brief(candidate, rules, config.briefing)
-    return consider(candidate, rules)
 
 
 @inline_kernel
@@ -32,12 +37,15 @@ def score_each(
     candidate: Candidate,
     assignments: Ints,
     actives: Bools,
+    controls: Floats,
     scores: Floats,
 ) -> None:
     """Score any configurations. An impossible one's entry stays as it is."""
     for i in range(len(scores)):
         if _propose_whole(config, assignments[i], actives[i], candidate):
-            scores[i] = score_proposal(config, rules, candidate)
+            _complete(config, rules, candidate)
+            copy_into(controls[i], candidate.controls)
+            scores[i] = consider(candidate, rules)
 
 
 @inline_kernel

@@ -1,5 +1,6 @@
 """The simulator of the paper's actions."""
 
+import functools
 from typing import Any, cast
 
 import gymnasium
@@ -13,7 +14,7 @@ from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, mome
 from pinch_env.physics.channel import round_given_links
 from pinch_env.physics.room import Drop
 from pinch_env.scoring.outcome import Outcome
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.derived import joins_strongest, sets_all
 from pinch_env.settings.kinds import Settings
 from pinch_env.toggling.configuration import sum_bystander_links
 from pinch_env.toggling.features import FEATURES
@@ -21,6 +22,7 @@ from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.observations import layout_of
 from pinch_env.toggling.state import Configuration, Known, State, Task
 from pinch_env.toggling.step import advance
+from pinch_env.toggling.whole_actions import WholeActions
 
 
 def _sum_exactly(links: Complexes) -> bool:
@@ -43,6 +45,8 @@ class TogglingSimulator(Simulator):
 
     @staticmethod
     def action_space(settings: Settings) -> gymnasium.Space[Any]:
+        if sets_all(settings):
+            return WholeActions(settings).space()
         return gymnasium.spaces.Discrete(settings.n_actions)
 
     @classmethod
@@ -58,7 +62,17 @@ class TogglingSimulator(Simulator):
             return parts
         return {name: parts["rows"][..., column] for column, name in enumerate(FEATURES)}
 
-    def checked_actions(self, actions: ArrayLike) -> Ints:
+    @functools.cached_property
+    def whole_actions(self) -> WholeActions | None:
+        return WholeActions(self.settings) if sets_all(self.settings) else None
+
+    @functools.cached_property
+    def actions(self) -> Ints | Floats:
+        return self.state.whole_action if self.whole_actions else super().actions
+
+    def checked_actions(self, actions: ArrayLike) -> Ints | Floats:
+        if self.whole_actions:
+            return self.whole_actions.checked("actions", actions, self.steps.shape)
         actions = np.asarray(actions)
         shape = self.steps.shape
         hold = self.settings.n_actions - 1
@@ -73,6 +87,7 @@ class TogglingSimulator(Simulator):
         believes = settings.csi == "pilots"
         rows = drop.users.shape[:1]
         sizes = sizes | {"believed": settings.n_waveguides if believes else 0}
+        sizes["whole"] = WholeActions(settings).size if sets_all(settings) else 0
         config = Configuration.zeros(
             sizes,
             rows,
@@ -103,6 +118,8 @@ class TogglingSimulator(Simulator):
             "assignment": known.outcome.assignment,
             "active": known.config.active,
         }
+        if self.whole_actions:
+            del shown["action_mask"]
         if self.task.has_pilots:
             shown["measured"] = known.measured
         if not known.config.has_moves:

@@ -29,7 +29,7 @@ class Configuration(Record):
 
 
 class History(Record):
-    invalid: Variable = array(bool)  # whether the last action was masked
+    invalid: Variable = array(bool)  # whether the last action was masked, or mended
     mask: Bools = array(bool, "A")
     touched_at: Ints = array(np.int64, "subjects")  # the step that last touched each
     touches: Ints = array(np.int64, "subjects")
@@ -50,6 +50,7 @@ class Known(BaseKnown):
 class State(BaseState):
     config: Configuration = given(Configuration)
     known: Known = given(Known)
+    whole_action: Floats = array(float, "whole")  # in place of `action`, or empty
     was_active: Bools = array(bool, "K M")
     measured_links: Complexes = array(complex, "believed M N")  # empty unless under pilots
 

@@ -1,4 +1,4 @@
-"""The control of the paper: one move or toggle → configuration → channels."""
+"""The controls of the paper's antennas: an action → configuration → channels."""
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import clear
@@ -19,6 +19,7 @@ from pinch_env.toggling.configuration import (
     subject,
 )
 from pinch_env.toggling.state import History, State, Task, Workspace
+from pinch_env.toggling.whole import apply_whole
 
 
 @kernel
@@ -30,6 +31,15 @@ def advance(batch: State, task: Task, work: Workspace, observations: Floats32, t
 def move_or_toggle(state: State, task: Task, work: Workspace, command: int) -> float:
     is_new = takes_action(command) and _act(state)
     return _follow(state, task, work, command, is_new)
+
+
+@stage
+def set_all(state: State, task: Task, work: Workspace, command: int) -> float:
+    if takes_action(command):
+        state.known.history.invalid = apply_whole(state.config, state.whole_action)
+    elif is_start(command):
+        clear(state.config.briefing.controls)
+    return _follow(state, task, work, command, True)
 
 
 @inline_kernel

@@ -11,7 +11,7 @@ from pinch_baselines.catalogue import SUITES
 from pinch_baselines.policies.registry import BASELINES
 from pinch_cli.printing import print_table
 from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.control import SLIDING
+from pinch_env.control import SLIDING, WHOLE
 from pinch_env.kernels import SCHEMES
 from pinch_env.settings.declarations import KEYWORDS
 from pinch_env.settings.keywords import Choice, Count, Keyword
@@ -31,7 +31,7 @@ def policies() -> Table:
     return [["policy", "antennas", "what it does"]] + [
         [
             f"`{name}`",
-            ", ".join(control.name for control in kind.plays),
+            ", ".join(control.name for control in kind.plays if control is not WHOLE),
             kind.description + (f" It needs {kind.needs}." if kind.needs else ""),
         ]
         for name, kind in BASELINES.items()

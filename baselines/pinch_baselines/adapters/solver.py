@@ -10,9 +10,10 @@ from pinch_baselines.search.planner import Planner
 from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.shortcut import moves_of_shortcut
+from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.control import SLIDING, TOGGLING, Control
+from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
 from pinch_env.episodes.options import checked_configuration, checked_positions
 from pinch_env.settings.derived import changes_by_itself, joins_strongest
 from pinch_env.text import told_apart
@@ -29,8 +30,9 @@ def from_solver(solver: Solver) -> Policy:
     evaluations are the configurations that were given to `room.score`.
 
     Under `association="strongest"`, the answer may be `active` alone. Where antennas slide, it is
-    their positions (K, M), or under a scheme with controls `(positions, controls)`. Where anything
-    changes by itself, the solver is asked again at each change.
+    their positions (K, M). A scheme's controls come last, as in `(positions, controls)`. Where
+    anything changes by itself, the solver is asked again at each change. Under `action="all"` an
+    answer takes one step, and then it is asked at each step.
     """
     if not callable(solver):
         raise ValueError(f"a solver is a function of a room, not {solver!r}")
@@ -94,7 +96,7 @@ class TogglesToAnswer(Planner):
         self.name = name
 
     def improve(self, search: Search, room: Knowledge) -> None:
-        goal = self._ask(room)
+        goal = _configuration_in(self.solver(room), room, self.name)
         steps = count_steps(search.origin, *goal, search.route)
         is_in_time = steps <= room.steps_left or changes_by_itself(room.settings)
         moves = [] if is_in_time else moves_of_shortcut(room, *goal)
@@ -108,25 +110,47 @@ class TogglesToAnswer(Planner):
         search.evaluations[()] = room.evaluations
         self._is_counted = room.counts_all
 
-    def _ask(self, room: Knowledge) -> tuple[Ints, Bools]:
-        answer = self.solver(room)
-        if joins_strongest(room.settings) and not _is_pair(answer):
-            answer = None, answer
-        try:
-            assignment, active = answer
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{self.name!r} must return (assignment, active), not {type(answer).__name__}"
-            ) from None
-        try:
-            return checked_configuration(room.settings, assignment, active, "answer")
-        except ValueError as error:
-            raise ValueError(f"{self.name!r} gave an invalid answer: {error}") from None
-
     def _choose(self, room: Knowledge) -> int:
         action = self._moves.pop(0) if self._moves else super()._choose(room)
         self.evaluations = room.evaluations  # the solver's own, and none of the way's
         return action
+
+
+class SetsAnswer(Toggler):
+    def __init__(self, solver: Solver, name: str) -> None:
+        self.solver = solver
+        self.name = name
+
+    def _answer(self, room: Knowledge) -> Ints | Floats:
+        answer, controls = self.solver(room), None
+        self.evaluations = room.evaluations
+        self._is_counted = room.counts_all
+        if len(room.controls):
+            if not (
+                isinstance(answer, tuple | list) and len(answer) > 1 and np.ndim(answer[-1]) == 1
+            ):
+                raise ValueError(
+                    f"the answer of {self.name!r} must be (assignment, active, controls), since "
+                    "the scheme has some"
+                )
+            *parts, controls = answer
+            answer = parts[0] if len(parts) == 1 else parts
+        return room.action(*_configuration_in(answer, room, self.name), controls)
+
+
+def _configuration_in(answer: Any, room: Knowledge, name: str) -> tuple[Ints, Bools]:
+    if joins_strongest(room.settings) and not _is_pair(answer):
+        answer = None, answer
+    try:
+        assignment, active = answer
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name!r} must return (assignment, active), not {type(answer).__name__}"
+        ) from None
+    try:
+        return checked_configuration(room.settings, assignment, active, "answer")
+    except ValueError as error:
+        raise ValueError(f"{name!r} gave an invalid answer: {error}") from None
 
 
 def _is_pair(answer: object) -> bool:
@@ -136,5 +160,6 @@ def _is_pair(answer: object) -> bool:
 
 WALKERS: dict[Control, Callable[[Solver, str], Baseline]] = {
     TOGGLING: TogglesToAnswer,
+    WHOLE: SetsAnswer,
     SLIDING: SlidesToAnswer,
 }

@@ -216,7 +216,7 @@ def _count_evaluations(
         return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
-    if not isinstance(env, PinchingAntennaEnv):
+    if not (isinstance(env, PinchingAntennaEnv) and control_of(env.settings).has_masks):
         return len(actions)
     tried = zip(actions, infos[1:], strict=True)
     return sum(

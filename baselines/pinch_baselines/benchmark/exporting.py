@@ -21,7 +21,7 @@ from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
-from pinch_env.settings.derived import coherence_steps, control_of, users_walk
+from pinch_env.settings.derived import coherence_steps, users_walk
 from pinch_env.settings.keywords import Implied
 
 
@@ -54,7 +54,7 @@ def export(
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
-    read = names_read(control_of(settings))
+    read = names_read(settings._control)
     exported = [name for name in KEYWORDS if name in read and KEYWORDS[name].is_exported]
     stated = {
         name: value

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.readers.answers_file import answers_in, targets_in
+from pinch_baselines.readers.answers_file import answers_in, controls_in, targets_in
 from pinch_baselines.readers.exported_starts import in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.arrays import Bools
-from pinch_env.control import SLIDING, TOGGLING, Control
+from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.inspection import served_users
 from pinch_env.episodes.knowledge import BaseKnowledge
@@ -39,11 +39,15 @@ class TogglingForm:
     @staticmethod
     def of_answer(result: DropResult, settings: Settings) -> Arrays:
         beta = [np.isin(range(settings.n_antennas), lit) for lit in result.antennas]
-        return {"alpha": _alpha(result.assignment, settings), "beta": beta}
+        controls = {} if result.controls is None else {"controls": result.controls}
+        return {"alpha": _alpha(result.assignment, settings), "beta": beta, **controls}
 
     @staticmethod
     def answers_in(found: Arrays, settings: Settings, n_drops: int) -> Sequence[object]:
-        return list(zip(*answers_in(found, settings), strict=True))
+        parts: list[Any] = list(answers_in(found, settings))
+        if settings.sizes["C"]:
+            parts.append(controls_in(found, settings, len(parts[0])))
+        return list(zip(*parts, strict=True))
 
 
 class SlidingForm:
@@ -92,6 +96,7 @@ class SlidingForm:
 
 FORMS: dict[Control, type[TogglingForm | SlidingForm]] = {
     TOGGLING: TogglingForm,
+    WHOLE: TogglingForm,
     SLIDING: SlidingForm,
 }
 

@@ -25,16 +25,17 @@ from pinch_env.model import score_of
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.objectives import needs_metrics
 from pinch_env.settings.declarations import KEYWORDS, names_with, remembers, scheme_of
-from pinch_env.settings.derived import changes_by_itself, coherence_steps, control_of
+from pinch_env.settings.derived import changes_by_itself, coherence_steps
 from pinch_env.settings.keywords import Implied, Role, is_own
 from pinch_env.settings.kinds import with_full_knowledge
 
 MOST_MOMENTS = 8
 OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")
 OVER_TIME = (*OF_THE_CLOCK, "result", "memory_steps")
-NOT_KEPT = (*OVER_TIME, "association")  # by the environments that serve one moment
+NOT_KEPT = (*OVER_TIME, "association", "action")  # by the environments that serve one moment
 OF_THE_SCHEME = ("scheme", "sic_order", "n_bystanders", "bystanders_m")
-NEVER_APPLY = ("csi", "position_error_m", "association", "slotted", *names_with(Role.SHOWN))
+OF_A_POLICY = ("csi", "position_error_m", "association", "action", "slotted")
+NEVER_APPLY = (*OF_A_POLICY, *names_with(Role.SHOWN))
 
 
 class Service(NamedTuple):
@@ -67,7 +68,7 @@ class OtherSystem(Player):
 
     def check(self) -> None:
         """Raise a ValueError if this system cannot stand in the suite's room."""
-        if control_of(self.suite.settings) is not TOGGLING:
+        if self.suite.settings.slides:
             raise ValueError(
                 f"{self.name!r} chooses among fixed antennas; compare it on a suite of those"
             )
@@ -114,7 +115,7 @@ class OtherSystem(Player):
     def _env(self) -> PinchingAntennaEnv:
         known = with_full_knowledge(self.suite.settings)
         plain = dataclasses.replace(
-            known, scheme="noma", objective="sum_rate", power="fixed", reward="score"
+            known, scheme="noma", objective="sum_rate", power="fixed", reward="score", action="one"
         )
         return toggling_env_of(plain)
 
@@ -194,6 +195,11 @@ class ConventionalArray(OtherSystem):
             raise ValueError(
                 "'array' has one feed, so it cannot follow a scheme that joins several; give it a "
                 "Variant with scheme='noma'"
+            )
+        if self.suite.settings.sizes["C"]:
+            raise ValueError(
+                "'array' has no policy to set the scheme's controls; give it a Variant with "
+                "scheme='noma'"
             )
         if (drops := self.suite.settings.drops) is not None and drops.links is not None:
             raise ValueError("'array' needs links of its own, and the given ones are a waveguide's")

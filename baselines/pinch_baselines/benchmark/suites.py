@@ -33,6 +33,7 @@ from pinch_env.episodes.start import drawn_users
 from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
 from pinch_env.settings.changes import settings_with
 from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, names_with
+from pinch_env.settings.derived import observations_of
 from pinch_env.settings.keywords import Implied, Role, differ
 from pinch_env.settings.kinds import takes_waypoint_seed
 
@@ -73,7 +74,7 @@ class Suite:
     @property
     def _has_usual_observation(self) -> bool:
         keywords = SUITES[self.name].keywords if self.name in SUITES else {}
-        usual: str = keywords.get("observation", type(self.settings).observation)
+        usual: str = keywords.get("observation", observations_of(self.settings)[0])
         return self.settings.observation == usual
 
     def changed(self, **keywords: object) -> Self:

@@ -69,7 +69,7 @@ def _other_settings(usual: Settings, own: Settings, given: set[str]) -> list[str
     found = []
     for name in KEYWORDS:
         old, new = (getattr(settings, name) for settings in (usual, own))
-        if name in given or name == "drops" or new == old:
+        if name in given or name in ("drops", "observation") or new == old:
             continue
         if new != NOT_CHOSEN:
             found.append(f"{name}={in_short(new)}")

@@ -1,7 +1,7 @@
-"""`cg` and `cg-qos`: the coalitional game, Algorithm 1, one accepted action at a time."""
+"""`cg` and `cg-qos`: the coalitional game, Algorithm 1."""
 
-from pinch_baselines.policy import Baseline
 from pinch_baselines.search.sweeps import coalition_value, resume_sweeps
+from pinch_baselines.search.toggler import Climber
 from pinch_env import Knowledge
 from pinch_env.kernels import (
     Rules,
@@ -13,7 +13,7 @@ from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import changes_by_itself
 
 
-class CoalitionGame(Baseline):
+class CoalitionGame(Climber):
     """Algorithm 1 as published: sweeps that take every gain in `sum_rate` under fixed power.
 
     Another scheme sets its own power, and under another objective a gain is one in that score. It
@@ -24,6 +24,7 @@ class CoalitionGame(Baseline):
     description = "The paper's coalitional game, Algorithm 1."
 
     def _begin(self, room: Knowledge) -> None:
+        super()._begin(room)
         self._place = 0
         self._changed = False
         self._stable = False
@@ -40,7 +41,7 @@ class CoalitionGame(Baseline):
         if self._stable and not changes_by_itself(room.settings):
             return room.actions.hold
         action, self._place, evaluations = resume_sweeps(
-            room.known.config, self._rules, room.candidate, self._place, self._changed
+            self._config, self._rules, room.candidate, self._place, self._changed
         )
         self._count(evaluations)
         self._stable = action == room.actions.hold

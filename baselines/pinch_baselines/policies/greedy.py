@@ -2,7 +2,6 @@
 
 import math
 
-from pinch_baselines.policy import Baseline
 from pinch_baselines.search.climbing import best_neighbour
 from pinch_baselines.search.planner import search_in
 from pinch_baselines.search.search import (
@@ -10,18 +9,20 @@ from pinch_baselines.search.search import (
     UNLIMITED,
     appraise,
 )
+from pinch_baselines.search.toggler import Climber
 from pinch_env import Knowledge
 from pinch_env.settings.derived import changes_by_itself
 
 
-class Greedy(Baseline):
+class Greedy(Climber):
     """Takes the best action of all, and holds when none gains."""
 
     name = "greedy"
     description = "Takes the best action until none gains."
 
     def _begin(self, room: Knowledge) -> None:
-        self._live = search_in(room, room.known.config)
+        super()._begin(room)
+        self._live = search_in(room, self._config)
         self._stuck = False
 
     def _choose(self, room: Knowledge) -> int:

@@ -1,10 +1,10 @@
 """`nearest`: the paper's start."""
 
-from pinch_baselines.policy import Baseline
+from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge
 
 
-class Nearest(Baseline):
+class Nearest(Toggler):
     """Keeps the start."""
 
     name = "nearest"

@@ -4,8 +4,9 @@ import numpy as np
 
 from pinch_baselines.policy import Baseline
 from pinch_env import Knowledge, SlidingKnowledge, checks
-from pinch_env.arrays import Floats
-from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.arrays import Floats, Ints
+from pinch_env.control import SLIDING, TOGGLING, WHOLE
+from pinch_env.settings.derived import sets_all
 
 
 class Random(Baseline):
@@ -13,7 +14,7 @@ class Random(Baseline):
 
     name = "random"
     description = "Takes random valid actions."
-    plays = TOGGLING, SLIDING
+    plays = TOGGLING, WHOLE, SLIDING
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = checks.count("seed", seed, 0, 2**63)
@@ -22,11 +23,25 @@ class Random(Baseline):
         # Only the bit generator's raw stream is the same in every version of NumPy.
         self._bits = np.random.PCG64(room.seed(self.seed))
 
-    def _choose(self, room: Knowledge | SlidingKnowledge) -> int | Floats:
+    def _choose(self, room: Knowledge | SlidingKnowledge) -> int | Ints | Floats:
         if isinstance(room, SlidingKnowledge):
             self._count(1)
-            return self._bits.random_raw(room.action(room.positions).size) / 2.0**63 - 1
+            return self._numbers(room.action(room.positions).size)
+        if sets_all(room.settings):
+            self._count(1)
+            return self._whole_action(room)
         valid = np.flatnonzero(room.known.history.mask)
         action = int(valid[self._bits.random_raw() % len(valid)])
         self._count(action != room.actions.hold)
         return action
+
+    def _whole_action(self, room: Knowledge) -> Ints | Floats:
+        actions = room._whole_actions
+        if len(room.controls):
+            return self._numbers(actions.size)
+        draws = self._bits.random_raw(actions.size) % actions.n_options.astype(np.uint64)
+        return np.array(draws, np.int64)
+
+    def _numbers(self, count: int) -> Floats:
+        """Uniform from −1 to 1."""
+        return self._bits.random_raw(count) / 2.0**63 - 1

@@ -6,6 +6,7 @@ from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_baselines.search.route import next_action
 from pinch_baselines.search.search import LEAST_GAIN
 from pinch_baselines.search.sweeps import action_at, score_after
+from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge
 from pinch_env.settings.derived import changes_by_itself
 
@@ -22,6 +23,11 @@ class TrialGame(CoalitionGame):
         self._value = -math.inf
         self._is_trying = False
         self._gained_at = 0
+
+    def _is_done(self, room: Knowledge) -> bool:
+        return False
+
+    _answer = Toggler._answer  # a trial needs a step of its own
 
     def _choose(self, room: Knowledge) -> int:
         config = room.known.config

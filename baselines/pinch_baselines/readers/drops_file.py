@@ -22,6 +22,7 @@ DROPS_FORMAT = 4
 DROPS_SUFFIXES = (".mat", ".npz")
 ABOUT_THE_FILE = ("format", "knowledge", "start_channels")  # the last vouches for the links' scale
 LOOP_VARIABLES = (
+    "actions",
     "user",
     "link",
     "drop",
@@ -40,10 +41,10 @@ OF_MOTION = (
 # An older file may be a workspace in which these names mean something else.
 SINCE_FORMAT_4 = {
     TOGGLING: (
-        *("association", "result", "memory_steps"),
+        *("association", "action", "result", "memory_steps"),
         *("n_bystanders", "bystanders_m", "bystanders", "bystander_links"),
     ),
-    SLIDING: ("association", "slotted"),
+    SLIDING: ("association", "slotted", "action"),
 }
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 

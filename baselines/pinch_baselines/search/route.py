@@ -2,7 +2,14 @@
 
 from pinch_env.arrays import Bools, Ints
 from pinch_env.compiled import copy_into, kernel
-from pinch_env.kernels import Configuration, can_move, hold_action, move_action, toggle_action
+from pinch_env.kernels import (
+    Configuration,
+    apply_action,
+    can_move,
+    hold_action,
+    move_action,
+    toggle_action,
+)
 
 UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave on
 
@@ -47,3 +54,6 @@ def count_steps(config: Configuration, assignment: Ints, active: Bools, work: In
                 config.active[k, m] if left_on[k] == UNTOUCHED else left_on[k] == m
             )
     return steps
+
+
+take_action = kernel(apply_action)
