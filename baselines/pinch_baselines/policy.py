@@ -12,7 +12,7 @@ from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.factory import env_of
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import control_of, default_steps, sets_all
 
 
 @runtime_checkable
@@ -166,5 +166,6 @@ class Budgeted(Baseline):
         return self.budget or self._usual_budget(settings)
 
     def _usual_budget(self, settings: Settings) -> int:
-        """The evaluations in an episode's lookaheads."""
-        return settings.episode_steps * (settings.n_actions - settings.n_users - 1)
+        """The evaluations in an episode's lookaheads. One action for all gets a usual episode's."""
+        n_steps = default_steps(settings) if sets_all(settings) else settings.episode_steps
+        return n_steps * (settings.n_actions - settings.n_users - 1)

@@ -126,10 +126,15 @@ class Derived(Declared):
     @property
     def episode_steps(self) -> int:
         """`max_steps`, or its default."""
-        return self.max_steps or self._usual_steps or max(64, self.n_actions)
+        return self.max_steps or self._usual_steps or default_steps(self)
 
     def _usual_result(self) -> str:
         return "mean" if changes_by_itself(self) else "best"
+
+
+def default_steps(settings: Derived) -> int:
+    """The length of an episode in the paper's environment."""
+    return max(64, settings.n_actions)
 
 
 def control_of(settings: Derived) -> Control:

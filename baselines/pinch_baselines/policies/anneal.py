@@ -1,7 +1,7 @@
 """`anneal`: simulated annealing over the environment's actions."""
 
 from pinch_baselines.search.annealing import anneal, usual_change
-from pinch_baselines.search.planner import BudgetedPlanner
+from pinch_baselines.search.planner import NO_WALKING, BudgetedPlanner
 from pinch_baselines.search.search import (
     Search,
 )
@@ -18,7 +18,7 @@ class Anneal(BudgetedPlanner):
 
     name = "anneal"
     description = "Simulated annealing, which assumes nothing of the problem."
-    needs = "users who stand"
+    needs = NO_WALKING
 
     def __init__(
         self,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pinch_baselines.search.climbing import tabu_search
+from pinch_baselines.search.planner import NO_WALKING
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings
@@ -23,7 +24,7 @@ class Beam(TeamPlanner):
 
     name = "beam"
     description = "Beams each waveguide at one user. It is the best search for NOMA's sum rate."
-    needs = "users who stand"
+    needs = NO_WALKING
     rounds = (Round(0.4, 1, 8), Round(0.3, 0.6, 16), Round(0.29, 0.3, 32))
     polish_share = 0.0005
     first_steps = 1.0

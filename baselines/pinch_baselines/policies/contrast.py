@@ -3,6 +3,7 @@
 import numpy as np
 
 from pinch_baselines.policies.anneal import run_annealing
+from pinch_baselines.search.planner import NO_WALKING
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_baselines.search.tuning import tuning_of
@@ -17,7 +18,7 @@ class Contrast(TeamPlanner):
 
     name = "contrast"
     description = "Splits the users into groups. It is the best search when every user counts."
-    needs = "users who stand"
+    needs = NO_WALKING
     rounds = (Round(0.4, 1, 32), Round(0.3, 0.6, 128), Round(0.29, 0.3, 256))
     polish_share = 0.001
     first_steps = 1.0

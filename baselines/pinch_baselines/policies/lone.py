@@ -4,10 +4,10 @@ import math
 
 from pinch_baselines.search.exhaustive import offer_present
 from pinch_baselines.search.lone_antennas import search_lone_antennas
-from pinch_baselines.search.planner import BudgetedPlanner, plans_again, search_in
+from pinch_baselines.search.planner import BudgetedPlanner, plans_again, reach_of, search_in
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
-from pinch_env.settings.derived import users_walk
+from pinch_env.settings.derived import sets_all, users_walk
 
 PLAN_LASTS_M = 1.0  # of walking; each change of antenna passes through a worse state
 
@@ -28,7 +28,8 @@ class Lone(BudgetedPlanner):
 
     def _usual_budget(self, settings: Settings) -> int:
         usual = super()._usual_budget(settings)
-        return usual * 64 // settings.episode_steps if users_walk(settings) else usual
+        plans_rarely = users_walk(settings) and not sets_all(settings)
+        return usual * 64 // settings.episode_steps if plans_rarely else usual
 
     def _begin(self, room: Knowledge) -> None:
         self._walked = 0.0
@@ -40,7 +41,7 @@ class Lone(BudgetedPlanner):
     def _new_search(self, room: Knowledge) -> Search:
         """Where scores change, only a better goal turns it from its way."""
         search = search_in(room)
-        if plans_again(room.settings) and room.known.steps:
+        if (plans_again(room.settings) or sets_all(room.settings)) and room.known.steps:
             go_to(search, *self._goal)
             offer_present(search)
         return search
@@ -54,7 +55,7 @@ class Lone(BudgetedPlanner):
 
     def improve(self, search: Search, room: Knowledge) -> None:
         search.stream[0] = room.seed(self.seed)
-        search.max_steps[()] = room.steps_left
+        search.max_steps[()] = reach_of(room)
         search_lone_antennas(search, self._budget(room.settings))
         if search.best_score == -math.inf:
             raise ValueError(

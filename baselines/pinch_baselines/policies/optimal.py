@@ -6,12 +6,12 @@ import math
 import numpy as np
 
 from pinch_baselines.search import exhaustive
-from pinch_baselines.search.planner import Planner
+from pinch_baselines.search.planner import NO_WALKING, Planner
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats, Ints
 from pinch_env.settings.declarations import remembers
-from pinch_env.settings.derived import coherence_steps, joins_strongest
+from pinch_env.settings.derived import changes_by_itself, coherence_steps, joins_strongest, sets_all
 
 MAX_ENUMERATED = 2**27  # configurations: about a minute
 MAX_TABLE = 2**24  # gains per waveguide: 128 MB
@@ -26,7 +26,7 @@ class Optimal(Planner):
 
     name = "optimal"
     description = "The proven optimum."
-    needs = "a small system, full knowledge and users who stand"
+    needs = f"a small system, full knowledge, and {NO_WALKING}"
 
     def check(self, settings: Settings) -> None:
         super().check(settings)
@@ -35,10 +35,12 @@ class Optimal(Planner):
                 "'optimal' needs the true links, which csi='pilots' hides; the report shows the "
                 "stored optimum as a ceiling, and 'probe' is the search for this case"
             )
+        if settings.sizes["C"]:
+            raise ValueError("'optimal' cannot try every value of a scheme's controls")
         _check_size(settings)
         n_moves = 0 if joins_strongest(settings) else settings.n_users
         longest_walk = n_moves + settings.n_waveguides * settings.n_antennas
-        if settings.episode_steps < longest_walk:
+        if settings.episode_steps < longest_walk and not sets_all(settings):
             raise ValueError(
                 f"'optimal' may need {longest_walk} steps to walk to the optimum, "
                 f"more than max_steps={settings.max_steps}"
@@ -78,7 +80,7 @@ def _count_configurations(settings: Settings) -> int:
 
 def _count_plans(settings: Settings) -> int:
     """It plans again whenever the scores change."""
-    if remembers(settings):
+    if remembers(settings) or (sets_all(settings) and changes_by_itself(settings)):
         return settings.episode_steps
     lasting = max(coherence_steps(settings) or math.inf, 1)
     return max(math.ceil(settings.episode_steps / lasting), 1)

@@ -8,9 +8,10 @@ from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.search.planner import BudgetedPlanner, search_in
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import TeamPlanner
+from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Complexes, Floats
-from pinch_env.settings.derived import changes_by_itself
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
+from pinch_env.settings.derived import changes_by_itself, sets_all
 from pinch_env.settings.keywords import is_own
 
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
@@ -32,7 +33,7 @@ class Probe(BudgetedPlanner):
         if changes_by_itself(settings):
             raise ValueError(
                 f"{self.name!r} measures first and then plans once, so it cannot follow "
-                "coherence_s or proportional fairness; use 'cg-trial' or 'greedy'"
+                "walking, coherence_s or proportional fairness; use 'cg-trial' or 'greedy'"
             )
 
     def improve(self, search: Search, room: Knowledge) -> None:
@@ -50,8 +51,17 @@ class Probe(BudgetedPlanner):
 
     def _begin(self, room: Knowledge) -> None:
         self._probes_left = int(MEASURING_SHARE * room.steps_left)
+        if sets_all(room.settings):  # the plan then takes one step
+            self._probes_left = room.steps_left - 1
         self._has_plan = False
         self._promise = _promise(room)
+
+    def _is_done(self, room: Knowledge) -> bool:
+        return self._has_plan
+
+    def _answer(self, room: Knowledge) -> Ints | Floats:
+        measuring = Toggler._answer(self, room)
+        return room._action_to(*self._goal) if self._has_plan else measuring
 
     def _choose(self, room: Knowledge) -> int:
         if self._has_plan:

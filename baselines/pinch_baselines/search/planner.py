@@ -1,4 +1,4 @@
-"""The bases of policies that search a copy of the room first, and then walk to the best find."""
+"""The bases of policies that search a copy of the room first, and then go to the best find."""
 
 import copy
 import math
@@ -6,18 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from pinch_baselines.policy import Baseline, Budgeted
+from pinch_baselines.policy import Budgeted
 from pinch_baselines.search.climbing import tabu_search
 from pinch_baselines.search.route import next_action
 from pinch_baselines.search.search import UNLIMITED, Search, go_to, score_if_served
 from pinch_baselines.search.sweeps import score_after
+from pinch_baselines.search.toggler import Toggler
 from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Ints
+from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.kernels import Configuration, is_redrawn, split_exactly
 from pinch_env.settings.declarations import remembers
-from pinch_env.settings.derived import changes_by_itself, coherence_steps, users_walk
+from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all, users_walk
 
+NO_WALKING = 'users who stand, or `action="all"`'
 REACH = 0.75  # the share of `_steps_in_force` that a way may take; tuned on validation drops
 
 
@@ -35,8 +37,13 @@ def search_in(room: Knowledge, config: Configuration | None = None) -> Search:
 
 
 def plans_again(settings: Settings) -> bool:
-    """Whether a configuration's score changes while its users stand."""
-    return changes_by_itself(settings) and not users_walk(settings)
+    """Whether a configuration's score changes on the way there, while its users stand."""
+    return changes_by_itself(settings) and not (users_walk(settings) or sets_all(settings))
+
+
+def reach_of(room: Knowledge) -> int:
+    """The most moves and toggles that the rest of the episode can make."""
+    return UNLIMITED if sets_all(room.settings) else room.steps_left
 
 
 def _has_new_scores(room: Knowledge) -> bool:
@@ -56,17 +63,17 @@ def _steps_in_force(room: Knowledge) -> float:
     return steps
 
 
-class Planner(Baseline):
+class Planner(Toggler):
     can_serve_everyone = True
     must_serve = False
     _goal: tuple[Ints, Bools]
     _arrived = True  # before the first plan, there is nowhere to go
 
     def check(self, settings: Settings) -> None:
-        if users_walk(settings):
+        if users_walk(settings) and not sets_all(settings):
             raise ValueError(
                 f"{self.name!r} plans once, so it cannot follow users who walk; "
-                "use 'mpc', 'lone' or 'tabu'"
+                "use 'mpc', 'lone' or 'tabu', or give action='all'"
             )
 
     def serving_everyone(self) -> Self:
@@ -91,7 +98,12 @@ class Planner(Baseline):
         return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
 
     def _begin(self, room: Knowledge) -> None:
+        if not sets_all(room.settings):
+            self._plan(self._new_search(room), room)
+
+    def _answer(self, room: Knowledge) -> Ints | Floats:
         self._plan(self._new_search(room), room)
+        return room._action_to(*self._goal)
 
     def _new_search(self, room: Knowledge) -> Search:
         return search_in(room)

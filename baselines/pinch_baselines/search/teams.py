@@ -12,7 +12,7 @@ import numpy as np
 
 from pinch_baselines.search.mixing import Mix, Team, explore, fill_beam_gain
 from pinch_baselines.search.patterns import Pools
-from pinch_baselines.search.planner import BudgetedPlanner
+from pinch_baselines.search.planner import BudgetedPlanner, reach_of
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Floats, Ints
@@ -43,7 +43,7 @@ class TeamPlanner(BudgetedPlanner):
         settings = room.settings
         budget = self._budget(room.settings)
         search.stream[0] = room.seed(self.seed)
-        search.max_steps[()] = min(search.max_steps, room.steps_left)
+        search.max_steps[()] = min(search.max_steps, reach_of(room))
         sizes = settings.sizes | {"P": max(each.pool_size for each in self.rounds)}
         pools = Pools.zeros(sizes)
         mix = Mix.zeros(sizes)

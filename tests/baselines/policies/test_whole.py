@@ -1,0 +1,124 @@
+"""The baselines under `action="all"`."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from helpers import MOBILE_ID, SMALL, WATCHFUL, all_configurations, assert_same, make, run_episode
+from pinch_baselines import evaluate, export, from_solver, make_policy, make_suite
+
+SEARCHES = ["cg", "cg-qos", "greedy", "tabu", "anneal", "lone", "beam", "contrast", "optimal"]
+SLOTS = {"action": "all", "slotted": True, "step_s": 0.1}
+ROOMS = [{}, {"n_waveguides": 3, "objective": "max_min"}, {"scheme": "mmse", "n_users": 2}]
+
+
+def configuration(info):
+    return info["assignment"], info["active"]
+
+
+@pytest.mark.parametrize("name", ["cg", "cg-qos", "greedy", "nearest"])
+@pytest.mark.parametrize("room", ROOMS, ids=str)
+def test_a_climber_ends_where_it_would_step_by_step(name, room):
+    slow, fast = make(**room, max_steps=100), make(**room, action="all", max_steps=2)
+    for seed in range(5):
+        policies = make_policy(name), make_policy(name)
+        end = run_episode(policies[0], slow, seed=seed)[1][-1]
+        for info in run_episode(policies[1], fast, seed=seed)[1][1:]:
+            assert_same(configuration(info), configuration(end))
+            assert not info["invalid_action"]
+        assert policies[0].evaluations == policies[1].evaluations
+
+
+@pytest.mark.parametrize("name", ["tabu", "anneal", "lone", "beam", "contrast", "optimal"])
+def test_a_search_needs_only_one_step_for_its_usual_score(name):
+    usual = evaluate(name, n_drops=3, **SMALL)
+    whole = evaluate(name, n_drops=3, **SMALL, action="all", max_steps=1)
+    assert_allclose(whole.values(name, "final_score"), usual.values(name, "final_score"))
+    assert_same(whole.values(name, "evaluations"), usual.values(name, "evaluations"))
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_search_decides_again_for_each_slot(name):
+    """None is below keeping what it had, or above the best of all."""
+    env = make(MOBILE_ID, **SLOTS, n_users=3, n_antennas=3, power="exact", speed_m_per_s=9)
+    policy, everything = make_policy(name), all_configurations(env.settings)
+    env.reset(seed=0)
+    policy.reset(env)
+    room, kept, best, paid = env.knowledge(), [], [], []
+    for _ in range(8):
+        kept.append(room.score(room.assignment, room.active))
+        best.append(room.score(*everything).max())
+        paid.append(env.step(policy.act())[1])
+    assert (np.subtract(paid, best) < 1e-9).all()
+    assert sum(paid[1:]) > sum(kept[1:])
+    if name in ("optimal", "beam"):
+        assert_allclose(paid, best, 1e-2 if name == "beam" else 1e-9)
+
+
+def test_beam_keeps_its_score_in_slots_and_loses_most_of_it_without():
+    walking = {"n_drops": 4, "action": "all", "speed_m_per_s": 1, "step_s": 0.1, "max_steps": 4}
+    standing = evaluate("beam", n_drops=4)["beam"].score.mean
+    assert evaluate("beam", **walking, slotted=True)["beam"].score.mean > 0.95 * standing
+    assert evaluate("beam", **walking)["beam"].score.mean < 0.45 * standing
+
+
+def test_a_budget_is_for_each_step():
+    report = evaluate("tabu@100", "mobile", n_drops=1, max_steps=7, **SLOTS)
+    assert report["tabu@100"].evaluations == 700
+
+
+@pytest.mark.parametrize("name", ["cg-trial", "probe", "scout"])
+def test_those_who_measure_do_so_one_antenna_at_a_time(name):
+    blind = {"n_drops": 3, "csi": "pilots", "position_error_m": 0.2, **SMALL}
+    blind |= {"rician_k_db": 10} if name == "scout" else {}
+    usual, whole = (
+        evaluate(name, action=action, **blind).values(name) for action in ("one", "all")
+    )
+    assert_allclose(whole, usual, 1e-9 if name == "cg-trial" else 0.05)
+
+
+def test_optimal_refuses_controls():
+    with pytest.raises(ValueError, match="controls"):
+        evaluate("optimal", action="all", scheme=WATCHFUL, **SMALL)
+
+
+@pytest.mark.parametrize(
+    ("changes", "n_calls"),
+    [({}, 1), ({"speed_m_per_s": 1}, 6), ({"rician_k_db": 0, "coherence_s": 375e-6}, 6)],
+)
+def test_a_solver_is_asked_at_each_step_where_anything_changes(changes, n_calls):
+    answers = []
+
+    def solver(room):
+        active = np.zeros((2, 6), bool)
+        active[1, len(answers)] = True
+        answers.append(([1] * 4, active))
+        return answers[-1]
+
+    env = make(action="all", max_steps=6, **SMALL, **changes)
+    infos = run_episode(from_solver(solver), env, seed=0)[1]
+    assert len(answers) == n_calls
+    for step, info in enumerate(infos[1:]):
+        assert_same(info["active"], answers[min(step, n_calls - 1)][1])
+
+
+@pytest.mark.parametrize("lead", [(), (None,), ([0] * 4,)])
+def test_a_solver_sets_the_controls(lead):
+    env = make(action="all", max_steps=1, scheme=WATCHFUL, **SMALL)
+    active = np.eye(2, 6, dtype=bool)
+    info = run_episode(from_solver(lambda room: (*lead, active, [0.3])), env, seed=0)[1][-1]
+    assert_same([info["active"], info["controls"]], [active, np.array([0.3])])
+    with pytest.raises(ValueError, match=r"must be \(assignment, active, controls\)"):
+        run_episode(from_solver(lambda room: (*lead, active)), env, seed=0)
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npz"])
+def test_controls_travel_with_the_answers_in_a_file(tmp_path, suffix):
+    suite = make_suite(n_drops=3, action="all", scheme="helpers:STEERED", n_users=3, min_rate=0)
+    path = tmp_path / f"drops{suffix}"
+    export(path, suite, labels="random")
+    report = evaluate({"file": path, "random": "random"}, suite)
+    assert report.values("random", "controls").all()
+    assert_allclose(report.values("file", "controls"), report.values("random", "controls"))
+    assert_allclose(report.values("file"), report.values("random"))
+    assert make_suite(path).settings.action == "all"
