@@ -1,7 +1,8 @@
 """`above`: the usual placement of the literature."""
 
 from pinch_baselines.policy import Baseline
-from pinch_baselines.search.placing import around, coherent_gap, matched_x, next_users
+from pinch_baselines.search.foresight import next_users
+from pinch_baselines.search.placing import around, coherent_gap, matched_x
 from pinch_env import SlidingKnowledge
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING

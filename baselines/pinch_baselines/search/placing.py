@@ -6,10 +6,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
+from pinch_baselines.search.foresight import next_users
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
-from pinch_env.settings.derived import changes_by_itself, lag_steps
+from pinch_env.settings.derived import changes_by_itself
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
@@ -47,12 +48,6 @@ class SlidingSearch(Budgeted):
     def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
         """The best for these users, with positions between `low` and `high`."""
         raise NotImplementedError
-
-
-def next_users(room: SlidingKnowledge) -> Floats:
-    """Where the next step will serve them, if they walk straight on."""
-    seconds = lag_steps(room.settings) * room.settings.step_s
-    return room.known.users + room.known.velocities * seconds
 
 
 def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:

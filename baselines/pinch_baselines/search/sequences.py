@@ -3,13 +3,10 @@
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
+from pinch_baselines.search.foresight import predict_links
 from pinch_baselines.search.paths import Paths, keep_best, keep_those_with, score_next
 from pinch_baselines.search.tuning import idle_penalty_in
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Floats
-from pinch_env.kernels import (
-    fill_links,
-)
 from pinch_env.settings.derived import joins_strongest, lag_steps
 
 DEPTH, WIDTH = 24, 32
@@ -66,7 +63,8 @@ class SequenceSearch(Budgeted):
         deepest = min(self._level + 1 + (users != before).any(), self._depth, room.steps_left)
         while self._level < max(deepest, 1):
             n_strides = self._level + lag_steps(room.settings)
-            self._predict(room, users, users + n_strides * (users - before))
+            predict_links(room, users + n_strides * (users - before), self._config.links)
+            self._config.nearest_antenna[:] = room.known.config.nearest_antenna
             self._extend(room)
         action = int(self._paths.actions[0, 0])
         keep_those_with(self._paths, action)
@@ -79,18 +77,6 @@ class SequenceSearch(Budgeted):
         ):
             self._level = 0  # which antenna this move turns on was only a guess
         return action
-
-    def _predict(self, room: Knowledge, now: Floats, then: Floats) -> None:
-        links = self._config.links
-        geometry = room.task.geometry
-        fill_links(geometry, then, links[:0], links)
-        if room.settings.is_faded or room.settings.csi == "pilots" or not room.settings.stride_m:
-            clear_now = np.empty_like(links)
-            fill_links(geometry, now, links[:0], clear_now)
-            links *= np.divide(
-                room.known.config.links, clear_now, out=0 * links, where=clear_now != 0
-            )
-        self._config.nearest_antenna[:] = room.known.config.nearest_antenna
 
     def _extend(self, room: Knowledge) -> None:
         paths = self._paths

@@ -1,0 +1,26 @@
+"""Where users who walk are about to be, and their links there."""
+
+import numpy as np
+
+from pinch_env import Knowledge
+from pinch_env.arrays import Complexes, Floats
+from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.kernels import fill_links
+from pinch_env.settings.derived import lag_steps
+
+
+def next_users(room: BaseKnowledge) -> Floats:
+    """Where the next step will serve them, if they walk straight on."""
+    seconds = lag_steps(room.settings) * room.settings.step_s
+    return room.known.users + room.known.velocities * seconds
+
+
+def predict_links(room: Knowledge, users: Floats, links: Complexes) -> None:
+    """Write the known links, scaled by the change in line of sight when users go there."""
+    settings = room.settings
+    geometry = room.task.geometry
+    fill_links(geometry, users, links[:0], links)
+    if settings.is_faded or settings.csi == "pilots" or not settings.stride_m:
+        clear_now = np.empty_like(links)
+        fill_links(geometry, room.users, links[:0], clear_now)
+        links *= np.divide(room.known.config.links, clear_now, out=0 * links, where=clear_now != 0)
