@@ -1,11 +1,17 @@
 """`mpc`: model-predictive control, for users who walk."""
 
+from pinch_baselines.policies.beam import Beam
+from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.policy import Baseline, Budgeted, ForEachControl
+from pinch_baselines.search.foresight import next_users, predict_links
 from pinch_baselines.search.patrol import Patrol
+from pinch_baselines.search.planner import Planner, search_in
+from pinch_baselines.search.route import sum_links
+from pinch_baselines.search.search import Search
 from pinch_baselines.search.sequences import DEPTH, SequenceSearch
 from pinch_baselines.search.tuning import checked_penalty
-from pinch_env import checks
-from pinch_env.control import TOGGLING, Control
+from pinch_env import Knowledge, checks
+from pinch_env.control import TOGGLING, WHOLE, Control
 
 
 class Mpc(ForEachControl, Budgeted):
@@ -28,5 +34,32 @@ class Mpc(ForEachControl, Budgeted):
         if control is TOGGLING:
             return SequenceSearch(self.budget, self.depth, self.idle_penalty)
         if self.idle_penalty is not None:
-            raise ValueError("the idle_penalty of 'mpc' is for antennas that are toggled")
+            raise ValueError("the idle_penalty of 'mpc' is for antennas that are toggled singly")
+        if control is WHOLE:
+            if self.depth not in (1, DEPTH):
+                raise ValueError("under action='all', 'mpc' has no depth beyond the next step")
+            return OneStepAhead(self.budget)
         return Patrol(self.budget, self.depth)
+
+
+class OneStepAhead(Planner):
+    """Any configuration is one action away, so it searches the next step's links alone."""
+
+    name = "mpc"
+    plays = (WHOLE,)
+
+    def __init__(self, budget: int | str | None) -> None:
+        self.budget = budget
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        kind = Beam if Beam.suits(room.settings) else Contrast
+        kind(self.budget).improve(search, room)
+
+    def _new_search(self, room: Knowledge) -> Search:
+        users = next_users(room)
+        if (users == room.users).all():
+            return search_in(room)
+        foreseen = room.known.config.copy()
+        predict_links(room, users, foreseen.links)
+        sum_links(foreseen)
+        return search_in(room, origin=foreseen)

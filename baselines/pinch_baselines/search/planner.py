@@ -23,9 +23,11 @@ NO_WALKING = 'users who stand, or `action="all"`'
 REACH = 0.75  # the share of `_steps_in_force` that a way may take; tuned on validation drops
 
 
-def search_in(room: Knowledge, config: Configuration | None = None) -> Search:
-    """A search on a copy of the room, unless it is given a configuration to work on."""
-    origin = room.known.config
+def search_in(
+    room: Knowledge, config: Configuration | None = None, origin: Configuration | None = None
+) -> Search:
+    """A search on a copy of the room or of another `origin`, unless it gets one to work on."""
+    origin = origin or room.known.config
     parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
     search = Search.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
     search.overload_penalty[()] = tuning_of(room).overload

@@ -8,6 +8,7 @@ from pinch_env.kernels import (
     can_move,
     hold_action,
     move_action,
+    rebuild,
     toggle_action,
 )
 
@@ -57,3 +58,4 @@ def count_steps(config: Configuration, assignment: Ints, active: Bools, work: In
 
 
 take_action = kernel(apply_action)
+sum_links = kernel(rebuild)

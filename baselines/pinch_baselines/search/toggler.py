@@ -6,7 +6,7 @@ from pinch_baselines.policy import Baseline
 from pinch_baselines.search.route import take_action
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats, Ints
-from pinch_env.control import TOGGLING, WHOLE
+from pinch_env.control import TOGGLING, WHOLE, Control
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.kernels import Configuration
 from pinch_env.settings.derived import changes_by_itself, sets_all
@@ -17,7 +17,7 @@ CHANGED_BY_ACTIONS = ("assignment", "active", "n_members", "n_active", "channel"
 class Toggler(Baseline):
     """`_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the action."""
 
-    plays = TOGGLING, WHOLE
+    plays: tuple[Control, ...] = TOGGLING, WHOLE
 
     def begin(self, room: BaseKnowledge) -> None:
         self._action: Ints | Floats | None = None

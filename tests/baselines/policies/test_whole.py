@@ -122,3 +122,14 @@ def test_controls_travel_with_the_answers_in_a_file(tmp_path, suffix):
     assert_allclose(report.values("file", "controls"), report.values("random", "controls"))
     assert_allclose(report.values("file"), report.values("random"))
     assert make_suite(path).settings.action == "all"
+
+
+def test_mpc_searches_the_links_of_the_next_step():
+    walking = {"n_drops": 3, "action": "all", "step_s": 0.01, "max_steps": 6, **SMALL}
+    report = evaluate(["mpc", "beam"], "mobile", **walking)
+    in_slots = evaluate(["mpc", "beam"], "mobile", **walking, slotted=True)
+    assert_same(in_slots.values("mpc"), in_slots.values("beam"))
+    assert report["mpc"].final_score == pytest.approx(in_slots["beam"].final_score, rel=0.05)
+    assert report["beam"].final_score < 0.7 * report["mpc"].final_score
+    with pytest.raises(ValueError, match="no depth"):
+        evaluate(make_policy("mpc", depth=5), "mobile", **walking)
