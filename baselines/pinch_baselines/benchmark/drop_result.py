@@ -41,7 +41,7 @@ class DropResult:
     final_outage: float | None = None
     episode_return: float | None = None
     switches: int | None = None
-    decision_seconds: float | None = None  # in `act`, for each step
+    decision_seconds: float | None = None  # in `act`, for each decision
     positions: list[list[float]] | None = None  # of sliding antennas
     travel_m: float | None = None  # of all of them together
     metrics: dict[str, float | None] = dataclasses.field(default_factory=dict)  # any others

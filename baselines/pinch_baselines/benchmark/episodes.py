@@ -41,7 +41,7 @@ class Step(NamedTuple):
     action: Any  # None for the reset
     reward: float
     info: Info
-    seconds: float = 0.0  # that the policy took to decide
+    seconds: float | None = None  # that the policy took to decide, if it did
 
 
 def play(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> Iterator[Step]:
@@ -55,10 +55,11 @@ def play(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> Iterator
         began = time.perf_counter()
         action = act(observation)
         seconds = time.perf_counter() - began
+        repeats = isinstance(policy, Baseline) and policy._repeats
         action = _kept(action)
         observation, reward, terminated, truncated, info = env.step(action)
         is_over = terminated or truncated
-        yield Step(action, float(reward), cast(Info, info), seconds)
+        yield Step(action, float(reward), cast(Info, info), None if repeats else seconds)
 
 
 def _kept(action: ArrayLike) -> ArrayLike:
@@ -132,8 +133,8 @@ class Player:
             began = time.perf_counter()
             steps, stops = self._play(policy, start)
             seconds = time.perf_counter() - began
-        deciding = max(sum(step.seconds for step in steps) - sum(compiling), 0)
-        decision_seconds = deciding / max(len(steps) - 1, 1)
+        decisions = [step.seconds for step in steps if step.seconds is not None]
+        decision_seconds = max(sum(decisions) - sum(compiling), 0) / max(len(decisions), 1)
 
         paid = sum(step.reward for step in steps)
         if table.recorder is not None:

@@ -122,8 +122,8 @@ def _pays_otherwise(report: Described) -> bool:
     return report.settings.get("reward", "score") not in ("sum_rate", "score")
 
 
-def _walk(report: Described) -> bool:
-    return bool(report.settings.get("speed_m_per_s"))
+def _has_deadlines(report: Described) -> bool:
+    return bool(report.settings.get("speed_m_per_s")) or report.settings.get("action") == "all"
 
 
 def _has_means(report: Described) -> bool:
@@ -198,7 +198,7 @@ METRICS = {
         lambda episode: episode.decision_seconds,
         "time per decision",
         "s",
-        column=Column("µs to decide, of {step_us:,g}", ",.0f", 1e6, _walk),
+        column=Column("µs to decide, of {step_us:,g}", ",.0f", 1e6, _has_deadlines),
     ),
 }
 # These compare a policy's scores with others, so they follow from no single episode.

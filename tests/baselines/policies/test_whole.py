@@ -1,11 +1,15 @@
 """The baselines under `action="all"`."""
 
+import contextlib
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from helpers import MOBILE_ID, SMALL, WATCHFUL, all_configurations, assert_same, make, run_episode
 from pinch_baselines import evaluate, export, from_solver, make_policy, make_suite
+from pinch_baselines.benchmark import episodes
 
 SEARCHES = ["cg", "cg-qos", "greedy", "tabu", "anneal", "lone", "beam", "contrast", "optimal"]
 SLOTS = {"action": "all", "slotted": True, "step_s": 0.1}
@@ -133,3 +137,20 @@ def test_mpc_searches_the_links_of_the_next_step():
     assert report["beam"].final_score < 0.7 * report["mpc"].final_score
     with pytest.raises(ValueError, match="no depth"):
         evaluate(make_policy("mpc", depth=5), "mobile", **walking)
+
+
+@pytest.mark.parametrize("speed_m_per_s", [0, 1])
+def test_a_report_gives_the_time_of_one_decision(speed_m_per_s, monkeypatch):
+    """Only the solver makes the clock run."""
+    clock = [0.0]
+    monkeypatch.setattr(episodes, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(episodes, "compile_times", lambda: contextlib.nullcontext([]))
+
+    def slow(room):
+        clock[0] += 0.25
+        return room.assignment, room.active
+
+    report = evaluate(from_solver(slow), n_drops=2, action="all", speed_m_per_s=speed_m_per_s)
+    assert report["slow"].decision_seconds == 0.25
+    header, row, _ = report.cells()
+    assert (header[-1], row[-1]) == ("µs to decide, of 125", "250,000")
