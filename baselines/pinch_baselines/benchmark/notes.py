@@ -6,13 +6,15 @@ from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
+from pinch_baselines.policies.mpc import Mpc
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Baseline, Network
+from pinch_baselines.search.toggler import Toggler
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
 from pinch_env.settings.declarations import remembers, scheme_of
-from pinch_env.settings.derived import changes_by_itself, joins_strongest
+from pinch_env.settings.derived import changes_by_itself, joins_strongest, sets_all
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:
@@ -25,7 +27,7 @@ def how_played(player: Player) -> str:
     policy = player.policy
     choice = ("sampled" if policy.samples else "argmax") if isinstance(policy, Network) else ""
     own = policy.note if isinstance(policy, Network | Answers) else ""
-    limits = _ignored_assignment(player), _myopia(player)
+    limits = _ignored_assignment(player), _myopia(player), _idle_controls(player)
     return joined(choice, note_on_wrappers(player), own, *limits, by=", ")
 
 
@@ -34,6 +36,14 @@ def _ignored_assignment(player: Player) -> str:
     could_assign = isinstance(player.policy, SolverPolicy) and not settings.slides
     if could_assign and joins_strongest(settings):
         return "only its antennas count, since users join their strongest waveguide"
+    return ""
+
+
+def _idle_controls(player: Player) -> str:
+    settings = player.suite.settings
+    is_search = isinstance(player.policy, Toggler | Mpc)
+    if is_search and sets_all(settings) and settings.sizes["C"]:
+        return "it leaves the scheme's controls at 0"
     return ""
 
 

@@ -154,3 +154,13 @@ def test_a_report_gives_the_time_of_one_decision(speed_m_per_s, monkeypatch):
     assert report["slow"].decision_seconds == 0.25
     header, row, _ = report.cells()
     assert (header[-1], row[-1]) == ("µs to decide, of 125", "250,000")
+
+
+def test_a_note_says_who_leaves_the_controls_alone():
+    room = {"action": "all", "scheme": WATCHFUL, "max_steps": 2, **SMALL}
+    report = evaluate(["tabu", "random"], n_drops=1, **room)
+    assert [name for name in report.notes if "controls at 0" in report.notes[name]] == [
+        "tabu",
+        "cg",
+    ]
+    assert not report.values("tabu", "controls").any()
