@@ -39,7 +39,18 @@ def check_actions(policy: "OurPolicy", settings: Settings) -> None:
     """Refuse one of our policies if it is for the other kind of action."""
     here = control_of(settings)
     if here not in policy.plays:
-        raise ValueError(f"{policy.name!r} {policy.plays[0].does}, but here a policy {here.does}")
+        raise ValueError(other_action(policy.name, policy.plays[0], here))
+
+
+def other_action(name: str, own: Control, here: Control) -> str:
+    """Why a policy cannot play here, and the row in which it could."""
+    cause = f"{name!r} {own.does}, but here a policy {here.does}"
+    if own.action is None or here.action is None:
+        return cause
+    return (
+        f'{cause}; play it as Variant(policy, action="{own.action}"), which on the command line '
+        f"is --variant LABEL:action={own.action}"
+    )
 
 
 class OurPolicy:

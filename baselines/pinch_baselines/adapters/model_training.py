@@ -85,7 +85,7 @@ def training_of(model: object) -> Training:
             unknown += found
             n_covered = min(len(inputs), n_inner)
     is_altered = _is_altered(model, layers, inputs, masker) if unknown else False
-    observation = settings.observation if is_inspected else None
+    observation = str(settings.observation) if is_inspected else None
     return Training(inputs, n_inner, n_covered, masker, unknown, is_altered, observation)
 
 

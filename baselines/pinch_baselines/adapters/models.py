@@ -10,16 +10,25 @@ from typing import Any, Self
 import gymnasium
 import numpy as np
 from gymnasium import wrappers
+from gymnasium.spaces import Discrete, MultiBinary, MultiDiscrete
 
 from pinch_baselines.adapters import model_records
 from pinch_baselines.adapters.model_inputs import LOST, OWN_WRAPPERS, Normalise, Stack
 from pinch_baselines.adapters.model_records import holds
 from pinch_baselines.adapters.model_training import layers_of, takes_masks, training_of
-from pinch_baselines.policy import Network, single_env
+from pinch_baselines.policy import Network, other_action, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
+from pinch_env.control import TOGGLING, WHOLE, Control
 from pinch_env.factory import constants_of, spaces_of
+from pinch_env.settings.derived import control_of, observations_of
 
 DETERMINISTIC = {"TD3Policy", "ARSPolicy"}  # DDPG has the first too
+CONTROL_OF_SPACE: dict[type, Control] = {
+    Discrete: TOGGLING,
+    MultiDiscrete: WHOLE,
+    MultiBinary: WHOLE,
+}
+IF_WRAPPED = f"if wrappers made the difference, {OWN_WRAPPERS}"
 
 
 class ModelPolicy(Network):
@@ -194,7 +203,8 @@ class ModelPolicy(Network):
 
     def _fit(self, settings: Settings) -> None:
         self._check_unknown_layers()
-        names = settings.observation, *settings.observations
+        self._check_action(settings)
+        names = str(settings.observation), *observations_of(settings)
         variants = {name: dataclasses.replace(settings, observation=name) for name in names}
         sizes = {
             name: gymnasium.spaces.flatdim(spaces_of(each)[0]) for name, each in variants.items()
@@ -212,6 +222,15 @@ class ModelPolicy(Network):
         if not self.is_wrapped:
             self._check_not_lost(self.inputs)
             self._network = self._network_for(*spaces_of(settings), self.inputs)
+
+    def _check_action(self, settings: Settings) -> None:
+        """A user's wrappers may turn either kind into the other."""
+        here = control_of(settings)
+        if self.is_wrapped or settings.slides:
+            return
+        own = CONTROL_OF_SPACE.get(type(self.action_space), here)
+        if own is not here:
+            raise ValueError(f"{other_action(self.name, own, here)}; {IF_WRAPPED}")
 
     def _check_not_lost(self, inputs: list[Normalise | Stack]) -> None:
         if self._saw_raw is False and not any(isinstance(step, Normalise) for step in inputs):
@@ -233,9 +252,8 @@ class ModelPolicy(Network):
     def _network_for(self, shown: Any, actions: Any, inputs: list[Normalise | Stack]) -> Any:
         """The network, or for a row policy its twin with these spaces."""
         own = self.observation_space
-        advice = f"if wrappers made the difference, {OWN_WRAPPERS}"
         if type(own) is not type(shown):
-            raise ValueError(f"the model takes {own}, but here is {shown}; {advice}")
+            raise ValueError(f"the model takes {own}, but here is {shown}; {IF_WRAPPED}")
         fits = self._size(inputs) == math.prod(shown.shape or [0])
         is_same_kind = type(self.action_space) is type(actions)
         if is_same_kind and not fits and not inputs and hasattr(self.network, "with_spaces"):
@@ -246,15 +264,18 @@ class ModelPolicy(Network):
                 f"{shown.shape}; if it stacks frames, give it its wrappers with model.set_env"
             )
         if self.action_space not in (None, actions):
+            is_binary = MultiBinary in (type(self.action_space), type(actions))
+            hint = "only association='strongest' makes them binary; " if is_binary else ""
             raise ValueError(
                 f"the model's actions are {self.action_space}, but here they are {actions}; "
-                + advice
+                + hint
+                + IF_WRAPPED
             )
         is_unbounded = any(isinstance(step, Normalise) and step.limit == np.inf for step in inputs)
         if hasattr(own, "low") and not is_unbounded and _bounds(own) != _bounds(shown):
             raise ValueError(
                 f"the model takes observations within {_bounds(own)}, but here they are within "
-                f"{_bounds(shown)}; {advice}"
+                f"{_bounds(shown)}; {IF_WRAPPED}"
             )
         return self.network
 

@@ -13,10 +13,12 @@ import gymnasium
 
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
-from pinch_baselines.policy import Baseline, Policy, check_actions
+from pinch_baselines.policy import Baseline, Policy, check_actions, other_action
 from pinch_env import Settings, checks
+from pinch_env.control import TOGGLING, WHOLE
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.factory import env_of, with_fresh_rewards
+from pinch_env.settings.derived import sets_all
 
 
 class Model(Protocol):
@@ -64,11 +66,19 @@ def with_mask(act: Callable[..., object], env: Any) -> Callable[[Any], Any]:
             if position == 1 and given.kind != given.KEYWORD_ONLY:
                 return lambda observation: act(observation, masks())
             return lambda observation: act(observation, **{given.name: masks()})
+    return (lambda observation: act(observation, masks())) if _needs_two(act) else act
+
+
+def _needs_two(act: Callable[..., object]) -> bool:
+    try:
+        signature = inspect.signature(getattr(act, "forward", act))
+    except (TypeError, ValueError):
+        return False
     try:
         signature.bind(None)
     except TypeError:
-        return lambda observation: act(observation, masks())
-    return act
+        return True
+    return False
 
 
 def find_agents(given: object) -> list[Any]:
@@ -93,6 +103,7 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
         given = max(agents, key=lambda agent: getattr(agent, "validation_score", 0))
     elif isinstance(given, str):
         given = import_policy(given) if ":" in given else make_policy(given)
+    name = _name_of(given)
     if inspect.isclass(given):
         raise ValueError(f"pass an instance of {given.__name__}, not the class")
     if not isinstance(given, Policy):
@@ -105,10 +116,17 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
         return given.fitted(settings, is_wrapped)
     if isinstance(given, Baseline):
         check_actions(given, settings)
+    elif sets_all(settings) and not is_wrapped and _toggles_one(given):
+        raise ValueError(other_action(name, TOGGLING, WHOLE))
     if hasattr(given, "check"):
         given.check(settings)
     policy: Policy = given
     return policy
+
+
+def _toggles_one(policy: Policy) -> bool:
+    """Whether it asks for what only that action has: the lookahead, or a mask."""
+    return getattr(policy, "observation", None) == "lookahead" or _needs_two(policy.act)
 
 
 def name_policies(given: object) -> dict[str, Any]:

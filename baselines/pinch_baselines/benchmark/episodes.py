@@ -20,9 +20,11 @@ from pinch_baselines.benchmark.drop_result import DropResult, result_of
 from pinch_baselines.benchmark.judge import Judge
 from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.suites import ResetArguments, Suite
-from pinch_baselines.policy import Baseline, Network, Policy
+from pinch_baselines.policy import Baseline, Network, Policy, other_action
 from pinch_env import PinchingAntennaEnv
+from pinch_env.checks import OneActionError
 from pinch_env.compiled import compile_times
+from pinch_env.control import TOGGLING, WHOLE
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.memory import check_fits
 from pinch_env.factory import env_of
@@ -131,7 +133,10 @@ class Player:
         table.judge.begin()
         with compile_times() as compiling:
             began = time.perf_counter()
-            steps, stops = self._play(policy, start)
+            try:
+                steps, stops = self._play(policy, start)
+            except OneActionError:
+                raise ValueError(other_action(self.name, TOGGLING, WHOLE)) from None
             seconds = time.perf_counter() - began
         decisions = [step.seconds for step in steps if step.seconds is not None]
         decision_seconds = max(sum(decisions) - sum(compiling), 0) / max(len(decisions), 1)
