@@ -1,6 +1,7 @@
 """`pinch-env train`."""
 
 import dataclasses
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ import pinch_agents
 from pinch_agents.agent import find_checkpoint
 from pinch_agents.run_folder import find_runs
 from pinch_baselines.benchmark.arguments import owner_of
+from pinch_baselines.benchmark.suites import COSMETIC
 from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
 from pinch_env.text import readable
@@ -54,9 +56,16 @@ def train(
         print(
             f"{run}: best validation score {readable(find_checkpoint(run).history[-1].mean_score)}"
         )
-    trained_on = find_checkpoint(folder).recipe.suite
-    option = "" if trained_on == "paper" else f" --suite {trained_on}"
-    print(f"To score it: pinch-env evaluate {folder}{option}")
+    print(f"To score it: pinch-env evaluate {folder}{_options(find_checkpoint(folder).recipe)}")
+
+
+def _options(recipe: pinch_agents.Recipe) -> str:
+    """Those that give `evaluate` the system of a run, as far as `--set` can say it."""
+    options = "" if recipe.suite == "paper" else f" --suite {recipe.suite}"
+    for name, value in recipe.env.items():
+        if name not in COSMETIC and isinstance(value, str | int | float):
+            options += f" --set {shlex.quote(f'{name}={value}')}"
+    return options
 
 
 def _nested(flat: dict[str, object]) -> dict[str, Any]:
