@@ -35,7 +35,7 @@ SHIPPED = Path(__file__).with_name("shipped")
 class Agent(Network):
     """Takes the valid action that its network scores highest, or samples if trained to.
 
-    Where antennas slide, it takes the action of its network without noise.
+    Where an action sets all antennas, it takes the action of its network without noise.
 
     `load` makes one. `recipe` holds the settings of its training, `validation_score` what it
     reached there, `policy` the SB3 policy, and `observation` names what it reads.
@@ -118,7 +118,7 @@ class Agent(Network):
             if sizes != self._scores.sizes:
                 raise ValueError(
                     f"{self.name!r} is an MLP of {self._scores.sizes} inputs and outputs, but "
-                    f"these bystanders, controls and objective make {sizes}"
+                    f"these bystanders, controls, objective and association make {sizes}"
                 )
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:

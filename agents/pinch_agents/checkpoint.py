@@ -40,7 +40,7 @@ class Trained(NamedTuple):
     @classmethod
     def of(cls, recipe: Recipe) -> Self:
         settings = recipe.validation_suites()[0].settings
-        return cls(control_of(settings).name, settings.observation)
+        return cls(control_of(settings).name, str(settings.observation))
 
 
 @dataclasses.dataclass(frozen=True)

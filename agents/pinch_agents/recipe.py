@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import gymnasium
+
 from pinch_agents.hints.hints import HINTS
 from pinch_agents.networks.kinds import NETWORKS, can_read
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
@@ -17,10 +19,11 @@ from pinch_baselines.benchmark.suites import split_drops
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import HotspotPlacement, Scheme, Settings, checks
-from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.control import SLIDING, TOGGLING, WHOLE
+from pinch_env.factory import spaces_of
 from pinch_env.kernels import Obstacles, as_tables, name_of
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import control_of, sets_all
 from pinch_env.settings.keywords import Implied
 
 
@@ -36,6 +39,13 @@ class Learning(NamedTuple):
 
 LEARNING = {
     TOGGLING: Learning(("maskable-ppo", "ppo", "dqn"), ("rows", "mlp"), {}, ("best_gain", "delta")),
+    WHOLE: Learning(
+        ("ppo", "sac", "td3"),
+        ("mlp",),
+        {"width": 64, "epochs": 4, "gamma": 0.0, "entropy": 0.0, "reward_scale": 0.1},
+        ("score", "score"),
+        ("sample",),
+    ),
     SLIDING: Learning(
         ("ppo", "sac", "td3"),
         ("mlp", "pairs", "picks"),
@@ -160,9 +170,12 @@ class Recipe:
         object.__setattr__(self, "systems", tuple(self.systems))
 
     def _settings_at_hand(self) -> Settings | None:
-        """The suite's, unless that is a file which has gone. An agent must load without it."""
-        is_gone = self.has_own_drops and not Path(self.suite).exists()
-        return None if is_gone else make_suite(self.suite).settings
+        """The suite's under this action, or None if its file has gone: an agent must still load."""
+        if self.has_own_drops and not Path(self.suite).exists():
+            return None
+        given = self.env | self.systems[0]
+        action: dict[str, Any] = {"action": given["action"]} if "action" in given else {}
+        return make_suite(self.suite, **action).settings
 
     def _possible_learning(self) -> list[Learning]:
         settings = self._settings_at_hand()
@@ -194,7 +207,8 @@ class Recipe:
             )
         if any(getattr(self, name) for name in possible[0].refuses):
             raise ValueError(
-                f"{' and '.join(possible[0].refuses)} are for agents that toggle antennas"
+                f"{' and '.join(possible[0].refuses)} are for agents that toggle antennas "
+                "one by one"
             )
 
     def _usual(self, name: str, options: list[str]) -> str:
@@ -252,8 +266,9 @@ class Recipe:
         all_settings = [suite.settings for suite in self.validation_suites()]
         for settings in all_settings if self.imitate is not None else ():
             as_policy(make_policy(self.imitate or ""), settings)
-        if len({settings.observation for settings in all_settings}) > 1:
-            raise ValueError("all systems must use the same observation")
+        for name in ("action", "observation"):
+            if len({getattr(settings, name) for settings in all_settings}) > 1:
+                raise ValueError(f"all systems must use the same {name}")
         if len({str(settings.objective) for settings in all_settings}) > 1:
             raise ValueError(
                 "all systems must use the same objective, as their scores are averaged"
@@ -261,6 +276,17 @@ class Recipe:
         sizes = {(s.n_users, s.n_waveguides, s.n_antennas) for s in all_settings}
         if len(sizes) > 1 and self.network == "mlp":
             raise ValueError("the network 'mlp' fits one size of system; use ours for several")
+        if sets_all(all_settings[0]):
+            self._check_whole_actions([spaces_of(settings)[1] for settings in all_settings])
+
+    def _check_whole_actions(self, spaces: list[gymnasium.Space[object]]) -> None:
+        if any(space != spaces[0] for space in spaces):
+            raise ValueError("under action='all', all systems must have the same action space")
+        if self.is_actor_critic and not isinstance(spaces[0], gymnasium.spaces.Box):
+            raise ValueError(
+                f"algorithm={self.algorithm!r} needs continuous actions, and without a scheme's "
+                "controls these are whole numbers; use 'ppo'"
+            )
 
     def stored(self) -> dict[str, Any]:
         """The settings as a run stores them: a function goes by its name."""

@@ -68,6 +68,32 @@ class Moves(Steering):
         return places.reshape(len(places), -1)
 
 
+class Switches(Steering):
+    """Each score is that of one antenna's being on."""
+
+    def choose(
+        self, scores: Floats32, masks: Bools | None, rng: np.random.Generator | None
+    ) -> Choices:
+        return (scores > 0).astype(np.int64)
+
+
+class Options(Steering):
+    """The scores are those of each user's K waveguides, and then of each antenna's off and on."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._n_users = settings.n_users
+        self._n_waveguides = settings.n_waveguides
+
+    def choose(
+        self, scores: Floats32, masks: Bools | None, rng: np.random.Generator | None
+    ) -> Choices:
+        of_users, of_antennas = np.hsplit(scores, [self._n_users * self._n_waveguides])
+        waveguides = of_users.reshape(len(scores), self._n_users, -1).argmax(2)
+        is_on = of_antennas.reshape(len(scores), -1, 2).argmax(2)
+        return np.hstack([waveguides, is_on])
+
+
 class Picks(Steering):
     """For each antenna the learner picks a user to head for, or as the last choice stays."""
 
@@ -93,8 +119,15 @@ class Picks(Steering):
         return np.where(choices < self._n_users, picked, parts["positions"].reshape(picked.shape))
 
 
+BY_SPACE: dict[type, type[Steering]] = {
+    gymnasium.spaces.MultiBinary: Switches,
+    gymnasium.spaces.MultiDiscrete: Options,
+}
+
+
 def steering_of(network: str, settings: Settings) -> Steering:
     if network == "picks":
         return Picks(settings)
-    moves = settings.slides and settings.observation == "relative"
-    return Moves(settings) if moves else Steering(settings)
+    if settings.slides and settings.observation == "relative":
+        return Moves(settings)
+    return BY_SPACE.get(type(spaces_of(settings)[1]), Steering)(settings)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from gymnasium.spaces import MultiBinary, MultiDiscrete
 from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor
 
@@ -22,7 +23,7 @@ from pinch_agents.training.learners import action_scores, actor_outputs
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.policy import Baseline
 from pinch_baselines.search.planner import Planner
-from pinch_env import PinchingAntennaVectorEnv, Settings
+from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32, Ints
 from pinch_env.episodes.inspection import knowledge_of
 from pinch_env.factory import batch_of
@@ -34,7 +35,7 @@ SAME_PLACE = 0.02  # of half the room: a target's error counts in full only beyo
 class Lesson(NamedTuple):
     observations: Tensor
     masks: Tensor
-    labels: Tensor  # the share of each action, or the targets
+    labels: Tensor  # the share of each action, or the whole action
 
 
 def imitate(recipe: Recipe, policy: BasePolicy, report: Callable[[int], None]) -> None:
@@ -83,6 +84,9 @@ def _older_weights(policy: BasePolicy) -> list[tuple[Tensor, Tensor]]:
 
 
 def _loss(policy: BasePolicy, lesson: Lesson) -> Tensor:
+    if isinstance(policy.action_space, MultiBinary | MultiDiscrete):
+        log_chances: Tensor = policy.get_distribution(lesson.observations).log_prob(lesson.labels)  # type: ignore[operator]
+        return -log_chances.mean()
     outputs = actor_outputs(policy, lesson.observations)
     if not lesson.masks.shape[1]:
         return torch.nn.functional.smooth_l1_loss(outputs, lesson.labels, beta=SAME_PLACE)
@@ -101,7 +105,7 @@ def _collect(
 ) -> Lesson:
     """One episode in each row."""
     batch = batch_of(settings, recipe.n_envs, num_threads=recipe.threads)
-    observations, _ = batch.reset(seed=rng.integers(2**62, size=recipe.n_envs).tolist())
+    observations, info = batch.reset(seed=rng.integers(2**62, size=recipe.n_envs).tolist())
     room = knowledge_of(batch)
     teachers = [make_policy(recipe.imitate or "") for _ in range(recipe.n_envs)]
     for row, teacher in enumerate(teachers):
@@ -114,12 +118,13 @@ def _collect(
         advice = np.array([teacher.act() for teacher in teachers])
         own = action_scores(policy, seen)
         follows = rng.random(len(seen)) < teachers_share
-        if not isinstance(batch, PinchingAntennaVectorEnv):
+        if "action_mask" not in info:
             labels = steering.choices_for(advice, seen).astype(np.float32)
             parts.append((seen, np.empty((len(seen), 0), bool), labels))
-            actions = np.where(follows[:, None], advice, steering.actions(own, seen))
+            own_actions = steering.actions(steering.choose(own, None, rng), seen)
+            actions = np.where(follows[:, None], advice, own_actions)
         else:
-            masks = batch.action_masks()
+            masks = info["action_mask"].astype(bool)
             labels, is_advice = _labels(settings, advice, masks, teachers)
             if before is not None:  # where the teacher has nothing to say, stay as before
                 scores = torch.as_tensor(np.where(masks, action_scores(before, seen), MASKED))
@@ -127,7 +132,7 @@ def _collect(
             kept = is_advice | (before is not None)
             parts.append((seen[kept], masks[kept], labels[kept]))
             actions = np.where(follows & is_advice, advice, steering.choose(own, masks, rng))
-        observations = batch.step(actions)[0]
+        observations, *_, info = batch.step(actions)
     return Lesson(*(torch.as_tensor(np.concatenate(each)) for each in zip(*parts, strict=True)))
 
 

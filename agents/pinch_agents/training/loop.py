@@ -14,7 +14,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from pinch_agents import run_folder
 from pinch_agents.agent import find_checkpoint
-from pinch_agents.checkpoint import Checkpoint, Validation
+from pinch_agents.checkpoint import Checkpoint, Trained, Validation
 from pinch_agents.networks.kinds import check_network
 from pinch_agents.recipe import Recipe
 from pinch_agents.run_folder import BEST_FILE, LAST_FILE
@@ -113,12 +113,15 @@ def _check_start(recipe: Recipe) -> None:
     for name in recipe._ignored():
         warnings.warn(f"{name} has no effect under algorithm={recipe.algorithm!r}", stacklevel=3)
     if recipe.start_from is not None:
-        old = find_checkpoint(recipe.start_from).recipe
+        start = find_checkpoint(recipe.start_from)
+        old = start.recipe
         for name in ("algorithm", "network", "width", "observation"):
             if getattr(old, name) != getattr(recipe, name):
                 raise ValueError(
                     f"start_from has {name}={getattr(old, name)!r}, so this run must too"
                 )
+        if start.setting.control != Trained.of(recipe).control:
+            raise ValueError("start_from has another kind of action than this run")
         if old.hints != recipe.hints[: len(old.hints)]:
             raise ValueError(
                 f"start_from has the hints {old.hints}, which must come first here too"
