@@ -3,6 +3,7 @@
 import gymnasium
 
 from pinch_env import reference
+from pinch_env.parallel import parallel_env
 from pinch_env.physics.obstacles import Cuboid, Cylinder
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
 from pinch_env.schemes.noma.solvers import (
@@ -52,6 +53,7 @@ __all__ = [
     "SlidingKnowledge",
     "SlidingSettings",
     "Toggle",
+    "parallel_env",
     "reference",
     "solve_exact",
     "solve_fixed",

@@ -88,7 +88,7 @@ def test_the_wheel_steps_with_a_read_only_install_and_home(installed, tmp_path):
 def test_imports_stay_light(module, also_absent):
     loaded = set(run_python("-c", f"import sys, {module}; print(*sys.modules)").split())
     assert module in loaded
-    assert not loaded & ({"torch", "cvxpy", "matplotlib", "ray"} | also_absent)
+    assert not loaded & ({"torch", "cvxpy", "matplotlib", "ray", "pettingzoo"} | also_absent)
 
 
 def import_graph():

@@ -1,0 +1,57 @@
+"""`parallel_env`, which imports PettingZoo only when it is called."""
+
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+
+from pinch_env.episodes.env import BaseEnv
+
+if TYPE_CHECKING:
+    from pinch_env.team import Team
+
+OF_A_TEAM = {"action": "all", "association": "strongest"}  # where antennas are toggled
+
+
+def parallel_env(id: str = "PinchingAntenna-v0", **keywords: Any) -> "Team":
+    """A PettingZoo parallel environment, with one agent for each waveguide.
+
+    The id and the keywords are those of `gymnasium.make`. Each agent sets its own M antennas or M
+    targets, users join their strongest waveguide, and all agents get the one reward. An agent sees
+    the observation, followed by K numbers with a 1 for its own waveguide.
+    """
+    if importlib.util.find_spec("pettingzoo") is None:
+        raise ModuleNotFoundError(
+            "parallel_env needs PettingZoo: pip install 'pinch-env[multiagent]'", name="pettingzoo"
+        )
+    from pinch_env.team import Team
+
+    spec = _spec_of(id)
+    if not _class_of(spec).settings_type.slides:
+        for name, value in OF_A_TEAM.items():
+            if (given := (spec.kwargs | keywords).get(name, value)) != value:
+                raise ValueError(
+                    f"each agent sets its own antennas and no user's waveguide, so parallel_env "
+                    f"needs {name}={value!r}, not {given!r}"
+                )
+        keywords |= OF_A_TEAM
+    return Team(gymnasium.make(spec, **keywords))
+
+
+def _spec_of(id: str) -> EnvSpec:
+    module, _, name = id.rpartition(":")
+    if module:
+        importlib.import_module(module)
+    return gymnasium.spec(name)
+
+
+def _class_of(spec: EnvSpec) -> type[BaseEnv]:
+    entry = spec.entry_point
+    creator = load_env_creator(entry) if isinstance(entry, str) else entry
+    if not (isinstance(creator, type) and issubclass(creator, BaseEnv)):
+        raise ValueError(
+            f"the entry point of {spec.id!r} is no pinching-antenna environment's class"
+        )
+    return creator
