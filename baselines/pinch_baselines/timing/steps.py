@@ -16,6 +16,7 @@ ENV_ID = "pinch_env:PinchingAntenna-v0"
 TRACKING_ID = "pinch_env:PinchingAntennaTracking-v0"
 WAREHOUSE_ID = "pinch_env:PinchingAntennaWarehouse-v0"
 BATCH = 1024
+SETTING_ALL = {"action": "all", "power": "exact"}
 
 
 class Case(NamedTuple):
@@ -51,6 +52,7 @@ def cases() -> list[Case]:
     found = [
         Case("CartPole-v1", "CartPole-v1", 12_800, {}),
         ours("exact", "channel", 12_800),
+        Case("single, exact, action=all", ENV_ID, 12_800, SETTING_ALL),
         ours("exact", "lookahead", 6400),
         ours("sca", "lookahead", 3200),
         ours("mo", "lookahead", 3200),
@@ -78,6 +80,7 @@ def cases() -> list[Case]:
         Case("single, warehouse", WAREHOUSE_ID, 3200, {}),
         Case(f"{BATCH:,} batched, warehouse", WAREHOUSE_ID, 161, {}, batched=True),
         ours("exact", "channel", 130, batched=True),
+        Case(f"{BATCH:,} batched, exact, action=all", ENV_ID, 130, SETTING_ALL, batched=True),
         ours("exact", "lookahead", 65, batched=True),
         ours("sca", "lookahead", 65, batched=True),
     ]
