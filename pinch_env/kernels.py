@@ -56,5 +56,5 @@ from pinch_env.toggling.configuration import (
 from pinch_env.toggling.features import N_FEATURES, rough_log2
 from pinch_env.toggling.lookahead import strongest_member
 from pinch_env.toggling.predictions import predicted_score
-from pinch_env.toggling.scoring import score_action, score_proposal
+from pinch_env.toggling.scoring import score_action, score_each, score_proposal
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

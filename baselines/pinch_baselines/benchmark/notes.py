@@ -6,7 +6,6 @@ from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
-from pinch_baselines.policies.mpc import Mpc
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Baseline, Network
 from pinch_baselines.search.toggler import Toggler
@@ -14,7 +13,7 @@ from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
 from pinch_env.settings.declarations import remembers, scheme_of
-from pinch_env.settings.derived import changes_by_itself, joins_strongest, sets_all
+from pinch_env.settings.derived import changes_by_itself, joins_strongest
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:
@@ -40,9 +39,8 @@ def _ignored_assignment(player: Player) -> str:
 
 
 def _idle_controls(player: Player) -> str:
-    settings = player.suite.settings
-    is_search = isinstance(player.policy, Toggler | Mpc)
-    if is_search and sets_all(settings) and settings.sizes["C"]:
+    keeps_them = isinstance(player.policy, Toggler) and player.policy._keeps_controls
+    if keeps_them and player.suite.settings.sizes["C"]:
         return "it leaves the scheme's controls at 0"
     return ""
 

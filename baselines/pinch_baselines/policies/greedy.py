@@ -31,6 +31,7 @@ class Greedy(Climber):
             return hold
         _, current = appraise(self._live, hold)
         action, _, merit = best_neighbour(self._live, math.inf, UNLIMITED)
-        self.evaluations = int(self._live.evaluations)
+        self._count(int(self._live.evaluations))
+        self._live.evaluations[()] = 0
         self._stuck = merit <= current + LEAST_GAIN
         return hold if self._stuck else action

@@ -9,6 +9,7 @@ class Nearest(Toggler):
 
     name = "nearest"
     description = "Keeps the start."
+    _keeps_controls = True
 
     def _choose(self, room: Knowledge) -> int:
         return room.actions.hold

@@ -27,6 +27,7 @@ class Probe(BudgetedPlanner):
     name = "probe"
     description = "Locates the users from pilots, and then searches."
     needs = "users who stand, and a score that does not change"
+    _keeps_controls = True
 
     def check(self, settings: Settings) -> None:
         super().check(settings)

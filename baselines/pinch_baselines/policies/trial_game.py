@@ -16,6 +16,7 @@ class TrialGame(CoalitionGame):
 
     name = "cg-trial"
     description = "The game by trial and error, for when the links are unknown."
+    _keeps_controls = True
 
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)

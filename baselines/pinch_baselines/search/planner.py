@@ -104,8 +104,9 @@ class Planner(Toggler):
             self._plan(self._new_search(room), room)
 
     def _answer(self, room: Knowledge) -> Ints | Floats:
-        self._plan(self._new_search(room), room)
-        return room._action_to(*self._goal)
+        search = self._new_search(room)
+        self._plan(search, room)
+        return self._with_controls(room, search.origin, *self._goal)
 
     def _new_search(self, room: Knowledge) -> Search:
         return search_in(room)

@@ -3,9 +3,10 @@
 from typing import Any
 
 from pinch_baselines.policy import Baseline
+from pinch_baselines.search.controls import best_controls
 from pinch_baselines.search.route import take_action
 from pinch_env import Knowledge
-from pinch_env.arrays import Floats, Ints
+from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.control import TOGGLING, WHOLE, Control
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.kernels import Configuration
@@ -18,6 +19,7 @@ class Toggler(Baseline):
     """`_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the action."""
 
     plays: tuple[Control, ...] = TOGGLING, WHOLE
+    _keeps_controls = False  # whether it leaves a scheme's controls at 0
 
     def begin(self, room: BaseKnowledge) -> None:
         self._action: Ints | Floats | None = None
@@ -42,6 +44,16 @@ class Toggler(Baseline):
         take_action(config, self._choose(room))
         return room._action_to(config.assignment, config.active)
 
+    def _with_controls(
+        self, room: Knowledge, origin: Configuration, assignment: Ints, active: Bools
+    ) -> Ints | Floats:
+        """The action for these antennas, with the best controls that it finds for them."""
+        if not len(room.known.briefing.controls):
+            return room._action_to(assignment, active)
+        controls, evaluations = best_controls(room, origin, assignment, active)
+        self._count(evaluations)
+        return room.action(assignment, active, controls)
+
 
 class Climber(Toggler):
     """Its `_choose` improves `_config` until it holds. An answer is that whole climb."""
@@ -57,7 +69,7 @@ class Climber(Toggler):
         hold = room.actions.hold
         while (action := self._choose(room)) != hold:
             take_action(config, action)
-        return room._action_to(config.assignment, config.active)
+        return self._with_controls(room, room.known.config, config.assignment, config.active)
 
 
 def _scratch_copy(config: Configuration) -> Configuration:

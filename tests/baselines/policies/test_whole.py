@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from helpers import MOBILE_ID, SMALL, WATCHFUL, all_configurations, assert_same, make, run_episode
 from pinch_baselines import evaluate, export, from_solver, make_policy, make_suite
 from pinch_baselines.benchmark import episodes
+from pinch_env import Scheme
 
 SEARCHES = ["cg", "cg-qos", "greedy", "tabu", "anneal", "lone", "beam", "contrast", "optimal"]
 SLOTS = {"action": "all", "slotted": True, "step_s": 0.1}
@@ -157,10 +158,26 @@ def test_a_report_gives_the_time_of_one_decision(speed_m_per_s, monkeypatch):
 
 
 def test_a_note_says_who_leaves_the_controls_alone():
-    room = {"action": "all", "scheme": WATCHFUL, "max_steps": 2, **SMALL}
-    report = evaluate(["tabu", "random"], n_drops=1, **room)
-    assert [name for name in report.notes if "controls at 0" in report.notes[name]] == [
-        "tabu",
-        "cg",
-    ]
-    assert not report.values("tabu", "controls").any()
+    room = {"action": "all", "scheme": WATCHFUL, "max_steps": 2, "result": "mean", **SMALL}
+    names = ["nearest", "cg-trial", "probe", "random", "cg", "greedy", "tabu", "mpc"]
+    report = evaluate(names, n_drops=1, **room)
+    for name in names:
+        is_noted = "controls at 0" in report.notes.get(name, "")
+        assert is_noted == (not report.values(name, "controls").any()), name
+
+
+def aimed(view):
+    """The rates are highest where the two controls are 0.37 and its negative."""
+    miss = (view.controls[0] - 0.37) ** 2 + 0.1 * view.controls.sum() ** 2
+    rates = np.log2(1 + (np.abs(view.channels) ** 2).sum(axis=0)) / (1 + miss)
+    return rates, np.full(len(rates), 0.1)
+
+
+AIMED = Scheme(aimed, budget="pooled", n_controls=2)
+
+
+@pytest.mark.parametrize("name", ["cg", "greedy", "lone", "beam"])
+def test_a_search_finds_the_best_controls(name):
+    env = make(action="all", scheme=AIMED, max_steps=1, **SMALL)
+    info = run_episode(make_policy(name), env, seed=0)[1][-1]
+    assert_allclose(info["controls"], [0.37, -0.37], atol=0.01)
