@@ -101,7 +101,8 @@ class Sweep:
 
     @property
     def _is_numeric(self) -> bool:
-        return all(isinstance(value, int | float) for value in self.values)
+        is_switch = any(isinstance(value, bool) for value in self.values)
+        return not is_switch and all(isinstance(value, int | float) for value in self.values)
 
     def plot(
         self,

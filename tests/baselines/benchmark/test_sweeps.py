@@ -186,3 +186,10 @@ def test_a_sweep_shows_its_metric_also_once_it_is_loaded(tmp_path):
         assert each.cells("score")[0][0].startswith("QoS sum rate")
     result.save(tmp_path / "again")
     assert (tmp_path / "again/sweep.tex").read_text().startswith("% outage")
+
+
+def test_true_and_false_are_names_on_the_axis(tmp_path):
+    result = sweep("nearest", "slotted=true,false", "mobile", n_drops=1, max_steps=2)
+    result.save(tmp_path)
+    axes = Sweep.load(tmp_path).plot()
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["True", "False"]
