@@ -181,3 +181,41 @@ def test_a_search_finds_the_best_controls(name):
     env = make(action="all", scheme=AIMED, max_steps=1, **SMALL)
     info = run_episode(make_policy(name), env, seed=0)[1][-1]
     assert_allclose(info["controls"], [0.37, -0.37], atol=0.01)
+
+
+def test_lone_keeps_its_antennas_unless_it_finds_better():
+    room = {"n_waveguides": 4, "scheme": "zf-greedy", "max_steps": 20}
+    env = make(MOBILE_ID, **SLOTS | {"step_s": 1e-8}, **room)
+    scores = [info["score"] for info in run_episode(make_policy("lone@1500"), env, seed=0)[1][1:]]
+    assert np.diff(scores).min() > -1e-3
+
+
+def in_phase(view):
+    """The one control must match the phase of the first channel."""
+    match = np.cos(np.angle(view.channels[0, 0]) - np.pi * view.controls[0])
+    return np.full(1, 2 + match), np.ones(1)
+
+
+def test_mpc_chooses_the_controls_for_the_links_that_it_foresees():
+    room = {"n_users": 1, "n_waveguides": 1, "n_antennas": 2, "step_s": 0.01, "max_steps": 6}
+    env = make(MOBILE_ID, action="all", scheme=Scheme(in_phase, n_controls=1), **room)
+    infos = run_episode(make_policy("mpc@100"), env, seed=0)[1]
+    assert_allclose([info["score"] for info in infos[2:]], 3, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("n_drops", "order", "message"),
+    [(2, "DKM", None), (2, "MKD", None), (3, "DKM", None), (3, "MKD", "ambiguous")],
+)
+def test_a_files_controls_are_read_in_any_clear_order(tmp_path, n_drops, order, message):
+    room = {"n_users": 3, "n_waveguides": 4, "n_antennas": 5, "max_steps": 1}
+    suite = make_suite(n_drops=n_drops, action="all", scheme="helpers:STEERED", **room)
+    controls = np.random.default_rng(0).uniform(-1, 1, (n_drops, 3))
+    arrays = {"beta": np.ones((n_drops, 4, 5)), "controls": controls}
+    path = tmp_path / "answers.npz"
+    np.savez(path, **{name: it if order == "DKM" else it.T for name, it in arrays.items()})
+    if message:
+        with pytest.raises(ValueError, match=message):
+            evaluate(path, suite)
+    else:
+        assert_allclose(evaluate({"own": path}, suite).values("own", "controls"), controls)

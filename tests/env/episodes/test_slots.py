@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, assert_same, make, random_valid
+from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, WATCHFUL, assert_same, make, random_valid
 from pinch_env import reference
 from pinch_env.episodes.inspection import scene_of
 
@@ -113,6 +113,12 @@ def test_the_picture_and_the_order_are_those_of_the_slot_that_was_served(env_id)
         snr = np.abs(reference.channels(links, scene.active)) ** 2
         orders = [reference.decoding_order(system, snr, info["assignment"], k) for k in range(2)]
         assert_same(env.decoding_order(), orders)
+
+
+def test_the_controls_of_sliding_antennas_outlast_their_slot():
+    env = make(SLIDING_ID, slotted=True, speed_m_per_s=1, scheme=WATCHFUL, **SIZES)
+    env.reset(seed=0)
+    assert env.step(np.full(7, 0.5))[-1]["controls"].tolist() == [0.5]
 
 
 def test_a_masked_action_is_still_reported():
