@@ -202,7 +202,7 @@ def run(tmp_path):
     return shutil.copytree(STORED_RUN, tmp_path / "run")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, "3-sliding", 4])
+@pytest.mark.parametrize("version", [1, 2, 3, "3-sliding", 4, "4-whole"])
 def test_a_stored_run_loads_and_resumes(version, tmp_path):
     run = shutil.copytree(STORED / f"run-{version}", tmp_path / "run")
     agent = load(run)
