@@ -97,3 +97,13 @@ def test_learned_precoder(script):
     beams = reference.mmse_precoder(channels, np.ones(4))
     rates = reference.precoded(channels, beams / np.linalg.norm(beams, axis=0))[0]
     assert means(result, "equal λ and p") == pytest.approx([rates.sum()])
+
+
+def test_whole_vector(script):
+    """`lone` cannot beat the nearest user's rate from one antenna right above it."""
+    report = script["run"](steps=1, n_envs=2, n_drops=2)
+    scores = {name: report[name].score.mean for name in report.policies}
+    from_above = np.log2(1 + (299_792_458 / 28e9 / (4 * np.pi * 3)) ** 2 * 1e10)
+    assert from_above - 0.1 < scores["lone"] < from_above < scores["cg"] < scores["beam"]
+    assert scores["beam"] == pytest.approx(22, abs=0.5)
+    assert all(report[name].decision_seconds > 0 for name in scores)
