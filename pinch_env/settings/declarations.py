@@ -168,7 +168,7 @@ class Declared:
     observation: str = keyword(
         Implied("lookahead"),
         Role.SHOWN,
-        "What an agent sees.",
+        "What an agent sees. Where an action sets all antennas, the default is `channel`.",
         Choice(OBSERVATIONS),
         shapes_spaces=True,
     )
