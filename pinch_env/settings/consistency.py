@@ -101,8 +101,8 @@ def _check_scheme(settings: Derived) -> None:
     scheme = f"scheme={name_of(settings.scheme)!r}"
     if entry.n_controls and settings.action == "one":
         raise ValueError(
-            f"{scheme} has controls, which need action='all' or antennas that slide, since one "
-            "move or toggle has no room for them"
+            f"{scheme} has controls, which need action='all' or antennas that slide, since an "
+            "action here is one move or toggle"
         )
     if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
         raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")

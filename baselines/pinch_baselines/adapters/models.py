@@ -18,16 +18,11 @@ from pinch_baselines.adapters.model_records import holds
 from pinch_baselines.adapters.model_training import layers_of, takes_masks, training_of
 from pinch_baselines.policy import Network, other_action, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
-from pinch_env.control import TOGGLING, WHOLE, Control
+from pinch_env.control import TOGGLING, WHOLE
 from pinch_env.factory import constants_of, spaces_of
 from pinch_env.settings.derived import control_of, observations_of
 
 DETERMINISTIC = {"TD3Policy", "ARSPolicy"}  # DDPG has the first too
-CONTROL_OF_SPACE: dict[type, Control] = {
-    Discrete: TOGGLING,
-    MultiDiscrete: WHOLE,
-    MultiBinary: WHOLE,
-}
 IF_WRAPPED = f"if wrappers made the difference, {OWN_WRAPPERS}"
 
 
@@ -228,9 +223,11 @@ class ModelPolicy(Network):
         here = control_of(settings)
         if self.is_wrapped or settings.slides:
             return
-        own = CONTROL_OF_SPACE.get(type(self.action_space), here)
-        if own is not here:
-            raise ValueError(f"{other_action(self.name, own, here)}; {IF_WRAPPED}")
+        if here is WHOLE and isinstance(self.action_space, Discrete):
+            raise ValueError(f"{other_action(self.name, TOGGLING, here)}; {IF_WRAPPED}")
+        has_parts = isinstance(self.action_space, MultiBinary | MultiDiscrete)
+        if here is TOGGLING and has_parts and self.action_space in _whole_spaces(settings):
+            raise ValueError(f"{other_action(self.name, WHOLE, here)}; {IF_WRAPPED}")
 
     def _check_not_lost(self, inputs: list[Normalise | Stack]) -> None:
         if self._saw_raw is False and not any(isinstance(step, Normalise) for step in inputs):
@@ -264,7 +261,7 @@ class ModelPolicy(Network):
                 f"{shown.shape}; if it stacks frames, give it its wrappers with model.set_env"
             )
         if self.action_space not in (None, actions):
-            is_binary = MultiBinary in (type(self.action_space), type(actions))
+            is_binary = {type(self.action_space), type(actions)} == {MultiBinary, MultiDiscrete}
             hint = "only association='strongest' makes them binary; " if is_binary else ""
             raise ValueError(
                 f"the model's actions are {self.action_space}, but here they are {actions}; "
@@ -278,6 +275,14 @@ class ModelPolicy(Network):
                 f"{_bounds(shown)}; {IF_WRAPPED}"
             )
         return self.network
+
+
+def _whole_spaces(settings: Settings) -> list[gymnasium.Space[object]]:
+    """Of this system under `action="all"`, with its own association and with the strongest."""
+    whole = dataclasses.replace(settings, action="all", observation="channel")
+    return [
+        spaces_of(each)[1] for each in (whole, dataclasses.replace(whole, association="strongest"))
+    ]
 
 
 def _bounds(space: Any) -> list[float]:
