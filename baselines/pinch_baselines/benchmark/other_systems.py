@@ -25,7 +25,7 @@ from pinch_env.model import score_of
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.objectives import needs_metrics
 from pinch_env.settings.declarations import KEYWORDS, names_with, remembers, scheme_of
-from pinch_env.settings.derived import changes_by_itself, coherence_steps
+from pinch_env.settings.derived import changes_by_itself, coherence_steps, lag_steps
 from pinch_env.settings.keywords import Implied, Role, is_own
 from pinch_env.settings.kinds import with_full_knowledge
 
@@ -34,7 +34,7 @@ OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")
 OVER_TIME = (*OF_THE_CLOCK, "result", "memory_steps")
 NOT_KEPT = (*OVER_TIME, "association", "action")  # by the environments that serve one moment
 OF_THE_SCHEME = ("scheme", "sic_order", "n_bystanders", "bystanders_m")
-OF_A_POLICY = ("csi", "position_error_m", "association", "action", "slotted")
+OF_A_POLICY = ("csi", "position_error_m", "association", "action")
 NEVER_APPLY = (*OF_A_POLICY, *names_with(Role.SHOWN))
 
 
@@ -100,10 +100,12 @@ class OtherSystem(Player):
         n_steps = env.settings.episode_steps if changes_by_itself(env.settings) else 0
         coherence = coherence_steps(env.settings)
         for step in range(n_steps):
-            env.step(env.actions.hold)
+            elapsed = step + lag_steps(env.settings)  # at the moment that this step serves
+            if elapsed:
+                env.step(env.actions.hold)
             if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
                 # The array draws fading of its own, and anew from each new seed.
-                period = int((step + 1) / coherence) if coherence else 0
+                period = int(elapsed / coherence) if coherence else 0
                 moments.append(self._info(env.knowledge(), start["seed"] + period))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
         best = max(moments, key=lambda info: info["score"])

@@ -59,6 +59,8 @@ CHANGES = {
     "n_bystanders": (2, {"scheme": OVERHEARD, "power": None}),
     "bystanders_m": ([[0, 0]], {"scheme": OVERHEARD, "power": None, "n_bystanders": 1}),
     "association": ("strongest", {}),
+    "slotted": (True, {}),
+    "action": ("all", {}),
 }
 REFUSED = {
     "antenna_speed_m_per_s": {"antenna_speed_m_per_s": 1},
@@ -92,6 +94,13 @@ def test_each_keyword_changes_the_result_or_is_listed(name):
             unmoved.add(keyword)
             assert keyword in ("reward", "observation") or keyword in note.partition("for any")[2]
     assert unmoved == {*OTHER_SYSTEMS[name].ignores, *NEVER_APPLY}
+
+
+@pytest.mark.parametrize("name", OTHER_SYSTEMS)
+def test_the_first_slot_serves_the_users_where_they_start(name):
+    assert np.allclose(
+        played(name, slotted=True)[0], played(name, speed_m_per_s=0, step_s=125e-6)[0]
+    )
 
 
 def test_the_array_is_blocked_as_one():
