@@ -206,10 +206,8 @@ class Recipe:
                 "a baseline gives targets, and 'picks' cannot learn its picks from those"
             )
         if any(getattr(self, name) for name in possible[0].refuses):
-            raise ValueError(
-                f"{' and '.join(possible[0].refuses)} are for agents that toggle antennas "
-                "one by one"
-            )
+            names = " and ".join(possible[0].refuses)
+            raise ValueError(f"only agents that toggle antennas one by one take {names}")
 
     def _usual(self, name: str, options: list[str]) -> str:
         """The first, or of networks the first that can read the observation."""
