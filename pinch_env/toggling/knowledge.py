@@ -32,6 +32,7 @@ OBSERVERS = {
     "channel": observe_channel,
     "relative": observe_relative,
 }
+PRESENT_CONTROLS: Floats = np.empty((0, 0))  # see `score_each`
 
 
 class Knowledge(BaseKnowledge):
@@ -137,9 +138,13 @@ class Knowledge(BaseKnowledge):
             assignments = config.assignment
         users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
         is_on = _exactly("actives", actives, config.active.shape, np.bool_)
-        chosen = self._checked_controls(controls)
+        chosen = PRESENT_CONTROLS
+        leading = [users.shape[:-1], is_on.shape[:-2]]
+        if controls is not None:
+            chosen = self._checked_controls(controls)
+            leading.append(chosen.shape[:-1])
         try:
-            shape = np.broadcast_shapes(users.shape[:-1], is_on.shape[:-2], chosen.shape[:-1])
+            shape = np.broadcast_shapes(*leading)
         except ValueError:
             also = "" if controls is None else f", or controls {chosen.shape} do"
             raise ValueError(
@@ -147,7 +152,8 @@ class Knowledge(BaseKnowledge):
             ) from None
         users = _flat(users, shape, config.assignment)
         is_on = _flat(is_on, shape, config.active)
-        chosen = _flat(chosen, shape, config.briefing.controls)
+        if controls is not None:
+            chosen = _flat(chosen, shape, config.briefing.controls)
 
         def score_all(work: Workspace, scores: Floats) -> None:
             score_each(config, self.rules, work.candidate, users, is_on, chosen, scores)

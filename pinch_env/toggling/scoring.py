@@ -40,11 +40,15 @@ def score_each(
     controls: Floats,
     scores: Floats,
 ) -> None:
-    """Score any configurations. An impossible one's entry stays as it is."""
+    """Score any configurations. An impossible one's entry stays as it is.
+
+    `controls` has a row for each, or no row at all for the present ones.
+    """
     for i in range(len(scores)):
         if _propose_whole(config, assignments[i], actives[i], candidate):
             _complete(config, rules, candidate)
-            copy_into(controls[i], candidate.controls)
+            if len(controls):
+                copy_into(controls[i], candidate.controls)
             scores[i] = consider(candidate, rules)
 
 
