@@ -56,24 +56,24 @@ def with_mask(act: Callable[..., object], env: Any) -> Callable[[Any], Any]:
     if not env.has_wrapper_attr("action_masks"):
         return act
     masks = env.get_wrapper_attr("action_masks")
-    try:
-        signature = inspect.signature(getattr(act, "forward", act))
-    except (TypeError, ValueError):  # some compiled functions have none
-        return act
+    signature = _signature_of(act)
     for position, given in enumerate(list(signature.parameters.values())[1:], 1):
         is_open = given.default is None or given.default is given.empty
         if is_open and MASK_NAME.fullmatch(given.name) and given.kind != given.VAR_KEYWORD:
             if position == 1 and given.kind != given.KEYWORD_ONLY:
                 return lambda observation: act(observation, masks())
             return lambda observation: act(observation, **{given.name: masks()})
-    return (lambda observation: act(observation, masks())) if _needs_two(act) else act
+    return (lambda observation: act(observation, masks())) if _needs_two(signature) else act
 
 
-def _needs_two(act: Callable[..., object]) -> bool:
+def _signature_of(act: Callable[..., object]) -> inspect.Signature:
     try:
-        signature = inspect.signature(getattr(act, "forward", act))
-    except (TypeError, ValueError):
-        return False
+        return inspect.signature(getattr(act, "forward", act))
+    except (TypeError, ValueError):  # some compiled functions have none
+        return inspect.signature(lambda observation: None)
+
+
+def _needs_two(signature: inspect.Signature) -> bool:
     try:
         signature.bind(None)
     except TypeError:
@@ -126,7 +126,8 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
 
 def _toggles_one(policy: Policy) -> bool:
     """Whether it asks for what only that action has: the lookahead, or a mask."""
-    return getattr(policy, "observation", None) == "lookahead" or _needs_two(policy.act)
+    reads_lookahead = getattr(policy, "observation", None) == "lookahead"
+    return reads_lookahead or _needs_two(_signature_of(policy.act))
 
 
 def name_policies(given: object) -> dict[str, Any]:
