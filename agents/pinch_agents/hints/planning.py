@@ -3,8 +3,7 @@
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
-from pinch_baselines.policies.beam import Beam
-from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.fitting import fitting_search
 from pinch_baselines.search.planner import search_in
 from pinch_baselines.search.search import go_to
 from pinch_env import Knowledge
@@ -15,7 +14,7 @@ BUDGET = "12%"
 
 def make_plan(room: Knowledge, memory: Memory, row: int) -> None:
     search = search_in(room)
-    (Beam if Beam.suits(room.settings) else Contrast)(BUDGET).improve(search, room)
+    fitting_search(room.settings)(BUDGET).improve(search, room)
     memory.planned_assignment[row] = search.best_assignment
     memory.planned_active[row] = search.best_active
     memory.planned_score[row] = search.best_score

@@ -1,7 +1,6 @@
 """`mpc`: model-predictive control, for users who walk."""
 
-from pinch_baselines.policies.beam import Beam
-from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.fitting import fitting_search
 from pinch_baselines.policy import Baseline, Budgeted, ForEachControl
 from pinch_baselines.search.foresight import next_users, predict_links
 from pinch_baselines.search.patrol import Patrol
@@ -52,8 +51,7 @@ class OneStepAhead(Planner):
         self.budget = budget
 
     def improve(self, search: Search, room: Knowledge) -> None:
-        kind = Beam if Beam.suits(room.settings) else Contrast
-        kind(self.budget).improve(search, room)
+        fitting_search(room.settings)(self.budget).improve(search, room)
 
     def _new_search(self, room: Knowledge) -> Search:
         users = next_users(room)

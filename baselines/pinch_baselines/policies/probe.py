@@ -5,9 +5,9 @@ import numpy as np
 from pinch_baselines.locating.by_amplitudes import run_inference
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.fitting import fitting_search
 from pinch_baselines.search.planner import BudgetedPlanner, search_in
 from pinch_baselines.search.search import Search
-from pinch_baselines.search.teams import TeamPlanner
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
@@ -38,7 +38,7 @@ class Probe(BudgetedPlanner):
             )
 
     def improve(self, search: Search, room: Knowledge) -> None:
-        kinds: list[type[TeamPlanner]] = [Beam if Beam.suits(room.settings) else Contrast]
+        kinds = [fitting_search(room.settings)]
         if is_own(room.settings.objective) or is_own(room.settings.scheme):
             kinds = [Beam, Contrast]  # nothing tells which structure fits
         for kind in kinds:

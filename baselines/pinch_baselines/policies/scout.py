@@ -4,8 +4,7 @@ import numpy as np
 
 from pinch_baselines.locating.by_phases import run_estimation
 from pinch_baselines.locating.ranging import ranging_for
-from pinch_baselines.policies.beam import Beam
-from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.fitting import fitting_search
 from pinch_baselines.policies.probe import Probe, measurable
 from pinch_baselines.search.planner import search_in
 from pinch_env import Knowledge
@@ -43,8 +42,7 @@ class Scout(Probe):
             return self._measure_next(room, unknown)
         search = search_in(room)
         search.config.links[:] = self._links
-        kind = Beam if Beam.suits(room.settings) else Contrast
-        kind(REPLANNING, self.seed).improve(search, room)
+        fitting_search(room.settings)(REPLANNING, self.seed).improve(search, room)
         self._count(search.evaluations)
         wanted = unknown & (search.best_active != room.active)
         if not wanted.any():
