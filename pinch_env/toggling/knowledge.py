@@ -113,8 +113,7 @@ class Knowledge(BaseKnowledge):
         if not sets_all(self.settings):
             raise ValueError("only under action='all' does one action set a whole configuration")
         configuration = checked_configuration(self.settings, assignment, active, "configuration")
-        chosen = checks.array("controls", self._checked_controls(controls), self.controls.shape)
-        return self._whole_actions.encoded(*configuration, chosen)
+        return self._action_to(*configuration, controls)
 
     def score(
         self,
@@ -166,11 +165,16 @@ class Knowledge(BaseKnowledge):
     def _staying(self, controls: ArrayLike | None = None) -> int | Ints | Floats:
         if not sets_all(self.settings):
             return self.actions.hold
-        return self.action(self.assignment, self.active, controls)
+        return self._action_to(self.assignment, self.active, controls)
 
-    def _action_to(self, assignment: Ints, active: Bools) -> Ints | Floats:
+    def _action_to(
+        self, assignment: Ints, active: Bools, controls: ArrayLike | None = None
+    ) -> Ints | Floats:
         """`action`, for a configuration that is known to be possible."""
-        return self._whole_actions.encoded(assignment, active, self.known.briefing.controls)
+        chosen = self.known.briefing.controls
+        if controls is not None:
+            chosen = checks.array("controls", self._checked_controls(controls), chosen.shape)
+        return self._whole_actions.encoded(assignment, active, chosen)
 
 
 def predictor_of(settings: Settings) -> Stage:

@@ -32,7 +32,7 @@ def from_solver(solver: Solver) -> Policy:
     Under `association="strongest"`, the answer may be `active` alone. Where antennas slide, it is
     their positions (K, M). A scheme's controls come last, as in `(positions, controls)`. Where
     anything changes by itself, the solver is asked again at each change. Under `action="all"` an
-    answer takes one step, and then it is asked at each step.
+    answer takes one step, and in such a room it is asked at each step.
     """
     if not callable(solver):
         raise ValueError(f"a solver is a function of a room, not {solver!r}")
@@ -135,7 +135,7 @@ class SetsAnswer(Toggler):
                 )
             *parts, controls = answer
             answer = parts[0] if len(parts) == 1 else parts
-        return room.action(*_configuration_in(answer, room, self.name), controls)
+        return room._action_to(*_configuration_in(answer, room, self.name), controls)
 
 
 def _configuration_in(answer: Any, room: Knowledge, name: str) -> tuple[Ints, Bools]:

@@ -52,7 +52,7 @@ class Toggler(Baseline):
             return room._action_to(assignment, active)
         controls, evaluations = best_controls(room, origin, assignment, active)
         self._count(evaluations)
-        return room.action(assignment, active, controls)
+        return room._action_to(assignment, active, controls)
 
 
 class Climber(Toggler):
