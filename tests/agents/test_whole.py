@@ -1,11 +1,12 @@
 """Training under `action="all"`."""
 
+import dataclasses
 import shlex
 
 import numpy as np
 import pytest
 
-from helpers import SMALL, make
+from helpers import SMALL, STORED, make
 from pinch_agents import Recipe, load, train
 from pinch_baselines import evaluate, export, make_suite
 
@@ -63,6 +64,15 @@ def test_the_command_trains_and_says_how_to_score(command, tmp_path):
     scoring = shlex.split(printed.partition("To score it: pinch-env ")[2])
     assert {"action=all", "slotted=True"} <= set(scoring)
     assert "µs to decide" in command(*scoring, "--drops", 1, "--out", tmp_path / "scores")
+
+
+def test_a_run_cannot_start_from_an_agent_of_the_other_action(tmp_path):
+    start = load(STORED / "run-4-whole").recipe
+    changes = {"env": start.env | {"action": "one"}, "algorithm": "ppo", "network": "mlp"}
+    recipe = dataclasses.replace(start, **changes, start_from=str(STORED / "run-4-whole"))
+    with pytest.raises(ValueError, match="another kind of action"):
+        train(recipe, tmp_path / "run")
+    assert not (tmp_path / "run").exists()
 
 
 def test_a_file_of_drops_tells_the_action(tmp_path):

@@ -82,6 +82,13 @@ def test_those_who_measure_do_so_one_antenna_at_a_time(name):
     assert_allclose(whole, usual, 1e-9 if name == "cg-trial" else 0.05)
 
 
+def test_optimal_counts_a_search_for_each_step_against_its_limit():
+    room = {"action": "all", "association": "strongest", "n_antennas": 10, "max_steps": 512}
+    make_policy("optimal").check(make_suite(**room).settings)
+    with pytest.raises(ValueError, match="trying all takes too long"):
+        make_policy("optimal").check(make_suite(**room, speed_m_per_s=1).settings)
+
+
 def test_optimal_refuses_controls():
     with pytest.raises(ValueError, match="controls"):
         evaluate("optimal", action="all", scheme=WATCHFUL, **SMALL)

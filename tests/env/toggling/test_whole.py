@@ -108,6 +108,15 @@ def test_the_knowledge_scores_and_encodes_what_a_slot_pays(kind):
         assert_same(twin.step(room.action(*chosen))[-1], info | {"invalid_action": False})
 
 
+def test_an_encoded_choice_is_the_middle_of_its_bin():
+    """On an edge, a cast to the space's float32 could tip it into the next."""
+    env = env_of("chosen controls")
+    env.reset(seed=0)
+    action = env.knowledge().action([0, 1, 2], [[1, 0], [0, 1], [1, 1]], [0.1, 0.2, 0.3])
+    antennas = [0.5, -0.5, -0.5, 0.5, 0.5, 0.5]
+    assert_allclose(action, [-2 / 3, 0, 2 / 3, *antennas, 0.1, 0.2, 0.3], atol=1e-12)
+
+
 def test_controls_are_broadcast_and_default_to_the_present_ones():
     env = env_of("chosen controls")
     env.reset(seed=0)
