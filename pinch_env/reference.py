@@ -10,6 +10,7 @@ antennas on each. It is slow and literal: read it, copy it, and judge the enviro
 
 import dataclasses
 import inspect
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -39,7 +40,7 @@ class System:
     antenna_x_m: Sequence[float] | None = None
     min_rate: float = 0.1
     sic_order: str = "optimal"
-    power: str = "exact"  # or "fixed", "equal", "least"
+    power: str = "exact"  # or "fixed", "equal", "least", "weighted"
     objective: str | Callable[..., float] = "sum_rate"  # or one of the names below
     scheme: Any = "noma"  # or "zf", one of `OWN_POWER`, a function or a `pinch_env.Scheme`
     memory_steps: float = 20
@@ -54,7 +55,7 @@ class System:
             (self.association, ("chosen", "strongest")),
             (self.action, ("one", "all")),
             (self.sic_order, ("optimal", "channel")),
-            (self.power, ("exact", "fixed", "equal", "least")),
+            (self.power, ("exact", "fixed", "equal", "least", "weighted")),
             (self.objective, ("sum_rate", "max_min", "min_power", "proportional_fair")),
         ):
             if isinstance(value, str) and value not in known:
@@ -291,6 +292,20 @@ def equal_split(inverse: Array) -> Array:
     return split_at(highest(lambda level: split_at(level).sum() <= 1, 600 + np.log(100)))
 
 
+def weighted_split(inverse: Array, weights: Array) -> Array:
+    """The slice of power at the level z goes to the last user with the highest w / (c + z)."""
+    c = np.array([inverse[i:].max() for i in range(len(inverse))])
+    levels = {0.0, 1.0}
+    for i, j in zip(*np.nonzero(weights[:, None] > weights), strict=True):
+        crossing = (weights[j] * c[i] - weights[i] * c[j]) / (weights[i] - weights[j])
+        levels.add(np.clip(crossing, 0, 1))
+    split = np.zeros(len(c))
+    for low, high in itertools.pairwise(sorted(levels)):
+        worth = weights / (c + (low + high) / 2)
+        split[np.flatnonzero(worth == worth.max())[-1]] += high - low
+    return split
+
+
 def highest(fits: Callable[[float], bool], high: float) -> float:
     """By bisection, from 0."""
     low = 0.0
@@ -312,7 +327,9 @@ def least_spent(system: System, snr: Array, assignment: Array) -> Array | None:
     return spent if spent.max() <= 1 else None
 
 
-def noma(system: System, channels: Array, assignment: Array) -> tuple[Array, Array]:
+def noma(
+    system: System, channels: Array, assignment: Array, weights: Array = 1
+) -> tuple[Array, Array]:
     """The rates and the power, each (N,). Where a rule cannot meet the targets, power is fixed."""
     snr = np.abs(channels) ** 2
     (rates, power) = np.zeros((2, len(assignment)))
@@ -326,6 +343,8 @@ def noma(system: System, channels: Array, assignment: Array) -> tuple[Array, Arr
             split = exact_split(inverse, system.min_rate)
         elif system.power == "equal":
             split = equal_split(inverse)
+        elif system.power == "weighted":
+            split = weighted_split(inverse, np.broadcast_to(weights, rates.shape)[order])
         elif least is not None:
             split = split_for(system.min_rate, inverse)
         power[order] = fixed_split(len(order)) if split is None else split
@@ -513,7 +532,7 @@ def apply_scheme(system: System, view: View) -> tuple[Array, ...]:
     if not isinstance(system.scheme, str):
         return tuple(system.scheme.function(View(*map(np.array, view))))
     if system.scheme == "noma":
-        return noma(system, view.channels, view.assignment)
+        return noma(system, view.channels, view.assignment, view.weights)
     if system.scheme == "zf":
         return zero_forcing(system, view.channels)
     return OWN_POWER[system.scheme](view.channels, view.weights)

@@ -29,6 +29,7 @@ class PowerRule(NamedTuple):
     serve: Stage
     split: Stage | None = None  # a solver that `serve` calls for each waveguide
     split_pool: Stage | None = None  # or for a pooled budget
+    reads_weights: bool = False  # where the scheme's other rules do not
 
 
 class SchemeEntry(NamedTuple):

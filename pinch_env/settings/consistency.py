@@ -142,6 +142,10 @@ def _choose_power(settings: Derived) -> None:
             f"power='least' just meets the targets, so min_rate must be at least "
             f"{LEAST_TARGET:g}, not {settings.min_rate:g}"
         )
+    if settings.power == "weighted" and settings.min_rate > 0:
+        raise ValueError(
+            f"power='weighted' meets no targets, so min_rate must be 0, not {settings.min_rate:g}"
+        )
 
 
 def _choose_result(settings: Derived) -> None:

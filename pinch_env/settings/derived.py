@@ -184,3 +184,9 @@ def joins_strongest(settings: Derived) -> bool:
     """It asks the scheme too, which may not have been imported when the settings were made."""
     is_joint = not scheme_of(settings).budget.is_shared_by_waveguide
     return is_joint or settings.association == "strongest"
+
+
+def reads_weights(settings: Derived) -> bool:
+    """Whether the scheme does, under its power rule."""
+    entry = scheme_of(settings)
+    return entry.reads_weights or entry.power_rules[settings.power].reads_weights

@@ -13,7 +13,7 @@ from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
 from pinch_env.settings.declarations import remembers, scheme_of
-from pinch_env.settings.derived import changes_by_itself, joins_strongest
+from pinch_env.settings.derived import changes_by_itself, joins_strongest, reads_weights
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:
@@ -70,11 +70,11 @@ def ignored_observation(player: Player) -> str:
 
 def _ignored_weights(settings: Settings) -> str:
     entry = scheme_of(settings)
-    if not remembers(settings) or entry.reads_weights:
+    if not remembers(settings) or reads_weights(settings):
         return ""
     if not entry.options("power"):
         return f"{name_of(settings.scheme)} ignores the weights of proportional fairness"
     return (
-        f"the power rules of {settings.scheme} ignore the weights of proportional fairness, so "
-        "two with the same sum rate may score differently"
+        f"power={settings.power} ignores the weights of proportional fairness, so two rules with "
+        "the same sum rate may score differently"
     )

@@ -4,6 +4,7 @@ from pinch_env.schemes.entry import BY_WAVEGUIDE, PowerRule, SchemeEntry
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
+from pinch_env.schemes.noma.weighted import split_by_weights
 
 OPTIMAL_POWER = ("sca", "mo", "exact", "sca-cvxpy")  # these maximise each waveguide's sum rate
 NOMA = SchemeEntry(
@@ -16,6 +17,7 @@ NOMA = SchemeEntry(
         "fixed": PowerRule(serving.serve_by_split),
         "equal": PowerRule(serving.serve_equally),
         "least": PowerRule(serve_with_least),
+        "weighted": PowerRule(serving.serve_by_split, split_by_weights, reads_weights=True),
     },
     BY_WAVEGUIDE,
     outage_takes_waveguide=True,

@@ -12,9 +12,9 @@ def test_a_scheme_that_ignores_the_weights_says_so():
     rows["unfair"] = Variant("above", scheme="noma", objective="sum_rate")
     notes = evaluate(rows, "warehouse", n_drops=1, max_steps=2).notes
     assert [name for name in notes if "weights" in notes[name]] == ["noma", "mmse", "uplink"]
-    assert "power rules of noma" in notes["noma"]
+    assert "power=sca ignores the weights" in notes["noma"]
     shared = evaluate([], "warehouse", n_drops=1, max_steps=2, scheme="noma")
-    assert "power rules of noma" in shared.notes["above"]
+    assert "power=sca ignores the weights" in shared.notes["above"]
 
 
 def test_a_row_that_no_action_can_change_says_so():
