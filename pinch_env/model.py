@@ -25,7 +25,7 @@ from pinch_env.scoring.objectives import (
 )
 from pinch_env.scoring.tail import copy_briefing, move_means, score_by_serving
 from pinch_env.settings.declarations import remembers, scheme_of
-from pinch_env.settings.derived import coherence_steps, joins_strongest
+from pinch_env.settings.derived import antenna_feeds, coherence_steps, joins_strongest, segment_m
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -36,6 +36,8 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
     geometry = Geometry(
         antenna_x=antenna_x,
         waveguide_y=settings.waveguide_y,
+        feed_x=antenna_feeds(settings),
+        segment=segment_m(settings),
         feed=np.empty(len(antenna_x), np.complex128),
         level_db=settings.tx_power_dbm - settings.noise_dbm,
         loss_db_per_m=settings.waveguide_loss_db_per_m,
@@ -52,7 +54,7 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
         obstacles=table_of(settings.obstacles),
         shade=shade if settings.obstacles else None,
     )
-    geometry.feed[:] = radiated(geometry, antenna_x - settings.feed_x)
+    geometry.feed[:] = radiated(geometry, antenna_x - geometry.feed_x)
     return geometry
 
 

@@ -48,6 +48,7 @@ class System:
     association: str = "chosen"  # or "strongest"
     slotted: bool = False
     action: str = "one"  # or "all"
+    n_segments: int = 1
 
     def __post_init__(self) -> None:
         for value, known in (
@@ -209,16 +210,30 @@ def obstacle_loss_db(system: System, users: Array, x: Array) -> Array:
     return loss
 
 
+def feeds(system: System, positions: Array = None) -> Array:
+    """(M,) the x at which each antenna's segment is fed.
+
+    Sliding antennas are shared equally among the segments. One whole waveguide of fixed antennas
+    is fed at the first of them.
+    """
+    starts = system.length_m * (np.arange(system.n_segments) / system.n_segments - 0.5)
+    if positions is not None:
+        return starts.repeat(np.shape(positions)[1] // system.n_segments)
+    x = antennas(system)[0]
+    if system.n_segments == 1:
+        return np.full(len(x), x.min())
+    return np.array([starts[starts < each + 1e-6].max() for each in x])
+
+
 def links(system: System, users: Array, positions: Array = None) -> Array:
     """(K, M, N) the terms of (8), times √(P_t/σ²). Fading and blockage multiply these.
 
-    Sliding antennas have `positions` (K, M), and are fed at the wall.
+    Sliding antennas have `positions` (K, M).
     """
     x = antennas(system) if positions is None else np.array(positions)
-    feed = x.min() if positions is None else -system.length_m / 2
     wavelength = 299_792_458 / system.carrier_hz
     in_air = distances(system, users, x)
-    in_waveguide = (x - feed)[:, :, None]
+    in_waveguide = (x - feeds(system, positions))[:, :, None]
     turns = in_air / wavelength + in_waveguide / (wavelength / system.n_eff)  # (1) and (3)
     level_db = (
         system.tx_power_dbm - system.noise_dbm - system.waveguide_loss_db_per_m * in_waveguide

@@ -18,10 +18,11 @@ from pinch_env.episodes.given_links import (
 )
 from pinch_env.physics.shading import are_inside
 from pinch_env.settings.consistency import checked_places
-from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.derived import joins_strongest, segment_m, segment_middles
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
 
+ROUNDING_M = 1e-9
 OPTION_DIMENSIONS = {
     "users": 2,
     "links": 3,
@@ -171,20 +172,30 @@ def checked_configuration(
 
 
 def are_possible(settings: Settings, positions: Floats) -> Bools:
-    """For each (K, M) of ascending positions: whether they are inside the walls and λ/2 apart."""
+    """For each (K, M) of ascending positions: whether they are in place and λ/2 apart."""
     apart = (np.diff(positions) >= _least_gap(settings)).all(axis=(-2, -1))
-    return cast(Bools, apart & (np.abs(positions) <= settings.length_m / 2).all(axis=(-2, -1)))
+    is_inside = np.abs(positions) <= settings.length_m / 2
+    if settings.n_segments > 1:
+        is_inside &= _are_in_segments(settings, positions)
+    return cast(Bools, apart & is_inside.all(axis=(-2, -1)))
+
+
+def _are_in_segments(settings: Settings, positions: Floats, tolerance_m: float = 0) -> Bools:
+    reach = segment_m(settings) / 2 + tolerance_m + ROUNDING_M
+    return np.abs(positions - segment_middles(settings)) <= reach
 
 
 def checked_positions(
     settings: Settings, value: object, name: str = "positions", tolerance_m: float = 0
 ) -> Floats:
-    """Each waveguide's are sorted. They may miss a wall or the spacing by `tolerance_m`."""
+    """Each waveguide's are sorted. They may miss an end or the spacing by `tolerance_m`."""
     positions = checks.array(name, value, (settings.n_waveguides, settings.n_antennas))
     wall = settings.length_m / 2
     is_inside = np.abs(positions) <= wall + tolerance_m
     checks.every(name, positions, is_inside, f"between the walls at ±{wall:g} m")
     positions = np.sort(positions)
+    demand = f"in its own segment of n_segments={settings.n_segments}, when sorted"
+    checks.every(name, positions, _are_in_segments(settings, positions, tolerance_m), demand)
     closest = np.diff(positions).min(initial=math.inf)
     if closest < _least_gap(settings) - tolerance_m:
         apart, least = told_apart(closest, settings.wavelength_m / 2)

@@ -10,6 +10,8 @@ from pinch_env.compiled.records import Record, array, given, slot
 class Geometry(Record):
     antenna_x: Floats = array(float, "M")
     waveguide_y: Floats = array(float, "K")
+    feed_x: Floats = array(float, "M")  # where each antenna's segment is fed
+    segment: float = given(float)  # the length of one
     feed: Complexes = array(complex, "M")  # what each antenna radiates, as received one metre away
     level_db: float = given(float)  # P_t / σ²
     loss_db_per_m: float = given(float)

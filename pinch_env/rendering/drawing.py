@@ -24,9 +24,11 @@ MEASURED: dict[str, Any] = {"marker": "s", "ls": "", "ms": 12, "mfc": "none", "m
 SILENT: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "white", "mec": "0.35"}
 BELIEVED: dict[str, Any] = {"marker": "+", "ls": "", "ms": 8, "color": "k"}
 BYSTANDER: dict[str, Any] = {"marker": "^", "ls": "", "ms": 10, "mfc": "white", "mec": "k"}
+FEED: dict[str, Any] = {"marker": ">", "ls": "", "ms": 6, "color": "k"}
 CLEAR: dict[str, Any] = {"color": "0.45", "lw": 0.7, "ls": "-"}
 BLOCKED: dict[str, Any] = {"color": OUTAGE_COLOUR, "lw": 0.7, "ls": (0, (3, 3))}
 OBSTACLE: dict[str, Any] = {"fc": "#c8b79a", "ec": "#6b5b3e", "lw": 0.8}
+FEEDS_SHARE_PT = 200  # of a waveguide's length, so that many do not hide it
 MAP_POINTS = 160
 CLOSE_UP_WAVELENGTHS = 3
 MOST_LABELS = 32
@@ -88,6 +90,8 @@ def _keys_of(scene: Scene) -> list[Line2D]:
         keys.insert(1, Line2D([], [], label="measured antenna", **MEASURED))
     if scene.silent.any():
         keys.insert(1, Line2D([], [], label="on, but silent", **SILENT))
+    if len(scene.feed_x):
+        keys.insert(1, Line2D([], [], label="feed", **FEED))
     if len(scene.bystanders):
         keys.insert(2, Line2D([], [], label="bystander", **BYSTANDER))
     if scene.settings.obstacles:
@@ -121,9 +125,11 @@ def _draw_room(axes: Axes, scene: Scene) -> None:
     info = scene.info
     if settings.obstacles:
         _draw_obstacles(axes, scene)
+    feed: dict[str, Any] = FEED | {"ms": min(FEED["ms"], FEEDS_SHARE_PT / settings.n_segments)}
     waveguides = settings.waveguide_y, scene.antenna_x, scene.active, COLOURS
     for y, antenna_x, is_on, colour in zip(*waveguides, strict=False):
         axes.plot(scene.ends, (y, y), color=colour, alpha=0.6, lw=1.2)
+        axes.plot(scene.feed_x, np.full_like(scene.feed_x, y), clip_on=False, **feed)
         axes.plot(antenna_x, np.full_like(antenna_x, y), "|", color=colour, alpha=0.6)
         axes.plot(
             antenna_x[is_on],

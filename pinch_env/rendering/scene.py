@@ -14,6 +14,7 @@ from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.derived import feeds
 from pinch_env.settings.kinds import Settings
 from pinch_env.text import readable
 
@@ -58,21 +59,26 @@ class Scene:
         open_room = dataclasses.replace(settings, obstacles=())
         found = []
         for k, y in enumerate(settings.waveguide_y):
-            x = self.antenna_x[k, self.active[k]]
+            x = self.antenna_x[k]
             users = self.users[self.info["rates"] > 0 if is_joint else self.info["assignment"] == k]
             clear, shaded = (abs(links_at(each, x, users)[k]) for each in (open_room, settings))
             for (m, n), is_obstructed in np.ndenumerate(shaded < clear * (1 - 1e-6)):
-                found.append((np.array([x[m], y]), users[n], bool(is_obstructed)))
+                if self.active[k, m]:
+                    found.append((np.array([x[m], y]), users[n], bool(is_obstructed)))
         return found
 
     @property
     def ends(self) -> tuple[float, float]:
         """Of every waveguide, in x."""
         settings = self.settings
-        return (
-            settings.feed_x,
-            settings.length_m / 2 if settings.slides else settings.antenna_x.max(),
-        )
+        if settings.slides or settings.n_segments > 1:
+            return settings.feed_x, settings.length_m / 2
+        return settings.feed_x, settings.antenna_x.max()
+
+    @property
+    def feed_x(self) -> Floats:
+        """Those that are drawn: none, unless waveguides are cut into segments."""
+        return feeds(self.settings) if self.settings.n_segments > 1 else np.empty(0)
 
     @property
     def title(self) -> str:
@@ -142,9 +148,13 @@ def describe(scene: Scene) -> str:
     ):
         for x in np.linspace(*scene.ends, TEXT_COLUMNS):
             put(x, y, "-")
+        for x in scene.feed_x:
+            put(x, y, ">")
         for x in antenna_x[is_on]:
             put(x, y, "*")
     key = "* active antenna   ! outage"
+    if len(scene.feed_x):
+        key += "   > feed"
     if settings.obstacles:
         key += "   % obstacle"
     if scene.believed_users is not None:

@@ -194,6 +194,11 @@ def checked_places(settings: Derived, value: object, name: str, count: int) -> F
 
 def _check_antennas(settings: Derived) -> None:
     evenly = f"n_antennas={settings.n_antennas} on length_m={settings.length_m:g}"
+    if settings.slides and settings.n_antennas % settings.n_segments:
+        raise ValueError(
+            f"antennas that slide are shared equally among the segments, so n_antennas="
+            f"{settings.n_antennas} must be a multiple of n_segments={settings.n_segments}"
+        )
     if settings.slides and settings.n_antennas * settings.spacing_m > settings.length_m:
         raise ValueError(
             f"n_antennas={settings.n_antennas} do not fit on length_m={settings.length_m:g} at "

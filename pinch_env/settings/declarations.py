@@ -334,6 +334,13 @@ class Declared:
         shapes_spaces=True,
         only=Only(TOGGLING, "an action always has a target for every antenna that slides"),
     )
+    n_segments: int = keyword(
+        1,
+        Role.LINKS,
+        "Each waveguide is cut into so many equal segments, and each is fed at its left end.",
+        Count(1, 1024),
+        label="segments per waveguide",
+    )
 
 
 KEYWORDS = keywords_of(Declared)

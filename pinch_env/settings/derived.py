@@ -22,6 +22,7 @@ from pinch_env.settings.keywords import (
 )
 
 SPEED_OF_LIGHT = 299_792_458.0
+AT_A_FEED_M = 1e-6  # a fixed antenna so near the left of a feed is on it
 
 
 class Derived(Declared):
@@ -47,14 +48,17 @@ class Derived(Declared):
         """The (M,) antenna positions along every waveguide at the start, in metres."""
         if self.slides:
             gap = self.length_m / self.n_antennas if self.start == "even" else self.spacing_m
-            return (np.arange(self.n_antennas) - (self.n_antennas - 1) / 2) * gap
+            return segment_middles(self) + gap * places_in_segment(self)
         if self.antenna_x_m is not None:
             return np.array(self.antenna_x_m)
         return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
 
     @property
     def feed_x(self) -> float:
-        return -self.length_m / 2 if self.slides else float(self.antenna_x.min())
+        """Where the first segment is fed."""
+        if self.slides or self.n_segments > 1:
+            return -self.length_m / 2
+        return float(self.antenna_x.min())
 
     @property
     def waveguide_y(self) -> Floats:
@@ -135,6 +139,39 @@ class Derived(Declared):
 def default_steps(settings: Derived) -> int:
     """The length of an episode in the paper's environment."""
     return max(64, settings.n_actions)
+
+
+def segment_m(settings: Derived) -> float:
+    return settings.length_m / settings.n_segments
+
+
+def feeds(settings: Derived) -> Floats:
+    """The x at which each segment is fed."""
+    return settings.feed_x + segment_m(settings) * np.arange(settings.n_segments, dtype=np.float64)
+
+
+def feeds_at(settings: Derived, x: Floats) -> Floats:
+    """The feed of the segment in which each point lies."""
+    all_feeds = feeds(settings)
+    return all_feeds[np.searchsorted(all_feeds[1:], x + AT_A_FEED_M)]
+
+
+def antenna_feeds(settings: Derived) -> Floats:
+    """(M,) the feed of each antenna. Those that slide are shared equally among the segments."""
+    if settings.slides:
+        return feeds(settings).repeat(settings.n_antennas // settings.n_segments)
+    return feeds_at(settings, settings.antenna_x)
+
+
+def segment_middles(settings: Derived) -> Floats:
+    """(M,) of each sliding antenna's own segment."""
+    return antenna_feeds(settings) + segment_m(settings) / 2
+
+
+def places_in_segment(settings: Derived) -> Floats:
+    """(M,) each sliding antenna's number in its segment, counted from the middle one."""
+    n_in_each = settings.n_antennas // settings.n_segments
+    return np.arange(settings.n_antennas) % n_in_each - (n_in_each - 1) / 2
 
 
 def control_of(settings: Derived) -> Control:

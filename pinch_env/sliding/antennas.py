@@ -14,7 +14,7 @@ from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
 @inline_kernel
 def make_possible(targets: Floats, task: SlidingTask) -> None:
-    """Sort one waveguide's targets, and push them λ/2 apart and inside the walls."""
+    """Sort one waveguide's targets, and push them λ/2 apart and inside their segments."""
     for m in range(1, len(targets)):
         slot = m
         target = targets[m]
@@ -22,15 +22,22 @@ def make_possible(targets: Floats, task: SlidingTask) -> None:
             targets[slot] = targets[slot - 1]
             slot = slot - 1
         targets[slot] = target
-    wall = task.geometry.length / 2
+    geometry = task.geometry
+    wall = geometry.length / 2
     low = -wall
     for m in range(len(targets)):
-        targets[m] = min(max(targets[m], low), wall)
+        targets[m] = in_segment(geometry, m, max(targets[m], low))
         low = targets[m] + task.spacing
     high = wall
     for m in range(len(targets) - 1, -1, -1):
         targets[m] = min(targets[m], high)
         high = targets[m] - task.spacing
+
+
+@inline_kernel
+def in_segment(geometry: Geometry, m: int, x: float) -> float:
+    """The nearest place to x that a waveguide's m-th antenna may have."""
+    return float(min(max(x, geometry.feed_x[m]), geometry.feed_x[m] + geometry.segment))
 
 
 @inline_kernel
@@ -51,7 +58,7 @@ def add_links(
     geometry: Geometry, around: Surroundings, k: int, m: int, x: float, channel: Complexes
 ) -> None:
     """Add to waveguide k's (N,) channel the links of its m-th antenna, which is at x."""
-    feed = radiated(geometry, x + geometry.length / 2)
+    feed = radiated(geometry, x - geometry.feed_x[m])
     for n in range(len(channel)):
         longest = around.clear_within[k, m, n] if len(around.clear_within) else math.inf
         link = link_to(geometry, k, x, feed, around.users[n, 0], around.users[n, 1], longest)

@@ -78,10 +78,11 @@ class PinchingAntennaSlidingEnv(BaseEnv):
 
     ## Actions
 
-    `Box(-1, 1, (K·M,))`: each antenna's target x from wall to wall, waveguide by waveguide. Values
-    outside are clipped. A waveguide's targets are sorted and pushed λ/2 apart, and each antenna
-    moves towards its own by at most `antenna_speed_m_per_s · step_s`. A `Scheme`'s controls
-    follow the targets. Then the users walk and are served, or under `slotted=True` the reverse.
+    `Box(-1, 1, (K·M,))`: each antenna's target x from wall to wall, or along its own segment,
+    waveguide by waveguide. Values outside are clipped. A waveguide's targets are sorted and pushed
+    λ/2 apart, and each antenna moves towards its own by at most `antenna_speed_m_per_s · step_s`.
+    Any controls follow the targets. Then the users walk and are served, or under `slotted=True`
+    the reverse.
 
     ## Observations
 

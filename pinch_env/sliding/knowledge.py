@@ -59,7 +59,10 @@ class SlidingKnowledge(BaseKnowledge):
 
         It leaves a scheme's controls as they are, unless they are given.
         """
-        targets = np.asarray(positions, np.float64).ravel() / (self.settings.length_m / 2)
+        geometry = self.task.geometry
+        half = geometry.segment / 2
+        places = np.asarray(positions, np.float64).reshape(-1, len(geometry.feed_x))
+        targets = ((places - (geometry.feed_x + half)) / half).ravel()
         if controls is None and not len(self.known.briefing.controls):
             return targets
         return np.append(targets, self.known.briefing.controls if controls is None else controls)
@@ -75,8 +78,8 @@ class SlidingKnowledge(BaseKnowledge):
         """The objective's score of antennas at (..., K, M), whether or not they can get there.
 
         `controls` (..., C) are broadcast with them, and are the present ones by default. Users
-        stand where they are believed to be now, or at `users` (N, 2). Positions outside the walls
-        or under λ/2 apart are an error, unless `invalid` gives their score, such as −inf.
+        stand where they are believed to be now, or at `users` (N, 2). Positions outside their
+        segments or under λ/2 apart are an error, unless `invalid` gives their score, such as −inf.
         """
         ending = self.known.positions.shape
         given = np.asarray(positions)

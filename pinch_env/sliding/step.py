@@ -38,6 +38,7 @@ def slide_antennas(
 def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None:
     known = state.known
     geometry = task.geometry
+    half = geometry.segment / 2
     controls = known.briefing.controls
     n_targets = known.positions.size
     targets = as_rows(state.action[:n_targets], len(geometry.antenna_x))
@@ -49,6 +50,7 @@ def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None
             copy_into(geometry.antenna_x, known.positions[k])
         elif takes_action(command):
             for m in range(targets.shape[1]):
-                targets[k, m] = min(max(targets[k, m], -1.0), 1.0) * (geometry.length / 2)
+                middle = geometry.feed_x[m] + half
+                targets[k, m] = middle + min(max(targets[k, m], -1.0), 1.0) * half
             make_possible(targets[k], task)
             slide(known.positions[k], targets[k], task.max_move)

@@ -170,6 +170,7 @@ class ConventionalArray(OtherSystem):
     summary = "M elements at the centre, with one waveguide's power, which are blocked together"
     ignores = (
         *("n_waveguides", "waveguide_y_m", "antenna_x_m", "n_eff", "waveguide_loss_db_per_m"),
+        "n_segments",
         "sic_order",  # without interference, the two orders are one
     )
 
@@ -235,6 +236,7 @@ class ConventionalArray(OtherSystem):
             antenna_x_m=(offsets * settings.wavelength_m / 2).tolist(),
             n_eff=2,  # so half a wavelength of waveguide turns the phase by a whole circle
             waveguide_loss_db_per_m=0,
+            n_segments=1,
             blockage_per_m=0,
             fading=shadow if is_shadowed else None,
             **service,

@@ -41,10 +41,10 @@ OF_MOTION = (
 # An older file may be a workspace in which these names mean something else.
 SINCE_FORMAT_4 = {
     TOGGLING: (
-        *("association", "action", "result", "memory_steps"),
+        *("association", "action", "result", "memory_steps", "n_segments"),
         *("n_bystanders", "bystanders_m", "bystanders", "bystander_links"),
     ),
-    SLIDING: ("association", "slotted", "action"),
+    SLIDING: ("association", "slotted", "action", "n_segments"),
 }
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 

@@ -61,6 +61,7 @@ CHANGES = {
     "association": ("strongest", {}),
     "slotted": (True, {}),
     "action": ("all", {}),
+    "n_segments": (3, {"waveguide_loss_db_per_m": 0.5}),
 }
 REFUSED = {
     "antenna_speed_m_per_s": {"antenna_speed_m_per_s": 1},
