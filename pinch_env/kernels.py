@@ -30,7 +30,7 @@ from pinch_env.schemes.registry import SCHEMES
 from pinch_env.scoring.association import regroup
 from pinch_env.scoring.objectives import moved_mean
 from pinch_env.scoring.tail import brief, score_by_serving, serve_and_score, weigh
-from pinch_env.sliding.antennas import add_links, fill_channel, score_channels, slid
+from pinch_env.sliding.antennas import add_links, fill_channel, in_segment, score_channels, slid
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.control import WHOLE, Control
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
@@ -147,13 +147,16 @@ def segment_m(settings: Derived) -> float:
 
 def feeds(settings: Derived) -> Floats:
     """The x at which each segment is fed."""
-    return settings.feed_x + segment_m(settings) * np.arange(settings.n_segments, dtype=np.float64)
+    return np.linspace(0, settings.length_m, settings.n_segments, endpoint=False) + settings.feed_x
+
+
+def segments_at(settings: Derived, x: Floats) -> Ints:
+    """The segment in which each point lies."""
+    return np.searchsorted(feeds(settings)[1:], x + AT_A_FEED_M)
 
 
 def feeds_at(settings: Derived, x: Floats) -> Floats:
-    """The feed of the segment in which each point lies."""
-    all_feeds = feeds(settings)
-    return all_feeds[np.searchsorted(all_feeds[1:], x + AT_A_FEED_M)]
+    return feeds(settings)[segments_at(settings, x)]
 
 
 def antenna_feeds(settings: Derived) -> Floats:

@@ -14,7 +14,7 @@ def locate_users(room: SlidingKnowledge) -> Floats:
     geometry = room.task.geometry
     x = room.positions[:, 0]
     users = room.users
-    feeds = radiated(geometry, x + geometry.length / 2)
+    feeds = radiated(geometry, x - geometry.feed_x[0])
     squared = np.abs(feeds[:, None] / room.channels).T ** 2 - geometry.height**2
     antennas = np.column_stack([x, geometry.waveguide_y])
     for _ in range(N_ROUNDS):

@@ -4,10 +4,11 @@ import numpy as np
 
 from pinch_baselines.policy import Baseline
 from pinch_baselines.search.futures import fill_snr
-from pinch_baselines.search.placing import around, coherent_gap, wall_to_wall
+from pinch_baselines.search.placing import around, coherent_gap, nearest_group, wall_to_wall
 from pinch_env import SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
+from pinch_env.settings.derived import feeds_at
 
 N_POINTS = 61  # along each waveguide
 
@@ -34,10 +35,11 @@ class Neediest(Baseline):
         settings = room.settings
         points = wall_to_wall(settings, N_POINTS)
         snr = np.empty((settings.n_waveguides, settings.n_users, N_POINTS))
-        fill_snr(room.task.geometry, points, room.users + self.ahead_s * room.velocities, snr)
+        ahead = room.users + self.ahead_s * room.velocities
+        fill_snr(room.task.geometry, points, feeds_at(settings, points), ahead, snr)
 
         centres = room.positions.mean(axis=1)
-        to_go = np.abs(points - centres[:, None, None])
+        to_go = np.abs(points - nearest_group(room, points))[:, None]
         worth = np.log2(1 + snr) * np.exp(-self.haste_per_m * to_go)
         if len(room.mean_rates):
             worth /= room.mean_rates[:, None] ** self.need

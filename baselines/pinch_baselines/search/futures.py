@@ -13,6 +13,7 @@ from pinch_env.kernels import (
     abs2,
     add_links,
     brief,
+    in_segment,
     link_to,
     moved_mean,
     radiated,
@@ -78,7 +79,7 @@ def _send(future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int
     x = known.positions[k, m]
     for moment in range(len(future.users)):
         reach = task.max_move * (future.steps_a_moment if moment else 1)
-        x = slid(x, future.aims[aim, moment], reach)
+        x = slid(x, in_segment(task.geometry, m, future.aims[aim, moment]), reach)
         future.positions[moment, k, m] = x
         copy_into(future.users[moment], future.around.users)
         clear(future.links[moment, k, m])
@@ -119,10 +120,10 @@ def _remember(candidate: Candidate, n_steps: int, forgetting: float) -> None:
 
 
 @kernel
-def fill_snr(geometry: Geometry, points: Floats, users: Floats, snr: Floats) -> None:
+def fill_snr(geometry: Geometry, points: Floats, feeds: Floats, users: Floats, snr: Floats) -> None:
     """(K, N, points) of one antenna alone, before fading."""
     for i in range(len(points)):
-        feed = radiated(geometry, points[i] + geometry.length / 2)
+        feed = radiated(geometry, points[i] - feeds[i])
         for k in range(len(snr)):
             for n in range(len(users)):
                 link = link_to(geometry, k, points[i], feed, users[n, 0], users[n, 1], np.inf)

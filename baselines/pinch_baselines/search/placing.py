@@ -10,7 +10,13 @@ from pinch_baselines.search.foresight import next_users
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
-from pinch_env.settings.derived import changes_by_itself
+from pinch_env.settings.derived import (
+    changes_by_itself,
+    places_in_segment,
+    segment_m,
+    segment_middles,
+    segments_at,
+)
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
@@ -38,7 +44,9 @@ class SlidingSearch(Budgeted):
         if walks or self._goal is None:
             move = settings.max_move_m * (1 if walks else room.steps_left)
             wall = settings.length_m / 2
-            low, high = (np.clip(room.positions + way, -wall, wall) for way in (-move, move))
+            geometry = room.task.geometry
+            ends = geometry.feed_x, np.minimum(geometry.feed_x + geometry.segment, wall)
+            low, high = (np.clip(room.positions + way, *ends) for way in (-move, move))
             self._goal = self._decide(room, self._next_users(room), low, high)
         return room.action(*self._goal)
 
@@ -50,11 +58,18 @@ class SlidingSearch(Budgeted):
         raise NotImplementedError
 
 
+def nearest_group(room: SlidingKnowledge, x: Floats) -> Floats:
+    """(K, points) the mean place of the antennas in each point's segment."""
+    settings = room.settings
+    groups = room.known.positions.reshape(settings.n_waveguides, settings.n_segments, -1)
+    return cast(Floats, groups.mean(axis=2)[:, segments_at(settings, x)])
+
+
 def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:
     """(K, N) the log of each squared distance, with less weight on what sliding can make up."""
     settings = room.settings
     weight = 0 if settings.antenna_speed_m_per_s is None else TRAVEL_WEIGHT
-    along = users[:, 0] - room.known.positions.mean(axis=1, keepdims=True)
+    along = users[:, 0] - nearest_group(room, users[:, 0])
     across = users[:, 1] - room.task.geometry.waveguide_y[:, None]
     return cast(Floats, np.log(weight * along**2 + across**2 + settings.height_m**2))
 
@@ -81,8 +96,10 @@ def coherent_gap(settings: SlidingSettings) -> float:
 
 
 def around(settings: SlidingSettings, centres: Floats, gap: float) -> Floats:
-    """(..., K, M) positions `gap` apart around (..., K) centres, shifted inside the walls."""
+    """(..., K, M) positions `gap` apart around (..., K) centres, or as near as segments allow."""
     gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
-    offsets = (np.arange(settings.n_antennas) - (settings.n_antennas - 1) / 2) * gap
-    limit = (settings.length_m / 2 - offsets[-1]) * (1 - 1e-12)
-    return np.clip(centres, -limit, limit)[..., None] + offsets
+    offsets = places_in_segment(settings) * gap
+    margin = settings.spacing_m / 2 if settings.n_segments > 1 else 0  # from the next segment's
+    limit = (segment_m(settings) / 2 - offsets[-1] - margin) * (1 - 1e-12)
+    middles = segment_middles(settings)
+    return np.clip(centres[..., None], middles - limit, middles + limit) + offsets
