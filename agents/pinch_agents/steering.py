@@ -10,7 +10,7 @@ from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.episodes.layouts import split
 from pinch_env.factory import layout_of, spaces_of
-from pinch_env.settings.derived import lag_steps
+from pinch_env.settings.derived import lag_steps, segment_m, segment_middles
 
 Choices = NDArray[Any]  # one row for each room
 
@@ -41,13 +41,34 @@ class Steering:
         return actions
 
 
-class Moves(Steering):
+class Aims(Steering):
+    """The learner gives places from wall to wall, and each antenna goes as near as it may."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._n_segments = settings.n_segments
+        middles = np.tile(segment_middles(settings), settings.n_waveguides)
+        self._middles = (middles / (settings.length_m / 2)).astype(np.float32)
+
+    def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
+        return self._targets(choices)
+
+    def choices_for(self, actions: Floats, observations: Floats32) -> Choices:
+        return self._middles + actions / self._n_segments
+
+    def _targets(self, places: Choices) -> Choices:
+        """From an observation's unit to an action's."""
+        targets: Choices = (places - self._middles) * self._n_segments
+        return targets
+
+
+class Moves(Aims):
     """The learner moves each antenna from its place, by a share of what one step allows."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._layout = layout_of(settings)
-        self._reach = min(settings.max_move_m / (settings.length_m / 2), 2)
+        self._reach = min(settings.max_move_m / (segment_m(settings) / 2), 2)
 
     def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
         places = self._places(observations)
@@ -65,7 +86,7 @@ class Moves(Steering):
 
     def _places(self, observations: Floats32) -> Floats32:
         places: Floats32 = split(observations, self._layout)["positions"]
-        return places.reshape(len(places), -1)
+        return self._targets(places.reshape(len(places), -1))
 
 
 class Switches(Steering):
@@ -94,12 +115,13 @@ class Options(Steering):
         return np.hstack([waveguides, is_on])
 
 
-class Picks(Steering):
+class Picks(Aims):
     """For each antenna the learner picks a user to head for, or as the last choice stays."""
 
     held_steps = 4  # since one step towards a user changes the score less than the phases do
 
     def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
         self._n_users = settings.n_users
         self._n_antennas = settings.n_waveguides * settings.n_antennas
         self._layout = layout_of(settings)
@@ -116,7 +138,8 @@ class Picks(Steering):
         parts = split(observations, self._layout)
         next_x = parts["users"][..., 0] + self._stride * parts["velocities"][..., 0]
         picked = np.take_along_axis(next_x, np.minimum(choices, self._n_users - 1), 1)
-        return np.where(choices < self._n_users, picked, parts["positions"].reshape(picked.shape))
+        staying = parts["positions"].reshape(picked.shape)
+        return self._targets(np.where(choices < self._n_users, picked, staying))
 
 
 BY_SPACE: dict[type, type[Steering]] = {
@@ -128,6 +151,8 @@ BY_SPACE: dict[type, type[Steering]] = {
 def steering_of(network: str, settings: Settings) -> Steering:
     if network == "picks":
         return Picks(settings)
+    if network == "pairs":
+        return Aims(settings)
     if settings.slides and settings.observation == "relative":
         return Moves(settings)
     return BY_SPACE.get(type(spaces_of(settings)[1]), Steering)(settings)
