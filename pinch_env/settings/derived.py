@@ -147,7 +147,8 @@ def segment_m(settings: Derived) -> float:
 
 def feeds(settings: Derived) -> Floats:
     """The x at which each segment is fed."""
-    return np.linspace(0, settings.length_m, settings.n_segments, endpoint=False) + settings.feed_x
+    starts: Floats = settings.feed_x + segment_m(settings) * np.arange(settings.n_segments)
+    return starts
 
 
 def segments_at(settings: Derived, x: Floats) -> Ints:
