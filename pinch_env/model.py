@@ -16,13 +16,8 @@ from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.own_functions import Named, name_of
 from pinch_env.schemes.own_scheme import OwnScheme
 from pinch_env.scoring.association import join_strongest
-from pinch_env.scoring.objectives import (
-    OBJECTIVES,
-    Objective,
-    OwnObjective,
-    own_score,
-    score_served,
-)
+from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry, score_served
+from pinch_env.scoring.own_objective import OwnObjective, own_score
 from pinch_env.scoring.tail import copy_briefing, move_means, score_by_serving
 from pinch_env.settings.declarations import remembers, scheme_of
 from pinch_env.settings.derived import antenna_feeds, coherence_steps, joins_strongest, segment_m
@@ -66,10 +61,10 @@ def links_at(settings: Settings, antenna_x: Floats, points: Floats) -> Complexes
     return links
 
 
-def objective_of(settings: Settings) -> Objective:
+def objective_of(settings: Settings) -> ObjectiveEntry:
     if isinstance(settings.objective, str) and settings.objective in OBJECTIVES:
         return OBJECTIVES[settings.objective]
-    return Objective(own_score, name_of(settings.objective), "", "sca")
+    return ObjectiveEntry(own_score, name_of(settings.objective), "", "sca")
 
 
 def rules_of(settings: Settings) -> Rules:

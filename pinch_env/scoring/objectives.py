@@ -1,16 +1,10 @@
 """The built-in objectives: each scores a served candidate, and higher is better."""
 
-import inspect
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.own_functions import Arrays, Attempt, Named, OwnFunction, imported, run_own
 
 FIRST_MEAN_RATE = 0.01
 LEAST_MEAN_RATE = 1e-100  # which keeps a weight finite
@@ -56,7 +50,7 @@ def moved_mean(mean: float, rate: float, share: float) -> float:
     return max(mean + (rate - mean) * share, LEAST_MEAN_RATE)
 
 
-class Objective(NamedTuple):
+class ObjectiveEntry(NamedTuple):
     stage: Stage
     label: str
     unit: str
@@ -65,70 +59,11 @@ class Objective(NamedTuple):
 
 
 OBJECTIVES = {
-    "sum_rate": Objective(qos_sum_rate, "QoS sum rate", "bit/s/Hz", "sca"),
-    "max_min": Objective(lowest_rate, "lowest rate", "bit/s/Hz", "equal"),
-    "min_power": Objective(power_saved, "power saved", "dB", "least"),
-    "proportional_fair": Objective(fair_share, "fair rate", "bit/s/Hz", "sca", remembers=True),
+    "sum_rate": ObjectiveEntry(qos_sum_rate, "QoS sum rate", "bit/s/Hz", "sca"),
+    "max_min": ObjectiveEntry(lowest_rate, "lowest rate", "bit/s/Hz", "equal"),
+    "min_power": ObjectiveEntry(power_saved, "power saved", "dB", "least"),
+    "proportional_fair": ObjectiveEntry(fair_share, "fair rate", "bit/s/Hz", "sca", remembers=True),
 }
-
-
-@stage
-def own_score(candidate: Candidate, rules: Rules) -> float:
-    run_own(rules.own_objective, candidate)
-    return float(candidate.own_score[0])
-
-
-def needs_metrics(function: Callable[..., float]) -> bool:
-    """Whether an objective has a fourth parameter without a default."""
-    try:
-        inspect.signature(function, follow_wrapped=False).bind(0, 0, 0)
-    except TypeError:
-        return True
-    except ValueError:  # some compiled functions have no signature
-        pass
-    return False
-
-
-class OwnObjective(OwnFunction):
-    role = "objective"
-    results = ("score",)
-
-    def __init__(self, given: object, has_metrics: bool = False) -> None:
-        function = imported(self.role, given)
-        self.parameters = "rates", "power", "n_active"
-        if has_metrics and needs_metrics(function):
-            self.parameters += ("metrics",)
-        super().__init__(function)
-
-    def around(self, compiled: Callable[..., float]) -> Attempt:
-        n_arguments = 1 + len(self.parameters)
-
-        def attempt(candidate: Candidate, numbers: Floats) -> float:
-            # Copies, because the function may sort or scale its arguments in place.
-            rates = candidate.rates.copy()
-            power = candidate.power.copy()
-            offered = numbers, rates, power, candidate.n_active.copy(), candidate.metrics.copy()
-            arguments = offered[:n_arguments]
-            try:
-                score = compiled(*arguments)
-            except Exception:
-                return 0.0
-            candidate.own_score[0] = score
-            return 1.0 if math.isfinite(score) else 0.0
-
-        return attempt
-
-    def run(self, arrays: Arrays) -> None:
-        arrays.score[0] = self.score(arrays._asdict())
-
-    def score(self, offered: Named) -> float:
-        given = {name: offered[name] for name in self.parameters}
-        score = np.asarray(self._called(given))
-        if score.ndim or score.dtype.kind not in "fiub":
-            raise self._error(f"returns {score!r}, not one real number,", given)
-        if not np.isfinite(score):
-            raise self._error(f"must return a finite number, not {score}", given)
-        return float(score)
 
 
 @kernel

@@ -23,7 +23,7 @@ from pinch_env.factory import confirming, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
 from pinch_env.model import score_of
 from pinch_env.scoring.info import Info, metric_in
-from pinch_env.scoring.objectives import needs_metrics
+from pinch_env.scoring.own_objective import needs_metrics
 from pinch_env.settings.declarations import KEYWORDS, names_with, remembers, scheme_of
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, lag_steps
 from pinch_env.settings.keywords import Implied, Role, is_own
