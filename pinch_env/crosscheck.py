@@ -12,7 +12,7 @@ from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
 from pinch_env.scoring.info import Info
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS, NOT_CHOSEN, remembers
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS, NOT_CHOSEN, has_mean_rates
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -34,7 +34,7 @@ def difference_from_reference(env: BaseEnv) -> str | None:
         tolerance = SOLVER_TOLERANCE * settings.n_waveguides
     else:
         tolerance = TOLERANCE
-        if env._simulator.steps[0] or not remembers(settings):  # a reset moves no mean rate
+        if env._simulator.steps[0] or not has_mean_rates(settings):  # a reset moves no mean rate
             pairs["score"] = info["score"], served.score
     for name, (found, right) in pairs.items():
         if not math.isclose(found, right, rel_tol=TOLERANCE, abs_tol=tolerance):

@@ -28,8 +28,7 @@ from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.schemes.registry import SCHEMES
 from pinch_env.scoring.association import regroup
-from pinch_env.scoring.objectives import moved_mean
-from pinch_env.scoring.tail import brief, score_by_serving, serve_and_score, weigh
+from pinch_env.scoring.tail import brief, recall, score_by_serving, serve_and_score
 from pinch_env.sliding.antennas import add_links, fill_channel, in_segment, score_channels, slid
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.toggling import features

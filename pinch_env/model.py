@@ -13,13 +13,13 @@ from pinch_env.physics.shading import shade
 from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
-from pinch_env.schemes.own_functions import Named, name_of
+from pinch_env.schemes.own_functions import Named
 from pinch_env.schemes.own_scheme import OwnScheme
 from pinch_env.scoring.association import join_strongest
-from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry, score_served
-from pinch_env.scoring.own_objective import OwnObjective, own_score
-from pinch_env.scoring.tail import copy_briefing, move_means, score_by_serving
-from pinch_env.settings.declarations import remembers, scheme_of
+from pinch_env.scoring.objectives import score_served
+from pinch_env.scoring.own_objective import OwnObjective
+from pinch_env.scoring.tail import copy_briefing, keep_state, score_by_serving
+from pinch_env.settings.declarations import objective_of, remembers, scheme_of
 from pinch_env.settings.derived import antenna_feeds, coherence_steps, joins_strongest, segment_m
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
@@ -61,33 +61,30 @@ def links_at(settings: Settings, antenna_x: Floats, points: Floats) -> Complexes
     return links
 
 
-def objective_of(settings: Settings) -> ObjectiveEntry:
-    if isinstance(settings.objective, str) and settings.objective in OBJECTIVES:
-        return OBJECTIVES[settings.objective]
-    return ObjectiveEntry(own_score, name_of(settings.objective), "", "sca")
-
-
 def rules_of(settings: Settings) -> Rules:
     """The rules of a step."""
     scheme = settings.scheme
     objective = settings.objective
     entry = scheme_of(settings)
+    goal = objective_of(settings)
     power_rule = entry.power_rules[settings.power]
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
         budget=entry.budget.total(settings.n_users, settings.n_waveguides),
         forgetting=1 / settings.memory_steps,
+        first_score=goal.first_score,
+        is_weighted=goal.is_weighted,
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
         brief=copy_briefing if entry.n_controls or remembers(settings) else None,
-        remember=move_means if remembers(settings) else None,
+        remember=keep_state if remembers(settings) else None,
         join=join_strongest if joins_strongest(settings) else None,
         serve=power_rule.serve,
         split=power_rule.split,
         split_pool=power_rule.split_pool,
-        objective=objective_of(settings).stage,
+        objective=goal.stage,
         score=score_by_serving,
         own_scheme=OwnScheme(scheme).record() if is_own(scheme) else NOT_OWN,
         own_objective=OwnObjective(objective, bool(entry.metrics)).record()

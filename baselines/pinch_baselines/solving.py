@@ -20,10 +20,9 @@ from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.inspection import scene_of
 from pinch_env.factory import confirming
-from pinch_env.model import objective_of
 from pinch_env.rendering.scene import Scene
 from pinch_env.scoring.info import Info, metric_in
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.declarations import objective_of, scheme_of
 from pinch_env.settings.derived import control_of
 from pinch_env.text import readable
 

@@ -88,7 +88,12 @@ class BaseKnowledge:
     @property
     def mean_rates(self) -> Floats:
         """(N,) under `"proportional_fair"`, and otherwise empty."""
-        return self.known.briefing.mean_rates.copy()
+        return self.state[len(self.known.users) :] if self.task.has_mean_rates else np.empty(0)
+
+    @property
+    def state(self) -> Floats:
+        """(S,) what the objective remembers."""
+        return self.known.briefing.state.copy()
 
     @property
     def controls(self) -> Floats:

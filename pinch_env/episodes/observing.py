@@ -58,10 +58,18 @@ def observe_rest(known: BaseKnown, task: BaseTask, observation: Floats32, at: in
     for control in known.briefing.controls:
         observation[at] = control
         at += 1
-    for mean_rate in known.briefing.mean_rates:
-        observation[at] = bounded(np.float32(math.log2(mean_rate) / 4))
-        at += 1
+    at = _observe_state(known, task, observation, at)
     _observe_ending(known, task, observation[at:])
+
+
+@inline_kernel
+def _observe_state(known: BaseKnown, task: BaseTask, observation: Floats32, at: int) -> int:
+    state = known.briefing.state
+    for value in state[len(known.users) if task.has_mean_rates else 0 :]:
+        shown = math.log2(value) / 4 if task.has_mean_rates else math.asinh(value)
+        observation[at] = bounded(np.float32(shown))
+        at += 1
+    return at
 
 
 @inline_kernel

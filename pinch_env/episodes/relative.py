@@ -69,8 +69,10 @@ def observe_rest_in_order(
 ) -> None:
     observe_rest(known, task, observation, at)
     at += known.bystanders.users.size + len(known.briefing.controls)
-    if len(known.briefing.mean_rates):
+    if task.has_mean_rates:
         at = _reorder(observation, at, order, candidate.solver[0])
+    else:
+        at += len(known.briefing.state)
     _reorder(observation, at, order, candidate.solver[0])  # the rates
 
 

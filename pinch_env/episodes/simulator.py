@@ -25,8 +25,7 @@ from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info
-from pinch_env.scoring.objectives import FIRST_MEAN_RATE
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.declarations import first_state, scheme_of
 from pinch_env.settings.derived import coherence_steps, control_of, has_slots
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, with_scheme_imported
@@ -89,6 +88,7 @@ class Simulator:
             kind.workspace_type.zeros(self.settings.sizes) for _ in range(n_threads)
         ]
         self._observation_shape = len(self.state.command), self.observation_size(self.settings)
+        self._first_state = first_state(self.settings)
         self._taken = np.zeros(1, np.int64)
         self.recent_actions: collections.deque[ArrayLike] = collections.deque(maxlen=KEPT_ACTIONS)
         functions = self.task.rules.own_scheme, self.task.rules.own_objective
@@ -97,7 +97,11 @@ class Simulator:
         shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
         shown |= self._shown()
         briefing = self.state.known.briefing
-        briefed = {"controls": briefing.controls, "mean_rates": briefing.mean_rates}
+        briefed = {"controls": briefing.controls}
+        if self.task.has_mean_rates:
+            briefed["mean_rates"] = briefing.state[:, self.settings.n_users :]
+        else:
+            briefed["state"] = briefing.state
         shown |= {key: values for key, values in briefed.items() if values.size}
         shown |= dict(zip(scheme_of(self.settings).metrics, outcome.metrics.T, strict=True))
         self._numbers = {key: values for key, values in shown.items() if values.ndim == 1}
@@ -187,7 +191,7 @@ class Simulator:
                 stream[row] = (start.waypoint_seed + number * STREAM_GAP) % 2**64
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
-        self.state.known.briefing.mean_rates[row] = FIRST_MEAN_RATE
+        self.state.known.briefing.state[row] = self._first_state
         self._configure(row, start)
         if self.own_reward is not None:
             self.own_reward.restart(row)

@@ -62,6 +62,7 @@ class BaseTask(Record):
     step_s: float = given(float)
     reward: int = given(int)  # see `outcome`
     has_pilots: bool = given(bool)
+    has_mean_rates: bool = given(bool)  # as the second half of the objective's state
     walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do, or fading changes
     move_users: Stage | None = slot("Drop, BaseKnown, BaseTask -> None")  # under that or pilots
     keep_moment: Stage | None = slot("Moment, Drop, BaseKnown, Candidate -> None")  # in slots

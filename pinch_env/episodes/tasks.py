@@ -6,6 +6,7 @@ from pinch_env.model import candidate_rules_of, geometry_of, rules_of
 from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.walking import walk
 from pinch_env.scoring.outcome import REWARDS, SCORE
+from pinch_env.settings.declarations import has_mean_rates
 from pinch_env.settings.derived import drifts, has_slots
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
@@ -20,6 +21,7 @@ def shared_task(settings: Settings) -> dict[str, object]:
         "max_steps": settings.episode_steps,
         "step_s": settings.step_s,
         "has_pilots": settings.csi == "pilots",
+        "has_mean_rates": has_mean_rates(settings),
         "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
         "walk": _walk_of(settings),
         "move_users": move_users if drifts(settings) or settings.csi == "pilots" else None,

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats
-from pinch_env.model import links_at, objective_of
+from pinch_env.model import links_at
 from pinch_env.physics.channel import received_power
 from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info, metric_in
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.declarations import objective_of, scheme_of
 from pinch_env.settings.derived import feeds
 from pinch_env.settings.kinds import Settings
 from pinch_env.text import readable

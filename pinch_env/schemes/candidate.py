@@ -37,11 +37,13 @@ class Rules(Record):
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
     budget: int = given(int)  # the most that `power` may add up to
     forgetting: float = given(float)  # the share by which a step moves a mean rate
+    first_score: float = given(float)  # of a reset, unless it is 0 and the objective scores that
+    is_weighted: bool = given(bool)  # whether the state begins with the scheme's weights
     order_by_channel: bool = given(bool)
     outage_takes_waveguide: bool = given(bool)
     silences_idle: bool = given(bool)  # whether a waveguide that nobody joins is silent
-    brief: Stage | None = slot("Candidate, Briefing -> None")  # if there are controls or means
-    remember: Stage | None = slot("Briefing, Rules, Outcome, int -> None")  # if there are means
+    brief: Stage | None = slot("Candidate, Rules, Briefing -> None")  # unless that is empty
+    remember: Stage | None = slot("Candidate, Rules, Briefing, Outcome, int -> None")  # a state
     join: Stage | None = slot("Candidate, Rules -> None")  # unless users' waveguides are chosen
     serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
     split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver for one waveguide
@@ -62,8 +64,10 @@ class Candidate(Record):
     n_active: Ints = array(np.int64, "K")
     beside: Complexes = array(complex, "K B")  # the same sums, to the bystanders
     controls: Floats = array(float, "C")
-    mean_rates: Floats = array(float, "R")  # R is N if the objective remembers, and else 0
     weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
+    # What an objective that remembers reads, and what it writes.
+    state: Floats = array(float, "S")
+    next_state: Floats = array(float, "S")
     # What every score writes.
     n_members: Ints = array(np.int64, "K")
     order: Ints = array(np.int64, "K N")  # each waveguide's members, in decoding order

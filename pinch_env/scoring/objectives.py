@@ -1,9 +1,13 @@
 """The built-in objectives: each scores a served candidate, and higher is better."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
+import numpy as np
+
+from pinch_env.arrays import Floats
+from pinch_env.compiled.jit import Stage, call, kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules
 
 FIRST_MEAN_RATE = 0.01
@@ -38,16 +42,23 @@ def power_saved(candidate: Candidate, rules: Rules) -> float:
 
 @stage
 def fair_share(candidate: Candidate, rules: Rules) -> float:
-    """The geometric mean of the mean rates, once these rates have moved them."""
+    """The geometric mean of the mean rates, once these rates have moved them.
+
+    Its state is one over each mean, as the weights, and then the means.
+    """
+    n_users = len(candidate.rates)
     total = 0.0
-    for n in range(len(candidate.rates)):
-        total += math.log(moved_mean(candidate.mean_rates[n], candidate.rates[n], rules.forgetting))
-    return math.exp(total / len(candidate.rates))
+    for n in range(n_users):
+        old = candidate.state[n_users + n]
+        mean = max(old + (candidate.rates[n] - old) * rules.forgetting, LEAST_MEAN_RATE)
+        candidate.next_state[n] = 1 / mean
+        candidate.next_state[n_users + n] = mean
+        total += math.log(mean)
+    return math.exp(total / n_users)
 
 
-@inline_kernel
-def moved_mean(mean: float, rate: float, share: float) -> float:
-    return max(mean + (rate - mean) * share, LEAST_MEAN_RATE)
+def first_fair_state(settings: Any) -> Floats:
+    return np.repeat([1 / FIRST_MEAN_RATE, FIRST_MEAN_RATE], settings.n_users)
 
 
 class ObjectiveEntry(NamedTuple):
@@ -55,14 +66,24 @@ class ObjectiveEntry(NamedTuple):
     label: str
     unit: str
     power: str  # the rule that goes with it, unless another is given
-    remembers: bool = False  # each user's mean rate, from step to step
+    first_state: Callable[[Any], Floats] | None = None  # of the settings, if it remembers
+    first_score: float = 0.0  # see `Rules`
+    is_weighted: bool = False
 
 
 OBJECTIVES = {
     "sum_rate": ObjectiveEntry(qos_sum_rate, "QoS sum rate", "bit/s/Hz", "sca"),
     "max_min": ObjectiveEntry(lowest_rate, "lowest rate", "bit/s/Hz", "equal"),
     "min_power": ObjectiveEntry(power_saved, "power saved", "dB", "least"),
-    "proportional_fair": ObjectiveEntry(fair_share, "fair rate", "bit/s/Hz", "sca", remembers=True),
+    "proportional_fair": ObjectiveEntry(
+        fair_share,
+        "fair rate",
+        "bit/s/Hz",
+        "sca",
+        first_fair_state,
+        FIRST_MEAN_RATE,
+        is_weighted=True,
+    ),
 }
 
 

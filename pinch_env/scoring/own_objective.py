@@ -9,13 +9,26 @@ import numpy as np
 from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import stage
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.own_functions import Arrays, Attempt, Named, OwnFunction, imported, run_own
+from pinch_env.schemes.own_functions import (
+    Arrays,
+    Attempt,
+    Named,
+    OwnFunction,
+    imported,
+    name_of,
+    run_own,
+)
+from pinch_env.scoring.objectives import ObjectiveEntry
 
 
 @stage
 def own_score(candidate: Candidate, rules: Rules) -> float:
     run_own(rules.own_objective, candidate)
     return float(candidate.own_score[0])
+
+
+def own_objective_entry(given: object) -> ObjectiveEntry:
+    return ObjectiveEntry(own_score, name_of(given), "", "sca")
 
 
 def needs_metrics(function: Callable[..., float]) -> bool:

@@ -9,7 +9,6 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.compiled.records import Record, array
 from pinch_env.schemes.candidate import Candidate, Rules, in_outage, is_dark
-from pinch_env.scoring.objectives import FIRST_MEAN_RATE, moved_mean
 from pinch_env.scoring.outcome import Outcome
 
 
@@ -17,27 +16,26 @@ class Briefing(Record):
     """What an episode gives a scheme and an objective, beyond the channels."""
 
     controls: Floats = array(float, "C")
-    mean_rates: Floats = array(float, "R")  # see `Candidate`
+    state: Floats = array(float, "S")  # the objective's
 
 
 @inline_kernel
 def brief(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
     if rules.brief:
-        call(rules.brief, candidate, briefing)
+        call(rules.brief, candidate, rules, briefing)
 
 
 @stage
-def copy_briefing(candidate: Candidate, briefing: Briefing) -> None:
+def copy_briefing(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
     copy_into(briefing.controls, candidate.controls)
-    copy_into(briefing.mean_rates, candidate.mean_rates)
-    weigh(candidate)
+    recall(candidate, rules, briefing.state)
 
 
 @inline_kernel
-def weigh(candidate: Candidate) -> None:
-    """Under proportional fairness, a user counts as much as one over its mean rate."""
-    for n in range(len(candidate.mean_rates)):
-        candidate.weights[n] = 1 / candidate.mean_rates[n]
+def recall(candidate: Candidate, rules: Rules, state: Floats) -> None:
+    copy_into(state, candidate.state)
+    if rules.is_weighted:
+        copy_into(state[: len(candidate.weights)], candidate.weights)
 
 
 @inline_kernel
@@ -57,7 +55,7 @@ def conclude(
     outcome.score = serve_and_score(candidate, rules)
     _record(candidate, rules, outcome)
     if rules.remember:
-        call(rules.remember, briefing, rules, outcome, steps)
+        call(rules.remember, candidate, rules, briefing, outcome, steps)
 
 
 @inline_kernel
@@ -98,10 +96,11 @@ def _record(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
 
 
 @stage
-def move_means(briefing: Briefing, rules: Rules, outcome: Outcome, steps: int) -> None:
-    means = briefing.mean_rates
-    if steps == 0:  # a reset moves no mean rate
-        outcome.score = FIRST_MEAN_RATE
-        return
-    for n in range(len(means)):
-        means[n] = moved_mean(means[n], outcome.rates[n], rules.forgetting)
+def keep_state(
+    candidate: Candidate, rules: Rules, briefing: Briefing, outcome: Outcome, steps: int
+) -> None:
+    """A reset moves nothing."""
+    if steps > 0:
+        copy_into(candidate.next_state, briefing.state)
+    elif rules.first_score:
+        outcome.score = rules.first_score

@@ -13,7 +13,7 @@ from pinch_env.schemes.entry import SchemeEntry
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.schemes.own_scheme import PLAIN
 from pinch_env.scoring.objectives import OBJECTIVES
-from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, remembers, scheme_of
+from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, has_mean_rates, scheme_of
 from pinch_env.settings.derived import Derived, control_of, observations_of
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
@@ -151,7 +151,7 @@ def _choose_power(settings: Derived) -> None:
 def _choose_result(settings: Derived) -> None:
     if isinstance(settings.result, Implied):
         _set(settings, "result", Implied(settings._usual_result()))
-    elif remembers(settings) and settings.result != "mean":
+    elif has_mean_rates(settings) and settings.result != "mean":
         raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
 
 

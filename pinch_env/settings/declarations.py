@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.arrays import Complexes, Floats, Ints
@@ -16,8 +17,9 @@ from pinch_env.schemes.own_scheme import own_entry
 from pinch_env.schemes.registry import SCHEMES
 from pinch_env.schemes.scheme import Scheme
 from pinch_env.scoring.info import Info
-from pinch_env.scoring.objectives import OBJECTIVES
+from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry
 from pinch_env.scoring.outcome import REWARDS
+from pinch_env.scoring.own_objective import own_objective_entry
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Choice,
@@ -312,7 +314,7 @@ class Declared:
         "Under `proportional_fair`, each step moves a mean rate by one part in so many.",
         Number(1, 1e6),
         label="memory (steps)",
-        needs=Need(lambda settings: remembers(settings), "objective='proportional_fair'"),
+        needs=Need(lambda settings: has_mean_rates(settings), "objective='proportional_fair'"),
     )
     association: str = keyword(
         Implied("chosen"),
@@ -355,6 +357,22 @@ def scheme_of(settings: Declared) -> SchemeEntry:
     return own_entry(settings.scheme) if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
 
 
+def objective_of(settings: Declared) -> ObjectiveEntry:
+    objective = settings.objective
+    return own_objective_entry(objective) if is_own(objective) else OBJECTIVES[str(objective)]
+
+
+def first_state(settings: Declared) -> Floats:
+    """The objective's. It is empty if nothing is remembered."""
+    of_settings = objective_of(settings).first_state
+    return of_settings(settings) if of_settings else np.empty(0)
+
+
+def has_mean_rates(settings: Declared) -> bool:
+    """Whether the state is that of proportional fairness, which shows only its mean rates."""
+    return settings.objective == "proportional_fair"
+
+
 def remembers(settings: Declared) -> bool:
     """Whether a score depends on the steps before."""
-    return not is_own(settings.objective) and OBJECTIVES[str(settings.objective)].remembers
+    return objective_of(settings).first_state is not None

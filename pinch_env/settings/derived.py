@@ -13,6 +13,8 @@ from pinch_env.settings.declarations import (
     KEYWORDS,
     RAW_OBSERVATIONS,
     Declared,
+    first_state,
+    has_mean_rates,
     remembers,
     scheme_of,
 )
@@ -92,7 +94,8 @@ class Derived(Declared):
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
             "B": self.n_bystanders,
             "C": entry.n_controls,
-            "R": n_users if remembers(self) else 0,
+            "R": n_users if has_mean_rates(self) else 0,
+            "S": len(first_state(self)),
             "Q": len(entry.metrics),
             "X": entry.n_vectors,
             "N+K": n_users + n_waveguides,

@@ -20,7 +20,7 @@ from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
 from pinch_env.episodes.memory import check_fits
-from pinch_env.model import objective_of
+from pinch_env.settings.declarations import objective_of
 from pinch_env.settings.derived import control_of
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import with_scheme_imported

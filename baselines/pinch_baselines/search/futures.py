@@ -3,10 +3,11 @@
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel, kernel
+from pinch_env.compiled import Record, array, call, clear, copy_into, given, inline_kernel, kernel
 from pinch_env.kernels import (
     Candidate,
     Geometry,
+    Rules,
     SlidingKnown,
     SlidingTask,
     Surroundings,
@@ -15,11 +16,10 @@ from pinch_env.kernels import (
     brief,
     in_segment,
     link_to,
-    moved_mean,
     radiated,
+    recall,
     score_channels,
     slid,
-    weigh,
 )
 
 
@@ -96,7 +96,7 @@ def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Ca
         for moment in range(len(phases)):
             _add_up(future.links[moment], phases[moment], candidate.channel)
             total += score_channels(candidate, task, known, future.positions[moment])
-            _remember(candidate, future.steps_a_moment, task.candidate_rules.forgetting)
+            _remember(candidate, task.candidate_rules, future.steps_a_moment)
     return total
 
 
@@ -110,13 +110,14 @@ def _add_up(links: Complexes, phases: Complexes, channel: Complexes) -> None:
 
 
 @inline_kernel
-def _remember(candidate: Candidate, n_steps: int, forgetting: float) -> None:
-    """Move the mean rates as if these rates held for some steps."""
-    for n in range(len(candidate.mean_rates)):
-        for _ in range(n_steps):
-            mean = candidate.mean_rates[n]
-            candidate.mean_rates[n] = moved_mean(mean, candidate.rates[n], forgetting)
-    weigh(candidate)
+def _remember(candidate: Candidate, rules: Rules, n_steps: int) -> None:
+    """Move a scored candidate's state as if its rates held for some steps."""
+    if not rules.remember:
+        return
+    recall(candidate, rules, candidate.next_state)
+    for _ in range(n_steps - 1):
+        call(rules.objective, candidate, rules)
+        recall(candidate, rules, candidate.next_state)
 
 
 @kernel

@@ -16,7 +16,7 @@ from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.kernels import Configuration, is_redrawn, split_exactly
-from pinch_env.settings.declarations import remembers
+from pinch_env.settings.declarations import has_mean_rates, remembers
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all, users_walk
 
 NO_WALKING = 'users who stand, or `action="all"`'
@@ -57,7 +57,7 @@ def _steps_in_force(room: Knowledge) -> float:
     """For how long the present scores are a guide: until a redraw, or while the means last."""
     settings = room.settings
     steps: float = room.steps_left
-    if remembers(settings):
+    if has_mean_rates(settings):
         steps = min(steps, settings.memory_steps)
     if lasting := coherence_steps(settings):
         elapsed = (int(room.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
