@@ -20,6 +20,7 @@ from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstac
 from pinch_env.physics.room import Geometry, Surroundings
 from pinch_env.physics.walking import uniform
 from pinch_env.schemes.candidate import OUTAGE_TOLERANCE, Candidate, Rules
+from pinch_env.schemes.declaration import Declaration
 from pinch_env.schemes.noma.closed_form import exact_rate_product, score_in_closed_form
 from pinch_env.schemes.noma.power import minimum_power
 from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr

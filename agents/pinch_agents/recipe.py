@@ -18,10 +18,10 @@ from pinch_baselines.adapters.named import as_policy
 from pinch_baselines.benchmark.suites import split_drops
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
-from pinch_env import HotspotPlacement, Scheme, Settings, checks
+from pinch_env import HotspotPlacement, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING, WHOLE
 from pinch_env.factory import spaces_of
-from pinch_env.kernels import Obstacles, as_tables, name_of
+from pinch_env.kernels import Declaration, Obstacles, as_tables, name_of
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.derived import control_of, sets_all
 from pinch_env.settings.keywords import Implied
@@ -349,7 +349,7 @@ class Recipe:
 
 def path_of(function: Any) -> Any:
     """`module:name`. What has no name of its own, like a partial, gets one that no import finds."""
-    if isinstance(function, Scheme):  # by the name that its function's module has for it
+    if isinstance(function, Declaration):  # by the name that its function's module has for it
         module, _, name = path_of(function.function).partition(":")
         members = vars(sys.modules[module]).items() if module in sys.modules else ()
         return f"{module}:{next((key for key, own in members if own is function), f'<{name}>')}"

@@ -22,7 +22,7 @@ from pinch_env.compiled.freezing import FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
 from pinch_env.schemes.candidate import Candidate, Own
-from pinch_env.schemes.scheme import Scheme
+from pinch_env.schemes.declaration import Declaration
 
 CHECKED_AT_FIRST = 32  # after that, the gap between checks grows by one for each so many calls
 LONGEST_GAP = 4096
@@ -225,7 +225,7 @@ def imported(role: str, given: object) -> Any:
 def name_of(function: object) -> str:
     if isinstance(function, str):
         return function.rpartition(":")[2]
-    if isinstance(function, Scheme):
+    if isinstance(function, Declaration):
         return name_of(function.function)
     if isinstance(function, functools.partial):
         return name_of(function.func)

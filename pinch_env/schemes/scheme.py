@@ -1,13 +1,13 @@
 """What a user declares of a scheme of their own."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from pinch_env import checks
+from pinch_env.schemes.declaration import MOST_CONTROLS, Declaration
 from pinch_env.schemes.entry import BUDGETS
 
-MOST_CONTROLS, MOST_METRICS = 1024, 32
+MOST_METRICS = 32
 INFO_KEYS = (
     *("score", "best_score", "sum_rate", "qos_sum_rate", "best_qos_sum_rate", "rates", "power"),
     *("outage", "assignment", "active", "measured", "invalid_action", "action_mask", "positions"),
@@ -17,7 +17,7 @@ INFO_KEYS = (
 
 
 @dataclasses.dataclass(frozen=True)
-class Scheme:
+class Scheme(Declaration):
     """Your own way from channels to rates, with more to go on than a plain function has.
 
     `function(view)` returns `(rates, power)`, and then an array of its `metrics` if it names any.
@@ -28,17 +28,15 @@ class Scheme:
     add up to K, and `"user"` if each user has one.
     """
 
-    function: Callable[..., Any]
     _: dataclasses.KW_ONLY
     budget: str = "waveguide"
     n_controls: int = 0
     metrics: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if not callable(self.function):
-            raise ValueError(f"a Scheme takes a function of the view, not {self.function!r}")
+        super().__post_init__()
         checks.choice("budget", self.budget, BUDGETS)
-        n_controls = checks.count("n_controls", self.n_controls, 0, MOST_CONTROLS)
+        self._check_count("n_controls", MOST_CONTROLS)
         names = (self.metrics,) if isinstance(self.metrics, str) else tuple(self.metrics)
         checks.count("the number of metrics", len(names), 0, MOST_METRICS)
         for name in names:
@@ -47,5 +45,4 @@ class Scheme:
                 raise ValueError(f"a metric's name is a word such as 'radar_snr', not {name!r}")
             if name in INFO_KEYS or names.count(name) > 1:
                 raise ValueError(f"the metric's name {name!r} is taken; choose another")
-        object.__setattr__(self, "n_controls", n_controls)
         object.__setattr__(self, "metrics", names)

@@ -150,8 +150,7 @@ def segment_m(settings: Derived) -> float:
 
 def feeds(settings: Derived) -> Floats:
     """The x at which each segment is fed."""
-    starts: Floats = settings.feed_x + segment_m(settings) * np.arange(settings.n_segments)
-    return starts
+    return settings.feed_x + segment_m(settings) * np.arange(settings.n_segments, dtype=np.float64)
 
 
 def segments_at(settings: Derived, x: Floats) -> Ints:
@@ -178,7 +177,8 @@ def segment_middles(settings: Derived) -> Floats:
 def places_in_segment(settings: Derived) -> Floats:
     """(M,) each sliding antenna's number in its segment, counted from the middle one."""
     n_in_each = settings.n_antennas // settings.n_segments
-    return np.arange(settings.n_antennas) % n_in_each - (n_in_each - 1) / 2
+    places: Floats = np.arange(settings.n_antennas) % n_in_each - (n_in_each - 1) / 2
+    return places
 
 
 def control_of(settings: Derived) -> Control:

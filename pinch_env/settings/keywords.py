@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.control import Control
-from pinch_env.schemes.scheme import Scheme
+from pinch_env.schemes.declaration import Declaration
 
 
 class Role(enum.Enum):
@@ -131,7 +131,7 @@ def keywords_of(kind: type) -> dict[str, Keyword]:
 def is_own(value: object) -> bool:
     """Whether a setting is a user's function, or names one as `module:name`."""
     is_named = isinstance(value, str) and ":" in value
-    return is_named or callable(value) or isinstance(value, Scheme)
+    return is_named or callable(value) or isinstance(value, Declaration)
 
 
 def is_yet_to_import(value: object) -> bool:

@@ -6,8 +6,8 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from pinch_env import Scheme, checks
-from pinch_env.kernels import PLACEMENTS, imported, name_of
+from pinch_env import checks
+from pinch_env.kernels import PLACEMENTS, Declaration, imported, name_of
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.keywords import is_own
 
@@ -43,7 +43,7 @@ def _with_argument(owner: str, function: Any, argument: str, value: Any) -> Any:
         function = PLACEMENTS[checks.choice(owner, function, PLACEMENTS)]
     elif owner == "placement" and isinstance(function, Mapping):  # as a run stores hot spots
         return {**function, argument: value}
-    if isinstance(function, Scheme):
+    if isinstance(function, Declaration):
         changed = _with_argument(owner, function.function, argument, value)
         return dataclasses.replace(function, function=changed)
     if not callable(function):

@@ -21,7 +21,6 @@ from pinch_env import (
     Cylinder,
     Drops,
     MobileSettings,
-    Scheme,
     Settings,
     SlidingSettings,
     checks,
@@ -30,7 +29,13 @@ from pinch_env.arrays import Floats, Stream
 from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.options import check_drops
 from pinch_env.episodes.start import drawn_users
-from pinch_env.kernels import as_tables, complex_gaussian, on_the_floor, outside_obstacles
+from pinch_env.kernels import (
+    Declaration,
+    as_tables,
+    complex_gaussian,
+    on_the_floor,
+    outside_obstacles,
+)
 from pinch_env.settings.changes import settings_with
 from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, names_with
 from pinch_env.settings.derived import observations_of
@@ -39,6 +44,7 @@ from pinch_env.settings.kinds import takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
+MOST_LISTED = 4
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
 COSMETIC = names_with(Role.SHOWN)
 LAST_LISTED = {
@@ -236,17 +242,29 @@ def describe(value: Any) -> Any:
     """A setting as JSON can hold it: functions by name."""
     if _are_obstacles(value):
         return as_tables(value)
-    if isinstance(value, Scheme):
+    if isinstance(value, Declaration):
+        kind = type(value)
         options = {
-            name: own for name, own in vars(value).items() if own != getattr(Scheme, name, own)
+            name: own for name, own in vars(value).items() if own != getattr(kind, name, own)
         }
-        listed = "".join(f", {name}={own!r}" for name, own in options.items())
-        return f"Scheme({describe(value.function)}{listed})"
+        listed = "".join(f", {name}={_briefly(own)}" for name, own in options.items())
+        return f"{kind.__name__}({describe(value.function)}{listed})"
     if callable(value):
         return getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))
     if isinstance(value, tuple) and not value:
         return []  # as it reads back
     return repr(value) if isinstance(value, Drops) else value
+
+
+def _briefly(option: object) -> str:
+    """A state may have thousands of numbers."""
+    if isinstance(option, tuple) and len(option) > MOST_LISTED and isinstance(option[0], float):
+        return f"{len(option)} numbers {_digest(option)}"
+    return str(describe(option)) if callable(option) else repr(option)
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:6]
 
 
 def stated_settings(settings: Settings) -> dict[str, object]:
@@ -263,8 +281,7 @@ def in_short(value: Any) -> Any:
     """The same for a title or a label, which has no space for a floor plan."""
     if not _are_obstacles(value):
         return describe(value)
-    digest = hashlib.sha256(json.dumps(describe(value)).encode()).hexdigest()
-    return f"{len(value)} in plan {digest[:6]}"
+    return f"{len(value)} in plan {_digest(describe(value))}"
 
 
 def _are_obstacles(value: Any) -> bool:
