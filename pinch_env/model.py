@@ -61,6 +61,12 @@ def links_at(settings: Settings, antenna_x: Floats, points: Floats) -> Complexes
     return links
 
 
+def antenna_places(settings: Settings) -> Floats:
+    """(K, M, 3) where episodes start."""
+    x, y = np.meshgrid(settings.antenna_x, settings.waveguide_y)
+    return np.stack([x, y, np.full_like(x, settings.height_m)], axis=-1)
+
+
 def rules_of(settings: Settings) -> Rules:
     """The rules of a step."""
     scheme = settings.scheme

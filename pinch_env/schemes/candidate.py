@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
+from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import Stage, inline_kernel
 from pinch_env.compiled.records import Record, array, given, slot
 
@@ -65,6 +66,10 @@ class Candidate(Record):
     beside: Complexes = array(complex, "K B")  # the same sums, to the bystanders
     controls: Floats = array(float, "C")
     weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
+    # What users' functions read as well. A control's `describe` writes the places.
+    active: Bools = array(bool, "K M")
+    antennas_m: Floats = array(float, "K M 3")
+    receivers_m: Floats = array(float, "N+B 2")  # the users, and then the bystanders
     # What an objective that remembers reads, and what it writes.
     state: Floats = array(float, "S")
     next_state: Floats = array(float, "S")
@@ -86,8 +91,7 @@ class Candidate(Record):
     ordered_rates: Floats = array(float, "N")
     scaled_channel: Complexes = array(complex, "K N")  # over √M_k
     scaled_beside: Complexes = array(complex, "K B")
-    positions: Floats = array(float, "K M")  # of sliding antennas, for the bystanders' sake
-    active: Bools = array(bool, "K M")  # of toggled antennas, for the same
+    positions: Floats = array(float, "K M")  # the antennas' x
     vectors: Complexes = array(complex, "X K N")  # as many as the scheme asks for
     stacked: Complexes = array(complex, "N+K K")
     own_score: Floats = array(float, "1")
@@ -115,6 +119,12 @@ def is_dark(candidate: Candidate) -> bool:
     for n_active in candidate.n_active:
         n_lit += n_active
     return n_lit == 0
+
+
+@inline_kernel
+def place_receivers(candidate: Candidate, users: Floats, bystanders: Floats) -> None:
+    copy_into(users, candidate.receivers_m[: len(users)])
+    copy_into(bystanders, candidate.receivers_m[len(users) :])
 
 
 @inline_kernel

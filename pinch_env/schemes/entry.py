@@ -42,7 +42,7 @@ class SchemeEntry(NamedTuple):
     n_vectors: int = 0  # the (K, N) arrays of working memory that it needs
     is_papers: bool = False
     reads_weights: bool = False
-    reads_bystanders: bool = False
+    takes_view: bool = False  # with the bystanders and the places
     n_controls: int = 0
     metrics: tuple[str, ...] = ()
 

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from pinch_env.arrays import Complexes, Floats, Ints, Variable
+from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.freezing import FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
@@ -31,18 +31,21 @@ RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-7, 1e-14  # sums may be taken in ano
 
 
 class Arrays(NamedTuple):
-    """A candidate's, under the names that users' functions know them by."""
+    """Those of a candidate that users' functions read or write, for Python."""
 
-    channels: Complexes
+    scaled_channel: Complexes
     assignment: Ints
-    bystanders: Complexes
+    scaled_beside: Complexes
     controls: Floats
     weights: Floats
-    n_active: Ints | Floats  # other systems have means in time
+    n_active: Ints
+    active: Bools
+    antennas_m: Floats
+    receivers_m: Floats
     rates: Floats
     power: Floats
     metrics: Floats
-    score: Floats  # (1,)
+    own_score: Floats
 
     def named(self, names: Iterable[str]) -> "Named":
         return {name: getattr(self, name) for name in names}
@@ -135,9 +138,9 @@ class OwnFunction:
             differs = abs(found - right) > RELATIVE_TOLERANCE * abs(right) + ABSOLUTE_TOLERANCE
             if differs.any():
                 self._distrust(
-                    f"compiled, it gave {found[differs][0]:.9g} for its {name}, where Python gives "
-                    f"{right[differs][0]:.9g}. Numba differs on negative powers of whole numbers, "
-                    "very large ones, and overlapping slices"
+                    f"compiled, it gave {found[differs][0]:.9g} for its {name.removeprefix('own_')}"
+                    f", where Python gives {right[differs][0]:.9g}. Numba differs on negative "
+                    "powers of whole numbers, very large ones, and overlapping slices"
                 )
                 for result in self.results:
                     compiled[result][:] = in_python[result]
@@ -170,9 +173,7 @@ class OwnFunction:
 
     def _error(self, fault: str, given: Named) -> ValueError:
         where = ", ".join(
-            f"{name}={np.array2string(values, precision=4, threshold=20)}"
-            for name, values in given.items()
-            if values.size
+            f"{name}={_in_short(values)}" for name, values in given.items() if values.size
         )
         return ValueError(f"{self.title} {fault} at {' '.join(where.split())}")
 
@@ -232,6 +233,10 @@ def name_of(function: object) -> str:
     return str(getattr(function, "__name__", type(function).__name__))
 
 
+def _in_short(values: NDArray[Any]) -> str:
+    return np.array2string(values, precision=4, threshold=20, edgeitems=3 if values.ndim < 2 else 1)
+
+
 def _cause(error: Exception) -> str:
     lines = re.sub(r"\x1b\[\d*m", "", str(error)).strip().splitlines()
     lines = [line.strip(" >.") for line in lines if line.strip() and "Failed in" not in line]
@@ -252,16 +257,19 @@ def run_own(own: Own, candidate: Candidate) -> None:
 @python_stage
 def _in_python(candidate: Candidate, function: int, job: int) -> None:
     arrays = Arrays(
-        channels=candidate.scaled_channel,
+        scaled_channel=candidate.scaled_channel,
         assignment=candidate.assignment,
-        bystanders=candidate.scaled_beside,
+        scaled_beside=candidate.scaled_beside,
         controls=candidate.controls,
         weights=candidate.weights,
         n_active=candidate.n_active,
+        active=candidate.active,
+        antennas_m=candidate.antennas_m,
+        receivers_m=candidate.receivers_m,
         rates=candidate.rates,
         power=candidate.power,
         metrics=candidate.metrics,
-        score=candidate.own_score,
+        own_score=candidate.own_score,
     )
     with numba.objmode():
         _run(function, job, arrays)

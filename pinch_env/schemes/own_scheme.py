@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.arrays import Complexes, Floats, Ints
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules, is_dark, scale_channels, tally
@@ -29,6 +29,9 @@ class View(NamedTuple):
     bystanders: Complexes  # (K, B)
     controls: Floats  # (C,)
     weights: Floats  # (N,)
+    active: Bools  # (K, M)
+    antennas_m: Floats  # (K, M, 3)
+    receivers_m: Floats  # (N + B, 2)
 
 
 def own_entry(given: object) -> SchemeEntry:
@@ -41,7 +44,7 @@ def own_entry(given: object) -> SchemeEntry:
         budget=budget,
         outage_takes_waveguide=budget.is_shared_by_waveguide,
         reads_weights=True,
-        reads_bystanders=True,
+        takes_view=True,
         n_controls=scheme.n_controls,
         metrics=tuple(scheme.metrics),
     )
@@ -123,8 +126,9 @@ class OwnScheme(OwnFunction):
         return with_metrics if self.entry.metrics else with_view
 
     def run(self, arrays: Arrays) -> None:
-        names = View._fields if self.takes_view else self.parameters
-        given = arrays.named(names)
+        given: Named = {"channels": arrays.scaled_channel, "assignment": arrays.assignment}
+        if self.takes_view:
+            given = _view_of(arrays)._asdict()
         if not arrays.n_active.any():
             arrays.metrics[:] = self._metrics_in_the_dark(given)
             return
@@ -156,7 +160,7 @@ class OwnScheme(OwnFunction):
     def _check_budget(self, arrays: Arrays) -> None:
         budget = self.entry.budget
         power = arrays.power
-        n_waveguides = len(arrays.channels)
+        n_waveguides = len(arrays.n_active)
         if budget.is_shared_by_waveguide or budget.is_each_users:
             spent = power if budget.is_each_users else np.bincount(arrays.assignment, power)
             if spent.max() > MOST_SPENT:
@@ -168,13 +172,16 @@ class OwnScheme(OwnFunction):
 
 
 @numba.extending.register_jitable  # type: ignore[untyped-decorator]
-def _view_of(candidate: Candidate) -> View:
+def _view_of(candidate: Candidate | Arrays) -> View:
     return View(
         candidate.scaled_channel.copy(),
         candidate.assignment.copy(),
         candidate.scaled_beside.copy(),
         candidate.controls.copy(),
         candidate.weights.copy(),
+        candidate.active.copy(),
+        candidate.antennas_m.copy(),
+        candidate.receivers_m.copy(),
     )
 
 

@@ -72,7 +72,7 @@ class OwnObjective(OwnFunction):
         return attempt
 
     def run(self, arrays: Arrays) -> None:
-        arrays.score[0] = self.score(arrays._asdict())
+        arrays.own_score[0] = self.score(arrays._asdict())
 
     def score(self, offered: Named) -> float:
         given = {name: offered[name] for name in self.parameters}

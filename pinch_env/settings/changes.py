@@ -77,7 +77,7 @@ def idle_settings(settings: Settings) -> list[Idle]:
 def _has_unheard_bystanders(settings: Settings) -> bool:
     if not settings.n_bystanders or is_yet_to_import(settings.scheme):
         return False
-    return not scheme_of(settings).reads_bystanders
+    return not scheme_of(settings).takes_view
 
 
 def _always_spends_all(settings: Settings) -> bool:

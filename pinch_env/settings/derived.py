@@ -98,6 +98,7 @@ class Derived(Declared):
             "S": len(first_state(self)),
             "Q": len(entry.metrics),
             "X": entry.n_vectors,
+            "N+B": n_users + self.n_bystanders,
             "N+K": n_users + n_waveguides,
             "subjects": n_users + n_waveguides * n_antennas + 1,  # users, antennas, and holding
         }
@@ -228,6 +229,11 @@ def joins_strongest(settings: Derived) -> bool:
     """It asks the scheme too, which may not have been imported when the settings were made."""
     is_joint = not scheme_of(settings).budget.is_shared_by_waveguide
     return is_joint or settings.association == "strongest"
+
+
+def has_views(settings: Derived) -> bool:
+    """Whether a user's function gets a view, which a control must complete for it."""
+    return scheme_of(settings).takes_view
 
 
 def reads_weights(settings: Derived) -> bool:

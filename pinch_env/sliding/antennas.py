@@ -7,7 +7,7 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.physics.channel import faded, link_to, radiated, received_power
 from pinch_env.physics.room import Bystanders, Geometry, Surroundings
-from pinch_env.schemes.candidate import Candidate
+from pinch_env.schemes.candidate import Candidate, place_receivers
 from pinch_env.scoring.tail import brief, consider
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
@@ -75,19 +75,32 @@ def fill_channel(
 
 
 @stage
-def overhear(bystanders: Bystanders, geometry: Geometry, candidate: Candidate) -> None:
+def describe_sliding(
+    around: Surroundings, bystanders: Bystanders, geometry: Geometry, candidate: Candidate
+) -> None:
+    """Complete a candidate with `positions` for the views of users' functions."""
+    place_receivers(candidate, around.users, bystanders.users)
     for k in range(len(candidate.positions)):
         fill_channel(geometry, bystanders, k, candidate.positions[k], candidate.beside[k])
+        for m in range(candidate.positions.shape[1]):
+            candidate.active[k, m] = True
+            candidate.antennas_m[k, m, 0] = candidate.positions[k, m]
+            candidate.antennas_m[k, m, 1] = geometry.waveguide_y[k]
+            candidate.antennas_m[k, m, 2] = geometry.height
 
 
 @inline_kernel
 def receive(
-    candidate: Candidate, task: SlidingTask, bystanders: Bystanders, positions: Floats
+    candidate: Candidate,
+    task: SlidingTask,
+    around: Surroundings,
+    bystanders: Bystanders,
+    positions: Floats,
 ) -> None:
     """Complete a candidate whose `channel` is that of these (K, M) positions."""
-    if task.overhear:
+    if task.describe:
         copy_into(positions, candidate.positions)
-        call(task.overhear, bystanders, task.geometry, candidate)
+        call(task.describe, around, bystanders, task.geometry, candidate)
     n_antennas = len(task.geometry.antenna_x)
     for k in range(len(candidate.n_active)):
         candidate.n_active[k] = n_antennas
@@ -97,10 +110,14 @@ def receive(
 
 @inline_kernel
 def score_channels(
-    candidate: Candidate, task: SlidingTask, known: SlidingKnown, positions: Floats
+    candidate: Candidate,
+    task: SlidingTask,
+    known: SlidingKnown,
+    around: Surroundings,
+    positions: Floats,
 ) -> float:
     """Of a briefed candidate, whose `channel` is that of these (K, M) positions."""
-    receive(candidate, task, known.bystanders, positions)
+    receive(candidate, task, around, known.bystanders, positions)
     return consider(candidate, task.candidate_rules)
 
 
@@ -128,7 +145,7 @@ def score_positions(
                     copy_into(known.channel[k], candidate.channel[k])
                 else:
                     fill_channel(task.geometry, around, k, positions[i, k], candidate.channel[k])
-            scores[i] = score_channels(candidate, task, known, positions[i])
+            scores[i] = score_channels(candidate, task, known, around, positions[i])
 
 
 @inline_kernel

@@ -9,8 +9,9 @@ from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.options import are_possible, checked_positions
 from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.episodes.tasks import shared_task
+from pinch_env.settings.derived import has_views
 from pinch_env.settings.kinds import Settings, SlidingSettings
-from pinch_env.sliding.antennas import overhear, score_positions
+from pinch_env.sliding.antennas import describe_sliding, score_positions
 from pinch_env.sliding.observations import OBSERVATIONS
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.sliding.step import slide_antennas
@@ -34,7 +35,7 @@ class SlidingKnowledge(BaseKnowledge):
             **shared_task(settings),
             change=slide_antennas,
             observe=OBSERVATIONS[settings.observation].observe,
-            overhear=overhear if settings.n_bystanders else None,
+            describe=describe_sliding if has_views(settings) else None,
             max_move=settings.max_move_m,
             spacing=settings.spacing_m,
         )

@@ -23,6 +23,6 @@ class SlidingState(BaseState):
 class SlidingTask(BaseTask):
     change: Stage = slot("SlidingState, SlidingTask, BaseWorkspace, int -> float")
     observe: Stage = slot("SlidingKnown, SlidingTask, BaseWorkspace, Floats32 -> None")
-    overhear: Stage | None = slot("Bystanders, Geometry, Candidate -> None")  # if there are any
+    describe: Stage | None = slot("Surroundings, Bystanders, Geometry, Candidate -> None")
     max_move: float = given(float)  # metres in one step
     spacing: float = given(float)

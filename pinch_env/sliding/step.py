@@ -30,7 +30,7 @@ def slide_antennas(
     for k in range(len(known.channel)):
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, work.candidate.channel)
-    receive(work.candidate, task, state.drop.bystanders, known.positions)
+    receive(work.candidate, task, state.drop, state.drop.bystanders, known.positions)
     return 1.0
 
 

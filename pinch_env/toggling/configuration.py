@@ -5,7 +5,7 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.physics.room import Geometry
-from pinch_env.schemes.candidate import Candidate
+from pinch_env.schemes.candidate import Candidate, place_receivers
 from pinch_env.toggling.state import Configuration
 
 MOVE, TOGGLE, HOLD = range(3)
@@ -124,7 +124,14 @@ def present(config: Configuration, candidate: Candidate) -> None:
 
 
 @stage
-def sum_bystander_links(config: Configuration, candidate: Candidate) -> None:
+def describe_toggled(config: Configuration, candidate: Candidate) -> None:
+    copy_into(config.antennas_m, candidate.antennas_m)
+    place_receivers(candidate, config.users, config.bystanders)
+    _sum_bystander_links(config, candidate)
+
+
+@inline_kernel
+def _sum_bystander_links(config: Configuration, candidate: Candidate) -> None:
     """Write the bystanders' channels, from the candidate's active antennas."""
     links = config.bystander_links
     for b in range(links.shape[2]):
@@ -137,9 +144,10 @@ def sum_bystander_links(config: Configuration, candidate: Candidate) -> None:
 
 
 @inline_kernel
-def overhear(config: Configuration, candidate: Candidate) -> None:
-    if config.overhear:
-        call(config.overhear, config, candidate)
+def describe(config: Configuration, candidate: Candidate) -> None:
+    """Complete a candidate for the views of users' functions."""
+    if config.describe:
+        call(config.describe, config, candidate)
 
 
 @inline_kernel

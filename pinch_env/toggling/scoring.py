@@ -5,7 +5,7 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.scoring.tail import brief, consider
-from pinch_env.toggling.configuration import decode, overhear, propose, propose_pattern
+from pinch_env.toggling.configuration import decode, describe, propose, propose_pattern
 from pinch_env.toggling.state import Configuration
 
 
@@ -18,7 +18,7 @@ def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) ->
 
 @inline_kernel
 def _complete(config: Configuration, rules: Rules, candidate: Candidate) -> None:
-    overhear(config, candidate)
+    describe(config, candidate)
     brief(candidate, rules, config.briefing)
 
 

@@ -11,12 +11,13 @@ from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Floats32, Ints
 from pinch_env.episodes.options import Start
 from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, moment_of
+from pinch_env.model import antenna_places
 from pinch_env.physics.channel import round_given_links
-from pinch_env.physics.room import Drop
+from pinch_env.physics.room import Drop, Surroundings
 from pinch_env.scoring.outcome import Outcome
-from pinch_env.settings.derived import joins_strongest, sets_all
+from pinch_env.settings.derived import has_views, joins_strongest, sets_all
 from pinch_env.settings.kinds import Settings
-from pinch_env.toggling.configuration import sum_bystander_links
+from pinch_env.toggling.configuration import describe_toggled
 from pinch_env.toggling.features import FEATURES
 from pinch_env.toggling.knowledge import Knowledge
 from pinch_env.toggling.observations import layout_of
@@ -32,8 +33,12 @@ def _sum_exactly(links: Complexes) -> bool:
     return np.array_equal(rounded, links)
 
 
-def _with_own_links(config: Configuration) -> Configuration:
-    return config.replace(links=config.links.copy(), bystander_links=config.bystander_links.copy())
+def _as_believed(config: Configuration, believed: Surroundings) -> Configuration:
+    return config.replace(
+        links=config.links.copy(),
+        bystander_links=config.bystander_links.copy(),
+        users=believed.users,
+    )
 
 
 class TogglingSimulator(Simulator):
@@ -88,12 +93,17 @@ class TogglingSimulator(Simulator):
         rows = drop.users.shape[:1]
         sizes = sizes | {"believed": settings.n_waveguides if believes else 0}
         sizes["whole"] = WholeActions(settings).size if sets_all(settings) else 0
+        sizes["described"] = settings.n_waveguides if has_views(settings) else 0
         config = Configuration.zeros(
             sizes,
             rows,
             has_moves=not joins_strongest(settings),
-            overhear=sum_bystander_links if settings.n_bystanders else None,
+            describe=describe_toggled if has_views(settings) else None,
+            users=drop.users,
+            bystanders=drop.bystanders.users,
         )
+        if has_views(settings):
+            config.antennas_m[:] = antenna_places(settings)
         believed, bystanders = beliefs_about(drop, settings)
         # The tail's word on who joined whom is the configuration's too.
         joined = {"assignment": config.assignment, "n_members": config.n_members}
@@ -104,7 +114,7 @@ class TogglingSimulator(Simulator):
             bystanders=bystanders,
             briefing=config.briefing,
             outcome=Outcome.zeros(sizes, rows, **joined),
-            config=_with_own_links(config) if believes else config,
+            config=_as_believed(config, believed) if believes else config,
         )
         known.measured[:] = not believes
         served = moment_of(drop, known.users, settings)

@@ -25,7 +25,11 @@ class Configuration(Record):
     channel: Complexes = array(complex, "K N")  # h, the sum of the active links
     received: Floats = array(float, "K N")  # P_t |h|² / M_k
     briefing: Briefing = given(Briefing)  # the episode's
-    overhear: Stage | None = slot("Configuration, Candidate -> None")  # if there are bystanders
+    # For the views of users' functions.
+    describe: Stage | None = slot("Configuration, Candidate -> None")  # if there are any
+    antennas_m: Floats = array(float, "described M 3")
+    users: Floats = array(float, "N 2")
+    bystanders: Floats = array(float, "B 2")
 
 
 class History(Record):

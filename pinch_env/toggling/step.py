@@ -9,10 +9,10 @@ from pinch_env.physics.drifting import has_new_links
 from pinch_env.physics.room import Geometry
 from pinch_env.toggling.configuration import (
     apply_action,
+    describe,
     fill_mask,
     hold_action,
     nearest,
-    overhear,
     present,
     rebuild,
     start_nearest,
@@ -58,7 +58,7 @@ def _follow(state: State, task: Task, work: Workspace, command: int, is_new: boo
             call(task.learn, state, task)
         fill_mask(config, state.known.history.mask)
     present(config, work.candidate)
-    overhear(config, work.candidate)
+    describe(config, work.candidate)
     return 1.0 if is_new else 0.0
 
 

@@ -58,6 +58,6 @@ class OneStepAhead(Planner):
         if (users == room.users).all():
             return search_in(room)
         foreseen = room.known.config.copy()
-        predict_links(room, users, foreseen.links)
+        predict_links(room, users, foreseen)
         sum_links(foreseen)
         return search_in(room, origin=foreseen)

@@ -40,7 +40,7 @@ def sweep_coordinates(
     (n_waveguides, n_antennas) = positions.shape
     for k in range(n_waveguides):
         fill_channel(geometry, believed, k, positions[k], candidate.channel[k])
-    best = score_channels(candidate, task, known, positions)
+    best = score_channels(candidate, task, known, believed, positions)
     for shift in shifts:
         for k in range(n_waveguides):
             own = positions[k]
@@ -64,7 +64,7 @@ def sweep_coordinates(
                     add_links(geometry, believed, k, m, x, channel)
                     kept = own[m]
                     own[m] = x
-                    score = score_channels(candidate, task, known, positions)
+                    score = score_channels(candidate, task, known, believed, positions)
                     if score > best and left <= right:
                         best = score
                     else:
@@ -77,7 +77,7 @@ def sweep_coordinates(
                 if i >= n_points:
                     value = _beside(controls[c], step, i, n_points, -1.0, 1.0)
                 candidate.controls[c] = value
-                score = score_channels(candidate, task, known, positions)
+                score = score_channels(candidate, task, known, believed, positions)
                 if score > best:
                     best = score
                     controls[c] = value

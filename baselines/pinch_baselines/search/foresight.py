@@ -3,9 +3,9 @@
 import numpy as np
 
 from pinch_env import Knowledge
-from pinch_env.arrays import Complexes, Floats
+from pinch_env.arrays import Floats
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.kernels import fill_links
+from pinch_env.kernels import Configuration, fill_links
 from pinch_env.settings.derived import lag_steps
 
 
@@ -15,8 +15,10 @@ def next_users(room: BaseKnowledge) -> Floats:
     return room.known.users + room.known.velocities * seconds
 
 
-def predict_links(room: Knowledge, users: Floats, links: Complexes) -> None:
-    """Write the known links, scaled by the change in line of sight when users go there."""
+def predict_links(room: Knowledge, users: Floats, foreseen: Configuration) -> None:
+    """Put the users there, with the known links scaled by the change in line of sight."""
+    foreseen.users[:] = users
+    links = foreseen.links
     settings = room.settings
     geometry = room.task.geometry
     fill_links(geometry, users, links[:0], links)

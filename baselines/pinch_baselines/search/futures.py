@@ -95,7 +95,8 @@ def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Ca
         copy_into(future.controls, candidate.controls)
         for moment in range(len(phases)):
             _add_up(future.links[moment], phases[moment], candidate.channel)
-            total += score_channels(candidate, task, known, future.positions[moment])
+            copy_into(future.users[moment], future.around.users)
+            total += score_channels(candidate, task, known, future.around, future.positions[moment])
             _remember(candidate, task.candidate_rules, future.steps_a_moment)
     return total
 

@@ -63,7 +63,7 @@ class SequenceSearch(Budgeted):
         deepest = min(self._level + 1 + (users != before).any(), self._depth, room.steps_left)
         while self._level < max(deepest, 1):
             n_strides = self._level + lag_steps(room.settings)
-            predict_links(room, users + n_strides * (users - before), self._config.links)
+            predict_links(room, users + n_strides * (users - before), self._config)
             self._config.nearest_antenna[:] = room.known.config.nearest_antenna
             self._extend(room)
         action = int(self._paths.actions[0, 0])
