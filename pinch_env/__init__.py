@@ -15,6 +15,7 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca_cvxpy,
 )
 from pinch_env.schemes.scheme import Scheme
+from pinch_env.scoring.own_objective import Objective
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.kinds import MobileSettings, Settings, SlidingSettings
 from pinch_env.settings.presets import TRACKING, WAREHOUSE
@@ -41,6 +42,7 @@ __all__ = [
     "Knowledge",
     "MobileSettings",
     "Move",
+    "Objective",
     "PinchingAntennaEnv",
     "PinchingAntennaMobileEnv",
     "PinchingAntennaMobileVectorEnv",

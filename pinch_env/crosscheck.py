@@ -12,7 +12,12 @@ from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
 from pinch_env.scoring.info import Info
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS, NOT_CHOSEN, has_mean_rates
+from pinch_env.settings.declarations import (
+    FUNCTION_KEYWORDS,
+    NOT_CHOSEN,
+    first_state,
+    has_mean_rates,
+)
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -55,6 +60,9 @@ def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Ser
         active,
         bystanders=reference.channels(beside, active),
         controls=info.get("controls", ()),
+        state=first_state(env.settings),
+        positions=positions,
+        receivers_m=np.vstack([moment.around.users, moment.bystanders.users]),
     )
 
 

@@ -1,8 +1,10 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
 import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.limits import target_sinr
@@ -17,10 +19,16 @@ from pinch_env.schemes.own_functions import Named
 from pinch_env.schemes.own_scheme import OwnScheme
 from pinch_env.scoring.association import join_strongest
 from pinch_env.scoring.objectives import score_served
-from pinch_env.scoring.own_objective import OwnObjective
+from pinch_env.scoring.own_objective import own_objective
 from pinch_env.scoring.tail import copy_briefing, keep_state, score_by_serving
 from pinch_env.settings.declarations import objective_of, remembers, scheme_of
-from pinch_env.settings.derived import antenna_feeds, coherence_steps, joins_strongest, segment_m
+from pinch_env.settings.derived import (
+    antenna_feeds,
+    budget_w,
+    coherence_steps,
+    joins_strongest,
+    segment_m,
+)
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -78,6 +86,7 @@ def rules_of(settings: Settings) -> Rules:
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
         budget=entry.budget.total(settings.n_users, settings.n_waveguides),
+        budget_w=budget_w(settings),
         forgetting=1 / settings.memory_steps,
         first_score=goal.first_score,
         is_weighted=goal.is_weighted,
@@ -93,7 +102,7 @@ def rules_of(settings: Settings) -> Rules:
         objective=goal.stage,
         score=score_by_serving,
         own_scheme=OwnScheme(scheme).record() if is_own(scheme) else NOT_OWN,
-        own_objective=OwnObjective(objective, bool(entry.metrics)).record()
+        own_objective=own_objective(objective, bool(entry.metrics)).record()
         if is_own(objective)
         else NOT_OWN,
     )
@@ -108,15 +117,33 @@ def candidate_rules_of(settings: Settings) -> Rules:
     return rules.replace(split=serving.split_by_sca) if settings.power == "sca-cvxpy" else rules
 
 
-def score_of(
-    settings: Settings, rates: Floats, power: Floats, n_active: Floats, qos: float, metrics: Floats
-) -> float:
-    """The objective's score of rates from outside the model. `n_active` may be means in time."""
+class Service(NamedTuple):
+    """What a system from outside the model gives its users, as means in time."""
+
+    rates: Floats
+    power: Floats
+    active: Floats  # (K, M)
+    antennas_m: Floats  # (K, M, 3)
+    metrics: Floats = np.empty(0)  # of a user's scheme, if it applies
+
+    @property
+    def n_active(self) -> Floats:
+        counts: Floats = self.active.sum(axis=1)
+        return counts.round(12)
+
+
+def score_of(settings: Settings, service: Service, qos: float) -> float:
+    """The score of an objective without a state."""
+    rates = service.rates
+    power = service.power
     if is_own(settings.objective):
-        is_whole = (n_active == n_active.round()).all()
-        counts = n_active.astype(np.int64) if is_whole else n_active
-        offered: Named = {"rates": rates, "power": power, "n_active": counts, "metrics": metrics}
-        return OwnObjective(settings.objective, len(metrics) > 0).score(offered)
+        offered: Named = service._asdict() | {
+            "power_w": power * budget_w(settings),
+            "active": _if_whole(service.active, np.bool_),
+            "n_active": _if_whole(service.n_active, np.int64),
+            "state": np.empty(0),
+        }
+        return own_objective(settings.objective, len(service.metrics) > 0).score(offered)
     plain = dataclasses.replace(settings, scheme="noma", power="fixed")
     candidate = Candidate.zeros(plain.sizes)
     candidate.rates[:] = rates
@@ -125,3 +152,7 @@ def score_of(
     candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
     rules = rules_of(plain)
     return float(score_served(candidate, rules))
+
+
+def _if_whole(means: Floats, kind: type) -> NDArray[Any]:
+    return means.astype(kind) if (means == means.round()).all() else means

@@ -41,7 +41,7 @@ class System:
     min_rate: float = 0.1
     sic_order: str = "optimal"
     power: str = "exact"  # or "fixed", "equal", "least", "weighted"
-    objective: str | Callable[..., float] = "sum_rate"  # or one of the names below
+    objective: Any = "sum_rate"  # or one of the names below, a function or a `pinch_env.Objective`
     scheme: Any = "noma"  # or "zf", one of `OWN_POWER`, a function or a `pinch_env.Scheme`
     memory_steps: float = 20
     obstacles: Sequence[Any] = ()  # with the fields of `pinch_env.Cuboid` or `Cylinder`
@@ -142,6 +142,12 @@ def waveguides(system: System) -> Array:
     """(K,) y of each waveguide."""
     even = system.width_m * ((np.arange(system.n_waveguides) + 0.5) / system.n_waveguides - 0.5)
     return np.array(even if system.waveguide_y_m is None else system.waveguide_y_m)
+
+
+def antenna_places(system: System, positions: Array = None) -> Array:
+    """(K, M, 3) x, y and height."""
+    x = antennas(system) if positions is None else np.array(positions)
+    return np.stack(np.broadcast_arrays(x, waveguides(system)[:, None], system.height_m), -1)
 
 
 def distances(system: System, users: Array, x: Array) -> Array:
@@ -441,7 +447,7 @@ def greedy_precoder(channels: Array, weights: Array) -> Array:
     while True:
         newcomer = None
         for n in range(len(weights)):
-            if is_independent(channels[:, [*chosen, n]]):
+            if weights[n] > 0 and is_independent(channels[:, [*chosen, n]]):
                 precoder = water_filled(channels, [*chosen, n], weights)
                 if value(precoder) > value(best) * (1 + 1e-12):
                     newcomer, best = n, precoder
@@ -512,6 +518,29 @@ class View(NamedTuple):
     bystanders: Array
     controls: Array
     weights: Array
+    active: Array = None
+    antennas_m: Array = None
+    receivers_m: Array = None
+
+
+class ObjectiveView(NamedTuple):
+    """What the function of a `pinch_env.Objective` gets."""
+
+    rates: Array
+    power: Array
+    power_w: Array
+    metrics: Array
+    active: Array
+    antennas_m: Array
+    state: Array
+
+
+def first_state(system: System) -> Array:
+    """Of a `pinch_env.Objective`. It is empty if there is none."""
+    given = getattr(system.objective, "state", None)
+    if given is None or callable(system.objective):
+        return np.zeros(0)
+    return np.array(given(system) if callable(given) else given, float, ndmin=1)
 
 
 def budget_of(system: System) -> str:
@@ -562,12 +591,20 @@ def serve(
     bystanders: Array = None,
     controls: Array = (),
     mean_rates: Array = 0.01,
+    state: Array = None,
+    positions: Array = None,
+    receivers_m: Array = None,
 ) -> Served:
     """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B).
 
     With None in its place, or under `association="strongest"`, users join their strongest one.
-    `mean_rates` are those from before this step, under proportional fairness.
+    `mean_rates` are those from before this step, under proportional fairness, and so is an
+    `Objective`'s `state`. Views have the places of the receivers and of antennas that slide.
     """
+    is_on = np.array(active, bool)
+    places = antenna_places(system, positions)
+    state = first_state(system) if state is None else np.array(state, float)
+    is_declared = not (callable(system.objective) or isinstance(system.objective, str))
     bystanders = channels[:, :0] if bystanders is None else bystanders
     if assignment is None or system.association == "strongest":
         assignment, active = join_strongest(system, channels, active)
@@ -576,13 +613,21 @@ def serve(
     assignment, budget = np.array(assignment), budget_of(system)
     is_fair = system.objective == "proportional_fair"
     weights = np.ones(len(assignment)) / (mean_rates if is_fair else 1)
-    view = View(channels, assignment, bystanders, np.array(controls, float), weights)
+    if is_declared and system.objective.weighted:
+        weights = state[: len(assignment)]
+    controls = np.array(controls, float)
+    view = View(channels, assignment, bystanders, controls, weights, is_on, places, receivers_m)
     apply = apply_scheme if np.any(active) else apply_in_the_dark
     rates, power, *metrics = map(np.asarray, apply(system, view))
     outage = rates < system.min_rate - 1e-9
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
     qos_sum_rate = rates[~(lost if budget == "waveguide" else outage)].sum()
-    if callable(system.objective):
+    if is_declared:
+        watts = power * 10 ** (system.tx_power_dbm / 10) / 1000
+        seen = rates, power, watts, np.ravel(metrics), is_on, places, state
+        score = system.objective.function(ObjectiveView(*map(np.array, seen)))
+        score = score[0] if len(state) else score
+    elif callable(system.objective):
         arguments = [rates.copy(), power.copy(), np.sum(active, axis=1)]
         try:
             inspect.signature(system.objective, follow_wrapped=False).bind(*arguments)

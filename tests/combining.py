@@ -12,7 +12,7 @@ from pinch_env import Cuboid, Cylinder, Drops
 from pinch_env.physics.obstacles import Obstacles
 from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.keywords import Choice, Coordinates, Count, Number, Switch, keywords_of
-from pinch_env.settings.kinds import with_scheme_imported
+from pinch_env.settings.kinds import with_declarations
 
 IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
 SUITES = ("paper", "sliding", "mobile", "sliding", "warehouse")
@@ -72,6 +72,6 @@ def combination(seed):
         if keyword not in keywords:
             more = keywords | {keyword: value_for(keyword, settings, rng)}
             with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-                tried = with_scheme_imported(make_suite(name, **more).settings)
+                tried = with_declarations(make_suite(name, **more).settings)
                 settings, keywords = tried, more
     return name, keywords

@@ -13,15 +13,16 @@ import gymnasium
 
 from pinch_agents.hints.hints import HINTS
 from pinch_agents.networks.kinds import NETWORKS, can_read
-from pinch_baselines import SUITE_NAMES, Suite, make_suite
+from pinch_baselines import SUITE_NAMES, Suite
 from pinch_baselines.adapters.named import as_policy
-from pinch_baselines.benchmark.suites import split_drops
+from pinch_baselines.benchmark.suites import split_drops, suite_without_imports
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import HotspotPlacement, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING, WHOLE
 from pinch_env.factory import spaces_of
 from pinch_env.kernels import Declaration, Obstacles, as_tables, name_of
+from pinch_env.settings.consistency import with_imported_only
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.derived import control_of, sets_all
 from pinch_env.settings.keywords import Implied
@@ -175,7 +176,7 @@ class Recipe:
             return None
         given = self.env | self.systems[0]
         action: dict[str, Any] = {"action": given["action"]} if "action" in given else {}
-        return make_suite(self.suite, **action).settings
+        return suite_without_imports(self.suite, **action).settings
 
     def _possible_learning(self) -> list[Learning]:
         settings = self._settings_at_hand()
@@ -213,7 +214,7 @@ class Recipe:
         """The first, or of networks the first that can read the observation."""
         if name == "algorithm" or self.observation == "lookahead" or not self._settings_at_hand():
             return options[0]
-        settings = make_suite(self.suite, **self.env | self.systems[0]).settings
+        settings = suite_without_imports(self.suite, **self.env | self.systems[0]).settings
         return next(each for each in options if can_read(each, settings, self.observation))
 
     def _fill_unset(self) -> None:
@@ -262,8 +263,6 @@ class Recipe:
 
     def check_systems(self) -> None:
         all_settings = [suite.settings for suite in self.validation_suites()]
-        for settings in all_settings if self.imitate is not None else ():
-            as_policy(make_policy(self.imitate or ""), settings)
         for name in ("action", "observation"):
             if len({getattr(settings, name) for settings in all_settings}) > 1:
                 raise ValueError(f"all systems must use the same {name}")
@@ -274,6 +273,10 @@ class Recipe:
         sizes = {(s.n_users, s.n_waveguides, s.n_antennas) for s in all_settings}
         if len(sizes) > 1 and self.network == "mlp":
             raise ValueError("the network 'mlp' fits one size of system; use ours for several")
+        if any(with_imported_only(each) is not each for each in all_settings):
+            return  # training imports them, and then checks again
+        for settings in all_settings if self.imitate is not None else ():
+            as_policy(make_policy(self.imitate or ""), settings)
         if sets_all(all_settings[0]):
             self._check_whole_actions([spaces_of(settings)[1] for settings in all_settings])
 
@@ -318,14 +321,14 @@ class Recipe:
 
     def _suite(self, system: dict[str, object], split: str) -> Suite:
         given: dict[str, Any] = self.env | system
-        settings = make_suite(self.suite, **given).settings
+        settings = suite_without_imports(self.suite, **given).settings
         for_best, for_mean = LEARNING[control_of(settings)].rewards
         given = {"reward": for_mean if settings.is_scored_by_mean else for_best} | given
-        suite = make_suite(self.suite, split=split, **given)
+        suite = suite_without_imports(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:
             return suite
         # The lookahead is the same under every optimal power mode, so train on the fastest.
-        return make_suite(self.suite, split=split, **given, power="exact")
+        return suite_without_imports(self.suite, split=split, **given, power="exact")
 
     @property
     def has_own_drops(self) -> bool:

@@ -4,13 +4,14 @@ from typing import Any, ClassVar
 
 from pinch_env import checks
 from pinch_env.arrays import Floats32
+from pinch_env.episodes.layouts import briefing_layout
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.viewer import Viewer
 from pinch_env.settings.changes import settings_with
-from pinch_env.settings.declarations import KEYWORDS, remembers
+from pinch_env.settings.declarations import KEYWORDS
 from pinch_env.settings.derived import joins_strongest, sets_all
 from pinch_env.settings.keywords import differ, keywords_of
-from pinch_env.settings.kinds import Settings
+from pinch_env.settings.kinds import Settings, import_declarations
 
 SETTING_NAMES = tuple(KEYWORDS)
 
@@ -29,10 +30,11 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
             "under action='all' the association cannot change, nor a scheme that implies it, "
             "because the spaces would; make a new environment"
         )
-    if remembers(new) != remembers(present) and new.observation != "lookahead":
+    is_state_shown = new.observation != "lookahead"
+    if is_state_shown and briefing_layout(new.sizes) != briefing_layout(present.sizes):
         raise ValueError(
             f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
-            "only one has the mean rates in its observation; make a new environment"
+            "the observation has its state or mean rates; make a new environment"
         )
 
 
@@ -89,6 +91,7 @@ class Configured:
 
     def _first_settings(self, keywords: dict[str, Any]) -> Settings:
         """Our own code passes whole `_settings`, whose user has had any warning already."""
+        import_declarations(keywords)
         return keywords.get("_settings") or settings_with(self.settings_type, {}, keywords)
 
     def _configure(self, settings: Settings, render_mode: str | None) -> None:
@@ -121,6 +124,7 @@ class Configured:
 
     def _change(self, keywords: dict[str, object]) -> None:
         present = self.settings
+        import_declarations(keywords)
         new = settings_with(type(present), vars(present), keywords)
         check_same_spaces(present, new)
         self._next_simulator = self._new_simulator(new)

@@ -16,6 +16,8 @@ Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
 def briefing_layout(sizes: Mapping[str, int]) -> Layout:
     """Those that a system has of the parts before the ending."""
     parts = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],), "mean_rates": (sizes["R"],)}
+    if not sizes["R"]:
+        parts["state"] = (sizes["S"],)
     return {name: shape for name, shape in parts.items() if shape[0]}
 
 

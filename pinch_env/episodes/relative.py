@@ -23,7 +23,18 @@ FAINTEST = 0.01  # of the SNRs that are told apart
 
 
 @inline_kernel
-def sort_by_y(users: Floats, order: Ints) -> None:
+def order_users(known: BaseKnown, task: BaseTask, has_moves: bool, order: Ints) -> None:
+    """By y, unless moves or a user's state may name them by their numbers."""
+    has_own_state = len(known.briefing.state) > 0 and not task.has_mean_rates
+    if has_moves or has_own_state:
+        for n in range(len(order)):
+            order[n] = n
+    else:
+        _sort_by_y(known.users, order)
+
+
+@inline_kernel
+def _sort_by_y(users: Floats, order: Ints) -> None:
     for n in range(len(order)):
         place = n
         while place and users[order[place - 1], 1] > users[n, 1]:

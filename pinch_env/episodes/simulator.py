@@ -28,7 +28,7 @@ from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import first_state, scheme_of
 from pinch_env.settings.derived import coherence_steps, control_of, has_slots
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import Settings, with_scheme_imported
+from pinch_env.settings.kinds import Settings, with_declarations
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32
@@ -58,7 +58,7 @@ class Simulator:
     ]  # takes (state, task, workspace, observations, taken)
 
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
-        settings = with_scheme_imported(settings)
+        settings = with_declarations(settings)
         check_drops(settings)
         check_functions(settings)
         sizes = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}

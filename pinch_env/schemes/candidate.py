@@ -37,6 +37,7 @@ class Rules(Record):
     min_rate: float = given(float)
     target_sinr: float = given(float)  # γ = 2^min_rate − 1
     budget: int = given(int)  # the most that `power` may add up to
+    budget_w: float = given(float)  # the watts in one unit of `power`
     forgetting: float = given(float)  # the share by which a step moves a mean rate
     first_score: float = given(float)  # of a reset, unless it is 0 and the objective scores that
     is_weighted: bool = given(bool)  # whether the state begins with the scheme's weights
@@ -70,6 +71,7 @@ class Candidate(Record):
     active: Bools = array(bool, "K M")
     antennas_m: Floats = array(float, "K M 3")
     receivers_m: Floats = array(float, "N+B 2")  # the users, and then the bystanders
+    power_w: Floats = array(float, "N")
     # What an objective that remembers reads, and what it writes.
     state: Floats = array(float, "S")
     next_state: Floats = array(float, "S")

@@ -43,7 +43,8 @@ def choose_users(candidate: Candidate) -> int:
     while size < min(len(channels), len(chosen)):
         newcomer = -1
         for n in range(len(chosen)):
-            if energy(residuals, n) > max(SINGULAR * energy(channels, n), FAINTEST_SIGNAL):
+            is_new = energy(residuals, n) > max(SINGULAR * energy(channels, n), FAINTEST_SIGNAL)
+            if is_new and candidate.weights[n] > 0:
                 value = _value_with(candidate, size, n)
                 if value > best * (1 + LEAST_GAIN):
                     newcomer = n

@@ -45,7 +45,10 @@ class Arrays(NamedTuple):
     rates: Floats
     power: Floats
     metrics: Floats
+    power_w: Floats
+    state: Floats
     own_score: Floats
+    next_state: Floats
 
     def named(self, names: Iterable[str]) -> "Named":
         return {name: getattr(self, name) for name in names}
@@ -269,7 +272,10 @@ def _in_python(candidate: Candidate, function: int, job: int) -> None:
         rates=candidate.rates,
         power=candidate.power,
         metrics=candidate.metrics,
+        power_w=candidate.power_w,
+        state=candidate.state,
         own_score=candidate.own_score,
+        next_state=candidate.next_state,
     )
     with numba.objmode():
         _run(function, job, arrays)

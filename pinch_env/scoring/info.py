@@ -23,7 +23,8 @@ class Info(TypedDict, total=False):
     assignment: Ints
     radiating: Bools  # where users join their strongest waveguide
     mean_rates: Floats  # under proportional fairness
-    controls: Floats  # if a scheme has some
+    state: Floats  # of a user's `Objective`
+    controls: Floats  # if there are any
     # Where antennas are toggled.
     active: Bools
     invalid_action: bool

@@ -69,6 +69,7 @@ class ObjectiveEntry(NamedTuple):
     first_state: Callable[[Any], Floats] | None = None  # of the settings, if it remembers
     first_score: float = 0.0  # see `Rules`
     is_weighted: bool = False
+    takes_view: bool = False
 
 
 OBJECTIVES = {

@@ -1,14 +1,21 @@
-"""A user's objective."""
+"""A user's objective: a plain `f(rates, power, n_active)`, or an `Objective`, with a view."""
 
+import dataclasses
+import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pinch_env.arrays import Floats
+from pinch_env import checks
+from pinch_env.arrays import Bools, Floats
 from pinch_env.compiled.jit import stage
 from pinch_env.schemes.candidate import Candidate, Rules
+from pinch_env.schemes.declaration import Declaration
 from pinch_env.schemes.own_functions import (
     Arrays,
     Attempt,
@@ -20,19 +27,99 @@ from pinch_env.schemes.own_functions import (
 )
 from pinch_env.scoring.objectives import ObjectiveEntry
 
+MOST_STATE = 4096
+HEAVIEST = 1e100  # of weights, so that their products stay finite
+
+
+@dataclasses.dataclass(frozen=True)
+class Objective(Declaration):
+    """Your own score, with more to go on than a plain function has.
+
+    `function(view)` returns the score. The view has the users' `rates`, `power` and `power_w`
+    (N,), a scheme's `metrics`, the antennas that are `active` (K, M) and their places `antennas_m`
+    (K, M, 3), and the `state` (S,).
+
+    `state` is an episode's first, or a function of the settings that gives it. With one, the
+    function returns the score and the next state. If it is `weighted`, the state's first N numbers
+    are the scheme's weights at the next step.
+    """
+
+    _: dataclasses.KW_ONLY
+    state: ArrayLike | Callable[[Any], ArrayLike] | None = None
+    weighted: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.weighted, bool):
+            raise ValueError(f"weighted must be True or False, not {self.weighted!r}")
+        if self.state is None and self.weighted:
+            raise ValueError("a weighted Objective needs a state, which begins with the weights")
+        if self.state is not None and not callable(self.state):  # a tuple can be compared
+            object.__setattr__(self, "state", tuple(_checked_state(self.state).tolist()))
+
+
+class View(NamedTuple):
+    """What an `Objective`'s function gets. Later releases may add fields, so read them by name."""
+
+    rates: Floats  # (N,)
+    power: Floats  # (N,)
+    power_w: Floats  # (N,)
+    metrics: Floats  # (Q,)
+    active: Bools | Floats  # (K, M); other systems have means in time
+    antennas_m: Floats  # (K, M, 3)
+    state: Floats  # (S,)
+
+
+def own_objective_entry(given: object) -> ObjectiveEntry:
+    """Of a function, an `Objective`, or the `module:name` of either."""
+    objective = imported("objective", given)
+    entry = ObjectiveEntry(own_score, name_of(given), "", "sca")
+    if not isinstance(objective, Objective):
+        return entry
+    return entry._replace(
+        first_state=None if objective.state is None else functools.partial(_first, objective),
+        is_weighted=objective.weighted,
+        takes_view=True,
+    )
+
+
+def _first(objective: Objective, settings: Any) -> Floats:
+    given = objective.state
+    try:
+        state = _checked_state(given(settings) if callable(given) else given)
+        if objective.weighted:
+            _check_weights(state, settings.n_users)
+    except ValueError as error:
+        name = name_of(objective)
+        raise ValueError(f"the objective {name} has a bad first state: {error}") from None
+    return state
+
+
+def _checked_state(value: object) -> Floats:
+    state = np.atleast_1d(checks.array("state", value, None))
+    if state.ndim > 1 or not 1 <= len(state) <= MOST_STATE:
+        raise ValueError(f"state must be a row of 1 to {MOST_STATE} numbers, not {state.shape}")
+    return state
+
+
+def _check_weights(state: Floats, n_users: int) -> None:
+    if len(state) < n_users:
+        raise ValueError(f"it needs a weight for each of {n_users} users, but has {len(state)}")
+    weights = state[:n_users]
+    is_fit = (weights >= 0) & (weights <= HEAVIEST)
+    checks.every("state", weights, is_fit, f"a weight from 0 to {HEAVIEST:g}")
+
 
 @stage
 def own_score(candidate: Candidate, rules: Rules) -> float:
+    for n in range(len(candidate.power)):
+        candidate.power_w[n] = candidate.power[n] * rules.budget_w
     run_own(rules.own_objective, candidate)
     return float(candidate.own_score[0])
 
 
-def own_objective_entry(given: object) -> ObjectiveEntry:
-    return ObjectiveEntry(own_score, name_of(given), "", "sca")
-
-
 def needs_metrics(function: Callable[..., float]) -> bool:
-    """Whether an objective has a fourth parameter without a default."""
+    """Whether a plain objective has a fourth parameter without a default."""
     try:
         inspect.signature(function, follow_wrapped=False).bind(0, 0, 0)
     except TypeError:
@@ -42,12 +129,32 @@ def needs_metrics(function: Callable[..., float]) -> bool:
     return False
 
 
+def own_objective(given: object, has_metrics: bool) -> "PlainObjective | ViewingObjective":
+    objective = imported("objective", given)
+    if isinstance(objective, Objective):
+        return ViewingObjective(objective)
+    return PlainObjective(objective, has_metrics)
+
+
 class OwnObjective(OwnFunction):
     role = "objective"
-    results = ("score",)
+    results = "own_score", "next_state"
 
-    def __init__(self, given: object, has_metrics: bool = False) -> None:
-        function = imported(self.role, given)
+    def _checked_score(self, result: object, given: Named) -> float:
+        if isinstance(result, tuple | list) or np.ndim(result) or not _is_real(result):
+            raise self._error(f"returns {result!r}, not one real number,", given)
+        score = float(np.asarray(result))
+        if not math.isfinite(score):
+            raise self._error(f"must return a finite number, not {score}", given)
+        return score
+
+
+def _is_real(number: object) -> bool:
+    return np.asarray(number).dtype.kind in "fiub"
+
+
+class PlainObjective(OwnObjective):
+    def __init__(self, function: Callable[..., float], has_metrics: bool) -> None:
         self.parameters = "rates", "power", "n_active"
         if has_metrics and needs_metrics(function):
             self.parameters += ("metrics",)
@@ -76,9 +183,80 @@ class OwnObjective(OwnFunction):
 
     def score(self, offered: Named) -> float:
         given = {name: offered[name] for name in self.parameters}
-        score = np.asarray(self._called(given))
-        if score.ndim or score.dtype.kind not in "fiub":
-            raise self._error(f"returns {score!r}, not one real number,", given)
-        if not np.isfinite(score):
-            raise self._error(f"must return a finite number, not {score}", given)
-        return float(score)
+        return self._checked_score(self._called(given), given)
+
+
+class ViewingObjective(OwnObjective):
+    parameters = ("view",)
+
+    def __init__(self, objective: Objective) -> None:
+        self.remembers = objective.state is not None
+        self.is_weighted = objective.weighted
+        super().__init__(objective.function)
+
+    @property
+    def kind(self) -> Hashable:
+        return super().kind, self.remembers, self.is_weighted
+
+    def around(self, compiled: Callable[..., Any]) -> Attempt:
+        def alone(candidate: Candidate, numbers: Floats) -> tuple[float, Floats]:
+            return compiled(numbers, _view_of(candidate)), candidate.state
+
+        def with_state(candidate: Candidate, numbers: Floats) -> tuple[float, Floats]:
+            score, state = compiled(numbers, _view_of(candidate))
+            return score, np.asarray(state)
+
+        results_of = numba.njit(with_state if self.remembers else alone)
+        is_weighted = self.is_weighted
+
+        def attempt(candidate: Candidate, numbers: Floats) -> float:
+            try:
+                score, state = results_of(candidate, numbers)
+            except Exception:
+                return 0.0
+            if state.ndim > 1 or state.size != len(candidate.state):
+                return 0.0
+            n_weights = len(candidate.rates) if is_weighted else 0
+            for i, value in enumerate(state.flat):
+                candidate.next_state[i] = value
+                if not (0 <= value <= HEAVIEST if i < n_weights else math.isfinite(value)):
+                    return 0.0
+            candidate.own_score[0] = score
+            return 1.0 if math.isfinite(score) else 0.0
+
+        return attempt
+
+    def run(self, arrays: Arrays) -> None:
+        given = _view_of(arrays)._asdict()
+        if not self.remembers:
+            arrays.own_score[0] = self.score(given)
+            return
+        result = self._called(given, View)
+        try:
+            if not isinstance(result, tuple | list) or len(result) != 2:
+                raise ValueError("it has a state, so it must return (score, next state)")
+            state = checks.array("state", np.atleast_1d(result[1]), arrays.state.shape)
+            if self.is_weighted:
+                _check_weights(state, len(arrays.rates))
+        except ValueError as error:
+            raise self._error(f"gave a bad result: {error},", given) from None
+        arrays.own_score[0] = self._checked_score(result[0], given)
+        arrays.next_state[:] = state
+
+    def score(self, offered: Named) -> float:
+        """Of one without a state."""
+        given = {name: offered[name] for name in View._fields}
+        return self._checked_score(self._called(given, View), given)
+
+
+@numba.extending.register_jitable  # type: ignore[untyped-decorator]
+def _view_of(candidate: Candidate | Arrays) -> View:
+    return View(
+        candidate.rates.copy(),
+        candidate.power.copy(),
+        candidate.power_w.copy(),
+        candidate.metrics.copy(),
+        candidate.active.copy(),
+        candidate.antennas_m.copy(),
+        candidate.state.copy(),
+    )

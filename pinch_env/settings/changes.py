@@ -10,8 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pinch_env.settings.declarations import names_with, scheme_of
-from pinch_env.settings.derived import coherence_steps, drifts, lag_steps
+from pinch_env.schemes.own_functions import name_of
+from pinch_env.settings.consistency import with_imported_only
+from pinch_env.settings.declarations import names_with, objective_of, scheme_of
+from pinch_env.settings.derived import Derived, coherence_steps, drifts, lag_steps, reads_weights
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import Role, is_own, is_yet_to_import
 from pinch_env.settings.kinds import Settings, implied_sizes
@@ -57,11 +59,17 @@ def idle_settings(settings: Settings) -> list[Idle]:
         text = "n_bystanders changes no score, since only a Scheme reads the bystanders"
         found.append(Idle(text, ("n_bystanders", "bystanders_m")))
     if settings.objective == "min_power" and _always_spends_all(settings):
-        how = f"power={settings.power}" if scheme_of(settings).options("power") else settings.scheme
+        how = _power_set_by(settings)
         text = (
             f"every state scores 0 dB under min_power, since {how} always spends the whole budget"
         )
         found.append(Idle(text, ("objective", "scheme", "power", "n_waveguides")))
+    if _has_unread_weights(with_imported_only(settings)) and not is_yet_to_import(settings.scheme):
+        text = (
+            f"the objective's weights change no rate, since {_power_set_by(settings)} ignores "
+            "them; power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
+        )
+        found.append(Idle(text, ("objective", "scheme", "power")))
     if _has_idle_clock(settings):
         found.append(Idle("step_s changes no score, since nothing moves at a speed", ("step_s",)))
     if settings.slotted and not drifts(settings):
@@ -78,6 +86,16 @@ def _has_unheard_bystanders(settings: Settings) -> bool:
     if not settings.n_bystanders or is_yet_to_import(settings.scheme):
         return False
     return not scheme_of(settings).takes_view
+
+
+def _has_unread_weights(known: Derived) -> bool:
+    is_weighted = is_own(known.objective) and objective_of(known).is_weighted
+    return is_weighted and not reads_weights(known)
+
+
+def _power_set_by(settings: Settings) -> str:
+    has_rules = scheme_of(settings).options("power")
+    return f"power={settings.power}" if has_rules else name_of(settings.scheme)
 
 
 def _always_spends_all(settings: Settings) -> bool:

@@ -1,5 +1,6 @@
 """The checks across keywords, and the defaults that one keyword chooses for another."""
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -10,11 +11,18 @@ from pinch_env.arrays import Floats
 from pinch_env.limits import LEAST_TARGET, MAX_POWER_OVER_NOISE_DB
 from pinch_env.physics.placement import HotspotPlacement
 from pinch_env.schemes.entry import SchemeEntry
-from pinch_env.schemes.own_functions import name_of
-from pinch_env.schemes.own_scheme import PLAIN
+from pinch_env.schemes.own_functions import imported, name_of
 from pinch_env.scoring.objectives import OBJECTIVES
-from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, has_mean_rates, scheme_of
-from pinch_env.settings.derived import Derived, control_of, observations_of
+from pinch_env.settings.declarations import (
+    DECLARING,
+    KEYWORDS,
+    NOT_CHOSEN,
+    has_mean_rates,
+    objective_of,
+    remembers,
+    scheme_of,
+)
+from pinch_env.settings.derived import Derived, control_of, observations_of, score_changes
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Implied,
@@ -86,14 +94,33 @@ def _check_needs(settings: Derived) -> None:
             raise ValueError(f"{name} needs {entry.needs.text}")
 
 
-def known_scheme(settings: Derived) -> SchemeEntry:
-    """Settings import nothing. Until a named scheme is imported, it counts as a plain function."""
-    if is_yet_to_import(settings.scheme):
-        return PLAIN
+def with_imported_only(settings: Derived) -> Derived:
+    """Settings import nothing. Until a named function is imported, it counts as a plain one."""
+    unknown = [role for role in DECLARING if not _is_at_hand(role, getattr(settings, role))]
+    if not unknown:
+        return settings
+    known = copy.copy(settings)
+    for role in unknown:
+        _set(known, role, _some_function)
+    return known
+
+
+def _is_at_hand(role: str, given: object) -> bool:
+    if is_yet_to_import(given):
+        return False
     try:
-        return scheme_of(settings)
+        imported(role, given if is_own(given) else None)
     except ValueError:  # which the making of an environment raises again
-        return PLAIN
+        return False
+    return True
+
+
+def _some_function() -> None:
+    """It is never called."""
+
+
+def known_scheme(settings: Derived) -> SchemeEntry:
+    return scheme_of(with_imported_only(settings))
 
 
 def _check_scheme(settings: Derived) -> None:
@@ -104,6 +131,9 @@ def _check_scheme(settings: Derived) -> None:
             f"{scheme} has controls, which need action='all' or antennas that slide, since an "
             "action here is one move or toggle"
         )
+    known = with_imported_only(settings)
+    if "state" in entry.metrics and remembers(known) and not has_mean_rates(known):
+        raise ValueError(f"{scheme} has a metric 'state', which is the objective's key in info")
     if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
         raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")
 
@@ -150,7 +180,9 @@ def _choose_power(settings: Derived) -> None:
 
 def _choose_result(settings: Derived) -> None:
     if isinstance(settings.result, Implied):
-        _set(settings, "result", Implied(settings._usual_result()))
+        known = with_imported_only(settings)
+        usual = settings._usual_result(score_changes(scheme_of(known), objective_of(known)))
+        _set(settings, "result", Implied(usual))
     elif has_mean_rates(settings) and settings.result != "mean":
         raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
 

@@ -19,7 +19,7 @@ from pinch_env.schemes.scheme import Scheme
 from pinch_env.scoring.info import Info
 from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry
 from pinch_env.scoring.outcome import REWARDS
-from pinch_env.scoring.own_objective import own_objective_entry
+from pinch_env.scoring.own_objective import Objective, own_objective_entry
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Choice,
@@ -210,7 +210,7 @@ class Declared:
         Coordinates(),
         only=Only(TOGGLING, "for antennas that slide, give the reset option 'positions'"),
     )
-    objective: str | ObjectiveFunction = keyword(
+    objective: str | ObjectiveFunction | Objective = keyword(
         "sum_rate",
         Role.SCORING,
         "What a state scores.",
@@ -347,6 +347,7 @@ class Declared:
 
 KEYWORDS = keywords_of(Declared)
 FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
+DECLARING = ("scheme", "objective")  # those that may be a `Declaration`
 
 
 def names_with(role: Role) -> tuple[str, ...]:

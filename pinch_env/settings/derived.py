@@ -7,7 +7,9 @@ import numpy as np
 from pinch_env.arrays import Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.control import WHOLE, Control
+from pinch_env.schemes.entry import SchemeEntry
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
+from pinch_env.scoring.objectives import ObjectiveEntry
 from pinch_env.settings.declarations import (
     FUNCTION_KEYWORDS,
     KEYWORDS,
@@ -15,7 +17,7 @@ from pinch_env.settings.declarations import (
     Declared,
     first_state,
     has_mean_rates,
-    remembers,
+    objective_of,
     scheme_of,
 )
 from pinch_env.settings.keywords import (
@@ -136,13 +138,17 @@ class Derived(Declared):
         """`max_steps`, or its default."""
         return self.max_steps or self._usual_steps or default_steps(self)
 
-    def _usual_result(self) -> str:
-        return "mean" if changes_by_itself(self) else "best"
+    def _usual_result(self, score_changes: bool) -> str:
+        return "mean" if score_changes or links_change(self) else "best"
 
 
 def default_steps(settings: Derived) -> int:
     """The length of an episode in the paper's environment."""
     return max(64, settings.n_actions)
+
+
+def budget_w(settings: Derived) -> float:
+    return float(10 ** (settings.tx_power_dbm / 10) / 1000)
 
 
 def segment_m(settings: Derived) -> float:
@@ -222,7 +228,16 @@ def coherence_steps(settings: Derived) -> float:
 
 def changes_by_itself(settings: Derived) -> bool:
     """Whether the best configuration does, so that a search must decide anew."""
-    return users_walk(settings) or remembers(settings) or coherence_steps(settings) > 0
+    return links_change(settings) or score_changes(scheme_of(settings), objective_of(settings))
+
+
+def links_change(settings: Derived) -> bool:
+    return users_walk(settings) or coherence_steps(settings) > 0
+
+
+def score_changes(scheme: SchemeEntry, objective: ObjectiveEntry) -> bool:
+    """Whether the same channels may score otherwise at the next step."""
+    return objective.first_state is not None
 
 
 def joins_strongest(settings: Derived) -> bool:
@@ -233,7 +248,7 @@ def joins_strongest(settings: Derived) -> bool:
 
 def has_views(settings: Derived) -> bool:
     """Whether a user's function gets a view, which a control must complete for it."""
-    return scheme_of(settings).takes_view
+    return scheme_of(settings).takes_view or objective_of(settings).takes_view
 
 
 def reads_weights(settings: Derived) -> bool:

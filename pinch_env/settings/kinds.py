@@ -1,13 +1,19 @@
 """The three public classes of settings. They differ in their defaults and their control."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from pinch_env import checks
 from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.schemes.own_functions import imported
 from pinch_env.settings.consistency import settle
-from pinch_env.settings.declarations import OBSERVATIONS, RAW_OBSERVATIONS, remembers, scheme_of
+from pinch_env.settings.declarations import (
+    DECLARING,
+    OBSERVATIONS,
+    RAW_OBSERVATIONS,
+)
 from pinch_env.settings.derived import Derived, drifts, users_walk
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
@@ -72,11 +78,11 @@ class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance
     association: str = inherited(Settings, "association", Implied("strongest"))
     action: str | None = inherited(Settings, "action", None, may_be_none=True)
 
-    def _usual_result(self) -> str:
+    def _usual_result(self, score_changes: bool) -> str:
         """Walking alone leaves it at the best state."""
-        if users_walk(self) and not remembers(self):
+        if users_walk(self) and not score_changes:
             return "best"
-        return super()._usual_result()
+        return super()._usual_result(score_changes)
 
 
 def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
@@ -94,12 +100,20 @@ def takes_waypoint_seed(settings: Settings) -> bool:
     return isinstance(settings, MobileSettings) or drifts(settings)
 
 
-def with_scheme_imported(settings: Settings) -> Settings:
-    """Checked and completed again, with all that a scheme named as `module:name` declares."""
-    if not (isinstance(settings.scheme, str) and is_own(settings.scheme)):
-        return settings
-    scheme_of(settings)
-    return dataclasses.replace(settings)
+def import_declarations(keywords: Mapping[str, object]) -> None:
+    """Do so before making settings, whose defaults follow from what those declare."""
+    for role in DECLARING:
+        with contextlib.suppress(ValueError):  # which the making of an environment raises again
+            imported(role, keywords.get(role) if is_own(keywords.get(role)) else None)
+
+
+def with_declarations(settings: Settings) -> Settings:
+    """Checked and completed again, with all that those named as `module:name` declare."""
+    values = {role: getattr(settings, role) for role in DECLARING}
+    named = {role: name for role, name in values.items() if isinstance(name, str) and is_own(name)}
+    for role, name in named.items():
+        imported(role, name)
+    return dataclasses.replace(settings) if named else settings
 
 
 def with_full_knowledge(settings: Settings) -> Settings:

@@ -12,7 +12,7 @@ from pinch_env.episodes.observing import (
     observe_users,
     observe_velocities,
 )
-from pinch_env.episodes.relative import observe_pairs, observe_rest_in_order, sort_by_y
+from pinch_env.episodes.relative import observe_pairs, observe_rest_in_order, order_users
 from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.physics.channel import radiated, received_power
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
@@ -41,7 +41,7 @@ def observe_relative(
         for n in range(len(known.users)):
             candidate.received[k, n] = received_power(known.channel[k, n], n_antennas)
     order = candidate.order[0]
-    sort_by_y(known.users, order)
+    order_users(known, task, False, order)
     at = observe_pairs(known, task, candidate, order, observation)
     observe_rest_in_order(known, task, candidate, order, observation, at)
 

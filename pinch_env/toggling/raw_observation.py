@@ -6,7 +6,7 @@ from pinch_env.arrays import Floats32
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.episodes.observing import observe_complex, observe_rest, observe_users
-from pinch_env.episodes.relative import observe_pairs, observe_rest_in_order, sort_by_y
+from pinch_env.episodes.relative import observe_pairs, observe_rest_in_order, order_users
 from pinch_env.toggling.state import Configuration, Known, Task, Workspace
 
 
@@ -36,11 +36,7 @@ def observe_relative(known: Known, task: Task, work: Workspace, observation: Flo
     for k in range(len(config.active)):
         copy_into(task.geometry.antenna_x, candidate.positions[k])
     order = candidate.order[0]
-    if config.has_moves:  # which name users by their numbers
-        for n in range(len(order)):
-            order[n] = n
-    else:
-        sort_by_y(known.users, order)
+    order_users(known, task, config.has_moves, order)
     at = observe_pairs(known, task, candidate, order, observation)
     for n in order:
         at = _observe_waveguide(config, config.assignment[n], observation, at)

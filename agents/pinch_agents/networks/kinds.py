@@ -33,15 +33,15 @@ def can_read(network: str, settings: Settings, observation: str) -> bool:
 
 def check_network(network: str, settings: Settings, observation: str) -> None:
     kind, sizes = NETWORKS[network], settings.sizes
-    if kind.only_aims and (sizes["B"] or sizes["C"]):
+    if kind.only_aims and (sizes["B"] or sizes["C"] or (sizes["S"] and not sizes["R"])):
         raise ValueError(
             f"the network {network!r} only aims antennas at users, so it cannot follow bystanders "
-            "or controls; use 'mlp'"
+            "or controls, nor an objective's state; use 'mlp'"
         )
     if network == "rows" and not can_read(network, settings, observation):
         raise ValueError(
-            "the network 'rows' finds no bystanders or mean rates in observation='channel'; use "
-            "the lookahead, or 'mlp'"
+            "the network 'rows' finds no bystanders or mean rates in observation='channel', nor "
+            "a state; use the lookahead, or 'mlp'"
         )
     if sizes["R"] and not kind.reads_mean_rates:
         raise ValueError(f"the network {network!r} does not read mean rates; use 'picks' or 'mlp'")

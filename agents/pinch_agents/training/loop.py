@@ -32,9 +32,10 @@ from pinch_baselines import Report, evaluate
 from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
-from pinch_env import Scheme
+from pinch_env import Objective, Scheme
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of
+from pinch_env.settings.kinds import with_declarations
 from pinch_env.text import readable
 
 
@@ -52,6 +53,7 @@ def train(
     With `seeds`, each gets a run `seed-N` inside it, on `jobs` processes or the cluster at `ray`.
     """
     folder = Path(folder)
+    recipe = _with_declarations(recipe)
     if recipe.has_own_drops:  # so that the run resumes from anywhere
         recipe = dataclasses.replace(recipe, suite=str(Path(recipe.suite).resolve()))
     runs = {folder: recipe}
@@ -72,7 +74,7 @@ def resume(
     ray: str | None = None,
     progress: bool = False,
     device: str | None = None,
-    objective: Callable[..., float] | None = None,
+    objective: Callable[..., float] | Objective | None = None,
     scheme: Callable[..., object] | Scheme | None = None,
     reward: Callable[..., float] | None = None,
     fading: Callable[..., object] | None = None,
@@ -99,6 +101,13 @@ def resume(
         for run, recipe in runs.items()
     }
     _finish_runs(runs, jobs, ray, progress)
+
+
+def _with_declarations(recipe: Recipe) -> Recipe:
+    """A recipe imports nothing, but its reward follows from what named functions declare."""
+    for settings in recipe.training_settings():
+        with_declarations(settings)
+    return dataclasses.replace(recipe)
 
 
 def _check_start(recipe: Recipe) -> None:
@@ -149,6 +158,7 @@ def _baselines(recipe: Recipe) -> Report:
 
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
+    recipe = _with_declarations(recipe)  # in a worker too
     check_device(recipe.device)
     with run_folder.locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None

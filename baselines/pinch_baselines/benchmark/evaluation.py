@@ -23,7 +23,7 @@ from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.declarations import objective_of
 from pinch_env.settings.derived import control_of
 from pinch_env.settings.keywords import is_own
-from pinch_env.settings.kinds import with_scheme_imported
+from pinch_env.settings.kinds import with_declarations
 
 BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 
@@ -128,7 +128,7 @@ def _check_worker(player: Player, theirs: DropResult) -> None:
 def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     settings = {
         name: describe(value)
-        for name, value in stated_settings(with_scheme_imported(suite.settings)).items()
+        for name, value in stated_settings(with_declarations(suite.settings)).items()
     }
     objective = objective_of(suite.settings)
     others = [name for name, row in rows.players.items() if isinstance(row, OtherSystem)]

@@ -12,7 +12,7 @@ from pinch_baselines.search.toggler import Toggler
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
-from pinch_env.settings.declarations import remembers, scheme_of
+from pinch_env.settings.declarations import has_mean_rates, scheme_of
 from pinch_env.settings.derived import changes_by_itself, joins_strongest, reads_weights
 
 
@@ -70,7 +70,7 @@ def ignored_observation(player: Player) -> str:
 
 def _ignored_weights(settings: Settings) -> str:
     entry = scheme_of(settings)
-    if not remembers(settings) or reads_weights(settings):
+    if not has_mean_rates(settings) or reads_weights(settings):
         return ""
     if not entry.options("power"):
         return f"{name_of(settings.scheme)} ignores the weights of proportional fairness"

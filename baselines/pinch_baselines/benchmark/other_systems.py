@@ -6,7 +6,7 @@ They know the true links. Where those change, they are scored at a few moments o
 import dataclasses
 import functools
 import math
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,10 +21,10 @@ from pinch_env.control import TOGGLING
 from pinch_env.episodes.options import Start
 from pinch_env.factory import confirming, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
-from pinch_env.model import score_of
+from pinch_env.model import Service, antenna_places, score_of
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.own_objective import needs_metrics
-from pinch_env.settings.declarations import KEYWORDS, names_with, remembers, scheme_of
+from pinch_env.settings.declarations import KEYWORDS, names_with, objective_of, remembers, scheme_of
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, lag_steps
 from pinch_env.settings.keywords import Implied, Role, is_own
 from pinch_env.settings.kinds import with_full_knowledge
@@ -36,15 +36,6 @@ NOT_KEPT = (*OVER_TIME, "association", "action")  # by the environments that ser
 OF_THE_SCHEME = ("scheme", "sic_order", "n_bystanders", "bystanders_m")
 OF_A_POLICY = ("csi", "position_error_m", "association", "action")
 NEVER_APPLY = (*OF_A_POLICY, *names_with(Role.SHOWN))
-
-
-class Service(NamedTuple):
-    """As means in time."""
-
-    rates: Floats
-    power: Floats
-    n_active: Floats  # (K,)
-    metrics: Floats = np.empty(0)  # of a user's scheme, if it applies
 
 
 class OtherSystem(Player):
@@ -75,11 +66,9 @@ class OtherSystem(Player):
         if remembers(self.suite.settings):
             raise ValueError(
                 f"{self.name!r} gives rates as means in time, so it has no steps for proportional "
-                "fairness to weigh"
+                "fairness or another state to follow"
             )
-        objective = self.suite.settings.objective
-        lacks_metrics = is_own(objective) and "scheme" in self.ignores
-        if lacks_metrics and needs_metrics(imported("objective", objective)):
+        if "scheme" in self.ignores and _may_read_metrics(self.suite.settings):
             raise ValueError(
                 f"{self.name!r} is a scheme of its own, without the objective's metrics"
             )
@@ -141,9 +130,15 @@ class OtherSystem(Player):
 
     def score(self, service: Service) -> float:
         settings = self.suite.settings
-        rates, power, n_active, metrics = service
+        rates = service.rates
         qos = rates[self.counted(rates < settings.min_rate - OUTAGE_TOLERANCE)].sum()
-        return score_of(settings, rates, power, n_active, qos, metrics)
+        return score_of(settings, service, qos)
+
+
+def _may_read_metrics(settings: Settings) -> bool:
+    if objective_of(settings).takes_view:
+        return bool(scheme_of(settings).metrics)
+    return is_own(settings.objective) and needs_metrics(imported("objective", settings.objective))
 
 
 class Oma(OtherSystem):
@@ -162,8 +157,11 @@ class Oma(OtherSystem):
         if settings.power == "least":
             needed = np.expm1(min(n_users * settings.min_rate * math.log(2), 700))
             power = np.minimum(needed / np.maximum(best, 1e-60), 1)
-        slots = np.bincount(snr.max(axis=1).argmax(axis=0), minlength=len(snr))
-        return Service(np.log2(1 + power * best) / n_users, power / n_users, slots / n_users)
+        by_antenna = snr.reshape(-1, n_users)
+        slots = np.bincount(by_antenna.argmax(axis=0), minlength=len(by_antenna))
+        rates = np.log2(1 + power * best) / n_users
+        active = slots.reshape(snr.shape[:2]) / n_users
+        return Service(rates, power / n_users, active, antenna_places(settings))
 
 
 class ConventionalArray(OtherSystem):
@@ -211,9 +209,11 @@ class ConventionalArray(OtherSystem):
         _, size, n_users = room.links.shape
         start = {"users": room.users, "assignment": [0] * n_users, "active": np.ones((1, size))}
         info = self._array.reset(seed=seed, options=start | {"bystanders": room.bystanders})[1]
-        n_active = size * np.eye(room.settings.n_waveguides)[0]
+        active = np.zeros(room.active.shape)
+        active[0] = 1
+        places = antenna_places(self._array.settings).repeat(len(active), axis=0)
         metrics = np.array([metric_in(info, name) for name in self._metrics])
-        return Service(info["rates"], info["power"], n_active, metrics)
+        return Service(info["rates"], info["power"], active, places, metrics)
 
     def counted(self, outage: Bools) -> Bools:
         return np.full(len(outage), not outage.any())
@@ -273,7 +273,7 @@ class Tdma(OtherSystem):
     def _by_turns(self, room: Knowledge, turns: list[Ints], objective: str) -> Service:
         settings = room.settings
         rates, power = np.zeros((2, settings.n_users))
-        n_active = np.zeros(settings.n_waveguides)
+        active = np.zeros(room.active.shape)
         for users in turns:
             env = _turn_env(self.suite.settings, len(users), len(turns), objective)
             search = Beam() if objective == "sum_rate" else Contrast(1000 * room.active.size**2)
@@ -281,8 +281,9 @@ class Tdma(OtherSystem):
             *_, last = play(search, env, seed=0, options=start)
             rates[users] = last.info["rates"]
             power[users] = last.info["power"]
-            n_active += last.info["active"].sum(axis=1)
-        return Service(rates / len(turns), power / len(turns), n_active / len(turns))
+            active += last.info["active"]
+        n_turns = len(turns)
+        return Service(rates / n_turns, power / n_turns, active / n_turns, antenna_places(settings))
 
 
 def _turns(room: Knowledge) -> list[Ints]:

@@ -40,7 +40,7 @@ from pinch_env.settings.changes import settings_with
 from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, names_with
 from pinch_env.settings.derived import observations_of
 from pinch_env.settings.keywords import Implied, Role, differ
-from pinch_env.settings.kinds import takes_waypoint_seed
+from pinch_env.settings.kinds import import_declarations, takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
@@ -85,6 +85,7 @@ class Suite:
 
     def changed(self, **keywords: object) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
+        import_declarations(keywords)
         settings = _settings_with(type(self.settings), vars(self.settings), keywords)
         differing = [
             name
@@ -177,6 +178,21 @@ def make_suite(
     be your own `Drops`, or a file as `export` writes it: `"validation"` is then their last fifth,
     and `"training"` the rest.
     """
+    return _suite_of(name, n_drops, split, keywords, imports=True)
+
+
+def suite_without_imports(name: str, split: str = "test", **keywords: object) -> Suite:
+    """For an agent, whose loading must not import what its file names."""
+    return _suite_of(name, None, split, keywords, imports=False)
+
+
+def _suite_of(
+    name: str | os.PathLike[str] | Drops,
+    n_drops: int | None,
+    split: str,
+    keywords: dict[str, object],
+    imports: bool,
+) -> Suite:
     checks.choice("split", split, SPLITS)
     stated: dict[str, Any] = {}
     is_file = isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES)
@@ -188,6 +204,8 @@ def make_suite(
         name, stated = read_drops(Path(name), keywords)
     name = checks.choice("suite", name, SUITES)
     entry = SUITES[name]
+    if imports:
+        import_declarations(stated | keywords)
     settings = _settings_with(entry.kind, entry.keywords | stated, keywords)
     original = entry.kind(**entry.keywords)
     size = entry.n_drops

@@ -34,7 +34,7 @@ class Probe(BudgetedPlanner):
         if changes_by_itself(settings):
             raise ValueError(
                 f"{self.name!r} measures first and then plans once, so it cannot follow "
-                "walking, coherence_s or proportional fairness; use 'cg-trial' or 'greedy'"
+                "walking, coherence_s, a state or draws; use 'cg-trial' or 'greedy'"
             )
 
     def improve(self, search: Search, room: Knowledge) -> None:
