@@ -140,7 +140,7 @@ class OwnObjective(OwnFunction):
     role = "objective"
     results = "own_score", "next_state"
 
-    def _checked_score(self, result: object, given: Named) -> float:
+    def _checked_score(self, result: Any, given: Named) -> float:
         if isinstance(result, tuple | list) or np.ndim(result) or not _is_real(result):
             raise self._error(f"returns {result!r}, not one real number,", given)
         score = float(np.asarray(result))

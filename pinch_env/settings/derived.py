@@ -184,8 +184,7 @@ def segment_middles(settings: Derived) -> Floats:
 def places_in_segment(settings: Derived) -> Floats:
     """(M,) each sliding antenna's number in its segment, counted from the middle one."""
     n_in_each = settings.n_antennas // settings.n_segments
-    places: Floats = np.arange(settings.n_antennas) % n_in_each - (n_in_each - 1) / 2
-    return places
+    return np.arange(settings.n_antennas, dtype=np.float64) % n_in_each - (n_in_each - 1) / 2
 
 
 def control_of(settings: Derived) -> Control:

@@ -181,9 +181,11 @@ def make_suite(
     return _suite_of(name, n_drops, split, keywords, imports=True)
 
 
-def suite_without_imports(name: str, split: str = "test", **keywords: object) -> Suite:
+def suite_without_imports(
+    name: str, *, n_drops: int | None = None, split: str = "test", **keywords: object
+) -> Suite:
     """For an agent, whose loading must not import what its file names."""
-    return _suite_of(name, None, split, keywords, imports=False)
+    return _suite_of(name, n_drops, split, keywords, imports=False)
 
 
 def _suite_of(
