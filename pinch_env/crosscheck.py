@@ -49,6 +49,7 @@ def difference_from_reference(env: BaseEnv) -> str | None:
 
 def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Served:
     moment = env._simulator.state.served.row(0)
+    drop = env._simulator.state.drop.row(0)
     positions = info.get("positions")
     links = _links(system, moment.around, positions, env._start.links)
     beside = _links(system, moment.bystanders, positions, env._start.bystander_links)
@@ -63,6 +64,8 @@ def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Ser
         state=first_state(env.settings),
         positions=positions,
         receivers_m=np.vstack([moment.around.users, moment.bystanders.users]),
+        scheme_draws=drop.scheme_draws,
+        objective_draws=drop.objective_draws,
     )
 
 

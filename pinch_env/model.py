@@ -27,6 +27,7 @@ from pinch_env.settings.derived import (
     budget_w,
     coherence_steps,
     joins_strongest,
+    score_changes,
     segment_m,
 )
 from pinch_env.settings.keywords import is_own
@@ -93,7 +94,7 @@ def rules_of(settings: Settings) -> Rules:
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
-        brief=copy_briefing if entry.n_controls or remembers(settings) else None,
+        brief=copy_briefing if entry.n_controls or score_changes(entry, goal) else None,
         remember=keep_state if remembers(settings) else None,
         join=join_strongest if joins_strongest(settings) else None,
         serve=power_rule.serve,
@@ -133,7 +134,7 @@ class Service(NamedTuple):
 
 
 def score_of(settings: Settings, service: Service, qos: float) -> float:
-    """The score of an objective without a state."""
+    """The score of an objective without a state or draws."""
     rates = service.rates
     power = service.power
     if is_own(settings.objective):
@@ -142,6 +143,7 @@ def score_of(settings: Settings, service: Service, qos: float) -> float:
             "active": _if_whole(service.active, np.bool_),
             "n_active": _if_whole(service.n_active, np.int64),
             "state": np.empty(0),
+            "draws": np.empty(0),
         }
         return own_objective(settings.objective, len(service.metrics) > 0).score(offered)
     plain = dataclasses.replace(settings, scheme="noma", power="fixed")

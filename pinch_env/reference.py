@@ -521,6 +521,7 @@ class View(NamedTuple):
     active: Array = None
     antennas_m: Array = None
     receivers_m: Array = None
+    draws: Array = None
 
 
 class ObjectiveView(NamedTuple):
@@ -533,6 +534,7 @@ class ObjectiveView(NamedTuple):
     active: Array
     antennas_m: Array
     state: Array
+    draws: Array
 
 
 def first_state(system: System) -> Array:
@@ -594,6 +596,8 @@ def serve(
     state: Array = None,
     positions: Array = None,
     receivers_m: Array = None,
+    scheme_draws: Array = (),
+    objective_draws: Array = (),
 ) -> Served:
     """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B).
 
@@ -616,7 +620,8 @@ def serve(
     if is_declared and system.objective.weighted:
         weights = state[: len(assignment)]
     controls = np.array(controls, float)
-    view = View(channels, assignment, bystanders, controls, weights, is_on, places, receivers_m)
+    layout = is_on, places, receivers_m
+    view = View(channels, assignment, bystanders, controls, weights, *layout, scheme_draws)
     apply = apply_scheme if np.any(active) else apply_in_the_dark
     rates, power, *metrics = map(np.asarray, apply(system, view))
     outage = rates < system.min_rate - 1e-9
@@ -624,7 +629,7 @@ def serve(
     qos_sum_rate = rates[~(lost if budget == "waveguide" else outage)].sum()
     if is_declared:
         watts = power * 10 ** (system.tx_power_dbm / 10) / 1000
-        seen = rates, power, watts, np.ravel(metrics), is_on, places, state
+        seen = rates, power, watts, np.ravel(metrics), is_on, places, state, objective_draws
         score = system.objective.function(ObjectiveView(*map(np.array, seen)))
         score = score[0] if len(state) else score
     elif callable(system.objective):

@@ -8,7 +8,7 @@ import numpy as np
 class SideStream:
     """Make it before an episode's first draw. It takes nothing from the parent.
 
-    So a seed gives the same users with position errors and bystanders as without.
+    So a seed gives the same users with position errors, bystanders and draws as without.
     """
 
     def __init__(self, parent: np.random.Generator) -> None:
@@ -26,6 +26,10 @@ class SideStream:
         key = (*seed.spawn_key, seed.n_children_spawned)
         child = np.random.SeedSequence(seed.entropy, spawn_key=key, pool_size=seed.pool_size)
         return np.random.Generator(kind(child))
+
+    def seed(self) -> int:
+        """For further streams, whatever is drawn from `generator`."""
+        return int(np.random.SeedSequence(self._first_words).generate_state(1, np.uint64)[0])
 
     def move_on(self) -> None:
         """If the episode drew nothing from the parent, the next would get the same numbers."""

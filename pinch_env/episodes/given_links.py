@@ -8,7 +8,7 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.kinds import Settings
+from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 
 MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
@@ -18,9 +18,11 @@ class OfASet(np.ndarray[Any, Any]):
     """A drop's links, whose scale is judged with the others', since one may lie in a shadow."""
 
 
-def options_of(drops: Drops, index: int) -> dict[str, Any]:
+def options_of(settings: Settings, drops: Drops, index: int) -> dict[str, Any]:
     """The reset options of one of the drops that `check_drops` sees."""
     options = drops.options(index)
+    if "waypoint_seed" in options and not takes_waypoint_seed(settings):
+        del options["waypoint_seed"]  # of a function's draws, and that was replaced
     if "links" in options:
         options["links"] = options["links"].view(OfASet)
     return options

@@ -131,7 +131,7 @@ def check_drops(settings: Settings) -> None:
         return
     for index in range(len(settings.drops)):
         try:
-            read_options(settings, options_of(settings.drops, index))
+            read_options(settings, options_of(settings, settings.drops, index))
         except ValueError as error:
             raise ValueError(f"drop {index}: {error}") from None
     if settings.drops.links is not None and not settings.drops._is_to_scale:

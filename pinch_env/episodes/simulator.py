@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import bind
 from pinch_env.compiled.threads import run_in_threads
+from pinch_env.episodes.draws import seed_streams
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.layouts import Layout, box_of, size_of, split
 from pinch_env.episodes.memory import check_batch
@@ -32,7 +33,6 @@ from pinch_env.settings.kinds import Settings, with_declarations
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
 KEPT_ACTIONS = 32
-STREAM_GAP = 2**62  # between the seeds of a drop's streams, which then never meet
 Columns = dict[str, NDArray[Any]]  # by key of `info`, with a leading axis of rows
 
 
@@ -181,14 +181,7 @@ class Simulator:
                     if values is not None:
                         getattr(around, name)[row] = values
         if start.waypoint_seed is not None:
-            streams = (
-                drop.stream,
-                drop.sway_stream,
-                drop.fading_stream,
-                drop.bystanders.fading_stream,
-            )
-            for number, stream in enumerate(streams):
-                stream[row] = (start.waypoint_seed + number * STREAM_GAP) % 2**64
+            seed_streams(drop, row, start.waypoint_seed)
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
         self.state.known.briefing.state[row] = self._first_state

@@ -17,7 +17,7 @@ from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
 from pinch_env.physics.room import Geometry
 from pinch_env.schemes.own_functions import imported, name_of
-from pinch_env.settings.derived import control_of, drifts
+from pinch_env.settings.derived import control_of, drifts, has_draws
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -56,10 +56,12 @@ def complete(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
-    side = SideStream(rng) if settings.csi == "pilots" or settings.n_bystanders else None
+    has_places_to_draw = settings.csi == "pilots" or settings.n_bystanders
+    needs_seed = has_draws(settings)
+    side = SideStream(rng) if has_places_to_draw or needs_seed else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
-            settings, options_of(settings.drops, int(rng.integers(len(settings.drops))))
+            settings, options_of(settings, settings.drops, int(rng.integers(len(settings.drops))))
         )
         given = {name: value for name, value in start._asdict().items() if value is not None}
         start = drop._replace(**given)
@@ -69,7 +71,12 @@ def complete(
         start = start._replace(factors=_draw_fading(settings, geometry, start, users, rng))
     if start.waypoint_seed is None and drifts(settings):
         start = start._replace(waypoint_seed=int(rng.integers(2**63)))
-    return start if side is None else _complete_aside(start, settings, geometry, side)
+    if side and needs_seed and start.waypoint_seed is None:
+        start = start._replace(waypoint_seed=side.seed())
+        side.move_on()
+    if side and has_places_to_draw:
+        start = _complete_aside(start, settings, geometry, side)
+    return start
 
 
 def _complete_aside(

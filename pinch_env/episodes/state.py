@@ -65,6 +65,7 @@ class BaseTask(Record):
     has_mean_rates: bool = given(bool)  # as the second half of the objective's state
     walk: Stage | None = slot("Drop, Geometry, int -> None")  # if users do, or fading changes
     move_users: Stage | None = slot("Drop, BaseKnown, BaseTask -> None")  # under that or pilots
+    draw: Stage | None = slot("Drop, BaseKnown, Candidate -> None")  # if a step has draws
     keep_moment: Stage | None = slot("Moment, Drop, BaseKnown, Candidate -> None")  # in slots
     change: Stage = slot("BaseState, BaseTask, BaseWorkspace, int -> float")
     observe: Stage = slot("BaseKnown, BaseTask, BaseWorkspace, Floats32 -> None")

@@ -12,7 +12,7 @@ from pinch_env.physics.pilots import believe_positions
 from pinch_env.physics.room import Drop, Surroundings
 from pinch_env.schemes.candidate import Candidate
 from pinch_env.scoring.outcome import pay
-from pinch_env.scoring.tail import conclude
+from pinch_env.scoring.tail import brief, conclude
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
@@ -52,7 +52,10 @@ def _step(state: BaseState, task: BaseTask, work: BaseWorkspace, command: int) -
     if task.move_users and not is_slot:
         call(task.move_users, state.drop, known, task)
     is_new = call(task.change, state, task, work, ACT if is_slot else command)
-    if is_new or task.rules.remember:
+    if is_new or task.rules.remember or task.draw:
+        brief(work.candidate, task.rules, known.briefing)
+        if task.draw:
+            call(task.draw, state.drop, known, work.candidate)
         conclude(work.candidate, task.rules, known.briefing, known.outcome, known.steps)
     pay(known.outcome, previous_score, known.steps, task.reward)
     if task.keep_moment:

@@ -1,13 +1,14 @@
 """Turns settings into the part of a task that no control chooses."""
 
 from pinch_env.compiled.jit import Stage
+from pinch_env.episodes.draws import draw
 from pinch_env.episodes.stepping import keep_moment, move_users
 from pinch_env.model import candidate_rules_of, geometry_of, rules_of
 from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.walking import walk
 from pinch_env.scoring.outcome import REWARDS, SCORE
 from pinch_env.settings.declarations import has_mean_rates
-from pinch_env.settings.derived import drifts, has_slots
+from pinch_env.settings.derived import drifts, has_slots, has_step_draws
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -25,6 +26,7 @@ def shared_task(settings: Settings) -> dict[str, object]:
         "reward": SCORE if is_own(settings.reward) else REWARDS[str(settings.reward)],
         "walk": _walk_of(settings),
         "move_users": move_users if drifts(settings) or settings.csi == "pilots" else None,
+        "draw": draw if has_step_draws(settings) else None,
         "keep_moment": keep_moment if has_slots(settings) else None,
     }
 

@@ -59,3 +59,8 @@ class Drop(Surroundings):
     bystanders: Bystanders = given(Bystanders)
     has_own_links: Variable = array(bool)  # whether the links were given, not computed
     position_error: Floats = array(float, "N 2")  # of the believed positions
+    # The last step's draws for users' functions. With a stream each, neither shifts the other's.
+    scheme_draws: Floats = array(float, "Ds")
+    scheme_stream: Stream = array(np.uint64, "1")
+    objective_draws: Floats = array(float, "Do")
+    objective_stream: Stream = array(np.uint64, "1")

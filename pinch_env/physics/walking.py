@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pinch_env.arrays import Stream
+from pinch_env.arrays import Floats, Stream
 from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.physics.room import Drop, Geometry
 from pinch_env.physics.shading import is_free
@@ -22,6 +22,12 @@ def uniform(stream: Stream) -> float:
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     bits ^= bits >> np.uint64(31)
     return float(bits >> np.uint64(11)) / 2.0**53
+
+
+@inline_kernel
+def fill_uniform(stream: Stream, values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = uniform(stream)
 
 
 @inline_kernel

@@ -71,6 +71,8 @@ class Candidate(Record):
     active: Bools = array(bool, "K M")
     antennas_m: Floats = array(float, "K M 3")
     receivers_m: Floats = array(float, "N+B 2")  # the users, and then the bystanders
+    scheme_draws: Floats = array(float, "Ds")
+    objective_draws: Floats = array(float, "Do")
     power_w: Floats = array(float, "N")
     # What an objective that remembers reads, and what it writes.
     state: Floats = array(float, "S")

@@ -44,6 +44,7 @@ class SchemeEntry(NamedTuple):
     reads_weights: bool = False
     takes_view: bool = False  # with the bystanders and the places
     n_controls: int = 0
+    n_draws: int = 0
     metrics: tuple[str, ...] = ()
 
     @property

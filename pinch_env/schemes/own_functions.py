@@ -45,6 +45,8 @@ class Arrays(NamedTuple):
     rates: Floats
     power: Floats
     metrics: Floats
+    scheme_draws: Floats
+    objective_draws: Floats
     power_w: Floats
     state: Floats
     own_score: Floats
@@ -272,6 +274,8 @@ def _in_python(candidate: Candidate, function: int, job: int) -> None:
         rates=candidate.rates,
         power=candidate.power,
         metrics=candidate.metrics,
+        scheme_draws=candidate.scheme_draws,
+        objective_draws=candidate.objective_draws,
         power_w=candidate.power_w,
         state=candidate.state,
         own_score=candidate.own_score,

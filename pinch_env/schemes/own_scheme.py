@@ -32,6 +32,7 @@ class View(NamedTuple):
     active: Bools  # (K, M)
     antennas_m: Floats  # (K, M, 3)
     receivers_m: Floats  # (N + B, 2)
+    draws: Floats  # (D,)
 
 
 def own_entry(given: object) -> SchemeEntry:
@@ -46,6 +47,7 @@ def own_entry(given: object) -> SchemeEntry:
         reads_weights=True,
         takes_view=True,
         n_controls=scheme.n_controls,
+        n_draws=scheme.n_draws,
         metrics=tuple(scheme.metrics),
     )
 
@@ -182,6 +184,7 @@ def _view_of(candidate: Candidate | Arrays) -> View:
         candidate.active.copy(),
         candidate.antennas_m.copy(),
         candidate.receivers_m.copy(),
+        candidate.scheme_draws.copy(),
     )
 
 

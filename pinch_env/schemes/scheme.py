@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from pinch_env import checks
-from pinch_env.schemes.declaration import MOST_CONTROLS, Declaration
+from pinch_env.schemes.declaration import MOST_CONTROLS, MOST_DRAWS, Declaration
 from pinch_env.schemes.entry import BUDGETS
 
 MOST_METRICS = 32
@@ -22,7 +22,9 @@ class Scheme(Declaration):
 
     `function(view)` returns `(rates, power)`, and then an array of its `metrics` if it names any.
     The view has `channels` (K, N), `assignment` (N,), the channels of the `bystanders` (K, B), the
-    action's last `n_controls` numbers as `controls`, and the users' `weights` (N,).
+    action's last `n_controls` numbers as `controls`, and the users' `weights` (N,). It also has the
+    antennas that are `active` (K, M), the places `antennas_m` (K, M, 3) and `receivers_m`
+    (N + B, 2), and `n_draws` uniform `draws`, which are fresh at each step.
 
     The `budget` is `"waveguide"` if each waveguide's users share one, `"pooled"` if `power` may
     add up to K, and `"user"` if each user has one.
@@ -32,11 +34,17 @@ class Scheme(Declaration):
     budget: str = "waveguide"
     n_controls: int = 0
     metrics: Sequence[str] = ()
+    n_draws: int = 0
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without draws that it lacks, so that an unfinished evaluation knows this scheme again."""
+        return {name: value for name, value in vars(self).items() if name != "n_draws" or value}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("budget", self.budget, BUDGETS)
         self._check_count("n_controls", MOST_CONTROLS)
+        self._check_count("n_draws", MOST_DRAWS)
         names = (self.metrics,) if isinstance(self.metrics, str) else tuple(self.metrics)
         checks.count("the number of metrics", len(names), 0, MOST_METRICS)
         for name in names:

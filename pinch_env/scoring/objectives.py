@@ -70,6 +70,7 @@ class ObjectiveEntry(NamedTuple):
     first_score: float = 0.0  # see `Rules`
     is_weighted: bool = False
     takes_view: bool = False
+    n_draws: int = 0
 
 
 OBJECTIVES = {

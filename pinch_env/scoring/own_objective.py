@@ -15,7 +15,7 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Floats
 from pinch_env.compiled.jit import stage
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.declaration import Declaration
+from pinch_env.schemes.declaration import MOST_DRAWS, Declaration
 from pinch_env.schemes.own_functions import (
     Arrays,
     Attempt,
@@ -37,7 +37,7 @@ class Objective(Declaration):
 
     `function(view)` returns the score. The view has the users' `rates`, `power` and `power_w`
     (N,), a scheme's `metrics`, the antennas that are `active` (K, M) and their places `antennas_m`
-    (K, M, 3), and the `state` (S,).
+    (K, M, 3), the `state` (S,), and `n_draws` uniform `draws`, which are fresh at each step.
 
     `state` is an episode's first, or a function of the settings that gives it. With one, the
     function returns the score and the next state. If it is `weighted`, the state's first N numbers
@@ -46,10 +46,12 @@ class Objective(Declaration):
 
     _: dataclasses.KW_ONLY
     state: ArrayLike | Callable[[Any], ArrayLike] | None = None
+    n_draws: int = 0
     weighted: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_count("n_draws", MOST_DRAWS)
         if not isinstance(self.weighted, bool):
             raise ValueError(f"weighted must be True or False, not {self.weighted!r}")
         if self.state is None and self.weighted:
@@ -68,6 +70,7 @@ class View(NamedTuple):
     active: Bools | Floats  # (K, M); other systems have means in time
     antennas_m: Floats  # (K, M, 3)
     state: Floats  # (S,)
+    draws: Floats  # (D,)
 
 
 def own_objective_entry(given: object) -> ObjectiveEntry:
@@ -80,6 +83,7 @@ def own_objective_entry(given: object) -> ObjectiveEntry:
         first_state=None if objective.state is None else functools.partial(_first, objective),
         is_weighted=objective.weighted,
         takes_view=True,
+        n_draws=objective.n_draws,
     )
 
 
@@ -244,7 +248,7 @@ class ViewingObjective(OwnObjective):
         arrays.next_state[:] = state
 
     def score(self, offered: Named) -> float:
-        """Of one without a state."""
+        """Of one without a state or draws."""
         given = {name: offered[name] for name in View._fields}
         return self._checked_score(self._called(given, View), given)
 
@@ -259,4 +263,5 @@ def _view_of(candidate: Candidate | Arrays) -> View:
         candidate.active.copy(),
         candidate.antennas_m.copy(),
         candidate.state.copy(),
+        candidate.objective_draws.copy(),
     )

@@ -4,7 +4,9 @@ A control writes its configuration's channels into a `Candidate`. Nothing here k
 that was. A step ends in `conclude`, and a configuration that is only considered in `consider`.
 """
 
-from pinch_env.arrays import Floats
+import numpy as np
+
+from pinch_env.arrays import Floats, Stream
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.compiled.records import Record, array
@@ -17,6 +19,10 @@ class Briefing(Record):
 
     controls: Floats = array(float, "C")
     state: Floats = array(float, "S")  # the objective's
+    # Stand-ins for the next step's draws, which nobody may foresee.
+    scheme_draws: Floats = array(float, "Ds")
+    objective_draws: Floats = array(float, "Do")
+    stream: Stream = array(np.uint64, "1")
 
 
 @inline_kernel
@@ -28,6 +34,8 @@ def brief(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
 @stage
 def copy_briefing(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
     copy_into(briefing.controls, candidate.controls)
+    copy_into(briefing.scheme_draws, candidate.scheme_draws)
+    copy_into(briefing.objective_draws, candidate.objective_draws)
     recall(candidate, rules, briefing.state)
 
 
@@ -49,8 +57,7 @@ def consider(candidate: Candidate, rules: Rules) -> float:
 def conclude(
     candidate: Candidate, rules: Rules, briefing: Briefing, outcome: Outcome, steps: int
 ) -> None:
-    """Serve the users for real. Write the outcome, and what the next step remembers."""
-    brief(candidate, rules, briefing)
+    """Serve a briefed candidate for real. Write the outcome, and what the next step remembers."""
     _join(candidate, rules)
     outcome.score = serve_and_score(candidate, rules)
     _record(candidate, rules, outcome)

@@ -98,6 +98,8 @@ class Derived(Declared):
             "C": entry.n_controls,
             "R": n_users if has_mean_rates(self) else 0,
             "S": len(first_state(self)),
+            "Ds": entry.n_draws,
+            "Do": objective_of(self).n_draws,
             "Q": len(entry.metrics),
             "X": entry.n_vectors,
             "N+B": n_users + self.n_bystanders,
@@ -236,7 +238,16 @@ def links_change(settings: Derived) -> bool:
 
 def score_changes(scheme: SchemeEntry, objective: ObjectiveEntry) -> bool:
     """Whether the same channels may score otherwise at the next step."""
-    return objective.first_state is not None
+    return objective.first_state is not None or scheme.n_draws + objective.n_draws > 0
+
+
+def has_step_draws(settings: Derived) -> bool:
+    return scheme_of(settings).n_draws + objective_of(settings).n_draws > 0
+
+
+def has_draws(settings: Derived) -> bool:
+    """Whether a user's function gets any. They follow from `waypoint_seed`."""
+    return has_step_draws(settings)
 
 
 def joins_strongest(settings: Derived) -> bool:

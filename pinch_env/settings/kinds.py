@@ -14,7 +14,7 @@ from pinch_env.settings.declarations import (
     OBSERVATIONS,
     RAW_OBSERVATIONS,
 )
-from pinch_env.settings.derived import Derived, drifts, users_walk
+from pinch_env.settings.derived import Derived, drifts, has_draws, users_walk
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Count,
@@ -97,7 +97,7 @@ def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
 
 def takes_waypoint_seed(settings: Settings) -> bool:
     """Those for walking users and for sliding antennas do so even where nothing follows from it."""
-    return isinstance(settings, MobileSettings) or drifts(settings)
+    return isinstance(settings, MobileSettings) or drifts(settings) or has_draws(settings)
 
 
 def import_declarations(keywords: Mapping[str, object]) -> None:

@@ -76,8 +76,8 @@ class PinchingAntennaEnv(BaseEnv):
 
     Users are uniform in the room, each on its nearest waveguide with its nearest antenna on.
     Reset options: `users` (N, 2), `links` (K, M, N), `assignment` (N,) together with `active`
-    (K, M), `bystanders` (B, 2), `bystander_links` (K, M, B), where links change `waypoint_seed`,
-    and under pilots `position_error` (N, 2).
+    (K, M), `bystanders` (B, 2), `bystander_links` (K, M, B), `waypoint_seed` where links change
+    or a function has draws, and under pilots `position_error` (N, 2).
 
     ## End
 

@@ -252,7 +252,9 @@ def check_repeatable(suite: Suite) -> None:
     for role, *pair in zip(("placement", "fading", "scheme", "objective"), *draws, strict=True):
         if role in functions and not np.array_equal(*pair):
             is_given = role in ("placement", "fading")
-            advice = "draw from its argument rng, not np.random" if is_given else "draw nothing"
+            advice = (
+                "draw from its argument rng, not np.random" if is_given else "draw nothing itself"
+            )
             raise ValueError(
                 f"the {role} function {name_of(functions[role])} gives two results for one drop, "
                 f"so policies cannot be compared; it must {advice}"

@@ -15,7 +15,7 @@ from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.inspection import served_users
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.settings.derived import control_of, joins_strongest, users_walk
+from pinch_env.settings.derived import control_of, has_draws, joins_strongest, users_walk
 
 Arrays = dict[str, Any]
 
@@ -58,7 +58,7 @@ class SlidingForm:
         return {}
 
     @staticmethod
-    def of_room(room: SlidingKnowledge, env: BaseEnv, options: Arrays) -> Arrays:
+    def of_room(room: SlidingKnowledge, env: BaseEnv) -> Arrays:
         believed = room.known.believed
         beside = room.known.bystanders
         drawn = {
@@ -76,7 +76,6 @@ class SlidingForm:
             for places in arrays["paths"]:
                 env.step(stay)
                 places[:] = served_users(env)
-            arrays["walk_seeds"] = np.array(in_halves(int(options["waypoint_seed"])))
         return arrays
 
     @staticmethod
@@ -103,8 +102,10 @@ FORMS: dict[Control, type[TogglingForm | SlidingForm]] = {
 
 def arrays_of_room(room: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays:
     shared = {"users": room.users, "start_channels": room.channels}
+    if users_walk(room.settings) or has_draws(room.settings):
+        shared["walk_seeds"] = np.array(in_halves(int(options["waypoint_seed"])))
     if isinstance(room, SlidingKnowledge):
-        return shared | SlidingForm.of_room(room, env, options)
+        return shared | SlidingForm.of_room(room, env)
     assert isinstance(room, Knowledge)
     return shared | TogglingForm.of_room(room)
 

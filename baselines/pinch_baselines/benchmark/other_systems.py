@@ -27,7 +27,7 @@ from pinch_env.scoring.own_objective import needs_metrics
 from pinch_env.settings.declarations import KEYWORDS, names_with, objective_of, remembers, scheme_of
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, lag_steps
 from pinch_env.settings.keywords import Implied, Role, is_own
-from pinch_env.settings.kinds import with_full_knowledge
+from pinch_env.settings.kinds import takes_waypoint_seed, with_full_knowledge
 
 MOST_MOMENTS = 8
 OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")
@@ -68,6 +68,10 @@ class OtherSystem(Player):
                 f"{self.name!r} gives rates as means in time, so it has no steps for proportional "
                 "fairness or another state to follow"
             )
+        if objective_of(self.suite.settings).n_draws:
+            raise ValueError(
+                f"{self.name!r} gives rates as means in time, so it has no steps to draw for"
+            )
         if "scheme" in self.ignores and _may_read_metrics(self.suite.settings):
             raise ValueError(
                 f"{self.name!r} is a scheme of its own, without the objective's metrics"
@@ -84,6 +88,8 @@ class OtherSystem(Player):
         env = self._env
         start = self.suite.drop(index)
         start["options"].pop("position_error", None)
+        if not takes_waypoint_seed(env.settings):  # it was for a scheme's draws
+            start["options"].pop("waypoint_seed", None)
         env.reset(**start)
         moments = []
         n_steps = env.settings.episode_steps if changes_by_itself(env.settings) else 0

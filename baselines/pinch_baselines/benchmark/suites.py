@@ -106,7 +106,7 @@ class Suite:
         places, errors = _as_shares(words[2:]).reshape(2, -1, 2)
         options: dict[str, Any]
         if settings.drops is not None:
-            options = options_of(settings.drops, index)
+            options = options_of(settings, settings.drops, index)
         elif settings.placement == "uniform":
             options = {"users": self._free_places(index, places)}
         else:

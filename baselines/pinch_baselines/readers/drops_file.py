@@ -42,7 +42,7 @@ OF_MOTION = (
 SINCE_FORMAT_4 = {
     TOGGLING: (
         *("association", "action", "result", "memory_steps", "n_segments"),
-        *("n_bystanders", "bystanders_m", "bystanders", "bystander_links"),
+        *("n_bystanders", "bystanders_m", "bystanders", "bystander_links", "walk_seeds"),
     ),
     SLIDING: ("association", "slotted", "action", "n_segments"),
 }

@@ -21,7 +21,7 @@ from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of, joins_strongest
 
 START_NAMES = {
-    TOGGLING: ("start_alpha", "start_beta", "bystanders", "bystander_links"),
+    TOGGLING: ("start_alpha", "start_beta", "bystanders", "bystander_links", "walk_seeds"),
     SLIDING: ("start_positions", "bystanders", "paths", "walk_seeds", "suite"),
 }
 TOLERANCE_M = 1e-4  # of a file in single precision
@@ -52,12 +52,12 @@ def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Dro
         starts["bystanders"] = _checked_bystanders(stated, read)
     if "bystander_links" in found:
         starts["bystander_links"] = read("bystander_links", complex)
+    if "walk_seeds" in found:
+        starts["waypoint_seed"] = _joined(read("walk_seeds"))
+    elif "paths" in found:
+        starts["waypoint_seed"] = _by_title(found, len(drops))
     if "paths" in found:
-        seeds = (
-            _joined(read("walk_seeds")) if "walk_seeds" in found else _by_title(found, len(drops))
-        )
-        _check_walks(plain, drops, seeds, read("paths"))
-        starts["waypoint_seed"] = seeds
+        _check_walks(plain, drops, starts["waypoint_seed"], read("paths"))
     return dataclasses.replace(drops, _starts=starts, _is_to_scale=is_to_scale)
 
 
@@ -94,7 +94,7 @@ def _add_up(links: Complexes, active: Floats, channels: Complexes) -> bool:
 
 
 def _is_usual(env: BaseEnv, drops: Drops, starts: dict[str, Any], index: int) -> bool:
-    info = env.reset(seed=0, options=options_of(drops, index))[1]
+    info = env.reset(seed=0, options=options_of(env.settings, drops, index))[1]
     usual = control_of(env.settings).configuration_in(info)
     return all(np.allclose(usual[name], starts[name][index], 0, 1e-6) for name in starts)
 

@@ -1,0 +1,39 @@
+"""A drop's streams, and the draws that users' functions get from them."""
+
+from pinch_env.compiled.intrinsics import copy_into
+from pinch_env.compiled.jit import stage
+from pinch_env.episodes.state import BaseKnown
+from pinch_env.physics.room import Drop
+from pinch_env.physics.walking import fill_uniform
+from pinch_env.schemes.candidate import Candidate
+
+STREAM_GAP = 2**61  # between the seeds of a drop's streams, which then never meet
+
+
+def seed_streams(drop: Drop, row: int, seed: int) -> None:
+    """In one row of a batch."""
+    streams = {
+        0: drop.stream,
+        2: drop.sway_stream,
+        4: drop.fading_stream,
+        6: drop.bystanders.fading_stream,
+    }
+    if drop.scheme_draws.size or drop.objective_draws.size:
+        streams |= {1: drop.scheme_stream, 3: drop.objective_stream}
+    for number, stream in streams.items():
+        stream[row] = (seed + number * STREAM_GAP) % 2**64
+
+
+@stage
+def draw(drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
+    """This step's true draws, and the controller's stand-ins for the next."""
+    fill_uniform(drop.scheme_stream, drop.scheme_draws)
+    fill_uniform(drop.objective_stream, drop.objective_draws)
+    copy_into(drop.scheme_draws, candidate.scheme_draws)
+    copy_into(drop.objective_draws, candidate.objective_draws)
+    briefing = known.briefing
+    if known.steps == 0:  # from a believed place, so that they vary by drop and tell nothing
+        x, y = known.users[0]
+        briefing.stream[0] = int(abs(x) * 1e5) * 1_000_000_007 + int(abs(y) * 1e5)
+    fill_uniform(briefing.stream, briefing.scheme_draws)
+    fill_uniform(briefing.stream, briefing.objective_draws)
