@@ -15,6 +15,7 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca_cvxpy,
 )
 from pinch_env.schemes.scheme import Scheme
+from pinch_env.scoring.own_channel import Channel
 from pinch_env.scoring.own_objective import Objective
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.kinds import MobileSettings, Settings, SlidingSettings
@@ -34,6 +35,7 @@ from pinch_env.toggling.observations import LOOKAHEAD_FEATURES
 __all__ = [
     "LOOKAHEAD_FEATURES",
     "Actions",
+    "Channel",
     "Cuboid",
     "Cylinder",
     "Drops",

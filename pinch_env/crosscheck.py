@@ -8,6 +8,7 @@ import numpy as np
 from pinch_env import reference
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.state import Moment
 from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
@@ -54,12 +55,13 @@ def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Ser
     links = _links(system, moment.around, positions, env._start.links)
     beside = _links(system, moment.bystanders, positions, env._start.bystander_links)
     active = info.get("active", np.ones(links.shape[:2], bool))
-    return reference.serve(
+    return reference.serve_links(
         system,
-        reference.channels(links, active),
+        links,
         info["assignment"],
         active,
-        bystanders=reference.channels(beside, active),
+        bystanders=beside,
+        link_draws=_link_draws(moment),
         controls=info.get("controls", ()),
         state=first_state(env.settings),
         positions=positions,
@@ -67,6 +69,11 @@ def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Ser
         scheme_draws=drop.scheme_draws,
         objective_draws=drop.objective_draws,
     )
+
+
+def _link_draws(moment: Moment) -> Floats | float:
+    parts = moment.around.draws, moment.bystanders.draws
+    return np.concatenate(parts, axis=2) if parts[0].size else 0.0
 
 
 def _links(

@@ -19,9 +19,10 @@ from pinch_env.schemes.own_functions import Named
 from pinch_env.schemes.own_scheme import OwnScheme
 from pinch_env.scoring.association import join_strongest
 from pinch_env.scoring.objectives import score_served
+from pinch_env.scoring.own_channel import OwnChannel, combine_by_function
 from pinch_env.scoring.own_objective import own_objective
 from pinch_env.scoring.tail import copy_briefing, keep_state, score_by_serving
-from pinch_env.settings.declarations import objective_of, remembers, scheme_of
+from pinch_env.settings.declarations import n_channel_controls, objective_of, remembers, scheme_of
 from pinch_env.settings.derived import (
     antenna_feeds,
     budget_w,
@@ -78,6 +79,7 @@ def antenna_places(settings: Settings) -> Floats:
 
 def rules_of(settings: Settings) -> Rules:
     """The rules of a step."""
+    channel = settings.channel
     scheme = settings.scheme
     objective = settings.objective
     entry = scheme_of(settings)
@@ -94,15 +96,19 @@ def rules_of(settings: Settings) -> Rules:
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
-        brief=copy_briefing if entry.n_controls or score_changes(entry, goal) else None,
+        brief=copy_briefing if settings.sizes["C"] or score_changes(entry, goal) else None,
         remember=keep_state if remembers(settings) else None,
+        combine=None if channel is None else combine_by_function,
         join=join_strongest if joins_strongest(settings) else None,
         serve=power_rule.serve,
         split=power_rule.split,
         split_pool=power_rule.split_pool,
         objective=goal.stage,
         score=score_by_serving,
-        own_scheme=OwnScheme(scheme).record() if is_own(scheme) else NOT_OWN,
+        own_channel=NOT_OWN if channel is None else OwnChannel(channel).record(),
+        own_scheme=OwnScheme(scheme, n_channel_controls(settings)).record()
+        if is_own(scheme)
+        else NOT_OWN,
         own_objective=own_objective(objective, bool(entry.metrics)).record()
         if is_own(objective)
         else NOT_OWN,

@@ -49,6 +49,7 @@ class System:
     slotted: bool = False
     action: str = "one"  # or "all"
     n_segments: int = 1
+    channel: Any = None  # or a function, or a `pinch_env.Channel`
 
     def __post_init__(self) -> None:
         for value, known in (
@@ -110,10 +111,15 @@ def read_one(
     return assignment, active, np.zeros(0)
 
 
+def n_controls(part: Any) -> int:
+    """Of a channel or a scheme."""
+    return 0 if callable(part) else getattr(part, "n_controls", 0)
+
+
 def read_whole(system: System, action: Array) -> tuple[Array, Array, Array]:
     """The users' waveguides come first if they are chosen, then the antennas, then any controls."""
     n_antennas = system.n_waveguides * system.n_antennas
-    n_choices = len(action) - getattr(system.scheme, "n_controls", 0)
+    n_choices = len(action) - n_controls(system.channel) - n_controls(system.scheme)
     choices, controls = np.split(np.array(action, float), [n_choices])
     users, is_on = choices[:-n_antennas], choices[-n_antennas:]
     if len(controls):  # equal bins from −1 to 1
@@ -254,6 +260,37 @@ def channels(links: Array, active: Array) -> Array:
     active = np.array(active, bool)
     n_active = np.maximum(active.sum(axis=1, keepdims=True), 1)
     return (links * active[:, :, None]).sum(axis=1) / np.sqrt(n_active)
+
+
+class ChannelView(NamedTuple):
+    """What a user's `channel` gets."""
+
+    links: Array
+    active: Array
+    antennas_m: Array
+    receivers_m: Array
+    draws: Array
+    controls: Array
+
+
+def combined(
+    system: System,
+    links: Array,
+    active: Array,
+    receivers_m: Array = None,
+    positions: Array = None,
+    draws: Array = 0.0,
+    controls: Array = (),
+) -> Array:
+    """(K, R) as `channels`, or by the system's own `channel`. R counts users, then bystanders."""
+    if system.channel is None:
+        return channels(links, active)
+    function = system.channel if callable(system.channel) else system.channel.function
+    active = np.array(active, bool)
+    places = antenna_places(system, positions), receivers_m
+    own_controls = np.array(controls, float)[: n_controls(system.channel)]
+    seen = links, active, *places, np.broadcast_to(draws, links.shape), own_controls
+    return function(ChannelView(*map(np.array, seen))) * active.any(axis=1, keepdims=True)
 
 
 # From channels to rates: NOMA. `snr` is (K, N), and `spent` (K,) each waveguide's share in use.
@@ -619,7 +656,7 @@ def serve(
     weights = np.ones(len(assignment)) / (mean_rates if is_fair else 1)
     if is_declared and system.objective.weighted:
         weights = state[: len(assignment)]
-    controls = np.array(controls, float)
+    controls = np.array(controls, float)[n_controls(system.channel) :]
     layout = is_on, places, receivers_m
     view = View(channels, assignment, bystanders, controls, weights, *layout, scheme_draws)
     apply = apply_scheme if np.any(active) else apply_in_the_dark
@@ -655,11 +692,26 @@ def serve(
     return Served(rates, power, outage, float(qos_sum_rate), float(score))
 
 
-def serve_sliding(system: System, links: Array, *, bystanders: Array = None, **more: Any) -> Served:
-    """All antennas are on, and each user joins the waveguide that it hears best.
+def serve_links(
+    system: System,
+    links: Array,
+    assignment: Array,
+    active: Array,
+    *,
+    bystanders: Array = None,
+    link_draws: Array = 0.0,
+    **more: Any,
+) -> Served:
+    """`serve`, from the (K, M, N) links and the bystanders' (K, M, B), under any `channel`."""
+    n_users = links.shape[2]
+    links = links if bystanders is None else np.concatenate([links, bystanders], axis=2)
+    shared = {name: more[name] for name in ("receivers_m", "positions", "controls") if name in more}
+    heard = combined(system, links, active, draws=link_draws, **shared)
+    of_users, beside = np.hsplit(heard, [n_users])
+    return serve(system, of_users, assignment, active, bystanders=beside, **more)
 
-    Here `bystanders` are their (K, M, B) links.
-    """
+
+def serve_sliding(system: System, links: Array, *, bystanders: Array = None, **more: Any) -> Served:
+    """All antennas are on, and each user joins the waveguide that it hears best."""
     active = np.ones(links.shape[:2], bool)
-    beside = None if bystanders is None else channels(bystanders, active)
-    return serve(system, channels(links, active), None, active, bystanders=beside, **more)
+    return serve_links(system, links, None, active, bystanders=bystanders, **more)

@@ -24,7 +24,9 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
                 "because the spaces would; make a new environment"
             )
     if new.sizes["C"] != present.sizes["C"]:
-        raise ValueError("the scheme's n_controls cannot change, because the spaces would")
+        raise ValueError(
+            "the n_controls of the channel and scheme cannot change, as the spaces would"
+        )
     if sets_all(new) and joins_strongest(new) != joins_strongest(present):
         raise ValueError(
             "under action='all' the association cannot change, nor a scheme that implies it, "

@@ -1,17 +1,18 @@
 """A drop's streams, and the draws that users' functions get from them."""
 
 from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import stage
+from pinch_env.compiled.jit import kernel, stage
 from pinch_env.episodes.state import BaseKnown
 from pinch_env.physics.room import Drop
 from pinch_env.physics.walking import fill_uniform
 from pinch_env.schemes.candidate import Candidate
 
 STREAM_GAP = 2**61  # between the seeds of a drop's streams, which then never meet
+_fill_uniform = kernel(fill_uniform)
 
 
 def seed_streams(drop: Drop, row: int, seed: int) -> None:
-    """In one row of a batch."""
+    """In one row of a batch. It also makes the first draws of a user's channel."""
     streams = {
         0: drop.stream,
         2: drop.sway_stream,
@@ -20,8 +21,12 @@ def seed_streams(drop: Drop, row: int, seed: int) -> None:
     }
     if drop.scheme_draws.size or drop.objective_draws.size:
         streams |= {1: drop.scheme_stream, 3: drop.objective_stream}
+    if drop.draws.size:
+        streams |= {5: drop.draw_stream, 7: drop.bystanders.draw_stream}
     for number, stream in streams.items():
         stream[row] = (seed + number * STREAM_GAP) % 2**64
+    for around in (drop, drop.bystanders) if drop.draws.size else ():
+        _fill_uniform(around.draw_stream[row], around.draws[row].reshape(-1))
 
 
 @stage

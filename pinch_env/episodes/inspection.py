@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Complexes, Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.options import Start
@@ -58,3 +58,8 @@ def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
             getattr(each, name) is not value and getattr(each, name) != value for each in present
         )
     ]
+
+
+def first_fading(env: BaseEnv) -> Complexes | None:
+    """The factors that the running episode drew for its users' links."""
+    return env._start.factors.fading

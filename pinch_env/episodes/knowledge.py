@@ -97,7 +97,7 @@ class BaseKnowledge:
 
     @property
     def controls(self) -> Floats:
-        """(C,) a scheme's controls, as the last action set them."""
+        """(C,) a channel's controls and then a scheme's, as the last action set them."""
         return self.known.briefing.controls.copy()
 
     @property

@@ -18,6 +18,7 @@ from pinch_env.episodes.given_links import (
 )
 from pinch_env.physics.shading import are_inside
 from pinch_env.settings.consistency import checked_places
+from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import joins_strongest, segment_m, segment_middles
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
@@ -108,7 +109,12 @@ def _given_users_and_links(
     if "links" not in given:
         return users, None
     links = checked_links(settings, given["links"], users)
-    return under_strongest_antennas(settings, links) if users is None else users, links
+    if users is not None:
+        return users, links
+    if settings.channel is not None or scheme_of(settings).takes_view:
+        notice = "links are given without users, so a view's receivers_m are only stand-ins"
+        warnings.warn(notice, stacklevel=2)
+    return under_strongest_antennas(settings, links), links
 
 
 def _given_configuration(

@@ -91,7 +91,8 @@ class Simulator:
         self._first_state = first_state(self.settings)
         self._taken = np.zeros(1, np.int64)
         self.recent_actions: collections.deque[ArrayLike] = collections.deque(maxlen=KEPT_ACTIONS)
-        functions = self.task.rules.own_scheme, self.task.rules.own_objective
+        rules = self.task.rules
+        functions = rules.own_channel, rules.own_scheme, rules.own_objective
         self._compiled_functions = [own for own in functions if own.compiled]
         # What `info` shows, with a leading axis of rows.
         shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
@@ -308,4 +309,6 @@ def moment_of(drop: Drop, believed_users: Floats, settings: Settings) -> Moment:
 
 
 def _surroundings_in(drop: Drop) -> Surroundings:
-    return Surroundings(users=drop.users, fading=drop.fading, clear_within=drop.clear_within)
+    return Surroundings(
+        users=drop.users, fading=drop.fading, clear_within=drop.clear_within, draws=drop.draws
+    )

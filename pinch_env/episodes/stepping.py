@@ -88,6 +88,7 @@ def _keep(present: Surroundings, kept: Surroundings) -> None:
     copy_into(present.users, kept.users)
     copy_into(present.fading, kept.fading)
     copy_into(present.clear_within, kept.clear_within)
+    copy_into(present.draws, kept.draws)
 
 
 @stage

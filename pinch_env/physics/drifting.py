@@ -8,7 +8,7 @@ from pinch_env.compiled.jit import inline_kernel, stage
 from pinch_env.physics.channel import link_distance
 from pinch_env.physics.fading import clear_length, gaussian_of, with_scatter
 from pinch_env.physics.room import Bystanders, Drop, Geometry
-from pinch_env.physics.walking import stride_on, uniform
+from pinch_env.physics.walking import fill_uniform, stride_on, uniform
 
 
 @stage
@@ -64,6 +64,7 @@ def _period(geometry: Geometry, steps: int) -> int:
 
 @inline_kernel
 def _redraw(around: Drop | Bystanders, geometry: Geometry, stream: Stream) -> None:
+    fill_uniform(around.draw_stream, around.draws.reshape(around.draws.size))
     fading = around.fading
     for k in range(fading.shape[0]):
         for m in range(fading.shape[1]):

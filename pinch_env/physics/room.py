@@ -30,11 +30,12 @@ class Geometry(Record):
 
 
 class Surroundings(Record):
-    """All that a link depends on but its antenna. The last two are empty if they change nothing."""
+    """All that a link depends on but its antenna. What would change nothing is empty."""
 
     users: Floats = array(float, "N 2")
     fading: Complexes = array(complex, "faded M N")  # multiplies the links
     clear_within: Floats = array(float, "blocked M N")  # metres: see `Control`
+    draws: Floats = array(float, "combined M N")  # for a user's channel
 
 
 class Bystanders(Surroundings):
@@ -43,6 +44,8 @@ class Bystanders(Surroundings):
     users: Floats = array(float, "B 2")
     fading: Complexes = array(complex, "faded M B")
     clear_within: Floats = array(float, "blocked M B")
+    draws: Floats = array(float, "combined M B")
+    draw_stream: Stream = array(np.uint64, "1")
     steady: Complexes = array(complex, "redrawn M B")
     fading_stream: Stream = array(np.uint64, "1")
 
@@ -55,6 +58,7 @@ class Drop(Surroundings):
     on_path: Floats = array(float, "N 2")  # where they would be without swaying
     sway_stream: Stream = array(np.uint64, "1")
     fading_stream: Stream = array(np.uint64, "1")
+    draw_stream: Stream = array(np.uint64, "1")
     steady: Complexes = array(complex, "redrawn M N")  # the part of `fading` that is drawn once
     bystanders: Bystanders = given(Bystanders)
     has_own_links: Variable = array(bool)  # whether the links were given, not computed

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.intrinsics import copy_into
@@ -46,12 +47,14 @@ class Rules(Record):
     silences_idle: bool = given(bool)  # whether a waveguide that nobody joins is silent
     brief: Stage | None = slot("Candidate, Rules, Briefing -> None")  # unless that is empty
     remember: Stage | None = slot("Candidate, Rules, Briefing, Outcome, int -> None")  # a state
+    combine: Stage | None = slot("Candidate, Rules -> None")  # unless links are simply summed
     join: Stage | None = slot("Candidate, Rules -> None")  # unless users' waveguides are chosen
     serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
     split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver for one waveguide
     split_pool: Stage | None = slot("Candidate, Rules -> None")  # or for a pooled budget
     objective: Stage = slot("Candidate, Rules -> float")  # of a served candidate: see `objectives`
     score: Stage = slot("Candidate, Rules -> float")  # `serve` and then `objective`, or a shortcut
+    own_channel: Own = given(Own)
     own_scheme: Own = given(Own)
     own_objective: Own = given(Own)
 
@@ -67,10 +70,12 @@ class Candidate(Record):
     beside: Complexes = array(complex, "K B")  # the same sums, to the bystanders
     controls: Floats = array(float, "C")
     weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
-    # What users' functions read as well. A control's `describe` writes the places.
+    # What users' functions read as well. A control's `describe` writes the places and links.
     active: Bools = array(bool, "K M")
     antennas_m: Floats = array(float, "K M 3")
     receivers_m: Floats = array(float, "N+B 2")  # the users, and then the bystanders
+    links: Complexes = array(complex, "combined M N+B")  # empty without a user's channel
+    link_draws: Floats = array(float, "combined M N+B")
     scheme_draws: Floats = array(float, "Ds")
     objective_draws: Floats = array(float, "Do")
     power_w: Floats = array(float, "N")
@@ -98,6 +103,7 @@ class Candidate(Record):
     positions: Floats = array(float, "K M")  # the antennas' x
     vectors: Complexes = array(complex, "X K N")  # as many as the scheme asks for
     stacked: Complexes = array(complex, "N+K K")
+    own_channels: Complexes = array(complex, "combined N+B")
     own_score: Floats = array(float, "1")
     solver: Floats = array(float, f"{SOLVER_ROWS} N")
     scaled: Floats = array(float, "K N")  # see `least_power`
@@ -129,6 +135,18 @@ def is_dark(candidate: Candidate) -> bool:
 def place_receivers(candidate: Candidate, users: Floats, bystanders: Floats) -> None:
     copy_into(users, candidate.receivers_m[: len(users)])
     copy_into(bystanders, candidate.receivers_m[len(users) :])
+
+
+@inline_kernel
+def side_by_side(of_users: NDArray[Any], of_bystanders: NDArray[Any], both: NDArray[Any]) -> None:
+    """Join (K, M, N) and (K, M, B), unless `both` is empty."""
+    n_users = of_users.shape[2]
+    for k in range(both.shape[0]):
+        for m in range(both.shape[1]):
+            for n in range(n_users):
+                both[k, m, n] = of_users[k, m, n]
+            for b in range(of_bystanders.shape[2]):
+                both[k, m, n_users + b] = of_bystanders[k, m, b]
 
 
 @inline_kernel

@@ -45,6 +45,9 @@ class Arrays(NamedTuple):
     rates: Floats
     power: Floats
     metrics: Floats
+    links: Complexes
+    link_draws: Floats
+    own_channels: Complexes
     scheme_draws: Floats
     objective_draws: Floats
     power_w: Floats
@@ -274,6 +277,9 @@ def _in_python(candidate: Candidate, function: int, job: int) -> None:
         rates=candidate.rates,
         power=candidate.power,
         metrics=candidate.metrics,
+        links=candidate.links,
+        link_draws=candidate.link_draws,
+        own_channels=candidate.own_channels,
         scheme_draws=candidate.scheme_draws,
         objective_draws=candidate.objective_draws,
         power_w=candidate.power_w,

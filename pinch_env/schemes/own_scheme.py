@@ -71,7 +71,8 @@ class OwnScheme(OwnFunction):
     role = "scheme"
     results = "rates", "power", "metrics"
 
-    def __init__(self, given: object) -> None:
+    def __init__(self, given: object, first_control: int) -> None:
+        self.first_control = first_control
         scheme = imported(self.role, given)
         self.entry = own_entry(scheme)
         self.takes_view = isinstance(scheme, Scheme)
@@ -80,7 +81,7 @@ class OwnScheme(OwnFunction):
 
     @property
     def kind(self) -> Hashable:
-        return super().kind, self.entry.budget, bool(self.entry.metrics)
+        return super().kind, self.entry.budget, bool(self.entry.metrics), self.first_control
 
     def around(self, compiled: Callable[..., Any]) -> Attempt:
         results_of = numba.njit(self._caller(compiled))
@@ -109,6 +110,7 @@ class OwnScheme(OwnFunction):
 
     def _caller(self, compiled: Callable[..., Any]) -> Callable[[Candidate, Floats], Results]:
         """Its arguments are copies, because the function may change them."""
+        first_control = self.first_control
 
         def plain(candidate: Candidate, numbers: Floats) -> Results:
             channels = candidate.scaled_channel.copy()
@@ -116,11 +118,11 @@ class OwnScheme(OwnFunction):
             return rates, power, candidate.metrics
 
         def with_view(candidate: Candidate, numbers: Floats) -> Results:
-            rates, power = compiled(numbers, _view_of(candidate))
+            rates, power = compiled(numbers, _view_of(candidate, first_control))
             return rates, power, candidate.metrics
 
         def with_metrics(candidate: Candidate, numbers: Floats) -> Results:
-            rates, power, metrics = compiled(numbers, _view_of(candidate))
+            rates, power, metrics = compiled(numbers, _view_of(candidate, first_control))
             return rates, power, metrics
 
         if not self.takes_view:
@@ -130,7 +132,7 @@ class OwnScheme(OwnFunction):
     def run(self, arrays: Arrays) -> None:
         given: Named = {"channels": arrays.scaled_channel, "assignment": arrays.assignment}
         if self.takes_view:
-            given = _view_of(arrays)._asdict()
+            given = _view_of(arrays, self.first_control)._asdict()
         if not arrays.n_active.any():
             arrays.metrics[:] = self._metrics_in_the_dark(given)
             return
@@ -174,12 +176,12 @@ class OwnScheme(OwnFunction):
 
 
 @numba.extending.register_jitable  # type: ignore[untyped-decorator]
-def _view_of(candidate: Candidate | Arrays) -> View:
+def _view_of(candidate: Candidate | Arrays, first_control: int) -> View:
     return View(
         candidate.scaled_channel.copy(),
         candidate.assignment.copy(),
         candidate.scaled_beside.copy(),
-        candidate.controls.copy(),
+        candidate.controls[first_control:].copy(),
         candidate.weights.copy(),
         candidate.active.copy(),
         candidate.antennas_m.copy(),

@@ -1,7 +1,7 @@
-"""The tail of every step and of every score: who joins whom → scheme → objective.
+"""The tail of every step and of every score: channels → who joins whom → scheme → objective.
 
-A control writes its configuration's channels into a `Candidate`. Nothing here knows which control
-that was. A step ends in `conclude`, and a configuration that is only considered in `consider`.
+A control writes its configuration into a `Candidate`. Nothing here knows which control that was. A
+step ends in `hear` and `conclude`, and a configuration that is only considered in `consider`.
 """
 
 import numpy as np
@@ -47,8 +47,17 @@ def recall(candidate: Candidate, rules: Rules, state: Floats) -> None:
 
 
 @inline_kernel
+def hear(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
+    """Under a user's channel, put its values in place of the plain sums."""
+    brief(candidate, rules, briefing)
+    call(rules.combine, candidate, rules)
+
+
+@inline_kernel
 def consider(candidate: Candidate, rules: Rules) -> float:
     """The score of a briefed candidate, for the lookahead, a search or `knowledge().score`."""
+    if rules.combine:
+        call(rules.combine, candidate, rules)
     _join(candidate, rules)
     return call(rules.score, candidate, rules)
 

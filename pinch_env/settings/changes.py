@@ -83,7 +83,11 @@ def idle_settings(settings: Settings) -> list[Idle]:
 
 
 def _has_unheard_bystanders(settings: Settings) -> bool:
-    if not settings.n_bystanders or is_yet_to_import(settings.scheme):
+    if (
+        not settings.n_bystanders
+        or settings.channel is not None
+        or is_yet_to_import(settings.scheme)
+    ):
         return False
     return not scheme_of(settings).takes_view
 

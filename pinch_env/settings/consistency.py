@@ -18,6 +18,7 @@ from pinch_env.settings.declarations import (
     KEYWORDS,
     NOT_CHOSEN,
     has_mean_rates,
+    n_channel_controls,
     objective_of,
     remembers,
     scheme_of,
@@ -126,12 +127,13 @@ def known_scheme(settings: Derived) -> SchemeEntry:
 def _check_scheme(settings: Derived) -> None:
     entry = known_scheme(settings)
     scheme = f"scheme={name_of(settings.scheme)!r}"
-    if entry.n_controls and settings.action == "one":
+    known = with_imported_only(settings)
+    if (entry.n_controls or n_channel_controls(known)) and settings.action == "one":
+        owner = scheme if entry.n_controls else f"channel={name_of(settings.channel)!r}"
         raise ValueError(
-            f"{scheme} has controls, which need action='all' or antennas that slide, since an "
+            f"{owner} has controls, which need action='all' or antennas that slide, since an "
             "action here is one move or toggle"
         )
-    known = with_imported_only(settings)
     if "state" in entry.metrics and remembers(known) and not has_mean_rates(known):
         raise ValueError(f"{scheme} has a metric 'state', which is the objective's key in info")
     if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:

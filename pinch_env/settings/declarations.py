@@ -19,6 +19,7 @@ from pinch_env.schemes.scheme import Scheme
 from pinch_env.scoring.info import Info
 from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry
 from pinch_env.scoring.outcome import REWARDS
+from pinch_env.scoring.own_channel import Channel, as_channel
 from pinch_env.scoring.own_objective import Objective, own_objective_entry
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
@@ -49,7 +50,8 @@ PILOTS = Need(
 
 
 def _has_fading_to_redraw(settings: "Declared") -> bool:
-    return settings.rician_k_db is not None or settings.blockage_per_m > 0
+    is_random = settings.rician_k_db is not None or settings.blockage_per_m > 0
+    return is_random or settings.channel is not None
 
 
 class CheckedLater:
@@ -268,10 +270,10 @@ class Declared:
     coherence_s: float | None = keyword(
         None,
         Role.TASK,
-        "Rician fading and random blockage are drawn anew this often. By default they never are.",
+        "Rician fading, random blockage and a channel's draws are renewed this often, if given.",
         Number(1e-9, 1e9),
         label="coherence time (s)",
-        needs=Need(_has_fading_to_redraw, "rician_k_db or blockage_per_m"),
+        needs=Need(_has_fading_to_redraw, "rician_k_db or blockage_per_m, or a channel"),
     )
     antenna_speed_m_per_s: float | None = keyword(
         None,
@@ -343,11 +345,17 @@ class Declared:
         Count(1, 1024),
         label="segments per waveguide",
     )
+    channel: str | Callable[..., ArrayLike] | Channel | None = keyword(
+        None,
+        Role.SCORING,
+        "Your own way in which a waveguide's antennas add up. By default their links are summed.",
+        Choice((), takes_function=True),
+    )
 
 
 KEYWORDS = keywords_of(Declared)
 FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
-DECLARING = ("scheme", "objective")  # those that may be a `Declaration`
+DECLARING = ("channel", "scheme", "objective")  # those that may be a `Declaration`
 
 
 def names_with(role: Role) -> tuple[str, ...]:
@@ -356,6 +364,10 @@ def names_with(role: Role) -> tuple[str, ...]:
 
 def scheme_of(settings: Declared) -> SchemeEntry:
     return own_entry(settings.scheme) if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
+
+
+def n_channel_controls(settings: Declared) -> int:
+    return 0 if settings.channel is None else as_channel(settings.channel).n_controls
 
 
 def objective_of(settings: Declared) -> ObjectiveEntry:

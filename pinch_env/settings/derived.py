@@ -17,6 +17,7 @@ from pinch_env.settings.declarations import (
     Declared,
     first_state,
     has_mean_rates,
+    n_channel_controls,
     objective_of,
     scheme_of,
 )
@@ -95,7 +96,8 @@ class Derived(Declared):
             **{"N": n_users, "K": n_waveguides, "M": n_antennas, "A": self.n_actions},
             **{"M+": n_antennas + FLOATS, "A+": self.n_actions + FLOATS},
             "B": self.n_bystanders,
-            "C": entry.n_controls,
+            "C": n_channel_controls(self) + entry.n_controls,
+            "combined": 0 if self.channel is None else n_waveguides,
             "R": n_users if has_mean_rates(self) else 0,
             "S": len(first_state(self)),
             "Ds": entry.n_draws,
@@ -247,7 +249,7 @@ def has_step_draws(settings: Derived) -> bool:
 
 def has_draws(settings: Derived) -> bool:
     """Whether a user's function gets any. They follow from `waypoint_seed`."""
-    return has_step_draws(settings)
+    return settings.channel is not None or has_step_draws(settings)
 
 
 def joins_strongest(settings: Derived) -> bool:
@@ -258,7 +260,8 @@ def joins_strongest(settings: Derived) -> bool:
 
 def has_views(settings: Derived) -> bool:
     """Whether a user's function gets a view, which a control must complete for it."""
-    return scheme_of(settings).takes_view or objective_of(settings).takes_view
+    in_the_tail = scheme_of(settings).takes_view or objective_of(settings).takes_view
+    return in_the_tail or settings.channel is not None
 
 
 def reads_weights(settings: Derived) -> bool:

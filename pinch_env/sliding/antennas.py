@@ -7,7 +7,7 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.physics.channel import faded, link_to, radiated, received_power
 from pinch_env.physics.room import Bystanders, Geometry, Surroundings
-from pinch_env.schemes.candidate import Candidate, place_receivers
+from pinch_env.schemes.candidate import Candidate, place_receivers, side_by_side
 from pinch_env.scoring.tail import brief, consider
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
@@ -80,6 +80,8 @@ def describe_sliding(
 ) -> None:
     """Complete a candidate with `positions` for the views of users' functions."""
     place_receivers(candidate, around.users, bystanders.users)
+    side_by_side(around.draws, bystanders.draws, candidate.link_draws)
+    _fill_links(around, bystanders, geometry, candidate)
     for k in range(len(candidate.positions)):
         fill_channel(geometry, bystanders, k, candidate.positions[k], candidate.beside[k])
         for m in range(candidate.positions.shape[1]):
@@ -87,6 +89,21 @@ def describe_sliding(
             candidate.antennas_m[k, m, 0] = candidate.positions[k, m]
             candidate.antennas_m[k, m, 1] = geometry.waveguide_y[k]
             candidate.antennas_m[k, m, 2] = geometry.height
+
+
+@inline_kernel
+def _fill_links(
+    around: Surroundings, bystanders: Bystanders, geometry: Geometry, candidate: Candidate
+) -> None:
+    """Unless the candidate's `links` are empty."""
+    links = candidate.links
+    n_users = len(around.users)
+    clear(links)
+    for k in range(links.shape[0]):
+        for m in range(links.shape[1]):
+            x = candidate.positions[k, m]
+            add_links(geometry, around, k, m, x, links[k, m][:n_users])
+            add_links(geometry, bystanders, k, m, x, links[k, m][n_users:])
 
 
 @inline_kernel

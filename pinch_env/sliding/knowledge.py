@@ -47,7 +47,7 @@ class SlidingKnowledge(BaseKnowledge):
 
     @property
     def channels(self) -> Complexes:
-        """(K, N) the sums of the true links, as measured."""
+        """(K, N) the sums of the true links, as measured, or a user's channels times √M."""
         return self.known.channel.copy()
 
     @property
@@ -58,7 +58,7 @@ class SlidingKnowledge(BaseKnowledge):
     def action(self, positions: ArrayLike, controls: ArrayLike | None = None) -> Floats:
         """The action that heads for (K, M) positions. It keeps their double precision.
 
-        It leaves a scheme's controls as they are, unless they are given.
+        It leaves any controls as they are, unless they are given.
         """
         geometry = self.task.geometry
         half = geometry.segment / 2

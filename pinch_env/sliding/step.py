@@ -5,6 +5,7 @@ from pinch_env.compiled.intrinsics import as_rows, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel, stage
 from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.episodes.stepping import FOLLOW, START_USUAL, advance_rows, takes_action
+from pinch_env.scoring.tail import hear
 from pinch_env.sliding.antennas import fill_channel, make_possible, receive, slide
 from pinch_env.sliding.state import SlidingState, SlidingTask
 
@@ -31,6 +32,9 @@ def slide_antennas(
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, work.candidate.channel)
     receive(work.candidate, task, state.drop, state.drop.bystanders, known.positions)
+    if task.rules.combine:
+        hear(work.candidate, task.rules, known.briefing)
+        copy_into(work.candidate.channel, known.channel)
     return 1.0
 
 

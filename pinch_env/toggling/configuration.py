@@ -5,7 +5,7 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, stage
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.physics.room import Geometry
-from pinch_env.schemes.candidate import Candidate, place_receivers
+from pinch_env.schemes.candidate import Candidate, place_receivers, side_by_side
 from pinch_env.toggling.state import Configuration
 
 MOVE, TOGGLE, HOLD = range(3)
@@ -127,6 +127,8 @@ def present(config: Configuration, candidate: Candidate) -> None:
 def describe_toggled(config: Configuration, candidate: Candidate) -> None:
     copy_into(config.antennas_m, candidate.antennas_m)
     place_receivers(candidate, config.users, config.bystanders)
+    side_by_side(config.links, config.bystander_links, candidate.links)
+    side_by_side(config.draws, config.bystander_draws, candidate.link_draws)
     _sum_bystander_links(config, candidate)
 
 

@@ -85,7 +85,7 @@ class Knowledge(BaseKnowledge):
 
     @property
     def channels(self) -> Complexes:
-        """(K, N) the sums of the true active links, as measured."""
+        """(K, N) as measured: the sums of the active links, or a user's channels times √M_k."""
         return self.known.config.channel.copy()
 
     @property
@@ -108,7 +108,7 @@ class Knowledge(BaseKnowledge):
     ) -> Ints | Floats:
         """Under `action="all"`, the action that sets an assignment (N,) and antennas (K, M).
 
-        It leaves a scheme's controls as they are, unless they are given.
+        It leaves any controls as they are, unless they are given.
         """
         if not sets_all(self.settings):
             raise ValueError("only under action='all' does one action set a whole configuration")
@@ -125,10 +125,11 @@ class Knowledge(BaseKnowledge):
     ) -> Floats:
         """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
 
-        Each channel is the measured one, plus or minus the links of the antennas that differ.
+        Each channel is the measured one, plus or minus the links of the antennas that differ. A
+        user's `channel` is called on the known links instead.
         An impossible configuration is an error, unless `invalid` gives its score, such as −inf.
         Under `association="strongest"` the antennas alone decide, and `assignments` may be None.
-        A scheme's `controls` (..., C) are broadcast too, and are the present ones by default.
+        Any `controls` (..., C) are broadcast too, and are the present ones by default.
         """
         config = self.known.config
         if assignments is None:
@@ -181,7 +182,7 @@ def predictor_of(settings: Settings) -> Stage:
     """The fastest stage that tells what each action would lead to."""
     few = settings.n_waveguides <= fast_predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
     is_as_in_paper = settings.sic_order == "optimal" and not joins_strongest(settings)
-    if settings.is_papers_problem and few and is_as_in_paper:
+    if settings.is_papers_problem and few and is_as_in_paper and settings.channel is None:
         return fast_predictions.predict_in_closed_form
     return predict_one_by_one
 

@@ -17,6 +17,8 @@ def learn_from_pilots(state: State, task: Task) -> None:
         copy_into(active, state.was_active)
     if known.steps == 0 or task.geometry.stride > 0:
         _guess(state, task.geometry)
+    if task.rules.combine:  # a channel's change is then no link
+        return
     for k in range(active.shape[0]):
         n_changed = 0
         changed = 0

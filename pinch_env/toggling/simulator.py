@@ -13,7 +13,7 @@ from pinch_env.episodes.options import Start
 from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, moment_of
 from pinch_env.model import antenna_places
 from pinch_env.physics.channel import round_given_links
-from pinch_env.physics.room import Drop, Surroundings
+from pinch_env.physics.room import Bystanders, Drop, Surroundings
 from pinch_env.scoring.outcome import Outcome
 from pinch_env.settings.derived import has_views, joins_strongest, sets_all
 from pinch_env.settings.kinds import Settings
@@ -33,12 +33,21 @@ def _sum_exactly(links: Complexes) -> bool:
     return np.array_equal(rounded, links)
 
 
-def _as_believed(config: Configuration, believed: Surroundings) -> Configuration:
+def _as_believed(config: Configuration, around: Surroundings, beside: Bystanders) -> Configuration:
     return config.replace(
         links=config.links.copy(),
         bystander_links=config.bystander_links.copy(),
-        users=believed.users,
+        **_shared_with(around, beside),
     )
+
+
+def _shared_with(around: Surroundings, beside: Bystanders) -> dict[str, Floats]:
+    return {
+        "users": around.users,
+        "bystanders": beside.users,
+        "draws": around.draws,
+        "bystander_draws": beside.draws,
+    }
 
 
 class TogglingSimulator(Simulator):
@@ -99,8 +108,7 @@ class TogglingSimulator(Simulator):
             rows,
             has_moves=not joins_strongest(settings),
             describe=describe_toggled if has_views(settings) else None,
-            users=drop.users,
-            bystanders=drop.bystanders.users,
+            **_shared_with(drop, drop.bystanders),
         )
         if has_views(settings):
             config.antennas_m[:] = antenna_places(settings)
@@ -114,7 +122,7 @@ class TogglingSimulator(Simulator):
             bystanders=bystanders,
             briefing=config.briefing,
             outcome=Outcome.zeros(sizes, rows, **joined),
-            config=_as_believed(config, believed) if believes else config,
+            config=_as_believed(config, believed, bystanders) if believes else config,
         )
         known.measured[:] = not believes
         served = moment_of(drop, known.users, settings)

@@ -22,7 +22,7 @@ class Configuration(Record):
     active: Bools = array(bool, "K M")  # β
     n_members: Ints = array(np.int64, "K")  # N_k
     n_active: Ints = array(np.int64, "K")  # M_k
-    channel: Complexes = array(complex, "K N")  # h, the sum of the active links
+    channel: Complexes = array(complex, "K N")  # h, the sum of the active links, or a user's
     received: Floats = array(float, "K N")  # P_t |h|² / M_k
     briefing: Briefing = given(Briefing)  # the episode's
     # For the views of users' functions.
@@ -30,6 +30,8 @@ class Configuration(Record):
     antennas_m: Floats = array(float, "described M 3")
     users: Floats = array(float, "N 2")
     bystanders: Floats = array(float, "B 2")
+    draws: Floats = array(float, "combined M N")
+    bystander_draws: Floats = array(float, "combined M B")
 
 
 class History(Record):

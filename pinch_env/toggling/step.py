@@ -1,12 +1,13 @@
 """The controls of the paper's antennas: an action → configuration → channels."""
 
 from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled.intrinsics import clear
+from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.episodes.stepping import ACT, START_USUAL, advance_rows, is_start, takes_action
 from pinch_env.physics.channel import fill_links
 from pinch_env.physics.drifting import has_new_links
 from pinch_env.physics.room import Geometry
+from pinch_env.scoring.tail import hear
 from pinch_env.toggling.configuration import (
     apply_action,
     describe,
@@ -59,6 +60,10 @@ def _follow(state: State, task: Task, work: Workspace, command: int, is_new: boo
         fill_mask(config, state.known.history.mask)
     present(config, work.candidate)
     describe(config, work.candidate)
+    if task.rules.combine:
+        hear(work.candidate, task.rules, config.briefing)
+        copy_into(work.candidate.channel, config.channel)
+        copy_into(work.candidate.received, config.received)
     return 1.0 if is_new else 0.0
 
 

@@ -32,7 +32,7 @@ from pinch_baselines import Report, evaluate
 from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
-from pinch_env import Objective, Scheme
+from pinch_env import Channel, Objective, Scheme
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of
 from pinch_env.settings.kinds import with_declarations
@@ -79,6 +79,7 @@ def resume(
     reward: Callable[..., float] | None = None,
     fading: Callable[..., object] | None = None,
     placement: Callable[..., object] | None = None,
+    channel: Callable[..., object] | Channel | None = None,
 ) -> None:
     """Finish the run or runs in a folder, each from its last checkpoint.
 
@@ -93,6 +94,7 @@ def resume(
             reward=reward,
             fading=fading,
             placement=placement,
+            channel=channel,
         )
         for run in run_folder.find_runs(Path(folder))
     }

@@ -26,6 +26,7 @@ from pinch_env.checks import OneActionError
 from pinch_env.compiled import compile_times
 from pinch_env.control import TOGGLING, WHOLE
 from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.inspection import first_fading
 from pinch_env.episodes.memory import check_fits
 from pinch_env.factory import env_of
 from pinch_env.kernels import name_of
@@ -248,8 +249,9 @@ def check_repeatable(suite: Suite) -> None:
         start["options"].pop("position_error", None)
         info = env.reset(**start)[1]
         room = env.knowledge()
-        draws.append((room.users, room.channels, info["rates"], info["score"]))
-    for role, *pair in zip(("placement", "fading", "scheme", "objective"), *draws, strict=True):
+        draws.append((room.users, first_fading(env), room.channels, info["rates"], info["score"]))
+    roles = "placement", "fading", "channel", "scheme", "objective"
+    for role, *pair in zip(roles, *draws, strict=True):
         if role in functions and not np.array_equal(*pair):
             is_given = role in ("placement", "fading")
             advice = (

@@ -52,7 +52,7 @@ def export(
             "a file holds one draw of fading a drop, so coherence_s cannot be exported"
         )
     for name in FUNCTION_KEYWORDS:
-        if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str):
+        if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str | None):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
     read = names_read(settings._control)
     exported = [name for name in KEYWORDS if name in read and KEYWORDS[name].is_exported]

@@ -23,6 +23,7 @@ DROPS_SUFFIXES = (".mat", ".npz")
 ABOUT_THE_FILE = ("format", "knowledge", "start_channels")  # the last vouches for the links' scale
 LOOP_VARIABLES = (
     "actions",
+    "channels",
     "user",
     "link",
     "drop",
@@ -41,10 +42,10 @@ OF_MOTION = (
 # An older file may be a workspace in which these names mean something else.
 SINCE_FORMAT_4 = {
     TOGGLING: (
-        *("association", "action", "result", "memory_steps", "n_segments"),
+        *("association", "action", "result", "memory_steps", "n_segments", "channel"),
         *("n_bystanders", "bystanders_m", "bystanders", "bystander_links", "walk_seeds"),
     ),
-    SLIDING: ("association", "slotted", "action", "n_segments"),
+    SLIDING: ("association", "slotted", "action", "n_segments", "channel"),
 }
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 

@@ -1,0 +1,134 @@
+"""A user's way to add links up, in place of their sum over the root of their number."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.arrays import Bools, Complexes, Floats
+from pinch_env.compiled.jit import stage
+from pinch_env.physics.channel import received_power, scaled
+from pinch_env.schemes.candidate import Candidate, Rules
+from pinch_env.schemes.declaration import MOST_CONTROLS, Declaration
+from pinch_env.schemes.own_functions import Arrays, Attempt, OwnFunction, imported, run_own
+
+STRONGEST = 1e30  # of a channel, so that products of its powers stay finite
+
+
+@dataclasses.dataclass(frozen=True)
+class Channel(Declaration):
+    """Your own way in which antennas add up, with numbers that the action sets.
+
+    `function(view)` returns the (K, R) channels to the users and then the bystanders. The view has
+    the `links` (K, M, R), the antennas that are `active` (K, M), the places `antennas_m` (K, M, 3)
+    and `receivers_m` (R, 2), uniform `draws` (K, M, R), which last as long as fading does, and
+    `n_controls` `controls`. In an action, those come before a scheme's.
+    """
+
+    n_controls: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_count("n_controls", MOST_CONTROLS)
+
+
+class View(NamedTuple):
+    """What a channel's function gets. Later releases may add fields, so read them by name."""
+
+    links: Complexes  # (K, M, R)
+    active: Bools  # (K, M)
+    antennas_m: Floats  # (K, M, 3)
+    receivers_m: Floats  # (R, 2)
+    draws: Floats  # (K, M, R)
+    controls: Floats  # (C,)
+
+
+def as_channel(given: object) -> Channel:
+    """Of a function, a `Channel`, or the `module:name` of either."""
+    channel = imported("channel", given)
+    if not (callable(channel) or isinstance(channel, Channel)):
+        raise ValueError(f"the channel must be a function or a Channel, not {channel!r}")
+    return channel if isinstance(channel, Channel) else Channel(channel)
+
+
+@stage
+def combine_by_function(candidate: Candidate, rules: Rules) -> None:
+    """A waveguide with no antenna on radiates nothing, whatever the function returns."""
+    run_own(rules.own_channel, candidate)
+    n_users = len(candidate.assignment)
+    for k in range(len(candidate.active)):
+        n_active = 0
+        for is_on in candidate.active[k]:
+            n_active += is_on
+        candidate.n_active[k] = n_active
+        root = math.sqrt(n_active)  # which schemes divide by, as they do a sum
+        for n in range(n_users):
+            candidate.channel[k, n] = scaled(candidate.own_channels[k, n], root)
+            candidate.received[k, n] = received_power(candidate.channel[k, n], n_active)
+        for b in range(candidate.beside.shape[1]):
+            candidate.beside[k, b] = scaled(candidate.own_channels[k, n_users + b], root)
+
+
+class OwnChannel(OwnFunction):
+    role = "channel"
+    parameters = ("view",)
+    results = ("own_channels",)
+
+    def __init__(self, given: object) -> None:
+        channel = as_channel(given)
+        self.n_controls = channel.n_controls
+        super().__init__(channel.function)
+
+    @property
+    def kind(self) -> Hashable:
+        return super().kind, self.n_controls
+
+    def around(self, compiled: Callable[..., Any]) -> Attempt:
+        n_controls = self.n_controls
+
+        def attempt(candidate: Candidate, numbers: Floats) -> float:
+            try:
+                channels = compiled(numbers, _view_of(candidate, n_controls))
+            except Exception:
+                return 0.0
+            if channels.shape != candidate.own_channels.shape:
+                return 0.0
+            for k in range(channels.shape[0]):
+                for r in range(channels.shape[1]):
+                    channel = complex(channels[k, r])
+                    candidate.own_channels[k, r] = channel
+                    if not abs(channel.real) + abs(channel.imag) <= STRONGEST:  # nor is NaN
+                        return 0.0
+            return 1.0
+
+        return attempt
+
+    def run(self, arrays: Arrays) -> None:
+        arrays.own_channels[:] = self.channels(_view_of(arrays, self.n_controls))
+
+    def channels(self, view: View) -> Complexes:
+        given = view._asdict()
+        result = self._called(given, View)
+        try:
+            channels = checks.array("channels", result, view.links.shape[::2], complex)
+            sizes = np.abs(channels)
+            checks.every("channels", sizes, sizes <= STRONGEST, f"at most {STRONGEST:g} in size")
+        except ValueError as error:
+            raise self._error(f"gave a bad result: {error},", given) from None
+        return channels
+
+
+@numba.extending.register_jitable  # type: ignore[untyped-decorator]
+def _view_of(candidate: Candidate | Arrays, n_controls: int) -> View:
+    return View(
+        candidate.links.copy(),
+        candidate.active.copy(),
+        candidate.antennas_m.copy(),
+        candidate.receivers_m.copy(),
+        candidate.link_draws.copy(),
+        candidate.controls[:n_controls].copy(),
+    )
