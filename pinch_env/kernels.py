@@ -29,8 +29,15 @@ from pinch_env.schemes.noma.solvers import long_traces
 from pinch_env.schemes.own_functions import NotCompiledWarning, imported, name_of
 from pinch_env.schemes.registry import SCHEMES
 from pinch_env.scoring.association import regroup
-from pinch_env.scoring.tail import brief, recall, score_by_serving, serve_and_score
-from pinch_env.sliding.antennas import add_links, fill_channel, in_segment, score_channels, slid
+from pinch_env.scoring.tail import brief, consider, recall, score_by_serving, serve_and_score
+from pinch_env.sliding.antennas import (
+    add_links,
+    fill_channel,
+    in_segment,
+    receive,
+    score_channels,
+    slid,
+)
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.toggling import features
 from pinch_env.toggling.configuration import (
@@ -56,5 +63,5 @@ from pinch_env.toggling.configuration import (
 from pinch_env.toggling.features import N_FEATURES, rough_log2
 from pinch_env.toggling.lookahead import strongest_member
 from pinch_env.toggling.predictions import predicted_score
-from pinch_env.toggling.scoring import score_action, score_each, score_proposal
+from pinch_env.toggling.scoring import hear_proposal, score_action, score_each, score_proposal
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace

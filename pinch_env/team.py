@@ -27,9 +27,7 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
     def __init__(self, env: gymnasium.Env[Floats32, Any]) -> None:
         settings = cast(BaseEnv, env.unwrapped).settings
         if settings.sizes["C"]:
-            raise ValueError(
-                "a scheme's controls belong to no waveguide, so no agent could set them"
-            )
+            raise ValueError("controls belong to no waveguide, so no agent could set them")
         self.env = env
         self.possible_agents = [f"waveguide_{k}" for k in range(settings.n_waveguides)]
         self.agents: list[str] = []

@@ -4,7 +4,7 @@ from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.scoring.tail import brief, consider
+from pinch_env.scoring.tail import brief, consider, hear
 from pinch_env.toggling.configuration import decode, describe, propose, propose_pattern
 from pinch_env.toggling.state import Configuration
 
@@ -14,6 +14,14 @@ def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) ->
     """Of a candidate that was proposed in this configuration's room."""
     _complete(config, rules, candidate)
     return consider(candidate, rules)
+
+
+@inline_kernel
+def hear_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> None:
+    """For a search that reads the proposed channels before it scores them."""
+    if rules.combine:
+        describe(config, candidate)
+        hear(candidate, rules, config.briefing)
 
 
 @inline_kernel

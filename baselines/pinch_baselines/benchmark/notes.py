@@ -41,7 +41,7 @@ def _ignored_assignment(player: Player) -> str:
 def _idle_controls(player: Player) -> str:
     keeps_them = isinstance(player.policy, Toggler) and player.policy._keeps_controls
     if keeps_them and player.suite.settings.sizes["C"]:
-        return "it leaves the scheme's controls at 0"
+        return "it leaves the controls at 0"
     return ""
 
 

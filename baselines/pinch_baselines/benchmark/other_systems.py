@@ -63,6 +63,11 @@ class OtherSystem(Player):
             raise ValueError(
                 f"{self.name!r} chooses among fixed antennas; compare it on a suite of those"
             )
+        if self.suite.settings.channel is not None:
+            raise ValueError(
+                f"{self.name!r} adds links up in its own way, so it cannot follow your channel; "
+                "give it a Variant with channel=None"
+            )
         if remembers(self.suite.settings):
             raise ValueError(
                 f"{self.name!r} gives rates as means in time, so it has no steps for proportional "

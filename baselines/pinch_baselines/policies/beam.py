@@ -72,6 +72,7 @@ class Beam(TeamPlanner):
         waveguide = np.full((len(leaders), n_users + 2), NOBODY)
         np.put_along_axis(waveguide, leaders, np.arange(n_waveguides), 1)
         ceiling = bits[np.arange(n_waveguides), leaders].sum(1)
-        if not self.suits(room.settings):  # only the sum rate is known to stay below it
+        # Only the sum rate of summed links is known to stay below it.
+        if not self.suits(room.settings) or room.settings.channel is not None:
             ceiling[:] = np.inf
         return waveguide[:, :n_users].copy(), leaders != NOBODY, ceiling

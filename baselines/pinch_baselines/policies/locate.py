@@ -15,6 +15,11 @@ class Locate(Elementwise):
     needs = "one antenna on each of several waveguides, and clear links"
 
     def check(self, settings: Settings) -> None:
+        if settings.channel is not None:
+            raise ValueError(
+                "'locate' reads distances off links, which a channel of your own hides; use "
+                "'elementwise'"
+            )
         if (
             settings.n_antennas > 1
             or settings.n_waveguides < 2

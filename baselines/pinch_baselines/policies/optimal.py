@@ -36,7 +36,7 @@ class Optimal(Planner):
                 "stored optimum as a ceiling, and 'probe' is the search for this case"
             )
         if settings.sizes["C"]:
-            raise ValueError("'optimal' cannot try every value of a scheme's controls")
+            raise ValueError("'optimal' cannot try every value of controls")
         _check_size(settings)
         n_moves = 0 if joins_strongest(settings) else settings.n_users
         longest_walk = n_moves + settings.n_waveguides * settings.n_antennas
@@ -58,7 +58,8 @@ class Optimal(Planner):
 
 
 def _has_proof(settings: Settings) -> bool:
-    return settings.is_papers_problem and not joins_strongest(settings)
+    is_summed = settings.channel is None
+    return settings.is_papers_problem and is_summed and not joins_strongest(settings)
 
 
 def _count_configurations(settings: Settings) -> int:
@@ -103,8 +104,8 @@ def _check_size(settings: Settings) -> None:
             can_scan and _count_configurations(settings) * _count_plans(settings) <= MAX_ENUMERATED
         )
         task = (
-            ": its proof needs NOMA, the sum rate, optimal power and chosen waveguides, and "
-            "trying all takes too long"
+            ": its proof needs NOMA, the sum rate, optimal power and chosen waveguides, "
+            "without a channel of your own, and trying all takes too long"
         )
     if not can_solve:
         raise ValueError(

@@ -36,6 +36,11 @@ class Probe(BudgetedPlanner):
                 f"{self.name!r} measures first and then plans once, so it cannot follow "
                 "walking, coherence_s, a state or draws; use 'cg-trial' or 'greedy'"
             )
+        if settings.csi == "pilots" and settings.channel is not None:
+            raise ValueError(
+                f"{self.name!r} measures links by toggling, and under a channel of your own a "
+                "toggle reveals none; use 'cg-trial'"
+            )
 
     def improve(self, search: Search, room: Knowledge) -> None:
         kinds = [fitting_search(room.settings)]

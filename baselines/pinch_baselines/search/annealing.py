@@ -10,9 +10,10 @@ from pinch_baselines.search.search import (
     assign,
     may_take,
     offer,
+    regroup_proposal,
 )
 from pinch_env.compiled import copy_into, inline_kernel, kernel
-from pinch_env.kernels import TOGGLE, apply_action, decode, hold_action, propose, regroup, uniform
+from pinch_env.kernels import TOGGLE, apply_action, decode, hold_action, propose, uniform
 
 
 @kernel
@@ -53,7 +54,8 @@ def anneal(search: Search, budget: int, hottest: float, coldest: float, regroups
         action = _random_action(search)
         kind, k, index = decode(config, action)
         propose(config, kind, k, index, candidate)
-        if regroups and kind == TOGGLE and uniform(search.stream) < 0.5 and not regroup(candidate):
+        takes_users = regroups and kind == TOGGLE and uniform(search.stream) < 0.5
+        if takes_users and not regroup_proposal(search):
             copy_into(config.assignment, candidate.assignment)
         score, merit = appraise_candidate(search)
         temperature = hottest * (coldest / hottest) ** (step / budget)

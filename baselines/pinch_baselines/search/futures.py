@@ -14,11 +14,12 @@ from pinch_env.kernels import (
     abs2,
     add_links,
     brief,
+    consider,
     in_segment,
     link_to,
     radiated,
     recall,
-    score_channels,
+    receive,
     slid,
 )
 
@@ -96,7 +97,9 @@ def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Ca
         for moment in range(len(phases)):
             _add_up(future.links[moment], phases[moment], candidate.channel)
             copy_into(future.users[moment], future.around.users)
-            total += score_channels(candidate, task, known, future.around, future.positions[moment])
+            receive(candidate, task, future.around, known.bystanders, future.positions[moment])
+            _turn(candidate.links, phases[moment])
+            total += consider(candidate, task.candidate_rules)
             _remember(candidate, task.candidate_rules, future.steps_a_moment)
     return total
 
@@ -108,6 +111,15 @@ def _add_up(links: Complexes, phases: Complexes, channel: Complexes) -> None:
         for m in range(links.shape[1]):
             for n in range(links.shape[2]):
                 channel[k, n] += links[k, m, n] * phases[k, m, n]
+
+
+@inline_kernel
+def _turn(links: Complexes, phases: Complexes) -> None:
+    """The same for the links that a user's channel gets."""
+    for k in range(links.shape[0]):
+        for m in range(links.shape[1]):
+            for n in range(phases.shape[2]):
+                links[k, m, n] *= phases[k, m, n]
 
 
 @inline_kernel

@@ -8,9 +8,10 @@ from pinch_baselines.search.search import (
     appraise_candidate,
     offer,
     regroup_fully,
+    regroup_proposal,
 )
 from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
-from pinch_env.kernels import abs2, regroup, uniform
+from pinch_env.kernels import abs2, uniform
 
 DARK = -1  # in place of an antenna
 
@@ -30,7 +31,7 @@ def search_lone_antennas(search: Search, budget: int) -> None:
         while merit > before + LEAST_GAIN:
             merit, before = _shift_antennas(search, budget), merit
         if merit > -math.inf and search.config.has_moves:
-            regroup(search.candidate)
+            regroup_proposal(search)
             _shift_users(search, merit, budget)
 
 
@@ -47,6 +48,7 @@ def _activate(search: Search, k: int, m: int) -> None:
         copy_into(config.links[k, m], candidate.channel[k])
         for n in range(len(candidate.assignment)):
             candidate.received[k, n] = abs2(config.links[k, m, n])
+    copy_into(config.active[k], candidate.active[k])
 
 
 @inline_kernel
@@ -54,7 +56,6 @@ def _appraise(search: Search, budget: int) -> float:
     if search.evaluations >= budget:
         return -math.inf
     search.evaluations += 1
-    copy_into(search.config.active, search.candidate.active)
     score, merit = appraise_candidate(search)
     copy_into(search.candidate.assignment, search.config.assignment)
     offer(search, score)

@@ -78,6 +78,7 @@ class Patrol(Budgeted):
         future.phases[:] = np.exp(2j * math.pi * self._rng.random(future.phases.shape))
         future.around.fading[:] = room.known.believed.fading
         future.around.clear_within[:] = room.known.believed.clear_within
+        future.around.draws[:] = room.known.believed.draws
 
     def _tries(self, settings: Settings) -> Ints:
         """(K, M, tries) of the aims: the users before the points, each in a random order."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinch_baselines.policy import Budgeted
 from pinch_baselines.search.climbing import tabu_search
-from pinch_baselines.search.route import next_action
+from pinch_baselines.search.route import next_action, sum_links
 from pinch_baselines.search.search import UNLIMITED, Search, go_to, score_if_served
 from pinch_baselines.search.sweeps import score_after
 from pinch_baselines.search.toggler import Toggler
@@ -27,7 +27,7 @@ def search_in(
     room: Knowledge, config: Configuration | None = None, origin: Configuration | None = None
 ) -> Search:
     """A search on a copy of the room or of another `origin`, unless it gets one to work on."""
-    origin = origin or room.known.config
+    origin = origin or _with_plain_sums(room)
     parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
     search = Search.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
     search.overload_penalty[()] = tuning_of(room).overload
@@ -36,6 +36,15 @@ def search_in(
     search.best_assignment[:] = origin.assignment
     search.best_active[:] = origin.active
     return search
+
+
+def _with_plain_sums(room: Knowledge) -> Configuration:
+    """Searches propose by sums of links, and a user's channel is none to add to."""
+    if room.settings.channel is None:
+        return room.known.config
+    summed = room.known.config.copy()
+    sum_links(summed)
+    return summed
 
 
 def plans_again(settings: Settings) -> bool:

@@ -26,6 +26,7 @@ from pinch_env.kernels import (
     Configuration,
     Rules,
     decode,
+    hear_proposal,
     hold_action,
     is_valid,
     propose,
@@ -108,7 +109,13 @@ def appraise_candidate(search: Search) -> tuple[float, float]:
 @inline_kernel
 def regroup_fully(search: Search) -> bool:
     """Put users on their strongest waveguide. Return whether each lit one can then radiate."""
-    return regroup(search.candidate) or not search.rules.silences_idle
+    return regroup_proposal(search) or not search.rules.silences_idle
+
+
+@inline_kernel
+def regroup_proposal(search: Search) -> bool:
+    hear_proposal(search.config, search.rules, search.candidate)
+    return regroup(search.candidate)
 
 
 @inline_kernel

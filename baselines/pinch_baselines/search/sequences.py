@@ -43,7 +43,10 @@ class SequenceSearch(Budgeted):
         self._mask = np.empty(settings.n_actions, bool)
         live = room.known.config
         self._config = live.copy().replace(
-            bystander_links=live.bystander_links, briefing=live.briefing
+            bystander_links=live.bystander_links,
+            briefing=live.briefing,
+            draws=live.draws,
+            bystander_draws=live.bystander_draws,
         )
         self._task = room.task.replace(predict=room._predictor)
         self._users = room.users
