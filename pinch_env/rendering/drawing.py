@@ -1,6 +1,7 @@
 """Draws a scene with Matplotlib. Needs no screen."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,11 @@ def picture(scene: Scene) -> Figure:
 def picture_with_maps(scene: Scene) -> Figure:
     """The room over its SINR, a close-up of the fastest user, and the rates."""
     if not scheme_of(scene.settings).budget.is_shared_by_waveguide:  # then there is no such SINR
+        return picture(scene)
+    try:
+        scene.sinr_db(np.zeros((MAP_POINTS, 2)))
+    except ValueError as error:  # a user's channel may be tied to its own receivers
+        warnings.warn(f"the picture has no maps, since on the floor's points {error}", stacklevel=2)
         return picture(scene)
     figure = Figure(figsize=(13.5, 4.8), dpi=100)
     room = figure.add_axes((0.05, 0.17, 0.33, 0.73))

@@ -1,19 +1,21 @@
 """A snapshot of one room, and its rendering as text."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
+from pinch_env import reference
 from pinch_env.arrays import Bools, Complexes, Floats
-from pinch_env.model import links_at
-from pinch_env.physics.channel import received_power
+from pinch_env.model import antenna_places, links_at
 from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info, metric_in
-from pinch_env.settings.declarations import objective_of, scheme_of
+from pinch_env.scoring.own_channel import OwnChannel, View
+from pinch_env.settings.declarations import n_channel_controls, objective_of, scheme_of
 from pinch_env.settings.derived import feeds
 from pinch_env.settings.kinds import Settings
 from pinch_env.text import readable
@@ -93,22 +95,34 @@ class Scene:
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
         """The strongest waveguide's signal over the others' plus noise at (P, 2) points.
 
-        It has the obstacles, but random blockage and fading are drawn for users' links only.
+        It has the obstacles, but random blockage and fading are drawn for users' links only. So a
+        user's channel gets the points as its receivers, with draws of zero.
         `averaged` takes each power's mean over the links' phases, which turn every centimetre.
         """
-        active = self.active
-        spent = np.bincount(self.info["assignment"], self.info["power"], len(active))
+        spent = np.bincount(self.info["assignment"], self.info["power"], len(self.active))
         links = [links_at(self.settings, x, points)[k] for k, x in enumerate(self.antenna_x)]
-        combine: Callable[..., Complexes] = np.linalg.norm if averaged else np.sum
-        received = np.sort(
-            [
-                [share * received_power(h, int(is_on.sum())) for h in combine(own[is_on], axis=0)]
-                for own, is_on, share in zip(links, active, spent, strict=True)
-            ],
-            axis=0,
-        )
+        heard = self._heard(np.array(links), points, averaged)
+        received = np.sort(spent[:, None] * heard, axis=0)
         sinr: Floats = received[-1] / (1 + received[:-1].sum(axis=0))
         return 10 * np.log10(np.maximum(sinr, 1e-30))
+
+    def _heard(self, links: Complexes, points: Floats, averaged: bool) -> Floats:
+        """(K, P) at full power. Over a whole set of orthogonal phases, cross terms cancel."""
+        active = self.active
+        n_turns = max(int(active.sum(axis=1).max()), 1) if averaged else 1
+        turn = np.exp(2j * np.pi * active.cumsum(axis=1) / n_turns)[..., None]
+        powers = [np.abs(self._channels(links * turn**i, points)) ** 2 for i in range(n_turns)]
+        return cast(Floats, np.mean(powers, axis=0) * active.any(axis=1, keepdims=True))
+
+    def _channels(self, links: Complexes, points: Floats) -> Complexes:
+        if self.settings.channel is None:
+            return cast(Complexes, reference.channels(links, self.active))
+        places = antenna_places(self.settings)
+        places[..., 0] = self.antenna_x
+        is_on = self.info.get("active", self.active)
+        controls = self.info.get("controls", np.empty(0))[: n_channel_controls(self.settings)]
+        view = View(links, is_on, places, points, np.zeros(links.shape), controls)
+        return OwnChannel(self.settings.channel).channels(view)
 
 
 def active_in(info: Info) -> Bools:
