@@ -20,8 +20,9 @@ FUNCTIONS = {
     "reward": ["helpers:thrifty"],
     "placement": ["helpers:in_a_row"],
     "fading": ["helpers:dimmed"],
-    "objective": ["helpers:log_rates"],
-    "scheme": ["helpers:by_turns", "helpers:WATCHFUL", "helpers:MATCHED"],
+    "objective": ["helpers:log_rates", "own_parts:QUEUES", "own_parts:PER_WATT"],
+    "scheme": ["helpers:by_turns", "helpers:WATCHFUL", "helpers:MATCHED", "own_parts:LUCKY"],
+    "channel": ["own_parts:shaded", "own_parts:TUNED"],
 }
 ALWAYS_SMALL = ("n_waveguides", "n_users", "n_antennas", "max_steps")
 SHARE_OF_KEYWORDS = 0.3

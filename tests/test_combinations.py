@@ -20,7 +20,8 @@ from pinch_env.settings.derived import coherence_steps, users_walk
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(changes no score|scores 0 dB|has no effect|moves only the walls)"
+    "ignore:.*(changes no score|change no rate|stand-ins|"
+    "scores 0 dB|has no effect|moves only the walls)"
 )
 
 

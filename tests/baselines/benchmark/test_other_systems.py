@@ -64,6 +64,7 @@ CHANGES = {
     "n_segments": (3, {"waveguide_loss_db_per_m": 0.5}),
 }
 REFUSED = {
+    "channel": {"channel": "own_parts:shaded"},
     "antenna_speed_m_per_s": {"antenna_speed_m_per_s": 1},
     "start": {"start": "even"},
     "memory_steps": {"memory_steps": 5, "objective": "proportional_fair"},
@@ -79,7 +80,9 @@ def played(name, **keywords):
 def test_the_table_has_every_keyword():
     assert {*CHANGES, *REFUSED} == {field.name for field in dataclasses.fields(MobileSettings)}
     for keywords, name in itertools.product(REFUSED.values(), OTHER_SYSTEMS):
-        with pytest.raises(ValueError, match=r"antennas that slide|no steps for proportional"):
+        with pytest.raises(
+            ValueError, match=r"antennas that slide|no steps for proportional|your channel"
+        ):
             evaluate(name, "mobile", **BASE | keywords)
 
 
