@@ -24,9 +24,7 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
                 "because the spaces would; make a new environment"
             )
     if new.sizes["C"] != present.sizes["C"]:
-        raise ValueError(
-            "the n_controls of the channel and scheme cannot change, as the spaces would"
-        )
+        raise ValueError("n_controls cannot change, because the spaces would")
     if sets_all(new) and joins_strongest(new) != joins_strongest(present):
         raise ValueError(
             "under action='all' the association cannot change, nor a scheme that implies it, "
@@ -36,7 +34,7 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
     if is_state_shown and briefing_layout(new.sizes) != briefing_layout(present.sizes):
         raise ValueError(
             f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
-            "the observation has its state or mean rates; make a new environment"
+            "only one has this state or the mean rates in its observation; make a new environment"
         )
 
 

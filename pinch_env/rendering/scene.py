@@ -6,9 +6,9 @@ from typing import cast
 
 import numpy as np
 
-from pinch_env import reference
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.model import antenna_places, links_at
+from pinch_env.physics.channel import received_power
 from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.shading import are_inside
@@ -111,18 +111,19 @@ class Scene:
         active = self.active
         n_turns = max(int(active.sum(axis=1).max()), 1) if averaged else 1
         turn = np.exp(2j * np.pi * active.cumsum(axis=1) / n_turns)[..., None]
-        powers = [np.abs(self._channels(links * turn**i, points)) ** 2 for i in range(n_turns)]
+        powers = [self._powers(links * turn**i, points) for i in range(n_turns)]
         return cast(Floats, np.mean(powers, axis=0) * active.any(axis=1, keepdims=True))
 
-    def _channels(self, links: Complexes, points: Floats) -> Complexes:
+    def _powers(self, links: Complexes, points: Floats) -> Floats:
         if self.settings.channel is None:
-            return cast(Complexes, reference.channels(links, self.active))
+            lit = zip(links, self.active, strict=True)
+            return np.array([received_power(own[is_on].sum(0), is_on.sum()) for own, is_on in lit])
         places = antenna_places(self.settings)
         places[..., 0] = self.antenna_x
         is_on = self.info.get("active", self.active)
         controls = self.info.get("controls", np.empty(0))[: n_channel_controls(self.settings)]
         view = View(links, is_on, places, points, np.zeros(links.shape), controls)
-        return OwnChannel(self.settings.channel).channels(view)
+        return np.abs(OwnChannel(self.settings.channel).channels(view)) ** 2
 
 
 def active_in(info: Info) -> Bools:

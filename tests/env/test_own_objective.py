@@ -185,7 +185,7 @@ def test_weights_that_nothing_reads_get_a_warning():
 
 def test_the_state_keeps_its_place_in_the_observation_and_in_info():
     env = make(observation="channel", **QUEUED)
-    with pytest.raises(ValueError, match="the observation has its state"):
+    with pytest.raises(ValueError, match="only one has this state"):
         env.objective = "sum_rate"
     with pytest.raises(ValueError, match="has a metric 'state'"):
         make(objective=QUEUES, scheme=Scheme(print, metrics=["state"]))
