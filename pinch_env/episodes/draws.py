@@ -1,5 +1,8 @@
 """A drop's streams, and the draws that users' functions get from them."""
 
+from collections.abc import Mapping
+
+from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import kernel, stage
 from pinch_env.episodes.state import BaseKnown
@@ -42,3 +45,11 @@ def draw(drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
         briefing.stream[0] = int(abs(x) * 1e5) * 1_000_000_007 + int(abs(y) * 1e5)
     fill_uniform(briefing.stream, briefing.scheme_draws)
     fill_uniform(briefing.stream, briefing.objective_draws)
+
+
+def first_link_draws(seed: int, sizes: Mapping[str, int]) -> tuple[Floats, Floats]:
+    """What a user's channel gets at a reset: (K, M, N) and (K, M, B)."""
+    unfaded = {"faded": 0, "blocked": 0, "redrawn": 0}
+    drop = Drop.zeros({**sizes, **unfaded, "combined": sizes["K"]}, (1,))
+    seed_streams(drop, 0, seed)
+    return drop.draws[0], drop.bystanders.draws[0]

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.readers.answers_file import answers_in, controls_in, targets_in
-from pinch_baselines.readers.exported_starts import in_halves
+from pinch_baselines.readers.exported_starts import DRAWS, in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.arrays import Bools
 from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
+from pinch_env.episodes.draws import first_link_draws
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.inspection import served_users
 from pinch_env.episodes.knowledge import BaseKnowledge
@@ -104,6 +105,9 @@ def arrays_of_room(room: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays
     shared = {"users": room.users, "start_channels": room.channels}
     if users_walk(room.settings) or has_draws(room.settings):
         shared["walk_seeds"] = np.array(in_halves(int(options["waypoint_seed"])))
+    if room.settings.channel is not None and room.settings.csi == "perfect":
+        draws = first_link_draws(int(options["waypoint_seed"]), room.settings.sizes)
+        shared |= {name: each for name, each in zip(DRAWS, draws, strict=True) if each.size}
     if isinstance(room, SlidingKnowledge):
         return shared | SlidingForm.of_room(room, env)
     assert isinstance(room, Knowledge)

@@ -27,6 +27,8 @@ AXES = {
     "bystander_links": "DKMB",
     "bystander_link_factors": "DKMB",
     "bystander_clear_within_m": "DKMB",
+    "channel_draws": "DKMN",
+    "bystander_channel_draws": "DKMB",
     "alpha": "DKN",
     "beta": "DKM",
     "positions": "DKM",

@@ -8,7 +8,7 @@ from typing import Any
 
 from pinch_baselines.readers.array_file import read_arrays, read_struct, text_of
 from pinch_baselines.readers.axes import AXES, arranged
-from pinch_baselines.readers.exported_starts import START_NAMES, with_starts
+from pinch_baselines.readers.exported_starts import DRAWS, START_NAMES, with_starts
 from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.readers.room_arrays import ROOMS, drops_in
 from pinch_baselines.support.files import check_format
@@ -43,9 +43,9 @@ OF_MOTION = (
 SINCE_FORMAT_4 = {
     TOGGLING: (
         *("association", "action", "result", "memory_steps", "n_segments", "channel"),
-        *("n_bystanders", "bystanders_m", "bystanders", "bystander_links", "walk_seeds"),
+        *("n_bystanders", "bystanders_m", "bystanders", "bystander_links", "walk_seeds", *DRAWS),
     ),
-    SLIDING: ("association", "slotted", "action", "n_segments", "channel"),
+    SLIDING: ("association", "slotted", "action", "n_segments", "channel", *DRAWS),
 }
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 

@@ -14,15 +14,17 @@ from pinch_baselines.readers.axes import arranged, sizes_of
 from pinch_env import Drops, Settings, checks
 from pinch_env.arrays import Complexes, Floats, Stream
 from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.episodes.draws import first_link_draws
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.inspection import served_users
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of, joins_strongest
 
+DRAWS = ("channel_draws", "bystander_channel_draws")
 START_NAMES = {
-    TOGGLING: ("start_alpha", "start_beta", "bystanders", "bystander_links", "walk_seeds"),
-    SLIDING: ("start_positions", "bystanders", "paths", "walk_seeds", "suite"),
+    TOGGLING: ("start_alpha", "start_beta", "bystanders", "bystander_links", "walk_seeds", *DRAWS),
+    SLIDING: ("start_positions", "bystanders", "paths", "walk_seeds", "suite", *DRAWS),
 }
 TOLERANCE_M = 1e-4  # of a file in single precision
 
@@ -58,6 +60,9 @@ def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Dro
         starts["waypoint_seed"] = _by_title(found, len(drops))
     if "paths" in found:
         _check_walks(plain, drops, starts["waypoint_seed"], read("paths"))
+    for place, name in enumerate(DRAWS):
+        if name in found:
+            _check_draws(name, read(name), starts.get("waypoint_seed"), stated, place)
     return dataclasses.replace(drops, _starts=starts, _is_to_scale=is_to_scale)
 
 
@@ -116,6 +121,15 @@ def _by_title(found: dict[str, object], n_drops: int) -> Stream:
     name, version = (named[1], int(named[2])) if named else (OWN, 1)
     split = next((each for each in SPLITS if title.endswith(f"{each})")), "test")
     return np.array([words_of(drops_name(name), version, split, i, 2)[1] for i in range(n_drops)])
+
+
+def _check_draws(
+    name: str, draws: Floats, seeds: Stream | None, stated: Settings, place: int
+) -> None:
+    if seeds is None or not np.allclose(
+        draws, [first_link_draws(int(seed), stated.sizes)[place] for seed in seeds], 0, 1e-6
+    ):
+        raise ValueError(f"{name} are not those of walk_seeds, and no others can be given")
 
 
 def _check_walks(settings: Settings, drops: Drops, seeds: Stream, paths: Floats) -> None:

@@ -131,3 +131,18 @@ def test_the_command_sets_and_sweeps_a_channel(command):
     for share in (0.1, 0.9):
         right = evaluate("cg", n_drops=2, n_antennas=4, channel=shaded, **{"channel.share": share})
         assert f"{right['cg'].score.mean:.2f}" in output
+
+
+def test_a_file_has_the_draws_and_takes_no_others(tmp_path):
+    suite = make_suite(n_drops=2, channel="own_parts:shaded", n_bystanders=1, **TINY)
+    export(tmp_path / "drops.npz", suite)
+    arrays = dict(np.load(tmp_path / "drops.npz"))
+    env = make(channel=shaded, n_bystanders=1, **TINY)
+    env.reset(**suite.drop(1))
+    drop = env._simulator.state.drop
+    assert (arrays["channel_draws"][1] == drop.draws[0]).all()
+    assert (arrays["bystander_channel_draws"][1] == drop.bystanders.draws[0]).all()
+    arrays["channel_draws"][1, 0, 0, 0] /= 2
+    np.savez(tmp_path / "edited.npz", **arrays)
+    with pytest.raises(ValueError, match="channel_draws are not those of walk_seeds"):
+        make_suite(tmp_path / "edited.npz")
