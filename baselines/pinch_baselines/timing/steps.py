@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 
 from pinch_baselines.support.progress import progress_bar
-from pinch_env import checks
+from pinch_env import Objective, checks
 from pinch_env.arrays import Complexes, Floats, Ints
 
 ENV_ID = "pinch_env:PinchingAntenna-v0"
@@ -44,11 +44,27 @@ def by_turns(channels: Complexes, assignment: Ints) -> tuple[Floats, Floats]:
     return rates, share
 
 
+def blocked(view: Any) -> Any:
+    """A channel whose links are clear with probability exp(−0.1·r²), as a user would write it."""
+    offsets = view.antennas_m[:, :, None, :2] - view.receivers_m
+    squares = (offsets**2).sum(-1) + view.antennas_m[:, :, 2:] ** 2
+    clear = view.active[:, :, None] & (view.draws < np.exp(-0.1 * squares))
+    return (view.links * clear).sum(1) / np.sqrt(np.maximum(view.active.sum(1), 1))[:, None]
+
+
+def backlog(view: Any) -> tuple[float, Floats]:
+    queues = np.maximum(view.state - view.rates, 0) + 2.0 * (view.draws < 0.5)
+    return -queues.sum(), queues
+
+
 def cases() -> list[Case]:
     def ours(power: str, observation: str, steps: int, batched: bool = False) -> Case:
         label = f"{f'{BATCH:,} batched' if batched else 'single'}, {power}, {observation}"
         return Case(label, ENV_ID, steps, {"power": power, "observation": observation}, batched)
 
+    raw = {"observation": "channel"}
+    queues = Objective(backlog, state=np.zeros(8), n_draws=8, weighted=True)
+    queued = {"objective": queues, "power": "weighted", "min_rate": 0}
     found = [
         Case("CartPole-v1", "CartPole-v1", 12_800, {}),
         ours("exact", "channel", 12_800),
@@ -61,6 +77,8 @@ def cases() -> list[Case]:
         Case("single, min_power", ENV_ID, 3200, {"objective": "min_power", "min_rate": 1}),
         Case("single, pilots", ENV_ID, 3200, {"csi": "pilots", "position_error_m": 0.2}),
         Case("single, a compiled scheme", ENV_ID, 640, {"scheme": by_turns}),
+        Case("single, a compiled channel, channel", ENV_ID, 3200, raw | {"channel": blocked}),
+        Case("single, compiled queues, channel", ENV_ID, 3200, raw | queued),
         *(
             Case(
                 f"single, {scheme}, channel",
