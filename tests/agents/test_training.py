@@ -3,6 +3,7 @@ import functools
 import json
 import pickle
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import safetensors.torch
 import torch
 
 import helpers
+import own_parts
 from helpers import SMALL, STORED, by_turns, log_rates, make, run_beside_ray
 from pinch_agents import Recipe, load, resume, run_folder, train
 from pinch_agents.agent import find_checkpoint
@@ -361,3 +363,28 @@ def test_rows_refuses_a_raw_observation_with_more_parts(tmp_path):
     assert Recipe(env=env).network == "mlp"
     with pytest.raises(ValueError, match="'rows' finds no bystanders or mean rates"):
         train(dataclasses.replace(TINY, env=env, network="rows"), tmp_path / "run")
+
+
+def test_a_channel_and_a_state_train_and_resume(tmp_path, monkeypatch):
+    queued = {"power": "weighted", "min_rate": 0, "observation": "channel"}
+    named = {"channel": "own_parts:shaded", "objective": "own_parts:QUEUES"}
+    given = {"channel": own_parts.shaded, "objective": own_parts.QUEUES}
+    by_object = weights_after(tmp_path / "object", **queued, **given)
+    assert by_object != weights_after(
+        tmp_path / "usual", **queued, **given, **{"channel.share": 0.1}
+    )
+    monkeypatch.delitem(sys.modules, "own_parts")
+    assert load(tmp_path / "object").recipe.env.items() >= named.items()
+    assert "own_parts" not in sys.modules
+    (tmp_path / "object" / "last.safetensors").unlink()
+    resume(tmp_path / "object")
+    resume(tmp_path / "object", channel=own_parts.shaded)
+    assert steps_of(tmp_path / "object" / "last.safetensors") == [64]
+    assert by_object == weights_after(tmp_path / "name", **queued, **named)
+
+
+@pytest.mark.parametrize(("network", "observation"), [("pairs", "channel"), ("picks", "relative")])
+def test_a_network_that_cannot_read_a_state_refuses_it(network, observation, tmp_path):
+    env = {"objective": own_parts.QUEUES, "scheme": "zf-greedy", "observation": observation}
+    with pytest.raises(ValueError, match="nor an objective's state"):
+        train(Recipe(suite="sliding", network=network, env=env), tmp_path)
