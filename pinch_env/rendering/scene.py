@@ -1,7 +1,7 @@
 """A snapshot of one room, and its rendering as text."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
@@ -22,6 +22,7 @@ from pinch_env.text import readable
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
 MOST_METRICS_IN_TITLE = 2
+MOST_TURNS = 32
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,17 +108,23 @@ class Scene:
         return 10 * np.log10(np.maximum(sinr, 1e-30))
 
     def _heard(self, links: Complexes, points: Floats, averaged: bool) -> Floats:
-        """(K, P) at full power. Over a whole set of orthogonal phases, cross terms cancel."""
+        """(K, P) at full power."""
         active = self.active
-        n_turns = max(int(active.sum(axis=1).max()), 1) if averaged else 1
+        if self.settings.channel is None:
+            combine: Callable[..., Complexes] = np.linalg.norm if averaged else np.sum
+            return np.array(
+                [
+                    [received_power(h, int(is_on.sum())) for h in combine(own[is_on], axis=0)]
+                    for own, is_on in zip(links, active, strict=True)
+                ]
+            )
+        # Over a whole set of orthogonal phases, the cross terms of a sum cancel.
+        n_turns = int(active.sum(axis=1).max().clip(1, MOST_TURNS)) if averaged else 1
         turn = np.exp(2j * np.pi * active.cumsum(axis=1) / n_turns)[..., None]
-        powers = [self._powers(links * turn**i, points) for i in range(n_turns)]
+        powers = [self._own_powers(links * turn**i, points) for i in range(n_turns)]
         return cast(Floats, np.mean(powers, axis=0) * active.any(axis=1, keepdims=True))
 
-    def _powers(self, links: Complexes, points: Floats) -> Floats:
-        if self.settings.channel is None:
-            lit = zip(links, self.active, strict=True)
-            return np.array([received_power(own[is_on].sum(0), is_on.sum()) for own, is_on in lit])
+    def _own_powers(self, links: Complexes, points: Floats) -> Floats:
         places = antenna_places(self.settings)
         places[..., 0] = self.antenna_x
         is_on = self.info.get("active", self.active)
