@@ -72,7 +72,7 @@ class Moves(Aims):
 
     def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
         places = self._places(observations)
-        actions = np.array(choices, float)  # a scheme's controls stay as they were chosen
+        actions = np.array(choices, float)  # any controls stay as they were chosen
         actions[:, : places.shape[1]] = places + self._reach * choices[:, : places.shape[1]]
         return actions
 

@@ -30,7 +30,7 @@ def from_solver(solver: Solver) -> Policy:
     evaluations are the configurations that were given to `room.score`.
 
     Under `association="strongest"`, the answer may be `active` alone. Where antennas slide, it is
-    their positions (K, M). A scheme's controls come last, as in `(positions, controls)`. Where
+    their positions (K, M). Any controls come last, as in `(positions, controls)`. Where
     anything changes by itself, the solver is asked again at each change. Under `action="all"` an
     answer takes one step, and in such a room it is asked at each step.
     """
@@ -76,7 +76,7 @@ class SlidesToAnswer(Baseline):
             if not (
                 isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) == 2
             ):
-                raise ValueError(f"{noun} must be (positions, controls), since the scheme has some")
+                raise ValueError(f"{noun} must be (positions, controls), since there are some")
             answer, controls = answer[0], checks.array("controls", answer[1], room.controls.shape)
         positions = checked_positions(settings, answer, noun, tolerance_m)
         way = np.abs(positions - room.positions).max()
@@ -131,7 +131,7 @@ class SetsAnswer(Toggler):
             ):
                 raise ValueError(
                     f"the answer of {self.name!r} must be (assignment, active, controls), since "
-                    "the scheme has some"
+                    "there are some"
                 )
             *parts, controls = answer
             answer = parts[0] if len(parts) == 1 else parts

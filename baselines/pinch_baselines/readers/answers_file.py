@@ -126,7 +126,7 @@ def controls_in(found: dict[str, Any], settings: Settings, n_answers: int) -> Fl
 
 def _controls(found: dict[str, Any], settings: Settings, leading: tuple[int, ...]) -> list[Reading]:
     if "controls" not in found:
-        raise ValueError("it must hold controls too, since the scheme has some")
+        raise ValueError("it must hold controls too, since the channel or scheme has some")
     axes = _for_each_step("controls") if len(leading) > 1 else AXES["controls"]
     possible = _readings("controls", found, axes, settings)
     possible = distinct(each for each in possible if each.values.shape[:-1] == leading)

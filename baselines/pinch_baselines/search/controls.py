@@ -1,4 +1,4 @@
-"""Chooses a scheme's controls for antennas that are already chosen, one control at a time."""
+"""Chooses the controls for antennas that are already chosen, one control at a time."""
 
 import math
 

@@ -19,7 +19,7 @@ class Toggler(Baseline):
     """`_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the action."""
 
     plays: tuple[Control, ...] = TOGGLING, WHOLE
-    _keeps_controls = False  # whether it leaves a scheme's controls at 0
+    _keeps_controls = False  # whether it leaves any controls at 0
 
     def begin(self, room: BaseKnowledge) -> None:
         self._action: Ints | Floats | None = None
