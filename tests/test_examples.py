@@ -1,12 +1,13 @@
 """Each script of examples/papers at a small size, against its closed form or published value."""
 
+import math
 import runpy
 
 import numpy as np
 import pytest
 
 from helpers import ROOT, SLIDING_ID, make
-from pinch_baselines import make_suite
+from pinch_baselines import evaluate, make_suite
 from pinch_env import reference
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:.*plain Python")]
@@ -40,9 +41,40 @@ def test_array_gain(script):
 
 def test_blockage(script):
     assert script["published"](0.1) == pytest.approx(0.282, abs=5e-4)
-    outages = script["run"](300).curve("above the user", "outage")
-    for outage, blockage in zip(outages, script["BLOCKAGES"], strict=True):
-        assert outage.low < script["published"](blockage) < outage.high
+    erf_form = 1 - np.exp(-0.9) * np.sqrt(np.pi) * math.erf(0.1**0.5 * 2.5) / (0.1**0.5 * 5)
+    assert script["published"](0.1, 2) == pytest.approx(erf_form)
+    for exponent, result in script["run"](300).items():
+        outages = result.curve("above the user", "outage")
+        for outage, blockage in zip(outages, script["BLOCKAGES"], strict=True):
+            assert outage.low < script["published"](blockage, exponent) < outage.high
+
+
+def test_segments(script):
+    _, found, margins, published = script["run"](150, (1, 10, 200)).T
+    assert published[:2] == pytest.approx([0.457, 0.913], abs=5e-4)
+    assert (abs(found - published) < margins).all()
+
+
+def test_coupling(script):
+    result = script["run"](4, [0.2])
+    scores = {name: means(result, name)[0] for name in result.policies}
+    assert scores["beam, unaware"] + 2 < scores["anneal@100000"] == pytest.approx(20.5, abs=1)
+    assert scores["greedy"] < scores["anneal@3600"] < scores["beam"]
+
+
+def test_noisy_estimate(script):
+    result = script["run"](6, (0.0, 0.3), (0.0, 1.0))
+    exact = evaluate("beam", n_drops=6, power="exact", **script["ROOM"])["beam"].score.mean
+    assert means(result, "error 0")[0] == pytest.approx(exact)
+    without_margin, with_margin = means(result, "error 1")
+    assert without_margin < 8 < exact - 0.3 < with_margin < exact
+
+
+def test_queues(script):
+    """Nobody's backlog is below the last step's arrivals, which no policy can serve."""
+    report = script["run"](steps=1, n_drops=2)
+    bits = {name: report[name].episode_return for name in report.policies}
+    assert 2.2 < bits["beam"] < 7 < bits["fixed"] < bits["agent"]
 
 
 def test_uplink(script):
