@@ -1,5 +1,7 @@
 """What a controller that slides antennas knows."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +11,7 @@ from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.options import are_possible, checked_positions
 from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.episodes.tasks import shared_task
-from pinch_env.settings.derived import has_views
+from pinch_env.settings.derived import has_views, segment_middles
 from pinch_env.settings.kinds import Settings, SlidingSettings
 from pinch_env.sliding.antennas import describe_sliding, score_positions
 from pinch_env.sliding.observations import OBSERVATIONS
@@ -55,15 +57,17 @@ class SlidingKnowledge(BaseKnowledge):
         """(N,) the waveguide that each user hears best."""
         return self.known.outcome.assignment.copy()
 
+    @functools.cached_property
+    def _middles(self) -> Floats:
+        return np.tile(segment_middles(self.settings), self.settings.n_waveguides)
+
     def action(self, positions: ArrayLike, controls: ArrayLike | None = None) -> Floats:
         """The action that heads for (K, M) positions. It keeps their double precision.
 
         It leaves any controls as they are, unless they are given.
         """
-        geometry = self.task.geometry
-        half = geometry.segment / 2
-        places = np.asarray(positions, np.float64).reshape(-1, len(geometry.feed_x))
-        targets = ((places - (geometry.feed_x + half)) / half).ravel()
+        offsets = np.asarray(positions, np.float64).ravel() - self._middles
+        targets = offsets / (self.task.geometry.segment / 2)
         if controls is None and not len(self.known.briefing.controls):
             return targets
         return np.append(targets, self.known.briefing.controls if controls is None else controls)

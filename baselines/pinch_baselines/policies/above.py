@@ -2,7 +2,7 @@
 
 from pinch_baselines.policy import Baseline
 from pinch_baselines.search.foresight import next_users
-from pinch_baselines.search.placing import around, coherent_gap, matched_x
+from pinch_baselines.search.placing import Groups, coherent_gap, matched_x
 from pinch_env import SlidingKnowledge
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
@@ -15,8 +15,8 @@ class Above(Baseline):
     description = "Moves each waveguide's antennas above one user."
     plays = (SLIDING,)
 
+    def _begin(self, room: SlidingKnowledge) -> None:
+        self._groups = Groups(room.settings, coherent_gap(room.settings))
+
     def _choose(self, room: SlidingKnowledge) -> Floats:
-        settings = room.settings
-        return room.action(
-            around(settings, matched_x(room, next_users(room)), coherent_gap(settings))
-        )
+        return room.action(self._groups.around(matched_x(room, next_users(room))))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_baselines.search.coordinates import REFINEMENTS, sweep_coordinates
-from pinch_baselines.search.placing import Plan, SlidingSearch, around, matched_x, remoteness
+from pinch_baselines.search.placing import Groups, Plan, SlidingSearch, matched_x, remoteness
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
 from pinch_env.settings.declarations import scheme_of
@@ -33,6 +33,7 @@ class Elementwise(SlidingSearch):
 
     def _begin(self, room: SlidingKnowledge) -> None:
         super()._begin(room)
+        self._groups = Groups(room.settings, GAP_M)
         self._team: Ints | None = None
         self._walked = math.inf
 
@@ -61,11 +62,11 @@ class Elementwise(SlidingSearch):
 
         if changes_by_itself(settings):
             centres = self._centres(room, users)
-            start = Plan(np.clip(around(settings, centres, GAP_M), low, high), room.controls)
+            start = Plan(np.clip(self._groups.around(centres), low, high), room.controls)
             sweeps(start, n_sweeps, STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M)
             return start
         teams = _teams(room, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
-        places = list(np.clip(around(settings, users[teams, 0], GAP_M), low, high))
+        places = list(np.clip(self._groups.around(users[teams, 0]), low, high))
         places.insert(1, room.positions)
         starts = [Plan(positions, room.controls) for positions in places]
         for share, count in ROUNDS:

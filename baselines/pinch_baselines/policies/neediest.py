@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_baselines.policy import Baseline
 from pinch_baselines.search.futures import fill_snr
-from pinch_baselines.search.placing import around, coherent_gap, nearest_group, wall_to_wall
+from pinch_baselines.search.placing import Groups, coherent_gap, nearest_group, wall_to_wall
 from pinch_env import SlidingKnowledge, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
@@ -29,14 +29,19 @@ class Neediest(Baseline):
         self.haste_per_m = checks.number("haste_per_m", haste_per_m, 0, 10)
         self.ahead_s = checks.number("ahead_s", ahead_s, 0, 100)
 
+    def _begin(self, room: SlidingKnowledge) -> None:
+        self._groups = Groups(room.settings, coherent_gap(room.settings))
+        self._points = wall_to_wall(room.settings, N_POINTS)
+        self._feeds = feeds_at(room.settings, self._points)
+
     def _choose(self, room: SlidingKnowledge) -> Floats:
         from scipy.optimize import linear_sum_assignment
 
         settings = room.settings
-        points = wall_to_wall(settings, N_POINTS)
+        points = self._points
         snr = np.empty((settings.n_waveguides, settings.n_users, N_POINTS))
         ahead = room.users + self.ahead_s * room.velocities
-        fill_snr(room.task.geometry, points, feeds_at(settings, points), ahead, snr)
+        fill_snr(room.task.geometry, points, self._feeds, ahead, snr)
 
         centres = room.positions.mean(axis=1)
         to_go = np.abs(points - nearest_group(room, points))[:, None]
@@ -46,4 +51,4 @@ class Neediest(Baseline):
 
         waveguides, users = linear_sum_assignment(worth.max(axis=2), maximize=True)
         centres[waveguides] = points[worth[waveguides, users].argmax(axis=1)]
-        return room.action(around(settings, centres, coherent_gap(settings)))
+        return room.action(self._groups.around(centres))

@@ -59,10 +59,11 @@ class SlidingSearch(Budgeted):
 
 
 def nearest_group(room: SlidingKnowledge, x: Floats) -> Floats:
-    """(K, points) the mean place of the antennas in each point's segment."""
+    """(K, points) or (K, 1): the mean place of the antennas in each point's segment."""
     settings = room.settings
     groups = room.known.positions.reshape(settings.n_waveguides, settings.n_segments, -1)
-    return cast(Floats, groups.mean(axis=2)[:, segments_at(settings, x)])
+    means: Floats = groups.mean(axis=2)
+    return means if settings.n_segments == 1 else means[:, segments_at(settings, x)]
 
 
 def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:
@@ -95,11 +96,17 @@ def coherent_gap(settings: SlidingSettings) -> float:
     return guided * math.ceil(settings.spacing_m / guided)
 
 
-def around(settings: SlidingSettings, centres: Floats, gap: float) -> Floats:
-    """(..., K, M) positions `gap` apart around (..., K) centres, or as near as segments allow."""
-    gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
-    offsets = places_in_segment(settings) * gap
-    margin = settings.spacing_m / 2 if settings.n_segments > 1 else 0  # from the next segment's
-    limit = (segment_m(settings) / 2 - offsets[-1] - margin) * (1 - 1e-12)
-    middles = segment_middles(settings)
-    return np.clip(centres[..., None], middles - limit, middles + limit) + offsets
+class Groups:
+    """Each segment's antennas, `gap` apart."""
+
+    def __init__(self, settings: SlidingSettings, gap: float) -> None:
+        gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
+        self._offsets = places_in_segment(settings) * gap
+        margin = settings.spacing_m / 2 if settings.n_segments > 1 else 0  # from the next group
+        limit = (segment_m(settings) / 2 - self._offsets[-1] - margin) * (1 - 1e-12)
+        self._lowest = segment_middles(settings) - limit
+        self._highest = segment_middles(settings) + limit
+
+    def around(self, centres: Floats) -> Floats:
+        """(..., K, M) positions around (..., K) centres, or as near as the segments allow."""
+        return np.clip(centres[..., None], self._lowest, self._highest) + self._offsets
