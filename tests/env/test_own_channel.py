@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from helpers import MOBILE_ID, SLIDING_ID, SMALL, make, random_configuration, random_valid
+from helpers import MATCHED, MOBILE_ID, SLIDING_ID, SMALL, make, random_configuration, random_valid
 from own_parts import LUCKY, TUNED, plain_sum, shaded
 from pinch_env import Channel, Scheme, reference
+from pinch_env.crosscheck import difference_from_reference
 from pinch_env.episodes.inspection import scene_of
 from pinch_env.rendering.drawing import picture_with_maps
 
@@ -169,3 +170,26 @@ def test_the_maps_follow_it():
         assert_allclose(found, right - 20)
     with pytest.warns(UserWarning, match="the picture has no maps"):
         assert len(picture_with_maps(scene(lambda view: [[1] * 4])).axes) == 2
+
+
+def test_the_observed_levels_follow_it():
+    env = make(channel=shaded, observation="relative", **ROOM)
+    env.reset(seed=0)
+    seen, *_, info = env.step(env.actions.toggle(0, 0))
+    snr = np.abs(env.knowledge().channels) ** 2 / info["active"].sum(1)[:, None]
+    assert_allclose(env.unflatten(seen)["levels"][:, 0], np.log10(snr) / 2, 1e-5)
+
+
+def test_in_slots_it_is_served_with_the_draws_that_the_policy_saw():
+    env = make(channel=shaded, slotted=True, step_s=1, coherence_s=1, n_bystanders=1, **ROOM)
+    info = env.reset(seed=0)[1]
+    assert env.step(env.actions.hold)[1] == pytest.approx(info["score"])
+    assert difference_from_reference(env) is None
+    assert env.step(env.actions.hold)[1] != pytest.approx(info["score"])
+
+
+@pytest.mark.parametrize("env_id", [MOBILE_ID, SLIDING_ID])
+def test_bystanders_hear_through_it(env_id):
+    env = make(env_id, channel=shaded, scheme=MATCHED, n_bystanders=2, **SMALL)
+    assert env.reset(seed=0)[1]["leak"] > 0
+    assert difference_from_reference(env) is None

@@ -216,3 +216,18 @@ def test_pythons_state_stands_where_the_compiled_one_differs():
     with pytest.warns(UserWarning, match="for its next_state, where Python gives 2"):
         env.reset(seed=0)
     assert env.step(0)[-1]["state"].tolist() == [1, 2, 2]
+
+
+def test_a_scheme_meets_new_draws_at_each_step_and_the_lookahead_gets_others():
+    seen = []
+    scheme = Scheme(lambda view: seen.append(tuple(view.draws)) or LUCKY.function(view), n_draws=2)
+    env = make(scheme=scheme, **SMALL)
+    env.reset(seed=0)
+    met = []
+    for _ in range(5):
+        seen.clear()
+        env.step(env.actions.hold)
+        true, *considered = seen
+        assert len(set(considered)) == 1
+        met += [*true, *considered[0]]
+    assert len(set(met)) == 20

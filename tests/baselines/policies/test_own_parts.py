@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from helpers import SLIDING_ID, all_configurations, make, run_episode, toggling_policies
+from helpers import MOBILE_ID, SLIDING_ID, all_configurations, make, run_episode, toggling_policies
 from own_parts import PER_WATT, QUEUES, TUNED, per_watt, plain_sum, shaded
 from pinch_baselines import Variant, evaluate, export, make_policy, make_suite, sweep
 from pinch_baselines.benchmark.journal import Journal
@@ -37,6 +37,33 @@ def test_the_plain_sum_leaves_every_policys_score():
     own, plain = (evaluate(names, n_drops=2, channel=each, **TINY) for each in (plain_sum, None))
     for name in names:
         assert own.values(name) == pytest.approx(plain.values(name)), name
+
+
+def louder(view, hears_one=0):
+    """Ten times the sum, and perhaps each user hears only every second waveguide."""
+    channels = 10 * plain_sum(view)
+    for k, n in np.ndindex(channels.shape):
+        channels[k, n] *= not hears_one or k == n % 2
+    return channels
+
+
+def test_beam_keeps_its_strength_under_a_channel():
+    room = {"n_drops": 6, "power": "exact", "split": "validation"}
+    found = evaluate("beam", channel=louder, **room)["beam"].score.mean
+    assert found > evaluate("beam", tx_power_dbm=30, **room)["beam"].score.mean - 1
+    parted = evaluate("beam", channel=louder, **room, **{"channel.hears_one": 1})
+    assert all(drop.assignment == [0, 1] * 4 for drop in parted.drops if drop.policy == "beam")
+    assert parted["beam"].score.mean > found
+
+
+def test_mpc_foresees_the_places_with_the_links():
+    views = []
+    room = TINY | {"action": "all", "step_s": 0.1, "max_steps": 2}
+    with pytest.warns(UserWarning, match="plain Python"):
+        env = make(MOBILE_ID, channel=lambda view: views.append(view) or plain_sum(view), **room)
+    run_episode(make_policy("mpc@1000"), env, seed=0)
+    for view in views:
+        assert np.allclose(view.links, reference.links(reference.System(**TINY), view.receivers_m))
 
 
 def test_the_plain_sum_leaves_the_plans_for_users_who_walk():
