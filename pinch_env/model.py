@@ -96,7 +96,7 @@ def rules_of(settings: Settings) -> Rules:
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
-        brief=copy_briefing if settings.sizes["C"] or score_changes(entry, goal) else None,
+        brief=copy_briefing if settings.sizes["C"] or score_changes(settings) else None,
         remember=keep_state if remembers(settings) else None,
         combine=None if channel is None else combine_by_function,
         join=join_strongest if joins_strongest(settings) else None,

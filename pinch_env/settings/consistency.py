@@ -19,11 +19,10 @@ from pinch_env.settings.declarations import (
     NOT_CHOSEN,
     has_mean_rates,
     n_channel_controls,
-    objective_of,
     remembers,
     scheme_of,
 )
-from pinch_env.settings.derived import Derived, control_of, observations_of, score_changes
+from pinch_env.settings.derived import Derived, control_of, observations_of
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Implied,
@@ -182,9 +181,7 @@ def _choose_power(settings: Derived) -> None:
 
 def _choose_result(settings: Derived) -> None:
     if isinstance(settings.result, Implied):
-        known = with_imported_only(settings)
-        usual = settings._usual_result(score_changes(scheme_of(known), objective_of(known)))
-        _set(settings, "result", Implied(usual))
+        _set(settings, "result", Implied(with_imported_only(settings)._usual_result()))
     elif has_mean_rates(settings) and settings.result != "mean":
         raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
 

@@ -7,9 +7,7 @@ import numpy as np
 from pinch_env.arrays import Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.control import WHOLE, Control
-from pinch_env.schemes.entry import SchemeEntry
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
-from pinch_env.scoring.objectives import ObjectiveEntry
 from pinch_env.settings.declarations import (
     FUNCTION_KEYWORDS,
     KEYWORDS,
@@ -19,6 +17,7 @@ from pinch_env.settings.declarations import (
     has_mean_rates,
     n_channel_controls,
     objective_of,
+    remembers,
     scheme_of,
 )
 from pinch_env.settings.keywords import (
@@ -142,8 +141,8 @@ class Derived(Declared):
         """`max_steps`, or its default."""
         return self.max_steps or self._usual_steps or default_steps(self)
 
-    def _usual_result(self, score_changes: bool) -> str:
-        return "mean" if score_changes or links_change(self) else "best"
+    def _usual_result(self) -> str:
+        return "mean" if changes_by_itself(self) else "best"
 
 
 def default_steps(settings: Derived) -> int:
@@ -231,16 +230,12 @@ def coherence_steps(settings: Derived) -> float:
 
 def changes_by_itself(settings: Derived) -> bool:
     """Whether the best configuration does, so that a search must decide anew."""
-    return links_change(settings) or score_changes(scheme_of(settings), objective_of(settings))
+    return users_walk(settings) or coherence_steps(settings) > 0 or score_changes(settings)
 
 
-def links_change(settings: Derived) -> bool:
-    return users_walk(settings) or coherence_steps(settings) > 0
-
-
-def score_changes(scheme: SchemeEntry, objective: ObjectiveEntry) -> bool:
+def score_changes(settings: Derived) -> bool:
     """Whether the same channels may score otherwise at the next step."""
-    return objective.first_state is not None or scheme.n_draws + objective.n_draws > 0
+    return remembers(settings) or has_step_draws(settings)
 
 
 def has_step_draws(settings: Derived) -> bool:

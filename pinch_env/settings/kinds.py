@@ -14,7 +14,7 @@ from pinch_env.settings.declarations import (
     OBSERVATIONS,
     RAW_OBSERVATIONS,
 )
-from pinch_env.settings.derived import Derived, drifts, has_draws, users_walk
+from pinch_env.settings.derived import Derived, drifts, has_draws, score_changes, users_walk
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Count,
@@ -78,11 +78,11 @@ class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance
     association: str = inherited(Settings, "association", Implied("strongest"))
     action: str | None = inherited(Settings, "action", None, may_be_none=True)
 
-    def _usual_result(self, score_changes: bool) -> str:
+    def _usual_result(self) -> str:
         """Walking alone leaves it at the best state."""
-        if users_walk(self) and not score_changes:
+        if users_walk(self) and not score_changes(self):
             return "best"
-        return super()._usual_result(score_changes)
+        return super()._usual_result()
 
 
 def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
