@@ -16,7 +16,7 @@ from pinch_env import reference
 from pinch_env.crosscheck import difference_from_reference, system_of
 from pinch_env.episodes.inspection import scene_of
 from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.derived import coherence_steps, users_walk
+from pinch_env.settings.derived import coherence_steps, score_changes, users_walk
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(
@@ -115,7 +115,7 @@ def check_export(suite, right, path):
         with pytest.raises(ValueError, match="cannot be exported"):
             export(path, suite)
         return
-    is_labelled = not (settings.stride_m or settings.is_scored_by_mean)
+    is_labelled = not (settings.stride_m or settings.is_scored_by_mean or score_changes(settings))
     export(path, suite, labels="random" if is_labelled else None)
     if is_labelled:
         assert evaluate({"labels": path}, suite).values("labels") == right

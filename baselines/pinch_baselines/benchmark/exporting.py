@@ -21,7 +21,7 @@ from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
-from pinch_env.settings.derived import coherence_steps, users_walk
+from pinch_env.settings.derived import coherence_steps, score_changes, users_walk
 from pinch_env.settings.keywords import Implied
 
 
@@ -97,7 +97,7 @@ def _check_size(path: Path, suite: Suite) -> None:
 
 def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:
     settings = suite.settings
-    if settings.stride_m > 0 or settings.is_scored_by_mean:
+    if settings.stride_m > 0 or settings.is_scored_by_mean or score_changes(settings):
         raise ValueError("a label is one answer a drop, but this suite is scored over time")
     check_jobs(jobs)
     (name, *others) = name_policies(policy)

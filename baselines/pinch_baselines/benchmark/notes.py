@@ -13,7 +13,12 @@ from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
 from pinch_env.settings.declarations import has_mean_rates, scheme_of
-from pinch_env.settings.derived import changes_by_itself, joins_strongest, reads_weights
+from pinch_env.settings.derived import (
+    changes_by_itself,
+    joins_strongest,
+    reads_weights,
+    score_changes,
+)
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:
@@ -54,7 +59,14 @@ def _myopia(player: Player) -> str:
 
 
 def cautions(settings: Settings) -> str:
-    return joined(_ignored_weights(settings), *(each.text for each in idle_settings(settings)))
+    idle = [each.text for each in idle_settings(settings)]
+    return joined(_ignored_weights(settings), _luck(settings), *idle)
+
+
+def _luck(settings: Settings) -> str:
+    if score_changes(settings) and not settings.is_scored_by_mean:
+        return "result=best counts each episode's luckiest step, since it has a state or draws"
+    return ""
 
 
 def ignored_observation(player: Player) -> str:

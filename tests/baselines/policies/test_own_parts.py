@@ -173,3 +173,10 @@ def test_a_file_has_the_draws_and_takes_no_others(tmp_path):
     np.savez(tmp_path / "edited.npz", **arrays)
     with pytest.raises(ValueError, match="channel_draws are not those of walk_seeds"):
         make_suite(tmp_path / "edited.npz")
+
+
+def test_the_best_step_under_draws_gets_a_note_and_no_label(tmp_path):
+    suite = make_suite(n_drops=1, objective="own_parts:QUEUES", result="best", **QUEUED)
+    assert "luckiest step" in evaluate("nearest", suite).notes["nearest"]
+    with pytest.raises(ValueError, match="scored over time"):
+        export(tmp_path / "drops.npz", suite, labels="nearest")
