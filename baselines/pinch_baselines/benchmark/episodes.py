@@ -234,6 +234,7 @@ def _count_evaluations(
 def check_length(settings: Settings) -> None:
     """An episode's steps are all kept, as the policy saw them and as the judge found them."""
     n_numbers = 4 * settings.n_users + settings.n_waveguides * settings.n_antennas
+    n_numbers += settings.sizes["S"]
     n_steps = settings.episode_steps
     check_fits(f"an episode with max_steps={n_steps:,}", n_steps, BYTES_PER_STEP + 16 * n_numbers)
 

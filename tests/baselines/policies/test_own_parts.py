@@ -8,6 +8,7 @@ import pytest
 from helpers import MOBILE_ID, SLIDING_ID, all_configurations, make, run_episode, toggling_policies
 from own_parts import PER_WATT, QUEUES, TUNED, per_watt, plain_sum, shaded
 from pinch_baselines import Variant, evaluate, export, make_policy, make_suite, sweep
+from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.line_up import line_up
 from pinch_env import Objective, reference
@@ -180,3 +181,11 @@ def test_the_best_step_under_draws_gets_a_note_and_no_label(tmp_path):
     assert "luckiest step" in evaluate("nearest", suite).notes["nearest"]
     with pytest.raises(ValueError, match="scored over time"):
         export(tmp_path / "drops.npz", suite, labels="nearest")
+
+
+def test_an_episodes_states_count_towards_its_memory(monkeypatch):
+    monkeypatch.setattr("pinch_env.episodes.memory._usable_bytes", lambda: 2e9)
+    check_length(make_suite(max_steps=10**5).settings)
+    large = Objective(switching, state=np.zeros(4096))
+    with pytest.raises(ValueError, match=r"needs about 7\.0 GB"):
+        check_length(make_suite(max_steps=10**5, objective=large).settings)
