@@ -6,7 +6,7 @@ from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import kernel, stage
 from pinch_env.episodes.state import BaseKnown
-from pinch_env.physics.room import Drop
+from pinch_env.physics.room import UNFADED, Drop
 from pinch_env.physics.walking import fill_uniform
 from pinch_env.schemes.candidate import Candidate
 
@@ -49,7 +49,6 @@ def draw(drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
 
 def first_link_draws(seed: int, sizes: Mapping[str, int]) -> tuple[Floats, Floats]:
     """What a user's channel gets at a reset: (K, M, N) and (K, M, B)."""
-    unfaded = {"faded": 0, "blocked": 0, "redrawn": 0}
-    drop = Drop.zeros({**sizes, **unfaded, "combined": sizes["K"]}, (1,))
+    drop = Drop.zeros({**sizes, **UNFADED, "combined": sizes["K"]}, (1,))
     seed_streams(drop, 0, seed)
     return drop.draws[0], drop.bystanders.draws[0]

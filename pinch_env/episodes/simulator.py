@@ -21,7 +21,7 @@ from pinch_env.episodes.rewards import OwnReward
 from pinch_env.episodes.start import check_functions
 from pinch_env.episodes.state import BaseState, BaseTask, Moment
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
-from pinch_env.physics.room import Bystanders, Drop, Surroundings
+from pinch_env.physics.room import UNFADED, Bystanders, Drop, Surroundings
 from pinch_env.rendering.scene import Scene
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
@@ -61,7 +61,7 @@ class Simulator:
         settings = with_declarations(settings)
         check_drops(settings)
         check_functions(settings)
-        sizes = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
+        sizes = settings.sizes | UNFADED
         if coherence_steps(settings):
             sizes["redrawn"] = settings.n_waveguides
         if settings.is_faded:
@@ -292,7 +292,7 @@ def beliefs_about(drop: Drop, settings: Settings) -> tuple[Surroundings, Bystand
     if settings.csi != "pilots":
         return _surroundings_in(drop), drop.bystanders
     rows = drop.users.shape[:1]
-    unfaded = settings.sizes | {"faded": 0, "blocked": 0, "redrawn": 0}
+    unfaded = settings.sizes | UNFADED
     bystanders = Bystanders.zeros(unfaded, rows, users=drop.bystanders.users)
     return Surroundings.zeros(unfaded, rows), bystanders
 

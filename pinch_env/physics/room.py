@@ -6,6 +6,8 @@ from pinch_env.arrays import Complexes, Floats, Stream, Variable
 from pinch_env.compiled.jit import Stage
 from pinch_env.compiled.records import Record, array, given, slot
 
+UNFADED = {"faded": 0, "blocked": 0, "redrawn": 0}  # the sizes where nothing fades or is blocked
+
 
 class Geometry(Record):
     antenna_x: Floats = array(float, "M")
