@@ -11,7 +11,7 @@ from pinch_env.arrays import Floats
 from pinch_env.limits import LEAST_TARGET, MAX_POWER_OVER_NOISE_DB
 from pinch_env.physics.placement import HotspotPlacement
 from pinch_env.schemes.entry import SchemeEntry
-from pinch_env.schemes.own_functions import imported, name_of
+from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.objectives import OBJECTIVES
 from pinch_env.settings.declarations import (
     DECLARING,
@@ -30,6 +30,7 @@ from pinch_env.settings.keywords import (
     is_own,
     is_yet_to_import,
     keywords_of,
+    try_importing,
 )
 from pinch_env.text import told_apart
 
@@ -106,13 +107,7 @@ def with_imported_only(settings: Derived) -> Derived:
 
 
 def _is_at_hand(role: str, given: object) -> bool:
-    if is_yet_to_import(given):
-        return False
-    try:
-        imported(role, given if is_own(given) else None)
-    except ValueError:  # which the making of an environment raises again
-        return False
-    return True
+    return not is_yet_to_import(given) and try_importing(role, given)
 
 
 def _some_function() -> None:
@@ -124,9 +119,9 @@ def known_scheme(settings: Derived) -> SchemeEntry:
 
 
 def _check_scheme(settings: Derived) -> None:
-    entry = known_scheme(settings)
-    scheme = f"scheme={name_of(settings.scheme)!r}"
     known = with_imported_only(settings)
+    entry = scheme_of(known)
+    scheme = f"scheme={name_of(settings.scheme)!r}"
     if (entry.n_controls or n_channel_controls(known)) and settings.action == "one":
         owner = scheme if entry.n_controls else f"channel={name_of(settings.channel)!r}"
         raise ValueError(

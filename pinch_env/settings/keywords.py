@@ -11,6 +11,7 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.control import Control
 from pinch_env.schemes.declaration import Declaration
+from pinch_env.schemes.own_functions import imported
 
 
 class Role(enum.Enum):
@@ -137,6 +138,16 @@ def is_own(value: object) -> bool:
 def is_yet_to_import(value: object) -> bool:
     """Loading an agent makes its settings, and must not import what its file names."""
     return isinstance(value, str) and is_own(value) and value.partition(":")[0] not in sys.modules
+
+
+def try_importing(role: str, value: object) -> bool:
+    """Whether that worked, or was needless. The making of an environment raises any error again."""
+    try:
+        if is_own(value):
+            imported(role, value)
+    except ValueError:
+        return False
+    return True
 
 
 # Settings are copied with `dataclasses.replace`, which passes every value back in as if the user

@@ -1,6 +1,5 @@
 """The three public classes of settings. They differ in their defaults and their control."""
 
-import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -21,6 +20,7 @@ from pinch_env.settings.keywords import (
     Implied,
     inherited,
     is_own,
+    try_importing,
 )
 
 
@@ -103,8 +103,7 @@ def takes_waypoint_seed(settings: Settings) -> bool:
 def import_declarations(keywords: Mapping[str, object]) -> None:
     """Do so before making settings, whose defaults follow from what those declare."""
     for role in DECLARING:
-        with contextlib.suppress(ValueError):  # which the making of an environment raises again
-            imported(role, keywords.get(role) if is_own(keywords.get(role)) else None)
+        try_importing(role, keywords.get(role))
 
 
 def with_declarations(settings: Settings) -> Settings:
