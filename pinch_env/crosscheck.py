@@ -8,7 +8,6 @@ import numpy as np
 from pinch_env import reference
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.state import Moment
 from pinch_env.physics.room import Surroundings
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.schemes.own_functions import imported
@@ -61,7 +60,7 @@ def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Ser
         info["assignment"],
         active,
         bystanders=beside,
-        link_draws=_link_draws(moment),
+        link_draws=np.concatenate([moment.around.draws, moment.bystanders.draws], axis=2),
         controls=info.get("controls", ()),
         state=first_state(env.settings),
         positions=positions,
@@ -69,11 +68,6 @@ def _served(system: reference.System, env: BaseEnv, info: Info) -> reference.Ser
         scheme_draws=drop.scheme_draws,
         objective_draws=drop.objective_draws,
     )
-
-
-def _link_draws(moment: Moment) -> Floats | float:
-    parts = moment.around.draws, moment.bystanders.draws
-    return np.concatenate(parts, axis=2) if parts[0].size else 0.0
 
 
 def _links(
