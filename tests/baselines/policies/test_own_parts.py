@@ -5,7 +5,15 @@ import sys
 import numpy as np
 import pytest
 
-from helpers import MOBILE_ID, SLIDING_ID, all_configurations, make, run_episode, toggling_policies
+from helpers import (
+    MATCHED,
+    MOBILE_ID,
+    SLIDING_ID,
+    all_configurations,
+    make,
+    run_episode,
+    toggling_policies,
+)
 from own_parts import PER_WATT, QUEUES, TUNED, per_watt, plain_sum, shaded
 from pinch_baselines import Variant, evaluate, export, make_policy, make_suite, sweep
 from pinch_baselines.benchmark.episodes import check_length
@@ -189,3 +197,9 @@ def test_an_episodes_states_count_towards_its_memory(monkeypatch):
     large = Objective(switching, state=np.zeros(4096))
     with pytest.raises(ValueError, match=r"needs about 7\.0 GB"):
         check_length(make_suite(max_steps=10**5, objective=large).settings)
+
+
+@pytest.mark.parametrize("name", ["oma", "tdma"])
+def test_a_system_without_the_schemes_metrics_refuses_an_objective_that_sees_them(name):
+    with pytest.raises(ValueError, match="without the objective's metrics"):
+        evaluate(name, n_drops=1, scheme=MATCHED, objective=PER_WATT)
