@@ -95,7 +95,10 @@ class OwnFunction:
         try:
             inspect.signature(self.function, follow_wrapped=False).bind(*self.parameters)
         except TypeError:
-            raise ValueError(f"{self.title} must take ({', '.join(self.parameters)})") from None
+            wanted = f"({', '.join(self.parameters)})"
+            if self.parameters != ("view",):
+                wanted += f", or take one view and be given as {self.role.title()}(function)"
+            raise ValueError(f"{self.title} must take {wanted}") from None
         except ValueError:  # some compiled functions have no signature
             pass
         self._in_python = self.function

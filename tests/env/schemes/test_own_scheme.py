@@ -52,7 +52,7 @@ ONES = np.ones(4)
         (lambda channels, users: (-ONES, ONES / 4), r"rates\[0\] must be at least 0"),
         (lambda channels, users: (ONES, ONES * 0.9), "waveguide . spends"),
         (lambda channels, users: ONES, r"must return \(rates, power\)"),
-        (lambda channels: ONES, "must take"),
+        (lambda view: ONES, r"must take \(channels, assignment\), or .* as Scheme\(function\)"),
     ],
 )
 def test_a_bad_scheme_is_named(scheme, message):

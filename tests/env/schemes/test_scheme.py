@@ -92,7 +92,7 @@ def giving(power, metrics=None):
         (Scheme(giving([0] * 3, [1, 2]), metrics="a"), r"metrics must have shape \(1,\)"),
         (Scheme(giving([0] * 3, [np.inf]), metrics="a"), "must be finite"),
         (Scheme(lambda view: (np.ones(3), np.ones(3)), budget="pooled"), "spends 3 of the 2"),
-        (Scheme(lambda channels, assignment: 0), r"must take \(view\)"),
+        (Scheme(lambda channels, assignment: 0), r"must take \(view\)$"),
     ],
 )
 def test_a_bad_result_names_the_function(scheme, message):
