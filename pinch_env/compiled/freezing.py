@@ -18,12 +18,14 @@ import numba
 import numpy as np
 
 from pinch_env.arrays import Floats
+from pinch_env.compiled.jit import CHECKED_OPTIONS, inline_function
 
 KNOWN_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
 CONSTANTS = (type(None), bool, int, float, complex, str, np.generic)
 DEEPEST = 12
 JITTED = object()  # in a key
 Decorator = Callable[[Callable[..., Any]], Any]
+Call = Callable[[Floats, tuple[Any, ...]], Any]  # of the numbers, and the call's own arguments
 
 
 class Frozen(NamedTuple):
@@ -52,17 +54,22 @@ class FrozenCall(NamedTuple):
         """Whether the user compiled a part, which may still hold values that have changed."""
         return _holds(self.key, JITTED)
 
-    def compiled(self) -> Any:
-        """It takes `numbers` first, so that new ones need no new machine code."""
-        jit = numba.njit(error_model="numpy", boundscheck=True)
+    def compiled(self) -> Call:
+        """It takes `numbers`, so that new ones need no new machine code.
+
+        Each jitted caller would optimise all of the function again, so they are inlined instead.
+        """
+        jit = numba.njit(**CHECKED_OPTIONS)
         function = self.function.build(jit)
-        compiled = jit(lambda numbers, *arguments: function(*arguments))
+        if not function.py_func.__code__.co_flags & inspect.CO_VARARGS:
+            function = inline_function(function.py_func)
+        compiled: Call = inline_function(lambda numbers, arguments: function(*arguments))
         constants = self.constants.build(jit)
         for place, value in reversed(list(enumerate(self.further))):
             if _is_number(value):
-                compiled = jit(_with_number(compiled, place, int if type(value) is int else float))
+                compiled = _with_number(compiled, place, int if type(value) is int else float)
             else:
-                compiled = jit(_with_last(compiled, constants[place][0]))
+                compiled = _with_last(compiled, constants[place][0])
         return compiled
 
     def interpreted(self) -> Callable[..., Any]:
@@ -136,12 +143,20 @@ def _with_first(compiled: Any, value: Any) -> Any:
     return lambda *arguments: compiled(*((value,) + arguments))  # noqa: RUF005
 
 
-def _with_last(compiled: Any, value: Any) -> Any:
-    return lambda *arguments: compiled(*(arguments + (value,)))  # noqa: RUF005
+def _with_last(compiled: Call, value: Any) -> Call:
+    @inline_function
+    def call(numbers: Floats, arguments: tuple[Any, ...]) -> Any:
+        return compiled(numbers, arguments + (value,))  # noqa: RUF005
+
+    return call
 
 
-def _with_number(compiled: Any, place: int, kind: type) -> Any:
-    return lambda *arguments: compiled(*(arguments + (kind(arguments[0][place]),)))  # noqa: RUF005
+def _with_number(compiled: Call, place: int, kind: type) -> Call:
+    @inline_function
+    def call(numbers: Floats, arguments: tuple[Any, ...]) -> Any:
+        return compiled(numbers, arguments + (kind(numbers[place]),))  # noqa: RUF005
+
+    return call
 
 
 def _function(function: types.FunctionType, depth: int) -> Frozen:

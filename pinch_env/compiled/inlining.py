@@ -33,10 +33,13 @@ def make_inlinable(function: Callable[..., Any], options: dict[str, Any]) -> Non
     @functools.cache
     def compiled(arguments: tuple[Any, ...]) -> Any:
         flags = target.options.parse_as_flags(compiler.Flags(), options | {"nopython": True})
-        flags.no_compile = flags.no_cpython_wrapper = flags.forceinline = True
+        flags.no_compile = flags.no_cpython_wrapper = True
         contexts = target.typing_context, target.target_context
         library = _BareLibrary(target.target_context.codegen(), function.__name__)
-        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        try:
+            return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        except numba.NumbaError as error:  # which each caller would retry, and bury in its own
+            raise TypeError(str(error)) from error
 
     class Typing(AbstractTemplate):  # type: ignore[misc]
         key = function

@@ -24,6 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.
 # No fast-math flag here may change a rounding: predictions must equal the real step bit for bit.
 OPTIONS = {"error_model": "numpy", "fastmath": {"nnan"}, "_nrt": False, "no_cfunc_wrapper": True}
+CHECKED_OPTIONS = {"error_model": "numpy", "boundscheck": True}
 PLAIN_TYPES = {
     int: numba.int64,
     float: numba.float64,
@@ -44,7 +45,13 @@ def kernel(function: Function) -> Function:
 
 def inline_kernel(function: Function) -> Function:
     """Compile a function into the kernels that call it. From Python it runs as written."""
-    make_inlinable(function, OPTIONS)
+    make_inlinable(function, OPTIONS | {"forceinline": True})
+    return function
+
+
+def inline_function(function: Function) -> Function:
+    """The same for a part of a `python_stage`. It may allocate, and its indices are checked."""
+    make_inlinable(function, CHECKED_OPTIONS)
     return function
 
 
@@ -100,7 +107,7 @@ def stage(function: Callable[..., float | None]) -> Stage:
 
 def python_stage(function: Callable[..., float | None]) -> Stage:
     """A stage that may allocate, and go back to Python in `numba.objmode`. It is not cached."""
-    return Stage(numba.njit(no_cpython_wrapper=True)(function))
+    return Stage(numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
 
 
 def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:

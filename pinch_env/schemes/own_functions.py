@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
-from pinch_env.compiled.freezing import FrozenCall, freeze_call
+from pinch_env.compiled.freezing import Call, FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
 from pinch_env.schemes.candidate import Candidate, Own
@@ -126,7 +126,7 @@ class OwnFunction:
             longest_gap=np.array(LONGEST_GAP),
         )
 
-    def around(self, compiled: Callable[..., Any]) -> Attempt:
+    def around(self, compiled: Call) -> Attempt:
         """A stage that writes the function's result, and returns 1 if that is valid, else 0."""
         raise NotImplementedError
 

@@ -3,15 +3,15 @@
 import math
 import warnings
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
+from pinch_env.compiled.freezing import Call
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import inline_function, inline_kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules, is_dark, scale_channels, tally
 from pinch_env.schemes.entry import BUDGETS, SchemeEntry, setting_its_own_power
 from pinch_env.schemes.own_functions import Arrays, Attempt, Named, OwnFunction, imported, run_own
@@ -83,8 +83,8 @@ class OwnScheme(OwnFunction):
     def kind(self) -> Hashable:
         return super().kind, self.entry.budget, bool(self.entry.metrics), self.first_control
 
-    def around(self, compiled: Callable[..., Any]) -> Attempt:
-        results_of = numba.njit(self._caller(compiled))
+    def around(self, compiled: Call) -> Attempt:
+        results_of = inline_function(self._caller(compiled))
         _, is_by_waveguide, is_by_user = self.entry.budget
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
@@ -108,21 +108,21 @@ class OwnScheme(OwnFunction):
 
         return attempt
 
-    def _caller(self, compiled: Callable[..., Any]) -> Callable[[Candidate, Floats], Results]:
+    def _caller(self, compiled: Call) -> Callable[[Candidate, Floats], Results]:
         """Its arguments are copies, because the function may change them."""
         first_control = self.first_control
 
         def plain(candidate: Candidate, numbers: Floats) -> Results:
             channels = candidate.scaled_channel.copy()
-            rates, power = compiled(numbers, channels, candidate.assignment.copy())
+            rates, power = compiled(numbers, (channels, candidate.assignment.copy()))
             return rates, power, candidate.metrics
 
         def with_view(candidate: Candidate, numbers: Floats) -> Results:
-            rates, power = compiled(numbers, _view_of(candidate, first_control))
+            rates, power = compiled(numbers, (_view_of(candidate, first_control),))
             return rates, power, candidate.metrics
 
         def with_metrics(candidate: Candidate, numbers: Floats) -> Results:
-            rates, power, metrics = compiled(numbers, _view_of(candidate, first_control))
+            rates, power, metrics = compiled(numbers, (_view_of(candidate, first_control),))
             return rates, power, metrics
 
         if not self.takes_view:
@@ -175,7 +175,7 @@ class OwnScheme(OwnFunction):
             raise ValueError(f"it spends {power.sum():.10g} of the {n_waveguides} pooled budgets")
 
 
-@numba.extending.register_jitable  # type: ignore[untyped-decorator]
+@inline_function
 def _view_of(candidate: Candidate | Arrays, first_control: int) -> View:
     return View(
         candidate.scaled_channel.copy(),

@@ -2,15 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats
-from pinch_env.compiled.jit import stage
+from pinch_env.compiled.freezing import Call
+from pinch_env.compiled.jit import inline_function, stage
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.declaration import MOST_CONTROLS, Declaration
@@ -87,12 +87,12 @@ class OwnChannel(OwnFunction):
     def kind(self) -> Hashable:
         return super().kind, self.n_controls
 
-    def around(self, compiled: Callable[..., Any]) -> Attempt:
+    def around(self, compiled: Call) -> Attempt:
         n_controls = self.n_controls
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
             try:
-                channels = compiled(numbers, _view_of(candidate, n_controls))
+                channels = compiled(numbers, (_view_of(candidate, n_controls),))
             except Exception:
                 return 0.0
             if channels.shape != candidate.own_channels.shape:
@@ -122,7 +122,7 @@ class OwnChannel(OwnFunction):
         return channels
 
 
-@numba.extending.register_jitable  # type: ignore[untyped-decorator]
+@inline_function
 def _view_of(candidate: Candidate | Arrays, n_controls: int) -> View:
     return View(
         candidate.links.copy(),

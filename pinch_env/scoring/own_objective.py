@@ -7,13 +7,13 @@ import math
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats
-from pinch_env.compiled.jit import stage
+from pinch_env.compiled.freezing import Call
+from pinch_env.compiled.jit import inline_function, stage
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.declaration import MOST_DRAWS, Declaration
 from pinch_env.schemes.own_functions import (
@@ -164,17 +164,17 @@ class PlainObjective(OwnObjective):
             self.parameters += ("metrics",)
         super().__init__(function)
 
-    def around(self, compiled: Callable[..., float]) -> Attempt:
-        n_arguments = 1 + len(self.parameters)
+    def around(self, compiled: Call) -> Attempt:
+        n_arguments = len(self.parameters)
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
             # Copies, because the function may sort or scale its arguments in place.
             rates = candidate.rates.copy()
             power = candidate.power.copy()
-            offered = numbers, rates, power, candidate.n_active.copy(), candidate.metrics.copy()
+            offered = rates, power, candidate.n_active.copy(), candidate.metrics.copy()
             arguments = offered[:n_arguments]
             try:
-                score = compiled(*arguments)
+                score = compiled(numbers, arguments)
             except Exception:
                 return 0.0
             candidate.own_score[0] = score
@@ -202,15 +202,15 @@ class ViewingObjective(OwnObjective):
     def kind(self) -> Hashable:
         return super().kind, self.remembers, self.is_weighted
 
-    def around(self, compiled: Callable[..., Any]) -> Attempt:
+    def around(self, compiled: Call) -> Attempt:
         def alone(candidate: Candidate, numbers: Floats) -> tuple[float, Floats]:
-            return compiled(numbers, _view_of(candidate)), candidate.state
+            return compiled(numbers, (_view_of(candidate),)), candidate.state
 
         def with_state(candidate: Candidate, numbers: Floats) -> tuple[float, Floats]:
-            score, state = compiled(numbers, _view_of(candidate))
+            score, state = compiled(numbers, (_view_of(candidate),))
             return score, np.asarray(state)
 
-        results_of = numba.njit(with_state if self.remembers else alone)
+        results_of = inline_function(with_state if self.remembers else alone)
         is_weighted = self.is_weighted
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
@@ -253,7 +253,7 @@ class ViewingObjective(OwnObjective):
         return self._checked_score(self._called(given, View), given)
 
 
-@numba.extending.register_jitable  # type: ignore[untyped-decorator]
+@inline_function
 def _view_of(candidate: Candidate | Arrays) -> View:
     return View(
         candidate.rates.copy(),
