@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gc
 import hashlib
 import os
 import sys
@@ -15,6 +14,7 @@ import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
+from pinch_env.compiled.notice import announcing, title_of
 from pinch_env.compiled.sources import imported_by, source_of
 
 CHANGE_THE_CODE = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
@@ -34,40 +34,12 @@ def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
     load_or_compile = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        listening = event.install_listener("numba:compile", _WhileCompiling(folder is not None))
-        with global_compiler_lock, _turn(folder, function.__name__), listening:
+        notice = announcing(title_of(function), is_kept=folder is not None)
+        with global_compiler_lock, _turn(folder, function.__name__), notice:
             return load_or_compile(signature)
 
     dispatcher.compile = compile_in_turn
     return dispatcher
-
-
-class _WhileCompiling(event.Listener):  # type: ignore[misc]
-    """Says so, and pauses the collector: the compiler keeps most of its millions of objects."""
-
-    def __init__(self, is_kept: bool) -> None:
-        self._is_kept = is_kept
-        self._collected = list[bool]()
-
-    def on_start(self, _: object) -> None:
-        _announce(self._is_kept)
-        self._collected.append(gc.isenabled())
-        gc.disable()
-
-    def on_end(self, _: object) -> None:
-        if self._collected.pop():
-            gc.enable()
-
-
-@functools.cache
-def _announce(is_kept: bool) -> None:
-    later = (
-        "this happens once, and later runs reuse it"
-        if is_kept
-        else "set NUMBA_CACHE_DIR to keep it"
-    )
-    if sys.__stderr__ is not None:
-        print(f"pinch-env: compiling for up to 25 s; {later}", file=sys.__stderr__, flush=True)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,8 @@
 """A package of two folders, compiled in new processes."""
 
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -14,7 +16,8 @@ FILES = {
     "far/__init__.py": "",
     "far/helper.py": HELPER.format(1),
     "near.py": "from pinch_env.compiled import kernel\nfrom pinch_toy.far.helper import offset\n"
-    "@kernel\ndef pick(values):\n    return values[offset()]\n",
+    "@kernel\ndef pick(values):\n    return values[offset()]\n"
+    "@kernel\ndef pick_last(values):\n    return values[-1]\n",
 }
 SCRIPT = """
 import numpy, pinch_toy.near as near
@@ -54,3 +57,18 @@ def test_a_damaged_file_is_compiled_afresh(run, tmp_path):
         assert run() == "1 False"
     assert run() == "1 True"
     assert len(str(file.relative_to(tmp_path / "cache"))) < 100
+
+
+def test_the_notice_comes_once_and_names_only_what_this_process_compiles(run, tmp_path):
+    def notice(script):
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", script]
+        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        return done.stderr.splitlines()
+
+    heading = "pinch-env: compiling the parts that are new to this run. Later runs reuse them."
+    two_types = SCRIPT + "near.pick(numpy.zeros(2))"
+    assert notice(two_types) == [heading, "  the environment: pick"]
+    more = two_types + "; near.pick_last(numpy.zeros(2))"
+    assert notice(more) == [heading, "  the environment: pick last"]
+    assert notice(more) == []
