@@ -8,7 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numba
 from numba.core import event
@@ -49,13 +49,7 @@ def _turn(folder: Path | None, name: str) -> Iterator[None]:
         yield
         return
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / f"{name}.sum").open("a+b") as seal:
-        # Without a lock, as on Windows, processes merely repeat each other's work.
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
-
-            fcntl.flock(seal, fcntl.LOCK_EX)
-        seal.seek(0)
+    with locked(folder / f"{name}.sum") as seal:
         if seal.read() != (before := _checksum(folder, name)):
             before = b""
             for file in _files(folder, name):
@@ -65,6 +59,19 @@ def _turn(folder: Path | None, name: str) -> Iterator[None]:
         if (after := _checksum(folder, name)) != before:
             seal.truncate(0)
             seal.write(after)
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[BinaryIO]:
+    """The file, made if need be, once no other process holds it. Writing appends."""
+    with path.open("a+b", buffering=0) as file:
+        # Without a lock, as on Windows, processes merely repeat each other's work.
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX)
+        file.seek(0)
+        yield file
 
 
 def _files(folder: Path, name: str) -> list[Path]:
@@ -79,22 +86,29 @@ def _checksum(folder: Path, name: str) -> bytes:
     return digest.digest()
 
 
-@functools.cache
 def _cache_folder(module: str) -> Path | None:
-    """A writable folder named after all that the module's code depends on, if there is one.
-
-    Numba notices edits to a function's own file only, and would keep running a stale callee.
-    """
+    """Numba notices edits to a function's own file only, and would keep running a stale callee."""
     if not module.startswith("pinch_"):  # whose imports are not followed
         return None
+    return writable_folder(digest_of_module(module)[:12])
+
+
+@functools.cache
+def digest_of_module(module: str) -> str:
+    """Of all that the compiled code of one of our modules depends on."""
     options = [getattr(numba.config, name) for name in CHANGE_THE_CODE]
     digest = hashlib.sha256(repr([module, sys.version, numba.__version__, options]).encode())
     for name in sorted(imported_by(module)):
         digest.update(source_of(name).encode())
+    return digest.hexdigest()
+
+
+@functools.cache
+def writable_folder(name: str) -> Path | None:
     for root in _roots():
         with contextlib.suppress(OSError):
             if len(str(root.absolute())) <= LONGEST_ROOT:
-                folder = root / digest.hexdigest()[:12]
+                folder = root / name
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
                 return folder
