@@ -61,7 +61,7 @@ class FrozenCall(NamedTuple):
         """
         jit = numba.njit(**CHECKED_OPTIONS)
         function = self.function.build(jit)
-        if not function.py_func.__code__.co_flags & inspect.CO_VARARGS:
+        if self._can_be_inlined(function.py_func.__code__):
             function = inline_function(function.py_func)
         compiled: Call = inline_function(lambda numbers, arguments: function(*arguments))
         constants = self.constants.build(jit)
@@ -71,6 +71,12 @@ class FrozenCall(NamedTuple):
             else:
                 compiled = _with_last(compiled, constants[place][0])
         return compiled
+
+    def _can_be_inlined(self, code: types.CodeType) -> bool:
+        """Only a jitted function can take `*arguments`, or call back into Python."""
+        names = set(itertools.chain(*_names(code)))
+        calls_python = bool(names & {"print", "objmode"}) or _holds(self.key, print)
+        return not (calls_python or code.co_flags & inspect.CO_VARARGS)
 
     def interpreted(self) -> Callable[..., Any]:
         function = self.function.build(lambda plain: plain)

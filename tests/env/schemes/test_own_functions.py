@@ -129,6 +129,33 @@ def test_a_wrapper_keeps_its_own_defaults():
     assert info["score"] == pytest.approx(info["sum_rate"] - 2)
 
 
+SAY = print
+
+
+def prints(rates, power, n_active):
+    print("lit", n_active.min())
+    return 1.0
+
+
+def says(rates, power, n_active):
+    SAY("lit", n_active.min())
+    return 1.0
+
+
+def asks_python(rates, power, n_active):
+    with numba.objmode():
+        sys.stdout.write(f"lit {n_active.min()}\n")
+    return 1.0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("objective", [prints, says, asks_python])
+def test_compiled_code_may_call_back_into_python(objective, capsys):
+    room = {"n_users": 1, "n_waveguides": 1, "observation": "channel"}
+    make(objective=objective, power="exact", **room).reset(seed=0)
+    assert capsys.readouterr().out == "lit 1\n" * 2  # compiled, and then confirmed
+
+
 def halved_when_all_are_on(rates, power, n_active):
     return 100.0 * 2 ** -int(n_active.min() == 6)
 
