@@ -106,8 +106,10 @@ def stage(function: Callable[..., float | None]) -> Stage:
 
 
 def python_stage(function: Callable[..., float | None]) -> Stage:
-    """A stage that may allocate, and go back to Python in `numba.objmode`. It is not cached."""
-    return Stage(numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    """A stage that may allocate, and go back to Python in `numba.objmode`."""
+    if IS_INTERPRETED:
+        return Stage(function)
+    return Stage(cached_njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
 
 
 def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
