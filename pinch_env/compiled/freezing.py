@@ -21,9 +21,9 @@ from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import CHECKED_OPTIONS, inline_function
 
 KNOWN_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
-CONSTANTS = (type(None), bool, int, float, complex, str, np.generic)
+CONSTANTS = (type(None), bool, int, float, complex, str)
 DEEPEST = 12
-JITTED = object()  # in a key
+JITTED = "jitted by the user"  # in a key, where no name or value is spelled so
 Decorator = Callable[[Callable[..., Any]], Any]
 Call = Callable[[Floats, tuple[Any, ...]], Any]  # of the numbers, and the call's own arguments
 
@@ -191,6 +191,8 @@ def _freeze(value: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
     """`attributes` are all those that the code which reads `value` asks anything for."""
     if depth > DEEPEST:
         raise TypeError("it calls itself, or reads too deeply nested objects")
+    if isinstance(value, np.generic):  # whose text depends on the options of printing
+        return Frozen((value.dtype, value.tobytes()), lambda _: value)
     if isinstance(value, CONSTANTS):
         return Frozen((type(value).__name__, repr(value)), lambda _: value)
     if type(value) is np.ndarray and not value.dtype.hasobject:
@@ -198,11 +200,11 @@ def _freeze(value: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
     if isinstance(value, tuple):
         parts = [_freeze(each, attributes, depth) for each in value]
         make = getattr(value, "_make", tuple)
-        key = getattr(value, "_fields", ()), *(part.key for part in parts)
+        key = "tuple", getattr(value, "_fields", ()), *(part.key for part in parts)
         return Frozen(key, lambda decorate: make(part.build(decorate) for part in parts))
     if isinstance(value, list | dict | set):
         raise TypeError(f"it reads a {type(value).__name__} from outside; an array would compile")
-    if _is_known(value):
+    if is_known(value):
         return Frozen(value, lambda _: value)
     if callable(value) and not inspect.isclass(value):
         plain, before, keywords = _unwrapped(value)
@@ -229,7 +231,8 @@ def _is_owner(value: Any, method: Any) -> bool:
     return getattr(type(value), method.__name__, None) is method
 
 
-def _is_known(value: Any) -> bool:
+def is_known(value: Any) -> bool:
+    """Whether it belongs to a library that Numba may have its own version of."""
     if isinstance(value, np.ufunc):
         return True
     if not (inspect.ismodule(value) or inspect.isroutine(value) or inspect.isclass(value)):
