@@ -50,7 +50,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 def inline_function(function: Function) -> Function:
-    """The same for a part of a `python_stage`. It may allocate, and its indices are checked."""
+    """The same for a part of a `KeptStage`. It may allocate, and its indices are checked."""
     make_inlinable(function, CHECKED_OPTIONS)
     return function
 
@@ -89,6 +89,10 @@ class Stage:
     @functools.cached_property
     def address(self) -> int:
         """Where the machine code starts. Asking compiles it, for the annotated types."""
+        return self._compile()[0]
+
+    def _compile(self) -> tuple[int, str]:
+        """The address and the symbol."""
         function = self.dispatcher.py_func
         hints = typing.get_type_hints(function)
         names = inspect.signature(function).parameters
@@ -96,7 +100,8 @@ class Stage:
         returned = numba.float64 if hints["return"] is float else numba.void
         self.dispatcher.compile(returned(*arguments))
         compiled = self.dispatcher.overloads[tuple(arguments)]
-        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+        symbol = compiled.fndesc.llvm_func_name
+        return int(compiled.library.get_pointer_to_function(symbol)), symbol
 
 
 def stage(function: Callable[..., float | None]) -> Stage:

@@ -20,7 +20,8 @@ from numpy.typing import NDArray
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.freezing import Call, FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
-from pinch_env.compiled.jit import Stage, call, inline_kernel, python_stage
+from pinch_env.compiled.jit import call, inline_kernel, python_stage
+from pinch_env.compiled.kept import KeptStage
 from pinch_env.schemes.candidate import Candidate, Own
 from pinch_env.schemes.declaration import Declaration
 
@@ -66,7 +67,7 @@ class Compiled(NamedTuple):
     """Machine code, which all environments with the same function and values share."""
 
     key: Hashable
-    stage: Stage | None
+    stage: KeptStage | None
     is_trusted: Variable
 
 
@@ -164,6 +165,8 @@ class OwnFunction:
         if self._has_changed():
             _compiled.pop(self._compiled.key, None)  # the code was right for the old values
             reason = "a value that it reads has changed since the environment was made"
+        elif self._compiled.stage is not None:
+            self._compiled.stage.forget()  # in case the fault lies where no key reaches
         self._notify(reason)
 
     def _has_changed(self) -> bool:
@@ -195,6 +198,7 @@ class OwnFunction:
         failed = Compiled(None, None, np.array(False))
         if IS_INTERPRETED:
             return failed
+        _ = _in_python.address  # which also starts Numba's runtime, on which kept code calls
         try:
             frozen = self._frozen()
             self._numbers = frozen.numbers
@@ -203,8 +207,8 @@ class OwnFunction:
             key = self.kind, frozen.key
             if key not in _compiled:
                 _compiled[key] = failed  # unless what follows succeeds
-                stage = python_stage(self.around(frozen.compiled()))
                 with warnings.catch_warnings(action="ignore"):
+                    stage = KeptStage(self.around(frozen.compiled()), key, self.title)
                     _ = stage.address
                 _compiled[key] = Compiled(key, stage, np.array(True))
             return _compiled[key]
