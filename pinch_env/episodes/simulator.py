@@ -105,8 +105,11 @@ class Simulator:
             briefed["state"] = briefing.state
         shown |= {key: values for key, values in briefed.items() if values.size}
         shown |= dict(zip(scheme_of(self.settings).metrics, outcome.metrics.T, strict=True))
-        self._numbers = {key: values for key, values in shown.items() if values.ndim == 1}
+        numbers = {key: values for key, values in shown.items() if values.ndim == 1}
         self._arrays = {key: values for key, values in shown.items() if values.ndim > 1}
+        self._columns = numbers | self._arrays
+        # A memoryview gives a Python number in a third of the time that `item` takes.
+        self._numbers = [(key, values.data) for key, values in numbers.items()]
         self._first_row = self._arrays_of(0)
 
     @staticmethod
@@ -272,16 +275,16 @@ class Simulator:
 
     def info(self, row: int) -> Info:
         """One row's info, sharing no memory with the state."""
-        info = {}
-        for key, values in self._numbers.items():
-            info[key] = values.item(row)
+        info: dict[str, object] = {}
+        for key, numbers in self._numbers:
+            info[key] = numbers[row]
         for key, values in self._arrays_of(row) if row else self._first_row:
             info[key] = values.copy()
         return info  # type: ignore[return-value]  # whose keys are only known at run time
 
     def infos(self) -> Columns:
         """`info` for all rows at once."""
-        return {key: values.copy() for key, values in (self._numbers | self._arrays).items()}
+        return {key: values.copy() for key, values in self._columns.items()}
 
     def _arrays_of(self, row: int) -> list[tuple[str, NDArray[np.generic]]]:
         return [(key, values[row]) for key, values in self._arrays.items()]
