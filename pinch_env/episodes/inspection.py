@@ -42,7 +42,7 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
         pair = getattr(env._start, name), getattr(other._start, name)
         parts = zip(*pair, strict=True) if name.endswith("factors") else [pair]
         if name not in ("configuration", "positions") and not all(
-            np.array_equal(*part) for part in parts
+            own is others or np.array_equal(own, others) for own, others in parts
         ):
             return name
     return None
@@ -51,6 +51,8 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
 def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
     """The keywords in which its running episode, or its next one, departs from `settings`."""
     present = env._simulator.settings, env.settings
+    if all(vars(settings).items() <= vars(each).items() for each in present):  # as is usual
+        return []
     return [
         name
         for name, value in vars(settings).items()

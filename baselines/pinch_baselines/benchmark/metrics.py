@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,9 +109,8 @@ def effort(name: str, key: str) -> Callable[[Episode], float | None]:
     def measure(episode: Episode) -> float | None:
         if episode.infos is None or episode.control.effort != name:
             return None
-        states = (
-            np.array([episode.control.configuration_in(info)[key] for info in episode.infos]) * 1
-        )  # flags become whole numbers
+        infos = cast(list[Mapping[str, ArrayLike]], episode.infos)
+        states = np.array([info[key] for info in infos]) * 1  # flags become whole numbers
         total: float = np.abs(np.diff(states, axis=0)).sum().item()
         return total
 
