@@ -131,7 +131,7 @@ class Player:
         start = self.suite.drop(index)
         if not self.is_ours:
             table.outer.action_space.seed(start["seed"])
-        table.judge.begin()
+        table.judge.begin(start)
         with compile_times() as compiling:
             began = time.perf_counter()
             try:
@@ -203,7 +203,7 @@ class Player:
     def _table(self) -> Table:
         settings = dataclasses.replace(self.suite.settings, drops=None)  # each start holds its drop
         env = make_env(self.policy, settings)
-        judge = Judge(self.suite, env, str(self))
+        judge = Judge(env, str(self))
         if self.wrap is None:
             return Table(env, env, None, judge)
         recorder = Recorder(env)

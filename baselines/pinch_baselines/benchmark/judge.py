@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.benchmark.suites import COSMETIC, Suite
+from pinch_baselines.benchmark.suites import COSMETIC, ResetArguments, Suite
+from pinch_env.control import TOGGLING
 from pinch_env.crosscheck import difference_from_reference
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.inspection import (
@@ -20,7 +21,8 @@ from pinch_env.factory import confirming, env_of
 from pinch_env.kernels import name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import remembers
-from pinch_env.settings.derived import control_of, joins_strongest
+from pinch_env.settings.derived import changes_by_itself, control_of, joins_strongest
+from pinch_env.settings.kinds import Settings
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
@@ -50,19 +52,26 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
     return None
 
 
+def _idle_action(settings: Settings) -> int | None:
+    """The action that changes nothing when it is repeated, if there is one: to hold."""
+    is_still = control_of(settings) is TOGGLING and not changes_by_itself(settings)
+    return settings.n_actions - 1 if is_still else None
+
+
 class Judge:
     """Watches one environment. Plain Python confirms each score of a user's function."""
 
-    def __init__(self, suite: Suite, watched: BaseEnv, player: str) -> None:
-        self._suite = suite
+    def __init__(self, watched: BaseEnv, player: str) -> None:
         self._watched = watched
         self._player = player
         self._settings = dataclasses.replace(watched.settings)
         cheap = dataclasses.replace(self._settings, observation="channel", reward="score")
         self._env = confirming(env_of(cheap))
+        self._idle_action = _idle_action(self._settings)
 
-    def begin(self) -> None:
-        """Call this before the policy gets the environment."""
+    def begin(self, start: ResetArguments) -> None:
+        """Call this before the policy gets the environment, or its wrappers the start."""
+        self._first_info = self._env.reset(**start)[1]
         self._steps_before = steps_taken(self._watched)
         self._n_trusted = n_trusted_functions(self._watched)
 
@@ -76,13 +85,21 @@ class Judge:
         return "reward" not in differing_settings(self._watched, self._settings)
 
     def replay(self, index: int, actions: list[ArrayLike]) -> list[Info]:
-        """The true states from the start on. Raises unless the episode was the suite's."""
+        """The true states from the start on. Raises unless the episode was the suite's.
+
+        Where a step cannot change the state, the list holds the one before it again.
+        """
         self._check_settings(index)
         self._check_length(index, len(actions))
-        infos = [self._env.reset(**self._suite.drop(index))[1]]
         if part := differing_start(self._watched, self._env):
             raise ValueError(f"{self._player} began drop {index} with other {part}; {RULE}")
-        return infos + [self._env.step(action)[-1] for action in actions]
+        infos = [self._first_info]
+        has_held = False
+        for action in actions:
+            holds = isinstance(action, int | np.integer) and action == self._idle_action
+            infos.append(infos[-1] if holds and has_held else self._env.step(action)[-1])
+            has_held = holds
+        return infos
 
     def check_scores(self, index: int, shown: list[Info], true: list[Info]) -> None:
         for step, (claim, truth) in enumerate(zip(shown, true, strict=True)):

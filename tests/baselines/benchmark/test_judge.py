@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from helpers import SMALL, random_system
-from pinch_baselines import evaluate
+from pinch_baselines import evaluate, make_suite
+from pinch_baselines.benchmark.judge import Judge
 from pinch_env import reference
+from pinch_env.factory import env_of
 
 SHORT = {"n_drops": 2, "max_steps": 6}
 
@@ -166,6 +168,54 @@ def test_no_true_model_gets_that_warning():
         keywords["objective"] = str(rng.choice(["sum_rate", "max_min", "min_power"]))
         keywords["min_rate"] += 0.01
         evaluate("random", ("paper", "mobile", "sliding")[case % 3], n_drops=1, **keywords)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"csi": "pilots", "position_error_m": 0.2},
+        {"speed_m_per_s": 1},
+        {"rician_k_db": 0, "coherence_s": 0.0005},
+        {"objective": "proportional_fair", "scheme": "zf-greedy", "min_rate": 0},
+    ],
+    ids=str,
+)
+def test_the_replay_has_the_states_of_plain_steps_where_a_policy_holds(keywords):
+    suite = make_suite(n_drops=1, max_steps=12, **keywords)
+    env = env_of(suite.settings)
+    judge = Judge(env, "policy")
+    judge.begin(suite.drop(0))
+    infos = [env.reset(**suite.drop(0))[1]]
+    hold, toggle, masked = env.actions.hold, env.actions.toggle(0, 3), infos[0]["assignment"][0]
+    actions = [hold, hold, toggle, toggle, hold, hold, hold, masked, hold, np.int64(hold), toggle]
+    infos += [env.step(action)[-1] for action in [*actions, hold]]
+    assert infos[8]["invalid_action"]
+    np.testing.assert_equal(judge.replay(0, [*actions, hold]), infos)
+
+
+def test_a_policy_that_meddles_while_it_holds_gets_no_score():
+    class Waits:
+        def reset(self, env):
+            self.room = env.unwrapped.knowledge()
+
+        def act(self, observation):
+            if self.room.steps_left == 2:
+                self.room.known.outcome.score[...] = 50
+            return self.room.actions.hold
+
+    with pytest.raises(ValueError, match="shows 50 at step 5 of drop 0"):
+        evaluate(Waits(), **SHORT)
+
+
+def test_a_wrapper_that_writes_into_the_start_gets_no_score():
+    class Gathers(gymnasium.Wrapper):
+        def reset(self, *, seed=None, options=None):
+            options["users"] *= 0.5
+            return self.env.reset(seed=seed, options=options)
+
+    with pytest.raises(ValueError, match="began drop 0 with other users"):
+        evaluate(Wanders(), "sliding", wrap=Gathers, **SHORT)
 
 
 def test_travel_is_the_metres_of_all_antennas():
