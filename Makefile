@@ -36,7 +36,7 @@ lowest:
 	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt --editable '.[train,ray,dev]'
 	.venv-lowest/bin/pytest --quiet --numprocesses auto --maxprocesses 4
 
-# Each example of docs/other-libraries.md, with the real library.
+# Each file of examples/libraries, with the real library.
 libraries:
 	$(PYTHON) -m venv .venv-libraries
 	.venv-libraries/bin/pip install --editable '.[train]' --requirement scripts/other_libraries.txt
