@@ -26,6 +26,12 @@ def means(result, row, metric="score"):
     return np.array([point.mean for point in result.curve(row, metric)])
 
 
+def test_the_team_trains_and_is_scored(capsys):
+    names = runpy.run_path(str(ROOT / "examples" / "team.py"))
+    assert names["network"].weight.grad.any()
+    assert "together" in capsys.readouterr().out
+
+
 def test_mean_rate(script):
     assert script["lemma"]([10, 20, 30]) == pytest.approx([6.449, 9.746, 13.066], abs=6e-4)
     curve = script["run"](150).curve("above the user")
