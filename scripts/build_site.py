@@ -18,7 +18,8 @@ from sphinx.cmd.build import main as sphinx_build
 
 ROOT = Path(__file__).parent.parent
 SOURCE = ROOT / "site" / "source"
-LINKED = ("README.md", "LICENSE", "docs", "examples", "pinch_env/reference.py")
+LINKED_CODE = ("pinch_env/reference.py", "baselines/pinch_baselines/search/exhaustive.py")
+LINKED = ("README.md", "LICENSE", "docs", "examples", *LINKED_CODE)
 PACKAGES = ("pinch_env", "pinch_env.reference", "pinch_baselines", "pinch_agents")
 
 

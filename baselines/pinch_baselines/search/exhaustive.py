@@ -1,4 +1,55 @@
-"""The inner loops of the `optimal` policy. docs/optimal.md proves the bounds."""
+"""The inner loops of the `optimal` policy, and the proof of their bounds.
+
+A waveguide that adds the rate R to the score has the *factor* P = 2^R, which is 1 if it is idle or
+in outage. Its *leader* is the member with the lowest inverse SINR, c. Its n members have the
+inverse SINRs c_i in decoding order, and γ is the target SINR. In the optimal order, the closed form
+of docs/power.md for a served waveguide rearranges to
+
+    P = (1 + 1/c) (1 − ℓ),    ℓ = γ Σ_{i<n} (1+γ)^(i−1) (c_i − c) / (1 + c)
+
+Every term of ℓ is at least 0, which gives three facts.
+
+1. P ≤ 1 + 1/c, with equality when the leader is alone and served.
+2. Adding a member whose inverse SINR is at least c never raises P and never ends an outage.
+3. ℓ ≥ γ Σ (c_i − c) / (1 + c), over the other members.
+
+Any other decoding order has c_i at least as large, so these bounds hold for it too. Candidates are
+always scored in the environment's own order. Fact 1 serves any number of waveguides.
+
+Now take two. Let g₀ₙ(A) be the power that user n receives from the subset A of waveguide 0's
+antennas, in units of the noise, and g₁ₙ(B) the same for waveguide 1. Both tables are computed in
+full. Every configuration falls in one of three cases.
+
+**A waveguide is idle.** The other one serves everybody. Its 2^M subsets are all scored, unless
+fact 1 shows that none can win.
+
+**A waveguide is in outage.** Say that it is waveguide 1, and that u leads waveguide 0. By fact 1
+the score is at most log2(1 + max g₀ᵤ / (1 + min g₁ᵤ)), over non-empty subsets. Serving u alone
+with those two subsets, and putting everybody else on waveguide 1, scores at least that if u's
+target can be met at all. All 2N such configurations are scored.
+
+**Both are served**, with leaders u and v. Their SINRs are g₀ᵤ/(1 + g₁ᵤ) and g₁ᵥ/(1 + g₀ᵥ). Define
+
+    X(A) = g₀ᵤ / (1 + g₀ᵥ),    Y(B) = g₁ᵥ / (1 + g₁ᵤ)
+
+The product of the two SINRs is exactly X·Y. Each SINR is at most its numerator, and with G for a
+table's maximum, g₀ᵤ ≤ min(G₀ᵤ, X·(1 + G₀ᵥ)). So by fact 1
+
+    P₀ P₁ ≤ 1 + min(G₀ᵤ, X (1 + G₀ᵥ)) + min(G₁ᵥ, Y (1 + G₁ᵤ)) + X Y
+
+This rises with X and with Y. For each ordered pair (u, v), both tables are sorted, and pairs of
+subsets are taken until the bound falls to the best score so far. For each such pair:
+
+- Fact 3, with each user on its better waveguide, bounds ℓ₀ + ℓ₁ from below. Since
+  (1 − ℓ₀)(1 − ℓ₁) ≤ (1 − (ℓ₀ + ℓ₁)/2)², most pairs end here.
+- The others are assigned depth first. A user may join only where its inverse SINR is at least the
+  leader's, since another (u, v) covers the rest. By fact 2, a branch ends as soon as it is in
+  outage or no better than the best.
+
+To find a good score early, the search first takes only bounds within half a bit of the highest,
+and lowers that floor until the best score is above it. Nothing is skipped unless its bound is at
+most the score that is returned, up to floating-point rounding.
+"""
 
 from pinch_baselines.search.search import Search, offer
 from pinch_env.arrays import Complexes, Floats, Ints
