@@ -1,4 +1,4 @@
-"""`optimal`: the global optimum. docs/optimal.md holds the proof."""
+"""`optimal`: the global optimum. `search/exhaustive.py` holds the proof."""
 
 import itertools
 import math
