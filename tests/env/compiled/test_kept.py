@@ -11,7 +11,7 @@ import pytest
 from numba.core import event
 
 from helpers import SMALL, make, run_python
-from pinch_env.compiled import kept
+from pinch_env.compiled import kept, notice
 from pinch_env.compiled.digests import digest_of
 from pinch_env.compiled.freezing import freeze_call
 from pinch_env.schemes import own_functions
@@ -30,6 +30,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "kept").mkdir()
     monkeypatch.setattr(kept, "writable_folder", lambda _: tmp_path / "kept")
     monkeypatch.setattr(own_functions, "_compiled", {})
+    notice.say_once.cache_clear()
     return tmp_path / "kept"
 
 
