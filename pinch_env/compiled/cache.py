@@ -34,6 +34,8 @@ def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
     load_or_compile = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
+        if signature in dispatcher.overloads:  # as for each new environment: read no files
+            return load_or_compile(signature)
         notice = announcing(title_of(function), is_kept=folder is not None)
         with global_compiler_lock, _turn(folder, function.__name__), notice:
             return load_or_compile(signature)
