@@ -199,6 +199,7 @@ class OwnFunction:
         if IS_INTERPRETED:
             return failed
         _ = _in_python.address  # which also starts Numba's runtime, on which kept code calls
+        key: Hashable = None
         try:
             frozen = self._frozen()
             self._numbers = frozen.numbers
@@ -206,13 +207,13 @@ class OwnFunction:
                 self._in_python = frozen.interpreted()
             key = self.kind, frozen.key
             if key not in _compiled:
-                _compiled[key] = failed  # unless what follows succeeds
                 with warnings.catch_warnings(action="ignore"):
                     stage = KeptStage(self.around(frozen.compiled()), key, self.title)
                     _ = stage.address
                 _compiled[key] = Compiled(key, stage, np.array(True))
             return _compiled[key]
         except Exception as error:  # Numba raises all kinds
+            _compiled[key] = failed
             which = self.title, getattr(self.function, "__code__", None)
             if which not in _noticed:
                 _noticed.add(which)

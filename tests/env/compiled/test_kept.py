@@ -158,6 +158,19 @@ def test_a_folder_that_has_gone_stops_nothing(folder):
     assert compiles(adding(1.0))
 
 
+def test_an_interrupted_compilation_is_taken_up_again(folder, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(kept.KeptStage, "_compile", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            compiles(adding(1.0))
+    env = make(objective=adding(1.0), power="exact", **SMALL)
+    env.reset(seed=0)
+    assert env.knowledge().rules.own_objective.compiled is not None
+
+
 def digest(source):
     scope = {}
     exec(f"import cmath, math, functools, numba, numpy as np\n{source}", scope)
