@@ -6,28 +6,6 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ["OMP_NUM_THREADS"] = "1"  # the tests already run side by side
 pytest.register_assert_rewrite("helpers")
 
-# Numba compiles users' functions, and the NumPy that they call, anew in each process.
-COMPILE_OWN_FUNCTIONS = (
-    "test_own_",
-    "test_scheme",
-    "test_association",
-    "test_any_scheme",
-    "test_bystanders",
-    "test_variant",
-    "test_keywords",
-    "test_chance",
-    "test_combinations",
-    "test_docs",
-    "test_examples",
-)
-
-
-@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.path.name.startswith(COMPILE_OWN_FUNCTIONS):
-            item.add_marker(pytest.mark.xdist_group("own-functions"))
-
 
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
