@@ -18,6 +18,7 @@ from pinch_env.compiled.jit import Stage
 from pinch_env.compiled.machine_code import MachineCode, processor
 from pinch_env.compiled.notice import announcing, say_once
 
+FOLDER = "pinch-functions"
 MOST_BYTES = 64 * 2**20  # of all files together; most take 5 to 200 kB
 SEAL_BYTES = 32
 
@@ -31,7 +32,7 @@ class KeptStage(Stage):
     def __init__(self, function: Callable[..., float], key: Hashable, title: str) -> None:
         super().__init__(numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
         self._title = title
-        self._folder = writable_folder("functions")
+        self._folder = writable_folder(FOLDER)
         ours = digest_of_module(function.__module__)
         digest = digest_of((key, ours, np.__version__, llvmlite.__version__, processor()))
         self._path = self._folder / digest if self._folder and digest else None
@@ -98,7 +99,7 @@ def _seal(path: Path, content: bytes) -> bytes:
 
 def _drop_least_used(folder: Path) -> None:
     found = []
-    for path in folder.iterdir():
+    for path in folder.glob("[0-9a-f]" * 64):  # and nothing that a user has put there
         with contextlib.suppress(OSError):  # another process may drop it too
             status = path.stat()
             found.append((status.st_mtime_ns, status.st_size, path))

@@ -15,6 +15,7 @@ import numpy as np
 from pinch_baselines import evaluate
 from pinch_baselines.timing.steps import ENV_ID, blocked, by_turns
 from pinch_env import Scheme
+from pinch_env.compiled.kept import FOLDER
 
 
 def priced(rates, power, n_active, price=0.1):
@@ -63,7 +64,7 @@ def main():
     with tempfile.TemporaryDirectory() as cache:
         for name in FUNCTIONS:
             in_new_process(name, cache)  # which compiles our own part too
-            shutil.rmtree(Path(cache, "functions"))
+            shutil.rmtree(Path(cache, FOLDER))
             first, second = (in_new_process(name, cache) for _ in range(2))
             print(f"{name}: {first:.1f} s, and then {second:.2f} s")
     evaluate(["beam", "nearest"], n_drops=2)

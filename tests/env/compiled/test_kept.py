@@ -110,7 +110,8 @@ def test_the_least_used_files_make_room(folder, monkeypatch):
     compiles(adding(1.0))
     (used,) = folder.iterdir()
     size = used.stat().st_size
-    for age, name in enumerate(["newer", "older"]):
+    newer, older = "a" * 64, "b" * 64
+    for age, name in enumerate([newer, older, "notes.txt"]):
         (folder / name).write_bytes(bytes(size))
         os.utime(folder / name, (100 - age, 100 - age))
     os.utime(used, (1, 1))
@@ -118,8 +119,8 @@ def test_the_least_used_files_make_room(folder, monkeypatch):
     monkeypatch.setattr(kept, "MOST_BYTES", 3.5 * size)
     compiles(adding(2.0))
     names = {file.name for file in folder.iterdir()}
-    assert len(names) == 3
-    assert {used.name, "newer"} < names
+    assert len(names) == 4
+    assert {used.name, newer, "notes.txt"} < names
 
 
 TABLE = np.arange(200_000.0)  # which Numba reads by its address
