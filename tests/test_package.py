@@ -4,11 +4,13 @@ import os
 import re
 import zipfile
 
+import gymnasium
 import pytest
 
 import pinch_agents  # noqa: F401, since sources are found beside their package
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 from pinch_env.compiled.sources import imported_by, source_of
+from pinch_env.factory import FAMILIES
 
 # Each may import from itself and from those before it.
 ENV = "arrays text checks control limits compiled identity physics schemes scoring settings model"
@@ -144,3 +146,10 @@ def test_no_kernel_imports_the_settings():
     help_texts = "pinch_env.settings.declarations"
     assert help_texts in imported_by("pinch_env.model")
     assert [name for name in with_kernels if help_texts in imported_by(name)] == []
+
+
+def test_each_environment_has_gymnasiums_class_as_a_direct_base():
+    """skrl's `wrap_env` looks no further."""
+    for single, batch in FAMILIES.values():
+        assert gymnasium.Env in single.__bases__
+        assert gymnasium.vector.VectorEnv in batch.__bases__

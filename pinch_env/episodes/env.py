@@ -15,8 +15,11 @@ from pinch_env.episodes.start import complete
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
 from pinch_env.scoring.info import Info
 
+# Each public class names this base again, because skrl looks only at a class's direct bases.
+GymnasiumEnv = gymnasium.Env[Floats32, ArrayLike]
 
-class BaseEnv(Configured, gymnasium.Env[Floats32, ArrayLike]):
+
+class BaseEnv(Configured, GymnasiumEnv):
     """The Gymnasium interface on a simulator of one row."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012

@@ -26,9 +26,10 @@ from pinch_env.settings.kinds import Settings
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 UNKNOWN_SEED = -1  # as Gymnasium has it
 BatchStep = tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]
+GymnasiumVectorEnv = gymnasium.vector.VectorEnv[Floats32, ArrayLike, Any]  # see `GymnasiumEnv`
 
 
-class BaseVectorEnv(Configured, gymnasium.vector.VectorEnv[Floats32, ArrayLike, Any]):
+class BaseVectorEnv(Configured, GymnasiumVectorEnv):
     """Gymnasium's vector interface on a simulator of many rows."""
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.episodes.env import BaseEnv
+from pinch_env.episodes.env import BaseEnv, GymnasiumEnv
 from pinch_env.episodes.options import Start
 from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, moment_of
-from pinch_env.episodes.vector import BaseVectorEnv
+from pinch_env.episodes.vector import BaseVectorEnv, GymnasiumVectorEnv
 from pinch_env.physics.room import Drop
 from pinch_env.settings.kinds import Settings, SlidingSettings
 from pinch_env.sliding.knowledge import SlidingKnowledge
@@ -73,7 +73,7 @@ def _checked_targets(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Flo
     return targets
 
 
-class PinchingAntennaSlidingEnv(BaseEnv):
+class PinchingAntennaSlidingEnv(BaseEnv, GymnasiumEnv):
     """Pinching antennas that slide along K waveguides, M on each, above N users.
 
     ## Actions
@@ -121,7 +121,7 @@ class PinchingAntennaSlidingEnv(BaseEnv):
         return _checked_targets("action", action, self.action_space.shape)
 
 
-class PinchingAntennaSlidingVectorEnv(BaseVectorEnv):
+class PinchingAntennaSlidingVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
     """Many `PinchingAntennaSlidingEnv`s, with the arguments of `PinchingAntennaVectorEnv`."""
 
     settings_type = SlidingSettings

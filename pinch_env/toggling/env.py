@@ -8,8 +8,8 @@ from typing import Any, cast
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats
 from pinch_env.episodes.attributes import Configured, fixed
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.vector import BaseVectorEnv
+from pinch_env.episodes.env import BaseEnv, GymnasiumEnv
+from pinch_env.episodes.vector import BaseVectorEnv, GymnasiumVectorEnv
 from pinch_env.settings.derived import sets_all
 from pinch_env.settings.kinds import MobileSettings, Settings
 from pinch_env.toggling.actions import Actions
@@ -31,7 +31,7 @@ class _IfMasked:
         return types.MethodType(self._method, env)
 
 
-class PinchingAntennaEnv(BaseEnv):
+class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
     """Multi-waveguide pinching-antenna NOMA, after arXiv 2505.02864.
 
     K waveguides with M antennas each hang above a room with N users. The agent chooses who is
@@ -121,7 +121,7 @@ class PinchingAntennaEnv(BaseEnv):
         return checks.count("action", action, 0, self._n_actions - 1)
 
 
-class PinchingAntennaMobileEnv(PinchingAntennaEnv):
+class PinchingAntennaMobileEnv(PinchingAntennaEnv, GymnasiumEnv):
     """`PinchingAntennaEnv` with users who walk to random waypoints.
 
     In each step the action is taken, the users walk `speed_m_per_s · step_s`, and all channels
@@ -133,7 +133,7 @@ class PinchingAntennaMobileEnv(PinchingAntennaEnv):
     settings_type = MobileSettings
 
 
-class PinchingAntennaVectorEnv(BaseVectorEnv):
+class PinchingAntennaVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
     """Many `PinchingAntennaEnv`s stepped in compiled code, with the results of `SyncVectorEnv`.
 
     Arguments: those of the single environment, Gymnasium's `autoreset_mode` and
@@ -157,7 +157,7 @@ class PinchingAntennaVectorEnv(BaseVectorEnv):
         return self._simulator.state.known.history.mask.copy()
 
 
-class PinchingAntennaMobileVectorEnv(PinchingAntennaVectorEnv):
+class PinchingAntennaMobileVectorEnv(PinchingAntennaVectorEnv, GymnasiumVectorEnv):
     """Many `PinchingAntennaMobileEnv`s."""
 
     settings_type = MobileSettings
