@@ -172,6 +172,23 @@ def test_an_interrupted_compilation_is_taken_up_again(folder, monkeypatch):
     assert env.knowledge().rules.own_objective.compiled is not None
 
 
+def test_another_role_processor_library_or_source_of_ours_has_another_file(folder, monkeypatch):
+    def path(role="scheme"):
+        return kept.KeptStage(adding(1.0), (role, "its code"), "title")._path
+
+    paths = [path(), path("objective")]
+    for owner, name, value in (
+        (kept, "processor", lambda: ("x86_64", "another", "")),
+        (kept, "digest_of_module", lambda _: "edited"),
+        (np, "__version__", "9"),
+        (kept.llvmlite, "__version__", "9"),
+    ):
+        monkeypatch.setattr(owner, name, value)
+        paths.append(path())
+    assert len(set(paths)) == 6
+    assert path() == paths[-1]
+
+
 def digest(source):
     scope = {}
     exec(f"import cmath, math, functools, numba, numpy as np\n{source}", scope)
