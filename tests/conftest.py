@@ -1,9 +1,11 @@
+import gc
 import os
 
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OMP_NUM_THREADS"] = "1"  # the tests already run side by side
+gc.set_threshold(50_000, 20, 100)  # a full collection walks all of torch and Numba
 pytest.register_assert_rewrite("helpers")
 
 

@@ -59,6 +59,7 @@ def test_a_damaged_file_is_compiled_afresh(run, tmp_path):
     assert len(str(file.relative_to(tmp_path / "cache"))) < 100
 
 
+@pytest.mark.slow
 def test_the_notice_comes_once_and_names_only_what_this_process_compiles(run, tmp_path):
     def notice(script):
         variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
