@@ -13,6 +13,7 @@ from pinch_cli.listing import TABLES
 from pinch_cli.main import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHELL_EXAMPLES = [pytest.param(it, id=it.name) for it in sorted(ROOT.glob("examples/**/*.sh"))]
 
 
 def blocks(page, language):
@@ -32,10 +33,11 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out  # each page's examples print their result
 
 
-@pytest.mark.parametrize("page", pages_with("sh"))
+@pytest.mark.parametrize("page", [*pages_with("sh"), *SHELL_EXAMPLES])
 def test_commands_use_real_options(page):
     subcommands = typer.main.get_command(app).commands
-    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+    script = page.read_text("utf-8") if page.suffix == ".sh" else "".join(blocks(page, "sh"))
+    for line in script.replace("\\\n", " ").splitlines():
         words = shlex.split(line, comments=True)
         if words[:1] == ["pinch-env"]:
             known = {option for each in subcommands[words[1]].params for option in each.opts}
