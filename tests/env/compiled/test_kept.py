@@ -239,6 +239,14 @@ def test_each_difference_in_what_a_function_reads_changes_its_digest(monkeypatch
     assert digest("C = np.frompyfunc(abs, 1, 1)" + reads_c) is None
 
 
+def test_a_librarys_member_counts_where_only_nested_code_reads_it(monkeypatch):
+    digests = set()
+    for value in (1.0, 2.0):
+        monkeypatch.setattr(np, "mine", value, raising=False)
+        digests.add(digest("f = lambda x: (lambda y: np.mine * y)(x)"))
+    assert len(digests - {None}) == 2
+
+
 SCRIPT = """
 import sys, warnings, gymnasium, numpy as np
 from numba.core import event
