@@ -1,9 +1,7 @@
 """Times users' functions in a first and a second process, and an evaluation beyond its episodes."""
 
-import os
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,6 +12,7 @@ import numpy as np
 
 from pinch_baselines import evaluate
 from pinch_baselines.timing.steps import ENV_ID, blocked, by_turns
+from pinch_baselines.timing.waits import in_new_process
 from pinch_env import Scheme
 from pinch_env.compiled.kept import FOLDER
 
@@ -48,12 +47,6 @@ def seconds_to_first_step(**keywords):
     return time.perf_counter() - began
 
 
-def in_new_process(name, cache):
-    variables = os.environ | {"NUMBA_CACHE_DIR": cache}
-    command = [sys.executable, __file__, name]
-    return float(subprocess.run(command, env=variables, check=True, capture_output=True).stdout)
-
-
 def share_outside_episodes():
     began = time.perf_counter()
     report = evaluate(["beam", "nearest"])
@@ -63,9 +56,9 @@ def share_outside_episodes():
 def main():
     with tempfile.TemporaryDirectory() as cache:
         for name in FUNCTIONS:
-            in_new_process(name, cache)  # which compiles our own part too
+            in_new_process(__file__, name, cache=cache)  # which compiles our own part too
             shutil.rmtree(Path(cache, FOLDER))
-            first, second = (in_new_process(name, cache) for _ in range(2))
+            first, second = (float(in_new_process(__file__, name, cache=cache)) for _ in range(2))
             print(f"{name}: {first:.1f} s, and then {second:.2f} s")
     evaluate(["beam", "nearest"], n_drops=2)
     share = statistics.median(share_outside_episodes() for _ in range(5))

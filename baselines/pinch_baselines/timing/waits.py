@@ -13,15 +13,20 @@ from pinch_baselines.timing.steps import ENV_ID
 FIRST_STEP = f"import gymnasium; e = gymnasium.make({ENV_ID!r}); e.reset(); e.step(0)"
 
 
+def in_new_process(*arguments: str, cache: str) -> bytes:
+    """What Python prints with these arguments, and with compiled code kept in that folder."""
+    variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, env=variables, check=True, capture_output=True).stdout
+
+
 def start_up_seconds() -> tuple[float, float]:
     """From a new process to its first step and exit: with an empty cache, and then again."""
     times = []
     with tempfile.TemporaryDirectory() as cache:
         for _ in range(2):
             began = time.perf_counter()
-            variables = os.environ | {"NUMBA_CACHE_DIR": cache}
-            command = [sys.executable, "-c", FIRST_STEP]
-            subprocess.run(command, env=variables, check=True, capture_output=True)
+            in_new_process("-c", FIRST_STEP, cache=cache)
             times.append(time.perf_counter() - began)
     return times[0], times[1]
 
