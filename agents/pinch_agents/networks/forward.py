@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_agents.networks import row_kernels
 from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled import Record, array, copy_into, given, kernel
+from pinch_env.compiled import Record, array, copy_into, given, inline_kernel, kernel
 
 
 class Layer(Record):
@@ -50,7 +50,8 @@ def forward(layers: Layers, work: Work, rows: Floats32, scores: Floats32, rooms:
         room = rooms[b : b + 1]
         out = scores[b : b + 1]
         row_kernels.embed(own, first.weight, first.bias, work.embedded, work.pooled, work.n_users)
-        _dense(work.flat_pooled, layers.waveguide, work.waveguides, True)
+        _dense(work.flat_pooled, layers.waveguide, work.waveguides)
+        _rectify(work.waveguides)
         for j in range(width):
             total = highest = row_kernels.ZERO
             for k in range(n_waveguides):
@@ -59,9 +60,10 @@ def forward(layers: Layers, work: Work, rows: Floats32, scores: Floats32, rooms:
             parts[j] = total / n_waveguides
             parts[width + j] = highest
         copy_into(work.embedded[0, -1], parts[2 * width :])
-        _dense(work.parts, layers.room, room, True)
-        _dense(room, layers.from_room, added[n_waveguides:], False)
-        _dense(work.waveguides, layers.from_waveguide, added[:n_waveguides], False)
+        _dense(work.parts, layers.room, room)
+        _rectify(room)
+        _dense(room, layers.from_room, added[n_waveguides:])
+        _dense(work.waveguides, layers.from_waveguide, added[:n_waveguides])
         for k in range(n_waveguides):
             for j in range(width):
                 added[k, j] += added[n_waveguides, j]
@@ -74,10 +76,14 @@ def forward(layers: Layers, work: Work, rows: Floats32, scores: Floats32, rooms:
 
 
 @kernel
-def _dense(inputs: Floats32, layer: Layer, out: Floats32, rectify: bool) -> None:
+def _dense(inputs: Floats32, layer: Layer, out: Floats32) -> None:
     for row in range(len(out)):
         copy_into(layer.bias, out[row])
     row_kernels.add_product(inputs, False, layer.weight, out)
-    for row in range(len(out) if rectify else 0):
-        for j in range(out.shape[1]):
-            out[row, j] = max(out[row, j], row_kernels.ZERO)
+
+
+@inline_kernel
+def _rectify(values: Floats32) -> None:
+    for row in range(len(values)):
+        for j in range(values.shape[1]):
+            values[row, j] = max(values[row, j], row_kernels.ZERO)
