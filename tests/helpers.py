@@ -1,12 +1,13 @@
 import itertools
 import json
-import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import gymnasium
 import numpy as np
+import pytest
 
 from pinch_env import Scheme
 from pinch_env.control import TOGGLING
@@ -110,24 +111,13 @@ def run_python(*arguments, **keywords):
     return done.stdout
 
 
-START_RAY = """
-import atexit
-from ray.cluster_utils import Cluster
-
-head = {"num_cpus": 1, "object_store_memory": 10**8}
-head |= {"node_ip_address": "127.0.0.1", "include_dashboard": False}
-cluster = Cluster(head_node_args=head, initialize_head=True)
-atexit.register(cluster.shutdown)
-address = cluster.address
-assert address.startswith("127.0.0.1:")
-"""
-
-
 def run_beside_ray(script, folder):
     """Run a script that finds a cluster of its own at `address`."""
-    # Without clusters enabled, Ray binds and advertises loopback only.
-    local_only = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-    return run_python("-c", START_RAY + script, env=os.environ | local_only, cwd=folder)
+    launcher = ROOT / "scripts" / "isolated_ray.py"
+    if reason := runpy.run_path(str(launcher))["why_unavailable"]():
+        pytest.skip(reason)
+    prelude = "import os; address = os.environ['RAY_ADDRESS']\n"
+    return run_python(launcher, "-c", prelude + script, cwd=folder)
 
 
 def by_turns(channels, assignment):

@@ -1,4 +1,9 @@
-"""RLlib's PPO, with the mask inside the observation."""
+"""RLlib's PPO, with the mask inside the observation.
+
+It joins a Ray cluster that is running. On Linux, this starts one that stays on your machine:
+
+    python scripts/isolated_ray.py examples/libraries/with_rllib.py
+"""
 
 import gymnasium as gym
 import ray
@@ -22,6 +27,7 @@ def masked(config):
     return gym.wrappers.TransformObservation(env, both, gym.spaces.Dict(spaces))
 
 
+ray.init(address="auto")
 ray.tune.register_env("pinch", masked)
 config = (
     PPOConfig().environment("pinch", env_config={"power": "exact"}).env_runners(num_env_runners=0)

@@ -36,7 +36,7 @@ Split = Annotated[str, typer.Option(help="test, validation for tuning, or traini
 Drops = Annotated[int | None, typer.Option(help="How many; the default is the suite's.")]
 Sample = Annotated[bool, typer.Option("--sample", help="Agents sample, with seeds.")]
 Jobs = Annotated[int, typer.Option(help="Local processes; -1 uses all cores.")]
-Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
+Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join this running Ray cluster.")]
 
 SHIPPED_AGENTS = tuple(shipped_names())
 POLICY_HELP = (

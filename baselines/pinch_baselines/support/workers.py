@@ -1,6 +1,7 @@
 """Runs independent jobs here, in local processes, or on a Ray cluster."""
 
 import functools
+import os
 import socket
 import tempfile
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -99,9 +100,15 @@ def check_jobs(jobs: int, ray: str | None = None) -> None:
         checks.count("jobs (or -1 for all cores)", jobs, 1, 1024)
     if ray is None:
         return
+    # Ray reads "auto" from this variable, and starts a cluster if it finds "local".
+    if (os.environ.get("RAY_ADDRESS") if ray == "auto" else ray) == "local":
+        raise ValueError(
+            "the Ray address 'local' would start a cluster, and pinch-env only joins one; on one "
+            "machine, use --jobs N (jobs=N in Python)"
+        )
     if find_spec("ray") is None:
         raise ValueError("running on Ray needs the extra: pip install 'pinch-env[ray]'")
-    if ray not in ("auto", "local"):
+    if ray != "auto":
         host, _, port = ray.removeprefix("ray://").rpartition(":")
         try:
             socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()

@@ -1,6 +1,9 @@
 import os
 import pickle
 import re
+import runpy
+import socket
+import sys
 import tracemalloc
 
 import joblib
@@ -9,7 +12,7 @@ import pytest
 
 from helpers import ROOT
 from pinch_baselines import evaluate, export, make_suite
-from pinch_baselines.support.workers import run_jobs
+from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env.episodes import memory
 
 
@@ -72,3 +75,26 @@ def test_that_refusal_knows_what_a_step_takes(suite, monkeypatch):
     with pytest.raises(ValueError, match="enough for") as refusal:
         evaluate([], suite, max_steps=10**7)
     assert 600 < int(re.search(r"enough for (\d+)", str(refusal.value))[1]) < 1100
+
+
+@pytest.mark.parametrize(("address", "variable"), [("local", ""), ("auto", "local")])
+def test_an_address_that_would_start_a_cluster_is_refused(address, variable, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", variable)
+    with pytest.raises(ValueError, match="--jobs"):
+        check_jobs(1, address)
+
+
+def test_only_one_script_can_start_ray():
+    starts = re.compile(r"""ray\.init\((?!address=(address|"auto"))|cluster_utils|ray start""")
+    folders = ("pinch_env", "baselines", "agents", "scripts", "examples", "tests")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    found = {path.name for path in sources if starts.search(path.read_text("utf-8"))}
+    assert found == {"isolated_ray.py", "test_workers.py"}
+
+
+def test_the_launcher_stops_before_ray_beside_another_interface(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)  # so that a failure here starts nothing
+    monkeypatch.setattr(socket, "if_nameindex", lambda: [(1, "lo"), (2, "eth0")])
+    launcher = runpy.run_path(str(ROOT / "scripts" / "isolated_ray.py"))
+    with pytest.raises(SystemExit, match="eth0"):
+        launcher["run_beside_cluster"]([])
