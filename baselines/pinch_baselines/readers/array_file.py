@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pinch_baselines.readers.octave_sparse import repaired
 from pinch_baselines.readers.octave_text import is_octave_text, read_octave_text
 from pinch_baselines.support import files
 
@@ -158,8 +159,10 @@ def _read_mat(path: Path) -> Variables:
     """One variable at a time, since SciPy stumbles over MATLAB's objects."""
     from scipy.io import loadmat, matlab, whosmat
 
-    def load(part: io.IOBase, name: str, shape: tuple[int, ...]) -> Any:
+    def load(part: io.IOBase, name: str, shape: tuple[int, ...], kind: str) -> Any:
         _check_size(8 * math.prod(shape))
+        if isinstance(part, io.BytesIO) and kind in ("logical", "cell", "struct"):
+            part = repaired(part.getvalue(), MAX_BYTES)
         return loadmat(part, variable_names=[name])[name]
 
     with path.open("rb") as file:
@@ -171,7 +174,7 @@ def _read_mat(path: Path) -> Variables:
                 yield _object_name(label, loadmat(part)), _refusing("string, table or other object")
                 continue
             for name, shape, kind in listed:
-                whole = functools.partial(load, part, name, shape)
+                whole = functools.partial(load, part, name, shape, kind)
                 if kind == "struct" and math.prod(shape):
                     yield from _fields(name, whole())
                 else:
