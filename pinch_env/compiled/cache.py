@@ -14,10 +14,17 @@ import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-from pinch_env.compiled.notice import announcing, title_of
+from pinch_env.compiled.notice import announcing, say_once, title_of
 from pinch_env.compiled.sources import imported_by, source_of
 
-CHANGE_THE_CODE = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+CHANGE_THE_CODE = (
+    "BOUNDSCHECK",
+    "OPT",
+    "DEBUGINFO_DEFAULT",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "ENABLE_AVX",
+)
 # Windows allows 260 characters, of which our folder and Numba's names take up to 150.
 LONGEST_ROOT = 109 if sys.platform == "win32" else 4000
 
@@ -38,7 +45,11 @@ def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
             return load_or_compile(signature)
         notice = announcing(title_of(function), is_kept=folder is not None)
         with global_compiler_lock, _turn(folder, function.__name__), notice:
-            return load_or_compile(signature)
+            try:
+                return load_or_compile(signature)
+            except OSError as error:  # Numba registers the code first, and then saves it
+                say_once(f"pinch-env: compiled code cannot be kept: {error.strerror}.")
+                return load_or_compile(signature)
 
     dispatcher.compile = compile_in_turn
     return dispatcher
@@ -47,11 +58,15 @@ def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
 @contextlib.contextmanager
 def _turn(folder: Path | None, name: str) -> Iterator[None]:
     """Wait for any process that is compiling this function, and drop its files if damaged."""
-    if folder is None:
-        yield
-        return
-    folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder / f"{name}.sum") as seal:
+    with contextlib.ExitStack() as held:
+        seal = None
+        if folder is not None:
+            with contextlib.suppress(OSError):  # the disk may be full
+                folder.mkdir(parents=True, exist_ok=True)
+                seal = held.enter_context(locked(folder / f"{name}.sum"))
+        if folder is None or seal is None:
+            yield
+            return
         if seal.read() != (before := _checksum(folder, name)):
             before = b""
             for file in _files(folder, name):
@@ -59,8 +74,9 @@ def _turn(folder: Path | None, name: str) -> Iterator[None]:
                     file.unlink()
         yield
         if (after := _checksum(folder, name)) != before:
-            seal.truncate(0)
-            seal.write(after)
+            with contextlib.suppress(OSError):  # without a seal, the next process drops the files
+                seal.truncate(0)
+                seal.write(after)
 
 
 @contextlib.contextmanager

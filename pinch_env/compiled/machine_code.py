@@ -61,7 +61,10 @@ def processor() -> tuple[str, str, str]:
     features = numba.config.CPU_FEATURES
     if features is None:
         try:
-            features = llvm.get_host_cpu_features().flatten()
+            host = llvm.get_host_cpu_features()
+            if not numba.config.ENABLE_AVX:
+                host.update({name: False for name in host if name.startswith("avx")})
+            features = host.flatten()
         except RuntimeError:  # LLVM cannot tell on some systems
             features = ""
     return llvm.get_process_triple(), model, features

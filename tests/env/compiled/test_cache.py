@@ -73,3 +73,13 @@ def test_the_notice_comes_once_and_names_only_what_this_process_compiles(run, tm
     more = two_types + "; near.pick_last(numpy.zeros(2))"
     assert notice(more) == [heading, "  the environment: pick last"]
     assert notice(more) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("most_bytes", [0, 4096])
+def test_a_full_cache_stops_nothing_and_leaves_no_damage(most_bytes, run, tmp_path):
+    pytest.importorskip("resource")
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({most_bytes},) * 2)"
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run_python("-B", "-c", limit + SCRIPT, cwd=tmp_path, env=variables) == "1 False\n"
+    assert [run(), run()] == ["1 False", "1 True"]

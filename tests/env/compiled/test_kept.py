@@ -6,8 +6,10 @@ import sys
 import time
 import warnings
 
+import numba
 import numpy as np
 import pytest
+from llvmlite import binding as llvm
 from numba.core import event
 
 from helpers import SMALL, make, run_python
@@ -272,3 +274,11 @@ def test_functions_that_two_processes_kept_stay_apart_in_a_third():
     assert run_python("-c", script, "nanmin").split() == ["True"]
     assert run_python("-c", script, "nanmax").split() == ["True"]
     assert run_python("-c", script, "nanmin", "nanmax").split() == ["False", "False"]
+
+
+def test_switching_avx_off_makes_another_processor(monkeypatch):
+    features = llvm.FeatureMap(avx2=True, sse2=True)
+    monkeypatch.setattr(llvm, "get_host_cpu_features", lambda: llvm.FeatureMap(features))
+    for is_enabled, right in ((True, "+avx2,+sse2"), (False, "-avx2,+sse2")):
+        monkeypatch.setattr(numba.config, "ENABLE_AVX", is_enabled)
+        assert kept.processor()[2] == right
