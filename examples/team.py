@@ -1,30 +1,27 @@
-"""Briefly trains one network that the agents of both waveguides share, and scores the team."""
+"""Trains one network that the agents of both waveguides share, with SuperSuit and SB3's PPO.
+
+It needs the extras `train` and `multiagent`, and `pip install supersuit`.
+"""
 
 import numpy as np
-import torch
+import supersuit
+from stable_baselines3 import PPO
 
 from pinch_baselines import evaluate
 from pinch_env import parallel_env
 
 room = {"n_antennas": 6, "observation": "relative", "max_steps": 8}
 team = parallel_env("PinchingAntenna-v0", **room)
-network = torch.nn.Linear(team.observation_space("waveguide_0").shape[0], 6)
-optimiser = torch.optim.Adam(network.parameters())
-for seed in range(50):
-    observations, _ = team.reset(seed=seed)
-    while team.agents:
-        seen = torch.tensor(np.array([observations[agent] for agent in team.agents]))
-        chances = torch.distributions.Bernoulli(logits=network(seen))
-        choices = chances.sample()
-        observations, rewards, *_ = team.step(dict(zip(team.agents, choices.numpy(), strict=True)))
-        optimiser.zero_grad()
-        (-rewards["waveguide_0"] * chances.log_prob(choices).sum()).backward()
-        optimiser.step()
+agents = supersuit.pettingzoo_env_to_vec_env_v1(team)
+env = supersuit.concat_vec_envs_v1(agents, 8, base_class="stable_baselines3")
+model = PPO("MlpPolicy", env, n_steps=64, batch_size=256, gamma=0).learn(50_000)
 
 
 def together(observation):
+    """Each agent sees the observation and its own number. Their actions go end to end."""
     seen = np.array([np.append(observation, own) for own in np.eye(2)], np.float32)
-    return (network(torch.tensor(seen)) > 0).numpy().ravel()
+    return model.predict(seen, deterministic=True)[0].ravel()
 
 
-print(evaluate(together, n_drops=5, action="all", association="strongest", **room))
+system = {"action": "all", "association": "strongest", **room}
+print(evaluate([together, "nearest"], split="validation", n_drops=20, **system))

@@ -11,6 +11,7 @@ from pettingzoo import ParallelEnv
 from pinch_env.arrays import Floats32
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.layouts import box_of
+from pinch_env.episodes.vector_row import SHARED
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES
 
 Observations = dict[str, Floats32]
@@ -20,7 +21,10 @@ PROBE = "options"  # the reset option by which PettingZoo's own test asks whethe
 
 
 class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
-    """`env` is the Gymnasium environment, whose action is the agents' actions end to end."""
+    """`env` is the Gymnasium environment, whose action is the agents' actions end to end.
+
+    Its `settings` and each keyword are attributes of the team too.
+    """
 
     metadata = {"name": "pinch_env", "render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
@@ -41,9 +45,22 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
         self._identities = np.eye(settings.n_waveguides, dtype=np.float32)
         self._state: Floats32 | None = None
 
-    @property
-    def render_mode(self) -> str | None:
-        return self.env.render_mode
+    def __getattr__(self, name: str) -> Any:
+        if name not in SHARED:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self.env.unwrapped, name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A keyword goes to the environment, and takes effect at its next reset."""
+        if name in SHARED:
+            setattr(self.env.unwrapped, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """SuperSuit makes its batch of copies, which must not all draw the same drops."""
+        self.__dict__.update(state)
+        self.env.unwrapped.np_random = np.random.default_rng()
 
     def observation_space(self, agent: str) -> gymnasium.Space[Floats32]:
         return self.observation_spaces[agent]
@@ -110,4 +127,5 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
 def _own_antennas(count: int, slides: bool) -> gymnasium.Space[Any]:
     if slides:
         return gymnasium.spaces.Box(-1, 1, (count,), np.float32)
-    return gymnasium.spaces.MultiBinary(count)
+    # For MultiBinary, SB3 gives floats, which SuperSuit cannot regroup.
+    return gymnasium.spaces.MultiDiscrete([2] * count)

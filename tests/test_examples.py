@@ -28,7 +28,8 @@ def means(result, row, metric="score"):
 
 def test_the_team_trains_and_is_scored(capsys):
     names = runpy.run_path(str(ROOT / "examples" / "team.py"))
-    assert names["network"].weight.grad.any()
+    assert names["model"].num_timesteps >= 50_000
+    assert len({seen.tobytes() for seen in names["env"].reset()}) == 16  # 8 rooms of 2 agents
     assert "together" in capsys.readouterr().out
 
 

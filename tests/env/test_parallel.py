@@ -1,6 +1,8 @@
 """`parallel_env`: one agent for each waveguide."""
 
+import copy
 import functools
+import pickle
 import sys
 
 import gymnasium
@@ -129,3 +131,27 @@ def test_without_pettingzoo_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     with pytest.raises(ImportError, match=r"pinch-env\[multiagent\]"):
         parallel_env()
+
+
+def test_toggling_agents_choose_whole_numbers_which_supersuit_can_regroup():
+    assert parallel_env().action_space("waveguide_0") == gymnasium.spaces.MultiDiscrete([2] * 20)
+
+
+@pytest.mark.parametrize("copy_of", [copy.deepcopy, lambda team: pickle.loads(pickle.dumps(team))])
+def test_a_copy_ends_its_episode_alike_and_then_plays_other_rooms(copy_of):
+    team = parallel_env(MOBILE_ID)
+    team.reset(seed=0)
+    teams = team, copy_of(team), copy_of(team)
+    actions = dict.fromkeys(team.agents, np.ones(20, int))
+    assert len({each.step(actions)[1]["waveguide_0"] for each in teams}) == 1
+    assert len({each.reset()[1]["waveguide_0"]["score"] for each in teams}) == 3
+    assert len({each.reset(seed=1)[1]["waveguide_0"]["score"] for each in teams}) == 1
+
+
+def test_the_keywords_are_attributes():
+    team = parallel_env(n_users=5, render_mode="ansi")
+    team.tx_power_dbm = 20
+    assert (team.settings.n_users, team.tx_power_dbm, team.render_mode) == (5, 20, "ansi")
+    assert_same(team.reset(seed=0), parallel_env(n_users=5, tx_power_dbm=20).reset(seed=0))
+    with pytest.raises(ValueError, match="association cannot change"):
+        team.association = "chosen"
