@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pinch_agents import Recipe
+from helpers import make
+from pinch_agents import PinchingAntennaVecEnv, Recipe
 from pinch_agents.training.recipe_env import RecipeVecEnv
 
 
@@ -20,3 +21,8 @@ def test_the_learner_is_paid_the_scaled_reward():
     env, _ = started(suite="tracking", reward_scale=0.25)
     paid = env.step(np.zeros((3, 4)))[1]
     assert paid == pytest.approx(0.25 * scores_of(env))
+
+
+def test_a_video_of_the_batch_has_our_frame_rate():
+    batch = PinchingAntennaVecEnv(2, render_mode="rgb_array")
+    assert batch.metadata["render_fps"] == make().metadata["render_fps"]

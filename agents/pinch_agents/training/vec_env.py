@@ -30,6 +30,7 @@ class PinchingAntennaVecEnv(VecEnv):
             raise ValueError(f"{env_id!r} is not a pinching-antenna environment")
         self.batch = batch
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
+        self.metadata["render_fps"] = batch.metadata["render_fps"]
         self._returns = np.zeros(num_envs)
         self._length = 0
         self._created = time.monotonic()
