@@ -3,12 +3,16 @@
 import dataclasses
 import difflib
 import numbers
+import re
 import reprlib
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+NEGATION = re.compile(r"(?<![a-z])(non|not?|un|im|in|dis|sub|anti|without)[-_ ]?|less(?![a-z])")
+OPPOSITES = (("min", "max"), ("up", "down"), ("best", "worst"), ("strong", "weak"), ("oma", "noma"))
 
 
 class KeywordError(ValueError, TypeError):
@@ -35,8 +39,31 @@ def fields(noun: str, keywords: dict[str, object], owner: Any) -> dict[str, Any]
 
 
 def _hint(value: object, options: Collection[str]) -> str:
-    close = difflib.get_close_matches(str(value).lower(), options, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
+    close = nearest(str(value).lower(), options)
+    return f"did you mean {close!r}?" if close else f"choose from {', '.join(options)}"
+
+
+def nearest(typed: str, options: Collection[str], cutoff: float = 0.6) -> str | None:
+    """The option that `typed` may be a misspelling of. It is never the opposite."""
+    close = difflib.get_close_matches(typed, options, 1, cutoff)
+    return close[0] if close and not _are_opposite(typed, close[0]) else None
+
+
+def _are_opposite(typed: str, option: str) -> bool:
+    """Whether either comes closer to the other without a negation, or with a word's opposite."""
+
+    def likeness(first: str, second: str) -> float:
+        return difflib.SequenceMatcher(None, first, second).ratio()
+
+    for one, other in ((typed, option), (option, typed)):
+        turned = [one[: found.start()] + one[found.end() :] for found in NEGATION.finditer(one)]
+        for pair in OPPOSITES:
+            swapped = dict(zip(pair, reversed(pair), strict=True))
+            words = re.split(f"(?<![a-z])({'|'.join(pair)})", one)
+            turned.append("".join(swapped.get(word, word) for word in words))
+        if any(likeness(each, other) > likeness(one, other) for each in turned):
+            return True
+    return False
 
 
 def count(name: str, value: Any, low: int, high: int) -> int:

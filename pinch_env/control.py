@@ -16,9 +16,6 @@ class Control(NamedTuple):
     usual_policies: tuple[str, ...]  # that are played unless others are named
     usual_suite: str
     has_masks: bool
-    # Random blockage draws how long each link may be. With True, that is compared with the link's
-    # length at each step. With False it is compared once, and the link keeps that state.
-    blockage_follows_length: bool
 
     def configuration_in(self, info: Mapping[str, object]) -> dict[str, Any]:
         return {key: info[key] for key in self.configuration if key in info}
@@ -36,7 +33,6 @@ TOGGLING = Control(
     usual_policies=("nearest", "random", "cg", "cg-qos", "greedy", "tabu"),
     usual_suite="paper",
     has_masks=True,
-    blockage_follows_length=False,
 )
 WHOLE = TOGGLING._replace(
     name="whole",
@@ -57,6 +53,5 @@ SLIDING = Control(
     usual_policies=("stay", "above", "elementwise"),
     usual_suite="sliding",
     has_masks=False,
-    blockage_follows_length=True,
 )
 CONTROLS = {control.name: control for control in (TOGGLING, WHOLE, SLIDING)}

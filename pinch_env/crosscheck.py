@@ -82,7 +82,8 @@ def _links(
     if around.fading.size:
         links = links * around.fading
     if around.clear_within.size:
-        links = links * (reference.distances(system, around.users, positions) < around.clear_within)
+        x = reference.antennas(system) if positions is None else positions
+        links = links * (reference.distances(system, around.users, x) < around.clear_within)
     return links
 
 

@@ -47,20 +47,12 @@ def toggling_env_of(settings: Settings) -> PinchingAntennaEnv:
 
 
 def batch_of(settings: Settings, n_envs: int, num_threads: int | None = None) -> BaseVectorEnv:
-    batch = _family_of(settings).batch(n_envs, num_threads=num_threads, _settings=settings)
-    return with_fresh_rewards(batch)
+    return _family_of(settings).batch(n_envs, num_threads=num_threads, _settings=settings)
 
 
 def confirming(env: Either) -> Either:
     """The same environment or batch, in which plain Python confirms the score of every step."""
     env._next_simulator.confirm_every_step()
-    return env
-
-
-def with_fresh_rewards(env: Either) -> Either:
-    """The same, in which each episode of each row gets its own copy of a user's reward."""
-    if (reward := env._next_simulator.own_reward) is not None:
-        reward.gets_a_copy = True
     return env
 
 

@@ -3,14 +3,18 @@
 Installed libraries and this project count by name, so that an upgrade does not void a journal.
 """
 
+import functools
 import hashlib
 import importlib
 import inspect
+import random
 import site
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping
+from importlib.metadata import distributions
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,8 +31,14 @@ PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(.
 BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__builtins__", "_abc_impl"}
 
 
-def fingerprint(subject: object) -> str | None:
-    """None if some part cannot be read, so that sameness can never be known."""
+def fingerprint(
+    subject: object, *, is_strict: bool = True, ignored: tuple[type, ...] = ()
+) -> str | None:
+    """None if some part cannot be read, so that sameness can never be known.
+
+    Unless it `is_strict`, such a part is left out, as instances of the `ignored` types always are.
+    """
+    parts_of = _parts if is_strict else _readable_parts
     digest = hashlib.sha256()
     seen: dict[int, tuple[int, object]] = {}  # holds each object, so that no id is used twice
 
@@ -40,7 +50,7 @@ def fingerprint(subject: object) -> str | None:
         else:
             seen[id(value)] = len(seen), value
             digest.update(b"(")
-            for part in _parts(value):
+            for part in () if isinstance(value, ignored) else parts_of(value):
                 feed(part)
             digest.update(b")")
 
@@ -51,11 +61,60 @@ def fingerprint(subject: object) -> str | None:
     return digest.hexdigest()
 
 
+def mentions(subject: object, *names: str) -> bool:
+    """Whether any of the user's code behind an object reads one of these attributes or globals."""
+    return any(inspect.iscode(part) and {*names} & {*part.co_names} for part in _all_parts(subject))
+
+
+def may_draw(subject: object) -> bool:
+    """Whether it holds a generator of random numbers, or asks a library for such numbers."""
+    generators = np.random.Generator, np.random.RandomState, random.Random
+    holds_one = any(isinstance(part, generators) for part in _all_parts(subject))
+    return holds_one or mentions(subject, "random", "default_rng", "rand", "randn", "rvs")
+
+
 def is_library(name: str | None) -> bool:
-    file = getattr(sys.modules.get(name or ""), "__file__", None)
-    if str(name).partition(".")[0] in (*OURS, *sys.builtin_module_names):
+    """Whether a module is ours, Python's, or installed by a package manager in any folder."""
+    package = str(name).partition(".")[0]
+    if package in (*OURS, *sys.builtin_module_names):
         return True
-    return file is not None and file.startswith(LIBRARY_FOLDERS)
+    file = getattr(sys.modules.get(name or ""), "__file__", None)
+    if not isinstance(file, str):
+        return False
+    return file.startswith(LIBRARY_FOLDERS) or _is_installed(file, str(name).count("."))
+
+
+@functools.cache
+def _is_installed(file: str, depth: int) -> bool:
+    """`depth` is the number of packages around the file's module."""
+    parts = Path(file).parts
+    n_own = depth + 1 + (Path(file).stem == "__init__")
+    return "/".join(parts[-n_own:]) in _installed_in(Path(*parts[:-n_own]))
+
+
+@functools.cache
+def _installed_in(folder: Path) -> set[str]:
+    """An editable install records none of its source, which so stays the user's own."""
+    records = (each.read_text("RECORD") or "" for each in distributions(path=[str(folder)]))
+    return {line.partition(",")[0] for record in records for line in record.splitlines()}
+
+
+def _all_parts(subject: object) -> Iterator[object]:
+    seen: dict[int, object] = {}  # holds each object, so that no id is used twice
+    waiting = [subject]
+    while waiting:
+        value = waiting.pop()
+        if not isinstance(value, PLAIN) and id(value) not in seen:
+            seen[id(value)] = value
+            yield value
+            waiting += _readable_parts(value)
+
+
+def _readable_parts(value: object) -> list[object]:
+    try:
+        return list(_parts(value))
+    except Exception:  # whatever looking into a user's object may raise
+        return [type(value).__qualname__]
 
 
 def _parts(value: Any) -> Iterator[object]:

@@ -54,6 +54,7 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
         stride=settings.stride_m,
         sway=settings.sway_m,
         coherence=coherence_steps(settings),
+        redraws_all=settings.coherence_s is not None,
         k_factor=-1 if settings.rician_k_db is None else 10 ** (settings.rician_k_db / 10),
         blockage=settings.blockage_per_m,
         obstacles=table_of(settings.obstacles),

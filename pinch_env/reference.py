@@ -121,6 +121,7 @@ def read_whole(system: System, action: Array) -> tuple[Array, Array, Array]:
     n_antennas = system.n_waveguides * system.n_antennas
     n_choices = len(action) - n_controls(system.channel) - n_controls(system.scheme)
     choices, controls = np.split(np.array(action, float), [n_choices])
+    controls = controls.clip(-1, 1)
     users, is_on = choices[:-n_antennas], choices[-n_antennas:]
     if len(controls):  # equal bins from −1 to 1
         users = np.digitize(users, np.linspace(-1, 1, system.n_waveguides + 1)[1:-1])
@@ -600,12 +601,9 @@ def join_strongest(system: System, channels: Array, active: Array) -> tuple[Arra
 def apply_in_the_dark(system: System, view: View) -> tuple[Array, ...]:
     """With every antenna off, there are no rates and no power. Only metrics need the scheme."""
     rates, power = np.zeros((2, len(view.assignment)))
-    if not (names := getattr(system.scheme, "metrics", ())):
+    if not getattr(system.scheme, "metrics", ()):
         return rates, power
-    try:
-        return rates, power, np.asarray_chkfinite(apply_scheme(system, view)[2])
-    except (ArithmeticError, ValueError):
-        return rates, power, np.zeros(len(names))
+    return rates, power, np.asarray_chkfinite(apply_scheme(system, view)[2])
 
 
 def apply_scheme(system: System, view: View) -> tuple[Array, ...]:

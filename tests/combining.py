@@ -11,7 +11,15 @@ from pinch_baselines.readers.axes import shape_of, sizes_of
 from pinch_env import Cuboid, Cylinder, Drops
 from pinch_env.physics.obstacles import Obstacles
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.keywords import Choice, Coordinates, Count, Number, Switch, keywords_of
+from pinch_env.settings.keywords import (
+    Choice,
+    Coordinates,
+    Count,
+    Number,
+    Switch,
+    is_own,
+    keywords_of,
+)
 from pinch_env.settings.kinds import with_declarations
 
 IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
@@ -72,6 +80,8 @@ def combination(seed):
     for keyword in (*ALWAYS_SMALL, *chosen, *chosen):
         if keyword not in keywords:
             more = keywords | {keyword: value_for(keyword, settings, rng)}
+            if keyword == "objective" and is_own(more[keyword]) and "power" not in more:
+                more["power"] = value_for("power", settings, rng)  # which it must be given
             with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
                 tried = with_declarations(make_suite(name, **more).settings)
                 settings, keywords = tried, more

@@ -87,6 +87,23 @@ def run_episode(policy, env, **start):
     return actions, infos
 
 
+def squashed(value):
+    """As docs/observations.md gives it: linear to 7.5, and then by octaves with linear steps."""
+    if abs(value) <= 7.5:
+        return value
+    fraction, exponent = np.frexp(abs(value))
+    octaves = (exponent + 2 * fraction) - (3 + 2 * 7.5 / 8)
+    return np.sign(value) * (8 - 0.5 / (1 + octaves / 2))
+
+
+def can_score(keywords):
+    """False where `min_power` would always be zero, which is refused."""
+    scheme = keywords.get("scheme", "noma")
+    if keywords["objective"] != "min_power" or callable(scheme) or keywords.get("power") == "least":
+        return True
+    return scheme == "noma" and keywords["n_waveguides"] > 1
+
+
 def assert_same(first, second):
     """Equal values and types, through tuples, dicts and arrays of objects."""
     if isinstance(first, dict):

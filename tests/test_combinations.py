@@ -11,7 +11,6 @@ import pytest
 from combining import IDS, combination, pick
 from helpers import assert_same
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
-from pinch_baselines.benchmark.report import EVERY_ROW
 from pinch_env import reference
 from pinch_env.crosscheck import difference_from_reference, system_of
 from pinch_env.episodes.inspection import scene_of
@@ -20,8 +19,7 @@ from pinch_env.settings.derived import coherence_steps, score_changes, users_wal
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(changes no score|change no rate|stand-ins|"
-    "scores 0 dB|has no effect|moves only the walls)"
+    "ignore:.*(changes no score|change no rate|has no effect|moves only the walls)"
 )
 
 
@@ -45,7 +43,6 @@ def test_a_combination_is_right(seed, tmp_path):
     check_batch(id_of(name), keywords, seed)
     suite = make_suite(name, n_drops=2, **keywords)
     report = evaluate("random", suite)
-    assert EVERY_ROW not in report.notes
     right = pytest.approx(report.values("random"), rel=1e-9)
     check_rows(name, keywords, right, np.random.default_rng(seed))
     for suffix in (".mat", ".npz"):
@@ -123,4 +120,6 @@ def check_export(suite, right, path):
         with pytest.raises(ValueError, match=r"not true rooms|cannot be read back"):
             make_suite(path)
     else:
-        assert evaluate("random", path).values("random") == right
+        exported = [name for name in settings.own_functions if KEYWORDS[name].is_exported]
+        functions = {name: getattr(settings, name) for name in exported}
+        assert evaluate("random", path, **functions).values("random") == right

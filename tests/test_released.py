@@ -3,15 +3,18 @@
 import dataclasses
 import inspect
 import json
+import math
 import pkgutil
 import re
 import shutil
+import sys
 
 import pytest
 import typer
 
 from helpers import ROOT, SMALL, STORED, make, reference_cases
-from pinch_agents import load
+from pinch_agents import load, resume
+from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
 from pinch_cli.main import app
 
@@ -163,7 +166,7 @@ def test_a_stored_export_with_bystanders_beside_toggled_antennas_keeps_its_score
     room = {"n_users": 2, "n_waveguides": 3, "n_antennas": 3, "n_bystanders": 1, "rician_k_db": 5}
     scoring = {"scheme": "helpers:MATCHED", "objective": "proportional_fair", "memory_steps": 5}
     right = evaluate("greedy", n_drops=2, max_steps=8, min_rate=0, **room, **scoring)
-    stored = evaluate("greedy", STORED / "drops-4-toggled.npz")
+    stored = evaluate("greedy", STORED / "drops-4-toggled.npz", scheme=scoring["scheme"])
     assert stored.values("greedy") == pytest.approx(right.values("greedy"))
 
 
@@ -172,3 +175,57 @@ def test_a_report_lists_later_keywords_only_where_one_is_in_use():
     assert evaluate("nearest", n_drops=1).settings.keys() == released
     walking = evaluate("nearest", n_drops=1, speed_m_per_s=1, result="best").settings
     assert (walking["step_s"], walking["result"]) == (125e-6, "best")
+
+
+WALKING = {"n_users": 2, "n_antennas": 3, "max_steps": 4, "n_drops": 2}
+WHOLE = WALKING | {"action": "all", "step_s": 0.1, "rician_k_db": 5}
+
+
+@pytest.mark.parametrize(
+    ("name", "right"),
+    [
+        ("run-4-walking", ("sca", 0.1, False, math.inf, "mean")),
+        ("run-4-objective", ("sca", 0.1, False, None, "best")),
+        ("run-5", ("exact", 0.1, True, None, "mean")),
+    ],
+)
+def test_a_stored_run_resumes_with_the_defaults_that_it_had(name, right, tmp_path):
+    if name == "run-5" and sys.version_info[:2] != (3, 11):
+        pytest.skip("its reward's fingerprint is of Python 3.11's bytecode")
+    folder = shutil.copytree(STORED / name, tmp_path / "run")
+    for _ in range(2):  # the second time, its checkpoint is newer than its run.json
+        resume(folder)
+    last = Checkpoint.load(folder / "last.safetensors")
+    assert [point.steps for point in last.history] == [64, 128, 192]
+    (settings,) = last.recipe.training_settings()
+    names = "power", "min_rate", "slotted", "coherence_s", "result"
+    assert tuple(getattr(settings, each) for each in names) == right
+    assert load(STORED / name).recipe.training_settings()[0].slotted == right[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [("drops-4-walking.npz", {"objective": "helpers:log_rates"}), ("drops-5.npz", {})],
+)
+def test_a_stored_export_of_walks_keeps_its_slots_power_and_result(name, given):
+    report = evaluate("above", STORED / name, **given)
+    assert report.values("above") == pytest.approx(STORED_SCORES[name])
+
+
+@pytest.mark.parametrize("name", ["results-5-walking", "results-6"])
+def test_stored_results_state_the_settings_that_repeat_them(name):
+    stored = Report.load(STORED / name)
+    clock = {key: stored.settings[key] for key in ("slotted", "coherence_s")}
+    fresh = evaluate("nearest", "mobile", **WHOLE, **clock)
+    assert fresh.values("nearest") == pytest.approx(stored.values("nearest"))
+
+
+def test_a_stored_sweep_with_an_endless_value_opens():
+    fresh = sweep("nearest", {"coherence_s": [0.1, math.inf]}, "mobile", **WHOLE)
+    assert Sweep.load(STORED / "sweep-4").cells() == fresh.cells()
+
+
+def test_the_newest_unfinished_evaluation_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "unfinished-6", tmp_path / "out")
+    kept = seconds_in(folder)
+    assert kept < {drop.seconds for drop in evaluate("tabu", n_drops=3, out=folder).drops}

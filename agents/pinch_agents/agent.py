@@ -24,6 +24,7 @@ from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32
 from pinch_env.control import CONTROLS, SLIDING
+from pinch_env.episodes.observing import clip_as_before
 from pinch_env.factory import spaces_of
 
 if TYPE_CHECKING:
@@ -107,10 +108,8 @@ class Agent(Network):
         check_actions(self, settings)
         check_network(self.recipe.network, settings, self.observation)
         if self.recipe.network == "mlp":
-            own, other = (
-                (each.n_users, each.n_waveguides, each.n_antennas)
-                for each in (self.recipe.validation_suites()[0].settings, settings)
-            )
+            other = settings.n_users, settings.n_waveguides, settings.n_antennas
+            own = tuple(self._checkpoint.setting.sizes or other)
             if own != other:
                 raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
             spaces = spaces_of(dataclasses.replace(settings, observation=self.observation))
@@ -149,6 +148,8 @@ class Agent(Network):
             observations[0, list(self._size_entries)] = list(self._size_entries.values())
         if self._hints is not None:
             observations = self._hints(observations)
+        if self._checkpoint.saw_clipped:
+            clip_as_before(observations[0])
         if "policy" in vars(self):
             from pinch_agents.training.learners import action_scores, torch_threads
 

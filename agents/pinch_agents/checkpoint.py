@@ -1,21 +1,25 @@
-"""Weights and their description in one safetensors file. Reading one runs no pickle."""
+"""Weights and their description in one safetensors file. Reading one runs no code."""
 
 import dataclasses
 import hashlib
 import json
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import safetensors
 import safetensors.numpy
 
+from pinch_agents.earlier_recipes import as_loaded
 from pinch_agents.recipe import Recipe
 from pinch_baselines.support import files
+from pinch_env import Settings, SlidingSettings
 from pinch_env.arrays import Floats32
-from pinch_env.control import SLIDING, TOGGLING
+from pinch_env.control import CONTROLS, SLIDING, TOGGLING
+from pinch_env.settings.declarations import has_mean_rates
 from pinch_env.settings.derived import control_of
 
-CHECKPOINT_FORMAT = 4
+CHECKPOINT_FORMAT = 5
+SIZES = ("n_users", "n_waveguides", "n_antennas")
 METADATA_KEY = "pinch-env"
 
 
@@ -36,11 +40,23 @@ class Trained(NamedTuple):
 
     control: str
     observation: str
+    sizes: list[int] | None = None  # N, K and M of the first system, unless nothing tells them
+    has_mean_rates: bool = False
 
     @classmethod
     def of(cls, recipe: Recipe) -> Self:
         settings = recipe.validation_suites()[0].settings
-        return cls(control_of(settings).name, str(settings.observation))
+        sizes = [getattr(settings, name) for name in SIZES]
+        control = control_of(settings).name
+        return cls(control, str(settings.observation), sizes, has_mean_rates(settings))
+
+    def outline(self) -> Settings:
+        """Settings with this action, observation and size, and none of the user's functions."""
+        control = CONTROLS[self.control]
+        keywords: dict[str, Any] = dict(zip(SIZES, self.sizes or (), strict=False))
+        keywords["objective"] = "proportional_fair" if self.has_mean_rates else "sum_rate"
+        kind = SlidingSettings if control is SLIDING else Settings
+        return kind(action=control.action, observation=self.observation, **keywords)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +66,7 @@ class Checkpoint:
     tensors: dict[str, Floats32]
     source: object = "the checkpoint"
     trained_in: Trained | None = None  # by default, what the recipe says
+    saw_clipped: bool = False  # whether its observations were clipped at ±8, and not squashed
 
     @property
     def setting(self) -> Trained:
@@ -80,12 +97,28 @@ class Checkpoint:
             raise ValueError(f"{path} is damaged: its weights do not match their checksum")
         try:
             history = [Validation(**point) for point in about["history"]]
-            recipe = Recipe.from_keywords(about["recipe"])
+            recipe = Recipe._from_stored(about["recipe"])
             is_stated = about["format"] >= 4
             trained_in = Trained(**about["trained_in"]) if is_stated else _before_4(recipe, tensors)
-            return cls(recipe, history, tensors, path, trained_in)
+            if about["format"] < 5:
+                recipe, trained_in = _before_5(recipe, trained_in)
+            return cls(recipe, history, tensors, path, trained_in, saw_clipped=about["format"] < 5)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} has a damaged description: {error}") from None
+
+
+def _before_5(recipe: Recipe, trained_in: Trained) -> tuple[Recipe, Trained]:
+    """The sizes follow from the recipe. The agent must still load if its drops cannot be read."""
+    try:
+        stated = recipe._stated(recipe.systems[0])
+    except ValueError:
+        stated = None
+    if stated is None:
+        return recipe, trained_in
+    kind, keywords = stated
+    sizes = [keywords.get(name, getattr(kind, name)) for name in SIZES]
+    is_fair = keywords.get("objective") == "proportional_fair"
+    return as_loaded(recipe), trained_in._replace(sizes=sizes, has_mean_rates=is_fair)
 
 
 def _before_4(recipe: Recipe, tensors: dict[str, Floats32]) -> Trained:

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import math
 import os
 import sys
 from collections.abc import Sequence
@@ -13,11 +14,12 @@ import gymnasium
 
 from pinch_agents.hints.hints import HINTS
 from pinch_agents.networks.kinds import NETWORKS, can_read
-from pinch_baselines import SUITE_NAMES, Suite
+from pinch_baselines import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.adapters.named import as_policy
-from pinch_baselines.benchmark.suites import split_drops, suite_without_imports
+from pinch_baselines.benchmark.suites import split_drops, stated_keywords
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
+from pinch_baselines.support.files import shareable
 from pinch_env import HotspotPlacement, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING, WHOLE
 from pinch_env.factory import spaces_of
@@ -132,11 +134,30 @@ class Recipe:
         """Build a recipe, answering a misspelt setting with the nearest real one."""
         return cls(**checks.fields("setting", keywords, cls))
 
+    @classmethod
+    def _from_stored(cls, stored: dict[str, Any]) -> Self:
+        """As a file holds it. No system is built, since that would run the functions it names."""
+        recipe = object.__new__(cls)
+        usual = {field.name: field.default for field in dataclasses.fields(cls)}
+        vars(recipe).update(usual | USUAL | {"env": {}} | checks.fields("setting", stored, cls))
+        recipe._check_suite()
+        recipe._check_tables()
+        checks.choice("network", recipe.network, NETWORKS)
+        recipe._check_values()
+        return recipe
+
     def __post_init__(self) -> None:
         self._check_suite()
         self._check_tables()
         self._choose_learner()
         self._fill_unset()
+        self._check_values()
+        if self.hints and (self.network, self.observation) != ("rows", "lookahead"):
+            raise ValueError("hints are columns of the lookahead, for the network 'rows'")
+        if not self.has_own_drops:  # which training reads
+            self.check_systems()
+
+    def _check_values(self) -> None:
         for name, limits in COUNT_LIMITS.items():
             checks.count(name, getattr(self, name), *limits)
         for name in FRACTIONS:
@@ -153,8 +174,6 @@ class Recipe:
                 f"a run stores its settings as JSON ({error}); give your own drops as a file in "
                 "suite, and a function in systems as 'module:name'"
             ) from None
-        if not self.has_own_drops:  # an agent must load without the file that it was trained on
-            self.check_systems()
 
     def _check_suite(self) -> None:
         if isinstance(self.suite, os.PathLike):
@@ -170,13 +189,20 @@ class Recipe:
             raise ValueError(f"systems must list tables of keywords, not {self.systems!r}")
         object.__setattr__(self, "systems", tuple(self.systems))
 
-    def _settings_at_hand(self) -> Settings | None:
-        """The suite's under this action, or None if its file has gone: an agent must still load."""
+    def _stated(self, system: dict[str, Any]) -> tuple[type[Settings], dict[str, Any]] | None:
+        """One system's kind and keywords, or None if its file has gone. Imports nothing."""
         if self.has_own_drops and not Path(self.suite).exists():
             return None
-        given = self.env | self.systems[0]
-        action: dict[str, Any] = {"action": given["action"]} if "action" in given else {}
-        return suite_without_imports(self.suite, **action).settings
+        return stated_keywords(self.suite, self.env | system)
+
+    def _settings_at_hand(self) -> Settings | None:
+        """With the first system's action and its suite's observation, but no other keyword."""
+        if (stated := self._stated(self.systems[0])) is None:
+            return None
+        kind, keywords = stated
+        is_given = "observation" in self.env | self.systems[0]
+        names = ["action"] if is_given else ["action", "observation"]
+        return kind(**{name: keywords[name] for name in names if name in keywords})
 
     def _possible_learning(self) -> list[Learning]:
         settings = self._settings_at_hand()
@@ -214,7 +240,7 @@ class Recipe:
         """The first, or of networks the first that can read the observation."""
         if name == "algorithm" or self.observation == "lookahead" or not self._settings_at_hand():
             return options[0]
-        settings = suite_without_imports(self.suite, **self.env | self.systems[0]).settings
+        settings = make_suite(self.suite, **self.env | self.systems[0]).settings
         return next(each for each in options if can_read(each, settings, self.observation))
 
     def _fill_unset(self) -> None:
@@ -236,8 +262,6 @@ class Recipe:
             raise ValueError(f"hints must be a list of names, not {given!r}")
         named = [checks.choice("hint", name, HINTS) for name in given]
         object.__setattr__(self, "hints", tuple(name for name in HINTS if name in named))
-        if self.hints and (self.network, self.observation) != ("rows", "lookahead"):
-            raise ValueError("hints are columns of the lookahead, for the network 'rows'")
         if "infer" in self.hints and "locate" not in self.hints:
             raise ValueError("the hint 'infer' fills the columns of 'locate' too, so it needs that")
         if self.imitate is None and self.imitation_steps:
@@ -274,7 +298,7 @@ class Recipe:
         if len(sizes) > 1 and self.network == "mlp":
             raise ValueError("the network 'mlp' fits one size of system; use ours for several")
         if any(with_imported_only(each) is not each for each in all_settings):
-            return  # training imports them, and then checks again
+            return  # training says why one cannot be imported
         for settings in all_settings if self.imitate is not None else ():
             as_policy(make_policy(self.imitate or ""), settings)
         if sets_all(all_settings[0]):
@@ -290,7 +314,7 @@ class Recipe:
             )
 
     def stored(self) -> dict[str, Any]:
-        """The settings as a run stores them: a function goes by its name."""
+        """The settings as a run stores them: a function or a file goes by its name."""
         env = dict(self.env)
         if type(env.get("placement")) is HotspotPlacement:
             env["placement"] = dataclasses.asdict(env["placement"])
@@ -298,7 +322,10 @@ class Recipe:
             env[name] = path_of(env[name])
         if "obstacles" in env:
             env["obstacles"] = as_tables(Obstacles.checked("obstacles", env["obstacles"]))
-        return vars(self) | {"env": env}
+        if env.get("coherence_s") == math.inf:
+            env["coherence_s"] = "inf"
+        start = self.start_from and shareable(self.start_from)
+        return vars(self) | {"env": env, "suite": Path(self.suite).name, "start_from": start}
 
     def validation_suites(self) -> list[Suite]:
         """One for each system."""
@@ -321,14 +348,14 @@ class Recipe:
 
     def _suite(self, system: dict[str, object], split: str) -> Suite:
         given: dict[str, Any] = self.env | system
-        settings = suite_without_imports(self.suite, **given).settings
+        settings = make_suite(self.suite, **given).settings
         for_best, for_mean = LEARNING[control_of(settings)].rewards
         given = {"reward": for_mean if settings.is_scored_by_mean else for_best} | given
-        suite = suite_without_imports(self.suite, split=split, **given)
+        suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:
             return suite
         # The lookahead is the same under every optimal power mode, so train on the fastest.
-        return suite_without_imports(self.suite, split=split, **given, power="exact")
+        return make_suite(self.suite, split=split, **given, power="exact")
 
     @property
     def has_own_drops(self) -> bool:
@@ -341,8 +368,8 @@ class Recipe:
 
     @property
     def observation(self) -> str:
-        usual = (self._settings_at_hand() or Settings).observation
-        return str((self.env | self.systems[0]).get("observation", usual))
+        given = self.env | self.systems[0]
+        return str(given.get("observation") or (self._settings_at_hand() or Settings).observation)
 
     @property
     def peak_learning_rate(self) -> float:

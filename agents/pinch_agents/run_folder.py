@@ -3,19 +3,24 @@
 import contextlib
 import dataclasses
 import json
+import os
+import re
 import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+from pinch_agents.earlier_recipes import as_loaded, as_resumed
 from pinch_agents.recipe import Recipe, path_of
-from pinch_baselines import make_suite
+from pinch_baselines.benchmark.suites import stated_keywords
 from pinch_baselines.support import files
+from pinch_env.identity import fingerprint
 from pinch_env.kernels import imported
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.keywords import is_own
 
-RUN_FORMAT = 3
+RUN_FORMAT = 4
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
 
 
@@ -26,7 +31,7 @@ def check_unused(folder: Path) -> None:
         )
 
 
-def create_run(folder: Path, recipe: Recipe) -> None:
+def create_run(folder: Path, recipe: Recipe, fingerprints: dict[str, str | None]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         if (folder / RUN_FILE).exists():  # another process got here first
@@ -35,10 +40,34 @@ def create_run(folder: Path, recipe: Recipe) -> None:
             "format": RUN_FORMAT,
             "recipe": recipe.stored(),
             "needs": needs_of(recipe),
-            "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
+            "fingerprints": fingerprints,
+            "paths": {name: _way_to(path, folder) for name, path in _paths_in(recipe).items()},
+            "command": shlex.join(
+                [Path(sys.argv[0]).name, *map(_shareable_argument, sys.argv[1:])]
+            ),
             "versions": files.versions(),
         }
         files.write_json(folder / RUN_FILE, about)
+
+
+def _shareable_argument(argument: str) -> str:
+    return "".join(map(files.shareable, re.split("(=)", argument)))
+
+
+def _paths_in(recipe: Recipe) -> dict[str, Path]:
+    paths = {"suite": Path(recipe.suite)} if recipe.has_own_drops else {}
+    if recipe.start_from is not None and Path(recipe.start_from).exists():
+        paths["start_from"] = Path(recipe.start_from)
+    return paths
+
+
+def _way_to(path: Path, folder: Path) -> str:
+    """From the run's folder, unless that would spell out the home folder or the current one."""
+    path, folder = path.resolve(), folder.resolve()
+    private = Path.home().resolve(), Path.cwd(), Path(*path.parts[:2])
+    if any(path.is_relative_to(each) and not folder.is_relative_to(each) for each in private):
+        return Path(files.shareable(str(path))).as_posix()
+    return Path(os.path.relpath(path, folder)).as_posix()
 
 
 def needs_of(recipe: Recipe) -> dict[str, str]:
@@ -46,28 +75,54 @@ def needs_of(recipe: Recipe) -> dict[str, str]:
     env = recipe.stored()["env"]
     needs = {name: env[name] for name in FUNCTION_KEYWORDS if is_own(env.get(name))}
     if recipe.has_own_drops:
-        needs["drops"] = repr(make_suite(recipe.suite).settings.drops)
+        needs["drops"] = repr(stated_keywords(recipe.suite, {})[1]["drops"])
     return needs
 
 
-def read_recipe(folder: Path, **functions: object) -> Recipe:
-    """The run's recipe, once it is clear that what it needs is at hand."""
-    about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
+def fingerprints_of(recipe: Recipe) -> dict[str, str | None]:
+    """By keyword, of the user's functions in all systems. Take them before any is called."""
+    found: dict[str, list[object]] = {}
+    for system in recipe.systems:
+        for role, given in (recipe.env | system).items():
+            if role in FUNCTION_KEYWORDS and is_own(given):
+                found.setdefault(role, []).append(imported(role, given))
+    return {role: fingerprint(functions, is_strict=False) for role, functions in found.items()}
+
+
+def stored_recipe(folder: Path) -> Recipe:
+    """The run's recipe as its checkpoints hold it. It imports nothing."""
+    return _recipe_in(files.read_json(folder / RUN_FILE, RUN_FORMAT), folder)
+
+
+def _recipe_in(about: dict[str, Any], folder: Path) -> Recipe:
     if not isinstance(about.get("recipe"), dict):
         raise ValueError(f"{folder / RUN_FILE} is damaged: it has no recipe")
-    recipe = Recipe.from_keywords(about["recipe"])
-    needs = about.get("needs", {})
-    if needs.get("drops") != needs_of(recipe).get("drops"):
-        raise ValueError(
-            f"{recipe.suite} has changed: the run in {folder} used {needs.get('drops')}"
-        )
+    found = {}
+    for name, way in about.get("paths", {}).items():
+        places = (start / end for start in (folder, Path()) for end in (way, Path(way).name))
+        if place := next(filter(Path.exists, places), None):
+            found[name] = str(place.resolve())
+    recipe = Recipe._from_stored(about["recipe"] | found)
+    return recipe if about["format"] >= 4 else as_loaded(recipe)
+
+
+def read_recipe(folder: Path, **functions: object) -> Recipe:
+    """The run's recipe, once it is clear that what it needs is at hand and unchanged."""
+    about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
+    recipe = _recipe_in(about, folder)
+    if recipe.has_own_drops and not Path(recipe.suite).exists():
+        raise ValueError(f"the run in {folder} needs {recipe.suite}; copy it into that folder")
+    needs = needs_of(recipe)
+    if (drops := about.get("needs", {}).get("drops")) != needs.get("drops"):
+        raise ValueError(f"{recipe.suite} has changed: the run in {folder} used {drops}")
+    env = dict(recipe.env)
     for role in FUNCTION_KEYWORDS:
         name = needs.get(role)
         given = functions.get(role)
         if given is not None:
             if name is None or path_of(given).partition(":")[2] != name.partition(":")[2]:
                 raise ValueError(f"the run in {folder} used {name or 'no function'} as its {role}")
-            recipe = dataclasses.replace(recipe, env=recipe.env | {role: given})
+            env[role] = given
         elif name is not None:
             try:
                 imported(role, name)
@@ -76,17 +131,27 @@ def read_recipe(folder: Path, **functions: object) -> Recipe:
                     f"the run in {folder} needs its {role} {name}; make that importable, or call "
                     f"resume(folder, {role}=function) ({error})"
                 ) from None
-    return recipe
+    recipe = Recipe._from_stored(vars(recipe) | {"env": env})
+    if about["format"] < 4:  # which has no fingerprints
+        return dataclasses.replace(as_resumed(recipe))
+    for role, present in fingerprints_of(recipe).items():
+        if present != about.get("fingerprints", {}).get(role):
+            raise ValueError(
+                f"the {role} of the run in {folder} has changed: its code, a value that it reads, "
+                f"or Python's version. Restore it, or train a new run with start_from={folder}"
+            )
+    return dataclasses.replace(recipe)
 
 
 def essence_of(recipe: Recipe) -> dict[str, str]:
-    """Each setting as text, but for the device and the module that a function came from."""
+    """Each setting as text, but for the device, and where a function or a file came from."""
     stored = recipe.stored()
     env = stored["env"]
     names = {
         role: env[role].rpartition(":")[2] for role in FUNCTION_KEYWORDS if is_own(env.get(role))
     }
     essence = stored | {"device": "", "env": env | names}
+    essence["start_from"] = recipe.start_from and Path(recipe.start_from).resolve().name
     return {name: json.dumps(value, sort_keys=True) for name, value in essence.items()}
 
 

@@ -169,6 +169,7 @@ def _function(function: types.FunctionType, depth: int) -> Frozen:
     code = function.__code__
     scope = function.__globals__
     _check_identities(code)
+    _check_handlers(code)
     read, attributes = _names(code)
     names = [name for name in read if name in scope]
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
@@ -257,6 +258,13 @@ def _check_identities(code: types.CodeType) -> None:
     for before, each in itertools.pairwise(instructions(code)):
         if each.opname == "IS_OP" and before.opname != "LOAD_CONST":
             raise TypeError("it compares objects with `is`")
+
+
+def _check_handlers(code: types.CodeType) -> None:
+    """Compiled code never frees the arrays that were live when an error was raised."""
+    names = [each.opname for each in instructions(code)]
+    if names.count("PUSH_EXC_INFO") > names.count("WITH_EXCEPT_START"):  # `with` has one of each
+        raise TypeError("it catches errors, after which compiled code would leak memory")
 
 
 def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:

@@ -6,6 +6,7 @@ and `row(record, i)` then gives kernels row i under the same names.
 """
 
 import functools
+import math
 import pickle
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
@@ -113,6 +114,16 @@ class Record:
                 shape = (*rows, *(int(sizes.get(axis, axis)) for axis in field.axes))
                 values[name] = _zeros(shape, field.kind)
         return cls(**values)
+
+    @classmethod
+    def bytes_for(cls, sizes: Mapping[str, int]) -> int:
+        """What `zeros` would allocate for the record's own arrays."""
+        return sum(
+            math.prod(int(sizes.get(axis, axis)) for axis in field.axes)
+            * np.dtype(field.kind).itemsize
+            for field in cls.fields.values()
+            if field.axes is not None
+        )
 
     def replace(self, **changes: Any) -> Self:
         """A record that shares all other fields with this one."""

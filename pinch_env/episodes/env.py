@@ -41,7 +41,7 @@ class BaseEnv(Configured, GymnasiumEnv):
     ) -> tuple[Floats32, Info]:
         simulator = self._next_simulator
         self._start = self._draw_start(seed, options)
-        simulator.stage(0, self._start)
+        simulator.stage({0: self._start})
         self._truncates = simulator.settings.is_scored_by_mean
         self._simulator, self._steps_left = simulator, 0  # a user's objective may raise below
         observation = simulator.advance()[0]

@@ -1,16 +1,15 @@
 """Links that a user gives, in place of those of the model."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
+from pinch_env.settings.derived import is_to_scale, strongest_link_db
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 
-MOST_LINK_MISMATCH_DB = 40
 LARGEST_LINK = 1e12
 
 
@@ -63,11 +62,8 @@ def _checked_array(name: str, value: object, shape: tuple[int, ...]) -> Complexe
 
 
 def check_scale(settings: Settings, links: Complexes) -> None:
-    # No line-of-sight link is stronger than one to a user right below its antenna.
-    below = settings.wavelength_m / (4 * math.pi * settings.height_m)
-    expected_db = 20 * math.log10(below) + settings.tx_power_dbm - settings.noise_dbm
-    strongest_db = 20 * math.log10(max(np.abs(links).max(), 1e-300))
-    if links.any() and abs(strongest_db - expected_db) > MOST_LINK_MISMATCH_DB:
+    if not is_to_scale(settings, links):
+        strongest_db, expected_db = strongest_link_db(settings, links)
         raise ValueError(
             f"the strongest link gives an SNR of {strongest_db:.0f} dB, but tx_power_dbm="
             f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "

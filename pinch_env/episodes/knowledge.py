@@ -42,12 +42,13 @@ class BaseKnowledge:
         self.task = task
         self.rules: Rules = task.candidate_rules
         self.all_known = all_known
+        self._row = 0
         self.known = all_known.row(0)
         self.workspace = self.workspace_type.zeros(settings.sizes)
 
     def __reduce__(self) -> tuple[object, ...]:
         self._was_sent = True
-        return _rebuilt, (type(self), self.settings, self.all_known)
+        return _rebuilt, (type(self), self.settings, self.all_known, self._row)
 
     def afresh(self) -> Self:
         """Another door to the same episode, with a count of its own."""
@@ -58,7 +59,8 @@ class BaseKnowledge:
     def of_row(self, index: int) -> Self:
         """The door to another row of the same batch."""
         twin = self.afresh()
-        twin.known = self.all_known.row(index) if index else self.known
+        if index != self._row:
+            twin._row, twin.known = index, self.all_known.row(index)
         return twin
 
     @staticmethod
@@ -153,5 +155,7 @@ class BaseKnowledge:
         return cast(Floats, scores.reshape(shape)[()])
 
 
-def _rebuilt(kind: type[BaseKnowledge], settings: Settings, all_known: BaseKnown) -> BaseKnowledge:
-    return kind(settings, kind.task_of(settings), all_known)
+def _rebuilt(
+    kind: type[BaseKnowledge], settings: Settings, all_known: BaseKnown, row: int
+) -> BaseKnowledge:
+    return kind(settings, kind.task_of(settings), all_known).of_row(row)

@@ -4,6 +4,9 @@ import contextlib
 import math
 import os
 from pathlib import Path
+from typing import Any
+
+import gymnasium
 
 from pinch_env import checks
 from pinch_env.settings.kinds import Settings
@@ -12,13 +15,30 @@ MAX_ENVS = 2**17
 MAX_LINKS = 2**27
 # An observation is kept, returned and bounded twice by the batch's space, whose checks copy it.
 BYTES_PER_OBSERVED_NUMBER = 22
+# So is an action, which a step also converts to float64.
+BYTES_PER_ACTION_NUMBER = 40
+BYTES_PER_SHOWN_NUMBER = 24  # `info` is copied for this step, the one before, and a final one
 BYTES_PER_ENV, RESERVE_BYTES = 6000, 2**28
 
 
-def check_batch(settings: Settings, n_envs: int, row_bytes: int, observation_size: int) -> None:
+def check_batch(
+    settings: Settings,
+    n_envs: int,
+    row_bytes: int,
+    observations: gymnasium.Space[Any],
+    actions: gymnasium.Space[Any],
+) -> None:
+    """`row_bytes` is what the simulator keeps for each row, and the spaces are those of one."""
     n_links = settings.n_users * settings.n_waveguides * settings.n_antennas
     checks.count("num_envs", n_envs, 1, min(MAX_ENVS, MAX_LINKS // n_links))
-    each = row_bytes + BYTES_PER_OBSERVED_NUMBER * observation_size + BYTES_PER_ENV
+    sizes = settings.sizes
+    each = (
+        row_bytes
+        + BYTES_PER_ENV
+        + BYTES_PER_OBSERVED_NUMBER * math.prod(observations.shape or ())
+        + BYTES_PER_ACTION_NUMBER * math.prod(actions.shape or ())
+        + BYTES_PER_SHOWN_NUMBER * (sizes["C"] + sizes["S"] + sizes["Q"])
+    )
     check_fits(f"num_envs={n_envs} of this system", n_envs, each)
 
 
@@ -27,7 +47,7 @@ def check_fits(job: str, count: int, bytes_each: int) -> None:
     if needed > RESERVE_BYTES and needed > (free := max(_usable_bytes() - RESERVE_BYTES, 0)):
         raise ValueError(
             f"{job} needs about {needed / 1e9:.1f} GB, but this process may use "
-            f"{free / 1e9:.1f} GB more: enough for {int(free / bytes_each)}"
+            f"{free / 1e9:.1f} GB more{f': enough for {int(free / bytes_each)}' * (count > 1)}"
         )
 
 

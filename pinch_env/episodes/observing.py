@@ -5,16 +5,36 @@ import math
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Floats32
-from pinch_env.compiled.jit import inline_kernel
+from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.episodes.state import BaseKnown, BaseTask
 from pinch_env.physics.room import Geometry
 
 BOUND = 8.0
+LINEAR_UP_TO = 7.5
+LINEAR_BITS = int(np.float32(LINEAR_UP_TO).view(np.int32))
+PER_TWO_OCTAVES = 2.0**-24  # of a float32's bits
 
 
 @inline_kernel
 def bounded(value: np.float32) -> np.float32:
-    return min(max(value, np.float32(-BOUND)), np.float32(BOUND))
+    """The value up to ±7.5. Larger ones are squashed towards ±8, and keep their order."""
+    size = abs(value)
+    # A float's bits rise like its logarithm, and unlike that they can be had in vector lanes.
+    beyond = np.float32(np.int32(np.float32(size).view(np.int32) - LINEAR_BITS))
+    spread = np.float32(1) + max(beyond, np.float32(0)) * np.float32(PER_TWO_OCTAVES)
+    squashed = np.float32(BOUND) - np.float32(BOUND - LINEAR_UP_TO) / spread
+    return min(max(value, -squashed), squashed)
+
+
+@kernel
+def clip_as_before(observation: Floats32) -> None:
+    """Undo `bounded` in place, and clip at ±8 as release 0.1 did, for the agents it trained."""
+    for i in range(len(observation)):
+        size = abs(observation[i])
+        if size > LINEAR_UP_TO:
+            spread = (BOUND - LINEAR_UP_TO) / max(BOUND - size, 1e-9)
+            octaves = 2 * (spread - 1)  # the one from 4 to 8 is 4 long
+            observation[i] = math.copysign(min(LINEAR_UP_TO + 4 * octaves, BOUND), observation[i])
 
 
 @inline_kernel

@@ -16,10 +16,12 @@ from pinch_env.episodes.given_links import (
     options_of,
     under_strongest_antennas,
 )
+from pinch_env.identity import mentions
 from pinch_env.physics.shading import are_inside
+from pinch_env.schemes.own_functions import imported
 from pinch_env.settings.consistency import checked_places
-from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import joins_strongest, segment_m, segment_middles
+from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
 
@@ -111,9 +113,10 @@ def _given_users_and_links(
     links = checked_links(settings, given["links"], users)
     if users is not None:
         return users, links
-    if settings.channel is not None or scheme_of(settings).takes_view:
-        notice = "links are given without users, so a view's receivers_m are only stand-ins"
-        warnings.warn(notice, stacklevel=2)
+    for role in ("channel", "scheme"):
+        function = getattr(settings, role)
+        if is_own(function) and mentions(imported(role, function), "receivers_m"):
+            raise ValueError(f"the {role} reads receivers_m, so the given links need users too")
     return under_strongest_antennas(settings, links), links
 
 

@@ -1,43 +1,64 @@
 """Calls a user's reward function. The built-in rewards are in `outcome.py`."""
 
-import copy
+import importlib
+import inspect
+import io
 import math
-import warnings
+import pickle
+import sys
+from typing import Any, NamedTuple
 
-from pinch_env.identity import fingerprint
-from pinch_env.schemes.own_functions import imported, name_of
+import cloudpickle
+import gymnasium
+
+from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.identity import fingerprint, is_library
+from pinch_env.schemes.own_functions import CHECKED_AT_FIRST, imported, name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import RewardFunction
 
+# A reward may look into these, and a copy would not follow the episode.
+LIVE = (gymnasium.Env, gymnasium.vector.VectorEnv, BaseKnowledge)
+
 
 class OwnReward:
-    """All rows call the user's own object, unless each episode `gets_a_copy` of it."""
+    """Each episode of each row calls its own copy of the function, with its closure and globals."""
 
-    def __init__(self, given: RewardFunction | str, n_rows: int) -> None:
-        self.gets_a_copy = False
+    def __init__(self, given: RewardFunction | str) -> None:
         self._function: RewardFunction = imported("reward", given)
-        self._by_row = [self._function] * n_rows
+        self._copies: dict[int, RewardFunction] = {}  # by row
         self._n_calls = 0
-        self._is_watched = n_rows > 1
 
-    def restart(self, row: int) -> None:
-        if self.gets_a_copy:
-            try:
-                self._by_row[row] = copy.deepcopy(self._function)
-            except Exception:  # it may hold a file or a lock; then it is watched like a closure
-                self.gets_a_copy = False
+    def __getstate__(self) -> dict[str, object]:
+        """Plain pickle would look for the copies by name."""
+        return vars(self) | {"_copies": Snapshot.of(self._copies)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _copies=state["_copies"].restored())
+
+    def snapshot(self) -> "Snapshot | None":
+        """Of the function as it is now. None if it holds something like an open file or a lock."""
+        try:
+            return Snapshot.of(self._function)
+        except Exception:  # whatever pickling a user's object may raise
+            return None
+
+    def restart(self, row: int, snapshot: "Snapshot | None") -> None:
+        if snapshot is None:
+            self._copies.pop(row, None)
+        else:
+            self._copies[row] = snapshot.restored()
 
     def pay(self, row: int, previous: Info, info: Info) -> float:
         self._n_calls += 1
-        looks = self._is_watched and self._n_calls.bit_count() == 1  # ever more rarely
-        before = fingerprint(self._function) if looks else None
-        value = self._by_row[row](previous, info)
-        if looks and fingerprint(self._function) != before:
-            self._is_watched = False
-            warnings.warn(
-                f"the reward {name_of(self._function)} keeps state, which all rows of this batch "
-                "and all of their episodes share",
-                stacklevel=3,
+        looks = self._n_calls <= CHECKED_AT_FIRST or self._n_calls.bit_count() == 1
+        before = self._fingerprint() if looks else None
+        value = self._copies.get(row, self._function)(previous, info)
+        if looks and self._fingerprint() != before:
+            raise ValueError(
+                f"the reward {name_of(self._function)} keeps state that all episodes would share. "
+                "Keep it in a closure or in the object's attributes, not in a class, a module or "
+                "a method's global, and hold no open file or lock"
             )
         try:
             if math.isfinite(value):
@@ -45,3 +66,61 @@ class OwnReward:
         except TypeError:
             pass
         raise ValueError(f"the reward function must return a finite number, not {value!r}")
+
+    def _fingerprint(self) -> str | None:
+        return fingerprint(self._function, is_strict=False, ignored=LIVE)
+
+
+class Snapshot(NamedTuple):
+    """An object from which this process can make any number of independent copies."""
+
+    pickled: bytes
+    shared: list[object]  # which all copies refer to
+
+    @classmethod
+    def of(cls, subject: object) -> "Snapshot":
+        file = io.BytesIO()
+        pickler = _Pickler(file)
+        try:
+            pickler.dump(subject)
+        finally:
+            for module in pickler.by_value:
+                cloudpickle.unregister_pickle_by_value(module)
+        return cls(file.getvalue(), pickler.shared)
+
+    def restored(self) -> Any:
+        return _Unpickler(self).load()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Copies the user's functions, wherever they are defined, but no module or class.
+
+    Loading a class by value would overwrite the methods of the one that the user still holds.
+    """
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.shared: list[object] = []
+        self.by_value: list[object] = []
+
+    def persistent_id(self, value: object) -> int | str | None:
+        if inspect.ismodule(value) and sys.modules.get(value.__name__) is value:
+            return value.__name__
+        if isinstance(value, LIVE) or (inspect.isclass(value) and not is_library(value.__module__)):
+            self.shared.append(value)
+            return len(self.shared) - 1
+        name = value.__module__ if inspect.isfunction(value) else ""
+        is_users = name in sys.modules and not is_library(name)
+        if is_users and name not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            self.by_value.append(sys.modules[name])
+        return None
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, snapshot: Snapshot) -> None:
+        super().__init__(io.BytesIO(snapshot.pickled))
+        self._shared = snapshot.shared
+
+    def persistent_load(self, key: int | str) -> object:
+        return importlib.import_module(key) if isinstance(key, str) else self._shared[key]

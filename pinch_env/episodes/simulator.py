@@ -2,7 +2,7 @@
 
 import collections
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, cast
 
 import gymnasium
@@ -23,11 +23,12 @@ from pinch_env.episodes.state import BaseState, BaseTask, Moment
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
 from pinch_env.physics.room import UNFADED, Bystanders, Drop, Surroundings
 from pinch_env.rendering.scene import Scene
+from pinch_env.schemes.candidate import Own, Rules
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import first_state, scheme_of
-from pinch_env.settings.derived import coherence_steps, control_of, has_slots
+from pinch_env.settings.derived import coherence_steps, has_slots
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings, with_declarations
 
@@ -66,14 +67,16 @@ class Simulator:
             sizes["redrawn"] = settings.n_waveguides
         if settings.is_faded:
             sizes["faded"] = settings.n_waveguides
-        if settings.blockage_per_m > 0 and control_of(settings).blockage_follows_length:
+        if settings.blockage_per_m > 0:
             sizes["blocked"] = settings.n_waveguides
         state = self._new_state(settings, sizes, Drop.zeros(sizes, (1,)))
+        own_reward = OwnReward(settings.reward) if is_own(settings.reward) else None
         if n_envs > 1:
             row_bytes = state.nbytes + state.drop.nbytes  # a reset draws all before it stores any
-            check_batch(settings, n_envs, row_bytes, self.observation_size(settings))
+            if own_reward and (snapshot := own_reward.snapshot()):
+                row_bytes += len(snapshot.pickled)
+            check_batch(settings, n_envs, row_bytes, *self.spaces(settings))
             state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
-        own_reward = OwnReward(settings.reward, n_envs) if is_own(settings.reward) else None
         self.__setstate__((settings, state, own_reward, min(n_threads, n_envs)))
 
     def __getstate__(self) -> tuple[Settings, BaseState, OwnReward | None, int]:
@@ -88,12 +91,10 @@ class Simulator:
             kind.workspace_type.zeros(self.settings.sizes) for _ in range(n_threads)
         ]
         self._observation_shape = len(self.state.command), self.observation_size(self.settings)
-        self._first_state = first_state(self.settings)
         self._taken = np.zeros(1, np.int64)
         self.recent_actions: collections.deque[ArrayLike] = collections.deque(maxlen=KEPT_ACTIONS)
-        rules = self.task.rules
-        functions = rules.own_channel, rules.own_scheme, rules.own_objective
-        self._compiled_functions = [own for own in functions if own.compiled]
+        self._compiled_functions = _compiled_in(self.task.rules)
+        self._refreshed = self._compiled_functions + _compiled_in(self.task.candidate_rules)
         # What `info` shows, with a leading axis of rows.
         shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
         shown |= self._shown()
@@ -168,8 +169,27 @@ class Simulator:
         """(K, N) what users receive from each waveguide at full power."""
         raise NotImplementedError
 
-    def stage(self, row: int, start: Start) -> None:
-        """Make the next `advance` begin a new episode in one row."""
+    def stage(self, starts: Mapping[int, Start]) -> None:
+        """Make the next `advance` begin a new episode in each of these rows.
+
+        What a user's functions read may have changed since the last one, so it is read again.
+        """
+        state = first_state(self.settings)
+        briefing = self.state.known.briefing
+        if len(state) != briefing.state.shape[1]:
+            raise ValueError("the objective's state has changed its size; make a new environment")
+        for own in self._refreshed:
+            own.function.refresh()
+        for own in self._compiled_functions:
+            own.next_check[()] = 0
+        snapshot = self.own_reward.snapshot() if self.own_reward else None
+        for row, start in starts.items():
+            briefing.state[row] = state
+            if self.own_reward:
+                self.own_reward.restart(row, snapshot)
+            self._stage(row, start)
+
+    def _stage(self, row: int, start: Start) -> None:
         if row == 0 and self.steps[0] < self.task.max_steps:
             self.recent_actions.clear()
         drop = self.state.drop
@@ -188,12 +208,7 @@ class Simulator:
             seed_streams(drop, row, start.waypoint_seed)
         if start.position_error is not None:
             drop.position_error[row] = start.position_error
-        self.state.known.briefing.state[row] = self._first_state
         self._configure(row, start)
-        if self.own_reward is not None:
-            self.own_reward.restart(row)
-        for own in self._compiled_functions:
-            own.next_check[()] = 0  # what it reads may have changed between episodes
         is_usual = start.configuration is None and start.positions is None
         self.state.command[row] = START_USUAL if is_usual else START_GIVEN
 
@@ -288,6 +303,11 @@ class Simulator:
 
     def _arrays_of(self, row: int) -> list[tuple[str, NDArray[np.generic]]]:
         return [(key, values[row]) for key, values in self._arrays.items()]
+
+
+def _compiled_in(rules: Rules) -> list[Own]:
+    functions = rules.own_channel, rules.own_scheme, rules.own_objective
+    return [own for own in functions if own.function and own.function.depends_on_compiler]
 
 
 def beliefs_about(drop: Drop, settings: Settings) -> tuple[Surroundings, Bystanders]:

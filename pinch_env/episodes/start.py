@@ -14,10 +14,15 @@ from pinch_env.episodes.given_links import (
 from pinch_env.episodes.options import Factors, Start, checked_users, read_options
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
-from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
+from pinch_env.physics.placement import (
+    PLACEMENTS,
+    on_the_floor,
+    outside_obstacles,
+    uniform_placement,
+)
 from pinch_env.physics.room import Geometry
 from pinch_env.schemes.own_functions import imported, name_of
-from pinch_env.settings.derived import control_of, drifts, has_draws
+from pinch_env.settings.derived import drifts, has_draws
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -104,13 +109,16 @@ def _complete_aside(
 
 
 def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
-    def draw(attempt: int) -> Floats:
-        if not is_own(settings.placement):
-            return np.asarray(PLACEMENTS[str(settings.placement)](rng, settings))
-        users = imported("placement", settings.placement)(rng, settings)
-        return checked_users(settings, users, "placement's users")
+    given = settings.placement
+    place = imported("placement", given) if is_own(given) else PLACEMENTS[str(given)]
 
-    return outside_obstacles(settings, draw)
+    def draw(attempt: int) -> Floats:
+        users = place(rng, settings)
+        if is_own(given):
+            return checked_users(settings, users, "placement's users")
+        return np.asarray(users)
+
+    return outside_obstacles(settings, draw, are_independent=place is uniform_placement)
 
 
 def _draw_fading(
@@ -129,9 +137,6 @@ def _draw_fading(
     clear_within = None
     if settings.blockage_per_m > 0:
         clear_within = clear_length(rng.random(distances.shape), settings.blockage_per_m)
-        if not control_of(settings).blockage_follows_length:
-            fading = fading * (distances < clear_within)
-            clear_within = None
     if settings.rician_k_db is not None:
         fading *= rician(rng, distances.shape, settings.rician_k_db)
     steady = np.ones_like(fading)

@@ -8,7 +8,7 @@ from pinch_env.physics.drifting import walk_and_drift
 from pinch_env.physics.walking import walk
 from pinch_env.scoring.outcome import REWARDS, SCORE
 from pinch_env.settings.declarations import has_mean_rates
-from pinch_env.settings.derived import drifts, has_slots, has_step_draws
+from pinch_env.settings.derived import coherence_steps, drifts, has_slots, has_step_draws
 from pinch_env.settings.keywords import is_own
 from pinch_env.settings.kinds import Settings
 
@@ -34,4 +34,4 @@ def shared_task(settings: Settings) -> dict[str, object]:
 def _walk_of(settings: Settings) -> Stage | None:
     if not drifts(settings):
         return None
-    return walk_and_drift if settings.sway_m or settings.coherence_s else walk
+    return walk_and_drift if settings.sway_m or coherence_steps(settings) else walk

@@ -252,8 +252,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         # Draw all first, so that a user's function that raises leaves every row as it was.
         geometry = simulator.task.geometry
         drawn = [complete(s, settings, geometry, self._generator(r)[0]) for r, s in starts.items()]
-        for row, start in zip(starts, drawn, strict=True):
-            simulator.stage(row, start)
+        simulator.stage(dict(zip(starts, drawn, strict=True)))
         self._simulator = simulator
 
     def _infos(self, rows: Bools) -> Columns:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.episodes.attributes import SETTING_NAMES
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.viewer import Frame, Viewer
 
@@ -36,6 +37,10 @@ class Row:
             return getattr(self._batch, name)
         raise AttributeError(f"a row of the batch has no attribute {name!r}")
 
+    @property
+    def unwrapped(self) -> "Row":
+        return self
+
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(self, name)
 
@@ -59,6 +64,12 @@ class Row:
         # A sliding batch lacks it, and so does its row.
         masks = getattr(self._batch, "action_masks")  # noqa: B009
         return lambda: masks()[self._index]
+
+    def knowledge(self) -> BaseKnowledge:
+        return self._started().knowledge().of_row(self._index)
+
+    def close(self) -> None:
+        """The batch holds all that there is to close."""
 
     def decoding_order(self) -> list[Ints]:
         return [order for order, _ in self._started().clusters(self._index)]

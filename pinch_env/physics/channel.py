@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Number
 from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.physics.room import Geometry
+from pinch_env.physics.room import Geometry, Surroundings
 
 BEAM_PHASES = 12
 BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BEAM_PHASES)])
@@ -83,6 +83,18 @@ def fill_links(geometry: Geometry, users: Floats, fading: Complexes, links: Comp
                 largest = max(largest, max(abs(link.real), abs(link.imag)))
                 links[k, m, n] = faded(link, fading, k, m, n)
         round_to_grid(links[k], largest * links.shape[1])
+
+
+@inline_kernel
+def block_links(geometry: Geometry, around: Surroundings, links: Complexes) -> None:
+    """Zero each of the (K, M, N) links from fixed antennas that is longer than its draw allows."""
+    for k in range(around.clear_within.shape[0]):
+        for m in range(links.shape[1]):
+            for n in range(links.shape[2]):
+                x, y = around.users[n, 0], around.users[n, 1]
+                length = link_distance(geometry, k, geometry.antenna_x[m], x, y)
+                if length >= around.clear_within[k, m, n]:
+                    links[k, m, n] = 0
 
 
 @inline_kernel

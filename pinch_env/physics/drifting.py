@@ -5,7 +5,6 @@ import math
 from pinch_env.arrays import Stream
 from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.physics.channel import link_distance
 from pinch_env.physics.fading import clear_length, gaussian_of, with_scatter
 from pinch_env.physics.room import Bystanders, Drop, Geometry
 from pinch_env.physics.walking import fill_uniform, stride_on, uniform
@@ -64,7 +63,8 @@ def _period(geometry: Geometry, steps: int) -> int:
 
 @inline_kernel
 def _redraw(around: Drop | Bystanders, geometry: Geometry, stream: Stream) -> None:
-    fill_uniform(around.draw_stream, around.draws.reshape(around.draws.size))
+    if geometry.redraws_all:
+        fill_uniform(around.draw_stream, around.draws.reshape(around.draws.size))
     fading = around.fading
     for k in range(fading.shape[0]):
         for m in range(fading.shape[1]):
@@ -72,15 +72,8 @@ def _redraw(around: Drop | Bystanders, geometry: Geometry, stream: Stream) -> No
                 fading[k, m, n] = around.steady[k, m, n]
                 if geometry.k_factor >= 0:
                     fading[k, m, n] *= with_scatter(_gaussian(stream), geometry.k_factor)
-                if not geometry.blockage:
-                    continue
-                longest = clear_length(uniform(stream), geometry.blockage)
-                x = around.users[n, 0]
-                y = around.users[n, 1]
-                if len(around.clear_within):
-                    around.clear_within[k, m, n] = longest
-                elif link_distance(geometry, k, geometry.antenna_x[m], x, y) >= longest:
-                    fading[k, m, n] = 0
+                if geometry.blockage and geometry.redraws_all:
+                    around.clear_within[k, m, n] = clear_length(uniform(stream), geometry.blockage)
 
 
 @inline_kernel

@@ -41,8 +41,13 @@ def on_the_floor(settings: Floor, shares: Floats) -> Floats:
     return (shares - 0.5) * (settings.length_m, settings.width_m)
 
 
-def outside_obstacles(settings: Floor, draw: Callable[[int], Floats]) -> Floats:
-    """The places of `draw(0)`. Each that is inside an obstacle is taken from a later draw."""
+def outside_obstacles(
+    settings: Floor, draw: Callable[[int], Floats], are_independent: bool = True
+) -> Floats:
+    """The first of `draw(0)`, `draw(1)`, … that has no place inside an obstacle.
+
+    Independent places are replaced one by one. Any others may form groups, so all are drawn again.
+    """
     places = draw(0)
     if not settings.obstacles:
         return places
@@ -50,8 +55,10 @@ def outside_obstacles(settings: Floor, draw: Callable[[int], Floats]) -> Floats:
         inside = are_inside(settings.obstacles, places)
         if not inside.any():
             return places
-        places[inside] = draw(attempt)[inside]
-    raise ValueError(NO_FREE_PLACE)
+        again = inside if are_independent else np.ones_like(inside)
+        places[again] = draw(attempt)[again]
+    advice = "" if are_independent else "; let the placement avoid settings.obstacles itself"
+    raise ValueError(NO_FREE_PLACE + advice)
 
 
 @dataclasses.dataclass(frozen=True)

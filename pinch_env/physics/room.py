@@ -25,6 +25,7 @@ class Geometry(Record):
     stride: float = given(float)  # metres that a user walks in one step
     sway: float = given(float)  # metres, in each coordinate
     coherence: float = given(float)  # the steps for which fading holds
+    redraws_all: bool = given(bool)  # blockage and a channel's draws, and not only the scatter
     k_factor: float = given(float)  # Rician, or negative without such fading
     blockage: float = given(float)  # per metre
     obstacles: Floats = array(float, "obstacles 7")  # see `obstacles`
@@ -36,7 +37,7 @@ class Surroundings(Record):
 
     users: Floats = array(float, "N 2")
     fading: Complexes = array(complex, "faded M N")  # multiplies the links
-    clear_within: Floats = array(float, "blocked M N")  # metres: see `Control`
+    clear_within: Floats = array(float, "blocked M N")  # the metres beyond which each is blocked
     draws: Floats = array(float, "combined M N")  # for a user's channel
 
 

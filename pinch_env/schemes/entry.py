@@ -30,6 +30,7 @@ class PowerRule(NamedTuple):
     split: Stage | None = None  # a solver that `serve` calls for each waveguide
     split_pool: Stage | None = None  # or for a pooled budget
     reads_weights: bool = False  # where the scheme's other rules do not
+    purpose: str = ""  # for someone who must choose a rule
 
 
 class SchemeEntry(NamedTuple):

@@ -22,12 +22,16 @@ from pinch_env.compiled.freezing import Call, FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
 from pinch_env.compiled.jit import call, inline_kernel, python_stage
 from pinch_env.compiled.kept import KeptStage
+from pinch_env.identity import may_draw
 from pinch_env.schemes.candidate import Candidate, Own
 from pinch_env.schemes.declaration import Declaration
 
 CHECKED_AT_FIRST = 32  # after that, the gap between checks grows by one for each so many calls
 LONGEST_GAP = 4096
-RUN, CHECK = range(2)  # what Python is asked to do
+RUN, CHECK, RUN_AFTER_ERROR = range(3)  # what Python is asked to do
+RAISED = -1.0  # what a compiled attempt returns after an error
+CHANGED = "a value that it reads has changed since the environment was made"
+N_REPEATS = 16  # of a call, to find a function that is random
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-7, 1e-14  # sums may be taken in another order
 
 
@@ -89,6 +93,7 @@ class OwnFunction:
     role: ClassVar[str]
     parameters: tuple[str, ...]
     results: ClassVar[tuple[str, ...]]  # the candidate's arrays that it writes
+    how_to_draw: ClassVar[str]  # for a function that draws random numbers of its own
 
     def __init__(self, given: object) -> None:
         self.function = imported(self.role, given)
@@ -104,12 +109,18 @@ class OwnFunction:
             pass
         self._in_python = self.function
         self._numbers = np.empty(0)
+        self._was_repeated = False
         _live[id(self)] = self
 
     @property
     def kind(self) -> Hashable:
         """All that `around` depends on."""
         return self.role, self.parameters
+
+    @property
+    def depends_on_compiler(self) -> bool:
+        """Whether it runs on a copy of the values that it reads."""
+        return self._compiled.stage is not None or self._in_python is not self.function
 
     def __int__(self) -> int:
         return id(self)
@@ -128,35 +139,80 @@ class OwnFunction:
         )
 
     def around(self, compiled: Call) -> Attempt:
-        """A stage that writes the function's result, and returns 1 if that is valid, else 0."""
+        """A stage that writes the function's result, and returns 1 if that is valid, else 0.
+
+        It returns RAISED if the function raised an error.
+        """
         raise NotImplementedError
 
     def run(self, arrays: Arrays) -> None:
         """The same in Python, on the candidate's arrays. Raises a ValueError instead."""
         raise NotImplementedError
 
+    def refresh(self) -> None:
+        """Before an episode: if a value that the function reads has changed, use the new one."""
+        if self._compiled.is_trusted and self._has_changed():
+            self._distrust(CHANGED)
+        if self._in_python is not self.function:
+            try:
+                self._in_python = self._frozen().interpreted()
+            except TypeError as error:
+                raise ValueError(f"{self.title} has a jitted part, and now {error}") from None
+
+    def run_instead(self, arrays: Arrays, compiled_raised: bool) -> None:
+        """Run in Python, where there is no valid result of compiled code."""
+        self.run(arrays)
+        if compiled_raised:  # which leaks memory each time
+            self._distrust("its compiled version raises an error where Python gives a value")
+        if not self._was_repeated:
+            self._was_repeated = True
+            if may_draw(self.function):
+                self._check_repeatable(arrays)
+
     def check(self, arrays: Arrays) -> None:
         """Repeat the compiled call that wrote into `arrays`. On a difference, Python's stands."""
-        compiled = arrays.named(self.results)
-        in_python = {name: values.copy() for name, values in compiled.items()}
         try:
-            self.run(arrays._replace(**in_python))
+            in_python = self._run_again(arrays)
         except ValueError:
             self._distrust("Python raises an error where its compiled version gave a value")
             raise
+        if difference := self._difference(arrays, in_python):
+            if may_draw(self.function) and not self._has_changed():
+                raise self._randomness_error()
+            self._distrust(
+                f"compiled, it gave {difference}. Numba differs on negative powers of whole "
+                "numbers, very large ones, and overlapping slices"
+            )
+            for name, values in in_python.named(self.results).items():
+                getattr(arrays, name)[:] = values
+
+    def _run_again(self, arrays: Arrays) -> Arrays:
+        """In Python, into copies of the results."""
+        copies = {name: values.copy() for name, values in arrays.named(self.results).items()}
+        again = arrays._replace(**copies)
+        self.run(again)
+        return again
+
+    def _difference(self, first: Arrays, in_python: Arrays) -> str | None:
         for name in self.results:
-            right = in_python[name]
-            found = compiled[name]
+            found, right = getattr(first, name), getattr(in_python, name)
             differs = abs(found - right) > RELATIVE_TOLERANCE * abs(right) + ABSOLUTE_TOLERANCE
             if differs.any():
-                self._distrust(
-                    f"compiled, it gave {found[differs][0]:.9g} for its {name.removeprefix('own_')}"
-                    f", where Python gives {right[differs][0]:.9g}. Numba differs on negative "
-                    "powers of whole numbers, very large ones, and overlapping slices"
+                return (
+                    f"{found[differs][0]:.9g} for its {name.removeprefix('own_')}, where Python "
+                    f"gives {right[differs][0]:.9g}"
                 )
-                for result in self.results:
-                    compiled[result][:] = in_python[result]
-                return
+        return None
+
+    def _check_repeatable(self, in_python: Arrays) -> None:
+        if any(self._difference(self._run_again(in_python), in_python) for _ in range(N_REPEATS)):
+            raise self._randomness_error()
+
+    def _randomness_error(self) -> ValueError:
+        return ValueError(
+            f"{self.title} gives two results for the same arguments, so policies cannot be "
+            f"compared. It must draw no random numbers of its own; {self.how_to_draw}"
+        )
 
     def _distrust(self, reason: str) -> None:
         if not self._compiled.is_trusted:  # another thread came first
@@ -164,7 +220,7 @@ class OwnFunction:
         self._compiled.is_trusted[()] = False
         if self._has_changed():
             _compiled.pop(self._compiled.key, None)  # the code was right for the old values
-            reason = "a value that it reads has changed since the environment was made"
+            reason = CHANGED
         elif self._compiled.stage is not None:
             self._compiled.stage.forget()  # in case the fault lies where no key reaches
         self._notify(reason)
@@ -261,8 +317,9 @@ def _cause(error: Exception) -> str:
 
 @inline_kernel
 def run_own(own: Own, candidate: Candidate) -> None:
-    if not (own.is_trusted and call(own.compiled, candidate, own.numbers)):
-        call(own.in_python, candidate, own.function, RUN)
+    status = call(own.compiled, candidate, own.numbers) if own.is_trusted else 0.0
+    if status <= 0:
+        call(own.in_python, candidate, own.function, RUN_AFTER_ERROR if status == RAISED else RUN)
         return
     own.n_calls += 1
     if own.n_calls >= own.next_check:
@@ -303,4 +360,4 @@ def _run(function: int, job: int, arrays: Arrays) -> None:
     if job == CHECK:
         _live[int(function)].check(arrays)
     else:
-        _live[int(function)].run(arrays)
+        _live[int(function)].run_instead(arrays, compiled_raised=job == RUN_AFTER_ERROR)

@@ -1,7 +1,6 @@
 """A user's scheme: a plain `f(channels, assignment)`, or a `Scheme`, whose function gets a view."""
 
 import math
-import warnings
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
@@ -14,7 +13,15 @@ from pinch_env.compiled.intrinsics import clear
 from pinch_env.compiled.jit import inline_function, inline_kernel, stage
 from pinch_env.schemes.candidate import Candidate, Rules, is_dark, scale_channels, tally
 from pinch_env.schemes.entry import BUDGETS, SchemeEntry, setting_its_own_power
-from pinch_env.schemes.own_functions import Arrays, Attempt, Named, OwnFunction, imported, run_own
+from pinch_env.schemes.own_functions import (
+    RAISED,
+    Arrays,
+    Attempt,
+    Named,
+    OwnFunction,
+    imported,
+    run_own,
+)
 from pinch_env.schemes.scheme import Scheme
 
 MOST_SPENT = 1 + 1e-9  # of a budget
@@ -70,6 +77,7 @@ PLAIN = setting_its_own_power(
 class OwnScheme(OwnFunction):
     role = "scheme"
     results = "rates", "power", "metrics"
+    how_to_draw = "give it as Scheme(function, n_draws=…), and read view.draws"
 
     def __init__(self, given: object, first_control: int) -> None:
         self.first_control = first_control
@@ -91,7 +99,7 @@ class OwnScheme(OwnFunction):
             try:
                 rates, power, metrics = results_of(candidate, numbers)
             except Exception:
-                return 0.0
+                return RAISED
             n_users = len(candidate.rates)
             if (len(rates), len(power), len(metrics)) != (n_users, n_users, len(candidate.metrics)):
                 return 0.0
@@ -156,10 +164,11 @@ class OwnScheme(OwnFunction):
         shape = (len(self.entry.metrics),)
         try:
             return checks.array("metrics", np.atleast_1d(self._called(given, View)[2]), shape)
-        except (LookupError, TypeError, ValueError):
-            notice = f"{self.title} gives no metrics where every antenna is off, so they count as 0"
-            warnings.warn(notice, stacklevel=2)
-            return np.zeros(shape)
+        except (LookupError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"{self.title} must give finite metrics also where every antenna is off, which "
+                f"any policy may try; return your worst values if not view.active.any() ({error})"
+            ) from error
 
     def _check_budget(self, arrays: Arrays) -> None:
         budget = self.entry.budget

@@ -9,7 +9,7 @@ import math
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.compiled.jit import Stage, call, inline_kernel, stage
 from pinch_env.physics.channel import abs2
 from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
 from pinch_env.schemes.columns import energy, overlap, rescale, subtract
@@ -127,13 +127,17 @@ def meet_targets(candidate: Candidate, rules: Rules) -> None:
 
 
 # Where the targets cannot be met, `exact` and `least` leave the equal shares of `fixed`.
+def _by_split(split: Stage | None, purpose: str) -> PowerRule:
+    return PowerRule(serve_by_zero_forcing, split_pool=split, purpose=purpose)
+
+
 ZERO_FORCING = SchemeEntry(
     "Zero-forcing for all users at once.",
     {
-        "exact": PowerRule(serve_by_zero_forcing, split_pool=fill_water),
-        "fixed": PowerRule(serve_by_zero_forcing),
-        "equal": PowerRule(serve_by_zero_forcing, split_pool=equalise),
-        "least": PowerRule(serve_by_zero_forcing, split_pool=meet_targets),
+        "exact": _by_split(fill_water, "gives the highest sum rate"),
+        "fixed": _by_split(None, "gives each user the same power"),
+        "equal": _by_split(equalise, "gives the highest common rate"),
+        "least": _by_split(meet_targets, "spends the least that meets min_rate"),
     },
     POOLED,
     needs_a_waveguide_each=True,

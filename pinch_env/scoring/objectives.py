@@ -65,7 +65,7 @@ class ObjectiveEntry(NamedTuple):
     stage: Stage
     label: str
     unit: str
-    power: str  # the rule that goes with it, unless another is given
+    power: str | None  # the rule that goes with it, unless another is given
     first_state: Callable[[Any], Floats] | None = None  # of the settings, if it remembers
     first_score: float = 0.0  # see `Rules`
     is_weighted: bool = False
@@ -81,7 +81,7 @@ OBJECTIVES = {
         fair_share,
         "fair rate",
         "bit/s/Hz",
-        "sca",
+        "weighted",
         first_fair_state,
         FIRST_MEAN_RATE,
         is_weighted=True,

@@ -14,7 +14,7 @@ from pinch_env.compiled.jit import inline_function, stage
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.declaration import MOST_CONTROLS, Declaration
-from pinch_env.schemes.own_functions import Arrays, Attempt, OwnFunction, imported, run_own
+from pinch_env.schemes.own_functions import RAISED, Arrays, Attempt, OwnFunction, imported, run_own
 
 STRONGEST = 1e30  # of a channel, so that products of its powers stay finite
 
@@ -77,6 +77,7 @@ class OwnChannel(OwnFunction):
     role = "channel"
     parameters = ("view",)
     results = ("own_channels",)
+    how_to_draw = "read view.draws, which has one for each link, so a channel needs no n_draws"
 
     def __init__(self, given: object) -> None:
         channel = as_channel(given)
@@ -94,7 +95,7 @@ class OwnChannel(OwnFunction):
             try:
                 channels = compiled(numbers, (_view_of(candidate, n_controls),))
             except Exception:
-                return 0.0
+                return RAISED
             if channels.shape != candidate.own_channels.shape:
                 return 0.0
             for k in range(channels.shape[0]):

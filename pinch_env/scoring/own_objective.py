@@ -17,6 +17,7 @@ from pinch_env.compiled.jit import inline_function, stage
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.declaration import MOST_DRAWS, Declaration
 from pinch_env.schemes.own_functions import (
+    RAISED,
     Arrays,
     Attempt,
     Named,
@@ -76,7 +77,7 @@ class View(NamedTuple):
 def own_objective_entry(given: object) -> ObjectiveEntry:
     """Of a function, an `Objective`, or the `module:name` of either."""
     objective = imported("objective", given)
-    entry = ObjectiveEntry(own_score, name_of(given), "", "sca")
+    entry = ObjectiveEntry(own_score, name_of(given), "", None)
     if not isinstance(objective, Objective):
         return entry
     return entry._replace(
@@ -143,6 +144,7 @@ def own_objective(given: object, has_metrics: bool) -> "PlainObjective | Viewing
 class OwnObjective(OwnFunction):
     role = "objective"
     results = "own_score", "next_state"
+    how_to_draw = "give it as Objective(function, n_draws=…), and read view.draws"
 
     def _checked_score(self, result: Any, given: Named) -> float:
         if isinstance(result, tuple | list) or np.ndim(result) or not _is_real(result):
@@ -176,7 +178,7 @@ class PlainObjective(OwnObjective):
             try:
                 score = compiled(numbers, arguments)
             except Exception:
-                return 0.0
+                return RAISED
             candidate.own_score[0] = score
             return 1.0 if math.isfinite(score) else 0.0
 
@@ -217,7 +219,7 @@ class ViewingObjective(OwnObjective):
             try:
                 score, state = results_of(candidate, numbers)
             except Exception:
-                return 0.0
+                return RAISED
             if state.ndim > 1 or state.size != len(candidate.state):
                 return 0.0
             n_weights = len(candidate.rates) if is_weighted else 0

@@ -1,9 +1,10 @@
-"""Where keywords meet settings and drops. Each takes effect, is refused, or gets a warning.
+"""Where keywords meet settings and drops. Each takes effect, is refused, or is said to be idle.
 
 A new environment, an assignment, a suite, a file of drops, a variant and a sweep all come here.
 """
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
@@ -13,7 +14,14 @@ import numpy as np
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.settings.consistency import with_imported_only
 from pinch_env.settings.declarations import names_with, objective_of, scheme_of
-from pinch_env.settings.derived import Derived, coherence_steps, drifts, lag_steps, reads_weights
+from pinch_env.settings.derived import (
+    Derived,
+    coherence_steps,
+    drifts,
+    has_views,
+    is_to_scale,
+    reads_weights,
+)
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import Role, is_own, is_yet_to_import
 from pinch_env.settings.kinds import Settings, implied_sizes
@@ -40,12 +48,16 @@ def settings_with(
     if keeps_drops:
         merged["drops"] = _without_replaced_starts(present["drops"], keywords)
     settings = kind.from_keywords(merged)
+    _check_power_can_be_saved(settings)
     remarks = [each.text for each in idle_settings(settings) if keywords.keys() & each.causes]
     drops = settings.drops
     if drops is not None and drops.links is not None:
         included = {**present, "obstacles": drops._obstacles} if keeps_drops else {}
-        _check_not_in_links(settings, included, keywords)
-        remarks += _beside_links(settings, included, keywords)
+        if useless := useless_with_links(settings, included, keywords):
+            raise ValueError(
+                f"the given links already include {useless[0]}, so it would change nothing; "
+                "leave it out, or give the users alone to let the links follow"
+            )
     elif keeps_drops:
         remarks += _beside_users(settings, present, keywords)
     for remark in remarks:
@@ -58,25 +70,19 @@ def idle_settings(settings: Settings) -> list[Idle]:
     if _has_unheard_bystanders(settings):
         text = "n_bystanders changes no score, since only a Scheme reads the bystanders"
         found.append(Idle(text, ("n_bystanders", "bystanders_m")))
-    if settings.objective == "min_power" and _always_spends_all(settings):
-        how = _power_set_by(settings)
-        text = (
-            f"every state scores 0 dB under min_power, since {how} always spends the whole budget"
-        )
-        found.append(Idle(text, ("objective", "scheme", "power", "n_waveguides")))
     if _has_unread_weights(with_imported_only(settings)) and not is_yet_to_import(settings.scheme):
+        cause = _power_set_by(settings)
         text = (
-            f"the objective's weights change no rate, since {_power_set_by(settings)} ignores "
-            "them; power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
+            f"the objective's weights change no rate, since {cause} ignores them; "
+            "power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
         )
         found.append(Idle(text, ("objective", "scheme", "power")))
     if _has_idle_clock(settings):
         found.append(Idle("step_s changes no score, since nothing moves at a speed", ("step_s",)))
-    if settings.slotted and not drifts(settings):
+    if settings.slotted is True and not drifts(settings):  # and not the default
         text = "slotted changes no score, since no user walks and no fading is drawn anew"
         found.append(Idle(text, ("slotted",)))
-    last_served = settings.episode_steps - 1 + lag_steps(settings)
-    if coherence_steps(settings) > last_served + 1e-9:
+    if settings.coherence_s not in (None, math.inf) and not coherence_steps(settings):
         text = "coherence_s changes no score, since an episode of max_steps · step_s ends sooner"
         found.append(Idle(text, ("coherence_s", "step_s", "max_steps", "slotted")))
     return found
@@ -102,10 +108,15 @@ def _power_set_by(settings: Settings) -> str:
     return f"power={settings.power}" if has_rules else name_of(settings.scheme)
 
 
-def _always_spends_all(settings: Settings) -> bool:
-    if is_own(settings.scheme) or settings.power == "least":
-        return False
-    return settings.n_waveguides == 1 or not scheme_of(settings).silences_idle
+def _check_power_can_be_saved(settings: Settings) -> None:
+    if settings.objective != "min_power" or is_own(settings.scheme) or settings.power == "least":
+        return
+    if settings.n_waveguides == 1 or not scheme_of(settings).silences_idle:
+        cause = _power_set_by(settings)
+        raise ValueError(
+            f"every state would score 0 dB under min_power, since {cause} always spends the whole "
+            "budget; use power='least', which the schemes 'noma' and 'zf' have"
+        )
 
 
 def _has_idle_clock(settings: Settings) -> bool:
@@ -121,36 +132,40 @@ def _without_replaced_starts(drops: Drops, keywords: Mapping[str, object]) -> Dr
     return drops if len(kept) == len(drops._starts) else dataclasses.replace(drops, _starts=kept)
 
 
-def _check_not_in_links(
-    settings: Settings, included: Mapping[str, object], names: Collection[str]
-) -> None:
-    for name in names_with(Role.LINKS):
-        if name in names and _differs(settings, included, name):
-            raise ValueError(
-                f"the given links already include {name}, so another would change nothing; "
-                "give the users alone to let the links follow"
-            )
-
-
-def _beside_links(
+def useless_with_links(
     settings: Settings, included: Mapping[str, object], names: Collection[str]
 ) -> list[str]:
-    """A keyword may tell what the links include, if nothing else does."""
-    remarks = [
-        f"the given links are used as they are, with whatever {name} they include"
-        for name in WEAKEN_LINKS
-        if name in names and included and _is_default(settings, name)
-    ]
-    if settings.csi == "pilots":  # the believed links follow these keywords
-        return remarks
-    has_users = settings.drops is not None and settings.drops.users is not None
-    placing = (*PLACES_OF_SIZE, *PLACES_OF_SIZE.values()) if has_users else ()  # choose the start
-    return remarks + [
-        f"the given links already include {name}, so it describes them and changes no rate"
-        for name in names_with(Role.LINKS)
-        if name in names and name not in (*included, *placing, *WEAKEN_LINKS)
-        if not _is_default(settings, name)
-    ]
+    """Those of `names` that the given links overrule. `included` is what they are known to hold."""
+    read = _read_beside_links(settings)
+    useless = []
+    for name in names:
+        if name in names_with(Role.LINKS) and name in included:
+            is_useless = _differs(settings, included, name)
+        elif name in WEAKEN_LINKS:  # whose other values the links themselves refuse
+            is_useless = bool(included) and _is_default(settings, name)
+        else:
+            is_unread = name in names_with(Role.LINKS) and name not in read
+            is_useless = is_unread and not _is_default(settings, name)
+        if is_useless:
+            useless.append(name)
+    return useless
+
+
+def _read_beside_links(settings: Settings) -> tuple[str, ...]:
+    """The keywords of the links that something else still reads."""
+    assert settings.drops is not None
+    if settings.csi == "pilots":  # the believed links follow them
+        return names_with(Role.LINKS)
+    known = with_imported_only(settings)
+    is_viewed = known is not settings or has_views(known)
+    read: tuple[str, ...] = ()
+    if is_viewed or settings.drops.users is not None:  # the places choose the start
+        read += (*PLACES_OF_SIZE, *PLACES_OF_SIZE.values())
+    if is_viewed:
+        read += ("height_m", "tx_power_dbm")
+    if not is_to_scale(type(settings)(), settings.drops.links):  # so it takes these to pass
+        read += ("height_m", "carrier_hz", "tx_power_dbm", "noise_dbm")
+    return read
 
 
 def _beside_users(

@@ -12,20 +12,27 @@ from pinch_env.limits import LEAST_TARGET, MAX_POWER_OVER_NOISE_DB
 from pinch_env.physics.placement import HotspotPlacement
 from pinch_env.schemes.entry import SchemeEntry
 from pinch_env.schemes.own_functions import name_of
-from pinch_env.scoring.objectives import OBJECTIVES
 from pinch_env.settings.declarations import (
     DECLARING,
     KEYWORDS,
     NOT_CHOSEN,
     has_mean_rates,
     n_channel_controls,
+    objective_of,
     remembers,
     scheme_of,
 )
-from pinch_env.settings.derived import Derived, control_of, observations_of
+from pinch_env.settings.derived import (
+    Derived,
+    acts_at_once,
+    changes_by_itself,
+    control_of,
+    observations_of,
+)
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Implied,
+    ImpliedSwitch,
     Preset,
     is_own,
     is_yet_to_import,
@@ -43,6 +50,7 @@ def settle(settings: Derived) -> None:
     _check_scheme(settings)
     _choose_association(settings)
     _choose_power(settings)
+    _choose_slots(settings)
     _choose_result(settings)
     _check_places(settings)
     _check_antennas(settings)
@@ -61,7 +69,7 @@ def _check_each(settings: Derived) -> None:
     for name, entry in keywords_of(type(settings)).items():
         value = getattr(settings, name)
         is_unset = value is None and getattr(type(settings), name) is None
-        if is_unset or isinstance(value, Preset):
+        if is_unset or isinstance(value, Preset | ImpliedSwitch):
             continue
         if entry.only and entry.only.control is not settings._control:
             raise checks.KeywordError(
@@ -150,8 +158,7 @@ def _choose_association(settings: Derived) -> None:
 
 def _choose_power(settings: Derived) -> None:
     entry = known_scheme(settings)
-    objective = settings.objective
-    preferred = None if is_own(objective) else OBJECTIVES[str(objective)].power
+    preferred = _preferred_power(settings, entry)
     for name in ("power", "sic_order"):
         value = getattr(settings, name)
         options = entry.options(name)
@@ -163,6 +170,9 @@ def _choose_power(settings: Derived) -> None:
         else:
             scheme = name_of(settings.scheme)
             raise ValueError(f"{name}={value!r} has no effect under the scheme {scheme}")
+    if isinstance(settings.min_rate, Preset):
+        has_targets = settings.power != "weighted"
+        _set(settings, "min_rate", Preset.of(settings.min_rate.when_needed, has_targets))
     if settings.power == "least" and settings.min_rate < LEAST_TARGET:
         raise ValueError(
             f"power='least' just meets the targets, so min_rate must be at least "
@@ -170,13 +180,38 @@ def _choose_power(settings: Derived) -> None:
         )
     if settings.power == "weighted" and settings.min_rate > 0:
         raise ValueError(
-            f"power='weighted' meets no targets, so min_rate must be 0, not {settings.min_rate:g}"
+            f"power='weighted' follows the objective's weights and meets no targets, so min_rate "
+            f"must be 0, not {settings.min_rate:g}; power='exact' meets them, and ignores weights"
         )
+
+
+def _preferred_power(settings: Derived, scheme: SchemeEntry) -> str | None:
+    """The rule that goes with the objective. None can be guessed for a user's function."""
+    if not _is_at_hand("objective", settings.objective):
+        return None
+    objective = objective_of(settings)
+    options = scheme.options("power")
+    if objective.is_weighted and "weighted" in options:
+        return "weighted"
+    is_given = not (settings.power is None or isinstance(settings.power, Implied))
+    if is_own(settings.objective) and options and not is_given:
+        rules = "; ".join(f"{name!r} {scheme.power_rules[name].purpose}" for name in options)
+        raise ValueError(
+            f"the objective {name_of(settings.objective)} needs the keyword power, since no power "
+            f"rule adapts to it. Choose the one nearest to its aim: {rules}"
+        )
+    return objective.power
+
+
+def _choose_slots(settings: Derived) -> None:
+    if isinstance(settings.slotted, ImpliedSwitch):
+        _set(settings, "slotted", ImpliedSwitch(acts_at_once(settings)))
 
 
 def _choose_result(settings: Derived) -> None:
     if isinstance(settings.result, Implied):
-        _set(settings, "result", Implied(with_imported_only(settings)._usual_result()))
+        changes = changes_by_itself(with_imported_only(settings))
+        _set(settings, "result", Implied("mean" if changes else "best"))
     elif has_mean_rates(settings) and settings.result != "mean":
         raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
 

@@ -1,6 +1,7 @@
 """Each keyword's default, role, limits and help."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -27,9 +28,11 @@ from pinch_env.settings.keywords import (
     Coordinates,
     Count,
     Implied,
+    ImpliedSwitch,
     Need,
     Number,
     Only,
+    Preset,
     Role,
     Switch,
     is_own,
@@ -136,9 +139,9 @@ class Declared:
         label="noise power (dBm)",
     )
     min_rate: float = keyword(
-        0.1,
+        Preset.of(0.1),
         Role.SCORING,
-        "Each user's target in bit/s/Hz. A user below it is in outage.",
+        "Each user's target in bit/s/Hz, below which it is in outage. Under `weighted` it is 0.",
         Number(0, HIGHEST_TARGET),
         label="target rate (bit/s/Hz)",
     )
@@ -152,7 +155,7 @@ class Declared:
     power: str = keyword(
         Implied("sca"),
         Role.SCORING,
-        "The rule that splits the power. By default it follows the objective and the scheme.",
+        "The rule that splits the power. It follows a built-in objective, and your own needs one.",
         CheckedLater,
         label="power rule",
     )
@@ -270,8 +273,9 @@ class Declared:
     coherence_s: float | None = keyword(
         None,
         Role.TASK,
-        "Rician fading, random blockage and a channel's draws are renewed this often, if given.",
-        Number(1e-9, 1e9),
+        "Rician scatter, random blockage and a channel's draws are renewed this often. By default "
+        "only the scatter is, every 0.423·λ/v where users walk. `inf` renews nothing.",
+        Number(1e-9, math.inf),
         label="coherence time (s)",
         needs=Need(_has_fading_to_redraw, "rician_k_db or blockage_per_m, or a channel"),
     )
@@ -293,7 +297,7 @@ class Declared:
     result: str = keyword(
         Implied("best"),
         Role.SCORING,
-        "Whether an episode scores its best state or its mean, which is usual if things change.",
+        "Whether an episode scores its best state, or its mean, as by default if things change.",
         Choice(("best", "mean")),
     )
     n_bystanders: int = keyword(
@@ -325,9 +329,10 @@ class Declared:
         Choice(("chosen", "strongest")),
     )
     slotted: bool = keyword(
-        False,
+        ImpliedSwitch(False),
         Role.TASK,
-        "Whether a step is served on the channels that the policy saw, and they change after it.",
+        "Whether a step is served on the channels that the policy saw, and they change after it. "
+        "It is on by default wherever one action can set everything at once.",
         Switch,
     )
     action: str | None = keyword(

@@ -1,10 +1,11 @@
 """The geometry, the sizes and the clock that follow from the keywords."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
 
-from pinch_env.arrays import Floats, Ints
+from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
 from pinch_env.control import WHOLE, Control
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
@@ -26,6 +27,8 @@ from pinch_env.settings.keywords import (
 )
 
 SPEED_OF_LIGHT = 299_792_458.0
+COHERENCE_WAVELENGTHS = 0.423  # the walk over which scatter decorrelates, by Clarke's model
+MOST_LINK_MISMATCH_DB = 40
 AT_A_FEED_M = 1e-6  # a fixed antenna so near the left of a feed is on it
 
 
@@ -141,9 +144,6 @@ class Derived(Declared):
         """`max_steps`, or its default."""
         return self.max_steps or self._usual_steps or default_steps(self)
 
-    def _usual_result(self) -> str:
-        return "mean" if changes_by_itself(self) else "best"
-
 
 def default_steps(settings: Derived) -> int:
     """The length of an episode in the paper's environment."""
@@ -152,6 +152,19 @@ def default_steps(settings: Derived) -> int:
 
 def budget_w(settings: Derived) -> float:
     return float(10 ** (settings.tx_power_dbm / 10) / 1000)
+
+
+def strongest_link_db(settings: Derived, links: Complexes) -> tuple[float, float]:
+    """The highest SNR of given links, and that of a user right below an antenna."""
+    below = settings.wavelength_m / (4 * math.pi * settings.height_m)
+    expected_db = 20 * math.log10(below) + settings.tx_power_dbm - settings.noise_dbm
+    return 20 * math.log10(max(np.abs(links).max(), 1e-300)), expected_db
+
+
+def is_to_scale(settings: Derived, links: Complexes) -> bool:
+    """Whether given links are about as strong as the settings imply."""
+    strongest_db, expected_db = strongest_link_db(settings, links)
+    return not links.any() or abs(strongest_db - expected_db) <= MOST_LINK_MISMATCH_DB
 
 
 def segment_m(settings: Derived) -> float:
@@ -199,6 +212,13 @@ def sets_all(settings: Derived) -> bool:
     return settings.action == WHOLE.action
 
 
+def acts_at_once(settings: Derived) -> bool:
+    """Whether one action can reach any configuration."""
+    speed = settings.antenna_speed_m_per_s
+    arrives = speed is None or speed * settings.step_s >= segment_m(settings)
+    return arrives if settings.slides else sets_all(settings)
+
+
 def observations_of(settings: Derived) -> tuple[str, ...]:
     """The first is the default."""
     return RAW_OBSERVATIONS if sets_all(settings) else settings.observations
@@ -210,12 +230,12 @@ def users_walk(settings: Derived) -> bool:
 
 def drifts(settings: Derived) -> bool:
     """Whether the links change by themselves, by draws that follow from `waypoint_seed`."""
-    return settings.stride_m > 0 or settings.coherence_s is not None
+    return settings.stride_m > 0 or coherence_steps(settings) > 0
 
 
 def has_slots(settings: Derived) -> bool:
     """Whether the links change after a step is served."""
-    return settings.slotted and drifts(settings)
+    return bool(settings.slotted) and drifts(settings)
 
 
 def lag_steps(settings: Derived) -> int:
@@ -224,8 +244,15 @@ def lag_steps(settings: Derived) -> int:
 
 
 def coherence_steps(settings: Derived) -> float:
-    """For how many steps fading holds, or 0 if it holds for ever."""
-    return settings.coherence_s / settings.step_s if settings.coherence_s else 0
+    """For how many steps fading holds, or 0 if it holds for the whole episode."""
+    seconds = settings.coherence_s
+    if seconds is None:
+        if settings.rician_k_db is None or settings.speed_m_per_s == 0:
+            return 0
+        seconds = COHERENCE_WAVELENGTHS * settings.wavelength_m / settings.speed_m_per_s
+    steps = seconds / settings.step_s
+    last_served = settings.episode_steps - 1 + lag_steps(settings)
+    return steps if steps <= last_served + 1e-9 else 0
 
 
 def changes_by_itself(settings: Derived) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import math
 import sys
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol, Self
@@ -38,13 +39,14 @@ class Number(NamedTuple):
     high: float
 
     def checked(self, name: str, value: object) -> float:
-        return checks.number(name, value, self.low, self.high)
+        is_endless = isinstance(value, str) and value == "inf"  # as JSON holds it
+        return checks.number(name, math.inf if is_endless else value, self.low, self.high)
 
 
 class Switch:
     @staticmethod
     def checked(name: str, value: object) -> bool:
-        if not isinstance(value, bool | np.bool_):
+        if not (isinstance(value, int | np.bool_) and value in (0, 1)):  # as JSON holds a default
             raise ValueError(f"{name} must be True or False, not {value!r}")
         return bool(value)
 
@@ -136,7 +138,7 @@ def is_own(value: object) -> bool:
 
 
 def is_yet_to_import(value: object) -> bool:
-    """Loading an agent makes its settings, and must not import what its file names."""
+    """Whether it names a function in a module that nobody has imported. Settings import none."""
     return isinstance(value, str) and is_own(value) and value.partition(":")[0] not in sys.modules
 
 
@@ -151,7 +153,7 @@ def try_importing(role: str, value: object) -> bool:
 
 
 # Settings are copied with `dataclasses.replace`, which passes every value back in as if the user
-# had given it. So the two kinds of value that the user did not give are marked by their type.
+# had given it. So the values that the user did not give are marked by their type.
 # Each equals, prints and is stored as the plain value.
 
 
@@ -159,8 +161,15 @@ class Implied(str):
     """A default that follows from other keywords. It is chosen anew whenever those change."""
 
 
+class ImpliedSwitch(int):
+    """The same for True or False, since `bool` can have no subclass."""
+
+    def __repr__(self) -> str:
+        return repr(bool(self))
+
+
 class Preset(float):
-    """A number that an id sets. It is zero while its keyword's `needs` fail, and then returns."""
+    """A default number that is zero while it does not apply, and then returns."""
 
     when_needed: float
 

@@ -13,7 +13,7 @@ from pinch_env.settings.declarations import (
     OBSERVATIONS,
     RAW_OBSERVATIONS,
 )
-from pinch_env.settings.derived import Derived, drifts, has_draws, score_changes, users_walk
+from pinch_env.settings.derived import Derived, drifts, has_draws
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Count,
@@ -78,12 +78,6 @@ class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance
     association: str = inherited(Settings, "association", Implied("strongest"))
     action: str | None = inherited(Settings, "action", None, may_be_none=True)
 
-    def _usual_result(self) -> str:
-        """Walking alone leaves it at the best state."""
-        if users_walk(self) and not score_changes(self):
-            return "best"
-        return super()._usual_result()
-
 
 def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
     drops = keywords.get("drops")
@@ -97,7 +91,8 @@ def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
 
 def takes_waypoint_seed(settings: Settings) -> bool:
     """Those for walking users and for sliding antennas do so even where nothing follows from it."""
-    return isinstance(settings, MobileSettings) or drifts(settings) or has_draws(settings)
+    may_drift = drifts(settings) or settings.coherence_s is not None
+    return isinstance(settings, MobileSettings) or may_drift or has_draws(settings)
 
 
 def import_declarations(keywords: Mapping[str, object]) -> None:

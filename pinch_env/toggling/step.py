@@ -4,7 +4,7 @@ from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
 from pinch_env.episodes.stepping import ACT, START_USUAL, advance_rows, is_start, takes_action
-from pinch_env.physics.channel import fill_links
+from pinch_env.physics.channel import block_links, fill_links
 from pinch_env.physics.drifting import has_new_links
 from pinch_env.physics.room import Geometry
 from pinch_env.scoring.tail import hear
@@ -95,8 +95,10 @@ def _renew_links(state: State, geometry: Geometry, command: int) -> None:
     bystanders = state.drop.bystanders
     if not state.drop.has_own_links:
         fill_links(geometry, users, state.drop.fading, config.links)
+        block_links(geometry, state.drop, config.links)
         if len(bystanders.users):
             fill_links(geometry, bystanders.users, bystanders.fading, config.bystander_links)
+            block_links(geometry, bystanders, config.bystander_links)
     for n in range(len(users)):
         config.nearest_antenna[n] = nearest(geometry.antenna_x, users[n, 0])
     if command == START_USUAL:

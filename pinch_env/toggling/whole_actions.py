@@ -29,7 +29,7 @@ class WholeActions:
         return gymnasium.spaces.MultiBinary(self.size)
 
     def checked(self, name: str, value: ArrayLike, rows: tuple[int, ...] = ()) -> Floats:
-        """As a new array. NaN fails every comparison."""
+        """As a new array, which is clipped to a `Box`. NaN fails every comparison."""
         given = np.asarray(value)
         shape = (*rows, self.size)
         if given.shape != shape or given.dtype.kind not in "fiub":
@@ -40,8 +40,8 @@ class WholeActions:
             )
         numbers = given.astype(float)
         if self._n_controls:
-            checks.every(name, numbers, np.abs(numbers) <= 1, "from -1 to 1")
-            return numbers
+            checks.every(name, numbers, ~np.isnan(numbers), "a number")
+            return numbers.clip(-1, 1, out=numbers)
         is_option = np.minimum(np.abs(np.rint(numbers)), self._highest) == numbers
         if np.count_nonzero(is_option) < is_option.size:
             highest = self._highest[np.argwhere(~is_option)[0, -1]]

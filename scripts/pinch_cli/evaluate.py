@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import pinch_baselines
-from pinch_baselines.benchmark.report import RESULTS_FILE
+from pinch_baselines.benchmark.report import REPORT_FILES, RESULTS_FILE
 from pinch_baselines.readers.settings_file import gather_settings
 from pinch_cli import options
 from pinch_cli.printing import print_report
@@ -32,9 +32,7 @@ def evaluate(
     named = options.named_policies(
         policies or list(control_of(chosen.settings).usual_policies), variants
     )
-    out = out or options.free_folder(
-        Path("results", Path(suite).stem), lambda f: (f / RESULTS_FILE).exists()
-    )
+    out = out or options.free_folder(Path("results", Path(suite).stem), REPORT_FILES)
     print_report(
         pinch_baselines.evaluate(
             named, chosen, jobs=jobs, ray=ray, out=out, progress=True, sample=sample

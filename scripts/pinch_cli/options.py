@@ -1,7 +1,7 @@
 """Options that several subcommands share."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -72,7 +72,8 @@ def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[
     return {**named, **own}
 
 
-def free_folder(stem: Path, is_taken: Callable[[Path], bool] = Path.exists) -> Path:
-    """The first of stem, stem-2, stem-3, … that is not taken."""
+def free_folder(stem: Path, names: Sequence[str] = ("",)) -> Path:
+    """The first of stem, stem-2, stem-3, … that holds none of `names`, or by default is new."""
     numbered = (stem.with_name(f"{stem.name}-{number}") for number in itertools.count(2))
-    return next(path for path in itertools.chain([stem], numbered) if not is_taken(path))
+    folders = itertools.chain([stem], numbered)
+    return next(path for path in folders if not any((path / name).exists() for name in names))

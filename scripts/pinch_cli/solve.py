@@ -53,7 +53,7 @@ def solve(
     names = [user.name or str(n) for n, user in enumerate(table)]
     solution = solve_room(policy, system, positions, names)
 
-    summary = solution.summary() | {"policy": policy}
+    summary = solution.summary() | {"policy": files.shareable(policy)}
     _print(summary, solution.scenes[-1].antenna_x)
     if solution.remark:
         print(solution.remark)
@@ -70,6 +70,7 @@ def _check_outputs(inputs: list[Path | None], outputs: list[Path | None]) -> Non
     for path in filter(None, outputs):
         if path.resolve() in used or path.is_dir():
             raise ValueError(f"cannot write {path}: it is a folder, an input or another output")
+        files.check_absent(path)
         used.append(path.resolve())
 
 

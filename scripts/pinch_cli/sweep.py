@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import pinch_baselines
-from pinch_baselines.benchmark.sweep_result import SWEEP_FILE
+from pinch_baselines.benchmark.sweep_result import SWEEP_FILES
 from pinch_baselines.readers.settings_file import gather_settings
 from pinch_baselines.readers.values import read_over
 from pinch_cli import options
@@ -35,7 +35,7 @@ def sweep(
     keywords = gather_settings(settings, None)
     points = read_over(over[0])
     keywords = {name: value for name, value in keywords.items() if name not in points}
-    out = out or options.free_folder(Path("results/sweep"), lambda f: (f / SWEEP_FILE).exists())
+    out = out or options.free_folder(Path("results/sweep"), SWEEP_FILES)
     result = pinch_baselines.sweep(
         options.named_policies(policies, variants),
         points,

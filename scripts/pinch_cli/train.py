@@ -9,7 +9,7 @@ import typer
 
 import pinch_agents
 from pinch_agents.agent import find_checkpoint
-from pinch_agents.run_folder import find_runs
+from pinch_agents.run_folder import find_runs, stored_recipe
 from pinch_baselines.benchmark.arguments import owner_of
 from pinch_baselines.benchmark.suites import COSMETIC
 from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
@@ -56,7 +56,8 @@ def train(
         print(
             f"{run}: best validation score {readable(find_checkpoint(run).history[-1].mean_score)}"
         )
-    print(f"To score it: pinch-env evaluate {folder}{_options(find_checkpoint(folder).recipe)}")
+    trained = stored_recipe(find_runs(folder)[0]) if resume else recipe
+    print(f"To score it: pinch-env evaluate {folder}{_options(trained)}")
 
 
 def _options(recipe: pinch_agents.Recipe) -> str:

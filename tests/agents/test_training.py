@@ -219,7 +219,12 @@ def test_a_stored_run_loads_and_resumes(version, tmp_path):
 
 
 def test_a_run_says_which_function_it_needs_to_resume(tmp_path, monkeypatch):
-    train(dataclasses.replace(TINY, env=TINY.env | {"objective": log_rates}, steps=64), tmp_path)
+    train(
+        dataclasses.replace(
+            TINY, env=TINY.env | {"objective": log_rates, "power": "sca"}, steps=64
+        ),
+        tmp_path,
+    )
     monkeypatch.delattr("helpers.log_rates")
     assert load(tmp_path).validation_score < 0
     with pytest.raises(ValueError, match="needs its objective helpers:log_rates"):

@@ -12,6 +12,7 @@ from helpers import (
     random_system,
     random_valid,
     reference_cases,
+    squashed,
 )
 from pinch_env import PinchingAntennaVectorEnv
 
@@ -105,7 +106,7 @@ def test_lookahead_scores_and_batch_agree_with_really_acting(objective, power):
         for action in np.flatnonzero(info["action_mask"]):
             twin.reset(options=start)
             after = twin.step(action)[-1]
-            gain = np.clip((after["score"] - info["score"]) / 2, -8, 8)
+            gain = squashed((after["score"] - info["score"]) / 2)
             assert shown[action] == pytest.approx(gain, abs=1e-5)
             foreseen = env.knowledge().score(after["assignment"], after["active"])
             assert foreseen == pytest.approx(after["score"], abs=1e-9)
@@ -145,7 +146,7 @@ def raises(rates, power, n_active):
 )
 def test_a_bad_objective_gets_its_cause(keywords, message):
     with pytest.raises(ValueError, match=message):
-        make(**keywords).reset(seed=0)
+        make(**{"power": "sca"} | keywords).reset(seed=0)
 
 
 def test_pictures_name_the_objective_and_its_unit():

@@ -150,11 +150,14 @@ def test_what_is_no_channel_is_refused(given):
         make(channel=given)
 
 
-def test_links_without_users_get_a_warning():
+def test_links_without_users_are_refused_if_the_function_reads_places():
     env = make(channel=shaded, **ROOM)
     env.reset(seed=0)
-    with pytest.warns(UserWarning, match="receivers_m are only stand-ins"):
+    with pytest.raises(ValueError, match="reads receivers_m, so the given links need users"):
         env.reset(options={"links": env.knowledge().links})
+    make(channel=lambda view: view.links.sum(1), **ROOM).reset(
+        options={"links": env.knowledge().links}
+    )
 
 
 def test_the_maps_follow_it():

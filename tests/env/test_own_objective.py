@@ -180,7 +180,7 @@ def test_a_bad_declaration_is_refused(options):
 
 def test_weights_that_nothing_reads_get_a_warning():
     with pytest.warns(UserWarning, match="weights change no rate, since power=sca ignores them"):
-        make(objective="own_parts:QUEUES")
+        make(objective="own_parts:QUEUES", power="sca")
 
 
 def test_the_state_keeps_its_place_in_the_observation_and_in_info():
@@ -212,7 +212,7 @@ def overlapping(view):
 
 
 def test_pythons_state_stands_where_the_compiled_one_differs():
-    env = make(objective=Objective(overlapping, state=np.zeros(3)), **SMALL)
+    env = make(objective=Objective(overlapping, state=np.zeros(3)), power="sca", **SMALL)
     with pytest.warns(UserWarning, match="for its next_state, where Python gives 2"):
         env.reset(seed=0)
     assert env.step(0)[-1]["state"].tolist() == [1, 2, 2]

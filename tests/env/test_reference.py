@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from helpers import log_rates, make, random_configuration, random_system, reference_cases
+from helpers import can_score, log_rates, make, random_configuration, random_system, reference_cases
 from pinch_env import reference
 
 
@@ -34,6 +34,7 @@ def test_the_environment_gives_the_references_numbers(objective, power):
     for seed in range(12):
         keywords = random_system(rng) | {"objective": objective, "power": power}
         keywords["min_rate"] += 0.01
+        keywords["n_waveguides"] += not can_score(keywords)
         env = make(observation="channel", **keywords)
         assignment, active = random_configuration(env.settings, rng)
         _, info = env.reset(seed=seed, options={"assignment": assignment, "active": active})

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 import torch
+from gymnasium.spaces import Box, Discrete, MultiBinary, Space, flatdim
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
@@ -15,6 +16,7 @@ from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import count_columns
+from pinch_agents.networks.plain import PlainMlp
 from pinch_agents.policies import MaskableRowPolicy, PairPolicy, PickPolicy, RowPolicy, RowQPolicy
 from pinch_agents.recipe import Recipe
 from pinch_agents.steering import steering_of
@@ -23,6 +25,7 @@ from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_size, hinted_s
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
+from pinch_env.episodes.layouts import box_of
 from pinch_env.episodes.memory import check_fits
 from pinch_env.factory import spaces_of
 
@@ -41,15 +44,29 @@ REPLAY_BYTES = 2**30
 def restored_policy(checkpoint: Checkpoint) -> BasePolicy:
     """An SB3 policy on the CPU, without a model or an environment around it."""
     recipe = checkpoint.recipe
-    # The network 'rows' fits any system, so it does not need the file that it was trained on.
-    is_any = recipe.network == "rows" and recipe.has_own_drops
-    settings = Settings(observation=recipe.observation) if is_any else recipe.training_settings()[0]
-    kind, keywords = _policy_type(recipe, compiled=False)
-    spaces = hinted_space(settings, recipe.hints), steering_of(recipe.network, settings).space
+    kind, keywords = _policy_type(recipe, checkpoint.setting.observation, compiled=False)
+    spaces = _spaces_of(checkpoint)
     with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
         policy: BasePolicy = kind(*spaces, lambda _: 0.0, **keywords)
     restore(policy, checkpoint)
     return policy
+
+
+def _spaces_of(checkpoint: Checkpoint) -> tuple[Space[Any], Space[Any]]:
+    """From the checkpoint alone, since building its system would run the functions it names."""
+    recipe = checkpoint.recipe
+    settings = checkpoint.setting.outline()
+    actions = steering_of(recipe.network, settings).space
+    if recipe.network != "mlp":
+        return hinted_space(settings, recipe.hints), actions
+    n_inputs, n_outputs = PlainMlp(checkpoint.tensors).sizes
+    if recipe.is_actor_critic or "policy/log_std" in checkpoint.tensors:
+        actions = Box(-1, 1, (n_outputs,), np.float32)
+    elif isinstance(actions, Discrete):
+        actions = Discrete(n_outputs)
+    elif n_outputs == settings.n_waveguides * settings.n_antennas:
+        actions = MultiBinary(n_outputs)
+    return box_of(n_inputs), actions
 
 
 def action_scores(policy: Any, observations: Floats32) -> Floats32:
@@ -78,11 +95,17 @@ def check_device(name: str) -> None:
 
 
 def check_memory(recipe: Recipe) -> None:
-    """PPO keeps a whole rollout of each system."""
+    """PPO keeps a whole rollout of each system, and each learner copies a batch of it."""
+    numbers = sum(_numbers_a_step(each, recipe) for each in recipe.training_settings())
     if recipe.algorithm.endswith("ppo"):
-        sizes = [hinted_size(each, recipe.hints) for each in recipe.training_settings()]
         rollout = recipe.n_envs * recipe.rollout_steps
-        check_fits(f"a rollout of {rollout:,} steps", rollout, 4 * sum(sizes))
+        check_fits(f"a rollout of {rollout:,} steps", rollout, 4 * numbers)
+    check_fits(f"a batch_size of {recipe.batch_size:,}", recipe.batch_size, 8 * numbers)
+
+
+def _numbers_a_step(settings: Settings, recipe: Recipe) -> int:
+    """An observation, and the action or its mask. SB3 copies those two when it flattens them."""
+    return hinted_size(settings, recipe.hints) + 2 * flatdim(spaces_of(settings)[1])
 
 
 @contextlib.contextmanager
@@ -120,9 +143,9 @@ def make_learners(recipe: Recipe, start: int, progress: Callable[[], float]) -> 
     return models
 
 
-def _policy_type(recipe: Recipe, compiled: bool) -> tuple[Any, dict[str, Any]]:
+def _policy_type(recipe: Recipe, observation: str, compiled: bool) -> tuple[Any, dict[str, Any]]:
     if recipe.network == "rows":
-        keywords = {"observation": recipe.observation, "width": recipe.width}
+        keywords = {"observation": str(observation), "width": recipe.width}
         keywords |= {"n_hints": count_columns(recipe.hints), "compiled": compiled}
         return ROW_POLICIES[recipe.algorithm], keywords
     if recipe.network in AIMING_POLICIES:
@@ -135,7 +158,7 @@ def _make_model(
     recipe: Recipe, settings: Settings, seed: int, progress: Callable[[], float]
 ) -> Any:
     # The kernels use one core, and beat torch on up to two.
-    policy, policy_keywords = _policy_type(recipe, compiled=recipe.threads <= 2)
+    policy, policy_keywords = _policy_type(recipe, settings.observation, recipe.threads <= 2)
     is_ppo = recipe.algorithm.endswith("ppo")
     if is_ppo:
         policy_keywords["optimizer_kwargs"] = {"eps": 1e-5, "fused": recipe.device == "cpu" or None}

@@ -53,8 +53,9 @@ def train(
     With `seeds`, each gets a run `seed-N` inside it, on `jobs` processes or the cluster at `ray`.
     """
     folder = Path(folder)
+    fingerprints = run_folder.fingerprints_of(recipe)
     recipe = _with_declarations(recipe)
-    if recipe.has_own_drops:  # so that the run resumes from anywhere
+    if recipe.has_own_drops:  # so that a worker finds it from anywhere
         recipe = dataclasses.replace(recipe, suite=str(Path(recipe.suite).resolve()))
     runs = {folder: recipe}
     if seeds:
@@ -63,7 +64,7 @@ def train(
     run_folder.check_unused(folder)
     _check_start(recipe)
     for path, seeded in runs.items():
-        run_folder.create_run(path, seeded)
+        run_folder.create_run(path, seeded, fingerprints)
     _finish_runs(runs, jobs, ray, progress)
 
 
@@ -106,7 +107,7 @@ def resume(
 
 
 def _with_declarations(recipe: Recipe) -> Recipe:
-    """A recipe imports nothing, but its reward follows from what named functions declare."""
+    """Raises if a named function cannot be imported. The reward follows from what it declares."""
     for settings in recipe.training_settings():
         with_declarations(settings)
     return dataclasses.replace(recipe)
@@ -126,11 +127,10 @@ def _check_start(recipe: Recipe) -> None:
     if recipe.start_from is not None:
         start = find_checkpoint(recipe.start_from)
         old = start.recipe
+        theirs = vars(old) | {"observation": start.setting.observation}
         for name in ("algorithm", "network", "width", "observation"):
-            if getattr(old, name) != getattr(recipe, name):
-                raise ValueError(
-                    f"start_from has {name}={getattr(old, name)!r}, so this run must too"
-                )
+            if theirs[name] != getattr(recipe, name):
+                raise ValueError(f"start_from has {name}={theirs[name]!r}, so this run must too")
         if start.setting.control != Trained.of(recipe).control:
             raise ValueError("start_from has another kind of action than this run")
         if old.hints != recipe.hints[: len(old.hints)]:
@@ -164,7 +164,8 @@ def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
     check_device(recipe.device)
     with run_folder.locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
-        if last is not None and run_folder.essence_of(last.recipe) != run_folder.essence_of(recipe):
+        own = map(run_folder.essence_of, (recipe, run_folder.stored_recipe(folder)))
+        if last is not None and run_folder.essence_of(last.recipe) not in own:
             raise ValueError(
                 f"{last.source} was trained with other settings than those of {folder}"
             )

@@ -16,7 +16,7 @@ from pinch_env.arrays import Floats, Floats32
 from pinch_env.episodes.inspection import knowledge_of
 from pinch_env.episodes.layouts import box_of, size_of
 from pinch_env.episodes.vector import BatchStep
-from pinch_env.factory import layout_of, with_fresh_rewards
+from pinch_env.factory import layout_of
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> gymnasium.Space[Floats32]:
@@ -31,7 +31,6 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
     def __init__(self, recipe: Recipe, settings: Settings) -> None:
         env_id = f"pinch_env:PinchingAntenna{type(settings).__name__.removesuffix('Settings')}-v0"
         super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, _settings=settings)
-        with_fresh_rewards(self.batch)
         self.observation_space = hinted_space(settings, recipe.hints)
         self._recipe = recipe
         self._room = knowledge_of(self.batch)

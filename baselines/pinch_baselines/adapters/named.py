@@ -5,7 +5,7 @@ import inspect
 import os
 import pkgutil
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -14,10 +14,11 @@ import gymnasium
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
 from pinch_baselines.policy import Baseline, Policy, check_actions, other_action
+from pinch_baselines.support.files import shareable
 from pinch_env import Settings, checks
 from pinch_env.control import TOGGLING, WHOLE
 from pinch_env.episodes.env import BaseEnv
-from pinch_env.factory import env_of, with_fresh_rewards
+from pinch_env.factory import env_of
 from pinch_env.settings.derived import sets_all
 
 
@@ -133,14 +134,34 @@ def _toggles_one(policy: Policy) -> bool:
 def name_policies(given: object) -> dict[str, Any]:
     """Accept one policy, a list of them, or a mapping from names to them."""
     if isinstance(given, Mapping):
-        return {str(name): policy for name, policy in given.items()}
-    named: dict[str, Any] = {}
-    for policy in given if isinstance(given, list | tuple) else [given]:
-        name = _name_of(policy)
-        if name in named:
-            raise ValueError(f"two policies are called {name!r}; name them in a dict")
-        named[name] = policy
-    return named
+        named = {str(name): policy for name, policy in given.items()}
+    else:
+        named = {}
+        for policy in given if isinstance(given, list | tuple) else [given]:
+            name = _name_of(policy)
+            if name in named:
+                raise ValueError(f"two policies are called {name!r}; name them in a dict")
+            named[name] = policy
+    return dict(zip(_without_folders(list(named)), named.values(), strict=True))
+
+
+def _without_folders(names: list[str]) -> list[str]:
+    """Reports are shared, so an absolute path keeps only as much as tells it from the others."""
+    for n_parts in range(1, 1 + max((len(Path(name).parts) for name in names), default=0)):
+        shortened = [shareable(name, n_parts) for name in names]
+        paths = {short for short, name in zip(shortened, names, strict=True) if short != name}
+        if len(set(shortened)) == len(names) and not paths & BASELINES.keys():
+            return shortened
+    return names
+
+
+def row_named(name: str, rows: Collection[str]) -> str:
+    """A row is also found by the absolute path that it was given as."""
+    if name in rows or not (isinstance(name, str) and Path(name).is_absolute()):
+        return name
+    parts = Path(name).parts
+    endings = (str(Path(*parts[start:])) for start in range(1, len(parts)))
+    return next((ending for ending in endings if ending in rows), name)
 
 
 def _name_of(policy: object) -> str:
@@ -160,4 +181,4 @@ def observation_for(policy: Policy, settings: Settings) -> str:
 def make_env(policy: Policy, settings: Settings) -> BaseEnv:
     """A new environment with these settings and the policy's observation."""
     observation = observation_for(policy, settings)
-    return with_fresh_rewards(env_of(dataclasses.replace(settings, observation=observation)))
+    return env_of(dataclasses.replace(settings, observation=observation))

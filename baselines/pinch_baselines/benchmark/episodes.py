@@ -256,7 +256,9 @@ def check_repeatable(suite: Suite) -> None:
         if role in functions and not np.array_equal(*pair):
             is_given = role in ("placement", "fading")
             advice = (
-                "draw from its argument rng, not np.random" if is_given else "draw nothing itself"
+                "draw from its argument rng, not np.random"
+                if is_given
+                else "read view.draws, by n_draws"
             )
             raise ValueError(
                 f"the {role} function {name_of(functions[role])} gives two results for one drop, "

@@ -1,7 +1,6 @@
 """Scores any policies on the same drops."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,9 +10,8 @@ from pinch_baselines.benchmark.episodes import Player, Wrap
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.judge import compare_with_reference
 from pinch_baselines.benchmark.line_up import LineUp, line_up
-from pinch_baselines.benchmark.notes import joined
 from pinch_baselines.benchmark.other_systems import OtherSystem
-from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused
+from pinch_baselines.benchmark.report import REPORT_FILES, Report
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe, stated_settings
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
@@ -57,7 +55,7 @@ def evaluate(
     check_size(suite, len(rows.players))
     if out is None:
         return play_all([(suite, rows)], [], jobs, ray, progress)[0]
-    check_unused(Path(out))
+    files.check_unused(Path(out), REPORT_FILES)
     journal = Journal(Path(out, "unfinished.jsonl"), suite, rows.players)
     (report,) = play_all([(suite, rows)], [journal], jobs, ray, progress)
     report.save(out)
@@ -132,17 +130,9 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     }
     objective = objective_of(suite.settings)
     others = [name for name, row in rows.players.items() if isinstance(row, OtherSystem)]
-    notes = dict(rows.notes)
-    doubts = {name: doubt for name, watch in rows.rewards.items() if (doubt := watch.doubt())}
-    for name, doubt in doubts.items():
-        notes[name] = joined(notes.get(name), doubt)
-    for doubt in set(doubts.values()):
-        warnings.warn(doubt, stacklevel=2)
     for each in rows.suites():
         own = [drop for drop in drops if drop.drop == 0 and rows.players[drop.policy].suite is each]
-        if difference := compare_with_reference(each, own):
-            warnings.warn(difference, stacklevel=2)
-            notes[EVERY_ROW] = difference
+        compare_with_reference(each, own)
     return Report(
         suite=suite.title,
         settings=settings,
@@ -150,7 +140,7 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
         drops=drops,
         score_name=objective.label,
         unit=objective.unit,
-        notes=notes,
+        notes=rows.notes,
         pools=rows.pools,
         other_systems=others,
         marks=rows.marks,

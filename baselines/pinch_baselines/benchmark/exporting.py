@@ -18,11 +18,12 @@ from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.axes import AXES, shape_of, sizes_of
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, names_read
 from pinch_baselines.readers.obstacle_rows import as_rows
+from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
 from pinch_env.settings.derived import coherence_steps, score_changes, users_walk
-from pinch_env.settings.keywords import Implied
+from pinch_env.settings.keywords import Implied, ImpliedSwitch
 
 
 def export(
@@ -40,8 +41,7 @@ def export(
     """
     suite = suite if isinstance(suite, Suite) else make_suite(suite)
     settings = suite.settings
-    if Path(path).exists():
-        raise ValueError(f"{path} already exists and is never overwritten; choose another name")
+    files.check_absent(Path(path))
     if Path(path).suffix.lower() not in DROPS_SUFFIXES:
         raise ValueError(f"{path} must end in .mat or .npz")
     _check_size(Path(path), suite)
@@ -49,7 +49,8 @@ def export(
         raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
     if coherence_steps(settings):
         raise ValueError(
-            "a file holds one draw of fading a drop, so coherence_s cannot be exported"
+            "a file holds one draw of fading a drop, so fading that is renewed cannot be "
+            "exported; coherence_s=inf keeps the first draw"
         )
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str | None):
@@ -59,8 +60,11 @@ def export(
     stated = {
         name: value
         for name, value in stated_settings(settings).items()
-        if name in exported and value is not None and not isinstance(value, Implied)
+        if name in exported and value is not None and not isinstance(value, Implied | ImpliedSwitch)
     }
+    stated.pop("coherence_s", None)  # which renews nothing here
+    if users_walk(settings):
+        stated["slotted"] = bool(settings.slotted)
     if stated.pop("obstacles"):
         stated["obstacles"] = as_rows(settings.obstacles)
     stated["waveguide_y_m"] = settings.waveguide_y
@@ -75,7 +79,8 @@ def export(
     for name in variables.keys() & AXES.keys():
         if np.shape(variables[name]) != shape_of(name, sizes):
             raise RuntimeError(f"{name} does not have the axes {AXES[name]}")
-    write_arrays(Path(path), variables)
+    with files.adding_to(Path(path).parent) as scratch:
+        write_arrays(scratch / Path(path).name, variables)
 
 
 def _check_size(path: Path, suite: Suite) -> None:

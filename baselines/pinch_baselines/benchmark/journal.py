@@ -11,23 +11,33 @@ from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policy import Baseline, Network
-from pinch_baselines.support.files import check_format
+from pinch_baselines.support.files import check_format, check_unused
 from pinch_env import Drops
 from pinch_env.identity import fingerprint
+from pinch_env.kernels import imported
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS
+from pinch_env.settings.derived import has_slots
+from pinch_env.settings.keywords import is_own
 
-JOURNAL_FORMAT = 5
+JOURNAL_FORMAT = 6
+LINE_START = b'{"format": '
 OLD_KEY = "older format "
 
 
 def _key_of(player: Player) -> str:
     """It holds only the settings that differ from a default, so that a new one voids no key."""
     settings = player.suite.settings
-    defaults = vars(type(settings)())
+    defaults = vars(type(settings)()) | {"slotted": settings.slotted and not has_slots(settings)}
     task = {name: value for name, value in vars(settings).items() if value != defaults[name]}
+    task |= {role: imported(role, task[role]) for role in _roles_of_functions(player)}
     if settings.drops is not None:  # what a file tells about its links changes no score
         task["drops"] = Drops(**settings.drops.arrays, _starts=settings.drops._starts)
     parts = [player.name, player.suite.title, task, player.policy, *filter(None, [player.wrap])]
     return fingerprint(parts) or uuid.uuid4().hex
+
+
+def _roles_of_functions(player: Player) -> list[str]:
+    return [role for role in FUNCTION_KEYWORDS if is_own(getattr(player.suite.settings, role))]
 
 
 def _is_paid_otherwise(old: DropResult, new: DropResult) -> bool:
@@ -47,6 +57,9 @@ class Journal:
         self._keys = {name: _key_of(player) for name, player in players.items()}
         self._holds_others = False
         path.parent.mkdir(parents=True, exist_ok=True)
+        content = path.read_bytes().lstrip() if path.exists() else b""
+        if not LINE_START.startswith(content[: len(LINE_START)].partition(b"\n")[0]):
+            check_unused(path.parent, [path.name])  # it is no journal
         self._path.touch()
 
     def read(self) -> list[DropResult]:
@@ -88,10 +101,17 @@ class Journal:
 
     def _is_same(self, name: str, key: str) -> bool:
         """Our own classes hold other fields than when older keys were made, so a replay decides."""
-        policy = self._players[name].policy if name in self._players else None
+        if (player := self._players.get(name)) is None:
+            return False
+        if not key.startswith(OLD_KEY):
+            return key == self._keys[name]
+        settings = player.suite.settings
+        if settings.is_faded and settings.stride_m > 0:  # its fading did not follow the walk
+            return False
+        policy = player.policy
         is_ours = isinstance(policy, Baseline | Network) and not isinstance(policy, SolverPolicy)
-        is_old = key.startswith(OLD_KEY)
-        return key.removeprefix(OLD_KEY) == self._keys.get(name) or (is_old and is_ours)
+        can_replay_tell = is_ours and not _roles_of_functions(player)
+        return can_replay_tell or key.removeprefix(OLD_KEY) == self._keys[name]
 
     def _plays_alike(self, name: str, results: list[DropResult], is_old: bool) -> bool:
         """Replay the first and the last drop, as no fingerprint sees a file that a policy reads."""

@@ -27,14 +27,14 @@ from pinch_env.settings.kinds import Settings
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
 
-def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
-    """Of drop 0: the usual start, and the configuration that scored most. Return any difference."""
+def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
+    """Of drop 0: the usual start, and the configuration that scored most. Raises if they differ."""
     cheap = dataclasses.replace(suite.settings, observation="channel", reward="score", drops=None)
     env = env_of(cheap)
     start = suite.drop(0)
     configured = [result for result in drops if result.drop == 0 and result.assignment]
     if not configured:  # a variant of another system
-        return None
+        return
     best = max(configured, key=lambda result: result.score)
     active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
     found = vars(best) | {"active": active}
@@ -48,8 +48,10 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> str | None:
             env.step(env.knowledge()._staying(controls))
         with np.errstate(all="ignore"):
             if difference := difference_from_reference(env):
-                return f"drop 0 has {difference}, so these scores are not those of {suite.title}"
-    return None
+                raise ValueError(
+                    f"drop 0 has {difference}, so these scores are not those of {suite.title}. "
+                    "After an edit of the model, make the same one in pinch_env/reference.py"
+                )
 
 
 def _idle_action(settings: Settings) -> int | None:

@@ -14,7 +14,6 @@ from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.notes import cautions, how_played, ignored_observation, joined
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
-from pinch_baselines.benchmark.reward_watch import RewardWatch
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.benchmark.wrapping import offer, put_behind
@@ -35,7 +34,6 @@ class LineUp(NamedTuple):
     marks: dict[str, str]  # of the rows that stand outside the suite's ranking
     labels: dict[str, str]  # in figures, where they are not the names
     reference: str
-    rewards: dict[str, RewardWatch]
 
     def suites(self) -> list[Suite]:
         """The one that was asked for, and those of variants."""
@@ -54,7 +52,7 @@ def line_up(
     ]
     row_name = labelled[0] if labelled and reference not in named else reference
     named.setdefault(row_name, reference)
-    rows = LineUp({}, {}, {}, {}, {}, row_name, {})
+    rows = LineUp({}, {}, {}, {}, {}, row_name)
     if wrap is not None and not callable(wrap):
         raise ValueError(WRAP_IS)
     for name, given in named.items():
@@ -74,7 +72,6 @@ def line_up(
             rows.notes[name] = note
         if not isinstance(player, OtherSystem):
             _remark(rows, name, cautions(player.suite.settings))
-            rows.rewards[name] = RewardWatch(player.suite.settings)
     return rows
 
 

@@ -15,6 +15,7 @@ from pinch_env.settings.changes import idle_settings
 from pinch_env.settings.declarations import has_mean_rates, scheme_of
 from pinch_env.settings.derived import (
     changes_by_itself,
+    drifts,
     joins_strongest,
     reads_weights,
     score_changes,
@@ -64,8 +65,8 @@ def cautions(settings: Settings) -> str:
 
 
 def _luck(settings: Settings) -> str:
-    if score_changes(settings) and not settings.is_scored_by_mean:
-        return "result=best counts each episode's luckiest step, since it has a state or draws"
+    if (score_changes(settings) or drifts(settings)) and not settings.is_scored_by_mean:
+        return "result=best counts each episode's luckiest step, since things change by themselves"
     return ""
 
 

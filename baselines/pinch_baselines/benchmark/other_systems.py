@@ -117,7 +117,14 @@ class OtherSystem(Player):
     def _env(self) -> PinchingAntennaEnv:
         known = with_full_knowledge(self.suite.settings)
         plain = dataclasses.replace(
-            known, scheme="noma", objective="sum_rate", power="fixed", reward="score", action="one"
+            known,
+            scheme="noma",
+            objective="sum_rate",
+            power="fixed",
+            reward="score",
+            action="one",
+            min_rate=float(known.min_rate),  # these defaults must not follow the changes above
+            slotted=bool(known.slotted),
         )
         return toggling_env_of(plain)
 

@@ -6,24 +6,27 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pinch_baselines.adapters.named import row_named
 from pinch_baselines.benchmark.drop_result import DropResult, as_fields
 from pinch_baselines.benchmark.metrics import METRICS, Metric, scheme_metric
+from pinch_baselines.readers.earlier_defaults import earlier_defaults
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
 from pinch_baselines.support.markdown import markdown
-from pinch_env import checks
+from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import CONTROLS, SLIDING, TOGGLING
 from pinch_env.text import style_for
 
-RESULTS_FORMAT = 5
+RESULTS_FORMAT = 6
 RESULTS_FILE = "results.json"
-EVERY_ROW = "every row"  # among the notes
+REPORT_FILES = ("drops.csv", "scores.png", "rates.png", RESULTS_FILE)
+Kind = TypeVar("Kind", bound="Report")
 NOT_NUMBERS = ("policy", "antennas", "metrics")
 OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions", "controls")  # which have no mean
 
@@ -115,7 +118,7 @@ class Report:
         """The reference's usual name still finds its row under a label."""
         if policy == CONTROLS[self.control].reference and self.reference_row:
             return self.reference_row
-        return checks.choice("policy", policy, self.policies)
+        return checks.choice("policy", row_named(policy, self.policies), self.policies)
 
     def _seeds(self, policies: Sequence[str]) -> list[str]:
         return [seed for row in map(self._row, policies) for seed in self.pools.get(row, [row])]
@@ -222,12 +225,14 @@ class Report:
         return markdown(self.cells(), self.notes)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`."""
+        """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`, over no other file."""
+        with files.adding_to(Path(folder)) as scratch:
+            self._write(scratch)
+
+    def _write(self, folder: Path) -> None:
         from pinch_baselines.benchmark.report_plots import Point, plot_rates, plot_scores
 
-        folder = Path(folder)
         content = self.content()
-        check_unused(folder)
         files.write_csv(folder / "drops.csv", map(_flattened, content["drops"]))
         title = f"{self.suite}, {len(self.values(self.reference))} drops"
         summaries = {policy: self[policy] for policy in self.policies}
@@ -275,13 +280,17 @@ class Report:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         path = Path(folder, RESULTS_FILE)
-        return cls.from_content(files.read_json(path, RESULTS_FORMAT), path)
+        content = files.read_json(path, RESULTS_FORMAT)
+        report = cls.from_content(content, path)
+        return report if content["format"] >= 6 else with_earlier_defaults(report)
+
+
+def with_earlier_defaults(report: Kind) -> Kind:
+    """One of release 0.1, whose settings then say what it was played under."""
+    kind = SlidingSettings if report.control == SLIDING.name else Settings
+    settings = report.settings | earlier_defaults(kind, report.settings)
+    return dataclasses.replace(report, settings=settings)
 
 
 def _flattened(drop: dict[str, Any]) -> dict[str, Any]:
     return {**{name: value for name, value in drop.items() if name != "metrics"}, **drop["metrics"]}
-
-
-def check_unused(folder: Path, last_file: str = RESULTS_FILE) -> None:
-    if (folder / last_file).exists():
-        raise ValueError(f"{folder} already holds finished results; choose another folder")

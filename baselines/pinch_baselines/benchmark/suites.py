@@ -16,6 +16,7 @@ import numpy as np
 from pinch_baselines.benchmark.arguments import owner_of, undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
+from pinch_baselines.support.files import shareable
 from pinch_env import (
     Cuboid,
     Cylinder,
@@ -37,10 +38,10 @@ from pinch_env.kernels import (
     outside_obstacles,
 )
 from pinch_env.settings.changes import settings_with
-from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN, names_with
-from pinch_env.settings.derived import observations_of
-from pinch_env.settings.keywords import Implied, Role, differ
-from pinch_env.settings.kinds import import_declarations, takes_waypoint_seed
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, names_with
+from pinch_env.settings.derived import has_slots, observations_of
+from pinch_env.settings.keywords import Implied, ImpliedSwitch, Role, differ, is_own
+from pinch_env.settings.kinds import implied_sizes, import_declarations, takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
@@ -178,23 +179,6 @@ def make_suite(
     be your own `Drops`, or a file as `export` writes it: `"validation"` is then their last fifth,
     and `"training"` the rest.
     """
-    return _suite_of(name, n_drops, split, keywords, imports=True)
-
-
-def suite_without_imports(
-    name: str, *, n_drops: int | None = None, split: str = "test", **keywords: object
-) -> Suite:
-    """For an agent, whose loading must not import what its file names."""
-    return _suite_of(name, n_drops, split, keywords, imports=False)
-
-
-def _suite_of(
-    name: str | os.PathLike[str] | Drops,
-    n_drops: int | None,
-    split: str,
-    keywords: dict[str, object],
-    imports: bool,
-) -> Suite:
     checks.choice("split", split, SPLITS)
     stated: dict[str, Any] = {}
     is_file = isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES)
@@ -203,11 +187,12 @@ def _suite_of(
     if isinstance(name, Drops):
         name, keywords = "paper", keywords | {"drops": name}
     elif is_file:
-        name, stated = read_drops(Path(name), keywords)
+        path = Path(name)
+        name, stated = read_drops(path, keywords)
+        _check_functions_are_given(path, stated, keywords)
     name = checks.choice("suite", name, SUITES)
     entry = SUITES[name]
-    if imports:
-        import_declarations(stated | keywords)
+    import_declarations(keywords)
     settings = _settings_with(entry.kind, entry.keywords | stated, keywords)
     original = entry.kind(**entry.keywords)
     size = entry.n_drops
@@ -222,14 +207,39 @@ def _suite_of(
         name = OWN
         original = entry.kind()
         size = len(settings.drops or ())
+    if isinstance(settings.slotted, ImpliedSwitch) and not has_slots(settings):
+        untold += ("slotted",)
+    usual = vars(original) | {"slotted": False}  # so that a title names slots wherever they count
     changes = tuple(
         keyword
         for keyword, value in vars(settings).items()
-        if value != getattr(original, keyword) and keyword not in untold and value != NOT_CHOSEN
+        if value != usual[keyword] and keyword not in untold and value != NOT_CHOSEN
     )
     most = size if name == OWN else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
     return Suite(name, split, settings, n_drops, changes, entry.version)
+
+
+def _check_functions_are_given(
+    path: Path, stated: dict[str, object], keywords: dict[str, object]
+) -> None:
+    for role in FUNCTION_KEYWORDS:
+        if is_own(name := stated.get(role)) and role not in keywords:
+            raise ValueError(
+                f"{path} names the {role} {name!r}, but a file never runs code. If you trust that "
+                f"function, pass it yourself: {role}={name!r} in Python, or --set {role}={name}"
+            )
+
+
+def stated_keywords(name: str, keywords: dict[str, Any]) -> tuple[type[Settings], dict[str, Any]]:
+    """A suite's or a file's kind of settings, and its keywords with these. Imports nothing."""
+    plain = {key: value for key, value in keywords.items() if key not in FUNCTION_KEYWORDS}
+    stated: dict[str, Any] = {}
+    if name.lower().endswith(DROPS_SUFFIXES):
+        name, stated = read_drops(Path(name), plain)
+    entry = SUITES[name]
+    merged = entry.keywords | stated
+    return entry.kind, merged | implied_sizes(merged) | implied_sizes(keywords) | keywords
 
 
 def _settings_with(
@@ -270,7 +280,12 @@ def describe(value: Any) -> Any:
         listed = "".join(f", {name}={_briefly(own)}" for name, own in options.items())
         return f"{kind.__name__}({describe(value.function)}{listed})"
     if callable(value):
-        return getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))
+        text = getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))
+        return re.sub(r"(?<=')[^']+(?=')", lambda quoted: shareable(quoted[0]), text)
+    if isinstance(value, ImpliedSwitch):
+        return bool(value)
+    if isinstance(value, float) and value == math.inf:
+        return "inf"
     if isinstance(value, tuple) and not value:
         return []  # as it reads back
     return repr(value) if isinstance(value, Drops) else value
@@ -293,7 +308,10 @@ def stated_settings(settings: Settings) -> dict[str, object]:
     last = next(LAST_LISTED[kind] for kind in type(settings).__mro__ if kind in LAST_LISTED)
     names = list(KEYWORDS)
     later = names[names.index(last) + 1 :]
-    is_in_use = any(differ(getattr(settings, name), getattr(usual, name)) for name in later)
+    changed = {name for name in later if differ(getattr(settings, name), getattr(usual, name))}
+    if isinstance(settings.slotted, ImpliedSwitch):
+        changed.discard("slotted")
+    is_in_use = bool(changed) or has_slots(settings)
     return {name: value for name, value in vars(settings).items() if is_in_use or name not in later}
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
-from pinch_baselines.benchmark.report import EVERY_ROW, Report, check_unused
+from pinch_baselines.benchmark.report import Report, with_earlier_defaults
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, bounds_of
@@ -24,8 +24,9 @@ from pinch_env.text import on_one_line, style_for
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SWEEP_FORMAT = 3
+SWEEP_FORMAT = 4
 SWEEP_FILE = "sweep.json"
+SWEEP_FILES = tuple(f"sweep.{kind}" for kind in ("csv", "pdf", "png", "tex", "mat", "json"))
 AXIS_LABELS = {name: entry.label or name for name, entry in KEYWORDS.items()}
 IEEE_COLUMN_INCHES = 3.5
 LATEX = {
@@ -87,9 +88,10 @@ class Sweep:
     @property
     def notes(self) -> dict[str, str]:
         """What the reports say of each row, once each."""
+        noted = [name for report in self.reports for name in report.notes]
         return {
             policy: "; or ".join(dict.fromkeys(said))
-            for policy in [*self.policies, EVERY_ROW]
+            for policy in [*self.policies, *noted]
             if (said := [report.notes[policy] for report in self.reports if policy in report.notes])
         }
 
@@ -172,9 +174,10 @@ class Sweep:
 
     def save(self, folder: str | os.PathLike[str], metric: str | None = None) -> None:
         """Write `sweep` as .csv, .mat and .json, and `metric` as .pdf, .png and .tex."""
-        metric = metric or self.metric
-        stem = Path(folder, "sweep")
-        check_unused(stem.parent, SWEEP_FILE)
+        with files.adding_to(Path(folder)) as scratch:
+            self._write(scratch / "sweep", metric or self.metric)
+
+    def _write(self, stem: Path, metric: str) -> None:
         rows = [
             {self.keyword: value, "policy": policy, "metric": name, "mean": found.mean}
             | {
@@ -202,6 +205,8 @@ class Sweep:
         if not content.keys() >= {"keyword", "values", "reports"}:
             raise ValueError(f"{path} is damaged: it lacks the keyword, the values or the reports")
         reports = [Report.from_content(each, path) for each in content["reports"]]
+        if content["format"] < 4:
+            reports = list(map(with_earlier_defaults, reports))
         shown = {name: content[name] for name in ("hide", "metric") if name in content}
         return cls(content["keyword"], content["values"], reports, **shown)
 

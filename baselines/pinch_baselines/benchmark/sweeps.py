@@ -2,28 +2,27 @@
 
 import itertools
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pinch_baselines.adapters.named import Entrants
+from pinch_baselines.adapters.named import Entrants, row_named
 from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.evaluation import check_size, play_all
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.line_up import line_up
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
-from pinch_baselines.benchmark.report import check_unused
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe, in_short
-from pinch_baselines.benchmark.sweep_result import SWEEP_FILE, Sweep
+from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep
 from pinch_baselines.readers.values import read_over
+from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
 from pinch_env.identity import fingerprint
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import control_of, drifts, has_slots
 
 MOST_VALUES = 100_000
 
@@ -58,12 +57,7 @@ def sweep(
     suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
     for value in values[1:]:  # each point must also be a change that the first one can take
         suites[0].changed(**{keyword: value})
-    if keyword != "result" and len({each.settings.result for each in suites}) > 1:
-        warnings.warn(
-            f"some values of {keyword} are scored by an episode's best state, and others by its "
-            "mean; set result to compare like with like",
-            stacklevel=2,
-        )
+    suites = _under_one_rule(suites, keyword)
     first = line_up(policies, suites[0], sample, wrap)
     check_size(suites[0], len(suites) * len(first.players))
     points = [(suites[0], first)]
@@ -71,13 +65,13 @@ def sweep(
     systems = [each.settings for _, rows in points for each in rows.suites()]
     own_metrics = [name for settings in systems for name in scheme_of(settings).metrics]
     checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *own_metrics]))
+    names = [*first.players, *first.pools, control_of(systems[0]).reference]
+    hidden = []
     for name in [hide] if isinstance(hide, str) else hide:
-        checks.choice(
-            "row to hide", name, [*first.players, *first.pools, control_of(systems[0]).reference]
-        )
+        hidden.append(checks.choice("row to hide", row_named(name, names), names))
     journals = []
     if out is not None:
-        check_unused(Path(out), SWEEP_FILE)
+        files.check_unused(Path(out), SWEEP_FILES)
         journals = [
             Journal(
                 Path(out, f"unfinished-{fingerprint(describe(value))!s:.8}.jsonl"),
@@ -87,12 +81,22 @@ def sweep(
             for value, (each, rows) in zip(values, points, strict=True)
         ]
     reports = play_all(points, journals, jobs, ray, progress)
-    result = Sweep(keyword, [in_short(value) for value in values], reports, hide, metric)
+    result = Sweep(keyword, [in_short(value) for value in values], reports, hidden, metric)
     if out is not None:
         result.save(out)
     for journal in journals:
         journal.finish()
     return result
+
+
+def _under_one_rule(suites: list[Suite], keyword: str) -> list[Suite]:
+    """If any point has the mean or slots by default, all get them, so that no curve jumps."""
+    if keyword != "result" and len({each.settings.result for each in suites}) > 1:
+        suites = [each.changed(result="mean") for each in suites]
+    slots = {has_slots(each.settings) for each in suites if drifts(each.settings)}
+    if keyword != "slotted" and len(slots) > 1:
+        suites = [each.changed(slotted=True) if drifts(each.settings) else each for each in suites]
+    return suites
 
 
 def _points(over: object) -> tuple[str, list[Any]]:

@@ -12,6 +12,11 @@ from pinch_baselines.support.workers import check_jobs
 from pinch_env import checks
 
 REPRODUCTION_FORMAT = 1
+REPRODUCTION_FILES = (
+    "about.json",
+    "claims.md",
+    *(f"{each.__name__}.{kind}" for each in EXPERIMENTS for kind in ("png", "csv")),
+)
 
 
 def reproduce(folder: Path, n_drops: int, progress: bool = False, jobs: int = 1) -> list[Claim]:
@@ -19,10 +24,11 @@ def reproduce(folder: Path, n_drops: int, progress: bool = False, jobs: int = 1)
     check_jobs(jobs)
     measure = Measurements(checks.count("n_drops", n_drops, 2, 10**5), jobs)
     about = {"format": REPRODUCTION_FORMAT, "n_drops": n_drops, "versions": files.versions()}
-    files.write_json(folder / "about.json", about)
-    with progress_bar(progress) as bar:
+    files.check_unused(folder, REPRODUCTION_FILES)
+    with files.adding_to(folder) as scratch, progress_bar(progress) as bar:
+        files.write_json(scratch / "about.json", about)
         for experiment in bar.track(EXPERIMENTS, description="figures"):
-            save_figure(folder / experiment.__name__, experiment(measure))
-    claims = check_claims(measure)
-    files.write_text(folder / "claims.md", claims_table(claims))
+            save_figure(scratch / experiment.__name__, experiment(measure))
+        claims = check_claims(measure)
+        files.write_text(scratch / "claims.md", claims_table(claims))
     return claims

@@ -1,13 +1,13 @@
 """Reads a user's drops, in the format that `export` writes. docs/optimisers.md describes it."""
 
 import dataclasses
-import difflib
 import warnings
 from pathlib import Path
 from typing import Any
 
 from pinch_baselines.readers.array_file import read_arrays, read_struct, text_of
 from pinch_baselines.readers.axes import AXES, arranged
+from pinch_baselines.readers.earlier_defaults import earlier_defaults, earlier_result
 from pinch_baselines.readers.exported_starts import DRAWS, START_NAMES, with_starts
 from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.readers.room_arrays import ROOMS, drops_in
@@ -16,9 +16,9 @@ from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.control import SLIDING, TOGGLING, Control
 from pinch_env.kernels import SCHEMES
 from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.keywords import Coordinates, Count, Role, Switch, keywords_of
+from pinch_env.settings.keywords import Coordinates, Count, Role, Switch, is_own, keywords_of
 
-DROPS_FORMAT = 4
+DROPS_FORMAT = 5
 DROPS_SUFFIXES = (".mat", ".npz")
 ABOUT_THE_FILE = ("format", "knowledge", "start_channels")  # the last vouches for the links' scale
 LOOP_VARIABLES = (
@@ -55,7 +55,8 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
     heading = read_arrays(path, ("start_positions", "format").__contains__)
     kind = SlidingSettings if "start_positions" in heading else Settings
     control = kind._control
-    read = names_read(control, _version_in(heading, path))
+    version = _version_in(heading, path)
+    read = names_read(control, version)
     names = [name for name in read if name in KEYWORDS]
     others: list[str] = []
 
@@ -75,10 +76,12 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
             )
         absent = [name for name in (*names, *ROOMS) if name not in found]
         for name in sorted(set(others) - {*found, *LOOP_VARIABLES}):
-            if close := difflib.get_close_matches(name, absent, 1, 0.8):
-                raise ValueError(f"it has a variable {name!r}; did you mean {close[0]!r}?")
+            if close := checks.nearest(name, absent, 0.8):
+                raise ValueError(f"it has a variable {name!r}; did you mean {close!r}?")
         stated = {name: _setting(name, value) for name, value in found.items() if name in names}
         stated |= _presets(path, stated) if kind.slides else {}
+        if version < 5 and {"format", "suite"} <= set(others):  # as only an export has them
+            stated |= _as_exported_earlier(kind, stated, changes)
         drops = drops_in(found, changes | stated)
         if drops.links is not None:
             drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
@@ -96,6 +99,23 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
             stacklevel=2,
         )
     return control.usual_suite, _without_implied(stated) | {"drops": drops}
+
+
+def _as_exported_earlier(
+    kind: type[Settings], stated: dict[str, Any], changes: dict[str, Any]
+) -> dict[str, Any]:
+    """The defaults that an export of release 0.1 left unsaid."""
+    try:
+        found = earlier_defaults(kind, stated)
+        scheme = stated.get("scheme", "noma")
+        if changes.get("scheme", scheme) != scheme:  # which may lack that rule
+            found.pop("power", None)
+        if stated.get("speed_m_per_s"):  # only the caller's own functions may be imported
+            plain = {name: value for name, value in stated.items() if not is_own(value)}
+            found |= earlier_result(kind, plain | changes)
+    except TypeError:  # text in place of a number, which the settings refuse by name
+        return {}
+    return found
 
 
 def names_read(control: Control, version: int = DROPS_FORMAT) -> list[str]:
@@ -118,7 +138,7 @@ def _version_in(found: dict[str, object], path: Path) -> int:
 def _without_implied(stated: dict[str, Any]) -> dict[str, Any]:
     """Without the defaults that an export spells out. They must not rule out other schemes."""
     scheme = SCHEMES.get(stated.get("scheme", "noma"))
-    implied = {"sic_order": "optimal"}
+    implied: dict[str, object] = {"sic_order": "optimal", "min_rate": Settings.min_rate}
     if scheme and not scheme.budget.is_shared_by_waveguide:
         implied["association"] = "strongest"
     return {name: value for name, value in stated.items() if (name, value) not in implied.items()}

@@ -10,6 +10,7 @@ from pinch_baselines.search.placing import wall_to_wall
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
 from pinch_env.control import SLIDING
+from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.derived import lag_steps
 
 # Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.
@@ -43,6 +44,9 @@ class Patrol(Budgeted):
         self._n_tries = max(n_plans - 1, 0) // _n_coordinates(settings)
         self._rng = np.random.Generator(np.random.PCG64(room.seed(self.seed)))
         sizes = {"H": self.n_moments, "D": n_draws, "aims": settings.n_users + N_POINTS}
+        job = f"'mpc' with a depth of {self.n_moments * STEPS_A_MOMENT} and a budget of {budget:,}"
+        # Drawing the phases takes two more arrays of their size.
+        check_fits(job, 1, 3 * Future.bytes_for(settings.sizes | sizes))
         self._future = future = Future.zeros(
             settings.sizes | sizes,
             steps_a_moment=STEPS_A_MOMENT,

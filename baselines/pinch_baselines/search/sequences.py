@@ -7,6 +7,7 @@ from pinch_baselines.search.foresight import predict_links
 from pinch_baselines.search.paths import Paths, keep_best, keep_those_with, score_next
 from pinch_baselines.search.tuning import idle_penalty_in
 from pinch_env import Knowledge, Settings
+from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.derived import joins_strongest, lag_steps
 
 DEPTH, WIDTH = 24, 32
@@ -37,6 +38,9 @@ class SequenceSearch(Budgeted):
         self._width = min(max(self._budget(settings) // super()._usual_budget(settings), 1), 10**4)
         self._depth = max(min(self.depth, int(FARTHEST_M / max(settings.stride_m, 1e-9))), 1)
         sizes = settings.sizes | {"W": self._width, "D": self._depth}
+        job = f"'mpc' with a depth of {self._depth} and a budget of {self._budget(settings):,}"
+        totals = 24 * self._width * settings.n_actions  # with the copies that rank them
+        check_fits(job, 1, 2 * Paths.bytes_for(sizes) + totals)
         self._paths = Paths.zeros(sizes)
         self._spare = Paths.zeros(sizes)
         self._totals = np.empty((self._width, settings.n_actions))

@@ -7,6 +7,7 @@ import io
 import json
 import os
 import platform
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import metadata
@@ -37,6 +38,49 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def check_absent(path: Path) -> None:
+    if os.path.lexists(path):
+        raise ValueError(f"{path} already exists and is never overwritten; choose another name")
+
+
+def check_unused(folder: Path, names: Iterable[str]) -> None:
+    """Call this before the work whose results will have these names."""
+    if taken := [name for name in names if os.path.lexists(folder / name)]:
+        raise ValueError(
+            f"{folder} already holds finished results or other files, which are never "
+            f"overwritten: {', '.join(taken)}; choose another folder"
+        )
+
+
+@contextlib.contextmanager
+def adding_to(folder: Path) -> Iterator[Path]:
+    """Give a scratch folder, whose files then join `folder` unless any of their names is taken.
+
+    So an interruption leaves no half of a result, which a rerun would have to overwrite.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
+        yield Path(scratch)
+        written = sorted(Path(scratch).iterdir())
+        check_unused(folder, (path.name for path in written))
+        for path in written:
+            path.rename(folder / path.name)
+
+
+def shareable(path: str, n_parts: int = 1) -> str:
+    """Without the folders that tell where someone works. Text that is no absolute path stays.
+
+    A path leads from the current folder if it lies inside, and else keeps only its last parts.
+    """
+    whole = Path(path)
+    if not whole.is_absolute():
+        return path
+    here = Path.cwd()
+    if here in whole.parents and here not in Path.home().parents:
+        return str(whole.relative_to(here))
+    return str(Path(*whole.parts[1:][-n_parts:]))
 
 
 def write_text(path: Path, text: str) -> None:

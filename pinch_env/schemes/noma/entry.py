@@ -1,23 +1,29 @@
 """NOMA's entry among the schemes."""
 
+from pinch_env.compiled.jit import Stage
 from pinch_env.schemes.entry import BY_WAVEGUIDE, PowerRule, SchemeEntry
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.least_power import serve_with_least
 from pinch_env.schemes.noma.solvers import split_through_cvxpy
 from pinch_env.schemes.noma.weighted import split_by_weights
 
+
+def _by_split(split: Stage | None, purpose: str, reads_weights: bool = False) -> PowerRule:
+    return PowerRule(serving.serve_by_split, split, reads_weights=reads_weights, purpose=purpose)
+
+
 OPTIMAL_POWER = ("sca", "mo", "exact", "sca-cvxpy")  # these maximise each waveguide's sum rate
 NOMA = SchemeEntry(
     "The paper's. A waveguide's users share its power, and each cancels the weaker ones' signals.",
     {
-        "sca": PowerRule(serving.serve_by_split, serving.split_by_sca),
-        "mo": PowerRule(serving.serve_by_split, serving.split_by_polyblock),
-        "exact": PowerRule(serving.serve_by_split, serving.split_exactly),
-        "sca-cvxpy": PowerRule(serving.serve_by_split, split_through_cvxpy),
-        "fixed": PowerRule(serving.serve_by_split),
-        "equal": PowerRule(serving.serve_equally),
-        "least": PowerRule(serve_with_least),
-        "weighted": PowerRule(serving.serve_by_split, split_by_weights, reads_weights=True),
+        "sca": _by_split(serving.split_by_sca, "nears the highest sum rate by the paper's SCA"),
+        "mo": _by_split(serving.split_by_polyblock, "nears it by monotonic optimisation"),
+        "exact": _by_split(serving.split_exactly, "gives the highest sum rate, and is the fastest"),
+        "sca-cvxpy": _by_split(split_through_cvxpy, "is SCA through CVXPY"),
+        "fixed": _by_split(None, "gives weaker users fixed, larger shares"),
+        "equal": PowerRule(serving.serve_equally, purpose="gives the highest common rate"),
+        "least": PowerRule(serve_with_least, purpose="spends the least that meets min_rate"),
+        "weighted": _by_split(split_by_weights, "gives the highest weighted sum rate", True),
     },
     BY_WAVEGUIDE,
     outage_takes_waveguide=True,

@@ -73,7 +73,7 @@ def test_a_bad_answer_names_the_rule(answer, message):
 
 
 def test_a_negative_objective_works_in_workers(tmp_path):
-    suite = make_suite(n_drops=2, objective=log_rates, **SMALL)
+    suite = make_suite(n_drops=2, objective=log_rates, power="sca", **SMALL)
     report = evaluate(["greedy", "nearest"], suite, jobs=2, out=tmp_path)
     assert report["nearest"].score.mean < report["greedy"].score.mean < 0
     assert report.score_name == "log_rates"
@@ -213,7 +213,9 @@ def objective(rates, power, n_active):
 def test_workers_play_what_this_process_holds(tmp_path, monkeypatch):
     def scores(jobs):
         policies = {"direct": mine.direct, "late": mine.late}
-        report = evaluate(policies, n_drops=2, jobs=jobs, objective="my_module:objective", **SMALL)
+        report = evaluate(
+            policies, n_drops=2, jobs=jobs, objective="my_module:objective", power="sca", **SMALL
+        )
         return [drop.final_score for drop in report.drops]
 
     monkeypatch.syspath_prepend(tmp_path)
@@ -253,11 +255,13 @@ def test_a_function_is_called_only_at_the_real_sizes():
     [
         {"fading": lambda rng, lengths: np.random.default_rng().random(lengths.shape)},
         {"placement": lambda rng, settings: np.random.default_rng().random((8, 2))},
-        {"objective": lambda rates, power, n_active: np.random.random()},  # noqa: NPY002
+        {"objective": lambda rates, power, n_active: np.random.random(), "power": "exact"},  # noqa: NPY002
     ],
 )
 def test_a_function_that_draws_by_itself_is_named(keywords):
-    with pytest.raises(ValueError, match=f"the {next(iter(keywords))} function <lambda> gives two"):
+    with pytest.raises(
+        ValueError, match=f"the {next(iter(keywords))} (function )?<lambda> gives two"
+    ):
         evaluate("cg", n_drops=2, **keywords)
 
 

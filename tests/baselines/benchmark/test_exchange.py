@@ -223,6 +223,7 @@ def test_solve_serves_everyone_where_any_configuration_does(policy, command, tmp
         np.savez(tmp_path / "u.npz", x=env.users[:, 0], y=env.users[:, 1])
         settings = "--set", "n_antennas=3", "--set", "min_rate=1.8", "--set", "tx_power_dbm=0"
         solution, text = solved(command, tmp_path, "u.npz", "--policy", policy, *settings)
+        (tmp_path / "s.json").unlink()
         assert solution["serves_everyone"] == (best is not None)
         if best is None:
             assert "everyone at min_rate=1.8" in text

@@ -139,15 +139,15 @@ def test_python_confirms_a_state_that_no_check_of_the_environment_meets():
 
 
 @pytest.mark.parametrize("suite", ["paper", "fair", "tracking"])
-def test_a_model_that_departs_from_the_reference_gets_a_warning(suite, monkeypatch):
+def test_a_model_that_departs_from_the_reference_is_an_error(suite, monkeypatch):
     links = reference.links
     monkeypatch.setattr(reference, "links", lambda *arguments: 1.1 * links(*arguments))
-    with pytest.warns(UserWarning, match=f"reference gives .* not those of {suite}-v1"):
-        assert "every row: drop 0 has a" in str(evaluate("random", suite, **SHORT))
+    with pytest.raises(ValueError, match=f"reference gives .* not those of {suite}-v1"):
+        evaluate("random", suite, **SHORT)
 
 
 @pytest.mark.parametrize("suite", ["fair", "warehouse"])
-def test_so_does_an_objective_that_departs_from_it_at_the_same_rates(suite, monkeypatch):
+def test_so_is_an_objective_that_departs_from_it_at_the_same_rates(suite, monkeypatch):
     serve = reference.serve
 
     def raised(*arguments, **keywords):
@@ -155,7 +155,7 @@ def test_so_does_an_objective_that_departs_from_it_at_the_same_rates(suite, monk
         return served._replace(score=served.score + 0.01)
 
     monkeypatch.setattr(reference, "serve", raised)
-    with pytest.warns(UserWarning, match="drop 0 has a score of"):
+    with pytest.raises(ValueError, match="drop 0 has a score of"):
         evaluate("random", suite, **SHORT)
 
 

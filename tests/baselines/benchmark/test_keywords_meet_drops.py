@@ -8,7 +8,7 @@ import pytest
 
 from helpers import SLIDING_ID, SMALL, STEERED, by_turns, make
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
-from pinch_env import Cuboid, Drops
+from pinch_env import Cuboid, Drops, Objective
 from pinch_env.factory import env_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -71,20 +71,30 @@ def test_nothing_changes_what_a_files_links_include(way, name, value, links_file
 def test_nothing_is_taken_out_of_links(way, links_file):
     with pytest.raises(ValueError, match="already include obstacles"):
         WAYS[way](links_file, "obstacles", None)
-    with pytest.warns(UserWarning, match="whatever blockage_per_m they include"):
+    with pytest.raises(ValueError, match="already include blockage_per_m"):
         WAYS[way](links_file, "blockage_per_m", 0)
     with pytest.raises(ValueError, match="used as they are"):
         WAYS[way](links_file, "rician_k_db", 0)
     WAYS[way](links_file, "tx_power_dbm", 10)
 
 
-def test_a_keyword_describes_links_once(links):
-    for describe in (
-        lambda: evaluate("cg", links, tx_power_dbm=20),
-        lambda: make(drops=links, tx_power_dbm=20),
-    ):
-        with pytest.warns(UserWarning, match="tx_power_dbm, so it describes them"):
-            describe()
+@pytest.mark.parametrize(
+    "keywords",
+    [{"tx_power_dbm": 20}, {"waveguide_loss_db_per_m": 3}, {"n_eff": 2}, {"n_segments": 2}],
+)
+def test_a_keyword_that_links_make_useless_is_refused(links, keywords):
+    with pytest.raises(ValueError, match=f"already include {next(iter(keywords))}"):
+        evaluate("cg", links, **keywords)
+    with pytest.raises(ValueError, match=f"already include {next(iter(keywords))}"):
+        make(drops=links, **keywords)
+
+
+def test_a_keyword_that_something_else_reads_goes_with_links(links):
+    make(drops=Drops(links=1e3 * links.links), tx_power_dbm=70)  # which tells their scale
+    watts = Objective(lambda view: view.power_w.sum())
+    env = make(drops=links, tx_power_dbm=20, objective=watts, power="exact")
+    info = env.reset(seed=0)[1]
+    assert info["score"] == pytest.approx(0.1 * info["power"].sum())
     make(drops=links, tx_power_dbm=10, obstacles=None)
     make_suite(Drops(np.full((2, 4, 2), 4.0), links.links), length_m=20)  # which holds its users
     for way in LATER.values():
@@ -126,10 +136,12 @@ def test_a_keyword_replaces_a_files_places(keywords, tmp_path):
     np.savez(path := tmp_path / "e.npz", **dict(np.load(tmp_path / "d.npz")) | moved)
     right = make_suite("sliding", **room).changed(**keywords)
     right = pytest.approx(evaluate("stay", right).values("stay", "leak"))
-    report = evaluate({"file": "stay", "variant": Variant("stay", **keywords)}, path)
+    report = evaluate(
+        {"file": "stay", "variant": Variant("stay", **keywords)}, path, scheme=room["scheme"]
+    )
     assert report.values("file", "leak") != right
     assert report.values("variant", "leak") == right
-    assert evaluate("stay", path, **keywords).values("stay", "leak") == right
+    assert evaluate("stay", path, scheme=room["scheme"], **keywords).values("stay", "leak") == right
 
 
 @pytest.mark.parametrize(
@@ -138,9 +150,6 @@ def test_a_keyword_replaces_a_files_places(keywords, tmp_path):
         ({"n_bystanders": 1}, "only a Scheme reads"),
         ({"bystanders_m": [[0, 0]], "scheme": "mmse"}, "only a Scheme reads"),
         ({"n_bystanders": 1, "scheme": by_turns}, "only a Scheme reads"),
-        ({"objective": "min_power", "scheme": "uplink"}, "uplink always spends"),
-        ({"objective": "min_power", "scheme": "zf", "power": "exact"}, "power=exact always"),
-        ({"objective": "min_power", "n_waveguides": 1, "power": "sca"}, "power=sca always"),
         ({"step_s": 0.5}, "step_s changes no score"),
     ],
 )
@@ -156,9 +165,29 @@ def test_what_no_score_can_show_gets_a_warning(keywords, text):
         assert len(caught) == 1
 
 
+@pytest.mark.parametrize(
+    ("keywords", "text"),
+    [
+        ({"scheme": "uplink"}, "uplink always spends"),
+        ({"scheme": "zf", "power": "exact"}, "power=exact always"),
+        ({"n_waveguides": 1, "power": "sca"}, "power=sca always"),
+    ],
+)
+def test_a_saving_that_is_always_zero_is_refused(keywords, text):
+    keywords = keywords | {"objective": "min_power"}
+    for build in (
+        lambda: make(SLIDING_ID, n_users=2, **keywords),
+        lambda: gymnasium.make_vec(SLIDING_ID, 2, n_users=2, **keywords),
+        lambda: make_suite("sliding", n_users=2, **keywords),
+        lambda: evaluate(Variant("stay", **keywords), "sliding", n_users=2),
+    ):
+        with pytest.raises(ValueError, match=text):
+            build()
+
+
 def test_an_assigned_scheme_can_void_the_objective():
     env = make(SLIDING_ID, objective="min_power")
-    with pytest.warns(UserWarning, match="min_power, since mmse always spends"):
+    with pytest.raises(ValueError, match="min_power, since mmse always spends"):
         env.scheme = "mmse"
 
 

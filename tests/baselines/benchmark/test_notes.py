@@ -9,20 +9,13 @@ from pinch_baselines import Report, Variant, evaluate
 def test_a_scheme_that_ignores_the_weights_says_so():
     schemes = "noma", "mmse", "uplink", "zf-greedy", "wmmse"
     rows = {name: Variant("above", scheme=name) for name in schemes}
+    rows["sca"] = Variant("above", scheme="noma", power="sca")
     rows["unfair"] = Variant("above", scheme="noma", objective="sum_rate")
     notes = evaluate(rows, "warehouse", n_drops=1, max_steps=2).notes
-    assert [name for name in notes if "weights" in notes[name]] == ["noma", "mmse", "uplink"]
-    assert "power=sca ignores the weights" in notes["noma"]
-    shared = evaluate([], "warehouse", n_drops=1, max_steps=2, scheme="noma")
+    assert [name for name in notes if "weights" in notes[name]] == ["mmse", "uplink", "sca"]
+    assert "power=sca ignores the weights" in notes["sca"]
+    shared = evaluate([], "warehouse", n_drops=1, max_steps=2, scheme="noma", power="sca")
     assert "power=sca ignores the weights" in shared.notes["above"]
-
-
-def test_a_row_that_no_action_can_change_says_so():
-    rows = {"MMSE": Variant("stay", scheme="mmse")}
-    with pytest.warns(UserWarning, match="always spends"):
-        report = evaluate(rows, "sliding", n_drops=1, objective="min_power")
-    assert "every state scores 0 dB" in report.notes["MMSE"]
-    assert "above" not in report.notes
 
 
 @pytest.mark.parametrize(

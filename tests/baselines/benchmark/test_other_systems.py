@@ -54,13 +54,13 @@ CHANGES = {
     "step_s": (0.5, {}),
     "obstacles": ([Cuboid(1, 0, 0.2, 7)], {}),
     "sway_m": (0.3, {}),
-    "coherence_s": (1e-4, {"rician_k_db": 3}),
+    "coherence_s": (1e-4, {"rician_k_db": 3, "speed_m_per_s": 0}),
     "result": ("best", {"max_steps": 8}),
     "n_bystanders": (2, {"scheme": OVERHEARD, "power": None}),
     "bystanders_m": ([[0, 0]], {"scheme": OVERHEARD, "power": None, "n_bystanders": 1}),
     "association": ("strongest", {}),
     "slotted": (True, {}),
-    "action": ("all", {}),
+    "action": ("all", {"slotted": False}),
     "n_segments": (3, {"waveguide_loss_db_per_m": 0.5}),
 }
 REFUSED = {

@@ -1,14 +1,15 @@
-"""A reward that keeps state starts each episode afresh, or the user hears of it."""
+"""A reward that keeps state starts each episode afresh, or is refused."""
 
+import copy
 import functools
+import pickle
 import threading
-import warnings
 
 import gymnasium
 import numpy as np
 import pytest
 
-from helpers import ENV_ID, SMALL
+from helpers import ENV_ID, MOBILE_ID, SMALL, make
 from pinch_agents import Recipe
 from pinch_agents.training.recipe_env import RecipeVecEnv
 from pinch_baselines import Variant, evaluate, sweep
@@ -23,6 +24,23 @@ class Counts:
     def __call__(self, previous, info):
         self.steps += 1
         return self.steps
+
+
+class CountsInItsClass:
+    steps = 0
+
+    def __call__(self, previous, info):
+        type(self).steps += 1
+        return self.steps
+
+
+STEPS = 0
+
+
+def counts_globally(previous, info):
+    global STEPS
+    STEPS += 1
+    return STEPS
 
 
 def counts_in(previous, info, seen):
@@ -54,25 +72,48 @@ def test_each_drop_of_each_row_and_point_starts_afresh(build):
     assert reward({}, {"score": 0}) == 1
 
 
-@pytest.mark.parametrize(
-    ("build", "jobs", "text"),
-    [(closure, 1, "is wrong if"), (closure, 2, "is wrong if"), (locked, 1, "cannot be known")],
-)
-def test_state_that_no_copy_parts_is_named(build, jobs, text):
-    with pytest.warns(UserWarning, match=text):
-        report = evaluate({"a": Variant("nearest", reward=build())}, n_drops=2, jobs=jobs, **ROOM)
-    assert text in report.notes["a"]
-    assert "cg" not in report.notes
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_closure_starts_afresh_in_workers_too(jobs):
+    report = evaluate("nearest", reward=closure(), n_drops=3, jobs=jobs, **ROOM)
+    assert {drop.episode_return for drop in report.drops} == {1 + 2 + 3 + 4}
 
 
-def test_a_batch_says_that_its_rows_share_a_rewards_state():
-    for reward, n_warnings in ((Counts(), 1), (lambda previous, info: info["score"], 0)):
-        batch = gymnasium.make_vec(ENV_ID, 2, reward=reward, **ROOM)
-        batch.reset(seed=0)
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            for _ in range(4):
-                batch.step([0, 0])
-        assert ["all rows of this batch" in str(it.message) for it in caught] == [True] * n_warnings
+@pytest.mark.parametrize("build", [Counts, closure, lambda: counts_globally])
+def test_each_row_and_episode_of_a_batch_has_its_own(build):
+    batch = gymnasium.make_vec(ENV_ID, 2, reward=build(), autoreset_mode="SameStep", **ROOM)
+    batch.reset(seed=0)
+    assert [batch.step([0, 0])[1].tolist() for _ in range(6)] == [
+        [n, n] for n in (1, 2, 3, 4, 1, 2)
+    ]
+
+
+@pytest.mark.parametrize("build", [Counts, lambda: counts_globally])
+def test_a_copy_of_an_environment_goes_on_counting_by_itself(build):
+    env = make(reward=build(), **ROOM)
+    env.reset(seed=0)
+    env.step(0)
+    twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    assert [each.step(0)[1] for each in (env, *twins)] == [2, 2, 2]
+
+
+@pytest.mark.parametrize("build", [locked, CountsInItsClass])
+def test_state_that_no_copy_parts_is_refused(build):
+    with pytest.raises(ValueError, match="keeps state that all episodes would share"):
+        evaluate("nearest", reward=build(), n_drops=2, **ROOM)
+
+
+@pytest.mark.parametrize("held", [None, threading.Lock()], ids=["copied", "not copied"])
+def test_a_reward_sees_its_live_environment_and_what_changes_between_episodes(held):
+    def pay(previous, info, held=held):
+        return price[0] * env.users[0, 0]
+
+    price = [0.0]
+    env = make(MOBILE_ID, reward=pay, step_s=0.1)
+    for new in (1.0, 3.0):
+        price[0] = new
+        env.reset(seed=0)
+        paid = env.step(0)[1]
+        assert paid == new * env.users[0, 0]
 
 
 def test_training_gives_each_row_and_episode_its_own():

@@ -38,8 +38,15 @@ def test_the_command_says_the_same(command):
         *("sweep", "Mine=greedy", "A:B=greedy", "--variant", "A:B:scheme=noma", "--hide", "cg"),
         *("--set", "scheme=helpers:by_turns", "--set", "objective=helpers:priced", "--drops", 2),
         *("--over", "objective.Price=0,1", "--set", "n_antennas=4"),
+        *("--variant", "A:B:power=sca"),
     )
-    system = {"objective": "helpers:priced", "objective.Price": 1, "n_antennas": 4, "n_drops": 2}
+    system = {
+        "power": "sca",
+        "objective": "helpers:priced",
+        "objective.Price": 1,
+        "n_antennas": 4,
+        "n_drops": 2,
+    }
     assert (
         str(evaluate("greedy", **system)["greedy"].score) in printed.split("A:B")[1].split("\n")[0]
     )

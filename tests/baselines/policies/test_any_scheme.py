@@ -59,7 +59,9 @@ def test_the_dark_room_may_be_the_optimum():
     def stingy(rates, power, n_active):
         return -float(n_active.sum())
 
-    report = evaluate("optimal", n_drops=1, **ROOM, association="strongest", objective=stingy)
+    report = evaluate(
+        "optimal", n_drops=1, **ROOM, association="strongest", objective=stingy, power="sca"
+    )
     assert report.values("optimal") == [0]
 
 

@@ -99,7 +99,7 @@ def test_sliding_searches_set_its_control(name):
         ("scout", "blind", {"channel": shaded}),
         ("locate", "tracking", {"channel": shaded}),
         ("optimal", "paper", {"channel": shaded}),
-        ("oma", "paper", {"objective": Objective(per_watt, n_draws=1)}),
+        ("oma", "paper", {"objective": Objective(per_watt, n_draws=1), "power": "sca"}),
     ],
 )
 def test_what_cannot_follow_refuses(name, suite, keywords):
@@ -150,14 +150,14 @@ def test_a_files_draws_do_not_rule_out_other_functions(tmp_path):
     path = tmp_path / "drops.npz"
     export(path, make_suite(n_drops=2, channel="own_parts:shaded", **TINY))
     rows = {"own": "cg", "plain": Variant("cg", channel=None)}
-    report = evaluate(rows, path)
+    report = evaluate(rows, path, channel="own_parts:shaded")
     assert report.values("plain") == pytest.approx(evaluate("cg", n_drops=2, **TINY).values("cg"))
     assert (report.values("own") != report.values("plain")).all()
 
 
 def test_a_title_names_the_declaration():
     long = Objective(QUEUES.function, state=np.zeros(8), n_draws=8)
-    assert "Objective(backlog, state=8 numbers " in make_suite(objective=long).title
+    assert "Objective(backlog, state=8 numbers " in make_suite(objective=long, power="sca").title
     assert "state=no_backlog, n_draws=8, weighted" in make_suite(objective=QUEUES, **QUEUED).title
 
 
@@ -196,7 +196,7 @@ def test_an_episodes_states_count_towards_its_memory(monkeypatch):
     check_length(make_suite(max_steps=10**5).settings)
     large = Objective(switching, state=np.zeros(4096))
     with pytest.raises(ValueError, match=r"needs about 7\.0 GB"):
-        check_length(make_suite(max_steps=10**5, objective=large).settings)
+        check_length(make_suite(max_steps=10**5, objective=large, power="sca").settings)
 
 
 @pytest.mark.parametrize("name", ["oma", "tdma"])

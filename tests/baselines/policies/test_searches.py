@@ -52,7 +52,8 @@ def test_beam_nears_the_stored_optima_within_its_budget_and_steps():
 
 @pytest.mark.parametrize("objective", ["max_min", "min_power", log_rates])
 def test_searches_follow_the_objective_to_the_best_of_all_configurations(objective):
-    env = make(objective=objective, n_users=3, n_antennas=4, min_rate=0.5, observation="channel")
+    scoring = {"objective": objective, "power": "sca" if callable(objective) else None}
+    env = make(**scoring, n_users=3, n_antennas=4, min_rate=0.5, observation="channel")
     for seed in range(5):
         _, start = env.reset(seed=seed)
         assignments, actives = all_configurations(env.settings)

@@ -63,8 +63,8 @@ def test_a_search_decides_again_for_each_slot(name):
 def test_beam_keeps_its_score_in_slots_and_loses_most_of_it_without():
     walking = {"n_drops": 4, "action": "all", "speed_m_per_s": 1, "step_s": 0.1, "max_steps": 4}
     standing = evaluate("beam", n_drops=4)["beam"].score.mean
-    assert evaluate("beam", **walking, slotted=True)["beam"].score.mean > 0.95 * standing
-    assert evaluate("beam", **walking)["beam"].score.mean < 0.45 * standing
+    assert evaluate("beam", **walking)["beam"].score.mean > 0.95 * standing
+    assert evaluate("beam", **walking, slotted=False)["beam"].score.mean < 0.45 * standing
 
 
 def test_a_budget_is_for_each_step():
@@ -133,12 +133,12 @@ def test_controls_travel_with_the_answers_in_a_file(tmp_path, suffix):
     assert report.values("random", "controls").all()
     assert_allclose(report.values("file", "controls"), report.values("random", "controls"))
     assert_allclose(report.values("file"), report.values("random"))
-    assert make_suite(path).settings.action == "all"
+    assert make_suite(path, scheme="helpers:STEERED").settings.action == "all"
 
 
 def test_mpc_searches_the_links_of_the_next_step():
     walking = {"n_drops": 3, "action": "all", "step_s": 0.01, "max_steps": 6, **SMALL}
-    report = evaluate(["mpc", "beam"], "mobile", **walking)
+    report = evaluate(["mpc", "beam"], "mobile", **walking, slotted=False)
     in_slots = evaluate(["mpc", "beam"], "mobile", **walking, slotted=True)
     assert_same(in_slots.values("mpc"), in_slots.values("beam"))
     assert report["mpc"].final_score == pytest.approx(in_slots["beam"].final_score, rel=0.05)

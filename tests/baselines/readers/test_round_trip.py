@@ -188,12 +188,23 @@ def test_exported_links_come_back_to_the_last_bit(tmp_path):
 def test_paths_are_where_each_step_serves_the_users(tmp_path, suffix):
     walking = {"n_drops": 2, "max_steps": 3, "speed_m_per_s": 1, "result": "mean"}
     usual, slotted = tmp_path / f"usual{suffix}", tmp_path / f"slotted{suffix}"
-    export(usual, make_suite("sliding", **walking))
-    export(slotted, make_suite("sliding", slotted=True, **walking))
+    export(usual, make_suite("sliding", slotted=False, **walking))
+    export(slotted, make_suite("sliding", **walking))
     before, after = (read_arrays(path, lambda name: True) for path in (usual, slotted))
     assert (after["paths"][:, 0] == after["users"]).all()
     assert (after["paths"][:, 1:] == before["paths"][:, :-1]).all()
     assert make_suite(slotted).settings.slotted is True
+    assert make_suite(usual).settings.slotted is False
     right = evaluate("stay", "sliding", slotted=True, **walking).values("stay")
     assert evaluate("stay", slotted).values("stay") == pytest.approx(right)
     assert evaluate("stay", usual, slotted=True).values("stay") == pytest.approx(right)
+
+
+@pytest.mark.parametrize("version", ["v6", "v7"])
+def test_octaves_sparse_logical_matrices_are_read(version):
+    """Octave 7.3 wrote these. In a full one, the row numbers would pass for the values."""
+    found = read_arrays(STORED.parent / "reference" / f"octave-sparse-{version}.mat")
+    some, none, full = [[1, 0, 1], [0, 1, 0]], [[0] * 3] * 2, [[1] * 3] * 2
+    names = "some", "inner", "none", "full_ones", "numbers"
+    assert [found[name].tolist() for name in names] == [some, some, none, full, [[0, 2.5], [1, 0]]]
+    assert [cell.tolist() for cell in found["cells"]] == [some, none, [[1, 0, 1], [0, 1, 1]], full]

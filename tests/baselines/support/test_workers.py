@@ -6,14 +6,17 @@ import socket
 import sys
 import tracemalloc
 
+import gymnasium
 import joblib
 import numpy as np
 import pytest
 
-from helpers import ROOT
-from pinch_baselines import evaluate, export, make_suite
+from helpers import ENV_ID, ROOT
+from pinch_baselines import evaluate, export, make_policy, make_suite
 from pinch_baselines.support.workers import check_jobs, run_jobs
+from pinch_env import Scheme
 from pinch_env.episodes import memory
+from pinch_env.factory import env_of
 
 
 def test_no_task_carries_its_functions_data(monkeypatch):
@@ -98,3 +101,25 @@ def test_the_launcher_stops_before_ray_beside_another_interface(monkeypatch):
     launcher = runpy.run_path(str(ROOT / "scripts" / "isolated_ray.py"))
     with pytest.raises(SystemExit, match="eth0"):
         launcher["run_beside_cluster"]([])
+
+
+def test_the_check_of_memory_counts_controls_rewards_and_plans(monkeypatch):
+    monkeypatch.setattr(memory, "_usable_bytes", lambda: 2e9)
+    table = np.zeros(10**6)
+    tiny = {"n_users": 1, "n_waveguides": 1, "n_antennas": 2, "action": "all"}
+    for n_envs, keywords in (
+        (40_000, {"scheme": Scheme(lambda view: None, n_controls=1024)}),
+        (1000, {"reward": lambda previous, info: table[0]}),
+    ):
+        with pytest.raises(ValueError, match=f"num_envs={n_envs} of this system needs"):
+            gymnasium.make_vec(ENV_ID, n_envs, **tiny, **keywords)
+    large = {"n_drops": 1, "n_users": 256, "n_waveguides": 16, "n_antennas": 1024, "max_steps": 1}
+    for suite, budget in (("sliding", None), ("mobile", 10**10)):
+        with pytest.raises(ValueError, match="'mpc' with a depth of"):
+            make_policy("mpc", depth=1000, budget=budget).reset(started(suite, large))
+
+
+def started(suite, keywords):
+    env = env_of(make_suite(suite, observation="channel", **keywords).settings)
+    env.reset(seed=0)
+    return env

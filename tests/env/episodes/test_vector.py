@@ -100,3 +100,17 @@ def test_forked_and_spawned_workers_run_after_the_parent_has(tmp_path):
     pytest.importorskip("torch")
     (tmp_path / "workers.py").write_text(WORKERS)
     assert run_python(tmp_path / "workers.py").split() == ["True", "True"]
+
+
+@pytest.mark.parametrize("env_id", [ENV_ID, "pinch_env:PinchingAntennaSliding-v0"])
+def test_call_gives_each_rows_knowledge_which_also_survives_a_copy(env_id):
+    batch, singles = (
+        gymnasium.make_vec(env_id, 3, mode) for mode in ("vector_entry_point", "sync")
+    )
+    actions = batch.action_space.sample()
+    for each in (batch, singles):
+        each.reset(seed=0)
+        each.step(actions)
+    for own, right in zip(batch.call("knowledge"), singles.call("knowledge"), strict=True):
+        for room in (own, copy.deepcopy(own)):
+            assert_same([room.users, room.channels], [right.users, right.channels])

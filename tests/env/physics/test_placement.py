@@ -45,3 +45,20 @@ def test_a_user_who_is_drawn_again_stays_in_its_hotspot(size_m):
 def test_hotspots_in_a_full_room_are_an_error():
     with pytest.raises(ValueError, match="no free place"):
         make(placement="hotspot", obstacles=[Cuboid(0, 0, 11, 9)]).reset(seed=0)
+
+
+def in_pairs(rng, settings):
+    first = rng.uniform(-3, 3, (settings.n_users // 2, 2))
+    return np.concatenate([first, np.add(first, [0.5, 0])])
+
+
+def test_an_obstacle_never_parts_a_placements_groups():
+    room = {"placement": in_pairs, "obstacles": [Cuboid(1, 0, 2, 2)]}
+    env, suite = make(**room), make_suite(**room)
+    for index in range(30):
+        env.reset(seed=index)
+        for users in (env.users, suite.drop(index)["options"]["users"]):
+            assert_allclose(users[4:] - users[:4], [[0.5, 0]] * 4, atol=1e-12)
+            assert (np.abs(users - [1, 0]).max(axis=1) >= 1).all()
+    with pytest.raises(ValueError, match=r"avoid settings\.obstacles"):
+        make(placement=in_pairs, obstacles=[Cuboid(0, 0, 7, 7)]).reset(seed=0)

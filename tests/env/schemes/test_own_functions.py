@@ -12,6 +12,7 @@ import pytest
 from scipy import special
 
 from helpers import SMALL, make
+from pinch_env import Objective
 
 PRICE = 0.0
 tariff = types.ModuleType("tariff")
@@ -63,7 +64,7 @@ def test_a_new_environment_sees_the_present_values(kind, monkeypatch):
         for price in (0.5, 2.0):
             monkeypatch.setattr(sys.modules[__name__], "PRICE", price)
             tariff.price = OBJECT.prices[:] = price
-            _, info = make(objective=function(), **SMALL).reset(seed=0)
+            _, info = make(objective=function(), power="sca", **SMALL).reset(seed=0)
             assert info["score"] == pytest.approx(info["sum_rate"] - price * info["active"].sum())
     assert [str(it.message)[:45] for it in notices] == (
         [] if compiles else ["the objective with_scipy runs as plain Python"]
@@ -191,3 +192,68 @@ def test_new_values_of_a_numeric_parameter_need_no_compilation():
 
     with warnings.catch_warnings(action="error"):
         assert len({score(exponent=i, price=i / 3) for i in range(5)} - {None}) == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*plain Python")
+@pytest.mark.parametrize("kind", ["helper", "jitted helper", "module", "object"])
+def test_a_changed_value_counts_from_the_next_episodes_first_step(kind, monkeypatch):
+    """Even where the start does not show it, and after the checks have become rare."""
+    tariff.price = OBJECT.prices[:] = 0.0
+    function = KINDS[kind][1]()
+    env = make(objective=function, power="exact", association="strongest", **SMALL)
+    dark = {"seed": 0, "options": {"active": np.zeros((2, 6))}}
+    for price in (0.0, 0.5, 2.0):
+        monkeypatch.setattr(sys.modules[__name__], "PRICE", price)
+        tariff.price = OBJECT.prices[:] = price
+        for own in env._simulator._refreshed:
+            own.n_calls[()] = own.next_check[()] = 10**6
+        env.reset(**dark)
+        info = env.step(env.actions.toggle(0, 0))[-1]
+        assert info["score"] == pytest.approx(info["sum_rate"] - price)
+        assert env.knowledge().score(None, info["active"]) == pytest.approx(info["score"])
+
+
+def test_a_changed_first_state_counts_from_the_next_episode():
+    first = np.zeros(2)
+    kept = Objective(lambda view: (0.0, view.state), state=lambda settings: first)
+    env = make(objective=kept, power="exact", **SMALL)
+    env.reset(seed=0)
+    first[:] = 3
+    assert env.reset(seed=0)[1]["state"].tolist() == [3, 3]
+
+
+RNG = np.random.default_rng(0)
+
+
+@pytest.mark.filterwarnings("ignore:.*plain Python")
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"objective": lambda rates, power, n: np.random.random(), "power": "exact"},  # noqa: NPY002
+        {"objective": lambda rates, power, n: RNG.integers(2), "power": "exact"},
+        {"scheme": lambda channels, assignment: (RNG.uniform(size=4), np.zeros(4))},
+        {"channel": lambda view: view.links.sum(1) * RNG.normal()},
+    ],
+)
+def test_a_function_that_draws_is_told_of_n_draws(keywords):
+    with pytest.raises(ValueError, match=r"no random numbers of its own.*n_draws"):
+        make(**keywords, **SMALL).reset(seed=0)
+
+
+def guarded(rates, power, n_active):
+    try:
+        return np.linalg.solve(np.zeros((4, 4)), rates).sum()
+    except Exception:
+        return rates.sum()
+
+
+def singular_if_compiled(rates, power, n_active):
+    return rates.sum() + 0 * np.linalg.inv(np.eye(2) * 2 ** -len(rates)).sum()
+
+
+@pytest.mark.parametrize("objective", [guarded, singular_if_compiled])
+def test_compiled_code_never_goes_on_raising_errors_which_would_leak(objective):
+    with pytest.warns(UserWarning, match="catches errors|compiled version raises"):
+        env, info = (env := make(objective=objective, power="exact", **SMALL)), env.reset(seed=0)[1]
+    assert info["score"] == pytest.approx(info["sum_rate"])
+    assert env._simulator.n_trusted_functions() == 0

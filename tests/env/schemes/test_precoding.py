@@ -49,7 +49,7 @@ def test_any_system_gives_the_references_rates_within_the_budget(scheme):
         n_users, n_waveguides, n_antennas = map(int, rng.integers(1, [8, 6, 3]))
         keywords = {"n_users": n_users, "n_waveguides": n_waveguides, "n_antennas": n_antennas}
         keywords |= {"tx_power_dbm": rng.uniform(-40, 70), "min_rate": 2.0 * (case % 2)}
-        keywords |= {"scheme": scheme, "objective": ("sum_rate", "min_power")[case % 7 == 0]}
+        keywords |= {"scheme": scheme}
         users = rng.uniform(-4, 4, (n_users, 2))
         has_twins = case % 3 == 0
         users[: 2 * has_twins] = users[0]

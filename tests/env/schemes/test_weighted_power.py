@@ -58,4 +58,4 @@ def test_equal_weights_give_the_highest_sum_rate():
 
 def test_a_target_is_refused():
     with pytest.raises(ValueError, match=r"min_rate must be 0, not 0\.1"):
-        make(power="weighted")
+        make(power="weighted", min_rate=0.1)

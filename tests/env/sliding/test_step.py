@@ -11,6 +11,7 @@ from helpers import (
     TRACKING_ID,
     assert_same,
     by_turns,
+    can_score,
     make,
     random_system,
     reference_cases,
@@ -53,8 +54,10 @@ def test_steps_and_scores_follow_the_reference(choice):
         if choice["scheme"] != "noma":
             del keywords["sic_order"]
             keywords["n_users"] = min(keywords["n_users"], keywords["n_waveguides"])
+        if not can_score(keywords):
+            keywords["objective"] = "sum_rate"
         env, system = (
-            make(SLIDING_ID, speed_m_per_s=seed % 2, **keywords),
+            make(SLIDING_ID, speed_m_per_s=seed % 2, slotted=False, **keywords),
             reference.System(**keywords),
         )
         env.reset(seed=seed)

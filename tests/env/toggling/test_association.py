@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from helpers import MATCHED, SLIDING_ID, all_patterns, by_turns, log_rates, make, random_valid
+from helpers import (
+    MATCHED,
+    SLIDING_ID,
+    all_patterns,
+    by_turns,
+    log_rates,
+    make,
+    random_valid,
+    squashed,
+)
 from pinch_env import Scheme, Settings, reference
 
 ROOM = {"n_users": 3, "n_waveguides": 4, "n_antennas": 2, "association": "strongest"}
@@ -35,13 +44,12 @@ def test_steps_and_the_lookahead_follow_the_reference(service):
     observation, info = env.reset(seed=1)
     for _ in range(30):
         action = random_valid(info["action_mask"], rng)
-        foreseen = info["score"] + 2 * env.unflatten(observation)["gain"][action]
+        before, foreseen = info["score"], env.unflatten(observation)["gain"][action]
         observation, *_, info = env.step(action)
         right = served(service, env.users, info["active"])
         assert_allclose([info["rates"], info["power"]], [right.rates, right.power], 1e-6, 1e-6)
         assert info["score"] == pytest.approx(right.score, abs=1e-6)
-        if abs(env.unflatten(observation)["gain"]).max() < 8:  # the way back is not clipped
-            assert foreseen == pytest.approx(right.score, abs=1e-4)
+        assert foreseen == pytest.approx(squashed((right.score - before) / 2), abs=5e-5)
 
 
 @each_service
@@ -94,7 +102,7 @@ def test_with_every_antenna_off_nobody_has_a_rate(service, csi):
     assert observation in env.observation_space
     assert list(env.unflatten(observation)["toggle"][last:-1]) == [1] * 8
     gain = (info["score"] - 16 * foreseen["score"][last]) / 2
-    assert foreseen["gain"][last] == pytest.approx(np.clip(gain, -8, 8), abs=1e-4)
+    assert foreseen["gain"][last] == pytest.approx(squashed(gain), abs=1e-4)
 
 
 def inverse_gain(view, floor=0.0):
@@ -108,9 +116,8 @@ def test_in_the_dark_only_a_schemes_metrics_count():
     with_floor = Scheme(lambda view: inverse_gain(view, 0.5), metrics=["bound"])
     info = make(**ROOM, scheme=with_floor).reset(**dark)[1]
     assert (info["bound"], info["sum_rate"]) == (2, 0)
-    with pytest.warns(UserWarning, match="no metrics where every antenna is off"):
-        info = make(**ROOM, scheme=Scheme(inverse_gain, metrics=["bound"])).reset(**dark)[1]
-    assert (info["bound"], info["sum_rate"]) == (0, 0)
+    with pytest.raises(ValueError, match="finite metrics also where every antenna is off"):
+        make(**ROOM, scheme=Scheme(inverse_gain, metrics=["bound"])).reset(**dark)
 
 
 def test_the_default_follows_the_scheme_and_the_control():

@@ -77,9 +77,11 @@ def test_an_export_keeps_what_shaped_their_links(tmp_path):
     suite = make_suite(n_drops=4, obstacles=[Cuboid(0, 0, 1, 6)], **room)
     export(tmp_path / "drops.mat", suite)
     right = evaluate("greedy", suite).values("greedy")
-    assert evaluate("greedy", tmp_path / "drops.mat").values("greedy") == pytest.approx(right)
+    assert evaluate("greedy", tmp_path / "drops.mat", scheme=room["scheme"]).values(
+        "greedy"
+    ) == pytest.approx(right)
     with pytest.raises(ValueError, match="already include bystanders_m"):
-        make_suite(tmp_path / "drops.mat", bystanders_m=[[0, 1], [1, 1]])
+        make_suite(tmp_path / "drops.mat", scheme=room["scheme"], bystanders_m=[[0, 1], [1, 1]])
 
 
 def test_given_links_need_theirs_too():

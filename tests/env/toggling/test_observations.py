@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import judge
-from helpers import ROOT, make, random_system, random_valid
+from helpers import ROOT, make, random_system, random_valid, squashed
 from pinch_env import LOOKAHEAD_FEATURES, reference
 
 NOISE = judge.watts(-90)
@@ -80,9 +80,7 @@ def test_lookahead_rows_say_what_each_action_does(seed):
             if not columns["move"][action] and action != env.actions.hold:
                 expected |= expected_row(room, info, action)
             for name, number in expected.items():
-                assert columns[name][action] == pytest.approx(np.clip(number, -8, 8), abs=5e-5), (
-                    name
-                )
+                assert columns[name][action] == pytest.approx(squashed(number), abs=5e-5), name
         observation, *_, info = env.step(random_valid(info["action_mask"], rng))
 
 

@@ -94,8 +94,10 @@ def test_each_episode_and_each_drop_redraws_otherwise():
         (ENV_ID, REDRAWN | {"result": "best"}, False),
         (MOBILE_ID, {"speed_m_per_s": 0}, True),
         (MOBILE_ID, {"result": "best"}, False),
-        (SLIDING_ID, REDRAWN, True),
-        (SLIDING_ID, REDRAWN | {"speed_m_per_s": 1}, False),
+        (SLIDING_ID, REDRAWN | {"coherence_s": 0.9}, True),
+        (SLIDING_ID, REDRAWN, False),  # in slots, the new draw comes after the last step
+        (SLIDING_ID, {"speed_m_per_s": 1}, True),
+        (SLIDING_ID, REDRAWN | {"speed_m_per_s": 1}, True),
     ],
 )
 def test_what_changes_by_itself_is_scored_by_its_mean(env_id, keywords, is_mean):
@@ -121,9 +123,13 @@ def test_a_clock_that_never_reaches_a_redraw_gets_a_warning():
         make(**REDRAWN, max_steps=10)
 
 
-def test_a_sweep_warns_where_its_points_are_scored_differently():
-    with pytest.warns(UserWarning, match="set result to compare like with like"):
-        sweep("nearest", {"speed_m_per_s": [0, 1]}, n_drops=1, max_steps=2)
+def test_a_sweeps_points_are_scored_by_one_rule():
+    result = sweep("greedy", {"speed_m_per_s": [0, 1]}, n_drops=1, max_steps=4)
+    standing = evaluate("greedy", n_drops=1, max_steps=4, result="mean")
+    assert result.reports[0].values("greedy") == standing.values("greedy")
+    walking = {"suite": "sliding", "speed_m_per_s": 1, "n_drops": 1, "max_steps": 2}
+    result = sweep("stay", {"antenna_speed_m_per_s": [1, 1000]}, **walking)
+    assert [report.settings["slotted"] for report in result.reports] == [True, True]
 
 
 @pytest.mark.parametrize("keywords", [FAIR | {"scheme": "zf-greedy"}, REDRAWN])

@@ -57,9 +57,10 @@ def test_a_step_is_the_references(kind, env_id):
     env.reset(seed=0)
     for _ in range(40):
         action = env.action_space.sample()
-        assignment, active, controls = reference.configuration(system, action, env.users)
+        users = env.users  # who are served where they were seen
+        assignment, active, controls = reference.configuration(system, action, users)
         info = env.step(action)[-1]
-        channels = reference.channels(reference.links(system, env.users), active)
+        channels = reference.channels(reference.links(system, users), active)
         right = reference.serve(system, channels, assignment, active, controls=controls)
         assert_same(info["active"], active)
         assert_allclose(info["rates"], right.rates, 1e-6, 1e-9)
@@ -131,9 +132,18 @@ def test_controls_are_broadcast_and_default_to_the_present_ones():
 
 def bad_actions(space):
     good = np.zeros(space.shape)
-    wrong_numbers = [np.nan, np.inf, -1.5, 3] + ([] if isinstance(space, Box) else [0.5, -1])
+    wrong_numbers = [np.nan] + ([] if isinstance(space, Box) else [np.inf, -1.5, 3, 0.5, -1])
     yield from (np.append(number, good[1:]) for number in wrong_numbers)
-    yield from (np.append(good[1:], 2), good[1:], good[None], 0, good.astype(str), good + 0j)
+    yield np.append(good[1:], np.nan if isinstance(space, Box) else 2)
+    yield from (good[1:], good[None], 0, good.astype(str), good + 0j)
+
+
+@pytest.mark.parametrize("beyond", [1 + 1e-7, 3, np.inf])
+def test_a_box_is_clipped(beyond):
+    env, twin = env_of("chosen controls", ENV_ID), env_of("chosen controls", ENV_ID)
+    signs = (-1.0) ** np.arange(env.action_space.shape[0])
+    assert_same(env.reset(seed=0), twin.reset(seed=0))
+    assert_same(env.step(beyond * signs), twin.step(signs))
 
 
 @kinds

@@ -1,0 +1,53 @@
+"""Recipes that release 0.1 stored. They get the keywords whose defaults have changed since."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from pinch_agents.recipe import Recipe
+from pinch_baselines.readers.earlier_defaults import earlier_defaults, earlier_result
+from pinch_env import Settings
+from pinch_env.settings.changes import useless_with_links
+from pinch_env.settings.declarations import FUNCTION_KEYWORDS
+from pinch_env.settings.keywords import is_own
+
+Keywords = dict[str, Any]
+
+
+def as_loaded(recipe: Recipe) -> Recipe:
+    """For a checkpoint. It imports nothing."""
+
+    def additions(kind: type[Settings], keywords: Keywords) -> Keywords:
+        # A file of drops no longer brings its functions along.
+        named = {role: keywords[role] for role in FUNCTION_KEYWORDS if is_own(keywords.get(role))}
+        result = {} if named.keys() & {"scheme", "objective"} else earlier_result(kind, keywords)
+        return named | earlier_defaults(kind, keywords) | result
+
+    return Recipe._from_stored(_with(recipe, additions))
+
+
+def as_resumed(recipe: Recipe) -> Recipe:
+    """From what `as_loaded` gave, once its functions may be imported."""
+    fields = _with(recipe, earlier_result)
+    if (stated := recipe._stated(recipe.systems[0])) and "drops" in stated[1]:
+        kind, keywords = stated
+        known = {field.name for field in dataclasses.fields(kind)}
+        settings = kind(**{name: value for name, value in keywords.items() if name in known})
+        if keywords["drops"].links is not None:  # these were ignored, and are now refused
+            useless = useless_with_links(settings, {}, recipe.env)
+            fields["env"] = {name: v for name, v in fields["env"].items() if name not in useless}
+    return Recipe._from_stored(fields)
+
+
+def _with(recipe: Recipe, additions: Callable[[type[Settings], Keywords], Keywords]) -> Keywords:
+    """The recipe's fields, with keywords added where it gives none."""
+    added = []
+    for system in recipe.systems:
+        stated = recipe._stated(system)
+        found = additions(*stated) if stated else {}
+        given = recipe.env | system
+        added.append({name: value for name, value in found.items() if given.get(name) is None})
+    if len(added) == 1 and not recipe.systems[0]:
+        return vars(recipe) | {"env": recipe.env | added[0]}
+    systems = [system | more for system, more in zip(recipe.systems, added, strict=True)]
+    return vars(recipe) | {"systems": systems}
