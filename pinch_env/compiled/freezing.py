@@ -253,6 +253,7 @@ def _names(code: types.CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return read, attributes
 
 
+@functools.cache
 def _check_identities(code: types.CodeType) -> None:
     """Freezing copies each name on its own, so only None and the like are still themselves."""
     for before, each in itertools.pairwise(instructions(code)):
@@ -260,6 +261,7 @@ def _check_identities(code: types.CodeType) -> None:
             raise TypeError("it compares objects with `is`")
 
 
+@functools.cache
 def _check_handlers(code: types.CodeType) -> None:
     """Compiled code never frees the arrays that were live when an error was raised."""
     names = [each.opname for each in instructions(code)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_env.arrays import Floats32
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.episodes.observing import bounded
+from pinch_env.episodes.observing import LINEAR_UP_TO, bounded
 
 _factors: dict[str, float] = {}
 
@@ -65,10 +65,15 @@ def blank(row: Floats32) -> None:
 def scale_rows(rows: Floats32) -> None:
     """Take the logarithms and apply the factors, in one pass that the compiler vectorises."""
     for action in range(len(rows)):
+        is_large = False
         for column in range(N_FEATURES):
             value = rows[action, column]
-            shown = rough_log2(value) if column < N_RATIOS else value
-            rows[action, column] = bounded(FACTORS[column] * shown)
+            shown = FACTORS[column] * (rough_log2(value) if column < N_RATIOS else value)
+            rows[action, column] = shown
+            is_large |= abs(shown) > np.float32(LINEAR_UP_TO)
+        if is_large:  # few rows are, and squashing takes a division
+            for column in range(N_FEATURES):
+                rows[action, column] = bounded(rows[action, column])
 
 
 @inline_kernel
