@@ -19,7 +19,7 @@ from sphinx.cmd.build import main as sphinx_build
 ROOT = Path(__file__).parent.parent
 SOURCE = ROOT / "site" / "source"
 LINKED_CODE = ("pinch_env/reference.py", "baselines/pinch_baselines/search/exhaustive.py")
-LINKED = ("README.md", "LICENSE", "docs", "examples", *LINKED_CODE)
+LINKED = ("README.md", "CHANGELOG.md", "LICENSE", "docs", "examples", *LINKED_CODE)
 PACKAGES = ("pinch_env", "pinch_env.reference", "pinch_baselines", "pinch_agents")
 
 

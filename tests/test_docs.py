@@ -12,7 +12,7 @@ from helpers import ROOT
 from pinch_cli.listing import TABLES
 from pinch_cli.main import app
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHELL_EXAMPLES = [pytest.param(it, id=it.name) for it in sorted(ROOT.glob("examples/**/*.sh"))]
 
 
@@ -52,7 +52,9 @@ def test_links_lead_somewhere_and_every_page_is_listed():
     }
     assert [target for target in targets if not target.exists()] == []
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [
+        page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme
+    ] == []
 
 
 def test_the_source_names_only_pages_that_exist():

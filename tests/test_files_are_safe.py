@@ -64,6 +64,12 @@ def test_an_agent_runs_nothing_that_its_file_names(theirs):
         theirs()
 
 
+def test_a_zip_under_a_checkpoints_name_is_not_unpickled(tmp_path):
+    (tmp_path / "best.safetensors").write_bytes((STORED / "model-1-ppo.zip").read_bytes())
+    with pytest.raises(ValueError, match="is no safetensors file"):
+        load(tmp_path / "best.safetensors")
+
+
 @pytest.mark.parametrize("role", FUNCTION_KEYWORDS)
 def test_a_file_of_drops_runs_nothing_that_it_names(role, theirs):
     np.savez("rooms.npz", users=np.zeros((5, 2, 2)), format=4, **{role: "theirs:score"})

@@ -40,7 +40,7 @@ def is_offered(line):
 
 def test_every_released_name_argument_and_flag_is_still_offered():
     lines = (ROOT / "tests" / "reference" / "released.txt").read_text().splitlines()
-    assert len(lines) > 900
+    assert len(lines) > 900  # those that the last release's user docs show
     assert [line for line in lines if not is_offered(line)] == []
     assert not any(map(is_offered, ["pinch_env.Gone", "pinch_env.Drops(gone)", "demo --gone"]))
 

@@ -169,7 +169,8 @@ def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:
     no `Agent`. It is a pickle, so trust it as you would code.
     """
     path = Path(source)
-    if source not in shipped_names() and path.is_file() and zipfile.is_zipfile(path):
+    is_checkpoint = source in shipped_names() or path.suffix.lower() == ".safetensors"
+    if not is_checkpoint and path.is_file() and zipfile.is_zipfile(path):
         require_training_extra("an SB3 zip")
         from pinch_agents.sb3_zip import load_zip
 

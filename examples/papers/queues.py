@@ -20,7 +20,7 @@ def max_weight(view, bits=4.4):
 
 QUEUES = Objective(max_weight, state=np.zeros(8), n_draws=8, weighted=True)
 WHOLE = {"action": "all", "association": "strongest"}
-ROOM = WHOLE | {"objective": QUEUES, "power": "weighted", "min_rate": 0, "max_steps": 100}
+ROOM = WHOLE | {"objective": QUEUES, "max_steps": 100}
 
 
 def backlog(previous, info):

@@ -6,7 +6,7 @@ from stable_baselines3 import PPO
 from pinch_agents import PinchingAntennaVecEnv
 from pinch_baselines import evaluate
 
-ROOM = {"action": "all", "association": "strongest", "slotted": True, "step_s": 0.1}
+ROOM = {"action": "all", "association": "strongest", "step_s": 0.1}
 ROOM |= {"max_steps": 32, "observation": "relative", "power": "exact"}
 
 

@@ -5,7 +5,10 @@ import inspect
 import io
 import math
 import pickle
+import queue
 import sys
+import threading
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -17,8 +20,11 @@ from pinch_env.schemes.own_functions import CHECKED_AT_FIRST, imported, name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import RewardFunction
 
-# A reward may look into these, and a copy would not follow the episode.
-LIVE = (gymnasium.Env, gymnasium.vector.VectorEnv, BaseKnowledge)
+# Copies share these. A copied environment would not follow the episode, and the rest lead outside.
+LIVE = (
+    *(gymnasium.Env, gymnasium.vector.VectorEnv, BaseKnowledge),
+    *(io.IOBase, queue.Queue, threading.Thread, type(threading.Lock()), type(threading.RLock())),
+)
 
 
 class OwnReward:
@@ -36,29 +42,30 @@ class OwnReward:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _copies=state["_copies"].restored())
 
-    def snapshot(self) -> "Snapshot | None":
-        """Of the function as it is now. None if it holds something like an open file or a lock."""
+    def snapshot(self) -> "Snapshot":
+        """Of the function as it is now."""
         try:
             return Snapshot.of(self._function)
-        except Exception:  # whatever pickling a user's object may raise
-            return None
+        except Exception as error:  # whatever pickling a user's object may raise
+            raise ValueError(
+                f"each episode needs its own copy of the reward {name_of(self._function)}, but it "
+                f"cannot be copied ({error}); compute it in a Gymnasium wrapper instead"
+            ) from error
 
-    def restart(self, row: int, snapshot: "Snapshot | None") -> None:
-        if snapshot is None:
-            self._copies.pop(row, None)
-        else:
-            self._copies[row] = snapshot.restored()
+    def restart(self, rows: Iterable[int]) -> None:
+        snapshot = self.snapshot()
+        self._copies |= {row: snapshot.restored() for row in rows}
 
     def pay(self, row: int, previous: Info, info: Info) -> float:
         self._n_calls += 1
         looks = self._n_calls <= CHECKED_AT_FIRST or self._n_calls.bit_count() == 1
         before = self._fingerprint() if looks else None
-        value = self._copies.get(row, self._function)(previous, info)
+        value = self._copies[row](previous, info)
         if looks and self._fingerprint() != before:
             raise ValueError(
                 f"the reward {name_of(self._function)} keeps state that all episodes would share. "
                 "Keep it in a closure or in the object's attributes, not in a class, a module or "
-                "a method's global, and hold no open file or lock"
+                "a method's global"
             )
         try:
             if math.isfinite(value):

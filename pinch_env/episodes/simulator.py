@@ -73,8 +73,7 @@ class Simulator:
         own_reward = OwnReward(settings.reward) if is_own(settings.reward) else None
         if n_envs > 1:
             row_bytes = state.nbytes + state.drop.nbytes  # a reset draws all before it stores any
-            if own_reward and (snapshot := own_reward.snapshot()):
-                row_bytes += len(snapshot.pickled)
+            row_bytes += len(own_reward.snapshot().pickled) if own_reward else 0
             check_batch(settings, n_envs, row_bytes, *self.spaces(settings))
             state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
         self.__setstate__((settings, state, own_reward, min(n_threads, n_envs)))
@@ -182,11 +181,10 @@ class Simulator:
             own.function.refresh()
         for own in self._compiled_functions:
             own.next_check[()] = 0
-        snapshot = self.own_reward.snapshot() if self.own_reward else None
+        if self.own_reward:
+            self.own_reward.restart(starts)
         for row, start in starts.items():
             briefing.state[row] = state
-            if self.own_reward:
-                self.own_reward.restart(row, snapshot)
             self._stage(row, start)
 
     def _stage(self, row: int, start: Start) -> None:

@@ -81,8 +81,8 @@ class PinchingAntennaSlidingEnv(BaseEnv, GymnasiumEnv):
     `Box(-1, 1, (K·M,))`: each antenna's target x from wall to wall, or along its own segment,
     waveguide by waveguide. Values outside are clipped. A waveguide's targets are sorted and pushed
     λ/2 apart, and each antenna moves towards its own by at most `antenna_speed_m_per_s · step_s`.
-    Any controls follow the targets. Then the users walk and are served, or under `slotted=True`
-    the reverse.
+    Any controls follow the targets. Then the users walk and are served, or in slots the reverse.
+    Slots are the default for antennas that arrive at once.
 
     ## Observations
 

@@ -125,9 +125,9 @@ class PinchingAntennaMobileEnv(PinchingAntennaEnv, GymnasiumEnv):
     """`PinchingAntennaEnv` with users who walk to random waypoints.
 
     In each step the action is taken, the users walk `speed_m_per_s · step_s`, and all channels
-    are computed again. Under `slotted=True`, the users are served before they walk. The episode is
-    truncated after `max_steps`, 512 by default, and its score is the mean `score` per step. The
-    reset option `waypoint_seed` fixes the paths.
+    are computed again. In slots, as under `action="all"`, the users are served before they walk.
+    The episode is truncated after `max_steps`, 512 by default, and its score is the mean `score`
+    per step. The reset option `waypoint_seed` fixes the paths.
     """
 
     settings_type = MobileSettings

@@ -234,7 +234,8 @@ def _count_evaluations(
 def check_length(settings: Settings) -> None:
     """An episode's steps are all kept, as the policy saw them and as the judge found them."""
     n_numbers = 4 * settings.n_users + settings.n_waveguides * settings.n_antennas
-    n_numbers += settings.sizes["S"]
+    sizes = settings.sizes
+    n_numbers += sizes["S"] + 2 * sizes["C"] + 4 * sizes["Q"]  # controls are in the action too
     n_steps = settings.episode_steps
     check_fits(f"an episode with max_steps={n_steps:,}", n_steps, BYTES_PER_STEP + 16 * n_numbers)
 

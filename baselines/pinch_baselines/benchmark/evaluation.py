@@ -68,6 +68,7 @@ def check_size(suite: Suite, n_rows: int) -> None:
     count = n_rows * suite.n_drops
     settings = suite.settings
     n_numbers = 2 * settings.n_users + settings.n_waveguides * settings.n_antennas // 2
+    n_numbers += settings.sizes["C"] + 3 * settings.sizes["Q"]
     check_fits(f"keeping {count:,} results", count, BYTES_PER_RESULT + BYTES_PER_NUMBER * n_numbers)
 
 

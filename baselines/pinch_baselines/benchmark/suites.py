@@ -318,7 +318,7 @@ def stated_settings(settings: Settings) -> dict[str, object]:
 def in_short(value: Any) -> Any:
     """The same for a title or a label, which has no space for a floor plan."""
     if not _are_obstacles(value):
-        return describe(value)
+        return shareable(value) if isinstance(value, str) else describe(value)
     return f"{len(value)} in plan {_digest(describe(value))}"
 
 

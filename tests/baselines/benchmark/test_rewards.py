@@ -78,7 +78,7 @@ def test_a_closure_starts_afresh_in_workers_too(jobs):
     assert {drop.episode_return for drop in report.drops} == {1 + 2 + 3 + 4}
 
 
-@pytest.mark.parametrize("build", [Counts, closure, lambda: counts_globally])
+@pytest.mark.parametrize("build", [Counts, closure, locked, lambda: counts_globally])
 def test_each_row_and_episode_of_a_batch_has_its_own(build):
     batch = gymnasium.make_vec(ENV_ID, 2, reward=build(), autoreset_mode="SameStep", **ROOM)
     batch.reset(seed=0)
@@ -96,15 +96,22 @@ def test_a_copy_of_an_environment_goes_on_counting_by_itself(build):
     assert [each.step(0)[1] for each in (env, *twins)] == [2, 2, 2]
 
 
-@pytest.mark.parametrize("build", [locked, CountsInItsClass])
-def test_state_that_no_copy_parts_is_refused(build):
+def test_state_that_no_copy_parts_is_refused():
     with pytest.raises(ValueError, match="keeps state that all episodes would share"):
-        evaluate("nearest", reward=build(), n_drops=2, **ROOM)
+        evaluate("nearest", reward=CountsInItsClass(), n_drops=2, **ROOM)
+    numbers = (n for n in range(99))
+    with pytest.raises(ValueError, match="cannot be copied"):
+        evaluate("nearest", reward=lambda previous, info: next(numbers), n_drops=2, **ROOM)
 
 
-@pytest.mark.parametrize("held", [None, threading.Lock()], ids=["copied", "not copied"])
-def test_a_reward_sees_its_live_environment_and_what_changes_between_episodes(held):
-    def pay(previous, info, held=held):
+def test_every_copy_writes_to_the_one_open_file(tmp_path):
+    with (tmp_path / "log").open("w") as log:
+        evaluate("cg", reward=lambda previous, info: log.write("."), n_drops=2, **ROOM)
+    assert len((tmp_path / "log").read_text()) >= 2 * 4
+
+
+def test_a_reward_sees_its_live_environment_and_what_changes_between_episodes():
+    def pay(previous, info):
         return price[0] * env.users[0, 0]
 
     price = [0.0]
