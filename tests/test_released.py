@@ -16,6 +16,7 @@ from helpers import ROOT, SMALL, STORED, make, reference_cases
 from pinch_agents import load, resume
 from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
+from pinch_baselines.benchmark.journal import Journal
 from pinch_cli.main import app
 
 SCORES = reference_cases("released_scores")
@@ -229,3 +230,27 @@ def test_the_newest_unfinished_evaluation_resumes(tmp_path):
     folder = shutil.copytree(STORED / "unfinished-6", tmp_path / "out")
     kept = seconds_in(folder)
     assert kept < {drop.seconds for drop in evaluate("tabu", n_drops=3, out=folder).drops}
+
+
+def test_an_older_unfinished_walk_under_blockage_is_played_afresh(tmp_path, monkeypatch):
+    """Its first and last drops may well replay alike, while others do not."""
+    monkeypatch.setattr(Journal, "finish", lambda self: None)
+    for blockage, n_kept in ((0, 4), (0.1, 0)):
+        room = WALKING | {"blockage_per_m": blockage}
+        evaluate("nearest", "mobile", out=tmp_path / f"new-{blockage}", **room)
+        text = (tmp_path / f"new-{blockage}" / "unfinished.jsonl").read_text()
+        (old := tmp_path / f"old-{blockage}").mkdir()
+        (old / "unfinished.jsonl").write_text(text.replace('"format": 6', '"format": 5'))
+        kept = seconds_in(old)
+        report = evaluate("nearest", "mobile", out=old, **room)
+        assert len(kept & {drop.seconds for drop in report.drops}) == n_kept
+
+
+def test_an_older_run_resumes_on_a_file_with_a_function_and_an_ignored_keyword(tmp_path):
+    drops = STORED / "drops-4-toggled.npz"  # it names its scheme, and has links
+    about = json.loads((STORED / "run-3" / "run.json").read_text())
+    about["recipe"] |= {"suite": str(drops), "env": {"n_eff": 1.4, "n_segments": 2}, "steps": 64}
+    about["needs"] = {"drops": repr(make_suite(drops, scheme="helpers:MATCHED").settings.drops)}
+    (tmp_path / "run.json").write_text(json.dumps(about))
+    resume(tmp_path)
+    assert load(tmp_path).recipe.env == {"n_eff": 1.4, "scheme": "helpers:MATCHED"}
