@@ -35,6 +35,9 @@ class Field(NamedTuple):
     def is_record(self) -> bool:
         return self.axes is None and issubclass(self.kind, Record)
 
+    def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
+        return tuple(int(sizes.get(axis, axis)) for axis in self.axes or ())
+
     @property
     def n_words(self) -> int:
         if self.axes is not None:
@@ -111,16 +114,14 @@ class Record:
             if name not in values and field.is_record:
                 values[name] = field.kind.zeros(sizes, rows)
             elif name not in values and field.axes is not None:
-                shape = (*rows, *(int(sizes.get(axis, axis)) for axis in field.axes))
-                values[name] = _zeros(shape, field.kind)
+                values[name] = _zeros((*rows, *field.shape(sizes)), field.kind)
         return cls(**values)
 
     @classmethod
     def bytes_for(cls, sizes: Mapping[str, int]) -> int:
         """What `zeros` would allocate for the record's own arrays."""
         return sum(
-            math.prod(int(sizes.get(axis, axis)) for axis in field.axes)
-            * np.dtype(field.kind).itemsize
+            math.prod(field.shape(sizes)) * np.dtype(field.kind).itemsize
             for field in cls.fields.values()
             if field.axes is not None
         )

@@ -126,11 +126,11 @@ def meet_targets(candidate: Candidate, rules: Rules) -> None:
             candidate.power[n] = rules.target_sinr * inverse[n]
 
 
-# Where the targets cannot be met, `exact` and `least` leave the equal shares of `fixed`.
 def _by_split(split: Stage | None, purpose: str) -> PowerRule:
     return PowerRule(serve_by_zero_forcing, split_pool=split, purpose=purpose)
 
 
+# Where the targets cannot be met, `exact` and `least` leave the equal shares of `fixed`.
 ZERO_FORCING = SchemeEntry(
     "Zero-forcing for all users at once.",
     {

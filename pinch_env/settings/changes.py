@@ -136,7 +136,6 @@ def useless_with_links(
     settings: Settings, included: Mapping[str, object], names: Collection[str]
 ) -> list[str]:
     """Those of `names` that the given links overrule. `included` is what they are known to hold."""
-    read = _read_beside_links(settings)
     useless = []
     for name in names:
         if name in names_with(Role.LINKS) and name in included:
@@ -144,8 +143,8 @@ def useless_with_links(
         elif name in WEAKEN_LINKS:  # whose other values the links themselves refuse
             is_useless = bool(included) and _is_default(settings, name)
         else:
-            is_unread = name in names_with(Role.LINKS) and name not in read
-            is_useless = is_unread and not _is_default(settings, name)
+            is_changed = name in names_with(Role.LINKS) and not _is_default(settings, name)
+            is_useless = is_changed and name not in _read_beside_links(settings)
         if is_useless:
             useless.append(name)
     return useless

@@ -164,14 +164,18 @@ def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
     check_device(recipe.device)
     with run_folder.locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
-        own = map(run_folder.essence_of, (recipe, run_folder.stored_recipe(folder)))
-        if last is not None and run_folder.essence_of(last.recipe) not in own:
-            raise ValueError(
-                f"{last.source} was trained with other settings than those of {folder}"
-            )
+        if last is not None:
+            _check_belongs(last, folder, recipe)
         if last is None or last.history[-1].steps < recipe.steps:
             with contextlib.closing(TensorBoardOutputFormat(str(folder / "tensorboard"))) as board:
                 _learn(folder, recipe, last, Logger(None, [board]), display)
+
+
+def _check_belongs(last: Checkpoint, folder: Path, recipe: Recipe) -> None:
+    """A resumed recipe from before format 4 has keywords that its stored form lacks."""
+    forms = recipe, run_folder.stored_recipe(folder)
+    if run_folder.essence_of(last.recipe) not in map(run_folder.essence_of, forms):
+        raise ValueError(f"{last.source} was trained with other settings than those of {folder}")
 
 
 def _learn(
