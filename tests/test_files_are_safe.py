@@ -169,3 +169,11 @@ def test_a_run_does_not_resume_after_an_edit(theirs):
     theirs(most=98)
     with pytest.raises(ValueError, match="objective of the run in run has changed"):
         resume("run")
+
+
+@pytest.mark.parametrize("table", ["env", "systems"])
+def test_a_run_stores_an_endless_coherence_time(table, tmp_path):
+    frozen = {"rician_k_db": 3, "speed_m_per_s": 1, "coherence_s": np.inf, "max_steps": 4, **SMALL}
+    train(dataclasses.replace(BRIEF, **{table: frozen if table == "env" else [frozen]}), tmp_path)
+    resume(tmp_path)
+    assert load(tmp_path).recipe.training_settings()[0].coherence_s == np.inf

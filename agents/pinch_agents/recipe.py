@@ -322,10 +322,12 @@ class Recipe:
             env[name] = path_of(env[name])
         if "obstacles" in env:
             env["obstacles"] = as_tables(Obstacles.checked("obstacles", env["obstacles"]))
-        if env.get("coherence_s") == math.inf:
-            env["coherence_s"] = "inf"
-        start = self.start_from and shareable(self.start_from)
-        return vars(self) | {"env": env, "suite": Path(self.suite).name, "start_from": start}
+        return vars(self) | {
+            "env": _with_inf_as_text(env),
+            "systems": tuple(map(_with_inf_as_text, self.systems)),
+            "suite": Path(self.suite).name,
+            "start_from": self.start_from and shareable(self.start_from),
+        }
 
     def validation_suites(self) -> list[Suite]:
         """One for each system."""
@@ -375,6 +377,12 @@ class Recipe:
     def peak_learning_rate(self) -> float:
         robust = self.network != "mlp" and self.algorithm != "dqn"
         return self.learning_rate or (3e-3 if robust else 5e-4)
+
+
+def _with_inf_as_text(keywords: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity."""
+    is_endless = keywords.get("coherence_s") == math.inf
+    return keywords | {"coherence_s": "inf"} if is_endless else keywords
 
 
 def path_of(function: Any) -> Any:
