@@ -65,6 +65,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
         return name in (*read, *ROOMS, *ABOUT_THE_FILE)
 
     found = read_arrays(path, is_wanted)
+    is_export = {"format", "suite"} <= set(others)
     try:
         if text_of(found.get("knowledge", 0)) == "belief":
             raise ValueError("it holds what a controller believes under pilots, not true rooms")
@@ -80,7 +81,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
                 raise ValueError(f"it has a variable {name!r}; did you mean {close!r}?")
         stated = {name: _setting(name, value) for name, value in found.items() if name in names}
         stated |= _presets(path, stated) if kind.slides else {}
-        if version < 5 and {"format", "suite"} <= set(others):  # as only an export has them
+        if version < 5 and is_export:
             stated |= _as_exported_earlier(kind, stated, changes)
         drops = drops_in(found, changes | stated)
         if drops.links is not None:
@@ -98,7 +99,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
             "toggled unless the file has start_positions, and newer keywords need format=4",
             stacklevel=2,
         )
-    return control.usual_suite, _without_implied(stated) | {"drops": drops}
+    return control.usual_suite, _without_implied(stated, is_export) | {"drops": drops}
 
 
 def _as_exported_earlier(
@@ -135,10 +136,12 @@ def _version_in(found: dict[str, object], path: Path) -> int:
     return version
 
 
-def _without_implied(stated: dict[str, Any]) -> dict[str, Any]:
+def _without_implied(stated: dict[str, Any], is_export: bool) -> dict[str, Any]:
     """Without the defaults that an export spells out. They must not rule out other schemes."""
     scheme = SCHEMES.get(stated.get("scheme", "noma"))
-    implied: dict[str, object] = {"sic_order": "optimal", "min_rate": Settings.min_rate}
+    implied: dict[str, object] = {"sic_order": "optimal"}
+    if is_export:  # in a user's own file it is a target that they chose
+        implied["min_rate"] = Settings.min_rate
     if scheme and not scheme.budget.is_shared_by_waveguide:
         implied["association"] = "strongest"
     return {name: value for name, value in stated.items() if (name, value) not in implied.items()}

@@ -205,3 +205,12 @@ def test_an_assigned_scheme_can_void_the_objective():
 def test_what_takes_effect_gets_none(keywords):
     settings = make_suite("sliding", n_users=2, **keywords).settings
     assert {name: getattr(settings, name) for name in keywords} == keywords
+
+
+def test_weights_replace_an_exports_usual_target_but_not_one_that_a_user_wrote(tmp_path):
+    export(tmp_path / "export.npz", make_suite(n_drops=2, **SMALL))
+    settings = make_suite(tmp_path / "export.npz", objective="proportional_fair").settings
+    assert (settings.power, settings.min_rate) == ("weighted", 0)
+    np.savez(tmp_path / "own.npz", users=settings.drops.users, min_rate=0.1)
+    with pytest.raises(ValueError, match=r"min_rate must be 0, not 0\.1"):
+        make_suite(tmp_path / "own.npz", objective="proportional_fair")
