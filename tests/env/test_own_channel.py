@@ -160,6 +160,14 @@ def test_links_without_users_are_refused_if_the_function_reads_places():
     )
 
 
+def test_links_without_users_are_refused_if_a_scheme_reads_places():
+    scheme = Scheme(lambda view: (np.abs(view.receivers_m[:, 0]), np.zeros(len(view.receivers_m))))
+    env = make(scheme=scheme, min_rate=0, **SMALL)
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="the scheme reads receivers_m"):
+        env.reset(options={"links": env.knowledge().links})
+
+
 def test_the_maps_follow_it():
     def scene(channel):
         env = make(channel=channel, **ROOM | {"n_waveguides": 1})
