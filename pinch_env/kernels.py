@@ -34,6 +34,7 @@ from pinch_env.sliding.antennas import (
     add_links,
     fill_channel,
     in_segment,
+    make_possible,
     receive,
     score_channels,
     slid,
@@ -55,6 +56,7 @@ from pinch_env.toggling.configuration import (
     propose_pattern,
     rebuild,
     received_after_toggle,
+    start_nearest,
     subject,
     toggle,
     toggle_action,
@@ -62,6 +64,7 @@ from pinch_env.toggling.configuration import (
 )
 from pinch_env.toggling.features import N_FEATURES, rough_log2
 from pinch_env.toggling.lookahead import strongest_member
-from pinch_env.toggling.predictions import predicted_score
+from pinch_env.toggling.predictions import may_overload, predicted_score
 from pinch_env.toggling.scoring import hear_proposal, score_action, score_each, score_proposal
 from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace
+from pinch_env.toggling.whole import apply_whole

@@ -21,6 +21,7 @@ from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_agents.steering import steering_of
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policy import Network, check_actions, single_env
+from pinch_baselines.search.way_back import WayBack, way_back_in
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32
 from pinch_env.control import CONTROLS, SLIDING
@@ -36,7 +37,8 @@ SHIPPED = Path(__file__).with_name("shipped")
 class Agent(Network):
     """Takes the valid action that its network scores highest, or samples if trained to.
 
-    Where an action sets all antennas, it takes the action of its network without noise.
+    Where an action sets all antennas, it takes the action of its network without noise. Where
+    nothing changes by itself, it goes back to its best state in time for the episode's end.
 
     `load` makes one. `recipe` holds the settings of its training, `validation_score` what it
     reached there, `policy` the SB3 policy, and `observation` names what it reads.
@@ -64,9 +66,10 @@ class Agent(Network):
         self._masks: Callable[[], Bools] | None = None
         self._size: int | None = None
         self._hints: Hints | None = None
+        self._way_back: WayBack | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_masks": None, "_size": None, "_hints": None, "_rng": None}
+        return vars(self) | dict.fromkeys(["_masks", "_size", "_hints", "_rng", "_way_back"])
 
     @functools.cached_property
     def policy(self) -> "BasePolicy":
@@ -135,6 +138,7 @@ class Agent(Network):
         self._steering = steering_of(self.recipe.network, inner.settings)
         self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None
         self._hints = Hints(self.recipe.hints, inner.knowledge()) if self.recipe.hints else None
+        self._way_back = way_back_in(inner.knowledge())
 
     def act(self, observation: Floats32) -> Any:
         if self._size is None:
@@ -159,7 +163,8 @@ class Agent(Network):
             scores = self._scores(observations)
         choices = self._steering.choose(scores, self._masks() if self._masks else None, self._rng)
         action = self._steering.actions(choices, observations)[0]
-        return action if action.ndim else int(action)
+        action = action if action.ndim else int(action)
+        return self._way_back.steer(action) if self._way_back else action
 
 
 def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:

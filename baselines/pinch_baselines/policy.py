@@ -19,8 +19,9 @@ from pinch_env.settings.derived import control_of, default_steps, sets_all
 class Policy(Protocol):
     """Call `reset` after each `env.reset`, then `act` for each step.
 
-    Two attributes are optional. `evaluations` counts the configurations evaluated since `reset`.
-    `observation` names the observation that the policy needs.
+    Three attributes are optional. `evaluations` counts the configurations evaluated since `reset`.
+    `observation` names the observation that the policy needs. A true `scored_at_end` says that its
+    last state is its answer, so that the states on the way earn nothing.
     """
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None: ...
@@ -95,7 +96,7 @@ class Baseline(OurPolicy):
     description: ClassVar[str]  # one line, for lists
     needs: ClassVar[str] = ""  # of a room, beyond its control; `check` refuses the others
     evaluations: int | None = 0
-    scored_at_end = False  # whether only its last state counts, and none that it passed
+    scored_at_end = True
     _room: Any = None
     _is_counted = True  # whether `evaluations` misses none
     _repeats = False  # whether its last action was an earlier answer, and so no decision
@@ -135,18 +136,18 @@ class Baseline(OurPolicy):
 
 
 class ForEachControl(Baseline):
-    """One name for several policies. It hands each episode to the one for that control."""
+    """One name for several policies. It hands each episode to the one for that system."""
 
     plays = TOGGLING, WHOLE, SLIDING
 
-    def _for(self, control: Control) -> Baseline:
+    def _for(self, settings: Settings) -> Baseline:
         raise NotImplementedError
 
     def check(self, settings: Settings) -> None:
-        self._for(control_of(settings)).check(settings)
+        self._for(settings).check(settings)
 
     def _begin(self, room: BaseKnowledge) -> None:
-        self._playing = self._for(control_of(room.settings))
+        self._playing = self._for(room.settings)
         self._playing.begin(room)
         self._report()
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pinch_baselines.adapters.named import as_policy, make_env
 from pinch_baselines.benchmark.episodes import check_length, play
+from pinch_baselines.benchmark.rules import ANSWER, scored_on
 from pinch_baselines.benchmark.suites import describe, stated_settings
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Policy
@@ -157,8 +158,7 @@ def _visit(
             is_ordered = bool(scheme_of(settings).sic_orders)
             order = [members.tolist() for members in env.decoding_order()] if is_ordered else None
             states.append(Solution(scenes, order))
-    is_scored_at_end = getattr(policy, "scored_at_end", False) and not settings.is_scored_by_mean
-    return states[-1:] if is_scored_at_end else states
+    return states[-1:] if scored_on(policy, settings) == ANSWER else states
 
 
 def _shows_a_change(env: BaseEnv, info: Info, states: list[Solution]) -> bool:

@@ -55,3 +55,9 @@ def with_waveguide(
 @inline_kernel
 def predicted_score(work: Workspace, action: int) -> float:
     return float(work.predicted[SCORE, action])
+
+
+@inline_kernel
+def may_overload(work: Workspace, action: int) -> bool:
+    """False if no waveguide would need more than its power to meet its users' targets."""
+    return bool(work.predicted[REQUIRED, action] > 2)

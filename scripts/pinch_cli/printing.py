@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from pinch_baselines import Report
+from pinch_baselines import Report, Sweep
 
 
 def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
@@ -29,11 +29,12 @@ def print_report(report: Report) -> None:
     n_drops = len(report.values(report.policies[0]))
     print(printable(f"{report.suite}, {n_drops} drops: {report.score_label}, with 95% intervals."))
     print_table(report.cells())
-    print_notes(report.notes)
+    print_notes(report)
 
 
-def print_notes(notes: dict[str, str]) -> None:
-    for policy, note in notes.items():
+def print_notes(result: Report | Sweep) -> None:
+    print(printable(result.rule))
+    for policy, note in result.notes.items():
         print(printable(f"{policy}: {note}"))
 
 

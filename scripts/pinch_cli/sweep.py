@@ -52,5 +52,5 @@ def sweep(
         **keywords | gather_settings(None, assignments),
     )
     print_table(result.cells())
-    print_notes(result.notes)
+    print_notes(result)
     print(f"Saved sweep.csv, .pdf, .png, .tex, .mat and .json in {out}")

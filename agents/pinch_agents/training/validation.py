@@ -8,6 +8,7 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
+from pinch_baselines.search.way_back import way_back_in
 from pinch_env.episodes.inspection import knowledge_of
 from pinch_env.factory import batch_of, confirming
 
@@ -30,11 +31,17 @@ def _mean_score(recipe: Recipe, policy: BasePolicy, suite: Suite) -> float:
     step_means = []
     hints = Hints(recipe.hints, knowledge_of(batch)) if recipe.hints else None
     steering = steering_of(recipe.network, suite.settings)
+    room = knowledge_of(batch)
+    ways_back = [way for row in range(suite.n_drops) if (way := way_back_in(room.of_row(row)))]
     for _ in range(suite.settings.episode_steps):
         scores = action_scores(policy, hints(observations) if hints else observations)
         actions = steering.actions(
             steering.choose(scores, info.get("action_mask"), rng), observations
         )
+        if ways_back:
+            actions = np.array(
+                [way.steer(own) for way, own in zip(ways_back, actions, strict=True)]
+            )
         observations, _, _, _, info = batch.step(actions)
         step_means.append(info["score"].mean())
     return float(np.mean(step_means if suite.settings.is_scored_by_mean else info["best_score"]))

@@ -11,11 +11,11 @@ from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.shortcut import moves_of_shortcut
 from pinch_baselines.search.toggler import Toggler
-from pinch_env import Knowledge, SlidingKnowledge, checks
+from pinch_env import Knowledge, Settings, SlidingKnowledge, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
 from pinch_env.episodes.options import checked_configuration, checked_positions
-from pinch_env.settings.derived import changes_by_itself, joins_strongest
+from pinch_env.settings.derived import changes_by_itself, control_of, joins_strongest
 from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
@@ -40,14 +40,12 @@ def from_solver(solver: Solver) -> Policy:
 
 
 class SolverPolicy(ForEachControl):
-    scored_at_end = True
-
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.name = getattr(solver, "__name__", type(solver).__name__)
 
-    def _for(self, control: Control) -> Baseline:
-        return WALKERS[control](self.solver, self.name)
+    def _for(self, settings: Settings) -> Baseline:
+        return WALKERS[control_of(settings)](self.solver, self.name)
 
 
 class SlidesToAnswer(Baseline):
@@ -120,6 +118,9 @@ class SetsAnswer(Toggler):
     def __init__(self, solver: Solver, name: str) -> None:
         self.solver = solver
         self.name = name
+
+    def _is_done(self, room: Knowledge) -> bool:
+        return not changes_by_itself(room.settings)
 
     def _answer(self, room: Knowledge) -> Ints | Floats:
         answer, controls = self.solver(room), None

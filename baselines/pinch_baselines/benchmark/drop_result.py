@@ -47,6 +47,7 @@ class DropResult:
     metrics: dict[str, float | None] = dataclasses.field(default_factory=dict)  # any others
     controls: list[float] | None = None
     fairness_of_means: float | None = None  # Jain's index of `rates`
+    scored_on: str | None = None  # "answer", "best" or "mean"; None is the rule of release 0.1
 
     def __post_init__(self) -> None:
         if self.fairness_of_means is None and self.rates:  # before format 5
@@ -68,6 +69,7 @@ def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | No
     return DropResult(
         policy=policy,
         drop=drop,
+        scored_on=episode.scored_on,
         optimum=yardsticks.get("optimum"),
         best_known=yardsticks.get("best_known"),
         rates=mean_rates(episode),

@@ -19,6 +19,7 @@ from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.drop_result import DropResult, result_of
 from pinch_baselines.benchmark.judge import Judge
 from pinch_baselines.benchmark.metrics import Episode
+from pinch_baselines.benchmark.rules import ANSWER, MEAN, scored_on
 from pinch_baselines.benchmark.suites import ResetArguments, Suite
 from pinch_baselines.policy import Baseline, Network, Policy, other_action
 from pinch_env import PinchingAntennaEnv
@@ -152,9 +153,11 @@ class Player:
         table.judge.check_scores(index, [step.info for step in steps], infos)
 
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
+        rule = scored_on(policy, self.suite.settings)
         episode = Episode(
             control=control_of(self.suite.settings),
-            scored=self._scored(policy, infos, stops),
+            scored_on=rule,
+            scored=_scored(rule, infos, stops),
             final=infos[-1],
             infos=infos,
             evaluations=_count_evaluations(policy, table.env, actions, infos)
@@ -191,14 +194,6 @@ class Player:
         pairs = [(step, len(recorder.steps) - 1) for step in playing]
         return [step for step, _ in pairs], [0, *(stop for _, stop in pairs)]
 
-    def _scored(self, policy: Policy, infos: list[Info], stops: list[int]) -> list[Info]:
-        """The states that earn the episode's score. A mean leaves out no moment."""
-        if self.suite.settings.is_scored_by_mean:
-            return infos[1:]
-        if isinstance(policy, Baseline) and policy.scored_at_end:
-            return infos[-1:]
-        return [max((infos[stop] for stop in stops), key=lambda info: info["score"])]
-
     @functools.cached_property
     def _table(self) -> Table:
         settings = dataclasses.replace(self.suite.settings, drops=None)  # each start holds its drop
@@ -211,6 +206,15 @@ class Player:
         if isinstance(self.policy, ModelPolicy):
             self.policy.adopt(outer)
         return Table(env, outer, recorder, judge)
+
+
+def _scored(rule: str, infos: list[Info], stops: list[int]) -> list[Info]:
+    """The states that earn the episode's score. A mean leaves out no moment."""
+    if rule == MEAN:
+        return infos[1:]
+    if rule == ANSWER:
+        return infos[-1:]
+    return [max((infos[stop] for stop in stops), key=lambda info: info["score"])]
 
 
 def _count_evaluations(

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pinch_baselines.adapters.named import Entrants
 from pinch_baselines.benchmark.drop_result import DropResult
@@ -54,10 +55,10 @@ def evaluate(
     rows = line_up(policies, suite, sample, wrap)
     check_size(suite, len(rows.players))
     if out is None:
-        return play_all([(suite, rows)], [], jobs, ray, progress)[0]
+        return play_all([rows], [], jobs, ray, progress)[0]
     files.check_unused(Path(out), REPORT_FILES)
-    journal = Journal(Path(out, "unfinished.jsonl"), suite, rows.players)
-    (report,) = play_all([(suite, rows)], [journal], jobs, ray, progress)
+    journal = Journal(Path(out, "unfinished.jsonl"), rows.suite, rows.players)
+    (report,) = play_all([rows], [journal], jobs, ray, progress)
     report.save(out)
     journal.finish()
     return report
@@ -73,7 +74,7 @@ def check_size(suite: Suite, n_rows: int) -> None:
 
 
 def play_all(
-    points: Sequence[tuple[Suite, LineUp]],
+    points: Sequence[LineUp],
     journals: Sequence[Journal] = (),
     jobs: int = 1,
     ray: str | None = None,
@@ -86,13 +87,13 @@ def play_all(
         for result in each.read()
     }
     wanted = [
-        [(i, name, drop) for name in rows.players for drop in range(suite.n_drops)]
-        for i, (suite, rows) in enumerate(points)
+        [(i, name, drop) for name in rows.players for drop in range(rows.suite.n_drops)]
+        for i, rows in enumerate(points)
     ]
     missing = [key for keys in wanted for key in keys if key not in results]
-    tasks = [(points[i][1].players[name], drop) for i, name, drop in missing]
+    tasks = [(points[i].players[name], drop) for i, name, drop in missing]
     with progress_bar(progress) as bar:
-        title = points[0][0].title if len(points) == 1 else "sweep"
+        title = points[0].suite.title if len(points) == 1 else "sweep"
         total = sum(map(len, wanted))
         task = bar.add_task(title, total=total, completed=total - len(tasks))
         for number, result in run_jobs(tasks, jobs, ray):
@@ -106,8 +107,8 @@ def play_all(
         for player, key in last_keys.items():
             _check_worker(player, results[key])
     return [
-        _report(suite, rows, [results[key] for key in keys])
-        for (suite, rows), keys in zip(points, wanted, strict=True)
+        _report(rows, [results[key] for key in keys])
+        for rows, keys in zip(points, wanted, strict=True)
     ]
 
 
@@ -124,11 +125,15 @@ def _check_worker(player: Player, theirs: DropResult) -> None:
         )
 
 
-def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
-    settings = {
-        name: describe(value)
-        for name, value in stated_settings(with_declarations(suite.settings)).items()
-    }
+def _described(suite: Suite) -> dict[str, Any]:
+    stated = stated_settings(with_declarations(suite.settings))
+    return {name: describe(value) for name, value in stated.items()}
+
+
+def _report(rows: LineUp, drops: list[DropResult]) -> Report:
+    suite = rows.suite
+    settings = _described(suite)
+    variants = {name: row.suite for name, row in rows.players.items() if row.suite is not suite}
     objective = objective_of(suite.settings)
     others = [name for name, row in rows.players.items() if isinstance(row, OtherSystem)]
     for each in rows.suites():
@@ -137,6 +142,7 @@ def _report(suite: Suite, rows: LineUp, drops: list[DropResult]) -> Report:
     return Report(
         suite=suite.title,
         settings=settings,
+        variants={name: _described(own) for name, own in variants.items()},
         versions=files.versions(),
         drops=drops,
         score_name=objective.label,

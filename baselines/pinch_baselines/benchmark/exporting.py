@@ -109,8 +109,7 @@ def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> dict[st
     rows = line_up(policy, suite)
     if others or name not in rows.players or name in rows.marks:
         raise ValueError("labels come from one policy of this system, or from one seed of a run")
-    (report,) = play_all(
-        [(suite, rows._replace(players={name: rows.players[name]}))], [], jobs, None, progress
-    )
+    alone = rows._replace(players={name: rows.players[name]})
+    (report,) = play_all([alone], [], jobs, None, progress)
     answers = stacked([form_of(settings).of_answer(drop, settings) for drop in report.drops])
     return {"labelled_by": name, "scores": report.values(name)} | answers

@@ -14,6 +14,7 @@ from pinch_baselines.benchmark.exchange import is_answers_file, read_answers
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.notes import cautions, how_played, ignored_observation, joined
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS, OtherSystem
+from pinch_baselines.benchmark.rules import CommonRule
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.benchmark.wrapping import offer, put_behind
@@ -28,6 +29,7 @@ MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  #
 
 
 class LineUp(NamedTuple):
+    suite: Suite  # as it is played, under the rows' common rule
     players: dict[str, Player]
     notes: dict[str, str]  # on how some are played
     pools: dict[str, list[str]]  # the training seeds of one run
@@ -40,10 +42,21 @@ class LineUp(NamedTuple):
         return list({id(player.suite): player.suite for player in self.players.values()}.values())
 
 
+def suites_of(policies: Entrants, suite: Suite) -> list[Suite]:
+    """The suite, and each variant's, before they get a common rule."""
+    variants = [each for each in name_policies(policies).values() if isinstance(each, Variant)]
+    return [suite, *(variant._suite(suite) for variant in variants if variant.keywords)]
+
+
 def line_up(
-    policies: Entrants, suite: Suite, sample: bool = False, wrap: Wrap | None = None
+    policies: Entrants,
+    suite: Suite,
+    sample: bool = False,
+    wrap: Wrap | None = None,
+    rule: CommonRule | None = None,
 ) -> LineUp:
-    """Raises a ValueError for whatever would stop a drop."""
+    """Raises a ValueError for whatever would stop a drop. A sweep gives its points one `rule`."""
+    rule = rule or CommonRule.of(suites_of(policies, suite))
     named = name_policies(policies)
     reference = control_of(suite.settings).reference
     # A label of the user's for the reference takes its place.
@@ -52,11 +65,13 @@ def line_up(
     ]
     row_name = labelled[0] if labelled and reference not in named else reference
     named.setdefault(row_name, reference)
-    rows = LineUp({}, {}, {}, {}, {}, row_name)
+    rows = LineUp(rule.applied_to(suite), {}, {}, {}, {}, {}, row_name)
     if wrap is not None and not callable(wrap):
         raise ValueError(WRAP_IS)
     for name, given in named.items():
-        _add(rows, name, given, suite, wrap)
+        variant = given if isinstance(given, Variant) else Variant(given)
+        own_suite = rule.applied_to(variant._suite(suite)) if variant.keywords else rows.suite
+        _add(rows, name, variant, own_suite, wrap)
     _check_reference(rows, reference)
     if sample:
         _let_sample(rows.players.values())
@@ -75,9 +90,7 @@ def line_up(
     return rows
 
 
-def _add(rows: LineUp, name: str, given: Any, suite: Suite, wrap: Wrap | None) -> None:
-    variant = given if isinstance(given, Variant) else Variant(given)
-    own_suite = variant._suite(suite) if variant.keywords else suite
+def _add(rows: LineUp, name: str, variant: Variant, own_suite: Suite, wrap: Wrap | None) -> None:
     check_length(own_suite.settings)
     n_before = len(rows.players)
     is_wrapped = wrap is not None or variant._wrap is not None
@@ -92,7 +105,7 @@ def _add(rows: LineUp, name: str, given: Any, suite: Suite, wrap: Wrap | None) -
     if variant.keywords:
         for row in {name, *(player.name for player in players)}:
             rows.marks.setdefault(row, "own keywords")
-        rows.notes[name] = joined(variant._note(suite, own_suite), rows.notes.get(name))
+        rows.notes[name] = joined(variant._note(rows.suite, own_suite), rows.notes.get(name))
 
 
 def _remark(rows: LineUp, name: str, text: str) -> None:
@@ -123,9 +136,9 @@ def _add_players(rows: LineUp, name: str, given: Any, suite: Suite, is_wrapped: 
     elif isinstance(given, str) and given in OTHER_SYSTEMS:
         system = rows.players[name] = OTHER_SYSTEMS[given](name, None, suite)
         system.check()
-        rows.marks[name] = system.mark
+        rows.marks[name] = "other system"
         if name == given:
-            rows.labels[name] = f"{name} ({system.mark})"
+            rows.labels[name] = f"{name} (other system)"
     elif inspect.isclass(given) and issubclass(given, Player):
         rows.players[name] = given(name, None, suite)
     elif agents := find_agents(given):

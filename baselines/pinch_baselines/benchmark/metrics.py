@@ -11,6 +11,7 @@ from pinch_baselines.support.estimates import Estimate, as_probability, pooled_e
 from pinch_env.control import Control
 from pinch_env.rendering.scene import active_in
 from pinch_env.scoring.info import Info, metric_in
+from pinch_env.scoring.objectives import OBJECTIVES
 
 RATE = "bit/s/Hz"
 ANY_NUMBER, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)
@@ -20,6 +21,7 @@ class Episode(NamedTuple):
     """What a metric follows from. None marks what is unknown."""
 
     control: Control
+    scored_on: str  # see `rules`
     scored: list[Info]  # the states that earned the score
     final: Info
     infos: list[Info] | None = None  # all states, from the start on
@@ -117,18 +119,39 @@ def effort(name: str, key: str) -> Callable[[Episode], float | None]:
     return measure
 
 
+def _pays_score(settings: Mapping[str, object]) -> bool:
+    return settings.get("reward", "score") in ("sum_rate", "score")
+
+
 def _pays_otherwise(report: Described) -> bool:
-    return report.settings.get("reward", "score") not in ("sum_rate", "score")
+    return not _pays_score(report.settings)
 
 
 def _has_deadlines(report: Described) -> bool:
     return bool(report.settings.get("speed_m_per_s")) or report.settings.get("action") == "all"
 
 
+def is_by_mean(settings: Mapping[str, object]) -> bool:
+    """Of settings as a report lists them."""
+    return settings.get("result", "mean" if "speed_m_per_s" in settings else "best") == "mean"
+
+
+def limits_in(name: str, metric: Metric, settings: Mapping[str, Any]) -> tuple[float, float]:
+    """A metric's range under a report's settings. Only a user's own score can be negative."""
+    is_ours = settings.get("objective", "sum_rate") in OBJECTIVES
+    pays_gains = settings.get("reward") == "best_gain"
+    if name in ("score", "final_score") and is_ours:
+        return NOT_NEGATIVE
+    if name == "episode_return" and (pays_gains or (is_ours and _pays_score(settings))):
+        return NOT_NEGATIVE
+    if name == "active_antennas":
+        return 0, settings["n_waveguides"] * settings["n_antennas"]
+    return metric.limits
+
+
 def _has_means(report: Described) -> bool:
-    """Whether the suite is scored by its mean, or some variant is."""
-    usual = "mean" if "speed_m_per_s" in report.settings else "best"
-    if report.settings.get("result", usual) == "mean":
+    """Whether the suite is scored by its mean, or in release 0.1 some variant was."""
+    if is_by_mean(report.settings):
         return True
     known = [drop for drop in report.drops if drop.fairness_of_means is not None]
     return not all(math.isclose(drop.fairness_of_means, drop.fairness) for drop in known)

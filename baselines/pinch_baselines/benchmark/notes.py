@@ -8,7 +8,6 @@ from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Baseline, Network
-from pinch_baselines.search.toggler import Toggler
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
@@ -32,7 +31,7 @@ def how_played(player: Player) -> str:
     policy = player.policy
     choice = ("sampled" if policy.samples else "argmax") if isinstance(policy, Network) else ""
     own = policy.note if isinstance(policy, Network | Answers) else ""
-    limits = _ignored_assignment(player), _myopia(player), _idle_controls(player)
+    limits = _ignored_assignment(player), _myopia(player)
     return joined(choice, note_on_wrappers(player), own, *limits, by=", ")
 
 
@@ -41,13 +40,6 @@ def _ignored_assignment(player: Player) -> str:
     could_assign = isinstance(player.policy, SolverPolicy) and not settings.slides
     if could_assign and joins_strongest(settings):
         return "only its antennas count, since users join their strongest waveguide"
-    return ""
-
-
-def _idle_controls(player: Player) -> str:
-    keeps_them = isinstance(player.policy, Toggler) and player.policy._keeps_controls
-    if keeps_them and player.suite.settings.sizes["C"]:
-        return "it leaves the controls at 0"
     return ""
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from pinch_baselines.benchmark.drop_result import DropResult, result_of
 from pinch_baselines.benchmark.episodes import Player, play
 from pinch_baselines.benchmark.metrics import Episode
+from pinch_baselines.benchmark.rules import MEAN, scored_on
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
@@ -44,11 +45,7 @@ class OtherSystem(Player):
     summary: ClassVar[str]
     ignores: ClassVar[tuple[str, ...]]  # the keywords that do not apply to it, beside `NEVER_APPLY`
     is_ours = True
-
-    @property
-    def mark(self) -> str:
-        """What its row says of it, wherever it stands."""
-        return "other system"
+    scored_at_end = True
 
     @property
     def note(self) -> str:
@@ -109,8 +106,9 @@ class OtherSystem(Player):
                 moments.append(self._info(env.knowledge(), start["seed"] + period))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
         best = max(moments, key=lambda info: info["score"])
-        scored = moments if env.settings.is_scored_by_mean else [best]
-        episode = Episode(TOGGLING, scored, moments[-1], scheme_metrics=self._metrics)
+        rule = scored_on(self, self.suite.settings)
+        scored = moments if rule == MEAN else [best]
+        episode = Episode(TOGGLING, rule, scored, moments[-1], scheme_metrics=self._metrics)
         return result_of(self.name, index, episode)
 
     @functools.cached_property
@@ -190,24 +188,6 @@ class ConventionalArray(OtherSystem):
         "sic_order",  # without interference, the two orders are one
     )
 
-    @property
-    def mark(self) -> str:
-        return "other system, fixed power" if self._has_papers_power else super().mark
-
-    @property
-    def note(self) -> str:
-        if not self._has_papers_power:
-            return super().note
-        return (
-            f"{super().note}; it has fixed power as in the paper, and the others have sca, so "
-            "set power=sca for equal terms"
-        )
-
-    @property
-    def _has_papers_power(self) -> bool:
-        power = self.suite.settings.power
-        return isinstance(power, Implied) and power == "sca"
-
     def check(self) -> None:
         super().check()
         if not scheme_of(self.suite.settings).budget.is_shared_by_waveguide:
@@ -243,7 +223,7 @@ class ConventionalArray(OtherSystem):
         if is_own(settings.scheme):
             service = {"scheme": settings.scheme}
         else:
-            service = {"power": "fixed" if self._has_papers_power else str(settings.power)}
+            service = {"power": str(settings.power)}
         is_shadowed = settings.blockage_per_m > 0 or settings.fading is not None
         fading = imported("fading", settings.fading)
         shadow = functools.partial(_one_shadow, settings.blockage_per_m, fading)

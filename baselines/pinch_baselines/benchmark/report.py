@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
@@ -13,21 +13,32 @@ from numpy.typing import NDArray
 
 from pinch_baselines.adapters.named import row_named
 from pinch_baselines.benchmark.drop_result import DropResult, as_fields
-from pinch_baselines.benchmark.metrics import METRICS, Metric, scheme_metric
+from pinch_baselines.benchmark.metrics import (
+    ANY_NUMBER,
+    METRICS,
+    NOT_NEGATIVE,
+    SHARE,
+    Metric,
+    is_by_mean,
+    limits_in,
+    scheme_metric,
+)
+from pinch_baselines.benchmark.rules import earlier_rule, rule_in_words
 from pinch_baselines.readers.earlier_defaults import earlier_defaults
 from pinch_baselines.support import files
-from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate
+from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate, within
 from pinch_baselines.support.markdown import markdown
 from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
 from pinch_env.control import CONTROLS, SLIDING, TOGGLING
 from pinch_env.text import style_for
 
-RESULTS_FORMAT = 6
+RESULTS_FORMAT = 7
 RESULTS_FILE = "results.json"
 REPORT_FILES = ("drops.csv", "scores.png", "rates.png", RESULTS_FILE)
+ROUNDING = 1e-9
 Kind = TypeVar("Kind", bound="Report")
-NOT_NUMBERS = ("policy", "antennas", "metrics")
+NOT_NUMBERS = ("policy", "scored_on", "antennas", "metrics")
 OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions", "controls")  # which have no mean
 
 
@@ -72,8 +83,10 @@ class Report:
     labels: dict[str, str] | None = None  # in figures, where they are not the names
     control: str = ""
     reference_row: str = ""  # if it has a label of the user's
+    variants: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # their settings
 
     def __post_init__(self) -> None:
+        check_not_mixed(self.drops)
         if not self.control:  # which results before format 4 did not state
             control = SLIDING if self.settings.get("start") else TOGGLING
             object.__setattr__(self, "control", control.name)
@@ -82,6 +95,18 @@ class Report:
     def reference(self) -> str:
         """The baseline that `over_cg` is measured from."""
         return self.reference_row or CONTROLS[self.control].reference
+
+    @property
+    def rule(self) -> str:
+        """A sentence that says which states earned the scores."""
+        rules = {policy: self._scored_on(policy) for policy in self.policies}
+        if None in rules.values():
+            return earlier_rule(is_by_mean(self.settings))
+        in_pools = {seed for seeds in self.pools.values() for seed in seeds}
+        return rule_in_words({row: rule for row, rule in rules.items() if row not in in_pools})
+
+    def _scored_on(self, policy: str) -> str | None:
+        return self._played[self._seeds([policy])[0]][0].scored_on
 
     @property
     def score_label(self) -> str:
@@ -152,15 +177,31 @@ class Report:
             raise ValueError(f"pooled takes each seed's name once, not {seeds}")
         table = self._table(seeds, column)
         metric = self._metrics.get(column)
-        return metric.estimate(table) if metric else pooled_estimate(table)
+        if metric is None:
+            return pooled_estimate(table)
+        return metric._replace(limits=self._limits(seeds, column)).estimate(table)
+
+    def _limits(self, policies: Sequence[str], column: str) -> tuple[float, float]:
+        """The range of a metric in these rows. One that their own values leave does not apply."""
+        seeds = self._seeds(policies)
+        systems = [self.variants.get(seed, self.settings) for seed in seeds]
+        metric = self._metrics.get(column)
+        if metric is None:
+            return ANY_NUMBER
+        lows, highs = zip(*(limits_in(column, metric, each) for each in systems), strict=True)
+        table = self._table(seeds, column)
+        is_left = (table < min(lows) - ROUNDING).any() or (table > max(highs) + ROUNDING).any()
+        return ANY_NUMBER if is_left else (min(lows), max(highs))
 
     def difference(self, policy: str, other: str, column: str = "score") -> Estimate:
         """The mean of `policy` minus `other`, paired by drop."""
         own, theirs = (self._table([name], column) for name in (policy, other))
+        low, high = self._limits([policy, other], column)
         if min(len(own), len(theirs)) == 1:
-            return pooled_estimate(own - theirs)
+            return within(pooled_estimate(own - theirs), low - high, high - low)
         first, second = pooled_estimate(own - theirs.mean(axis=0)), estimate(theirs.mean(axis=1))
-        return Estimate(first.mean, math.hypot(first.margin or 0, second.margin or 0))
+        found = Estimate(first.mean, math.hypot(first.margin or 0, second.margin or 0))
+        return within(found, low - high, high - low)
 
     def __getitem__(self, policy: str) -> Summary:
         score = self.pooled([policy])
@@ -181,7 +222,10 @@ class Report:
             if best := self._mean(policy, column):
                 share = found["score"].mean / best
                 errors = self._table([policy], "score") - share * self._table([policy], column)
-                found[f"share_of_{column}"] = pooled_estimate(share + errors / best)
+                limits = SHARE if column == "optimum" else NOT_NEGATIVE
+                found[f"share_of_{column}"] = within(
+                    pooled_estimate(share + errors / best), *limits
+                )
         known = [column for column in self._metrics if self._mean(policy, column) is not None]
         return found | {column: self.pooled([policy], column) for column in known}
 
@@ -221,8 +265,8 @@ class Report:
         return rows
 
     def __str__(self) -> str:
-        """The table in Markdown, and the notes on its rows."""
-        return markdown(self.cells(), self.notes)
+        """The table in Markdown, its rule, and the notes on its rows."""
+        return markdown(self.cells(), self.notes, self.rule)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`, over no other file."""
@@ -252,13 +296,14 @@ class Report:
             files.write_figure(folder / "rates.png", plot_rates(rates, title))
         plain = {
             policy: {
-                n: value._asdict() if isinstance(value, Estimate) else value
+                n: _with_ends(value) if isinstance(value, Estimate) else value
                 for n, value in vars(s).items()
             }
             for policy, s in summaries.items()
         }
         files.write_json(
-            folder / RESULTS_FILE, {"format": RESULTS_FORMAT, "summaries": plain} | content
+            folder / RESULTS_FILE,
+            {"format": RESULTS_FORMAT, "rule": self.rule, "summaries": plain} | content,
         )
 
     def content(self) -> dict[str, Any]:
@@ -290,6 +335,19 @@ def with_earlier_defaults(report: Kind) -> Kind:
     kind = SlidingSettings if report.control == SLIDING.name else Settings
     settings = report.settings | earlier_defaults(kind, report.settings)
     return dataclasses.replace(report, settings=settings)
+
+
+def check_not_mixed(drops: Iterable[DropResult]) -> None:
+    if len({drop.scored_on is None for drop in drops}) > 1:
+        raise ValueError(
+            "some of these results were scored by the rule of release 0.1, so they cannot stand "
+            "beside the others; evaluate those policies again"
+        )
+
+
+def _with_ends(found: Estimate) -> dict[str, float | None]:
+    ends = {"low": found.low, "high": found.high}
+    return found._asdict() | (dict.fromkeys(ends) if found.margin is None else ends)
 
 
 def _flattened(drop: dict[str, Any]) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from pinch_baselines.support.estimates import Estimate
+from pinch_baselines.support.estimates import Estimate, bounds_of
 from pinch_baselines.support.plotting import add_legend, style
 from pinch_env.arrays import Floats
 
@@ -83,7 +84,7 @@ def _draw(axes: Any, points: list[Point], costs: list[float | None], look: dict[
     ]
     if not known:
         return levels[0]
-    xs, means, margins = zip(
-        *((x, score.mean, score.margin or 0) for x, score in known), strict=True
-    )
+    xs, scores = zip(*known, strict=True)
+    means, lows, highs = bounds_of(scores)
+    margins = np.nan_to_num([means - lows, highs - means])
     return axes.errorbar(xs, means, margins, capsize=3, **look | {"ls": "-" if len(xs) > 1 else ""})

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
-from pinch_baselines.benchmark.report import Report, with_earlier_defaults
+from pinch_baselines.benchmark.report import Report, check_not_mixed, with_earlier_defaults
+from pinch_baselines.benchmark.rules import BEST
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, bounds_of
@@ -24,7 +25,7 @@ from pinch_env.text import on_one_line, style_for
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SWEEP_FORMAT = 4
+SWEEP_FORMAT = 5
 SWEEP_FILE = "sweep.json"
 SWEEP_FILES = tuple(f"sweep.{kind}" for kind in ("csv", "pdf", "png", "tex", "mat", "json"))
 AXIS_LABELS = {name: entry.label or name for name, entry in KEYWORDS.items()}
@@ -49,6 +50,7 @@ class Sweep:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hide", tuple(_listed(self.hide)))
+        check_not_mixed(drop for report in self.reports for drop in report.drops[:1])
 
     @property
     def policies(self) -> list[str]:
@@ -94,6 +96,11 @@ class Sweep:
             for policy in [*self.policies, *noted]
             if (said := [report.notes[policy] for report in self.reports if policy in report.notes])
         }
+
+    @property
+    def rule(self) -> str:
+        """A sentence that says which states earned the scores, or one for each that is in use."""
+        return " Or: ".join(dict.fromkeys(report.rule for report in self.reports))
 
     def _unit(self, metric: str) -> str:
         labels = {report.score_label for report in self.reports}
@@ -147,19 +154,30 @@ class Sweep:
         return axes
 
     def cells(self, metric: str | None = None) -> list[list[str]]:
-        """The table as text, with a row for each policy, starting with its header."""
+        """The table as text, with a row for each policy, starting with its header.
+
+        A policy that is scored on its best state and ends in another has a second row for that.
+        """
         metric = metric or self.metric
         header = [
             f"{self._unit(metric)} by {self._axis_label}",
             *(f"{value:g}" if isinstance(value, float) else str(value) for value in self.values),
         ]
-        return [header] + [
-            [
-                self._label(name),
-                *(self._cell(name, metric, point) for point in range(len(self.values))),
-            ]
-            for name in self._shown()
-        ]
+        rows = [header]
+        points = range(len(self.values))
+        for name in self._shown():
+            rows.append([self._label(name), *(self._cell(name, metric, i) for i in points)])
+            if metric == "score" and self._ends_lower(name):
+                last = (self._cell(name, "final_score", i) for i in points)
+                rows.append([f"{self._label(name)}, last state", *last])
+        return rows
+
+    def _ends_lower(self, policy: str) -> bool:
+        return any(
+            report._scored_on(policy) == BEST
+            and not np.allclose(report.values(policy), report.values(policy, "final_score"), 1e-3)
+            for report in self.reports
+        )
 
     def _cell(self, policy: str, metric: str, point: int) -> str:
         found = self.curve(policy, metric)[point]
@@ -170,7 +188,7 @@ class Sweep:
         return format(found, "" if metric.endswith(("score", "rate", "return")) else ".3g")
 
     def __str__(self) -> str:
-        return markdown(self.cells(), self.notes)
+        return markdown(self.cells(), self.notes, self.rule)
 
     def save(self, folder: str | os.PathLike[str], metric: str | None = None) -> None:
         """Write `sweep` as .csv, .mat and .json, and `metric` as .pdf, .png and .tex."""
@@ -240,7 +258,7 @@ class Sweep:
             " & ".join([_latex_text(name), *map(_number if i else _latex_text, rest)]) + r" \\"
             for i, (name, *rest) in enumerate(self.cells(metric))
         )
-        about = on_one_line(f"% {self._unit(metric)}, with 95% intervals")
+        about = on_one_line(f"% {self._unit(metric)}, with 95% intervals. {self.rule}")
         begin = rf"\begin{{tabular}}{{l{'r' * len(self.values)}}}"
         return "\n".join(
             [about, begin, r"\hline", header, r"\hline", *body, r"\hline", "\\end{tabular}\n"]

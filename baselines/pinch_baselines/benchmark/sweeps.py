@@ -12,8 +12,9 @@ from pinch_baselines.adapters.named import Entrants, row_named
 from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.evaluation import check_size, play_all
 from pinch_baselines.benchmark.journal import Journal
-from pinch_baselines.benchmark.line_up import line_up
+from pinch_baselines.benchmark.line_up import line_up, suites_of
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
+from pinch_baselines.benchmark.rules import CommonRule
 from pinch_baselines.benchmark.suites import Suite, as_suite, describe, in_short
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep
 from pinch_baselines.readers.values import read_over
@@ -22,7 +23,7 @@ from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
 from pinch_env.identity import fingerprint
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import control_of, drifts, has_slots
+from pinch_env.settings.derived import control_of
 
 MOST_VALUES = 100_000
 
@@ -57,12 +58,13 @@ def sweep(
     suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
     for value in values[1:]:  # each point must also be a change that the first one can take
         suites[0].changed(**{keyword: value})
-    suites = _under_one_rule(suites, keyword)
-    first = line_up(policies, suites[0], sample, wrap)
+    # A sweep over the rule itself shows it on its axis.
+    every = (own for each in suites for own in suites_of(policies, each))
+    rule = None if keyword == "result" else CommonRule.of(list(every))
+    first = line_up(policies, suites[0], sample, wrap, rule)
     check_size(suites[0], len(suites) * len(first.players))
-    points = [(suites[0], first)]
-    points += [(each, line_up(policies, each, sample, wrap)) for each in suites[1:]]
-    systems = [each.settings for _, rows in points for each in rows.suites()]
+    points = [first, *(line_up(policies, each, sample, wrap, rule) for each in suites[1:])]
+    systems = [each.settings for rows in points for each in rows.suites()]
     own_metrics = [name for settings in systems for name in scheme_of(settings).metrics]
     checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *own_metrics]))
     names = [*first.players, *first.pools, control_of(systems[0]).reference]
@@ -75,10 +77,10 @@ def sweep(
         journals = [
             Journal(
                 Path(out, f"unfinished-{fingerprint(describe(value))!s:.8}.jsonl"),
-                each,
+                rows.suite,
                 rows.players,
             )
-            for value, (each, rows) in zip(values, points, strict=True)
+            for value, rows in zip(values, points, strict=True)
         ]
     reports = play_all(points, journals, jobs, ray, progress)
     result = Sweep(keyword, [in_short(value) for value in values], reports, hidden, metric)
@@ -87,16 +89,6 @@ def sweep(
     for journal in journals:
         journal.finish()
     return result
-
-
-def _under_one_rule(suites: list[Suite], keyword: str) -> list[Suite]:
-    """If any point has the mean or slots by default, all get them, so that no curve jumps."""
-    if keyword != "result" and len({each.settings.result for each in suites}) > 1:
-        suites = [each.changed(result="mean") for each in suites]
-    slots = {has_slots(each.settings) for each in suites if drifts(each.settings)}
-    if keyword != "slotted" and len(slots) > 1:
-        suites = [each.changed(slotted=True) if drifts(each.settings) else each for each in suites]
-    return suites
 
 
 def _points(over: object) -> tuple[str, list[Any]]:

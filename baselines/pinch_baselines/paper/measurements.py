@@ -35,7 +35,6 @@ class StableGame(Player):
 
     def __init__(self, name: str, policy: object, suite: Suite, wrap: Wrap | None = None) -> None:
         super().__init__(name, self.kind(), suite)
-        self.policy.scored_at_end = True
 
     def _steps(self, policy: Policy, start: ResetArguments) -> Iterator[Step]:
         return _until_stable(policy, self._table.env, start)

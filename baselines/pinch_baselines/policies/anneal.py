@@ -1,10 +1,9 @@
 """`anneal`: simulated annealing over the environment's actions."""
 
 from pinch_baselines.search.annealing import anneal, usual_change
-from pinch_baselines.search.planner import NO_WALKING, BudgetedPlanner
-from pinch_baselines.search.search import (
-    Search,
-)
+from pinch_baselines.search.climbing import tabu_search
+from pinch_baselines.search.planner import NO_WALKING, BudgetedPlanner, plans_again
+from pinch_baselines.search.search import Search, go_to
 from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in, tuning_of
 from pinch_env import Knowledge, checks
 
@@ -40,7 +39,14 @@ class Anneal(BudgetedPlanner):
     def improve(self, search: Search, room: Knowledge) -> None:
         search.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
         search.stream[0] = room.seed(self.seed)
-        run_annealing(search, room, self._budget(room.settings), self.hottest, self.coldest)
+        budget = self._budget(room.settings)
+        is_short = search.max_steps < room.settings.n_users + room.active.size
+        if is_short and not plans_again(room.settings):
+            # A random walk would soon leave what so short an episode can reach.
+            tabu_search(search, budget // 2, 0, 1)
+            go_to(search, search.best_assignment, search.best_active)
+            budget -= int(search.evaluations)
+        run_annealing(search, room, budget, self.hottest, self.coldest)
 
 
 def run_annealing(

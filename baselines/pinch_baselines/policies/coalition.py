@@ -1,7 +1,7 @@
 """`cg` and `cg-qos`: the coalitional game, Algorithm 1."""
 
+from pinch_baselines.search.climber import Climber
 from pinch_baselines.search.sweeps import coalition_value, resume_sweeps
-from pinch_baselines.search.toggler import Climber
 from pinch_env import Knowledge
 from pinch_env.kernels import (
     Rules,
@@ -10,14 +10,14 @@ from pinch_env.kernels import (
     serve_by_split,
 )
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import changes_by_itself
 
 
 class CoalitionGame(Climber):
     """Algorithm 1 as published: sweeps that take every gain in `sum_rate` under fixed power.
 
-    Another scheme sets its own power, and under another objective a gain is one in that score. It
-    holds once Nash stable. Where things change, it starts a new sweep at the next step.
+    Another scheme sets its own power. Under another objective a gain is one in that score, with
+    `greedy`'s penalty where the score is flat in outage. It holds once Nash stable. Where things
+    change, it starts a new sweep at the next step.
     """
 
     name = "cg"
@@ -27,8 +27,9 @@ class CoalitionGame(Climber):
         super()._begin(room)
         self._place = 0
         self._changed = False
-        self._stable = False
-        self._rules = self._value_rules(room)
+        self._search = self._search.replace(rules=self._value_rules(room))
+        if room.settings.objective == "sum_rate":
+            self._search.overload_penalty[()] = 0
 
     def _value_rules(self, room: Knowledge) -> Rules:
         if room.settings.objective != "sum_rate":
@@ -37,15 +38,10 @@ class CoalitionGame(Climber):
         fixed_power = {"serve": serve_by_split, "split": None} if is_noma else {}
         return room.rules.replace(**fixed_power, objective=coalition_value, score=score_by_serving)
 
-    def _choose(self, room: Knowledge) -> int:
-        if self._stable and not changes_by_itself(room.settings):
-            return room.actions.hold
-        action, self._place, evaluations = resume_sweeps(
-            self._config, self._rules, room.candidate, self._place, self._changed
-        )
+    def _gaining_action(self, room: Knowledge) -> int:
+        action, self._place, evaluations = resume_sweeps(self._search, self._place, self._changed)
         self._count(evaluations)
-        self._stable = action == room.actions.hold
-        self._changed = not self._stable
+        self._changed = action != room.actions.hold
         return action
 
 

@@ -15,13 +15,11 @@ PLAN_LASTS_M = 1.0  # of walking; each change of antenna passes through a worse 
 class Lone(BudgetedPlanner):
     """From random starts, shifts each waveguide's one antenna and then the users while that gains.
 
-    It is scored where it ends, because the states on its way activate several antennas. Where
-    users walk, it searches again whenever they have gone a little way.
+    Where users walk, it searches again whenever they have gone a little way.
     """
 
     name = "lone"
     description = "Lights one antenna on each waveguide in use."
-    scored_at_end = True
 
     def check(self, settings: Settings) -> None:
         pass

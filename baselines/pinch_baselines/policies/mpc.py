@@ -1,6 +1,8 @@
 """`mpc`: model-predictive control, for users who walk."""
 
+from pinch_baselines.policies.elementwise import Elementwise
 from pinch_baselines.policies.fitting import fitting_search
+from pinch_baselines.policies.greedy import Greedy
 from pinch_baselines.policy import Baseline, Budgeted, ForEachControl
 from pinch_baselines.search.foresight import next_users, predict_links
 from pinch_baselines.search.patrol import Patrol
@@ -9,12 +11,16 @@ from pinch_baselines.search.route import sum_links
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.sequences import DEPTH, SequenceSearch
 from pinch_baselines.search.tuning import checked_penalty
-from pinch_env import Knowledge, checks
-from pinch_env.control import TOGGLING, WHOLE, Control
+from pinch_env import Knowledge, Settings, checks
+from pinch_env.control import SLIDING, TOGGLING, WHOLE
+from pinch_env.settings.derived import control_of, score_changes, users_walk
 
 
 class Mpc(ForEachControl, Budgeted):
-    """`depth` is the most steps that it looks ahead."""
+    """`depth` is the most steps that it looks ahead.
+
+    Where there is nothing to foresee, it plays as the search that fits the system.
+    """
 
     name = "mpc"
     description = "Plans some steps ahead for users who walk."
@@ -29,16 +35,22 @@ class Mpc(ForEachControl, Budgeted):
         self.depth = checks.count("depth", depth, 1, 1000)
         self.idle_penalty = checked_penalty(idle_penalty)
 
-    def _for(self, control: Control) -> Baseline:
-        if control is TOGGLING:
-            return SequenceSearch(self.budget, self.depth, self.idle_penalty)
-        if self.idle_penalty is not None:
+    def _for(self, settings: Settings) -> Baseline:
+        control = control_of(settings)
+        if control is not TOGGLING and self.idle_penalty is not None:
             raise ValueError("the idle_penalty of 'mpc' is for antennas that are toggled singly")
+        if control is WHOLE and self.depth not in (1, DEPTH):
+            raise ValueError("under action='all', 'mpc' has no depth beyond the next step")
+        has_future = users_walk(settings) or score_changes(settings)
+        if control is SLIDING:
+            return Patrol(self.budget, self.depth) if has_future else Elementwise(self.budget)
+        if settings.csi == "pilots":  # so the links that it would predict from are guesses
+            return Greedy()
         if control is WHOLE:
-            if self.depth not in (1, DEPTH):
-                raise ValueError("under action='all', 'mpc' has no depth beyond the next step")
             return OneStepAhead(self.budget)
-        return Patrol(self.budget, self.depth)
+        if has_future:
+            return SequenceSearch(self.budget, self.depth, self.idle_penalty, Greedy())
+        return fitting_search(settings)(self.budget)
 
 
 class OneStepAhead(Planner):

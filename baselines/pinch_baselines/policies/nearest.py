@@ -5,11 +5,10 @@ from pinch_env import Knowledge
 
 
 class Nearest(Toggler):
-    """Keeps the start."""
+    """Keeps the start's antennas, and sets any controls for them."""
 
     name = "nearest"
     description = "Keeps the start."
-    _keeps_controls = True
 
     def _choose(self, room: Knowledge) -> int:
         return room.actions.hold

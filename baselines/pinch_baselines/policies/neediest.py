@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from pinch_baselines.policy import Baseline
 from pinch_baselines.search.futures import fill_snr
-from pinch_baselines.search.placing import Groups, coherent_gap, nearest_group, wall_to_wall
+from pinch_baselines.search.placing import (
+    Groups,
+    PlacingRule,
+    coherent_gap,
+    nearest_group,
+    wall_to_wall,
+)
 from pinch_env import SlidingKnowledge, checks
 from pinch_env.arrays import Floats
-from pinch_env.control import SLIDING
 from pinch_env.settings.derived import feeds_at
 
 N_POINTS = 61  # along each waveguide
 
 
-class Neediest(Baseline):
+class Neediest(PlacingRule):
     """Matches each waveguide to a user, and heads for the point from which it serves them best.
 
     A point is worth log2(1 + SNR) / mean rate ** `need` * exp(-`haste_per_m` * metres to go), for
@@ -22,7 +26,6 @@ class Neediest(Baseline):
 
     name = "neediest"
     description = "Heads for a line of sight to the users who need it most."
-    plays = (SLIDING,)
 
     def __init__(self, need: float = 0.35, haste_per_m: float = 0.02, ahead_s: float = 1.0) -> None:
         self.need = checks.number("need", need, 0, 10)
@@ -34,7 +37,7 @@ class Neediest(Baseline):
         self._points = wall_to_wall(room.settings, N_POINTS)
         self._feeds = feeds_at(room.settings, self._points)
 
-    def _choose(self, room: SlidingKnowledge) -> Floats:
+    def _targets(self, room: SlidingKnowledge) -> Floats:
         from scipy.optimize import linear_sum_assignment
 
         settings = room.settings
@@ -51,4 +54,4 @@ class Neediest(Baseline):
 
         waveguides, users = linear_sum_assignment(worth.max(axis=2), maximize=True)
         centres[waveguides] = points[worth[waveguides, users].argmax(axis=1)]
-        return room.action(self._groups.around(centres))
+        return self._groups.around(centres)

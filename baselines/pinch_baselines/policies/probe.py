@@ -27,7 +27,6 @@ class Probe(BudgetedPlanner):
     name = "probe"
     description = "Locates the users from pilots, and then searches."
     needs = "users who stand, and a score that does not change"
-    _keeps_controls = True
 
     def check(self, settings: Settings) -> None:
         super().check(settings)
@@ -67,7 +66,9 @@ class Probe(BudgetedPlanner):
 
     def _answer(self, room: Knowledge) -> Ints | Floats:
         measuring = Toggler._answer(self, room)
-        return room._action_to(*self._goal) if self._has_plan else measuring
+        return (
+            self._with_controls(room, self._inferred, *self._goal) if self._has_plan else measuring
+        )
 
     def _choose(self, room: Knowledge) -> int:
         if self._has_plan:
@@ -91,6 +92,7 @@ class Probe(BudgetedPlanner):
         search = search_in(room)
         search.config.links[:] = links
         search.frozen[:] = frozen
+        self._inferred = room.known.config.replace(links=links)
         self._plan(search, room)
         self._has_plan = True
         return super()._choose(room)

@@ -15,6 +15,7 @@ class Random(Baseline):
     name = "random"
     description = "Takes random valid actions."
     plays = TOGGLING, WHOLE, SLIDING
+    scored_at_end = False
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = checks.count("seed", seed, 0, 2**63)

@@ -3,9 +3,9 @@
 import math
 
 from pinch_baselines.policies.coalition import CoalitionGame
-from pinch_baselines.search.route import next_action
-from pinch_baselines.search.search import LEAST_GAIN
-from pinch_baselines.search.sweeps import action_at, score_after
+from pinch_baselines.search.route import count_steps_after, next_action, scratch_copy
+from pinch_baselines.search.search import LEAST_GAIN, appraise
+from pinch_baselines.search.sweeps import action_at
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge
 from pinch_env.settings.derived import changes_by_itself
@@ -16,7 +16,6 @@ class TrialGame(CoalitionGame):
 
     name = "cg-trial"
     description = "The game by trial and error, for when the links are unknown."
-    _keeps_controls = True
 
     def _begin(self, room: Knowledge) -> None:
         super()._begin(room)
@@ -24,6 +23,8 @@ class TrialGame(CoalitionGame):
         self._value = -math.inf
         self._is_trying = False
         self._gained_at = 0
+        self._scratch = scratch_copy(room.known.config)
+        self._search = self._search.replace(config=room.known.config)
 
     def _is_done(self, room: Knowledge) -> bool:
         return False
@@ -33,7 +34,7 @@ class TrialGame(CoalitionGame):
     def _choose(self, room: Knowledge) -> int:
         config = room.known.config
         hold = room.actions.hold
-        value = score_after(config, hold, self._rules, room.candidate)
+        _, value = appraise(self._search, hold)
         if self._is_trying and value > self._value + LEAST_GAIN:
             self._kept = (room.assignment, room.active)
             self._gained_at = self._place
@@ -43,9 +44,16 @@ class TrialGame(CoalitionGame):
         while self._place < self._gained_at + hold or changes_by_itself(room.settings):
             action = action_at(config, self._place)
             self._place += 1
-            if room.known.history.mask[action]:
+            if room.known.history.mask[action] and self._can_undo(room, action):
                 self._value = value
                 self._is_trying = True
                 self._count(1)
                 return action
         return hold
+
+    def _can_undo(self, room: Knowledge, action: int) -> bool:
+        """Whether the episode is long enough. Where things change, no state is its answer."""
+        if changes_by_itself(room.settings):
+            return True
+        config, work = room.known.config, self._search.route
+        return count_steps_after(config, action, *self._kept, self._scratch, work) < room.steps_left

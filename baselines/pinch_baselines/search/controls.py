@@ -1,6 +1,7 @@
 """Chooses the controls for antennas that are already chosen, one control at a time."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,18 +13,23 @@ REACHES = (2, 2, 1 / 8, 1 / 64)  # of each sweep, to both sides of a control's v
 N_POINTS = 17
 
 
-def best_controls(
-    room: Knowledge, origin: Configuration, assignment: Ints, active: Bools
-) -> tuple[Floats, int]:
-    """From the present ones, on the links of `origin`. Also return the number of evaluations."""
-    controls = room.controls
-    scores = np.full(1 + N_POINTS, -math.inf)
-    assignments = np.tile(assignment, (len(scores), 1))
-    actives = np.tile(active, (len(scores), 1, 1))
+def best_controls(present: Floats, score: Callable[[Floats], Floats]) -> tuple[Floats, int]:
+    """`score` takes (tries, C) controls. Also return the number of evaluations."""
+    controls = present.copy()
     for reach in REACHES:
         for c, value in enumerate(controls):
-            tries = np.tile(controls, (len(scores), 1))  # the first stays, and so wins a tie
+            tries = np.tile(controls, (1 + N_POINTS, 1))  # the first stays, and so wins a tie
             tries[1:, c] = np.linspace(max(value - reach, -1), min(value + reach, 1), N_POINTS)
-            score_each(origin, room.rules, room.candidate, assignments, actives, tries, scores)
-            controls[c] = tries[scores.argmax(), c]
-    return controls, len(REACHES) * len(controls) * len(scores)
+            controls[c] = tries[score(tries).argmax(), c]
+    return controls, len(REACHES) * len(controls) * (1 + N_POINTS)
+
+
+def score_controls(
+    room: Knowledge, origin: Configuration, assignment: Ints, active: Bools, tries: Floats
+) -> Floats:
+    """Of toggled antennas, on the links of `origin`."""
+    scores = np.full(len(tries), -math.inf)
+    assignments = np.tile(assignment, (len(tries), 1))
+    actives = np.tile(active, (len(tries), 1, 1))
+    score_each(origin, room.rules, room.candidate, assignments, actives, tries, scores)
+    return scores

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pinch_baselines.search.search import assign
+from pinch_baselines.search.search import Search, appraise, assign
 from pinch_env.arrays import Bools, Floats, Ints, Variable
 from pinch_env.compiled import Record, array, call, copy_into, inline_kernel, kernel
 from pinch_env.kernels import (
@@ -13,6 +13,7 @@ from pinch_env.kernels import (
     Workspace,
     apply_action,
     fill_mask,
+    may_overload,
     predicted_score,
     rebuild,
 )
@@ -50,25 +51,24 @@ def _idle_after(config: Configuration, action: int) -> int:
 
 @kernel
 def score_next(
-    paths: Paths,
-    config: Configuration,
-    mask: Bools,
-    task: Task,
-    work: Workspace,
-    idle_penalty: float,
-    totals: Floats,
+    paths: Paths, search: Search, mask: Bools, task: Task, work: Workspace, totals: Floats
 ) -> int:
-    """Write each path's total after each action. Return the evaluations."""
+    """Write each path's total after each action, in merit. Return the evaluations."""
+    config = search.config
     evaluations = 0
     for path in range(len(totals)):
         _stand_at(paths, path, config)
         fill_mask(config, mask)
         call(task.predict, config, mask, work, task.candidate_rules)
         for action in range(len(mask)):
-            score = predicted_score(work, action) if mask[action] else -math.inf
-            totals[path, action] = (
-                paths.total[path] + score - idle_penalty * _idle_after(config, action)
-            )
+            if not mask[action]:
+                merit = -math.inf
+            elif search.overload_penalty and may_overload(work, action):
+                merit = appraise(search, action)[1]
+            else:
+                merit = predicted_score(work, action)
+                merit -= search.idle_penalty * _idle_after(config, action)
+            totals[path, action] = paths.total[path] + merit
             evaluations += mask[action]
         evaluations -= 1  # holding is no new configuration
     return evaluations

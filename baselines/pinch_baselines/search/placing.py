@@ -1,15 +1,18 @@
 """What policies that slide antennas share: whom to follow, and when to decide."""
 
+import functools
 import math
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from pinch_baselines.policy import Budgeted
+from pinch_baselines.policy import Baseline, Budgeted
+from pinch_baselines.search.controls import best_controls
 from pinch_baselines.search.foresight import next_users
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 from pinch_env.control import SLIDING
+from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.settings.derived import (
     changes_by_itself,
     places_in_segment,
@@ -24,6 +27,35 @@ TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation
 class Plan(NamedTuple):
     positions: Floats  # (K, M)
     controls: Floats  # (C,)
+
+
+class PlacingRule(Baseline):
+    """A rule gives the positions. Any controls are then searched, for where one step leads."""
+
+    plays = (SLIDING,)
+
+    def _targets(self, room: SlidingKnowledge) -> Floats:
+        """(K, M) in metres."""
+        raise NotImplementedError
+
+    def begin(self, room: BaseKnowledge) -> None:
+        self._tuned_for: Floats | None = None  # the positions that the present controls suit
+        super().begin(room)
+
+    def _choose(self, room: SlidingKnowledge) -> Floats:
+        targets = self._targets(room)
+        if not len(room.controls):
+            return room.action(targets)
+        move = room.settings.max_move_m
+        reached = targets.clip(room.positions - move, room.positions + move)
+        is_tuned = self._tuned_for is not None and np.allclose(reached, self._tuned_for, 0, 1e-12)
+        if is_tuned and not changes_by_itself(room.settings):
+            return room.action(targets)
+        score = functools.partial(room.score, reached, users=next_users(room))
+        controls, evaluations = best_controls(room.controls, score)
+        self._count(evaluations)
+        self._tuned_for = reached
+        return room.action(targets, controls)
 
 
 class SlidingSearch(Budgeted):

@@ -7,20 +7,27 @@ from typing import Self
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
-from pinch_baselines.search.climbing import tabu_search
+from pinch_baselines.search.climbing import best_neighbour, tabu_search
 from pinch_baselines.search.route import next_action, sum_links
-from pinch_baselines.search.search import UNLIMITED, Search, go_to, score_if_served
-from pinch_baselines.search.sweeps import score_after
+from pinch_baselines.search.search import (
+    LEAST_GAIN,
+    UNLIMITED,
+    Search,
+    appraise,
+    go_to,
+    score_if_served,
+)
 from pinch_baselines.search.toggler import Toggler
 from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.kernels import Configuration, is_redrawn, split_exactly
-from pinch_env.settings.declarations import has_mean_rates, remembers
+from pinch_env.settings.declarations import remembers
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all, users_walk
 
 NO_WALKING = 'users who stand, or `action="all"`'
 REACH = 0.75  # the share of `_steps_in_force` that a way may take; tuned on validation drops
+STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on validation drops
 
 
 def search_in(
@@ -63,11 +70,11 @@ def _has_new_scores(room: Knowledge) -> bool:
 
 
 def _steps_in_force(room: Knowledge) -> float:
-    """For how long the present scores are a guide: until a redraw, or while the means last."""
+    """For how long the present scores are a guide: until a redraw, or a state moves on."""
     settings = room.settings
     steps: float = room.steps_left
-    if has_mean_rates(settings):
-        steps = min(steps, settings.memory_steps)
+    if remembers(settings):
+        steps = min(steps, STATE_LASTS_STEPS)
     if lasting := coherence_steps(settings):
         elapsed = (int(room.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
         steps = min(steps, lasting - elapsed)
@@ -143,10 +150,9 @@ class Planner(Toggler):
     def _best_on_the_way(self, room: Knowledge) -> int:
         """The goal may be outdated before it is reached, so the gains come first."""
         actions = np.flatnonzero(self.actions_on_the_way() & room.known.history.mask).tolist()
-        config = room.known.config
-        scores = [score_after(config, action, room.rules, room.candidate) for action in actions]
+        here = search_in(room, room.known.config)
         self._count(len(actions))
-        return int(actions[np.argmax(scores)])
+        return int(max(actions, key=lambda action: appraise(here, action)[1]))
 
 
 class BudgetedPlanner(Planner, Budgeted):
@@ -159,8 +165,9 @@ class BudgetedPlanner(Planner, Budgeted):
         return super()._budget(settings) // 4 if plans_again(settings) else 0
 
     def _new_search(self, room: Knowledge) -> Search:
-        """Where scores change, it keeps to what it can reach in time, and climbs there first."""
+        """It keeps to what it can reach in time. Where scores change, it climbs there first."""
         search = search_in(room)
+        search.max_steps[()] = reach_of(room)
         if plans_again(room.settings):
             reach = math.ceil(REACH * _steps_in_force(room))
             search.max_steps[()] = reach
@@ -168,3 +175,16 @@ class BudgetedPlanner(Planner, Budgeted):
             tabu_search(search, budget, 0, 1)
             go_to(search, search.best_assignment, search.best_active)
         return search
+
+    def _choose(self, room: Knowledge) -> int:
+        action = super()._choose(room)
+        if not (self._arrived and self._for_climbing(room.settings)):
+            return action
+        # A goal in outage is no better than its neighbours, so only their merit shows the way out.
+        here = search_in(room, room.known.config)
+        _, present = appraise(here, action)
+        if present == appraise(here, action)[0]:
+            return action
+        best, _, merit = best_neighbour(here, math.inf, UNLIMITED)
+        self._count(here.evaluations)
+        return best if merit > present + LEAST_GAIN else action

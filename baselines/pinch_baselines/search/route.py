@@ -9,9 +9,11 @@ from pinch_env.kernels import (
     hold_action,
     move_action,
     rebuild,
+    start_nearest,
     toggle_action,
 )
 
+CHANGED_BY_ACTIONS = ("assignment", "active", "n_members", "n_active", "channel", "received")
 UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave on
 
 
@@ -57,5 +59,28 @@ def count_steps(config: Configuration, assignment: Ints, active: Bools, work: In
     return steps
 
 
+@kernel
+def count_steps_after(
+    config: Configuration,
+    action: int,
+    assignment: Ints,
+    active: Bools,
+    scratch: Configuration,
+    work: Ints,
+) -> int:
+    """`count_steps` from where a valid action would lead."""
+    copy_into(config.assignment, scratch.assignment)
+    copy_into(config.active, scratch.active)
+    copy_into(config.n_members, scratch.n_members)
+    apply_action(scratch, action)
+    return count_steps(scratch, assignment, active, work)
+
+
+def scratch_copy(config: Configuration) -> Configuration:
+    """One to take actions in. Its links still follow the room."""
+    return config.replace(**{name: getattr(config, name).copy() for name in CHANGED_BY_ACTIONS})
+
+
 take_action = kernel(apply_action)
+go_to_papers_start = kernel(start_nearest)
 sum_links = kernel(rebuild)

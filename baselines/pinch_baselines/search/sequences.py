@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from pinch_baselines.policy import Budgeted
+from pinch_baselines.policy import Baseline, Budgeted
 from pinch_baselines.search.foresight import predict_links
 from pinch_baselines.search.paths import Paths, keep_best, keep_those_with, score_next
+from pinch_baselines.search.planner import search_in
 from pinch_baselines.search.tuning import idle_penalty_in
 from pinch_env import Knowledge, Settings
+from pinch_env.arrays import Floats
 from pinch_env.episodes.memory import check_fits
-from pinch_env.settings.derived import joins_strongest, lag_steps
+from pinch_env.settings.derived import joins_strongest, lag_steps, score_changes
 
 DEPTH, WIDTH = 24, 32
+MOST_ERROR = 0.1  # of predicted links, as a share of their size; tuned on validation drops
 FARTHEST_M = 0.25  # of walking: a user may turn before then
 
 
@@ -18,15 +21,19 @@ class SequenceSearch(Budgeted):
     """Keeps the sequences with the highest sums of predicted scores, and plays the best's first.
 
     Sequences that begin with that action live on, so each step searches only one level more. The
-    budget sets how many are kept. Users are taken to walk straight on.
+    budget sets how many are kept. Users are taken to walk straight on. When a prediction turns out
+    wrong, it drops them all, and steps as `greedy` does until one holds again.
     """
 
     name = "mpc"
 
-    def __init__(self, budget: int | str | None, depth: int, idle_penalty: float | None) -> None:
+    def __init__(
+        self, budget: int | str | None, depth: int, idle_penalty: float | None, greedy: Baseline
+    ) -> None:
         super().__init__(budget)
         self.depth = depth
         self.idle_penalty = idle_penalty
+        self._greedy = greedy
 
     def _usual_budget(self, settings: Settings) -> int:
         return WIDTH * super()._usual_budget(settings)
@@ -55,31 +62,58 @@ class SequenceSearch(Budgeted):
         self._task = room.task.replace(predict=room._predictor)
         self._users = room.users
         self._level = 0
-        self._idle_penalty = idle_penalty_in(room, self.idle_penalty)
+        self._predicted_step = -1  # whose links `_config` holds
+        self._greedy.begin(room)
+        self._search = search_in(room, self._config)
+        self._search.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
 
     def _choose(self, room: Knowledge) -> int:
+        stride = room.users - self._users
+        self._users = room.users
+        if not self._was_wrong(room, stride):
+            return self._planned_action(room, stride)
+        self._level = 0
+        self._predict(room, stride, 1)  # to learn at the next step whether it can plan again
+        self._greedy.evaluations = 0
+        action: int = self._greedy.act()
+        self._count(self._greedy.evaluations)
+        return action
+
+    def _predict(self, room: Knowledge, stride: Floats, n_steps: int) -> None:
+        predict_links(room, self._users + n_steps * stride, self._config)
+        self._predicted_step = int(room.known.steps) + n_steps
+
+    def _was_wrong(self, room: Knowledge, stride: Floats) -> bool:
+        """Whether it would now predict the links of its last level otherwise than it did."""
+        n_steps = self._predicted_step - int(room.known.steps)
+        if n_steps < 0:
+            return False
+        predicted = self._config.links.copy()
+        self._predict(room, stride, n_steps)
+        error = np.linalg.norm(self._config.links - predicted)
+        return bool(error > MOST_ERROR * np.linalg.norm(predicted))
+
+    def _planned_action(self, room: Knowledge, stride: Floats) -> int:
+        if score_changes(room.settings):  # the sums so far were of another state
+            self._level = 0
         if self._level == 0:
             paths = self._paths
             paths.count[()] = 1
             paths.total[0] = 0
             paths.assignment[0] = room.assignment
             paths.active[0] = room.active
-        users = room.users
-        before = self._users
         # The search deepens by one level a step, since the first has no walk to go by.
-        deepest = min(self._level + 1 + (users != before).any(), self._depth, room.steps_left)
+        deepest = min(self._level + 1 + (room.known.steps > 0), self._depth, room.steps_left)
         while self._level < max(deepest, 1):
-            n_strides = self._level + lag_steps(room.settings)
-            predict_links(room, users + n_strides * (users - before), self._config)
+            self._predict(room, stride, self._level + lag_steps(room.settings))
             self._config.nearest_antenna[:] = room.known.config.nearest_antenna
             self._extend(room)
         action = int(self._paths.actions[0, 0])
         keep_those_with(self._paths, action)
-        self._users = users
         self._level = self._level - 1
         n_waveguides = room.settings.n_waveguides
         if (
-            action < len(users) * n_waveguides
+            action < len(stride) * n_waveguides
             and not room.known.config.n_members[action % n_waveguides]
         ):
             self._level = 0  # which antenna this move turns on was only a guess
@@ -89,11 +123,7 @@ class SequenceSearch(Budgeted):
         paths = self._paths
         config = self._config
         totals = self._totals[: paths.count]
-        self._count(
-            score_next(
-                paths, config, self._mask, self._task, room.workspace, self._idle_penalty, totals
-            )
-        )
+        self._count(score_next(paths, self._search, self._mask, self._task, room.workspace, totals))
         losses, count = -totals.ravel(), min(10 * self._width, totals.size)  # many end alike
         best = np.argpartition(losses, count - 1)[:count]
         best = np.sort(best[np.isfinite(losses[best])])

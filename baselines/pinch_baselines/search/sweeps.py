@@ -1,6 +1,6 @@
 """The sweeps of the coalitional game."""
 
-from pinch_baselines.search.search import LEAST_GAIN
+from pinch_baselines.search.search import LEAST_GAIN, Search, appraise
 from pinch_env.compiled import inline_kernel, kernel, stage
 from pinch_env.kernels import (
     Candidate,
@@ -31,22 +31,20 @@ def action_at(config: Configuration, place: int) -> int:
 
 
 @kernel
-def resume_sweeps(
-    config: Configuration, rules: Rules, candidate: Candidate, place: int, changed: bool
-) -> tuple[int, int, int]:
+def resume_sweeps(search: Search, place: int, changed: bool) -> tuple[int, int, int]:
     """Go on from `place` in a sweep, which has or has not `changed` anything so far.
 
-    Return the first action that gains, or hold once a whole sweep finds none; then the place
+    Return the first action that gains merit, or hold once a whole sweep finds none; then the place
     after it; then the number of candidates evaluated.
     """
-    hold = n_places = hold_action(config)
-    current = score_action(config, hold, rules, candidate)
+    hold = n_places = hold_action(search.config)
+    current = appraise(search, hold)[1]
     evaluations = 0
     for turn in range(place, 2 * n_places if changed else n_places):
-        action = action_at(config, turn)
-        if is_valid(config, action):
+        action = action_at(search.config, turn)
+        if is_valid(search.config, action):
             evaluations += 1
-            if score_action(config, action, rules, candidate) > current + LEAST_GAIN:
+            if appraise(search, action)[1] > current + LEAST_GAIN:
                 return action, turn % n_places + 1, evaluations
     return hold, 0, evaluations
 

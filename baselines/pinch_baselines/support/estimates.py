@@ -92,7 +92,8 @@ def pooled_estimate(table: ArrayLike) -> Estimate:
 
 def within(found: Estimate, low: float, high: float) -> Estimate:
     """The interval, cut to what is possible."""
-    if found.margin is None or low <= found.low <= found.high <= high:
+    low, high = min(low, found.mean), max(high, found.mean)  # rounding may put the mean outside
+    if found.margin is None or not (found.low < low or found.high > high):
         return found
     return Lopsided(found.mean, max(found.low, low), min(found.high, high))
 

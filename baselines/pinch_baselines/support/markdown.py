@@ -17,13 +17,15 @@ MARKUP = re.compile(
 BLOCK_MARK = re.compile(r"^(\d+(?=[.)])|(?=[#>+\[-]))")  # the place before it, at a line's start
 
 
-def markdown(cells: list[list[str]], notes: dict[str, str]) -> str:
+def markdown(cells: list[list[str]], notes: dict[str, str], caption: str = "") -> str:
     header, *rows = (list(map(_escaped, row)) for row in cells)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = [
         "| " + " | ".join(map(str.ljust, row, widths)) + " |"
         for row in (header, ["-" * width for width in widths], *rows)
     ]
+    if caption:
+        lines += ["", _escaped(caption)]
     if notes:
         lines += ["", *(_list_item(f"{policy}: {note}") for policy, note in notes.items())]
     return "\n".join(lines)
