@@ -19,6 +19,8 @@ from pinch_agents.networks.kinds import NETWORKS, check_network
 from pinch_agents.networks.rows import size_entries
 from pinch_agents.run_folder import BEST_FILE, find_runs
 from pinch_agents.steering import steering_of
+from pinch_agents.training_drops import training_drops_of
+from pinch_baselines import Suite
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_baselines.search.way_back import WayBack, way_back_in
@@ -93,6 +95,9 @@ class Agent(Network):
     @property
     def _reads_room(self) -> bool:
         return bool(self.recipe.hints)
+
+    def _count_training_drops(self, suite: Suite) -> int:
+        return training_drops_of(self._checkpoint, suite.settings.drops).count_in(suite)
 
     def _wrapped(self) -> Self:
         twin = copy.copy(self)

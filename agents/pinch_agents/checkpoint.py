@@ -11,6 +11,7 @@ import safetensors.numpy
 
 from pinch_agents.earlier_recipes import as_loaded
 from pinch_agents.recipe import Recipe
+from pinch_agents.seen_drops import SeenDrops
 from pinch_baselines.support import files
 from pinch_env import Settings, SlidingSettings
 from pinch_env.arrays import Floats32
@@ -18,7 +19,7 @@ from pinch_env.control import CONTROLS, SLIDING, TOGGLING
 from pinch_env.settings.declarations import has_mean_rates
 from pinch_env.settings.derived import control_of
 
-CHECKPOINT_FORMAT = 5
+CHECKPOINT_FORMAT = 6
 SIZES = ("n_users", "n_waveguides", "n_antennas")
 METADATA_KEY = "pinch-env"
 
@@ -67,6 +68,7 @@ class Checkpoint:
     source: object = "the checkpoint"
     trained_in: Trained | None = None  # by default, what the recipe says
     saw_clipped: bool = False  # whether its observations were clipped at ±8, and not squashed
+    training_drops: SeenDrops | None = None  # those of files; formats before 6 lack them
 
     @property
     def setting(self) -> Trained:
@@ -79,6 +81,7 @@ class Checkpoint:
             "trained_in": self.setting._asdict(),
             "history": [point._asdict() for point in self.history],
             "sha256": _digest(self.tensors),
+            "training_drops": self.training_drops and self.training_drops.stored(),
         }
         content = safetensors.numpy.save(self.tensors, {METADATA_KEY: json.dumps(about)})
         with files.replacing(path) as temporary:
@@ -102,8 +105,10 @@ class Checkpoint:
             trained_in = Trained(**about["trained_in"]) if is_stated else _before_4(recipe, tensors)
             if about["format"] < 5:
                 recipe, trained_in = _before_5(recipe, trained_in)
-            return cls(recipe, history, tensors, path, trained_in, saw_clipped=about["format"] < 5)
-        except (KeyError, TypeError, ValueError) as error:
+            stored = about.get("training_drops")
+            seen = None if stored is None else SeenDrops.from_stored(stored)
+            return cls(recipe, history, tensors, path, trained_in, about["format"] < 5, seen)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} has a damaged description: {error}") from None
 
 

@@ -79,6 +79,10 @@ class Network(OurPolicy):
         """Whether it takes more than its observation."""
         return False
 
+    def _count_training_drops(self, suite: Any) -> int:
+        """How many of a suite's drops it is known to have been trained on."""
+        return 0
+
     def _wrapped(self) -> Self:
         """For a place behind a user's wrappers."""
         return self

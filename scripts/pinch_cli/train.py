@@ -62,7 +62,8 @@ def train(
 
 def _options(recipe: pinch_agents.Recipe) -> str:
     """Those that give `evaluate` the system of a run, as far as `--set` can say it."""
-    options = "" if recipe.suite == "paper" else f" --suite {recipe.suite}"
+    options = "" if recipe.suite == "paper" else f" --suite {shlex.quote(recipe.suite)}"
+    options += " --split validation" if recipe.has_own_drops else ""
     for name, value in recipe.env.items():
         if name not in COSMETIC and isinstance(value, str | int | float):
             options += f" --set {shlex.quote(f'{name}={value}')}"

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import math
 import os
 import sys
 import time
@@ -24,10 +25,12 @@ from pinch_agents.training.learners import (
     check_device,
     check_memory,
     make_learners,
+    restored_policy,
     torch_threads,
 )
 from pinch_agents.training.validation import validate
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
+from pinch_agents.training_drops import training_drops_in
 from pinch_baselines import Report, evaluate
 from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.support.progress import progress_bar
@@ -188,14 +191,18 @@ def _learn(
     with progress_bar(display == "bar") as bar:
         task = bar.add_task(f"{folder.name}: starting", total=recipe.steps, completed=steps)
         baselines = _baselines(recipe)
+        best_score = _score_to_beat(folder, recipe)
         models = make_learners(recipe, steps, lambda: steps / recipe.steps)
         policy = models[0].policy
+        start = last
         if last:
             restore(policy, last, models[0])
         elif recipe.start_from is not None:
-            start_from(policy, find_checkpoint(recipe.start_from))
+            start_from(policy, start := find_checkpoint(recipe.start_from))
+        seen = training_drops_in(recipe, start)
 
         def checkpoint() -> None:
+            nonlocal best_score
             history.append(Validation(steps, time.monotonic() - began, validate(recipe, policy)))
             logger.record("validation/score", history[-1].mean_score)
             logger.dump(steps)
@@ -204,10 +211,11 @@ def _learn(
             if display == "lines":
                 print(f"{status} after {steps:,} steps", file=sys.stderr)
             # The last checkpoint is written last: until it stands, a resumed run redoes the rest.
-            if _is_best(folder, history[-1]):
-                checkpoint_of(recipe, history, models[0], False).save(folder / BEST_FILE)
+            if history[-1].mean_score > best_score:
+                best_score = history[-1].mean_score
+                checkpoint_of(recipe, history, models[0], False, seen).save(folder / BEST_FILE)
             save_curve(folder, history, baselines)
-            checkpoint_of(recipe, history, models[0], True).save(folder / LAST_FILE)
+            checkpoint_of(recipe, history, models[0], True, seen).save(folder / LAST_FILE)
 
         if recipe.imitate is not None and not last:
             label = f"{folder.name}: imitating, {{:,}} of {recipe.imitation_steps:,}"
@@ -224,6 +232,11 @@ def _learn(
                 checkpoint()
 
 
-def _is_best(folder: Path, point: Validation) -> bool:
-    path = folder / BEST_FILE
-    return not path.exists() or point.mean_score > Checkpoint.load(path).history[-1].mean_score
+def _score_to_beat(folder: Path, recipe: Recipe) -> float:
+    if not (folder / BEST_FILE).exists():
+        return -math.inf
+    best = Checkpoint.load(folder / BEST_FILE)
+    if best.training_drops is not None:
+        return best.history[-1].mean_score
+    # Before format 6, validation did not go back to the best state, and so scored higher.
+    return Validation(0, 0, validate(recipe, restored_policy(best))).mean_score

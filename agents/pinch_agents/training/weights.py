@@ -9,6 +9,7 @@ from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.recipe import Recipe
+from pinch_agents.seen_drops import SeenDrops
 
 
 def _optimizers(
@@ -25,7 +26,11 @@ def _optimizers(
 
 
 def checkpoint_of(
-    recipe: Recipe, history: list[Validation], model: Any, with_optimizer: bool
+    recipe: Recipe,
+    history: list[Validation],
+    model: Any,
+    with_optimizer: bool,
+    seen: SeenDrops | None = None,
 ) -> Checkpoint:
     tensors = {f"policy/{name}": value for name, value in model.policy.state_dict().items()}
     for owner, optimizer in _optimizers(model.policy, model).items() if with_optimizer else ():
@@ -36,7 +41,7 @@ def checkpoint_of(
     arrays = {name: value.cpu().numpy().copy() for name, value in tensors.items()}
     if not all(np.isfinite(values).all() for values in arrays.values()):
         raise ValueError("training diverged, and the last checkpoint stays; lower learning_rate")
-    return Checkpoint(recipe, list(history), arrays)
+    return Checkpoint(recipe, list(history), arrays, training_drops=seen)
 
 
 def restore(policy: BasePolicy, checkpoint: Checkpoint, model: BaseAlgorithm | None = None) -> None:

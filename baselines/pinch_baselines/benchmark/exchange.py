@@ -33,10 +33,10 @@ def read_answers(path: Path, suite: Suite) -> Answers:
         if users_walk(settings) and not form_of(settings).can_follow_walks:
             raise ValueError("one answer a drop cannot follow users who walk")
         answers = form_of(settings).answers_in(found, settings, suite.n_drops)
-        is_checked = _check_drops(found, suite, len(answers))
+        _check_drops(found, suite, len(answers), path)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    note = "answers" if is_checked else "answers without users, so nothing shows their drops"
+    note = "answers"
     if users_walk(settings):
         note += ", which could see the whole walk in advance"
     return Answers(path.name, answers, note)
@@ -52,8 +52,8 @@ def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
     return stacked(rooms)
 
 
-def _check_drops(found: dict[str, object], suite: Suite, n_answers: int) -> bool:
-    """Raise if the answers are for other drops. Return whether the file shows that they are not."""
+def _check_drops(found: dict[str, object], suite: Suite, n_answers: int, path: Path) -> None:
+    """Raise unless the file shows that its answers are for these drops."""
     if n_answers < suite.n_drops:
         raise ValueError(
             f"it answers {n_answers} drops of {suite.n_drops}; to score only the first, "
@@ -76,10 +76,37 @@ def _check_drops(found: dict[str, object], suite: Suite, n_answers: int) -> bool
                 raise ValueError(
                     f"its {name} are not those of {suite.title}: it is for other drops"
                 )
-    return bool(shown) or title == suite.title
+    if title != suite.title and not {"links", _telling_array(suite)}.intersection(shown):
+        raise ValueError(
+            "nothing in it shows which drops it answers. Save it with the exported "
+            f"{_telling_array(suite)}, by this line in your script: {_saving(found, suite, path)}"
+        )
+
+
+def _telling_array(suite: Suite) -> str:
+    """The users tell drops apart, unless there are none, or they stand alike in each."""
+    drops = suite.settings.drops
+    if drops is not None and drops.users is None:
+        return "links"
+    if drops is not None and len(drops) == 1:
+        return "users"
+    first, second = (suite.drop(index)["options"]["users"] for index in (0, 1))
+    if not np.array_equal(first, second):
+        return "users"
+    return "suite" if suite.settings.slides else "links"
+
+
+def _saving(found: dict[str, object], suite: Suite, path: Path) -> str:
+    answers = [name for name in ("alpha", "beta", "positions", "controls") if name in found]
+    telling = _telling_array(suite)
+    if path.suffix.lower() == ".mat":
+        return f"save({', '.join(map(repr, [path.name, *answers, telling, '-v7']))});"
+    arrays = "".join(f"{name}={name}, " for name in answers)
+    return f"np.savez({path.name!r}, {arrays}{telling}=np.load('drops.npz')[{telling!r}])"
 
 
 def _begins_with(theirs: Complexes, own: Floats | Complexes) -> bool:
+    least = 1e-3 * min(np.abs(own).max(), 1)  # links may all be weak
     return bool(
-        theirs.size >= own.size and np.allclose(theirs.flat[: own.size], own.ravel(), 1e-3, 1e-3)
+        theirs.size >= own.size and np.allclose(theirs.flat[: own.size], own.ravel(), 1e-3, least)
     )

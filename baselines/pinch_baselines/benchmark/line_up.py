@@ -101,6 +101,7 @@ def _add(rows: LineUp, name: str, variant: Variant, own_suite: Suite, wrap: Wrap
             put_behind(variant._wrap, player)
         elif wrap is not None:
             _remark(rows, player.name, offer(wrap, player, _is_shipped(variant.policy)))
+        _check_unseen(player)
         _check_observation(rows, player, is_its_own="observation" in variant.keywords)
     if variant.keywords:
         for row in {name, *(player.name for player in players)}:
@@ -111,6 +112,18 @@ def _add(rows: LineUp, name: str, variant: Variant, own_suite: Suite, wrap: Wrap
 def _remark(rows: LineUp, name: str, text: str) -> None:
     if text:
         rows.notes[name] = joined(rows.notes.get(name), text)
+
+
+def _check_unseen(player: Player) -> None:
+    suite = player.suite
+    if suite.split == "training" or not isinstance(player.policy, Network):
+        return
+    if count := player.policy._count_training_drops(suite):
+        raise ValueError(
+            f"{player} was trained on {count:,} of these {suite.n_drops:,} drops, which would "
+            "flatter it. Score it on other drops, or name a split of its file, with split= or "
+            "--split: validation is the fifth that was held out, and training is the rest"
+        )
 
 
 def _check_observation(rows: LineUp, player: Player, is_its_own: bool) -> None:

@@ -6,8 +6,11 @@ from pinch_baselines.adapters.solver import SolverPolicy
 from pinch_baselines.benchmark.episodes import Player
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
+from pinch_baselines.policies.lone import Lone
 from pinch_baselines.policies.optimal import Optimal
+from pinch_baselines.policies.probe import Probe
 from pinch_baselines.policy import Baseline, Network
+from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import idle_settings
@@ -18,6 +21,7 @@ from pinch_env.settings.derived import (
     joins_strongest,
     reads_weights,
     score_changes,
+    users_walk,
 )
 
 
@@ -31,7 +35,7 @@ def how_played(player: Player) -> str:
     policy = player.policy
     choice = ("sampled" if policy.samples else "argmax") if isinstance(policy, Network) else ""
     own = policy.note if isinstance(policy, Network | Answers) else ""
-    limits = _ignored_assignment(player), _myopia(player)
+    limits = _ignored_assignment(player), _myopia(player), _trusts_beliefs(player)
     return joined(choice, note_on_wrappers(player), own, *limits, by=", ")
 
 
@@ -40,6 +44,17 @@ def _ignored_assignment(player: Player) -> str:
     could_assign = isinstance(player.policy, SolverPolicy) and not settings.slides
     if could_assign and joins_strongest(settings):
         return "only its antennas count, since users join their strongest waveguide"
+    return ""
+
+
+def _trusts_beliefs(player: Player) -> str:
+    plans_first = isinstance(player.policy, Planner) and not isinstance(player.policy, Probe | Lone)
+    if (
+        plans_first
+        and player.suite.settings.csi == "pilots"
+        and not users_walk(player.suite.settings)
+    ):
+        return "it searches on the believed links, while probe measures them first"
     return ""
 
 
