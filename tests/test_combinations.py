@@ -15,7 +15,7 @@ from pinch_env import reference
 from pinch_env.crosscheck import difference_from_reference, system_of
 from pinch_env.episodes.inspection import scene_of
 from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.derived import coherence_steps, score_changes, users_walk
+from pinch_env.settings.derived import coherence_steps, drifts, has_slots, score_changes, users_walk
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(
@@ -103,6 +103,16 @@ def check_rows(name, keywords, right, rng):
         without = make_suite(name, n_drops=2, **others)
     except ValueError:  # the others need it
         return
+    if own == {"result": "best"} and without.settings.is_scored_by_mean:
+        with pytest.raises(ValueError, match="one table has one rule"):
+            evaluate(Variant("random", **own), without)
+        return
+    shared = {"result": "mean"} if without.settings.is_scored_by_mean else {}
+    if has_slots(without.settings) and drifts(make_suite(name, **keywords).settings):
+        shared["slotted"] = True
+    if shared.keys() - keywords.keys():
+        right = evaluate("random", name, n_drops=2, **shared | keywords).values("random")
+        right = pytest.approx(right, rel=1e-9)
     assert evaluate({"own": Variant("random", **own)}, without).values("own") == right
 
 

@@ -16,7 +16,6 @@ from helpers import ROOT, SMALL, STORED, make, reference_cases
 from pinch_agents import load, resume
 from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
-from pinch_baselines.benchmark.journal import Journal
 from pinch_cli.main import app
 
 SCORES = reference_cases("released_scores")
@@ -108,18 +107,20 @@ def seconds_in(folder):
     return {json.loads(line)["result"]["seconds"] for line in lines if line}
 
 
-def test_a_stored_unfinished_sweep_resumes(tmp_path):
+def test_a_stored_unfinished_sweep_is_played_again_and_stays(tmp_path):
     folder = shutil.copytree(STORED / "unfinished-sweep-1", tmp_path / "out")
     kept = seconds_in(folder)
     result = sweep("tabu", {"tx_power_dbm": [0, 10]}, n_drops=2, out=folder)
-    assert len(kept & {drop.seconds for each in result.reports for drop in each.drops}) == 5
+    assert not kept & {drop.seconds for each in result.reports for drop in each.drops}
+    assert kept < seconds_in(folder)
 
 
-def test_a_stored_unfinished_evaluation_of_a_model_resumes(tmp_path):
-    folder = shutil.copytree(STORED / "unfinished-3-model", tmp_path / "out")
+@pytest.mark.parametrize("name", ["unfinished-3-model", "unfinished-6"])
+def test_no_drop_of_the_earlier_rule_is_resumed(name, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / "out")
     kept = seconds_in(folder)
-    report = evaluate({"m": STORED / "model-1-ppo.zip"}, n_drops=6, out=folder, **SMALL)
-    assert len(kept & set(report.values("m", "seconds"))) == 5
+    rows, room = ({"m": STORED / "model-1-ppo.zip"}, SMALL) if "model" in name else ("tabu", {})
+    assert not kept & {it.seconds for it in evaluate(rows, n_drops=6, out=folder, **room).drops}
 
 
 def test_files_that_only_users_read_keep_their_fields(command, tmp_path):
@@ -129,7 +130,8 @@ def test_files_that_only_users_read_keep_their_fields(command, tmp_path):
     )
     assert stored.keys() <= fresh.keys()
     assert stored["settings"].items() <= fresh["settings"].items()
-    assert fresh["users"] == [pytest.approx(user) for user in stored["users"]]
+    assert [user.keys() for user in fresh["users"]] == [user.keys() for user in stored["users"]]
+    assert fresh["active_antennas"] == stored["active_antennas"]
 
 
 def test_a_stored_export_with_the_seeds_of_its_walks_keeps_its_scores():
@@ -150,17 +152,6 @@ def test_a_stored_sweep_keeps_its_metric():
     assert Sweep.load(STORED / "sweep-2").curve("above", fresh.metric) == fresh.curve(
         "above", fresh.metric
     )
-
-
-def test_an_older_return_that_differs_is_played_afresh(tmp_path):
-    text = (STORED / "unfinished-4" / "unfinished.jsonl").read_text()
-    (tmp_path / "unfinished.jsonl").write_text(
-        text.replace('"episode_return": ', '"episode_return": 1')
-    )
-    kept = seconds_in(tmp_path)
-    report = evaluate("tabu", n_drops=6, out=tmp_path)
-    assert len(kept) == 9
-    assert not kept & {drop.seconds for drop in report.drops}
 
 
 def test_a_stored_export_with_bystanders_beside_toggled_antennas_keeps_its_scores():
@@ -213,7 +204,7 @@ def test_a_stored_export_of_walks_keeps_its_slots_power_and_result(name, given):
     assert report.values("above") == pytest.approx(STORED_SCORES[name])
 
 
-@pytest.mark.parametrize("name", ["results-5-walking", "results-6"])
+@pytest.mark.parametrize("name", ["results-5-walking", "results-6", "results-7"])
 def test_stored_results_state_the_settings_that_repeat_them(name):
     stored = Report.load(STORED / name)
     clock = {key: stored.settings[key] for key in ("slotted", "coherence_s")}
@@ -223,27 +214,18 @@ def test_stored_results_state_the_settings_that_repeat_them(name):
 
 def test_a_stored_sweep_with_an_endless_value_opens():
     fresh = sweep("nearest", {"coherence_s": [0.1, math.inf]}, "mobile", **WHOLE)
-    assert Sweep.load(STORED / "sweep-4").cells() == fresh.cells()
+    older, newest = (Sweep.load(STORED / f"sweep-{version}") for version in (4, 5))
+    assert older.cells()[:2] == fresh.cells()[:2]  # `cg` now also starts afresh in each slot
+    assert older.rule.endswith(
+        "release 0.1, with its baselines and agents: each score is an episode's mean."
+    )
+    assert (newest.cells(), newest.rule) == (fresh.cells(), fresh.rule)
 
 
 def test_the_newest_unfinished_evaluation_resumes(tmp_path):
-    folder = shutil.copytree(STORED / "unfinished-6", tmp_path / "out")
+    folder = shutil.copytree(STORED / "unfinished-7", tmp_path / "out")
     kept = seconds_in(folder)
     assert kept < {drop.seconds for drop in evaluate("tabu", n_drops=3, out=folder).drops}
-
-
-def test_an_older_unfinished_walk_under_blockage_is_played_afresh(tmp_path, monkeypatch):
-    """Its first and last drops may well replay alike, while others do not."""
-    monkeypatch.setattr(Journal, "finish", lambda self: None)
-    for blockage, n_kept in ((0, 4), (0.1, 0)):
-        room = WALKING | {"blockage_per_m": blockage}
-        evaluate("nearest", "mobile", out=tmp_path / f"new-{blockage}", **room)
-        text = (tmp_path / f"new-{blockage}" / "unfinished.jsonl").read_text()
-        (old := tmp_path / f"old-{blockage}").mkdir()
-        (old / "unfinished.jsonl").write_text(text.replace('"format": 6', '"format": 5'))
-        kept = seconds_in(old)
-        report = evaluate("nearest", "mobile", out=old, **room)
-        assert len(kept & {drop.seconds for drop in report.drops}) == n_kept
 
 
 def test_an_older_run_resumes_on_a_file_with_a_function_and_an_ignored_keyword(tmp_path):
@@ -254,3 +236,12 @@ def test_an_older_run_resumes_on_a_file_with_a_function_and_an_ignored_keyword(t
     (tmp_path / "run.json").write_text(json.dumps(about))
     resume(tmp_path)
     assert load(tmp_path).recipe.env == {"n_eff": 1.4, "scheme": "helpers:MATCHED"}
+
+
+def test_a_stored_run_on_a_file_resumes_and_knows_its_training_drops(tmp_path):
+    folder = shutil.copytree(STORED / "run-6", tmp_path / "run")
+    resume(folder)
+    assert Checkpoint.load(folder / "last.safetensors").history[-1].steps == 192
+    for run in (folder, STORED / "run-6"):
+        with pytest.raises(ValueError, match="trained on 4 of these 5 drops"):
+            evaluate(run, folder / "rooms.npz", n_antennas=3)

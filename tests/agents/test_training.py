@@ -205,10 +205,12 @@ def run(tmp_path):
 
 
 @pytest.mark.parametrize("version", [1, 2, 3, "3-sliding", 4, "4-whole"])
-def test_a_stored_run_loads_and_resumes(version, tmp_path):
+def test_a_stored_run_loads_and_resumes(version, tmp_path, monkeypatch):
     run = shutil.copytree(STORED / f"run-{version}", tmp_path / "run")
     agent = load(run)
-    report = evaluate({"agent": agent}, agent.recipe.validation_suites()[0])
+    with monkeypatch.context() as patch:  # as its release validated it
+        patch.setattr("pinch_agents.agent.way_back_in", lambda room: None)
+        report = evaluate({"agent": agent}, agent.recipe.validation_suites()[0])
     # Run 4 recorded losses of links that only start on a face. Its own release gives this score
     # for a cuboid that is a nanometre shorter.
     right = 0.4852545239373991 if version == 4 else agent.validation_score

@@ -144,7 +144,7 @@ def limits_in(name: str, metric: Metric, settings: Mapping[str, Any]) -> tuple[f
         return NOT_NEGATIVE
     if name == "episode_return" and (pays_gains or (is_ours and _pays_score(settings))):
         return NOT_NEGATIVE
-    if name == "active_antennas":
+    if name == "active_antennas" and "n_antennas" in settings:
         return 0, settings["n_waveguides"] * settings["n_antennas"]
     return metric.limits
 

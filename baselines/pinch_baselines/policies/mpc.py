@@ -13,7 +13,7 @@ from pinch_baselines.search.sequences import DEPTH, SequenceSearch
 from pinch_baselines.search.tuning import checked_penalty
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING, WHOLE
-from pinch_env.settings.derived import control_of, score_changes, users_walk
+from pinch_env.settings.derived import control_of, joins_strongest, score_changes, users_walk
 
 
 class Mpc(ForEachControl, Budgeted):
@@ -39,6 +39,8 @@ class Mpc(ForEachControl, Budgeted):
         control = control_of(settings)
         if control is not TOGGLING and self.idle_penalty is not None:
             raise ValueError("the idle_penalty of 'mpc' is for antennas that are toggled singly")
+        if self.idle_penalty and joins_strongest(settings):
+            raise ValueError("the idle_penalty of 'mpc' counts moves, and here there are none")
         if control is WHOLE and self.depth not in (1, DEPTH):
             raise ValueError("under action='all', 'mpc' has no depth beyond the next step")
         has_future = users_walk(settings) or score_changes(settings)

@@ -3,9 +3,11 @@
 from pinch_baselines.search.climbing import best_neighbour, forbid, tabu_search
 from pinch_baselines.search.planner import BudgetedPlanner, search_in
 from pinch_baselines.search.search import Search, appraise
-from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in
+from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in, served_idle_penalty_in
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.settings.derived import users_walk
+
+MOST_LOSS = 0.2  # of the score, in a step that is really served; tuned on validation drops
 
 
 class Tabu(BudgetedPlanner):
@@ -42,14 +44,16 @@ class Tabu(BudgetedPlanner):
             super()._begin(room)
             return
         self._live = search_in(room, room.known.config)
-        self._live.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
+        self._live.idle_penalty[()] = served_idle_penalty_in(room, self.idle_penalty)
 
     def _choose(self, room: Knowledge) -> int:
         if not users_walk(room.settings):
             return super()._choose(room)
         # Old records go stale as users walk, so any gain on the present lifts a ban.
-        current, _ = appraise(self._live, room.actions.hold)
-        action, _, _ = best_neighbour(self._live, current, self._budget(room.settings))
+        current, present_merit = appraise(self._live, room.actions.hold)
+        action, _, merit = best_neighbour(self._live, current, self._budget(room.settings))
+        if merit < present_merit - MOST_LOSS * abs(current):
+            action = room.actions.hold
         self.evaluations = int(self._live.evaluations)
         forbid(self._live, action, self.user_tenure, self.antenna_tenure)
         return action

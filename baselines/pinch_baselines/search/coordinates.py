@@ -9,6 +9,7 @@ from pinch_env.kernels import (
     add_links,
     brief,
     fill_channel,
+    make_possible,
     score_channels,
 )
 
@@ -90,3 +91,6 @@ def _beside(best: float, step: float, i: int, n_points: int, low: float, high: f
     """The i-th try, once the grid is done: to either side of the best, in ever smaller steps."""
     side = step / 3 ** (1 + (i - n_points) // 2)
     return float(min(max(best + (side if i % 2 else -side), low), high))
+
+
+sort_and_space = kernel(make_possible)

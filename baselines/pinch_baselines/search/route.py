@@ -5,6 +5,7 @@ from pinch_env.compiled import copy_into, kernel
 from pinch_env.kernels import (
     Configuration,
     apply_action,
+    apply_whole,
     can_move,
     hold_action,
     move_action,
@@ -82,5 +83,6 @@ def scratch_copy(config: Configuration) -> Configuration:
 
 
 take_action = kernel(apply_action)
+take_whole_action = kernel(apply_whole)
 go_to_papers_start = kernel(start_nearest)
 sum_links = kernel(rebuild)

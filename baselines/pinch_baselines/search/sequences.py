@@ -6,11 +6,11 @@ from pinch_baselines.policy import Baseline, Budgeted
 from pinch_baselines.search.foresight import predict_links
 from pinch_baselines.search.paths import Paths, keep_best, keep_those_with, score_next
 from pinch_baselines.search.planner import search_in
-from pinch_baselines.search.tuning import idle_penalty_in
+from pinch_baselines.search.tuning import served_idle_penalty_in
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats
 from pinch_env.episodes.memory import check_fits
-from pinch_env.settings.derived import joins_strongest, lag_steps, score_changes
+from pinch_env.settings.derived import lag_steps, score_changes
 
 DEPTH, WIDTH = 24, 32
 MOST_ERROR = 0.1  # of predicted links, as a share of their size; tuned on validation drops
@@ -40,8 +40,6 @@ class SequenceSearch(Budgeted):
 
     def _begin(self, room: Knowledge) -> None:
         settings = room.settings
-        if self.idle_penalty and joins_strongest(settings):
-            raise ValueError("the idle_penalty of 'mpc' counts moves, and here there are none")
         self._width = min(max(self._budget(settings) // super()._usual_budget(settings), 1), 10**4)
         self._depth = max(min(self.depth, int(FARTHEST_M / max(settings.stride_m, 1e-9))), 1)
         sizes = settings.sizes | {"W": self._width, "D": self._depth}
@@ -65,7 +63,7 @@ class SequenceSearch(Budgeted):
         self._predicted_step = -1  # whose links `_config` holds
         self._greedy.begin(room)
         self._search = search_in(room, self._config)
-        self._search.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
+        self._search.idle_penalty[()] = served_idle_penalty_in(room, self.idle_penalty)
 
     def _choose(self, room: Knowledge) -> int:
         stride = room.users - self._users

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from pinch_env import Knowledge, checks
 
+ANTENNAS_TO_SPARE_A_WAVEGUIDE = 15  # with fewer, interference makes it better to leave one idle
+
 
 class Tuning(NamedTuple):
     """In the score's unit. scripts/tune_baselines.py found these on validation drops."""
@@ -53,3 +55,11 @@ def idle_penalty_in(room: Knowledge, given: float | None) -> float:
         raise ValueError("idle_penalty has no meaning where all waveguides serve each user")
     usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
     return usual if given is None else given
+
+
+def served_idle_penalty_in(room: Knowledge, given: float | None) -> float:
+    """For a search that is paid at every step, and so cannot afford many that only explore."""
+    settings = room.settings
+    has_enough = settings.n_antennas >= ANTENNAS_TO_SPARE_A_WAVEGUIDE * (settings.n_waveguides - 1)
+    is_worth_it = has_enough and settings.objective != "max_min"
+    return idle_penalty_in(room, given if is_worth_it else given or 0.0)

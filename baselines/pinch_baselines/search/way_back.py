@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.search.route import count_steps_after, next_action, scratch_copy
+from pinch_baselines.search.coordinates import sort_and_space
+from pinch_baselines.search.route import (
+    count_steps_after,
+    next_action,
+    scratch_copy,
+    take_whole_action,
+)
 from pinch_baselines.search.sweeps import score_after
 from pinch_env import Knowledge, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
-from pinch_env.compiled import kernel
 from pinch_env.control import SLIDING, TOGGLING, WHOLE
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.kernels import apply_whole, make_possible
 from pinch_env.settings.derived import changes_by_itself, control_of
 
 CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' usual error
-_set_all = kernel(apply_whole)
-_make_possible = kernel(make_possible)
 
 
 class WayBack:
@@ -94,7 +96,7 @@ class InOneAction(WayBack):
 
     def _score_after(self, action: Ints | Floats) -> float:
         after = self._room.known.config.copy()
-        _set_all(after, self._room._whole_actions.checked("the action", action))
+        take_whole_action(after, self._room._whole_actions.checked("the action", action))
         return float(self._room.score(after.assignment, after.active, after.briefing.controls))
 
     def _step_back(self) -> Any:
@@ -128,7 +130,7 @@ class BySliding(WayBack):
         wishes, controls = np.split(np.clip(action, -1, 1).astype(float), [positions.size])
         targets = (room._middles + wishes * room.task.geometry.segment / 2).reshape(positions.shape)
         for of_waveguide in targets:
-            _make_possible(of_waveguide, room.task)
+            sort_and_space(of_waveguide, room.task)
         move = room.settings.max_move_m
         return targets.clip(positions - move, positions + move), controls
 

@@ -190,11 +190,13 @@ def test_drops_of_another_system_are_not_reused(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(("version", "n_stored"), [(1, 10), (2, 10), (3, 9), (4, 9), (5, 9)])
-def test_stored_unfinished_evaluations_resume(version, n_stored, tmp_path):
+def test_drops_of_the_earlier_rule_are_kept_but_played_again(version, n_stored, tmp_path, capsys):
     folder = shutil.copytree(STORED / f"unfinished-{version}", tmp_path / "out")
     kept = journal_seconds(folder)
     report = evaluate(["tabu", "cg"], n_drops=6, out=folder)
-    assert [drop.seconds for drop in report.drops[: len(kept)]] == kept
+    assert not set(kept) & {drop.seconds for drop in report.drops}
+    assert journal_seconds(folder)[:n_stored] == kept
+    assert f"{n_stored} results in" in capsys.readouterr().err
     assert len(kept) == n_stored
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import judge
 from helpers import STORED, assert_same, make, run_beside_ray, run_episode
-from pinch_baselines import SUITE_NAMES, Report, evaluate, make_policy, make_suite
+from pinch_baselines import SUITE_NAMES, Report, Sweep, evaluate, make_policy, make_suite
 from pinch_env.factory import env_of
 
 
@@ -142,11 +142,20 @@ def test_saved_results_open_again_and_are_never_overwritten(tmp_path):
 
 
 @pytest.mark.parametrize("version", [1, 2, 3, 5])
-def test_stored_results_open_and_keep_their_scores(version):
+def test_stored_results_open_as_they_were_and_name_their_rule(version, tmp_path):
+    written = json.loads((STORED / f"results-{version}" / "results.json").read_text())["drops"]
     stored = Report.load(STORED / f"results-{version}")
-    fresh = evaluate(stored.policies, n_drops=3)
-    for policy in stored.policies:
-        assert fresh.values(policy) == pytest.approx(stored.values(policy), abs=1e-6)
+    assert [drop.score for drop in stored.drops] == [drop["score"] for drop in written]
+    assert "rule of release 0.1" in str(stored)
+    assert "best state" in stored.rule
+    fresh = evaluate("cg", n_drops=3)
+    assert fresh.values("cg") == pytest.approx(stored.values("cg", "final_score"), abs=1e-6)
+    stored.save(tmp_path)
+    assert Report.load(tmp_path).rule == stored.rule
+    with pytest.raises(ValueError, match="cannot stand beside"):
+        dataclasses.replace(fresh, drops=fresh.drops + stored.drops)
+    with pytest.raises(ValueError, match="cannot stand beside"):
+        Sweep("release", [1, 2], [stored, fresh])
 
 
 @pytest.mark.parametrize(
@@ -184,8 +193,8 @@ def test_no_drop_hangs_on_the_last_bit_of_a_logarithm(keywords, monkeypatch):
     np.testing.assert_array_equal(errors(), before)
 
 
-def test_seeded_searches_keep_their_released_scores_on_blind():
-    assert f"{evaluate('anneal', 'blind')['anneal'].score}" == "8.95 ± 0.34"
+def test_seeded_policies_keep_their_released_scores_on_blind():
+    assert f"{evaluate('random', 'blind')['random'].score}" == "9.70 ± 0.30"
 
 
 def test_more_drops_keep_the_first_ones_and_claim_no_optimum():

@@ -13,12 +13,15 @@ from scipy.io import loadmat, savemat
 import judge
 from helpers import ROOT, SMALL, STORED, all_configurations, make
 from pinch_baselines import evaluate, export, make_suite
+from pinch_env import Drops
 from pinch_env.factory import env_of
 
 D = 3
 ALPHA = np.tile(np.eye(2, dtype=bool), (D, 1, 4))
 BETA = np.random.default_rng(0).random((D, 2, 20)) < 0.3
 SUITE = make_suite(n_drops=D, power="exact")
+PLACES = np.array([SUITE.drop(index)["options"]["users"] for index in range(D)])
+ANSWERS = {"alpha": ALPHA, "beta": BETA, "users": PLACES}
 
 
 def expected_scores():
@@ -35,8 +38,9 @@ def cells(values):
 def save_73(path, variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, values in variables.items():
-            file[name] = values.T.astype(np.uint8)
-            file[name].attrs["MATLAB_class"] = np.bytes_("logical")
+            is_logical = values.dtype == bool
+            file[name] = values.T.astype(np.uint8 if is_logical else float)
+            file[name].attrs["MATLAB_class"] = np.bytes_("logical" if is_logical else "double")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
@@ -59,7 +63,7 @@ def with_string(path, name, variables):
 
 
 def save_sparse_73(path):
-    save_73(path, {"beta": BETA, "D": np.ones(1), "d": np.ones(1)})
+    save_73(path, {"beta": BETA, "users": PLACES, "D": np.ones(1), "d": np.ones(1)})
     with h5py.File(path, "r+") as file:
         file["method"] = [[0xDD000000, 2, 1, 1, 1, 1]]
         file["method"].attrs["MATLAB_object_decode"] = 3
@@ -72,20 +76,22 @@ def save_sparse_73(path):
 
 CLUTTER = {"D": 3, "d": 1, "params": {"alpha": 2.7}, "notes": cells([{"a": 1}])}
 SAVERS = {
-    "workspace.mat": lambda path: with_string(
-        path, b"method", {"alpha": ALPHA, "beta": BETA} | CLUTTER
-    ),
+    "workspace.mat": lambda path: with_string(path, b"method", ANSWERS | CLUTTER),
     "sparse.mat": save_sparse_73,
-    "solver.npz": lambda path: np.savez(path, alpha=ALPHA - 1e-7, beta=BETA, other=cells([Trap()])),
-    "plain.npz": lambda path: np.savez(path, alpha=ALPHA, beta=BETA),
-    "compressed.npz": lambda path: np.savez_compressed(path, ALPHA=1.0 * ALPHA, Beta=1 * BETA),
-    "logical.mat": lambda path: savemat(path, {"alpha": ALPHA, "beta": BETA}, do_compression=True),
-    "drops-last.mat": lambda path: savemat(
-        path, {"alpha": np.moveaxis(ALPHA, 0, 2), "beta": np.moveaxis(BETA, 0, 2)}
+    "solver.npz": lambda path: np.savez(
+        path, alpha=ALPHA - 1e-7, beta=BETA, users=PLACES, other=cells([Trap()])
     ),
-    "cells.mat": lambda path: savemat(path, {"alpha": cells(ALPHA), "beta": cells(BETA)}),
-    "struct.mat": lambda path: savemat(path, {"result": {"alpha": ALPHA, "beta": BETA}}),
-    "v73.mat": lambda path: save_73(path, {"alpha": ALPHA, "beta": BETA}),
+    "plain.npz": lambda path: np.savez(path, **ANSWERS),
+    "compressed.npz": lambda path: np.savez_compressed(
+        path, ALPHA=1.0 * ALPHA, Beta=1 * BETA, Users=PLACES
+    ),
+    "logical.mat": lambda path: savemat(path, ANSWERS, do_compression=True),
+    "drops-last.mat": lambda path: savemat(
+        path, {name: np.moveaxis(values, 0, 2) for name, values in ANSWERS.items()}
+    ),
+    "cells.mat": lambda path: savemat(path, {name: cells(it) for name, it in ANSWERS.items()}),
+    "struct.mat": lambda path: savemat(path, {"result": ANSWERS}),
+    "v73.mat": lambda path: save_73(path, ANSWERS),
 }
 
 
@@ -105,7 +111,7 @@ def test_answers_that_octave_saved(name):
 
 
 def test_one_squeezed_drop(tmp_path):
-    savemat(tmp_path / "a.mat", {"alpha": ALPHA[0], "beta": BETA[0]})
+    savemat(tmp_path / "a.mat", {name: values[0] for name, values in ANSWERS.items()})
     report = evaluate({"mine": tmp_path / "a.mat"}, n_drops=1, power="exact")
     assert report.values("mine") == pytest.approx(expected_scores()[:1])
 
@@ -126,12 +132,47 @@ class Trap:
         ({"alpha": ALPHA[:1], "beta": BETA[:1]}, "answers 1 drops of 3"),
         ({"users": np.zeros((D, 8, 2))}, "for other drops"),
         ({"suite": "strict-v1"}, "are for strict-v1"),
+        ({}, "nothing in it shows which drops"),
+        ({"suite": "paper"}, "nothing in it shows which drops"),
     ],
 )
 def test_bad_answers_get_their_cause(changes, message, tmp_path):
     np.savez(tmp_path / "a.npz", **{"alpha": ALPHA, "beta": BETA} | changes)
     with pytest.raises(ValueError, match=message):
         evaluate(tmp_path / "a.npz", SUITE)
+
+
+def in_a_fixed_row(rng, settings):
+    return np.column_stack([np.linspace(-3, 3, settings.n_users), np.ones(settings.n_users)])
+
+
+@pytest.mark.parametrize(
+    ("telling", "keywords"),
+    [
+        ("users", {}),
+        ("links", {"placement": in_a_fixed_row, "rician_k_db": 0}),
+        ("links", {"drops": Drops(links=np.random.default_rng(0).normal(0, 20, (D, 2, 20, 8)))}),
+    ],
+)
+def test_the_line_in_the_error_ties_answers_to_their_drops(
+    telling, keywords, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    suite = make_suite(n_drops=D, **keywords)
+    export("drops.npz", suite, labels="greedy")
+    labelled = np.load("drops.npz")
+    answers = {name: labelled[name] for name in ("alpha", "beta")}
+    np.savez("a.npz", **answers, **({"users": labelled["users"]} if telling == "links" else {}))
+    with pytest.raises(ValueError, match=f"with the exported {telling}") as refusal:
+        evaluate("a.npz", suite)
+    exec(str(refusal.value).partition("your script: ")[2], {"np": np} | answers)
+    assert evaluate("a.npz", suite).values("a.npz") == pytest.approx(labelled["scores"])
+
+
+def test_a_matlab_user_gets_a_line_of_matlab(tmp_path):
+    savemat(tmp_path / "a.mat", {"alpha": ALPHA, "beta": BETA})
+    with pytest.raises(ValueError, match=r"save\('a.mat', 'alpha', 'beta', 'users', '-v7'\);$"):
+        evaluate(tmp_path / "a.mat", SUITE)
 
 
 def test_a_pickle_under_another_name_and_ambiguous_axes_are_refused(tmp_path):

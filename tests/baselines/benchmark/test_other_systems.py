@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import by_turns, matched
-from pinch_baselines import evaluate, make_suite, sweep
+from pinch_baselines import evaluate, make_suite
 from pinch_baselines.benchmark.other_systems import NEVER_APPLY, OTHER_SYSTEMS
 from pinch_env import Cuboid, Drops, MobileSettings, Scheme
 
@@ -130,13 +130,13 @@ def test_the_array_follows_a_scheme():
     assert [5 * rates[0] for rates in first_of_five] == pytest.approx([it[0] for it in alone])
 
 
-def test_the_arrays_row_says_when_its_power_is_not_the_others():
-    usual, equal = (evaluate("array", n_drops=2, **it) for it in ({}, {"power": "sca"}))
-    assert "other system, fixed power" in str(usual)
-    assert "power=sca for equal terms" in str(usual)
-    assert "fixed power" not in str(equal)
-    assert equal["array"].score.mean > usual["array"].score.mean
-    assert "array (other system, fixed power)" in str(sweep("array", "n_users=2,3", n_drops=1))
+def test_the_array_has_the_other_rows_power_rule():
+    usual, named, fixed = (
+        evaluate("array", n_drops=4, **it).values("array")
+        for it in ({}, {"power": "sca"}, {"power": "fixed"})
+    )
+    assert list(usual) == list(named)
+    assert usual.mean() > fixed.mean() + 0.5
 
 
 def test_tdma_takes_links_of_any_strength():

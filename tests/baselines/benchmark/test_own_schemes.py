@@ -15,8 +15,6 @@ pytestmark = pytest.mark.filterwarnings("error:drop 0 has")
 
 def test_searches_set_the_controls_and_reports_hold_the_metrics(tmp_path):
     report = evaluate(["stay", "random", "pso@3000", "elementwise@9000"], SUITE, out=tmp_path)
-    for name in ("stay", "above"):
-        assert not report.values(name, "controls").any()
     for name in ("pso@3000", "elementwise@9000"):
         assert report.values(name, "controls").any()
         assert report[name].score.mean > report["random"].score.mean

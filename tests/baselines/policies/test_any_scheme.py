@@ -81,7 +81,7 @@ def test_a_file_of_answers_needs_only_the_antennas(tmp_path):
     suite = make_suite(n_drops=3, **ROOM, scheme="zf")
     export(tmp_path / "drops.npz", suite, labels="optimal")
     stored = np.load(tmp_path / "drops.npz")
-    np.savez(tmp_path / "answers.npz", beta=stored["beta"])
+    np.savez(tmp_path / "answers.npz", beta=stored["beta"], users=stored["users"])
     report = evaluate({"mine": tmp_path / "answers.npz"}, suite)
     assert report.values("mine") == pytest.approx(stored["scores"])
     assert make_suite(tmp_path / "drops.npz", scheme="noma").settings.association == "chosen"

@@ -26,7 +26,9 @@ def test_a_policy_gets_what_it_asks_for(name):
 
 def test_mpc_plays_out_only_places_that_antennas_can_have():
     policy = make_policy("mpc")
-    run_episode(policy, make(SLIDING_ID, n_antennas=2, n_segments=2, **ONE_USER), seed=0)
+    run_episode(
+        policy, make(SLIDING_ID, n_antennas=2, n_segments=2, speed_m_per_s=1, **ONE_USER), seed=0
+    )
     assert (policy._playing._future.positions * [-1, 1] >= 0).all()
 
 

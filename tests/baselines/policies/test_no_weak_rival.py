@@ -11,8 +11,9 @@ from pinch_baselines import evaluate, make_policy, make_suite
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_SYSTEMS", "0:40").split(":")))
 N_DROPS = 12
 TOLERANCE = 0.02  # as a share of the rival's score
-TOGGLING = ["tabu", "anneal", "beam", "contrast", "mpc", "probe", "scout"]
-SLIDING = ["elementwise", "pso", "locate", "mpc"]
+# The long searches get a part of their budget, which saves time and only makes the test stricter.
+TOGGLING = ["tabu", "anneal", "beam@10%", "contrast@3%", "mpc@12%", "probe@10%", "scout@10%"]
+SLIDING = ["elementwise@25%", "pso@1000", "locate@25%", "mpc@25%"]
 # Under pilots the other searches trust the believed links, and so show what a wrong belief costs.
 MEASURING = ["probe", "scout", "locate", "mpc"]
 
@@ -51,10 +52,10 @@ CLOCKS = [
     {"max_steps": 10},
     {"speed_m_per_s": 1, "step_s": 0.0002},
     {"speed_m_per_s": 1, "step_s": 0.002, "sway_m": 0.002},
-    {"speed_m_per_s": 1, "step_s": 0.1, "action": "all", "max_steps": 8},
+    {"speed_m_per_s": 1, "step_s": 0.1, "action": "all"},
     FADING | {"coherence_s": 0.01},
     FADING | {"coherence_s": 0.001},
-    FADING | {"coherence_s": 0.001, "action": "all", "max_steps": 8},
+    FADING | {"coherence_s": 0.001, "action": "all"},
 ]
 
 
@@ -70,6 +71,8 @@ def system(seed):
     }
     for part in (SCORING, LINKS, CLOCKS):
         keywords |= pick(rng, part)
+    if keywords.get("action") == "all":  # where each step may be a whole search
+        keywords["max_steps"] = 6
     if name == "sliding":
         keywords.pop("action", None)
         keywords.setdefault("max_steps", 12)
@@ -85,7 +88,7 @@ def can_play(name, settings):
         make_policy(name).check(settings)
     except ValueError:
         return False
-    return settings.csi == "perfect" or name in MEASURING
+    return settings.csi == "perfect" or name.partition("@")[0] in MEASURING
 
 
 @pytest.mark.slow

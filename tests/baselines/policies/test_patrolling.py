@@ -35,6 +35,7 @@ def test_neediest_follows_its_formula():
 
 def test_mpc_crosses_a_wall_that_no_single_step_gets_past():
     keywords = {"n_users": 1, "n_waveguides": 1, "n_antennas": 1, "min_rate": 0, "max_steps": 30}
+    keywords["speed_m_per_s"] = 1e-9  # or it would play as `elementwise`
     env = make(SLIDING_ID, antenna_speed_m_per_s=2, obstacles=[Cuboid(2, 0, 0.1, 8)], **keywords)
     _, infos = run_episode(make_policy("mpc"), env, seed=0, options={"users": [[4, 0]]})
     assert infos[-1]["positions"][0, 0] == pytest.approx(4, abs=0.1)
@@ -42,7 +43,7 @@ def test_mpc_crosses_a_wall_that_no_single_step_gets_past():
 
 def test_mpc_foresees_the_places_that_its_antenna_then_reaches():
     keywords = {"n_users": 1, "n_waveguides": 1, "n_antennas": 1, "min_rate": 0}
-    env = make(SLIDING_ID, antenna_speed_m_per_s=2, **keywords)
+    env = make(SLIDING_ID, antenna_speed_m_per_s=2, speed_m_per_s=1e-9, **keywords)
     env.reset(seed=0, options={"users": [[4, 0]]})
     policy = make_policy("mpc")
     policy.reset(env)

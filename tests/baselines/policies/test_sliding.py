@@ -88,7 +88,7 @@ def test_answers_can_follow_exported_paths(tmp_path):
     suite = make_suite("tracking", n_drops=2, max_steps=9, csi="perfect")
     export(tmp_path / "d.npz", suite)
     paths = np.load(tmp_path / "d.npz")["paths"]
-    np.savez(tmp_path / "a.npz", positions=paths[..., 0])
+    np.savez(tmp_path / "a.npz", positions=paths[..., 0], suite=suite.title)
 
     def follow(room):
         (drop,) = np.flatnonzero(np.abs(paths[:, 0] - room.users).max(axis=(1, 2)) < 1)

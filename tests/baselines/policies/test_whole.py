@@ -220,7 +220,11 @@ def test_a_files_controls_are_read_in_any_clear_order(tmp_path, n_drops, order, 
     controls = np.random.default_rng(0).uniform(-1, 1, (n_drops, 3))
     arrays = {"beta": np.ones((n_drops, 4, 5)), "controls": controls}
     path = tmp_path / "answers.npz"
-    np.savez(path, **{name: it if order == "DKM" else it.T for name, it in arrays.items()})
+    np.savez(
+        path,
+        suite=suite.title,
+        **{name: it if order == "DKM" else it.T for name, it in arrays.items()},
+    )
     if message:
         with pytest.raises(ValueError, match=message):
             evaluate(path, suite)

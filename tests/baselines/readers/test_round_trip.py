@@ -107,7 +107,7 @@ def test_a_files_walks_go_on_in_longer_episodes(tmp_path):
 def test_as_many_answers_as_steps_are_one_for_each_drop(tmp_path):
     suite = make_suite("sliding", n_drops=3, max_steps=3, speed_m_per_s=1)
     positions = np.sort(np.random.default_rng(0).uniform(-5, 5, (3, 2, 4)))
-    np.savez(tmp_path / "a.npz", positions=positions)
+    np.savez(tmp_path / "a.npz", positions=positions, suite=suite.title)
     found = evaluate({"mine": tmp_path / "a.npz"}, suite).values("mine", "positions")
     assert found == pytest.approx(positions)
 

@@ -41,7 +41,7 @@ def test_plain_text_gets_no_backslash():
 def test_a_line_break_splits_no_row(line_break, tmp_path):
     label = f"two{line_break}lines"
     result = sweep({label: "nearest"}, "min_rate=0,1", n_drops=2, out=tmp_path, **SMALL)
-    assert len(str(result).splitlines()) == len(str(result.reports[0]).splitlines()) == 4
+    assert len(str(result).splitlines()) == len(str(result.reports[0]).splitlines()) == 6
     assert len((tmp_path / "sweep.tex").read_text("utf-8").splitlines()) == 9
     with (tmp_path / "sweep.csv").open(encoding="utf-8", newline="") as file:
         assert {row["policy"] for row in csv.DictReader(file)} == {label, "cg"}

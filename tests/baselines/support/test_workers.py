@@ -114,6 +114,7 @@ def test_the_check_of_memory_counts_controls_rewards_and_plans(monkeypatch):
         with pytest.raises(ValueError, match=f"num_envs={n_envs} of this system needs"):
             gymnasium.make_vec(ENV_ID, n_envs, **tiny, **keywords)
     large = {"n_drops": 1, "n_users": 256, "n_waveguides": 16, "n_antennas": 1024, "max_steps": 1}
+    large["speed_m_per_s"] = 1
     for suite, budget in (("sliding", None), ("mobile", 10**10)):
         with pytest.raises(ValueError, match="'mpc' with a depth of"):
             make_policy("mpc", depth=1000, budget=budget).reset(started(suite, large))
