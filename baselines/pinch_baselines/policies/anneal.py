@@ -2,7 +2,8 @@
 
 from pinch_baselines.search.annealing import anneal, usual_change
 from pinch_baselines.search.climbing import tabu_search
-from pinch_baselines.search.planner import NO_WALKING, BudgetedPlanner, plans_again
+from pinch_baselines.search.planner import NO_WALKING, BudgetedPlanner
+from pinch_baselines.search.replanning import plans_again
 from pinch_baselines.search.search import Search, go_to
 from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in, tuning_of
 from pinch_env import Knowledge, checks

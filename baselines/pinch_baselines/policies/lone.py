@@ -4,7 +4,8 @@ import math
 
 from pinch_baselines.search.exhaustive import offer_present
 from pinch_baselines.search.lone_antennas import search_lone_antennas
-from pinch_baselines.search.planner import BudgetedPlanner, plans_again, reach_of, search_in
+from pinch_baselines.search.planner import BudgetedPlanner, reach_of, search_in
+from pinch_baselines.search.replanning import plans_again
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.settings.derived import sets_all, users_walk

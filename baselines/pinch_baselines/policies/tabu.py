@@ -3,7 +3,12 @@
 from pinch_baselines.search.climbing import best_neighbour, forbid, tabu_search
 from pinch_baselines.search.planner import BudgetedPlanner, search_in
 from pinch_baselines.search.search import Search, appraise
-from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in, served_idle_penalty_in
+from pinch_baselines.search.tuning import (
+    can_explore,
+    checked_penalty,
+    idle_penalty_in,
+    served_idle_penalty_in,
+)
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.settings.derived import users_walk
 
@@ -52,7 +57,8 @@ class Tabu(BudgetedPlanner):
         # Old records go stale as users walk, so any gain on the present lifts a ban.
         current, present_merit = appraise(self._live, room.actions.hold)
         action, _, merit = best_neighbour(self._live, current, self._budget(room.settings))
-        if merit < present_merit - MOST_LOSS * abs(current):
+        most_loss = MOST_LOSS * abs(current) if can_explore(room.settings) else 0
+        if merit < present_merit - most_loss:
             action = room.actions.hold
         self.evaluations = int(self._live.evaluations)
         forbid(self._live, action, self.user_tenure, self.antenna_tenure)

@@ -6,8 +6,7 @@ from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_baselines.search.route import count_steps_after, next_action, scratch_copy
 from pinch_baselines.search.search import LEAST_GAIN, appraise
 from pinch_baselines.search.sweeps import action_at
-from pinch_baselines.search.toggler import Toggler
-from pinch_env import Knowledge
+from pinch_env import Knowledge, Settings
 from pinch_env.settings.derived import changes_by_itself
 
 
@@ -24,12 +23,12 @@ class TrialGame(CoalitionGame):
         self._is_trying = False
         self._gained_at = 0
         self._scratch = scratch_copy(room.known.config)
-        self._search = self._search.replace(config=room.known.config)
 
     def _is_done(self, room: Knowledge) -> bool:
         return False
 
-    _answer = Toggler._answer  # a trial needs a step of its own
+    def _climbs_at_once(self, settings: Settings) -> bool:
+        return False
 
     def _choose(self, room: Knowledge) -> int:
         config = room.known.config

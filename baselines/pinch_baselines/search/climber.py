@@ -6,7 +6,7 @@ from pinch_baselines.search.planner import search_in
 from pinch_baselines.search.route import go_to_papers_start, scratch_copy, take_action
 from pinch_baselines.search.search import go_to
 from pinch_baselines.search.toggler import Toggler
-from pinch_env import Knowledge
+from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.settings.derived import changes_by_itself, sets_all
 
@@ -22,10 +22,19 @@ class Climber(Toggler):
         """The next for `self._search`, or hold."""
         raise NotImplementedError
 
+    def _climbs_at_once(self, settings: Settings) -> bool:
+        """Under pilots, single steps measure what a whole climb would have to believe."""
+        knows_phases = settings.position_error_m < settings.wavelength_m / 4
+        must_hurry = settings.episode_steps == 1 or (changes_by_itself(settings) and knows_phases)
+        return sets_all(settings) and (settings.csi != "pilots" or must_hurry)
+
+    def _is_done(self, room: Knowledge) -> bool:
+        return self._is_stable and super()._is_done(room)
+
     def _begin(self, room: Knowledge) -> None:
         present = room.known.config
         self._search = search_in(
-            room, scratch_copy(present) if sets_all(room.settings) else present
+            room, scratch_copy(present) if self._climbs_at_once(room.settings) else present
         )
         self._is_stable = False
 
@@ -37,6 +46,9 @@ class Climber(Toggler):
         return action
 
     def _answer(self, room: Knowledge) -> Ints | Floats:
+        if not self._climbs_at_once(room.settings):
+            return super()._answer(room)
+        self._is_stable = True  # since each climb goes on until it holds
         present = room.assignment, room.active
         end = self._climb(room, *present)
         if changes_by_itself(room.settings):

@@ -4,6 +4,7 @@ import math
 
 from pinch_baselines.search.search import (
     LEAST_GAIN,
+    UNLIMITED,
     Search,
     appraise,
     appraise_present,
@@ -38,6 +39,15 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
                 chosen_score = score
                 chosen_merit = merit
     return chosen, chosen_score, chosen_merit
+
+
+@kernel
+def steepest_step(search: Search) -> int:
+    """The action that gains most merit, or hold if none gains."""
+    hold = hold_action(search.config)
+    _, present = appraise(search, hold)
+    action, _, merit = best_neighbour(search, math.inf, UNLIMITED)
+    return action if merit > present + LEAST_GAIN else hold
 
 
 @kernel

@@ -7,10 +7,18 @@ from typing import Self
 import numpy as np
 
 from pinch_baselines.policy import Budgeted
-from pinch_baselines.search.climbing import best_neighbour, tabu_search
+from pinch_baselines.search.climbing import steepest_step, tabu_search
+from pinch_baselines.search.replanning import (
+    Goal,
+    actions_towards,
+    best_towards,
+    has_new_scores,
+    plans_again,
+    steps_in_force,
+    sum_on_the_way,
+)
 from pinch_baselines.search.route import next_action, sum_links
 from pinch_baselines.search.search import (
-    LEAST_GAIN,
     UNLIMITED,
     Search,
     appraise,
@@ -21,13 +29,11 @@ from pinch_baselines.search.toggler import Toggler
 from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.kernels import Configuration, is_redrawn, split_exactly
-from pinch_env.settings.declarations import remembers
-from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all, users_walk
+from pinch_env.kernels import Configuration, split_exactly
+from pinch_env.settings.derived import sets_all, users_walk
 
 NO_WALKING = 'users who stand, or `action="all"`'
-REACH = 0.75  # the share of `_steps_in_force` that a way may take; tuned on validation drops
-STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on validation drops
+REACH = 0.75  # the share of `steps_in_force` that a way may take; tuned on validation drops
 
 
 def search_in(
@@ -54,37 +60,15 @@ def _with_plain_sums(room: Knowledge) -> Configuration:
     return summed
 
 
-def plans_again(settings: Settings) -> bool:
-    """Whether a configuration's score changes on the way there, while its users stand."""
-    return changes_by_itself(settings) and not (users_walk(settings) or sets_all(settings))
-
-
 def reach_of(room: Knowledge) -> int:
     """The most moves and toggles that the rest of the episode can make."""
     return UNLIMITED if sets_all(room.settings) else room.steps_left
 
 
-def _has_new_scores(room: Knowledge) -> bool:
-    steps = int(room.known.steps)
-    return steps > 0 and (remembers(room.settings) or is_redrawn(room.task.geometry, steps))
-
-
-def _steps_in_force(room: Knowledge) -> float:
-    """For how long the present scores are a guide: until a redraw, or a state moves on."""
-    settings = room.settings
-    steps: float = room.steps_left
-    if remembers(settings):
-        steps = min(steps, STATE_LASTS_STEPS)
-    if lasting := coherence_steps(settings):
-        elapsed = (int(room.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
-        steps = min(steps, lasting - elapsed)
-    return steps
-
-
 class Planner(Toggler):
     can_serve_everyone = True
     must_serve = False
-    _goal: tuple[Ints, Bools]
+    _goal: Goal
     _arrived = True  # before the first plan, there is nowhere to go
 
     def check(self, settings: Settings) -> None:
@@ -108,12 +92,7 @@ class Planner(Toggler):
         """(A,) every move and toggle between here and the goal, for a learner that imitates."""
         if self._arrived:
             return np.zeros(self._room.settings.n_actions, bool)
-        (assignment, active) = self._goal
-        config = self._room.known.config
-        moves = np.eye(len(active), dtype=bool)[assignment]
-        moves[assignment == config.assignment] = False
-        moves &= config.has_moves
-        return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
+        return actions_towards(self._room.known.config, self._goal)
 
     def _begin(self, room: Knowledge) -> None:
         if not sets_all(room.settings):
@@ -139,7 +118,7 @@ class Planner(Toggler):
 
     def _choose(self, room: Knowledge) -> int:
         is_changing = plans_again(room.settings)
-        if is_changing and _has_new_scores(room):
+        if is_changing and has_new_scores(room):
             self._plan(self._new_search(room), room)
         if self._arrived:
             return room.actions.hold
@@ -149,10 +128,10 @@ class Planner(Toggler):
 
     def _best_on_the_way(self, room: Knowledge) -> int:
         """The goal may be outdated before it is reached, so the gains come first."""
-        actions = np.flatnonzero(self.actions_on_the_way() & room.known.history.mask).tolist()
         here = search_in(room, room.known.config)
-        self._count(len(actions))
-        return int(max(actions, key=lambda action: appraise(here, action)[1]))
+        action = best_towards(here, self._goal)
+        self._count(here.evaluations)
+        return action
 
 
 class BudgetedPlanner(Planner, Budgeted):
@@ -169,12 +148,23 @@ class BudgetedPlanner(Planner, Budgeted):
         search = search_in(room)
         search.max_steps[()] = reach_of(room)
         if plans_again(room.settings):
-            reach = math.ceil(REACH * _steps_in_force(room))
+            reach = math.ceil(REACH * steps_in_force(room))
             search.max_steps[()] = reach
             budget = min(reach * room.settings.n_actions, self._for_climbing(room.settings))
             tabu_search(search, budget, 0, 1)
-            go_to(search, search.best_assignment, search.best_active)
+            self._nearby = search.best_assignment.copy(), search.best_active.copy()
+            go_to(search, *self._nearby)
         return search
+
+    def _plan(self, search: Search, room: Knowledge) -> None:
+        """Where scores change, a far goal must also pay for the poor states on its way."""
+        super()._plan(search, room)
+        if self._for_climbing(room.settings):
+            trial = search_in(room)
+            n_steps = math.ceil(steps_in_force(room))
+            goals = self._goal, self._nearby
+            self._goal = max(goals, key=lambda goal: sum_on_the_way(trial, goal, n_steps))
+            self._count(trial.evaluations)
 
     def _choose(self, room: Knowledge) -> int:
         action = super()._choose(room)
@@ -182,9 +172,8 @@ class BudgetedPlanner(Planner, Budgeted):
             return action
         # A goal in outage is no better than its neighbours, so only their merit shows the way out.
         here = search_in(room, room.known.config)
-        _, present = appraise(here, action)
-        if present == appraise(here, action)[0]:
-            return action
-        best, _, merit = best_neighbour(here, math.inf, UNLIMITED)
-        self._count(here.evaluations)
-        return best if merit > present + LEAST_GAIN else action
+        score, merit = appraise(here, action)
+        if merit < score:
+            action = steepest_step(here)
+            self._count(here.evaluations)
+        return action

@@ -8,6 +8,7 @@ from pinch_env.kernels import (
     apply_whole,
     can_move,
     hold_action,
+    is_valid,
     move_action,
     rebuild,
     start_nearest,
@@ -82,6 +83,7 @@ def scratch_copy(config: Configuration) -> Configuration:
     return config.replace(**{name: getattr(config, name).copy() for name in CHANGED_BY_ACTIONS})
 
 
+is_allowed = kernel(is_valid)
 take_action = kernel(apply_action)
 take_whole_action = kernel(apply_whole)
 go_to_papers_start = kernel(start_nearest)

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from pinch_env import Knowledge, checks
+from pinch_env import Knowledge, Settings, checks
 
-ANTENNAS_TO_SPARE_A_WAVEGUIDE = 15  # with fewer, interference makes it better to leave one idle
+ANTENNAS_TO_EXPLORE = 15  # for each other waveguide; tuned on validation drops
 
 
 class Tuning(NamedTuple):
@@ -57,9 +57,12 @@ def idle_penalty_in(room: Knowledge, given: float | None) -> float:
     return usual if given is None else given
 
 
+def can_explore(settings: Settings) -> bool:
+    """Whether steps downhill pay when each is really served. They need antennas to cancel leaks."""
+    return 0 < ANTENNAS_TO_EXPLORE * (settings.n_waveguides - 1) <= settings.n_antennas
+
+
 def served_idle_penalty_in(room: Knowledge, given: float | None) -> float:
-    """For a search that is paid at every step, and so cannot afford many that only explore."""
-    settings = room.settings
-    has_enough = settings.n_antennas >= ANTENNAS_TO_SPARE_A_WAVEGUIDE * (settings.n_waveguides - 1)
-    is_worth_it = has_enough and settings.objective != "max_min"
+    """For a search whose every step is served."""
+    is_worth_it = can_explore(room.settings) and room.settings.objective != "max_min"
     return idle_penalty_in(room, given if is_worth_it else given or 0.0)

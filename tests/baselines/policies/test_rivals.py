@@ -109,3 +109,16 @@ def test_antennas_are_chosen_again_once_the_controls_make_them_count():
     report = evaluate(["nearest", "tabu"], action="all", **VALIDATION, **SMALL, **PEAKED)
     for name in ("cg", "tabu"):
         assert report.difference(name, "nearest").low > 0
+
+
+def test_under_pilots_one_action_for_all_costs_a_climber_nothing():
+    one, whole = (evaluate("greedy", "blind", action=it, **VALIDATION) for it in ("one", "all"))
+    for name in ("cg", "greedy"):
+        assert whole.values(name) == pytest.approx(one.values(name))
+
+
+def test_a_far_goal_is_not_worth_poor_states_before_the_next_draw():
+    room = {"n_users": 6, "n_antennas": 6, "objective": "max_min", "channel": "own_parts:shaded"}
+    fading = {"rician_k_db": 8, "step_s": 0.001, "coherence_s": 0.01}
+    report = evaluate(["greedy", "tabu"], n_drops=24, split="validation", **room, **fading)
+    assert report["tabu"].score.mean > 0.98 * report["greedy"].score.mean
