@@ -14,6 +14,7 @@ from pinch_baselines.benchmark.rules import ANSWER, scored_on
 from pinch_baselines.benchmark.suites import describe, stated_settings
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Policy
+from pinch_baselines.search.climber import Climber
 from pinch_baselines.search.planner import Planner
 from pinch_baselines.support import files
 from pinch_env import Settings
@@ -34,7 +35,7 @@ FRAME_MS, LAST_FRAME_MS = 350, 2500
 
 @dataclasses.dataclass(frozen=True)
 class Solution:
-    """`scenes` are the start and each change, up to the episode's best configuration."""
+    """`scenes` are the start and each change, up to the configuration that it gives."""
 
     scenes: list[Scene]
     decoding_order: list[list[int]] | None  # only NOMA has one
@@ -158,7 +159,10 @@ def _visit(
             is_ordered = bool(scheme_of(settings).sic_orders)
             order = [members.tolist() for members in env.decoding_order()] if is_ordered else None
             states.append(Solution(scenes, order))
-    return states[-1:] if scored_on(policy, settings) == ANSWER else states
+    if scored_on(policy, settings) != ANSWER:
+        return states
+    may_go_back = isinstance(policy, Climber) and not states[-1].rank[0]  # to serve everyone
+    return states if may_go_back else states[-1:]
 
 
 def _shows_a_change(env: BaseEnv, info: Info, states: list[Solution]) -> bool:

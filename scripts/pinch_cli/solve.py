@@ -34,7 +34,7 @@ def solve(
     gif: Annotated[Path | None, typer.Option(help="Animate the episode.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Of the users file, such as cp1251.")] = None,
 ) -> None:
-    """Serve the users of one room, and print the episode's best configuration."""
+    """Serve the users of one room, and print the policy's configuration."""
     if file and users:
         raise ValueError(f"give one file of users, not {file} and --users {users}")
     if not (users := file or users):

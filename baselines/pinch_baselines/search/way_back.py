@@ -42,10 +42,12 @@ class WayBack:
 
     def _is_worth_it(self, action: Any) -> bool:
         """Whether the action is known to reach a new best, or is the episode's only one."""
-        settings = self._room.settings
-        if settings.csi != "perfect":
-            return bool(settings.episode_steps == 1)
+        if not self._can_foresee(action):
+            return bool(self._room.settings.episode_steps == 1)
         return self._score_after(action) > self._best_score + CLEAR_GAIN * abs(self._best_score)
+
+    def _can_foresee(self, action: Any) -> bool:
+        return bool(self._room.settings.csi == "perfect")
 
     def _keep(self) -> None:
         """Remember the present state as the best."""
@@ -76,6 +78,14 @@ class ByToggles(WayBack):
         config = self._room.known.config
         steps = count_steps_after(config, action, *self._best, self._scratch, self._work)
         return steps < self._room.steps_left
+
+    def _can_foresee(self, action: int) -> bool:
+        """Under pilots too, if it changes only antennas whose links were measured."""
+        if super()._can_foresee(action):
+            return True
+        known = self._room.known
+        is_changed = self._scratch.active != known.config.active  # as `_has_way_back` left it
+        return self._room.settings.channel is None and bool(known.measured[is_changed].all())
 
     def _score_after(self, action: int) -> float:
         room = self._room

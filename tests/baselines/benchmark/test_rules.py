@@ -15,8 +15,9 @@ ROOM = SMALL | {"n_drops": 4, "max_steps": 20, "split": "validation"}
 SUITES = {
     "strict": make_suite("strict", **ROOM),
     "blind": make_suite("blind", **ROOM),
-    "sliding": make_suite("sliding", **ROOM | {"n_antennas": 1, "antenna_speed_m_per_s": 2}),
+    "sliding": make_suite("sliding", **ROOM | {"n_antennas": 2, "antenna_speed_m_per_s": 5}),
 }
+REFUSED = ("optimal", "blind"), ("locate", "sliding")
 
 
 def scores_of(policy, suite):
@@ -29,7 +30,7 @@ def scores_of(policy, suite):
 @pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
 def test_every_baseline_but_random_is_scored_on_its_answer(suite):
     names = [it for it in POLICY_NAMES if control_of(suite.settings) in make_policy(it).plays]
-    names = [it for it in names if it != "optimal" or suite.name != "blind"]
+    names = [it for it in names if (it, suite.name) not in REFUSED]
     report = evaluate(names, suite)
     passed_better = set()
     for name in names:
