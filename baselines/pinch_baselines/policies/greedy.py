@@ -2,7 +2,8 @@
 
 from pinch_baselines.search.climber import Climber
 from pinch_baselines.search.climbing import steepest_step
-from pinch_env import Knowledge
+from pinch_env import Knowledge, Settings
+from pinch_env.settings.derived import drifts
 
 
 class Greedy(Climber):
@@ -10,6 +11,10 @@ class Greedy(Climber):
 
     name = "greedy"
     description = "Takes the best action until none gains."
+
+    def _starts_afresh(self, settings: Settings) -> bool:
+        """On links that stay, it does better over time by refining its last answer."""
+        return drifts(settings)
 
     def _gaining_action(self, room: Knowledge) -> int:
         action = steepest_step(self._search)

@@ -28,6 +28,9 @@ class Climber(Toggler):
         must_hurry = settings.episode_steps == 1 or (changes_by_itself(settings) and knows_phases)
         return sets_all(settings) and (settings.csi != "pilots" or must_hurry)
 
+    def _starts_afresh(self, settings: Settings) -> bool:
+        return changes_by_itself(settings)
+
     def _is_done(self, room: Knowledge) -> bool:
         return self._is_stable and super()._is_done(room)
 
@@ -51,7 +54,7 @@ class Climber(Toggler):
         self._is_stable = True  # since each climb goes on until it holds
         present = room.assignment, room.active
         end = self._climb(room, *present)
-        if changes_by_itself(room.settings):
+        if self._starts_afresh(room.settings):
             afresh = scratch_copy(room.known.config)
             go_to_papers_start(room.task.geometry, room.known.users, afresh)
             start = afresh.assignment, afresh.active
