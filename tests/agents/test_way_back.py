@@ -1,9 +1,13 @@
 """Our agents end in their best state."""
 
+import dataclasses
+import shutil
+
 import pytest
 
-from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, SMALL, make, run_episode
-from pinch_agents import Recipe, load, train
+from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, SMALL, STORED, make, run_episode
+from pinch_agents import Recipe, load, resume, train
+from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import evaluate, make_policy
 from pinch_baselines.search.way_back import way_back_in
 
@@ -90,3 +94,22 @@ def test_a_trained_agent_is_validated_as_it_is_scored(keywords, tmp_path):
     summary = evaluate({"own": tmp_path}, recipe.validation_suites()[0])["own"]
     assert summary.final_score == pytest.approx(summary.score.mean)
     assert summary.final_score == pytest.approx(load(tmp_path).validation_score, rel=1e-4)
+
+
+def test_validation_pays_for_the_way_back(tmp_path):
+    """Unlike an untrained network, this one would find better states in those last steps."""
+    tiny = {"steps": 64, "n_envs": 4, "rollout_steps": 16, "batch_size": 32}
+    recipe = Recipe(start_from="pretrained", validation_drops=24, env={"max_steps": 24}, **tiny)
+    train(recipe, tmp_path)
+    score = evaluate({"own": tmp_path}, recipe.validation_suites()[0])["own"].score.mean
+    assert score == pytest.approx(load(tmp_path).validation_score, rel=1e-4)
+
+
+def test_a_score_of_the_earlier_rule_does_not_keep_a_worse_checkpoint_the_best(tmp_path):
+    folder = shutil.copytree(STORED / "run-3", tmp_path / "run")
+    old = Checkpoint.load(folder / "best.safetensors")
+    flattered = [old.history[-1]._replace(scores=[1000.0])]
+    untrained = {name: 0 * values for name, values in old.tensors.items()}
+    dataclasses.replace(old, history=flattered, tensors=untrained).save(folder / "best.safetensors")
+    resume(folder)
+    assert load(folder).validation_score < 1000
