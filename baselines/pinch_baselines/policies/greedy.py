@@ -14,7 +14,7 @@ class Greedy(Climber):
 
     def _starts_afresh(self, settings: Settings) -> bool:
         """On links that stay, it does better over time by refining its last answer."""
-        return drifts(settings)
+        return drifts(settings) and super()._starts_afresh(settings)
 
     def _gaining_action(self, room: Knowledge) -> int:
         action = steepest_step(self._search)

@@ -8,7 +8,7 @@ from pinch_baselines.search.search import go_to
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.settings.derived import changes_by_itself, sets_all
+from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all
 
 
 class Climber(Toggler):
@@ -29,7 +29,11 @@ class Climber(Toggler):
         return sets_all(settings) and (settings.csi != "pilots" or must_hurry)
 
     def _starts_afresh(self, settings: Settings) -> bool:
-        return changes_by_itself(settings)
+        """Not if the phases are outdated when it is served: a fresh end relies more on them."""
+        changes_fast = (
+            settings.stride_m > settings.wavelength_m / 4 or 0 < coherence_steps(settings) < 2
+        )
+        return changes_by_itself(settings) and (bool(settings.slotted) or not changes_fast)
 
     def _is_done(self, room: Knowledge) -> bool:
         return self._is_stable and super()._is_done(room)

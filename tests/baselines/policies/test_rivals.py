@@ -39,6 +39,19 @@ def test_in_slots_a_climber_keeps_the_better_of_two_ends(name):
     assert winners == {0, 1}
 
 
+@pytest.mark.parametrize(
+    "clock",
+    [
+        {"step_s": 0.1},
+        {"speed_m_per_s": 0, "rician_k_db": 0, "step_s": 0.001, "coherence_s": 0.001},
+    ],
+)
+def test_the_game_keeps_no_fresh_end_that_is_outdated_when_it_is_served(clock):
+    unslotted = {"action": "all", "slotted": False, "max_steps": 32}
+    report = evaluate("nearest", "mobile", **VALIDATION, **unslotted, **clock)
+    assert report.difference("cg", "nearest").low > 2
+
+
 @pytest.mark.parametrize("n_steps", [1, 2, 5, 9])
 def test_the_game_by_trial_ends_in_no_trial(n_steps):
     env = make(max_steps=n_steps, objective="max_min", **SMALL)
