@@ -136,6 +136,7 @@ def test_learned_precoder(script):
     beams = reference.mmse_precoder(channels, np.ones(4))
     rates = reference.precoded(channels, beams / np.linalg.norm(beams, axis=0))[0]
     assert means(result, "equal λ and p") == pytest.approx([rates.sum()])
+    assert means(result, "searched λ and p")[0] > rates.sum()
 
 
 def test_whole_vector(script):

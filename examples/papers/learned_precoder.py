@@ -26,7 +26,8 @@ def run(steps=500_000, n_drops=200, powers_dbm=(-20, -15, -10, -5, 0)):
     own = ROOM | {"scheme": Scheme(precode, budget="pooled", n_controls=2 * N)}
     env = PinchingAntennaVecEnv(64, "pinch_env:PinchingAntennaSliding-v0", tx_power_dbm=-10, **own)
     model = PPO("MlpPolicy", env, n_steps=64, batch_size=512, n_epochs=4, gamma=0, seed=0)
-    rows = {"PPO, trained at −10 dBm": model.learn(steps), "equal λ and p": "stay"}
+    rows = {"PPO, trained at −10 dBm": model.learn(steps), "searched λ and p": "stay"}
+    rows["equal λ and p"] = lambda observation: np.zeros(env.action_space.shape)
     rows |= {name: Variant("stay", scheme=name) for name in ("mmse", "wmmse")}
     over = {"tx_power_dbm": powers_dbm}
     result = sweep(rows, over, "sliding", n_drops=n_drops, hide=["above"], **own)
