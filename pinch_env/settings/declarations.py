@@ -297,7 +297,7 @@ class Declared:
     result: str = keyword(
         Implied("best"),
         Role.SCORING,
-        "Whether an episode scores its best state, or its mean, as by default if things change.",
+        "Whether one state earns the score, or the episode's mean, as by default if things change.",
         Choice(("best", "mean")),
     )
     n_bystanders: int = keyword(
