@@ -117,14 +117,18 @@ class Planner(Toggler):
         self._arrived = False
 
     def _choose(self, room: Knowledge) -> int:
-        is_changing = plans_again(room.settings)
-        if is_changing and has_new_scores(room):
+        if plans_again(room.settings) and has_new_scores(room):
             self._plan(self._new_search(room), room)
+        return self._step_to_goal(room)
+
+    def _step_to_goal(self, room: Knowledge) -> int:
         if self._arrived:
             return room.actions.hold
         action = next_action(room.known.config, *self._goal)
         self._arrived = action == room.actions.hold
-        return self._best_on_the_way(room) if is_changing and not self._arrived else action
+        if self._arrived or not plans_again(room.settings):
+            return action
+        return self._best_on_the_way(room)
 
     def _best_on_the_way(self, room: Knowledge) -> int:
         """The goal may be outdated before it is reached, so the gains come first."""
@@ -135,7 +139,9 @@ class Planner(Toggler):
 
 
 class BudgetedPlanner(Planner, Budgeted):
-    """A planner whose search takes a budget, which is for each plan."""
+    """A planner whose search takes a budget, which is for each plan. Its way costs extra."""
+
+    _nearby: Goal | None = None  # a rival to a new goal, until the first step chooses between them
 
     def _budget(self, settings: Settings) -> int:
         return super()._budget(settings) - self._for_climbing(settings)
@@ -156,18 +162,19 @@ class BudgetedPlanner(Planner, Budgeted):
             go_to(search, *self._nearby)
         return search
 
-    def _plan(self, search: Search, room: Knowledge) -> None:
+    def _worthier(self, room: Knowledge, *goals: Goal) -> Goal:
         """Where scores change, a far goal must also pay for the poor states on its way."""
-        super()._plan(search, room)
-        if self._for_climbing(room.settings):
-            trial = search_in(room)
-            n_steps = math.ceil(steps_in_force(room))
-            goals = self._goal, self._nearby
-            self._goal = max(goals, key=lambda goal: sum_on_the_way(trial, goal, n_steps))
-            self._count(trial.evaluations)
+        trial = search_in(room)
+        n_steps = math.ceil(steps_in_force(room))
+        goal = max(goals, key=lambda goal: sum_on_the_way(trial, goal, n_steps))
+        self._count(trial.evaluations)
+        return goal
 
-    def _choose(self, room: Knowledge) -> int:
-        action = super()._choose(room)
+    def _step_to_goal(self, room: Knowledge) -> int:
+        if self._nearby is not None and self._for_climbing(room.settings):
+            self._goal = self._worthier(room, self._goal, self._nearby)
+        self._nearby = None
+        action = super()._step_to_goal(room)
         if not (self._arrived and self._for_climbing(room.settings)):
             return action
         # A goal in outage is no better than its neighbours, so only their merit shows the way out.

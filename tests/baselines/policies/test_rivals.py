@@ -5,6 +5,7 @@ import pytest
 
 from helpers import SMALL, make, run_episode
 from pinch_baselines import evaluate, make_policy
+from pinch_baselines.policies.mpc import Mpc
 from pinch_env import Scheme
 
 VALIDATION = {"split": "validation", "n_drops": 10}
@@ -76,6 +77,12 @@ def test_the_game_by_trial_ends_in_no_trial(n_steps):
 def test_mpc_is_not_below_greedy(keywords, least):
     report = evaluate(["mpc@25%", "greedy"], "mobile", max_steps=100, **VALIDATION, **keywords)
     assert report["mpc@25%"].score.mean >= least * report["greedy"].score.mean
+
+
+def test_under_a_state_mpc_gains_by_looking_ahead_while_users_stand():
+    rows = {"ahead": "mpc", "one step": Mpc(depth=1)}
+    report = evaluate(rows, split="validation", n_drops=30, objective="proportional_fair")
+    assert report.difference("ahead", "one step").low > 0
 
 
 @pytest.mark.parametrize(("suite", "search"), [("paper", "beam"), ("sliding", "elementwise")])

@@ -18,6 +18,7 @@ from helpers import (
     run_episode,
 )
 from pinch_baselines import evaluate, from_solver, make_policy, make_suite, sweep
+from pinch_baselines.policies.mpc import Mpc
 from pinch_env import reference
 
 SIZES = {"n_users": 3, "n_waveguides": 2, "n_antennas": 3}
@@ -203,7 +204,7 @@ def test_a_climber_that_holds_goes_on_after_a_redraw(name):
 
 def test_mpc_follows_the_weights():
     env = make(**FAIR, scheme="zf-greedy")
-    policy = make_policy("mpc")
+    policy = Mpc(depth=1)
     observation, _ = env.reset(seed=0)
     policy.reset(env)
     for _ in range(30):
