@@ -29,9 +29,9 @@ def _mean_score(recipe: Recipe, policy: BasePolicy, suite: Suite) -> float:
     observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)
     rng = np.random.default_rng(0) if recipe.sample else None
     step_means = []
-    hints = Hints(recipe.hints, knowledge_of(batch)) if recipe.hints else None
-    steering = steering_of(recipe.network, suite.settings)
     room = knowledge_of(batch)
+    hints = Hints(recipe.hints, room) if recipe.hints else None
+    steering = steering_of(recipe.network, suite.settings)
     ways_back = [way for row in range(suite.n_drops) if (way := way_back_in(room.of_row(row)))]
     for _ in range(suite.settings.episode_steps):
         scores = action_scores(policy, hints(observations) if hints else observations)

@@ -49,11 +49,8 @@ def _ignored_assignment(player: Player) -> str:
 
 def _trusts_beliefs(player: Player) -> str:
     plans_first = isinstance(player.policy, Planner) and not isinstance(player.policy, Probe | Lone)
-    if (
-        plans_first
-        and player.suite.settings.csi == "pilots"
-        and not users_walk(player.suite.settings)
-    ):
+    settings = player.suite.settings
+    if plans_first and settings.csi == "pilots" and not users_walk(settings):
         return "it searches on the believed links, while probe measures them first"
     return ""
 

@@ -6,7 +6,7 @@ from pinch_baselines.search.route import is_allowed, take_action
 from pinch_baselines.search.search import Search, appraise, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Ints
-from pinch_env.kernels import Configuration, is_redrawn
+from pinch_env.kernels import Configuration, hold_action, is_redrawn
 from pinch_env.settings.declarations import remembers
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all, users_walk
 
@@ -47,18 +47,17 @@ def actions_towards(config: Configuration, goal: Goal) -> Bools:
 
 def best_towards(search: Search, goal: Goal) -> int:
     """The valid one of those with the highest merit, or hold once there."""
-    wanted = actions_towards(search.config, goal)
-    actions = [
-        action for action in np.flatnonzero(wanted).tolist() if is_allowed(search.config, action)
-    ]
+    config = search.config
+    wanted = np.flatnonzero(actions_towards(config, goal)).tolist()
+    actions = [action for action in wanted if is_allowed(config, action)]
     search.evaluations[()] += len(actions)
-    return max(actions, key=lambda action: appraise(search, action)[1], default=len(wanted) - 1)
+    return max(actions, key=lambda action: appraise(search, action)[1], default=hold_action(config))
 
 
 def sum_on_the_way(search: Search, goal: Goal, n_steps: int) -> float:
     """Of the merits of so many steps from the search's origin, towards the goal and then there."""
     go_to(search, search.origin.assignment, search.origin.active)
-    hold = len(actions_towards(search.config, goal)) - 1
+    hold = hold_action(search.config)
     total = 0.0
     for step in range(n_steps):
         action = best_towards(search, goal)
