@@ -16,6 +16,7 @@ from helpers import ROOT, SMALL, STORED, make, reference_cases
 from pinch_agents import load, resume
 from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
+from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_cli.main import app
 
 SCORES = reference_cases("released_scores")
@@ -123,14 +124,15 @@ def test_no_drop_of_the_earlier_rule_is_resumed(name, tmp_path):
     assert not kept & {it.seconds for it in evaluate(rows, n_drops=6, out=folder, **room).drops}
 
 
-def test_files_that_only_users_read_keep_their_fields(command, tmp_path):
+def test_files_that_only_users_read_keep_their_fields(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(CoalitionGame, "scored_at_end", False)  # the sample is of its best state
     command("solve", "--users", ROOT / "examples" / "room.csv", "--json", "room.json")
     stored, fresh = (
         json.loads(it.read_text()) for it in (STORED / "solution-1.json", tmp_path / "room.json")
     )
     assert stored.keys() <= fresh.keys()
     assert stored["settings"].items() <= fresh["settings"].items()
-    assert [user.keys() for user in fresh["users"]] == [user.keys() for user in stored["users"]]
+    assert fresh["users"] == [pytest.approx(user) for user in stored["users"]]
     assert fresh["active_antennas"] == stored["active_antennas"]
 
 
@@ -216,6 +218,7 @@ def test_a_stored_sweep_with_an_endless_value_opens():
     fresh = sweep("nearest", {"coherence_s": [0.1, math.inf]}, "mobile", **WHOLE)
     older, newest = (Sweep.load(STORED / f"sweep-{version}") for version in (4, 5))
     assert older.cells()[:2] == fresh.cells()[:2]  # `cg` now also starts afresh in each slot
+    assert older.cells()[2:] == [["cg", "9.47 ± 5.78", "9.60 ± 0.36"]]
     assert older.rule.endswith(
         "release 0.1, with its baselines and agents: each score is an episode's mean."
     )

@@ -148,8 +148,10 @@ def test_stored_results_open_as_they_were_and_name_their_rule(version, tmp_path)
     assert [drop.score for drop in stored.drops] == [drop["score"] for drop in written]
     assert "rule of release 0.1" in str(stored)
     assert "best state" in stored.rule
-    fresh = evaluate("cg", n_drops=3)
-    assert fresh.values("cg") == pytest.approx(stored.values("cg", "final_score"), abs=1e-6)
+    fresh = evaluate(stored.policies, n_drops=3)
+    for policy in stored.policies:
+        column = "final_score" if policy == "cg" else "score"
+        assert fresh.values(policy) == pytest.approx(stored.values(policy, column), abs=1e-6)
     stored.save(tmp_path)
     assert Report.load(tmp_path).rule == stored.rule
     with pytest.raises(ValueError, match="cannot stand beside"):
@@ -195,6 +197,7 @@ def test_no_drop_hangs_on_the_last_bit_of_a_logarithm(keywords, monkeypatch):
 
 def test_seeded_policies_keep_their_released_scores_on_blind():
     assert f"{evaluate('random', 'blind')['random'].score}" == "9.70 ± 0.30"
+    assert f"{evaluate('anneal', 'blind')['anneal'].score}" == "4.88 ± 0.39"  # on its answer
 
 
 def test_more_drops_keep_the_first_ones_and_claim_no_optimum():

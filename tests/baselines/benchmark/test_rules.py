@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from helpers import SMALL, run_episode
+from helpers import ROOT, SMALL, make, run_episode
 from pinch_baselines import POLICY_NAMES, Variant, evaluate, make_policy, make_suite, sweep
 from pinch_env.factory import env_of
 from pinch_env.settings.derived import control_of
@@ -141,3 +141,20 @@ def test_no_interval_in_a_file_leaves_its_range(tmp_path):
     report.save(tmp_path / "one")
     summaries = json.loads((tmp_path / "one" / "results.json").read_text())["summaries"]
     assert summaries["nearest"]["score"]["low"] == 0
+
+
+def test_a_difference_of_two_shares_stays_within_one():
+    report = evaluate("random", n_drops=2, min_rate=0.5)
+    gaps = report.values("random", "final_outage") - report.values("cg", "final_outage")
+    assert 12.7 * np.ptp(gaps) / 2 > 1  # the margin of a plain t-interval
+    found = report.difference("random", "cg", "final_outage")
+    assert -1 <= found.low < found.mean < found.high <= 1
+
+
+def test_solve_gives_the_games_answer_and_no_better_state_on_its_way(command, tmp_path):
+    command("solve", ROOT / "examples" / "room.csv", "--json", "room.json")
+    solution = json.loads((tmp_path / "room.json").read_text())
+    users = [[user["x"], user["y"]] for user in solution["users"]]
+    end = run_episode(make_policy("cg"), make(), options={"users": users})[1][-1]
+    assert solution["score"] == pytest.approx(end["score"])
+    assert end["score"] < end["best_score"] - 0.5
