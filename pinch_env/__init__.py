@@ -2,7 +2,6 @@
 
 import gymnasium
 
-from pinch_env import reference
 from pinch_env.parallel import parallel_env
 from pinch_env.physics.obstacles import Cuboid, Cylinder
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
-class Control(NamedTuple):
+class ActionMode(NamedTuple):
     name: str
     antennas: str  # as a message calls them
     does: str  # what a policy does
@@ -13,15 +13,15 @@ class Control(NamedTuple):
     effort: str  # the metric of how much the antennas were changed
     reference: str  # the baseline that reports compare with
     rival: str  # one more, for learning curves
-    usual_policies: tuple[str, ...]  # that are played unless others are named
-    usual_suite: str
+    default_policies: tuple[str, ...]  # that are played unless others are named
+    default_suite: str
     has_masks: bool
 
     def configuration_in(self, info: Mapping[str, object]) -> dict[str, Any]:
         return {key: info[key] for key in self.configuration if key in info}
 
 
-TOGGLING = Control(
+TOGGLING = ActionMode(
     name="toggling",
     antennas="antennas that are toggled",
     does="toggles antennas and moves users",
@@ -30,8 +30,8 @@ TOGGLING = Control(
     effort="switches",
     reference="cg",
     rival="tabu",
-    usual_policies=("nearest", "random", "cg", "cg-qos", "greedy", "tabu"),
-    usual_suite="paper",
+    default_policies=("nearest", "random", "cg", "cg-qos", "greedy", "tabu"),
+    default_suite="paper",
     has_masks=True,
 )
 WHOLE = TOGGLING._replace(
@@ -41,7 +41,7 @@ WHOLE = TOGGLING._replace(
     configuration=("assignment", "active", "controls"),
     has_masks=False,
 )
-SLIDING = Control(
+SLIDING = ActionMode(
     name="sliding",
     antennas="antennas that slide",
     does="slides antennas",
@@ -50,8 +50,8 @@ SLIDING = Control(
     effort="travel_m",
     reference="above",
     rival="stay",
-    usual_policies=("stay", "above", "elementwise"),
-    usual_suite="sliding",
+    default_policies=("stay", "above", "elementwise"),
+    default_suite="sliding",
     has_masks=False,
 )
-CONTROLS = {control.name: control for control in (TOGGLING, WHOLE, SLIDING)}
+ACTION_MODES = {control.name: control for control in (TOGGLING, WHOLE, SLIDING)}

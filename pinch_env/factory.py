@@ -50,7 +50,7 @@ def batch_of(settings: Settings, n_envs: int, num_threads: int | None = None) ->
     return _family_of(settings).batch(n_envs, num_threads=num_threads, _settings=settings)
 
 
-def confirming(env: Either) -> Either:
+def confirm_every_step(env: Either) -> Either:
     """The same environment or batch, in which plain Python confirms the score of every step."""
     env._next_simulator.confirm_every_step()
     return env

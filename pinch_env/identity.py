@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_env.compiled import instructions
+from pinch_env.compiled.freezing import instructions
 
 OURS = ("pinch_env", "pinch_baselines", "pinch_agents")
 LIBRARY_FOLDERS = (

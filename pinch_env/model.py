@@ -11,17 +11,17 @@ from pinch_env.limits import target_sinr
 from pinch_env.physics.channel import fill_links, radiated
 from pinch_env.physics.obstacles import table_of
 from pinch_env.physics.room import Geometry
-from pinch_env.physics.shading import shade
-from pinch_env.schemes.candidate import NOT_OWN, Candidate, Rules, in_outage
+from pinch_env.physics.shading import obstacle_factor
+from pinch_env.schemes.candidate import NO_USER_CALL, Candidate, Rules, in_outage
 from pinch_env.schemes.noma import serving
 from pinch_env.schemes.noma.closed_form import score_in_closed_form
 from pinch_env.schemes.own_functions import Named
-from pinch_env.schemes.own_scheme import OwnScheme
+from pinch_env.schemes.own_scheme import UserScheme
 from pinch_env.scoring.association import join_strongest
 from pinch_env.scoring.objectives import score_served
-from pinch_env.scoring.own_channel import OwnChannel, combine_by_function
-from pinch_env.scoring.own_objective import own_objective
-from pinch_env.scoring.tail import copy_briefing, keep_state, score_by_serving
+from pinch_env.scoring.own_channel import UserChannel, combine_by_function
+from pinch_env.scoring.own_objective import user_objective
+from pinch_env.scoring.tail import copy_context, score_by_serving, store_state
 from pinch_env.settings.declarations import n_channel_controls, objective_of, remembers, scheme_of
 from pinch_env.settings.derived import (
     antenna_feeds,
@@ -31,7 +31,7 @@ from pinch_env.settings.derived import (
     score_changes,
     segment_m,
 )
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 from pinch_env.settings.kinds import Settings
 
 
@@ -58,7 +58,7 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
         k_factor=-1 if settings.rician_k_db is None else 10 ** (settings.rician_k_db / 10),
         blockage=settings.blockage_per_m,
         obstacles=table_of(settings.obstacles),
-        shade=shade if settings.obstacles else None,
+        obstacle_factor=obstacle_factor if settings.obstacles else None,
     )
     geometry.feed[:] = radiated(geometry, antenna_x - geometry.feed_x)
     return geometry
@@ -97,22 +97,22 @@ def rules_of(settings: Settings) -> Rules:
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
-        brief=copy_briefing if settings.sizes["C"] or score_changes(settings) else None,
-        remember=keep_state if remembers(settings) else None,
+        load_context=copy_context if settings.sizes["C"] or score_changes(settings) else None,
+        store_state=store_state if remembers(settings) else None,
         combine=None if channel is None else combine_by_function,
         join=join_strongest if joins_strongest(settings) else None,
         serve=power_rule.serve,
         split=power_rule.split,
         split_pool=power_rule.split_pool,
-        objective=goal.stage,
+        objective=goal.callback,
         score=score_by_serving,
-        own_channel=NOT_OWN if channel is None else OwnChannel(channel).record(),
-        own_scheme=OwnScheme(scheme, n_channel_controls(settings)).record()
-        if is_own(scheme)
-        else NOT_OWN,
-        own_objective=own_objective(objective, bool(entry.metrics)).record()
-        if is_own(objective)
-        else NOT_OWN,
+        user_channel=NO_USER_CALL if channel is None else UserChannel(channel).record(),
+        user_scheme=UserScheme(scheme, n_channel_controls(settings)).record()
+        if is_user_defined(scheme)
+        else NO_USER_CALL,
+        user_objective=user_objective(objective, bool(entry.metrics)).record()
+        if is_user_defined(objective)
+        else NO_USER_CALL,
     )
 
 
@@ -144,7 +144,7 @@ def score_of(settings: Settings, service: Service, qos: float) -> float:
     """The score of an objective without a state or draws."""
     rates = service.rates
     power = service.power
-    if is_own(settings.objective):
+    if is_user_defined(settings.objective):
         offered: Named = service._asdict() | {
             "power_w": power * budget_w(settings),
             "active": _if_whole(service.active, np.bool_),
@@ -152,7 +152,7 @@ def score_of(settings: Settings, service: Service, qos: float) -> float:
             "state": np.empty(0),
             "draws": np.empty(0),
         }
-        return own_objective(settings.objective, len(service.metrics) > 0).score(offered)
+        return user_objective(settings.objective, len(service.metrics) > 0).score(offered)
     plain = dataclasses.replace(settings, scheme="noma", power="fixed")
     candidate = Candidate.zeros(plain.sizes)
     candidate.rates[:] = rates

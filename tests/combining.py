@@ -15,9 +15,9 @@ from pinch_env.settings.keywords import (
     Choice,
     Coordinates,
     Count,
-    Number,
+    Real,
     Switch,
-    is_own,
+    is_user_defined,
     keywords_of,
 )
 from pinch_env.settings.kinds import with_declarations
@@ -45,7 +45,7 @@ def value_for(name, settings, rng):
     values = keywords_of(type(settings))[name].values
     if isinstance(values, Count):
         return int(rng.integers(values.low, values.low + 4))
-    if isinstance(values, Number):
+    if isinstance(values, Real):
         usual = getattr(settings, name)
         near = (0, 0.8 * usual, 1.3 * usual) if usual else (0.05, 0.3, 2)
         return pick(rng, [each for each in near if values.low <= each <= values.high])
@@ -80,7 +80,7 @@ def combination(seed):
     for keyword in (*ALWAYS_SMALL, *chosen, *chosen):
         if keyword not in keywords:
             more = keywords | {keyword: value_for(keyword, settings, rng)}
-            if keyword == "objective" and is_own(more[keyword]) and "power" not in more:
+            if keyword == "objective" and is_user_defined(more[keyword]) and "power" not in more:
                 more["power"] = value_for("power", settings, rng)  # which it must be given
             with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
                 tried = with_declarations(make_suite(name, **more).settings)

@@ -15,7 +15,13 @@ from pinch_env import reference
 from pinch_env.crosscheck import difference_from_reference, system_of
 from pinch_env.episodes.inspection import scene_of
 from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.derived import coherence_steps, drifts, has_slots, score_changes, users_walk
+from pinch_env.settings.derived import (
+    coherence_steps,
+    has_slots,
+    links_change,
+    score_changes,
+    users_walk,
+)
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(
@@ -108,7 +114,7 @@ def check_rows(name, keywords, right, rng):
             evaluate(Variant("random", **own), without)
         return
     shared = {"result": "mean"} if without.settings.is_scored_by_mean else {}
-    if has_slots(without.settings) and drifts(make_suite(name, **keywords).settings):
+    if has_slots(without.settings) and links_change(make_suite(name, **keywords).settings):
         shared["slotted"] = True
     if shared.keys() - keywords.keys():
         right = evaluate("random", name, n_drops=2, **shared | keywords).values("random")
@@ -130,6 +136,6 @@ def check_export(suite, right, path):
         with pytest.raises(ValueError, match=r"not true rooms|cannot be read back"):
             make_suite(path)
     else:
-        exported = [name for name in settings.own_functions if KEYWORDS[name].is_exported]
+        exported = [name for name in settings.user_functions if KEYWORDS[name].is_exported]
         functions = {name: getattr(settings, name) for name in exported}
         assert evaluate("random", path, **functions).values("random") == right

@@ -125,7 +125,7 @@ def test_imperfect_sic_without_residue_is_noma_under_fixed_power(capsys):
     assert own == pytest.approx(built_in, rel=1e-12)
 
 
-def test_the_worked_stage_prints_what_its_comment_says(capsys):
+def test_the_worked_callback_prints_what_its_comment_says(capsys):
     (code,) = blocks(ROOT / "docs" / "development.md", "python")
     exec(code, {"__name__": "example"})
     assert code.endswith(f"# {capsys.readouterr().out}")

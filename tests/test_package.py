@@ -139,7 +139,7 @@ print(pinch_baselines.evaluate(agents, n_drops=3)["shipped"].share_of_optimum)
 
 def test_no_kernel_imports_the_settings():
     """Or an edit to a line of help would compile it again."""
-    declares_kernel = re.compile(r"^@(inline_kernel|kernel|stage)$|= kernel\(", re.MULTILINE)
+    declares_kernel = re.compile(r"^@(inline_kernel|kernel|callback)$|= kernel\(", re.MULTILINE)
     with_kernels = [name for name in import_graph() if declares_kernel.search(source_of(name))]
     assert len(with_kernels) > 50
     assert "pinch_agents.hints.flips" in with_kernels

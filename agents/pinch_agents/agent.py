@@ -26,8 +26,8 @@ from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_baselines.search.way_back import WayBack, way_back_in
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32
-from pinch_env.control import CONTROLS, SLIDING
-from pinch_env.episodes.observing import clip_as_before
+from pinch_env.control import ACTION_MODES, SLIDING
+from pinch_env.episodes.observing import clip_at_bound
 from pinch_env.factory import spaces_of
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Agent(Network):
         self.samples = self.recipe.sample
         self.note = f"{' and '.join(self.recipe.hints)} hints" if self.recipe.hints else ""
         self._checkpoint = checkpoint
-        self.plays = (CONTROLS[checkpoint.setting.control],)
+        self.plays = (ACTION_MODES[checkpoint.setting.control],)
         self.observation = checkpoint.setting.observation
         try:
             self._scores = NETWORKS[self.recipe.network].plain(checkpoint.tensors)
@@ -158,7 +158,7 @@ class Agent(Network):
         if self._hints is not None:
             observations = self._hints(observations)
         if self._checkpoint.saw_clipped:
-            clip_as_before(observations[0])
+            clip_at_bound(observations[0])
         if "policy" in vars(self):
             from pinch_agents.training.learners import action_scores, torch_threads
 

@@ -15,9 +15,9 @@ from pinch_agents.seen_drops import SeenDrops
 from pinch_baselines.support import files
 from pinch_env import Settings, SlidingSettings
 from pinch_env.arrays import Floats32
-from pinch_env.control import CONTROLS, SLIDING, TOGGLING
+from pinch_env.control import ACTION_MODES, SLIDING, TOGGLING
 from pinch_env.settings.declarations import has_mean_rates
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import action_mode_of
 
 CHECKPOINT_FORMAT = 6
 SIZES = ("n_users", "n_waveguides", "n_antennas")
@@ -48,12 +48,12 @@ class Trained(NamedTuple):
     def of(cls, recipe: Recipe) -> Self:
         settings = recipe.validation_suites()[0].settings
         sizes = [getattr(settings, name) for name in SIZES]
-        control = control_of(settings).name
+        control = action_mode_of(settings).name
         return cls(control, str(settings.observation), sizes, has_mean_rates(settings))
 
     def outline(self) -> Settings:
         """Settings with this action, observation and size, and none of the user's functions."""
-        control = CONTROLS[self.control]
+        control = ACTION_MODES[self.control]
         keywords: dict[str, Any] = dict(zip(SIZES, self.sizes or (), strict=False))
         keywords["objective"] = "proportional_fair" if self.has_mean_rates else "sum_rate"
         kind = SlidingSettings if control is SLIDING else Settings

@@ -9,7 +9,7 @@ from pinch_baselines.readers.earlier_defaults import earlier_defaults, earlier_r
 from pinch_env import Settings
 from pinch_env.settings.changes import useless_with_links
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 
 Keywords = dict[str, Any]
 
@@ -19,7 +19,11 @@ def as_loaded(recipe: Recipe) -> Recipe:
 
     def additions(kind: type[Settings], keywords: Keywords) -> Keywords:
         # A file of drops no longer brings its functions along.
-        named = {role: keywords[role] for role in FUNCTION_KEYWORDS if is_own(keywords.get(role))}
+        named = {
+            role: keywords[role]
+            for role in FUNCTION_KEYWORDS
+            if is_user_defined(keywords.get(role))
+        }
         result = {} if named.keys() & {"scheme", "objective"} else earlier_result(kind, keywords)
         return named | earlier_defaults(kind, keywords) | result
 

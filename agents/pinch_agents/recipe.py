@@ -26,7 +26,7 @@ from pinch_env.factory import spaces_of
 from pinch_env.kernels import Declaration, Obstacles, as_tables, name_of
 from pinch_env.settings.consistency import with_imported_only
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
-from pinch_env.settings.derived import control_of, sets_all
+from pinch_env.settings.derived import action_mode_of, sets_all
 from pinch_env.settings.keywords import Implied
 
 
@@ -206,7 +206,7 @@ class Recipe:
 
     def _possible_learning(self) -> list[Learning]:
         settings = self._settings_at_hand()
-        return [LEARNING[control_of(settings)]] if settings else list(LEARNING.values())
+        return [LEARNING[action_mode_of(settings)]] if settings else list(LEARNING.values())
 
     def _choose_learner(self) -> None:
         possible = self._possible_learning()
@@ -351,7 +351,7 @@ class Recipe:
     def _suite(self, system: dict[str, object], split: str) -> Suite:
         given: dict[str, Any] = self.env | system
         settings = make_suite(self.suite, **given).settings
-        for_best, for_mean = LEARNING[control_of(settings)].rewards
+        for_best, for_mean = LEARNING[action_mode_of(settings)].rewards
         given = {"reward": for_mean if settings.is_scored_by_mean else for_best} | given
         suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:

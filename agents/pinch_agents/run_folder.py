@@ -16,9 +16,9 @@ from pinch_agents.recipe import Recipe, path_of
 from pinch_baselines.benchmark.suites import stated_keywords
 from pinch_baselines.support import files
 from pinch_env.identity import fingerprint
-from pinch_env.kernels import imported
+from pinch_env.kernels import import_function
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 
 RUN_FORMAT = 4
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
@@ -73,7 +73,7 @@ def _way_to(path: Path, folder: Path) -> str:
 def needs_of(recipe: Recipe) -> dict[str, str]:
     """What a run needs in order to resume, beyond its folder."""
     env = recipe.stored()["env"]
-    needs = {name: env[name] for name in FUNCTION_KEYWORDS if is_own(env.get(name))}
+    needs = {name: env[name] for name in FUNCTION_KEYWORDS if is_user_defined(env.get(name))}
     if recipe.has_own_drops:
         needs["drops"] = repr(stated_keywords(recipe.suite, {})[1]["drops"])
     return needs
@@ -84,8 +84,8 @@ def fingerprints_of(recipe: Recipe) -> dict[str, str | None]:
     found: dict[str, list[object]] = {}
     for system in recipe.systems:
         for role, given in (recipe.env | system).items():
-            if role in FUNCTION_KEYWORDS and is_own(given):
-                found.setdefault(role, []).append(imported(role, given))
+            if role in FUNCTION_KEYWORDS and is_user_defined(given):
+                found.setdefault(role, []).append(import_function(role, given))
     return {role: fingerprint(functions, is_strict=False) for role, functions in found.items()}
 
 
@@ -125,7 +125,7 @@ def read_recipe(folder: Path, **functions: object) -> Recipe:
             env[role] = given
         elif name is not None:
             try:
-                imported(role, name)
+                import_function(role, name)
             except ValueError as error:
                 raise ValueError(
                     f"the run in {folder} needs its {role} {name}; make that importable, or call "
@@ -148,7 +148,9 @@ def essence_of(recipe: Recipe) -> dict[str, str]:
     stored = recipe.stored()
     env = stored["env"]
     names = {
-        role: env[role].rpartition(":")[2] for role in FUNCTION_KEYWORDS if is_own(env.get(role))
+        role: env[role].rpartition(":")[2]
+        for role in FUNCTION_KEYWORDS
+        if is_user_defined(env.get(role))
     }
     essence = stored | {"device": "", "env": env | names}
     essence["start_from"] = recipe.start_from and Path(recipe.start_from).resolve().name

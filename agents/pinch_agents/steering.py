@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
-from pinch_env.episodes.layouts import split
+from pinch_env.episodes.layouts import split_observation
 from pinch_env.factory import layout_of, spaces_of
 from pinch_env.settings.derived import lag_steps, segment_m, segment_middles
 
@@ -85,7 +85,7 @@ class Moves(Aims):
         return choices.clip(-1, 1)
 
     def _places(self, observations: Floats32) -> Floats32:
-        places: Floats32 = split(observations, self._layout)["positions"]
+        places: Floats32 = split_observation(observations, self._layout)["positions"]
         return self._targets(places.reshape(len(places), -1))
 
 
@@ -135,7 +135,7 @@ class Picks(Aims):
         return choices
 
     def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
-        parts = split(observations, self._layout)
+        parts = split_observation(observations, self._layout)
         next_x = parts["users"][..., 0] + self._stride * parts["velocities"][..., 0]
         picked = np.take_along_axis(next_x, np.minimum(choices, self._n_users - 1), 1)
         staying = parts["positions"].reshape(picked.shape)

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 import gymnasium
 
 from pinch_env import Settings, checks
-from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
+from pinch_env.control import SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.factory import env_of
-from pinch_env.settings.derived import control_of, default_steps, sets_all
+from pinch_env.settings.derived import action_mode_of, default_steps, sets_all
 
 
 @runtime_checkable
@@ -38,12 +38,12 @@ def single_env(env: gymnasium.Env[Any, Any]) -> BaseEnv:
 
 def check_actions(policy: "OurPolicy", settings: Settings) -> None:
     """Refuse one of our policies if it is for the other kind of action."""
-    here = control_of(settings)
+    here = action_mode_of(settings)
     if here not in policy.plays:
         raise ValueError(other_action(policy.name, policy.plays[0], here))
 
 
-def other_action(name: str, own: Control, here: Control) -> str:
+def other_action(name: str, own: ActionMode, here: ActionMode) -> str:
     """Why a policy cannot play here, and the row in which it could."""
     cause = f"{name!r} {own.does}, but here a policy {here.does}"
     if own.action is None or here.action is None:
@@ -56,7 +56,7 @@ def other_action(name: str, own: Control, here: Control) -> str:
 
 class OurPolicy:
     name = ""
-    plays: tuple[Control, ...] = (TOGGLING,)  # those that it can play
+    plays: tuple[ActionMode, ...] = (TOGGLING,)  # those that it can play
 
     def warm_up(self, settings: Settings) -> None:
         """Load the compiled code for such a system, so that no timed episode pays for it."""

@@ -21,11 +21,11 @@ from pinch_env import Settings
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.inspection import scene_of
-from pinch_env.factory import confirming
+from pinch_env.factory import confirm_every_step
 from pinch_env.rendering.scene import Scene
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.settings.declarations import objective_of, scheme_of
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import action_mode_of
 from pinch_env.text import readable
 
 SOLUTION_FORMAT = 1
@@ -67,7 +67,7 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         best = self.scenes[-1]
         objective = objective_of(best.settings)
-        found = control_of(best.settings).configuration_in(best.info)
+        found = action_mode_of(best.settings).configuration_in(best.info)
         return {
             "format": SOLUTION_FORMAT,
             "settings": {
@@ -148,7 +148,7 @@ def _visit(
     policy: Policy, settings: Settings, users: Floats, names: Sequence[str]
 ) -> list[Solution]:
     """Each state of an episode that may count as its result."""
-    env = confirming(make_env(policy, settings))
+    env = confirm_every_step(make_env(policy, settings))
     states: list[Solution] = []
     for _, _, info, _ in play(policy, env, seed=0, options={"users": users}):
         if _shows_a_change(env, info, states):
@@ -169,5 +169,5 @@ def _shows_a_change(env: BaseEnv, info: Info, states: list[Solution]) -> bool:
     if not states or env.settings.stride_m > 0 or env.settings.is_scored_by_mean:
         return True
     before = states[-1].scenes[-1].info
-    old, new = map(control_of(env.settings).configuration_in, (before, info))
+    old, new = map(action_mode_of(env.settings).configuration_in, (before, info))
     return not all(np.array_equal(old[key], new[key]) for key in new)

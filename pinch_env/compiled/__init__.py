@@ -6,7 +6,7 @@ Other packages import from here. docs/development.md lists the private interface
 from pinch_env.compiled.cache import compile_times
 from pinch_env.compiled.freezing import instructions
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import Stage, call, inline_kernel, kernel, stage
+from pinch_env.compiled.jit import Callback, call, callback, inline_kernel, kernel
 from pinch_env.compiled.lanes import (
     FLOATS,
     Lanes,
@@ -18,4 +18,4 @@ from pinch_env.compiled.lanes import (
     minimum,
     store,
 )
-from pinch_env.compiled.records import Record, array, given, row, slot
+from pinch_env.compiled.records import Record, array, callback_field, constant, row

@@ -22,7 +22,7 @@ def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
         with np.errstate(all="ignore"):  # as in machine code
             return function(
                 *(
-                    View(argument) if hasattr(argument, "fields") else argument
+                    InterpretedRow(argument) if hasattr(argument, "fields") else argument
                     for argument in arguments
                 )
             )
@@ -30,7 +30,7 @@ def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel
 
 
-class View:
+class InterpretedRow:
     """One row of a record as kernels see it, where an array with no axes is a variable."""
 
     def __init__(self, record: Any, row: int = 0) -> None:
@@ -39,7 +39,7 @@ class View:
         for name, field in record.fields.items():
             value = getattr(record, name)
             if field.is_record:
-                value = View(value, row)
+                value = InterpretedRow(value, row)
             elif field.kind is float:
                 value = np.float64(value)  # which can be divided by zero
             elif field.axes is not None and value.ndim > len(field.axes):

@@ -33,7 +33,7 @@ PLAIN_TYPES = {
     Bools: numba.boolean[::1],
 }
 VECTOR_NAMES = {Floats: "Floats", Floats32: "Floats32", Bools: "Bools"}
-NO_STAGE = "a kernel called a stage that was not chosen"
+NO_CALLBACK = "a kernel called a callback that was not chosen"
 
 
 def kernel(function: Function) -> Function:
@@ -65,7 +65,7 @@ def bind(function: Function, arguments: tuple[Any, ...]) -> Function:
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
-class Stage:
+class Callback:
     """A function of records, numbers and vectors that returns a float or nothing."""
 
     def __init__(self, dispatcher: Any) -> None:
@@ -104,17 +104,17 @@ class Stage:
         return int(compiled.library.get_pointer_to_function(symbol)), symbol
 
 
-def stage(function: Callable[..., float | None]) -> Stage:
+def callback(function: Callable[..., float | None]) -> Callback:
     if IS_INTERPRETED:
-        return Stage(function)
-    return Stage(cached_njit(function, no_cpython_wrapper=True, **OPTIONS))
+        return Callback(function)
+    return Callback(cached_njit(function, no_cpython_wrapper=True, **OPTIONS))
 
 
-def python_stage(function: Callable[..., float | None]) -> Stage:
+def python_callback(function: Callable[..., float | None]) -> Callback:
     """A stage that may allocate, and go back to Python in `numba.objmode`."""
     if IS_INTERPRETED:
-        return Stage(function)
-    return Stage(cached_njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
+        return Callback(function)
+    return Callback(cached_njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
 
 
 def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
@@ -124,7 +124,7 @@ def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention = context.call_conv
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, values[0])):
-            convention.return_user_exc(builder, RuntimeError, (NO_STAGE,))
+            convention.return_user_exc(builder, RuntimeError, (NO_CALLBACK,))
         # Numba's convention reads the function's type from this pointer, so it must be a typed one.
         kind = convention.get_function_type(numba.float64, types).as_pointer()
         function = builder.inttoptr(values[0], kind)
@@ -137,9 +137,9 @@ def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
     return numba.float64(numba.int64, numba.types.StarArgTuple.from_types(types)), generate
 
 
-def _call_in_python(chosen: Stage | None, *arguments: Any) -> Any:
+def _call_in_python(chosen: Callback | None, *arguments: Any) -> Any:
     if chosen is None:
-        raise RuntimeError(NO_STAGE)
+        raise RuntimeError(NO_CALLBACK)
     return chosen.dispatcher(*arguments)
 
 

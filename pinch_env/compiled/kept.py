@@ -14,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from pinch_env.compiled.cache import digest_of_module, locked, writable_folder
 from pinch_env.compiled.digests import digest_of
-from pinch_env.compiled.jit import Stage
+from pinch_env.compiled.jit import Callback
 from pinch_env.compiled.machine_code import MachineCode, processor
 from pinch_env.compiled.notice import announcing, say_once
 
@@ -23,7 +23,7 @@ MOST_BYTES = 64 * 2**20  # of all files together; most take 5 to 200 kB
 SEAL_BYTES = 32
 
 
-class KeptStage(Stage):
+class CachedCallback(Callback):
     """A stage around a user's function. It may allocate.
 
     `key` must hold all that the stage depends on, beyond the source of the module that defines it.
@@ -43,7 +43,7 @@ class KeptStage(Stage):
             file = None
             with contextlib.suppress(OSError):
                 file = held.enter_context(locked(self._path)) if self._path else None
-            if file and (address := _load(file)):
+            if file and (address := _load_file(file)):
                 return address
             try:
                 with announcing(self._title, is_kept=self._folder is not None):
@@ -51,7 +51,7 @@ class KeptStage(Stage):
             except Exception:
                 self.forget()
                 raise
-            if not (file and _store(file, self._machine_code(entry))):
+            if not (file and _store_file(file, self._machine_code(entry))):
                 self.forget()
             return address
 
@@ -67,7 +67,7 @@ class KeptStage(Stage):
         return MachineCode.of(assembly, entry)
 
 
-def _load(file: BinaryIO) -> int | None:
+def _load_file(file: BinaryIO) -> int | None:
     """The address of the file's code, unless the file is empty or damaged."""
     path = Path(file.name)
     seal, content = file.read(SEAL_BYTES), file.read()
@@ -78,7 +78,7 @@ def _load(file: BinaryIO) -> int | None:
     return MachineCode.from_bytes(content).load()
 
 
-def _store(file: BinaryIO, code: MachineCode | None) -> bool:
+def _store_file(file: BinaryIO, code: MachineCode | None) -> bool:
     if code is None:
         return False
     path = Path(file.name)

@@ -20,8 +20,8 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.np.arrayobj import populate_array
 
-from pinch_env.compiled.interpreted import IS_INTERPRETED, View, intrinsic
-from pinch_env.compiled.jit import Stage
+from pinch_env.compiled.interpreted import IS_INTERPRETED, InterpretedRow, intrinsic
+from pinch_env.compiled.jit import Callback
 
 SPARE_BYTES = 128  # after each array: keeps threads off one cache line
 
@@ -50,16 +50,16 @@ def array(dtype: type, axes: str = "") -> Any:
     return Field(np.dtype(dtype), tuple(axes.split()))
 
 
-def given(kind: type) -> Any:
+def constant(kind: type) -> Any:
     """A float, int, bool or record that kernels only read."""
-    if kind is Stage:
+    if kind is Callback:
         raise TypeError("declare a stage with `slot`, which takes its signature")
     return Field(kind)
 
 
-def slot(signature: str) -> Any:
+def callback_field(signature: str) -> Any:
     """A place for a `Stage` of this signature, such as "Candidate, Rules -> float", or for None."""
-    return Field(Stage, signature=signature)
+    return Field(Callback, signature=signature)
 
 
 class Record:
@@ -70,23 +70,25 @@ class Record:
 
     fields: ClassVar[dict[str, Field]]
     n_words: ClassVar[int]
-    _slots: ClassVar[dict[str, Field]]
+    _callbacks: ClassVar[dict[str, Field]]
     _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
         own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
         cls.fields = getattr(cls, "fields", {}) | own
-        cls._slots = {name: field for name, field in cls.fields.items() if field.kind is Stage}
+        cls._callbacks = {
+            name: field for name, field in cls.fields.items() if field.kind is Callback
+        }
         cls.n_words = sum(field.n_words for field in cls.fields.values())
         cls._numba_type_ = RecordType(cls)
 
     def __init__(self, **values: Any) -> None:
         if values.keys() != self.fields.keys():
             raise TypeError(f"{type(self).__name__} takes {list(self.fields)}, not {list(values)}")
-        for name, field in self._slots.items():
+        for name, field in self._callbacks.items():
             if values[name] is not None and values[name].signature != field.signature:
                 raise TypeError(
-                    f"{type(self).__name__}.{name} takes a stage of {field.signature}, but "
+                    f"{type(self).__name__}.{name} takes a callback of {field.signature}, but "
                     f"{values[name].dispatcher.__name__} is one of {values[name].signature}"
                 )
         vars(self).update(values)
@@ -153,7 +155,7 @@ class Record:
                 values[name] = values[name]._map(change)
         return type(self)(**values)
 
-    def compile_stages(self) -> None:
+    def compile_callbacks(self) -> None:
         """Do now what the first kernel that gets this record would."""
         if not IS_INTERPRETED:
             _ = self._address
@@ -218,7 +220,7 @@ def _words(field: Field, value: Any) -> list[int]:
             raise TypeError(f"a contiguous {field} is needed, not {value.dtype} {value.shape}")
         stride = value.strides[0] if n_row_axes and value.size else 0
         return [_address_of(value), stride, *value.shape[n_row_axes:]]
-    if field.kind is Stage:
+    if field.kind is Callback:
         return [0 if value is None else value.address]
     if field.is_record:
         return list(value._table.tolist())
@@ -331,4 +333,4 @@ def _row(typing_context: Any, record: Any, index: Any) -> Any:
     )
 
 
-row = intrinsic(_row, lambda view, index: View(view._record, index))
+row = intrinsic(_row, lambda view, index: InterpretedRow(view._record, index))

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from pinch_env import checks
 from pinch_env.arrays import Floats32
-from pinch_env.episodes.layouts import briefing_layout
+from pinch_env.episodes.layouts import context_layout
 from pinch_env.episodes.simulator import Simulator
 from pinch_env.rendering.viewer import Viewer
 from pinch_env.settings.changes import settings_with
@@ -31,7 +31,7 @@ def check_same_spaces(present: Settings, new: Settings) -> None:
             "because the spaces would; make a new environment"
         )
     is_state_shown = new.observation != "lookahead"
-    if is_state_shown and briefing_layout(new.sizes) != briefing_layout(present.sizes):
+    if is_state_shown and context_layout(new.sizes) != context_layout(present.sizes):
         raise ValueError(
             f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
             "only one has this state or the mean rates in its observation; make a new environment"

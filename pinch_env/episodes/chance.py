@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 
-class SideStream:
+class SecondGenerator:
     """Make it before an episode's first draw. It takes nothing from the parent.
 
     So a seed gives the same users with position errors, bystanders and draws as without.

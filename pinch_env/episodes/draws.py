@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import kernel, stage
+from pinch_env.compiled.jit import callback, kernel
 from pinch_env.episodes.state import BaseKnown
 from pinch_env.physics.room import UNFADED, Drop
 from pinch_env.physics.walking import fill_uniform
@@ -28,23 +28,23 @@ def seed_streams(drop: Drop, row: int, seed: int) -> None:
         streams |= {5: drop.draw_stream, 7: drop.bystanders.draw_stream}
     for number, stream in streams.items():
         stream[row] = (seed + number * STREAM_GAP) % 2**64
-    for around in (drop, drop.bystanders) if drop.draws.size else ():
-        _fill_uniform(around.draw_stream[row], around.draws[row].reshape(-1))
+    for receivers in (drop, drop.bystanders) if drop.draws.size else ():
+        _fill_uniform(receivers.draw_stream[row], receivers.draws[row].reshape(-1))
 
 
-@stage
-def draw(drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
+@callback
+def draw_for_functions(drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
     """This step's true draws, and the controller's stand-ins for the next."""
     fill_uniform(drop.scheme_stream, drop.scheme_draws)
     fill_uniform(drop.objective_stream, drop.objective_draws)
     copy_into(drop.scheme_draws, candidate.scheme_draws)
     copy_into(drop.objective_draws, candidate.objective_draws)
-    briefing = known.briefing
+    context = known.context
     if known.steps == 0:  # from a believed place, so that they vary by drop and tell nothing
         x, y = known.users[0]
-        briefing.stream[0] = int(abs(x) * 1e5) * 1_000_000_007 + int(abs(y) * 1e5)
-    fill_uniform(briefing.stream, briefing.scheme_draws)
-    fill_uniform(briefing.stream, briefing.objective_draws)
+        context.stream[0] = int(abs(x) * 1e5) * 1_000_000_007 + int(abs(y) * 1e5)
+    fill_uniform(context.stream, context.scheme_draws)
+    fill_uniform(context.stream, context.objective_draws)
 
 
 def first_link_draws(seed: int, sizes: Mapping[str, int]) -> tuple[Floats, Floats]:

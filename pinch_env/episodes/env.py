@@ -11,7 +11,7 @@ from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.options import Start, read_options
 from pinch_env.episodes.simulator import Simulator, Trace
-from pinch_env.episodes.start import complete
+from pinch_env.episodes.start import draw_start
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
 from pinch_env.scoring.info import Info
 
@@ -41,7 +41,7 @@ class BaseEnv(Configured, GymnasiumEnv):
     ) -> tuple[Floats32, Info]:
         simulator = self._next_simulator
         self._start = self._draw_start(seed, options)
-        simulator.stage({0: self._start})
+        simulator.prepare_reset({0: self._start})
         self._truncates = simulator.settings.is_scored_by_mean
         self._simulator, self._steps_left = simulator, 0  # a user's objective may raise below
         observation = simulator.advance()[0]
@@ -53,7 +53,7 @@ class BaseEnv(Configured, GymnasiumEnv):
     def _draw_start(self, seed: int | None, options: Mapping[str, object] | Start | None) -> Start:
         given = read_options(self.settings, options)
         super().reset(seed=seed)
-        return complete(given, self.settings, self._next_simulator.task.geometry, self.np_random)
+        return draw_start(given, self.settings, self._next_simulator.task.geometry, self.np_random)
 
     def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, Info]:  # type: ignore[override]
         simulator = self._simulator
@@ -63,16 +63,16 @@ class BaseEnv(Configured, GymnasiumEnv):
         simulator.actions[0] = action = self._checked(action)
         simulator.recent_actions.append(action)
         self._n_steps += 1
-        own_reward = simulator.own_reward
-        previous: Info = {} if own_reward is None else simulator.info(0)
+        user_reward = simulator.user_reward
+        previous: Info = {} if user_reward is None else simulator.info(0)
         self._steps_left = 0  # if a user's objective raises, the step is only half done
         observation = simulator.advance()[0]
         self._steps_left = steps_left - 1
         info = simulator.info(0)
-        if own_reward is None:
+        if user_reward is None:
             reward = simulator.state.known.outcome.reward.item(0)
         else:
-            reward = own_reward.pay(0, previous, info)
+            reward = user_reward.pay(0, previous, info)
         if self._viewer.mode == "human":
             self.render()
         over = steps_left == 1

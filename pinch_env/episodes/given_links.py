@@ -13,7 +13,7 @@ from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 LARGEST_LINK = 1e12
 
 
-class OfASet(np.ndarray[Any, Any]):
+class LinksOfManyDrops(np.ndarray[Any, Any]):
     """A drop's links, whose scale is judged with the others', since one may lie in a shadow."""
 
 
@@ -23,7 +23,7 @@ def options_of(settings: Settings, drops: Drops, index: int) -> dict[str, Any]:
     if "waypoint_seed" in options and not takes_waypoint_seed(settings):
         del options["waypoint_seed"]  # of a function's draws, and that was replaced
     if "links" in options:
-        options["links"] = options["links"].view(OfASet)
+        options["links"] = options["links"].view(LinksOfManyDrops)
     return options
 
 
@@ -36,7 +36,7 @@ def checked_links(settings: Settings, value: object, users: Floats | None) -> Co
         raise ValueError("csi='pilots' starts from believed positions, so links need users too")
     shape = settings.n_waveguides, settings.n_antennas, settings.n_users
     links = _checked_array("links", value, shape)
-    if not isinstance(value, OfASet):
+    if not isinstance(value, LinksOfManyDrops):
         check_scale(settings, links)
     return links
 

@@ -95,12 +95,12 @@ class BaseKnowledge:
     @property
     def state(self) -> Floats:
         """(S,) what the objective remembers."""
-        return self.known.briefing.state.copy()
+        return self.known.context.state.copy()
 
     @property
     def controls(self) -> Floats:
         """(C,) a channel's controls and then a scheme's, as the last action set them."""
-        return self.known.briefing.controls.copy()
+        return self.known.context.controls.copy()
 
     @property
     def steps_left(self) -> int:
@@ -123,7 +123,7 @@ class BaseKnowledge:
     def _checked_controls(self, controls: ArrayLike | None) -> Floats:
         """Clipped to what an action can set."""
         if controls is None:
-            return self.known.briefing.controls
+            return self.known.context.controls
         chosen = checks.array("controls", controls, None)
         if chosen.shape[-1:] != self.controls.shape:
             raise ValueError(

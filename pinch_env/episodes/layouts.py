@@ -13,7 +13,7 @@ from pinch_env.episodes.observing import BOUND
 Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
 
 
-def briefing_layout(sizes: Mapping[str, int]) -> Layout:
+def context_layout(sizes: Mapping[str, int]) -> Layout:
     """Those that a system has of the parts before the ending."""
     parts = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],), "mean_rates": (sizes["R"],)}
     if not sizes["R"]:
@@ -39,7 +39,7 @@ def box_of(size: int) -> gymnasium.Space[Floats32]:
     return gymnasium.spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 
-def split(observation: Any, layout: Layout) -> dict[str, Any]:
+def split_observation(observation: Any, layout: Layout) -> dict[str, Any]:
     """Cut the last axis of an array or tensor into the layout's parts."""
     if observation.shape[-1:] != (size_of(layout),):
         raise ValueError(

@@ -27,7 +27,7 @@ def bounded(value: np.float32) -> np.float32:
 
 
 @kernel
-def clip_as_before(observation: Floats32) -> None:
+def clip_at_bound(observation: Floats32) -> None:
     """Undo `bounded` in place, and clip at ±8 as release 0.1 did, for the agents it trained."""
     for i in range(len(observation)):
         size = abs(observation[i])
@@ -75,7 +75,7 @@ def observe_positions(positions: Floats, geometry: Geometry, observation: Floats
 def observe_rest(known: BaseKnown, task: BaseTask, observation: Floats32, at: int) -> None:
     """The parts of `briefing_layout`, and then those of `ending_layout`."""
     at = observe_users(known.bystanders.users, task.geometry, observation, at)
-    for control in known.briefing.controls:
+    for control in known.context.controls:
         observation[at] = control
         at += 1
     at = _observe_state(known, task, observation, at)
@@ -84,7 +84,7 @@ def observe_rest(known: BaseKnown, task: BaseTask, observation: Floats32, at: in
 
 @inline_kernel
 def _observe_state(known: BaseKnown, task: BaseTask, observation: Floats32, at: int) -> int:
-    state = known.briefing.state
+    state = known.context.state
     for value in state[len(known.users) if task.has_mean_rates else 0 :]:
         shown = math.log2(value) / 4 if task.has_mean_rates else math.asinh(value)
         observation[at] = bounded(np.float32(shown))

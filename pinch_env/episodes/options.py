@@ -18,14 +18,14 @@ from pinch_env.episodes.given_links import (
 )
 from pinch_env.identity import mentions
 from pinch_env.physics.shading import are_inside
-from pinch_env.schemes.own_functions import imported
+from pinch_env.schemes.own_functions import import_function
 from pinch_env.settings.consistency import checked_places
 from pinch_env.settings.derived import joins_strongest, segment_m, segment_middles
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 from pinch_env.settings.kinds import Settings, takes_waypoint_seed
 from pinch_env.text import told_apart
 
-ROUNDING_M = 1e-9
+SEGMENT_ROUNDING_M = 1e-9
 OPTION_DIMENSIONS = {
     "users": 2,
     "links": 3,
@@ -39,7 +39,7 @@ OPTION_DIMENSIONS = {
 }
 
 
-class Factors(NamedTuple):
+class LinkFactors(NamedTuple):
     """What was drawn for the links, under the names that `Drop` has. None changes nothing."""
 
     fading: Complexes | None = None
@@ -57,8 +57,8 @@ class Start(NamedTuple):
     waypoint_seed: int | None = None
     position_error: Floats | None = None
     bystanders: Floats | None = None
-    factors: Factors = Factors()
-    bystander_factors: Factors = Factors()
+    factors: LinkFactors = LinkFactors()
+    bystander_factors: LinkFactors = LinkFactors()
     bystander_links: Complexes | None = None
 
 
@@ -115,7 +115,7 @@ def _given_users_and_links(
         return users, links
     for role in ("channel", "scheme"):
         function = getattr(settings, role)
-        if is_own(function) and mentions(imported(role, function), "receivers_m"):
+        if is_user_defined(function) and mentions(import_function(role, function), "receivers_m"):
             raise ValueError(f"the {role} reads receivers_m, so the given links need users too")
     return under_strongest_antennas(settings, links), links
 
@@ -190,7 +190,7 @@ def are_possible(settings: Settings, positions: Floats) -> Bools:
 
 
 def _are_in_segments(settings: Settings, positions: Floats, tolerance_m: float = 0) -> Bools:
-    reach = segment_m(settings) / 2 + tolerance_m + ROUNDING_M
+    reach = segment_m(settings) / 2 + tolerance_m + SEGMENT_ROUNDING_M
     return np.abs(positions - segment_middles(settings)) <= reach
 
 

@@ -25,7 +25,7 @@ FAINTEST = 0.01  # of the SNRs that are told apart
 @inline_kernel
 def order_users(known: BaseKnown, task: BaseTask, has_moves: bool, order: Ints) -> None:
     """By y, unless moves or a user's state may name them by their numbers."""
-    has_own_state = len(known.briefing.state) > 0 and not task.has_mean_rates
+    has_own_state = len(known.context.state) > 0 and not task.has_mean_rates
     if has_moves or has_own_state:
         for n in range(len(order)):
             order[n] = n
@@ -79,11 +79,11 @@ def observe_rest_in_order(
     at: int,
 ) -> None:
     observe_rest(known, task, observation, at)
-    at += known.bystanders.users.size + len(known.briefing.controls)
+    at += known.bystanders.users.size + len(known.context.controls)
     if task.has_mean_rates:
         at = _reorder(observation, at, order, candidate.solver[0])
     else:
-        at += len(known.briefing.state)
+        at += len(known.context.state)
     _reorder(observation, at, order, candidate.solver[0])  # the rates
 
 

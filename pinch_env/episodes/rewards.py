@@ -16,7 +16,7 @@ import gymnasium
 
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.identity import fingerprint, is_library
-from pinch_env.schemes.own_functions import CHECKED_AT_FIRST, imported, name_of
+from pinch_env.schemes.own_functions import CHECKED_AT_FIRST, import_function, name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import RewardFunction
 
@@ -27,25 +27,25 @@ LIVE = (
 )
 
 
-class OwnReward:
+class UserReward:
     """Each episode of each row calls its own copy of the function, with its closure and globals."""
 
     def __init__(self, given: RewardFunction | str) -> None:
-        self._function: RewardFunction = imported("reward", given)
+        self._function: RewardFunction = import_function("reward", given)
         self._copies: dict[int, RewardFunction] = {}  # by row
         self._n_calls = 0
 
     def __getstate__(self) -> dict[str, object]:
         """Plain pickle would look for the copies by name."""
-        return vars(self) | {"_copies": Snapshot.of(self._copies)}
+        return vars(self) | {"_copies": Template.of(self._copies)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _copies=state["_copies"].restored())
 
-    def snapshot(self) -> "Snapshot":
+    def snapshot(self) -> "Template":
         """Of the function as it is now."""
         try:
-            return Snapshot.of(self._function)
+            return Template.of(self._function)
         except Exception as error:  # whatever pickling a user's object may raise
             raise ValueError(
                 f"each episode needs its own copy of the reward {name_of(self._function)}, but it "
@@ -78,14 +78,14 @@ class OwnReward:
         return fingerprint(self._function, is_strict=False, ignored=LIVE)
 
 
-class Snapshot(NamedTuple):
+class Template(NamedTuple):
     """An object from which this process can make any number of independent copies."""
 
     pickled: bytes
     shared: list[object]  # which all copies refer to
 
     @classmethod
-    def of(cls, subject: object) -> "Snapshot":
+    def of(cls, subject: object) -> "Template":
         file = io.BytesIO()
         pickler = _Pickler(file)
         try:
@@ -125,7 +125,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Template) -> None:
         super().__init__(io.BytesIO(snapshot.pickled))
         self._shared = snapshot.shared
 

@@ -14,22 +14,22 @@ from pinch_env.compiled.jit import bind
 from pinch_env.compiled.threads import run_in_threads
 from pinch_env.episodes.draws import seed_streams
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.episodes.layouts import Layout, box_of, size_of, split
+from pinch_env.episodes.layouts import Layout, box_of, size_of, split_observation
 from pinch_env.episodes.memory import check_batch
 from pinch_env.episodes.options import Start, check_drops
-from pinch_env.episodes.rewards import OwnReward
+from pinch_env.episodes.rewards import UserReward
 from pinch_env.episodes.start import check_functions
-from pinch_env.episodes.state import BaseState, BaseTask, Moment
+from pinch_env.episodes.state import BaseState, BaseTask, Snapshot
 from pinch_env.episodes.stepping import OBSERVE, START_GIVEN, START_USUAL
-from pinch_env.physics.room import UNFADED, Bystanders, Drop, Surroundings
+from pinch_env.physics.room import UNFADED, Bystanders, Drop, Receivers
 from pinch_env.rendering.scene import Scene
-from pinch_env.schemes.candidate import Own, Rules
+from pinch_env.schemes.candidate import Rules, UserCall
 from pinch_env.schemes.noma.rates import decoding_order
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import first_state, scheme_of
 from pinch_env.settings.derived import coherence_steps, has_slots
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 from pinch_env.settings.kinds import Settings, with_declarations
 
 NUMBER_KEYS = ("sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score")
@@ -70,19 +70,19 @@ class Simulator:
         if settings.blockage_per_m > 0:
             sizes["blocked"] = settings.n_waveguides
         state = self._new_state(settings, sizes, Drop.zeros(sizes, (1,)))
-        own_reward = OwnReward(settings.reward) if is_own(settings.reward) else None
+        user_reward = UserReward(settings.reward) if is_user_defined(settings.reward) else None
         if n_envs > 1:
             row_bytes = state.nbytes + state.drop.nbytes  # a reset draws all before it stores any
-            row_bytes += len(own_reward.snapshot().pickled) if own_reward else 0
+            row_bytes += len(user_reward.snapshot().pickled) if user_reward else 0
             check_batch(settings, n_envs, row_bytes, *self.spaces(settings))
             state = self._new_state(settings, sizes, Drop.zeros(sizes, (n_envs,)))
-        self.__setstate__((settings, state, own_reward, min(n_threads, n_envs)))
+        self.__setstate__((settings, state, user_reward, min(n_threads, n_envs)))
 
-    def __getstate__(self) -> tuple[Settings, BaseState, OwnReward | None, int]:
-        return self.settings, self.state, self.own_reward, len(self._workspaces)
+    def __getstate__(self) -> tuple[Settings, BaseState, UserReward | None, int]:
+        return self.settings, self.state, self.user_reward, len(self._workspaces)
 
-    def __setstate__(self, kept: tuple[Settings, BaseState, OwnReward | None, int]) -> None:
-        self.settings, self.state, self.own_reward, n_threads = kept
+    def __setstate__(self, kept: tuple[Settings, BaseState, UserReward | None, int]) -> None:
+        self.settings, self.state, self.user_reward, n_threads = kept
         kind = self.knowledge_type
         outcome = self.state.known.outcome
         self.task = kind.task_of(self.settings)
@@ -97,12 +97,12 @@ class Simulator:
         # What `info` shows, with a leading axis of rows.
         shown = {key: getattr(outcome, key) for key in (*NUMBER_KEYS, "rates", "power", "outage")}
         shown |= self._shown()
-        briefing = self.state.known.briefing
-        briefed = {"controls": briefing.controls}
+        context = self.state.known.context
+        briefed = {"controls": context.controls}
         if self.task.has_mean_rates:
-            briefed["mean_rates"] = briefing.state[:, self.settings.n_users :]
+            briefed["mean_rates"] = context.state[:, self.settings.n_users :]
         else:
-            briefed["state"] = briefing.state
+            briefed["state"] = context.state
         shown |= {key: values for key, values in briefed.items() if values.size}
         shown |= dict(zip(scheme_of(self.settings).metrics, outcome.metrics.T, strict=True))
         numbers = {key: values for key, values in shown.items() if values.ndim == 1}
@@ -137,7 +137,7 @@ class Simulator:
 
     @classmethod
     def unflatten(cls, settings: Settings, observation: Floats32) -> dict[str, Floats32]:
-        return split(observation, cls.layout(settings))
+        return split_observation(observation, cls.layout(settings))
 
     @property
     def steps(self) -> Ints:
@@ -168,26 +168,26 @@ class Simulator:
         """(K, N) what users receive from each waveguide at full power."""
         raise NotImplementedError
 
-    def stage(self, starts: Mapping[int, Start]) -> None:
+    def prepare_reset(self, starts: Mapping[int, Start]) -> None:
         """Make the next `advance` begin a new episode in each of these rows.
 
         What a user's functions read may have changed since the last one, so it is read again.
         """
         state = first_state(self.settings)
-        briefing = self.state.known.briefing
-        if len(state) != briefing.state.shape[1]:
+        context = self.state.known.context
+        if len(state) != context.state.shape[1]:
             raise ValueError("the objective's state has changed its size; make a new environment")
         for own in self._refreshed:
             own.function.refresh()
         for own in self._compiled_functions:
             own.next_check[()] = 0
-        if self.own_reward:
-            self.own_reward.restart(starts)
+        if self.user_reward:
+            self.user_reward.restart(starts)
         for row, start in starts.items():
-            briefing.state[row] = state
-            self._stage(row, start)
+            context.state[row] = state
+            self._prepare_rows(row, start)
 
-    def _stage(self, row: int, start: Start) -> None:
+    def _prepare_rows(self, row: int, start: Start) -> None:
         if row == 0 and self.steps[0] < self.task.max_steps:
             self.recent_actions.clear()
         drop = self.state.drop
@@ -195,13 +195,13 @@ class Simulator:
         if start.bystanders is not None:
             drop.bystanders.users[row] = start.bystanders
         if self.settings.is_faded:
-            for around, factors in (
+            for receivers, factors in (
                 (drop, start.factors),
                 (drop.bystanders, start.bystander_factors),
             ):
                 for name, values in factors._asdict().items():
                     if values is not None:
-                        getattr(around, name)[row] = values
+                        getattr(receivers, name)[row] = values
         if start.waypoint_seed is not None:
             seed_streams(drop, row, start.waypoint_seed)
         if start.position_error is not None:
@@ -238,7 +238,7 @@ class Simulator:
 
     @functools.cached_property
     def _advance(self) -> Callable[..., None]:
-        self.task.compile_stages()  # here, and not in some thread
+        self.task.compile_callbacks()  # here, and not in some thread
         example = self.state, self.task, self._workspaces[0], np.empty((0, 0), np.float32)
         return bind(type(self).step_kernel, (*example, self._taken))
 
@@ -259,7 +259,7 @@ class Simulator:
         """The truth about one row as it was last served, for pictures."""
         settings = self.settings
         served = self.state.served
-        users = served.around.users[row].copy()
+        users = served.receivers.users[row].copy()
         believed = served.believed_users[row].copy() if settings.csi == "pilots" else None
         names = [str(n) for n in range(len(users))]
         bystanders = served.bystanders.users[row].copy()
@@ -303,33 +303,33 @@ class Simulator:
         return [(key, values[row]) for key, values in self._arrays.items()]
 
 
-def _compiled_in(rules: Rules) -> list[Own]:
-    functions = rules.own_channel, rules.own_scheme, rules.own_objective
+def _compiled_in(rules: Rules) -> list[UserCall]:
+    functions = rules.user_channel, rules.user_scheme, rules.user_objective
     return [own for own in functions if own.function and own.function.depends_on_compiler]
 
 
-def beliefs_about(drop: Drop, settings: Settings) -> tuple[Surroundings, Bystanders]:
+def beliefs_about(drop: Drop, settings: Settings) -> tuple[Receivers, Bystanders]:
     """Under perfect knowledge, what is believed and what is true are the same arrays."""
     if settings.csi != "pilots":
         return _surroundings_in(drop), drop.bystanders
     rows = drop.users.shape[:1]
     unfaded = settings.sizes | UNFADED
     bystanders = Bystanders.zeros(unfaded, rows, users=drop.bystanders.users)
-    return Surroundings.zeros(unfaded, rows), bystanders
+    return Receivers.zeros(unfaded, rows), bystanders
 
 
-def moment_of(drop: Drop, believed_users: Floats, settings: Settings) -> Moment:
-    present = Moment.zeros(
+def snapshot_of(drop: Drop, believed_users: Floats, settings: Settings) -> Snapshot:
+    present = Snapshot.zeros(
         settings.sizes | {"slotted": settings.n_waveguides if has_slots(settings) else 0},
         drop.users.shape[:1],
-        around=_surroundings_in(drop),
+        receivers=_surroundings_in(drop),
         bystanders=drop.bystanders,
         believed_users=believed_users,
     )
     return present.copy() if has_slots(settings) else present
 
 
-def _surroundings_in(drop: Drop) -> Surroundings:
-    return Surroundings(
+def _surroundings_in(drop: Drop) -> Receivers:
+    return Receivers(
         users=drop.users, fading=drop.fading, clear_within=drop.clear_within, draws=drop.draws
     )

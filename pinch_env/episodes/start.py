@@ -7,11 +7,9 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.episodes.chance import SideStream
-from pinch_env.episodes.given_links import (
-    options_of,
-)
-from pinch_env.episodes.options import Factors, Start, checked_users, read_options
+from pinch_env.episodes.chance import SecondGenerator
+from pinch_env.episodes.given_links import options_of
+from pinch_env.episodes.options import LinkFactors, Start, checked_users, read_options
 from pinch_env.physics.channel import fill_distances
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.placement import (
@@ -21,9 +19,9 @@ from pinch_env.physics.placement import (
     uniform_placement,
 )
 from pinch_env.physics.room import Geometry
-from pinch_env.schemes.own_functions import imported, name_of
-from pinch_env.settings.derived import drifts, has_draws
-from pinch_env.settings.keywords import is_own
+from pinch_env.schemes.own_functions import import_function, name_of
+from pinch_env.settings.derived import has_draws, links_change
+from pinch_env.settings.keywords import is_user_defined
 from pinch_env.settings.kinds import Settings
 
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
@@ -33,7 +31,7 @@ def check_functions(settings: Settings) -> None:
     """Import those that Python calls, which no kernel's making would."""
     for role in ("reward", "fading", "placement"):
         given = getattr(settings, role)
-        if is_own(given) and not callable(imported(role, given)):
+        if is_user_defined(given) and not callable(import_function(role, given)):
             raise ValueError(f"the {role} {given!r} is no function")
     _check_fading(settings)
 
@@ -45,7 +43,9 @@ def _check_fading(settings: Settings) -> None:
         return
     shape = settings.n_waveguides, settings.n_antennas, settings.n_users
     longest = math.hypot(settings.length_m, settings.width_m, settings.height_m)
-    if not reads_lengths(imported("fading", settings.fading), shape, settings.height_m, longest):
+    if not reads_lengths(
+        import_function("fading", settings.fading), shape, settings.height_m, longest
+    ):
         return
     change = each_step * settings.episode_steps
     cause = (
@@ -57,13 +57,13 @@ def _check_fading(settings: Settings) -> None:
     warnings.warn(cause, stacklevel=2)
 
 
-def complete(
+def draw_start(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
     has_places_to_draw = settings.csi == "pilots" or settings.n_bystanders
     needs_seed = has_draws(settings)
-    side = SideStream(rng) if has_places_to_draw or needs_seed else None
+    side = SecondGenerator(rng) if has_places_to_draw or needs_seed else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
             settings, options_of(settings, settings.drops, int(rng.integers(len(settings.drops))))
@@ -74,7 +74,7 @@ def complete(
     start = start._replace(users=users)
     if settings.is_faded:
         start = start._replace(factors=_draw_fading(settings, geometry, start, users, rng))
-    if start.waypoint_seed is None and drifts(settings):
+    if start.waypoint_seed is None and links_change(settings):
         start = start._replace(waypoint_seed=int(rng.integers(2**63)))
     if side and needs_seed and start.waypoint_seed is None:
         start = start._replace(waypoint_seed=side.seed())
@@ -85,7 +85,7 @@ def complete(
 
 
 def _complete_aside(
-    start: Start, settings: Settings, geometry: Geometry, side: SideStream
+    start: Start, settings: Settings, geometry: Geometry, side: SecondGenerator
 ) -> Start:
     """Draw the position errors and the bystanders."""
     rng = side.generator()
@@ -102,7 +102,7 @@ def _complete_aside(
         shape = settings.n_bystanders, 2
         places = outside_obstacles(settings, lambda _: on_the_floor(settings, rng.random(shape)))
         side.move_on()
-    factors = Factors()
+    factors = LinkFactors()
     if settings.is_faded:
         factors = _draw_fading(settings, geometry, start, places, rng)
     return start._replace(bystanders=places, bystander_factors=factors)
@@ -110,11 +110,13 @@ def _complete_aside(
 
 def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
     given = settings.placement
-    place = imported("placement", given) if is_own(given) else PLACEMENTS[str(given)]
+    place = (
+        import_function("placement", given) if is_user_defined(given) else PLACEMENTS[str(given)]
+    )
 
     def draw(attempt: int) -> Floats:
         users = place(rng, settings)
-        if is_own(given):
+        if is_user_defined(given):
             return checked_users(settings, users, "placement's users")
         return np.asarray(users)
 
@@ -127,7 +129,7 @@ def _draw_fading(
     start: Start,
     receivers: Floats,
     rng: np.random.Generator,
-) -> Factors:
+) -> LinkFactors:
     antennas = np.tile(geometry.antenna_x, (settings.n_waveguides, 1))
     if start.positions is not None:
         antennas = start.positions
@@ -141,8 +143,8 @@ def _draw_fading(
         fading *= rician(rng, distances.shape, settings.rician_k_db)
     steady = np.ones_like(fading)
     if settings.fading is not None:
-        factors = imported("fading", settings.fading)(rng, distances)
+        factors = import_function("fading", settings.fading)(rng, distances)
         steady = checks.array("fading", factors, fading.shape, complex)
         checks.every("fading", steady, np.abs(steady) <= 1e6, "at most 1e6 in size")
         fading *= steady
-    return Factors(fading, clear_within, steady if geometry.coherence else None)
+    return LinkFactors(fading, clear_within, steady if geometry.coherence else None)

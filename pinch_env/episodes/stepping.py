@@ -5,14 +5,14 @@ In slots, the users move last, and the channels follow them for the next observa
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import copy_into, fetch_and_add
-from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.compiled.records import row
-from pinch_env.episodes.state import BaseKnown, BaseState, BaseTask, BaseWorkspace, Moment
+from pinch_env.episodes.state import BaseKnown, BaseState, BaseTask, BaseWorkspace, Snapshot
 from pinch_env.physics.pilots import believe_positions
-from pinch_env.physics.room import Drop, Surroundings
+from pinch_env.physics.room import Drop, Receivers
 from pinch_env.schemes.candidate import Candidate
-from pinch_env.scoring.outcome import pay
-from pinch_env.scoring.tail import brief, conclude
+from pinch_env.scoring.outcome import compute_reward
+from pinch_env.scoring.tail import load_context, serve_and_store
 
 # What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
 STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
@@ -48,18 +48,18 @@ def _step(state: BaseState, task: BaseTask, work: BaseWorkspace, command: int) -
     known = state.known
     previous_score = known.outcome.score
     known.steps = known.steps + 1 if command == STEP else 0
-    is_slot = command == STEP and bool(task.keep_moment)
+    is_slot = command == STEP and bool(task.store_snapshot)
     if task.move_users and not is_slot:
         call(task.move_users, state.drop, known, task)
     is_new = call(task.change, state, task, work, ACT if is_slot else command)
-    if is_new or task.rules.remember or task.draw:
-        brief(work.candidate, task.rules, known.briefing)
+    if is_new or task.rules.store_state or task.draw:
+        load_context(work.candidate, task.rules, known.context)
         if task.draw:
             call(task.draw, state.drop, known, work.candidate)
-        conclude(work.candidate, task.rules, known.briefing, known.outcome, known.steps)
-    pay(known.outcome, previous_score, known.steps, task.reward)
-    if task.keep_moment:
-        call(task.keep_moment, state.served, state.drop, known, work.candidate)
+        serve_and_store(work.candidate, task.rules, known.context, known.outcome, known.steps)
+    compute_reward(known.outcome, previous_score, known.steps, task.reward)
+    if task.store_snapshot:
+        call(task.store_snapshot, state.served, state.drop, known, work.candidate)
     if is_slot:
         call(task.move_users, state.drop, known, task)
         call(task.change, state, task, work, FOLLOW)
@@ -75,23 +75,23 @@ def is_start(command: int) -> bool:
     return command in (START_USUAL, START_GIVEN)
 
 
-@stage
-def keep_moment(served: Moment, drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
-    _keep(drop, served.around)
+@callback
+def store_snapshot(served: Snapshot, drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
+    _keep(drop, served.receivers)
     _keep(drop.bystanders, served.bystanders)
     copy_into(known.users, served.believed_users)
     copy_into(candidate.received, served.received)
 
 
 @inline_kernel
-def _keep(present: Surroundings, kept: Surroundings) -> None:
+def _keep(present: Receivers, kept: Receivers) -> None:
     copy_into(present.users, kept.users)
     copy_into(present.fading, kept.fading)
     copy_into(present.clear_within, kept.clear_within)
     copy_into(present.draws, kept.draws)
 
 
-@stage
+@callback
 def move_users(drop: Drop, known: BaseKnown, task: BaseTask) -> None:
     """With what the controller believes of them."""
     copy_into(known.users, known.velocities)

@@ -17,9 +17,9 @@ from pinch_env.episodes.attributes import Configured, fixed
 from pinch_env.episodes.memory import MAX_ENVS
 from pinch_env.episodes.options import OPTION_DIMENSIONS, Start, read_options
 from pinch_env.episodes.simulator import Columns, Simulator, Trace
-from pinch_env.episodes.start import complete
+from pinch_env.episodes.start import draw_start
 from pinch_env.episodes.stepping import OBSERVE, SKIP
-from pinch_env.episodes.vector_row import SHARED, Row
+from pinch_env.episodes.vector_row import SHARED, BatchRow
 from pinch_env.rendering.viewer import RENDER_FPS
 from pinch_env.settings.kinds import Settings
 
@@ -112,7 +112,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         starts = self._starts(options)
         fresh = [row for row in rows if seeds[row] is not None]
         self._generators |= {row: seeding.np_random(seeds[row]) for row in fresh}
-        self._stage({row: starts[row] for row in rows})
+        self._prepare_rows({row: starts[row] for row in rows})
         self._simulator.state.command[~chosen] = OBSERVE
         observations = self._advance()
         self._over = self._over & ~chosen
@@ -127,16 +127,16 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         checked = self._simulator.checked_actions(actions)
         self._restart_finished()
         simulator = self._simulator
-        own_reward = simulator.own_reward
+        user_reward = simulator.user_reward
         simulator.actions[:] = checked
         simulator.recent_actions.append(checked[0].copy())
-        stepped = np.flatnonzero(~self._over).tolist() if own_reward else []
+        stepped = np.flatnonzero(~self._over).tolist() if user_reward else []
         previous = {row: simulator.info(row) for row in stepped}
         observations = self._advance()
         rewards = simulator.state.known.outcome.reward.copy()
-        if own_reward:
+        if user_reward:
             for row, info in previous.items():
-                rewards[row] = own_reward.pay(row, info, simulator.info(row))
+                rewards[row] = user_reward.pay(row, info, simulator.info(row))
 
         steps = simulator.steps
         truncates = simulator.settings.is_scored_by_mean
@@ -162,7 +162,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         """Call a single environment's method, or read its attribute, for each row."""
         if name == "set_wrapper_attr":
             return (self._set_in_all_rows(*args, **kwargs),) * self.num_envs
-        found = (getattr(Row(self, row), name) for row in range(self.num_envs))
+        found = (getattr(BatchRow(self, row), name) for row in range(self.num_envs))
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
@@ -187,7 +187,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
 
     def _set_in_all_rows(self, name: str, value: object, *, force: bool = True) -> bool:
         """Gymnasium's `set_wrapper_attr`."""
-        if not (force or Row(self, 0).has_wrapper_attr(name)):
+        if not (force or BatchRow(self, 0).has_wrapper_attr(name)):
             return False
         self.set_attr(name, [value] * self.num_envs)
         return True
@@ -240,9 +240,9 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         ]
 
     def _restart_finished(self) -> None:
-        self._stage(dict.fromkeys(np.flatnonzero(self._over).tolist(), Start()))
+        self._prepare_rows(dict.fromkeys(np.flatnonzero(self._over).tolist(), Start()))
 
-    def _stage(self, starts: dict[int, Start]) -> None:
+    def _prepare_rows(self, starts: dict[int, Start]) -> None:
         if not starts:
             return
         simulator = self._next_simulator
@@ -251,8 +251,10 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
             raise ValueError("new settings are waiting, which the rows share; reset them all")
         # Draw all first, so that a user's function that raises leaves every row as it was.
         geometry = simulator.task.geometry
-        drawn = [complete(s, settings, geometry, self._generator(r)[0]) for r, s in starts.items()]
-        simulator.stage(dict(zip(starts, drawn, strict=True)))
+        drawn = [
+            draw_start(s, settings, geometry, self._generator(r)[0]) for r, s in starts.items()
+        ]
+        simulator.prepare_reset(dict(zip(starts, drawn, strict=True)))
         self._simulator = simulator
 
     def _infos(self, rows: Bools) -> Columns:

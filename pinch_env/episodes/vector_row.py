@@ -23,7 +23,7 @@ class Batch(Protocol):
     def _require_start(self) -> None: ...
 
 
-class Row:
+class BatchRow:
     """Has the public attributes of a single environment, except for stepping and resetting."""
 
     def __init__(self, batch: Batch, index: int) -> None:
@@ -38,7 +38,7 @@ class Row:
         raise AttributeError(f"a row of the batch has no attribute {name!r}")
 
     @property
-    def unwrapped(self) -> "Row":
+    def unwrapped(self) -> "BatchRow":
         return self
 
     def has_wrapper_attr(self, name: str) -> bool:

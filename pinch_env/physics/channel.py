@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Number
 from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.physics.room import Geometry, Surroundings
+from pinch_env.physics.room import Geometry, Receivers
 
 BEAM_PHASES = 12
 BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BEAM_PHASES)])
@@ -56,13 +56,13 @@ def link_to(
     if distance >= longest:
         return 0j
     link = feed * through_air(geometry, distance)
-    if geometry.shade:
-        return scaled(link, call(geometry.shade, geometry, k, antenna_x, x, y))
+    if geometry.obstacle_factor:
+        return scaled(link, call(geometry.obstacle_factor, geometry, k, antenna_x, x, y))
     return link
 
 
 @inline_kernel
-def faded(link: complex, fading: Complexes, k: int, m: int, n: int) -> complex:
+def with_fading(link: complex, fading: Complexes, k: int, m: int, n: int) -> complex:
     return link * fading[k, m, n] if len(fading) else link
 
 
@@ -81,30 +81,30 @@ def fill_links(geometry: Geometry, users: Floats, fading: Complexes, links: Comp
             for n in range(links.shape[2]):
                 link = line_of_sight(geometry, k, m, users[n, 0], users[n, 1])
                 largest = max(largest, max(abs(link.real), abs(link.imag)))
-                links[k, m, n] = faded(link, fading, k, m, n)
+                links[k, m, n] = with_fading(link, fading, k, m, n)
         round_to_grid(links[k], largest * links.shape[1])
 
 
 @inline_kernel
-def block_links(geometry: Geometry, around: Surroundings, links: Complexes) -> None:
+def block_links(geometry: Geometry, receivers: Receivers, links: Complexes) -> None:
     """Zero each of the (K, M, N) links from fixed antennas that is longer than its draw allows."""
-    for k in range(around.clear_within.shape[0]):
+    for k in range(receivers.clear_within.shape[0]):
         for m in range(links.shape[1]):
             for n in range(links.shape[2]):
-                x, y = around.users[n, 0], around.users[n, 1]
+                x, y = receivers.users[n, 0], receivers.users[n, 1]
                 length = link_distance(geometry, k, geometry.antenna_x[m], x, y)
-                if length >= around.clear_within[k, m, n]:
+                if length >= receivers.clear_within[k, m, n]:
                     links[k, m, n] = 0
 
 
 @inline_kernel
-def round_to_grid(links: Complexes, usual_sum: float) -> None:
+def round_to_grid(links: Complexes, typical_sum: float) -> None:
     """Drop the last few bits of a waveguide's (M, N) links, so that every sum of them is exact.
 
     A channel can then be updated one antenna at a time for ever without drifting. The grid suits
-    sums up to `usual_sum`, and is coarser only where it must be.
+    sums up to `typical_sum`, and is coarser only where it must be.
     """
-    largest_sum = usual_sum
+    largest_sum = typical_sum
     for n in range(links.shape[1]):
         total = 0.0
         for m in range(links.shape[0]):

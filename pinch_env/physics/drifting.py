@@ -4,13 +4,13 @@ import math
 
 from pinch_env.arrays import Stream
 from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.physics.fading import clear_length, gaussian_of, with_scatter
 from pinch_env.physics.room import Bystanders, Drop, Geometry
-from pinch_env.physics.walking import fill_uniform, stride_on, uniform
+from pinch_env.physics.walking import fill_uniform, uniform, walk_one_step
 
 
-@stage
+@callback
 def walk_and_drift(drop: Drop, geometry: Geometry, steps: int) -> None:
     """In place of `walk`. It has streams of its own, so the paths stay as they are without it."""
     if geometry.stride > 0:
@@ -37,7 +37,7 @@ def is_redrawn(geometry: Geometry, steps: int) -> bool:
 def _walk_and_sway(drop: Drop, geometry: Geometry, steps: int) -> None:
     if steps:
         copy_into(drop.on_path, drop.users)
-    stride_on(drop, geometry, steps)
+    walk_one_step(drop, geometry, steps)
     copy_into(drop.users, drop.on_path)
     if steps and geometry.sway:
         _sway(drop, geometry)
@@ -62,18 +62,20 @@ def _period(geometry: Geometry, steps: int) -> int:
 
 
 @inline_kernel
-def _redraw(around: Drop | Bystanders, geometry: Geometry, stream: Stream) -> None:
+def _redraw(receivers: Drop | Bystanders, geometry: Geometry, stream: Stream) -> None:
     if geometry.redraws_all:
-        fill_uniform(around.draw_stream, around.draws.reshape(around.draws.size))
-    fading = around.fading
+        fill_uniform(receivers.draw_stream, receivers.draws.reshape(receivers.draws.size))
+    fading = receivers.fading
     for k in range(fading.shape[0]):
         for m in range(fading.shape[1]):
             for n in range(fading.shape[2]):
-                fading[k, m, n] = around.steady[k, m, n]
+                fading[k, m, n] = receivers.steady[k, m, n]
                 if geometry.k_factor >= 0:
                     fading[k, m, n] *= with_scatter(_gaussian(stream), geometry.k_factor)
                 if geometry.blockage and geometry.redraws_all:
-                    around.clear_within[k, m, n] = clear_length(uniform(stream), geometry.blockage)
+                    receivers.clear_within[k, m, n] = clear_length(
+                        uniform(stream), geometry.blockage
+                    )
 
 
 @inline_kernel

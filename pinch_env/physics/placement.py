@@ -12,8 +12,8 @@ from pinch_env.arrays import Floats
 from pinch_env.physics.obstacles import Obstacle
 from pinch_env.physics.shading import are_inside
 
-MOST_DRAWS = 2000
-NO_FREE_PLACE = f"the obstacles leave no free place for everyone in {MOST_DRAWS} draws"
+MOST_ATTEMPTS = 2000
+NO_FREE_PLACE = f"the obstacles leave no free place for everyone in {MOST_ATTEMPTS} draws"
 DRAWS_AT_A_HOTSPOT = 25  # after which it counts as buried in an obstacle
 Placement = Callable[[np.random.Generator, Any], ArrayLike]  # the second argument is `Settings`
 
@@ -51,7 +51,7 @@ def outside_obstacles(
     places = draw(0)
     if not settings.obstacles:
         return places
-    for attempt in range(1, MOST_DRAWS):
+    for attempt in range(1, MOST_ATTEMPTS):
         inside = are_inside(settings.obstacles, places)
         if not inside.any():
             return places
@@ -80,7 +80,7 @@ class HotspotPlacement:
         obstacles = getattr(settings, "obstacles", ())  # a caller's stand-in may have none
         if not obstacles:
             return users
-        for attempt in range(1, MOST_DRAWS):
+        for attempt in range(1, MOST_ATTEMPTS):
             again = are_inside(obstacles, users)
             if not again.any():
                 return users

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Stream, Variable
-from pinch_env.compiled.jit import Stage
-from pinch_env.compiled.records import Record, array, given, slot
+from pinch_env.compiled.jit import Callback
+from pinch_env.compiled.records import Record, array, callback_field, constant
 
 UNFADED = {"faded": 0, "blocked": 0, "redrawn": 0}  # the sizes where nothing fades or is blocked
 
@@ -13,26 +13,28 @@ class Geometry(Record):
     antenna_x: Floats = array(float, "M")
     waveguide_y: Floats = array(float, "K")
     feed_x: Floats = array(float, "M")  # where each antenna's segment is fed
-    segment: float = given(float)  # the length of one
+    segment: float = constant(float)  # the length of one
     feed: Complexes = array(complex, "M")  # what each antenna radiates, as received one metre away
-    level_db: float = given(float)  # P_t / σ²
-    loss_db_per_m: float = given(float)
-    n_eff: float = given(float)
-    height: float = given(float)
-    wavelength: float = given(float)
-    length: float = given(float)
-    width: float = given(float)
-    stride: float = given(float)  # metres that a user walks in one step
-    sway: float = given(float)  # metres, in each coordinate
-    coherence: float = given(float)  # the steps for which fading holds
-    redraws_all: bool = given(bool)  # blockage and a channel's draws, and not only the scatter
-    k_factor: float = given(float)  # Rician, or negative without such fading
-    blockage: float = given(float)  # per metre
+    level_db: float = constant(float)  # P_t / σ²
+    loss_db_per_m: float = constant(float)
+    n_eff: float = constant(float)
+    height: float = constant(float)
+    wavelength: float = constant(float)
+    length: float = constant(float)
+    width: float = constant(float)
+    stride: float = constant(float)  # metres that a user walks in one step
+    sway: float = constant(float)  # metres, in each coordinate
+    coherence: float = constant(float)  # the steps for which fading holds
+    redraws_all: bool = constant(bool)  # blockage and a channel's draws, and not only the scatter
+    k_factor: float = constant(float)  # Rician, or negative without such fading
+    blockage: float = constant(float)  # per metre
     obstacles: Floats = array(float, "obstacles 7")  # see `obstacles`
-    shade: Stage | None = slot("Geometry, int, float, float, float -> float")  # if there are any
+    obstacle_factor: Callback | None = callback_field(
+        "Geometry, int, float, float, float -> float"
+    )  # if there are any
 
 
-class Surroundings(Record):
+class Receivers(Record):
     """All that a link depends on but its antenna. What would change nothing is empty."""
 
     users: Floats = array(float, "N 2")
@@ -41,7 +43,7 @@ class Surroundings(Record):
     draws: Floats = array(float, "combined M N")  # for a user's channel
 
 
-class Bystanders(Surroundings):
+class Bystanders(Receivers):
     """The same for the receivers who are not served."""
 
     users: Floats = array(float, "B 2")
@@ -53,7 +55,7 @@ class Bystanders(Surroundings):
     fading_stream: Stream = array(np.uint64, "1")
 
 
-class Drop(Surroundings):
+class Drop(Receivers):
     """The truth about the users."""
 
     waypoints: Floats = array(float, "N 2")
@@ -63,8 +65,8 @@ class Drop(Surroundings):
     fading_stream: Stream = array(np.uint64, "1")
     draw_stream: Stream = array(np.uint64, "1")
     steady: Complexes = array(complex, "redrawn M N")  # the part of `fading` that is drawn once
-    bystanders: Bystanders = given(Bystanders)
-    has_own_links: Variable = array(bool)  # whether the links were given, not computed
+    bystanders: Bystanders = constant(Bystanders)
+    has_given_links: Variable = array(bool)  # whether the links were given, not computed
     position_error: Floats = array(float, "N 2")  # of the believed positions
     # The last step's draws for users' functions. With a stream each, neither shifts the other's.
     scheme_draws: Floats = array(float, "Ds")

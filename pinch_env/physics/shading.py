@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pinch_env.arrays import Bools, Floats
-from pinch_env.compiled.jit import inline_kernel, kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel, kernel
 from pinch_env.physics.obstacles import (
     FACTOR,
     HALF_LENGTH,
@@ -72,8 +72,8 @@ def is_free(obstacles: Floats, x: float, y: float, along: float, across: float) 
     return True
 
 
-@stage
-def shade(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> float:
+@callback
+def obstacle_factor(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> float:
     """The factor on the amplitude of the link from an antenna on waveguide k to (x, y)."""
     obstacles = geometry.obstacles
     along = antenna_x - x

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_env.arrays import Floats, Stream
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.physics.room import Drop, Geometry
 from pinch_env.physics.shading import is_free
 
@@ -43,13 +43,13 @@ def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
     raise ValueError(NO_FREE_WAY)
 
 
-@stage
+@callback
 def walk(drop: Drop, geometry: Geometry, steps: int) -> None:
-    stride_on(drop, geometry, steps)
+    walk_one_step(drop, geometry, steps)
 
 
 @inline_kernel
-def stride_on(drop: Drop, geometry: Geometry, steps: int) -> None:
+def walk_one_step(drop: Drop, geometry: Geometry, steps: int) -> None:
     """Move each user one stride towards its waypoint, turning to a new one on arrival."""
     for n in range(len(drop.users)):
         if steps == 0:

@@ -14,7 +14,7 @@ from pinch_env.physics.placement import on_the_floor
 from pinch_env.physics.shading import are_inside
 from pinch_env.schemes.own_functions import name_of
 from pinch_env.scoring.info import Info, metric_in
-from pinch_env.scoring.own_channel import OwnChannel, View
+from pinch_env.scoring.own_channel import ChannelView, UserChannel
 from pinch_env.settings.declarations import n_channel_controls, objective_of, scheme_of
 from pinch_env.settings.derived import feeds
 from pinch_env.settings.kinds import Settings
@@ -129,8 +129,8 @@ class Scene:
         places[..., 0] = self.antenna_x
         is_on = self.info.get("active", self.active)
         controls = self.info.get("controls", np.empty(0))[: n_channel_controls(self.settings)]
-        view = View(links, is_on, places, points, np.zeros(links.shape), controls)
-        return np.abs(OwnChannel(self.settings.channel).channels(view)) ** 2
+        view = ChannelView(links, is_on, places, points, np.zeros(links.shape), controls)
+        return np.abs(UserChannel(self.settings.channel).channels(view)) ** 2
 
 
 def active_in(info: Info) -> Bools:
@@ -150,7 +150,7 @@ def _cells_reached(obstacle: Obstacle, settings: Settings) -> Floats:
     return middles[are_inside([obstacle], nearest)]
 
 
-def describe(scene: Scene) -> str:
+def as_text(scene: Scene) -> str:
     """The room from above in characters, and a rate bar for each user."""
     settings = scene.settings
     info = scene.info

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from pinch_env.rendering.scene import Scene, describe
+from pinch_env.rendering.scene import Scene, as_text
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 8
@@ -26,7 +26,7 @@ class Viewer:
             gymnasium.logger.warn("render() does nothing without a render_mode")
             return None
         if self.mode == "ansi":
-            return describe(scene)
+            return as_text(scene)
         from pinch_env.rendering import drawing
 
         if self.mode == "rgb_array":

@@ -9,19 +9,19 @@ from numpy.typing import NDArray
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import Stage, inline_kernel
-from pinch_env.compiled.records import Record, array, given, slot
+from pinch_env.compiled.jit import Callback, inline_kernel
+from pinch_env.compiled.records import Record, array, callback_field, constant
 
 OUTAGE_TOLERANCE = 1e-9
 SOLVER_ROWS = 12
 
 
-class Own(Record):
+class UserCall(Record):
     """A user's function: see `own_functions`."""
 
-    compiled: Stage | None = slot("Candidate, Floats -> float")
-    in_python: Stage | None = slot("Candidate, int, int -> None")
-    function: Any = given(int)  # an `OwnFunction`, which kernels see as a number
+    compiled: Callback | None = callback_field("Candidate, Floats -> float")
+    in_python: Callback | None = callback_field("Candidate, int, int -> None")
+    function: Any = constant(int)  # an `OwnFunction`, which kernels see as a number
     numbers: Floats = array(float, "numbers")  # its numeric parameters
     is_trusted: Variable = array(bool)  # until the compiled code first differs from Python
     n_calls: Variable = array(np.int64)
@@ -29,34 +29,50 @@ class Own(Record):
     longest_gap: Variable = array(np.int64)  # between two of those
 
 
-NOT_OWN = Own.zeros({"numbers": 0}, compiled=None, in_python=None, function=0)
+NO_USER_CALL = UserCall.zeros({"numbers": 0}, compiled=None, in_python=None, function=0)
 
 
 class Rules(Record):
     """How a configuration is served and scored."""
 
-    min_rate: float = given(float)
-    target_sinr: float = given(float)  # γ = 2^min_rate − 1
-    budget: int = given(int)  # the most that `power` may add up to
-    budget_w: float = given(float)  # the watts in one unit of `power`
-    forgetting: float = given(float)  # the share by which a step moves a mean rate
-    first_score: float = given(float)  # of a reset, unless it is 0 and the objective scores that
-    is_weighted: bool = given(bool)  # whether the state begins with the scheme's weights
-    order_by_channel: bool = given(bool)
-    outage_takes_waveguide: bool = given(bool)
-    silences_idle: bool = given(bool)  # whether a waveguide that nobody joins is silent
-    brief: Stage | None = slot("Candidate, Rules, Briefing -> None")  # unless that is empty
-    remember: Stage | None = slot("Candidate, Rules, Briefing, Outcome, int -> None")  # a state
-    combine: Stage | None = slot("Candidate, Rules -> None")  # unless links are simply summed
-    join: Stage | None = slot("Candidate, Rules -> None")  # unless users' waveguides are chosen
-    serve: Stage = slot("Candidate, Rules -> None")  # the scheme with its power rule
-    split: Stage | None = slot("Candidate, Rules, int -> None")  # its solver for one waveguide
-    split_pool: Stage | None = slot("Candidate, Rules -> None")  # or for a pooled budget
-    objective: Stage = slot("Candidate, Rules -> float")  # of a served candidate: see `objectives`
-    score: Stage = slot("Candidate, Rules -> float")  # `serve` and then `objective`, or a shortcut
-    own_channel: Own = given(Own)
-    own_scheme: Own = given(Own)
-    own_objective: Own = given(Own)
+    min_rate: float = constant(float)
+    target_sinr: float = constant(float)  # γ = 2^min_rate − 1
+    budget: int = constant(int)  # the most that `power` may add up to
+    budget_w: float = constant(float)  # the watts in one unit of `power`
+    forgetting: float = constant(float)  # the share by which a step moves a mean rate
+    first_score: float = constant(float)  # of a reset, unless it is 0 and the objective scores that
+    is_weighted: bool = constant(bool)  # whether the state begins with the scheme's weights
+    order_by_channel: bool = constant(bool)
+    outage_takes_waveguide: bool = constant(bool)
+    silences_idle: bool = constant(bool)  # whether a waveguide that nobody joins is silent
+    load_context: Callback | None = callback_field(
+        "Candidate, Rules, Context -> None"
+    )  # unless that is empty
+    store_state: Callback | None = callback_field(
+        "Candidate, Rules, Context, Outcome, int -> None"
+    )  # a state
+    combine: Callback | None = callback_field(
+        "Candidate, Rules -> None"
+    )  # unless links are simply summed
+    join: Callback | None = callback_field(
+        "Candidate, Rules -> None"
+    )  # unless users' waveguides are chosen
+    serve: Callback = callback_field("Candidate, Rules -> None")  # the scheme with its power rule
+    split: Callback | None = callback_field(
+        "Candidate, Rules, int -> None"
+    )  # its solver for one waveguide
+    split_pool: Callback | None = callback_field(
+        "Candidate, Rules -> None"
+    )  # or for a pooled budget
+    objective: Callback = callback_field(
+        "Candidate, Rules -> float"
+    )  # of a served candidate: see `objectives`
+    score: Callback = callback_field(
+        "Candidate, Rules -> float"
+    )  # `serve` and then `objective`, or a shortcut
+    user_channel: UserCall = constant(UserCall)
+    user_scheme: UserCall = constant(UserCall)
+    user_objective: UserCall = constant(UserCall)
 
 
 class Candidate(Record):
@@ -67,7 +83,7 @@ class Candidate(Record):
     received: Floats = array(float, "K N")
     assignment: Ints = array(np.int64, "N")
     n_active: Ints = array(np.int64, "K")
-    beside: Complexes = array(complex, "K B")  # the same sums, to the bystanders
+    bystander_channel: Complexes = array(complex, "K B")  # the same sums, to the bystanders
     controls: Floats = array(float, "C")
     weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
     # What users' functions read as well. A control's `describe` writes the places and links.
@@ -99,12 +115,12 @@ class Candidate(Record):
     ordered_power: Floats = array(float, "N")  # one waveguide's, in decoding order
     ordered_rates: Floats = array(float, "N")
     scaled_channel: Complexes = array(complex, "K N")  # over √M_k
-    scaled_beside: Complexes = array(complex, "K B")
+    scaled_bystander_channel: Complexes = array(complex, "K B")
     positions: Floats = array(float, "K M")  # the antennas' x
     vectors: Complexes = array(complex, "X K N")  # as many as the scheme asks for
     stacked: Complexes = array(complex, "N+K K")
-    own_channels: Complexes = array(complex, "combined N+B")
-    own_score: Floats = array(float, "1")
+    user_channels: Complexes = array(complex, "combined N+B")
+    user_score: Floats = array(float, "1")
     solver: Floats = array(float, f"{SOLVER_ROWS} N")
     scaled: Floats = array(float, "K N")  # see `least_power`
     coupling: Floats = array(float, "K K")
@@ -123,7 +139,7 @@ def in_outage(rate: float, min_rate: float) -> bool:
 
 
 @inline_kernel
-def is_dark(candidate: Candidate) -> bool:
+def all_antennas_off(candidate: Candidate) -> bool:
     """Whether every antenna is off."""
     n_lit = 0
     for n_active in candidate.n_active:
@@ -138,7 +154,7 @@ def place_receivers(candidate: Candidate, users: Floats, bystanders: Floats) -> 
 
 
 @inline_kernel
-def side_by_side(of_users: NDArray[Any], of_bystanders: NDArray[Any], both: NDArray[Any]) -> None:
+def join_receivers(of_users: NDArray[Any], of_bystanders: NDArray[Any], both: NDArray[Any]) -> None:
     """Join (K, M, N) and (K, M, B), unless `both` is empty."""
     n_users = of_users.shape[2]
     for k in range(both.shape[0]):
@@ -156,12 +172,12 @@ def scale_channels(candidate: Candidate) -> None:
         factor = 1 / math.sqrt(candidate.n_active[k]) if candidate.n_active[k] else 0.0
         for n in range(len(candidate.assignment)):
             candidate.scaled_channel[k, n] = factor * candidate.channel[k, n]
-        for b in range(candidate.beside.shape[1]):
-            candidate.scaled_beside[k, b] = factor * candidate.beside[k, b]
+        for b in range(candidate.bystander_channel.shape[1]):
+            candidate.scaled_bystander_channel[k, b] = factor * candidate.bystander_channel[k, b]
 
 
 @inline_kernel
-def tally(candidate: Candidate, rules: Rules) -> None:
+def summarise_rates(candidate: Candidate, rules: Rules) -> None:
     """Derive the rest from `rates` and `power`, under a scheme with no decoding order.
 
     A waveguide's `order` is then by rising rate, and its `required_power` is the target over its
@@ -178,11 +194,11 @@ def tally(candidate: Candidate, rules: Rules) -> None:
         spent = 0.0
         for n in range(len(rates)):
             if candidate.assignment[n] == k:
-                slot = size
-                while slot and rates[order[slot - 1]] > rates[n]:
-                    order[slot] = order[slot - 1]
-                    slot = slot - 1
-                order[slot] = n
+                callback_field = size
+                while callback_field and rates[order[callback_field - 1]] > rates[n]:
+                    order[callback_field] = order[callback_field - 1]
+                    callback_field = callback_field - 1
+                order[callback_field] = n
                 size = size + 1
                 total = total + rates[n]
                 spent = spent + candidate.power[n]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from pinch_env.compiled.jit import Stage
+from pinch_env.compiled.jit import Callback
 
 NO_CHOICE = "none"  # the power rule of a scheme that sets the power itself
 
@@ -26,9 +26,9 @@ BUDGETS = {budget.name: budget for budget in (BY_WAVEGUIDE, POOLED, BY_USER)}
 
 
 class PowerRule(NamedTuple):
-    serve: Stage
-    split: Stage | None = None  # a solver that `serve` calls for each waveguide
-    split_pool: Stage | None = None  # or for a pooled budget
+    serve: Callback
+    split: Callback | None = None  # a solver that `serve` calls for each waveguide
+    split_pool: Callback | None = None  # or for a pooled budget
     reads_weights: bool = False  # where the scheme's other rules do not
     purpose: str = ""  # for someone who must choose a rule
 
@@ -59,6 +59,6 @@ class SchemeEntry(NamedTuple):
 
 
 def setting_its_own_power(
-    description: str, serve: Stage, budget: Budget, **more: Any
+    description: str, serve: Callback, budget: Budget, **more: Any
 ) -> SchemeEntry:
     return SchemeEntry(description, {NO_CHOICE: PowerRule(serve)}, budget, **more)

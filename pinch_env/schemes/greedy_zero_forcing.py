@@ -9,9 +9,9 @@ import math
 
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.physics.channel import abs2, scaled
-from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, summarise_rates
 from pinch_env.schemes.columns import energy, overlap, subtract
 from pinch_env.schemes.entry import POOLED, setting_its_own_power
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL
@@ -22,11 +22,11 @@ COSTS, POWER = range(2)  # among the rows of its `solver`
 LEAST_GAIN = 1e-12  # of the weighted sum rate; a smaller one is rounding
 
 
-@stage
+@callback
 def serve_greedily(candidate: Candidate, rules: Rules) -> None:
     scale_channels(candidate)
     choose_users(candidate)
-    tally(candidate, rules)
+    summarise_rates(candidate, rules)
 
 
 @inline_kernel

@@ -8,9 +8,9 @@ import math
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.physics.channel import abs2, scaled
-from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, summarise_rates
 from pinch_env.schemes.columns import energy, overlap, rescale, subtract
 from pinch_env.schemes.entry import POOLED, setting_its_own_power
 from pinch_env.schemes.greedy_zero_forcing import DUALS, choose_users
@@ -18,37 +18,37 @@ from pinch_env.schemes.greedy_zero_forcing import DUALS, choose_users
 PRECODER, BEST = 2, 3  # among the candidate's `vectors`, after those of the greedy start
 GAINS, BEAM_SIZES = 2, 3  # among the rows of its `solver`
 N_ROUNDS = 20
-LEAST_GAIN = 1e-9  # of the weighted sum rate in one round
+LEAST_ROUND_GAIN = 1e-9  # of the weighted sum rate in one round
 
 
-@stage
+@callback
 def serve_by_mmse(candidate: Candidate, rules: Rules) -> None:
     scale_channels(candidate)
     _start_with_mmse(candidate)
-    _receive(candidate, candidate.vectors[PRECODER])
-    tally(candidate, rules)
+    _fill_precoded_rates(candidate, candidate.vectors[PRECODER])
+    summarise_rates(candidate, rules)
 
 
-@stage
+@callback
 def serve_by_wmmse(candidate: Candidate, rules: Rules) -> None:
     precoder = candidate.vectors[PRECODER]
     best = candidate.vectors[BEST]
     scale_channels(candidate)
     _start_with_zero_forcing(candidate, best)
-    value = _receive(candidate, best)
+    value = _fill_precoded_rates(candidate, best)
     _start_with_mmse(candidate)
-    if _receive(candidate, precoder) > value:
+    if _fill_precoded_rates(candidate, precoder) > value:
         copy_into(precoder, best)
-    value = _receive(candidate, best)
+    value = _fill_precoded_rates(candidate, best)
     for _ in range(N_ROUNDS):
         _reweigh(candidate)
         before = value
-        value = _receive(candidate, precoder)
-        if value <= before * (1 + LEAST_GAIN):
+        value = _fill_precoded_rates(candidate, precoder)
+        if value <= before * (1 + LEAST_ROUND_GAIN):
             break
         copy_into(precoder, best)
-    _receive(candidate, best)
-    tally(candidate, rules)
+    _fill_precoded_rates(candidate, best)
+    summarise_rates(candidate, rules)
 
 
 @inline_kernel
@@ -114,7 +114,7 @@ def _precode(candidate: Candidate, gains: Floats, regulariser: float, sizes: Flo
 
 
 @inline_kernel
-def _receive(candidate: Candidate, precoder: Complexes) -> float:
+def _fill_precoded_rates(candidate: Candidate, precoder: Complexes) -> float:
     """Write `rates` and `power`, and return the weighted sum rate.
 
     For the next round it notes √ω·|u| and √ω, with u a user's receiver and ω = weight·(1 + SINR).

@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.freezing import Call, FrozenCall, freeze_call
 from pinch_env.compiled.interpreted import IS_INTERPRETED
-from pinch_env.compiled.jit import call, inline_kernel, python_stage
-from pinch_env.compiled.kept import KeptStage
+from pinch_env.compiled.jit import call, inline_kernel, python_callback
+from pinch_env.compiled.kept import CachedCallback
 from pinch_env.identity import may_draw
-from pinch_env.schemes.candidate import Candidate, Own
+from pinch_env.schemes.candidate import Candidate, UserCall
 from pinch_env.schemes.declaration import Declaration
 
 CHECKED_AT_FIRST = 32  # after that, the gap between checks grows by one for each so many calls
@@ -40,7 +40,7 @@ class Arrays(NamedTuple):
 
     scaled_channel: Complexes
     assignment: Ints
-    scaled_beside: Complexes
+    scaled_bystander_channel: Complexes
     controls: Floats
     weights: Floats
     n_active: Ints
@@ -52,12 +52,12 @@ class Arrays(NamedTuple):
     metrics: Floats
     links: Complexes
     link_draws: Floats
-    own_channels: Complexes
+    user_channels: Complexes
     scheme_draws: Floats
     objective_draws: Floats
     power_w: Floats
     state: Floats
-    own_score: Floats
+    user_score: Floats
     next_state: Floats
 
     def named(self, names: Iterable[str]) -> "Named":
@@ -71,13 +71,13 @@ class Compiled(NamedTuple):
     """Machine code, which all environments with the same function and values share."""
 
     key: Hashable
-    stage: KeptStage | None
+    callback: CachedCallback | None
     is_trusted: Variable
 
 
 _compiled: dict[Hashable, Compiled] = {}
 _noticed: set[Hashable] = set()
-_live: weakref.WeakValueDictionary[int, "OwnFunction"] = weakref.WeakValueDictionary()
+_live: weakref.WeakValueDictionary[int, "UserFunction"] = weakref.WeakValueDictionary()
 
 
 Attempt = Callable[[Candidate, Floats], float]
@@ -87,7 +87,7 @@ class NotCompiledWarning(UserWarning):
     """A user's function runs as plain Python."""
 
 
-class OwnFunction:
+class UserFunction:
     """A subclass is one role that a function can have."""
 
     role: ClassVar[str]
@@ -96,7 +96,7 @@ class OwnFunction:
     how_to_draw: ClassVar[str]  # for a function that draws random numbers of its own
 
     def __init__(self, given: object) -> None:
-        self.function = imported(self.role, given)
+        self.function = import_function(self.role, given)
         self.title = f"the {self.role} {name_of(self.function)}"
         try:
             inspect.signature(self.function, follow_wrapped=False).bind(*self.parameters)
@@ -120,17 +120,17 @@ class OwnFunction:
     @property
     def depends_on_compiler(self) -> bool:
         """Whether it runs on a copy of the values that it reads."""
-        return self._compiled.stage is not None or self._in_python is not self.function
+        return self._compiled.callback is not None or self._in_python is not self.function
 
     def __int__(self) -> int:
         return id(self)
 
-    def record(self) -> Own:
+    def record(self) -> UserCall:
         """It holds the values that the function reads now."""
         self._compiled = self._compile()
-        return Own.zeros(
+        return UserCall.zeros(
             {},
-            compiled=self._compiled.stage,
+            compiled=self._compiled.callback,
             in_python=_in_python,
             function=self,
             numbers=self._numbers,
@@ -138,7 +138,7 @@ class OwnFunction:
             longest_gap=np.array(LONGEST_GAP),
         )
 
-    def around(self, compiled: Call) -> Attempt:
+    def receivers(self, compiled: Call) -> Attempt:
         """A stage that writes the function's result, and returns 1 if that is valid, else 0.
 
         It returns RAISED if the function raised an error.
@@ -199,7 +199,7 @@ class OwnFunction:
             differs = abs(found - right) > RELATIVE_TOLERANCE * abs(right) + ABSOLUTE_TOLERANCE
             if differs.any():
                 return (
-                    f"{found[differs][0]:.9g} for its {name.removeprefix('own_')}, where Python "
+                    f"{found[differs][0]:.9g} for its {name.removeprefix('user_')}, where Python "
                     f"gives {right[differs][0]:.9g}"
                 )
         return None
@@ -221,8 +221,8 @@ class OwnFunction:
         if self._has_changed():
             _compiled.pop(self._compiled.key, None)  # the code was right for the old values
             reason = CHANGED
-        elif self._compiled.stage is not None:
-            self._compiled.stage.forget()  # in case the fault lies where no key reaches
+        elif self._compiled.callback is not None:
+            self._compiled.callback.forget()  # in case the fault lies where no key reaches
         self._notify(reason)
 
     def _has_changed(self) -> bool:
@@ -264,9 +264,9 @@ class OwnFunction:
             key = self.kind, frozen.key
             if key not in _compiled:
                 with warnings.catch_warnings(action="ignore"):
-                    stage = KeptStage(self.around(frozen.compiled()), key, self.title)
-                    _ = stage.address
-                _compiled[key] = Compiled(key, stage, np.array(True))
+                    callback = CachedCallback(self.receivers(frozen.compiled()), key, self.title)
+                    _ = callback.address
+                _compiled[key] = Compiled(key, callback, np.array(True))
             return _compiled[key]
         except Exception as error:  # Numba raises all kinds
             _compiled[key] = failed
@@ -285,7 +285,7 @@ class OwnFunction:
         warnings.warn(notice, NotCompiledWarning, stacklevel=2)
 
 
-def imported(role: str, given: object) -> Any:
+def import_function(role: str, given: object) -> Any:
     """A user's function, which may be given as `module:name`."""
     if not isinstance(given, str):
         return given
@@ -316,7 +316,7 @@ def _cause(error: Exception) -> str:
 
 
 @inline_kernel
-def run_own(own: Own, candidate: Candidate) -> None:
+def call_user_function(own: UserCall, candidate: Candidate) -> None:
     status = call(own.compiled, candidate, own.numbers) if own.is_trusted else 0.0
     if status <= 0:
         call(own.in_python, candidate, own.function, RUN_AFTER_ERROR if status == RAISED else RUN)
@@ -327,12 +327,12 @@ def run_own(own: Own, candidate: Candidate) -> None:
         call(own.in_python, candidate, own.function, CHECK)
 
 
-@python_stage
+@python_callback
 def _in_python(candidate: Candidate, function: int, job: int) -> None:
     arrays = Arrays(
         scaled_channel=candidate.scaled_channel,
         assignment=candidate.assignment,
-        scaled_beside=candidate.scaled_beside,
+        scaled_bystander_channel=candidate.scaled_bystander_channel,
         controls=candidate.controls,
         weights=candidate.weights,
         n_active=candidate.n_active,
@@ -344,12 +344,12 @@ def _in_python(candidate: Candidate, function: int, job: int) -> None:
         metrics=candidate.metrics,
         links=candidate.links,
         link_draws=candidate.link_draws,
-        own_channels=candidate.own_channels,
+        user_channels=candidate.user_channels,
         scheme_draws=candidate.scheme_draws,
         objective_draws=candidate.objective_draws,
         power_w=candidate.power_w,
         state=candidate.state,
-        own_score=candidate.own_score,
+        user_score=candidate.user_score,
         next_state=candidate.next_state,
     )
     with numba.objmode():

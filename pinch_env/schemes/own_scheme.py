@@ -10,17 +10,23 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.freezing import Call
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import inline_function, inline_kernel, stage
-from pinch_env.schemes.candidate import Candidate, Rules, is_dark, scale_channels, tally
+from pinch_env.compiled.jit import callback, inline_function, inline_kernel
+from pinch_env.schemes.candidate import (
+    Candidate,
+    Rules,
+    all_antennas_off,
+    scale_channels,
+    summarise_rates,
+)
 from pinch_env.schemes.entry import BUDGETS, SchemeEntry, setting_its_own_power
 from pinch_env.schemes.own_functions import (
     RAISED,
     Arrays,
     Attempt,
     Named,
-    OwnFunction,
-    imported,
-    run_own,
+    UserFunction,
+    call_user_function,
+    import_function,
 )
 from pinch_env.schemes.scheme import Scheme
 
@@ -28,7 +34,7 @@ MOST_SPENT = 1 + 1e-9  # of a budget
 Results = tuple[Floats, Floats, Floats]  # the rates, the power and the metrics
 
 
-class View(NamedTuple):
+class SchemeView(NamedTuple):
     """What a `Scheme`'s function gets. Later releases may add fields, so read them by name."""
 
     channels: Complexes  # (K, N)
@@ -42,13 +48,13 @@ class View(NamedTuple):
     draws: Floats  # (D,)
 
 
-def own_entry(given: object) -> SchemeEntry:
+def user_scheme_entry(given: object) -> SchemeEntry:
     """Of a function, a `Scheme`, or the `module:name` of either."""
-    scheme = imported("scheme", given)
+    scheme = import_function("scheme", given)
     if not isinstance(scheme, Scheme):
-        return PLAIN
+        return USER_SCHEME
     budget = BUDGETS[scheme.budget]
-    return PLAIN._replace(
+    return USER_SCHEME._replace(
         budget=budget,
         outage_takes_waveguide=budget.is_shared_by_waveguide,
         reads_weights=True,
@@ -59,30 +65,30 @@ def own_entry(given: object) -> SchemeEntry:
     )
 
 
-@stage
+@callback
 def serve_by_function(candidate: Candidate, rules: Rules) -> None:
     scale_channels(candidate)
-    if not is_dark(candidate) or len(candidate.metrics):  # which only the function knows
-        run_own(rules.own_scheme, candidate)
-    if is_dark(candidate):
+    if not all_antennas_off(candidate) or len(candidate.metrics):  # which only the function knows
+        call_user_function(rules.user_scheme, candidate)
+    if all_antennas_off(candidate):
         clear(candidate.rates)
-    tally(candidate, rules)
+    summarise_rates(candidate, rules)
 
 
-PLAIN = setting_its_own_power(
+USER_SCHEME = setting_its_own_power(
     "A user's function.", serve_by_function, BUDGETS["waveguide"], outage_takes_waveguide=True
 )
 
 
-class OwnScheme(OwnFunction):
+class UserScheme(UserFunction):
     role = "scheme"
     results = "rates", "power", "metrics"
     how_to_draw = "give it as Scheme(function, n_draws=…), and read view.draws"
 
     def __init__(self, given: object, first_control: int) -> None:
         self.first_control = first_control
-        scheme = imported(self.role, given)
-        self.entry = own_entry(scheme)
+        scheme = import_function(self.role, given)
+        self.entry = user_scheme_entry(scheme)
         self.takes_view = isinstance(scheme, Scheme)
         self.parameters = ("view",) if self.takes_view else ("channels", "assignment")
         super().__init__(scheme.function if self.takes_view else scheme)
@@ -91,7 +97,7 @@ class OwnScheme(OwnFunction):
     def kind(self) -> Hashable:
         return super().kind, self.entry.budget, bool(self.entry.metrics), self.first_control
 
-    def around(self, compiled: Call) -> Attempt:
+    def receivers(self, compiled: Call) -> Attempt:
         results_of = inline_function(self._caller(compiled))
         _, is_by_waveguide, is_by_user = self.entry.budget
 
@@ -126,11 +132,11 @@ class OwnScheme(OwnFunction):
             return rates, power, candidate.metrics
 
         def with_view(candidate: Candidate, numbers: Floats) -> Results:
-            rates, power = compiled(numbers, (_view_of(candidate, first_control),))
+            rates, power = compiled(numbers, (_scheme_view(candidate, first_control),))
             return rates, power, candidate.metrics
 
         def with_metrics(candidate: Candidate, numbers: Floats) -> Results:
-            rates, power, metrics = compiled(numbers, (_view_of(candidate, first_control),))
+            rates, power, metrics = compiled(numbers, (_scheme_view(candidate, first_control),))
             return rates, power, metrics
 
         if not self.takes_view:
@@ -140,11 +146,11 @@ class OwnScheme(OwnFunction):
     def run(self, arrays: Arrays) -> None:
         given: Named = {"channels": arrays.scaled_channel, "assignment": arrays.assignment}
         if self.takes_view:
-            given = _view_of(arrays, self.first_control)._asdict()
+            given = _scheme_view(arrays, self.first_control)._asdict()
         if not arrays.n_active.any():
             arrays.metrics[:] = self._metrics_in_the_dark(given)
             return
-        result = self._called(given, View if self.takes_view else None)
+        result = self._called(given, SchemeView if self.takes_view else None)
         wanted = self.results if self.entry.metrics else self.results[:2]
         targets = arrays.named(self.results)
         try:
@@ -163,7 +169,7 @@ class OwnScheme(OwnFunction):
         """With every antenna off, the function's rates and power count for nothing."""
         shape = (len(self.entry.metrics),)
         try:
-            return checks.array("metrics", np.atleast_1d(self._called(given, View)[2]), shape)
+            return checks.array("metrics", np.atleast_1d(self._called(given, SchemeView)[2]), shape)
         except (LookupError, TypeError, ValueError) as error:
             raise ValueError(
                 f"{self.title} must give finite metrics also where every antenna is off, which "
@@ -185,11 +191,11 @@ class OwnScheme(OwnFunction):
 
 
 @inline_function
-def _view_of(candidate: Candidate | Arrays, first_control: int) -> View:
-    return View(
+def _scheme_view(candidate: Candidate | Arrays, first_control: int) -> SchemeView:
+    return SchemeView(
         candidate.scaled_channel.copy(),
         candidate.assignment.copy(),
-        candidate.scaled_beside.copy(),
+        candidate.scaled_bystander_channel.copy(),
         candidate.controls[first_control:].copy(),
         candidate.weights.copy(),
         candidate.active.copy(),

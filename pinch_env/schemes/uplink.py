@@ -6,13 +6,13 @@ weaker ones, and the rates add up to log2 det(I + HHᴴ).
 
 import math
 
-from pinch_env.compiled.jit import inline_kernel, stage
-from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.compiled.jit import callback, inline_kernel
+from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, summarise_rates
 from pinch_env.schemes.columns import energy, overlap, subtract
 from pinch_env.schemes.entry import BY_USER, setting_its_own_power
 
 
-@stage
+@callback
 def serve_uplink(candidate: Candidate, rules: Rules) -> None:
     scale_channels(candidate)
     channels = candidate.scaled_channel
@@ -27,7 +27,7 @@ def serve_uplink(candidate: Candidate, rules: Rules) -> None:
         shrink = 1 / (1 + sinr + math.sqrt(1 + sinr))
         for stronger in order[i + 1 :]:
             subtract(channels, stronger, shrink * overlap(channels, n, stronger), n)
-    tally(candidate, rules)
+    summarise_rates(candidate, rules)
 
 
 @inline_kernel

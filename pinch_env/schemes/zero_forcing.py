@@ -9,9 +9,9 @@ import math
 
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import Stage, call, inline_kernel, stage
+from pinch_env.compiled.jit import Callback, call, callback, inline_kernel
 from pinch_env.physics.channel import abs2
-from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, tally
+from pinch_env.schemes.candidate import Candidate, Rules, scale_channels, summarise_rates
 from pinch_env.schemes.columns import energy, overlap, rescale, subtract
 from pinch_env.schemes.entry import POOLED, PowerRule, SchemeEntry
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL
@@ -19,7 +19,7 @@ from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL
 SINGULAR = 1e-24  # of a user's energy that lies outside the span of the earlier users' channels
 
 
-@stage
+@callback
 def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
     inverse = candidate.inverse_sinr[0]
     power = candidate.power
@@ -32,7 +32,7 @@ def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
         call(rules.split_pool, candidate, rules)
     for n in range(len(power)):
         candidate.rates[n] = math.log2(1 + power[n] / inverse[n])
-    tally(candidate, rules)
+    summarise_rates(candidate, rules)
 
 
 @inline_kernel
@@ -75,7 +75,7 @@ def _can_meet_targets(candidate: Candidate, rules: Rules) -> bool:
     return needed <= len(candidate.spent)
 
 
-@stage
+@callback
 def fill_water(candidate: Candidate, rules: Rules) -> None:
     """The highest sum rate that meets all targets: p_n = max(γ c_n, level − c_n)."""
     if not _can_meet_targets(candidate, rules):
@@ -104,7 +104,7 @@ def fill_water(candidate: Candidate, rules: Rules) -> None:
             candidate.power[n] = max(target * inverse[n], level - inverse[n])
 
 
-@stage
+@callback
 def equalise(candidate: Candidate, rules: Rules) -> None:
     inverse = candidate.inverse_sinr[0]
     total = 0.0
@@ -116,7 +116,7 @@ def equalise(candidate: Candidate, rules: Rules) -> None:
             candidate.power[n] = len(candidate.spent) * inverse[n] / total
 
 
-@stage
+@callback
 def meet_targets(candidate: Candidate, rules: Rules) -> None:
     inverse = candidate.inverse_sinr[0]
     if not _can_meet_targets(candidate, rules):
@@ -126,7 +126,7 @@ def meet_targets(candidate: Candidate, rules: Rules) -> None:
             candidate.power[n] = rules.target_sinr * inverse[n]
 
 
-def _by_split(split: Stage | None, purpose: str) -> PowerRule:
+def _pooled_rule(split: Callback | None, purpose: str) -> PowerRule:
     return PowerRule(serve_by_zero_forcing, split_pool=split, purpose=purpose)
 
 
@@ -134,10 +134,10 @@ def _by_split(split: Stage | None, purpose: str) -> PowerRule:
 ZERO_FORCING = SchemeEntry(
     "Zero-forcing for all users at once.",
     {
-        "exact": _by_split(fill_water, "gives the highest sum rate"),
-        "fixed": _by_split(None, "gives each user the same power"),
-        "equal": _by_split(equalise, "gives the highest common rate"),
-        "least": _by_split(meet_targets, "spends the least that meets min_rate"),
+        "exact": _pooled_rule(fill_water, "gives the highest sum rate"),
+        "fixed": _pooled_rule(None, "gives each user the same power"),
+        "equal": _pooled_rule(equalise, "gives the highest common rate"),
+        "least": _pooled_rule(meet_targets, "spends the least that meets min_rate"),
     },
     POOLED,
     needs_a_waveguide_each=True,

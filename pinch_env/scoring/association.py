@@ -1,12 +1,12 @@
 """Who joins whom, where that is not chosen."""
 
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.schemes.candidate import Candidate, Rules
 
 
 @inline_kernel
-def regroup(candidate: Candidate) -> bool:
+def assign_strongest(candidate: Candidate) -> bool:
     """Put each user on its strongest waveguide in use. Return whether all of those have a user."""
     n_waveguides, n_users = candidate.received.shape
     unused = 0
@@ -24,10 +24,10 @@ def regroup(candidate: Candidate) -> bool:
     return unused == 0
 
 
-@stage
+@callback
 def join_strongest(candidate: Candidate, rules: Rules) -> None:
     """Each user joins the lit waveguide that it hears best."""
-    all_have_users = regroup(candidate)
+    all_have_users = assign_strongest(candidate)
     silences = rules.silences_idle and not all_have_users
     for k in range(len(candidate.n_active)):
         if silences and not _has_users(candidate, k):

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env.arrays import Floats
-from pinch_env.compiled.jit import Stage, call, kernel, stage
+from pinch_env.compiled.jit import Callback, call, callback, kernel
 from pinch_env.schemes.candidate import Candidate, Rules
 
 FIRST_MEAN_RATE = 0.01
 LEAST_MEAN_RATE = 1e-100  # which keeps a weight finite
 
 
-@stage
+@callback
 def qos_sum_rate(candidate: Candidate, rules: Rules) -> float:
     return float(candidate.qos_sum_rate)
 
 
-@stage
+@callback
 def lowest_rate(candidate: Candidate, rules: Rules) -> float:
     lowest = math.inf
     for rate in candidate.rates:
@@ -27,7 +27,7 @@ def lowest_rate(candidate: Candidate, rules: Rules) -> float:
     return lowest
 
 
-@stage
+@callback
 def power_saved(candidate: Candidate, rules: Rules) -> float:
     """Decibels under the whole budget, or 0 if anyone is in outage."""
     if not candidate.all_served:
@@ -40,7 +40,7 @@ def power_saved(candidate: Candidate, rules: Rules) -> float:
     return max(10 * math.log10(rules.budget / spent), 0.0)
 
 
-@stage
+@callback
 def fair_share(candidate: Candidate, rules: Rules) -> float:
     """The geometric mean of the mean rates, once these rates have moved them.
 
@@ -62,7 +62,7 @@ def first_fair_state(settings: Any) -> Floats:
 
 
 class ObjectiveEntry(NamedTuple):
-    stage: Stage
+    callback: Callback
     label: str
     unit: str
     power: str | None  # the rule that goes with it, unless another is given

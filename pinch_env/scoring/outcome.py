@@ -6,8 +6,13 @@ from pinch_env.arrays import Bools, Floats, Ints, Variable
 from pinch_env.compiled.jit import inline_kernel
 from pinch_env.compiled.records import Record, array
 
-SCORE, DELTA, BEST_GAIN = range(3)
-REWARDS = {"sum_rate": SCORE, "score": SCORE, "delta": DELTA, "best_gain": BEST_GAIN}
+SCORE_REWARD, DELTA_REWARD, BEST_GAIN_REWARD = range(3)
+REWARDS = {
+    "sum_rate": SCORE_REWARD,
+    "score": SCORE_REWARD,
+    "delta": DELTA_REWARD,
+    "best_gain": BEST_GAIN_REWARD,
+}
 
 
 class Outcome(Record):
@@ -28,7 +33,7 @@ class Outcome(Record):
 
 
 @inline_kernel
-def pay(outcome: Outcome, previous_score: float, steps: int, reward: int) -> None:
+def compute_reward(outcome: Outcome, previous_score: float, steps: int, reward: int) -> None:
     """Update the episode's bests and the reward."""
     if steps == 0:
         outcome.best_score = outcome.score
@@ -38,9 +43,9 @@ def pay(outcome: Outcome, previous_score: float, steps: int, reward: int) -> Non
     best = outcome.best_score
     outcome.best_score = max(best, outcome.score)
     outcome.best_qos_sum_rate = max(outcome.best_qos_sum_rate, outcome.qos_sum_rate)
-    if reward == DELTA:
+    if reward == DELTA_REWARD:
         outcome.reward = outcome.score - previous_score
-    elif reward == BEST_GAIN:
+    elif reward == BEST_GAIN_REWARD:
         outcome.reward = outcome.best_score - best
     else:
         outcome.reward = outcome.score

@@ -10,11 +10,18 @@ import numpy as np
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.freezing import Call
-from pinch_env.compiled.jit import inline_function, stage
+from pinch_env.compiled.jit import callback, inline_function
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.declaration import MOST_CONTROLS, Declaration
-from pinch_env.schemes.own_functions import RAISED, Arrays, Attempt, OwnFunction, imported, run_own
+from pinch_env.schemes.own_functions import (
+    RAISED,
+    Arrays,
+    Attempt,
+    UserFunction,
+    call_user_function,
+    import_function,
+)
 
 STRONGEST = 1e30  # of a channel, so that products of its powers stay finite
 
@@ -36,7 +43,7 @@ class Channel(Declaration):
         self._check_count("n_controls", MOST_CONTROLS)
 
 
-class View(NamedTuple):
+class ChannelView(NamedTuple):
     """What a channel's function gets. Later releases may add fields, so read them by name."""
 
     links: Complexes  # (K, M, R)
@@ -49,16 +56,16 @@ class View(NamedTuple):
 
 def as_channel(given: object) -> Channel:
     """Of a function, a `Channel`, or the `module:name` of either."""
-    channel = imported("channel", given)
+    channel = import_function("channel", given)
     if not (callable(channel) or isinstance(channel, Channel)):
         raise ValueError(f"the channel must be a function or a Channel, not {channel!r}")
     return channel if isinstance(channel, Channel) else Channel(channel)
 
 
-@stage
+@callback
 def combine_by_function(candidate: Candidate, rules: Rules) -> None:
     """A waveguide with no antenna on radiates nothing, whatever the function returns."""
-    run_own(rules.own_channel, candidate)
+    call_user_function(rules.user_channel, candidate)
     n_users = len(candidate.assignment)
     for k in range(len(candidate.active)):
         n_active = 0
@@ -67,16 +74,18 @@ def combine_by_function(candidate: Candidate, rules: Rules) -> None:
         candidate.n_active[k] = n_active
         root = math.sqrt(n_active)  # which schemes divide by, as they do a sum
         for n in range(n_users):
-            candidate.channel[k, n] = scaled(candidate.own_channels[k, n], root)
+            candidate.channel[k, n] = scaled(candidate.user_channels[k, n], root)
             candidate.received[k, n] = received_power(candidate.channel[k, n], n_active)
-        for b in range(candidate.beside.shape[1]):
-            candidate.beside[k, b] = scaled(candidate.own_channels[k, n_users + b], root)
+        for b in range(candidate.bystander_channel.shape[1]):
+            candidate.bystander_channel[k, b] = scaled(
+                candidate.user_channels[k, n_users + b], root
+            )
 
 
-class OwnChannel(OwnFunction):
+class UserChannel(UserFunction):
     role = "channel"
     parameters = ("view",)
-    results = ("own_channels",)
+    results = ("user_channels",)
     how_to_draw = "read view.draws, which has one for each link, so a channel needs no n_draws"
 
     def __init__(self, given: object) -> None:
@@ -88,20 +97,20 @@ class OwnChannel(OwnFunction):
     def kind(self) -> Hashable:
         return super().kind, self.n_controls
 
-    def around(self, compiled: Call) -> Attempt:
+    def receivers(self, compiled: Call) -> Attempt:
         n_controls = self.n_controls
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
             try:
-                channels = compiled(numbers, (_view_of(candidate, n_controls),))
+                channels = compiled(numbers, (_channel_view(candidate, n_controls),))
             except Exception:
                 return RAISED
-            if channels.shape != candidate.own_channels.shape:
+            if channels.shape != candidate.user_channels.shape:
                 return 0.0
             for k in range(channels.shape[0]):
                 for r in range(channels.shape[1]):
                     channel = complex(channels[k, r])
-                    candidate.own_channels[k, r] = channel
+                    candidate.user_channels[k, r] = channel
                     if not abs(channel.real) + abs(channel.imag) <= STRONGEST:  # nor is NaN
                         return 0.0
             return 1.0
@@ -109,11 +118,11 @@ class OwnChannel(OwnFunction):
         return attempt
 
     def run(self, arrays: Arrays) -> None:
-        arrays.own_channels[:] = self.channels(_view_of(arrays, self.n_controls))
+        arrays.user_channels[:] = self.channels(_channel_view(arrays, self.n_controls))
 
-    def channels(self, view: View) -> Complexes:
+    def channels(self, view: ChannelView) -> Complexes:
         given = view._asdict()
-        result = self._called(given, View)
+        result = self._called(given, ChannelView)
         try:
             channels = checks.array("channels", result, view.links.shape[::2], complex)
             sizes = np.abs(channels)
@@ -124,8 +133,8 @@ class OwnChannel(OwnFunction):
 
 
 @inline_function
-def _view_of(candidate: Candidate | Arrays, n_controls: int) -> View:
-    return View(
+def _channel_view(candidate: Candidate | Arrays, n_controls: int) -> ChannelView:
+    return ChannelView(
         candidate.links.copy(),
         candidate.active.copy(),
         candidate.antennas_m.copy(),

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats
 from pinch_env.compiled.freezing import Call
-from pinch_env.compiled.jit import inline_function, stage
+from pinch_env.compiled.jit import callback, inline_function
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.declaration import MOST_DRAWS, Declaration
 from pinch_env.schemes.own_functions import (
@@ -21,10 +21,10 @@ from pinch_env.schemes.own_functions import (
     Arrays,
     Attempt,
     Named,
-    OwnFunction,
-    imported,
+    UserFunction,
+    call_user_function,
+    import_function,
     name_of,
-    run_own,
 )
 from pinch_env.scoring.objectives import ObjectiveEntry
 
@@ -61,7 +61,7 @@ class Objective(Declaration):
             object.__setattr__(self, "state", tuple(_checked_state(self.state).tolist()))
 
 
-class View(NamedTuple):
+class ObjectiveView(NamedTuple):
     """What an `Objective`'s function gets. Later releases may add fields, so read them by name."""
 
     rates: Floats  # (N,)
@@ -74,10 +74,10 @@ class View(NamedTuple):
     draws: Floats  # (D,)
 
 
-def own_objective_entry(given: object) -> ObjectiveEntry:
+def user_objective_entry(given: object) -> ObjectiveEntry:
     """Of a function, an `Objective`, or the `module:name` of either."""
-    objective = imported("objective", given)
-    entry = ObjectiveEntry(own_score, name_of(given), "", None)
+    objective = import_function("objective", given)
+    entry = ObjectiveEntry(user_score, name_of(given), "", None)
     if not isinstance(objective, Objective):
         return entry
     return entry._replace(
@@ -115,12 +115,12 @@ def _check_weights(state: Floats, n_users: int) -> None:
     checks.every("state", weights, is_fit, f"a weight from 0 to {HEAVIEST:g}")
 
 
-@stage
-def own_score(candidate: Candidate, rules: Rules) -> float:
+@callback
+def user_score(candidate: Candidate, rules: Rules) -> float:
     for n in range(len(candidate.power)):
         candidate.power_w[n] = candidate.power[n] * rules.budget_w
-    run_own(rules.own_objective, candidate)
-    return float(candidate.own_score[0])
+    call_user_function(rules.user_objective, candidate)
+    return float(candidate.user_score[0])
 
 
 def needs_metrics(function: Callable[..., float]) -> bool:
@@ -134,16 +134,16 @@ def needs_metrics(function: Callable[..., float]) -> bool:
     return False
 
 
-def own_objective(given: object, has_metrics: bool) -> "PlainObjective | ViewingObjective":
-    objective = imported("objective", given)
+def user_objective(given: object, has_metrics: bool) -> "PlainObjective | ViewingObjective":
+    objective = import_function("objective", given)
     if isinstance(objective, Objective):
         return ViewingObjective(objective)
     return PlainObjective(objective, has_metrics)
 
 
-class OwnObjective(OwnFunction):
+class UserObjective(UserFunction):
     role = "objective"
-    results = "own_score", "next_state"
+    results = "user_score", "next_state"
     how_to_draw = "give it as Objective(function, n_draws=…), and read view.draws"
 
     def _checked_score(self, result: Any, given: Named) -> float:
@@ -159,14 +159,14 @@ def _is_real(number: object) -> bool:
     return np.asarray(number).dtype.kind in "fiub"
 
 
-class PlainObjective(OwnObjective):
+class PlainObjective(UserObjective):
     def __init__(self, function: Callable[..., float], has_metrics: bool) -> None:
         self.parameters = "rates", "power", "n_active"
         if has_metrics and needs_metrics(function):
             self.parameters += ("metrics",)
         super().__init__(function)
 
-    def around(self, compiled: Call) -> Attempt:
+    def receivers(self, compiled: Call) -> Attempt:
         n_arguments = len(self.parameters)
 
         def attempt(candidate: Candidate, numbers: Floats) -> float:
@@ -179,20 +179,20 @@ class PlainObjective(OwnObjective):
                 score = compiled(numbers, arguments)
             except Exception:
                 return RAISED
-            candidate.own_score[0] = score
+            candidate.user_score[0] = score
             return 1.0 if math.isfinite(score) else 0.0
 
         return attempt
 
     def run(self, arrays: Arrays) -> None:
-        arrays.own_score[0] = self.score(arrays._asdict())
+        arrays.user_score[0] = self.score(arrays._asdict())
 
     def score(self, offered: Named) -> float:
         given = {name: offered[name] for name in self.parameters}
         return self._checked_score(self._called(given), given)
 
 
-class ViewingObjective(OwnObjective):
+class ViewingObjective(UserObjective):
     parameters = ("view",)
 
     def __init__(self, objective: Objective) -> None:
@@ -204,12 +204,12 @@ class ViewingObjective(OwnObjective):
     def kind(self) -> Hashable:
         return super().kind, self.remembers, self.is_weighted
 
-    def around(self, compiled: Call) -> Attempt:
+    def receivers(self, compiled: Call) -> Attempt:
         def alone(candidate: Candidate, numbers: Floats) -> tuple[float, Floats]:
-            return compiled(numbers, (_view_of(candidate),)), candidate.state
+            return compiled(numbers, (_objective_view(candidate),)), candidate.state
 
         def with_state(candidate: Candidate, numbers: Floats) -> tuple[float, Floats]:
-            score, state = compiled(numbers, (_view_of(candidate),))
+            score, state = compiled(numbers, (_objective_view(candidate),))
             return score, np.asarray(state)
 
         results_of = inline_function(with_state if self.remembers else alone)
@@ -227,17 +227,17 @@ class ViewingObjective(OwnObjective):
                 candidate.next_state[i] = value
                 if not (0 <= value <= HEAVIEST if i < n_weights else math.isfinite(value)):
                     return 0.0
-            candidate.own_score[0] = score
+            candidate.user_score[0] = score
             return 1.0 if math.isfinite(score) else 0.0
 
         return attempt
 
     def run(self, arrays: Arrays) -> None:
-        given = _view_of(arrays)._asdict()
+        given = _objective_view(arrays)._asdict()
         if not self.remembers:
-            arrays.own_score[0] = self.score(given)
+            arrays.user_score[0] = self.score(given)
             return
-        result = self._called(given, View)
+        result = self._called(given, ObjectiveView)
         try:
             if not isinstance(result, tuple | list) or len(result) != 2:
                 raise ValueError("it has a state, so it must return (score, next state)")
@@ -246,18 +246,18 @@ class ViewingObjective(OwnObjective):
                 _check_weights(state, len(arrays.rates))
         except ValueError as error:
             raise self._error(f"gave a bad result: {error},", given) from None
-        arrays.own_score[0] = self._checked_score(result[0], given)
+        arrays.user_score[0] = self._checked_score(result[0], given)
         arrays.next_state[:] = state
 
     def score(self, offered: Named) -> float:
         """Of one without a state or draws."""
-        given = {name: offered[name] for name in View._fields}
-        return self._checked_score(self._called(given, View), given)
+        given = {name: offered[name] for name in ObjectiveView._fields}
+        return self._checked_score(self._called(given, ObjectiveView), given)
 
 
 @inline_function
-def _view_of(candidate: Candidate | Arrays) -> View:
-    return View(
+def _objective_view(candidate: Candidate | Arrays) -> ObjectiveView:
+    return ObjectiveView(
         candidate.rates.copy(),
         candidate.power.copy(),
         candidate.power_w.copy(),

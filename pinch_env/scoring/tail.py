@@ -8,13 +8,13 @@ import numpy as np
 
 from pinch_env.arrays import Floats, Stream
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.compiled.records import Record, array
-from pinch_env.schemes.candidate import Candidate, Rules, in_outage, is_dark
+from pinch_env.schemes.candidate import Candidate, Rules, all_antennas_off, in_outage
 from pinch_env.scoring.outcome import Outcome
 
 
-class Briefing(Record):
+class Context(Record):
     """What an episode gives a scheme and an objective, beyond the channels."""
 
     controls: Floats = array(float, "C")
@@ -26,35 +26,35 @@ class Briefing(Record):
 
 
 @inline_kernel
-def brief(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
-    if rules.brief:
-        call(rules.brief, candidate, rules, briefing)
+def load_context(candidate: Candidate, rules: Rules, context: Context) -> None:
+    if rules.load_context:
+        call(rules.load_context, candidate, rules, context)
 
 
-@stage
-def copy_briefing(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
-    copy_into(briefing.controls, candidate.controls)
-    copy_into(briefing.scheme_draws, candidate.scheme_draws)
-    copy_into(briefing.objective_draws, candidate.objective_draws)
-    recall(candidate, rules, briefing.state)
+@callback
+def copy_context(candidate: Candidate, rules: Rules, context: Context) -> None:
+    copy_into(context.controls, candidate.controls)
+    copy_into(context.scheme_draws, candidate.scheme_draws)
+    copy_into(context.objective_draws, candidate.objective_draws)
+    load_state(candidate, rules, context.state)
 
 
 @inline_kernel
-def recall(candidate: Candidate, rules: Rules, state: Floats) -> None:
+def load_state(candidate: Candidate, rules: Rules, state: Floats) -> None:
     copy_into(state, candidate.state)
     if rules.is_weighted:
         copy_into(state[: len(candidate.weights)], candidate.weights)
 
 
 @inline_kernel
-def hear(candidate: Candidate, rules: Rules, briefing: Briefing) -> None:
+def apply_channel(candidate: Candidate, rules: Rules, context: Context) -> None:
     """Under a user's channel, put its values in place of the plain sums."""
-    brief(candidate, rules, briefing)
+    load_context(candidate, rules, context)
     call(rules.combine, candidate, rules)
 
 
 @inline_kernel
-def consider(candidate: Candidate, rules: Rules) -> float:
+def score_candidate(candidate: Candidate, rules: Rules) -> float:
     """The score of a briefed candidate, for the lookahead, a search or `knowledge().score`."""
     if rules.combine:
         call(rules.combine, candidate, rules)
@@ -63,27 +63,27 @@ def consider(candidate: Candidate, rules: Rules) -> float:
 
 
 @inline_kernel
-def conclude(
-    candidate: Candidate, rules: Rules, briefing: Briefing, outcome: Outcome, steps: int
+def serve_and_store(
+    candidate: Candidate, rules: Rules, context: Context, outcome: Outcome, steps: int
 ) -> None:
     """Serve a briefed candidate for real. Write the outcome, and what the next step remembers."""
     _join(candidate, rules)
     outcome.score = serve_and_score(candidate, rules)
     _record(candidate, rules, outcome)
-    if rules.remember:
-        call(rules.remember, candidate, rules, briefing, outcome, steps)
+    if rules.store_state:
+        call(rules.store_state, candidate, rules, context, outcome, steps)
 
 
 @inline_kernel
 def serve_and_score(candidate: Candidate, rules: Rules) -> float:
     call(rules.serve, candidate, rules)
-    if is_dark(candidate):
+    if all_antennas_off(candidate):
         clear(candidate.power)
         clear(candidate.spent)
     return call(rules.objective, candidate, rules)
 
 
-@stage
+@callback
 def score_by_serving(candidate: Candidate, rules: Rules) -> float:
     """Any objective under any power rule."""
     return serve_and_score(candidate, rules)
@@ -111,12 +111,12 @@ def _record(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
     outcome.qos_sum_rate = candidate.qos_sum_rate
 
 
-@stage
-def keep_state(
-    candidate: Candidate, rules: Rules, briefing: Briefing, outcome: Outcome, steps: int
+@callback
+def store_state(
+    candidate: Candidate, rules: Rules, context: Context, outcome: Outcome, steps: int
 ) -> None:
     """A reset moves nothing."""
     if steps > 0:
-        copy_into(candidate.next_state, briefing.state)
+        copy_into(candidate.next_state, context.state)
     elif rules.first_score:
         outcome.score = rules.first_score

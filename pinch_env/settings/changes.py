@@ -17,13 +17,13 @@ from pinch_env.settings.declarations import names_with, objective_of, scheme_of
 from pinch_env.settings.derived import (
     Derived,
     coherence_steps,
-    drifts,
     has_views,
     is_to_scale,
+    links_change,
     reads_weights,
 )
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.keywords import Role, is_own, is_yet_to_import
+from pinch_env.settings.keywords import Role, is_user_defined, is_yet_to_import
 from pinch_env.settings.kinds import Settings, implied_sizes
 
 Kind = TypeVar("Kind", bound=Settings)
@@ -32,7 +32,7 @@ PLACES_OF_SIZE = {"length_m": "antenna_x_m", "width_m": "waveguide_y_m"}
 WEAKEN_LINKS = ("obstacles", "blockage_per_m", "rician_k_db", "fading")
 
 
-class Idle(NamedTuple):
+class NoEffect(NamedTuple):
     """A setting that is accepted, and that no score can show."""
 
     text: str
@@ -49,7 +49,9 @@ def settings_with(
         merged["drops"] = _without_replaced_starts(present["drops"], keywords)
     settings = kind.from_keywords(merged)
     _check_power_can_be_saved(settings)
-    remarks = [each.text for each in idle_settings(settings) if keywords.keys() & each.causes]
+    remarks = [
+        each.text for each in settings_without_effect(settings) if keywords.keys() & each.causes
+    ]
     drops = settings.drops
     if drops is not None and drops.links is not None:
         included = {**present, "obstacles": drops._obstacles} if keeps_drops else {}
@@ -65,26 +67,28 @@ def settings_with(
     return settings
 
 
-def idle_settings(settings: Settings) -> list[Idle]:
+def settings_without_effect(settings: Settings) -> list[NoEffect]:
     found = []
     if _has_unheard_bystanders(settings):
         text = "n_bystanders changes no score, since only a Scheme reads the bystanders"
-        found.append(Idle(text, ("n_bystanders", "bystanders_m")))
+        found.append(NoEffect(text, ("n_bystanders", "bystanders_m")))
     if _has_unread_weights(with_imported_only(settings)) and not is_yet_to_import(settings.scheme):
         cause = _power_set_by(settings)
         text = (
             f"the objective's weights change no rate, since {cause} ignores them; "
             "power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
         )
-        found.append(Idle(text, ("objective", "scheme", "power")))
+        found.append(NoEffect(text, ("objective", "scheme", "power")))
     if _has_idle_clock(settings):
-        found.append(Idle("step_s changes no score, since nothing moves at a speed", ("step_s",)))
-    if settings.slotted is True and not drifts(settings):  # and not the default
+        found.append(
+            NoEffect("step_s changes no score, since nothing moves at a speed", ("step_s",))
+        )
+    if settings.slotted is True and not links_change(settings):  # and not the default
         text = "slotted changes no score, since no user walks and no fading is drawn anew"
-        found.append(Idle(text, ("slotted",)))
+        found.append(NoEffect(text, ("slotted",)))
     if settings.coherence_s not in (None, math.inf) and not coherence_steps(settings):
         text = "coherence_s changes no score, since an episode of max_steps · step_s ends sooner"
-        found.append(Idle(text, ("coherence_s", "step_s", "max_steps", "slotted")))
+        found.append(NoEffect(text, ("coherence_s", "step_s", "max_steps", "slotted")))
     return found
 
 
@@ -99,7 +103,7 @@ def _has_unheard_bystanders(settings: Settings) -> bool:
 
 
 def _has_unread_weights(known: Derived) -> bool:
-    is_weighted = is_own(known.objective) and objective_of(known).is_weighted
+    is_weighted = is_user_defined(known.objective) and objective_of(known).is_weighted
     return is_weighted and not reads_weights(known)
 
 
@@ -109,7 +113,11 @@ def _power_set_by(settings: Settings) -> str:
 
 
 def _check_power_can_be_saved(settings: Settings) -> None:
-    if settings.objective != "min_power" or is_own(settings.scheme) or settings.power == "least":
+    if (
+        settings.objective != "min_power"
+        or is_user_defined(settings.scheme)
+        or settings.power == "least"
+    ):
         return
     if settings.n_waveguides == 1 or not scheme_of(settings).silences_idle:
         cause = _power_set_by(settings)
@@ -120,7 +128,7 @@ def _check_power_can_be_saved(settings: Settings) -> None:
 
 
 def _has_idle_clock(settings: Settings) -> bool:
-    is_timed = drifts(settings) or settings.antenna_speed_m_per_s
+    is_timed = links_change(settings) or settings.antenna_speed_m_per_s
     return not (is_timed or _is_default(settings, "step_s"))
 
 

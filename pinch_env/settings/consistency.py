@@ -24,9 +24,9 @@ from pinch_env.settings.declarations import (
 )
 from pinch_env.settings.derived import (
     Derived,
+    action_mode_of,
     acts_at_once,
     changes_by_itself,
-    control_of,
     observations_of,
 )
 from pinch_env.settings.drops import Drops
@@ -34,7 +34,7 @@ from pinch_env.settings.keywords import (
     Implied,
     ImpliedSwitch,
     Preset,
-    is_own,
+    is_user_defined,
     is_yet_to_import,
     keywords_of,
     try_importing,
@@ -71,7 +71,7 @@ def _check_each(settings: Derived) -> None:
         is_unset = value is None and getattr(type(settings), name) is None
         if is_unset or isinstance(value, Preset | ImpliedSwitch):
             continue
-        if entry.only and entry.only.control is not settings._control:
+        if entry.only and entry.only.control is not settings._action_mode:
             raise checks.KeywordError(
                 f"got an unexpected keyword argument {name!r}, which is for "
                 f"{entry.only.control.antennas}; {entry.only.reason}"
@@ -84,7 +84,9 @@ def _choose_observation(settings: Derived) -> None:
     if isinstance(settings.observation, Implied):
         _set(settings, "observation", Implied(options[0]))
     elif settings.observation not in options:
-        owner = control_of(settings).antennas if settings.slides else f"action={settings.action!r}"
+        owner = (
+            action_mode_of(settings).antennas if settings.slides else f"action={settings.action!r}"
+        )
         raise ValueError(
             f"unknown observation {settings.observation!r} for {owner}, "
             f"whose actions cannot be listed; choose from {', '.join(options)}"
@@ -194,7 +196,7 @@ def _preferred_power(settings: Derived, scheme: SchemeEntry) -> str | None:
     if objective.is_weighted and "weighted" in options:
         return "weighted"
     is_given = not (settings.power is None or isinstance(settings.power, Implied))
-    if is_own(settings.objective) and options and not is_given:
+    if is_user_defined(settings.objective) and options and not is_given:
         rules = "; ".join(f"{name!r} {scheme.power_rules[name].purpose}" for name in options)
         raise ValueError(
             f"the objective {name_of(settings.objective)} needs the keyword power, since no power "

@@ -14,14 +14,14 @@ from pinch_env.physics.fading import Fading
 from pinch_env.physics.obstacles import Obstacle, Obstacles
 from pinch_env.physics.placement import PLACEMENTS, Placement
 from pinch_env.schemes.entry import NO_CHOICE, SchemeEntry
-from pinch_env.schemes.own_scheme import own_entry
+from pinch_env.schemes.own_scheme import user_scheme_entry
 from pinch_env.schemes.registry import SCHEMES
 from pinch_env.schemes.scheme import Scheme
 from pinch_env.scoring.info import Info
 from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry
 from pinch_env.scoring.outcome import REWARDS
 from pinch_env.scoring.own_channel import Channel, as_channel
-from pinch_env.scoring.own_objective import Objective, own_objective_entry
+from pinch_env.scoring.own_objective import Objective, user_objective_entry
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import (
     Choice,
@@ -30,12 +30,12 @@ from pinch_env.settings.keywords import (
     Implied,
     ImpliedSwitch,
     Need,
-    Number,
     Only,
     Preset,
+    Real,
     Role,
     Switch,
-    is_own,
+    is_user_defined,
     keyword,
     keywords_of,
 )
@@ -46,7 +46,7 @@ SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
 RAW_OBSERVATIONS = ("channel", "relative")
 OBSERVATIONS = ("lookahead", *RAW_OBSERVATIONS)
 NOT_CHOSEN = Implied(NO_CHOICE)  # the scheme has no such choice
-METRES, DECIBEL_MILLIWATTS = Number(0.01, 1e4), Number(-300, 300)
+METRES, DECIBEL_MILLIWATTS = Real(0.01, 1e4), Real(-300, 300)
 PILOTS = Need(
     lambda settings: settings.csi == "pilots", "csi='pilots'; 'perfect' knows every position"
 )
@@ -114,14 +114,14 @@ class Declared:
         28e9,
         Role.LINKS,
         "The carrier frequency.",
-        Number(1e6, 1e13),
+        Real(1e6, 1e13),
         label="carrier frequency (Hz)",
     )
     n_eff: float = keyword(
         1.4,
         Role.LINKS,
         "The waveguides' effective refractive index.",
-        Number(1, 100),
+        Real(1, 100),
         label="refractive index",
     )
     tx_power_dbm: float = keyword(
@@ -142,14 +142,14 @@ class Declared:
         Preset.of(0.1),
         Role.SCORING,
         "Each user's target in bit/s/Hz, below which it is in outage. Under `weighted` it is 0.",
-        Number(0, HIGHEST_TARGET),
+        Real(0, HIGHEST_TARGET),
         label="target rate (bit/s/Hz)",
     )
     waveguide_loss_db_per_m: float = keyword(
         0.0,
         Role.LINKS,
         "The loss inside a waveguide, counted from its feed.",
-        Number(0, 100),
+        Real(0, 100),
         label="waveguide loss (dB/m)",
     )
     power: str = keyword(
@@ -202,7 +202,7 @@ class Declared:
         0.0,
         Role.DRAW,
         "φ. A link of length r is clear with probability exp(−φ·r), and otherwise zero.",
-        Number(0, 100),
+        Real(0, 100),
         label="blockage (1/m)",
     )
     fading: str | Fading | None = keyword(
@@ -232,7 +232,7 @@ class Declared:
         0.0,
         Role.DIFFICULTY,
         "Under pilots, the standard deviation of each believed coordinate.",
-        Number(0, 1e4),
+        Real(0, 1e4),
         label="position error (m)",
         needs=PILOTS,
     )
@@ -247,7 +247,7 @@ class Declared:
         None,
         Role.DRAW,
         "Rician fading, with scatter this much weaker than the line of sight. 10 is typical.",
-        Number(-100, 100),
+        Real(-100, 100),
         label="Rician factor (dB)",
     )
     obstacles: Sequence[Obstacle] = keyword(
@@ -257,16 +257,16 @@ class Declared:
         Obstacles,
     )
     speed_m_per_s: float = keyword(
-        0.0, Role.TASK, "How fast users walk.", Number(0, 1000), label="users' speed (m/s)"
+        0.0, Role.TASK, "How fast users walk.", Real(0, 1000), label="users' speed (m/s)"
     )
     step_s: float = keyword(
-        125e-6, Role.TASK, "How long a step lasts.", Number(1e-9, 10), label="length of a step (s)"
+        125e-6, Role.TASK, "How long a step lasts.", Real(1e-9, 10), label="length of a step (s)"
     )
     sway_m: float = keyword(
         0.0,
         Role.TASK,
         "At each step, a walking user is off its path by fresh Gaussian noise of this size.",
-        Number(0, 100),
+        Real(0, 100),
         label="users' sway (m)",
         needs=Need(lambda settings: settings.stride_m > 0, "users who walk"),
     )
@@ -275,7 +275,7 @@ class Declared:
         Role.TASK,
         "Rician scatter, random blockage and a channel's draws are renewed this often. By default "
         "only the scatter is, every 0.423·λ/v where users walk. `inf` renews nothing.",
-        Number(1e-9, math.inf),
+        Real(1e-9, math.inf),
         label="coherence time (s)",
         needs=Need(_has_fading_to_redraw, "rician_k_db or blockage_per_m, or a channel"),
     )
@@ -283,7 +283,7 @@ class Declared:
         None,
         Role.TASK,
         "How fast antennas slide. By default they arrive at once.",
-        Number(0, 1e9),
+        Real(0, 1e9),
         label="antennas' speed (m/s)",
         only=Only(SLIDING, "an antenna that is toggled stays where it is"),
     )
@@ -318,7 +318,7 @@ class Declared:
         20.0,
         Role.SCORING,
         "Under `proportional_fair`, each step moves a mean rate by one part in so many.",
-        Number(1, 1e6),
+        Real(1, 1e6),
         label="memory (steps)",
         needs=Need(lambda settings: has_mean_rates(settings), "objective='proportional_fair'"),
     )
@@ -368,7 +368,11 @@ def names_with(role: Role) -> tuple[str, ...]:
 
 
 def scheme_of(settings: Declared) -> SchemeEntry:
-    return own_entry(settings.scheme) if is_own(settings.scheme) else SCHEMES[str(settings.scheme)]
+    return (
+        user_scheme_entry(settings.scheme)
+        if is_user_defined(settings.scheme)
+        else SCHEMES[str(settings.scheme)]
+    )
 
 
 def n_channel_controls(settings: Declared) -> int:
@@ -377,7 +381,11 @@ def n_channel_controls(settings: Declared) -> int:
 
 def objective_of(settings: Declared) -> ObjectiveEntry:
     objective = settings.objective
-    return own_objective_entry(objective) if is_own(objective) else OBJECTIVES[str(objective)]
+    return (
+        user_objective_entry(objective)
+        if is_user_defined(objective)
+        else OBJECTIVES[str(objective)]
+    )
 
 
 def first_state(settings: Declared) -> Floats:

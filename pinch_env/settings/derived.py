@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
-from pinch_env.control import WHOLE, Control
+from pinch_env.control import WHOLE, ActionMode
 from pinch_env.schemes.noma.entry import OPTIMAL_POWER
 from pinch_env.settings.declarations import (
     FUNCTION_KEYWORDS,
@@ -21,10 +21,7 @@ from pinch_env.settings.declarations import (
     remembers,
     scheme_of,
 )
-from pinch_env.settings.keywords import (
-    Role,
-    is_own,
-)
+from pinch_env.settings.keywords import Role, is_user_defined
 
 SPEED_OF_LIGHT = 299_792_458.0
 COHERENCE_WAVELENGTHS = 0.423  # the walk over which scatter decorrelates, by Clarke's model
@@ -35,10 +32,10 @@ AT_A_FEED_M = 1e-6  # a fixed antenna so near the left of a feed is on it
 class Derived(Declared):
     """The keywords, with the lengths and sizes that follow from them."""
 
-    _control: ClassVar[Control]  # under the usual action
+    _action_mode: ClassVar[ActionMode]  # under the usual action
     slides: ClassVar[bool]  # whether actions are positions, and not the paper's
     observations: ClassVar[tuple[str, ...]]
-    _usual_steps: ClassVar[int | None] = None  # None lets them grow with the system
+    _default_steps: ClassVar[int | None] = None  # None lets them grow with the system
     _always_walks: ClassVar[bool] = False  # whether users count as walking at a speed of zero
 
     @property
@@ -121,10 +118,10 @@ class Derived(Declared):
         )
 
     @property
-    def own_functions(self) -> dict[str, object]:
+    def user_functions(self) -> dict[str, object]:
         """By keyword, those that a score depends on."""
         names = [name for name in FUNCTION_KEYWORDS if KEYWORDS[name].role is not Role.SHOWN]
-        return {name: getattr(self, name) for name in names if is_own(getattr(self, name))}
+        return {name: getattr(self, name) for name in names if is_user_defined(getattr(self, name))}
 
     @property
     def is_scored_by_mean(self) -> bool:
@@ -142,7 +139,7 @@ class Derived(Declared):
     @property
     def episode_steps(self) -> int:
         """`max_steps`, or its default."""
-        return self.max_steps or self._usual_steps or default_steps(self)
+        return self.max_steps or self._default_steps or default_steps(self)
 
 
 def default_steps(settings: Derived) -> int:
@@ -203,8 +200,8 @@ def places_in_segment(settings: Derived) -> Floats:
     return np.arange(settings.n_antennas, dtype=np.float64) % n_in_each - (n_in_each - 1) / 2
 
 
-def control_of(settings: Derived) -> Control:
-    return WHOLE if sets_all(settings) else settings._control
+def action_mode_of(settings: Derived) -> ActionMode:
+    return WHOLE if sets_all(settings) else settings._action_mode
 
 
 def sets_all(settings: Derived) -> bool:
@@ -228,14 +225,14 @@ def users_walk(settings: Derived) -> bool:
     return settings.stride_m > 0 or settings._always_walks
 
 
-def drifts(settings: Derived) -> bool:
+def links_change(settings: Derived) -> bool:
     """Whether the links change by themselves, by draws that follow from `waypoint_seed`."""
     return settings.stride_m > 0 or coherence_steps(settings) > 0
 
 
 def has_slots(settings: Derived) -> bool:
     """Whether the links change after a step is served."""
-    return bool(settings.slotted) and drifts(settings)
+    return bool(settings.slotted) and links_change(settings)
 
 
 def lag_steps(settings: Derived) -> int:

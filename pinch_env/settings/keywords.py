@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.control import Control
+from pinch_env.control import ActionMode
 from pinch_env.schemes.declaration import Declaration
-from pinch_env.schemes.own_functions import imported
+from pinch_env.schemes.own_functions import import_function
 
 
 class Role(enum.Enum):
@@ -34,7 +34,7 @@ class Count(NamedTuple):
         return checks.count(name, value, self.low, self.high)
 
 
-class Number(NamedTuple):
+class Real(NamedTuple):
     low: float
     high: float
 
@@ -56,7 +56,7 @@ class Choice(NamedTuple):
     takes_function: bool = False  # which may be named as "module:name"
 
     def checked(self, name: str, value: object) -> object:
-        if self.takes_function and is_own(value):
+        if self.takes_function and is_user_defined(value):
             return value
         if not self.names:
             raise ValueError(f"{name} must be a function or None, not {value!r}")
@@ -88,7 +88,7 @@ class Need(NamedTuple):
 class Only(NamedTuple):
     """The one kind of antenna that a keyword applies to. For the other, it must be left at None."""
 
-    control: Control
+    control: ActionMode
     reason: str
 
 
@@ -131,7 +131,7 @@ def keywords_of(kind: type) -> dict[str, Keyword]:
     }
 
 
-def is_own(value: object) -> bool:
+def is_user_defined(value: object) -> bool:
     """Whether a setting is a user's function, or names one as `module:name`."""
     is_named = isinstance(value, str) and ":" in value
     return is_named or callable(value) or isinstance(value, Declaration)
@@ -139,14 +139,18 @@ def is_own(value: object) -> bool:
 
 def is_yet_to_import(value: object) -> bool:
     """Whether it names a function in a module that nobody has imported. Settings import none."""
-    return isinstance(value, str) and is_own(value) and value.partition(":")[0] not in sys.modules
+    return (
+        isinstance(value, str)
+        and is_user_defined(value)
+        and value.partition(":")[0] not in sys.modules
+    )
 
 
 def try_importing(role: str, value: object) -> bool:
     """Whether that worked, or was needless. The making of an environment raises any error again."""
     try:
-        if is_own(value):
-            imported(role, value)
+        if is_user_defined(value):
+            import_function(role, value)
     except ValueError:
         return False
     return True

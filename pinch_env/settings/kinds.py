@@ -6,22 +6,12 @@ from typing import Any, ClassVar, Self
 
 from pinch_env import checks
 from pinch_env.control import SLIDING, TOGGLING
-from pinch_env.schemes.own_functions import imported
+from pinch_env.schemes.own_functions import import_function
 from pinch_env.settings.consistency import settle
-from pinch_env.settings.declarations import (
-    DECLARING,
-    OBSERVATIONS,
-    RAW_OBSERVATIONS,
-)
-from pinch_env.settings.derived import Derived, drifts, has_draws
+from pinch_env.settings.declarations import DECLARING, OBSERVATIONS, RAW_OBSERVATIONS
+from pinch_env.settings.derived import Derived, has_draws, links_change
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.keywords import (
-    Count,
-    Implied,
-    inherited,
-    is_own,
-    try_importing,
-)
+from pinch_env.settings.keywords import Count, Implied, inherited, is_user_defined, try_importing
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -31,7 +21,7 @@ class Settings(Derived):
     The defaults are those of the paper's environment.
     """
 
-    _control = TOGGLING
+    _action_mode = TOGGLING
     slides = False
     observations: ClassVar[tuple[str, ...]] = OBSERVATIONS
 
@@ -52,7 +42,7 @@ class Settings(Derived):
 class MobileSettings(Settings):
     """The same keywords, with the defaults of the environment whose users walk."""
 
-    _usual_steps = 512
+    _default_steps = 512
     _always_walks = True
 
     speed_m_per_s: float = inherited(Settings, "speed_m_per_s", 1.0)
@@ -63,10 +53,10 @@ class MobileSettings(Settings):
 class SlidingSettings(MobileSettings):  # whose parent is public, so `isinstance` may rely on it
     """The same keywords, with the defaults of the environment whose antennas slide."""
 
-    _control = SLIDING
+    _action_mode = SLIDING
     slides = True
     observations = RAW_OBSERVATIONS
-    _usual_steps = 32
+    _default_steps = 32
     _always_walks = False
 
     n_antennas: int = inherited(Settings, "n_antennas", 4, values=Count(1, 1024))
@@ -91,7 +81,7 @@ def implied_sizes(keywords: Mapping[str, object]) -> dict[str, int]:
 
 def takes_waypoint_seed(settings: Settings) -> bool:
     """Those for walking users and for sliding antennas do so even where nothing follows from it."""
-    may_drift = drifts(settings) or settings.coherence_s is not None
+    may_drift = links_change(settings) or settings.coherence_s is not None
     return isinstance(settings, MobileSettings) or may_drift or has_draws(settings)
 
 
@@ -104,9 +94,13 @@ def import_declarations(keywords: Mapping[str, object]) -> None:
 def with_declarations(settings: Settings) -> Settings:
     """Checked and completed again, with all that those named as `module:name` declare."""
     values = {role: getattr(settings, role) for role in DECLARING}
-    named = {role: name for role, name in values.items() if isinstance(name, str) and is_own(name)}
+    named = {
+        role: name
+        for role, name in values.items()
+        if isinstance(name, str) and is_user_defined(name)
+    }
     for role, name in named.items():
-        imported(role, name)
+        import_function(role, name)
     return dataclasses.replace(settings) if named else settings
 
 

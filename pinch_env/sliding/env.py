@@ -11,12 +11,12 @@ from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.episodes.env import BaseEnv, GymnasiumEnv
 from pinch_env.episodes.options import Start
-from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, moment_of
+from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, snapshot_of
 from pinch_env.episodes.vector import BaseVectorEnv, GymnasiumVectorEnv
 from pinch_env.physics.room import Drop
 from pinch_env.settings.kinds import Settings, SlidingSettings
 from pinch_env.sliding.knowledge import SlidingKnowledge
-from pinch_env.sliding.observations import layout_of
+from pinch_env.sliding.observations import sliding_layout_of
 from pinch_env.sliding.state import SlidingKnown, SlidingState, SlidingTask
 from pinch_env.sliding.step import advance_sliding
 
@@ -26,7 +26,7 @@ class SlidingSimulator(Simulator):
     task: SlidingTask
     knowledge_type = SlidingKnowledge
     step_kernel = advance_sliding
-    layout = staticmethod(layout_of)
+    layout = staticmethod(sliding_layout_of)
 
     @staticmethod
     def action_space(settings: Settings) -> gymnasium.spaces.Box:
@@ -43,7 +43,7 @@ class SlidingSimulator(Simulator):
         known = SlidingKnown.zeros(
             sizes, rows, believed=believed, users=believed.users, bystanders=bystanders
         )
-        served = moment_of(drop, known.users, settings)
+        served = snapshot_of(drop, known.users, settings)
         return SlidingState.zeros(sizes, rows, drop=drop, known=known, served=served)
 
     def _shown(self) -> Columns:

@@ -13,8 +13,8 @@ from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.episodes.tasks import shared_task
 from pinch_env.settings.derived import has_views, segment_middles
 from pinch_env.settings.kinds import Settings, SlidingSettings
-from pinch_env.sliding.antennas import describe_sliding, score_positions
-from pinch_env.sliding.observations import OBSERVATIONS
+from pinch_env.sliding.antennas import fill_sliding_views, score_positions
+from pinch_env.sliding.observations import SLIDING_OBSERVATIONS
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 from pinch_env.sliding.step import slide_antennas
 
@@ -36,8 +36,8 @@ class SlidingKnowledge(BaseKnowledge):
         return SlidingTask(
             **shared_task(settings),
             change=slide_antennas,
-            observe=OBSERVATIONS[settings.observation].observe,
-            describe=describe_sliding if has_views(settings) else None,
+            observe=SLIDING_OBSERVATIONS[settings.observation].observe,
+            fill_views=fill_sliding_views if has_views(settings) else None,
             max_move=settings.max_move_m,
             spacing=settings.spacing_m,
         )
@@ -68,9 +68,9 @@ class SlidingKnowledge(BaseKnowledge):
         """
         offsets = np.asarray(positions, np.float64).ravel() - self._middles
         targets = offsets / (self.task.geometry.segment / 2)
-        if controls is None and not len(self.known.briefing.controls):
+        if controls is None and not len(self.known.context.controls):
             return targets
-        return np.append(targets, self.known.briefing.controls if controls is None else controls)
+        return np.append(targets, self.known.context.controls if controls is None else controls)
 
     def score(
         self,
@@ -102,14 +102,21 @@ class SlidingKnowledge(BaseKnowledge):
             .copy()
             .reshape(len(flat), chosen.shape[-1])
         )
-        around = self.known.believed
+        receivers = self.known.believed
         if users is not None:
-            around = around.replace(users=checks.array("users", users, around.users.shape))
+            receivers = receivers.replace(users=checks.array("users", users, receivers.users.shape))
 
         def score_all(work: BaseWorkspace, scores: Floats) -> None:
             possible = are_possible(self.settings, flat)
             score_positions(
-                self.known, around, self.task, work.candidate, flat, flat_controls, possible, scores
+                self.known,
+                receivers,
+                self.task,
+                work.candidate,
+                flat,
+                flat_controls,
+                possible,
+                scores,
             )
 
         def explain(i: int, noun: str) -> None:

@@ -3,24 +3,24 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pinch_env.compiled.jit import Stage
-from pinch_env.episodes.layouts import Layout, briefing_layout, relative_layout, sliding_layout
+from pinch_env.compiled.jit import Callback
+from pinch_env.episodes.layouts import Layout, context_layout, relative_layout, sliding_layout
 from pinch_env.settings.kinds import Settings
-from pinch_env.sliding.raw_observation import observe_channel, observe_relative
+from pinch_env.sliding.raw_observation import observe_sliding_channel, observe_sliding_relative
 
 
-def layout_of(settings: Settings) -> Layout:
-    layout = OBSERVATIONS[settings.observation].layout
-    more = briefing_layout(settings.sizes)
+def sliding_layout_of(settings: Settings) -> Layout:
+    layout = SLIDING_OBSERVATIONS[settings.observation].layout
+    more = context_layout(settings.sizes)
     return layout(settings.n_users, settings.n_waveguides, settings.n_antennas, more)
 
 
 class Observation(NamedTuple):
-    observe: Stage
+    observe: Callback
     layout: Callable[[int, int, int, Layout], Layout]
 
 
-OBSERVATIONS = {
-    "channel": Observation(observe_channel, sliding_layout),
-    "relative": Observation(observe_relative, relative_layout),
+SLIDING_OBSERVATIONS = {
+    "channel": Observation(observe_sliding_channel, sliding_layout),
+    "relative": Observation(observe_sliding_relative, relative_layout),
 }

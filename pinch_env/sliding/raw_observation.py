@@ -4,7 +4,7 @@ import math
 
 from pinch_env.arrays import Floats32
 from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.episodes.observing import (
     observe_complex,
     observe_positions,
@@ -18,8 +18,8 @@ from pinch_env.physics.channel import radiated, received_power
 from pinch_env.sliding.state import SlidingKnown, SlidingTask
 
 
-@stage
-def observe_channel(
+@callback
+def observe_sliding_channel(
     known: SlidingKnown, task: SlidingTask, work: BaseWorkspace, observation: Floats32
 ) -> None:
     at = observe_users(known.users, task.geometry, observation, 0)
@@ -30,8 +30,8 @@ def observe_channel(
     observe_rest(known, task, observation, at)
 
 
-@stage
-def observe_relative(
+@callback
+def observe_sliding_relative(
     known: SlidingKnown, task: SlidingTask, work: BaseWorkspace, observation: Floats32
 ) -> None:
     candidate = work.candidate

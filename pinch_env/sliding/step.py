@@ -2,11 +2,16 @@
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
-from pinch_env.compiled.jit import inline_kernel, kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel, kernel
 from pinch_env.episodes.state import BaseWorkspace
 from pinch_env.episodes.stepping import FOLLOW, START_USUAL, advance_rows, takes_action
-from pinch_env.scoring.tail import hear
-from pinch_env.sliding.antennas import fill_channel, make_possible, receive, slide
+from pinch_env.scoring.tail import apply_channel
+from pinch_env.sliding.antennas import (
+    complete_sliding_candidate,
+    fill_channel,
+    separate_targets,
+    slide,
+)
 from pinch_env.sliding.state import SlidingState, SlidingTask
 
 
@@ -21,7 +26,7 @@ def advance_sliding(
     advance_rows(batch, task, work, observations, taken)
 
 
-@stage
+@callback
 def slide_antennas(
     state: SlidingState, task: SlidingTask, work: BaseWorkspace, command: int
 ) -> float:
@@ -31,9 +36,11 @@ def slide_antennas(
     for k in range(len(known.channel)):
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
     copy_into(known.channel, work.candidate.channel)
-    receive(work.candidate, task, state.drop, state.drop.bystanders, known.positions)
+    complete_sliding_candidate(
+        work.candidate, task, state.drop, state.drop.bystanders, known.positions
+    )
     if task.rules.combine:
-        hear(work.candidate, task.rules, known.briefing)
+        apply_channel(work.candidate, task.rules, known.context)
         copy_into(work.candidate.channel, known.channel)
     return 1.0
 
@@ -43,7 +50,7 @@ def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None
     known = state.known
     geometry = task.geometry
     half = geometry.segment / 2
-    controls = known.briefing.controls
+    controls = known.context.controls
     n_targets = known.positions.size
     targets = as_rows(state.action[:n_targets], len(geometry.antenna_x))
     for c in range(len(controls)):
@@ -56,5 +63,5 @@ def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None
             for m in range(targets.shape[1]):
                 middle = geometry.feed_x[m] + half
                 targets[k, m] = middle + min(max(targets[k, m], -1.0), 1.0) * half
-            make_possible(targets[k], task)
+            separate_targets(targets[k], task)
             slide(known.positions[k], targets[k], task.max_move)

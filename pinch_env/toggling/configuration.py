@@ -2,10 +2,10 @@
 
 from pinch_env.arrays import Bools, Complexes, Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.physics.room import Geometry
-from pinch_env.schemes.candidate import Candidate, place_receivers, side_by_side
+from pinch_env.schemes.candidate import Candidate, join_receivers, place_receivers
 from pinch_env.toggling.state import Configuration
 
 MOVE, TOGGLE, HOLD = range(3)
@@ -40,7 +40,7 @@ def hold_action(config: Configuration) -> int:
 
 
 @inline_kernel
-def subject(config: Configuration, action: int) -> int:
+def action_subject(config: Configuration, action: int) -> int:
     """Number what an action touches: the users, then the antennas, then holding."""
     n_waveguides, _, n_users = config.links.shape
     n_moves = n_users * n_waveguides
@@ -114,7 +114,7 @@ def move(config: Configuration, n: int, k: int) -> None:
 
 
 @inline_kernel
-def present(config: Configuration, candidate: Candidate) -> None:
+def load_configuration(config: Configuration, candidate: Candidate) -> None:
     """Make the configuration itself the candidate."""
     copy_into(config.assignment, candidate.assignment)
     copy_into(config.channel, candidate.channel)
@@ -123,12 +123,12 @@ def present(config: Configuration, candidate: Candidate) -> None:
     copy_into(config.active, candidate.active)
 
 
-@stage
-def describe_toggled(config: Configuration, candidate: Candidate) -> None:
+@callback
+def fill_toggled_views(config: Configuration, candidate: Candidate) -> None:
     copy_into(config.antennas_m, candidate.antennas_m)
     place_receivers(candidate, config.users, config.bystanders)
-    side_by_side(config.links, config.bystander_links, candidate.links)
-    side_by_side(config.draws, config.bystander_draws, candidate.link_draws)
+    join_receivers(config.links, config.bystander_links, candidate.links)
+    join_receivers(config.draws, config.bystander_draws, candidate.link_draws)
     _sum_bystander_links(config, candidate)
 
 
@@ -142,20 +142,20 @@ def _sum_bystander_links(config: Configuration, candidate: Candidate) -> None:
             for m in range(links.shape[1]):
                 if candidate.active[k, m]:
                     channel += links[k, m, b]
-            candidate.beside[k, b] = channel
+            candidate.bystander_channel[k, b] = channel
 
 
 @inline_kernel
-def describe(config: Configuration, candidate: Candidate) -> None:
+def fill_views(config: Configuration, candidate: Candidate) -> None:
     """Complete a candidate for the views of users' functions."""
-    if config.describe:
-        call(config.describe, config, candidate)
+    if config.fill_views:
+        call(config.fill_views, config, candidate)
 
 
 @inline_kernel
 def propose(config: Configuration, kind: int, k: int, index: int, candidate: Candidate) -> None:
     """Make the configuration that a valid action would give the candidate."""
-    present(config, candidate)
+    load_configuration(config, candidate)
     if kind == MOVE:
         source = config.assignment[index]
         candidate.assignment[index] = k
@@ -187,7 +187,7 @@ def received_after_toggle(config: Configuration, k: int, m: int, n: int) -> floa
 
 
 @inline_kernel
-def nearest(positions: Floats, position: float) -> int:
+def nearest_index(positions: Floats, position: float) -> int:
     best = 0
     for i in range(len(positions)):
         if abs(positions[i] - position) < abs(positions[best] - position):
@@ -200,12 +200,12 @@ def start_nearest(geometry: Geometry, users: Floats, config: Configuration) -> N
     """Lines 2 and 3 of Algorithm 1: each user on its nearest waveguide and antenna."""
     clear(config.active)
     for n in range(len(users)):
-        config.assignment[n] = nearest(geometry.waveguide_y, users[n, 1])
+        config.assignment[n] = nearest_index(geometry.waveguide_y, users[n, 1])
         config.active[config.assignment[n], config.nearest_antenna[n]] = True
 
 
 @inline_kernel
-def rebuild(config: Configuration) -> None:
+def recompute_channels(config: Configuration) -> None:
     """Derive the counts and channels from `links`, `assignment` and `active`."""
     clear(config.n_members)
     clear(config.n_active)

@@ -7,7 +7,7 @@ order in two ways of its own. tests/env/test_shortcuts.py holds it to the genera
 import math
 
 from pinch_env.arrays import Bools
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.compiled.lanes import DOUBLES, filled, if_less, load, maximum, minimum, store
 from pinch_env.physics.channel import interference
 from pinch_env.schemes.candidate import Rules
@@ -33,7 +33,7 @@ from pinch_env.toggling.state import Configuration, Workspace
 MOST_WAVEGUIDES_IN_CLOSED_FORM = 8  # whose rate products can be multiplied without overflow
 
 
-@stage
+@callback
 def predict_in_closed_form(
     config: Configuration, mask: Bools, work: Workspace, rules: Rules
 ) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
-from pinch_env.compiled.jit import Stage
+from pinch_env.compiled.jit import Callback
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.episodes.options import checked_configuration
 from pinch_env.episodes.tasks import shared_task
@@ -70,7 +70,7 @@ class Knowledge(BaseKnowledge):
         return self.workspace.candidate
 
     @property
-    def _predictor(self) -> Stage:
+    def _predictor(self) -> Callback:
         return predictor_of(self.settings)
 
     @property
@@ -153,7 +153,7 @@ class Knowledge(BaseKnowledge):
         users = _flat(users, shape, config.assignment)
         is_on = _flat(is_on, shape, config.active)
         if controls is not None:
-            chosen = _flat(chosen, shape, config.briefing.controls)
+            chosen = _flat(chosen, shape, config.context.controls)
 
         def score_all(work: Workspace, scores: Floats) -> None:
             score_each(config, self.rules, work.candidate, users, is_on, chosen, scores)
@@ -172,13 +172,13 @@ class Knowledge(BaseKnowledge):
         self, assignment: Ints, active: Bools, controls: ArrayLike | None = None
     ) -> Ints | Floats:
         """`action`, for a configuration that is known to be possible."""
-        chosen = self.known.briefing.controls
+        chosen = self.known.context.controls
         if controls is not None:
             chosen = checks.array("controls", self._checked_controls(controls), chosen.shape)
         return self._whole_actions.encoded(assignment, active, chosen)
 
 
-def predictor_of(settings: Settings) -> Stage:
+def predictor_of(settings: Settings) -> Callback:
     """The fastest stage that tells what each action would lead to."""
     few = settings.n_waveguides <= fast_predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
     is_as_in_paper = settings.sic_order == "optimal" and not joins_strongest(settings)

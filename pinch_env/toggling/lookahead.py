@@ -9,7 +9,7 @@ import math
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.intrinsics import as_rows, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.physics.channel import abs2, measure_beam_gain, received_power, scaled
 from pinch_env.schemes.noma.rates import user_inverse_sinr
 from pinch_env.toggling import features as f
@@ -25,7 +25,7 @@ from pinch_env.toggling.predictions import DISTURBANCE, MOST_REQUIRED, REQUIRED,
 from pinch_env.toggling.state import NOBODY, Known, Task, Workspace
 
 
-@stage
+@callback
 def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
     config = known.config
     history = known.history

@@ -1,13 +1,13 @@
 """What the controller learns from pilots, as in docs/observations.md."""
 
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.physics.channel import fill_links
 from pinch_env.physics.room import Geometry
 from pinch_env.toggling.state import State, Task
 
 
-@stage
+@callback
 def learn_from_pilots(state: State, task: Task) -> None:
     """This is the only code that copies from the truth into the believed positions and links."""
     known = state.known

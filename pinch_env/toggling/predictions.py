@@ -6,7 +6,7 @@ ends with the present configuration as the candidate.
 """
 
 from pinch_env.arrays import Bools, Number
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.compiled.lanes import minimum
 from pinch_env.physics.channel import interference
 from pinch_env.schemes.candidate import Rules
@@ -18,7 +18,7 @@ SCORE, SIGNAL, DISTURBANCE, REQUIRED = range(4)
 MOST_POWER, MOST_REQUIRED = 1e18, 1e6
 
 
-@stage
+@callback
 def predict_one_by_one(config: Configuration, mask: Bools, work: Workspace, rules: Rules) -> None:
     for action in range(len(mask)):
         if mask[action]:

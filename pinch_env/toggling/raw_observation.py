@@ -4,13 +4,13 @@ import math
 
 from pinch_env.arrays import Floats32
 from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.episodes.observing import observe_complex, observe_rest, observe_users
 from pinch_env.episodes.relative import observe_pairs, observe_rest_in_order, order_users
 from pinch_env.toggling.state import Configuration, Known, Task, Workspace
 
 
-@stage
+@callback
 def observe_channel(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
     config = known.config
     geometry = task.geometry
@@ -28,7 +28,7 @@ def observe_channel(known: Known, task: Task, work: Workspace, observation: Floa
     observe_rest(known, task, observation, at)
 
 
-@stage
+@callback
 def observe_relative(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
     config = known.config
     candidate = work.candidate

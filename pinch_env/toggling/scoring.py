@@ -4,8 +4,8 @@ from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel, kernel
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.scoring.tail import brief, consider, hear
-from pinch_env.toggling.configuration import decode, describe, propose, propose_pattern
+from pinch_env.scoring.tail import apply_channel, load_context, score_candidate
+from pinch_env.toggling.configuration import decode, fill_views, propose, propose_pattern
 from pinch_env.toggling.state import Configuration
 
 
@@ -13,21 +13,21 @@ from pinch_env.toggling.state import Configuration
 def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> float:
     """Of a candidate that was proposed in this configuration's room."""
     _complete(config, rules, candidate)
-    return consider(candidate, rules)
+    return score_candidate(candidate, rules)
 
 
 @inline_kernel
-def hear_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> None:
+def apply_channel_to_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> None:
     """For a search that reads the proposed channels before it scores them."""
     if rules.combine:
-        describe(config, candidate)
-        hear(candidate, rules, config.briefing)
+        fill_views(config, candidate)
+        apply_channel(candidate, rules, config.context)
 
 
 @inline_kernel
 def _complete(config: Configuration, rules: Rules, candidate: Candidate) -> None:
-    describe(config, candidate)
-    brief(candidate, rules, config.briefing)
+    fill_views(config, candidate)
+    load_context(candidate, rules, config.context)
 
 
 @inline_kernel
@@ -57,7 +57,7 @@ def score_each(
             _complete(config, rules, candidate)
             if len(controls):
                 copy_into(controls[i], candidate.controls)
-            scores[i] = consider(candidate, rules)
+            scores[i] = score_candidate(candidate, rules)
 
 
 @inline_kernel

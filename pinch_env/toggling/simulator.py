@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Floats32, Ints
 from pinch_env.episodes.options import Start
-from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, moment_of
+from pinch_env.episodes.simulator import Columns, Simulator, beliefs_about, snapshot_of
 from pinch_env.model import antenna_places
 from pinch_env.physics.channel import round_given_links
-from pinch_env.physics.room import Bystanders, Drop, Surroundings
+from pinch_env.physics.room import Bystanders, Drop, Receivers
 from pinch_env.scoring.outcome import Outcome
 from pinch_env.settings.derived import has_views, joins_strongest, sets_all
 from pinch_env.settings.kinds import Settings
-from pinch_env.toggling.configuration import describe_toggled
+from pinch_env.toggling.configuration import fill_toggled_views
 from pinch_env.toggling.features import FEATURES
 from pinch_env.toggling.knowledge import Knowledge
-from pinch_env.toggling.observations import layout_of
+from pinch_env.toggling.observations import toggling_layout_of
 from pinch_env.toggling.state import Configuration, Known, State, Task
 from pinch_env.toggling.step import advance
 from pinch_env.toggling.whole_actions import WholeActions
@@ -33,19 +33,19 @@ def _sum_exactly(links: Complexes) -> bool:
     return np.array_equal(rounded, links)
 
 
-def _as_believed(config: Configuration, around: Surroundings, beside: Bystanders) -> Configuration:
+def _as_believed(config: Configuration, receivers: Receivers, beside: Bystanders) -> Configuration:
     return config.replace(
         links=config.links.copy(),
         bystander_links=config.bystander_links.copy(),
-        **_shared_with(around, beside),
+        **_shared_with(receivers, beside),
     )
 
 
-def _shared_with(around: Surroundings, beside: Bystanders) -> dict[str, Floats]:
+def _shared_with(receivers: Receivers, beside: Bystanders) -> dict[str, Floats]:
     return {
-        "users": around.users,
+        "users": receivers.users,
         "bystanders": beside.users,
-        "draws": around.draws,
+        "draws": receivers.draws,
         "bystander_draws": beside.draws,
     }
 
@@ -55,7 +55,7 @@ class TogglingSimulator(Simulator):
     task: Task
     knowledge_type = Knowledge
     step_kernel = advance
-    layout = staticmethod(layout_of)
+    layout = staticmethod(toggling_layout_of)
 
     @staticmethod
     def action_space(settings: Settings) -> gymnasium.Space[Any]:
@@ -107,7 +107,7 @@ class TogglingSimulator(Simulator):
             sizes,
             rows,
             has_moves=not joins_strongest(settings),
-            describe=describe_toggled if has_views(settings) else None,
+            fill_views=fill_toggled_views if has_views(settings) else None,
             **_shared_with(drop, drop.bystanders),
         )
         if has_views(settings):
@@ -120,12 +120,12 @@ class TogglingSimulator(Simulator):
             rows,
             users=believed.users,
             bystanders=bystanders,
-            briefing=config.briefing,
+            context=config.context,
             outcome=Outcome.zeros(sizes, rows, **joined),
             config=_as_believed(config, believed, bystanders) if believes else config,
         )
         known.measured[:] = not believes
-        served = moment_of(drop, known.users, settings)
+        served = snapshot_of(drop, known.users, settings)
         return State.zeros(sizes, rows, drop=drop, config=config, known=known, served=served)
 
     def _shown(self) -> Columns:
@@ -147,7 +147,7 @@ class TogglingSimulator(Simulator):
     def _configure(self, row: int, start: Start) -> None:
         config = self.state.config
         geometry = self.task.geometry
-        self.state.drop.has_own_links[row] = start.links is not None
+        self.state.drop.has_given_links[row] = start.links is not None
         if start.links is not None:
             config.links[row] = start.links
             # The settings fix the grid. Pilots always need it, or last bits tell of other links.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
-from pinch_env.compiled.jit import Stage
-from pinch_env.compiled.records import Record, array, given, slot
+from pinch_env.compiled.jit import Callback
+from pinch_env.compiled.records import Record, array, callback_field, constant
 from pinch_env.episodes.state import BaseKnown, BaseState, BaseTask, BaseWorkspace
-from pinch_env.scoring.tail import Briefing
+from pinch_env.scoring.tail import Context
 
 NOBODY = -1  # in place of a user
 
@@ -14,7 +14,7 @@ NOBODY = -1  # in place of a user
 class Configuration(Record):
     """Who is served where, with the channels that this gives. All that a search needs."""
 
-    has_moves: bool = given(bool)  # without them, the tail decides `assignment` and `n_members`
+    has_moves: bool = constant(bool)  # without them, the tail decides `assignment` and `n_members`
     links: Complexes = array(complex, "K M N")  # from one antenna to one user
     bystander_links: Complexes = array(complex, "K M B")
     nearest_antenna: Ints = array(np.int64, "N")
@@ -24,9 +24,11 @@ class Configuration(Record):
     n_active: Ints = array(np.int64, "K")  # M_k
     channel: Complexes = array(complex, "K N")  # h, the sum of the active links, or a user's
     received: Floats = array(float, "K N")  # P_t |h|² / M_k
-    briefing: Briefing = given(Briefing)  # the episode's
+    context: Context = constant(Context)  # the episode's
     # For the views of users' functions.
-    describe: Stage | None = slot("Configuration, Candidate -> None")  # if there are any
+    fill_views: Callback | None = callback_field(
+        "Configuration, Candidate -> None"
+    )  # if there are any
     antennas_m: Floats = array(float, "described M 3")
     users: Floats = array(float, "N 2")
     bystanders: Floats = array(float, "B 2")
@@ -44,9 +46,9 @@ class History(Record):
 class Known(BaseKnown):
     """Only places and links can differ from the truth. The rest is measured, or its own."""
 
-    config: Configuration = given(Configuration)
+    config: Configuration = constant(Configuration)
     measured: Bools = array(bool, "K M")  # under pilots, the antennas whose links were revealed
-    history: History = given(History)
+    history: History = constant(History)
     has_beam_gain: Variable = array(bool)  # whether the next two are of the present links
     beam_gain: Floats = array(float, "K N")  # see `channel.measure_beam_gain`
     beam_phase: Complexes = array(complex, "K N")
@@ -54,8 +56,8 @@ class Known(BaseKnown):
 
 
 class State(BaseState):
-    config: Configuration = given(Configuration)
-    known: Known = given(Known)
+    config: Configuration = constant(Configuration)
+    known: Known = constant(Known)
     whole_action: Floats = array(float, "whole")  # in place of `action`, or empty
     was_active: Bools = array(bool, "K M")
     measured_links: Complexes = array(complex, "believed M N")  # empty unless under pilots
@@ -69,7 +71,7 @@ class Workspace(BaseWorkspace):
 
 
 class Task(BaseTask):
-    change: Stage = slot("State, Task, Workspace, int -> float")
-    learn: Stage | None = slot("State, Task -> None")  # unless all is known
-    observe: Stage = slot("Known, Task, Workspace, Floats32 -> None")
-    predict: Stage | None = slot("Configuration, Bools, Workspace, Rules -> None")
+    change: Callback = callback_field("State, Task, Workspace, int -> float")
+    learn: Callback | None = callback_field("State, Task -> None")  # unless all is known
+    observe: Callback = callback_field("Known, Task, Workspace, Floats32 -> None")
+    predict: Callback | None = callback_field("Configuration, Bools, Workspace, Rules -> None")

@@ -2,22 +2,22 @@
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
-from pinch_env.compiled.jit import call, inline_kernel, kernel, stage
+from pinch_env.compiled.jit import call, callback, inline_kernel, kernel
 from pinch_env.episodes.stepping import ACT, START_USUAL, advance_rows, is_start, takes_action
 from pinch_env.physics.channel import block_links, fill_links
 from pinch_env.physics.drifting import has_new_links
 from pinch_env.physics.room import Geometry
-from pinch_env.scoring.tail import hear
+from pinch_env.scoring.tail import apply_channel
 from pinch_env.toggling.configuration import (
+    action_subject,
     apply_action,
-    describe,
     fill_mask,
+    fill_views,
     hold_action,
-    nearest,
-    present,
-    rebuild,
+    load_configuration,
+    nearest_index,
+    recompute_channels,
     start_nearest,
-    subject,
 )
 from pinch_env.toggling.state import History, State, Task, Workspace
 from pinch_env.toggling.whole import apply_whole
@@ -28,18 +28,18 @@ def advance(batch: State, task: Task, work: Workspace, observations: Floats32, t
     advance_rows(batch, task, work, observations, taken)
 
 
-@stage
+@callback
 def move_or_toggle(state: State, task: Task, work: Workspace, command: int) -> float:
     is_new = takes_action(command) and _act(state)
     return _follow(state, task, work, command, is_new)
 
 
-@stage
+@callback
 def set_all(state: State, task: Task, work: Workspace, command: int) -> float:
     if takes_action(command):
         state.known.history.invalid = apply_whole(state.config, state.whole_action)
     elif is_start(command):
-        clear(state.config.briefing.controls)
+        clear(state.config.context.controls)
     return _follow(state, task, work, command, True)
 
 
@@ -58,10 +58,10 @@ def _follow(state: State, task: Task, work: Workspace, command: int, is_new: boo
         if task.learn:
             call(task.learn, state, task)
         fill_mask(config, state.known.history.mask)
-    present(config, work.candidate)
-    describe(config, work.candidate)
+    load_configuration(config, work.candidate)
+    fill_views(config, work.candidate)
     if task.rules.combine:
-        hear(work.candidate, task.rules, config.briefing)
+        apply_channel(work.candidate, task.rules, config.context)
         copy_into(work.candidate.channel, config.channel)
         copy_into(work.candidate.received, config.received)
     return 1.0 if is_new else 0.0
@@ -83,8 +83,8 @@ def _act(state: State) -> bool:
     if history.invalid:
         return False
     apply_action(config, state.action)
-    history.touched_at[subject(config, state.action)] = state.known.steps
-    history.touches[subject(config, state.action)] += 1
+    history.touched_at[action_subject(config, state.action)] = state.known.steps
+    history.touches[action_subject(config, state.action)] += 1
     return bool(state.action != hold_action(config))
 
 
@@ -93,15 +93,15 @@ def _renew_links(state: State, geometry: Geometry, command: int) -> None:
     config = state.config
     users = state.drop.users
     bystanders = state.drop.bystanders
-    if not state.drop.has_own_links:
+    if not state.drop.has_given_links:
         fill_links(geometry, users, state.drop.fading, config.links)
         block_links(geometry, state.drop, config.links)
         if len(bystanders.users):
             fill_links(geometry, bystanders.users, bystanders.fading, config.bystander_links)
             block_links(geometry, bystanders, config.bystander_links)
     for n in range(len(users)):
-        config.nearest_antenna[n] = nearest(geometry.antenna_x, users[n, 0])
+        config.nearest_antenna[n] = nearest_index(geometry.antenna_x, users[n, 0])
     if command == START_USUAL:
         start_nearest(geometry, users, config)
-    rebuild(config)
+    recompute_channels(config)
     state.known.has_beam_gain = False

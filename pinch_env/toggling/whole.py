@@ -3,7 +3,7 @@
 from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import inline_kernel
-from pinch_env.toggling.configuration import rebuild
+from pinch_env.toggling.configuration import recompute_channels
 from pinch_env.toggling.state import NOBODY, Configuration
 
 
@@ -11,7 +11,7 @@ from pinch_env.toggling.state import NOBODY, Configuration
 def apply_whole(config: Configuration, action: Floats) -> bool:
     """Carry out a checked action. Return whether it had to be mended."""
     n_waveguides, n_antennas = config.active.shape
-    controls = config.briefing.controls
+    controls = config.context.controls
     is_binned = len(controls) > 0
     n_users = len(config.assignment) if config.has_moves else 0
     for n in range(n_users):
@@ -21,7 +21,7 @@ def apply_whole(config: Configuration, action: Floats) -> bool:
             config.active[k, m] = _choice(action[n_users + k * n_antennas + m], 2, is_binned) == 1
     copy_into(action[len(action) - len(controls) :], controls)
     is_mended = config.has_moves and _mend(config)
-    rebuild(config)
+    recompute_channels(config)
     return is_mended
 
 

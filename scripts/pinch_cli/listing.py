@@ -22,7 +22,7 @@ USUAL_TOPICS = ("suites", "policies", "systems", "agents")
 
 def suites() -> Table:
     return [["suite", "antennas", "drops", "question"]] + [
-        [f"`{name}`", entry.kind._control.name, str(entry.n_drops), entry.question]
+        [f"`{name}`", entry.kind._action_mode.name, str(entry.n_drops), entry.question]
         for name, entry in SUITES.items()
     ]
 

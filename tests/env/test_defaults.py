@@ -9,7 +9,7 @@ import pytest
 from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, SMALL, assert_same, log_rates, make, squashed
 from own_parts import QUEUES
 from pinch_env import Objective, Settings, checks, reference
-from pinch_env.episodes.observing import bounded, clip_as_before
+from pinch_env.episodes.observing import bounded, clip_at_bound
 
 WAVELENGTH = 299_792_458 / 28e9
 
@@ -110,7 +110,7 @@ def test_large_values_keep_their_order_and_usual_ones_their_value():
     assert [bounded(np.float32(size)) for size in (0, 1e-9, -7.5)] == [0, np.float32(1e-9), -7.5]
     assert bounded(np.float32(np.inf)) < 8
     shown = np.concatenate([shown, -shown])
-    clip_as_before(shown)
+    clip_at_bound(shown)
     assert shown == pytest.approx(np.concatenate([sizes, -sizes]).clip(-8, 8), abs=2e-5)
 
 

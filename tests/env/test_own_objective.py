@@ -11,7 +11,7 @@ from helpers import ENV_ID, SLIDING_ID, SMALL, WAREHOUSE_ID, assert_same, make
 from own_parts import LUCKY, PER_WATT, QUEUES, backlog, shaded
 from pinch_env import Objective, Scheme, reference
 from pinch_env.episodes.inspection import n_trusted_functions
-from pinch_env.factory import confirming
+from pinch_env.factory import confirm_every_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.kernels.NotCompiledWarning")
 QUEUED = SMALL | {"objective": QUEUES, "power": "weighted", "min_rate": 0}
@@ -197,7 +197,7 @@ def test_a_scheme_without_draws_is_pickled_as_released():
 
 
 def test_all_three_kinds_compile_and_python_confirms_each():
-    env = confirming(make(**QUEUED | {"channel": shaded, "scheme": LUCKY, "power": None}))
+    env = confirm_every_step(make(**QUEUED | {"channel": shaded, "scheme": LUCKY, "power": None}))
     env.reset(seed=0)
     for action in range(20):
         env.step(action)

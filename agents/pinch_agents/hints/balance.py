@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_env.arrays import Floats, Number
-from pinch_env.compiled import inline_kernel, stage
+from pinch_env.compiled import callback, inline_kernel
 from pinch_env.episodes.observing import bounded
 from pinch_env.kernels import (
     Configuration,
@@ -32,7 +32,7 @@ MISPLACED, OVER_BEST, LEVEL, FINE_GAIN, FINE_GAIN_OVER_BEST = range(6, 11)
 NO_TOGGLE = -1
 
 
-@stage
+@callback
 def balance(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     config = memory.known.config
     rows = memory.rows

@@ -11,6 +11,7 @@ from pinch_baselines.search.patterns import FAINT, list_users
 from pinch_env.compiled import (
     FLOATS,
     Lanes,
+    callback,
     clear,
     filled,
     if_less,
@@ -18,7 +19,6 @@ from pinch_env.compiled import (
     lane,
     load,
     maximum,
-    stage,
     store,
 )
 from pinch_env.episodes.observing import bounded
@@ -39,7 +39,7 @@ MOST_ANTENNAS_FOR_THREE = 128
 REAL, IMAG = range(2)
 
 
-@stage
+@callback
 def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     known = memory.known
     config = memory.known.config

@@ -3,13 +3,13 @@
 from pinch_agents.hints.memory import Memory
 from pinch_baselines.locating.by_amplitudes import infer_links
 from pinch_baselines.locating.by_phases import estimate_links
-from pinch_env.compiled import call, copy_into, inline_kernel, stage
+from pinch_env.compiled import call, callback, copy_into, inline_kernel
 from pinch_env.kernels import N_FEATURES, NOBODY, Task, Workspace, strongest_member, toggle_action
 
 COLUMNS, INFER_COLUMNS = ("located", "is_known"), ("confidence",)
 
 
-@stage
+@callback
 def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     seen = memory.seen
     known = memory.known
@@ -22,7 +22,7 @@ def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> No
     _show(memory, task, work, first_column)
 
 
-@stage
+@callback
 def infer(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     """In place of `locate`'s search: each link's mean under fading. It fills its columns too."""
     known = memory.known

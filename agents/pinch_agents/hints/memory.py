@@ -4,15 +4,26 @@ import numpy as np
 
 from pinch_baselines.locating.by_phases import Ranging
 from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import FLOATS, Record, Stage, array, call, clear, given, kernel, row, slot
+from pinch_env.compiled import (
+    FLOATS,
+    Callback,
+    Record,
+    array,
+    call,
+    callback_field,
+    clear,
+    constant,
+    kernel,
+    row,
+)
 from pinch_env.kernels import N_FEATURES, Known, Task, Workspace
 
 
 class Memory(Record):
     """One room's. Each hint is a stage that takes `(memory, task, workspace, first_column)`."""
 
-    seen: Known = given(Known)  # as the environment shows it
-    known: Known = given(Known)  # the same, unless `locate` knows better
+    seen: Known = constant(Known)  # as the environment shows it
+    known: Known = constant(Known)  # the same, unless `locate` knows better
     rows: Floats32 = array(np.float32, "A F")
     evaluations: Variable = array(np.int64)
     shaping: Variable = array(float)  # a reward for the last step, which training may add
@@ -20,14 +31,14 @@ class Memory(Record):
     is_located: Variable = array(bool)
     lookahead: Floats32 = array(np.float32, "lookahead")
     # See `infer` and `plan`.
-    ranging: Ranging = given(Ranging)
+    ranging: Ranging = constant(Ranging)
     planned_assignment: Ints = array(np.int64, "N")
     planned_active: Bools = array(bool, "K M")
     planned_score: Variable = array(float)
     leaders: Ints = array(np.int64, "K")  # NOBODY without a plan
     is_on_its_way: Variable = array(bool)
     # See `flips`.
-    needs_everyone: bool = given(bool)
+    needs_everyone: bool = constant(bool)
     has_new_links: Variable = array(bool)
     team: Ints = array(np.int64, "N")  # each user's waveguide, if the user counts
     counted: Ints = array(np.int64, "N")  # those to serve, and then those to spare
@@ -49,11 +60,11 @@ class Memory(Record):
 class Chosen(Record):
     """The hints in use. Their columns come in this order."""
 
-    locate: Stage | None = slot("Memory, Task, Workspace, int -> None")
-    flips: Stage | None = slot("Memory, Task, Workspace, int -> None")
-    balance: Stage | None = slot("Memory, Task, Workspace, int -> None")
-    infer: Stage | None = slot("Memory, Task, Workspace, int -> None")
-    plan: Stage | None = slot("Memory, Task, Workspace, int -> None")
+    locate: Callback | None = callback_field("Memory, Task, Workspace, int -> None")
+    flips: Callback | None = callback_field("Memory, Task, Workspace, int -> None")
+    balance: Callback | None = callback_field("Memory, Task, Workspace, int -> None")
+    infer: Callback | None = callback_field("Memory, Task, Workspace, int -> None")
+    plan: Callback | None = callback_field("Memory, Task, Workspace, int -> None")
     first_columns: Ints = array(np.int64, "5")
 
 

@@ -6,14 +6,14 @@ Its leaders also stand in for the strongest members in `flips`. Once there, its 
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
-from pinch_env.compiled import stage
+from pinch_env.compiled import callback
 from pinch_env.episodes.observing import bounded
 from pinch_env.kernels import Task, Workspace, can_move, move_action, toggle_action
 
 COLUMNS = ("on_the_way", "way_left", "planned_gain")
 
 
-@stage
+@callback
 def plan(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
     """Users come first and then antennas, as on a search's own way."""
     config = memory.known.config

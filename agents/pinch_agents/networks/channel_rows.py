@@ -8,7 +8,7 @@ power or rate is computed.
 from types import ModuleType
 
 from pinch_agents.networks.rows import Array, Rows, Weights, linear
-from pinch_env.episodes.layouts import channel_layout, size_of, split
+from pinch_env.episodes.layouts import channel_layout, size_of, split_observation
 
 N_HEADS, N_USER_FEATURES, N_EPISODE_FEATURES = 4, 8, 3
 N_CHANNEL_FEATURES = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS + 2)
@@ -24,7 +24,7 @@ def channel_rows(xp: ModuleType, weights: Weights, observations: Array) -> Rows:
         raise ValueError(
             "the network reads one whole 'channel' observation, unstacked and unscaled"
         )
-    parts = split(observations, layout)
+    parts = split_observation(observations, layout)
     users = _describe_users(xp, parts)
     # The heads start at the fastest own user, the fastest other user, and each whole group.
     member = users[..., 0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_agents.networks import row_kernels
 from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled import Record, array, copy_into, given, inline_kernel, kernel
+from pinch_env.compiled import Record, array, constant, copy_into, inline_kernel, kernel
 
 
 class Layer(Record):
@@ -15,20 +15,20 @@ class Layer(Record):
 class Layers(Record):
     """Named as in `RowNetwork`, transposed, and padded with zeros to whole blocks."""
 
-    embed: Layer = given(Layer)
-    waveguide: Layer = given(Layer)
-    room: Layer = given(Layer)
-    from_row: Layer = given(Layer)
-    from_waveguide: Layer = given(Layer)
-    from_room: Layer = given(Layer)
+    embed: Layer = constant(Layer)
+    waveguide: Layer = constant(Layer)
+    room: Layer = constant(Layer)
+    from_row: Layer = constant(Layer)
+    from_waveguide: Layer = constant(Layer)
+    from_room: Layer = constant(Layer)
     score: Floats32 = array(np.float32, "W")
-    score_bias: float = given(float)
+    score_bias: float = constant(float)
 
 
 class Work(Record):
     """One room's values on their way through the layers."""
 
-    n_users: int = given(int)
+    n_users: int = constant(int)
     group: Ints = array(np.int64, "A")
     embedded: Floats32 = array(np.float32, "1 A W")
     pooled: Floats32 = array(np.float32, "1 K 3 W")

@@ -8,7 +8,7 @@ the mean x of its matched users, plus an offset.
 from types import ModuleType
 
 from pinch_agents.networks.rows import Array, Weights, linear
-from pinch_env.episodes.layouts import sliding_layout, split
+from pinch_env.episodes.layouts import sliding_layout, split_observation
 
 N_PAIR_FEATURES, N_ROUNDS, MATCHING_ROUNDS = 11, 2, 4
 OFFSET_SCALE = 0.05  # of half the room's length
@@ -56,7 +56,7 @@ def sizes_in(observations: Array) -> tuple[int, int, int]:
 
 def _pair_features(xp: ModuleType, observations: Array) -> tuple[Array, Array]:
     n_users, n_waveguides, n_antennas = sizes_in(observations)
-    parts = split(observations, sliding_layout(n_users, n_waveguides, n_antennas, {}))
+    parts = split_observation(observations, sliding_layout(n_users, n_waveguides, n_antennas, {}))
     x, y = (parts["users"][:, None, None, :, axis] for axis in range(2))  # (B, K, M, N)
     v_x, v_y = (parts["velocities"][:, None, None, :, axis] for axis in range(2))
     own_x = parts["positions"][..., None]

@@ -7,7 +7,7 @@ from types import ModuleType
 
 from pinch_agents.networks.pairs import pair_vectors, sizes_in
 from pinch_agents.networks.rows import OUTPUT_SCALE, Array, Weights, linear
-from pinch_env.episodes.layouts import Layout, relative_layout, size_of, split
+from pinch_env.episodes.layouts import Layout, relative_layout, size_of, split_observation
 
 N_PICK_FEATURES = 16
 
@@ -26,7 +26,7 @@ def _pick_features(xp: ModuleType, observations: Array) -> Array:
     sizes = sizes_in(observations)
     has_means = size_of(relative_layout(*sizes, {})) < observations.shape[1]
     more: Layout = {"mean_rates": sizes[:1]} if has_means else {}
-    parts = split(observations, relative_layout(*sizes, more))
+    parts = split_observation(observations, relative_layout(*sizes, more))
     users, velocities = parts["users"][:, None, None], parts["velocities"][:, None, None]
     rates = parts["rates"][:, None, None]
     means = parts["mean_rates"][:, None, None] if has_means else 0 * rates

@@ -37,7 +37,7 @@ from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Channel, Objective, Scheme
 from pinch_env.factory import env_of
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import action_mode_of
 from pinch_env.settings.kinds import with_declarations
 from pinch_env.text import readable
 
@@ -158,7 +158,7 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
 
 def _baselines(recipe: Recipe) -> Report:
     suite = recipe.validation_suites()[0]
-    control = control_of(suite.settings)
+    control = action_mode_of(suite.settings)
     return evaluate([control.reference, control.rival], suite)
 
 

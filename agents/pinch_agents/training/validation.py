@@ -10,7 +10,7 @@ from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
 from pinch_baselines.search.way_back import way_back_in
 from pinch_env.episodes.inspection import knowledge_of
-from pinch_env.factory import batch_of, confirming
+from pinch_env.factory import batch_of, confirm_every_step
 
 
 def validate(recipe: Recipe, policy: BasePolicy) -> list[float]:
@@ -23,7 +23,7 @@ def validate(recipe: Recipe, policy: BasePolicy) -> list[float]:
 
 
 def _mean_score(recipe: Recipe, policy: BasePolicy, suite: Suite) -> float:
-    batch = confirming(batch_of(suite.settings, suite.n_drops, num_threads=recipe.threads))
+    batch = confirm_every_step(batch_of(suite.settings, suite.n_drops, num_threads=recipe.threads))
     drops = [suite.drop(index) for index in range(suite.n_drops)]
     options = {name: [drop["options"][name] for drop in drops] for name in drops[0]["options"]}
     observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from pinch_env import PinchingAntennaVectorEnv
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.episodes.vector import BaseVectorEnv, BatchStep
-from pinch_env.episodes.vector_row import Row
+from pinch_env.episodes.vector_row import BatchRow
 
 
 class PinchingAntennaVecEnv(VecEnv):
@@ -88,11 +88,11 @@ class PinchingAntennaVecEnv(VecEnv):
         if method_name == "get_wrapper_attr":
             (name,) = *args, *kwargs.values()
             return self.get_attr(name, rows)
-        found = (getattr(Row(self.batch, row), method_name) for row in rows)
+        found = (getattr(BatchRow(self.batch, row), method_name) for row in rows)
         return [each(*args, **kwargs) if callable(each) else each for each in found]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        rows = (Row(self.batch, row) for row in self._rows(indices))
+        rows = (BatchRow(self.batch, row) for row in self._rows(indices))
         return [getattr(row if hasattr(row, attr_name) else self.batch, attr_name) for row in rows]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:

@@ -20,7 +20,7 @@ from pinch_baselines.policy import Network, other_action, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
 from pinch_env.control import TOGGLING, WHOLE
 from pinch_env.factory import constants_of, spaces_of
-from pinch_env.settings.derived import control_of, observations_of
+from pinch_env.settings.derived import action_mode_of, observations_of
 
 DETERMINISTIC = {"TD3Policy", "ARSPolicy"}  # DDPG has the first too
 IF_WRAPPED = f"if wrappers made the difference, {OWN_WRAPPERS}"
@@ -220,7 +220,7 @@ class ModelPolicy(Network):
 
     def _check_action(self, settings: Settings) -> None:
         """A user's wrappers may turn either kind into the other."""
-        here = control_of(settings)
+        here = action_mode_of(settings)
         if self.is_wrapped or settings.slides:
             return
         if here is WHOLE and isinstance(self.action_space, Discrete):

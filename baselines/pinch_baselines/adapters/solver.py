@@ -13,9 +13,9 @@ from pinch_baselines.search.shortcut import moves_of_shortcut
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings, SlidingKnowledge, checks
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
+from pinch_env.control import SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.episodes.options import checked_configuration, checked_positions
-from pinch_env.settings.derived import changes_by_itself, control_of, joins_strongest
+from pinch_env.settings.derived import action_mode_of, changes_by_itself, joins_strongest
 from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
@@ -45,7 +45,7 @@ class SolverPolicy(ForEachControl):
         self.name = getattr(solver, "__name__", type(solver).__name__)
 
     def _for(self, settings: Settings) -> Baseline:
-        return WALKERS[control_of(settings)](self.solver, self.name)
+        return WALKERS[action_mode_of(settings)](self.solver, self.name)
 
 
 class SlidesToAnswer(Baseline):
@@ -159,7 +159,7 @@ def _is_pair(answer: object) -> bool:
     return isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[1]) == 2
 
 
-WALKERS: dict[Control, Callable[[Solver, str], Baseline]] = {
+WALKERS: dict[ActionMode, Callable[[Solver, str], Baseline]] = {
     TOGGLING: TogglesToAnswer,
     WHOLE: SetsAnswer,
     SLIDING: SlidesToAnswer,

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from pinch_env import checks
-from pinch_env.kernels import PLACEMENTS, Declaration, imported, name_of
+from pinch_env.kernels import PLACEMENTS, Declaration, import_function, name_of
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 
 
 class WithArguments(functools.partial[Any]):
@@ -37,8 +37,8 @@ def undotted(present: dict[str, object], keywords: dict[str, object]) -> dict[st
 
 
 def _with_argument(owner: str, function: Any, argument: str, value: Any) -> Any:
-    if isinstance(function, str) and is_own(function):
-        function = imported(owner, function)
+    if isinstance(function, str) and is_user_defined(function):
+        function = import_function(owner, function)
     elif owner == "placement" and isinstance(function, str):
         function = PLACEMENTS[checks.choice(owner, function, PLACEMENTS)]
     elif owner == "placement" and isinstance(function, Mapping):  # as a run stores hot spots

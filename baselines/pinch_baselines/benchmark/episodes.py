@@ -33,7 +33,7 @@ from pinch_env.factory import env_of
 from pinch_env.kernels import name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import action_mode_of
 from pinch_env.settings.kinds import Settings, with_full_knowledge
 
 WARM_UP_STEPS = 4
@@ -155,7 +155,7 @@ class Player:
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
         rule = scored_on(policy, self.suite.settings)
         episode = Episode(
-            control=control_of(self.suite.settings),
+            control=action_mode_of(self.suite.settings),
             scored_on=rule,
             scored=_scored(rule, infos, stops),
             final=infos[-1],
@@ -227,7 +227,7 @@ def _count_evaluations(
         return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
-    if not (isinstance(env, PinchingAntennaEnv) and control_of(env.settings).has_masks):
+    if not (isinstance(env, PinchingAntennaEnv) and action_mode_of(env.settings).has_masks):
         return len(actions)
     tried = zip(actions, infos[1:], strict=True)
     return sum(
@@ -246,7 +246,7 @@ def check_length(settings: Settings) -> None:
 
 def check_repeatable(suite: Suite) -> None:
     """Name a user's function that draws from another generator than the one that it is given."""
-    if not (functions := suite.settings.own_functions):
+    if not (functions := suite.settings.user_functions):
         return
     env = env_of(with_full_knowledge(suite.settings))
     draws = []

@@ -20,8 +20,8 @@ from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
 from pinch_env.episodes.memory import check_fits
 from pinch_env.settings.declarations import objective_of
-from pinch_env.settings.derived import control_of
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.derived import action_mode_of
+from pinch_env.settings.keywords import is_user_defined
 from pinch_env.settings.kinds import with_declarations
 
 BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
@@ -115,7 +115,7 @@ def play_all(
 def _check_worker(player: Player, theirs: DropResult) -> None:
     """An installed library travels by name, so a change to it in this process stays behind."""
     settings = player.suite.settings
-    if player.is_ours and not (settings.own_functions or is_own(settings.reward)):
+    if player.is_ours and not (settings.user_functions or is_user_defined(settings.reward)):
         return
     here = player(theirs.drop)
     if not here.is_like(theirs) and here.is_like(player(theirs.drop)):
@@ -153,5 +153,5 @@ def _report(rows: LineUp, drops: list[DropResult]) -> Report:
         marks=rows.marks,
         labels=rows.labels,
         reference_row=rows.reference,
-        control=control_of(suite.settings).name,
+        control=action_mode_of(suite.settings).name,
     )

@@ -55,7 +55,7 @@ def export(
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str | None):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
-    read = names_read(settings._control)
+    read = names_read(settings._action_mode)
     exported = [name for name in KEYWORDS if name in read and KEYWORDS[name].is_exported]
     stated = {
         name: value

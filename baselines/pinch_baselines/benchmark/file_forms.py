@@ -11,12 +11,12 @@ from pinch_baselines.readers.answers_file import answers_in, controls_in, target
 from pinch_baselines.readers.exported_starts import DRAWS, in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.arrays import Bools
-from pinch_env.control import SLIDING, TOGGLING, WHOLE, Control
+from pinch_env.control import SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.episodes.draws import first_link_draws
 from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.inspection import served_users
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.settings.derived import control_of, has_draws, joins_strongest, users_walk
+from pinch_env.settings.derived import action_mode_of, has_draws, joins_strongest, users_walk
 
 Arrays = dict[str, Any]
 
@@ -94,7 +94,7 @@ class SlidingForm:
         return [list(zip(*drop, strict=True)) for drop in zip(positions, controls, strict=True)]
 
 
-FORMS: dict[Control, type[TogglingForm | SlidingForm]] = {
+FORMS: dict[ActionMode, type[TogglingForm | SlidingForm]] = {
     TOGGLING: TogglingForm,
     WHOLE: TogglingForm,
     SLIDING: SlidingForm,
@@ -115,7 +115,7 @@ def arrays_of_room(room: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays
 
 
 def form_of(settings: Settings) -> type[TogglingForm | SlidingForm]:
-    return FORMS[control_of(settings)]
+    return FORMS[action_mode_of(settings)]
 
 
 def stacked(drops: list[Arrays]) -> Arrays:

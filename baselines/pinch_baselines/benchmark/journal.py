@@ -12,10 +12,10 @@ from pinch_baselines.support.files import check_format, check_unused
 from pinch_baselines.support.progress import note
 from pinch_env import Drops
 from pinch_env.identity import fingerprint
-from pinch_env.kernels import imported
+from pinch_env.kernels import import_function
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.derived import has_slots
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 
 JOURNAL_FORMAT = 7
 LINE_START = b'{"format": '
@@ -27,7 +27,7 @@ def _key_of(player: Player) -> str:
     settings = player.suite.settings
     defaults = vars(type(settings)()) | {"slotted": settings.slotted and not has_slots(settings)}
     task = {name: value for name, value in vars(settings).items() if value != defaults[name]}
-    task |= {role: imported(role, task[role]) for role in _roles_of_functions(player)}
+    task |= {role: import_function(role, task[role]) for role in _roles_of_functions(player)}
     if settings.drops is not None:  # what a file tells about its links changes no score
         task["drops"] = Drops(**settings.drops.arrays, _starts=settings.drops._starts)
     parts = [player.name, player.suite.title, task, player.policy, *filter(None, [player.wrap])]
@@ -35,7 +35,9 @@ def _key_of(player: Player) -> str:
 
 
 def _roles_of_functions(player: Player) -> list[str]:
-    return [role for role in FUNCTION_KEYWORDS if is_own(getattr(player.suite.settings, role))]
+    return [
+        role for role in FUNCTION_KEYWORDS if is_user_defined(getattr(player.suite.settings, role))
+    ]
 
 
 class Journal:

@@ -17,11 +17,11 @@ from pinch_env.episodes.inspection import (
     n_trusted_functions,
     steps_taken,
 )
-from pinch_env.factory import confirming, env_of
+from pinch_env.factory import confirm_every_step, env_of
 from pinch_env.kernels import name_of
 from pinch_env.scoring.info import Info
 from pinch_env.settings.declarations import remembers
-from pinch_env.settings.derived import changes_by_itself, control_of, joins_strongest
+from pinch_env.settings.derived import action_mode_of, changes_by_itself, joins_strongest
 from pinch_env.settings.kinds import Settings
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
@@ -38,7 +38,7 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
     best = max(configured, key=lambda result: result.score)
     active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
     found = vars(best) | {"active": active}
-    configuration = control_of(cheap).configuration_in(found)
+    configuration = action_mode_of(cheap).configuration_in(found)
     controls = configuration.pop("controls", None)  # which only a step can set
     if joins_strongest(cheap):
         configuration.pop("assignment", None)
@@ -56,7 +56,7 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
 
 def _idle_action(settings: Settings) -> int | None:
     """The action that changes nothing when it is repeated, if there is one: to hold."""
-    is_still = control_of(settings) is TOGGLING and not changes_by_itself(settings)
+    is_still = action_mode_of(settings) is TOGGLING and not changes_by_itself(settings)
     return settings.n_actions - 1 if is_still else None
 
 
@@ -68,7 +68,7 @@ class Judge:
         self._player = player
         self._settings = dataclasses.replace(watched.settings)
         cheap = dataclasses.replace(self._settings, observation="channel", reward="score")
-        self._env = confirming(env_of(cheap))
+        self._env = confirm_every_step(env_of(cheap))
         self._idle_action = _idle_action(self._settings)
 
     def begin(self, start: ResetArguments) -> None:
@@ -108,7 +108,7 @@ class Judge:
             if not math.isclose(claim["score"], truth["score"], rel_tol=1e-9, abs_tol=1e-12):
                 suspects = "".join(
                     f", and the {role} {name_of(function)} must give the same result each time"
-                    for role, function in self._settings.own_functions.items()
+                    for role, function in self._settings.user_functions.items()
                 )
                 raise ValueError(
                     f"{self._player} shows {claim['score']:.9g} at step {step} of drop {index}, "

@@ -22,7 +22,7 @@ from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
 from pinch_env.episodes.start import check_functions
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import action_mode_of
 
 WRAP_IS = "wrap is a function of the environment, for your own models, agents and policies"
 MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  # in sweep.mat
@@ -58,7 +58,7 @@ def line_up(
     """Raises a ValueError for whatever would stop a drop. A sweep gives its points one `rule`."""
     rule = rule or CommonRule.of(suites_of(policies, suite))
     named = name_policies(policies)
-    reference = control_of(suite.settings).reference
+    reference = action_mode_of(suite.settings).reference
     # A label of the user's for the reference takes its place.
     labelled = [
         name for name, given in named.items() if isinstance(given, str) and given == reference

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.support.estimates import Estimate, as_probability, pooled_estimate, within
-from pinch_env.control import Control
+from pinch_env.control import ActionMode
 from pinch_env.rendering.scene import active_in
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.objectives import OBJECTIVES
@@ -20,7 +20,7 @@ ANY_NUMBER, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)
 class Episode(NamedTuple):
     """What a metric follows from. None marks what is unknown."""
 
-    control: Control
+    control: ActionMode
     scored_on: str  # see `rules`
     scored: list[Info]  # the states that earned the score
     final: Info

@@ -13,12 +13,12 @@ from pinch_baselines.policy import Baseline, Network
 from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.kernels import name_of
-from pinch_env.settings.changes import idle_settings
+from pinch_env.settings.changes import settings_without_effect
 from pinch_env.settings.declarations import has_mean_rates, scheme_of
 from pinch_env.settings.derived import (
     changes_by_itself,
-    drifts,
     joins_strongest,
+    links_change,
     reads_weights,
     score_changes,
     users_walk,
@@ -64,12 +64,12 @@ def _myopia(player: Player) -> str:
 
 
 def cautions(settings: Settings) -> str:
-    idle = [each.text for each in idle_settings(settings)]
+    idle = [each.text for each in settings_without_effect(settings)]
     return joined(_ignored_weights(settings), _luck(settings), *idle)
 
 
 def _luck(settings: Settings) -> str:
-    if (score_changes(settings) or drifts(settings)) and not settings.is_scored_by_mean:
+    if (score_changes(settings) or links_change(settings)) and not settings.is_scored_by_mean:
         return "result=best counts each episode's luckiest step, since things change by themselves"
     return ""
 

@@ -20,14 +20,14 @@ from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.control import TOGGLING
 from pinch_env.episodes.options import Start
-from pinch_env.factory import confirming, toggling_env_of
-from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, imported
+from pinch_env.factory import confirm_every_step, toggling_env_of
+from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, import_function
 from pinch_env.model import Service, antenna_places, score_of
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.own_objective import needs_metrics
 from pinch_env.settings.declarations import KEYWORDS, names_with, objective_of, remembers, scheme_of
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, lag_steps
-from pinch_env.settings.keywords import Implied, Role, is_own
+from pinch_env.settings.keywords import Implied, Role, is_user_defined
 from pinch_env.settings.kinds import takes_waypoint_seed, with_full_knowledge
 
 MOST_MOMENTS = 8
@@ -154,7 +154,9 @@ class OtherSystem(Player):
 def _may_read_metrics(settings: Settings) -> bool:
     if objective_of(settings).takes_view:
         return bool(scheme_of(settings).metrics)
-    return is_own(settings.objective) and needs_metrics(imported("objective", settings.objective))
+    return is_user_defined(settings.objective) and needs_metrics(
+        import_function("objective", settings.objective)
+    )
 
 
 class Oma(OtherSystem):
@@ -220,12 +222,12 @@ class ConventionalArray(OtherSystem):
     def _array(self) -> PinchingAntennaEnv:
         settings = self.suite.settings
         offsets = np.arange(settings.n_antennas) - (settings.n_antennas - 1) / 2
-        if is_own(settings.scheme):
+        if is_user_defined(settings.scheme):
             service = {"scheme": settings.scheme}
         else:
             service = {"power": str(settings.power)}
         is_shadowed = settings.blockage_per_m > 0 or settings.fading is not None
-        fading = imported("fading", settings.fading)
+        fading = import_function("fading", settings.fading)
         shadow = functools.partial(_one_shadow, settings.blockage_per_m, fading)
         env = _standing(
             settings,
@@ -239,7 +241,7 @@ class ConventionalArray(OtherSystem):
             fading=shadow if is_shadowed else None,
             **service,
         )
-        return confirming(env)
+        return confirm_every_step(env)
 
 
 def _one_shadow(
@@ -262,7 +264,7 @@ class Tdma(OtherSystem):
     def serve(self, room: Knowledge, seed: int) -> Service:
         objective = self.suite.settings.objective
         turns = _turns(room)
-        tried = ("sum_rate", "max_min") if is_own(objective) else (str(objective),)
+        tried = ("sum_rate", "max_min") if is_user_defined(objective) else (str(objective),)
         return max(
             (self._by_turns(room, turns, goal) for goal in tried),
             key=self.score,

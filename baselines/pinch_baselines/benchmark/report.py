@@ -30,7 +30,7 @@ from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimat
 from pinch_baselines.support.markdown import markdown
 from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
-from pinch_env.control import CONTROLS, SLIDING, TOGGLING
+from pinch_env.control import ACTION_MODES, SLIDING, TOGGLING
 from pinch_env.text import style_for
 
 RESULTS_FORMAT = 7
@@ -94,7 +94,7 @@ class Report:
     @property
     def reference(self) -> str:
         """The baseline that `over_cg` is measured from."""
-        return self.reference_row or CONTROLS[self.control].reference
+        return self.reference_row or ACTION_MODES[self.control].reference
 
     @property
     def rule(self) -> str:
@@ -141,7 +141,7 @@ class Report:
 
     def _row(self, policy: str) -> str:
         """The reference's usual name still finds its row under a label."""
-        if policy == CONTROLS[self.control].reference and self.reference_row:
+        if policy == ACTION_MODES[self.control].reference and self.reference_row:
             return self.reference_row
         return checks.choice("policy", row_named(policy, self.policies), self.policies)
 

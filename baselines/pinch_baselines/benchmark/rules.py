@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from pinch_baselines.benchmark.suites import Suite
 from pinch_env import Settings
-from pinch_env.settings.derived import changes_by_itself, drifts, has_slots
+from pinch_env.settings.derived import changes_by_itself, has_slots, links_change
 from pinch_env.settings.keywords import Implied, ImpliedSwitch
 
 ANSWER, BEST, MEAN = "answer", "best", "mean"
@@ -64,7 +64,7 @@ class CommonRule(NamedTuple):
         if self.needs_mean and not settings.is_scored_by_mean:
             changes["result"] = MEAN
         is_open = isinstance(settings.slotted, ImpliedSwitch) and not settings.slotted
-        if self.needs_slots and is_open and drifts(settings):
+        if self.needs_slots and is_open and links_change(settings):
             changes["slotted"] = True
         return suite.changed(**changes) if changes else suite
 

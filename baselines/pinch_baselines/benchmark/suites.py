@@ -17,15 +17,7 @@ from pinch_baselines.benchmark.arguments import owner_of, undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_baselines.support.files import shareable
-from pinch_env import (
-    Cuboid,
-    Cylinder,
-    Drops,
-    MobileSettings,
-    Settings,
-    SlidingSettings,
-    checks,
-)
+from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats, Stream
 from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.options import check_drops
@@ -40,7 +32,7 @@ from pinch_env.kernels import (
 from pinch_env.settings.changes import settings_with
 from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, names_with
 from pinch_env.settings.derived import has_slots, observations_of
-from pinch_env.settings.keywords import Implied, ImpliedSwitch, Role, differ, is_own
+from pinch_env.settings.keywords import Implied, ImpliedSwitch, Role, differ, is_user_defined
 from pinch_env.settings.kinds import implied_sizes, import_declarations, takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
@@ -224,7 +216,7 @@ def _check_functions_are_given(
     path: Path, stated: dict[str, object], keywords: dict[str, object]
 ) -> None:
     for role in FUNCTION_KEYWORDS:
-        if is_own(name := stated.get(role)) and role not in keywords:
+        if is_user_defined(name := stated.get(role)) and role not in keywords:
             raise ValueError(
                 f"{path} names the {role} {name!r}, but a file never runs code. If you trust that "
                 f"function, pass it yourself: {role}={name!r} in Python, or --set {role}={name}"

@@ -23,7 +23,7 @@ from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
 from pinch_env.identity import fingerprint
 from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.derived import control_of
+from pinch_env.settings.derived import action_mode_of
 
 MOST_VALUES = 100_000
 
@@ -67,7 +67,7 @@ def sweep(
     systems = [each.settings for rows in points for each in rows.suites()]
     own_metrics = [name for settings in systems for name in scheme_of(settings).metrics]
     checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *own_metrics]))
-    names = [*first.players, *first.pools, control_of(systems[0]).reference]
+    names = [*first.players, *first.pools, action_mode_of(systems[0]).reference]
     hidden = []
     for name in [hide] if isinstance(hide, str) else hide:
         hidden.append(checks.choice("row to hide", row_named(name, names), names))

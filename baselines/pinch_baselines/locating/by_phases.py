@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import Record, array, clear, copy_into, given, inline_kernel, kernel
+from pinch_env.compiled import Record, array, clear, constant, copy_into, inline_kernel, kernel
 from pinch_env.kernels import Geometry, Known, line_of_sight
 
 FIRST_WEIGHING = 3  # measurements; with fewer, too many points would be left
@@ -19,9 +19,9 @@ BEHIND = 13.0  # in χ²
 
 
 class Ranging(Record):
-    phase_variance: float = given(float)  # of the scatter, in turns²
-    direct_share: float = given(float)  # of a link's amplitude, on average
-    position_error: float = given(float)
+    phase_variance: float = constant(float)  # of the scatter, in turns²
+    direct_share: float = constant(float)  # of a link's amplitude, on average
+    position_error: float = constant(float)
     n_weighed: Variable = array(np.int64)
     weighed: Bools = array(bool, "K M")
     n_points: Ints = array(np.int64, "N")

@@ -13,7 +13,7 @@ from pinch_baselines.search.sequences import DEPTH, SequenceSearch
 from pinch_baselines.search.tuning import checked_penalty
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.control import SLIDING, TOGGLING, WHOLE
-from pinch_env.settings.derived import control_of, joins_strongest, score_changes, users_walk
+from pinch_env.settings.derived import action_mode_of, joins_strongest, score_changes, users_walk
 
 
 class Mpc(ForEachControl, Budgeted):
@@ -36,7 +36,7 @@ class Mpc(ForEachControl, Budgeted):
         self.idle_penalty = checked_penalty(idle_penalty)
 
     def _for(self, settings: Settings) -> Baseline:
-        control = control_of(settings)
+        control = action_mode_of(settings)
         if control is not TOGGLING and self.idle_penalty is not None:
             raise ValueError("the idle_penalty of 'mpc' is for antennas that are toggled singly")
         if self.idle_penalty and joins_strongest(settings):

@@ -12,7 +12,7 @@ from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.settings.derived import changes_by_itself, sets_all
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
 
@@ -43,7 +43,7 @@ class Probe(BudgetedPlanner):
 
     def improve(self, search: Search, room: Knowledge) -> None:
         kinds = [fitting_search(room.settings)]
-        if is_own(room.settings.objective) or is_own(room.settings.scheme):
+        if is_user_defined(room.settings.objective) or is_user_defined(room.settings.scheme):
             kinds = [Beam, Contrast]  # nothing tells which structure fits
         for kind in kinds:
             budget = (

@@ -13,10 +13,17 @@ from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.readers.room_arrays import ROOMS, drops_in
 from pinch_baselines.support.files import check_format
 from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.control import SLIDING, TOGGLING, Control
+from pinch_env.control import SLIDING, TOGGLING, ActionMode
 from pinch_env.kernels import SCHEMES
 from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.keywords import Coordinates, Count, Role, Switch, is_own, keywords_of
+from pinch_env.settings.keywords import (
+    Coordinates,
+    Count,
+    Role,
+    Switch,
+    is_user_defined,
+    keywords_of,
+)
 
 DROPS_FORMAT = 5
 DROPS_SUFFIXES = (".mat", ".npz")
@@ -54,7 +61,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
     """The suite to start from, and the file's keywords. `changes` serve only to read it."""
     heading = read_arrays(path, ("start_positions", "format").__contains__)
     kind = SlidingSettings if "start_positions" in heading else Settings
-    control = kind._control
+    control = kind._action_mode
     version = _version_in(heading, path)
     read = names_read(control, version)
     names = [name for name in read if name in KEYWORDS]
@@ -99,7 +106,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
             "toggled unless the file has start_positions, and newer keywords need format=4",
             stacklevel=2,
         )
-    return control.usual_suite, _without_implied(stated, is_export) | {"drops": drops}
+    return control.default_suite, _without_implied(stated, is_export) | {"drops": drops}
 
 
 def _as_exported_earlier(
@@ -112,14 +119,14 @@ def _as_exported_earlier(
         if changes.get("scheme", scheme) != scheme:  # which may lack that rule
             found.pop("power", None)
         if stated.get("speed_m_per_s"):  # only the caller's own functions may be imported
-            plain = {name: value for name, value in stated.items() if not is_own(value)}
+            plain = {name: value for name, value in stated.items() if not is_user_defined(value)}
             found |= earlier_result(kind, plain | changes)
     except TypeError:  # text in place of a number, which the settings refuse by name
         return {}
     return found
 
 
-def names_read(control: Control, version: int = DROPS_FORMAT) -> list[str]:
+def names_read(control: ActionMode, version: int = DROPS_FORMAT) -> list[str]:
     """The keywords and the starts. Links hold for one moment, so toggling takes no motion."""
     unread: tuple[str, ...] = OF_MOTION if control is TOGGLING else ()
     if version < 4:
@@ -155,7 +162,7 @@ def _placing(
     A caller may supply those that it lacks, unless their absence says that they were unset.
     """
     keywords = {}
-    read = names_read(kind._control)
+    read = names_read(kind._action_mode)
     for name, entry in keywords_of(kind).items():
         if entry.role is Role.SCORING or not entry.is_exported or name not in read:
             continue

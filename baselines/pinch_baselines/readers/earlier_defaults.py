@@ -5,9 +5,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from pinch_env import Settings
-from pinch_env.kernels import imported
+from pinch_env.kernels import import_function
 from pinch_env.settings.derived import acts_at_once
-from pinch_env.settings.keywords import is_own
+from pinch_env.settings.keywords import is_user_defined
 
 EARLIER_POWER = {"noma": "sca", "zf": "exact"}
 
@@ -18,7 +18,7 @@ def earlier_defaults(kind: type[Settings], keywords: Mapping[str, Any]) -> dict[
     walks = old.speed_m_per_s > 0
     is_fair_noma = (old.objective, old.scheme) == ("proportional_fair", "noma")
     found: dict[str, Any] = {}
-    if old.scheme in EARLIER_POWER and (is_own(old.objective) or is_fair_noma):
+    if old.scheme in EARLIER_POWER and (is_user_defined(old.objective) or is_fair_noma):
         found["power"] = EARLIER_POWER[old.scheme]
     if (walks or old.coherence_s) and acts_at_once(old):
         found["slotted"] = False
@@ -35,7 +35,7 @@ def earlier_result(kind: type[Settings], keywords: Mapping[str, Any]) -> dict[st
     if not (kind.slides and old.speed_m_per_s > 0):
         return {"result": "mean"} if old.coherence_s else {}
     scheme, objective = (
-        imported(role, value) if is_own(value) else value
+        import_function(role, value) if is_user_defined(value) else value
         for role, value in (("scheme", old.scheme), ("objective", old.objective))
     )
     has_draws = getattr(scheme, "n_draws", 0) or getattr(objective, "n_draws", 0)

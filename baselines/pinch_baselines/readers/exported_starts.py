@@ -19,7 +19,7 @@ from pinch_env.episodes.env import BaseEnv
 from pinch_env.episodes.given_links import options_of
 from pinch_env.episodes.inspection import served_users
 from pinch_env.factory import env_of
-from pinch_env.settings.derived import control_of, joins_strongest
+from pinch_env.settings.derived import action_mode_of, joins_strongest
 
 DRAWS = ("channel_draws", "bystander_channel_draws")
 START_NAMES = {
@@ -100,7 +100,7 @@ def _add_up(links: Complexes, active: Floats, channels: Complexes) -> bool:
 
 def _is_usual(env: BaseEnv, drops: Drops, starts: dict[str, Any], index: int) -> bool:
     info = env.reset(seed=0, options=options_of(env.settings, drops, index))[1]
-    usual = control_of(env.settings).configuration_in(info)
+    usual = action_mode_of(env.settings).configuration_in(info)
     return all(np.allclose(usual[name], starts[name][index], 0, 1e-6) for name in starts)
 
 

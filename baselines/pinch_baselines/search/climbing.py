@@ -13,7 +13,7 @@ from pinch_baselines.search.search import (
     offer,
 )
 from pinch_env.compiled import kernel
-from pinch_env.kernels import apply_action, hold_action, subject
+from pinch_env.kernels import action_subject, apply_action, hold_action
 
 
 @kernel
@@ -33,7 +33,7 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
             is_record = score > record + LEAST_GAIN
             if is_record:  # the best configuration may well leave a waveguide idle
                 merit += search.idle_penalty * count_idle(search.candidate)
-            allowed = is_record or search.waits[subject(search.config, action)] <= 0
+            allowed = is_record or search.waits[action_subject(search.config, action)] <= 0
             if allowed and merit > chosen_merit:
                 chosen = action
                 chosen_score = score
@@ -70,6 +70,6 @@ def forbid(search: Search, action: int, user_tenure: int, antenna_tenure: int) -
     """Count a step off every wait. Make the action's user or antenna wait for its tenure."""
     for i in range(len(search.waits)):
         search.waits[i] -= 1
-    touched = subject(search.config, action)
+    touched = action_subject(search.config, action)
     is_user = touched < len(search.config.assignment)
     search.waits[touched] = user_tenure if is_user else antenna_tenure

@@ -7,10 +7,10 @@ from pinch_env.kernels import (
     SlidingKnown,
     SlidingTask,
     add_links,
-    brief,
     fill_channel,
-    make_possible,
+    load_context,
     score_channels,
+    separate_targets,
 )
 
 REFINEMENTS = 6  # tries beside the best point of a grid
@@ -35,7 +35,7 @@ def sweep_coordinates(
     Return the score.
     """
     believed = known.believed
-    brief(candidate, task.candidate_rules, known.briefing)
+    load_context(candidate, task.candidate_rules, known.context)
     copy_into(controls, candidate.controls)
     geometry = task.geometry
     (n_waveguides, n_antennas) = positions.shape
@@ -93,4 +93,4 @@ def _beside(best: float, step: float, i: int, n_points: int, low: float, high: f
     return float(min(max(best + (side if i % 2 else -side), low), high))
 
 
-sort_and_space = kernel(make_possible)
+sort_and_space = kernel(separate_targets)

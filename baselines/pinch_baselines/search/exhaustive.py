@@ -57,8 +57,8 @@ from pinch_env.compiled import inline_kernel, kernel
 from pinch_env.kernels import (
     decoding_order,
     exact_rate_product,
+    load_configuration,
     minimum_power,
-    present,
     received_power,
     scaled,
     score_proposal,
@@ -102,7 +102,7 @@ def tabulate(links: Complexes, channel: Complexes, gains: Floats) -> None:
 
 @kernel
 def offer_present(search: Search) -> None:
-    present(search.config, search.candidate)
+    load_configuration(search.config, search.candidate)
     offer(search, score_proposal(search.config, search.rules, search.candidate))
 
 

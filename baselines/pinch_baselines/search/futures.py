@@ -3,32 +3,41 @@
 import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import Record, array, call, clear, copy_into, given, inline_kernel, kernel
+from pinch_env.compiled import (
+    Record,
+    array,
+    call,
+    clear,
+    constant,
+    copy_into,
+    inline_kernel,
+    kernel,
+)
 from pinch_env.kernels import (
     Candidate,
     Geometry,
+    Receivers,
     Rules,
     SlidingKnown,
     SlidingTask,
-    Surroundings,
     abs2,
     add_links,
-    brief,
-    consider,
+    complete_sliding_candidate,
     in_segment,
     link_to,
+    load_context,
+    load_state,
+    position_after_move,
     radiated,
-    recall,
-    receive,
-    slid,
+    score_candidate,
 )
 
 
 class Future(Record):
     """The next H moments, as the controller expects them, in D draws of the unknown phases."""
 
-    steps_a_moment: int = given(int)
-    around: Surroundings = given(Surroundings)  # whose users are overwritten for each moment
+    steps_a_moment: int = constant(int)
+    receivers: Receivers = constant(Receivers)  # whose users are overwritten for each moment
     users: Floats = array(float, "H N 2")
     aims: Floats = array(float, "aims H")  # the x to head for: each user's, and then fixed points
     phases: Complexes = array(complex, "D H K M N")
@@ -80,11 +89,11 @@ def _send(future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int
     x = known.positions[k, m]
     for moment in range(len(future.users)):
         reach = task.max_move * (future.steps_a_moment if moment else 1)
-        x = slid(x, in_segment(task.geometry, m, future.aims[aim, moment]), reach)
+        x = position_after_move(x, in_segment(task.geometry, m, future.aims[aim, moment]), reach)
         future.positions[moment, k, m] = x
-        copy_into(future.users[moment], future.around.users)
+        copy_into(future.users[moment], future.receivers.users)
         clear(future.links[moment, k, m])
-        add_links(task.geometry, future.around, k, m, x, future.links[moment, k, m])
+        add_links(task.geometry, future.receivers, k, m, x, future.links[moment, k, m])
 
 
 @kernel
@@ -92,14 +101,16 @@ def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Ca
     """The sum of the plan's scores, over the draws and the moments."""
     total = 0.0
     for phases in future.phases:
-        brief(candidate, task.candidate_rules, known.briefing)
+        load_context(candidate, task.candidate_rules, known.context)
         copy_into(future.controls, candidate.controls)
         for moment in range(len(phases)):
             _add_up(future.links[moment], phases[moment], candidate.channel)
-            copy_into(future.users[moment], future.around.users)
-            receive(candidate, task, future.around, known.bystanders, future.positions[moment])
+            copy_into(future.users[moment], future.receivers.users)
+            complete_sliding_candidate(
+                candidate, task, future.receivers, known.bystanders, future.positions[moment]
+            )
             _turn(candidate.links, phases[moment])
-            total += consider(candidate, task.candidate_rules)
+            total += score_candidate(candidate, task.candidate_rules)
             _remember(candidate, task.candidate_rules, future.steps_a_moment)
     return total
 
@@ -125,12 +136,12 @@ def _turn(links: Complexes, phases: Complexes) -> None:
 @inline_kernel
 def _remember(candidate: Candidate, rules: Rules, n_steps: int) -> None:
     """Move a scored candidate's state as if its rates held for some steps."""
-    if not rules.remember:
+    if not rules.store_state:
         return
-    recall(candidate, rules, candidate.next_state)
+    load_state(candidate, rules, candidate.next_state)
     for _ in range(n_steps - 1):
         call(rules.objective, candidate, rules)
-        recall(candidate, rules, candidate.next_state)
+        load_state(candidate, rules, candidate.next_state)
 
 
 @kernel

@@ -15,7 +15,7 @@ from pinch_env.kernels import (
     fill_mask,
     may_overload,
     predicted_score,
-    rebuild,
+    recompute_channels,
 )
 
 
@@ -34,7 +34,7 @@ class Paths(Record):
 def _stand_at(paths: Paths, path: int, config: Configuration) -> None:
     copy_into(paths.assignment[path], config.assignment)
     copy_into(paths.active[path], config.active)
-    rebuild(config)
+    recompute_channels(config)
 
 
 @inline_kernel

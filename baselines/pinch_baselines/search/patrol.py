@@ -50,7 +50,7 @@ class Patrol(Budgeted):
         self._future = future = Future.zeros(
             settings.sizes | sizes,
             steps_a_moment=STEPS_A_MOMENT,
-            around=room.known.believed.copy(),
+            receivers=room.known.believed.copy(),
         )
         points = wall_to_wall(settings, N_POINTS)
         future.aims[settings.n_users :] = points[:, None]
@@ -80,9 +80,9 @@ class Patrol(Budgeted):
         )
         future.aims[: settings.n_users] = future.users[..., 0].T
         future.phases[:] = np.exp(2j * math.pi * self._rng.random(future.phases.shape))
-        future.around.fading[:] = room.known.believed.fading
-        future.around.clear_within[:] = room.known.believed.clear_within
-        future.around.draws[:] = room.known.believed.draws
+        future.receivers.fading[:] = room.known.believed.fading
+        future.receivers.clear_within[:] = room.known.believed.clear_within
+        future.receivers.draws[:] = room.known.believed.draws
 
     def _tries(self, settings: Settings) -> Ints:
         """(K, M, tries) of the aims: the users before the points, each in a random order."""

@@ -18,13 +18,7 @@ from pinch_baselines.search.replanning import (
     sum_on_the_way,
 )
 from pinch_baselines.search.route import next_action, sum_links
-from pinch_baselines.search.search import (
-    UNLIMITED,
-    Search,
-    appraise,
-    go_to,
-    score_if_served,
-)
+from pinch_baselines.search.search import UNLIMITED, Search, appraise, go_to, score_if_served
 from pinch_baselines.search.toggler import Toggler
 from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings

@@ -10,7 +10,7 @@ from pinch_env.kernels import (
     hold_action,
     is_valid,
     move_action,
-    rebuild,
+    recompute_channels,
     start_nearest,
     toggle_action,
 )
@@ -87,4 +87,4 @@ is_allowed = kernel(is_valid)
 take_action = kernel(apply_action)
 take_whole_action = kernel(apply_whole)
 go_to_papers_start = kernel(start_nearest)
-sum_links = kernel(rebuild)
+sum_links = kernel(recompute_channels)

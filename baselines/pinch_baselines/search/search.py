@@ -13,24 +13,24 @@ from pinch_env.arrays import Bools, Ints, Stream, Variable
 from pinch_env.compiled import (
     Record,
     array,
+    callback,
     clear,
+    constant,
     copy_into,
-    given,
     inline_kernel,
     kernel,
-    stage,
 )
 from pinch_env.kernels import (
     TOGGLE,
     Candidate,
     Configuration,
     Rules,
+    apply_channel_to_proposal,
+    assign_strongest,
     decode,
-    hear_proposal,
     hold_action,
     is_valid,
     propose,
-    regroup,
     score_proposal,
     serve_and_score,
     toggle,
@@ -40,10 +40,10 @@ UNLIMITED = 2**62
 
 
 class Search(Record):
-    config: Configuration = given(Configuration)  # where the search stands
-    origin: Configuration = given(Configuration)  # where the episode stands
-    rules: Rules = given(Rules)
-    candidate: Candidate = given(Candidate)
+    config: Configuration = constant(Configuration)  # where the search stands
+    origin: Configuration = constant(Configuration)  # where the episode stands
+    rules: Rules = constant(Rules)
+    candidate: Candidate = constant(Candidate)
     idle_penalty: Variable = array(float)
     overload_penalty: Variable = array(float)
     frozen: Bools = array(bool, "K M")  # antennas that it must not toggle
@@ -114,8 +114,8 @@ def regroup_fully(search: Search) -> bool:
 
 @inline_kernel
 def regroup_proposal(search: Search) -> bool:
-    hear_proposal(search.config, search.rules, search.candidate)
-    return regroup(search.candidate)
+    apply_channel_to_proposal(search.config, search.rules, search.candidate)
+    return assign_strongest(search.candidate)
 
 
 @inline_kernel
@@ -158,7 +158,7 @@ def go_to(search: Search, assignment: Ints, active: Bools) -> None:
 UNSERVED = -1e9  # the score of a configuration with a user in outage, where that is forbidden
 
 
-@stage
+@callback
 def score_if_served(candidate: Candidate, rules: Rules) -> float:
     score = serve_and_score(candidate, rules)
     return score if candidate.all_served else UNSERVED

@@ -53,7 +53,7 @@ class SequenceSearch(Budgeted):
         live = room.known.config
         self._config = live.copy().replace(
             bystander_links=live.bystander_links,
-            briefing=live.briefing,
+            context=live.context,
             draws=live.draws,
             bystander_draws=live.bystander_draws,
         )

@@ -1,7 +1,7 @@
 """The sweeps of the coalitional game."""
 
 from pinch_baselines.search.search import LEAST_GAIN, Search, appraise
-from pinch_env.compiled import inline_kernel, kernel, stage
+from pinch_env.compiled import callback, inline_kernel, kernel
 from pinch_env.kernels import (
     Candidate,
     Configuration,
@@ -14,7 +14,7 @@ from pinch_env.kernels import (
 )
 
 
-@stage
+@callback
 def coalition_value(candidate: Candidate, rules: Rules) -> float:
     """The coalition value of equations (20) and (23), which counts users in outage too."""
     return float(candidate.sum_rate)

@@ -8,7 +8,7 @@ from pinch_baselines.search.controls import best_controls, score_controls
 from pinch_baselines.search.route import scratch_copy, take_action
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.control import TOGGLING, WHOLE, Control
+from pinch_env.control import TOGGLING, WHOLE, ActionMode
 from pinch_env.episodes.knowledge import BaseKnowledge
 from pinch_env.kernels import Configuration
 from pinch_env.settings.derived import changes_by_itself, sets_all
@@ -19,7 +19,7 @@ ROUNDS_WITH_CONTROLS = 3  # of choosing antennas for the controls, and controls 
 class Toggler(Baseline):
     """`_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the action."""
 
-    plays: tuple[Control, ...] = TOGGLING, WHOLE
+    plays: tuple[ActionMode, ...] = TOGGLING, WHOLE
 
     def begin(self, room: BaseKnowledge) -> None:
         self._action: Ints | Floats | None = None
@@ -49,7 +49,7 @@ class Toggler(Baseline):
         self, room: Knowledge, origin: Configuration, assignment: Ints, active: Bools
     ) -> Ints | Floats:
         """The action for these antennas, with the best controls that it finds for them."""
-        if not len(room.known.briefing.controls):
+        if not len(room.known.context.controls):
             return room._action_to(assignment, active)
         score = functools.partial(score_controls, room, origin, assignment, active)
         controls, evaluations = best_controls(room.controls, score)

@@ -17,7 +17,7 @@ from pinch_env import Knowledge, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
 from pinch_env.control import SLIDING, TOGGLING, WHOLE
 from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.settings.derived import changes_by_itself, control_of
+from pinch_env.settings.derived import action_mode_of, changes_by_itself
 
 CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' usual error
 
@@ -107,7 +107,7 @@ class InOneAction(WayBack):
     def _score_after(self, action: Ints | Floats) -> float:
         after = self._room.known.config.copy()
         take_whole_action(after, self._room._whole_actions.checked("the action", action))
-        return float(self._room.score(after.assignment, after.active, after.briefing.controls))
+        return float(self._room.score(after.assignment, after.active, after.context.controls))
 
     def _step_back(self) -> Any:
         return self._best
@@ -157,4 +157,4 @@ def way_back_in(room: BaseKnowledge) -> WayBack | None:
     settings = room.settings
     if settings.is_scored_by_mean or changes_by_itself(settings):
         return None
-    return WAYS_BACK[control_of(settings)](room)
+    return WAYS_BACK[action_mode_of(settings)](room)

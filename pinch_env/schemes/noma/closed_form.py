@@ -8,10 +8,10 @@ and does the same for `toggling/fast_predictions.py` and `serving.settle_at_comm
 import math
 
 from pinch_env.arrays import Number
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.compiled.lanes import if_less
 from pinch_env.schemes.candidate import Candidate, Rules
-from pinch_env.schemes.noma.serving import arrange
+from pinch_env.schemes.noma.serving import order_members
 
 
 @inline_kernel
@@ -23,13 +23,13 @@ def exact_rate_product(
     return if_less(1.0, required, 1.0, product)
 
 
-@stage
+@callback
 def score_in_closed_form(candidate: Candidate, rules: Rules) -> float:
     total = 0.0
     product = 1.0
     all_served = True
     for k in range(len(candidate.required_power)):
-        size = arrange(candidate.received, candidate, rules, k)
+        size = order_members(candidate.received, candidate, rules, k)
         if size:
             last = candidate.inverse_sinr[k, size - 1]
             required = candidate.required_power[k]

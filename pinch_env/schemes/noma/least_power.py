@@ -7,35 +7,35 @@ so its `required_power` is L_k(γ, P) / P_k, and the fixed point is where that i
 import math
 
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.noma.power import fixed_power
 from pinch_env.schemes.noma.rates import FAINTEST_SIGNAL, fill_rates, user_inverse_sinr
-from pinch_env.schemes.noma.serving import arrange, settle, settle_at_common_rate
+from pinch_env.schemes.noma.serving import order_members, store_common_rate, store_waveguide_rates
 
-TOLERANCE = 1e-11
+FIXED_POINT_TOLERANCE = 1e-11
 MAX_ROUNDS = 200
 
 
-@stage
+@callback
 def serve_with_least(candidate: Candidate, rules: Rules) -> None:
     rounds, is_feasible = _find_fixed_point(candidate, rules)
     for k in range(len(candidate.required_power)):
         if is_feasible:
             spent = candidate.spent[k]
-            settle_at_common_rate(candidate, rules, k, rules.target_sinr, rules.min_rate, spent)
+            store_common_rate(candidate, rules, k, rules.target_sinr, rules.min_rate, spent)
             candidate.required_power[k] *= spent
         else:
             required = candidate.required_power[k]
             size = (
-                arrange(candidate.received, candidate, rules, k)
+                order_members(candidate.received, candidate, rules, k)
                 if rounds
                 else candidate.n_members[k]
             )
             inverse_sinr = candidate.inverse_sinr[k][:size]
             fixed_power(candidate.ordered_power[: len(inverse_sinr)])
             fill_rates(candidate.ordered_power, inverse_sinr, candidate.ordered_rates)
-            settle(candidate, rules, k, 1.0)
+            store_waveguide_rates(candidate, rules, k, 1.0)
             candidate.required_power[k] = required
 
 
@@ -54,13 +54,13 @@ def _find_fixed_point(candidate: Candidate, rules: Rules) -> tuple[int, bool]:
         highest = 0.0
         most_spent = 0.0
         for k in range(n_waveguides):
-            if arrange(candidate.scaled, candidate, rules, k):
+            if order_members(candidate.scaled, candidate, rules, k):
                 lowest, highest = (
                     min(lowest, candidate.required_power[k]),
                     max(highest, candidate.required_power[k]),
                 )
                 most_spent = max(most_spent, spent[k])
-        if lowest > 1 - TOLERANCE and highest < 1 + TOLERANCE:
+        if lowest > 1 - FIXED_POINT_TOLERANCE and highest < 1 + FIXED_POINT_TOLERANCE:
             if most_spent > 1:
                 for k in range(n_waveguides):
                     candidate.required_power[k] *= spent[k]

@@ -11,7 +11,7 @@ from pinch_env.schemes.noma.power import (
     tangent_gap,
 )
 
-TOLERANCE = 0.01  # bit/s/Hz
+POLYBLOCK_TOLERANCE = 0.01  # bit/s/Hz
 ITERATIONS_PER_USER = 1000
 
 

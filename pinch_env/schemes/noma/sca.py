@@ -12,7 +12,7 @@ from pinch_env.schemes.noma.power import (
 )
 from pinch_env.schemes.noma.subproblem import solve_subproblem
 
-TOLERANCE = 0.005  # bit/s/Hz
+SCA_TOLERANCE = 0.005  # bit/s/Hz
 MAX_ITERATIONS = 2000
 MAX_HALVINGS = 30
 

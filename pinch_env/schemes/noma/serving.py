@@ -4,7 +4,7 @@ import math
 
 from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import call, inline_kernel, stage
+from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.schemes.candidate import Candidate, Rules
 from pinch_env.schemes.noma import polyblock, sca
 from pinch_env.schemes.noma.power import (
@@ -18,7 +18,7 @@ from pinch_env.schemes.noma.rates import decoding_order, fill_rates, sum_rates
 
 
 @inline_kernel
-def arrange(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int:
+def order_members(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int:
     """Put waveguide k's members in decoding order, note their required power, and count them."""
     order = candidate.order[k]
     inverse_sinr = candidate.inverse_sinr[k]
@@ -31,7 +31,7 @@ def arrange(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int
 
 
 @inline_kernel
-def settle(candidate: Candidate, rules: Rules, k: int, spent: float) -> None:
+def store_waveguide_rates(candidate: Candidate, rules: Rules, k: int, spent: float) -> None:
     """Hand waveguide k's `ordered_power` and `ordered_rates` to its users. Start at k = 0."""
     if k == 0:
         candidate.sum_rate = 0.0
@@ -50,7 +50,7 @@ def settle(candidate: Candidate, rules: Rules, k: int, spent: float) -> None:
 
 
 @inline_kernel
-def settle_at_common_rate(
+def store_common_rate(
     candidate: Candidate, rules: Rules, k: int, sinr: float, rate: float, spent: float
 ) -> None:
     """Give each member just the power for one SINR, out of the share `spent` of the budget.
@@ -64,50 +64,54 @@ def settle_at_common_rate(
     for i in range(len(inverse_sinr)):
         power[i] *= spent
         candidate.ordered_rates[i] = rate
-    settle(candidate, rules, k, spent)
+    store_waveguide_rates(candidate, rules, k, spent)
 
 
-@stage
+@callback
 def serve_by_split(candidate: Candidate, rules: Rules) -> None:
     """Use the solver `rules.split` where the targets can be met, and fixed power elsewhere."""
     for k in range(len(candidate.required_power)):
-        inverse_sinr = candidate.inverse_sinr[k][: arrange(candidate.received, candidate, rules, k)]
+        inverse_sinr = candidate.inverse_sinr[k][
+            : order_members(candidate.received, candidate, rules, k)
+        ]
         if rules.split and len(inverse_sinr) and candidate.required_power[k] <= 1:
             call(rules.split, candidate, rules, k)
         else:
             fixed_power(candidate.ordered_power[: len(inverse_sinr)])
         fill_rates(candidate.ordered_power, inverse_sinr, candidate.ordered_rates)
-        settle(candidate, rules, k, 1.0)
+        store_waveguide_rates(candidate, rules, k, 1.0)
 
 
-@stage
+@callback
 def serve_equally(candidate: Candidate, rules: Rules) -> None:
     for k in range(len(candidate.required_power)):
-        inverse_sinr = candidate.inverse_sinr[k][: arrange(candidate.received, candidate, rules, k)]
+        inverse_sinr = candidate.inverse_sinr[k][
+            : order_members(candidate.received, candidate, rules, k)
+        ]
         sinr = common_sinr(inverse_sinr) if len(inverse_sinr) else 0.0
-        settle_at_common_rate(candidate, rules, k, sinr, math.log2(1 + sinr), 1.0)
+        store_common_rate(candidate, rules, k, sinr, math.log2(1 + sinr), 1.0)
 
 
-@stage
+@callback
 def split_exactly(candidate: Candidate, rules: Rules, k: int) -> None:
     size = candidate.n_members[k]
     exact_power(candidate.inverse_sinr[k][:size], rules.target_sinr, candidate.ordered_power[:size])
 
 
-@stage
+@callback
 def split_by_sca(candidate: Candidate, rules: Rules, k: int) -> None:
     inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
     power = candidate.ordered_power[: candidate.n_members[k]]
     sca.sca_power(
-        inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], sca.TOLERANCE
+        inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], sca.SCA_TOLERANCE
     )
 
 
-@stage
+@callback
 def split_by_polyblock(candidate: Candidate, rules: Rules, k: int) -> None:
     inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
     power = candidate.ordered_power[: candidate.n_members[k]]
-    tolerance = polyblock.TOLERANCE
+    tolerance = polyblock.POLYBLOCK_TOLERANCE
     polyblock.polyblock_power(
         inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], tolerance
     )

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.compiled.jit import kernel, python_stage
+from pinch_env.compiled.jit import kernel, python_callback
 from pinch_env.limits import HIGHEST_TARGET, MOST_USERS, target_sinr
 from pinch_env.schemes.candidate import SOLVER_ROWS, Candidate, Rules
 from pinch_env.schemes.noma import polyblock, sca
@@ -58,7 +58,7 @@ def solve_exact(cost: ArrayLike, min_rate: float = 0.1) -> PowerSolution:
 
 def solve_sca(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> PowerSolution:
     """Successive convex approximation (Algorithm 3), to within 0.005 bit/s/Hz."""
-    return _iterate(_sca_power, sca.TOLERANCE, cost, min_rate, trace)
+    return _iterate(_sca_power, sca.SCA_TOLERANCE, cost, min_rate, trace)
 
 
 def solve_sca_cvxpy(
@@ -67,12 +67,12 @@ def solve_sca_cvxpy(
     """`solve_sca` with each subproblem solved by CVXPY."""
     from pinch_env.schemes.noma.sca_cvxpy import sca_cvxpy_power
 
-    return _iterate(sca_cvxpy_power, sca.TOLERANCE, cost, min_rate, trace)
+    return _iterate(sca_cvxpy_power, sca.SCA_TOLERANCE, cost, min_rate, trace)
 
 
 def solve_mo(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> PowerSolution:
     """Polyblock outer approximation (Algorithm 2), to within 0.01 bit/s/Hz."""
-    return _iterate(_polyblock_power, polyblock.TOLERANCE, cost, min_rate, trace)
+    return _iterate(_polyblock_power, polyblock.POLYBLOCK_TOLERANCE, cost, min_rate, trace)
 
 
 def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
@@ -83,7 +83,7 @@ def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
     }
 
 
-@python_stage
+@python_callback
 def split_through_cvxpy(candidate: Candidate, rules: Rules, k: int) -> None:
     size = candidate.n_members[k]
     min_rate = rules.min_rate

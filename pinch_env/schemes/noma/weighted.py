@@ -8,11 +8,11 @@ import math
 
 from pinch_env.arrays import Floats, Ints
 from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import inline_kernel, stage
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.schemes.candidate import Candidate, Rules
 
 
-@stage
+@callback
 def split_by_weights(candidate: Candidate, rules: Rules, k: int) -> None:
     size = candidate.n_members[k]
     power = candidate.ordered_power[:size]

@@ -45,7 +45,7 @@ def test_an_export_holds_bystanders_and_controls_and_reads_back(tmp_path):
     export(tmp_path / "d.mat", SUITE, labels="pso@500")
     right = evaluate("pso@500", SUITE).values("pso@500")
     assert evaluate({"file": tmp_path / "d.mat"}, SUITE).values("file") == pytest.approx(right)
-    functions = SUITE.settings.own_functions
+    functions = SUITE.settings.user_functions
     assert evaluate("pso@500", tmp_path / "d.mat", **functions).values("pso@500") == pytest.approx(
         right
     )

@@ -166,17 +166,17 @@ def test_an_interrupted_compilation_is_taken_up_again(folder, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(kept.KeptStage, "_compile", interrupt)
+        patch.setattr(kept.CachedCallback, "_compile", interrupt)
         with pytest.raises(KeyboardInterrupt):
             compiles(adding(1.0))
     env = make(objective=adding(1.0), power="exact", **SMALL)
     env.reset(seed=0)
-    assert env.knowledge().rules.own_objective.compiled is not None
+    assert env.knowledge().rules.user_objective.compiled is not None
 
 
 def test_another_role_processor_library_or_source_of_ours_has_another_file(folder, monkeypatch):
     def path(role="scheme"):
-        return kept.KeptStage(adding(1.0), (role, "its code"), "title")._path
+        return kept.CachedCallback(adding(1.0), (role, "its code"), "title")._path
 
     paths = [path(), path("objective")]
     for owner, name, value in (

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from pinch_env.compiled import Record, array, call, given, kernel, row, slot, stage
+from pinch_env.compiled import Record, array, call, callback, callback_field, constant, kernel, row
 from pinch_env.compiled.lanes import filled, if_less, load, maximum, store
 
 
@@ -14,13 +14,13 @@ class Inner(Record):
 
 
 class Outer(Record):
-    inner = given(Inner)
+    inner = constant(Inner)
     others = array(float, "N")
-    scale = given(float)
-    act = slot("Outer -> float")
+    scale = constant(float)
+    act = callback_field("Outer -> float")
 
 
-@stage
+@callback
 def total(outer: Outer) -> float:
     outer.inner.count += 1
     return outer.scale * outer.inner.values.sum()
@@ -43,13 +43,13 @@ def batch(**changes):
     return Outer(**{"inner": inner, "others": inner.values, "scale": 2.0, "act": total} | changes)
 
 
-def test_a_kernel_sees_one_row_and_calls_its_stage():
+def test_a_kernel_sees_one_row_and_calls_its_callback():
     outer = batch()
     assert [run(outer, 1), run(outer, 0), run(outer, 1)] == [30, 12, 30]
     assert outer.inner.count.tolist() == [1, 2]
 
 
-def test_a_stage_that_was_not_chosen_is_an_error():
+def test_a_callback_that_was_not_chosen_is_an_error():
     with pytest.raises(RuntimeError, match="not chosen"):
         run(batch(act=None), 0)
 
@@ -74,12 +74,12 @@ def test_lanes_work_one_by_one():
     assert out.tolist() == [1, 0.25, 2, 4.5]
 
 
-def test_a_stage_of_another_signature_is_refused_when_it_is_plugged_in():
-    @stage
+def test_a_callback_of_another_signature_is_refused_when_it_is_plugged_in():
+    @callback
     def of_inner(inner: Inner) -> float:
         return 0.0
 
-    @stage
+    @callback
     def silent(outer: Outer) -> None:
         pass
 

@@ -121,7 +121,7 @@ def test_mo_picks_the_vertices_of_a_literal_polyblock(cost):
         vertex = vertices.pop(int(np.argmax([value(each) for each in vertices])))
         assert value(vertex) == pytest.approx(expected, abs=1e-9)
         vertices += [vertex - (vertex - projected(vertex)) * axis for axis in np.eye(size)]
-    assert solution.bound - solution.sum_rate <= polyblock.TOLERANCE
+    assert solution.bound - solution.sum_rate <= polyblock.POLYBLOCK_TOLERANCE
 
 
 def test_the_sic_minimum_applies_to_any_order():

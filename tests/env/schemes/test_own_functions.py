@@ -188,7 +188,7 @@ def test_new_values_of_a_numeric_parameter_need_no_compilation():
         env = make(objective=functools.partial(powered, **parameters), power="exact", **SMALL)
         info = env.reset(seed=0)[1]
         assert info["score"] == pytest.approx(powered(info["rates"], 0, 0, **parameters))
-        return env.knowledge().rules.own_objective.compiled
+        return env.knowledge().rules.user_objective.compiled
 
     with warnings.catch_warnings(action="error"):
         assert len({score(exponent=i, price=i / 3) for i in range(5)} - {None}) == 1
