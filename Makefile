@@ -27,7 +27,7 @@ old-gymnasium: export PYTHONPATH := $(CURDIR)/.venv/old-gymnasium
 old-gymnasium: .venv/has-dev
 	$(BIN)/pip install --quiet --no-deps --upgrade --target "$$PYTHONPATH" gymnasium==1.2.2
 	$(BIN)/python -c 'import gymnasium; assert gymnasium.__version__ == "1.2.2"'
-	$(BIN)/pytest --quiet tests/env/episodes
+	$(BIN)/pytest --quiet tests/env/envs tests/env/simulation/test_slots.py
 
 # The tests on the lowest version of every dependency that pyproject.toml allows.
 lowest:

@@ -2,10 +2,23 @@
 
 import gymnasium
 
-from pinch_env.parallel import parallel_env
+from pinch_env.envs.actions import Actions, Hold, Move, Toggle
+from pinch_env.envs.knowledge import Knowledge, SlidingKnowledge
+from pinch_env.envs.registry import parallel_env
+from pinch_env.envs.single import (
+    PinchingAntennaEnv,
+    PinchingAntennaMobileEnv,
+    PinchingAntennaSlidingEnv,
+)
+from pinch_env.envs.spaces import LOOKAHEAD_FEATURES
+from pinch_env.envs.vector import (
+    PinchingAntennaMobileVectorEnv,
+    PinchingAntennaSlidingVectorEnv,
+    PinchingAntennaVectorEnv,
+)
 from pinch_env.physics.obstacles import Cuboid, Cylinder
 from pinch_env.physics.placement import HotspotPlacement, uniform_placement
-from pinch_env.schemes.noma.solvers import (
+from pinch_env.scoring.solutions import (
     PowerSolution,
     solve_exact,
     solve_fixed,
@@ -13,23 +26,17 @@ from pinch_env.schemes.noma.solvers import (
     solve_sca,
     solve_sca_cvxpy,
 )
-from pinch_env.schemes.scheme import Scheme
-from pinch_env.scoring.own_channel import Channel
-from pinch_env.scoring.own_objective import Objective
+from pinch_env.scoring.user_channel import Channel
+from pinch_env.scoring.user_objective import Objective
+from pinch_env.scoring.user_scheme import Scheme
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.kinds import MobileSettings, Settings, SlidingSettings
-from pinch_env.settings.presets import TRACKING, WAREHOUSE
-from pinch_env.sliding.env import PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv
-from pinch_env.sliding.knowledge import SlidingKnowledge
-from pinch_env.toggling.actions import Actions, Hold, Move, Toggle
-from pinch_env.toggling.env import (
-    PinchingAntennaEnv,
-    PinchingAntennaMobileEnv,
-    PinchingAntennaMobileVectorEnv,
-    PinchingAntennaVectorEnv,
+from pinch_env.settings.settings import (
+    TRACKING,
+    WAREHOUSE,
+    MobileSettings,
+    Settings,
+    SlidingSettings,
 )
-from pinch_env.toggling.knowledge import Knowledge
-from pinch_env.toggling.observations import LOOKAHEAD_FEATURES
 
 __all__ = [
     "LOOKAHEAD_FEATURES",

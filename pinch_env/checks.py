@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import math
 import numbers
 import re
 import reprlib
@@ -103,3 +104,38 @@ def every(name: str, values: NDArray[Any], good: NDArray[np.bool_], demand: str)
 
 def _show(value: object) -> str:
     return reprlib.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+
+
+MOST_USERS = 256
+HIGHEST_TARGET, LEAST_TARGET = 100, 1e-6
+MAX_POWER_OVER_NOISE_DB = 200
+
+
+def target_sinr(min_rate: float) -> float:
+    """γ = 2^min_rate − 1."""
+    return math.expm1(min_rate * math.log(2))
+
+
+SMALL = 0.1  # below it, two decimals would be off by more than 5%
+
+
+def style_for(value: float, decimals: int = 2) -> str:
+    """The format for numbers of this size: fixed decimals, or three digits if it is small."""
+    return ".3g" if 0 < abs(value) < SMALL else f".{decimals}f"
+
+
+def readable(value: float, decimals: int = 2) -> str:
+    return format(value, style_for(value, decimals))
+
+
+def told_apart(first: float, second: float) -> tuple[str, str]:
+    """Both, with as many digits as it takes to show that they differ."""
+    digits = 4
+    while digits < 17 and f"{first:.{digits}g}" == f"{second:.{digits}g}":
+        digits += 1
+    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+
+
+def on_one_line(text: str) -> str:
+    """With a space for each line break, of any kind."""
+    return " ".join(text.splitlines())

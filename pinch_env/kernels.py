@@ -13,44 +13,44 @@ from pinch_env.physics.channel import (
     received_power,
     scaled,
 )
-from pinch_env.physics.drifting import has_new_links, is_redrawn
 from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
+from pinch_env.physics.geometry import Geometry, Receivers
+from pinch_env.physics.mobility import first_link_draws, has_new_links, is_redrawn, uniform
 from pinch_env.physics.obstacles import Obstacles, as_tables
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
-from pinch_env.physics.room import Geometry, Receivers
-from pinch_env.physics.walking import uniform
-from pinch_env.schemes.candidate import OUTAGE_TOLERANCE, Candidate, Rules
-from pinch_env.schemes.declaration import Declaration
-from pinch_env.schemes.noma.closed_form import exact_rate_product, score_in_closed_form
-from pinch_env.schemes.noma.power import minimum_power
-from pinch_env.schemes.noma.rates import decoding_order, inverse_sinr_of, user_inverse_sinr
-from pinch_env.schemes.noma.serving import serve_by_split, split_exactly
-from pinch_env.schemes.noma.solvers import long_traces
-from pinch_env.schemes.own_functions import NotCompiledWarning, import_function, name_of
-from pinch_env.schemes.registry import SCHEMES
-from pinch_env.scoring.association import assign_strongest
-from pinch_env.scoring.tail import (
+from pinch_env.scoring.candidate import OUTAGE_TOLERANCE, Candidate, Rules
+from pinch_env.scoring.noma import (
+    decoding_order,
+    exact_rate_product,
+    inverse_sinr_of,
+    minimum_power,
+    score_in_closed_form,
+    serve_by_split,
+    user_inverse_sinr,
+)
+from pinch_env.scoring.pipeline import (
+    assign_strongest,
     load_context,
     load_state,
     score_by_serving,
     score_candidate,
     serve_and_score,
 )
-from pinch_env.sliding.antennas import (
-    add_links,
-    complete_sliding_candidate,
-    fill_channel,
-    in_segment,
-    position_after_move,
-    score_channels,
-    separate_targets,
+from pinch_env.scoring.power import split_exactly
+from pinch_env.scoring.schemes import SCHEMES
+from pinch_env.scoring.solutions import long_traces
+from pinch_env.scoring.user_functions import (
+    Declaration,
+    NotCompiledWarning,
+    import_function,
+    name_of,
 )
-from pinch_env.sliding.state import SlidingKnown, SlidingTask
-from pinch_env.toggling import features
-from pinch_env.toggling.configuration import (
+from pinch_env.simulation import features
+from pinch_env.simulation.configuration import (
     TOGGLE,
     action_subject,
     apply_action,
+    apply_channel_to_proposal,
     can_move,
     can_toggle,
     decode,
@@ -63,19 +63,33 @@ from pinch_env.toggling.configuration import (
     propose_pattern,
     received_after_toggle,
     recompute_channels,
+    score_action,
+    score_each,
+    score_proposal,
     start_nearest,
     toggle,
     toggle_action,
     toggle_sign,
 )
-from pinch_env.toggling.features import N_FEATURES, rough_log2
-from pinch_env.toggling.lookahead import strongest_member
-from pinch_env.toggling.predictions import may_overload, predicted_score
-from pinch_env.toggling.scoring import (
-    apply_channel_to_proposal,
-    score_action,
-    score_each,
-    score_proposal,
+from pinch_env.simulation.features import N_FEATURES, rough_log2
+from pinch_env.simulation.lookahead import strongest_member
+from pinch_env.simulation.predictions import may_overload, predicted_score
+from pinch_env.simulation.sliding import (
+    add_links,
+    complete_sliding_candidate,
+    fill_channel,
+    in_segment,
+    position_after_move,
+    score_channels,
+    separate_targets,
 )
-from pinch_env.toggling.state import NOBODY, Configuration, Known, Task, Workspace
-from pinch_env.toggling.whole import apply_whole
+from pinch_env.simulation.state import (
+    NOBODY,
+    Configuration,
+    Known,
+    SlidingKnown,
+    SlidingTask,
+    Task,
+    Workspace,
+)
+from pinch_env.simulation.toggling import apply_whole

@@ -18,9 +18,10 @@ from sphinx.cmd.build import main as sphinx_build
 
 ROOT = Path(__file__).parent.parent
 SOURCE = ROOT / "site" / "source"
-LINKED_CODE = ("pinch_env/reference.py", "baselines/pinch_baselines/search/exhaustive.py")
+LINKED_CODE = ("pinch_env/reference", "baselines/pinch_baselines/search/exhaustive.py")
 LINKED = ("README.md", "CHANGELOG.md", "LICENSE", "docs", "examples", *LINKED_CODE)
-PACKAGES = ("pinch_env", "pinch_env.reference", "pinch_baselines", "pinch_agents")
+REFERENCE = tuple(f"pinch_env.reference.{name}" for name in ("model", "schemes", "scoring"))
+PACKAGES = ("pinch_env", *REFERENCE, "pinch_baselines", "pinch_agents")
 
 
 def copy_pages() -> None:

@@ -10,8 +10,8 @@ from pinch_baselines import make_suite
 from pinch_baselines.readers.axes import shape_of, sizes_of
 from pinch_env import Cuboid, Cylinder, Drops
 from pinch_env.physics.obstacles import Obstacles
-from pinch_env.settings.declarations import scheme_of
-from pinch_env.settings.keywords import (
+from pinch_env.settings.keywords import scheme_of
+from pinch_env.settings.kinds_of_values import (
     Choice,
     Coordinates,
     Count,
@@ -20,7 +20,7 @@ from pinch_env.settings.keywords import (
     is_user_defined,
     keywords_of,
 )
-from pinch_env.settings.kinds import with_declarations
+from pinch_env.settings.settings import with_declarations
 
 IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
 SUITES = ("paper", "sliding", "mobile", "sliding", "warehouse")

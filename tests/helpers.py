@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pinch_env import Scheme
-from pinch_env.control import TOGGLING
+from pinch_env.settings.action_modes import TOGGLING
 
 ROOT = Path(__file__).parent.parent
 ENV_ID = "pinch_env:PinchingAntenna-v0"

@@ -12,9 +12,7 @@ from combining import IDS, combination, pick
 from helpers import assert_same
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
 from pinch_env import reference
-from pinch_env.crosscheck import difference_from_reference, system_of
-from pinch_env.episodes.inspection import scene_of
-from pinch_env.settings.declarations import KEYWORDS
+from pinch_env.envs.inspection import difference_from_reference, scene_of, system_of
 from pinch_env.settings.derived import (
     coherence_steps,
     has_slots,
@@ -22,6 +20,7 @@ from pinch_env.settings.derived import (
     score_changes,
     users_walk,
 )
+from pinch_env.settings.keywords import KEYWORDS
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(

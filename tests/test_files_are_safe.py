@@ -12,7 +12,7 @@ from helpers import ROOT, SMALL, STORED
 from pinch_agents import Recipe, load, resume, train
 from pinch_baselines import Report, evaluate, make_suite, sweep
 from pinch_baselines.benchmark.journal import Journal
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS
 
 BRIEF = Recipe(
     network="mlp", steps=16, n_envs=2, rollout_steps=8, batch_size=8, validation_drops=1, width=4

@@ -9,12 +9,11 @@ import pytest
 
 import pinch_agents  # noqa: F401, since sources are found beside their package
 from helpers import ENV_ID, ROOT, STORED, make, run_python
-from pinch_env.compiled.sources import imported_by, source_of
-from pinch_env.factory import FAMILIES
+from pinch_env.compiled.cache import imported_by, source_of
+from pinch_env.envs.registry import FAMILIES
 
 # Each may import from itself and from those before it.
-ENV = "arrays text checks control limits compiled identity physics schemes scoring settings model"
-ENV += " rendering episodes toggling sliding"
+ENV = "reference arrays checks compiled physics scoring simulation settings rendering envs"
 BASELINES = "support catalogue policy locating search policies adapters readers benchmark"
 BASELINES += " solving timing paper"
 LAYERS = (
@@ -24,19 +23,7 @@ LAYERS = (
     *("pinch_baselines", "pinch_agents", "pinch_cli"),
 )
 # Other packages reach these through `pinch_env.compiled` and `pinch_env.kernels`.
-INSIDES = tuple(
-    f"pinch_env.{name}"
-    for name in (
-        "compiled.",
-        "physics",
-        "schemes",
-        "scoring.association",
-        "scoring.outcome",
-        "scoring.tail",
-        "toggling",
-        "sliding",
-    )
-)
+INSIDES = ("pinch_env.compiled.jit", "pinch_env.physics", "pinch_env.scoring.pipeline")
 PACKAGES = {"pinch_env", "pinch_baselines", "pinch_agents", "pinch_cli"}
 
 
@@ -123,7 +110,7 @@ def test_imports_point_one_way_without_circles():
     edges = [(name, other) for name, others in graph.items() for other in others]
     assert [(a, b) for a, b in edges if rank(b) > rank(a)] == []
     assert [(a, b) for a, b in edges if b.startswith(INSIDES) and "pinch_env" not in a] == []
-    assert graph["pinch_env.reference"] == set()
+    assert [(a, b) for a, b in edges if ".reference" in a and ".reference" not in b] == []
 
 
 def test_agents_play_without_torch():
@@ -141,10 +128,10 @@ def test_no_kernel_imports_the_settings():
     """Or an edit to a line of help would compile it again."""
     declares_kernel = re.compile(r"^@(inline_kernel|kernel|callback)$|= kernel\(", re.MULTILINE)
     with_kernels = [name for name in import_graph() if declares_kernel.search(source_of(name))]
-    assert len(with_kernels) > 50
+    assert len(with_kernels) > 35
     assert "pinch_agents.hints.flips" in with_kernels
-    help_texts = "pinch_env.settings.declarations"
-    assert help_texts in imported_by("pinch_env.model")
+    help_texts = "pinch_env.settings.keywords"
+    assert help_texts in imported_by("pinch_env.envs.build")
     assert [name for name in with_kernels if help_texts in imported_by(name)] == []
 
 

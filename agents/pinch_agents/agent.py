@@ -26,9 +26,9 @@ from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_baselines.search.way_back import WayBack, way_back_in
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32
-from pinch_env.control import ACTION_MODES, SLIDING
-from pinch_env.episodes.observing import clip_at_bound
-from pinch_env.factory import spaces_of
+from pinch_env.envs.registry import spaces_of
+from pinch_env.settings.action_modes import ACTION_MODES, SLIDING
+from pinch_env.simulation.observations import clip_at_bound
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy

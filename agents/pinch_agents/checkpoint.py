@@ -15,9 +15,9 @@ from pinch_agents.seen_drops import SeenDrops
 from pinch_baselines.support import files
 from pinch_env import Settings, SlidingSettings
 from pinch_env.arrays import Floats32
-from pinch_env.control import ACTION_MODES, SLIDING, TOGGLING
-from pinch_env.settings.declarations import has_mean_rates
+from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING
 from pinch_env.settings.derived import action_mode_of
+from pinch_env.settings.keywords import has_mean_rates
 
 CHECKPOINT_FORMAT = 6
 SIZES = ("n_users", "n_waveguides", "n_antennas")

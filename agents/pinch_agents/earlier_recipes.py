@@ -8,8 +8,8 @@ from pinch_agents.recipe import Recipe
 from pinch_baselines.readers.earlier_defaults import earlier_defaults, earlier_result
 from pinch_env import Settings
 from pinch_env.settings.changes import useless_with_links
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS
-from pinch_env.settings.keywords import is_user_defined
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS
+from pinch_env.settings.kinds_of_values import is_user_defined
 
 Keywords = dict[str, Any]
 

@@ -21,13 +21,13 @@ from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_baselines.support.files import shareable
 from pinch_env import HotspotPlacement, Settings, checks
-from pinch_env.control import SLIDING, TOGGLING, WHOLE
-from pinch_env.factory import spaces_of
+from pinch_env.envs.registry import spaces_of
 from pinch_env.kernels import Declaration, Obstacles, as_tables, name_of
-from pinch_env.settings.consistency import with_imported_only
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
 from pinch_env.settings.derived import action_mode_of, sets_all
-from pinch_env.settings.keywords import Implied
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS
+from pinch_env.settings.kinds_of_values import Implied
+from pinch_env.settings.validate import with_imported_only
 
 
 class Learning(NamedTuple):

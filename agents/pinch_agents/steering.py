@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
-from pinch_env.episodes.layouts import split_observation
-from pinch_env.factory import layout_of, spaces_of
+from pinch_env.envs.registry import layout_of, spaces_of
+from pinch_env.envs.spaces import split_observation
 from pinch_env.settings.derived import lag_steps, segment_m, segment_middles
 
 Choices = NDArray[Any]  # one row for each room

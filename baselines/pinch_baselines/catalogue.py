@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env import MobileSettings, Settings, SlidingSettings
 from pinch_env.arrays import Stream
-from pinch_env.settings.presets import TRACKING, WAREHOUSE
+from pinch_env.settings.settings import TRACKING, WAREHOUSE
 
 OWN = "own drops"
 SPLITS = ("test", "validation", "training")

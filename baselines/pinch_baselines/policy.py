@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 import gymnasium
 
 from pinch_env import Settings, checks
-from pinch_env.control import SLIDING, TOGGLING, WHOLE, ActionMode
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.knowledge import BaseKnowledge
-from pinch_env.factory import env_of
+from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.envs.registry import env_of
+from pinch_env.envs.single import BaseEnv
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.settings.derived import action_mode_of, default_steps, sets_all
 
 

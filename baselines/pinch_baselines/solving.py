@@ -19,14 +19,14 @@ from pinch_baselines.search.planner import Planner
 from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.inspection import scene_of
-from pinch_env.factory import confirm_every_step
+from pinch_env.checks import readable
+from pinch_env.envs.inspection import scene_of
+from pinch_env.envs.registry import confirm_every_step
+from pinch_env.envs.single import BaseEnv
 from pinch_env.rendering.scene import Scene
-from pinch_env.scoring.info import Info, metric_in
-from pinch_env.settings.declarations import objective_of, scheme_of
+from pinch_env.scoring.outcome import Info, metric_in
 from pinch_env.settings.derived import action_mode_of
-from pinch_env.text import readable
+from pinch_env.settings.keywords import objective_of, scheme_of
 
 SOLUTION_FORMAT = 1
 MOST_FRAMES = 120

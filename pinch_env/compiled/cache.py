@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,9 +15,6 @@ from typing import Any, BinaryIO
 import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
-
-from pinch_env.compiled.notice import announcing, say_once, title_of
-from pinch_env.compiled.sources import imported_by, source_of
 
 CHANGE_THE_CODE = (
     "BOUNDSCHECK",
@@ -154,3 +153,87 @@ def compile_times() -> Iterator[list[float]]:
     seconds: list[float] = []
     with event.install_timer("numba:compiler_lock", seconds.append):
         yield seconds
+
+
+OUR_IMPORT = re.compile(r"^from (pinch_[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def imported_by(module: str) -> set[str]:
+    """The module and those of ours that it imports, however indirectly."""
+    found = set()
+    waiting = [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += _imports(name)
+    return found
+
+
+@functools.cache
+def _imports(module: str) -> set[str]:
+    return {
+        f"{parent}.{name}" if source_of(f"{parent}.{name}") else parent
+        for parent, names in OUR_IMPORT.findall(source_of(module))
+        for name in re.findall(r"\w+", names)
+    }
+
+
+@functools.cache
+def source_of(module: str) -> str:
+    """Empty if there is no such module."""
+    package, *parts = module.split(".")
+    top = Path(getattr(sys.modules.get(package), "__file__", None) or "")
+    stem = top.parent.joinpath(*parts)
+    for file in (stem.with_suffix(".py"), stem / "__init__.py") if parts else (top,):
+        # The listing tells `Drops` from drops.py where file names ignore case.
+        if file.is_file() and (not parts or parts[-1] in _stems(stem.parent)):
+            return file.read_text(encoding="utf-8")
+    return ""
+
+
+@functools.cache
+def _stems(folder: Path) -> set[str]:
+    return {path.stem for path in folder.iterdir()}
+
+
+OWNERS = {"pinch_baselines": "a baseline", "pinch_agents": "an agent"}
+
+
+def title_of(function: Callable[..., object]) -> str:
+    """Of one of our kernels, as in "a baseline: tabu search"."""
+    owner = OWNERS.get(function.__module__.partition(".")[0], "the environment")
+    return f"{owner}: {function.__name__.replace('_', ' ').strip()}"
+
+
+def announcing(title: str, is_kept: bool) -> contextlib.AbstractContextManager[object]:
+    """Within this, the part is named if Numba compiles anything, and not if it only loads."""
+    listening: contextlib.AbstractContextManager[object]
+    listening = event.install_listener("numba:compile", _WhileCompiling(title, is_kept))
+    return listening
+
+
+class _WhileCompiling(event.Listener):  # type: ignore[misc]
+    """Says so, and pauses the collector: the compiler keeps most of its millions of objects."""
+
+    def __init__(self, title: str, is_kept: bool) -> None:
+        self._title = title
+        self._is_kept = is_kept
+        self._collected = list[bool]()
+
+    def on_start(self, _: object) -> None:
+        later = "Later runs reuse them" if self._is_kept else "Set NUMBA_CACHE_DIR to keep them"
+        say_once(f"pinch-env: compiling the parts that are new to this run. {later}.")
+        say_once(f"  {self._title}")
+        self._collected.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: object) -> None:
+        if self._collected.pop():
+            gc.enable()
+
+
+@functools.cache
+def say_once(line: str) -> None:
+    """Past a program that captures `sys.stderr`, but above a terminal's progress bar."""
+    if sys.__stderr__ is not None:
+        print(line, file=sys.stderr if sys.__stderr__.isatty() else sys.__stderr__, flush=True)

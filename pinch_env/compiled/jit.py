@@ -18,7 +18,7 @@ from numba.core import cgutils
 from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.compiled.cache import cached_njit
 from pinch_env.compiled.inlining import make_inlinable
-from pinch_env.compiled.interpreted import IS_INTERPRETED, interpreted, intrinsic
+from pinch_env.compiled.intrinsics import IS_INTERPRETED, interpreted, intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime (_nrt) there are no reference counts for threads to fight over.

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
 
-from pinch_env.compiled.interpreted import IS_INTERPRETED, PythonLanes, intrinsic, lane_by_lane
+from pinch_env.compiled.intrinsics import IS_INTERPRETED, PythonLanes, intrinsic, lane_by_lane
 
 Lanes: TypeAlias = Any
 DOUBLES, FLOATS = 4, 8

@@ -20,7 +20,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.np.arrayobj import populate_array
 
-from pinch_env.compiled.interpreted import IS_INTERPRETED, InterpretedRow, intrinsic
+from pinch_env.compiled.intrinsics import IS_INTERPRETED, InterpretedRow, intrinsic
 from pinch_env.compiled.jit import Callback
 
 SPARE_BYTES = 128  # after each array: keeps threads off one cache line

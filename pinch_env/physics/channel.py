@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Number
 from pinch_env.compiled.jit import call, inline_kernel, kernel
-from pinch_env.physics.room import Geometry, Receivers
+from pinch_env.physics.geometry import Geometry, Receivers
 
 BEAM_PHASES = 12
 BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BEAM_PHASES)])

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.physics.obstacles import Obstacle
-from pinch_env.physics.shading import are_inside
+from pinch_env.physics.obstacles import Obstacle, are_inside
 
 MOST_ATTEMPTS = 2000
 NO_FREE_PLACE = f"the obstacles leave no free place for everyone in {MOST_ATTEMPTS} draws"

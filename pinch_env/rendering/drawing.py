@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from pinch_env.arrays import Floats
 from pinch_env.physics.obstacles import Cylinder
 from pinch_env.rendering.scene import Scene
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.keywords import scheme_of
 
 FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"

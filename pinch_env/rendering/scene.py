@@ -7,18 +7,17 @@ from typing import cast
 import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats
-from pinch_env.model import antenna_places, links_at
+from pinch_env.checks import readable
 from pinch_env.physics.channel import received_power
-from pinch_env.physics.obstacles import Obstacle
+from pinch_env.physics.obstacles import Obstacle, are_inside
 from pinch_env.physics.placement import on_the_floor
-from pinch_env.physics.shading import are_inside
-from pinch_env.schemes.own_functions import name_of
-from pinch_env.scoring.info import Info, metric_in
-from pinch_env.scoring.own_channel import ChannelView, UserChannel
-from pinch_env.settings.declarations import n_channel_controls, objective_of, scheme_of
+from pinch_env.scoring.outcome import Info, metric_in
+from pinch_env.scoring.user_channel import ChannelView, UserChannel
+from pinch_env.scoring.user_functions import name_of
 from pinch_env.settings.derived import feeds
-from pinch_env.settings.kinds import Settings
-from pinch_env.text import readable
+from pinch_env.settings.geometry import antenna_places, links_at
+from pinch_env.settings.keywords import n_channel_controls, objective_of, scheme_of
+from pinch_env.settings.settings import Settings
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
 MOST_METRICS_IN_TITLE = 2

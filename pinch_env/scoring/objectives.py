@@ -8,7 +8,7 @@ import numpy as np
 
 from pinch_env.arrays import Floats
 from pinch_env.compiled.jit import Callback, call, callback, kernel
-from pinch_env.schemes.candidate import Candidate, Rules
+from pinch_env.scoring.candidate import Candidate, Rules
 
 FIRST_MEAN_RATE = 0.01
 LEAST_MEAN_RATE = 1e-100  # which keeps a weight finite

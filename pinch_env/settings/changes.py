@@ -11,9 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pinch_env.schemes.own_functions import name_of
-from pinch_env.settings.consistency import with_imported_only
-from pinch_env.settings.declarations import names_with, objective_of, scheme_of
+from pinch_env.scoring.user_functions import name_of
 from pinch_env.settings.derived import (
     Derived,
     coherence_steps,
@@ -23,8 +21,10 @@ from pinch_env.settings.derived import (
     reads_weights,
 )
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.keywords import Role, is_user_defined, is_yet_to_import
-from pinch_env.settings.kinds import Settings, implied_sizes
+from pinch_env.settings.keywords import names_with, objective_of, scheme_of
+from pinch_env.settings.kinds_of_values import Role, is_user_defined, is_yet_to_import
+from pinch_env.settings.settings import Settings, implied_sizes
+from pinch_env.settings.validate import with_imported_only
 
 Kind = TypeVar("Kind", bound=Settings)
 REPLACED_STARTS = {"start": "positions", "bystanders_m": "bystanders"}  # of a file, by keyword

@@ -7,9 +7,9 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.compiled.lanes import FLOATS
-from pinch_env.control import WHOLE, ActionMode
-from pinch_env.schemes.noma.entry import OPTIMAL_POWER
-from pinch_env.settings.declarations import (
+from pinch_env.scoring.schemes import OPTIMAL_POWER
+from pinch_env.settings.action_modes import WHOLE, ActionMode
+from pinch_env.settings.keywords import (
     FUNCTION_KEYWORDS,
     KEYWORDS,
     RAW_OBSERVATIONS,
@@ -21,7 +21,7 @@ from pinch_env.settings.declarations import (
     remembers,
     scheme_of,
 )
-from pinch_env.settings.keywords import Role, is_user_defined
+from pinch_env.settings.kinds_of_values import Role, is_user_defined
 
 SPEED_OF_LIGHT = 299_792_458.0
 COHERENCE_WAVELENGTHS = 0.423  # the walk over which scatter decorrelates, by Clarke's model

@@ -1,189 +1,401 @@
-"""What a keyword declares of itself. Each entry is a field in `declarations.py`."""
+"""Each keyword's default, role, limits and help."""
 
 import dataclasses
-import enum
 import math
-import sys
-from collections.abc import Callable, Collection
-from typing import Any, NamedTuple, Protocol, Self
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pinch_env import checks
-from pinch_env.control import ActionMode
-from pinch_env.schemes.declaration import Declaration
-from pinch_env.schemes.own_functions import import_function
+from pinch_env.arrays import Complexes, Floats, Ints
+from pinch_env.checks import HIGHEST_TARGET, MOST_USERS
+from pinch_env.physics.fading import Fading
+from pinch_env.physics.obstacles import Obstacle, Obstacles
+from pinch_env.physics.placement import PLACEMENTS, Placement
+from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry
+from pinch_env.scoring.outcome import REWARDS, Info
+from pinch_env.scoring.schemes import NO_CHOICE, SCHEMES, SchemeEntry
+from pinch_env.scoring.user_channel import Channel, as_channel
+from pinch_env.scoring.user_objective import Objective, user_objective_entry
+from pinch_env.scoring.user_scheme import Scheme, user_scheme_entry
+from pinch_env.settings.action_modes import SLIDING, TOGGLING
+from pinch_env.settings.drops import Drops
+from pinch_env.settings.kinds_of_values import (
+    Choice,
+    Coordinates,
+    Count,
+    Implied,
+    ImpliedSwitch,
+    Need,
+    Only,
+    Preset,
+    Real,
+    Role,
+    Switch,
+    is_user_defined,
+    keyword,
+    keywords_of,
+)
+
+RewardFunction = Callable[[Info, Info], float]
+ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
+SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
+RAW_OBSERVATIONS = ("channel", "relative")
+OBSERVATIONS = ("lookahead", *RAW_OBSERVATIONS)
+NOT_CHOSEN = Implied(NO_CHOICE)  # the scheme has no such choice
+METRES, DECIBEL_MILLIWATTS = Real(0.01, 1e4), Real(-300, 300)
+PILOTS = Need(
+    lambda settings: settings.csi == "pilots", "csi='pilots'; 'perfect' knows every position"
+)
 
 
-class Role(enum.Enum):
-    """What a keyword changes. Suites, exports and files of drops go by this."""
-
-    LINKS = "how links follow from positions, so given links include it already"
-    DRAW = "what is drawn at a reset, so exported users and links include it already"
-    TASK = "what is to be solved"
-    SCORING = "how a state is served and scored, but not where anyone is"
-    DIFFICULTY = "how hard the best configuration is to find, but not which it is"
-    SHOWN = "what a policy sees or is paid, but neither the task nor its score"
+def _has_fading_to_redraw(settings: "Declared") -> bool:
+    is_random = settings.rician_k_db is not None or settings.blockage_per_m > 0
+    return is_random or settings.channel is not None
 
 
-class Count(NamedTuple):
-    low: int
-    high: int
+class CheckedLater:
+    """For a keyword whose values depend on other keywords."""
 
-    def checked(self, name: str, value: object) -> int:
-        return checks.count(name, value, self.low, self.high)
-
-
-class Real(NamedTuple):
-    low: float
-    high: float
-
-    def checked(self, name: str, value: object) -> float:
-        is_endless = isinstance(value, str) and value == "inf"  # as JSON holds it
-        return checks.number(name, math.inf if is_endless else value, self.low, self.high)
-
-
-class Switch:
     @staticmethod
-    def checked(name: str, value: object) -> bool:
-        if not (isinstance(value, int | np.bool_) and value in (0, 1)):  # as JSON holds a default
-            raise ValueError(f"{name} must be True or False, not {value!r}")
-        return bool(value)
-
-
-class Choice(NamedTuple):
-    names: Collection[str]
-    takes_function: bool = False  # which may be named as "module:name"
-
-    def checked(self, name: str, value: object) -> object:
-        if self.takes_function and is_user_defined(value):
-            return value
-        if not self.names:
-            raise ValueError(f"{name} must be a function or None, not {value!r}")
-        return checks.choice(name, value, self.names)
-
-
-class Coordinates(NamedTuple):
-    """Metres from the room's centre. The settings check them against the room."""
-
-    n_axes: int = 1
-
-    def checked(self, name: str, value: object) -> object:
+    def checked(name: str, value: object) -> object:
         return value
 
 
-class Values(Protocol):
-    """One of the kinds above, or a keyword's own."""
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Declared:
+    """Every keyword, with the default of the paper's environment."""
 
-    def checked(self, name: str, value: object) -> object: ...
-
-
-class Need(NamedTuple):
-    """What must hold of the settings, for a keyword to have any effect."""
-
-    holds: Callable[[Any], bool]
-    text: str
-
-
-class Only(NamedTuple):
-    """The one kind of antenna that a keyword applies to. For the other, it must be left at None."""
-
-    control: ActionMode
-    reason: str
-
-
-class Keyword(NamedTuple):
-    role: Role
-    help: str
-    values: Values
-    label: str = ""  # for an axis, with its unit
-    may_be_none: bool = False
-    shapes_spaces: bool = False
-    needs: Need | None = None
-    only: Only | None = None
-
-    @property
-    def is_exported(self) -> bool:
-        return self.role not in (Role.DRAW, Role.SHOWN)
-
-    @property
-    def takes_function(self) -> bool:
-        return isinstance(self.values, Choice) and self.values.takes_function
-
-
-def keyword(default: object, role: Role, help: str, values: Values, **more: Any) -> Any:
-    """A field of the settings."""
-    entry = Keyword(role, help, values, may_be_none=default in (None, ()), **more)
-    return dataclasses.field(default=default, metadata={"keyword": entry})
-
-
-def inherited(parent: type, name: str, default: object, **changes: Any) -> Any:
-    """The parent's field, with another default."""
-    entry = keywords_of(parent)[name]._replace(**changes)
-    return dataclasses.field(default=default, metadata={"keyword": entry})
-
-
-def keywords_of(kind: type) -> dict[str, Keyword]:
-    """A user's subclass may have more fields, which declare nothing."""
-    fields = dataclasses.fields(kind)
-    return {
-        field.name: field.metadata["keyword"] for field in fields if "keyword" in field.metadata
-    }
-
-
-def is_user_defined(value: object) -> bool:
-    """Whether a setting is a user's function, or names one as `module:name`."""
-    is_named = isinstance(value, str) and ":" in value
-    return is_named or callable(value) or isinstance(value, Declaration)
-
-
-def is_yet_to_import(value: object) -> bool:
-    """Whether it names a function in a module that nobody has imported. Settings import none."""
-    return (
-        isinstance(value, str)
-        and is_user_defined(value)
-        and value.partition(":")[0] not in sys.modules
+    n_users: int = keyword(
+        8,
+        Role.TASK,
+        "N, the number of users.",
+        Count(1, MOST_USERS),
+        label="users",
+        shapes_spaces=True,
+    )
+    n_waveguides: int = keyword(
+        2,
+        Role.TASK,
+        "K, the number of waveguides.",
+        Count(1, 16),
+        label="waveguides",
+        shapes_spaces=True,
+    )
+    n_antennas: int = keyword(
+        20,
+        Role.TASK,
+        "M, the antennas on each waveguide. They must be half a wavelength apart.",
+        Count(2, 1024),
+        label="antennas per waveguide",
+        shapes_spaces=True,
+    )
+    length_m: float = keyword(
+        10.0,
+        Role.LINKS,
+        "The room's size along x, which is along the waveguides.",
+        METRES,
+        label="room's length (m)",
+    )
+    width_m: float = keyword(
+        8.0, Role.LINKS, "The room's size along y.", METRES, label="room's width (m)"
+    )
+    height_m: float = keyword(
+        3.0,
+        Role.LINKS,
+        "The waveguides' height above the users.",
+        METRES,
+        label="waveguides' height (m)",
+    )
+    carrier_hz: float = keyword(
+        28e9,
+        Role.LINKS,
+        "The carrier frequency.",
+        Real(1e6, 1e13),
+        label="carrier frequency (Hz)",
+    )
+    n_eff: float = keyword(
+        1.4,
+        Role.LINKS,
+        "The waveguides' effective refractive index.",
+        Real(1, 100),
+        label="refractive index",
+    )
+    tx_power_dbm: float = keyword(
+        10.0,
+        Role.LINKS,
+        "The power budget of each waveguide.",
+        DECIBEL_MILLIWATTS,
+        label="transmit power (dBm)",
+    )
+    noise_dbm: float = keyword(
+        -90.0,
+        Role.LINKS,
+        "The noise power at each receiver.",
+        DECIBEL_MILLIWATTS,
+        label="noise power (dBm)",
+    )
+    min_rate: float = keyword(
+        Preset.of(0.1),
+        Role.SCORING,
+        "Each user's target in bit/s/Hz, below which it is in outage. Under `weighted` it is 0.",
+        Real(0, HIGHEST_TARGET),
+        label="target rate (bit/s/Hz)",
+    )
+    waveguide_loss_db_per_m: float = keyword(
+        0.0,
+        Role.LINKS,
+        "The loss inside a waveguide, counted from its feed.",
+        Real(0, 100),
+        label="waveguide loss (dB/m)",
+    )
+    power: str = keyword(
+        Implied("sca"),
+        Role.SCORING,
+        "The rule that splits the power. It follows a built-in objective, and your own needs one.",
+        CheckedLater,
+        label="power rule",
+    )
+    sic_order: str = keyword(
+        Implied("optimal"),
+        Role.SCORING,
+        "NOMA's decoding order: by rising SINR, or with `channel` by rising channel gain.",
+        CheckedLater,
+        label="decoding order",
+    )
+    reward: str | RewardFunction = keyword(
+        "sum_rate",
+        Role.SHOWN,
+        "What a step pays: the score (under two names), its change, or its rise above the best.",
+        Choice(REWARDS, takes_function=True),
+    )
+    observation: str = keyword(
+        Implied("lookahead"),
+        Role.SHOWN,
+        "What an agent sees. Where an action sets all antennas, the default is `channel`.",
+        Choice(OBSERVATIONS),
+        shapes_spaces=True,
+    )
+    max_steps: int | None = keyword(
+        None,
+        Role.DIFFICULTY,
+        "An episode's length. By default it is 64, or the number of actions if that is more.",
+        Count(1, 10**12),
+        label="steps in an episode",
+    )
+    waveguide_y_m: Sequence[float] | None = keyword(
+        None,
+        Role.LINKS,
+        "The K waveguides' places. By default they are evenly spaced.",
+        Coordinates(),
+    )
+    placement: str | Placement = keyword(
+        "uniform",
+        Role.DRAW,
+        "Where users stand at the start.",
+        Choice(PLACEMENTS, takes_function=True),
+    )
+    blockage_per_m: float = keyword(
+        0.0,
+        Role.DRAW,
+        "φ. A link of length r is clear with probability exp(−φ·r), and otherwise zero.",
+        Real(0, 100),
+        label="blockage (1/m)",
+    )
+    fading: str | Fading | None = keyword(
+        None, Role.DRAW, "Your own factor on each link.", Choice((), takes_function=True)
+    )
+    antenna_x_m: Sequence[float] | None = keyword(
+        None,
+        Role.LINKS,
+        "The M fixed antennas' places. By default they run from wall to wall.",
+        Coordinates(),
+        only=Only(TOGGLING, "for antennas that slide, give the reset option 'positions'"),
+    )
+    objective: str | ObjectiveFunction | Objective = keyword(
+        "sum_rate",
+        Role.SCORING,
+        "What a state scores.",
+        Choice(OBJECTIVES, takes_function=True),
+    )
+    csi: str = keyword(
+        "perfect",
+        Role.DIFFICULTY,
+        "Whether the controller knows every link, or only what it has measured.",
+        Choice(("perfect", "pilots")),
+        label="channel knowledge",
+    )
+    position_error_m: float = keyword(
+        0.0,
+        Role.DIFFICULTY,
+        "Under pilots, the standard deviation of each believed coordinate.",
+        Real(0, 1e4),
+        label="position error (m)",
+        needs=PILOTS,
+    )
+    drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.", CheckedLater)
+    scheme: str | SchemeFunction | Scheme = keyword(
+        "noma",
+        Role.SCORING,
+        "How rates and power follow from the channels.",
+        Choice(SCHEMES, takes_function=True),
+    )
+    rician_k_db: float | None = keyword(
+        None,
+        Role.DRAW,
+        "Rician fading, with scatter this much weaker than the line of sight. 10 is typical.",
+        Real(-100, 100),
+        label="Rician factor (dB)",
+    )
+    obstacles: Sequence[Obstacle] = keyword(
+        (),
+        Role.LINKS,
+        "A list of `Cuboid` and `Cylinder`, which weaken the links through them.",
+        Obstacles,
+    )
+    speed_m_per_s: float = keyword(
+        0.0, Role.TASK, "How fast users walk.", Real(0, 1000), label="users' speed (m/s)"
+    )
+    step_s: float = keyword(
+        125e-6, Role.TASK, "How long a step lasts.", Real(1e-9, 10), label="length of a step (s)"
+    )
+    sway_m: float = keyword(
+        0.0,
+        Role.TASK,
+        "At each step, a walking user is off its path by fresh Gaussian noise of this size.",
+        Real(0, 100),
+        label="users' sway (m)",
+        needs=Need(lambda settings: settings.stride_m > 0, "users who walk"),
+    )
+    coherence_s: float | None = keyword(
+        None,
+        Role.TASK,
+        "Rician scatter, random blockage and a channel's draws are renewed this often. By default "
+        "only the scatter is, every 0.423·λ/v where users walk. `inf` renews nothing.",
+        Real(1e-9, math.inf),
+        label="coherence time (s)",
+        needs=Need(_has_fading_to_redraw, "rician_k_db or blockage_per_m, or a channel"),
+    )
+    antenna_speed_m_per_s: float | None = keyword(
+        None,
+        Role.TASK,
+        "How fast antennas slide. By default they arrive at once.",
+        Real(0, 1e9),
+        label="antennas' speed (m/s)",
+        only=Only(SLIDING, "an antenna that is toggled stays where it is"),
+    )
+    start: str | None = keyword(
+        None,
+        Role.TASK,
+        "Whether antennas start spread out, or at the centre.",
+        Choice(("even", "centre")),
+        only=Only(SLIDING, "for toggled antennas, give the reset option 'active'"),
+    )
+    result: str = keyword(
+        Implied("best"),
+        Role.SCORING,
+        "Whether one state earns the score, or the episode's mean, as by default if things change.",
+        Choice(("best", "mean")),
+    )
+    n_bystanders: int = keyword(
+        0,
+        Role.TASK,
+        "B, the receivers who are not served, such as eavesdroppers, for a `Scheme`.",
+        Count(0, 64),
+        label="bystanders",
+        shapes_spaces=True,
+    )
+    bystanders_m: Sequence[Sequence[float]] | None = keyword(
+        None,
+        Role.TASK,
+        "Their (B, 2) places. By default they are drawn uniformly.",
+        Coordinates(n_axes=2),
+    )
+    memory_steps: float = keyword(
+        20.0,
+        Role.SCORING,
+        "Under `proportional_fair`, each step moves a mean rate by one part in so many.",
+        Real(1, 1e6),
+        label="memory (steps)",
+        needs=Need(lambda settings: has_mean_rates(settings), "objective='proportional_fair'"),
+    )
+    association: str = keyword(
+        Implied("chosen"),
+        Role.TASK,
+        "Whether moves choose each user's waveguide, or it joins the lit one that it hears best.",
+        Choice(("chosen", "strongest")),
+    )
+    slotted: bool = keyword(
+        ImpliedSwitch(False),
+        Role.TASK,
+        "Whether a step is served on the channels that the policy saw, and they change after it. "
+        "It is on by default wherever one action can set everything at once.",
+        Switch,
+    )
+    action: str | None = keyword(
+        "one",
+        Role.DIFFICULTY,
+        "Whether an action is one move or toggle, or sets all users and antennas.",
+        Choice(("one", "all")),
+        shapes_spaces=True,
+        only=Only(TOGGLING, "an action always has a target for every antenna that slides"),
+    )
+    n_segments: int = keyword(
+        1,
+        Role.LINKS,
+        "Each waveguide is cut into so many equal segments, and each is fed at its left end.",
+        Count(1, 1024),
+        label="segments per waveguide",
+    )
+    channel: str | Callable[..., ArrayLike] | Channel | None = keyword(
+        None,
+        Role.SCORING,
+        "Your own way in which a waveguide's antennas add up. By default their links are summed.",
+        Choice((), takes_function=True),
     )
 
 
-def try_importing(role: str, value: object) -> bool:
-    """Whether that worked, or was needless. The making of an environment raises any error again."""
-    try:
-        if is_user_defined(value):
-            import_function(role, value)
-    except ValueError:
-        return False
-    return True
+KEYWORDS = keywords_of(Declared)
+FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
+DECLARING = ("channel", "scheme", "objective")  # those that may be a `Declaration`
 
 
-# Settings are copied with `dataclasses.replace`, which passes every value back in as if the user
-# had given it. So the values that the user did not give are marked by their type.
-# Each equals, prints and is stored as the plain value.
+def names_with(role: Role) -> tuple[str, ...]:
+    return tuple(name for name, entry in KEYWORDS.items() if entry.role is role)
 
 
-class Implied(str):
-    """A default that follows from other keywords. It is chosen anew whenever those change."""
+def scheme_of(settings: Declared) -> SchemeEntry:
+    return (
+        user_scheme_entry(settings.scheme)
+        if is_user_defined(settings.scheme)
+        else SCHEMES[str(settings.scheme)]
+    )
 
 
-class ImpliedSwitch(int):
-    """The same for True or False, since `bool` can have no subclass."""
-
-    def __repr__(self) -> str:
-        return repr(bool(self))
+def n_channel_controls(settings: Declared) -> int:
+    return 0 if settings.channel is None else as_channel(settings.channel).n_controls
 
 
-class Preset(float):
-    """A default number that is zero while it does not apply, and then returns."""
-
-    when_needed: float
-
-    @classmethod
-    def of(cls, when_needed: float, is_needed: bool = True) -> Self:
-        preset = cls(when_needed if is_needed else 0)
-        preset.when_needed = when_needed
-        return preset
+def objective_of(settings: Declared) -> ObjectiveEntry:
+    objective = settings.objective
+    return (
+        user_objective_entry(objective)
+        if is_user_defined(objective)
+        else OBJECTIVES[str(objective)]
+    )
 
 
-def differ(first: object, second: object) -> bool:
-    """A type counts, since it marks a value that the user did not give."""
-    return type(first) is not type(second) or (first is not second and bool(first != second))
+def first_state(settings: Declared) -> Floats:
+    """The objective's. It is empty if nothing is remembered."""
+    of_settings = objective_of(settings).first_state
+    return of_settings(settings) if of_settings else np.empty(0)
+
+
+def has_mean_rates(settings: Declared) -> bool:
+    """Whether the state is that of proportional fairness, which shows only its mean rates."""
+    return settings.objective == "proportional_fair"
+
+
+def remembers(settings: Declared) -> bool:
+    """Whether a score depends on the steps before."""
+    return objective_of(settings).first_state is not None

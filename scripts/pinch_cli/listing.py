@@ -11,10 +11,10 @@ from pinch_baselines.catalogue import SUITES
 from pinch_baselines.policies.registry import BASELINES
 from pinch_cli.printing import print_table
 from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.control import SLIDING, WHOLE
 from pinch_env.kernels import SCHEMES
-from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.keywords import Choice, Count, Keyword
+from pinch_env.settings.action_modes import SLIDING, WHOLE
+from pinch_env.settings.keywords import KEYWORDS
+from pinch_env.settings.kinds_of_values import Choice, Count, Keyword
 
 Table = list[list[str]]
 USUAL_TOPICS = ("suites", "policies", "systems", "agents")

@@ -15,8 +15,8 @@ from pinch_cli import options
 from pinch_cli.printing import print_table
 from pinch_env import checks
 from pinch_env.arrays import Floats
+from pinch_env.checks import readable
 from pinch_env.settings.derived import action_mode_of
-from pinch_env.text import readable
 
 
 def solve(

@@ -10,7 +10,7 @@ from pinch_baselines import evaluate
 from pinch_baselines.paper.claims import Claim
 from pinch_baselines.paper.measurements import Measurements, stopped_by_change
 from pinch_env import Drops, PinchingAntennaEnv
-from pinch_env.episodes import memory
+from pinch_env.envs import memory
 
 USERS = np.random.default_rng(0).uniform(-4, 4, (8, 2))
 SNR = judge.watts(10) / judge.watts(-90)

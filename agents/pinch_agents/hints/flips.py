@@ -21,7 +21,6 @@ from pinch_env.compiled import (
     maximum,
     store,
 )
-from pinch_env.episodes.observing import bounded
 from pinch_env.kernels import (
     NOBODY,
     Task,
@@ -32,6 +31,7 @@ from pinch_env.kernels import (
     toggle_action,
     toggle_sign,
 )
+from pinch_env.simulation.observations import bounded
 
 # The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
 COLUMNS = (*(f"{kind}_{n}" for kind in ("flips", "record") for n in (1, 2, 3)), "of_record")

@@ -11,7 +11,7 @@ from pinch_baselines.locating.ranging import ranging_for
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats32
-from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.kernels import N_FEATURES, NOBODY
 
 HINTS = {

@@ -7,8 +7,8 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_env.compiled import callback
-from pinch_env.episodes.observing import bounded
 from pinch_env.kernels import Task, Workspace, can_move, move_action, toggle_action
+from pinch_env.simulation.observations import bounded
 
 COLUMNS = ("on_the_way", "way_left", "planned_gain")
 

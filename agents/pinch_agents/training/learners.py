@@ -25,9 +25,9 @@ from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_size, hinted_s
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
-from pinch_env.episodes.layouts import box_of
-from pinch_env.episodes.memory import check_fits
-from pinch_env.factory import spaces_of
+from pinch_env.envs.memory import check_fits
+from pinch_env.envs.registry import spaces_of
+from pinch_env.envs.spaces import box_of
 
 ALGORITHMS: dict[str, Any] = {
     "maskable-ppo": MaskablePPO,

@@ -36,10 +36,10 @@ from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Channel, Objective, Scheme
-from pinch_env.factory import env_of
+from pinch_env.checks import readable
+from pinch_env.envs.registry import env_of
 from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.kinds import with_declarations
-from pinch_env.text import readable
+from pinch_env.settings.settings import with_declarations
 
 
 def train(

@@ -13,10 +13,10 @@ from pinch_agents.steering import Choices, steering_of
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
-from pinch_env.episodes.inspection import knowledge_of
-from pinch_env.episodes.layouts import box_of, size_of
-from pinch_env.episodes.vector import BatchStep
-from pinch_env.factory import layout_of
+from pinch_env.envs.inspection import knowledge_of
+from pinch_env.envs.registry import layout_of
+from pinch_env.envs.spaces import box_of, size_of
+from pinch_env.envs.vector import BatchStep
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> gymnasium.Space[Floats32]:

@@ -11,8 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from pinch_env import PinchingAntennaVectorEnv
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
-from pinch_env.episodes.vector import BaseVectorEnv, BatchStep
-from pinch_env.episodes.vector_row import BatchRow
+from pinch_env.envs.vector import BaseVectorEnv, BatchRow, BatchStep
 
 
 class PinchingAntennaVecEnv(VecEnv):

@@ -16,9 +16,9 @@ from pinch_baselines.policies.registry import BASELINES, import_policy, make_pol
 from pinch_baselines.policy import Baseline, Policy, check_actions, other_action
 from pinch_baselines.support.files import shareable
 from pinch_env import Settings, checks
-from pinch_env.control import TOGGLING, WHOLE
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
+from pinch_env.envs.single import BaseEnv
+from pinch_env.settings.action_modes import TOGGLING, WHOLE
 from pinch_env.settings.derived import sets_all
 
 

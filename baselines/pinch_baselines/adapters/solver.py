@@ -13,10 +13,10 @@ from pinch_baselines.search.shortcut import moves_of_shortcut
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings, SlidingKnowledge, checks
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.control import SLIDING, TOGGLING, WHOLE, ActionMode
-from pinch_env.episodes.options import checked_configuration, checked_positions
+from pinch_env.checks import told_apart
+from pinch_env.envs.options import checked_configuration, checked_positions
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.settings.derived import action_mode_of, changes_by_itself, joins_strongest
-from pinch_env.text import told_apart
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
 TOLERANCE_WAVELENGTHS = 2e-4

@@ -25,16 +25,16 @@ from pinch_baselines.policy import Baseline, Network, Policy, other_action
 from pinch_env import PinchingAntennaEnv
 from pinch_env.checks import OneActionError
 from pinch_env.compiled import compile_times
-from pinch_env.control import TOGGLING, WHOLE
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.inspection import first_fading
-from pinch_env.episodes.memory import check_fits
-from pinch_env.factory import env_of
+from pinch_env.envs.inspection import first_fading
+from pinch_env.envs.memory import check_fits
+from pinch_env.envs.registry import env_of
+from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import name_of
-from pinch_env.scoring.info import Info
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.scoring.outcome import Info
+from pinch_env.settings.action_modes import TOGGLING, WHOLE
 from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.kinds import Settings, with_full_knowledge
+from pinch_env.settings.keywords import scheme_of
+from pinch_env.settings.settings import Settings, with_full_knowledge
 
 WARM_UP_STEPS = 4
 BYTES_PER_STEP = 3400

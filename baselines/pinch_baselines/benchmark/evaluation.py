@@ -18,11 +18,11 @@ from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
-from pinch_env.episodes.memory import check_fits
-from pinch_env.settings.declarations import objective_of
+from pinch_env.envs.memory import check_fits
 from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.keywords import is_user_defined
-from pinch_env.settings.kinds import with_declarations
+from pinch_env.settings.keywords import objective_of
+from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.settings.settings import with_declarations
 
 BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 

@@ -16,7 +16,7 @@ from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
 from pinch_env.settings.derived import users_walk
 
 ANSWER_NAMES = ("alpha", "beta", "positions", "controls", "users", "links", "suite", "labelled_by")

@@ -20,10 +20,10 @@ from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, nam
 from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
-from pinch_env.episodes.memory import check_fits
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
+from pinch_env.envs.memory import check_fits
 from pinch_env.settings.derived import coherence_steps, score_changes, users_walk
-from pinch_env.settings.keywords import Implied, ImpliedSwitch
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
+from pinch_env.settings.kinds_of_values import Implied, ImpliedSwitch
 
 
 def export(

@@ -11,11 +11,11 @@ from pinch_baselines.readers.answers_file import answers_in, controls_in, target
 from pinch_baselines.readers.exported_starts import DRAWS, in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.arrays import Bools
-from pinch_env.control import SLIDING, TOGGLING, WHOLE, ActionMode
-from pinch_env.episodes.draws import first_link_draws
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.inspection import served_users
-from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.envs.inspection import served_users
+from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.envs.single import BaseEnv
+from pinch_env.kernels import first_link_draws
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.settings.derived import action_mode_of, has_draws, joins_strongest, users_walk
 
 Arrays = dict[str, Any]

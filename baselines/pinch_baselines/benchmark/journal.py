@@ -11,11 +11,11 @@ from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.support.files import check_format, check_unused
 from pinch_baselines.support.progress import note
 from pinch_env import Drops
-from pinch_env.identity import fingerprint
+from pinch_env.compiled.fingerprint import fingerprint
 from pinch_env.kernels import import_function
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS
 from pinch_env.settings.derived import has_slots
-from pinch_env.settings.keywords import is_user_defined
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS
+from pinch_env.settings.kinds_of_values import is_user_defined
 
 JOURNAL_FORMAT = 7
 LINE_START = b'{"format": '

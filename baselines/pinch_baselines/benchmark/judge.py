@@ -8,21 +8,21 @@ from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.suites import COSMETIC, ResetArguments, Suite
-from pinch_env.control import TOGGLING
-from pinch_env.crosscheck import difference_from_reference
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.inspection import (
+from pinch_env.envs.inspection import (
+    difference_from_reference,
     differing_settings,
     differing_start,
     n_trusted_functions,
     steps_taken,
 )
-from pinch_env.factory import confirm_every_step, env_of
+from pinch_env.envs.registry import confirm_every_step, env_of
+from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import name_of
-from pinch_env.scoring.info import Info
-from pinch_env.settings.declarations import remembers
+from pinch_env.scoring.outcome import Info
+from pinch_env.settings.action_modes import TOGGLING
 from pinch_env.settings.derived import action_mode_of, changes_by_itself, joins_strongest
-from pinch_env.settings.kinds import Settings
+from pinch_env.settings.keywords import remembers
+from pinch_env.settings.settings import Settings
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
@@ -50,7 +50,7 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
             if difference := difference_from_reference(env):
                 raise ValueError(
                     f"drop 0 has {difference}, so these scores are not those of {suite.title}. "
-                    "After an edit of the model, make the same one in pinch_env/reference.py"
+                    "After an edit of the model, make the same one in pinch_env/reference/"
                 )
 
 

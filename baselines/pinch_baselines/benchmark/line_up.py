@@ -20,9 +20,9 @@ from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.benchmark.wrapping import offer, put_behind
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
-from pinch_env.episodes.start import check_functions
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.envs.reset import check_functions
 from pinch_env.settings.derived import action_mode_of
+from pinch_env.settings.keywords import scheme_of
 
 WRAP_IS = "wrap is a function of the environment, for your own models, agents and policies"
 MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  # in sweep.mat

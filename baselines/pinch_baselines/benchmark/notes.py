@@ -14,7 +14,6 @@ from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import settings_without_effect
-from pinch_env.settings.declarations import has_mean_rates, scheme_of
 from pinch_env.settings.derived import (
     changes_by_itself,
     joins_strongest,
@@ -23,6 +22,7 @@ from pinch_env.settings.derived import (
     score_changes,
     users_walk,
 )
+from pinch_env.settings.keywords import has_mean_rates, scheme_of
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:

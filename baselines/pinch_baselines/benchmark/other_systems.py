@@ -18,17 +18,18 @@ from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
-from pinch_env.control import TOGGLING
-from pinch_env.episodes.options import Start
-from pinch_env.factory import confirm_every_step, toggling_env_of
+from pinch_env.envs.build import Service, score_of
+from pinch_env.envs.options import Start
+from pinch_env.envs.registry import confirm_every_step, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, import_function
-from pinch_env.model import Service, antenna_places, score_of
-from pinch_env.scoring.info import Info, metric_in
-from pinch_env.scoring.own_objective import needs_metrics
-from pinch_env.settings.declarations import KEYWORDS, names_with, objective_of, remembers, scheme_of
+from pinch_env.scoring.outcome import Info, metric_in
+from pinch_env.scoring.user_objective import needs_metrics
+from pinch_env.settings.action_modes import TOGGLING
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, lag_steps
-from pinch_env.settings.keywords import Implied, Role, is_user_defined
-from pinch_env.settings.kinds import takes_waypoint_seed, with_full_knowledge
+from pinch_env.settings.geometry import antenna_places
+from pinch_env.settings.keywords import KEYWORDS, names_with, objective_of, remembers, scheme_of
+from pinch_env.settings.kinds_of_values import Implied, Role, is_user_defined
+from pinch_env.settings.settings import takes_waypoint_seed, with_full_knowledge
 
 MOST_MOMENTS = 8
 OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")

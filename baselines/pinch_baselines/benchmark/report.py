@@ -30,8 +30,8 @@ from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimat
 from pinch_baselines.support.markdown import markdown
 from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats
-from pinch_env.control import ACTION_MODES, SLIDING, TOGGLING
-from pinch_env.text import style_for
+from pinch_env.checks import style_for
+from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING
 
 RESULTS_FORMAT = 7
 RESULTS_FILE = "results.json"

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 from pinch_baselines.benchmark.suites import Suite
 from pinch_env import Settings
 from pinch_env.settings.derived import changes_by_itself, has_slots, links_change
-from pinch_env.settings.keywords import Implied, ImpliedSwitch
+from pinch_env.settings.kinds_of_values import Implied, ImpliedSwitch
 
 ANSWER, BEST, MEAN = "answer", "best", "mean"
 

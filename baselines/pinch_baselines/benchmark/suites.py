@@ -19,9 +19,8 @@ from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_d
 from pinch_baselines.support.files import shareable
 from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Settings, SlidingSettings, checks
 from pinch_env.arrays import Floats, Stream
-from pinch_env.episodes.given_links import options_of
-from pinch_env.episodes.options import check_drops
-from pinch_env.episodes.start import drawn_users
+from pinch_env.envs.options import check_drops, options_of
+from pinch_env.envs.reset import drawn_users
 from pinch_env.kernels import (
     Declaration,
     as_tables,
@@ -30,10 +29,10 @@ from pinch_env.kernels import (
     outside_obstacles,
 )
 from pinch_env.settings.changes import settings_with
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, names_with
 from pinch_env.settings.derived import has_slots, observations_of
-from pinch_env.settings.keywords import Implied, ImpliedSwitch, Role, differ, is_user_defined
-from pinch_env.settings.kinds import implied_sizes, import_declarations, takes_waypoint_seed
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, names_with
+from pinch_env.settings.kinds_of_values import Implied, ImpliedSwitch, Role, differ, is_user_defined
+from pinch_env.settings.settings import implied_sizes, import_declarations, takes_waypoint_seed
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6

@@ -19,8 +19,8 @@ from pinch_baselines.support.estimates import Estimate, bounds_of
 from pinch_baselines.support.markdown import markdown
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.text import on_one_line, style_for
+from pinch_env.checks import on_one_line, style_for
+from pinch_env.settings.keywords import KEYWORDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

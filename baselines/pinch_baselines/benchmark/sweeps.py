@@ -21,9 +21,9 @@ from pinch_baselines.readers.values import read_over
 from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
-from pinch_env.identity import fingerprint
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.compiled.fingerprint import fingerprint
 from pinch_env.settings.derived import action_mode_of
+from pinch_env.settings.keywords import scheme_of
 
 MOST_VALUES = 100_000
 

@@ -10,8 +10,8 @@ from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.suites import Suite, in_short
 from pinch_env import Cuboid, Cylinder, Settings
 from pinch_env.kernels import SCHEMES, name_of
-from pinch_env.settings.declarations import KEYWORDS, NOT_CHOSEN
-from pinch_env.settings.keywords import Implied
+from pinch_env.settings.keywords import KEYWORDS, NOT_CHOSEN
+from pinch_env.settings.kinds_of_values import Implied
 
 SCHEMES_CHOICES = ("power", "sic_order")
 

@@ -15,8 +15,8 @@ from pinch_baselines.policies.nearest import Nearest
 from pinch_baselines.policy import Baseline, Policy
 from pinch_env import Settings, solve_exact, solve_mo, solve_sca
 from pinch_env.arrays import Floats
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.factory import toggling_env_of
+from pinch_env.envs.registry import toggling_env_of
+from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import long_traces
 
 EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it does not give

@@ -4,7 +4,7 @@ from pinch_baselines.search.climber import Climber
 from pinch_baselines.search.sweeps import coalition_value, resume_sweeps
 from pinch_env import Knowledge
 from pinch_env.kernels import Rules, score_by_serving, score_in_closed_form, serve_by_split
-from pinch_env.settings.declarations import scheme_of
+from pinch_env.settings.keywords import scheme_of
 
 
 class CoalitionGame(Climber):

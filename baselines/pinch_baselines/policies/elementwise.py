@@ -8,8 +8,8 @@ from pinch_baselines.search.coordinates import REFINEMENTS, sweep_coordinates
 from pinch_baselines.search.placing import Groups, Plan, SlidingSearch, matched_x, remoteness
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
-from pinch_env.settings.declarations import scheme_of
 from pinch_env.settings.derived import changes_by_itself
+from pinch_env.settings.keywords import scheme_of
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS = 200, 48  # for one antenna in one sweep

@@ -12,7 +12,7 @@ from pinch_baselines.search.search import Search
 from pinch_baselines.search.sequences import DEPTH, SequenceSearch
 from pinch_baselines.search.tuning import checked_penalty
 from pinch_env import Knowledge, Settings, checks
-from pinch_env.control import SLIDING, TOGGLING, WHOLE
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
 from pinch_env.settings.derived import action_mode_of, joins_strongest, score_changes, users_walk
 
 

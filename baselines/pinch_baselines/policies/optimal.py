@@ -10,8 +10,8 @@ from pinch_baselines.search.planner import NO_WALKING, Planner
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats, Ints
-from pinch_env.settings.declarations import remembers
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, joins_strongest, sets_all
+from pinch_env.settings.keywords import remembers
 
 MAX_ENUMERATED = 2**27  # configurations: about a minute
 MAX_TABLE = 2**24  # gains per waveguide: 128 MB

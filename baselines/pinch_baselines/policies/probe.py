@@ -12,7 +12,7 @@ from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.settings.derived import changes_by_itself, sets_all
-from pinch_env.settings.keywords import is_user_defined
+from pinch_env.settings.kinds_of_values import is_user_defined
 
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
 

@@ -5,7 +5,7 @@ import numpy as np
 from pinch_baselines.policy import Baseline
 from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Floats, Ints
-from pinch_env.control import SLIDING, TOGGLING, WHOLE
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
 from pinch_env.settings.derived import sets_all
 
 

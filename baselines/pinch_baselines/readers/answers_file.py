@@ -16,7 +16,7 @@ from pinch_baselines.readers.axes import (
 )
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.episodes.options import checked_configuration
+from pinch_env.envs.options import checked_configuration
 from pinch_env.settings.derived import changes_by_itself, joins_strongest
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6

@@ -13,10 +13,10 @@ from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.readers.room_arrays import ROOMS, drops_in
 from pinch_baselines.support.files import check_format
 from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.control import SLIDING, TOGGLING, ActionMode
 from pinch_env.kernels import SCHEMES
-from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.keywords import (
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, ActionMode
+from pinch_env.settings.keywords import KEYWORDS
+from pinch_env.settings.kinds_of_values import (
     Coordinates,
     Count,
     Role,

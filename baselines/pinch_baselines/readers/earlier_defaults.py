@@ -7,7 +7,7 @@ from typing import Any
 from pinch_env import Settings
 from pinch_env.kernels import import_function
 from pinch_env.settings.derived import acts_at_once
-from pinch_env.settings.keywords import is_user_defined
+from pinch_env.settings.kinds_of_values import is_user_defined
 
 EARLIER_POWER = {"noma": "sca", "zf": "exact"}
 

@@ -13,12 +13,12 @@ from pinch_baselines.readers.array_file import text_of
 from pinch_baselines.readers.axes import arranged, sizes_of
 from pinch_env import Drops, Settings, checks
 from pinch_env.arrays import Complexes, Floats, Stream
-from pinch_env.control import SLIDING, TOGGLING
-from pinch_env.episodes.draws import first_link_draws
-from pinch_env.episodes.env import BaseEnv
-from pinch_env.episodes.given_links import options_of
-from pinch_env.episodes.inspection import served_users
-from pinch_env.factory import env_of
+from pinch_env.envs.inspection import served_users
+from pinch_env.envs.options import options_of
+from pinch_env.envs.registry import env_of
+from pinch_env.envs.single import BaseEnv
+from pinch_env.kernels import first_link_draws
+from pinch_env.settings.action_modes import SLIDING, TOGGLING
 from pinch_env.settings.derived import action_mode_of, joins_strongest
 
 DRAWS = ("channel_draws", "bystander_channel_draws")

@@ -9,8 +9,8 @@ import numpy as np
 from pinch_baselines.readers.axes import AXES, Reading, readings, spelt
 from pinch_env import Drops, checks
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.settings.declarations import KEYWORDS
-from pinch_env.settings.keywords import Count
+from pinch_env.settings.keywords import KEYWORDS
+from pinch_env.settings.kinds_of_values import Count
 
 ROOMS = ("users", "links")
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}

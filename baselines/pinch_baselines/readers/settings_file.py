@@ -10,7 +10,7 @@ from typing import Any
 
 from pinch_baselines.readers.text_file import read_text
 from pinch_env import checks
-from pinch_env.settings.declarations import FUNCTION_KEYWORDS, KEYWORDS
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS
 
 ENV_KEYWORDS = list(KEYWORDS)
 PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')

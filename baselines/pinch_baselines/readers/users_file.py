@@ -12,7 +12,7 @@ from pinch_baselines.readers.users_table import HEIGHT_WORDS, User, read_table
 from pinch_baselines.support.progress import note
 from pinch_env import Settings, checks
 from pinch_env.arrays import Floats
-from pinch_env.limits import MOST_USERS
+from pinch_env.checks import MOST_USERS
 
 
 def read_users(path: Path, encoding: str | None = None) -> list[User]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_env import Knowledge
 from pinch_env.arrays import Floats
-from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.kernels import Configuration, fill_links
 from pinch_env.settings.derived import lag_steps
 

@@ -9,8 +9,8 @@ from pinch_baselines.search.futures import Future, improve_aims
 from pinch_baselines.search.placing import wall_to_wall
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
-from pinch_env.control import SLIDING
-from pinch_env.episodes.memory import check_fits
+from pinch_env.envs.memory import check_fits
+from pinch_env.settings.action_modes import SLIDING
 from pinch_env.settings.derived import lag_steps
 
 # Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.

@@ -11,8 +11,8 @@ from pinch_baselines.search.controls import best_controls
 from pinch_baselines.search.foresight import next_users
 from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
-from pinch_env.control import SLIDING
-from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.settings.action_modes import SLIDING
 from pinch_env.settings.derived import (
     changes_by_itself,
     places_in_segment,

@@ -7,8 +7,8 @@ from pinch_baselines.search.search import Search, appraise, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Ints
 from pinch_env.kernels import Configuration, hold_action, is_redrawn
-from pinch_env.settings.declarations import remembers
 from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all, users_walk
+from pinch_env.settings.keywords import remembers
 
 Goal = tuple[Ints, Bools]  # an assignment and the active antennas
 STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on validation drops

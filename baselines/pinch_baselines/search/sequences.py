@@ -9,7 +9,7 @@ from pinch_baselines.search.planner import search_in
 from pinch_baselines.search.tuning import served_idle_penalty_in
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats
-from pinch_env.episodes.memory import check_fits
+from pinch_env.envs.memory import check_fits
 from pinch_env.settings.derived import lag_steps, score_changes
 
 DEPTH, WIDTH = 24, 32

@@ -8,9 +8,9 @@ from pinch_baselines.search.controls import best_controls, score_controls
 from pinch_baselines.search.route import scratch_copy, take_action
 from pinch_env import Knowledge
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.control import TOGGLING, WHOLE, ActionMode
-from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.kernels import Configuration
+from pinch_env.settings.action_modes import TOGGLING, WHOLE, ActionMode
 from pinch_env.settings.derived import changes_by_itself, sets_all
 
 ROUNDS_WITH_CONTROLS = 3  # of choosing antennas for the controls, and controls for the antennas

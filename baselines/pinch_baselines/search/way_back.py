@@ -15,8 +15,8 @@ from pinch_baselines.search.route import (
 from pinch_baselines.search.sweeps import score_after
 from pinch_env import Knowledge, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
-from pinch_env.control import SLIDING, TOGGLING, WHOLE
-from pinch_env.episodes.knowledge import BaseKnowledge
+from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
 from pinch_env.settings.derived import action_mode_of, changes_by_itself
 
 CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' usual error

@@ -2,7 +2,7 @@
 
 import re
 
-from pinch_env.text import on_one_line
+from pinch_env.checks import on_one_line
 
 # Only where a character has a meaning, so that `min_rate` and [0, 0.02] also read well unrendered.
 MARKUP = re.compile(

@@ -17,7 +17,7 @@ from typing import Any
 import cloudpickle
 
 from pinch_env.compiled import instructions
-from pinch_env.identity import is_library
+from pinch_env.compiled.fingerprint import is_library
 from pinch_env.kernels import NotCompiledWarning
 
 FUNCTION_PATH = re.compile(r"([\w.]+):[\w.]+")

@@ -10,7 +10,7 @@ from scipy import stats
 import judge
 from helpers import STORED, assert_same, make, run_beside_ray, run_episode
 from pinch_baselines import SUITE_NAMES, Report, Sweep, evaluate, make_policy, make_suite
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
 
 
 def untimed(report):

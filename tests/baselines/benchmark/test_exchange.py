@@ -14,7 +14,7 @@ import judge
 from helpers import ROOT, SMALL, STORED, all_configurations, make
 from pinch_baselines import evaluate, export, make_suite
 from pinch_env import Drops
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
 
 D = 3
 ALPHA = np.tile(np.eye(2, dtype=bool), (D, 1, 4))

@@ -8,7 +8,7 @@ from helpers import SMALL, random_system
 from pinch_baselines import evaluate, make_suite
 from pinch_baselines.benchmark.judge import Judge
 from pinch_env import reference
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
 
 SHORT = {"n_drops": 2, "max_steps": 6}
 
@@ -154,7 +154,7 @@ def test_so_is_an_objective_that_departs_from_it_at_the_same_rates(suite, monkey
         served = serve(*arguments, **keywords)
         return served._replace(score=served.score + 0.01)
 
-    monkeypatch.setattr(reference, "serve", raised)
+    monkeypatch.setattr(reference.scoring, "serve", raised)
     with pytest.raises(ValueError, match="drop 0 has a score of"):
         evaluate("random", suite, **SHORT)
 

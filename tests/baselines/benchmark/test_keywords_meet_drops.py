@@ -9,7 +9,7 @@ import pytest
 from helpers import SLIDING_ID, SMALL, STEERED, by_turns, make
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
 from pinch_env import Cuboid, Drops, Objective
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 WALL = Cuboid(0, 0, 0.2, 4)

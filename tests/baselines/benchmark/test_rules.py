@@ -8,7 +8,7 @@ import pytest
 
 from helpers import ROOT, SMALL, make, run_episode
 from pinch_baselines import POLICY_NAMES, Variant, evaluate, make_policy, make_suite, sweep
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
 from pinch_env.settings.derived import action_mode_of
 
 ROOM = SMALL | {"n_drops": 4, "max_steps": 20, "split": "validation"}

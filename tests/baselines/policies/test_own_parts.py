@@ -192,7 +192,7 @@ def test_the_best_step_under_draws_gets_a_note_and_no_label(tmp_path):
 
 
 def test_an_episodes_states_count_towards_its_memory(monkeypatch):
-    monkeypatch.setattr("pinch_env.episodes.memory._usable_bytes", lambda: 2e9)
+    monkeypatch.setattr("pinch_env.envs.memory._usable_bytes", lambda: 2e9)
     check_length(make_suite(max_steps=10**5).settings)
     large = Objective(switching, state=np.zeros(4096))
     with pytest.raises(ValueError, match=r"needs about 7\.0 GB"):

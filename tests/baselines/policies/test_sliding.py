@@ -7,7 +7,7 @@ from scipy.io import loadmat, savemat
 from helpers import SLIDING_ID, STORED, make, run_episode
 from pinch_baselines import evaluate, export, from_solver, make_policy, make_suite
 from pinch_env import reference
-from pinch_env.factory import env_of
+from pinch_env.envs.registry import env_of
 
 POSITIONS = np.sort(np.random.default_rng(0).uniform(-5, 5, (3, 2, 4)))
 

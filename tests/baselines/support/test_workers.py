@@ -15,8 +15,8 @@ from helpers import ENV_ID, ROOT
 from pinch_baselines import evaluate, export, make_policy, make_suite
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Scheme
-from pinch_env.episodes import memory
-from pinch_env.factory import env_of
+from pinch_env.envs import memory
+from pinch_env.envs.registry import env_of
 
 
 def test_no_task_carries_its_functions_data(monkeypatch):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from helpers import SLIDING_ID, make
 from pinch_env import reference
-from pinch_env.episodes.inspection import scene_of
+from pinch_env.envs.inspection import scene_of
 from pinch_env.rendering.drawing import picture
 
 LOSSY = {"waveguide_loss_db_per_m": 0.5}

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import judge
 from helpers import make
 from pinch_env import Cuboid, Cylinder
-from pinch_env.episodes.inspection import scene_of
+from pinch_env.envs.inspection import scene_of
 
 
 def test_the_sinr_map_follows_the_equations():

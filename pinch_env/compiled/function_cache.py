@@ -1,0 +1,181 @@
+"""Takes a compiled function out of this process, and into another, through llvmlite.
+
+Numba's own cache cannot hold users' functions. It numbers the functions within each process, and
+loads all code into one engine, where two of the same name and number run as one (its bug 10486).
+So each function gets an engine of its own here.
+"""
+
+import contextlib
+import functools
+import hashlib
+import json
+import re
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import BinaryIO, NamedTuple, Self
+
+import llvmlite
+import numba
+import numpy as np
+from llvmlite import binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
+
+from pinch_env.compiled.cache import announcing, digest_of_module, locked, say_once, writable_folder
+from pinch_env.compiled.digests import digest_of
+from pinch_env.compiled.jit import Callback
+
+VARIABLE = re.compile(r"^(@.+?) = (?!external)(?:\w+ )*global ", re.MULTILINE)  # and no constant
+TO_PYTHON = "__excinfo_unwrap"  # these hand an exception to Python, but our stages catch them all
+_engines: list[llvm.ExecutionEngine] = []  # which hold the code for as long as the process lives
+
+
+class MachineCode(NamedTuple):
+    entry: str  # the function's symbol
+    needs: list[str]  # the symbols that the process must provide
+    object_file: bytes
+
+    @classmethod
+    def of(cls, assembly: str, entry: str) -> Self | None:
+        """From the LLVM text of a function that raises nothing. None if bound to this process."""
+        module = llvm.parse_assembly(assembly)
+        reachable = "".join(str(f) for f in module.functions if not f.name.startswith(TO_PYTHON))
+        # Numba points variables at large arrays, at C functions, and at what `print` needs.
+        if any(variable in reachable for variable in VARIABLE.findall(assembly)):
+            return None
+        symbols = (*module.functions, *module.global_variables)
+        declared = [symbol.name for symbol in symbols if symbol.is_declaration]
+        needs = [name for name in declared if not name.startswith("llvm.")]
+        return cls(entry, needs, _target_machine().emit_object(module))
+
+    def to_bytes(self) -> bytes:
+        return json.dumps([self.entry, self.needs]).encode() + b"\n" + self.object_file
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        heading, _, object_file = content.partition(b"\n")
+        entry, needs = json.loads(heading)
+        return cls(entry, needs, object_file)
+
+    def load(self) -> int | None:
+        """The function's address. None if a symbol is missing, at which LLVM would abort."""
+        if not all(map(llvm.address_of_symbol, self.needs)):
+            return None
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(self.object_file))
+        engine.finalize_object()
+        _engines.append(engine)
+        return int(engine.get_function_address(self.entry)) or None
+
+
+def processor() -> tuple[str, str, str]:
+    """The system, the model and the features that code is made for."""
+    model = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        try:
+            host = llvm.get_host_cpu_features()
+            if not numba.config.ENABLE_AVX:
+                host.update({name: False for name in host if name.startswith("avx")})
+            features = host.flatten()
+        except RuntimeError:  # LLVM cannot tell on some systems
+            features = ""
+    return llvm.get_process_triple(), model, features
+
+
+def _target_machine() -> llvm.TargetMachine:
+    system, model, features = processor()
+    target = llvm.Target.from_triple(system)
+    return target.create_target_machine(model, features, opt=int(numba.config.OPT), jit=True)
+
+
+FOLDER = "pinch-functions"
+MOST_BYTES = 64 * 2**20  # of all files together; most take 5 to 200 kB
+SEAL_BYTES = 32
+
+
+class CachedCallback(Callback):
+    """A stage around a user's function. It may allocate.
+
+    `key` must hold all that the stage depends on, beyond the source of the module that defines it.
+    """
+
+    def __init__(self, function: Callable[..., float], key: Hashable, title: str) -> None:
+        super().__init__(numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+        self._title = title
+        self._folder = writable_folder(FOLDER)
+        ours = digest_of_module(function.__module__)
+        digest = digest_of((key, ours, np.__version__, llvmlite.__version__, processor()))
+        self._path = self._folder / digest if self._folder and digest else None
+
+    @functools.cached_property
+    def address(self) -> int:
+        with global_compiler_lock, contextlib.ExitStack() as held:
+            file = None
+            with contextlib.suppress(OSError):
+                file = held.enter_context(locked(self._path)) if self._path else None
+            if file and (address := _load_file(file)):
+                return address
+            try:
+                with announcing(self._title, is_kept=self._folder is not None):
+                    address, entry = self._compile()
+            except Exception:
+                self.forget()
+                raise
+            if not (file and _store_file(file, self._machine_code(entry))):
+                self.forget()
+            return address
+
+    def forget(self) -> None:
+        """Have the next process compile afresh."""
+        say_once(f"pinch-env: {self._title} cannot be kept, so each run compiles it again.")
+        if self._path:
+            with contextlib.suppress(OSError):
+                self._path.unlink()
+
+    def _machine_code(self, entry: str) -> MachineCode | None:
+        (assembly,) = self.dispatcher.inspect_llvm().values()
+        return MachineCode.of(assembly, entry)
+
+
+def _load_file(file: BinaryIO) -> int | None:
+    """The address of the file's code, unless the file is empty or damaged."""
+    path = Path(file.name)
+    seal, content = file.read(SEAL_BYTES), file.read()
+    if seal != _seal(path, content):
+        return None
+    with contextlib.suppress(OSError):
+        path.touch()  # so that it is dropped last
+    return MachineCode.from_bytes(content).load()
+
+
+def _store_file(file: BinaryIO, code: MachineCode | None) -> bool:
+    if code is None:
+        return False
+    path = Path(file.name)
+    content = code.to_bytes()
+    try:
+        file.truncate(0)
+        file.write(_seal(path, content) + content)
+    except OSError:
+        return False
+    _drop_least_used(path.parent)
+    return True
+
+
+def _seal(path: Path, content: bytes) -> bytes:
+    """With the name, so that no function's code passes for another's."""
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _drop_least_used(folder: Path) -> None:
+    found = []
+    for path in folder.glob("[0-9a-f]" * 64):  # and nothing that a user has put there
+        with contextlib.suppress(OSError):  # another process may drop it too
+            status = path.stat()
+            found.append((status.st_mtime_ns, status.st_size, path))
+    total = 0
+    for _, size, path in sorted(found, reverse=True):
+        total += size
+        if total > MOST_BYTES:
+            with contextlib.suppress(OSError):
+                path.unlink()

@@ -1,0 +1,1 @@
+"""The interfaces of Gymnasium and PettingZoo, and the Python around the compiled step."""

@@ -1,0 +1,107 @@
+"""Actions by name, and their numbers in the `Discrete` action space."""
+
+import dataclasses
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinch_env import checks
+from pinch_env.arrays import Bools, Floats, Ints
+from pinch_env.settings.derived import joins_strongest
+from pinch_env.settings.settings import Settings
+
+
+@dataclasses.dataclass(frozen=True)
+class Move:
+    user: int
+    waveguide: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Toggle:
+    waveguide: int
+    antenna: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Hold:
+    pass
+
+
+@dataclasses.dataclass(frozen=True)
+class Actions:
+    """Encodes and decodes the actions of one system. An environment's is `env.actions`."""
+
+    n_users: int
+    n_waveguides: int
+    n_antennas: int
+
+    def move(self, user: int, waveguide: int) -> int:
+        user = checks.count("user", user, 0, self.n_users - 1)
+        return user * self.n_waveguides + self._checked(waveguide)
+
+    def toggle(self, waveguide: int, antenna: int) -> int:
+        antenna = checks.count("antenna", antenna, 0, self.n_antennas - 1)
+        n_moves = self.n_users * self.n_waveguides
+        return n_moves + self._checked(waveguide) * self.n_antennas + antenna
+
+    @property
+    def hold(self) -> int:
+        return (self.n_users + self.n_antennas) * self.n_waveguides
+
+    def decode(self, action: int) -> Move | Toggle | Hold:
+        action = checks.count("action", action, 0, self.hold)
+        n_moves = self.n_users * self.n_waveguides
+        if action < n_moves:
+            return Move(*divmod(action, self.n_waveguides))
+        return Toggle(*divmod(action - n_moves, self.n_antennas)) if action < self.hold else Hold()
+
+    def _checked(self, waveguide: int) -> int:
+        return checks.count("waveguide", waveguide, 0, self.n_waveguides - 1)
+
+
+class WholeActions:
+    """Without controls the numbers are whole. With them, each is a bin of the range −1 to 1."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._n_users = 0 if joins_strongest(settings) else settings.n_users
+        self._n_controls = settings.sizes["C"]
+        n_antennas = settings.n_waveguides * settings.n_antennas
+        self.n_options = np.array([settings.n_waveguides] * self._n_users + [2] * n_antennas)
+        self._highest = self.n_options - 1.0
+        self.size = len(self.n_options) + self._n_controls
+
+    def space(self) -> gymnasium.Space[ArrayLike]:
+        if self._n_controls:
+            return gymnasium.spaces.Box(-1, 1, (self.size,), np.float32)
+        if self._n_users:
+            return gymnasium.spaces.MultiDiscrete(self.n_options)
+        return gymnasium.spaces.MultiBinary(self.size)
+
+    def checked(self, name: str, value: ArrayLike, rows: tuple[int, ...] = ()) -> Floats:
+        """As a new array, which is clipped to a `Box`. NaN fails every comparison."""
+        given = np.asarray(value)
+        shape = (*rows, self.size)
+        if given.shape != shape or given.dtype.kind not in "fiub":
+            is_one = given.shape == rows and given.dtype.kind in "iu"
+            raise (checks.OneActionError if is_one else ValueError)(
+                f"under action='all', {name} must be numbers of shape {shape}, not "
+                f"{given.dtype} {given.shape}"
+            )
+        numbers = given.astype(float)
+        if self._n_controls:
+            checks.every(name, numbers, ~np.isnan(numbers), "a number")
+            return numbers.clip(-1, 1, out=numbers)
+        is_option = np.minimum(np.abs(np.rint(numbers)), self._highest) == numbers
+        if np.count_nonzero(is_option) < is_option.size:
+            highest = self._highest[np.argwhere(~is_option)[0, -1]]
+            checks.every(name, numbers, is_option, f"a whole number from 0 to {highest:g}")
+        return numbers
+
+    def encoded(self, assignment: Ints, active: Bools, controls: Floats) -> Ints | Floats:
+        choices: Ints = np.append(assignment[: self._n_users], active)
+        if not self._n_controls:
+            return choices
+        middles = (2 * choices + 1) / self.n_options - 1
+        return np.append(middles, controls)

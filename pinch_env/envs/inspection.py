@@ -1,0 +1,155 @@
+"""What the benchmark, training and pictures may see inside an environment. Not public API."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from pinch_env import reference
+from pinch_env.arrays import Complexes, Floats
+from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.envs.options import Start
+from pinch_env.envs.single import BaseEnv
+from pinch_env.envs.vector import BaseVectorEnv
+from pinch_env.physics.geometry import Receivers
+from pinch_env.rendering.scene import Scene
+from pinch_env.scoring.outcome import Info
+from pinch_env.scoring.schemes import OPTIMAL_POWER
+from pinch_env.scoring.user_functions import import_function
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, NOT_CHOSEN, first_state, has_mean_rates
+from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.settings.settings import Settings
+
+
+def knowledge_of(batch: BaseVectorEnv) -> BaseKnowledge:
+    """Its `all_known` follows every row, and the rest follows the first."""
+    return batch._simulator.knowledge()
+
+
+def scene_of(env: BaseEnv) -> Scene:
+    """The truth about the running episode, for pictures."""
+    return env._started().scene(0)
+
+
+def served_users(env: BaseEnv) -> Floats:
+    """(N, 2) where they were believed to be when the last step served them."""
+    users: Floats = env._started().state.served.believed_users[0].copy()
+    return users
+
+
+def steps_taken(env: BaseEnv) -> int:
+    """In all of its episodes."""
+    return env._n_steps
+
+
+def n_trusted_functions(env: BaseEnv) -> int:
+    return env._next_simulator.n_trusted_functions()
+
+
+def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
+    """The first part of the room in which the two running episodes began differently."""
+    for name in Start._fields:
+        pair = getattr(env._start, name), getattr(other._start, name)
+        parts = zip(*pair, strict=True) if name.endswith("factors") else [pair]
+        if name not in ("configuration", "positions") and not all(
+            own is others or np.array_equal(own, others) for own, others in parts
+        ):
+            return name
+    return None
+
+
+def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
+    """The keywords in which its running episode, or its next one, departs from `settings`."""
+    present = env._simulator.settings, env.settings
+    if all(vars(settings).items() <= vars(each).items() for each in present):  # as is usual
+        return []
+    return [
+        name
+        for name, value in vars(settings).items()
+        if any(
+            getattr(each, name) is not value and getattr(each, name) != value for each in present
+        )
+    ]
+
+
+def first_fading(env: BaseEnv) -> Complexes | None:
+    """The factors that the running episode drew for its users' links."""
+    return env._start.factors.fading
+
+
+SOLVER_TOLERANCE = 0.02  # bit/s/Hz on each waveguide
+REFERENCE_TOLERANCE = 1e-5
+
+
+def difference_from_reference(env: BaseEnv) -> str | None:
+    """In words, if the numbers of an episode's first or second state are not the reference's."""
+    settings = env.settings
+    info = env._started().info(0)
+    try:
+        system = system_of(settings)
+    except ValueError as error:
+        return f"no value to compare with, since {error}"
+    served = _served_by_reference(system, env, info)
+    pairs = {"sum rate": (info["sum_rate"], served.rates.sum())}
+    if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only near, and only in sum
+        tolerance = SOLVER_TOLERANCE * settings.n_waveguides
+    else:
+        tolerance = REFERENCE_TOLERANCE
+        if env._simulator.steps[0] or not has_mean_rates(settings):  # a reset moves no mean rate
+            pairs["score"] = info["score"], served.score
+    for name, (found, right) in pairs.items():
+        if not math.isclose(found, right, rel_tol=REFERENCE_TOLERANCE, abs_tol=tolerance):
+            return f"a {name} of {found:.6g}, where pinch_env.reference gives {right:.6g}"
+    return None
+
+
+def _served_by_reference(system: reference.System, env: BaseEnv, info: Info) -> reference.Served:
+    moment = env._simulator.state.served.row(0)
+    drop = env._simulator.state.drop.row(0)
+    positions = info.get("positions")
+    links = _reference_links(system, moment.receivers, positions, env._start.links)
+    beside = _reference_links(system, moment.bystanders, positions, env._start.bystander_links)
+    active = info.get("active", np.ones(links.shape[:2], bool))
+    return reference.serve_links(
+        system,
+        links,
+        info["assignment"],
+        active,
+        bystanders=beside,
+        link_draws=np.concatenate([moment.receivers.draws, moment.bystanders.draws], axis=2),
+        controls=info.get("controls", ()),
+        state=first_state(env.settings),
+        positions=positions,
+        receivers_m=np.vstack([moment.receivers.users, moment.bystanders.users]),
+        scheme_draws=drop.scheme_draws,
+        objective_draws=drop.objective_draws,
+    )
+
+
+def _reference_links(
+    system: reference.System,
+    receivers: Receivers,
+    positions: Floats | None,
+    given: Complexes | None,
+) -> Complexes:
+    if given is not None:
+        return given
+    links: Complexes = reference.links(system, receivers.users, positions)
+    if receivers.fading.size:
+        links = links * receivers.fading
+    if receivers.clear_within.size:
+        x = reference.antennas(system) if positions is None else positions
+        links = links * (reference.distances(system, receivers.users, x) < receivers.clear_within)
+    return links
+
+
+def system_of(settings: Settings) -> reference.System:
+    names = [field.name for field in dataclasses.fields(reference.System)]
+    keywords = {name: value for name, value in vars(settings).items() if name in names}
+    for name in FUNCTION_KEYWORDS:
+        if is_user_defined(keywords.get(name)):
+            keywords[name] = import_function(name, keywords[name])
+    if settings.power in OPTIMAL_POWER:
+        keywords["power"] = "exact"
+    chosen = {name: value for name, value in keywords.items() if value != NOT_CHOSEN}
+    return reference.System(**chosen)

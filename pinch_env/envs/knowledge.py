@@ -1,0 +1,475 @@
+"""The one door through which policies read a room and score configurations."""
+
+import dataclasses
+import functools
+import hashlib
+import math
+import os
+import threading
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinch_env import checks
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
+from pinch_env.compiled.jit import Callback
+from pinch_env.envs.actions import Actions, WholeActions
+from pinch_env.envs.build import shared_task
+from pinch_env.envs.options import are_possible, checked_configuration, checked_positions
+from pinch_env.envs.spaces import SLIDING_OBSERVATIONS
+from pinch_env.scoring.candidate import Candidate, Rules
+from pinch_env.settings.derived import has_views, joins_strongest, segment_middles, sets_all
+from pinch_env.settings.settings import Settings, SlidingSettings
+from pinch_env.simulation.configuration import score_each
+from pinch_env.simulation.lookahead import observe_lookahead
+from pinch_env.simulation.observations import observe_channel, observe_relative
+from pinch_env.simulation.pilots import learn_from_pilots
+from pinch_env.simulation.predictions import (
+    MOST_WAVEGUIDES_IN_CLOSED_FORM,
+    predict_in_closed_form,
+    predict_one_by_one,
+)
+from pinch_env.simulation.sliding import fill_sliding_views, score_positions, slide_antennas
+from pinch_env.simulation.state import (
+    BaseKnown,
+    BaseTask,
+    BaseWorkspace,
+    Known,
+    SlidingKnown,
+    SlidingTask,
+    Task,
+    Workspace,
+)
+from pinch_env.simulation.toggling import move_or_toggle, set_all
+
+_COUNTING = threading.Lock()
+_forks: list[None] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: _forks.append(None))
+
+
+class BaseKnowledge:
+    """It follows the episode as it goes on, and its arrays are copies.
+
+    Any thread may use it. A copy, such as a worker gets, stays at the step when it was made.
+    """
+
+    workspace_type: ClassVar[type[BaseWorkspace]]
+
+    def __init__(self, settings: Settings, task: BaseTask, all_known: BaseKnown) -> None:
+        has_drops = settings.drops is not None
+        self.settings = dataclasses.replace(settings, drops=None) if has_drops else settings
+        self.evaluations = 0  # the configurations that `score` was given in this process
+        self._was_sent = False
+        self._n_forks = len(_forks)
+        self._idle_workspaces: list[BaseWorkspace] = []
+        # For the kernels of this project's own policies.
+        self.task = task
+        self.rules: Rules = task.candidate_rules
+        self.all_known = all_known
+        self._row = 0
+        self.known = all_known.row(0)
+        self.workspace = self.workspace_type.zeros(settings.sizes)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        self._was_sent = True
+        return _rebuilt, (type(self), self.settings, self.all_known, self._row)
+
+    def afresh(self) -> Self:
+        """Another door to the same episode, with a count of its own."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), evaluations=0, _was_sent=False, _n_forks=len(_forks))
+        return twin
+
+    def of_row(self, index: int) -> Self:
+        """The door to another row of the same batch."""
+        twin = self.afresh()
+        if index != self._row:
+            twin._row, twin.known = index, self.all_known.row(index)
+        return twin
+
+    @staticmethod
+    def task_of(settings: Settings) -> BaseTask:
+        raise NotImplementedError
+
+    @property
+    def counts_all(self) -> bool:
+        """False once a copy or another process may have scored what `evaluations` misses."""
+        return not self._was_sent and self._n_forks == len(_forks)
+
+    @property
+    def users(self) -> Floats:
+        """(N, 2) positions in metres."""
+        return self.known.users.copy()
+
+    @property
+    def velocities(self) -> Floats:
+        """(N, 2) in m/s over the last step, and zero before the first."""
+        return self.known.velocities.copy()
+
+    @property
+    def bystanders(self) -> Floats:
+        """(B, 2) positions in metres."""
+        return self.known.bystanders.users.copy()
+
+    @property
+    def mean_rates(self) -> Floats:
+        """(N,) under `"proportional_fair"`, and otherwise empty."""
+        return self.state[len(self.known.users) :] if self.task.has_mean_rates else np.empty(0)
+
+    @property
+    def state(self) -> Floats:
+        """(S,) what the objective remembers."""
+        return self.known.context.state.copy()
+
+    @property
+    def controls(self) -> Floats:
+        """(C,) a channel's controls and then a scheme's, as the last action set them."""
+        return self.known.context.controls.copy()
+
+    @property
+    def steps_left(self) -> int:
+        return int(self.task.max_steps - self.known.steps)
+
+    @property
+    def channels(self) -> Complexes:
+        """(K, N) the sums of the true active links, as measured."""
+        raise NotImplementedError
+
+    def seed(self, salt: int = 0) -> int:
+        """A seed that depends on the room alone, and spares the environment's generator."""
+        digest = hashlib.sha256(str(salt).encode() + self.known.users.astype("<f8").tobytes())
+        return int.from_bytes(digest.digest()[:8], "little")
+
+    def _staying(self, controls: ArrayLike | None = None) -> ArrayLike:
+        """The action that changes no antenna."""
+        raise NotImplementedError
+
+    def _checked_controls(self, controls: ArrayLike | None) -> Floats:
+        """Clipped to what an action can set."""
+        if controls is None:
+            return self.known.context.controls
+        chosen = checks.array("controls", controls, None)
+        if chosen.shape[-1:] != self.controls.shape:
+            raise ValueError(
+                f"controls must end in shape {self.controls.shape}, not {chosen.shape}"
+            )
+        return chosen.clip(-1, 1)
+
+    def _scores(
+        self,
+        shape: tuple[int, ...],
+        score_all: Callable[[Any, Floats], None],
+        explain: Callable[[int, str], None],
+        invalid: float | None,
+    ) -> Floats:
+        """Run `score_all` in memory that no other thread has. What it skips is impossible."""
+        try:
+            workspace = self._idle_workspaces.pop()
+        except IndexError:
+            workspace = self.workspace_type.zeros(self.settings.sizes)
+        scores = np.full(math.prod(shape), math.nan if invalid is None else float(invalid))
+        score_all(workspace, scores)
+        self._idle_workspaces.append(workspace)
+        if invalid is None and np.isnan(scores).any():
+            first = int(np.isnan(scores).argmax())
+            place = list(map(int, np.unravel_index(first, shape)))
+            explain(first, f"configuration {place or ''}".strip())
+        with _COUNTING:
+            self.evaluations += len(scores)
+        return cast(Floats, scores.reshape(shape)[()])
+
+
+def _rebuilt(
+    kind: type[BaseKnowledge], settings: Settings, all_known: BaseKnown, row: int
+) -> BaseKnowledge:
+    return kind(settings, kind.task_of(settings), all_known).of_row(row)
+
+
+OBSERVERS = {
+    "lookahead": observe_lookahead,
+    "channel": observe_channel,
+    "relative": observe_relative,
+}
+PRESENT_CONTROLS: Floats = np.empty((0, 0))  # see `score_each`
+
+
+class Knowledge(BaseKnowledge):
+    """What the controller knows of the running episode. `env.unwrapped.knowledge()` makes one.
+
+    Under `csi="pilots"`, `users` and `links` are beliefs, and nothing here leads to the truth.
+    """
+
+    workspace_type = Workspace
+    known: Known
+    all_known: Known
+    task: Task
+    workspace: Workspace
+
+    @staticmethod
+    def task_of(settings: Settings) -> Task:
+        return Task(
+            **shared_task(settings),
+            change=set_all if sets_all(settings) else move_or_toggle,
+            learn=learn_from_pilots if settings.csi == "pilots" else None,
+            observe=OBSERVERS[settings.observation],
+            predict=predictor_of(settings) if settings.observation == "lookahead" else None,
+        )
+
+    @functools.cached_property
+    def actions(self) -> Actions:
+        return Actions(self.settings.n_users, self.settings.n_waveguides, self.settings.n_antennas)
+
+    @functools.cached_property
+    def _whole_actions(self) -> WholeActions:
+        return WholeActions(self.settings)
+
+    @property
+    def candidate(self) -> Candidate:
+        return self.workspace.candidate
+
+    @property
+    def _predictor(self) -> Callback:
+        return predictor_of(self.settings)
+
+    @property
+    def links(self) -> Complexes:
+        """(K, M, N) from antennas to users. A waveguide's SNR is |Σ active links|² / M_k."""
+        return self.known.config.links.copy()
+
+    @property
+    def bystander_links(self) -> Complexes:
+        """(K, M, B) the same, to the bystanders. Under pilots they stay line of sight."""
+        return self.known.config.bystander_links.copy()
+
+    @property
+    def channels(self) -> Complexes:
+        """(K, N) as measured: the sums of the active links, or a user's channels times √M_k."""
+        return self.known.config.channel.copy()
+
+    @property
+    def measured(self) -> Bools:
+        """(K, M) the antennas whose links are no guess."""
+        return self.known.measured.copy()
+
+    @property
+    def assignment(self) -> Ints:
+        """(N,) each user's waveguide now."""
+        return self.known.config.assignment.copy()
+
+    @property
+    def active(self) -> Bools:
+        """(K, M) the antennas that are on now."""
+        return self.known.config.active.copy()
+
+    def action(
+        self, assignment: ArrayLike | None, active: ArrayLike, controls: ArrayLike | None = None
+    ) -> Ints | Floats:
+        """Under `action="all"`, the action that sets an assignment (N,) and antennas (K, M).
+
+        It leaves any controls as they are, unless they are given.
+        """
+        if not sets_all(self.settings):
+            raise ValueError("only under action='all' does one action set a whole configuration")
+        configuration = checked_configuration(self.settings, assignment, active, "configuration")
+        return self._action_to(*configuration, controls)
+
+    def score(
+        self,
+        assignments: ArrayLike | None,
+        actives: ArrayLike,
+        controls: ArrayLike | None = None,
+        *,
+        invalid: float | None = None,
+    ) -> Floats:
+        """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
+
+        Each channel is the measured one, plus or minus the links of the antennas that differ. A
+        user's `channel` is called on the known links instead.
+        An impossible configuration is an error, unless `invalid` gives its score, such as −inf.
+        Under `association="strongest"` the antennas alone decide, and `assignments` may be None.
+        Any `controls` (..., C) are broadcast too, and are the present ones by default.
+        """
+        config = self.known.config
+        if assignments is None:
+            if config.has_moves:
+                raise ValueError("assignments may be None only under association='strongest'")
+            assignments = config.assignment
+        users = _exactly("assignments", assignments, config.assignment.shape, np.int64)
+        is_on = _exactly("actives", actives, config.active.shape, np.bool_)
+        chosen = PRESENT_CONTROLS
+        leading = [users.shape[:-1], is_on.shape[:-2]]
+        if controls is not None:
+            chosen = self._checked_controls(controls)
+            leading.append(chosen.shape[:-1])
+        try:
+            shape = np.broadcast_shapes(*leading)
+        except ValueError:
+            also = "" if controls is None else f", or controls {chosen.shape} do"
+            raise ValueError(
+                f"assignments {users.shape} and actives {is_on.shape} differ{also}"
+            ) from None
+        users = _flat(users, shape, config.assignment)
+        is_on = _flat(is_on, shape, config.active)
+        if controls is not None:
+            chosen = _flat(chosen, shape, config.context.controls)
+
+        def score_all(work: Workspace, scores: Floats) -> None:
+            score_each(config, self.rules, work.candidate, users, is_on, chosen, scores)
+
+        def explain(i: int, noun: str) -> None:
+            checked_configuration(self.settings, users[i], is_on[i], noun)
+
+        return self._scores(shape, score_all, explain, invalid)
+
+    def _staying(self, controls: ArrayLike | None = None) -> int | Ints | Floats:
+        if not sets_all(self.settings):
+            return self.actions.hold
+        return self._action_to(self.assignment, self.active, controls)
+
+    def _action_to(
+        self, assignment: Ints, active: Bools, controls: ArrayLike | None = None
+    ) -> Ints | Floats:
+        """`action`, for a configuration that is known to be possible."""
+        chosen = self.known.context.controls
+        if controls is not None:
+            chosen = checks.array("controls", self._checked_controls(controls), chosen.shape)
+        return self._whole_actions.encoded(assignment, active, chosen)
+
+
+def predictor_of(settings: Settings) -> Callback:
+    """The fastest stage that tells what each action would lead to."""
+    few = settings.n_waveguides <= MOST_WAVEGUIDES_IN_CLOSED_FORM
+    is_as_in_paper = settings.sic_order == "optimal" and not joins_strongest(settings)
+    if settings.is_papers_problem and few and is_as_in_paper and settings.channel is None:
+        return predict_in_closed_form
+    return predict_one_by_one
+
+
+def _exactly(name: str, value: ArrayLike, ending: tuple[int, ...], dtype: type) -> Any:
+    given = np.asarray(value)
+    if given.shape[given.ndim - len(ending) :] != ending:
+        raise ValueError(f"{name} must end in shape {ending}, not {given.shape}")
+    if given.dtype == dtype:
+        return given
+    numbers = checks.array(name, given, None)
+    converted = np.clip(numbers, -1, 2**31).astype(dtype)
+    checks.every(name, numbers, converted == numbers, "0 or 1" if dtype is np.bool_ else "whole")
+    return converted
+
+
+def _flat(values: Any, shape: tuple[int, ...], one: Any) -> Any:
+    if values.shape != (*shape, *one.shape):
+        values = np.broadcast_to(values, (*shape, *one.shape))
+    return np.require(values.reshape(math.prod(shape), *one.shape), requirements=["C", "W"])
+
+
+class SlidingKnowledge(BaseKnowledge):
+    """What the controller knows of the running episode. `env.unwrapped.knowledge()` makes one.
+
+    Under `csi="pilots"`, `users` and `velocities` are beliefs. Only `channels` tell the truth.
+    """
+
+    workspace_type = BaseWorkspace
+    settings: SlidingSettings
+    known: SlidingKnown
+    all_known: SlidingKnown
+    task: SlidingTask
+
+    @staticmethod
+    def task_of(settings: Settings) -> SlidingTask:
+        return SlidingTask(
+            **shared_task(settings),
+            change=slide_antennas,
+            observe=SLIDING_OBSERVATIONS[settings.observation].observe,
+            fill_views=fill_sliding_views if has_views(settings) else None,
+            max_move=settings.max_move_m,
+            spacing=settings.spacing_m,
+        )
+
+    @property
+    def positions(self) -> Floats:
+        """(K, M) the antennas' x in metres, ascending."""
+        return self.known.positions.copy()
+
+    @property
+    def channels(self) -> Complexes:
+        """(K, N) the sums of the true links, as measured, or a user's channels times √M."""
+        return self.known.channel.copy()
+
+    @property
+    def assignment(self) -> Ints:
+        """(N,) the waveguide that each user hears best."""
+        return self.known.outcome.assignment.copy()
+
+    @functools.cached_property
+    def _middles(self) -> Floats:
+        return np.tile(segment_middles(self.settings), self.settings.n_waveguides)
+
+    def action(self, positions: ArrayLike, controls: ArrayLike | None = None) -> Floats:
+        """The action that heads for (K, M) positions. It keeps their double precision.
+
+        It leaves any controls as they are, unless they are given.
+        """
+        offsets = np.asarray(positions, np.float64).ravel() - self._middles
+        targets = offsets / (self.task.geometry.segment / 2)
+        if controls is None and not len(self.known.context.controls):
+            return targets
+        return np.append(targets, self.known.context.controls if controls is None else controls)
+
+    def score(
+        self,
+        positions: ArrayLike,
+        controls: ArrayLike | None = None,
+        *,
+        users: ArrayLike | None = None,
+        invalid: float | None = None,
+    ) -> Floats:
+        """The objective's score of antennas at (..., K, M), whether or not they can get there.
+
+        `controls` (..., C) are broadcast with them, and are the present ones by default. Users
+        stand where they are believed to be now, or at `users` (N, 2). Positions outside their
+        segments or under λ/2 apart are an error, unless `invalid` gives their score, such as −inf.
+        """
+        ending = self.known.positions.shape
+        given = np.asarray(positions)
+        if given.shape[-2:] != ending or given.dtype.kind not in "fiu":
+            raise ValueError(
+                f"positions must be numbers that end in shape {ending}, not {given.shape}"
+            )
+        chosen = self._checked_controls(controls)
+        shape = np.broadcast_shapes(given.shape[:-2], chosen.shape[:-1])
+        flat = np.sort(
+            np.broadcast_to(given, (*shape, *ending)).astype(float, "C").reshape(-1, *ending)
+        )
+        flat_controls = (
+            np.broadcast_to(chosen, (*shape, chosen.shape[-1]))
+            .copy()
+            .reshape(len(flat), chosen.shape[-1])
+        )
+        receivers = self.known.believed
+        if users is not None:
+            receivers = receivers.replace(users=checks.array("users", users, receivers.users.shape))
+
+        def score_all(work: BaseWorkspace, scores: Floats) -> None:
+            possible = are_possible(self.settings, flat)
+            score_positions(
+                self.known,
+                receivers,
+                self.task,
+                work.candidate,
+                flat,
+                flat_controls,
+                possible,
+                scores,
+            )
+
+        def explain(i: int, noun: str) -> None:
+            checked_positions(self.settings, flat[i], noun)
+
+        return self._scores(shape, score_all, explain, invalid)
+
+    def _staying(self, controls: ArrayLike | None = None) -> Floats:
+        return self.action(self.positions, controls)

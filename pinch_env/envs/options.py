@@ -1,0 +1,285 @@
+"""The reset options, checked."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from pinch_env import checks
+from pinch_env.arrays import Bools, Complexes, Floats, Ints
+from pinch_env.checks import told_apart
+from pinch_env.compiled.fingerprint import mentions
+from pinch_env.physics.obstacles import are_inside
+from pinch_env.scoring.user_functions import import_function
+from pinch_env.settings.derived import (
+    is_to_scale,
+    joins_strongest,
+    segment_m,
+    segment_middles,
+    strongest_link_db,
+)
+from pinch_env.settings.drops import Drops
+from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.settings.settings import Settings, takes_waypoint_seed
+from pinch_env.settings.validate import checked_places
+
+SEGMENT_ROUNDING_M = 1e-9
+OPTION_DIMENSIONS = {
+    "users": 2,
+    "links": 3,
+    "assignment": 1,
+    "active": 2,
+    "waypoint_seed": 0,
+    "position_error": 2,
+    "positions": 2,
+    "bystanders": 2,
+    "bystander_links": 3,
+}
+
+
+class LinkFactors(NamedTuple):
+    """What was drawn for the links, under the names that `Drop` has. None changes nothing."""
+
+    fading: Complexes | None = None
+    clear_within: Floats | None = None
+    steady: Complexes | None = None
+
+
+class Start(NamedTuple):
+    """What is fixed about a new episode. None leaves a part to chance or to the usual rule."""
+
+    users: Floats | None = None
+    links: Complexes | None = None
+    configuration: tuple[Ints, Bools] | None = None  # the assignment and the active antennas
+    positions: Floats | None = None  # of antennas that slide
+    waypoint_seed: int | None = None
+    position_error: Floats | None = None
+    bystanders: Floats | None = None
+    factors: LinkFactors = LinkFactors()
+    bystander_factors: LinkFactors = LinkFactors()
+    bystander_links: Complexes | None = None
+
+
+def read_options(settings: Settings, options: Mapping[str, object] | Start | None) -> Start:
+    if isinstance(options, Start):  # from our own code, and checked already
+        return options
+    if not options:
+        return Start()
+    for name in options:
+        checks.choice("reset option", name, _option_names(settings))
+    given = {name: value for name, value in options.items() if value is not None}
+    users, links = _given_users_and_links(settings, given)
+    start = Start(users, links, _given_configuration(settings, given))
+    if "positions" in given:
+        start = start._replace(positions=checked_positions(settings, given["positions"]))
+    if "waypoint_seed" in given:
+        seed = checks.count("waypoint_seed", given["waypoint_seed"], 0, 2**64 - 1)
+        start = start._replace(waypoint_seed=seed)
+    if "position_error" in given:
+        if settings.csi != "pilots":
+            raise ValueError("the reset option 'position_error' needs csi='pilots'")
+        error = checks.array("position_error", given["position_error"], (settings.n_users, 2))
+        start = start._replace(position_error=error)
+    if "bystanders" in given:
+        places = checked_places(settings, given["bystanders"], "bystanders", settings.n_bystanders)
+        start = start._replace(bystanders=places)
+    beside = checked_bystander_links(settings, given.get("bystander_links"), links is not None)
+    has_places = start.bystanders is not None or settings.bystanders_m is not None
+    if beside is not None and settings.csi == "pilots" and not has_places:
+        raise ValueError("csi='pilots' starts from places, so bystander_links need bystanders too")
+    return start._replace(bystander_links=beside)
+
+
+def _option_names(settings: Settings) -> list[str]:
+    others = (
+        ["links", "bystander_links", "assignment", "active"] if settings.slides else ["positions"]
+    )
+    if not takes_waypoint_seed(settings):
+        others.append("waypoint_seed")
+    return [name for name in OPTION_DIMENSIONS if name not in others]
+
+
+def _given_users_and_links(
+    settings: Settings, given: Mapping[str, object]
+) -> tuple[Floats | None, Complexes | None]:
+    users = None
+    if "users" in given:
+        users = checked_users(settings, given["users"])
+        _check_free_to_walk(settings, users)
+    if "links" not in given:
+        return users, None
+    links = checked_links(settings, given["links"], users)
+    if users is not None:
+        return users, links
+    for role in ("channel", "scheme"):
+        function = getattr(settings, role)
+        if is_user_defined(function) and mentions(import_function(role, function), "receivers_m"):
+            raise ValueError(f"the {role} reads receivers_m, so the given links need users too")
+    return under_strongest_antennas(settings, links), links
+
+
+def _given_configuration(
+    settings: Settings, given: Mapping[str, object]
+) -> tuple[Ints, Bools] | None:
+    if joins_strongest(settings):
+        if "assignment" in given:
+            notice = "the reset option 'assignment' has no effect under association='strongest'"
+            warnings.warn(notice, stacklevel=2)
+    elif ("assignment" in given) != ("active" in given):
+        raise ValueError("the reset options 'assignment' and 'active' go together; give both")
+    if "active" not in given:
+        return None
+    return checked_configuration(settings, given.get("assignment"), given["active"], "start")
+
+
+def check_drops(settings: Settings) -> None:
+    """Raise now what would otherwise stop some later episode."""
+    if settings.drops is None:
+        return
+    for index in range(len(settings.drops)):
+        try:
+            read_options(settings, options_of(settings, settings.drops, index))
+        except ValueError as error:
+            raise ValueError(f"drop {index}: {error}") from None
+    if settings.drops.links is not None and not settings.drops._is_to_scale:
+        check_scale(settings, settings.drops.links)
+
+
+def checked_users(settings: Settings, value: object, name: str = "users") -> Floats:
+    return checked_places(settings, value, name, settings.n_users)
+
+
+def _check_free_to_walk(settings: Settings, users: Floats) -> None:
+    if settings.stride_m > 0 and settings.obstacles:
+        for n in np.flatnonzero(are_inside(settings.obstacles, users))[:1]:
+            raise ValueError(
+                f"users[{n}] = ({users[n, 0]:.15g}, {users[n, 1]:.15g}) is inside an obstacle, "
+                "so it has no free way to walk"
+            )
+
+
+def checked_configuration(
+    settings: Settings, assignment: object, active: object, noun: str
+) -> tuple[Ints, Bools]:
+    """Where users join their strongest waveguide, any antennas may be on, and zeros stand in."""
+    is_on = checks.array("active", active, (settings.n_waveguides, settings.n_antennas))
+    checks.every("active", is_on, (is_on == 0) | (is_on == 1), "0 or 1")
+    if joins_strongest(settings):
+        return np.zeros(settings.n_users, np.int64), is_on.astype(np.bool_)
+    waveguides = np.arange(settings.n_waveguides)
+    chosen = checks.array("assignment", assignment, (settings.n_users,))
+    demand = f"a waveguide from 0 to {waveguides[-1]}"
+    checks.every("assignment", chosen, (chosen[:, None] == waveguides).any(1), demand)
+    for k in waveguides:
+        if k in chosen and not is_on[k].any():
+            raise ValueError(f"impossible {noun}: waveguide {k} has users but no active antenna")
+        if k not in chosen and is_on[k].any():
+            raise ValueError(f"impossible {noun}: waveguide {k} has active antennas but no user")
+    return chosen.astype(np.int64), is_on.astype(np.bool_)
+
+
+def are_possible(settings: Settings, positions: Floats) -> Bools:
+    """For each (K, M) of ascending positions: whether they are in place and λ/2 apart."""
+    apart = (np.diff(positions) >= _least_gap(settings)).all(axis=(-2, -1))
+    is_inside = np.abs(positions) <= settings.length_m / 2
+    if settings.n_segments > 1:
+        is_inside &= _are_in_segments(settings, positions)
+    return cast(Bools, apart & is_inside.all(axis=(-2, -1)))
+
+
+def _are_in_segments(settings: Settings, positions: Floats, tolerance_m: float = 0) -> Bools:
+    reach = segment_m(settings) / 2 + tolerance_m + SEGMENT_ROUNDING_M
+    return np.abs(positions - segment_middles(settings)) <= reach
+
+
+def checked_positions(
+    settings: Settings, value: object, name: str = "positions", tolerance_m: float = 0
+) -> Floats:
+    """Each waveguide's are sorted. They may miss an end or the spacing by `tolerance_m`."""
+    positions = checks.array(name, value, (settings.n_waveguides, settings.n_antennas))
+    wall = settings.length_m / 2
+    is_inside = np.abs(positions) <= wall + tolerance_m
+    checks.every(name, positions, is_inside, f"between the walls at ±{wall:g} m")
+    positions = np.sort(positions)
+    demand = f"in its own segment of n_segments={settings.n_segments}, when sorted"
+    checks.every(name, positions, _are_in_segments(settings, positions, tolerance_m), demand)
+    closest = np.diff(positions).min(initial=math.inf)
+    if closest < _least_gap(settings) - tolerance_m:
+        apart, least = told_apart(closest, settings.wavelength_m / 2)
+        raise ValueError(
+            f"{name} has two antennas {apart} m apart, less than half a wavelength ({least} m)"
+        )
+    return positions
+
+
+def _least_gap(settings: Settings) -> float:
+    return settings.wavelength_m / 2 * (1 - 1e-9)
+
+
+LARGEST_LINK = 1e12
+
+
+class LinksOfManyDrops(np.ndarray[Any, Any]):
+    """A drop's links, whose scale is judged with the others', since one may lie in a shadow."""
+
+
+def options_of(settings: Settings, drops: Drops, index: int) -> dict[str, Any]:
+    """The reset options of one of the drops that `check_drops` sees."""
+    options = drops.options(index)
+    if "waypoint_seed" in options and not takes_waypoint_seed(settings):
+        del options["waypoint_seed"]  # of a function's draws, and that was replaced
+    if "links" in options:
+        options["links"] = options["links"].view(LinksOfManyDrops)
+    return options
+
+
+def checked_links(settings: Settings, value: object, users: Floats | None) -> Complexes:
+    if settings.stride_m > 0:
+        raise ValueError("given links cannot follow users who walk; give positions alone")
+    if settings.is_faded or settings.obstacles:
+        raise ValueError("given links are used as they are; multiply fading and blockage into them")
+    if settings.csi == "pilots" and users is None:
+        raise ValueError("csi='pilots' starts from believed positions, so links need users too")
+    shape = settings.n_waveguides, settings.n_antennas, settings.n_users
+    links = _checked_array("links", value, shape)
+    if not isinstance(value, LinksOfManyDrops):
+        check_scale(settings, links)
+    return links
+
+
+def checked_bystander_links(settings: Settings, value: object, has_links: bool) -> Complexes | None:
+    """The model cannot know what shaped the given links, so it cannot supply the bystanders'."""
+    if value is None:
+        if has_links and settings.n_bystanders:
+            raise ValueError(
+                "the given links reach only the users; give bystander_links too, or users alone"
+            )
+        return None
+    if not has_links:
+        raise ValueError("bystander_links go with the users' links; give both")
+    shape = settings.n_waveguides, settings.n_antennas, settings.n_bystanders
+    return _checked_array("bystander_links", value, shape)
+
+
+def _checked_array(name: str, value: object, shape: tuple[int, ...]) -> Complexes:
+    links = checks.array(name, value, shape, complex)
+    checks.every(name, links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
+    return links
+
+
+def check_scale(settings: Settings, links: Complexes) -> None:
+    if not is_to_scale(settings, links):
+        strongest_db, expected_db = strongest_link_db(settings, links)
+        raise ValueError(
+            f"the strongest link gives an SNR of {strongest_db:.0f} dB, but tx_power_dbm="
+            f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "
+            f"{expected_db:.0f} dB; links must include the factor √(P_t/σ²)"
+        )
+
+
+def under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:
+    """Stand-ins for unknown positions, which make each user's strongest link its nearest."""
+    k, m = np.divmod(np.abs(links).reshape(-1, settings.n_users).argmax(0), settings.n_antennas)
+    return np.column_stack([settings.antenna_x[m], settings.waveguide_y[k]])

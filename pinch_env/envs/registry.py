@@ -1,0 +1,129 @@
+"""Makes the environment that some settings describe. Not public API."""
+
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import gymnasium
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+
+from pinch_env.arrays import Floats32
+from pinch_env.envs.single import (
+    BaseEnv,
+    PinchingAntennaEnv,
+    PinchingAntennaMobileEnv,
+    PinchingAntennaSlidingEnv,
+)
+from pinch_env.envs.spaces import Layout
+from pinch_env.envs.vector import (
+    BaseVectorEnv,
+    PinchingAntennaMobileVectorEnv,
+    PinchingAntennaSlidingVectorEnv,
+    PinchingAntennaVectorEnv,
+)
+from pinch_env.settings.settings import Settings
+
+Either = TypeVar("Either", bound=BaseEnv | BaseVectorEnv)
+
+
+class Family(NamedTuple):
+    single: type[BaseEnv]
+    batch: type[BaseVectorEnv]
+
+
+FAMILIES = {
+    family.single.settings_type: family
+    for family in (
+        Family(PinchingAntennaEnv, PinchingAntennaVectorEnv),
+        Family(PinchingAntennaMobileEnv, PinchingAntennaMobileVectorEnv),
+        Family(PinchingAntennaSlidingEnv, PinchingAntennaSlidingVectorEnv),
+    )
+}
+
+
+def env_of(settings: Settings, render_mode: str | None = None) -> BaseEnv:
+    return _family_of(settings).single(render_mode, _settings=settings)
+
+
+def toggling_env_of(settings: Settings) -> PinchingAntennaEnv:
+    env = env_of(settings)
+    if not isinstance(env, PinchingAntennaEnv):
+        raise ValueError("these settings are not for antennas that are toggled")
+    return env
+
+
+def batch_of(settings: Settings, n_envs: int, num_threads: int | None = None) -> BaseVectorEnv:
+    return _family_of(settings).batch(n_envs, num_threads=num_threads, _settings=settings)
+
+
+def confirm_every_step(env: Either) -> Either:
+    """The same environment or batch, in which plain Python confirms the score of every step."""
+    env._next_simulator.confirm_every_step()
+    return env
+
+
+def spaces_of(settings: Settings) -> tuple[gymnasium.Space[Floats32], gymnasium.Space[Any]]:
+    """The observation space and the action space."""
+    return _family_of(settings).single.simulator_type.spaces(settings)
+
+
+def layout_of(settings: Settings) -> Layout:
+    """The parts of the observation."""
+    return _family_of(settings).single.simulator_type.layout(settings)
+
+
+def constants_of(settings: Settings) -> dict[int, float]:
+    """Entries that every observation has, by their place from the end."""
+    return _family_of(settings).single.simulator_type.constants(settings)
+
+
+def _family_of(settings: Settings) -> Family:
+    return next(FAMILIES[kind] for kind in type(settings).__mro__ if kind in FAMILIES)
+
+
+if TYPE_CHECKING:
+    from pinch_env.envs.multiagent import Team
+
+OF_A_TEAM = {"action": "all", "association": "strongest"}  # where antennas are toggled
+
+
+def parallel_env(id: str = "PinchingAntenna-v0", **keywords: Any) -> "Team":
+    """A PettingZoo parallel environment, with one agent for each waveguide.
+
+    The id and the keywords are those of `gymnasium.make`. Each agent sets its own M antennas or M
+    targets, users join their strongest waveguide, and all agents get the one reward. An agent sees
+    the observation, followed by K numbers with a 1 for its own waveguide.
+    """
+    if importlib.util.find_spec("pettingzoo") is None:
+        raise ModuleNotFoundError(
+            "parallel_env needs PettingZoo: pip install 'pinch-env[multiagent]'", name="pettingzoo"
+        )
+    from pinch_env.envs.multiagent import Team
+
+    spec = _spec_of(id)
+    if not _class_of(spec).settings_type.slides:
+        for name, value in OF_A_TEAM.items():
+            if (given := (spec.kwargs | keywords).get(name, value)) != value:
+                raise ValueError(
+                    f"each agent sets its own antennas and no user's waveguide, so parallel_env "
+                    f"needs {name}={value!r}, not {given!r}"
+                )
+        keywords |= OF_A_TEAM
+    return Team(gymnasium.make(spec, **keywords))
+
+
+def _spec_of(id: str) -> EnvSpec:
+    module, _, name = id.rpartition(":")
+    if module:
+        importlib.import_module(module)
+    return gymnasium.spec(name)
+
+
+def _class_of(spec: EnvSpec) -> type[BaseEnv]:
+    entry = spec.entry_point
+    creator = load_env_creator(entry) if isinstance(entry, str) else entry
+    if not (isinstance(creator, type) and issubclass(creator, BaseEnv)):
+        raise ValueError(
+            f"the entry point of {spec.id!r} is no pinching-antenna environment's class"
+        )
+    return creator

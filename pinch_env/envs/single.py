@@ -1,0 +1,268 @@
+"""What all single environments share."""
+
+import operator
+from collections.abc import Mapping
+from typing import Any, cast
+
+import gymnasium
+from numpy.typing import ArrayLike
+
+from pinch_env import checks
+from pinch_env.arrays import Bools, Floats, Floats32, Ints
+from pinch_env.envs.actions import Actions
+from pinch_env.envs.base import Configured, _IfMasked, fixed
+from pinch_env.envs.knowledge import BaseKnowledge, Knowledge, SlidingKnowledge
+from pinch_env.envs.options import Start, read_options
+from pinch_env.envs.reset import draw_start
+from pinch_env.envs.simulator import Simulator, Trace
+from pinch_env.envs.simulators import SlidingSimulator, TogglingSimulator, _checked_targets
+from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
+from pinch_env.scoring.outcome import Info
+from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings
+
+# Each public class names this base again, because skrl looks only at a class's direct bases.
+GymnasiumEnv = gymnasium.Env[Floats32, ArrayLike]
+
+
+class BaseEnv(Configured, GymnasiumEnv):
+    """The Gymnasium interface on a simulator of one row."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    action_space: Any = fixed()
+    observation_space: gymnasium.Space[Floats32] = fixed()
+
+    def __init__(self, render_mode: str | Mapping[str, Any] | None = None, **keywords: Any) -> None:
+        if isinstance(render_mode, Mapping):  # RLlib's `env_config`
+            keywords = {**render_mode, **keywords}
+            render_mode = keywords.pop("render_mode", None)
+        settings = self._first_settings(keywords)
+        self._configure(settings, cast("str | None", render_mode))
+        self.observation_space, self.action_space = self._simulator.spaces(settings)
+        self._steps_left: int | None = None
+        self._n_steps = 0  # in all episodes
+
+    def reset(  # type: ignore[override]  # Gymnasium's info is a plain dict
+        self, *, seed: int | None = None, options: Mapping[str, object] | Start | None = None
+    ) -> tuple[Floats32, Info]:
+        simulator = self._next_simulator
+        self._start = self._draw_start(seed, options)
+        simulator.prepare_reset({0: self._start})
+        self._truncates = simulator.settings.is_scored_by_mean
+        self._simulator, self._steps_left = simulator, 0  # a user's objective may raise below
+        observation = simulator.advance()[0]
+        self._steps_left = simulator.task.max_steps
+        if self._viewer.mode == "human":
+            self.render()
+        return observation, simulator.info(0)
+
+    def _draw_start(self, seed: int | None, options: Mapping[str, object] | Start | None) -> Start:
+        given = read_options(self.settings, options)
+        super().reset(seed=seed)
+        return draw_start(given, self.settings, self._next_simulator.task.geometry, self.np_random)
+
+    def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, Info]:  # type: ignore[override]
+        simulator = self._simulator
+        steps_left = self._steps_left
+        if not steps_left:
+            raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
+        simulator.actions[0] = action = self._checked(action)
+        simulator.recent_actions.append(action)
+        self._n_steps += 1
+        user_reward = simulator.user_reward
+        previous: Info = {} if user_reward is None else simulator.info(0)
+        self._steps_left = 0  # if a user's objective raises, the step is only half done
+        observation = simulator.advance()[0]
+        self._steps_left = steps_left - 1
+        info = simulator.info(0)
+        if user_reward is None:
+            reward = simulator.state.known.outcome.reward.item(0)
+        else:
+            reward = user_reward.pay(0, previous, info)
+        if self._viewer.mode == "human":
+            self.render()
+        over = steps_left == 1
+        return observation, reward, over and not self._truncates, over and self._truncates, info
+
+    @property
+    def users(self) -> Floats:
+        """(N, 2) where the users truly stand now, in metres from the room's centre."""
+        users: Floats = self._simulator.state.drop.users[0].copy()
+        return users
+
+    def knowledge(self) -> BaseKnowledge:
+        """What the controller knows of the running episode, and its means to score ideas."""
+        return self._started().knowledge()
+
+    def decoding_order(self) -> list[Ints]:
+        """Each waveguide's users, from the first decoded to the last."""
+        return [order for order, _ in self._started().clusters(0)]
+
+    def render(self) -> Frame:
+        return self._viewer.render(self._started().scene(0))
+
+    def close(self) -> None:
+        self._viewer.close()
+
+    def _trace(self) -> Trace | None:
+        return None if self._steps_left is None else self._simulator.trace()
+
+    def _require_start(self) -> None:
+        if self._steps_left is None:
+            raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
+
+    def _started(self) -> Simulator:
+        self._require_start()
+        return self._simulator
+
+    def _checked(self, action: ArrayLike) -> int | Floats:
+        raise NotImplementedError
+
+
+class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
+    """Multi-waveguide pinching-antenna NOMA, after arXiv 2505.02864.
+
+    K waveguides with M antennas each hang above a room with N users. The agent chooses who is
+    served by which waveguide and which antennas radiate; a solver then sets the power.
+
+    ## Actions
+
+    `Discrete(N·K + K·M + 1)`; `env.actions` encodes and decodes them.
+
+    | number          | action                             | masked when                        |
+    |-----------------|------------------------------------|------------------------------------|
+    | `n·K + k`       | move user n to waveguide k         | it is there already                |
+    | `N·K + k·M + m` | toggle antenna m of waveguide k    | k is idle, or m is its last one on |
+    | the last        | hold                               | never                              |
+
+    A move onto an idle waveguide turns on the antenna nearest that user, and a waveguide's
+    antennas go off when its last user leaves. A masked action changes nothing, costs a step and
+    sets `info["invalid_action"]`.
+
+    Under `association="strongest"`, users join the lit waveguide that they hear best. All moves
+    are then masked, and no toggle is.
+
+    Under `action="all"`, an action is each user's waveguide, unless users join the strongest, and
+    then a 0 or 1 for each antenna. With a `Scheme`'s controls it is a `Box`: the same numbers as
+    equal bins, and then the controls. There is no mask and no lookahead. `knowledge().action`
+    encodes a configuration.
+
+    ## Observations
+
+    A flat float32 `Box`, which `unflatten` splits into named parts. `"lookahead"` has one row per
+    action, saying what that action would do. `"channel"` is the raw state, and `"relative"` has
+    each user as seen from each antenna.
+
+    ## Rewards
+
+    All are of the `objective`'s score. By default that is `qos_sum_rate`, the sum rate of the
+    waveguides with no user in outage, in bit/s/Hz. `"score"` or `"sum_rate"` is its value,
+    `"delta"` its change and `"best_gain"` its rise above the episode's best. A function is called
+    as `reward(previous_info, info)`.
+
+    ## Start
+
+    Users are uniform in the room, each on its nearest waveguide with its nearest antenna on.
+    Reset options: `users` (N, 2), `links` (K, M, N), `assignment` (N,) together with `active`
+    (K, M), `bystanders` (B, 2), `bystander_links` (K, M, B), `waypoint_seed` where links change
+    or a function has draws, and under pilots `position_error` (N, 2).
+
+    ## End
+
+    After `max_steps`. Under `result="best"` it is terminated, and scores `info["best_score"]`.
+    Under `"mean"` it is truncated, and scores the mean `score` per step.
+
+    ## Arguments
+
+    `render_mode`, and any field of `Settings`, as keywords or in one mapping.
+    """
+
+    actions: Actions = fixed()
+    settings_type = Settings
+    simulator_type = TogglingSimulator
+    _simulator: TogglingSimulator
+
+    def _add_attributes(self, settings: Settings) -> None:
+        self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
+        self._n_actions = settings.n_actions
+        self._whole_actions = self._simulator.whole_actions
+
+    @_IfMasked
+    def action_masks(self) -> Bools:
+        """(A,) True for each action that may be taken now."""
+        self._require_start()
+        return cast(Bools, self._simulator.state.known.history.mask[0].copy())
+
+    def knowledge(self) -> Knowledge:
+        """What the controller knows of the running episode, and its means to score ideas."""
+        return cast(Knowledge, super().knowledge())
+
+    def _checked(self, action: Any) -> int | Floats:
+        if self._whole_actions:
+            return self._whole_actions.checked("action", action)
+        try:
+            number = operator.index(action)
+        except TypeError:
+            number = -1
+        if 0 <= number < self._n_actions and action is not True and action is not False:
+            return number
+        return checks.count("action", action, 0, self._n_actions - 1)
+
+
+class PinchingAntennaMobileEnv(PinchingAntennaEnv, GymnasiumEnv):
+    """`PinchingAntennaEnv` with users who walk to random waypoints.
+
+    In each step the action is taken, the users walk `speed_m_per_s · step_s`, and all channels
+    are computed again. In slots, as under `action="all"`, the users are served before they walk.
+    The episode is truncated after `max_steps`, 512 by default, and its score is the mean `score`
+    per step. The reset option `waypoint_seed` fixes the paths.
+    """
+
+    settings_type = MobileSettings
+
+
+class PinchingAntennaSlidingEnv(BaseEnv, GymnasiumEnv):
+    """Pinching antennas that slide along K waveguides, M on each, above N users.
+
+    ## Actions
+
+    `Box(-1, 1, (K·M,))`: each antenna's target x from wall to wall, or along its own segment,
+    waveguide by waveguide. Values outside are clipped. A waveguide's targets are sorted and pushed
+    λ/2 apart, and each antenna moves towards its own by at most `antenna_speed_m_per_s · step_s`.
+    Any controls follow the targets. Then the users walk and are served, or in slots the reverse.
+    Slots are the default for antennas that arrive at once.
+
+    ## Observations
+
+    A flat float32 `Box`, which `unflatten` splits: the believed `users` and `velocities`, the
+    antennas' `positions`, the measured `channel`, the last `rates`, and the episode's progress.
+    `observation="relative"` has each user's offset from each antenna, and levels without phases.
+
+    ## Rewards
+
+    Those of `PinchingAntennaEnv`.
+
+    ## Start
+
+    Users are uniform in the room, and antennas spread evenly or around the centre, by `start`.
+    Reset options: `users` (N, 2), `positions` (K, M), `bystanders` (B, 2), `waypoint_seed`, and
+    under pilots `position_error` (N, 2).
+
+    ## End
+
+    After `max_steps`. Under `result="best"` it is terminated, and scores `info["best_score"]`.
+    Under `"mean"` it is truncated, and scores the mean `score` per step.
+
+    ## Arguments
+
+    `render_mode`, and any field of `SlidingSettings`, as keywords or in one mapping.
+    """
+
+    settings_type = SlidingSettings
+    simulator_type = SlidingSimulator
+
+    def knowledge(self) -> SlidingKnowledge:
+        """What the controller knows of the running episode, and its means to score ideas."""
+        return cast(SlidingKnowledge, super().knowledge())
+
+    def _checked(self, action: ArrayLike) -> Floats:
+        return _checked_targets("action", action, self.action_space.shape)

@@ -1,0 +1,390 @@
+"""One row of a batch, as `call` and `get_attr` see it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import gymnasium
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from pinch_env import checks
+from pinch_env.arrays import Bools, Floats, Floats32, Ints
+from pinch_env.envs.actions import Actions
+from pinch_env.envs.base import SETTING_NAMES, Configured, _IfMasked, fixed
+from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.envs.memory import MAX_ENVS
+from pinch_env.envs.options import OPTION_DIMENSIONS, Start, read_options
+from pinch_env.envs.reset import draw_start
+from pinch_env.envs.simulator import Columns, Simulator, Trace, available_cores
+from pinch_env.envs.simulators import SlidingSimulator, TogglingSimulator
+from pinch_env.rendering.viewer import RENDER_FPS, Frame, Viewer
+from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings
+from pinch_env.simulation.step import OBSERVE, SKIP
+
+SHARED = ("settings", "render_mode", *SETTING_NAMES)
+READ_FROM_BATCH = (*SHARED, "actions", "unflatten", "spec", "metadata", "max_episode_steps")
+
+
+class Batch(Protocol):
+    _simulator: Simulator
+    _viewer: Viewer
+
+    def _generator(self, row: int) -> tuple[np.random.Generator, int]: ...
+    def _require_start(self) -> None: ...
+
+
+class BatchRow:
+    """Has the public attributes of a single environment, except for stepping and resetting."""
+
+    def __init__(self, batch: Batch, index: int) -> None:
+        self._batch = batch
+        self._index = index
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("action_space", "observation_space"):
+            return getattr(self._batch, f"single_{name}")
+        if name in READ_FROM_BATCH:
+            return getattr(self._batch, name)
+        raise AttributeError(f"a row of the batch has no attribute {name!r}")
+
+    @property
+    def unwrapped(self) -> "BatchRow":
+        return self
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(self, name)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self, name)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return self._batch._generator(self._index)[0]
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._batch._generator(self._index)[1]
+
+    @property
+    def users(self) -> Floats:
+        return np.array(self._batch._simulator.state.drop.users[self._index])
+
+    @property
+    def action_masks(self) -> Callable[[], Bools]:
+        # A sliding batch lacks it, and so does its row.
+        masks = getattr(self._batch, "action_masks")  # noqa: B009
+        return lambda: masks()[self._index]
+
+    def knowledge(self) -> BaseKnowledge:
+        return self._started().knowledge().of_row(self._index)
+
+    def close(self) -> None:
+        """The batch holds all that there is to close."""
+
+    def decoding_order(self) -> list[Ints]:
+        return [order for order, _ in self._started().clusters(self._index)]
+
+    def render(self) -> Frame:
+        return self._batch._viewer.render(self._started().scene(self._index))
+
+    def _started(self) -> Simulator:
+        self._batch._require_start()
+        return self._batch._simulator
+
+
+ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
+UNKNOWN_SEED = -1  # as Gymnasium has it
+BatchStep = tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]
+GymnasiumVectorEnv = gymnasium.vector.VectorEnv[Floats32, ArrayLike, Any]  # see `GymnasiumEnv`
+
+
+class BaseVectorEnv(Configured, GymnasiumVectorEnv):
+    """Gymnasium's vector interface on a simulator of many rows."""
+
+    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
+    num_envs: int = fixed()
+    autoreset_mode: AutoresetMode = fixed()
+    action_space: Any = fixed()
+    observation_space: gymnasium.Space[Floats32] = fixed()
+    single_action_space: Any = fixed()
+    single_observation_space: gymnasium.Space[Floats32] = fixed()
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int | None = None,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        **keywords: object,
+    ) -> None:
+        settings = self._first_settings(keywords)
+        self.num_envs = checks.count("num_envs", num_envs, 1, MAX_ENVS)
+        if num_threads is None:
+            num_threads = max(1, min(available_cores(), num_envs // ENVS_PER_THREAD))
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.max_episode_steps = max_episode_steps
+        self._n_threads = checks.count("num_threads", num_threads, 1, 1024)
+        self._started = False
+        self._configure(settings, render_mode)
+        self.single_observation_space, self.single_action_space = self._simulator.spaces(settings)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # with their seeds
+        self._over = np.zeros(self.num_envs, np.bool_)
+
+    def _new_simulator(self, settings: Settings) -> Simulator:
+        if self._started and np.ptp(self._simulator.steps):
+            raise ValueError("the rows share their settings, but are out of step; reset them all")
+        return self.simulator_type(settings, self.num_envs, self._n_threads)
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        """Episodes are truncated after this many steps, as by Gymnasium's `TimeLimit`."""
+        return self._time_limit
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, steps: int | None) -> None:
+        unlimited = steps is None or steps == -1
+        self._time_limit = (
+            None if unlimited else checks.count("max_episode_steps", steps, 1, 10**12)
+        )
+
+    @property
+    def np_random(self) -> Any:
+        """Each row's generator."""
+        return self.get_attr("np_random")
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        """Gives each row a child of it."""
+        self.set_attr("np_random", generator.spawn(self.num_envs))
+
+    @property
+    def np_random_seed(self) -> Any:
+        return self.get_attr("np_random_seed")
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Floats32, dict[str, Any]]:
+        options = dict(options or {})
+        chosen = self._chosen_rows(options.pop("reset_mask", None))
+        rows = np.flatnonzero(chosen).tolist()
+        seeds = self._seeds(seed)
+        starts = self._starts(options)
+        fresh = [row for row in rows if seeds[row] is not None]
+        self._generators |= {row: seeding.np_random(seeds[row]) for row in fresh}
+        self._prepare_rows({row: starts[row] for row in rows})
+        self._simulator.state.command[~chosen] = OBSERVE
+        observations = self._advance()
+        self._over = self._over & ~chosen
+        return observations, self._infos(chosen)
+
+    def step(self, actions: ArrayLike) -> BatchStep:
+        self._require_start()
+        if self.autoreset_mode == AutoresetMode.DISABLED and self._over.any():
+            raise gymnasium.error.ResetNeeded(
+                f"the episode in row {self._over.argmax()} is over; reset it with 'reset_mask'"
+            )
+        checked = self._simulator.checked_actions(actions)
+        self._restart_finished()
+        simulator = self._simulator
+        user_reward = simulator.user_reward
+        simulator.actions[:] = checked
+        simulator.recent_actions.append(checked[0].copy())
+        stepped = np.flatnonzero(~self._over).tolist() if user_reward else []
+        previous = {row: simulator.info(row) for row in stepped}
+        observations = self._advance()
+        rewards = simulator.state.known.outcome.reward.copy()
+        if user_reward:
+            for row, info in previous.items():
+                rewards[row] = user_reward.pay(row, info, simulator.info(row))
+
+        steps = simulator.steps
+        truncates = simulator.settings.is_scored_by_mean
+        ended = steps >= simulator.task.max_steps
+        terminated = ended & (not truncates)
+        truncated = ended & truncates
+        if self._time_limit is not None:
+            truncated |= steps >= self._time_limit
+        over = self._over = terminated | truncated
+        final = {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
+            final = self._final_infos(observations, over)
+            self._restart_finished()
+            self._simulator.state.command[~over] = SKIP
+            self._advance(observations)
+            self._over = np.zeros_like(over)
+        return observations, rewards, terminated, truncated, self._infos(np.ones_like(over)) | final
+
+    def render(self) -> Any:
+        return self.call("render")
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a single environment's method, or read its attribute, for each row."""
+        if name == "set_wrapper_attr":
+            return (self._set_in_all_rows(*args, **kwargs),) * self.num_envs
+        found = (getattr(BatchRow(self, row), name) for row in range(self.num_envs))
+        return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set `settings`, one setting, `render_mode` or `np_random`. A list has one a row."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"values must list {self.num_envs}, one a row, not {len(values)}")
+        if name == "np_random":
+            self._generators = {row: (rng, UNKNOWN_SEED) for row, rng in enumerate(values)}
+        elif name not in SHARED:
+            raise AttributeError(f"setting {name!r} would have no effect on the rows")
+        elif any(not np.array_equal(value, values[0]) for value in values):
+            raise ValueError(
+                f"the rows of this batch share one {name}; use SyncVectorEnv for several"
+            )
+        else:
+            setattr(self, name, values[0])
+
+    def _set_in_all_rows(self, name: str, value: object, *, force: bool = True) -> bool:
+        """Gymnasium's `set_wrapper_attr`."""
+        if not (force or BatchRow(self, 0).has_wrapper_attr(name)):
+            return False
+        self.set_attr(name, [value] * self.num_envs)
+        return True
+
+    def _advance(self, observations: Floats32 | None = None) -> Floats32:
+        self._started = False  # if a user's objective raises, the step is only half done
+        observations = self._simulator.advance(observations)
+        self._started = True
+        return observations
+
+    def _trace(self) -> Trace | None:
+        return self._simulator.trace() if self._started else None
+
+    def _generator(self, row: int) -> tuple[np.random.Generator, int]:
+        if row not in self._generators:
+            self._generators[row] = seeding.np_random()
+        return self._generators[row]
+
+    def _require_start(self) -> None:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("no episode has started; call reset() on all rows")
+
+    def _chosen_rows(self, reset_mask: object) -> Bools:
+        if reset_mask is None:
+            return np.ones(self.num_envs, np.bool_)
+        chosen = checks.array("reset_mask", reset_mask, (self.num_envs,), np.bool_)
+        if not chosen.all():
+            self._require_start()
+        return chosen
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, int | np.integer):
+            return range(seed, seed + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed must list {self.num_envs} seeds, not {len(seed)}")
+        return seed
+
+    def _starts(self, options: dict[str, Any]) -> list[Start]:
+        by_row = [name for name, ndim in OPTION_DIMENSIONS.items() if _ndim(options, name) > ndim]
+        if not by_row:
+            return [read_options(self.settings, options)] * self.num_envs
+        for name in by_row:
+            if len(options[name]) != self.num_envs:
+                raise ValueError(f"{name} must have {self.num_envs} rows, not {len(options[name])}")
+        return [
+            read_options(self.settings, options | {name: options[name][row] for name in by_row})
+            for row in range(self.num_envs)
+        ]
+
+    def _restart_finished(self) -> None:
+        self._prepare_rows(dict.fromkeys(np.flatnonzero(self._over).tolist(), Start()))
+
+    def _prepare_rows(self, starts: dict[int, Start]) -> None:
+        if not starts:
+            return
+        simulator = self._next_simulator
+        settings = self.settings
+        if simulator is not self._simulator and len(starts) < self.num_envs:
+            raise ValueError("new settings are waiting, which the rows share; reset them all")
+        # Draw all first, so that a user's function that raises leaves every row as it was.
+        geometry = simulator.task.geometry
+        drawn = [
+            draw_start(s, settings, geometry, self._generator(r)[0]) for r, s in starts.items()
+        ]
+        simulator.prepare_reset(dict(zip(starts, drawn, strict=True)))
+        self._simulator = simulator
+
+    def _infos(self, rows: Bools) -> Columns:
+        """Gymnasium's layout: zeros outside `rows`, and a mask `_key` beside each key."""
+        infos = self._simulator.infos()
+        if not rows.all():
+            for values in infos.values():
+                values[~rows] = 0
+        return infos | {f"_{key}": rows.copy() for key in infos}
+
+    def _final_infos(self, observations: Floats32, over: Bools) -> dict[str, Any]:
+        final_observations = np.full(self.num_envs, None, object)
+        for row in np.flatnonzero(over):
+            final_observations[row] = observations[row].copy()
+        return {
+            "final_obs": final_observations,
+            "_final_obs": over.copy(),
+            "final_info": self._infos(over),
+            "_final_info": over.copy(),
+        }
+
+
+def _ndim(options: dict[str, object], name: str) -> int:
+    return np.asarray(options.get(name), dtype=object).ndim
+
+
+class PinchingAntennaVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
+    """Many `PinchingAntennaEnv`s stepped in compiled code, with the results of `SyncVectorEnv`.
+
+    Arguments: those of the single environment, Gymnasium's `autoreset_mode` and
+    `max_episode_steps`, and `num_threads`, which defaults to all cores. Each reset option is one
+    value for all rows, or has a leading axis of `num_envs`. The option `reset_mask` resets only
+    some rows. All rows share their settings.
+    """
+
+    actions: Actions = fixed()
+    settings_type = Settings
+    simulator_type = TogglingSimulator
+    _simulator: TogglingSimulator
+
+    def _add_attributes(self, settings: Settings) -> None:
+        self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
+
+    @_IfMasked
+    def action_masks(self) -> Bools:
+        """(num_envs, A) True for each action that may be taken now."""
+        self._require_start()
+        return self._simulator.state.known.history.mask.copy()
+
+
+class PinchingAntennaMobileVectorEnv(PinchingAntennaVectorEnv, GymnasiumVectorEnv):
+    """Many `PinchingAntennaMobileEnv`s."""
+
+    settings_type = MobileSettings
+
+
+class PinchingAntennaSlidingVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
+    """Many `PinchingAntennaSlidingEnv`s, with the arguments of `PinchingAntennaVectorEnv`."""
+
+    settings_type = SlidingSettings
+    simulator_type = SlidingSimulator

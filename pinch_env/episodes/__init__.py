@@ -1,1 +1,0 @@
-"""What every environment shares: starts, the simulator, the Gymnasium interface and batches."""

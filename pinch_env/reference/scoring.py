@@ -1,0 +1,178 @@
+"""From channels to the score."""
+
+import inspect
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pinch_env.reference.model import (
+    Array,
+    Served,
+    System,
+    antenna_places,
+    budget_of,
+    combined,
+    n_controls,
+)
+from pinch_env.reference.schemes import OWN_POWER, noma, zero_forcing
+
+
+class View(NamedTuple):
+    """What the function of a `pinch_env.Scheme` gets."""
+
+    channels: Array
+    assignment: Array
+    bystanders: Array
+    controls: Array
+    weights: Array
+    active: Array = None
+    antennas_m: Array = None
+    receivers_m: Array = None
+    draws: Array = None
+
+
+class ObjectiveView(NamedTuple):
+    """What the function of a `pinch_env.Objective` gets."""
+
+    rates: Array
+    power: Array
+    power_w: Array
+    metrics: Array
+    active: Array
+    antennas_m: Array
+    state: Array
+    draws: Array
+
+
+def first_state(system: System) -> Array:
+    """Of a `pinch_env.Objective`. It is empty if there is none."""
+    given = getattr(system.objective, "state", None)
+    if given is None or callable(system.objective):
+        return np.zeros(0)
+    return np.array(given(system) if callable(given) else given, float, ndmin=1)
+
+
+def join_strongest(system: System, channels: Array, active: Array) -> tuple[Array, Array]:
+    """The lit waveguide that each user hears best (N,), and the antennas that then radiate."""
+    active = np.array(active, bool)
+    assignment = np.where(active.any(axis=1)[:, None], np.abs(channels), -1).argmax(axis=0)
+    if budget_of(system) == "waveguide":
+        active[~np.isin(range(len(active)), assignment)] = False  # one that nobody joins is silent
+    return assignment, active
+
+
+def apply_in_the_dark(system: System, view: View) -> tuple[Array, ...]:
+    """With every antenna off, there are no rates and no power. Only metrics need the scheme."""
+    rates, power = np.zeros((2, len(view.assignment)))
+    if not getattr(system.scheme, "metrics", ()):
+        return rates, power
+    return rates, power, np.asarray_chkfinite(apply_scheme(system, view)[2])
+
+
+def apply_scheme(system: System, view: View) -> tuple[Array, ...]:
+    """The rates, the power and perhaps the metrics."""
+    if callable(system.scheme):
+        return tuple(system.scheme(view.channels.copy(), view.assignment.copy()))
+    if not isinstance(system.scheme, str):
+        return tuple(system.scheme.function(View(*map(np.array, view))))
+    if system.scheme == "noma":
+        return noma(system, view.channels, view.assignment, view.weights)
+    if system.scheme == "zf":
+        return zero_forcing(system, view.channels)
+    return OWN_POWER[system.scheme](view.channels, view.weights)
+
+
+def serve(
+    system: System,
+    channels: Array,
+    assignment: Array,
+    active: Array,
+    *,
+    bystanders: Array = None,
+    controls: Array = (),
+    mean_rates: Array = 0.01,
+    state: Array = None,
+    positions: Array = None,
+    receivers_m: Array = None,
+    scheme_draws: Array = (),
+    objective_draws: Array = (),
+) -> Served:
+    """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B).
+
+    With None in its place, or under `association="strongest"`, users join their strongest one.
+    `mean_rates` are those from before this step, under proportional fairness, and so is an
+    `Objective`'s `state`. Views have the places of the receivers and of antennas that slide.
+    """
+    is_on = np.array(active, bool)
+    places = antenna_places(system, positions)
+    state = first_state(system) if state is None else np.array(state, float)
+    is_declared = not (callable(system.objective) or isinstance(system.objective, str))
+    bystanders = channels[:, :0] if bystanders is None else bystanders
+    if assignment is None or system.association == "strongest":
+        assignment, active = join_strongest(system, channels, active)
+        radiates = active.any(axis=1, keepdims=True)
+        channels, bystanders = channels * radiates, bystanders * radiates
+    assignment, budget = np.array(assignment), budget_of(system)
+    is_fair = system.objective == "proportional_fair"
+    weights = np.ones(len(assignment)) / (mean_rates if is_fair else 1)
+    if is_declared and system.objective.weighted:
+        weights = state[: len(assignment)]
+    controls = np.array(controls, float)[n_controls(system.channel) :]
+    layout = is_on, places, receivers_m
+    view = View(channels, assignment, bystanders, controls, weights, *layout, scheme_draws)
+    apply = apply_scheme if np.any(active) else apply_in_the_dark
+    rates, power, *metrics = map(np.asarray, apply(system, view))
+    outage = rates < system.min_rate - 1e-9
+    lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
+    qos_sum_rate = rates[~(lost if budget == "waveguide" else outage)].sum()
+    if is_declared:
+        watts = power * 10 ** (system.tx_power_dbm / 10) / 1000
+        seen = rates, power, watts, np.ravel(metrics), is_on, places, state, objective_draws
+        score = system.objective.function(ObjectiveView(*map(np.array, seen)))
+        score = score[0] if len(state) else score
+    elif callable(system.objective):
+        arguments = [rates.copy(), power.copy(), np.sum(active, axis=1)]
+        try:
+            inspect.signature(system.objective, follow_wrapped=False).bind(*arguments)
+        except TypeError:  # it needs a fourth
+            arguments += map(np.atleast_1d, metrics)
+        except ValueError:  # it has no signature
+            pass
+        score = system.objective(*arguments)
+    elif is_fair:
+        score = np.prod(
+            (mean_rates + (rates - mean_rates) / system.memory_steps) ** (1 / len(rates))
+        )
+    elif system.objective == "max_min":
+        score = rates.min()
+    elif system.objective == "min_power":
+        whole = len(assignment) if budget == "user" else len(channels)
+        score = 0 if outage.any() or not power.any() else 10 * np.log10(whole / power.sum())
+    else:
+        score = qos_sum_rate
+    return Served(rates, power, outage, float(qos_sum_rate), float(score))
+
+
+def serve_links(
+    system: System,
+    links: Array,
+    assignment: Array,
+    active: Array,
+    *,
+    bystanders: Array = None,
+    link_draws: Array = 0.0,
+    **more: Any,
+) -> Served:
+    """`serve`, from the (K, M, N) links and the bystanders' (K, M, B), under any `channel`."""
+    n_users = links.shape[2]
+    links = links if bystanders is None else np.concatenate([links, bystanders], axis=2)
+    shared = {name: more[name] for name in ("receivers_m", "positions", "controls") if name in more}
+    heard = combined(system, links, active, draws=link_draws, **shared)
+    of_users, beside = np.hsplit(heard, [n_users])
+    return serve(system, of_users, assignment, active, bystanders=beside, **more)
+
+
+def serve_sliding(system: System, links: Array, *, bystanders: Array = None, **more: Any) -> Served:
+    """All antennas are on, and each user joins the waveguide that it hears best."""
+    active = np.ones(links.shape[:2], bool)
+    return serve_links(system, links, None, active, bystanders=bystanders, **more)

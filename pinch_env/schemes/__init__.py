@@ -1,1 +1,0 @@
-"""From channels to rates and power."""

@@ -1,0 +1,161 @@
+"""The tail of every step and of every score: channels → who joins whom → scheme → objective.
+
+A control writes its configuration into a `Candidate`. Nothing here knows which control that was. A
+step ends in `hear` and `conclude`, and a configuration that is only considered in `consider`.
+"""
+
+import numpy as np
+
+from pinch_env.arrays import Floats, Stream
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import call, callback, inline_kernel
+from pinch_env.compiled.records import Record, array
+from pinch_env.scoring.candidate import Candidate, Rules, all_antennas_off, in_outage
+from pinch_env.scoring.outcome import Outcome
+
+
+class Context(Record):
+    """What an episode gives a scheme and an objective, beyond the channels."""
+
+    controls: Floats = array(float, "C")
+    state: Floats = array(float, "S")  # the objective's
+    # Stand-ins for the next step's draws, which nobody may foresee.
+    scheme_draws: Floats = array(float, "Ds")
+    objective_draws: Floats = array(float, "Do")
+    stream: Stream = array(np.uint64, "1")
+
+
+@inline_kernel
+def load_context(candidate: Candidate, rules: Rules, context: Context) -> None:
+    if rules.load_context:
+        call(rules.load_context, candidate, rules, context)
+
+
+@callback
+def copy_context(candidate: Candidate, rules: Rules, context: Context) -> None:
+    copy_into(context.controls, candidate.controls)
+    copy_into(context.scheme_draws, candidate.scheme_draws)
+    copy_into(context.objective_draws, candidate.objective_draws)
+    load_state(candidate, rules, context.state)
+
+
+@inline_kernel
+def load_state(candidate: Candidate, rules: Rules, state: Floats) -> None:
+    copy_into(state, candidate.state)
+    if rules.is_weighted:
+        copy_into(state[: len(candidate.weights)], candidate.weights)
+
+
+@inline_kernel
+def apply_channel(candidate: Candidate, rules: Rules, context: Context) -> None:
+    """Under a user's channel, put its values in place of the plain sums."""
+    load_context(candidate, rules, context)
+    call(rules.combine, candidate, rules)
+
+
+@inline_kernel
+def score_candidate(candidate: Candidate, rules: Rules) -> float:
+    """The score of a briefed candidate, for the lookahead, a search or `knowledge().score`."""
+    if rules.combine:
+        call(rules.combine, candidate, rules)
+    _join(candidate, rules)
+    return call(rules.score, candidate, rules)
+
+
+@inline_kernel
+def serve_and_store(
+    candidate: Candidate, rules: Rules, context: Context, outcome: Outcome, steps: int
+) -> None:
+    """Serve a briefed candidate for real. Write the outcome, and what the next step remembers."""
+    _join(candidate, rules)
+    outcome.score = serve_and_score(candidate, rules)
+    _record(candidate, rules, outcome)
+    if rules.store_state:
+        call(rules.store_state, candidate, rules, context, outcome, steps)
+
+
+@inline_kernel
+def serve_and_score(candidate: Candidate, rules: Rules) -> float:
+    call(rules.serve, candidate, rules)
+    if all_antennas_off(candidate):
+        clear(candidate.power)
+        clear(candidate.spent)
+    return call(rules.objective, candidate, rules)
+
+
+@callback
+def score_by_serving(candidate: Candidate, rules: Rules) -> float:
+    """Any objective under any power rule."""
+    return serve_and_score(candidate, rules)
+
+
+@inline_kernel
+def _join(candidate: Candidate, rules: Rules) -> None:
+    if rules.join:
+        call(rules.join, candidate, rules)
+
+
+@inline_kernel
+def _record(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
+    copy_into(candidate.assignment, outcome.assignment)
+    copy_into(candidate.n_members, outcome.n_members)
+    copy_into(candidate.power, outcome.power)
+    copy_into(candidate.rates, outcome.rates)
+    copy_into(candidate.spent, outcome.spent)
+    copy_into(candidate.metrics, outcome.metrics)
+    for k in range(len(outcome.radiating)):
+        outcome.radiating[k] = candidate.n_active[k] > 0
+    for n in range(len(outcome.rates)):
+        outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
+    outcome.sum_rate = candidate.sum_rate
+    outcome.qos_sum_rate = candidate.qos_sum_rate
+
+
+@callback
+def store_state(
+    candidate: Candidate, rules: Rules, context: Context, outcome: Outcome, steps: int
+) -> None:
+    """A reset moves nothing."""
+    if steps > 0:
+        copy_into(candidate.next_state, context.state)
+    elif rules.first_score:
+        outcome.score = rules.first_score
+
+
+@inline_kernel
+def assign_strongest(candidate: Candidate) -> bool:
+    """Put each user on its strongest waveguide in use. Return whether all of those have a user."""
+    n_waveguides, n_users = candidate.received.shape
+    unused = 0
+    for k in range(n_waveguides):
+        unused |= (candidate.n_active[k] > 0) << k
+    for n in range(n_users):
+        strongest = 0
+        most = -1.0
+        for k in range(n_waveguides):
+            if candidate.received[k, n] > most and candidate.n_active[k]:
+                strongest = k
+                most = candidate.received[k, n]
+        candidate.assignment[n] = strongest
+        unused &= ~(1 << strongest)
+    return unused == 0
+
+
+@callback
+def join_strongest(candidate: Candidate, rules: Rules) -> None:
+    """Each user joins the lit waveguide that it hears best."""
+    all_have_users = assign_strongest(candidate)
+    silences = rules.silences_idle and not all_have_users
+    for k in range(len(candidate.n_active)):
+        if silences and not _has_users(candidate, k):
+            candidate.n_active[k] = 0
+        if candidate.n_active[k] == 0:  # where believed links do not cancel the measured channel
+            clear(candidate.received[k])
+
+
+@inline_kernel
+def _has_users(candidate: Candidate, k: int) -> bool:
+    found = False
+    for joined in candidate.assignment:
+        found |= joined == k
+    return found

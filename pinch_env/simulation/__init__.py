@@ -1,0 +1,1 @@
+"""One step in compiled code, from an action to an observation. Start at `step.py`."""

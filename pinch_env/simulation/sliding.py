@@ -1,0 +1,217 @@
+"""The control that slides antennas: targets → positions → channels."""
+
+import math
+
+from pinch_env.arrays import Bools, Complexes, Floats
+from pinch_env.compiled.intrinsics import as_rows, clear, copy_into
+from pinch_env.compiled.jit import call, callback, inline_kernel, kernel
+from pinch_env.physics.channel import link_to, radiated, received_power, with_fading
+from pinch_env.physics.geometry import Bystanders, Geometry, Receivers
+from pinch_env.scoring.candidate import Candidate, join_receivers, place_receivers
+from pinch_env.scoring.pipeline import apply_channel, load_context, score_candidate
+from pinch_env.simulation.state import BaseWorkspace, SlidingKnown, SlidingState, SlidingTask
+from pinch_env.simulation.step import FOLLOW, START_USUAL, takes_action
+
+
+@callback
+def slide_antennas(
+    state: SlidingState, task: SlidingTask, work: BaseWorkspace, command: int
+) -> float:
+    known = state.known
+    if command != FOLLOW:
+        _move_antennas(state, task, command)
+    for k in range(len(known.channel)):
+        fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
+    copy_into(known.channel, work.candidate.channel)
+    complete_sliding_candidate(
+        work.candidate, task, state.drop, state.drop.bystanders, known.positions
+    )
+    if task.rules.combine:
+        apply_channel(work.candidate, task.rules, known.context)
+        copy_into(work.candidate.channel, known.channel)
+    return 1.0
+
+
+@inline_kernel
+def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None:
+    known = state.known
+    geometry = task.geometry
+    half = geometry.segment / 2
+    controls = known.context.controls
+    n_targets = known.positions.size
+    targets = as_rows(state.action[:n_targets], len(geometry.antenna_x))
+    for c in range(len(controls)):
+        wish = state.action[n_targets + c] if takes_action(command) else 0.0
+        controls[c] = min(max(wish, -1.0), 1.0)
+    for k in range(len(targets)):
+        if command == START_USUAL:
+            copy_into(geometry.antenna_x, known.positions[k])
+        elif takes_action(command):
+            for m in range(targets.shape[1]):
+                middle = geometry.feed_x[m] + half
+                targets[k, m] = middle + min(max(targets[k, m], -1.0), 1.0) * half
+            separate_targets(targets[k], task)
+            slide(known.positions[k], targets[k], task.max_move)
+
+
+@inline_kernel
+def separate_targets(targets: Floats, task: SlidingTask) -> None:
+    """Sort one waveguide's targets, and push them λ/2 apart and inside their segments."""
+    for m in range(1, len(targets)):
+        slot = m
+        target = targets[m]
+        while slot and targets[slot - 1] > target:
+            targets[slot] = targets[slot - 1]
+            slot = slot - 1
+        targets[slot] = target
+    geometry = task.geometry
+    wall = geometry.length / 2
+    low = -wall
+    for m in range(len(targets)):
+        targets[m] = in_segment(geometry, m, max(targets[m], low))
+        low = targets[m] + task.spacing
+    high = wall
+    for m in range(len(targets) - 1, -1, -1):
+        targets[m] = min(targets[m], high)
+        high = targets[m] - task.spacing
+
+
+@inline_kernel
+def in_segment(geometry: Geometry, m: int, x: float) -> float:
+    """The nearest place to x that a waveguide's m-th antenna may have."""
+    return float(min(max(x, geometry.feed_x[m]), geometry.feed_x[m] + geometry.segment))
+
+
+@inline_kernel
+def position_after_move(x: float, target: float, max_move: float) -> float:
+    """Where an antenna at x gets, on its way to a target."""
+    return min(max(target, x - max_move), x + max_move)
+
+
+@inline_kernel
+def slide(positions: Floats, targets: Floats, max_move: float) -> None:
+    """If both are possible, so is the result: the median of three keeps every gap."""
+    for m in range(len(positions)):
+        positions[m] = position_after_move(positions[m], targets[m], max_move)
+
+
+@inline_kernel
+def add_links(
+    geometry: Geometry, receivers: Receivers, k: int, m: int, x: float, channel: Complexes
+) -> None:
+    """Add to waveguide k's (N,) channel the links of its m-th antenna, which is at x."""
+    feed = radiated(geometry, x - geometry.feed_x[m])
+    for n in range(len(channel)):
+        longest = receivers.clear_within[k, m, n] if len(receivers.clear_within) else math.inf
+        link = link_to(geometry, k, x, feed, receivers.users[n, 0], receivers.users[n, 1], longest)
+        channel[n] += with_fading(link, receivers.fading, k, m, n)
+
+
+@inline_kernel
+def fill_channel(
+    geometry: Geometry, receivers: Receivers, k: int, positions: Floats, channel: Complexes
+) -> None:
+    clear(channel)
+    for m in range(len(positions)):
+        add_links(geometry, receivers, k, m, positions[m], channel)
+
+
+@callback
+def fill_sliding_views(
+    receivers: Receivers, bystanders: Bystanders, geometry: Geometry, candidate: Candidate
+) -> None:
+    """Complete a candidate with `positions` for the views of users' functions."""
+    place_receivers(candidate, receivers.users, bystanders.users)
+    join_receivers(receivers.draws, bystanders.draws, candidate.link_draws)
+    _fill_links(receivers, bystanders, geometry, candidate)
+    for k in range(len(candidate.positions)):
+        fill_channel(
+            geometry, bystanders, k, candidate.positions[k], candidate.bystander_channel[k]
+        )
+        for m in range(candidate.positions.shape[1]):
+            candidate.active[k, m] = True
+            candidate.antennas_m[k, m, 0] = candidate.positions[k, m]
+            candidate.antennas_m[k, m, 1] = geometry.waveguide_y[k]
+            candidate.antennas_m[k, m, 2] = geometry.height
+
+
+@inline_kernel
+def _fill_links(
+    receivers: Receivers, bystanders: Bystanders, geometry: Geometry, candidate: Candidate
+) -> None:
+    """Unless the candidate's `links` are empty."""
+    links = candidate.links
+    n_users = len(receivers.users)
+    clear(links)
+    for k in range(links.shape[0]):
+        for m in range(links.shape[1]):
+            x = candidate.positions[k, m]
+            add_links(geometry, receivers, k, m, x, links[k, m][:n_users])
+            add_links(geometry, bystanders, k, m, x, links[k, m][n_users:])
+
+
+@inline_kernel
+def complete_sliding_candidate(
+    candidate: Candidate,
+    task: SlidingTask,
+    receivers: Receivers,
+    bystanders: Bystanders,
+    positions: Floats,
+) -> None:
+    """Complete a candidate whose `channel` is that of these (K, M) positions."""
+    if task.fill_views:
+        copy_into(positions, candidate.positions)
+        call(task.fill_views, receivers, bystanders, task.geometry, candidate)
+    n_antennas = len(task.geometry.antenna_x)
+    for k in range(len(candidate.n_active)):
+        candidate.n_active[k] = n_antennas
+        for n in range(len(candidate.assignment)):
+            candidate.received[k, n] = received_power(candidate.channel[k, n], n_antennas)
+
+
+@inline_kernel
+def score_channels(
+    candidate: Candidate,
+    task: SlidingTask,
+    known: SlidingKnown,
+    receivers: Receivers,
+    positions: Floats,
+) -> float:
+    """Of a briefed candidate, whose `channel` is that of these (K, M) positions."""
+    complete_sliding_candidate(candidate, task, receivers, known.bystanders, positions)
+    return score_candidate(candidate, task.candidate_rules)
+
+
+@kernel
+def score_positions(
+    known: SlidingKnown,
+    receivers: Receivers,
+    task: SlidingTask,
+    candidate: Candidate,
+    positions: Floats,
+    controls: Floats,
+    possible: Bools,
+    scores: Floats,
+) -> None:
+    """Score the possible ones of (…, K, M). Antennas and users that stay keep what was measured."""
+    have_stayed = _are_equal(
+        receivers.users.reshape(receivers.users.size), known.users.reshape(known.users.size)
+    )
+    load_context(candidate, task.candidate_rules, known.context)
+    for i in range(len(scores)):
+        if possible[i]:
+            copy_into(controls[i], candidate.controls)
+            for k in range(len(known.positions)):
+                if have_stayed and _are_equal(positions[i, k], known.positions[k]):
+                    copy_into(known.channel[k], candidate.channel[k])
+                else:
+                    fill_channel(task.geometry, receivers, k, positions[i, k], candidate.channel[k])
+            scores[i] = score_channels(candidate, task, known, receivers, positions[i])
+
+
+@inline_kernel
+def _are_equal(first: Floats, second: Floats) -> bool:
+    same = True
+    for i in range(len(first)):
+        same &= first[i] == second[i]
+    return same

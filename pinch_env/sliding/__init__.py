@@ -1,1 +1,0 @@
-"""Antennas that slide, with their observations and knowledge. Start at `step.py`."""

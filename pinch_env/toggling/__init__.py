@@ -1,1 +1,0 @@
-"""The paper's actions, with their observations and knowledge. Start at `step.py`."""
