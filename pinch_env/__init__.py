@@ -30,13 +30,8 @@ from pinch_env.scoring.user_channel import Channel
 from pinch_env.scoring.user_objective import Objective
 from pinch_env.scoring.user_scheme import Scheme
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.settings import (
-    TRACKING,
-    WAREHOUSE,
-    MobileSettings,
-    Settings,
-    SlidingSettings,
-)
+from pinch_env.settings.ids import LARGE, SMALL, TRACKING, WAREHOUSE
+from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings
 
 __all__ = [
     "LOOKAHEAD_FEATURES",
@@ -74,18 +69,18 @@ __all__ = [
 ]
 
 
-def _register(name: str, family: str = "PinchingAntenna", **keywords: object) -> None:
+def _register(name: str, family: str = "PinchingAntenna", **defaults: object) -> None:
     gymnasium.register(
         name,
         entry_point=f"pinch_env:{family}Env",
         vector_entry_point=f"pinch_env:{family}VectorEnv",
-        kwargs=keywords,
+        kwargs={"defaults": defaults} if defaults else {},
     )
 
 
 _register("PinchingAntenna-v0")
-_register("PinchingAntennaSmall-v0", n_users=4, n_waveguides=2, n_antennas=6)
-_register("PinchingAntennaLarge-v0", n_users=10, n_waveguides=3, n_antennas=50)
+_register("PinchingAntennaSmall-v0", **SMALL)
+_register("PinchingAntennaLarge-v0", **LARGE)
 _register("PinchingAntennaMobile-v0", family="PinchingAntennaMobile")
 _register("PinchingAntennaSliding-v0", family="PinchingAntennaSliding")
 _register("PinchingAntennaTracking-v0", family="PinchingAntennaSliding", **TRACKING)

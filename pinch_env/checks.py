@@ -1,6 +1,5 @@
 """Checks of single values. Each raises a ValueError that names the value."""
 
-import dataclasses
 import difflib
 import math
 import numbers
@@ -30,9 +29,8 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     raise ValueError(f"unknown {name} {value!r}; {_hint(value, options)}")
 
 
-def fields(noun: str, keywords: dict[str, object], owner: Any) -> dict[str, Any]:
-    """Return `keywords`, which must all be fields of the dataclass `owner`."""
-    known = [field.name for field in dataclasses.fields(owner)]
+def names(noun: str, keywords: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Return `keywords` if all of their names are known, and else name the nearest one that is."""
     for name in keywords:
         if name not in known:
             raise KeywordError(f"got an unexpected {noun} {name!r}; {_hint(name, known)}")
@@ -116,12 +114,12 @@ def target_sinr(min_rate: float) -> float:
     return math.expm1(min_rate * math.log(2))
 
 
-SMALL = 0.1  # below it, two decimals would be off by more than 5%
+FEW_DIGITS_BELOW = 0.1  # below it, two decimals would be off by more than 5%
 
 
 def style_for(value: float, decimals: int = 2) -> str:
     """The format for numbers of this size: fixed decimals, or three digits if it is small."""
-    return ".3g" if 0 < abs(value) < SMALL else f".{decimals}f"
+    return ".3g" if 0 < abs(value) < FEW_DIGITS_BELOW else f".{decimals}f"
 
 
 def readable(value: float, decimals: int = 2) -> str:

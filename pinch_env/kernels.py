@@ -16,7 +16,7 @@ from pinch_env.physics.channel import (
 from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
 from pinch_env.physics.geometry import Geometry, Receivers
 from pinch_env.physics.mobility import first_link_draws, has_new_links, is_redrawn, uniform
-from pinch_env.physics.obstacles import Obstacles, as_tables
+from pinch_env.physics.obstacles import as_tables, checked_obstacles
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
 from pinch_env.scoring.candidate import OUTAGE_TOLERANCE, Candidate, Rules
 from pinch_env.scoring.noma import (

@@ -22,7 +22,7 @@ def store(name: str) -> None:
     suite = make_suite(name)
     if suite.settings.is_papers_problem:
         full = {"power": "exact", "csi": "perfect", "position_error_m": 0, "max_steps": None}
-        suite = dataclasses.replace(suite, settings=dataclasses.replace(suite.settings, **full))
+        suite = dataclasses.replace(suite, settings=suite.settings.replace(**full))
         folder = "optima"
         policies = {"optimal": "optimal"}
     else:

@@ -9,18 +9,9 @@ import numpy as np
 from pinch_baselines import make_suite
 from pinch_baselines.readers.axes import shape_of, sizes_of
 from pinch_env import Cuboid, Cylinder, Drops
-from pinch_env.physics.obstacles import Obstacles
-from pinch_env.settings.keywords import scheme_of
-from pinch_env.settings.kinds_of_values import (
-    Choice,
-    Coordinates,
-    Count,
-    Real,
-    Switch,
-    is_user_defined,
-    keywords_of,
-)
-from pinch_env.settings.settings import with_declarations
+from pinch_env.physics.obstacles import checked_obstacles
+from pinch_env.scoring.user_functions import is_user_defined
+from pinch_env.settings.keywords import KEYWORDS, Choice, Count, Real, coordinates, switch
 
 IDS = {"paper": "", "mobile": "Mobile", "sliding": "Sliding", "warehouse": "Warehouse"}
 SUITES = ("paper", "sliding", "mobile", "sliding", "warehouse")
@@ -42,7 +33,7 @@ def pick(rng, values):
 
 def value_for(name, settings, rng):
     """Near the default. A new kind of declaration needs a case here."""
-    values = keywords_of(type(settings))[name].values
+    values = Count(1, 4) if settings.slides and name == "n_antennas" else KEYWORDS[name].check
     if isinstance(values, Count):
         return int(rng.integers(values.low, values.low + 4))
     if isinstance(values, Real):
@@ -51,15 +42,15 @@ def value_for(name, settings, rng):
         return pick(rng, [each for each in near if values.low <= each <= values.high])
     if isinstance(values, Choice):
         return pick(rng, [*values.names, *(FUNCTIONS[name] if values.takes_function else ())])
-    if isinstance(values, Coordinates):
+    if values is coordinates:
         return rng.uniform(-3, 3, shape_of(name, sizes_of(settings))).round(1).tolist()
-    if values is Switch:
+    if values is switch:
         return not getattr(settings, name)
-    if values is Obstacles:
+    if values is checked_obstacles:
         return [obstacle(rng) for _ in range(rng.integers(4))]
     if name == "drops":
         return Drops(rng.uniform(-3, 3, (3, settings.n_users, 2)).round())
-    return pick(rng, scheme_of(settings).options(name) or [None])
+    return pick(rng, settings.scheme_entry.options(name) or [None])
 
 
 def obstacle(rng):
@@ -74,7 +65,7 @@ def combination(seed):
     rng = np.random.default_rng(seed)
     name = SUITES[seed % len(SUITES)]
     settings = make_suite(name).settings
-    others = [each for each in keywords_of(type(settings)) if each not in ALWAYS_SMALL]
+    others = [each for each in KEYWORDS if each not in ALWAYS_SMALL]
     chosen = [str(each) for each in rng.permutation(others) if rng.random() < SHARE_OF_KEYWORDS]
     keywords = {}
     for keyword in (*ALWAYS_SMALL, *chosen, *chosen):
@@ -83,6 +74,6 @@ def combination(seed):
             if keyword == "objective" and is_user_defined(more[keyword]) and "power" not in more:
                 more["power"] = value_for("power", settings, rng)  # which it must be given
             with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-                tried = with_declarations(make_suite(name, **more).settings)
+                tried = make_suite(name, **more).settings
                 settings, keywords = tried, more
     return name, keywords

@@ -13,13 +13,6 @@ from helpers import assert_same
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
 from pinch_env import reference
 from pinch_env.envs.inspection import difference_from_reference, scene_of, system_of
-from pinch_env.settings.derived import (
-    coherence_steps,
-    has_slots,
-    links_change,
-    score_changes,
-    users_walk,
-)
 from pinch_env.settings.keywords import KEYWORDS
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
@@ -113,7 +106,7 @@ def check_rows(name, keywords, right, rng):
             evaluate(Variant("random", **own), without)
         return
     shared = {"result": "mean"} if without.settings.is_scored_by_mean else {}
-    if has_slots(without.settings) and links_change(make_suite(name, **keywords).settings):
+    if without.settings.has_slots and make_suite(name, **keywords).settings.links_change:
         shared["slotted"] = True
     if shared.keys() - keywords.keys():
         right = evaluate("random", name, n_drops=2, **shared | keywords).values("random")
@@ -123,11 +116,11 @@ def check_rows(name, keywords, right, rng):
 
 def check_export(suite, right, path):
     settings = suite.settings
-    if coherence_steps(settings) or (users_walk(settings) and not settings.slides):
+    if settings.coherence_steps or (settings.users_walk and not settings.slides):
         with pytest.raises(ValueError, match="cannot be exported"):
             export(path, suite)
         return
-    is_labelled = not (settings.stride_m or settings.is_scored_by_mean or score_changes(settings))
+    is_labelled = not (settings.stride_m or settings.is_scored_by_mean or settings.score_changes)
     export(path, suite, labels="random" if is_labelled else None)
     if is_labelled:
         assert evaluate({"labels": path}, suite).values("labels") == right

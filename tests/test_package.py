@@ -92,7 +92,8 @@ def import_graph():
     }
     graph = {name: set() for name in paths}
     for name, path in paths.items():
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        run = re.sub(r"if TYPE_CHECKING:(\n    .*)+", "", path.read_text(encoding="utf-8"))
+        for node in ast.walk(ast.parse(run)):
             for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
                 parent = getattr(node, "module", alias.name)
                 whole = f"{parent}.{alias.name}"

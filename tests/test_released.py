@@ -1,6 +1,5 @@
 """What a release offered, scored or stored still holds."""
 
-import dataclasses
 import inspect
 import json
 import math
@@ -18,6 +17,7 @@ from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
 from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_cli.main import app
+from pinch_env import Settings
 
 SCORES = reference_cases("released_scores")
 STORED_SCORES = json.loads((STORED / "scores.json").read_text())
@@ -60,7 +60,7 @@ def test_warming_up_leaves_a_running_episode_alone(policy):
     observation, _ = env.reset(seed=3)
     policy.reset(env)
     first = policy.act(observation)
-    policy.warm_up(dataclasses.replace(env.settings, n_users=3))
+    policy.warm_up(env.settings.replace(n_users=3))
     assert policy.act(observation) == first
 
 
@@ -95,7 +95,8 @@ def test_stored_results_and_sweeps_with_obstacles_and_variants_open():
     assert Sweep.load(STORED / "sweep-2").cells() == fresh.cells()
     stored = Report.load(STORED / "results-4")
     assert [row[:7] for row in stored.cells()] == [row[:7] for row in fresh.reports[1].cells()]
-    assert stored.settings == fresh.reports[1].settings
+    later = {"association": "strongest", "slotted": False, "action": None, "n_segments": 1}
+    assert stored.settings | later | {"channel": None} == fresh.reports[1].settings
 
 
 def test_a_stored_export_with_obstacles_and_sway_keeps_its_scores():
@@ -164,9 +165,8 @@ def test_a_stored_export_with_bystanders_beside_toggled_antennas_keeps_its_score
     assert stored.values("greedy") == pytest.approx(right.values("greedy"))
 
 
-def test_a_report_lists_later_keywords_only_where_one_is_in_use():
-    released = Report.load(STORED / "results-3").settings.keys() | {"rician_k_db", "obstacles"}
-    assert evaluate("nearest", n_drops=1).settings.keys() == released
+def test_a_report_lists_every_keyword():
+    assert evaluate("nearest", n_drops=1).settings.keys() == Settings().values.keys()
     walking = evaluate("nearest", n_drops=1, speed_m_per_s=1, result="best").settings
     assert (walking["step_s"], walking["result"]) == (125e-6, "best")
 

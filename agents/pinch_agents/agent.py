@@ -1,7 +1,6 @@
 """A trained network as a policy."""
 
 import copy
-import dataclasses
 import functools
 import os
 import zipfile
@@ -120,7 +119,7 @@ class Agent(Network):
             own = tuple(self._checkpoint.setting.sizes or other)
             if own != other:
                 raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
-            spaces = spaces_of(dataclasses.replace(settings, observation=self.observation))
+            spaces = spaces_of(settings.replace(observation=self.observation))
             sizes = tuple(map(gymnasium.spaces.flatdim, spaces))
             if sizes != self._scores.sizes:
                 raise ValueError(

@@ -16,8 +16,6 @@ from pinch_baselines.support import files
 from pinch_env import Settings, SlidingSettings
 from pinch_env.arrays import Floats32
 from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING
-from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.keywords import has_mean_rates
 
 CHECKPOINT_FORMAT = 6
 SIZES = ("n_users", "n_waveguides", "n_antennas")
@@ -48,8 +46,8 @@ class Trained(NamedTuple):
     def of(cls, recipe: Recipe) -> Self:
         settings = recipe.validation_suites()[0].settings
         sizes = [getattr(settings, name) for name in SIZES]
-        control = action_mode_of(settings).name
-        return cls(control, str(settings.observation), sizes, has_mean_rates(settings))
+        control = settings.action_mode.name
+        return cls(control, str(settings.observation), sizes, settings.has_mean_rates)
 
     def outline(self) -> Settings:
         """Settings with this action, observation and size, and none of the user's functions."""

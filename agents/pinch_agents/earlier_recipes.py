@@ -1,15 +1,14 @@
 """Recipes that release 0.1 stored. They get the keywords whose defaults have changed since."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 from pinch_agents.recipe import Recipe
 from pinch_baselines.readers.earlier_defaults import earlier_defaults, earlier_result
 from pinch_env import Settings
+from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.settings.changes import useless_with_links
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS
-from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS
 
 Keywords = dict[str, Any]
 
@@ -35,8 +34,7 @@ def as_resumed(recipe: Recipe) -> Recipe:
     fields = _with(recipe, earlier_result)
     if (stated := recipe._stated(recipe.systems[0])) and "drops" in stated[1]:
         kind, keywords = stated
-        known = {field.name for field in dataclasses.fields(kind)}
-        settings = kind(**{name: value for name, value in keywords.items() if name in known})
+        settings = kind(defaults={name: v for name, v in keywords.items() if name in KEYWORDS})
         if keywords["drops"].links is not None:  # these were ignored, and are now refused
             useless = useless_with_links(settings, {}, recipe.env)
             fields["env"] = {name: v for name, v in fields["env"].items() if name not in useless}
@@ -52,6 +50,6 @@ def _with(recipe: Recipe, additions: Callable[[type[Settings], Keywords], Keywor
         given = recipe.env | system
         added.append({name: value for name, value in found.items() if given.get(name) is None})
     if len(added) == 1 and not recipe.systems[0]:
-        return vars(recipe) | {"env": recipe.env | added[0]}
+        return recipe.values | {"env": recipe.env | added[0]}
     systems = [system | more for system, more in zip(recipe.systems, added, strict=True)]
-    return vars(recipe) | {"systems": systems}
+    return recipe.values | {"systems": systems}

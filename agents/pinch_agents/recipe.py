@@ -22,12 +22,9 @@ from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_baselines.support.files import shareable
 from pinch_env import HotspotPlacement, Settings, checks
 from pinch_env.envs.registry import spaces_of
-from pinch_env.kernels import Declaration, Obstacles, as_tables, name_of
+from pinch_env.kernels import Declaration, as_tables, checked_obstacles, name_of
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
-from pinch_env.settings.derived import action_mode_of, sets_all
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS
-from pinch_env.settings.kinds_of_values import Implied
-from pinch_env.settings.validate import with_imported_only
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, OBSERVATIONS
 
 
 class Learning(NamedTuple):
@@ -95,14 +92,13 @@ ONLY_FOR_PPO = ("gae_lambda", "entropy")
 FRACTIONS = ("gamma", "gae_lambda", "entropy")
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """Every setting of `train`, checked. docs/training.md describes each."""
+class Defaults:
+    """The settings of a run. A `Recipe` has their values under these names."""
 
-    algorithm: str = Implied("maskable-ppo")
-    network: str = Implied("rows")
+    algorithm: str = UNSET
+    network: str = UNSET
     suite: str = "paper"
-    env: dict[str, Any] = dataclasses.field(default_factory=dict)
+    env: dict[str, Any] = {}  # noqa: RUF012, since each recipe takes a copy
     systems: Sequence[dict[str, Any]] = ({},)
     steps: int = 1_000_000
     seed: int = 0
@@ -129,24 +125,25 @@ class Recipe:
     imitation_steps: int = 0
     imitation_trains: str = "all"
 
-    @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
-        """Build a recipe, answering a misspelt setting with the nearest real one."""
-        return cls(**checks.fields("setting", keywords, cls))
 
-    @classmethod
-    def _from_stored(cls, stored: dict[str, Any]) -> Self:
-        """As a file holds it. No system is built, since that would run the functions it names."""
-        recipe = object.__new__(cls)
-        usual = {field.name: field.default for field in dataclasses.fields(cls)}
-        vars(recipe).update(usual | USUAL | {"env": {}} | checks.fields("setting", stored, cls))
-        recipe._check_suite()
-        recipe._check_tables()
-        checks.choice("network", recipe.network, NETWORKS)
-        recipe._check_values()
-        return recipe
+DEFAULTS = {name: getattr(Defaults, name) for name in Defaults.__annotations__}
 
-    def __post_init__(self) -> None:
+
+# With just this field, `dataclasses.replace` does what `replace` does.
+@dataclasses.dataclass(init=False, repr=False, eq=False)
+class Recipe(Defaults):
+    """Every setting of `train`, checked. Each is an attribute, and none can be changed.
+
+    Args:
+        given: Settings that were given earlier, which `settings` overrule.
+        **settings: Any of those in docs/training.md. The defaults suit the suite and the algorithm.
+    """
+
+    given: dict[str, Any]
+
+    def __init__(self, *, given: Any = (), **settings: Any) -> None:
+        given = checks.names("setting", dict(given) | settings, DEFAULTS)
+        vars(self).update(DEFAULTS | {"env": {}} | given, given=given)
         self._check_suite()
         self._check_tables()
         self._choose_learner()
@@ -156,6 +153,44 @@ class Recipe:
             raise ValueError("hints are columns of the lookahead, for the network 'rows'")
         if not self.has_own_drops:  # which training reads
             self.check_systems()
+
+    def replace(self, **changes: Any) -> Self:
+        """Make a recipe with some settings changed. Defaults that follow from them change too.
+
+        Args:
+            **changes: Any settings.
+
+        Returns:
+            The new recipe.
+        """
+        return type(self)(given=self.given, **changes)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Every setting's value, whether it was given or not."""
+        return {name: vars(self)[name] for name in DEFAULTS}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise dataclasses.FrozenInstanceError(f"a recipe cannot change; use replace({name}=…)")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Recipe) and self.values == other.values
+
+    def __repr__(self) -> str:
+        return f"Recipe({', '.join(f'{name}={value!r}' for name, value in self.values.items())})"
+
+    @classmethod
+    def _from_stored(cls, stored: dict[str, Any]) -> Self:
+        """As a file holds it. No system is built, since that would run the functions it names."""
+        recipe = object.__new__(cls)
+        earliest = {"algorithm": "maskable-ppo", "network": "rows", "env": {}}
+        given = DEFAULTS | USUAL | earliest | checks.names("setting", stored, DEFAULTS)
+        vars(recipe).update(given, given=given)
+        recipe._check_suite()
+        recipe._check_tables()
+        checks.choice("network", recipe.network, NETWORKS)
+        recipe._check_values()
+        return recipe
 
     def _check_values(self) -> None:
         for name, limits in COUNT_LIMITS.items():
@@ -177,7 +212,7 @@ class Recipe:
 
     def _check_suite(self) -> None:
         if isinstance(self.suite, os.PathLike):
-            object.__setattr__(self, "suite", os.fspath(self.suite))
+            vars(self)["suite"] = os.fspath(self.suite)
         if not (isinstance(self.suite, str) and self.has_own_drops):
             checks.choice("suite", self.suite, SUITE_NAMES)
 
@@ -187,7 +222,7 @@ class Recipe:
         listed = isinstance(self.systems, list | tuple) and len(self.systems) > 0
         if not listed or not all(isinstance(system, dict) for system in self.systems):
             raise ValueError(f"systems must list tables of keywords, not {self.systems!r}")
-        object.__setattr__(self, "systems", tuple(self.systems))
+        vars(self)["systems"] = tuple(self.systems)
 
     def _stated(self, system: dict[str, Any]) -> tuple[type[Settings], dict[str, Any]] | None:
         """One system's kind and keywords, or None if its file has gone. Imports nothing."""
@@ -206,7 +241,7 @@ class Recipe:
 
     def _possible_learning(self) -> list[Learning]:
         settings = self._settings_at_hand()
-        return [LEARNING[action_mode_of(settings)]] if settings else list(LEARNING.values())
+        return [LEARNING[settings.action_mode]] if settings else list(LEARNING.values())
 
     def _choose_learner(self) -> None:
         possible = self._possible_learning()
@@ -214,8 +249,8 @@ class Recipe:
             value = getattr(self, name)
             options = [each for learning in possible for each in getattr(learning, f"{name}s")]
             is_known = any(value in getattr(each, f"{name}s") for each in LEARNING.values())
-            if isinstance(value, Implied):
-                object.__setattr__(self, name, Implied(self._usual(name, options)))
+            if value is UNSET:
+                vars(self)[name] = self._usual(name, options)
             elif is_known and value not in options:
                 raise ValueError(
                     f"{name}={value!r} is for the other kind of action; use {', '.join(options)}"
@@ -225,7 +260,7 @@ class Recipe:
         kind = NETWORKS[self.network]
         if kind.only_aims and self.algorithm != "ppo":
             raise ValueError(f"the network {self.network!r} is a policy of 'ppo'; use 'mlp' here")
-        if self.observation in Settings.observations and self.observation not in kind.observations:
+        if self.observation in OBSERVATIONS and self.observation not in kind.observations:
             readable = " or ".join(map(repr, kind.observations))
             raise ValueError(f"the network {self.network!r} reads observation={readable}")
         if self.network == "picks" and self.imitate is not None:
@@ -252,7 +287,7 @@ class Recipe:
             usual |= USUAL_RELATIVE
         for name, value in usual.items():
             if getattr(self, name) is UNSET:
-                object.__setattr__(self, name, value)
+                vars(self)[name] = value
 
     def _check_additions(self) -> None:
         if not isinstance(self.device, str) or not isinstance(self.start_from, str | None):
@@ -261,7 +296,7 @@ class Recipe:
         if not isinstance(given, list | tuple):
             raise ValueError(f"hints must be a list of names, not {given!r}")
         named = [checks.choice("hint", name, HINTS) for name in given]
-        object.__setattr__(self, "hints", tuple(name for name in HINTS if name in named))
+        vars(self)["hints"] = tuple(name for name in HINTS if name in named)
         if "infer" in self.hints and "locate" not in self.hints:
             raise ValueError("the hint 'infer' fills the columns of 'locate' too, so it needs that")
         if self.imitate is None and self.imitation_steps:
@@ -270,7 +305,7 @@ class Recipe:
         if trains == "new_hints" and None in (self.imitate, self.start_from):
             raise ValueError("imitation_trains='new_hints' needs imitate and start_from")
         if self.imitate is not None and not self.imitation_steps:
-            object.__setattr__(self, "imitation_steps", max(self.steps // 10, 1))
+            vars(self)["imitation_steps"] = max(self.steps // 10, 1)
         if self.imitate is not None and not self.algorithm.endswith("ppo"):
             raise ValueError(f"imitation comes before PPO, not before {self.algorithm!r}")
         checks.number("reward_scale", self.reward_scale, 1e-9, 1e9)
@@ -282,7 +317,7 @@ class Recipe:
         """The settings that were changed, although the algorithm never reads them."""
         if self.algorithm.endswith("ppo"):
             return []
-        usual = dataclasses.replace(self, **dict.fromkeys(ONLY_FOR_PPO, UNSET))
+        usual = self.replace(**dict.fromkeys(ONLY_FOR_PPO, UNSET))
         return [name for name in ONLY_FOR_PPO if getattr(self, name) != getattr(usual, name)]
 
     def check_systems(self) -> None:
@@ -297,11 +332,9 @@ class Recipe:
         sizes = {(s.n_users, s.n_waveguides, s.n_antennas) for s in all_settings}
         if len(sizes) > 1 and self.network == "mlp":
             raise ValueError("the network 'mlp' fits one size of system; use ours for several")
-        if any(with_imported_only(each) is not each for each in all_settings):
-            return  # training says why one cannot be imported
         for settings in all_settings if self.imitate is not None else ():
             as_policy(make_policy(self.imitate or ""), settings)
-        if sets_all(all_settings[0]):
+        if all_settings[0].sets_all:
             self._check_whole_actions([spaces_of(settings)[1] for settings in all_settings])
 
     def _check_whole_actions(self, spaces: list[gymnasium.Space[object]]) -> None:
@@ -321,8 +354,8 @@ class Recipe:
         for name in env.keys() & FUNCTION_KEYWORDS:
             env[name] = path_of(env[name])
         if "obstacles" in env:
-            env["obstacles"] = as_tables(Obstacles.checked("obstacles", env["obstacles"]))
-        return vars(self) | {
+            env["obstacles"] = as_tables(checked_obstacles("obstacles", env["obstacles"]))
+        return self.values | {
             "env": _with_inf_as_text(env),
             "systems": tuple(map(_with_inf_as_text, self.systems)),
             "suite": Path(self.suite).name,
@@ -342,16 +375,14 @@ class Recipe:
         """Those of validation, on random drops, or on those of a file that are not held out."""
         all_settings = [self._suite(system, "test").settings for system in self.systems]
         return [
-            each
-            if each.drops is None
-            else dataclasses.replace(each, drops=split_drops(each.drops)[0])
+            each if each.drops is None else each.replace(drops=split_drops(each.drops)[0])
             for each in all_settings
         ]
 
     def _suite(self, system: dict[str, object], split: str) -> Suite:
         given: dict[str, Any] = self.env | system
         settings = make_suite(self.suite, **given).settings
-        for_best, for_mean = LEARNING[action_mode_of(settings)].rewards
+        for_best, for_mean = LEARNING[settings.action_mode].rewards
         given = {"reward": for_mean if settings.is_scored_by_mean else for_best} | given
         suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:
@@ -371,12 +402,21 @@ class Recipe:
     @property
     def observation(self) -> str:
         given = self.env | self.systems[0]
-        return str(given.get("observation") or (self._settings_at_hand() or Settings).observation)
+        return str(given.get("observation") or (self._settings_at_hand() or Settings()).observation)
 
     @property
     def peak_learning_rate(self) -> float:
         robust = self.network != "mlp" and self.algorithm != "dqn"
         return self.learning_rate or (3e-3 if robust else 5e-4)
+
+
+# So that `help` and editors list the settings.
+Recipe.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+        for name, default in DEFAULTS.items()
+    ]
+)
 
 
 def _with_inf_as_text(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The files of a training run."""
 
 import contextlib
-import dataclasses
 import json
 import os
 import re
@@ -17,8 +16,8 @@ from pinch_baselines.benchmark.suites import stated_keywords
 from pinch_baselines.support import files
 from pinch_env.compiled.fingerprint import fingerprint
 from pinch_env.kernels import import_function
+from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.settings.keywords import FUNCTION_KEYWORDS
-from pinch_env.settings.kinds_of_values import is_user_defined
 
 RUN_FORMAT = 4
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
@@ -131,16 +130,16 @@ def read_recipe(folder: Path, **functions: object) -> Recipe:
                     f"the run in {folder} needs its {role} {name}; make that importable, or call "
                     f"resume(folder, {role}=function) ({error})"
                 ) from None
-    recipe = Recipe._from_stored(vars(recipe) | {"env": env})
+    recipe = Recipe._from_stored(recipe.values | {"env": env})
     if about["format"] < 4:  # which has no fingerprints
-        return dataclasses.replace(as_resumed(recipe))
+        return as_resumed(recipe).replace()
     for role, present in fingerprints_of(recipe).items():
         if present != about.get("fingerprints", {}).get(role):
             raise ValueError(
                 f"the {role} of the run in {folder} has changed: its code, a value that it reads, "
                 f"or Python's version. Restore it, or train a new run with start_from={folder}"
             )
-    return dataclasses.replace(recipe)
+    return recipe.replace()
 
 
 def essence_of(recipe: Recipe) -> dict[str, str]:

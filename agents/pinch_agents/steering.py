@@ -10,7 +10,6 @@ from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.envs.registry import layout_of, spaces_of
 from pinch_env.envs.spaces import split_observation
-from pinch_env.settings.derived import lag_steps, segment_m, segment_middles
 
 Choices = NDArray[Any]  # one row for each room
 
@@ -47,7 +46,7 @@ class Aims(Steering):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._n_segments = settings.n_segments
-        middles = np.tile(segment_middles(settings), settings.n_waveguides)
+        middles = np.tile(settings.segment_middles, settings.n_waveguides)
         self._middles = (middles / (settings.length_m / 2)).astype(np.float32)
 
     def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
@@ -68,7 +67,7 @@ class Moves(Aims):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._layout = layout_of(settings)
-        self._reach = min(settings.max_move_m / (segment_m(settings) / 2), 2)
+        self._reach = min(settings.max_move_m / (settings.segment_m / 2), 2)
 
     def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
         places = self._places(observations)
@@ -125,7 +124,7 @@ class Picks(Aims):
         self._n_users = settings.n_users
         self._n_antennas = settings.n_waveguides * settings.n_antennas
         self._layout = layout_of(settings)
-        self._stride = lag_steps(settings) * settings.stride_m / (settings.length_m / 2)
+        self._stride = settings.lag_steps * settings.stride_m / (settings.length_m / 2)
         self.space = gymnasium.spaces.MultiDiscrete([self._n_users + 1] * self._n_antennas)
 
     def choose(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_env import MobileSettings, Settings, SlidingSettings
 from pinch_env.arrays import Stream
-from pinch_env.settings.settings import TRACKING, WAREHOUSE
+from pinch_env.settings.ids import LARGE, TRACKING, WAREHOUSE
 
 OWN = "own drops"
 SPLITS = ("test", "validation", "training")
@@ -25,9 +25,7 @@ class SuiteEntry(NamedTuple):
 BLIND = {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}
 SUITES = {
     "paper": SuiteEntry("What is the highest sum rate in the paper's system?", {}),
-    "large": SuiteEntry(
-        "What is it with 150 antennas?", {"n_users": 10, "n_waveguides": 3, "n_antennas": 50}
-    ),
+    "large": SuiteEntry("What is it with 150 antennas?", LARGE),
     "strict": SuiteEntry("What is it when each user needs more?", {"min_rate": 0.5}),
     "mobile": SuiteEntry("What can toggling keep up while users walk?", {}, MobileSettings, 100),
     "fair": SuiteEntry("How high can the lowest rate be?", {"objective": "max_min"}),

@@ -1,7 +1,6 @@
 """What a policy is, and the base of those that read what the controller knows."""
 
 import copy
-import dataclasses
 import re
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
@@ -12,7 +11,6 @@ from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.envs.registry import env_of
 from pinch_env.envs.single import BaseEnv
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
-from pinch_env.settings.derived import action_mode_of, default_steps, sets_all
 
 
 @runtime_checkable
@@ -29,6 +27,11 @@ class Policy(Protocol):
     def act(self, observation: Any) -> Any: ...
 
 
+def with_full_knowledge(settings: Settings) -> Settings:
+    """Return settings for scoring given drops from outside, with the cheaper observation."""
+    return settings.replace(csi="perfect", position_error_m=0, observation="channel", drops=None)
+
+
 def single_env(env: gymnasium.Env[Any, Any]) -> BaseEnv:
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, BaseEnv):
@@ -38,7 +41,7 @@ def single_env(env: gymnasium.Env[Any, Any]) -> BaseEnv:
 
 def check_actions(policy: "OurPolicy", settings: Settings) -> None:
     """Refuse one of our policies if it is for the other kind of action."""
-    here = action_mode_of(settings)
+    here = settings.action_mode
     if here not in policy.plays:
         raise ValueError(other_action(policy.name, policy.plays[0], here))
 
@@ -62,7 +65,7 @@ class OurPolicy:
         """Load the compiled code for such a system, so that no timed episode pays for it."""
         twin: Any = copy.copy(self)  # which leaves a running episode alone
         observation = getattr(self, "observation", settings.observation)
-        env = env_of(dataclasses.replace(settings, observation=observation))
+        env = env_of(settings.replace(observation=observation))
         first, _ = env.reset(seed=0)
         twin.reset(env)
         twin.act(first)
@@ -183,5 +186,5 @@ class Budgeted(Baseline):
 
     def _usual_budget(self, settings: Settings) -> int:
         """The evaluations in an episode's lookaheads. One action for all gets a usual episode's."""
-        n_steps = default_steps(settings) if sets_all(settings) else settings.episode_steps
+        n_steps = settings.default_steps if settings.sets_all else settings.episode_steps
         return n_steps * (settings.n_actions - settings.n_users - 1)

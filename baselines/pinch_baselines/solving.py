@@ -11,7 +11,7 @@ import numpy as np
 from pinch_baselines.adapters.named import as_policy, make_env
 from pinch_baselines.benchmark.episodes import check_length, play
 from pinch_baselines.benchmark.rules import ANSWER, scored_on
-from pinch_baselines.benchmark.suites import describe, stated_settings
+from pinch_baselines.benchmark.suites import describe
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policy import Policy
 from pinch_baselines.search.climber import Climber
@@ -25,8 +25,6 @@ from pinch_env.envs.registry import confirm_every_step
 from pinch_env.envs.single import BaseEnv
 from pinch_env.rendering.scene import Scene
 from pinch_env.scoring.outcome import Info, metric_in
-from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.keywords import objective_of, scheme_of
 
 SOLUTION_FORMAT = 1
 MOST_FRAMES = 120
@@ -66,13 +64,11 @@ class Solution:
 
     def summary(self) -> dict[str, Any]:
         best = self.scenes[-1]
-        objective = objective_of(best.settings)
-        found = action_mode_of(best.settings).configuration_in(best.info)
+        objective = best.settings.objective_entry
+        found = best.settings.action_mode.configuration_in(best.info)
         return {
             "format": SOLUTION_FORMAT,
-            "settings": {
-                name: describe(value) for name, value in stated_settings(best.settings).items()
-            },
+            "settings": {name: describe(value) for name, value in best.settings.values.items()},
             "versions": files.versions(),
             "score": best.info["score"],
             "score_name": objective.label,
@@ -84,7 +80,7 @@ class Solution:
             "active_antennas": [np.flatnonzero(active).tolist() for active in best.active],
             **{key: found[key].tolist() for key in found if key not in ("assignment", "active")},
             "metrics": {
-                name: metric_in(best.info, name) for name in scheme_of(best.settings).metrics
+                name: metric_in(best.info, name) for name in best.settings.scheme_entry.metrics
             },
         }
 
@@ -156,7 +152,7 @@ def _visit(
                 *(states[-1].scenes if states else ()),
                 dataclasses.replace(scene_of(env), names=names),
             ]
-            is_ordered = bool(scheme_of(settings).sic_orders)
+            is_ordered = bool(settings.scheme_entry.sic_orders)
             order = [members.tolist() for members in env.decoding_order()] if is_ordered else None
             states.append(Solution(scenes, order))
     if scored_on(policy, settings) != ANSWER:
@@ -169,5 +165,5 @@ def _shows_a_change(env: BaseEnv, info: Info, states: list[Solution]) -> bool:
     if not states or env.settings.stride_m > 0 or env.settings.is_scored_by_mean:
         return True
     before = states[-1].scenes[-1].info
-    old, new = map(action_mode_of(env.settings).configuration_in, (before, info))
+    old, new = map(env.settings.action_mode.configuration_in, (before, info))
     return not all(np.array_equal(old[key], new[key]) for key in new)

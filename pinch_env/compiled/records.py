@@ -36,7 +36,8 @@ class Field(NamedTuple):
         return self.axes is None and issubclass(self.kind, Record)
 
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
-        return tuple(int(sizes.get(axis, axis)) for axis in self.axes or ())
+        terms = (axis.split("+") for axis in self.axes or ())
+        return tuple(sum(int(sizes.get(term, term)) for term in each) for each in terms)
 
     @property
     def n_words(self) -> int:

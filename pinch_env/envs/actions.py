@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.settings.derived import joins_strongest
 from pinch_env.settings.settings import Settings
 
 
@@ -65,7 +64,7 @@ class WholeActions:
     """Without controls the numbers are whole. With them, each is a bin of the range −1 to 1."""
 
     def __init__(self, settings: Settings) -> None:
-        self._n_users = 0 if joins_strongest(settings) else settings.n_users
+        self._n_users = 0 if settings.joins_strongest else settings.n_users
         self._n_controls = settings.sizes["C"]
         n_antennas = settings.n_waveguides * settings.n_antennas
         self.n_options = np.array([settings.n_waveguides] * self._n_users + [2] * n_antennas)

@@ -1,7 +1,7 @@
-"""What assigning to an environment's attribute does: it takes effect, or it is refused."""
+"""What single and batched environments share: their settings, and what assigning to them does."""
 
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ClassVar
 
 from pinch_env import checks
@@ -9,80 +9,47 @@ from pinch_env.arrays import Bools, Floats32
 from pinch_env.envs.simulator import Simulator
 from pinch_env.envs.spaces import context_layout
 from pinch_env.rendering.viewer import Viewer
-from pinch_env.settings.changes import settings_with
-from pinch_env.settings.derived import joins_strongest, sets_all
+from pinch_env.settings.changes import checked_changes
 from pinch_env.settings.keywords import KEYWORDS
-from pinch_env.settings.kinds_of_values import differ, keywords_of
-from pinch_env.settings.settings import Settings, import_declarations
+from pinch_env.settings.settings import Settings
 
-SETTING_NAMES = tuple(KEYWORDS)
-
-
-def check_same_spaces(present: Settings, new: Settings) -> None:
-    for name, entry in keywords_of(type(new)).items():
-        if entry.shapes_spaces and getattr(new, name) != getattr(present, name):
-            raise ValueError(
-                f"{name} cannot change from {getattr(present, name)!r} to {getattr(new, name)!r}, "
-                "because the spaces would; make a new environment"
-            )
-    if new.sizes["C"] != present.sizes["C"]:
-        raise ValueError("n_controls cannot change, because the spaces would")
-    if sets_all(new) and joins_strongest(new) != joins_strongest(present):
-        raise ValueError(
-            "under action='all' the association cannot change, nor a scheme that implies it, "
-            "because the spaces would; make a new environment"
-        )
-    is_state_shown = new.observation != "lookahead"
-    if is_state_shown and context_layout(new.sizes) != context_layout(present.sizes):
-        raise ValueError(
-            f"objective cannot change from {present.objective!r} to {new.objective!r}, because "
-            "only one has this state or the mean rates in its observation; make a new environment"
-        )
+ONLY_ONE_HAS_STATE = "only one has this state or the mean rates in its observation"
 
 
-def _is_ours(env: object) -> bool:
-    """A user's subclass may give these names a meaning of its own."""
-    return type(env).__module__.startswith("pinch_env.")
-
-
-def fixed() -> Any:
-    return _Fixed()
-
-
-class _Fixed:
+class Fixed:
     """An attribute that is set once. Having no `__get__`, it is read as fast as any other."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __set__(self, env: object, value: object) -> None:
-        if _is_ours(env) and vars(env).get(self._name, value) != value:
-            raise AttributeError(f"{self._name} is fixed when the environment is made")
+        if vars(env).get(self._name, value) != value:
+            raise AttributeError(
+                f"{self._name} is fixed when the environment is made; a Gymnasium wrapper can "
+                "have another"
+            )
         vars(env)[self._name] = value
 
 
-class _Setting:
-    """`env.min_rate = 0.5` is short for assigning settings with that change."""
+fixed: Any = Fixed  # so that an attribute has the type of its value
 
-    def __init__(self, name: str) -> None:
-        self._name = name
 
-    def __get__(self, env: Any, owner: type | None = None) -> Any:
-        if env is None or self._name in vars(env):
-            return self if env is None else vars(env)[self._name]
-        if not _is_ours(env):
-            raise AttributeError(self._name)
-        return getattr(env.settings, self._name)
+class IfMasked:
+    """A method that is absent where there are no masks, since libraries ask whether it exists."""
 
-    def __set__(self, env: Any, value: Any) -> None:
-        if _is_ours(env):
-            env._change({self._name: value})
-        else:
-            vars(env)[self._name] = value
+    def __init__(self, method: Callable[[Any], Bools]) -> None:
+        self._method = method
+
+    def __get__(self, env: Any, owner: type | None = None) -> Callable[..., Bools]:
+        if env is None:
+            return self._method
+        if env._simulator.settings.sets_all:
+            raise AttributeError("there are no action_masks under action='all', where all is valid")
+        return types.MethodType(self._method, env)
 
 
 class Configured:
-    """What single and batched environments share: `settings`, each also as an attribute."""
+    """Has `settings`, and each keyword as an attribute. An assignment takes effect or is refused."""
 
     metadata: dict[str, Any]
     settings_type: ClassVar[type[Settings]]
@@ -91,48 +58,61 @@ class Configured:
     _next_simulator: Simulator  # which the next reset starts
     _viewer: Viewer
 
-    def _first_settings(self, keywords: dict[str, Any]) -> Settings:
-        """Our own code passes whole `_settings`, whose user has had any warning already."""
-        import_declarations(keywords)
-        return keywords.get("_settings") or settings_with(self.settings_type, {}, keywords)
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if hidden := [n for n in KEYWORDS if getattr(cls, n) is not getattr(Configured, n)]:
+            raise TypeError(
+                f"{cls.__name__}.{hidden[0]} would hide the keyword of that name, and have no "
+                "effect; pass the keyword to super().__init__, or choose another name"
+            )
 
-    def _configure(self, settings: Settings, render_mode: str | None) -> None:
+    def _configure(self, render_mode: str | None, keywords: dict[str, Any]) -> Settings:
+        """Our own code passes whole `_settings`, whose user has had any warning already."""
+        settings: Settings | None = keywords.get("_settings")
+        if settings is None:
+            settings = checked_changes(self.settings_type(**keywords), {}, keywords)
         self._viewer = Viewer()
         self.render_mode = render_mode
         self._simulator = self._next_simulator = self._new_simulator(settings)
         self._add_attributes(settings)
+        return settings
 
     def _new_simulator(self, settings: Settings) -> Simulator:
         return self.simulator_type(settings)
 
     def _add_attributes(self, settings: Settings) -> None:
-        """Those of one kind of control."""
+        """Those of one action mode."""
 
     @property
     def settings(self) -> Settings:
-        """Assigned settings take effect at the next reset. They must keep the spaces."""
+        """The keywords. Assigned ones take effect at the next reset, and must keep the spaces."""
+        if "_next_simulator" not in vars(self):
+            raise AttributeError("there are no keywords before super().__init__; pass them to it")
         return self._next_simulator.settings
 
     @settings.setter
-    def settings(self, settings: Settings) -> None:
-        present = self.settings
-        if type(settings) is not type(present):
+    def settings(self, new: Settings) -> None:
+        old = self.settings
+        if not isinstance(new, Settings) or new.slides != old.slides:
             raise ValueError(
-                f"settings must be {type(present).__name__}, such as "
-                f"dataclasses.replace(env.settings, min_rate=0.5), not {type(settings).__name__}"
+                f"settings must be {type(old).__name__}, such as "
+                f"env.settings.replace(min_rate=0.5), not {type(new).__name__}"
             )
-        old = vars(present)
-        self._change({name: new for name, new in vars(settings).items() if differ(new, old[name])})
+        changed = {name for name, value in old.values.items() if getattr(new, name) != value}
+        self._change(new, changed - new.implied)
 
-    def _change(self, keywords: dict[str, object]) -> None:
-        present = self.settings
-        import_declarations(keywords)
-        new = settings_with(type(present), vars(present), keywords)
-        check_same_spaces(present, new)
+    def _change(self, new: Settings, names: Collection[str]) -> None:
+        new = checked_changes(new, self.settings.values, names)
+        before = _shapers_of_spaces(self.settings)
+        for name, value in _shapers_of_spaces(new).items():
+            if value != before[name]:
+                cause = ONLY_ONE_HAS_STATE if name == "objective" else "the spaces would"
+                raise ValueError(f"{name} cannot change, because {cause}; make a new environment")
         self._next_simulator = self._new_simulator(new)
 
     @property
     def render_mode(self) -> str | None:
+        """What `render` gives: `"human"`, `"rgb_array"`, `"ansi"` or None."""
         return self._viewer.mode
 
     @render_mode.setter
@@ -141,23 +121,35 @@ class Configured:
         self._viewer.mode = mode and checks.choice("render_mode", mode, modes)
 
     def unflatten(self, observation: Floats32) -> dict[str, Floats32]:
-        """Split an observation, or a batch of them, into named arrays."""
+        """Split an observation into its parts.
+
+        Args:
+            observation: One flat observation, or a batch of them with any leading axes.
+
+        Returns:
+            Views of it by name, with the same leading axes. docs/observations.md lists them.
+        """
         return self._simulator.unflatten(self.settings, observation)
 
 
-for _name in SETTING_NAMES:
-    setattr(Configured, _name, _Setting(_name))
+def _shapers_of_spaces(settings: Settings) -> dict[str, object]:
+    """Return all that the spaces depend on, under the names that a user knows."""
+    names = "n_users", "n_waveguides", "n_antennas", "n_bystanders", "action", "observation"
+    return {name: getattr(settings, name) for name in names} | {
+        "n_controls": settings.sizes["C"],
+        "association": settings.sets_all and settings.association,
+        "objective": settings.observation != "lookahead" and context_layout(settings),
+    }
 
 
-class _IfMasked:
-    """A method that is absent where there are no masks, since libraries ask whether it exists."""
+def _keyword_property(name: str) -> property:
+    """Make `env.min_rate = 0.5` short for assigning settings with that change."""
 
-    def __init__(self, method: Callable[[Any], Bools]) -> None:
-        self._method = method
+    def assign(env: Configured, value: object) -> None:
+        env._change(env.settings.replace(**{name: value}), [name])
 
-    def __get__(self, env: Configured | None, owner: type | None = None) -> Callable[..., Bools]:
-        if env is None:
-            return self._method
-        if sets_all(env._simulator.settings):
-            raise AttributeError("there are no action_masks under action='all', where all is valid")
-        return types.MethodType(self._method, env)
+    return property(lambda env: getattr(env.settings, name), assign)
+
+
+for _name in KEYWORDS:
+    setattr(Configured, _name, _keyword_property(_name))

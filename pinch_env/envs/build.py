@@ -1,6 +1,5 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,27 +16,10 @@ from pinch_env.scoring.outcome import REWARDS, SCORE_REWARD
 from pinch_env.scoring.pipeline import copy_context, join_strongest, score_by_serving, store_state
 from pinch_env.scoring.solvers import split_by_sca
 from pinch_env.scoring.user_channel import UserChannel, combine_by_function
-from pinch_env.scoring.user_functions import Named
+from pinch_env.scoring.user_functions import Named, is_user_defined
 from pinch_env.scoring.user_objective import user_objective
 from pinch_env.scoring.user_scheme import UserScheme
-from pinch_env.settings.derived import (
-    budget_w,
-    coherence_steps,
-    has_slots,
-    has_step_draws,
-    joins_strongest,
-    links_change,
-    score_changes,
-)
 from pinch_env.settings.geometry import geometry_of
-from pinch_env.settings.keywords import (
-    has_mean_rates,
-    n_channel_controls,
-    objective_of,
-    remembers,
-    scheme_of,
-)
-from pinch_env.settings.kinds_of_values import is_user_defined
 from pinch_env.settings.settings import Settings
 from pinch_env.simulation.step import draw_for_functions, move_users, store_snapshot
 
@@ -47,31 +29,31 @@ def rules_of(settings: Settings) -> Rules:
     channel = settings.channel
     scheme = settings.scheme
     objective = settings.objective
-    entry = scheme_of(settings)
-    goal = objective_of(settings)
+    entry = settings.scheme_entry
+    goal = settings.objective_entry
     power_rule = entry.power_rules[settings.power]
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
         budget=entry.budget.total(settings.n_users, settings.n_waveguides),
-        budget_w=budget_w(settings),
+        budget_w=settings.budget_w,
         forgetting=1 / settings.memory_steps,
         first_score=goal.first_score,
         is_weighted=goal.is_weighted,
         order_by_channel=settings.sic_order == "channel",
         outage_takes_waveguide=entry.outage_takes_waveguide,
         silences_idle=entry.silences_idle,
-        load_context=copy_context if settings.sizes["C"] or score_changes(settings) else None,
-        store_state=store_state if remembers(settings) else None,
+        load_context=copy_context if settings.sizes["C"] or settings.score_changes else None,
+        store_state=store_state if settings.has_state else None,
         combine=None if channel is None else combine_by_function,
-        join=join_strongest if joins_strongest(settings) else None,
+        join=join_strongest if settings.joins_strongest else None,
         serve=power_rule.serve,
         split=power_rule.split,
         split_pool=power_rule.split_pool,
         objective=goal.callback,
         score=score_by_serving,
         user_channel=NO_USER_CALL if channel is None else UserChannel(channel).record(),
-        user_scheme=UserScheme(scheme, n_channel_controls(settings)).record()
+        user_scheme=UserScheme(scheme, settings.n_channel_controls).record()
         if is_user_defined(scheme)
         else NO_USER_CALL,
         user_objective=user_objective(objective, bool(entry.metrics)).record()
@@ -110,14 +92,14 @@ def score_of(settings: Settings, service: Service, qos: float) -> float:
     power = service.power
     if is_user_defined(settings.objective):
         offered: Named = service._asdict() | {
-            "power_w": power * budget_w(settings),
+            "power_w": power * settings.budget_w,
             "active": _if_whole(service.active, np.bool_),
             "n_active": _if_whole(service.n_active, np.int64),
             "state": np.empty(0),
             "draws": np.empty(0),
         }
         return user_objective(settings.objective, len(service.metrics) > 0).score(offered)
-    plain = dataclasses.replace(settings, scheme="noma", power="fixed")
+    plain = settings.replace(scheme="noma", power="fixed")
     candidate = Candidate.zeros(plain.sizes)
     candidate.rates[:] = rates
     candidate.power[:] = power
@@ -140,18 +122,18 @@ def shared_task(settings: Settings) -> dict[str, object]:
         "max_steps": settings.episode_steps,
         "step_s": settings.step_s,
         "has_pilots": settings.csi == "pilots",
-        "has_mean_rates": has_mean_rates(settings),
+        "has_mean_rates": settings.has_mean_rates,
         "reward": SCORE_REWARD
         if is_user_defined(settings.reward)
         else REWARDS[str(settings.reward)],
         "walk": _walk_of(settings),
-        "move_users": move_users if links_change(settings) or settings.csi == "pilots" else None,
-        "draw": draw_for_functions if has_step_draws(settings) else None,
-        "store_snapshot": store_snapshot if has_slots(settings) else None,
+        "move_users": move_users if settings.links_change or settings.csi == "pilots" else None,
+        "draw": draw_for_functions if settings.has_step_draws else None,
+        "store_snapshot": store_snapshot if settings.has_slots else None,
     }
 
 
 def _walk_of(settings: Settings) -> Callback | None:
-    if not links_change(settings):
+    if not settings.links_change:
         return None
-    return walk_and_drift if settings.sway_m or coherence_steps(settings) else walk
+    return walk_and_drift if settings.sway_m or settings.coherence_steps else walk

@@ -14,10 +14,9 @@ from pinch_env.envs.vector import BaseVectorEnv
 from pinch_env.physics.geometry import Receivers
 from pinch_env.rendering.scene import Scene
 from pinch_env.scoring.outcome import Info
-from pinch_env.scoring.schemes import OPTIMAL_POWER
-from pinch_env.scoring.user_functions import import_function
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, NOT_CHOSEN, first_state, has_mean_rates
-from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.scoring.schemes import NO_CHOICE, OPTIMAL_POWER
+from pinch_env.scoring.user_functions import import_function, is_user_defined
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS
 from pinch_env.settings.settings import Settings
 
 
@@ -61,11 +60,11 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
 def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
     """The keywords in which its running episode, or its next one, departs from `settings`."""
     present = env._simulator.settings, env.settings
-    if all(vars(settings).items() <= vars(each).items() for each in present):  # as is usual
+    if all(settings.values.items() <= vars(each).items() for each in present):  # as is usual
         return []
     return [
         name
-        for name, value in vars(settings).items()
+        for name, value in settings.values.items()
         if any(
             getattr(each, name) is not value and getattr(each, name) != value for each in present
         )
@@ -95,7 +94,7 @@ def difference_from_reference(env: BaseEnv) -> str | None:
         tolerance = SOLVER_TOLERANCE * settings.n_waveguides
     else:
         tolerance = REFERENCE_TOLERANCE
-        if env._simulator.steps[0] or not has_mean_rates(settings):  # a reset moves no mean rate
+        if env._simulator.steps[0] or not settings.has_mean_rates:  # a reset moves no mean rate
             pairs["score"] = info["score"], served.score
     for name, (found, right) in pairs.items():
         if not math.isclose(found, right, rel_tol=REFERENCE_TOLERANCE, abs_tol=tolerance):
@@ -118,7 +117,7 @@ def _served_by_reference(system: reference.System, env: BaseEnv, info: Info) -> 
         bystanders=beside,
         link_draws=np.concatenate([moment.receivers.draws, moment.bystanders.draws], axis=2),
         controls=info.get("controls", ()),
-        state=first_state(env.settings),
+        state=env.settings.first_state,
         positions=positions,
         receivers_m=np.vstack([moment.receivers.users, moment.bystanders.users]),
         scheme_draws=drop.scheme_draws,
@@ -145,11 +144,11 @@ def _reference_links(
 
 def system_of(settings: Settings) -> reference.System:
     names = [field.name for field in dataclasses.fields(reference.System)]
-    keywords = {name: value for name, value in vars(settings).items() if name in names}
+    keywords = {name: value for name, value in settings.values.items() if name in names}
     for name in FUNCTION_KEYWORDS:
         if is_user_defined(keywords.get(name)):
             keywords[name] = import_function(name, keywords[name])
     if settings.power in OPTIMAL_POWER:
         keywords["power"] = "exact"
-    chosen = {name: value for name, value in keywords.items() if value != NOT_CHOSEN}
+    chosen = {name: value for name, value in keywords.items() if value != NO_CHOICE}
     return reference.System(**chosen)

@@ -1,6 +1,5 @@
 """The one door through which policies read a room and score configurations."""
 
-import dataclasses
 import functools
 import hashlib
 import math
@@ -20,7 +19,6 @@ from pinch_env.envs.build import shared_task
 from pinch_env.envs.options import are_possible, checked_configuration, checked_positions
 from pinch_env.envs.spaces import SLIDING_OBSERVATIONS
 from pinch_env.scoring.candidate import Candidate, Rules
-from pinch_env.settings.derived import has_views, joins_strongest, segment_middles, sets_all
 from pinch_env.settings.settings import Settings, SlidingSettings
 from pinch_env.simulation.configuration import score_each
 from pinch_env.simulation.lookahead import observe_lookahead
@@ -60,7 +58,7 @@ class BaseKnowledge:
 
     def __init__(self, settings: Settings, task: BaseTask, all_known: BaseKnown) -> None:
         has_drops = settings.drops is not None
-        self.settings = dataclasses.replace(settings, drops=None) if has_drops else settings
+        self.settings = settings.replace(drops=None) if has_drops else settings
         self.evaluations = 0  # the configurations that `score` was given in this process
         self._was_sent = False
         self._n_forks = len(_forks)
@@ -212,7 +210,7 @@ class Knowledge(BaseKnowledge):
     def task_of(settings: Settings) -> Task:
         return Task(
             **shared_task(settings),
-            change=set_all if sets_all(settings) else move_or_toggle,
+            change=set_all if settings.sets_all else move_or_toggle,
             learn=learn_from_pilots if settings.csi == "pilots" else None,
             observe=OBSERVERS[settings.observation],
             predict=predictor_of(settings) if settings.observation == "lookahead" else None,
@@ -271,7 +269,7 @@ class Knowledge(BaseKnowledge):
 
         It leaves any controls as they are, unless they are given.
         """
-        if not sets_all(self.settings):
+        if not self.settings.sets_all:
             raise ValueError("only under action='all' does one action set a whole configuration")
         configuration = checked_configuration(self.settings, assignment, active, "configuration")
         return self._action_to(*configuration, controls)
@@ -325,7 +323,7 @@ class Knowledge(BaseKnowledge):
         return self._scores(shape, score_all, explain, invalid)
 
     def _staying(self, controls: ArrayLike | None = None) -> int | Ints | Floats:
-        if not sets_all(self.settings):
+        if not self.settings.sets_all:
             return self.actions.hold
         return self._action_to(self.assignment, self.active, controls)
 
@@ -342,7 +340,7 @@ class Knowledge(BaseKnowledge):
 def predictor_of(settings: Settings) -> Callback:
     """The fastest stage that tells what each action would lead to."""
     few = settings.n_waveguides <= MOST_WAVEGUIDES_IN_CLOSED_FORM
-    is_as_in_paper = settings.sic_order == "optimal" and not joins_strongest(settings)
+    is_as_in_paper = settings.sic_order == "optimal" and not settings.joins_strongest
     if settings.is_papers_problem and few and is_as_in_paper and settings.channel is None:
         return predict_in_closed_form
     return predict_one_by_one
@@ -384,7 +382,7 @@ class SlidingKnowledge(BaseKnowledge):
             **shared_task(settings),
             change=slide_antennas,
             observe=SLIDING_OBSERVATIONS[settings.observation].observe,
-            fill_views=fill_sliding_views if has_views(settings) else None,
+            fill_views=fill_sliding_views if settings.has_views else None,
             max_move=settings.max_move_m,
             spacing=settings.spacing_m,
         )
@@ -406,7 +404,7 @@ class SlidingKnowledge(BaseKnowledge):
 
     @functools.cached_property
     def _middles(self) -> Floats:
-        return np.tile(segment_middles(self.settings), self.settings.n_waveguides)
+        return np.tile(self.settings.segment_middles, self.settings.n_waveguides)
 
     def action(self, positions: ArrayLike, controls: ArrayLike | None = None) -> Floats:
         """The action that heads for (K, M) positions. It keeps their double precision.

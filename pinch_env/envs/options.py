@@ -12,17 +12,10 @@ from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.checks import told_apart
 from pinch_env.compiled.fingerprint import mentions
 from pinch_env.physics.obstacles import are_inside
-from pinch_env.scoring.user_functions import import_function
-from pinch_env.settings.derived import (
-    is_to_scale,
-    joins_strongest,
-    segment_m,
-    segment_middles,
-    strongest_link_db,
-)
+from pinch_env.scoring.user_functions import import_function, is_user_defined
+from pinch_env.settings.changes import scale_error
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.kinds_of_values import is_user_defined
-from pinch_env.settings.settings import Settings, takes_waypoint_seed
+from pinch_env.settings.settings import Settings
 from pinch_env.settings.validate import checked_places
 
 SEGMENT_ROUNDING_M = 1e-9
@@ -96,8 +89,6 @@ def _option_names(settings: Settings) -> list[str]:
     others = (
         ["links", "bystander_links", "assignment", "active"] if settings.slides else ["positions"]
     )
-    if not takes_waypoint_seed(settings):
-        others.append("waypoint_seed")
     return [name for name in OPTION_DIMENSIONS if name not in others]
 
 
@@ -123,7 +114,7 @@ def _given_users_and_links(
 def _given_configuration(
     settings: Settings, given: Mapping[str, object]
 ) -> tuple[Ints, Bools] | None:
-    if joins_strongest(settings):
+    if settings.joins_strongest:
         if "assignment" in given:
             notice = "the reset option 'assignment' has no effect under association='strongest'"
             warnings.warn(notice, stacklevel=2)
@@ -140,7 +131,7 @@ def check_drops(settings: Settings) -> None:
         return
     for index in range(len(settings.drops)):
         try:
-            read_options(settings, options_of(settings, settings.drops, index))
+            read_options(settings, options_of(settings.drops, index))
         except ValueError as error:
             raise ValueError(f"drop {index}: {error}") from None
     if settings.drops.links is not None and not settings.drops._is_to_scale:
@@ -166,7 +157,7 @@ def checked_configuration(
     """Where users join their strongest waveguide, any antennas may be on, and zeros stand in."""
     is_on = checks.array("active", active, (settings.n_waveguides, settings.n_antennas))
     checks.every("active", is_on, (is_on == 0) | (is_on == 1), "0 or 1")
-    if joins_strongest(settings):
+    if settings.joins_strongest:
         return np.zeros(settings.n_users, np.int64), is_on.astype(np.bool_)
     waveguides = np.arange(settings.n_waveguides)
     chosen = checks.array("assignment", assignment, (settings.n_users,))
@@ -190,8 +181,8 @@ def are_possible(settings: Settings, positions: Floats) -> Bools:
 
 
 def _are_in_segments(settings: Settings, positions: Floats, tolerance_m: float = 0) -> Bools:
-    reach = segment_m(settings) / 2 + tolerance_m + SEGMENT_ROUNDING_M
-    return np.abs(positions - segment_middles(settings)) <= reach
+    reach = settings.segment_m / 2 + tolerance_m + SEGMENT_ROUNDING_M
+    return np.abs(positions - settings.segment_middles) <= reach
 
 
 def checked_positions(
@@ -225,11 +216,9 @@ class LinksOfManyDrops(np.ndarray[Any, Any]):
     """A drop's links, whose scale is judged with the others', since one may lie in a shadow."""
 
 
-def options_of(settings: Settings, drops: Drops, index: int) -> dict[str, Any]:
+def options_of(drops: Drops, index: int) -> dict[str, Any]:
     """The reset options of one of the drops that `check_drops` sees."""
     options = drops.options(index)
-    if "waypoint_seed" in options and not takes_waypoint_seed(settings):
-        del options["waypoint_seed"]  # of a function's draws, and that was replaced
     if "links" in options:
         options["links"] = options["links"].view(LinksOfManyDrops)
     return options
@@ -270,13 +259,8 @@ def _checked_array(name: str, value: object, shape: tuple[int, ...]) -> Complexe
 
 
 def check_scale(settings: Settings, links: Complexes) -> None:
-    if not is_to_scale(settings, links):
-        strongest_db, expected_db = strongest_link_db(settings, links)
-        raise ValueError(
-            f"the strongest link gives an SNR of {strongest_db:.0f} dB, but tx_power_dbm="
-            f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "
-            f"{expected_db:.0f} dB; links must include the factor √(P_t/σ²)"
-        )
+    if error := scale_error(settings, links):
+        raise ValueError(error)
 
 
 def under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:

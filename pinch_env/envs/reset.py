@@ -18,9 +18,7 @@ from pinch_env.physics.placement import (
     outside_obstacles,
     uniform_placement,
 )
-from pinch_env.scoring.user_functions import import_function, name_of
-from pinch_env.settings.derived import has_draws, links_change
-from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.scoring.user_functions import import_function, is_user_defined, name_of
 from pinch_env.settings.settings import Settings
 
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
@@ -93,11 +91,11 @@ def draw_start(
 ) -> Start:
     """Draw whatever `start` leaves to chance."""
     has_places_to_draw = settings.csi == "pilots" or settings.n_bystanders
-    needs_seed = has_draws(settings)
+    needs_seed = settings.has_draws
     side = SecondGenerator(rng) if has_places_to_draw or needs_seed else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
-            settings, options_of(settings, settings.drops, int(rng.integers(len(settings.drops))))
+            settings, options_of(settings.drops, int(rng.integers(len(settings.drops))))
         )
         given = {name: value for name, value in start._asdict().items() if value is not None}
         start = drop._replace(**given)
@@ -105,7 +103,7 @@ def draw_start(
     start = start._replace(users=users)
     if settings.is_faded:
         start = start._replace(factors=_draw_fading(settings, geometry, start, users, rng))
-    if start.waypoint_seed is None and links_change(settings):
+    if start.waypoint_seed is None and settings.links_change:
         start = start._replace(waypoint_seed=int(rng.integers(2**63)))
     if side and needs_seed and start.waypoint_seed is None:
         start = start._replace(waypoint_seed=side.seed())

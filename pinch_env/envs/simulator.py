@@ -25,11 +25,8 @@ from pinch_env.rendering.scene import Scene
 from pinch_env.scoring.candidate import Rules, UserCall
 from pinch_env.scoring.noma import decoding_order
 from pinch_env.scoring.outcome import Info
-from pinch_env.scoring.user_functions import name_of
-from pinch_env.settings.derived import coherence_steps, has_slots
-from pinch_env.settings.keywords import first_state, scheme_of
-from pinch_env.settings.kinds_of_values import is_user_defined
-from pinch_env.settings.settings import Settings, with_declarations
+from pinch_env.scoring.user_functions import is_user_defined, name_of
+from pinch_env.settings.settings import Settings
 from pinch_env.simulation.state import BaseState, BaseTask, Snapshot
 from pinch_env.simulation.step import OBSERVE, START_GIVEN, START_USUAL
 
@@ -60,11 +57,12 @@ class Simulator:
     ]  # takes (state, task, workspace, observations, taken)
 
     def __init__(self, settings: Settings, n_envs: int = 1, n_threads: int = 1) -> None:
-        settings = with_declarations(settings)
+        if settings.user_functions:  # a name may stand for another function by now
+            settings = settings.replace()
         check_drops(settings)
         check_functions(settings)
         sizes = settings.sizes | UNFADED
-        if coherence_steps(settings):
+        if settings.coherence_steps:
             sizes["redrawn"] = settings.n_waveguides
         if settings.is_faded:
             sizes["faded"] = settings.n_waveguides
@@ -105,7 +103,7 @@ class Simulator:
         else:
             briefed["state"] = context.state
         shown |= {key: values for key, values in briefed.items() if values.size}
-        shown |= dict(zip(scheme_of(self.settings).metrics, outcome.metrics.T, strict=True))
+        shown |= dict(zip(self.settings.scheme_entry.metrics, outcome.metrics.T, strict=True))
         numbers = {key: values for key, values in shown.items() if values.ndim == 1}
         self._arrays = {key: values for key, values in shown.items() if values.ndim > 1}
         self._columns = numbers | self._arrays
@@ -174,7 +172,7 @@ class Simulator:
 
         What a user's functions read may have changed since the last one, so it is read again.
         """
-        state = first_state(self.settings)
+        state = self.settings.first_state
         context = self.state.known.context
         if len(state) != context.state.shape[1]:
             raise ValueError("the objective's state has changed its size; make a new environment")
@@ -270,11 +268,11 @@ class Simulator:
 
     def clusters(self, row: int) -> list[tuple[Ints, Floats]]:
         """Each waveguide's users in decoding order, with their inverse SINRs c_i."""
-        if not scheme_of(self.settings).sic_orders:
+        if not self.settings.scheme_entry.sic_orders:
             raise ValueError(f"only NOMA has a decoding order, not {name_of(self.settings.scheme)}")
         outcome = self.state.known.outcome.row(row)
         at_full_power = (
-            self.state.served.received[row] if has_slots(self.settings) else self._received(row)
+            self.state.served.received[row] if self.settings.has_slots else self._received(row)
         )
         received = at_full_power * (outcome.spent * outcome.radiating)[:, None]
         assignment = outcome.assignment
@@ -321,13 +319,13 @@ def beliefs_about(drop: Drop, settings: Settings) -> tuple[Receivers, Bystanders
 
 def snapshot_of(drop: Drop, believed_users: Floats, settings: Settings) -> Snapshot:
     present = Snapshot.zeros(
-        settings.sizes | {"slotted": settings.n_waveguides if has_slots(settings) else 0},
+        settings.sizes | {"slotted": settings.n_waveguides if settings.has_slots else 0},
         drop.users.shape[:1],
         receivers=_surroundings_in(drop),
         bystanders=drop.bystanders,
         believed_users=believed_users,
     )
-    return present.copy() if has_slots(settings) else present
+    return present.copy() if settings.has_slots else present
 
 
 def _surroundings_in(drop: Drop) -> Receivers:

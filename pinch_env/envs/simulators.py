@@ -18,7 +18,6 @@ from pinch_env.envs.spaces import sliding_layout_of, toggling_layout_of
 from pinch_env.physics.channel import round_given_links
 from pinch_env.physics.geometry import Bystanders, Drop, Receivers
 from pinch_env.scoring.outcome import Outcome
-from pinch_env.settings.derived import has_views, joins_strongest, sets_all
 from pinch_env.settings.geometry import antenna_places
 from pinch_env.settings.settings import Settings
 from pinch_env.simulation.configuration import fill_toggled_views
@@ -68,7 +67,7 @@ class TogglingSimulator(Simulator):
 
     @staticmethod
     def action_space(settings: Settings) -> gymnasium.Space[Any]:
-        if sets_all(settings):
+        if settings.sets_all:
             return WholeActions(settings).space()
         return gymnasium.spaces.Discrete(settings.n_actions)
 
@@ -87,7 +86,7 @@ class TogglingSimulator(Simulator):
 
     @functools.cached_property
     def whole_actions(self) -> WholeActions | None:
-        return WholeActions(self.settings) if sets_all(self.settings) else None
+        return WholeActions(self.settings) if self.settings.sets_all else None
 
     @functools.cached_property
     def actions(self) -> Ints | Floats:
@@ -110,16 +109,16 @@ class TogglingSimulator(Simulator):
         believes = settings.csi == "pilots"
         rows = drop.users.shape[:1]
         sizes = sizes | {"believed": settings.n_waveguides if believes else 0}
-        sizes["whole"] = WholeActions(settings).size if sets_all(settings) else 0
-        sizes["described"] = settings.n_waveguides if has_views(settings) else 0
+        sizes["whole"] = WholeActions(settings).size if settings.sets_all else 0
+        sizes["described"] = settings.n_waveguides if settings.has_views else 0
         config = Configuration.zeros(
             sizes,
             rows,
-            has_moves=not joins_strongest(settings),
-            fill_views=fill_toggled_views if has_views(settings) else None,
+            has_moves=not settings.joins_strongest,
+            fill_views=fill_toggled_views if settings.has_views else None,
             **_shared_with(drop, drop.bystanders),
         )
-        if has_views(settings):
+        if settings.has_views:
             config.antennas_m[:] = antenna_places(settings)
         believed, bystanders = beliefs_about(drop, settings)
         # The tail's word on who joined whom is the configuration's too.
@@ -189,7 +188,7 @@ class SlidingSimulator(Simulator):
 
     def _new_state(self, settings: Settings, sizes: dict[str, int], drop: Drop) -> SlidingState:
         rows = drop.users.shape[:1]
-        sizes = sizes | {"KM+C": sizes["K"] * sizes["M"] + sizes["C"]}
+        sizes = sizes | {"KM": sizes["K"] * sizes["M"]}
         believed, bystanders = beliefs_about(drop, settings)
         known = SlidingKnown.zeros(
             sizes, rows, believed=believed, users=believed.users, bystanders=bystanders

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.envs.actions import Actions
-from pinch_env.envs.base import Configured, _IfMasked, fixed
+from pinch_env.envs.base import Configured, IfMasked, fixed
 from pinch_env.envs.knowledge import BaseKnowledge, Knowledge, SlidingKnowledge
 from pinch_env.envs.options import Start, read_options
 from pinch_env.envs.reset import draw_start
@@ -35,8 +35,7 @@ class BaseEnv(Configured, GymnasiumEnv):
         if isinstance(render_mode, Mapping):  # RLlib's `env_config`
             keywords = {**render_mode, **keywords}
             render_mode = keywords.pop("render_mode", None)
-        settings = self._first_settings(keywords)
-        self._configure(settings, cast("str | None", render_mode))
+        settings = self._configure(cast("str | None", render_mode), keywords)
         self.observation_space, self.action_space = self._simulator.spaces(settings)
         self._steps_left: int | None = None
         self._n_steps = 0  # in all episodes
@@ -186,7 +185,7 @@ class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
         self._n_actions = settings.n_actions
         self._whole_actions = self._simulator.whole_actions
 
-    @_IfMasked
+    @IfMasked
     def action_masks(self) -> Bools:
         """(A,) True for each action that may be taken now."""
         self._require_start()

@@ -1,7 +1,7 @@
 """The parts of a flat observation, by name."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -20,11 +20,11 @@ from pinch_env.simulation.observations import (
 Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
 
 
-def context_layout(sizes: Mapping[str, int]) -> Layout:
+def context_layout(settings: Settings) -> Layout:
     """Those that a system has of the parts before the ending."""
-    parts = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],), "mean_rates": (sizes["R"],)}
-    if not sizes["R"]:
-        parts["state"] = (sizes["S"],)
+    sizes = settings.sizes
+    state = {"mean_rates": (sizes["N"],)} if settings.has_mean_rates else {"state": (sizes["S"],)}
+    parts = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],), **state}
     return {name: shape for name, shape in parts.items() if shape[0]}
 
 
@@ -106,7 +106,7 @@ def toggling_layout_of(settings: Settings) -> Layout:
     if settings.observation == "lookahead":
         return {"rows": (settings.n_actions, len(FEATURES))}
     antennas = settings.n_waveguides, settings.n_antennas
-    more = context_layout(settings.sizes)
+    more = context_layout(settings)
     if settings.observation == "relative":
         own = {"assignment": (settings.n_users, settings.n_waveguides), "active": antennas}
         return relative_layout(settings.n_users, *antennas, own | more)
@@ -117,7 +117,7 @@ def toggling_layout_of(settings: Settings) -> Layout:
 
 def sliding_layout_of(settings: Settings) -> Layout:
     layout = SLIDING_OBSERVATIONS[settings.observation].layout
-    more = context_layout(settings.sizes)
+    more = context_layout(settings)
     return layout(settings.n_users, settings.n_waveguides, settings.n_antennas, more)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pinch_env import checks
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
 from pinch_env.envs.actions import Actions
-from pinch_env.envs.base import SETTING_NAMES, Configured, _IfMasked, fixed
+from pinch_env.envs.base import Configured, IfMasked, fixed
 from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.envs.memory import MAX_ENVS
 from pinch_env.envs.options import OPTION_DIMENSIONS, Start, read_options
@@ -21,10 +21,11 @@ from pinch_env.envs.reset import draw_start
 from pinch_env.envs.simulator import Columns, Simulator, Trace, available_cores
 from pinch_env.envs.simulators import SlidingSimulator, TogglingSimulator
 from pinch_env.rendering.viewer import RENDER_FPS, Frame, Viewer
+from pinch_env.settings.keywords import KEYWORDS
 from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings
 from pinch_env.simulation.step import OBSERVE, SKIP
 
-SHARED = ("settings", "render_mode", *SETTING_NAMES)
+SHARED = ("settings", "render_mode", *KEYWORDS)
 READ_FROM_BATCH = (*SHARED, "actions", "unflatten", "spec", "metadata", "max_episode_steps")
 
 
@@ -122,7 +123,6 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         max_episode_steps: int | None = None,
         **keywords: object,
     ) -> None:
-        settings = self._first_settings(keywords)
         self.num_envs = checks.count("num_envs", num_envs, 1, MAX_ENVS)
         if num_threads is None:
             num_threads = max(1, min(available_cores(), num_envs // ENVS_PER_THREAD))
@@ -133,7 +133,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         self.max_episode_steps = max_episode_steps
         self._n_threads = checks.count("num_threads", num_threads, 1, 1024)
         self._started = False
-        self._configure(settings, render_mode)
+        settings = self._configure(render_mode, keywords)
         self.single_observation_space, self.single_action_space = self._simulator.spaces(settings)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -370,7 +370,7 @@ class PinchingAntennaVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
     def _add_attributes(self, settings: Settings) -> None:
         self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
 
-    @_IfMasked
+    @IfMasked
     def action_masks(self) -> Bools:
         """(num_envs, A) True for each action that may be taken now."""
         self._require_start()

@@ -57,19 +57,16 @@ class Cylinder(_Checked):
 Obstacle = Cuboid | Cylinder
 
 
-class Obstacles:
-    """The keyword's values: a list of obstacles, or of tables of their fields."""
-
-    @staticmethod
-    def checked(name: str, value: object) -> tuple[Obstacle, ...]:
-        if value is None:
-            return ()
-        if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
-            raise ValueError(f"{name} must be a list of Cuboid and Cylinder, not {value!r}")
-        listed = list(itertools.islice(value, MOST_OBSTACLES + 1))
-        if len(listed) > MOST_OBSTACLES:
-            raise ValueError(f"a room holds at most {MOST_OBSTACLES} {name}")
-        return tuple(_obstacle(f"{name}[{i}]", each) for i, each in enumerate(listed))
+def checked_obstacles(name: str, value: object) -> tuple[Obstacle, ...]:
+    """Check a list of obstacles, or of tables of their fields."""
+    if value is None:
+        return ()
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise ValueError(f"{name} must be a list of Cuboid and Cylinder, not {value!r}")
+    listed = list(itertools.islice(value, MOST_OBSTACLES + 1))
+    if len(listed) > MOST_OBSTACLES:
+        raise ValueError(f"a room holds at most {MOST_OBSTACLES} {name}")
+    return tuple(_obstacle(f"{name}[{i}]", each) for i, each in enumerate(listed))
 
 
 def _obstacle(name: str, given: object) -> Obstacle:
@@ -79,7 +76,7 @@ def _obstacle(name: str, given: object) -> Obstacle:
         raise ValueError(f"{name} must be a Cuboid, a Cylinder or a table of fields, not {given!r}")
     kind = Cylinder if "radius_m" in given else Cuboid
     try:
-        return kind(**checks.fields("field", dict(given), kind))
+        return kind(**checks.names("field", dict(given), kind.__annotations__))
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name}: {error}") from None
 

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from pinch_env.arrays import Floats
 from pinch_env.physics.obstacles import Cylinder
 from pinch_env.rendering.scene import Scene
-from pinch_env.settings.keywords import scheme_of
 
 FIGURE_SIZE = (8.8, 4.8)
 OUTAGE_COLOUR = "#d62728"
@@ -47,7 +46,7 @@ def picture(scene: Scene) -> Figure:
 
 def picture_with_maps(scene: Scene) -> Figure:
     """The room over its SINR, a close-up of the fastest user, and the rates."""
-    if not scheme_of(scene.settings).budget.is_shared_by_waveguide:  # then there is no such SINR
+    if not scene.settings.scheme_entry.budget.is_shared_by_waveguide:  # then there is no such SINR
         return picture(scene)
     try:
         scene.sinr_db(np.zeros((MAP_POINTS, 2)))

@@ -14,9 +14,7 @@ from pinch_env.physics.placement import on_the_floor
 from pinch_env.scoring.outcome import Info, metric_in
 from pinch_env.scoring.user_channel import ChannelView, UserChannel
 from pinch_env.scoring.user_functions import name_of
-from pinch_env.settings.derived import feeds
 from pinch_env.settings.geometry import antenna_places, links_at
-from pinch_env.settings.keywords import n_channel_controls, objective_of, scheme_of
 from pinch_env.settings.settings import Settings
 
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
@@ -57,8 +55,8 @@ class Scene:
         Where the waveguides serve together, those are all users who have a rate.
         """
         settings = self.settings
-        is_joint = not scheme_of(settings).budget.is_shared_by_waveguide
-        open_room = dataclasses.replace(settings, obstacles=())
+        is_joint = not settings.scheme_entry.budget.is_shared_by_waveguide
+        open_room = settings.replace(obstacles=())
         found = []
         for k, y in enumerate(settings.waveguide_y):
             x = self.antenna_x[k]
@@ -74,21 +72,21 @@ class Scene:
         """Of every waveguide, in x."""
         settings = self.settings
         if settings.slides or settings.n_segments > 1:
-            return settings.feed_x, settings.length_m / 2
-        return settings.feed_x, settings.antenna_x.max()
+            return settings.feeds[0], settings.length_m / 2
+        return settings.feeds[0], settings.antenna_x.max()
 
     @property
     def feed_x(self) -> Floats:
         """Those that are drawn: none, unless waveguides are cut into segments."""
-        return feeds(self.settings) if self.settings.n_segments > 1 else np.empty(0)
+        return self.settings.feeds if self.settings.n_segments > 1 else np.empty(0)
 
     @property
     def title(self) -> str:
-        objective = objective_of(self.settings)
+        objective = self.settings.objective_entry
         score = f"{objective.label} {readable(self.info['score'])} {objective.unit}".strip()
-        if not scheme_of(self.settings).is_papers:
+        if not self.settings.scheme_entry.is_papers:
             score = f"{name_of(self.settings.scheme)}: {score}"
-        for name in scheme_of(self.settings).metrics[:MOST_METRICS_IN_TITLE]:
+        for name in self.settings.scheme_entry.metrics[:MOST_METRICS_IN_TITLE]:
             score += f"   {name} {readable(metric_in(self.info, name))}"
         return f"step {self.step}   {score}   best {readable(self.info['best_score'])}"
 
@@ -127,7 +125,7 @@ class Scene:
         places = antenna_places(self.settings)
         places[..., 0] = self.antenna_x
         is_on = self.info.get("active", self.active)
-        controls = self.info.get("controls", np.empty(0))[: n_channel_controls(self.settings)]
+        controls = self.info.get("controls", np.empty(0))[: self.settings.n_channel_controls]
         view = ChannelView(links, is_on, places, points, np.zeros(links.shape), controls)
         return np.abs(UserChannel(self.settings.channel).channels(view)) ** 2
 

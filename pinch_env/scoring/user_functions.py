@@ -306,6 +306,12 @@ class UserFunction:
         warnings.warn(notice, NotCompiledWarning, stacklevel=2)
 
 
+def is_user_defined(value: object) -> bool:
+    """Whether a setting is a user's function, or names one as `module:name`."""
+    is_named = isinstance(value, str) and ":" in value
+    return is_named or callable(value) or isinstance(value, Declaration)
+
+
 def import_function(role: str, given: object) -> Any:
     """A user's function, which may be given as `module:name`."""
     if not isinstance(given, str):

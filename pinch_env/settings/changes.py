@@ -1,4 +1,4 @@
-"""Where keywords meet settings and drops. Each takes effect, is refused, or is said to be idle.
+"""Checks the keywords that a user has just given. Each takes effect, is refused, or gets a warning.
 
 A new environment, an assignment, a suite, a file of drops, a variant and a sweep all come here.
 """
@@ -6,109 +6,86 @@ A new environment, an assignment, a suite, a file of drops, a variant and a swee
 import dataclasses
 import math
 import warnings
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
-from pinch_env.scoring.user_functions import name_of
-from pinch_env.settings.derived import (
-    Derived,
-    coherence_steps,
-    has_views,
-    is_to_scale,
-    links_change,
-    reads_weights,
-)
-from pinch_env.settings.drops import Drops
-from pinch_env.settings.keywords import names_with, objective_of, scheme_of
-from pinch_env.settings.kinds_of_values import Role, is_user_defined, is_yet_to_import
-from pinch_env.settings.settings import Settings, implied_sizes
-from pinch_env.settings.validate import with_imported_only
+from pinch_env.arrays import Complexes
+from pinch_env.scoring.user_functions import is_user_defined, name_of
+from pinch_env.settings.keywords import KEYWORDS, Role, names_with
+from pinch_env.settings.settings import Settings
 
 Kind = TypeVar("Kind", bound=Settings)
 REPLACED_STARTS = {"start": "positions", "bystanders_m": "bystanders"}  # of a file, by keyword
 PLACES_OF_SIZE = {"length_m": "antenna_x_m", "width_m": "waveguide_y_m"}
 WEAKEN_LINKS = ("obstacles", "blockage_per_m", "rician_k_db", "fading")
+MOST_LINK_MISMATCH_DB = 40
 
 
-class NoEffect(NamedTuple):
-    """A setting that is accepted, and that no score can show."""
+def checked_changes(settings: Kind, before: Mapping[str, Any], names: Collection[str]) -> Kind:
+    """Check that some newly given keywords take effect.
 
-    text: str
-    causes: tuple[str, ...]  # the keywords whose user should hear of it
+    Args:
+        settings: The settings with those keywords.
+        before: The values of the earlier settings, or those that a suite or a file states.
+        names: The keywords that were just given.
 
-
-def settings_with(
-    kind: type[Kind], present: Mapping[str, Any], keywords: Mapping[str, Any]
-) -> Kind:
-    """Change `present`, which is all of some settings, or what a suite or a file states."""
-    merged = {**present, **implied_sizes(keywords), **keywords}
-    keeps_drops = isinstance(present.get("drops"), Drops) and "drops" not in keywords
+    Returns:
+        The same settings, but without those starts of a file's drops that a keyword replaces.
+    """
+    keeps_drops = before.get("drops") is not None and "drops" not in names
     if keeps_drops:
-        merged["drops"] = _without_replaced_starts(present["drops"], keywords)
-    settings = kind.from_keywords(merged)
+        settings = _without_replaced_starts(settings, names)
     _check_power_can_be_saved(settings)
-    remarks = [
-        each.text for each in settings_without_effect(settings) if keywords.keys() & each.causes
-    ]
+    remarks = [text for text, causes in settings_without_effect(settings) if {*names} & causes]
     drops = settings.drops
     if drops is not None and drops.links is not None:
-        included = {**present, "obstacles": drops._obstacles} if keeps_drops else {}
-        if useless := useless_with_links(settings, included, keywords):
+        included = {**before, "obstacles": drops._obstacles} if keeps_drops else {}
+        if useless := useless_with_links(settings, included, names):
             raise ValueError(
                 f"the given links already include {useless[0]}, so it would change nothing; "
                 "leave it out, or give the users alone to let the links follow"
             )
-    elif keeps_drops:
-        remarks += _beside_users(settings, present, keywords)
+    elif keeps_drops and not settings.users_walk:
+        remarks += [
+            f"{size} moves only the walls, since the users and {places} are given"
+            for size, places in PLACES_OF_SIZE.items()
+            if size in names and _differs(settings, before, size) and getattr(settings, places)
+        ]
     for remark in remarks:
         warnings.warn(remark, stacklevel=3)
     return settings
 
 
-def settings_without_effect(settings: Settings) -> list[NoEffect]:
-    found = []
-    if _has_unheard_bystanders(settings):
+def settings_without_effect(settings: Settings) -> Iterator[tuple[str, set[str]]]:
+    """Yield a sentence on each setting that no score can show, and the keywords that cause it."""
+    reads_bystanders = settings.channel is not None or settings.scheme_entry.takes_view
+    if settings.n_bystanders and not reads_bystanders:
         text = "n_bystanders changes no score, since only a Scheme reads the bystanders"
-        found.append(NoEffect(text, ("n_bystanders", "bystanders_m")))
-    if _has_unread_weights(with_imported_only(settings)) and not is_yet_to_import(settings.scheme):
-        cause = _power_set_by(settings)
+        yield text, {"n_bystanders", "bystanders_m"}
+    has_weights = is_user_defined(settings.objective) and settings.objective_entry.is_weighted
+    if has_weights and not settings.reads_weights:
         text = (
-            f"the objective's weights change no rate, since {cause} ignores them; "
-            "power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
+            f"the objective's weights change no rate, since {_power_set_by(settings)} ignores "
+            "them; power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
         )
-        found.append(NoEffect(text, ("objective", "scheme", "power")))
-    if _has_idle_clock(settings):
-        found.append(
-            NoEffect("step_s changes no score, since nothing moves at a speed", ("step_s",))
+        yield text, {"objective", "scheme", "power"}
+    is_timed = settings.links_change or settings.antenna_speed_m_per_s
+    if not (is_timed or _is_default(settings, "step_s")):
+        yield "step_s changes no score, since nothing moves at a speed", {"step_s"}
+    if settings.given.get("slotted") and not settings.links_change:
+        yield (
+            "slotted changes no score, since no user walks and no fading is drawn anew",
+            {"slotted"},
         )
-    if settings.slotted is True and not links_change(settings):  # and not the default
-        text = "slotted changes no score, since no user walks and no fading is drawn anew"
-        found.append(NoEffect(text, ("slotted",)))
-    if settings.coherence_s not in (None, math.inf) and not coherence_steps(settings):
+    if settings.coherence_s not in (None, math.inf) and not settings.coherence_steps:
         text = "coherence_s changes no score, since an episode of max_steps · step_s ends sooner"
-        found.append(NoEffect(text, ("coherence_s", "step_s", "max_steps", "slotted")))
-    return found
-
-
-def _has_unheard_bystanders(settings: Settings) -> bool:
-    if (
-        not settings.n_bystanders
-        or settings.channel is not None
-        or is_yet_to_import(settings.scheme)
-    ):
-        return False
-    return not scheme_of(settings).takes_view
-
-
-def _has_unread_weights(known: Derived) -> bool:
-    is_weighted = is_user_defined(known.objective) and objective_of(known).is_weighted
-    return is_weighted and not reads_weights(known)
+        yield text, {"coherence_s", "step_s", "max_steps", "slotted"}
 
 
 def _power_set_by(settings: Settings) -> str:
-    has_rules = scheme_of(settings).options("power")
+    has_rules = settings.scheme_entry.options("power")
     return f"power={settings.power}" if has_rules else name_of(settings.scheme)
 
 
@@ -119,7 +96,7 @@ def _check_power_can_be_saved(settings: Settings) -> None:
         or settings.power == "least"
     ):
         return
-    if settings.n_waveguides == 1 or not scheme_of(settings).silences_idle:
+    if settings.n_waveguides == 1 or not settings.scheme_entry.silences_idle:
         cause = _power_set_by(settings)
         raise ValueError(
             f"every state would score 0 dB under min_power, since {cause} always spends the whole "
@@ -127,23 +104,22 @@ def _check_power_can_be_saved(settings: Settings) -> None:
         )
 
 
-def _has_idle_clock(settings: Settings) -> bool:
-    is_timed = links_change(settings) or settings.antenna_speed_m_per_s
-    return not (is_timed or _is_default(settings, "step_s"))
-
-
-def _without_replaced_starts(drops: Drops, keywords: Mapping[str, object]) -> Drops:
-    if keywords.get("bystanders_m") is not None and "bystander_links" in drops._starts:
+def _without_replaced_starts(settings: Kind, names: Collection[str]) -> Kind:
+    assert settings.drops is not None
+    starts = settings.drops._starts
+    replaced = {REPLACED_STARTS.get(name) for name in names if settings.given.get(name) is not None}
+    if "bystanders" in replaced and "bystander_links" in starts:
         raise ValueError("the given bystander_links already include bystanders_m, so no other fits")
-    replaced = {start for name, start in REPLACED_STARTS.items() if keywords.get(name) is not None}
-    kept = {name: values for name, values in drops._starts.items() if name not in replaced}
-    return drops if len(kept) == len(drops._starts) else dataclasses.replace(drops, _starts=kept)
+    if not replaced & starts.keys():
+        return settings
+    kept = {name: values for name, values in starts.items() if name not in replaced}
+    return settings.replace(drops=dataclasses.replace(settings.drops, _starts=kept))
 
 
 def useless_with_links(
     settings: Settings, included: Mapping[str, object], names: Collection[str]
 ) -> list[str]:
-    """Those of `names` that the given links overrule. `included` is what they are known to hold."""
+    """Return those of `names` that given links overrule. They are known to include `included`."""
     useless = []
     for name in names:
         if name in names_with(Role.LINKS) and name in included:
@@ -152,39 +128,41 @@ def useless_with_links(
             is_useless = bool(included) and _is_default(settings, name)
         else:
             is_changed = name in names_with(Role.LINKS) and not _is_default(settings, name)
-            is_useless = is_changed and name not in _read_beside_links(settings)
+            is_useless = is_changed and name not in _read_despite_links(settings)
         if is_useless:
             useless.append(name)
     return useless
 
 
-def _read_beside_links(settings: Settings) -> tuple[str, ...]:
-    """The keywords of the links that something else still reads."""
+def _read_despite_links(settings: Settings) -> tuple[str, ...]:
+    """Return the keywords that shape links, and that something still reads where links are given."""
     assert settings.drops is not None
     if settings.csi == "pilots":  # the believed links follow them
         return names_with(Role.LINKS)
-    known = with_imported_only(settings)
-    is_viewed = known is not settings or has_views(known)
     read: tuple[str, ...] = ()
-    if is_viewed or settings.drops.users is not None:  # the places choose the start
+    if settings.has_views or settings.drops.users is not None:  # the places choose the start
         read += (*PLACES_OF_SIZE, *PLACES_OF_SIZE.values())
-    if is_viewed:
+    if settings.has_views:
         read += ("height_m", "tx_power_dbm")
-    if not is_to_scale(type(settings)(), settings.drops.links):  # so it takes these to pass
+    if scale_error(type(settings)(), settings.drops.links):  # then only these let the links pass
         read += ("height_m", "carrier_hz", "tx_power_dbm", "noise_dbm")
     return read
 
 
-def _beside_users(
-    settings: Settings, present: Mapping[str, object], names: Collection[str]
-) -> list[str]:
-    if settings.stride_m > 0:  # they walk from wall to wall
-        return []
-    return [
-        f"{size} moves only the walls, since the users and {places} are given"
-        for size, places in PLACES_OF_SIZE.items()
-        if size in names and _differs(settings, present, size) and getattr(settings, places)
-    ]
+def scale_error(settings: Settings, links: Complexes) -> str | None:
+    """Say what is wrong if given links are far stronger or weaker than the settings imply."""
+    if not links.any():
+        return None
+    right_below = settings.wavelength_m / (4 * math.pi * settings.height_m)
+    expected_db = 20 * math.log10(right_below) + settings.tx_power_dbm - settings.noise_dbm
+    strongest_db = 20 * math.log10(np.abs(links).max())
+    if abs(strongest_db - expected_db) <= MOST_LINK_MISMATCH_DB:
+        return None
+    return (
+        f"the strongest link gives an SNR of {strongest_db:.0f} dB, but tx_power_dbm="
+        f"{settings.tx_power_dbm:g} and noise_dbm={settings.noise_dbm:g} imply about "
+        f"{expected_db:.0f} dB; links must include the factor √(P_t/σ²)"
+    )
 
 
 def _differs(settings: Settings, before: Mapping[str, Any], name: str) -> bool:
@@ -192,4 +170,4 @@ def _differs(settings: Settings, before: Mapping[str, Any], name: str) -> bool:
 
 
 def _is_default(settings: Settings, name: str) -> bool:
-    return bool(getattr(settings, name) == getattr(type(settings), name))
+    return bool(getattr(settings, name) == settings.DEFAULTS.get(name, KEYWORDS[name].default))

@@ -6,7 +6,6 @@ from pinch_env.arrays import Complexes, Floats
 from pinch_env.physics.channel import fill_links, radiated
 from pinch_env.physics.geometry import Geometry
 from pinch_env.physics.obstacles import obstacle_factor, table_of
-from pinch_env.settings.derived import antenna_feeds, coherence_steps, segment_m
 from pinch_env.settings.settings import Settings
 
 
@@ -16,8 +15,8 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
     geometry = Geometry(
         antenna_x=antenna_x,
         waveguide_y=settings.waveguide_y,
-        feed_x=antenna_feeds(settings),
-        segment=segment_m(settings),
+        feed_x=settings.antenna_feeds,
+        segment=settings.segment_m,
         feed=np.empty(len(antenna_x), np.complex128),
         level_db=settings.tx_power_dbm - settings.noise_dbm,
         loss_db_per_m=settings.waveguide_loss_db_per_m,
@@ -28,7 +27,7 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
         width=settings.width_m,
         stride=settings.stride_m,
         sway=settings.sway_m,
-        coherence=coherence_steps(settings),
+        coherence=settings.coherence_steps,
         redraws_all=settings.coherence_s is not None,
         k_factor=-1 if settings.rician_k_db is None else 10 ** (settings.rician_k_db / 10),
         blockage=settings.blockage_per_m,

@@ -1,86 +1,166 @@
-"""Each keyword's default, role, limits and help."""
+"""Every keyword of the environments, with its default, role, limits and help."""
 
 import dataclasses
+import enum
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats, Ints
 from pinch_env.checks import HIGHEST_TARGET, MOST_USERS
 from pinch_env.physics.fading import Fading
-from pinch_env.physics.obstacles import Obstacle, Obstacles
+from pinch_env.physics.obstacles import Obstacle, checked_obstacles
 from pinch_env.physics.placement import PLACEMENTS, Placement
-from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry
+from pinch_env.scoring.objectives import OBJECTIVES
 from pinch_env.scoring.outcome import REWARDS, Info
-from pinch_env.scoring.schemes import NO_CHOICE, SCHEMES, SchemeEntry
-from pinch_env.scoring.user_channel import Channel, as_channel
-from pinch_env.scoring.user_objective import Objective, user_objective_entry
-from pinch_env.scoring.user_scheme import Scheme, user_scheme_entry
-from pinch_env.settings.action_modes import SLIDING, TOGGLING
+from pinch_env.scoring.schemes import SCHEMES
+from pinch_env.scoring.user_channel import Channel
+from pinch_env.scoring.user_functions import is_user_defined
+from pinch_env.scoring.user_objective import Objective
+from pinch_env.scoring.user_scheme import Scheme
+from pinch_env.settings.action_modes import SLIDING, TOGGLING, ActionMode
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.kinds_of_values import (
-    Choice,
-    Coordinates,
-    Count,
-    Implied,
-    ImpliedSwitch,
-    Need,
-    Only,
-    Preset,
-    Real,
-    Role,
-    Switch,
-    is_user_defined,
-    keyword,
-    keywords_of,
-)
 
 RewardFunction = Callable[[Info, Info], float]
 ObjectiveFunction = Callable[[Floats, Floats, Ints], float]
 SchemeFunction = Callable[[Complexes, Ints], tuple[ArrayLike, ArrayLike]]
 RAW_OBSERVATIONS = ("channel", "relative")
 OBSERVATIONS = ("lookahead", *RAW_OBSERVATIONS)
-NOT_CHOSEN = Implied(NO_CHOICE)  # the scheme has no such choice
-METRES, DECIBEL_MILLIWATTS = Real(0.01, 1e4), Real(-300, 300)
-PILOTS = Need(
-    lambda settings: settings.csi == "pilots", "csi='pilots'; 'perfect' knows every position"
-)
 
 
-def _has_fading_to_redraw(settings: "Declared") -> bool:
+class Role(enum.Enum):
+    """What a keyword changes. Suites, exports and files of drops go by this."""
+
+    LINKS = "how links follow from positions, so given links include it already"
+    DRAW = "what is drawn at a reset, so exported users and links include it already"
+    TASK = "what is to be solved"
+    SCORING = "how a state is served and scored, but not where anyone is"
+    DIFFICULTY = "how hard the best configuration is to find, but not which it is"
+    SHOWN = "what a policy sees or is paid, but neither the task nor its score"
+
+
+class Count(NamedTuple):
+    """Checks a whole number between two limits."""
+
+    low: int
+    high: int
+
+    def __call__(self, name: str, value: object) -> int:
+        return checks.count(name, value, self.low, self.high)
+
+
+class Real(NamedTuple):
+    """Checks a number between two limits."""
+
+    low: float
+    high: float
+
+    def __call__(self, name: str, value: object) -> float:
+        is_infinite = isinstance(value, str) and value == "inf"  # as JSON holds it
+        return checks.number(name, math.inf if is_infinite else value, self.low, self.high)
+
+
+class Choice(NamedTuple):
+    """Checks one of some names. A function may be allowed too, also as "module:name"."""
+
+    names: Collection[str]
+    takes_function: bool = False
+
+    def __call__(self, name: str, value: object) -> object:
+        if self.takes_function and is_user_defined(value):
+            return value
+        if not self.names:
+            raise ValueError(f"{name} must be a function or None, not {value!r}")
+        return checks.choice(name, value, self.names)
+
+
+def switch(name: str, value: object) -> bool:
+    """Check True or False. Files may hold them as 1 and 0."""
+    if not (isinstance(value, int | np.bool_) and value in (0, 1)):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def coordinates(name: str, value: object) -> object:
+    """Turn metres from the area's centre into tuples. `validate` checks that they fit the area."""
+
+    def as_tuples(part: object) -> object:
+        return tuple(map(as_tuples, part)) if isinstance(part, list) else part
+
+    return as_tuples(checks.array(name, value, None).tolist())
+
+
+class Need(NamedTuple):
+    """What must hold of the settings for a keyword to have any effect."""
+
+    holds: Callable[[Any], bool]
+    text: str
+
+
+class Only(NamedTuple):
+    """The one kind of antenna that a keyword applies to, and what to do for the other."""
+
+    mode: ActionMode
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Keyword:
+    """One keyword. The checks, the exports, the figures and the manual's table follow from it."""
+
+    default: object  # None if it is unset, or if `resolve` chooses it
+    role: Role
+    help: str
+    check: Callable[[str, object], object] = lambda _, value: value  # then `validate` checks it
+    label: str = ""  # for a figure's axis, with its unit
+    needs: Need | None = None
+    only: Only | None = None
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        vars(self)["name"] = name
+
+    def __get__(self, settings: object, owner: type) -> Any:
+        """Settings hold their own values, so only a class is asked. It gives its default."""
+        return getattr(owner(), vars(self)["name"])
+
+    @property
+    def may_be_none(self) -> bool:
+        """Whether None is a value of it."""
+        return self.default in (None, ()) and self.check is not switch
+
+    @property
+    def is_exported(self) -> bool:
+        """Whether an exported file states it."""
+        return self.role not in (Role.DRAW, Role.SHOWN)
+
+    @property
+    def takes_function(self) -> bool:
+        """Whether its value may be a user-defined function."""
+        return isinstance(self.check, Choice) and self.check.takes_function
+
+
+keyword: Any = Keyword  # so that each attribute below has the type of its value
+METRES = Real(0.01, 1e4)
+DECIBEL_MILLIWATTS = Real(-300, 300)
+
+
+def _has_fading_to_redraw(settings: "Keywords") -> bool:
     is_random = settings.rician_k_db is not None or settings.blockage_per_m > 0
     return is_random or settings.channel is not None
 
 
-class CheckedLater:
-    """For a keyword whose values depend on other keywords."""
-
-    @staticmethod
-    def checked(name: str, value: object) -> object:
-        return value
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Declared:
-    """Every keyword, with the default of the paper's environment."""
+class Keywords:
+    """The table of keywords. An instance of `Settings` has their values under these names."""
 
     n_users: int = keyword(
-        8,
-        Role.TASK,
-        "N, the number of users.",
-        Count(1, MOST_USERS),
-        label="users",
-        shapes_spaces=True,
+        8, Role.TASK, "N, the number of users.", Count(1, MOST_USERS), label="users"
     )
     n_waveguides: int = keyword(
-        2,
-        Role.TASK,
-        "K, the number of waveguides.",
-        Count(1, 16),
-        label="waveguides",
-        shapes_spaces=True,
+        2, Role.TASK, "K, the number of waveguides.", Count(1, 16), label="waveguides"
     )
     n_antennas: int = keyword(
         20,
@@ -88,7 +168,6 @@ class Declared:
         "M, the antennas on each waveguide. They must be half a wavelength apart.",
         Count(2, 1024),
         label="antennas per waveguide",
-        shapes_spaces=True,
     )
     length_m: float = keyword(
         10.0,
@@ -108,11 +187,7 @@ class Declared:
         label="waveguides' height (m)",
     )
     carrier_hz: float = keyword(
-        28e9,
-        Role.LINKS,
-        "The carrier frequency.",
-        Real(1e6, 1e13),
-        label="carrier frequency (Hz)",
+        28e9, Role.LINKS, "The carrier frequency.", Real(1e6, 1e13), label="carrier frequency (Hz)"
     )
     n_eff: float = keyword(
         1.4,
@@ -136,7 +211,7 @@ class Declared:
         label="noise power (dBm)",
     )
     min_rate: float = keyword(
-        Preset.of(0.1),
+        None,
         Role.SCORING,
         "Each user's target in bit/s/Hz, below which it is in outage. Under `weighted` it is 0.",
         Real(0, HIGHEST_TARGET),
@@ -150,17 +225,15 @@ class Declared:
         label="waveguide loss (dB/m)",
     )
     power: str = keyword(
-        Implied("sca"),
+        None,
         Role.SCORING,
         "The rule that splits the power. It follows a built-in objective, and your own needs one.",
-        CheckedLater,
         label="power rule",
     )
     sic_order: str = keyword(
-        Implied("optimal"),
+        None,
         Role.SCORING,
         "NOMA's decoding order: by rising SINR, or with `channel` by rising channel gain.",
-        CheckedLater,
         label="decoding order",
     )
     reward: str | RewardFunction = keyword(
@@ -170,11 +243,10 @@ class Declared:
         Choice(REWARDS, takes_function=True),
     )
     observation: str = keyword(
-        Implied("lookahead"),
+        None,
         Role.SHOWN,
         "What an agent sees. Where an action sets all antennas, the default is `channel`.",
         Choice(OBSERVATIONS),
-        shapes_spaces=True,
     )
     max_steps: int | None = keyword(
         None,
@@ -187,7 +259,7 @@ class Declared:
         None,
         Role.LINKS,
         "The K waveguides' places. By default they are evenly spaced.",
-        Coordinates(),
+        coordinates,
     )
     placement: str | Placement = keyword(
         "uniform",
@@ -209,14 +281,11 @@ class Declared:
         None,
         Role.LINKS,
         "The M fixed antennas' places. By default they run from wall to wall.",
-        Coordinates(),
+        coordinates,
         only=Only(TOGGLING, "for antennas that slide, give the reset option 'positions'"),
     )
     objective: str | ObjectiveFunction | Objective = keyword(
-        "sum_rate",
-        Role.SCORING,
-        "What a state scores.",
-        Choice(OBJECTIVES, takes_function=True),
+        "sum_rate", Role.SCORING, "What a state scores.", Choice(OBJECTIVES, takes_function=True)
     )
     csi: str = keyword(
         "perfect",
@@ -231,9 +300,12 @@ class Declared:
         "Under pilots, the standard deviation of each believed coordinate.",
         Real(0, 1e4),
         label="position error (m)",
-        needs=PILOTS,
+        needs=Need(
+            lambda settings: settings.csi == "pilots",
+            "csi='pilots'; 'perfect' knows every position",
+        ),
     )
-    drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.", CheckedLater)
+    drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.")
     scheme: str | SchemeFunction | Scheme = keyword(
         "noma",
         Role.SCORING,
@@ -251,7 +323,7 @@ class Declared:
         (),
         Role.LINKS,
         "A list of `Cuboid` and `Cylinder`, which weaken the links through them.",
-        Obstacles,
+        checked_obstacles,
     )
     speed_m_per_s: float = keyword(
         0.0, Role.TASK, "How fast users walk.", Real(0, 1000), label="users' speed (m/s)"
@@ -265,7 +337,7 @@ class Declared:
         "At each step, a walking user is off its path by fresh Gaussian noise of this size.",
         Real(0, 100),
         label="users' sway (m)",
-        needs=Need(lambda settings: settings.stride_m > 0, "users who walk"),
+        needs=Need(lambda settings: settings.users_walk, "users who walk"),
     )
     coherence_s: float | None = keyword(
         None,
@@ -292,7 +364,7 @@ class Declared:
         only=Only(SLIDING, "for toggled antennas, give the reset option 'active'"),
     )
     result: str = keyword(
-        Implied("best"),
+        None,
         Role.SCORING,
         "Whether one state earns the score, or the episode's mean, as by default if things change.",
         Choice(("best", "mean")),
@@ -303,13 +375,9 @@ class Declared:
         "B, the receivers who are not served, such as eavesdroppers, for a `Scheme`.",
         Count(0, 64),
         label="bystanders",
-        shapes_spaces=True,
     )
     bystanders_m: Sequence[Sequence[float]] | None = keyword(
-        None,
-        Role.TASK,
-        "Their (B, 2) places. By default they are drawn uniformly.",
-        Coordinates(n_axes=2),
+        None, Role.TASK, "Their (B, 2) places. By default they are drawn uniformly.", coordinates
     )
     memory_steps: float = keyword(
         20.0,
@@ -317,27 +385,26 @@ class Declared:
         "Under `proportional_fair`, each step moves a mean rate by one part in so many.",
         Real(1, 1e6),
         label="memory (steps)",
-        needs=Need(lambda settings: has_mean_rates(settings), "objective='proportional_fair'"),
+        needs=Need(lambda settings: settings.has_mean_rates, "objective='proportional_fair'"),
     )
     association: str = keyword(
-        Implied("chosen"),
+        None,
         Role.TASK,
         "Whether moves choose each user's waveguide, or it joins the lit one that it hears best.",
         Choice(("chosen", "strongest")),
     )
     slotted: bool = keyword(
-        ImpliedSwitch(False),
+        None,
         Role.TASK,
         "Whether a step is served on the channels that the policy saw, and they change after it. "
         "It is on by default wherever one action can set everything at once.",
-        Switch,
+        switch,
     )
     action: str | None = keyword(
         "one",
         Role.DIFFICULTY,
         "Whether an action is one move or toggle, or sets all users and antennas.",
         Choice(("one", "all")),
-        shapes_spaces=True,
         only=Only(TOGGLING, "an action always has a target for every antenna that slides"),
     )
     n_segments: int = keyword(
@@ -355,47 +422,10 @@ class Declared:
     )
 
 
-KEYWORDS = keywords_of(Declared)
+KEYWORDS = {name: entry for name, entry in vars(Keywords).items() if isinstance(entry, Keyword)}
 FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.takes_function)
-DECLARING = ("channel", "scheme", "objective")  # those that may be a `Declaration`
 
 
 def names_with(role: Role) -> tuple[str, ...]:
+    """Return the names of the keywords that have this role."""
     return tuple(name for name, entry in KEYWORDS.items() if entry.role is role)
-
-
-def scheme_of(settings: Declared) -> SchemeEntry:
-    return (
-        user_scheme_entry(settings.scheme)
-        if is_user_defined(settings.scheme)
-        else SCHEMES[str(settings.scheme)]
-    )
-
-
-def n_channel_controls(settings: Declared) -> int:
-    return 0 if settings.channel is None else as_channel(settings.channel).n_controls
-
-
-def objective_of(settings: Declared) -> ObjectiveEntry:
-    objective = settings.objective
-    return (
-        user_objective_entry(objective)
-        if is_user_defined(objective)
-        else OBJECTIVES[str(objective)]
-    )
-
-
-def first_state(settings: Declared) -> Floats:
-    """The objective's. It is empty if nothing is remembered."""
-    of_settings = objective_of(settings).first_state
-    return of_settings(settings) if of_settings else np.empty(0)
-
-
-def has_mean_rates(settings: Declared) -> bool:
-    """Whether the state is that of proportional fairness, which shows only its mean rates."""
-    return settings.objective == "proportional_fair"
-
-
-def remembers(settings: Declared) -> bool:
-    """Whether a score depends on the steps before."""
-    return objective_of(settings).first_state is not None

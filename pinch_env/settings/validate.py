@@ -1,179 +1,90 @@
-"""The checks across keywords, and the defaults that one keyword chooses for another."""
+"""The checks across keywords. A given keyword that can have no effect is an error."""
 
-import copy
+from __future__ import annotations
+
 import math
-from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.checks import LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, told_apart
-from pinch_env.physics.placement import HotspotPlacement
-from pinch_env.scoring.schemes import SchemeEntry
+from pinch_env.scoring.schemes import NO_CHOICE
 from pinch_env.scoring.user_functions import name_of
-from pinch_env.settings.derived import (
-    Derived,
-    action_mode_of,
-    acts_at_once,
-    changes_by_itself,
-    observations_of,
-)
+from pinch_env.settings.action_modes import SLIDING
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.keywords import (
-    DECLARING,
-    KEYWORDS,
-    NOT_CHOSEN,
-    has_mean_rates,
-    n_channel_controls,
-    objective_of,
-    remembers,
-    scheme_of,
-)
-from pinch_env.settings.kinds_of_values import (
-    Implied,
-    ImpliedSwitch,
-    Preset,
-    is_user_defined,
-    is_yet_to_import,
-    keywords_of,
-    try_importing,
-)
+from pinch_env.settings.keywords import KEYWORDS
+
+if TYPE_CHECKING:
+    from pinch_env.settings.settings import Settings
 
 
-def settle(settings: Derived) -> None:
-    """Check new settings, convert their values, and choose the defaults that follow from others."""
-    _check_each(settings)
-    _choose_observation(settings)
+def validate(settings: Settings) -> None:
+    """Raise a ValueError that names the cause, if the keywords do not fit together."""
+    _check_observation(settings)
     _check_needs(settings)
     _check_scheme(settings)
-    _choose_association(settings)
-    _choose_power(settings)
-    _choose_slots(settings)
-    _choose_result(settings)
+    _check_association(settings)
+    _check_power(settings)
     _check_places(settings)
     _check_antennas(settings)
     _check_magnitudes(settings)
     _check_drops(settings)
+    if settings.has_mean_rates and settings.result != "mean":
+        raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
 
 
-def _set(settings: Derived, name: str, value: object) -> None:
-    object.__setattr__(settings, name, value)
-
-
-def _check_each(settings: Derived) -> None:
-    if isinstance(settings.placement, Mapping):  # as a spec's JSON holds it
-        keywords = checks.fields("placement key", dict(settings.placement), HotspotPlacement)
-        _set(settings, "placement", HotspotPlacement(**keywords))
-    for name, entry in keywords_of(type(settings)).items():
-        value = getattr(settings, name)
-        is_unset = value is None and getattr(type(settings), name) is None
-        if is_unset or isinstance(value, Preset | ImpliedSwitch):
-            continue
-        if entry.only and entry.only.control is not settings._action_mode:
-            raise checks.KeywordError(
-                f"got an unexpected keyword argument {name!r}, which is for "
-                f"{entry.only.control.antennas}; {entry.only.reason}"
-            )
-        _set(settings, name, entry.values.checked(name, value))
-
-
-def _choose_observation(settings: Derived) -> None:
-    options = observations_of(settings)
-    if isinstance(settings.observation, Implied):
-        _set(settings, "observation", Implied(options[0]))
-    elif settings.observation not in options:
-        owner = (
-            action_mode_of(settings).antennas if settings.slides else f"action={settings.action!r}"
-        )
+def _check_observation(settings: Settings) -> None:
+    if settings.observation not in settings.observations:
+        owner = SLIDING.antennas if settings.slides else f"action={settings.action!r}"
         raise ValueError(
             f"unknown observation {settings.observation!r} for {owner}, "
-            f"whose actions cannot be listed; choose from {', '.join(options)}"
+            f"whose actions cannot be listed; choose from {', '.join(settings.observations)}"
         )
 
 
-def _check_needs(settings: Derived) -> None:
+def _check_needs(settings: Settings) -> None:
     for name, entry in KEYWORDS.items():
-        if entry.needs is None:
-            continue
-        value = getattr(settings, name)
-        is_met = entry.needs.holds(settings)
-        if isinstance(value, Preset):
-            _set(settings, name, Preset.of(value.when_needed, is_met))
-        elif value != getattr(type(settings), name) and not is_met:
+        is_changed = entry.needs and getattr(settings, name) != entry.default
+        if entry.needs and is_changed and not entry.needs.holds(settings):
             raise ValueError(f"{name} needs {entry.needs.text}")
 
 
-def with_imported_only(settings: Derived) -> Derived:
-    """Settings import nothing. Until a named function is imported, it counts as a plain one."""
-    unknown = [role for role in DECLARING if not _is_at_hand(role, getattr(settings, role))]
-    if not unknown:
-        return settings
-    known = copy.copy(settings)
-    for role in unknown:
-        _set(known, role, _some_function)
-    return known
-
-
-def _is_at_hand(role: str, given: object) -> bool:
-    return not is_yet_to_import(given) and try_importing(role, given)
-
-
-def _some_function() -> None:
-    """It is never called."""
-
-
-def known_scheme(settings: Derived) -> SchemeEntry:
-    return scheme_of(with_imported_only(settings))
-
-
-def _check_scheme(settings: Derived) -> None:
-    known = with_imported_only(settings)
-    entry = scheme_of(known)
+def _check_scheme(settings: Settings) -> None:
+    entry = settings.scheme_entry
     scheme = f"scheme={name_of(settings.scheme)!r}"
-    if (entry.n_controls or n_channel_controls(known)) and settings.action == "one":
+    if (entry.n_controls or settings.n_channel_controls) and settings.action == "one":
         owner = scheme if entry.n_controls else f"channel={name_of(settings.channel)!r}"
         raise ValueError(
             f"{owner} has controls, which need action='all' or antennas that slide, since an "
             "action here is one move or toggle"
         )
-    if "state" in entry.metrics and remembers(known) and not has_mean_rates(known):
+    if settings.has_state and "state" in entry.metrics and not settings.has_mean_rates:
         raise ValueError(f"{scheme} has a metric 'state', which is the objective's key in info")
     if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
         raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")
 
 
-def _choose_association(settings: Derived) -> None:
-    budget = known_scheme(settings).budget
-    can_choose = budget.is_shared_by_waveguide and not settings.slides
-    if isinstance(settings.association, Implied):
-        _set(settings, "association", Implied("chosen" if can_choose else "strongest"))
-    elif settings.association == "chosen" and settings.slides:
+def _check_association(settings: Settings) -> None:
+    budget = settings.scheme_entry.budget
+    if settings.association == "chosen" and settings.slides:
         raise ValueError("association='chosen' needs moves, and antennas that slide have none")
-    elif settings.association == "chosen" and not can_choose:
+    if settings.association == "chosen" and not budget.is_shared_by_waveguide:
         raise ValueError(
             f"association='chosen' has no effect under scheme={name_of(settings.scheme)!r}, since "
             f"under the budget {budget.name!r} all waveguides serve each user"
         )
 
 
-def _choose_power(settings: Derived) -> None:
-    entry = known_scheme(settings)
-    preferred = _preferred_power(settings, entry)
+def _check_power(settings: Settings) -> None:
     for name in ("power", "sic_order"):
         value = getattr(settings, name)
-        options = entry.options(name)
-        if value is None or isinstance(value, Implied):
-            usual = preferred if preferred in options else next(iter(options), NOT_CHOSEN)
-            _set(settings, name, Implied(usual))
-        elif options:
+        if options := settings.scheme_entry.options(name):
             checks.choice(name, value, options)
-        else:
+        elif value != NO_CHOICE:
             scheme = name_of(settings.scheme)
             raise ValueError(f"{name}={value!r} has no effect under the scheme {scheme}")
-    if isinstance(settings.min_rate, Preset):
-        has_targets = settings.power != "weighted"
-        _set(settings, "min_rate", Preset.of(settings.min_rate.when_needed, has_targets))
     if settings.power == "least" and settings.min_rate < LEAST_TARGET:
         raise ValueError(
             f"power='least' just meets the targets, so min_rate must be at least "
@@ -186,59 +97,22 @@ def _choose_power(settings: Derived) -> None:
         )
 
 
-def _preferred_power(settings: Derived, scheme: SchemeEntry) -> str | None:
-    """The rule that goes with the objective. None can be guessed for a user's function."""
-    if not _is_at_hand("objective", settings.objective):
-        return None
-    objective = objective_of(settings)
-    options = scheme.options("power")
-    if objective.is_weighted and "weighted" in options:
-        return "weighted"
-    is_given = not (settings.power is None or isinstance(settings.power, Implied))
-    if is_user_defined(settings.objective) and options and not is_given:
-        rules = "; ".join(f"{name!r} {scheme.power_rules[name].purpose}" for name in options)
-        raise ValueError(
-            f"the objective {name_of(settings.objective)} needs the keyword power, since no power "
-            f"rule adapts to it. Choose the one nearest to its aim: {rules}"
-        )
-    return objective.power
-
-
-def _choose_slots(settings: Derived) -> None:
-    if isinstance(settings.slotted, ImpliedSwitch):
-        _set(settings, "slotted", ImpliedSwitch(acts_at_once(settings)))
-
-
-def _choose_result(settings: Derived) -> None:
-    if isinstance(settings.result, Implied):
-        changes = changes_by_itself(with_imported_only(settings))
-        _set(settings, "result", Implied("mean" if changes else "best"))
-    elif has_mean_rates(settings) and settings.result != "mean":
-        raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
-
-
-def _check_places(settings: Derived) -> None:
-    _check_coordinates(settings, "waveguide_y_m", settings.n_waveguides, settings.width_m)
-    _check_coordinates(settings, "antenna_x_m", settings.n_antennas, settings.length_m)
+def _check_places(settings: Settings) -> None:
+    for name, count, extent in (
+        ("waveguide_y_m", settings.n_waveguides, settings.width_m),
+        ("antenna_x_m", settings.n_antennas, settings.length_m),
+    ):
+        if (given := getattr(settings, name)) is not None:
+            for position in checks.array(name, given, (count,)):
+                checks.number(name, position, -extent / 2, extent / 2)
     if settings.bystanders_m is not None:
-        given = settings.bystanders_m
-        places = checked_places(settings, given, "bystanders_m", settings.n_bystanders)
-        _set(settings, "bystanders_m", tuple(map(tuple, places.tolist())))
-    if settings.obstacles:
-        # With its centre in the room, one may be a wall's bulge, but it is no misprint.
+        checked_places(settings, settings.bystanders_m, "bystanders_m", settings.n_bystanders)
+    if settings.obstacles:  # only the centre must be inside, so one may be a part of a wall
         centres = [(obstacle.x_m, obstacle.y_m) for obstacle in settings.obstacles]
         checked_places(settings, centres, "obstacles", len(centres))
 
 
-def _check_coordinates(settings: Derived, name: str, count: int, extent: float) -> None:
-    if getattr(settings, name) is not None:
-        positions = checks.array(name, getattr(settings, name), (count,)).tolist()
-        for position in positions:
-            checks.number(name, position, -extent / 2, extent / 2)
-        _set(settings, name, tuple(positions))
-
-
-def checked_places(settings: Derived, value: object, name: str, count: int) -> Floats:
+def checked_places(settings: Settings, value: object, name: str, count: int) -> Floats:
     """(count, 2) points on the floor."""
     places = checks.array(name, value, (count, 2))
     half_length = settings.length_m / 2
@@ -254,7 +128,7 @@ def checked_places(settings: Derived, value: object, name: str, count: int) -> F
     return places
 
 
-def _check_antennas(settings: Derived) -> None:
+def _check_antennas(settings: Settings) -> None:
     evenly = f"n_antennas={settings.n_antennas} on length_m={settings.length_m:g}"
     if settings.slides and settings.n_antennas % settings.n_segments:
         raise ValueError(
@@ -275,7 +149,7 @@ def _check_antennas(settings: Derived) -> None:
         )
 
 
-def _check_magnitudes(settings: Derived) -> None:
+def _check_magnitudes(settings: Settings) -> None:
     if settings.tx_power_dbm - settings.noise_dbm > MAX_POWER_OVER_NOISE_DB:
         raise ValueError(
             f"tx_power_dbm={settings.tx_power_dbm:g} is more than {MAX_POWER_OVER_NOISE_DB} dB "
@@ -288,7 +162,7 @@ def _check_magnitudes(settings: Derived) -> None:
         )
 
 
-def _check_drops(settings: Derived) -> None:
+def _check_drops(settings: Settings) -> None:
     drops = settings.drops
     if drops is None:
         return

@@ -7,6 +7,7 @@ import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
 from pinch_env.compiled.jit import Callback
+from pinch_env.compiled.lanes import FLOATS
 from pinch_env.compiled.records import Record, array, callback_field, constant
 from pinch_env.physics.geometry import Bystanders, Drop, Geometry, Receivers
 from pinch_env.scoring.candidate import Candidate, Rules
@@ -136,8 +137,8 @@ class State(BaseState):
 
 class Workspace(BaseWorkspace):
     strongest: Ints = array(np.int64, "K")  # see `lookahead`
-    predicted: Floats = array(float, "4 A+")  # see `predictions`
-    toggled: Floats = array(float, "N M+")
+    predicted: Floats = array(float, f"4 A+{FLOATS}")  # see `predictions`
+    toggled: Floats = array(float, f"N M+{FLOATS}")
     sorted_lanes: Floats = array(float, "N 4")
 
 

@@ -10,7 +10,6 @@ from pinch_baselines.benchmark.report import REPORT_FILES, RESULTS_FILE
 from pinch_baselines.readers.settings_file import gather_settings
 from pinch_cli import options
 from pinch_cli.printing import print_report
-from pinch_env.settings.derived import action_mode_of
 
 
 def evaluate(
@@ -30,7 +29,7 @@ def evaluate(
     keywords = gather_settings(settings, assignments)
     chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
     named = options.named_policies(
-        policies or list(action_mode_of(chosen.settings).default_policies), variants
+        policies or list(chosen.settings.action_mode.default_policies), variants
     )
     out = out or options.free_folder(Path("results", Path(suite).stem), REPORT_FILES)
     print_report(

@@ -13,8 +13,7 @@ from pinch_cli.printing import print_table
 from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.kernels import SCHEMES
 from pinch_env.settings.action_modes import SLIDING, WHOLE
-from pinch_env.settings.keywords import KEYWORDS
-from pinch_env.settings.kinds_of_values import Choice, Count, Keyword
+from pinch_env.settings.keywords import KEYWORDS, Choice, Count, Keyword, Role
 
 Table = list[list[str]]
 USUAL_TOPICS = ("suites", "policies", "systems", "agents")
@@ -22,7 +21,7 @@ USUAL_TOPICS = ("suites", "policies", "systems", "agents")
 
 def suites() -> Table:
     return [["suite", "antennas", "drops", "question"]] + [
-        [f"`{name}`", entry.kind._action_mode.name, str(entry.n_drops), entry.question]
+        [f"`{name}`", entry.kind().action_mode.name, str(entry.n_drops), entry.question]
         for name, entry in SUITES.items()
     ]
 
@@ -58,23 +57,23 @@ def keywords() -> Table:
     """Each with its default in the paper's environment, unless it does not apply there."""
     table = [["keyword", "default", "meaning"]]
     for name, entry in KEYWORDS.items():
-        control = entry.only.control if entry.only else None
+        control = entry.only.mode if entry.only else None
         kind = SlidingSettings if control is SLIDING else Settings
         mark = f"*{control.name.capitalize()} only.* " if control else ""
         table.append(
-            [f"`{name}`", _as_text(getattr(kind, name)), mark + entry.help + _values(entry)]
+            [f"`{name}`", _as_text(getattr(kind(), name)), mark + entry.help + _values(entry)]
         )
     return table
 
 
 def _values(entry: Keyword) -> str:
-    if isinstance(entry.values, Choice) and entry.values.names:
-        options = [f"`{name}`" for name in entry.values.names]
+    if isinstance(entry.check, Choice) and entry.check.names:
+        options = [f"`{name}`" for name in entry.check.names]
         if entry.takes_function:
             options.append("a function")
         return f" It is {', '.join(options[:-1])} or {options[-1]}."
-    if isinstance(entry.values, Count) and entry.shapes_spaces:
-        return f" At most {entry.values.high:,}."
+    if isinstance(entry.check, Count) and entry.role is Role.TASK:
+        return f" At most {entry.check.high:,}."
     return ""
 
 

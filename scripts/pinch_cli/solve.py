@@ -16,7 +16,6 @@ from pinch_cli.printing import print_table
 from pinch_env import checks
 from pinch_env.arrays import Floats
 from pinch_env.checks import readable
-from pinch_env.settings.derived import action_mode_of
 
 
 def solve(
@@ -45,7 +44,7 @@ def solve(
     table = read_users(users, encoding)
     keywords: dict[str, Any] = {"n_users": len(table)} | gather_settings(settings, assignments)
     system = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
-    policy = policy or action_mode_of(system).reference
+    policy = policy or system.action_mode.reference
     if system.n_users != len(table):
         raise ValueError(f"n_users={system.n_users}, but {users} lists {len(table)} users")
     positions = check_inside(users, table, system)

@@ -1,6 +1,5 @@
 """`pinch-env train`."""
 
-import dataclasses
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
@@ -44,10 +43,10 @@ def train(
         if resume:
             pinch_agents.resume(folder, jobs=jobs, ray=ray, progress=True, device=device)
         else:
-            names = [field.name for field in dataclasses.fields(pinch_agents.Recipe)]
+            names = list(pinch_agents.Recipe().values)
             keywords = _nested(gather_settings(settings, assignments, names) | given)
             seeds = seed if seed and len(seed) > 1 else None
-            recipe = pinch_agents.Recipe.from_keywords(keywords)
+            recipe = pinch_agents.Recipe(**keywords)
             pinch_agents.train(recipe, folder, seeds=seeds, jobs=jobs, ray=ray, progress=True)
     except KeyboardInterrupt:
         print(f"To go on: pinch-env train --resume {folder}")

@@ -74,7 +74,8 @@ def steps_of(path):
     ],
 )
 def test_a_run_keeps_its_best_checkpoint_whose_score_the_benchmark_confirms(changes, tmp_path):
-    recipe = dataclasses.replace(TINY, **changes)
+    learning = {"epochs": 2, "gamma": 0.99, "entropy": 0.01, "reward_scale": 1.0}  # in every suite
+    recipe = TINY.replace(**learning | changes)
     train(recipe, tmp_path)
     names = {"run.json", "best.safetensors", "curve.png", "curve.csv", "tensorboard"}
     assert names <= {path.name for path in tmp_path.iterdir()}
@@ -362,7 +363,7 @@ def test_an_agent_refuses_an_environment_that_it_cannot_read(tmp_path):
 )
 def test_bad_recipes(keywords, message):
     with pytest.raises(ValueError, match=message):
-        Recipe.from_keywords(keywords)
+        Recipe(**keywords)
 
 
 def test_rows_refuses_a_raw_observation_with_more_parts(tmp_path):

@@ -47,10 +47,10 @@ class Memory(Record):
     active: Bools = array(bool, "K M")
     ratio: Floats32 = array(np.float32, "K 3 M")  # the best within one, two and three flips
     record: Floats32 = array(np.float32, "K")
-    steps: Floats32 = array(np.float32, "N 2 M+")  # of their channels
-    signs: Floats32 = array(np.float32, "M+")  # of M_k
+    steps: Floats32 = array(np.float32, f"N 2 M+{FLOATS}")  # of their channels
+    signs: Floats32 = array(np.float32, f"M+{FLOATS}")  # of M_k
     best_lanes: Floats32 = array(np.float32, f"M {FLOATS}")
-    best_last: Floats32 = array(np.float32, "M+")
+    best_last: Floats32 = array(np.float32, f"M+{FLOATS}")
     channels: Floats32 = array(np.float32, "N 2")
     # See `balance`.
     best_contrast: Variable = array(float)

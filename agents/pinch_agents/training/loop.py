@@ -1,7 +1,6 @@
 """Trains an agent into a run's folder, and resumes it."""
 
 import contextlib
-import dataclasses
 import functools
 import math
 import os
@@ -38,8 +37,6 @@ from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Channel, Objective, Scheme
 from pinch_env.checks import readable
 from pinch_env.envs.registry import env_of
-from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.settings import with_declarations
 
 
 def train(
@@ -57,12 +54,12 @@ def train(
     """
     folder = Path(folder)
     fingerprints = run_folder.fingerprints_of(recipe)
-    recipe = _with_declarations(recipe)
+    recipe = recipe.replace()  # a loaded one has not been checked yet
     if recipe.has_own_drops:  # so that a worker finds it from anywhere
-        recipe = dataclasses.replace(recipe, suite=str(Path(recipe.suite).resolve()))
+        recipe = recipe.replace(suite=str(Path(recipe.suite).resolve()))
     runs = {folder: recipe}
     if seeds:
-        runs = {folder / f"seed-{seed}": dataclasses.replace(recipe, seed=seed) for seed in seeds}
+        runs = {folder / f"seed-{seed}": recipe.replace(seed=seed) for seed in seeds}
     check_jobs(jobs, ray)
     run_folder.check_unused(folder)
     _check_start(recipe)
@@ -102,18 +99,8 @@ def resume(
         )
         for run in run_folder.find_runs(Path(folder))
     }
-    runs = {
-        run: dataclasses.replace(recipe, device=device or recipe.device)
-        for run, recipe in runs.items()
-    }
+    runs = {run: recipe.replace(device=device or recipe.device) for run, recipe in runs.items()}
     _finish_runs(runs, jobs, ray, progress)
-
-
-def _with_declarations(recipe: Recipe) -> Recipe:
-    """Raises if a named function cannot be imported. The reward follows from what it declares."""
-    for settings in recipe.training_settings():
-        with_declarations(settings)
-    return dataclasses.replace(recipe)
 
 
 def _check_start(recipe: Recipe) -> None:
@@ -158,12 +145,11 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
 
 def _baselines(recipe: Recipe) -> Report:
     suite = recipe.validation_suites()[0]
-    control = action_mode_of(suite.settings)
+    control = suite.settings.action_mode
     return evaluate([control.reference, control.rival], suite)
 
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
-    recipe = _with_declarations(recipe)  # in a worker too
     check_device(recipe.device)
     with run_folder.locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None

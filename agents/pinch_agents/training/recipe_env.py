@@ -40,7 +40,7 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         is_normalised = settings.slides and settings.observation == "relative"
         self._rewards = RunningMeanStd() if is_normalised else None
         # Most of a score that remembers is the last one's, and no action's merit.
-        self._inherited = 1 - self._room.rules.forgetting if settings.sizes["R"] else 0
+        self._inherited = 1 - self._room.rules.forgetting if settings.has_mean_rates else 0
 
     def step_async(self, actions: Choices) -> None:
         super().step_async(self._steering.actions(actions, self._observations))

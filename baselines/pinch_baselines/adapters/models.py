@@ -1,7 +1,6 @@
 """Plays a Stable-Baselines3 model as it was trained. Nothing here imports SB3."""
 
 import copy
-import dataclasses
 import inspect
 import math
 from collections.abc import Callable
@@ -20,7 +19,6 @@ from pinch_baselines.policy import Network, other_action, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
 from pinch_env.envs.registry import constants_of, spaces_of
 from pinch_env.settings.action_modes import TOGGLING, WHOLE
-from pinch_env.settings.derived import action_mode_of, observations_of
 
 DETERMINISTIC = {"TD3Policy", "ARSPolicy"}  # DDPG has the first too
 IF_WRAPPED = f"if wrappers made the difference, {OWN_WRAPPERS}"
@@ -199,8 +197,8 @@ class ModelPolicy(Network):
     def _fit(self, settings: Settings) -> None:
         self._check_unknown_layers()
         self._check_action(settings)
-        names = str(settings.observation), *observations_of(settings)
-        variants = {name: dataclasses.replace(settings, observation=name) for name in names}
+        names = str(settings.observation), *settings.observations
+        variants = {name: settings.replace(observation=name) for name in names}
         sizes = {
             name: gymnasium.spaces.flatdim(spaces_of(each)[0]) for name, each in variants.items()
         }
@@ -220,7 +218,7 @@ class ModelPolicy(Network):
 
     def _check_action(self, settings: Settings) -> None:
         """A user's wrappers may turn either kind into the other."""
-        here = action_mode_of(settings)
+        here = settings.action_mode
         if self.is_wrapped or settings.slides:
             return
         if here is WHOLE and isinstance(self.action_space, Discrete):
@@ -279,10 +277,8 @@ class ModelPolicy(Network):
 
 def _whole_spaces(settings: Settings) -> list[gymnasium.Space[object]]:
     """Of this system under `action="all"`, with its own association and with the strongest."""
-    whole = dataclasses.replace(settings, action="all", observation="channel")
-    return [
-        spaces_of(each)[1] for each in (whole, dataclasses.replace(whole, association="strongest"))
-    ]
+    whole = settings.replace(action="all", observation="channel")
+    return [spaces_of(each)[1] for each in (whole, whole.replace(association="strongest"))]
 
 
 def _bounds(space: Any) -> list[float]:

@@ -1,6 +1,5 @@
 """Turns whatever `evaluate` was given into named policies."""
 
-import dataclasses
 import inspect
 import os
 import pkgutil
@@ -19,7 +18,6 @@ from pinch_env import Settings, checks
 from pinch_env.envs.registry import env_of
 from pinch_env.envs.single import BaseEnv
 from pinch_env.settings.action_modes import TOGGLING, WHOLE
-from pinch_env.settings.derived import sets_all
 
 
 class Model(Protocol):
@@ -117,7 +115,7 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
         return given.fitted(settings, is_wrapped)
     if isinstance(given, Baseline):
         check_actions(given, settings)
-    elif sets_all(settings) and not is_wrapped and _toggles_one(given):
+    elif settings.sets_all and not is_wrapped and _toggles_one(given):
         raise ValueError(other_action(name, TOGGLING, WHOLE))
     if hasattr(given, "check"):
         given.check(settings)
@@ -181,4 +179,4 @@ def observation_for(policy: Policy, settings: Settings) -> str:
 def make_env(policy: Policy, settings: Settings) -> BaseEnv:
     """A new environment with these settings and the policy's observation."""
     observation = observation_for(policy, settings)
-    return env_of(dataclasses.replace(settings, observation=observation))
+    return env_of(settings.replace(observation=observation))

@@ -16,7 +16,6 @@ from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.checks import told_apart
 from pinch_env.envs.options import checked_configuration, checked_positions
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
-from pinch_env.settings.derived import action_mode_of, changes_by_itself, joins_strongest
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
 TOLERANCE_WAVELENGTHS = 2e-4
@@ -45,7 +44,7 @@ class SolverPolicy(ForEachControl):
         self.name = getattr(solver, "__name__", type(solver).__name__)
 
     def _for(self, settings: Settings) -> Baseline:
-        return WALKERS[action_mode_of(settings)](self.solver, self.name)
+        return WALKERS[settings.action_mode](self.solver, self.name)
 
 
 class SlidesToAnswer(Baseline):
@@ -59,7 +58,7 @@ class SlidesToAnswer(Baseline):
         self._action: Floats | None = None
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
-        if self._action is None or changes_by_itself(room.settings):
+        if self._action is None or room.settings.changes_by_itself:
             self._action = self._ask(room)
             self.evaluations = room.evaluations
             self._is_counted = room.counts_all
@@ -79,7 +78,7 @@ class SlidesToAnswer(Baseline):
         positions = checked_positions(settings, answer, noun, tolerance_m)
         way = np.abs(positions - room.positions).max()
         most = settings.max_move_m * room.steps_left
-        if way > most + tolerance_m and not changes_by_itself(settings):
+        if way > most + tolerance_m and not settings.changes_by_itself:
             far, reach = told_apart(way, most)
             raise ValueError(
                 f"{noun} is {far} m from the start, but an antenna gets {reach} m; answer closer "
@@ -96,7 +95,7 @@ class TogglesToAnswer(Planner):
     def improve(self, search: Search, room: Knowledge) -> None:
         goal = _configuration_in(self.solver(room), room, self.name)
         steps = count_steps(search.origin, *goal, search.route)
-        is_in_time = steps <= room.steps_left or changes_by_itself(room.settings)
+        is_in_time = steps <= room.steps_left or room.settings.changes_by_itself
         moves = [] if is_in_time else moves_of_shortcut(room, *goal)
         if moves is None:
             raise ValueError(
@@ -120,7 +119,7 @@ class SetsAnswer(Toggler):
         self.name = name
 
     def _is_done(self, room: Knowledge) -> bool:
-        return not changes_by_itself(room.settings)
+        return not room.settings.changes_by_itself
 
     def _answer(self, room: Knowledge) -> Ints | Floats:
         answer, controls = self.solver(room), None
@@ -140,7 +139,7 @@ class SetsAnswer(Toggler):
 
 
 def _configuration_in(answer: Any, room: Knowledge, name: str) -> tuple[Ints, Bools]:
-    if joins_strongest(room.settings) and not _is_pair(answer):
+    if room.settings.joins_strongest and not _is_pair(answer):
         answer = None, answer
     try:
         assignment, active = answer

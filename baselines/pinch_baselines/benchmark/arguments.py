@@ -8,8 +8,8 @@ from typing import Any
 
 from pinch_env import checks
 from pinch_env.kernels import PLACEMENTS, Declaration, import_function, name_of
+from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.settings.keywords import FUNCTION_KEYWORDS
-from pinch_env.settings.kinds_of_values import is_user_defined
 
 
 class WithArguments(functools.partial[Any]):

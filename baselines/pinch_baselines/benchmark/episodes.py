@@ -1,7 +1,6 @@
 """Plays drops, and measures what the judge confirms of each."""
 
 import copy
-import dataclasses
 import functools
 import itertools
 import time
@@ -21,7 +20,7 @@ from pinch_baselines.benchmark.judge import Judge
 from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.rules import ANSWER, MEAN, scored_on
 from pinch_baselines.benchmark.suites import ResetArguments, Suite
-from pinch_baselines.policy import Baseline, Network, Policy, other_action
+from pinch_baselines.policy import Baseline, Network, Policy, other_action, with_full_knowledge
 from pinch_env import PinchingAntennaEnv
 from pinch_env.checks import OneActionError
 from pinch_env.compiled import compile_times
@@ -32,9 +31,7 @@ from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import name_of
 from pinch_env.scoring.outcome import Info
 from pinch_env.settings.action_modes import TOGGLING, WHOLE
-from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.keywords import scheme_of
-from pinch_env.settings.settings import Settings, with_full_knowledge
+from pinch_env.settings.settings import Settings
 
 WARM_UP_STEPS = 4
 BYTES_PER_STEP = 3400
@@ -155,7 +152,7 @@ class Player:
         is_counted = not is_stored and getattr(policy, "_is_counted", True)
         rule = scored_on(policy, self.suite.settings)
         episode = Episode(
-            control=action_mode_of(self.suite.settings),
+            control=self.suite.settings.action_mode,
             scored_on=rule,
             scored=_scored(rule, infos, stops),
             final=infos[-1],
@@ -165,7 +162,7 @@ class Player:
             else None,
             seconds=None if is_stored else seconds - sum(compiling),
             decision_seconds=None if is_stored else decision_seconds,
-            scheme_metrics=scheme_of(self.suite.settings).metrics,
+            scheme_metrics=self.suite.settings.scheme_entry.metrics,
             paid=paid if table.judge.has_same_reward else None,
         )
         optimum = self.suite.optimum(index)
@@ -196,7 +193,7 @@ class Player:
 
     @functools.cached_property
     def _table(self) -> Table:
-        settings = dataclasses.replace(self.suite.settings, drops=None)  # each start holds its drop
+        settings = self.suite.settings.replace(drops=None)  # each start holds its drop
         env = make_env(self.policy, settings)
         judge = Judge(env, str(self))
         if self.wrap is None:
@@ -227,7 +224,7 @@ def _count_evaluations(
         return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
     if own_count is not None:
         return int(own_count)
-    if not (isinstance(env, PinchingAntennaEnv) and action_mode_of(env.settings).has_masks):
+    if not (isinstance(env, PinchingAntennaEnv) and env.settings.action_mode.has_masks):
         return len(actions)
     tried = zip(actions, infos[1:], strict=True)
     return sum(

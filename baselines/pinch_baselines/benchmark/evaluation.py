@@ -13,16 +13,13 @@ from pinch_baselines.benchmark.judge import compare_with_reference
 from pinch_baselines.benchmark.line_up import LineUp, line_up
 from pinch_baselines.benchmark.other_systems import OtherSystem
 from pinch_baselines.benchmark.report import REPORT_FILES, Report
-from pinch_baselines.benchmark.suites import Suite, as_suite, describe, stated_settings
+from pinch_baselines.benchmark.suites import Suite, as_suite, describe
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
 from pinch_env.envs.memory import check_fits
-from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.keywords import objective_of
-from pinch_env.settings.kinds_of_values import is_user_defined
-from pinch_env.settings.settings import with_declarations
+from pinch_env.scoring.user_functions import is_user_defined
 
 BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 
@@ -126,7 +123,7 @@ def _check_worker(player: Player, theirs: DropResult) -> None:
 
 
 def _described(suite: Suite) -> dict[str, Any]:
-    stated = stated_settings(with_declarations(suite.settings))
+    stated = suite.settings.values
     return {name: describe(value) for name, value in stated.items()}
 
 
@@ -134,7 +131,7 @@ def _report(rows: LineUp, drops: list[DropResult]) -> Report:
     suite = rows.suite
     settings = _described(suite)
     variants = {name: row.suite for name, row in rows.players.items() if row.suite is not suite}
-    objective = objective_of(suite.settings)
+    objective = suite.settings.objective_entry
     others = [name for name, row in rows.players.items() if isinstance(row, OtherSystem)]
     for each in rows.suites():
         own = [drop for drop in drops if drop.drop == 0 and rows.players[drop.policy].suite is each]
@@ -153,5 +150,5 @@ def _report(rows: LineUp, drops: list[DropResult]) -> Report:
         marks=rows.marks,
         labels=rows.labels,
         reference_row=rows.reference,
-        control=action_mode_of(suite.settings).name,
+        control=suite.settings.action_mode.name,
     )

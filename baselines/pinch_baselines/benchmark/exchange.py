@@ -1,6 +1,5 @@
 """What an optimiser in another language is told of a suite's drops, and its answers."""
 
-import dataclasses
 import itertools
 import os
 from pathlib import Path
@@ -17,7 +16,6 @@ from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
 from pinch_env.envs.registry import env_of
-from pinch_env.settings.derived import users_walk
 
 ANSWER_NAMES = ("alpha", "beta", "positions", "controls", "users", "links", "suite", "labelled_by")
 
@@ -30,20 +28,20 @@ def read_answers(path: Path, suite: Suite) -> Answers:
     found = read_arrays(path, ANSWER_NAMES.__contains__)
     try:
         settings = suite.settings
-        if users_walk(settings) and not form_of(settings).can_follow_walks:
+        if settings.users_walk and not form_of(settings).can_follow_walks:
             raise ValueError("one answer a drop cannot follow users who walk")
         answers = form_of(settings).answers_in(found, settings, suite.n_drops)
         _check_drops(found, suite, len(answers), path)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     note = "answers"
-    if users_walk(settings):
+    if settings.users_walk:
         note += ", which could see the whole walk in advance"
     return Answers(path.name, answers, note)
 
 
 def known_arrays(suite: Suite, n_drops: int) -> dict[str, Any]:
-    env = env_of(dataclasses.replace(suite.settings, observation="channel", drops=None))
+    env = env_of(suite.settings.replace(observation="channel", drops=None))
     rooms = []
     for index in range(n_drops):
         start = suite.drop(index)

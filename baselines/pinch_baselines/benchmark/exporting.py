@@ -13,7 +13,7 @@ from pinch_baselines.benchmark.evaluation import play_all
 from pinch_baselines.benchmark.exchange import known_arrays
 from pinch_baselines.benchmark.file_forms import form_of, stacked
 from pinch_baselines.benchmark.line_up import line_up
-from pinch_baselines.benchmark.suites import Suite, make_suite, stated_settings
+from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.readers.array_file import MAX_BYTES, write_arrays
 from pinch_baselines.readers.axes import AXES, shape_of, sizes_of
 from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, names_read
@@ -21,9 +21,9 @@ from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
 from pinch_env.envs.memory import check_fits
-from pinch_env.settings.derived import coherence_steps, score_changes, users_walk
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN
-from pinch_env.settings.kinds_of_values import Implied, ImpliedSwitch
+from pinch_env.scoring.schemes import NO_CHOICE
+from pinch_env.settings.action_modes import SLIDING, TOGGLING
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS
 
 
 def export(
@@ -45,9 +45,9 @@ def export(
     if Path(path).suffix.lower() not in DROPS_SUFFIXES:
         raise ValueError(f"{path} must end in .mat or .npz")
     _check_size(Path(path), suite)
-    if users_walk(settings) and not form_of(settings).can_follow_walks:
+    if settings.users_walk and not form_of(settings).can_follow_walks:
         raise ValueError("users who walk have no fixed links, so this suite cannot be exported")
-    if coherence_steps(settings):
+    if settings.coherence_steps:
         raise ValueError(
             "a file holds one draw of fading a drop, so fading that is renewed cannot be "
             "exported; coherence_s=inf keeps the first draw"
@@ -55,22 +55,22 @@ def export(
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str | None):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
-    read = names_read(settings._action_mode)
+    read = names_read(SLIDING if settings.slides else TOGGLING)
     exported = [name for name in KEYWORDS if name in read and KEYWORDS[name].is_exported]
     stated = {
         name: value
-        for name, value in stated_settings(settings).items()
-        if name in exported and value is not None and not isinstance(value, Implied | ImpliedSwitch)
+        for name, value in settings.values.items()
+        if name in exported and value is not None and name not in settings.implied - {"min_rate"}
     }
     stated.pop("coherence_s", None)  # which renews nothing here
-    if users_walk(settings):
-        stated["slotted"] = bool(settings.slotted)
+    if settings.users_walk:
+        stated["slotted"] = settings.slotted
     if stated.pop("obstacles"):
         stated["obstacles"] = as_rows(settings.obstacles)
     stated["waveguide_y_m"] = settings.waveguide_y
     stated |= form_of(settings).of_settings(settings)
-    if settings.sic_order != NOT_CHOSEN:
-        stated["sic_order"] = str(settings.sic_order)
+    if settings.sic_order != NO_CHOICE:
+        stated["sic_order"] = settings.sic_order
     knowledge = "belief" if settings.csi == "pilots" else "truth"
     about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
     answers = {} if labels is None else _labels(labels, suite, jobs, progress)
@@ -84,14 +84,14 @@ def export(
 
 
 def _check_size(path: Path, suite: Suite) -> None:
-    brief = dataclasses.replace(suite, settings=dataclasses.replace(suite.settings, max_steps=1))
+    brief = dataclasses.replace(suite, settings=suite.settings.replace(max_steps=1))
     one_drop = sizes_of(suite.settings) | {"D": 1}
     sizes = [
         values.itemsize * math.prod(shape_of(name, one_drop))
         for name, values in known_arrays(brief, 1).items()
     ]
     job = f"exporting {suite.n_drops:,} drops"
-    if users_walk(suite.settings):
+    if suite.settings.users_walk:
         job += f" with max_steps={one_drop['T']:,}"
     copies = 3  # by drop, stacked, and as the file's content
     check_fits(job, suite.n_drops, copies * sum(sizes))
@@ -102,7 +102,7 @@ def _check_size(path: Path, suite: Suite) -> None:
 
 def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> dict[str, Any]:
     settings = suite.settings
-    if settings.stride_m > 0 or settings.is_scored_by_mean or score_changes(settings):
+    if settings.stride_m > 0 or settings.is_scored_by_mean or settings.score_changes:
         raise ValueError("a label is one answer a drop, but this suite is scored over time")
     check_jobs(jobs)
     (name, *others) = name_policies(policy)

@@ -16,7 +16,6 @@ from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import first_link_draws
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
-from pinch_env.settings.derived import action_mode_of, has_draws, joins_strongest, users_walk
 
 Arrays = dict[str, Any]
 
@@ -26,7 +25,7 @@ class TogglingForm:
 
     @staticmethod
     def of_settings(settings: Settings) -> Arrays:
-        association = {"association": "strongest"} if joins_strongest(settings) else {}
+        association = {"association": "strongest"} if settings.joins_strongest else {}
         return {"antenna_x_m": settings.antenna_x, **association}
 
     @staticmethod
@@ -71,7 +70,7 @@ class SlidingForm:
         }
         arrays = {name: values.copy() for name, values in drawn.items() if values.size}
         arrays["start_positions"] = room.positions
-        if users_walk(room.settings):  # no action changes a walk
+        if room.settings.users_walk:  # no action changes a walk
             stay = room.action(room.positions)
             arrays["paths"] = np.empty((room.steps_left, *room.users.shape))
             for places in arrays["paths"]:
@@ -103,7 +102,7 @@ FORMS: dict[ActionMode, type[TogglingForm | SlidingForm]] = {
 
 def arrays_of_room(room: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays:
     shared = {"users": room.users, "start_channels": room.channels}
-    if users_walk(room.settings) or has_draws(room.settings):
+    if room.settings.users_walk or room.settings.has_draws:
         shared["walk_seeds"] = np.array(in_halves(int(options["waypoint_seed"])))
     if room.settings.channel is not None and room.settings.csi == "perfect":
         draws = first_link_draws(int(options["waypoint_seed"]), room.settings.sizes)
@@ -115,7 +114,7 @@ def arrays_of_room(room: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays
 
 
 def form_of(settings: Settings) -> type[TogglingForm | SlidingForm]:
-    return FORMS[action_mode_of(settings)]
+    return FORMS[settings.action_mode]
 
 
 def stacked(drops: list[Arrays]) -> Arrays:

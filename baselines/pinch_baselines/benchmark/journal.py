@@ -13,9 +13,8 @@ from pinch_baselines.support.progress import note
 from pinch_env import Drops
 from pinch_env.compiled.fingerprint import fingerprint
 from pinch_env.kernels import import_function
-from pinch_env.settings.derived import has_slots
+from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.settings.keywords import FUNCTION_KEYWORDS
-from pinch_env.settings.kinds_of_values import is_user_defined
 
 JOURNAL_FORMAT = 7
 LINE_START = b'{"format": '
@@ -25,8 +24,8 @@ FIRST_WITH_PRESENT_RULES = 7
 def _key_of(player: Player) -> str:
     """It holds only the settings that differ from a default, so that a new one voids no key."""
     settings = player.suite.settings
-    defaults = vars(type(settings)()) | {"slotted": settings.slotted and not has_slots(settings)}
-    task = {name: value for name, value in vars(settings).items() if value != defaults[name]}
+    defaults = type(settings)().values | {"slotted": settings.slotted and not settings.has_slots}
+    task = {name: value for name, value in settings.values.items() if value != defaults[name]}
     task |= {role: import_function(role, task[role]) for role in _roles_of_functions(player)}
     if settings.drops is not None:  # what a file tells about its links changes no score
         task["drops"] = Drops(**settings.drops.arrays, _starts=settings.drops._starts)

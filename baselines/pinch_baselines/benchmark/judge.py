@@ -1,6 +1,5 @@
 """Plays a policy's actions again, in an environment that the policy never touched."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -20,8 +19,6 @@ from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import name_of
 from pinch_env.scoring.outcome import Info
 from pinch_env.settings.action_modes import TOGGLING
-from pinch_env.settings.derived import action_mode_of, changes_by_itself, joins_strongest
-from pinch_env.settings.keywords import remembers
 from pinch_env.settings.settings import Settings
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
@@ -29,7 +26,7 @@ RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
 def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
     """Of drop 0: the usual start, and the configuration that scored most. Raises if they differ."""
-    cheap = dataclasses.replace(suite.settings, observation="channel", reward="score", drops=None)
+    cheap = suite.settings.replace(observation="channel", reward="score", drops=None)
     env = env_of(cheap)
     start = suite.drop(0)
     configured = [result for result in drops if result.drop == 0 and result.assignment]
@@ -38,13 +35,13 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
     best = max(configured, key=lambda result: result.score)
     active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
     found = vars(best) | {"active": active}
-    configuration = action_mode_of(cheap).configuration_in(found)
+    configuration = cheap.action_mode.configuration_in(found)
     controls = configuration.pop("controls", None)  # which only a step can set
-    if joins_strongest(cheap):
+    if cheap.joins_strongest:
         configuration.pop("assignment", None)
     for options in (start["options"], start["options"] | configuration):
         env.reset(seed=start["seed"], options=options)
-        if controls or remembers(cheap):
+        if controls or cheap.has_state:
             env.step(env.knowledge()._staying(controls))
         with np.errstate(all="ignore"):
             if difference := difference_from_reference(env):
@@ -56,7 +53,7 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
 
 def _idle_action(settings: Settings) -> int | None:
     """The action that changes nothing when it is repeated, if there is one: to hold."""
-    is_still = action_mode_of(settings) is TOGGLING and not changes_by_itself(settings)
+    is_still = settings.action_mode is TOGGLING and not settings.changes_by_itself
     return settings.n_actions - 1 if is_still else None
 
 
@@ -66,8 +63,8 @@ class Judge:
     def __init__(self, watched: BaseEnv, player: str) -> None:
         self._watched = watched
         self._player = player
-        self._settings = dataclasses.replace(watched.settings)
-        cheap = dataclasses.replace(self._settings, observation="channel", reward="score")
+        self._settings = watched.settings
+        cheap = self._settings.replace(observation="channel", reward="score")
         self._env = confirm_every_step(env_of(cheap))
         self._idle_action = _idle_action(self._settings)
 

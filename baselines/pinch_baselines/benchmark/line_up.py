@@ -21,8 +21,6 @@ from pinch_baselines.benchmark.wrapping import offer, put_behind
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
 from pinch_env.envs.reset import check_functions
-from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.keywords import scheme_of
 
 WRAP_IS = "wrap is a function of the environment, for your own models, agents and policies"
 MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  # in sweep.mat
@@ -58,7 +56,7 @@ def line_up(
     """Raises a ValueError for whatever would stop a drop. A sweep gives its points one `rule`."""
     rule = rule or CommonRule.of(suites_of(policies, suite))
     named = name_policies(policies)
-    reference = action_mode_of(suite.settings).reference
+    reference = suite.settings.action_mode.reference
     # A label of the user's for the reference takes its place.
     labelled = [
         name for name, given in named.items() if isinstance(given, str) and given == reference
@@ -191,7 +189,7 @@ def _check_reference(rows: LineUp, reference: str) -> None:
 
 def _check_metric_names(suite: Suite) -> None:
     taken = {*METRICS, *COMPARISONS, *DropResult.__dataclass_fields__, *MATLAB_NAMES}
-    for name in taken.intersection(scheme_of(suite.settings).metrics):
+    for name in taken.intersection(suite.settings.scheme_entry.metrics):
         raise ValueError(f"the metric's name {name!r} is taken in reports; choose another")
 
 

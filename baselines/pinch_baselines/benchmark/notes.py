@@ -14,15 +14,6 @@ from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.kernels import name_of
 from pinch_env.settings.changes import settings_without_effect
-from pinch_env.settings.derived import (
-    changes_by_itself,
-    joins_strongest,
-    links_change,
-    reads_weights,
-    score_changes,
-    users_walk,
-)
-from pinch_env.settings.keywords import has_mean_rates, scheme_of
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:
@@ -42,7 +33,7 @@ def how_played(player: Player) -> str:
 def _ignored_assignment(player: Player) -> str:
     settings = player.suite.settings
     could_assign = isinstance(player.policy, SolverPolicy) and not settings.slides
-    if could_assign and joins_strongest(settings):
+    if could_assign and settings.joins_strongest:
         return "only its antennas count, since users join their strongest waveguide"
     return ""
 
@@ -50,26 +41,26 @@ def _ignored_assignment(player: Player) -> str:
 def _trusts_beliefs(player: Player) -> str:
     plans_first = isinstance(player.policy, Planner) and not isinstance(player.policy, Probe | Lone)
     settings = player.suite.settings
-    if plans_first and settings.csi == "pilots" and not users_walk(settings):
+    if plans_first and settings.csi == "pilots" and not settings.users_walk:
         return "it searches on the believed links, while probe measures them first"
     return ""
 
 
 def _myopia(player: Player) -> str:
     settings = player.suite.settings
-    is_over_time = settings.is_scored_by_mean or changes_by_itself(settings)
+    is_over_time = settings.is_scored_by_mean or settings.changes_by_itself
     if isinstance(player.policy, Optimal) and is_over_time:
         return "it heads for each moment's optimum, which is no bound on the episode's score"
     return ""
 
 
 def cautions(settings: Settings) -> str:
-    idle = [each.text for each in settings_without_effect(settings)]
+    idle = [text for text, _ in settings_without_effect(settings)]
     return joined(_ignored_weights(settings), _luck(settings), *idle)
 
 
 def _luck(settings: Settings) -> str:
-    if (score_changes(settings) or links_change(settings)) and not settings.is_scored_by_mean:
+    if (settings.score_changes or settings.links_change) and not settings.is_scored_by_mean:
         return "result=best counts each episode's luckiest step, since things change by themselves"
     return ""
 
@@ -86,8 +77,8 @@ def ignored_observation(player: Player) -> str:
 
 
 def _ignored_weights(settings: Settings) -> str:
-    entry = scheme_of(settings)
-    if not has_mean_rates(settings) or reads_weights(settings):
+    entry = settings.scheme_entry
+    if not settings.has_mean_rates or settings.reads_weights:
         return ""
     if not entry.options("power"):
         return f"{name_of(settings.scheme)} ignores the weights of proportional fairness"

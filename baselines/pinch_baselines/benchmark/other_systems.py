@@ -3,7 +3,6 @@
 They know the true links. Where those change, they are scored at a few moments of the episode.
 """
 
-import dataclasses
 import functools
 import math
 from typing import ClassVar
@@ -16,6 +15,7 @@ from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.rules import MEAN, scored_on
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policy import with_full_knowledge
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.envs.build import Service, score_of
@@ -23,13 +23,11 @@ from pinch_env.envs.options import Start
 from pinch_env.envs.registry import confirm_every_step, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, import_function
 from pinch_env.scoring.outcome import Info, metric_in
+from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.scoring.user_objective import needs_metrics
 from pinch_env.settings.action_modes import TOGGLING
-from pinch_env.settings.derived import changes_by_itself, coherence_steps, lag_steps
 from pinch_env.settings.geometry import antenna_places
-from pinch_env.settings.keywords import KEYWORDS, names_with, objective_of, remembers, scheme_of
-from pinch_env.settings.kinds_of_values import Implied, Role, is_user_defined
-from pinch_env.settings.settings import takes_waypoint_seed, with_full_knowledge
+from pinch_env.settings.keywords import KEYWORDS, Role, names_with
 
 MOST_MOMENTS = 8
 OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")
@@ -66,12 +64,12 @@ class OtherSystem(Player):
                 f"{self.name!r} adds links up in its own way, so it cannot follow your channel; "
                 "give it a Variant with channel=None"
             )
-        if remembers(self.suite.settings):
+        if self.suite.settings.has_state:
             raise ValueError(
                 f"{self.name!r} gives rates as means in time, so it has no steps for proportional "
                 "fairness or another state to follow"
             )
-        if objective_of(self.suite.settings).n_draws:
+        if self.suite.settings.objective_entry.n_draws:
             raise ValueError(
                 f"{self.name!r} gives rates as means in time, so it has no steps to draw for"
             )
@@ -91,14 +89,12 @@ class OtherSystem(Player):
         env = self._env
         start = self.suite.drop(index)
         start["options"].pop("position_error", None)
-        if not takes_waypoint_seed(env.settings):  # it was for a scheme's draws
-            start["options"].pop("waypoint_seed", None)
         env.reset(**start)
         moments = []
-        n_steps = env.settings.episode_steps if changes_by_itself(env.settings) else 0
-        coherence = coherence_steps(env.settings)
+        n_steps = env.settings.episode_steps if env.settings.changes_by_itself else 0
+        coherence = env.settings.coherence_steps
         for step in range(n_steps):
-            elapsed = step + lag_steps(env.settings)  # at the moment that this step serves
+            elapsed = step + env.settings.lag_steps  # at the moment that this step serves
             if elapsed:
                 env.step(env.actions.hold)
             if (step + 1) * MOST_MOMENTS // n_steps > step * MOST_MOMENTS // n_steps:
@@ -115,15 +111,14 @@ class OtherSystem(Player):
     @functools.cached_property
     def _env(self) -> PinchingAntennaEnv:
         known = with_full_knowledge(self.suite.settings)
-        plain = dataclasses.replace(
-            known,
+        plain = known.replace(
             scheme="noma",
             objective="sum_rate",
             power="fixed",
             reward="score",
             action="one",
-            min_rate=float(known.min_rate),  # these defaults must not follow the changes above
-            slotted=bool(known.slotted),
+            min_rate=known.min_rate,  # these defaults must not follow the changes above
+            slotted=known.slotted,
         )
         return toggling_env_of(plain)
 
@@ -143,7 +138,7 @@ class OtherSystem(Player):
 
     @property
     def _metrics(self) -> tuple[str, ...]:
-        return () if "scheme" in self.ignores else scheme_of(self.suite.settings).metrics
+        return () if "scheme" in self.ignores else self.suite.settings.scheme_entry.metrics
 
     def score(self, service: Service) -> float:
         settings = self.suite.settings
@@ -153,8 +148,8 @@ class OtherSystem(Player):
 
 
 def _may_read_metrics(settings: Settings) -> bool:
-    if objective_of(settings).takes_view:
-        return bool(scheme_of(settings).metrics)
+    if settings.objective_entry.takes_view:
+        return bool(settings.scheme_entry.metrics)
     return is_user_defined(settings.objective) and needs_metrics(
         import_function("objective", settings.objective)
     )
@@ -193,7 +188,7 @@ class ConventionalArray(OtherSystem):
 
     def check(self) -> None:
         super().check()
-        if not scheme_of(self.suite.settings).budget.is_shared_by_waveguide:
+        if not self.suite.settings.scheme_entry.budget.is_shared_by_waveguide:
             raise ValueError(
                 "'array' has one feed, so it cannot follow a scheme that joins several; give it a "
                 "Variant with scheme='noma'"
@@ -307,10 +302,10 @@ def _turns(room: Knowledge) -> list[Ints]:
 
 def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> PinchingAntennaEnv:
     in_the_links = *names_with(Role.DRAW), "obstacles"
-    unfaded = {name: getattr(Settings, name) for name in in_the_links}
+    unfaded = {name: KEYWORDS[name].default for name in in_the_links}
     target = min(settings.min_rate * n_turns, 100)
     power: str | None = settings.power
-    if isinstance(power, Implied):  # the objective's own, with the closed form for a solver
+    if "power" in settings.implied:  # the objective's own, with the closed form for a solver
         power = "exact" if objective == "sum_rate" else None
     return _standing(
         settings,
@@ -327,10 +322,11 @@ def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) ->
 
 def _standing(settings: Settings, **changes: object) -> PinchingAntennaEnv:
     """A NOMA environment in the same room, for users who are given and stand still."""
-    kept = {name: getattr(settings, name) for name in KEYWORDS if name not in NOT_KEPT}
+    left_out = {*NOT_KEPT, *settings.implied}
+    kept = {name: value for name, value in settings.values.items() if name not in left_out}
     usual = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
     return toggling_env_of(
-        with_full_knowledge(Settings.from_keywords(kept | usual | {"drops": None} | changes))
+        with_full_knowledge(Settings(**kept | usual | {"drops": None} | changes))
     )
 
 

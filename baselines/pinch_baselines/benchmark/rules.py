@@ -5,8 +5,6 @@ from typing import NamedTuple, Self
 
 from pinch_baselines.benchmark.suites import Suite
 from pinch_env import Settings
-from pinch_env.settings.derived import changes_by_itself, has_slots, links_change
-from pinch_env.settings.kinds_of_values import Implied, ImpliedSwitch
 
 ANSWER, BEST, MEAN = "answer", "best", "mean"
 
@@ -15,7 +13,7 @@ def scored_on(policy: object, settings: Settings) -> str:
     """No answer lasts where things change, so `result="best"` takes everyone's best step there."""
     if settings.is_scored_by_mean:
         return MEAN
-    gives_answer = getattr(policy, "scored_at_end", False) and not changes_by_itself(settings)
+    gives_answer = getattr(policy, "scored_at_end", False) and not settings.changes_by_itself
     return ANSWER if gives_answer else BEST
 
 
@@ -50,7 +48,7 @@ class CommonRule(NamedTuple):
     def of(cls, suites: Sequence[Suite]) -> Self:
         systems = [suite.settings for suite in suites]
         needs_mean = any(settings.is_scored_by_mean for settings in systems)
-        chosen = [each.result for each in systems if not isinstance(each.result, Implied)]
+        chosen = [each.result for each in systems if "result" not in each.implied]
         if needs_mean and BEST in chosen:
             raise ValueError(
                 "one table has one rule, but result='best' is given for some rows, while others "
@@ -63,11 +61,11 @@ class CommonRule(NamedTuple):
         changes: dict[str, object] = {}
         if self.needs_mean and not settings.is_scored_by_mean:
             changes["result"] = MEAN
-        is_open = isinstance(settings.slotted, ImpliedSwitch) and not settings.slotted
-        if self.needs_slots and is_open and links_change(settings):
+        is_open = "slotted" in settings.implied and not settings.slotted
+        if self.needs_slots and is_open and settings.links_change:
             changes["slotted"] = True
         return suite.changed(**changes) if changes else suite
 
 
 def _has_slots_by_default(settings: Settings) -> bool:
-    return has_slots(settings) and isinstance(settings.slotted, ImpliedSwitch)
+    return settings.has_slots and "slotted" in settings.implied

@@ -7,6 +7,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 from typing import Any, Self, TypedDict, cast
@@ -17,7 +18,7 @@ from pinch_baselines.benchmark.arguments import owner_of, undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_baselines.support.files import shareable
-from pinch_env import Cuboid, Cylinder, Drops, MobileSettings, Settings, SlidingSettings, checks
+from pinch_env import Cuboid, Cylinder, Drops, Settings, checks
 from pinch_env.arrays import Floats, Stream
 from pinch_env.envs.options import check_drops, options_of
 from pinch_env.envs.reset import drawn_users
@@ -28,22 +29,17 @@ from pinch_env.kernels import (
     on_the_floor,
     outside_obstacles,
 )
-from pinch_env.settings.changes import settings_with
-from pinch_env.settings.derived import has_slots, observations_of
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS, NOT_CHOSEN, names_with
-from pinch_env.settings.kinds_of_values import Implied, ImpliedSwitch, Role, differ, is_user_defined
-from pinch_env.settings.settings import implied_sizes, import_declarations, takes_waypoint_seed
+from pinch_env.scoring.schemes import NO_CHOICE
+from pinch_env.scoring.user_functions import is_user_defined
+from pinch_env.settings.changes import checked_changes
+from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS, Role, names_with
+from pinch_env.settings.resolve import sizes_from
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
 MOST_LISTED = 4
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
 COSMETIC = names_with(Role.SHOWN)
-LAST_LISTED = {
-    Settings: "obstacles",
-    MobileSettings: "coherence_s",
-    SlidingSettings: "memory_steps",
-}
 
 
 class ResetArguments(TypedDict):
@@ -72,17 +68,16 @@ class Suite:
     @property
     def _has_usual_observation(self) -> bool:
         keywords = SUITES[self.name].keywords if self.name in SUITES else {}
-        usual: str = keywords.get("observation", observations_of(self.settings)[0])
+        usual: str = keywords.get("observation", self.settings.observations[0])
         return self.settings.observation == usual
 
     def changed(self, **keywords: object) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
-        import_declarations(keywords)
-        settings = _settings_with(type(self.settings), vars(self.settings), keywords)
+        settings = _settings_with(self.settings.replace, self.settings.values, keywords)
         differing = [
             name
             for name in map(owner_of, sorted(keywords, key=lambda name: "." in name))
-            if getattr(settings, name) not in (getattr(self.settings, name), NOT_CHOSEN)
+            if getattr(settings, name) not in (getattr(self.settings, name), NO_CHOICE)
         ]
         changes = tuple(
             dict.fromkeys([*self.changes, *(n for n in differing if n not in COSMETIC)])
@@ -98,14 +93,13 @@ class Suite:
         places, errors = _as_shares(words[2:]).reshape(2, -1, 2)
         options: dict[str, Any]
         if settings.drops is not None:
-            options = options_of(settings, settings.drops, index)
+            options = options_of(settings.drops, index)
         elif settings.placement == "uniform":
             options = {"users": self._free_places(index, places)}
         else:
             rng = np.random.default_rng(words[: 2 + places.size])
             options = {"users": drawn_users(settings, rng)}
-        if takes_waypoint_seed(settings):
-            options.setdefault("waypoint_seed", waypoint_seed)
+        options.setdefault("waypoint_seed", waypoint_seed)
         if settings.n_bystanders and not settings.bystanders_m:
             shares = self._uniform(f"{index}/bystanders", settings.n_bystanders)
             options.setdefault("bystanders", self._free_places(f"{index}/bystanders", shares))
@@ -183,28 +177,28 @@ def make_suite(
         _check_functions_are_given(path, stated, keywords)
     name = checks.choice("suite", name, SUITES)
     entry = SUITES[name]
-    import_declarations(keywords)
-    settings = _settings_with(entry.kind, entry.keywords | stated, keywords)
-    original = entry.kind(**entry.keywords)
+    build = functools.partial(entry.kind, defaults=entry.keywords, given=stated)
+    settings = _settings_with(build, entry.keywords | stated, keywords)
+    original = entry.kind(defaults=entry.keywords)
     size = entry.n_drops
     untold: tuple[str, ...] = COSMETIC
-    if isinstance(settings.association, Implied):  # then the scheme tells it
+    if "association" in settings.implied:  # then the scheme tells it
         untold += ("association",)
     if settings.drops is not None:
         untold += POSITIONS if settings.drops.links is not None else ()  # the links hold them
         if split != "test":
             part = split_drops(settings.drops)[split == "validation"]
-            settings = dataclasses.replace(settings, drops=part)
+            settings = settings.replace(drops=part)
         name = OWN
         original = entry.kind()
         size = len(settings.drops or ())
-    if isinstance(settings.slotted, ImpliedSwitch) and not has_slots(settings):
+    if "slotted" in settings.implied and not settings.has_slots:
         untold += ("slotted",)
-    usual = vars(original) | {"slotted": False}  # so that a title names slots wherever they count
+    usual = original.values | {"slotted": False}  # so that a title names slots wherever they count
     changes = tuple(
         keyword
-        for keyword, value in vars(settings).items()
-        if value != usual[keyword] and keyword not in untold and value != NOT_CHOSEN
+        for keyword, value in settings.values.items()
+        if value != usual[keyword] and keyword not in untold and value != NO_CHOICE
     )
     most = size if name == OWN else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
@@ -230,14 +224,15 @@ def stated_keywords(name: str, keywords: dict[str, Any]) -> tuple[type[Settings]
         name, stated = read_drops(Path(name), plain)
     entry = SUITES[name]
     merged = entry.keywords | stated
-    return entry.kind, merged | implied_sizes(merged) | implied_sizes(keywords) | keywords
+    return entry.kind, merged | sizes_from(merged) | sizes_from(keywords) | keywords
 
 
 def _settings_with(
-    kind: type[Settings], present: dict[str, object], keywords: dict[str, object]
+    build: Callable[..., Settings], before: dict[str, object], keywords: dict[str, object]
 ) -> Settings:
     """The keywords may be dotted. Raises now what would stop some later drop."""
-    settings = settings_with(kind, present, undotted(present, keywords))
+    plain = checks.names("keyword argument", undotted(before, keywords), KEYWORDS)
+    settings = checked_changes(build(**plain), before, plain)
     check_drops(settings)
     return settings
 
@@ -273,8 +268,6 @@ def describe(value: Any) -> Any:
     if callable(value):
         text = getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))
         return re.sub(r"(?<=')[^']+(?=')", lambda quoted: shareable(quoted[0]), text)
-    if isinstance(value, ImpliedSwitch):
-        return bool(value)
     if isinstance(value, float) and value == math.inf:
         return "inf"
     if isinstance(value, tuple) and not value:
@@ -291,19 +284,6 @@ def _briefly(option: object) -> str:
 
 def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:6]
-
-
-def stated_settings(settings: Settings) -> dict[str, object]:
-    """By keyword, as files list them. Later keywords join only where one of them is in use."""
-    usual = type(settings)()
-    last = next(LAST_LISTED[kind] for kind in type(settings).__mro__ if kind in LAST_LISTED)
-    names = list(KEYWORDS)
-    later = names[names.index(last) + 1 :]
-    changed = {name for name in later if differ(getattr(settings, name), getattr(usual, name))}
-    if isinstance(settings.slotted, ImpliedSwitch):
-        changed.discard("slotted")
-    is_in_use = bool(changed) or has_slots(settings)
-    return {name: value for name, value in vars(settings).items() if is_in_use or name not in later}
 
 
 def in_short(value: Any) -> Any:

@@ -22,8 +22,6 @@ from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
 from pinch_env import Drops, checks
 from pinch_env.compiled.fingerprint import fingerprint
-from pinch_env.settings.derived import action_mode_of
-from pinch_env.settings.keywords import scheme_of
 
 MOST_VALUES = 100_000
 
@@ -65,9 +63,9 @@ def sweep(
     check_size(suites[0], len(suites) * len(first.players))
     points = [first, *(line_up(policies, each, sample, wrap, rule) for each in suites[1:])]
     systems = [each.settings for rows in points for each in rows.suites()]
-    own_metrics = [name for settings in systems for name in scheme_of(settings).metrics]
+    own_metrics = [name for settings in systems for name in settings.scheme_entry.metrics]
     checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *own_metrics]))
-    names = [*first.players, *first.pools, action_mode_of(systems[0]).reference]
+    names = [*first.players, *first.pools, systems[0].action_mode.reference]
     hidden = []
     for name in [hide] if isinstance(hide, str) else hide:
         hidden.append(checks.choice("row to hide", row_named(name, names), names))

@@ -10,8 +10,8 @@ from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.suites import Suite, in_short
 from pinch_env import Cuboid, Cylinder, Settings
 from pinch_env.kernels import SCHEMES, name_of
-from pinch_env.settings.keywords import KEYWORDS, NOT_CHOSEN
-from pinch_env.settings.kinds_of_values import Implied
+from pinch_env.scoring.schemes import NO_CHOICE
+from pinch_env.settings.keywords import KEYWORDS
 
 SCHEMES_CHOICES = ("power", "sic_order")
 
@@ -54,7 +54,7 @@ class Variant:
         choices = dict.fromkeys(SCHEMES_CHOICES)
         for name in choices:
             value = getattr(suite.settings, name)
-            if entry and value in entry.options(name) and not isinstance(value, Implied):
+            if entry and value in entry.options(name) and name not in suite.settings.implied:
                 choices[name] = value
         return suite.changed(**choices | self.keywords)
 
@@ -71,11 +71,11 @@ def _other_settings(usual: Settings, own: Settings, given: set[str]) -> list[str
         old, new = (getattr(settings, name) for settings in (usual, own))
         if name in given or name in ("drops", "observation") or new == old:
             continue
-        if new != NOT_CHOSEN:
+        if new != NO_CHOICE:
             found.append(f"{name}={in_short(new)}")
         elif name == "power":
             found.append(f"the scheme's own power in place of {old}")
-        elif not isinstance(old, Implied):
+        elif name not in usual.implied:
             found.append(f"no {name}")
     if own.episode_steps != usual.episode_steps and "max_steps" not in given:
         found.append(f"episodes of {own.episode_steps} steps")

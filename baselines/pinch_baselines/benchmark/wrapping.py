@@ -1,7 +1,5 @@
 """Which rows play behind a user's wrappers, and what their notes say of it."""
 
-import dataclasses
-
 from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.adapters.named import make_env
 from pinch_baselines.benchmark.episodes import Player, Wrap
@@ -52,7 +50,7 @@ def _misfit(wrap: Wrap, player: Player, needs_same_bounds: bool) -> str | None:
     policy = player.policy
     if isinstance(policy, ModelPolicy) or not isinstance(policy, Baseline | Network):
         return None
-    env = make_env(player.policy, dataclasses.replace(player.suite.settings, drops=None))
+    env = make_env(player.policy, player.suite.settings.replace(drops=None))
     try:
         outer = wrap(env)
         observation, _ = outer.reset(**player.suite.drop(0))

@@ -9,7 +9,6 @@ from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.kernels import NOBODY
-from pinch_env.settings.keywords import scheme_of
 
 BEAM_SHARE = 0.93  # cos²(15°): with 12 phases, the beam gain is at least this share of any gain
 LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the beam gain to it
@@ -32,7 +31,7 @@ class Beam(TeamPlanner):
     @staticmethod
     def suits(settings: Settings) -> bool:
         """Whether the score is known to favour one strong user a waveguide."""
-        is_sum = scheme_of(settings).is_papers and settings.objective == "sum_rate"
+        is_sum = settings.scheme_entry.is_papers and settings.objective == "sum_rate"
         return is_sum and settings.power not in ("equal", "least")
 
     def _usual_budget(self, settings: Settings) -> int:

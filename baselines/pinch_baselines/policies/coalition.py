@@ -4,7 +4,6 @@ from pinch_baselines.search.climber import Climber
 from pinch_baselines.search.sweeps import coalition_value, resume_sweeps
 from pinch_env import Knowledge
 from pinch_env.kernels import Rules, score_by_serving, score_in_closed_form, serve_by_split
-from pinch_env.settings.keywords import scheme_of
 
 
 class CoalitionGame(Climber):
@@ -29,7 +28,7 @@ class CoalitionGame(Climber):
     def _value_rules(self, room: Knowledge) -> Rules:
         if room.settings.objective != "sum_rate":
             return room.rules
-        is_noma = scheme_of(room.settings).is_papers
+        is_noma = room.settings.scheme_entry.is_papers
         fixed_power = {"serve": serve_by_split, "split": None} if is_noma else {}
         return room.rules.replace(**fixed_power, objective=coalition_value, score=score_by_serving)
 

@@ -8,8 +8,6 @@ from pinch_baselines.search.coordinates import REFINEMENTS, sweep_coordinates
 from pinch_baselines.search.placing import Groups, Plan, SlidingSearch, matched_x, remoteness
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
-from pinch_env.settings.derived import changes_by_itself
-from pinch_env.settings.keywords import scheme_of
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS = 200, 48  # for one antenna in one sweep
@@ -28,7 +26,7 @@ class Elementwise(SlidingSearch):
     description = "Moves one antenna at a time to its best place."
 
     def _usual_budget(self, settings: Settings) -> int:
-        n_sweeps = 4 if changes_by_itself(settings) else 240
+        n_sweeps = 4 if settings.changes_by_itself else 240
         return n_sweeps * _n_coordinates(settings) * (_points(settings) + REFINEMENTS)
 
     def _begin(self, room: SlidingKnowledge) -> None:
@@ -60,7 +58,7 @@ class Elementwise(SlidingSearch):
                 known, room.task, room.workspace.candidate, *plan, *limits, points, shifts, rest
             )
 
-        if changes_by_itself(settings):
+        if settings.changes_by_itself:
             centres = self._centres(room, users)
             start = Plan(np.clip(self._groups.around(centres), low, high), room.controls)
             sweeps(start, n_sweeps, STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M)
@@ -82,7 +80,7 @@ class Elementwise(SlidingSearch):
 
     def _centres(self, room: SlidingKnowledge, users: Floats) -> Floats:
         """Under a pooled budget all users count. Otherwise a team leads, and is kept a while."""
-        if not scheme_of(room.settings).budget.is_shared_by_waveguide:
+        if not room.settings.scheme_entry.budget.is_shared_by_waveguide:
             return matched_x(room, users)
         self._walked += room.settings.stride_m
         if self._team is None or self._walked > TEAM_LASTS_M:
@@ -96,7 +94,7 @@ def _n_coordinates(settings: Settings) -> int:
 
 
 def _points(settings: Settings) -> int:
-    return FOLLOWING_POINTS if changes_by_itself(settings) else POINTS
+    return FOLLOWING_POINTS if settings.changes_by_itself else POINTS
 
 
 def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:

@@ -3,7 +3,6 @@
 from pinch_baselines.search.climber import Climber
 from pinch_baselines.search.climbing import steepest_step
 from pinch_env import Knowledge, Settings
-from pinch_env.settings.derived import links_change
 
 
 class Greedy(Climber):
@@ -14,7 +13,7 @@ class Greedy(Climber):
 
     def _starts_afresh(self, settings: Settings) -> bool:
         """On links that stay, it does better over time by refining its last answer."""
-        return links_change(settings) and super()._starts_afresh(settings)
+        return settings.links_change and super()._starts_afresh(settings)
 
     def _gaining_action(self, room: Knowledge) -> int:
         action = steepest_step(self._search)

@@ -4,7 +4,6 @@ from pinch_baselines.locating.by_channels import locate_users
 from pinch_baselines.policies.elementwise import Elementwise
 from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats
-from pinch_env.settings.derived import lag_steps
 
 
 class Locate(Elementwise):
@@ -43,4 +42,4 @@ class Locate(Elementwise):
         users = locate_users(room)
         before = users if self._last is None else self._last
         self._last = users
-        return 2 * users - before if lag_steps(room.settings) else users
+        return 2 * users - before if room.settings.lag_steps else users

@@ -8,7 +8,6 @@ from pinch_baselines.search.planner import BudgetedPlanner, reach_of, search_in
 from pinch_baselines.search.replanning import plans_again
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
-from pinch_env.settings.derived import sets_all, users_walk
 
 PLAN_LASTS_M = 1.0  # of walking; each change of antenna passes through a worse state
 
@@ -27,7 +26,7 @@ class Lone(BudgetedPlanner):
 
     def _usual_budget(self, settings: Settings) -> int:
         usual = super()._usual_budget(settings)
-        plans_rarely = users_walk(settings) and not sets_all(settings)
+        plans_rarely = settings.users_walk and not settings.sets_all
         return usual * 64 // settings.episode_steps if plans_rarely else usual
 
     def _begin(self, room: Knowledge) -> None:
@@ -40,7 +39,7 @@ class Lone(BudgetedPlanner):
     def _new_search(self, room: Knowledge) -> Search:
         """Where scores change, only a better goal turns it from its way."""
         search = search_in(room)
-        if (plans_again(room.settings) or sets_all(room.settings)) and room.known.steps:
+        if (plans_again(room.settings) or room.settings.sets_all) and room.known.steps:
             go_to(search, *self._goal)
             offer_present(search)
         return search

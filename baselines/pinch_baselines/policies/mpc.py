@@ -13,7 +13,6 @@ from pinch_baselines.search.sequences import DEPTH, SequenceSearch
 from pinch_baselines.search.tuning import checked_penalty
 from pinch_env import Knowledge, Settings, checks
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
-from pinch_env.settings.derived import action_mode_of, joins_strongest, score_changes, users_walk
 
 
 class Mpc(ForEachControl, Budgeted):
@@ -36,14 +35,14 @@ class Mpc(ForEachControl, Budgeted):
         self.idle_penalty = checked_penalty(idle_penalty)
 
     def _for(self, settings: Settings) -> Baseline:
-        control = action_mode_of(settings)
+        control = settings.action_mode
         if control is not TOGGLING and self.idle_penalty is not None:
             raise ValueError("the idle_penalty of 'mpc' is for antennas that are toggled singly")
-        if self.idle_penalty and joins_strongest(settings):
+        if self.idle_penalty and settings.joins_strongest:
             raise ValueError("the idle_penalty of 'mpc' counts moves, and here there are none")
         if control is WHOLE and self.depth not in (1, DEPTH):
             raise ValueError("under action='all', 'mpc' has no depth beyond the next step")
-        has_future = users_walk(settings) or score_changes(settings)
+        has_future = settings.users_walk or settings.score_changes
         if control is SLIDING:
             return Patrol(self.budget, self.depth) if has_future else Elementwise(self.budget)
         if settings.csi == "pilots":  # so the links that it would predict from are guesses

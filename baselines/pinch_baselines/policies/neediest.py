@@ -12,7 +12,6 @@ from pinch_baselines.search.placing import (
 )
 from pinch_env import SlidingKnowledge, checks
 from pinch_env.arrays import Floats
-from pinch_env.settings.derived import feeds_at
 
 N_POINTS = 61  # along each waveguide
 
@@ -35,7 +34,7 @@ class Neediest(PlacingRule):
     def _begin(self, room: SlidingKnowledge) -> None:
         self._groups = Groups(room.settings, coherent_gap(room.settings))
         self._points = wall_to_wall(room.settings, N_POINTS)
-        self._feeds = feeds_at(room.settings, self._points)
+        self._feeds = room.settings.feeds[room.settings.segments_at(self._points)]
 
     def _targets(self, room: SlidingKnowledge) -> Floats:
         from scipy.optimize import linear_sum_assignment

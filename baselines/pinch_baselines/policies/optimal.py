@@ -10,8 +10,6 @@ from pinch_baselines.search.planner import NO_WALKING, Planner
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats, Ints
-from pinch_env.settings.derived import changes_by_itself, coherence_steps, joins_strongest, sets_all
-from pinch_env.settings.keywords import remembers
 
 MAX_ENUMERATED = 2**27  # configurations: about a minute
 MAX_TABLE = 2**24  # gains per waveguide: 128 MB
@@ -38,9 +36,9 @@ class Optimal(Planner):
         if settings.sizes["C"]:
             raise ValueError("'optimal' cannot try every value of controls")
         _check_size(settings)
-        n_moves = 0 if joins_strongest(settings) else settings.n_users
+        n_moves = 0 if settings.joins_strongest else settings.n_users
         longest_walk = n_moves + settings.n_waveguides * settings.n_antennas
-        if settings.episode_steps < longest_walk and not sets_all(settings):
+        if settings.episode_steps < longest_walk and not settings.sets_all:
             raise ValueError(
                 f"'optimal' may need {longest_walk} steps to walk to the optimum, "
                 f"more than max_steps={settings.max_steps}"
@@ -59,12 +57,12 @@ class Optimal(Planner):
 
 def _has_proof(settings: Settings) -> bool:
     is_summed = settings.channel is None
-    return settings.is_papers_problem and is_summed and not joins_strongest(settings)
+    return settings.is_papers_problem and is_summed and not settings.joins_strongest
 
 
 def _count_configurations(settings: Settings) -> int:
     """For each number of waveguides in use: their choices, patterns, and assignments."""
-    if joins_strongest(settings):
+    if settings.joins_strongest:
         return int(2 ** (settings.n_waveguides * settings.n_antennas))
     return int(
         sum(
@@ -81,9 +79,9 @@ def _count_configurations(settings: Settings) -> int:
 
 def _count_plans(settings: Settings) -> int:
     """It plans again whenever the scores change."""
-    if remembers(settings) or (sets_all(settings) and changes_by_itself(settings)):
+    if settings.has_state or (settings.sets_all and settings.changes_by_itself):
         return settings.episode_steps
-    lasting = max(coherence_steps(settings) or math.inf, 1)
+    lasting = max(settings.coherence_steps or math.inf, 1)
     return max(math.ceil(settings.episode_steps / lasting), 1)
 
 
@@ -94,7 +92,7 @@ def _check_size(settings: Settings) -> None:
         settings.n_antennas,
     )
     steps = 2 ** (n_waveguides * n_antennas) * n_users
-    n_assignments = 1 if joins_strongest(settings) else n_waveguides**n_users
+    n_assignments = 1 if settings.joins_strongest else n_waveguides**n_users
     can_scan = steps <= 2**31 and steps * n_assignments <= 2**34
     if _has_proof(settings):
         can_solve = can_scan or _can_pair(*sizes)

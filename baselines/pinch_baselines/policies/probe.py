@@ -11,8 +11,7 @@ from pinch_baselines.search.search import Search
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
-from pinch_env.settings.derived import changes_by_itself, sets_all
-from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.scoring.user_functions import is_user_defined
 
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
 
@@ -30,7 +29,7 @@ class Probe(BudgetedPlanner):
 
     def check(self, settings: Settings) -> None:
         super().check(settings)
-        if changes_by_itself(settings):
+        if settings.changes_by_itself:
             raise ValueError(
                 f"{self.name!r} measures first and then plans once, so it cannot follow "
                 "walking, coherence_s, a state or draws; use 'cg-trial' or 'greedy'"
@@ -56,7 +55,7 @@ class Probe(BudgetedPlanner):
 
     def _begin(self, room: Knowledge) -> None:
         self._probes_left = int(MEASURING_SHARE * room.steps_left)
-        if sets_all(room.settings):  # the plan then takes one step
+        if room.settings.sets_all:  # the plan then takes one step
             self._probes_left = room.steps_left - 1
         self._has_plan = False
         self._promise = _promise(room)

@@ -6,7 +6,6 @@ from pinch_baselines.policy import Baseline
 from pinch_env import Knowledge, SlidingKnowledge, checks
 from pinch_env.arrays import Floats, Ints
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
-from pinch_env.settings.derived import sets_all
 
 
 class Random(Baseline):
@@ -28,7 +27,7 @@ class Random(Baseline):
         if isinstance(room, SlidingKnowledge):
             self._count(1)
             return self._numbers(room.action(room.positions).size)
-        if sets_all(room.settings):
+        if room.settings.sets_all:
             self._count(1)
             return self._whole_action(room)
         valid = np.flatnonzero(room.known.history.mask)

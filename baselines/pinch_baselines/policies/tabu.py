@@ -10,7 +10,6 @@ from pinch_baselines.search.tuning import (
     served_idle_penalty_in,
 )
 from pinch_env import Knowledge, Settings, checks
-from pinch_env.settings.derived import users_walk
 
 MOST_LOSS = 0.2  # of the score, in a step that is really served; tuned on validation drops
 
@@ -45,14 +44,14 @@ class Tabu(BudgetedPlanner):
         tabu_search(search, self._budget(room.settings), self.user_tenure, self.antenna_tenure)
 
     def _begin(self, room: Knowledge) -> None:
-        if not users_walk(room.settings):
+        if not room.settings.users_walk:
             super()._begin(room)
             return
         self._live = search_in(room, room.known.config)
         self._live.idle_penalty[()] = served_idle_penalty_in(room, self.idle_penalty)
 
     def _choose(self, room: Knowledge) -> int:
-        if not users_walk(room.settings):
+        if not room.settings.users_walk:
             return super()._choose(room)
         # Old records go stale as users walk, so any gain on the present lifts a ban.
         current, present_merit = appraise(self._live, room.actions.hold)

@@ -7,7 +7,6 @@ from pinch_baselines.search.route import count_steps_after, next_action, scratch
 from pinch_baselines.search.search import LEAST_GAIN, appraise
 from pinch_baselines.search.sweeps import action_at
 from pinch_env import Knowledge, Settings
-from pinch_env.settings.derived import changes_by_itself
 
 
 class TrialGame(CoalitionGame):
@@ -40,7 +39,7 @@ class TrialGame(CoalitionGame):
         self._is_trying = False
         if (undoing := next_action(config, *self._kept)) != hold:
             return undoing
-        while self._place < self._gained_at + hold or changes_by_itself(room.settings):
+        while self._place < self._gained_at + hold or room.settings.changes_by_itself:
             action = action_at(config, self._place)
             self._place += 1
             if room.known.history.mask[action] and self._can_undo(room, action):
@@ -52,7 +51,7 @@ class TrialGame(CoalitionGame):
 
     def _can_undo(self, room: Knowledge, action: int) -> bool:
         """Whether the episode is long enough. Where things change, no state is its answer."""
-        if changes_by_itself(room.settings):
+        if room.settings.changes_by_itself:
             return True
         config, work = room.known.config, self._search.route
         return count_steps_after(config, action, *self._kept, self._scratch, work) < room.steps_left

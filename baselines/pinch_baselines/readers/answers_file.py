@@ -17,7 +17,6 @@ from pinch_baselines.readers.axes import (
 from pinch_env import Settings, checks
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.envs.options import checked_configuration
-from pinch_env.settings.derived import changes_by_itself, joins_strongest
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
 AMBIGUOUS = (
@@ -28,7 +27,7 @@ AMBIGUOUS = (
 
 def answers_in(found: dict[str, object], settings: Settings) -> tuple[Ints, Bools]:
     """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any clear order."""
-    if joins_strongest(settings) and "alpha" not in found:
+    if settings.joins_strongest and "alpha" not in found:
         return _antennas_alone(found, settings)
     if not {"alpha", "beta"} <= found.keys():
         raise ValueError(
@@ -138,7 +137,7 @@ def _controls(found: dict[str, Any], settings: Settings, leading: tuple[int, ...
 
 def _positions(found: dict[str, Any], settings: Settings, n_drops: int) -> Reading:
     forms = [AXES["positions"]]
-    if changes_by_itself(settings):
+    if settings.changes_by_itself:
         forms.insert(0, _for_each_step("positions"))
     fitting = [distinct(_readings("positions", found, axes, settings)) for axes in forms]
     if not any(fitting):

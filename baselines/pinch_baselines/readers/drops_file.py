@@ -14,16 +14,9 @@ from pinch_baselines.readers.room_arrays import ROOMS, drops_in
 from pinch_baselines.support.files import check_format
 from pinch_env import Settings, SlidingSettings, checks
 from pinch_env.kernels import SCHEMES
+from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, ActionMode
-from pinch_env.settings.keywords import KEYWORDS
-from pinch_env.settings.kinds_of_values import (
-    Coordinates,
-    Count,
-    Role,
-    Switch,
-    is_user_defined,
-    keywords_of,
-)
+from pinch_env.settings.keywords import KEYWORDS, Count, Role, coordinates, switch
 
 DROPS_FORMAT = 5
 DROPS_SUFFIXES = (".mat", ".npz")
@@ -41,7 +34,7 @@ LOOP_VARIABLES = (
     "results",
     "positions",
 )
-POSITIONS = tuple(name for name, entry in KEYWORDS.items() if isinstance(entry.values, Coordinates))
+POSITIONS = tuple(name for name, entry in KEYWORDS.items() if entry.check is coordinates)
 OF_MOTION = (
     *("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted"),
     *("antenna_speed_m_per_s", "start"),
@@ -61,7 +54,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
     """The suite to start from, and the file's keywords. `changes` serve only to read it."""
     heading = read_arrays(path, ("start_positions", "format").__contains__)
     kind = SlidingSettings if "start_positions" in heading else Settings
-    control = kind._action_mode
+    control = kind().action_mode
     version = _version_in(heading, path)
     read = names_read(control, version)
     names = [name for name in read if name in KEYWORDS]
@@ -95,7 +88,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
             drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
         if found.keys() & set(START_NAMES[control]):
             placing = _placing(kind, stated, changes) | {"drops": drops}
-            drops = with_starts(drops, found, kind.from_keywords(placing))
+            drops = with_starts(drops, found, kind(**placing))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if unused := sorted(
@@ -162,11 +155,13 @@ def _placing(
     A caller may supply those that it lacks, unless their absence says that they were unset.
     """
     keywords = {}
-    read = names_read(kind._action_mode)
-    for name, entry in keywords_of(kind).items():
+    read = names_read(kind().action_mode)
+    for name, entry in KEYWORDS.items():
         if entry.role is Role.SCORING or not entry.is_exported or name not in read:
             continue
-        may_be_unset = entry.may_be_none or entry.values is Switch
+        may_be_unset = name == "slotted" or (
+            entry.may_be_none and name not in ("start", "association")
+        )
         if name in stated:
             keywords[name] = stated[name]
         elif name in changes and (name in ("waveguide_y_m", "antenna_x_m") or not may_be_unset):
@@ -177,12 +172,12 @@ def _placing(
 def _presets(path: Path, stated: dict[str, object]) -> dict[str, Any]:
     """A .mat file of format 3 may hold these as structs, of the value where they apply."""
     found = {}
-    for name, (switch, off) in PRESET_SWITCHES.items():
+    for name, (decider, off) in PRESET_SWITCHES.items():
         if name in stated or not (fields := read_struct(path, name)):
             continue
-        if switch not in stated:
-            raise ValueError(f"{name} is a struct, and no {switch} tells whether it applies")
-        if stated[switch] == off:
+        if decider not in stated:
+            raise ValueError(f"{name} is a struct, and no {decider} tells whether it applies")
+        if stated[decider] == off:
             found[name] = 0.0
         elif "when_needed" in fields:
             found[name] = _setting(name, fields["when_needed"])
@@ -202,8 +197,8 @@ def _setting(name: str, value: object) -> Any:
     numbers = values.ravel().tolist()
     if len(numbers) != 1:
         raise ValueError(f"{name} must be one number, not {len(numbers)}")
-    declared = None if name == "format" else KEYWORDS[name].values
-    if declared is Switch and numbers[0] in (0, 1):
+    declared = None if name == "format" else KEYWORDS[name].check
+    if declared is switch and numbers[0] in (0, 1):
         return bool(numbers[0])
     is_count = declared is None or isinstance(declared, Count)
     return int(numbers[0]) if is_count and numbers[0].is_integer() else numbers[0]

@@ -1,13 +1,11 @@
 """The defaults of release 0.1 that have changed. What it stored keeps the values that it had."""
 
 from collections.abc import Mapping
-from types import SimpleNamespace
 from typing import Any
 
 from pinch_env import Settings
 from pinch_env.kernels import import_function
-from pinch_env.settings.derived import acts_at_once
-from pinch_env.settings.kinds_of_values import is_user_defined
+from pinch_env.scoring.user_functions import is_user_defined
 
 EARLIER_POWER = {"noma": "sca", "zf": "exact"}
 
@@ -18,9 +16,13 @@ def earlier_defaults(kind: type[Settings], keywords: Mapping[str, Any]) -> dict[
     walks = old.speed_m_per_s > 0
     is_fair_noma = (old.objective, old.scheme) == ("proportional_fair", "noma")
     found: dict[str, Any] = {}
-    if old.scheme in EARLIER_POWER and (is_user_defined(old.objective) or is_fair_noma):
+    if (
+        isinstance(old.scheme, str)
+        and old.scheme in EARLIER_POWER
+        and (is_user_defined(old.objective) or is_fair_noma)
+    ):
         found["power"] = EARLIER_POWER[old.scheme]
-    if (walks or old.coherence_s) and acts_at_once(old):
+    if (walks or old.coherence_s) and old.acts_at_once:
         found["slotted"] = False
     if walks and old.rician_k_db is not None:
         found["coherence_s"] = "inf"
@@ -43,6 +45,8 @@ def earlier_result(kind: type[Settings], keywords: Mapping[str, Any]) -> dict[st
     return {} if has_draws or remembers else {"result": "best"}
 
 
-def _with_defaults(kind: type[Settings], keywords: Mapping[str, Any]) -> Any:
-    """Unchecked, since real settings would call the functions that the keywords name."""
-    return SimpleNamespace(**{**vars(kind()), **keywords}, slides=kind.slides)
+def _with_defaults(kind: type[Settings], keywords: Mapping[str, Any]) -> Settings:
+    """Unchecked, since checking would import the functions that the keywords name."""
+    unchecked = kind()
+    vars(unchecked).update(keywords)
+    return unchecked

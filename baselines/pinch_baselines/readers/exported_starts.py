@@ -19,7 +19,6 @@ from pinch_env.envs.registry import env_of
 from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import first_link_draws
 from pinch_env.settings.action_modes import SLIDING, TOGGLING
-from pinch_env.settings.derived import action_mode_of, joins_strongest
 
 DRAWS = ("channel_draws", "bystander_channel_draws")
 START_NAMES = {
@@ -43,9 +42,7 @@ def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Dro
     if drops.links is not None and "start_channels" in found and "active" in starts:
         with contextlib.suppress(ValueError):  # then nothing vouches for the links
             is_to_scale = _add_up(drops.links, starts["active"], read("start_channels", complex))
-    plain = dataclasses.replace(
-        stated, observation="channel", drops=None, n_bystanders=0, bystanders_m=None
-    )
+    plain = stated.replace(observation="channel", drops=None, n_bystanders=0, bystanders_m=None)
     env = env_of(plain)
     # The usual start is left to the settings, so that a caller may still change those.
     if all(_is_usual(env, drops, starts, index) for index in range(len(drops))):
@@ -83,7 +80,7 @@ def _configurations(
         return {"positions": read("start_positions")}
     if not found.keys() & {"start_alpha", "start_beta"}:
         return {}
-    if joins_strongest(stated) and "start_beta" in found:
+    if stated.joins_strongest and "start_beta" in found:
         return {"active": read("start_beta")}
     if not {"start_alpha", "start_beta"} <= found.keys():
         raise ValueError("start_alpha and start_beta go together; give both or neither")
@@ -99,8 +96,8 @@ def _add_up(links: Complexes, active: Floats, channels: Complexes) -> bool:
 
 
 def _is_usual(env: BaseEnv, drops: Drops, starts: dict[str, Any], index: int) -> bool:
-    info = env.reset(seed=0, options=options_of(env.settings, drops, index))[1]
-    usual = action_mode_of(env.settings).configuration_in(info)
+    info = env.reset(seed=0, options=options_of(drops, index))[1]
+    usual = env.settings.action_mode.configuration_in(info)
     return all(np.allclose(usual[name], starts[name][index], 0, 1e-6) for name in starts)
 
 
@@ -133,7 +130,7 @@ def _check_draws(
 
 
 def _check_walks(settings: Settings, drops: Drops, seeds: Stream, paths: Floats) -> None:
-    env = env_of(dataclasses.replace(settings, max_steps=paths.shape[1]))
+    env = env_of(settings.replace(max_steps=paths.shape[1]))
     stay = np.zeros(env.action_space.shape)
     for index, (seed, path) in enumerate(zip(seeds, paths, strict=True)):
         env.reset(seed=0, options=drops.options(index) | {"waypoint_seed": seed})

@@ -9,8 +9,7 @@ import numpy as np
 from pinch_baselines.readers.axes import AXES, Reading, readings, spelt
 from pinch_env import Drops, checks
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.settings.keywords import KEYWORDS
-from pinch_env.settings.kinds_of_values import Count
+from pinch_env.settings.keywords import KEYWORDS, Count
 
 ROOMS = ("users", "links")
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
@@ -67,7 +66,7 @@ def _agree(names: Iterable[str], chosen: Together) -> bool:
         for axis, size in zip(AXES[name], reading.values.shape, strict=True):
             if sizes.setdefault(axis, size) != size:
                 return False
-    declared = {axis: KEYWORDS[name].values for axis, name in SIZE_NAMES.items()}
+    declared = {axis: KEYWORDS[name].check for axis, name in SIZE_NAMES.items()}
     limits = {axis: values for axis, values in declared.items() if isinstance(values, Count)}
     return all(low <= sizes.get(axis, low) <= high for axis, (low, high) in limits.items())
 

@@ -1,7 +1,6 @@
 """Reads one room's users, from a table or from an array. docs/solve.md lists what is accepted."""
 
 import contextlib
-import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +52,7 @@ def with_height(path: Path, users: list[User], settings: Settings) -> Settings:
         )
     clearance = settings.height_m - first.z
     note(f"the users in {path} are at z={first.z:g} m, so height_m is {clearance:g} m above them")
-    return dataclasses.replace(settings, height_m=clearance)
+    return settings.replace(height_m=clearance)
 
 
 def check_inside(path: Path, users: list[User], settings: Settings) -> Floats:

@@ -8,7 +8,6 @@ from pinch_baselines.search.search import go_to
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all
 
 
 class Climber(Toggler):
@@ -25,15 +24,15 @@ class Climber(Toggler):
     def _climbs_at_once(self, settings: Settings) -> bool:
         """Under pilots, single steps measure what a whole climb would have to believe."""
         knows_phases = settings.position_error_m < settings.wavelength_m / 4
-        must_hurry = settings.episode_steps == 1 or (changes_by_itself(settings) and knows_phases)
-        return sets_all(settings) and (settings.csi != "pilots" or must_hurry)
+        must_hurry = settings.episode_steps == 1 or (settings.changes_by_itself and knows_phases)
+        return settings.sets_all and (settings.csi != "pilots" or must_hurry)
 
     def _starts_afresh(self, settings: Settings) -> bool:
         """Not if the phases are outdated when it is served: a fresh end relies more on them."""
         changes_fast = (
-            settings.stride_m > settings.wavelength_m / 4 or 0 < coherence_steps(settings) < 2
+            settings.stride_m > settings.wavelength_m / 4 or 0 < settings.coherence_steps < 2
         )
-        return changes_by_itself(settings) and (bool(settings.slotted) or not changes_fast)
+        return settings.changes_by_itself and (bool(settings.slotted) or not changes_fast)
 
     def _is_done(self, room: Knowledge) -> bool:
         return self._is_stable and super()._is_done(room)
@@ -46,7 +45,7 @@ class Climber(Toggler):
         self._is_stable = False
 
     def _choose(self, room: Knowledge) -> int:
-        if self._is_stable and not changes_by_itself(room.settings):
+        if self._is_stable and not room.settings.changes_by_itself:
             return room.actions.hold
         action = self._gaining_action(room)
         self._is_stable = action == room.actions.hold

@@ -6,12 +6,11 @@ from pinch_env import Knowledge
 from pinch_env.arrays import Floats
 from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.kernels import Configuration, fill_links
-from pinch_env.settings.derived import lag_steps
 
 
 def next_users(room: BaseKnowledge) -> Floats:
     """Where the next step will serve them, if they walk straight on."""
-    seconds = lag_steps(room.settings) * room.settings.step_s
+    seconds = room.settings.lag_steps * room.settings.step_s
     return room.known.users + room.known.velocities * seconds
 
 

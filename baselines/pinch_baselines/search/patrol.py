@@ -11,7 +11,6 @@ from pinch_env import Settings, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
 from pinch_env.envs.memory import check_fits
 from pinch_env.settings.action_modes import SLIDING
-from pinch_env.settings.derived import lag_steps
 
 # Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.
 STEPS_A_MOMENT = 2
@@ -72,7 +71,7 @@ class Patrol(Budgeted):
         settings = room.settings
         future = self._future
         seconds = settings.step_s * (
-            lag_steps(settings) + STEPS_A_MOMENT * np.arange(self.n_moments)
+            settings.lag_steps + STEPS_A_MOMENT * np.arange(self.n_moments)
         )
         walls = np.array([settings.length_m, settings.width_m]) / 2
         future.users[:] = (room.users + seconds[:, None, None] * room.velocities).clip(

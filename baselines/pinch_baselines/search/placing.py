@@ -13,13 +13,6 @@ from pinch_env import SlidingKnowledge, SlidingSettings
 from pinch_env.arrays import Floats
 from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.settings.action_modes import SLIDING
-from pinch_env.settings.derived import (
-    changes_by_itself,
-    places_in_segment,
-    segment_m,
-    segment_middles,
-    segments_at,
-)
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 
@@ -49,7 +42,7 @@ class PlacingRule(Baseline):
         move = room.settings.max_move_m
         reached = targets.clip(room.positions - move, room.positions + move)
         is_tuned = self._tuned_for is not None and np.allclose(reached, self._tuned_for, 0, 1e-12)
-        if is_tuned and not changes_by_itself(room.settings):
+        if is_tuned and not room.settings.changes_by_itself:
             return room.action(targets)
         score = functools.partial(room.score, reached, users=next_users(room))
         controls, evaluations = best_controls(room.controls, score)
@@ -72,7 +65,7 @@ class SlidingSearch(Budgeted):
 
     def _choose(self, room: SlidingKnowledge) -> Floats:
         settings = room.settings
-        walks = changes_by_itself(room.settings)
+        walks = room.settings.changes_by_itself
         if walks or self._goal is None:
             move = settings.max_move_m * (1 if walks else room.steps_left)
             wall = settings.length_m / 2
@@ -95,7 +88,7 @@ def nearest_group(room: SlidingKnowledge, x: Floats) -> Floats:
     settings = room.settings
     groups = room.known.positions.reshape(settings.n_waveguides, settings.n_segments, -1)
     means: Floats = groups.mean(axis=2)
-    return means if settings.n_segments == 1 else means[:, segments_at(settings, x)]
+    return means if settings.n_segments == 1 else means[:, settings.segments_at(x)]
 
 
 def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:
@@ -133,11 +126,11 @@ class Groups:
 
     def __init__(self, settings: SlidingSettings, gap: float) -> None:
         gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
-        self._offsets = places_in_segment(settings) * gap
+        self._offsets = settings.places_in_segment * gap
         margin = settings.spacing_m / 2 if settings.n_segments > 1 else 0  # from the next group
-        limit = (segment_m(settings) / 2 - self._offsets[-1] - margin) * (1 - 1e-12)
-        self._lowest = segment_middles(settings) - limit
-        self._highest = segment_middles(settings) + limit
+        limit = (settings.segment_m / 2 - self._offsets[-1] - margin) * (1 - 1e-12)
+        self._lowest = settings.segment_middles - limit
+        self._highest = settings.segment_middles + limit
 
     def around(self, centres: Floats) -> Floats:
         """(..., K, M) positions around (..., K) centres, or as near as the segments allow."""

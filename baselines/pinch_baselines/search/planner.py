@@ -24,7 +24,6 @@ from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.kernels import Configuration, split_exactly
-from pinch_env.settings.derived import sets_all, users_walk
 
 NO_WALKING = 'users who stand, or `action="all"`'
 REACH = 0.75  # the share of `steps_in_force` that a way may take; tuned on validation drops
@@ -56,7 +55,7 @@ def _with_plain_sums(room: Knowledge) -> Configuration:
 
 def reach_of(room: Knowledge) -> int:
     """The most moves and toggles that the rest of the episode can make."""
-    return UNLIMITED if sets_all(room.settings) else room.steps_left
+    return UNLIMITED if room.settings.sets_all else room.steps_left
 
 
 class Planner(Toggler):
@@ -66,7 +65,7 @@ class Planner(Toggler):
     _arrived = True  # before the first plan, there is nowhere to go
 
     def check(self, settings: Settings) -> None:
-        if users_walk(settings) and not sets_all(settings):
+        if settings.users_walk and not settings.sets_all:
             raise ValueError(
                 f"{self.name!r} plans once, so it cannot follow users who walk; "
                 "use 'mpc', 'lone' or 'tabu', or give action='all'"
@@ -89,7 +88,7 @@ class Planner(Toggler):
         return actions_towards(self._room.known.config, self._goal)
 
     def _begin(self, room: Knowledge) -> None:
-        if not sets_all(room.settings):
+        if not room.settings.sets_all:
             self._plan(self._new_search(room), room)
 
     def _answer(self, room: Knowledge) -> Ints | Floats:

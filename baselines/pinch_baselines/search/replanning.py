@@ -7,8 +7,6 @@ from pinch_baselines.search.search import Search, appraise, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Bools, Ints
 from pinch_env.kernels import Configuration, hold_action, is_redrawn
-from pinch_env.settings.derived import changes_by_itself, coherence_steps, sets_all, users_walk
-from pinch_env.settings.keywords import remembers
 
 Goal = tuple[Ints, Bools]  # an assignment and the active antennas
 STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on validation drops
@@ -16,21 +14,21 @@ STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on
 
 def plans_again(settings: Settings) -> bool:
     """Whether a configuration's score changes on the way there, while its users stand."""
-    return changes_by_itself(settings) and not (users_walk(settings) or sets_all(settings))
+    return settings.changes_by_itself and not (settings.users_walk or settings.sets_all)
 
 
 def has_new_scores(room: Knowledge) -> bool:
     steps = int(room.known.steps)
-    return steps > 0 and (remembers(room.settings) or is_redrawn(room.task.geometry, steps))
+    return steps > 0 and (room.settings.has_state or is_redrawn(room.task.geometry, steps))
 
 
 def steps_in_force(room: Knowledge) -> float:
     """For how long the present scores are a guide: until a redraw, or a state moves on."""
     settings = room.settings
     steps: float = room.steps_left
-    if remembers(settings):
+    if settings.has_state:
         steps = min(steps, STATE_LASTS_STEPS)
-    if lasting := coherence_steps(settings):
+    if lasting := settings.coherence_steps:
         elapsed = (int(room.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
         steps = min(steps, lasting - elapsed)
     return steps

@@ -10,7 +10,6 @@ from pinch_baselines.search.tuning import served_idle_penalty_in
 from pinch_env import Knowledge, Settings
 from pinch_env.arrays import Floats
 from pinch_env.envs.memory import check_fits
-from pinch_env.settings.derived import lag_steps, score_changes
 
 DEPTH, WIDTH = 24, 32
 MOST_ERROR = 0.1  # of predicted links, as a share of their size; tuned on validation drops
@@ -92,7 +91,7 @@ class SequenceSearch(Budgeted):
         return bool(error > MOST_ERROR * np.linalg.norm(predicted))
 
     def _planned_action(self, room: Knowledge, stride: Floats) -> int:
-        if score_changes(room.settings):  # the sums so far were of another state
+        if room.settings.score_changes:  # the sums so far were of another state
             self._level = 0
         if self._level == 0:
             paths = self._paths
@@ -103,7 +102,7 @@ class SequenceSearch(Budgeted):
         # The search deepens by one level a step, since the first has no walk to go by.
         deepest = min(self._level + 1 + (room.known.steps > 0), self._depth, room.steps_left)
         while self._level < max(deepest, 1):
-            self._predict(room, stride, self._level + lag_steps(room.settings))
+            self._predict(room, stride, self._level + room.settings.lag_steps)
             self._config.nearest_antenna[:] = room.known.config.nearest_antenna
             self._extend(room)
         action = int(self._paths.actions[0, 0])

@@ -11,7 +11,6 @@ from pinch_env.arrays import Bools, Floats, Ints
 from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.kernels import Configuration
 from pinch_env.settings.action_modes import TOGGLING, WHOLE, ActionMode
-from pinch_env.settings.derived import changes_by_itself, sets_all
 
 ROUNDS_WITH_CONTROLS = 3  # of choosing antennas for the controls, and controls for the antennas
 
@@ -27,7 +26,7 @@ class Toggler(Baseline):
 
     def act(self, observation: object = None) -> Any:
         room = self._room
-        if room is None or not sets_all(room.settings):
+        if room is None or not room.settings.sets_all:
             return super().act()
         self._repeats = self._action is not None and self._is_done(room)
         if not self._repeats:
@@ -37,7 +36,7 @@ class Toggler(Baseline):
     def _is_done(self, room: Knowledge) -> bool:
         """Whether its last answer stands."""
         has_rounds_left = len(room.controls) > 0 and room.known.steps < ROUNDS_WITH_CONTROLS
-        return not (changes_by_itself(room.settings) or has_rounds_left)
+        return not (room.settings.changes_by_itself or has_rounds_left)
 
     def _answer(self, room: Knowledge) -> Ints | Floats:
         """By default, just one move or toggle."""

@@ -17,7 +17,6 @@ from pinch_env import Knowledge, SlidingKnowledge
 from pinch_env.arrays import Floats, Ints
 from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
-from pinch_env.settings.derived import action_mode_of, changes_by_itself
 
 CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' usual error
 
@@ -155,6 +154,6 @@ WAYS_BACK: dict[object, type[WayBack]] = {
 def way_back_in(room: BaseKnowledge) -> WayBack | None:
     """None where no state keeps its score, or where every step counts."""
     settings = room.settings
-    if settings.is_scored_by_mean or changes_by_itself(settings):
+    if settings.is_scored_by_mean or settings.changes_by_itself:
         return None
-    return WAYS_BACK[action_mode_of(settings)](room)
+    return WAYS_BACK[settings.action_mode](room)

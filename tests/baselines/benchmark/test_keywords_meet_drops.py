@@ -1,7 +1,5 @@
 """By whichever way a keyword comes, it takes effect, is refused, or gets a warning."""
 
-import dataclasses
-
 import gymnasium
 import numpy as np
 import pytest
@@ -22,7 +20,7 @@ def assigned(source, name, value):
 
 def replaced(source, name, value):
     env = env_of(make_suite(source).settings)
-    env.settings = dataclasses.replace(env.settings, **{name: value})
+    env.settings = env.settings.replace(**{name: value})
 
 
 LATER = {

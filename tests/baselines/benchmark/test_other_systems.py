@@ -1,6 +1,5 @@
 """The systems that papers claim to beat play on the same terms as the policies."""
 
-import dataclasses
 import itertools
 
 import numpy as np
@@ -78,7 +77,7 @@ def played(name, **keywords):
 
 
 def test_the_table_has_every_keyword():
-    assert {*CHANGES, *REFUSED} == {field.name for field in dataclasses.fields(MobileSettings)}
+    assert {*CHANGES, *REFUSED} == MobileSettings().values.keys()
     for keywords, name in itertools.product(REFUSED.values(), OTHER_SYSTEMS):
         with pytest.raises(
             ValueError, match=r"antennas that slide|no steps for proportional|your channel"

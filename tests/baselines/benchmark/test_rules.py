@@ -9,7 +9,6 @@ import pytest
 from helpers import ROOT, SMALL, make, run_episode
 from pinch_baselines import POLICY_NAMES, Variant, evaluate, make_policy, make_suite, sweep
 from pinch_env.envs.registry import env_of
-from pinch_env.settings.derived import action_mode_of
 
 ROOM = SMALL | {"n_drops": 4, "max_steps": 20, "split": "validation"}
 SUITES = {
@@ -29,7 +28,7 @@ def scores_of(policy, suite):
 
 @pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
 def test_every_baseline_but_random_is_scored_on_its_answer(suite):
-    names = [it for it in POLICY_NAMES if action_mode_of(suite.settings) in make_policy(it).plays]
+    names = [it for it in POLICY_NAMES if suite.settings.action_mode in make_policy(it).plays]
     names = [it for it in names if (it, suite.name) not in REFUSED]
     report = evaluate(names, suite)
     passed_better = set()

@@ -19,7 +19,7 @@ from pinch_baselines import Variant, evaluate, export, make_policy, make_suite, 
 from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.line_up import line_up
-from pinch_env import Objective, Settings, reference
+from pinch_env import Objective, reference
 
 TINY = {"n_users": 3, "n_antennas": 4, "power": "exact", "min_rate": 0}
 QUEUED = {"n_users": 3, "n_antennas": 4, "power": "weighted", "min_rate": 0, "max_steps": 12}
@@ -206,8 +206,7 @@ def test_a_system_without_the_schemes_metrics_refuses_an_objective_that_sees_the
 
 
 @pytest.mark.parametrize("role", ["channel", "scheme", "objective"])
-def test_settings_still_open_after_a_named_function_has_left_its_module(role):
+def test_a_named_function_that_has_left_its_module_is_refused(role):
     named = {role: "own_parts:renamed"}
-    assert getattr(Settings(**named), role) == "own_parts:renamed"
     with pytest.raises(ValueError, match=f"cannot import the {role} 'own_parts:renamed'"):
         make(**named)

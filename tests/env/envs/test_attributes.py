@@ -1,6 +1,5 @@
 """What other RL libraries need of the environments, with Gymnasium alone."""
 
-import dataclasses
 import pickle
 import re
 import sys
@@ -19,7 +18,7 @@ from pinch_env.envs import memory
 def test_assigned_settings_take_effect_at_the_next_reset():
     env, same, strict = make(), make(), make(min_rate=0.5)
     env.reset(seed=0), same.reset(seed=0)
-    env.settings = dataclasses.replace(env.settings, min_rate=0.5)
+    env.settings = env.settings.replace(min_rate=0.5)
     assert_same(env.step(20), same.step(20))
     assert_same(env.reset(seed=1), strict.reset(seed=1))
     env.objective = "max_min"

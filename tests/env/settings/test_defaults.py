@@ -59,7 +59,7 @@ def test_the_default_of_slots_follows_a_later_change_and_survives_json():
     env.antenna_speed_m_per_s = 1
     assert not env.slotted
     whole = dataclasses.replace(Settings(), action="all")
-    assert Settings(**json.loads(json.dumps(dataclasses.asdict(whole)))).slotted is True
+    assert Settings(**json.loads(json.dumps(whole.values))).slotted is True
 
 
 @pytest.mark.filterwarnings("ignore:coherence_s changes no score")

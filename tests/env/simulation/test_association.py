@@ -16,7 +16,7 @@ from helpers import (
     random_valid,
     squashed,
 )
-from pinch_env import Scheme, Settings, reference
+from pinch_env import Scheme, reference
 
 ROOM = {"n_users": 3, "n_waveguides": 4, "n_antennas": 2, "association": "strongest"}
 SERVICES = [
@@ -132,12 +132,10 @@ def test_the_default_follows_the_scheme_and_the_control():
         make(SLIDING_ID, association="chosen")
 
 
-def test_a_named_scheme_is_asked_only_when_an_environment_is_made(tmp_path, monkeypatch):
+def test_a_named_scheme_is_imported_and_asked(tmp_path, monkeypatch):
     (tmp_path / "late_scheme.py").write_text("from helpers import MATCHED")
     monkeypatch.syspath_prepend(tmp_path)
     named = {"scheme": "late_scheme:MATCHED"}
-    Settings(**named, association="chosen")
-    assert "late_scheme" not in sys.modules
     assert make(**named).association == "strongest"
     del sys.modules["late_scheme"]
     with pytest.raises(ValueError, match="association='chosen' has no effect"):

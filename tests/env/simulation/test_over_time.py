@@ -93,7 +93,7 @@ def test_each_episode_and_each_drop_redraws_otherwise():
         (ENV_ID, FAIR, True),
         (ENV_ID, REDRAWN, True),
         (ENV_ID, REDRAWN | {"result": "best"}, False),
-        (MOBILE_ID, {"speed_m_per_s": 0}, True),
+        (MOBILE_ID, {"speed_m_per_s": 0}, False),
         (MOBILE_ID, {"result": "best"}, False),
         (SLIDING_ID, REDRAWN | {"coherence_s": 0.9}, True),
         (SLIDING_ID, REDRAWN, False),  # in slots, the new draw comes after the last step

@@ -1,7 +1,6 @@
 """`action="all"`: one action sets every user and antenna."""
 
 import copy
-import dataclasses
 
 import gymnasium
 import numpy as np
@@ -184,7 +183,7 @@ def test_there_is_no_mask_and_no_lookahead():
     assert "action_mask" not in env.reset(seed=0)[1]
     with pytest.raises(ValueError, match="'lookahead' for action='all'"):
         make(action="all", observation="lookahead")
-    assert dataclasses.replace(env.unwrapped.settings, action="one").observation == "lookahead"
+    assert env.unwrapped.settings.replace(action="one").observation == "lookahead"
 
 
 def test_what_cannot_apply_is_refused():
