@@ -26,9 +26,7 @@ from pinch_env.scoring.solutions import (
     solve_sca,
     solve_sca_cvxpy,
 )
-from pinch_env.scoring.user_channel import Channel
-from pinch_env.scoring.user_objective import Objective
-from pinch_env.scoring.user_scheme import Scheme
+from pinch_env.scoring.user_roles import Channel, Objective, Scheme
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.ids import LARGE, SMALL, TRACKING, WAREHOUSE
 from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings

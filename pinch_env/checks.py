@@ -79,16 +79,24 @@ def number(name: str, value: Any, low: float, high: float) -> float:
     return float(value)
 
 
-def array(
+def numbers_in(
     name: str, value: object, shape: tuple[int, ...] | None, dtype: type = np.float64
 ) -> NDArray[Any]:
-    """Return a finite copy of `value`, which must have the shape if one is given."""
+    """Return `value` as a new array, which must have the shape if one is given."""
     try:
         converted: NDArray[Any] = np.asarray(value).astype(dtype, casting="same_kind", order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of numbers, not {_show(value)}") from None
     if shape is not None and converted.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {converted.shape}")
+    return converted
+
+
+def array(
+    name: str, value: object, shape: tuple[int, ...] | None, dtype: type = np.float64
+) -> NDArray[Any]:
+    """Do the same as `numbers_in`, and check that every number is finite."""
+    converted = numbers_in(name, value, shape, dtype)
     every(name, converted, np.isfinite(converted), "finite")
     return converted
 

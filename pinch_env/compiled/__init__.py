@@ -4,7 +4,7 @@ Other packages import from here. docs/development.md lists the private interface
 """
 
 from pinch_env.compiled.cache import compile_times
-from pinch_env.compiled.freezing import instructions
+from pinch_env.compiled.fingerprint import instructions
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import Callback, call, callback, inline_kernel, kernel
 from pinch_env.compiled.lanes import (

@@ -1,12 +1,15 @@
-"""A fingerprint of all that can be seen of a policy: its code, what that code reads, and its state.
+"""A fingerprint of all that can be seen of an object: its code, what that code reads, and its state.
 
-Installed libraries and this project count by name, so that an upgrade does not void a journal.
+The cache of user-defined functions, unfinished evaluations and training runs all go by it. Installed
+libraries and this project count by name, so that an upgrade changes no stored fingerprint.
 """
 
+import dis
 import functools
 import hashlib
 import importlib
 import inspect
+import itertools
 import random
 import site
 import sys
@@ -18,8 +21,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from pinch_env.compiled.freezing import instructions
 
 OURS = ("pinch_env", "pinch_baselines", "pinch_agents")
 LIBRARY_FOLDERS = (
@@ -71,6 +72,13 @@ def may_draw(subject: object) -> bool:
     generators = np.random.Generator, np.random.RandomState, random.Random
     holds_one = any(isinstance(part, generators) for part in _all_parts(subject))
     return holds_one or mentions(subject, "random", "default_rng", "rand", "randn", "rvs")
+
+
+@functools.cache
+def instructions(code: types.CodeType) -> list[dis.Instruction]:
+    """Return those of some code, and of the comprehensions and lambdas in it."""
+    nested = [instructions(inner) for inner in code.co_consts if inspect.iscode(inner)]
+    return [*dis.get_instructions(code), *itertools.chain(*nested)]
 
 
 def is_library(name: str | None) -> bool:

@@ -1,110 +1,161 @@
-"""Turns any callable into one that Numba may compile, with a copy of all that it reads.
+"""Copies any callable, with all that it reads, into a function that Numba can compile.
 
 Numba takes globals as constants, and knows neither partials, objects nor undecorated helpers. So a
-function is rebuilt from frozen parts, and its key changes whenever one of those does.
+function is rebuilt from copies, whose fingerprint changes whenever one of the originals does.
 """
 
 import builtins
-import dis
 import functools
 import inspect
 import itertools
 import sys
 import types
-from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 import numba
 import numpy as np
 
 from pinch_env.arrays import Floats
+from pinch_env.compiled.fingerprint import fingerprint, instructions
 from pinch_env.compiled.jit import CHECKED_OPTIONS, inline_function
 
 KNOWN_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
-CONSTANTS = (type(None), bool, int, float, complex, str)
+CONSTANTS = (type(None), bool, int, float, complex, str, np.generic)
 DEEPEST = 12
-JITTED = "jitted by the user"  # in a key, where no name or value is spelled so
-Decorator = Callable[[Callable[..., Any]], Any]
 Call = Callable[[Floats, tuple[Any, ...]], Any]  # of the numbers, and the call's own arguments
 
 
-class Frozen(NamedTuple):
-    key: Hashable
-    build: Callable[[Decorator], Any]  # which is put on each function
+class FrozenCall:
+    """A copy of a callable as it is now, for calls with a given number of arguments.
 
+    Its further arguments are defaults, or those of a partial. The numbers among them are no part
+    of its `key`, so that a sweep over one of them compiles only once.
 
-class FrozenCall(NamedTuple):
-    """A function with its further arguments. Those that are numbers are no part of its key."""
+    Raises:
+        TypeError: If it cannot be copied, with the reason.
+    """
 
-    function: Frozen
-    further: tuple[Any, ...]  # the values after the call's own arguments
-    names: tuple[str, ...]  # of the last of those, which are keyword-only
-    constants: Frozen  # the same, each in a tuple, but of a number only whether it is whole
+    def __init__(self, function: Callable[..., Any], n_arguments: int) -> None:
+        self._plain, self._before, keywords = _unwrapped(function)
+        source = getattr(self._plain, "py_func", self._plain)
+        signature = inspect.signature(source, follow_wrapped=False)  # a wrapper's own defaults
+        bound = signature.bind(*self._before, *[None] * n_arguments, **keywords)
+        bound.apply_defaults()
+        self._positional = bound.args[len(self._before) + n_arguments :]
+        self._keywords = bound.kwargs
+        self._further = (*self._positional, *self._keywords.values())
+        self._attributes = _names(source.__code__)[1]
+        self.numbers = np.array([v if _is_number(v) else 0 for v in self._further], float)
+        copier = _Copier(compiles=False)
+        self._copy, further = self._copied_by(copier)
+        self.key = fingerprint((self._copy, further, copier.details), is_strict=False)
+        self.has_jitted_part = copier.has_jitted_part
 
-    @property
-    def key(self) -> Hashable:
-        return self.function.key, self.constants.key
+    def _copied_by(self, copier: "_Copier") -> tuple[Any, list[Any]]:
+        """Return the function, and its further arguments with each number's type in its place."""
+        kinds = [(int if type(v) is int else float) if _is_number(v) else v for v in self._further]
+        further = [copier.value(each, self._attributes, 0) for each in kinds]
+        return copier.bound(self._plain, self._before, 0), further
 
-    @property
-    def numbers(self) -> Floats:
-        return np.array([value if _is_number(value) else 0 for value in self.further], float)
-
-    @property
-    def has_jitted_part(self) -> bool:
-        """Whether the user compiled a part, which may still hold values that have changed."""
-        return _holds(self.key, JITTED)
+    def interpreted(self, *arguments: Any) -> Any:
+        """Call the copy as plain Python, in which jitted parts see the copied values too."""
+        return self._copy(*arguments, *self._positional, **self._keywords)
 
     def compiled(self) -> Call:
-        """It takes `numbers`, so that new ones need no new machine code.
-
-        Each jitted caller would optimise all of the function again, so they are inlined instead.
-        """
-        jit = numba.njit(**CHECKED_OPTIONS)
-        function = self.function.build(jit)
-        if self._can_be_inlined(function.py_func.__code__):
+        """Return a function of `numbers` and the arguments, which compiled code may call."""
+        copier = _Copier(compiles=True)
+        function, further = self._copied_by(copier)
+        code = function.py_func.__code__
+        calls_python = copier.prints or {"print", "objmode"} & {*itertools.chain(*_names(code))}
+        # Inlining spares a second optimisation, but only a jitted function can do these two things.
+        if not (calls_python or code.co_flags & inspect.CO_VARARGS):
             function = inline_function(function.py_func)
         compiled: Call = inline_function(lambda numbers, arguments: function(*arguments))
-        constants = self.constants.build(jit)
-        for place, value in reversed(list(enumerate(self.further))):
-            if _is_number(value):
-                compiled = _with_number(compiled, place, int if type(value) is int else float)
+        for place in reversed(range(len(further))):
+            if _is_number(self._further[place]):
+                compiled = _with_number(compiled, place, further[place])
             else:
-                compiled = _with_last(compiled, constants[place][0])
+                compiled = _with_last(compiled, further[place])
         return compiled
 
-    def _can_be_inlined(self, code: types.CodeType) -> bool:
-        """Only a jitted function can take `*arguments`, or call back into Python."""
-        names = set(itertools.chain(*_names(code)))
-        calls_python = bool(names & {"print", "objmode"}) or _holds(self.key, print)
-        return not (calls_python or code.co_flags & inspect.CO_VARARGS)
 
-    def interpreted(self) -> Callable[..., Any]:
-        function = self.function.build(lambda plain: plain)
-        n_positional = len(self.further) - len(self.names)
-        keywords = dict(zip(self.names, self.further[n_positional:], strict=True))
-        return lambda *arguments: function(*arguments, *self.further[:n_positional], **keywords)
+class _Copier:
+    """Copies values and functions. If it `compiles`, each function is jitted."""
+
+    def __init__(self, compiles: bool) -> None:
+        self._decorate = numba.njit(**CHECKED_OPTIONS) if compiles else lambda plain: plain
+        # Numba's `objmode` crashes without these, and a fingerprint skips code that is in our name.
+        self._scope = {"__name__": __name__, "__builtins__": builtins} if compiles else {}
+        self.details: list[object] = []  # what a fingerprint of the copies would not see
+        self.has_jitted_part = False  # which may hold old values, even when Python calls it
+        self.prints = False
+
+    def bound(self, function: Any, before: tuple[Any, ...], depth: int) -> Any:
+        """Copy a function with its first arguments, such as a method with its object."""
+        if numba.extending.is_jitted(function):
+            self.has_jitted_part = True
+            function = function.py_func
+        copied = self._function(function, depth)
+        attributes = _names(function.__code__)[1]
+        for value in before:
+            # An object's own method reads its attributes, even if the object can be called.
+            is_owner = getattr(type(value), function.__name__, None) is function
+            copy_of = self._namespace if is_owner else self.value
+            copied = self._decorate(_with_first(copied, copy_of(value, attributes, depth)))
+        return copied
+
+    def value(self, value: Any, attributes: tuple[str, ...], depth: int) -> Any:
+        """Copy a value. `attributes` are all those that the code which reads it asks for."""
+        if depth > DEEPEST:
+            raise TypeError("it calls itself, or reads too deeply nested objects")
+        if isinstance(value, CONSTANTS):
+            return value
+        if type(value) is np.ndarray and not value.dtype.hasobject:
+            return value.copy()
+        if isinstance(value, tuple):
+            return getattr(value, "_make", tuple)(self.value(v, attributes, depth) for v in value)
+        if isinstance(value, list | dict | set):
+            kind = type(value).__name__
+            raise TypeError(f"it reads a {kind} from outside; an array would compile")
+        if _is_known_to_numba(value):
+            self.prints |= value is print
+            self.details += [getattr(value, "__module__", None), *_constants_in(value, attributes)]
+            return value
+        if callable(value) and not inspect.isclass(value):
+            plain, before, keywords = _unwrapped(value)
+            if keywords:
+                raise TypeError("it calls a partial with keywords")
+            return self.bound(plain, before, depth + 1)
+        return self._namespace(value, attributes, depth)
+
+    def _function(self, function: types.FunctionType, depth: int) -> Any:
+        code = function.__code__
+        _check_can_be_compiled(code)
+        read, attributes = _names(code)
+
+        def copied(value: Any) -> Any:
+            return self.value(value, attributes, depth)
+
+        known = function.__globals__
+        scope = self._scope | {name: copied(known[name]) for name in read if name in known}
+        cells = [types.CellType(copied(cell.cell_contents)) for cell in function.__closure__ or ()]
+        twin = types.FunctionType(code, scope, None, copied(function.__defaults__), tuple(cells))
+        twin.__kwdefaults__ = {k: copied(v) for k, v in (function.__kwdefaults__ or {}).items()}
+        self.details.append((code.co_argcount, code.co_kwonlyargcount, code.co_flags))
+        return self._decorate(twin)
+
+    def _namespace(self, owner: Any, attributes: tuple[str, ...], depth: int) -> Any:
+        """Turn a module or an object into a new module, since Numba reads those as constants."""
+        module = types.ModuleType("frozen copy")
+        for name in attributes:
+            if hasattr(owner, name):
+                vars(module)[name] = self.value(getattr(owner, name), attributes, depth + 1)
+        return module
 
 
 def _is_number(value: object) -> bool:
     return isinstance(value, float) or (type(value) is int and abs(value) < 2**53)
-
-
-def _holds(key: Hashable, mark: object) -> bool:
-    return key is mark or (isinstance(key, tuple) and any(_holds(part, mark) for part in key))
-
-
-def freeze_call(function: Callable[..., Any], n_arguments: int) -> FrozenCall:
-    """`function` as it is called with that many arguments. Raises TypeError if it cannot be."""
-    plain, before, keywords = _unwrapped(function)
-    # A wrapper has defaults of its own.
-    signature = inspect.signature(getattr(plain, "py_func", plain), follow_wrapped=False)
-    bound = signature.bind(*before, *[None] * n_arguments, **keywords)
-    bound.apply_defaults()
-    after = (*bound.args[len(before) + n_arguments :], *bound.kwargs.values())
-    kinds = tuple(type(value) is int if _is_number(value) else (value,) for value in after)
-    attributes = _names(getattr(plain, "py_func", plain).__code__)[1]
-    constants = _freeze(kinds, attributes, 0)
-    return FrozenCall(_bound(plain, before, 0), after, tuple(bound.kwargs), constants)
 
 
 def _unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
@@ -118,31 +169,6 @@ def _unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
     if not inspect.ismethod(method):
         raise TypeError(f"{function!r} is not written in Python")
     return method.__func__, (method.__self__,), {}
-
-
-def _bound(function: Any, before: tuple[Any, ...], depth: int) -> Frozen:
-    if numba.extending.is_jitted(function):
-        plain = _bound(function.py_func, before, depth)
-        return Frozen((JITTED, plain.key), plain.build)
-    inner = _function(function, depth)
-    if not before:
-        return inner
-    attributes = _names(function.__code__)[1]
-    # An object's own method reads its attributes, even if the object can be called.
-    owners = [
-        _namespace(value, attributes, depth + 1)
-        if _is_owner(value, function)
-        else _freeze(value, attributes, depth)
-        for value in before
-    ]
-
-    def build(decorate: Decorator) -> Any:
-        compiled = inner.build(decorate)
-        for owner in owners:
-            compiled = decorate(_with_first(compiled, owner.build(decorate)))
-        return compiled
-
-    return Frozen((inner.key, *(owner.key for owner in owners)), build)
 
 
 def _with_first(compiled: Any, value: Any) -> Any:
@@ -165,74 +191,7 @@ def _with_number(compiled: Call, place: int, kind: type) -> Call:
     return call
 
 
-def _function(function: types.FunctionType, depth: int) -> Frozen:
-    code = function.__code__
-    scope = function.__globals__
-    _check_identities(code)
-    _check_handlers(code)
-    read, attributes = _names(code)
-    names = [name for name in read if name in scope]
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    defaults = function.__defaults__ or (), tuple((function.__kwdefaults__ or {}).items())
-    parts = _freeze(
-        (tuple(scope[name] for name in names), tuple(cells), *defaults), attributes, depth
-    )
-
-    def build(decorate: Decorator) -> Any:
-        values, cells, defaults, keyword_defaults = parts.build(decorate)
-        copied = dict(zip(names, values, strict=True), __name__=__name__, __builtins__=builtins)
-        twin = types.FunctionType(code, copied, None, defaults, tuple(map(types.CellType, cells)))
-        twin.__kwdefaults__ = dict(keyword_defaults)
-        return decorate(twin)
-
-    return Frozen((code, tuple(names), parts.key), build)
-
-
-def _freeze(value: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
-    """`attributes` are all those that the code which reads `value` asks anything for."""
-    if depth > DEEPEST:
-        raise TypeError("it calls itself, or reads too deeply nested objects")
-    if isinstance(value, np.generic):  # whose text depends on the options of printing
-        return Frozen((value.dtype, value.tobytes()), lambda _: value)
-    if isinstance(value, CONSTANTS):
-        return Frozen((type(value).__name__, repr(value)), lambda _: value)
-    if type(value) is np.ndarray and not value.dtype.hasobject:
-        return Frozen((value.dtype, value.shape, value.tobytes()), lambda _: value.copy())
-    if isinstance(value, tuple):
-        parts = [_freeze(each, attributes, depth) for each in value]
-        make = getattr(value, "_make", tuple)
-        key = "tuple", getattr(value, "_fields", ()), *(part.key for part in parts)
-        return Frozen(key, lambda decorate: make(part.build(decorate) for part in parts))
-    if isinstance(value, list | dict | set):
-        raise TypeError(f"it reads a {type(value).__name__} from outside; an array would compile")
-    if is_known(value):
-        return Frozen(value, lambda _: value)
-    if callable(value) and not inspect.isclass(value):
-        plain, before, keywords = _unwrapped(value)
-        if keywords:
-            raise TypeError("it calls a partial with keywords")
-        return _bound(plain, before, depth + 1)
-    return _namespace(value, attributes, depth + 1)
-
-
-def _namespace(owner: Any, attributes: tuple[str, ...], depth: int) -> Frozen:
-    """A module or an object becomes a new module, since Numba reads those as constants."""
-    names = [name for name in attributes if hasattr(owner, name)]
-    parts = _freeze(tuple(getattr(owner, name) for name in names), attributes, depth)
-
-    def build(decorate: Decorator) -> Any:
-        module = types.ModuleType(type(owner).__name__)
-        vars(module).update(zip(names, parts.build(decorate), strict=True))
-        return module
-
-    return Frozen((tuple(names), parts.key), build)
-
-
-def _is_owner(value: Any, method: Any) -> bool:
-    return getattr(type(value), method.__name__, None) is method
-
-
-def is_known(value: Any) -> bool:
+def _is_known_to_numba(value: Any) -> bool:
     """Whether it belongs to a library that Numba may have its own version of."""
     if isinstance(value, np.ufunc):
         return True
@@ -242,10 +201,19 @@ def is_known(value: Any) -> bool:
     return str(home).partition(".")[0] in KNOWN_TO_NUMBA and not inspect.ismethod(value)
 
 
+def _constants_in(module: Any, attributes: Collection[str]) -> Iterator[object]:
+    """Yield those that code may read from a library's module, since anyone can set them."""
+    for name in attributes if inspect.ismodule(module) else ():
+        member = vars(module).get(name)
+        if isinstance(member, (*CONSTANTS, tuple, np.ndarray)):
+            yield member
+        yield from _constants_in(member, [other for other in attributes if other != name])
+
+
 @functools.cache
 def _names(code: types.CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The globals and the attributes that code reads, in its comprehensions and lambdas too."""
-    found = list(instructions(code))
+    found = instructions(code)
     read, attributes = (
         tuple(sorted({each.argval for each in found if each.opname in kinds}))
         for kinds in (("LOAD_GLOBAL",), ("LOAD_ATTR", "LOAD_METHOD"))
@@ -254,22 +222,13 @@ def _names(code: types.CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 @functools.cache
-def _check_identities(code: types.CodeType) -> None:
-    """Freezing copies each name on its own, so only None and the like are still themselves."""
-    for before, each in itertools.pairwise(instructions(code)):
-        if each.opname == "IS_OP" and before.opname != "LOAD_CONST":
-            raise TypeError("it compares objects with `is`")
-
-
-@functools.cache
-def _check_handlers(code: types.CodeType) -> None:
-    """Compiled code never frees the arrays that were live when an error was raised."""
+def _check_can_be_compiled(code: types.CodeType) -> None:
     names = [each.opname for each in instructions(code)]
+    # Each name gets a copy of its own, so only None and the like are still themselves.
+    if any(
+        name == "IS_OP" and before != "LOAD_CONST" for before, name in itertools.pairwise(names)
+    ):
+        raise TypeError("it compares objects with `is`")
+    # Compiled code never frees the arrays that were live when an error was raised.
     if names.count("PUSH_EXC_INFO") > names.count("WITH_EXCEPT_START"):  # `with` has one of each
         raise TypeError("it catches errors, after which compiled code would leak memory")
-
-
-def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for inner in filter(inspect.iscode, code.co_consts):
-        yield from instructions(inner)

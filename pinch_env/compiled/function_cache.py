@@ -21,7 +21,7 @@ from llvmlite import binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
 from pinch_env.compiled.cache import announcing, digest_of_module, locked, say_once, writable_folder
-from pinch_env.compiled.digests import digest_of
+from pinch_env.compiled.fingerprint import fingerprint
 from pinch_env.compiled.jit import Callback
 
 VARIABLE = re.compile(r"^(@.+?) = (?!external)(?:\w+ )*global ", re.MULTILINE)  # and no constant
@@ -104,7 +104,7 @@ class CachedCallback(Callback):
         self._title = title
         self._folder = writable_folder(FOLDER)
         ours = digest_of_module(function.__module__)
-        digest = digest_of((key, ours, np.__version__, llvmlite.__version__, processor()))
+        digest = fingerprint((key, ours, np.__version__, llvmlite.__version__, processor()))
         self._path = self._folder / digest if self._folder and digest else None
 
     @functools.cached_property

@@ -334,4 +334,19 @@ def _row(typing_context: Any, record: Any, index: Any) -> Any:
     )
 
 
+def fields_getter(*names: str) -> Callable[[Any], Any]:
+    """Make a function that gives kernels these arrays of a record, as a tuple."""
+
+    def get(typing_context: Any, record: Any) -> Any:
+        kind = numba.types.Tuple([_type_of(record.owner.fields[name]) for name in names])
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            arrays = [_Reader(context, builder, record, values[0], name).array() for name in names]
+            return context.make_tuple(builder, kind, arrays)
+
+        return kind(record), generate
+
+    return intrinsic(get, lambda record: tuple(getattr(record, name) for name in names))
+
+
 row = intrinsic(_row, lambda view, index: InterpretedRow(view._record, index))

@@ -1,5 +1,6 @@
 """Turns settings into what the kernels take: the room's constants, and a choice of stages."""
 
+import types
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,13 @@ from pinch_env.scoring.objectives import score_served
 from pinch_env.scoring.outcome import REWARDS, SCORE_REWARD
 from pinch_env.scoring.pipeline import copy_context, join_strongest, score_by_serving, store_state
 from pinch_env.scoring.solvers import split_by_sca
-from pinch_env.scoring.user_channel import UserChannel, combine_by_function
-from pinch_env.scoring.user_functions import Named, is_user_defined
-from pinch_env.scoring.user_objective import user_objective
-from pinch_env.scoring.user_scheme import UserScheme
+from pinch_env.scoring.user_functions import is_user_defined
+from pinch_env.scoring.user_roles import (
+    combine_by_function,
+    user_channel,
+    user_objective,
+    user_scheme,
+)
 from pinch_env.settings.geometry import geometry_of
 from pinch_env.settings.settings import Settings
 from pinch_env.simulation.step import draw_for_functions, move_users, store_snapshot
@@ -52,11 +56,11 @@ def rules_of(settings: Settings) -> Rules:
         split_pool=power_rule.split_pool,
         objective=goal.callback,
         score=score_by_serving,
-        user_channel=NO_USER_CALL if channel is None else UserChannel(channel).record(),
-        user_scheme=UserScheme(scheme, settings.n_channel_controls).record()
+        user_channel=NO_USER_CALL if channel is None else user_channel(channel).compile(),
+        user_scheme=user_scheme(scheme, settings.n_channel_controls).compile()
         if is_user_defined(scheme)
         else NO_USER_CALL,
-        user_objective=user_objective(objective, bool(entry.metrics)).record()
+        user_objective=user_objective(objective, bool(entry.metrics)).compile()
         if is_user_defined(objective)
         else NO_USER_CALL,
     )
@@ -91,14 +95,15 @@ def score_of(settings: Settings, service: Service, qos: float) -> float:
     rates = service.rates
     power = service.power
     if is_user_defined(settings.objective):
-        offered: Named = service._asdict() | {
-            "power_w": power * settings.budget_w,
-            "active": _if_whole(service.active, np.bool_),
-            "n_active": _if_whole(service.n_active, np.int64),
-            "state": np.empty(0),
-            "draws": np.empty(0),
-        }
-        return user_objective(settings.objective, len(service.metrics) > 0).score(offered)
+        arrays = types.SimpleNamespace(
+            **service._asdict() | {"active": _if_whole(service.active, np.bool_)},
+            **dict.fromkeys(("state", "next_state", "objective_draws"), np.empty(0)),
+            power_w=power * settings.budget_w,
+            n_active=_if_whole(service.n_active, np.int64),
+            user_score=np.zeros(1),
+        )
+        user_objective(settings.objective, len(service.metrics) > 0).run(arrays)
+        return float(arrays.user_score[0])
     plain = settings.replace(scheme="noma", power="fixed")
     candidate = Candidate.zeros(plain.sizes)
     candidate.rates[:] = rates

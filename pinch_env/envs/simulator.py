@@ -304,7 +304,7 @@ class Simulator:
 
 def _compiled_in(rules: Rules) -> list[UserCall]:
     functions = rules.user_channel, rules.user_scheme, rules.user_objective
-    return [own for own in functions if own.function and own.function.depends_on_compiler]
+    return [own for own in functions if own.function]
 
 
 def beliefs_about(drop: Drop, settings: Settings) -> tuple[Receivers, Bystanders]:

@@ -1,6 +1,7 @@
 """A snapshot of one room, and its rendering as text."""
 
 import dataclasses
+import types
 from collections.abc import Callable, Sequence
 from typing import cast
 
@@ -12,8 +13,8 @@ from pinch_env.physics.channel import received_power
 from pinch_env.physics.obstacles import Obstacle, are_inside
 from pinch_env.physics.placement import on_the_floor
 from pinch_env.scoring.outcome import Info, metric_in
-from pinch_env.scoring.user_channel import ChannelView, UserChannel
 from pinch_env.scoring.user_functions import name_of
+from pinch_env.scoring.user_roles import user_channel
 from pinch_env.settings.geometry import antenna_places, links_at
 from pinch_env.settings.settings import Settings
 
@@ -118,16 +119,22 @@ class Scene:
         # Over a whole set of orthogonal phases, the cross terms of a sum cancel.
         n_turns = int(active.sum(axis=1).max().clip(1, MOST_TURNS)) if averaged else 1
         turn = np.exp(2j * np.pi * active.cumsum(axis=1) / n_turns)[..., None]
-        powers = [self._own_powers(links * turn**i, points) for i in range(n_turns)]
+        powers = [self._powers_of_user_channel(links * turn**i, points) for i in range(n_turns)]
         return cast(Floats, np.mean(powers, axis=0) * active.any(axis=1, keepdims=True))
 
-    def _own_powers(self, links: Complexes, points: Floats) -> Floats:
-        places = antenna_places(self.settings)
-        places[..., 0] = self.antenna_x
-        is_on = self.info.get("active", self.active)
-        controls = self.info.get("controls", np.empty(0))[: self.settings.n_channel_controls]
-        view = ChannelView(links, is_on, places, points, np.zeros(links.shape), controls)
-        return np.abs(UserChannel(self.settings.channel).channels(view)) ** 2
+    def _powers_of_user_channel(self, links: Complexes, points: Floats) -> Floats:
+        arrays = types.SimpleNamespace(
+            links=links,
+            active=self.info.get("active", self.active),
+            antennas_m=antenna_places(self.settings),
+            receivers_m=points,
+            link_draws=np.zeros(links.shape),
+            controls=self.info.get("controls", np.empty(0)),
+            user_channels=np.zeros(links.shape[::2], complex),
+        )
+        arrays.antennas_m[..., 0] = self.antenna_x
+        user_channel(self.settings.channel).run(arrays)
+        return cast(Floats, np.abs(arrays.user_channels) ** 2)
 
 
 def active_in(info: Info) -> Bools:

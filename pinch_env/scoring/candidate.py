@@ -20,7 +20,7 @@ class UserCall(Record):
     """A user's function: see `own_functions`."""
 
     compiled: Callback | None = callback_field("Candidate, Floats -> float")
-    in_python: Callback | None = callback_field("Candidate, int, int -> None")
+    in_python: Callback | None = callback_field("Candidate, int, float -> None")
     function: Any = constant(int)  # an `OwnFunction`, which kernels see as a number
     numbers: Floats = array(float, "numbers")  # its numeric parameters
     is_trusted: Variable = array(bool)  # until the compiled code first differs from Python

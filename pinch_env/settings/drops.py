@@ -46,13 +46,6 @@ class Drops:
                     f"users (D, N, 2) = {users} and links (D, K, M, N) = {links} differ"
                 )
 
-    def __getstate__(self) -> dict[str, object]:
-        """Without what is empty, so that an unfinished evaluation knows these drops again."""
-        return {name: value for name, value in vars(self).items() if name in AXES or value}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"_starts": {}} | state)
-
     def __len__(self) -> int:
         return len(next(iter(self.arrays.values())))
 

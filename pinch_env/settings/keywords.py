@@ -18,10 +18,8 @@ from pinch_env.physics.placement import PLACEMENTS, Placement
 from pinch_env.scoring.objectives import OBJECTIVES
 from pinch_env.scoring.outcome import REWARDS, Info
 from pinch_env.scoring.schemes import SCHEMES
-from pinch_env.scoring.user_channel import Channel
 from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.scoring.user_objective import Objective
-from pinch_env.scoring.user_scheme import Scheme
+from pinch_env.scoring.user_roles import Channel, Objective, Scheme
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, ActionMode
 from pinch_env.settings.drops import Drops
 

@@ -9,10 +9,8 @@ import numpy as np
 from pinch_env.arrays import Floats, Ints
 from pinch_env.scoring.objectives import OBJECTIVES, ObjectiveEntry
 from pinch_env.scoring.schemes import OPTIMAL_POWER, SCHEMES, SchemeEntry
-from pinch_env.scoring.user_channel import as_channel
 from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.scoring.user_objective import user_objective_entry
-from pinch_env.scoring.user_scheme import user_scheme_entry
+from pinch_env.scoring.user_roles import as_channel, user_objective_entry, user_scheme_entry
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.settings.keywords import (
     FUNCTION_KEYWORDS,

@@ -23,8 +23,7 @@ from pinch_env.envs.options import Start
 from pinch_env.envs.registry import confirm_every_step, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, import_function
 from pinch_env.scoring.outcome import Info, metric_in
-from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.scoring.user_objective import needs_metrics
+from pinch_env.scoring.user_functions import accepts, is_user_defined
 from pinch_env.settings.action_modes import TOGGLING
 from pinch_env.settings.geometry import antenna_places
 from pinch_env.settings.keywords import KEYWORDS, Role, names_with
@@ -150,8 +149,8 @@ class OtherSystem(Player):
 def _may_read_metrics(settings: Settings) -> bool:
     if settings.objective_entry.takes_view:
         return bool(settings.scheme_entry.metrics)
-    return is_user_defined(settings.objective) and needs_metrics(
-        import_function("objective", settings.objective)
+    return is_user_defined(settings.objective) and not accepts(
+        import_function("objective", settings.objective), 3
     )
 
 

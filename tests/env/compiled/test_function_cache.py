@@ -14,8 +14,7 @@ from numba.core import event
 
 from helpers import SMALL, make, run_python
 from pinch_env.compiled import cache, function_cache
-from pinch_env.compiled.digests import digest_of
-from pinch_env.compiled.freezing import freeze_call
+from pinch_env.compiled.freezing import FrozenCall
 from pinch_env.scoring import user_functions
 
 MINE = """
@@ -195,7 +194,7 @@ def digest(source):
     scope = {}
     exec(f"import cmath, math, functools, numba, numpy as np\n{source}", scope)
     with warnings.catch_warnings(action="ignore"):
-        return digest_of(freeze_call(scope["f"], 1).key)
+        return FrozenCall(scope["f"], 1).key
 
 
 def test_each_difference_in_what_a_function_reads_changes_its_digest(monkeypatch):
@@ -207,6 +206,8 @@ def test_each_difference_in_what_a_function_reads_changes_its_digest(monkeypatch
     sources += [
         "f = lambda x: 1",
         "f = lambda x: 1.0",
+        "g = lambda x, y: y; f = lambda x: g(x, x)",
+        "g = lambda x, *y: y; f = lambda x: g(x, x)",
         "f = lambda x: x in {1, 2}",
         "f = lambda x: x in {1, 3}",
         "f = lambda x: [y + 1 for y in x]",
@@ -236,9 +237,6 @@ def test_each_difference_in_what_a_function_reads_changes_its_digest(monkeypatch
     before = digest("f = lambda x: np.linalg.mine")
     monkeypatch.setattr(np.linalg, "mine", 1.0, raising=False)
     assert digest("f = lambda x: np.linalg.mine") not in (before, None)
-    monkeypatch.setattr(np.linalg, "mine", lambda x: x)
-    assert digest("f = lambda x: np.linalg.mine") is None
-    assert digest("C = np.frompyfunc(abs, 1, 1)" + reads_c) is None
 
 
 def test_a_librarys_member_counts_where_only_nested_code_reads_it(monkeypatch):

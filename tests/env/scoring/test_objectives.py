@@ -133,7 +133,7 @@ def raises(rates, power, n_active):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"objective": uses_a_module}, "uses_a_module returns .* not one real number"),
+        ({"objective": uses_a_module}, "uses_a_module .* returns .* not one real number"),
         ({"objective": lambda rates: 0.0}, r"must take \(rates, power, n_active\)"),
         ({"objective": lambda view: 0.0}, r"one view and be given as Objective\(function\)"),
         ({"objective": lambda rates, power, n_active: rates}, "not one real number"),

@@ -191,11 +191,6 @@ def test_the_state_keeps_its_place_in_the_observation_and_in_info():
         make(objective=QUEUES, scheme=Scheme(print, metrics=["state"]))
 
 
-def test_a_scheme_without_draws_is_pickled_as_released():
-    assert b"n_draws" not in pickle.dumps(Scheme(print))
-    assert pickle.loads(pickle.dumps(LUCKY)) == LUCKY
-
-
 def test_all_three_kinds_compile_and_python_confirms_each():
     env = confirm_every_step(make(**QUEUED | {"channel": shaded, "scheme": LUCKY, "power": None}))
     env.reset(seed=0)
@@ -213,7 +208,7 @@ def overlapping(view):
 
 def test_pythons_state_stands_where_the_compiled_one_differs():
     env = make(objective=Objective(overlapping, state=np.zeros(3)), power="sca", **SMALL)
-    with pytest.warns(UserWarning, match="for its next_state, where Python gives 2"):
+    with pytest.warns(UserWarning, match="for its next state, where Python gives 2"):
         env.reset(seed=0)
     assert env.step(0)[-1]["state"].tolist() == [1, 2, 2]
 
