@@ -76,6 +76,7 @@ from pinch_env.simulation.lookahead import strongest_member
 from pinch_env.simulation.predictions import may_overload, predicted_score
 from pinch_env.simulation.sliding import (
     add_links,
+    apply_targets,
     complete_sliding_candidate,
     fill_channel,
     in_segment,

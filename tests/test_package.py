@@ -8,9 +8,9 @@ import gymnasium
 import pytest
 
 import pinch_agents  # noqa: F401, since sources are found beside their package
+import pinch_env
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 from pinch_env.compiled.cache import imported_by, source_of
-from pinch_env.envs.registry import FAMILIES
 
 # Each may import from itself and from those before it.
 ENV = "reference arrays checks compiled physics scoring simulation settings rendering envs"
@@ -138,6 +138,7 @@ def test_no_kernel_imports_the_settings():
 
 def test_each_environment_has_gymnasiums_class_as_a_direct_base():
     """skrl's `wrap_env` looks no further."""
-    for single, batch in FAMILIES.values():
+    for family in ("PinchingAntenna", "PinchingAntennaMobile", "PinchingAntennaSliding"):
+        single, batch = (getattr(pinch_env, family + kind) for kind in ("Env", "VectorEnv"))
         assert gymnasium.Env in single.__bases__
         assert gymnasium.vector.VectorEnv in batch.__bases__

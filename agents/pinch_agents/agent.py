@@ -25,7 +25,7 @@ from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_baselines.search.way_back import WayBack, way_back_in
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats32
-from pinch_env.envs.registry import spaces_of
+from pinch_env.envs.spaces import spaces_of
 from pinch_env.settings.action_modes import ACTION_MODES, SLIDING
 from pinch_env.simulation.observations import clip_at_bound
 

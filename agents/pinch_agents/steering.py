@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from pinch_env import Settings
 from pinch_env.arrays import Bools, Floats, Floats32, Ints
-from pinch_env.envs.registry import layout_of, spaces_of
-from pinch_env.envs.spaces import split_observation
+from pinch_env.envs.spaces import layout_of, spaces_of, split_observation
 
 Choices = NDArray[Any]  # one row for each room
 

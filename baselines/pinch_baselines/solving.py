@@ -20,11 +20,10 @@ from pinch_baselines.support import files
 from pinch_env import Settings
 from pinch_env.arrays import Floats
 from pinch_env.checks import readable
-from pinch_env.envs.inspection import scene_of
-from pinch_env.envs.registry import confirm_every_step
+from pinch_env.envs.inspection import confirm_every_step, scene_of
 from pinch_env.envs.single import BaseEnv
 from pinch_env.rendering.scene import Scene
-from pinch_env.scoring.outcome import Info, metric_in
+from pinch_env.scoring.info import Info, metric_in
 
 SOLUTION_FORMAT = 1
 MOST_FRAMES = 120

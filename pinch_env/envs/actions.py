@@ -1,6 +1,9 @@
 """Actions by name, and their numbers in the `Discrete` action space."""
 
 import dataclasses
+import math
+import operator
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -60,6 +63,61 @@ class Actions:
         return checks.count("waveguide", waveguide, 0, self.n_waveguides - 1)
 
 
+class OneAction:
+    """The format of an action that moves one user, toggles one antenna, or holds."""
+
+    size = 1
+
+    def __init__(self, settings: Settings) -> None:
+        self._hold = settings.n_actions - 1
+
+    def space(self) -> gymnasium.Space[Any]:
+        """Return the action space of one environment."""
+        return gymnasium.spaces.Discrete(self._hold + 1)
+
+    def checked(self, name: str, value: Any, rows: tuple[int, ...] = ()) -> Any:
+        """Return one action, or one for each of some `rows`. Raise a ValueError if it is none."""
+        hold = self._hold
+        if not rows:
+            try:
+                number = operator.index(value)
+            except TypeError:
+                number = -1
+            if 0 <= number <= hold and value is not True and value is not False:
+                return number
+            return checks.count(name, value, 0, hold)
+        actions = np.asarray(value)
+        if actions.shape != rows:
+            raise ValueError(f"{name} must have shape {rows}, not {actions.shape}")
+        if actions.dtype.kind not in "iu":
+            raise ValueError(f"{name} must be whole numbers, not {actions.dtype}")
+        checks.every(name, actions, (actions >= 0) & (actions <= hold), f"from 0 to {hold}")
+        return actions
+
+
+class Targets:
+    """The format of an action that has a target for each antenna that slides, and any controls."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.size = settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
+
+    def space(self) -> gymnasium.Space[Any]:
+        """Return the action space of one environment."""
+        return gymnasium.spaces.Box(-1, 1, (self.size,), np.float32)
+
+    def checked(self, name: str, value: Any, rows: tuple[int, ...] = ()) -> Floats:
+        """Return one action, or one for each of some `rows`. Raise a ValueError if it is none."""
+        targets = np.asarray(value)
+        shape = (*rows, self.size)
+        if targets.shape != shape or targets.dtype.kind not in "fiu":
+            raise ValueError(
+                f"{name} must be numbers of shape {shape}, not {targets.dtype} {targets.shape}"
+            )
+        if math.isnan(targets.max()):
+            checks.every(name, targets, ~np.isnan(targets), "a number")
+        return targets
+
+
 class WholeActions:
     """Without controls the numbers are whole. With them, each is a bin of the range −1 to 1."""
 
@@ -104,3 +162,9 @@ class WholeActions:
             return choices
         middles = (2 * choices + 1) / self.n_options - 1
         return np.append(middles, controls)
+
+
+def action_format(settings: Settings) -> OneAction | Targets | WholeActions:
+    """Return the format of the settings' action mode."""
+    kind = Targets if settings.slides else WholeActions if settings.sets_all else OneAction
+    return kind(settings)

@@ -4,11 +4,14 @@ import types
 from collections.abc import Callable, Collection
 from typing import Any, ClassVar
 
+import numpy as np
+
 from pinch_env import checks
-from pinch_env.arrays import Bools, Floats32
+from pinch_env.arrays import Bools, Floats, Floats32, Ints
+from pinch_env.envs.actions import Actions
 from pinch_env.envs.simulator import Simulator
-from pinch_env.envs.spaces import context_layout
-from pinch_env.rendering.viewer import Viewer
+from pinch_env.envs.spaces import LOOKAHEAD_FEATURES, context_layout, layout_of, split_observation
+from pinch_env.rendering.viewer import Frame, Viewer
 from pinch_env.settings.changes import checked_changes
 from pinch_env.settings.keywords import KEYWORDS
 from pinch_env.settings.settings import Settings
@@ -48,12 +51,49 @@ class IfMasked:
         return types.MethodType(self._method, env)
 
 
+class Episode:
+    """What can be read of a running episode, in a single environment or in a row of a batch."""
+
+    _row = 0
+    _simulator: Simulator
+    _viewer: Viewer
+    _started: Callable[[], Simulator]  # which raises an error before the first reset
+
+    @property
+    def users(self) -> Floats:
+        """(N, 2) where the users truly stand now, in metres from the area's centre."""
+        return np.array(self._simulator.state.drop.users[self._row])
+
+    def knowledge(self) -> Any:
+        """Look at the running episode as a policy may.
+
+        Returns:
+            A `Knowledge`, or a `SlidingKnowledge` where antennas slide.
+        """
+        return self._started().knowledge.of_row(self._row)
+
+    def decoding_order(self) -> list[Ints]:
+        """Find the order in which NOMA decodes the users.
+
+        Returns:
+            For each waveguide, the numbers of its users from the first decoded to the last.
+        """
+        return [order for order, _ in self._started().clusters(self._row)]
+
+    def render(self) -> Frame:
+        """Show the step that was last served.
+
+        Returns:
+            By `render_mode`, RGB pixels (height, width, 3), text, or None after drawing a window.
+        """
+        return self._viewer.render(self._started().scene(self._row))
+
+
 class Configured:
     """Has `settings`, and each keyword as an attribute. An assignment takes effect or is refused."""
 
     metadata: dict[str, Any]
     settings_type: ClassVar[type[Settings]]
-    simulator_type: ClassVar[type[Simulator]]
     _simulator: Simulator
     _next_simulator: Simulator  # which the next reset starts
     _viewer: Viewer
@@ -74,14 +114,12 @@ class Configured:
         self._viewer = Viewer()
         self.render_mode = render_mode
         self._simulator = self._next_simulator = self._new_simulator(settings)
-        self._add_attributes(settings)
+        if not settings.slides:
+            self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
         return settings
 
     def _new_simulator(self, settings: Settings) -> Simulator:
-        return self.simulator_type(settings)
-
-    def _add_attributes(self, settings: Settings) -> None:
-        """Those of one action mode."""
+        return Simulator(settings)
 
     @property
     def settings(self) -> Settings:
@@ -129,7 +167,10 @@ class Configured:
         Returns:
             Views of it by name, with the same leading axes. docs/observations.md lists them.
         """
-        return self._simulator.unflatten(self.settings, observation)
+        parts = split_observation(observation, layout_of(self.settings))
+        if "rows" not in parts:
+            return parts
+        return {name: parts["rows"][..., i] for i, name in enumerate(LOOKAHEAD_FEATURES)}
 
 
 def _shapers_of_spaces(settings: Settings) -> dict[str, object]:

@@ -1,7 +1,6 @@
-"""Turns settings into what the kernels take: the room's constants, and a choice of stages."""
+"""Turns settings into the records that kernels take. This is where each callback is chosen."""
 
-import types
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +8,18 @@ from numpy.typing import NDArray
 from pinch_env.arrays import Floats
 from pinch_env.checks import target_sinr
 from pinch_env.compiled.jit import Callback
+from pinch_env.envs.actions import action_format
+from pinch_env.physics.geometry import UNFADED, Bystanders, Drop, Receivers
 from pinch_env.physics.mobility import walk, walk_and_drift
-from pinch_env.scoring.candidate import NO_USER_CALL, Candidate, Rules, in_outage
+from pinch_env.scoring.candidate import NO_USER_CALL, Rules
 from pinch_env.scoring.noma import score_in_closed_form
-from pinch_env.scoring.objectives import score_served
-from pinch_env.scoring.outcome import REWARDS, SCORE_REWARD
-from pinch_env.scoring.pipeline import copy_context, join_strongest, score_by_serving, store_state
+from pinch_env.scoring.pipeline import (
+    REWARDS,
+    Outcome,
+    copy_context,
+    join_strongest,
+    score_by_serving,
+)
 from pinch_env.scoring.solvers import split_by_sca
 from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.scoring.user_roles import (
@@ -23,51 +28,121 @@ from pinch_env.scoring.user_roles import (
     user_objective,
     user_scheme,
 )
-from pinch_env.settings.geometry import geometry_of
+from pinch_env.settings.geometry import antenna_places, geometry_of
 from pinch_env.settings.settings import Settings
-from pinch_env.simulation.step import draw_for_functions, move_users, store_snapshot
+from pinch_env.simulation import predictions, sliding, step, toggling
+from pinch_env.simulation.configuration import fill_toggled_views
+from pinch_env.simulation.lookahead import observe_lookahead
+from pinch_env.simulation.observations import (
+    observe_channel,
+    observe_relative,
+    observe_sliding_channel,
+    observe_sliding_relative,
+)
+from pinch_env.simulation.pilots import learn_from_pilots
+from pinch_env.simulation.state import (
+    AnyState,
+    Configuration,
+    Known,
+    SlidingKnown,
+    SlidingState,
+    SlidingTask,
+    Snapshot,
+    State,
+    Task,
+)
+
+
+def task_of(settings: Settings) -> Any:
+    """Return the `Task` or the `SlidingTask` of some settings."""
+    has_pilots = settings.csi == "pilots"
+    walks = walk_and_drift if settings.sway_m or settings.coherence_steps else walk
+    is_relative = settings.observation == "relative"
+    shared = {
+        "geometry": geometry_of(settings),
+        "rules": rules_of(settings),
+        "candidate_rules": _candidate_rules_of(settings),
+        "max_steps": settings.episode_steps,
+        "step_s": settings.step_s,
+        "reward": REWARDS["score" if is_user_defined(settings.reward) else str(settings.reward)],
+        "slotted": settings.has_slots,
+        "always_rescore": settings.has_slots or settings.score_changes,
+        "has_pilots": has_pilots,
+        "has_mean_rates": settings.has_mean_rates,
+        "walk": walks if settings.links_change else None,
+        "move_users": step.walk_and_locate if settings.links_change or has_pilots else None,
+        "draw": step.draw_for_functions if settings.has_step_draws else None,
+        "store_snapshot": step.store_snapshot if settings.has_slots else None,
+    }
+    if settings.slides:
+        return SlidingTask(
+            **shared,
+            start_antennas=sliding.start_sliding,
+            apply_action=sliding.slide_antennas,
+            update_channels=sliding.update_sliding_channels,
+            observe=observe_sliding_relative if is_relative else observe_sliding_channel,
+            fill_views=sliding.fill_sliding_views if settings.has_views else None,
+            max_move=settings.max_move_m,
+            spacing=settings.spacing_m,
+        )
+    looks_ahead = settings.observation == "lookahead"
+    observe_raw = observe_relative if is_relative else observe_channel
+    return Task(
+        **shared,
+        start_antennas=toggling.start_toggled,
+        apply_action=toggling.set_all if settings.sets_all else toggling.move_or_toggle,
+        update_channels=toggling.update_toggled_channels,
+        observe=observe_lookahead if looks_ahead else observe_raw,
+        learn=learn_from_pilots if has_pilots else None,
+        predict=predictor_of(settings) if looks_ahead else None,
+    )
+
+
+def predictor_of(settings: Settings) -> Callback:
+    """Return the fastest callback that tells what each move and toggle would lead to."""
+    few = settings.n_waveguides <= predictions.MOST_WAVEGUIDES_IN_CLOSED_FORM
+    is_as_in_paper = settings.sic_order == "optimal" and not settings.joins_strongest
+    if settings.is_papers_problem and few and is_as_in_paper and settings.channel is None:
+        return predictions.predict_in_closed_form
+    return predictions.predict_one_by_one
 
 
 def rules_of(settings: Settings) -> Rules:
-    """The rules of a step."""
-    channel = settings.channel
-    scheme = settings.scheme
-    objective = settings.objective
-    entry = settings.scheme_entry
-    goal = settings.objective_entry
-    power_rule = entry.power_rules[settings.power]
+    """Return the rules by which a step is served and scored."""
+    scheme = settings.scheme_entry
+    objective = settings.objective_entry
+    power_rule = scheme.power_rules[settings.power]
+    calls = dict.fromkeys(("user_channel", "user_scheme", "user_objective"), NO_USER_CALL)
+    if settings.channel is not None:
+        calls["user_channel"] = user_channel(settings.channel).compile()
+    if is_user_defined(settings.scheme):
+        calls["user_scheme"] = user_scheme(settings.scheme, settings.n_channel_controls).compile()
+    if is_user_defined(settings.objective):
+        calls["user_objective"] = user_objective(settings.objective, bool(scheme.metrics)).compile()
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
-        budget=entry.budget.total(settings.n_users, settings.n_waveguides),
+        budget=scheme.budget.total(settings.n_users, settings.n_waveguides),
         budget_w=settings.budget_w,
         forgetting=1 / settings.memory_steps,
-        first_score=goal.first_score,
-        is_weighted=goal.is_weighted,
+        first_score=objective.first_score,
+        is_weighted=objective.is_weighted,
         order_by_channel=settings.sic_order == "channel",
-        outage_takes_waveguide=entry.outage_takes_waveguide,
-        silences_idle=entry.silences_idle,
+        has_waveguide_budgets=scheme.budget.is_shared_by_waveguide,
         load_context=copy_context if settings.sizes["C"] or settings.score_changes else None,
-        store_state=store_state if settings.has_state else None,
-        combine=None if channel is None else combine_by_function,
+        combine=None if settings.channel is None else combine_by_function,
         join=join_strongest if settings.joins_strongest else None,
         serve=power_rule.serve,
         split=power_rule.split,
         split_pool=power_rule.split_pool,
-        objective=goal.callback,
+        objective=objective.callback,
         score=score_by_serving,
-        user_channel=NO_USER_CALL if channel is None else user_channel(channel).compile(),
-        user_scheme=user_scheme(scheme, settings.n_channel_controls).compile()
-        if is_user_defined(scheme)
-        else NO_USER_CALL,
-        user_objective=user_objective(objective, bool(entry.metrics)).compile()
-        if is_user_defined(objective)
-        else NO_USER_CALL,
+        **calls,
     )
 
 
-def candidate_rules_of(settings: Settings) -> Rules:
-    """The rules for configurations that are only considered, by the lookahead or a search."""
+def _candidate_rules_of(settings: Settings) -> Rules:
+    """Return the rules for configurations that are only tried out."""
     rules = rules_of(settings)  # anew, so that Python checks a step's calls on their own schedule
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
@@ -75,70 +150,80 @@ def candidate_rules_of(settings: Settings) -> Rules:
     return rules.replace(split=split_by_sca) if settings.power == "sca-cvxpy" else rules
 
 
-class Service(NamedTuple):
-    """What a system from outside the model gives its users, as means in time."""
-
-    rates: Floats
-    power: Floats
-    active: Floats  # (K, M)
-    antennas_m: Floats  # (K, M, 3)
-    metrics: Floats = np.empty(0)  # of a user's scheme, if it applies
-
-    @property
-    def n_active(self) -> Floats:
-        counts: Floats = self.active.sum(axis=1)
-        return counts.round(12)
-
-
-def score_of(settings: Settings, service: Service, qos: float) -> float:
-    """The score of an objective without a state or draws."""
-    rates = service.rates
-    power = service.power
-    if is_user_defined(settings.objective):
-        arrays = types.SimpleNamespace(
-            **service._asdict() | {"active": _if_whole(service.active, np.bool_)},
-            **dict.fromkeys(("state", "next_state", "objective_draws"), np.empty(0)),
-            power_w=power * settings.budget_w,
-            n_active=_if_whole(service.n_active, np.int64),
-            user_score=np.zeros(1),
-        )
-        user_objective(settings.objective, len(service.metrics) > 0).run(arrays)
-        return float(arrays.user_score[0])
-    plain = settings.replace(scheme="noma", power="fixed")
-    candidate = Candidate.zeros(plain.sizes)
-    candidate.rates[:] = rates
-    candidate.power[:] = power
-    candidate.qos_sum_rate[()] = qos
-    candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
-    rules = rules_of(plain)
-    return float(score_served(candidate, rules))
-
-
-def _if_whole(means: Floats, kind: type) -> NDArray[Any]:
-    return means.astype(kind) if (means == means.round()).all() else means
-
-
-def shared_task(settings: Settings) -> dict[str, object]:
-    """Fields of `BaseTask`."""
-    return {
-        "geometry": geometry_of(settings),
-        "rules": rules_of(settings),
-        "candidate_rules": candidate_rules_of(settings),
-        "max_steps": settings.episode_steps,
-        "step_s": settings.step_s,
-        "has_pilots": settings.csi == "pilots",
-        "has_mean_rates": settings.has_mean_rates,
-        "reward": SCORE_REWARD
-        if is_user_defined(settings.reward)
-        else REWARDS[str(settings.reward)],
-        "walk": _walk_of(settings),
-        "move_users": move_users if settings.links_change or settings.csi == "pilots" else None,
-        "draw": draw_for_functions if settings.has_step_draws else None,
-        "store_snapshot": store_snapshot if settings.has_slots else None,
+def state_of(settings: Settings, n_rows: int) -> AnyState:
+    """Allocate the state of a batch. Where knowledge is perfect, belief and truth share arrays."""
+    rows = (n_rows,)
+    has_pilots = settings.csi == "pilots"
+    optional = {  # axes that are K long where they are needed, and otherwise empty
+        "faded": settings.is_faded,
+        "blocked": settings.blockage_per_m > 0,
+        "redrawn": settings.coherence_steps > 0,
+        "slotted": settings.has_slots,
+        "believed": has_pilots,
+        "viewed": settings.has_views,
     }
+    sizes = settings.sizes | {axis: settings.n_waveguides * on for axis, on in optional.items()}
+    sizes["action"] = action_format(settings).size
+    drop = Drop.zeros(sizes, rows)
+    truth = believed = Receivers(**{name: getattr(drop, name) for name in Receivers.fields})
+    bystanders = drop.bystanders
+    if has_pilots:
+        believed = Receivers.zeros(sizes | UNFADED, rows)
+        bystanders = Bystanders.zeros(sizes | UNFADED, rows, users=bystanders.users)
+    served = Snapshot.zeros(
+        sizes, rows, receivers=truth, bystanders=drop.bystanders, believed_users=believed.users
+    )
+    shared = {"drop": drop, "served": served.copy() if settings.has_slots else served}
+    beliefs = {"users": believed.users, "bystanders": bystanders}
+    if settings.slides:
+        slid = SlidingKnown.zeros(sizes, rows, believed=believed, **beliefs)
+        return SlidingState.zeros(sizes, rows, known=slid, **shared)
+    config = known_config = Configuration.zeros(
+        sizes,
+        rows,
+        has_moves=not settings.joins_strongest,
+        fill_views=fill_toggled_views if settings.has_views else None,
+        **_viewed_arrays(truth, drop.bystanders),
+    )
+    if settings.has_views:
+        config.antennas_m[:] = antenna_places(settings)
+    if has_pilots:
+        links = {"links": config.links.copy(), "bystander_links": config.bystander_links.copy()}
+        known_config = config.replace(**links, **_viewed_arrays(believed, bystanders))
+    # Scoring may assign the users, and then it writes straight into the configuration.
+    outcome = Outcome.zeros(sizes, rows, assignment=config.assignment, n_members=config.n_members)
+    known = Known.zeros(
+        sizes, rows, context=config.context, outcome=outcome, config=known_config, **beliefs
+    )
+    known.measured[:] = not has_pilots
+    return State.zeros(sizes, rows, config=config, known=known, **shared)
 
 
-def _walk_of(settings: Settings) -> Callback | None:
-    if not settings.links_change:
-        return None
-    return walk_and_drift if settings.sway_m or settings.coherence_steps else walk
+def _viewed_arrays(users: Receivers, bystanders: Bystanders) -> dict[str, Floats]:
+    places = {"users": users.users, "bystanders": bystanders.users}
+    return places | {"draws": users.draws, "bystander_draws": bystanders.draws}
+
+
+def info_columns(settings: Settings, known: Known | SlidingKnown) -> dict[str, NDArray[Any]]:
+    """Return the arrays that `info` shows, by key, each with a leading axis of rows."""
+    outcome = known.outcome
+    numbers = "sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score"
+    shown = {key: getattr(outcome, key) for key in (*numbers, "rates", "power", "outage")}
+    if isinstance(known, SlidingKnown):
+        shown |= {"positions": known.positions, "assignment": outcome.assignment}
+    else:
+        shown["invalid_action"] = known.history.invalid
+        if not settings.sets_all:
+            shown["action_mask"] = known.history.mask.view(np.int8)
+        shown |= {"assignment": outcome.assignment, "active": known.config.active}
+        if settings.csi == "pilots":
+            shown["measured"] = known.measured
+    if settings.joins_strongest:
+        shown["radiating"] = outcome.radiating
+    if known.context.controls.size:
+        shown["controls"] = known.context.controls
+    if settings.has_mean_rates:
+        shown["mean_rates"] = known.context.state[:, settings.n_users :]
+    elif settings.has_state:
+        shown["state"] = known.context.state
+    return shown | dict(zip(settings.scheme_entry.metrics, outcome.metrics.T, strict=True))

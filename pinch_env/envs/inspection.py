@@ -2,27 +2,36 @@
 
 import dataclasses
 import math
+import types
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pinch_env import reference
 from pinch_env.arrays import Complexes, Floats
+from pinch_env.envs.build import rules_of
 from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.envs.options import Start
 from pinch_env.envs.single import BaseEnv
 from pinch_env.envs.vector import BaseVectorEnv
 from pinch_env.physics.geometry import Receivers
 from pinch_env.rendering.scene import Scene
-from pinch_env.scoring.outcome import Info
+from pinch_env.scoring.candidate import Candidate, in_outage
+from pinch_env.scoring.info import Info
+from pinch_env.scoring.objectives import score_served
 from pinch_env.scoring.schemes import NO_CHOICE, OPTIMAL_POWER
 from pinch_env.scoring.user_functions import import_function, is_user_defined
+from pinch_env.scoring.user_roles import user_objective
 from pinch_env.settings.keywords import FUNCTION_KEYWORDS
 from pinch_env.settings.settings import Settings
+
+Either = TypeVar("Either", bound=BaseEnv | BaseVectorEnv)
 
 
 def knowledge_of(batch: BaseVectorEnv) -> BaseKnowledge:
     """Its `all_known` follows every row, and the rest follows the first."""
-    return batch._simulator.knowledge()
+    return batch._simulator.knowledge.of_row(0)
 
 
 def scene_of(env: BaseEnv) -> Scene:
@@ -42,7 +51,15 @@ def steps_taken(env: BaseEnv) -> int:
 
 
 def n_trusted_functions(env: BaseEnv) -> int:
-    return env._next_simulator.n_trusted_functions()
+    """Count the compiled user-defined functions that have never differed from Python."""
+    return sum(bool(each.is_trusted) for each in env._next_simulator.user_calls)
+
+
+def confirm_every_step(env: Either) -> Either:
+    """Have Python repeat each call that a step makes of a user-defined function. Return `env`."""
+    for each in env._next_simulator.user_calls:
+        each.longest_gap[()] = 1
+    return env
 
 
 def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
@@ -152,3 +169,46 @@ def system_of(settings: Settings) -> reference.System:
         keywords["power"] = "exact"
     chosen = {name: value for name, value in keywords.items() if value != NO_CHOICE}
     return reference.System(**chosen)
+
+
+class Service(NamedTuple):
+    """What a system from outside the model gives its users, as means in time."""
+
+    rates: Floats
+    power: Floats
+    active: Floats  # (K, M)
+    antennas_m: Floats  # (K, M, 3)
+    metrics: Floats = np.empty(0)  # of a user's scheme, if it applies
+
+    @property
+    def n_active(self) -> Floats:
+        counts: Floats = self.active.sum(axis=1)
+        return counts.round(12)
+
+
+def score_of(settings: Settings, service: Service, qos: float) -> float:
+    """The score of an objective without a state or draws."""
+    rates = service.rates
+    power = service.power
+    if is_user_defined(settings.objective):
+        arrays = types.SimpleNamespace(
+            **service._asdict() | {"active": _if_whole(service.active, np.bool_)},
+            **dict.fromkeys(("state", "next_state", "objective_draws"), np.empty(0)),
+            power_w=power * settings.budget_w,
+            n_active=_if_whole(service.n_active, np.int64),
+            user_score=np.zeros(1),
+        )
+        user_objective(settings.objective, len(service.metrics) > 0).run(arrays)
+        return float(arrays.user_score[0])
+    plain = settings.replace(scheme="noma", power="fixed")
+    candidate = Candidate.zeros(plain.sizes)
+    candidate.rates[:] = rates
+    candidate.power[:] = power
+    candidate.qos_sum_rate[()] = qos
+    candidate.all_served[()] = not in_outage(rates.min(), settings.min_rate)
+    rules = rules_of(plain)
+    return float(score_served(candidate, rules))
+
+
+def _if_whole(means: Floats, kind: type) -> NDArray[Any]:
+    return means.astype(kind) if (means == means.round()).all() else means

@@ -15,21 +15,12 @@ from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.jit import Callback
 from pinch_env.envs.actions import Actions, WholeActions
-from pinch_env.envs.build import shared_task
+from pinch_env.envs.build import predictor_of, task_of
 from pinch_env.envs.options import are_possible, checked_configuration, checked_positions
-from pinch_env.envs.spaces import SLIDING_OBSERVATIONS
 from pinch_env.scoring.candidate import Candidate, Rules
 from pinch_env.settings.settings import Settings, SlidingSettings
 from pinch_env.simulation.configuration import score_each
-from pinch_env.simulation.lookahead import observe_lookahead
-from pinch_env.simulation.observations import observe_channel, observe_relative
-from pinch_env.simulation.pilots import learn_from_pilots
-from pinch_env.simulation.predictions import (
-    MOST_WAVEGUIDES_IN_CLOSED_FORM,
-    predict_in_closed_form,
-    predict_one_by_one,
-)
-from pinch_env.simulation.sliding import fill_sliding_views, score_positions, slide_antennas
+from pinch_env.simulation.sliding import score_positions
 from pinch_env.simulation.state import (
     BaseKnown,
     BaseTask,
@@ -40,7 +31,6 @@ from pinch_env.simulation.state import (
     Task,
     Workspace,
 )
-from pinch_env.simulation.toggling import move_or_toggle, set_all
 
 _COUNTING = threading.Lock()
 _forks: list[None] = []
@@ -55,6 +45,7 @@ class BaseKnowledge:
     """
 
     workspace_type: ClassVar[type[BaseWorkspace]]
+    channels: Any  # each subclass has this property
 
     def __init__(self, settings: Settings, task: BaseTask, all_known: BaseKnown) -> None:
         has_drops = settings.drops is not None
@@ -75,22 +66,20 @@ class BaseKnowledge:
         self._was_sent = True
         return _rebuilt, (type(self), self.settings, self.all_known, self._row)
 
-    def afresh(self) -> Self:
-        """Another door to the same episode, with a count of its own."""
+    def of_row(self, index: int) -> Self:
+        """Look at one row of the same batch, with a new count of evaluations.
+
+        Args:
+            index: The row.
+
+        Returns:
+            The knowledge of that row.
+        """
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), evaluations=0, _was_sent=False, _n_forks=len(_forks))
-        return twin
-
-    def of_row(self, index: int) -> Self:
-        """The door to another row of the same batch."""
-        twin = self.afresh()
         if index != self._row:
             twin._row, twin.known = index, self.all_known.row(index)
         return twin
-
-    @staticmethod
-    def task_of(settings: Settings) -> BaseTask:
-        raise NotImplementedError
 
     @property
     def counts_all(self) -> bool:
@@ -130,11 +119,6 @@ class BaseKnowledge:
     @property
     def steps_left(self) -> int:
         return int(self.task.max_steps - self.known.steps)
-
-    @property
-    def channels(self) -> Complexes:
-        """(K, N) the sums of the true active links, as measured."""
-        raise NotImplementedError
 
     def seed(self, salt: int = 0) -> int:
         """A seed that depends on the room alone, and spares the environment's generator."""
@@ -183,14 +167,9 @@ class BaseKnowledge:
 def _rebuilt(
     kind: type[BaseKnowledge], settings: Settings, all_known: BaseKnown, row: int
 ) -> BaseKnowledge:
-    return kind(settings, kind.task_of(settings), all_known).of_row(row)
+    return kind(settings, task_of(settings), all_known).of_row(row)
 
 
-OBSERVERS = {
-    "lookahead": observe_lookahead,
-    "channel": observe_channel,
-    "relative": observe_relative,
-}
 PRESENT_CONTROLS: Floats = np.empty((0, 0))  # see `score_each`
 
 
@@ -205,16 +184,6 @@ class Knowledge(BaseKnowledge):
     all_known: Known
     task: Task
     workspace: Workspace
-
-    @staticmethod
-    def task_of(settings: Settings) -> Task:
-        return Task(
-            **shared_task(settings),
-            change=set_all if settings.sets_all else move_or_toggle,
-            learn=learn_from_pilots if settings.csi == "pilots" else None,
-            observe=OBSERVERS[settings.observation],
-            predict=predictor_of(settings) if settings.observation == "lookahead" else None,
-        )
 
     @functools.cached_property
     def actions(self) -> Actions:
@@ -337,15 +306,6 @@ class Knowledge(BaseKnowledge):
         return self._whole_actions.encoded(assignment, active, chosen)
 
 
-def predictor_of(settings: Settings) -> Callback:
-    """The fastest stage that tells what each action would lead to."""
-    few = settings.n_waveguides <= MOST_WAVEGUIDES_IN_CLOSED_FORM
-    is_as_in_paper = settings.sic_order == "optimal" and not settings.joins_strongest
-    if settings.is_papers_problem and few and is_as_in_paper and settings.channel is None:
-        return predict_in_closed_form
-    return predict_one_by_one
-
-
 def _exactly(name: str, value: ArrayLike, ending: tuple[int, ...], dtype: type) -> Any:
     given = np.asarray(value)
     if given.shape[given.ndim - len(ending) :] != ending:
@@ -375,17 +335,6 @@ class SlidingKnowledge(BaseKnowledge):
     known: SlidingKnown
     all_known: SlidingKnown
     task: SlidingTask
-
-    @staticmethod
-    def task_of(settings: Settings) -> SlidingTask:
-        return SlidingTask(
-            **shared_task(settings),
-            change=slide_antennas,
-            observe=SLIDING_OBSERVATIONS[settings.observation].observe,
-            fill_views=fill_sliding_views if settings.has_views else None,
-            max_move=settings.max_move_m,
-            spacing=settings.spacing_m,
-        )
 
     @property
     def positions(self) -> Floats:

@@ -4,11 +4,9 @@ import contextlib
 import math
 import os
 from pathlib import Path
-from typing import Any
-
-import gymnasium
 
 from pinch_env import checks
+from pinch_env.envs.spaces import spaces_of
 from pinch_env.settings.settings import Settings
 
 MAX_ENVS = 2**17
@@ -21,14 +19,9 @@ BYTES_PER_SHOWN_NUMBER = 24  # `info` is copied for this step, the one before, a
 BYTES_PER_ENV, RESERVE_BYTES = 6000, 2**28
 
 
-def check_batch(
-    settings: Settings,
-    n_envs: int,
-    row_bytes: int,
-    observations: gymnasium.Space[Any],
-    actions: gymnasium.Space[Any],
-) -> None:
-    """`row_bytes` is what the simulator keeps for each row, and the spaces are those of one."""
+def check_batch(settings: Settings, n_envs: int, row_bytes: int) -> None:
+    """Refuse a batch that would not fit. `row_bytes` is what the state takes for each row."""
+    observations, actions = spaces_of(settings)
     n_links = settings.n_users * settings.n_waveguides * settings.n_antennas
     checks.count("num_envs", n_envs, 1, min(MAX_ENVS, MAX_LINKS // n_links))
     sizes = settings.sizes

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from pinch_env import checks
-from pinch_env.arrays import Floats
+from pinch_env.arrays import Complexes, Floats
 from pinch_env.envs.options import LinkFactors, Start, checked_users, options_of, read_options
-from pinch_env.physics.channel import fill_distances
+from pinch_env.physics.channel import fill_distances, round_given_links
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.geometry import Geometry
+from pinch_env.physics.mobility import seed_streams
 from pinch_env.physics.placement import (
     PLACEMENTS,
     on_the_floor,
@@ -20,6 +21,7 @@ from pinch_env.physics.placement import (
 )
 from pinch_env.scoring.user_functions import import_function, is_user_defined, name_of
 from pinch_env.settings.settings import Settings
+from pinch_env.simulation.state import AnyState, AnyTask, SlidingState
 
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
@@ -185,3 +187,50 @@ def _next_words(rng: np.random.Generator) -> list[int]:
     words: list[int] = rng.random(4, np.float32).view(np.uint32).tolist()
     rng.bit_generator.state = state
     return words
+
+
+def store_start(start: Start, state: AnyState, row: int, task: AnyTask) -> None:
+    """Write a start that `draw_start` completed into one row of a batch's state."""
+    drop = state.drop
+    drop.users[row] = start.users
+    if start.bystanders is not None:
+        drop.bystanders.users[row] = start.bystanders
+    if start.factors.fading is not None:
+        for receivers, factors in (
+            (drop, start.factors),
+            (drop.bystanders, start.bystander_factors),
+        ):
+            for name, values in factors._asdict().items():
+                if values is not None:
+                    getattr(receivers, name)[row] = values
+    if start.waypoint_seed is not None:
+        seed_streams(drop, row, start.waypoint_seed)
+    if start.position_error is not None:
+        drop.position_error[row] = start.position_error
+    state.has_given_start[row] = start.configuration is not None or start.positions is not None
+    if isinstance(state, SlidingState):
+        if start.positions is not None:
+            state.known.positions[row] = start.positions
+        return
+    config = state.config
+    drop.has_given_links[row] = start.links is not None
+    if start.links is not None:
+        config.links[row] = start.links
+        _round_given_links(config.links[row], task)
+    if start.bystander_links is not None:
+        config.bystander_links[row] = start.bystander_links
+    if start.configuration is not None:
+        config.assignment[row], config.active[row] = start.configuration
+
+
+def _round_given_links(all_links: Complexes, task: AnyTask) -> None:
+    """Put (K, M, N) links on a grid on which their sums are exact, as computed links are.
+
+    Exported links are on one already, and rounding them again would break a search's ties in another
+    way. Under pilots the settings alone must fix the grid, or last digits would tell of other links.
+    """
+    for links in all_links:
+        rounded = links.copy()
+        round_given_links(rounded, 0.0)
+        if task.has_pilots or not np.array_equal(rounded, links):
+            round_given_links(links, 16 * np.abs(task.geometry.feed).sum() / task.geometry.height)

@@ -16,7 +16,7 @@ import gymnasium
 
 from pinch_env.compiled.fingerprint import fingerprint, is_library
 from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.scoring.outcome import Info
+from pinch_env.scoring.info import Info
 from pinch_env.scoring.user_functions import CHECKED_AT_FIRST, import_function, name_of
 from pinch_env.settings.keywords import RewardFunction
 
@@ -42,7 +42,7 @@ class UserReward:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _copies=state["_copies"].restored())
 
-    def snapshot(self) -> "Template":
+    def template(self) -> "Template":
         """Of the function as it is now."""
         try:
             return Template.of(self._function)
@@ -53,8 +53,8 @@ class UserReward:
             ) from error
 
     def restart(self, rows: Iterable[int]) -> None:
-        snapshot = self.snapshot()
-        self._copies |= {row: snapshot.restored() for row in rows}
+        template = self.template()
+        self._copies |= {row: template.restored() for row in rows}
 
     def pay(self, row: int, previous: Info, info: Info) -> float:
         self._n_calls += 1
@@ -125,9 +125,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, snapshot: Template) -> None:
-        super().__init__(io.BytesIO(snapshot.pickled))
-        self._shared = snapshot.shared
+    def __init__(self, template: Template) -> None:
+        super().__init__(io.BytesIO(template.pickled))
+        self._shared = template.shared
 
     def persistent_load(self, key: int | str) -> object:
         return importlib.import_module(key) if isinstance(key, str) else self._shared[key]

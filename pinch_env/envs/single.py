@@ -1,30 +1,29 @@
 """What all single environments share."""
 
-import operator
 from collections.abc import Mapping
 from typing import Any, cast
 
 import gymnasium
 from numpy.typing import ArrayLike
 
-from pinch_env import checks
-from pinch_env.arrays import Bools, Floats, Floats32, Ints
+from pinch_env.arrays import Bools, Floats32
 from pinch_env.envs.actions import Actions
-from pinch_env.envs.base import Configured, IfMasked, fixed
-from pinch_env.envs.knowledge import BaseKnowledge, Knowledge, SlidingKnowledge
+from pinch_env.envs.base import Configured, Episode, IfMasked, fixed
+from pinch_env.envs.knowledge import Knowledge, SlidingKnowledge
 from pinch_env.envs.options import Start, read_options
 from pinch_env.envs.reset import draw_start
 from pinch_env.envs.simulator import Simulator, Trace
-from pinch_env.envs.simulators import SlidingSimulator, TogglingSimulator, _checked_targets
-from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Frame
-from pinch_env.scoring.outcome import Info
+from pinch_env.envs.spaces import spaces_of
+from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES
+from pinch_env.scoring.info import Info
 from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings
+from pinch_env.simulation.state import State
 
 # Each public class names this base again, because skrl looks only at a class's direct bases.
 GymnasiumEnv = gymnasium.Env[Floats32, ArrayLike]
 
 
-class BaseEnv(Configured, GymnasiumEnv):
+class BaseEnv(Configured, Episode, GymnasiumEnv):
     """The Gymnasium interface on a simulator of one row."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -36,7 +35,7 @@ class BaseEnv(Configured, GymnasiumEnv):
             keywords = {**render_mode, **keywords}
             render_mode = keywords.pop("render_mode", None)
         settings = self._configure(cast("str | None", render_mode), keywords)
-        self.observation_space, self.action_space = self._simulator.spaces(settings)
+        self.observation_space, self.action_space = spaces_of(settings)
         self._steps_left: int | None = None
         self._n_steps = 0  # in all episodes
 
@@ -44,7 +43,9 @@ class BaseEnv(Configured, GymnasiumEnv):
         self, *, seed: int | None = None, options: Mapping[str, object] | Start | None = None
     ) -> tuple[Floats32, Info]:
         simulator = self._next_simulator
-        self._start = self._draw_start(seed, options)
+        given = read_options(simulator.settings, options)
+        super().reset(seed=seed)
+        self._start = draw_start(given, simulator.settings, simulator.task.geometry, self.np_random)
         simulator.prepare_reset({0: self._start})
         self._truncates = simulator.settings.is_scored_by_mean
         self._simulator, self._steps_left = simulator, 0  # a user's objective may raise below
@@ -54,17 +55,12 @@ class BaseEnv(Configured, GymnasiumEnv):
             self.render()
         return observation, simulator.info(0)
 
-    def _draw_start(self, seed: int | None, options: Mapping[str, object] | Start | None) -> Start:
-        given = read_options(self.settings, options)
-        super().reset(seed=seed)
-        return draw_start(given, self.settings, self._next_simulator.task.geometry, self.np_random)
-
     def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, Info]:  # type: ignore[override]
         simulator = self._simulator
         steps_left = self._steps_left
         if not steps_left:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
-        simulator.actions[0] = action = self._checked(action)
+        simulator.actions[0] = action = simulator.action_format.checked("action", action)
         simulator.recent_actions.append(action)
         self._n_steps += 1
         user_reward = simulator.user_reward
@@ -82,39 +78,16 @@ class BaseEnv(Configured, GymnasiumEnv):
         over = steps_left == 1
         return observation, reward, over and not self._truncates, over and self._truncates, info
 
-    @property
-    def users(self) -> Floats:
-        """(N, 2) where the users truly stand now, in metres from the room's centre."""
-        users: Floats = self._simulator.state.drop.users[0].copy()
-        return users
-
-    def knowledge(self) -> BaseKnowledge:
-        """What the controller knows of the running episode, and its means to score ideas."""
-        return self._started().knowledge()
-
-    def decoding_order(self) -> list[Ints]:
-        """Each waveguide's users, from the first decoded to the last."""
-        return [order for order, _ in self._started().clusters(0)]
-
-    def render(self) -> Frame:
-        return self._viewer.render(self._started().scene(0))
-
     def close(self) -> None:
         self._viewer.close()
 
     def _trace(self) -> Trace | None:
         return None if self._steps_left is None else self._simulator.trace()
 
-    def _require_start(self) -> None:
+    def _started(self) -> Simulator:
         if self._steps_left is None:
             raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
-
-    def _started(self) -> Simulator:
-        self._require_start()
         return self._simulator
-
-    def _checked(self, action: ArrayLike) -> int | Floats:
-        raise NotImplementedError
 
 
 class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
@@ -177,34 +150,15 @@ class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
 
     actions: Actions = fixed()
     settings_type = Settings
-    simulator_type = TogglingSimulator
-    _simulator: TogglingSimulator
-
-    def _add_attributes(self, settings: Settings) -> None:
-        self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
-        self._n_actions = settings.n_actions
-        self._whole_actions = self._simulator.whole_actions
 
     @IfMasked
     def action_masks(self) -> Bools:
         """(A,) True for each action that may be taken now."""
-        self._require_start()
-        return cast(Bools, self._simulator.state.known.history.mask[0].copy())
+        return cast(Bools, cast(State, self._started().state).known.history.mask[0].copy())
 
     def knowledge(self) -> Knowledge:
         """What the controller knows of the running episode, and its means to score ideas."""
         return cast(Knowledge, super().knowledge())
-
-    def _checked(self, action: Any) -> int | Floats:
-        if self._whole_actions:
-            return self._whole_actions.checked("action", action)
-        try:
-            number = operator.index(action)
-        except TypeError:
-            number = -1
-        if 0 <= number < self._n_actions and action is not True and action is not False:
-            return number
-        return checks.count("action", action, 0, self._n_actions - 1)
 
 
 class PinchingAntennaMobileEnv(PinchingAntennaEnv, GymnasiumEnv):
@@ -257,11 +211,7 @@ class PinchingAntennaSlidingEnv(BaseEnv, GymnasiumEnv):
     """
 
     settings_type = SlidingSettings
-    simulator_type = SlidingSimulator
 
     def knowledge(self) -> SlidingKnowledge:
         """What the controller knows of the running episode, and its means to score ideas."""
         return cast(SlidingKnowledge, super().knowledge())
-
-    def _checked(self, action: ArrayLike) -> Floats:
-        return _checked_targets("action", action, self.action_space.shape)

@@ -1,23 +1,90 @@
-"""The parts of a flat observation, by name."""
+"""The spaces of an environment, and the named parts of its flat observation."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium
 import numpy as np
 
 from pinch_env.arrays import Floats32
-from pinch_env.compiled.jit import Callback
+from pinch_env.envs.actions import action_format
 from pinch_env.settings.settings import Settings
 from pinch_env.simulation.features import FEATURES
-from pinch_env.simulation.observations import (
-    BOUND,
-    observe_sliding_channel,
-    observe_sliding_relative,
-)
+from pinch_env.simulation.observations import BOUND
 
 Layout = dict[str, tuple[int, ...]]  # the parts with their shapes, in order
+LOOKAHEAD_FEATURES: tuple[str, ...] = FEATURES
+
+
+def spaces_of(settings: Settings) -> tuple[gymnasium.Space[Floats32], gymnasium.Space[Any]]:
+    """Return the observation space and the action space of one environment."""
+    return box_of(size_of(layout_of(settings))), action_format(settings).space()
+
+
+def layout_of(settings: Settings) -> Layout:
+    """Return the parts of the observation. `simulation/observations.py` writes them in this order."""
+    if settings.observation == "lookahead":
+        return {"rows": (settings.n_actions, len(FEATURES))}
+    sizes = n_users, n_waveguides, n_antennas = (
+        settings.n_users,
+        settings.n_waveguides,
+        settings.n_antennas,
+    )
+    more = context_layout(settings)
+    if settings.slides:
+        layout = relative_layout if settings.observation == "relative" else sliding_layout
+        return layout(*sizes, more)
+    if settings.observation == "relative":
+        toggled = {"assignment": (n_users, n_waveguides), "active": (n_waveguides, n_antennas)}
+        return relative_layout(*sizes, toggled | more)
+    if settings.n_bystanders:
+        more = {"bystander_links": (n_waveguides, n_antennas, settings.n_bystanders, 2)} | more
+    return channel_layout(*sizes, more)
+
+
+def constants_of(settings: Settings) -> dict[int, float]:
+    """Return the entries that every observation has, by their place from the end."""
+    if settings.observation == "lookahead":
+        return {FEATURES.index("valid") - len(FEATURES): 1}  # holding is always valid
+    return {-3: 1 / settings.n_users, -2: 1 / settings.n_waveguides, -1: 1 / settings.n_antennas}
+
+
+def channel_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    """The parts of the `channel` observation with their shapes, in order."""
+    return {
+        "links": (n_waveguides, n_antennas, n_users, 2),
+        "channel": (n_waveguides, n_users, 2),
+        "users": (n_users, 2),
+        "assignment": (n_users, n_waveguides),
+        "active": (n_waveguides, n_antennas),
+        **more,
+        **ending_layout(n_users),
+    }
+
+
+def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    return {
+        "users": (n_users, 2),
+        "velocities": (n_users, 2),
+        "positions": (n_waveguides, n_antennas),
+        "channel": (n_waveguides, n_users, 2),
+        **more,
+        **ending_layout(n_users),
+    }
+
+
+def relative_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    pairs = n_waveguides, n_antennas, n_users
+    return {
+        "users": (n_users, 2),
+        "velocities": (n_users, 2),
+        "positions": (n_waveguides, n_antennas),
+        "offsets": pairs,
+        "near_offsets": pairs,
+        "levels": pairs,
+        **more,
+        **ending_layout(n_users),
+    }
 
 
 def context_layout(settings: Settings) -> Layout:
@@ -59,74 +126,3 @@ def split_observation(observation: Any, layout: Layout) -> dict[str, Any]:
         parts[name] = observation[..., start:stop].reshape((*observation.shape[:-1], *shape))
         start = stop
     return parts
-
-
-def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
-    return {
-        "users": (n_users, 2),
-        "velocities": (n_users, 2),
-        "positions": (n_waveguides, n_antennas),
-        "channel": (n_waveguides, n_users, 2),
-        **more,
-        **ending_layout(n_users),
-    }
-
-
-def relative_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
-    pairs = n_waveguides, n_antennas, n_users
-    return {
-        "users": (n_users, 2),
-        "velocities": (n_users, 2),
-        "positions": (n_waveguides, n_antennas),
-        "offsets": pairs,
-        "near_offsets": pairs,
-        "levels": pairs,
-        **more,
-        **ending_layout(n_users),
-    }
-
-
-def channel_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
-    """The parts of the `channel` observation with their shapes, in order."""
-    return {
-        "links": (n_waveguides, n_antennas, n_users, 2),
-        "channel": (n_waveguides, n_users, 2),
-        "users": (n_users, 2),
-        "assignment": (n_users, n_waveguides),
-        "active": (n_waveguides, n_antennas),
-        **more,
-        **ending_layout(n_users),
-    }
-
-
-LOOKAHEAD_FEATURES: tuple[str, ...] = FEATURES
-
-
-def toggling_layout_of(settings: Settings) -> Layout:
-    if settings.observation == "lookahead":
-        return {"rows": (settings.n_actions, len(FEATURES))}
-    antennas = settings.n_waveguides, settings.n_antennas
-    more = context_layout(settings)
-    if settings.observation == "relative":
-        own = {"assignment": (settings.n_users, settings.n_waveguides), "active": antennas}
-        return relative_layout(settings.n_users, *antennas, own | more)
-    if settings.n_bystanders:
-        more = {"bystander_links": (*antennas, settings.n_bystanders, 2)} | more
-    return channel_layout(settings.n_users, *antennas, more)
-
-
-def sliding_layout_of(settings: Settings) -> Layout:
-    layout = SLIDING_OBSERVATIONS[settings.observation].layout
-    more = context_layout(settings)
-    return layout(settings.n_users, settings.n_waveguides, settings.n_antennas, more)
-
-
-class Observation(NamedTuple):
-    observe: Callback
-    layout: Callable[[int, int, int, Layout], Layout]
-
-
-SLIDING_OBSERVATIONS = {
-    "channel": Observation(observe_sliding_channel, sliding_layout),
-    "relative": Observation(observe_sliding_relative, relative_layout),
-}

@@ -1,7 +1,7 @@
 """One row of a batch, as `call` and `get_attr` see it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -11,43 +11,35 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
-from pinch_env.arrays import Bools, Floats, Floats32, Ints
+from pinch_env.arrays import Bools, Floats, Floats32
 from pinch_env.envs.actions import Actions
-from pinch_env.envs.base import Configured, IfMasked, fixed
-from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.envs.base import Configured, Episode, IfMasked, fixed
 from pinch_env.envs.memory import MAX_ENVS
 from pinch_env.envs.options import OPTION_DIMENSIONS, Start, read_options
 from pinch_env.envs.reset import draw_start
 from pinch_env.envs.simulator import Columns, Simulator, Trace, available_cores
-from pinch_env.envs.simulators import SlidingSimulator, TogglingSimulator
-from pinch_env.rendering.viewer import RENDER_FPS, Frame, Viewer
+from pinch_env.envs.spaces import spaces_of
+from pinch_env.rendering.viewer import RENDER_FPS
 from pinch_env.settings.keywords import KEYWORDS
 from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings
-from pinch_env.simulation.step import OBSERVE, SKIP
+from pinch_env.simulation.state import State
+from pinch_env.simulation.step import Command
 
 SHARED = ("settings", "render_mode", *KEYWORDS)
 READ_FROM_BATCH = (*SHARED, "actions", "unflatten", "spec", "metadata", "max_episode_steps")
 
 
-class Batch(Protocol):
-    _simulator: Simulator
-    _viewer: Viewer
-
-    def _generator(self, row: int) -> tuple[np.random.Generator, int]: ...
-    def _require_start(self) -> None: ...
-
-
-class BatchRow:
+class BatchRow(Episode):
     """Has the public attributes of a single environment, except for stepping and resetting."""
 
-    def __init__(self, batch: Batch, index: int) -> None:
+    def __init__(self, batch: "BaseVectorEnv", index: int) -> None:
         self._batch = batch
-        self._index = index
+        self._row = index
 
     def __getattr__(self, name: str) -> Any:
         if name in ("action_space", "observation_space"):
             return getattr(self._batch, f"single_{name}")
-        if name in READ_FROM_BATCH:
+        if name in (*READ_FROM_BATCH, "_simulator", "_viewer", "_started"):
             return getattr(self._batch, name)
         raise AttributeError(f"a row of the batch has no attribute {name!r}")
 
@@ -63,37 +55,20 @@ class BatchRow:
 
     @property
     def np_random(self) -> np.random.Generator:
-        return self._batch._generator(self._index)[0]
+        return self._batch._generator(self._row)[0]
 
     @property
     def np_random_seed(self) -> int:
-        return self._batch._generator(self._index)[1]
-
-    @property
-    def users(self) -> Floats:
-        return np.array(self._batch._simulator.state.drop.users[self._index])
+        return self._batch._generator(self._row)[1]
 
     @property
     def action_masks(self) -> Callable[[], Bools]:
         # A sliding batch lacks it, and so does its row.
         masks = getattr(self._batch, "action_masks")  # noqa: B009
-        return lambda: masks()[self._index]
-
-    def knowledge(self) -> BaseKnowledge:
-        return self._started().knowledge().of_row(self._index)
+        return lambda: masks()[self._row]
 
     def close(self) -> None:
         """The batch holds all that there is to close."""
-
-    def decoding_order(self) -> list[Ints]:
-        return [order for order, _ in self._started().clusters(self._index)]
-
-    def render(self) -> Frame:
-        return self._batch._viewer.render(self._started().scene(self._index))
-
-    def _started(self) -> Simulator:
-        self._batch._require_start()
-        return self._batch._simulator
 
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
@@ -132,18 +107,18 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.max_episode_steps = max_episode_steps
         self._n_threads = checks.count("num_threads", num_threads, 1, 1024)
-        self._started = False
+        self._is_running = False
         settings = self._configure(render_mode, keywords)
-        self.single_observation_space, self.single_action_space = self._simulator.spaces(settings)
+        self.single_observation_space, self.single_action_space = spaces_of(settings)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # with their seeds
         self._over = np.zeros(self.num_envs, np.bool_)
 
     def _new_simulator(self, settings: Settings) -> Simulator:
-        if self._started and np.ptp(self._simulator.steps):
+        if self._is_running and np.ptp(self._simulator.steps):
             raise ValueError("the rows share their settings, but are out of step; reset them all")
-        return self.simulator_type(settings, self.num_envs, self._n_threads)
+        return Simulator(settings, self.num_envs, self._n_threads)
 
     @property
     def max_episode_steps(self) -> int | None:
@@ -185,18 +160,18 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         fresh = [row for row in rows if seeds[row] is not None]
         self._generators |= {row: seeding.np_random(seeds[row]) for row in fresh}
         self._prepare_rows({row: starts[row] for row in rows})
-        self._simulator.state.command[~chosen] = OBSERVE
+        self._simulator.state.command[~chosen] = Command.OBSERVE
         observations = self._advance()
         self._over = self._over & ~chosen
         return observations, self._infos(chosen)
 
     def step(self, actions: ArrayLike) -> BatchStep:
-        self._require_start()
+        self._started()
         if self.autoreset_mode == AutoresetMode.DISABLED and self._over.any():
             raise gymnasium.error.ResetNeeded(
                 f"the episode in row {self._over.argmax()} is over; reset it with 'reset_mask'"
             )
-        checked = self._simulator.checked_actions(actions)
+        checked = self._simulator.action_format.checked("actions", actions, (self.num_envs,))
         self._restart_finished()
         simulator = self._simulator
         user_reward = simulator.user_reward
@@ -222,7 +197,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         if self.autoreset_mode == AutoresetMode.SAME_STEP and over.any():
             final = self._final_infos(observations, over)
             self._restart_finished()
-            self._simulator.state.command[~over] = SKIP
+            self._simulator.state.command[~over] = Command.OBSERVE
             self._advance(observations)
             self._over = np.zeros_like(over)
         return observations, rewards, terminated, truncated, self._infos(np.ones_like(over)) | final
@@ -265,29 +240,30 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         return True
 
     def _advance(self, observations: Floats32 | None = None) -> Floats32:
-        self._started = False  # if a user's objective raises, the step is only half done
+        self._is_running = False  # if a user's objective raises, the step is only half done
         observations = self._simulator.advance(observations)
-        self._started = True
+        self._is_running = True
         return observations
 
     def _trace(self) -> Trace | None:
-        return self._simulator.trace() if self._started else None
+        return self._simulator.trace() if self._is_running else None
 
     def _generator(self, row: int) -> tuple[np.random.Generator, int]:
         if row not in self._generators:
             self._generators[row] = seeding.np_random()
         return self._generators[row]
 
-    def _require_start(self) -> None:
-        if not self._started:
+    def _started(self) -> Simulator:
+        if not self._is_running:
             raise gymnasium.error.ResetNeeded("no episode has started; call reset() on all rows")
+        return self._simulator
 
     def _chosen_rows(self, reset_mask: object) -> Bools:
         if reset_mask is None:
             return np.ones(self.num_envs, np.bool_)
         chosen = checks.array("reset_mask", reset_mask, (self.num_envs,), np.bool_)
         if not chosen.all():
-            self._require_start()
+            self._started()
         return chosen
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
@@ -364,17 +340,11 @@ class PinchingAntennaVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
 
     actions: Actions = fixed()
     settings_type = Settings
-    simulator_type = TogglingSimulator
-    _simulator: TogglingSimulator
-
-    def _add_attributes(self, settings: Settings) -> None:
-        self.actions = Actions(settings.n_users, settings.n_waveguides, settings.n_antennas)
 
     @IfMasked
     def action_masks(self) -> Bools:
         """(num_envs, A) True for each action that may be taken now."""
-        self._require_start()
-        return self._simulator.state.known.history.mask.copy()
+        return cast(State, self._started().state).known.history.mask.copy()
 
 
 class PinchingAntennaMobileVectorEnv(PinchingAntennaVectorEnv, GymnasiumVectorEnv):
@@ -387,4 +357,3 @@ class PinchingAntennaSlidingVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
     """Many `PinchingAntennaSlidingEnv`s, with the arguments of `PinchingAntennaVectorEnv`."""
 
     settings_type = SlidingSettings
-    simulator_type = SlidingSimulator

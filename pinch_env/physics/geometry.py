@@ -29,9 +29,7 @@ class Geometry(Record):
     k_factor: float = constant(float)  # Rician, or negative without such fading
     blockage: float = constant(float)  # per metre
     obstacles: Floats = array(float, "obstacles 7")  # see `obstacles`
-    obstacle_factor: Callback | None = callback_field(
-        "Geometry, int, float, float, float -> float"
-    )  # if there are any
+    obstacle_factor: Callback = callback_field("Geometry, int, float, float, float -> float")
 
 
 class Receivers(Record):

@@ -12,7 +12,7 @@ from pinch_env.checks import readable
 from pinch_env.physics.channel import received_power
 from pinch_env.physics.obstacles import Obstacle, are_inside
 from pinch_env.physics.placement import on_the_floor
-from pinch_env.scoring.outcome import Info, metric_in
+from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.user_functions import name_of
 from pinch_env.scoring.user_roles import user_channel
 from pinch_env.settings.geometry import antenna_places, links_at
@@ -85,7 +85,7 @@ class Scene:
     def title(self) -> str:
         objective = self.settings.objective_entry
         score = f"{objective.label} {readable(self.info['score'])} {objective.unit}".strip()
-        if not self.settings.scheme_entry.is_papers:
+        if self.settings.scheme != "noma":
             score = f"{name_of(self.settings.scheme)}: {score}"
         for name in self.settings.scheme_entry.metrics[:MOST_METRICS_IN_TITLE]:
             score += f"   {name} {readable(metric_in(self.info, name))}"

@@ -19,8 +19,8 @@ SOLVER_ROWS = 12
 class UserCall(Record):
     """A user's function: see `own_functions`."""
 
-    compiled: Callback | None = callback_field("Candidate, Floats -> float")
-    in_python: Callback | None = callback_field("Candidate, int, float -> None")
+    compiled: Callback = callback_field("Candidate, Floats -> float")
+    in_python: Callback = callback_field("Candidate, int, float -> None")
     function: Any = constant(int)  # an `OwnFunction`, which kernels see as a number
     numbers: Floats = array(float, "numbers")  # its numeric parameters
     is_trusted: Variable = array(bool)  # until the compiled code first differs from Python
@@ -33,43 +33,26 @@ NO_USER_CALL = UserCall.zeros({"numbers": 0}, compiled=None, in_python=None, fun
 
 
 class Rules(Record):
-    """How a configuration is served and scored."""
+    """How a configuration is served and scored. A callback that is not needed is None."""
 
-    min_rate: float = constant(float)
+    min_rate: float = constant(float)  # bit/s/Hz
     target_sinr: float = constant(float)  # γ = 2^min_rate − 1
     budget: int = constant(int)  # the most that `power` may add up to
     budget_w: float = constant(float)  # the watts in one unit of `power`
     forgetting: float = constant(float)  # the share by which a step moves a mean rate
-    first_score: float = constant(float)  # of a reset, unless it is 0 and the objective scores that
+    first_score: float = constant(float)  # the score of a reset, or 0 to ask the objective
     is_weighted: bool = constant(bool)  # whether the state begins with the scheme's weights
-    order_by_channel: bool = constant(bool)
-    outage_takes_waveguide: bool = constant(bool)
-    silences_idle: bool = constant(bool)  # whether a waveguide that nobody joins is silent
-    load_context: Callback | None = callback_field(
-        "Candidate, Rules, Context -> None"
-    )  # unless that is empty
-    store_state: Callback | None = callback_field(
-        "Candidate, Rules, Context, Outcome, int -> None"
-    )  # a state
-    combine: Callback | None = callback_field(
-        "Candidate, Rules -> None"
-    )  # unless links are simply summed
-    join: Callback | None = callback_field(
-        "Candidate, Rules -> None"
-    )  # unless users' waveguides are chosen
-    serve: Callback = callback_field("Candidate, Rules -> None")  # the scheme with its power rule
-    split: Callback | None = callback_field(
-        "Candidate, Rules, int -> None"
-    )  # its solver for one waveguide
-    split_pool: Callback | None = callback_field(
-        "Candidate, Rules -> None"
-    )  # or for a pooled budget
-    objective: Callback = callback_field(
-        "Candidate, Rules -> float"
-    )  # of a served candidate: see `objectives`
-    score: Callback = callback_field(
-        "Candidate, Rules -> float"
-    )  # `serve` and then `objective`, or a shortcut
+    order_by_channel: bool = constant(bool)  # NOMA's decoding order
+    # If so, one that nobody joins is silent, and one with a user in outage adds nothing to the score.
+    has_waveguide_budgets: bool = constant(bool)
+    load_context: Callback = callback_field("Candidate, Rules, Context -> None")
+    combine: Callback = callback_field("Candidate, Rules -> None")  # a user-defined channel
+    join: Callback = callback_field("Candidate, Rules -> None")  # assigns users to waveguides
+    serve: Callback = callback_field("Candidate, Rules -> None")  # the scheme and its power rule
+    split: Callback = callback_field("Candidate, Rules, int -> None")  # of one waveguide's power
+    split_pool: Callback = callback_field("Candidate, Rules -> None")  # of a pooled budget
+    objective: Callback = callback_field("Candidate, Rules -> float")  # from the rates to a score
+    score: Callback = callback_field("Candidate, Rules -> float")  # `serve` and `objective` in one
     user_channel: UserCall = constant(UserCall)
     user_scheme: UserCall = constant(UserCall)
     user_objective: UserCall = constant(UserCall)
@@ -211,6 +194,6 @@ def summarise_rates(candidate: Candidate, rules: Rules) -> None:
         candidate.all_served &= served
         if served:
             candidate.qos_sum_rate += total
-        elif not rules.outage_takes_waveguide:
+        elif not rules.has_waveguide_budgets:
             for n in order[:size]:
                 candidate.qos_sum_rate += 0.0 if in_outage(rates[n], rules.min_rate) else rates[n]

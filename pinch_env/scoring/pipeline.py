@@ -6,12 +6,36 @@ step ends in `hear` and `conclude`, and a configuration that is only considered 
 
 import numpy as np
 
-from pinch_env.arrays import Floats, Stream
+from pinch_env.arrays import Bools, Floats, Ints, Stream, Variable
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.compiled.records import Record, array
 from pinch_env.scoring.candidate import Candidate, Rules, all_antennas_off, in_outage
-from pinch_env.scoring.outcome import Outcome
+
+SCORE_REWARD, DELTA_REWARD, BEST_GAIN_REWARD = range(3)
+REWARDS = {
+    "sum_rate": SCORE_REWARD,
+    "score": SCORE_REWARD,
+    "delta": DELTA_REWARD,
+    "best_gain": BEST_GAIN_REWARD,
+}
+
+
+class Outcome(Record):
+    assignment: Ints = array(np.int64, "N")
+    n_members: Ints = array(np.int64, "K")
+    radiating: Bools = array(bool, "K")
+    power: Floats = array(float, "N")
+    rates: Floats = array(float, "N")
+    outage: Bools = array(bool, "N")
+    spent: Floats = array(float, "K")  # the share of its budget that each waveguide uses
+    metrics: Floats = array(float, "Q")  # of a user's scheme
+    sum_rate: Variable = array(float)
+    qos_sum_rate: Variable = array(float)
+    best_qos_sum_rate: Variable = array(float)
+    score: Variable = array(float)
+    best_score: Variable = array(float)
+    reward: Variable = array(float)
 
 
 class Context(Record):
@@ -55,23 +79,41 @@ def apply_channel(candidate: Candidate, rules: Rules, context: Context) -> None:
 
 @inline_kernel
 def score_candidate(candidate: Candidate, rules: Rules) -> float:
-    """The score of a briefed candidate, for the lookahead, a search or `knowledge().score`."""
+    """Score a configuration that is only tried out, by the lookahead, a search or a user.
+
+    Its context must be loaded. A shortcut may leave its rates and power unset.
+    """
     if rules.combine:
         call(rules.combine, candidate, rules)
-    _join(candidate, rules)
+    if rules.join:
+        call(rules.join, candidate, rules)
     return call(rules.score, candidate, rules)
 
 
 @inline_kernel
-def serve_and_store(
-    candidate: Candidate, rules: Rules, context: Context, outcome: Outcome, steps: int
-) -> None:
-    """Serve a briefed candidate for real. Write the outcome, and what the next step remembers."""
-    _join(candidate, rules)
+def serve_and_store(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
+    """Compute this step's power, rates and score, and store them.
+
+    Args:
+        candidate: The step's configuration, with its channels and its context.
+        rules: The scheme, the power rule and the objective.
+        outcome: Where the results go.
+    """
+    if rules.join:
+        call(rules.join, candidate, rules)
     outcome.score = serve_and_score(candidate, rules)
-    _record(candidate, rules, outcome)
-    if rules.store_state:
-        call(rules.store_state, candidate, rules, context, outcome, steps)
+    outcome.sum_rate = candidate.sum_rate
+    outcome.qos_sum_rate = candidate.qos_sum_rate
+    copy_into(candidate.assignment, outcome.assignment)
+    copy_into(candidate.n_members, outcome.n_members)
+    copy_into(candidate.power, outcome.power)
+    copy_into(candidate.rates, outcome.rates)
+    copy_into(candidate.spent, outcome.spent)
+    copy_into(candidate.metrics, outcome.metrics)
+    for k in range(len(outcome.radiating)):
+        outcome.radiating[k] = candidate.n_active[k] > 0
+    for n in range(len(outcome.rates)):
+        outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
 
 
 @inline_kernel
@@ -87,39 +129,6 @@ def serve_and_score(candidate: Candidate, rules: Rules) -> float:
 def score_by_serving(candidate: Candidate, rules: Rules) -> float:
     """Any objective under any power rule."""
     return serve_and_score(candidate, rules)
-
-
-@inline_kernel
-def _join(candidate: Candidate, rules: Rules) -> None:
-    if rules.join:
-        call(rules.join, candidate, rules)
-
-
-@inline_kernel
-def _record(candidate: Candidate, rules: Rules, outcome: Outcome) -> None:
-    copy_into(candidate.assignment, outcome.assignment)
-    copy_into(candidate.n_members, outcome.n_members)
-    copy_into(candidate.power, outcome.power)
-    copy_into(candidate.rates, outcome.rates)
-    copy_into(candidate.spent, outcome.spent)
-    copy_into(candidate.metrics, outcome.metrics)
-    for k in range(len(outcome.radiating)):
-        outcome.radiating[k] = candidate.n_active[k] > 0
-    for n in range(len(outcome.rates)):
-        outcome.outage[n] = in_outage(outcome.rates[n], rules.min_rate)
-    outcome.sum_rate = candidate.sum_rate
-    outcome.qos_sum_rate = candidate.qos_sum_rate
-
-
-@callback
-def store_state(
-    candidate: Candidate, rules: Rules, context: Context, outcome: Outcome, steps: int
-) -> None:
-    """A reset moves nothing."""
-    if steps > 0:
-        copy_into(candidate.next_state, context.state)
-    elif rules.first_score:
-        outcome.score = rules.first_score
 
 
 @inline_kernel
@@ -145,7 +154,7 @@ def assign_strongest(candidate: Candidate) -> bool:
 def join_strongest(candidate: Candidate, rules: Rules) -> None:
     """Each user joins the lit waveguide that it hears best."""
     all_have_users = assign_strongest(candidate)
-    silences = rules.silences_idle and not all_have_users
+    silences = rules.has_waveguide_budgets and not all_have_users
     for k in range(len(candidate.n_active)):
         if silences and not _has_users(candidate, k):
             candidate.n_active[k] = 0

@@ -189,13 +189,10 @@ def user_scheme_entry(given: object) -> SchemeEntry:
     """Return what a function, a `Scheme` or the `module:name` of either declares."""
     found = import_function("scheme", given)
     scheme = found if isinstance(found, Scheme) else Scheme(found)
-    budget = BUDGETS[scheme.budget]
     return SchemeEntry(
         "A user-defined function.",
-        {NO_CHOICE: PowerRule(serve_by_function)},
-        budget,
-        outage_takes_waveguide=budget.is_shared_by_waveguide,
-        reads_weights=scheme is found,
+        {NO_CHOICE: PowerRule(serve_by_function, reads_weights=scheme is found)},
+        BUDGETS[scheme.budget],
         takes_view=scheme is found,
         n_controls=scheme.n_controls,
         n_draws=scheme.n_draws,

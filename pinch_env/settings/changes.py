@@ -96,7 +96,7 @@ def _check_power_can_be_saved(settings: Settings) -> None:
         or settings.power == "least"
     ):
         return
-    if settings.n_waveguides == 1 or not settings.scheme_entry.silences_idle:
+    if settings.n_waveguides == 1 or not settings.scheme_entry.budget.is_shared_by_waveguide:
         cause = _power_set_by(settings)
         raise ValueError(
             f"every state would score 0 dB under min_power, since {cause} always spends the whole "

@@ -15,8 +15,9 @@ from pinch_env.checks import HIGHEST_TARGET, MOST_USERS
 from pinch_env.physics.fading import Fading
 from pinch_env.physics.obstacles import Obstacle, checked_obstacles
 from pinch_env.physics.placement import PLACEMENTS, Placement
+from pinch_env.scoring.info import Info
 from pinch_env.scoring.objectives import OBJECTIVES
-from pinch_env.scoring.outcome import REWARDS, Info
+from pinch_env.scoring.pipeline import REWARDS
 from pinch_env.scoring.schemes import SCHEMES
 from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.scoring.user_roles import Channel, Objective, Scheme

@@ -328,8 +328,7 @@ class Settings(Keywords):
     @property
     def reads_weights(self) -> bool:
         """Whether the scheme reads the users' weights, under its power rule."""
-        entry = self.scheme_entry
-        return entry.reads_weights or entry.power_rules[self.power].reads_weights
+        return self.scheme_entry.power_rules[self.power].reads_weights
 
     @property
     def has_step_draws(self) -> bool:

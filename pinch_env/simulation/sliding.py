@@ -10,48 +10,63 @@ from pinch_env.physics.geometry import Bystanders, Geometry, Receivers
 from pinch_env.scoring.candidate import Candidate, join_receivers, place_receivers
 from pinch_env.scoring.pipeline import apply_channel, load_context, score_candidate
 from pinch_env.simulation.state import BaseWorkspace, SlidingKnown, SlidingState, SlidingTask
-from pinch_env.simulation.step import FOLLOW, START_USUAL, takes_action
 
 
 @callback
-def slide_antennas(
-    state: SlidingState, task: SlidingTask, work: BaseWorkspace, command: int
+def start_sliding(state: SlidingState, task: SlidingTask) -> None:
+    """Clear the controls. Unless positions were given, put the antennas at their default start."""
+    clear(state.known.context.controls)
+    if not state.has_given_start:
+        for k in range(len(state.known.positions)):
+            copy_into(task.geometry.antenna_x, state.known.positions[k])
+
+
+@callback
+def slide_antennas(state: SlidingState, task: SlidingTask) -> float:
+    """Move the antennas towards their targets. Return 1, since that may change anything."""
+    apply_targets(state.action, task, state.known.positions, state.known.context.controls)
+    return 1.0
+
+
+@callback
+def update_sliding_channels(
+    state: SlidingState, task: SlidingTask, work: BaseWorkspace, changed: float
 ) -> float:
+    """Compute the channels from where the antennas and users now are, and return 1."""
     known = state.known
-    if command != FOLLOW:
-        _move_antennas(state, task, command)
+    candidate = work.candidate
     for k in range(len(known.channel)):
         fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
-    copy_into(known.channel, work.candidate.channel)
-    complete_sliding_candidate(
-        work.candidate, task, state.drop, state.drop.bystanders, known.positions
-    )
+    copy_into(known.channel, candidate.channel)
+    complete_sliding_candidate(candidate, task, state.drop, state.drop.bystanders, known.positions)
     if task.rules.combine:
-        apply_channel(work.candidate, task.rules, known.context)
-        copy_into(work.candidate.channel, known.channel)
+        apply_channel(candidate, task.rules, known.context)
+        copy_into(candidate.channel, known.channel)
     return 1.0
 
 
 @inline_kernel
-def _move_antennas(state: SlidingState, task: SlidingTask, command: int) -> None:
-    known = state.known
-    geometry = task.geometry
-    half = geometry.segment / 2
-    controls = known.context.controls
-    n_targets = known.positions.size
-    targets = as_rows(state.action[:n_targets], len(geometry.antenna_x))
+def apply_targets(action: Floats, task: SlidingTask, positions: Floats, controls: Floats) -> None:
+    """Carry out one action.
+
+    Args:
+        action: (K·M + C,) numbers, which are clipped to ±1. This overwrites them.
+        task: The segments, the least gap and the antennas' reach in a step.
+        positions: (K, M) the antennas' x in metres, which this moves.
+        controls: (C,) where the action's last numbers go.
+    """
+    half = task.geometry.segment / 2
+    targets = as_rows(action[: positions.size], positions.shape[1])
     for c in range(len(controls)):
-        wish = state.action[n_targets + c] if takes_action(command) else 0.0
-        controls[c] = min(max(wish, -1.0), 1.0)
+        controls[c] = min(max(action[positions.size + c], -1.0), 1.0)
     for k in range(len(targets)):
-        if command == START_USUAL:
-            copy_into(geometry.antenna_x, known.positions[k])
-        elif takes_action(command):
-            for m in range(targets.shape[1]):
-                middle = geometry.feed_x[m] + half
-                targets[k, m] = middle + min(max(targets[k, m], -1.0), 1.0) * half
-            separate_targets(targets[k], task)
-            slide(known.positions[k], targets[k], task.max_move)
+        for m in range(targets.shape[1]):
+            middle = task.geometry.feed_x[m] + half
+            targets[k, m] = middle + min(max(targets[k, m], -1.0), 1.0) * half
+        separate_targets(targets[k], task)
+        # The median of three keeps every gap that both the positions and the targets have.
+        for m in range(targets.shape[1]):
+            positions[k, m] = position_after_move(positions[k, m], targets[k, m], task.max_move)
 
 
 @inline_kernel
@@ -86,13 +101,6 @@ def in_segment(geometry: Geometry, m: int, x: float) -> float:
 def position_after_move(x: float, target: float, max_move: float) -> float:
     """Where an antenna at x gets, on its way to a target."""
     return min(max(target, x - max_move), x + max_move)
-
-
-@inline_kernel
-def slide(positions: Floats, targets: Floats, max_move: float) -> None:
-    """If both are possible, so is the result: the median of three keeps every gap."""
-    for m in range(len(positions)):
-        positions[m] = position_after_move(positions[m], targets[m], max_move)
 
 
 @inline_kernel

@@ -1,6 +1,7 @@
-"""The records that every control extends. In a batch, a state's arrays have a leading axis.
+"""The records that a step reads and writes. In a batch, a state's arrays have a leading axis of rows.
 
-A control's own fields come after these, so a stage that takes `BaseKnown` or `BaseTask` serves all.
+Each action mode extends the `Base` records. Its own fields come last, so a callback that takes
+`BaseKnown` or `BaseTask` serves them all. `Settings.sizes` gives the lengths of the axes.
 """
 
 import numpy as np
@@ -11,14 +12,15 @@ from pinch_env.compiled.lanes import FLOATS
 from pinch_env.compiled.records import Record, array, callback_field, constant
 from pinch_env.physics.geometry import Bystanders, Drop, Geometry, Receivers
 from pinch_env.scoring.candidate import Candidate, Rules
-from pinch_env.scoring.outcome import Outcome
-from pinch_env.scoring.pipeline import Context
+from pinch_env.scoring.pipeline import Context, Outcome
+
+NOBODY = -1  # in place of a user's number
 
 
 class BaseKnown(Record):
     """All that the controller knows. Observations and policies get this, and never the state."""
 
-    users: Floats = array(float, "N 2")  # as believed
+    users: Floats = array(float, "N 2")  # metres, as believed
     velocities: Floats = array(float, "N 2")  # their change over the last step, in m/s
     bystanders: Bystanders = constant(Bystanders)  # as believed
     context: Context = constant(Context)
@@ -27,19 +29,22 @@ class BaseKnown(Record):
 
 
 class Snapshot(Record):
-    """The room in which the last step was served. Without slots, it shares the present's arrays."""
+    """The receivers as the last step served them. Without slots, these are the present arrays."""
 
     receivers: Receivers = constant(Receivers)
     bystanders: Bystanders = constant(Bystanders)
     believed_users: Floats = array(float, "N 2")
-    received: Floats = array(float, "slotted N")  # see `Candidate`; it is empty without slots
+    received: Floats = array(float, "slotted N")  # as in `Candidate`, and empty without slots
 
 
 class BaseState(Record):
-    command: Variable = array(np.int64)  # see `stepping`
-    action: Variable = array(np.int64)
+    """One episode: the truth, what is known of it, and what to do next."""
+
+    command: Variable = array(np.int64)  # a `Command`
+    action: Floats = array(float, "action")
+    has_given_start: Variable = array(bool)  # whether a reset option has set the antennas
+    has_new_links: Variable = array(bool)  # until the channels have followed them
     drop: Drop = constant(Drop)
-    known: BaseKnown = constant(BaseKnown)
     served: Snapshot = constant(Snapshot)
 
 
@@ -50,43 +55,28 @@ class BaseWorkspace(Record):
 
 
 class BaseTask(Record):
-    """What all rows of a batch share.
-
-    `change` turns the action into a configuration, and writes its channels into the candidate. It
-    returns 0 if they are those of the step before. `stepping` lists its commands.
-    """
+    """The constants and callbacks that all rows of a batch share. A needless callback is None."""
 
     geometry: Geometry = constant(Geometry)  # with the antennas at their start
-    rules: Rules = constant(Rules)  # of the step
-    candidate_rules: Rules = constant(Rules)  # of configurations that are only considered
+    rules: Rules = constant(Rules)  # for the step itself
+    candidate_rules: Rules = constant(Rules)  # for the lookahead and the searches
     max_steps: int = constant(int)
     step_s: float = constant(float)
-    reward: int = constant(int)  # see `outcome`
+    reward: int = constant(int)  # a value of `REWARDS`
+    slotted: bool = constant(bool)  # whether the links change after a step, and not before it
+    always_rescore: bool = constant(bool)  # whether the score may change without any action
     has_pilots: bool = constant(bool)
     has_mean_rates: bool = constant(bool)  # as the second half of the objective's state
-    walk: Callback | None = callback_field(
-        "Drop, Geometry, int -> None"
-    )  # if users do, or fading changes
-    move_users: Callback | None = callback_field(
-        "Drop, BaseKnown, BaseTask -> None"
-    )  # under that or pilots
-    draw: Callback | None = callback_field(
-        "Drop, BaseKnown, Candidate -> None"
-    )  # if a step has draws
-    store_snapshot: Callback | None = callback_field(
-        "Snapshot, Drop, BaseKnown, Candidate -> None"
-    )  # in slots
-    change: Callback = callback_field("BaseState, BaseTask, BaseWorkspace, int -> float")
-    observe: Callback = callback_field("BaseKnown, BaseTask, BaseWorkspace, Floats32 -> None")
-
-
-NOBODY = -1  # in place of a user
+    walk: Callback = callback_field("Drop, Geometry, int -> None")
+    move_users: Callback = callback_field("Drop, BaseKnown, BaseTask -> None")
+    draw: Callback = callback_field("Drop, BaseKnown, Candidate -> None")
+    store_snapshot: Callback = callback_field("Snapshot, Drop, BaseKnown, Candidate -> None")
 
 
 class Configuration(Record):
-    """Who is served where, with the channels that this gives. All that a search needs."""
+    """Who is served where and by which toggled antennas, with the channels that this gives."""
 
-    has_moves: bool = constant(bool)  # without them, the tail decides `assignment` and `n_members`
+    has_moves: bool = constant(bool)  # if not, scoring sets `assignment` and `n_members`
     links: Complexes = array(complex, "K M N")  # from one antenna to one user
     bystander_links: Complexes = array(complex, "K M B")
     nearest_antenna: Ints = array(np.int64, "N")
@@ -94,14 +84,12 @@ class Configuration(Record):
     active: Bools = array(bool, "K M")  # β
     n_members: Ints = array(np.int64, "K")  # N_k
     n_active: Ints = array(np.int64, "K")  # M_k
-    channel: Complexes = array(complex, "K N")  # h, the sum of the active links, or a user's
+    channel: Complexes = array(complex, "K N")  # h, the sum of the active links
     received: Floats = array(float, "K N")  # P_t |h|² / M_k
-    context: Context = constant(Context)  # the episode's
-    # For the views of users' functions.
-    fill_views: Callback | None = callback_field(
-        "Configuration, Candidate -> None"
-    )  # if there are any
-    antennas_m: Floats = array(float, "described M 3")
+    context: Context = constant(Context)
+    # The rest is only for the views of user-defined functions.
+    fill_views: Callback = callback_field("Configuration, Candidate -> None")
+    antennas_m: Floats = array(float, "viewed M 3")
     users: Floats = array(float, "N 2")
     bystanders: Floats = array(float, "B 2")
     draws: Floats = array(float, "combined M N")
@@ -109,64 +97,82 @@ class Configuration(Record):
 
 
 class History(Record):
-    invalid: Variable = array(bool)  # whether the last action was masked, or mended
+    """What the episode's moves and toggles have done, and which ones are allowed now."""
+
+    invalid: Variable = array(bool)  # whether the last action was masked, or had to be repaired
     mask: Bools = array(bool, "A")
-    touched_at: Ints = array(np.int64, "subjects")  # the step that last touched each
-    touches: Ints = array(np.int64, "subjects")
+    touched_at: Ints = array(np.int64, "subjects")  # the last step for each user and antenna
+    touches: Ints = array(np.int64, "subjects")  # and the number of such steps
 
 
 class Known(BaseKnown):
-    """Only places and links can differ from the truth. The rest is measured, or its own."""
+    """What is known where antennas are toggled. Only places and links can differ from the truth."""
 
     config: Configuration = constant(Configuration)
     measured: Bools = array(bool, "K M")  # under pilots, the antennas whose links were revealed
     history: History = constant(History)
     has_beam_gain: Variable = array(bool)  # whether the next two are of the present links
-    beam_gain: Floats = array(float, "K N")  # see `channel.measure_beam_gain`
+    beam_gain: Floats = array(float, "K N")  # see `measure_beam_gain`
     beam_phase: Complexes = array(complex, "K N")
     best_predicted: Variable = array(float)  # the episode's best score, as the lookahead scores
 
 
 class State(BaseState):
-    config: Configuration = constant(Configuration)
+    """One episode with toggled antennas."""
+
     known: Known = constant(Known)
-    whole_action: Floats = array(float, "whole")  # in place of `action`, or empty
-    was_active: Bools = array(bool, "K M")
+    config: Configuration = constant(Configuration)  # the true one
+    was_active: Bools = array(bool, "K M")  # at the last measurement
     measured_links: Complexes = array(complex, "believed M N")  # empty unless under pilots
 
 
 class Workspace(BaseWorkspace):
-    strongest: Ints = array(np.int64, "K")  # see `lookahead`
-    predicted: Floats = array(float, f"4 A+{FLOATS}")  # see `predictions`
-    toggled: Floats = array(float, f"N M+{FLOATS}")
+    """Working memory for the lookahead."""
+
+    strongest: Ints = array(np.int64, "K")  # each waveguide's member with the highest beam gain
+    predicted: Floats = array(float, f"4 A+{FLOATS}")  # see `predictions.py`
+    toggled: Floats = array(float, f"N M+{FLOATS}")  # what users receive after each toggle
     sorted_lanes: Floats = array(float, "N 4")
 
 
 class Task(BaseTask):
-    change: Callback = callback_field("State, Task, Workspace, int -> float")
-    learn: Callback | None = callback_field("State, Task -> None")  # unless all is known
+    """The task with the callbacks of toggled antennas."""
+
+    start_antennas: Callback = callback_field("State, Task -> None")
+    apply_action: Callback = callback_field("State, Task -> float")
+    update_channels: Callback = callback_field("State, Task, Workspace, float -> float")
     observe: Callback = callback_field("Known, Task, Workspace, Floats32 -> None")
-    predict: Callback | None = callback_field("Configuration, Bools, Workspace, Rules -> None")
+    learn: Callback = callback_field("State, Task -> None")  # from pilots
+    predict: Callback = callback_field("Configuration, Bools, Workspace, Rules -> None")
 
 
 class SlidingKnown(BaseKnown):
-    """Only places and `believed` can differ from the truth."""
+    """What is known where antennas slide. Only places and `believed` can differ from the truth."""
 
     believed: Receivers = constant(Receivers)  # whose `users` are this record's
-    positions: Floats = array(float, "K M")
+    positions: Floats = array(float, "K M")  # the antennas' x in metres
     channel: Complexes = array(complex, "K N")  # the sums of the links, as measured
 
 
 class SlidingState(BaseState):
-    action: Floats = array(float, "KM+C")
+    """One episode with antennas that slide."""
+
     known: SlidingKnown = constant(SlidingKnown)
 
 
 class SlidingTask(BaseTask):
-    change: Callback = callback_field("SlidingState, SlidingTask, BaseWorkspace, int -> float")
-    observe: Callback = callback_field("SlidingKnown, SlidingTask, BaseWorkspace, Floats32 -> None")
-    fill_views: Callback | None = callback_field(
-        "Receivers, Bystanders, Geometry, Candidate -> None"
+    """The task with the callbacks of antennas that slide."""
+
+    start_antennas: Callback = callback_field("SlidingState, SlidingTask -> None")
+    apply_action: Callback = callback_field("SlidingState, SlidingTask -> float")
+    update_channels: Callback = callback_field(
+        "SlidingState, SlidingTask, BaseWorkspace, float -> float"
     )
+    observe: Callback = callback_field("SlidingKnown, SlidingTask, BaseWorkspace, Floats32 -> None")
+    fill_views: Callback = callback_field("Receivers, Bystanders, Geometry, Candidate -> None")
     max_move: float = constant(float)  # metres in one step
-    spacing: float = constant(float)
+    spacing: float = constant(float)  # the least gap between two antennas, in metres
+
+
+AnyState = State | SlidingState
+AnyTask = Task | SlidingTask

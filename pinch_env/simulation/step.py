@@ -1,109 +1,157 @@
-"""One step, for any control: users move → action → configuration → the tail → reward.
+"""One step and one reset, for any action mode. A whole batch of them is one compiled call.
 
-In slots, the users move last, and the channels follow them for the next observation.
+`call(task.name, …)` runs the function that `envs/build.py` chose for that job. Those of an action
+mode are in `toggling.py` and `sliding.py`.
 """
+
+import enum
 
 from pinch_env.arrays import Floats32, Ints
 from pinch_env.compiled.intrinsics import copy_into, fetch_and_add
 from pinch_env.compiled.jit import call, callback, inline_kernel, kernel
 from pinch_env.compiled.records import row
 from pinch_env.physics.geometry import Drop, Receivers
-from pinch_env.physics.mobility import believe_positions, fill_uniform
+from pinch_env.physics.mobility import believe_positions, fill_uniform, has_new_links
 from pinch_env.scoring.candidate import Candidate
-from pinch_env.scoring.outcome import compute_reward
-from pinch_env.scoring.pipeline import load_context, serve_and_store
+from pinch_env.scoring.pipeline import (
+    BEST_GAIN_REWARD,
+    DELTA_REWARD,
+    Outcome,
+    load_context,
+    serve_and_store,
+)
 from pinch_env.simulation.state import (
+    AnyState,
+    AnyTask,
     BaseKnown,
-    BaseState,
     BaseTask,
     BaseWorkspace,
-    SlidingState,
-    SlidingTask,
     Snapshot,
-    State,
-    Task,
-    Workspace,
 )
 
-# What a step does with a row of its batch. It leaves STEP behind, which takes the row's action.
-STEP, START_USUAL, START_GIVEN, OBSERVE, SKIP = range(5)
-# In slots, a control gets STEP in two halves: take the action, and then follow the room's change.
-ACT, FOLLOW = range(5, 7)
 ROWS_PER_TURN = 16
 
 
-@inline_kernel
-def advance_rows(
-    batch: BaseState, task: BaseTask, work: BaseWorkspace, observations: Floats32, taken: Ints
-) -> None:
-    """Carry out each row's command.
+class Command(enum.IntEnum):
+    """What the next call does with a row of the batch."""
 
-    Threads share the batch through the counter `taken`, so a slow core holds nobody up.
+    STEP = 0
+    RESET = 1
+    OBSERVE = 2  # write its observation again, and change nothing
+
+
+@inline_kernel
+def step(state: AnyState, task: AnyTask, work: BaseWorkspace, observation: Floats32) -> None:
+    """Take `state.action`, serve the users, and observe the result.
+
+    Args:
+        state: One episode, which this advances. The rates and the reward go to its `known.outcome`.
+        task: The constants and callbacks.
+        work: This thread's working memory.
+        observation: The flat array to write the observation into.
     """
+    outcome = state.known.outcome
+    previous_score = outcome.score
+    state.known.steps += 1
+    if not task.slotted:
+        move_users(state, task)
+    changed = call(task.apply_action, state, task)
+    changed = call(task.update_channels, state, task, work, changed)
+    if changed or task.always_rescore:
+        compute_score(state, task, work)
+        copy_into(work.candidate.next_state, state.known.context.state)
+    compute_reward(outcome, previous_score, task.reward)
+    if task.slotted:
+        start_next_slot(state, task, work)
+    call(task.observe, state.known, task, work, observation)
+
+
+@inline_kernel
+def reset(state: AnyState, task: AnyTask, work: BaseWorkspace, observation: Floats32) -> None:
+    """Begin an episode in the drop that `envs/reset.py` drew. The arguments are those of `step`.
+
+    The users are served once, but the objective's state keeps its first value.
+    """
+    outcome = state.known.outcome
+    state.known.steps = 0
+    move_users(state, task)  # which at step 0 only chooses their first waypoints
+    call(task.start_antennas, state, task)
+    call(task.update_channels, state, task, work, 1.0)
+    compute_score(state, task, work)
+    if task.rules.first_score:
+        outcome.score = task.rules.first_score
+    outcome.best_score = outcome.score
+    outcome.best_qos_sum_rate = outcome.qos_sum_rate
+    outcome.reward = 0.0
+    if task.slotted:
+        call(task.store_snapshot, state.served, state.drop, state.known, work.candidate)
+    call(task.observe, state.known, task, work, observation)
+
+
+@inline_kernel
+def move_users(state: AnyState, task: AnyTask) -> None:
+    """Let the users walk and the fading change, and note whether the links must follow."""
+    if task.move_users:
+        call(task.move_users, state.drop, state.known, task)
+    state.has_new_links = has_new_links(task.geometry, state.known.steps)
+
+
+@inline_kernel
+def compute_score(state: AnyState, task: AnyTask, work: BaseWorkspace) -> None:
+    """Compute the power, the rates and the score from the candidate's channels, and store them."""
+    load_context(work.candidate, task.rules, state.known.context)
+    if task.draw:
+        call(task.draw, state.drop, state.known, work.candidate)
+    serve_and_store(work.candidate, task.rules, state.known.outcome)
+
+
+@inline_kernel
+def compute_reward(outcome: Outcome, previous_score: float, reward: int) -> None:
+    """Update the episode's best scores, and store this step's reward."""
+    best = outcome.best_score
+    outcome.best_score = max(best, outcome.score)
+    outcome.best_qos_sum_rate = max(outcome.best_qos_sum_rate, outcome.qos_sum_rate)
+    if reward == DELTA_REWARD:
+        outcome.reward = outcome.score - previous_score
+    elif reward == BEST_GAIN_REWARD:
+        outcome.reward = outcome.best_score - best
+    else:
+        outcome.reward = outcome.score
+
+
+@inline_kernel
+def start_next_slot(state: AnyState, task: AnyTask, work: BaseWorkspace) -> None:
+    """Keep the slot that was served, for pictures, and then move on to the next one's channels."""
+    call(task.store_snapshot, state.served, state.drop, state.known, work.candidate)
+    move_users(state, task)
+    call(task.update_channels, state, task, work, 0.0)
+
+
+@kernel
+def run_batch(
+    batch: AnyState, task: AnyTask, work: BaseWorkspace, observations: Floats32, taken: Ints
+) -> None:
+    """Carry out each row's command. Threads share the rows out by the counter `taken`."""
     first = fetch_and_add(taken, ROWS_PER_TURN)
     while first < len(observations):
         for i in range(first, min(first + ROWS_PER_TURN, len(observations))):
             state = row(batch, i)
             command = state.command
-            state.command = STEP
-            if command == SKIP:
-                continue
-            if command != OBSERVE:
-                _step(state, task, work, command)
-            call(task.observe, state.known, task, work, observations[i])
+            state.command = Command.STEP
+            if command == Command.STEP:
+                step(state, task, work, observations[i])
+            elif command == Command.RESET:
+                reset(state, task, work, observations[i])
+            else:
+                call(task.observe, state.known, task, work, observations[i])
         first = fetch_and_add(taken, ROWS_PER_TURN)
 
 
-@inline_kernel
-def _step(state: BaseState, task: BaseTask, work: BaseWorkspace, command: int) -> None:
-    known = state.known
-    previous_score = known.outcome.score
-    known.steps = known.steps + 1 if command == STEP else 0
-    is_slot = command == STEP and bool(task.store_snapshot)
-    if task.move_users and not is_slot:
-        call(task.move_users, state.drop, known, task)
-    is_new = call(task.change, state, task, work, ACT if is_slot else command)
-    if is_new or task.rules.store_state or task.draw:
-        load_context(work.candidate, task.rules, known.context)
-        if task.draw:
-            call(task.draw, state.drop, known, work.candidate)
-        serve_and_store(work.candidate, task.rules, known.context, known.outcome, known.steps)
-    compute_reward(known.outcome, previous_score, known.steps, task.reward)
-    if task.store_snapshot:
-        call(task.store_snapshot, state.served, state.drop, known, work.candidate)
-    if is_slot:
-        call(task.move_users, state.drop, known, task)
-        call(task.change, state, task, work, FOLLOW)
-
-
-@inline_kernel
-def takes_action(command: int) -> bool:
-    return command in (STEP, ACT)
-
-
-@inline_kernel
-def is_start(command: int) -> bool:
-    return command in (START_USUAL, START_GIVEN)
+# The callbacks that all action modes share. They are compiled only for the systems that need them.
 
 
 @callback
-def store_snapshot(served: Snapshot, drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
-    _keep(drop, served.receivers)
-    _keep(drop.bystanders, served.bystanders)
-    copy_into(known.users, served.believed_users)
-    copy_into(candidate.received, served.received)
-
-
-@inline_kernel
-def _keep(present: Receivers, kept: Receivers) -> None:
-    copy_into(present.users, kept.users)
-    copy_into(present.fading, kept.fading)
-    copy_into(present.clear_within, kept.clear_within)
-    copy_into(present.draws, kept.draws)
-
-
-@callback
-def move_users(drop: Drop, known: BaseKnown, task: BaseTask) -> None:
+def walk_and_locate(drop: Drop, known: BaseKnown, task: BaseTask) -> None:
     """With what the controller believes of them."""
     copy_into(known.users, known.velocities)
     if task.walk:
@@ -131,17 +179,17 @@ def draw_for_functions(drop: Drop, known: BaseKnown, candidate: Candidate) -> No
     fill_uniform(context.stream, context.objective_draws)
 
 
-@kernel
-def advance(batch: State, task: Task, work: Workspace, observations: Floats32, taken: Ints) -> None:
-    advance_rows(batch, task, work, observations, taken)
+@callback
+def store_snapshot(served: Snapshot, drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
+    _copy_receivers(drop, served.receivers)
+    _copy_receivers(drop.bystanders, served.bystanders)
+    copy_into(known.users, served.believed_users)
+    copy_into(candidate.received, served.received)
 
 
-@kernel
-def advance_sliding(
-    batch: SlidingState,
-    task: SlidingTask,
-    work: BaseWorkspace,
-    observations: Floats32,
-    taken: Ints,
-) -> None:
-    advance_rows(batch, task, work, observations, taken)
+@inline_kernel
+def _copy_receivers(present: Receivers, kept: Receivers) -> None:
+    copy_into(present.users, kept.users)
+    copy_into(present.fading, kept.fading)
+    copy_into(present.clear_within, kept.clear_within)
+    copy_into(present.draws, kept.draws)

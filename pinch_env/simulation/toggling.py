@@ -1,11 +1,10 @@
-"""The controls of the paper's antennas: an action → configuration → channels."""
+"""The step's callbacks for antennas that are toggled, one by one or all in one action."""
 
 from pinch_env.arrays import Floats
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.physics.channel import block_links, fill_links
 from pinch_env.physics.geometry import Geometry
-from pinch_env.physics.mobility import has_new_links
 from pinch_env.scoring.pipeline import apply_channel
 from pinch_env.simulation.configuration import (
     action_subject,
@@ -18,37 +17,56 @@ from pinch_env.simulation.configuration import (
     recompute_channels,
     start_nearest,
 )
-from pinch_env.simulation.state import NOBODY, Configuration, History, State, Task, Workspace
-from pinch_env.simulation.step import ACT, START_USUAL, is_start, takes_action
+from pinch_env.simulation.state import NOBODY, Configuration, State, Task, Workspace
 
 
 @callback
-def move_or_toggle(state: State, task: Task, work: Workspace, command: int) -> float:
-    is_new = takes_action(command) and _act(state)
-    return _follow(state, task, work, command, is_new)
+def start_toggled(state: State, task: Task) -> None:
+    """Clear the history. Unless a start was given, put each user on its nearest antenna."""
+    history = state.known.history
+    history.invalid = False
+    clear(history.touches)
+    clear(history.touched_at)
+    clear(state.config.context.controls)
+    if not state.has_given_start:
+        _find_nearest_antennas(state, task.geometry)
+        start_nearest(task.geometry, state.drop.users, state.config)
 
 
 @callback
-def set_all(state: State, task: Task, work: Workspace, command: int) -> float:
-    if takes_action(command):
-        state.known.history.invalid = apply_whole(state.config, state.whole_action)
-    elif is_start(command):
-        clear(state.config.context.controls)
-    return _follow(state, task, work, command, True)
-
-
-@inline_kernel
-def _follow(state: State, task: Task, work: Workspace, command: int, is_new: bool) -> float:
-    """Bring the links, what is known and the candidate up to date."""
+def move_or_toggle(state: State, task: Task) -> float:
+    """Move one user or toggle one antenna, unless that is masked. Return 1 after a change."""
     config = state.config
-    if is_start(command):
-        _forget(state.known.history)
-    if command == ACT:  # the links may have changed after the slot before
-        is_new = True
-    elif has_new_links(task.geometry, state.known.steps):
-        _renew_links(state, task.geometry, command)
-        is_new = True
-    if is_new:
+    history = state.known.history
+    action = int(state.action[0])
+    history.invalid = not history.mask[action]
+    if history.invalid:
+        return 0.0
+    apply_action(config, action)
+    history.touched_at[action_subject(config, action)] = state.known.steps
+    history.touches[action_subject(config, action)] += 1
+    return 0.0 if action == hold_action(config) else 1.0
+
+
+@callback
+def set_all(state: State, task: Task) -> float:
+    """Set every user, antenna and control. Return 1, since that may change anything."""
+    state.known.history.invalid = apply_whole(state.config, state.action)
+    return 1.0
+
+
+@callback
+def update_toggled_channels(state: State, task: Task, work: Workspace, changed: float) -> float:
+    """Follow the action and any new links, and load the configuration into the candidate.
+
+    Returns:
+        1 if the action `changed` the configuration or the links are new, and otherwise 0.
+    """
+    config = state.config
+    if state.has_new_links:
+        _update_links(state, task.geometry)
+        changed = 1.0
+    if changed:
         if task.learn:
             call(task.learn, state, task)
         fill_mask(config, state.known.history.mask)
@@ -58,47 +76,30 @@ def _follow(state: State, task: Task, work: Workspace, command: int, is_new: boo
         apply_channel(work.candidate, task.rules, config.context)
         copy_into(work.candidate.channel, config.channel)
         copy_into(work.candidate.received, config.received)
-    return 1.0 if is_new else 0.0
+    return changed
 
 
 @inline_kernel
-def _forget(history: History) -> None:
-    history.invalid = False
-    clear(history.touches)
-    clear(history.touched_at)
-
-
-@inline_kernel
-def _act(state: State) -> bool:
-    """Carry out the action, and note it. Return whether it changed the configuration."""
+def _update_links(state: State, geometry: Geometry) -> None:
     config = state.config
-    history = state.known.history
-    history.invalid = not history.mask[state.action]
-    if history.invalid:
-        return False
-    apply_action(config, state.action)
-    history.touched_at[action_subject(config, state.action)] = state.known.steps
-    history.touches[action_subject(config, state.action)] += 1
-    return bool(state.action != hold_action(config))
-
-
-@inline_kernel
-def _renew_links(state: State, geometry: Geometry, command: int) -> None:
-    config = state.config
-    users = state.drop.users
-    bystanders = state.drop.bystanders
-    if not state.drop.has_given_links:
-        fill_links(geometry, users, state.drop.fading, config.links)
-        block_links(geometry, state.drop, config.links)
+    drop = state.drop
+    bystanders = drop.bystanders
+    if not drop.has_given_links:
+        fill_links(geometry, drop.users, drop.fading, config.links)
+        block_links(geometry, drop, config.links)
         if len(bystanders.users):
             fill_links(geometry, bystanders.users, bystanders.fading, config.bystander_links)
             block_links(geometry, bystanders, config.bystander_links)
-    for n in range(len(users)):
-        config.nearest_antenna[n] = nearest_index(geometry.antenna_x, users[n, 0])
-    if command == START_USUAL:
-        start_nearest(geometry, users, config)
+    _find_nearest_antennas(state, geometry)
     recompute_channels(config)
+    state.has_new_links = False
     state.known.has_beam_gain = False
+
+
+@inline_kernel
+def _find_nearest_antennas(state: State, geometry: Geometry) -> None:
+    for n in range(len(state.drop.users)):
+        state.config.nearest_antenna[n] = nearest_index(geometry.antenna_x, state.drop.users[n, 0])
 
 
 @inline_kernel
@@ -114,9 +115,9 @@ def apply_whole(config: Configuration, action: Floats) -> bool:
         for m in range(n_antennas):
             config.active[k, m] = _choice(action[n_users + k * n_antennas + m], 2, is_binned) == 1
     copy_into(action[len(action) - len(controls) :], controls)
-    is_mended = config.has_moves and _mend(config)
+    is_repaired = config.has_moves and _repair(config)
     recompute_channels(config)
-    return is_mended
+    return is_repaired
 
 
 @inline_kernel
@@ -127,19 +128,19 @@ def _choice(number: float, n_options: int, is_binned: bool) -> int:
 
 
 @inline_kernel
-def _mend(config: Configuration) -> bool:
+def _repair(config: Configuration) -> bool:
     """Light just the waveguides that have users. Return whether that changed an antenna."""
-    is_mended = False
+    is_repaired = False
     for k in range(len(config.active)):
         first = _first_user(config, k)
         is_lit = config.active[k].any()
         if is_lit and first == NOBODY:
             clear(config.active[k])
-            is_mended = True
+            is_repaired = True
         elif not is_lit and first != NOBODY:
             config.active[k, config.nearest_antenna[first]] = True
-            is_mended = True
-    return is_mended
+            is_repaired = True
+    return is_repaired
 
 
 @inline_kernel

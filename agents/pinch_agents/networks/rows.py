@@ -11,7 +11,7 @@ import numpy as np
 
 from pinch_env import LOOKAHEAD_FEATURES, Settings
 from pinch_env.arrays import Ints
-from pinch_env.envs.registry import constants_of
+from pinch_env.envs.spaces import constants_of
 
 Array: TypeAlias = Any
 Weights: TypeAlias = Mapping[str, Array]

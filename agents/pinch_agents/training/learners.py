@@ -26,8 +26,7 @@ from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.arrays import Floats32
 from pinch_env.envs.memory import check_fits
-from pinch_env.envs.registry import spaces_of
-from pinch_env.envs.spaces import box_of
+from pinch_env.envs.spaces import box_of, spaces_of
 
 ALGORITHMS: dict[str, Any] = {
     "maskable-ppo": MaskablePPO,

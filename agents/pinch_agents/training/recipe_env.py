@@ -14,8 +14,7 @@ from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
 from pinch_env.arrays import Floats, Floats32
 from pinch_env.envs.inspection import knowledge_of
-from pinch_env.envs.registry import layout_of
-from pinch_env.envs.spaces import box_of, size_of
+from pinch_env.envs.spaces import box_of, layout_of, size_of
 from pinch_env.envs.vector import BatchStep
 
 

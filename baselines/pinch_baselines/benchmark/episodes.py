@@ -29,7 +29,7 @@ from pinch_env.envs.memory import check_fits
 from pinch_env.envs.registry import env_of
 from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import name_of
-from pinch_env.scoring.outcome import Info
+from pinch_env.scoring.info import Info
 from pinch_env.settings.action_modes import TOGGLING, WHOLE
 from pinch_env.settings.settings import Settings
 

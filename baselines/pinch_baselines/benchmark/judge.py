@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.suites import COSMETIC, ResetArguments, Suite
 from pinch_env.envs.inspection import (
+    confirm_every_step,
     difference_from_reference,
     differing_settings,
     differing_start,
     n_trusted_functions,
     steps_taken,
 )
-from pinch_env.envs.registry import confirm_every_step, env_of
+from pinch_env.envs.registry import env_of
 from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import name_of
-from pinch_env.scoring.outcome import Info
+from pinch_env.scoring.info import Info
 from pinch_env.settings.action_modes import TOGGLING
 from pinch_env.settings.settings import Settings
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from pinch_baselines.support.estimates import Estimate, as_probability, pooled_estimate, within
 from pinch_env.rendering.scene import active_in
+from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.objectives import OBJECTIVES
-from pinch_env.scoring.outcome import Info, metric_in
 from pinch_env.settings.action_modes import ActionMode
 
 RATE = "bit/s/Hz"

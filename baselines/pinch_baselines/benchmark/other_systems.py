@@ -18,11 +18,10 @@ from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.policy import with_full_knowledge
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
-from pinch_env.envs.build import Service, score_of
+from pinch_env.envs.inspection import Service, confirm_every_step, score_of
 from pinch_env.envs.options import Start
-from pinch_env.envs.registry import confirm_every_step, toggling_env_of
 from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, import_function
-from pinch_env.scoring.outcome import Info, metric_in
+from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.user_functions import accepts, is_user_defined
 from pinch_env.settings.action_modes import TOGGLING
 from pinch_env.settings.geometry import antenna_places
@@ -119,7 +118,7 @@ class OtherSystem(Player):
             min_rate=known.min_rate,  # these defaults must not follow the changes above
             slotted=known.slotted,
         )
-        return toggling_env_of(plain)
+        return PinchingAntennaEnv(_settings=plain)
 
     def _info(self, room: Knowledge, seed: int) -> Info:
         service = self.serve(room, seed)
@@ -324,8 +323,8 @@ def _standing(settings: Settings, **changes: object) -> PinchingAntennaEnv:
     left_out = {*NOT_KEPT, *settings.implied}
     kept = {name: value for name, value in settings.values.items() if name not in left_out}
     usual = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
-    return toggling_env_of(
-        with_full_knowledge(Settings(**kept | usual | {"drops": None} | changes))
+    return PinchingAntennaEnv(
+        _settings=with_full_knowledge(Settings(**kept | usual | {"drops": None} | changes))
     )
 
 

@@ -13,9 +13,8 @@ from pinch_baselines.benchmark.sweeps import sweep
 from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_baselines.policies.nearest import Nearest
 from pinch_baselines.policy import Baseline, Policy
-from pinch_env import Settings, solve_exact, solve_mo, solve_sca
+from pinch_env import PinchingAntennaEnv, Settings, solve_exact, solve_mo, solve_sca
 from pinch_env.arrays import Floats
-from pinch_env.envs.registry import toggling_env_of
 from pinch_env.envs.single import BaseEnv
 from pinch_env.kernels import long_traces
 
@@ -91,7 +90,7 @@ class Measurements:
 
 def run_game(suite: Suite) -> Results:
     """The game's way to its end."""
-    env = toggling_env_of(suite.settings)
+    env = PinchingAntennaEnv(_settings=suite.settings)
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
         *steps, _ = _until_stable(CoalitionGame(), env, suite.drop(index))
@@ -104,7 +103,7 @@ def run_game(suite: Suite) -> Results:
 
 def run_solvers(suite: Suite) -> Results:
     """Both power solvers on one waveguide, where the game ends. Infeasible drops are left out."""
-    env = toggling_env_of(suite.settings)
+    env = PinchingAntennaEnv(_settings=suite.settings)
     min_rate = suite.settings.min_rate
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):

@@ -31,7 +31,7 @@ class Beam(TeamPlanner):
     @staticmethod
     def suits(settings: Settings) -> bool:
         """Whether the score is known to favour one strong user a waveguide."""
-        is_sum = settings.scheme_entry.is_papers and settings.objective == "sum_rate"
+        is_sum = settings.scheme == "noma" and settings.objective == "sum_rate"
         return is_sum and settings.power not in ("equal", "least")
 
     def _usual_budget(self, settings: Settings) -> int:

@@ -28,7 +28,7 @@ class CoalitionGame(Climber):
     def _value_rules(self, room: Knowledge) -> Rules:
         if room.settings.objective != "sum_rate":
             return room.rules
-        is_noma = room.settings.scheme_entry.is_papers
+        is_noma = room.settings.scheme == "noma"
         fixed_power = {"serve": serve_by_split, "split": None} if is_noma else {}
         return room.rules.replace(**fixed_power, objective=coalition_value, score=score_by_serving)
 

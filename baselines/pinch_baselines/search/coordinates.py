@@ -10,7 +10,6 @@ from pinch_env.kernels import (
     fill_channel,
     load_context,
     score_channels,
-    separate_targets,
 )
 
 REFINEMENTS = 6  # tries beside the best point of a grid
@@ -91,6 +90,3 @@ def _beside(best: float, step: float, i: int, n_points: int, low: float, high: f
     """The i-th try, once the grid is done: to either side of the best, in ever smaller steps."""
     side = step / 3 ** (1 + (i - n_points) // 2)
     return float(min(max(best + (side if i % 2 else -side), low), high))
-
-
-sort_and_space = kernel(separate_targets)

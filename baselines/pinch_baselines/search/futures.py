@@ -136,7 +136,7 @@ def _turn(links: Complexes, phases: Complexes) -> None:
 @inline_kernel
 def _remember(candidate: Candidate, rules: Rules, n_steps: int) -> None:
     """Move a scored candidate's state as if its rates held for some steps."""
-    if not rules.store_state:
+    if not len(candidate.state):
         return
     load_state(candidate, rules, candidate.next_state)
     for _ in range(n_steps - 1):

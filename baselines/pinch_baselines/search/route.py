@@ -5,6 +5,7 @@ from pinch_env.compiled import copy_into, kernel
 from pinch_env.kernels import (
     Configuration,
     apply_action,
+    apply_targets,
     apply_whole,
     can_move,
     hold_action,
@@ -86,5 +87,6 @@ def scratch_copy(config: Configuration) -> Configuration:
 is_allowed = kernel(is_valid)
 take_action = kernel(apply_action)
 take_whole_action = kernel(apply_whole)
+take_targets = kernel(apply_targets)
 go_to_papers_start = kernel(start_nearest)
 sum_links = kernel(recompute_channels)

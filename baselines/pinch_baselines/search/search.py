@@ -109,7 +109,7 @@ def appraise_candidate(search: Search) -> tuple[float, float]:
 @inline_kernel
 def regroup_fully(search: Search) -> bool:
     """Put users on their strongest waveguide. Return whether each lit one can then radiate."""
-    return regroup_proposal(search) or not search.rules.silences_idle
+    return regroup_proposal(search) or not search.rules.has_waveguide_budgets
 
 
 @inline_kernel

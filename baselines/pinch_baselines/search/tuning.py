@@ -41,7 +41,7 @@ JOINT_TUNINGS = {
 
 def tuning_of(room: Knowledge) -> Tuning:
     objective = room.settings.objective
-    tunings = TUNINGS if room.rules.silences_idle else JOINT_TUNINGS
+    tunings = TUNINGS if room.rules.has_waveguide_budgets else JOINT_TUNINGS
     return tunings.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
 
 
@@ -51,7 +51,7 @@ def checked_penalty(idle_penalty: float | None) -> float | None:
 
 def idle_penalty_in(room: Knowledge, given: float | None) -> float:
     """Past three waveguides some are often best left idle, so there is none by default."""
-    if given and not room.rules.silences_idle:
+    if given and not room.rules.has_waveguide_budgets:
         raise ValueError("idle_penalty has no meaning where all waveguides serve each user")
     usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
     return usual if given is None else given

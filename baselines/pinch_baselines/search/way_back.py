@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.search.coordinates import sort_and_space
 from pinch_baselines.search.route import (
     count_steps_after,
     next_action,
     scratch_copy,
+    take_targets,
     take_whole_action,
 )
 from pinch_baselines.search.sweeps import score_after
@@ -134,14 +134,9 @@ class BySliding(WayBack):
 
     def _after(self, action: Floats) -> tuple[Floats, Floats]:
         """The positions and the controls."""
-        room = self._room
-        positions = room.positions
-        wishes, controls = np.split(np.clip(action, -1, 1).astype(float), [positions.size])
-        targets = (room._middles + wishes * room.task.geometry.segment / 2).reshape(positions.shape)
-        for of_waveguide in targets:
-            sort_and_space(of_waveguide, room.task)
-        move = room.settings.max_move_m
-        return targets.clip(positions - move, positions + move), controls
+        positions, controls = self._room.positions, self._room.controls
+        take_targets(np.array(action, float), self._room.task, positions, controls)
+        return positions, controls
 
 
 WAYS_BACK: dict[object, type[WayBack]] = {

@@ -13,6 +13,7 @@ from scipy import special
 
 from helpers import SMALL, make
 from pinch_env import Objective
+from pinch_env.envs.inspection import n_trusted_functions
 
 PRICE = 0.0
 tariff = types.ModuleType("tariff")
@@ -205,7 +206,7 @@ def test_a_changed_value_counts_from_the_next_episodes_first_step(kind, monkeypa
     for price in (0.0, 0.5, 2.0):
         monkeypatch.setattr(sys.modules[__name__], "PRICE", price)
         tariff.price = OBJECT.prices[:] = price
-        for own in env._simulator._refreshed:
+        for own in env._simulator._all_user_calls:
             own.n_calls[()] = own.next_check[()] = 10**6
         env.reset(**dark)
         info = env.step(env.actions.toggle(0, 0))[-1]
@@ -256,4 +257,4 @@ def test_compiled_code_never_goes_on_raising_errors_which_would_leak(objective):
     with pytest.warns(UserWarning, match="catches errors|compiled version raises"):
         env, info = (env := make(objective=objective, power="exact", **SMALL)), env.reset(seed=0)[1]
     assert info["score"] == pytest.approx(info["sum_rate"])
-    assert env._simulator.n_trusted_functions() == 0
+    assert n_trusted_functions(env) == 0

@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose
 from helpers import ENV_ID, SLIDING_ID, SMALL, WAREHOUSE_ID, assert_same, make
 from own_parts import LUCKY, PER_WATT, QUEUES, backlog, shaded
 from pinch_env import Objective, Scheme, reference
-from pinch_env.envs.inspection import n_trusted_functions
-from pinch_env.envs.registry import confirm_every_step
+from pinch_env.envs.inspection import confirm_every_step, n_trusted_functions
 
 pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.kernels.NotCompiledWarning")
 QUEUED = SMALL | {"objective": QUEUES, "power": "weighted", "min_rate": 0}
