@@ -117,7 +117,7 @@ def test_imports_point_one_way_without_circles():
 def test_agents_play_without_torch():
     script = f"""
 import sys
-sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib", "filelock"]))
+sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib"]))
 import pinch_agents, pinch_baselines
 agents = {{"shipped": pinch_agents.load(), "run": pinch_agents.load({str(STORED / "run-1")!r})}}
 print(pinch_baselines.evaluate(agents, n_drops=3)["shipped"].share_of_optimum)

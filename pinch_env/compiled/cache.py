@@ -10,8 +10,9 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
+import filelock
 import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
@@ -57,38 +58,30 @@ def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
 @contextlib.contextmanager
 def _turn(folder: Path | None, name: str) -> Iterator[None]:
     """Wait for any process that is compiling this function, and drop its files if damaged."""
-    with contextlib.ExitStack() as held:
-        seal = None
-        if folder is not None:
-            with contextlib.suppress(OSError):  # the disk may be full
-                folder.mkdir(parents=True, exist_ok=True)
-                seal = held.enter_context(locked(folder / f"{name}.sum"))
-        if folder is None or seal is None:
-            yield
-            return
-        if seal.read() != (before := _checksum(folder, name)):
-            before = b""
-            for file in _files(folder, name):
-                with contextlib.suppress(OSError):
+    if folder is None:
+        yield
+        return
+    checksum = folder / f"{name}.sum"
+    with locked(folder / f"{name}.lock"):
+        before = _checksum(folder, name)
+        with contextlib.suppress(OSError):
+            if not checksum.exists() or checksum.read_bytes() != before:
+                before = b""
+                for file in _files(folder, name):
                     file.unlink()
         yield
         if (after := _checksum(folder, name)) != before:
-            with contextlib.suppress(OSError):  # without a seal, the next process drops the files
-                seal.truncate(0)
-                seal.write(after)
+            with contextlib.suppress(OSError):  # on a full disk; the next process drops the files
+                checksum.write_bytes(after)
 
 
 @contextlib.contextmanager
-def locked(path: Path) -> Iterator[BinaryIO]:
-    """The file, made if need be, once no other process holds it. Writing appends."""
-    with path.open("a+b", buffering=0) as file:
-        # Without a lock, as on Windows, processes merely repeat each other's work.
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX)
-        file.seek(0)
-        yield file
+def locked(path: Path) -> Iterator[None]:
+    """Hold a lock file. Where that is impossible, processes merely repeat each other's work."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError, NotImplementedError):
+            held.enter_context(filelock.FileLock(path))
+        yield
 
 
 def _files(folder: Path, name: str) -> list[Path]:
@@ -136,8 +129,9 @@ def _roots() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
     yield Path(__file__).parent.parent / "__pycache__"
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    yield Path(home or os.path.expanduser("~/.cache"), "pinch-env")  # noqa: PTH111
+    import platformdirs  # here, since the folders above usually do
+
+    yield platformdirs.user_cache_path("pinch-env", appauthor=False)
     with contextlib.suppress(AttributeError, OSError):
         private = Path(tempfile.gettempdir(), f"pinch-env-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)

@@ -9,10 +9,11 @@ import contextlib
 import functools
 import hashlib
 import json
+import os
 import re
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import llvmlite
 import numba
@@ -102,26 +103,28 @@ class CachedCallback(Callback):
     def __init__(self, function: Callable[..., float], key: Hashable, title: str) -> None:
         super().__init__(numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
         self._title = title
-        self._folder = writable_folder(FOLDER)
+        folder = writable_folder(FOLDER)
         ours = digest_of_module(function.__module__)
         digest = fingerprint((key, ours, np.__version__, llvmlite.__version__, processor()))
-        self._path = self._folder / digest if self._folder and digest else None
+        self._path = folder / digest if folder and digest else None
 
     @functools.cached_property
     def address(self) -> int:
-        with global_compiler_lock, contextlib.ExitStack() as held:
-            file = None
-            with contextlib.suppress(OSError):
-                file = held.enter_context(locked(self._path)) if self._path else None
-            if file and (address := _load_file(file)):
+        """Where the machine code starts. Asking loads it, or else compiles and stores it."""
+        path = self._path
+        # Sixteen locks serve all functions, so that their number does not grow.
+        turn = (
+            locked(path.parent.with_suffix(f".{path.name[0]}.lock"))
+            if path
+            else contextlib.nullcontext()
+        )
+        with global_compiler_lock, turn:
+            if path and (address := _load_file(path)):
                 return address
-            try:
-                with announcing(self._title, is_kept=self._folder is not None):
-                    address, entry = self._compile()
-            except Exception:
-                self.forget()
-                raise
-            if not (file and _store_file(file, self._machine_code(entry))):
+            with announcing(self._title, is_kept=path is not None):
+                address, symbol = self._compile()
+            (assembly,) = self.dispatcher.inspect_llvm().values()
+            if not (path and _store_file(path, MachineCode.of(assembly, symbol))):
                 self.forget()
             return address
 
@@ -132,30 +135,24 @@ class CachedCallback(Callback):
             with contextlib.suppress(OSError):
                 self._path.unlink()
 
-    def _machine_code(self, entry: str) -> MachineCode | None:
-        (assembly,) = self.dispatcher.inspect_llvm().values()
-        return MachineCode.of(assembly, entry)
 
-
-def _load_file(file: BinaryIO) -> int | None:
-    """The address of the file's code, unless the file is empty or damaged."""
-    path = Path(file.name)
-    seal, content = file.read(SEAL_BYTES), file.read()
-    if seal != _seal(path, content):
+def _load_file(path: Path) -> int | None:
+    """Return the address of the file's code, unless the file is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+        os.utime(path)  # so that it is dropped last
+    except OSError:
         return None
-    with contextlib.suppress(OSError):
-        path.touch()  # so that it is dropped last
-    return MachineCode.from_bytes(content).load()
+    seal, content = stored[:SEAL_BYTES], stored[SEAL_BYTES:]
+    return MachineCode.from_bytes(content).load() if seal == _seal(path, content) else None
 
 
-def _store_file(file: BinaryIO, code: MachineCode | None) -> bool:
+def _store_file(path: Path, code: MachineCode | None) -> bool:
     if code is None:
         return False
-    path = Path(file.name)
     content = code.to_bytes()
     try:
-        file.truncate(0)
-        file.write(_seal(path, content) + content)
+        path.write_bytes(_seal(path, content) + content)
     except OSError:
         return False
     _drop_least_used(path.parent)

@@ -198,7 +198,10 @@ def _user_calls_in(rules: Rules) -> list[UserCall]:
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Count the cores that this process may use, within any container's quota."""
+    import joblib  # here, since a single environment needs none of it
+
+    return int(joblib.cpu_count())
 
 
 def run_in_threads(job: Callable[[int], None], n_threads: int) -> None:

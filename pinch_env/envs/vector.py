@@ -100,7 +100,8 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
     ) -> None:
         self.num_envs = checks.count("num_envs", num_envs, 1, MAX_ENVS)
         if num_threads is None:
-            num_threads = max(1, min(available_cores(), num_envs // ENVS_PER_THREAD))
+            most = num_envs // ENVS_PER_THREAD
+            num_threads = min(available_cores(), most) if most > 1 else 1
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)

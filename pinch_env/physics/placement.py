@@ -1,47 +1,37 @@
 """Where users stand at the start of an episode. A placement returns (N, 2) metres."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.physics.obstacles import Obstacle, are_inside
+from pinch_env.physics.obstacles import are_inside
+
+if TYPE_CHECKING:
+    from pinch_env.settings.settings import Settings
 
 MOST_ATTEMPTS = 2000
 NO_FREE_PLACE = f"the obstacles leave no free place for everyone in {MOST_ATTEMPTS} draws"
 DRAWS_AT_A_HOTSPOT = 25  # after which it counts as buried in an obstacle
-Placement = Callable[[np.random.Generator, Any], ArrayLike]  # the second argument is `Settings`
+Placement = Callable[[np.random.Generator, "Settings"], ArrayLike]
 
 
-class Floor(Protocol):
-    """The part of `Settings` that our placements read."""
-
-    @property
-    def n_users(self) -> int: ...
-    @property
-    def length_m(self) -> float: ...
-    @property
-    def width_m(self) -> float: ...
-    @property
-    def obstacles(self) -> Sequence[Obstacle]: ...
-
-
-def uniform_placement(rng: np.random.Generator, settings: Floor) -> Floats:
+def uniform_placement(rng: np.random.Generator, settings: "Settings") -> Floats:
     """Users uniform in the room, as in the paper."""
     return on_the_floor(settings, rng.random((settings.n_users, 2)))
 
 
-def on_the_floor(settings: Floor, shares: Floats) -> Floats:
+def on_the_floor(settings: "Settings", shares: Floats) -> Floats:
     """From (…, 2) in [0, 1) to metres."""
     return (shares - 0.5) * (settings.length_m, settings.width_m)
 
 
 def outside_obstacles(
-    settings: Floor, draw: Callable[[int], Floats], are_independent: bool = True
+    settings: "Settings", draw: Callable[[int], Floats], are_independent: bool = True
 ) -> Floats:
     """The first of `draw(0)`, `draw(1)`, … that has no place inside an obstacle.
 
@@ -71,16 +61,15 @@ class HotspotPlacement:
         checks.count("n_hotspots", self.n_hotspots, 1, 1000)
         checks.number("spread_m", self.spread_m, 1e-6, 1e4)
 
-    def __call__(self, rng: np.random.Generator, settings: Floor) -> Floats:
+    def __call__(self, rng: np.random.Generator, settings: "Settings") -> Floats:
         half = np.array([settings.length_m, settings.width_m]) / 2
         hotspots = rng.uniform(-half, half, (self.n_hotspots, 2))
         own = rng.integers(self.n_hotspots, size=settings.n_users)
         users = self._around(rng, hotspots[own], half)
-        obstacles = getattr(settings, "obstacles", ())  # a caller's stand-in may have none
-        if not obstacles:
+        if not settings.obstacles:
             return users
         for attempt in range(1, MOST_ATTEMPTS):
-            again = are_inside(obstacles, users)
+            again = are_inside(settings.obstacles, users)
             if not again.any():
                 return users
             if attempt % DRAWS_AT_A_HOTSPOT == 0:
