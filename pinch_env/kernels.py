@@ -1,8 +1,23 @@
-"""All that baselines and agents use of the model's insides. Not public API.
+"""What the compiled code of baselines and agents may use. It is no public API.
 
-Kernels import this, so it holds nothing that reads the settings.
+Their kernels are cached under a hash of all that they import, so nothing here reads the settings.
 """
 
+from pinch_env.arrays import Bools, Complexes, Floats, Floats32, Ints, Number, Stream, Variable
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import Callback, call, callback, inline_kernel, kernel
+from pinch_env.compiled.lanes import (
+    FLOATS,
+    Lanes,
+    filled,
+    if_less,
+    lane,
+    load,
+    maximum,
+    minimum,
+    store,
+)
+from pinch_env.compiled.records import Record, array, callback_field, constant, row
 from pinch_env.physics.channel import (
     abs2,
     fill_links,
@@ -13,11 +28,8 @@ from pinch_env.physics.channel import (
     received_power,
     scaled,
 )
-from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
 from pinch_env.physics.geometry import Geometry, Receivers
-from pinch_env.physics.mobility import first_link_draws, has_new_links, is_redrawn, uniform
-from pinch_env.physics.obstacles import as_tables, checked_obstacles
-from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
+from pinch_env.physics.mobility import has_new_links, is_redrawn, uniform
 from pinch_env.scoring.candidate import OUTAGE_TOLERANCE, Candidate, Rules
 from pinch_env.scoring.noma import (
     decoding_order,
@@ -37,14 +49,6 @@ from pinch_env.scoring.pipeline import (
     serve_and_score,
 )
 from pinch_env.scoring.power import split_exactly
-from pinch_env.scoring.schemes import SCHEMES
-from pinch_env.scoring.solutions import long_traces
-from pinch_env.scoring.user_functions import (
-    Declaration,
-    NotCompiledWarning,
-    import_function,
-    name_of,
-)
 from pinch_env.simulation import features
 from pinch_env.simulation.configuration import (
     TOGGLE,
@@ -73,6 +77,7 @@ from pinch_env.simulation.configuration import (
 )
 from pinch_env.simulation.features import N_FEATURES, rough_log2
 from pinch_env.simulation.lookahead import strongest_member
+from pinch_env.simulation.observations import BOUND, LINEAR_UP_TO, bounded
 from pinch_env.simulation.predictions import may_overload, predicted_score
 from pinch_env.simulation.sliding import (
     add_links,
@@ -82,7 +87,6 @@ from pinch_env.simulation.sliding import (
     in_segment,
     position_after_move,
     score_channels,
-    separate_targets,
 )
 from pinch_env.simulation.state import (
     NOBODY,

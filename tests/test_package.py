@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import importlib
 import os
 import re
 import zipfile
@@ -22,8 +23,7 @@ LAYERS = (
     *(f"pinch_baselines.{name}" for name in BASELINES.split()),
     *("pinch_baselines", "pinch_agents", "pinch_cli"),
 )
-# Other packages reach these through `pinch_env.compiled` and `pinch_env.kernels`.
-INSIDES = ("pinch_env.compiled.jit", "pinch_env.physics", "pinch_env.scoring.pipeline")
+DOORS = ("pinch_env.kernels", "pinch_env.internal")
 PACKAGES = {"pinch_env", "pinch_baselines", "pinch_agents", "pinch_cli"}
 
 
@@ -110,8 +110,32 @@ def test_imports_point_one_way_without_circles():
     graphlib.TopologicalSorter(graph).prepare()
     edges = [(name, other) for name, others in graph.items() for other in others]
     assert [(a, b) for a, b in edges if rank(b) > rank(a)] == []
-    assert [(a, b) for a, b in edges if b.startswith(INSIDES) and "pinch_env" not in a] == []
     assert [(a, b) for a, b in edges if ".reference" in a and ".reference" not in b] == []
+
+
+def imported_from_the_environment():
+    """Each (module, name) that other packages, scripts and examples take from `pinch_env`."""
+    found = set()
+    for folder in ("baselines", "agents", "scripts", "examples"):
+        for path in (ROOT / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom):
+                    found |= {(node.module, alias.name) for alias in node.names}
+                elif isinstance(node, ast.Import):
+                    found |= {(alias.name, None) for alias in node.names}
+    return {(module, name) for module, name in found if module.startswith("pinch_env")}
+
+
+def test_other_packages_use_only_the_exports_the_reference_and_two_doors():
+    allowed = {("pinch_env", name) for name in (None, *pinch_env.__all__)}
+    others = {module for module, name in imported_from_the_environment() - allowed}
+    assert others - {"pinch_env.reference"} == set(DOORS)
+
+
+@pytest.mark.parametrize("door", DOORS)
+def test_a_door_offers_only_what_is_used(door):
+    offered = {name for name in vars(importlib.import_module(door)) if not name.startswith("__")}
+    assert offered == {name for module, name in imported_from_the_environment() if module == door}
 
 
 def test_agents_play_without_torch():

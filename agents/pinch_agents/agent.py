@@ -12,6 +12,7 @@ import gymnasium
 import numpy as np
 
 from pinch_agents.checkpoint import Checkpoint
+from pinch_agents.earlier_clipping import clip_at_bound
 from pinch_agents.extra import require_training_extra
 from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.kinds import NETWORKS, check_network
@@ -24,10 +25,8 @@ from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policy import Network, check_actions, single_env
 from pinch_baselines.search.way_back import WayBack, way_back_in
 from pinch_env import Settings
-from pinch_env.arrays import Bools, Floats32
-from pinch_env.envs.spaces import spaces_of
-from pinch_env.settings.action_modes import ACTION_MODES, SLIDING
-from pinch_env.simulation.observations import clip_at_bound
+from pinch_env.internal import ACTION_MODES, SLIDING, spaces_of
+from pinch_env.kernels import Bools, Floats32
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy

@@ -14,8 +14,8 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.seen_drops import SeenDrops
 from pinch_baselines.support import files
 from pinch_env import Settings, SlidingSettings
-from pinch_env.arrays import Floats32
-from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING
+from pinch_env.internal import ACTION_MODES, SLIDING, TOGGLING
+from pinch_env.kernels import Floats32
 
 CHECKPOINT_FORMAT = 6
 SIZES = ("n_users", "n_waveguides", "n_antennas")

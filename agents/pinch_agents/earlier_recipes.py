@@ -6,9 +6,7 @@ from typing import Any
 from pinch_agents.recipe import Recipe
 from pinch_baselines.readers.earlier_defaults import earlier_defaults, earlier_result
 from pinch_env import Settings
-from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.settings.changes import useless_with_links
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS
+from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, is_user_defined, useless_with_links
 
 Keywords = dict[str, Any]
 

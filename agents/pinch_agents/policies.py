@@ -10,7 +10,7 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from pinch_agents.networks.network import PairNetwork, PickNetwork, RowNetwork
-from pinch_env.arrays import Bools
+from pinch_env.kernels import Bools
 
 NETWORK_KEYWORDS = ("observation", "width", "n_hints", "compiled")
 PAIR_LOG_STD = -3.5  # a target wavers by 3% of half the room

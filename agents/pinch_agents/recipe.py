@@ -20,11 +20,20 @@ from pinch_baselines.benchmark.suites import split_drops, stated_keywords
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
 from pinch_baselines.support.files import shareable
-from pinch_env import HotspotPlacement, Settings, checks
-from pinch_env.envs.spaces import spaces_of
-from pinch_env.kernels import Declaration, as_tables, checked_obstacles, name_of
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, OBSERVATIONS
+from pinch_env import HotspotPlacement, Settings
+from pinch_env.internal import (
+    FUNCTION_KEYWORDS,
+    OBSERVATIONS,
+    SLIDING,
+    TOGGLING,
+    WHOLE,
+    Declaration,
+    as_tables,
+    checked_obstacles,
+    checks,
+    name_of,
+    spaces_of,
+)
 
 
 class Learning(NamedTuple):

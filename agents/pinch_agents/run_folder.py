@@ -14,10 +14,7 @@ from pinch_agents.earlier_recipes import as_loaded, as_resumed
 from pinch_agents.recipe import Recipe, path_of
 from pinch_baselines.benchmark.suites import stated_keywords
 from pinch_baselines.support import files
-from pinch_env.compiled.fingerprint import fingerprint
-from pinch_env.kernels import import_function
-from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS
+from pinch_env.internal import FUNCTION_KEYWORDS, fingerprint, import_function, is_user_defined
 
 RUN_FORMAT = 4
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"

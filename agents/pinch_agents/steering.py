@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env import Settings
-from pinch_env.arrays import Bools, Floats, Floats32, Ints
-from pinch_env.envs.spaces import layout_of, spaces_of, split_observation
+from pinch_env.internal import layout_of, spaces_of, split_observation
+from pinch_env.kernels import Bools, Floats, Floats32, Ints
 
 Choices = NDArray[Any]  # one row for each room
 

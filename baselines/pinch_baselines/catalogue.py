@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env import MobileSettings, Settings, SlidingSettings
-from pinch_env.arrays import Stream
-from pinch_env.settings.ids import LARGE, TRACKING, WAREHOUSE
+from pinch_env.internal import LARGE, TRACKING, WAREHOUSE
+from pinch_env.kernels import Stream
 
 OWN = "own drops"
 SPLITS = ("test", "validation", "training")

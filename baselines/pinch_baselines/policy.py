@@ -6,11 +6,17 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import gymnasium
 
-from pinch_env import Settings, checks
-from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.envs.registry import env_of
-from pinch_env.envs.single import BaseEnv
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
+from pinch_env import Settings
+from pinch_env.internal import (
+    SLIDING,
+    TOGGLING,
+    WHOLE,
+    ActionMode,
+    BaseEnv,
+    BaseKnowledge,
+    checks,
+    env_of,
+)
 
 
 @runtime_checkable

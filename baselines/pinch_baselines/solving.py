@@ -18,12 +18,18 @@ from pinch_baselines.search.climber import Climber
 from pinch_baselines.search.planner import Planner
 from pinch_baselines.support import files
 from pinch_env import Settings
-from pinch_env.arrays import Floats
-from pinch_env.checks import readable
-from pinch_env.envs.inspection import confirm_every_step, scene_of
-from pinch_env.envs.single import BaseEnv
-from pinch_env.rendering.scene import Scene
-from pinch_env.scoring.info import Info, metric_in
+from pinch_env.internal import (
+    BaseEnv,
+    Info,
+    Scene,
+    confirm_every_step,
+    figure_with_maps,
+    metric_in,
+    pixels_of,
+    readable,
+    scene_of,
+)
+from pinch_env.kernels import Floats
 
 SOLUTION_FORMAT = 1
 MOST_FRAMES = 120
@@ -85,18 +91,15 @@ class Solution:
 
     def save_picture(self, path: Path) -> None:
         """The best configuration over a map of the SINR."""
-        from pinch_env.rendering.drawing import picture_with_maps
 
-        files.write_figure(path, picture_with_maps(self.scenes[-1]), dpi=120)
+        files.write_figure(path, figure_with_maps(self.scenes[-1]), dpi=120)
 
     def save_gif(self, path: Path) -> None:
         from PIL import Image
 
-        from pinch_env.rendering.drawing import picture, to_pixels
-
         shown = np.linspace(0, len(self.scenes) - 1, min(len(self.scenes), MOST_FRAMES)).round()
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of missing glyphs
-            frames = [Image.fromarray(to_pixels(picture(self.scenes[int(i)]))) for i in shown]
+            frames = [Image.fromarray(pixels_of(self.scenes[int(i)])) for i in shown]
         durations = [FRAME_MS // (3 if self.scenes[0].settings.stride_m else 1)] * (
             len(frames) - 1
         ) + [LAST_FRAME_MS]

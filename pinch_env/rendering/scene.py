@@ -8,7 +8,6 @@ from typing import cast
 import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats
-from pinch_env.checks import readable
 from pinch_env.physics.channel import received_power
 from pinch_env.physics.obstacles import Obstacle, are_inside
 from pinch_env.physics.placement import on_the_floor
@@ -21,6 +20,7 @@ from pinch_env.settings.settings import Settings
 TEXT_COLUMNS, TEXT_ROWS = 61, 17
 MOST_METRICS_IN_TITLE = 2
 MOST_TURNS = 32
+FEW_DIGITS_BELOW = 0.1  # below it, two decimals would be off by more than 5%
 
 
 @dataclasses.dataclass(frozen=True)
@@ -210,3 +210,12 @@ def as_text(scene: Scene) -> str:
     wall = "+" + "=" * TEXT_COLUMNS + "+"
     room = [wall, *("|" + "".join(row) + "|" for row in cells), wall]
     return "\n".join([scene.title, *room, key, *bars]) + "\n"
+
+
+def style_for(value: float, decimals: int = 2) -> str:
+    """The format for numbers of this size: fixed decimals, or three digits if it is small."""
+    return ".3g" if 0 < abs(value) < FEW_DIGITS_BELOW else f".{decimals}f"
+
+
+def readable(value: float, decimals: int = 2) -> str:
+    return format(value, style_for(value, decimals))

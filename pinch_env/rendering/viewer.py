@@ -13,6 +13,20 @@ RENDER_FPS = 8
 Frame = NDArray[np.uint8] | str | None
 
 
+def pixels_of(scene: Scene) -> NDArray[np.uint8]:
+    """Draw a scene, and return its RGB pixels (height, width, 3)."""
+    from pinch_env.rendering import drawing
+
+    return drawing.to_pixels(drawing.picture(scene))
+
+
+def figure_with_maps(scene: Scene) -> Any:
+    """Return a Matplotlib figure of a scene over maps of its SINR."""
+    from pinch_env.rendering import drawing
+
+    return drawing.picture_with_maps(scene)
+
+
 class Viewer:
     def __init__(self) -> None:
         self.mode: str | None = None
@@ -27,11 +41,11 @@ class Viewer:
             return None
         if self.mode == "ansi":
             return as_text(scene)
-        from pinch_env.rendering import drawing
-
         if self.mode == "rgb_array":
-            return drawing.to_pixels(drawing.picture(scene))
+            return pixels_of(scene)
         from matplotlib import pyplot
+
+        from pinch_env.rendering import drawing
 
         if self._window is None or not pyplot.fignum_exists(self._window.number):
             self._window = pyplot.figure("pinch-env", figsize=drawing.FIGURE_SIZE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes, Floats, Floats32, Ints
 from pinch_env.compiled.intrinsics import copy_into
-from pinch_env.compiled.jit import callback, inline_kernel, kernel
+from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.physics.channel import radiated, received_power
 from pinch_env.physics.geometry import Geometry
 from pinch_env.scoring.candidate import Candidate
@@ -125,17 +125,6 @@ def bounded(value: np.float32) -> np.float32:
     spread = np.float32(1) + max(beyond, np.float32(0)) * np.float32(PER_TWO_OCTAVES)
     squashed = np.float32(BOUND) - np.float32(BOUND - LINEAR_UP_TO) / spread
     return min(max(value, -squashed), squashed)
-
-
-@kernel
-def clip_at_bound(observation: Floats32) -> None:
-    """Undo `bounded` in place, and clip at ±8 as release 0.1 did, for the agents it trained."""
-    for i in range(len(observation)):
-        size = abs(observation[i])
-        if size > LINEAR_UP_TO:
-            spread = (BOUND - LINEAR_UP_TO) / max(BOUND - size, 1e-9)
-            octaves = 2 * (spread - 1)  # the one from 4 to 8 is 4 long
-            observation[i] = math.copysign(min(LINEAR_UP_TO + 4 * octaves, BOUND), observation[i])
 
 
 @inline_kernel

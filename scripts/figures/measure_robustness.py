@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_baselines import evaluate, make_suite
 from pinch_baselines.support.estimates import estimate
-from pinch_env.envs.registry import env_of
+from pinch_env.internal import env_of
 
 ERRORS_M = (0, 0.001, 0.01, 0.1)  # the standard deviation in each coordinate
 

@@ -14,7 +14,7 @@ from pinch_baselines import evaluate
 from pinch_baselines.timing.steps import ENV_ID, blocked, by_turns
 from pinch_baselines.timing.waits import in_new_process
 from pinch_env import Scheme
-from pinch_env.compiled.function_cache import FOLDER
+from pinch_env.internal import FOLDER
 
 
 def priced(rates, power, n_active, price=0.1):

@@ -10,10 +10,18 @@ from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.catalogue import SUITES
 from pinch_baselines.policies.registry import BASELINES
 from pinch_cli.printing import print_table
-from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.kernels import SCHEMES
-from pinch_env.settings.action_modes import SLIDING, WHOLE
-from pinch_env.settings.keywords import KEYWORDS, Choice, Count, Keyword, Role
+from pinch_env import Settings, SlidingSettings
+from pinch_env.internal import (
+    KEYWORDS,
+    SCHEMES,
+    SLIDING,
+    WHOLE,
+    Choice,
+    Count,
+    Keyword,
+    Role,
+    checks,
+)
 
 Table = list[list[str]]
 USUAL_TOPICS = ("suites", "policies", "systems", "agents")

@@ -13,9 +13,8 @@ from pinch_baselines.solving import solve_room
 from pinch_baselines.support import files
 from pinch_cli import options
 from pinch_cli.printing import print_table
-from pinch_env import checks
-from pinch_env.arrays import Floats
-from pinch_env.checks import readable
+from pinch_env.internal import checks, readable
+from pinch_env.kernels import Floats
 
 
 def solve(

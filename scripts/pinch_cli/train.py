@@ -13,7 +13,7 @@ from pinch_baselines.benchmark.arguments import owner_of
 from pinch_baselines.benchmark.suites import COSMETIC
 from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
-from pinch_env.checks import readable
+from pinch_env.internal import readable
 
 
 def train(

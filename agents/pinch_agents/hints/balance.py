@@ -9,19 +9,21 @@ import math
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
-from pinch_env.arrays import Floats, Number
-from pinch_env.compiled import callback, inline_kernel
 from pinch_env.kernels import (
     Configuration,
+    Floats,
+    Number,
     Task,
     Workspace,
+    bounded,
+    callback,
     can_toggle,
     features,
+    inline_kernel,
     inverse_sinr_of,
     received_after_toggle,
     toggle_action,
 )
-from pinch_env.simulation.observations import bounded
 
 # Of each user's inverse SINR on its best waveguide: the mean, the geometric mean, the largest, and
 # the mean without interference. Of the toggled waveguide: its members' mean 1/gain, its mean leak.

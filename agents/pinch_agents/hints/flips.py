@@ -8,30 +8,28 @@ import numpy as np
 
 from pinch_agents.hints.memory import Memory
 from pinch_baselines.search.patterns import FAINT, list_users
-from pinch_env.compiled import (
+from pinch_env.kernels import (
     FLOATS,
+    NOBODY,
     Lanes,
+    Task,
+    Workspace,
+    bounded,
     callback,
     clear,
     filled,
+    has_new_links,
     if_less,
     inline_kernel,
     lane,
     load,
     maximum,
-    store,
-)
-from pinch_env.kernels import (
-    NOBODY,
-    Task,
-    Workspace,
-    has_new_links,
     rough_log2,
+    store,
     strongest_member,
     toggle_action,
     toggle_sign,
 )
-from pinch_env.simulation.observations import bounded
 
 # The best ratio after 1, 2 and 3 flips, over the present one and then over the record.
 COLUMNS = (*(f"{kind}_{n}" for kind in ("flips", "record") for n in (1, 2, 3)), "of_record")

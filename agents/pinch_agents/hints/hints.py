@@ -10,9 +10,8 @@ from pinch_agents.hints.planning import make_plan
 from pinch_baselines.locating.ranging import ranging_for
 from pinch_baselines.policies.beam import Beam
 from pinch_env import Knowledge
-from pinch_env.arrays import Floats32
-from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.kernels import N_FEATURES, NOBODY
+from pinch_env.internal import BaseKnowledge
+from pinch_env.kernels import N_FEATURES, NOBODY, Floats32
 
 HINTS = {
     "locate": (locate.locate, locate.COLUMNS),

@@ -3,8 +3,18 @@
 from pinch_agents.hints.memory import Memory
 from pinch_baselines.locating.by_amplitudes import infer_links
 from pinch_baselines.locating.by_phases import estimate_links
-from pinch_env.compiled import call, callback, copy_into, inline_kernel
-from pinch_env.kernels import N_FEATURES, NOBODY, Task, Workspace, strongest_member, toggle_action
+from pinch_env.kernels import (
+    N_FEATURES,
+    NOBODY,
+    Task,
+    Workspace,
+    call,
+    callback,
+    copy_into,
+    inline_kernel,
+    strongest_member,
+    toggle_action,
+)
 
 COLUMNS, INFER_COLUMNS = ("located", "is_known"), ("confidence",)
 

@@ -3,11 +3,19 @@
 import numpy as np
 
 from pinch_baselines.locating.by_phases import Ranging
-from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import (
+from pinch_env.kernels import (
     FLOATS,
+    N_FEATURES,
+    Bools,
     Callback,
+    Floats,
+    Floats32,
+    Ints,
+    Known,
     Record,
+    Task,
+    Variable,
+    Workspace,
     array,
     call,
     callback_field,
@@ -16,7 +24,6 @@ from pinch_env.compiled import (
     kernel,
     row,
 )
-from pinch_env.kernels import N_FEATURES, Known, Task, Workspace
 
 
 class Memory(Record):

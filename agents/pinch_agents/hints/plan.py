@@ -6,9 +6,15 @@ Its leaders also stand in for the strongest members in `flips`. Once there, its 
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
-from pinch_env.compiled import callback
-from pinch_env.kernels import Task, Workspace, can_move, move_action, toggle_action
-from pinch_env.simulation.observations import bounded
+from pinch_env.kernels import (
+    Task,
+    Workspace,
+    bounded,
+    callback,
+    can_move,
+    move_action,
+    toggle_action,
+)
 
 COLUMNS = ("on_the_way", "way_left", "planned_gain")
 

@@ -8,7 +8,7 @@ power or rate is computed.
 from types import ModuleType
 
 from pinch_agents.networks.rows import Array, Rows, Weights, linear
-from pinch_env.envs.spaces import channel_layout, size_of, split_observation
+from pinch_env.internal import channel_layout, size_of, split_observation
 
 N_HEADS, N_USER_FEATURES, N_EPISODE_FEATURES = 4, 8, 3
 N_CHANNEL_FEATURES = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS + 2)

@@ -13,7 +13,7 @@ from torch.autograd.function import once_differentiable
 
 from pinch_agents.networks import row_kernels
 from pinch_agents.networks.rows import Rows
-from pinch_env.arrays import Floats32, Ints
+from pinch_env.kernels import Floats32, Ints
 
 
 def _array(tensor: Tensor) -> Floats32:

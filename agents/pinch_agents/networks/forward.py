@@ -3,8 +3,16 @@
 import numpy as np
 
 from pinch_agents.networks import row_kernels
-from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled import Record, array, constant, copy_into, inline_kernel, kernel
+from pinch_env.kernels import (
+    Floats32,
+    Ints,
+    Record,
+    array,
+    constant,
+    copy_into,
+    inline_kernel,
+    kernel,
+)
 
 
 class Layer(Record):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pinch_agents.networks.plain import PlainMlp, PlainPairs, PlainPicks, PlainRows
 from pinch_env import Settings
-from pinch_env.settings.keywords import OBSERVATIONS
+from pinch_env.internal import OBSERVATIONS
 
 
 class Kind(NamedTuple):

@@ -10,7 +10,8 @@ from pinch_agents.networks.picks import N_PICK_FEATURES, pick_outputs
 from pinch_agents.networks.plain import PlainRows
 from pinch_agents.networks.row_kernels import BLOCK
 from pinch_agents.networks.rows import OUTPUT_SCALE, lookahead_rows
-from pinch_env import LOOKAHEAD_FEATURES, checks
+from pinch_env import LOOKAHEAD_FEATURES
+from pinch_env.internal import checks
 
 
 class RowNetwork(nn.Module):

@@ -8,7 +8,7 @@ the mean x of its matched users, plus an offset.
 from types import ModuleType
 
 from pinch_agents.networks.rows import Array, Weights, linear
-from pinch_env.envs.spaces import sliding_layout, split_observation
+from pinch_env.internal import sliding_layout, split_observation
 
 N_PAIR_FEATURES, N_ROUNDS, MATCHING_ROUNDS = 11, 2, 4
 OFFSET_SCALE = 0.05  # of half the room's length

@@ -7,7 +7,7 @@ from types import ModuleType
 
 from pinch_agents.networks.pairs import pair_vectors, sizes_in
 from pinch_agents.networks.rows import OUTPUT_SCALE, Array, Weights, linear
-from pinch_env.envs.spaces import Layout, relative_layout, size_of, split_observation
+from pinch_env.internal import Layout, relative_layout, size_of, split_observation
 
 N_PICK_FEATURES = 16
 

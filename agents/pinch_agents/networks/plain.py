@@ -15,7 +15,7 @@ from pinch_agents.networks.forward import Layer, Layers, Work, forward
 from pinch_agents.networks.pairs import pair_outputs
 from pinch_agents.networks.picks import pick_outputs
 from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
-from pinch_env.arrays import Floats32
+from pinch_env.kernels import Floats32
 
 N_PARTS = {"waveguide.0": 3, "room.0": 3}  # inputs that are several widths side by side
 MLP_LAST_LAYERS = {

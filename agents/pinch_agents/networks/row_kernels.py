@@ -7,9 +7,10 @@ is its waveguide, or K for holding.
 
 import numpy as np
 
-from pinch_env.arrays import Floats32, Ints
-from pinch_env.compiled import (
+from pinch_env.kernels import (
     FLOATS,
+    Floats32,
+    Ints,
     clear,
     filled,
     if_less,

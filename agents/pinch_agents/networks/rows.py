@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pinch_env import LOOKAHEAD_FEATURES, Settings
-from pinch_env.arrays import Ints
-from pinch_env.envs.spaces import constants_of
+from pinch_env.internal import constants_of
+from pinch_env.kernels import Ints
 
 Array: TypeAlias = Any
 Weights: TypeAlias = Mapping[str, Array]

@@ -3,7 +3,7 @@
 import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
-from pinch_env.arrays import Floats32
+from pinch_env.kernels import Floats32
 
 
 class LeanBuffer(MaskableRolloutBuffer):

@@ -24,9 +24,8 @@ from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.policy import Baseline
 from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
-from pinch_env.arrays import Bools, Floats32, Ints
-from pinch_env.envs.inspection import knowledge_of
-from pinch_env.envs.registry import batch_of
+from pinch_env.internal import batch_of, knowledge_of
+from pinch_env.kernels import Bools, Floats32, Ints
 
 MOST_KEPT_BYTES = 2**30
 SAME_PLACE = 0.02  # of half the room: a target's error counts in full only beyond this

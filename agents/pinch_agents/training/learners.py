@@ -24,9 +24,8 @@ from pinch_agents.training.buffer import LeanBuffer
 from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_size, hinted_space
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
-from pinch_env.arrays import Floats32
-from pinch_env.envs.memory import check_fits
-from pinch_env.envs.spaces import box_of, spaces_of
+from pinch_env.internal import box_of, check_fits, spaces_of
+from pinch_env.kernels import Floats32
 
 ALGORITHMS: dict[str, Any] = {
     "maskable-ppo": MaskablePPO,

@@ -35,8 +35,7 @@ from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Channel, Objective, Scheme
-from pinch_env.checks import readable
-from pinch_env.envs.registry import env_of
+from pinch_env.internal import env_of, readable
 
 
 def train(

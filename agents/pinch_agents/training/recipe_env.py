@@ -12,10 +12,8 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.steering import Choices, steering_of
 from pinch_agents.training.vec_env import PinchingAntennaVecEnv
 from pinch_env import Settings
-from pinch_env.arrays import Floats, Floats32
-from pinch_env.envs.inspection import knowledge_of
-from pinch_env.envs.spaces import box_of, layout_of, size_of
-from pinch_env.envs.vector import BatchStep
+from pinch_env.internal import BatchStep, box_of, knowledge_of, layout_of, size_of
+from pinch_env.kernels import Floats, Floats32
 
 
 def hinted_space(settings: Settings, hints: Sequence[str]) -> gymnasium.Space[Floats32]:

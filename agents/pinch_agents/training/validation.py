@@ -9,8 +9,7 @@ from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Suite
 from pinch_baselines.search.way_back import way_back_in
-from pinch_env.envs.inspection import confirm_every_step, knowledge_of
-from pinch_env.envs.registry import batch_of
+from pinch_env.internal import batch_of, confirm_every_step, knowledge_of
 
 
 def validate(recipe: Recipe, policy: BasePolicy) -> list[float]:

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pinch_env import PinchingAntennaVectorEnv
-from pinch_env.arrays import Bools, Floats, Floats32, Ints
-from pinch_env.envs.vector import BaseVectorEnv, BatchRow, BatchStep
+from pinch_env.internal import BaseVectorEnv, BatchRow, BatchStep
+from pinch_env.kernels import Bools, Floats, Floats32, Ints
 
 
 class PinchingAntennaVecEnv(VecEnv):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pinch_baselines.adapters.solver import SolverPolicy
-from pinch_env.envs.knowledge import BaseKnowledge
+from pinch_env.internal import BaseKnowledge
 
 
 class Answers(SolverPolicy):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 TOLERANCE = 0.02  # normalising takes one of our constants to well within this of zero
 

@@ -13,7 +13,7 @@ from gymnasium import wrappers
 from pinch_baselines.adapters import model_records
 from pinch_baselines.adapters.model_inputs import Normalise, Stack
 from pinch_env import Settings
-from pinch_env.compiled.fingerprint import is_library
+from pinch_env.internal import is_library
 
 ONLY_WATCH = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordVideo", "HumanRendering"),

@@ -17,8 +17,7 @@ from pinch_baselines.adapters.model_records import holds
 from pinch_baselines.adapters.model_training import layers_of, takes_masks, training_of
 from pinch_baselines.policy import Network, other_action, single_env
 from pinch_env import LOOKAHEAD_FEATURES, Settings
-from pinch_env.envs.spaces import constants_of, spaces_of
-from pinch_env.settings.action_modes import TOGGLING, WHOLE
+from pinch_env.internal import TOGGLING, WHOLE, constants_of, spaces_of
 
 DETERMINISTIC = {"TD3Policy", "ARSPolicy"}  # DDPG has the first too
 IF_WRAPPED = f"if wrappers made the difference, {OWN_WRAPPERS}"

@@ -14,10 +14,8 @@ from pinch_baselines.adapters.models import ModelPolicy
 from pinch_baselines.policies.registry import BASELINES, import_policy, make_policy
 from pinch_baselines.policy import Baseline, Policy, check_actions, other_action
 from pinch_baselines.support.files import shareable
-from pinch_env import Settings, checks
-from pinch_env.envs.registry import env_of
-from pinch_env.envs.single import BaseEnv
-from pinch_env.settings.action_modes import TOGGLING, WHOLE
+from pinch_env import Settings
+from pinch_env.internal import TOGGLING, WHOLE, BaseEnv, checks, env_of
 
 
 class Model(Protocol):

@@ -11,11 +11,18 @@ from pinch_baselines.search.route import count_steps
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.shortcut import moves_of_shortcut
 from pinch_baselines.search.toggler import Toggler
-from pinch_env import Knowledge, Settings, SlidingKnowledge, checks
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.checks import told_apart
-from pinch_env.envs.options import checked_configuration, checked_positions
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
+from pinch_env import Knowledge, Settings, SlidingKnowledge
+from pinch_env.internal import (
+    SLIDING,
+    TOGGLING,
+    WHOLE,
+    ActionMode,
+    checked_configuration,
+    checked_positions,
+    checks,
+    told_apart,
+)
+from pinch_env.kernels import Bools, Floats, Ints
 
 # Solvers meet a constraint only so well. The step then moves such antennas to where they may be.
 TOLERANCE_WAVELENGTHS = 2e-4

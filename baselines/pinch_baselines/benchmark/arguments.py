@@ -6,10 +6,15 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from pinch_env import checks
-from pinch_env.kernels import PLACEMENTS, Declaration, import_function, name_of
-from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS
+from pinch_env.internal import (
+    FUNCTION_KEYWORDS,
+    PLACEMENTS,
+    Declaration,
+    checks,
+    import_function,
+    is_user_defined,
+    name_of,
+)
 
 
 class WithArguments(functools.partial[Any]):

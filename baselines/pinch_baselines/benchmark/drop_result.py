@@ -11,7 +11,7 @@ from pinch_baselines.benchmark.metrics import (
     mean_rates,
     scheme_metric,
 )
-from pinch_env.rendering.scene import active_in
+from pinch_env.internal import active_in
 
 
 @dataclasses.dataclass(frozen=True)

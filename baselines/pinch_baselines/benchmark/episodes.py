@@ -21,17 +21,19 @@ from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.rules import ANSWER, MEAN, scored_on
 from pinch_baselines.benchmark.suites import ResetArguments, Suite
 from pinch_baselines.policy import Baseline, Network, Policy, other_action, with_full_knowledge
-from pinch_env import PinchingAntennaEnv
-from pinch_env.checks import OneActionError
-from pinch_env.compiled import compile_times
-from pinch_env.envs.inspection import first_fading
-from pinch_env.envs.memory import check_fits
-from pinch_env.envs.registry import env_of
-from pinch_env.envs.single import BaseEnv
-from pinch_env.kernels import name_of
-from pinch_env.scoring.info import Info
-from pinch_env.settings.action_modes import TOGGLING, WHOLE
-from pinch_env.settings.settings import Settings
+from pinch_env import PinchingAntennaEnv, Settings
+from pinch_env.internal import (
+    TOGGLING,
+    WHOLE,
+    BaseEnv,
+    Info,
+    OneActionError,
+    check_fits,
+    compile_times,
+    env_of,
+    first_fading,
+    name_of,
+)
 
 WARM_UP_STEPS = 4
 BYTES_PER_STEP = 3400

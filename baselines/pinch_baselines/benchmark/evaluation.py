@@ -18,8 +18,7 @@ from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs, run_jobs
 from pinch_env import Drops
-from pinch_env.envs.memory import check_fits
-from pinch_env.scoring.user_functions import is_user_defined
+from pinch_env.internal import check_fits, is_user_defined
 
 BYTES_PER_RESULT, BYTES_PER_NUMBER = 1500, 30
 

@@ -13,9 +13,8 @@ from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.catalogue import OWN
 from pinch_baselines.readers.array_file import read_arrays, text_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
-from pinch_env import checks
-from pinch_env.arrays import Complexes, Floats
-from pinch_env.envs.registry import env_of
+from pinch_env.internal import checks, env_of
+from pinch_env.kernels import Complexes, Floats
 
 ANSWER_NAMES = ("alpha", "beta", "positions", "controls", "users", "links", "suite", "labelled_by")
 

@@ -20,10 +20,7 @@ from pinch_baselines.readers.drops_file import DROPS_FORMAT, DROPS_SUFFIXES, nam
 from pinch_baselines.readers.obstacle_rows import as_rows
 from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
-from pinch_env.envs.memory import check_fits
-from pinch_env.scoring.schemes import NO_CHOICE
-from pinch_env.settings.action_modes import SLIDING, TOGGLING
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS
+from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, NO_CHOICE, SLIDING, TOGGLING, check_fits
 
 
 def export(

@@ -10,12 +10,17 @@ from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.readers.answers_file import answers_in, controls_in, targets_in
 from pinch_baselines.readers.exported_starts import DRAWS, in_halves
 from pinch_env import Knowledge, Settings, SlidingKnowledge
-from pinch_env.arrays import Bools
-from pinch_env.envs.inspection import served_users
-from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.envs.single import BaseEnv
-from pinch_env.kernels import first_link_draws
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE, ActionMode
+from pinch_env.internal import (
+    SLIDING,
+    TOGGLING,
+    WHOLE,
+    ActionMode,
+    BaseEnv,
+    BaseKnowledge,
+    first_link_draws,
+    served_users,
+)
+from pinch_env.kernels import Bools
 
 Arrays = dict[str, Any]
 

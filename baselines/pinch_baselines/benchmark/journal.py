@@ -11,10 +11,7 @@ from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.support.files import check_format, check_unused
 from pinch_baselines.support.progress import note
 from pinch_env import Drops
-from pinch_env.compiled.fingerprint import fingerprint
-from pinch_env.kernels import import_function
-from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS
+from pinch_env.internal import FUNCTION_KEYWORDS, fingerprint, import_function, is_user_defined
 
 JOURNAL_FORMAT = 7
 LINE_START = b'{"format": '

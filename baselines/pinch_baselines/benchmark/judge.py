@@ -7,20 +7,20 @@ from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.drop_result import DropResult
 from pinch_baselines.benchmark.suites import COSMETIC, ResetArguments, Suite
-from pinch_env.envs.inspection import (
+from pinch_env import Settings
+from pinch_env.internal import (
+    TOGGLING,
+    BaseEnv,
+    Info,
     confirm_every_step,
     difference_from_reference,
     differing_settings,
     differing_start,
+    env_of,
     n_trusted_functions,
+    name_of,
     steps_taken,
 )
-from pinch_env.envs.registry import env_of
-from pinch_env.envs.single import BaseEnv
-from pinch_env.kernels import name_of
-from pinch_env.scoring.info import Info
-from pinch_env.settings.action_modes import TOGGLING
-from pinch_env.settings.settings import Settings
 
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 

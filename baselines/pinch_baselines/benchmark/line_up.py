@@ -20,7 +20,7 @@ from pinch_baselines.benchmark.variant import Variant
 from pinch_baselines.benchmark.wrapping import offer, put_behind
 from pinch_baselines.policies.registry import BASELINES
 from pinch_baselines.policy import Baseline, Network
-from pinch_env.envs.reset import check_functions
+from pinch_env.internal import check_functions
 
 WRAP_IS = "wrap is a function of the environment, for your own models, agents and policies"
 MATLAB_NAMES = ("format", "keyword", "values", "policies", "is_other_system")  # in sweep.mat

@@ -8,10 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.support.estimates import Estimate, as_probability, pooled_estimate, within
-from pinch_env.rendering.scene import active_in
-from pinch_env.scoring.info import Info, metric_in
-from pinch_env.scoring.objectives import OBJECTIVES
-from pinch_env.settings.action_modes import ActionMode
+from pinch_env.internal import OBJECTIVES, ActionMode, Info, active_in, metric_in
 
 RATE = "bit/s/Hz"
 ANY_NUMBER, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)

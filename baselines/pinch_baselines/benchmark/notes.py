@@ -12,8 +12,7 @@ from pinch_baselines.policies.probe import Probe
 from pinch_baselines.policy import Baseline, Network
 from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
-from pinch_env.kernels import name_of
-from pinch_env.settings.changes import settings_without_effect
+from pinch_env.internal import name_of, settings_without_effect
 
 
 def joined(*remarks: str | None, by: str = "; ") -> str:

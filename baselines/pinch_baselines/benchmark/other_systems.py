@@ -16,16 +16,27 @@ from pinch_baselines.benchmark.rules import MEAN, scored_on
 from pinch_baselines.policies.beam import Beam
 from pinch_baselines.policies.contrast import Contrast
 from pinch_baselines.policy import with_full_knowledge
-from pinch_env import Knowledge, PinchingAntennaEnv, Settings, checks
-from pinch_env.arrays import Bools, Complexes, Floats, Ints
-from pinch_env.envs.inspection import Service, confirm_every_step, score_of
-from pinch_env.envs.options import Start
-from pinch_env.kernels import OUTAGE_TOLERANCE, Fading, clear_length, import_function
-from pinch_env.scoring.info import Info, metric_in
-from pinch_env.scoring.user_functions import accepts, is_user_defined
-from pinch_env.settings.action_modes import TOGGLING
-from pinch_env.settings.geometry import antenna_places
-from pinch_env.settings.keywords import KEYWORDS, Role, names_with
+from pinch_env import Knowledge, PinchingAntennaEnv, Settings
+from pinch_env.internal import (
+    KEYWORDS,
+    TOGGLING,
+    Fading,
+    Info,
+    Role,
+    Service,
+    Start,
+    accepts,
+    antenna_places,
+    checks,
+    clear_length,
+    confirm_every_step,
+    import_function,
+    is_user_defined,
+    metric_in,
+    names_with,
+    score_of,
+)
+from pinch_env.kernels import OUTAGE_TOLERANCE, Bools, Complexes, Floats, Ints
 
 MOST_MOMENTS = 8
 OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")

@@ -28,10 +28,9 @@ from pinch_baselines.readers.earlier_defaults import earlier_defaults
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate, within
 from pinch_baselines.support.markdown import markdown
-from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.arrays import Floats
-from pinch_env.checks import style_for
-from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING
+from pinch_env import Settings, SlidingSettings
+from pinch_env.internal import ACTION_MODES, SLIDING, TOGGLING, checks, style_for
+from pinch_env.kernels import Floats
 
 RESULTS_FORMAT = 7
 RESULTS_FILE = "results.json"

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pinch_baselines.support.estimates import Estimate, bounds_of
 from pinch_baselines.support.plotting import add_legend, style
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 
 class Point(NamedTuple):

@@ -18,22 +18,27 @@ from pinch_baselines.benchmark.arguments import owner_of, undotted
 from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
 from pinch_baselines.readers.drops_file import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_baselines.support.files import shareable
-from pinch_env import Cuboid, Cylinder, Drops, Settings, checks
-from pinch_env.arrays import Floats, Stream
-from pinch_env.envs.options import check_drops, options_of
-from pinch_env.envs.reset import drawn_users
-from pinch_env.kernels import (
+from pinch_env import Cuboid, Cylinder, Drops, Settings
+from pinch_env.internal import (
+    FUNCTION_KEYWORDS,
+    KEYWORDS,
+    NO_CHOICE,
     Declaration,
+    Role,
     as_tables,
+    check_drops,
+    checked_changes,
+    checks,
     complex_gaussian,
+    drawn_users,
+    is_user_defined,
+    names_with,
     on_the_floor,
+    options_of,
     outside_obstacles,
+    sizes_from,
 )
-from pinch_env.scoring.schemes import NO_CHOICE
-from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.settings.changes import checked_changes
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS, Role, names_with
-from pinch_env.settings.resolve import sizes_from
+from pinch_env.kernels import Floats, Stream
 
 OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6

@@ -16,11 +16,9 @@ from pinch_baselines.benchmark.rules import BEST
 from pinch_baselines.readers.array_file import write_arrays
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate, bounds_of
-from pinch_baselines.support.markdown import markdown
-from pinch_env import checks
-from pinch_env.arrays import Floats
-from pinch_env.checks import on_one_line, style_for
-from pinch_env.settings.keywords import KEYWORDS
+from pinch_baselines.support.markdown import markdown, on_one_line
+from pinch_env.internal import KEYWORDS, checks, style_for
+from pinch_env.kernels import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

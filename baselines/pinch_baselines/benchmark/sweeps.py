@@ -20,8 +20,8 @@ from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep
 from pinch_baselines.readers.values import read_over
 from pinch_baselines.support import files
 from pinch_baselines.support.workers import check_jobs
-from pinch_env import Drops, checks
-from pinch_env.compiled.fingerprint import fingerprint
+from pinch_env import Drops
+from pinch_env.internal import checks, fingerprint
 
 MOST_VALUES = 100_000
 

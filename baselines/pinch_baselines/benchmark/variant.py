@@ -9,9 +9,7 @@ from pinch_baselines.benchmark.arguments import owner_of
 from pinch_baselines.benchmark.episodes import Wrap
 from pinch_baselines.benchmark.suites import Suite, in_short
 from pinch_env import Cuboid, Cylinder, Settings
-from pinch_env.kernels import SCHEMES, name_of
-from pinch_env.scoring.schemes import NO_CHOICE
-from pinch_env.settings.keywords import KEYWORDS
+from pinch_env.internal import KEYWORDS, NO_CHOICE, SCHEMES, name_of
 
 SCHEMES_CHOICES = ("power", "sic_order")
 

@@ -6,9 +6,18 @@ possible positions. Only the true one explains all that was measured.
 
 import math
 
-from pinch_env.arrays import Complexes, Floats
-from pinch_env.compiled import copy_into, inline_kernel, kernel
-from pinch_env.kernels import Geometry, Known, abs2, fill_links, line_of_sight
+from pinch_env.kernels import (
+    Complexes,
+    Floats,
+    Geometry,
+    Known,
+    abs2,
+    copy_into,
+    fill_links,
+    inline_kernel,
+    kernel,
+    line_of_sight,
+)
 
 MOST_MISFIT = 1e-6  # of the measured energy
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from pinch_env import SlidingKnowledge
-from pinch_env.arrays import Floats
-from pinch_env.kernels import radiated
+from pinch_env.kernels import Floats, radiated
 
 N_ROUNDS = 5
 

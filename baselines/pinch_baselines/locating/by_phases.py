@@ -8,9 +8,24 @@ import math
 
 import numpy as np
 
-from pinch_env.arrays import Bools, Complexes, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import Record, array, clear, constant, copy_into, inline_kernel, kernel
-from pinch_env.kernels import Geometry, Known, line_of_sight
+from pinch_env.kernels import (
+    Bools,
+    Complexes,
+    Floats,
+    Floats32,
+    Geometry,
+    Ints,
+    Known,
+    Record,
+    Variable,
+    array,
+    clear,
+    constant,
+    copy_into,
+    inline_kernel,
+    kernel,
+    line_of_sight,
+)
 
 FIRST_WEIGHING = 3  # measurements; with fewer, too many points would be left
 MOST_POINTS, MOST_ROW = 4096, 640

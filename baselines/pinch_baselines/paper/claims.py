@@ -9,7 +9,7 @@ import numpy as np
 from pinch_baselines.paper import experiments as setup
 from pinch_baselines.paper.measurements import EPSILONS, WIDE_ROOM, Measurements
 from pinch_baselines.support.estimates import estimate
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 Differences = dict[str, Floats]  # at each point, one value per drop
 NEAR_OPTIMAL = 0.02  # bit/s/Hz

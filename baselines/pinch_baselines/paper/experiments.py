@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pinch_baselines.benchmark.metrics import METRICS
 from pinch_baselines.benchmark.sweep_result import AXIS_LABELS
 from pinch_baselines.paper.measurements import WIDE_ROOM, Measurements
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 POWERS = (0, 5, 10, 15, 20, 25, 30)
 TARGETS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)

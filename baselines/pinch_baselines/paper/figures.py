@@ -10,7 +10,7 @@ from pinch_baselines.paper.experiments import AXES, Panel
 from pinch_baselines.support import files
 from pinch_baselines.support.estimates import Estimate
 from pinch_baselines.support.plotting import draw_curve
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 MOST_MARKERS = 8
 

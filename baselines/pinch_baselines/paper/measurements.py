@@ -14,9 +14,8 @@ from pinch_baselines.policies.coalition import CoalitionGame
 from pinch_baselines.policies.nearest import Nearest
 from pinch_baselines.policy import Baseline, Policy
 from pinch_env import PinchingAntennaEnv, Settings, solve_exact, solve_mo, solve_sca
-from pinch_env.arrays import Floats
-from pinch_env.envs.single import BaseEnv
-from pinch_env.kernels import long_traces
+from pinch_env.internal import BaseEnv, long_traces
+from pinch_env.kernels import Floats
 
 EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it does not give
 FIELDS = {name: name for name in ("sum_rate", "outage", "evaluations")} | {

@@ -9,7 +9,7 @@ from pinch_baselines.paper.measurements import Measurements
 from pinch_baselines.support import files
 from pinch_baselines.support.progress import progress_bar
 from pinch_baselines.support.workers import check_jobs
-from pinch_env import checks
+from pinch_env.internal import checks
 
 REPRODUCTION_FORMAT = 1
 REPRODUCTION_FILES = (

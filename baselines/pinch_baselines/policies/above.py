@@ -3,7 +3,7 @@
 from pinch_baselines.search.foresight import next_users
 from pinch_baselines.search.placing import Groups, PlacingRule, coherent_gap, matched_x
 from pinch_env import SlidingKnowledge
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 
 class Above(PlacingRule):

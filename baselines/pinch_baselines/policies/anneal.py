@@ -6,7 +6,8 @@ from pinch_baselines.search.planner import NO_WALKING, BudgetedPlanner
 from pinch_baselines.search.replanning import plans_again
 from pinch_baselines.search.search import Search, go_to
 from pinch_baselines.search.tuning import checked_penalty, idle_penalty_in, tuning_of
-from pinch_env import Knowledge, checks
+from pinch_env import Knowledge
+from pinch_env.internal import checks
 
 
 class Anneal(BudgetedPlanner):

@@ -7,8 +7,7 @@ from pinch_baselines.search.planner import NO_WALKING
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.kernels import NOBODY
+from pinch_env.kernels import NOBODY, Bools, Floats, Ints
 
 BEAM_SHARE = 0.93  # cos²(15°): with 12 phases, the beam gain is at least this share of any gain
 LEAK_WEIGHT = 0.25  # what sparing a leader costs, per bit of the beam gain to it

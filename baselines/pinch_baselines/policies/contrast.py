@@ -8,7 +8,7 @@ from pinch_baselines.search.search import Search
 from pinch_baselines.search.teams import Round, TeamPlanner, interleaved
 from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Floats, Ints
+from pinch_env.kernels import Bools, Floats, Ints
 
 CROWDING = 0.5  # what a user costs a waveguide, in bits for each that it already has
 

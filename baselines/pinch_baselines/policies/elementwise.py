@@ -7,7 +7,7 @@ import numpy as np
 from pinch_baselines.search.coordinates import REFINEMENTS, sweep_coordinates
 from pinch_baselines.search.placing import Groups, Plan, SlidingSearch, matched_x, remoteness
 from pinch_env import Settings, SlidingKnowledge
-from pinch_env.arrays import Floats, Ints
+from pinch_env.kernels import Floats, Ints
 
 GAP_M = 0.15  # between a waveguide's antennas at a start
 POINTS, FOLLOWING_POINTS = 200, 48  # for one antenna in one sweep

@@ -3,7 +3,7 @@
 from pinch_baselines.locating.by_channels import locate_users
 from pinch_baselines.policies.elementwise import Elementwise
 from pinch_env import Settings, SlidingKnowledge
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 
 class Locate(Elementwise):

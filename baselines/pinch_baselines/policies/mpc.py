@@ -11,8 +11,8 @@ from pinch_baselines.search.route import sum_links
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.sequences import DEPTH, SequenceSearch
 from pinch_baselines.search.tuning import checked_penalty
-from pinch_env import Knowledge, Settings, checks
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
+from pinch_env import Knowledge, Settings
+from pinch_env.internal import SLIDING, TOGGLING, WHOLE, checks
 
 
 class Mpc(ForEachControl, Budgeted):

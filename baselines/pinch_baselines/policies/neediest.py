@@ -10,8 +10,9 @@ from pinch_baselines.search.placing import (
     nearest_group,
     wall_to_wall,
 )
-from pinch_env import SlidingKnowledge, checks
-from pinch_env.arrays import Floats
+from pinch_env import SlidingKnowledge
+from pinch_env.internal import checks
+from pinch_env.kernels import Floats
 
 N_POINTS = 61  # along each waveguide
 

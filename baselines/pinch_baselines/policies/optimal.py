@@ -9,7 +9,7 @@ from pinch_baselines.search import exhaustive
 from pinch_baselines.search.planner import NO_WALKING, Planner
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Floats, Ints
+from pinch_env.kernels import Floats, Ints
 
 MAX_ENUMERATED = 2**27  # configurations: about a minute
 MAX_TABLE = 2**24  # gains per waveguide: 128 MB

@@ -10,8 +10,8 @@ from pinch_baselines.search.planner import BudgetedPlanner, search_in
 from pinch_baselines.search.search import Search
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Complexes, Floats, Ints
-from pinch_env.scoring.user_functions import is_user_defined
+from pinch_env.internal import is_user_defined
+from pinch_env.kernels import Bools, Complexes, Floats, Ints
 
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
 

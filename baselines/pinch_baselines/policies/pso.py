@@ -3,8 +3,9 @@
 import numpy as np
 
 from pinch_baselines.search.placing import Plan, SlidingSearch
-from pinch_env import Settings, SlidingKnowledge, checks
-from pinch_env.arrays import Floats
+from pinch_env import Settings, SlidingKnowledge
+from pinch_env.internal import checks
+from pinch_env.kernels import Floats
 
 N_PARTICLES, N_ROUNDS = 50, 200
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pinch_baselines.policy import Baseline
-from pinch_env import Knowledge, SlidingKnowledge, checks
-from pinch_env.arrays import Floats, Ints
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
+from pinch_env import Knowledge, SlidingKnowledge
+from pinch_env.internal import SLIDING, TOGGLING, WHOLE, checks
+from pinch_env.kernels import Floats, Ints
 
 
 class Random(Baseline):

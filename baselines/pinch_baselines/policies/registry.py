@@ -25,7 +25,7 @@ from pinch_baselines.policies.stay import Stay
 from pinch_baselines.policies.tabu import Tabu
 from pinch_baselines.policies.trial_game import TrialGame
 from pinch_baselines.policy import Baseline
-from pinch_env import checks
+from pinch_env.internal import checks
 
 BASELINES: dict[str, type[Baseline]] = {
     kind.name: kind

@@ -2,7 +2,7 @@
 
 from pinch_baselines.search.placing import PlacingRule
 from pinch_env import SlidingKnowledge
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 
 class Stay(PlacingRule):

@@ -9,7 +9,8 @@ from pinch_baselines.search.tuning import (
     idle_penalty_in,
     served_idle_penalty_in,
 )
-from pinch_env import Knowledge, Settings, checks
+from pinch_env import Knowledge, Settings
+from pinch_env.internal import checks
 
 MOST_LOSS = 0.2  # of the score, in a step that is really served; tuned on validation drops
 

@@ -14,9 +14,9 @@ from pinch_baselines.readers.axes import (
     sizes_of,
     spelt,
 )
-from pinch_env import Settings, checks
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.envs.options import checked_configuration
+from pinch_env import Settings
+from pinch_env.internal import checked_configuration, checks
+from pinch_env.kernels import Bools, Floats, Ints
 
 INTEGER_TOLERANCE = 1e-4  # integer solvers promise 1e-5 or 1e-6
 AMBIGUOUS = (

@@ -12,11 +12,20 @@ from pinch_baselines.readers.exported_starts import DRAWS, START_NAMES, with_sta
 from pinch_baselines.readers.obstacle_rows import from_rows
 from pinch_baselines.readers.room_arrays import ROOMS, drops_in
 from pinch_baselines.support.files import check_format
-from pinch_env import Settings, SlidingSettings, checks
-from pinch_env.kernels import SCHEMES
-from pinch_env.scoring.user_functions import is_user_defined
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, ActionMode
-from pinch_env.settings.keywords import KEYWORDS, Count, Role, coordinates, switch
+from pinch_env import Settings, SlidingSettings
+from pinch_env.internal import (
+    KEYWORDS,
+    SCHEMES,
+    SLIDING,
+    TOGGLING,
+    ActionMode,
+    Count,
+    Role,
+    checks,
+    coordinates,
+    is_user_defined,
+    switch,
+)
 
 DROPS_FORMAT = 5
 DROPS_SUFFIXES = (".mat", ".npz")

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pinch_env import Settings
-from pinch_env.kernels import import_function
-from pinch_env.scoring.user_functions import is_user_defined
+from pinch_env.internal import import_function, is_user_defined
 
 EARLIER_POWER = {"noma": "sca", "zf": "exact"}
 

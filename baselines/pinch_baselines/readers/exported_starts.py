@@ -11,14 +11,18 @@ import numpy as np
 from pinch_baselines.catalogue import OWN, SPLITS, drops_name, words_of
 from pinch_baselines.readers.array_file import text_of
 from pinch_baselines.readers.axes import arranged, sizes_of
-from pinch_env import Drops, Settings, checks
-from pinch_env.arrays import Complexes, Floats, Stream
-from pinch_env.envs.inspection import served_users
-from pinch_env.envs.options import options_of
-from pinch_env.envs.registry import env_of
-from pinch_env.envs.single import BaseEnv
-from pinch_env.kernels import first_link_draws
-from pinch_env.settings.action_modes import SLIDING, TOGGLING
+from pinch_env import Drops, Settings
+from pinch_env.internal import (
+    SLIDING,
+    TOGGLING,
+    BaseEnv,
+    checks,
+    env_of,
+    first_link_draws,
+    options_of,
+    served_users,
+)
+from pinch_env.kernels import Complexes, Floats, Stream
 
 DRAWS = ("channel_draws", "bystander_channel_draws")
 START_NAMES = {

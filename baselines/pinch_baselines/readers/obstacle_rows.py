@@ -7,7 +7,7 @@ import numpy as np
 
 from pinch_baselines.readers.axes import arranged
 from pinch_env import Cuboid, Cylinder
-from pinch_env.arrays import Floats
+from pinch_env.kernels import Floats
 
 COLUMNS = ("x_m", "y_m", "length_m", "width_m", "radius_m", "height_m", "loss_db")
 

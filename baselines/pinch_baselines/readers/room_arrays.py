@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.readers.axes import AXES, Reading, readings, spelt
-from pinch_env import Drops, checks
-from pinch_env.arrays import Complexes, Floats
-from pinch_env.settings.keywords import KEYWORDS, Count
+from pinch_env import Drops
+from pinch_env.internal import KEYWORDS, Count, checks
+from pinch_env.kernels import Complexes, Floats
 
 ROOMS = ("users", "links")
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pinch_baselines.readers.text_file import read_text
-from pinch_env import checks
-from pinch_env.settings.keywords import FUNCTION_KEYWORDS, KEYWORDS
+from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, checks
 
 ENV_KEYWORDS = list(KEYWORDS)
 PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')

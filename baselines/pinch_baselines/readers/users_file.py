@@ -9,9 +9,9 @@ import numpy as np
 from pinch_baselines.readers.array_file import ARRAY_SUFFIXES, read_arrays
 from pinch_baselines.readers.users_table import HEIGHT_WORDS, User, read_table
 from pinch_baselines.support.progress import note
-from pinch_env import Settings, checks
-from pinch_env.arrays import Floats
-from pinch_env.checks import MOST_USERS
+from pinch_env import Settings
+from pinch_env.internal import MOST_USERS, checks
+from pinch_env.kernels import Floats
 
 
 def read_users(path: Path, encoding: str | None = None) -> list[User]:

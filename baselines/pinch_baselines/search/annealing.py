@@ -12,8 +12,17 @@ from pinch_baselines.search.search import (
     offer,
     regroup_proposal,
 )
-from pinch_env.compiled import copy_into, inline_kernel, kernel
-from pinch_env.kernels import TOGGLE, apply_action, decode, hold_action, propose, uniform
+from pinch_env.kernels import (
+    TOGGLE,
+    apply_action,
+    copy_into,
+    decode,
+    hold_action,
+    inline_kernel,
+    kernel,
+    propose,
+    uniform,
+)
 
 
 @kernel

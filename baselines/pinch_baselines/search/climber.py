@@ -7,7 +7,7 @@ from pinch_baselines.search.route import go_to_papers_start, scratch_copy, take_
 from pinch_baselines.search.search import go_to
 from pinch_baselines.search.toggler import Toggler
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Floats, Ints
+from pinch_env.kernels import Bools, Floats, Ints
 
 
 class Climber(Toggler):

@@ -12,8 +12,7 @@ from pinch_baselines.search.search import (
     may_take,
     offer,
 )
-from pinch_env.compiled import kernel
-from pinch_env.kernels import action_subject, apply_action, hold_action
+from pinch_env.kernels import action_subject, apply_action, hold_action, kernel
 
 
 @kernel

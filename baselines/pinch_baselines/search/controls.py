@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pinch_env import Knowledge
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.kernels import Configuration, score_each
+from pinch_env.kernels import Bools, Configuration, Floats, Ints, score_each
 
 REACHES = (2, 2, 1 / 8, 1 / 64)  # of each sweep, to both sides of a control's value
 N_POINTS = 17

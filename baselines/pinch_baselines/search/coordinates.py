@@ -1,13 +1,17 @@
 """The inner loops of `elementwise`."""
 
-from pinch_env.arrays import Complexes, Floats
-from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
 from pinch_env.kernels import (
     Candidate,
+    Complexes,
+    Floats,
     SlidingKnown,
     SlidingTask,
     add_links,
+    clear,
+    copy_into,
     fill_channel,
+    inline_kernel,
+    kernel,
     load_context,
     score_channels,
 )

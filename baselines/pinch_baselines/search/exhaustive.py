@@ -52,11 +52,14 @@ most the score that is returned, up to floating-point rounding.
 """
 
 from pinch_baselines.search.search import Search, offer
-from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import inline_kernel, kernel
 from pinch_env.kernels import (
+    Complexes,
+    Floats,
+    Ints,
     decoding_order,
     exact_rate_product,
+    inline_kernel,
+    kernel,
     load_configuration,
     minimum_power,
     received_power,

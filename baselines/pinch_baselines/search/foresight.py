@@ -3,9 +3,8 @@
 import numpy as np
 
 from pinch_env import Knowledge
-from pinch_env.arrays import Floats
-from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.kernels import Configuration, fill_links
+from pinch_env.internal import BaseKnowledge
+from pinch_env.kernels import Configuration, Floats, fill_links
 
 
 def next_users(room: BaseKnowledge) -> Floats:

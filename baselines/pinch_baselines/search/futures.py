@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from pinch_env.arrays import Complexes, Floats, Ints
-from pinch_env.compiled import (
-    Record,
-    array,
-    call,
-    clear,
-    constant,
-    copy_into,
-    inline_kernel,
-    kernel,
-)
 from pinch_env.kernels import (
     Candidate,
+    Complexes,
+    Floats,
     Geometry,
+    Ints,
     Receivers,
+    Record,
     Rules,
     SlidingKnown,
     SlidingTask,
     abs2,
     add_links,
+    array,
+    call,
+    clear,
     complete_sliding_candidate,
+    constant,
+    copy_into,
     in_segment,
+    inline_kernel,
+    kernel,
     link_to,
     load_context,
     load_state,

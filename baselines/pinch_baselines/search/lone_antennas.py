@@ -10,8 +10,7 @@ from pinch_baselines.search.search import (
     regroup_fully,
     regroup_proposal,
 )
-from pinch_env.compiled import clear, copy_into, inline_kernel, kernel
-from pinch_env.kernels import abs2, uniform
+from pinch_env.kernels import abs2, clear, copy_into, inline_kernel, kernel, uniform
 
 DARK = -1  # in place of an antenna
 

@@ -12,9 +12,24 @@ from pinch_baselines.search.search import (
     offer,
     regroup_fully,
 )
-from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
-from pinch_env.compiled import FLOATS, Record, array, clear, copy_into, inline_kernel, kernel, row
-from pinch_env.kernels import NOBODY, measure_beam_gain, propose_pattern
+from pinch_env.kernels import (
+    FLOATS,
+    NOBODY,
+    Bools,
+    Complexes,
+    Floats,
+    Ints,
+    Record,
+    Variable,
+    array,
+    clear,
+    copy_into,
+    inline_kernel,
+    kernel,
+    measure_beam_gain,
+    propose_pattern,
+    row,
+)
 
 
 class Team(Record):

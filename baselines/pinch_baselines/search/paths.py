@@ -5,14 +5,22 @@ import math
 import numpy as np
 
 from pinch_baselines.search.search import Search, appraise, assign
-from pinch_env.arrays import Bools, Floats, Ints, Variable
-from pinch_env.compiled import Record, array, call, copy_into, inline_kernel, kernel
 from pinch_env.kernels import (
+    Bools,
     Configuration,
+    Floats,
+    Ints,
+    Record,
     Task,
+    Variable,
     Workspace,
     apply_action,
+    array,
+    call,
+    copy_into,
     fill_mask,
+    inline_kernel,
+    kernel,
     may_overload,
     predicted_score,
     recompute_channels,

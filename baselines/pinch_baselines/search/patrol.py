@@ -8,9 +8,8 @@ from pinch_baselines.policy import Budgeted
 from pinch_baselines.search.futures import Future, improve_aims
 from pinch_baselines.search.placing import wall_to_wall
 from pinch_env import Settings, SlidingKnowledge
-from pinch_env.arrays import Floats, Ints
-from pinch_env.envs.memory import check_fits
-from pinch_env.settings.action_modes import SLIDING
+from pinch_env.internal import SLIDING, check_fits
+from pinch_env.kernels import Floats, Ints
 
 # Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.
 STEPS_A_MOMENT = 2

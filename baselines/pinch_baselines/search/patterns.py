@@ -11,10 +11,15 @@ import math
 import numpy as np
 
 from pinch_baselines.search.search import Search
-from pinch_env.arrays import Bools, Floats, Floats32, Ints, Variable
-from pinch_env.compiled import (
+from pinch_env.kernels import (
     FLOATS,
+    NOBODY,
+    Bools,
+    Floats,
+    Floats32,
+    Ints,
     Record,
+    Variable,
     array,
     filled,
     if_less,
@@ -23,8 +28,8 @@ from pinch_env.compiled import (
     load,
     minimum,
     store,
+    uniform,
 )
-from pinch_env.kernels import NOBODY, uniform
 
 NEVER = np.float32(1e30)
 FAINT = np.float32(1e-12)

@@ -10,9 +10,8 @@ from pinch_baselines.policy import Baseline, Budgeted
 from pinch_baselines.search.controls import best_controls
 from pinch_baselines.search.foresight import next_users
 from pinch_env import SlidingKnowledge, SlidingSettings
-from pinch_env.arrays import Floats
-from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.settings.action_modes import SLIDING
+from pinch_env.internal import SLIDING, BaseKnowledge
+from pinch_env.kernels import Floats
 
 TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
 

@@ -22,8 +22,7 @@ from pinch_baselines.search.search import UNLIMITED, Search, appraise, go_to, sc
 from pinch_baselines.search.toggler import Toggler
 from pinch_baselines.search.tuning import tuning_of
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.kernels import Configuration, split_exactly
+from pinch_env.kernels import Bools, Configuration, Floats, Ints, split_exactly
 
 NO_WALKING = 'users who stand, or `action="all"`'
 REACH = 0.75  # the share of `steps_in_force` that a way may take; tuned on validation drops

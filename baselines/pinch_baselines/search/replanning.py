@@ -5,8 +5,7 @@ import numpy as np
 from pinch_baselines.search.route import is_allowed, take_action
 from pinch_baselines.search.search import Search, appraise, go_to
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Bools, Ints
-from pinch_env.kernels import Configuration, hold_action, is_redrawn
+from pinch_env.kernels import Bools, Configuration, Ints, hold_action, is_redrawn
 
 Goal = tuple[Ints, Bools]  # an assignment and the active antennas
 STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on validation drops

@@ -1,15 +1,17 @@
 """The way to a configuration: users first, then antennas on, then off. No step is ever masked."""
 
-from pinch_env.arrays import Bools, Ints
-from pinch_env.compiled import copy_into, kernel
 from pinch_env.kernels import (
+    Bools,
     Configuration,
+    Ints,
     apply_action,
     apply_targets,
     apply_whole,
     can_move,
+    copy_into,
     hold_action,
     is_valid,
+    kernel,
     move_action,
     recompute_channels,
     start_nearest,

@@ -9,27 +9,28 @@ import math
 import numpy as np
 
 from pinch_baselines.search.route import count_steps
-from pinch_env.arrays import Bools, Ints, Stream, Variable
-from pinch_env.compiled import (
+from pinch_env.kernels import (
+    TOGGLE,
+    Bools,
+    Candidate,
+    Configuration,
+    Ints,
     Record,
+    Rules,
+    Stream,
+    Variable,
+    apply_channel_to_proposal,
     array,
+    assign_strongest,
     callback,
     clear,
     constant,
     copy_into,
-    inline_kernel,
-    kernel,
-)
-from pinch_env.kernels import (
-    TOGGLE,
-    Candidate,
-    Configuration,
-    Rules,
-    apply_channel_to_proposal,
-    assign_strongest,
     decode,
     hold_action,
+    inline_kernel,
     is_valid,
+    kernel,
     propose,
     score_proposal,
     serve_and_score,

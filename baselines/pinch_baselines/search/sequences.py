@@ -8,8 +8,8 @@ from pinch_baselines.search.paths import Paths, keep_best, keep_those_with, scor
 from pinch_baselines.search.planner import search_in
 from pinch_baselines.search.tuning import served_idle_penalty_in
 from pinch_env import Knowledge, Settings
-from pinch_env.arrays import Floats
-from pinch_env.envs.memory import check_fits
+from pinch_env.internal import check_fits
+from pinch_env.kernels import Floats
 
 DEPTH, WIDTH = 24, 32
 MOST_ERROR = 0.1  # of predicted links, as a share of their size; tuned on validation drops

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinch_env import Knowledge
-from pinch_env.arrays import Bools, Ints
+from pinch_env.kernels import Bools, Ints
 
 MOST_STATES = 20_000
 Lit = frozenset[int]

@@ -1,13 +1,15 @@
 """The sweeps of the coalitional game."""
 
 from pinch_baselines.search.search import LEAST_GAIN, Search, appraise
-from pinch_env.compiled import callback, inline_kernel, kernel
 from pinch_env.kernels import (
     Candidate,
     Configuration,
     Rules,
+    callback,
     hold_action,
+    inline_kernel,
     is_valid,
+    kernel,
     move_action,
     score_action,
     toggle_action,

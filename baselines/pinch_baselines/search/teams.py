@@ -15,8 +15,7 @@ from pinch_baselines.search.patterns import Pools
 from pinch_baselines.search.planner import BudgetedPlanner, reach_of
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.compiled import FLOATS
+from pinch_env.kernels import FLOATS, Bools, Floats, Ints
 
 
 class Round(NamedTuple):

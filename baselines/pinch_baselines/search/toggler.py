@@ -7,10 +7,8 @@ from pinch_baselines.policy import Baseline
 from pinch_baselines.search.controls import best_controls, score_controls
 from pinch_baselines.search.route import scratch_copy, take_action
 from pinch_env import Knowledge
-from pinch_env.arrays import Bools, Floats, Ints
-from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.kernels import Configuration
-from pinch_env.settings.action_modes import TOGGLING, WHOLE, ActionMode
+from pinch_env.internal import TOGGLING, WHOLE, ActionMode, BaseKnowledge
+from pinch_env.kernels import Bools, Configuration, Floats, Ints
 
 ROUNDS_WITH_CONTROLS = 3  # of choosing antennas for the controls, and controls for the antennas
 

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from pinch_env import Knowledge, Settings, checks
+from pinch_env import Knowledge, Settings
+from pinch_env.internal import checks
 
 ANTENNAS_TO_EXPLORE = 15  # for each other waveguide; tuned on validation drops
 

@@ -14,9 +14,8 @@ from pinch_baselines.search.route import (
 )
 from pinch_baselines.search.sweeps import score_after
 from pinch_env import Knowledge, SlidingKnowledge
-from pinch_env.arrays import Floats, Ints
-from pinch_env.envs.knowledge import BaseKnowledge
-from pinch_env.settings.action_modes import SLIDING, TOGGLING, WHOLE
+from pinch_env.internal import SLIDING, TOGGLING, WHOLE, BaseKnowledge
+from pinch_env.kernels import Floats, Ints
 
 CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' usual error
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env.arrays import Floats
-from pinch_env.checks import style_for
+from pinch_env.internal import style_for
+from pinch_env.kernels import Floats
 
 TAIL = 0.025  # on either side
 NORMAL_QUANTILE = 1.959963984540054

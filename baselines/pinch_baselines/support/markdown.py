@@ -2,8 +2,6 @@
 
 import re
 
-from pinch_env.checks import on_one_line
-
 # Only where a character has a meaning, so that `min_rate` and [0, 0.02] also read well unrendered.
 MARKUP = re.compile(
     r"""
@@ -37,3 +35,8 @@ def _escaped(text: str) -> str:
 
 def _list_item(text: str) -> str:
     return "- " + BLOCK_MARK.sub(r"\1\\", _escaped(text).lstrip())
+
+
+def on_one_line(text: str) -> str:
+    """With a space for each line break, of any kind."""
+    return " ".join(text.splitlines())

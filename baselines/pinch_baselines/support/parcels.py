@@ -16,9 +16,7 @@ from typing import Any
 
 import cloudpickle
 
-from pinch_env.compiled import instructions
-from pinch_env.compiled.fingerprint import is_library
-from pinch_env.kernels import NotCompiledWarning
+from pinch_env.internal import NotCompiledWarning, instructions, is_library
 
 FUNCTION_PATH = re.compile(r"([\w.]+):[\w.]+")
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pinch_baselines.support.parcels import Parcel, Unpacked
 from pinch_baselines.support.progress import note
-from pinch_env import checks
+from pinch_env.internal import checks
 
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")

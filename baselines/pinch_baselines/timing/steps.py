@@ -9,8 +9,9 @@ import gymnasium
 import numpy as np
 
 from pinch_baselines.support.progress import progress_bar
-from pinch_env import Objective, checks
-from pinch_env.arrays import Complexes, Floats, Ints
+from pinch_env import Objective
+from pinch_env.internal import checks
+from pinch_env.kernels import Complexes, Floats, Ints
 
 ENV_ID = "pinch_env:PinchingAntenna-v0"
 TRACKING_ID = "pinch_env:PinchingAntennaTracking-v0"

@@ -4,8 +4,9 @@ import pickle
 import numpy as np
 import pytest
 
-from pinch_env.compiled import Record, array, call, callback, callback_field, constant, kernel, row
+from pinch_env.compiled.jit import call, callback, kernel
 from pinch_env.compiled.lanes import filled, if_less, load, maximum, store
+from pinch_env.compiled.records import Record, array, callback_field, constant, row
 
 
 class Inner(Record):

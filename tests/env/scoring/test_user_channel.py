@@ -10,7 +10,7 @@ from pinch_env import Channel, Scheme, reference
 from pinch_env.envs.inspection import difference_from_reference, scene_of
 from pinch_env.rendering.drawing import picture_with_maps
 
-pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.kernels.NotCompiledWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.internal.NotCompiledWarning")
 ROOM = SMALL | {"power": "exact", "min_rate": 0}
 
 

@@ -12,7 +12,7 @@ from own_parts import LUCKY, PER_WATT, QUEUES, backlog, shaded
 from pinch_env import Objective, Scheme, reference
 from pinch_env.envs.inspection import confirm_every_step, n_trusted_functions
 
-pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.kernels.NotCompiledWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.internal.NotCompiledWarning")
 QUEUED = SMALL | {"objective": QUEUES, "power": "weighted", "min_rate": 0}
 
 
