@@ -1,7 +1,5 @@
 """Multi-waveguide pinching-antenna NOMA for Gymnasium. Importing this registers the ids."""
 
-import gymnasium
-
 from pinch_env.envs.actions import Actions, Hold, Move, Toggle
 from pinch_env.envs.knowledge import Knowledge, SlidingKnowledge
 from pinch_env.envs.registry import parallel_env
@@ -28,7 +26,6 @@ from pinch_env.scoring.solutions import (
 )
 from pinch_env.scoring.user_roles import Channel, Objective, Scheme
 from pinch_env.settings.drops import Drops
-from pinch_env.settings.ids import LARGE, SMALL, TRACKING, WAREHOUSE
 from pinch_env.settings.settings import MobileSettings, Settings, SlidingSettings
 
 __all__ = [
@@ -65,21 +62,3 @@ __all__ = [
     "solve_sca_cvxpy",
     "uniform_placement",
 ]
-
-
-def _register(name: str, family: str = "PinchingAntenna", **defaults: object) -> None:
-    gymnasium.register(
-        name,
-        entry_point=f"pinch_env:{family}Env",
-        vector_entry_point=f"pinch_env:{family}VectorEnv",
-        kwargs={"defaults": defaults} if defaults else {},
-    )
-
-
-_register("PinchingAntenna-v0")
-_register("PinchingAntennaSmall-v0", **SMALL)
-_register("PinchingAntennaLarge-v0", **LARGE)
-_register("PinchingAntennaMobile-v0", family="PinchingAntennaMobile")
-_register("PinchingAntennaSliding-v0", family="PinchingAntennaSliding")
-_register("PinchingAntennaTracking-v0", family="PinchingAntennaSliding", **TRACKING)
-_register("PinchingAntennaWarehouse-v0", family="PinchingAntennaSliding", **WAREHOUSE)

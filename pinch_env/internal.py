@@ -6,19 +6,17 @@ from pinch_env.compiled.cache import compile_times
 from pinch_env.compiled.fingerprint import fingerprint, instructions, is_library
 from pinch_env.compiled.function_cache import FOLDER
 from pinch_env.envs.inspection import (
-    Service,
     confirm_every_step,
-    difference_from_reference,
     differing_settings,
     differing_start,
     first_fading,
     knowledge_of,
     n_trusted_functions,
     scene_of,
-    score_of,
     served_users,
     steps_taken,
 )
+from pinch_env.envs.judging import Service, difference_from_reference, score_of
 from pinch_env.envs.knowledge import BaseKnowledge
 from pinch_env.envs.memory import check_fits
 from pinch_env.envs.options import (
@@ -28,7 +26,7 @@ from pinch_env.envs.options import (
     checked_positions,
     options_of,
 )
-from pinch_env.envs.registry import batch_of, env_of
+from pinch_env.envs.registry import LARGE, TRACKING, WAREHOUSE, batch_of, env_of
 from pinch_env.envs.reset import check_functions, drawn_users
 from pinch_env.envs.single import BaseEnv
 from pinch_env.envs.spaces import (
@@ -65,7 +63,6 @@ from pinch_env.scoring.user_functions import (
 from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING, WHOLE, ActionMode
 from pinch_env.settings.changes import checked_changes, settings_without_effect, useless_with_links
 from pinch_env.settings.geometry import antenna_places
-from pinch_env.settings.ids import LARGE, TRACKING, WAREHOUSE
 from pinch_env.settings.keywords import (
     FUNCTION_KEYWORDS,
     KEYWORDS,

@@ -12,7 +12,8 @@ from combining import IDS, combination, pick
 from helpers import assert_same
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
 from pinch_env import reference
-from pinch_env.envs.inspection import difference_from_reference, scene_of, system_of
+from pinch_env.envs.inspection import scene_of
+from pinch_env.envs.judging import difference_from_reference, system_of
 from pinch_env.settings.keywords import KEYWORDS
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))

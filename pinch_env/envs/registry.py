@@ -13,6 +13,7 @@ from pinch_env.envs.vector import (
     PinchingAntennaSlidingVectorEnv,
     PinchingAntennaVectorEnv,
 )
+from pinch_env.physics.obstacles import Cuboid
 from pinch_env.settings.settings import Settings
 
 
@@ -32,6 +33,39 @@ def batch_of(settings: Settings, n_envs: int, num_threads: int | None = None) ->
 if TYPE_CHECKING:
     from pinch_env.envs.multiagent import Team
 
+LARGE: dict[str, Any] = {"n_users": 10, "n_waveguides": 3, "n_antennas": 50}
+SMALL: dict[str, Any] = {"n_users": 4, "n_waveguides": 2, "n_antennas": 6}
+TRACKING: dict[str, Any] = {
+    "n_users": 4,
+    "n_waveguides": 4,
+    "n_antennas": 1,
+    "scheme": "zf",
+    "min_rate": 0,
+    "length_m": 40,
+    "width_m": 10,
+    "waveguide_loss_db_per_m": 0.08,
+    "speed_m_per_s": 1,
+    "antenna_speed_m_per_s": 2,
+    "start": "centre",
+    "csi": "pilots",
+    "position_error_m": 0.2,
+    "max_steps": 200,
+    "result": "mean",
+}
+RACKS = tuple(Cuboid(x, y, 1, 2.4) for x in (-12.5, -7.5, -2.5, 2.5, 7.5, 12.5) for y in (-3, 0, 3))
+WAREHOUSE: dict[str, Any] = TRACKING | {
+    "n_users": 8,
+    "scheme": "zf-greedy",
+    "objective": "proportional_fair",
+    "length_m": 30,
+    "width_m": 12,
+    "obstacles": RACKS,
+    "sway_m": 0.02,
+    "step_s": 0.25,
+    "max_steps": 160,
+    "position_error_m": 0.1,
+    "observation": "relative",
+}
 OF_A_TEAM = {"action": "all", "association": "strongest"}  # where antennas are toggled
 
 
@@ -75,3 +109,21 @@ def _class_of(spec: EnvSpec) -> type[BaseEnv]:
             f"the entry point of {spec.id!r} is no pinching-antenna environment's class"
         )
     return creator
+
+
+def _register(name: str, family: str = "PinchingAntenna", **defaults: object) -> None:
+    gymnasium.register(
+        name,
+        entry_point=f"pinch_env:{family}Env",
+        vector_entry_point=f"pinch_env:{family}VectorEnv",
+        kwargs={"defaults": defaults} if defaults else {},
+    )
+
+
+_register("PinchingAntenna-v0")
+_register("PinchingAntennaSmall-v0", **SMALL)
+_register("PinchingAntennaLarge-v0", **LARGE)
+_register("PinchingAntennaMobile-v0", family="PinchingAntennaMobile")
+_register("PinchingAntennaSliding-v0", family="PinchingAntennaSliding")
+_register("PinchingAntennaTracking-v0", family="PinchingAntennaSliding", **TRACKING)
+_register("PinchingAntennaWarehouse-v0", family="PinchingAntennaSliding", **WAREHOUSE)

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from helpers import MATCHED, MOBILE_ID, SLIDING_ID, SMALL, make, random_configuration, random_valid
 from own_parts import LUCKY, TUNED, plain_sum, shaded
 from pinch_env import Channel, Scheme, reference
-from pinch_env.envs.inspection import difference_from_reference, scene_of
+from pinch_env.envs.inspection import scene_of
+from pinch_env.envs.judging import difference_from_reference
 from pinch_env.rendering.drawing import picture_with_maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.internal.NotCompiledWarning")
