@@ -54,7 +54,7 @@ def array(dtype: type, axes: str = "") -> Any:
 def constant(kind: type) -> Any:
     """A float, int, bool or record that kernels only read."""
     if kind is Callback:
-        raise TypeError("declare a stage with `slot`, which takes its signature")
+        raise TypeError("declare a callback with `callback_field`, which takes its signature")
     return Field(kind)
 
 

@@ -10,7 +10,7 @@ from pinch_env.checks import target_sinr
 from pinch_env.compiled.jit import Callback
 from pinch_env.envs.actions import action_format
 from pinch_env.physics.geometry import UNFADED, Bystanders, Drop, Receivers
-from pinch_env.physics.mobility import walk, walk_and_drift
+from pinch_env.physics.mobility import walk_and_fade
 from pinch_env.scoring.candidate import NO_USER_CALL, Rules
 from pinch_env.scoring.noma import score_in_closed_form
 from pinch_env.scoring.pipeline import (
@@ -56,7 +56,6 @@ from pinch_env.simulation.state import (
 def task_of(settings: Settings) -> Any:
     """Return the `Task` or the `SlidingTask` of some settings."""
     has_pilots = settings.csi == "pilots"
-    walks = walk_and_drift if settings.sway_m or settings.coherence_steps else walk
     is_relative = settings.observation == "relative"
     shared = {
         "geometry": geometry_of(settings),
@@ -69,7 +68,7 @@ def task_of(settings: Settings) -> Any:
         "always_rescore": settings.has_slots or settings.score_changes,
         "has_pilots": has_pilots,
         "has_mean_rates": settings.has_mean_rates,
-        "walk": walks if settings.links_change else None,
+        "walk": walk_and_fade if settings.links_change else None,
         "move_users": step.walk_and_locate if settings.links_change or has_pilots else None,
         "draw": step.draw_for_functions if settings.has_step_draws else None,
         "store_snapshot": step.store_snapshot if settings.has_slots else None,

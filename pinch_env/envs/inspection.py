@@ -10,6 +10,7 @@ from pinch_env.envs.options import Start
 from pinch_env.envs.single import BaseEnv
 from pinch_env.envs.vector import BaseVectorEnv
 from pinch_env.rendering.scene import Scene
+from pinch_env.settings.keywords import KEYWORDS
 from pinch_env.settings.settings import Settings
 
 Either = TypeVar("Either", bound=BaseEnv | BaseVectorEnv)
@@ -61,17 +62,9 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
 
 
 def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
-    """The keywords in which its running episode, or its next one, departs from `settings`."""
-    present = env._simulator.settings, env.settings
-    if all(settings.values.items() <= vars(each).items() for each in present):  # as is usual
-        return []
-    return [
-        name
-        for name, value in settings.values.items()
-        if any(
-            getattr(each, name) is not value and getattr(each, name) != value for each in present
-        )
-    ]
+    """Return the keywords in which its running episode, or its next one, departs from `settings`."""
+    others = [vars(each) for each in (env._simulator.settings, env.settings) if each != settings]
+    return [name for name in KEYWORDS if any(it[name] != vars(settings)[name] for it in others)]
 
 
 def first_fading(env: BaseEnv) -> Complexes | None:

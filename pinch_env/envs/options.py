@@ -19,6 +19,8 @@ from pinch_env.settings.settings import Settings
 from pinch_env.settings.validate import checked_places
 
 SEGMENT_ROUNDING_M = 1e-9
+LARGEST_LINK = 1e12
+FOR_TOGGLED_ANTENNAS = ("links", "bystander_links", "assignment", "active")
 OPTION_DIMENSIONS = {
     "users": 2,
     "links": 3,
@@ -60,8 +62,9 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
         return options
     if not options:
         return Start()
+    others = FOR_TOGGLED_ANTENNAS if settings.slides else ("positions",)
     for name in options:
-        checks.choice("reset option", name, _option_names(settings))
+        checks.choice("reset option", name, [n for n in OPTION_DIMENSIONS if n not in others])
     given = {name: value for name, value in options.items() if value is not None}
     users, links = _given_users_and_links(settings, given)
     start = Start(users, links, _given_configuration(settings, given))
@@ -85,19 +88,12 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
     return start._replace(bystander_links=beside)
 
 
-def _option_names(settings: Settings) -> list[str]:
-    others = (
-        ["links", "bystander_links", "assignment", "active"] if settings.slides else ["positions"]
-    )
-    return [name for name in OPTION_DIMENSIONS if name not in others]
-
-
 def _given_users_and_links(
     settings: Settings, given: Mapping[str, object]
 ) -> tuple[Floats | None, Complexes | None]:
     users = None
     if "users" in given:
-        users = checked_users(settings, given["users"])
+        users = checked_places(settings, given["users"], "users", settings.n_users)
         _check_free_to_walk(settings, users)
     if "links" not in given:
         return users, None
@@ -134,16 +130,13 @@ def check_drops(settings: Settings) -> None:
             read_options(settings, options_of(settings.drops, index))
         except ValueError as error:
             raise ValueError(f"drop {index}: {error}") from None
-    if settings.drops.links is not None and not settings.drops._is_to_scale:
-        check_scale(settings, settings.drops.links)
-
-
-def checked_users(settings: Settings, value: object, name: str = "users") -> Floats:
-    return checked_places(settings, value, name, settings.n_users)
+    links = None if settings.drops._is_to_scale else settings.drops.links
+    if links is not None and (cause := scale_error(settings, links)):
+        raise ValueError(cause)
 
 
 def _check_free_to_walk(settings: Settings, users: Floats) -> None:
-    if settings.stride_m > 0 and settings.obstacles:
+    if settings.users_walk and settings.obstacles:
         for n in np.flatnonzero(are_inside(settings.obstacles, users))[:1]:
             raise ValueError(
                 f"users[{n}] = ({users[n, 0]:.15g}, {users[n, 1]:.15g}) is inside an obstacle, "
@@ -209,9 +202,6 @@ def _least_gap(settings: Settings) -> float:
     return settings.wavelength_m / 2 * (1 - 1e-9)
 
 
-LARGEST_LINK = 1e12
-
-
 class LinksOfManyDrops(np.ndarray[Any, Any]):
     """A drop's links, whose scale is judged with the others', since one may lie in a shadow."""
 
@@ -225,7 +215,7 @@ def options_of(drops: Drops, index: int) -> dict[str, Any]:
 
 
 def checked_links(settings: Settings, value: object, users: Floats | None) -> Complexes:
-    if settings.stride_m > 0:
+    if settings.users_walk:
         raise ValueError("given links cannot follow users who walk; give positions alone")
     if settings.is_faded or settings.obstacles:
         raise ValueError("given links are used as they are; multiply fading and blockage into them")
@@ -233,8 +223,8 @@ def checked_links(settings: Settings, value: object, users: Floats | None) -> Co
         raise ValueError("csi='pilots' starts from believed positions, so links need users too")
     shape = settings.n_waveguides, settings.n_antennas, settings.n_users
     links = _checked_array("links", value, shape)
-    if not isinstance(value, LinksOfManyDrops):
-        check_scale(settings, links)
+    if not isinstance(value, LinksOfManyDrops) and (cause := scale_error(settings, links)):
+        raise ValueError(cause)
     return links
 
 
@@ -256,11 +246,6 @@ def _checked_array(name: str, value: object, shape: tuple[int, ...]) -> Complexe
     links = checks.array(name, value, shape, complex)
     checks.every(name, links, np.abs(links) <= LARGEST_LINK, f"at most {LARGEST_LINK:g} in size")
     return links
-
-
-def check_scale(settings: Settings, links: Complexes) -> None:
-    if error := scale_error(settings, links):
-        raise ValueError(error)
 
 
 def under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Complexes, Floats
-from pinch_env.envs.options import LinkFactors, Start, checked_users, options_of, read_options
+from pinch_env.envs.options import LinkFactors, Start, options_of, read_options
 from pinch_env.physics.channel import fill_distances, round_given_links
 from pinch_env.physics.fading import clear_length, reads_lengths, rician
 from pinch_env.physics.geometry import Geometry
@@ -21,6 +21,7 @@ from pinch_env.physics.placement import (
 )
 from pinch_env.scoring.user_functions import import_function, is_user_defined, name_of
 from pinch_env.settings.settings import Settings
+from pinch_env.settings.validate import checked_places
 from pinch_env.simulation.state import AnyState, AnyTask, SlidingState
 
 MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
@@ -148,7 +149,7 @@ def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
     def draw(attempt: int) -> Floats:
         users = place(rng, settings)
         if is_user_defined(given):
-            return checked_users(settings, users, "placement's users")
+            return checked_places(settings, users, "placement's users", settings.n_users)
         return np.asarray(users)
 
     return outside_obstacles(settings, draw, are_independent=place is uniform_placement)

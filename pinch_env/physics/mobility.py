@@ -46,11 +46,6 @@ def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
     raise ValueError(NO_FREE_WAY)
 
 
-@callback
-def walk(drop: Drop, geometry: Geometry, steps: int) -> None:
-    walk_one_step(drop, geometry, steps)
-
-
 @inline_kernel
 def walk_one_step(drop: Drop, geometry: Geometry, steps: int) -> None:
     """Move each user one stride towards its waypoint, turning to a new one on arrival."""
@@ -72,7 +67,7 @@ def walk_one_step(drop: Drop, geometry: Geometry, steps: int) -> None:
 
 
 @callback
-def walk_and_drift(drop: Drop, geometry: Geometry, steps: int) -> None:
+def walk_and_fade(drop: Drop, geometry: Geometry, steps: int) -> None:
     """In place of `walk`. It has streams of its own, so the paths stay as they are without it."""
     if geometry.stride > 0:
         _walk_and_sway(drop, geometry, steps)
