@@ -49,23 +49,25 @@ def difference_from_reference(env: BaseEnv) -> str | None:
 
 
 def _served_by_reference(system: reference.System, env: BaseEnv, info: Info) -> reference.Served:
-    moment = env._simulator.state.served.row(0)
+    served = env._simulator.state.served.row(0)
     drop = env._simulator.state.drop.row(0)
     positions = info.get("positions")
-    links = _reference_links(system, moment.receivers, positions, env._start.links)
-    beside = _reference_links(system, moment.bystanders, positions, env._start.bystander_links)
+    links = _reference_links(system, served.receivers, positions, env._start.links)
+    bystander_links = _reference_links(
+        system, served.bystanders, positions, env._start.bystander_links
+    )
     active = info.get("active", np.ones(links.shape[:2], bool))
     return reference.serve_links(
         system,
         links,
         info["assignment"],
         active,
-        bystanders=beside,
-        link_draws=np.concatenate([moment.receivers.draws, moment.bystanders.draws], axis=2),
+        bystanders=bystander_links,
+        link_draws=np.concatenate([served.receivers.draws, served.bystanders.draws], axis=2),
         controls=info.get("controls", ()),
         state=env.settings.first_state,
         positions=positions,
-        receivers_m=np.vstack([moment.receivers.users, moment.bystanders.users]),
+        receivers_m=np.vstack([served.receivers.users, served.bystanders.users]),
         scheme_draws=drop.scheme_draws,
         objective_draws=drop.objective_draws,
     )

@@ -38,10 +38,10 @@ def check_batch(settings: Settings, n_envs: int, row_bytes: int) -> None:
 def check_fits(job: str, count: int, bytes_each: int) -> None:
     needed = count * bytes_each
     if needed > RESERVE_BYTES and needed > (free := max(_usable_bytes() - RESERVE_BYTES, 0)):
-        room = f": enough for {int(free / bytes_each)}" if count > 1 else ""
+        enough = f": enough for {int(free / bytes_each)}" if count > 1 else ""
         raise ValueError(
             f"{job} needs about {needed / 1e9:.1f} GB, but this process may use "
-            f"{free / 1e9:.1f} GB more{room}"
+            f"{free / 1e9:.1f} GB more{enough}"
         )
 
 

@@ -17,7 +17,9 @@ from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES
 Observations = dict[str, Floats32]
 Infos = dict[str, dict[str, Any]]
 TeamStep = tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]
-PROBE = "options"  # the reset option by which PettingZoo's own test asks whether any are taken
+TEST_OPTION = (
+    "options"  # the reset option by which PettingZoo's own test asks whether any are taken
+)
 
 
 class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
@@ -39,7 +41,7 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
         size = gymnasium.spaces.flatdim(env.observation_space) + settings.n_waveguides
         self.observation_spaces = {agent: box_of(size) for agent in self.possible_agents}
         self.action_spaces = {
-            agent: _own_antennas(settings.n_antennas, settings.slides)
+            agent: _space_of_one_waveguide(settings.n_antennas, settings.slides)
             for agent in self.possible_agents
         }
         self._identities = np.eye(settings.n_waveguides, dtype=np.float32)
@@ -71,7 +73,7 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
     def reset(
         self, seed: int | None = None, options: Mapping[str, object] | None = None
     ) -> tuple[Observations, Infos]:
-        own = {name: value for name, value in (options or {}).items() if name != PROBE}
+        own = {name: value for name, value in (options or {}).items() if name != TEST_OPTION}
         self._state, info = self.env.reset(seed=seed, options=own)
         self.agents = list(self.possible_agents)
         return self._observations(), self._infos(info)
@@ -124,7 +126,7 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
         return {agent: dict(info) for agent in self.possible_agents}
 
 
-def _own_antennas(count: int, slides: bool) -> gymnasium.Space[Any]:
+def _space_of_one_waveguide(count: int, slides: bool) -> gymnasium.Space[Any]:
     if slides:
         return gymnasium.spaces.Box(-1, 1, (count,), np.float32)
     # For MultiBinary, SB3 gives floats, which SuperSuit cannot regroup.

@@ -81,11 +81,13 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
     if "bystanders" in given:
         places = checked_places(settings, given["bystanders"], "bystanders", settings.n_bystanders)
         start = start._replace(bystanders=places)
-    beside = checked_bystander_links(settings, given.get("bystander_links"), links is not None)
+    bystander_links = checked_bystander_links(
+        settings, given.get("bystander_links"), links is not None
+    )
     has_places = start.bystanders is not None or settings.bystanders_m is not None
-    if beside is not None and settings.csi == "pilots" and not has_places:
+    if bystander_links is not None and settings.csi == "pilots" and not has_places:
         raise ValueError("csi='pilots' starts from places, so bystander_links need bystanders too")
-    return start._replace(bystander_links=beside)
+    return start._replace(bystander_links=bystander_links)
 
 
 def _given_users_and_links(

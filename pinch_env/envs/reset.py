@@ -95,7 +95,7 @@ def draw_start(
     """Draw whatever `start` leaves to chance."""
     has_places_to_draw = settings.csi == "pilots" or settings.n_bystanders
     needs_seed = settings.has_draws
-    side = SecondGenerator(rng) if has_places_to_draw or needs_seed else None
+    second = SecondGenerator(rng) if has_places_to_draw or needs_seed else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
             settings, options_of(settings.drops, int(rng.integers(len(settings.drops))))
@@ -108,23 +108,23 @@ def draw_start(
         start = start._replace(factors=_draw_fading(settings, geometry, start, users, rng))
     if start.waypoint_seed is None and settings.links_change:
         start = start._replace(waypoint_seed=int(rng.integers(2**63)))
-    if side and needs_seed and start.waypoint_seed is None:
-        start = start._replace(waypoint_seed=side.seed())
-        side.move_on()
-    if side and has_places_to_draw:
-        start = _complete_aside(start, settings, geometry, side)
+    if second and needs_seed and start.waypoint_seed is None:
+        start = start._replace(waypoint_seed=second.seed())
+        second.move_on()
+    if second and has_places_to_draw:
+        start = _draw_errors_and_bystanders(start, settings, geometry, second)
     return start
 
 
-def _complete_aside(
-    start: Start, settings: Settings, geometry: Geometry, side: SecondGenerator
+def _draw_errors_and_bystanders(
+    start: Start, settings: Settings, geometry: Geometry, second: SecondGenerator
 ) -> Start:
     """Draw the position errors and the bystanders."""
-    rng = side.generator()
+    rng = second.generator()
     error = rng.normal(0, settings.position_error_m, (settings.n_users, 2))
     if start.position_error is None and settings.csi == "pilots":
         start = start._replace(position_error=error)
-        side.move_on()
+        second.move_on()
     if not settings.n_bystanders:
         return start
     places = start.bystanders
@@ -133,7 +133,7 @@ def _complete_aside(
     if places is None:
         shape = settings.n_bystanders, 2
         places = outside_obstacles(settings, lambda _: on_the_floor(settings, rng.random(shape)))
-        side.move_on()
+        second.move_on()
     factors = LinkFactors()
     if settings.is_faded:
         factors = _draw_fading(settings, geometry, start, places, rng)

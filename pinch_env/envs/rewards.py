@@ -56,7 +56,7 @@ class UserReward:
         template = self.template()
         self._copies |= {row: template.restored() for row in rows}
 
-    def pay(self, row: int, previous: Info, info: Info) -> float:
+    def compute(self, row: int, previous: Info, info: Info) -> float:
         self._n_calls += 1
         looks = self._n_calls <= CHECKED_AT_FIRST or self._n_calls.bit_count() == 1
         before = self._fingerprint() if looks else None

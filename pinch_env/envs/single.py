@@ -72,7 +72,7 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
         if user_reward is None:
             reward = simulator.state.known.outcome.reward.item(0)
         else:
-            reward = user_reward.pay(0, previous, info)
+            reward = user_reward.compute(0, previous, info)
         if self._viewer.mode == "human":
             self.render()
         over = steps_left == 1

@@ -184,7 +184,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         rewards = simulator.state.known.outcome.reward.copy()
         if user_reward:
             for row, info in previous.items():
-                rewards[row] = user_reward.pay(row, info, simulator.info(row))
+                rewards[row] = user_reward.compute(row, info, simulator.info(row))
 
         steps = simulator.steps
         truncates = simulator.settings.is_scored_by_mean

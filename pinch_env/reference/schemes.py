@@ -167,9 +167,9 @@ def zero_forcing_of_all(system: System, channels: Array) -> tuple[Array, Array]:
 
 def precoded(channels: Array, precoder: Array) -> tuple[Array, Array]:
     """The rates and power under a precoder W (K, N)."""
-    heard = np.abs(channels.T @ precoder) ** 2
-    interference = (heard * (1 - np.eye(len(heard)))).sum(axis=1)
-    return np.log2(1 + heard.diagonal() / (1 + interference)), (np.abs(precoder) ** 2).sum(axis=0)
+    received_signal = np.abs(channels.T @ precoder) ** 2
+    interference = (received_signal * (1 - np.eye(len(received_signal)))).sum(axis=1)
+    return np.log2(1 + received_signal.diagonal() / (1 + interference)), (np.abs(precoder) ** 2).sum(axis=0)
 
 
 def at_full_power(precoder: Array) -> Array:
@@ -226,8 +226,8 @@ def wmmse_precoder(channels: Array, weights: Array) -> Array:
 
     best = max(greedy_precoder(channels, weights), mmse_precoder(channels, weights), key=value)
     for _ in range(20 if value(best) else 0):
-        heard = channels.T @ best
-        receivers = np.abs(heard.diagonal()) / (1 + (np.abs(heard) ** 2).sum(axis=1))
+        received_signal = channels.T @ best
+        receivers = np.abs(received_signal.diagonal()) / (1 + (np.abs(received_signal) ** 2).sum(axis=1))
         sizes = np.sqrt(weights * 2 ** precoded(channels, best)[0])
         gains = sizes * receivers
         inverse = regularised_inverse(gains[:, None] * channels.T, (gains**2).sum() / len(channels))

@@ -61,7 +61,7 @@ def join_strongest(system: System, channels: Array, active: Array) -> tuple[Arra
     return assignment, active
 
 
-def apply_in_the_dark(system: System, view: View) -> tuple[Array, ...]:
+def apply_with_antennas_off(system: System, view: View) -> tuple[Array, ...]:
     """With every antenna off, there are no rates and no power. Only metrics need the scheme."""
     rates, power = np.zeros((2, len(view.assignment)))
     if not getattr(system.scheme, "metrics", ()):
@@ -120,7 +120,7 @@ def serve(
     controls = np.array(controls, float)[n_controls(system.channel) :]
     layout = is_on, places, receivers_m
     view = View(channels, assignment, bystanders, controls, weights, *layout, scheme_draws)
-    apply = apply_scheme if np.any(active) else apply_in_the_dark
+    apply = apply_scheme if np.any(active) else apply_with_antennas_off
     rates, power, *metrics = map(np.asarray, apply(system, view))
     outage = rates < system.min_rate - 1e-9
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
@@ -167,9 +167,9 @@ def serve_links(
     n_users = links.shape[2]
     links = links if bystanders is None else np.concatenate([links, bystanders], axis=2)
     shared = {name: more[name] for name in ("receivers_m", "positions", "controls") if name in more}
-    heard = combined(system, links, active, draws=link_draws, **shared)
-    of_users, beside = np.hsplit(heard, [n_users])
-    return serve(system, of_users, assignment, active, bystanders=beside, **more)
+    all_channels = combined(system, links, active, draws=link_draws, **shared)
+    of_users, of_bystanders = np.hsplit(all_channels, [n_users])
+    return serve(system, of_users, assignment, active, bystanders=of_bystanders, **more)
 
 
 def serve_sliding(system: System, links: Array, *, bystanders: Array = None, **more: Any) -> Served:

@@ -54,10 +54,10 @@ def picture_with_maps(scene: Scene) -> Figure:
         warnings.warn(f"the picture has no maps, since on the floor's points {error}", stacklevel=2)
         return picture(scene)
     figure = Figure(figsize=(13.5, 4.8), dpi=100)
-    room = figure.add_axes((0.05, 0.17, 0.33, 0.73))
+    area = figure.add_axes((0.05, 0.17, 0.33, 0.73))
     half_size = scene.settings.length_m / 2, scene.settings.width_m / 2
-    _draw_sinr(room, scene, np.zeros(2), half_size, averaged=True)
-    _draw_room(room, scene)
+    _draw_sinr(area, scene, np.zeros(2), half_size, averaged=True)
+    _draw_area(area, scene)
     _draw_close_up(figure.add_axes((0.52, 0.17, 0.19, 0.73)), scene)
     _draw_rates(figure.add_axes((0.86, 0.17, 0.13, 0.73)), scene)
     _draw_title_and_key(figure, scene)
@@ -74,9 +74,9 @@ def draw(figure: Figure, scene: Scene) -> None:
     figure.clear()
     is_long = scene.settings.length_m > 3 * scene.settings.width_m
     bottom = 0.17 if len(_keys_of(scene)) <= MOST_KEYS_IN_A_ROW else 0.21
-    room = (0.07, 0.47, 0.9, 0.45) if is_long else (0.07, bottom, 0.58, 0.9 - bottom)
+    area = (0.07, 0.47, 0.9, 0.45) if is_long else (0.07, bottom, 0.58, 0.9 - bottom)
     rates = (0.2, bottom, 0.6, 0.37 - bottom) if is_long else (0.79, bottom, 0.19, 0.9 - bottom)
-    _draw_room(figure.add_axes(room), scene)
+    _draw_area(figure.add_axes(area), scene)
     _draw_rates(figure.add_axes(rates), scene)
     _draw_title_and_key(figure, scene)
 
@@ -125,7 +125,7 @@ def _label(name: str) -> str:
     return name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…"
 
 
-def _draw_room(axes: Axes, scene: Scene) -> None:
+def _draw_area(axes: Axes, scene: Scene) -> None:
     settings = scene.settings
     info = scene.info
     if settings.obstacles:

@@ -57,12 +57,14 @@ class Scene:
         """
         settings = self.settings
         is_joint = not settings.scheme_entry.budget.is_shared_by_waveguide
-        open_room = settings.replace(obstacles=())
+        without_obstacles = settings.replace(obstacles=())
         found = []
         for k, y in enumerate(settings.waveguide_y):
             x = self.antenna_x[k]
             users = self.users[self.info["rates"] > 0 if is_joint else self.info["assignment"] == k]
-            clear, shaded = (abs(links_at(each, x, users)[k]) for each in (open_room, settings))
+            clear, shaded = (
+                abs(links_at(each, x, users)[k]) for each in (without_obstacles, settings)
+            )
             for (m, n), is_obstructed in np.ndenumerate(shaded < clear * (1 - 1e-6)):
                 if self.active[k, m]:
                     found.append((np.array([x[m], y]), users[n], bool(is_obstructed)))
@@ -100,12 +102,12 @@ class Scene:
         """
         spent = np.bincount(self.info["assignment"], self.info["power"], len(self.active))
         links = [links_at(self.settings, x, points)[k] for k, x in enumerate(self.antenna_x)]
-        heard = self._heard(np.array(links), points, averaged)
-        received = np.sort(spent[:, None] * heard, axis=0)
+        at_full_power = self._received(np.array(links), points, averaged)
+        received = np.sort(spent[:, None] * at_full_power, axis=0)
         sinr: Floats = received[-1] / (1 + received[:-1].sum(axis=0))
         return 10 * np.log10(np.maximum(sinr, 1e-30))
 
-    def _heard(self, links: Complexes, points: Floats, averaged: bool) -> Floats:
+    def _received(self, links: Complexes, points: Floats, averaged: bool) -> Floats:
         """(K, P) at full power."""
         active = self.active
         if self.settings.channel is None:
@@ -208,8 +210,8 @@ def as_text(scene: Scene) -> str:
             f"{bar}{' outage' if info['outage'][n] else ''}".rstrip()
         )
     wall = "+" + "=" * TEXT_COLUMNS + "+"
-    room = [wall, *("|" + "".join(row) + "|" for row in cells), wall]
-    return "\n".join([scene.title, *room, key, *bars]) + "\n"
+    area = [wall, *("|" + "".join(row) + "|" for row in cells), wall]
+    return "\n".join([scene.title, *area, key, *bars]) + "\n"
 
 
 def style_for(value: float, decimals: int = 2) -> str:

@@ -124,10 +124,10 @@ def in_outage(rate: float, min_rate: float) -> bool:
 @inline_kernel
 def all_antennas_off(candidate: Candidate) -> bool:
     """Whether every antenna is off."""
-    n_lit = 0
+    n_on = 0
     for n_active in candidate.n_active:
-        n_lit += n_active
-    return n_lit == 0
+        n_on += n_active
+    return n_on == 0
 
 
 @inline_kernel

@@ -123,13 +123,13 @@ def _fill_precoded_rates(candidate: Candidate, precoder: Complexes) -> float:
         signal = 0.0
         disturbance = 1.0
         for beam in range(len(candidate.rates)):
-            heard = 0j
+            received_signal = 0j
             for k in range(len(channels)):
-                heard += channels[k, n] * precoder[k, beam]
+                received_signal += channels[k, n] * precoder[k, beam]
             if beam == n:
-                signal = abs2(heard)
+                signal = abs2(received_signal)
             else:
-                disturbance += abs2(heard)
+                disturbance += abs2(received_signal)
         candidate.rates[n] = math.log2(1 + signal / disturbance)
         candidate.power[n] = energy(precoder, n)
         value += candidate.weights[n] * candidate.rates[n]

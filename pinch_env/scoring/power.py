@@ -226,10 +226,12 @@ def split_by_weights(candidate: Candidate, rules: Rules, k: int) -> None:
     holder = size - 1
     level = 0.0
     while level < 1:
-        heir, takeover = _next_takeover(candidate.weights, order, candidate.inverse_sinr[k], holder)
+        next_holder, takeover = _next_takeover(
+            candidate.weights, order, candidate.inverse_sinr[k], holder
+        )
         top = min(max(takeover, level), 1.0)
         power[holder] = top - level
-        holder = heir
+        holder = next_holder
         level = top
 
 
@@ -239,13 +241,13 @@ def _next_takeover(
 ) -> tuple[int, float]:
     """The user who first overtakes the holder as z rises, and that z, or infinity."""
     own = weights[order[holder]]
-    heir = holder
+    next_holder = holder
     first = math.inf
     for i in range(len(order)):
         other = weights[order[i]]
         if other > own:
             crossing = (own * inverse_sinr[i] - other * inverse_sinr[holder]) / (other - own)
             if crossing <= first:
-                heir = i
+                next_holder = i
                 first = crossing
-    return heir, first
+    return next_holder, first

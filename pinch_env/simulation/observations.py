@@ -44,8 +44,8 @@ def observe_channel(known: Known, task: Task, work: Workspace, observation: Floa
     for k in config.assignment:
         at = _observe_waveguide(config, k, observation, at)
     at = _observe_active(config, observation, at)
-    beside = config.bystander_links
-    at = observe_complex(beside.reshape(beside.size), scale, observation, at)
+    bystander_links = config.bystander_links
+    at = observe_complex(bystander_links.reshape(bystander_links.size), scale, observation, at)
     observe_rest(known, task, observation, at)
 
 

@@ -133,11 +133,11 @@ def _repair(config: Configuration) -> bool:
     is_repaired = False
     for k in range(len(config.active)):
         first = _first_user(config, k)
-        is_lit = config.active[k].any()
-        if is_lit and first == NOBODY:
+        is_on = config.active[k].any()
+        if is_on and first == NOBODY:
             clear(config.active[k])
             is_repaired = True
-        elif not is_lit and first != NOBODY:
+        elif not is_on and first != NOBODY:
             config.active[k, config.nearest_antenna[first]] = True
             is_repaired = True
     return is_repaired
