@@ -12,7 +12,7 @@ html_theme = "furo"
 html_show_copyright = False
 html_show_sourcelink = False
 html_math_renderer = "mathml"
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
 default_role = "literal"  # the docstrings put code in single backticks
@@ -44,6 +44,13 @@ def from_markdown(app, what, name, obj, options, lines):
     lines[:] = "".join(parts).splitlines()
 
 
+def skip_derived_settings(app, what, name, obj, skip, options):
+    """What follows from the keywords serves our own code, and is not promised to users."""
+    owner = getattr(getattr(obj, "fget", obj), "__qualname__", "").partition(".")[0]
+    return True if owner == "Settings" and name not in ("Settings", "replace", "values") else None
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", skip_derived_settings)
     app.connect("autodoc-process-docstring", from_markdown)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

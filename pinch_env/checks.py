@@ -1,4 +1,4 @@
-"""Checks of single values. Each raises a ValueError that names the value."""
+"""The limits of single values, and their checks. Each raises a ValueError that names the value."""
 
 import difflib
 import math
@@ -24,6 +24,7 @@ class OneActionError(ValueError):
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
+    """Return `value` if it is one of the options, and else name the nearest one."""
     if isinstance(value, str) and value in options:
         return value
     raise ValueError(f"unknown {name} {value!r}; {_hint(value, options)}")
@@ -43,7 +44,7 @@ def _hint(value: object, options: Collection[str]) -> str:
 
 
 def nearest(typed: str, options: Collection[str], cutoff: float = 0.6) -> str | None:
-    """The option that `typed` may be a misspelling of. It is never the opposite."""
+    """Return the option that `typed` may be a misspelling of. It is never the opposite."""
     close = difflib.get_close_matches(typed, options, 1, cutoff)
     return close[0] if close and not _are_opposite(typed, close[0]) else None
 
@@ -66,6 +67,7 @@ def _are_opposite(typed: str, option: str) -> bool:
 
 
 def count(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as a whole number from `low` to `high`."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not (whole and low <= value <= high):
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {_show(value)}")
@@ -73,6 +75,7 @@ def count(name: str, value: Any, low: int, high: int) -> int:
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:
+    """Return `value` as a float from `low` to `high`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and low <= value <= high):
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {_show(value)}")
@@ -102,7 +105,7 @@ def array(
 
 
 def every(name: str, values: NDArray[Any], good: NDArray[np.bool_], demand: str) -> None:
-    """Name the first entry that is not `good`."""
+    """Raise an error that names the first entry of `values` that is not `good`."""
     if not good.all():
         index = np.argwhere(~good)[0].tolist()
         raise ValueError(f"{name}{index} must be {demand}, not {values[tuple(index)]:.15g}")
@@ -118,12 +121,12 @@ MAX_POWER_OVER_NOISE_DB = 200
 
 
 def target_sinr(min_rate: float) -> float:
-    """γ = 2^min_rate − 1."""
+    """Return the SINR that a rate in bit/s/Hz needs: γ = 2^min_rate − 1."""
     return math.expm1(min_rate * math.log(2))
 
 
 def told_apart(first: float, second: float) -> tuple[str, str]:
-    """Both, with as many digits as it takes to show that they differ."""
+    """Write two numbers with as many digits as it takes to show that they differ."""
     digits = 4
     while digits < 17 and f"{first:.{digits}g}" == f"{second:.{digits}g}":
         digits += 1

@@ -1,6 +1,7 @@
 import ast
 import graphlib
 import importlib
+import inspect
 import os
 import re
 import zipfile
@@ -136,6 +137,36 @@ def test_other_packages_use_only_the_exports_the_reference_and_two_doors():
 def test_a_door_offers_only_what_is_used(door):
     offered = {name for name in vars(importlib.import_module(door)) if not name.startswith("__")}
     assert offered == {name for module, name in imported_from_the_environment() if module == door}
+
+
+def public_definitions():
+    """The functions and classes of `pinch_env` and its reference, and those classes' methods."""
+    found = [getattr(pinch_env, name) for name in pinch_env.__all__]
+    found += [it for it in vars(pinch_env.reference).values() if callable(it)]
+    for kind in [it for it in found if inspect.isclass(it)]:
+        methods = inspect.getmembers(kind, inspect.isfunction)
+        found += [it for name, it in methods if not name.startswith("_")]
+    is_defined = (inspect.isfunction, inspect.isclass)
+    return [
+        it
+        for it in found
+        if any(test(it) for test in is_defined) and it.__module__.startswith("pinch_env")
+    ]
+
+
+def test_public_docstrings_describe_the_arguments_and_the_result():
+    lacking = set()
+    for it in public_definitions():
+        text = it.__doc__ or ""
+        signature = inspect.signature(it)
+        names = [name for name in signature.parameters if name not in ("self", "cls")]
+        wanted = ["Args:"] if names else []
+        if inspect.isfunction(it):
+            wanted += [f"{name}: " for name in names]
+            wanted += [] if signature.return_annotation is None else ["Returns:"]
+        lacking |= {(it.__qualname__, each) for each in wanted if each not in text}
+    assert len(public_definitions()) > 100
+    assert lacking == set()
 
 
 def test_agents_play_without_torch():

@@ -1,4 +1,7 @@
-"""Keeps compiled code on disk, so that each function is compiled by one process, once."""
+"""Keeps compiled code on disk, so that each function is compiled by one process, once.
+
+A first run would seem to hang, so this also tells the user what is being compiled.
+"""
 
 import contextlib
 import functools
@@ -30,6 +33,7 @@ LONGEST_ROOT = 109 if sys.platform == "win32" else 4000
 
 
 def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
+    """Jit a function, with a cache that follows all of our source that its module imports."""
     folder = _cache_folder(function.__module__)
     # Numba reads CACHE_DIR while it decorates, so other users of Numba never see this value.
     configured = numba.config.CACHE_DIR
@@ -97,7 +101,7 @@ def _checksum(folder: Path, name: str) -> bytes:
 
 
 def _cache_folder(module: str) -> Path | None:
-    """Numba notices edits to a function's own file only, and would keep running a stale callee."""
+    """Return a folder for this source, since Numba notices edits to a function's own file only."""
     if not module.startswith("pinch_"):  # whose imports are not followed
         return None
     return writable_folder(digest_of_module(module)[:12])
@@ -105,7 +109,7 @@ def _cache_folder(module: str) -> Path | None:
 
 @functools.cache
 def digest_of_module(module: str) -> str:
-    """Of all that the compiled code of one of our modules depends on."""
+    """Return a hash of all that the compiled code of one of our modules depends on."""
     options = [getattr(numba.config, name) for name in CHANGE_THE_CODE]
     digest = hashlib.sha256(repr([module, sys.version, numba.__version__, options]).encode())
     for name in sorted(imported_by(module)):
@@ -115,6 +119,7 @@ def digest_of_module(module: str) -> str:
 
 @functools.cache
 def writable_folder(name: str) -> Path | None:
+    """Return the folder of this name in the first place where we can write, if there is any."""
     for root in _roots():
         with contextlib.suppress(OSError):
             if len(str(root.absolute())) <= LONGEST_ROOT:
@@ -153,7 +158,7 @@ OUR_IMPORT = re.compile(r"^from (pinch_[\w.]+) import (\([^)]*\)|.*)", re.MULTIL
 
 
 def imported_by(module: str) -> set[str]:
-    """The module and those of ours that it imports, however indirectly."""
+    """Return a module and those of ours that it imports, however indirectly."""
     found = set()
     waiting = [module]
     while waiting:
@@ -174,7 +179,7 @@ def _imports(module: str) -> set[str]:
 
 @functools.cache
 def source_of(module: str) -> str:
-    """Empty if there is no such module."""
+    """Return the text of one of our modules, or nothing if there is no such module."""
     package, *parts = module.split(".")
     top = Path(getattr(sys.modules.get(package), "__file__", None) or "")
     stem = top.parent.joinpath(*parts)
@@ -194,20 +199,20 @@ OWNERS = {"pinch_baselines": "a baseline", "pinch_agents": "an agent"}
 
 
 def title_of(function: Callable[..., object]) -> str:
-    """Of one of our kernels, as in "a baseline: tabu search"."""
+    """Name one of our kernels, as in "a baseline: tabu search"."""
     owner = OWNERS.get(function.__module__.partition(".")[0], "the environment")
     return f"{owner}: {function.__name__.replace('_', ' ').strip()}"
 
 
 def announcing(title: str, is_kept: bool) -> contextlib.AbstractContextManager[object]:
-    """Within this, the part is named if Numba compiles anything, and not if it only loads."""
+    """Return a context that names a part if Numba compiles it, and not if it only loads it."""
     listening: contextlib.AbstractContextManager[object]
     listening = event.install_listener("numba:compile", _WhileCompiling(title, is_kept))
     return listening
 
 
 class _WhileCompiling(event.Listener):  # type: ignore[misc]
-    """Says so, and pauses the collector: the compiler keeps most of its millions of objects."""
+    """Prints the notice, and pauses garbage collection, which would free next to nothing."""
 
     def __init__(self, title: str, is_kept: bool) -> None:
         self._title = title
@@ -228,6 +233,6 @@ class _WhileCompiling(event.Listener):  # type: ignore[misc]
 
 @functools.cache
 def say_once(line: str) -> None:
-    """Past a program that captures `sys.stderr`, but above a terminal's progress bar."""
+    """Print a line once, past a program that captures `sys.stderr`, and above a progress bar."""
     if sys.__stderr__ is not None:
         print(line, file=sys.stderr if sys.__stderr__.isatty() else sys.__stderr__, flush=True)

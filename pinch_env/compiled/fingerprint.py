@@ -1,7 +1,7 @@
-"""A fingerprint of all that can be seen of an object: its code, what that code reads, and its state.
+"""A fingerprint of an object: its code, what that code reads, and its state.
 
-The cache of user-defined functions, unfinished evaluations and training runs all go by it. Installed
-libraries and this project count by name, so that an upgrade changes no stored fingerprint.
+The cache of user-defined functions, unfinished evaluations and training runs all go by it.
+Installed libraries and this project count by name, so that an upgrade changes no fingerprint.
 """
 
 import dis
@@ -35,9 +35,16 @@ BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__builtins__", "_abc
 def fingerprint(
     subject: object, *, is_strict: bool = True, ignored: tuple[type, ...] = ()
 ) -> str | None:
-    """None if some part cannot be read, so that sameness can never be known.
+    """Hash all that can be seen of an object.
 
-    Unless it `is_strict`, such a part is left out, as instances of the `ignored` types always are.
+    Args:
+        subject: A function, a policy, or any container of such things.
+        is_strict: Whether a part that cannot be read spoils the result, or is only left out.
+        ignored: Types whose instances are always left out.
+
+    Returns:
+        64 hexadecimal digits, or None if a part spoils them, since sameness can then never be
+        known.
     """
     parts_of = _parts if is_strict else _readable_parts
     digest = hashlib.sha256()
@@ -63,12 +70,12 @@ def fingerprint(
 
 
 def mentions(subject: object, *names: str) -> bool:
-    """Whether any of the user's code behind an object reads one of these attributes or globals."""
+    """Return whether any of the user's code behind an object reads one of these names."""
     return any(inspect.iscode(part) and {*names} & {*part.co_names} for part in _all_parts(subject))
 
 
 def may_draw(subject: object) -> bool:
-    """Whether it holds a generator of random numbers, or asks a library for such numbers."""
+    """Return whether an object holds a generator of random numbers, or asks a library for some."""
     generators = np.random.Generator, np.random.RandomState, random.Random
     holds_one = any(isinstance(part, generators) for part in _all_parts(subject))
     return holds_one or mentions(subject, "random", "default_rng", "rand", "randn", "rvs")
@@ -82,7 +89,7 @@ def instructions(code: types.CodeType) -> list[dis.Instruction]:
 
 
 def is_library(name: str | None) -> bool:
-    """Whether a module is ours, Python's, or installed by a package manager in any folder."""
+    """Return whether a module is ours, Python's, or installed by a package manager."""
     package = str(name).partition(".")[0]
     if package in (*OURS, *sys.builtin_module_names):
         return True

@@ -1,8 +1,8 @@
-"""Takes a compiled function out of this process, and into another, through llvmlite.
+"""Keeps the machine code of user-defined functions on disk, one file each, for later processes.
 
-Numba's own cache cannot hold users' functions. It numbers the functions within each process, and
-loads all code into one engine, where two of the same name and number run as one (its bug 10486).
-So each function gets an engine of its own here.
+Numba's own cache cannot hold them. It numbers the functions within each process, and loads all code
+into one engine, where two of the same name and number run as one (its bug 10486). So each function
+gets an engine of its own here.
 """
 
 import contextlib
@@ -26,18 +26,20 @@ from pinch_env.compiled.fingerprint import fingerprint
 from pinch_env.compiled.jit import Callback
 
 VARIABLE = re.compile(r"^(@.+?) = (?!external)(?:\w+ )*global ", re.MULTILINE)  # and no constant
-TO_PYTHON = "__excinfo_unwrap"  # these hand an exception to Python, but our stages catch them all
+TO_PYTHON = "__excinfo_unwrap"  # these hand an exception to Python, but ours are all caught
 _engines: list[llvm.ExecutionEngine] = []  # which hold the code for as long as the process lives
 
 
 class MachineCode(NamedTuple):
+    """One compiled function, in a form that another process can load."""
+
     entry: str  # the function's symbol
     needs: list[str]  # the symbols that the process must provide
     object_file: bytes
 
     @classmethod
     def of(cls, assembly: str, entry: str) -> Self | None:
-        """From the LLVM text of a function that raises nothing. None if bound to this process."""
+        """Make it from a function's LLVM text. Return None if that is bound to this process."""
         module = llvm.parse_assembly(assembly)
         reachable = "".join(str(f) for f in module.functions if not f.name.startswith(TO_PYTHON))
         # Numba points variables at large arrays, at C functions, and at what `print` needs.
@@ -49,16 +51,18 @@ class MachineCode(NamedTuple):
         return cls(entry, needs, _target_machine().emit_object(module))
 
     def to_bytes(self) -> bytes:
+        """Return it as a file's content."""
         return json.dumps([self.entry, self.needs]).encode() + b"\n" + self.object_file
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
+        """Read what `to_bytes` gave."""
         heading, _, object_file = content.partition(b"\n")
         entry, needs = json.loads(heading)
         return cls(entry, needs, object_file)
 
     def load(self) -> int | None:
-        """The function's address. None if a symbol is missing, at which LLVM would abort."""
+        """Return the function's address, or None if a symbol is missing, where LLVM would abort."""
         if not all(map(llvm.address_of_symbol, self.needs)):
             return None
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
@@ -69,7 +73,7 @@ class MachineCode(NamedTuple):
 
 
 def processor() -> tuple[str, str, str]:
-    """The system, the model and the features that code is made for."""
+    """Return the system, the model and the features that code is made for."""
     model = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     features = numba.config.CPU_FEATURES
     if features is None:
@@ -95,9 +99,9 @@ SEAL_BYTES = 32
 
 
 class CachedCallback(Callback):
-    """A stage around a user's function. It may allocate.
+    """A callback around a user-defined function, which is kept on disk. It may allocate.
 
-    `key` must hold all that the stage depends on, beyond the source of the module that defines it.
+    `key` must hold all that it depends on, beyond the source of the module that defines it.
     """
 
     def __init__(self, function: Callable[..., float], key: Hashable, title: str) -> None:
@@ -160,7 +164,7 @@ def _store_file(path: Path, code: MachineCode | None) -> bool:
 
 
 def _seal(path: Path, content: bytes) -> bytes:
-    """With the name, so that no function's code passes for another's."""
+    """Return a checksum that includes the name, so that no function's code passes for another's."""
     return hashlib.sha256(path.name.encode() + content).digest()
 
 

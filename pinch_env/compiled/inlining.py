@@ -28,6 +28,7 @@ class _BareLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 def make_inlinable(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Register a plain function with Numba, so that kernels can call it and inline it."""
     target = registry.cpu_target
 
     @functools.cache

@@ -1,4 +1,4 @@
-"""What stands in for the compiler under NUMBA_DISABLE_JIT=1, so that kernels run as Python."""
+"""Operations that Numba lacks or compiles slowly, and stand-ins for NUMBA_DISABLE_JIT=1."""
 
 import functools
 import operator
@@ -15,11 +15,13 @@ IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 
 def intrinsic(generate: Callable[..., Any], in_python: Callable[..., Any]) -> Callable[..., Any]:
-    """An operation with two definitions: one makes machine code, and the other says what for."""
+    """Return an operation that makes machine code, or its Python twin if nothing compiles."""
     return in_python if IS_INTERPRETED else numba.extending.intrinsic(generate)
 
 
 def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a kernel so that it runs as Python, and sees records as compiled code does."""
+
     @functools.wraps(function)
     def kernel(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):  # as in machine code
@@ -59,7 +61,7 @@ class InterpretedRow:
 
 
 class PythonLanes:
-    """A few numbers of one type, which a plain number beside them takes too."""
+    """Stands in for lanes: a few numbers of one type. A plain number counts for each of them."""
 
     __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to this class
 
@@ -68,6 +70,8 @@ class PythonLanes:
 
 
 def lane_by_lane(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a NumPy function so that it takes and returns `PythonLanes`."""
+
     def apply(*operands: Any) -> Any:
         kinds = [
             operand.values.dtype.type for operand in operands if isinstance(operand, PythonLanes)

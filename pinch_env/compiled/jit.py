@@ -1,8 +1,8 @@
 """The decorators that compile the model. `cache.py` keeps their machine code.
 
-A *kernel* is called from Python, and an *inline kernel* from other kernels. A *stage* is one of
+A *kernel* is called from Python, and an *inline kernel* from other kernels. A *callback* is one of
 several ways to do a job, such as a power rule. Kernels reach it by address, through `call`, so only
-the stages in use are compiled, and each only once. Under NUMBA_DISABLE_JIT=1 all run as Python.
+the callbacks in use are compiled, and each only once. Under NUMBA_DISABLE_JIT=1, all run as Python.
 """
 
 import functools
@@ -50,7 +50,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 def inline_function(function: Function) -> Function:
-    """The same for a part of a `KeptStage`. It may allocate, and its indices are checked."""
+    """Do the same for a part of a `CachedCallback`. It may allocate, and checks its indices."""
     make_inlinable(function, CHECKED_OPTIONS)
     return function
 
@@ -66,18 +66,18 @@ def bind(function: Function, arguments: tuple[Any, ...]) -> Function:
 
 
 class Callback:
-    """A function of records, numbers and vectors that returns a float or nothing."""
+    """A compiled function of records, numbers and vectors that returns a float or nothing."""
 
     def __init__(self, dispatcher: Any) -> None:
         self.dispatcher = dispatcher  # the plain function, if nothing is compiled
 
     def __reduce__(self) -> Any:
-        """By name, since an address means nothing in another process."""
+        """Pickle it by name, since an address means nothing in another process."""
         return pkgutil.resolve_name, (f"{self.dispatcher.__module__}:{self.dispatcher.__name__}",)
 
     @functools.cached_property
     def signature(self) -> str:
-        """By its annotations, as in "Candidate, Rules -> float"."""
+        """Its annotated types, as in "Candidate, Rules -> float"."""
         function = getattr(self.dispatcher, "py_func", self.dispatcher)
         hints = typing.get_type_hints(function)
         names = [
@@ -92,7 +92,7 @@ class Callback:
         return self._compile()[0]
 
     def _compile(self) -> tuple[int, str]:
-        """The address and the symbol."""
+        """Compile it, and return its address and its symbol."""
         function = self.dispatcher.py_func
         hints = typing.get_type_hints(function)
         names = inspect.signature(function).parameters
@@ -105,20 +105,21 @@ class Callback:
 
 
 def callback(function: Callable[..., float | None]) -> Callback:
+    """Make a function a `Callback`, which is compiled when a kernel first needs it."""
     if IS_INTERPRETED:
         return Callback(function)
     return Callback(cached_njit(function, no_cpython_wrapper=True, **OPTIONS))
 
 
 def python_callback(function: Callable[..., float | None]) -> Callback:
-    """A stage that may allocate, and go back to Python in `numba.objmode`."""
+    """Make a callback that may allocate, and go back to Python in `numba.objmode`."""
     if IS_INTERPRETED:
         return Callback(function)
     return Callback(cached_njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
 
 
 def _call(typing_context: Any, address: Any, *arguments: Any) -> Any:
-    """Run a stage, and return its value."""
+    """Run a callback, and return its value."""
     types = [numba.types.unliteral(argument) for argument in arguments]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -21,6 +21,8 @@ DOUBLES, FLOATS = 4, 8
 
 
 class LanesType(numba.types.Type):  # type: ignore[misc]
+    """Numba's type for lanes of doubles or of floats."""
+
     def __init__(self, item: Any) -> None:
         self.item = item
         super().__init__(f"Lanes({item})")

@@ -27,46 +27,51 @@ SPARE_BYTES = 128  # after each array: keeps threads off one cache line
 
 
 class Field(NamedTuple):
-    kind: Any  # a dtype, `Stage` or a class of record
-    axes: tuple[str, ...] | None = None  # None for a constant, a stage or a record
-    signature: str = ""  # of a stage
+    """One field of a record: an array, a constant, a callback or another record."""
+
+    kind: Any  # a dtype, `Callback` or a class of record
+    axes: tuple[str, ...] | None = None  # None for a constant, a callback or a record
+    signature: str = ""  # of a callback
 
     @property
     def is_record(self) -> bool:
+        """Whether it holds another record."""
         return self.axes is None and issubclass(self.kind, Record)
 
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
+        """Return an array's shape. An axis is a number, a named size, or a sum such as "N+B"."""
         terms = (axis.split("+") for axis in self.axes or ())
         return tuple(sum(int(sizes.get(term, term)) for term in each) for each in terms)
 
     @property
     def n_words(self) -> int:
+        """The number of 64-bit words that it takes in the record's table."""
         if self.axes is not None:
             return 2 + len(self.axes)  # the address, the bytes from row to row, and the shape
         return int(self.kind.n_words) if self.is_record else 1
 
 
 def array(dtype: type, axes: str = "") -> Any:
-    """An array whose axes are numbers or named sizes. With no axes, kernels see a variable."""
+    """Declare an array, whose axes are numbers or names. With none, kernels see a variable."""
     return Field(np.dtype(dtype), tuple(axes.split()))
 
 
 def constant(kind: type) -> Any:
-    """A float, int, bool or record that kernels only read."""
+    """Declare a float, an int, a bool or a record that kernels never replace."""
     if kind is Callback:
         raise TypeError("declare a callback with `callback_field`, which takes its signature")
     return Field(kind)
 
 
 def callback_field(signature: str) -> Any:
-    """A place for a `Stage` of this signature, such as "Candidate, Rules -> float", or for None."""
+    """Declare a `Callback` of this signature, such as "Candidate, Rules -> float", or None."""
     return Field(Callback, signature=signature)
 
 
 class Record:
-    """Subclasses declare their fields with `array`, `given` and `slot`, or inherit them.
+    """Subclasses declare fields with `array`, `constant` and `callback_field`, or inherit them.
 
-    A field is never rebound.
+    A field is never rebound, since kernels hold its address.
     """
 
     fields: ClassVar[dict[str, Field]]
@@ -98,7 +103,7 @@ class Record:
         raise AttributeError(f"kernels hold the address of {name!r}; write into it, or `replace`")
 
     def __reduce__(self) -> Any:
-        """As bytes, so that no copier can part two fields that share an array, or lock one."""
+        """Pickle it as bytes, so that no copier separates two fields that share an array."""
         return _unpickled, (pickle.dumps(self._tree(), protocol=4),)
 
     def _values(self) -> dict[str, Any]:
@@ -112,7 +117,7 @@ class Record:
 
     @classmethod
     def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: Any) -> Self:
-        """A record with new arrays for all fields but `values`."""
+        """Make a record with new arrays of zeros for all fields but `values`."""
         for name, field in cls.fields.items():
             if name not in values and field.is_record:
                 values[name] = field.kind.zeros(sizes, rows)
@@ -122,7 +127,7 @@ class Record:
 
     @classmethod
     def bytes_for(cls, sizes: Mapping[str, int]) -> int:
-        """What `zeros` would allocate for the record's own arrays."""
+        """Return what `zeros` would allocate, without that of nested records."""
         return sum(
             math.prod(field.shape(sizes)) * np.dtype(field.kind).itemsize
             for field in cls.fields.values()
@@ -130,19 +135,20 @@ class Record:
         )
 
     def replace(self, **changes: Any) -> Self:
-        """A record that shares all other fields with this one."""
+        """Return a record that shares all other fields with this one."""
         return type(self)(**self._values() | changes)
 
     def row(self, index: int) -> Self:
-        """Views of one row of a batch."""
+        """Return a record whose arrays are views of one row of a batch."""
         return self._map(lambda values: values[index, ...])
 
     def copy(self) -> Self:
+        """Return a record with copies of all arrays."""
         return self._map(np.copy)
 
     @property
     def nbytes(self) -> int:
-        """Of its arrays. One that several fields share counts once."""
+        """The size of its arrays. One that several fields share counts once."""
         arrays: dict[int, Any] = {}
         self._map(lambda values: arrays.setdefault(id(values), values))
         return sum(values.nbytes for values in arrays.values())
@@ -157,7 +163,7 @@ class Record:
         return type(self)(**values)
 
     def compile_callbacks(self) -> None:
-        """Do now what the first kernel that gets this record would."""
+        """Compile all of its callbacks now, and not when a kernel first gets the record."""
         if not IS_INTERPRETED:
             _ = self._address
 
@@ -229,6 +235,8 @@ def _words(field: Field, value: Any) -> list[int]:
 
 
 class RecordType(numba.types.Type):  # type: ignore[misc]
+    """Numba's type for one class of record."""
+
     def __init__(self, owner: type[Record]) -> None:
         self.owner = owner
         super().__init__(f"{owner.__module__}.{owner.__name__}")

@@ -1,4 +1,4 @@
-"""Actions by name, and their numbers in the `Discrete` action space."""
+"""Actions by name, and the format of an action in each action mode."""
 
 import dataclasses
 import math
@@ -16,43 +16,92 @@ from pinch_env.settings.settings import Settings
 
 @dataclasses.dataclass(frozen=True)
 class Move:
+    """The action that moves a user to a waveguide.
+
+    Args:
+        user: The user, from 0 to N − 1.
+        waveguide: The waveguide, from 0 to K − 1.
+    """
+
     user: int
     waveguide: int
 
 
 @dataclasses.dataclass(frozen=True)
 class Toggle:
+    """The action that switches an antenna on or off.
+
+    Args:
+        waveguide: Its waveguide, from 0 to K − 1.
+        antenna: Its place on that waveguide, from 0 to M − 1.
+    """
+
     waveguide: int
     antenna: int
 
 
 @dataclasses.dataclass(frozen=True)
 class Hold:
+    """The action that changes nothing."""
+
     pass
 
 
 @dataclasses.dataclass(frozen=True)
 class Actions:
-    """Encodes and decodes the actions of one system. An environment's is `env.actions`."""
+    """Encodes and decodes the actions of one system. An environment has its own as `env.actions`.
+
+    Args:
+        n_users: N.
+        n_waveguides: K.
+        n_antennas: M, on each waveguide.
+    """
 
     n_users: int
     n_waveguides: int
     n_antennas: int
 
     def move(self, user: int, waveguide: int) -> int:
+        """Encode the move of a user to a waveguide.
+
+        Args:
+            user: A user, from 0 to N − 1.
+            waveguide: A waveguide, from 0 to K − 1.
+
+        Returns:
+            The action's number.
+        """
         user = checks.count("user", user, 0, self.n_users - 1)
         return user * self.n_waveguides + self._checked(waveguide)
 
     def toggle(self, waveguide: int, antenna: int) -> int:
+        """Encode switching an antenna on or off.
+
+        Args:
+            waveguide: A waveguide, from 0 to K − 1.
+            antenna: An antenna on it, from 0 to M − 1.
+
+        Returns:
+            The action's number.
+        """
         antenna = checks.count("antenna", antenna, 0, self.n_antennas - 1)
         n_moves = self.n_users * self.n_waveguides
         return n_moves + self._checked(waveguide) * self.n_antennas + antenna
 
     @property
     def hold(self) -> int:
+        """The number of the action that changes nothing."""
         return (self.n_users + self.n_antennas) * self.n_waveguides
 
     def decode(self, action: int) -> Move | Toggle | Hold:
+        """Tell what an action does.
+
+        Args:
+            action: The action's number.
+
+        Returns:
+            A `Move`, a `Toggle` or a `Hold`.
+        """
         action = checks.count("action", action, 0, self.hold)
         n_moves = self.n_users * self.n_waveguides
         if action < n_moves:
@@ -119,7 +168,10 @@ class Targets:
 
 
 class WholeActions:
-    """Without controls the numbers are whole. With them, each is a bin of the range −1 to 1."""
+    """The format under `action="all"`: users' waveguides if they are chosen, antennas, controls.
+
+    Without controls the numbers are whole. With them, each choice is a bin of the range −1 to 1.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._n_users = 0 if settings.joins_strongest else settings.n_users
@@ -130,6 +182,7 @@ class WholeActions:
         self.size = len(self.n_options) + self._n_controls
 
     def space(self) -> gymnasium.Space[ArrayLike]:
+        """Return the action space of one environment."""
         if self._n_controls:
             return gymnasium.spaces.Box(-1, 1, (self.size,), np.float32)
         if self._n_users:
@@ -137,7 +190,7 @@ class WholeActions:
         return gymnasium.spaces.MultiBinary(self.size)
 
     def checked(self, name: str, value: ArrayLike, rows: tuple[int, ...] = ()) -> Floats:
-        """As a new array, which is clipped to a `Box`. NaN fails every comparison."""
+        """Return one action, or one for each of some `rows`, as a new and clipped array."""
         given = np.asarray(value)
         shape = (*rows, self.size)
         if given.shape != shape or given.dtype.kind not in "fiub":
@@ -157,6 +210,7 @@ class WholeActions:
         return numbers
 
     def encoded(self, assignment: Ints, active: Bools, controls: Floats) -> Ints | Floats:
+        """Return the action that sets an assignment (N,), antennas (K, M) and controls (C,)."""
         choices: Ints = np.append(assignment[: self._n_users], active)
         if not self._n_controls:
             return choices

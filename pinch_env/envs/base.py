@@ -90,7 +90,7 @@ class Episode:
 
 
 class Configured:
-    """Has `settings`, and each keyword as an attribute. An assignment takes effect or is refused."""
+    """Has `settings`, and each keyword as an attribute. Assigning takes effect, or is refused."""
 
     metadata: dict[str, Any]
     settings_type: ClassVar[type[Settings]]

@@ -1,4 +1,4 @@
-"""What the benchmark, training and pictures may see inside an environment. Not public API."""
+"""What the benchmark, training and pictures may see inside an environment."""
 
 from typing import TypeVar
 
@@ -17,23 +17,23 @@ Either = TypeVar("Either", bound=BaseEnv | BaseVectorEnv)
 
 
 def knowledge_of(batch: BaseVectorEnv) -> BaseKnowledge:
-    """Its `all_known` follows every row, and the rest follows the first."""
+    """Return a batch's knowledge. Its `all_known` has every row, and the rest is of the first."""
     return batch._simulator.knowledge.of_row(0)
 
 
 def scene_of(env: BaseEnv) -> Scene:
-    """The truth about the running episode, for pictures."""
+    """Return the truth about the running episode, for pictures."""
     return env._started().scene(0)
 
 
 def served_users(env: BaseEnv) -> Floats:
-    """(N, 2) where they were believed to be when the last step served them."""
+    """Return the (N, 2) places at which users were believed to be when they were last served."""
     users: Floats = env._started().state.served.believed_users[0].copy()
     return users
 
 
 def steps_taken(env: BaseEnv) -> int:
-    """In all of its episodes."""
+    """Count the steps of all of an environment's episodes."""
     return env._n_steps
 
 
@@ -50,7 +50,7 @@ def confirm_every_step(env: Either) -> Either:
 
 
 def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
-    """The first part of the room in which the two running episodes began differently."""
+    """Name the first part of the drop in which two running episodes began differently."""
     for name in Start._fields:
         pair = getattr(env._start, name), getattr(other._start, name)
         parts = zip(*pair, strict=True) if name.endswith("factors") else [pair]
@@ -62,11 +62,11 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
 
 
 def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
-    """Return the keywords in which its running episode, or its next one, departs from `settings`."""
+    """Return the keywords in which its running or its next episode departs from `settings`."""
     others = [vars(each) for each in (env._simulator.settings, env.settings) if each != settings]
     return [name for name in KEYWORDS if any(it[name] != vars(settings)[name] for it in others)]
 
 
 def first_fading(env: BaseEnv) -> Complexes | None:
-    """The factors that the running episode drew for its users' links."""
+    """Return the (K, M, N) factors that the running episode drew for its links, if any."""
     return env._start.factors.fading

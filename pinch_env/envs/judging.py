@@ -1,4 +1,4 @@
-"""What the benchmark needs to judge a score: the reference's value, and the score of given rates."""
+"""What the benchmark judges with: the reference's value, and the score of given rates."""
 
 import dataclasses
 import math
@@ -27,7 +27,11 @@ REFERENCE_TOLERANCE = 1e-5
 
 
 def difference_from_reference(env: BaseEnv) -> str | None:
-    """In words, if the numbers of an episode's first or second state are not the reference's."""
+    """Say in words how an episode's first or second state differs from the reference.
+
+    Returns:
+        A phrase with both values, or None if they agree.
+    """
     settings = env.settings
     info = env._started().info(0)
     try:
@@ -36,11 +40,11 @@ def difference_from_reference(env: BaseEnv) -> str | None:
         return f"no value to compare with, since {error}"
     served = _served_by_reference(system, env, info)
     pairs = {"sum rate": (info["sum_rate"], served.rates.sum())}
-    if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only near, and only in sum
+    if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only the sum is near exact
         tolerance = SOLVER_TOLERANCE * settings.n_waveguides
     else:
         tolerance = REFERENCE_TOLERANCE
-        if env._simulator.steps[0] or not settings.has_mean_rates:  # a reset moves no mean rate
+        if env._simulator.steps[0] or not settings.has_mean_rates:  # a reset keeps its first score
             pairs["score"] = info["score"], served.score
     for name, (found, right) in pairs.items():
         if not math.isclose(found, right, rel_tol=REFERENCE_TOLERANCE, abs_tol=tolerance):
@@ -91,6 +95,7 @@ def _reference_links(
 
 
 def system_of(settings: Settings) -> reference.System:
+    """Return the reference's `System` for some settings."""
     names = [field.name for field in dataclasses.fields(reference.System)]
     keywords = {name: value for name, value in settings.values.items() if name in names}
     for name in FUNCTION_KEYWORDS:
@@ -103,7 +108,7 @@ def system_of(settings: Settings) -> reference.System:
 
 
 class Service(NamedTuple):
-    """What a system from outside the model gives its users, as means in time."""
+    """What a system from outside the model gives its users, as means over time."""
 
     rates: Floats
     power: Floats
@@ -113,12 +118,13 @@ class Service(NamedTuple):
 
     @property
     def n_active(self) -> Floats:
+        """(K,) the mean number of active antennas on each waveguide."""
         counts: Floats = self.active.sum(axis=1)
         return counts.round(12)
 
 
 def score_of(settings: Settings, service: Service, qos: float) -> float:
-    """The score of an objective without a state or draws."""
+    """Score a service whose `qos_sum_rate` is `qos`, under an objective without a state."""
     rates = service.rates
     power = service.power
     if is_user_defined(settings.objective):

@@ -1,4 +1,4 @@
-"""The one door through which policies read a room and score configurations."""
+"""What a policy may know of a running episode, and its means to score configurations."""
 
 import functools
 import hashlib
@@ -39,7 +39,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class BaseKnowledge:
-    """It follows the episode as it goes on, and its arrays are copies.
+    """What all knowledge shares. It follows the episode as that goes on, and its arrays are copies.
 
     Any thread may use it. A copy, such as a worker gets, stays at the step when it was made.
     """
@@ -88,27 +88,27 @@ class BaseKnowledge:
 
     @property
     def users(self) -> Floats:
-        """(N, 2) positions in metres."""
+        """(N, 2) the users' places in metres, as the controller believes them."""
         return self.known.users.copy()
 
     @property
     def velocities(self) -> Floats:
-        """(N, 2) in m/s over the last step, and zero before the first."""
+        """(N, 2) their velocities over the last step in m/s, and zero before the first."""
         return self.known.velocities.copy()
 
     @property
     def bystanders(self) -> Floats:
-        """(B, 2) positions in metres."""
+        """(B, 2) the bystanders' places in metres."""
         return self.known.bystanders.users.copy()
 
     @property
     def mean_rates(self) -> Floats:
-        """(N,) under `"proportional_fair"`, and otherwise empty."""
+        """(N,) the mean rates in bit/s/Hz under `"proportional_fair"`, and otherwise empty."""
         return self.state[len(self.known.users) :] if self.task.has_mean_rates else np.empty(0)
 
     @property
     def state(self) -> Floats:
-        """(S,) what the objective remembers."""
+        """(S,) the objective's state."""
         return self.known.context.state.copy()
 
     @property
@@ -118,19 +118,27 @@ class BaseKnowledge:
 
     @property
     def steps_left(self) -> int:
+        """The number of steps until the episode ends."""
         return int(self.task.max_steps - self.known.steps)
 
     def seed(self, salt: int = 0) -> int:
-        """A seed that depends on the room alone, and spares the environment's generator."""
+        """Make a seed for a policy, without drawing from the environment's generator.
+
+        Args:
+            salt: Any whole number, to get different seeds for one drop.
+
+        Returns:
+            A 64-bit seed that depends only on the salt and on where the users are believed to be.
+        """
         digest = hashlib.sha256(str(salt).encode() + self.known.users.astype("<f8").tobytes())
         return int.from_bytes(digest.digest()[:8], "little")
 
     def _staying(self, controls: ArrayLike | None = None) -> ArrayLike:
-        """The action that changes no antenna."""
+        """Return the action that changes no antenna."""
         raise NotImplementedError
 
     def _checked_controls(self, controls: ArrayLike | None) -> Floats:
-        """Clipped to what an action can set."""
+        """Return the controls, clipped to what an action can set."""
         if controls is None:
             return self.known.context.controls
         chosen = checks.array("controls", controls, None)
@@ -170,13 +178,19 @@ def _rebuilt(
     return kind(settings, task_of(settings), all_known).of_row(row)
 
 
-PRESENT_CONTROLS: Floats = np.empty((0, 0))  # see `score_each`
+PRESENT_CONTROLS: Floats = np.empty((0, 0))  # no row of controls stands for the present ones
 
 
 class Knowledge(BaseKnowledge):
-    """What the controller knows of the running episode. `env.unwrapped.knowledge()` makes one.
+    """What the controller knows of the running episode, where antennas are toggled.
 
-    Under `csi="pilots"`, `users` and `links` are beliefs, and nothing here leads to the truth.
+    Under `csi="pilots"`, `users` and `links` are beliefs, and nothing here leads to the truth. Get
+    one from `env.unwrapped.knowledge()`, which supplies the arguments.
+
+    Args:
+        settings: The environment's keywords.
+        task: Its constants and callbacks.
+        all_known: What is known of each row.
     """
 
     workspace_type = Workspace
@@ -187,6 +201,7 @@ class Knowledge(BaseKnowledge):
 
     @functools.cached_property
     def actions(self) -> Actions:
+        """Encodes and decodes the moves and toggles."""
         return Actions(self.settings.n_users, self.settings.n_waveguides, self.settings.n_antennas)
 
     @functools.cached_property
@@ -195,6 +210,7 @@ class Knowledge(BaseKnowledge):
 
     @property
     def candidate(self) -> Candidate:
+        """The working memory in which this project's searches score configurations."""
         return self.workspace.candidate
 
     @property
@@ -234,9 +250,15 @@ class Knowledge(BaseKnowledge):
     def action(
         self, assignment: ArrayLike | None, active: ArrayLike, controls: ArrayLike | None = None
     ) -> Ints | Floats:
-        """Under `action="all"`, the action that sets an assignment (N,) and antennas (K, M).
+        """Encode a whole configuration as one action, under `action="all"`.
 
-        It leaves any controls as they are, unless they are given.
+        Args:
+            assignment: (N,) each user's waveguide, or None where users join their strongest one.
+            active: (K, M) the antennas that are to be on.
+            controls: (C,) numbers from −1 to 1. By default they stay as they are.
+
+        Returns:
+            The action.
         """
         if not self.settings.sets_all:
             raise ValueError("only under action='all' does one action set a whole configuration")
@@ -251,13 +273,21 @@ class Knowledge(BaseKnowledge):
         *,
         invalid: float | None = None,
     ) -> Floats:
-        """The objective's score of assignments (..., N) with antennas (..., K, M), broadcast.
+        """Score any configurations, without changing the episode. The leading axes are broadcast.
 
         Each channel is the measured one, plus or minus the links of the antennas that differ. A
-        user's `channel` is called on the known links instead.
-        An impossible configuration is an error, unless `invalid` gives its score, such as −inf.
-        Under `association="strongest"` the antennas alone decide, and `assignments` may be None.
-        Any `controls` (..., C) are broadcast too, and are the present ones by default.
+        user-defined `channel` is called on the known links instead.
+
+        Args:
+            assignments: (..., N) each user's waveguide. Under `association="strongest"` the
+                antennas alone decide, and this may be None.
+            actives: (..., K, M) the antennas that are on.
+            controls: (..., C) numbers from −1 to 1. By default they are the present ones.
+            invalid: The score of an impossible configuration, such as −inf. By default one is an
+                error.
+
+        Returns:
+            (...) the scores, in the objective's unit.
         """
         config = self.known.config
         if assignments is None:
@@ -325,9 +355,15 @@ def _flat(values: Any, shape: tuple[int, ...], one: Any) -> Any:
 
 
 class SlidingKnowledge(BaseKnowledge):
-    """What the controller knows of the running episode. `env.unwrapped.knowledge()` makes one.
+    """What the controller knows of the running episode, where antennas slide.
 
-    Under `csi="pilots"`, `users` and `velocities` are beliefs. Only `channels` tell the truth.
+    Under `csi="pilots"`, `users` and `velocities` are beliefs, and only `channels` tell the truth.
+    Get one from `env.unwrapped.knowledge()`, which supplies the arguments.
+
+    Args:
+        settings: The environment's keywords.
+        task: Its constants and callbacks.
+        all_known: What is known of each row.
     """
 
     workspace_type = BaseWorkspace
@@ -348,7 +384,7 @@ class SlidingKnowledge(BaseKnowledge):
 
     @property
     def assignment(self) -> Ints:
-        """(N,) the waveguide that each user hears best."""
+        """(N,) the waveguide that each user receives best."""
         return self.known.outcome.assignment.copy()
 
     @functools.cached_property
@@ -356,9 +392,14 @@ class SlidingKnowledge(BaseKnowledge):
         return np.tile(self.settings.segment_middles, self.settings.n_waveguides)
 
     def action(self, positions: ArrayLike, controls: ArrayLike | None = None) -> Floats:
-        """The action that heads for (K, M) positions. It keeps their double precision.
+        """Encode the action that heads for some positions. It keeps their double precision.
 
-        It leaves any controls as they are, unless they are given.
+        Args:
+            positions: (K, M) the antennas' targets, as x in metres.
+            controls: (C,) numbers from −1 to 1. By default they stay as they are.
+
+        Returns:
+            (K·M + C,) the action.
         """
         offsets = np.asarray(positions, np.float64).ravel() - self._middles
         targets = offsets / (self.task.geometry.segment / 2)
@@ -374,11 +415,21 @@ class SlidingKnowledge(BaseKnowledge):
         users: ArrayLike | None = None,
         invalid: float | None = None,
     ) -> Floats:
-        """The objective's score of antennas at (..., K, M), whether or not they can get there.
+        """Score any positions, whether or not the antennas can get there in time.
 
-        `controls` (..., C) are broadcast with them, and are the present ones by default. Users
-        stand where they are believed to be now, or at `users` (N, 2). Positions outside their
-        segments or under λ/2 apart are an error, unless `invalid` gives their score, such as −inf.
+        Positions outside their segments, or less than λ/2 apart, are impossible.
+
+        Args:
+            positions: (..., K, M) the antennas' x in metres.
+            controls: (..., C) numbers from −1 to 1, broadcast with the positions. By default they
+                are the present ones.
+            users: (N, 2) places in metres. By default the users stand where they are believed to
+                be.
+            invalid: The score of an impossible configuration, such as −inf. By default one is an
+                error.
+
+        Returns:
+            (...) the scores, in the objective's unit.
         """
         ending = self.known.positions.shape
         given = np.asarray(positions)

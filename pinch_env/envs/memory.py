@@ -36,6 +36,7 @@ def check_batch(settings: Settings, n_envs: int, row_bytes: int) -> None:
 
 
 def check_fits(job: str, count: int, bytes_each: int) -> None:
+    """Refuse a job of `count` parts that would need more memory than this process may use."""
     needed = count * bytes_each
     if needed > RESERVE_BYTES and needed > (free := max(_usable_bytes() - RESERVE_BYTES, 0)):
         enough = f": enough for {int(free / bytes_each)}" if count > 1 else ""

@@ -65,21 +65,24 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
         self.env.unwrapped.np_random = np.random.default_rng()
 
     def observation_space(self, agent: str) -> gymnasium.Space[Floats32]:
+        """Return one agent's observation space."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gymnasium.Space[Any]:
+        """Return one agent's action space."""
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, object] | None = None
     ) -> tuple[Observations, Infos]:
+        """Begin an episode. Return each agent's observation and info."""
         own = {name: value for name, value in (options or {}).items() if name != TEST_OPTION}
         self._state, info = self.env.reset(seed=seed, options=own)
         self.agents = list(self.possible_agents)
         return self._observations(), self._infos(info)
 
     def step(self, actions: Mapping[str, ArrayLike]) -> TeamStep:
-        """The last step still tells every agent its outcome, and then leaves `agents` empty."""
+        """Take each agent's action. The last step tells all their outcome, and empties `agents`."""
         if not self.agents:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
         self._state, reward, terminated, truncated, info = self.env.step(self._joined(actions))
@@ -94,15 +97,17 @@ class Team(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
         )
 
     def state(self) -> Floats32:
-        """The one environment's observation, for a central critic."""
+        """Return the one environment's observation, for a central critic."""
         if self._state is None:
             raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
         return self._state.copy()
 
     def render(self) -> object:
+        """Render the one environment."""
         return self.env.render()
 
     def close(self) -> None:
+        """Close the one environment."""
         self.env.close()
 
     def _joined(self, actions: Mapping[str, ArrayLike]) -> ArrayLike:

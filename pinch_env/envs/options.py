@@ -1,4 +1,4 @@
-"""The reset options, checked."""
+"""Checks the options of `reset`, among them links that a user gives in place of the model's."""
 
 import math
 import warnings
@@ -43,7 +43,7 @@ class LinkFactors(NamedTuple):
 
 
 class Start(NamedTuple):
-    """What is fixed about a new episode. None leaves a part to chance or to the usual rule."""
+    """What is fixed about a new episode. None leaves a part to chance, or to the default rule."""
 
     users: Floats | None = None
     links: Complexes | None = None
@@ -58,6 +58,7 @@ class Start(NamedTuple):
 
 
 def read_options(settings: Settings, options: Mapping[str, object] | Start | None) -> Start:
+    """Check the options of `reset`, and return what they fix."""
     if isinstance(options, Start):  # from our own code, and checked already
         return options
     if not options:
@@ -124,7 +125,7 @@ def _given_configuration(
 
 
 def check_drops(settings: Settings) -> None:
-    """Raise now what would otherwise stop some later episode."""
+    """Check all of the given drops now, so that none stops a later episode."""
     if settings.drops is None:
         return
     for index in range(len(settings.drops)):
@@ -149,7 +150,10 @@ def _check_free_to_walk(settings: Settings, users: Floats) -> None:
 def checked_configuration(
     settings: Settings, assignment: object, active: object, noun: str
 ) -> tuple[Ints, Bools]:
-    """Where users join their strongest waveguide, any antennas may be on, and zeros stand in."""
+    """Return an assignment (N,) and antennas (K, M) that fit together.
+
+    Where users join their strongest waveguide, any antennas may be on, and the assignment is zeros.
+    """
     is_on = checks.array("active", active, (settings.n_waveguides, settings.n_antennas))
     checks.every("active", is_on, (is_on == 0) | (is_on == 1), "0 or 1")
     if settings.joins_strongest:
@@ -167,7 +171,7 @@ def checked_configuration(
 
 
 def are_possible(settings: Settings, positions: Floats) -> Bools:
-    """For each (K, M) of ascending positions: whether they are in place and λ/2 apart."""
+    """Return for each (K, M) of ascending positions whether they are in place and λ/2 apart."""
     apart = (np.diff(positions) >= _least_gap(settings)).all(axis=(-2, -1))
     is_inside = np.abs(positions) <= settings.length_m / 2
     if settings.n_segments > 1:
@@ -183,7 +187,7 @@ def _are_in_segments(settings: Settings, positions: Floats, tolerance_m: float =
 def checked_positions(
     settings: Settings, value: object, name: str = "positions", tolerance_m: float = 0
 ) -> Floats:
-    """Each waveguide's are sorted. They may miss an end or the spacing by `tolerance_m`."""
+    """Return sorted (K, M) positions, which may miss an end or a gap by `tolerance_m`."""
     positions = checks.array(name, value, (settings.n_waveguides, settings.n_antennas))
     wall = settings.length_m / 2
     is_inside = np.abs(positions) <= wall + tolerance_m
@@ -205,11 +209,11 @@ def _least_gap(settings: Settings) -> float:
 
 
 class LinksOfManyDrops(np.ndarray[Any, Any]):
-    """A drop's links, whose scale is judged with the others', since one may lie in a shadow."""
+    """Marks a drop's links, whose scale is checked with the other drops', as one may be weak."""
 
 
 def options_of(drops: Drops, index: int) -> dict[str, Any]:
-    """The reset options of one of the drops that `check_drops` sees."""
+    """Return the reset options of one of the drops that `check_drops` has seen."""
     options = drops.options(index)
     if "links" in options:
         options["links"] = options["links"].view(LinksOfManyDrops)
@@ -217,6 +221,7 @@ def options_of(drops: Drops, index: int) -> dict[str, Any]:
 
 
 def checked_links(settings: Settings, value: object, users: Floats | None) -> Complexes:
+    """Return given (K, M, N) links, if the settings allow any."""
     if settings.users_walk:
         raise ValueError("given links cannot follow users who walk; give positions alone")
     if settings.is_faded or settings.obstacles:
@@ -231,7 +236,7 @@ def checked_links(settings: Settings, value: object, users: Floats | None) -> Co
 
 
 def checked_bystander_links(settings: Settings, value: object, has_links: bool) -> Complexes | None:
-    """The model cannot know what shaped the given links, so it cannot supply the bystanders'."""
+    """Return given (K, M, B) links. Where the users' links are given, these must be too."""
     if value is None:
         if has_links and settings.n_bystanders:
             raise ValueError(
@@ -251,6 +256,6 @@ def _checked_array(name: str, value: object, shape: tuple[int, ...]) -> Complexe
 
 
 def under_strongest_antennas(settings: Settings, links: Complexes) -> Floats:
-    """Stand-ins for unknown positions, which make each user's strongest link its nearest."""
+    """Return (N, 2) stand-ins for unknown places: under each user's strongest link."""
     k, m = np.divmod(np.abs(links).reshape(-1, settings.n_users).argmax(0), settings.n_antennas)
     return np.column_stack([settings.antenna_x[m], settings.waveguide_y[k]])

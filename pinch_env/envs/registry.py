@@ -1,4 +1,4 @@
-"""Makes the environment that some settings describe. Not public API."""
+"""Registers the ids, and makes environments from settings or for PettingZoo."""
 
 import importlib
 import importlib.util
@@ -70,11 +70,18 @@ OF_A_TEAM = {"action": "all", "association": "strongest"}  # where antennas are 
 
 
 def parallel_env(id: str = "PinchingAntenna-v0", **keywords: Any) -> "Team":
-    """A PettingZoo parallel environment, with one agent for each waveguide.
+    """Make a PettingZoo parallel environment, with one agent for each waveguide.
 
-    The id and the keywords are those of `gymnasium.make`. Each agent sets its own M antennas or M
-    targets, users join their strongest waveguide, and all agents get the one reward. An agent sees
-    the observation, followed by K numbers with a 1 for its own waveguide.
+    Each agent sets its own M antennas or M targets, users join their strongest waveguide, and all
+    agents get the one reward. An agent sees the observation, followed by K numbers with a 1 for its
+    own waveguide.
+
+    Args:
+        id: An id that `gymnasium.make` takes.
+        **keywords: That environment's keywords.
+
+    Returns:
+        The parallel environment.
     """
     if importlib.util.find_spec("pettingzoo") is None:
         raise ModuleNotFoundError(

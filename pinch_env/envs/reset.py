@@ -1,4 +1,4 @@
-"""Draws whatever the reset options leave to chance."""
+"""Draws what the reset options leave to chance, and writes the new drop into the state."""
 
 import math
 import warnings
@@ -28,9 +28,10 @@ MOST_UNSEEN_CHANGE = 0.1  # of the shortest link
 
 
 class SecondGenerator:
-    """Make it before an episode's first draw. It takes nothing from the parent.
+    """Random numbers for an episode that take nothing from the environment's generator.
 
-    So a seed gives the same users with position errors, bystanders and draws as without.
+    So a seed gives the same users with position errors, bystanders and draws as without them. Make
+    it before the episode's first draw.
     """
 
     def __init__(self, parent: np.random.Generator) -> None:
@@ -38,7 +39,7 @@ class SecondGenerator:
         self._first_words = _next_words(parent)
 
     def generator(self) -> np.random.Generator:
-        """Right after a seed, it is the parent's first child, as `spawn` gives it."""
+        """Return it. Right after seeding, it is the first child that `spawn` would give."""
         kind: Any = type(self._parent.bit_generator)
         seed = self._parent.bit_generator.seed_seq
         if not isinstance(seed, np.random.SeedSequence):
@@ -50,17 +51,17 @@ class SecondGenerator:
         return np.random.Generator(kind(child))
 
     def seed(self) -> int:
-        """For further streams, whatever is drawn from `generator`."""
+        """Return a seed for further streams, whatever was drawn from `generator`."""
         return int(np.random.SeedSequence(self._first_words).generate_state(1, np.uint64)[0])
 
     def move_on(self) -> None:
-        """If the episode drew nothing from the parent, the next would get the same numbers."""
+        """Advance the parent if the episode did not, so that the next gets other numbers."""
         if _next_words(self._parent) == self._first_words:
             self._parent.random()
 
 
 def check_functions(settings: Settings) -> None:
-    """Import those that Python calls, which no kernel's making would."""
+    """Check the reward, the fading and the placement, which no kernel calls."""
     for role in ("reward", "fading", "placement"):
         given = getattr(settings, role)
         if is_user_defined(given) and not callable(import_function(role, given)):
@@ -92,7 +93,7 @@ def _check_fading(settings: Settings) -> None:
 def draw_start(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
-    """Draw whatever `start` leaves to chance."""
+    """Complete a start with all that it leaves to chance: users, fading, seeds and errors."""
     has_places_to_draw = settings.csi == "pilots" or settings.n_bystanders
     needs_seed = settings.has_draws
     second = SecondGenerator(rng) if has_places_to_draw or needs_seed else None
@@ -141,6 +142,7 @@ def _draw_errors_and_bystanders(
 
 
 def drawn_users(settings: Settings, rng: np.random.Generator) -> Floats:
+    """Draw (N, 2) places by the settings' placement, outside any obstacles."""
     given = settings.placement
     place = (
         import_function("placement", given) if is_user_defined(given) else PLACEMENTS[str(given)]
@@ -183,7 +185,7 @@ def _draw_fading(
 
 
 def _next_words(rng: np.random.Generator) -> list[int]:
-    """Without using them up. They are of 32 bits, since a generator may hold half a word back."""
+    """Peek at a generator's next 32-bit words, of which it may be holding one back."""
     state = rng.bit_generator.state
     words: list[int] = rng.random(4, np.float32).view(np.uint32).tolist()
     rng.bit_generator.state = state
@@ -227,8 +229,9 @@ def store_start(start: Start, state: AnyState, row: int, task: AnyTask) -> None:
 def _round_given_links(all_links: Complexes, task: AnyTask) -> None:
     """Put (K, M, N) links on a grid on which their sums are exact, as computed links are.
 
-    Exported links are on one already, and rounding them again would break a search's ties in another
-    way. Under pilots the settings alone must fix the grid, or last digits would tell of other links.
+    Exported links are on one already, and rounding them again would break a search's ties in
+    another way. Under pilots the settings alone must fix the grid, or else the last digits of one
+    link would tell of the others.
     """
     for links in all_links:
         rounded = links.copy()

@@ -1,4 +1,4 @@
-"""Calls a user's reward function. The built-in rewards are in `outcome.py`."""
+"""Calls a user-defined reward. The built-in rewards are in `simulation/step.py`."""
 
 import importlib
 import inspect
@@ -43,7 +43,7 @@ class UserReward:
         vars(self).update(state, _copies=state["_copies"].restored())
 
     def template(self) -> "Template":
-        """Of the function as it is now."""
+        """Return a template of the function as it is now."""
         try:
             return Template.of(self._function)
         except Exception as error:  # whatever pickling a user's object may raise
@@ -53,10 +53,12 @@ class UserReward:
             ) from error
 
     def restart(self, rows: Iterable[int]) -> None:
+        """Give each of these rows a fresh copy of the function."""
         template = self.template()
         self._copies |= {row: template.restored() for row in rows}
 
     def compute(self, row: int, previous: Info, info: Info) -> float:
+        """Return one row's reward, from its `info` before and after the step."""
         self._n_calls += 1
         looks = self._n_calls <= CHECKED_AT_FIRST or self._n_calls.bit_count() == 1
         before = self._fingerprint() if looks else None
@@ -86,6 +88,7 @@ class Template(NamedTuple):
 
     @classmethod
     def of(cls, subject: object) -> "Template":
+        """Make a template of an object."""
         file = io.BytesIO()
         pickler = _Pickler(file)
         try:
@@ -96,6 +99,7 @@ class Template(NamedTuple):
         return cls(file.getvalue(), pickler.shared)
 
     def restored(self) -> Any:
+        """Return a new copy of the object."""
         return _Unpickler(self).load()
 
 

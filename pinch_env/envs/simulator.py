@@ -1,4 +1,4 @@
-"""The state of a batch of episodes, and the calls into the compiled step. Every environment has one."""
+"""The state of a batch of episodes, and the calls into the compiled step."""
 
 import collections
 import functools
@@ -109,7 +109,7 @@ class Simulator:
             self.state.command[row] = RESET
 
     def advance(self, observations: Floats32 | None = None) -> Floats32:
-        """Carry out the commands. Return the observations, in a new array unless given its own."""
+        """Carry out each row's command, and return the observations in a new or a given array."""
         if observations is None:
             observations = np.empty(self._observation_shape, np.float32)
         self._taken[0] = 0
@@ -137,12 +137,13 @@ class Simulator:
         return self._knowledge_type(self.settings, self.task, self.state.known)
 
     def trace(self) -> Trace:
+        """Return the first row's present observation and mask, and its latest actions."""
         self.state.command[:] = Command.OBSERVE
         observation = self.advance()[0]
         return Trace(observation, self.info(0).get("action_mask"), list(self.recent_actions))
 
     def scene(self, row: int) -> Scene:
-        """The truth about one row as it was last served, for pictures."""
+        """Return the truth about one row as it was last served, for pictures."""
         settings = self.settings
         served = self.state.served
         users = served.receivers.users[row].copy()
@@ -154,7 +155,7 @@ class Simulator:
         )
 
     def clusters(self, row: int) -> list[tuple[Ints, Floats]]:
-        """Each waveguide's users in decoding order, with their inverse SINRs c_i."""
+        """Return each waveguide's users in decoding order, with their inverse SINRs c_i."""
         if not self.settings.scheme_entry.sic_orders:
             raise ValueError(f"only NOMA has a decoding order, not {name_of(self.settings.scheme)}")
         outcome = self.state.known.outcome.row(row)
@@ -176,7 +177,7 @@ class Simulator:
         return found
 
     def info(self, row: int) -> Info:
-        """One row's info, sharing no memory with the state."""
+        """Return one row's `info`, which shares no memory with the state."""
         info: dict[str, object] = {}
         for key, numbers in self._numbers:
             info[key] = numbers[row]
@@ -185,7 +186,7 @@ class Simulator:
         return info  # type: ignore[return-value]  # whose keys are only known at run time
 
     def infos(self) -> Columns:
-        """`info` for all rows at once."""
+        """Return `info` for all rows at once, with a leading axis of rows."""
         return {key: values.copy() for key, values in self._columns.items()}
 
     def _arrays_of(self, row: int) -> list[tuple[str, NDArray[np.generic]]]:

@@ -1,4 +1,4 @@
-"""What all single environments share."""
+"""The single environments."""
 
 from collections.abc import Mapping
 from typing import Any, cast
@@ -42,6 +42,16 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
     def reset(  # type: ignore[override]  # Gymnasium's info is a plain dict
         self, *, seed: int | None = None, options: Mapping[str, object] | Start | None = None
     ) -> tuple[Floats32, Info]:
+        """Begin an episode. Any keywords that were assigned since the last one now take effect.
+
+        Args:
+            seed: Seeds the generator that draws the users, the fading and the walks.
+            options: Parts of the start that are not left to chance. The class's docstring lists
+                them.
+
+        Returns:
+            The first observation, and `info`.
+        """
         simulator = self._next_simulator
         given = read_options(simulator.settings, options)
         super().reset(seed=seed)
@@ -56,6 +66,15 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
         return observation, simulator.info(0)
 
     def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, Info]:  # type: ignore[override]
+        """Take one action, and serve the users.
+
+        Args:
+            action: One of `action_space`.
+
+        Returns:
+            The observation, the reward, whether the episode is terminated, whether it is truncated,
+            and `info`. docs/environment.md lists its keys.
+        """
         simulator = self._simulator
         steps_left = self._steps_left
         if not steps_left:
@@ -79,6 +98,7 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
         return observation, reward, over and not self._truncates, over and self._truncates, info
 
     def close(self) -> None:
+        """Close the window, if one was opened."""
         self._viewer.close()
 
     def _trace(self) -> Trace | None:
@@ -93,7 +113,7 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
 class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
     """Multi-waveguide pinching-antenna NOMA, after arXiv 2505.02864.
 
-    K waveguides with M antennas each hang above a room with N users. The agent chooses who is
+    K waveguides with M antennas each hang above an area with N users. The agent chooses who is
     served by which waveguide and which antennas radiate; a solver then sets the power.
 
     ## Actions
@@ -110,8 +130,8 @@ class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
     antennas go off when its last user leaves. A masked action changes nothing, costs a step and
     sets `info["invalid_action"]`.
 
-    Under `association="strongest"`, users join the lit waveguide that they hear best. All moves
-    are then masked, and no toggle is.
+    Under `association="strongest"`, users join the active waveguide that they receive best. All
+    moves are then masked, and no toggle is.
 
     Under `action="all"`, an action is each user's waveguide, unless users join the strongest, and
     then a 0 or 1 for each antenna. With a `Scheme`'s controls it is a `Box`: the same numbers as
@@ -133,19 +153,20 @@ class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
 
     ## Start
 
-    Users are uniform in the room, each on its nearest waveguide with its nearest antenna on.
+    Users are uniform in the area, each on its nearest waveguide with its nearest antenna on.
     Reset options: `users` (N, 2), `links` (K, M, N), `assignment` (N,) together with `active`
-    (K, M), `bystanders` (B, 2), `bystander_links` (K, M, B), `waypoint_seed` where links change
-    or a function has draws, and under pilots `position_error` (N, 2).
+    (K, M), `bystanders` (B, 2), `bystander_links` (K, M, B), `waypoint_seed` for the walks and
+    the later draws, and under pilots `position_error` (N, 2).
 
     ## End
 
     After `max_steps`. Under `result="best"` it is terminated, and scores `info["best_score"]`.
     Under `"mean"` it is truncated, and scores the mean `score` per step.
 
-    ## Arguments
-
-    `render_mode`, and any field of `Settings`, as keywords or in one mapping.
+    Args:
+        render_mode: `"human"`, `"rgb_array"`, `"ansi"` or None. It may also be one mapping of all
+            arguments, as RLlib passes them.
+        **keywords: Those of `Settings`.
     """
 
     actions: Actions = fixed()
@@ -153,21 +174,33 @@ class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
 
     @IfMasked
     def action_masks(self) -> Bools:
-        """(A,) True for each action that may be taken now."""
+        """Tell which actions may be taken now.
+
+        Returns:
+            (A,) True for each of those.
+        """
         return cast(Bools, cast(State, self._started().state).known.history.mask[0].copy())
 
     def knowledge(self) -> Knowledge:
-        """What the controller knows of the running episode, and its means to score ideas."""
+        """Look at the running episode as a policy may.
+
+        Returns:
+            What the controller knows, with its means to score configurations.
+        """
         return cast(Knowledge, super().knowledge())
 
 
 class PinchingAntennaMobileEnv(PinchingAntennaEnv, GymnasiumEnv):
-    """`PinchingAntennaEnv` with users who walk to random waypoints.
+    """`PinchingAntennaEnv` with users who walk to random waypoints, for 512 steps.
 
-    In each step the action is taken, the users walk `speed_m_per_s · step_s`, and all channels
-    are computed again. In slots, as under `action="all"`, the users are served before they walk.
-    The episode is truncated after `max_steps`, 512 by default, and its score is the mean `score`
-    per step. The reset option `waypoint_seed` fixes the paths.
+    In each step the users walk `speed_m_per_s · step_s`, the action is taken, and all channels are
+    computed again. In slots, as under `action="all"`, the users are served before they walk. The
+    episode is truncated after `max_steps`, and its result is the mean `score` per step. The reset
+    option `waypoint_seed` fixes the paths.
+
+    Args:
+        render_mode: `"human"`, `"rgb_array"`, `"ansi"` or None.
+        **keywords: Those of `MobileSettings`.
     """
 
     settings_type = MobileSettings
@@ -196,7 +229,7 @@ class PinchingAntennaSlidingEnv(BaseEnv, GymnasiumEnv):
 
     ## Start
 
-    Users are uniform in the room, and antennas spread evenly or around the centre, by `start`.
+    Users are uniform in the area, and antennas spread evenly or around the centre, by `start`.
     Reset options: `users` (N, 2), `positions` (K, M), `bystanders` (B, 2), `waypoint_seed`, and
     under pilots `position_error` (N, 2).
 
@@ -205,13 +238,17 @@ class PinchingAntennaSlidingEnv(BaseEnv, GymnasiumEnv):
     After `max_steps`. Under `result="best"` it is terminated, and scores `info["best_score"]`.
     Under `"mean"` it is truncated, and scores the mean `score` per step.
 
-    ## Arguments
-
-    `render_mode`, and any field of `SlidingSettings`, as keywords or in one mapping.
+    Args:
+        render_mode: As for `PinchingAntennaEnv`.
+        **keywords: Those of `SlidingSettings`.
     """
 
     settings_type = SlidingSettings
 
     def knowledge(self) -> SlidingKnowledge:
-        """What the controller knows of the running episode, and its means to score ideas."""
+        """Look at the running episode as a policy may.
+
+        Returns:
+            What the controller knows, with its means to score positions.
+        """
         return cast(SlidingKnowledge, super().knowledge())

@@ -22,7 +22,7 @@ def spaces_of(settings: Settings) -> tuple[gymnasium.Space[Floats32], gymnasium.
 
 
 def layout_of(settings: Settings) -> Layout:
-    """Return the parts of the observation. `simulation/observations.py` writes them in this order."""
+    """Return the parts of the observation, in the order in which kernels write them."""
     if settings.observation == "lookahead":
         return {"rows": (settings.n_actions, len(FEATURES))}
     sizes = n_users, n_waveguides, n_antennas = (
@@ -50,7 +50,7 @@ def constants_of(settings: Settings) -> dict[int, float]:
 
 
 def channel_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
-    """The parts of the `channel` observation with their shapes, in order."""
+    """Return the parts of the observation `channel`, where antennas are toggled."""
     return {
         "links": (n_waveguides, n_antennas, n_users, 2),
         "channel": (n_waveguides, n_users, 2),
@@ -63,6 +63,7 @@ def channel_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layou
 
 
 def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    """Return the parts of the observation `channel`, where antennas slide."""
     return {
         "users": (n_users, 2),
         "velocities": (n_users, 2),
@@ -74,6 +75,7 @@ def sliding_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layou
 
 
 def relative_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layout) -> Layout:
+    """Return the parts of the observation `relative`. `more` goes before the ending."""
     pairs = n_waveguides, n_antennas, n_users
     return {
         "users": (n_users, 2),
@@ -88,7 +90,7 @@ def relative_layout(n_users: int, n_waveguides: int, n_antennas: int, more: Layo
 
 
 def context_layout(settings: Settings) -> Layout:
-    """Those that a system has of the parts before the ending."""
+    """Return the parts that only some systems have: bystanders, controls and a state."""
     sizes = settings.sizes
     state = {"mean_rates": (sizes["N"],)} if settings.has_mean_rates else {"state": (sizes["S"],)}
     parts = {"bystanders": (sizes["B"], 2), "controls": (sizes["C"],), **state}
@@ -96,6 +98,7 @@ def context_layout(settings: Settings) -> Layout:
 
 
 def ending_layout(n_users: int) -> Layout:
+    """Return the parts with which `channel` and `relative` end."""
     return {
         "rates": (n_users,),
         "score": (),
@@ -106,10 +109,12 @@ def ending_layout(n_users: int) -> Layout:
 
 
 def size_of(layout: Layout) -> int:
+    """Return the length of an observation with these parts."""
     return sum(map(math.prod, layout.values()))
 
 
 def box_of(size: int) -> gymnasium.Space[Floats32]:
+    """Return the space of flat observations of this length."""
     return gymnasium.spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
 

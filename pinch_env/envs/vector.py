@@ -1,4 +1,4 @@
-"""One row of a batch, as `call` and `get_attr` see it."""
+"""The batched environments, whose rows are all stepped in one compiled call."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, cast
@@ -30,7 +30,7 @@ READ_FROM_BATCH = (*SHARED, "actions", "unflatten", "spec", "metadata", "max_epi
 
 
 class BatchRow(Episode):
-    """Has the public attributes of a single environment, except for stepping and resetting."""
+    """One row of a batch, as `call` and `get_attr` see it: an environment that cannot step."""
 
     def __init__(self, batch: "BaseVectorEnv", index: int) -> None:
         self._batch = batch
@@ -45,36 +45,42 @@ class BatchRow(Episode):
 
     @property
     def unwrapped(self) -> "BatchRow":
+        """The row itself, since it has no wrappers."""
         return self
 
     def has_wrapper_attr(self, name: str) -> bool:
+        """Return whether the row has this attribute."""
         return hasattr(self, name)
 
     def get_wrapper_attr(self, name: str) -> Any:
+        """Return the attribute of this name."""
         return getattr(self, name)
 
     @property
     def np_random(self) -> np.random.Generator:
+        """The row's generator."""
         return self._batch._generator(self._row)[0]
 
     @property
     def np_random_seed(self) -> int:
+        """The seed of that generator."""
         return self._batch._generator(self._row)[1]
 
     @property
     def action_masks(self) -> Callable[[], Bools]:
+        """The method that gives this row's mask, if the batch has masks."""
         # A sliding batch lacks it, and so does its row.
         masks = getattr(self._batch, "action_masks")  # noqa: B009
         return lambda: masks()[self._row]
 
     def close(self) -> None:
-        """The batch holds all that there is to close."""
+        """Do nothing, since the batch holds all that there is to close."""
 
 
 ENVS_PER_THREAD = 32  # with fewer, waking a thread costs more than it saves
 UNKNOWN_SEED = -1  # as Gymnasium has it
 BatchStep = tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]
-GymnasiumVectorEnv = gymnasium.vector.VectorEnv[Floats32, ArrayLike, Any]  # see `GymnasiumEnv`
+GymnasiumVectorEnv = gymnasium.vector.VectorEnv[Floats32, ArrayLike, Any]
 
 
 class BaseVectorEnv(Configured, GymnasiumVectorEnv):
@@ -113,7 +119,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         self.single_observation_space, self.single_action_space = spaces_of(settings)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # with their seeds
+        self._generators: dict[int, tuple[np.random.Generator, int]] = {}  # and seeds, by row
         self._over = np.zeros(self.num_envs, np.bool_)
 
     def _new_simulator(self, settings: Settings) -> Simulator:
@@ -135,16 +141,16 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
 
     @property
     def np_random(self) -> Any:
-        """Each row's generator."""
+        """Each row's generator. Assigning one gives each row a child of it."""
         return self.get_attr("np_random")
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        """Gives each row a child of it."""
         self.set_attr("np_random", generator.spawn(self.num_envs))
 
     @property
     def np_random_seed(self) -> Any:
+        """Each row's seed."""
         return self.get_attr("np_random_seed")
 
     def reset(
@@ -153,6 +159,16 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Floats32, dict[str, Any]]:
+        """Begin an episode in every row, or in some.
+
+        Args:
+            seed: One for each row, or a number s, which gives the rows s, s + 1 and so on.
+            options: The single environment's, each as one value for all rows or with a leading axis
+                of `num_envs`. The option `reset_mask` (num_envs,) chooses the rows.
+
+        Returns:
+            The observations (num_envs, size), and `info` with a leading axis of rows.
+        """
         options = dict(options or {})
         chosen = self._chosen_rows(options.pop("reset_mask", None))
         rows = np.flatnonzero(chosen).tolist()
@@ -167,6 +183,15 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         return observations, self._infos(chosen)
 
     def step(self, actions: ArrayLike) -> BatchStep:
+        """Take one action in every row.
+
+        Args:
+            actions: One for each row, along the leading axis.
+
+        Returns:
+            The observations (num_envs, size), then the rewards, the terminations and the
+            truncations, each (num_envs,), and `info` with a leading axis of rows.
+        """
         self._started()
         if self.autoreset_mode == AutoresetMode.DISABLED and self._over.any():
             raise gymnasium.error.ResetNeeded(
@@ -204,20 +229,48 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         return observations, rewards, terminated, truncated, self._infos(np.ones_like(over)) | final
 
     def render(self) -> Any:
+        """Show every row.
+
+        Returns:
+            What the single environment's `render` gives, for each row.
+        """
         return self.call("render")
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Call a single environment's method, or read its attribute, for each row."""
+        """Call a single environment's method, or read its attribute, for each row.
+
+        Args:
+            name: The method or the attribute.
+            *args: The method's arguments.
+            **kwargs: Its keyword arguments.
+
+        Returns:
+            One result for each row.
+        """
         if name == "set_wrapper_attr":
             return (self._set_in_all_rows(*args, **kwargs),) * self.num_envs
         found = (getattr(BatchRow(self, row), name) for row in range(self.num_envs))
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read a single environment's attribute for each row.
+
+        Args:
+            name: The attribute.
+
+        Returns:
+            One value for each row.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set `settings`, one setting, `render_mode` or `np_random`. A list has one a row."""
+        """Set an attribute of the rows. A keyword takes effect at the next reset.
+
+        Args:
+            name: A keyword, `settings`, `render_mode` or `np_random`.
+            values: One value, or a list with one for each row. Only generators may differ between
+                rows.
+        """
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
         if len(values) != self.num_envs:
@@ -331,12 +384,15 @@ def _ndim(options: dict[str, object], name: str) -> int:
 
 
 class PinchingAntennaVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
-    """Many `PinchingAntennaEnv`s stepped in compiled code, with the results of `SyncVectorEnv`.
+    """Many `PinchingAntennaEnv`s in compiled code, with the results of `SyncVectorEnv`.
 
-    Arguments: those of the single environment, Gymnasium's `autoreset_mode` and
-    `max_episode_steps`, and `num_threads`, which defaults to all cores. Each reset option is one
-    value for all rows, or has a leading axis of `num_envs`. The option `reset_mask` resets only
-    some rows. All rows share their settings.
+    Args:
+        num_envs: The number of rows.
+        autoreset_mode: When a finished row begins again, as Gymnasium defines it.
+        num_threads: By default it is all cores, as far as each gets 32 rows.
+        render_mode: `"rgb_array"`, `"ansi"` or None.
+        max_episode_steps: Truncates episodes, as Gymnasium's `TimeLimit` does.
+        **keywords: Those of `Settings`, which all rows share.
     """
 
     actions: Actions = fixed()
@@ -344,17 +400,31 @@ class PinchingAntennaVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
 
     @IfMasked
     def action_masks(self) -> Bools:
-        """(num_envs, A) True for each action that may be taken now."""
+        """Tell which actions may be taken now.
+
+        Returns:
+            (num_envs, A) True for each of those.
+        """
         return cast(State, self._started().state).known.history.mask.copy()
 
 
 class PinchingAntennaMobileVectorEnv(PinchingAntennaVectorEnv, GymnasiumVectorEnv):
-    """Many `PinchingAntennaMobileEnv`s."""
+    """Many `PinchingAntennaMobileEnv`s in compiled code.
+
+    Args:
+        num_envs: The number of rows.
+        **keywords: Those of `PinchingAntennaVectorEnv`, with the defaults of `MobileSettings`.
+    """
 
     settings_type = MobileSettings
 
 
 class PinchingAntennaSlidingVectorEnv(BaseVectorEnv, GymnasiumVectorEnv):
-    """Many `PinchingAntennaSlidingEnv`s, with the arguments of `PinchingAntennaVectorEnv`."""
+    """Many `PinchingAntennaSlidingEnv`s in compiled code.
+
+    Args:
+        num_envs: The number of rows.
+        **keywords: Those of `PinchingAntennaVectorEnv`, with the defaults of `SlidingSettings`.
+    """
 
     settings_type = SlidingSettings

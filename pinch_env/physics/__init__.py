@@ -1,1 +1,1 @@
-"""Links, channels, walking and pilots. Powers are in units of the noise, so σ² = 1."""
+"""From places to links. Powers are in units of the noise, so σ² = 1, and lengths are in metres."""

@@ -15,7 +15,15 @@ BEAMS = np.array([cmath.rect(1, 2 * math.pi * i / BEAM_PHASES) for i in range(BE
 
 @inline_kernel
 def radiated(geometry: Geometry, from_feed: Number) -> Number:
-    """η·√(P_t/σ²), with equation (3)'s phase and the loss over so many metres of waveguide."""
+    """Compute what an antenna radiates: η·√(P_t/σ²), with equation (3)'s phase and the loss.
+
+    Args:
+        geometry: The area and its waveguides.
+        from_feed: The metres of waveguide between the feed and the antenna.
+
+    Returns:
+        The complex amplitude that would be received one metre away, over the noise.
+    """
     level_db = geometry.level_db - geometry.loss_db_per_m * from_feed
     amplitude = geometry.wavelength / (4 * math.pi) * 10 ** (level_db / 20)
     return amplitude * np.exp(-2j * math.pi * from_feed * geometry.n_eff / geometry.wavelength)
@@ -23,7 +31,7 @@ def radiated(geometry: Geometry, from_feed: Number) -> Number:
 
 @inline_kernel
 def link_distance(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> float:
-    """Metres from an antenna on waveguide k to a user at (x, y), equation (2)."""
+    """Return the metres from an antenna on waveguide k to a user at (x, y): equation (2)."""
     along, across = x - antenna_x, y - geometry.waveguide_y[k]
     return math.sqrt(along * along + across * across + geometry.height * geometry.height)
 
@@ -41,7 +49,7 @@ def fill_distances(geometry: Geometry, antennas: Floats, users: Floats, distance
 
 @inline_kernel
 def through_air(geometry: Geometry, distance: float) -> complex:
-    """Equation (1), without η."""
+    """Return exp(−2πj·d/λ) / d for a distance d in metres: equation (1), without η."""
     turns = distance / geometry.wavelength
     angle = -2 * math.pi * (turns - math.floor(turns + 0.5))
     return complex(math.cos(angle) / distance, math.sin(angle) / distance)
@@ -51,7 +59,20 @@ def through_air(geometry: Geometry, distance: float) -> complex:
 def link_to(
     geometry: Geometry, k: int, antenna_x: float, feed: complex, x: float, y: float, longest: float
 ) -> complex:
-    """One term of the sum in equation (8), times √(P_t/σ²). Past `longest` metres it is blocked."""
+    """Compute one link: one term of the sum in equation (8), times √(P_t/σ²).
+
+    Args:
+        geometry: The area and its waveguides.
+        k: The waveguide.
+        antenna_x: The antenna's x in metres.
+        feed: What the antenna radiates, from `radiated`.
+        x: The receiver's x in metres.
+        y: Its y.
+        longest: The length in metres beyond which the link is blocked.
+
+    Returns:
+        The complex amplitude over the noise, after any obstacles and before fading.
+    """
     distance = link_distance(geometry, k, antenna_x, x, y)
     if distance >= longest:
         return 0j
@@ -63,18 +84,26 @@ def link_to(
 
 @inline_kernel
 def with_fading(link: complex, fading: Complexes, k: int, m: int, n: int) -> complex:
+    """Multiply a link by its entry of the (K, M, N) `fading`, unless that is empty."""
     return link * fading[k, m, n] if len(fading) else link
 
 
 @inline_kernel
 def line_of_sight(geometry: Geometry, k: int, m: int, x: float, y: float) -> complex:
-    """From a fixed antenna, before fading and random blockage."""
+    """Return the link from fixed antenna m of waveguide k to (x, y), before fading."""
     return link_to(geometry, k, geometry.antenna_x[m], geometry.feed[m], x, y, math.inf)
 
 
 @kernel
 def fill_links(geometry: Geometry, users: Floats, fading: Complexes, links: Complexes) -> None:
-    """Write the (K, M, N) links. `fading` multiplies them, unless it is empty."""
+    """Compute the links from all fixed antennas to some users.
+
+    Args:
+        geometry: The area and its waveguides.
+        users: (N, 2) their places in metres.
+        fading: (K, M, N) factors on the links, or an empty array for none.
+        links: (K, M, N) where the complex amplitudes go.
+    """
     for k in range(links.shape[0]):
         largest = 0.0
         for m in range(links.shape[1]):
@@ -121,18 +150,36 @@ round_given_links = kernel(round_to_grid)
 
 @inline_kernel
 def abs2(value: complex) -> float:
+    """Return |value|²."""
     return value.real * value.real + value.imag * value.imag
 
 
 @inline_kernel
 def received_power(channel: complex, n_active: int) -> float:
-    """P_t |h|² / M_k: the waveguide's power is shared equally by its active antennas."""
+    """Compute P_t |h|² / M_k, equation (6). Active antennas share the power equally.
+
+    Args:
+        channel: h, the sum of a waveguide's active links to one user.
+        n_active: M_k, the number of those links.
+
+    Returns:
+        The received power over the noise.
+    """
     return abs2(channel) * (1 / max(n_active, 1))
 
 
 @inline_kernel
 def interference(received: Floats, k: int, n: int) -> float:
-    """What user n receives from all waveguides but k, equation (11)."""
+    """Add up what a user receives from the other waveguides: equation (11).
+
+    Args:
+        received: (K, N) what each user receives from each waveguide at full power, over the noise.
+        k: The user's waveguide.
+        n: The user.
+
+    Returns:
+        The interference over the noise.
+    """
     n_others = len(received) - 1
     if n_others == 1:  # the usual case, in which a loop costs more than the sum
         return float(received[k ^ 1, n])
@@ -164,4 +211,5 @@ def measure_beam_gain(links: Complexes, beam_gain: Floats, beam_phase: Complexes
 
 @inline_kernel
 def scaled(link: complex, factor: float) -> complex:
+    """Multiply a complex number by a real one."""
     return complex(factor * link.real, factor * link.imag)  # half the work of a complex product

@@ -1,4 +1,4 @@
-"""The records of a room: its constants, and the truth about its users."""
+"""The records of the area and of a drop, which is one episode's users and random draws."""
 
 import numpy as np
 
@@ -10,10 +10,12 @@ UNFADED = {"faded": 0, "blocked": 0, "redrawn": 0}  # the sizes where nothing fa
 
 
 class Geometry(Record):
+    """The constants of the area, its waveguides and its clock. Lengths are in metres."""
+
     antenna_x: Floats = array(float, "M")
     waveguide_y: Floats = array(float, "K")
     feed_x: Floats = array(float, "M")  # where each antenna's segment is fed
-    segment: float = constant(float)  # the length of one
+    segment: float = constant(float)  # the length of a segment
     feed: Complexes = array(complex, "M")  # what each antenna radiates, as received one metre away
     level_db: float = constant(float)  # P_t / σ²
     loss_db_per_m: float = constant(float)
@@ -28,21 +30,21 @@ class Geometry(Record):
     redraws_all: bool = constant(bool)  # blockage and a channel's draws, and not only the scatter
     k_factor: float = constant(float)  # Rician, or negative without such fading
     blockage: float = constant(float)  # per metre
-    obstacles: Floats = array(float, "obstacles 7")  # see `obstacles`
+    obstacles: Floats = array(float, "obstacles 7")  # as `table_of` lists them
     obstacle_factor: Callback = callback_field("Geometry, int, float, float, float -> float")
 
 
 class Receivers(Record):
-    """All that a link depends on but its antenna. What would change nothing is empty."""
+    """All that links depend on at their receiving end. An array that is not needed is empty."""
 
     users: Floats = array(float, "N 2")
     fading: Complexes = array(complex, "faded M N")  # multiplies the links
     clear_within: Floats = array(float, "blocked M N")  # the metres beyond which each is blocked
-    draws: Floats = array(float, "combined M N")  # for a user's channel
+    draws: Floats = array(float, "combined M N")  # for a user-defined channel
 
 
 class Bystanders(Receivers):
-    """The same for the receivers who are not served."""
+    """The same for the receivers who are not served, such as eavesdroppers."""
 
     users: Floats = array(float, "B 2")
     fading: Complexes = array(complex, "faded M B")
@@ -54,7 +56,7 @@ class Bystanders(Receivers):
 
 
 class Drop(Receivers):
-    """The truth about the users."""
+    """The truth about one episode's users: where they are, where they go, and how links fade."""
 
     waypoints: Floats = array(float, "N 2")
     stream: Stream = array(np.uint64, "1")  # draws the waypoints
@@ -66,7 +68,7 @@ class Drop(Receivers):
     bystanders: Bystanders = constant(Bystanders)
     has_given_links: Variable = array(bool)  # whether the links were given, not computed
     position_error: Floats = array(float, "N 2")  # of the believed positions
-    # The last step's draws for users' functions. With a stream each, neither shifts the other's.
+    # The last step's draws for user-defined functions, each from a stream of its own.
     scheme_draws: Floats = array(float, "Ds")
     scheme_stream: Stream = array(np.uint64, "1")
     objective_draws: Floats = array(float, "Do")

@@ -1,4 +1,7 @@
-"""Random-waypoint motion, from a generator that does not depend on NumPy's version."""
+"""What changes by itself: users who walk to random waypoints, and fading that is drawn anew.
+
+The draws come from streams of our own, so that they do not depend on NumPy's version.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +21,7 @@ NO_FREE_WAY = "a user has no free way to walk, since the obstacles wall it in"
 
 @inline_kernel
 def uniform(stream: Stream) -> float:
-    """The next number in [0, 1) from SplitMix64, whose state is `stream[0]`."""
+    """Return the next number in [0, 1) from SplitMix64, whose state is `stream[0]`."""
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = stream[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -29,13 +32,14 @@ def uniform(stream: Stream) -> float:
 
 @inline_kernel
 def fill_uniform(stream: Stream, values: Floats) -> None:
+    """Fill a flat array with the stream's next numbers in [0, 1)."""
     for i in range(len(values)):
         values[i] = uniform(stream)
 
 
 @inline_kernel
 def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
-    """It is drawn again until the straight way there is free."""
+    """Draw user n's next waypoint, until the straight way there is free of obstacles."""
     x = drop.users[n, 0]
     y = drop.users[n, 1]
     for _ in range(MOST_WAYPOINTS):
@@ -48,7 +52,10 @@ def draw_waypoint(geometry: Geometry, drop: Drop, n: int) -> None:
 
 @inline_kernel
 def walk_one_step(drop: Drop, geometry: Geometry, steps: int) -> None:
-    """Move each user one stride towards its waypoint, turning to a new one on arrival."""
+    """Move each user one stride towards its waypoint, and on to a new one if it arrives.
+
+    At step 0, the users only get their first waypoints.
+    """
     for n in range(len(drop.users)):
         if steps == 0:
             draw_waypoint(geometry, drop, n)
@@ -68,7 +75,7 @@ def walk_one_step(drop: Drop, geometry: Geometry, steps: int) -> None:
 
 @callback
 def walk_and_fade(drop: Drop, geometry: Geometry, steps: int) -> None:
-    """In place of `walk`. It has streams of its own, so the paths stay as they are without it."""
+    """Let one step pass for a drop: its users walk and sway, and fading may be drawn anew."""
     if geometry.stride > 0:
         _walk_and_sway(drop, geometry, steps)
     if is_redrawn(geometry, steps):
@@ -78,12 +85,13 @@ def walk_and_fade(drop: Drop, geometry: Geometry, steps: int) -> None:
 
 @inline_kernel
 def has_new_links(geometry: Geometry, steps: int) -> bool:
-    """Whether the links from fixed antennas differ from those of the step before."""
+    """Return whether the links from fixed antennas differ from those of the step before."""
     return steps == 0 or geometry.stride > 0 or is_redrawn(geometry, steps)
 
 
 @inline_kernel
 def is_redrawn(geometry: Geometry, steps: int) -> bool:
+    """Return whether a new period of coherence begins at this step."""
     if steps == 0 or geometry.coherence == 0:
         return False
     return _period(geometry, steps) > _period(geometry, steps - 1)
@@ -142,7 +150,7 @@ def _gaussian(stream: Stream) -> complex:
 
 @inline_kernel
 def believe_positions(drop: Drop, geometry: Geometry, believed: Floats) -> None:
-    """Write the (N, 2) true positions plus their errors, kept inside the room."""
+    """Write where users are believed to be: (N, 2) true places plus errors, in the area."""
     for n in range(len(believed)):
         for axis in range(2):
             wall = (geometry.width if axis else geometry.length) / 2
@@ -157,7 +165,7 @@ _fill_uniform = kernel(fill_uniform)
 
 
 def seed_streams(drop: Drop, row: int, seed: int) -> None:
-    """In one row of a batch. It also makes the first draws of a user's channel."""
+    """Seed all streams of one row of a batch, and make a user-defined channel's first draws."""
     streams = {
         0: drop.stream,
         2: drop.sway_stream,
@@ -175,7 +183,7 @@ def seed_streams(drop: Drop, row: int, seed: int) -> None:
 
 
 def first_link_draws(seed: int, sizes: Mapping[str, int]) -> tuple[Floats, Floats]:
-    """What a user's channel gets at a reset: (K, M, N) and (K, M, B)."""
+    """Return the (K, M, N) and (K, M, B) draws that a user-defined channel gets at a reset."""
     drop = Drop.zeros({**sizes, **UNFADED, "combined": sizes["K"]}, (1,))
     seed_streams(drop, 0, seed)
     return drop.draws[0], drop.bystanders.draws[0]

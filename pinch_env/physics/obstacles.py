@@ -1,4 +1,4 @@
-"""Things that stand in a room. They weaken the links through them, and users walk around."""
+"""Things that stand in the area. They weaken the links through them, and users walk around them."""
 
 import dataclasses
 import itertools
@@ -30,9 +30,15 @@ class _Checked:
 
 @dataclasses.dataclass(frozen=True)
 class Cuboid(_Checked):
-    """A box around (x, y), whose length lies along x. Its height counts from the users' level.
+    """A box that stands on the floor, with its sides along the axes.
 
-    A link that passes through it loses `loss_db`, and `inf` blocks it.
+    Args:
+        x_m: Its centre's x in metres.
+        y_m: Its centre's y.
+        length_m: Its size along x.
+        width_m: Its size along y.
+        height_m: Its height above the users' level.
+        loss_db: What a link loses by passing through it. `inf` blocks the link.
     """
 
     x_m: float
@@ -45,7 +51,15 @@ class Cuboid(_Checked):
 
 @dataclasses.dataclass(frozen=True)
 class Cylinder(_Checked):
-    """An upright cylinder around (x, y). Its height and loss are as for a `Cuboid`."""
+    """An upright cylinder that stands on the floor.
+
+    Args:
+        x_m: Its centre's x in metres.
+        y_m: Its centre's y.
+        radius_m: Its radius.
+        height_m: Its height above the users' level.
+        loss_db: What a link loses by passing through it. `inf` blocks the link.
+    """
 
     x_m: float
     y_m: float
@@ -65,7 +79,7 @@ def checked_obstacles(name: str, value: object) -> tuple[Obstacle, ...]:
         raise ValueError(f"{name} must be a list of Cuboid and Cylinder, not {value!r}")
     listed = list(itertools.islice(value, MOST_OBSTACLES + 1))
     if len(listed) > MOST_OBSTACLES:
-        raise ValueError(f"a room holds at most {MOST_OBSTACLES} {name}")
+        raise ValueError(f"there may be at most {MOST_OBSTACLES} {name}")
     return tuple(_obstacle(f"{name}[{i}]", each) for i, each in enumerate(listed))
 
 
@@ -82,7 +96,7 @@ def _obstacle(name: str, given: object) -> Obstacle:
 
 
 def as_tables(obstacles: Iterable[Obstacle]) -> list[dict[str, float | str]]:
-    """As JSON can hold them."""
+    """Return each obstacle's fields as a dict that JSON can hold."""
     return [
         {name: "inf" if value == math.inf else value for name, value in vars(obstacle).items()}
         for obstacle in obstacles
@@ -90,7 +104,7 @@ def as_tables(obstacles: Iterable[Obstacle]) -> list[dict[str, float | str]]:
 
 
 def table_of(obstacles: Iterable[Obstacle]) -> Floats:
-    """(O, 7) for the kernels."""
+    """Return the obstacles as kernels read them: one row of seven numbers for each."""
     rows = []
     for each in obstacles:
         if isinstance(each, Cylinder):
@@ -111,7 +125,7 @@ MISSES, TOUCHES, ENTERS = range(3)
 def meets(
     obstacles: Floats, i: int, x: float, y: float, along: float, across: float, margin: float
 ) -> bool:
-    """Whether the way from (x, y) by (along, across) enters obstacle i, grown by the margin."""
+    """Return whether the way from (x, y) by (along, across) enters obstacle i plus a margin."""
     half_along = along / 2
     half_across = across / 2
     to_x = obstacles[i, X] - (x + half_along)  # from the way's middle
@@ -126,14 +140,14 @@ def meets(
         miss_x = to_x - share * half_along
         miss_y = to_y - share * half_across
         return bool(miss_x * miss_x + miss_y * miss_y < half_length * half_length)
-    # The box's sides do not part the two, so only the way's own line can.
+    # No side of the box separates it from the way, so only the way's own line could.
     reach = half_length * abs(half_across) + half_width * abs(half_along)
     return bool(reach == 0 or abs(to_x * half_across - to_y * half_along) < reach)
 
 
 @inline_kernel
 def contact(obstacles: Floats, i: int, x: float, y: float, along: float, across: float) -> int:
-    """Whether that way misses the obstacle, only touches it, or enters it."""
+    """Return whether that way MISSES the obstacle, only TOUCHES it, or ENTERS it."""
     if not meets(obstacles, i, x, y, along, across, ON_FACE_M):
         return MISSES
     if meets(obstacles, i, x, y, along, across, -ON_FACE_M):
@@ -147,6 +161,7 @@ def contact(obstacles: Floats, i: int, x: float, y: float, along: float, across:
 
 @inline_kernel
 def is_free(obstacles: Floats, x: float, y: float, along: float, across: float) -> bool:
+    """Return whether that way enters no obstacle."""
     for i in range(len(obstacles)):  # noqa: SIM110, since a kernel has no `all`
         if contact(obstacles, i, x, y, along, across) == ENTERS:
             return False
@@ -155,7 +170,7 @@ def is_free(obstacles: Floats, x: float, y: float, along: float, across: float) 
 
 @callback
 def obstacle_factor(geometry: Geometry, k: int, antenna_x: float, x: float, y: float) -> float:
-    """The factor on the amplitude of the link from an antenna on waveguide k to (x, y)."""
+    """Return the factor on the amplitude of the link from an antenna to (x, y)."""
     obstacles = geometry.obstacles
     along = antenna_x - x
     across = geometry.waveguide_y[k] - y
@@ -175,7 +190,7 @@ def obstacle_factor(geometry: Geometry, k: int, antenna_x: float, x: float, y: f
 
 @inline_kernel
 def _share_below_top(obstacles: Floats, i: int, per_height: float) -> float:
-    """Of a link, which rises from the user to the antenna."""
+    """Return the share of a link that is lower than obstacle i. It rises from the user."""
     return float(min(obstacles[i, HEIGHT] * per_height, 1.0))
 
 
@@ -235,6 +250,7 @@ def _between_faces(
 
 
 def are_inside(obstacles: Iterable[Obstacle], places: Floats) -> Bools:
+    """Return for each of (P, 2) places whether it is inside an obstacle."""
     inside = np.empty(len(places), bool)
     _mark_inside(table_of(obstacles), np.array(places, float, order="C"), inside)
     return inside

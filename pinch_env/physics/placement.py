@@ -21,19 +21,27 @@ Placement = Callable[[np.random.Generator, "Settings"], ArrayLike]
 
 
 def uniform_placement(rng: np.random.Generator, settings: "Settings") -> Floats:
-    """Users uniform in the room, as in the paper."""
+    """Place the users uniformly in the area, as the paper does.
+
+    Args:
+        rng: The generator to draw from.
+        settings: The keywords, of which this reads the area's size and `n_users`.
+
+    Returns:
+        (N, 2) their x and y in metres from the area's centre.
+    """
     return on_the_floor(settings, rng.random((settings.n_users, 2)))
 
 
 def on_the_floor(settings: "Settings", shares: Floats) -> Floats:
-    """From (…, 2) in [0, 1) to metres."""
+    """Turn (…, 2) numbers in [0, 1) into metres from the area's centre."""
     return (shares - 0.5) * (settings.length_m, settings.width_m)
 
 
 def outside_obstacles(
     settings: "Settings", draw: Callable[[int], Floats], are_independent: bool = True
 ) -> Floats:
-    """The first of `draw(0)`, `draw(1)`, … that has no place inside an obstacle.
+    """Return the first of `draw(0)`, `draw(1)`, … that has no place inside an obstacle.
 
     Independent places are replaced one by one. Any others may form groups, so all are drawn again.
     """
@@ -52,7 +60,12 @@ def outside_obstacles(
 
 @dataclasses.dataclass(frozen=True)
 class HotspotPlacement:
-    """Users normally spread around uniform hot spots, truncated at the walls and at obstacles."""
+    """Places users normally around uniform hot spots, within the walls and outside obstacles.
+
+    Args:
+        n_hotspots: The number of hot spots.
+        spread_m: The standard deviation of each coordinate around a hot spot, in metres.
+    """
 
     n_hotspots: int = 2
     spread_m: float = 0.75

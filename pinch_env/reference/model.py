@@ -13,7 +13,13 @@ ON_FACE_M = 5e-7  # whoever is so near an obstacle's face stands on it
 
 @dataclasses.dataclass(frozen=True)
 class System:
-    """The environment's keywords. Here `power="exact"` stands for the solvers that come near it."""
+    """The environment's keywords, with the same names, units and defaults.
+
+    Here `power="exact"` stands for all solvers that come near the optimum.
+
+    Args:
+        n_users: N. This and every other argument is described in docs/keywords.md.
+    """
 
     n_users: int = 8
     n_waveguides: int = 2
@@ -55,14 +61,32 @@ class System:
 
 
 class Served(NamedTuple):
-    rates: Array  # (N,) bit/s/Hz
-    power: Array  # (N,) shares of one waveguide's budget
-    outage: Array  # (N,)
+    """What one configuration gives its users.
+
+    Args:
+        rates: (N,) in bit/s/Hz.
+        power: (N,) shares of one waveguide's budget.
+        outage: (N,) whether each rate is below the target.
+        qos_sum_rate: The sum of the rates that count, in bit/s/Hz.
+        score: The objective's value.
+    """
+
+    rates: Array
+    power: Array
+    outage: Array
     qos_sum_rate: float
     score: float
 
 
 def budget_of(system: System) -> str:
+    """Find how the scheme's power is limited.
+
+    Args:
+        system: The keywords.
+
+    Returns:
+        `"waveguide"`, `"pooled"` or `"user"`.
+    """
     if isinstance(system.scheme, str):
         return {"noma": "waveguide", "uplink": "user"}.get(system.scheme, "pooled")
     return str(getattr(system.scheme, "budget", "waveguide"))
@@ -74,10 +98,18 @@ def budget_of(system: System) -> str:
 def configuration(
     system: System, action: Array, users: Array, assignment: Array = None, active: Array = None
 ) -> tuple[Array, Array, Array]:
-    """The assignment (N,), antennas (K, M) and controls after an action that is not masked.
+    """Apply an action that is not masked, where antennas are toggled.
 
-    `users` are those before the step. One move or toggle also needs the configuration before it.
-    The assignment means nothing where users join their strongest waveguide.
+    Args:
+        system: The keywords.
+        action: One action of the environment.
+        users: (N, 2) their places in metres, before the step.
+        assignment: (N,) each user's waveguide before the action. Only one move or toggle needs it.
+        active: (K, M) the antennas that were on, likewise.
+
+    Returns:
+        The new assignment (N,), the antennas that are on (K, M), and the controls (C,). The
+        assignment means nothing where users join their strongest waveguide.
     """
     if system.action == "all":
         assignment, active, controls = read_whole(system, action)
@@ -85,7 +117,7 @@ def configuration(
         assignment, active, controls = read_one(system, action, assignment, active)
     if system.association == "chosen" and budget_of(system) == "waveguide":
         nearest = np.abs(antennas(system)[0, :, None] - np.array(users)[:, 0]).argmin(axis=0)
-        for k in range(system.n_waveguides):  # it is lit exactly if it has users
+        for k in range(system.n_waveguides):  # it is active exactly if it has users
             if k not in assignment:
                 active[k] = False
             elif not active[k].any():
@@ -96,7 +128,17 @@ def configuration(
 def read_one(
     system: System, action: int, assignment: Array, active: Array
 ) -> tuple[Array, Array, Array]:
-    """The moves come first, then the toggles, and then holding."""
+    """Apply one move or toggle. The moves are numbered first, then the toggles, then holding.
+
+    Args:
+        system: The keywords.
+        action: One action of the environment.
+        assignment: (N,) each user's waveguide.
+        active: (K, M) the antennas that are on.
+
+    Returns:
+        The assignment (N,), the antennas (K, M), and no controls.
+    """
     assignment, active = np.array(assignment), np.array(active, bool)
     n_moves = system.n_users * system.n_waveguides
     if action < n_moves:
@@ -108,12 +150,27 @@ def read_one(
 
 
 def n_controls(part: Any) -> int:
-    """Of a channel or a scheme."""
+    """Count the numbers that a channel or a scheme takes from an action.
+
+    Args:
+        part: The value of the keyword `channel` or `scheme`.
+
+    Returns:
+        The count, which is 0 unless the part declares one.
+    """
     return 0 if callable(part) else getattr(part, "n_controls", 0)
 
 
 def read_whole(system: System, action: Array) -> tuple[Array, Array, Array]:
-    """The users' waveguides come first if they are chosen, then the antennas, then any controls."""
+    """Split an action that sets everything at once.
+
+    Args:
+        system: The keywords.
+        action: The users' waveguides if they are chosen, then the antennas, and then any controls.
+
+    Returns:
+        The assignment (N,), the antennas (K, M), and the controls (C,).
+    """
     n_antennas = system.n_waveguides * system.n_antennas
     n_choices = len(action) - n_controls(system.channel) - n_controls(system.scheme)
     choices, controls = np.split(np.array(action, float), [n_choices])
@@ -126,7 +183,16 @@ def read_whole(system: System, action: Array) -> tuple[Array, Array, Array]:
 
 
 def as_served(system: System, seen: Array, afterwards: Array) -> Array:
-    """The users or links that a step serves: those that its policy saw, or those after the step."""
+    """Choose the users or the links that a step serves.
+
+    Args:
+        system: The keywords.
+        seen: Those that the policy saw before it acted.
+        afterwards: Those after the step.
+
+    Returns:
+        `seen` in slots, and otherwise `afterwards`.
+    """
     return seen if system.slotted else afterwards
 
 
@@ -134,7 +200,14 @@ def as_served(system: System, seen: Array, afterwards: Array) -> Array:
 
 
 def antennas(system: System) -> Array:
-    """(K, M) x along each waveguide: from wall to wall, with the origin at the room's centre."""
+    """Place the fixed antennas, by default from wall to wall.
+
+    Args:
+        system: The keywords.
+
+    Returns:
+        (K, M) their x in metres, with the origin at the area's centre.
+    """
     even = np.linspace(-system.length_m / 2, system.length_m / 2, system.n_antennas)
     return np.tile(
         even if system.antenna_x_m is None else system.antenna_x_m, (system.n_waveguides, 1)
@@ -142,19 +215,43 @@ def antennas(system: System) -> Array:
 
 
 def waveguides(system: System) -> Array:
-    """(K,) y of each waveguide."""
+    """Place the waveguides, by default evenly across the area.
+
+    Args:
+        system: The keywords.
+
+    Returns:
+        (K,) their y in metres.
+    """
     even = system.width_m * ((np.arange(system.n_waveguides) + 0.5) / system.n_waveguides - 0.5)
     return np.array(even if system.waveguide_y_m is None else system.waveguide_y_m)
 
 
 def antenna_places(system: System, positions: Array = None) -> Array:
-    """(K, M, 3) x, y and height."""
+    """Give each antenna all three coordinates.
+
+    Args:
+        system: The keywords.
+        positions: (K, M) the antennas' x in metres, if they slide.
+
+    Returns:
+        (K, M, 3) x, y and height in metres.
+    """
     x = antennas(system) if positions is None else np.array(positions)
     return np.stack(np.broadcast_arrays(x, waveguides(system)[:, None], system.height_m), -1)
 
 
 def distances(system: System, users: Array, x: Array) -> Array:
-    """(K, M, N) metres from the antennas at x (K, M) to the users (N, 2), equation (2)."""
+    """Measure the length of every link, by equation (2).
+
+    Args:
+        system: The keywords.
+        users: (N, 2) the users' x and y in metres.
+        x: (K, M) the antennas' x in metres.
+
+    Returns:
+        (K, M, N) in metres.
+    """
     y = waveguides(system)
     users = np.array(users)
     along, across = users[:, 0] - x[:, :, None], users[:, 1] - y[:, None, None]
@@ -162,9 +259,17 @@ def distances(system: System, users: Array, x: Array) -> Array:
 
 
 def stretch_inside(obstacle: Any, user: Array, antenna: Array, margin: float) -> Array:
-    """The first and last t at which user + t·(antenna − user) is below the top and inside.
+    """Find where a link is inside an obstacle, and below its top.
 
-    The obstacle is wider by the margin on each side. If it is missed, the last is the lower.
+    Args:
+        obstacle: A `Cuboid` or a `Cylinder`.
+        user: (3,) the user's x, y and height in metres.
+        antenna: (3,) the same for the antenna.
+        margin: The metres by which the obstacle is wider on each side.
+
+    Returns:
+        The first and the last t at which user + t·(antenna − user) is inside. If the link misses
+        the obstacle, the last is the lower.
     """
     start, way = user - (obstacle.x_m, obstacle.y_m, 0), antenna - user
     spans = [(0, min(1, obstacle.height_m / way[2]))]
@@ -182,7 +287,16 @@ def stretch_inside(obstacle: Any, user: Array, antenna: Array, margin: float) ->
 
 
 def passes_through(obstacle: Any, user: Array, antenna: Array) -> bool:
-    """Whether the link enters it, with both ends as (x, y, z). Rounding makes no touch an entry."""
+    """Decide whether a link enters an obstacle. Rounding turns no touch into an entry.
+
+    Args:
+        obstacle: A `Cuboid` or a `Cylinder`.
+        user: (3,) the user's x, y and height in metres.
+        antenna: (3,) the same for the antenna.
+
+    Returns:
+        True if it enters.
+    """
     first, last = stretch_inside(obstacle, user, antenna, ON_FACE_M)
     has_end_on_it = first == 0 or last == min(1, obstacle.height_m / antenna[2])
     first, last = stretch_inside(obstacle, user, antenna, -ON_FACE_M if has_end_on_it else -1e-10)
@@ -190,7 +304,16 @@ def passes_through(obstacle: Any, user: Array, antenna: Array) -> bool:
 
 
 def seam_loss_db(obstacles: list[Any], user: Array, antenna: Array) -> float:
-    """Of obstacles that a link does not enter, those that touch it from both sides leave no gap."""
+    """Find the loss of a link that runs between two obstacles which touch each other.
+
+    Args:
+        obstacles: Those that the link does not enter.
+        user: (3,) the user's x, y and height in metres.
+        antenna: (3,) the same for the antenna.
+
+    Returns:
+        The loss in dB on the link's easier side, or 0 if it has a gap.
+    """
     way = antenna - user
     end = 1e-4 / max(np.hypot(*way[:2]), 1e-100)  # a tenth of a millimetre
     sides: tuple[list[Touch], list[Touch]] = [], []
@@ -208,7 +331,16 @@ def seam_loss_db(obstacles: list[Any], user: Array, antenna: Array) -> float:
 
 
 def obstacle_loss_db(system: System, users: Array, x: Array) -> Array:
-    """(K, M, N) of the links from the antennas at x (K, M)."""
+    """Add up what the obstacles take from each link.
+
+    Args:
+        system: The keywords.
+        users: (N, 2) the users' x and y in metres.
+        x: (K, M) the antennas' x in metres.
+
+    Returns:
+        (K, M, N) in dB.
+    """
     loss = np.zeros((*x.shape, len(users)))
     for k, m, n in np.ndindex(loss.shape) if system.obstacles else ():
         user = np.append(users[n], 0)
@@ -220,10 +352,17 @@ def obstacle_loss_db(system: System, users: Array, x: Array) -> Array:
 
 
 def feeds(system: System, positions: Array = None) -> Array:
-    """(M,) the x at which each antenna's segment is fed.
+    """Find where each antenna's segment is fed.
 
-    Sliding antennas are shared equally among the segments. One whole waveguide of fixed antennas
-    is fed at the first of them.
+    Sliding antennas are shared equally among the segments. One whole waveguide of fixed antennas is
+    fed at the first of them.
+
+    Args:
+        system: The keywords.
+        positions: (K, M) the antennas' x in metres, if they slide.
+
+    Returns:
+        (M,) the feeds' x in metres.
     """
     starts = system.length_m * (np.arange(system.n_segments) / system.n_segments - 0.5)
     if positions is not None:
@@ -235,9 +374,15 @@ def feeds(system: System, positions: Array = None) -> Array:
 
 
 def links(system: System, users: Array, positions: Array = None) -> Array:
-    """(K, M, N) the terms of (8), times √(P_t/σ²). Fading and blockage multiply these.
+    """Compute the line-of-sight links: the terms of equation (8), times √(P_t/σ²).
 
-    Sliding antennas have `positions` (K, M).
+    Args:
+        system: The keywords.
+        users: (N, 2) the users' x and y in metres.
+        positions: (K, M) the antennas' x in metres, if they slide.
+
+    Returns:
+        (K, M, N) complex amplitudes over the noise. Fading and blockage multiply these.
     """
     x = antennas(system) if positions is None else np.array(positions)
     wavelength = 299_792_458 / system.carrier_hz
@@ -253,14 +398,26 @@ def links(system: System, users: Array, positions: Array = None) -> Array:
 
 
 def channels(links: Array, active: Array) -> Array:
-    """(K, N) from the antennas β (K, M), (6) and (8). A squared size is an SNR at full power."""
+    """Add up the active links, by equations (6) and (8).
+
+    Args:
+        links: (K, M, N) complex links from the antennas to the users.
+        active: (K, M) the antennas that are on.
+
+    Returns:
+        (K, N) complex channels, whose squared size is an SNR at full power.
+    """
     active = np.array(active, bool)
     n_active = np.maximum(active.sum(axis=1, keepdims=True), 1)
     return (links * active[:, :, None]).sum(axis=1) / np.sqrt(n_active)
 
 
 class ChannelView(NamedTuple):
-    """What a user's `channel` gets."""
+    """What a user-defined channel gets.
+
+    Args:
+        links: (K, M, R) complex. `pinch_env.Channel` describes this and the other fields.
+    """
 
     links: Array
     active: Array
@@ -279,7 +436,20 @@ def combined(
     draws: Array = 0.0,
     controls: Array = (),
 ) -> Array:
-    """(K, R) as `channels`, or by the system's own `channel`. R counts users, then bystanders."""
+    """Add up the links as `channels` does, or by the system's user-defined channel.
+
+    Args:
+        system: The keywords.
+        links: (K, M, R) the links to the users and then to the bystanders.
+        active: (K, M) the antennas that are on.
+        receivers_m: (N + B, 2) the places of the users and then the bystanders, in metres.
+        positions: (K, M) the antennas' x in metres, if they slide.
+        draws: (K, M, R) uniform random numbers, one for each link.
+        controls: (C,) the action's controls, with a channel's before a scheme's.
+
+    Returns:
+        (K, R) complex channels.
+    """
     if system.channel is None:
         return channels(links, active)
     function = system.channel if callable(system.channel) else system.channel.function

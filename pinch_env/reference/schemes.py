@@ -7,11 +7,20 @@ import numpy as np
 
 from pinch_env.reference.model import Array, System
 
-# From channels to rates: NOMA. `snr` is (K, N), and `spent` (K,) each waveguide's share in use.
+# From channels to rates: NOMA.
 
 
 def inverse_sinr(snr: Array, k: int, spent: Array = 1) -> Array:
-    """(N,) noise plus the interference (11) of the others, over waveguide k at full power."""
+    """Divide the noise and the interference (11) by the signal of one waveguide at full power.
+
+    Args:
+        snr: (K, N) what each user receives from each waveguide at full power, over the noise.
+        k: The waveguide.
+        spent: (K,) the share of its budget that each waveguide uses.
+
+    Returns:
+        (N,) each user's inverse SINR, if it were on that waveguide.
+    """
     interference = np.delete(snr * np.reshape(spent, (-1, 1)), k, axis=0).sum(axis=0)
     return (1 + interference) / np.maximum(snr[k], 1e-200)
 
@@ -19,25 +28,60 @@ def inverse_sinr(snr: Array, k: int, spent: Array = 1) -> Array:
 def decoding_order(
     system: System, snr: Array, assignment: Array, k: int, spent: Array = 1
 ) -> Array:
-    """Waveguide k's users from the first decoded: by rising SINR (Proposition 1), or by |h|²."""
+    """Sort one waveguide's users by rising SINR (Proposition 1), or by rising |h|².
+
+    Args:
+        system: The keywords.
+        snr: (K, N) what each user receives from each waveguide at full power, over the noise.
+        assignment: (N,) each user's waveguide.
+        k: The waveguide.
+        spent: (K,) the share of its budget that each waveguide uses.
+
+    Returns:
+        Their numbers, from the first decoded to the last.
+    """
     members = np.flatnonzero(np.array(assignment) == k)
     key = -inverse_sinr(snr, k, spent) if system.sic_order == "optimal" else snr[k]
     return members[np.argsort(key[members], kind="stable")]
 
 
 def noma_rates(split: Array, inverse: Array) -> Array:
-    """In decoding order. Every later user must decode a signal too: (10), (12) and (13)."""
+    """Compute rates by equations (10), (12) and (13). Each later user must decode a signal too.
+
+    Args:
+        split: (n,) their shares of the waveguide's power.
+        inverse: (n,) the inverse SINRs of one waveguide's users, in decoding order.
+
+    Returns:
+        (n,) rates in bit/s/Hz, in decoding order.
+    """
     return np.array(
         [np.log2(1 + p / (sum(split[i + 1 :]) + inverse[i:])).min() for i, p in enumerate(split)]
     )
 
 
 def fixed_split(n: int) -> Array:
+    """Share the power as the paper's fixed rule does, whatever the channels.
+
+    Args:
+        n: The number of users on the waveguide.
+
+    Returns:
+        (n,) shares in decoding order, which add up to 1.
+    """
     return np.array([(2 * (n - i) + 1) / n**2 for i in range(1, n + 1)])
 
 
 def split_for(rate: float, inverse: Array) -> Array:
-    """The least power with which each user has this rate."""
+    """Find the least power with which all of a waveguide's users have one rate.
+
+    Args:
+        rate: That rate, in bit/s/Hz.
+        inverse: (n,) the inverse SINRs of one waveguide's users, in decoding order.
+
+    Returns:
+        (n,) shares in decoding order, which may add up to more than 1.
+    """
     split = np.zeros(len(inverse))
     for i in reversed(range(len(inverse))):
         split[i] = np.expm1(rate * np.log(2)) * (split[i + 1 :].sum() + inverse[i:].max())
@@ -45,7 +89,15 @@ def split_for(rate: float, inverse: Array) -> Array:
 
 
 def exact_split(inverse: Array, min_rate: float) -> Array | None:
-    """The optimum of (14): the target for all but the last user. None if that leaves too little."""
+    """Solve problem (14): all but the last user get just their target.
+
+    Args:
+        inverse: (n,) the inverse SINRs of one waveguide's users, in decoding order.
+        min_rate: The target in bit/s/Hz.
+
+    Returns:
+        (n,) shares in decoding order, or None if the targets cannot be met.
+    """
     gamma = 2**min_rate - 1
     left = 1.0
     split = []
@@ -56,7 +108,14 @@ def exact_split(inverse: Array, min_rate: float) -> Array | None:
 
 
 def equal_split(inverse: Array) -> Array:
-    """The highest rate that all can have at once. A blocked user takes all, for a rate near 0."""
+    """Find the highest rate that all can have at once. A blocked user takes all the power.
+
+    Args:
+        inverse: (n,) the inverse SINRs of one waveguide's users, in decoding order.
+
+    Returns:
+        (n,) shares in decoding order.
+    """
 
     def split_at(level: float) -> Array:
         return split_for(np.exp(level - 600), inverse)
@@ -65,7 +124,17 @@ def equal_split(inverse: Array) -> Array:
 
 
 def weighted_split(inverse: Array, weights: Array) -> Array:
-    """The slice of power at the level z goes to the last user with the highest w / (c + z)."""
+    """Maximise the weighted sum rate, without targets.
+
+    The slice of power at the level z goes to the last user with the highest w / (c + z).
+
+    Args:
+        inverse: (n,) the inverse SINRs of one waveguide's users, in decoding order.
+        weights: (n,) their weights w, in the same order.
+
+    Returns:
+        (n,) shares in decoding order.
+    """
     c = np.array([inverse[i:].max() for i in range(len(inverse))])
     levels = {0.0, 1.0}
     for i, j in zip(*np.nonzero(weights[:, None] > weights), strict=True):
@@ -79,7 +148,15 @@ def weighted_split(inverse: Array, weights: Array) -> Array:
 
 
 def highest(fits: Callable[[float], bool], high: float) -> float:
-    """By bisection, from 0."""
+    """Find the highest number that passes a test, by bisection from 0.
+
+    Args:
+        fits: The test, which all smaller numbers pass too.
+        high: A number that is not smaller than the answer.
+
+    Returns:
+        That number.
+    """
     low = 0.0
     for _ in range(100):
         middle = (low + high) / 2
@@ -88,7 +165,16 @@ def highest(fits: Callable[[float], bool], high: float) -> float:
 
 
 def least_spent(system: System, snr: Array, assignment: Array) -> Array | None:
-    """(K,) what just meets all targets, by iteration from zero. None if a budget is too small."""
+    """Find the least power that meets all targets, by iteration from zero.
+
+    Args:
+        system: The keywords.
+        snr: (K, N) what each user receives from each waveguide at full power, over the noise.
+        assignment: (N,) each user's waveguide.
+
+    Returns:
+        (K,) each waveguide's share of its budget, or None if a budget is too small.
+    """
     spent = np.zeros(len(snr))
     before = np.ones(len(snr))
     while spent.max() <= 1 and not np.allclose(spent, before, rtol=1e-12, atol=0):
@@ -102,7 +188,17 @@ def least_spent(system: System, snr: Array, assignment: Array) -> Array | None:
 def noma(
     system: System, channels: Array, assignment: Array, weights: Array = 1
 ) -> tuple[Array, Array]:
-    """The rates and the power, each (N,). Where a rule cannot meet the targets, power is fixed."""
+    """Serve the users by NOMA. Where a rule cannot meet the targets, the split is fixed.
+
+    Args:
+        system: The keywords.
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        assignment: (N,) each user's waveguide.
+        weights: (N,) the weight of each user's rate.
+
+    Returns:
+        The rates in bit/s/Hz and the power in budgets, each (N,).
+    """
     snr = np.abs(channels) ** 2
     (rates, power) = np.zeros((2, len(assignment)))
     least = least_spent(system, snr, assignment) if system.power == "least" else None
@@ -128,7 +224,15 @@ def noma(
 
 
 def zero_forcing(system: System, channels: Array) -> tuple[Array, Array]:
-    """A user whose channel adds no direction to the earlier users' cannot be served."""
+    """Serve each user whose channel adds a direction to those of the earlier users.
+
+    Args:
+        system: The keywords.
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+
+    Returns:
+        The rates in bit/s/Hz and the power in budgets, each (N,).
+    """
     served: list[int] = []
     for n in range(channels.shape[1]):
         if is_independent(channels[:, [*served, n]]):
@@ -140,11 +244,28 @@ def zero_forcing(system: System, channels: Array) -> tuple[Array, Array]:
 
 
 def is_independent(channels: Array) -> bool:
+    """Decide whether some users' channels are linearly independent.
+
+    Args:
+        channels: (K, n) complex channels.
+
+    Returns:
+        True if they are.
+    """
     sizes = np.linalg.norm(channels, axis=0)
     return bool(sizes.all() and np.linalg.matrix_rank(channels / sizes, 1e-11) == len(sizes))
 
 
 def zero_forcing_of_all(system: System, channels: Array) -> tuple[Array, Array]:
+    """Serve users whose channels are independent, under the system's power rule.
+
+    Args:
+        system: The keywords.
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+
+    Returns:
+        The rates in bit/s/Hz and the power in budgets, each (N,).
+    """
     budget, n_users = channels.shape
     power = np.full(n_users, budget / n_users)
     inverse = (np.abs(np.linalg.pinv(channels.T, 0)) ** 2).sum(axis=0)  # [(H Hᴴ)⁻¹]ₙₙ
@@ -162,22 +283,47 @@ def zero_forcing_of_all(system: System, channels: Array) -> tuple[Array, Array]:
     return np.log2(1 + power / inverse), power
 
 
-# From channels to rates: schemes that set the power themselves. `weights` is (N,).
+# From channels to rates: schemes that set the power themselves.
 
 
 def precoded(channels: Array, precoder: Array) -> tuple[Array, Array]:
-    """The rates and power under a precoder W (K, N)."""
-    received_signal = np.abs(channels.T @ precoder) ** 2
-    interference = (received_signal * (1 - np.eye(len(received_signal)))).sum(axis=1)
-    return np.log2(1 + received_signal.diagonal() / (1 + interference)), (np.abs(precoder) ** 2).sum(axis=0)
+    """Compute what a linear precoder gives the users.
+
+    Args:
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        precoder: (K, N) the complex matrix W, with one beam for each user.
+
+    Returns:
+        The rates in bit/s/Hz and the power in budgets, each (N,).
+    """
+    signals = np.abs(channels.T @ precoder) ** 2
+    interference = (signals * (1 - np.eye(len(signals)))).sum(axis=1)
+    return np.log2(1 + signals.diagonal() / (1 + interference)), (np.abs(precoder) ** 2).sum(axis=0)
 
 
 def at_full_power(precoder: Array) -> Array:
+    """Scale a precoder to the K pooled budgets.
+
+    Args:
+        precoder: (K, N) the complex matrix W, with one beam for each user.
+
+    Returns:
+        (K, N) with ‖W‖² = K.
+    """
     return precoder * np.sqrt(len(precoder)) / (np.linalg.norm(precoder) or 1)
 
 
 def water_filled(channels: Array, users: list[int], weights: Array) -> Array:
-    """The zero-forcing precoder for these users, with the highest weighted sum rate."""
+    """Find the zero-forcing precoder with the highest weighted sum rate for some users.
+
+    Args:
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        users: The numbers of those who are served.
+        weights: (N,) the weight of each user's rate.
+
+    Returns:
+        (K, N) the precoder.
+    """
     beams = np.linalg.pinv(channels[:, users].T, 0)
     costs, own = (np.abs(beams) ** 2).sum(axis=0), weights[users]
     level = highest(
@@ -190,6 +336,16 @@ def water_filled(channels: Array, users: list[int], weights: Array) -> Array:
 
 
 def greedy_precoder(channels: Array, weights: Array) -> Array:
+    """Add users to a zero-forcing precoder for as long as the weighted sum rate rises.
+
+    Args:
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        weights: (N,) the weight of each user's rate.
+
+    Returns:
+        (K, N) the precoder.
+    """
+
     def value(precoder: Array) -> float:
         return float(weights @ precoded(channels, precoder)[0])
 
@@ -208,26 +364,51 @@ def greedy_precoder(channels: Array, weights: Array) -> Array:
 
 
 def regularised_inverse(matrix: Array, regulariser: float) -> Array:
-    """Aᴴ(AAᴴ + regulariser·I)⁻¹, by singular values, which keep their digits at a high SNR."""
+    """Compute Aᴴ(AAᴴ + r·I)⁻¹ by singular values, which keep their digits at a high SNR.
+
+    Args:
+        matrix: (N, K) the complex matrix A.
+        regulariser: r.
+
+    Returns:
+        (K, N) that product.
+    """
     left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
     return (right.conj().T * sizes / (sizes**2 + regulariser)) @ left.conj().T
 
 
 def mmse_precoder(channels: Array, weights: Array) -> Array:
+    """Compute regularised zero-forcing for all users.
+
+    Args:
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        weights: (N,) which this precoder ignores.
+
+    Returns:
+        (K, N) the precoder.
+    """
     n_waveguides, n_users = channels.shape
     return at_full_power(regularised_inverse(channels.T, n_users / n_waveguides))
 
 
 def wmmse_precoder(channels: Array, weights: Array) -> Array:
-    """Christensen's method, for at most 20 rounds."""
+    """Run at most 20 rounds of Christensen's weighted MMSE, from the better of two starts.
+
+    Args:
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        weights: (N,) the weight of each user's rate.
+
+    Returns:
+        (K, N) the precoder.
+    """
 
     def value(precoder: Array) -> float:
         return float(weights @ precoded(channels, precoder)[0])
 
     best = max(greedy_precoder(channels, weights), mmse_precoder(channels, weights), key=value)
     for _ in range(20 if value(best) else 0):
-        received_signal = channels.T @ best
-        receivers = np.abs(received_signal.diagonal()) / (1 + (np.abs(received_signal) ** 2).sum(axis=1))
+        signals = channels.T @ best
+        receivers = np.abs(signals.diagonal()) / (1 + (np.abs(signals) ** 2).sum(axis=1))
         sizes = np.sqrt(weights * 2 ** precoded(channels, best)[0])
         gains = sizes * receivers
         inverse = regularised_inverse(gains[:, None] * channels.T, (gains**2).sum() / len(channels))
@@ -239,7 +420,15 @@ def wmmse_precoder(channels: Array, weights: Array) -> Array:
 
 
 def uplink(channels: Array, weights: Array) -> tuple[Array, Array]:
-    """Each user's rate is what it adds to log2 det(I + HHᴴ) of the weaker ones."""
+    """Serve the uplink: each rate is what a user adds to log2 det(I + HHᴴ) of the weaker ones.
+
+    Args:
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        weights: (N,) which the uplink ignores.
+
+    Returns:
+        The rates in bit/s/Hz and the power in budgets, each (N,).
+    """
     order = np.argsort(-(np.abs(channels) ** 2).sum(axis=0), kind="stable")
     sums = [
         np.log2(1 + np.linalg.svd(channels[:, order[i:]], compute_uv=False) ** 2).sum()

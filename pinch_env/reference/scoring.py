@@ -18,7 +18,11 @@ from pinch_env.reference.schemes import OWN_POWER, noma, zero_forcing
 
 
 class View(NamedTuple):
-    """What the function of a `pinch_env.Scheme` gets."""
+    """What the function of a `pinch_env.Scheme` gets.
+
+    Args:
+        channels: (K, N) complex. `pinch_env.Scheme` describes this and the other fields.
+    """
 
     channels: Array
     assignment: Array
@@ -32,7 +36,11 @@ class View(NamedTuple):
 
 
 class ObjectiveView(NamedTuple):
-    """What the function of a `pinch_env.Objective` gets."""
+    """What the function of a `pinch_env.Objective` gets.
+
+    Args:
+        rates: (N,) in bit/s/Hz. `pinch_env.Objective` describes this and the other fields.
+    """
 
     rates: Array
     power: Array
@@ -45,7 +53,14 @@ class ObjectiveView(NamedTuple):
 
 
 def first_state(system: System) -> Array:
-    """Of a `pinch_env.Objective`. It is empty if there is none."""
+    """Find the state with which a `pinch_env.Objective` begins an episode.
+
+    Args:
+        system: The keywords.
+
+    Returns:
+        (S,) that state. It is empty if there is none.
+    """
     given = getattr(system.objective, "state", None)
     if given is None or callable(system.objective):
         return np.zeros(0)
@@ -53,7 +68,16 @@ def first_state(system: System) -> Array:
 
 
 def join_strongest(system: System, channels: Array, active: Array) -> tuple[Array, Array]:
-    """The lit waveguide that each user hears best (N,), and the antennas that then radiate."""
+    """Put each user on the active waveguide that it receives best.
+
+    Args:
+        system: The keywords.
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        active: (K, M) the antennas that are on.
+
+    Returns:
+        The assignment (N,), and the antennas that then radiate (K, M).
+    """
     active = np.array(active, bool)
     assignment = np.where(active.any(axis=1)[:, None], np.abs(channels), -1).argmax(axis=0)
     if budget_of(system) == "waveguide":
@@ -62,7 +86,15 @@ def join_strongest(system: System, channels: Array, active: Array) -> tuple[Arra
 
 
 def apply_with_antennas_off(system: System, view: View) -> tuple[Array, ...]:
-    """With every antenna off, there are no rates and no power. Only metrics need the scheme."""
+    """Serve nobody, since every antenna is off. Only metrics need the scheme.
+
+    Args:
+        system: The keywords.
+        view: The channels, and all else that a scheme may read.
+
+    Returns:
+        Rates and power of zero, each (N,), and then any metrics.
+    """
     rates, power = np.zeros((2, len(view.assignment)))
     if not getattr(system.scheme, "metrics", ()):
         return rates, power
@@ -70,7 +102,15 @@ def apply_with_antennas_off(system: System, view: View) -> tuple[Array, ...]:
 
 
 def apply_scheme(system: System, view: View) -> tuple[Array, ...]:
-    """The rates, the power and perhaps the metrics."""
+    """Serve the users by the system's scheme.
+
+    Args:
+        system: The keywords.
+        view: The channels, and all else that a scheme may read.
+
+    Returns:
+        The rates in bit/s/Hz and the power in budgets, each (N,), and then any metrics.
+    """
     if callable(system.scheme):
         return tuple(system.scheme(view.channels.copy(), view.assignment.copy()))
     if not isinstance(system.scheme, str):
@@ -97,11 +137,25 @@ def serve(
     scheme_draws: Array = (),
     objective_draws: Array = (),
 ) -> Served:
-    """`assignment` (N,) is each user's waveguide, the paper's α. `bystanders` is (K, B).
+    """Compute the rates, the power and the score of one configuration.
 
-    With None in its place, or under `association="strongest"`, users join their strongest one.
-    `mean_rates` are those from before this step, under proportional fairness, and so is an
-    `Objective`'s `state`. Views have the places of the receivers and of antennas that slide.
+    Args:
+        system: The keywords.
+        channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        assignment: (N,) each user's waveguide, the paper's α. With None, or under
+            `association="strongest"`, users join their strongest one.
+        active: (K, M) the antennas that are on.
+        bystanders: (K, B) the channels to the bystanders, if there are any.
+        controls: (C,) the action's controls, with a channel's before a scheme's.
+        mean_rates: (N,) under proportional fairness, those from before this step, in bit/s/Hz.
+        state: (S,) an `Objective`'s state from before this step. By default it is the first.
+        positions: (K, M) the antennas' x in metres, if they slide.
+        receivers_m: (N + B, 2) the places of the users and then the bystanders, in metres.
+        scheme_draws: This step's uniform random numbers for a `Scheme`.
+        objective_draws: The same for an `Objective`.
+
+    Returns:
+        What the users get, and the score.
     """
     is_on = np.array(active, bool)
     places = antenna_places(system, positions)
@@ -163,7 +217,20 @@ def serve_links(
     link_draws: Array = 0.0,
     **more: Any,
 ) -> Served:
-    """`serve`, from the (K, M, N) links and the bystanders' (K, M, B), under any `channel`."""
+    """Do what `serve` does, but from the links, and so under any `channel`.
+
+    Args:
+        system: The keywords.
+        links: (K, M, N) complex links from the antennas to the users.
+        assignment: (N,) each user's waveguide.
+        active: (K, M) the antennas that are on.
+        bystanders: (K, M, B) the links to the bystanders, if there are any.
+        link_draws: (K, M, N + B) the uniform random numbers of a user-defined channel.
+        **more: Further keyword arguments of `serve`.
+
+    Returns:
+        What the users get, and the score.
+    """
     n_users = links.shape[2]
     links = links if bystanders is None else np.concatenate([links, bystanders], axis=2)
     shared = {name: more[name] for name in ("receivers_m", "positions", "controls") if name in more}
@@ -173,6 +240,16 @@ def serve_links(
 
 
 def serve_sliding(system: System, links: Array, *, bystanders: Array = None, **more: Any) -> Served:
-    """All antennas are on, and each user joins the waveguide that it hears best."""
+    """Serve with all antennas on, and each user on the waveguide that it receives best.
+
+    Args:
+        system: The keywords.
+        links: (K, M, N) complex links from the antennas to the users.
+        bystanders: (K, M, B) the links to the bystanders, if there are any.
+        **more: Further keyword arguments of `serve_links`, such as `positions`.
+
+    Returns:
+        What the users get, and the score.
+    """
     active = np.ones(links.shape[:2], bool)
     return serve_links(system, links, None, active, bystanders=bystanders, **more)

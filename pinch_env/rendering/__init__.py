@@ -1,1 +1,1 @@
-"""Pictures and text of a room."""
+"""Pictures and text that show one step of an episode."""

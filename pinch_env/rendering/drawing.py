@@ -39,13 +39,14 @@ COLOURS = [colormaps["tab20"](i) for i in (0, 2, 4, 8, 10, 12, 16, 18, 14, 1, 3,
 
 
 def picture(scene: Scene) -> Figure:
+    """Return a new figure of the area and the rates."""
     figure = Figure(figsize=FIGURE_SIZE, dpi=100)
     draw(figure, scene)
     return figure
 
 
 def picture_with_maps(scene: Scene) -> Figure:
-    """The room over its SINR, a close-up of the fastest user, and the rates."""
+    """Return a figure of the area over its SINR, a close-up of one user, and the rates."""
     if not scene.settings.scheme_entry.budget.is_shared_by_waveguide:  # then there is no such SINR
         return picture(scene)
     try:
@@ -65,12 +66,13 @@ def picture_with_maps(scene: Scene) -> Figure:
 
 
 def to_pixels(figure: Figure) -> NDArray[np.uint8]:
-    """(height, width, 3) RGB."""
+    """Return a figure's RGB pixels (height, width, 3)."""
     pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
     return np.frombuffer(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
 
 
 def draw(figure: Figure, scene: Scene) -> None:
+    """Draw the area and the rates into a figure, in place of what it had."""
     figure.clear()
     is_long = scene.settings.length_m > 3 * scene.settings.width_m
     bottom = 0.17 if len(_keys_of(scene)) <= MOST_KEYS_IN_A_ROW else 0.21
@@ -179,7 +181,7 @@ def _draw_area(axes: Axes, scene: Scene) -> None:
 
 
 def _draw_obstacles(axes: Axes, scene: Scene) -> None:
-    """With the links that serve users. One that is lower than the antennas is paler."""
+    """Draw them with the links that serve users. One that is below the antennas is paler."""
     for each in scene.settings.obstacles:
         is_low = each.height_m < scene.settings.height_m
         look: dict[str, Any] = OBSTACLE | {"alpha": 0.5 if is_low else 1}
@@ -213,7 +215,7 @@ def _draw_rates(axes: Axes, scene: Scene) -> None:
 
 
 def _draw_close_up(axes: Axes, scene: Scene) -> None:
-    """The fastest user sits on a peak that is too narrow for the room's map."""
+    """Draw the SINR around the fastest user, whose peak is too narrow for the large map."""
     fastest = int(scene.info["rates"].argmax())
     half_size = CLOSE_UP_WAVELENGTHS * scene.settings.wavelength_m
     _draw_sinr(axes, scene, scene.users[fastest], (half_size, half_size), averaged=False)

@@ -1,4 +1,4 @@
-"""A snapshot of one room, and its rendering as text."""
+"""All that a picture shows of one step, and its rendering as text."""
 
 import dataclasses
 import types
@@ -25,6 +25,8 @@ FEW_DIGITS_BELOW = 0.1  # below it, two decimals would be off by more than 5%
 
 @dataclasses.dataclass(frozen=True)
 class Scene:
+    """The truth about the step that was last served. Places are in metres."""
+
     settings: Settings
     users: Floats
     step: int
@@ -35,13 +37,13 @@ class Scene:
 
     @property
     def antenna_x(self) -> Floats:
-        """(K, M)."""
+        """(K, M) each antenna's x."""
         fixed = np.tile(self.settings.antenna_x, (self.settings.n_waveguides, 1))
         return self.info.get("positions", fixed)
 
     @property
     def active(self) -> Bools:
-        """(K, M)."""
+        """(K, M) the antennas that radiate."""
         return active_in(self.info)
 
     @property
@@ -72,7 +74,7 @@ class Scene:
 
     @property
     def ends(self) -> tuple[float, float]:
-        """Of every waveguide, in x."""
+        """The x at which every waveguide begins and ends."""
         settings = self.settings
         if settings.slides or settings.n_segments > 1:
             return settings.feeds[0], settings.length_m / 2
@@ -80,11 +82,12 @@ class Scene:
 
     @property
     def feed_x(self) -> Floats:
-        """Those that are drawn: none, unless waveguides are cut into segments."""
+        """The x of the feeds to draw. There are none, unless waveguides are cut into segments."""
         return self.settings.feeds if self.settings.n_segments > 1 else np.empty(0)
 
     @property
     def title(self) -> str:
+        """One line with the step, the score and the best score."""
         objective = self.settings.objective_entry
         score = f"{objective.label} {readable(self.info['score'])} {objective.unit}".strip()
         if self.settings.scheme != "noma":
@@ -108,7 +111,7 @@ class Scene:
         return 10 * np.log10(np.maximum(sinr, 1e-30))
 
     def _received(self, links: Complexes, points: Floats, averaged: bool) -> Floats:
-        """(K, P) at full power."""
+        """Return the (K, P) power that some points receive from each waveguide at full power."""
         active = self.active
         if self.settings.channel is None:
             combine: Callable[..., Complexes] = np.linalg.norm if averaged else np.sum
@@ -140,7 +143,7 @@ class Scene:
 
 
 def active_in(info: Info) -> Bools:
-    """(K, M) the antennas that radiate: those that are on, unless their waveguide is silent."""
+    """Return the (K, M) antennas that radiate: those that are on, on waveguides with users."""
     is_on = info["active"] if "active" in info else np.ones(info["positions"].shape, bool)
     return is_on & info["radiating"][:, None] if "radiating" in info else is_on
 
@@ -157,7 +160,7 @@ def _cells_reached(obstacle: Obstacle, settings: Settings) -> Floats:
 
 
 def as_text(scene: Scene) -> str:
-    """The room from above in characters, and a rate bar for each user."""
+    """Draw the area from above in characters, with a bar for each user's rate."""
     settings = scene.settings
     info = scene.info
     cells = [[" "] * TEXT_COLUMNS for _ in range(TEXT_ROWS)]
@@ -215,9 +218,10 @@ def as_text(scene: Scene) -> str:
 
 
 def style_for(value: float, decimals: int = 2) -> str:
-    """The format for numbers of this size: fixed decimals, or three digits if it is small."""
+    """Return the format for numbers of this size: fixed decimals, or three digits if small."""
     return ".3g" if 0 < abs(value) < FEW_DIGITS_BELOW else f".{decimals}f"
 
 
 def readable(value: float, decimals: int = 2) -> str:
+    """Write a number in the format of `style_for`."""
     return format(value, style_for(value, decimals))

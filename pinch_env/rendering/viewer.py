@@ -28,6 +28,8 @@ def figure_with_maps(scene: Scene) -> Any:
 
 
 class Viewer:
+    """Holds an environment's `render_mode`, and its window if it has one."""
+
     def __init__(self) -> None:
         self.mode: str | None = None
         self._window: Any = None
@@ -36,6 +38,7 @@ class Viewer:
         return vars(self) | {"_window": None}
 
     def render(self, scene: Scene) -> Frame:
+        """Return pixels or text, or draw the scene in the window."""
         if self.mode is None:
             gymnasium.logger.warn("render() does nothing without a render_mode")
             return None
@@ -54,6 +57,7 @@ class Viewer:
         return None
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._window is not None:
             from matplotlib import pyplot
 

@@ -1,1 +1,1 @@
-"""From a configuration's channels to its score and reward, for any control."""
+"""From a configuration's channels to its power, rates and score. Start at `pipeline.py`."""

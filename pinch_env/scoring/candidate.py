@@ -1,4 +1,4 @@
-"""What every scheme reads and writes."""
+"""The records that every scheme and objective reads and writes, and the helpers that they share."""
 
 import math
 from collections.abc import Mapping
@@ -17,11 +17,11 @@ SOLVER_ROWS = 12
 
 
 class UserCall(Record):
-    """A user's function: see `own_functions`."""
+    """What kernels need to call one user-defined function. `user_functions.py` fills it in."""
 
     compiled: Callback = callback_field("Candidate, Floats -> float")
     in_python: Callback = callback_field("Candidate, int, float -> None")
-    function: Any = constant(int)  # an `OwnFunction`, which kernels see as a number
+    function: Any = constant(int)  # a `UserFunction`, which kernels see as a number
     numbers: Floats = array(float, "numbers")  # its numeric parameters
     is_trusted: Variable = array(bool)  # until the compiled code first differs from Python
     n_calls: Variable = array(np.int64)
@@ -43,7 +43,7 @@ class Rules(Record):
     first_score: float = constant(float)  # the score of a reset, or 0 to ask the objective
     is_weighted: bool = constant(bool)  # whether the state begins with the scheme's weights
     order_by_channel: bool = constant(bool)  # NOMA's decoding order
-    # If so, one that nobody joins is silent, and one with a user in outage adds nothing to the score.
+    # If so, one that nobody joins is silent, and one with a user in outage scores nothing.
     has_waveguide_budgets: bool = constant(bool)
     load_context: Callback = callback_field("Candidate, Rules, Context -> None")
     combine: Callback = callback_field("Candidate, Rules -> None")  # a user-defined channel
@@ -59,7 +59,10 @@ class Rules(Record):
 
 
 class Candidate(Record):
-    """A configuration that is being scored, with one thread's working memory."""
+    """A configuration that is being scored, with one thread's working memory.
+
+    Received power is in units of the noise, transmitted power in budgets, and rates in bit/s/Hz.
+    """
 
     # What a scheme reads.
     channel: Complexes = array(complex, "K N")  # the sums of the active links
@@ -69,16 +72,16 @@ class Candidate(Record):
     bystander_channel: Complexes = array(complex, "K B")  # the same sums, to the bystanders
     controls: Floats = array(float, "C")
     weights: Floats = array(float, "N")  # of the users' rates, for schemes that maximise a sum
-    # What users' functions read as well. A control's `describe` writes the places and links.
+    # What user-defined functions read as well. `fill_views` writes the places and the links.
     active: Bools = array(bool, "K M")
     antennas_m: Floats = array(float, "K M 3")
     receivers_m: Floats = array(float, "N+B 2")  # the users, and then the bystanders
-    links: Complexes = array(complex, "combined M N+B")  # empty without a user's channel
+    links: Complexes = array(complex, "combined M N+B")  # for a user-defined channel
     link_draws: Floats = array(float, "combined M N+B")
     scheme_draws: Floats = array(float, "Ds")
     objective_draws: Floats = array(float, "Do")
     power_w: Floats = array(float, "N")
-    # What an objective that remembers reads, and what it writes.
+    # The objective's state before this step, and after it.
     state: Floats = array(float, "S")
     next_state: Floats = array(float, "S")
     # What every score writes.
@@ -105,12 +108,13 @@ class Candidate(Record):
     user_channels: Complexes = array(complex, "combined N+B")
     user_score: Floats = array(float, "1")
     solver: Floats = array(float, f"{SOLVER_ROWS} N")
-    scaled: Floats = array(float, "K N")  # see `least_power`
+    scaled: Floats = array(float, "K N")  # `received` at the power that is spent
     coupling: Floats = array(float, "K K")
     factors: Floats = array(float, "K")
 
     @classmethod
     def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: object) -> Self:
+        """Make an empty candidate, in which every user has the weight 1."""
         candidate = super().zeros(sizes, rows, **values)
         candidate.weights[:] = 1
         return candidate
@@ -118,12 +122,13 @@ class Candidate(Record):
 
 @inline_kernel
 def in_outage(rate: float, min_rate: float) -> bool:
+    """Return whether a rate misses its target by more than rounding."""
     return rate < min_rate - OUTAGE_TOLERANCE
 
 
 @inline_kernel
 def all_antennas_off(candidate: Candidate) -> bool:
-    """Whether every antenna is off."""
+    """Return whether no antenna radiates."""
     n_on = 0
     for n_active in candidate.n_active:
         n_on += n_active
@@ -132,6 +137,7 @@ def all_antennas_off(candidate: Candidate) -> bool:
 
 @inline_kernel
 def place_receivers(candidate: Candidate, users: Floats, bystanders: Floats) -> None:
+    """Write the (N, 2) users and then the (B, 2) bystanders into `receivers_m`."""
     copy_into(users, candidate.receivers_m[: len(users)])
     copy_into(bystanders, candidate.receivers_m[len(users) :])
 
@@ -150,7 +156,7 @@ def join_receivers(of_users: NDArray[Any], of_bystanders: NDArray[Any], both: ND
 
 @inline_kernel
 def scale_channels(candidate: Candidate) -> None:
-    """Write `scaled_channel`, whose squared sizes are `received`."""
+    """Write the channels over √M_k, whose squared sizes are `received`."""
     for k in range(len(candidate.n_active)):
         factor = 1 / math.sqrt(candidate.n_active[k]) if candidate.n_active[k] else 0.0
         for n in range(len(candidate.assignment)):
@@ -161,10 +167,10 @@ def scale_channels(candidate: Candidate) -> None:
 
 @inline_kernel
 def summarise_rates(candidate: Candidate, rules: Rules) -> None:
-    """Derive the rest from `rates` and `power`, under a scheme with no decoding order.
+    """Derive the sums and the outage from `rates` and `power`, where there is no decoding order.
 
     A waveguide's `order` is then by rising rate, and its `required_power` is the target over its
-    lowest rate: above 1, as under NOMA, it is in outage.
+    lowest rate. Above 1 the waveguide is in outage, as under NOMA.
     """
     rates = candidate.rates
     candidate.sum_rate = 0.0

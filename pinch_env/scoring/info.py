@@ -10,7 +10,7 @@ from pinch_env.arrays import Bools, Floats, Ints
 
 
 class Info(TypedDict, total=False):
-    """Each metric of a user's `Scheme` is one more key."""
+    """The keys that `info` may have. Each metric of a user-defined scheme is one more."""
 
     score: float
     best_score: float
@@ -37,6 +37,7 @@ class Info(TypedDict, total=False):
 
 
 def metric_in(info: Mapping[str, object], name: str) -> float:
+    """Return the metric of this name from an `info`."""
     value = info[name]
     assert isinstance(value, float)
     return value

@@ -21,6 +21,7 @@ LEAST_ROUND_GAIN = 1e-9  # of the weighted sum rate in one round
 
 @callback
 def serve_by_mmse(candidate: Candidate, rules: Rules) -> None:
+    """Serve all users with the precoder W ∝ Hᴴ(HHᴴ + (N/K)·I)⁻¹."""
     scale_channels(candidate)
     _start_with_mmse(candidate)
     _fill_precoded_rates(candidate, candidate.vectors[PRECODER])
@@ -29,6 +30,7 @@ def serve_by_mmse(candidate: Candidate, rules: Rules) -> None:
 
 @callback
 def serve_by_wmmse(candidate: Candidate, rules: Rules) -> None:
+    """Serve by weighted MMSE, from the better of greedy zero-forcing and plain MMSE."""
     precoder = candidate.vectors[PRECODER]
     best = candidate.vectors[BEST]
     scale_channels(candidate)
@@ -123,13 +125,13 @@ def _fill_precoded_rates(candidate: Candidate, precoder: Complexes) -> float:
         signal = 0.0
         disturbance = 1.0
         for beam in range(len(candidate.rates)):
-            received_signal = 0j
+            amplitude = 0j
             for k in range(len(channels)):
-                received_signal += channels[k, n] * precoder[k, beam]
+                amplitude += channels[k, n] * precoder[k, beam]
             if beam == n:
-                signal = abs2(received_signal)
+                signal = abs2(amplitude)
             else:
-                disturbance += abs2(received_signal)
+                disturbance += abs2(amplitude)
         candidate.rates[n] = math.log2(1 + signal / disturbance)
         candidate.power[n] = energy(precoder, n)
         value += candidate.weights[n] * candidate.rates[n]

@@ -1,7 +1,9 @@
-"""Decoding order and rates on one waveguide.
+"""The paper's NOMA: the decoding order and the rates on each waveguide.
 
-A user's inverse SINR is taken at full power: (I + σ²)·M_k / (P_t |h|²). Functions take a
-waveguide's users in decoding order.
+User i of a waveguide has the inverse SINR c_i = (I + σ²)·M_k / (P_t |h|²) at full power, and the
+share p_i of that power. Users count in decoding order, and T_i = p_i + … + p_n. Then
+
+    R_i = log2(1 + p_i / (T_(i+1) + c_i))
 """
 
 import math
@@ -17,7 +19,16 @@ FAINTEST_SIGNAL = 1e-60  # keeps the inverse of a zero channel finite; its rate 
 
 @callback
 def serve_by_split(candidate: Candidate, rules: Rules) -> None:
-    """Use the solver `rules.split` where the targets can be met, and fixed power elsewhere."""
+    """Serve each waveguide's users at its full power.
+
+    The solver `rules.split` shares the power out where the targets can be met, and the fixed rule
+    does so elsewhere.
+
+    Args:
+        candidate: The configuration. This reads `received` and `assignment`, and writes the power,
+            the rates and their sums.
+        rules: The scheme, the power rule and the objective.
+    """
     for k in range(len(candidate.required_power)):
         inverse_sinr = candidate.inverse_sinr[k][
             : order_members(candidate.received, candidate, rules, k)
@@ -32,7 +43,7 @@ def serve_by_split(candidate: Candidate, rules: Rules) -> None:
 
 @inline_kernel
 def order_members(received: Floats, candidate: Candidate, rules: Rules, k: int) -> int:
-    """Put waveguide k's members in decoding order, note their required power, and count them."""
+    """Put waveguide k's users in decoding order, note the power that they need, and count them."""
     order = candidate.order[k]
     inverse_sinr = candidate.inverse_sinr[k]
     size = decoding_order(
@@ -45,11 +56,13 @@ def order_members(received: Floats, candidate: Candidate, rules: Rules, k: int) 
 
 @inline_kernel
 def inverse_sinr_of(signal: Number, disturbance: Number) -> Number:
+    """Return (1 + interference) / signal, for powers in units of the noise."""
     return (1 + disturbance) / maximum(signal, FAINTEST_SIGNAL)
 
 
 @inline_kernel
 def user_inverse_sinr(received: Floats, k: int, n: int) -> float:
+    """Return user n's inverse SINR on waveguide k, from the (K, N) received powers."""
     return float(inverse_sinr_of(received[k, n], interference(received, k, n)))
 
 
@@ -57,10 +70,19 @@ def user_inverse_sinr(received: Floats, k: int, n: int) -> float:
 def decoding_order(
     received: Floats, assignment: Ints, k: int, by_channel: bool, order: Ints, inverse_sinr: Floats
 ) -> int:
-    """Write waveguide k's users and their c_i in decoding order, and return how many there are.
+    """Sort one waveguide's users from the first decoded to the last. Ties keep their order.
 
-    The order is Proposition 1's rising SINR, or rising |h|² if `by_channel`. Ties keep the users'
-    own order. c_i is the largest inverse SINR from i on, which is equation (13)'s SIC minimum.
+    Args:
+        received: (K, N) what each user receives from each waveguide at full power, over the noise.
+        assignment: (N,) each user's waveguide.
+        k: The waveguide.
+        by_channel: Whether to sort by rising |h|², and not by Proposition 1's rising SINR.
+        order: (N,) where the users' numbers go.
+        inverse_sinr: (N,) where their c_i go. Each is the largest from i on, since all later users
+            must decode that signal too: equation (13).
+
+    Returns:
+        The number of users on the waveguide.
     """
     size = 0
     for n in range(len(assignment)):
@@ -91,16 +113,31 @@ def decoding_order(
 
 @inline_kernel
 def sinr_of(power: float, later: float, inverse_sinr: float) -> float:
-    """p_i / (T_{i+1} + c_i), equations (10) to (13), where later users have the power `later`.
+    """Compute one user's SINR, p_i / (T_(i+1) + c_i): equations (10) to (13).
 
-    This is the rate formula. `closed_form.py` says what else must follow an edit to it.
+    This is the rate formula. docs/development.md lists the shortcuts that must follow an edit to
+    it.
+
+    Args:
+        power: p_i, its share of the waveguide's power.
+        later: T_(i+1), the share of the users who are decoded after it.
+        inverse_sinr: c_i, its noise and interference over its signal at full power.
+
+    Returns:
+        The SINR, as a ratio.
     """
     return power / (later + inverse_sinr)
 
 
 @inline_kernel
 def fill_rates(power: Floats, inverse_sinr: Floats, rates: Floats) -> None:
-    """R_i in bit/s/Hz."""
+    """Compute the rates R_i = log2(1 + SINR) of one waveguide.
+
+    Args:
+        power: (n,) the users' shares of its power, in decoding order.
+        inverse_sinr: (n,) the c_i of one waveguide's users, in decoding order.
+        rates: (n,) where the rates go, in bit/s/Hz.
+    """
     later = 0.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
         rates[i] = math.log2(1 + sinr_of(power[i], later, inverse_sinr[i]))
@@ -120,7 +157,10 @@ def sum_rates(rates: Floats, min_rate: float) -> tuple[float, bool]:
 
 @inline_kernel
 def store_waveguide_rates(candidate: Candidate, rules: Rules, k: int, spent: float) -> None:
-    """Hand waveguide k's `ordered_power` and `ordered_rates` to its users. Start at k = 0."""
+    """Hand waveguide k's ordered power and rates to its users, and add to the sums.
+
+    Call it for each k from 0 on. `spent` is the share of its budget that the waveguide uses.
+    """
     if k == 0:
         candidate.sum_rate = 0.0
         candidate.qos_sum_rate = 0.0
@@ -139,6 +179,7 @@ def store_waveguide_rates(candidate: Candidate, rules: Rules, k: int, spent: flo
 
 @inline_kernel
 def fixed_power(power: Floats) -> None:
+    """Write the paper's fixed shares: the i-th decoded of n users gets (2(n − i) + 1) / n²."""
     size = len(power)
     for i in range(size):
         power[i] = (2 * (size - 1 - i) + 1) / (size * size)
@@ -146,7 +187,15 @@ def fixed_power(power: Floats) -> None:
 
 @inline_kernel
 def minimum_power(inverse_sinr: Floats, target_sinr: float) -> float:
-    """The share of the waveguide's power that just meets all targets; above 1, nothing does."""
+    """Compute the share of a waveguide's power that just meets all targets.
+
+    Args:
+        inverse_sinr: (n,) the c_i of one waveguide's users, in decoding order.
+        target_sinr: γ = 2^min_rate − 1.
+
+    Returns:
+        That share. Above 1, no split meets them.
+    """
     needed = 0.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
         needed = with_earlier_user(needed, inverse_sinr[i], target_sinr)
@@ -155,7 +204,7 @@ def minimum_power(inverse_sinr: Floats, target_sinr: float) -> float:
 
 @inline_kernel
 def with_earlier_user(needed: Number, inverse_sinr: Number, target_sinr: float) -> Number:
-    """The `minimum_power` after a user is put first, who must outshine the others' power."""
+    """Return the `minimum_power` after one more user is put first in the decoding order."""
     return (1 + target_sinr) * needed + target_sinr * inverse_sinr
 
 
@@ -163,13 +212,19 @@ def with_earlier_user(needed: Number, inverse_sinr: Number, target_sinr: float) 
 def exact_rate_product(
     size: int, last_inverse: Number, target_sinr: float, required: Number
 ) -> Number:
-    """2 to one waveguide's score: (1+γ)^n + spare / c_n, or 1 where the targets cannot be met."""
+    """Return 2 to a waveguide's best sum rate: (1+γ)^n + spare power / c_n, or 1 in outage."""
     product = (1 + target_sinr) ** size + (1 - required) / last_inverse
     return if_less(1.0, required, 1.0, product)
 
 
 @callback
 def score_in_closed_form(candidate: Candidate, rules: Rules) -> float:
+    """Return `qos_sum_rate` under exact power, without computing the power or the rates.
+
+    This shortcut serves the searches and the lookahead, where the power rule maximises the sum
+    rate. The general path is `score_by_serving`, and tests/env/scoring/test_shortcuts.py holds the
+    two together.
+    """
     total = 0.0
     product = 1.0
     all_served = True

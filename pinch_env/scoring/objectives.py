@@ -16,11 +16,13 @@ LEAST_MEAN_RATE = 1e-100  # which keeps a weight finite
 
 @callback
 def qos_sum_rate(candidate: Candidate, rules: Rules) -> float:
+    """Return the sum of the rates that count, in bit/s/Hz: the paper's objective (14)."""
     return float(candidate.qos_sum_rate)
 
 
 @callback
 def lowest_rate(candidate: Candidate, rules: Rules) -> float:
+    """Return the lowest rate, in bit/s/Hz."""
     lowest = math.inf
     for rate in candidate.rates:
         lowest = min(lowest, rate)
@@ -29,7 +31,7 @@ def lowest_rate(candidate: Candidate, rules: Rules) -> float:
 
 @callback
 def power_saved(candidate: Candidate, rules: Rules) -> float:
-    """Decibels under the whole budget, or 0 if anyone is in outage."""
+    """Return the decibels by which the power is under the whole budget, or 0 in any outage."""
     if not candidate.all_served:
         return 0.0
     spent = 0.0
@@ -42,9 +44,9 @@ def power_saved(candidate: Candidate, rules: Rules) -> float:
 
 @callback
 def fair_share(candidate: Candidate, rules: Rules) -> float:
-    """The geometric mean of the mean rates, once these rates have moved them.
+    """Return the geometric mean of the users' mean rates, once this step has moved them.
 
-    Its state is one over each mean, as the weights, and then the means.
+    The state holds the weights, which are one over each mean, and then the means.
     """
     n_users = len(candidate.rates)
     total = 0.0
@@ -58,16 +60,19 @@ def fair_share(candidate: Candidate, rules: Rules) -> float:
 
 
 def first_fair_state(settings: Any) -> Floats:
+    """Return the (2N,) weights and mean rates with which an episode begins."""
     return np.repeat([1 / FIRST_MEAN_RATE, FIRST_MEAN_RATE], settings.n_users)
 
 
 class ObjectiveEntry(NamedTuple):
+    """What an objective declares of itself."""
+
     callback: Callback
     label: str
     unit: str
     power: str | None  # the rule that goes with it, unless another is given
-    first_state: Callable[[Any], Floats] | None = None  # of the settings, if it remembers
-    first_score: float = 0.0  # see `Rules`
+    first_state: Callable[[Any], Floats] | None = None  # from the settings, if it has a state
+    first_score: float = 0.0  # the score of a reset, or 0 to ask the objective
     is_weighted: bool = False
     takes_view: bool = False
     n_draws: int = 0
@@ -91,4 +96,5 @@ OBJECTIVES = {
 
 @kernel
 def score_served(candidate: Candidate, rules: Rules) -> float:
+    """Return the objective's score of a candidate that has its rates and power."""
     return call(rules.objective, candidate, rules)

@@ -1,7 +1,8 @@
-"""The tail of every step and of every score: channels → who joins whom → scheme → objective.
+"""The scoring pipeline: channels → who joins whom → scheme and power rule → objective.
 
-A control writes its configuration into a `Candidate`. Nothing here knows which control that was. A
-step ends in `hear` and `conclude`, and a configuration that is only considered in `consider`.
+An action mode writes its configuration into a `Candidate`, and nothing here knows which mode that
+was. A step ends in `serve_and_store`, and a configuration that is only tried out in
+`score_candidate`.
 """
 
 import numpy as np
@@ -22,6 +23,8 @@ REWARDS = {
 
 
 class Outcome(Record):
+    """What the last step gave the users, as `info` shows it. Rates are in bit/s/Hz."""
+
     assignment: Ints = array(np.int64, "N")
     n_members: Ints = array(np.int64, "K")
     radiating: Bools = array(bool, "K")
@@ -39,10 +42,10 @@ class Outcome(Record):
 
 
 class Context(Record):
-    """What an episode gives a scheme and an objective, beyond the channels."""
+    """What an episode gives a scheme and an objective beyond the channels."""
 
     controls: Floats = array(float, "C")
-    state: Floats = array(float, "S")  # the objective's
+    state: Floats = array(float, "S")  # the objective's state
     # Stand-ins for the next step's draws, which nobody may foresee.
     scheme_draws: Floats = array(float, "Ds")
     objective_draws: Floats = array(float, "Do")
@@ -51,12 +54,14 @@ class Context(Record):
 
 @inline_kernel
 def load_context(candidate: Candidate, rules: Rules, context: Context) -> None:
+    """Copy the episode's context into the candidate, unless it is empty."""
     if rules.load_context:
         call(rules.load_context, candidate, rules, context)
 
 
 @callback
 def copy_context(candidate: Candidate, rules: Rules, context: Context) -> None:
+    """Copy the controls, the stand-in draws and the objective's state into the candidate."""
     copy_into(context.controls, candidate.controls)
     copy_into(context.scheme_draws, candidate.scheme_draws)
     copy_into(context.objective_draws, candidate.objective_draws)
@@ -65,6 +70,7 @@ def copy_context(candidate: Candidate, rules: Rules, context: Context) -> None:
 
 @inline_kernel
 def load_state(candidate: Candidate, rules: Rules, state: Floats) -> None:
+    """Give the candidate this (S,) state of the objective, and any weights that it holds."""
     copy_into(state, candidate.state)
     if rules.is_weighted:
         copy_into(state[: len(candidate.weights)], candidate.weights)
@@ -72,7 +78,7 @@ def load_state(candidate: Candidate, rules: Rules, state: Floats) -> None:
 
 @inline_kernel
 def apply_channel(candidate: Candidate, rules: Rules, context: Context) -> None:
-    """Under a user's channel, put its values in place of the plain sums."""
+    """Replace the candidate's sums of links with the values of the user-defined channel."""
     load_context(candidate, rules, context)
     call(rules.combine, candidate, rules)
 
@@ -118,6 +124,7 @@ def serve_and_store(candidate: Candidate, rules: Rules, outcome: Outcome) -> Non
 
 @inline_kernel
 def serve_and_score(candidate: Candidate, rules: Rules) -> float:
+    """Run the scheme and then the objective. Write the power and rates, and return the score."""
     call(rules.serve, candidate, rules)
     if all_antennas_off(candidate):
         clear(candidate.power)
@@ -127,13 +134,13 @@ def serve_and_score(candidate: Candidate, rules: Rules) -> float:
 
 @callback
 def score_by_serving(candidate: Candidate, rules: Rules) -> float:
-    """Any objective under any power rule."""
+    """Return the score under any objective and power rule. It is the general `rules.score`."""
     return serve_and_score(candidate, rules)
 
 
 @inline_kernel
 def assign_strongest(candidate: Candidate) -> bool:
-    """Put each user on its strongest waveguide in use. Return whether all of those have a user."""
+    """Put each user on its strongest active waveguide. Return whether each of those has one."""
     n_waveguides, n_users = candidate.received.shape
     unused = 0
     for k in range(n_waveguides):
@@ -152,13 +159,13 @@ def assign_strongest(candidate: Candidate) -> bool:
 
 @callback
 def join_strongest(candidate: Candidate, rules: Rules) -> None:
-    """Each user joins the lit waveguide that it hears best."""
+    """Assign the users. Where each waveguide has a budget, silence those that nobody joins."""
     all_have_users = assign_strongest(candidate)
     silences = rules.has_waveguide_budgets and not all_have_users
     for k in range(len(candidate.n_active)):
         if silences and not _has_users(candidate, k):
             candidate.n_active[k] = 0
-        if candidate.n_active[k] == 0:  # where believed links do not cancel the measured channel
+        if candidate.n_active[k] == 0:  # under pilots, its believed channel may not be zero
             clear(candidate.received[k])
 
 

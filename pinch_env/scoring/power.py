@@ -1,7 +1,7 @@
-"""The power rule `least`: the fixed point P_k = L_k(γ, P), as in docs/power.md.
+"""NOMA's power rules that have a closed form or nearly so: exact, equal, least and weighted.
 
-`candidate.spent` is P. At each P, the users are ordered as if waveguide k had only the share P_k,
-so its `required_power` is L_k(γ, P) / P_k, and the fixed point is where that is 1 for all.
+The symbols are those of `noma.py`, and docs/power.md derives each rule. A user's surplus s_i = p_i
+− γ(T_(i+1) + c_i) is its power beyond what meets its target.
 """
 
 import math
@@ -24,13 +24,22 @@ from pinch_env.scoring.noma import (
 
 @callback
 def split_exactly(candidate: Candidate, rules: Rules, k: int) -> None:
+    """Share waveguide k's power by the rule `exact`."""
     size = candidate.n_members[k]
     exact_power(candidate.inverse_sinr[k][:size], rules.target_sinr, candidate.ordered_power[:size])
 
 
 @kernel
 def exact_power(inverse_sinr: Floats, target_sinr: float, power: Floats) -> None:
-    """The optimum of a feasible waveguide: the target for all but the last, who gets the rest."""
+    """Find the highest sum rate of a waveguide that can meet its targets.
+
+    All but the last user get just their target, and the last gets the rest.
+
+    Args:
+        inverse_sinr: (n,) the c_i of one waveguide's users, in decoding order.
+        target_sinr: γ = 2^min_rate − 1.
+        power: (n,) where the shares of the waveguide's power go.
+    """
     size = len(inverse_sinr)
     # Building up from the last user subtracts nothing, so even tiny powers meet their targets.
     clear(power)
@@ -44,6 +53,7 @@ def exact_power(inverse_sinr: Floats, target_sinr: float, power: Floats) -> None
 def surplus_to_power(
     surplus: Floats, inverse_sinr: Floats, target_sinr: float, power: Floats
 ) -> None:
+    """Write the (n,) shares of power that give the users these surpluses."""
     later = 0.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
         power[i] = surplus[i] + target_sinr * (later + inverse_sinr[i])
@@ -52,6 +62,7 @@ def surplus_to_power(
 
 @callback
 def serve_equally(candidate: Candidate, rules: Rules) -> None:
+    """Serve by the rule `equal`: each waveguide's users all get its highest common rate."""
     for k in range(len(candidate.required_power)):
         inverse_sinr = candidate.inverse_sinr[k][
             : order_members(candidate.received, candidate, rules, k)
@@ -62,7 +73,14 @@ def serve_equally(candidate: Candidate, rules: Rules) -> None:
 
 @inline_kernel
 def common_sinr(inverse_sinr: Floats) -> float:
-    """The highest SINR that all users can have at once: `minimum_power` is 1 there."""
+    """Find the highest SINR that all users of a waveguide can have at once.
+
+    Args:
+        inverse_sinr: (n,) the c_i of one waveguide's users, in decoding order.
+
+    Returns:
+        The γ at which `minimum_power` is 1.
+    """
     sinr = 1.0
     for _ in range(200):
         needed, slope, bend = 0.0, 0.0, 0.0  # L, L' and L''/2
@@ -104,6 +122,13 @@ MAX_ROUNDS = 200
 
 @callback
 def serve_with_least(candidate: Candidate, rules: Rules) -> None:
+    """Serve by the rule `least`: spend just what meets all targets, or else use fixed power.
+
+    Less power on one waveguide lowers the others' needs, so this finds the fixed point P_k = L_k(γ,
+    P), where L_k is `minimum_power` and P is `candidate.spent`. At each P, the users are ordered as
+    if waveguide k had only the share P_k. Its `required_power` is then L_k / P_k, which is 1 at the
+    fixed point.
+    """
     rounds, is_feasible = _find_fixed_point(candidate, rules)
     for k in range(len(candidate.required_power)):
         if is_feasible:
@@ -219,6 +244,11 @@ def _rebalance(candidate: Candidate) -> None:
 
 @callback
 def split_by_weights(candidate: Candidate, rules: Rules, k: int) -> None:
+    """Share waveguide k's power for the highest weighted sum rate, without targets.
+
+    The slice of power at the level z in [0, 1] goes to the user with the highest w_i / (c_i + z).
+    The last-decoded user has the lowest levels, and each one who takes over has more weight.
+    """
     size = candidate.n_members[k]
     power = candidate.ordered_power[:size]
     order = candidate.order[k][:size]

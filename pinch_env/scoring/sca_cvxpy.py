@@ -1,4 +1,4 @@
-"""The iteration of `sca.py`, with its convex subproblem handed to CVXPY."""
+"""The iteration of `sca_power`, with its convex problem handed to CVXPY."""
 
 import functools
 import math
@@ -77,7 +77,7 @@ def sca_cvxpy_power(
     trace: Floats,
     tolerance: float,
 ) -> tuple[int, float]:
-    """A drop-in for `sca_power`."""
+    """Do what `sca_power` does, with the same arguments and results."""
     surplus = work[0]
     start_at_centre(inverse_sinr, target_sinr, surplus, power)
     corners = surplus * len(inverse_sinr)

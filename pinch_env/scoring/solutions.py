@@ -1,8 +1,4 @@
-"""The power solvers as plain functions, for one waveguide.
-
-Each takes `cost`: for every user in decoding order, the inverse of its SINR at full power,
-(I + σ²)·M_k / (P_t |h|²). A zero channel is `inf`. docs/power.md describes the methods.
-"""
+"""The power solvers as plain functions for one waveguide. docs/power.md describes the methods."""
 
 import dataclasses
 from collections.abc import Callable
@@ -33,28 +29,57 @@ _sca_power, _polyblock_power = kernel(sca_power), kernel(polyblock_power)
 
 @dataclasses.dataclass(frozen=True)
 class PowerSolution:
-    """A split of one waveguide's power, in decoding order."""
+    """A split of one waveguide's power among n users, in decoding order.
 
-    power: Floats  # shares that add up to 1
-    rates: Floats  # bit/s/Hz, recomputed from `power`
-    feasible: bool  # whether any split meets `min_rate`; if none does, `power` is the fixed split
+    Args:
+        power: (n,) shares that add up to 1.
+        rates: (n,) in bit/s/Hz, computed from `power`.
+        feasible: Whether any split meets `min_rate`. If none does, `power` is the fixed split.
+        iterations: How many an iterative solver took.
+        converged: Whether it stopped within its tolerance.
+        bound: From an iterative solver, a sum rate that no feasible split exceeds.
+        trace: If it was asked for, the sum rate at the start and after each iteration.
+    """
+
+    power: Floats
+    rates: Floats
+    feasible: bool
     iterations: int = 0
     converged: bool = True
-    bound: float | None = None  # no feasible split has a higher sum rate (iterative solvers)
-    trace: Floats | None = None  # the sum rate at the start and after each iteration
+    bound: float | None = None
+    trace: Floats | None = None
 
     @property
     def sum_rate(self) -> float:
+        """The sum of the rates, in bit/s/Hz."""
         return float(self.rates.sum())
 
 
 def solve_fixed(cost: ArrayLike, min_rate: float = 0.1) -> PowerSolution:
-    """Give the i-th decoded of n users (2(n − i) + 1) / n², whatever the channels."""
+    """Give the i-th decoded of n users the share (2(n − i) + 1) / n², whatever the channels.
+
+    Args:
+        cost: (n,) for each user in decoding order, the inverse of its SINR at full power, (I +
+            σ²)·M_k / (P_t |h|²). A zero channel is `inf`.
+        min_rate: Each user's target in bit/s/Hz.
+
+    Returns:
+        The split and its rates.
+    """
     return _fixed(*_problem(cost, min_rate))
 
 
 def solve_exact(cost: ArrayLike, min_rate: float = 0.1) -> PowerSolution:
-    """The optimum in closed form."""
+    """Find the split with the highest sum rate that meets the targets, in closed form.
+
+    Args:
+        cost: (n,) for each user in decoding order, the inverse of its SINR at full power, (I +
+            σ²)·M_k / (P_t |h|²). A zero channel is `inf`.
+        min_rate: Each user's target in bit/s/Hz.
+
+    Returns:
+        The split and its rates. If no split meets the targets, it is the fixed one.
+    """
     cost, target = _problem(cost, min_rate)
     if minimum_power(cost, target) > 1:
         return _fixed(cost, target)
@@ -64,26 +89,56 @@ def solve_exact(cost: ArrayLike, min_rate: float = 0.1) -> PowerSolution:
 
 
 def solve_sca(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> PowerSolution:
-    """Successive convex approximation (Algorithm 3), to within 0.005 bit/s/Hz."""
+    """Come within 0.005 bit/s/Hz of that by successive convex approximation (Algorithm 3).
+
+    Args:
+        cost: (n,) for each user in decoding order, the inverse of its SINR at full power, (I +
+            σ²)·M_k / (P_t |h|²). A zero channel is `inf`.
+        min_rate: Each user's target in bit/s/Hz.
+        trace: Whether to record the sum rate after each iteration.
+
+    Returns:
+        The split and its rates. If no split meets the targets, it is the fixed one.
+    """
     return _iterate(_sca_power, SCA_TOLERANCE, cost, min_rate, trace)
 
 
 def solve_sca_cvxpy(
     cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False
 ) -> PowerSolution:
-    """`solve_sca` with each subproblem solved by CVXPY."""
+    """Do what `solve_sca` does, with each convex problem solved by CVXPY.
+
+    Args:
+        cost: (n,) for each user in decoding order, the inverse of its SINR at full power, (I +
+            σ²)·M_k / (P_t |h|²). A zero channel is `inf`.
+        min_rate: Each user's target in bit/s/Hz.
+        trace: Whether to record the sum rate after each iteration.
+
+    Returns:
+        The split and its rates. If no split meets the targets, it is the fixed one.
+    """
     from pinch_env.scoring.sca_cvxpy import sca_cvxpy_power
 
     return _iterate(sca_cvxpy_power, SCA_TOLERANCE, cost, min_rate, trace)
 
 
 def solve_mo(cost: ArrayLike, min_rate: float = 0.1, *, trace: bool = False) -> PowerSolution:
-    """Polyblock outer approximation (Algorithm 2), to within 0.01 bit/s/Hz."""
+    """Come within 0.01 bit/s/Hz of the optimum by polyblock outer approximation (Algorithm 2).
+
+    Args:
+        cost: (n,) for each user in decoding order, the inverse of its SINR at full power, (I +
+            σ²)·M_k / (P_t |h|²). A zero channel is `inf`.
+        min_rate: Each user's target in bit/s/Hz.
+        trace: Whether to record the sum rate after each iteration.
+
+    Returns:
+        The split and its rates. If no split meets the targets, it is the fixed one.
+    """
     return _iterate(_polyblock_power, POLYBLOCK_TOLERANCE, cost, min_rate, trace)
 
 
 def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
-    """Each solver's trace far beyond its usual stop, for trying other stopping rules."""
+    """Return each solver's trace far beyond its default stop, for trying other stopping rules."""
     methods = {"sca": _sca_power, "mo": _polyblock_power}
     return {
         name: _iterate(method, 1e-9, cost, min_rate, True).trace for name, method in methods.items()
@@ -92,6 +147,7 @@ def long_traces(cost: ArrayLike, min_rate: float) -> dict[str, Floats | None]:
 
 @python_callback
 def split_through_cvxpy(candidate: Candidate, rules: Rules, k: int) -> None:
+    """Share waveguide k's power by the rule `sca-cvxpy`, which goes back to Python."""
     size = candidate.n_members[k]
     min_rate = rules.min_rate
     cost = candidate.inverse_sinr[k][:size]

@@ -1,8 +1,8 @@
-"""Closed-form power allocation on one waveguide, and the coordinates that the solvers share.
+"""The paper's two iterative power solvers, for one waveguide: SCA and monotonic optimisation.
 
-T_i = p_i + … + p_n. A user's surplus s_i = p_i − γ(T_{i+1} + c_i) is its power beyond the target.
-The splits that meet all targets at full power form a simplex: s ≥ 0 and Σ (1+γ)^i s_i = spare,
-where i counts from 0 and spare = 1 − `minimum_power`.
+The symbols are those of `noma.py` and `power.py`. The splits that meet all targets at full power
+form a simplex of surpluses: s ≥ 0 and Σ (1+γ)^i s_i = 1 − `minimum_power`, where i counts from 0.
+docs/power.md says where we depart from the paper's algorithms.
 """
 
 import math
@@ -25,7 +25,7 @@ def simplex_corners(inverse_sinr: Floats, target_sinr: float, corners: Floats) -
 
 @inline_kernel
 def rate_product(power: Floats, inverse_sinr: Floats) -> float:
-    """2 to the sum rate. It ranks splits as the sum rate does, without a logarithm."""
+    """Return 2 to the sum rate. It ranks splits as the sum rate does, without a logarithm."""
     later = 0.0
     product = 1.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
@@ -36,7 +36,7 @@ def rate_product(power: Floats, inverse_sinr: Floats) -> float:
 
 @inline_kernel
 def tangent_gap(surplus: Floats, power: Floats, inverse_sinr: Floats, target_sinr: float) -> float:
-    """How far the tangent plane rises over the simplex, in bit/s/Hz.
+    """Return how far the tangent plane rises over the simplex, in bit/s/Hz.
 
     The sum rate is concave there, so no split beats this one by more.
     """
@@ -56,6 +56,7 @@ def tangent_gap(surplus: Floats, power: Floats, inverse_sinr: Floats, target_sin
 
 @callback
 def split_by_sca(candidate: Candidate, rules: Rules, k: int) -> None:
+    """Share waveguide k's power by the rule `sca`."""
     inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
     power = candidate.ordered_power[: candidate.n_members[k]]
     sca_power(inverse_sinr, rules.target_sinr, power, candidate.solver, power[:0], SCA_TOLERANCE)
@@ -75,9 +76,19 @@ def sca_power(
     trace: Floats,
     tolerance: float,
 ) -> tuple[int, float]:
-    """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
+    """Run successive convex approximation, Algorithm 3, where the targets can be met.
 
-    `trace` receives the sum rate at the start and after each iteration, as far as it has space.
+    Args:
+        inverse_sinr: (n,) the c_i of one waveguide's users, in decoding order.
+        target_sinr: γ = 2^min_rate − 1.
+        power: (n,) where the shares of the waveguide's power go.
+        work: Working memory, with at least n columns.
+        trace: Where the sum rate at the start and after each iteration goes, as far as it has
+            space.
+        tolerance: The gap at which to stop, in bit/s/Hz.
+
+    Returns:
+        The number of iterations, and by how many bit/s/Hz the optimum may still be higher.
     """
     centre = work[0]
     surplus = work[1]
@@ -108,6 +119,7 @@ def sca_power(
 def start_at_centre(
     inverse_sinr: Floats, target_sinr: float, surplus: Floats, power: Floats
 ) -> None:
+    """Write the surpluses and the power at the centre of the simplex."""
     simplex_corners(inverse_sinr, target_sinr, surplus)
     for i in range(len(inverse_sinr)):
         surplus[i] /= len(inverse_sinr)
@@ -116,9 +128,9 @@ def start_at_centre(
 
 @inline_kernel
 def linearise(power: Floats, inverse_sinr: Floats, own_slope: Floats, later_slope: Floats) -> None:
-    """The paper's Taylor expansion of μγ, taken at the true μ and γ of `power`.
+    """Write the slopes of the paper's Taylor expansion of μγ, taken at the true μ and γ of `power`.
 
-    It gives (1 + γ_i) / (1 + current γ_i) = 1 + own_slope_i·ΔT_i − later_slope_i·ΔT_{i+1}.
+    It gives (1 + γ_i) / (1 + present γ_i) = 1 + own_slope_i·ΔT_i − later_slope_i·ΔT_(i+1).
     """
     later = 0.0
     for i in range(len(inverse_sinr) - 1, -1, -1):
@@ -159,7 +171,14 @@ def solve_subproblem(
     solution: Floats,
     work: Floats,
 ) -> None:
-    """Write the best surpluses to `solution`. `centre` is any point inside the simplex."""
+    """Solve SCA's convex problem by a primal-dual interior-point method.
+
+        maximise Σ log(term_i),  term_i = 1 + own_slope_i·d_i − later_slope_i·d_(i+1)
+        subject to surplus_i + d_i − (1+γ)·d_(i+1) ≥ 0,  d_0 = d_n = 0
+
+    Here d_i is the change in T_i. Each term joins two neighbours, so a Newton step takes O(n). The
+    best surpluses go to `solution`, and `centre` is any point inside the simplex.
+    """
     size = len(own_slope)
     growth = 1 + target_sinr
     term = work[0]
@@ -263,6 +282,7 @@ def _newton_step(
 
 @callback
 def split_by_polyblock(candidate: Candidate, rules: Rules, k: int) -> None:
+    """Share waveguide k's power by the rule `mo`."""
     inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
     power = candidate.ordered_power[: candidate.n_members[k]]
     tolerance = POLYBLOCK_TOLERANCE
@@ -282,13 +302,23 @@ def polyblock_power(
     trace: Floats,
     tolerance: float,
 ) -> tuple[int, float]:
-    """Write a feasible waveguide's split. Return the iterations and the remaining tangent gap.
+    """Run polyblock outer approximation, Algorithm 2, where the targets can be met.
 
-    A vertex holds each user's share of the spare power. The paper picks the vertex whose
-    projection has the highest sum rate. That is always a child of the last one picked, since
-    cutting the first user's share never lowers the sum; so older vertices need not be stored.
+    A vertex holds each user's share of the spare power. The paper picks the vertex whose projection
+    has the highest sum rate. That is always a child of the last one picked, since cutting the first
+    user's share never lowers the sum. So older vertices need not be stored.
 
-    `trace` receives the sum rate of each vertex's projection, as far as it has space.
+    Args:
+        inverse_sinr: (n,) the c_i of one waveguide's users, in decoding order.
+        target_sinr: γ = 2^min_rate − 1.
+        power: (n,) where the shares of the waveguide's power go.
+        work: Working memory, with at least n columns.
+        trace: Where the sum rate at the start and after each iteration goes, as far as it has
+            space.
+        tolerance: The gap at which to stop, in bit/s/Hz.
+
+    Returns:
+        The number of iterations, and by how many bit/s/Hz the optimum may still be higher.
     """
     size = len(inverse_sinr)
     corners = work[0]

@@ -13,6 +13,7 @@ from pinch_env.scoring.zero_forcing import energy, overlap, subtract
 
 @callback
 def serve_uplink(candidate: Candidate, rules: Rules) -> None:
+    """Compute the users' rates from the weakest on, each against the users before it."""
     scale_channels(candidate)
     channels = candidate.scaled_channel
     order = candidate.order[0]

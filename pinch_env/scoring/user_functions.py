@@ -54,7 +54,7 @@ class NotCompiledWarning(UserWarning):
 
 
 class FunctionRole(NamedTuple):
-    """How a channel, a scheme or an objective is called. Its functions run compiled and in Python."""
+    """How a channel, a scheme or an objective is called. These run compiled and in Python."""
 
     name: str
     parameters: tuple[str, ...]  # ("view",), or those of a plain function
@@ -323,13 +323,13 @@ class Declaration:
 
 
 def is_user_defined(value: object) -> bool:
-    """Whether a setting is a user's function, or names one as `module:name`."""
+    """Return whether a keyword's value is a user's function, or names one as `module:name`."""
     is_named = isinstance(value, str) and ":" in value
     return is_named or callable(value) or isinstance(value, Declaration)
 
 
 def import_function(role: str, given: object) -> Any:
-    """A user's function, which may be given as `module:name`."""
+    """Return a user-defined function, after importing it if it is given as `module:name`."""
     if not isinstance(given, str):
         return given
     try:
@@ -339,6 +339,7 @@ def import_function(role: str, given: object) -> Any:
 
 
 def name_of(function: object) -> str:
+    """Return a short name of a user-defined function, for messages and titles."""
     if isinstance(function, str):
         return function.rpartition(":")[2]
     if isinstance(function, Declaration):

@@ -66,7 +66,7 @@ class Channel(Declaration):
 
 
 class ChannelView(NamedTuple):
-    """What a channel's function gets. Later releases may add fields, so read them by name."""
+    """What a channel's function gets. R counts the users and then the bystanders."""
 
     links: Complexes  # (K, M, R)
     active: Bools  # (K, M)
@@ -77,7 +77,7 @@ class ChannelView(NamedTuple):
 
 
 def as_channel(given: object) -> Channel:
-    """Of a function, a `Channel`, or the `module:name` of either."""
+    """Return a function, a `Channel` or the `module:name` of either as a `Channel`."""
     channel = import_function("channel", given)
     if not (callable(channel) or isinstance(channel, Channel)):
         raise ValueError(f"the channel must be a function or a Channel, not {channel!r}")
@@ -116,7 +116,7 @@ def user_channel(given: object) -> UserFunction:
 
 @callback
 def combine_by_function(candidate: Candidate, rules: Rules) -> None:
-    """A waveguide with no antenna on radiates nothing, whatever the function returns."""
+    """Write the user-defined channel's values. A waveguide with no antenna on stays silent."""
     call_user_function(rules.user_channel, candidate)
     n_users = len(candidate.assignment)
     for k in range(len(candidate.active)):
@@ -124,7 +124,7 @@ def combine_by_function(candidate: Candidate, rules: Rules) -> None:
         for is_on in candidate.active[k]:
             n_active += is_on
         candidate.n_active[k] = n_active
-        root = math.sqrt(n_active)  # which schemes divide by, as they do a sum
+        root = math.sqrt(n_active)  # schemes divide each channel by this, so multiply first
         for n in range(n_users):
             candidate.channel[k, n] = scaled(candidate.user_channels[k, n], root)
             candidate.received[k, n] = received_power(candidate.channel[k, n], n_active)
@@ -172,7 +172,7 @@ class Scheme(Declaration):
 
 
 class SchemeView(NamedTuple):
-    """What a `Scheme`'s function gets. Later releases may add fields, so read them by name."""
+    """What a `Scheme`'s function gets."""
 
     channels: Complexes  # (K, N)
     assignment: Ints  # (N,)
@@ -310,7 +310,7 @@ class Objective(Declaration):
 
 
 class ObjectiveView(NamedTuple):
-    """What an `Objective`'s function gets. Later releases may add fields, so read them by name."""
+    """What an `Objective`'s function gets."""
 
     rates: Floats  # (N,)
     power: Floats  # (N,)
@@ -323,7 +323,7 @@ class ObjectiveView(NamedTuple):
 
 
 def user_objective_entry(given: object) -> ObjectiveEntry:
-    """Of a function, an `Objective`, or the `module:name` of either."""
+    """Return what a function, an `Objective` or the `module:name` of either declares."""
     objective = import_function("objective", given)
     entry = ObjectiveEntry(score_by_function, name_of(given), "", None)
     if not isinstance(objective, Objective):
@@ -415,6 +415,7 @@ def user_objective(given: object, has_metrics: bool) -> UserFunction:
 
 @callback
 def score_by_function(candidate: Candidate, rules: Rules) -> float:
+    """Return the user-defined objective's score."""
     for n in range(len(candidate.power)):
         candidate.power_w[n] = candidate.power[n] * rules.budget_w
     call_user_function(rules.user_objective, candidate)

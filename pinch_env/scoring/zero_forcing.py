@@ -19,6 +19,7 @@ SINGULAR = 1e-24  # of a user's energy that lies outside the span of the earlier
 
 @callback
 def serve_by_zero_forcing(candidate: Candidate, rules: Rules) -> None:
+    """Serve all users at once: R_n = log2(1 + p_n / c_n), with p from `rules.split_pool`."""
     inverse = candidate.inverse_sinr[0]
     power = candidate.power
     budget = len(candidate.spent)
@@ -75,7 +76,7 @@ def _can_meet_targets(candidate: Candidate, rules: Rules) -> bool:
 
 @callback
 def fill_water(candidate: Candidate, rules: Rules) -> None:
-    """The highest sum rate that meets all targets: p_n = max(γ c_n, level − c_n)."""
+    """Share the power for the highest sum rate that meets all targets: max(γ c_n, level − c_n)."""
     if not _can_meet_targets(candidate, rules):
         return
     inverse = candidate.inverse_sinr[0]
@@ -104,6 +105,7 @@ def fill_water(candidate: Candidate, rules: Rules) -> None:
 
 @callback
 def equalise(candidate: Candidate, rules: Rules) -> None:
+    """Share the power so that all users have one rate: p_n ∝ c_n."""
     inverse = candidate.inverse_sinr[0]
     total = 0.0
     for each in inverse:
@@ -116,6 +118,7 @@ def equalise(candidate: Candidate, rules: Rules) -> None:
 
 @callback
 def meet_targets(candidate: Candidate, rules: Rules) -> None:
+    """Spend just what meets the targets: p_n = γ c_n."""
     inverse = candidate.inverse_sinr[0]
     if not _can_meet_targets(candidate, rules):
         return
@@ -131,6 +134,7 @@ LEAST_GAIN = 1e-12  # of the weighted sum rate; a smaller one is rounding
 
 @callback
 def serve_greedily(candidate: Candidate, rules: Rules) -> None:
+    """Serve by zero-forcing for the users that `choose_users` picks."""
     scale_channels(candidate)
     choose_users(candidate)
     summarise_rates(candidate, rules)
@@ -138,7 +142,15 @@ def serve_greedily(candidate: Candidate, rules: Rules) -> None:
 
 @inline_kernel
 def choose_users(candidate: Candidate) -> int:
-    """Write `rates` and `power`. Return how many were chosen, who are first in `order[0]`."""
+    """Add users one by one while the weighted sum rate rises, and write `rates` and `power`.
+
+    For the chosen users, column i of `duals` is the vector v_i with v_iᴴ·h_j = δ_ij. So its energy
+    is c_i, and its conjugate is that user's beam. `residuals` holds the part of each channel that
+    lies outside the span of theirs.
+
+    Returns:
+        How many were chosen. They are first in `order[0]`.
+    """
     channels = candidate.scaled_channel
     residuals = candidate.vectors[RESIDUALS]
     chosen = candidate.order[0]
@@ -236,6 +248,7 @@ def _along(duals: Complexes, i: int, channels: Complexes, n: int) -> complex:
 
 @inline_kernel
 def energy(matrix: Complexes, column: int) -> float:
+    """Return the squared norm of one column of a complex matrix."""
     total = 0.0
     for row in range(len(matrix)):
         total += abs2(matrix[row, column])
@@ -244,7 +257,7 @@ def energy(matrix: Complexes, column: int) -> float:
 
 @inline_kernel
 def overlap(matrix: Complexes, first: int, second: int) -> complex:
-    """firstᴴ·second."""
+    """Return firstᴴ·second, for two columns of a complex matrix."""
     total = 0j
     for row in range(len(matrix)):
         total += matrix[row, first].conjugate() * matrix[row, second]
@@ -253,12 +266,13 @@ def overlap(matrix: Complexes, first: int, second: int) -> complex:
 
 @inline_kernel
 def subtract(matrix: Complexes, column: int, factor: complex, other: int) -> None:
-    """column −= factor·other."""
+    """Subtract `factor` times the column `other` from one column."""
     for row in range(len(matrix)):
         matrix[row, column] -= factor * matrix[row, other]
 
 
 @inline_kernel
 def rescale(matrix: Complexes, column: int, factor: float) -> None:
+    """Multiply one column by a real factor."""
     for row in range(len(matrix)):
         matrix[row, column] = scaled(matrix[row, column], factor)

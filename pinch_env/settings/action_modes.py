@@ -1,10 +1,12 @@
-"""The ways to control antennas. Other code asks an entry, and not which of them it is."""
+"""The three action modes: one move or toggle, all antennas at once, and antennas that slide."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
 class ActionMode(NamedTuple):
+    """What differs between the modes for the benchmark, which asks this and not a mode's name."""
+
     name: str
     antennas: str  # as a message calls them
     does: str  # what a policy does
@@ -18,6 +20,7 @@ class ActionMode(NamedTuple):
     has_masks: bool
 
     def configuration_in(self, info: Mapping[str, object]) -> dict[str, Any]:
+        """Return the entries of an `info` that state its configuration."""
         return {key: info[key] for key in self.configuration if key in info}
 
 

@@ -135,7 +135,7 @@ def useless_with_links(
 
 
 def _read_despite_links(settings: Settings) -> tuple[str, ...]:
-    """Return the keywords that shape links, and that something still reads where links are given."""
+    """Return the keywords of the links that something still reads where links are given."""
     assert settings.drops is not None
     if settings.csi == "pilots":  # the believed links follow them
         return names_with(Role.LINKS)

@@ -1,4 +1,4 @@
-"""A user's own rooms: fixed positions, or measured or ray-traced links."""
+"""Drops that a user gives: fixed positions, or measured or ray-traced links."""
 
 import dataclasses
 import hashlib
@@ -14,9 +14,11 @@ AXES = {"users": "(D, N, 2)", "links": "(D, K, M, N)"}
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Drops:
-    """D rooms, as `users` (D, N, 2) in metres, complex `links` (D, K, M, N), or both.
+    """D drops of your own. With `drops=`, an environment starts each episode in one at random.
 
-    Links include √(P_t/σ²). With `drops=`, an environment starts each episode in one at random.
+    Args:
+        users: (D, N, 2) the users' x and y in metres from the area's centre.
+        links: (D, K, M, N) complex links, which include the factor √(P_t/σ²). Give one or both.
     """
 
     users: Any = None
@@ -60,16 +62,24 @@ class Drops:
 
     @property
     def arrays(self) -> dict[str, Any]:
+        """Those of `users` and `links` that were given, by name."""
         return {name: getattr(self, name) for name in AXES if getattr(self, name) is not None}
 
     @property
     def sizes(self) -> dict[str, int]:
-        """The settings that the shapes fix."""
+        """The keywords that the shapes fix, such as `n_users`."""
         if self.links is None:
             return {"n_users": int(self.users.shape[1])}
         names = "n_waveguides", "n_antennas", "n_users"
         return dict(zip(names, np.shape(self.links)[1:], strict=True))
 
     def options(self, index: int) -> dict[str, Any]:
-        """The reset options of one drop."""
+        """Get one drop in the form that `reset` takes.
+
+        Args:
+            index: The drop, from 0 to D − 1.
+
+        Returns:
+            Its reset options.
+        """
         return {name: values[index] for name, values in (self.arrays | self._starts).items()}

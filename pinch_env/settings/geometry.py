@@ -1,4 +1,4 @@
-"""Turns settings into what the kernels take: the room's constants, and a choice of stages."""
+"""Turns settings into the `Geometry` that kernels read, and computes links from Python."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pinch_env.settings.settings import Settings
 
 
 def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry:
-    """With the antennas where episodes start, unless they are given."""
+    """Return the geometry, with the antennas at (M,) `antenna_x`, or where episodes start."""
     antenna_x = settings.antenna_x if antenna_x is None else antenna_x
     geometry = Geometry(
         antenna_x=antenna_x,
@@ -39,7 +39,7 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
 
 
 def links_at(settings: Settings, antenna_x: Floats, points: Floats) -> Complexes:
-    """The (K, M, P) line-of-sight links from antennas at (M,) to (P, 2) points on the floor."""
+    """Return the (K, M, P) line-of-sight links from antennas at (M,) to (P, 2) points."""
     links = np.empty((settings.n_waveguides, len(antenna_x), len(points)), np.complex128)
     geometry = geometry_of(settings, np.array(antenna_x, float))
     fill_links(geometry, np.require(points, float, ["C", "W"]), links[:0], links)
@@ -47,6 +47,6 @@ def links_at(settings: Settings, antenna_x: Floats, points: Floats) -> Complexes
 
 
 def antenna_places(settings: Settings) -> Floats:
-    """(K, M, 3) where episodes start."""
+    """Return the (K, M, 3) x, y and height in metres at which the antennas start."""
     x, y = np.meshgrid(settings.antenna_x, settings.waveguide_y)
     return np.stack([x, y, np.full_like(x, settings.height_m)], axis=-1)

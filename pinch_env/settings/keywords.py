@@ -389,7 +389,7 @@ class Keywords:
     association: str = keyword(
         None,
         Role.TASK,
-        "Whether moves choose each user's waveguide, or it joins the lit one that it hears best.",
+        "Whether moves choose each user's waveguide, or it joins the one that it receives best.",
         Choice(("chosen", "strongest")),
     )
     slotted: bool = keyword(

@@ -52,7 +52,7 @@ def check_each(keywords: dict[str, Any], slides: bool) -> dict[str, Any]:
 
 
 def resolve(settings: Settings) -> Iterator[tuple[str, object]]:
-    """Yield each keyword with its value. Later values depend on earlier ones, so store each at once.
+    """Yield each keyword with its value. Store each at once, since later ones depend on it.
 
     A keyword that was given counts first. Next comes an id's default, unless it could have no
     effect, and then the default of the class. What is still open follows from the other keywords.

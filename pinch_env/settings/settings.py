@@ -131,7 +131,7 @@ class Settings(Keywords):
 
     @property
     def feeds(self) -> Floats:
-        """The x of each segment's feed. One whole waveguide of fixed antennas starts at the first."""
+        """The x of each segment's feed. An uncut waveguide starts at its first fixed antenna."""
         starts_at_wall = self.slides or self.n_segments > 1
         first = -self.length_m / 2 if starts_at_wall else float(self.antenna_x.min())
         return first + self.segment_m * np.arange(self.n_segments, dtype=np.float64)
@@ -149,7 +149,7 @@ class Settings(Keywords):
 
     @property
     def antenna_feeds(self) -> Floats:
-        """(M,) the x of each antenna's feed. Those that slide are shared equally by the segments."""
+        """(M,) the x of each antenna's feed. Each segment has as many that slide."""
         if self.slides:
             return self.feeds.repeat(self.n_antennas // self.n_segments)
         return self.feeds[self.segments_at(self.antenna_x)]
@@ -197,7 +197,7 @@ class Settings(Keywords):
 
     @property
     def joins_strongest(self) -> bool:
-        """Whether each user joins the waveguide that it receives best, so that there are no moves."""
+        """Whether each user joins the waveguide that it receives best, without any moves."""
         return self.association == "strongest"
 
     @property

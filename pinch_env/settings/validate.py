@@ -113,7 +113,7 @@ def _check_places(settings: Settings) -> None:
 
 
 def checked_places(settings: Settings, value: object, name: str, count: int) -> Floats:
-    """(count, 2) points on the floor."""
+    """Return `value` as (count, 2) points in metres, which must all be inside the area."""
     places = checks.array(name, value, (count, 2))
     half_length = settings.length_m / 2
     half_width = settings.width_m / 2

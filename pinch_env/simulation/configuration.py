@@ -1,4 +1,4 @@
-"""What actions do to the waveguide assignment and the active antennas."""
+"""What moves and toggles do to a configuration, and how one that is only proposed is scored."""
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
 from pinch_env.compiled.intrinsics import clear, copy_into
@@ -26,23 +26,26 @@ def decode(config: Configuration, action: int) -> tuple[int, int, int]:
 
 @inline_kernel
 def move_action(config: Configuration, n: int, k: int) -> int:
+    """Return the number of the action that moves user n to waveguide k."""
     return n * len(config.active) + k
 
 
 @inline_kernel
 def toggle_action(config: Configuration, k: int, m: int) -> int:
+    """Return the number of the action that toggles antenna m of waveguide k."""
     n_waveguides, n_antennas, n_users = config.links.shape
     return int(n_users * n_waveguides + k * n_antennas + m)
 
 
 @inline_kernel
 def hold_action(config: Configuration) -> int:
+    """Return the number of the action that changes nothing."""
     return toggle_action(config, len(config.active), 0)
 
 
 @inline_kernel
 def action_subject(config: Configuration, action: int) -> int:
-    """Number what an action touches: the users, then the antennas, then holding."""
+    """Return the number of what an action touches: first users, then antennas, then holding."""
     n_waveguides, _, n_users = config.links.shape
     n_moves = n_users * n_waveguides
     return int(action // n_waveguides if action < n_moves else action - n_moves + n_users)
@@ -50,17 +53,22 @@ def action_subject(config: Configuration, action: int) -> int:
 
 @inline_kernel
 def can_move(config: Configuration, n: int, k: int) -> bool:
+    """Return whether user n may move to waveguide k."""
     return bool(config.has_moves and config.assignment[n] != k)
 
 
 @inline_kernel
 def can_toggle(config: Configuration, k: int, m: int) -> bool:
-    """With moves, only they light a waveguide or darken it: it is lit exactly if it has users."""
+    """Return whether an antenna may be toggled.
+
+    With moves, a waveguide is active exactly if it has users, so no toggle starts or silences one.
+    """
     return bool(config.n_active[k] > config.active[k, m] or not config.has_moves)
 
 
 @inline_kernel
 def is_valid(config: Configuration, action: int) -> bool:
+    """Return whether an action is allowed now."""
     kind, k, index = decode(config, action)
     if kind == MOVE:
         return can_move(config, index, k)
@@ -69,6 +77,7 @@ def is_valid(config: Configuration, action: int) -> bool:
 
 @inline_kernel
 def fill_mask(config: Configuration, mask: Bools) -> None:
+    """Write for each action whether it is allowed now."""
     n_waveguides, n_antennas, n_users = config.links.shape
     for k in range(n_waveguides):
         for n in range(n_users):
@@ -90,7 +99,7 @@ def apply_action(config: Configuration, action: int) -> None:
 
 @inline_kernel
 def toggle(config: Configuration, k: int, m: int) -> None:
-    """Flip one antenna and update the channels in O(N)."""
+    """Switch antenna m of waveguide k on or off, and update the channels (8) in O(N)."""
     sign = toggle_sign(config, k, m)
     config.active[k, m] = sign > 0
     config.n_active[k] += sign
@@ -101,6 +110,7 @@ def toggle(config: Configuration, k: int, m: int) -> None:
 
 @inline_kernel
 def move(config: Configuration, n: int, k: int) -> None:
+    """Move user n to waveguide k. That may turn one antenna of k on, and silence the old one."""
     source = config.assignment[n]
     config.assignment[n] = k
     config.n_members[source] -= 1
@@ -116,7 +126,7 @@ def move(config: Configuration, n: int, k: int) -> None:
 
 @inline_kernel
 def load_configuration(config: Configuration, candidate: Candidate) -> None:
-    """Make the configuration itself the candidate."""
+    """Copy the configuration and its channels into the candidate."""
     copy_into(config.assignment, candidate.assignment)
     copy_into(config.channel, candidate.channel)
     copy_into(config.received, candidate.received)
@@ -126,6 +136,7 @@ def load_configuration(config: Configuration, candidate: Candidate) -> None:
 
 @callback
 def fill_toggled_views(config: Configuration, candidate: Candidate) -> None:
+    """Write the places, the links and the bystanders' channels, which views show."""
     copy_into(config.antennas_m, candidate.antennas_m)
     place_receivers(candidate, config.users, config.bystanders)
     join_receivers(config.links, config.bystander_links, candidate.links)
@@ -148,14 +159,14 @@ def _sum_bystander_links(config: Configuration, candidate: Candidate) -> None:
 
 @inline_kernel
 def fill_views(config: Configuration, candidate: Candidate) -> None:
-    """Complete a candidate for the views of users' functions."""
+    """Complete a candidate for the views of user-defined functions, if there are any."""
     if config.fill_views:
         call(config.fill_views, config, candidate)
 
 
 @inline_kernel
 def propose(config: Configuration, kind: int, k: int, index: int, candidate: Candidate) -> None:
-    """Make the configuration that a valid action would give the candidate."""
+    """Write into the candidate the configuration that a valid action would lead to."""
     load_configuration(config, candidate)
     if kind == MOVE:
         source = config.assignment[index]
@@ -177,11 +188,13 @@ def propose(config: Configuration, kind: int, k: int, index: int, candidate: Can
 
 @inline_kernel
 def toggle_sign(config: Configuration, k: int, m: int) -> int:
+    """Return 1 if toggling would switch this antenna on, and −1 if it would switch it off."""
     return int(1 - 2 * config.active[k, m])
 
 
 @inline_kernel
 def received_after_toggle(config: Configuration, k: int, m: int, n: int) -> float:
+    """Return what user n would receive from waveguide k after toggling its antenna m."""
     sign = toggle_sign(config, k, m)
     channel = config.channel[k, n] + scaled(config.links[k, m, n], sign)
     return received_power(channel, config.n_active[k] + sign)
@@ -189,6 +202,7 @@ def received_after_toggle(config: Configuration, k: int, m: int, n: int) -> floa
 
 @inline_kernel
 def nearest_index(positions: Floats, position: float) -> int:
+    """Return the index of the entry of `positions` that is nearest to `position`."""
     best = 0
     for i in range(len(positions)):
         if abs(positions[i] - position) < abs(positions[best] - position):
@@ -198,7 +212,7 @@ def nearest_index(positions: Floats, position: float) -> int:
 
 @inline_kernel
 def start_nearest(geometry: Geometry, users: Floats, config: Configuration) -> None:
-    """Lines 2 and 3 of Algorithm 1: each user on its nearest waveguide and antenna."""
+    """Put each user on its nearest waveguide, with its nearest antenna on (Algorithm 1)."""
     clear(config.active)
     for n in range(len(users)):
         config.assignment[n] = nearest_index(geometry.waveguide_y, users[n, 1])
@@ -244,14 +258,14 @@ def propose_pattern(
 
 @inline_kernel
 def score_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> float:
-    """Of a candidate that was proposed in this configuration's room."""
+    """Return the score of a candidate that was proposed from this configuration."""
     _complete(config, rules, candidate)
     return score_candidate(candidate, rules)
 
 
 @inline_kernel
 def apply_channel_to_proposal(config: Configuration, rules: Rules, candidate: Candidate) -> None:
-    """For a search that reads the proposed channels before it scores them."""
+    """Apply any user-defined channel, for a search that reads proposed channels."""
     if rules.combine:
         fill_views(config, candidate)
         apply_channel(candidate, rules, config.context)
@@ -265,7 +279,7 @@ def _complete(config: Configuration, rules: Rules, candidate: Candidate) -> None
 
 @inline_kernel
 def score_action(config: Configuration, action: int, rules: Rules, candidate: Candidate) -> float:
-    """The score that a valid action would lead to."""
+    """Return the score that a valid action would lead to."""
     kind, k, index = decode(config, action)
     propose(config, kind, k, index, candidate)
     return score_proposal(config, rules, candidate)
@@ -304,7 +318,7 @@ def _propose_whole(
 
 @inline_kernel
 def _propose_users(assignment: Ints, candidate: Candidate) -> bool:
-    """Return whether just the lit waveguides have some."""
+    """Assign the users. Return whether just the active waveguides have some."""
     copy_into(assignment, candidate.assignment)
     clear(candidate.n_members)
     for k in assignment:

@@ -27,6 +27,7 @@ from pinch_env.simulation.state import NOBODY, Known, Task, Workspace
 
 @callback
 def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
+    """Write one row for each action, which says what that action would do."""
     config = known.config
     history = known.history
     predicted = work.predicted
@@ -76,6 +77,7 @@ def observe_lookahead(known: Known, task: Task, work: Workspace, observation: Fl
 
 @inline_kernel
 def strongest_member(beam_gain: Floats, assignment: Ints, k: int) -> int:
+    """Return waveguide k's user with the highest beam gain, or NOBODY if it has none."""
     strongest = NOBODY
     highest = -1.0
     for n in range(len(assignment)):

@@ -1,4 +1,8 @@
-"""The observations without a lookahead, in the order that `observations.py` names."""
+"""The observations `channel` and `relative`. `envs/spaces.py` names their parts in the same order.
+
+A helper writes from the index `at` on, and returns the index after its last number.
+docs/observations.md gives the scales.
+"""
 
 import math
 
@@ -33,6 +37,7 @@ FAINTEST = 0.01  # of the SNRs that are told apart
 
 @callback
 def observe_channel(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
+    """Write the raw state of toggled antennas: links, channels, users and the configuration."""
     config = known.config
     geometry = task.geometry
     scale = geometry.height / abs(geometry.feed[0])  # 1 for a user right under the first antenna
@@ -51,6 +56,7 @@ def observe_channel(known: Known, task: Task, work: Workspace, observation: Floa
 
 @callback
 def observe_relative(known: Known, task: Task, work: Workspace, observation: Floats32) -> None:
+    """Write each user as seen from each toggled antenna, and the configuration."""
     config = known.config
     candidate = work.candidate
     copy_into(config.received, candidate.received)
@@ -85,6 +91,7 @@ def _observe_active(config: Configuration, observation: Floats32, at: int) -> in
 def observe_sliding_channel(
     known: SlidingKnown, task: SlidingTask, work: BaseWorkspace, observation: Floats32
 ) -> None:
+    """Write the users, their velocities, the antennas' positions and the channels."""
     at = observe_users(known.users, task.geometry, observation, 0)
     at = observe_velocities(known.velocities, task, observation, at)
     at = observe_positions(known.positions, task.geometry, observation, at)
@@ -97,6 +104,7 @@ def observe_sliding_channel(
 def observe_sliding_relative(
     known: SlidingKnown, task: SlidingTask, work: BaseWorkspace, observation: Floats32
 ) -> None:
+    """Write each user as seen from each antenna that slides."""
     candidate = work.candidate
     n_antennas = known.positions.shape[1]
     copy_into(known.positions, candidate.positions)
@@ -118,7 +126,7 @@ def _channel_scale(task: SlidingTask) -> float:
 
 @inline_kernel
 def bounded(value: np.float32) -> np.float32:
-    """The value up to ±7.5. Larger ones are squashed towards ±8, and keep their order."""
+    """Return a value as it is up to ±7.5. Larger ones are squashed towards ±8, in their order."""
     size = abs(value)
     # A float's bits rise like its logarithm, and unlike that they can be had in vector lanes.
     beyond = np.float32(np.int32(np.float32(size).view(np.int32) - LINEAR_BITS))
@@ -129,7 +137,7 @@ def bounded(value: np.float32) -> np.float32:
 
 @inline_kernel
 def observe_complex(values: Complexes, scale: float, observation: Floats32, at: int) -> int:
-    """Write (real, imaginary) pairs from `at` on. Like its kin, return where they end."""
+    """Write complex numbers times a scale, as pairs of the real and the imaginary part."""
     for i in range(len(values)):
         observation[at + 2 * i] = bounded(np.float32(values[i].real * scale))
         observation[at + 2 * i + 1] = bounded(np.float32(values[i].imag * scale))
@@ -138,6 +146,7 @@ def observe_complex(values: Complexes, scale: float, observation: Floats32, at: 
 
 @inline_kernel
 def observe_users(users: Floats, geometry: Geometry, observation: Floats32, at: int) -> int:
+    """Write (N, 2) places, scaled so that the walls are at ±1."""
     for n in range(len(users)):
         observation[at + 2 * n] = 2 * users[n, 0] / geometry.length
         observation[at + 2 * n + 1] = 2 * users[n, 1] / geometry.width
@@ -146,6 +155,7 @@ def observe_users(users: Floats, geometry: Geometry, observation: Floats32, at: 
 
 @inline_kernel
 def observe_velocities(velocities: Floats, task: BaseTask, observation: Floats32, at: int) -> int:
+    """Write (N, 2) velocities, as shares of the users' speed."""
     per_speed = task.step_s / task.geometry.stride if task.geometry.stride > 0 else 0.0
     for velocity in velocities.reshape(velocities.size):
         observation[at] = bounded(np.float32(velocity * per_speed))
@@ -155,6 +165,7 @@ def observe_velocities(velocities: Floats, task: BaseTask, observation: Floats32
 
 @inline_kernel
 def observe_positions(positions: Floats, geometry: Geometry, observation: Floats32, at: int) -> int:
+    """Write (K, M) antennas' x, scaled so that the walls are at ±1."""
     for x in positions.reshape(positions.size):
         observation[at] = 2 * x / geometry.length
         at += 1
@@ -163,7 +174,7 @@ def observe_positions(positions: Floats, geometry: Geometry, observation: Floats
 
 @inline_kernel
 def observe_rest(known: BaseKnown, task: BaseTask, observation: Floats32, at: int) -> None:
-    """The parts of `briefing_layout`, and then those of `ending_layout`."""
+    """Write the parts of `context_layout`, and then those of `ending_layout`."""
     at = observe_users(known.bystanders.users, task.geometry, observation, at)
     for control in known.context.controls:
         observation[at] = control
@@ -200,7 +211,7 @@ def _observe_ending(known: BaseKnown, task: BaseTask, ending: Floats32) -> None:
 
 @inline_kernel
 def order_users(known: BaseKnown, task: BaseTask, has_moves: bool, order: Ints) -> None:
-    """By y, unless moves or a user's state may name them by their numbers."""
+    """Sort the users by y, unless moves or a user-defined state refer to them by number."""
     has_own_state = len(known.context.state) > 0 and not task.has_mean_rates
     if has_moves or has_own_state:
         for n in range(len(order)):
@@ -223,7 +234,7 @@ def _sort_by_y(users: Floats, order: Ints) -> None:
 def observe_pairs(
     known: BaseKnown, task: BaseTask, candidate: Candidate, order: Ints, observation: Floats32
 ) -> int:
-    """The parts from `users` to `levels`. Return where they end."""
+    """Write the parts from `users` to `levels`, from the candidate's positions and powers."""
     geometry = task.geometry
     positions = candidate.positions
     at = 0
@@ -254,6 +265,7 @@ def observe_rest_in_order(
     observation: Floats32,
     at: int,
 ) -> None:
+    """Do what `observe_rest` does, with the users in the given order."""
     observe_rest(known, task, observation, at)
     at += known.bystanders.users.size + len(known.context.controls)
     if task.has_mean_rates:

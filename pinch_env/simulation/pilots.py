@@ -9,7 +9,10 @@ from pinch_env.simulation.state import State, Task
 
 @callback
 def learn_from_pilots(state: State, task: Task) -> None:
-    """This is the only code that copies from the truth into the believed positions and links."""
+    """Measure a link whenever just one antenna of a waveguide has changed.
+
+    This is the only code that copies from the true links into the believed ones.
+    """
     known = state.known
     active = state.config.active
     if known.steps == 0:
@@ -17,7 +20,7 @@ def learn_from_pilots(state: State, task: Task) -> None:
         copy_into(active, state.was_active)
     if known.steps == 0 or task.geometry.stride > 0:
         _guess(state, task.geometry)
-    if task.rules.combine:  # a channel's change is then no link
+    if task.rules.combine:  # under a user-defined channel, no change reveals a link
         return
     for k in range(active.shape[0]):
         n_changed = 0
@@ -36,7 +39,7 @@ def learn_from_pilots(state: State, task: Task) -> None:
 
 @inline_kernel
 def _guess(state: State, geometry: Geometry) -> None:
-    """Line of sight from the believed positions, for every link that has not been measured."""
+    """Assume a line of sight from the believed positions, for each link that was not measured."""
     known = state.known
     fill_links(geometry, known.users, state.drop.fading[:0], known.config.links)
     bystanders = known.bystanders  # who send no pilots

@@ -1,8 +1,8 @@
 """What every valid action would lead to, for the lookahead.
 
-`work.predicted` gets a column for each action: its score, and the products over waveguides of
-1 + signal and 1 + interference at the last-decoded user, and of 1 + required power. Such a stage
-ends with the present configuration as the candidate.
+`work.predicted` gets a column for each action. It holds the score, and the products over waveguides
+of 1 + signal and 1 + interference at the last-decoded user, and of 1 + required power. Both
+callbacks leave the present configuration in the candidate.
 """
 
 import math
@@ -34,6 +34,7 @@ MOST_POWER, MOST_REQUIRED = 1e18, 1e6
 
 @callback
 def predict_one_by_one(config: Configuration, mask: Bools, work: Workspace, rules: Rules) -> None:
+    """Predict each valid action by scoring it, under any scheme and objective."""
     for action in range(len(mask)):
         if mask[action]:
             predict_action(config, action, work, rules)
@@ -41,6 +42,7 @@ def predict_one_by_one(config: Configuration, mask: Bools, work: Workspace, rule
 
 @inline_kernel
 def predict_action(config: Configuration, action: int, work: Workspace, rules: Rules) -> None:
+    """Score one valid action, and write its column."""
     candidate = work.candidate
     work.predicted[SCORE, action] = score_action(config, action, rules, candidate)
     levels = 1.0, 1.0, 1.0
@@ -59,6 +61,7 @@ def predict_action(config: Configuration, action: int, work: Workspace, rules: R
 def with_waveguide(
     levels: tuple[Number, Number, Number], signal: Number, disturbance: Number, needed: Number
 ) -> tuple[Number, Number, Number]:
+    """Multiply the three products by one more waveguide's factors."""
     return (
         levels[0] * (1 + minimum(signal, MOST_POWER)),
         levels[1] * (1 + minimum(disturbance, MOST_POWER)),
@@ -68,12 +71,13 @@ def with_waveguide(
 
 @inline_kernel
 def predicted_score(work: Workspace, action: int) -> float:
+    """Return the score that was predicted for an action."""
     return float(work.predicted[SCORE, action])
 
 
 @inline_kernel
 def may_overload(work: Workspace, action: int) -> bool:
-    """False if no waveguide would need more than its power to meet its users' targets."""
+    """Return False if, after an action, every waveguide could surely meet its targets."""
     return bool(work.predicted[REQUIRED, action] > 2)
 
 
@@ -84,6 +88,11 @@ MOST_WAVEGUIDES_IN_CLOSED_FORM = 8  # whose rate products can be multiplied with
 def predict_in_closed_form(
     config: Configuration, mask: Bools, work: Workspace, rules: Rules
 ) -> None:
+    """Write the numbers of `predict_one_by_one`, several times faster.
+
+    This shortcut serves `score_in_closed_form` in the optimal decoding order, for a few waveguides.
+    tests/env/scoring/test_shortcuts.py holds it to the general path.
+    """
     hold = hold_action(config)
     for action in range(hold + 1):
         n = action // len(config.active)

@@ -1,4 +1,4 @@
-"""The control that slides antennas: targets → positions → channels."""
+"""The step's callbacks for antennas that slide, and the scores of positions that are tried."""
 
 import math
 
@@ -93,13 +93,13 @@ def separate_targets(targets: Floats, task: SlidingTask) -> None:
 
 @inline_kernel
 def in_segment(geometry: Geometry, m: int, x: float) -> float:
-    """The nearest place to x that a waveguide's m-th antenna may have."""
+    """Return the nearest place to x that a waveguide's m-th antenna may have."""
     return float(min(max(x, geometry.feed_x[m]), geometry.feed_x[m] + geometry.segment))
 
 
 @inline_kernel
 def position_after_move(x: float, target: float, max_move: float) -> float:
-    """Where an antenna at x gets, on its way to a target."""
+    """Return where an antenna at x gets in one step, on its way to a target."""
     return min(max(target, x - max_move), x + max_move)
 
 
@@ -119,6 +119,7 @@ def add_links(
 def fill_channel(
     geometry: Geometry, receivers: Receivers, k: int, positions: Floats, channel: Complexes
 ) -> None:
+    """Write waveguide k's (N,) channel, for its antennas at the (M,) positions in metres."""
     clear(channel)
     for m in range(len(positions)):
         add_links(geometry, receivers, k, m, positions[m], channel)
@@ -128,7 +129,7 @@ def fill_channel(
 def fill_sliding_views(
     receivers: Receivers, bystanders: Bystanders, geometry: Geometry, candidate: Candidate
 ) -> None:
-    """Complete a candidate with `positions` for the views of users' functions."""
+    """Complete a candidate that has `positions` for the views of user-defined functions."""
     place_receivers(candidate, receivers.users, bystanders.users)
     join_receivers(receivers.draws, bystanders.draws, candidate.link_draws)
     _fill_links(receivers, bystanders, geometry, candidate)
@@ -147,7 +148,7 @@ def fill_sliding_views(
 def _fill_links(
     receivers: Receivers, bystanders: Bystanders, geometry: Geometry, candidate: Candidate
 ) -> None:
-    """Unless the candidate's `links` are empty."""
+    """Write every single link, if a user-defined channel needs them."""
     links = candidate.links
     n_users = len(receivers.users)
     clear(links)
@@ -185,7 +186,10 @@ def score_channels(
     receivers: Receivers,
     positions: Floats,
 ) -> float:
-    """Of a briefed candidate, whose `channel` is that of these (K, M) positions."""
+    """Return the score of a candidate whose context is loaded, at these (K, M) positions.
+
+    Its `channel` must be that of those positions.
+    """
     complete_sliding_candidate(candidate, task, receivers, known.bystanders, positions)
     return score_candidate(candidate, task.candidate_rules)
 

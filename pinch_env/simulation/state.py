@@ -1,4 +1,4 @@
-"""The records that a step reads and writes. In a batch, a state's arrays have a leading axis of rows.
+"""The records that a step reads and writes. A batch's state has a leading axis of rows.
 
 Each action mode extends the `Base` records. Its own fields come last, so a callback that takes
 `BaseKnown` or `BaseTask` serves them all. `Settings.sizes` gives the lengths of the axes.

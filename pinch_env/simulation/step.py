@@ -152,7 +152,7 @@ def run_batch(
 
 @callback
 def walk_and_locate(drop: Drop, known: BaseKnown, task: BaseTask) -> None:
-    """With what the controller believes of them."""
+    """Let the users walk, and update where the controller believes that they are and go."""
     copy_into(known.users, known.velocities)
     if task.walk:
         call(task.walk, drop, task.geometry, known.steps)
@@ -166,7 +166,10 @@ def walk_and_locate(drop: Drop, known: BaseKnown, task: BaseTask) -> None:
 
 @callback
 def draw_for_functions(drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
-    """This step's true draws, and the controller's stand-ins for the next."""
+    """Draw this step's random numbers for user-defined functions.
+
+    The controller gets other numbers in place of the next step's, so that it cannot foresee them.
+    """
     fill_uniform(drop.scheme_stream, drop.scheme_draws)
     fill_uniform(drop.objective_stream, drop.objective_draws)
     copy_into(drop.scheme_draws, candidate.scheme_draws)
@@ -181,6 +184,7 @@ def draw_for_functions(drop: Drop, known: BaseKnown, candidate: Candidate) -> No
 
 @callback
 def store_snapshot(served: Snapshot, drop: Drop, known: BaseKnown, candidate: Candidate) -> None:
+    """Copy the receivers as this step served them, before they move on."""
     _copy_receivers(drop, served.receivers)
     _copy_receivers(drop.bystanders, served.bystanders)
     copy_into(known.users, served.believed_users)

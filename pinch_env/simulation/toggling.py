@@ -104,7 +104,7 @@ def _find_nearest_antennas(state: State, geometry: Geometry) -> None:
 
 @inline_kernel
 def apply_whole(config: Configuration, action: Floats) -> bool:
-    """Carry out a checked action. Return whether it had to be mended."""
+    """Carry out a checked action that sets everything. Return whether it had to be repaired."""
     n_waveguides, n_antennas = config.active.shape
     controls = config.context.controls
     is_binned = len(controls) > 0
@@ -129,7 +129,7 @@ def _choice(number: float, n_options: int, is_binned: bool) -> int:
 
 @inline_kernel
 def _repair(config: Configuration) -> bool:
-    """Light just the waveguides that have users. Return whether that changed an antenna."""
+    """Keep just the waveguides with users active. Return whether that changed an antenna."""
     is_repaired = False
     for k in range(len(config.active)):
         first = _first_user(config, k)

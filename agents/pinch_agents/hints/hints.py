@@ -35,8 +35,8 @@ class Hints:
         self._room = room
         seen = room.all_known
         widths = [count_columns([name]) * (name in names) for name in HINTS]
-        stages = {name: stage if name in names else None for name, (stage, _) in HINTS.items()}
-        self._chosen = Chosen(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **stages)
+        callbacks = {name: hint if name in names else None for name, (hint, _) in HINTS.items()}
+        self._chosen = Chosen(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **callbacks)
         sizes = room.settings.sizes
         rows = seen.has_beam_gain.shape
         sizes |= {"F": N_FEATURES + sum(widths), "lookahead": sizes["A"] * N_FEATURES}

@@ -27,7 +27,7 @@ from pinch_env.kernels import (
 
 
 class Memory(Record):
-    """One room's. Each hint is a stage that takes `(memory, task, workspace, first_column)`."""
+    """One room's. Each hint is a callback of `(memory, task, workspace, first_column)`."""
 
     seen: Known = constant(Known)  # as the environment shows it
     known: Known = constant(Known)  # the same, unless `locate` knows better

@@ -8,12 +8,14 @@ import pytest
 
 from helpers import run_python
 
-HELPER = "from pinch_env.compiled.jit import inline_kernel\n@inline_kernel\ndef offset():\n    return {}\n"
+HELPER = (
+    "from pinch_env.kernels import inline_kernel\n@inline_kernel\ndef offset():\n    return {}\n"
+)
 FILES = {
     "__init__.py": "",
     "far/__init__.py": "",
     "far/helper.py": HELPER.format(1),
-    "near.py": "from pinch_env.compiled.jit import kernel\nfrom pinch_toy.far.helper import offset\n"
+    "near.py": "from pinch_env.kernels import kernel\nfrom pinch_toy.far.helper import offset\n"
     "@kernel\ndef pick(values):\n    return values[offset()]\n"
     "@kernel\ndef pick_last(values):\n    return values[-1]\n",
 }
