@@ -52,15 +52,18 @@ from pinch_env.simulation.state import (
     Task,
 )
 
+USER_CALLS = ("user_channel", "user_scheme", "user_objective")  # the fields of `Rules`
+
 
 def task_of(settings: Settings) -> Any:
     """Return the `Task` or the `SlidingTask` of some settings."""
+    rules = rules_of(settings)
     has_pilots = settings.csi == "pilots"
     is_relative = settings.observation == "relative"
     shared = {
         "geometry": geometry_of(settings),
-        "rules": rules_of(settings),
-        "candidate_rules": _candidate_rules_of(settings),
+        "rules": rules,
+        "candidate_rules": _candidate_rules_of(settings, rules),
         "max_steps": settings.episode_steps,
         "step_s": settings.step_s,
         "reward": REWARDS["score" if is_user_defined(settings.reward) else str(settings.reward)],
@@ -111,7 +114,7 @@ def rules_of(settings: Settings) -> Rules:
     scheme = settings.scheme_entry
     objective = settings.objective_entry
     power_rule = scheme.power_rules[settings.power]
-    calls = dict.fromkeys(("user_channel", "user_scheme", "user_objective"), NO_USER_CALL)
+    calls = dict.fromkeys(USER_CALLS, NO_USER_CALL)
     if settings.channel is not None:
         calls["user_channel"] = user_channel(settings.channel).compile()
     if is_user_defined(settings.scheme):
@@ -140,9 +143,13 @@ def rules_of(settings: Settings) -> Rules:
     )
 
 
-def _candidate_rules_of(settings: Settings) -> Rules:
+def _candidate_rules_of(settings: Settings, step_rules: Rules) -> Rules:
     """Return the rules for configurations that are only tried out."""
-    rules = rules_of(settings)  # anew, so that Python checks a step's calls on their own schedule
+    # They count calls apart, so that Python checks a step's calls on their own schedule.
+    calls = {name: getattr(step_rules, name) for name in USER_CALLS}
+    rules = step_rules.replace(
+        **{name: each.copy().replace(is_trusted=each.is_trusted) for name, each in calls.items()}
+    )
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.
         return rules.replace(score=score_in_closed_form)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import bind
 from pinch_env.envs.actions import OneAction, action_format
-from pinch_env.envs.build import info_columns, state_of, task_of
+from pinch_env.envs.build import USER_CALLS, info_columns, state_of, task_of
 from pinch_env.envs.knowledge import BaseKnowledge, Knowledge, SlidingKnowledge
 from pinch_env.envs.memory import check_batch
 from pinch_env.envs.options import Start, check_drops
@@ -21,7 +21,7 @@ from pinch_env.envs.reset import check_functions, store_start
 from pinch_env.envs.rewards import UserReward
 from pinch_env.envs.spaces import layout_of, size_of
 from pinch_env.rendering.scene import Scene
-from pinch_env.scoring.candidate import Rules, UserCall
+from pinch_env.scoring.candidate import UserCall
 from pinch_env.scoring.info import Info
 from pinch_env.scoring.noma import decoding_order
 from pinch_env.scoring.user_functions import is_user_defined, name_of
@@ -76,8 +76,8 @@ class Simulator:
         self._workspaces = [workspace_type.zeros(settings.sizes) for _ in range(n_threads)]
         self._observation_shape = len(self.steps), size_of(layout_of(settings))
         self._taken = np.zeros(1, np.int64)
-        self.user_calls = _user_calls_in(self.task.rules)  # those that a step makes
-        self._all_user_calls = self.user_calls + _user_calls_in(self.task.candidate_rules)
+        calls = (getattr(self.task.rules, name) for name in USER_CALLS)
+        self.user_calls: list[UserCall] = [each for each in calls if each.function]
         columns = info_columns(settings, state.known)
         numbers = {key: values for key, values in columns.items() if values.ndim == 1}
         self._arrays = {key: values for key, values in columns.items() if values.ndim > 1}
@@ -95,9 +95,8 @@ class Simulator:
         context = self.state.known.context
         if len(first_state) != context.state.shape[1]:
             raise ValueError("the objective's state has changed its size; make a new environment")
-        for user_call in self._all_user_calls:
-            user_call.function.refresh()
         for user_call in self.user_calls:
+            user_call.function.refresh()
             user_call.next_check[()] = 0
         if self.user_reward:
             self.user_reward.restart(starts)
@@ -191,11 +190,6 @@ class Simulator:
 
     def _arrays_of(self, row: int) -> list[tuple[str, NDArray[np.generic]]]:
         return [(key, values[row]) for key, values in self._arrays.items()]
-
-
-def _user_calls_in(rules: Rules) -> list[UserCall]:
-    calls = rules.user_channel, rules.user_scheme, rules.user_objective
-    return [each for each in calls if each.function]
 
 
 def available_cores() -> int:

@@ -189,7 +189,9 @@ class UserFunction:
         before = {name: values.copy() for name, values in results.items()}
         self.run(candidate)
         for name, right in results.items():
-            differs = ~np.isclose(before[name], right, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE, True)
+            with np.errstate(invalid="ignore"):  # with all antennas off, rates may be infinite
+                gap = abs(before[name] - right)
+            differs = gap > RELATIVE_TOLERANCE * abs(right) + ABSOLUTE_TOLERANCE
             if differs.any():
                 found, wanted = before[name][differs][0], right[differs][0]
                 return f"{found:.9g} for its {name}, where Python gives {wanted:.9g}"

@@ -206,7 +206,8 @@ def test_a_changed_value_counts_from_the_next_episodes_first_step(kind, monkeypa
     for price in (0.0, 0.5, 2.0):
         monkeypatch.setattr(sys.modules[__name__], "PRICE", price)
         tariff.price = OBJECT.prices[:] = price
-        for own in env._simulator._all_user_calls:
+        task = env._simulator.task
+        for own in (task.rules.user_objective, task.candidate_rules.user_objective):
             own.n_calls[()] = own.next_check[()] = 10**6
         env.reset(**dark)
         info = env.step(env.actions.toggle(0, 0))[-1]
