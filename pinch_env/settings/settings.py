@@ -46,10 +46,14 @@ class Settings(Keywords):
         ValueError: If a keyword is unknown, is out of range, or can have no effect.
     """
 
-    DEFAULTS: ClassVar[dict[str, Any]] = {}  # those that differ from the table of keywords
+    DEFAULTS: ClassVar[dict[str, Any]] = {}  # the keywords that a subclass's body sets
     slides: ClassVar[bool] = False  # whether antennas slide, or are toggled
     defaults: dict[str, Any]
     given: dict[str, Any]
+
+    def __init_subclass__(cls) -> None:
+        stated = {name: value for name, value in vars(cls).items() if name in KEYWORDS}
+        cls.DEFAULTS = cls.DEFAULTS | check_each(stated, cls.slides)
 
     def __init__(self, *, defaults: Any = (), given: Any = (), **keywords: Any) -> None:
         earlier = dict(given)
@@ -383,7 +387,8 @@ class MobileSettings(Settings):
         **keywords: Those of `Settings`.
     """
 
-    DEFAULTS: ClassVar = {"speed_m_per_s": 1.0, "max_steps": 512}
+    speed_m_per_s = 1.0
+    max_steps = 512
 
 
 class SlidingSettings(Settings):
@@ -393,11 +398,9 @@ class SlidingSettings(Settings):
         **keywords: Those of `Settings`.
     """
 
-    DEFAULTS: ClassVar = {
-        "n_antennas": 4,
-        "max_steps": 32,
-        "step_s": 0.1,
-        "start": "even",
-        "action": None,
-    }
     slides = True
+    n_antennas = 4
+    max_steps = 32
+    step_s = 0.1
+    start = "even"
+    action = None

@@ -112,6 +112,11 @@ def test_a_subclass_cannot_set_a_keyword_where_that_would_do_nothing():
         type("Mine", (PinchingAntennaEnv,), {"min_rate": 5})
 
 
+def test_a_subclass_of_settings_is_a_table_of_defaults():
+    strict = type("Strict", (Settings,), {"min_rate": 0.5})
+    assert (strict(), strict(min_rate=1)) == (Settings(min_rate=0.5), Settings(min_rate=1))
+
+
 def test_settings_cannot_be_changed_in_place():
     for settings in (Settings(), make(MOBILE_ID).settings, Recipe()):
         with pytest.raises(AttributeError, match="use replace"):
