@@ -28,6 +28,15 @@ COHERENCE_WAVELENGTHS = 0.423  # the walk over which scatter decorrelates, by Cl
 AT_A_FEED_M = 1e-6  # a fixed antenna so near the left of a feed is on it
 
 
+def _signature_of(defaults: dict[str, Any]) -> inspect.Signature:
+    """List the keywords with their defaults, for `help` and editors."""
+    all_defaults = {name: entry.default for name, entry in KEYWORDS.items()} | defaults
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Signature(
+        [inspect.Parameter(n, kind, default=d) for n, d in all_defaults.items()]
+    )
+
+
 # With just these two fields, `dataclasses.replace` does what `replace` does.
 @dataclasses.dataclass(init=False, repr=False, eq=False)
 class Settings(Keywords):
@@ -48,12 +57,14 @@ class Settings(Keywords):
 
     DEFAULTS: ClassVar[dict[str, Any]] = {}  # the keywords that a subclass's body sets
     slides: ClassVar[bool] = False  # whether antennas slide, or are toggled
+    __signature__: ClassVar[inspect.Signature] = _signature_of({})
     defaults: dict[str, Any]
     given: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
         stated = {name: value for name, value in vars(cls).items() if name in KEYWORDS}
         cls.DEFAULTS = cls.DEFAULTS | check_each(stated, cls.slides)
+        cls.__signature__ = _signature_of(cls.DEFAULTS)
 
     def __init__(self, *, defaults: Any = (), given: Any = (), **keywords: Any) -> None:
         earlier = dict(given)
@@ -369,15 +380,6 @@ class Settings(Keywords):
             "combined": 0 if self.channel is None else self.n_waveguides,
             "subjects": self.n_users + self.n_waveguides * self.n_antennas + 1,  # of actions
         }
-
-
-# So that `help` and editors list the keywords.
-Settings.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-    [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=entry.default)
-        for name, entry in KEYWORDS.items()
-    ]
-)
 
 
 class MobileSettings(Settings):

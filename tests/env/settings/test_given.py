@@ -1,6 +1,7 @@
 """Settings keep what was given. A value means the same under every id, and in every subclass."""
 
 import dataclasses
+import inspect
 import pickle
 
 import gymnasium
@@ -114,6 +115,7 @@ def test_a_subclass_cannot_set_a_keyword_where_that_would_do_nothing():
 
 def test_a_subclass_of_settings_is_a_table_of_defaults():
     strict = type("Strict", (Settings,), {"min_rate": 0.5})
+    assert inspect.signature(strict).parameters["min_rate"].default == 0.5
     assert (strict(), strict(min_rate=1)) == (Settings(min_rate=0.5), Settings(min_rate=1))
 
 
