@@ -204,3 +204,15 @@ def test_bystanders_hear_through_it(env_id):
     env = make(env_id, channel=shaded, scheme=MATCHED, n_bystanders=2, **SMALL)
     assert env.reset(seed=0)[1]["leak"] > 0
     assert difference_from_reference(env) is None
+
+
+def test_a_transposed_result_is_refused_also_where_python_does_not_look():
+    def transposed_if_all_are_on(view):
+        return np.ones((4, 2) if view.active.all() else (2, 4))
+
+    env = make(channel=transposed_if_all_are_on, association="strongest", **ROOM)
+    env.reset(seed=0)
+    known = env.knowledge()
+    known.score(None, np.tile(known.active, (2000, 1, 1)))  # after which checks are rare
+    with pytest.raises(ValueError, match=r"channels must have shape \(2, 4\)"):
+        known.score(None, np.ones((2, 6), bool))

@@ -259,3 +259,14 @@ def test_compiled_code_never_goes_on_raising_errors_which_would_leak(objective):
         env, info = (env := make(objective=objective, power="exact", **SMALL)), env.reset(seed=0)[1]
     assert info["score"] == pytest.approx(info["sum_rate"])
     assert n_trusted_functions(env) == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_call_that_python_confirms_keeps_its_last_digits():
+    def long_sum(rates, power, n_active):  # which NumPy adds in pairs, and Numba one by one
+        return (rates[0] / np.arange(1, 1000)).sum()
+
+    env = make(objective=long_sum, power="exact", **SMALL)
+    info = env.reset(seed=0)[1]
+    scores = env.knowledge().score(np.tile(info["assignment"], (500, 1)), info["active"])
+    assert set(scores) == {info["score"]} != {long_sum(info["rates"], None, None)}
