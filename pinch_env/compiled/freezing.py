@@ -85,8 +85,8 @@ class _Copier:
 
     def __init__(self, compiles: bool) -> None:
         self._decorate = numba.njit(**CHECKED_OPTIONS) if compiles else lambda plain: plain
-        # Numba's `objmode` crashes without these, and a fingerprint skips code that is in our name.
-        self._scope = {"__name__": __name__, "__builtins__": builtins} if compiles else {}
+        # Numba needs a module's name, but a fingerprint skips code that is in one of ours.
+        self._scope = {"__builtins__": builtins} | ({"__name__": __name__} if compiles else {})
         self.details: list[object] = []  # what a fingerprint of the copies would not see
         self.has_jitted_part = False  # which may hold old values, even when Python calls it
         self.prints = False

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import sys
+import time
 import types
 import warnings
 
@@ -13,6 +14,7 @@ from scipy import special
 
 from helpers import SMALL, make
 from pinch_env import Objective
+from pinch_env.compiled.freezing import FrozenCall
 from pinch_env.envs.inspection import n_trusted_functions
 
 PRICE = 0.0
@@ -270,3 +272,9 @@ def test_a_call_that_python_confirms_keeps_its_last_digits():
     info = env.reset(seed=0)[1]
     scores = env.knowledge().score(np.tile(info["assignment"], (500, 1)), info["active"])
     assert set(scores) == {info["score"]} != {long_sum(info["rates"], None, None)}
+
+
+def test_the_python_copy_of_a_function_can_call_c_code_that_imports():
+    """As NumPy does when an array's method is first used. `strptime` does so at every call."""
+    copied = FrozenCall(lambda year: time.strptime(year, "%Y").tm_year, 1)
+    assert copied.interpreted("2025") == 2025
