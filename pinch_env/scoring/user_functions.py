@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from pinch_env import checks
 from pinch_env.arrays import Floats, Variable
+from pinch_env.compiled.cache import digest_of_module
 from pinch_env.compiled.fingerprint import fingerprint, may_draw
 from pinch_env.compiled.freezing import Call, FrozenCall
 from pinch_env.compiled.function_cache import CachedCallback
@@ -114,7 +115,9 @@ class UserFunction:
         frozen = self._frozen = FrozenCall(self.function, len(self.role.parameters))
         if frozen.has_jitted_part:
             self._in_python = frozen.interpreted
-        key = self._key = fingerprint((tuple(self.role), frozen.key))
+        # A fingerprint knows our own functions only by name, so it needs the role's source too.
+        source = digest_of_module(self.role.check.__module__)
+        key = self._key = fingerprint((tuple(self.role), source, frozen.key))
         if key not in _compiled:
             with warnings.catch_warnings(action="ignore"):
                 made = CachedCallback(_attempt(self.role, frozen.compiled()), key, self.title)

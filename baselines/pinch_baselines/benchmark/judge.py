@@ -64,7 +64,7 @@ class Judge:
     def __init__(self, watched: BaseEnv, player: str) -> None:
         self._watched = watched
         self._player = player
-        self._settings = watched.settings
+        self._settings = watched.settings.replace()  # a copy, which no policy can reach
         cheap = self._settings.replace(observation="channel", reward="score")
         self._env = confirm_every_step(env_of(cheap))
         self._idle_action = _idle_action(self._settings)

@@ -224,3 +224,16 @@ def test_travel_is_the_metres_of_all_antennas():
 
     report = evaluate(to_the_walls, "tracking", **SHORT)
     assert report["to_the_walls"].travel_m == pytest.approx(4 * 6 * 0.2)
+
+
+def test_settings_that_a_policy_alters_in_place_are_noticed():
+    class Meddles:
+        def reset(self, env):
+            self.hold = env.unwrapped.actions.hold
+            vars(env.unwrapped.settings)["min_rate"] = 0.0
+
+        def act(self, observation):
+            return self.hold
+
+    with pytest.raises(ValueError, match="min_rate"):
+        evaluate(Meddles(), **SHORT)

@@ -190,6 +190,23 @@ def test_another_role_processor_library_or_source_of_ours_has_another_file(folde
     assert path() == paths[-1]
 
 
+def test_an_edit_of_our_roles_compiles_afresh(folder, monkeypatch):
+    """The views and the checks are compiled into each function's code."""
+    assert compiles(adding(1.0))
+    source_of = cache.source_of
+
+    def edited(module):
+        return source_of(module) + ("# edited" if module.endswith(".user_roles") else "")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "source_of", edited)
+        cache.digest_of_module.cache_clear()
+        had_to_compile = compiles(adding(1.0))
+    cache.digest_of_module.cache_clear()
+    assert had_to_compile
+    assert not compiles(adding(1.0))
+
+
 def digest(source):
     scope = {}
     exec(f"import cmath, math, functools, numba, numpy as np\n{source}", scope)
