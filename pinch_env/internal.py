@@ -73,6 +73,7 @@ from pinch_env.settings.keywords import (
     Role,
     coordinates,
     names_with,
+    signature_of,
     switch,
 )
 from pinch_env.settings.resolve import sizes_from

@@ -32,6 +32,7 @@ from pinch_env.internal import (
     checked_obstacles,
     checks,
     name_of,
+    signature_of,
     spaces_of,
 )
 
@@ -107,7 +108,7 @@ class Defaults:
     algorithm: str = UNSET
     network: str = UNSET
     suite: str = "paper"
-    env: dict[str, Any] = {}  # noqa: RUF012, since each recipe takes a copy
+    env: dict[str, Any] = {}  # noqa: RUF012, since each recipe gets a new one
     systems: Sequence[dict[str, Any]] = ({},)
     steps: int = 1_000_000
     seed: int = 0
@@ -148,6 +149,7 @@ class Recipe(Defaults):
         **settings: Any of those in docs/training.md. The defaults suit the suite and the algorithm.
     """
 
+    __signature__ = signature_of(DEFAULTS)
     given: dict[str, Any]
 
     def __init__(self, *, given: Any = (), **settings: Any) -> None:
@@ -417,15 +419,6 @@ class Recipe(Defaults):
     def peak_learning_rate(self) -> float:
         robust = self.network != "mlp" and self.algorithm != "dqn"
         return self.learning_rate or (3e-3 if robust else 5e-4)
-
-
-# So that `help` and editors list the settings.
-Recipe.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-    [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-        for name, default in DEFAULTS.items()
-    ]
-)
 
 
 def _with_inf_as_text(keywords: dict[str, Any]) -> dict[str, Any]:

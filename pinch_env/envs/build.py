@@ -148,7 +148,11 @@ def _candidate_rules_of(settings: Settings, step_rules: Rules) -> Rules:
     # They count calls apart, so that Python checks a step's calls on their own schedule.
     calls = {name: getattr(step_rules, name) for name in USER_CALLS}
     rules = step_rules.replace(
-        **{name: each.copy().replace(is_trusted=each.is_trusted) for name, each in calls.items()}
+        **{
+            name: each.copy().replace(is_trusted=each.is_trusted)
+            for name, each in calls.items()
+            if each.function
+        }
     )
     if settings.is_papers_problem:
         # Every solver is within its tolerance of the closed form's sum, though not of its split.

@@ -155,7 +155,7 @@ def believe_positions(drop: Drop, geometry: Geometry, believed: Floats) -> None:
         for axis in range(2):
             wall = (geometry.width if axis else geometry.length) / 2
             guess = drop.users[n, axis] + drop.position_error[n, axis]
-            believed[n, axis] = min(max(guess, -wall), wall)
+            believed[n, axis] = _within(guess, wall)
 
 
 STREAM_GAP = 2**61  # between the seeds of a drop's streams, which then never meet

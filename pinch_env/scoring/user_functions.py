@@ -162,28 +162,34 @@ class UserFunction:
         except (TypeError, ValueError) as error:
             raise self._error(f"gave a bad result: {error},", candidate) from None
 
-    def take_over(self, candidate: Any, status: float) -> None:
-        """Confirm a compiled call that ended with `status`, or run in place of one that failed."""
-        if status != VALID:
-            self.run(candidate)
+    def run_instead(self, candidate: Any, compiled_raised: bool) -> None:
+        """Run in Python, where there is no valid result of compiled code."""
+        self.run(candidate)
+        if compiled_raised:  # which leaks memory each time
+            self._distrust("its compiled version raises an error where Python gives a value")
+        if not self._was_repeated:
+            self._refuse_if_random(candidate)
+
+    def confirm(self, candidate: Any) -> None:
+        """Repeat the compiled call that wrote into `candidate`. On a difference, Python counts."""
         try:
-            difference = self._difference(candidate) if status == VALID else None
+            difference = self._difference(candidate)
         except ValueError:
             self._distrust("Python raises an error where its compiled version gave a value")
             raise
-        if status == RAISED:  # which leaks memory each time
-            self._distrust("its compiled version raises an error where Python gives a value")
-        if difference or (status != VALID and not self._was_repeated):
-            self._was_repeated = True
-            if may_draw(self.function) and any(map(self._difference, [candidate] * N_REPEATS)):
-                raise ValueError(
-                    f"{self.title} gives two results for the same arguments, so policies cannot be "
-                    f"compared. It must draw no random numbers of its own; {self.role.how_to_draw}"
-                )
         if difference:
+            self._refuse_if_random(candidate)
             self._distrust(
                 f"compiled, it gave {difference}. Numba differs on negative powers of whole "
                 "numbers, very large ones, and overlapping slices"
+            )
+
+    def _refuse_if_random(self, candidate: Any) -> None:
+        self._was_repeated = True
+        if may_draw(self.function) and any(self._difference(candidate) for _ in range(N_REPEATS)):
+            raise ValueError(
+                f"{self.title} gives two results for the same arguments, so policies cannot be "
+                f"compared. It must draw no random numbers of its own; {self.role.how_to_draw}"
             )
 
     def _difference(self, candidate: Any) -> str | None:
@@ -298,7 +304,10 @@ def _in_python(candidate: Candidate, function: int, status: float) -> None:
 
 def _take_over(function: int, arrays: tuple[NDArray[Any], ...], status: float) -> None:
     candidate = types.SimpleNamespace(**dict(zip(ARRAYS, arrays, strict=True)))
-    _live[int(function)].take_over(candidate, status)
+    if status == VALID:
+        _live[int(function)].confirm(candidate)
+    else:
+        _live[int(function)].run_instead(candidate, compiled_raised=status == RAISED)
 
 
 def accepts(function: Callable[..., Any], n_arguments: int) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pinch_env.arrays import Complexes
 from pinch_env.scoring.user_functions import is_user_defined, name_of
-from pinch_env.settings.keywords import KEYWORDS, Role, names_with
+from pinch_env.settings.keywords import Role, names_with
 from pinch_env.settings.settings import Settings
 
 Kind = TypeVar("Kind", bound=Settings)
@@ -170,4 +170,4 @@ def _differs(settings: Settings, before: Mapping[str, Any], name: str) -> bool:
 
 
 def _is_default(settings: Settings, name: str) -> bool:
-    return bool(getattr(settings, name) == settings.DEFAULTS.get(name, KEYWORDS[name].default))
+    return bool(getattr(settings, name) == settings.DEFAULTS[name])

@@ -2,8 +2,9 @@
 
 import dataclasses
 import enum
+import inspect
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -428,3 +429,10 @@ FUNCTION_KEYWORDS = tuple(name for name, entry in KEYWORDS.items() if entry.take
 def names_with(role: Role) -> tuple[str, ...]:
     """Return the names of the keywords that have this role."""
     return tuple(name for name, entry in KEYWORDS.items() if entry.role is role)
+
+
+def signature_of(defaults: Mapping[str, object]) -> inspect.Signature:
+    """Return the signature of a class that takes these keywords, for `help` and editors."""
+    kind = inspect.Parameter.KEYWORD_ONLY
+    listed = [inspect.Parameter(name, kind, default=value) for name, value in defaults.items()]
+    return inspect.Signature(listed)

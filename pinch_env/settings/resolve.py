@@ -58,8 +58,7 @@ def resolve(settings: Settings) -> Iterator[tuple[str, object]]:
     effect, and then the default of the class. What is still open follows from the other keywords.
     """
     stated = settings.defaults | settings.given
-    for name, entry in KEYWORDS.items():
-        default = settings.DEFAULTS.get(name, entry.default)
+    for name, default in settings.DEFAULTS.items():
         yield name, default if stated.get(name) is None else stated[name]
     for name in settings.defaults.keys() - settings.given.keys():
         if (need := KEYWORDS[name].needs) and not need.holds(settings):

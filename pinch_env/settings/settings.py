@@ -19,6 +19,7 @@ from pinch_env.settings.keywords import (
     RAW_OBSERVATIONS,
     Keywords,
     Role,
+    signature_of,
 )
 from pinch_env.settings.resolve import IMPLIED, check_each, resolve, sizes_from
 from pinch_env.settings.validate import validate
@@ -26,15 +27,6 @@ from pinch_env.settings.validate import validate
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 COHERENCE_WAVELENGTHS = 0.423  # the walk over which scatter decorrelates, by Clarke's model
 AT_A_FEED_M = 1e-6  # a fixed antenna so near the left of a feed is on it
-
-
-def _signature_of(defaults: dict[str, Any]) -> inspect.Signature:
-    """List the keywords with their defaults, for `help` and editors."""
-    all_defaults = {name: entry.default for name, entry in KEYWORDS.items()} | defaults
-    kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Signature(
-        [inspect.Parameter(n, kind, default=d) for n, d in all_defaults.items()]
-    )
 
 
 # With just these two fields, `dataclasses.replace` does what `replace` does.
@@ -55,16 +47,17 @@ class Settings(Keywords):
         ValueError: If a keyword is unknown, is out of range, or can have no effect.
     """
 
-    DEFAULTS: ClassVar[dict[str, Any]] = {}  # the keywords that a subclass's body sets
+    # Every keyword's default. A subclass changes one by setting it in its body.
+    DEFAULTS: ClassVar[dict[str, Any]] = {name: entry.default for name, entry in KEYWORDS.items()}
     slides: ClassVar[bool] = False  # whether antennas slide, or are toggled
-    __signature__: ClassVar[inspect.Signature] = _signature_of({})
+    __signature__: ClassVar[inspect.Signature] = signature_of(DEFAULTS)
     defaults: dict[str, Any]
     given: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
         stated = {name: value for name, value in vars(cls).items() if name in KEYWORDS}
         cls.DEFAULTS = cls.DEFAULTS | check_each(stated, cls.slides)
-        cls.__signature__ = _signature_of(cls.DEFAULTS)
+        cls.__signature__ = signature_of(cls.DEFAULTS)
 
     def __init__(self, *, defaults: Any = (), given: Any = (), **keywords: Any) -> None:
         earlier = dict(given)
