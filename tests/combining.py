@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from pinch_baselines import make_suite
-from pinch_baselines.readers.axes import shape_of, sizes_of
+from pinch_baselines.io.axes import shape_of, sizes_of
 from pinch_env import Cuboid, Cylinder, Drops
 from pinch_env.physics.obstacles import checked_obstacles
 from pinch_env.scoring.user_functions import is_user_defined

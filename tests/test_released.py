@@ -15,7 +15,7 @@ from helpers import ROOT, SMALL, STORED, make, reference_cases
 from pinch_agents import load, resume
 from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
-from pinch_baselines.policies.coalition import CoalitionGame
+from pinch_baselines.policies.climbers import CoalitionGame
 from pinch_cli.main import app
 from pinch_env import Settings
 

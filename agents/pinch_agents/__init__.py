@@ -3,8 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pinch_agents.agent import Agent, load
-from pinch_agents.extra import require_training_extra
+from pinch_agents.agent import Agent, load, require_training_extra
 from pinch_agents.recipe import Recipe
 
 if TYPE_CHECKING:

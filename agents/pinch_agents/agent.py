@@ -5,6 +5,7 @@ import functools
 import os
 import zipfile
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,18 +13,17 @@ import gymnasium
 import numpy as np
 
 from pinch_agents.checkpoint import Checkpoint
-from pinch_agents.earlier_clipping import clip_at_bound
-from pinch_agents.extra import require_training_extra
 from pinch_agents.hints.hints import Hints
-from pinch_agents.networks.kinds import NETWORKS, check_network
+from pinch_agents.networks.kernels import clip_at_bound
+from pinch_agents.networks.plain import NETWORKS, check_network
 from pinch_agents.networks.rows import size_entries
-from pinch_agents.run_folder import BEST_FILE, find_runs
+from pinch_agents.runs import BEST_FILE, find_runs
 from pinch_agents.steering import steering_of
 from pinch_agents.training_drops import training_drops_of
 from pinch_baselines import Suite
-from pinch_baselines.adapters.models import ModelPolicy
+from pinch_baselines.benchmark.sb3 import ModelPolicy
+from pinch_baselines.policies.way_back import WayBack, way_back_in
 from pinch_baselines.policy import Network, check_actions, single_env
-from pinch_baselines.search.way_back import WayBack, way_back_in
 from pinch_env import Settings
 from pinch_env.internal import ACTION_MODES, SLIDING, spaces_of
 from pinch_env.kernels import Bools, Floats32
@@ -219,3 +219,12 @@ def shipped_description(name: str) -> str:
     """The comment that opens its recipe."""
     recipe = (SHIPPED / f"{name}.toml").read_text(encoding="utf-8")
     return recipe.splitlines()[0].removeprefix("# ")
+
+
+def require_training_extra(purpose: str) -> None:
+    for library in ("torch", "stable_baselines3", "sb3_contrib", "tensorboard", "filelock"):
+        if find_spec(library) is None:
+            raise ModuleNotFoundError(
+                f"{purpose} needs {library}, from the extra: pip install 'pinch-env[train]'",
+                name=library,
+            )

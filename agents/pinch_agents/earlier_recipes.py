@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pinch_agents.recipe import Recipe
-from pinch_baselines.readers.earlier_defaults import earlier_defaults, earlier_result
+from pinch_baselines.io.migrations import earlier_defaults, earlier_result
 from pinch_env import Settings
 from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, is_user_defined, useless_with_links
 

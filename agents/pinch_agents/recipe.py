@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, Self
 import gymnasium
 
 from pinch_agents.hints.hints import HINTS
-from pinch_agents.networks.kinds import NETWORKS, can_read
+from pinch_agents.networks.plain import NETWORKS, can_read
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
-from pinch_baselines.adapters.named import as_policy
+from pinch_baselines.benchmark.named import as_policy
 from pinch_baselines.benchmark.suites import split_drops, stated_keywords
+from pinch_baselines.io.drops import DROPS_SUFFIXES
+from pinch_baselines.io.files import shareable
 from pinch_baselines.policies.registry import make_policy
-from pinch_baselines.readers.drops_file import DROPS_SUFFIXES
-from pinch_baselines.support.files import shareable
 from pinch_env import HotspotPlacement, Settings
 from pinch_env.internal import (
     FUNCTION_KEYWORDS,

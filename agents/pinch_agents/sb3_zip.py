@@ -10,9 +10,7 @@ from pathlib import Path
 
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from pinch_baselines.adapters.model_inputs import Normalise
-from pinch_baselines.adapters.model_records import steps_of_last_sitting
-from pinch_baselines.adapters.models import ModelPolicy
+from pinch_baselines.benchmark.sb3 import ModelPolicy, Normalise, steps_of_last_sitting
 
 
 def load_zip(path: Path) -> ModelPolicy:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pinch_agents.agent import shipped_names
 from pinch_agents.checkpoint import Checkpoint
-from pinch_agents.run_folder import BEST_FILE, LAST_FILE, essence_of, find_runs
+from pinch_agents.runs import BEST_FILE, LAST_FILE, essence_of, find_runs
 
 
 class Pool(NamedTuple):

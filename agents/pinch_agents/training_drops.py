@@ -4,12 +4,11 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from pinch_agents.checkpoint import Checkpoint
+from pinch_agents.checkpoint import Checkpoint, SeenDrops
 from pinch_agents.recipe import Recipe
-from pinch_agents.run_folder import RUN_FILE, RUN_FORMAT
-from pinch_agents.seen_drops import SeenDrops
+from pinch_agents.runs import RUN_FILE, RUN_FORMAT
 from pinch_baselines.benchmark.suites import split_drops, stated_keywords
-from pinch_baselines.support import files
+from pinch_baselines.io import files
 from pinch_env import Drops
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 
-from pinch_baselines.timing.steps import BATCH, ENV_ID, Case, Script
+from pinch_baselines.speed import BATCH, ENV_ID, Case, Script
 
 SIZES = {"default": {}, "80 users": {"n_users": 80}, "200 antennas": {"n_antennas": 200}}
 

@@ -11,8 +11,7 @@ import gymnasium
 import numpy as np
 
 from pinch_baselines import evaluate
-from pinch_baselines.timing.steps import ENV_ID, blocked, by_turns
-from pinch_baselines.timing.waits import in_new_process
+from pinch_baselines.speed import ENV_ID, blocked, by_turns, in_new_process
 from pinch_env import Scheme
 from pinch_env.internal import FOLDER
 

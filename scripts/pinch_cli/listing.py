@@ -9,7 +9,7 @@ from pinch_agents.agent import shipped_description, shipped_names
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.catalogue import SUITES
 from pinch_baselines.policies.registry import BASELINES
-from pinch_cli.printing import print_table
+from pinch_cli.options import print_table
 from pinch_env import Settings, SlidingSettings
 from pinch_env.internal import (
     KEYWORDS,

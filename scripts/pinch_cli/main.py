@@ -10,15 +10,10 @@ from typing import Annotated
 
 import typer
 
-from pinch_cli.demo import demo
-from pinch_cli.evaluate import evaluate
-from pinch_cli.export import export
+from pinch_cli.benchmark import evaluate, export, reproduce, speed, sweep
 from pinch_cli.listing import list_parts
-from pinch_cli.reproduce import reproduce
 from pinch_cli.solve import solve
-from pinch_cli.speed import speed
-from pinch_cli.sweep import sweep
-from pinch_cli.train import train
+from pinch_cli.train import demo, train
 
 INTERRUPTED = 130
 EXPECTED_ERRORS = (ValueError, OSError, ModuleNotFoundError, MemoryError)

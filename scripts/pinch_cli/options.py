@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
 
 from pinch_agents.agent import shipped_names
-from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Variant
+from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Report, Sweep, Variant
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
-from pinch_baselines.readers.settings_file import gather_settings
+from pinch_baselines.io.settings import gather_settings
 
 SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings.")]
 Assignments = Annotated[
@@ -77,3 +81,35 @@ def free_folder(stem: Path, names: Sequence[str] = ("",)) -> Path:
     numbered = (stem.with_name(f"{stem.name}-{number}") for number in itertools.count(2))
     folders = itertools.chain([stem], numbered)
     return next(path for path in folders if not any((path / name).exists() for name in names))
+
+
+def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    """The first row is the header. Columns after `text_columns` are aligned as numbers."""
+    header, *body = ([Text(printable(cell)) for cell in row] for row in rows)
+    columns = [
+        Column(title, justify="left" if i < text_columns else "right", no_wrap=True)
+        for i, title in enumerate(header)
+    ]
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1)
+    )
+    for row in body:
+        table.add_row(*row)
+    Console(width=10_000).print(table)  # a narrow terminal may wrap a line, but cuts no digit
+
+
+def print_report(report: Report) -> None:
+    n_drops = len(report.values(report.policies[0]))
+    print(printable(f"{report.suite}, {n_drops} drops: {report.score_label}, with 95% intervals."))
+    print_table(report.cells())
+    print_notes(report)
+
+
+def print_notes(result: Report | Sweep) -> None:
+    print(printable(result.rule))
+    for policy, note in result.notes.items():
+        print(printable(f"{policy}: {note}"))
+
+
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

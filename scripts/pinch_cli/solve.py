@@ -7,12 +7,12 @@ import typer
 
 from pinch_baselines.benchmark.suites import make_suite
 from pinch_baselines.catalogue import SUITE_NAMES
-from pinch_baselines.readers.settings_file import gather_settings
-from pinch_baselines.readers.users_file import check_inside, read_users, with_height
-from pinch_baselines.solving import solve_room
-from pinch_baselines.support import files
+from pinch_baselines.io import files
+from pinch_baselines.io.settings import gather_settings
+from pinch_baselines.io.users import check_inside, read_users, with_height
+from pinch_baselines.solve import solve_room
 from pinch_cli import options
-from pinch_cli.printing import print_table
+from pinch_cli.options import print_table
 from pinch_env.internal import checks, readable
 from pinch_env.kernels import Floats
 

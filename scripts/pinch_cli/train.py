@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 import pinch_agents
+import pinch_baselines
 from pinch_agents.agent import find_checkpoint
-from pinch_agents.run_folder import find_runs, stored_recipe
-from pinch_baselines.benchmark.arguments import owner_of
-from pinch_baselines.benchmark.suites import COSMETIC
-from pinch_baselines.readers.settings_file import ENV_KEYWORDS, gather_settings
-from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder
+from pinch_agents.runs import find_runs, stored_recipe
+from pinch_baselines.benchmark.suites import COSMETIC, owner_of
+from pinch_baselines.io.settings import ENV_KEYWORDS, gather_settings
+from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder, print_report
 from pinch_env.internal import readable
 
 
@@ -72,3 +72,23 @@ def _options(recipe: pinch_agents.Recipe) -> str:
 def _nested(flat: dict[str, object]) -> dict[str, Any]:
     env = {name: value for name, value in flat.items() if owner_of(name) in ENV_KEYWORDS}
     return {name: value for name, value in flat.items() if name not in env} | {"env": env}
+
+
+def demo(
+    out: Annotated[Path | None, typer.Option(help="A new folder. Default: runs/demo.")] = None,
+    steps: Annotated[int, typer.Option(help="Training steps.")] = 600_000,
+    drops: Annotated[int | None, typer.Option(help="Score only the first drops.")] = None,
+) -> None:
+    """Train a small agent from scratch and compare it with the coalitional game."""
+    out = out or free_folder(Path("runs/demo"))
+    suite = pinch_baselines.make_suite("paper", n_drops=drops)
+    recipe = pinch_agents.Recipe(steps=steps, checkpoint_steps=60_000)
+    pinch_agents.train(recipe, out, progress=True)
+    policies = {"agent": pinch_agents.load(out)} | {n: n for n in ("cg", "random", "nearest")}
+    report = pinch_baselines.evaluate(policies, suite, out=out / "results", progress=True)
+    print_report(report)
+    lead = report["agent"].score.mean / report["cg"].score.mean - 1
+    print(
+        f"The agent scores {abs(lead):.0%} {'above' if lead >= 0 else 'below'} cg on unseen drops."
+    )
+    print(f"Plots: {out / 'results' / 'scores.png'} and {out / 'curve.png'}")

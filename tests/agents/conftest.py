@@ -6,7 +6,7 @@ pytest.importorskip("sb3_contrib")
 @pytest.fixture(autouse=True)
 def each_curve_is_rendered_once(monkeypatch):
     """Rendering it at every checkpoint takes longer than the tiny runs here train."""
-    from pinch_baselines.support import files
+    from pinch_baselines.io import files
 
     write_figure = files.write_figure
 

@@ -3,7 +3,7 @@ import pytest
 
 from helpers import make
 from pinch_agents import PinchingAntennaVecEnv, Recipe
-from pinch_agents.training.recipe_env import RecipeVecEnv
+from pinch_agents.training.vec_env import RecipeVecEnv
 
 
 def started(**settings):

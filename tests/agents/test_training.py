@@ -13,7 +13,7 @@ import torch
 import helpers
 import own_parts
 from helpers import SMALL, STORED, by_turns, log_rates, make, run_beside_ray
-from pinch_agents import Recipe, load, resume, run_folder, train
+from pinch_agents import Recipe, load, resume, runs, train
 from pinch_agents.agent import find_checkpoint
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.training import loop as training
@@ -185,7 +185,7 @@ def test_a_locked_curve_does_not_end_the_run(tmp_path, monkeypatch, capsys):
     def locked(path, rows):
         raise PermissionError(13, "in use by another process")
 
-    monkeypatch.setattr("pinch_baselines.support.files.write_csv", locked)
+    monkeypatch.setattr("pinch_baselines.io.files.write_csv", locked)
     train(TINY, tmp_path)
     assert steps_of(tmp_path / "last.safetensors") == [64, 128, 192]
     assert "curve.csv is not updated" in capsys.readouterr().err
@@ -312,7 +312,7 @@ def test_a_missing_device_is_named_and_leaves_no_run(tmp_path):
 def test_a_run_is_never_overwritten_or_shared(run):
     with pytest.raises(ValueError, match="never overwritten"):
         train(TINY, run)
-    with run_folder.locked(run), pytest.raises(ValueError, match="another process"):
+    with runs.locked(run), pytest.raises(ValueError, match="another process"):
         resume(run)
 
 

@@ -9,7 +9,7 @@ from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, SMALL, STORED, make, run_epis
 from pinch_agents import Recipe, load, resume, train
 from pinch_agents.checkpoint import Checkpoint
 from pinch_baselines import evaluate, make_policy
-from pinch_baselines.search.way_back import way_back_in
+from pinch_baselines.policies.way_back import way_back_in
 
 
 class RandomWithWayBack:

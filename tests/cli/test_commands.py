@@ -9,9 +9,7 @@ from PIL import Image
 
 import judge
 from helpers import ROOT, SMALL
-from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Report
-from pinch_baselines.timing import steps as speed
-from pinch_baselines.timing import waits
+from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Report, speed
 from pinch_env import Settings
 
 NAMES = ["=A1", "[bold]Bo[/bold]", "$\\bad{x$", "\x1b[31mred"]
@@ -113,7 +111,7 @@ def test_speed_times_every_case_over_whole_episodes(command, monkeypatch):
     assert all(case.steps % (Settings().episode_steps + case.batched) == 0 for case in ours)
     short = [case._replace(steps=2) for case in speed.cases()]
     monkeypatch.setattr(speed, "cases", lambda: short)
-    monkeypatch.setattr(waits, "FIRST_STEP", "import pinch_env")  # spares a whole compilation
+    monkeypatch.setattr(speed, "FIRST_STEP", "import pinch_env")  # spares a whole compilation
     printed = command("speed", "--rounds", 1)
     assert all(row in printed for row in ("pretrained", "empty cache", "steps a second"))
     assert all(case.label in printed for case in short)

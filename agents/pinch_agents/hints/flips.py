@@ -7,7 +7,7 @@ those that it should spare. Under the sum rate only the leaders count, and other
 import numpy as np
 
 from pinch_agents.hints.memory import Memory
-from pinch_baselines.search.patterns import FAINT, list_users
+from pinch_baselines.search.teams import FAINT, list_users
 from pinch_env.kernels import (
     FLOATS,
     NOBODY,

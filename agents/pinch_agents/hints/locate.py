@@ -1,8 +1,7 @@
 """The hints `locate` and `infer`: the lookahead again, on links inferred from measured ones."""
 
 from pinch_agents.hints.memory import Memory
-from pinch_baselines.locating.by_amplitudes import infer_links
-from pinch_baselines.locating.by_phases import estimate_links
+from pinch_baselines.search.locating import estimate_links, infer_links
 from pinch_env.kernels import (
     N_FEATURES,
     NOBODY,

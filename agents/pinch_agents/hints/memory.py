@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinch_baselines.locating.by_phases import Ranging
+from pinch_baselines.search.locating import Ranging
 from pinch_env.kernels import (
     FLOATS,
     N_FEATURES,

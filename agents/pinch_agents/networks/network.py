@@ -1,17 +1,33 @@
 """Our networks in torch. Each fits any size of system."""
 
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.autograd.function import once_differentiable
 
-from pinch_agents.networks import channel_rows as channel
-from pinch_agents.networks.compiled_layers import Embed, Score
-from pinch_agents.networks.pairs import N_PAIR_FEATURES, N_ROUNDS, pair_outputs
-from pinch_agents.networks.picks import N_PICK_FEATURES, pick_outputs
+from pinch_agents.networks.kernels import BLOCK, embed, embed_gradient, score, score_gradient
 from pinch_agents.networks.plain import PlainRows
-from pinch_agents.networks.row_kernels import BLOCK
-from pinch_agents.networks.rows import OUTPUT_SCALE, lookahead_rows
+from pinch_agents.networks.rows import (
+    N_CHANNEL_FEATURES,
+    N_HEADS,
+    N_USER_FEATURES,
+    OUTPUT_SCALE,
+    Rows,
+    channel_rows,
+    lookahead_rows,
+)
+from pinch_agents.networks.sliding import (
+    N_PAIR_FEATURES,
+    N_PICK_FEATURES,
+    N_ROUNDS,
+    pair_outputs,
+    pick_outputs,
+)
 from pinch_env import LOOKAHEAD_FEATURES
 from pinch_env.internal import checks
+from pinch_env.kernels import Floats32, Ints
 
 
 class RowNetwork(nn.Module):
@@ -36,9 +52,9 @@ class RowNetwork(nn.Module):
         self.compiled = compiled and width % BLOCK == 0 and not self.reads_channel
         n_features = len(LOOKAHEAD_FEATURES) + n_hints
         if self.reads_channel:
-            n_features = channel.N_CHANNEL_FEATURES
-            first = nn.Linear(channel.N_USER_FEATURES, 32)
-            weigh = nn.Sequential(first, nn.ReLU(), nn.Linear(32, channel.N_HEADS))
+            n_features = N_CHANNEL_FEATURES
+            first = nn.Linear(N_USER_FEATURES, 32)
+            weigh = nn.Sequential(first, nn.ReLU(), nn.Linear(32, N_HEADS))
             self.rows = nn.ModuleDict({"weigh": weigh})
         self.embed = nn.Linear(n_features, width)
         self.waveguide = nn.Sequential(nn.Linear(3 * width, width))
@@ -91,7 +107,7 @@ class RowNetwork(nn.Module):
     def in_torch(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The network's definition, which the kernels only repeat. Return scores and summaries."""
         if self.reads_channel:
-            rows = channel.channel_rows(torch, dict(self.named_parameters()), observations)
+            rows = channel_rows(torch, dict(self.named_parameters()), observations)
         else:
             rows = lookahead_rows(observations, self.embed.in_features)
         values, n_users, n_waveguides = rows
@@ -146,3 +162,91 @@ class PickNetwork(PairNetwork):
     def __init__(self, width: int = 64) -> None:
         super().__init__(width)
         self.stay = nn.Linear(width, 1)
+
+
+def _array(tensor: Tensor) -> Floats32:
+    return np.ascontiguousarray(tensor.detach().numpy())
+
+
+def _empty(*shape: int) -> Floats32:
+    return np.empty(shape, np.float32)
+
+
+class Embed(torch.autograd.Function):
+    """Its width must be whole blocks, and its rows get no gradient."""
+
+    @staticmethod
+    def forward(context: Any, rows: Rows, weight: Tensor, bias: Tensor) -> tuple[Tensor, ...]:
+        values = np.ascontiguousarray(rows.values)
+        width = len(bias)
+        if weight.shape != (width, values.shape[2]) or width % BLOCK:
+            raise ValueError(
+                f"weights of shape {tuple(weight.shape)} do not fit rows {values.shape}"
+            )
+        embedded = _empty(*values.shape[:2], width)
+        pooled = _empty(len(values), rows.n_waveguides, 3, width)
+        embed(values, _array(weight.T), _array(bias), embedded, pooled, rows.n_users)
+        context.rows = rows._replace(values=values)
+        context.outputs = (embedded, pooled)
+        return tuple(map(torch.from_numpy, (embedded, pooled, embedded[:, -1].copy())))
+
+    @staticmethod
+    @once_differentiable
+    def backward(
+        context: Any, d_embedded: Tensor, d_pooled: Tensor, d_hold: Tensor
+    ) -> tuple[Tensor | None, ...]:
+        rows = context.rows
+        (embedded, pooled) = context.outputs
+        d_rows = _array(d_embedded)
+        d_rows[:, -1] += d_hold.numpy()
+        d_weight = np.zeros((rows.values.shape[2], embedded.shape[2]), np.float32)
+        d_bias = np.zeros_like(d_weight[0])
+        work = np.empty_like(embedded[0])
+        given = rows.values, embedded, pooled, _array(d_pooled), d_rows, rows.n_users
+        embed_gradient(*given, d_weight, d_bias, work)
+        return None, torch.from_numpy(d_weight.T), torch.from_numpy(d_bias)
+
+
+class Score(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        context: Any, embedded: Tensor, weight: Tensor, added: Tensor, group: Ints, head: Tensor
+    ) -> Tensor:
+        inputs = _array(embedded)
+        weights = _array(head)
+        width = inputs.shape[2]
+        fits = len(added) == len(inputs) and added.shape[1] > group.max()
+        if not fits or {*weight.shape, added.shape[2], len(head)} != {width}:
+            raise ValueError(f"the layers after the embedding do not all have its width, {width}")
+        hidden = np.empty_like(inputs)
+        scores = _empty(*inputs.shape[:2])
+        score(inputs, _array(weight.T), _array(added), group, weights, hidden, scores)
+        context.given = (inputs, hidden, group, weights, _array(weight))
+        context.shape = added.shape
+        return torch.from_numpy(scores)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, d_scores: Tensor) -> tuple[Tensor | None, ...]:
+        embedded, hidden, group, head, weight = context.given
+        d_embedded = np.empty_like(embedded)
+        d_added = _empty(*context.shape)
+        d_weight = np.zeros_like(weight)
+        d_head = np.zeros_like(head)
+        work = _empty(*embedded[0].shape)
+        slopes = d_scores.contiguous().numpy()
+        score_gradient(
+            embedded,
+            hidden,
+            group,
+            head,
+            weight,
+            slopes,
+            d_embedded,
+            d_added,
+            d_weight,
+            d_head,
+            work,
+        )
+        gradients = map(torch.from_numpy, (d_embedded, d_weight.T, d_added))
+        return *gradients, None, torch.from_numpy(d_head)

@@ -5,16 +5,16 @@ tests/agents/test_network.py holds the two together.
 """
 
 import functools
-from typing import cast
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from pinch_agents.networks import row_kernels
-from pinch_agents.networks.channel_rows import channel_rows
-from pinch_agents.networks.forward import Layer, Layers, Work, forward
-from pinch_agents.networks.pairs import pair_outputs
-from pinch_agents.networks.picks import pick_outputs
-from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, linear, lookahead_rows
+from pinch_agents.networks.kernels import BLOCK, Layer, Layers, Work, forward
+from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, channel_rows, linear, lookahead_rows
+from pinch_agents.networks.sliding import pair_outputs, pick_outputs
+from pinch_env import Settings
+from pinch_env.internal import OBSERVATIONS
 from pinch_env.kernels import Floats32
 
 N_PARTS = {"waveguide.0": 3, "room.0": 3}  # inputs that are several widths side by side
@@ -67,7 +67,7 @@ class PlainRows:
 
 
 def _layers_of(weights: Weights, width: int) -> Layers:
-    wide = width + -width % row_kernels.BLOCK
+    wide = width + -width % BLOCK
 
     def padded(values: Floats32, *shape: int) -> Floats32:
         whole = np.zeros(shape, np.float32)
@@ -141,3 +141,44 @@ class PlainMlp:
             values = np.tanh(values) if self.body.startswith("mlp") else np.maximum(values, 0)
         values = linear(self.weights, f"policy/{MLP_LAST_LAYERS[self.body]}", values)
         return cast(Floats32, np.tanh(values) if self.body.startswith("actor") else values)
+
+
+class Kind(NamedTuple):
+    plain: Callable[..., Any]  # which plays without torch
+    observations: tuple[str, ...]  # that it can read
+    only_aims: bool = False  # antennas at users, under PPO
+    reads_mean_rates: bool = True
+
+
+NETWORKS = {
+    "rows": Kind(PlainRows, ("lookahead", "channel")),
+    "mlp": Kind(PlainMlp, OBSERVATIONS),
+    "pairs": Kind(PlainPairs, ("channel",), only_aims=True, reads_mean_rates=False),
+    "picks": Kind(PlainPicks, ("relative",), only_aims=True),
+}
+
+
+def can_read(network: str, settings: Settings, observation: str) -> bool:
+    """`rows` tells a system's size from the length of `channel`, which must have no more parts."""
+    has_more_parts = settings.n_bystanders > 0 or settings.has_state
+    if (network, observation) == ("rows", "channel") and has_more_parts:
+        return False
+    return observation in NETWORKS[network].observations
+
+
+def check_network(network: str, settings: Settings, observation: str) -> None:
+    kind, sizes = NETWORKS[network], settings.sizes
+    if kind.only_aims and (
+        sizes["B"] or sizes["C"] or (sizes["S"] and not settings.has_mean_rates)
+    ):
+        raise ValueError(
+            f"the network {network!r} only aims antennas at users, so it cannot follow bystanders "
+            "or controls, nor an objective's state; use 'mlp'"
+        )
+    if network == "rows" and not can_read(network, settings, observation):
+        raise ValueError(
+            "the network 'rows' finds no bystanders or mean rates in observation='channel', nor "
+            "a state; use the lookahead, or 'mlp'"
+        )
+    if settings.has_mean_rates and not kind.reads_mean_rates:
+        raise ValueError(f"the network {network!r} does not read mean rates; use 'picks' or 'mlp'")

@@ -5,12 +5,13 @@ Code in this folder that takes `xp` is written once for both NumPy and torch, wh
 
 import functools
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pinch_env import LOOKAHEAD_FEATURES, Settings
-from pinch_env.internal import constants_of
+from pinch_env.internal import channel_layout, constants_of, size_of, split_observation
 from pinch_env.kernels import Ints
 
 Array: TypeAlias = Any
@@ -76,3 +77,85 @@ def linear(weights: Weights, name: str, inputs: Array) -> Array:
     """A layer that torch stores under `name`."""
     outputs = inputs @ weights[f"{name}.weight"].T
     return outputs + weights[f"{name}.bias"] if f"{name}.bias" in weights else outputs
+
+
+N_HEADS, N_USER_FEATURES, N_EPISODE_FEATURES = 4, 8, 3
+N_CHANNEL_FEATURES = N_EPISODE_FEATURES + (N_USER_FEATURES + 1) + (3 * N_HEADS + 2)
+FLOOR = 0.01  # about the noise, in the observation's units of gain at the default power
+
+
+def channel_rows(xp: ModuleType, weights: Weights, observations: Array) -> Rows:
+    n_users, n_waveguides, n_antennas = (
+        round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
+    )
+    layout = channel_layout(n_users, n_waveguides, n_antennas, {})
+    if observations.shape[1:] != (size_of(layout),):
+        raise ValueError(
+            "the network reads one whole 'channel' observation, unstacked and unscaled"
+        )
+    parts = split_observation(observations, layout)
+    users = _describe_users(xp, parts)
+    # The heads start at the fastest own user, the fastest other user, and each whole group.
+    member = users[..., 0]
+    rate = users[..., 1]
+    start = xp.stack([8 * (rate + member), 8 * (rate - member), 4 * member, -4 * member], -1)
+    logits = start + linear(
+        weights, "rows.weigh.2", linear(weights, "rows.weigh.0", users).clip(min=0)
+    )
+    shares = xp.exp(logits - xp.amax(logits, 2)[:, :, None])
+    shares = shares / shares.sum(2)[:, :, None]  # (B, K, N, heads)
+
+    best = parts["best_score"]
+    hold = xp.stack([best, 4 * (parts["score"] - best), parts["progress"]], -1)[:, None, None]
+    zero = 0 * hold[..., :1]
+    moves = [hold, users.swapaxes(1, 2), zero + 1]
+    toggles = [hold, *[zero] * (N_USER_FEATURES + 1), *_describe_toggles(xp, parts, shares)]
+    kinds = []
+    for columns in (moves, toggles, [hold]):
+        padding = [zero] * (N_CHANNEL_FEATURES - sum(column.shape[-1] for column in columns))
+        rows = _side_by_side(xp, columns + padding)
+        kinds.append(rows.reshape(len(observations), -1, N_CHANNEL_FEATURES))
+    return Rows(xp.concatenate(kinds, 1), n_users, n_waveguides)
+
+
+def _describe_users(xp: ModuleType, parts: dict[str, Array]) -> Array:
+    """What each user is to each waveguide, (B, K, N, N_USER_FEATURES)."""
+    member = parts["assignment"].swapaxes(1, 2)
+    level = _level(xp, (parts["channel"] ** 2).sum(-1))
+    energy = 2 * (parts["links"] ** 2).mean(2).sum(-1)
+    rate = parts["rates"][:, None]
+    features = [
+        member,
+        rate,
+        (80 * rate).clip(max=2),  # resolves the rates near the target
+        level,
+        (level * member).sum(1)[:, None],
+        energy,
+        (energy * member).sum(1)[:, None],
+        member.mean(2)[:, :, None],
+    ]
+    return _side_by_side(xp, [feature[..., None] for feature in features])
+
+
+def _describe_toggles(xp: ModuleType, parts: dict[str, Array], shares: Array) -> list[Array]:
+    sign = (1 - 2 * parts["active"])[..., None]  # (B, K, M, 1)
+    n_active = parts["active"].sum(2).clip(min=1)[..., None, None]
+    channel = (parts["channel"] * xp.sqrt(n_active))[:, :, None]
+    links = parts["links"]
+    real, imag = channel[..., 0], channel[..., 1]  # (B, K, 1, N)
+    link_real, link_imag = links[..., 0], links[..., 1]  # (B, K, M, N)
+    before = real**2 + imag**2
+    along = sign * (link_real * real + link_imag * imag)
+    after = before + 2 * along + link_real**2 + link_imag**2
+    level = _level(xp, before)
+    effects = (_level(xp, after) - level, along / xp.sqrt(before + FLOOR), level)
+    return [sign, 1 / n_active, *(effect @ shares for effect in effects)]
+
+
+def _level(xp: ModuleType, gain: Array) -> Array:
+    return xp.log(gain.clip(min=0) + FLOOR) / 2
+
+
+def _side_by_side(xp: ModuleType, parts: list[Array]) -> Array:
+    shape = [max(sizes) for sizes in zip(*(part.shape[:-1] for part in parts), strict=True)]
+    return xp.concatenate([xp.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], -1)

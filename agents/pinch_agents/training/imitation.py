@@ -20,9 +20,9 @@ from pinch_agents.policies import MASKED
 from pinch_agents.recipe import Recipe
 from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores, actor_outputs
+from pinch_baselines.policies.planner import Planner
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.policy import Baseline
-from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.internal import batch_of, knowledge_of
 from pinch_env.kernels import Bools, Floats32, Ints

@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import math
+import statistics
+import time
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
@@ -10,7 +12,9 @@ import numpy as np
 import torch
 from gymnasium.spaces import Box, Discrete, MultiBinary, Space, flatdim
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.policies import BasePolicy
 
@@ -20,8 +24,7 @@ from pinch_agents.networks.plain import PlainMlp
 from pinch_agents.policies import MaskableRowPolicy, PairPolicy, PickPolicy, RowPolicy, RowQPolicy
 from pinch_agents.recipe import Recipe
 from pinch_agents.steering import steering_of
-from pinch_agents.training.buffer import LeanBuffer
-from pinch_agents.training.recipe_env import RecipeVecEnv, hinted_size, hinted_space
+from pinch_agents.training.vec_env import RecipeVecEnv, hinted_size, hinted_space
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
 from pinch_env.internal import box_of, check_fits, spaces_of
@@ -205,3 +208,34 @@ def _replay_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
             else {}
         ),
     }
+
+
+class LeanBuffer(MaskableRolloutBuffer):
+    def reset(self) -> None:
+        kept = getattr(self, "observations", None)
+        super().reset()
+        if kept is not None:  # fresh memory costs a page fault for each observation
+            self.observations = kept.reshape(self.observations.shape)
+
+    @staticmethod
+    def swap_and_flatten(arr: Floats32) -> Floats32:
+        """Minibatches are drawn at random, so the order does not matter."""
+        return arr.reshape(arr.shape[0] * arr.shape[1], -1)
+
+    def to_torch(self, array: Floats32, copy: bool = True) -> torch.Tensor:
+        return torch.as_tensor(array, device=self.device)  # indexing has just copied it
+
+
+def training_steps_per_second(rounds: int) -> float:
+    """On one core, without validation: the median over rollouts with their updates."""
+    recipe = Recipe()
+    times = []
+    rollout = recipe.n_envs * recipe.rollout_steps
+    with torch_threads(1):
+        (model,) = make_learners(recipe, 0, lambda: 0)
+        model.set_logger(Logger(None, []))
+        for _ in range(rounds + 1):
+            began = time.perf_counter()
+            model.learn(rollout, reset_num_timesteps=False)
+            times.append(time.perf_counter() - began)
+    return rollout / statistics.median(times[1:])

@@ -12,13 +12,22 @@ from pathlib import Path
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from pinch_agents import run_folder
 from pinch_agents.agent import find_checkpoint
 from pinch_agents.checkpoint import Checkpoint, Trained, Validation
-from pinch_agents.networks.kinds import check_network
+from pinch_agents.networks.plain import check_network
 from pinch_agents.recipe import Recipe
-from pinch_agents.run_folder import BEST_FILE, LAST_FILE
-from pinch_agents.training.curve import save_curve, save_joint_curve
+from pinch_agents.runs import (
+    BEST_FILE,
+    LAST_FILE,
+    check_empty,
+    create_run,
+    essence_of,
+    find_runs,
+    fingerprints_of,
+    locked,
+    read_recipe,
+    stored_recipe,
+)
 from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import (
     check_device,
@@ -27,13 +36,13 @@ from pinch_agents.training.learners import (
     restored_policy,
     torch_threads,
 )
-from pinch_agents.training.validation import validate
+from pinch_agents.training.validation import save_curve, save_joint_curve, validate
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_agents.training_drops import training_drops_in
 from pinch_baselines import Report, evaluate
-from pinch_baselines.benchmark.episodes import check_length
-from pinch_baselines.support.progress import progress_bar
-from pinch_baselines.support.workers import check_jobs, run_jobs
+from pinch_baselines.benchmark.play import check_length
+from pinch_baselines.io.files import progress_bar
+from pinch_baselines.io.workers import check_jobs, run_jobs
 from pinch_env import Channel, Objective, Scheme
 from pinch_env.internal import env_of, readable
 
@@ -52,7 +61,7 @@ def train(
     With `seeds`, each gets a run `seed-N` inside it, on `jobs` processes or the cluster at `ray`.
     """
     folder = Path(folder)
-    fingerprints = run_folder.fingerprints_of(recipe)
+    fingerprints = fingerprints_of(recipe)
     recipe = recipe.replace()  # a loaded one has not been checked yet
     if recipe.has_own_drops:  # so that a worker finds it from anywhere
         recipe = recipe.replace(suite=str(Path(recipe.suite).resolve()))
@@ -60,10 +69,10 @@ def train(
     if seeds:
         runs = {folder / f"seed-{seed}": recipe.replace(seed=seed) for seed in seeds}
     check_jobs(jobs, ray)
-    run_folder.check_unused(folder)
+    check_empty(folder)
     _check_start(recipe)
     for path, seeded in runs.items():
-        run_folder.create_run(path, seeded, fingerprints)
+        create_run(path, seeded, fingerprints)
     _finish_runs(runs, jobs, ray, progress)
 
 
@@ -87,7 +96,7 @@ def resume(
     """
     check_jobs(jobs, ray)
     runs = {
-        run: run_folder.read_recipe(
+        run: read_recipe(
             run,
             objective=objective,
             scheme=scheme,
@@ -96,7 +105,7 @@ def resume(
             placement=placement,
             channel=channel,
         )
-        for run in run_folder.find_runs(Path(folder))
+        for run in find_runs(Path(folder))
     }
     runs = {run: recipe.replace(device=device or recipe.device) for run, recipe in runs.items()}
     _finish_runs(runs, jobs, ray, progress)
@@ -150,7 +159,7 @@ def _baselines(recipe: Recipe) -> Report:
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
     check_device(recipe.device)
-    with run_folder.locked(folder), torch_threads(recipe.threads):
+    with locked(folder), torch_threads(recipe.threads):
         last = Checkpoint.load(folder / LAST_FILE) if (folder / LAST_FILE).exists() else None
         if last is not None:
             _check_belongs(last, folder, recipe)
@@ -161,8 +170,8 @@ def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
 
 def _check_belongs(last: Checkpoint, folder: Path, recipe: Recipe) -> None:
     """A resumed recipe from before format 4 has keywords that its stored form lacks."""
-    forms = recipe, run_folder.stored_recipe(folder)
-    if run_folder.essence_of(last.recipe) not in map(run_folder.essence_of, forms):
+    forms = recipe, stored_recipe(folder)
+    if essence_of(last.recipe) not in map(essence_of, forms):
         raise ValueError(f"{last.source} was trained with other settings than those of {folder}")
 
 

@@ -7,9 +7,8 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 
-from pinch_agents.checkpoint import Checkpoint, Validation
+from pinch_agents.checkpoint import Checkpoint, SeenDrops, Validation
 from pinch_agents.recipe import Recipe
-from pinch_agents.seen_drops import SeenDrops
 
 
 def _optimizers(

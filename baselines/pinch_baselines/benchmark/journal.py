@@ -5,11 +5,10 @@ import uuid
 from collections import defaultdict
 from pathlib import Path
 
-from pinch_baselines.benchmark.drop_result import DropResult
-from pinch_baselines.benchmark.episodes import Player
+from pinch_baselines.benchmark.metrics import DropResult
+from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.support.files import check_format, check_unused
-from pinch_baselines.support.progress import note
+from pinch_baselines.io.files import check_format, check_unused, note
 from pinch_env import Drops
 from pinch_env.internal import FUNCTION_KEYWORDS, fingerprint, import_function, is_user_defined
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_baselines.benchmark.drop_result import DropResult
+from pinch_baselines.benchmark.metrics import DropResult
 from pinch_baselines.benchmark.suites import COSMETIC, ResetArguments, Suite
 from pinch_env import Settings
 from pinch_env.internal import (

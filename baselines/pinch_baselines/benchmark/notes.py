@@ -1,16 +1,15 @@
 """What a row's note says of how it was played, and of settings that would mislead."""
 
-from pinch_baselines.adapters.answers import Answers
-from pinch_baselines.adapters.named import observation_for
-from pinch_baselines.adapters.solver import SolverPolicy
-from pinch_baselines.benchmark.episodes import Player
+from pinch_baselines.benchmark.named import observation_for
 from pinch_baselines.benchmark.other_systems import OtherSystem
+from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.wrapping import note_on_wrappers
-from pinch_baselines.policies.lone import Lone
 from pinch_baselines.policies.optimal import Optimal
-from pinch_baselines.policies.probe import Probe
+from pinch_baselines.policies.planner import Planner
+from pinch_baselines.policies.probing import Probe
+from pinch_baselines.policies.searches import Lone
+from pinch_baselines.policies.solver import Answers, SolverPolicy
 from pinch_baselines.policy import Baseline, Network
-from pinch_baselines.search.planner import Planner
 from pinch_env import Settings
 from pinch_env.internal import name_of, settings_without_effect
 

@@ -9,12 +9,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from pinch_baselines.benchmark.drop_result import DropResult, result_of
-from pinch_baselines.benchmark.episodes import Player, play
-from pinch_baselines.benchmark.metrics import Episode
+from pinch_baselines.benchmark.metrics import DropResult, Episode, result_of
+from pinch_baselines.benchmark.play import Player, play
 from pinch_baselines.benchmark.rules import MEAN, scored_on
-from pinch_baselines.policies.beam import Beam
-from pinch_baselines.policies.contrast import Contrast
+from pinch_baselines.policies.teams import Beam, Contrast
 from pinch_baselines.policy import with_full_knowledge
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings
 from pinch_env.internal import (

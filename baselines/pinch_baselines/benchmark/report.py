@@ -11,23 +11,24 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from pinch_baselines.adapters.named import row_named
-from pinch_baselines.benchmark.drop_result import DropResult, as_fields
+from pinch_baselines.benchmark.estimates import Estimate, estimate, pooled_estimate, within
 from pinch_baselines.benchmark.metrics import (
     ANY_NUMBER,
     METRICS,
     NOT_NEGATIVE,
     SHARE,
+    DropResult,
     Metric,
+    as_fields,
     is_by_mean,
     limits_in,
     scheme_metric,
 )
+from pinch_baselines.benchmark.named import row_named
 from pinch_baselines.benchmark.rules import earlier_rule, rule_in_words
-from pinch_baselines.readers.earlier_defaults import earlier_defaults
-from pinch_baselines.support import files
-from pinch_baselines.support.estimates import Estimate, estimate, pooled_estimate, within
-from pinch_baselines.support.markdown import markdown
+from pinch_baselines.benchmark.tables import markdown
+from pinch_baselines.io import files
+from pinch_baselines.io.migrations import earlier_defaults
 from pinch_env import Settings, SlidingSettings
 from pinch_env.internal import ACTION_MODES, SLIDING, TOGGLING, checks, style_for
 from pinch_env.kernels import Floats
@@ -273,7 +274,7 @@ class Report:
             self._write(scratch)
 
     def _write(self, folder: Path) -> None:
-        from pinch_baselines.benchmark.report_plots import Point, plot_rates, plot_scores
+        from pinch_baselines.benchmark.plots import Point, plot_rates, plot_scores
 
         content = self.content()
         files.write_csv(folder / "drops.csv", map(_flattened, content["drops"]))

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from pinch_baselines.benchmark.estimates import Estimate, bounds_of
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
 from pinch_baselines.benchmark.report import Report, check_not_mixed, with_earlier_defaults
 from pinch_baselines.benchmark.rules import BEST
-from pinch_baselines.readers.array_file import write_arrays
-from pinch_baselines.support import files
-from pinch_baselines.support.estimates import Estimate, bounds_of
-from pinch_baselines.support.markdown import markdown, on_one_line
+from pinch_baselines.benchmark.tables import markdown, on_one_line
+from pinch_baselines.io import files
+from pinch_baselines.io.arrays import write_arrays
 from pinch_env.internal import KEYWORDS, checks, style_for
 from pinch_env.kernels import Floats
 
@@ -125,7 +125,7 @@ class Sweep:
         """
         from matplotlib.figure import Figure
 
-        from pinch_baselines.support.plotting import add_legend, draw_curve, labelled_lines, style
+        from pinch_baselines.benchmark.plots import add_legend, draw_curve, labelled_lines, style
 
         metric = metric or self.metric
         axes = axes or Figure(layout="constrained").subplots()
@@ -230,7 +230,7 @@ class Sweep:
         import matplotlib
         from matplotlib.figure import Figure
 
-        from pinch_baselines.support.plotting import add_legend, labelled_lines
+        from pinch_baselines.benchmark.plots import add_legend, labelled_lines
 
         # IEEE's checks refuse the default Type 3 fonts.
         with matplotlib.rc_context(

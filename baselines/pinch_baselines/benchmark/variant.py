@@ -4,10 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from pinch_baselines.adapters.named import Entrant, name_policies
-from pinch_baselines.benchmark.arguments import owner_of
-from pinch_baselines.benchmark.episodes import Wrap
-from pinch_baselines.benchmark.suites import Suite, in_short
+from pinch_baselines.benchmark.named import Entrant, name_policies
+from pinch_baselines.benchmark.play import Wrap
+from pinch_baselines.benchmark.suites import Suite, in_short, owner_of
 from pinch_env import Cuboid, Cylinder, Settings
 from pinch_env.internal import KEYWORDS, NO_CHOICE, SCHEMES, name_of
 

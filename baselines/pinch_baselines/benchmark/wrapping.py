@@ -1,8 +1,8 @@
 """Which rows play behind a user's wrappers, and what their notes say of it."""
 
-from pinch_baselines.adapters.models import ModelPolicy
-from pinch_baselines.adapters.named import make_env
-from pinch_baselines.benchmark.episodes import Player, Wrap
+from pinch_baselines.benchmark.named import make_env
+from pinch_baselines.benchmark.play import Player, Wrap
+from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.policy import Baseline, Network
 
 WITHOUT = "without your wrappers"

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pinch_baselines.adapters.named import Entrant
-from pinch_baselines.benchmark.episodes import Player, Step, Wrap, play
+from pinch_baselines.benchmark.named import Entrant
+from pinch_baselines.benchmark.play import Player, Step, Wrap, play
 from pinch_baselines.benchmark.suites import ResetArguments, Suite
-from pinch_baselines.benchmark.sweeps import sweep
-from pinch_baselines.policies.coalition import CoalitionGame
-from pinch_baselines.policies.nearest import Nearest
+from pinch_baselines.benchmark.sweep import sweep
+from pinch_baselines.policies.climbers import CoalitionGame
+from pinch_baselines.policies.simple import Nearest
 from pinch_baselines.policy import Baseline, Policy
 from pinch_env import PinchingAntennaEnv, Settings, solve_exact, solve_mo, solve_sca
 from pinch_env.internal import BaseEnv, long_traces

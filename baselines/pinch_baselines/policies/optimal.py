@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from pinch_baselines.policies.planner import NO_WALKING, Planner
 from pinch_baselines.search import exhaustive
-from pinch_baselines.search.planner import NO_WALKING, Planner
 from pinch_baselines.search.search import Search, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.kernels import Floats, Ints

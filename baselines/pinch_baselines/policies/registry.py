@@ -4,26 +4,15 @@ import importlib
 import inspect
 from typing import Any
 
-from pinch_baselines.policies.above import Above
-from pinch_baselines.policies.anneal import Anneal
-from pinch_baselines.policies.beam import Beam
-from pinch_baselines.policies.coalition import CoalitionGame, QosCoalitionGame
-from pinch_baselines.policies.contrast import Contrast
-from pinch_baselines.policies.elementwise import Elementwise
-from pinch_baselines.policies.greedy import Greedy
-from pinch_baselines.policies.locate import Locate
-from pinch_baselines.policies.lone import Lone
+from pinch_baselines.policies.climbers import CoalitionGame, Greedy, QosCoalitionGame, TrialGame
 from pinch_baselines.policies.mpc import Mpc
-from pinch_baselines.policies.nearest import Nearest
-from pinch_baselines.policies.neediest import Neediest
 from pinch_baselines.policies.optimal import Optimal
-from pinch_baselines.policies.probe import Probe
-from pinch_baselines.policies.pso import Swarm
-from pinch_baselines.policies.random_play import Random
-from pinch_baselines.policies.scout import Scout
-from pinch_baselines.policies.stay import Stay
-from pinch_baselines.policies.tabu import Tabu
-from pinch_baselines.policies.trial_game import TrialGame
+from pinch_baselines.policies.probing import Probe, Scout
+from pinch_baselines.policies.searches import Anneal, Lone, Tabu
+from pinch_baselines.policies.simple import Nearest, Random
+from pinch_baselines.policies.sliding import Above, Neediest, Stay
+from pinch_baselines.policies.sliding_searches import Elementwise, Locate, Swarm
+from pinch_baselines.policies.teams import Beam, Contrast
 from pinch_baselines.policy import Baseline
 from pinch_env.internal import checks
 

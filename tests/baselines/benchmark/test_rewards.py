@@ -11,7 +11,7 @@ import pytest
 
 from helpers import ENV_ID, MOBILE_ID, SMALL, make
 from pinch_agents import Recipe
-from pinch_agents.training.recipe_env import RecipeVecEnv
+from pinch_agents.training.vec_env import RecipeVecEnv
 from pinch_baselines import Variant, evaluate, sweep
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -9,8 +9,8 @@ from scipy.io import loadmat
 
 from helpers import ROOT, SMALL, STORED
 from pinch_baselines import Sweep, evaluate, make_suite, sweep
-from pinch_baselines.benchmark import evaluation
-from pinch_baselines.readers.values import read_over
+from pinch_baselines.benchmark import evaluate as evaluation
+from pinch_baselines.io.settings import read_over
 from pinch_env import Drops
 
 NAME = r"_a&b $\\x{$ 5%"

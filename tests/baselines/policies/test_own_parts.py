@@ -16,9 +16,9 @@ from helpers import (
 )
 from own_parts import PER_WATT, QUEUES, TUNED, per_watt, plain_sum, shaded
 from pinch_baselines import Variant, evaluate, export, make_policy, make_suite, sweep
-from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.benchmark.journal import Journal
-from pinch_baselines.benchmark.line_up import line_up
+from pinch_baselines.benchmark.play import check_length
+from pinch_baselines.benchmark.rows import line_up
 from pinch_env import Objective, reference
 
 TINY = {"n_users": 3, "n_antennas": 4, "power": "exact", "min_rate": 0}

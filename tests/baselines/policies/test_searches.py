@@ -18,8 +18,8 @@ from helpers import (
 )
 from pinch_baselines import evaluate, make_policy, make_suite
 from pinch_baselines.catalogue import BLIND
-from pinch_baselines.locating.by_phases import run_estimation
-from pinch_baselines.locating.ranging import ranging_for
+from pinch_baselines.policies.probing import ranging_for
+from pinch_baselines.search.locating import run_estimation
 
 
 def final(name, env, seed):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from helpers import MOBILE_ID, SMALL, WATCHFUL, all_configurations, assert_same, make, run_episode
 from pinch_baselines import evaluate, export, from_solver, make_policy, make_suite
-from pinch_baselines.benchmark import episodes
+from pinch_baselines.benchmark import play as episodes
 from pinch_env import Scheme
 
 SEARCHES = ["cg", "cg-qos", "greedy", "tabu", "anneal", "lone", "beam", "contrast", "optimal"]

@@ -8,7 +8,7 @@ import pytest
 
 from helpers import ENV_ID, MOBILE_ID, SLIDING_ID, SMALL, assert_same, log_rates, make, squashed
 from own_parts import QUEUES
-from pinch_agents.earlier_clipping import clip_at_bound
+from pinch_agents.networks.kernels import clip_at_bound
 from pinch_env import Objective, Settings, checks, reference
 from pinch_env.simulation.observations import bounded
 

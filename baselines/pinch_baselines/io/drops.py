@@ -1,0 +1,322 @@
+"""Reads a user's drops, in the format that `export` writes. docs/optimisers.md describes it."""
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinch_baselines.io.arrays import read_arrays, read_struct, text_of
+from pinch_baselines.io.axes import AXES, Reading, arranged, readings, spelt
+from pinch_baselines.io.files import check_format
+from pinch_baselines.io.migrations import earlier_defaults, earlier_result
+from pinch_baselines.io.starts import DRAWS, START_NAMES, with_starts
+from pinch_env import Cuboid, Cylinder, Drops, Settings, SlidingSettings
+from pinch_env.internal import (
+    KEYWORDS,
+    SCHEMES,
+    SLIDING,
+    TOGGLING,
+    ActionMode,
+    Count,
+    Role,
+    checks,
+    coordinates,
+    is_user_defined,
+    switch,
+)
+from pinch_env.kernels import Complexes, Floats
+
+DROPS_FORMAT = 5
+DROPS_SUFFIXES = (".mat", ".npz")
+ABOUT_THE_FILE = ("format", "knowledge", "start_channels")  # the last vouches for the links' scale
+LOOP_VARIABLES = (
+    "actions",
+    "channels",
+    "user",
+    "link",
+    "drop",
+    "objectives",
+    "schemes",
+    "powers",
+    "rewards",
+    "results",
+    "positions",
+)
+POSITIONS = tuple(name for name, entry in KEYWORDS.items() if entry.check is coordinates)
+OF_MOTION = (
+    *("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted"),
+    *("antenna_speed_m_per_s", "start"),
+)
+# An older file may be a workspace in which these names mean something else.
+SINCE_FORMAT_4 = {
+    TOGGLING: (
+        *("association", "action", "result", "memory_steps", "n_segments", "channel"),
+        *("n_bystanders", "bystanders_m", "bystanders", "bystander_links", "walk_seeds", *DRAWS),
+    ),
+    SLIDING: ("association", "slotted", "action", "n_segments", "channel", *DRAWS),
+}
+PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
+
+
+def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, Any]]:
+    """The suite to start from, and the file's keywords. `changes` serve only to read it."""
+    heading = read_arrays(path, ("start_positions", "format").__contains__)
+    kind = SlidingSettings if "start_positions" in heading else Settings
+    control = kind().action_mode
+    version = _version_in(heading, path)
+    read = names_read(control, version)
+    names = [name for name in read if name in KEYWORDS]
+    others: list[str] = []
+
+    def is_wanted(name: str) -> bool:
+        others.append(name)
+        return name in (*read, *ROOMS, *ABOUT_THE_FILE)
+
+    found = read_arrays(path, is_wanted)
+    is_export = {"format", "suite"} <= set(others)
+    try:
+        if text_of(found.get("knowledge", 0)) == "belief":
+            raise ValueError("it holds what a controller believes under pilots, not true rooms")
+        if "link_factors" in others:
+            raise ValueError("its fading and blockage cannot be read back; give users and settings")
+        if not found.keys() & ROOMS:
+            raise ValueError(
+                f"it has neither users nor links, only {', '.join(others) or 'nothing'}"
+            )
+        absent = [name for name in (*names, *ROOMS) if name not in found]
+        for name in sorted(set(others) - {*found, *LOOP_VARIABLES}):
+            if close := checks.nearest(name, absent, 0.8):
+                raise ValueError(f"it has a variable {name!r}; did you mean {close!r}?")
+        stated = {name: _setting(name, value) for name, value in found.items() if name in names}
+        stated |= _presets(path, stated) if kind.slides else {}
+        if version < 5 and is_export:
+            stated |= _as_exported_earlier(kind, stated, changes)
+        drops = drops_in(found, changes | stated)
+        if drops.links is not None:
+            drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
+        if found.keys() & set(START_NAMES[control]):
+            placing = _placing(kind, stated, changes) | {"drops": drops}
+            drops = with_starts(drops, found, kind(**placing))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    if unused := sorted(
+        {*others} & {*KEYWORDS, *START_NAMES[SLIDING], "bystander_links"} - {*found, "suite"}
+    ):
+        warnings.warn(
+            f"{path}: {', '.join(unused)} had no effect, since users stand and antennas are "
+            "toggled unless the file has start_positions, and newer keywords need format=4",
+            stacklevel=2,
+        )
+    return control.default_suite, _without_implied(stated, is_export) | {"drops": drops}
+
+
+def _as_exported_earlier(
+    kind: type[Settings], stated: dict[str, Any], changes: dict[str, Any]
+) -> dict[str, Any]:
+    """The defaults that an export of release 0.1 left unsaid."""
+    try:
+        found = earlier_defaults(kind, stated)
+        scheme = stated.get("scheme", "noma")
+        if changes.get("scheme", scheme) != scheme:  # which may lack that rule
+            found.pop("power", None)
+        if stated.get("speed_m_per_s"):  # only the caller's own functions may be imported
+            plain = {name: value for name, value in stated.items() if not is_user_defined(value)}
+            found |= earlier_result(kind, plain | changes)
+    except TypeError:  # text in place of a number, which the settings refuse by name
+        return {}
+    return found
+
+
+def names_read(control: ActionMode, version: int = DROPS_FORMAT) -> list[str]:
+    """The keywords and the starts. Links hold for one moment, so toggling takes no motion."""
+    unread: tuple[str, ...] = OF_MOTION if control is TOGGLING else ()
+    if version < 4:
+        unread += SINCE_FORMAT_4[control]
+    return [name for name in (*KEYWORDS, *START_NAMES[control]) if name not in unread]
+
+
+def _version_in(found: dict[str, object], path: Path) -> int:
+    try:
+        version: int = _setting("format", found.get("format", 1))
+        check_format({"format": version}, DROPS_FORMAT, "it")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return version
+
+
+def _without_implied(stated: dict[str, Any], is_export: bool) -> dict[str, Any]:
+    """Without the defaults that an export spells out. They must not rule out other schemes."""
+    scheme = SCHEMES.get(stated.get("scheme", "noma"))
+    implied: dict[str, object] = {"sic_order": "optimal"}
+    if is_export:  # in a user's own file it is a target that they chose
+        implied["min_rate"] = Settings.min_rate
+    if scheme and not scheme.budget.is_shared_by_waveguide:
+        implied["association"] = "strongest"
+    return {name: value for name, value in stated.items() if (name, value) not in implied.items()}
+
+
+def _placing(
+    kind: type[Settings], stated: dict[str, object], changes: dict[str, object]
+) -> dict[str, Any]:
+    """The keywords under which the file's starts and walks were made.
+
+    A caller may supply those that it lacks, unless their absence says that they were unset.
+    """
+    keywords = {}
+    read = names_read(kind().action_mode)
+    for name, entry in KEYWORDS.items():
+        if entry.role is Role.SCORING or not entry.is_exported or name not in read:
+            continue
+        may_be_unset = name == "slotted" or (
+            entry.may_be_none and name not in ("start", "association")
+        )
+        if name in stated:
+            keywords[name] = stated[name]
+        elif name in changes and (name in ("waveguide_y_m", "antenna_x_m") or not may_be_unset):
+            keywords[name] = changes[name]
+    return keywords
+
+
+def _presets(path: Path, stated: dict[str, object]) -> dict[str, Any]:
+    """A .mat file of format 3 may hold these as structs, of the value where they apply."""
+    found = {}
+    for name, (decider, off) in PRESET_SWITCHES.items():
+        if name in stated or not (fields := read_struct(path, name)):
+            continue
+        if decider not in stated:
+            raise ValueError(f"{name} is a struct, and no {decider} tells whether it applies")
+        if stated[decider] == off:
+            found[name] = 0.0
+        elif "when_needed" in fields:
+            found[name] = _setting(name, fields["when_needed"])
+        else:
+            raise ValueError(f"{name} is a struct that lacks its value; save it as a number")
+    return found
+
+
+def _setting(name: str, value: object) -> Any:
+    if name == "obstacles":
+        return from_rows(value)
+    if (text := text_of(value)) is not None:
+        return text
+    values = checks.array(name, value, None)
+    if name in AXES:
+        return arranged(name, values, {}).tolist()
+    numbers = values.ravel().tolist()
+    if len(numbers) != 1:
+        raise ValueError(f"{name} must be one number, not {len(numbers)}")
+    declared = None if name == "format" else KEYWORDS[name].check
+    if declared is switch and numbers[0] in (0, 1):
+        return bool(numbers[0])
+    is_count = declared is None or isinstance(declared, Count)
+    return int(numbers[0]) if is_count and numbers[0].is_integer() else numbers[0]
+
+
+ROOMS = ("users", "links")
+SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
+Together = tuple[Reading, ...]  # one for each of those that the file has
+
+
+def drops_in(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
+    """Of the readings on which users and links agree, the closest must be the only one."""
+    known = {axis: stated[name] for axis, name in SIZE_NAMES.items() if name in stated}
+    if stated.get("antenna_x_m") is not None:
+        known.setdefault("M", np.size(stated["antenna_x_m"]))
+    arrays: dict[str, Any] = {
+        name: checks.array(name, found[name], None, float if name == "users" else complex)
+        for name in ROOMS
+        if name in found
+    }
+    if "links" not in arrays and "N" not in known and arrays["users"].ndim == 2:
+        arrays["users"] = arrays["users"][None]  # a matrix is one room
+    possible = [_readings(name, arrays[name], known, found[name]) for name in arrays]
+    fitting = [each for each in itertools.product(*possible) if _agree(arrays, each)]
+    closest = _closest(fitting)
+    if len(closest) > 1:
+        shapes = " and ".join(f"{name} {values.shape}" for name, values in arrays.items())
+        orders = " or ".join(
+            " with ".join(spelt(reading.order) for reading in each) for each in closest[:3]
+        )
+        raise ValueError(
+            f"the axes of {shapes} are ambiguous: they may be {orders}; state n_users, "
+            "n_waveguides and n_antennas, or put the axes in the order (D, N, 2) and (D, K, M, N)"
+        )
+    if closest:  # or else the checks of the drops and the settings name the misfit
+        arrays = {name: reading.values for name, reading in zip(arrays, closest[0], strict=True)}
+    if "users" in arrays:
+        arrays["users"] = _without_height(arrays["users"])
+    return Drops(**arrays)
+
+
+def _readings(
+    name: str, values: Floats | Complexes, known: dict[str, int], stored: object
+) -> list[Reading]:
+    """Users may have a third coordinate of zero."""
+    are_cells = isinstance(stored, list)
+    found = readings(values, AXES[name], known, are_cells)
+    if name == "users":
+        with_z = readings(values, AXES[name], known | {"2": 3}, are_cells)
+        found += [reading for reading in with_z if not reading.values[..., 2].any()]
+    return found
+
+
+def _agree(names: Iterable[str], chosen: Together) -> bool:
+    """Whether these readings have the same sizes, of a system that can be."""
+    sizes: dict[str, int] = {}
+    for name, reading in zip(names, chosen, strict=True):
+        for axis, size in zip(AXES[name], reading.values.shape, strict=True):
+            if sizes.setdefault(axis, size) != size:
+                return False
+    declared = {axis: KEYWORDS[name].check for axis, name in SIZE_NAMES.items()}
+    limits = {axis: values for axis, values in declared.items() if isinstance(values, Count)}
+    return all(low <= sizes.get(axis, low) <= high for axis, (low, high) in limits.items())
+
+
+def _closest(fitting: list[Together]) -> list[Together]:
+    """One of each that give the same arrays."""
+    distances = [max(reading.distance for reading in each) for each in fitting]
+    kept: list[Together] = []
+    for each, distance in zip(fitting, distances, strict=True):
+        if distance == min(distances) and not any(_are_same(each, other) for other in kept):
+            kept.append(each)
+    return kept
+
+
+def _are_same(first: Together, second: Together) -> bool:
+    return all(np.array_equal(a.values, b.values) for a, b in zip(first, second, strict=True))
+
+
+def _without_height(users: Floats) -> Floats:
+    """Drop a third coordinate, which must be zero."""
+    if users.shape[-1:] != (3,):
+        return users
+    if users[..., 2].any():
+        raise ValueError(
+            "users have a z that is not 0, but they stand on the floor; if all are equally high, "
+            "lower height_m by that instead"
+        )
+    return users[..., :2]
+
+
+COLUMNS = ("x_m", "y_m", "length_m", "width_m", "radius_m", "height_m", "loss_db")
+
+
+def as_rows(obstacles: Sequence[Cuboid | Cylinder]) -> Floats:
+    """(O, 7), with zero for a size that an obstacle's kind lacks."""
+    return np.array([[getattr(each, name, 0.0) for name in COLUMNS] for each in obstacles])
+
+
+def from_rows(value: Any) -> list[Cuboid | Cylinder]:
+    if not np.size(value):
+        return []
+    if np.asarray(value).dtype.kind not in "fiu":
+        raise ValueError(f"obstacles must have one row of numbers each: {', '.join(COLUMNS)}")
+    rows = arranged("obstacles", value, {})
+    return [
+        Cylinder(x, y, radius, *rest) if radius else Cuboid(x, y, length, width, *rest)
+        for x, y, length, width, radius, *rest in rows.tolist()
+    ]

@@ -1,1 +1,0 @@
-"""Three ways to find the users from what the controller has measured."""

@@ -1,0 +1,244 @@
+"""Heading for a goal while scores change: how long a plan holds, and what its way is worth."""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+
+from pinch_baselines.policies.toggling import Toggler, tuning_of
+from pinch_baselines.policy import Budgeted
+from pinch_baselines.search.local import steepest_step, tabu_search
+from pinch_baselines.search.search import (
+    UNLIMITED,
+    Search,
+    appraise,
+    go_to,
+    is_allowed,
+    next_action,
+    score_if_served,
+    sum_links,
+    take_action,
+)
+from pinch_env import Knowledge, Settings
+from pinch_env.kernels import (
+    Bools,
+    Configuration,
+    Floats,
+    Ints,
+    hold_action,
+    is_redrawn,
+    split_exactly,
+)
+
+Goal = tuple[Ints, Bools]  # an assignment and the active antennas
+STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on validation drops
+
+
+def plans_again(settings: Settings) -> bool:
+    """Whether a configuration's score changes on the way there, while its users stand."""
+    return settings.changes_by_itself and not (settings.users_walk or settings.sets_all)
+
+
+def has_new_scores(room: Knowledge) -> bool:
+    steps = int(room.known.steps)
+    return steps > 0 and (room.settings.has_state or is_redrawn(room.task.geometry, steps))
+
+
+def steps_in_force(room: Knowledge) -> float:
+    """For how long the present scores are a guide: until a redraw, or a state moves on."""
+    settings = room.settings
+    steps: float = room.steps_left
+    if settings.has_state:
+        steps = min(steps, STATE_LASTS_STEPS)
+    if lasting := settings.coherence_steps:
+        elapsed = (int(room.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
+        steps = min(steps, lasting - elapsed)
+    return steps
+
+
+def actions_towards(config: Configuration, goal: Goal) -> Bools:
+    """(A,) every move and toggle between a configuration and the goal."""
+    assignment, active = goal
+    moves = np.eye(len(active), dtype=bool)[assignment]
+    moves[assignment == config.assignment] = False
+    moves &= config.has_moves
+    return np.concatenate([moves.ravel(), (active != config.active).ravel(), [False]])
+
+
+def best_towards(search: Search, goal: Goal) -> int:
+    """The valid one of those with the highest merit, or hold once there."""
+    config = search.config
+    wanted = np.flatnonzero(actions_towards(config, goal)).tolist()
+    actions = [action for action in wanted if is_allowed(config, action)]
+    search.evaluations[()] += len(actions)
+    return max(actions, key=lambda action: appraise(search, action)[1], default=hold_action(config))
+
+
+def sum_on_the_way(search: Search, goal: Goal, n_steps: int) -> float:
+    """Of the merits of so many steps from the search's origin, towards the goal and then there."""
+    go_to(search, search.origin.assignment, search.origin.active)
+    hold = hold_action(search.config)
+    total = 0.0
+    for step in range(n_steps):
+        action = best_towards(search, goal)
+        merit = appraise(search, action)[1]
+        if action == hold:
+            return total + merit * (n_steps - step)
+        total += merit
+        take_action(search.config, action)
+    return total
+
+
+NO_WALKING = 'users who stand, or `action="all"`'
+REACH = 0.75  # the share of `steps_in_force` that a way may take; tuned on validation drops
+
+
+def search_in(
+    room: Knowledge, config: Configuration | None = None, origin: Configuration | None = None
+) -> Search:
+    """A search on a copy of the room or of another `origin`, unless it gets one to work on."""
+    origin = origin or _with_plain_sums(room)
+    parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
+    search = Search.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
+    search.overload_penalty[()] = tuning_of(room).overload
+    search.max_steps[()] = UNLIMITED
+    search.best_score[()] = -math.inf
+    search.best_assignment[:] = origin.assignment
+    search.best_active[:] = origin.active
+    return search
+
+
+def _with_plain_sums(room: Knowledge) -> Configuration:
+    """Searches propose by sums of links, and a user's channel is none to add to."""
+    if room.settings.channel is None:
+        return room.known.config
+    summed = room.known.config.copy()
+    sum_links(summed)
+    return summed
+
+
+def reach_of(room: Knowledge) -> int:
+    """The most moves and toggles that the rest of the episode can make."""
+    return UNLIMITED if room.settings.sets_all else room.steps_left
+
+
+class Planner(Toggler):
+    can_serve_everyone = True
+    must_serve = False
+    _goal: Goal
+    _arrived = True  # before the first plan, there is nowhere to go
+
+    def check(self, settings: Settings) -> None:
+        if settings.users_walk and not settings.sets_all:
+            raise ValueError(
+                f"{self.name!r} plans once, so it cannot follow users who walk; "
+                "use 'mpc', 'lone' or 'tabu', or give action='all'"
+            )
+
+    def serving_everyone(self) -> Self:
+        """A copy that accepts no configuration with a user in outage."""
+        strict = copy.copy(self)
+        strict.must_serve = True
+        return strict
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        """Improve the search's best find, and count the evaluations in it."""
+        raise NotImplementedError
+
+    def actions_on_the_way(self) -> Bools:
+        """(A,) every move and toggle between here and the goal, for a learner that imitates."""
+        if self._arrived:
+            return np.zeros(self._room.settings.n_actions, bool)
+        return actions_towards(self._room.known.config, self._goal)
+
+    def _begin(self, room: Knowledge) -> None:
+        if not room.settings.sets_all:
+            self._plan(self._new_search(room), room)
+
+    def _answer(self, room: Knowledge) -> Ints | Floats:
+        search = self._new_search(room)
+        self._plan(search, room)
+        return self._with_controls(room, search.origin, *self._goal)
+
+    def _new_search(self, room: Knowledge) -> Search:
+        return search_in(room)
+
+    def _plan(self, search: Search, room: Knowledge) -> None:
+        if self.must_serve:
+            split = split_exactly if room.settings.is_papers_problem else room.rules.split
+            search = search.replace(rules=room.rules.replace(split=split, score=score_if_served))
+            search.overload_penalty[()] = max(search.overload_penalty, 1)
+        self.improve(search, room)
+        self._count(search.evaluations)
+        self._goal = (search.best_assignment, search.best_active)
+        self._arrived = False
+
+    def _choose(self, room: Knowledge) -> int:
+        if plans_again(room.settings) and has_new_scores(room):
+            self._plan(self._new_search(room), room)
+        return self._step_to_goal(room)
+
+    def _step_to_goal(self, room: Knowledge) -> int:
+        if self._arrived:
+            return room.actions.hold
+        action = next_action(room.known.config, *self._goal)
+        self._arrived = action == room.actions.hold
+        if self._arrived or not plans_again(room.settings):
+            return action
+        return self._best_on_the_way(room)
+
+    def _best_on_the_way(self, room: Knowledge) -> int:
+        """The goal may be outdated before it is reached, so the gains come first."""
+        here = search_in(room, room.known.config)
+        action = best_towards(here, self._goal)
+        self._count(here.evaluations)
+        return action
+
+
+class BudgetedPlanner(Planner, Budgeted):
+    """A planner whose search takes a budget, which is for each plan. Its way costs extra."""
+
+    _nearby: Goal | None = None  # a rival to a new goal, until the first step chooses between them
+
+    def _budget(self, settings: Settings) -> int:
+        return super()._budget(settings) - self._for_climbing(settings)
+
+    def _for_climbing(self, settings: Settings) -> int:
+        return super()._budget(settings) // 4 if plans_again(settings) else 0
+
+    def _new_search(self, room: Knowledge) -> Search:
+        """It keeps to what it can reach in time. Where scores change, it climbs there first."""
+        search = search_in(room)
+        search.max_steps[()] = reach_of(room)
+        if plans_again(room.settings):
+            reach = math.ceil(REACH * steps_in_force(room))
+            search.max_steps[()] = reach
+            budget = min(reach * room.settings.n_actions, self._for_climbing(room.settings))
+            tabu_search(search, budget, 0, 1)
+            self._nearby = search.best_assignment.copy(), search.best_active.copy()
+            go_to(search, *self._nearby)
+        return search
+
+    def _worthier(self, room: Knowledge, *goals: Goal) -> Goal:
+        """Where scores change, a far goal must also pay for the poor states on its way."""
+        trial = search_in(room)
+        n_steps = math.ceil(steps_in_force(room))
+        goal = max(goals, key=lambda goal: sum_on_the_way(trial, goal, n_steps))
+        self._count(trial.evaluations)
+        return goal
+
+    def _step_to_goal(self, room: Knowledge) -> int:
+        if self._nearby is not None and self._for_climbing(room.settings):
+            self._goal = self._worthier(room, self._goal, self._nearby)
+        self._nearby = None
+        action = super()._step_to_goal(room)
+        if not (self._arrived and self._for_climbing(room.settings)):
+            return action
+        # A goal in outage is no better than its neighbours, so only their merit shows the way out.
+        here = search_in(room, room.known.config)
+        score, merit = appraise(here, action)
+        if merit < score:
+            action = steepest_step(here)
+            self._count(here.evaluations)
+        return action

@@ -1,0 +1,176 @@
+"""`probe`: measure first, and then search. docs/searches.md explains it."""
+
+import math
+
+import numpy as np
+
+from pinch_baselines.policies.planner import BudgetedPlanner, search_in
+from pinch_baselines.policies.teams import Beam, Contrast, fitting_search
+from pinch_baselines.policies.toggling import Toggler
+from pinch_baselines.search.locating import Ranging, run_estimation, run_inference
+from pinch_baselines.search.search import Search
+from pinch_env import Knowledge, Settings
+from pinch_env.internal import is_user_defined
+from pinch_env.kernels import Bools, Complexes, Floats, Ints
+
+MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
+
+
+class Probe(BudgetedPlanner):
+    """Toggles antennas until their links tell where every user is, and then plans on all links.
+
+    Where fading or blockage hides the positions, it goes on measuring the most promising
+    antennas, and plans on those alone. `budget` goes to `beam`, or to `contrast` if that fits.
+    """
+
+    name = "probe"
+    description = "Locates the users from pilots, and then searches."
+    needs = "users who stand, and a score that does not change"
+
+    def check(self, settings: Settings) -> None:
+        super().check(settings)
+        if settings.changes_by_itself:
+            raise ValueError(
+                f"{self.name!r} measures first and then plans once, so it cannot follow "
+                "walking, coherence_s, a state or draws; use 'cg-trial' or 'greedy'"
+            )
+        if settings.csi == "pilots" and settings.channel is not None:
+            raise ValueError(
+                f"{self.name!r} measures links by toggling, and under a channel of your own a "
+                "toggle reveals none; use 'cg-trial'"
+            )
+
+    def improve(self, search: Search, room: Knowledge) -> None:
+        kinds = [fitting_search(room.settings)]
+        if is_user_defined(room.settings.objective) or is_user_defined(room.settings.scheme):
+            kinds = [Beam, Contrast]  # nothing tells which structure fits
+        for kind in kinds:
+            budget = (
+                max(self.budget // len(kinds), 1) if isinstance(self.budget, int) else self.budget
+            )
+            spent = int(search.evaluations)
+            search.evaluations[()] = 0
+            kind(budget, self.seed).improve(search, room)
+            search.evaluations[()] += spent
+
+    def _begin(self, room: Knowledge) -> None:
+        self._probes_left = int(MEASURING_SHARE * room.steps_left)
+        if room.settings.sets_all:  # the plan then takes one step
+            self._probes_left = room.steps_left - 1
+        self._has_plan = False
+        self._promise = _promise(room)
+
+    def _is_done(self, room: Knowledge) -> bool:
+        return self._has_plan
+
+    def _answer(self, room: Knowledge) -> Ints | Floats:
+        measuring = Toggler._answer(self, room)
+        return (
+            self._with_controls(room, self._inferred, *self._goal) if self._has_plan else measuring
+        )
+
+    def _choose(self, room: Knowledge) -> int:
+        if self._has_plan:
+            return super()._choose(room)
+        links = room.links
+        measured = room.measured
+        knows_all = measured.all() or run_inference(
+            room.known, room.task.geometry, room.users, links
+        )
+        if not knows_all and self._probes_left and (unknown := measurable(room)).any():
+            self._probes_left -= 1
+            return self._measure_next(room, unknown)
+        return self._settle(room, links, False if knows_all else ~measured)
+
+    def _measure_next(self, room: Knowledge, unknown: Bools) -> int:
+        """The most promising antenna of the waveguide that is least known."""
+        k = int(np.where(unknown.any(1), room.measured.sum(1), unknown.size).argmin())
+        return room.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
+
+    def _settle(self, room: Knowledge, links: Complexes, frozen: Bools | bool) -> int:
+        search = search_in(room)
+        search.config.links[:] = links
+        search.frozen[:] = frozen
+        self._inferred = room.known.config.replace(links=links)
+        self._plan(search, room)
+        self._has_plan = True
+        return super()._choose(room)
+
+
+def measurable(room: Knowledge) -> Bools:
+    """(K, M) the antennas that may be toggled now, and were never measured."""
+    can_toggle = room.known.history.mask[room.actions.toggle(0, 0) : -1]
+    return can_toggle.reshape(room.known.measured.shape) & ~room.measured
+
+
+def _promise(room: Knowledge) -> Floats:
+    """(K, M) each antenna's believed gain at its waveguide's strongest user."""
+    gains = np.abs(room.links) ** 2
+    strongest = gains.sum(1).argmax(1)
+    promise: Floats = gains[np.arange(len(gains)), :, strongest]
+    return promise
+
+
+LOCATING_SHARE, CLOSING_SHARE = 0.2, 0.25  # of the steps
+REPLANNING = "5%"  # of a search's usual budget
+
+
+class Scout(Probe):
+    """Locates the users roughly, and then measures the antennas that its best plan would toggle.
+
+    Links are known only up to their scatter, so each measurement changes that plan. The last steps
+    go to a plan among measured antennas alone, which is exact.
+    """
+
+    name = "scout"
+    description = "Does as `probe`, under Rician fading."
+
+    def _begin(self, room: Knowledge) -> None:
+        super()._begin(room)
+        self._ranging = ranging_for(room.settings)
+        self._links = room.links
+        self._n_steps = room.steps_left
+
+    def _choose(self, room: Knowledge) -> int:
+        if self._has_plan or room.settings.rician_k_db is None:
+            return super()._choose(room)
+        run_estimation(room.known, room.task.geometry, self._ranging, self._links)
+        unknown = measurable(room)
+        used = 1 - room.steps_left / self._n_steps
+        spare = room.steps_left - int(CLOSING_SHARE * self._n_steps)
+        if spare <= 0 or not unknown.any():
+            return self._settle(room, self._links, ~room.measured)
+        if used < LOCATING_SHARE:
+            return self._measure_next(room, unknown)
+        search = search_in(room)
+        search.config.links[:] = self._links
+        fitting_search(room.settings)(REPLANNING, self.seed).improve(search, room)
+        self._count(search.evaluations)
+        wanted = unknown & (search.best_active != room.active)
+        if not wanted.any():
+            return self._measure_next(room, unknown)
+        # Of those, the one without which the plan's served users would hear least.
+        sign = np.where(search.best_active, 1, -1)[..., None]
+        changes = sign * self._links * (search.best_active != room.active)[..., None]
+        planned = room.channels + changes.sum(axis=1)
+        served = np.where(
+            search.best_assignment == np.arange(len(planned))[:, None], np.abs(planned), 0
+        )
+        heard = (np.abs(planned) ** 2).sum(axis=0) - served**2
+        leaders = (served**2 / (1 + heard)).argmax(axis=1)
+        k = np.arange(len(planned))
+        gains = (changes[k, :, leaders] * np.exp(-1j * np.angle(planned[k, leaders]))[:, None]).real
+        return room.actions.toggle(
+            *divmod(int(np.where(wanted, gains, -np.inf).argmax()), gains.shape[1])
+        )
+
+
+def ranging_for(settings: Settings, rows: tuple[int, ...] = ()) -> Ranging:
+    k_factor = 10 ** (min(40 if settings.rician_k_db is None else settings.rician_k_db, 40) / 10)
+    return Ranging.zeros(
+        settings.sizes,
+        rows,
+        phase_variance=1 / (2 * k_factor) / (2 * math.pi) ** 2,
+        direct_share=math.sqrt(k_factor / (k_factor + 1)),
+        position_error=max(settings.position_error_m, 1e-6),
+    )

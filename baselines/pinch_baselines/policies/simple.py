@@ -1,0 +1,58 @@
+"""`nearest`: the paper's start."""
+
+import numpy as np
+
+from pinch_baselines.policies.toggling import Toggler
+from pinch_baselines.policy import Baseline
+from pinch_env import Knowledge, SlidingKnowledge
+from pinch_env.internal import SLIDING, TOGGLING, WHOLE, checks
+from pinch_env.kernels import Floats, Ints
+
+
+class Nearest(Toggler):
+    """Keeps the start's antennas, and sets any controls for them."""
+
+    name = "nearest"
+    description = "Keeps the start."
+
+    def _choose(self, room: Knowledge) -> int:
+        return room.actions.hold
+
+
+class Random(Baseline):
+    """Takes uniformly random valid actions. Each configuration it visits is an evaluation."""
+
+    name = "random"
+    description = "Takes random valid actions."
+    plays = TOGGLING, WHOLE, SLIDING
+    scored_at_end = False
+
+    def __init__(self, seed: int = 0) -> None:
+        self.seed = checks.count("seed", seed, 0, 2**63)
+
+    def _begin(self, room: Knowledge) -> None:
+        # Only the bit generator's raw stream is the same in every version of NumPy.
+        self._bits = np.random.PCG64(room.seed(self.seed))
+
+    def _choose(self, room: Knowledge | SlidingKnowledge) -> int | Ints | Floats:
+        if isinstance(room, SlidingKnowledge):
+            self._count(1)
+            return self._numbers(room.action(room.positions).size)
+        if room.settings.sets_all:
+            self._count(1)
+            return self._whole_action(room)
+        valid = np.flatnonzero(room.known.history.mask)
+        action = int(valid[self._bits.random_raw() % len(valid)])
+        self._count(action != room.actions.hold)
+        return action
+
+    def _whole_action(self, room: Knowledge) -> Ints | Floats:
+        actions = room._whole_actions
+        if len(room.controls):
+            return self._numbers(actions.size)
+        draws = self._bits.random_raw(actions.size) % actions.n_options.astype(np.uint64)
+        return np.array(draws, np.int64)
+
+    def _numbers(self, count: int) -> Floats:
+        """Uniform from −1 to 1."""
+        return self._bits.random_raw(count) / 2.0**63 - 1

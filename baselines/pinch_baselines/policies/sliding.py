@@ -1,0 +1,210 @@
+"""What policies that slide antennas share: whom to follow, and when to decide."""
+
+import functools
+import math
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from pinch_baselines.policies.toggling import best_controls
+from pinch_baselines.policy import Baseline, Budgeted
+from pinch_baselines.search.sliding import fill_snr
+from pinch_env import Settings, SlidingKnowledge, SlidingSettings
+from pinch_env.internal import SLIDING, BaseKnowledge, checks
+from pinch_env.kernels import Floats
+
+TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation drops
+
+
+class Plan(NamedTuple):
+    positions: Floats  # (K, M)
+    controls: Floats  # (C,)
+
+
+class PlacingRule(Baseline):
+    """A rule gives the positions. Any controls are then searched, for where one step leads."""
+
+    plays = (SLIDING,)
+
+    def _targets(self, room: SlidingKnowledge) -> Floats:
+        """(K, M) in metres."""
+        raise NotImplementedError
+
+    def begin(self, room: BaseKnowledge) -> None:
+        self._tuned_for: Floats | None = None  # the positions that the present controls suit
+        super().begin(room)
+
+    def _choose(self, room: SlidingKnowledge) -> Floats:
+        targets = self._targets(room)
+        if not len(room.controls):
+            return room.action(targets)
+        move = room.settings.max_move_m
+        reached = targets.clip(room.positions - move, room.positions + move)
+        is_tuned = self._tuned_for is not None and np.allclose(reached, self._tuned_for, 0, 1e-12)
+        if is_tuned and not room.settings.changes_by_itself:
+            return room.action(targets)
+        score = functools.partial(room.score, reached, users=next_users(room))
+        controls, evaluations = best_controls(room.controls, score)
+        self._count(evaluations)
+        self._tuned_for = reached
+        return room.action(targets, controls)
+
+
+class SlidingSearch(Budgeted):
+    """Decides once where users stand, and at each step where they walk.
+
+    `budget` is the most evaluations for one decision.
+    """
+
+    plays = (SLIDING,)
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        self._goal: Plan | None = None
+        self._rng = np.random.Generator(np.random.PCG64(room.seed(self.seed)))
+
+    def _choose(self, room: SlidingKnowledge) -> Floats:
+        settings = room.settings
+        walks = room.settings.changes_by_itself
+        if walks or self._goal is None:
+            move = settings.max_move_m * (1 if walks else room.steps_left)
+            wall = settings.length_m / 2
+            geometry = room.task.geometry
+            ends = geometry.feed_x, np.minimum(geometry.feed_x + geometry.segment, wall)
+            low, high = (np.clip(room.positions + way, *ends) for way in (-move, move))
+            self._goal = self._decide(room, self._next_users(room), low, high)
+        return room.action(*self._goal)
+
+    def _next_users(self, room: SlidingKnowledge) -> Floats:
+        return next_users(room)
+
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
+        """The best for these users, with positions between `low` and `high`."""
+        raise NotImplementedError
+
+
+def nearest_group(room: SlidingKnowledge, x: Floats) -> Floats:
+    """(K, points) or (K, 1): the mean place of the antennas in each point's segment."""
+    settings = room.settings
+    groups = room.known.positions.reshape(settings.n_waveguides, settings.n_segments, -1)
+    means: Floats = groups.mean(axis=2)
+    return means if settings.n_segments == 1 else means[:, settings.segments_at(x)]
+
+
+def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:
+    """(K, N) the log of each squared distance, with less weight on what sliding can make up."""
+    settings = room.settings
+    weight = 0 if settings.antenna_speed_m_per_s is None else TRAVEL_WEIGHT
+    along = users[:, 0] - nearest_group(room, users[:, 0])
+    across = users[:, 1] - room.task.geometry.waveguide_y[:, None]
+    return cast(Floats, np.log(weight * along**2 + across**2 + settings.height_m**2))
+
+
+def matched_x(room: SlidingKnowledge, users: Floats) -> Floats:
+    """(K,) the x of each waveguide's own user, by the Hungarian method. One with none stays."""
+    from scipy.optimize import linear_sum_assignment
+
+    centres: Floats = room.known.positions.mean(axis=1)
+    waveguides, matched = linear_sum_assignment(remoteness(room, users))
+    centres[waveguides] = users[matched, 0]
+    return centres
+
+
+def wall_to_wall(settings: SlidingSettings, n_points: int) -> Floats:
+    """Evenly spaced places along a waveguide."""
+    return np.linspace(-settings.length_m / 2, settings.length_m / 2, n_points)
+
+
+def coherent_gap(settings: SlidingSettings) -> float:
+    """The least whole number of guided wavelengths that antennas may be apart."""
+    guided = settings.wavelength_m / settings.n_eff
+    return guided * math.ceil(settings.spacing_m / guided)
+
+
+class Groups:
+    """Each segment's antennas, `gap` apart."""
+
+    def __init__(self, settings: SlidingSettings, gap: float) -> None:
+        gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
+        self._offsets = settings.places_in_segment * gap
+        margin = settings.spacing_m / 2 if settings.n_segments > 1 else 0  # from the next group
+        limit = (settings.segment_m / 2 - self._offsets[-1] - margin) * (1 - 1e-12)
+        self._lowest = settings.segment_middles - limit
+        self._highest = settings.segment_middles + limit
+
+    def around(self, centres: Floats) -> Floats:
+        """(..., K, M) positions around (..., K) centres, or as near as the segments allow."""
+        return np.clip(centres[..., None], self._lowest, self._highest) + self._offsets
+
+
+def count_coordinates(settings: Settings) -> int:
+    return settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
+
+
+def next_users(room: BaseKnowledge) -> Floats:
+    """Where the next step will serve them, if they walk straight on."""
+    seconds = room.settings.lag_steps * room.settings.step_s
+    return room.known.users + room.known.velocities * seconds
+
+
+class Stay(PlacingRule):
+    name = "stay"
+    description = "Keeps the start."
+
+    def _targets(self, room: SlidingKnowledge) -> Floats:
+        return room.positions
+
+
+class Above(PlacingRule):
+    """Each waveguide's antennas follow one matched user, whole guided wavelengths apart."""
+
+    name = "above"
+    description = "Moves each waveguide's antennas above one user."
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        self._groups = Groups(room.settings, coherent_gap(room.settings))
+
+    def _targets(self, room: SlidingKnowledge) -> Floats:
+        return self._groups.around(matched_x(room, next_users(room)))
+
+
+N_CANDIDATE_POINTS = 61  # along each waveguide
+
+
+class Neediest(PlacingRule):
+    """Matches each waveguide to a user, and heads for the point from which it serves them best.
+
+    A point is worth log2(1 + SNR) / mean rate ** `need` * exp(-`haste_per_m` * metres to go), for
+    the user's place `ahead_s` from now. The defaults were tuned on rooms outside the suite.
+    """
+
+    name = "neediest"
+    description = "Heads for a line of sight to the users who need it most."
+
+    def __init__(self, need: float = 0.35, haste_per_m: float = 0.02, ahead_s: float = 1.0) -> None:
+        self.need = checks.number("need", need, 0, 10)
+        self.haste_per_m = checks.number("haste_per_m", haste_per_m, 0, 10)
+        self.ahead_s = checks.number("ahead_s", ahead_s, 0, 100)
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        self._groups = Groups(room.settings, coherent_gap(room.settings))
+        self._points = wall_to_wall(room.settings, N_CANDIDATE_POINTS)
+        self._feeds = room.settings.feeds[room.settings.segments_at(self._points)]
+
+    def _targets(self, room: SlidingKnowledge) -> Floats:
+        from scipy.optimize import linear_sum_assignment
+
+        settings = room.settings
+        points = self._points
+        snr = np.empty((settings.n_waveguides, settings.n_users, N_CANDIDATE_POINTS))
+        ahead = room.users + self.ahead_s * room.velocities
+        fill_snr(room.task.geometry, points, self._feeds, ahead, snr)
+
+        centres = room.positions.mean(axis=1)
+        to_go = np.abs(points - nearest_group(room, points))[:, None]
+        worth = np.log2(1 + snr) * np.exp(-self.haste_per_m * to_go)
+        if len(room.mean_rates):
+            worth /= room.mean_rates[:, None] ** self.need
+
+        waveguides, users = linear_sum_assignment(worth.max(axis=2), maximize=True)
+        centres[waveguides] = points[worth[waveguides, users].argmax(axis=1)]
+        return self._groups.around(centres)

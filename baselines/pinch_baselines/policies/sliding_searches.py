@@ -1,0 +1,239 @@
+"""`elementwise`: one antenna at a time on a fine grid, as in arXiv 2506.03770."""
+
+import math
+
+import numpy as np
+
+from pinch_baselines.policies.sliding import (
+    Groups,
+    Plan,
+    SlidingSearch,
+    count_coordinates,
+    matched_x,
+    remoteness,
+)
+from pinch_baselines.search.sliding import REFINEMENTS, sweep_coordinates
+from pinch_env import Settings, SlidingKnowledge
+from pinch_env.internal import checks
+from pinch_env.kernels import Floats, Ints, radiated
+
+GAP_M = 0.15  # between a waveguide's antennas at a start
+POINTS, FOLLOWING_POINTS = 200, 48  # for one antenna in one sweep
+STRAYING_M, BLIND_STRAYING_M = 0.06, 0.01  # from its way, with and without knowing the phases
+TEAM_LASTS_M = 0.25  # of walking, after which the leaders are chosen again
+ROUNDS = ((0.4, 2), (0.3, 6), (0.3, 24))  # each one's share of the budget, and its sweeps a start
+
+
+class Elementwise(SlidingSearch):
+    """Starts around teams of one user a waveguide, and gives the better starts more sweeps.
+
+    Where users walk, it heads for one team's start, and searches on the way there.
+    """
+
+    name = "elementwise"
+    description = "Moves one antenna at a time to its best place."
+
+    def _usual_budget(self, settings: Settings) -> int:
+        n_sweeps = 4 if settings.changes_by_itself else 240
+        return n_sweeps * count_coordinates(settings) * (_points(settings) + REFINEMENTS)
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        super()._begin(room)
+        self._groups = Groups(room.settings, GAP_M)
+        self._team: Ints | None = None
+        self._walked = math.inf
+
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
+        settings = room.settings
+        known = room.known.replace(believed=room.known.believed.replace(users=users))
+        most_points = _points(settings)
+        n_coordinates = count_coordinates(settings)
+        each = n_coordinates * (most_points + REFINEMENTS)
+        n_sweeps = self._budget(settings) / each
+
+        def sweeps(plan: Plan, count: float, window: float) -> float:
+            points = min(most_points, int(count * each / n_coordinates) - REFINEMENTS)
+            if points < 1:
+                return -math.inf
+            shifts = self._rng.random(max(int(count), 1))
+            rest = np.empty(len(users), complex)
+            self._count(len(shifts) * n_coordinates * (points + REFINEMENTS))
+            limits = (
+                np.maximum(low, plan.positions - window),
+                np.minimum(high, plan.positions + window),
+            )
+            return sweep_coordinates(
+                known, room.task, room.workspace.candidate, *plan, *limits, points, shifts, rest
+            )
+
+        if settings.changes_by_itself:
+            centres = self._centres(room, users)
+            start = Plan(np.clip(self._groups.around(centres), low, high), room.controls)
+            sweeps(start, n_sweeps, STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M)
+            return start
+        teams = _teams(room, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
+        places = list(np.clip(self._groups.around(users[teams, 0]), low, high))
+        places.insert(1, room.positions)
+        starts = [Plan(positions, room.controls) for positions in places]
+        for share, count in ROUNDS:
+            starts = starts[: max(int(share * n_sweeps / count), 1)]
+            scores = [
+                sweeps(start, share * n_sweeps / len(starts), settings.length_m) for start in starts
+            ]
+            starts = [starts[i] for i in np.argsort(np.negative(scores), kind="stable")]
+        return starts[0]
+
+    def _knows_phases(self, room: SlidingKnowledge) -> bool:
+        return room.settings.position_error_m < room.settings.wavelength_m / 4
+
+    def _centres(self, room: SlidingKnowledge, users: Floats) -> Floats:
+        """Under a pooled budget all users count. Otherwise a team leads, and is kept a while."""
+        if not room.settings.scheme_entry.budget.is_shared_by_waveguide:
+            return matched_x(room, users)
+        self._walked += room.settings.stride_m
+        if self._team is None or self._walked > TEAM_LASTS_M:
+            self._team = _teams(room, users, 1)[0]
+            self._walked = 0.0
+        return users[:, 0].take(self._team)
+
+
+def _points(settings: Settings) -> int:
+    return FOLLOWING_POINTS if settings.changes_by_itself else POINTS
+
+
+def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:
+    """(count, K) a user for each waveguide: near its own, and far from the others' antennas."""
+    far = remoteness(room, users)
+    settings = room.settings
+    teams = np.empty((1, 0), np.int64)
+    badness = np.zeros(1)
+    gaps = np.log(((users[:, None] - users) ** 2).sum(axis=2) + settings.height_m**2)
+    for k in range(len(far)):
+        old, new = np.divmod(np.arange(len(teams) * len(users)), len(users))
+        is_taken = (teams[old] == new[:, None]).any(axis=1)
+        badness = (
+            badness[old]
+            + far[k, new]
+            - 0.25 * gaps[teams[old], new[:, None]].sum(1)
+            + 99 * is_taken
+        )
+        kept = np.argsort(badness, kind="stable")[: max(count, len(users))]
+        teams = np.column_stack([teams[old], new])[kept]
+        badness = badness[kept]
+    return teams[:count]
+
+
+class Locate(Elementwise):
+    """With one antenna a waveguide and no fading, a channel's amplitude gives a distance."""
+
+    name = "locate"
+    description = "Locates the users from pilots, and then does as `elementwise`."
+    needs = "one antenna on each of several waveguides, and clear links"
+
+    def check(self, settings: Settings) -> None:
+        if settings.channel is not None:
+            raise ValueError(
+                "'locate' reads distances off links, which a channel of your own hides; use "
+                "'elementwise'"
+            )
+        if (
+            settings.n_antennas > 1
+            or settings.n_waveguides < 2
+            or settings.is_faded
+            or settings.obstacles
+        ):
+            raise ValueError(
+                "'locate' reads distances off single line-of-sight links, so it needs one antenna "
+                "on each of several waveguides, and no fading, blockage or obstacles; use "
+                "'elementwise'"
+            )
+
+    def _begin(self, room: SlidingKnowledge) -> None:
+        super()._begin(room)
+        self._last: Floats | None = None
+
+    def _knows_phases(self, room: SlidingKnowledge) -> bool:
+        return True
+
+    def _next_users(self, room: SlidingKnowledge) -> Floats:
+        users = locate_users(room)
+        before = users if self._last is None else self._last
+        self._last = users
+        return 2 * users - before if room.settings.lag_steps else users
+
+
+N_NEWTON_STEPS = 5
+
+
+def locate_users(room: SlidingKnowledge) -> Floats:
+    """Each amplitude gives a distance. Gauss and Newton's method starts from the believed users."""
+    geometry = room.task.geometry
+    x = room.positions[:, 0]
+    users = room.users
+    feeds = radiated(geometry, x - geometry.feed_x[0])
+    squared = np.abs(feeds[:, None] / room.channels).T ** 2 - geometry.height**2
+    antennas = np.column_stack([x, geometry.waveguide_y])
+    for _ in range(N_NEWTON_STEPS):
+        offsets = users[:, None] - antennas
+        misfit = squared - (offsets**2).sum(axis=2)
+        across = offsets.swapaxes(1, 2)
+        step = np.linalg.solve(across @ offsets + 1e-6 * np.eye(2), across @ misfit[..., None])
+        users += step[..., 0] / 2
+    return users
+
+
+N_PARTICLES, N_ITERATIONS = 50, 200
+
+
+class Swarm(SlidingSearch):
+    """`own` and `swarm` pull to a particle's best and to that of all. Tuned on validation."""
+
+    name = "pso"
+    description = "A particle swarm over all positions."
+
+    def __init__(
+        self,
+        budget: int | None = None,
+        seed: int = 0,
+        inertia: float = 0.25,
+        own: float = 0.0,
+        swarm: float = 3.3,
+    ) -> None:
+        super().__init__(budget, seed)
+        self.inertia = checks.number("inertia", inertia, 0, 1)
+        self.own = checks.number("own", own, 0, 4)
+        self.swarm = checks.number("swarm", swarm, 0, 4)
+
+    def _usual_budget(self, settings: Settings) -> int:
+        return N_PARTICLES * N_ITERATIONS
+
+    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
+        budget = self._budget(room.settings)
+        limits = np.ones_like(room.controls)
+        lowest = np.append(low, -limits)
+        highest = np.append(high, limits)
+
+        def split(places: Floats) -> Plan:
+            """It sorts each waveguide's positions in place."""
+            positions = np.sort(places[..., : low.size].reshape(*places.shape[:-1], *low.shape))
+            places[..., : low.size] = positions.reshape(*places.shape[:-1], -1)
+            return Plan(positions, places[..., low.size :])
+
+        shape = min(N_PARTICLES, budget), len(lowest)
+        places = lowest + (highest - lowest) * self._rng.random(shape)
+        places[0] = np.append(room.positions, room.controls)
+        speeds = np.zeros(shape)
+        bests = places.copy()
+        best_scores = np.full(len(places), -np.inf)
+        for _ in range(budget // len(places)):
+            scores = room.score(*split(places), users=users, invalid=-np.inf)
+            gains = scores > best_scores
+            bests[gains] = places[gains]
+            best_scores[gains] = scores[gains]
+            own, swarm = self._rng.random((2, *shape))
+            speeds *= self.inertia
+            speeds += self.own * own * (bests - places)
+            speeds += self.swarm * swarm * (bests[best_scores.argmax()] - places)
+            places = np.clip(places + speeds, lowest, highest)
+        self.evaluations = room.evaluations
+        return split(bests[best_scores.argmax()])

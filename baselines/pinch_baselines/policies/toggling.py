@@ -1,0 +1,147 @@
+"""The base of policies that play the paper's antennas under either action."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pinch_baselines.policy import Baseline
+from pinch_baselines.search.search import scratch_copy, take_action
+from pinch_env import Knowledge, Settings
+from pinch_env.internal import TOGGLING, WHOLE, ActionMode, BaseKnowledge, checks
+from pinch_env.kernels import Bools, Configuration, Floats, Ints, score_each
+
+ROUNDS_WITH_CONTROLS = 3  # of choosing antennas for the controls, and controls for the antennas
+
+
+class Toggler(Baseline):
+    """`_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the action."""
+
+    plays: tuple[ActionMode, ...] = TOGGLING, WHOLE
+
+    def begin(self, room: BaseKnowledge) -> None:
+        self._action: Ints | Floats | None = None
+        super().begin(room)
+
+    def act(self, observation: object = None) -> Any:
+        room = self._room
+        if room is None or not room.settings.sets_all:
+            return super().act()
+        self._repeats = self._action is not None and self._is_done(room)
+        if not self._repeats:
+            self._action = self._answer(room)
+        return self._action
+
+    def _is_done(self, room: Knowledge) -> bool:
+        """Whether its last answer stands."""
+        has_rounds_left = len(room.controls) > 0 and room.known.steps < ROUNDS_WITH_CONTROLS
+        return not (room.settings.changes_by_itself or has_rounds_left)
+
+    def _answer(self, room: Knowledge) -> Ints | Floats:
+        """By default, just one move or toggle."""
+        config = scratch_copy(room.known.config)
+        take_action(config, self._choose(room))
+        return self._with_controls(room, room.known.config, config.assignment, config.active)
+
+    def _with_controls(
+        self, room: Knowledge, origin: Configuration, assignment: Ints, active: Bools
+    ) -> Ints | Floats:
+        """The action for these antennas, with the best controls that it finds for them."""
+        if not len(room.known.context.controls):
+            return room._action_to(assignment, active)
+        score = functools.partial(score_controls, room, origin, assignment, active)
+        controls, evaluations = best_controls(room.controls, score)
+        self._count(evaluations)
+        return room._action_to(assignment, active, controls)
+
+
+ANTENNAS_TO_EXPLORE = 15  # for each other waveguide; tuned on validation drops
+
+
+class Tuning(NamedTuple):
+    """In the score's unit. scripts/tune_baselines.py found these on validation drops."""
+
+    idle: float = 0.0  # penalty for each idle waveguide
+    overload: float = 0.0  # penalty for each doubling of an infeasible waveguide's load
+    hottest: float | None = None  # temperatures of annealing; None measures the score's scale
+    coldest: float | None = None
+    regroups: bool = True  # whether annealing's toggles may take the users along
+    warms: bool = False  # whether the temperatures, which hold at 20 antennas, grow with fewer
+
+    def scale_for(self, n_antennas: int) -> float:
+        """Of the temperatures. The more antennas there are, the less each toggle matters."""
+        if n_antennas < 20:
+            return 20 / n_antennas if self.warms else 1.0
+        return float((20 / n_antennas) ** 0.7)
+
+
+TUNINGS = {
+    "sum_rate": Tuning(idle=32.0, overload=3.0, hottest=0.9, coldest=0.7, regroups=False),
+    "max_min": Tuning(idle=2.0, hottest=0.06, coldest=0.04),
+    "min_power": Tuning(idle=32.0, overload=3.0, hottest=1.0, coldest=0.5),
+}
+
+
+# Where all waveguides serve together, none is idle, and only `min_power` is flat in outage.
+JOINT_TUNINGS = {
+    "sum_rate": Tuning(hottest=0.3, coldest=0.02, warms=True),
+    "max_min": Tuning(hottest=0.1, coldest=0.02, warms=True),
+    "min_power": Tuning(overload=3.0, hottest=0.2, coldest=0.02, warms=True),
+}
+
+
+def tuning_of(room: Knowledge) -> Tuning:
+    objective = room.settings.objective
+    tunings = TUNINGS if room.rules.has_waveguide_budgets else JOINT_TUNINGS
+    return tunings.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
+
+
+def checked_penalty(idle_penalty: float | None) -> float | None:
+    return None if idle_penalty is None else checks.number("idle_penalty", idle_penalty, 0, 1e9)
+
+
+def idle_penalty_in(room: Knowledge, given: float | None) -> float:
+    """Past three waveguides some are often best left idle, so there is none by default."""
+    if given and not room.rules.has_waveguide_budgets:
+        raise ValueError("idle_penalty has no meaning where all waveguides serve each user")
+    usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
+    return usual if given is None else given
+
+
+def can_explore(settings: Settings) -> bool:
+    """Whether steps downhill pay when each is really served. They need antennas to cancel leaks."""
+    return 0 < ANTENNAS_TO_EXPLORE * (settings.n_waveguides - 1) <= settings.n_antennas
+
+
+def served_idle_penalty_in(room: Knowledge, given: float | None) -> float:
+    """For a search whose every step is served."""
+    is_worth_it = can_explore(room.settings) and room.settings.objective != "max_min"
+    return idle_penalty_in(room, given if is_worth_it else given or 0.0)
+
+
+REACHES = (2, 2, 1 / 8, 1 / 64)  # of each sweep, to both sides of a control's value
+N_POINTS = 17
+
+
+def best_controls(present: Floats, score: Callable[[Floats], Floats]) -> tuple[Floats, int]:
+    """`score` takes (tries, C) controls. Also return the number of evaluations."""
+    controls = present.copy()
+    for reach in REACHES:
+        for c, value in enumerate(controls):
+            tries = np.tile(controls, (1 + N_POINTS, 1))  # the first stays, and so wins a tie
+            tries[1:, c] = np.linspace(max(value - reach, -1), min(value + reach, 1), N_POINTS)
+            controls[c] = tries[score(tries).argmax(), c]
+    return controls, len(REACHES) * len(controls) * (1 + N_POINTS)
+
+
+def score_controls(
+    room: Knowledge, origin: Configuration, assignment: Ints, active: Bools, tries: Floats
+) -> Floats:
+    """Of toggled antennas, on the links of `origin`."""
+    scores = np.full(len(tries), -math.inf)
+    assignments = np.tile(assignment, (len(tries), 1))
+    actives = np.tile(active, (len(tries), 1, 1))
+    score_each(origin, room.rules, room.candidate, assignments, actives, tries, scores)
+    return scores

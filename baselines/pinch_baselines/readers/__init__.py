@@ -1,1 +1,0 @@
-"""Reads users' files: rooms, drops, answers and settings."""

@@ -1,1 +1,0 @@
-"""Files, progress, workers and intervals."""

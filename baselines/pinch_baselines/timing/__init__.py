@@ -1,1 +1,0 @@
-"""Times steps, episodes and the first start."""
