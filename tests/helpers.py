@@ -26,7 +26,7 @@ SMALL = {"n_users": 4, "n_waveguides": 2, "n_antennas": 6}
 def toggling_policies():
     from pinch_baselines import POLICY_NAMES, make_policy
 
-    return [name for name in POLICY_NAMES if TOGGLING in make_policy(name).plays]
+    return [name for name in POLICY_NAMES if TOGGLING in make_policy(name).action_modes]
 
 
 def make(env_id=ENV_ID, **keywords):

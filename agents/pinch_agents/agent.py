@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any, Self
 import gymnasium
 import numpy as np
 
+from pinch_agents.action_maps import action_map_of
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.kernels import clip_at_bound
 from pinch_agents.networks.plain import NETWORKS, check_network
 from pinch_agents.networks.rows import size_entries
 from pinch_agents.runs import BEST_FILE, find_runs
-from pinch_agents.steering import steering_of
 from pinch_agents.training_drops import training_drops_of
 from pinch_baselines import Suite
 from pinch_baselines.benchmark.sb3 import ModelPolicy
@@ -53,7 +53,7 @@ class Agent(Network):
         self.samples = self.recipe.sample
         self.note = f"{' and '.join(self.recipe.hints)} hints" if self.recipe.hints else ""
         self._checkpoint = checkpoint
-        self.plays = (ACTION_MODES[checkpoint.setting.control],)
+        self.action_modes = (ACTION_MODES[checkpoint.setting.control],)
         self.observation = checkpoint.setting.observation
         try:
             self._scores = NETWORKS[self.recipe.network].plain(checkpoint.tensors)
@@ -81,7 +81,7 @@ class Agent(Network):
 
     @property
     def slides(self) -> bool:
-        return SLIDING in self.plays
+        return SLIDING in self.action_modes
 
     @property
     def evaluations(self) -> int | None:
@@ -103,9 +103,9 @@ class Agent(Network):
         return twin
 
     def sampling(self) -> Self:
-        if not self.plays[0].has_masks:
+        if not self.action_modes[0].has_masks:
             raise ValueError(
-                f"{self.name!r} {self.plays[0].does}, and plays its action without noise"
+                f"{self.name!r} {self.action_modes[0].does}, and plays its action without noise"
             )
         return super().sampling()
 
@@ -134,11 +134,11 @@ class Agent(Network):
                 f"{self.name!r} needs observation={self.observation!r}, "
                 f"not {inner.settings.observation!r}"
             )
-        has_masks = self.plays[0].has_masks
+        has_masks = self.action_modes[0].has_masks
         self._masks = env.get_wrapper_attr("action_masks") if has_masks else None
         self._size = gymnasium.spaces.flatdim(inner.observation_space)
         self._size_entries = size_entries(inner.settings) if self._is_wrapped else {}
-        self._steering = steering_of(self.recipe.network, inner.settings)
+        self._action_map = action_map_of(self.recipe.network, inner.settings)
         self._rng = np.random.default_rng(inner.knowledge().seed()) if self.samples else None
         self._hints = Hints(self.recipe.hints, inner.knowledge()) if self.recipe.hints else None
         self._way_back = way_back_in(inner.knowledge())
@@ -164,8 +164,8 @@ class Agent(Network):
                 scores = action_scores(self.policy, observations)
         else:
             scores = self._scores(observations)
-        choices = self._steering.choose(scores, self._masks() if self._masks else None, self._rng)
-        action = self._steering.actions(choices, observations)[0]
+        choices = self._action_map.choose(scores, self._masks() if self._masks else None, self._rng)
+        action = self._action_map.actions(choices, observations)[0]
         action = action if action.ndim else int(action)
         return self._way_back.steer(action) if self._way_back else action
 

@@ -111,7 +111,7 @@ class PairPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
 
 
 class PickPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
-    """For PPO in an environment whose actions are `steering.Picks`."""
+    """For PPO in an environment whose actions are `action_maps.Picks`."""
 
     def _build(self, lr_schedule: Schedule) -> None:
         _build_actor_critic(self, lr_schedule, PickNetwork)

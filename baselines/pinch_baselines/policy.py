@@ -48,8 +48,8 @@ def single_env(env: gymnasium.Env[Any, Any]) -> BaseEnv:
 def check_actions(policy: "OurPolicy", settings: Settings) -> None:
     """Refuse one of our policies if it is for the other kind of action."""
     here = settings.action_mode
-    if here not in policy.plays:
-        raise ValueError(other_action(policy.name, policy.plays[0], here))
+    if here not in policy.action_modes:
+        raise ValueError(other_action(policy.name, policy.action_modes[0], here))
 
 
 def other_action(name: str, own: ActionMode, here: ActionMode) -> str:
@@ -65,7 +65,7 @@ def other_action(name: str, own: ActionMode, here: ActionMode) -> str:
 
 class OurPolicy:
     name = ""
-    plays: tuple[ActionMode, ...] = (TOGGLING,)  # those that it can play
+    action_modes: tuple[ActionMode, ...] = (TOGGLING,)  # those that it can play
 
     def warm_up(self, settings: Settings) -> None:
         """Load the compiled code for such a system, so that no timed episode pays for it."""
@@ -110,7 +110,7 @@ class Baseline(OurPolicy):
     needs: ClassVar[str] = ""  # of a room, beyond its control; `check` refuses the others
     evaluations: int | None = 0
     scored_at_end = True
-    _room: Any = None
+    _knowledge: Any = None
     _is_counted = True  # whether `evaluations` misses none
     _repeats = False  # whether its last action was an earlier answer, and so no decision
 
@@ -125,46 +125,46 @@ class Baseline(OurPolicy):
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         self.begin(single_env(env).knowledge())
 
-    def begin(self, room: BaseKnowledge) -> None:
+    def begin(self, knowledge: BaseKnowledge) -> None:
         """`reset`, for one row of a batch."""
-        check_actions(self, room.settings)
-        self.check(room.settings)
-        self._room = room
+        check_actions(self, knowledge.settings)
+        self.check(knowledge.settings)
+        self._knowledge = knowledge
         self.evaluations = 0
-        self._begin(room)
+        self._begin(knowledge)
 
     def act(self, observation: object = None) -> Any:
-        if self._room is None:
+        if self._knowledge is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
-        return self._choose(self._room)
+        return self._choose(self._knowledge)
 
-    def _begin(self, room: Any) -> None:
+    def _begin(self, knowledge: Any) -> None:
         pass
 
-    def _choose(self, room: Any) -> Any:
+    def _choose(self, knowledge: Any) -> Any:
         raise NotImplementedError
 
     def _count(self, evaluations: int) -> None:
         self.evaluations = (self.evaluations or 0) + int(evaluations)
 
 
-class ForEachControl(Baseline):
+class Dispatcher(Baseline):
     """One name for several policies. It hands each episode to the one for that system."""
 
-    plays = TOGGLING, WHOLE, SLIDING
+    action_modes = TOGGLING, WHOLE, SLIDING
 
-    def _for(self, settings: Settings) -> Baseline:
+    def _baseline_for(self, settings: Settings) -> Baseline:
         raise NotImplementedError
 
     def check(self, settings: Settings) -> None:
-        self._for(settings).check(settings)
+        self._baseline_for(settings).check(settings)
 
-    def _begin(self, room: BaseKnowledge) -> None:
-        self._playing = self._for(room.settings)
-        self._playing.begin(room)
+    def _begin(self, knowledge: BaseKnowledge) -> None:
+        self._playing = self._baseline_for(knowledge.settings)
+        self._playing.begin(knowledge)
         self._report()
 
-    def _choose(self, room: BaseKnowledge) -> Any:
+    def _choose(self, knowledge: BaseKnowledge) -> Any:
         action = self._playing.act()
         self._report()
         return action
@@ -187,10 +187,10 @@ class Budgeted(Baseline):
 
     def _budget(self, settings: Settings) -> int:
         if isinstance(self.budget, str):
-            return max(self._usual_budget(settings) * int(self.budget[:-1]) // 100, 1)
-        return self.budget or self._usual_budget(settings)
+            return max(self._default_budget(settings) * int(self.budget[:-1]) // 100, 1)
+        return self.budget or self._default_budget(settings)
 
-    def _usual_budget(self, settings: Settings) -> int:
+    def _default_budget(self, settings: Settings) -> int:
         """The evaluations in an episode's lookaheads. One action for all gets a usual episode's."""
         n_steps = settings.default_steps if settings.sets_all else settings.episode_steps
         return n_steps * (settings.n_actions - settings.n_users - 1)

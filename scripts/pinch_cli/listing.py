@@ -38,7 +38,7 @@ def policies() -> Table:
     return [["policy", "antennas", "what it does"]] + [
         [
             f"`{name}`",
-            ", ".join(control.name for control in kind.plays if control is not WHOLE),
+            ", ".join(mode.name for mode in kind.action_modes if mode is not WHOLE),
             kind.description + (f" It needs {kind.needs}." if kind.needs else ""),
         ]
         for name, kind in BASELINES.items()
@@ -65,9 +65,9 @@ def keywords() -> Table:
     """Each with its default in the paper's environment, unless it does not apply there."""
     table = [["keyword", "default", "meaning"]]
     for name, entry in KEYWORDS.items():
-        control = entry.only.mode if entry.only else None
-        kind = SlidingSettings if control is SLIDING else Settings
-        mark = f"*{control.name.capitalize()} only.* " if control else ""
+        mode = entry.only.mode if entry.only else None
+        kind = SlidingSettings if mode is SLIDING else Settings
+        mark = f"*{mode.name.capitalize()} only.* " if mode else ""
         table.append(
             [f"`{name}`", _as_text(getattr(kind(), name)), mark + entry.help + _values(entry)]
         )

@@ -30,15 +30,15 @@ def count_columns(names: Sequence[str]) -> int:
 class Hints:
     """Call it on each observation in turn, from the start of an episode."""
 
-    def __init__(self, names: Sequence[str], room: BaseKnowledge) -> None:
-        if not isinstance(room, Knowledge):
+    def __init__(self, names: Sequence[str], knowledge: BaseKnowledge) -> None:
+        if not isinstance(knowledge, Knowledge):
             raise ValueError("hints are for antennas that are toggled")
-        self._room = room
-        seen = room.all_known
+        self._knowledge = knowledge
+        seen = knowledge.all_known
         widths = [count_columns([name]) * (name in names) for name in HINTS]
         callbacks = {name: hint if name in names else None for name, (hint, _) in HINTS.items()}
         self._chosen = Chosen(first_columns=np.cumsum([N_FEATURES, *widths[:-1]]), **callbacks)
-        sizes = room.settings.sizes
+        sizes = knowledge.settings.sizes
         rows = seen.has_beam_gain.shape
         sizes |= {"F": N_FEATURES + sum(widths), "lookahead": sizes["A"] * N_FEATURES}
         known = seen
@@ -47,8 +47,8 @@ class Hints:
             own = "users", "has_beam_gain", "beam_gain", "beam_phase", "best_predicted"
             blank = {name: np.zeros_like(getattr(seen, name)) for name in own}
             known = seen.replace(config=config, **blank)
-        ranging = ranging_for(room.settings, rows)
-        needs_everyone = not Beam.suits(room.settings)
+        ranging = ranging_for(knowledge.settings, rows)
+        needs_everyone = not Beam.suits(knowledge.settings)
         self.memory = Memory.zeros(
             sizes, rows, seen=seen, known=known, needs_everyone=needs_everyone, ranging=ranging
         )
@@ -61,19 +61,21 @@ class Hints:
                 f"hints need shape {self.memory.lookahead.shape}, not {observations.shape}"
             )
         if self._chosen.plan is not None:
-            for index, steps in enumerate(self._room.all_known.steps.tolist()):
+            for index, steps in enumerate(self._knowledge.all_known.steps.tolist()):
                 if steps == 0:
-                    make_plan(self._room.of_row(index), self.memory, index)
-        add_hints(self.memory, self._chosen, self._room.task, self._room.workspace, observations)
+                    make_plan(self._knowledge.of_row(index), self.memory, index)
+        add_hints(
+            self.memory, self._chosen, self._knowledge.task, self._knowledge.workspace, observations
+        )
         return self.memory.rows.reshape(len(observations), -1).copy()
 
 
 BUDGET = "12%"
 
 
-def make_plan(room: Knowledge, memory: Memory, row: int) -> None:
-    search = search_in(room)
-    fitting_search(room.settings)(BUDGET).improve(search, room)
+def make_plan(knowledge: Knowledge, memory: Memory, row: int) -> None:
+    search = search_in(knowledge)
+    fitting_search(knowledge.settings)(BUDGET).improve(search, knowledge)
     memory.planned_assignment[row] = search.best_assignment
     memory.planned_active[row] = search.best_active
     memory.planned_score[row] = search.best_score

@@ -18,12 +18,12 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.policies import BasePolicy
 
+from pinch_agents.action_maps import action_map_of
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import count_columns
 from pinch_agents.networks.plain import PlainMlp
 from pinch_agents.policies import MaskableRowPolicy, PairPolicy, PickPolicy, RowPolicy, RowQPolicy
 from pinch_agents.recipe import Recipe
-from pinch_agents.steering import steering_of
 from pinch_agents.training.vec_env import RecipeVecEnv, hinted_size, hinted_space
 from pinch_agents.training.weights import restore
 from pinch_env import Settings
@@ -57,7 +57,7 @@ def _spaces_of(checkpoint: Checkpoint) -> tuple[Space[Any], Space[Any]]:
     """From the checkpoint alone, since building its system would run the functions it names."""
     recipe = checkpoint.recipe
     settings = checkpoint.setting.outline()
-    actions = steering_of(recipe.network, settings).space
+    actions = action_map_of(recipe.network, settings).space
     if recipe.network != "mlp":
         return hinted_space(settings, recipe.hints), actions
     n_inputs, n_outputs = PlainMlp(checkpoint.tensors).sizes

@@ -153,8 +153,8 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
 
 def _baselines(recipe: Recipe) -> Report:
     suite = recipe.validation_suites()[0]
-    control = suite.settings.action_mode
-    return evaluate([control.reference, control.rival], suite)
+    mode = suite.settings.action_mode
+    return evaluate([mode.reference, mode.rival], suite)
 
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:

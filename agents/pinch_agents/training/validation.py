@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from stable_baselines3.common.policies import BasePolicy
 
+from pinch_agents.action_maps import action_map_of
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
 from pinch_agents.runs import LAST_FILE
-from pinch_agents.steering import steering_of
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Report, Suite
 from pinch_baselines.io import files
@@ -38,14 +38,14 @@ def _mean_score(recipe: Recipe, policy: BasePolicy, suite: Suite) -> float:
     observations, info = batch.reset(seed=[drop["seed"] for drop in drops], options=options)
     rng = np.random.default_rng(0) if recipe.sample else None
     step_means = []
-    room = knowledge_of(batch)
-    hints = Hints(recipe.hints, room) if recipe.hints else None
-    steering = steering_of(recipe.network, suite.settings)
-    ways_back = [way for row in range(suite.n_drops) if (way := way_back_in(room.of_row(row)))]
+    knowledge = knowledge_of(batch)
+    hints = Hints(recipe.hints, knowledge) if recipe.hints else None
+    action_map = action_map_of(recipe.network, suite.settings)
+    ways_back = [way for row in range(suite.n_drops) if (way := way_back_in(knowledge.of_row(row)))]
     for _ in range(suite.settings.episode_steps):
         scores = action_scores(policy, hints(observations) if hints else observations)
-        actions = steering.actions(
-            steering.choose(scores, info.get("action_mask"), rng), observations
+        actions = action_map.actions(
+            action_map.choose(scores, info.get("action_mask"), rng), observations
         )
         if ways_back:
             actions = np.array(

@@ -10,9 +10,9 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from pinch_agents.action_maps import Choices, action_map_of
 from pinch_agents.hints.hints import Hints, count_columns
 from pinch_agents.recipe import Recipe
-from pinch_agents.steering import Choices, steering_of
 from pinch_env import PinchingAntennaVectorEnv, Settings
 from pinch_env.internal import (
     BaseVectorEnv,
@@ -161,24 +161,24 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, _settings=settings)
         self.observation_space = hinted_space(settings, recipe.hints)
         self._recipe = recipe
-        self._room = knowledge_of(self.batch)
-        self._hints = Hints(recipe.hints, self._room) if recipe.hints else None
-        self._steering = steering_of(recipe.network, settings)
-        self.action_space = self._steering.space
+        self._knowledge = knowledge_of(self.batch)
+        self._hints = Hints(recipe.hints, self._knowledge) if recipe.hints else None
+        self._action_map = action_map_of(recipe.network, settings)
+        self.action_space = self._action_map.space
         is_normalised = settings.slides and settings.observation == "relative"
         self._rewards = RunningMeanStd() if is_normalised else None
         # Most of a score that remembers is the last one's, and no action's merit.
-        self._inherited = 1 - self._room.rules.forgetting if settings.has_mean_rates else 0
+        self._inherited = 1 - self._knowledge.rules.forgetting if settings.has_mean_rates else 0
 
     def step_async(self, actions: Choices) -> None:
-        super().step_async(self._steering.actions(actions, self._observations))
+        super().step_async(self._action_map.actions(actions, self._observations))
 
     def _step_batch(self) -> BatchStep:
         """Take the actions for as long as the steering holds them, and add the rewards up."""
         total = np.zeros(self.num_envs)
         self._last_scores = np.zeros(self.num_envs)
-        for _ in range(self._steering.held_steps):
-            self._last_scores += self._room.all_known.outcome.score
+        for _ in range(self._action_map.held_steps):
+            self._last_scores += self._knowledge.all_known.outcome.score
             observations, rewards, terminated, truncated, infos = super()._step_batch()
             total += rewards
             if (terminated | truncated).any():
@@ -197,7 +197,9 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
             rewards = (rewards - self._rewards.mean) / np.sqrt(self._rewards.var + 1e-12)
         shaping = self._recipe.shaping * self._hints.memory.shaping if self._hints else 0
         n_idle = (
-            (self._room.all_known.outcome.n_members == 0).sum(1) if self._recipe.idle_penalty else 0
+            (self._knowledge.all_known.outcome.n_members == 0).sum(1)
+            if self._recipe.idle_penalty
+            else 0
         )
         paid: Floats = self._recipe.reward_scale * rewards - self._recipe.idle_penalty * n_idle
         return paid + shaping

@@ -44,12 +44,15 @@ class TogglingForm:
         return {"antenna_x_m": settings.antenna_x, **association}
 
     @staticmethod
-    def of_room(room: Knowledge) -> Arrays:
-        alpha = _alpha(room.assignment, room.settings)
-        arrays = {"links": room.links, "start_alpha": alpha, "start_beta": room.active}
-        if not room.settings.n_bystanders:
+    def of_room(knowledge: Knowledge) -> Arrays:
+        alpha = _alpha(knowledge.assignment, knowledge.settings)
+        arrays = {"links": knowledge.links, "start_alpha": alpha, "start_beta": knowledge.active}
+        if not knowledge.settings.n_bystanders:
             return arrays
-        return arrays | {"bystanders": room.bystanders, "bystander_links": room.bystander_links}
+        return arrays | {
+            "bystanders": knowledge.bystanders,
+            "bystander_links": knowledge.bystander_links,
+        }
 
     @staticmethod
     def of_answer(result: DropResult, settings: Settings) -> Arrays:
@@ -73,9 +76,9 @@ class SlidingForm:
         return {}
 
     @staticmethod
-    def of_room(room: SlidingKnowledge, env: BaseEnv) -> Arrays:
-        believed = room.known.believed
-        beside = room.known.bystanders
+    def of_room(knowledge: SlidingKnowledge, env: BaseEnv) -> Arrays:
+        believed = knowledge.known.believed
+        beside = knowledge.known.bystanders
         drawn = {
             "link_factors": believed.fading,
             "clear_within_m": believed.clear_within,
@@ -84,10 +87,10 @@ class SlidingForm:
             "bystander_clear_within_m": beside.clear_within,
         }
         arrays = {name: values.copy() for name, values in drawn.items() if values.size}
-        arrays["start_positions"] = room.positions
-        if room.settings.users_walk:  # no action changes a walk
-            stay = room.action(room.positions)
-            arrays["paths"] = np.empty((room.steps_left, *room.users.shape))
+        arrays["start_positions"] = knowledge.positions
+        if knowledge.settings.users_walk:  # no action changes a walk
+            stay = knowledge.action(knowledge.positions)
+            arrays["paths"] = np.empty((knowledge.steps_left, *knowledge.users.shape))
             for places in arrays["paths"]:
                 env.step(stay)
                 places[:] = served_users(env)
@@ -115,17 +118,17 @@ FORMS: dict[ActionMode, type[TogglingForm | SlidingForm]] = {
 }
 
 
-def arrays_of_room(room: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays:
-    shared = {"users": room.users, "start_channels": room.channels}
-    if room.settings.users_walk or room.settings.has_draws:
+def arrays_of_room(knowledge: BaseKnowledge, env: BaseEnv, options: Arrays) -> Arrays:
+    shared = {"users": knowledge.users, "start_channels": knowledge.channels}
+    if knowledge.settings.users_walk or knowledge.settings.has_draws:
         shared["walk_seeds"] = np.array(in_halves(int(options["waypoint_seed"])))
-    if room.settings.channel is not None and room.settings.csi == "perfect":
-        draws = first_link_draws(int(options["waypoint_seed"]), room.settings.sizes)
+    if knowledge.settings.channel is not None and knowledge.settings.csi == "perfect":
+        draws = first_link_draws(int(options["waypoint_seed"]), knowledge.settings.sizes)
         shared |= {name: each for name, each in zip(DRAWS, draws, strict=True) if each.size}
-    if isinstance(room, SlidingKnowledge):
-        return shared | SlidingForm.of_room(room, env)
-    assert isinstance(room, Knowledge)
-    return shared | TogglingForm.of_room(room)
+    if isinstance(knowledge, SlidingKnowledge):
+        return shared | SlidingForm.of_room(knowledge, env)
+    assert isinstance(knowledge, Knowledge)
+    return shared | TogglingForm.of_room(knowledge)
 
 
 def form_of(settings: Settings) -> type[TogglingForm | SlidingForm]:

@@ -85,7 +85,7 @@ class OtherSystem(Player):
                 f"{self.name!r} is a scheme of its own, without the objective's metrics"
             )
 
-    def serve(self, room: Knowledge, seed: int) -> Service:
+    def serve(self, knowledge: Knowledge, seed: int) -> Service:
         raise NotImplementedError
 
     def counted(self, outage: Bools) -> Bools:
@@ -129,14 +129,14 @@ class OtherSystem(Player):
         )
         return PinchingAntennaEnv(_settings=plain)
 
-    def _info(self, room: Knowledge, seed: int) -> Info:
-        service = self.serve(room, seed)
+    def _info(self, knowledge: Knowledge, seed: int) -> Info:
+        service = self.serve(knowledge, seed)
         info = Info(
             score=self.score(service),
             rates=service.rates,
             power=service.power,
             n_active=service.n_active,
-            outage=service.rates < room.settings.min_rate - OUTAGE_TOLERANCE,
+            outage=service.rates < knowledge.settings.min_rate - OUTAGE_TOLERANCE,
             assignment=np.zeros(0, int),  # it has no configuration
             active=np.zeros(0, bool),
         )
@@ -169,8 +169,8 @@ class Oma(OtherSystem):
     )
     ignores = *OF_THE_SCHEME, "n_eff"
 
-    def serve(self, room: Knowledge, seed: int) -> Service:
-        snr = np.abs(room.links) ** 2
+    def serve(self, knowledge: Knowledge, seed: int) -> Service:
+        snr = np.abs(knowledge.links) ** 2
         settings = self.suite.settings
         best = snr.max(axis=(0, 1))
         n_users = settings.n_users
@@ -208,11 +208,15 @@ class ConventionalArray(OtherSystem):
         if (drops := self.suite.settings.drops) is not None and drops.links is not None:
             raise ValueError("'array' needs links of its own, and the given ones are a waveguide's")
 
-    def serve(self, room: Knowledge, seed: int) -> Service:
-        _, size, n_users = room.links.shape
-        start = {"users": room.users, "assignment": [0] * n_users, "active": np.ones((1, size))}
-        info = self._array.reset(seed=seed, options=start | {"bystanders": room.bystanders})[1]
-        active = np.zeros(room.active.shape)
+    def serve(self, knowledge: Knowledge, seed: int) -> Service:
+        _, size, n_users = knowledge.links.shape
+        start = {
+            "users": knowledge.users,
+            "assignment": [0] * n_users,
+            "active": np.ones((1, size)),
+        }
+        info = self._array.reset(seed=seed, options=start | {"bystanders": knowledge.bystanders})[1]
+        active = np.zeros(knowledge.active.shape)
         active[0] = 1
         places = antenna_places(self._array.settings).repeat(len(active), axis=0)
         metrics = np.array([metric_in(info, name) for name in self._metrics])
@@ -264,23 +268,25 @@ class Tdma(OtherSystem):
     summary = "K users at a time in equal turns, with the antennas searched for each turn"
     ignores = OF_THE_SCHEME
 
-    def serve(self, room: Knowledge, seed: int) -> Service:
+    def serve(self, knowledge: Knowledge, seed: int) -> Service:
         objective = self.suite.settings.objective
-        turns = _turns(room)
+        turns = _turns(knowledge)
         tried = ("sum_rate", "max_min") if is_user_defined(objective) else (str(objective),)
         return max(
-            (self._by_turns(room, turns, goal) for goal in tried),
+            (self._by_turns(knowledge, turns, goal) for goal in tried),
             key=self.score,
         )
 
-    def _by_turns(self, room: Knowledge, turns: list[Ints], objective: str) -> Service:
-        settings = room.settings
+    def _by_turns(self, knowledge: Knowledge, turns: list[Ints], objective: str) -> Service:
+        settings = knowledge.settings
         rates, power = np.zeros((2, settings.n_users))
-        active = np.zeros(room.active.shape)
+        active = np.zeros(knowledge.active.shape)
         for users in turns:
             env = _turn_env(self.suite.settings, len(users), len(turns), objective)
-            search = Beam() if objective == "sum_rate" else Contrast(1000 * room.active.size**2)
-            start = Start(room.users[users], room.links[..., users])
+            search = (
+                Beam() if objective == "sum_rate" else Contrast(1000 * knowledge.active.size**2)
+            )
+            start = Start(knowledge.users[users], knowledge.links[..., users])
             *_, last = play(search, env, seed=0, options=start)
             rates[users] = last.info["rates"]
             power[users] = last.info["power"]
@@ -289,17 +295,17 @@ class Tdma(OtherSystem):
         return Service(rates / n_turns, power / n_turns, active / n_turns, antenna_places(settings))
 
 
-def _turns(room: Knowledge) -> list[Ints]:
+def _turns(knowledge: Knowledge) -> list[Ints]:
     """Each waveguide gets equally many near users, and those of one turn stand far apart."""
     from scipy.optimize import linear_sum_assignment
 
-    energy = (np.abs(room.links) ** 2).sum(axis=1)
+    energy = (np.abs(knowledge.links) ** 2).sum(axis=1)
     n_turns = math.ceil(energy.shape[1] / len(energy))
     users, seats = linear_sum_assignment(np.log1p(energy).repeat(n_turns, 0).T, maximize=True)
     turns: list[list[int]] = [[] for _ in range(n_turns)]
     for k in np.unique(seats // n_turns):
         own = users[seats // n_turns == k]
-        places = room.users @ [1, 1j]
+        places = knowledge.users @ [1, 1j]
         # An empty turn counts as far from everyone, so none stays empty.
         gaps = [[np.abs(places[turn] - places[n]).min(initial=1e6) for turn in turns] for n in own]
         for i, turn in zip(*linear_sum_assignment(np.log1p(gaps), maximize=True), strict=True):

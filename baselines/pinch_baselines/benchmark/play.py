@@ -251,8 +251,10 @@ def check_repeatable(suite: Suite) -> None:
         start = suite.drop(0)
         start["options"].pop("position_error", None)
         info = env.reset(**start)[1]
-        room = env.knowledge()
-        draws.append((room.users, first_fading(env), room.channels, info["rates"], info["score"]))
+        knowledge = env.knowledge()
+        draws.append(
+            (knowledge.users, first_fading(env), knowledge.channels, info["rates"], info["score"])
+        )
     roles = "placement", "fading", "channel", "scheme", "objective"
     for role, *pair in zip(roles, *draws, strict=True):
         if role in functions and not np.array_equal(*pair):

@@ -107,8 +107,8 @@ def run_solvers(suite: Suite) -> Results:
     results: Results = defaultdict(list)
     for index in range(suite.n_drops):
         list(_until_stable(CoalitionGame(), env, suite.drop(index)))
-        room = env.knowledge()
-        cost = room.active.sum() / np.abs(room.channels[0, env.decoding_order()[0]]) ** 2
+        knowledge = env.knowledge()
+        cost = knowledge.active.sum() / np.abs(knowledge.channels[0, env.decoding_order()[0]]) ** 2
         exact = solve_exact(cost, min_rate)
         if exact.feasible:
             results["exact sum_rate"].append(exact.sum_rate)

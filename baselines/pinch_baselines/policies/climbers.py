@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from pinch_baselines.policies.planner import search_in
-from pinch_baselines.policies.toggling import Toggler
+from pinch_baselines.policies.toggling import TogglingBaseline
 from pinch_baselines.search.local import action_at, coalition_value, resume_sweeps, steepest_step
 from pinch_baselines.search.search import (
     LEAST_GAIN,
-    appraise,
     count_steps_after,
+    evaluate_action,
     go_to,
     go_to_papers_start,
     next_action,
@@ -29,14 +29,14 @@ from pinch_env.kernels import (
 )
 
 
-class Climber(Toggler):
+class Climber(TogglingBaseline):
     """Under `action="all"`, an answer is a whole climb.
 
     Where things change, it also climbs from the paper's start and keeps the better end. From its
     last answer alone, it would seldom use a waveguide again that it once left idle.
     """
 
-    def _gaining_action(self, room: Knowledge) -> int:
+    def _gaining_action(self, knowledge: Knowledge) -> int:
         """The next for `self._search`, or hold."""
         raise NotImplementedError
 
@@ -53,43 +53,44 @@ class Climber(Toggler):
         )
         return settings.changes_by_itself and (bool(settings.slotted) or not changes_fast)
 
-    def _is_done(self, room: Knowledge) -> bool:
-        return self._is_stable and super()._is_done(room)
+    def _is_done(self, knowledge: Knowledge) -> bool:
+        return self._is_stable and super()._is_done(knowledge)
 
-    def _begin(self, room: Knowledge) -> None:
-        present = room.known.config
+    def _begin(self, knowledge: Knowledge) -> None:
+        present = knowledge.known.config
         self._search = search_in(
-            room, scratch_copy(present) if self._climbs_at_once(room.settings) else present
+            knowledge,
+            scratch_copy(present) if self._climbs_at_once(knowledge.settings) else present,
         )
         self._is_stable = False
 
-    def _choose(self, room: Knowledge) -> int:
-        if self._is_stable and not room.settings.changes_by_itself:
-            return room.actions.hold
-        action = self._gaining_action(room)
-        self._is_stable = action == room.actions.hold
+    def _choose(self, knowledge: Knowledge) -> int:
+        if self._is_stable and not knowledge.settings.changes_by_itself:
+            return knowledge.actions.hold
+        action = self._gaining_action(knowledge)
+        self._is_stable = action == knowledge.actions.hold
         return action
 
-    def _answer(self, room: Knowledge) -> Ints | Floats:
-        if not self._climbs_at_once(room.settings):
-            return super()._answer(room)
+    def _answer(self, knowledge: Knowledge) -> Ints | Floats:
+        if not self._climbs_at_once(knowledge.settings):
+            return super()._answer(knowledge)
         self._is_stable = True  # since each climb goes on until it holds
-        present = room.assignment, room.active
-        end = self._climb(room, *present)
-        if self._starts_afresh(room.settings):
-            afresh = scratch_copy(room.known.config)
-            go_to_papers_start(room.task.geometry, room.known.users, afresh)
+        present = knowledge.assignment, knowledge.active
+        end = self._climb(knowledge, *present)
+        if self._starts_afresh(knowledge.settings):
+            afresh = scratch_copy(knowledge.known.config)
+            go_to_papers_start(knowledge.task.geometry, knowledge.known.users, afresh)
             start = afresh.assignment, afresh.active
             if not all(map(np.array_equal, start, present)):
-                ends = end, self._climb(room, *start)
-                end = max(ends, key=lambda each: float(room.score(*each)))
+                ends = end, self._climb(knowledge, *start)
+                end = max(ends, key=lambda each: float(knowledge.score(*each)))
                 self._count(len(ends))
-        return self._with_controls(room, room.known.config, *end)
+        return self._with_controls(knowledge, knowledge.known.config, *end)
 
-    def _climb(self, room: Knowledge, assignment: Ints, active: Bools) -> tuple[Ints, Bools]:
+    def _climb(self, knowledge: Knowledge, assignment: Ints, active: Bools) -> tuple[Ints, Bools]:
         config = self._search.config
         go_to(self._search, assignment, active)
-        while (action := self._gaining_action(room)) != room.actions.hold:
+        while (action := self._gaining_action(knowledge)) != knowledge.actions.hold:
             take_action(config, action)
         return config.assignment.copy(), config.active.copy()
 
@@ -105,25 +106,27 @@ class CoalitionGame(Climber):
     name = "cg"
     description = "The paper's coalitional game, Algorithm 1."
 
-    def _begin(self, room: Knowledge) -> None:
-        super()._begin(room)
+    def _begin(self, knowledge: Knowledge) -> None:
+        super()._begin(knowledge)
         self._place = 0
         self._changed = False
-        self._search = self._search.replace(rules=self._value_rules(room))
-        if room.settings.objective == "sum_rate":
+        self._search = self._search.replace(rules=self._value_rules(knowledge))
+        if knowledge.settings.objective == "sum_rate":
             self._search.overload_penalty[()] = 0
 
-    def _value_rules(self, room: Knowledge) -> Rules:
-        if room.settings.objective != "sum_rate":
-            return room.rules
-        is_noma = room.settings.scheme == "noma"
+    def _value_rules(self, knowledge: Knowledge) -> Rules:
+        if knowledge.settings.objective != "sum_rate":
+            return knowledge.rules
+        is_noma = knowledge.settings.scheme == "noma"
         fixed_power = {"serve": serve_by_split, "split": None} if is_noma else {}
-        return room.rules.replace(**fixed_power, objective=coalition_value, score=score_by_serving)
+        return knowledge.rules.replace(
+            **fixed_power, objective=coalition_value, score=score_by_serving
+        )
 
-    def _gaining_action(self, room: Knowledge) -> int:
+    def _gaining_action(self, knowledge: Knowledge) -> int:
         action, self._place, evaluations = resume_sweeps(self._search, self._place, self._changed)
         self._count(evaluations)
-        self._changed = action != room.actions.hold
+        self._changed = action != knowledge.actions.hold
         return action
 
 
@@ -133,10 +136,10 @@ class QosCoalitionGame(CoalitionGame):
     name = "cg-qos"
     description = "The game, with the score as its value."
 
-    def _value_rules(self, room: Knowledge) -> Rules:
-        if (room.settings.objective, room.settings.power) == ("sum_rate", "fixed"):
-            return room.rules.replace(score=score_in_closed_form)
-        return room.rules
+    def _value_rules(self, knowledge: Knowledge) -> Rules:
+        if (knowledge.settings.objective, knowledge.settings.power) == ("sum_rate", "fixed"):
+            return knowledge.rules.replace(score=score_in_closed_form)
+        return knowledge.rules
 
 
 class TrialGame(CoalitionGame):
@@ -145,46 +148,49 @@ class TrialGame(CoalitionGame):
     name = "cg-trial"
     description = "The game by trial and error, for when the links are unknown."
 
-    def _begin(self, room: Knowledge) -> None:
-        super()._begin(room)
-        self._kept = room.assignment, room.active
+    def _begin(self, knowledge: Knowledge) -> None:
+        super()._begin(knowledge)
+        self._kept = knowledge.assignment, knowledge.active
         self._value = -math.inf
         self._is_trying = False
         self._gained_at = 0
-        self._scratch = scratch_copy(room.known.config)
+        self._scratch = scratch_copy(knowledge.known.config)
 
-    def _is_done(self, room: Knowledge) -> bool:
+    def _is_done(self, knowledge: Knowledge) -> bool:
         return False
 
     def _climbs_at_once(self, settings: Settings) -> bool:
         return False
 
-    def _choose(self, room: Knowledge) -> int:
-        config = room.known.config
-        hold = room.actions.hold
-        _, value = appraise(self._search, hold)
+    def _choose(self, knowledge: Knowledge) -> int:
+        config = knowledge.known.config
+        hold = knowledge.actions.hold
+        _, value = evaluate_action(self._search, hold)
         if self._is_trying and value > self._value + LEAST_GAIN:
-            self._kept = (room.assignment, room.active)
+            self._kept = (knowledge.assignment, knowledge.active)
             self._gained_at = self._place
         self._is_trying = False
         if (undoing := next_action(config, *self._kept)) != hold:
             return undoing
-        while self._place < self._gained_at + hold or room.settings.changes_by_itself:
+        while self._place < self._gained_at + hold or knowledge.settings.changes_by_itself:
             action = action_at(config, self._place)
             self._place += 1
-            if room.known.history.mask[action] and self._can_undo(room, action):
+            if knowledge.known.history.mask[action] and self._can_undo(knowledge, action):
                 self._value = value
                 self._is_trying = True
                 self._count(1)
                 return action
         return hold
 
-    def _can_undo(self, room: Knowledge, action: int) -> bool:
+    def _can_undo(self, knowledge: Knowledge, action: int) -> bool:
         """Whether the episode is long enough. Where things change, no state is its answer."""
-        if room.settings.changes_by_itself:
+        if knowledge.settings.changes_by_itself:
             return True
-        config, work = room.known.config, self._search.route
-        return count_steps_after(config, action, *self._kept, self._scratch, work) < room.steps_left
+        config, work = knowledge.known.config, self._search.route
+        return (
+            count_steps_after(config, action, *self._kept, self._scratch, work)
+            < knowledge.steps_left
+        )
 
 
 class Greedy(Climber):
@@ -197,7 +203,7 @@ class Greedy(Climber):
         """On links that stay, it does better over time by refining its last answer."""
         return settings.links_change and super()._starts_afresh(settings)
 
-    def _gaining_action(self, room: Knowledge) -> int:
+    def _gaining_action(self, knowledge: Knowledge) -> int:
         action = steepest_step(self._search)
         self._count(int(self._search.evaluations))
         self._search.evaluations[()] = 0

@@ -44,8 +44,8 @@ class Optimal(Planner):
                 f"more than max_steps={settings.max_steps}"
             )
 
-    def improve(self, search: Search, room: Knowledge) -> None:
-        settings = room.settings
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
+        settings = knowledge.settings
         if not _has_proof(settings):
             _scan(search, range(settings.n_waveguides), by_bound=False)
             search.evaluations[()] = _count_configurations(settings)
@@ -153,7 +153,7 @@ def _serve_one_user_only(search: Search, gains: Floats) -> None:
             config.received[row] = gains[row, :, index]
         config.assignment[:] = 1 - k
         config.assignment[n] = k
-        exhaustive.offer_present(search)
+        exhaustive.try_present(search)
 
 
 def _serve_both(search: Search, gains: Floats, most: Floats) -> int:

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from pinch_baselines.policies.toggling import Toggler, tuning_of
+from pinch_baselines.policies.toggling import TogglingBaseline, tuning_of
 from pinch_baselines.policy import Budgeted
 from pinch_baselines.search.local import steepest_step, tabu_search
 from pinch_baselines.search.search import (
     UNLIMITED,
     Search,
-    appraise,
+    evaluate_action,
     go_to,
     is_allowed,
     next_action,
@@ -40,19 +40,21 @@ def plans_again(settings: Settings) -> bool:
     return settings.changes_by_itself and not (settings.users_walk or settings.sets_all)
 
 
-def has_new_scores(room: Knowledge) -> bool:
-    steps = int(room.known.steps)
-    return steps > 0 and (room.settings.has_state or is_redrawn(room.task.geometry, steps))
+def has_new_scores(knowledge: Knowledge) -> bool:
+    steps = int(knowledge.known.steps)
+    return steps > 0 and (
+        knowledge.settings.has_state or is_redrawn(knowledge.task.geometry, steps)
+    )
 
 
-def steps_in_force(room: Knowledge) -> float:
+def steps_in_force(knowledge: Knowledge) -> float:
     """For how long the present scores are a guide: until a redraw, or a state moves on."""
-    settings = room.settings
-    steps: float = room.steps_left
+    settings = knowledge.settings
+    steps: float = knowledge.steps_left
     if settings.has_state:
         steps = min(steps, STATE_LASTS_STEPS)
     if lasting := settings.coherence_steps:
-        elapsed = (int(room.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
+        elapsed = (int(knowledge.known.steps) + 1e-6) % lasting  # a redraw may come a hair early
         steps = min(steps, lasting - elapsed)
     return steps
 
@@ -72,7 +74,9 @@ def best_towards(search: Search, goal: Goal) -> int:
     wanted = np.flatnonzero(actions_towards(config, goal)).tolist()
     actions = [action for action in wanted if is_allowed(config, action)]
     search.evaluations[()] += len(actions)
-    return max(actions, key=lambda action: appraise(search, action)[1], default=hold_action(config))
+    return max(
+        actions, key=lambda action: evaluate_action(search, action)[1], default=hold_action(config)
+    )
 
 
 def sum_on_the_way(search: Search, goal: Goal, n_steps: int) -> float:
@@ -82,7 +86,7 @@ def sum_on_the_way(search: Search, goal: Goal, n_steps: int) -> float:
     total = 0.0
     for step in range(n_steps):
         action = best_towards(search, goal)
-        merit = appraise(search, action)[1]
+        merit = evaluate_action(search, action)[1]
         if action == hold:
             return total + merit * (n_steps - step)
         total += merit
@@ -95,13 +99,13 @@ REACH = 0.75  # the share of `steps_in_force` that a way may take; tuned on vali
 
 
 def search_in(
-    room: Knowledge, config: Configuration | None = None, origin: Configuration | None = None
+    knowledge: Knowledge, config: Configuration | None = None, origin: Configuration | None = None
 ) -> Search:
     """A search on a copy of the room or of another `origin`, unless it gets one to work on."""
-    origin = origin or _with_plain_sums(room)
-    parts = {"origin": origin, "rules": room.rules, "candidate": room.candidate}
-    search = Search.zeros(room.settings.sizes, (), config=config or origin.copy(), **parts)
-    search.overload_penalty[()] = tuning_of(room).overload
+    origin = origin or _with_plain_sums(knowledge)
+    parts = {"origin": origin, "rules": knowledge.rules, "candidate": knowledge.candidate}
+    search = Search.zeros(knowledge.settings.sizes, (), config=config or origin.copy(), **parts)
+    search.overload_penalty[()] = tuning_of(knowledge).overload
     search.max_steps[()] = UNLIMITED
     search.best_score[()] = -math.inf
     search.best_assignment[:] = origin.assignment
@@ -109,21 +113,21 @@ def search_in(
     return search
 
 
-def _with_plain_sums(room: Knowledge) -> Configuration:
+def _with_plain_sums(knowledge: Knowledge) -> Configuration:
     """Searches propose by sums of links, and a user's channel is none to add to."""
-    if room.settings.channel is None:
-        return room.known.config
-    summed = room.known.config.copy()
+    if knowledge.settings.channel is None:
+        return knowledge.known.config
+    summed = knowledge.known.config.copy()
     sum_links(summed)
     return summed
 
 
-def reach_of(room: Knowledge) -> int:
+def reach_of(knowledge: Knowledge) -> int:
     """The most moves and toggles that the rest of the episode can make."""
-    return UNLIMITED if room.settings.sets_all else room.steps_left
+    return UNLIMITED if knowledge.settings.sets_all else knowledge.steps_left
 
 
-class Planner(Toggler):
+class Planner(TogglingBaseline):
     can_serve_everyone = True
     must_serve = False
     _goal: Goal
@@ -142,55 +146,57 @@ class Planner(Toggler):
         strict.must_serve = True
         return strict
 
-    def improve(self, search: Search, room: Knowledge) -> None:
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
         """Improve the search's best find, and count the evaluations in it."""
         raise NotImplementedError
 
     def actions_on_the_way(self) -> Bools:
         """(A,) every move and toggle between here and the goal, for a learner that imitates."""
         if self._arrived:
-            return np.zeros(self._room.settings.n_actions, bool)
-        return actions_towards(self._room.known.config, self._goal)
+            return np.zeros(self._knowledge.settings.n_actions, bool)
+        return actions_towards(self._knowledge.known.config, self._goal)
 
-    def _begin(self, room: Knowledge) -> None:
-        if not room.settings.sets_all:
-            self._plan(self._new_search(room), room)
+    def _begin(self, knowledge: Knowledge) -> None:
+        if not knowledge.settings.sets_all:
+            self._plan(self._new_search(knowledge), knowledge)
 
-    def _answer(self, room: Knowledge) -> Ints | Floats:
-        search = self._new_search(room)
-        self._plan(search, room)
-        return self._with_controls(room, search.origin, *self._goal)
+    def _answer(self, knowledge: Knowledge) -> Ints | Floats:
+        search = self._new_search(knowledge)
+        self._plan(search, knowledge)
+        return self._with_controls(knowledge, search.origin, *self._goal)
 
-    def _new_search(self, room: Knowledge) -> Search:
-        return search_in(room)
+    def _new_search(self, knowledge: Knowledge) -> Search:
+        return search_in(knowledge)
 
-    def _plan(self, search: Search, room: Knowledge) -> None:
+    def _plan(self, search: Search, knowledge: Knowledge) -> None:
         if self.must_serve:
-            split = split_exactly if room.settings.is_papers_problem else room.rules.split
-            search = search.replace(rules=room.rules.replace(split=split, score=score_if_served))
+            split = split_exactly if knowledge.settings.is_papers_problem else knowledge.rules.split
+            search = search.replace(
+                rules=knowledge.rules.replace(split=split, score=score_if_served)
+            )
             search.overload_penalty[()] = max(search.overload_penalty, 1)
-        self.improve(search, room)
+        self.improve(search, knowledge)
         self._count(search.evaluations)
         self._goal = (search.best_assignment, search.best_active)
         self._arrived = False
 
-    def _choose(self, room: Knowledge) -> int:
-        if plans_again(room.settings) and has_new_scores(room):
-            self._plan(self._new_search(room), room)
-        return self._step_to_goal(room)
+    def _choose(self, knowledge: Knowledge) -> int:
+        if plans_again(knowledge.settings) and has_new_scores(knowledge):
+            self._plan(self._new_search(knowledge), knowledge)
+        return self._step_to_goal(knowledge)
 
-    def _step_to_goal(self, room: Knowledge) -> int:
+    def _step_to_goal(self, knowledge: Knowledge) -> int:
         if self._arrived:
-            return room.actions.hold
-        action = next_action(room.known.config, *self._goal)
-        self._arrived = action == room.actions.hold
-        if self._arrived or not plans_again(room.settings):
+            return knowledge.actions.hold
+        action = next_action(knowledge.known.config, *self._goal)
+        self._arrived = action == knowledge.actions.hold
+        if self._arrived or not plans_again(knowledge.settings):
             return action
-        return self._best_on_the_way(room)
+        return self._best_on_the_way(knowledge)
 
-    def _best_on_the_way(self, room: Knowledge) -> int:
+    def _best_on_the_way(self, knowledge: Knowledge) -> int:
         """The goal may be outdated before it is reached, so the gains come first."""
-        here = search_in(room, room.known.config)
+        here = search_in(knowledge, knowledge.known.config)
         action = best_towards(here, self._goal)
         self._count(here.evaluations)
         return action
@@ -202,42 +208,44 @@ class BudgetedPlanner(Planner, Budgeted):
     _nearby: Goal | None = None  # a rival to a new goal, until the first step chooses between them
 
     def _budget(self, settings: Settings) -> int:
-        return super()._budget(settings) - self._for_climbing(settings)
+        return super()._budget(settings) - self._climbing_budget(settings)
 
-    def _for_climbing(self, settings: Settings) -> int:
+    def _climbing_budget(self, settings: Settings) -> int:
         return super()._budget(settings) // 4 if plans_again(settings) else 0
 
-    def _new_search(self, room: Knowledge) -> Search:
+    def _new_search(self, knowledge: Knowledge) -> Search:
         """It keeps to what it can reach in time. Where scores change, it climbs there first."""
-        search = search_in(room)
-        search.max_steps[()] = reach_of(room)
-        if plans_again(room.settings):
-            reach = math.ceil(REACH * steps_in_force(room))
+        search = search_in(knowledge)
+        search.max_steps[()] = reach_of(knowledge)
+        if plans_again(knowledge.settings):
+            reach = math.ceil(REACH * steps_in_force(knowledge))
             search.max_steps[()] = reach
-            budget = min(reach * room.settings.n_actions, self._for_climbing(room.settings))
+            budget = min(
+                reach * knowledge.settings.n_actions, self._climbing_budget(knowledge.settings)
+            )
             tabu_search(search, budget, 0, 1)
             self._nearby = search.best_assignment.copy(), search.best_active.copy()
             go_to(search, *self._nearby)
         return search
 
-    def _worthier(self, room: Knowledge, *goals: Goal) -> Goal:
+    def _better_goal(self, knowledge: Knowledge, *goals: Goal) -> Goal:
         """Where scores change, a far goal must also pay for the poor states on its way."""
-        trial = search_in(room)
-        n_steps = math.ceil(steps_in_force(room))
+        trial = search_in(knowledge)
+        n_steps = math.ceil(steps_in_force(knowledge))
         goal = max(goals, key=lambda goal: sum_on_the_way(trial, goal, n_steps))
         self._count(trial.evaluations)
         return goal
 
-    def _step_to_goal(self, room: Knowledge) -> int:
-        if self._nearby is not None and self._for_climbing(room.settings):
-            self._goal = self._worthier(room, self._goal, self._nearby)
+    def _step_to_goal(self, knowledge: Knowledge) -> int:
+        if self._nearby is not None and self._climbing_budget(knowledge.settings):
+            self._goal = self._better_goal(knowledge, self._goal, self._nearby)
         self._nearby = None
-        action = super()._step_to_goal(room)
-        if not (self._arrived and self._for_climbing(room.settings)):
+        action = super()._step_to_goal(knowledge)
+        if not (self._arrived and self._climbing_budget(knowledge.settings)):
             return action
         # A goal in outage is no better than its neighbours, so only their merit shows the way out.
-        here = search_in(room, room.known.config)
-        score, merit = appraise(here, action)
+        here = search_in(knowledge, knowledge.known.config)
+        score, merit = evaluate_action(here, action)
         if merit < score:
             action = steepest_step(here)
             self._count(here.evaluations)

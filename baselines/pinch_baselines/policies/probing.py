@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_baselines.policies.planner import BudgetedPlanner, search_in
 from pinch_baselines.policies.teams import Beam, Contrast, fitting_search
-from pinch_baselines.policies.toggling import Toggler
+from pinch_baselines.policies.toggling import TogglingBaseline
 from pinch_baselines.search.locating import Ranging, run_estimation, run_inference
 from pinch_baselines.search.search import Search
 from pinch_env import Knowledge, Settings
@@ -40,9 +40,11 @@ class Probe(BudgetedPlanner):
                 "toggle reveals none; use 'cg-trial'"
             )
 
-    def improve(self, search: Search, room: Knowledge) -> None:
-        kinds = [fitting_search(room.settings)]
-        if is_user_defined(room.settings.objective) or is_user_defined(room.settings.scheme):
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
+        kinds = [fitting_search(knowledge.settings)]
+        if is_user_defined(knowledge.settings.objective) or is_user_defined(
+            knowledge.settings.scheme
+        ):
             kinds = [Beam, Contrast]  # nothing tells which structure fits
         for kind in kinds:
             budget = (
@@ -50,62 +52,64 @@ class Probe(BudgetedPlanner):
             )
             spent = int(search.evaluations)
             search.evaluations[()] = 0
-            kind(budget, self.seed).improve(search, room)
+            kind(budget, self.seed).improve(search, knowledge)
             search.evaluations[()] += spent
 
-    def _begin(self, room: Knowledge) -> None:
-        self._probes_left = int(MEASURING_SHARE * room.steps_left)
-        if room.settings.sets_all:  # the plan then takes one step
-            self._probes_left = room.steps_left - 1
+    def _begin(self, knowledge: Knowledge) -> None:
+        self._probes_left = int(MEASURING_SHARE * knowledge.steps_left)
+        if knowledge.settings.sets_all:  # the plan then takes one step
+            self._probes_left = knowledge.steps_left - 1
         self._has_plan = False
-        self._promise = _promise(room)
+        self._promise = _promise(knowledge)
 
-    def _is_done(self, room: Knowledge) -> bool:
+    def _is_done(self, knowledge: Knowledge) -> bool:
         return self._has_plan
 
-    def _answer(self, room: Knowledge) -> Ints | Floats:
-        measuring = Toggler._answer(self, room)
+    def _answer(self, knowledge: Knowledge) -> Ints | Floats:
+        measuring = TogglingBaseline._answer(self, knowledge)
         return (
-            self._with_controls(room, self._inferred, *self._goal) if self._has_plan else measuring
+            self._with_controls(knowledge, self._inferred, *self._goal)
+            if self._has_plan
+            else measuring
         )
 
-    def _choose(self, room: Knowledge) -> int:
+    def _choose(self, knowledge: Knowledge) -> int:
         if self._has_plan:
-            return super()._choose(room)
-        links = room.links
-        measured = room.measured
+            return super()._choose(knowledge)
+        links = knowledge.links
+        measured = knowledge.measured
         knows_all = measured.all() or run_inference(
-            room.known, room.task.geometry, room.users, links
+            knowledge.known, knowledge.task.geometry, knowledge.users, links
         )
-        if not knows_all and self._probes_left and (unknown := measurable(room)).any():
+        if not knows_all and self._probes_left and (unknown := measurable(knowledge)).any():
             self._probes_left -= 1
-            return self._measure_next(room, unknown)
-        return self._settle(room, links, False if knows_all else ~measured)
+            return self._measure_next(knowledge, unknown)
+        return self._plan_on(knowledge, links, False if knows_all else ~measured)
 
-    def _measure_next(self, room: Knowledge, unknown: Bools) -> int:
+    def _measure_next(self, knowledge: Knowledge, unknown: Bools) -> int:
         """The most promising antenna of the waveguide that is least known."""
-        k = int(np.where(unknown.any(1), room.measured.sum(1), unknown.size).argmin())
-        return room.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
+        k = int(np.where(unknown.any(1), knowledge.measured.sum(1), unknown.size).argmin())
+        return knowledge.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
 
-    def _settle(self, room: Knowledge, links: Complexes, frozen: Bools | bool) -> int:
-        search = search_in(room)
+    def _plan_on(self, knowledge: Knowledge, links: Complexes, frozen: Bools | bool) -> int:
+        search = search_in(knowledge)
         search.config.links[:] = links
         search.frozen[:] = frozen
-        self._inferred = room.known.config.replace(links=links)
-        self._plan(search, room)
+        self._inferred = knowledge.known.config.replace(links=links)
+        self._plan(search, knowledge)
         self._has_plan = True
-        return super()._choose(room)
+        return super()._choose(knowledge)
 
 
-def measurable(room: Knowledge) -> Bools:
+def measurable(knowledge: Knowledge) -> Bools:
     """(K, M) the antennas that may be toggled now, and were never measured."""
-    can_toggle = room.known.history.mask[room.actions.toggle(0, 0) : -1]
-    return can_toggle.reshape(room.known.measured.shape) & ~room.measured
+    can_toggle = knowledge.known.history.mask[knowledge.actions.toggle(0, 0) : -1]
+    return can_toggle.reshape(knowledge.known.measured.shape) & ~knowledge.measured
 
 
-def _promise(room: Knowledge) -> Floats:
+def _promise(knowledge: Knowledge) -> Floats:
     """(K, M) each antenna's believed gain at its waveguide's strongest user."""
-    gains = np.abs(room.links) ** 2
+    gains = np.abs(knowledge.links) ** 2
     strongest = gains.sum(1).argmax(1)
     promise: Floats = gains[np.arange(len(gains)), :, strongest]
     return promise
@@ -125,34 +129,34 @@ class Scout(Probe):
     name = "scout"
     description = "Does as `probe`, under Rician fading."
 
-    def _begin(self, room: Knowledge) -> None:
-        super()._begin(room)
-        self._ranging = ranging_for(room.settings)
-        self._links = room.links
-        self._n_steps = room.steps_left
+    def _begin(self, knowledge: Knowledge) -> None:
+        super()._begin(knowledge)
+        self._ranging = ranging_for(knowledge.settings)
+        self._links = knowledge.links
+        self._n_steps = knowledge.steps_left
 
-    def _choose(self, room: Knowledge) -> int:
-        if self._has_plan or room.settings.rician_k_db is None:
-            return super()._choose(room)
-        run_estimation(room.known, room.task.geometry, self._ranging, self._links)
-        unknown = measurable(room)
-        used = 1 - room.steps_left / self._n_steps
-        spare = room.steps_left - int(CLOSING_SHARE * self._n_steps)
+    def _choose(self, knowledge: Knowledge) -> int:
+        if self._has_plan or knowledge.settings.rician_k_db is None:
+            return super()._choose(knowledge)
+        run_estimation(knowledge.known, knowledge.task.geometry, self._ranging, self._links)
+        unknown = measurable(knowledge)
+        used = 1 - knowledge.steps_left / self._n_steps
+        spare = knowledge.steps_left - int(CLOSING_SHARE * self._n_steps)
         if spare <= 0 or not unknown.any():
-            return self._settle(room, self._links, ~room.measured)
+            return self._plan_on(knowledge, self._links, ~knowledge.measured)
         if used < LOCATING_SHARE:
-            return self._measure_next(room, unknown)
-        search = search_in(room)
+            return self._measure_next(knowledge, unknown)
+        search = search_in(knowledge)
         search.config.links[:] = self._links
-        fitting_search(room.settings)(REPLANNING, self.seed).improve(search, room)
+        fitting_search(knowledge.settings)(REPLANNING, self.seed).improve(search, knowledge)
         self._count(search.evaluations)
-        wanted = unknown & (search.best_active != room.active)
+        wanted = unknown & (search.best_active != knowledge.active)
         if not wanted.any():
-            return self._measure_next(room, unknown)
+            return self._measure_next(knowledge, unknown)
         # Of those, the one without which the plan's served users would hear least.
         sign = np.where(search.best_active, 1, -1)[..., None]
-        changes = sign * self._links * (search.best_active != room.active)[..., None]
-        planned = room.channels + changes.sum(axis=1)
+        changes = sign * self._links * (search.best_active != knowledge.active)[..., None]
+        planned = knowledge.channels + changes.sum(axis=1)
         served = np.where(
             search.best_assignment == np.arange(len(planned))[:, None], np.abs(planned), 0
         )
@@ -160,7 +164,7 @@ class Scout(Probe):
         leaders = (served**2 / (1 + heard)).argmax(axis=1)
         k = np.arange(len(planned))
         gains = (changes[k, :, leaders] * np.exp(-1j * np.angle(planned[k, leaders]))[:, None]).real
-        return room.actions.toggle(
+        return knowledge.actions.toggle(
             *divmod(int(np.where(wanted, gains, -np.inf).argmax()), gains.shape[1])
         )
 

@@ -16,16 +16,16 @@ from pinch_baselines.policies.toggling import (
     served_idle_penalty_in,
     tuning_of,
 )
-from pinch_baselines.search.exhaustive import offer_present
+from pinch_baselines.search.exhaustive import try_present
 from pinch_baselines.search.local import (
     anneal,
     best_neighbour,
     forbid,
     search_lone_antennas,
     tabu_search,
-    usual_change,
+    typical_change,
 )
-from pinch_baselines.search.search import Search, appraise, go_to
+from pinch_baselines.search.search import Search, evaluate_action, go_to
 from pinch_env import Knowledge, Settings
 from pinch_env.internal import checks
 
@@ -57,26 +57,26 @@ class Tabu(BudgetedPlanner):
     def check(self, settings: Settings) -> None:
         pass
 
-    def improve(self, search: Search, room: Knowledge) -> None:
-        search.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
-        tabu_search(search, self._budget(room.settings), self.user_tenure, self.antenna_tenure)
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
+        search.idle_penalty[()] = idle_penalty_in(knowledge, self.idle_penalty)
+        tabu_search(search, self._budget(knowledge.settings), self.user_tenure, self.antenna_tenure)
 
-    def _begin(self, room: Knowledge) -> None:
-        if not room.settings.users_walk:
-            super()._begin(room)
+    def _begin(self, knowledge: Knowledge) -> None:
+        if not knowledge.settings.users_walk:
+            super()._begin(knowledge)
             return
-        self._live = search_in(room, room.known.config)
-        self._live.idle_penalty[()] = served_idle_penalty_in(room, self.idle_penalty)
+        self._live = search_in(knowledge, knowledge.known.config)
+        self._live.idle_penalty[()] = served_idle_penalty_in(knowledge, self.idle_penalty)
 
-    def _choose(self, room: Knowledge) -> int:
-        if not room.settings.users_walk:
-            return super()._choose(room)
+    def _choose(self, knowledge: Knowledge) -> int:
+        if not knowledge.settings.users_walk:
+            return super()._choose(knowledge)
         # Old records go stale as users walk, so any gain on the present lifts a ban.
-        current, present_merit = appraise(self._live, room.actions.hold)
-        action, _, merit = best_neighbour(self._live, current, self._budget(room.settings))
-        most_loss = MOST_LOSS * abs(current) if can_explore(room.settings) else 0
+        current, present_merit = evaluate_action(self._live, knowledge.actions.hold)
+        action, _, merit = best_neighbour(self._live, current, self._budget(knowledge.settings))
+        most_loss = MOST_LOSS * abs(current) if can_explore(knowledge.settings) else 0
         if merit < present_merit - most_loss:
-            action = room.actions.hold
+            action = knowledge.actions.hold
         self.evaluations = int(self._live.evaluations)
         forbid(self._live, action, self.user_tenure, self.antenna_tenure)
         return action
@@ -110,36 +110,36 @@ class Anneal(BudgetedPlanner):
         self.coldest = coldest
         self.idle_penalty = checked_penalty(idle_penalty)
 
-    def improve(self, search: Search, room: Knowledge) -> None:
-        search.idle_penalty[()] = idle_penalty_in(room, self.idle_penalty)
-        search.stream[0] = room.seed(self.seed)
-        budget = self._budget(room.settings)
-        is_short = search.max_steps < room.settings.n_users + room.active.size
-        if is_short and not plans_again(room.settings):
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
+        search.idle_penalty[()] = idle_penalty_in(knowledge, self.idle_penalty)
+        search.stream[0] = knowledge.seed(self.seed)
+        budget = self._budget(knowledge.settings)
+        is_short = search.max_steps < knowledge.settings.n_users + knowledge.active.size
+        if is_short and not plans_again(knowledge.settings):
             # A random walk would soon leave what so short an episode can reach.
             tabu_search(search, budget // 2, 0, 1)
             go_to(search, search.best_assignment, search.best_active)
             budget -= int(search.evaluations)
-        run_annealing(search, room, budget, self.hottest, self.coldest)
+        run_annealing(search, knowledge, budget, self.hottest, self.coldest)
 
 
 def run_annealing(
     search: Search,
-    room: Knowledge,
+    knowledge: Knowledge,
     budget: int,
     hottest: float | None = None,
     coldest: float | None = None,
 ) -> None:
     """Spend `budget` more evaluations."""
-    tuning = tuning_of(room)
+    tuning = tuning_of(knowledge)
     limit = int(search.evaluations) + budget
-    scale = tuning.scale_for(room.settings.n_antennas)
-    usual = tuning.hottest, tuning.coldest
-    if usual[0] is None or usual[1] is None:
-        change = usual_change(search, min(budget // 10, 100)) / scale
-        usual = max(change / 2, 1e-300), max(change / 10, 1e-300)
-    hottest = hottest or max(usual[0] or 0, coldest or 0)
-    coldest = coldest or min(usual[1] or 0, hottest)
+    scale = tuning.scale_for(knowledge.settings.n_antennas)
+    default = tuning.hottest, tuning.coldest
+    if default[0] is None or default[1] is None:
+        change = typical_change(search, min(budget // 10, 100)) / scale
+        default = max(change / 2, 1e-300), max(change / 10, 1e-300)
+    hottest = hottest or max(default[0] or 0, coldest or 0)
+    coldest = coldest or min(default[1] or 0, hottest)
     budget = limit - int(search.evaluations)
     regroups = tuning.regroups and search.config.has_moves
     anneal(search, budget, scale * hottest, scale * coldest, regroups)
@@ -160,39 +160,41 @@ class Lone(BudgetedPlanner):
     def check(self, settings: Settings) -> None:
         pass
 
-    def _usual_budget(self, settings: Settings) -> int:
-        usual = super()._usual_budget(settings)
+    def _default_budget(self, settings: Settings) -> int:
+        default = super()._default_budget(settings)
         plans_rarely = settings.users_walk and not settings.sets_all
-        return usual * 64 // settings.episode_steps if plans_rarely else usual
+        return default * 64 // settings.episode_steps if plans_rarely else default
 
-    def _begin(self, room: Knowledge) -> None:
+    def _begin(self, knowledge: Knowledge) -> None:
         self._walked = 0.0
-        super()._begin(room)
+        super()._begin(knowledge)
 
-    def _for_climbing(self, settings: Settings) -> int:
+    def _climbing_budget(self, settings: Settings) -> int:
         return 0
 
-    def _new_search(self, room: Knowledge) -> Search:
+    def _new_search(self, knowledge: Knowledge) -> Search:
         """Where scores change, only a better goal turns it from its way."""
-        search = search_in(room)
-        if (plans_again(room.settings) or room.settings.sets_all) and room.known.steps:
+        search = search_in(knowledge)
+        if (
+            plans_again(knowledge.settings) or knowledge.settings.sets_all
+        ) and knowledge.known.steps:
             go_to(search, *self._goal)
-            offer_present(search)
+            try_present(search)
         return search
 
-    def _choose(self, room: Knowledge) -> int:
-        self._walked += room.settings.stride_m
-        has_time = room.steps_left > room.settings.n_actions
+    def _choose(self, knowledge: Knowledge) -> int:
+        self._walked += knowledge.settings.stride_m
+        has_time = knowledge.steps_left > knowledge.settings.n_actions
         if self._arrived and self._walked > PLAN_LASTS_M and has_time:
-            self._begin(room)
-        return super()._choose(room)
+            self._begin(knowledge)
+        return super()._choose(knowledge)
 
-    def improve(self, search: Search, room: Knowledge) -> None:
-        search.stream[0] = room.seed(self.seed)
-        search.max_steps[()] = reach_of(room)
-        search_lone_antennas(search, self._budget(room.settings))
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
+        search.stream[0] = knowledge.seed(self.seed)
+        search.max_steps[()] = reach_of(knowledge)
+        search_lone_antennas(search, self._budget(knowledge.settings))
         if search.best_score == -math.inf:
             raise ValueError(
                 f"'lone' found no configuration with one antenna a waveguide within "
-                f"{room.steps_left} steps; raise max_steps or its budget"
+                f"{knowledge.steps_left} steps; raise max_steps or its budget"
             )

@@ -24,30 +24,30 @@ class Plan(NamedTuple):
 class PlacingRule(Baseline):
     """A rule gives the positions. Any controls are then searched, for where one step leads."""
 
-    plays = (SLIDING,)
+    action_modes = (SLIDING,)
 
-    def _targets(self, room: SlidingKnowledge) -> Floats:
+    def _targets(self, knowledge: SlidingKnowledge) -> Floats:
         """(K, M) in metres."""
         raise NotImplementedError
 
-    def begin(self, room: BaseKnowledge) -> None:
+    def begin(self, knowledge: BaseKnowledge) -> None:
         self._tuned_for: Floats | None = None  # the positions that the present controls suit
-        super().begin(room)
+        super().begin(knowledge)
 
-    def _choose(self, room: SlidingKnowledge) -> Floats:
-        targets = self._targets(room)
-        if not len(room.controls):
-            return room.action(targets)
-        move = room.settings.max_move_m
-        reached = targets.clip(room.positions - move, room.positions + move)
+    def _choose(self, knowledge: SlidingKnowledge) -> Floats:
+        targets = self._targets(knowledge)
+        if not len(knowledge.controls):
+            return knowledge.action(targets)
+        move = knowledge.settings.max_move_m
+        reached = targets.clip(knowledge.positions - move, knowledge.positions + move)
         is_tuned = self._tuned_for is not None and np.allclose(reached, self._tuned_for, 0, 1e-12)
-        if is_tuned and not room.settings.changes_by_itself:
-            return room.action(targets)
-        score = functools.partial(room.score, reached, users=next_users(room))
-        controls, evaluations = best_controls(room.controls, score)
+        if is_tuned and not knowledge.settings.changes_by_itself:
+            return knowledge.action(targets)
+        score = functools.partial(knowledge.score, reached, users=next_users(knowledge))
+        controls, evaluations = best_controls(knowledge.controls, score)
         self._count(evaluations)
         self._tuned_for = reached
-        return room.action(targets, controls)
+        return knowledge.action(targets, controls)
 
 
 class SlidingSearch(Budgeted):
@@ -56,55 +56,57 @@ class SlidingSearch(Budgeted):
     `budget` is the most evaluations for one decision.
     """
 
-    plays = (SLIDING,)
+    action_modes = (SLIDING,)
 
-    def _begin(self, room: SlidingKnowledge) -> None:
+    def _begin(self, knowledge: SlidingKnowledge) -> None:
         self._goal: Plan | None = None
-        self._rng = np.random.Generator(np.random.PCG64(room.seed(self.seed)))
+        self._rng = np.random.Generator(np.random.PCG64(knowledge.seed(self.seed)))
 
-    def _choose(self, room: SlidingKnowledge) -> Floats:
-        settings = room.settings
-        walks = room.settings.changes_by_itself
+    def _choose(self, knowledge: SlidingKnowledge) -> Floats:
+        settings = knowledge.settings
+        walks = knowledge.settings.changes_by_itself
         if walks or self._goal is None:
-            move = settings.max_move_m * (1 if walks else room.steps_left)
+            move = settings.max_move_m * (1 if walks else knowledge.steps_left)
             wall = settings.length_m / 2
-            geometry = room.task.geometry
+            geometry = knowledge.task.geometry
             ends = geometry.feed_x, np.minimum(geometry.feed_x + geometry.segment, wall)
-            low, high = (np.clip(room.positions + way, *ends) for way in (-move, move))
-            self._goal = self._decide(room, self._next_users(room), low, high)
-        return room.action(*self._goal)
+            low, high = (np.clip(knowledge.positions + way, *ends) for way in (-move, move))
+            self._goal = self._decide(knowledge, self._next_users(knowledge), low, high)
+        return knowledge.action(*self._goal)
 
-    def _next_users(self, room: SlidingKnowledge) -> Floats:
-        return next_users(room)
+    def _next_users(self, knowledge: SlidingKnowledge) -> Floats:
+        return next_users(knowledge)
 
-    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
+    def _decide(
+        self, knowledge: SlidingKnowledge, users: Floats, low: Floats, high: Floats
+    ) -> Plan:
         """The best for these users, with positions between `low` and `high`."""
         raise NotImplementedError
 
 
-def nearest_group(room: SlidingKnowledge, x: Floats) -> Floats:
+def nearest_group(knowledge: SlidingKnowledge, x: Floats) -> Floats:
     """(K, points) or (K, 1): the mean place of the antennas in each point's segment."""
-    settings = room.settings
-    groups = room.known.positions.reshape(settings.n_waveguides, settings.n_segments, -1)
+    settings = knowledge.settings
+    groups = knowledge.known.positions.reshape(settings.n_waveguides, settings.n_segments, -1)
     means: Floats = groups.mean(axis=2)
     return means if settings.n_segments == 1 else means[:, settings.segments_at(x)]
 
 
-def remoteness(room: SlidingKnowledge, users: Floats) -> Floats:
+def remoteness(knowledge: SlidingKnowledge, users: Floats) -> Floats:
     """(K, N) the log of each squared distance, with less weight on what sliding can make up."""
-    settings = room.settings
+    settings = knowledge.settings
     weight = 0 if settings.antenna_speed_m_per_s is None else TRAVEL_WEIGHT
-    along = users[:, 0] - nearest_group(room, users[:, 0])
-    across = users[:, 1] - room.task.geometry.waveguide_y[:, None]
+    along = users[:, 0] - nearest_group(knowledge, users[:, 0])
+    across = users[:, 1] - knowledge.task.geometry.waveguide_y[:, None]
     return cast(Floats, np.log(weight * along**2 + across**2 + settings.height_m**2))
 
 
-def matched_x(room: SlidingKnowledge, users: Floats) -> Floats:
+def matched_x(knowledge: SlidingKnowledge, users: Floats) -> Floats:
     """(K,) the x of each waveguide's own user, by the Hungarian method. One with none stays."""
     from scipy.optimize import linear_sum_assignment
 
-    centres: Floats = room.known.positions.mean(axis=1)
-    waveguides, matched = linear_sum_assignment(remoteness(room, users))
+    centres: Floats = knowledge.known.positions.mean(axis=1)
+    waveguides, matched = linear_sum_assignment(remoteness(knowledge, users))
     centres[waveguides] = users[matched, 0]
     return centres
 
@@ -140,18 +142,18 @@ def count_coordinates(settings: Settings) -> int:
     return settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
 
 
-def next_users(room: BaseKnowledge) -> Floats:
+def next_users(knowledge: BaseKnowledge) -> Floats:
     """Where the next step will serve them, if they walk straight on."""
-    seconds = room.settings.lag_steps * room.settings.step_s
-    return room.known.users + room.known.velocities * seconds
+    seconds = knowledge.settings.lag_steps * knowledge.settings.step_s
+    return knowledge.known.users + knowledge.known.velocities * seconds
 
 
 class Stay(PlacingRule):
     name = "stay"
     description = "Keeps the start."
 
-    def _targets(self, room: SlidingKnowledge) -> Floats:
-        return room.positions
+    def _targets(self, knowledge: SlidingKnowledge) -> Floats:
+        return knowledge.positions
 
 
 class Above(PlacingRule):
@@ -160,11 +162,11 @@ class Above(PlacingRule):
     name = "above"
     description = "Moves each waveguide's antennas above one user."
 
-    def _begin(self, room: SlidingKnowledge) -> None:
-        self._groups = Groups(room.settings, coherent_gap(room.settings))
+    def _begin(self, knowledge: SlidingKnowledge) -> None:
+        self._groups = Groups(knowledge.settings, coherent_gap(knowledge.settings))
 
-    def _targets(self, room: SlidingKnowledge) -> Floats:
-        return self._groups.around(matched_x(room, next_users(room)))
+    def _targets(self, knowledge: SlidingKnowledge) -> Floats:
+        return self._groups.around(matched_x(knowledge, next_users(knowledge)))
 
 
 N_CANDIDATE_POINTS = 61  # along each waveguide
@@ -185,26 +187,26 @@ class Neediest(PlacingRule):
         self.haste_per_m = checks.number("haste_per_m", haste_per_m, 0, 10)
         self.ahead_s = checks.number("ahead_s", ahead_s, 0, 100)
 
-    def _begin(self, room: SlidingKnowledge) -> None:
-        self._groups = Groups(room.settings, coherent_gap(room.settings))
-        self._points = wall_to_wall(room.settings, N_CANDIDATE_POINTS)
-        self._feeds = room.settings.feeds[room.settings.segments_at(self._points)]
+    def _begin(self, knowledge: SlidingKnowledge) -> None:
+        self._groups = Groups(knowledge.settings, coherent_gap(knowledge.settings))
+        self._points = wall_to_wall(knowledge.settings, N_CANDIDATE_POINTS)
+        self._feeds = knowledge.settings.feeds[knowledge.settings.segments_at(self._points)]
 
-    def _targets(self, room: SlidingKnowledge) -> Floats:
+    def _targets(self, knowledge: SlidingKnowledge) -> Floats:
         from scipy.optimize import linear_sum_assignment
 
-        settings = room.settings
+        settings = knowledge.settings
         points = self._points
         snr = np.empty((settings.n_waveguides, settings.n_users, N_CANDIDATE_POINTS))
-        ahead = room.users + self.ahead_s * room.velocities
-        fill_snr(room.task.geometry, points, self._feeds, ahead, snr)
+        ahead = knowledge.users + self.ahead_s * knowledge.velocities
+        fill_snr(knowledge.task.geometry, points, self._feeds, ahead, snr)
 
-        centres = room.positions.mean(axis=1)
-        to_go = np.abs(points - nearest_group(room, points))[:, None]
-        worth = np.log2(1 + snr) * np.exp(-self.haste_per_m * to_go)
-        if len(room.mean_rates):
-            worth /= room.mean_rates[:, None] ** self.need
+        centres = knowledge.positions.mean(axis=1)
+        to_go = np.abs(points - nearest_group(knowledge, points))[:, None]
+        values = np.log2(1 + snr) * np.exp(-self.haste_per_m * to_go)
+        if len(knowledge.mean_rates):
+            values /= knowledge.mean_rates[:, None] ** self.need
 
-        waveguides, users = linear_sum_assignment(worth.max(axis=2), maximize=True)
-        centres[waveguides] = points[worth[waveguides, users].argmax(axis=1)]
+        waveguides, users = linear_sum_assignment(values.max(axis=2), maximize=True)
+        centres[waveguides] = points[values[waveguides, users].argmax(axis=1)]
         return self._groups.around(centres)

@@ -33,19 +33,21 @@ class Elementwise(SlidingSearch):
     name = "elementwise"
     description = "Moves one antenna at a time to its best place."
 
-    def _usual_budget(self, settings: Settings) -> int:
+    def _default_budget(self, settings: Settings) -> int:
         n_sweeps = 4 if settings.changes_by_itself else 240
         return n_sweeps * count_coordinates(settings) * (_points(settings) + REFINEMENTS)
 
-    def _begin(self, room: SlidingKnowledge) -> None:
-        super()._begin(room)
-        self._groups = Groups(room.settings, GAP_M)
+    def _begin(self, knowledge: SlidingKnowledge) -> None:
+        super()._begin(knowledge)
+        self._groups = Groups(knowledge.settings, GAP_M)
         self._team: Ints | None = None
         self._walked = math.inf
 
-    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
-        settings = room.settings
-        known = room.known.replace(believed=room.known.believed.replace(users=users))
+    def _decide(
+        self, knowledge: SlidingKnowledge, users: Floats, low: Floats, high: Floats
+    ) -> Plan:
+        settings = knowledge.settings
+        known = knowledge.known.replace(believed=knowledge.known.believed.replace(users=users))
         most_points = _points(settings)
         n_coordinates = count_coordinates(settings)
         each = n_coordinates * (most_points + REFINEMENTS)
@@ -63,18 +65,27 @@ class Elementwise(SlidingSearch):
                 np.minimum(high, plan.positions + window),
             )
             return sweep_coordinates(
-                known, room.task, room.workspace.candidate, *plan, *limits, points, shifts, rest
+                known,
+                knowledge.task,
+                knowledge.workspace.candidate,
+                *plan,
+                *limits,
+                points,
+                shifts,
+                rest,
             )
 
         if settings.changes_by_itself:
-            centres = self._centres(room, users)
-            start = Plan(np.clip(self._groups.around(centres), low, high), room.controls)
-            sweeps(start, n_sweeps, STRAYING_M if self._knows_phases(room) else BLIND_STRAYING_M)
+            centres = self._centres(knowledge, users)
+            start = Plan(np.clip(self._groups.around(centres), low, high), knowledge.controls)
+            sweeps(
+                start, n_sweeps, STRAYING_M if self._knows_phases(knowledge) else BLIND_STRAYING_M
+            )
             return start
-        teams = _teams(room, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
+        teams = _teams(knowledge, users, math.ceil(ROUNDS[0][0] * n_sweeps / ROUNDS[0][1]))
         places = list(np.clip(self._groups.around(users[teams, 0]), low, high))
-        places.insert(1, room.positions)
-        starts = [Plan(positions, room.controls) for positions in places]
+        places.insert(1, knowledge.positions)
+        starts = [Plan(positions, knowledge.controls) for positions in places]
         for share, count in ROUNDS:
             starts = starts[: max(int(share * n_sweeps / count), 1)]
             scores = [
@@ -83,16 +94,16 @@ class Elementwise(SlidingSearch):
             starts = [starts[i] for i in np.argsort(np.negative(scores), kind="stable")]
         return starts[0]
 
-    def _knows_phases(self, room: SlidingKnowledge) -> bool:
-        return room.settings.position_error_m < room.settings.wavelength_m / 4
+    def _knows_phases(self, knowledge: SlidingKnowledge) -> bool:
+        return knowledge.settings.position_error_m < knowledge.settings.wavelength_m / 4
 
-    def _centres(self, room: SlidingKnowledge, users: Floats) -> Floats:
+    def _centres(self, knowledge: SlidingKnowledge, users: Floats) -> Floats:
         """Under a pooled budget all users count. Otherwise a team leads, and is kept a while."""
-        if not room.settings.scheme_entry.budget.is_shared_by_waveguide:
-            return matched_x(room, users)
-        self._walked += room.settings.stride_m
+        if not knowledge.settings.scheme_entry.budget.is_shared_by_waveguide:
+            return matched_x(knowledge, users)
+        self._walked += knowledge.settings.stride_m
         if self._team is None or self._walked > TEAM_LASTS_M:
-            self._team = _teams(room, users, 1)[0]
+            self._team = _teams(knowledge, users, 1)[0]
             self._walked = 0.0
         return users[:, 0].take(self._team)
 
@@ -101,10 +112,10 @@ def _points(settings: Settings) -> int:
     return FOLLOWING_POINTS if settings.changes_by_itself else POINTS
 
 
-def _teams(room: SlidingKnowledge, users: Floats, count: int) -> Ints:
+def _teams(knowledge: SlidingKnowledge, users: Floats, count: int) -> Ints:
     """(count, K) a user for each waveguide: near its own, and far from the others' antennas."""
-    far = remoteness(room, users)
-    settings = room.settings
+    far = remoteness(knowledge, users)
+    settings = knowledge.settings
     teams = np.empty((1, 0), np.int64)
     badness = np.zeros(1)
     gaps = np.log(((users[:, None] - users) ** 2).sum(axis=2) + settings.height_m**2)
@@ -148,30 +159,30 @@ class Locate(Elementwise):
                 "'elementwise'"
             )
 
-    def _begin(self, room: SlidingKnowledge) -> None:
-        super()._begin(room)
+    def _begin(self, knowledge: SlidingKnowledge) -> None:
+        super()._begin(knowledge)
         self._last: Floats | None = None
 
-    def _knows_phases(self, room: SlidingKnowledge) -> bool:
+    def _knows_phases(self, knowledge: SlidingKnowledge) -> bool:
         return True
 
-    def _next_users(self, room: SlidingKnowledge) -> Floats:
-        users = locate_users(room)
+    def _next_users(self, knowledge: SlidingKnowledge) -> Floats:
+        users = locate_users(knowledge)
         before = users if self._last is None else self._last
         self._last = users
-        return 2 * users - before if room.settings.lag_steps else users
+        return 2 * users - before if knowledge.settings.lag_steps else users
 
 
 N_NEWTON_STEPS = 5
 
 
-def locate_users(room: SlidingKnowledge) -> Floats:
+def locate_users(knowledge: SlidingKnowledge) -> Floats:
     """Each amplitude gives a distance. Gauss and Newton's method starts from the believed users."""
-    geometry = room.task.geometry
-    x = room.positions[:, 0]
-    users = room.users
+    geometry = knowledge.task.geometry
+    x = knowledge.positions[:, 0]
+    users = knowledge.users
     feeds = radiated(geometry, x - geometry.feed_x[0])
-    squared = np.abs(feeds[:, None] / room.channels).T ** 2 - geometry.height**2
+    squared = np.abs(feeds[:, None] / knowledge.channels).T ** 2 - geometry.height**2
     antennas = np.column_stack([x, geometry.waveguide_y])
     for _ in range(N_NEWTON_STEPS):
         offsets = users[:, None] - antennas
@@ -204,12 +215,14 @@ class Swarm(SlidingSearch):
         self.own = checks.number("own", own, 0, 4)
         self.swarm = checks.number("swarm", swarm, 0, 4)
 
-    def _usual_budget(self, settings: Settings) -> int:
+    def _default_budget(self, settings: Settings) -> int:
         return N_PARTICLES * N_ITERATIONS
 
-    def _decide(self, room: SlidingKnowledge, users: Floats, low: Floats, high: Floats) -> Plan:
-        budget = self._budget(room.settings)
-        limits = np.ones_like(room.controls)
+    def _decide(
+        self, knowledge: SlidingKnowledge, users: Floats, low: Floats, high: Floats
+    ) -> Plan:
+        budget = self._budget(knowledge.settings)
+        limits = np.ones_like(knowledge.controls)
         lowest = np.append(low, -limits)
         highest = np.append(high, limits)
 
@@ -221,12 +234,12 @@ class Swarm(SlidingSearch):
 
         shape = min(N_PARTICLES, budget), len(lowest)
         places = lowest + (highest - lowest) * self._rng.random(shape)
-        places[0] = np.append(room.positions, room.controls)
+        places[0] = np.append(knowledge.positions, knowledge.controls)
         speeds = np.zeros(shape)
         bests = places.copy()
         best_scores = np.full(len(places), -np.inf)
         for _ in range(budget // len(places)):
-            scores = room.score(*split(places), users=users, invalid=-np.inf)
+            scores = knowledge.score(*split(places), users=users, invalid=-np.inf)
             gains = scores > best_scores
             bests[gains] = places[gains]
             best_scores[gains] = scores[gains]
@@ -235,5 +248,5 @@ class Swarm(SlidingSearch):
             speeds += self.own * own * (bests - places)
             speeds += self.swarm * swarm * (bests[best_scores.argmax()] - places)
             places = np.clip(places + speeds, lowest, highest)
-        self.evaluations = room.evaluations
+        self.evaluations = knowledge.evaluations
         return split(bests[best_scores.argmax()])

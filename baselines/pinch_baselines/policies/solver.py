@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_baselines.policies.planner import Planner
-from pinch_baselines.policies.toggling import Toggler
-from pinch_baselines.policy import Baseline, ForEachControl, Policy
+from pinch_baselines.policies.toggling import TogglingBaseline
+from pinch_baselines.policy import Baseline, Dispatcher, Policy
 from pinch_baselines.search.search import Search, count_steps
 from pinch_env import Knowledge, Settings, SlidingKnowledge
 from pinch_env.internal import (
@@ -45,53 +45,56 @@ def from_solver(solver: Solver) -> Policy:
     return SolverPolicy(solver)
 
 
-class SolverPolicy(ForEachControl):
+class SolverPolicy(Dispatcher):
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.name = getattr(solver, "__name__", type(solver).__name__)
 
-    def _for(self, settings: Settings) -> Baseline:
-        return WALKERS[settings.action_mode](self.solver, self.name)
+    def _baseline_for(self, settings: Settings) -> Baseline:
+        return PLAYERS[settings.action_mode](self.solver, self.name)
 
 
 class SlidesToAnswer(Baseline):
-    plays = (SLIDING,)
+    action_modes = (SLIDING,)
 
     def __init__(self, solver: Solver, name: str) -> None:
         self.solver = solver
         self.name = name
 
-    def _begin(self, room: SlidingKnowledge) -> None:
+    def _begin(self, knowledge: SlidingKnowledge) -> None:
         self._action: Floats | None = None
 
-    def _choose(self, room: SlidingKnowledge) -> Floats:
-        if self._action is None or room.settings.changes_by_itself:
-            self._action = self._ask(room)
-            self.evaluations = room.evaluations
-            self._is_counted = room.counts_all
+    def _choose(self, knowledge: SlidingKnowledge) -> Floats:
+        if self._action is None or knowledge.settings.changes_by_itself:
+            self._action = self._ask(knowledge)
+            self.evaluations = knowledge.evaluations
+            self._is_counted = knowledge.counts_all
         return self._action
 
-    def _ask(self, room: SlidingKnowledge) -> Floats:
-        settings = room.settings
+    def _ask(self, knowledge: SlidingKnowledge) -> Floats:
+        settings = knowledge.settings
         noun = f"the answer of {self.name!r}"
         tolerance_m = TOLERANCE_WAVELENGTHS * settings.wavelength_m
-        answer, controls = self.solver(room), None
-        if len(room.controls):
+        answer, controls = self.solver(knowledge), None
+        if len(knowledge.controls):
             if not (
                 isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) == 2
             ):
                 raise ValueError(f"{noun} must be (positions, controls), since there are some")
-            answer, controls = answer[0], checks.array("controls", answer[1], room.controls.shape)
+            answer, controls = (
+                answer[0],
+                checks.array("controls", answer[1], knowledge.controls.shape),
+            )
         positions = checked_positions(settings, answer, noun, tolerance_m)
-        way = np.abs(positions - room.positions).max()
-        most = settings.max_move_m * room.steps_left
+        way = np.abs(positions - knowledge.positions).max()
+        most = settings.max_move_m * knowledge.steps_left
         if way > most + tolerance_m and not settings.changes_by_itself:
             far, reach = told_apart(way, most)
             raise ValueError(
                 f"{noun} is {far} m from the start, but an antenna gets {reach} m; answer closer "
                 "to the start, or raise max_steps"
             )
-        return room.action(positions, controls)
+        return knowledge.action(positions, controls)
 
 
 class TogglesToAnswer(Planner):
@@ -99,40 +102,40 @@ class TogglesToAnswer(Planner):
         self.solver = solver
         self.name = name
 
-    def improve(self, search: Search, room: Knowledge) -> None:
-        goal = _configuration_in(self.solver(room), room, self.name)
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
+        goal = _configuration_in(self.solver(knowledge), knowledge, self.name)
         steps = count_steps(search.origin, *goal, search.route)
-        is_in_time = steps <= room.steps_left or room.settings.changes_by_itself
-        moves = [] if is_in_time else moves_of_shortcut(room, *goal)
+        is_in_time = steps <= knowledge.steps_left or knowledge.settings.changes_by_itself
+        moves = [] if is_in_time else moves_of_shortcut(knowledge, *goal)
         if moves is None:
             raise ValueError(
                 f"the answer of {self.name!r} is {steps} steps from the start, but the episode has "
-                f"{room.steps_left}; answer closer to the start, or raise max_steps"
+                f"{knowledge.steps_left}; answer closer to the start, or raise max_steps"
             )
         self._moves = moves
         search.best_assignment[:], search.best_active[:] = goal
-        search.evaluations[()] = room.evaluations
-        self._is_counted = room.counts_all
+        search.evaluations[()] = knowledge.evaluations
+        self._is_counted = knowledge.counts_all
 
-    def _choose(self, room: Knowledge) -> int:
-        action = self._moves.pop(0) if self._moves else super()._choose(room)
-        self.evaluations = room.evaluations  # the solver's own, and none of the way's
+    def _choose(self, knowledge: Knowledge) -> int:
+        action = self._moves.pop(0) if self._moves else super()._choose(knowledge)
+        self.evaluations = knowledge.evaluations  # the solver's own, and none of the way's
         return action
 
 
-class SetsAnswer(Toggler):
+class SetsAnswer(TogglingBaseline):
     def __init__(self, solver: Solver, name: str) -> None:
         self.solver = solver
         self.name = name
 
-    def _is_done(self, room: Knowledge) -> bool:
-        return not room.settings.changes_by_itself
+    def _is_done(self, knowledge: Knowledge) -> bool:
+        return not knowledge.settings.changes_by_itself
 
-    def _answer(self, room: Knowledge) -> Ints | Floats:
-        answer, controls = self.solver(room), None
-        self.evaluations = room.evaluations
-        self._is_counted = room.counts_all
-        if len(room.controls):
+    def _answer(self, knowledge: Knowledge) -> Ints | Floats:
+        answer, controls = self.solver(knowledge), None
+        self.evaluations = knowledge.evaluations
+        self._is_counted = knowledge.counts_all
+        if len(knowledge.controls):
             if not (
                 isinstance(answer, tuple | list) and len(answer) > 1 and np.ndim(answer[-1]) == 1
             ):
@@ -142,11 +145,11 @@ class SetsAnswer(Toggler):
                 )
             *parts, controls = answer
             answer = parts[0] if len(parts) == 1 else parts
-        return room._action_to(*_configuration_in(answer, room, self.name), controls)
+        return knowledge._action_to(*_configuration_in(answer, knowledge, self.name), controls)
 
 
-def _configuration_in(answer: Any, room: Knowledge, name: str) -> tuple[Ints, Bools]:
-    if room.settings.joins_strongest and not _is_pair(answer):
+def _configuration_in(answer: Any, knowledge: Knowledge, name: str) -> tuple[Ints, Bools]:
+    if knowledge.settings.joins_strongest and not _is_pair(answer):
         answer = None, answer
     try:
         assignment, active = answer
@@ -155,7 +158,7 @@ def _configuration_in(answer: Any, room: Knowledge, name: str) -> tuple[Ints, Bo
             f"{name!r} must return (assignment, active), not {type(answer).__name__}"
         ) from None
     try:
-        return checked_configuration(room.settings, assignment, active, "answer")
+        return checked_configuration(knowledge.settings, assignment, active, "answer")
     except ValueError as error:
         raise ValueError(f"{name!r} gave an invalid answer: {error}") from None
 
@@ -165,7 +168,7 @@ def _is_pair(answer: object) -> bool:
     return isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[1]) == 2
 
 
-WALKERS: dict[ActionMode, Callable[[Solver, str], Baseline]] = {
+PLAYERS: dict[ActionMode, Callable[[Solver, str], Baseline]] = {
     TOGGLING: TogglesToAnswer,
     WHOLE: SetsAnswer,
     SLIDING: SlidesToAnswer,
@@ -173,62 +176,65 @@ WALKERS: dict[ActionMode, Callable[[Solver, str], Baseline]] = {
 
 
 MOST_STATES = 20_000
-Lit = frozenset[int]
+Pattern = frozenset[int]
 
 
 class State(NamedTuple):
     assignment: tuple[int, ...]
-    lit: tuple[Lit, ...]  # for each waveguide
+    pattern: tuple[Pattern, ...]  # for each waveguide
 
 
-def moves_of_shortcut(room: Knowledge, assignment: Ints, active: Bools) -> list[int] | None:
+def moves_of_shortcut(knowledge: Knowledge, assignment: Ints, active: Bools) -> list[int] | None:
     """The moves after which the toggles still fit into the episode, if a search by A* finds any."""
-    if not room.known.config.has_moves:
+    if not knowledge.known.config.has_moves:
         return None
-    nearest: list[int] = room.known.config.nearest_antenna.tolist()
-    lit_by_moves = set(nearest)
-    start, goal = _state(room.assignment, room.active), _state(assignment, active)
+    nearest: list[int] = knowledge.known.config.nearest_antenna.tolist()
+    on_by_moves = set(nearest)
+    start, goal = _state(knowledge.assignment, knowledge.active), _state(assignment, active)
     ways: dict[State, list[int]] = {start: []}
     queue = [(0, 0, 0, start)]
     while queue and len(ways) < MOST_STATES:
         *_, state = heapq.heappop(queue)
         way = ways[state]
-        n_toggles = sum(len(lit ^ wanted) for lit, wanted in zip(state.lit, goal.lit, strict=True))
-        if state.assignment == goal.assignment and len(way) + n_toggles <= room.steps_left:
+        n_toggles = sum(
+            len(pattern ^ wanted)
+            for pattern, wanted in zip(state.pattern, goal.pattern, strict=True)
+        )
+        if state.assignment == goal.assignment and len(way) + n_toggles <= knowledge.steps_left:
             return way
         for n, k in np.ndindex(len(assignment), len(active)):
             after = _moved(state, n, k, nearest[n])
             if after in ways and len(ways[after]) <= len(way) + 1:
                 continue
-            fewest = len(way) + 1 + _fewest_steps(after, goal, lit_by_moves)
-            if fewest <= room.steps_left:
-                ways[after] = [*way, room.actions.move(n, k)]
+            fewest = len(way) + 1 + _fewest_steps(after, goal, on_by_moves)
+            if fewest <= knowledge.steps_left:
+                ways[after] = [*way, knowledge.actions.move(n, k)]
                 heapq.heappush(queue, (fewest, -len(way), len(ways), after))
     return None
 
 
 def _state(assignment: Ints, active: Bools) -> State:
-    lit = (frozenset(np.flatnonzero(row).tolist()) for row in active)
-    return State(tuple(assignment.tolist()), tuple(lit))
+    pattern = (frozenset(np.flatnonzero(row).tolist()) for row in active)
+    return State(tuple(assignment.tolist()), tuple(pattern))
 
 
 def _moved(state: State, n: int, k: int, nearest: int) -> State:
-    assignment, lit = list(state.assignment), list(state.lit)
+    assignment, pattern = list(state.assignment), list(state.pattern)
     source, assignment[n] = assignment[n], k
-    lit[k] = lit[k] or frozenset([nearest])
+    pattern[k] = pattern[k] or frozenset([nearest])
     if source not in assignment:
-        lit[source] = frozenset()
-    return State(tuple(assignment), tuple(lit))
+        pattern[source] = frozenset()
+    return State(tuple(assignment), tuple(pattern))
 
 
-def _fewest_steps(state: State, goal: State, lit_by_moves: set[int]) -> int:
+def _fewest_steps(state: State, goal: State, on_by_moves: set[int]) -> int:
     """No way is shorter. Each waveguide is toggled as it is, or after all its users have left."""
     pairs = list(zip(state.assignment, goal.assignment, strict=True))
     steps = sum(now != wanted for now, wanted in pairs)
-    for k, (lit, wanted) in enumerate(zip(state.lit, goal.lit, strict=True)):
-        from_dark = len(wanted) + (-1 if wanted & lit_by_moves else 1) if wanted else 0
-        after_leaving = 2 * pairs.count((k, k)) + from_dark
-        steps += min(len(lit ^ wanted), after_leaving) if lit else from_dark
+    for k, (pattern, wanted) in enumerate(zip(state.pattern, goal.pattern, strict=True)):
+        from_all_off = len(wanted) + (-1 if wanted & on_by_moves else 1) if wanted else 0
+        after_leaving = 2 * pairs.count((k, k)) + from_all_off
+        steps += min(len(pattern ^ wanted), after_leaving) if pattern else from_all_off
     return steps
 
 
@@ -239,10 +245,10 @@ class Answers(SolverPolicy):
         self.note = note
 
     def for_drop(self, index: int) -> SolverPolicy:
-        def answer(room: BaseKnowledge) -> object:
+        def answer(knowledge: BaseKnowledge) -> object:
             found = self.answers[index]
             is_for_each_step = isinstance(found, list) or getattr(found, "ndim", 0) == 3
-            return found[-room.steps_left] if is_for_each_step else found
+            return found[-knowledge.steps_left] if is_for_each_step else found
 
         policy = SolverPolicy(answer)
         policy.name = f"{self.name}, drop {index}"

@@ -33,18 +33,20 @@ class TeamPlanner(BudgetedPlanner):
     polish_share: float
     first_steps: float  # of the first round's walks at the default budget, per antenna
 
-    def _teams(self, beam_gain: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+    def _teams(
+        self, beam_gain: Floats, knowledge: Knowledge, count: int
+    ) -> tuple[Ints, Bools, Floats]:
         """At most `count` teams' `waveguide`, `in_use` and `ceiling`, the most promising first."""
         raise NotImplementedError
 
-    def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
+    def _polish(self, search: Search, knowledge: Knowledge, budget: int) -> None:
         raise NotImplementedError
 
-    def improve(self, search: Search, room: Knowledge) -> None:
-        settings = room.settings
-        budget = self._budget(room.settings)
-        search.stream[0] = room.seed(self.seed)
-        search.max_steps[()] = min(search.max_steps, reach_of(room))
+    def improve(self, search: Search, knowledge: Knowledge) -> None:
+        settings = knowledge.settings
+        budget = self._budget(knowledge.settings)
+        search.stream[0] = knowledge.seed(self.seed)
+        search.max_steps[()] = min(search.max_steps, reach_of(knowledge))
         sizes = settings.sizes | {"P": max(each.pool_size for each in self.rounds)}
         pools = Pools.zeros(sizes)
         mix = Mix.zeros(sizes)
@@ -55,7 +57,7 @@ class TeamPlanner(BudgetedPlanner):
 
         beam_gain = np.empty(search.config.channel.shape)
         fill_beam_gain(search.config.links, beam_gain, np.empty_like(search.config.channel))
-        waveguide, in_use, ceiling = self._teams(beam_gain, room, 4 * n_first)
+        waveguide, in_use, ceiling = self._teams(beam_gain, knowledge, 4 * n_first)
         teams = Team.zeros(
             sizes, (len(in_use),), waveguide=waveguide, in_use=in_use, ceiling=ceiling
         )
@@ -76,7 +78,7 @@ class TeamPlanner(BudgetedPlanner):
         # The episode's own configuration is one too: its surroundings are always in reach.
         for start in [(search.origin.assignment, search.origin.active), *starts]:
             go_to(search, *start)
-            self._polish(search, room, each)
+            self._polish(search, knowledge, each)
 
 
 def interleaved(promise: Floats, kind: Ints) -> Ints:
@@ -112,13 +114,15 @@ class Beam(TeamPlanner):
         is_sum = settings.scheme == "noma" and settings.objective == "sum_rate"
         return is_sum and settings.power not in ("equal", "least")
 
-    def _usual_budget(self, settings: Settings) -> int:
+    def _default_budget(self, settings: Settings) -> int:
         return 1000 * (settings.n_waveguides * settings.n_antennas) ** 2
 
-    def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
+    def _polish(self, search: Search, knowledge: Knowledge, budget: int) -> None:
         tabu_search(search, budget, 3, 7)
 
-    def _teams(self, beam_gain: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+    def _teams(
+        self, beam_gain: Floats, knowledge: Knowledge, count: int
+    ) -> tuple[Ints, Bools, Floats]:
         n_waveguides, n_users = beam_gain.shape
         # The last two columns belong to SINK and NOBODY.
         bits = np.zeros((n_waveguides, n_users + 2))
@@ -150,7 +154,7 @@ class Beam(TeamPlanner):
         np.put_along_axis(waveguide, leaders, np.arange(n_waveguides), 1)
         ceiling = bits[np.arange(n_waveguides), leaders].sum(1)
         # Only the sum rate of summed links is known to stay below it.
-        if not self.suits(room.settings) or room.settings.channel is not None:
+        if not self.suits(knowledge.settings) or knowledge.settings.channel is not None:
             ceiling[:] = np.inf
         return waveguide[:, :n_users].copy(), leaders != NOBODY, ceiling
 
@@ -168,14 +172,16 @@ class Contrast(TeamPlanner):
     polish_share = 0.001
     first_steps = 1.0
 
-    def _usual_budget(self, settings: Settings) -> int:
+    def _default_budget(self, settings: Settings) -> int:
         return 6000 * (settings.n_waveguides * settings.n_antennas) ** 2
 
-    def _polish(self, search: Search, room: Knowledge, budget: int) -> None:
-        warmth = tuning_of(room).coldest
-        run_annealing(search, room, budget, warmth, warmth)
+    def _polish(self, search: Search, knowledge: Knowledge, budget: int) -> None:
+        warmth = tuning_of(knowledge).coldest
+        run_annealing(search, knowledge, budget, warmth, warmth)
 
-    def _teams(self, beam_gain: Floats, room: Knowledge, count: int) -> tuple[Ints, Bools, Floats]:
+    def _teams(
+        self, beam_gain: Floats, knowledge: Knowledge, count: int
+    ) -> tuple[Ints, Bools, Floats]:
         n_waveguides, n_users = beam_gain.shape
         bits = np.log2(1 + beam_gain)
         groups = np.empty((1, 0), np.int64)

@@ -16,45 +16,49 @@ from pinch_env.kernels import Bools, Configuration, Floats, Ints, score_each
 ROUNDS_WITH_CONTROLS = 3  # of choosing antennas for the controls, and controls for the antennas
 
 
-class Toggler(Baseline):
+class TogglingBaseline(Baseline):
     """`_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the action."""
 
-    plays: tuple[ActionMode, ...] = TOGGLING, WHOLE
+    action_modes: tuple[ActionMode, ...] = TOGGLING, WHOLE
 
-    def begin(self, room: BaseKnowledge) -> None:
+    def begin(self, knowledge: BaseKnowledge) -> None:
         self._action: Ints | Floats | None = None
-        super().begin(room)
+        super().begin(knowledge)
 
     def act(self, observation: object = None) -> Any:
-        room = self._room
-        if room is None or not room.settings.sets_all:
+        knowledge = self._knowledge
+        if knowledge is None or not knowledge.settings.sets_all:
             return super().act()
-        self._repeats = self._action is not None and self._is_done(room)
+        self._repeats = self._action is not None and self._is_done(knowledge)
         if not self._repeats:
-            self._action = self._answer(room)
+            self._action = self._answer(knowledge)
         return self._action
 
-    def _is_done(self, room: Knowledge) -> bool:
+    def _is_done(self, knowledge: Knowledge) -> bool:
         """Whether its last answer stands."""
-        has_rounds_left = len(room.controls) > 0 and room.known.steps < ROUNDS_WITH_CONTROLS
-        return not (room.settings.changes_by_itself or has_rounds_left)
+        has_rounds_left = (
+            len(knowledge.controls) > 0 and knowledge.known.steps < ROUNDS_WITH_CONTROLS
+        )
+        return not (knowledge.settings.changes_by_itself or has_rounds_left)
 
-    def _answer(self, room: Knowledge) -> Ints | Floats:
+    def _answer(self, knowledge: Knowledge) -> Ints | Floats:
         """By default, just one move or toggle."""
-        config = scratch_copy(room.known.config)
-        take_action(config, self._choose(room))
-        return self._with_controls(room, room.known.config, config.assignment, config.active)
+        config = scratch_copy(knowledge.known.config)
+        take_action(config, self._choose(knowledge))
+        return self._with_controls(
+            knowledge, knowledge.known.config, config.assignment, config.active
+        )
 
     def _with_controls(
-        self, room: Knowledge, origin: Configuration, assignment: Ints, active: Bools
+        self, knowledge: Knowledge, origin: Configuration, assignment: Ints, active: Bools
     ) -> Ints | Floats:
         """The action for these antennas, with the best controls that it finds for them."""
-        if not len(room.known.context.controls):
-            return room._action_to(assignment, active)
-        score = functools.partial(score_controls, room, origin, assignment, active)
-        controls, evaluations = best_controls(room.controls, score)
+        if not len(knowledge.known.context.controls):
+            return knowledge._action_to(assignment, active)
+        score = functools.partial(score_controls, knowledge, origin, assignment, active)
+        controls, evaluations = best_controls(knowledge.controls, score)
         self._count(evaluations)
-        return room._action_to(assignment, active, controls)
+        return knowledge._action_to(assignment, active, controls)
 
 
 ANTENNAS_TO_EXPLORE = 15  # for each other waveguide; tuned on validation drops
@@ -92,9 +96,9 @@ JOINT_TUNINGS = {
 }
 
 
-def tuning_of(room: Knowledge) -> Tuning:
-    objective = room.settings.objective
-    tunings = TUNINGS if room.rules.has_waveguide_budgets else JOINT_TUNINGS
+def tuning_of(knowledge: Knowledge) -> Tuning:
+    objective = knowledge.settings.objective
+    tunings = TUNINGS if knowledge.rules.has_waveguide_budgets else JOINT_TUNINGS
     return tunings.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
 
 
@@ -102,12 +106,12 @@ def checked_penalty(idle_penalty: float | None) -> float | None:
     return None if idle_penalty is None else checks.number("idle_penalty", idle_penalty, 0, 1e9)
 
 
-def idle_penalty_in(room: Knowledge, given: float | None) -> float:
+def idle_penalty_in(knowledge: Knowledge, given: float | None) -> float:
     """Past three waveguides some are often best left idle, so there is none by default."""
-    if given and not room.rules.has_waveguide_budgets:
+    if given and not knowledge.rules.has_waveguide_budgets:
         raise ValueError("idle_penalty has no meaning where all waveguides serve each user")
-    usual = tuning_of(room).idle if room.settings.n_waveguides <= 3 else 0.0
-    return usual if given is None else given
+    default = tuning_of(knowledge).idle if knowledge.settings.n_waveguides <= 3 else 0.0
+    return default if given is None else given
 
 
 def can_explore(settings: Settings) -> bool:
@@ -115,10 +119,10 @@ def can_explore(settings: Settings) -> bool:
     return 0 < ANTENNAS_TO_EXPLORE * (settings.n_waveguides - 1) <= settings.n_antennas
 
 
-def served_idle_penalty_in(room: Knowledge, given: float | None) -> float:
+def served_idle_penalty_in(knowledge: Knowledge, given: float | None) -> float:
     """For a search whose every step is served."""
-    is_worth_it = can_explore(room.settings) and room.settings.objective != "max_min"
-    return idle_penalty_in(room, given if is_worth_it else given or 0.0)
+    pays_off = can_explore(knowledge.settings) and knowledge.settings.objective != "max_min"
+    return idle_penalty_in(knowledge, given if pays_off else given or 0.0)
 
 
 REACHES = (2, 2, 1 / 8, 1 / 64)  # of each sweep, to both sides of a control's value
@@ -137,11 +141,11 @@ def best_controls(present: Floats, score: Callable[[Floats], Floats]) -> tuple[F
 
 
 def score_controls(
-    room: Knowledge, origin: Configuration, assignment: Ints, active: Bools, tries: Floats
+    knowledge: Knowledge, origin: Configuration, assignment: Ints, active: Bools, tries: Floats
 ) -> Floats:
     """Of toggled antennas, on the links of `origin`."""
     scores = np.full(len(tries), -math.inf)
     assignments = np.tile(assignment, (len(tries), 1))
     actives = np.tile(active, (len(tries), 1, 1))
-    score_each(origin, room.rules, room.candidate, assignments, actives, tries, scores)
+    score_each(origin, knowledge.rules, knowledge.candidate, assignments, actives, tries, scores)
     return scores

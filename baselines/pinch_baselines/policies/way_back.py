@@ -23,29 +23,29 @@ CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' usua
 class WayBack:
     """Call `steer` at each step of an episode. It reads only what the controller knows."""
 
-    def __init__(self, room: Any) -> None:
-        self._room = room
+    def __init__(self, knowledge: Any) -> None:
+        self._knowledge = knowledge
         self._best_score = -math.inf
 
     def steer(self, action: Any) -> Any:
         """The action itself, or a step towards the best state if no time is left for both."""
-        room = self._room
-        score = float(room.known.outcome.score)  # which follows from the measured channels
-        if score > self._best_score or room.known.steps == 0:
+        knowledge = self._knowledge
+        score = float(knowledge.known.outcome.score)  # which follows from the measured channels
+        if score > self._best_score or knowledge.known.steps == 0:
             self._best_score = score
             self._keep()
-        if self._has_way_back(action) or self._is_worth_it(action):
+        if self._has_way_back(action) or self._pays_off(action):
             return action
         return self._step_back()
 
-    def _is_worth_it(self, action: Any) -> bool:
+    def _pays_off(self, action: Any) -> bool:
         """Whether the action is known to reach a new best, or is the episode's only one."""
         if not self._can_foresee(action):
-            return bool(self._room.settings.episode_steps == 1)
+            return bool(self._knowledge.settings.episode_steps == 1)
         return self._score_after(action) > self._best_score + CLEAR_GAIN * abs(self._best_score)
 
     def _can_foresee(self, action: Any) -> bool:
-        return bool(self._room.settings.csi == "perfect")
+        return bool(self._knowledge.settings.csi == "perfect")
 
     def _keep(self) -> None:
         """Remember the present state as the best."""
@@ -62,79 +62,79 @@ class WayBack:
 
 
 class ByToggles(WayBack):
-    _room: Knowledge
+    _knowledge: Knowledge
 
-    def __init__(self, room: Knowledge) -> None:
-        super().__init__(room)
-        self._scratch = scratch_copy(room.known.config)
-        self._work = np.empty((2, room.settings.n_waveguides), np.int64)
+    def __init__(self, knowledge: Knowledge) -> None:
+        super().__init__(knowledge)
+        self._scratch = scratch_copy(knowledge.known.config)
+        self._work = np.empty((2, knowledge.settings.n_waveguides), np.int64)
 
     def _keep(self) -> None:
-        self._best = self._room.assignment, self._room.active
+        self._best = self._knowledge.assignment, self._knowledge.active
 
     def _has_way_back(self, action: int) -> bool:
-        config = self._room.known.config
+        config = self._knowledge.known.config
         steps = count_steps_after(config, action, *self._best, self._scratch, self._work)
-        return steps < self._room.steps_left
+        return steps < self._knowledge.steps_left
 
     def _can_foresee(self, action: int) -> bool:
         """Under pilots too, if it changes only antennas whose links were measured."""
         if super()._can_foresee(action):
             return True
-        known = self._room.known
+        known = self._knowledge.known
         is_changed = self._scratch.active != known.config.active  # as `_has_way_back` left it
-        return self._room.settings.channel is None and bool(known.measured[is_changed].all())
+        return self._knowledge.settings.channel is None and bool(known.measured[is_changed].all())
 
     def _score_after(self, action: int) -> float:
-        room = self._room
-        return score_after(room.known.config, action, room.rules, room.candidate)
+        knowledge = self._knowledge
+        return score_after(knowledge.known.config, action, knowledge.rules, knowledge.candidate)
 
     def _step_back(self) -> int:
-        return next_action(self._room.known.config, *self._best)
+        return next_action(self._knowledge.known.config, *self._best)
 
 
 class InOneAction(WayBack):
-    _room: Knowledge
+    _knowledge: Knowledge
 
     def _keep(self) -> None:
-        self._best = self._room._staying()
+        self._best = self._knowledge._staying()
 
     def _has_way_back(self, action: Ints | Floats) -> bool:
-        return self._room.steps_left > 1
+        return self._knowledge.steps_left > 1
 
     def _score_after(self, action: Ints | Floats) -> float:
-        after = self._room.known.config.copy()
-        take_whole_action(after, self._room._whole_actions.checked("the action", action))
-        return float(self._room.score(after.assignment, after.active, after.context.controls))
+        after = self._knowledge.known.config.copy()
+        take_whole_action(after, self._knowledge._whole_actions.checked("the action", action))
+        return float(self._knowledge.score(after.assignment, after.active, after.context.controls))
 
     def _step_back(self) -> Any:
         return self._best
 
 
 class BySliding(WayBack):
-    _room: SlidingKnowledge
+    _knowledge: SlidingKnowledge
 
     def _keep(self) -> None:
-        self._best = self._room.positions, self._room.controls
+        self._best = self._knowledge.positions, self._knowledge.controls
 
     def _has_way_back(self, action: Floats) -> bool:
-        room = self._room
-        reach = room.settings.max_move_m * (room.steps_left - 1)
-        if reach >= room.settings.length_m:
+        knowledge = self._knowledge
+        reach = knowledge.settings.max_move_m * (knowledge.steps_left - 1)
+        if reach >= knowledge.settings.length_m:
             return True
         distance = np.abs(self._after(action)[0] - self._best[0]).max()
-        return room.steps_left > 1 and bool(distance <= reach)
+        return knowledge.steps_left > 1 and bool(distance <= reach)
 
     def _score_after(self, action: Floats) -> float:
-        return float(self._room.score(*self._after(action), invalid=-math.inf))
+        return float(self._knowledge.score(*self._after(action), invalid=-math.inf))
 
     def _step_back(self) -> Floats:
-        return self._room.action(*self._best)
+        return self._knowledge.action(*self._best)
 
     def _after(self, action: Floats) -> tuple[Floats, Floats]:
         """The positions and the controls."""
-        positions, controls = self._room.positions, self._room.controls
-        take_targets(np.array(action, float), self._room.task, positions, controls)
+        positions, controls = self._knowledge.positions, self._knowledge.controls
+        take_targets(np.array(action, float), self._knowledge.task, positions, controls)
         return positions, controls
 
 
@@ -145,9 +145,9 @@ WAYS_BACK: dict[object, type[WayBack]] = {
 }
 
 
-def way_back_in(room: BaseKnowledge) -> WayBack | None:
+def way_back_in(knowledge: BaseKnowledge) -> WayBack | None:
     """None where no state keeps its score, or where every step counts."""
-    settings = room.settings
+    settings = knowledge.settings
     if settings.is_scored_by_mean or settings.changes_by_itself:
         return None
-    return WAYS_BACK[settings.action_mode](room)
+    return WAYS_BACK[settings.action_mode](knowledge)

@@ -51,7 +51,7 @@ and lowers that floor until the best score is above it. Nothing is skipped unles
 most the score that is returned, up to floating-point rounding.
 """
 
-from pinch_baselines.search.search import Search, offer
+from pinch_baselines.search.search import Search, keep_if_best
 from pinch_env.kernels import (
     Complexes,
     Floats,
@@ -104,9 +104,9 @@ def tabulate(links: Complexes, channel: Complexes, gains: Floats) -> None:
 
 
 @kernel
-def offer_present(search: Search) -> None:
+def try_present(search: Search) -> None:
     load_configuration(search.config, search.candidate)
-    offer(search, score_proposal(search.config, search.rules, search.candidate))
+    keep_if_best(search, score_proposal(search.config, search.rules, search.candidate))
 
 
 @kernel
@@ -119,12 +119,12 @@ def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
     n_antennas = config.active.shape[1]
     to_beat = 2**search.best_score
     if not config.has_moves:  # then the dark room is a configuration too
-        offer_present(search)
+        try_present(search)
     for index in range(1, 1 << (len(waveguides) * n_antennas)):
         row, m = divmod(_antenna_flipped_at(index), n_antennas)
         toggle(config, waveguides[row], m)
         if not config.has_moves:
-            offer_present(search)
+            try_present(search)
             continue
         bound = 1.0
         for k in waveguides:
@@ -154,7 +154,7 @@ def _try_every_assignment(search: Search) -> None:
             config.assignment[n] = in_use[digit]
             used |= 1 << digit
         if used == (1 << n_used) - 1:
-            offer_present(search)
+            try_present(search)
 
 
 @kernel
@@ -233,7 +233,7 @@ def _assign_followers(search: Search, leaders: tuple[int, int], to_beat: float) 
     direction = 1
     while n >= 0:
         if n == len(assignment):
-            offer_present(search)
+            try_present(search)
             to_beat = max(to_beat, 2**search.best_score)
             direction = -1
         elif n != leaders[0] and n != leaders[1]:

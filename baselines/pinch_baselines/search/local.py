@@ -6,13 +6,13 @@ from pinch_baselines.search.search import (
     LEAST_GAIN,
     UNLIMITED,
     Search,
-    appraise,
-    appraise_candidate,
-    appraise_present,
     assign,
     count_idle,
+    evaluate_action,
+    evaluate_candidate,
+    evaluate_present,
+    keep_if_best,
     may_take,
-    offer,
     regroup_fully,
     regroup_proposal,
 )
@@ -53,7 +53,7 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
     for action in range(hold):
         if search.evaluations < limit and may_take(search, action):
             search.evaluations += 1
-            score, merit = appraise(search, action)
+            score, merit = evaluate_action(search, action)
             is_record = score > record + LEAST_GAIN
             if is_record:  # the best configuration may well leave a waveguide idle
                 merit += search.idle_penalty * count_idle(search.candidate)
@@ -69,7 +69,7 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
 def steepest_step(search: Search) -> int:
     """The action that gains most merit, or hold if none gains."""
     hold = hold_action(search.config)
-    _, present = appraise(search, hold)
+    _, present = evaluate_action(search, hold)
     action, _, merit = best_neighbour(search, math.inf, UNLIMITED)
     return action if merit > present + LEAST_GAIN else hold
 
@@ -77,7 +77,7 @@ def steepest_step(search: Search) -> int:
 @kernel
 def tabu_search(search: Search, budget: int, user_tenure: int, antenna_tenure: int) -> None:
     """Spend `budget` more evaluations walking to the best allowed neighbour."""
-    appraise_present(search)
+    evaluate_present(search)
     limit = search.evaluations + budget
     before = -1
     while before < search.evaluations < limit:  # all may be frozen
@@ -86,7 +86,7 @@ def tabu_search(search: Search, budget: int, user_tenure: int, antenna_tenure: i
         forbid(search, action, user_tenure, antenna_tenure)
         if merit > -math.inf:
             apply_action(search.config, action)
-            offer(search, score)
+            keep_if_best(search, score)
 
 
 @kernel
@@ -123,13 +123,13 @@ def resume_sweeps(search: Search, place: int, changed: bool) -> tuple[int, int, 
     after it; then the number of candidates evaluated.
     """
     hold = n_places = hold_action(search.config)
-    current = appraise(search, hold)[1]
+    current = evaluate_action(search, hold)[1]
     evaluations = 0
     for turn in range(place, 2 * n_places if changed else n_places):
         action = action_at(search.config, turn)
         if is_valid(search.config, action):
             evaluations += 1
-            if appraise(search, action)[1] > current + LEAST_GAIN:
+            if evaluate_action(search, action)[1] > current + LEAST_GAIN:
                 return action, turn % n_places + 1, evaluations
     return hold, 0, evaluations
 
@@ -138,13 +138,13 @@ score_after = kernel(score_action)
 
 
 @kernel
-def usual_change(search: Search, n_samples: int) -> float:
+def typical_change(search: Search, n_samples: int) -> float:
     """The geometric mean of the changes that random actions make to the score."""
-    current, _ = appraise(search, hold_action(search.config))
+    current, _ = evaluate_action(search, hold_action(search.config))
     total = 0.0
     count = 0
     for _ in range(n_samples):
-        change = abs(appraise(search, _random_action(search))[0] - current)
+        change = abs(evaluate_action(search, _random_action(search))[0] - current)
         if change > 1e-9 * abs(current):
             total = total + math.log(change)
             count = count + 1
@@ -170,7 +170,7 @@ def anneal(search: Search, budget: int, hottest: float, coldest: float, regroups
     """
     config = search.config
     candidate = search.candidate
-    current = appraise_present(search)
+    current = evaluate_present(search)
     for step in range(budget):
         action = _random_action(search)
         kind, k, index = decode(config, action)
@@ -178,13 +178,13 @@ def anneal(search: Search, budget: int, hottest: float, coldest: float, regroups
         takes_users = regroups and kind == TOGGLE and uniform(search.stream) < 0.5
         if takes_users and not regroup_proposal(search):
             copy_into(config.assignment, candidate.assignment)
-        score, merit = appraise_candidate(search)
+        score, merit = evaluate_candidate(search)
         temperature = hottest * (coldest / hottest) ** (step / budget)
         lucky = uniform(search.stream) < math.exp(min(merit - current, 0.0) / temperature)
         if lucky or score > search.best_score:
             apply_action(config, action)
             assign(config, candidate.assignment)
-            offer(search, score)
+            keep_if_best(search, score)
             current = merit
     search.evaluations += budget
 
@@ -228,13 +228,13 @@ def _activate(search: Search, k: int, m: int) -> None:
 
 
 @inline_kernel
-def _appraise(search: Search, budget: int) -> float:
+def _evaluate(search: Search, budget: int) -> float:
     if search.evaluations >= budget:
         return -math.inf
     search.evaluations += 1
-    score, merit = appraise_candidate(search)
+    score, merit = evaluate_candidate(search)
     copy_into(search.candidate.assignment, search.config.assignment)
-    offer(search, score)
+    keep_if_best(search, score)
     return merit
 
 
@@ -251,7 +251,7 @@ def _shift_antennas(search: Search, budget: int) -> float:
             n_used += other != k and search.candidate.n_active[other] > 0
         for m in range(NO_ANTENNA if n_used else 0, n_antennas):
             _activate(search, k, m)
-            merit = _appraise(search, budget) if regroup_fully(search) else -math.inf
+            merit = _evaluate(search, budget) if regroup_fully(search) else -math.inf
             if merit > best_merit:
                 best = m
                 best_merit = merit
@@ -273,7 +273,7 @@ def _shift_users(search: Search, merit: float, budget: int) -> None:
                     n_left += other == source
                 if k != source and n_left and search.candidate.n_active[k]:
                     assignment[n] = k
-                    new_merit = _appraise(search, budget)
+                    new_merit = _evaluate(search, budget)
                     if new_merit > merit + LEAST_GAIN:
                         merit = new_merit
                     else:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pinch_baselines.search.search import Search, appraise, assign
+from pinch_baselines.search.search import Search, assign, evaluate_action
 from pinch_env.kernels import (
     Bools,
     Configuration,
@@ -39,7 +39,7 @@ class Paths(Record):
 
 
 @inline_kernel
-def _stand_at(paths: Paths, path: int, config: Configuration) -> None:
+def _load_path(paths: Paths, path: int, config: Configuration) -> None:
     copy_into(paths.assignment[path], config.assignment)
     copy_into(paths.active[path], config.active)
     recompute_channels(config)
@@ -65,14 +65,14 @@ def score_next(
     config = search.config
     evaluations = 0
     for path in range(len(totals)):
-        _stand_at(paths, path, config)
+        _load_path(paths, path, config)
         fill_mask(config, mask)
         call(task.predict, config, mask, work, task.candidate_rules)
         for action in range(len(mask)):
             if not mask[action]:
                 merit = -math.inf
             elif search.overload_penalty and may_overload(work, action):
-                merit = appraise(search, action)[1]
+                merit = evaluate_action(search, action)[1]
             else:
                 merit = predicted_score(work, action)
                 merit -= search.idle_penalty * _idle_after(config, action)

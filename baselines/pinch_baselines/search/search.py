@@ -73,7 +73,7 @@ def is_within_steps(search: Search, assignment: Ints, active: Bools) -> bool:
 
 
 @kernel
-def offer(search: Search, score: float) -> None:
+def keep_if_best(search: Search, score: float) -> None:
     """Keep the present configuration if it is the best so far."""
     config = search.config
     if score > search.best_score and is_within_steps(search, config.assignment, config.active):
@@ -89,23 +89,23 @@ def may_take(search: Search, action: int) -> bool:
 
 
 @kernel
-def appraise(search: Search, action: int) -> tuple[float, float]:
+def evaluate_action(search: Search, action: int) -> tuple[float, float]:
     """Return the score and the merit after a valid action."""
     kind, k, index = decode(search.config, action)
     propose(search.config, kind, k, index, search.candidate)
-    return appraise_candidate(search)
+    return evaluate_candidate(search)
 
 
 @inline_kernel
-def appraise_present(search: Search) -> float:
+def evaluate_present(search: Search) -> float:
     """Offer the present configuration, and return its merit."""
-    score, merit = appraise(search, hold_action(search.config))
-    offer(search, score)
+    score, merit = evaluate_action(search, hold_action(search.config))
+    keep_if_best(search, score)
     return merit
 
 
 @inline_kernel
-def appraise_candidate(search: Search) -> tuple[float, float]:
+def evaluate_candidate(search: Search) -> tuple[float, float]:
     score = score_proposal(search.config, search.rules, search.candidate)
     merit = score - search.idle_penalty * count_idle(search.candidate)
     for required in search.candidate.required_power:
@@ -176,7 +176,7 @@ LEAST_GAIN = 1e-9  # a smaller rise of a score is rounding
 
 
 CHANGED_BY_ACTIONS = ("assignment", "active", "n_members", "n_active", "channel", "received")
-UNTOUCHED, DARK = -2, -1  # in place of the one antenna that the moves leave on
+UNTOUCHED, ALL_OFF = -2, -1  # in place of the one antenna that the moves leave on
 
 
 @kernel
@@ -212,7 +212,7 @@ def count_steps(config: Configuration, assignment: Ints, active: Bools, work: In
             if n_members[k] == 1:
                 left_on[k] = config.nearest_antenna[n]
             if n_members[source] == 0:
-                left_on[source] = DARK
+                left_on[source] = ALL_OFF
     for k in range(active.shape[0]):
         for m in range(active.shape[1]):
             steps += active[k, m] != (

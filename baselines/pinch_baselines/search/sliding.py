@@ -65,39 +65,41 @@ def sweep_coordinates(
     best = score_channels(candidate, task, known, believed, positions)
     for shift in shifts:
         for k in range(n_waveguides):
-            own = positions[k]
+            places = positions[k]
             channel = candidate.channel[k]
             for m in range(n_antennas):
-                left = max(low[k, m], own[m - 1] + task.spacing) if m else low[k, m]
+                left = max(low[k, m], places[m - 1] + task.spacing) if m else low[k, m]
                 right = (
-                    min(high[k, m], own[m + 1] - task.spacing) if m + 1 < n_antennas else high[k, m]
+                    min(high[k, m], places[m + 1] - task.spacing)
+                    if m + 1 < n_antennas
+                    else high[k, m]
                 )
                 clear(rest)
                 for other in range(n_antennas):
                     if other != m:
-                        add_links(geometry, believed, k, other, own[other], rest)
+                        add_links(geometry, believed, k, other, places[other], rest)
                 step = (right - left) / n_points
                 for i in range(n_points + REFINEMENTS):
                     x = left + (i + shift) * step
                     if i >= n_points:
                         fine_step = min(step, geometry.wavelength / 8)
-                        x = _beside(own[m], fine_step, i, n_points, left, right)
+                        x = _refinement(places[m], fine_step, i, n_points, left, right)
                     copy_into(rest, channel)
                     add_links(geometry, believed, k, m, x, channel)
-                    kept = own[m]
-                    own[m] = x
+                    kept = places[m]
+                    places[m] = x
                     score = score_channels(candidate, task, known, believed, positions)
                     if score > best and left <= right:
                         best = score
                     else:
-                        own[m] = kept
-                fill_channel(geometry, believed, k, own, channel)
+                        places[m] = kept
+                fill_channel(geometry, believed, k, places, channel)
         for c in range(len(controls)):
             step = 2 / n_points
             for i in range(n_points + REFINEMENTS):
                 value = -1 + (i + shift) * step
                 if i >= n_points:
-                    value = _beside(controls[c], step, i, n_points, -1.0, 1.0)
+                    value = _refinement(controls[c], step, i, n_points, -1.0, 1.0)
                 candidate.controls[c] = value
                 score = score_channels(candidate, task, known, believed, positions)
                 if score > best:
@@ -108,7 +110,7 @@ def sweep_coordinates(
 
 
 @inline_kernel
-def _beside(best: float, step: float, i: int, n_points: int, low: float, high: float) -> float:
+def _refinement(best: float, step: float, i: int, n_points: int, low: float, high: float) -> float:
     """The i-th try, once the grid is done: to either side of the best, in ever smaller steps."""
     side = step / 3 ** (1 + (i - n_points) // 2)
     return float(min(max(best + (side if i % 2 else -side), low), high))
@@ -142,30 +144,32 @@ def improve_aims(
     n_waveguides, n_antennas = future.chosen.shape
     for k in range(n_waveguides):
         for m in range(n_antennas):
-            _send(future, known, task, k, m, future.chosen[k, m])
-    best = _worth(future, known, task, candidate)
+            _move_antenna(future, known, task, k, m, future.chosen[k, m])
+    best = _total_score(future, known, task, candidate)
     for k in range(n_waveguides):
         for m in range(n_antennas):
             for aim in tries[k, m]:
-                _send(future, known, task, k, m, aim)
-                worth = _worth(future, known, task, candidate)
-                if worth > best:
-                    best = worth
+                _move_antenna(future, known, task, k, m, aim)
+                total = _total_score(future, known, task, candidate)
+                if total > best:
+                    best = total
                     future.chosen[k, m] = aim
-            _send(future, known, task, k, m, future.chosen[k, m])
+            _move_antenna(future, known, task, k, m, future.chosen[k, m])
     for c in range(len(values)):
         for value in values[c]:
             kept = future.controls[c]
             future.controls[c] = value
-            worth = _worth(future, known, task, candidate)
-            if worth > best:
-                best = worth
+            total = _total_score(future, known, task, candidate)
+            if total > best:
+                best = total
             else:
                 future.controls[c] = kept
 
 
 @kernel
-def _send(future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int, aim: int) -> None:
+def _move_antenna(
+    future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int, aim: int
+) -> None:
     """Write one antenna's places and links at each moment, on its way to an aim."""
     x = known.positions[k, m]
     for moment in range(len(future.users)):
@@ -178,7 +182,9 @@ def _send(future: Future, known: SlidingKnown, task: SlidingTask, k: int, m: int
 
 
 @kernel
-def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Candidate) -> float:
+def _total_score(
+    future: Future, known: SlidingKnown, task: SlidingTask, candidate: Candidate
+) -> float:
     """The sum of the plan's scores, over the draws and the moments."""
     total = 0.0
     for phases in future.phases:
@@ -190,9 +196,9 @@ def _worth(future: Future, known: SlidingKnown, task: SlidingTask, candidate: Ca
             complete_sliding_candidate(
                 candidate, task, future.receivers, known.bystanders, future.positions[moment]
             )
-            _turn(candidate.links, phases[moment])
+            _apply_phases(candidate.links, phases[moment])
             total += score_candidate(candidate, task.candidate_rules)
-            _remember(candidate, task.candidate_rules, future.steps_a_moment)
+            _advance_state(candidate, task.candidate_rules, future.steps_a_moment)
     return total
 
 
@@ -206,7 +212,7 @@ def _add_up(links: Complexes, phases: Complexes, channel: Complexes) -> None:
 
 
 @inline_kernel
-def _turn(links: Complexes, phases: Complexes) -> None:
+def _apply_phases(links: Complexes, phases: Complexes) -> None:
     """The same for the links that a user's channel gets."""
     for k in range(links.shape[0]):
         for m in range(links.shape[1]):
@@ -215,7 +221,7 @@ def _turn(links: Complexes, phases: Complexes) -> None:
 
 
 @inline_kernel
-def _remember(candidate: Candidate, rules: Rules, n_steps: int) -> None:
+def _advance_state(candidate: Candidate, rules: Rules, n_steps: int) -> None:
     """Move a scored candidate's state as if its rates held for some steps."""
     if not len(candidate.state):
         return

@@ -12,9 +12,9 @@ import numpy as np
 
 from pinch_baselines.search.search import (
     Search,
-    appraise_candidate,
+    evaluate_candidate,
     is_within_steps,
-    offer,
+    keep_if_best,
     regroup_fully,
 )
 from pinch_env.kernels import (
@@ -257,14 +257,14 @@ def explore(
         for k in range(n_waveguides):
             if team.in_use[k]:
                 fill_pool(search, pools, team.waveguide, k, n_steps, radius)
-                _receive(search, pools, mix, k)
+                _fill_received(search, pools, mix, k)
                 is_complete &= pools.size[k] > 0
         if is_complete:
             _combine(search, pools, mix, team, n_used, limit)
 
 
 @inline_kernel
-def _receive(search: Search, pools: Pools, mix: Mix, k: int) -> None:
+def _fill_received(search: Search, pools: Pools, mix: Mix, k: int) -> None:
     """Find what every user receives from each pattern of a pool."""
     candidate = search.candidate
     for rank in range(pools.size[k]):
@@ -295,11 +295,11 @@ def _combine(search: Search, pools: Pools, mix: Mix, team: Team, n_used: int, li
                 if not _propose_mix(search, pools, mix, team):
                     continue
                 search.evaluations += 1
-                score, merit = appraise_candidate(search)
+                score, merit = evaluate_candidate(search)
                 if merit > best or score > search.best_score:
                     if not _adopt(search):
                         continue
-                    offer(search, score)
+                    keep_if_best(search, score)
                 if merit > best:
                     best = merit
                     copy_into(mix.rank, mix.best_rank)

@@ -28,7 +28,9 @@ def scores_of(policy, suite):
 
 @pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
 def test_every_baseline_but_random_is_scored_on_its_answer(suite):
-    names = [it for it in POLICY_NAMES if suite.settings.action_mode in make_policy(it).plays]
+    names = [
+        it for it in POLICY_NAMES if suite.settings.action_mode in make_policy(it).action_modes
+    ]
     names = [it for it in names if (it, suite.name) not in REFUSED]
     report = evaluate(names, suite)
     passed_better = set()

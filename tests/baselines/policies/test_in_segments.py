@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from helpers import SLIDING_ID, make, run_episode
-from pinch_agents.steering import steering_of
+from pinch_agents.action_maps import action_map_of
 from pinch_baselines import evaluate, make_policy
 
 ONE_USER = {"n_users": 1, "n_waveguides": 1, "max_steps": 1, "power": "exact"}
@@ -42,14 +42,14 @@ def test_elementwise_aligns_two_hundred_segments():
 def test_an_agent_that_stays_does_stay(network, choices):
     env = make(SLIDING_ID, n_antennas=2, n_segments=2, observation="relative", **ONE_USER)
     seen, _ = env.reset(options={"users": [[-1, 0]], "positions": [[-1, 4]]})
-    action = steering_of(network, env.settings).actions(np.array([choices]), seen[None])[0]
+    action = action_map_of(network, env.settings).actions(np.array([choices]), seen[None])[0]
     assert_allclose(env.step(action)[-1]["positions"], [[-1, 4]], atol=1e-5)
 
 
 def test_pairs_aims_from_wall_to_wall():
     env = make(SLIDING_ID, n_antennas=2, n_segments=2, **ONE_USER)
     seen, _ = env.reset(seed=0)
-    steering = steering_of("pairs", env.settings)
-    actions = steering.actions(np.array([[-0.2, 0.8]]), seen[None])
+    action_map = action_map_of("pairs", env.settings)
+    actions = action_map.actions(np.array([[-0.2, 0.8]]), seen[None])
     assert_allclose(env.step(actions[0])[-1]["positions"], [[-1, 4]], atol=1e-5)
-    assert_allclose(steering.choices_for(actions, seen[None]), [[-0.2, 0.8]], atol=1e-6)
+    assert_allclose(action_map.choices_for(actions, seen[None]), [[-0.2, 0.8]], atol=1e-6)

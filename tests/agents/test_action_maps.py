@@ -5,9 +5,9 @@ import torch
 
 from helpers import WAREHOUSE_ID, make
 from pinch_agents import Recipe, load, train
+from pinch_agents.action_maps import Moves, Picks
 from pinch_agents.networks.network import PickNetwork
 from pinch_agents.networks.sliding import pick_outputs
-from pinch_agents.steering import Moves, Picks
 from pinch_agents.training.vec_env import RecipeVecEnv
 from pinch_baselines import evaluate
 

@@ -13,7 +13,7 @@ from pinch_env.kernels import Bools, Floats, Floats32, Ints
 Choices = NDArray[Any]  # one row for each room
 
 
-class Steering:
+class ActionMap:
     """The learner chooses the environment's own actions."""
 
     held_steps = 1  # for which the learner's choice stands in training
@@ -39,7 +39,7 @@ class Steering:
         return actions
 
 
-class Aims(Steering):
+class Aims(ActionMap):
     """The learner gives places from wall to wall, and each antenna goes as near as it may."""
 
     def __init__(self, settings: Settings) -> None:
@@ -87,7 +87,7 @@ class Moves(Aims):
         return self._targets(places.reshape(len(places), -1))
 
 
-class Switches(Steering):
+class Switches(ActionMap):
     """Each score is that of one antenna's being on."""
 
     def choose(
@@ -96,7 +96,7 @@ class Switches(Steering):
         return (scores > 0).astype(np.int64)
 
 
-class Options(Steering):
+class Options(ActionMap):
     """The scores are those of each user's K waveguides, and then of each antenna's off and on."""
 
     def __init__(self, settings: Settings) -> None:
@@ -140,17 +140,17 @@ class Picks(Aims):
         return self._targets(np.where(choices < self._n_users, picked, staying))
 
 
-BY_SPACE: dict[type, type[Steering]] = {
+BY_SPACE: dict[type, type[ActionMap]] = {
     gymnasium.spaces.MultiBinary: Switches,
     gymnasium.spaces.MultiDiscrete: Options,
 }
 
 
-def steering_of(network: str, settings: Settings) -> Steering:
+def action_map_of(network: str, settings: Settings) -> ActionMap:
     if network == "picks":
         return Picks(settings)
     if network == "pairs":
         return Aims(settings)
     if settings.slides and settings.observation == "relative":
         return Moves(settings)
-    return BY_SPACE.get(type(spaces_of(settings)[1]), Steering)(settings)
+    return BY_SPACE.get(type(spaces_of(settings)[1]), ActionMap)(settings)
