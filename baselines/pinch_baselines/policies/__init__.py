@@ -1,1 +1,1 @@
-"""One file a named policy."""
+"""The named baselines, and the policy that plays a user's optimiser."""

@@ -1,4 +1,4 @@
-"""The base of policies that take single actions which gain, until none does."""
+"""The baselines that climb: the paper's coalitional game, its variants, and `greedy`."""
 
 import math
 
@@ -30,24 +30,31 @@ from pinch_env.kernels import (
 
 
 class Climber(TogglingBaseline):
-    """Under `action="all"`, an answer is a whole climb.
+    """Takes single actions that gain, until none does.
 
-    Where things change, it also climbs from the paper's start and keeps the better end. From its
-    last answer alone, it would seldom use a waveguide again that it once left idle.
+    Under `action="all"`, an answer is a whole climb. Where things change, it also climbs from the
+    paper's start and keeps the better end. From its last answer alone, it would seldom use a
+    waveguide again that it once left idle.
     """
 
     def _gaining_action(self, knowledge: Knowledge) -> int:
-        """The next for `self._search`, or hold."""
+        """Return the next action for `self._search`, or hold."""
         raise NotImplementedError
 
     def _climbs_at_once(self, settings: Settings) -> bool:
-        """Under pilots, single steps measure what a whole climb would have to believe."""
+        """Return whether one action holds a whole climb.
+
+        Under pilots, single steps measure what a whole climb would have to believe.
+        """
         knows_phases = settings.position_error_m < settings.wavelength_m / 4
         must_hurry = settings.episode_steps == 1 or (settings.changes_by_itself and knows_phases)
         return settings.sets_all and (settings.csi != "pilots" or must_hurry)
 
     def _starts_afresh(self, settings: Settings) -> bool:
-        """Not if the phases are outdated when it is served: a fresh end relies more on them."""
+        """Return whether it also climbs from the paper's start.
+
+        That end relies more on the phases, so it does not if those are outdated when it is served.
+        """
         changes_fast = (
             settings.stride_m > settings.wavelength_m / 4 or 0 < settings.coherence_steps < 2
         )
@@ -183,7 +190,7 @@ class TrialGame(CoalitionGame):
         return hold
 
     def _can_undo(self, knowledge: Knowledge, action: int) -> bool:
-        """Whether the episode is long enough. Where things change, no state is its answer."""
+        """Return whether enough steps would be left to undo an action, where that matters."""
         if knowledge.settings.changes_by_itself:
             return True
         config, work = knowledge.known.config, self._search.route

@@ -1,4 +1,4 @@
-"""`mpc` where antennas are toggled: a beam search over sequences of actions, for users who walk."""
+"""`mpc`: model-predictive control, with one search for each action mode."""
 
 import math
 
@@ -90,7 +90,7 @@ class SequenceSearch(Budgeted):
         self._predicted_step = int(knowledge.known.steps) + n_steps
 
     def _was_wrong(self, knowledge: Knowledge, stride: Floats) -> bool:
-        """Whether it would now predict the links of its last level otherwise than it did."""
+        """Return whether it would now predict its last level's links otherwise than it did."""
         n_steps = self._predicted_step - int(knowledge.known.steps)
         if n_steps < 0:
             return False
@@ -128,6 +128,7 @@ class SequenceSearch(Budgeted):
         return action
 
     def _extend(self, knowledge: Knowledge) -> None:
+        """Lengthen the kept sequences by one action."""
         paths = self._paths
         config = self._config
         totals = self._totals[: paths.count]
@@ -165,9 +166,9 @@ def predict_links(knowledge: Knowledge, users: Floats, foreseen: Configuration) 
         )
 
 
-# Longer moments and more tries gained nothing in `warehouse`, on rooms outside the suite.
+# Longer moments and more tries gained nothing in `warehouse`, on drops outside the suite.
 STEPS_A_MOMENT = 2
-N_TRIES = 13  # for each antenna and step, at the usual budget
+N_TRIES = 13  # for each antenna and step, at the default budget
 N_POINTS = 31
 
 
@@ -175,7 +176,7 @@ class Patrol(Budgeted):
     """Each antenna in turn tries a few aims, and keeps the one with the highest sum of scores.
 
     Users are taken to walk straight on, and phases to be random. `budget` is the most evaluations
-    for one decision. Up to the usual number it buys aims, and beyond that more draws of phases.
+    for one decision. Up to the default number it buys aims, and beyond that more draws of phases.
     """
 
     name = "mpc"
@@ -230,6 +231,7 @@ class Patrol(Budgeted):
         return knowledge.action(knowledge.positions)
 
     def _foresee(self, knowledge: SlidingKnowledge) -> None:
+        """Write the users' places at each moment ahead, and draw new phases."""
         settings = knowledge.settings
         future = self._future
         seconds = settings.step_s * (
@@ -246,14 +248,14 @@ class Patrol(Budgeted):
         future.receivers.draws[:] = knowledge.known.believed.draws
 
     def _tries(self, settings: Settings) -> Ints:
-        """(K, M, tries) of the aims: the users before the points, each in a random order."""
+        """Return the (K, M, tries) aims: the users and then the points, in a random order."""
         ranks = self._rng.random((*self._future.chosen.shape, len(self._future.aims)))
         ranks[..., settings.n_users :] += 1
         return ranks.argsort(axis=2)[..., : self._n_tries].copy()
 
 
 class Mpc(Dispatcher, Budgeted):
-    """`depth` is the most steps that it looks ahead.
+    """Plays the search that suits the action mode. `depth` is the most steps that it looks ahead.
 
     Where there is nothing to foresee, it plays as the search that fits the system.
     """

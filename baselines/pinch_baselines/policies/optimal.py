@@ -56,12 +56,13 @@ class Optimal(Planner):
 
 
 def _has_proof(settings: Settings) -> bool:
+    """Return whether the bounds of `search/exhaustive.py` hold for a system."""
     is_summed = settings.channel is None
     return settings.is_papers_problem and is_summed and not settings.joins_strongest
 
 
 def _count_configurations(settings: Settings) -> int:
-    """For each number of waveguides in use: their choices, patterns, and assignments."""
+    """Count the valid choices of waveguides in use, patterns and assignments."""
     if settings.joins_strongest:
         return int(2 ** (settings.n_waveguides * settings.n_antennas))
     return int(
@@ -78,7 +79,7 @@ def _count_configurations(settings: Settings) -> int:
 
 
 def _count_plans(settings: Settings) -> int:
-    """It plans again whenever the scores change."""
+    """Count the plans of an episode. There is a new one whenever the scores change."""
     if settings.has_state or (settings.sets_all and settings.changes_by_itself):
         return settings.episode_steps
     lasting = max(settings.coherence_steps or math.inf, 1)
@@ -86,6 +87,7 @@ def _count_plans(settings: Settings) -> int:
 
 
 def _check_size(settings: Settings) -> None:
+    """Refuse a system whose optimum would take too long to find."""
     sizes = n_users, n_waveguides, n_antennas = (
         settings.n_users,
         settings.n_waveguides,
@@ -187,14 +189,14 @@ def _serve_both(search: Search, gains: Floats, most: Floats) -> int:
 
 
 def _ratios(gains: Floats, own: int, other: int) -> Floats:
-    """For each subset, the power at its own leader over noise plus the leak at the other one."""
+    """Return each subset's power at its own leader, over noise plus its leak at the other."""
     ratios: Floats = 1 + gains[other]
     np.divide(gains[own], ratios, out=ratios)
     return ratios
 
 
 def _least_ratio(top: float, other_top: float, caps: exhaustive.Caps, to_beat: float) -> float:
-    """A ratio below which no partner lifts the bound above `to_beat`."""
+    """Return a ratio below which no partner lifts the bound above `to_beat`."""
     low, high = 0.0, top
     for _ in range(30):
         middle = (low + high) / 2
@@ -206,6 +208,7 @@ def _least_ratio(top: float, other_top: float, caps: exhaustive.Caps, to_beat: f
 
 
 def _shortlist(gains: Floats, own: int, other: int, least: float) -> tuple[Floats, Ints, Floats]:
+    """Return the ratios from `least` up in falling order, with their subsets and gains."""
     ratios = _ratios(gains, own, other)
     indices = 1 + np.flatnonzero(ratios[1:] >= least)
     indices = indices[np.argsort(-ratios[indices], kind="stable")]

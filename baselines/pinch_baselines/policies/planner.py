@@ -1,4 +1,4 @@
-"""Heading for a goal while scores change: how long a plan holds, and what its way is worth."""
+"""The bases of baselines that search on a copy first, and then go to the best find."""
 
 import copy
 import math
@@ -36,11 +36,12 @@ STATE_LASTS_STEPS = 4  # since serving users soon changes who needs it; tuned on
 
 
 def plans_again(settings: Settings) -> bool:
-    """Whether a configuration's score changes on the way there, while its users stand."""
+    """Return whether scores change on the way to a goal, although the users stand."""
     return settings.changes_by_itself and not (settings.users_walk or settings.sets_all)
 
 
 def has_new_scores(knowledge: Knowledge) -> bool:
+    """Return whether this step brought new fading or a new state."""
     steps = int(knowledge.known.steps)
     return steps > 0 and (
         knowledge.settings.has_state or is_redrawn(knowledge.task.geometry, steps)
@@ -48,7 +49,7 @@ def has_new_scores(knowledge: Knowledge) -> bool:
 
 
 def steps_in_force(knowledge: Knowledge) -> float:
-    """For how long the present scores are a guide: until a redraw, or a state moves on."""
+    """Return for how many steps the present scores are a guide."""
     settings = knowledge.settings
     steps: float = knowledge.steps_left
     if settings.has_state:
@@ -60,7 +61,7 @@ def steps_in_force(knowledge: Knowledge) -> float:
 
 
 def actions_towards(config: Configuration, goal: Goal) -> Bools:
-    """(A,) every move and toggle between a configuration and the goal."""
+    """Return (A,) True for every move and toggle between a configuration and a goal."""
     assignment, active = goal
     moves = np.eye(len(active), dtype=bool)[assignment]
     moves[assignment == config.assignment] = False
@@ -69,7 +70,7 @@ def actions_towards(config: Configuration, goal: Goal) -> Bools:
 
 
 def best_towards(search: Search, goal: Goal) -> int:
-    """The valid one of those with the highest merit, or hold once there."""
+    """Return the valid action towards a goal with the highest merit, or hold once there."""
     config = search.config
     wanted = np.flatnonzero(actions_towards(config, goal)).tolist()
     actions = [action for action in wanted if is_allowed(config, action)]
@@ -80,7 +81,7 @@ def best_towards(search: Search, goal: Goal) -> int:
 
 
 def sum_on_the_way(search: Search, goal: Goal, n_steps: int) -> float:
-    """Of the merits of so many steps from the search's origin, towards the goal and then there."""
+    """Return the sum of the merits of `n_steps` steps from the origin towards a goal."""
     go_to(search, search.origin.assignment, search.origin.active)
     hold = hold_action(search.config)
     total = 0.0
@@ -101,7 +102,16 @@ REACH = 0.75  # the share of `steps_in_force` that a way may take; tuned on vali
 def search_in(
     knowledge: Knowledge, config: Configuration | None = None, origin: Configuration | None = None
 ) -> Search:
-    """A search on a copy of the room or of another `origin`, unless it gets one to work on."""
+    """Begin a search.
+
+    Args:
+        knowledge: What the controller knows.
+        config: The configuration that the search changes. By default it is a copy of `origin`.
+        origin: Where the search starts. By default that is the episode's configuration.
+
+    Returns:
+        The search, with nothing found yet.
+    """
     origin = origin or _with_plain_sums(knowledge)
     parts = {"origin": origin, "rules": knowledge.rules, "candidate": knowledge.candidate}
     search = Search.zeros(knowledge.settings.sizes, (), config=config or origin.copy(), **parts)
@@ -114,7 +124,7 @@ def search_in(
 
 
 def _with_plain_sums(knowledge: Knowledge) -> Configuration:
-    """Searches propose by sums of links, and a user's channel is none to add to."""
+    """Return the configuration with channels that are sums of links, which searches add to."""
     if knowledge.settings.channel is None:
         return knowledge.known.config
     summed = knowledge.known.config.copy()
@@ -123,11 +133,13 @@ def _with_plain_sums(knowledge: Knowledge) -> Configuration:
 
 
 def reach_of(knowledge: Knowledge) -> int:
-    """The most moves and toggles that the rest of the episode can make."""
+    """Return the most moves and toggles that the rest of the episode can make."""
     return UNLIMITED if knowledge.settings.sets_all else knowledge.steps_left
 
 
 class Planner(TogglingBaseline):
+    """A baseline that finds a goal by `improve`, and then takes the steps that lead there."""
+
     can_serve_everyone = True
     must_serve = False
     _goal: Goal
@@ -141,7 +153,7 @@ class Planner(TogglingBaseline):
             )
 
     def serving_everyone(self) -> Self:
-        """A copy that accepts no configuration with a user in outage."""
+        """Return a copy that accepts no configuration with a user in outage."""
         strict = copy.copy(self)
         strict.must_serve = True
         return strict
@@ -151,7 +163,7 @@ class Planner(TogglingBaseline):
         raise NotImplementedError
 
     def actions_on_the_way(self) -> Bools:
-        """(A,) every move and toggle between here and the goal, for a learner that imitates."""
+        """Return (A,) True for each action towards the goal, for a learner that imitates."""
         if self._arrived:
             return np.zeros(self._knowledge.settings.n_actions, bool)
         return actions_towards(self._knowledge.known.config, self._goal)
@@ -195,7 +207,7 @@ class Planner(TogglingBaseline):
         return self._best_on_the_way(knowledge)
 
     def _best_on_the_way(self, knowledge: Knowledge) -> int:
-        """The goal may be outdated before it is reached, so the gains come first."""
+        """Take the gains first, since the goal may be outdated before it is reached."""
         here = search_in(knowledge, knowledge.known.config)
         action = best_towards(here, self._goal)
         self._count(here.evaluations)
@@ -203,7 +215,7 @@ class Planner(TogglingBaseline):
 
 
 class BudgetedPlanner(Planner, Budgeted):
-    """A planner whose search takes a budget, which is for each plan. Its way costs extra."""
+    """A planner with a budget for each plan. The evaluations on its way cost extra."""
 
     _nearby: Goal | None = None  # a rival to a new goal, until the first step chooses between them
 
@@ -214,7 +226,7 @@ class BudgetedPlanner(Planner, Budgeted):
         return super()._budget(settings) // 4 if plans_again(settings) else 0
 
     def _new_search(self, knowledge: Knowledge) -> Search:
-        """It keeps to what it can reach in time. Where scores change, it climbs there first."""
+        """Keep to what can be reached in time. Where scores change, climb there first."""
         search = search_in(knowledge)
         search.max_steps[()] = reach_of(knowledge)
         if plans_again(knowledge.settings):
@@ -229,7 +241,7 @@ class BudgetedPlanner(Planner, Budgeted):
         return search
 
     def _better_goal(self, knowledge: Knowledge, *goals: Goal) -> Goal:
-        """Where scores change, a far goal must also pay for the poor states on its way."""
+        """Choose by the sum on the way, so that a far goal pays for its poor states."""
         trial = search_in(knowledge)
         n_steps = math.ceil(steps_in_force(knowledge))
         goal = max(goals, key=lambda goal: sum_on_the_way(trial, goal, n_steps))

@@ -1,4 +1,4 @@
-"""`probe`: measure first, and then search. docs/searches.md explains it."""
+"""`probe` and `scout`, which measure before they search. docs/searches.md explains them."""
 
 import math
 
@@ -87,11 +87,12 @@ class Probe(BudgetedPlanner):
         return self._plan_on(knowledge, links, False if knows_all else ~measured)
 
     def _measure_next(self, knowledge: Knowledge, unknown: Bools) -> int:
-        """The most promising antenna of the waveguide that is least known."""
+        """Toggle the most promising antenna of the waveguide that is least known."""
         k = int(np.where(unknown.any(1), knowledge.measured.sum(1), unknown.size).argmin())
         return knowledge.actions.toggle(k, int(np.where(unknown, self._promise, -1)[k].argmax()))
 
     def _plan_on(self, knowledge: Knowledge, links: Complexes, frozen: Bools | bool) -> int:
+        """Plan on these links without toggling the frozen antennas, and take the first step."""
         search = search_in(knowledge)
         search.config.links[:] = links
         search.frozen[:] = frozen
@@ -102,13 +103,13 @@ class Probe(BudgetedPlanner):
 
 
 def measurable(knowledge: Knowledge) -> Bools:
-    """(K, M) the antennas that may be toggled now, and were never measured."""
+    """Return (K, M) True for the antennas that may be toggled, and were never measured."""
     can_toggle = knowledge.known.history.mask[knowledge.actions.toggle(0, 0) : -1]
     return can_toggle.reshape(knowledge.known.measured.shape) & ~knowledge.measured
 
 
 def _promise(knowledge: Knowledge) -> Floats:
-    """(K, M) each antenna's believed gain at its waveguide's strongest user."""
+    """Return (K, M) each antenna's believed gain at its waveguide's strongest user."""
     gains = np.abs(knowledge.links) ** 2
     strongest = gains.sum(1).argmax(1)
     promise: Floats = gains[np.arange(len(gains)), :, strongest]
@@ -116,7 +117,7 @@ def _promise(knowledge: Knowledge) -> Floats:
 
 
 LOCATING_SHARE, CLOSING_SHARE = 0.2, 0.25  # of the steps
-REPLANNING = "5%"  # of a search's usual budget
+REPLANNING = "5%"  # of a search's default budget
 
 
 class Scout(Probe):
@@ -170,6 +171,7 @@ class Scout(Probe):
 
 
 def ranging_for(settings: Settings, rows: tuple[int, ...] = ()) -> Ranging:
+    """Allocate what `estimate_links` needs, for one episode or a batch of `rows`."""
     k_factor = 10 ** (min(40 if settings.rician_k_db is None else settings.rician_k_db, 40) / 10)
     return Ranging.zeros(
         settings.sizes,

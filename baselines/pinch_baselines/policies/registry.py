@@ -28,7 +28,15 @@ POLICY_NAMES = tuple(BASELINES)
 
 
 def make_policy(name: str, **options: object) -> Baseline:
-    """Build one of `POLICY_NAMES`. `"tabu@3000"` is short for `"tabu", budget=3000`."""
+    """Make one of the baselines.
+
+    Args:
+        name: One of `POLICY_NAMES`. `"tabu@3000"` is short for `"tabu", budget=3000`.
+        **options: That baseline's options, which docs/searches.md lists.
+
+    Returns:
+        The policy.
+    """
     if isinstance(name, str) and "@" in name:
         name, _, budget = name.partition("@")
         options["budget"] = int(budget) if budget.isdecimal() else budget

@@ -1,4 +1,4 @@
-"""`tabu`: tabu search over the environment's actions."""
+"""The searches that assume nothing of the problem: `tabu`, `anneal` and `lone`."""
 
 import math
 
@@ -130,7 +130,7 @@ def run_annealing(
     hottest: float | None = None,
     coldest: float | None = None,
 ) -> None:
-    """Spend `budget` more evaluations."""
+    """Anneal for `budget` more evaluations. Temperatures default to the objective's."""
     tuning = tuning_of(knowledge)
     limit = int(search.evaluations) + budget
     scale = tuning.scale_for(knowledge.settings.n_antennas)
@@ -149,9 +149,10 @@ PLAN_LASTS_M = 1.0  # of walking; each change of antenna passes through a worse 
 
 
 class Lone(BudgetedPlanner):
-    """From random starts, shifts each waveguide's one antenna and then the users while that gains.
+    """Uses one antenna on each waveguide, so that nothing depends on phases.
 
-    Where users walk, it searches again whenever they have gone a little way.
+    From random starts, it shifts each antenna and then the users while that gains. Where users
+    walk, it searches again whenever they have gone a little way.
     """
 
     name = "lone"
@@ -173,7 +174,7 @@ class Lone(BudgetedPlanner):
         return 0
 
     def _new_search(self, knowledge: Knowledge) -> Search:
-        """Where scores change, only a better goal turns it from its way."""
+        """Start from the last goal where scores change, so only a better one replaces it."""
         search = search_in(knowledge)
         if (
             plans_again(knowledge.settings) or knowledge.settings.sets_all

@@ -1,4 +1,4 @@
-"""`nearest`: the paper's start."""
+"""The two floors for any policy: keeping the start, and playing at random."""
 
 import numpy as np
 
@@ -54,5 +54,5 @@ class Random(Baseline):
         return np.array(draws, np.int64)
 
     def _numbers(self, count: int) -> Floats:
-        """Uniform from −1 to 1."""
+        """Draw numbers that are uniform from −1 to 1."""
         return self._bits.random_raw(count) / 2.0**63 - 1

@@ -1,4 +1,4 @@
-"""What policies that slide antennas share: whom to follow, and when to decide."""
+"""The rules for sliding antennas, and what the searches for those share with them."""
 
 import functools
 import math
@@ -17,17 +17,19 @@ TRAVEL_WEIGHT = 0.1  # of the squared way along a waveguide; tuned on validation
 
 
 class Plan(NamedTuple):
+    """The positions and the controls that a policy heads for."""
+
     positions: Floats  # (K, M)
     controls: Floats  # (C,)
 
 
 class PlacingRule(Baseline):
-    """A rule gives the positions. Any controls are then searched, for where one step leads."""
+    """A rule for the positions. Any controls are searched for where one step leads."""
 
     action_modes = (SLIDING,)
 
     def _targets(self, knowledge: SlidingKnowledge) -> Floats:
-        """(K, M) in metres."""
+        """Return the (K, M) positions to head for, in metres."""
         raise NotImplementedError
 
     def begin(self, knowledge: BaseKnowledge) -> None:
@@ -80,12 +82,12 @@ class SlidingSearch(Budgeted):
     def _decide(
         self, knowledge: SlidingKnowledge, users: Floats, low: Floats, high: Floats
     ) -> Plan:
-        """The best for these users, with positions between `low` and `high`."""
+        """Return the best plan for these users, with positions between `low` and `high`."""
         raise NotImplementedError
 
 
 def nearest_group(knowledge: SlidingKnowledge, x: Floats) -> Floats:
-    """(K, points) or (K, 1): the mean place of the antennas in each point's segment."""
+    """Return the mean x of the antennas in each point's segment, as (K, points) or (K, 1)."""
     settings = knowledge.settings
     groups = knowledge.known.positions.reshape(settings.n_waveguides, settings.n_segments, -1)
     means: Floats = groups.mean(axis=2)
@@ -93,7 +95,7 @@ def nearest_group(knowledge: SlidingKnowledge, x: Floats) -> Floats:
 
 
 def remoteness(knowledge: SlidingKnowledge, users: Floats) -> Floats:
-    """(K, N) the log of each squared distance, with less weight on what sliding can make up."""
+    """Return (K, N) the log of each squared distance. What sliding can make up weighs less."""
     settings = knowledge.settings
     weight = 0 if settings.antenna_speed_m_per_s is None else TRAVEL_WEIGHT
     along = users[:, 0] - nearest_group(knowledge, users[:, 0])
@@ -102,7 +104,10 @@ def remoteness(knowledge: SlidingKnowledge, users: Floats) -> Floats:
 
 
 def matched_x(knowledge: SlidingKnowledge, users: Floats) -> Floats:
-    """(K,) the x of each waveguide's own user, by the Hungarian method. One with none stays."""
+    """Match users to waveguides by the Hungarian method, and return their (K,) x.
+
+    A waveguide that gets no user stays where it is.
+    """
     from scipy.optimize import linear_sum_assignment
 
     centres: Floats = knowledge.known.positions.mean(axis=1)
@@ -112,18 +117,18 @@ def matched_x(knowledge: SlidingKnowledge, users: Floats) -> Floats:
 
 
 def wall_to_wall(settings: SlidingSettings, n_points: int) -> Floats:
-    """Evenly spaced places along a waveguide."""
+    """Return evenly spaced places along a waveguide."""
     return np.linspace(-settings.length_m / 2, settings.length_m / 2, n_points)
 
 
 def coherent_gap(settings: SlidingSettings) -> float:
-    """The least whole number of guided wavelengths that antennas may be apart."""
+    """Return the least gap between antennas that is a whole number of guided wavelengths."""
     guided = settings.wavelength_m / settings.n_eff
     return guided * math.ceil(settings.spacing_m / guided)
 
 
 class Groups:
-    """Each segment's antennas, `gap` apart."""
+    """Places the antennas of each segment in a group, `gap` apart."""
 
     def __init__(self, settings: SlidingSettings, gap: float) -> None:
         gap = max(min(gap, settings.length_m / settings.n_antennas), settings.spacing_m)
@@ -134,21 +139,24 @@ class Groups:
         self._highest = settings.segment_middles + limit
 
     def around(self, centres: Floats) -> Floats:
-        """(..., K, M) positions around (..., K) centres, or as near as the segments allow."""
+        """Return (…, K, M) positions around (…, K) centres, as near as the segments allow."""
         return np.clip(centres[..., None], self._lowest, self._highest) + self._offsets
 
 
 def count_coordinates(settings: Settings) -> int:
+    """Count the positions and the controls that a plan has."""
     return settings.n_waveguides * settings.n_antennas + settings.sizes["C"]
 
 
 def next_users(knowledge: BaseKnowledge) -> Floats:
-    """Where the next step will serve them, if they walk straight on."""
+    """Return where the next step will serve the users, if they walk straight on."""
     seconds = knowledge.settings.lag_steps * knowledge.settings.step_s
     return knowledge.known.users + knowledge.known.velocities * seconds
 
 
 class Stay(PlacingRule):
+    """Keeps the start's positions, and sets any controls for them."""
+
     name = "stay"
     description = "Keeps the start."
 
@@ -176,7 +184,7 @@ class Neediest(PlacingRule):
     """Matches each waveguide to a user, and heads for the point from which it serves them best.
 
     A point is worth log2(1 + SNR) / mean rate ** `need` * exp(-`haste_per_m` * metres to go), for
-    the user's place `ahead_s` from now. The defaults were tuned on rooms outside the suite.
+    the user's place `ahead_s` from now. The defaults were tuned on drops outside the suite.
     """
 
     name = "neediest"

@@ -1,4 +1,4 @@
-"""`elementwise`: one antenna at a time on a fine grid, as in arXiv 2506.03770."""
+"""The searches for sliding antennas: `elementwise`, `locate` and `pso`."""
 
 import math
 
@@ -25,8 +25,9 @@ ROUNDS = ((0.4, 2), (0.3, 6), (0.3, 24))  # each one's share of the budget, and 
 
 
 class Elementwise(SlidingSearch):
-    """Starts around teams of one user a waveguide, and gives the better starts more sweeps.
+    """Moves one antenna at a time on a fine grid, as in arXiv 2506.03770.
 
+    It starts around teams of one user for each waveguide, and gives the better starts more sweeps.
     Where users walk, it heads for one team's start, and searches on the way there.
     """
 
@@ -98,7 +99,10 @@ class Elementwise(SlidingSearch):
         return knowledge.settings.position_error_m < knowledge.settings.wavelength_m / 4
 
     def _centres(self, knowledge: SlidingKnowledge, users: Floats) -> Floats:
-        """Under a pooled budget all users count. Otherwise a team leads, and is kept a while."""
+        """Return the (K,) x to head for.
+
+        Under a pooled budget all users count. Otherwise one team leads, and is kept for a while.
+        """
         if not knowledge.settings.scheme_entry.budget.is_shared_by_waveguide:
             return matched_x(knowledge, users)
         self._walked += knowledge.settings.stride_m
@@ -113,7 +117,7 @@ def _points(settings: Settings) -> int:
 
 
 def _teams(knowledge: SlidingKnowledge, users: Floats, count: int) -> Ints:
-    """(count, K) a user for each waveguide: near its own, and far from the others' antennas."""
+    """Return (count, K) a user for each waveguide, near it and far from the team's others."""
     far = remoteness(knowledge, users)
     settings = knowledge.settings
     teams = np.empty((1, 0), np.int64)
@@ -135,7 +139,7 @@ def _teams(knowledge: SlidingKnowledge, users: Floats, count: int) -> Ints:
 
 
 class Locate(Elementwise):
-    """With one antenna a waveguide and no fading, a channel's amplitude gives a distance."""
+    """Plays `elementwise` on positions that follow from the measured channels."""
 
     name = "locate"
     description = "Locates the users from pilots, and then does as `elementwise`."
@@ -177,7 +181,10 @@ N_NEWTON_STEPS = 5
 
 
 def locate_users(knowledge: SlidingKnowledge) -> Floats:
-    """Each amplitude gives a distance. Gauss and Newton's method starts from the believed users."""
+    """Find the users from one antenna on each waveguide, under line of sight.
+
+    Each amplitude gives a distance. Gauss and Newton's method starts from the believed users.
+    """
     geometry = knowledge.task.geometry
     x = knowledge.positions[:, 0]
     users = knowledge.users
@@ -197,7 +204,11 @@ N_PARTICLES, N_ITERATIONS = 50, 200
 
 
 class Swarm(SlidingSearch):
-    """`own` and `swarm` pull to a particle's best and to that of all. Tuned on validation."""
+    """A particle swarm over all positions and controls at once.
+
+    `own` pulls a particle to its own best place, and `swarm` to the best of all. The defaults were
+    tuned on validation drops.
+    """
 
     name = "pso"
     description = "A particle swarm over all positions."

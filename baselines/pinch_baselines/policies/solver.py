@@ -1,4 +1,4 @@
-"""Policies made from anyone's optimiser: a function, or its stored answers."""
+"""Makes a policy of a user's optimiser, which takes the steps that lead to its answer."""
 
 import heapq
 from collections.abc import Callable, Sequence
@@ -30,15 +30,19 @@ Solver = Callable[[Any], Any]
 
 
 def from_solver(solver: Solver) -> Policy:
-    """Make a policy of `solver(room) -> (assignment, active)`, with shapes (N,) and (K, M).
+    """Make a policy of an optimiser. It takes the steps to the answer, and is scored there.
 
-    `room` is a `pinch_env.Knowledge`. The policy walks to the answer and is scored there. Its
-    evaluations are the configurations that were given to `room.score`.
+    Its evaluations are the configurations that it gave to `score`. Where anything changes by
+    itself, it is asked again at each change.
 
-    Under `association="strongest"`, the answer may be `active` alone. Where antennas slide, it is
-    their positions (K, M). Any controls come last, as in `(positions, controls)`. Where
-    anything changes by itself, the solver is asked again at each change. Under `action="all"` an
-    answer takes one step, and in such a room it is asked at each step.
+    Args:
+        solver: A function of a `pinch_env.Knowledge`. It returns `(assignment, active)`, with
+            shapes (N,) and (K, M). Under `association="strongest"`, `active` alone will do. Where
+            antennas slide, it returns their positions (K, M). Any controls come last, as in
+            `(positions, controls)`.
+
+    Returns:
+        A policy for `evaluate`.
     """
     if not callable(solver):
         raise ValueError(f"a solver is a function of a room, not {solver!r}")
@@ -46,6 +50,8 @@ def from_solver(solver: Solver) -> Policy:
 
 
 class SolverPolicy(Dispatcher):
+    """Hands each episode to the player for its action mode."""
+
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.name = getattr(solver, "__name__", type(solver).__name__)
@@ -55,6 +61,8 @@ class SolverPolicy(Dispatcher):
 
 
 class SlidesToAnswer(Baseline):
+    """Slides the antennas to the optimiser's positions."""
+
     action_modes = (SLIDING,)
 
     def __init__(self, solver: Solver, name: str) -> None:
@@ -98,6 +106,8 @@ class SlidesToAnswer(Baseline):
 
 
 class TogglesToAnswer(Planner):
+    """Goes to the optimiser's configuration by single moves and toggles."""
+
     def __init__(self, solver: Solver, name: str) -> None:
         self.solver = solver
         self.name = name
@@ -124,6 +134,8 @@ class TogglesToAnswer(Planner):
 
 
 class SetsAnswer(TogglingBaseline):
+    """Sets the optimiser's configuration in one action."""
+
     def __init__(self, solver: Solver, name: str) -> None:
         self.solver = solver
         self.name = name
@@ -149,6 +161,7 @@ class SetsAnswer(TogglingBaseline):
 
 
 def _configuration_in(answer: Any, knowledge: Knowledge, name: str) -> tuple[Ints, Bools]:
+    """Return the checked assignment and antennas of an answer."""
     if knowledge.settings.joins_strongest and not _is_pair(answer):
         answer = None, answer
     try:
@@ -164,7 +177,7 @@ def _configuration_in(answer: Any, knowledge: Knowledge, name: str) -> tuple[Int
 
 
 def _is_pair(answer: object) -> bool:
-    """Whether it is (assignment, active), and not two waveguides' antennas."""
+    """Return whether an answer is (assignment, active), and not two waveguides' antennas."""
     return isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[1]) == 2
 
 
@@ -185,7 +198,11 @@ class State(NamedTuple):
 
 
 def moves_of_shortcut(knowledge: Knowledge, assignment: Ints, active: Bools) -> list[int] | None:
-    """The moves after which the toggles still fit into the episode, if a search by A* finds any."""
+    """Search by A* for moves after which the toggles still fit into the episode.
+
+    A waveguide that loses its last user turns its antennas off, and the next user turns one on. So
+    the order of the moves, and even a detour, can spare toggles. Return None if no way is found.
+    """
     if not knowledge.known.config.has_moves:
         return None
     nearest: list[int] = knowledge.known.config.nearest_antenna.tolist()
@@ -228,7 +245,7 @@ def _moved(state: State, n: int, k: int, nearest: int) -> State:
 
 
 def _fewest_steps(state: State, goal: State, on_by_moves: set[int]) -> int:
-    """No way is shorter. Each waveguide is toggled as it is, or after all its users have left."""
+    """Return a lower bound: each waveguide is toggled as it is, or after all have left it."""
     pairs = list(zip(state.assignment, goal.assignment, strict=True))
     steps = sum(now != wanted for now, wanted in pairs)
     for k, (pattern, wanted) in enumerate(zip(state.pattern, goal.pattern, strict=True)):

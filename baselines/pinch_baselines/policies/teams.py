@@ -1,4 +1,4 @@
-"""The search that `beam` and `contrast` share.
+"""`beam` and `contrast`, the searches that know the problem. docs/searches.md explains them.
 
 A *team* gives some users a waveguide each, and says which waveguides are in use. For one team, each
 of those gets a pool of good patterns on its own, and the pools are combined on the true score.
@@ -27,7 +27,7 @@ class Round(NamedTuple):
 
 
 class TeamPlanner(BudgetedPlanner):
-    """Every partial score counts as one evaluation, though it is far cheaper."""
+    """The rounds of both searches. A partial score counts as one evaluation."""
 
     rounds: tuple[Round, ...]
     polish_share: float
@@ -36,7 +36,7 @@ class TeamPlanner(BudgetedPlanner):
     def _teams(
         self, beam_gain: Floats, knowledge: Knowledge, count: int
     ) -> tuple[Ints, Bools, Floats]:
-        """At most `count` teams' `waveguide`, `in_use` and `ceiling`, the most promising first."""
+        """Return `waveguide`, `in_use` and `ceiling` of the `count` most promising teams."""
         raise NotImplementedError
 
     def _polish(self, search: Search, knowledge: Knowledge, budget: int) -> None:
@@ -110,7 +110,7 @@ class Beam(TeamPlanner):
 
     @staticmethod
     def suits(settings: Settings) -> bool:
-        """Whether the score is known to favour one strong user a waveguide."""
+        """Return whether the score is known to favour one strong user on each waveguide."""
         is_sum = settings.scheme == "noma" and settings.objective == "sum_rate"
         return is_sum and settings.power not in ("equal", "least")
 
@@ -199,4 +199,5 @@ class Contrast(TeamPlanner):
 
 
 def fitting_search(settings: Settings) -> type[TeamPlanner]:
+    """Return the one of the two searches that suits a system."""
     return Beam if Beam.suits(settings) else Contrast

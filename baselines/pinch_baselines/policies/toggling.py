@@ -1,4 +1,4 @@
-"""The base of policies that play the paper's antennas under either action."""
+"""What the baselines for toggled antennas share: their base class and their tuning."""
 
 import functools
 import math
@@ -17,7 +17,10 @@ ROUNDS_WITH_CONTROLS = 3  # of choosing antennas for the controls, and controls 
 
 
 class TogglingBaseline(Baseline):
-    """`_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the action."""
+    """A baseline that plays under either action.
+
+    `_choose` gives one move or toggle. Under `action="all"`, `_answer` gives the whole action.
+    """
 
     action_modes: tuple[ActionMode, ...] = TOGGLING, WHOLE
 
@@ -35,14 +38,14 @@ class TogglingBaseline(Baseline):
         return self._action
 
     def _is_done(self, knowledge: Knowledge) -> bool:
-        """Whether its last answer stands."""
+        """Return whether its last answer still stands."""
         has_rounds_left = (
             len(knowledge.controls) > 0 and knowledge.known.steps < ROUNDS_WITH_CONTROLS
         )
         return not (knowledge.settings.changes_by_itself or has_rounds_left)
 
     def _answer(self, knowledge: Knowledge) -> Ints | Floats:
-        """By default, just one move or toggle."""
+        """Return the whole action. By default it makes just one move or toggle."""
         config = scratch_copy(knowledge.known.config)
         take_action(config, self._choose(knowledge))
         return self._with_controls(
@@ -52,7 +55,7 @@ class TogglingBaseline(Baseline):
     def _with_controls(
         self, knowledge: Knowledge, origin: Configuration, assignment: Ints, active: Bools
     ) -> Ints | Floats:
-        """The action for these antennas, with the best controls that it finds for them."""
+        """Return the action for these antennas, with the best controls that it finds for them."""
         if not len(knowledge.known.context.controls):
             return knowledge._action_to(assignment, active)
         score = functools.partial(score_controls, knowledge, origin, assignment, active)
@@ -65,7 +68,7 @@ ANTENNAS_TO_EXPLORE = 15  # for each other waveguide; tuned on validation drops
 
 
 class Tuning(NamedTuple):
-    """In the score's unit. scripts/tune_baselines.py found these on validation drops."""
+    """Penalties and temperatures in the score's unit, from scripts/tune_baselines.py."""
 
     idle: float = 0.0  # penalty for each idle waveguide
     overload: float = 0.0  # penalty for each doubling of an infeasible waveguide's load
@@ -75,7 +78,7 @@ class Tuning(NamedTuple):
     warms: bool = False  # whether the temperatures, which hold at 20 antennas, grow with fewer
 
     def scale_for(self, n_antennas: int) -> float:
-        """Of the temperatures. The more antennas there are, the less each toggle matters."""
+        """Return the factor of the temperatures. With more antennas, each matters less."""
         if n_antennas < 20:
             return 20 / n_antennas if self.warms else 1.0
         return float((20 / n_antennas) ** 0.7)
@@ -97,6 +100,7 @@ JOINT_TUNINGS = {
 
 
 def tuning_of(knowledge: Knowledge) -> Tuning:
+    """Return the tuning for this objective and this kind of power budget."""
     objective = knowledge.settings.objective
     tunings = TUNINGS if knowledge.rules.has_waveguide_budgets else JOINT_TUNINGS
     return tunings.get(objective, Tuning()) if isinstance(objective, str) else Tuning()
@@ -107,7 +111,10 @@ def checked_penalty(idle_penalty: float | None) -> float | None:
 
 
 def idle_penalty_in(knowledge: Knowledge, given: float | None) -> float:
-    """Past three waveguides some are often best left idle, so there is none by default."""
+    """Return the given penalty for an idle waveguide, or the default one.
+
+    With more than three waveguides, some are often best left idle, so the default is then zero.
+    """
     if given and not knowledge.rules.has_waveguide_budgets:
         raise ValueError("idle_penalty has no meaning where all waveguides serve each user")
     default = tuning_of(knowledge).idle if knowledge.settings.n_waveguides <= 3 else 0.0
@@ -115,12 +122,12 @@ def idle_penalty_in(knowledge: Knowledge, given: float | None) -> float:
 
 
 def can_explore(settings: Settings) -> bool:
-    """Whether steps downhill pay when each is really served. They need antennas to cancel leaks."""
+    """Return whether there are enough antennas for steps downhill to pay when served."""
     return 0 < ANTENNAS_TO_EXPLORE * (settings.n_waveguides - 1) <= settings.n_antennas
 
 
 def served_idle_penalty_in(knowledge: Knowledge, given: float | None) -> float:
-    """For a search whose every step is served."""
+    """Return the idle penalty for a search whose every step is really served."""
     pays_off = can_explore(knowledge.settings) and knowledge.settings.objective != "max_min"
     return idle_penalty_in(knowledge, given if pays_off else given or 0.0)
 
@@ -130,7 +137,15 @@ N_POINTS = 17
 
 
 def best_controls(present: Floats, score: Callable[[Floats], Floats]) -> tuple[Floats, int]:
-    """`score` takes (tries, C) controls. Also return the number of evaluations."""
+    """Choose the controls one at a time, on ever finer grids.
+
+    Args:
+        present: (C,) the controls to start from.
+        score: Takes (tries, C) controls, and returns their scores.
+
+    Returns:
+        The best controls, and the number of evaluations.
+    """
     controls = present.copy()
     for reach in REACHES:
         for c, value in enumerate(controls):
@@ -143,7 +158,7 @@ def best_controls(present: Floats, score: Callable[[Floats], Floats]) -> tuple[F
 def score_controls(
     knowledge: Knowledge, origin: Configuration, assignment: Ints, active: Bools, tries: Floats
 ) -> Floats:
-    """Of toggled antennas, on the links of `origin`."""
+    """Score (tries, C) controls for one configuration, on the links of `origin`."""
     scores = np.full(len(tries), -math.inf)
     assignments = np.tile(assignment, (len(tries), 1))
     actives = np.tile(active, (len(tries), 1, 1))

@@ -17,7 +17,7 @@ from pinch_env import Knowledge, SlidingKnowledge
 from pinch_env.internal import SLIDING, TOGGLING, WHOLE, BaseKnowledge
 from pinch_env.kernels import Floats, Ints
 
-CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' usual error
+CLEAR_GAIN = 1e-3  # as a share of the score, and beyond the power solvers' typical error
 
 
 class WayBack:
@@ -28,7 +28,7 @@ class WayBack:
         self._best_score = -math.inf
 
     def steer(self, action: Any) -> Any:
-        """The action itself, or a step towards the best state if no time is left for both."""
+        """Return the action, or a step towards the best state if no time is left for both."""
         knowledge = self._knowledge
         score = float(knowledge.known.outcome.score)  # which follows from the measured channels
         if score > self._best_score or knowledge.known.steps == 0:
@@ -39,7 +39,7 @@ class WayBack:
         return self._step_back()
 
     def _pays_off(self, action: Any) -> bool:
-        """Whether the action is known to reach a new best, or is the episode's only one."""
+        """Return whether the action is known to reach a new best, or is the only one."""
         if not self._can_foresee(action):
             return bool(self._knowledge.settings.episode_steps == 1)
         return self._score_after(action) > self._best_score + CLEAR_GAIN * abs(self._best_score)
@@ -62,6 +62,8 @@ class WayBack:
 
 
 class ByToggles(WayBack):
+    """The way back by single moves and toggles."""
+
     _knowledge: Knowledge
 
     def __init__(self, knowledge: Knowledge) -> None:
@@ -78,7 +80,7 @@ class ByToggles(WayBack):
         return steps < self._knowledge.steps_left
 
     def _can_foresee(self, action: int) -> bool:
-        """Under pilots too, if it changes only antennas whose links were measured."""
+        """Under pilots, an action's result is known if all that it toggles was measured."""
         if super()._can_foresee(action):
             return True
         known = self._knowledge.known
@@ -94,6 +96,8 @@ class ByToggles(WayBack):
 
 
 class InOneAction(WayBack):
+    """The way back under `action="all"`, which takes one step."""
+
     _knowledge: Knowledge
 
     def _keep(self) -> None:
@@ -112,6 +116,8 @@ class InOneAction(WayBack):
 
 
 class BySliding(WayBack):
+    """The way back for sliding antennas, which takes as long as their speed demands."""
+
     _knowledge: SlidingKnowledge
 
     def _keep(self) -> None:
@@ -132,7 +138,7 @@ class BySliding(WayBack):
         return self._knowledge.action(*self._best)
 
     def _after(self, action: Floats) -> tuple[Floats, Floats]:
-        """The positions and the controls."""
+        """Return the positions and the controls after an action."""
         positions, controls = self._knowledge.positions, self._knowledge.controls
         take_targets(np.array(action, float), self._knowledge.task, positions, controls)
         return positions, controls
@@ -146,7 +152,7 @@ WAYS_BACK: dict[object, type[WayBack]] = {
 
 
 def way_back_in(knowledge: BaseKnowledge) -> WayBack | None:
-    """None where no state keeps its score, or where every step counts."""
+    """Return an episode's way back. There is none if scores change, or every step counts."""
     settings = knowledge.settings
     if settings.is_scored_by_mean or settings.changes_by_itself:
         return None

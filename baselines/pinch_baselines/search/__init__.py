@@ -1,1 +1,1 @@
-"""What searches share: routes, merits, teams and patterns."""
+"""The compiled inner loops of the baselines. None imports the settings."""

@@ -111,14 +111,14 @@ def try_present(search: Search) -> None:
 
 @kernel
 def scan(search: Search, waveguides: Ints, by_bound: bool) -> None:
-    """Try every way to use the given waveguides alone. The search must start with all dark.
+    """Try every way to use the given waveguides alone. The search must start with all off.
 
     `by_bound` skips the antennas with which no assignment could give a better sum rate.
     """
     config = search.config
     n_antennas = config.active.shape[1]
     to_beat = 2**search.best_score
-    if not config.has_moves:  # then the dark room is a configuration too
+    if not config.has_moves:  # then all antennas may also be off
         try_present(search)
     for index in range(1, 1 << (len(waveguides) * n_antennas)):
         row, m = divmod(_antenna_flipped_at(index), n_antennas)

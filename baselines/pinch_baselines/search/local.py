@@ -1,4 +1,4 @@
-"""The inner loops of `greedy` and `tabu`."""
+"""The inner loops of the searches that change one user or one antenna at a time."""
 
 import math
 
@@ -67,7 +67,7 @@ def best_neighbour(search: Search, record: float, limit: int) -> tuple[int, floa
 
 @kernel
 def steepest_step(search: Search) -> int:
-    """The action that gains most merit, or hold if none gains."""
+    """Return the action that gains the most merit, or hold if none gains."""
     hold = hold_action(search.config)
     _, present = evaluate_action(search, hold)
     action, _, merit = best_neighbour(search, math.inf, UNLIMITED)
@@ -91,7 +91,7 @@ def tabu_search(search: Search, budget: int, user_tenure: int, antenna_tenure: i
 
 @kernel
 def forbid(search: Search, action: int, user_tenure: int, antenna_tenure: int) -> None:
-    """Count a step off every wait. Make the action's user or antenna wait for its tenure."""
+    """Make an action's user or antenna tabu for its tenure, and shorten all other bans."""
     for i in range(len(search.waits)):
         search.waits[i] -= 1
     touched = action_subject(search.config, action)
@@ -101,13 +101,16 @@ def forbid(search: Search, action: int, user_tenure: int, antenna_tenure: int) -
 
 @callback
 def coalition_value(candidate: Candidate, rules: Rules) -> float:
-    """The coalition value of equations (20) and (23), which counts users in outage too."""
+    """Return the value of equations (20) and (23), which counts users in outage too."""
     return float(candidate.sum_rate)
 
 
 @inline_kernel
 def action_at(config: Configuration, place: int) -> int:
-    """A sweep takes each waveguide in turn: first all users, then its antennas."""
+    """Return the action at a place in the game's sweep.
+
+    A sweep takes each waveguide in turn: first all users, and then its antennas.
+    """
     n_waveguides, n_antennas, n_users = config.links.shape
     k, index = divmod(place % (n_waveguides * (n_users + n_antennas)), n_users + n_antennas)
     if index < n_users:
@@ -117,10 +120,16 @@ def action_at(config: Configuration, place: int) -> int:
 
 @kernel
 def resume_sweeps(search: Search, place: int, changed: bool) -> tuple[int, int, int]:
-    """Go on from `place` in a sweep, which has or has not `changed` anything so far.
+    """Go on with the game's sweeps until an action gains merit.
 
-    Return the first action that gains merit, or hold once a whole sweep finds none; then the place
-    after it; then the number of candidates evaluated.
+    Args:
+        search: The configuration and its rules.
+        place: Where in a sweep to go on.
+        changed: Whether this sweep has changed anything so far.
+
+    Returns:
+        The first action that gains, or hold once a whole sweep finds none; the place after it; and
+        the number of candidates that were evaluated.
     """
     hold = n_places = hold_action(search.config)
     current = evaluate_action(search, hold)[1]
@@ -139,7 +148,7 @@ score_after = kernel(score_action)
 
 @kernel
 def typical_change(search: Search, n_samples: int) -> float:
-    """The geometric mean of the changes that random actions make to the score."""
+    """Return the geometric mean of the changes that random actions make to the score."""
     current, _ = evaluate_action(search, hold_action(search.config))
     total = 0.0
     count = 0
@@ -194,6 +203,7 @@ NO_ANTENNA = -1  # in place of an antenna
 
 @kernel
 def search_lone_antennas(search: Search, budget: int) -> None:
+    """Search from random starts with at most one antenna on each waveguide."""
     n_waveguides, n_antennas = search.config.active.shape
     start = 0
     while search.evaluations < budget:
@@ -213,6 +223,7 @@ def search_lone_antennas(search: Search, budget: int) -> None:
 
 @inline_kernel
 def _activate(search: Search, k: int, m: int) -> None:
+    """Make m the only active antenna of waveguide k, in the candidate too."""
     config = search.config
     candidate = search.candidate
     clear(config.active[k])
@@ -229,6 +240,7 @@ def _activate(search: Search, k: int, m: int) -> None:
 
 @inline_kernel
 def _evaluate(search: Search, budget: int) -> float:
+    """Return the candidate's merit and keep it if it is best, while the budget lasts."""
     if search.evaluations >= budget:
         return -math.inf
     search.evaluations += 1
@@ -261,6 +273,7 @@ def _shift_antennas(search: Search, budget: int) -> float:
 
 @inline_kernel
 def _shift_users(search: Search, merit: float, budget: int) -> None:
+    """Move single users to other waveguides for as long as that gains merit."""
     assignment = search.candidate.assignment
     before = -math.inf
     while merit > before:

@@ -1,7 +1,10 @@
-"""Finds the users from measured links, for policies. It reads only what the controller knows.
+"""Finds the users from measured links. It reads only what the controller knows.
 
-Under line of sight a link's amplitude gives its length, so two measured antennas leave two
-possible positions. Only the true one explains all that was measured.
+Under line of sight a link's amplitude gives its length, so two measured antennas leave two possible
+positions. `infer_links` takes the one that explains all that was measured.
+
+Under fading, a measured phase gives a link's length up to whole wavelengths. `estimate_links`
+weighs a fine grid around each believed position by those phases.
 """
 
 import math
@@ -51,7 +54,7 @@ def infer_links(known: Known, geometry: Geometry, users: Floats, links: Complexe
 
 @inline_kernel
 def _farthest_measured(known: Known, geometry: Geometry) -> tuple[tuple[int, int], tuple[int, int]]:
-    """The first measured (k, m), and the one farthest from it; the same if there is no other."""
+    """Return the first measured (k, m), and the measured one farthest from it."""
     first = (0, 0)
     second = (0, 0)
     widest = 0.0
@@ -77,7 +80,7 @@ def _place(geometry: Geometry, antenna: tuple[int, int]) -> complex:
 
 @inline_kernel
 def _squared_radius(known: Known, geometry: Geometry, antenna: tuple[int, int], n: int) -> float:
-    """Of the circle on the floor where user n would have this link's amplitude."""
+    """Return r² of the circle on the floor where user n would have this link's amplitude."""
     gain = max(abs2(known.config.links[antenna[0], antenna[1], n]), 1e-100)
     return abs2(geometry.feed[antenna[1]]) / gain - geometry.height**2
 

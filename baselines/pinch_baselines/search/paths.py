@@ -47,6 +47,7 @@ def _load_path(paths: Paths, path: int, config: Configuration) -> None:
 
 @inline_kernel
 def _idle_after(config: Configuration, action: int) -> int:
+    """Count the waveguides that would be idle after an action."""
     n_waveguides = len(config.n_members)
     count = 0
     for n_members in config.n_members:
@@ -86,7 +87,10 @@ def score_next(
 def keep_best(
     paths: Paths, config: Configuration, totals: Floats, ranked: Ints, level: int, kept: Paths
 ) -> None:
-    """Keep one path to each pattern of antennas, or weak users' moves would fill the beam."""
+    """Keep the best path to each pattern of antennas.
+
+    Otherwise the moves of weak users, which change little, would fill the beam.
+    """
     kept.count = 0
     for index in ranked:
         path = index // totals.shape[1]

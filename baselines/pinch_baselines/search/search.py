@@ -1,7 +1,10 @@
-"""What all searches share: a copy of the room to change, the best find so far, and the merit.
+"""What all searches share: their state, the merit that they climb, and the way to a find.
 
-Searches climb a *merit*: the score, less penalties. The score alone is flat wherever a waveguide is
-in outage, and an idle waveguide is a trap, because using it first costs the others their SINR.
+The *merit* is the score, less penalties. The score alone is flat wherever a waveguide is in outage.
+An idle waveguide is a trap too, because using it first costs the others their SINR.
+
+The way to a configuration moves the users first, then turns antennas on, and then turns others off.
+So none of its steps is ever masked.
 """
 
 import math
@@ -48,6 +51,8 @@ UNLIMITED = 2**62
 
 
 class Search(Record):
+    """A configuration to change, the rules that score it, and the best one found so far."""
+
     config: Configuration = constant(Configuration)  # where the search stands
     origin: Configuration = constant(Configuration)  # where the episode stands
     rules: Rules = constant(Rules)
@@ -67,6 +72,7 @@ class Search(Record):
 
 @inline_kernel
 def is_within_steps(search: Search, assignment: Ints, active: Bools) -> bool:
+    """Return whether the episode has enough steps left to reach a configuration."""
     if search.max_steps >= len(assignment) + active.size:
         return True
     return bool(count_steps(search.origin, assignment, active, search.route) <= search.max_steps)
@@ -84,6 +90,7 @@ def keep_if_best(search: Search, score: float) -> None:
 
 @inline_kernel
 def may_take(search: Search, action: int) -> bool:
+    """Return whether an action is valid, and toggles no frozen antenna."""
     kind, k, index = decode(search.config, action)
     return is_valid(search.config, action) and not (kind == TOGGLE and search.frozen[k, index])
 
@@ -98,7 +105,7 @@ def evaluate_action(search: Search, action: int) -> tuple[float, float]:
 
 @inline_kernel
 def evaluate_present(search: Search) -> float:
-    """Offer the present configuration, and return its merit."""
+    """Keep the present configuration if it is the best so far, and return its merit."""
     score, merit = evaluate_action(search, hold_action(search.config))
     keep_if_best(search, score)
     return merit
@@ -106,6 +113,7 @@ def evaluate_present(search: Search) -> float:
 
 @inline_kernel
 def evaluate_candidate(search: Search) -> tuple[float, float]:
+    """Return the score and the merit of the proposed candidate."""
     score = score_proposal(search.config, search.rules, search.candidate)
     merit = score - search.idle_penalty * count_idle(search.candidate)
     for required in search.candidate.required_power:
@@ -116,18 +124,23 @@ def evaluate_candidate(search: Search) -> tuple[float, float]:
 
 @inline_kernel
 def regroup_fully(search: Search) -> bool:
-    """Put users on their strongest waveguide. Return whether each lit one can then radiate."""
+    """Put users on their strongest waveguide, and return whether the result is valid."""
     return regroup_proposal(search) or not search.rules.has_waveguide_budgets
 
 
 @inline_kernel
 def regroup_proposal(search: Search) -> bool:
+    """Put the candidate's users on their strongest waveguide.
+
+    Return whether every waveguide with active antennas then has a user.
+    """
     apply_channel_to_proposal(search.config, search.rules, search.candidate)
     return assign_strongest(search.candidate)
 
 
 @inline_kernel
 def count_idle(candidate: Candidate) -> int:
+    """Count the waveguides that serve nobody."""
     count = 0
     for n_members in candidate.n_members:
         count += n_members == 0
@@ -145,7 +158,7 @@ def assign(config: Configuration, assignment: Ints) -> None:
 
 @kernel
 def go_to(search: Search, assignment: Ints, active: Bools) -> None:
-    """Jump to a configuration. Channels change by the links that differ, as `room.score` has it."""
+    """Jump to a configuration. The channels change by the links of the antennas that differ."""
     config = search.config
     origin = search.origin
     copy_into(origin.active, config.active)
@@ -168,6 +181,7 @@ UNSERVED = -1e9  # the score of a configuration with a user in outage, where tha
 
 @callback
 def score_if_served(candidate: Candidate, rules: Rules) -> float:
+    """Return the candidate's score, or `UNSERVED` if any user is in outage."""
     score = serve_and_score(candidate, rules)
     return score if candidate.all_served else UNSERVED
 
@@ -181,7 +195,7 @@ UNTOUCHED, ALL_OFF = -2, -1  # in place of the one antenna that the moves leave 
 
 @kernel
 def next_action(config: Configuration, assignment: Ints, active: Bools) -> int:
-    """Hold, once there."""
+    """Return the next action on the way to a configuration, or hold once it is reached."""
     for n in range(len(assignment)):
         if can_move(config, n, assignment[n]):
             return move_action(config, n, assignment[n])
@@ -195,7 +209,7 @@ def next_action(config: Configuration, assignment: Ints, active: Bools) -> int:
 
 @kernel
 def count_steps(config: Configuration, assignment: Ints, active: Bools, work: Ints) -> int:
-    """How many steps `next_action` takes. `work` is (2, K)."""
+    """Count the steps that `next_action` takes. `work` is (2, K) scratch space."""
     n_members = work[0]
     left_on = work[1]
     steps = 0
@@ -230,7 +244,7 @@ def count_steps_after(
     scratch: Configuration,
     work: Ints,
 ) -> int:
-    """`count_steps` from where a valid action would lead."""
+    """Count the steps to a configuration from where a valid action would lead."""
     copy_into(config.assignment, scratch.assignment)
     copy_into(config.active, scratch.active)
     copy_into(config.n_members, scratch.n_members)
@@ -239,7 +253,7 @@ def count_steps_after(
 
 
 def scratch_copy(config: Configuration) -> Configuration:
-    """One to take actions in. Its links still follow the room."""
+    """Return a copy to take actions in. It still shares its links with the episode."""
     return config.replace(**{name: getattr(config, name).copy() for name in CHANGED_BY_ACTIONS})
 
 

@@ -1,4 +1,4 @@
-"""The inner loops of `elementwise`."""
+"""The inner loops of the searches for sliding antennas: `elementwise`, `mpc` and `neediest`."""
 
 import numpy as np
 
@@ -111,7 +111,7 @@ def sweep_coordinates(
 
 @inline_kernel
 def _refinement(best: float, step: float, i: int, n_points: int, low: float, high: float) -> float:
-    """The i-th try, once the grid is done: to either side of the best, in ever smaller steps."""
+    """Return the i-th try after the grid: beside the best point, in ever smaller steps."""
     side = step / 3 ** (1 + (i - n_points) // 2)
     return float(min(max(best + (side if i % 2 else -side), low), high))
 
@@ -185,7 +185,7 @@ def _move_antenna(
 def _total_score(
     future: Future, known: SlidingKnown, task: SlidingTask, candidate: Candidate
 ) -> float:
-    """The sum of the plan's scores, over the draws and the moments."""
+    """Return the sum of the plan's scores, over the draws and the moments."""
     total = 0.0
     for phases in future.phases:
         load_context(candidate, task.candidate_rules, known.context)
@@ -204,6 +204,7 @@ def _total_score(
 
 @inline_kernel
 def _add_up(links: Complexes, phases: Complexes, channel: Complexes) -> None:
+    """Write the channels as the sums of the links, each turned by its phase."""
     clear(channel)
     for k in range(links.shape[0]):
         for m in range(links.shape[1]):
@@ -213,7 +214,7 @@ def _add_up(links: Complexes, phases: Complexes, channel: Complexes) -> None:
 
 @inline_kernel
 def _apply_phases(links: Complexes, phases: Complexes) -> None:
-    """The same for the links that a user's channel gets."""
+    """Turn the links that a user-defined channel gets by the same phases."""
     for k in range(links.shape[0]):
         for m in range(links.shape[1]):
             for n in range(phases.shape[2]):
@@ -233,7 +234,7 @@ def _advance_state(candidate: Candidate, rules: Rules, n_steps: int) -> None:
 
 @kernel
 def fill_snr(geometry: Geometry, points: Floats, feeds: Floats, users: Floats, snr: Floats) -> None:
-    """(K, N, points) of one antenna alone, before fading."""
+    """Write the (K, N, points) SNR of one antenna alone at each point, before fading."""
     for i in range(len(points)):
         feed = radiated(geometry, points[i] - feeds[i])
         for k in range(len(snr)):

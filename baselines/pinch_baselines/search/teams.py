@@ -1,8 +1,9 @@
-"""Finds good *patterns* of active antennas for one waveguide, without scoring any configuration.
+"""The inner loops of `beam` and `contrast`.
 
-A pattern's inverse SLNR (signal to leakage and noise) is Σ 1/|h|² over the users that the waveguide
-should serve, times M_k + Σ |h|² over those that it should spare. Eight tabu walks lower it side by
-side, one in each lane.
+A *pattern* is the set of active antennas on one waveguide. Its inverse SLNR (signal to leakage and
+noise) is Σ 1/|h|² over the users that the waveguide should serve, times M_k + Σ |h|² over those
+that it should spare. Eight tabu walks lower it side by side, one in each vector lane, and fill a
+pool of good patterns. The pools of all waveguides are then combined on the true score.
 """
 
 import cmath
@@ -113,6 +114,10 @@ def fill_pool(search: Search, pools: Pools, team: Ints, k: int, n_steps: int, ra
 
 @inline_kernel
 def list_users(team: Ints, k: int, users: Ints) -> tuple[int, int]:
+    """List the users that waveguide k should serve, and then those that it should spare.
+
+    Return how many it serves, and how many there are in all.
+    """
     n_served = n_users = 0
     for served in (True, False):
         n_served = n_users
@@ -150,6 +155,7 @@ def _start_walks(search: Search, pools: Pools, k: int, n_users: int, radius: int
 
 @inline_kernel
 def _try_every_flip(pools: Pools, n_served: int, n_users: int) -> None:
+    """Write both factors of the inverse SLNR after each possible flip of each walk."""
     n_antennas = len(pools.keys)
     n_active = load(pools.n_active, 0)
     for m in range(n_antennas):
@@ -188,6 +194,7 @@ def _flip(search: Search, pools: Pools, k: int, m: int, walk: int, n_users: int)
 
 @inline_kernel
 def _keep(pools: Pools, k: int, walk: int, inverse_slnr: float) -> None:
+    """Put a walk's pattern into the pool, unless it is there already or worse than all."""
     size = pools.size[k]
     key = pools.walk_key[walk]
     if size == pools.capacity and inverse_slnr >= pools.inverse_slnr[k, size - 1]:
@@ -213,7 +220,7 @@ def _keep(pools: Pools, k: int, walk: int, inverse_slnr: float) -> None:
 
 
 class Team(Record):
-    """In a batch of teams, each array has one more leading axis."""
+    """Some users with a waveguide each. In a batch, each array has one more leading axis."""
 
     waveguide: Ints = array(np.int64, "N")  # NOBODY for a user who goes wherever it fits
     # One that is in use for no user of the team takes all the others.
@@ -238,7 +245,7 @@ class Mix(Record):
 def explore(
     search: Search, pools: Pools, mix: Mix, teams: Team, order: Ints, n_steps: int, limit: int
 ) -> None:
-    """Try teams in `order` while `limit` evaluations allow."""
+    """Try the teams in `order`, until the search has made `limit` evaluations."""
     n_waveguides, n_antennas = search.frozen.shape
     for m in range(n_antennas):
         number = np.int64(m + 1)  # whose products wrap round
