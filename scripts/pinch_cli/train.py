@@ -11,9 +11,9 @@ import pinch_baselines
 from pinch_agents.agent import find_checkpoint
 from pinch_agents.runs import find_runs, stored_recipe
 from pinch_baselines.benchmark.suites import COSMETIC, owner_of
-from pinch_baselines.io.settings import ENV_KEYWORDS, gather_settings
+from pinch_baselines.io.settings import gather_settings
 from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder, print_report
-from pinch_env.internal import readable
+from pinch_env.internal import KEYWORDS, readable
 
 
 def train(
@@ -70,7 +70,7 @@ def _options(recipe: pinch_agents.Recipe) -> str:
 
 
 def _nested(flat: dict[str, object]) -> dict[str, Any]:
-    env = {name: value for name, value in flat.items() if owner_of(name) in ENV_KEYWORDS}
+    env = {name: value for name, value in flat.items() if owner_of(name) in KEYWORDS}
     return {name: value for name, value in flat.items() if name not in env} | {"env": env}
 
 

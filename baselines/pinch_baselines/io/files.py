@@ -1,11 +1,11 @@
-"""Writing files so that an interruption leaves the old one or the new one, never half of one."""
+"""Reads text, writes files so that an interruption never leaves half of one, and shows progress."""
 
-import codecs
 import contextlib
 import csv
 import functools
 import io
 import json
+import math
 import os
 import platform
 import sys
@@ -20,6 +20,8 @@ from rich import progress
 from rich.console import Console
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+MAX_TEXT_BYTES = 256 * 1024
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]  # what editors and spreadsheets write
 LIBRARIES = (
     "pinch-env",
     "gymnasium",
@@ -46,12 +48,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def check_absent(path: Path) -> None:
+    """Refuse a path that exists already."""
     if os.path.lexists(path):
         raise ValueError(f"{path} already exists and is never overwritten; choose another name")
 
 
 def check_unused(folder: Path, names: Iterable[str]) -> None:
-    """Call this before the work whose results will have these names."""
+    """Refuse a folder that holds any of these names. Call it before the work begins."""
     if taken := [name for name in names if os.path.lexists(folder / name)]:
         raise ValueError(
             f"{folder} already holds finished results or other files, which are never "
@@ -75,9 +78,10 @@ def adding_to(folder: Path) -> Iterator[Path]:
 
 
 def shareable(path: str, n_parts: int = 1) -> str:
-    """Without the folders that tell where someone works. Text that is no absolute path stays.
+    """Return a path without the folders that tell where someone works.
 
-    A path leads from the current folder if it lies inside, and else keeps only its last parts.
+    It leads from the current folder if it lies inside, and else keeps only its last parts. Text
+    that is no absolute path stays as it is.
     """
     whole = Path(path)
     if not whole.is_absolute():
@@ -107,6 +111,7 @@ def write_figure(path: Path, figure: Any, **options: Any) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
+    """Write rows of named cells. A row may lack some of the columns."""
     cells = [{column: _cell(value) for column, value in row.items()} for row in rows]
     columns = list(dict.fromkeys(key for row in cells for key in row))
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
@@ -127,6 +132,7 @@ def _cell(value: object) -> Any:
 
 
 def check_format(content: object, newest: int, source: object) -> None:
+    """Refuse content that has no format number, or one that is too new."""
     version = content.get("format") if isinstance(content, dict) else None
     if not isinstance(version, int):
         raise ValueError(f"{source} was not written by pinch-env: it has no format version")
@@ -135,6 +141,7 @@ def check_format(content: object, newest: int, source: object) -> None:
 
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:
+    """Read one of our JSON files, whose format may be any up to the newest."""
     try:
         content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
     except ValueError as error:
@@ -144,6 +151,7 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of Python and of the installed libraries that results depend on."""
     return dict(_versions())
 
 
@@ -157,6 +165,7 @@ def _versions() -> dict[str, str]:
 
 
 def progress_bar(shown: bool, auto_refresh: bool = True) -> progress.Progress:
+    """Make the progress bar of a long job."""
     return progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -170,55 +179,30 @@ def progress_bar(shown: bool, auto_refresh: bool = True) -> progress.Progress:
 
 
 def note(text: str) -> None:
-    """Say what was assumed of a user's input."""
+    """Tell the user what was assumed of their input."""
     print(f"pinch-env: note: {text}", file=sys.stderr)
 
 
-MAX_BYTES = 256 * 1024
-# UTF-32 comes first, because its mark starts like UTF-16's.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-
-
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """Return the text with plain line ends."""
+    """Read a small text file as an editor or a spreadsheet saved it, with plain line ends."""
+    import charset_normalizer
+
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(MAX_TEXT_BYTES + 1)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise ValueError(f"{path} is larger than the limit of {MAX_BYTES // 1024} KB")
+    if len(content) > MAX_TEXT_BYTES:
+        raise ValueError(f"{path} is larger than the limit of {MAX_TEXT_BYTES // 1024} KB")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive; save it as CSV or plain text")
-    encoding = encoding or _guess_encoding(path, content)
-    try:
-        text = content.decode(encoding)
-    except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise ValueError(f"{path}, line {line}: not {encoding} text; save it as UTF-8") from None
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file")
-    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _guess_encoding(path: Path, content: bytes) -> str:
-    for mark, encoding in MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if b"\0" in content:  # digits and separators leave every other byte of UTF-16 zero
-        return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on digits and differ in letters, so only names can come out wrong.
+    # A table of numbers is no prose, so no threshold may reject it as garbled.
+    text = charset_normalizer.from_bytes(
+        content, cp_isolation=[encoding] if encoding else ENCODINGS, threshold=math.inf
+    ).best()
+    if text is None or "\0" in str(text):
+        expected = encoding or "UTF-8, cp1252, or UTF-16 with a byte order mark"
+        raise ValueError(f"{path} is no text in {expected}; save it as UTF-8")
+    if text.encoding == "cp1252" and not (encoding or content.isascii()):
         note(f"{path} is not UTF-8; reading it as cp1252")
-        return "cp1252"
-    return "utf-8"
+    return str(text).replace("\r\n", "\n").replace("\r", "\n")

@@ -1,6 +1,6 @@
-"""Reads settings from a TOML file, forgiving what editors and spreadsheets do to it."""
+"""Reads settings: a TOML file, `--set KEY=VALUE`, and the values that a sweep goes over."""
 
-import difflib
+import contextlib
 import json
 import re
 import tomllib
@@ -11,132 +11,137 @@ from pathlib import Path
 from typing import Any
 
 from pinch_baselines.io.files import read_text
-from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, checks
+from pinch_env.internal import KEYWORDS, checks
 
-ENV_KEYWORDS = list(KEYWORDS)
+TEXT_KEYS = ("start_from", "imitate")  # whose values are names, even if they look like numbers
 PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
-ASSIGNMENT = re.compile(r"\s*(\w+)\s*[=;:,\t]\s*([^#]*?)[\s;]*(#.*)?")
-# Values that name a file or a function, whose letter case matters.
-NAMING = re.compile(
-    rf"\s*({'|'.join(FUNCTION_KEYWORDS)}|suite|start_from|imitate|device)"
-    r"""\s*[=;:,\t]\s*(?:"(.*?)"|'(.*?)'|([^#]*?))[\s;]*(#.*)?""",
-    re.IGNORECASE,
-)
+NUMBER = r"\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?\s*"
+MOST_POINTS = 1000
 
 
 def gather_settings(
     path: Path | None, assignments: Sequence[str] | None, more_names: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """One flat table of the file's settings and then each KEY=VALUE."""
-    names = [*ENV_KEYWORDS, *more_names]
-    settings = _parse(read_text(path), str(path), names) if path else {}
+    """Read a settings file, and then the assignments that overrule it.
+
+    Args:
+        path: A TOML file, if there is one. Its keys may have any letter case.
+        assignments: Each is KEY=VALUE, where a word needs no quotes.
+        more_names: The settings that are known beside the environment's keywords.
+
+    Returns:
+        One flat table. The keywords in the file's table `env` stand beside the others.
+    """
+    names = [*KEYWORDS, *more_names]
+    settings = _read_file(path, names) if path else {}
     for assignment in assignments or ():
         if not re.match(r"[\w\s.-]+=", assignment):
             raise ValueError(f"--set takes KEY=VALUE, not {assignment!r}")
-        key, _, value = assignment.partition("=")
-        if "." in key:
-            settings[key.strip()] = _argument(value, f"--set {assignment}")
-            continue
-        settings |= _parse(f"{key.replace('-', '_')}={value}", f"--set {assignment}", names)
+        try:
+            settings |= _read_assignment(assignment, names)
+        except ValueError as error:
+            raise ValueError(f"--set {assignment}: {error}") from None
     return settings
 
 
-def _argument(text: str, source: str) -> object:
-    """The value of a dotted keyword. Its letter case is the user's own."""
+def _read_file(path: Path, names: list[str]) -> dict[str, Any]:
+    text = read_text(path)
+    lines = text.split("\n")
     try:
-        return tomllib.loads(_repair(f"value = {text.translate(PLAIN_MARKS)}", source))["value"]
-    except tomllib.TOMLDecodeError:
-        if not text.strip().isidentifier():
-            raise ValueError(f"{source}: {text!r} is no number, word or list") from None
-        return {"True": True, "False": False}.get(text.strip(), text.strip())
-
-
-def _parse(text: str, source: str, names: list[str]) -> dict[str, Any]:
-    originals = text.translate(PLAIN_MARKS).split("\n")
-    lines = [line.lower() for line in originals]  # every key and choice is lower case
-
-    def where(number: int) -> str:
-        return f"{source}, line {number}" if len(lines) > 1 else source
-
-    for i, line in enumerate(lines):
-        if not _is_title(line, names):
-            break
-        lines[i] = ""
-    else:
-        if text.strip() and not text.lstrip().startswith("#"):
-            raise ValueError(f"{where(1)}: expected settings such as min_rate = 0.5")
-    repaired = [
-        line and (_with_case(originals[i]) or _repair(line, where(i + 1)))
-        for i, line in enumerate(lines)
-    ]
-    try:
-        table = tomllib.loads("\n".join(repaired) + "\n")
+        table = _normalised(tomllib.loads(text))
+        env = table.pop("env", {})
+        if not isinstance(env, dict):
+            raise SettingError("env", "env must be a table of keywords; write [env] above them")
+        for name in env.keys() & table.keys():
+            raise SettingError(name, f"{name} is also set above [env]; delete one of the two")
+        return _known(table | env, names)
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{source}: {error}") from None
+        place = re.search(r"line (\d+)", str(error))
+        number = int(place[1]) if place else len(text.rstrip().split("\n"))
+        cause = f"this is not TOML ({str(error).partition(' (at')[0]})"
+        advice = _what_to_write(lines[number - 1], names)
+        raise ValueError(f"{path}, line {number}: {cause}; {advice}") from None
+    except SettingError as error:
+        pattern = re.compile(rf"[^#]*\b{re.escape(error.key)}\b", re.IGNORECASE)
+        number = max((i for i, line in enumerate(lines, 1) if pattern.match(line)), default=1)
+        raise ValueError(f"{path}, line {number}: {error}") from None
 
-    env = table.pop("env", {})
-    if not isinstance(env, dict) or env.keys() & table.keys():
-        raise ValueError(
-            f"{source}: env must be a table of keywords that are not also set above it"
-        )
-    for name in table | env:
+
+class SettingError(ValueError):
+    """An error in one setting, whose key tells the line."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def _what_to_write(line: str, names: list[str]) -> str:
+    """Suggest the line in TOML, if it is a setting with one word or number."""
+    parts = re.fullmatch(r"\s*([\w-]+)[\s=:;,]+([^\s\[{;]+)[\s;]*(#.*)?", line)
+    if parts and (name := checks.nearest(parts[1].lower(), names, 0.8)):
+        try:
+            value = json.dumps(_typed_value(parts[2]), ensure_ascii=False)
+        except ValueError as error:
+            return str(error)
+        if (right := f"{name} = {value.replace('Infinity', 'inf')}") != line.strip():
+            return f"write {right}"
+    return 'write each setting once, as in min_rate = 0.5 or power = "exact", and # before a title'
+
+
+def _read_assignment(assignment: str, names: list[str]) -> dict[str, Any]:
+    key, _, text = (part.strip() for part in assignment.partition("="))
+    if "." in key:  # an argument of the user's function, whose letter case is the user's own
+        value = _typed_value(text)
+        if value == text and not text.isidentifier():
+            raise ValueError(f"{text!r} is no number, word or list")
+        return {key: value}
+    key = key.lower().replace("-", "_")
+    value = text.strip("'\"") if key in TEXT_KEYS else _typed_value(text)
+    return _known(_normalised({key: value}), names)
+
+
+def _typed_value(text: str) -> Any:
+    """Read a value as it is typed: in TOML, with a decimal comma, or as a bare word."""
+    plain = text.translate(PLAIN_MARKS)
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", plain):
+        raise ValueError(f"the comma in {plain} may mark decimals or thousands; remove it")
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {plain}")["value"]
+    with contextlib.suppress(ValueError):
+        return float(plain.replace(",", "."))
+    return {"true": True, "false": False}.get(plain.lower(), text.strip("'\"“”„‘’"))
+
+
+def _normalised(value: Any, key: str = "") -> Any:
+    """Put keys and words in lower case, as ours all are. Paths and functions' names stay."""
+    if isinstance(value, list):
+        return [_normalised(item, key) for item in value]
+    if isinstance(value, dict):
+        table = {}
+        for typed, item in value.items():
+            name = typed if "." in typed else typed.lower()
+            if name in table:
+                raise SettingError(name, f"{name} is set twice; delete one of the two")
+            table[name] = item if "." in name else _normalised(item, name)
+        return table
+    if isinstance(value, str) and key not in TEXT_KEYS and re.fullmatch(r"[\w-]+", value):
+        is_none = value.lower() == "none" and key in KEYWORDS and KEYWORDS[key].may_be_none
+        return None if is_none else value.lower()
+    is_count = key.endswith("steps") and isinstance(value, float) and value.is_integer()  # as 1e6
+    return int(value) if is_count else value
+
+
+def _known(settings: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    for name in settings:
         try:
             checks.choice("setting", name, names)
         except ValueError as error:
-            number = next((i for i, line in enumerate(lines, 1) if name in line), 1)
-            raise ValueError(f"{where(number)}: {error}") from None
-    return {
-        name: None if value == "none" and name in KEYWORDS and KEYWORDS[name].may_be_none else value
-        for name, value in (table | env).items()
-    }
-
-
-def _is_title(line: str, names: list[str]) -> bool:
-    """Whether a line above the settings cannot be one of them, however mistyped."""
-    words = re.findall(r"\w+", line)
-    if not words or line.lstrip().startswith("#") or line.startswith("sep="):
-        return True
-    has_value = len(words) <= 3 or ASSIGNMENT.fullmatch(line)
-    is_setting = has_value and difflib.get_close_matches(words[0], names, cutoff=0.8)
-    return not ("=" in line or line.lstrip().startswith("[") or is_setting)
-
-
-def _with_case(line: str) -> str | None:
-    if match := NAMING.fullmatch(line):
-        key = match[1].lower()
-        value = match[2] or match[3] or match[4] or ""
-        if key in ("start_from", "imitate") or re.match(r"(?!\{).*[:./\\]", value):  # and no table
-            return f"{key} = {json.dumps(value, ensure_ascii=False)}"
-    return None
-
-
-def _repair(line: str, where: str) -> str:
-    """Rewrite one `key = value` that TOML would refuse. Other lines stay as they are."""
-    if not line.strip(" \t;,"):
-        return ""
-    match = ASSIGNMENT.fullmatch(line)
-    if not match:
-        return line
-    key = match[1]
-    value = match[2]
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", value):
-        raise ValueError(f"{where}: the comma in {value} may mark decimals or thousands; remove it")
-    if re.fullmatch(r"[+-]?\d+,\d+(e[+-]?\d+)?", value):
-        value = value.replace(",", ".")
-    if re.fullmatch(r"\d+(\.\d+)?e\+?\d+", value) and key.endswith("steps"):
-        value = f"{float(value):.0f}"
-    if re.fullmatch(r"[+-]?\.\d+", value):
-        value = value.replace(".", "0.")
-    if re.fullmatch(r"[a-z][\w-]*", value) and value not in ("true", "false", "nan", "inf"):
-        value = f'"{value}"'
-    return f"{key} = {value}"
-
-
-MOST_POINTS = 1000
-NUMBER = r"\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?\s*"
+            raise SettingError(name, str(error)) from None
+    return settings
 
 
 def read_over(text: str) -> dict[str, list[Any]]:
+    """Read `KEY=START:STEP:STOP` or `KEY=A,B,C`, and return the keyword with its values."""
     key, _, given = text.partition("=")
     if not given.strip():
         raise ValueError(f"a sweep takes KEY=START:STEP:STOP or KEY=A,B,C, not {text!r}")
@@ -151,7 +156,7 @@ def read_over(text: str) -> dict[str, list[Any]]:
 
 
 def _range(text: str) -> list[str]:
-    """As in MATLAB. Decimals keep 0.1:0.1:0.3 from missing its stop."""
+    """List a range as MATLAB does. Decimals keep 0.1:0.1:0.3 from missing its stop."""
     start, *middle, stop = map(Decimal, text.split(":"))
     step = middle[0] if middle else Decimal(1)
     if len(middle) > 1 or step == 0 or not 0 <= (stop - start) / step < MOST_POINTS:

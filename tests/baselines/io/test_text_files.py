@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,7 @@ def saved(tmp_path, content, encoding="utf-8"):
     return path
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -57,8 +59,19 @@ def test_numpys_own_file(tmp_path):
     assert [user[2:4] for user in read_users(tmp_path / "users.txt")] == POSITIONS
 
 
-def test_another_code_page_can_be_named(tmp_path):
-    assert read_users(saved(tmp_path, "Юля;1;2", "cp1251"), "cp1251")[0].name == "Юля"
+@pytest.mark.parametrize("encoding", ["cp1251", "windows-1251", "utf-16-le", "UTF-16-BE", "utf8"])
+def test_another_encoding_can_be_named(tmp_path, encoding):
+    assert read_users(saved(tmp_path, "Юля;1;2", encoding), encoding)[0].name == "Юля"
+
+
+def test_no_short_file_is_taken_for_another_encoding(tmp_path):
+    rng = np.random.default_rng(0)
+    western = ["Zoë", "Åsa", "Íñigo", "Þór", "Ünal", "ÀÉÎõü", "Bo", "é"]
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252") * 50:
+        pool = western + ["李明", "Юля"] * (encoding != "cp1252")
+        names = rng.choice(pool, rng.integers(1, 4)).tolist()
+        text = "".join(f"{name}\t{rng.normal():.{rng.integers(4)}f}\t1\n" for name in names)
+        assert [user.name for user in read_users(saved(tmp_path, text, encoding))] == names
 
 
 @pytest.mark.parametrize(
@@ -80,6 +93,7 @@ def test_another_code_page_can_be_named(tmp_path):
         ("1,2\n" * 257, "lists 257 users"),
         ("1,2\n" * 10**6, "larger than the limit"),
         (b"PK\x03\x04 sheet", "workbook"),
+        (CLEAN.encode("utf-16-le"), "UTF-16 with a byte order mark; save it as UTF-8"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -94,10 +108,8 @@ def test_unclear_users_get_the_line_and_the_cause(tmp_path, content, message):
     [
         '# café\nmin_rate = 0.5\npower = "exact"  # fast\ntx_power_dbm = -5\n',
         '[env]\r\nmin_rate = 0.5\r\n\r\npower = "exact"\r\ntx_power_dbm = -5',
-        "My room, west wing\n\nMIN_RATE = 0,5\nPower = Exact\n\ttx_power_dbm\t=\t–5\n",
-        "min_rate = .5\npower = “exact”\ntx_power_dbm = -5;\n",
-        "min_rate: 0.5  # in bit/s/Hz\npower: exact\ntx_power_dbm: -5\n",
-        "setting;value\nmin_rate;0,5\n;\npower;exact\ntx_power_dbm\t-5\n",
+        '\n\nMIN_RATE = 0.5\nPower = "Exact"\n[ENV]\n\ttx_power_dbm\t=\t-5\n',
+        "env.min_rate = 5e-1\n'power' = '''exact'''\nenv.TX_power_dbm = -5\n",
     ],
 )
 def test_settings_as_people_save_them(tmp_path, text, encoding):
@@ -108,12 +120,22 @@ def test_settings_as_people_save_them(tmp_path, text, encoding):
     ("text", "message"),
     [
         ("power = 'mo'\nmin_rat = 1\n", "line 2: unknown setting 'min_rat'; did you mean"),
-        ("max_steps = 1,000\n", "line 1: the comma in 1,000"),
-        ("min_rate 0.5\npower = 'mo'\n", "line 1"),
-        ("min_rate;0,5;bit/s/Hz\npower;mo\n", "line 1"),
-        ("min_rate = 1\nMIN_RATE = 2\n", "line 2"),
-        ("min_rate = 1\n[env]\nmin_rate = 2\n", "also set"),
-        ("just some words\n", "expected settings"),
+        ("max_steps = 1,000\n", "line 1: .*the comma in 1,000"),
+        ("min_rate 0.5\npower = 'mo'\n", "line 1: .*; write min_rate = 0.5$"),
+        ("n_users = 3\nMIN_RATE = 0,5\n", "line 2: .*; write min_rate = 0.5$"),
+        ("min_rate: .5  # in bit/s/Hz\n", "line 1: .*; write min_rate = 0.5$"),
+        ("min_rate;0,5\n", "line 1: .*; write min_rate = 0.5$"),
+        ("tx_power_dbm = –5;", "line 1: .*; write tx_power_dbm = -5$"),
+        ("\npower = exact\n", 'line 2: .*; write power = "exact"$'),
+        ("power = “exact”\n", 'line 1: .*; write power = "exact"$'),
+        ("slotted = True\n", "line 1: .*; write slotted = true$"),
+        ("scheme = mine:Serve\n", 'line 1: .*; write scheme = "mine:Serve"$'),
+        ("min_rate;0,5;bit/s/Hz\npower;mo\n", "line 1: .*as in min_rate = 0.5"),
+        ("n_users = 3\nantenna_x_m = [1,\n\n", "line 2: .*as in min_rate = 0.5"),
+        ("min_rate = 1\nmin_rate = 2\n", "line 2: .*write each setting once"),
+        ("min_rate = 1\nMIN_RATE = 2\n", "line 2: min_rate is set twice"),
+        ("min_rate = 1\n[env]\nmin_rate = 2\n", "line 3: min_rate is also set"),
+        ("My room, west wing\nmin_rate = 1\n", "line 1: .*# before a title"),
     ],
 )
 def test_unclear_settings_get_the_line_and_the_cause(tmp_path, text, message):
@@ -128,7 +150,7 @@ def test_assignments_override_the_file(tmp_path):
 
 
 def test_names_of_files_and_functions_keep_their_case(tmp_path):
-    text = "Objective = My.Module:Fair  # mine\nSUITE = 'C:\\Rooms\\A.mat'\nPower = EXACT"
+    text = "Objective = 'My.Module:Fair'  # mine\nSUITE = 'C:\\Rooms\\A.mat'\nPower = 'EXACT'"
     found = gather_settings(saved(tmp_path, text), ["start_from=Runs/A"], ["suite", "start_from"])
     assert list(found.values()) == ["My.Module:Fair", "C:\\Rooms\\A.mat", "exact", "Runs/A"]
 
@@ -136,3 +158,40 @@ def test_names_of_files_and_functions_keep_their_case(tmp_path):
 def test_the_stored_settings_file_opens():
     found = gather_settings(STORED / "settings-1.toml", [], ["steps", "systems"])
     assert found == {"steps": 1000, "systems": [{}, {"n_users": 4}], "min_rate": 0.2, "power": "mo"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "antenna_x_m = [\n    -3,\n    0,  # the middle\n    2,\n]\nmax_steps = 1_000\n",
+        "bystanders_m = [\n  [1, 2],\n  [3,4]\n]\nsuite = 'Room #2, west.mat'\n",
+        'suite = "C:\\\\Rooms\\\\\\u00c4.mat"\nstart_from = """\nRuns/A"""\n',
+        "[[obstacles]]\nx_m = 1\nradius_m = 0.5\n[[obstacles]]\nx_m = 2\n[placement]\nspread = 1\n",
+        "# nothing yet\n",
+    ],
+)
+def test_valid_toml_means_what_tomllib_reads(tmp_path, text):
+    found = gather_settings(saved(tmp_path, text), None, ["suite", "start_from"])
+    assert found == tomllib.loads(text)
+
+
+def test_keys_have_any_letter_case_at_any_depth(tmp_path):
+    text = "Systems = [{N_Users = 4, 'scheme.Gain' = 'High'}]\n[[Obstacles]]\nX_m = 1\n"
+    assert gather_settings(saved(tmp_path, text), None, ["systems"]) == {
+        "systems": [{"n_users": 4, "scheme.Gain": "High"}],
+        "obstacles": [{"x_m": 1}],
+    }
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"),
+    [
+        *{"Power=EXACT": "exact", "power='mo'": "mo", "scheme=My.Module:f": "My.Module:f"}.items(),
+        *{"min_rate=0,5": 0.5, "min_rate=.5": 0.5, "tx_power_dbm=−5": -5}.items(),
+        *{"slotted=True": True, "coherence_s=Inf": np.inf, "rician_k_db=None": None}.items(),
+        *{"max_steps=1e3": 1000, "start_from=2024": "2024", "scheme.Mode=Fast": "Fast"}.items(),
+    ],
+)
+def test_an_assignment_keeps_its_bare_words(typed, value):
+    (found,) = gather_settings(None, [typed], ["start_from"]).values()
+    assert (found, type(found)) == (value, type(value))
