@@ -72,7 +72,7 @@ def test_a_zip_under_a_checkpoints_name_is_not_unpickled(tmp_path):
 
 @pytest.mark.parametrize("role", FUNCTION_KEYWORDS)
 def test_a_file_of_drops_runs_nothing_that_it_names(role, theirs):
-    np.savez("rooms.npz", users=np.zeros((5, 2, 2)), format=4, **{role: "theirs:score"})
+    np.savez("rooms.npz", users=np.zeros((5, 2, 2)), **{role: "theirs:score"})
     for use in (
         lambda: evaluate("nearest", "rooms.npz"),
         lambda: make_suite("rooms.npz", **{f"{role}.price": 1}),

@@ -16,9 +16,11 @@ from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.io import files
 from pinch_baselines.io.arrays import MAX_BYTES, write_arrays
 from pinch_baselines.io.axes import AXES, shape_of, sizes_of
-from pinch_baselines.io.drops import DROPS_FORMAT, DROPS_SUFFIXES, as_rows, names_read
+from pinch_baselines.io.drops import DROPS_FORMAT, DROPS_SUFFIXES, as_rows
 from pinch_baselines.io.workers import check_jobs
-from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, NO_CHOICE, SLIDING, TOGGLING, check_fits
+from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, NO_CHOICE, check_fits
+
+OF_MOTION = ("speed_m_per_s", "step_s", "sway_m", "slotted", "antenna_speed_m_per_s", "start")
 
 
 def export(
@@ -50,8 +52,8 @@ def export(
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str | None):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
-    read = names_read(SLIDING if settings.slides else TOGGLING)
-    exported = [name for name in KEYWORDS if name in read and KEYWORDS[name].is_exported]
+    unused = () if settings.slides else OF_MOTION  # the links hold for one moment
+    exported = [name for name in KEYWORDS if name not in unused and KEYWORDS[name].is_exported]
     stated = {
         name: value
         for name, value in settings.values.items()

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,14 +12,11 @@ from pinch_baselines.io.arrays import read_arrays, read_struct, text_of
 from pinch_baselines.io.axes import AXES, Reading, arranged, readings, spelt
 from pinch_baselines.io.files import check_format
 from pinch_baselines.io.migrations import earlier_defaults, earlier_result
-from pinch_baselines.io.starts import DRAWS, START_NAMES, with_starts
+from pinch_baselines.io.starts import START_NAMES, with_starts
 from pinch_env import Cuboid, Cylinder, Drops, Settings, SlidingSettings
 from pinch_env.internal import (
     KEYWORDS,
     SCHEMES,
-    SLIDING,
-    TOGGLING,
-    ActionMode,
     Count,
     Role,
     checks,
@@ -47,18 +43,6 @@ LOOP_VARIABLES = (
     "positions",
 )
 POSITIONS = tuple(name for name, entry in KEYWORDS.items() if entry.check is coordinates)
-OF_MOTION = (
-    *("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted"),
-    *("antenna_speed_m_per_s", "start"),
-)
-# An older file may be a workspace in which these names mean something else.
-SINCE_FORMAT_4 = {
-    TOGGLING: (
-        *("association", "action", "result", "memory_steps", "n_segments", "channel"),
-        *("n_bystanders", "bystanders_m", "bystanders", "bystander_links", "walk_seeds", *DRAWS),
-    ),
-    SLIDING: ("association", "slotted", "action", "n_segments", "channel", *DRAWS),
-}
 PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 
 
@@ -66,10 +50,10 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
     """The suite to start from, and the file's keywords. `changes` serve only to read it."""
     heading = read_arrays(path, ("start_positions", "format").__contains__)
     kind = SlidingSettings if "start_positions" in heading else Settings
-    control = kind().action_mode
+    mode = kind().action_mode
     version = _version_in(heading, path)
-    read = names_read(control, version)
-    names = [name for name in read if name in KEYWORDS]
+    read = [*KEYWORDS, *START_NAMES[mode]]
+    names = list(KEYWORDS)
     others: list[str] = []
 
     def is_wanted(name: str) -> bool:
@@ -83,6 +67,10 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
             raise ValueError("it holds what a controller believes under pilots, not true rooms")
         if "link_factors" in others:
             raise ValueError("its fading and blockage cannot be read back; give users and settings")
+        if not kind.slides and "paths" in others:
+            raise ValueError("only sliding antennas follow paths, and it has no start_positions")
+        if kind.slides and "bystander_links" in others:
+            raise ValueError("antennas that slide, from start_positions, have no bystander_links")
         if not found.keys() & ROOMS:
             raise ValueError(
                 f"it has neither users nor links, only {', '.join(others) or 'nothing'}"
@@ -98,20 +86,12 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
         drops = drops_in(found, changes | stated)
         if drops.links is not None:
             drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
-        if found.keys() & set(START_NAMES[control]):
+        if found.keys() & set(START_NAMES[mode]):
             placing = _placing(kind, stated, changes) | {"drops": drops}
             drops = with_starts(drops, found, kind(**placing))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if unused := sorted(
-        {*others} & {*KEYWORDS, *START_NAMES[SLIDING], "bystander_links"} - {*found, "suite"}
-    ):
-        warnings.warn(
-            f"{path}: {', '.join(unused)} had no effect, since users stand and antennas are "
-            "toggled unless the file has start_positions, and newer keywords need format=4",
-            stacklevel=2,
-        )
-    return control.default_suite, _without_implied(stated, is_export) | {"drops": drops}
+    return mode.default_suite, _without_implied(stated, is_export) | {"drops": drops}
 
 
 def _as_exported_earlier(
@@ -129,14 +109,6 @@ def _as_exported_earlier(
     except TypeError:  # text in place of a number, which the settings refuse by name
         return {}
     return found
-
-
-def names_read(control: ActionMode, version: int = DROPS_FORMAT) -> list[str]:
-    """The keywords and the starts. Links hold for one moment, so toggling takes no motion."""
-    unread: tuple[str, ...] = OF_MOTION if control is TOGGLING else ()
-    if version < 4:
-        unread += SINCE_FORMAT_4[control]
-    return [name for name in (*KEYWORDS, *START_NAMES[control]) if name not in unread]
 
 
 def _version_in(found: dict[str, object], path: Path) -> int:
@@ -167,9 +139,8 @@ def _placing(
     A caller may supply those that it lacks, unless their absence says that they were unset.
     """
     keywords = {}
-    read = names_read(kind().action_mode)
     for name, entry in KEYWORDS.items():
-        if entry.role is Role.SCORING or not entry.is_exported or name not in read:
+        if entry.role is Role.SCORING or not entry.is_exported:
             continue
         may_be_unset = name == "slotted" or (
             entry.may_be_none and name not in ("start", "association")
@@ -208,7 +179,9 @@ def _setting(name: str, value: object) -> Any:
         return arranged(name, values, {}).tolist()
     numbers = values.ravel().tolist()
     if len(numbers) != 1:
-        raise ValueError(f"{name} must be one number, not {len(numbers)}")
+        raise ValueError(
+            f"{name} must be one number or word, not {len(numbers)}; rename it if it is no setting"
+        )
     declared = None if name == "format" else KEYWORDS[name].check
     if declared is switch and numbers[0] in (0, 1):
         return bool(numbers[0])

@@ -357,8 +357,47 @@ def test_a_files_starts_are_used(tmp_path):
     assert make_suite(STORED / "drops-2.npz", n_antennas=2).settings.n_antennas == 2
 
 
-@pytest.mark.parametrize("name", ["speed_m_per_s", "n_bystanders", "bystanders", "paths"])
-def test_what_only_sliding_rooms_have_is_named_in_a_toggling_file(name, tmp_path):
-    np.savez(tmp_path / "rooms.npz", users=np.zeros((2, 3, 2)), suite="mine", **{name: 1})
-    with pytest.warns(UserWarning, match=f"npz: {name} had no effect"):
+@pytest.mark.parametrize("about", [{}, {"format": 1, "suite": "paper-v1"}, {"format": 4}], ids=str)
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"association": "strongest", "action": "all", "result": "mean", "n_segments": 2},
+        {"speed_m_per_s": 1, "step_s": 0.1, "sway_m": 0.01, "slotted": True},
+        {"rician_k_db": 3, "coherence_s": 0.001},
+        {"objective": "proportional_fair", "memory_steps": 5, "n_bystanders": 1},
+        {"start_positions": np.tile([-1.0, 1.0], (2, 2, 1)), "n_antennas": 2, "n_segments": 2},
+    ],
+    ids=list,
+)
+def test_a_files_keywords_take_effect_whatever_its_format(stated, about, tmp_path):
+    np.savez(tmp_path / "rooms.npz", users=np.ones((2, 3, 2)), **stated, **about)
+    settings = make_suite(tmp_path / "rooms.npz").settings
+    keywords = {name: value for name, value in stated.items() if name != "start_positions"}
+    assert {name: getattr(settings, name) for name in keywords} == keywords
+
+
+def test_users_of_a_file_walk_as_it_says(tmp_path):
+    users, walk = np.ones((2, 3, 2)), {"speed_m_per_s": 1, "step_s": 0.1, "max_steps": 5}
+    np.savez(tmp_path / "rooms.npz", users=users, **walk)
+    right = evaluate("nearest", Drops(users), **walk).values("nearest")
+    assert list(evaluate("nearest", tmp_path / "rooms.npz").values("nearest")) == list(right)
+    assert right[0] != evaluate("nearest", Drops(users)).values("nearest")[0]
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"association": np.eye(3)}, "association must be one .* rename it"),
+        ({"paths": 1}, "only sliding antennas follow paths"),
+        ({"bystanders": 1}, "bystanders must have shape"),
+        ({"antenna_speed_m_per_s": 1}, "which is for antennas that slide"),
+        ({"start_positions": np.zeros((2, 2, 1)), "bystander_links": 1}, "no bystander_links"),
+        ({"start_positions": np.zeros((2, 2, 1)), "action": "all"}, "'action', which is for"),
+        ({"links": np.full((2, 2, 4, 3), 50.0), "speed_m_per_s": 1}, "links"),
+    ],
+    ids=str,
+)
+def test_what_cannot_take_effect_in_a_file_is_refused(variables, message, tmp_path):
+    np.savez(tmp_path / "rooms.npz", users=np.zeros((2, 3, 2)), **variables)
+    with pytest.raises(ValueError, match=message):
         make_suite(tmp_path / "rooms.npz")

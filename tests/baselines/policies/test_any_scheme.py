@@ -87,12 +87,6 @@ def test_a_file_of_answers_needs_only_the_antennas(tmp_path):
     assert make_suite(tmp_path / "drops.npz", scheme="noma").settings.association == "chosen"
 
 
-def test_an_older_workspace_keeps_its_variable_named_association(tmp_path):
-    np.savez(tmp_path / "rooms.npz", users=np.zeros((2, 3, 2)), association=np.eye(3))
-    with pytest.warns(UserWarning, match="association had no effect"):
-        assert make_suite(tmp_path / "rooms.npz").settings.association == "chosen"
-
-
 def test_annealing_is_warm_enough_for_few_antennas():
     room = {"n_users": 3, "n_antennas": 3, "scheme": "mmse"}
     report = evaluate(["anneal", "optimal"], n_drops=40, split="training", **room)
