@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pinch_baselines
 from pinch_baselines import evaluate, make_policy, make_suite
-from pinch_baselines.benchmark.suites import OPTIMA_FORMAT
 from pinch_baselines.io import files
+from pinch_baselines.io.migrations import OPTIMA_FORMAT
 
 FOLDER = Path(pinch_baselines.__file__).parent / "benchmark"
 LONG_SEARCHES = {

@@ -16,7 +16,7 @@ from pinch_env.compiled.cache import imported_by, source_of
 
 # Each may import from itself and from those before it.
 ENV = "reference arrays checks compiled physics scoring simulation settings rendering envs"
-BASELINES = "catalogue io policy search policies benchmark"
+BASELINES = "catalogue statistics io policy search policies benchmark"
 BASELINES += " solve speed paper"
 LAYERS = (
     *(f"pinch_env.{name}" for name in ENV.split()),

@@ -19,7 +19,6 @@ from pinch_agents.networks.kernels import clip_at_bound
 from pinch_agents.networks.plain import NETWORKS, check_network
 from pinch_agents.networks.rows import size_entries
 from pinch_agents.runs import BEST_FILE, find_runs
-from pinch_agents.training_drops import training_drops_of
 from pinch_baselines import Suite
 from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.policies.way_back import WayBack, way_back_in
@@ -95,7 +94,7 @@ class Agent(Network):
         return bool(self.recipe.hints)
 
     def _count_training_drops(self, suite: Suite) -> int:
-        return training_drops_of(self._checkpoint, suite.settings.drops).count_in(suite)
+        return self._checkpoint.seen_drops(suite.settings.drops).count_in(suite)
 
     def _wrapped(self) -> Self:
         twin = copy.copy(self)

@@ -12,12 +12,12 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from pinch_agents.earlier_recipes import as_loaded
 from pinch_agents.recipe import Recipe
-from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.io import files
+from pinch_baselines.benchmark.suites import Suite, split_drops, stated_keywords
+from pinch_baselines.io import files, migrations
+from pinch_baselines.io.migrations import CHECKPOINT_FORMAT, SIZES
 from pinch_env import Drops, Settings, SlidingSettings
-from pinch_env.internal import ACTION_MODES, SLIDING, TOGGLING
+from pinch_env.internal import ACTION_MODES, SLIDING
 from pinch_env.kernels import Floats32
 
 DIGEST_BYTES = 8
@@ -74,8 +74,6 @@ def _split(content: bytes) -> frozenset[bytes]:
     return frozenset(content[i : i + DIGEST_BYTES] for i in range(0, len(content), DIGEST_BYTES))
 
 
-CHECKPOINT_FORMAT = 6
-SIZES = ("n_users", "n_waveguides", "n_antennas")
 METADATA_KEY = "pinch-env"
 
 
@@ -123,11 +121,20 @@ class Checkpoint:
     source: object = "the checkpoint"
     trained_in: Trained | None = None  # by default, what the recipe says
     saw_clipped: bool = False  # whether its observations were clipped at ±8, and not squashed
-    training_drops: SeenDrops | None = None  # those of files; formats before 6 lack them
+    training_drops: SeenDrops | None = None  # those of users' files, if it lists them
+    needs_validation: bool = False  # whether its score cannot be compared with a new one
 
     @property
     def setting(self) -> Trained:
         return self.trained_in or Trained.of(self.recipe)
+
+    def seen_drops(self, at_hand: Drops | None = None) -> SeenDrops:
+        """Return the drops of users' files that went into these weights. They may be `at_hand`."""
+        if self.training_drops is not None or not self.recipe.has_own_drops:
+            return self.training_drops or SeenDrops()
+        folder = Path(str(self.source)).parent
+        drops = migrations.find_training_file(self.recipe.values, folder, at_hand, stated_keywords)
+        return SeenDrops() if drops is None else SeenDrops.of(split_drops(drops)[0])
 
     def save(self, path: Path) -> None:
         about = {
@@ -154,38 +161,20 @@ class Checkpoint:
         if about.get("sha256") != _checksum(tensors):
             raise ValueError(f"{path} is damaged: its weights do not match their checksum")
         try:
-            history = [Validation(**point) for point in about["history"]]
-            recipe = Recipe._from_stored(about["recipe"])
-            is_stated = about["format"] >= 4
-            trained_in = Trained(**about["trained_in"]) if is_stated else _before_4(recipe, tensors)
-            if about["format"] < 5:
-                recipe, trained_in = _before_5(recipe, trained_in)
-            stored = about.get("training_drops")
-            seen = None if stored is None else SeenDrops.from_stored(stored)
-            return cls(recipe, history, tensors, path, trained_in, about["format"] < 5, seen)
+            about = migrations.upgrade_checkpoint(about, tensors, stated_keywords)
+            seen = about["training_drops"]
+            return cls(
+                recipe=Recipe._from_stored(about["recipe"]),
+                history=[Validation(**point) for point in about["history"]],
+                tensors=tensors,
+                source=path,
+                trained_in=Trained(**about["trained_in"]),
+                saw_clipped=about["saw_clipped"],
+                training_drops=None if seen is None else SeenDrops.from_stored(seen),
+                needs_validation=about["needs_validation"],
+            )
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} has a damaged description: {error}") from None
-
-
-def _before_5(recipe: Recipe, trained_in: Trained) -> tuple[Recipe, Trained]:
-    """The sizes follow from the recipe. The agent must still load if its drops cannot be read."""
-    try:
-        stated = recipe._stated(recipe.systems[0])
-    except ValueError:
-        stated = None
-    if stated is None:
-        return recipe, trained_in
-    kind, keywords = stated
-    sizes = [keywords.get(name, getattr(kind, name)) for name in SIZES]
-    is_fair = keywords.get("objective") == "proportional_fair"
-    return as_loaded(recipe), trained_in._replace(sizes=sizes, has_mean_rates=is_fair)
-
-
-def _before_4(recipe: Recipe, tensors: dict[str, Floats32]) -> Trained:
-    """Only those who slid antennas had continuous actions, and they had one observation."""
-    if recipe.is_actor_critic or "policy/log_std" in tensors:
-        return Trained(SLIDING.name, "channel")
-    return Trained(TOGGLING.name, recipe.observation)
 
 
 def _checksum(tensors: dict[str, Floats32]) -> str:

@@ -194,8 +194,7 @@ class Recipe(Defaults):
     def _from_stored(cls, stored: dict[str, Any]) -> Self:
         """As a file holds it. No system is built, since that would run the functions it names."""
         recipe = object.__new__(cls)
-        earliest = {"algorithm": "maskable-ppo", "network": "rows", "env": {}}
-        given = DEFAULTS | USUAL | earliest | checks.names("setting", stored, DEFAULTS)
+        given = DEFAULTS | checks.names("setting", stored, DEFAULTS)
         vars(recipe).update(given, given=given)
         recipe._check_suite()
         recipe._check_tables()

@@ -10,13 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pinch_agents.earlier_recipes import as_loaded, as_resumed
 from pinch_agents.recipe import Recipe, path_of
 from pinch_baselines.benchmark.suites import stated_keywords
-from pinch_baselines.io import files
+from pinch_baselines.io import files, migrations
+from pinch_baselines.io.migrations import RUN_FORMAT
 from pinch_env.internal import FUNCTION_KEYWORDS, fingerprint, import_function, is_user_defined
 
-RUN_FORMAT = 4
 RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetensors"
 
 
@@ -86,30 +85,33 @@ def fingerprints_of(recipe: Recipe) -> dict[str, str | None]:
 
 
 def stored_recipe(folder: Path) -> Recipe:
-    """The run's recipe as its checkpoints hold it. It imports nothing."""
-    return _recipe_in(files.read_json(folder / RUN_FILE, RUN_FORMAT), folder)
+    """Return a run's recipe as its checkpoints hold it. This imports nothing."""
+    return Recipe._from_stored(_read_run(folder)["recipe"])
 
 
-def _recipe_in(about: dict[str, Any], folder: Path) -> Recipe:
+def _read_run(folder: Path) -> dict[str, Any]:
+    """Read a run's description, with the present places of the files that it names."""
+    about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
     if not isinstance(about.get("recipe"), dict):
         raise ValueError(f"{folder / RUN_FILE} is damaged: it has no recipe")
-    found = {}
     for name, way in about.get("paths", {}).items():
         places = (start / end for start in (folder, Path()) for end in (way, Path(way).name))
         if place := next(filter(Path.exists, places), None):
-            found[name] = str(place.resolve())
-    recipe = Recipe._from_stored(about["recipe"] | found)
-    return recipe if about["format"] >= 4 else as_loaded(recipe)
+            about["recipe"][name] = str(place.resolve())
+    try:
+        return migrations.upgrade_run(about, stated_keywords)
+    except (AttributeError, KeyError, TypeError) as error:
+        raise ValueError(f"{folder / RUN_FILE} is damaged: {error!r}") from None
 
 
 def read_recipe(folder: Path, **functions: object) -> Recipe:
     """The run's recipe, once it is clear that what it needs is at hand and unchanged."""
-    about = files.read_json(folder / RUN_FILE, RUN_FORMAT)
-    recipe = _recipe_in(about, folder)
+    about = _read_run(folder)
+    recipe = Recipe._from_stored(about["recipe"])
     if recipe.has_own_drops and not Path(recipe.suite).exists():
         raise ValueError(f"the run in {folder} needs {recipe.suite}; copy it into that folder")
     needs = needs_of(recipe)
-    if (drops := about.get("needs", {}).get("drops")) != needs.get("drops"):
+    if (drops := about["needs"].get("drops")) != needs.get("drops"):
         raise ValueError(f"{recipe.suite} has changed: the run in {folder} used {drops}")
     env = dict(recipe.env)
     for role in FUNCTION_KEYWORDS:
@@ -127,11 +129,12 @@ def read_recipe(folder: Path, **functions: object) -> Recipe:
                     f"the run in {folder} needs its {role} {name}; make that importable, or call "
                     f"resume(folder, {role}=function) ({error})"
                 ) from None
-    recipe = Recipe._from_stored(recipe.values | {"env": env})
-    if about["format"] < 4:  # which has no fingerprints
-        return as_resumed(recipe).replace()
+    values = recipe.values | {"env": env}
+    recipe = Recipe._from_stored(
+        migrations.upgrade_resumed_recipe(about["format"], values, stated_keywords)
+    )
     for role, present in fingerprints_of(recipe).items():
-        if present != about.get("fingerprints", {}).get(role):
+        if about["fingerprints"] is not None and present != about["fingerprints"].get(role):
             raise ValueError(
                 f"the {role} of the run in {folder} has changed: its code, a value that it reads, "
                 f"or Python's version. Restore it, or train a new run with start_from={folder}"

@@ -1,6 +1,5 @@
 """Policies that do not learn, and the benchmark that scores any policy."""
 
-from pinch_baselines.benchmark.estimates import Estimate
 from pinch_baselines.benchmark.evaluate import evaluate
 from pinch_baselines.benchmark.export import export
 from pinch_baselines.benchmark.metrics import DropResult
@@ -13,6 +12,7 @@ from pinch_baselines.catalogue import SUITE_NAMES
 from pinch_baselines.policies.registry import POLICY_NAMES, make_policy
 from pinch_baselines.policies.solver import from_solver
 from pinch_baselines.policy import Policy
+from pinch_baselines.statistics import Estimate
 
 __all__ = [
     "POLICY_NAMES",

@@ -50,14 +50,11 @@ SUITES = {
 SUITE_NAMES = tuple(SUITES)
 
 
-def drops_name(suite: str) -> str:
-    return (SUITES[suite].drops_of if suite in SUITES else None) or suite
-
-
 def words_of(name: str, version: int, split: str, index: object, count: int) -> Stream:
-    """They follow from a hash, and so from no library's version.
+    """Return a drop's random 64-bit words. The first seeds the reset, and the second the walks.
 
-    The first seeds the reset, and the second the walks.
+    They follow from a hash, and so depend on no library's version.
     """
-    label = f"pinch-env/{name}/v{version}/{split}/{index}"
+    owner = (SUITES[name].drops_of if name in SUITES else None) or name
+    label = f"pinch-env/{owner}/v{version}/{split}/{index}"
     return np.frombuffer(hashlib.shake_256(label.encode()).digest(8 * count), "<u8")

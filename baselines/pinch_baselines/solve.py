@@ -13,6 +13,7 @@ from pinch_baselines.benchmark.play import check_length, play
 from pinch_baselines.benchmark.rules import ANSWER, scored_on
 from pinch_baselines.benchmark.suites import describe
 from pinch_baselines.io import files
+from pinch_baselines.io.migrations import SOLUTION_FORMAT
 from pinch_baselines.policies.climbers import Climber
 from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policies.planner import Planner
@@ -31,7 +32,6 @@ from pinch_env.internal import (
 )
 from pinch_env.kernels import Floats
 
-SOLUTION_FORMAT = 1
 MOST_FRAMES = 120
 FRAME_MS, LAST_FRAME_MS = 350, 2500
 

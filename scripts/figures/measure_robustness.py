@@ -9,7 +9,7 @@ from importlib import resources
 import numpy as np
 
 from pinch_baselines import evaluate, make_suite
-from pinch_baselines.benchmark.estimates import estimate
+from pinch_baselines.statistics import estimate
 from pinch_env.internal import env_of
 
 ERRORS_M = (0, 0.001, 0.01, 0.1)  # the standard deviation in each coordinate

@@ -13,7 +13,7 @@ from pathlib import Path
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from pinch_agents.agent import find_checkpoint
-from pinch_agents.checkpoint import Checkpoint, Trained, Validation
+from pinch_agents.checkpoint import Checkpoint, SeenDrops, Trained, Validation
 from pinch_agents.networks.plain import check_network
 from pinch_agents.recipe import Recipe
 from pinch_agents.runs import (
@@ -38,7 +38,6 @@ from pinch_agents.training.learners import (
 )
 from pinch_agents.training.validation import save_curve, save_joint_curve, validate
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
-from pinch_agents.training_drops import training_drops_in
 from pinch_baselines import Report, evaluate
 from pinch_baselines.benchmark.play import check_length
 from pinch_baselines.io.files import progress_bar
@@ -169,7 +168,7 @@ def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
 
 
 def _check_belongs(last: Checkpoint, folder: Path, recipe: Recipe) -> None:
-    """A resumed recipe from before format 4 has keywords that its stored form lacks."""
+    """Refuse another run's checkpoint. It may have the recipe as stored, or as it was resumed."""
     forms = recipe, stored_recipe(folder)
     if essence_of(last.recipe) not in map(essence_of, forms):
         raise ValueError(f"{last.source} was trained with other settings than those of {folder}")
@@ -193,7 +192,9 @@ def _learn(
             restore(policy, last, models[0])
         elif recipe.start_from is not None:
             start_from(policy, start := find_checkpoint(recipe.start_from))
-        seen = training_drops_in(recipe, start)
+        seen = start.seen_drops() if start else SeenDrops()
+        if (drops := recipe.training_settings()[0].drops) is not None:
+            seen |= SeenDrops.of(drops)
 
         def checkpoint() -> None:
             nonlocal best_score
@@ -230,7 +231,6 @@ def _score_to_beat(folder: Path, recipe: Recipe) -> float:
     if not (folder / BEST_FILE).exists():
         return -math.inf
     best = Checkpoint.load(folder / BEST_FILE)
-    if best.training_drops is not None:
+    if not best.needs_validation:
         return best.history[-1].mean_score
-    # Before format 6, validation did not go back to the best state, and so scored higher.
     return Validation(0, 0, validate(recipe, restored_policy(best))).mean_score

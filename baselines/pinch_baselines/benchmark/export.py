@@ -16,7 +16,8 @@ from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.io import files
 from pinch_baselines.io.arrays import MAX_BYTES, write_arrays
 from pinch_baselines.io.axes import AXES, shape_of, sizes_of
-from pinch_baselines.io.drops import DROPS_FORMAT, DROPS_SUFFIXES, as_rows
+from pinch_baselines.io.drops import DROPS_SUFFIXES, as_rows
+from pinch_baselines.io.migrations import DROPS_FORMAT
 from pinch_baselines.io.workers import check_jobs
 from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, NO_CHOICE, check_fits
 

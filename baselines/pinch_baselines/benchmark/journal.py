@@ -8,13 +8,13 @@ from pathlib import Path
 from pinch_baselines.benchmark.metrics import DropResult
 from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.suites import Suite
+from pinch_baselines.io import migrations
 from pinch_baselines.io.files import check_format, check_unused, note
+from pinch_baselines.io.migrations import RESULTS_FORMAT
 from pinch_env import Drops
 from pinch_env.internal import FUNCTION_KEYWORDS, fingerprint, import_function, is_user_defined
 
-JOURNAL_FORMAT = 7
 LINE_START = b'{"format": '
-FIRST_WITH_PRESENT_RULES = 7
 
 
 def _key_of(player: Player) -> str:
@@ -59,8 +59,8 @@ class Journal:
                 entry = json.loads(line)
             except ValueError:
                 continue  # empty, or cut short by the interruption
-            check_format(entry, JOURNAL_FORMAT, self._path)
-            if entry["format"] < FIRST_WITH_PRESENT_RULES:
+            check_format(entry, RESULTS_FORMAT, self._path)
+            if not migrations.can_resume(entry):
                 n_earlier += 1
                 continue
             try:
@@ -87,7 +87,7 @@ class Journal:
 
     def add(self, result: DropResult) -> None:
         key = self._keys[result.policy]
-        entry = {"format": JOURNAL_FORMAT, "key": key, "result": vars(result)}
+        entry = {"format": RESULTS_FORMAT, "key": key, "result": vars(result)}
         with self._path.open("a", encoding="utf-8") as file:
             file.write("\n" + json.dumps(entry))
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_baselines.benchmark.estimates import Estimate, as_probability, pooled_estimate, within
+from pinch_baselines.statistics import Estimate, as_probability, jain_index, pooled_estimate, within
 from pinch_env.internal import OBJECTIVES, ActionMode, Info, active_in, metric_in
 
 RATE = "bit/s/Hz"
@@ -82,12 +82,6 @@ def scheme_metric(name: str) -> Metric:
 
 def share_in_outage(info: Info) -> float:
     return int(np.count_nonzero(info["outage"])) / len(info["outage"])
-
-
-def jain_index(rates: list[float]) -> float:
-    """(Σ R)² / (N Σ R²), from 1/N to 1. It is 0 if nobody is served, which earns no credit."""
-    squares = sum(rate * rate for rate in rates)
-    return min(sum(rates) ** 2 / (len(rates) * squares), 1.0) if squares else 0.0
 
 
 def mean_rates(episode: Episode) -> list[float]:
@@ -172,13 +166,13 @@ METRICS = {
         column=Column("outage", ".1%"),
     ),
     "fairness": Metric(
-        mean_of(lambda info: jain_index(info["rates"].tolist())),
+        mean_of(lambda info: float(jain_index(info["rates"]))),
         "Jain's index",
         limits=SHARE,
         column=Column("Jain", ".2f"),
     ),
     "fairness_of_means": Metric(
-        lambda episode: jain_index(mean_rates(episode)),
+        lambda episode: float(jain_index(np.array(mean_rates(episode)))),
         "Jain's index of the mean rates",
         limits=SHARE,
         column=Column("Jain of means", ".2f", is_shown=_has_means),
@@ -263,10 +257,6 @@ class DropResult:
     controls: list[float] | None = None
     fairness_of_means: float | None = None  # Jain's index of `rates`
     scored_on: str | None = None  # "answer", "best" or "mean"; None is the rule of release 0.1
-
-    def __post_init__(self) -> None:
-        if self.fairness_of_means is None and self.rates:  # before format 5
-            object.__setattr__(self, "fairness_of_means", jain_index(self.rates))
 
     def is_like(self, other: Self) -> bool:
         """Whether two plays of a drop went the same way."""

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from pinch_baselines.benchmark.estimates import Estimate, bounds_of
+from pinch_baselines.statistics import Estimate, bounds_of
 from pinch_env.kernels import Floats
 
 CURVE = "curve"

@@ -6,12 +6,11 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pinch_baselines.benchmark.estimates import Estimate, estimate, pooled_estimate, within
 from pinch_baselines.benchmark.metrics import (
     ANY_NUMBER,
     METRICS,
@@ -25,19 +24,17 @@ from pinch_baselines.benchmark.metrics import (
     scheme_metric,
 )
 from pinch_baselines.benchmark.named import row_named
-from pinch_baselines.benchmark.rules import earlier_rule, rule_in_words
+from pinch_baselines.benchmark.rules import rule_in_words
 from pinch_baselines.benchmark.tables import markdown
-from pinch_baselines.io import files
-from pinch_baselines.io.migrations import earlier_defaults
-from pinch_env import Settings, SlidingSettings
-from pinch_env.internal import ACTION_MODES, SLIDING, TOGGLING, checks, style_for
+from pinch_baselines.io import files, migrations
+from pinch_baselines.io.migrations import RESULTS_FORMAT, earlier_rule
+from pinch_baselines.statistics import Estimate, as_cells, estimate, pooled_estimate, within
+from pinch_env.internal import ACTION_MODES, TOGGLING, checks, style_for
 from pinch_env.kernels import Floats
 
-RESULTS_FORMAT = 7
 RESULTS_FILE = "results.json"
 REPORT_FILES = ("drops.csv", "scores.png", "rates.png", RESULTS_FILE)
 ROUNDING = 1e-9
-Kind = TypeVar("Kind", bound="Report")
 NOT_NUMBERS = ("policy", "scored_on", "antennas", "metrics")
 OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions", "controls")  # which have no mean
 
@@ -80,16 +77,13 @@ class Report:
     pools: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # of training seeds
     other_systems: list[str] = dataclasses.field(default_factory=list)  # outside the ranking
     marks: dict[str, str] = dataclasses.field(default_factory=dict)  # what their rows say of them
-    labels: dict[str, str] | None = None  # in figures, where they are not the names
-    control: str = ""
+    labels: dict[str, str] = dataclasses.field(default_factory=dict)  # in figures, if not the names
+    control: str = TOGGLING.name  # the action mode
     reference_row: str = ""  # if it has a label of the user's
     variants: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # their settings
 
     def __post_init__(self) -> None:
         check_not_mixed(self.drops)
-        if not self.control:  # which results before format 4 did not state
-            control = SLIDING if self.settings.get("start") else TOGGLING
-            object.__setattr__(self, "control", control.name)
 
     @property
     def reference(self) -> str:
@@ -296,7 +290,7 @@ class Report:
             files.write_figure(folder / "rates.png", plot_rates(rates, title))
         plain = {
             policy: {
-                n: _with_ends(value) if isinstance(value, Estimate) else value
+                n: as_cells(value) if isinstance(value, Estimate) else value
                 for n, value in vars(s).items()
             }
             for policy, s in summaries.items()
@@ -315,26 +309,18 @@ class Report:
     def from_content(cls, content: dict[str, Any], source: Path) -> Self:
         """Fields that an older format lacks get their defaults."""
         try:
+            content = migrations.upgrade_report(content)
             names = {field.name for field in dataclasses.fields(cls)} & content.keys()
             drops = [DropResult(**drop) for drop in content["drops"]]
             fields: dict[str, Any] = {name: content[name] for name in names} | {"drops": drops}
             return cls(**fields)
-        except (KeyError, TypeError) as error:
+        except (AttributeError, KeyError, TypeError) as error:
             raise ValueError(f"{source} is damaged: {error!r}") from None
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         path = Path(folder, RESULTS_FILE)
-        content = files.read_json(path, RESULTS_FORMAT)
-        report = cls.from_content(content, path)
-        return report if content["format"] >= 6 else with_earlier_defaults(report)
-
-
-def with_earlier_defaults(report: Kind) -> Kind:
-    """One of release 0.1, whose settings then say what it was played under."""
-    kind = SlidingSettings if report.control == SLIDING.name else Settings
-    settings = report.settings | earlier_defaults(kind, report.settings)
-    return dataclasses.replace(report, settings=settings)
+        return cls.from_content(files.read_json(path, RESULTS_FORMAT), path)
 
 
 def check_not_mixed(drops: Iterable[DropResult]) -> None:
@@ -343,11 +329,6 @@ def check_not_mixed(drops: Iterable[DropResult]) -> None:
             "some of these results were scored by the rule of release 0.1, so they cannot stand "
             "beside the others; evaluate those policies again"
         )
-
-
-def _with_ends(found: Estimate) -> dict[str, float | None]:
-    ends = {"low": found.low, "high": found.high}
-    return found._asdict() | (dict.fromkeys(ends) if found.margin is None else ends)
 
 
 def _flattened(drop: dict[str, Any]) -> dict[str, Any]:

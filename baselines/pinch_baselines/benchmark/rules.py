@@ -28,16 +28,6 @@ def rule_in_words(rules: Mapping[str, str | None]) -> str:
     return f"Each score is that of the policy's answer{exception}."
 
 
-def earlier_rule(is_by_mean: bool) -> str:
-    """The same for results that release 0.1 stored."""
-    mean = "an episode's mean"
-    best = "that of an episode's best state, or of the answer for lone and users' optimisers"
-    return (
-        "These results were scored by the rule of release 0.1, with its baselines and agents: "
-        f"each score is {mean if is_by_mean else best}."
-    )
-
-
 class CommonRule(NamedTuple):
     """What all rows and points get, because some of them have it."""
 

@@ -15,7 +15,7 @@ from typing import Any, Self, TypedDict, cast
 
 import numpy as np
 
-from pinch_baselines.catalogue import OWN, SPLITS, SUITES, drops_name, words_of
+from pinch_baselines.catalogue import OWN, SPLITS, SUITES, words_of
 from pinch_baselines.io.drops import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_baselines.io.files import shareable
 from pinch_env import Cuboid, Cylinder, Drops, Settings
@@ -43,7 +43,6 @@ from pinch_env.internal import (
 )
 from pinch_env.kernels import Floats, Stream
 
-OPTIMA_FORMAT = 1
 MAX_DROPS = 10**6
 MOST_LISTED = 4
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
@@ -95,8 +94,7 @@ class Suite:
     def drop(self, index: int) -> ResetArguments:
         """The arguments of `env.reset` that start one drop."""
         settings = self.settings
-        name = drops_name(self.name)
-        words = words_of(name, self.version, self.split, index, 2 + 4 * settings.n_users)
+        words = words_of(self.name, self.version, self.split, index, 2 + 4 * settings.n_users)
         seed, waypoint_seed = words[:2].tolist()
         places, errors = _as_shares(words[2:]).reshape(2, -1, 2)
         options: dict[str, Any]
@@ -124,7 +122,7 @@ class Suite:
 
     def _uniform(self, label: str, count: int) -> Floats:
         """(count, 2) in [0, 1), apart from a drop's first words."""
-        words = words_of(drops_name(self.name), self.version, self.split, label, 2 * count)
+        words = words_of(self.name, self.version, self.split, label, 2 * count)
         return _as_shares(words).reshape(count, 2)
 
     def _gaussian(self, index: int, uniform: Floats) -> Floats:

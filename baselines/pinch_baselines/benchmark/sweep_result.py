@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from pinch_baselines.benchmark.estimates import Estimate, bounds_of
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
-from pinch_baselines.benchmark.report import Report, check_not_mixed, with_earlier_defaults
+from pinch_baselines.benchmark.report import Report, check_not_mixed
 from pinch_baselines.benchmark.rules import BEST
 from pinch_baselines.benchmark.tables import markdown, on_one_line
-from pinch_baselines.io import files
+from pinch_baselines.io import files, migrations
 from pinch_baselines.io.arrays import write_arrays
+from pinch_baselines.io.migrations import SWEEP_FORMAT
+from pinch_baselines.statistics import Estimate, bounds_of
 from pinch_env.internal import KEYWORDS, checks, style_for
 from pinch_env.kernels import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SWEEP_FORMAT = 5
 SWEEP_FILE = "sweep.json"
 SWEEP_FILES = tuple(f"sweep.{kind}" for kind in ("csv", "pdf", "png", "tex", "mat", "json"))
 AXIS_LABELS = {name: entry.label or name for name, entry in KEYWORDS.items()}
@@ -69,11 +69,7 @@ class Sweep:
         return [{name: report.estimates(name) for name in self.policies} for report in self.reports]
 
     def _label(self, policy: str) -> str:
-        labels = {(report.labels or {}).get(policy, policy) for report in self.reports}
-        was_stored_without = (
-            self.reports[0].labels is None and policy in self.reports[0].other_systems
-        )
-        return f"{policy} (other system)" if len(labels) > 1 or was_stored_without else labels.pop()
+        return self.reports[0].labels.get(policy, policy)
 
     def _shown(self, hide: Sequence[str] = ()) -> list[str]:
         first = self.reports[0]
@@ -218,13 +214,14 @@ class Sweep:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         content = files.read_json(path := Path(folder, SWEEP_FILE), SWEEP_FORMAT)
-        if not content.keys() >= {"keyword", "values", "reports"}:
-            raise ValueError(f"{path} is damaged: it lacks the keyword, the values or the reports")
-        reports = [Report.from_content(each, path) for each in content["reports"]]
-        if content["format"] < 4:
-            reports = list(map(with_earlier_defaults, reports))
-        shown = {name: content[name] for name in ("hide", "metric") if name in content}
-        return cls(content["keyword"], content["values"], reports, **shown)
+        try:
+            content = migrations.upgrade_sweep(content)
+            reports = [Report.from_content(each, path) for each in content["reports"]]
+            return cls(
+                content["keyword"], content["values"], reports, content["hide"], content["metric"]
+            )
+        except (AttributeError, LookupError, TypeError) as error:
+            raise ValueError(f"{path} is damaged: {error!r}") from None
 
     def _save_figure(self, stem: Path, metric: str) -> None:
         import matplotlib

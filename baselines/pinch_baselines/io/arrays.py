@@ -22,7 +22,7 @@ from pinch_baselines.io.octave import is_octave_text, read_octave_text, repaired
 ARRAY_SUFFIXES = (".mat", ".npz", ".npy")
 MAX_BYTES = 2**31
 HDF5_MARK = b"\x89HDF"
-Wanted = Callable[[str], bool]
+Wanted = Callable[[str], object]  # true for the names to load
 Variables = Iterator[tuple[str, Callable[[], object]]]  # "name" or "struct.name", and its loader
 
 
@@ -32,6 +32,13 @@ def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, 
     A variable hides a struct's field of its name.
     """
     return _read(path, is_wanted, n_parts=1)
+
+
+def names_in(path: Path) -> list[str]:
+    """List a file's variables and its structs' fields, without loading them."""
+    names: list[str] = []
+    read_arrays(path, names.append)
+    return names
 
 
 def read_struct(path: Path, struct: str) -> dict[str, object]:

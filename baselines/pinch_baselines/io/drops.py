@@ -8,116 +8,78 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.io.arrays import read_arrays, read_struct, text_of
+from pinch_baselines.io import migrations
+from pinch_baselines.io.arrays import names_in, read_arrays, text_of
 from pinch_baselines.io.axes import AXES, Reading, arranged, readings, spelt
 from pinch_baselines.io.files import check_format
-from pinch_baselines.io.migrations import earlier_defaults, earlier_result
+from pinch_baselines.io.migrations import DROPS_FORMAT
 from pinch_baselines.io.starts import START_NAMES, with_starts
 from pinch_env import Cuboid, Cylinder, Drops, Settings, SlidingSettings
-from pinch_env.internal import (
-    KEYWORDS,
-    SCHEMES,
-    Count,
-    Role,
-    checks,
-    coordinates,
-    is_user_defined,
-    switch,
-)
+from pinch_env.internal import KEYWORDS, SCHEMES, Count, Role, checks, coordinates, switch
 from pinch_env.kernels import Complexes, Floats
 
-DROPS_FORMAT = 5
 DROPS_SUFFIXES = (".mat", ".npz")
 ABOUT_THE_FILE = ("format", "knowledge", "start_channels")  # the last vouches for the links' scale
+# Variables of a workspace that are near a keyword's name, and yet no misspelling.
 LOOP_VARIABLES = (
-    "actions",
-    "channels",
-    "user",
-    "link",
-    "drop",
-    "objectives",
-    "schemes",
-    "powers",
-    "rewards",
-    "results",
-    "positions",
+    *("actions", "channels", "user", "link", "drop", "objectives", "schemes", "powers"),
+    *("rewards", "results", "positions"),
 )
 POSITIONS = tuple(name for name, entry in KEYWORDS.items() if entry.check is coordinates)
-PRESET_SWITCHES = {"sway_m": ("speed_m_per_s", 0), "position_error_m": ("csi", "perfect")}
 
 
 def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, Any]]:
-    """The suite to start from, and the file's keywords. `changes` serve only to read it."""
-    heading = read_arrays(path, ("start_positions", "format").__contains__)
-    kind = SlidingSettings if "start_positions" in heading else Settings
-    mode = kind().action_mode
-    version = _version_in(heading, path)
-    read = [*KEYWORDS, *START_NAMES[mode]]
-    names = list(KEYWORDS)
-    others: list[str] = []
+    """Read a file of drops. Each keyword in it takes effect, or is refused.
 
-    def is_wanted(name: str) -> bool:
-        others.append(name)
-        return name in (*read, *ROOMS, *ABOUT_THE_FILE)
+    Args:
+        path: A .mat or .npz file.
+        changes: The caller's keywords, which serve only to read the file.
 
-    found = read_arrays(path, is_wanted)
-    is_export = {"format", "suite"} <= set(others)
+    Returns:
+        The suite to start from, and the file's keywords, with its drops under `"drops"`.
+    """
+    present = names_in(path)
+    kind = SlidingSettings if "start_positions" in present else Settings
+    start_names = START_NAMES[kind().action_mode]
+    found = read_arrays(path, {*KEYWORDS, *start_names, *ROOMS, *ABOUT_THE_FILE}.__contains__)
+    is_export = {"format", "suite"} <= set(present)
     try:
-        if text_of(found.get("knowledge", 0)) == "belief":
-            raise ValueError("it holds what a controller believes under pilots, not true rooms")
-        if "link_factors" in others:
-            raise ValueError("its fading and blockage cannot be read back; give users and settings")
-        if not kind.slides and "paths" in others:
-            raise ValueError("only sliding antennas follow paths, and it has no start_positions")
-        if kind.slides and "bystander_links" in others:
-            raise ValueError("antennas that slide, from start_positions, have no bystander_links")
-        if not found.keys() & ROOMS:
-            raise ValueError(
-                f"it has neither users nor links, only {', '.join(others) or 'nothing'}"
-            )
-        absent = [name for name in (*names, *ROOMS) if name not in found]
-        for name in sorted(set(others) - {*found, *LOOP_VARIABLES}):
-            if close := checks.nearest(name, absent, 0.8):
-                raise ValueError(f"it has a variable {name!r}; did you mean {close!r}?")
-        stated = {name: _setting(name, value) for name, value in found.items() if name in names}
-        stated |= _presets(path, stated) if kind.slides else {}
-        if version < 5 and is_export:
-            stated |= _as_exported_earlier(kind, stated, changes)
+        version = _setting("format", found.get("format", 1))
+        check_format({"format": version}, DROPS_FORMAT, "it")
+        _check_variables(found, present, kind)
+        stated = {name: _setting(name, value) for name, value in found.items() if name in KEYWORDS}
+        if kind.slides:
+            structs = migrations.struct_values(path, stated)
+            stated |= {name: _setting(name, value) for name, value in structs.items()}
+        if is_export:
+            stated = migrations.upgrade_export(version, kind, stated, changes)
         drops = drops_in(found, changes | stated)
         if drops.links is not None:
             drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
-        if found.keys() & set(START_NAMES[mode]):
-            placing = _placing(kind, stated, changes) | {"drops": drops}
-            drops = with_starts(drops, found, kind(**placing))
+        if found.keys() & set(start_names):
+            drops = with_starts(drops, found, kind(**_placing(stated, changes) | {"drops": drops}))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return mode.default_suite, _without_implied(stated, is_export) | {"drops": drops}
+    suite = "sliding" if kind.slides else "paper"
+    return suite, _without_implied(stated, is_export) | {"drops": drops}
 
 
-def _as_exported_earlier(
-    kind: type[Settings], stated: dict[str, Any], changes: dict[str, Any]
-) -> dict[str, Any]:
-    """The defaults that an export of release 0.1 left unsaid."""
-    try:
-        found = earlier_defaults(kind, stated)
-        scheme = stated.get("scheme", "noma")
-        if changes.get("scheme", scheme) != scheme:  # which may lack that rule
-            found.pop("power", None)
-        if stated.get("speed_m_per_s"):  # only the caller's own functions may be imported
-            plain = {name: value for name, value in stated.items() if not is_user_defined(value)}
-            found |= earlier_result(kind, plain | changes)
-    except TypeError:  # text in place of a number, which the settings refuse by name
-        return {}
-    return found
-
-
-def _version_in(found: dict[str, object], path: Path) -> int:
-    try:
-        version: int = _setting("format", found.get("format", 1))
-        check_format({"format": version}, DROPS_FORMAT, "it")
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    return version
+def _check_variables(found: dict[str, object], present: list[str], kind: type[Settings]) -> None:
+    """Refuse variables that cannot take effect, and names that look mistyped."""
+    if text_of(found.get("knowledge", 0)) == "belief":
+        raise ValueError("it holds what a controller believes under pilots, not true rooms")
+    if "link_factors" in present:
+        raise ValueError("its fading and blockage cannot be read back; give users and settings")
+    if "paths" in present and not kind.slides:
+        raise ValueError("only sliding antennas follow paths, and it has no start_positions")
+    if "bystander_links" in present and kind.slides:
+        raise ValueError("antennas that slide, from start_positions, have no bystander_links")
+    if not found.keys() & ROOMS:
+        raise ValueError(f"it has neither users nor links, only {', '.join(present) or 'nothing'}")
+    absent = [name for name in (*KEYWORDS, *ROOMS) if name not in found]
+    for name in sorted(set(present) - {*found, *LOOP_VARIABLES}):
+        if close := checks.nearest(name, absent, 0.8):
+            raise ValueError(f"it has a variable {name!r}; did you mean {close!r}?")
 
 
 def _without_implied(stated: dict[str, Any], is_export: bool) -> dict[str, Any]:
@@ -131,16 +93,14 @@ def _without_implied(stated: dict[str, Any], is_export: bool) -> dict[str, Any]:
     return {name: value for name, value in stated.items() if (name, value) not in implied.items()}
 
 
-def _placing(
-    kind: type[Settings], stated: dict[str, object], changes: dict[str, object]
-) -> dict[str, Any]:
+def _placing(stated: dict[str, object], changes: dict[str, object]) -> dict[str, Any]:
     """The keywords under which the file's starts and walks were made.
 
     A caller may supply those that it lacks, unless their absence says that they were unset.
     """
     keywords = {}
     for name, entry in KEYWORDS.items():
-        if entry.role is Role.SCORING or not entry.is_exported:
+        if entry.role is Role.SCORING or not entry.is_exported or name == "coherence_s":
             continue
         may_be_unset = name == "slotted" or (
             entry.may_be_none and name not in ("start", "association")
@@ -150,23 +110,6 @@ def _placing(
         elif name in changes and (name in ("waveguide_y_m", "antenna_x_m") or not may_be_unset):
             keywords[name] = changes[name]
     return keywords
-
-
-def _presets(path: Path, stated: dict[str, object]) -> dict[str, Any]:
-    """A .mat file of format 3 may hold these as structs, of the value where they apply."""
-    found = {}
-    for name, (decider, off) in PRESET_SWITCHES.items():
-        if name in stated or not (fields := read_struct(path, name)):
-            continue
-        if decider not in stated:
-            raise ValueError(f"{name} is a struct, and no {decider} tells whether it applies")
-        if stated[decider] == off:
-            found[name] = 0.0
-        elif "when_needed" in fields:
-            found[name] = _setting(name, fields["when_needed"])
-        else:
-            raise ValueError(f"{name} is a struct that lacks its value; save it as a number")
-    return found
 
 
 def _setting(name: str, value: object) -> Any:

@@ -2,13 +2,12 @@
 
 import contextlib
 import dataclasses
-import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pinch_baselines.catalogue import OWN, SPLITS, drops_name, words_of
+from pinch_baselines.io import migrations
 from pinch_baselines.io.arrays import text_of
 from pinch_baselines.io.axes import arranged, sizes_of
 from pinch_env import Drops, Settings
@@ -48,8 +47,8 @@ def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Dro
             is_to_scale = _add_up(drops.links, starts["active"], read("start_channels", complex))
     plain = stated.replace(observation="channel", drops=None, n_bystanders=0, bystanders_m=None)
     env = env_of(plain)
-    # The usual start is left to the settings, so that a caller may still change those.
-    if all(_is_usual(env, drops, starts, index) for index in range(len(drops))):
+    # The default start is left to the settings, so that a caller may still change those.
+    if all(_is_default_start(env, drops, starts, index) for index in range(len(drops))):
         starts = {}
     if "bystanders" in found:
         starts["bystanders"] = _checked_bystanders(stated, read)
@@ -58,7 +57,8 @@ def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Dro
     if "walk_seeds" in found:
         starts["waypoint_seed"] = _joined(read("walk_seeds"))
     elif "paths" in found:
-        starts["waypoint_seed"] = _by_title(found, len(drops))
+        title = text_of(found.get("suite", 0)) or ""
+        starts["waypoint_seed"] = migrations.walk_seeds_by_title(title, len(drops))
     if "paths" in found:
         _check_walks(plain, drops, starts["waypoint_seed"], read("paths"))
     for place, name in enumerate(DRAWS):
@@ -99,10 +99,10 @@ def _add_up(links: Complexes, active: Floats, channels: Complexes) -> bool:
     return bool(channels.any() and np.abs(sums - channels).max() <= 1e-4 * np.abs(channels).max())
 
 
-def _is_usual(env: BaseEnv, drops: Drops, starts: dict[str, Any], index: int) -> bool:
+def _is_default_start(env: BaseEnv, drops: Drops, starts: dict[str, Any], index: int) -> bool:
     info = env.reset(seed=0, options=options_of(drops, index))[1]
-    usual = env.settings.action_mode.configuration_in(info)
-    return all(np.allclose(usual[name], starts[name][index], 0, 1e-6) for name in starts)
+    default = env.settings.action_mode.configuration_in(info)
+    return all(np.allclose(default[name], starts[name][index], 0, 1e-6) for name in starts)
 
 
 def _checked_bystanders(stated: Settings, read: Callable[[str], Floats]) -> Floats:
@@ -113,15 +113,6 @@ def _checked_bystanders(stated: Settings, read: Callable[[str], Floats]) -> Floa
     if fixed and not np.allclose(places, fixed, 0, TOLERANCE_M):
         raise ValueError("bystanders and bystanders_m give different places; remove one")
     return places
-
-
-def _by_title(found: dict[str, object], n_drops: int) -> Stream:
-    """Before format 4, only the title told which suite drew the walks."""
-    title = text_of(found.get("suite", 0)) or ""
-    named = re.match(r"(\w+)-v(\d+)", title)
-    name, version = (named[1], int(named[2])) if named else (OWN, 1)
-    split = next((each for each in SPLITS if title.endswith(f"{each})")), "test")
-    return np.array([words_of(drops_name(name), version, split, i, 2)[1] for i in range(n_drops)])
 
 
 def _check_draws(

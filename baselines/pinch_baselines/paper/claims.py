@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinch_baselines.benchmark.estimates import estimate
 from pinch_baselines.paper import experiments as setup
 from pinch_baselines.paper.measurements import EPSILONS, WIDE_ROOM, Measurements
+from pinch_baselines.statistics import estimate
 from pinch_env.kernels import Floats
 
 Differences = dict[str, Floats]  # at each point, one value per drop

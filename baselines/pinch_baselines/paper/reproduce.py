@@ -5,19 +5,19 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pinch_baselines.benchmark.estimates import Estimate
 from pinch_baselines.benchmark.metrics import METRICS
 from pinch_baselines.benchmark.plots import draw_curve
 from pinch_baselines.io import files
 from pinch_baselines.io.files import progress_bar
+from pinch_baselines.io.migrations import REPRODUCTION_FORMAT
 from pinch_baselines.io.workers import check_jobs
 from pinch_baselines.paper.claims import Claim, check_claims, claims_table
 from pinch_baselines.paper.experiments import AXES, EXPERIMENTS, Panel
 from pinch_baselines.paper.measurements import Measurements
+from pinch_baselines.statistics import Estimate
 from pinch_env.internal import checks
 from pinch_env.kernels import Floats
 
-REPRODUCTION_FORMAT = 1
 REPRODUCTION_FILES = (
     "about.json",
     "claims.md",
@@ -52,7 +52,7 @@ def save_figure(stem: Path, panels: list[Panel]) -> None:
     rows = [
         {"panel": letter, "curve": curve.label, "x_label": panel.x_label, "x": x}
         | {"y_label": AXES["antennas"] if curve.on_right_axis else panel.y_label}
-        | (found := _estimate(panel, values))._asdict()
+        | {"mean": (found := _estimate(panel, values)).mean, "margin": found.margin}
         | {"drops": len(values), "low": found.low, "high": found.high}
         for letter, panel in zip("ab", panels, strict=False)
         for curve in panel.curves

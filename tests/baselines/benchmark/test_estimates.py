@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from pinch_baselines import DropResult, Estimate, Report
-from pinch_baselines.benchmark.estimates import pooled_estimate
 from pinch_baselines.benchmark.metrics import METRICS
+from pinch_baselines.statistics import pooled_estimate
 
 BLANK = DropResult("", 0, 0, 0, None, 0, 0, 0, None, None, [0], [[0], [1, 2]])
 
@@ -37,16 +37,20 @@ def test_a_pooled_interval_covers_the_mean(n_seeds):
     assert 0.945 < np.mean(covered) < 0.995
 
 
+def mean_and_margin(found):
+    return found.mean, found.margin
+
+
 def test_pools_and_their_differences_add_their_margins_in_squares():
     first, second = np.random.default_rng(0).normal(size=(2, 3, 7))
     report = report_of(
         dict(zip("abcxyz", [*first, *second], strict=True)), pools={"A": [*"abc"], "X": [*"xyz"]}
     )
-    assert report.pooled("A") == pytest.approx(
+    assert mean_and_margin(report.pooled("A")) == pytest.approx(
         (first.mean(), np.hypot(margin(first.mean(0)), margin(first.mean(1))))
     )
     parts = [margin(first.mean(1)), margin(second.mean(1)), margin((first - second).mean(0))]
-    assert report.difference("A", "X") == pytest.approx(
+    assert mean_and_margin(report.difference("A", "X")) == pytest.approx(
         ((first - second).mean(), np.linalg.norm(parts))
     )
     with pytest.raises(ValueError, match="each seed's name once"):
@@ -60,7 +64,7 @@ def test_a_share_of_the_optimum_has_the_interval_of_a_ratio():
         for score, optimum in zip(scores, optima, strict=True)
     ]
     found = Report("", {}, {}, drops).estimates("cg")["share_of_optimum"]
-    assert found == pytest.approx((0.86, margin(scores - 0.86 * optima) / 25))
+    assert mean_and_margin(found) == pytest.approx((0.86, margin(scores - 0.86 * optima) / 25))
 
 
 @pytest.mark.parametrize(("chance", "n_drops"), [(0.002, 20), (0.03, 5), (0.03, 100), (0.5, 30)])

@@ -9,7 +9,7 @@ from scipy import stats
 
 import judge
 from helpers import STORED, assert_same, make, run_beside_ray, run_episode
-from pinch_baselines import SUITE_NAMES, Report, Sweep, evaluate, make_policy, make_suite
+from pinch_baselines import SUITE_NAMES, Estimate, Report, Sweep, evaluate, make_policy, make_suite
 from pinch_env.envs.registry import env_of
 
 
@@ -79,7 +79,7 @@ def test_the_mobile_score_is_the_mean_over_steps():
     suite = make_suite("mobile", n_drops=1)
     _, infos = run_episode(make_policy("cg"), env_of(suite.settings), **suite.drop(0))
     expected = np.mean([info["qos_sum_rate"] for info in infos[1:]])
-    assert evaluate("cg", suite)["cg"].score == (pytest.approx(expected), None)
+    assert evaluate("cg", suite)["cg"].score == Estimate(pytest.approx(expected), None)
 
 
 def test_functions_are_charged_for_the_lookahead_that_they_are_shown():
