@@ -46,7 +46,7 @@ from pinch_env.physics.fading import Fading, clear_length, complex_gaussian
 from pinch_env.physics.mobility import first_link_draws
 from pinch_env.physics.obstacles import as_tables, checked_obstacles
 from pinch_env.physics.placement import PLACEMENTS, on_the_floor, outside_obstacles
-from pinch_env.rendering.scene import Scene, active_in, readable, style_for
+from pinch_env.rendering.scene import Scene, readable, style_for
 from pinch_env.rendering.viewer import figure_with_maps, pixels_of
 from pinch_env.scoring.info import Info, metric_in
 from pinch_env.scoring.objectives import OBJECTIVES

@@ -11,10 +11,10 @@ import sys
 import pytest
 import typer
 
-from helpers import ROOT, SMALL, STORED, make, reference_cases
+from helpers import ROOT, SMALL, STORED, reference_cases
 from pinch_agents import load, resume
 from pinch_agents.checkpoint import Checkpoint
-from pinch_baselines import Report, Sweep, Variant, evaluate, make_policy, make_suite, sweep
+from pinch_baselines import Report, Sweep, Variant, evaluate, make_suite, sweep
 from pinch_baselines.policies.climbers import CoalitionGame
 from pinch_cli.main import app
 from pinch_env import Settings
@@ -52,16 +52,6 @@ def test_baselines_and_agents_keep_their_released_scores(suite):
     report = evaluate(list(released), suite, n_drops=2)
     found = {name: pytest.approx(report.values(name).tolist(), rel=1e-6) for name in released}
     assert released == found
-
-
-@pytest.mark.parametrize("policy", [lambda: load("pretrained"), lambda: make_policy("greedy")])
-def test_warming_up_leaves_a_running_episode_alone(policy):
-    env, policy = make(), policy()
-    observation, _ = env.reset(seed=3)
-    policy.reset(env)
-    first = policy.act(observation)
-    policy.warm_up(env.settings.replace(n_users=3))
-    assert policy.act(observation) == first
 
 
 @pytest.mark.parametrize("name", ["model-1-ppo.zip", "model-1-dqn.zip"])

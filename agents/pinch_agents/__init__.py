@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pinch_agents.agent import Agent, load, require_training_extra
+from pinch_agents.agent import Agent, require_training_extra
+from pinch_agents.loading import load
 from pinch_agents.recipe import Recipe
 
 if TYPE_CHECKING:

@@ -2,11 +2,8 @@
 
 import copy
 import functools
-import os
-import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium
@@ -18,19 +15,15 @@ from pinch_agents.hints.hints import Hints
 from pinch_agents.networks.kernels import clip_at_bound
 from pinch_agents.networks.plain import NETWORKS, check_network
 from pinch_agents.networks.rows import size_entries
-from pinch_agents.runs import BEST_FILE, find_runs
 from pinch_baselines import Suite
-from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.policies.way_back import WayBack, way_back_in
-from pinch_baselines.policy import Network, check_actions, single_env
+from pinch_baselines.policy import Network, Wrap, check_actions, single_env
 from pinch_env import Settings
-from pinch_env.internal import ACTION_MODES, SLIDING, spaces_of
+from pinch_env.internal import ACTION_MODES, spaces_of
 from pinch_env.kernels import Bools, Floats32
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
-
-SHIPPED = Path(__file__).with_name("shipped")
 
 
 class Agent(Network):
@@ -50,7 +43,7 @@ class Agent(Network):
         self.name = name
         self.validation_score = checkpoint.history[-1].mean_score
         self.samples = self.recipe.sample
-        self.note = f"{' and '.join(self.recipe.hints)} hints" if self.recipe.hints else ""
+        self.reads_knowledge = bool(self.recipe.hints)
         self._checkpoint = checkpoint
         self.action_modes = (ACTION_MODES[checkpoint.setting.control],)
         self.observation = checkpoint.setting.observation
@@ -79,27 +72,23 @@ class Agent(Network):
         return restored_policy(self._checkpoint)
 
     @property
-    def slides(self) -> bool:
-        return SLIDING in self.action_modes
-
-    @property
     def evaluations(self) -> int | None:
         """The partial scores behind its hints. The lookahead's rows are counted for it."""
         if self._hints is None:
             return None
         return int(self._hints.memory.evaluations[0])
 
-    @property
-    def _reads_room(self) -> bool:
-        return bool(self.recipe.hints)
+    def notes(self, settings: Settings) -> list[str]:
+        hints = " and ".join(self.recipe.hints)
+        return super().notes(settings) + ([f"{hints} hints"] if hints else [])
 
     def _count_training_drops(self, suite: Suite) -> int:
         return self._checkpoint.seen_drops(suite.settings.drops).count_in(suite)
 
-    def _wrapped(self) -> Self:
+    def _behind(self, wrap: Wrap) -> tuple[Self, Wrap]:
         twin = copy.copy(self)
         twin._is_wrapped = True
-        return twin
+        return twin, wrap
 
     def sampling(self) -> Self:
         if not self.action_modes[0].has_masks:
@@ -167,57 +156,6 @@ class Agent(Network):
         action = self._action_map.actions(choices, observations)[0]
         action = action if action.ndim else int(action)
         return self._way_back.steer(action) if self._way_back else action
-
-
-def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:
-    """Load a shipped agent by name, a checkpoint file, a run's best checkpoint, or an SB3 zip.
-
-    From a folder of several seeds, it takes the best on validation. A zip gives a `Policy` that is
-    no `Agent`. It is a pickle, so trust it as you would code.
-    """
-    path = Path(source)
-    is_checkpoint = source in shipped_names() or path.suffix.lower() == ".safetensors"
-    if not is_checkpoint and path.is_file() and zipfile.is_zipfile(path):
-        require_training_extra("an SB3 zip")
-        from pinch_agents.sb3_zip import load_zip
-
-        return load_zip(path)
-    return Agent(find_checkpoint(source), path.resolve().name)
-
-
-def load_seeds(source: str | os.PathLike[str]) -> list[Agent | ModelPolicy]:
-    """What `load` takes, but each seed of a folder that holds several."""
-    is_folder = source not in shipped_names() and Path(source).is_dir()
-    runs = (
-        [run for run in find_runs(Path(source)) if (run / BEST_FILE).exists()] if is_folder else []
-    )
-    return [load(each) for each in (runs if len(runs) > 1 else [source])]
-
-
-def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
-    path = Path(source)
-    if source in shipped_names():
-        paths = [SHIPPED / f"{source}.safetensors"]
-    elif path.is_file():
-        paths = [path]
-    elif path.is_dir():
-        paths = [run / BEST_FILE for run in find_runs(path) if (run / BEST_FILE).exists()]
-        if not paths:
-            raise ValueError(f"the run in {path} has no checkpoint yet")
-    else:
-        names = ", ".join(shipped_names())
-        raise ValueError(f"no agent {str(source)!r}: give a run's folder, a checkpoint, or {names}")
-    return max(map(Checkpoint.load, paths), key=lambda each: each.history[-1].mean_score)
-
-
-def shipped_names() -> Sequence[str]:
-    return sorted(path.stem for path in SHIPPED.glob("*.safetensors"))
-
-
-def shipped_description(name: str) -> str:
-    """The comment that opens its recipe."""
-    recipe = (SHIPPED / f"{name}.toml").read_text(encoding="utf-8")
-    return recipe.splitlines()[0].removeprefix("# ")
 
 
 def require_training_extra(purpose: str) -> None:

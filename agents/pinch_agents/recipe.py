@@ -15,7 +15,7 @@ import gymnasium
 from pinch_agents.hints.hints import HINTS
 from pinch_agents.networks.plain import NETWORKS, can_read
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
-from pinch_baselines.benchmark.named import as_policy
+from pinch_baselines.benchmark.entrants import as_policy
 from pinch_baselines.benchmark.suites import split_drops, stated_keywords
 from pinch_baselines.io.drops import DROPS_SUFFIXES
 from pinch_baselines.io.files import shareable

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from pinch_baselines.benchmark.sb3 import ModelPolicy, Normalise, steps_of_last_sitting
+from pinch_baselines.benchmark.sb3 import ModelPolicy, Normalise, steps_trained
 
 
 def load_zip(path: Path) -> ModelPolicy:
@@ -36,7 +36,7 @@ def load_zip(path: Path) -> ModelPolicy:
     statistics = None
     may_be_normalised = data.get("_last_original_obs") is not None
     if may_be_normalised and (file := _statistics_beside(path)):
-        statistics = functools.partial(_normalise, file, steps_of_last_sitting(model))
+        statistics = functools.partial(_normalise, file, steps_trained(model))
     player = ModelPolicy(model, statistics)
     player.name = path.name
     return player
@@ -56,7 +56,7 @@ def _statistics_beside(path: Path) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def _normalise(path: Path, n_steps: int | None) -> Normalise | None:
+def _normalise(path: Path, n_steps: int) -> Normalise | None:
     try:
         layer = pickle.loads(path.read_bytes())
     except Exception as error:

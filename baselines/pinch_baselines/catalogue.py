@@ -50,6 +50,26 @@ SUITES = {
 SUITE_NAMES = tuple(SUITES)
 
 
+class Rivals(NamedTuple):
+    """The baselines that play under one action mode without being named."""
+
+    reference: str  # which every report compares with
+    second: str  # which a learning curve shows too
+    defaults: tuple[str, ...]  # which the command plays if it is given none
+
+
+RIVALS = {
+    "toggling": Rivals("cg", "tabu", ("nearest", "random", "cg", "cg-qos", "greedy", "tabu")),
+    "sliding": Rivals("above", "stay", ("stay", "above", "elementwise")),
+}
+RIVALS["whole"] = RIVALS["toggling"]
+
+
+def rivals_of(settings: Settings) -> Rivals:
+    """Return the rivals for a system's action mode."""
+    return RIVALS[settings.action_mode.name]
+
+
 def words_of(name: str, version: int, split: str, index: object, count: int) -> Stream:
     """Return a drop's random 64-bit words. The first seeds the reset, and the second the walks.
 

@@ -1,36 +1,43 @@
-"""What a policy is, and the base of those that read what the controller knows."""
+"""What a policy is, and the base classes of ours."""
 
 import copy
 import re
+from collections.abc import Callable
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import gymnasium
 
 from pinch_env import Settings
-from pinch_env.internal import (
-    SLIDING,
-    TOGGLING,
-    WHOLE,
-    ActionMode,
-    BaseEnv,
-    BaseKnowledge,
-    checks,
-    env_of,
-)
+from pinch_env.internal import SLIDING, TOGGLING, WHOLE, ActionMode, BaseEnv, BaseKnowledge, checks
+
+Wrap = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 
 
 @runtime_checkable
 class Policy(Protocol):
-    """Call `reset` after each `env.reset`, then `act` for each step.
+    """What the benchmark plays.
 
     Three attributes are optional. `evaluations` counts the configurations evaluated since `reset`.
     `observation` names the observation that the policy needs. A true `scored_at_end` says that its
     last state is its answer, so that the states on the way earn nothing.
     """
 
-    def reset(self, env: gymnasium.Env[Any, Any]) -> None: ...
+    def reset(self, env: gymnasium.Env[Any, Any]) -> None:
+        """Begin an episode.
 
-    def act(self, observation: Any) -> Any: ...
+        Args:
+            env: The environment, which has just been reset.
+        """
+
+    def act(self, observation: Any) -> Any:
+        """Choose one step's action.
+
+        Args:
+            observation: What the environment last returned.
+
+        Returns:
+            One of its actions.
+        """
 
 
 def with_full_knowledge(settings: Settings) -> Settings:
@@ -39,6 +46,7 @@ def with_full_knowledge(settings: Settings) -> Settings:
 
 
 def single_env(env: gymnasium.Env[Any, Any]) -> BaseEnv:
+    """Return the one environment of ours inside any wrappers."""
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, BaseEnv):
         raise ValueError(f"a policy plays one pinching-antenna environment, not {env}")
@@ -52,62 +60,60 @@ def check_actions(policy: "OurPolicy", settings: Settings) -> None:
         raise ValueError(other_action(policy.name, policy.action_modes[0], here))
 
 
-def other_action(name: str, own: ActionMode, here: ActionMode) -> str:
-    """Why a policy cannot play here, and the row in which it could."""
-    cause = f"{name!r} {own.does}, but here a policy {here.does}"
-    if own.action is None or here.action is None:
+def other_action(name: str, its: ActionMode, here: ActionMode) -> str:
+    """Say why a policy cannot play in this action mode, and in which row it could."""
+    cause = f"{name!r} {its.does}, but here a policy {here.does}"
+    if its.action is None or here.action is None:
         return cause
     return (
-        f'{cause}; play it as Variant(policy, action="{own.action}"), which on the command line '
-        f"is --variant LABEL:action={own.action}"
+        f'{cause}; play it as Variant(policy, action="{its.action}"), which on the command line '
+        f"is --variant LABEL:action={its.action}"
     )
 
 
 class OurPolicy:
+    """What our baselines, our agents and SB3's models declare about themselves."""
+
     name = ""
     action_modes: tuple[ActionMode, ...] = (TOGGLING,)  # those that it can play
 
-    def warm_up(self, settings: Settings) -> None:
-        """Load the compiled code for such a system, so that no timed episode pays for it."""
-        twin: Any = copy.copy(self)  # which leaves a running episode alone
-        observation = getattr(self, "observation", settings.observation)
-        env = env_of(settings.replace(observation=observation))
-        first, _ = env.reset(seed=0)
-        twin.reset(env)
-        twin.act(first)
+    def check(self, settings: Settings) -> None:
+        """Raise a ValueError if this policy cannot play such an environment."""
+
+    def notes(self, settings: Settings) -> list[str]:
+        """Return what a report should say of how it plays there."""
+        return []
 
 
 class Network(OurPolicy):
-    """A policy that scores all actions, and takes the best or samples. The report says which."""
+    """A trained policy. It takes its most likely action, unless it `samples`."""
 
     samples = False
-    note = ""  # what else the report should say of how it is played
+    reads_knowledge = False  # whether it takes more than its observation
 
-    @property
-    def _reads_room(self) -> bool:
-        """Whether it takes more than its observation."""
-        return False
-
-    def _count_training_drops(self, suite: Any) -> int:
-        """How many of a suite's drops it is known to have been trained on."""
-        return 0
-
-    def _wrapped(self) -> Self:
-        """For a place behind a user's wrappers."""
-        return self
+    def notes(self, settings: Settings) -> list[str]:
+        return ["sampled" if self.samples else "argmax"]
 
     def sampling(self) -> Self:
-        """A copy that samples, with a seed that follows from the room."""
+        """Return a copy that samples, with a seed that follows from the drop."""
         twin = copy.copy(self)
         twin.samples = True
         return twin
+
+    def _count_training_drops(self, suite: Any) -> int:
+        """Count those of a suite's drops that it is known to have been trained on."""
+        return 0
+
+    def _behind(self, wrap: Wrap) -> tuple[Self, Wrap]:
+        """Return the policy and the wrappers to play with, for the wrappers that a user gave."""
+        raise NotImplementedError
 
 
 class Baseline(OurPolicy):
     """A policy that ignores the observation. It is handed the `Knowledge`, and nothing else."""
 
     description: ClassVar[str]  # one line, for lists
-    needs: ClassVar[str] = ""  # of a room, beyond its control; `check` refuses the others
+    needs: ClassVar[str] = ""  # of a system, beyond its action mode; `check` refuses the others
     evaluations: int | None = 0
     scored_at_end = True
     _knowledge: Any = None
@@ -115,18 +121,15 @@ class Baseline(OurPolicy):
     _repeats = False  # whether its last action was an earlier answer, and so no decision
 
     def __getstate__(self) -> dict[str, object]:
-        """Its options. Whatever belongs to an episode has an underscore, and stays behind."""
+        """Return its options. What belongs to an episode has an underscore, and stays behind."""
         state = vars(self).items()
         return {name: value for name, value in state if name[0] != "_" and name != "evaluations"}
-
-    def check(self, settings: Settings) -> None:
-        """Raise a ValueError if this policy cannot play such an environment."""
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         self.begin(single_env(env).knowledge())
 
     def begin(self, knowledge: BaseKnowledge) -> None:
-        """`reset`, for one row of a batch."""
+        """Begin an episode from its knowledge, which may be that of one row of a batch."""
         check_actions(self, knowledge.settings)
         self.check(knowledge.settings)
         self._knowledge = knowledge
@@ -139,17 +142,20 @@ class Baseline(OurPolicy):
         return self._choose(self._knowledge)
 
     def _begin(self, knowledge: Any) -> None:
+        """Prepare for a new episode."""
         pass
 
     def _choose(self, knowledge: Any) -> Any:
+        """Return this step's action."""
         raise NotImplementedError
 
     def _count(self, evaluations: int) -> None:
+        """Add to the episode's evaluations."""
         self.evaluations = (self.evaluations or 0) + int(evaluations)
 
 
 class Dispatcher(Baseline):
-    """One name for several policies. It hands each episode to the one for that system."""
+    """One name for several baselines. It hands each episode to the one for that system."""
 
     action_modes = TOGGLING, WHOLE, SLIDING
 
@@ -176,7 +182,7 @@ class Dispatcher(Baseline):
 
 
 class Budgeted(Baseline):
-    """`budget` is the most evaluations, or a share of the usual number, as in "25%"."""
+    """A search whose `budget` is its most evaluations, or a share of the default, as "25%"."""
 
     def __init__(self, budget: int | str | None = None, seed: int = 0) -> None:
         is_share = isinstance(budget, str) and re.fullmatch(r"[1-9]\d{0,5}%", budget)
@@ -191,6 +197,6 @@ class Budgeted(Baseline):
         return self.budget or self._default_budget(settings)
 
     def _default_budget(self, settings: Settings) -> int:
-        """The evaluations in an episode's lookaheads. One action for all gets a usual episode's."""
+        """Count the evaluations in an episode's lookaheads, as if it took single actions."""
         n_steps = settings.default_steps if settings.sets_all else settings.episode_steps
         return n_steps * (settings.n_actions - settings.n_users - 1)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.benchmark.named import as_policy, make_env
-from pinch_baselines.benchmark.play import check_length, play
+from pinch_baselines.benchmark.entrants import as_policy
+from pinch_baselines.benchmark.episodes import check_length, make_env, run_episode
 from pinch_baselines.benchmark.rules import ANSWER, scored_on
-from pinch_baselines.benchmark.suites import describe
+from pinch_baselines.benchmark.suites import described
 from pinch_baselines.io import files
 from pinch_baselines.io.migrations import SOLUTION_FORMAT
 from pinch_baselines.policies.climbers import Climber
@@ -73,7 +73,7 @@ class Solution:
         found = best.settings.action_mode.configuration_in(best.info)
         return {
             "format": SOLUTION_FORMAT,
-            "settings": {name: describe(value) for name, value in best.settings.values.items()},
+            "settings": described(best.settings),
             "versions": files.versions(),
             "score": best.info["score"],
             "score_name": objective.label,
@@ -126,7 +126,7 @@ def solve_room(policy: object, settings: Settings, users: Floats, names: Sequenc
             remark=f"This is the last step; the mean score is {readable(float(mean), 4)}.",
         )
     highest = max(states, key=lambda state: state.rank[1])
-    if not highest.rank[0] and isinstance(player, Planner) and player.can_serve_everyone:
+    if not highest.rank[0] and isinstance(player, Planner):
         states += _visit(player.serving_everyone(), settings, users, names)
     best = max(states, key=lambda state: state.rank)
     if best.rank == (False, 0):  # where nothing scores, show the end
@@ -148,7 +148,7 @@ def _visit(
     """Each state of an episode that may count as its result."""
     env = confirm_every_step(make_env(policy, settings))
     states: list[Solution] = []
-    for _, _, info, _ in play(policy, env, seed=0, options={"users": users}):
+    for _, _, info, _ in run_episode(policy, env, seed=0, options={"users": users}):
         if _shows_a_change(env, info, states):
             scenes = [
                 *(states[-1].scenes if states else ()),

@@ -63,8 +63,8 @@ def differing_start(env: BaseEnv, other: BaseEnv) -> str | None:
 
 def differing_settings(env: BaseEnv, settings: Settings) -> list[str]:
     """Return the keywords in which its running or its next episode departs from `settings`."""
-    others = [vars(each) for each in (env._simulator.settings, env.settings) if each != settings]
-    return [name for name in KEYWORDS if any(it[name] != vars(settings)[name] for it in others)]
+    expected, running, coming = map(vars, (settings, env._simulator.settings, env.settings))
+    return [name for name in KEYWORDS if not running[name] == coming[name] == expected[name]]
 
 
 def first_fading(env: BaseEnv) -> Complexes | None:

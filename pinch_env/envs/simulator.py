@@ -1,14 +1,13 @@
 """The state of a batch of episodes, and the calls into the compiled step."""
 
-import collections
 import functools
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from pinch_env.arrays import Floats, Floats32, Ints
 from pinch_env.compiled.jit import bind
@@ -29,17 +28,8 @@ from pinch_env.settings.settings import Settings
 from pinch_env.simulation.state import AnyState, AnyTask, SlidingState
 from pinch_env.simulation.step import Command, run_batch
 
-KEPT_ACTIONS = 32
 RESET = int(Command.RESET)  # which NumPy stores several times faster
 Columns = dict[str, NDArray[Any]]  # by key of `info`, with a leading axis of rows
-
-
-class Trace(NamedTuple):
-    """What the first row last did, to compare with what a learner recorded beyond its wrappers."""
-
-    observation: Floats32
-    mask: NDArray[np.int8] | None
-    actions: list[ArrayLike]  # the latest, back to any episode that was cut short
 
 
 class Simulator:
@@ -70,7 +60,6 @@ class Simulator:
         self.action_format = action_format(settings)
         is_one_number = isinstance(self.action_format, OneAction)
         self.actions = state.action[:, 0] if is_one_number else state.action
-        self.recent_actions: collections.deque[ArrayLike] = collections.deque(maxlen=KEPT_ACTIONS)
         self._knowledge_type = SlidingKnowledge if settings.slides else Knowledge
         workspace_type = self._knowledge_type.workspace_type
         self._workspaces = [workspace_type.zeros(settings.sizes) for _ in range(n_threads)]
@@ -100,8 +89,6 @@ class Simulator:
             user_call.next_check[()] = 0
         if self.user_reward:
             self.user_reward.restart(starts)
-        if 0 in starts and self.steps[0] < self.task.max_steps:
-            self.recent_actions.clear()
         for row, start in starts.items():
             context.state[row] = first_state
             store_start(start, self.state, row, self.task)
@@ -134,12 +121,6 @@ class Simulator:
     def knowledge(self) -> BaseKnowledge:
         """What is known of all rows. Hand out its `of_row`, which counts evaluations afresh."""
         return self._knowledge_type(self.settings, self.task, self.state.known)
-
-    def trace(self) -> Trace:
-        """Return the first row's present observation and mask, and its latest actions."""
-        self.state.command[:] = Command.OBSERVE
-        observation = self.advance()[0]
-        return Trace(observation, self.info(0).get("action_mask"), list(self.recent_actions))
 
     def scene(self, row: int) -> Scene:
         """Return the truth about one row as it was last served, for pictures."""

@@ -12,7 +12,7 @@ from pinch_env.envs.base import Configured, Episode, IfMasked, fixed
 from pinch_env.envs.knowledge import Knowledge, SlidingKnowledge
 from pinch_env.envs.options import Start, read_options
 from pinch_env.envs.reset import draw_start
-from pinch_env.envs.simulator import Simulator, Trace
+from pinch_env.envs.simulator import Simulator
 from pinch_env.envs.spaces import spaces_of
 from pinch_env.rendering.viewer import RENDER_FPS, RENDER_MODES
 from pinch_env.scoring.info import Info
@@ -79,8 +79,7 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
         steps_left = self._steps_left
         if not steps_left:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
-        simulator.actions[0] = action = simulator.action_format.checked("action", action)
-        simulator.recent_actions.append(action)
+        simulator.actions[0] = simulator.action_format.checked("action", action)
         self._n_steps += 1
         user_reward = simulator.user_reward
         previous: Info = {} if user_reward is None else simulator.info(0)
@@ -100,9 +99,6 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
     def close(self) -> None:
         """Close the window, if one was opened."""
         self._viewer.close()
-
-    def _trace(self) -> Trace | None:
-        return None if self._steps_left is None else self._simulator.trace()
 
     def _started(self) -> Simulator:
         if self._steps_left is None:

@@ -17,7 +17,7 @@ from pinch_env.envs.base import Configured, Episode, IfMasked, fixed
 from pinch_env.envs.memory import MAX_ENVS
 from pinch_env.envs.options import OPTION_DIMENSIONS, Start, read_options
 from pinch_env.envs.reset import draw_start
-from pinch_env.envs.simulator import Columns, Simulator, Trace, available_cores
+from pinch_env.envs.simulator import Columns, Simulator, available_cores
 from pinch_env.envs.spaces import spaces_of
 from pinch_env.rendering.viewer import RENDER_FPS
 from pinch_env.settings.keywords import KEYWORDS
@@ -202,7 +202,6 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         simulator = self._simulator
         user_reward = simulator.user_reward
         simulator.actions[:] = checked
-        simulator.recent_actions.append(checked[0].copy())
         stepped = np.flatnonzero(~self._over).tolist() if user_reward else []
         previous = {row: simulator.info(row) for row in stepped}
         observations = self._advance()
@@ -298,9 +297,6 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         observations = self._simulator.advance(observations)
         self._is_running = True
         return observations
-
-    def _trace(self) -> Trace | None:
-        return self._simulator.trace() if self._is_running else None
 
     def _generator(self, row: int) -> tuple[np.random.Generator, int]:
         if row not in self._generators:

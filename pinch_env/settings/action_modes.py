@@ -5,18 +5,13 @@ from typing import Any, NamedTuple
 
 
 class ActionMode(NamedTuple):
-    """What differs between the modes for the benchmark, which asks this and not a mode's name."""
+    """What differs between the modes."""
 
     name: str
     antennas: str  # as a message calls them
     does: str  # what a policy does
     action: str | None  # the keyword's value
     configuration: tuple[str, ...]  # its keys in `info`
-    effort: str  # the metric of how much the antennas were changed
-    reference: str  # the baseline that reports compare with
-    rival: str  # one more, for learning curves
-    default_policies: tuple[str, ...]  # that are played unless others are named
-    default_suite: str
     has_masks: bool
 
     def configuration_in(self, info: Mapping[str, object]) -> dict[str, Any]:
@@ -30,11 +25,6 @@ TOGGLING = ActionMode(
     does="toggles antennas and moves users",
     action="one",
     configuration=("assignment", "active"),
-    effort="switches",
-    reference="cg",
-    rival="tabu",
-    default_policies=("nearest", "random", "cg", "cg-qos", "greedy", "tabu"),
-    default_suite="paper",
     has_masks=True,
 )
 WHOLE = TOGGLING._replace(
@@ -50,11 +40,6 @@ SLIDING = ActionMode(
     does="slides antennas",
     action=None,
     configuration=("positions", "controls"),
-    effort="travel_m",
-    reference="above",
-    rival="stay",
-    default_policies=("stay", "above", "elementwise"),
-    default_suite="sliding",
     has_masks=False,
 )
-ACTION_MODES = {control.name: control for control in (TOGGLING, WHOLE, SLIDING)}
+ACTION_MODES = {mode.name: mode for mode in (TOGGLING, WHOLE, SLIDING)}

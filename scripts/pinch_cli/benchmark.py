@@ -9,6 +9,7 @@ import pinch_baselines
 from pinch_agents.agent import require_training_extra
 from pinch_baselines.benchmark.report import REPORT_FILES, RESULTS_FILE
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILES
+from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import gather_settings, read_over
 from pinch_baselines.speed import episode_seconds, measure_speed, start_up_seconds
 from pinch_cli import options
@@ -31,9 +32,7 @@ def evaluate(
     """Score policies on the same drops. The same command resumes an interrupted run."""
     keywords = gather_settings(settings, assignments)
     chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
-    named = options.named_policies(
-        policies or list(chosen.settings.action_mode.default_policies), variants
-    )
+    named = options.named_policies(policies or list(rivals_of(chosen.settings).defaults), variants)
     out = out or options.free_folder(Path("results", Path(suite).stem), REPORT_FILES)
     print_report(
         pinch_baselines.evaluate(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pinch_agents.agent import shipped_description, shipped_names
+from pinch_agents.loading import shipped_description, shipped_names
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.catalogue import SUITES
 from pinch_baselines.policies.registry import BASELINES

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from pinch_agents.agent import shipped_names
+from pinch_agents.loading import shipped_names
 from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Report, Sweep, Variant
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.io.settings import gather_settings

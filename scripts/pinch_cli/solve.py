@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pinch_baselines.benchmark.suites import make_suite
-from pinch_baselines.catalogue import SUITE_NAMES
+from pinch_baselines.catalogue import SUITE_NAMES, rivals_of
 from pinch_baselines.io import files
 from pinch_baselines.io.settings import gather_settings
 from pinch_baselines.io.users import check_inside, read_users, with_height
@@ -43,7 +43,7 @@ def solve(
     table = read_users(users, encoding)
     keywords: dict[str, Any] = {"n_users": len(table)} | gather_settings(settings, assignments)
     system = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
-    policy = policy or system.action_mode.reference
+    policy = policy or rivals_of(system).reference
     if system.n_users != len(table):
         raise ValueError(f"n_users={system.n_users}, but {users} lists {len(table)} users")
     positions = check_inside(users, table, system)

@@ -8,7 +8,7 @@ import typer
 
 import pinch_agents
 import pinch_baselines
-from pinch_agents.agent import find_checkpoint
+from pinch_agents.loading import find_checkpoint
 from pinch_agents.runs import find_runs, stored_recipe
 from pinch_baselines.benchmark.suites import COSMETIC, owner_of
 from pinch_baselines.io.settings import gather_settings

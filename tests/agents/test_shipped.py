@@ -7,7 +7,7 @@ import torch
 
 from helpers import make, run_episode
 from pinch_agents import Recipe, load
-from pinch_agents.agent import SHIPPED
+from pinch_agents.loading import SHIPPED
 from pinch_baselines import evaluate
 from pinch_cli.options import SHIPPED_AGENTS
 

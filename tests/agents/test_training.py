@@ -14,14 +14,15 @@ import helpers
 import own_parts
 from helpers import SMALL, STORED, by_turns, log_rates, make, run_beside_ray
 from pinch_agents import Recipe, load, resume, runs, train
-from pinch_agents.agent import find_checkpoint
 from pinch_agents.checkpoint import Checkpoint
+from pinch_agents.loading import find_checkpoint
 from pinch_agents.training import loop as training
 from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import make_learners
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import evaluate, export, make_suite
 from pinch_env import HotspotPlacement
+from pinch_env.internal import SLIDING
 
 TINY = Recipe(
     env=SMALL | {"max_steps": 8},
@@ -84,7 +85,7 @@ def test_a_run_keeps_its_best_checkpoint_whose_score_the_benchmark_confirms(chan
     scores = [report["agent"].score.mean for report in reports]
     assert agent.validation_score == max(point.mean_score for point in history)
     # A target's last bits differ without torch, and a phase turns 3,000 times across the room.
-    tolerance = 1e-2 if agent.slides else 1e-6
+    tolerance = 1e-2 if SLIDING in agent.action_modes else 1e-6
     assert agent.validation_score == pytest.approx(sum(scores) / len(scores), tolerance)
 
 
@@ -153,7 +154,7 @@ def test_an_interruption_loses_one_interval_and_the_run_goes_on(tmp_path, monkey
         return [1.0]
 
     steps = ["stop", "go", "go"]
-    monkeypatch.setattr(training, "validate", interrupt_third)
+    monkeypatch.setattr(training, "validation_scores", interrupt_third)
     with pytest.raises(KeyboardInterrupt):
         train(TINY, tmp_path)
     assert steps_of(tmp_path / "last.safetensors") == [64, 128]

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from pinch_agents.agent import find_checkpoint
 from pinch_agents.checkpoint import Checkpoint, SeenDrops, Trained, Validation
+from pinch_agents.loading import find_checkpoint
 from pinch_agents.networks.plain import check_network
 from pinch_agents.recipe import Recipe
 from pinch_agents.runs import (
@@ -36,10 +36,11 @@ from pinch_agents.training.learners import (
     restored_policy,
     torch_threads,
 )
-from pinch_agents.training.validation import save_curve, save_joint_curve, validate
+from pinch_agents.training.validation import save_curve, save_joint_curve, validation_scores
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import Report, evaluate
-from pinch_baselines.benchmark.play import check_length
+from pinch_baselines.benchmark.episodes import check_length
+from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.files import progress_bar
 from pinch_baselines.io.workers import check_jobs, run_jobs
 from pinch_env import Channel, Objective, Scheme
@@ -152,8 +153,8 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
 
 def _baselines(recipe: Recipe) -> Report:
     suite = recipe.validation_suites()[0]
-    mode = suite.settings.action_mode
-    return evaluate([mode.reference, mode.rival], suite)
+    rivals = rivals_of(suite.settings)
+    return evaluate([rivals.reference, rivals.second], suite)
 
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
@@ -198,7 +199,9 @@ def _learn(
 
         def checkpoint() -> None:
             nonlocal best_score
-            history.append(Validation(steps, time.monotonic() - began, validate(recipe, policy)))
+            history.append(
+                Validation(steps, time.monotonic() - began, validation_scores(recipe, policy))
+            )
             logger.record("validation/score", history[-1].mean_score)
             logger.dump(steps)
             status = f"{folder.name}: validation {readable(history[-1].mean_score)}"
@@ -233,4 +236,4 @@ def _score_to_beat(folder: Path, recipe: Recipe) -> float:
     best = Checkpoint.load(folder / BEST_FILE)
     if not best.needs_validation:
         return best.history[-1].mean_score
-    return Validation(0, 0, validate(recipe, restored_policy(best))).mean_score
+    return Validation(0, 0, validation_scores(recipe, restored_policy(best))).mean_score

@@ -1,11 +1,13 @@
-"""Plays a policy's actions again, in an environment that the policy never touched."""
+"""The stage `judge`: a score stands only if an untouched environment and NumPy agree."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.metrics import DropResult
+from pinch_baselines.benchmark.row import Results, Row
 from pinch_baselines.benchmark.suites import COSMETIC, ResetArguments, Suite
 from pinch_env import Settings
 from pinch_env.internal import (
@@ -25,18 +27,24 @@ from pinch_env.internal import (
 RULE = "a policy or its wrappers must not step, reset or alter the environment"
 
 
-def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
-    """Of drop 0: the usual start, and the configuration that scored most. Raises if they differ."""
+def judge(rows: Sequence[Row], results: Results) -> None:
+    """Compare one drop of each suite with `pinch_env.reference`, and raise if they differ.
+
+    Each episode has by then been replayed by a `Judge`, in the process that played it.
+    """
+    for suite in {id(row.suite): row.suite for row in rows}.values():
+        first_drops = [results[row][0] for row in rows if row.suite is suite]
+        if configured := [result for result in first_drops if result.assignment]:
+            _compare_with_reference(suite, max(configured, key=lambda result: result.score))
+
+
+def _compare_with_reference(suite: Suite, best: DropResult) -> None:
+    """Check the first drop at its start, and in the configuration that scored most."""
     cheap = suite.settings.replace(observation="channel", reward="score", drops=None)
     env = env_of(cheap)
     start = suite.drop(0)
-    configured = [result for result in drops if result.drop == 0 and result.assignment]
-    if not configured:  # a variant of another system
-        return
-    best = max(configured, key=lambda result: result.score)
-    active = [np.isin(range(cheap.n_antennas), lit) for lit in best.antennas]
-    found = vars(best) | {"active": active}
-    configuration = cheap.action_mode.configuration_in(found)
+    active = [np.isin(range(cheap.n_antennas), antennas) for antennas in best.antennas]
+    configuration = cheap.action_mode.configuration_in(vars(best) | {"active": active})
     controls = configuration.pop("controls", None)  # which only a step can set
     if cheap.joins_strongest:
         configuration.pop("assignment", None)
@@ -53,13 +61,16 @@ def compare_with_reference(suite: Suite, drops: list[DropResult]) -> None:
 
 
 def _idle_action(settings: Settings) -> int | None:
-    """The action that changes nothing when it is repeated, if there is one: to hold."""
+    """Return the action that changes nothing when it is repeated, if there is one."""
     is_still = settings.action_mode is TOGGLING and not settings.changes_by_itself
     return settings.n_actions - 1 if is_still else None
 
 
 class Judge:
-    """Watches one environment. Plain Python confirms each score of a user's function."""
+    """Replays one environment's episodes in another, which the policy never touched.
+
+    Plain Python confirms each score of a user's function there.
+    """
 
     def __init__(self, watched: BaseEnv, player: str) -> None:
         self._watched = watched
@@ -68,6 +79,7 @@ class Judge:
         cheap = self._settings.replace(observation="channel", reward="score")
         self._env = confirm_every_step(env_of(cheap))
         self._idle_action = _idle_action(self._settings)
+        self.has_same_reward = True  # in the episode that it last replayed
 
     def begin(self, start: ResetArguments) -> None:
         """Call this before the policy gets the environment, or its wrappers the start."""
@@ -80,12 +92,8 @@ class Judge:
         """Whether a compiled function was found wrong, so that the policy saw wrong scores."""
         return n_trusted_functions(self._watched) < self._n_trusted
 
-    @property
-    def has_same_reward(self) -> bool:
-        return "reward" not in differing_settings(self._watched, self._settings)
-
     def replay(self, index: int, actions: list[ArrayLike]) -> list[Info]:
-        """The true states from the start on. Raises unless the episode was the suite's.
+        """Return the true states from the start on. Raise unless the episode was the suite's.
 
         Where a step cannot change the state, the list holds the one before it again.
         """
@@ -102,6 +110,7 @@ class Judge:
         return infos
 
     def check_scores(self, index: int, shown: list[Info], true: list[Info]) -> None:
+        """Raise if the policy's environment showed other scores than the true ones."""
         for step, (claim, truth) in enumerate(zip(shown, true, strict=True)):
             if not math.isclose(claim["score"], truth["score"], rel_tol=1e-9, abs_tol=1e-12):
                 suspects = "".join(
@@ -114,7 +123,9 @@ class Judge:
                 )
 
     def _check_settings(self, index: int) -> None:
-        for name in differing_settings(self._watched, self._settings):
+        changed = differing_settings(self._watched, self._settings)
+        self.has_same_reward = "reward" not in changed
+        for name in changed:
             if name not in COSMETIC:
                 raise ValueError(
                     f"{self._player} changed {name} on drop {index}; {RULE}. To score it under "

@@ -1,37 +1,39 @@
-"""What is measured of an episode. A new metric is one entry of `METRICS`."""
+"""What is measured of an episode, and kept of it. A new metric is one entry of `METRICS`."""
 
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, Self, cast
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pinch_baselines.statistics import Estimate, as_probability, jain_index, pooled_estimate, within
-from pinch_env.internal import OBJECTIVES, ActionMode, Info, active_in, metric_in
+from pinch_env.internal import OBJECTIVES
+from pinch_env.kernels import Floats
 
 RATE = "bit/s/Hz"
 ANY_NUMBER, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)
 
+States = Mapping[str, NDArray[Any]]  # the entries of `info`, each with a leading axis of steps
+
 
 class Episode(NamedTuple):
-    """What a metric follows from. None marks what is unknown."""
+    """What is known of one played drop. All metrics follow from it, and None marks the unknown."""
 
-    control: ActionMode
-    scored_on: str  # see `rules`
-    scored: list[Info]  # the states that earned the score
-    final: Info
-    infos: list[Info] | None = None  # all states, from the start on
+    scored_on: str  # see `rules.py`
+    scored: States  # those that earned the score
+    final: Mapping[str, Any]  # the last `info`
     evaluations: int | None = None
     seconds: float | None = None
     decision_seconds: float | None = None
     paid: float | None = None
-    scheme_metrics: tuple[str, ...] = ()  # which are keys of `info`
+    switches: int | None = None
+    travel_m: float | None = None
 
 
-class Described(Protocol):
-    """What a column asks of a report."""
+class Reported(Protocol):
+    """What a column may ask of a report."""
 
     @property
     def settings(self) -> Mapping[str, object]: ...
@@ -45,10 +47,12 @@ class Column(NamedTuple):
     title: str  # which may name settings in braces
     style: str = ""  # by default two decimals, or three digits of a small number
     factor: float = 1
-    is_shown: Callable[[Described], bool] = lambda report: True
+    is_shown: Callable[[Reported], bool] = lambda report: True
 
 
 class Metric(NamedTuple):
+    """How one number is measured, named and shown."""
+
     measure: Callable[[Episode], float | None]
     label: str
     unit: str = ""
@@ -61,75 +65,70 @@ class Metric(NamedTuple):
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
     def estimate(self, table: ArrayLike) -> Estimate:
-        """Of its values as (seeds, drops)."""
+        """Return the mean and the interval of its values, which come as (seeds, drops)."""
         found = pooled_estimate(table)
         if self.is_probability:
             return as_probability(found, np.shape(table)[1])
         return within(found, *self.limits)
 
 
-def mean_of(value: Callable[[Info], float]) -> Callable[[Episode], float]:
-    """Over the states that earned the score."""
-    return lambda episode: float(sum(map(value, episode.scored)) / len(episode.scored))
+def mean_of(values: Callable[[States], NDArray[Any]]) -> Callable[[Episode], float]:
+    """Return the measure that averages some values over the states that earned the score."""
+    return lambda episode: float(
+        sum(values(episode.scored).tolist()) / len(episode.scored["score"])
+    )
 
 
 def scheme_metric(name: str) -> Metric:
-    """One that a user's `Scheme` names."""
-    return Metric(
-        mean_of(lambda info: metric_in(info, name)), name, limits=ANY_NUMBER, column=Column(name)
-    )
+    """Return the entry of a metric that a user's `Scheme` names."""
+    return Metric(mean_of(lambda states: states[name]), name, "", ANY_NUMBER, column=Column(name))
 
 
-def share_in_outage(info: Info) -> float:
-    return int(np.count_nonzero(info["outage"])) / len(info["outage"])
+def share_in_outage(states: States) -> Floats:
+    """Return the share of the users who are in outage."""
+    share: Floats = states["outage"].sum(-1) / states["outage"].shape[-1]
+    return share
 
 
-def mean_rates(episode: Episode) -> list[float]:
-    """Each user's, over the states that earned the score."""
-    rates: list[float] = np.mean([info["rates"] for info in episode.scored], axis=0).tolist()
+def mean_rates(episode: Episode) -> Floats:
+    """Return each user's mean rate over the states that earned the score."""
+    rates: Floats = episode.scored["rates"].sum(0) / len(episode.scored["rates"])
     return rates
 
 
-def n_active(info: Info) -> float:
-    """Other systems state their own, as a mean in time."""
-    return float(
-        info["n_active"].sum() if "n_active" in info else np.count_nonzero(active_in(info))
-    )
+def radiating(states: States) -> NDArray[Any]:
+    """Return the (steps, K, M) antennas that are on, on waveguides that have users."""
+    is_on = states["active"] if "active" in states else np.ones(states["positions"].shape, bool)
+    return is_on & states["radiating"][..., None] if "radiating" in states else is_on
 
 
-def effort(name: str, key: str) -> Callable[[Episode], float | None]:
-    """All changes of one key of `info`, under the control whose effort has this name."""
-
-    def measure(episode: Episode) -> float | None:
-        if episode.infos is None or episode.control.effort != name:
-            return None
-        infos = cast(list[Mapping[str, ArrayLike]], episode.infos)
-        states = np.array([info[key] for info in infos]) * 1  # flags become whole numbers
-        total: float = np.abs(np.diff(states, axis=0)).sum().item()
-        return total
-
-    return measure
+def n_active(states: States) -> Floats:
+    """Count the active antennas. Other systems state theirs, as a mean in time."""
+    counts: Floats = (
+        states["n_active"] if "n_active" in states else radiating(states).sum(-1)
+    ).sum(-1)
+    return counts
 
 
 def _pays_score(settings: Mapping[str, object]) -> bool:
     return settings.get("reward", "score") in ("sum_rate", "score")
 
 
-def _pays_otherwise(report: Described) -> bool:
+def _pays_otherwise(report: Reported) -> bool:
     return not _pays_score(report.settings)
 
 
-def _has_deadlines(report: Described) -> bool:
+def _has_deadlines(report: Reported) -> bool:
     return bool(report.settings.get("speed_m_per_s")) or report.settings.get("action") == "all"
 
 
 def is_by_mean(settings: Mapping[str, object]) -> bool:
-    """Of settings as a report lists them."""
+    """Return whether scores are means, under settings as a report lists them."""
     return settings.get("result", "mean" if "speed_m_per_s" in settings else "best") == "mean"
 
 
 def limits_in(name: str, metric: Metric, settings: Mapping[str, Any]) -> tuple[float, float]:
-    """A metric's range under a report's settings. Only a user's own score can be negative."""
+    """Return a metric's range under a report's settings. Only a user's score can be negative."""
     is_ours = settings.get("objective", "sum_rate") in OBJECTIVES
     pays_gains = settings.get("reward") == "best_gain"
     if name in ("score", "final_score") and is_ours:
@@ -141,8 +140,8 @@ def limits_in(name: str, metric: Metric, settings: Mapping[str, Any]) -> tuple[f
     return metric.limits
 
 
-def _has_means(report: Described) -> bool:
-    """Whether the suite is scored by its mean, or in release 0.1 some variant was."""
+def _has_means(report: Reported) -> bool:
+    """Return whether the suite is scored by its mean, or some row of it is."""
     if is_by_mean(report.settings):
         return True
     known = [drop for drop in report.drops if drop.fairness_of_means is not None]
@@ -151,9 +150,9 @@ def _has_means(report: Described) -> bool:
 
 # In the order of a report's columns.
 METRICS = {
-    "score": Metric(mean_of(lambda info: info["score"]), "score", limits=ANY_NUMBER),
+    "score": Metric(mean_of(lambda states: states["score"]), "score", limits=ANY_NUMBER),
     "final_score": Metric(
-        lambda episode: episode.final["score"],
+        lambda episode: float(episode.final["score"]),
         "final score",
         limits=ANY_NUMBER,
         column=Column("final"),
@@ -166,13 +165,13 @@ METRICS = {
         column=Column("outage", ".1%"),
     ),
     "fairness": Metric(
-        mean_of(lambda info: float(jain_index(info["rates"]))),
+        mean_of(lambda states: jain_index(states["rates"])),
         "Jain's index",
         limits=SHARE,
         column=Column("Jain", ".2f"),
     ),
     "fairness_of_means": Metric(
-        lambda episode: float(jain_index(np.array(mean_rates(episode)))),
+        lambda episode: float(jain_index(mean_rates(episode))),
         "Jain's index of the mean rates",
         limits=SHARE,
         column=Column("Jain of means", ".2f", is_shown=_has_means),
@@ -186,21 +185,24 @@ METRICS = {
     "seconds": Metric(
         lambda episode: episode.seconds, "time per drop", "s", column=Column("ms/drop", ",.1f", 1e3)
     ),
-    "sum_rate": Metric(mean_of(lambda info: info["rates"].sum()), "sum rate", RATE),
+    "sum_rate": Metric(mean_of(lambda states: states["rates"].sum(-1)), "sum rate", RATE),
     "final_outage": Metric(
-        lambda episode: share_in_outage(episode.final),
+        lambda episode: float(share_in_outage(episode.final)),
         "final outage probability",
         limits=SHARE,
         is_probability=True,
         column=Column("final outage", ".1%"),
     ),
     "switches": Metric(
-        effort("switches", "active"),
+        lambda episode: episode.switches,
         "antenna switches",
         column=Column("switches", ".1f"),
     ),
     "travel_m": Metric(
-        effort("travel_m", "positions"), "antennas' travel", "m", column=Column("travel (m)", ".1f")
+        lambda episode: episode.travel_m,
+        "antennas' travel",
+        "m",
+        column=Column("travel (m)", ".1f"),
     ),
     "episode_return": Metric(
         lambda episode: episode.paid,
@@ -230,6 +232,10 @@ class DropResult:
     Rates, outage, fairness, antennas and the configuration belong to the step that earned the
     score. Where the score is a mean, so are the first four, and the configuration is the last.
     None marks what is unknown, or what an older release did not keep.
+
+    Args:
+        policy: The name of the row.
+        drop: The drop's number in its suite. Each other field is a column of `drops.csv`.
     """
 
     policy: str
@@ -265,27 +271,8 @@ class DropResult:
         return same_work and all(math.isclose(*pair, rel_tol=1e-9) for pair in scores)
 
 
-def result_of(policy: str, drop: int, episode: Episode, **yardsticks: float | None) -> DropResult:
-    measured: dict[str, Any] = {name: metric.measure(episode) for name, metric in METRICS.items()}
-    last = episode.scored[-1]
-    measured |= {name: scheme_metric(name).measure(episode) for name in episode.scheme_metrics}
-    configuration = {"assignment": last["assignment"]} | episode.control.configuration_in(last)
-    kept = configuration.keys() & DropResult.__dataclass_fields__.keys()
-    return DropResult(
-        policy=policy,
-        drop=drop,
-        scored_on=episode.scored_on,
-        optimum=yardsticks.get("optimum"),
-        best_known=yardsticks.get("best_known"),
-        rates=mean_rates(episode),
-        antennas=[active.nonzero()[0].tolist() for active in last.get("active", active_in(last))],
-        **{key: configuration[key].tolist() for key in kept},
-        **as_fields(DropResult, measured),
-    )
-
-
 def as_fields(owner: type, measured: dict[str, Any]) -> dict[str, Any]:
-    """The metrics that the dataclass has a field for, and the others under `metrics`."""
+    """Sort metrics into those that a dataclass has a field for, and others under `metrics`."""
     fields = {field.name for field in dataclasses.fields(owner)}
     others = {name: value for name, value in measured.items() if name not in fields}
     return {name: measured[name] for name in measured if name in fields} | {"metrics": others}

@@ -1,86 +1,68 @@
-"""What a row's note says of how it was played, and of settings that would mislead."""
+"""What a row's note says beyond how its policy plays. A note informs, and excuses nothing."""
 
-from pinch_baselines.benchmark.named import observation_for
-from pinch_baselines.benchmark.other_systems import OtherSystem
-from pinch_baselines.benchmark.play import Player
-from pinch_baselines.benchmark.wrapping import note_on_wrappers
-from pinch_baselines.policies.optimal import Optimal
-from pinch_baselines.policies.planner import Planner
-from pinch_baselines.policies.probing import Probe
-from pinch_baselines.policies.searches import Lone
-from pinch_baselines.policies.solver import Answers, SolverPolicy
-from pinch_baselines.policy import Baseline, Network
-from pinch_env import Settings
-from pinch_env.internal import name_of, settings_without_effect
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from pinch_baselines.benchmark.suites import Suite, in_short, owner_of
+from pinch_env import Cuboid, Cylinder, Settings
+from pinch_env.internal import KEYWORDS, NO_CHOICE, name_of, settings_without_effect
 
 
-def joined(*remarks: str | None, by: str = "; ") -> str:
-    return by.join(filter(None, remarks))
-
-
-def how_played(player: Player) -> str:
-    if isinstance(player, OtherSystem):
-        return player.note
-    policy = player.policy
-    choice = ("sampled" if policy.samples else "argmax") if isinstance(policy, Network) else ""
-    own = policy.note if isinstance(policy, Network | Answers) else ""
-    limits = _ignored_assignment(player), _myopia(player), _trusts_beliefs(player)
-    return joined(choice, note_on_wrappers(player), own, *limits, by=", ")
-
-
-def _ignored_assignment(player: Player) -> str:
-    settings = player.suite.settings
-    could_assign = isinstance(player.policy, SolverPolicy) and not settings.slides
-    if could_assign and settings.joins_strongest:
-        return "only its antennas count, since users join their strongest waveguide"
-    return ""
-
-
-def _trusts_beliefs(player: Player) -> str:
-    plans_first = isinstance(player.policy, Planner) and not isinstance(player.policy, Probe | Lone)
-    settings = player.suite.settings
-    if plans_first and settings.csi == "pilots" and not settings.users_walk:
-        return "it searches on the believed links, while probe measures them first"
-    return ""
-
-
-def _myopia(player: Player) -> str:
-    settings = player.suite.settings
-    is_over_time = settings.is_scored_by_mean or settings.changes_by_itself
-    if isinstance(player.policy, Optimal) and is_over_time:
-        return "it heads for each moment's optimum, which is no bound on the episode's score"
-    return ""
-
-
-def cautions(settings: Settings) -> str:
-    idle = [text for text, _ in settings_without_effect(settings)]
-    return joined(_ignored_weights(settings), _luck(settings), *idle)
-
-
-def _luck(settings: Settings) -> str:
+def notes_on_system(settings: Settings) -> list[str]:
+    """Name the settings that a reader might take to count for more than they do."""
+    notes = []
+    if settings.has_mean_rates and not settings.reads_weights:
+        has_rules = settings.scheme_entry.options("power")
+        setter = f"power={settings.power}" if has_rules else name_of(settings.scheme)
+        notes.append(f"{setter} ignores the weights of proportional fairness")
     if (settings.score_changes or settings.links_change) and not settings.is_scored_by_mean:
-        return "result=best counts each episode's luckiest step, since things change by themselves"
-    return ""
+        notes.append(
+            "result=best counts each episode's luckiest step, since things change by themselves"
+        )
+    return notes + [text for text, _ in settings_without_effect(settings)]
 
 
-def ignored_observation(player: Player) -> str:
-    """If the policy is not shown the observation that was asked for."""
-    settings = player.suite.settings
-    if player.policy is None or isinstance(player.policy, Baseline):
-        return f"observation={settings.observation} has no effect, since it reads none"
-    own = observation_for(player.policy, settings)
-    if own == settings.observation:
-        return ""
-    return f"observation={settings.observation} has no effect, since it reads {own}"
+def note_on_variant(keywords: Mapping[str, object], common: Suite, suite: Suite) -> str:
+    """Name a variant's keywords, and all else that sets its suite apart from the common one."""
+    terms = ", ".join(f"{name}={in_short(value)}" for name, value in keywords.items())
+    others = _other_settings(common.settings, suite.settings, set(map(owner_of, keywords)))
+    others += _other_places(common, suite)
+    return f"under {terms}" + (f", and so with {', '.join(others)}" if others else "")
 
 
-def _ignored_weights(settings: Settings) -> str:
-    entry = settings.scheme_entry
-    if not settings.has_mean_rates or settings.reads_weights:
-        return ""
-    if not entry.options("power"):
-        return f"{name_of(settings.scheme)} ignores the weights of proportional fairness"
-    return (
-        f"power={settings.power} ignores the weights of proportional fairness, so two rules with "
-        "the same sum rate may score differently"
-    )
+def _other_settings(common: Settings, own: Settings, given: set[str]) -> list[str]:
+    found = []
+    for name in KEYWORDS:
+        old, new = (getattr(settings, name) for settings in (common, own))
+        if name in given or name in ("drops", "observation") or new == old:
+            continue
+        if new != NO_CHOICE:
+            found.append(f"{name}={in_short(new)}")
+        elif name == "power":
+            found.append(f"the scheme's own power in place of {old}")
+        elif name not in common.implied:
+            found.append(f"no {name}")
+    if own.episode_steps != common.episode_steps and "max_steps" not in given:
+        found.append(f"episodes of {own.episode_steps} steps")
+    return found
+
+
+def _other_places(suite: Suite, own: Suite) -> list[str]:
+    """Name those who stand or walk elsewhere, as when obstacles push them aside."""
+    moved = set()
+    for index in range(suite.n_drops):
+        common, options = (each.drop(index)["options"] for each in (suite, own))
+        for name in {"users", "bystanders"} & common.keys() & options.keys():
+            if not np.array_equal(common[name], options[name]):
+                moved.add(f"other {name}")
+    both_walk = suite.settings.stride_m > 0 and own.settings.stride_m > 0
+    if both_walk and _floor_of(suite.settings) != _floor_of(own.settings):
+        moved.add("users who walk other ways")
+    return sorted(moved)
+
+
+def _floor_of(settings: Settings) -> tuple[float, float, set[Cuboid | Cylinder]]:
+    footprints = {dataclasses.replace(each, height_m=1, loss_db=0) for each in settings.obstacles}
+    return settings.length_m, settings.width_m, footprints

@@ -5,19 +5,19 @@ They know the true links. Where those change, they are scored at a few moments o
 
 import functools
 import math
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
-from pinch_baselines.benchmark.metrics import DropResult, Episode, result_of
-from pinch_baselines.benchmark.play import Player, play
-from pinch_baselines.benchmark.rules import MEAN, scored_on
+from pinch_baselines.benchmark.episodes import run_episode
+from pinch_baselines.benchmark.metrics import Episode
+from pinch_baselines.benchmark.rules import scored_on, scored_states
+from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policies.teams import Beam, Contrast
 from pinch_baselines.policy import with_full_knowledge
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings
 from pinch_env.internal import (
     KEYWORDS,
-    TOGGLING,
     Fading,
     Info,
     Role,
@@ -28,6 +28,7 @@ from pinch_env.internal import (
     checks,
     clear_length,
     confirm_every_step,
+    env_of,
     import_function,
     is_user_defined,
     metric_in,
@@ -45,13 +46,20 @@ OF_A_POLICY = ("csi", "position_error_m", "association", "action")
 NEVER_APPLY = (*OF_A_POLICY, *names_with(Role.SHOWN))
 
 
-class OtherSystem(Player):
-    """A subclass serves one moment. The suite's objective then scores its rates and power."""
+class OtherSystem:
+    """How such a row plays a drop. A subclass serves one moment, and the objective scores it."""
 
     summary: ClassVar[str]
     ignores: ClassVar[tuple[str, ...]]  # the keywords that do not apply to it, beside `NEVER_APPLY`
-    is_ours = True
     scored_at_end = True
+
+    def __init__(self, name: str, suite: Suite) -> None:
+        self.name = name
+        self.suite = suite
+        self.check()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.name, self.suite)
 
     @property
     def note(self) -> str:
@@ -61,7 +69,7 @@ class OtherSystem(Player):
         return note
 
     def check(self) -> None:
-        """Raise a ValueError if this system cannot stand in the suite's room."""
+        """Raise a ValueError if this system cannot stand in for the suite's."""
         if self.suite.settings.slides:
             raise ValueError(
                 f"{self.name!r} chooses among fixed antennas; compare it on a suite of those"
@@ -86,13 +94,14 @@ class OtherSystem(Player):
             )
 
     def serve(self, knowledge: Knowledge, seed: int) -> Service:
+        """Return the rates and the power with which it serves the users now."""
         raise NotImplementedError
 
     def counted(self, outage: Bools) -> Bools:
-        """The users whose rates add to `qos_sum_rate`."""
+        """Return (N,) True for the users whose rates add to `qos_sum_rate`."""
         return ~outage
 
-    def __call__(self, index: int) -> DropResult:
+    def __call__(self, index: int) -> Episode:
         env = self._env
         start = self.suite.drop(index)
         start["options"].pop("position_error", None)
@@ -109,11 +118,10 @@ class OtherSystem(Player):
                 period = int(elapsed / coherence) if coherence else 0
                 moments.append(self._info(env.knowledge(), start["seed"] + period))
         moments = moments or [self._info(env.knowledge(), start["seed"])]
-        best = max(moments, key=lambda info: info["score"])
         rule = scored_on(self, self.suite.settings)
-        scored = moments if rule == MEAN else [best]
-        episode = Episode(TOGGLING, rule, scored, moments[-1], scheme_metrics=self._metrics)
-        return result_of(self.name, index, episode)
+        states = [moments[0], *moments]  # the first stands in for the start
+        scored = scored_states(rule, states, range(len(states)))
+        return Episode(rule, scored, moments[-1])
 
     @functools.cached_property
     def _env(self) -> PinchingAntennaEnv:
@@ -127,14 +135,13 @@ class OtherSystem(Player):
             min_rate=known.min_rate,  # these defaults must not follow the changes above
             slotted=known.slotted,
         )
-        return PinchingAntennaEnv(_settings=plain)
+        return cast(PinchingAntennaEnv, env_of(plain))
 
     def _info(self, knowledge: Knowledge, seed: int) -> Info:
         service = self.serve(knowledge, seed)
         info = Info(
             score=self.score(service),
             rates=service.rates,
-            power=service.power,
             n_active=service.n_active,
             outage=service.rates < knowledge.settings.min_rate - OUTAGE_TOLERANCE,
             assignment=np.zeros(0, int),  # it has no configuration
@@ -148,6 +155,7 @@ class OtherSystem(Player):
         return () if "scheme" in self.ignores else self.suite.settings.scheme_entry.metrics
 
     def score(self, service: Service) -> float:
+        """Score a service by the suite's objective."""
         settings = self.suite.settings
         rates = service.rates
         qos = rates[self.counted(rates < settings.min_rate - OUTAGE_TOLERANCE)].sum()
@@ -163,6 +171,8 @@ def _may_read_metrics(settings: Settings) -> bool:
 
 
 class Oma(OtherSystem):
+    """The paper's orthogonal multiple access."""
+
     summary = (
         "equal time slots, each from the one antenna that its user hears best, at full power "
         "unless power is 'least'"
@@ -186,6 +196,8 @@ class Oma(OtherSystem):
 
 
 class ConventionalArray(OtherSystem):
+    """The paper's fixed array, half a wavelength between elements."""
+
     summary = "M elements at the centre, with one waveguide's power, which are blocked together"
     ignores = (
         *("n_waveguides", "waveguide_y_m", "antenna_x_m", "n_eff", "waveguide_loss_db_per_m"),
@@ -254,7 +266,7 @@ class ConventionalArray(OtherSystem):
 def _one_shadow(
     blockage_per_m: float, fading: Fading | None, rng: np.random.Generator, distances: Floats
 ) -> Complexes:
-    """The middle element's factors, for all. Independent ones would fill in the array's nulls."""
+    """Give all elements the middle one's factors. Independent ones would fill in the nulls."""
     middle = np.s_[:, distances.shape[1] // 2]
     factors = np.ones(distances[middle].shape, complex)
     if blockage_per_m > 0:
@@ -265,6 +277,8 @@ def _one_shadow(
 
 
 class Tdma(OtherSystem):
+    """Time division, with a search for the antennas of each turn."""
+
     summary = "K users at a time in equal turns, with the antennas searched for each turn"
     ignores = OF_THE_SCHEME
 
@@ -287,7 +301,7 @@ class Tdma(OtherSystem):
                 Beam() if objective == "sum_rate" else Contrast(1000 * knowledge.active.size**2)
             )
             start = Start(knowledge.users[users], knowledge.links[..., users])
-            *_, last = play(search, env, seed=0, options=start)
+            *_, last = run_episode(search, env, seed=0, options=start)
             rates[users] = last.info["rates"]
             power[users] = last.info["power"]
             active += last.info["active"]
@@ -296,7 +310,7 @@ class Tdma(OtherSystem):
 
 
 def _turns(knowledge: Knowledge) -> list[Ints]:
-    """Each waveguide gets equally many near users, and those of one turn stand far apart."""
+    """Split the users into turns. Each waveguide gets near ones, and a turn's stand far apart."""
     from scipy.optimize import linear_sum_assignment
 
     energy = (np.abs(knowledge.links) ** 2).sum(axis=1)
@@ -304,16 +318,19 @@ def _turns(knowledge: Knowledge) -> list[Ints]:
     users, seats = linear_sum_assignment(np.log1p(energy).repeat(n_turns, 0).T, maximize=True)
     turns: list[list[int]] = [[] for _ in range(n_turns)]
     for k in np.unique(seats // n_turns):
-        own = users[seats // n_turns == k]
+        seated = users[seats // n_turns == k]
         places = knowledge.users @ [1, 1j]
         # An empty turn counts as far from everyone, so none stays empty.
-        gaps = [[np.abs(places[turn] - places[n]).min(initial=1e6) for turn in turns] for n in own]
+        gaps = [
+            [np.abs(places[turn] - places[n]).min(initial=1e6) for turn in turns] for n in seated
+        ]
         for i, turn in zip(*linear_sum_assignment(np.log1p(gaps), maximize=True), strict=True):
-            turns[turn].append(own[i])
+            turns[turn].append(seated[i])
     return [np.array(turn) for turn in turns if turn]
 
 
 def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) -> PinchingAntennaEnv:
+    """Make the environment for one turn, whose links are given."""
     in_the_links = *names_with(Role.DRAW), "obstacles"
     unfaded = {name: KEYWORDS[name].default for name in in_the_links}
     target = min(settings.min_rate * n_turns, 100)
@@ -334,13 +351,12 @@ def _turn_env(settings: Settings, n_users: int, n_turns: int, objective: str) ->
 
 
 def _standing(settings: Settings, **changes: object) -> PinchingAntennaEnv:
-    """A NOMA environment in the same room, for users who are given and stand still."""
+    """Make a NOMA environment in the same area, for users who are given and stand still."""
     left_out = {*NOT_KEPT, *settings.implied}
     kept = {name: value for name, value in settings.values.items() if name not in left_out}
-    usual = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
-    return PinchingAntennaEnv(
-        _settings=with_full_knowledge(Settings(**kept | usual | {"drops": None} | changes))
-    )
+    plain = {"scheme": "noma", "objective": "sum_rate", "placement": "uniform", "max_steps": None}
+    standing = Settings(**kept | plain | {"drops": None} | changes)
+    return cast(PinchingAntennaEnv, env_of(with_full_knowledge(standing)))
 
 
 OTHER_SYSTEMS: dict[str, type[OtherSystem]] = {"oma": Oma, "array": ConventionalArray, "tdma": Tdma}

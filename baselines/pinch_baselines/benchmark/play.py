@@ -1,270 +1,178 @@
-"""Plays drops, and measures what the judge confirms of each."""
+"""The stage `play`: each row plays the drops that it still lacks."""
 
 import copy
-import functools
+import dataclasses
 import itertools
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
-from numpy.typing import ArrayLike
 
+from pinch_baselines.benchmark.episodes import Step, kept, make_env, run_episode
+from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.judge import Judge
-from pinch_baselines.benchmark.metrics import DropResult, Episode, result_of
-from pinch_baselines.benchmark.named import make_env, with_mask
-from pinch_baselines.benchmark.rules import ANSWER, MEAN, scored_on
-from pinch_baselines.benchmark.sb3 import ModelPolicy
+from pinch_baselines.benchmark.metrics import DropResult, Episode
+from pinch_baselines.benchmark.row import Row, suite_of_table
+from pinch_baselines.benchmark.rules import scored_on, scored_states
 from pinch_baselines.benchmark.suites import ResetArguments, Suite
-from pinch_baselines.policies.solver import Answers, SolverPolicy
-from pinch_baselines.policy import Baseline, Network, Policy, other_action, with_full_knowledge
-from pinch_env import PinchingAntennaEnv, Settings
-from pinch_env.internal import (
-    TOGGLING,
-    WHOLE,
-    BaseEnv,
-    Info,
-    OneActionError,
-    check_fits,
-    compile_times,
-    env_of,
-    first_fading,
-    name_of,
-)
+from pinch_baselines.io.files import progress_bar
+from pinch_baselines.io.workers import run_jobs
+from pinch_baselines.policy import Policy, Wrap, other_action
+from pinch_env.internal import TOGGLING, WHOLE, Info, OneActionError, compile_times, is_user_defined
 
 WARM_UP_STEPS = 4
-BYTES_PER_STEP = 3400
-Wrap = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 
 
-class Step(NamedTuple):
-    action: Any  # None for the reset
-    reward: float
-    info: Info
-    seconds: float | None = None  # that the policy took to decide, if it did
+def play(
+    journals: Sequence[Journal], jobs: int = 1, ray: str | None = None, progress: bool = False
+) -> None:
+    """Play every drop that some journals lack, and add the results to them.
+
+    Args:
+        journals: One for an evaluation, or one for each point of a sweep.
+        jobs: How many local processes share the drops.
+        ray: The address of a Ray cluster that shares them instead.
+        progress: Whether to show a progress bar.
+    """
+    journal_of = {row: journal for journal in journals for row in journal.results}
+    tasks = [
+        (row, index)
+        for row, journal in journal_of.items()
+        for index in range(row.suite.n_drops)
+        if index not in journal.results[row]
+    ]
+    with progress_bar(progress) as bar:
+        title = suite_of_table(list(journal_of)).title if len(journals) == 1 else "sweep"
+        total = sum(row.suite.n_drops for row in journal_of)
+        counter = bar.add_task(title, total=total, completed=total - len(tasks))
+        for number, result in run_jobs(tasks, jobs, ray):
+            row = tasks[number][0]
+            journal_of[row].add(row, result)
+            if progress:
+                bar.advance(counter)
+    if jobs != 1 or ray is not None:
+        for row, index in dict(tasks).items():
+            _check_worker(row, journal_of[row].results[row][index])
 
 
-def play(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> Iterator[Step]:
-    """Yield the state after `env.reset(**start)`, and after each action."""
-    observation, info = env.reset(**start)
-    policy.reset(env)
-    act = with_mask(policy.act, env)
-    is_over = False
-    yield Step(None, 0.0, cast(Info, info))
-    while not is_over:
-        began = time.perf_counter()
-        action = act(observation)
-        seconds = time.perf_counter() - began
-        repeats = isinstance(policy, Baseline) and policy._repeats
-        action = _kept(action)
-        observation, reward, terminated, truncated, info = env.step(action)
-        is_over = terminated or truncated
-        yield Step(action, float(reward), cast(Info, info), None if repeats else seconds)
-
-
-def _kept(action: ArrayLike) -> ArrayLike:
-    """A policy may write its next action into the same list or array."""
-    if isinstance(action, int | np.integer):
-        return action
-    return action.copy() if isinstance(action, np.ndarray) else copy.deepcopy(action)
-
-
-def _kept_info(info: Mapping[str, object]) -> Info:
-    """Gymnasium's wrappers forget its type, and may write into it."""
-    return cast(Info, copy.deepcopy(info))
+def _check_worker(row: Row, theirs: DropResult) -> None:
+    """An installed library travels by name, so a change to it in this process stays behind."""
+    settings = row.suite.settings
+    if row.is_ours and not (settings.user_functions or is_user_defined(settings.reward)):
+        return
+    here = row(theirs.drop)
+    if not here.is_like(theirs) and here.is_like(row(theirs.drop)):
+        raise ValueError(
+            f"{row} scores {here.score:.6f} on drop {theirs.drop} here, but {theirs.score:.6f} "
+            "in a worker, which lacks something that it reads; use jobs=1"
+        )
 
 
 class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Keeps what really happens below a user's wrappers."""
+    """Keeps what really happens below a user's wrappers, which may write into `info`."""
 
     def reset(self, **start: Any) -> Any:
         observation, info = self.env.reset(**start)
-        self.steps = [Step(None, 0.0, _kept_info(info))]
+        self.steps = [Step(None, 0.0, cast(Info, copy.deepcopy(info)))]
         return observation, info
 
     def step(self, action: Any) -> Any:
         result = self.env.step(action)
-        self.steps.append(Step(_kept(action), float(result[1]), _kept_info(result[4])))
+        info = cast(Info, copy.deepcopy(result[4]))
+        self.steps.append(Step(kept(action), float(result[1]), info))
         return result
 
 
-class Table(NamedTuple):
-    """Where one row plays."""
-
-    env: BaseEnv
-    outer: gymnasium.Env[Any, Any]  # the same, behind the user's wrappers
-    recorder: Recorder | None  # below those
-    judge: Judge
-
-
+@dataclasses.dataclass(eq=False)
 class Player:
-    """One row of a report. Called with a drop's number, it plays and measures that drop."""
+    """How a policy's row plays a drop: it runs and times the episode, and has it replayed."""
 
-    def __init__(self, name: str, policy: Any, suite: Suite, wrap: Wrap | None = None) -> None:
-        self.name = name
-        self.policy = policy
-        self.suite = suite
-        self.wrap = wrap
-        self._is_warm = False
+    name: str
+    policy: Policy
+    suite: Suite
+    wrap: Wrap | None = None
+    is_ours: bool = True
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.name, self.policy, self.suite, self.wrap)
+        return type(self), (self.name, self.policy, self.suite, self.wrap, self.is_ours)
 
-    def __str__(self) -> str:
-        return f"policy {self.name!r}"
-
-    @property
-    def is_ours(self) -> bool:
-        """Whether all of its code is this project's, so that it is known to repeat itself."""
-        is_adapter = isinstance(self.policy, SolverPolicy | ModelPolicy)
-        return isinstance(self.policy, Baseline | Network) and not (is_adapter or self.wrap)
-
-    def __call__(self, index: int) -> DropResult:
-        is_stored = isinstance(self.policy, Answers)
-        policy = self.policy.for_drop(index) if is_stored else self.policy
-        if not self._is_warm:
-            self._warm_up(policy, index)
-        table = self._table
+    def __call__(self, index: int) -> Episode:
+        if "_judge" not in vars(self):
+            self._prepare(index)
         start = self.suite.drop(index)
         if not self.is_ours:
-            table.outer.action_space.seed(start["seed"])
-        table.judge.begin(start)
+            self._outer.action_space.seed(start["seed"])
+        self._judge.begin(start)
         with compile_times() as compiling:
             began = time.perf_counter()
-            try:
-                steps, stops = self._play(policy, start)
-            except OneActionError:
-                raise ValueError(other_action(self.name, TOGGLING, WHOLE)) from None
+            steps, stops = self._run(start)
             seconds = time.perf_counter() - began
-        decisions = [step.seconds for step in steps if step.seconds is not None]
-        decision_seconds = max(sum(decisions) - sum(compiling), 0) / max(len(decisions), 1)
-
-        paid = sum(step.reward for step in steps)
-        if table.recorder is not None:
-            steps = table.recorder.steps
-        actions = [step.action for step in steps[1:]]
-        infos = table.judge.replay(index, actions)
-        if table.judge.has_lost_trust:
+        taken = steps if self.wrap is None else self._recorder.steps
+        actions = [step.action for step in taken[1:]]
+        infos = self._judge.replay(index, actions)
+        if self._judge.has_lost_trust:
             return self(index)
-        table.judge.check_scores(index, [step.info for step in steps], infos)
+        self._judge.check_scores(index, [step.info for step in taken], infos)
 
-        is_counted = not is_stored and getattr(policy, "_is_counted", True)
-        rule = scored_on(policy, self.suite.settings)
-        episode = Episode(
-            control=self.suite.settings.action_mode,
+        settings = self.suite.settings
+        rule = scored_on(self.policy, settings)
+        decisions = [step.seconds for step in steps if step.seconds is not None]
+        antennas = np.array([it["positions"] if settings.slides else it["active"] for it in infos])
+        return Episode(
             scored_on=rule,
-            scored=_scored(rule, infos, stops),
+            scored=scored_states(rule, infos, stops),
             final=infos[-1],
-            infos=infos,
-            evaluations=_count_evaluations(policy, table.env, actions, infos)
-            if is_counted
-            else None,
-            seconds=None if is_stored else seconds - sum(compiling),
-            decision_seconds=None if is_stored else decision_seconds,
-            scheme_metrics=self.suite.settings.scheme_entry.metrics,
-            paid=paid if table.judge.has_same_reward else None,
+            evaluations=self._count_evaluations(actions, infos),
+            seconds=seconds - sum(compiling),
+            decision_seconds=max(sum(decisions) - sum(compiling), 0) / max(len(decisions), 1),
+            paid=sum(step.reward for step in steps) if self._judge.has_same_reward else None,
+            switches=None if settings.slides else int((antennas[1:] != antennas[:-1]).sum()),
+            travel_m=float(np.abs(np.diff(antennas, axis=0)).sum()) if settings.slides else None,
         )
-        optimum = self.suite.optimum(index)
-        best_known = self.suite.best_known(index)
-        return result_of(self.name, index, episode, optimum=optimum, best_known=best_known)
 
-    def _warm_up(self, policy: Policy, index: int) -> None:
-        """Keep imports and first calls out of the time."""
-        env = self._table.env
-        env.reset(**self.suite.drop(index))
+    def episode(self, start: ResetArguments) -> Iterator[Step]:
+        """Yield the policy's steps from a start, behind any wrappers."""
+        return run_episode(self.policy, self._outer, **start)
+
+    def _prepare(self, index: int) -> None:
+        """Make the environment and the judge, and keep imports and first calls out of the time."""
+        self._env = make_env(self.policy, self.suite.settings.replace(drops=None))
+        judge = Judge(self._env, f"policy {self.name!r}")
+        self._recorder = Recorder(self._env)
+        self._outer = self._env if self.wrap is None else self.wrap(self._recorder)
+        self._env.reset(**self.suite.drop(index))
         if self.is_ours:  # a user's policy may learn from, or log, each step that it takes
-            list(itertools.islice(play(policy, env, **self.suite.drop(index)), WARM_UP_STEPS))
-        self._is_warm = True
+            list(itertools.islice(self.episode(self.suite.drop(index)), WARM_UP_STEPS))
+        self._judge = judge
 
-    def _steps(self, policy: Policy, start: ResetArguments) -> Iterator[Step]:
-        return play(policy, self._table.outer, **start)
-
-    def _play(self, policy: Policy, start: ResetArguments) -> tuple[list[Step], list[int]]:
-        """The policy's steps, and how many of the environment's were done after each."""
-        recorder = self._table.recorder
-        playing = self._steps(policy, start)
-        if recorder is None:
+    def _run(self, start: ResetArguments) -> tuple[list[Step], Sequence[int]]:
+        """Return the policy's steps, and how many of the environment's were done after each."""
+        try:
+            if self.wrap is not None:
+                pairs = [(step, len(self._recorder.steps) - 1) for step in self.episode(start)]
+                return [step for step, _ in pairs], [0, *(stop for _, stop in pairs)]
             # One step too many is enough for the judge, and a policy that resets would never end.
-            steps = list(itertools.islice(playing, self.suite.settings.episode_steps + 2))
-            return steps, list(range(len(steps)))
-        pairs = [(step, len(recorder.steps) - 1) for step in playing]
-        return [step for step, _ in pairs], [0, *(stop for _, stop in pairs)]
+            most = self.suite.settings.episode_steps + 2
+            steps = list(itertools.islice(self.episode(start), most))
+        except OneActionError:
+            raise ValueError(other_action(self.name, TOGGLING, WHOLE)) from None
+        return steps, range(len(steps))
 
-    @functools.cached_property
-    def _table(self) -> Table:
-        settings = self.suite.settings.replace(drops=None)  # each start holds its drop
-        env = make_env(self.policy, settings)
-        judge = Judge(env, str(self))
-        if self.wrap is None:
-            return Table(env, env, None, judge)
-        recorder = Recorder(env)
-        outer = self.wrap(recorder)
-        if isinstance(self.policy, ModelPolicy):
-            self.policy.adopt(outer)
-        return Table(env, outer, recorder, judge)
-
-
-def _scored(rule: str, infos: list[Info], stops: list[int]) -> list[Info]:
-    """The states that earn the episode's score. A mean leaves out no moment."""
-    if rule == MEAN:
-        return infos[1:]
-    if rule == ANSWER:
-        return infos[-1:]
-    return [max((infos[stop] for stop in stops), key=lambda info: info["score"])]
-
-
-def _count_evaluations(
-    policy: Policy, env: BaseEnv, actions: Sequence[object], infos: list[Info]
-) -> int:
-    """The lookahead rows shown plus the policy's own count; with neither, the steps it tried."""
-    own_count = getattr(policy, "evaluations", None)
-    if env.settings.observation == "lookahead":
-        masks = np.array([info["action_mask"] for info in infos[:-1]])
-        return int(np.count_nonzero(masks[:, :-1])) + int(own_count or 0)
-    if own_count is not None:
-        return int(own_count)
-    if not (isinstance(env, PinchingAntennaEnv) and env.settings.action_mode.has_masks):
-        return len(actions)
-    tried = zip(actions, infos[1:], strict=True)
-    return sum(
-        int(action != env.actions.hold and not info["invalid_action"]) for action, info in tried
-    )
-
-
-def check_length(settings: Settings) -> None:
-    """An episode's steps are all kept, as the policy saw them and as the judge found them."""
-    n_numbers = 4 * settings.n_users + settings.n_waveguides * settings.n_antennas
-    sizes = settings.sizes
-    n_numbers += sizes["S"] + 2 * sizes["C"] + 4 * sizes["Q"]  # controls are in the action too
-    n_steps = settings.episode_steps
-    check_fits(f"an episode with max_steps={n_steps:,}", n_steps, BYTES_PER_STEP + 16 * n_numbers)
-
-
-def check_repeatable(suite: Suite) -> None:
-    """Name a user's function that draws from another generator than the one that it is given."""
-    if not (functions := suite.settings.user_functions):
-        return
-    env = env_of(with_full_knowledge(suite.settings))
-    draws = []
-    for _ in range(2):
-        start = suite.drop(0)
-        start["options"].pop("position_error", None)
-        info = env.reset(**start)[1]
-        knowledge = env.knowledge()
-        draws.append(
-            (knowledge.users, first_fading(env), knowledge.channels, info["rates"], info["score"])
-        )
-    roles = "placement", "fading", "channel", "scheme", "objective"
-    for role, *pair in zip(roles, *draws, strict=True):
-        if role in functions and not np.array_equal(*pair):
-            is_given = role in ("placement", "fading")
-            advice = (
-                "draw from its argument rng, not np.random"
-                if is_given
-                else "read view.draws, by n_draws"
-            )
-            raise ValueError(
-                f"the {role} function {name_of(functions[role])} gives two results for one drop, "
-                f"so policies cannot be compared; it must {advice}"
-            )
+    def _count_evaluations(self, actions: Sequence[object], infos: list[Info]) -> int | None:
+        """Add the lookahead rows shown to the policy's own count, or else count what it tried."""
+        if not getattr(self.policy, "_is_counted", True):
+            return None
+        counted = getattr(self.policy, "evaluations", None)
+        settings = self._env.settings
+        if settings.observation == "lookahead":
+            masks = np.array([info["action_mask"] for info in infos[:-1]])
+            return int(np.count_nonzero(masks[:, :-1])) + int(counted or 0)
+        if counted is not None:
+            return int(counted)
+        if not settings.action_mode.has_masks:
+            return len(actions)
+        hold = settings.n_actions - 1
+        tried = zip(actions, infos[1:], strict=True)
+        return sum(int(action != hold and not info["invalid_action"]) for action, info in tried)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -23,13 +23,16 @@ from pinch_baselines.benchmark.metrics import (
     limits_in,
     scheme_metric,
 )
-from pinch_baselines.benchmark.named import row_named
+from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
+from pinch_baselines.benchmark.row import OTHER_SYSTEM, Results, Row, suite_of_table
 from pinch_baselines.benchmark.rules import rule_in_words
+from pinch_baselines.benchmark.suites import described
 from pinch_baselines.benchmark.tables import markdown
+from pinch_baselines.catalogue import RIVALS
 from pinch_baselines.io import files, migrations
 from pinch_baselines.io.migrations import RESULTS_FORMAT, earlier_rule
 from pinch_baselines.statistics import Estimate, as_cells, estimate, pooled_estimate, within
-from pinch_env.internal import ACTION_MODES, TOGGLING, checks, style_for
+from pinch_env.internal import TOGGLING, checks, style_for
 from pinch_env.kernels import Floats
 
 RESULTS_FILE = "results.json"
@@ -88,7 +91,7 @@ class Report:
     @property
     def reference(self) -> str:
         """The baseline that `over_cg` is measured from."""
-        return self.reference_row or ACTION_MODES[self.control].reference
+        return self.reference_row or RIVALS[self.control].reference
 
     @property
     def rule(self) -> str:
@@ -135,7 +138,7 @@ class Report:
 
     def _row(self, policy: str) -> str:
         """The reference's usual name still finds its row under a label."""
-        if policy == ACTION_MODES[self.control].reference and self.reference_row:
+        if policy == RIVALS[self.control].reference and self.reference_row:
             return self.reference_row
         return checks.choice("policy", row_named(policy, self.policies), self.policies)
 
@@ -333,3 +336,38 @@ def check_not_mixed(drops: Iterable[DropResult]) -> None:
 
 def _flattened(drop: dict[str, Any]) -> dict[str, Any]:
     return {**{name: value for name, value in drop.items() if name != "metrics"}, **drop["metrics"]}
+
+
+def make_report(rows: Sequence[Row], results: Results) -> Report:
+    """Gather the results of one table's rows, with all that is said of those."""
+    suite = suite_of_table(rows)
+    objective = suite.settings.objective_entry
+    pools = {row.pool.name: row.pool for row in rows if row.pool}
+    others = [row.name for row in rows if row.mark == OTHER_SYSTEM]
+    marks = {(row.pool or row).name: row.mark for row in rows if row.mark}
+    noted = [each for row in rows for each in (row.pool, row) if each and each.note]
+    return Report(
+        suite=suite.title,
+        settings=described(suite.settings),
+        versions=files.versions(),
+        drops=[results[row][index] for row in rows for index in range(suite.n_drops)],
+        score_name=objective.label,
+        unit=objective.unit,
+        notes={each.name: each.note for each in noted},
+        pools={name: pool.members for name, pool in pools.items()},
+        other_systems=others,
+        marks=marks | {row.name: row.mark for row in rows if row.mark},
+        labels={name: f"{name} ({OTHER_SYSTEM})" for name in others if name in OTHER_SYSTEMS},
+        control=suite.settings.action_mode.name,
+        reference_row=next((row.name for row in rows if row.is_reference), rows[0].name),
+        variants={it.name: described(it.suite.settings) for it in rows if it.suite is not suite},
+    )
+
+
+def row_named(name: str, rows: Collection[str]) -> str:
+    """A row is also found by the absolute path that it was given as."""
+    if name in rows or not (isinstance(name, str) and Path(name).is_absolute()):
+        return name
+    parts = Path(name).parts
+    endings = (str(Path(*parts[start:])) for start in range(1, len(parts)))
+    return next((ending for ending in endings if ending in rows), name)

@@ -73,10 +73,10 @@ class Suite:
         return name + (f" ({', '.join(notes)})" if notes else "")
 
     @property
-    def _has_usual_observation(self) -> bool:
+    def _has_default_observation(self) -> bool:
         keywords = SUITES[self.name].keywords if self.name in SUITES else {}
-        usual: str = keywords.get("observation", self.settings.observations[0])
-        return self.settings.observation == usual
+        default: str = keywords.get("observation", self.settings.observations[0])
+        return self.settings.observation == default
 
     def changed(self, **keywords: object) -> Self:
         """The same drops, as far as the sizes allow, with other settings."""
@@ -158,7 +158,7 @@ def _as_shares(words: Stream) -> Floats:
 
 
 def make_suite(
-    name: str | os.PathLike[str] | Drops = "paper",
+    name: str | os.PathLike[str] | Drops | Suite = "paper",
     *,
     n_drops: int | None = None,
     split: str = "test",
@@ -170,6 +170,10 @@ def make_suite(
     be your own `Drops`, or a file as `export` writes it: `"validation"` is then their last fifth,
     and `"training"` the rest.
     """
+    if isinstance(name, Suite):
+        if keywords or n_drops is not None or split != "test":
+            raise ValueError("a Suite is already made; give n_drops and the keywords to make_suite")
+        return name
     checks.choice("split", split, SPLITS)
     stated: dict[str, Any] = {}
     is_file = isinstance(name, os.PathLike) or str(name).lower().endswith(DROPS_SUFFIXES)
@@ -200,11 +204,13 @@ def make_suite(
         size = len(settings.drops or ())
     if "slotted" in settings.implied and not settings.has_slots:
         untold += ("slotted",)
-    usual = original.values | {"slotted": False}  # so that a title names slots wherever they count
+    default = original.values | {
+        "slotted": False
+    }  # so that a title names slots wherever they count
     changes = tuple(
         keyword
         for keyword, value in settings.values.items()
-        if value != usual[keyword] and keyword not in untold and value != NO_CHOICE
+        if value != default[keyword] and keyword not in untold and value != NO_CHOICE
     )
     most = size if name == OWN else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
@@ -243,21 +249,17 @@ def _settings_with(
     return settings
 
 
-def as_suite(given: Any, n_drops: int | None, keywords: dict[str, Any], **changes: Any) -> Suite:
-    """A `Suite`, or what `make_suite` takes."""
-    if not isinstance(given, Suite):
-        return make_suite(given, n_drops=n_drops, **keywords | changes)
-    if keywords or n_drops is not None:
-        raise ValueError("give n_drops and the environment's keywords to make_suite instead")
-    return given.changed(**changes) if changes else given
-
-
 def split_drops(drops: Drops) -> tuple[Drops, Drops]:
     """A user's drops for training, and those held out for validation."""
     if len(drops) < 2:
         raise ValueError("one drop cannot be split into training and validation")
     n_held_out = max(int(HELD_OUT_SHARE * len(drops)), 1)
     return drops[:-n_held_out], drops[-n_held_out:]
+
+
+def described(settings: Settings) -> dict[str, Any]:
+    """Return every keyword's value as JSON can hold it."""
+    return {name: describe(value) for name, value in settings.values.items()}
 
 
 def describe(value: Any) -> Any:

@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.benchmark.evaluate import check_size, play_all
-from pinch_baselines.benchmark.journal import Journal
+from pinch_baselines.benchmark.entrants import Entrants, suite_of
+from pinch_baselines.benchmark.journal import resume
+from pinch_baselines.benchmark.judge import judge
+from pinch_baselines.benchmark.make_rows import make_rows, variants_of
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
-from pinch_baselines.benchmark.named import Entrants, row_named
-from pinch_baselines.benchmark.play import Wrap
-from pinch_baselines.benchmark.rows import line_up, suites_of
+from pinch_baselines.benchmark.play import play
+from pinch_baselines.benchmark.report import make_report, row_named
+from pinch_baselines.benchmark.row import Row, suite_of_table
 from pinch_baselines.benchmark.rules import CommonRule
-from pinch_baselines.benchmark.suites import Suite, as_suite, describe, in_short
+from pinch_baselines.benchmark.suites import Suite, describe, in_short, make_suite
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep
-from pinch_baselines.io import files
+from pinch_baselines.benchmark.validate import validate
+from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import read_over
-from pinch_baselines.io.workers import check_jobs
+from pinch_baselines.policy import Wrap
 from pinch_env import Drops
 from pinch_env.internal import checks, fingerprint
 
@@ -40,7 +43,7 @@ def sweep(
     wrap: Wrap | None = None,
     metric: str = "score",
     hide: Sequence[str] = (),
-    **keywords: object,
+    **keywords: Any,
 ) -> Sweep:
     """`evaluate` on the same drops at each point of `over`.
 
@@ -52,41 +55,44 @@ def sweep(
     keyword, values = _points(read_over(over) if isinstance(over, str) else over)
     if keyword in keywords:
         raise ValueError(f"{keyword} is both set and swept; give one")
-    check_jobs(jobs, ray)
-    suites = [as_suite(suite, n_drops, keywords, **{keyword: value}) for value in values]
+    if isinstance(suite, Suite):
+        suites = [
+            make_suite(suite, n_drops=n_drops, **keywords).changed(**{keyword: it}) for it in values
+        ]
+    else:
+        suites = [make_suite(suite, n_drops=n_drops, **keywords | {keyword: it}) for it in values]
     for value in values[1:]:  # each point must also be a change that the first one can take
         suites[0].changed(**{keyword: value})
-    # A sweep over the rule itself shows it on its axis.
-    every = (own for each in suites for own in suites_of(policies, each))
-    rule = None if keyword == "result" else CommonRule.of(list(every))
-    first = line_up(policies, suites[0], sample, wrap, rule)
-    check_size(suites[0], len(suites) * len(first.players))
-    points = [first, *(line_up(policies, each, sample, wrap, rule) for each in suites[1:])]
-    systems = [each.settings for rows in points for each in rows.suites()]
-    own_metrics = [name for settings in systems for name in settings.scheme_entry.metrics]
-    checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *own_metrics]))
-    names = [*first.players, *first.pools, systems[0].action_mode.reference]
-    hidden = []
-    for name in [hide] if isinstance(hide, str) else hide:
-        hidden.append(checks.choice("row to hide", row_named(name, names), names))
-    journals = []
-    if out is not None:
-        files.check_unused(Path(out), SWEEP_FILES)
-        journals = [
-            Journal(
-                Path(out, f"unfinished-{fingerprint(describe(value))!s:.8}.jsonl"),
-                rows.suite,
-                rows.players,
-            )
-            for value, rows in zip(values, points, strict=True)
-        ]
-    reports = play_all(points, journals, jobs, ray, progress)
+    variants = variants_of(policies).values()
+    played = [*suites, *(suite_of(variant, each) for each in suites for variant in variants)]
+    rule = None if keyword == "result" else CommonRule.of(played)  # or else the axis shows it
+    tables = [make_rows(policies, each, sample, wrap, rule) for each in suites]
+    validate([row for rows in tables for row in rows], jobs, ray, out, SWEEP_FILES)
+    hidden = _checked_display(tables, metric, [hide] if isinstance(hide, str) else hide)
+    names = [f"unfinished-{fingerprint(describe(value))!s:.8}.jsonl" for value in values]
+    paths = [None if out is None else Path(out, name) for name in names]
+    journals = list(map(resume, tables, paths))
+    play(journals, jobs, ray, progress)
+    reports = []
+    for rows, journal in zip(tables, journals, strict=True):
+        judge(rows, journal.results)
+        reports.append(make_report(rows, journal.results))
     result = Sweep(keyword, [in_short(value) for value in values], reports, hidden, metric)
     if out is not None:
         result.save(out)
     for journal in journals:
         journal.finish()
     return result
+
+
+def _checked_display(tables: list[list[Row]], metric: str, hide: Sequence[str]) -> list[str]:
+    """Refuse a metric or a row that the figure will not have. Return the rows to hide."""
+    systems = [row.suite.settings for rows in tables for row in rows]
+    of_schemes = [name for settings in systems for name in settings.scheme_entry.metrics]
+    checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *of_schemes]))
+    names = [each.name for row in tables[0] for each in (row, row.pool) if each]
+    names.append(rivals_of(suite_of_table(tables[0]).settings).reference)
+    return [checks.choice("row to hide", row_named(name, names), names) for name in hide]
 
 
 def _points(over: object) -> tuple[str, list[Any]]:

@@ -25,6 +25,24 @@ AMBIGUOUS = (
 )
 
 
+def answers_for_each_drop(found: dict[str, Any], settings: Settings, n_drops: int) -> list[Any]:
+    """Return a file's answers as an optimiser would give them, or as a list for a drop's steps."""
+    has_controls = settings.sizes["C"] > 0
+    if settings.slides:
+        positions, controls = targets_in(found, settings, n_drops)
+        if not has_controls:
+            return list(positions)
+        if positions.ndim == 3:
+            return list(zip(positions, controls, strict=True))
+        return [list(zip(*drop, strict=True)) for drop in zip(positions, controls, strict=True)]
+    if settings.users_walk:
+        raise ValueError("one answer a drop cannot follow users who walk")
+    parts: list[Any] = list(answers_in(found, settings))
+    if has_controls:
+        parts.append(controls_in(found, settings, len(parts[0])))
+    return list(zip(*parts, strict=True))
+
+
 def answers_in(found: dict[str, object], settings: Settings) -> tuple[Ints, Bools]:
     """Return (D, N) assignments and (D, K, M) antennas. Axes may come in any clear order."""
     if settings.joins_strongest and "alpha" not in found:

@@ -1,20 +1,23 @@
 """Runs the paper's schemes on one system. Every result has one entry per drop."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 
-from pinch_baselines.benchmark.named import Entrant
-from pinch_baselines.benchmark.play import Player, Step, Wrap, play
+from pinch_baselines.benchmark.episodes import Step, run_episode
+from pinch_baselines.benchmark.evaluate import score_rows
+from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
+from pinch_baselines.benchmark.play import Player
+from pinch_baselines.benchmark.row import OTHER_SYSTEM, Row
 from pinch_baselines.benchmark.suites import ResetArguments, Suite
-from pinch_baselines.benchmark.sweep import sweep
 from pinch_baselines.policies.climbers import CoalitionGame
 from pinch_baselines.policies.simple import Nearest
-from pinch_baselines.policy import Baseline, Policy
+from pinch_baselines.policy import Policy
 from pinch_env import PinchingAntennaEnv, Settings, solve_exact, solve_mo, solve_sca
-from pinch_env.internal import BaseEnv, long_traces
+from pinch_env.internal import BaseEnv, env_of, long_traces
 from pinch_env.kernels import Floats
 
 EPSILONS = (0.01, 0.001, 0.0001)  # for the paper's stopping rule, whose ε it does not give
@@ -22,24 +25,24 @@ FIELDS = {name: name for name in ("sum_rate", "outage", "evaluations")} | {
     "antennas": "active_antennas"
 }
 MAX_STEPS = 10_000  # far more than a game takes, and few enough for any machine's memory
+SCORED = ("start", "cg", "oma", "array")
 WIDE_ROOM = {"width_m": 10, "n_users": 10}
-Results = dict[str, list[Any]]
+Series = dict[str, list[Any]]
 
 
-class StableGame(Player):
-    """The paper scores the game where it is Nash stable, however long that takes."""
+class UntilStable(Player):
+    """Plays until the policy holds. The paper scores the game where it is Nash stable."""
 
-    kind: ClassVar[type[Baseline]] = CoalitionGame
-
-    def __init__(self, name: str, policy: object, suite: Suite, wrap: Wrap | None = None) -> None:
-        super().__init__(name, self.kind(), suite)
-
-    def _steps(self, policy: Policy, start: ResetArguments) -> Iterator[Step]:
-        return _until_stable(policy, self._table.env, start)
+    def episode(self, start: ResetArguments) -> Iterator[Step]:
+        return _until_stable(self.policy, self._env, start)
 
 
-class Start(StableGame):
-    kind = Nearest
+def _row(name: str, suite: Suite) -> Row:
+    """Make the row of one of the paper's schemes."""
+    if name in OTHER_SYSTEMS:
+        return Row(name, suite, OTHER_SYSTEMS[name](name, suite), mark=OTHER_SYSTEM)
+    policy = CoalitionGame() if name == "cg" else Nearest()
+    return Row(name, suite, UntilStable(name, policy, suite))
 
 
 class Measurements:
@@ -54,43 +57,39 @@ class Measurements:
     def over(
         self, name: str, keyword: str, values: Sequence[float], **fixed: object
     ) -> dict[float, Floats]:
-        """At each value, the drops' results for a name such as "cg+sca outage"."""
-        row, metric = name.split(maxsplit=1)
-        if metric not in FIELDS or row not in (*ROWS, "cg+sca"):
-            return {value: self(name, **fixed, **{keyword: value}) for value in values}
-        suite = self._suite.changed(**fixed, power="sca" if row == "cg+sca" else "fixed")
-        row = row.removesuffix("+sca")
-        if row not in self._results.get(key := (suite.settings, keyword, tuple(values)), ()):
-            wanted = ["cg"] if suite.settings.power == "sca" else ["cg", "start"]
-            wanted += ["oma", "array"] if fixed.keys() >= WIDE_ROOM.keys() else []
-            found = sweep(
-                {row: ROWS[row] for row in wanted}, {keyword: values}, suite, jobs=self._jobs
-            )
-            self._results[key] = {
-                row: {
-                    m: [r.values(row, field) for r in found.reports] for m, field in FIELDS.items()
-                }
-                for row in wanted
-            }
-        return dict(zip(values, self._results[key][row][metric], strict=True))
+        """Return the drops' results at each value, for a name such as "cg+sca outage"."""
+        return {value: self(name, **fixed, **{keyword: value}) for value in values}
 
     def __call__(self, name: str, **keywords: object) -> Floats:
-        """What no report holds. Traces are rows, each held at its last value to one length."""
-        suite = self._suite.changed(**keywords)
-        run = run_game if name.startswith("cg") else run_solvers
-        if (suite.settings, run) not in self._results:
-            self._results[suite.settings, run] = run(suite)
-        values = self._results[suite.settings, run][name]
+        """Return one system's results. Traces are rows, held at their last value to one length."""
+        scheme, metric = name.split(maxsplit=1)
+        power = {"power": "sca"} if scheme == "cg+sca" else {}
+        suite = self._suite.changed(**keywords, **power)
+        scheme = scheme.removesuffix("+sca")
+        run: Callable[[Suite], Series]
+        if metric in FIELDS and scheme in SCORED:
+            key, run = scheme, functools.partial(run_row, scheme, self._jobs)
+        else:
+            key, run = ("game", run_game) if scheme == "cg" else ("solvers", run_solvers)
+        if (suite.settings, key) not in self._results:
+            self._results[suite.settings, key] = run(suite)
+        values = self._results[suite.settings, key][f"{scheme} {metric}"]
         if np.ndim(values[0]) == 0:
             return np.array(values, np.float64)
         longest = max(map(len, values))
         return np.array([np.pad(trace, (0, longest - len(trace)), "edge") for trace in values])
 
 
-def run_game(suite: Suite) -> Results:
+def run_row(scheme: str, jobs: int, suite: Suite) -> Series:
+    """Score one scheme through the benchmark's stages."""
+    report = score_rows([_row(scheme, suite)], jobs)
+    return {f"{scheme} {it}": report.values(scheme, field).tolist() for it, field in FIELDS.items()}
+
+
+def run_game(suite: Suite) -> Series:
     """The game's way to its end."""
-    env = PinchingAntennaEnv(_settings=suite.settings)
-    results: Results = defaultdict(list)
+    env = cast(PinchingAntennaEnv, env_of(suite.settings))
+    results: Series = defaultdict(list)
     for index in range(suite.n_drops):
         *steps, _ = _until_stable(CoalitionGame(), env, suite.drop(index))
         infos = [step.info for step in steps]
@@ -100,11 +99,11 @@ def run_game(suite: Suite) -> Results:
     return results
 
 
-def run_solvers(suite: Suite) -> Results:
+def run_solvers(suite: Suite) -> Series:
     """Both power solvers on one waveguide, where the game ends. Infeasible drops are left out."""
-    env = PinchingAntennaEnv(_settings=suite.settings)
+    env = cast(PinchingAntennaEnv, env_of(suite.settings))
     min_rate = suite.settings.min_rate
-    results: Results = defaultdict(list)
+    results: Series = defaultdict(list)
     for index in range(suite.n_drops):
         list(_until_stable(CoalitionGame(), env, suite.drop(index)))
         knowledge = env.knowledge()
@@ -134,11 +133,8 @@ def stopped_by_change(trace: Any, epsilon: float) -> tuple[int, float]:
 
 def _until_stable(policy: Policy, env: BaseEnv, start: ResetArguments) -> Iterator[Step]:
     """Up to the first step that holds."""
-    for step in play(policy, env, **start):
+    for step in run_episode(policy, env, **start):
         yield step
         if step.action == env.settings.n_actions - 1:
             return
     raise RuntimeError(f"the game is not stable after {MAX_STEPS:,} steps")
-
-
-ROWS: dict[str, Entrant] = {"start": Start, "cg": StableGame, "oma": "oma", "array": "array"}

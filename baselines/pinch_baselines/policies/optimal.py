@@ -44,6 +44,11 @@ class Optimal(Planner):
                 f"more than max_steps={settings.max_steps}"
             )
 
+    def notes(self, settings: Settings) -> list[str]:
+        if settings.is_scored_by_mean or settings.changes_by_itself:
+            return ["it heads for each moment's optimum, which is no bound on the episode's score"]
+        return []
+
     def improve(self, search: Search, knowledge: Knowledge) -> None:
         settings = knowledge.settings
         if not _has_proof(settings):

@@ -140,7 +140,7 @@ def reach_of(knowledge: Knowledge) -> int:
 class Planner(TogglingBaseline):
     """A baseline that finds a goal by `improve`, and then takes the steps that lead there."""
 
-    can_serve_everyone = True
+    trusts_beliefs = True  # whether it plans on links and phases that it has not measured
     must_serve = False
     _goal: Goal
     _arrived = True  # before the first plan, there is nowhere to go
@@ -151,6 +151,11 @@ class Planner(TogglingBaseline):
                 f"{self.name!r} plans once, so it cannot follow users who walk; "
                 "use 'mpc', 'lone' or 'tabu', or give action='all'"
             )
+
+    def notes(self, settings: Settings) -> list[str]:
+        if self.trusts_beliefs and settings.csi == "pilots" and not settings.users_walk:
+            return ["it searches on the believed links, while probe measures them first"]
+        return []
 
     def serving_everyone(self) -> Self:
         """Return a copy that accepts no configuration with a user in outage."""

@@ -26,6 +26,7 @@ class Probe(BudgetedPlanner):
     name = "probe"
     description = "Locates the users from pilots, and then searches."
     needs = "users who stand, and a score that does not change"
+    trusts_beliefs = False
 
     def check(self, settings: Settings) -> None:
         super().check(settings)

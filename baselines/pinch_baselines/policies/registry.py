@@ -2,7 +2,10 @@
 
 import importlib
 import inspect
-from typing import Any
+import os
+from collections.abc import Callable, Sequence
+from importlib import metadata
+from typing import Any, NamedTuple
 
 from pinch_baselines.policies.climbers import CoalitionGame, Greedy, QosCoalitionGame, TrialGame
 from pinch_baselines.policies.mpc import Mpc
@@ -13,7 +16,7 @@ from pinch_baselines.policies.simple import Nearest, Random
 from pinch_baselines.policies.sliding import Above, Neediest, Stay
 from pinch_baselines.policies.sliding_searches import Elementwise, Locate, Swarm
 from pinch_baselines.policies.teams import Beam, Contrast
-from pinch_baselines.policy import Baseline
+from pinch_baselines.policy import Baseline, Policy
 from pinch_env.internal import checks
 
 BASELINES: dict[str, type[Baseline]] = {
@@ -25,6 +28,41 @@ BASELINES: dict[str, type[Baseline]] = {
     )
 }
 POLICY_NAMES = tuple(BASELINES)
+LOADER_GROUP = "pinch_baselines.loaders"  # of entry points to modules that call `register_loader`
+
+
+class Seeds(NamedTuple):
+    """The trained policies at one name or path. A run with several seeds has one for each."""
+
+    policies: dict[str, Policy]
+    pooled: Sequence[str] = ()  # those that count as seeds of one experiment
+    best: str = ""  # of those, on validation
+    notes: Sequence[str] = ()
+
+
+class Loader(NamedTuple):
+    """Opens trained policies. The agents' package provides one, since it builds on this one."""
+
+    names: Sequence[str]  # of those that it ships
+    load: Callable[[str | os.PathLike[str]], Policy]  # of several seeds, the best
+    load_seeds: Callable[[str | os.PathLike[str]], Seeds]
+
+
+_loaders: list[Loader] = []
+
+
+def register_loader(loader: Loader) -> None:
+    """Make a loader the one that opens agents, runs and saved models."""
+    _loaders.append(loader)
+
+
+def agent_loader() -> Loader:
+    """Return the loader. If none is registered yet, import the installed package that has one."""
+    for entry in () if _loaders else metadata.entry_points(group=LOADER_GROUP):
+        entry.load()
+    if not _loaders:
+        raise ValueError("no agent can be loaded; install pinch-env again, or import pinch_agents")
+    return _loaders[-1]
 
 
 def make_policy(name: str, **options: object) -> Baseline:

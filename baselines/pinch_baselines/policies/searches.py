@@ -157,6 +157,7 @@ class Lone(BudgetedPlanner):
 
     name = "lone"
     description = "Lights one antenna on each waveguide in use."
+    trusts_beliefs = False
 
     def check(self, settings: Settings) -> None:
         pass

@@ -1,7 +1,7 @@
 """Makes a policy of a user's optimiser, which takes the steps that lead to its answer."""
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from pinch_env.internal import (
     TOGGLING,
     WHOLE,
     ActionMode,
-    BaseKnowledge,
     checked_configuration,
     checked_positions,
     checks,
@@ -55,6 +54,11 @@ class SolverPolicy(Dispatcher):
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.name = getattr(solver, "__name__", type(solver).__name__)
+
+    def notes(self, settings: Settings) -> list[str]:
+        if settings.joins_strongest and not settings.slides:
+            return ["only its antennas count, since users join their strongest waveguide"]
+        return []
 
     def _baseline_for(self, settings: Settings) -> Baseline:
         return PLAYERS[settings.action_mode](self.solver, self.name)
@@ -253,20 +257,3 @@ def _fewest_steps(state: State, goal: State, on_by_moves: set[int]) -> int:
         after_leaving = 2 * pairs.count((k, k)) + from_all_off
         steps += min(len(pattern ^ wanted), after_leaving) if pattern else from_all_off
     return steps
-
-
-class Answers(SolverPolicy):
-    def __init__(self, name: str, answers: Sequence[Any], note: str) -> None:
-        self.name = name
-        self.answers = answers
-        self.note = note
-
-    def for_drop(self, index: int) -> SolverPolicy:
-        def answer(knowledge: BaseKnowledge) -> object:
-            found = self.answers[index]
-            is_for_each_step = isinstance(found, list) or getattr(found, "ndim", 0) == 3
-            return found[-knowledge.steps_left] if is_for_each_step else found
-
-        policy = SolverPolicy(answer)
-        policy.name = f"{self.name}, drop {index}"
-        return policy

@@ -6,18 +6,21 @@ import pytest
 from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DDPG, DQN, PPO, SAC, TD3
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
     VecEnvWrapper,
     VecFrameStack,
+    VecMonitor,
     VecNormalize,
 )
 
-from helpers import ENV_ID, SMALL, STORED, TRACKING_ID
+from helpers import ENV_ID, SMALL, STORED, TRACKING_ID, make
 from pinch_agents import MaskableRowPolicy, load
 from pinch_baselines import evaluate, make_suite
 from pinch_baselines.benchmark.sb3 import ModelPolicy
+from pinch_env import PinchingAntennaEnv
 
 SYSTEM = SMALL | {"observation": "channel", "max_steps": 12}
 SUITE = make_suite(n_drops=4, **SYSTEM)
@@ -153,7 +156,7 @@ class Scales(VecEnvWrapper):
 @pytest.mark.parametrize("wrap", [lambda env: ActionMasker(env, no_moves), Shifts])
 def test_a_wrapper_that_changes_anything_is_refused_or_passed(wrap):
     model = MaskablePPO("MlpPolicy", venv(lambda env: wrap(Pays(env))), **QUICK).learn(32)
-    with pytest.raises(ValueError, match=r"behind Pays, (ActionMasker|Shifts), .*wrap="):
+    with pytest.raises(ValueError, match=r"behind Pays(, Shifts)?, which .*wrap="):
         scored(model)
     env, expected = wrap(gymnasium.make(ENV_ID, **SYSTEM)), []
     for index in range(SUITE.n_drops):
@@ -169,25 +172,59 @@ def test_a_wrapper_that_changes_anything_is_refused_or_passed(wrap):
         assert scored(model, jobs=2) == pytest.approx(np.array(expected))
 
 
-def test_wrappers_that_change_nothing_keep_scoring():
-    env = Scales(
-        venv(lambda env: Pays(ActionMasker(env, lambda it: it.unwrapped.action_masks()))), 1
-    )
+class Charges(gymnasium.RewardWrapper):
+    def reward(self, reward):
+        return reward - 1
+
+
+def test_wrappers_that_are_known_to_change_nothing_keep_scoring():
+    env = VecMonitor(venv(lambda env: Charges(gymnasium.wrappers.ClipReward(Monitor(env), 0, 9))))
     model = PPO("MlpPolicy", env, **QUICK)
     assert scored(model) == by_hand(model, venv())
-    with pytest.raises(ValueError, match="behind Scales"):
-        scored(PPO("MlpPolicy", Scales(venv(), 2), **QUICK).learn(32))
 
 
-@pytest.mark.parametrize("wrap", [Pays, Shifts])
+@pytest.mark.parametrize("factor", [1, 2])
+def test_an_unknown_vector_wrapper_is_refused_whatever_wrap_is(factor):
+    model = PPO("MlpPolicy", Scales(venv(), factor), **QUICK).learn(32)
+    for wrap in (None, lambda env: env):
+        with pytest.raises(ValueError, match=r"behind Scales, .* model\.predict, .*set_env"):
+            scored(model, wrap=wrap)
+    model.set_env(venv())
+    assert scored(model) == by_hand(model, venv())
+
+
+class OwnEnv(PinchingAntennaEnv):
+    def step(self, action):
+        return super().step((action + 1) % 21)
+
+
+def with_stale_masks(env):
+    return ActionMasker(env, lambda _: env.unwrapped.action_masks())
+
+
+@pytest.mark.parametrize(
+    ("builders", "name"),
+    [
+        ([lambda: OwnEnv(**SYSTEM)], "OwnEnv"),
+        ([lambda: make(**SYSTEM), lambda: Shifts(make(**SYSTEM))], "Shifts"),
+        ([lambda: with_stale_masks(make(**SYSTEM))], "ActionMasker"),
+    ],
+)
+def test_what_cannot_be_repeated_is_found_in_any_layer_or_row(builders, name):
+    with pytest.raises(ValueError, match=f"behind {name}, .*wrap="):
+        scored(MaskablePPO("MlpPolicy", DummyVecEnv(builders), **QUICK))
+
+
+@pytest.mark.parametrize("wrap", [Monitor, Pays, Shifts])
 def test_wrappers_are_found_in_a_worker_until_it_is_closed(wrap):
     workers = SubprocVecEnv([lambda: wrap(gymnasium.make(ENV_ID, **SYSTEM))], "fork")
     model = PPO("MlpPolicy", workers, **QUICK).learn(32)
-    if wrap is Shifts:
-        with pytest.raises(ValueError, match="Shifts in a worker"):
-            scored(model)
+    if wrap is Monitor:
+        assert scored(model) == by_hand(model, venv())
     else:
-        assert evaluate({"mine": model}, SUITE).notes["mine"].endswith("unchanged")
+        with pytest.raises(ValueError, match=f"behind {wrap.__name__} in a worker, which"):
+            scored(model)
+        assert scored(model, wrap=wrap) == by_hand(model, venv(wrap))
     workers.close()
     assert "could not be inspected" in evaluate({"mine": model}, SUITE).notes["mine"]
 
@@ -200,7 +237,6 @@ def test_a_dqn_that_was_loaded_into_a_bare_environment(normalised, tmp_path):
     model = DQN.load(tmp_path / "best_model.zip", venv())
     if not normalised:
         assert scored(model) == by_hand(model, venv())
-        assert "training wrappers cannot be known" in str(evaluate(model, SUITE))
         return
     with pytest.raises(ValueError, match="lost the statistics"):
         scored(model)
@@ -243,7 +279,7 @@ def test_statistics_that_are_too_young_are_refused(tmp_path):
     model.set_env(fresh := VecNormalize(venv()))
     for _ in range(3):
         fresh.reset()
-    with pytest.raises(ValueError, match="3 observations are too young for 64 steps"):
+    with pytest.raises(ValueError, match="3 observations were never trained"):
         scored(model)
 
 
@@ -293,19 +329,18 @@ def test_a_zip_with_other_bounds_is_refused(tmp_path):
         scored(tmp_path / "model.zip")
 
 
-def test_a_training_wrapper_is_never_stepped_and_a_doubt_is_printed():
+def test_a_training_wrapper_is_never_stepped():
     class Logs(gymnasium.Wrapper):
         def step(self, action):
             log.append(action)
             return self.env.step(action)
 
     log = []
-    model = PPO("MlpPolicy", env := venv(Logs), **QUICK).learn(32)
-    assert "without Logs, which passed on" in str(evaluate(model, SUITE))
+    model = PPO("MlpPolicy", venv(Logs), **QUICK).learn(32)
+    with pytest.raises(ValueError, match=r"behind Logs, .*wrap=lambda env: env "):
+        scored(model)
+    assert scored(model, wrap=lambda env: env) == by_hand(model, venv())
     assert len(log) == 32
-    right = by_hand(model, env)  # after which the two records are of different moments
-    assert "without Logs, and it cannot be known" in str(evaluate(model, SUITE))
-    assert scored(model) == right
 
 
 def test_dict_observations_are_normalised_behind_their_wrapper():
@@ -349,9 +384,10 @@ def test_restored_weights_need_their_statistics(build):
     trained = PPO("MlpPolicy", env, **QUICK).learn(128)
     restored = PPO("MlpPolicy", build())
     restored.policy.load_state_dict(trained.policy.state_dict())  # which records nothing
-    assert "nearly empty statistics" in evaluate(restored, SUITE).notes["PPO"]
+    with pytest.raises(ValueError, match="never trained"):
+        scored(restored)
     restored.set_parameters(trained.get_parameters())
-    with pytest.raises(ValueError, match="too young for restored weights"):
+    with pytest.raises(ValueError, match="never trained"):
         scored(restored)
     restored.set_env(env)
     assert scored(restored) == pytest.approx(scored(trained))

@@ -7,6 +7,7 @@ import pytest
 
 from helpers import by_turns, matched
 from pinch_baselines import evaluate, make_suite
+from pinch_baselines.benchmark.make_rows import make_rows
 from pinch_baselines.benchmark.other_systems import NEVER_APPLY, OTHER_SYSTEMS
 from pinch_env import Cuboid, Drops, MobileSettings, Scheme
 
@@ -72,7 +73,7 @@ REFUSED = {
 
 def played(name, **keywords):
     suite = make_suite("mobile", **BASE | keywords)
-    row = OTHER_SYSTEMS[name](name, None, suite)
+    row = make_rows(name, suite)[0]
     return [[*result.rates, result.score] for result in map(row, range(2))], row.note
 
 

@@ -14,7 +14,7 @@ import pytest
 import judge
 from helpers import SMALL, STORED, log_rates, make, run_episode
 from pinch_baselines import evaluate, from_solver, make_policy, make_suite
-from pinch_baselines.benchmark import evaluate as evaluation
+from pinch_baselines.benchmark import play
 
 
 def last_toggle(mask):
@@ -85,9 +85,9 @@ def interrupted(monkeypatch, policies, folder, n_done=3):
         yield from list(run_jobs(*arguments))[:n_done]
         raise KeyboardInterrupt
 
-    run_jobs = evaluation.run_jobs
+    run_jobs = play.run_jobs
     with monkeypatch.context() as patch:
-        patch.setattr(evaluation, "run_jobs", only_some)
+        patch.setattr(play, "run_jobs", only_some)
         with pytest.raises(KeyboardInterrupt):
             evaluate(policies, n_drops=5, out=folder)
 

@@ -9,7 +9,7 @@ from scipy.io import loadmat
 
 from helpers import ROOT, SMALL, STORED
 from pinch_baselines import Sweep, evaluate, make_suite, sweep
-from pinch_baselines.benchmark import evaluate as evaluation
+from pinch_baselines.benchmark import play
 from pinch_baselines.io.settings import read_over
 from pinch_env import Drops
 
@@ -89,9 +89,9 @@ def test_an_interrupted_sweep_plays_only_what_is_missing(tmp_path, monkeypatch):
         if len(tasks) > 7:
             raise KeyboardInterrupt
 
-    asked, run_jobs, arguments = [], evaluation.run_jobs, ("cg", {"power": ["exact", "fixed"]})
+    asked, run_jobs, arguments = [], play.run_jobs, ("cg", {"power": ["exact", "fixed"]})
     whole = sweep(*arguments, n_drops=5, **SMALL)
-    monkeypatch.setattr(evaluation, "run_jobs", counted)
+    monkeypatch.setattr(play, "run_jobs", counted)
     with pytest.raises(KeyboardInterrupt):
         sweep(*arguments, n_drops=5, out=tmp_path, **SMALL)
     assert sweep(*arguments, n_drops=5, out=tmp_path, **SMALL).curve("cg") == whole.curve("cg")

@@ -69,14 +69,14 @@ def test_an_episode_too_long_to_hold_is_refused(arguments, command, tmp_path):
 
 @pytest.mark.parametrize("suite", ["paper", "warehouse"])
 def test_that_refusal_knows_what_a_step_takes(suite, monkeypatch):
-    evaluate([], suite, n_drops=1)
+    evaluate("random", suite, n_drops=1)
     tracemalloc.start()
-    evaluate([], suite, n_drops=1, max_steps=2000)
+    evaluate("random", suite, n_drops=1, max_steps=2000)
     bytes_each = tracemalloc.get_traced_memory()[1] / 2000
     tracemalloc.stop()
     monkeypatch.setattr(memory, "_usable_bytes", lambda: memory.RESERVE_BYTES + 1000 * bytes_each)
     with pytest.raises(ValueError, match="enough for") as refusal:
-        evaluate([], suite, max_steps=10**7)
+        evaluate("random", suite, max_steps=10**7)
     assert 600 < int(re.search(r"enough for (\d+)", str(refusal.value))[1]) < 1100
 
 

@@ -16,9 +16,9 @@ from helpers import (
 )
 from own_parts import PER_WATT, QUEUES, TUNED, per_watt, plain_sum, shaded
 from pinch_baselines import Variant, evaluate, export, make_policy, make_suite, sweep
-from pinch_baselines.benchmark.journal import Journal
-from pinch_baselines.benchmark.play import check_length
-from pinch_baselines.benchmark.rows import line_up
+from pinch_baselines.benchmark.episodes import check_length
+from pinch_baselines.benchmark.journal import resume
+from pinch_baselines.benchmark.make_rows import make_rows
 from pinch_env import Objective, reference
 
 TINY = {"n_users": 3, "n_antennas": 4, "power": "exact", "min_rate": 0}
@@ -135,9 +135,9 @@ def test_workers_and_a_resumed_evaluation_keep_each_episodes_state(tmp_path):
     suite = make_suite(n_drops=4, objective="own_parts:QUEUES", **QUEUED)
     right = evaluate("greedy", suite).values("greedy")
     assert evaluate("greedy", suite, jobs=2).values("greedy") == pytest.approx(right)
-    journal = Journal(tmp_path / "unfinished.jsonl", suite, line_up("greedy", suite).players)
-    journal.add(evaluate("greedy", suite).drops[2])
-    assert len(journal.read()) == 1
+    rows, path = make_rows("greedy", suite), tmp_path / "unfinished.jsonl"
+    resume(rows, path).add(rows[0], evaluate("greedy", suite).drops[2])
+    assert list(resume(rows, path).results[rows[0]]) == [2]
     assert evaluate("greedy", suite, out=tmp_path).values("greedy") == pytest.approx(right)
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from helpers import MOBILE_ID, SMALL, WATCHFUL, all_configurations, assert_same, make, run_episode
 from pinch_baselines import evaluate, export, from_solver, make_policy, make_suite
-from pinch_baselines.benchmark import play as episodes
+from pinch_baselines.benchmark import episodes, play
 from pinch_env import Scheme
 
 SEARCHES = ["cg", "cg-qos", "greedy", "tabu", "anneal", "lone", "beam", "contrast", "optimal"]
@@ -152,7 +152,8 @@ def test_a_report_gives_the_time_of_one_decision(speed_m_per_s, monkeypatch):
     """Only the solver makes the clock run."""
     clock = [0.0]
     monkeypatch.setattr(episodes, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
-    monkeypatch.setattr(episodes, "compile_times", lambda: contextlib.nullcontext([]))
+    monkeypatch.setattr(play, "time", episodes.time)
+    monkeypatch.setattr(play, "compile_times", lambda: contextlib.nullcontext([]))
 
     def slow(room):
         clock[0] += 0.25

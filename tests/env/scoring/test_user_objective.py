@@ -11,6 +11,7 @@ from helpers import ENV_ID, SLIDING_ID, SMALL, WAREHOUSE_ID, assert_same, make
 from own_parts import LUCKY, PER_WATT, QUEUES, backlog, shaded
 from pinch_env import Objective, Scheme, reference
 from pinch_env.envs.inspection import confirm_every_step, n_trusted_functions
+from pinch_env.simulation.step import Command
 
 pytestmark = pytest.mark.filterwarnings("ignore::pinch_env.internal.NotCompiledWarning")
 QUEUED = SMALL | {"objective": QUEUES, "power": "weighted", "min_rate": 0}
@@ -77,6 +78,11 @@ def test_proportional_fairness_is_one_case():
         assert_allclose(1 / found["state"], right["mean_rates"])
 
 
+def observed_again(env):
+    env._simulator.state.command[:] = Command.OBSERVE
+    return env._simulator.advance()[0]
+
+
 @pytest.mark.parametrize("observation", ["lookahead", "channel", "relative"])
 @pytest.mark.parametrize("part", ["objective", "scheme"])
 def test_nothing_depends_on_a_draw_that_is_still_to_come(observation, part):
@@ -88,7 +94,7 @@ def test_nothing_depends_on_a_draw_that_is_still_to_come(observation, part):
         other = copy.deepcopy(env)
         getattr(other._simulator.state.drop, f"{part}_stream")[:] += np.uint64(1)
         twins = copy.deepcopy(env), other
-        assert_same(*(each._trace().observation for each in twins))
+        assert_same(*(observed_again(each) for each in twins))
         assert_same(*(pickle.dumps(each.knowledge().all_known) for each in twins))
         rooms = [each.knowledge() for each in twins]
         told = [room.score(room.assignment, room.active) for room in rooms]

@@ -1,0 +1,113 @@
+"""Opens shipped agents, checkpoints, runs and SB3 zips, also for the benchmark."""
+
+import os
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from pinch_agents.agent import Agent, require_training_extra
+from pinch_agents.checkpoint import Checkpoint
+from pinch_agents.runs import BEST_FILE, LAST_FILE, essence_of, find_runs
+from pinch_baselines.benchmark.sb3 import ModelPolicy
+from pinch_baselines.policies.registry import Loader, Seeds, register_loader
+
+SHIPPED = Path(__file__).with_name("shipped")
+
+
+def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:
+    """Load a shipped agent by name, a checkpoint file, a run's best checkpoint, or an SB3 zip.
+
+    From a folder of several seeds, it takes the best on validation. A zip gives a `Policy` that is
+    no `Agent`. It is a pickle, so trust it as you would code.
+    """
+    path = Path(source)
+    is_checkpoint = source in shipped_names() or path.suffix.lower() == ".safetensors"
+    if not is_checkpoint and path.is_file() and zipfile.is_zipfile(path):
+        require_training_extra("an SB3 zip")
+        from pinch_agents.sb3_zip import load_zip
+
+        return load_zip(path)
+    return Agent(find_checkpoint(source), path.resolve().name)
+
+
+def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
+    path = Path(source)
+    if source in shipped_names():
+        paths = [SHIPPED / f"{source}.safetensors"]
+    elif path.is_file():
+        paths = [path]
+    elif path.is_dir():
+        paths = [run / BEST_FILE for run in find_runs(path) if (run / BEST_FILE).exists()]
+        if not paths:
+            raise ValueError(f"the run in {path} has no checkpoint yet")
+    else:
+        names = ", ".join(shipped_names())
+        raise ValueError(f"no agent {str(source)!r}: give a run's folder, a checkpoint, or {names}")
+    return max(map(Checkpoint.load, paths), key=lambda each: each.history[-1].mean_score)
+
+
+def shipped_names() -> Sequence[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.safetensors"))
+
+
+def shipped_description(name: str) -> str:
+    """The comment that opens its recipe."""
+    recipe = (SHIPPED / f"{name}.toml").read_text(encoding="utf-8")
+    return recipe.splitlines()[0].removeprefix("# ")
+
+
+def load_seeds(source: str | os.PathLike[str]) -> Seeds:
+    """Load what `load` takes, but every seed of a run that has several.
+
+    The pool has those that trained furthest, each seed once. Runs of other recipes are an error.
+    """
+    is_folder = source not in shipped_names() and Path(source).is_dir()
+    runs = find_runs(Path(source)) if is_folder else []
+    started = {run.resolve().name: run for run in runs if (run / BEST_FILE).exists()}
+    if not started:
+        return Seeds({"": load(source)})
+    latest = {name: _latest(run) for name, run in started.items()}
+    _check_one_recipe(latest, source)
+    furthest = max(map(_steps_done, latest.values()))
+    notes = [f"{run.name} has no checkpoint" for run in runs if run not in started.values()]
+    by_seed: dict[int, str] = {}
+    for name, checkpoint in latest.items():
+        steps = _steps_done(checkpoint)
+        recipe = checkpoint.recipe
+        if steps < recipe.steps:
+            notes.append(f"{name} is unfinished, at {steps:,} of {recipe.steps:,} steps")
+        if Path(str(checkpoint.source)).name == BEST_FILE:
+            notes.append(f"{name} lacks {LAST_FILE}, so nothing shows that it finished")
+        if recipe.seed in by_seed:
+            notes.append(f"{name} repeats the seed of {by_seed[recipe.seed]}")
+        elif steps == furthest:
+            by_seed[recipe.seed] = name
+    agents = {name: Agent(find_checkpoint(run), name) for name, run in started.items()}
+    pooled = list(by_seed.values())
+    best = max(pooled, key=lambda name: agents[name].validation_score)
+    return Seeds(dict(agents), pooled, best, notes)
+
+
+def _latest(run: Path) -> Checkpoint:
+    return Checkpoint.load(run / (LAST_FILE if (run / LAST_FILE).exists() else BEST_FILE))
+
+
+def _steps_done(checkpoint: Checkpoint) -> int:
+    """A run that kept only its best checkpoint is taken to have finished."""
+    if Path(str(checkpoint.source)).name == BEST_FILE:
+        return checkpoint.recipe.steps
+    return min(checkpoint.history[-1].steps, checkpoint.recipe.steps)
+
+
+def _check_one_recipe(latest: dict[str, Checkpoint], source: object) -> None:
+    (first, expected), *others = ((name, essence_of(each.recipe)) for name, each in latest.items())
+    for name, essence in others:
+        for setting, value in expected.items():
+            if essence[setting] != value and setting not in ("seed", "threads"):
+                raise ValueError(
+                    f"{first} and {name} in {source} are no seeds of one recipe, since their "
+                    f"{setting} differs; score each folder by itself"
+                )
+
+
+register_loader(Loader(shipped_names(), load, load_seeds))
