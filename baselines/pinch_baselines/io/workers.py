@@ -9,13 +9,12 @@ import re
 import socket
 import sys
 import tempfile
-import types
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import cloudpickle
 
@@ -24,58 +23,8 @@ from pinch_env.internal import NotCompiledWarning, checks, instructions, is_libr
 
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
-Address = TypeVar("Address", bound=Hashable)
-
-
-class Parcel:
-    """Packed once. `Unpacked` gives a worker the function again."""
-
-    def __init__(self, content: object) -> None:
-        own = _users_modules()
-        added = own.keys() - cloudpickle.list_registry_pickle_by_value()
-        for name in added:
-            cloudpickle.register_pickle_by_value(own[name])
-        try:
-            needed: dict[str, Any] = {}
-            while True:  # a module that comes along may import more
-                file = io.BytesIO()
-                packer = _Packer(file)
-                packer.dump((content, needed))
-                if not (more := packer.imported & own.keys() - needed.keys()):
-                    break
-                needed |= {name: own[name] for name in more}
-        finally:
-            for name in added:
-                cloudpickle.unregister_pickle_by_value(own[name])
-        self.packed = file.getvalue()
-
-
-class Unpacked:
-    """Runs a parcel's function among the modules that came with it."""
-
-    def __init__(self, packed: bytes) -> None:
-        self._content, self._modules = pickle.loads(packed)
-
-    def __call__(self, *arguments: object) -> Any:
-        content = self._content
-        modules = self._modules
-        before = {name: sys.modules.get(name) for name in modules}
-        sys.modules.update(modules)
-        try:
-            with warnings.catch_warnings(action="ignore", category=NotCompiledWarning):
-                return content(*arguments)  # the first process has given that notice
-        finally:
-            for name, module in before.items():
-                sys.modules.pop(name, None)
-                sys.modules.update({name: module} if module else {})
-
-
-class Job(NamedTuple):
-    """A task carries only the address of its parcel, which may hold all of a user's drops."""
-
-    number: int
-    parcel: Parcel
-    argument: Any
+Job = tuple[int, bytes, Any]  # a task's number, its pickled function and its argument
+FUNCTION_PATH = re.compile(r"([\w.]+):[\w.]+")
 
 
 def run_jobs(
@@ -83,71 +32,33 @@ def run_jobs(
     jobs: int = 1,
     ray: str | None = None,
 ) -> Iterator[tuple[int, Result]]:
-    """Yield each task's number and `function(argument)` as they finish. `jobs=-1` is all cores."""
-    here = [(number, *task) for number, task in enumerate(tasks)]
+    """Call each task's function with its argument.
+
+    Args:
+        tasks: The functions and their arguments. One that cannot be pickled runs in this process.
+        jobs: How many local processes share them. −1 uses all cores.
+        ray: The address of a Ray cluster that shares them instead.
+
+    Yields:
+        Each task's number and result, as they finish.
+    """
+    pickles: dict[int, bytes | None] = {}
     if jobs != 1 or ray is not None:
         functions = {id(function): function for function, _ in tasks}
-        parcels = {key: _packed(function) for key, function in functions.items()}
+        pickles = {key: _pickled(function) for key, function in functions.items()}
         away = [
-            Job(number, parcel, argument)
-            for number, function, argument in here
-            if (parcel := parcels[id(function)])
+            (number, pickled, argument)
+            for number, (function, argument) in enumerate(tasks)
+            if (pickled := pickles[id(function)])
         ]
-        here = [task for task in here if not parcels[id(task[1])]]
         yield from _run_in_processes(away, jobs) if ray is None else _run_on_ray(away, ray)
-    yield from (_numbered(*task) for task in here)
-
-
-def _numbered(
-    number: int, function: Callable[[Argument], Result], argument: Argument
-) -> tuple[int, Result]:
-    return number, function(argument)
-
-
-def _packed(function: object) -> Parcel | None:
-    try:
-        return Parcel(function)
-    except Exception as error:  # whatever pickling a user's object may raise
-        note(f"{function} runs in this process, because it cannot be sent to a worker: {error}")
-        return None
-
-
-def _run_in_processes(tasks: Sequence[Job], jobs: int) -> Iterator[Any]:
-    import joblib
-
-    with tempfile.TemporaryDirectory(prefix="pinch-env-") as folder:
-        paths = {task.parcel: Path(folder, str(id(task.parcel))) for task in tasks}
-        for parcel, path in paths.items():
-            path.write_bytes(parcel.packed)
-        run = joblib.delayed(_run_fetched)
-        # Inside a worker joblib would choose threads, which would share one environment.
-        processes = joblib.Parallel(
-            jobs, "loky", return_as="generator_unordered", max_nbytes=None, require=None
-        )
-        yield from processes(
-            run(task.number, Path.read_bytes, paths[task.parcel], task.argument) for task in tasks
-        )
-
-
-def _run_fetched(
-    number: int, fetch: Callable[[Address], bytes], address: Address, argument: object
-) -> Any:
-    return number, _fetched(fetch, address)(argument)
-
-
-@functools.lru_cache(maxsize=4)
-def _fetched(fetch: Callable[[Address], bytes], address: Address) -> Unpacked:
-    return Unpacked(fetch(address))
-
-
-def _from_ray(address: tuple[object]) -> Any:
-    import ray
-
-    return ray.get(address[0])
+    for number, (function, argument) in enumerate(tasks):
+        if not pickles.get(id(function)):
+            yield number, function(argument)
 
 
 def check_jobs(jobs: int, ray: str | None = None) -> None:
-    """Call this before writing anything. Ray would retry a mistyped address for many minutes."""
+    """Refuse workers that cannot be had. Ray would retry a mistyped address for many minutes."""
     if jobs != -1:
         checks.count("jobs (or -1 for all cores)", jobs, 1, 1024)
     if ray is None:
@@ -168,6 +79,22 @@ def check_jobs(jobs: int, ray: str | None = None) -> None:
             raise ValueError(f"no Ray cluster at {ray!r} (HOST:PORT or auto): {error}") from None
 
 
+def _run_in_processes(tasks: Sequence[Job], jobs: int) -> Iterator[Any]:
+    """A pickle may hold all of a user's drops, so a task carries only the path of its file."""
+    import joblib
+
+    with tempfile.TemporaryDirectory(prefix="pinch-env-") as folder:
+        paths = {pickled: Path(folder, str(id(pickled))) for _, pickled, _ in tasks}
+        for pickled, path in paths.items():
+            path.write_bytes(pickled)
+        run = joblib.delayed(_run_in_worker)
+        # Inside a worker joblib would choose threads, which would share one environment.
+        processes = joblib.Parallel(
+            jobs, "loky", return_as="generator_unordered", max_nbytes=None, require=None
+        )
+        yield from processes(run(number, paths[it], argument) for number, it, argument in tasks)
+
+
 def _run_on_ray(tasks: Sequence[Job], address: str) -> Iterator[Any]:
     import ray
 
@@ -177,11 +104,9 @@ def _run_on_ray(tasks: Sequence[Job], address: str) -> Iterator[Any]:
     pending = []
     try:
         # In a tuple, since Ray would fetch a bare reference for each task.
-        stored = {parcel: (ray.put(parcel.packed),) for parcel in {task.parcel for task in tasks}}
-        run = ray.remote(_run_fetched).remote
-        pending = [
-            run(task.number, _from_ray, stored[task.parcel], task.argument) for task in tasks
-        ]
+        stored = {pickled: (ray.put(pickled),) for pickled in {task[1] for task in tasks}}
+        run = ray.remote(_run_in_worker).remote
+        pending = [run(number, stored[pickled], argument) for number, pickled, argument in tasks]
         while pending:
             (finished,), pending = ray.wait(pending)
             try:
@@ -195,10 +120,55 @@ def _run_on_ray(tasks: Sequence[Job], address: str) -> Iterator[Any]:
             ray.shutdown()
 
 
-FUNCTION_PATH = re.compile(r"([\w.]+):[\w.]+")
+def _run_in_worker(number: int, place: Path | tuple[Any], argument: object) -> Any:
+    """Run a task among the user's modules that came with it, and not among the worker's own."""
+    function, modules = _unpickled(place)
+    before = {name: sys.modules.pop(name) for name in modules if name in sys.modules}
+    sys.modules.update(modules)
+    try:
+        with warnings.catch_warnings(action="ignore", category=NotCompiledWarning):
+            return number, function(argument)  # the first process has given that notice
+    finally:
+        for name in modules:
+            sys.modules.pop(name, None)
+        sys.modules.update(before)
 
 
-class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+@functools.lru_cache(maxsize=4)
+def _unpickled(place: Path | tuple[Any]) -> Any:
+    if isinstance(place, Path):
+        return pickle.loads(place.read_bytes())
+    import ray
+
+    return pickle.loads(ray.get(place[0]))
+
+
+def _pickled(function: object) -> bytes | None:
+    """Pickle a function with the user's modules by value, as they are in this process.
+
+    By name, a worker would read their files again, or keep an older version of them.
+    """
+    users = _users_modules()
+    added = users.keys() - cloudpickle.list_registry_pickle_by_value()
+    for name in added:
+        cloudpickle.register_pickle_by_value(users[name])
+    try:
+        modules: dict[str, ModuleType] = {}
+        while True:  # a module that comes along may import more
+            pickler = _Pickler(file := io.BytesIO())
+            pickler.dump((function, modules))
+            if not (more := pickler.imported & users.keys() - modules.keys()):
+                return file.getvalue()
+            modules |= {name: users[name] for name in more}
+    except Exception as error:  # whatever pickling a user's object may raise
+        note(f"{function} runs in this process, because it cannot be sent to a worker: {error}")
+        return None
+    finally:
+        for name in added:
+            cloudpickle.unregister_pickle_by_value(users[name])
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Notes the modules that functions import as they run, or that `module:name` names."""
 
     def __init__(self, file: io.BytesIO) -> None:
@@ -220,7 +190,7 @@ def _users_modules() -> dict[str, ModuleType]:
     return {
         name: module
         for name, module in list(sys.modules.items())
-        if type(module) is types.ModuleType
+        if type(module) is ModuleType
         and module.__name__ == name != "__main__"
         and str(vars(module).get("__file__", ".py")).endswith(".py")
         and not is_library(name)
