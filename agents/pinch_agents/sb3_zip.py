@@ -10,7 +10,8 @@ from pathlib import Path
 
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from pinch_baselines.benchmark.sb3 import ModelPolicy, Normalise, steps_trained
+from pinch_baselines.benchmark.sb3 import ModelPolicy
+from pinch_baselines.benchmark.sb3_training import Normalise, steps_trained
 
 
 def load_zip(path: Path) -> ModelPolicy:

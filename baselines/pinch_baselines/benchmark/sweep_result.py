@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -13,7 +12,7 @@ import numpy as np
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
 from pinch_baselines.benchmark.report import Report, check_not_mixed
 from pinch_baselines.benchmark.rules import BEST
-from pinch_baselines.benchmark.tables import markdown, on_one_line
+from pinch_baselines.benchmark.tables import latex, markdown
 from pinch_baselines.io import files, migrations
 from pinch_baselines.io.arrays import write_arrays
 from pinch_baselines.io.migrations import SWEEP_FORMAT
@@ -28,12 +27,6 @@ SWEEP_FILE = "sweep.json"
 SWEEP_FILES = tuple(f"sweep.{kind}" for kind in ("csv", "pdf", "png", "tex", "mat", "json"))
 AXIS_LABELS = {name: entry.label or name for name, entry in KEYWORDS.items()}
 IEEE_COLUMN_INCHES = 3.5
-LATEX = {
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[]*"},  # a row's `\\\\` would take these as its own
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -202,7 +195,8 @@ class Sweep:
         ]
         files.write_csv(stem.with_suffix(".csv"), rows)
         self._save_figure(stem, metric)
-        files.write_text(stem.with_suffix(".tex"), self._latex(metric))
+        comment = f"{self._unit(metric)}, with 95% intervals. {self.rule}"
+        files.write_text(stem.with_suffix(".tex"), latex(self.cells(metric), comment))
         write_arrays(
             stem.with_suffix(".mat"), self._for_matlab({str(row["metric"]) for row in rows})
         )
@@ -248,17 +242,6 @@ class Sweep:
             files.write_figure(stem.with_suffix(".pdf"), figure)
             files.write_figure(stem.with_suffix(".png"), figure, dpi=300)
 
-    def _latex(self, metric: str) -> str:
-        header, *body = (
-            " & ".join([_latex_text(name), *map(_number if i else _latex_text, rest)]) + r" \\"
-            for i, (name, *rest) in enumerate(self.cells(metric))
-        )
-        about = on_one_line(f"% {self._unit(metric)}, with 95% intervals. {self.rule}")
-        begin = rf"\begin{{tabular}}{{l{'r' * len(self.values)}}}"
-        return "\n".join(
-            [about, begin, r"\hline", header, r"\hline", *body, r"\hline", "\\end{tabular}\n"]
-        )
-
     def _for_matlab(self, metrics: set[str]) -> dict[str, Any]:
         values = (
             np.array(self.values, float)
@@ -286,14 +269,3 @@ def _suits_log_axis(x: Floats) -> bool:
         return False
     plain, logarithmic = (np.diff(np.sort(each)).max() / np.ptp(each) for each in (x, np.log(x)))
     return bool(logarithmic < plain)
-
-
-def _latex_text(text: str) -> str:
-    return on_one_line(text).translate(str.maketrans(LATEX))
-
-
-def _number(cell: str) -> str:
-    if cell == "-":
-        return "--"
-    with_powers = re.sub(r"e\+?(-?)0?(\d+)", r"\\times10^{\1\2}", cell)
-    return "${}$".format(with_powers.replace("±", r"\pm").replace(" [", r"\;["))

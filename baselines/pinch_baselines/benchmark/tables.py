@@ -13,6 +13,12 @@ MARKUP = re.compile(
     re.VERBOSE,
 )
 BLOCK_MARK = re.compile(r"^(\d+(?=[.)])|(?=[#>+\[-]))")  # the place before it, at a line's start
+LATEX = {
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+    **{char: f"{{{char}}}" for char in "[]*"},  # a row's `\\\\` would take these as its own
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+}
 
 
 def markdown(cells: list[list[str]], notes: dict[str, str], caption: str = "") -> str:
@@ -40,3 +46,25 @@ def _list_item(text: str) -> str:
 def on_one_line(text: str) -> str:
     """With a space for each line break, of any kind."""
     return " ".join(text.splitlines())
+
+
+def latex(cells: list[list[str]], comment: str) -> str:
+    """Return a table as a `tabular`. Its first row and its first column are text."""
+    header, *body = (
+        " & ".join([_latex_text(name), *map(_number if i else _latex_text, rest)]) + r" \\"
+        for i, (name, *rest) in enumerate(cells)
+    )
+    begin = rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}"
+    lines = [begin, r"\hline", header, r"\hline", *body, r"\hline", "\\end{tabular}\n"]
+    return "\n".join([on_one_line(f"% {comment}"), *lines])
+
+
+def _latex_text(text: str) -> str:
+    return on_one_line(text).translate(str.maketrans(LATEX))
+
+
+def _number(cell: str) -> str:
+    if cell == "-":
+        return "--"
+    with_powers = re.sub(r"e\+?(-?)0?(\d+)", r"\\times10^{\1\2}", cell)
+    return "${}$".format(with_powers.replace("±", r"\pm").replace(" [", r"\;["))
