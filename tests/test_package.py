@@ -8,8 +8,10 @@ import zipfile
 
 import gymnasium
 import pytest
+from stable_baselines3.common.vec_env import VecEnv
 
-import pinch_agents  # noqa: F401, since sources are found beside their package
+import pinch_agents
+import pinch_baselines
 import pinch_env
 from helpers import ENV_ID, ROOT, STORED, make, run_python
 from pinch_env.compiled.cache import imported_by, source_of
@@ -140,17 +142,19 @@ def test_a_door_offers_only_what_is_used(door):
 
 
 def public_definitions():
-    """The functions and classes of `pinch_env` and its reference, and those classes' methods."""
-    found = [getattr(pinch_env, name) for name in pinch_env.__all__]
+    """The exported functions and classes, and their methods but for those of SB3's interface."""
+    packages = pinch_env, pinch_baselines, pinch_agents
+    found = [getattr(package, name) for package in packages for name in package.__all__]
     found += [it for it in vars(pinch_env.reference).values() if callable(it)]
     for kind in [it for it in found if inspect.isclass(it)]:
         methods = inspect.getmembers(kind, inspect.isfunction)
-        found += [it for name, it in methods if not name.startswith("_")]
+        inherited = dir(VecEnv) if issubclass(kind, VecEnv) else ()
+        found += [it for name, it in methods if not name.startswith("_") and name not in inherited]
     is_defined = (inspect.isfunction, inspect.isclass)
     return [
         it
         for it in found
-        if any(test(it) for test in is_defined) and it.__module__.startswith("pinch_env")
+        if any(test(it) for test in is_defined) and it.__module__.startswith("pinch_")
     ]
 
 
@@ -160,12 +164,13 @@ def test_public_docstrings_describe_the_arguments_and_the_result():
         text = it.__doc__ or ""
         signature = inspect.signature(it)
         names = [name for name in signature.parameters if name not in ("self", "cls")]
+        names = [] if getattr(it, "_is_protocol", False) else names
         wanted = ["Args:"] if names else []
         if inspect.isfunction(it):
             wanted += [f"{name}: " for name in names]
             wanted += [] if signature.return_annotation is None else ["Returns:"]
         lacking |= {(it.__qualname__, each) for each in wanted if each not in text}
-    assert len(public_definitions()) > 100
+    assert len(public_definitions()) > 150
     assert lacking == set()
 
 
@@ -197,3 +202,15 @@ def test_each_environment_has_gymnasiums_class_as_a_direct_base():
         single, batch = (getattr(pinch_env, family + kind) for kind in ("Env", "VectorEnv"))
         assert gymnasium.Env in single.__bases__
         assert gymnasium.vector.VectorEnv in batch.__bases__
+
+
+def test_the_baselines_name_no_module_of_the_agents():
+    sources = (ROOT / "baselines").rglob("*.py")
+    assert [
+        it.name for it in sources if re.search(r"pinch_agents[.:]", it.read_text("utf-8"))
+    ] == []
+
+
+def test_a_shipped_agent_is_found_by_name_without_importing_the_agents():
+    script = "import pinch_baselines as b; print(b.evaluate('pretrained', n_drops=1).policies[0])"
+    assert run_python("-c", script).split() == ["pretrained"]

@@ -10,11 +10,11 @@ from pinch_env import Settings
 from pinch_env.internal import layout_of, spaces_of, split_observation
 from pinch_env.kernels import Bools, Floats, Floats32, Ints
 
-Choices = NDArray[Any]  # one row for each room
+Choices = NDArray[Any]  # one row for each environment
 
 
 class ActionMap:
-    """The learner chooses the environment's own actions."""
+    """The plain map, under which the learner chooses the environment's own actions."""
 
     held_steps = 1  # for which the learner's choice stands in training
 
@@ -24,7 +24,7 @@ class ActionMap:
     def choose(
         self, scores: Floats32, masks: Bools | None, rng: np.random.Generator | None
     ) -> Choices:
-        """Among masked actions the best, or with a generator a sample. Otherwise the outputs."""
+        """Return the best allowed action, or with `rng` a sample. Without masks, just clip."""
         if masks is None:
             return scores.clip(-1, 1)
         noisy = scores if rng is None else scores + rng.gumbel(size=scores.shape)
@@ -32,10 +32,11 @@ class ActionMap:
         return choices
 
     def actions(self, choices: Choices, observations: Floats32) -> Ints | Floats:
+        """Turn the learner's choices into the environment's actions."""
         return choices
 
     def choices_for(self, actions: Floats, observations: Floats32) -> Choices:
-        """What a learner should choose, to act as a teacher did."""
+        """Return what a learner should choose, to act as a teacher did."""
         return actions
 
 
@@ -55,7 +56,7 @@ class Aims(ActionMap):
         return self._middles + actions / self._n_segments
 
     def _targets(self, places: Choices) -> Choices:
-        """From an observation's unit to an action's."""
+        """Convert places from an observation's unit to an action's."""
         targets: Choices = (places - self._middles) * self._n_segments
         return targets
 
@@ -147,6 +148,7 @@ BY_SPACE: dict[type, type[ActionMap]] = {
 
 
 def action_map_of(network: str, settings: Settings) -> ActionMap:
+    """Return the map for a network in a system."""
     if network == "picks":
         return Picks(settings)
     if network == "pairs":

@@ -27,13 +27,18 @@ if TYPE_CHECKING:
 
 
 class Agent(Network):
-    """Takes the valid action that its network scores highest, or samples if trained to.
+    """A trained network as a policy. `load` makes one.
 
-    Where an action sets all antennas, it takes the action of its network without noise. Where
-    nothing changes by itself, it goes back to its best state in time for the episode's end.
+    It takes the valid action that its network scores highest, or samples if it was trained to.
+    Where an action sets all antennas, it takes that of its network without noise. Where nothing
+    changes by itself, it goes back to its best state in time for the episode's end.
 
-    `load` makes one. `recipe` holds the settings of its training, `validation_score` what it
-    reached there, `policy` the SB3 policy, and `observation` names what it reads.
+    `recipe` holds the settings of its training, `validation_score` what it reached there, and
+    `observation` names what it reads.
+
+    Args:
+        checkpoint: Its weights and their description.
+        name: Its name in a report.
     """
 
     _is_wrapped = False
@@ -45,8 +50,8 @@ class Agent(Network):
         self.samples = self.recipe.sample
         self.reads_knowledge = bool(self.recipe.hints)
         self._checkpoint = checkpoint
-        self.action_modes = (ACTION_MODES[checkpoint.setting.control],)
-        self.observation = checkpoint.setting.observation
+        self.action_modes = (ACTION_MODES[checkpoint.environment.control],)
+        self.observation = checkpoint.environment.observation
         try:
             self._scores = NETWORKS[self.recipe.network].plain(checkpoint.tensors)
             if self._scores.width != self.recipe.width:
@@ -65,7 +70,7 @@ class Agent(Network):
 
     @functools.cached_property
     def policy(self) -> "BasePolicy":
-        """Once asked for, it is what plays, so changes to its weights count."""
+        """The network as an SB3 policy. Once asked for, it is what plays, with any new weights."""
         require_training_extra("an agent's SB3 policy")
         from pinch_agents.training.learners import restored_policy
 
@@ -79,6 +84,14 @@ class Agent(Network):
         return int(self._hints.memory.evaluations[0])
 
     def notes(self, settings: Settings) -> list[str]:
+        """Say how it plays, for a report.
+
+        Args:
+            settings: The system that it plays.
+
+        Returns:
+            Whether it samples, and its hints.
+        """
         hints = " and ".join(self.recipe.hints)
         return super().notes(settings) + ([f"{hints} hints"] if hints else [])
 
@@ -91,6 +104,11 @@ class Agent(Network):
         return twin, wrap
 
     def sampling(self) -> Self:
+        """Let it sample, with a seed that follows from the drop.
+
+        Returns:
+            A copy that samples.
+        """
         if not self.action_modes[0].has_masks:
             raise ValueError(
                 f"{self.name!r} {self.action_modes[0].does}, and plays its action without noise"
@@ -98,12 +116,16 @@ class Agent(Network):
         return super().sampling()
 
     def check(self, settings: Settings) -> None:
-        """Raise a ValueError if the network does not fit a system of this size."""
+        """Raise a ValueError if the network does not fit a system.
+
+        Args:
+            settings: That system.
+        """
         check_actions(self, settings)
         check_network(self.recipe.network, settings, self.observation)
         if self.recipe.network == "mlp":
             other = settings.n_users, settings.n_waveguides, settings.n_antennas
-            own = tuple(self._checkpoint.setting.sizes or other)
+            own = tuple(self._checkpoint.environment.sizes or other)
             if own != other:
                 raise ValueError(f"{self.name!r} is an MLP for (N, K, M) = {own}, not {other}")
             spaces = spaces_of(settings.replace(observation=self.observation))
@@ -115,6 +137,11 @@ class Agent(Network):
                 )
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
+        """Begin an episode.
+
+        Args:
+            env: The environment, which has just been reset.
+        """
         inner = single_env(env)
         self.check(inner.settings)
         if inner.settings.observation != self.observation:
@@ -132,6 +159,14 @@ class Agent(Network):
         self._way_back = way_back_in(inner.knowledge())
 
     def act(self, observation: Floats32) -> Any:
+        """Choose one step's action.
+
+        Args:
+            observation: What the environment last returned.
+
+        Returns:
+            One of its actions.
+        """
         if self._size is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
         if np.shape(observation) != (self._size,):
@@ -159,6 +194,7 @@ class Agent(Network):
 
 
 def require_training_extra(purpose: str) -> None:
+    """Name the missing extra, before some import fails without saying so."""
     for library in ("torch", "stable_baselines3", "sb3_contrib", "tensorboard", "filelock"):
         if find_spec(library) is None:
             raise ModuleNotFoundError(

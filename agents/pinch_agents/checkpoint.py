@@ -1,4 +1,4 @@
-"""Recognises the drops that an agent was trained on, under any file's name or none."""
+"""Weights and their description in one safetensors file. Reading one runs no code."""
 
 import base64
 import dataclasses
@@ -25,7 +25,10 @@ DIGEST_BYTES = 8
 
 @dataclasses.dataclass(frozen=True)
 class SeenDrops:
-    """Digests. Two drops are one if their links are, or their users where either has no links."""
+    """The digests of an agent's training drops, by which it knows them under any file's name.
+
+    Two drops are the same if their links are, or their users where either has no links.
+    """
 
     links: frozenset[bytes] = frozenset()
     users_beside_links: frozenset[bytes] = frozenset()
@@ -48,7 +51,7 @@ class SeenDrops:
         return cls(**{name: _split(base64.b64decode(text)) for name, text in stored.items()})
 
     def count_in(self, suite: Suite) -> int:
-        """How many of the suite's drops are among these."""
+        """Count those of a suite's drops that are among these."""
         if not any(vars(self).values()):
             return 0
         return sum(self._holds(suite.drop(index)["options"]) for index in range(suite.n_drops))
@@ -61,7 +64,7 @@ class SeenDrops:
 
 
 def _digest(values: Any) -> bytes:
-    """In single precision, which a copy of the file may have."""
+    """Hash an array in single precision, which a copy of the file may have."""
     rounded = np.asarray(values).astype("<c8") + 0  # which also turns −0 into 0
     return hashlib.blake2b(rounded.tobytes(), digest_size=DIGEST_BYTES).digest()
 
@@ -92,7 +95,7 @@ class Validation(NamedTuple):
 class Trained(NamedTuple):
     """What a checkpoint records of its environment, whose file of drops may be gone."""
 
-    control: str
+    control: str  # the action mode's name
     observation: str
     sizes: list[int] | None = None  # N, K and M of the first system, unless nothing tells them
     has_mean_rates: bool = False
@@ -101,20 +104,22 @@ class Trained(NamedTuple):
     def of(cls, recipe: Recipe) -> Self:
         settings = recipe.validation_suites()[0].settings
         sizes = [getattr(settings, name) for name in SIZES]
-        control = settings.action_mode.name
-        return cls(control, str(settings.observation), sizes, settings.has_mean_rates)
+        mode = settings.action_mode.name
+        return cls(mode, str(settings.observation), sizes, settings.has_mean_rates)
 
     def outline(self) -> Settings:
-        """Settings with this action, observation and size, and none of the user's functions."""
-        control = ACTION_MODES[self.control]
+        """Return settings with this action, observation and size, but no user's function."""
+        mode = ACTION_MODES[self.control]
         keywords: dict[str, Any] = dict(zip(SIZES, self.sizes or (), strict=False))
         keywords["objective"] = "proportional_fair" if self.has_mean_rates else "sum_rate"
-        kind = SlidingSettings if control is SLIDING else Settings
-        return kind(action=control.action, observation=self.observation, **keywords)
+        kind = SlidingSettings if mode is SLIDING else Settings
+        return kind(action=mode.action, observation=self.observation, **keywords)
 
 
 @dataclasses.dataclass(frozen=True)
 class Checkpoint:
+    """A network's weights, with the recipe and the learning curve behind them."""
+
     recipe: Recipe
     history: list[Validation]  # the last entry is of these weights
     tensors: dict[str, Floats32]
@@ -125,7 +130,8 @@ class Checkpoint:
     needs_validation: bool = False  # whether its score cannot be compared with a new one
 
     @property
-    def setting(self) -> Trained:
+    def environment(self) -> Trained:
+        """What the weights were trained in."""
         return self.trained_in or Trained.of(self.recipe)
 
     def seen_drops(self, at_hand: Drops | None = None) -> SeenDrops:
@@ -140,7 +146,7 @@ class Checkpoint:
         about = {
             "format": CHECKPOINT_FORMAT,
             "recipe": self.recipe.stored(),
-            "trained_in": self.setting._asdict(),
+            "trained_in": self.environment._asdict(),
             "history": [point._asdict() for point in self.history],
             "sha256": _checksum(self.tensors),
             "training_drops": self.training_drops and self.training_drops.stored(),

@@ -15,10 +15,14 @@ SHIPPED = Path(__file__).with_name("shipped")
 
 
 def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:
-    """Load a shipped agent by name, a checkpoint file, a run's best checkpoint, or an SB3 zip.
+    """Load an agent. An SB3 zip is a pickle, so trust it as you would code.
 
-    From a folder of several seeds, it takes the best on validation. A zip gives a `Policy` that is
-    no `Agent`. It is a pickle, so trust it as you would code.
+    Args:
+        source: A shipped agent's name, a checkpoint file, a run's folder or an SB3 zip. Of a run it
+            takes the best checkpoint, and of several seeds the best on validation.
+
+    Returns:
+        The agent. A zip gives a `Policy` that is no `Agent`.
     """
     path = Path(source)
     is_checkpoint = source in shipped_names() or path.suffix.lower() == ".safetensors"
@@ -31,6 +35,7 @@ def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:
 
 
 def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
+    """Read the best checkpoint of a shipped agent, a file or a run."""
     path = Path(source)
     if source in shipped_names():
         paths = [SHIPPED / f"{source}.safetensors"]
@@ -47,11 +52,12 @@ def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
 
 
 def shipped_names() -> Sequence[str]:
+    """List the agents that come with the package."""
     return sorted(path.stem for path in SHIPPED.glob("*.safetensors"))
 
 
 def shipped_description(name: str) -> str:
-    """The comment that opens its recipe."""
+    """Return the comment that opens a shipped agent's recipe."""
     recipe = (SHIPPED / f"{name}.toml").read_text(encoding="utf-8")
     return recipe.splitlines()[0].removeprefix("# ")
 
@@ -100,6 +106,7 @@ def _steps_done(checkpoint: Checkpoint) -> int:
 
 
 def _check_one_recipe(latest: dict[str, Checkpoint], source: object) -> None:
+    """Refuse runs that differ in more than their seed and their threads."""
     (first, expected), *others = ((name, essence_of(each.recipe)) for name, each in latest.items())
     for name, essence in others:
         for setting, value in expected.items():

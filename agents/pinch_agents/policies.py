@@ -46,7 +46,15 @@ class _TakesNetworkKeywords:
         return inherited | self.network_keywords
 
     def with_spaces(self: Any, observation_space: object, action_space: object) -> Any:
-        """A policy with these weights for a system of another size."""
+        """Copy the policy for a system of another size.
+
+        Args:
+            observation_space: That system's.
+            action_space: That system's.
+
+        Returns:
+            A policy with the same weights.
+        """
         spaces = {"observation_space": observation_space, "action_space": action_space}
         with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
             twin = type(self)(**self._get_constructor_parameters() | spaces)
@@ -66,9 +74,13 @@ def _build_actor_critic(
 
 
 class MaskableRowPolicy(_TakesNetworkKeywords, MaskableActorCriticPolicy):
-    """`MaskablePPO(MaskableRowPolicy, env)`.
+    """Our network for `MaskablePPO(MaskableRowPolicy, env)`.
 
     Its two methods for training normalise the scores once, where SB3's do so three times.
+
+    Args:
+        *args: Those that SB3 passes.
+        **keywords: The same, and from `policy_kwargs` those of `RowNetwork`.
     """
 
     _build = _build_actor_critic
@@ -76,6 +88,16 @@ class MaskableRowPolicy(_TakesNetworkKeywords, MaskableActorCriticPolicy):
     def forward(
         self, obs: Tensor, deterministic: bool = False, action_masks: Masks = None
     ) -> tuple[Tensor, Tensor, Tensor]:
+        """Choose actions for a rollout.
+
+        Args:
+            obs: (B, size) observations.
+            deterministic: Whether to take the best actions, and not to sample.
+            action_masks: (B, A) True for the actions that are allowed.
+
+        Returns:
+            The actions, the values and the actions' log probabilities.
+        """
         log_probabilities, values = self._outputs(obs, action_masks)
         noise = 0 if deterministic else torch.rand_like(log_probabilities).log_().neg_().log_()
         actions = (log_probabilities - noise).argmax(1)  # Gumbel's way to sample
@@ -84,6 +106,16 @@ class MaskableRowPolicy(_TakesNetworkKeywords, MaskableActorCriticPolicy):
     def evaluate_actions(
         self, obs: Tensor, actions: Tensor, action_masks: Masks = None
     ) -> tuple[Tensor, Tensor, Tensor]:
+        """Rate actions that were taken, for an update.
+
+        Args:
+            obs: (B, size) observations.
+            actions: (B,) the actions.
+            action_masks: (B, A) True for the actions that were allowed.
+
+        Returns:
+            The values, the actions' log probabilities and the entropies.
+        """
         log_probabilities, values = self._outputs(obs, action_masks)
         entropy = -(log_probabilities.softmax(1) * log_probabilities).sum(1)
         return values, log_probabilities.gather(1, actions.long().view(-1, 1))[:, 0], entropy
@@ -97,7 +129,12 @@ class MaskableRowPolicy(_TakesNetworkKeywords, MaskableActorCriticPolicy):
 
 
 class RowPolicy(_TakesNetworkKeywords, ActorCriticPolicy):
-    """`PPO(RowPolicy, env)`."""
+    """Our network for `PPO(RowPolicy, env)`.
+
+    Args:
+        *args: Those that SB3 passes.
+        **keywords: The same, and from `policy_kwargs` those of `RowNetwork`.
+    """
 
     _build = _build_actor_critic
 
@@ -124,9 +161,19 @@ class _RowQNetwork(QNetwork):
 
 
 class RowQPolicy(_TakesNetworkKeywords, DQNPolicy):
-    """`DQN(RowQPolicy, env)`, with the network's two outputs as duelling heads."""
+    """Our network for `DQN(RowQPolicy, env)`, with its two outputs as duelling heads.
+
+    Args:
+        *args: Those that SB3 passes.
+        **keywords: The same, and from `policy_kwargs` those of `RowNetwork`.
+    """
 
     def make_q_net(self) -> QNetwork:
+        """Build one Q-network, as SB3 does for the policy and for its target.
+
+        Returns:
+            The network.
+        """
         q_network = _RowQNetwork(**self._update_features_extractor(self.net_args))
         q_network.q_net = nn.Sequential(RowNetwork(**self.network_keywords))
         return q_network.to(self.device)

@@ -38,11 +38,11 @@ from pinch_env.internal import (
 
 
 class Learning(NamedTuple):
-    """What can learn one control. The first algorithm and the first network are the defaults."""
+    """What can learn one action mode. The first algorithm and network are the defaults."""
 
     algorithms: tuple[str, ...]
     networks: tuple[str, ...]
-    usual: dict[str, Any]  # beyond `USUAL`
+    defaults: dict[str, Any]  # beyond `COMMON`
     rewards: tuple[str, str]  # for an episode that scores its best state, and its mean
     refuses: tuple[str, ...] = ()  # the settings that mean nothing here
 
@@ -64,7 +64,7 @@ LEARNING = {
         ("sample", "idle_penalty"),
     ),
 }
-USUAL = {
+COMMON = {
     "width": 48,
     "batch_size": 512,
     "epochs": 2,
@@ -75,7 +75,7 @@ USUAL = {
     "rollout_steps": 64,
     "gae_lambda": 0.9,
 }
-USUAL_RELATIVE = {
+FOR_RELATIVE = {
     "n_envs": 256,
     "rollout_steps": 32,
     "batch_size": 1024,
@@ -83,7 +83,7 @@ USUAL_RELATIVE = {
     "gae_lambda": 0.8,
     "learning_rate": 1e-3,
 }
-USUAL_OFF_POLICY = {"width": 256, "batch_size": 256, "epochs": 32}
+FOR_OFF_POLICY = {"width": 256, "batch_size": 256, "epochs": 32}
 COUNT_LIMITS = {
     "steps": (1, 10**12),
     "imitation_steps": (0, 10**9),
@@ -97,7 +97,7 @@ COUNT_LIMITS = {
     "validation_drops": (1, 10**4),
     "threads": (1, 1024),
 }
-UNSET: Any = None  # becomes the usual value for the suite and the algorithm
+UNSET: Any = None  # becomes the default for the suite and the algorithm
 ONLY_FOR_PPO = ("gae_lambda", "entropy")
 FRACTIONS = ("gamma", "gae_lambda", "entropy")
 
@@ -192,7 +192,7 @@ class Recipe(Defaults):
 
     @classmethod
     def _from_stored(cls, stored: dict[str, Any]) -> Self:
-        """As a file holds it. No system is built, since that would run the functions it names."""
+        """Make a recipe as a file holds it. No system is built, as that would run its functions."""
         recipe = object.__new__(cls)
         given = DEFAULTS | checks.names("setting", stored, DEFAULTS)
         vars(recipe).update(given, given=given)
@@ -235,13 +235,13 @@ class Recipe(Defaults):
         vars(self)["systems"] = tuple(self.systems)
 
     def _stated(self, system: dict[str, Any]) -> tuple[type[Settings], dict[str, Any]] | None:
-        """One system's kind and keywords, or None if its file has gone. Imports nothing."""
+        """Return one system's kind and keywords, or None if its file has gone."""
         if self.has_own_drops and not Path(self.suite).exists():
             return None
         return stated_keywords(self.suite, self.env | system)
 
     def _settings_at_hand(self) -> Settings | None:
-        """With the first system's action and its suite's observation, but no other keyword."""
+        """Return settings with just the first system's action and its suite's observation."""
         if (stated := self._stated(self.systems[0])) is None:
             return None
         kind, keywords = stated
@@ -260,7 +260,7 @@ class Recipe(Defaults):
             options = [each for learning in possible for each in getattr(learning, f"{name}s")]
             is_known = any(value in getattr(each, f"{name}s") for each in LEARNING.values())
             if value is UNSET:
-                vars(self)[name] = self._usual(name, options)
+                vars(self)[name] = self._default_choice(name, options)
             elif is_known and value not in options:
                 raise ValueError(
                     f"{name}={value!r} is for the other kind of action; use {', '.join(options)}"
@@ -281,8 +281,8 @@ class Recipe(Defaults):
             names = " and ".join(possible[0].refuses)
             raise ValueError(f"only agents that toggle antennas one by one take {names}")
 
-    def _usual(self, name: str, options: list[str]) -> str:
-        """The first, or of networks the first that can read the observation."""
+    def _default_choice(self, name: str, options: list[str]) -> str:
+        """Return the first algorithm, or the first network that can read the observation."""
         if name == "algorithm" or self.observation == "lookahead" or not self._settings_at_hand():
             return options[0]
         settings = make_suite(self.suite, **self.env | self.systems[0]).settings
@@ -290,12 +290,12 @@ class Recipe(Defaults):
 
     def _fill_unset(self) -> None:
         learning = self._possible_learning()[0]
-        usual = USUAL | learning.usual
+        defaults = COMMON | learning.defaults
         if self.is_actor_critic:
-            usual |= USUAL_OFF_POLICY
+            defaults |= FOR_OFF_POLICY
         elif self.observation == "relative" and learning is LEARNING[SLIDING]:
-            usual |= USUAL_RELATIVE
-        for name, value in usual.items():
+            defaults |= FOR_RELATIVE
+        for name, value in defaults.items():
             if getattr(self, name) is UNSET:
                 vars(self)[name] = value
 
@@ -324,13 +324,14 @@ class Recipe(Defaults):
             raise ValueError("shaping rewards what the hint 'balance' measures, so it needs that")
 
     def _ignored(self) -> list[str]:
-        """The settings that were changed, although the algorithm never reads them."""
+        """List the settings that were changed, although the algorithm never reads them."""
         if self.algorithm.endswith("ppo"):
             return []
-        usual = self.replace(**dict.fromkeys(ONLY_FOR_PPO, UNSET))
-        return [name for name in ONLY_FOR_PPO if getattr(self, name) != getattr(usual, name)]
+        defaults = self.replace(**dict.fromkeys(ONLY_FOR_PPO, UNSET))
+        return [name for name in ONLY_FOR_PPO if getattr(self, name) != getattr(defaults, name)]
 
     def check_systems(self) -> None:
+        """Raise a ValueError unless one network can be trained on all of the systems."""
         all_settings = [suite.settings for suite in self.validation_suites()]
         for name in ("action", "observation"):
             if len({getattr(settings, name) for settings in all_settings}) > 1:
@@ -357,7 +358,11 @@ class Recipe(Defaults):
             )
 
     def stored(self) -> dict[str, Any]:
-        """The settings as a run stores them: a function or a file goes by its name."""
+        """Convert the recipe for JSON. A function or a file goes by its name.
+
+        Returns:
+            The settings as a run stores them.
+        """
         env = dict(self.env)
         if type(env.get("placement")) is HotspotPlacement:
             env["placement"] = dataclasses.asdict(env["placement"])
@@ -373,7 +378,11 @@ class Recipe(Defaults):
         }
 
     def validation_suites(self) -> list[Suite]:
-        """One for each system."""
+        """Make the suites that choose a run's best checkpoint.
+
+        Returns:
+            One for each system.
+        """
         suites = [self._suite(system, "validation") for system in self.systems]
         most = [each.n_drops if self.has_own_drops else self.validation_drops for each in suites]
         return [
@@ -382,7 +391,11 @@ class Recipe(Defaults):
         ]
 
     def training_settings(self) -> list[Settings]:
-        """Those of validation, on random drops, or on those of a file that are not held out."""
+        """Make the settings to train under. They leave out a file's validation drops.
+
+        Returns:
+            One for each system.
+        """
         all_settings = [self._suite(system, "test").settings for system in self.systems]
         return [
             each if each.drops is None else each.replace(drops=split_drops(each.drops)[0])
@@ -402,6 +415,7 @@ class Recipe(Defaults):
 
     @property
     def has_own_drops(self) -> bool:
+        """Whether `suite` is a file of the user's drops."""
         return self.suite.lower().endswith(DROPS_SUFFIXES)
 
     @property
@@ -411,11 +425,13 @@ class Recipe(Defaults):
 
     @property
     def observation(self) -> str:
+        """The name of the observation that the network reads."""
         given = self.env | self.systems[0]
         return str(given.get("observation") or (self._settings_at_hand() or Settings()).observation)
 
     @property
     def peak_learning_rate(self) -> float:
+        """The learning rate at the start, from which it falls."""
         robust = self.network != "mlp" and self.algorithm != "dqn"
         return self.learning_rate or (3e-3 if robust else 5e-4)
 
@@ -427,7 +443,7 @@ def _with_inf_as_text(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def path_of(function: Any) -> Any:
-    """`module:name`. What has no name of its own, like a partial, gets one that no import finds."""
+    """Return a function's `module:name`. One without a name gets one that no import finds."""
     if isinstance(function, Declaration):  # by the name that its function's module has for it
         module, _, name = path_of(function.function).partition(":")
         members = vars(sys.modules[module]).items() if module in sys.modules else ()

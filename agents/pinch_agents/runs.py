@@ -20,6 +20,7 @@ RUN_FILE, BEST_FILE, LAST_FILE = "run.json", "best.safetensors", "last.safetenso
 
 
 def check_empty(folder: Path) -> None:
+    """Refuse a folder that holds anything."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise ValueError(
             f"{folder} already exists and is never overwritten; resume it or choose another folder"
@@ -27,6 +28,7 @@ def check_empty(folder: Path) -> None:
 
 
 def create_run(folder: Path, recipe: Recipe, fingerprints: dict[str, str | None]) -> None:
+    """Make a run's folder and its `run.json`."""
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         if (folder / RUN_FILE).exists():  # another process got here first
@@ -57,7 +59,7 @@ def _paths_in(recipe: Recipe) -> dict[str, Path]:
 
 
 def _way_to(path: Path, folder: Path) -> str:
-    """From the run's folder, unless that would spell out the home folder or the current one."""
+    """Return a path from the run's folder, unless that would spell out a private folder."""
     path, folder = path.resolve(), folder.resolve()
     private = Path.home().resolve(), Path.cwd(), Path(*path.parts[:2])
     if any(path.is_relative_to(each) and not folder.is_relative_to(each) for each in private):
@@ -66,7 +68,7 @@ def _way_to(path: Path, folder: Path) -> str:
 
 
 def needs_of(recipe: Recipe) -> dict[str, str]:
-    """What a run needs in order to resume, beyond its folder."""
+    """Return what a run needs in order to resume, beyond its folder."""
     env = recipe.stored()["env"]
     needs = {name: env[name] for name in FUNCTION_KEYWORDS if is_user_defined(env.get(name))}
     if recipe.has_own_drops:
@@ -75,7 +77,7 @@ def needs_of(recipe: Recipe) -> dict[str, str]:
 
 
 def fingerprints_of(recipe: Recipe) -> dict[str, str | None]:
-    """By keyword, of the user's functions in all systems. Take them before any is called."""
+    """Hash the user's functions in all systems, by keyword. Call it before any of them runs."""
     found: dict[str, list[object]] = {}
     for system in recipe.systems:
         for role, given in (recipe.env | system).items():
@@ -105,7 +107,7 @@ def _read_run(folder: Path) -> dict[str, Any]:
 
 
 def read_recipe(folder: Path, **functions: object) -> Recipe:
-    """The run's recipe, once it is clear that what it needs is at hand and unchanged."""
+    """Return a run's recipe, once it is clear that what it needs is at hand and unchanged."""
     about = _read_run(folder)
     recipe = Recipe._from_stored(about["recipe"])
     if recipe.has_own_drops and not Path(recipe.suite).exists():
@@ -143,7 +145,7 @@ def read_recipe(folder: Path, **functions: object) -> Recipe:
 
 
 def essence_of(recipe: Recipe) -> dict[str, str]:
-    """Each setting as text, but for the device, and where a function or a file came from."""
+    """Return each setting as text, but for the device and the places of functions and files."""
     stored = recipe.stored()
     env = stored["env"]
     names = {
@@ -157,7 +159,7 @@ def essence_of(recipe: Recipe) -> dict[str, str]:
 
 
 def find_runs(folder: Path) -> list[Path]:
-    """The folder itself, or its runs of several seeds."""
+    """Return the folder itself, or its runs of several seeds."""
     if (folder / RUN_FILE).exists():
         return [folder]
     runs = sorted(path.parent for path in folder.glob(f"seed-*/{RUN_FILE}"))

@@ -15,6 +15,7 @@ from pinch_baselines.benchmark.sb3_training import Normalise, steps_trained
 
 
 def load_zip(path: Path) -> ModelPolicy:
+    """Make a policy of a saved model, with any statistics that lie beside it."""
     try:
         data, weights, _ = load_from_zip_file(path, device="cpu")
         if data is None or "policy" not in weights:
@@ -44,7 +45,7 @@ def load_zip(path: Path) -> ModelPolicy:
 
 
 def _statistics_beside(path: Path) -> Path | None:
-    """Where `CheckpointCallback`, RL Zoo and SB3's own examples put them."""
+    """Look where `CheckpointCallback`, RL Zoo and SB3's own examples save statistics."""
     places = [
         path.with_name(re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1.pkl", path.stem, count=1)),
         path.with_suffix("") / "vecnormalize.pkl",

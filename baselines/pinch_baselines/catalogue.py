@@ -1,4 +1,4 @@
-"""The suites by name, and the random words of their drops. A new suite is one entry."""
+"""The suites by name, the random words of their drops, and the baselines that play unasked."""
 
 import hashlib
 from typing import Any, NamedTuple
@@ -9,11 +9,13 @@ from pinch_env import MobileSettings, Settings, SlidingSettings
 from pinch_env.internal import LARGE, TRACKING, WAREHOUSE
 from pinch_env.kernels import Stream
 
-OWN = "own drops"
+USERS_DROPS = "own drops"
 SPLITS = ("test", "validation", "training")
 
 
 class SuiteEntry(NamedTuple):
+    """What defines a suite. A new suite is one more entry of `SUITES`."""
+
     question: str
     keywords: dict[str, Any]  # that differ from the defaults of its kind
     kind: type[Settings] = Settings

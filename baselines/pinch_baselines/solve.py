@@ -1,4 +1,4 @@
-"""Solves one room, and describes the solution as data and pictures."""
+"""Solves one drop, and describes the solution as data and pictures."""
 
 import dataclasses
 import warnings
@@ -46,12 +46,12 @@ class Solution:
 
     @property
     def rank(self) -> tuple[bool, float]:
-        """The paper's problem forbids outage, so serving everyone comes before the score."""
+        """What solutions are compared by. Serving everyone comes first, as the paper demands."""
         info = self.scenes[-1].info
         return not info["outage"].any(), info["score"]
 
     def users(self) -> list[dict[str, Any]]:
-        """One record per user. The decoding position counts from 1."""
+        """Return one record for each user. The decoding position counts from 1."""
         best = self.scenes[-1]
         return [
             {
@@ -68,6 +68,7 @@ class Solution:
         ]
 
     def summary(self) -> dict[str, Any]:
+        """Return what the solution's JSON holds."""
         best = self.scenes[-1]
         objective = best.settings.objective_entry
         found = best.settings.action_mode.configuration_in(best.info)
@@ -90,11 +91,12 @@ class Solution:
         }
 
     def save_picture(self, path: Path) -> None:
-        """The best configuration over a map of the SINR."""
+        """Draw the best configuration over a map of the SINR."""
 
         files.write_figure(path, figure_with_maps(self.scenes[-1]), dpi=120)
 
     def save_gif(self, path: Path) -> None:
+        """Animate the changes up to the best configuration."""
         from PIL import Image
 
         shown = np.linspace(0, len(self.scenes) - 1, min(len(self.scenes), MOST_FRAMES)).round()
@@ -114,8 +116,18 @@ class Solution:
             )
 
 
-def solve_room(policy: object, settings: Settings, users: Floats, names: Sequence[str]) -> Solution:
-    """Play an episode with seed 0, for blockage and position error. Prefer to serve everyone."""
+def solve_drop(policy: object, settings: Settings, users: Floats, names: Sequence[str]) -> Solution:
+    """Play one episode, and choose the state to show. Serving everyone comes first.
+
+    Args:
+        policy: Any one policy that `evaluate` takes.
+        settings: The system. Its blockage and position errors are drawn with the seed 0.
+        users: Their (N, 2) places.
+        names: Their names.
+
+    Returns:
+        The solution.
+    """
     check_length(settings)
     player = as_policy(policy, settings)
     states = _visit(player, settings, users, names)
@@ -145,7 +157,7 @@ def solve_room(policy: object, settings: Settings, users: Floats, names: Sequenc
 def _visit(
     policy: Policy, settings: Settings, users: Floats, names: Sequence[str]
 ) -> list[Solution]:
-    """Each state of an episode that may count as its result."""
+    """Play an episode, and return each state that may count as its result."""
     env = confirm_every_step(make_env(policy, settings))
     states: list[Solution] = []
     for _, _, info, _ in run_episode(policy, env, seed=0, options={"users": users}):

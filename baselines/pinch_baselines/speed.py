@@ -1,4 +1,4 @@
-"""Times environments side by side, in steps of CartPole."""
+"""Times steps beside CartPole's, a policy's episodes, and the first start."""
 
 import importlib.util
 import os
@@ -64,6 +64,8 @@ def backlog(view: Any) -> tuple[float, Floats]:
 
 
 def cases() -> list[Case]:
+    """List the environments to time. CartPole comes first."""
+
     def ours(power: str, observation: str, steps: int, batched: bool = False) -> Case:
         label = f"{f'{BATCH:,} batched' if batched else 'single'}, {power}, {observation}"
         return Case(label, ENV_ID, steps, {"power": power, "observation": observation}, batched)
@@ -178,14 +180,14 @@ FIRST_STEP = f"import gymnasium; e = gymnasium.make({ENV_ID!r}); e.reset(); e.st
 
 
 def in_new_process(*arguments: str, cache: str) -> bytes:
-    """What Python prints with these arguments, and with compiled code kept in that folder."""
+    """Run Python with these arguments and this cache of compiled code, and return its output."""
     variables = os.environ | {"NUMBA_CACHE_DIR": cache}
     command = [sys.executable, *arguments]
     return subprocess.run(command, env=variables, check=True, capture_output=True).stdout
 
 
 def start_up_seconds() -> tuple[float, float]:
-    """From a new process to its first step and exit: with an empty cache, and then again."""
+    """Time a new process up to its first step: with an empty cache, and then again."""
     times = []
     with tempfile.TemporaryDirectory() as cache:
         for _ in range(2):
@@ -196,7 +198,7 @@ def start_up_seconds() -> tuple[float, float]:
 
 
 def episode_seconds(policies: list[str], rounds: int) -> dict[str, tuple[float, float]]:
-    """Each policy's episode on `paper`, in seconds and in episodes of `cg`: medians over rounds."""
+    """Time each policy's episode on `paper`, in seconds and in episodes of `cg`."""
     reports = [evaluate(policies, n_drops=10) for _ in range(rounds)]
     times = [
         {name: report.values(name, "seconds").mean() for name in report.policies}

@@ -1,4 +1,4 @@
-"""`pinch-env evaluate`."""
+"""`pinch-env evaluate`, `sweep`, `export`, `reproduce` and `speed`."""
 
 from pathlib import Path
 from typing import Annotated

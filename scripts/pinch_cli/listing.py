@@ -24,7 +24,7 @@ from pinch_env.internal import (
 )
 
 Table = list[list[str]]
-USUAL_TOPICS = ("suites", "policies", "systems", "agents")
+DEFAULT_TOPICS = ("suites", "policies", "systems", "agents")
 
 
 def suites() -> Table:
@@ -100,7 +100,7 @@ def list_parts(
     topic: Annotated[str | None, typer.Argument(help=f"Only one of {', '.join(TABLES)}.")] = None,
 ) -> None:
     """Print the suites, policies and agents, with one line each."""
-    for name in [checks.choice("topic", topic, TABLES)] if topic else USUAL_TOPICS:
+    for name in [checks.choice("topic", topic, TABLES)] if topic else DEFAULT_TOPICS:
         rows = [[cell.replace("`", "").replace("*", "") for cell in row] for row in TABLES[name]()]
         print_table(rows, text_columns=len(rows[0]))
         print()

@@ -1,4 +1,4 @@
-"""Options that several subcommands share."""
+"""The options that several commands share, and their output. Users' text is never markup."""
 
 import itertools
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ ROWS_HELP = (
 
 
 def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[str, str | Variant]:
-    """`LABEL=POLICY` names one. Each of `variants` gives a row one keyword of its own."""
+    """Return the rows by name. `LABEL=POLICY` names one, and a variant gives it a keyword."""
     named: dict[str, str] = {}
     for text in texts:
         label, _, policy = ("", "", text) if Path(text).exists() else text.rpartition("=")
@@ -77,14 +77,14 @@ def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[
 
 
 def free_folder(stem: Path, names: Sequence[str] = ("",)) -> Path:
-    """The first of stem, stem-2, stem-3, … that holds none of `names`, or by default is new."""
+    """Return the first of stem, stem-2, … that holds none of `names`, or by default is new."""
     numbered = (stem.with_name(f"{stem.name}-{number}") for number in itertools.count(2))
     folders = itertools.chain([stem], numbered)
     return next(path for path in folders if not any((path / name).exists() for name in names))
 
 
 def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
-    """The first row is the header. Columns after `text_columns` are aligned as numbers."""
+    """Print a header and its rows. Columns after `text_columns` are aligned as numbers."""
     header, *body = ([Text(printable(cell)) for cell in row] for row in rows)
     columns = [
         Column(title, justify="left" if i < text_columns else "right", no_wrap=True)
@@ -112,4 +112,5 @@ def print_notes(result: Report | Sweep) -> None:
 
 
 def printable(text: str) -> str:
+    """Replace control codes by their escapes."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

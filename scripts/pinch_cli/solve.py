@@ -10,7 +10,7 @@ from pinch_baselines.catalogue import SUITE_NAMES, rivals_of
 from pinch_baselines.io import files
 from pinch_baselines.io.settings import gather_settings
 from pinch_baselines.io.users import check_inside, read_users, with_height
-from pinch_baselines.solve import solve_room
+from pinch_baselines.solve import solve_drop
 from pinch_cli import options
 from pinch_cli.options import print_table
 from pinch_env.internal import checks, readable
@@ -49,7 +49,7 @@ def solve(
     positions = check_inside(users, table, system)
     system = with_height(users, table, system)
     names = [user.name or str(n) for n, user in enumerate(table)]
-    solution = solve_room(policy, system, positions, names)
+    solution = solve_drop(policy, system, positions, names)
 
     summary = solution.summary() | {"policy": files.shareable(policy)}
     _print(summary, solution.scenes[-1].antenna_x)

@@ -1,4 +1,4 @@
-"""`pinch-env train`."""
+"""`pinch-env train` and `demo`."""
 
 import shlex
 from pathlib import Path
@@ -60,7 +60,7 @@ def train(
 
 
 def _options(recipe: pinch_agents.Recipe) -> str:
-    """Those that give `evaluate` the system of a run, as far as `--set` can say it."""
+    """Return the options that give `evaluate` a run's system, as far as `--set` can say it."""
     options = "" if recipe.suite == "paper" else f" --suite {shlex.quote(recipe.suite)}"
     options += " --split validation" if recipe.has_own_drops else ""
     for name, value in recipe.env.items():

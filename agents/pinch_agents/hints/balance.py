@@ -36,6 +36,7 @@ NO_TOGGLE = -1
 
 @callback
 def balance(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
+    """Write how each toggle changes the levels, and the reward for a new best contrast."""
     config = memory.known.config
     rows = memory.rows
     now = memory.levels[0]

@@ -39,6 +39,7 @@ REAL, IMAG = range(2)
 
 @callback
 def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
+    """Write the best ratios that each toggle can lead to."""
     known = memory.known
     config = memory.known.config
     n_waveguides, n_antennas = config.active.shape
@@ -74,14 +75,14 @@ def flips(memory: Memory, task: Task, work: Workspace, first_column: int) -> Non
 
 @inline_kernel
 def _shown(ratio: float, reference: float) -> np.float32:
-    """Finer near zero, where the choice is made."""
+    """Scale a ratio's logarithm so that it is finer near zero, where the choice is made."""
     bits = rough_log2(np.float32((ratio + 1e-6) / (reference + 1e-6)))
     return bounded(np.float32(4 * bits / (1 + abs(bits))))
 
 
 @inline_kernel
 def _lay_out(memory: Memory, k: int) -> None:
-    """What each flip adds to each user's channel. The entry after the last antenna adds nothing."""
+    """Write what each flip adds to each user's channel. A last entry adds nothing."""
     config = memory.known.config
     steps = memory.steps
     memory.n_served, memory.n_counted = list_users(memory.team, k, memory.counted)
@@ -100,7 +101,7 @@ def _lay_out(memory: Memory, k: int) -> None:
 
 @inline_kernel
 def _ratios(memory: Memory, k: int, a: int, b: int, c: int, must_flip: bool) -> Lanes:
-    """After flips a, b and, in each lane, one from c on. Impossible ones give 0."""
+    """Return the ratios after flips a, b and, in each lane, one from c on. 0 is impossible."""
     steps = memory.steps
     signs = memory.signs
     sign = load(memory.signs, c)

@@ -55,7 +55,7 @@ class Hints:
         self.memory.leaders[:] = NOBODY
 
     def __call__(self, observations: Floats32) -> Floats32:
-        """From (B, A·32) to (B, A·F)."""
+        """Widen (B, A·32) lookaheads to (B, A·F), with the hints' columns."""
         if observations.shape != self.memory.lookahead.shape:
             raise ValueError(
                 f"hints need shape {self.memory.lookahead.shape}, not {observations.shape}"
@@ -74,6 +74,7 @@ BUDGET = "12%"
 
 
 def make_plan(knowledge: Knowledge, memory: Memory, row: int) -> None:
+    """Run the short search behind the hint `plan`, and write its find into one row's memory."""
     search = search_in(knowledge)
     fitting_search(knowledge.settings)(BUDGET).improve(search, knowledge)
     memory.planned_assignment[row] = search.best_assignment

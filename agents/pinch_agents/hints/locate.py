@@ -20,6 +20,7 @@ COLUMNS, INFER_COLUMNS = ("located", "is_known"), ("confidence",)
 
 @callback
 def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
+    """Locate the users by amplitudes if that is due, and show the lookahead on their links."""
     seen = memory.seen
     known = memory.known
     if seen.steps == 0 or task.geometry.stride > 0 or not memory.is_located:
@@ -33,7 +34,7 @@ def locate(memory: Memory, task: Task, work: Workspace, first_column: int) -> No
 
 @callback
 def infer(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
-    """In place of `locate`'s search: each link's mean under fading. It fills its columns too."""
+    """Show the lookahead on each link's mean under fading. This fills `locate`'s columns too."""
     known = memory.known
     confidence = memory.ranging.confidence
     if estimate_links(memory.seen, task.geometry, memory.ranging, known.config.links):

@@ -27,7 +27,7 @@ from pinch_env.kernels import (
 
 
 class Memory(Record):
-    """One room's. Each hint is a callback of `(memory, task, workspace, first_column)`."""
+    """What the hints keep of one episode. Each hint is a callback that takes it."""
 
     seen: Known = constant(Known)  # as the environment shows it
     known: Known = constant(Known)  # the same, unless `locate` knows better
@@ -79,6 +79,7 @@ class Chosen(Record):
 def add_hints(
     batch: Memory, chosen: Chosen, task: Task, work: Workspace, observations: Floats32
 ) -> None:
+    """Copy each observation into its memory's rows, and let the chosen hints add their columns."""
     for i in range(len(observations)):
         memory = row(batch, i)
         clear(memory.rows)

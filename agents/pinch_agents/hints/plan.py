@@ -21,7 +21,7 @@ COLUMNS = ("on_the_way", "way_left", "planned_gain")
 
 @callback
 def plan(memory: Memory, task: Task, work: Workspace, first_column: int) -> None:
-    """Users come first and then antennas, as on a search's own way."""
+    """Mark the actions on the way to the plan: the moves first, and then the toggles."""
     config = memory.known.config
     rows = memory.rows
     n_moves = 0

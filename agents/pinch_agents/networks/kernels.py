@@ -1,8 +1,8 @@
-"""The network's two layers that work on every row, and their gradients, one room at a time.
+"""`RowNetwork`'s compiled layers and their gradients, for one observation at a time.
 
-A room's rows stay in the processor's cache from a product to the steps after it, which makes these
-several times faster than whole-batch operations. Widths are multiples of `BLOCK`. A row's *group*
-is its waveguide, or K for holding.
+An observation's rows stay in the processor's cache from a product to the steps after it, which
+makes these several times faster than whole-batch operations. Widths are multiples of `BLOCK`. A
+row's *group* is its waveguide, or K for holding.
 """
 
 import math
@@ -154,7 +154,7 @@ def score_gradient(
     d_head: Floats32,
     d_hidden: Floats32,
 ) -> None:
-    """Add to `d_weight` and `d_head`, and write the other gradients. `d_hidden` is one room's."""
+    """Add to `d_weight` and `d_head`, and write the other gradients. `d_hidden` is scratch."""
     for b in range(len(embedded)):
         clear(d_context[b])
         clear(d_embedded[b])
@@ -184,7 +184,7 @@ def embed_gradient(
     d_bias: Floats32,
     d_own: Floats32,
 ) -> None:
-    """Add to `d_weight` and `d_bias`. `d_own` is one room's gradient before the relu."""
+    """Add to `d_weight` and `d_bias`. `d_own` is scratch, for the gradient before the relu."""
     n_waveguides = pooled.shape[1]
     hold = rows.shape[1] - 1
     n_antennas = hold // n_waveguides - n_users
@@ -244,7 +244,7 @@ class Layers(Record):
 
 
 class Work(Record):
-    """One room's values on their way through the layers."""
+    """One observation's values on their way through the layers."""
 
     n_users: int = constant(int)
     group: Ints = array(np.int64, "A")
@@ -259,6 +259,7 @@ class Work(Record):
 
 @kernel
 def forward(layers: Layers, work: Work, rows: Floats32, scores: Floats32, rooms: Floats32) -> None:
+    """Run all layers, and write each observation's scores and its summary."""
     n_waveguides, width = work.waveguides.shape
     first = layers.embed
     parts = work.parts[0]
@@ -307,7 +308,7 @@ def _rectify(values: Floats32) -> None:
 
 @kernel
 def clip_at_bound(observation: Floats32) -> None:
-    """Undo `bounded` in place, and clip at ±8 as release 0.1 did, for the agents it trained."""
+    """Undo `bounded` in place and clip at ±8, for agents that were trained on such values."""
     for i in range(len(observation)):
         size = abs(observation[i])
         if size > LINEAR_UP_TO:

@@ -31,11 +31,14 @@ from pinch_env.kernels import Floats32, Ints
 
 
 class RowNetwork(nn.Module):
-    """Embeds each action's row, adds context pooled over its waveguide and the room, and scores it.
+    """Scores each action from its row, with context from its waveguide and the whole system.
 
-    Arguments: the environment's `observation`; the hidden layers' `width`; `n_hints`, the columns
-    that each lookahead row has beyond its own; and `compiled`, which uses faster kernels where it
-    can (see docs/training.md). Those give no second derivatives, and cannot be traced.
+    Args:
+        observation: The environment's, which is `"lookahead"` or `"channel"`.
+        width: That of the hidden layers.
+        n_hints: The columns that each lookahead row has beyond its own.
+        compiled: Whether to use faster kernels where it can. Those give no second derivatives, and
+            cannot be traced.
     """
 
     def __init__(
@@ -68,7 +71,14 @@ class RowNetwork(nn.Module):
         self._stamp: object = None
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        """Take (B, size) observations of one system; return (B, A) scores and (B, 1) values."""
+        """Score the actions, and estimate the state's value.
+
+        Args:
+            observations: (B, size) observations of one system.
+
+        Returns:
+            (B, A) scores and (B, 1) values.
+        """
         is_plain = observations.is_cpu and observations.dtype == torch.float32
         if not (self.compiled and is_plain) or observations.requires_grad:
             scores, room = self.in_torch(observations)
@@ -79,7 +89,7 @@ class RowNetwork(nn.Module):
         return scores, OUTPUT_SCALE * self.value(room)
 
     def _frozen(self) -> PlainRows:
-        """The kernels' copy of the weights, made again after any change."""
+        """Return the kernels' copy of the weights, which is made again after any change."""
         weights = torch.cat([each.view(-1) for each in self.parameters()]).numpy().tobytes()
         if self._plain is None or weights != self._stamp:
             arrays = {name: value.numpy() for name, value in self.state_dict().items()}
@@ -105,7 +115,14 @@ class RowNetwork(nn.Module):
         return OUTPUT_SCALE * (Score.apply(*layer) + self.score.bias), room  # type: ignore[no-untyped-call]
 
     def in_torch(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        """The network's definition, which the kernels only repeat. Return scores and summaries."""
+        """Run the network's definition, which the kernels only repeat.
+
+        Args:
+            observations: (B, size) observations of one system.
+
+        Returns:
+            (B, A) scores, and a (B, width) summary of each observation.
+        """
         if self.reads_channel:
             rows = channel_rows(torch, dict(self.named_parameters()), observations)
         else:
@@ -173,7 +190,7 @@ def _empty(*shape: int) -> Floats32:
 
 
 class Embed(torch.autograd.Function):
-    """Its width must be whole blocks, and its rows get no gradient."""
+    """The first layer's kernel as an operation of torch. Its rows get no gradient."""
 
     @staticmethod
     def forward(context: Any, rows: Rows, weight: Tensor, bias: Tensor) -> tuple[Tensor, ...]:
@@ -208,6 +225,8 @@ class Embed(torch.autograd.Function):
 
 
 class Score(torch.autograd.Function):
+    """The last two layers' kernel as an operation of torch."""
+
     @staticmethod
     def forward(
         context: Any, embedded: Tensor, weight: Tensor, added: Tensor, group: Ints, head: Tensor

@@ -27,7 +27,7 @@ MLP_LAST_LAYERS = {
 
 
 class PlainRows:
-    """`RowNetwork`. A Q-network's values differ from these scores by one number a room."""
+    """`RowNetwork` without torch. A Q-network's values differ from its scores by a constant."""
 
     def __init__(self, tensors: Weights) -> None:
         own = "policy/mlp_extractor.network.", "policy/q_net.q_net.0."
@@ -45,7 +45,7 @@ class PlainRows:
         return self.outputs(observations)[0]
 
     def outputs(self, observations: Floats32) -> tuple[Floats32, Floats32]:
-        """The (B, A) scores, and the (B, width) summaries of the rooms."""
+        """Return the (B, A) scores, and a (B, width) summary of each observation."""
         if "rows.weigh.0.weight" in self.weights:
             rows = channel_rows(np, self.weights, observations)
         else:
@@ -101,7 +101,7 @@ def _layers_of(weights: Weights, width: int) -> Layers:
 
 
 class PlainPairs:
-    """`PairNetwork`."""
+    """`PairNetwork` without torch."""
 
     outputs = staticmethod(pair_outputs)
 
@@ -117,7 +117,7 @@ class PlainPairs:
 
 
 class PlainPicks(PlainPairs):
-    """`PickNetwork`."""
+    """`PickNetwork` without torch."""
 
     outputs = staticmethod(pick_outputs)
 
@@ -144,6 +144,8 @@ class PlainMlp:
 
 
 class Kind(NamedTuple):
+    """One of the networks that a recipe may name, with what it can follow."""
+
     plain: Callable[..., Any]  # which plays without torch
     observations: tuple[str, ...]  # that it can read
     only_aims: bool = False  # antennas at users, under PPO
@@ -159,7 +161,10 @@ NETWORKS = {
 
 
 def can_read(network: str, settings: Settings, observation: str) -> bool:
-    """`rows` tells a system's size from the length of `channel`, which must have no more parts."""
+    """Return whether a network can read an observation.
+
+    `rows` tells a system's size from the length of `channel`, which must have no more parts.
+    """
     has_more_parts = settings.n_bystanders > 0 or settings.has_state
     if (network, observation) == ("rows", "channel") and has_more_parts:
         return False
@@ -167,6 +172,7 @@ def can_read(network: str, settings: Settings, observation: str) -> bool:
 
 
 def check_network(network: str, settings: Settings, observation: str) -> None:
+    """Refuse a system with parts that a network would not see."""
     kind, sizes = NETWORKS[network], settings.sizes
     if kind.only_aims and (
         sizes["B"] or sizes["C"] or (sizes["S"] and not settings.has_mean_rates)

@@ -64,7 +64,7 @@ def lookahead_rows(observations: Array, n_features: int) -> Rows:
 
 
 def size_entries(settings: Settings) -> dict[int, float]:
-    """Those of an observation from which our networks read the system's size, by their place."""
+    """Return the entries from which our networks read a system's size, by their place."""
     if settings.observation != "lookahead":
         return constants_of(settings)
     n_moves = settings.n_users * settings.n_waveguides
@@ -74,7 +74,7 @@ def size_entries(settings: Settings) -> dict[int, float]:
 
 
 def linear(weights: Weights, name: str, inputs: Array) -> Array:
-    """A layer that torch stores under `name`."""
+    """Apply the layer that torch stores under `name`."""
     outputs = inputs @ weights[f"{name}.weight"].T
     return outputs + weights[f"{name}.bias"] if f"{name}.bias" in weights else outputs
 
@@ -85,9 +85,13 @@ FLOOR = 0.01  # about the noise, in the observation's units of gain at the defau
 
 
 def channel_rows(xp: ModuleType, weights: Weights, observations: Array) -> Rows:
-    n_users, n_waveguides, n_antennas = (
-        round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
-    )
+    """Learn one row of features for each action from the `channel` observation.
+
+    Each waveguide learns a few weightings of the users. A toggle's row is the weighted change that
+    it makes to those users' channel gains, which does not depend on the absolute phase. No decoding
+    order, power or rate is computed.
+    """
+    n_users, n_waveguides, n_antennas = sizes_in(observations)
     layout = channel_layout(n_users, n_waveguides, n_antennas, {})
     if observations.shape[1:] != (size_of(layout),):
         raise ValueError(
@@ -119,7 +123,7 @@ def channel_rows(xp: ModuleType, weights: Weights, observations: Array) -> Rows:
 
 
 def _describe_users(xp: ModuleType, parts: dict[str, Array]) -> Array:
-    """What each user is to each waveguide, (B, K, N, N_USER_FEATURES)."""
+    """Return what each user is to each waveguide, as (B, K, N, N_USER_FEATURES)."""
     member = parts["assignment"].swapaxes(1, 2)
     level = _level(xp, (parts["channel"] ** 2).sum(-1))
     energy = 2 * (parts["links"] ** 2).mean(2).sum(-1)
@@ -159,3 +163,11 @@ def _level(xp: ModuleType, gain: Array) -> Array:
 def _side_by_side(xp: ModuleType, parts: list[Array]) -> Array:
     shape = [max(sizes) for sizes in zip(*(part.shape[:-1] for part in parts), strict=True)]
     return xp.concatenate([xp.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], -1)
+
+
+def sizes_in(observations: Array) -> tuple[int, int, int]:
+    """Return N, K and M, whose inverses end each observation but the lookahead."""
+    n_users, n_waveguides, n_antennas = (
+        round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
+    )
+    return n_users, n_waveguides, n_antennas

@@ -1,13 +1,14 @@
-"""A network for sliding antennas that is indifferent to the users' order, in NumPy or torch.
+"""The networks for sliding antennas, in NumPy or torch. The users' order does not matter to them.
 
 Each pair of an antenna and a user gets a vector, which twice learns of its antenna's other users
-and its user's other antennas. The pairs' scores become a soft matching, and each antenna heads for
-the mean x of its matched users, plus an offset.
+and its user's other antennas. In `pairs`, their scores become a soft matching, and each antenna
+heads for the mean x of its matched users, plus an offset. `picks` reads the relative observation,
+and scores heading for each user, and staying.
 """
 
 from types import ModuleType
 
-from pinch_agents.networks.rows import OUTPUT_SCALE, Array, Weights, linear
+from pinch_agents.networks.rows import OUTPUT_SCALE, Array, Weights, linear, sizes_in
 from pinch_env.internal import Layout, relative_layout, size_of, sliding_layout, split_observation
 
 N_PAIR_FEATURES, N_ROUNDS, MATCHING_ROUNDS = 11, 2, 4
@@ -15,7 +16,7 @@ OFFSET_SCALE = 0.05  # of half the room's length
 
 
 def pair_outputs(xp: ModuleType, weights: Weights, observations: Array) -> tuple[Array, Array]:
-    """The (B, K·M) actions, and the (B, width) summaries of the rooms."""
+    """Return the (B, K·M) actions of `pairs`, and a (B, width) summary of each drop."""
     features, user_x = _pair_features(xp, observations)
     pairs = pair_vectors(xp, weights, features)
     outputs = linear(weights, "head", pairs)
@@ -28,7 +29,7 @@ def pair_outputs(xp: ModuleType, weights: Weights, observations: Array) -> tuple
 
 
 def pair_vectors(xp: ModuleType, weights: Weights, features: Array) -> Array:
-    """From (B, K·M, N, features) to (B, K·M, N, width)."""
+    """Turn (B, K·M, N, features) into (B, K·M, N, width) vectors."""
     pairs = _rectified(linear(weights, "embed", features))
     for i in range(N_ROUNDS):
         of_antenna = linear(weights, f"of_antenna.{i}", _highest(pairs, 2))[:, :, None]
@@ -44,14 +45,6 @@ def _rectified(values: Array) -> Array:
 def _highest(values: Array, axis: int) -> Array:
     found = values.max(axis)  # whose gradient in torch, unlike that of `amax`, needs no second pass
     return getattr(found, "values", found)
-
-
-def sizes_in(observations: Array) -> tuple[int, int, int]:
-    """N, K and M, whose inverses end each observation."""
-    n_users, n_waveguides, n_antennas = (
-        round(1 / max(float(x), 1e-4)) for x in observations[0, -3:]
-    )
-    return n_users, n_waveguides, n_antennas
 
 
 def _pair_features(xp: ModuleType, observations: Array) -> tuple[Array, Array]:
@@ -76,7 +69,7 @@ N_PICK_FEATURES = 16
 
 
 def pick_outputs(xp: ModuleType, weights: Weights, observations: Array) -> tuple[Array, Array]:
-    """The (B, K·M·(N + 1)) scores, and the (B, width) summaries of the rooms."""
+    """Return the (B, K·M·(N + 1)) scores of `picks`, and a (B, width) summary of each drop."""
     pairs = pair_vectors(xp, weights, _pick_features(xp, observations))
     antennas = pairs.mean(2)
     scores = xp.concatenate(

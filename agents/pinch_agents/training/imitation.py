@@ -32,6 +32,8 @@ SAME_PLACE = 0.02  # of half the room: a target's error counts in full only beyo
 
 
 class Demonstrations(NamedTuple):
+    """What the teacher would do in the states of some episodes."""
+
     observations: Tensor
     masks: Tensor
     labels: Tensor  # the share of each action, or the whole action
@@ -70,7 +72,7 @@ def imitate(recipe: Recipe, policy: BasePolicy, report: Callable[[int], None]) -
 
 
 def _older_weights(policy: BasePolicy) -> list[tuple[Tensor, Tensor]]:
-    """Each parameter, and which of it came from `start_from`. That left new columns at zero."""
+    """Return each parameter, and which of it came from `start_from`. New columns are zero."""
     return [
         (
             weights,
@@ -102,7 +104,7 @@ def _collect(
     teachers_share: float,
     rng: np.random.Generator,
 ) -> Demonstrations:
-    """One episode in each row."""
+    """Play one episode in each row of a batch, and label its states."""
     batch = batch_of(settings, recipe.n_envs, num_threads=recipe.threads)
     observations, info = batch.reset(seed=rng.integers(2**62, size=recipe.n_envs).tolist())
     knowledge = knowledge_of(batch)
@@ -146,7 +148,10 @@ def _collect(
 def _labels(
     settings: Settings, teacher_actions: Ints, masks: Bools, teachers: list[Baseline]
 ) -> tuple[Floats32, Bools]:
-    """Where only the best state counts, a teacher that holds has merely finished."""
+    """Return each action's share of the label, and which rows have one.
+
+    Where only the best state counts, a teacher that holds has merely finished.
+    """
     has_finished = (teacher_actions == settings.n_actions - 1) & (not settings.is_scored_by_mean)
     good = teacher_actions[:, None] == np.arange(settings.n_actions)
     for row, teacher in enumerate(teachers):

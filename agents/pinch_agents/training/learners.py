@@ -43,9 +43,9 @@ REPLAY_BYTES = 2**30
 
 
 def restored_policy(checkpoint: Checkpoint) -> BasePolicy:
-    """An SB3 policy on the CPU, without a model or an environment around it."""
+    """Return a checkpoint's SB3 policy on the CPU, without a model or an environment."""
     recipe = checkpoint.recipe
-    kind, keywords = _policy_type(recipe, checkpoint.setting.observation, compiled=False)
+    kind, keywords = _policy_type(recipe, checkpoint.environment.observation, compiled=False)
     spaces = _spaces_of(checkpoint)
     with torch.random.fork_rng(devices=[]):  # leaves the caller's random numbers alone
         policy: BasePolicy = kind(*spaces, lambda _: 0.0, **keywords)
@@ -54,9 +54,9 @@ def restored_policy(checkpoint: Checkpoint) -> BasePolicy:
 
 
 def _spaces_of(checkpoint: Checkpoint) -> tuple[Space[Any], Space[Any]]:
-    """From the checkpoint alone, since building its system would run the functions it names."""
+    """Return the spaces from the checkpoint alone. Building its system would run its functions."""
     recipe = checkpoint.recipe
-    settings = checkpoint.setting.outline()
+    settings = checkpoint.environment.outline()
     actions = action_map_of(recipe.network, settings).space
     if recipe.network != "mlp":
         return hinted_space(settings, recipe.hints), actions
@@ -71,7 +71,7 @@ def _spaces_of(checkpoint: Checkpoint) -> tuple[Space[Any], Space[Any]]:
 
 
 def action_scores(policy: Any, observations: Floats32) -> Floats32:
-    """(B, A) logits or Q-values, or where antennas slide the actions without noise."""
+    """Return (B, A) logits or Q-values, or where antennas slide the actions without noise."""
     with torch.inference_mode():
         inputs = torch.as_tensor(observations, device=policy.device)
         if hasattr(policy, "q_net"):
@@ -82,12 +82,12 @@ def action_scores(policy: Any, observations: Floats32) -> Floats32:
 
 
 def actor_outputs(policy: Any, inputs: torch.Tensor) -> torch.Tensor:
-    """Of PPO's policies, with gradients."""
+    """Return the outputs of a PPO policy's actor, with gradients."""
     return cast(torch.Tensor, policy.action_net(policy.mlp_extractor.forward_actor(inputs)))
 
 
 def check_device(name: str) -> None:
-    """SB3 would fall back to the CPU without a word."""
+    """Refuse a device that torch cannot use. SB3 would fall back to the CPU without a word."""
     try:
         torch.ones(1, device=name).cpu()
     except (AssertionError, ImportError, RuntimeError) as error:
@@ -96,7 +96,7 @@ def check_device(name: str) -> None:
 
 
 def check_memory(recipe: Recipe) -> None:
-    """PPO keeps a whole rollout of each system, and each learner copies a batch of it."""
+    """Refuse a recipe whose rollouts or batches do not fit into memory."""
     numbers = sum(_numbers_a_step(each, recipe) for each in recipe.training_settings())
     if recipe.algorithm.endswith("ppo"):
         rollout = recipe.n_envs * recipe.rollout_steps
@@ -105,12 +105,13 @@ def check_memory(recipe: Recipe) -> None:
 
 
 def _numbers_a_step(settings: Settings, recipe: Recipe) -> int:
-    """An observation, and the action or its mask. SB3 copies those two when it flattens them."""
+    """Count an observation's numbers, and twice those of the action, which SB3 copies."""
     return hinted_size(settings, recipe.hints) + 2 * flatdim(spaces_of(settings)[1])
 
 
 @contextlib.contextmanager
 def torch_threads(threads: int) -> Iterator[None]:
+    """Limit torch's threads for a while."""
     before = torch.get_num_threads()
     torch.set_num_threads(threads)
     try:
@@ -191,7 +192,7 @@ def _ppo_keywords(recipe: Recipe) -> dict[str, Any]:
 
 
 def _replay_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
-    """Each transition is replayed about `epochs` times, as under PPO."""
+    """Return an off-policy learner's keywords. Each step is replayed about `epochs` times."""
     transition_bytes = 8 * hinted_size(settings, recipe.hints) * len(recipe.systems)
     rollout = recipe.n_envs * recipe.rollout_steps
     between = math.gcd(recipe.rollout_steps, 4) if recipe.is_actor_critic else recipe.rollout_steps
@@ -211,6 +212,8 @@ def _replay_keywords(recipe: Recipe, settings: Settings) -> dict[str, Any]:
 
 
 class LeanBuffer(MaskableRolloutBuffer):
+    """MaskablePPO's buffer, with fewer copies of the observations."""
+
     def reset(self) -> None:
         kept = getattr(self, "observations", None)
         super().reset()
@@ -227,7 +230,7 @@ class LeanBuffer(MaskableRolloutBuffer):
 
 
 def training_steps_per_second(rounds: int) -> float:
-    """On one core, without validation: the median over rollouts with their updates."""
+    """Time the default recipe's rollouts and updates on one core, without validation."""
     recipe = Recipe()
     times = []
     rollout = recipe.n_envs * recipe.rollout_steps

@@ -56,9 +56,15 @@ def train(
     ray: str | None = None,
     progress: bool = False,
 ) -> None:
-    """Train into a new folder, which `load` then opens.
+    """Train an agent into a new folder, which `load` then opens.
 
-    With `seeds`, each gets a run `seed-N` inside it, on `jobs` processes or the cluster at `ray`.
+    Args:
+        recipe: The settings of the run.
+        folder: A folder that is new or empty.
+        seeds: If given, each gets a run `seed-N` inside that folder.
+        jobs: How many local processes share the seeds.
+        ray: The address of a running Ray cluster that shares them instead.
+        progress: Whether to show progress.
     """
     folder = Path(folder)
     fingerprints = fingerprints_of(recipe)
@@ -92,7 +98,20 @@ def resume(
 ) -> None:
     """Finish the run or runs in a folder, each from its last checkpoint.
 
-    `device` replaces the recipe's. Give the run's own functions if they cannot be imported.
+    Give a run's own functions only if they cannot be imported.
+
+    Args:
+        folder: The folder that `train` was given.
+        jobs: How many local processes share the seeds.
+        ray: The address of a running Ray cluster that shares them instead.
+        progress: Whether to show progress.
+        device: Torch's device, in place of the recipe's.
+        objective: The run's objective.
+        scheme: The run's scheme.
+        reward: The run's reward.
+        fading: The run's fading.
+        placement: The run's placement.
+        channel: The run's channel.
     """
     check_jobs(jobs, ray)
     runs = {
@@ -125,11 +144,11 @@ def _check_start(recipe: Recipe) -> None:
     if recipe.start_from is not None:
         start = find_checkpoint(recipe.start_from)
         old = start.recipe
-        theirs = vars(old) | {"observation": start.setting.observation}
+        theirs = vars(old) | {"observation": start.environment.observation}
         for name in ("algorithm", "network", "width", "observation"):
             if theirs[name] != getattr(recipe, name):
                 raise ValueError(f"start_from has {name}={theirs[name]!r}, so this run must too")
-        if start.setting.control != Trained.of(recipe).control:
+        if start.environment.control != Trained.of(recipe).control:
             raise ValueError("start_from has another kind of action than this run")
         if old.hints != recipe.hints[: len(old.hints)]:
             raise ValueError(
@@ -152,6 +171,7 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
 
 
 def _baselines(recipe: Recipe) -> Report:
+    """Score the two baselines that a learning curve shows."""
     suite = recipe.validation_suites()[0]
     rivals = rivals_of(suite.settings)
     return evaluate([rivals.reference, rivals.second], suite)
@@ -178,6 +198,7 @@ def _check_belongs(last: Checkpoint, folder: Path, recipe: Recipe) -> None:
 def _learn(
     folder: Path, recipe: Recipe, last: Checkpoint | None, logger: Logger, display: str
 ) -> None:
+    """Train from the last checkpoint or from the start, and write checkpoints on the way."""
     history = list(last.history) if last else []
     steps, seconds = (history[-1].steps, history[-1].seconds) if history else (0, 0.0)
     began = time.monotonic() - seconds
@@ -231,6 +252,7 @@ def _learn(
 
 
 def _score_to_beat(folder: Path, recipe: Recipe) -> float:
+    """Return the validation score of the run's best checkpoint so far."""
     if not (folder / BEST_FILE).exists():
         return -math.inf
     best = Checkpoint.load(folder / BEST_FILE)

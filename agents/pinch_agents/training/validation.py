@@ -1,4 +1,4 @@
-"""Scores a network on validation drops, all at once."""
+"""A run's validation, through the benchmark's stages, and the learning curve that it gives."""
 
 import contextlib
 from collections.abc import Iterator
@@ -89,7 +89,7 @@ class BatchPlayer:
 
 
 def save_curve(folder: Path, history: list[Validation], baselines: Report) -> None:
-    """`baselines` were scored on the validation drops of the first system, which is drawn."""
+    """Write a run's curve for its first system, beside baselines on the same drops."""
     lines = {name: baselines[name].score.mean for name in baselines.policies}
     rows = [
         {"steps": point.steps, "seconds": round(point.seconds, 1), "score": point.scores[0]}
@@ -113,7 +113,7 @@ def save_curve(folder: Path, history: list[Validation], baselines: Report) -> No
 
 
 def save_joint_curve(runs: list[Path], baselines: Report) -> None:
-    """In the folder above the runs: their mean, with the band from the lowest to the highest."""
+    """Write the seeds' mean curve, with its lowest and highest, into the folder above them."""
     latest = [Checkpoint.load(run / LAST_FILE) for run in runs]
     scores = [{point.steps: point.scores[0] for point in each.history} for each in latest]
     steps = sorted(set(scores[0]).intersection(*scores))
@@ -151,7 +151,7 @@ def _finish(folder: Path, axes: Axes, baselines: Report) -> None:
 
 @contextlib.contextmanager
 def _unless_locked(path: Path) -> Iterator[Path]:
-    """Windows refuses to replace a file that Excel has open. The checkpoints hold the curve too."""
+    """Skip a file that cannot be replaced, as on Windows while Excel has it open."""
     try:
         yield path
     except OSError as error:

@@ -27,9 +27,12 @@ from pinch_env.kernels import Bools, Floats, Floats32, Ints
 
 
 class PinchingAntennaVecEnv(VecEnv):
-    """`num_envs` rooms for SB3, with action masks and `Monitor`'s episode statistics.
+    """Our batch as SB3's `VecEnv`, with action masks and `Monitor`'s episode statistics.
 
-    Keywords go to the batched environment, which is kept as `batch`.
+    Args:
+        num_envs: The number of environments.
+        env_id: One of our ids, or one that you registered.
+        **keywords: Those of the batched environment, which is kept as `batch`.
     """
 
     def __init__(
@@ -82,7 +85,11 @@ class PinchingAntennaVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Bools:
-        """(num_envs, A) True for each action that may be taken now."""
+        """Tell which actions may be taken now.
+
+        Returns:
+            (num_envs, A) True for each of those.
+        """
         if not isinstance(self.batch, PinchingAntennaVectorEnv):
             raise AttributeError("antennas that slide have no action_masks")
         return self.batch.action_masks()
@@ -152,10 +159,13 @@ def hinted_space(settings: Settings, hints: Sequence[str]) -> gymnasium.Space[Fl
 
 
 def hinted_size(settings: Settings, hints: Sequence[str]) -> int:
+    """Count the numbers of an observation with these hints."""
     return size_of(layout_of(settings)) + settings.n_actions * count_columns(hints)
 
 
 class RecipeVecEnv(PinchingAntennaVecEnv):
+    """The environment of a run, with the recipe's hints and reward, and no needless infos."""
+
     def __init__(self, recipe: Recipe, settings: Settings) -> None:
         env_id = f"pinch_env:PinchingAntenna{type(settings).__name__.removesuffix('Settings')}-v0"
         super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, _settings=settings)
@@ -174,7 +184,7 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         super().step_async(self._action_map.actions(actions, self._observations))
 
     def _step_batch(self) -> BatchStep:
-        """Take the actions for as long as the steering holds them, and add the rewards up."""
+        """Take the actions for as long as the action map holds them, and add the rewards up."""
         total = np.zeros(self.num_envs)
         self._last_scores = np.zeros(self.num_envs)
         for _ in range(self._action_map.held_steps):

@@ -14,7 +14,7 @@ from pinch_agents.recipe import Recipe
 def _optimizers(
     policy: BasePolicy, model: BaseAlgorithm | None
 ) -> dict[str, torch.optim.Optimizer]:
-    """By the name that they are stored under."""
+    """Return a learner's optimisers, by the name that they are stored under."""
     found = {
         "optimizer": getattr(policy, "optimizer", None),
         "actor": getattr(getattr(policy, "actor", None), "optimizer", None),
@@ -31,6 +31,7 @@ def checkpoint_of(
     with_optimizer: bool,
     seen: SeenDrops | None = None,
 ) -> Checkpoint:
+    """Make a checkpoint of a model's weights, and perhaps of its optimisers."""
     tensors = {f"policy/{name}": value for name, value in model.policy.state_dict().items()}
     for owner, optimizer in _optimizers(model.policy, model).items() if with_optimizer else ():
         for index, state in optimizer.state_dict()["state"].items():
@@ -44,7 +45,7 @@ def checkpoint_of(
 
 
 def restore(policy: BasePolicy, checkpoint: Checkpoint, model: BaseAlgorithm | None = None) -> None:
-    """SAC's weight of the entropy belongs to its `model`."""
+    """Load a checkpoint into a policy. SAC's weight of the entropy goes into its `model`."""
     weights = {}
     optimizers = _optimizers(policy, model)
     states = {owner: optimizer.state_dict() for owner, optimizer in optimizers.items()}

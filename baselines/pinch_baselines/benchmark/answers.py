@@ -11,7 +11,7 @@ import numpy as np
 from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.suites import Suite
-from pinch_baselines.catalogue import OWN
+from pinch_baselines.catalogue import USERS_DROPS
 from pinch_baselines.io.answers import answers_for_each_drop
 from pinch_baselines.io.arrays import read_arrays, text_of
 from pinch_baselines.io.drops import DROPS_SUFFIXES
@@ -81,7 +81,9 @@ def _check_drops(found: dict[str, object], suite: Suite, n_answers: int, path: P
         )
     title = text_of(found.get("suite", 0))
     shown = [name for name in ("users", "links") if name in found]
-    is_renamed = suite.name == OWN and bool(shown)  # an export, which is read back as own drops
+    is_renamed = suite.name == USERS_DROPS and bool(
+        shown
+    )  # an export, which is read back as own drops
     if title not in (None, suite.title, suite.name) and not is_renamed:
         raise ValueError(f"its answers are for {title}, not for {suite.title}")
     for name, own in _users_and_links(suite).items() if shown else ():

@@ -149,11 +149,11 @@ def _arrays_of_drop(env: BaseEnv, start: ResetArguments) -> Arrays:
 
 
 def _check_size(path: Path, suite: Suite) -> None:
-    brief = dataclasses.replace(suite, n_drops=1, settings=suite.settings.replace(max_steps=1))
+    shortest = dataclasses.replace(suite, n_drops=1, settings=suite.settings.replace(max_steps=1))
     one_drop = sizes_of(suite.settings) | {"D": 1}
     sizes = [
         values.itemsize * math.prod(shape_of(name, one_drop))
-        for name, values in _arrays_of_drops(brief).items()
+        for name, values in _arrays_of_drops(shortest).items()
     ]
     job = f"exporting {suite.n_drops:,} drops"
     if suite.settings.users_walk:

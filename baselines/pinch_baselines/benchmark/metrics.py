@@ -265,7 +265,14 @@ class DropResult:
     scored_on: str | None = None  # "answer", "best" or "mean"; None is the rule of release 0.1
 
     def is_like(self, other: Self) -> bool:
-        """Whether two plays of a drop went the same way."""
+        """Tell whether two plays of a drop went the same way.
+
+        Args:
+            other: The other play's result.
+
+        Returns:
+            Whether their scores, antennas and evaluations agree.
+        """
         scores = (self.score, other.score), (self.final_score, other.final_score)
         same_work = (self.antennas, self.evaluations) == (other.antennas, other.evaluations)
         return same_work and all(math.isclose(*pair, rel_tol=1e-9) for pair in scores)

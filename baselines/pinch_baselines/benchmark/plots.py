@@ -1,4 +1,4 @@
-"""Styles that tell lines apart in black and white, and legends that keep names as text."""
+"""The pictures of reports and sweeps, in styles that tell lines apart in black and white."""
 
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ COLOURS = [
 
 
 def style(number: int, **changes: object) -> dict[str, Any]:
+    """Return the colour, the marker and the dashes of a figure's n-th line."""
     return {
         "color": COLOURS[number % len(COLOURS)],
         "marker": MARKERS[number % len(MARKERS)],
@@ -32,21 +33,21 @@ def style(number: int, **changes: object) -> dict[str, Any]:
 
 
 def labelled_lines(axes: Axes) -> list[tuple[str, Any]]:
-    """Our curves, whatever their labels start with, and all else that a legend would show."""
-    usual = axes.get_legend_handles_labels()[0]
-    ours = [line for line in axes.lines if line.get_gid() == CURVE or line in usual]
-    return [(str(each.get_label()), each) for each in dict.fromkeys([*ours, *usual])]
+    """List our curves, whatever their labels start with, and all else that a legend shows."""
+    others = axes.get_legend_handles_labels()[0]
+    ours = [line for line in axes.lines if line.get_gid() == CURVE or line in others]
+    return [(str(each.get_label()), each) for each in dict.fromkeys([*ours, *others])]
 
 
 def add_legend(owner: Any, handles: Collection[tuple[str, Any]], **options: Any) -> None:
-    """Matplotlib would read `$` as mathematics, and may hide a name that starts with `_`."""
+    """Add a legend of plain text. Matplotlib would read `$`, and hide a leading `_`."""
     legend = owner.legend([handle for _, handle in handles], ["-"] * len(handles), **options)
     for text, (name, _) in zip(legend.get_texts(), handles, strict=True):
         text.set(text=name, parse_math=False)
 
 
 def draw_curve(axes: Axes, x: ArrayLike, points: Sequence[Estimate | None], **look: Any) -> Line2D:
-    """The means with their 95% band, from left to right. What is unknown leaves a gap."""
+    """Draw means with their 95% band, from left to right. What is unknown leaves a gap."""
     order = np.argsort(x)
     ordered_x = np.asarray(x)[order]
     mean, low, high = bounds_of(points)[:, order]
@@ -65,6 +66,7 @@ class Point(NamedTuple):
 def plot_scores(
     points: list[Point], title: str, score_label: str, yardstick: tuple[str, float | None]
 ) -> Figure:
+    """Draw each policy's score against its time, and against its evaluations."""
     figure = Figure(figsize=(11, 4.5), dpi=110, layout="constrained")
     by_time, by_count = figure.subplots(1, 2, sharey=True)
     # "tabu" and "tabu@300" are points on one line.
@@ -101,7 +103,7 @@ def plot_scores(
 
 
 def plot_rates(rates: dict[str, Floats], title: str) -> Figure:
-    """The distribution of single users' rates, over all drops."""
+    """Draw the distribution of single users' rates, over all drops."""
     figure = Figure(figsize=(7.5, 4.5), dpi=110, layout="constrained")
     axes = figure.subplots()
     handles = {
@@ -119,7 +121,7 @@ def plot_rates(rates: dict[str, Floats], title: str) -> Figure:
 
 
 def _draw(axes: Any, points: list[Point], costs: list[float | None], look: dict[str, Any]) -> Any:
-    """A score whose cost is unknown is a level."""
+    """Draw scores against their costs. One whose cost is unknown is a level line."""
     known = [(x, point.score) for x, point in zip(costs, points, strict=True) if x is not None]
     levels = [
         axes.axhline(point.score.mean, color=look["color"], ls=look["ls"], lw=1.2)

@@ -1,4 +1,4 @@
-"""The results of an evaluation: per drop, per policy, and on disk."""
+"""The stage `make_report`, and its result: per drop, per policy, as a table and on disk."""
 
 import dataclasses
 import functools
@@ -44,7 +44,13 @@ OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions", "controls")  # which hav
 
 @dataclasses.dataclass(frozen=True)
 class Summary:
-    """One policy's means over the drops. docs/benchmark.md defines them."""
+    """One policy's means over the drops. docs/benchmark.md defines them.
+
+    Args:
+        score: The mean score, with its interval.
+        over_cg: The difference from the reference, paired by drop. Each other field is a plain
+            mean, or None if it is unknown.
+    """
 
     score: Estimate
     over_cg: Estimate
@@ -68,7 +74,14 @@ class Summary:
 
 @dataclasses.dataclass(frozen=True)
 class Report:
-    """`report["cg"]` is a policy's `Summary`; printing the report gives the table."""
+    """The result of `evaluate`. `report["cg"]` is a `Summary`, and printing it gives the table.
+
+    Args:
+        suite: The suite's title.
+        settings: Every keyword's value.
+        versions: Those of Python and of the libraries.
+        drops: One result for each row and drop. docs/api.md lists the other fields.
+    """
 
     suite: str
     settings: dict[str, Any]
@@ -107,6 +120,7 @@ class Report:
 
     @property
     def score_label(self) -> str:
+        """The score's name and unit, as for an axis."""
         return f"{self.score_name} ({self.unit})" if self.unit else self.score_name
 
     @property
@@ -137,12 +151,13 @@ class Report:
         return METRICS | {name: scheme_metric(name) for name in names if name not in METRICS}
 
     def _row(self, policy: str) -> str:
-        """The reference's usual name still finds its row under a label."""
+        """Return a policy's row. The reference's own name still finds it under a label."""
         if policy == RIVALS[self.control].reference and self.reference_row:
             return self.reference_row
         return checks.choice("policy", row_named(policy, self.policies), self.policies)
 
     def _seeds(self, policies: Sequence[str]) -> list[str]:
+        """Return the rows that were played for these, which for a pool are its seeds."""
         return [seed for row in map(self._row, policies) for seed in self.pools.get(row, [row])]
 
     def _column(self, seed: str, column: str) -> list[Any]:
@@ -150,15 +165,21 @@ class Report:
         return [getattr(drop, column, drop.metrics.get(column)) for drop in self._played[seed]]
 
     def _table(self, policies: Sequence[str], column: str) -> Floats:
-        """(seeds, drops), with NaN for what is unknown."""
+        """Return a column as (seeds, drops), with NaN for what is unknown."""
         if column in NOT_NUMBERS:
             raise ValueError(f"the column {column!r} holds no numbers, so it has no mean")
         return np.array([self._column(seed, column) for seed in self._seeds(policies)], np.float64)
 
     def values(self, policy: str, column: str = "score") -> NDArray[Any]:
-        """One field of `DropResult` for each drop, in order: (D,), or (D, N) for `"rates"`.
+        """Get one column of a policy's results, in the order of the drops.
 
-        The lists of `"antennas"` differ in length, so they come as (D,) objects.
+        Args:
+            policy: The name of a row.
+            column: A field of `DropResult`, or the name of a scheme's metric.
+
+        Returns:
+            (D,) values, or (D, N) for `"rates"`. The lists of `"antennas"` differ in length, so
+            they come as (D,) objects.
         """
         seed, *others = self._seeds([policy])
         if others and column in OF_ONE_SEED:
@@ -168,7 +189,15 @@ class Report:
         return cast(Floats, self._table([policy], column).mean(axis=0))
 
     def pooled(self, names: Sequence[str], column: str = "score") -> Estimate:
-        """The mean of several training seeds. Its interval includes the spread between them."""
+        """Take the mean of several training seeds.
+
+        Args:
+            names: Their rows.
+            column: A field of `DropResult`, or the name of a scheme's metric.
+
+        Returns:
+            The mean. Its interval includes the spread between the seeds.
+        """
         seeds = self._seeds([names] if isinstance(names, str) else names)
         if not seeds or len(set(seeds)) < len(seeds):
             raise ValueError(f"pooled takes each seed's name once, not {seeds}")
@@ -179,7 +208,7 @@ class Report:
         return metric._replace(limits=self._limits(seeds, column)).estimate(table)
 
     def _limits(self, policies: Sequence[str], column: str) -> tuple[float, float]:
-        """The range of a metric in these rows. One that their own values leave does not apply."""
+        """Return a metric's range in these rows, unless their own values leave it."""
         seeds = self._seeds(policies)
         systems = [self.variants.get(seed, self.settings) for seed in seeds]
         metric = self._metrics.get(column)
@@ -191,7 +220,16 @@ class Report:
         return ANY_NUMBER if is_left else (min(lows), max(highs))
 
     def difference(self, policy: str, other: str, column: str = "score") -> Estimate:
-        """The mean of `policy` minus `other`, paired by drop."""
+        """Compare two rows, paired by drop.
+
+        Args:
+            policy: The name of a row.
+            other: The row to take away from it.
+            column: A field of `DropResult`, or the name of a scheme's metric.
+
+        Returns:
+            The mean difference, with its interval.
+        """
         own, theirs = (self._table([name], column) for name in (policy, other))
         low, high = self._limits([policy, other], column)
         if min(len(own), len(theirs)) == 1:
@@ -213,7 +251,14 @@ class Report:
         )
 
     def estimates(self, policy: str) -> dict[str, Estimate]:
-        """Each field of a policy's `Summary` that is known, with its interval."""
+        """Give each known field of a policy's `Summary` an interval.
+
+        Args:
+            policy: The name of a row.
+
+        Returns:
+            The estimates by name.
+        """
         found = {"score": self.pooled([policy]), "over_cg": self.difference(policy, self.reference)}
         for column in ("optimum", "best_known"):
             if best := self._mean(policy, column):
@@ -231,7 +276,11 @@ class Report:
         return None if math.isnan(mean) else mean
 
     def cells(self) -> list[list[str]]:
-        """The table as text, starting with its header. A column without any number is left out."""
+        """Lay out the table. A column without any number is left out.
+
+        Returns:
+            Its rows as text, starting with the header.
+        """
         name, best = self.yardstick
         columns = {
             key: metric.column
@@ -262,11 +311,15 @@ class Report:
         return rows
 
     def __str__(self) -> str:
-        """The table in Markdown, its rule, and the notes on its rows."""
+        """Return the table in Markdown, with its rule and the notes on its rows."""
         return markdown(self.cells(), self.notes, self.rule)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`, over no other file."""
+        """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`.
+
+        Args:
+            folder: Where to write them. No file in it is overwritten.
+        """
         with files.adding_to(Path(folder)) as scratch:
             self._write(scratch)
 
@@ -304,13 +357,25 @@ class Report:
         )
 
     def content(self) -> dict[str, Any]:
-        """The fields as JSON holds them."""
+        """Convert the report for JSON.
+
+        Returns:
+            Its fields as plain values, which `from_content` takes.
+        """
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return fields | {"drops": [vars(result) for result in self.drops]}
 
     @classmethod
     def from_content(cls, content: dict[str, Any], source: Path) -> Self:
-        """Fields that an older format lacks get their defaults."""
+        """Make a report from plain values.
+
+        Args:
+            content: What `content` returned, or `results.json` holds.
+            source: The file to name in an error.
+
+        Returns:
+            The report.
+        """
         try:
             content = migrations.upgrade_report(content)
             names = {field.name for field in dataclasses.fields(cls)} & content.keys()
@@ -322,11 +387,20 @@ class Report:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Read a saved report.
+
+        Args:
+            folder: The folder that holds its `results.json`.
+
+        Returns:
+            The report.
+        """
         path = Path(folder, RESULTS_FILE)
         return cls.from_content(files.read_json(path, RESULTS_FORMAT), path)
 
 
 def check_not_mixed(drops: Iterable[DropResult]) -> None:
+    """Refuse results that were not all scored by the same release's rule."""
     if len({drop.scored_on is None for drop in drops}) > 1:
         raise ValueError(
             "some of these results were scored by the rule of release 0.1, so they cannot stand "
@@ -365,7 +439,7 @@ def make_report(rows: Sequence[Row], results: Results) -> Report:
 
 
 def row_named(name: str, rows: Collection[str]) -> str:
-    """A row is also found by the absolute path that it was given as."""
+    """Return a row's name, also for the absolute path that the row was given as."""
     if name in rows or not (isinstance(name, str) and Path(name).is_absolute()):
         return name
     parts = Path(name).parts

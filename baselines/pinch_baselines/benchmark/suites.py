@@ -1,4 +1,4 @@
-"""The frozen sets of drops on which policies are scored."""
+"""The stage `make_suite`: the frozen sets of drops on which policies are scored."""
 
 import dataclasses
 import functools
@@ -15,7 +15,7 @@ from typing import Any, Self, TypedDict, cast
 
 import numpy as np
 
-from pinch_baselines.catalogue import OWN, SPLITS, SUITES, words_of
+from pinch_baselines.catalogue import SPLITS, SUITES, USERS_DROPS, words_of
 from pinch_baselines.io.drops import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_baselines.io.files import shareable
 from pinch_env import Cuboid, Cylinder, Drops, Settings
@@ -50,13 +50,26 @@ COSMETIC = names_with(Role.SHOWN)
 
 
 class ResetArguments(TypedDict):
+    """What `env.reset` takes to start one drop."""
+
     seed: int
     options: dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
 class Suite:
-    """Drops that follow from a hash of the name, so no seed of any generator produces them."""
+    """One system and its drops. Those follow from a hash, so no training seed produces them.
+
+    `make_suite` makes one.
+
+    Args:
+        name: One of `SUITE_NAMES`, or "own drops".
+        split: `"test"`, `"validation"` or `"training"`.
+        settings: The environment's keywords.
+        n_drops: How many drops are played.
+        changes: The keywords that differ from those of the named suite.
+        version: The named suite's version.
+    """
 
     name: str
     split: str
@@ -67,9 +80,10 @@ class Suite:
 
     @property
     def title(self) -> str:
+        """The name and the version, with all that was changed."""
         notes = [f"{name}={in_short(getattr(self.settings, name))}" for name in self.changes]
         notes += [] if self.split == "test" else [self.split]
-        name = OWN if self.name == OWN else f"{self.name}-v{self.version}"
+        name = USERS_DROPS if self.name == USERS_DROPS else f"{self.name}-v{self.version}"
         return name + (f" ({', '.join(notes)})" if notes else "")
 
     @property
@@ -79,7 +93,14 @@ class Suite:
         return self.settings.observation == default
 
     def changed(self, **keywords: object) -> Self:
-        """The same drops, as far as the sizes allow, with other settings."""
+        """Change the settings, and keep the drops as far as the sizes allow.
+
+        Args:
+            **keywords: Any of the environment's. A dotted one sets an argument of your function.
+
+        Returns:
+            The new suite.
+        """
         settings = _settings_with(self.settings.replace, self.settings.values, keywords)
         differing = [
             name
@@ -92,7 +113,14 @@ class Suite:
         return dataclasses.replace(self, settings=settings, changes=changes)
 
     def drop(self, index: int) -> ResetArguments:
-        """The arguments of `env.reset` that start one drop."""
+        """Look up one drop, as in `env.reset(**suite.drop(0))`.
+
+        Args:
+            index: The drop's number, from 0.
+
+        Returns:
+            The seed and the options that start it.
+        """
         settings = self.settings
         words = words_of(self.name, self.version, self.split, index, 2 + 4 * settings.n_users)
         seed, waypoint_seed = words[:2].tolist()
@@ -114,6 +142,8 @@ class Suite:
         return {"seed": seed, "options": options}
 
     def _free_places(self, label: object, shares: Floats) -> Floats:
+        """Turn shares of the area into places, drawing again for those inside an obstacle."""
+
         def draw(attempt: int) -> Floats:
             again = self._uniform(f"{label}/{attempt}", len(shares)) if attempt else shares
             return on_the_floor(self.settings, again)
@@ -121,14 +151,15 @@ class Suite:
         return outside_obstacles(self.settings, draw)
 
     def _uniform(self, label: str, count: int) -> Floats:
-        """(count, 2) in [0, 1), apart from a drop's first words."""
+        """Return (count, 2) numbers in [0, 1) that are independent of a drop's first words."""
         words = words_of(self.name, self.version, self.split, label, 2 * count)
         return _as_shares(words).reshape(count, 2)
 
     def _gaussian(self, index: int, uniform: Floats) -> Floats:
-        """Policies' seeds hash believed positions, whose last bits must not vary by processor.
+        """Turn uniform numbers into standard Gaussian ones that are the same on any processor.
 
-        So they are rounded, except for the first drops of `blind`, which are stored as released.
+        Policies' seeds hash the believed positions, so the last bits are rounded away. The first
+        drops of `blind` are stored as they were released.
         """
         if (self.name, self.version) == ("blind", 1) and self.split != "training":
             stored = _stored_errors()[SPLITS.index(self.split)]
@@ -138,11 +169,25 @@ class Suite:
         return cast(Floats, np.round(math.sqrt(2) * pairs * 2**24) / 2**24)
 
     def optimum(self, index: int) -> float | None:
-        """The stored, proven optimum of one drop with full knowledge, if there is one."""
+        """Look up the proven optimum of one drop, with full knowledge.
+
+        Args:
+            index: The drop's number, from 0.
+
+        Returns:
+            The stored score, or None if there is none for this system.
+        """
         return self._stored("optima", index) if self.settings.is_papers_problem else None
 
     def best_known(self, index: int) -> float | None:
-        """The stored score of long searches, where nobody knows the optimum."""
+        """Look up the best score that long searches found, where nobody knows the optimum.
+
+        Args:
+            index: The drop's number, from 0.
+
+        Returns:
+            The stored score, or None if there is none for this system.
+        """
         return None if "power" in self.changes else self._stored("best_known", index)
 
     def _stored(self, folder: str, index: int) -> float | None:
@@ -164,11 +209,18 @@ def make_suite(
     split: str = "test",
     **keywords: object,
 ) -> Suite:
-    """One of `SUITE_NAMES`, with any `n_drops`. Keywords change its environment.
+    """Make a suite by name, or from your own drops.
 
-    The splits `"validation"` and `"training"` have other drops of the same system. `name` may also
-    be your own `Drops`, or a file as `export` writes it: `"validation"` is then their last fifth,
-    and `"training"` the rest.
+    Args:
+        name: One of `SUITE_NAMES`, your own `Drops`, or a file as `export` writes it. A `Suite` is
+            returned as it is.
+        n_drops: How many drops to play, if not the suite's own number.
+        split: `"validation"` and `"training"` have other drops than `"test"`. Of your own drops
+            they are the last fifth and the rest.
+        **keywords: Any of the environment's. A dotted one sets an argument of your function.
+
+    Returns:
+        The suite.
     """
     if isinstance(name, Suite):
         if keywords or n_drops is not None or split != "test":
@@ -191,28 +243,28 @@ def make_suite(
     settings = _settings_with(build, entry.keywords | stated, keywords)
     original = entry.kind(defaults=entry.keywords)
     size = entry.n_drops
-    untold: tuple[str, ...] = COSMETIC
+    unlisted: tuple[str, ...] = COSMETIC
     if "association" in settings.implied:  # then the scheme tells it
-        untold += ("association",)
+        unlisted += ("association",)
     if settings.drops is not None:
-        untold += POSITIONS if settings.drops.links is not None else ()  # the links hold them
+        unlisted += POSITIONS if settings.drops.links is not None else ()  # the links hold them
         if split != "test":
             part = split_drops(settings.drops)[split == "validation"]
             settings = settings.replace(drops=part)
-        name = OWN
+        name = USERS_DROPS
         original = entry.kind()
         size = len(settings.drops or ())
     if "slotted" in settings.implied and not settings.has_slots:
-        untold += ("slotted",)
+        unlisted += ("slotted",)
     default = original.values | {
         "slotted": False
     }  # so that a title names slots wherever they count
     changes = tuple(
         keyword
         for keyword, value in settings.values.items()
-        if value != default[keyword] and keyword not in untold and value != NO_CHOICE
+        if value != default[keyword] and keyword not in unlisted and value != NO_CHOICE
     )
-    most = size if name == OWN else MAX_DROPS
+    most = size if name == USERS_DROPS else MAX_DROPS
     n_drops = size if n_drops is None else checks.count("n_drops", n_drops, 1, most)
     return Suite(name, split, settings, n_drops, changes, entry.version)
 
@@ -220,6 +272,7 @@ def make_suite(
 def _check_functions_are_given(
     path: Path, stated: dict[str, object], keywords: dict[str, object]
 ) -> None:
+    """Refuse a file that names a function, unless the caller gives that keyword too."""
     for role in FUNCTION_KEYWORDS:
         if is_user_defined(name := stated.get(role)) and role not in keywords:
             raise ValueError(
@@ -229,7 +282,7 @@ def _check_functions_are_given(
 
 
 def stated_keywords(name: str, keywords: dict[str, Any]) -> tuple[type[Settings], dict[str, Any]]:
-    """A suite's or a file's kind of settings, and its keywords with these. Imports nothing."""
+    """Return a suite's or a file's kind of settings, and its keywords. This imports nothing."""
     plain = {key: value for key, value in keywords.items() if key not in FUNCTION_KEYWORDS}
     stated: dict[str, Any] = {}
     if name.lower().endswith(DROPS_SUFFIXES):
@@ -242,7 +295,7 @@ def stated_keywords(name: str, keywords: dict[str, Any]) -> tuple[type[Settings]
 def _settings_with(
     build: Callable[..., Settings], before: dict[str, object], keywords: dict[str, object]
 ) -> Settings:
-    """The keywords may be dotted. Raises now what would stop some later drop."""
+    """Build settings with keywords that may be dotted. Raise what would stop a later drop."""
     plain = checks.names("keyword argument", undotted(before, keywords), KEYWORDS)
     settings = checked_changes(build(**plain), before, plain)
     check_drops(settings)
@@ -250,7 +303,7 @@ def _settings_with(
 
 
 def split_drops(drops: Drops) -> tuple[Drops, Drops]:
-    """A user's drops for training, and those held out for validation."""
+    """Split a user's drops into those for training, and those held out for validation."""
     if len(drops) < 2:
         raise ValueError("one drop cannot be split into training and validation")
     n_held_out = max(int(HELD_OUT_SHARE * len(drops)), 1)
@@ -263,7 +316,7 @@ def described(settings: Settings) -> dict[str, Any]:
 
 
 def describe(value: Any) -> Any:
-    """A setting as JSON can hold it: functions by name."""
+    """Return a keyword's value as JSON can hold it. A function goes by its name."""
     if _are_obstacles(value):
         return as_tables(value)
     if isinstance(value, Declaration):
@@ -284,7 +337,7 @@ def describe(value: Any) -> Any:
 
 
 def _briefly(option: object) -> str:
-    """A state may have thousands of numbers."""
+    """Describe one option of a user's function. A state may have thousands of numbers."""
     if isinstance(option, tuple) and len(option) > MOST_LISTED and isinstance(option[0], float):
         return f"{len(option)} numbers {_digest(option)}"
     return str(describe(option)) if callable(option) else repr(option)
@@ -295,7 +348,7 @@ def _digest(value: object) -> str:
 
 
 def in_short(value: Any) -> Any:
-    """The same for a title or a label, which has no space for a floor plan."""
+    """Describe a keyword's value for a title or a label, which has no space for a floor plan."""
     if not _are_obstacles(value):
         return shareable(value) if isinstance(value, str) else describe(value)
     return f"{len(value)} in plan {_digest(describe(value))}"
@@ -329,12 +382,12 @@ class WithArguments(functools.partial[Any]):
 
 
 def owner_of(keyword: str) -> str:
-    """The keyword itself, unless it is dotted."""
+    """Return the keyword itself, or of a dotted one such as `scheme.residue` its first part."""
     return keyword.partition(".")[0]
 
 
 def undotted(present: dict[str, object], keywords: dict[str, object]) -> dict[str, Any]:
-    """The keywords, with each dotted one folded into its function."""
+    """Return the keywords, with each dotted one set as an argument of its function."""
     plain = {name: value for name, value in keywords.items() if "." not in name}
     for name, value in keywords.items():
         if name not in plain:

@@ -45,12 +45,27 @@ def sweep(
     hide: Sequence[str] = (),
     **keywords: Any,
 ) -> Sweep:
-    """`evaluate` on the same drops at each point of `over`.
+    """Evaluate policies on the same drops at each value of one keyword.
 
-    That is `{"tx_power_dbm": [0, 10, 20]}`, or `"tx_power_dbm=0:10:20"`. With a folder `out`, the
-    same call resumes, and the result is saved there. Its figure and its table show `metric`,
-    and leave out the rows in `hide`. A dotted keyword such as `"scheme.residue"` varies an
-    argument of your own function.
+    Args:
+        policies: As for `evaluate`.
+        over: The keyword and its values, as `{"tx_power_dbm": [0, 10, 20]}` or
+            `"tx_power_dbm=0:10:20"`. A dotted keyword such as `"scheme.residue"` varies an argument
+            of your function.
+        suite: A `Suite`, or anything that `make_suite` takes.
+        n_drops: How many drops to play at each value, if not the suite's number.
+        jobs: How many local processes share the work. −1 uses all cores.
+        ray: The address of a running Ray cluster that shares it instead.
+        out: A folder for the result. Finished drops are kept there, and the same call resumes.
+        progress: Whether to show progress.
+        sample: Whether models and agents sample, and do not take their most likely action.
+        wrap: Your own policies play in `wrap(env)`.
+        metric: What the figure and the table show.
+        hide: The rows that they leave out.
+        **keywords: `split`, and any of the environment's keywords.
+
+    Returns:
+        The result, with one report for each value.
     """
     keyword, values = _points(read_over(over) if isinstance(over, str) else over)
     if keyword in keywords:
@@ -96,6 +111,7 @@ def _checked_display(tables: list[list[Row]], metric: str, hide: Sequence[str]) 
 
 
 def _points(over: object) -> tuple[str, list[Any]]:
+    """Return the checked keyword and values of `over`."""
     if not isinstance(over, Mapping) or len(over) != 1:
         raise ValueError(f"over must give one keyword and its values, not {over!r}")
     ((keyword, given),) = over.items()

@@ -16,7 +16,7 @@ from pinch_baselines.benchmark.tables import latex, markdown
 from pinch_baselines.io import files, migrations
 from pinch_baselines.io.arrays import write_arrays
 from pinch_baselines.io.migrations import SWEEP_FORMAT
-from pinch_baselines.statistics import Estimate, bounds_of
+from pinch_baselines.statistics import Estimate, as_cells, bounds_of
 from pinch_env.internal import KEYWORDS, checks, style_for
 from pinch_env.kernels import Floats
 
@@ -31,7 +31,15 @@ IEEE_COLUMN_INCHES = 3.5
 
 @dataclasses.dataclass(frozen=True)
 class Sweep:
-    """One `Report` for each of the `values` of `keyword`. Printing it gives a table."""
+    """The result of `sweep`. Printing it gives a table.
+
+    Args:
+        keyword: The one that was varied.
+        values: Its values.
+        reports: One for each value.
+        hide: The rows that its figure and its table leave out.
+        metric: What they show, unless they are asked for another.
+    """
 
     keyword: str
     values: list[Any]
@@ -45,10 +53,20 @@ class Sweep:
 
     @property
     def policies(self) -> list[str]:
+        """The rows' names, in order."""
         return self.reports[0].policies
 
     def curve(self, policy: str, metric: str = "score") -> list[Estimate | None]:
-        """For each value. None where the metric is unknown, like another system's time."""
+        """Get one row's curve.
+
+        Args:
+            policy: The name of a row.
+            metric: A field of `Summary`, or a scheme's metric.
+
+        Returns:
+            An estimate for each value. It is None where the metric is unknown, like another
+            system's time.
+        """
         checks.choice("metric", metric, [*self._metrics, *COMPARISONS])
         row = self.reports[0]._row(policy)
         return [point[row].get(metric) for point in self._estimates]
@@ -61,8 +79,9 @@ class Sweep:
     def _estimates(self) -> list[dict[str, dict[str, Estimate]]]:
         return [{name: report.estimates(name) for name in self.policies} for report in self.reports]
 
-    def _label(self, policy: str) -> str:
-        return self.reports[0].labels.get(policy, policy)
+    @functools.cached_property
+    def _labels(self) -> dict[str, str]:
+        return {name: self.reports[0].labels.get(name, name) for name in self.policies}
 
     def _shown(self, hide: Sequence[str] = ()) -> list[str]:
         first = self.reports[0]
@@ -107,10 +126,16 @@ class Sweep:
         legend: bool = True,
         hide: Sequence[str] = (),
     ) -> "Axes":
-        """Draw each policy with its 95% band, into Matplotlib's `axes` or new ones. Return them.
+        """Draw each policy with its 95% band. Lines that the axes hold already keep their styles.
 
-        `hide` names rows to leave out. Lines that the axes hold already keep their styles and their
-        places in the legend.
+        Args:
+            axes: Matplotlib's axes, or None for new ones.
+            metric: A field of `Summary`, or a scheme's metric. By default it is the sweep's own.
+            legend: Whether to draw a legend.
+            hide: More rows to leave out.
+
+        Returns:
+            The axes.
         """
         from matplotlib.figure import Figure
 
@@ -126,7 +151,7 @@ class Sweep:
         ):
             if any(points := self.curve(policy, metric)):
                 look = style(i, ms=4, lw=1, mfc="white")
-                draw_curve(axes, x, points, label=self._label(policy), **look)
+                draw_curve(axes, x, points, label=self._labels[policy], **look)
         if not self._is_numeric:
             axes.set_xticks(x, map(str, self.values), parse_math=False)
         elif _suits_log_axis(x.astype(float)) and not self.keyword.endswith(("_db", "_dbm")):
@@ -141,9 +166,13 @@ class Sweep:
         return axes
 
     def cells(self, metric: str | None = None) -> list[list[str]]:
-        """The table as text, with a row for each policy, starting with its header.
+        """Lay out the table. A policy that ends below its best state has a second row for that.
 
-        A policy that is scored on its best state and ends in another has a second row for that.
+        Args:
+            metric: A field of `Summary`, or a scheme's metric. By default it is the sweep's own.
+
+        Returns:
+            Its rows as text, starting with the header.
         """
         metric = metric or self.metric
         header = [
@@ -153,10 +182,10 @@ class Sweep:
         rows = [header]
         points = range(len(self.values))
         for name in self._shown():
-            rows.append([self._label(name), *(self._cell(name, metric, i) for i in points)])
+            rows.append([self._labels[name], *(self._cell(name, metric, i) for i in points)])
             if metric == "score" and self._ends_lower(name):
                 last = (self._cell(name, "final_score", i) for i in points)
-                rows.append([f"{self._label(name)}, last state", *last])
+                rows.append([f"{self._labels[name]}, last state", *last])
         return rows
 
     def _ends_lower(self, policy: str) -> bool:
@@ -178,17 +207,19 @@ class Sweep:
         return markdown(self.cells(), self.notes, self.rule)
 
     def save(self, folder: str | os.PathLike[str], metric: str | None = None) -> None:
-        """Write `sweep` as .csv, .mat and .json, and `metric` as .pdf, .png and .tex."""
+        """Write `sweep` as .csv, .mat and .json, and one metric as .pdf, .png and .tex.
+
+        Args:
+            folder: Where to write them. No file in it is overwritten.
+            metric: A field of `Summary`, or a scheme's metric. By default it is the sweep's own.
+        """
         with files.adding_to(Path(folder)) as scratch:
             self._write(scratch / "sweep", metric or self.metric)
 
     def _write(self, stem: Path, metric: str) -> None:
         rows = [
-            {self.keyword: value, "policy": policy, "metric": name, "mean": found.mean}
-            | {
-                "low": None if found.margin is None else found.low,
-                "high": None if found.margin is None else found.high,
-            }
+            {self.keyword: value, "policy": policy, "metric": name}
+            | {key: cell for key, cell in as_cells(found).items() if key != "margin"}
             for value, point in zip(self.values, self._estimates, strict=True)
             for policy, estimates in point.items()
             for name, found in estimates.items()
@@ -207,6 +238,14 @@ class Sweep:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Read a saved sweep.
+
+        Args:
+            folder: The folder that holds its `sweep.json`.
+
+        Returns:
+            The sweep.
+        """
         content = files.read_json(path := Path(folder, SWEEP_FILE), SWEEP_FORMAT)
         try:
             content = migrations.upgrade_sweep(content)
@@ -264,7 +303,7 @@ def _listed(names: Sequence[str]) -> list[str]:
 
 
 def _suits_log_axis(x: Floats) -> bool:
-    """Whether the values span decades, and lie more evenly as logarithms."""
+    """Return whether the values span decades, and lie more evenly as logarithms."""
     if x.min() <= 0 or x.max() < 50 * x.min():
         return False
     plain, logarithmic = (np.diff(np.sort(each)).max() / np.ptp(each) for each in (x, np.log(x)))

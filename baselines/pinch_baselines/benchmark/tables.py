@@ -1,4 +1,4 @@
-"""Tables in Markdown, in which users' text stays text."""
+"""Tables in Markdown and LaTeX, in which users' text stays text."""
 
 import re
 
@@ -22,6 +22,7 @@ LATEX = {
 
 
 def markdown(cells: list[list[str]], notes: dict[str, str], caption: str = "") -> str:
+    """Return a table in Markdown, with a caption and a list of notes below it."""
     header, *rows = (list(map(_escaped, row)) for row in cells)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = [
@@ -44,7 +45,7 @@ def _list_item(text: str) -> str:
 
 
 def on_one_line(text: str) -> str:
-    """With a space for each line break, of any kind."""
+    """Replace each line break, of any kind, by a space."""
     return " ".join(text.splitlines())
 
 

@@ -53,7 +53,7 @@ def validate(
 
 
 def _check_repeatable(suite: Suite) -> None:
-    """Name a user's function that draws from another generator than the one that it is given."""
+    """Refuse a user's function that draws from another generator than the one it is given."""
     if not (functions := suite.settings.user_functions):
         return
     env = env_of(with_full_knowledge(suite.settings))

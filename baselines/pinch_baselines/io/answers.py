@@ -68,7 +68,7 @@ def answers_in(found: dict[str, object], settings: Settings) -> tuple[Ints, Bool
 
 
 def _antennas_alone(found: dict[str, object], settings: Settings) -> tuple[Ints, Bools]:
-    """Users join their strongest waveguide, so zeros stand in for the assignments."""
+    """Read β alone. Users join their strongest waveguide, so their assignments are zeros."""
     if "beta" not in found:
         raise ValueError("it must hold beta, but has none")
     beta, *others = _indicators("beta", found, settings).values()
@@ -80,7 +80,7 @@ def _antennas_alone(found: dict[str, object], settings: Settings) -> tuple[Ints,
 def _indicators(
     name: str, found: dict[str, object], settings: Settings
 ) -> dict[tuple[int, ...], Bools]:
-    """Each reading, by the places of its axes."""
+    """Return each reading of α or β, by the places of its axes."""
     values = checks.array(name, found[name], None)
     is_binary = np.minimum(np.abs(values), np.abs(values - 1)) <= INTEGER_TOLERANCE
     checks.every(name, values, is_binary, f"0 or 1, to within {INTEGER_TOLERANCE:g}")
@@ -96,7 +96,7 @@ def _indicators(
 
 
 def _readings(name: str, found: dict[str, object], axes: str, settings: Settings) -> list[Reading]:
-    """Labels that `export` wrote have the table's axes, so those need no other reading."""
+    """List an array's possible readings. Labels that `export` wrote need no other order."""
     values = checks.array(name, found[name], None)
     possible = readings(values, axes, sizes_of(settings), isinstance(found[name], list))
     in_order = [each for each in possible if each.distance < IN_ANOTHER_ORDER]
@@ -119,7 +119,7 @@ def _checked(alpha: Bools, beta: Bools, settings: Settings) -> tuple[Ints, Bools
 
 
 def targets_in(found: dict[str, Any], settings: Settings, n_drops: int) -> tuple[Floats, Floats]:
-    """Positions (D, K, M) and controls (D, C). Where users walk, both may have T after the D."""
+    """Return positions (D, K, M) and controls (D, C). Where users walk, T may follow D."""
     if "positions" not in found:
         raise ValueError("it must hold positions, since antennas slide here")
     positions = _positions(found, settings, n_drops)
@@ -133,7 +133,7 @@ def targets_in(found: dict[str, Any], settings: Settings, n_drops: int) -> tuple
 
 
 def controls_in(found: dict[str, Any], settings: Settings, n_answers: int) -> Floats:
-    """(D, C) beside alpha and beta. A square one is read so only if beta has its axes in order."""
+    """Return the (D, C) controls. A square one is read only if β has its axes in order."""
     first, *others = _controls(found, settings, (n_answers,))
     betas = _readings("beta", found, AXES["beta"], settings)
     if others and any(each.distance == IN_ANOTHER_ORDER for each in (first, *betas)):

@@ -27,9 +27,14 @@ Variables = Iterator[tuple[str, Callable[[], object]]]  # "name" or "struct.name
 
 
 def read_arrays(path: Path, is_wanted: Wanted = lambda name: True) -> dict[str, object]:
-    """The file's content tells its format. A `.npy` file's one array has the name "".
+    """Read a file's wanted variables. Its content tells its format, whatever it is called.
 
-    A variable hides a struct's field of its name.
+    Args:
+        path: A .mat, .npz or .npy file. The one array of the last has the name "".
+        is_wanted: Takes a name in lower case, and says whether to load it.
+
+    Returns:
+        The variables by name. A variable hides a struct's field of the same name.
     """
     return _read(path, is_wanted, n_parts=1)
 
@@ -42,13 +47,13 @@ def names_in(path: Path) -> list[str]:
 
 
 def read_struct(path: Path, struct: str) -> dict[str, object]:
-    """Its fields by name. There are none if the file has no such struct."""
+    """Return a struct's fields by name. There are none if the file has no such struct."""
     found = _read(path, lambda name: name.startswith(f"{struct}."), n_parts=2)
     return {name.partition(".")[2]: value for name, value in found.items()}
 
 
 def _read(path: Path, is_wanted: Wanted, n_parts: int) -> dict[str, object]:
-    """By the last parts of each dotted name."""
+    """Return the wanted variables by the last `n_parts` of their dotted names."""
     try:
         with path.open("rb") as file:
             head = file.read(1024)
@@ -93,6 +98,7 @@ def _refusing(kind: str) -> Callable[[], object]:
 
 
 def write_arrays(path: Path, variables: Mapping[str, Any]) -> None:
+    """Write variables as a .mat or .npz file."""
     if path.suffix.lower() not in (".mat", ".npz"):
         raise ValueError(f"{path} must end in .mat or .npz")
     content = io.BytesIO()
@@ -107,14 +113,14 @@ def write_arrays(path: Path, variables: Mapping[str, Any]) -> None:
 
 
 def _for_matlab(value: object) -> object:
-    """Its integers round whatever they meet, and SciPy makes a struct of a subclass's instance."""
+    """Make numbers floats, since MATLAB's integers round, and text a plain `str` for SciPy."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return str(value) if isinstance(value, str) else value
 
 
 def text_of(value: object) -> str | None:
-    """A variable's text, or None if it is no text."""
+    """Return a variable's text, or None if it is no text."""
     values = np.asarray(value)
     return "".join(values.ravel().astype(str)) if values.dtype.kind in "US" else None
 
@@ -162,7 +168,7 @@ def _read_npz(path: Path) -> Variables:
 
 
 def _read_mat(path: Path) -> Variables:
-    """One variable at a time, since SciPy stumbles over MATLAB's objects."""
+    """Read one variable at a time, since SciPy stumbles over MATLAB's objects."""
     from scipy.io import loadmat, matlab, whosmat
 
     def load(part: io.IOBase, name: str, shape: tuple[int, ...], kind: str) -> Any:

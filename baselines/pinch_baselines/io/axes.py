@@ -45,23 +45,27 @@ AS_LISTED, WITHOUT_SINGLE_AXES, IN_ANOTHER_ORDER = range(3)
 
 
 class Reading(NamedTuple):
+    """One way to read an array's axes."""
+
     values: NDArray[Any]  # with the table's axes
     order: str  # that the file then has them in
     distance: int
 
 
 def sizes_of(settings: Settings) -> dict[str, int]:
+    """Return the length of each axis but D, under these settings."""
     sizes = settings.sizes
     shared = {axis: sizes[axis] for axis in "KMNBC"}
     return shared | {"T": settings.episode_steps, "O": len(settings.obstacles)}
 
 
 def shape_of(name: str, sizes: Sizes) -> tuple[int, ...]:
+    """Return the shape that an array of this name has."""
     return tuple(int(sizes.get(axis, axis)) for axis in AXES[name])
 
 
 def readings(values: NDArray[Any], axes: str, sizes: Sizes, are_cells: bool) -> list[Reading]:
-    """All that agree with the known `sizes`, the closest first.
+    """List the readings of an array that agree with the known `sizes`, the closest first.
 
     Axes of length one may be missing or surplus. A cell array holds one drop in each cell.
     """
@@ -84,7 +88,7 @@ def readings(values: NDArray[Any], axes: str, sizes: Sizes, are_cells: bool) -> 
 
 
 def _lengths(shape: tuple[int, ...], order: str) -> Iterator[dict[str, int]]:
-    """Each way to name a shape's longer axes in this order. The other names have length one."""
+    """Yield each way to name a shape's longer axes in this order. The others have length one."""
     longer = [length for length in shape if length != 1]
     for names in itertools.combinations(order, len(longer)):
         yield dict.fromkeys(order, 1) | dict(zip(names, longer, strict=True))
@@ -98,7 +102,7 @@ def _distance(given: tuple[int, ...], whole: tuple[int, ...]) -> int:
 
 
 def distinct(found: Iterable[Reading]) -> list[Reading]:
-    """The first of each that give the same array."""
+    """Keep only the first of any readings that give the same array."""
     kept: list[Reading] = []
     for reading in found:
         if not any(np.array_equal(reading.values, other.values) for other in kept):
@@ -107,7 +111,7 @@ def distinct(found: Iterable[Reading]) -> list[Reading]:
 
 
 def arranged(name: str, value: object, sizes: Sizes, n_drops: int = 0) -> NDArray[Any]:
-    """With the table's axes, if one reading is closest. Of its drops, the first `n_drops`."""
+    """Return an array with the table's axes, cut to `n_drops`. One reading must be closest."""
     values = np.asarray(value)
     axes = AXES[name]
     found = readings(values, axes, sizes, isinstance(value, list))
@@ -128,4 +132,5 @@ def arranged(name: str, value: object, sizes: Sizes, n_drops: int = 0) -> NDArra
 
 
 def spelt(axes: str) -> str:
+    """Write axes for a message, as in "(D, N, 2)"."""
     return f"({', '.join(axes)})"

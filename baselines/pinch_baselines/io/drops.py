@@ -41,7 +41,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
     present = names_in(path)
     kind = SlidingSettings if "start_positions" in present else Settings
     start_names = START_NAMES[kind().action_mode]
-    found = read_arrays(path, {*KEYWORDS, *start_names, *ROOMS, *ABOUT_THE_FILE}.__contains__)
+    found = read_arrays(path, {*KEYWORDS, *start_names, *DROP_ARRAYS, *ABOUT_THE_FILE}.__contains__)
     is_export = {"format", "suite"} <= set(present)
     try:
         version = _setting("format", found.get("format", 1))
@@ -57,7 +57,9 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
         if drops.links is not None:
             drops = dataclasses.replace(drops, _obstacles=tuple(stated.pop("obstacles", ())))
         if found.keys() & set(start_names):
-            drops = with_starts(drops, found, kind(**_placing(stated, changes) | {"drops": drops}))
+            drops = with_starts(
+                drops, found, kind(**_keywords_of_starts(stated, changes) | {"drops": drops})
+            )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     suite = "sliding" if kind.slides else "paper"
@@ -74,16 +76,16 @@ def _check_variables(found: dict[str, object], present: list[str], kind: type[Se
         raise ValueError("only sliding antennas follow paths, and it has no start_positions")
     if "bystander_links" in present and kind.slides:
         raise ValueError("antennas that slide, from start_positions, have no bystander_links")
-    if not found.keys() & ROOMS:
+    if not found.keys() & DROP_ARRAYS:
         raise ValueError(f"it has neither users nor links, only {', '.join(present) or 'nothing'}")
-    absent = [name for name in (*KEYWORDS, *ROOMS) if name not in found]
+    absent = [name for name in (*KEYWORDS, *DROP_ARRAYS) if name not in found]
     for name in sorted(set(present) - {*found, *LOOP_VARIABLES}):
         if close := checks.nearest(name, absent, 0.8):
             raise ValueError(f"it has a variable {name!r}; did you mean {close!r}?")
 
 
 def _without_implied(stated: dict[str, Any], is_export: bool) -> dict[str, Any]:
-    """Without the defaults that an export spells out. They must not rule out other schemes."""
+    """Leave out the defaults that an export spells out, which would rule out other schemes."""
     scheme = SCHEMES.get(stated.get("scheme", "noma"))
     implied: dict[str, object] = {"sic_order": "optimal"}
     if is_export:  # in a user's own file it is a target that they chose
@@ -93,8 +95,8 @@ def _without_implied(stated: dict[str, Any], is_export: bool) -> dict[str, Any]:
     return {name: value for name, value in stated.items() if (name, value) not in implied.items()}
 
 
-def _placing(stated: dict[str, object], changes: dict[str, object]) -> dict[str, Any]:
-    """The keywords under which the file's starts and walks were made.
+def _keywords_of_starts(stated: dict[str, object], changes: dict[str, object]) -> dict[str, Any]:
+    """Return the keywords under which the file's starts and walks were made.
 
     A caller may supply those that it lacks, unless their absence says that they were unset.
     """
@@ -113,6 +115,7 @@ def _placing(stated: dict[str, object], changes: dict[str, object]) -> dict[str,
 
 
 def _setting(name: str, value: object) -> Any:
+    """Convert a variable to the value of its keyword."""
     if name == "obstacles":
         return from_rows(value)
     if (text := text_of(value)) is not None:
@@ -132,19 +135,19 @@ def _setting(name: str, value: object) -> Any:
     return int(numbers[0]) if is_count and numbers[0].is_integer() else numbers[0]
 
 
-ROOMS = ("users", "links")
+DROP_ARRAYS = ("users", "links")
 SIZE_NAMES = {"K": "n_waveguides", "M": "n_antennas", "N": "n_users"}
 Together = tuple[Reading, ...]  # one for each of those that the file has
 
 
 def drops_in(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
-    """Of the readings on which users and links agree, the closest must be the only one."""
+    """Read `users` and `links`. Of the readings on which they agree, one must be closest."""
     known = {axis: stated[name] for axis, name in SIZE_NAMES.items() if name in stated}
     if stated.get("antenna_x_m") is not None:
         known.setdefault("M", np.size(stated["antenna_x_m"]))
     arrays: dict[str, Any] = {
         name: checks.array(name, found[name], None, float if name == "users" else complex)
-        for name in ROOMS
+        for name in DROP_ARRAYS
         if name in found
     }
     if "links" not in arrays and "N" not in known and arrays["users"].ndim == 2:
@@ -171,7 +174,7 @@ def drops_in(found: dict[str, Any], stated: dict[str, Any]) -> Drops:
 def _readings(
     name: str, values: Floats | Complexes, known: dict[str, int], stored: object
 ) -> list[Reading]:
-    """Users may have a third coordinate of zero."""
+    """List an array's possible readings. Users may have a third coordinate of zero."""
     are_cells = isinstance(stored, list)
     found = readings(values, AXES[name], known, are_cells)
     if name == "users":
@@ -181,7 +184,7 @@ def _readings(
 
 
 def _agree(names: Iterable[str], chosen: Together) -> bool:
-    """Whether these readings have the same sizes, of a system that can be."""
+    """Return whether these readings have the same sizes, of a system that can exist."""
     sizes: dict[str, int] = {}
     for name, reading in zip(names, chosen, strict=True):
         for axis, size in zip(AXES[name], reading.values.shape, strict=True):
@@ -193,7 +196,7 @@ def _agree(names: Iterable[str], chosen: Together) -> bool:
 
 
 def _closest(fitting: list[Together]) -> list[Together]:
-    """One of each that give the same arrays."""
+    """Keep the readings that are closest to the table, without repeats."""
     distances = [max(reading.distance for reading in each) for each in fitting]
     kept: list[Together] = []
     for each, distance in zip(fitting, distances, strict=True):
@@ -222,11 +225,12 @@ COLUMNS = ("x_m", "y_m", "length_m", "width_m", "radius_m", "height_m", "loss_db
 
 
 def as_rows(obstacles: Sequence[Cuboid | Cylinder]) -> Floats:
-    """(O, 7), with zero for a size that an obstacle's kind lacks."""
+    """Return obstacles as (O, 7) rows, with zero for a size that a shape lacks."""
     return np.array([[getattr(each, name, 0.0) for name in COLUMNS] for each in obstacles])
 
 
 def from_rows(value: Any) -> list[Cuboid | Cylinder]:
+    """Return the obstacles that a matrix describes."""
     if not np.size(value):
         return []
     if np.asarray(value).dtype.kind not in "fiu":

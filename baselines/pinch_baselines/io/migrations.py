@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_baselines.catalogue import OWN, SPLITS, SUITES, words_of
+from pinch_baselines.catalogue import SPLITS, SUITES, USERS_DROPS, words_of
 from pinch_baselines.io import files
 from pinch_baselines.io.arrays import read_struct
 from pinch_baselines.statistics import jain_index
@@ -175,7 +175,7 @@ def upgrade_export(
 def walk_seeds_by_title(title: str, n_drops: int) -> Stream:
     """Return the seeds of an export's walks. Before format 4, only its title told them."""
     named = re.match(r"(\w+)-v(\d+)", title)
-    name, version = (named[1], int(named[2])) if named else (OWN, 1)
+    name, version = (named[1], int(named[2])) if named else (USERS_DROPS, 1)
     split = next((each for each in SPLITS if title.endswith(f"{each})")), "test")
     return np.array([words_of(name, version, split, i, 2)[1] for i in range(n_drops)])
 

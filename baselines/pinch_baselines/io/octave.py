@@ -1,4 +1,8 @@
-"""Reads the text that Octave's `save` writes by default, whatever the file is called."""
+"""Reads Octave's text files, and repairs the sparse logical matrices in its .mat files.
+
+Octave writes such a matrix's three arrays as the format says, but labels them as a full matrix of
+bytes. SciPy would then take the row numbers for the values.
+"""
 
 import io
 import math
@@ -18,7 +22,7 @@ def is_octave_text(head: bytes) -> bool:
 
 
 def read_octave_text(path: Path) -> Iterator[tuple[str, Callable[[], object]]]:
-    """Each variable's name, with its struct's before it, and how to load it."""
+    """Yield each variable's dotted name, and a function that loads it."""
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     blocks = iter(re.split(r"^# name: *", text, flags=re.MULTILINE)[1:])
     for block in blocks:
@@ -28,7 +32,7 @@ def read_octave_text(path: Path) -> Iterator[tuple[str, Callable[[], object]]]:
 def _variables(
     block: str, rest: Iterator[str], prefix: str
 ) -> list[tuple[str, Callable[[], object]]]:
-    """The blocks of a cell array's or a struct's members follow its own."""
+    """Return a block's variables. The blocks of a cell array's or a struct's members follow it."""
     name, *lines = (line.strip() for line in block.splitlines())
     pairs = (line[1:].partition(":") for line in lines if line.startswith("#"))
     about = {key.strip(): value.strip() for key, _, value in pairs}
@@ -86,7 +90,7 @@ PARTS_OF_SPARSE = 6  # flags, shape, name, rows, columns and values
 
 
 def repaired(variable: bytes, most_bytes: int) -> io.BytesIO:
-    """From a file of one variable, as `varmats_from_mat` gives it, to the same uncompressed."""
+    """Repair a file of one variable, as `varmats_from_mat` gives it. It comes uncompressed."""
     header, body = variable[:HEADER_BYTES], bytearray(variable[HEADER_BYTES:])
     order = "<" if header.endswith(b"IM") else ">"
     if struct.unpack_from(f"{order}I", body)[0] == COMPRESSED:

@@ -32,7 +32,16 @@ TOLERANCE_M = 1e-4  # of a file in single precision
 
 
 def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Drops:
-    """`stated` are the file's own settings. Its users may have been cut to the first drops."""
+    """Add a file's starts, bystanders and walks to its drops.
+
+    Args:
+        drops: The file's users and links, which may have been cut to the first drops.
+        found: The file's variables.
+        stated: The file's own settings.
+
+    Returns:
+        The drops with their starts.
+    """
     sizes = sizes_of(stated)
     del sizes["T"]  # a walk of any length shows its seed
 
@@ -68,7 +77,7 @@ def with_starts(drops: Drops, found: dict[str, object], stated: Settings) -> Dro
 
 
 def in_halves(seed: int) -> tuple[float, float]:
-    """Its high and its low 32 bits, which any reader keeps whole."""
+    """Split a seed into its high and its low 32 bits, which any reader keeps whole."""
     return float(seed // 2**32), float(seed % 2**32)
 
 
@@ -94,7 +103,7 @@ def _configurations(
 
 
 def _add_up(links: Complexes, active: Floats, channels: Complexes) -> bool:
-    """Whether the links give the channels that were exported with them."""
+    """Return whether the links give the channels that were exported with them."""
     sums = np.einsum("dkmn,dkm->dkn", links, active)
     return bool(channels.any() and np.abs(sums - channels).max() <= 1e-4 * np.abs(channels).max())
 

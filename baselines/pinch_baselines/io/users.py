@@ -1,4 +1,4 @@
-"""Reads a table of users as people save it. docs/solve.md lists what is accepted."""
+"""Reads one drop's users as people save them. docs/solve.md lists what is accepted."""
 
 import contextlib
 import csv
@@ -51,6 +51,7 @@ class LineError(Exception):
 
 
 def read_table(path: Path, encoding: str | None = None) -> list[User]:
+    """Read users from text, with any separator, decimal commas, a title and empty rows."""
     text = read_text(path, encoding)
     try:
         rows = max((_split(text, delimiter) for delimiter in DELIMITERS), key=_plausibility)
@@ -80,7 +81,7 @@ def _split(text: str, delimiter: str) -> list[Line]:
 
 
 def _plausibility(rows: list[Line]) -> tuple[bool, int]:
-    """The right delimiter shows a header, and two numbers in most rows."""
+    """Rate a delimiter. The right one shows a header, and two numbers in most rows."""
     pairs = sum(len(_numeric_columns(row)) >= 2 and _first_pair(row) is not None for row in rows)
     return any(_axes(row) for row in rows), pairs
 
@@ -104,7 +105,7 @@ def _words(title: str) -> list[str]:
 
 
 def _axes(row: Line) -> list[list[int]] | None:
-    """The columns titled x and those titled y, if this is a header."""
+    """Return the columns titled x and those titled y, if this line is a header."""
     titles = [[word for word in _words(cell) if word not in AXIS_WORDS] for cell in row.cells]
     found = [
         [i for i, words in enumerate(titles) if words[:1] == [axis] and len(words) <= 2]
@@ -198,6 +199,7 @@ def _user(row: Line, columns: Columns) -> User:
 
 
 def read_users(path: Path, encoding: str | None = None) -> list[User]:
+    """Read the users from a table, or from a .mat, .npz or .npy file."""
     if path.suffix.lower() not in ARRAY_SUFFIXES:
         users = read_table(path, encoding)
     elif encoding is not None:
@@ -219,7 +221,7 @@ def read_users(path: Path, encoding: str | None = None) -> list[User]:
 
 
 def with_height(path: Path, users: list[User], settings: Settings) -> Settings:
-    """The model has one height for all users, so that is taken from the waveguides'."""
+    """Take the users' common height off the waveguides', since the model has just one."""
     first = users[0]
     for user in users:
         if user.z != first.z:
@@ -260,7 +262,7 @@ def check_inside(path: Path, users: list[User], settings: Settings) -> Floats:
 
 
 def _positions(found: dict[str, object], path: Path) -> Floats:
-    """(N, 2) or (N, 3), from vectors x and y, or from `users`, or from the only array."""
+    """Return (N, 2) or (N, 3) from vectors x and y, from `users`, or from the only array."""
     heights = [name for name in found if name in HEIGHT_WORDS]
     if "users" not in found and {"x", "y"} <= found.keys():
         x, y = (checks.array(name, found[name], None).ravel() for name in "xy")
@@ -300,7 +302,7 @@ def _as_rows(values: Floats, path: Path) -> Floats:
 
 
 def _plausible_heights(path: Path) -> dict[str, Any]:
-    """In a workspace, `h` is as often a channel or a figure as a height."""
+    """Return `h` if it can be a height. In a workspace it is as often a channel."""
     with contextlib.suppress(ValueError):
         found = read_arrays(path, "h".__eq__)
         if np.squeeze(checks.array("h", found.get("h"), None)).ndim <= 1:

@@ -92,7 +92,7 @@ def negated(values: Differences) -> Differences:
 
 
 def rises(values: Differences, first: int = 0) -> Differences:
-    """Each point from number `first` + 1 on, minus the point before it."""
+    """Return each point from number `first` + 1 on, minus the point before it."""
     return {b: values[b] - values[a] for a, b in itertools.pairwise(list(values)[first:])}
 
 
@@ -217,6 +217,7 @@ def _game(measure: Measurements) -> Found:
 
 
 def check_claims(measure: Measurements) -> list[Claim]:
+    """Measure every claim of the paper's six figures."""
     return [
         Claim(figure.__name__.lstrip("_"), text, differences, **dict.fromkeys(marks, True))
         for figure in (_systems, _power, _target, _antennas, _solvers, _game)

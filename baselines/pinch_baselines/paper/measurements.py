@@ -46,7 +46,7 @@ def _row(name: str, suite: Suite) -> Row:
 
 
 class Measurements:
-    """Runs each sweep or system once, and remembers it."""
+    """Runs each scheme once on each system, and remembers the results."""
 
     def __init__(self, n_drops: int, jobs: int = 1) -> None:
         settings = Settings(power="fixed", observation="channel", max_steps=MAX_STEPS)
@@ -87,7 +87,7 @@ def run_row(scheme: str, jobs: int, suite: Suite) -> Series:
 
 
 def run_game(suite: Suite) -> Series:
-    """The game's way to its end."""
+    """Record the game's way to its end on each drop."""
     env = cast(PinchingAntennaEnv, env_of(suite.settings))
     results: Series = defaultdict(list)
     for index in range(suite.n_drops):
@@ -100,7 +100,7 @@ def run_game(suite: Suite) -> Series:
 
 
 def run_solvers(suite: Suite) -> Series:
-    """Both power solvers on one waveguide, where the game ends. Infeasible drops are left out."""
+    """Run both power solvers where the game ends. Infeasible drops are left out."""
     env = cast(PinchingAntennaEnv, env_of(suite.settings))
     min_rate = suite.settings.min_rate
     results: Series = defaultdict(list)
@@ -125,14 +125,14 @@ def run_solvers(suite: Suite) -> Series:
 
 
 def stopped_by_change(trace: Any, epsilon: float) -> tuple[int, float]:
-    """The iterations and the sum rate under the rule of Algorithms 2 and 3."""
+    """Return the iterations and the sum rate under the rule of Algorithms 2 and 3."""
     small = np.flatnonzero(np.abs(np.diff(trace)) <= epsilon)
     iterations = int(small[0]) + 1 if len(small) else len(trace) - 1
     return iterations, float(trace[iterations])
 
 
 def _until_stable(policy: Policy, env: BaseEnv, start: ResetArguments) -> Iterator[Step]:
-    """Up to the first step that holds."""
+    """Yield an episode's steps, up to the first that holds."""
     for step in run_episode(policy, env, **start):
         yield step
         if step.action == env.settings.n_actions - 1:

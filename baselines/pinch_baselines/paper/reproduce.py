@@ -62,7 +62,7 @@ def save_figure(stem: Path, panels: list[Panel]) -> None:
 
 
 def _estimate(panel: Panel, values: Floats) -> Estimate:
-    """As a sweep has it, so that a probability's interval keeps its range."""
+    """Return a point's mean as a sweep has it, so that an interval keeps to its range."""
     metric = next(each for each in METRICS.values() if each.axis_label == panel.y_label)
     return metric.estimate([values])
 
