@@ -196,10 +196,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise ValueError(f"{path} is larger than the limit of {MAX_TEXT_BYTES // 1024} KB")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive; save it as CSV or plain text")
-    # A table of numbers is no prose, so no threshold may reject it as garbled.
-    text = charset_normalizer.from_bytes(
-        content, cp_isolation=[encoding] if encoding else ENCODINGS, threshold=math.inf
-    ).best()
+    # A table is no prose, so the first encoding that fits counts, however garbled the text looks.
+    allowed = [encoding] if encoding else ENCODINGS
+    fitting = charset_normalizer.from_bytes(
+        content, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False
+    )
+    text = min(fitting, key=lambda each: each.encoding == "cp1252", default=None)
     if text is None or "\0" in str(text):
         expected = encoding or "UTF-8, cp1252, or UTF-16 with a byte order mark"
         raise ValueError(f"{path} is no text in {expected}; save it as UTF-8")

@@ -26,6 +26,7 @@ def saved(tmp_path, content, encoding="utf-8"):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
+        CLEAN.replace("-", "–"),
         "sep=;\nName;X;Y\nZoë;1,5;-2\nBo Li;-0,25;3\n",
         "Room 3, 2nd floor; plan 2\n\nY [m],X (m),NAME,note\n-2,1.5,Zoë\n,,,\n3,-.25,Bo Li,late\n",
         'name,x,y\n"Zoë","1,5","-2"\n"Bo Li","-0,25","3"',
@@ -68,7 +69,7 @@ def test_no_short_file_is_taken_for_another_encoding(tmp_path):
     rng = np.random.default_rng(0)
     western = ["Zoë", "Åsa", "Íñigo", "Þór", "Ünal", "ÀÉÎõü", "Bo", "é"]
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252") * 50:
-        pool = western + ["李明", "Юля"] * (encoding != "cp1252")
+        pool = western + ["李明", "Юля", "A−2", "😀"] * (encoding != "cp1252")
         names = rng.choice(pool, rng.integers(1, 4)).tolist()
         text = "".join(f"{name}\t{rng.normal():.{rng.integers(4)}f}\t1\n" for name in names)
         assert [user.name for user in read_users(saved(tmp_path, text, encoding))] == names
@@ -195,3 +196,8 @@ def test_keys_have_any_letter_case_at_any_depth(tmp_path):
 def test_an_assignment_keeps_its_bare_words(typed, value):
     (found,) = gather_settings(None, [typed], ["start_from"]).values()
     assert (found, type(found)) == (value, type(value))
+
+
+def test_utf8_with_a_minus_sign_is_not_read_as_a_code_page(tmp_path):
+    path = saved(tmp_path, "name,x,y\nZoë,1.5,−2\nBo Li,-0.25,3\nAnn,2.75,0.5\n")
+    assert read_users(path)[0][1:4] == ("Zoë", 1.5, -2)
