@@ -16,7 +16,7 @@ from pinch_agents.recipe import Recipe
 from pinch_agents.runs import LAST_FILE
 from pinch_agents.training.learners import action_scores
 from pinch_baselines import Report, Suite
-from pinch_baselines.benchmark.evaluate import score_rows
+from pinch_baselines.benchmark.evaluate import score_tables
 from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.row import Row
 from pinch_baselines.benchmark.rules import UNREAD, scored_on, scored_steps
@@ -33,7 +33,7 @@ def validation_scores(recipe: Recipe, policy: BasePolicy) -> list[float]:
     keys = [repr(system) for system in recipe.systems]  # a system may be listed twice
     means = {}
     for key, suite in dict(zip(keys, recipe.validation_suites(), strict=True)).items():
-        report = score_rows([Row("agent", suite, BatchPlayer(recipe, policy, suite))])
+        (report,) = score_tables([[Row("agent", suite, BatchPlayer(recipe, policy, suite))]])
         means[key] = float(report.values("agent").mean())
     return [means[key] for key in keys]
 

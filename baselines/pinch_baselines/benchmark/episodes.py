@@ -62,14 +62,14 @@ def with_mask(act: Callable[..., object], env: Any) -> Callable[[Any], Any]:
     if not env.has_wrapper_attr("action_masks"):
         return act
     masks = env.get_wrapper_attr("action_masks")
-    signature = _signature_of(act)
-    for position, given in enumerate(list(signature.parameters.values())[1:], 1):
+    others = list(_signature_of(act).parameters.values())[1:]
+    for position, given in enumerate(others, 1):
         is_open = given.default is None or given.default is given.empty
         if is_open and MASK_NAME.fullmatch(given.name) and given.kind != given.VAR_KEYWORD:
             if position == 1 and given.kind != given.KEYWORD_ONLY:
                 return lambda observation: act(observation, masks())
             return lambda observation: act(observation, **{given.name: masks()})
-    return (lambda observation: act(observation, masks())) if needs_mask(act) else act
+    return (lambda observation: act(observation, masks())) if others and needs_mask(act) else act
 
 
 def _signature_of(act: Callable[..., object]) -> inspect.Signature:

@@ -63,10 +63,13 @@ def evaluate(
     return report
 
 
-def score_rows(rows: Sequence[Row], jobs: int = 1, progress: bool = False) -> Report:
-    """Run the stages after `make_rows`, without files, for a caller that has its own rows."""
-    validate(rows, jobs)
-    journal = resume(rows)
-    play([journal], jobs, progress=progress)
-    judge(rows, journal.results)
-    return make_report(rows, journal.results)
+def score_tables(
+    tables: Sequence[Sequence[Row]], jobs: int = 1, progress: bool = False
+) -> list[Report]:
+    """Run the stages after `make_rows`, without files, for a caller that has rows of its own."""
+    validate([row for rows in tables for row in rows], jobs)
+    journals = [resume(rows) for rows in tables]
+    play(journals, jobs, progress=progress)
+    for rows, journal in zip(tables, journals, strict=True):
+        judge(rows, journal.results)
+    return [make_report(rows, it.results) for rows, it in zip(tables, journals, strict=True)]

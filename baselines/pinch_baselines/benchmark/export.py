@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.entrants import Entrant, name_policies
-from pinch_baselines.benchmark.evaluate import score_rows
+from pinch_baselines.benchmark.evaluate import score_tables
 from pinch_baselines.benchmark.make_rows import make_rows
 from pinch_baselines.benchmark.metrics import DropResult
 from pinch_baselines.benchmark.suites import ResetArguments, Suite, make_suite
@@ -174,7 +174,7 @@ def _labels(policy: Entrant, suite: Suite, jobs: int, progress: bool) -> Arrays:
     rows = [row for row in make_rows(policy, suite) if row.name == name and not row.mark]
     if others or not rows:
         raise ValueError("labels come from one policy of this system, or from one seed of a run")
-    report = score_rows(rows, jobs, progress)
+    (report,) = score_tables([rows], jobs, progress)
     answers = _stacked([_answer_of(drop, settings) for drop in report.drops])
     return {"labelled_by": name, "scores": report.values(name)} | answers
 

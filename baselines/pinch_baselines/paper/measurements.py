@@ -1,14 +1,13 @@
 """Runs the paper's schemes on one system. Every result has one entry per drop."""
 
-import functools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
 
 from pinch_baselines.benchmark.episodes import Step, run_episode
-from pinch_baselines.benchmark.evaluate import score_rows
+from pinch_baselines.benchmark.evaluate import score_tables
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.row import OTHER_SYSTEM, Row
@@ -25,7 +24,7 @@ FIELDS = {name: name for name in ("sum_rate", "outage", "evaluations")} | {
     "antennas": "active_antennas"
 }
 MAX_STEPS = 10_000  # far more than a game takes, and few enough for any machine's memory
-SCORED = ("start", "cg", "oma", "array")
+SCORED = ("start", "cg", "cg+sca", "oma", "array")
 WIDE_ROOM = {"width_m": 10, "n_users": 10}
 Series = dict[str, list[Any]]
 
@@ -41,7 +40,7 @@ def _row(name: str, suite: Suite) -> Row:
     """Make the row of one of the paper's schemes."""
     if name in OTHER_SYSTEMS:
         return Row(name, suite, OTHER_SYSTEMS[name](name, suite), mark=OTHER_SYSTEM)
-    policy = CoalitionGame() if name == "cg" else Nearest()
+    policy = Nearest() if name == "start" else CoalitionGame()
     return Row(name, suite, UntilStable(name, policy, suite))
 
 
@@ -58,32 +57,29 @@ class Measurements:
         self, name: str, keyword: str, values: Sequence[float], **fixed: object
     ) -> dict[float, Floats]:
         """Return the drops' results at each value, for a name such as "cg+sca outage"."""
-        return {value: self(name, **fixed, **{keyword: value}) for value in values}
+        scheme, metric = name.split(maxsplit=1)
+        if metric not in FIELDS or scheme not in SCORED:
+            return {value: self(name, **fixed, **{keyword: value}) for value in values}
+        base = self._suite.changed(**fixed, power="sca" if scheme == "cg+sca" else "fixed")
+        if (key := (base.settings, keyword, tuple(values), scheme)) not in self._results:
+            tables = [[_row(scheme, base.changed(**{keyword: value}))] for value in values]
+            self._results[key] = [
+                {each: report.values(scheme, field) for each, field in FIELDS.items()}
+                for report in score_tables(tables, self._jobs)
+            ]
+        return {value: it[metric] for value, it in zip(values, self._results[key], strict=True)}
 
     def __call__(self, name: str, **keywords: object) -> Floats:
-        """Return one system's results. Traces are rows, held at their last value to one length."""
-        scheme, metric = name.split(maxsplit=1)
-        power = {"power": "sca"} if scheme == "cg+sca" else {}
-        suite = self._suite.changed(**keywords, **power)
-        scheme = scheme.removesuffix("+sca")
-        run: Callable[[Suite], Series]
-        if metric in FIELDS and scheme in SCORED:
-            key, run = scheme, functools.partial(run_row, scheme, self._jobs)
-        else:
-            key, run = ("game", run_game) if scheme == "cg" else ("solvers", run_solvers)
-        if (suite.settings, key) not in self._results:
-            self._results[suite.settings, key] = run(suite)
-        values = self._results[suite.settings, key][f"{scheme} {metric}"]
+        """Return what no report holds. Traces are rows, held at their last value to one length."""
+        suite = self._suite.changed(**keywords)
+        run = run_game if name.startswith("cg") else run_solvers
+        if (suite.settings, run) not in self._results:
+            self._results[suite.settings, run] = run(suite)
+        values = self._results[suite.settings, run][name]
         if np.ndim(values[0]) == 0:
             return np.array(values, np.float64)
         longest = max(map(len, values))
         return np.array([np.pad(trace, (0, longest - len(trace)), "edge") for trace in values])
-
-
-def run_row(scheme: str, jobs: int, suite: Suite) -> Series:
-    """Score one scheme through the benchmark's stages."""
-    report = score_rows([_row(scheme, suite)], jobs)
-    return {f"{scheme} {it}": report.values(scheme, field).tolist() for it, field in FIELDS.items()}
 
 
 def run_game(suite: Suite) -> Series:

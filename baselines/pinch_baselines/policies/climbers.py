@@ -72,7 +72,7 @@ class Climber(TogglingBaseline):
         self._is_stable = False
 
     def _choose(self, knowledge: Knowledge) -> int:
-        if self._is_stable and not knowledge.settings.changes_by_itself:
+        if self._is_stable and not self._changes:
             return knowledge.actions.hold
         action = self._gaining_action(knowledge)
         self._is_stable = action == knowledge.actions.hold

@@ -21,6 +21,7 @@ from pinch_baselines.search.search import (
     take_action,
 )
 from pinch_env import Knowledge, Settings
+from pinch_env.internal import BaseKnowledge
 from pinch_env.kernels import (
     Bools,
     Configuration,
@@ -173,6 +174,10 @@ class Planner(TogglingBaseline):
             return np.zeros(self._knowledge.settings.n_actions, bool)
         return actions_towards(self._knowledge.known.config, self._goal)
 
+    def begin(self, knowledge: BaseKnowledge) -> None:
+        self._plans_again = plans_again(knowledge.settings)
+        super().begin(knowledge)
+
     def _begin(self, knowledge: Knowledge) -> None:
         if not knowledge.settings.sets_all:
             self._plan(self._new_search(knowledge), knowledge)
@@ -198,7 +203,7 @@ class Planner(TogglingBaseline):
         self._arrived = False
 
     def _choose(self, knowledge: Knowledge) -> int:
-        if plans_again(knowledge.settings) and has_new_scores(knowledge):
+        if self._plans_again and has_new_scores(knowledge):
             self._plan(self._new_search(knowledge), knowledge)
         return self._step_to_goal(knowledge)
 
@@ -207,7 +212,7 @@ class Planner(TogglingBaseline):
             return knowledge.actions.hold
         action = next_action(knowledge.known.config, *self._goal)
         self._arrived = action == knowledge.actions.hold
-        if self._arrived or not plans_again(knowledge.settings):
+        if self._arrived or not self._plans_again:
             return action
         return self._best_on_the_way(knowledge)
 
@@ -258,7 +263,7 @@ class BudgetedPlanner(Planner, Budgeted):
             self._goal = self._better_goal(knowledge, self._goal, self._nearby)
         self._nearby = None
         action = super()._step_to_goal(knowledge)
-        if not (self._arrived and self._climbing_budget(knowledge.settings)):
+        if not (self._arrived and self._plans_again and self._climbing_budget(knowledge.settings)):
             return action
         # A goal in outage is no better than its neighbours, so only their merit shows the way out.
         here = search_in(knowledge, knowledge.known.config)

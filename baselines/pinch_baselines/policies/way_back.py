@@ -70,14 +70,18 @@ class ByToggles(WayBack):
         super().__init__(knowledge)
         self._scratch = scratch_copy(knowledge.known.config)
         self._work = np.empty((2, knowledge.settings.n_waveguides), np.int64)
+        self._longest_way = knowledge.settings.n_users + self._scratch.active.size
 
     def _keep(self) -> None:
         self._best = self._knowledge.assignment, self._knowledge.active
 
     def _has_way_back(self, action: int) -> bool:
+        steps_left = self._knowledge.steps_left
+        if steps_left > self._longest_way:
+            return True
         config = self._knowledge.known.config
         steps = count_steps_after(config, action, *self._best, self._scratch, self._work)
-        return steps < self._knowledge.steps_left
+        return steps < steps_left
 
     def _can_foresee(self, action: int) -> bool:
         """Under pilots, an action's result is known if all that it toggles was measured."""
