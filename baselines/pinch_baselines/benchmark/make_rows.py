@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from pinch_baselines.benchmark.answers import AnswersPlayer, is_answers_file, read_answers
+from pinch_baselines.benchmark.answers import Answers, AnswersPlayer, is_answers_file, read_answers
 from pinch_baselines.benchmark.entrants import (
     Entrants,
     Variant,
@@ -101,62 +101,74 @@ def _rows_of(
         system = OTHER_SYSTEMS[given](name, suite)
         note = ", ".join([system.note, *about])
         return [Row(name, suite, system, note, OTHER_SYSTEM, identity=(None,))]
-    player_type = Player
     if is_answers_file(given):
-        seeds, player_type = Seeds({"": read_answers(Path(given), suite)}), AnswersPlayer
-    else:
-        seeds = agent_loader().load_seeds(given) if is_trained(given) else Seeds({"": given})
-    pool = _pool_of(name, seeds, about)
-    rows = []
-    for seed, each in seeds.policies.items():
-        row = f"{name}/{seed}" if pool else name
-        policy: Any = as_policy(each, suite.settings, is_wrapped=bool(wrap or variant.wrap))
-        policy = _as_played(row, policy, suite, sample)
-        notes = policy.notes(suite.settings) if isinstance(policy, OurPolicy) else []
-        notes += [] if pool else [*about, *seeds.notes]
-        own_wrap, on_wrappers = _choose_wrap(row, policy, variant, suite, wrap)
-        remarks = [", ".join(notes), on_wrappers, _ignored_observation(row, policy, variant, suite)]
-        is_adapted = isinstance(policy, SolverPolicy | ModelPolicy)
-        is_ours = isinstance(policy, OurPolicy) and not is_adapted and own_wrap is None
-        identity = (policy,) if own_wrap is None else (policy, own_wrap)
-        if own_wrap is not None and isinstance(policy, Network):
-            policy, own_wrap = policy._behind(own_wrap)
-        rows.append(
-            Row(
-                name=row,
-                suite=suite,
-                play=player_type(row, policy, suite, own_wrap, is_ours),
-                note="; ".join(filter(None, remarks + notes_on_system(suite.settings))),
-                mark=OWN_KEYWORDS if variant.keywords else "",
-                pool=pool,
-                is_ours=is_ours,
-                identity=identity,
-            )
-        )
-    return rows
+        given = read_answers(Path(given), suite)
+    elif is_trained(given):
+        seeds = agent_loader().load_seeds(given)
+        if len(seeds.policies) > 1:
+            pool = _pool_of(name, seeds, about)
+            rows = [
+                _row_of(f"{name}/{seed}", agent, variant, suite, [], sample, wrap)
+                for seed, agent in seeds.policies.items()
+            ]
+            return [dataclasses.replace(row, pool=pool) for row in rows]
+        (given,) = seeds.policies.values()
+        about = [*about, *seeds.notes]
+    return [_row_of(name, given, variant, suite, about, sample, wrap)]
 
 
-def _pool_of(name: str, seeds: Seeds, about: list[str]) -> Pool | None:
+def _row_of(
+    name: str,
+    given: object,
+    variant: Variant,
+    suite: Suite,
+    about: list[str],
+    sample: bool,
+    shared_wrap: Wrap | None,
+) -> Row:
+    """Make the row of one policy."""
+    settings = suite.settings
+    policy: Any = as_policy(given, settings, is_wrapped=bool(shared_wrap or variant.wrap))
+    if isinstance(policy, Network):
+        _check_unseen(name, policy, suite)
+        policy = policy.sampling() if sample else policy
+    wrap, on_wrappers = _choose_wrap(name, policy, variant, suite, shared_wrap)
+    how_played = policy.notes(settings) if isinstance(policy, OurPolicy) else []
+    notes = [", ".join(how_played + about), on_wrappers]
+    notes += [_ignored_observation(name, policy, variant, suite), *notes_on_system(settings)]
+    is_adapted = isinstance(policy, SolverPolicy | ModelPolicy)
+    is_ours = isinstance(policy, OurPolicy) and not is_adapted and wrap is None
+    identity = (policy,) if wrap is None else (policy, wrap)
+    if wrap is not None and isinstance(policy, Network):
+        policy, wrap = policy._behind(wrap)
+    player_type = AnswersPlayer if isinstance(policy, Answers) else Player
+    return Row(
+        name=name,
+        suite=suite,
+        play=player_type(name, policy, suite, wrap, is_ours),
+        note="; ".join(filter(None, notes)),
+        mark=OWN_KEYWORDS if variant.keywords else "",
+        is_ours=is_ours,
+        identity=identity,
+    )
+
+
+def _pool_of(name: str, seeds: Seeds, about: list[str]) -> Pool:
     n_pooled, n_seeds = len(seeds.pooled), len(seeds.policies)
-    if n_seeds == 1:
-        return None
     count = str(n_pooled) if n_pooled == n_seeds else f"{n_pooled} of {n_seeds}"
     pooled = f"{count} seeds pooled; {name}/{seeds.best} is best on validation"
     members = [f"{name}/{seed}" for seed in seeds.pooled]
     return Pool(name, members, "; ".join([*about, pooled, *seeds.notes]))
 
 
-def _as_played(name: str, policy: Policy, suite: Suite, sample: bool) -> Any:
-    """Let a network sample if that was asked for. Refuse it on drops that it was trained on."""
-    if not isinstance(policy, Network):
-        return policy
-    if suite.split != "training" and (count := policy._count_training_drops(suite)):
+def _check_unseen(name: str, network: Network, suite: Suite) -> None:
+    """Refuse to score a network on drops that it was trained on."""
+    if suite.split != "training" and (count := network._count_training_drops(suite)):
         raise ValueError(
             f"policy {name!r} was trained on {count:,} of these {suite.n_drops:,} drops, which "
             "would flatter it. Score it on other drops, or name a split of its file, with split= "
             "or --split: validation is the fifth that was held out, and training is the rest"
         )
-    return policy.sampling() if sample else policy
 
 
 def _choose_wrap(

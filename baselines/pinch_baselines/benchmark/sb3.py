@@ -119,7 +119,10 @@ class ModelPolicy(Network):
             raise ValueError(f"the model needs observation={self.observation!r}")
         self._transforms = self.transforms
         self._masks = None
-        if env.has_wrapper_attr("action_masks"):
+        *outer, _ = layers_of(env)
+        if self.training.mask_function and not any(hasattr(it, "action_masks") for it in outer):
+            self._masks = functools.partial(self.training.mask_function, env)
+        elif env.has_wrapper_attr("action_masks"):
             self._masks = env.get_wrapper_attr("action_masks")
         if self.is_wrapped:
             kinds = wrappers.NormalizeObservation, wrappers.FrameStackObservation
@@ -129,8 +132,6 @@ class ModelPolicy(Network):
                 raise ValueError(f"wrap lacks the wrapper by which the model was {lacking}")
             self._transforms = self.transforms[min(n_held, self.training.n_inner) :]
             self._network = self._network_for(env.observation_space, env.action_space)
-        elif self.training.mask_function:
-            self._masks = functools.partial(self.training.mask_function, env)
         self._takes = inspect.signature(self._network.predict).parameters
         self._frames: dict[int, list[Any]] = defaultdict(list)
         self._seed = inner.knowledge().seed()

@@ -100,9 +100,8 @@ def training_of(model: Any) -> Training:
     layers = list(layers_of(getattr(model, "env", None)))
     if layers and not vars(layers[-1]).get("closed"):
         training.unknown += _unknown_in_other_rows(layers)
-        if layers[0].has_attr("settings"):
-            training.observation = layers[0].get_attr("settings", 0)[0].observation
-    n_steps = steps_trained(model)
+        training.observation = getattr(_settings_in(layers[-1]), "observation", None)
+    n_steps, n_envs = steps_trained(model), getattr(model, "n_envs", 1)
     for layer in reversed(layers):
         if not _is_known(layer):
             if hasattr(layer, "num_envs"):
@@ -114,7 +113,7 @@ def training_of(model: Any) -> Training:
             training.unknown.append(type(layer).__name__)
             training.n_covered = training.n_inner
         elif isinstance(layer, wrappers.NormalizeObservation):
-            training.transforms.append(Normalise.of(layer, n_steps // layers[0].num_envs))
+            training.transforms.append(Normalise.of(layer, n_steps // n_envs))
             training.n_inner += 1
         elif isinstance(layer, wrappers.FrameStackObservation):
             padding = None if layer.padding_type == "reset" else layer.padding_value
@@ -140,6 +139,12 @@ def layers_of(env: object) -> Iterator[Any]:
 def steps_trained(model: object) -> int:
     """Count the steps of a model's last call of `learn`, or of all if the count went on."""
     return int(getattr(model, "num_timesteps", 0) - getattr(model, "_num_timesteps_at_start", 0))
+
+
+def _settings_in(innermost: Any) -> object:
+    if "remotes" not in vars(innermost):
+        return getattr(vars(innermost).get("batch", innermost), "settings", None)
+    return innermost.get_attr("settings", 0)[0] if innermost.has_attr("settings") else None
 
 
 def _is_known(layer: object) -> bool:

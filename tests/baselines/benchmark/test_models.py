@@ -400,3 +400,26 @@ def test_a_model_without_a_distribution_cannot_sample(kind):
     )
     with pytest.raises(ValueError, match=f"{kind.__name__} gives an action and no distribution"):
         evaluate(model, "tracking", n_drops=1, sample=True)
+
+
+def test_a_wrap_without_masks_keeps_those_of_the_training():
+    model = MaskablePPO("MlpPolicy", venv(lambda env: ActionMasker(env, no_moves)), **QUICK)
+    right, unmasked = scored(model), scored(model, wrap=lambda env: ActionMasker(env, any_valid))
+    model.set_env(venv(lambda env: ActionMasker(Pays(env), no_moves)))
+    assert scored(model, wrap=Pays) == pytest.approx(right) != unmasked
+
+
+def any_valid(env):
+    return env.unwrapped.action_masks()
+
+
+def test_anything_that_predicts_may_hold_a_plain_environment():
+    class Toggles:
+        observation_space = venv().observation_space
+
+        def predict(self, observation, deterministic):
+            return 9, None
+
+    model = Toggles()
+    model.env = gymnasium.make(ENV_ID, **SYSTEM)
+    assert scored(model) == pytest.approx(scored(lambda observation: 9))
