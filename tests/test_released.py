@@ -238,3 +238,11 @@ def test_a_stored_run_on_a_file_resumes_and_knows_its_training_drops(tmp_path):
     for run in (folder, STORED / "run-6"):
         with pytest.raises(ValueError, match="trained on 4 of these 5 drops"):
             evaluate(run, folder / "rooms.npz", n_antennas=3)
+
+
+@pytest.mark.parametrize(("version", "coherence_s"), [(3, "inf"), (4, None)])
+def test_only_an_earlier_sweep_gets_the_earlier_defaults(version, coherence_s, tmp_path):
+    content = json.loads((STORED / "sweep-3" / "sweep.json").read_text()) | {"format": version}
+    content["reports"][0]["settings"] |= {"rician_k_db": 5, "coherence_s": None}
+    (tmp_path / "sweep.json").write_text(json.dumps(content))
+    assert Sweep.load(tmp_path).reports[0].settings["coherence_s"] == coherence_s

@@ -17,6 +17,7 @@ from pinch_agents import Recipe, load, resume, runs, train
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.loading import find_checkpoint
 from pinch_agents.training import loop as training
+from pinch_agents.training import validation
 from pinch_agents.training.imitation import imitate
 from pinch_agents.training.learners import make_learners
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
@@ -397,3 +398,11 @@ def test_a_network_that_cannot_read_a_state_refuses_it(network, observation, tmp
     env = {"objective": own_parts.QUEUES, "scheme": "zf-greedy", "observation": observation}
     with pytest.raises(ValueError, match="nor an objective's state"):
         train(Recipe(suite="sliding", network=network, env=env), tmp_path)
+
+
+def test_validation_in_several_batches_gives_the_score_of_one(monkeypatch):
+    recipe = TINY.replace(validation_drops=5)
+    policy = make_learners(recipe, 0, lambda: 0)[0].policy
+    whole = validation.validation_scores(recipe, policy)
+    monkeypatch.setattr(validation, "MOST_KEPT_STEPS", 16)  # two drops of eight steps
+    assert validation.validation_scores(recipe, policy) == pytest.approx(whole)

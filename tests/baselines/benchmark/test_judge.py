@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from helpers import SMALL, random_system
-from pinch_baselines import evaluate, make_suite
+from pinch_baselines import evaluate, export, make_suite, sweep
 from pinch_baselines.benchmark.judge import Judge
 from pinch_env import reference
 from pinch_env.envs.registry import env_of
@@ -237,3 +237,17 @@ def test_settings_that_a_policy_alters_in_place_are_noticed():
 
     with pytest.raises(ValueError, match="min_rate"):
         evaluate(Meddles(), **SHORT)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda folder: sweep("random", {"n_users": [2, 3]}, **SHORT),
+        lambda folder: export(folder / "d.npz", make_suite(**SHORT), labels="greedy"),
+    ],
+)
+def test_a_sweep_and_labels_are_compared_with_the_reference_too(run, monkeypatch, tmp_path):
+    links = reference.links
+    monkeypatch.setattr(reference, "links", lambda *arguments: 1.1 * links(*arguments))
+    with pytest.raises(ValueError, match="reference gives"):
+        run(tmp_path)

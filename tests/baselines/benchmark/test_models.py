@@ -423,3 +423,9 @@ def test_anything_that_predicts_may_hold_a_plain_environment():
     model = Toggles()
     model.env = gymnasium.make(ENV_ID, **SYSTEM)
     assert scored(model) == pytest.approx(scored(lambda observation: 9))
+
+
+def test_wrap_must_hold_what_lay_below_an_unknown_wrapper():
+    model = PPO("MlpPolicy", venv(lambda env: Shifts(normalised(env))), **QUICK).learn(64)
+    with pytest.raises(ValueError, match="wrap lacks the wrapper by which the model was normal"):
+        scored(model, wrap=Shifts)

@@ -164,3 +164,8 @@ def test_oma_spends_one_budget_and_an_outage_takes_the_whole_array():
     is_partly_out = (report.values("array", "outage") > 0) & (report.values("array", "outage") < 1)
     assert is_partly_out.any()
     assert not report.values("array")[is_partly_out].any()
+
+
+def test_another_system_has_no_share_of_the_optimum():
+    report = evaluate("oma", n_drops=2)
+    assert (report["oma"].share_of_optimum, report["cg"].share_of_optimum < 1) == (None, True)
