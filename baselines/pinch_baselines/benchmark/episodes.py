@@ -37,13 +37,14 @@ def run_episode(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> I
     observation, info = env.reset(**start)
     policy.reset(env)
     act = with_mask(policy.act, env)
+    baseline = policy if isinstance(policy, Baseline) else None  # which may repeat its answer
     is_over = False
     yield Step(None, 0.0, cast(Info, info))
     while not is_over:
         began = time.perf_counter()
         action = act(observation)
         seconds = time.perf_counter() - began
-        is_decision = not getattr(policy, "_repeats", False)
+        is_decision = not (baseline and baseline._repeats)
         action = kept(action)
         observation, reward, terminated, truncated, info = env.step(action)
         is_over = terminated or truncated

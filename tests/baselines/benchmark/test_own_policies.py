@@ -292,3 +292,16 @@ def test_evaluations_in_other_processes_show_as_unknown():
         return room.assignment, room.active
 
     assert evaluate(from_solver(far), n_drops=1)["far"].evaluations is None
+
+
+def test_a_users_private_attributes_mean_nothing_to_the_benchmark():
+    class Thinks:
+        _repeats = 3
+
+        def reset(self, env):
+            pass
+
+        def act(self, observation):
+            return 56
+
+    assert evaluate(Thinks(), n_drops=1)["Thinks"].decision_seconds > 0
