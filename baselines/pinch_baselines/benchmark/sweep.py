@@ -19,7 +19,7 @@ from pinch_baselines.benchmark.row import Row, suite_of_table
 from pinch_baselines.benchmark.rules import CommonRule
 from pinch_baselines.benchmark.suites import Suite, describe, in_short, make_suite
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep
-from pinch_baselines.benchmark.validate import validate
+from pinch_baselines.benchmark.validate import check_results_fit, validate
 from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import read_over
 from pinch_baselines.policy import Wrap
@@ -79,6 +79,8 @@ def sweep(
     for value in values[1:]:  # each point must also be a change that the first one can take
         suites[0].changed(**{keyword: value})
     variants = variants_of(policies).values()
+    # Already here, since making a variant's row looks at each of its drops.
+    check_results_fit(suites[0], len(suites) * len(variants))
     played = [*suites, *(suite_of(variant, each) for each in suites for variant in variants)]
     rule = None if keyword == "result" else CommonRule.of(played)  # or else the axis shows it
     tables = [make_rows(policies, each, sample, wrap, rule) for each in suites]

@@ -38,11 +38,7 @@ def validate(
     check_jobs(jobs, ray)
     if out is not None:
         files.check_unused(Path(out), names)
-    count = sum(row.suite.n_drops for row in rows)
-    settings = suite_of_table(rows).settings
-    n_numbers = 2 * settings.n_users + settings.n_waveguides * settings.n_antennas // 2
-    n_numbers += settings.sizes["C"] + 3 * settings.sizes["Q"]
-    check_fits(f"keeping {count:,} results", count, BYTES_PER_RESULT + BYTES_PER_NUMBER * n_numbers)
+    check_results_fit(suite_of_table(rows), len(rows))
     taken = {*METRICS, *COMPARISONS, *DropResult.__dataclass_fields__, *MATLAB_NAMES}
     for suite in {id(row.suite): row.suite for row in rows}.values():
         check_length(suite.settings)
@@ -50,6 +46,14 @@ def validate(
             raise ValueError(f"the metric's name {name!r} is taken in reports; choose another")
         check_functions(suite.settings)
         _check_repeatable(suite)
+
+
+def check_results_fit(suite: Suite, n_rows: int) -> None:
+    """Refuse more results than fit into memory, where they all stay until they are saved."""
+    count, settings = n_rows * suite.n_drops, suite.settings
+    n_numbers = 2 * settings.n_users + settings.n_waveguides * settings.n_antennas // 2
+    n_numbers += settings.sizes["C"] + 3 * settings.sizes["Q"]
+    check_fits(f"keeping {count:,} results", count, BYTES_PER_RESULT + BYTES_PER_NUMBER * n_numbers)
 
 
 def _check_repeatable(suite: Suite) -> None:

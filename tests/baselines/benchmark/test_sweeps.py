@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 from helpers import ROOT, SMALL, STORED
-from pinch_baselines import Sweep, evaluate, make_suite, sweep
+from pinch_baselines import Suite, Sweep, Variant, evaluate, make_suite, sweep
 from pinch_baselines.benchmark import play
 from pinch_baselines.io.settings import read_over
 from pinch_env import Drops
@@ -193,3 +193,9 @@ def test_true_and_false_are_names_on_the_axis(tmp_path):
     result.save(tmp_path)
     axes = Sweep.load(tmp_path).plot()
     assert [label.get_text() for label in axes.get_xticklabels()] == ["True", "False"]
+
+
+def test_a_sweep_that_cannot_fit_is_refused_before_any_drop_is_made(monkeypatch):
+    monkeypatch.setattr(Suite, "drop", None)
+    with pytest.raises(ValueError, match="results needs about"):
+        sweep(Variant("cg", min_rate=0.2), "tx_power_dbm=0:0.1:30", n_drops=10**6)
