@@ -61,7 +61,12 @@ from pinch_env.scoring.user_functions import (
     name_of,
 )
 from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING, WHOLE, ActionMode
-from pinch_env.settings.changes import checked_changes, settings_without_effect, useless_with_links
+from pinch_env.settings.changes import (
+    checked_changes,
+    power_set_by,
+    settings_without_effect,
+    useless_with_links,
+)
 from pinch_env.settings.geometry import antenna_places
 from pinch_env.settings.keywords import (
     FUNCTION_KEYWORDS,

@@ -133,7 +133,6 @@ class Baseline(OurPolicy):
         check_actions(self, knowledge.settings)
         self.check(knowledge.settings)
         self._knowledge = knowledge
-        self._changes = knowledge.settings.changes_by_itself  # too slow to work out at each step
         self.evaluations = 0
         self._begin(knowledge)
 

@@ -67,7 +67,7 @@ def settings_without_effect(settings: Settings) -> Iterator[tuple[str, set[str]]
     has_weights = is_user_defined(settings.objective) and settings.objective_entry.is_weighted
     if has_weights and not settings.reads_weights:
         text = (
-            f"the objective's weights change no rate, since {_power_set_by(settings)} ignores "
+            f"the objective's weights change no rate, since {power_set_by(settings)} ignores "
             "them; power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
         )
         yield text, {"objective", "scheme", "power"}
@@ -84,7 +84,8 @@ def settings_without_effect(settings: Settings) -> Iterator[tuple[str, set[str]]
         yield text, {"coherence_s", "step_s", "max_steps", "slotted"}
 
 
-def _power_set_by(settings: Settings) -> str:
+def power_set_by(settings: Settings) -> str:
+    """Name what sets the power: the power rule, or a scheme that has none."""
     has_rules = settings.scheme_entry.options("power")
     return f"power={settings.power}" if has_rules else name_of(settings.scheme)
 
@@ -97,7 +98,7 @@ def _check_power_can_be_saved(settings: Settings) -> None:
     ):
         return
     if settings.n_waveguides == 1 or not settings.scheme_entry.budget.is_shared_by_waveguide:
-        cause = _power_set_by(settings)
+        cause = power_set_by(settings)
         raise ValueError(
             f"every state would score 0 dB under min_power, since {cause} always spends the whole "
             "budget; use power='least', which the schemes 'noma' and 'zf' have"

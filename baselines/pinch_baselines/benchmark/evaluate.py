@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pinch_baselines.benchmark.entrants import Entrants
-from pinch_baselines.benchmark.journal import resume
+from pinch_baselines.benchmark.journal import Journal, resume
 from pinch_baselines.benchmark.judge import judge
 from pinch_baselines.benchmark.make_rows import make_rows
 from pinch_baselines.benchmark.play import play
@@ -68,8 +68,14 @@ def score_tables(
 ) -> list[Report]:
     """Run the stages after `make_rows`, without files, for a caller that has rows of its own."""
     validate([row for rows in tables for row in rows], jobs)
-    journals = [resume(rows) for rows in tables]
-    play(journals, jobs, progress=progress)
-    for rows, journal in zip(tables, journals, strict=True):
-        judge(rows, journal.results)
-    return [make_report(rows, it.results) for rows, it in zip(tables, journals, strict=True)]
+    return complete([resume(rows) for rows in tables], jobs, None, progress)
+
+
+def complete(
+    journals: Sequence[Journal], jobs: int, ray: str | None, progress: bool
+) -> list[Report]:
+    """Run the last three stages for several tables, whose drops share the workers."""
+    play(journals, jobs, ray, progress)
+    for journal in journals:
+        judge(list(journal.results), journal.results)
+    return [make_report(list(journal.results), journal.results) for journal in journals]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.metrics import DropResult
-from pinch_baselines.benchmark.row import Results, Row
+from pinch_baselines.benchmark.row import Results, Row, distinct_suites
 from pinch_baselines.benchmark.suites import COSMETIC, ResetArguments, Suite
 from pinch_env import Settings
 from pinch_env.internal import (
@@ -32,7 +32,7 @@ def judge(rows: Sequence[Row], results: Results) -> None:
 
     Each episode has by then been replayed by a `Judge`, in the process that played it.
     """
-    for suite in {id(row.suite): row.suite for row in rows}.values():
+    for suite in distinct_suites(rows):
         first_drops = [results[row][0] for row in rows if row.suite is suite]
         if configured := [result for result in first_drops if result.assignment]:
             _compare_with_reference(suite, max(configured, key=lambda result: result.score))

@@ -7,16 +7,14 @@ import numpy as np
 
 from pinch_baselines.benchmark.suites import Suite, in_short, owner_of
 from pinch_env import Cuboid, Cylinder, Settings
-from pinch_env.internal import KEYWORDS, NO_CHOICE, name_of, settings_without_effect
+from pinch_env.internal import KEYWORDS, NO_CHOICE, power_set_by, settings_without_effect
 
 
 def notes_on_system(settings: Settings) -> list[str]:
     """Name the settings that a reader might take to count for more than they do."""
     notes = []
     if settings.has_mean_rates and not settings.reads_weights:
-        has_rules = settings.scheme_entry.options("power")
-        setter = f"power={settings.power}" if has_rules else name_of(settings.scheme)
-        notes.append(f"{setter} ignores the weights of proportional fairness")
+        notes.append(f"{power_set_by(settings)} ignores the weights of proportional fairness")
     if (settings.score_changes or settings.links_change) and not settings.is_scored_by_mean:
         notes.append(
             "result=best counts each episode's luckiest step, since things change by themselves"

@@ -74,3 +74,8 @@ Results = dict[Row, dict[int, DropResult]]  # by the drop's number
 def suite_of_table(rows: Sequence[Row]) -> Suite:
     """Return the suite that was asked for. The reference plays it, and a variant may not."""
     return next((row for row in rows if row.is_reference), rows[0]).suite
+
+
+def distinct_suites(rows: Sequence[Row]) -> list[Suite]:
+    """Return each suite that these rows play, once."""
+    return list({id(row.suite): row.suite for row in rows}.values())

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from pinch_baselines.benchmark.entrants import Entrants, suite_of
+from pinch_baselines.benchmark.evaluate import complete
 from pinch_baselines.benchmark.journal import resume
-from pinch_baselines.benchmark.judge import judge
 from pinch_baselines.benchmark.make_rows import make_rows, variants_of
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
-from pinch_baselines.benchmark.play import play
-from pinch_baselines.benchmark.report import make_report, row_named
+from pinch_baselines.benchmark.report import row_named
 from pinch_baselines.benchmark.row import Row, suite_of_table
 from pinch_baselines.benchmark.rules import CommonRule
 from pinch_baselines.benchmark.suites import Suite, describe, in_short, make_suite
@@ -89,11 +88,7 @@ def sweep(
     names = [f"unfinished-{fingerprint(describe(value))!s:.8}.jsonl" for value in values]
     paths = [None if out is None else Path(out, name) for name in names]
     journals = list(map(resume, tables, paths))
-    play(journals, jobs, ray, progress)
-    reports = []
-    for rows, journal in zip(tables, journals, strict=True):
-        judge(rows, journal.results)
-        reports.append(make_report(rows, journal.results))
+    reports = complete(journals, jobs, ray, progress)
     result = Sweep(keyword, [in_short(value) for value in values], reports, hidden, metric)
     if out is not None:
         result.save(out)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinch_baselines.benchmark.episodes import check_length
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS, DropResult
-from pinch_baselines.benchmark.row import Row, suite_of_table
+from pinch_baselines.benchmark.row import Row, distinct_suites, suite_of_table
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.io import files
 from pinch_baselines.io.workers import check_jobs
@@ -40,7 +40,7 @@ def validate(
         files.check_unused(Path(out), names)
     check_results_fit(suite_of_table(rows), len(rows))
     taken = {*METRICS, *COMPARISONS, *DropResult.__dataclass_fields__, *MATLAB_NAMES}
-    for suite in {id(row.suite): row.suite for row in rows}.values():
+    for suite in distinct_suites(rows):
         check_length(suite.settings)
         for name in taken.intersection(suite.settings.scheme_entry.metrics):
             raise ValueError(f"the metric's name {name!r} is taken in reports; choose another")

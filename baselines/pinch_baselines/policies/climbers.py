@@ -70,6 +70,7 @@ class Climber(TogglingBaseline):
             scratch_copy(present) if self._climbs_at_once(knowledge.settings) else present,
         )
         self._is_stable = False
+        self._changes = knowledge.settings.changes_by_itself  # too slow to work out at each step
 
     def _choose(self, knowledge: Knowledge) -> int:
         if self._is_stable and not self._changes:
