@@ -6,7 +6,7 @@ import pytest
 from helpers import STORED
 from pinch_agents import Recipe, train
 from pinch_agents.checkpoint import Checkpoint
-from pinch_baselines import evaluate
+from pinch_baselines import Variant, evaluate
 
 
 def add_run(folder, name, share_done=1.0, **changes):
@@ -48,3 +48,11 @@ def test_a_rollout_that_cannot_fit_leaves_no_run(tmp_path):
     with pytest.raises(ValueError, match="a rollout of 409,600,000 steps needs about"):
         train(Recipe(n_envs=4096, rollout_steps=10**5), tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_a_pool_under_keywords_of_its_own_stands_outside_the_ranking(tmp_path):
+    for seed in range(2):
+        add_run(tmp_path, f"seed-{seed}", seed=seed)
+    report = evaluate({"mine": Variant(tmp_path, tx_power_dbm=30)}, n_drops=1)
+    assert report.marks == dict.fromkeys(["mine", "mine/seed-0", "mine/seed-1"], "own keywords")
+    assert report.notes["mine"].startswith("under tx_power_dbm=30")

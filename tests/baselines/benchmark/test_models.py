@@ -429,3 +429,13 @@ def test_wrap_must_hold_what_lay_below_an_unknown_wrapper():
     model = PPO("MlpPolicy", venv(lambda env: Shifts(normalised(env))), **QUICK).learn(64)
     with pytest.raises(ValueError, match="wrap lacks the wrapper by which the model was normal"):
         scored(model, wrap=Shifts)
+
+
+def test_frozen_statistics_need_not_be_as_old_as_the_training():
+    env = VecNormalize(venv())
+    model = PPO("MlpPolicy", env, **QUICK).learn(128)
+    model.num_timesteps = 10_000
+    with pytest.raises(ValueError, match="never trained"):
+        scored(model)
+    env.training = False
+    assert scored(model) == by_hand(model, env)

@@ -201,3 +201,9 @@ def test_an_assignment_keeps_its_bare_words(typed, value):
 def test_utf8_with_a_minus_sign_is_not_read_as_a_code_page(tmp_path):
     path = saved(tmp_path, "name,x,y\nZoë,1.5,−2\nBo Li,-0.25,3\nAnn,2.75,0.5\n")
     assert read_users(path)[0][1:4] == ("Zoë", 1.5, -2)
+
+
+def test_a_folder_whose_name_is_one_word_keeps_its_case(tmp_path):
+    path = saved(tmp_path, "Start_From = 'MyRun'")
+    for source in ((path, None), (None, ["start_from=MyRun"])):
+        assert gather_settings(*source, ["start_from"]) == {"start_from": "MyRun"}
