@@ -26,7 +26,7 @@ from pinch_env.envs.options import (
     checked_positions,
     options_of,
 )
-from pinch_env.envs.registry import LARGE, TRACKING, WAREHOUSE, batch_of, env_of
+from pinch_env.envs.registry import LARGE, SLOTS, TRACKING, WAREHOUSE, batch_of, env_of
 from pinch_env.envs.reset import check_functions, drawn_users
 from pinch_env.envs.single import BaseEnv
 from pinch_env.envs.spaces import (

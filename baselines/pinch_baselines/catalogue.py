@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env import MobileSettings, Settings, SlidingSettings
-from pinch_env.internal import LARGE, TRACKING, WAREHOUSE
+from pinch_env.internal import LARGE, SLOTS, TRACKING, WAREHOUSE
 from pinch_env.kernels import Stream
 
 USERS_DROPS = "own drops"
@@ -30,6 +30,9 @@ SUITES = {
     "large": SuiteEntry("What is it with 150 antennas?", LARGE),
     "strict": SuiteEntry("What is it when each user needs more?", {"min_rate": 0.5}),
     "mobile": SuiteEntry("What can toggling keep up while users walk?", {}, MobileSettings, 100),
+    "slots": SuiteEntry(
+        "Which antennas should one action light in each slot, while users walk?", SLOTS, n_drops=100
+    ),
     "fair": SuiteEntry("How high can the lowest rate be?", {"objective": "max_min"}),
     "green": SuiteEntry(
         "How little power serves everyone?", {"objective": "min_power", "min_rate": 1.0}

@@ -66,6 +66,13 @@ WAREHOUSE: dict[str, Any] = TRACKING | {
     "position_error_m": 0.1,
     "observation": "relative",
 }
+SLOTS: dict[str, Any] = {
+    "action": "all",
+    "association": "strongest",
+    "speed_m_per_s": 1,
+    "step_s": 0.1,
+    "max_steps": 32,
+}
 OF_A_TEAM = {"action": "all", "association": "strongest"}  # where antennas are toggled
 
 
@@ -131,6 +138,7 @@ _register("PinchingAntenna-v0")
 _register("PinchingAntennaSmall-v0", **SMALL)
 _register("PinchingAntennaLarge-v0", **LARGE)
 _register("PinchingAntennaMobile-v0", family="PinchingAntennaMobile")
+_register("PinchingAntennaSlots-v0", **SLOTS)
 _register("PinchingAntennaSliding-v0", family="PinchingAntennaSliding")
 _register("PinchingAntennaTracking-v0", family="PinchingAntennaSliding", **TRACKING)
 _register("PinchingAntennaWarehouse-v0", family="PinchingAntennaSliding", **WAREHOUSE)

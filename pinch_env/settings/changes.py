@@ -72,7 +72,7 @@ def settings_without_effect(settings: Settings) -> Iterator[tuple[str, set[str]]
         )
         yield text, {"objective", "scheme", "power"}
     is_timed = settings.links_change or settings.antenna_speed_m_per_s
-    if not (is_timed or _is_default(settings, "step_s")):
+    if "step_s" in settings.given and not (is_timed or _is_default(settings, "step_s")):
         yield "step_s changes no score, since nothing moves at a speed", {"step_s"}
     if settings.given.get("slotted") and not settings.links_change:
         yield (

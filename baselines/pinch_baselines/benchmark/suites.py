@@ -256,9 +256,8 @@ def make_suite(
         size = len(settings.drops or ())
     if "slotted" in settings.implied and not settings.has_slots:
         unlisted += ("slotted",)
-    default = original.values | {
-        "slotted": False
-    }  # so that a title names slots wherever they count
+    # A title names slots wherever they count, unless the suite has them anyway.
+    default = original.values | {"slotted": original.has_slots}
     changes = tuple(
         keyword
         for keyword, value in settings.values.items()
