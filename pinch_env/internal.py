@@ -5,6 +5,7 @@ from pinch_env.checks import MOST_USERS, OneActionError, told_apart
 from pinch_env.compiled.cache import compile_times
 from pinch_env.compiled.fingerprint import fingerprint, instructions, is_library
 from pinch_env.compiled.function_cache import FOLDER
+from pinch_env.envs.frozen import FrozenEnv, FrozenSettings, FrozenSimulator, frozen_settings
 from pinch_env.envs.inspection import (
     confirm_every_step,
     differing_settings,

@@ -94,7 +94,9 @@ from pinch_env.simulation.state import (
     Known,
     SlidingKnown,
     SlidingTask,
+    State,
     Task,
     Workspace,
 )
+from pinch_env.simulation.step import reset, step
 from pinch_env.simulation.toggling import apply_whole

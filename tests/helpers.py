@@ -15,6 +15,7 @@ from pinch_env.settings.action_modes import TOGGLING
 ROOT = Path(__file__).parent.parent
 ENV_ID = "pinch_env:PinchingAntenna-v0"
 MOBILE_ID = "pinch_env:PinchingAntennaMobile-v0"
+SLOTS_ID = "pinch_env:PinchingAntennaSlots-v0"
 SLIDING_ID = "pinch_env:PinchingAntennaSliding-v0"
 TRACKING_ID = "pinch_env:PinchingAntennaTracking-v0"
 WAREHOUSE_ID = "pinch_env:PinchingAntennaWarehouse-v0"

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from combining import IDS, combination, pick
-from helpers import assert_same
+from helpers import assert_same, random_valid
 from pinch_baselines import Variant, evaluate, export, make_suite, sweep
 from pinch_env import reference
+from pinch_env.envs.frozen import FrozenEnv, frozen_settings
 from pinch_env.envs.inspection import scene_of
 from pinch_env.envs.judging import difference_from_reference, system_of
 from pinch_env.settings.keywords import KEYWORDS
@@ -43,6 +44,8 @@ def test_a_combination_is_right(seed, tmp_path):
     suite = make_suite(name, n_drops=2, **keywords)
     report = evaluate("random", suite)
     right = pytest.approx(report.values("random"), rel=1e-9)
+    if not suite.settings.slides:
+        check_frozen_copy(id_of(name), keywords, seed)
     check_rows(name, keywords, right, np.random.default_rng(seed))
     for suffix in (".mat", ".npz"):
         check_export(suite, right, tmp_path / f"drops{suffix}")
@@ -89,6 +92,22 @@ def check_batch(env_id, keywords, seed):
     for _ in range(batch.settings.episode_steps + 2):
         actions = batch.action_space.sample()
         assert_same(batch.step(actions), singles.step(actions))
+
+
+def check_frozen_copy(env_id, keywords, seed):
+    """In the middle of an episode, each state of a copy scores what the knowledge gives it."""
+    env = gymnasium.make(env_id, disable_env_checker=True, **keywords).unwrapped
+    env.action_space.seed(seed)
+    env.reset(seed=seed)
+    env.step(env.action_space.sample())
+    known = env.knowledge()
+    frozen = FrozenEnv(frozen_settings(known.settings, 6), known)
+    rng = np.random.default_rng(seed)
+    info = frozen.reset()[1]
+    for _ in range(6):
+        info = frozen.step(random_valid(info["action_mask"], rng))[-1]
+        right = known.score(info["assignment"], info["active"])
+        assert info["score"] == pytest.approx(right, rel=1e-9, abs=1e-12)
 
 
 def check_rows(name, keywords, right, rng):

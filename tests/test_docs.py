@@ -75,7 +75,9 @@ def test_the_tables_follow_the_entries():
     assert with_tables(manual.replace("| `paper` | toggling", "| `x` | toggling")) == manual
 
 
-@pytest.mark.parametrize("name", ["environment", "mobile", "sliding", "tracking", "warehouse"])
+@pytest.mark.parametrize(
+    "name", ["environment", "mobile", "slots", "sliding", "tracking", "warehouse"]
+)
 def test_an_environments_page_gives_its_spaces(name):
     page = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
     env = gymnasium.make(re.search(r'make\("(.*?)"', page)[1])

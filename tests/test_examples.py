@@ -79,9 +79,10 @@ def test_noisy_estimate(script):
 
 def test_queues(script):
     """Nobody's backlog is below the last step's arrivals, which no policy can serve."""
-    report = script["run"](steps=1, n_drops=2)
-    bits = {name: report[name].episode_return for name in report.policies}
-    assert 2.2 < bits["beam"] < 7 < bits["fixed"] < bits["agent"]
+    report = script["run"](steps=40_000, n_drops=2, budgets={"agent": [32], "beam": [1_600_000]})
+    bits = {name.partition("@")[0]: report[name].episode_return for name in report.policies}
+    assert 2.2 < bits["beam"] < 7 < bits["fixed"]
+    assert bits["beam"] < bits["agent"] < min(bits["fixed"], bits["greedy"])
 
 
 def test_uplink(script):

@@ -240,6 +240,24 @@ def test_a_stored_run_on_a_file_resumes_and_knows_its_training_drops(tmp_path):
             evaluate(run, folder / "rooms.npz", n_antennas=3)
 
 
+@pytest.mark.parametrize(
+    ("name", "learner"),
+    [("run-4-whole", ("mlp", "ppo", None)), ("run-7", ("rows", "maskable-ppo", 6))],
+)
+def test_a_stored_run_that_sets_all_antennas_resumes_with_its_own_network(name, learner, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / "run")
+    before = Checkpoint.load(folder / "last.safetensors").history
+    resume(folder)
+    last = Checkpoint.load(folder / "last.safetensors")
+    assert last.history[-1].steps == last.recipe.steps > before[-1].steps
+    assert (last.recipe.network, last.recipe.algorithm, last.recipe.decision_steps) == learner
+
+
+def test_a_stored_agent_that_searches_keeps_its_steps_and_scores():
+    report = evaluate({"it": STORED / "run-7"}, "slots", n_drops=2, max_steps=4)
+    assert report.values("it") == pytest.approx([14.280741475648899, 13.996861916951246])
+
+
 @pytest.mark.parametrize(("version", "coherence_s"), [(3, "inf"), (4, None)])
 def test_only_an_earlier_sweep_gets_the_earlier_defaults(version, coherence_s, tmp_path):
     content = json.loads((STORED / "sweep-3" / "sweep.json").read_text()) | {"format": version}

@@ -12,14 +12,16 @@ import numpy as np
 from pinch_agents.action_maps import action_map_of
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.hints.hints import Hints
+from pinch_agents.networks.episode import play_episode
 from pinch_agents.networks.kernels import clip_at_bound
 from pinch_agents.networks.plain import NETWORKS, check_network
 from pinch_agents.networks.rows import size_entries
 from pinch_baselines import Suite
+from pinch_baselines.benchmark.one_action import DECISION_STEPS, InOneAction
 from pinch_baselines.policies.way_back import WayBack, way_back_in
-from pinch_baselines.policy import Network, Wrap, check_actions, single_env
+from pinch_baselines.policy import Network, Policy, Wrap, check_actions, single_env
 from pinch_env import Settings
-from pinch_env.internal import ACTION_MODES, spaces_of
+from pinch_env.internal import ACTION_MODES, TOGGLING, FrozenEnv, spaces_of
 from pinch_env.kernels import Bools, Floats32
 
 if TYPE_CHECKING:
@@ -31,7 +33,8 @@ class Agent(Network):
 
     It takes the valid action that its network scores highest, or samples if it was trained to.
     Where an action sets all antennas, it takes that of its network without noise. Where nothing
-    changes by itself, it goes back to its best state in time for the episode's end.
+    changes by itself, it goes back to its best state in time for the episode's end. A network that
+    toggles one antenna at a time plays under `action="all"` too, as `in_one_action` lets it.
 
     `recipe` holds the settings of its training, `validation_score` what it reached there, and
     `observation` names what it reads.
@@ -64,9 +67,11 @@ class Agent(Network):
         self._size: int | None = None
         self._hints: Hints | None = None
         self._way_back: WayBack | None = None
+        self._search: InOneAction | None = None  # under `action="all"`, which then acts for it
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | dict.fromkeys(["_masks", "_size", "_hints", "_rng", "_way_back"])
+        of_episode = "_masks", "_size", "_hints", "_rng", "_way_back", "_search"
+        return vars(self) | dict.fromkeys(of_episode)
 
     @functools.cached_property
     def policy(self) -> "BasePolicy":
@@ -78,7 +83,9 @@ class Agent(Network):
 
     @property
     def evaluations(self) -> int | None:
-        """The partial scores behind its hints. The lookahead's rows are counted for it."""
+        """The partial scores behind its hints, and under `action="all"` the rows that it read."""
+        if self._search is not None:
+            return self._search.evaluations
         if self._hints is None:
             return None
         return int(self._hints.memory.evaluations[0])
@@ -102,6 +109,31 @@ class Agent(Network):
         twin = copy.copy(self)
         twin._is_wrapped = True
         return twin, wrap
+
+    def fitted(self, settings: Settings, is_wrapped: bool = False) -> Policy:
+        """Choose how it plays a system, or refuse that system.
+
+        Args:
+            settings: That system.
+            is_wrapped: Whether a user's wrappers may stand between the two.
+
+        Returns:
+            The agent itself, or under `action="all"` the search in which its network toggles.
+        """
+        if settings.sets_all and self.action_modes[0] is TOGGLING:
+            steps = self.recipe.decision_steps or DECISION_STEPS
+            search = InOneAction(copy.copy(self), steps, self.name)
+            search.check(settings)
+            return search
+        self.check(settings)
+        return self
+
+    def _compiled_episode(self, frozen: FrozenEnv) -> Callable[[], int] | None:
+        is_plain = (self.recipe.network, self.observation) == ("rows", "lookahead")
+        if not is_plain or self.samples or self.recipe.hints or "policy" in vars(self):
+            return None
+        actor = self._scores.actor_for(frozen.settings, self._checkpoint.saw_clipped)
+        return functools.partial(frozen.simulator.run_episode, play_episode, actor)
 
     def sampling(self) -> Self:
         """Let it sample, with a seed that follows from the drop.
@@ -143,7 +175,11 @@ class Agent(Network):
             env: The environment, which has just been reset.
         """
         inner = single_env(env)
-        self.check(inner.settings)
+        playing = self.fitted(inner.settings)
+        self._search = playing if isinstance(playing, InOneAction) else None
+        if self._search is not None:
+            self._search.reset(env)
+            return
         if inner.settings.observation != self.observation:
             raise ValueError(
                 f"{self.name!r} needs observation={self.observation!r}, "
@@ -167,6 +203,8 @@ class Agent(Network):
         Returns:
             One of its actions.
         """
+        if self._search is not None:
+            return self._search.act()
         if self._size is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
         if np.shape(observation) != (self._size,):

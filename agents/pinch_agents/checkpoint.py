@@ -102,7 +102,7 @@ class Trained(NamedTuple):
 
     @classmethod
     def of(cls, recipe: Recipe) -> Self:
-        settings = recipe.validation_suites()[0].settings
+        settings = recipe._as_played(recipe.validation_suites()[0].settings)
         sizes = [getattr(settings, name) for name in SIZES]
         mode = settings.action_mode.name
         return cls(mode, str(settings.observation), sizes, settings.has_mean_rates)

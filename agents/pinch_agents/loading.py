@@ -8,22 +8,47 @@ from pathlib import Path
 from pinch_agents.agent import Agent, require_training_extra
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.runs import BEST_FILE, LAST_FILE, essence_of, find_runs
+from pinch_baselines.benchmark.one_action import MOST_DECISION_STEPS, InOneAction
 from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.policies.registry import Loader, Seeds, register_loader
+from pinch_baselines.policy import Policy
+from pinch_env.internal import checks
 
 SHIPPED = Path(__file__).with_name("shipped")
 
 
-def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy:
+def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy | InOneAction:
     """Load an agent. An SB3 zip is a pickle, so trust it as you would code.
 
     Args:
         source: A shipped agent's name, a checkpoint file, a run's folder or an SB3 zip. Of a run it
-            takes the best checkpoint, and of several seeds the best on validation.
+            takes the best checkpoint, and of several seeds the best on validation. Any of them may
+            end as `"pretrained@64"` does, for `in_one_action` with so many steps.
 
     Returns:
-        The agent. A zip gives a `Policy` that is no `Agent`.
+        The agent. A zip, or a name with steps, gives a `Policy` that is no `Agent`.
     """
+    source, steps = _split_steps(source)
+    return _with_steps(_load(source), steps)
+
+
+def _split_steps(source: str | os.PathLike[str]) -> tuple[str | os.PathLike[str], int | None]:
+    """Split `name@steps`, unless all of it is a file or a folder."""
+    name, _, steps = os.fspath(source).rpartition("@")
+    if Path(source).exists() or not (name in shipped_names() or (name and Path(name).exists())):
+        return source, None
+    if not steps.isdecimal():
+        raise ValueError(
+            f"the steps of an agent are a whole number, as in {name}@64, not {steps!r}"
+        )
+    return name, checks.count("steps", int(steps), 1, MOST_DECISION_STEPS)
+
+
+def _with_steps(agent: Agent | ModelPolicy, steps: int | None) -> Agent | ModelPolicy | InOneAction:
+    return agent if steps is None else InOneAction(agent, steps, f"{agent.name}@{steps}")
+
+
+def _load(source: str | os.PathLike[str]) -> Agent | ModelPolicy:
     path = Path(source)
     is_checkpoint = source in shipped_names() or path.suffix.lower() == ".safetensors"
     if not is_checkpoint and path.is_file() and zipfile.is_zipfile(path):
@@ -67,11 +92,12 @@ def load_seeds(source: str | os.PathLike[str]) -> Seeds:
 
     The pool has those that trained furthest, each seed once. Runs of other recipes are an error.
     """
+    source, decision_steps = _split_steps(source)
     is_folder = source not in shipped_names() and Path(source).is_dir()
     runs = find_runs(Path(source)) if is_folder else []
     started = {run.resolve().name: run for run in runs if (run / BEST_FILE).exists()}
     if not started:
-        return Seeds({"": load(source)})
+        return Seeds({"": _with_steps(_load(source), decision_steps)})
     latest = {name: _latest(run) for name, run in started.items()}
     _check_one_recipe(latest, source)
     furthest = max(map(_steps_done, latest.values()))
@@ -91,7 +117,8 @@ def load_seeds(source: str | os.PathLike[str]) -> Seeds:
     agents = {name: Agent(find_checkpoint(run), name) for name, run in started.items()}
     pooled = list(by_seed.values())
     best = max(pooled, key=lambda name: agents[name].validation_score)
-    return Seeds(dict(agents), pooled, best, notes)
+    policies: dict[str, Policy] = {n: _with_steps(it, decision_steps) for n, it in agents.items()}
+    return Seeds(policies, pooled, best, notes)
 
 
 def _latest(run: Path) -> Checkpoint:

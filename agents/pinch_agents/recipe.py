@@ -16,6 +16,7 @@ from pinch_agents.hints.hints import HINTS
 from pinch_agents.networks.plain import NETWORKS, can_read
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.benchmark.entrants import as_policy
+from pinch_baselines.benchmark.one_action import DECISION_STEPS, MOST_DECISION_STEPS
 from pinch_baselines.benchmark.suites import split_drops, stated_keywords
 from pinch_baselines.io.drops import DROPS_SUFFIXES
 from pinch_baselines.io.files import shareable
@@ -31,6 +32,8 @@ from pinch_env.internal import (
     as_tables,
     checked_obstacles,
     checks,
+    frozen_settings,
+    is_user_defined,
     name_of,
     signature_of,
     spaces_of,
@@ -38,7 +41,7 @@ from pinch_env.internal import (
 
 
 class Learning(NamedTuple):
-    """What can learn one action mode. The first algorithm and network are the defaults."""
+    """One way to learn an action mode. The first algorithm and network are the defaults."""
 
     algorithms: tuple[str, ...]
     networks: tuple[str, ...]
@@ -47,23 +50,27 @@ class Learning(NamedTuple):
     refuses: tuple[str, ...] = ()  # the settings that mean nothing here
 
 
-LEARNING = {
-    TOGGLING: Learning(("maskable-ppo", "ppo", "dqn"), ("rows", "mlp"), {}, ("best_gain", "delta")),
-    WHOLE: Learning(
-        ("ppo", "sac", "td3"),
-        ("mlp",),
-        {"width": 64, "epochs": 4, "gamma": 0.0, "entropy": 0.0, "reward_scale": 0.1},
-        ("score", "score"),
-        ("sample",),
-    ),
-    SLIDING: Learning(
-        ("ppo", "sac", "td3"),
-        ("mlp", "pairs", "picks"),
-        {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "reward_scale": 0.1},
-        ("score", "score"),
-        ("sample", "idle_penalty"),
-    ),
-}
+ONE_BY_ONE = Learning(
+    ("maskable-ppo", "ppo", "dqn"), ("rows", "mlp"), {}, ("best_gain", "delta"), ("decision_steps",)
+)
+ON_A_COPY = Learning(  # on which the network toggles, before it answers in one action
+    ONE_BY_ONE.algorithms, ("rows",), {"decision_steps": DECISION_STEPS}, ("best_gain", "best_gain")
+)
+IN_ONE_SHOT = Learning(
+    ("ppo", "sac", "td3"),
+    ("mlp",),
+    {"width": 64, "epochs": 4, "gamma": 0.0, "entropy": 0.0, "reward_scale": 0.1},
+    ("score", "score"),
+    ("sample", "decision_steps"),
+)
+BY_SLIDING = Learning(
+    ("ppo", "sac", "td3"),
+    ("mlp", "pairs", "picks"),
+    {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "reward_scale": 0.1},
+    ("score", "score"),
+    ("sample", "idle_penalty", "decision_steps"),
+)
+LEARNING = {TOGGLING: [ONE_BY_ONE], WHOLE: [ON_A_COPY, IN_ONE_SHOT], SLIDING: [BY_SLIDING]}
 COMMON = {
     "width": 48,
     "batch_size": 512,
@@ -98,6 +105,11 @@ COUNT_LIMITS = {
     "threads": (1, 1024),
 }
 UNSET: Any = None  # becomes the default for the suite and the algorithm
+ONLY_FOR = {
+    "sample": "agents that toggle antennas one by one",
+    "idle_penalty": "agents that toggle antennas one by one",
+    "decision_steps": "agents of the network 'rows' under action='all'",
+}
 ONLY_FOR_PPO = ("gae_lambda", "entropy")
 FRACTIONS = ("gamma", "gae_lambda", "entropy")
 
@@ -134,6 +146,7 @@ class Defaults:
     imitate: str | None = None
     imitation_steps: int = 0
     imitation_trains: str = "all"
+    decision_steps: int | None = None
 
 
 DEFAULTS = {name: getattr(Defaults, name) for name in Defaults.__annotations__}
@@ -207,6 +220,8 @@ class Recipe(Defaults):
             checks.count(name, getattr(self, name), *limits)
         for name in FRACTIONS:
             checks.number(name, getattr(self, name), 0, 1)
+        if self.decision_steps is not None:
+            checks.count("decision_steps", self.decision_steps, 1, MOST_DECISION_STEPS)
         if self.learning_rate is not None:
             checks.number("learning_rate", self.learning_rate, 1e-9, 1)
         if not isinstance(self.sample, bool):
@@ -250,17 +265,20 @@ class Recipe(Defaults):
         return kind(**{name: keywords[name] for name in names if name in keywords})
 
     def _possible_learning(self) -> list[Learning]:
+        """Return the ways to learn the first system. A chosen network narrows them down."""
         settings = self._settings_at_hand()
-        return [LEARNING[settings.action_mode]] if settings else list(LEARNING.values())
+        modes = [settings.action_mode] if settings else LEARNING
+        possible = [learning for mode in modes for learning in LEARNING[mode]]
+        return [each for each in possible if self.network in each.networks] or possible
 
     def _choose_learner(self) -> None:
-        possible = self._possible_learning()
-        for name in ("algorithm", "network"):
+        everything = [learning for ways in LEARNING.values() for learning in ways]
+        for name in ("network", "algorithm"):
             value = getattr(self, name)
-            options = [each for learning in possible for each in getattr(learning, f"{name}s")]
-            is_known = any(value in getattr(each, f"{name}s") for each in LEARNING.values())
+            options = [it for each in self._possible_learning() for it in getattr(each, f"{name}s")]
+            is_known = any(value in getattr(each, f"{name}s") for each in everything)
             if value is UNSET:
-                vars(self)[name] = self._default_choice(name, options)
+                vars(self)[name] = self._default_network() if name == "network" else options[0]
             elif is_known and value not in options:
                 raise ValueError(
                     f"{name}={value!r} is for the other kind of action; use {', '.join(options)}"
@@ -277,23 +295,40 @@ class Recipe(Defaults):
             raise ValueError(
                 "a baseline gives targets, and 'picks' cannot learn its picks from those"
             )
-        if any(getattr(self, name) for name in possible[0].refuses):
-            names = " and ".join(possible[0].refuses)
-            raise ValueError(f"only agents that toggle antennas one by one take {names}")
+        possible = self._possible_learning()
+        for name, takers in ONLY_FOR.items():
+            if getattr(self, name) and all(name in each.refuses for each in possible):
+                raise ValueError(f"only {takers} take {name}")
+        if possible == [ON_A_COPY] and self._has_own_reward:
+            raise ValueError(
+                "under action='all', the network 'rows' answers with the best score that it finds, "
+                "and so cannot follow your reward; put that into an objective, or use 'mlp'"
+            )
 
-    def _default_choice(self, name: str, options: list[str]) -> str:
-        """Return the first algorithm, or the first network that can read the observation."""
-        if name == "algorithm" or self.observation == "lookahead" or not self._settings_at_hand():
+    def _default_network(self) -> str:
+        """Return the first network that can read the observation, and follow all that was given."""
+        possible = self._possible_learning()
+        options = [network for learning in possible for network in learning.networks]
+        if self.observation == "lookahead" or not self._settings_at_hand():
             return options[0]
-        settings = make_suite(self.suite, **self.env | self.systems[0]).settings
-        return next(each for each in options if can_read(each, settings, self.observation))
+        given = self.env | self.systems[0]
+        settings = make_suite(self.suite, **given).settings
+        if not settings.sets_all:
+            return next(each for each in options if can_read(each, settings, self.observation))
+        can_search = can_read("rows", settings, given.get("observation") or "lookahead")
+        needs_one_shot = settings.sizes["C"] or self._has_own_reward or self.is_actor_critic
+        return "rows" if can_search and not needs_one_shot else "mlp"
+
+    @property
+    def _has_own_reward(self) -> bool:
+        return any(is_user_defined((self.env | each).get("reward")) for each in self.systems)
 
     def _fill_unset(self) -> None:
         learning = self._possible_learning()[0]
         defaults = COMMON | learning.defaults
         if self.is_actor_critic:
             defaults |= FOR_OFF_POLICY
-        elif self.observation == "relative" and learning is LEARNING[SLIDING]:
+        elif self.observation == "relative" and learning is BY_SLIDING:
             defaults |= FOR_RELATIVE
         for name, value in defaults.items():
             if getattr(self, name) is UNSET:
@@ -333,9 +368,10 @@ class Recipe(Defaults):
     def check_systems(self) -> None:
         """Raise a ValueError unless one network can be trained on all of the systems."""
         all_settings = [suite.settings for suite in self.validation_suites()]
-        for name in ("action", "observation"):
-            if len({getattr(settings, name) for settings in all_settings}) > 1:
-                raise ValueError(f"all systems must use the same {name}")
+        if len({settings.action for settings in all_settings}) > 1:
+            raise ValueError("all systems must use the same action")
+        if len({self._as_played(settings).observation for settings in all_settings}) > 1:
+            raise ValueError("all systems must use the same observation")
         if len({str(settings.objective) for settings in all_settings}) > 1:
             raise ValueError(
                 "all systems must use the same objective, as their scores are averaged"
@@ -344,8 +380,8 @@ class Recipe(Defaults):
         if len(sizes) > 1 and self.network == "mlp":
             raise ValueError("the network 'mlp' fits one size of system; use ours for several")
         for settings in all_settings if self.imitate is not None else ():
-            as_policy(make_policy(self.imitate or ""), settings)
-        if all_settings[0].sets_all:
+            as_policy(make_policy(self.imitate or ""), self._as_played(settings))
+        if all_settings[0].sets_all and not self.searches:
             self._check_whole_actions([spaces_of(settings)[1] for settings in all_settings])
 
     def _check_whole_actions(self, spaces: list[gymnasium.Space[object]]) -> None:
@@ -404,14 +440,31 @@ class Recipe(Defaults):
 
     def _suite(self, system: dict[str, object], split: str) -> Suite:
         given: dict[str, Any] = self.env | system
+        if self.searches and given.get("observation") == "lookahead":
+            del given["observation"]  # which only the copy has
         settings = make_suite(self.suite, **given).settings
-        for_best, for_mean = LEARNING[settings.action_mode].rewards
+        ways = LEARNING[settings.action_mode]
+        for_best, for_mean = next(
+            (it for it in ways if self.network in it.networks), ways[0]
+        ).rewards
         given = {"reward": for_mean if settings.is_scored_by_mean else for_best} | given
         suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:
             return suite
         # The lookahead is the same under every optimal power mode, so train on the fastest.
         return make_suite(self.suite, split=split, **given, power="exact")
+
+    def _as_played(self, settings: Settings) -> Settings:
+        """Return the settings under which the network plays: a system's, or those of its copy."""
+        if self.decision_steps is None:
+            return settings
+        shown = {"observation": settings.given.get("observation"), "reward": settings.reward}
+        return frozen_settings(settings, self.decision_steps, **shown)
+
+    @property
+    def searches(self) -> bool:
+        """Whether the network toggles on a frozen copy, and answers under `action="all"`."""
+        return self.decision_steps is not None
 
     @property
     def has_own_drops(self) -> bool:
@@ -426,8 +479,10 @@ class Recipe(Defaults):
     @property
     def observation(self) -> str:
         """The name of the observation that the network reads."""
-        given = self.env | self.systems[0]
-        return str(given.get("observation") or (self._settings_at_hand() or Settings()).observation)
+        if given := (self.env | self.systems[0]).get("observation"):
+            return str(given)
+        at_hand = None if self.searches else self._settings_at_hand()
+        return (at_hand or Settings()).observation
 
     @property
     def peak_learning_rate(self) -> float:

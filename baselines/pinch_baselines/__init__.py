@@ -4,6 +4,7 @@ from pinch_baselines.benchmark.entrants import Variant
 from pinch_baselines.benchmark.evaluate import evaluate
 from pinch_baselines.benchmark.export import export
 from pinch_baselines.benchmark.metrics import DropResult
+from pinch_baselines.benchmark.one_action import in_one_action
 from pinch_baselines.benchmark.report import Report, Summary
 from pinch_baselines.benchmark.suites import Suite, make_suite
 from pinch_baselines.benchmark.sweep import sweep
@@ -28,6 +29,7 @@ __all__ = [
     "evaluate",
     "export",
     "from_solver",
+    "in_one_action",
     "make_policy",
     "make_suite",
     "sweep",

@@ -8,7 +8,16 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 import gymnasium
 
 from pinch_env import Settings
-from pinch_env.internal import SLIDING, TOGGLING, WHOLE, ActionMode, BaseEnv, BaseKnowledge, checks
+from pinch_env.internal import (
+    SLIDING,
+    TOGGLING,
+    WHOLE,
+    ActionMode,
+    BaseEnv,
+    BaseKnowledge,
+    FrozenEnv,
+    checks,
+)
 
 Wrap = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 
@@ -65,9 +74,10 @@ def other_action(name: str, its: ActionMode, here: ActionMode) -> str:
     cause = f"{name!r} {its.does}, but here a policy {here.does}"
     if its.action is None or here.action is None:
         return cause
+    in_one = "let it answer by in_one_action(policy), or " if here is WHOLE else ""
     return (
-        f'{cause}; play it as Variant(policy, action="{its.action}"), which on the command line '
-        f"is --variant LABEL:action={its.action}"
+        f'{cause}; {in_one}play it as Variant(policy, action="{its.action}"), which on the '
+        f"command line is --variant LABEL:action={its.action}"
     )
 
 
@@ -94,6 +104,10 @@ class Network(OurPolicy):
     def notes(self, settings: Settings) -> list[str]:
         return ["sampled" if self.samples else "argmax"]
 
+    def fitted(self, settings: Settings, is_wrapped: bool = False) -> Policy:
+        """Return the policy by which it plays a system, or refuse that system."""
+        raise NotImplementedError
+
     def sampling(self) -> Self:
         """Return a copy that samples, with a seed that follows from the drop."""
         twin = copy.copy(self)
@@ -103,6 +117,10 @@ class Network(OurPolicy):
     def _count_training_drops(self, suite: Any) -> int:
         """Count those of a suite's drops that it is known to have been trained on."""
         return 0
+
+    def _compiled_episode(self, frozen: FrozenEnv) -> Callable[[], int] | None:
+        """Return a faster way to play an episode on a frozen copy, which gives its evaluations."""
+        return None
 
     def _behind(self, wrap: Wrap) -> tuple[Self, Wrap]:
         """Return the policy and the wrappers to play with, for the wrappers that a user gave."""

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from pinch_agents import Recipe, load, train
-from pinch_baselines import Variant, evaluate, make_policy
+from pinch_baselines import evaluate, in_one_action, make_policy
 from pinch_env import Objective
 
 
@@ -41,21 +41,34 @@ class Fixed:
         return self.action
 
 
-def run(steps=300_000, n_drops=100):
-    learning = {"steps": steps, "gamma": 0.97, "reward_scale": 0.1, "validation_drops": 8}
+BUDGETS = {
+    "agent": (8, 16, 32, 64, 128),
+    "tabu": (400, 1000, 3000, 10_000),
+    "beam": (3000, 10_000, 100_000, 1_600_000),
+}
+
+
+def run(steps=400_000, n_drops=100, budgets=BUDGETS):
     with tempfile.TemporaryDirectory() as folder:
-        train(Recipe(env=ROOM | {"action": "one", "reward": "score"}, **learning), folder)
-        agent = Variant(load(folder), action="one")
-    rows = {"fixed": Fixed(), "agent": agent, "greedy": "greedy", "beam": "beam"}
+        train(Recipe(env=ROOM, steps=steps, validation_drops=8), folder)
+        agent = load(folder)
+    rows = {"fixed": Fixed(), "greedy": "greedy"}
+    for name, sizes in budgets.items():
+        for size in sizes:
+            label = f"{name}@{size}"
+            rows[label] = in_one_action(agent, size) if name == "agent" else label
     report = evaluate(rows, n_drops=n_drops, reward=backlog, **ROOM)
+
+    curves = {}
+    for row in rows:
+        bits, ms = report.estimates(row)["episode_return"], 1e3 * report[row].decision_seconds
+        curves.setdefault(row.partition("@")[0], []).append((ms, bits.mean, bits.margin))
+        print(f"{row}: {bits.mean:.2f} ± {bits.margin:.2f} bits, {ms:.2f} ms")
     figure, axes = plt.subplots(figsize=(5, 3.5), layout="constrained")
-    for name in rows:
-        bits, ms = report.estimates(name)["episode_return"], 1e3 * report[name].decision_seconds
-        if name == "fixed":  # it searches once, before the first step
-            axes.axhline(bits.mean, color="grey", linestyle=":", label=name)
-        else:
-            axes.errorbar(ms, bits.mean, bits.margin, fmt="o", label=name)
-        print(f"{name}: {bits.mean:.2f} ± {bits.margin:.2f} bits, {ms:.2f} ms")
+    # It searches once, before the first step.
+    axes.axhline(curves.pop("fixed")[0][1], color="grey", linestyle=":", label="fixed")
+    for (name, points), marker in zip(curves.items(), "Dos^", strict=False):
+        axes.errorbar(*zip(*points, strict=True), marker=marker, markersize=4, label=name)
     axes.set(xscale="log", xlabel="time for a decision (ms)", ylabel="a user's mean backlog (bits)")
     axes.set_ylim(bottom=0)
     axes.legend(loc="lower left")

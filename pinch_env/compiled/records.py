@@ -146,12 +146,26 @@ class Record:
         """Return a record with copies of all arrays."""
         return self._map(np.copy)
 
+    @functools.cached_property
+    def arrays(self) -> list[Any]:
+        """Its arrays in the order of its fields, with those of the records inside it."""
+        found: list[Any] = []
+        for name, field in self.fields.items():
+            if field.axes is not None:
+                found.append(getattr(self, name))
+            elif field.is_record:
+                found += getattr(self, name).arrays
+        return found
+
+    def assign(self, other: Self) -> None:
+        """Write the values of a record of the same shapes into this one's arrays."""
+        for own, values in zip(self.arrays, other.arrays, strict=True):
+            own[...] = values
+
     @property
     def nbytes(self) -> int:
         """The size of its arrays. One that several fields share counts once."""
-        arrays: dict[int, Any] = {}
-        self._map(lambda values: arrays.setdefault(id(values), values))
-        return sum(values.nbytes for values in arrays.values())
+        return sum({id(values): values.nbytes for values in self.arrays}.values())
 
     def _map(self, change: Callable[[Any], Any]) -> Self:
         values = self._values()

@@ -60,6 +60,7 @@ def task_of(settings: Settings) -> Any:
     rules = rules_of(settings)
     has_pilots = settings.csi == "pilots"
     is_relative = settings.observation == "relative"
+    draws = settings.has_step_draws and not settings.is_frozen
     shared = {
         "geometry": geometry_of(settings),
         "rules": rules,
@@ -69,11 +70,12 @@ def task_of(settings: Settings) -> Any:
         "reward": REWARDS["score" if is_user_defined(settings.reward) else str(settings.reward)],
         "slotted": settings.has_slots,
         "always_rescore": settings.has_slots or settings.score_changes,
+        "is_frozen": settings.is_frozen,
         "has_pilots": has_pilots,
         "has_mean_rates": settings.has_mean_rates,
         "walk": walk_and_fade if settings.links_change else None,
         "move_users": step.walk_and_locate if settings.links_change or has_pilots else None,
-        "draw": step.draw_for_functions if settings.has_step_draws else None,
+        "draw": step.draw_for_functions if draws else None,
         "store_snapshot": step.store_snapshot if settings.has_slots else None,
     }
     if settings.slides:
@@ -91,7 +93,7 @@ def task_of(settings: Settings) -> Any:
     observe_raw = observe_relative if is_relative else observe_channel
     return Task(
         **shared,
-        start_antennas=toggling.start_toggled,
+        start_antennas=toggling.start_frozen if settings.is_frozen else toggling.start_toggled,
         apply_action=toggling.set_all if settings.sets_all else toggling.move_or_toggle,
         update_channels=toggling.update_toggled_channels,
         observe=observe_lookahead if looks_ahead else observe_raw,
@@ -114,6 +116,7 @@ def rules_of(settings: Settings) -> Rules:
     scheme = settings.scheme_entry
     objective = settings.objective_entry
     power_rule = scheme.power_rules[settings.power]
+    has_context = settings.sizes["C"] or settings.has_state or settings.has_step_draws
     calls = dict.fromkeys(USER_CALLS, NO_USER_CALL)
     if settings.channel is not None:
         calls["user_channel"] = user_channel(settings.channel).compile()
@@ -127,11 +130,11 @@ def rules_of(settings: Settings) -> Rules:
         budget=scheme.budget.total(settings.n_users, settings.n_waveguides),
         budget_w=settings.budget_w,
         forgetting=1 / settings.memory_steps,
-        first_score=objective.first_score,
+        first_score=0.0 if settings.is_frozen else objective.first_score,
         is_weighted=objective.is_weighted,
         order_by_channel=settings.sic_order == "channel",
         has_waveguide_budgets=scheme.budget.is_shared_by_waveguide,
-        load_context=copy_context if settings.sizes["C"] or settings.score_changes else None,
+        load_context=copy_context if has_context else None,
         combine=None if settings.channel is None else combine_by_function,
         join=join_strongest if settings.joins_strongest else None,
         serve=power_rule.serve,

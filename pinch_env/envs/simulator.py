@@ -76,23 +76,24 @@ class Simulator:
         self._first_row = self._arrays_of(0)
 
     def prepare_reset(self, starts: Mapping[int, Start]) -> None:
-        """Make the next `advance` begin a new episode in each of these rows.
-
-        What user-defined functions read may have changed since the last one, so it is read again.
-        """
+        """Make the next `advance` begin a new episode in each of these rows."""
         first_state = self.settings.first_state
         context = self.state.known.context
         if len(first_state) != context.state.shape[1]:
             raise ValueError("the objective's state has changed its size; make a new environment")
-        for user_call in self.user_calls:
-            user_call.function.refresh()
-            user_call.next_check[()] = 0
+        self.refresh_functions()
         if self.user_reward:
             self.user_reward.restart(starts)
         for row, start in starts.items():
             context.state[row] = first_state
             store_start(start, self.state, row, self.task)
             self.state.command[row] = RESET
+
+    def refresh_functions(self) -> None:
+        """Read again what user-defined functions read, which may change between episodes."""
+        for user_call in self.user_calls:
+            user_call.function.refresh()
+            user_call.next_check[()] = 0
 
     def advance(self, observations: Floats32 | None = None) -> Floats32:
         """Carry out each row's command, and return the observations in a new or a given array."""

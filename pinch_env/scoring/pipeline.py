@@ -39,6 +39,9 @@ class Outcome(Record):
     score: Variable = array(float)
     best_score: Variable = array(float)
     reward: Variable = array(float)
+    # On a frozen copy, the configuration that has `best_score`.
+    best_assignment: Ints = array(np.int64, "N")
+    best_active: Bools = array(bool, "K M")
 
 
 class Context(Record):

@@ -50,6 +50,7 @@ class Settings(Keywords):
     # Every keyword's default. A subclass changes one by setting it in its body.
     DEFAULTS: ClassVar[dict[str, Any]] = {name: entry.default for name, entry in KEYWORDS.items()}
     slides: ClassVar[bool] = False  # whether antennas slide, or are toggled
+    is_frozen: ClassVar[bool] = False  # whether it is a copy for one decision, as in envs/frozen.py
     __signature__: ClassVar[inspect.Signature] = signature_of(DEFAULTS)
     defaults: dict[str, Any]
     given: dict[str, Any]
@@ -265,7 +266,7 @@ class Settings(Keywords):
     @property
     def score_changes(self) -> bool:
         """Whether the same channels may get another score at the next step."""
-        return self.has_state or self.has_step_draws
+        return (self.has_state or self.has_step_draws) and not self.is_frozen
 
     @property
     def changes_by_itself(self) -> bool:

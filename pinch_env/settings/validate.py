@@ -31,7 +31,7 @@ def validate(settings: Settings) -> None:
     _check_antennas(settings)
     _check_magnitudes(settings)
     _check_drops(settings)
-    if settings.has_mean_rates and settings.result != "mean":
+    if settings.has_mean_rates and settings.result != "mean" and not settings.is_frozen:
         raise ValueError(f"objective={settings.objective!r} is scored by its mean, not by its best")
 
 
@@ -54,7 +54,8 @@ def _check_needs(settings: Settings) -> None:
 def _check_scheme(settings: Settings) -> None:
     entry = settings.scheme_entry
     scheme = f"scheme={name_of(settings.scheme)!r}"
-    if (entry.n_controls or settings.n_channel_controls) and settings.action == "one":
+    has_controls = entry.n_controls or settings.n_channel_controls
+    if has_controls and settings.action == "one" and not settings.is_frozen:
         owner = scheme if entry.n_controls else f"channel={name_of(settings.channel)!r}"
         raise ValueError(
             f"{owner} has controls, which need action='all' or antennas that slide, since an "

@@ -65,6 +65,7 @@ class BaseTask(Record):
     reward: int = constant(int)  # a value of `REWARDS`
     slotted: bool = constant(bool)  # whether the links change after a step, and not before it
     always_rescore: bool = constant(bool)  # whether the score may change without any action
+    is_frozen: bool = constant(bool)  # whether it is a copy for one decision
     has_pilots: bool = constant(bool)
     has_mean_rates: bool = constant(bool)  # as the second half of the objective's state
     walk: Callback = callback_field("Drop, Geometry, int -> None")

@@ -59,7 +59,10 @@ def step(state: AnyState, task: AnyTask, work: BaseWorkspace, observation: Float
     changed = call(task.update_channels, state, task, work, changed)
     if changed or task.always_rescore:
         compute_score(state, task, work)
-        copy_into(work.candidate.next_state, state.known.context.state)
+        if task.is_frozen:  # then the objective's state stands still
+            keep_if_best(outcome, work.candidate)
+        else:
+            copy_into(work.candidate.next_state, state.known.context.state)
     compute_reward(outcome, previous_score, task.reward)
     if task.slotted:
         start_next_slot(state, task, work)
@@ -103,6 +106,14 @@ def compute_score(state: AnyState, task: AnyTask, work: BaseWorkspace) -> None:
     if task.draw:
         call(task.draw, state.drop, state.known, work.candidate)
     serve_and_store(work.candidate, task.rules, state.known.outcome)
+
+
+@inline_kernel
+def keep_if_best(outcome: Outcome, candidate: Candidate) -> None:
+    """Keep the best configuration. The latest of equals is the furthest out of a flat outage."""
+    if outcome.score >= outcome.best_score:
+        copy_into(candidate.assignment, outcome.best_assignment)
+        copy_into(candidate.active, outcome.best_active)
 
 
 @inline_kernel

@@ -17,20 +17,33 @@ from pinch_env.simulation.configuration import (
     recompute_channels,
     start_nearest,
 )
-from pinch_env.simulation.state import NOBODY, Configuration, State, Task, Workspace
+from pinch_env.simulation.state import NOBODY, Configuration, History, State, Task, Workspace
 
 
 @callback
 def start_toggled(state: State, task: Task) -> None:
     """Clear the history. Unless a start was given, put each user on its nearest antenna."""
-    history = state.known.history
-    history.invalid = False
-    clear(history.touches)
-    clear(history.touched_at)
+    _clear_history(state.known.history)
     clear(state.config.context.controls)
     if not state.has_given_start:
         _find_nearest_antennas(state, task.geometry)
         start_nearest(task.geometry, state.drop.users, state.config)
+
+
+@callback
+def start_frozen(state: State, task: Task) -> None:
+    """Clear the history, and keep the links, channels and antennas that the copy was given."""
+    _clear_history(state.known.history)
+    _find_nearest_antennas(state, task.geometry)
+    state.has_new_links = False
+    state.known.has_beam_gain = False
+
+
+@inline_kernel
+def _clear_history(history: History) -> None:
+    history.invalid = False
+    clear(history.touches)
+    clear(history.touched_at)
 
 
 @callback

@@ -1,4 +1,4 @@
-"""Training under `action="all"`."""
+"""Training the one-shot network under `action="all"`."""
 
 import dataclasses
 import shlex
@@ -11,7 +11,14 @@ from pinch_agents import Recipe, load, train
 from pinch_baselines import evaluate, export, make_suite
 
 ROOM = {"action": "all", "max_steps": 4, **SMALL}
-TINY = {"n_envs": 4, "rollout_steps": 4, "batch_size": 8, "width": 8, "validation_drops": 3}
+TINY = {
+    "network": "mlp",
+    "n_envs": 4,
+    "rollout_steps": 4,
+    "batch_size": 8,
+    "width": 8,
+    "validation_drops": 3,
+}
 SPACES = {
     "chosen": {"n_waveguides": 3},
     "strongest": {"association": "strongest", "observation": "relative"},
@@ -78,6 +85,8 @@ def test_a_run_cannot_start_from_an_agent_of_the_other_action(tmp_path):
 def test_a_file_of_drops_tells_the_action(tmp_path):
     export(tmp_path / "drops.npz", make_suite(n_drops=5, **ROOM))
     recipe = Recipe(suite=tmp_path / "drops.npz")
+    assert (recipe.network, recipe.observation, recipe.searches) == ("rows", "lookahead", True)
+    recipe = recipe.replace(network="mlp")
     assert (recipe.algorithm, recipe.network, recipe.observation) == ("ppo", "mlp", "channel")
 
 
@@ -85,7 +94,7 @@ def test_a_file_of_drops_tells_the_action(tmp_path):
     ("settings", "message"),
     [
         ({"algorithm": "maskable-ppo"}, "other kind of action"),
-        ({"network": "rows"}, "other kind of action"),
+        ({"network": "pairs"}, "other kind of action"),
         ({"algorithm": "sac"}, "needs continuous actions"),
         ({"sample": True}, "one by one"),
         ({"systems": [{}, {"action": "one"}]}, "the same action"),
@@ -94,4 +103,4 @@ def test_a_file_of_drops_tells_the_action(tmp_path):
 )
 def test_what_cannot_learn_it_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
-        Recipe(env=ROOM, **settings)
+        Recipe(env=ROOM, **{"network": "mlp"} | settings)

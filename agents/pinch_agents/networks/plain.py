@@ -10,8 +10,16 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from pinch_agents.networks.episode import Actor
 from pinch_agents.networks.kernels import BLOCK, Layer, Layers, Work, forward
-from pinch_agents.networks.rows import OUTPUT_SCALE, Weights, channel_rows, linear, lookahead_rows
+from pinch_agents.networks.rows import (
+    OUTPUT_SCALE,
+    Rows,
+    Weights,
+    channel_rows,
+    linear,
+    lookahead_rows,
+)
 from pinch_agents.networks.sliding import pair_outputs, pick_outputs
 from pinch_env import Settings
 from pinch_env.internal import OBSERVATIONS
@@ -50,20 +58,33 @@ class PlainRows:
             rows = channel_rows(np, self.weights, observations)
         else:
             rows = lookahead_rows(observations, self.n_features)
-        work = self._work
-        group = rows.group
-        width = len(self.layers.score)
-        if work is None or work.group is not group:
-            n_waveguides = rows.n_waveguides
-            pooled = np.empty((rows.n_waveguides, 3 * width), "f4")
-            sizes = {"A": len(group), "K": n_waveguides, "K+1": n_waveguides + 1}
-            shared = {"pooled": pooled.reshape(1, -1, 3, width), "flat_pooled": pooled}
-            sizes |= {"W": width, "3W": 3 * width}
-            work = self._work = Work.zeros(sizes, (), n_users=rows.n_users, group=group, **shared)
+        if self._work is None or self._work.group is not rows.group:
+            self._work = self._work_for(rows)
         scores = np.empty(rows.values.shape[:2], np.float32)
-        rooms = np.empty((len(scores), width), np.float32)
-        forward(self.layers, work, np.ascontiguousarray(rows.values, np.float32), scores, rooms)
+        rooms = np.empty((len(scores), len(self.layers.score)), np.float32)
+        values = np.ascontiguousarray(rows.values, np.float32)
+        forward(self.layers, self._work, values, scores, rooms)
         return scores, rooms[:, : self.width]
+
+    def actor_for(self, settings: Settings, saw_clipped: bool) -> Actor:
+        """Return the network as `play_episode` takes it, for the lookahead of a system."""
+        rows = np.zeros((1, settings.n_actions, self.n_features), np.float32)
+        return Actor.zeros(
+            {"A": settings.n_actions, "W": len(self.layers.score)},
+            layers=self.layers,
+            work=self._work_for(Rows(rows, settings.n_users, settings.n_waveguides)),
+            saw_clipped=saw_clipped,
+            observation=rows.ravel(),
+            by_action=rows,
+        )
+
+    def _work_for(self, rows: Rows) -> Work:
+        n_waveguides, width = rows.n_waveguides, len(self.layers.score)
+        pooled = np.empty((n_waveguides, 3 * width), np.float32)
+        sizes = {"A": len(rows.group), "K": n_waveguides, "K+1": n_waveguides + 1}
+        sizes |= {"W": width, "3W": 3 * width}
+        shared = {"pooled": pooled.reshape(1, -1, 3, width), "flat_pooled": pooled}
+        return Work.zeros(sizes, (), n_users=rows.n_users, group=rows.group, **shared)
 
 
 def _layers_of(weights: Weights, width: int) -> Layers:

@@ -20,11 +20,12 @@ from pinch_agents.hints.hints import Hints
 from pinch_agents.policies import MASKED
 from pinch_agents.recipe import Recipe
 from pinch_agents.training.learners import action_scores, actor_outputs
+from pinch_agents.training.slots import training_batch
 from pinch_baselines.policies.planner import Planner
 from pinch_baselines.policies.registry import make_policy
 from pinch_baselines.policy import Baseline
 from pinch_env import Settings
-from pinch_env.internal import batch_of, knowledge_of
+from pinch_env.internal import BaseVectorEnv, knowledge_of
 from pinch_env.kernels import Bools, Floats32, Ints
 
 MOST_KEPT_BYTES = 2**30
@@ -45,17 +46,20 @@ def imitate(recipe: Recipe, policy: BasePolicy, report: Callable[[int], None]) -
     frozen = _older_weights(policy) if recipe.imitation_trains == "new_hints" else []
     before = copy.deepcopy(policy) if recipe.start_from is not None and not frozen else None
     optimizer = torch.optim.Adam(policy.parameters())
-    systems = itertools.cycle(recipe.training_settings())
+    batches = [training_batch(recipe, settings) for settings in recipe.training_settings()]
+    for batch in batches:
+        batch.reset(seed=rng.integers(2**62, size=recipe.n_envs).tolist())
+    turns = itertools.cycle(batches)
     buffer = list[Demonstrations]()
     steps = 0
     while steps < recipe.imitation_steps:
-        settings = next(systems)
+        batch = next(turns)
         done = steps / recipe.imitation_steps
-        buffer.append(_collect(recipe, settings, policy, before, max(1 - 2 * done, 0), rng))
+        buffer.append(_collect(recipe, batch, policy, before, max(1 - 2 * done, 0), rng))
         while sum(data.observations.nbytes for data in buffer[1:]) > MOST_KEPT_BYTES:
             buffer.pop(0)
         optimizer.param_groups[0]["lr"] = recipe.peak_learning_rate * max(1 - done, 0.05)
-        size = recipe.n_envs * settings.episode_steps
+        size = recipe.n_envs * batch.settings.episode_steps
         for _ in range(max(4 * recipe.epochs * size // recipe.batch_size, 1)):
             data = buffer[rng.integers(len(buffer))]
             if len(data.labels):
@@ -98,15 +102,15 @@ def _loss(policy: BasePolicy, data: Demonstrations) -> Tensor:
 
 def _collect(
     recipe: Recipe,
-    settings: Settings,
+    batch: BaseVectorEnv,
     policy: BasePolicy,
     before: BasePolicy | None,
     teachers_share: float,
     rng: np.random.Generator,
 ) -> Demonstrations:
     """Play one episode in each row of a batch, and label its states."""
-    batch = batch_of(settings, recipe.n_envs, num_threads=recipe.threads)
-    observations, info = batch.reset(seed=rng.integers(2**62, size=recipe.n_envs).tolist())
+    settings = batch.settings
+    observations, info = batch.reset()
     knowledge = knowledge_of(batch)
     teachers = [make_policy(recipe.imitate or "") for _ in range(recipe.n_envs)]
     for row, teacher in enumerate(teachers):

@@ -97,7 +97,8 @@ def check_device(name: str) -> None:
 
 def check_memory(recipe: Recipe) -> None:
     """Refuse a recipe whose rollouts or batches do not fit into memory."""
-    numbers = sum(_numbers_a_step(each, recipe) for each in recipe.training_settings())
+    played = map(recipe._as_played, recipe.training_settings())
+    numbers = sum(_numbers_a_step(each, recipe) for each in played)
     if recipe.algorithm.endswith("ppo"):
         rollout = recipe.n_envs * recipe.rollout_steps
         check_fits(f"a rollout of {rollout:,} steps", rollout, 4 * numbers)
@@ -159,6 +160,8 @@ def _policy_type(recipe: Recipe, observation: str, compiled: bool) -> tuple[Any,
 def _make_model(
     recipe: Recipe, settings: Settings, seed: int, progress: Callable[[], float]
 ) -> Any:
+    env = RecipeVecEnv(recipe, settings)
+    settings = env.batch.settings
     # The kernels use one core, and beat torch on up to two.
     policy, policy_keywords = _policy_type(recipe, settings.observation, recipe.threads <= 2)
     is_ppo = recipe.algorithm.endswith("ppo")
@@ -166,7 +169,7 @@ def _make_model(
         policy_keywords["optimizer_kwargs"] = {"eps": 1e-5, "fused": recipe.device == "cpu" or None}
     model = ALGORITHMS[recipe.algorithm](
         policy,
-        RecipeVecEnv(recipe, settings),
+        env,
         learning_rate=lambda _: recipe.peak_learning_rate * max(1 - progress(), 0.02),
         batch_size=recipe.batch_size,
         gamma=recipe.gamma,

@@ -138,7 +138,7 @@ def _check_start(recipe: Recipe) -> None:
     for settings in recipe.training_settings():
         check_length(settings)
         env_of(settings)  # which imports and checks the user's functions
-        check_network(recipe.network, settings, settings.observation)
+        check_network(recipe.network, settings, recipe.observation)
     for name in recipe._ignored():
         warnings.warn(f"{name} has no effect under algorithm={recipe.algorithm!r}", stacklevel=3)
     if recipe.start_from is not None:

@@ -10,14 +10,17 @@ from matplotlib.figure import Figure
 from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.action_maps import action_map_of
+from pinch_agents.agent import Agent
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
 from pinch_agents.runs import LAST_FILE
 from pinch_agents.training.learners import action_scores
+from pinch_agents.training.weights import arrays_of
 from pinch_baselines import Report, Suite
 from pinch_baselines.benchmark.evaluate import score_tables
 from pinch_baselines.benchmark.metrics import Episode
+from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.row import Row
 from pinch_baselines.benchmark.rules import UNREAD, scored_on, scored_steps
 from pinch_baselines.io import files
@@ -33,9 +36,16 @@ def validation_scores(recipe: Recipe, policy: BasePolicy) -> list[float]:
     keys = [repr(system) for system in recipe.systems]  # a system may be listed twice
     means = {}
     for key, suite in dict(zip(keys, recipe.validation_suites(), strict=True)).items():
-        (report,) = score_tables([[Row("agent", suite, BatchPlayer(recipe, policy, suite))]])
+        play = (_searching if recipe.searches else BatchPlayer)(recipe, policy, suite)
+        (report,) = score_tables([[Row("agent", suite, play)]])
         means[key] = float(report.values("agent").mean())
     return [means[key] for key in keys]
+
+
+def _searching(recipe: Recipe, policy: BasePolicy, suite: Suite) -> Player:
+    """Return how the network plays the real task under `action="all"`, as its agent will."""
+    agent = Agent(Checkpoint(recipe, [Validation(0, 0, [0])], arrays_of(policy)), "agent")
+    return Player("agent", agent.fitted(suite.settings), suite)
 
 
 class BatchPlayer:

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from pinch_agents.action_maps import Choices, action_map_of
 from pinch_agents.hints.hints import Hints, count_columns
 from pinch_agents.recipe import Recipe
+from pinch_agents.training.slots import training_batch
 from pinch_env import PinchingAntennaVectorEnv, Settings
 from pinch_env.internal import (
     BaseVectorEnv,
@@ -42,10 +43,13 @@ class PinchingAntennaVecEnv(VecEnv):
         batch = gymnasium.make_vec(env_id, num_envs, autoreset_mode="Disabled", **keywords)
         if not isinstance(batch, BaseVectorEnv):
             raise ValueError(f"{env_id!r} is not a pinching-antenna environment")
+        self._adopt(batch)
+
+    def _adopt(self, batch: BaseVectorEnv) -> None:
         self.batch = batch
-        super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
+        super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
         self.metadata["render_fps"] = batch.metadata["render_fps"]
-        self._returns = np.zeros(num_envs)
+        self._returns = np.zeros(batch.num_envs)
         self._length = 0
         self._created = time.monotonic()
 
@@ -167,8 +171,8 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
     """The environment of a run, with the recipe's hints and reward, and no needless infos."""
 
     def __init__(self, recipe: Recipe, settings: Settings) -> None:
-        env_id = f"pinch_env:PinchingAntenna{type(settings).__name__.removesuffix('Settings')}-v0"
-        super().__init__(recipe.n_envs, env_id, num_threads=recipe.threads, _settings=settings)
+        self._adopt(training_batch(recipe, settings))
+        settings = self.batch.settings
         self.observation_space = hinted_space(settings, recipe.hints)
         self._recipe = recipe
         self._knowledge = knowledge_of(self.batch)

@@ -9,6 +9,7 @@ from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.checkpoint import Checkpoint, SeenDrops, Validation
 from pinch_agents.recipe import Recipe
+from pinch_env.kernels import Floats32
 
 
 def _optimizers(
@@ -24,6 +25,12 @@ def _optimizers(
     return {name: optimizer for name, optimizer in found.items() if optimizer is not None}
 
 
+def arrays_of(policy: BasePolicy) -> dict[str, Floats32]:
+    """Return a copy of a policy's weights, under their names in a checkpoint."""
+    weights = policy.state_dict().items()
+    return {f"policy/{name}": value.cpu().numpy().copy() for name, value in weights}
+
+
 def checkpoint_of(
     recipe: Recipe,
     history: list[Validation],
@@ -32,13 +39,14 @@ def checkpoint_of(
     seen: SeenDrops | None = None,
 ) -> Checkpoint:
     """Make a checkpoint of a model's weights, and perhaps of its optimisers."""
-    tensors = {f"policy/{name}": value for name, value in model.policy.state_dict().items()}
+    tensors: dict[str, torch.Tensor] = {}
     for owner, optimizer in _optimizers(model.policy, model).items() if with_optimizer else ():
         for index, state in optimizer.state_dict()["state"].items():
             tensors |= {f"{owner}/{index}/{name}": value for name, value in state.items()}
         if owner == "entropy":
             tensors["model/log_ent_coef"] = model.log_ent_coef.detach()
-    arrays = {name: value.cpu().numpy().copy() for name, value in tensors.items()}
+    arrays = arrays_of(model.policy)
+    arrays |= {name: value.cpu().numpy().copy() for name, value in tensors.items()}
     if not all(np.isfinite(values).all() for values in arrays.values()):
         raise ValueError("training diverged, and the last checkpoint stays; lower learning_rate")
     return Checkpoint(recipe, list(history), arrays, training_drops=seen)

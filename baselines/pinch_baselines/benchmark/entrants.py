@@ -13,7 +13,7 @@ from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.benchmark.suites import Suite, in_short
 from pinch_baselines.io.files import shareable
 from pinch_baselines.policies.registry import BASELINES, agent_loader, import_policy, make_policy
-from pinch_baselines.policy import Baseline, Policy, Wrap, check_actions, other_action
+from pinch_baselines.policy import Baseline, Network, Policy, Wrap, check_actions, other_action
 from pinch_env import Settings
 from pinch_env.internal import SCHEMES, TOGGLING, WHOLE, checks, name_of
 
@@ -64,6 +64,7 @@ class FunctionPolicy:
 
     def __init__(self, function: Callable[..., object]) -> None:
         self.act = function
+        self.name = _name_of(function)
 
     def reset(self, env: gymnasium.Env[Any, Any]) -> None:
         pass
@@ -85,12 +86,13 @@ def is_trained(given: object) -> bool:
     """Return whether it is a shipped agent's name, or the path of a run or a saved model."""
     if not isinstance(given, str):
         return isinstance(given, os.PathLike)
-    if given.partition("@")[0] in BASELINES:
+    name = given.partition("@")[0]  # without a budget, or an agent's steps
+    if name in BASELINES:
         return False
-    if Path(given).exists() or Path(given).name != given:
+    if Path(given).exists() or Path(given).name != given or (name and Path(name).exists()):
         return True
     return ":" not in given and bool(
-        checks.choice("policy", given, [*BASELINES, *agent_loader().names])
+        checks.choice("policy", name, [*BASELINES, *agent_loader().names])
     )
 
 
@@ -105,31 +107,33 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
     Returns:
         Something with `reset` and `act`.
     """
+    policy = policy_of(given)
+    if isinstance(policy, Network):
+        return policy.fitted(settings, is_wrapped)
+    # Only single actions have a lookahead and a mask.
+    toggles_one = getattr(policy, "observation", None) == "lookahead" or needs_mask(policy.act)
+    if isinstance(policy, Baseline):
+        check_actions(policy, settings)
+    elif settings.sets_all and not is_wrapped and toggles_one:
+        raise ValueError(other_action(_name_of(policy), TOGGLING, WHOLE))
+    if hasattr(policy, "check"):
+        policy.check(settings)
+    return policy
+
+
+def policy_of(given: Any) -> Policy:
+    """Load or adapt whatever `as_policy` takes, before any system is known."""
     if is_trained(given):
         given = agent_loader().load(given)
     elif isinstance(given, str):
         given = import_policy(given) if ":" in given else make_policy(given)
-    name = _name_of(given)
     if inspect.isclass(given):
         raise ValueError(f"pass an instance of {given.__name__}, not the class")
-    if not isinstance(given, Policy):
-        if not (hasattr(given, "predict") or callable(given)):
-            raise ValueError(
-                f"{given!r} is no policy: it has no reset and act, and cannot be called"
-            )
-        given = ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
-    if isinstance(given, ModelPolicy):
-        return given.fitted(settings, is_wrapped)
-    # Only single actions have a lookahead and a mask.
-    toggles_one = getattr(given, "observation", None) == "lookahead" or needs_mask(given.act)
-    if isinstance(given, Baseline):
-        check_actions(given, settings)
-    elif settings.sets_all and not is_wrapped and toggles_one:
-        raise ValueError(other_action(name, TOGGLING, WHOLE))
-    if hasattr(given, "check"):
-        given.check(settings)
-    policy: Policy = given
-    return policy
+    if isinstance(given, Policy):
+        return given
+    if not (hasattr(given, "predict") or callable(given)):
+        raise ValueError(f"{given!r} is no policy: it has no reset and act, and cannot be called")
+    return ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
 
 
 def name_policies(given: object) -> dict[str, Any]:

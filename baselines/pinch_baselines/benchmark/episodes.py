@@ -4,7 +4,7 @@ import copy
 import inspect
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, cast
 
 import gymnasium
@@ -49,6 +49,40 @@ def run_episode(policy: Policy, env: gymnasium.Env[Any, Any], **start: Any) -> I
         observation, reward, terminated, truncated, info = env.step(action)
         is_over = terminated or truncated
         yield Step(action, float(reward), cast(Info, info), seconds if is_decision else None)
+
+
+class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Keeps what really happens below a user's wrappers, which may write into `info`."""
+
+    def reset(self, **start: Any) -> Any:
+        observation, info = self.env.reset(**start)
+        self.steps = [Step(None, 0.0, cast(Info, copy.deepcopy(info)))]
+        return observation, info
+
+    def step(self, action: Any) -> Any:
+        result = self.env.step(action)
+        info = cast(Info, copy.deepcopy(result[4]))
+        self.steps.append(Step(kept(action), float(result[1]), info))
+        return result
+
+
+def count_evaluations(
+    policy: Policy, settings: Settings, actions: Sequence[object], infos: list[Info]
+) -> int | None:
+    """Add the lookahead rows shown to the policy's own count, or else count what it tried."""
+    if not getattr(policy, "_is_counted", True):
+        return None
+    counted = getattr(policy, "evaluations", None)
+    if settings.observation == "lookahead":
+        masks = np.array([info["action_mask"] for info in infos[:-1]])
+        return int(np.count_nonzero(masks[:, :-1])) + int(counted or 0)
+    if counted is not None:
+        return int(counted)
+    if not settings.action_mode.has_masks:
+        return len(actions)
+    hold = settings.n_actions - 1
+    tried = zip(actions, infos[1:], strict=True)
+    return sum(int(action != hold and not info["invalid_action"]) for action, info in tried)
 
 
 def kept(action: ArrayLike) -> ArrayLike:

@@ -16,6 +16,7 @@ from pinch_baselines.benchmark.entrants import (
 )
 from pinch_baselines.benchmark.episodes import make_env, observation_for
 from pinch_baselines.benchmark.notes import note_on_variant, notes_on_system
+from pinch_baselines.benchmark.one_action import InOneAction
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.row import OTHER_SYSTEM, OWN_KEYWORDS, Pool, Row
@@ -66,7 +67,7 @@ def make_rows(
         own = rule.applied_to(suites[name]) if variant.keywords else common
         about = [note_on_variant(variant.keywords, common, own)] if variant.keywords else []
         rows += _rows_of(name, variant, own, about, sample, wrap)
-    if sample and not any(isinstance(row.identity[0], Network) for row in rows):
+    if sample and not any(isinstance(_deciding(row.identity[0]), Network) for row in rows):
         raise ValueError("sample is for models and agents, and none of these policies is one")
     if wrap is not None and not any(wrap is each for row in rows for each in row.identity):
         raise ValueError(WRAP_IS + "".join(f"; {row.name}: {row.note}" for row in rows if row.note))
@@ -129,15 +130,17 @@ def _row_of(
     """Make the row of one policy."""
     settings = suite.settings
     policy: Any = as_policy(given, settings, is_wrapped=bool(shared_wrap or variant.wrap))
-    if isinstance(policy, Network):
-        _check_unseen(name, policy, suite)
+    deciding = _deciding(policy)
+    if isinstance(deciding, Network):
+        _check_unseen(name, deciding, suite)
         policy = policy.sampling() if sample else policy
     wrap, on_wrappers = _choose_wrap(name, policy, variant, suite, shared_wrap)
     how_played = policy.notes(settings) if isinstance(policy, OurPolicy) else []
     notes = [", ".join(how_played + about), on_wrappers]
     notes += [_ignored_observation(name, policy, variant, suite), *notes_on_system(settings)]
-    is_adapted = isinstance(policy, SolverPolicy | ModelPolicy)
-    is_ours = isinstance(policy, OurPolicy) and not is_adapted and wrap is None
+    is_adapted = isinstance(deciding, SolverPolicy | ModelPolicy)
+    has_wrappers = wrap is not None or (isinstance(policy, InOneAction) and policy.wrap is not None)
+    is_ours = isinstance(deciding, OurPolicy) and not (is_adapted or has_wrappers)
     identity = (policy,) if wrap is None else (policy, wrap)
     if wrap is not None and isinstance(policy, Network):
         policy, wrap = policy._behind(wrap)
@@ -151,6 +154,11 @@ def _row_of(
         is_ours=is_ours,
         identity=identity,
     )
+
+
+def _deciding(policy: object) -> object:
+    """Return the policy that chooses the steps, which may be inside `in_one_action`."""
+    return policy.policy if isinstance(policy, InOneAction) else policy
 
 
 def _pool_of(name: str, seeds: Seeds, about: list[str]) -> Pool:
@@ -175,14 +183,18 @@ def _choose_wrap(
     name: str, policy: Policy, variant: Variant, suite: Suite, shared: Wrap | None
 ) -> tuple[Wrap | None, str]:
     """Return a row's wrappers, and the note on them. Shared ones are for the user's own rows."""
-    given = variant.policy
     if variant.wrap is not None:
         if misfit := _misfit(policy, variant.wrap, suite, needs_same_bounds=False):
             raise ValueError(f"policy {name!r} cannot play behind these wrappers, since {misfit}")
     elif shared is None:
         return None, ""
-    elif isinstance(policy, Baseline) or (isinstance(given, str) and given in agent_loader().names):
+    elif isinstance(_deciding(policy), Baseline) or _is_shipped(variant.policy):
         return None, WITHOUT
+    elif isinstance(policy, InOneAction):
+        raise ValueError(
+            f"policy {name!r} plays on a copy, so wrap could mean two things. Give the copy's "
+            "wrappers to in_one_action(policy, wrap=...), and those of a row to its Variant"
+        )
     elif misfit := _misfit(policy, shared, suite, needs_same_bounds=True):
         return None, f"{WITHOUT}, since {misfit}"
     note = BEHIND
@@ -191,6 +203,10 @@ def _choose_wrap(
     elif isinstance(policy, Network) and policy.reads_knowledge:
         note += ", but its hints read the room"
     return variant.wrap or shared, note
+
+
+def _is_shipped(given: object) -> bool:
+    return isinstance(given, str) and given.partition("@")[0] in agent_loader().names
 
 
 def _misfit(policy: Policy, wrap: Wrap, suite: Suite, needs_same_bounds: bool) -> str | None:

@@ -1,16 +1,19 @@
 """The stage `play`: each row plays the drops that it still lacks."""
 
-import copy
 import dataclasses
 import itertools
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
 
-import gymnasium
 import numpy as np
 
-from pinch_baselines.benchmark.episodes import Step, kept, make_env, run_episode
+from pinch_baselines.benchmark.episodes import (
+    Recorder,
+    Step,
+    count_evaluations,
+    make_env,
+    run_episode,
+)
 from pinch_baselines.benchmark.journal import Journal
 from pinch_baselines.benchmark.judge import Judge
 from pinch_baselines.benchmark.metrics import DropResult, Episode
@@ -20,7 +23,7 @@ from pinch_baselines.benchmark.suites import ResetArguments, Suite
 from pinch_baselines.io.files import progress_bar
 from pinch_baselines.io.workers import run_jobs
 from pinch_baselines.policy import Policy, Wrap, other_action
-from pinch_env.internal import TOGGLING, WHOLE, Info, OneActionError, compile_times, is_user_defined
+from pinch_env.internal import TOGGLING, WHOLE, OneActionError, compile_times, is_user_defined
 
 WARM_UP_STEPS = 4
 
@@ -70,21 +73,6 @@ def _check_worker(row: Row, theirs: DropResult) -> None:
         )
 
 
-class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Keeps what really happens below a user's wrappers, which may write into `info`."""
-
-    def reset(self, **start: Any) -> Any:
-        observation, info = self.env.reset(**start)
-        self.steps = [Step(None, 0.0, cast(Info, copy.deepcopy(info)))]
-        return observation, info
-
-    def step(self, action: Any) -> Any:
-        result = self.env.step(action)
-        info = cast(Info, copy.deepcopy(result[4]))
-        self.steps.append(Step(kept(action), float(result[1]), info))
-        return result
-
-
 @dataclasses.dataclass(eq=False)
 class Player:
     """How a policy's row plays a drop: it runs and times the episode, and has it replayed."""
@@ -124,7 +112,7 @@ class Player:
             scored_on=rule,
             scored=scored_states(rule, infos, stops),
             final=infos[-1],
-            evaluations=self._count_evaluations(actions, infos),
+            evaluations=count_evaluations(self.policy, self._env.settings, actions, infos),
             seconds=seconds - sum(compiling),
             decision_seconds=max(sum(decisions) - sum(compiling), 0) / max(len(decisions), 1),
             paid=sum(step.reward for step in steps) if self._judge.has_same_reward else None,
@@ -159,20 +147,3 @@ class Player:
         except OneActionError:
             raise ValueError(other_action(self.name, TOGGLING, WHOLE)) from None
         return steps, range(len(steps))
-
-    def _count_evaluations(self, actions: Sequence[object], infos: list[Info]) -> int | None:
-        """Add the lookahead rows shown to the policy's own count, or else count what it tried."""
-        if not getattr(self.policy, "_is_counted", True):
-            return None
-        counted = getattr(self.policy, "evaluations", None)
-        settings = self._env.settings
-        if settings.observation == "lookahead":
-            masks = np.array([info["action_mask"] for info in infos[:-1]])
-            return int(np.count_nonzero(masks[:, :-1])) + int(counted or 0)
-        if counted is not None:
-            return int(counted)
-        if not settings.action_mode.has_masks:
-            return len(actions)
-        hold = settings.n_actions - 1
-        tried = zip(actions, infos[1:], strict=True)
-        return sum(int(action != hold and not info["invalid_action"]) for action, info in tried)

@@ -29,8 +29,8 @@ from pinch_env.kernels import Stream
 RESULTS_FORMAT = 7  # of results.json and unfinished.jsonl
 SWEEP_FORMAT = 5
 DROPS_FORMAT = 5
-RUN_FORMAT = 4
-CHECKPOINT_FORMAT = 6
+RUN_FORMAT = 5
+CHECKPOINT_FORMAT = 7
 SOLUTION_FORMAT = 1
 REPRODUCTION_FORMAT = 1
 OPTIMA_FORMAT = 1

@@ -56,12 +56,20 @@ class TogglingBaseline(Baseline):
         self, knowledge: Knowledge, origin: Configuration, assignment: Ints, active: Bools
     ) -> Ints | Floats:
         """Return the action for these antennas, with the best controls that it finds for them."""
-        if not len(knowledge.known.context.controls):
-            return knowledge._action_to(assignment, active)
-        score = functools.partial(score_controls, knowledge, origin, assignment, active)
-        controls, evaluations = best_controls(knowledge.controls, score)
+        action, evaluations = action_with_controls(knowledge, origin, assignment, active)
         self._count(evaluations)
-        return knowledge._action_to(assignment, active, controls)
+        return action
+
+
+def action_with_controls(
+    knowledge: Knowledge, origin: Configuration, assignment: Ints, active: Bools
+) -> tuple[Ints | Floats, int]:
+    """Choose any controls for a configuration. Return the whole action, and the evaluations."""
+    if not len(knowledge.known.context.controls):
+        return knowledge._action_to(assignment, active), 0
+    score = functools.partial(score_controls, knowledge, origin, assignment, active)
+    controls, evaluations = best_controls(knowledge.controls, score)
+    return knowledge._action_to(assignment, active, controls), evaluations
 
 
 ANTENNAS_TO_EXPLORE = 15  # for each other waveguide; tuned on validation drops

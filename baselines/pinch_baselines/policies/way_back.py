@@ -99,7 +99,7 @@ class ByToggles(WayBack):
         return next_action(self._knowledge.known.config, *self._best)
 
 
-class InOneAction(WayBack):
+class ByWholeAction(WayBack):
     """The way back under `action="all"`, which takes one step."""
 
     _knowledge: Knowledge
@@ -150,14 +150,17 @@ class BySliding(WayBack):
 
 WAYS_BACK: dict[object, type[WayBack]] = {
     TOGGLING: ByToggles,
-    WHOLE: InOneAction,
+    WHOLE: ByWholeAction,
     SLIDING: BySliding,
 }
 
 
 def way_back_in(knowledge: BaseKnowledge) -> WayBack | None:
-    """Return an episode's way back. There is none if scores change, or every step counts."""
+    """Return an episode's way back. There is none if scores change, or every step counts.
+
+    A frozen copy needs none, since it keeps its best state.
+    """
     settings = knowledge.settings
-    if settings.is_scored_by_mean or settings.changes_by_itself:
+    if settings.is_scored_by_mean or settings.changes_by_itself or settings.is_frozen:
         return None
     return WAYS_BACK[settings.action_mode](knowledge)

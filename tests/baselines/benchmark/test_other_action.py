@@ -26,8 +26,6 @@ def toggles(observation):
 @pytest.mark.parametrize(
     ("policy", "name"),
     [
-        ("pretrained", "pretrained"),
-        (STORED / "run-1", "run-1"),
         (STORED / "model-1.zip", "model-1.zip"),
         (first_valid, "first_valid"),
         (toggles, "toggles"),
@@ -38,6 +36,15 @@ def test_one_who_toggles_is_refused_by_name_and_plays_as_a_variant(policy, name)
         ValueError, match=rf"""'{name}' toggles .* Variant\(policy, action="one"\)"""
     ):
         evaluate(policy, n_drops=1, **WHOLE)
+    check_variant(policy)
+
+
+@pytest.mark.parametrize("agent", ["pretrained", STORED / "run-1"])
+def test_our_agents_still_play_as_variants(agent):
+    check_variant(agent)
+
+
+def check_variant(policy):
     report = evaluate({"own": Variant(policy, action="one")}, n_drops=2, **WHOLE)
     usual = evaluate({"own": policy}, n_drops=2, **WHOLE | {"action": "one"})
     assert (report.values("own") == usual.values("own")).all()
