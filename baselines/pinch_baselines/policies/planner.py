@@ -116,11 +116,24 @@ def search_in(
     origin = origin or _with_plain_sums(knowledge)
     parts = {"origin": origin, "rules": knowledge.rules, "candidate": knowledge.candidate}
     search = Search.zeros(knowledge.settings.sizes, (), config=config or origin.copy(), **parts)
+    return _started(search, knowledge)
+
+
+def search_again(search: Search, knowledge: Knowledge) -> Search:
+    """Begin anew in an earlier search's memory, since making that costs as much as searching."""
+    search.origin.assign(_with_plain_sums(knowledge))
+    search.config.assign(search.origin)
+    for name in ("idle_penalty", "frozen", "evaluations", "stream", "waits"):
+        getattr(search, name)[...] = 0
+    return _started(search, knowledge)
+
+
+def _started(search: Search, knowledge: Knowledge) -> Search:
     search.overload_penalty[()] = tuning_of(knowledge).overload
     search.max_steps[()] = UNLIMITED
     search.best_score[()] = -math.inf
-    search.best_assignment[:] = origin.assignment
-    search.best_active[:] = origin.active
+    search.best_assignment[:] = search.origin.assignment
+    search.best_active[:] = search.origin.active
     return search
 
 
@@ -229,6 +242,10 @@ class BudgetedPlanner(Planner, Budgeted):
 
     _nearby: Goal | None = None  # a rival to a new goal, until the first step chooses between them
 
+    def begin(self, knowledge: BaseKnowledge) -> None:
+        self._last_search: Search | None = None
+        super().begin(knowledge)
+
     def _budget(self, settings: Settings) -> int:
         return super()._budget(settings) - self._climbing_budget(settings)
 
@@ -237,7 +254,8 @@ class BudgetedPlanner(Planner, Budgeted):
 
     def _new_search(self, knowledge: Knowledge) -> Search:
         """Keep to what can be reached in time. Where scores change, climb there first."""
-        search = search_in(knowledge)
+        last = self._last_search if knowledge.settings.sets_all else None
+        search = self._last_search = search_again(last, knowledge) if last else search_in(knowledge)
         search.max_steps[()] = reach_of(knowledge)
         if plans_again(knowledge.settings):
             reach = math.ceil(REACH * steps_in_force(knowledge))

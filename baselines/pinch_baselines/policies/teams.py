@@ -6,7 +6,7 @@ Rounds keep the best few teams and look longer at each, and a local search polis
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from pinch_baselines.search.local import tabu_search
 from pinch_baselines.search.search import Search, go_to
 from pinch_baselines.search.teams import Mix, Pools, Team, explore, fill_beam_gain
 from pinch_env import Knowledge, Settings
-from pinch_env.kernels import FLOATS, NOBODY, Bools, Floats, Ints
+from pinch_env.kernels import FLOATS, NOBODY, Bools, Floats, Ints, Record
+
+Kind = TypeVar("Kind", bound=Record)
 
 
 class Round(NamedTuple):
@@ -42,14 +44,25 @@ class TeamPlanner(BudgetedPlanner):
     def _polish(self, search: Search, knowledge: Knowledge, budget: int) -> None:
         raise NotImplementedError
 
+    def _zeros(self, kind: type[Kind], sizes: dict[str, int], rows: tuple[int, ...] = ()) -> Kind:
+        """Return an empty record. It is kept, since making one costs as much as a short search."""
+        records = vars(self).setdefault("_records", {})
+        shapes = *sizes.values(), rows
+        if kind not in records or records[kind][0] != shapes:
+            records[kind] = shapes, kind.zeros(sizes, rows)
+        record: Kind = records[kind][1]
+        for values in record.arrays:
+            values[...] = 0
+        return record
+
     def improve(self, search: Search, knowledge: Knowledge) -> None:
         settings = knowledge.settings
         budget = self._budget(knowledge.settings)
         search.stream[0] = knowledge.seed(self.seed)
         search.max_steps[()] = min(search.max_steps, reach_of(knowledge))
         sizes = settings.sizes | {"P": max(each.pool_size for each in self.rounds)}
-        pools = Pools.zeros(sizes)
-        mix = Mix.zeros(sizes)
+        pools = self._zeros(Pools, sizes)
+        mix = self._zeros(Mix, sizes)
         per_step = FLOATS * settings.n_antennas * min(settings.n_waveguides, settings.n_users)
         all_steps = budget / per_step
         # A larger budget goes half into more teams, and half into longer walks.
@@ -58,9 +71,8 @@ class TeamPlanner(BudgetedPlanner):
         beam_gain = np.empty(search.config.channel.shape)
         fill_beam_gain(search.config.links, beam_gain, np.empty_like(search.config.channel))
         waveguide, in_use, ceiling = self._teams(beam_gain, knowledge, 4 * n_first)
-        teams = Team.zeros(
-            sizes, (len(in_use),), waveguide=waveguide, in_use=in_use, ceiling=ceiling
-        )
+        teams = self._zeros(Team, sizes, (len(in_use),))
+        teams.waveguide[:], teams.in_use[:], teams.ceiling[:] = waveguide, in_use, ceiling
         teams.merit[:] = -math.inf
         order = np.arange(len(in_use))
         for share, power, pool_size in self.rounds:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from helpers import MOBILE_ID, SLIDING_ID, make, run_episode
+from helpers import MOBILE_ID, SLIDING_ID, SLOTS_ID, make, run_episode
 from pinch_baselines import evaluate, make_policy
 
 SLOTS = {"slotted": True, "speed_m_per_s": 1, "step_s": 0.1, "max_steps": 6, "result": "mean"}
@@ -43,3 +43,19 @@ def test_mpc_follows_one_user_exactly():
     policies = make_policy("mpc"), make_policy("above")
     planned, above = (run_episode(each, env, seed=0)[1][-1]["positions"] for each in policies)
     assert planned == pytest.approx(above)
+
+
+@pytest.mark.parametrize("name", ["tabu@400", "anneal@400", "beam@9000", "contrast@9000"])
+@pytest.mark.parametrize("room", [{}, {"association": "chosen", "channel": "own_parts:shaded"}])
+def test_a_search_keeps_nothing_of_the_last_slot_in_its_memory(name, room):
+    env = make(SLOTS_ID, n_antennas=8, **room)
+    env.reset(seed=0)
+    kept = make_policy(name)
+    kept.reset(env)
+    for _ in range(4):
+        fresh, before = make_policy(name), kept.evaluations
+        fresh.reset(env)
+        action = kept.act()
+        assert action.tolist() == fresh.act().tolist()
+        assert kept.evaluations - before == fresh.evaluations
+        env.step(action)
