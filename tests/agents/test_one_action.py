@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from gymnasium.wrappers import TransformAction
 
 from helpers import SLOTS_ID, SMALL, STORED, assert_same, make, run_episode
 from own_parts import QUEUES
@@ -60,11 +61,14 @@ def test_an_agent_plays_either_action_in_a_users_loop():
             assert single == run_episode(load(), make(), seed=0)[0]
 
 
-def test_an_agent_samples_on_its_copy_and_plays_with_new_weights():
+def test_an_agent_samples_on_its_copy_and_follows_wrappers_and_new_weights():
     usual = evaluate({"it": "pretrained"}, **SHORT).values("it")
     sampled = evaluate({"it": "pretrained"}, sample=True, **SHORT)
     assert "sampled" in sampled.notes["it"]
     assert (sampled.values("it") != usual).any()
+    behind = in_one_action("pretrained", wrap=lambda env: TransformAction(env, lambda _: 56, None))
+    report = evaluate({"held": behind, "nearest": "nearest"}, **SHORT)
+    assert_same(report.values("held"), report.values("nearest"))
     agent = load()
     for weights in agent.policy.parameters():
         weights.data.neg_()
@@ -150,7 +154,7 @@ def test_a_run_is_validated_in_the_real_task_and_plays_at_any_size(settings, tmp
 
 def test_training_meets_the_states_that_its_answers_lead_to():
     """A plain environment that is given the same answers goes through the same slots."""
-    recipe = Recipe(suite="slots", env=SMALL | {"objective": QUEUES, "max_steps": 4}, **TINY)
+    recipe = Recipe(suite="slots", env=SMALL | {"objective": QUEUES, "max_steps": 8}, **TINY)
     (settings,) = recipe.training_settings()
     batch = training_batch(recipe.replace(decision_steps=3), settings)
     rng = np.random.default_rng(0)
@@ -158,15 +162,17 @@ def test_training_meets_the_states_that_its_answers_lead_to():
     envs = [make(SLOTS_ID, **recipe.env) for _ in range(4)]
     for row, env in enumerate(envs):
         env.reset(seed=10 + row)
-    for slot in range(1, 7):
+    for slot in range(1, 11):
         assert_same(info["state"], np.array([env.knowledge().state for env in envs]))
         assert_same(np.array(batch.get_attr("users")), np.array([env.users for env in envs]))
-        visited = [info]
-        visited += [batch.step(rng.integers(8, 20, 4))[-1] for _ in range(3)]
+        steps = [batch.step(rng.integers(8, 20, 4)) for _ in range(3)]
+        visited = [info, *(step[-1] for step in steps)]
+        scores = np.array([each["score"] for each in visited])
+        assert sum(step[1] for step in steps) == pytest.approx(scores.max(0) - scores[0])
         for row, env in enumerate(envs):
             best = max(reversed(visited), key=lambda each: each["score"][row])
             env.step(best["active"][row].ravel())
-            if slot % 4 == (row + 1) % 4:  # the rows' first drops last 1, 2, 3 and 4 slots
+            if slot % 8 == 2 * row + 1:  # the rows' first drops last 1, 3, 5 and 7 slots
                 env.reset()
         info = batch.reset()[1]
     assert info["state"].any()

@@ -34,6 +34,8 @@ def test_weights_are_small_load_without_pickle_and_match_their_recipe(name, monk
         ("pretrained", "strict", 20),
         ("pretrained", "large", 10),
         ("pretrained-mobile", "mobile", 5),
+        ("pretrained", "slots", 5),
+        ("pretrained-slots", "slots", 5),
         ("pretrained-wide", "paper", 20),
         ("pretrained-fair", "fair", 40),
         ("pretrained-green", "green", 40),

@@ -1,6 +1,9 @@
 """A policy that toggles answers under `action="all"`, after an episode on a frozen copy."""
 
+import copy
+
 import gymnasium
+import numba
 import numpy as np
 import pytest
 from gymnasium.wrappers import TransformObservation
@@ -144,11 +147,45 @@ def test_the_copy_holds_no_link_or_place_that_was_not_measured():
 def test_the_copy_shows_the_observation_that_the_policy_names(name):
     wanderer = Wanderer(observation=name)
     run_episode(in_one_action(wanderer, 5), make(**WHOLE), seed=4)
-    single = make(**SMALL, observation=name, max_steps=5, power=wanderer.env.settings.power)
+    single = make(**SMALL, observation=name, max_steps=5, power="sca" if name else "exact")
     (shown,) = wanderer.episodes  # since nothing changes, the first answer stands
     twin = Wanderer()
     run_episode(twin, single, seed=4)
     assert_same(shown, twin.episodes[0])
+
+
+def test_each_slot_is_shown_as_a_new_episode_in_that_room_would_be():
+    env, fresh = make(SLOTS_ID), make(association="strongest", max_steps=5)
+    wanderer = Wanderer()
+    policy = in_one_action(wanderer, 5)
+    observation, _ = env.reset(seed=0)
+    policy.reset(env)
+    for _ in range(3):
+        right, _ = fresh.reset(options={"users": env.users, "active": env.knowledge().active})
+        observation = env.step(policy.act(observation))[0]
+        assert wanderer.episodes[-1][0][0] == pytest.approx(right, abs=1e-5)
+
+
+def test_a_users_policy_plays_no_episode_but_those_that_count():
+    wanderer = Wanderer()
+    evaluate(in_one_action(wanderer, 2), "slots", n_drops=2, max_steps=3)
+    assert len(wanderer.episodes) == 6
+
+
+class Twice(gymnasium.Wrapper):
+    def step(self, action):
+        self.env.step(action)
+        return self.env.step(action)
+
+
+def test_evaluations_are_counted_below_the_wrappers_or_else_unknown():
+    def elsewhere(known):
+        return copy.deepcopy(known).active
+
+    rows = {"twice": in_one_action(climb, 6, wrap=Twice)}
+    rows["unknown"] = in_one_action(from_solver(elsewhere))
+    report = evaluate(rows, "slots", n_drops=1, max_steps=3, **SMALL)
+    assert (report["twice"].evaluations, report["unknown"].evaluations) == (3 * 6 * 12, None)
 
 
 def test_the_rows_that_were_shown_count_as_evaluations():
@@ -160,17 +197,18 @@ def test_the_rows_that_were_shown_count_as_evaluations():
 
 
 @pytest.mark.filterwarnings("ignore:.*a value that it reads has changed")
-def test_a_compiled_function_is_followed_when_what_it_reads_changes():
-    prices = np.array([0.3])
+@pytest.mark.parametrize("decorator", [lambda function: function, numba.njit])
+def test_a_compiled_function_is_followed_when_what_it_reads_changes(decorator):
+    price = 0.3
 
+    @decorator
     def priced(rates, power, n_active):
-        return rates.sum() - prices[0] * n_active.sum()
+        return rates.sum() - price * n_active.sum()
 
     env = make(SLOTS_ID, **SMALL, objective=priced, power="exact")
     wanderer = Wanderer()
     policy = in_one_action(wanderer, 1)
-    for price in (0.3, 0.9):
-        prices[0] = price
+    for price in (0.3, 0.9):  # noqa: B007, since `priced` reads it
         observation, _ = env.reset(seed=0)
         policy.reset(env)
         policy.act(observation)
