@@ -4,6 +4,7 @@ The copy takes the known links as true. Nobody walks there, nothing is drawn, an
 state stands still. So each configuration scores what `Knowledge.score` gives it.
 """
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
@@ -58,10 +59,13 @@ class FrozenSimulator(Simulator):
     def __init__(self, settings: Settings, source: Known, n_threads: int = 1) -> None:
         super().__init__(settings, source.steps.size, n_threads)
         self._source = source
-        self._first_state = self.state.row(0)
 
     def __reduce__(self) -> tuple[object, ...]:
-        raise TypeError("a frozen copy lasts for one decision, and cannot be copied or pickled")
+        return type(self), (self.settings, self._source), self.__getstate__()
+
+    @functools.cached_property
+    def _first_state(self) -> State:
+        return self.state.row(0)
 
     def prepare_reset(self, starts: Mapping[int, Start]) -> None:
         """Make the next `advance` begin anew in all rows. Nothing of `starts` is used."""

@@ -172,6 +172,21 @@ def test_a_users_policy_plays_no_episode_but_those_that_count():
     assert len(wanderer.episodes) == 6
 
 
+def test_a_policy_may_plan_on_deep_copies_of_its_copy():
+    class Trying:
+        def reset(self, env):
+            self.env = env
+
+        def act(self, observation, mask):
+            valid = np.flatnonzero(mask)[::-1]  # so that holding wins a tie
+            return max(valid, key=lambda it: copy.deepcopy(self.env).step(it)[-1]["score"])
+
+    rows = {"trying": in_one_action(Trying(), 3), "climb": in_one_action(climb, 3)}
+    report = evaluate(rows, "slots", n_drops=1, max_steps=2, n_users=3, n_antennas=3)
+    assert report.values("trying") == pytest.approx(report.values("climb"))
+    assert report["trying"].switches > 0
+
+
 class Twice(gymnasium.Wrapper):
     def step(self, action):
         self.env.step(action)
