@@ -6,12 +6,11 @@ from stable_baselines3 import PPO
 from pinch_agents import PinchingAntennaVecEnv
 from pinch_baselines import evaluate
 
-ROOM = {"action": "all", "association": "strongest", "step_s": 0.1}
-ROOM |= {"max_steps": 32, "observation": "relative", "power": "exact"}
+ROOM = {"observation": "relative", "power": "exact"}
 
 
 def trained(steps, n_envs):
-    env = PinchingAntennaVecEnv(n_envs, "pinch_env:PinchingAntennaMobile-v0", **ROOM)
+    env = PinchingAntennaVecEnv(n_envs, "pinch_env:PinchingAntennaSlots-v0", **ROOM)
     learning = {"n_steps": 32, "batch_size": 4 * n_envs, "n_epochs": 4, "seed": 0}
     # No action changes a later slot, so there is nothing to discount.
     model = PPO("MlpPolicy", env, lambda left: 3e-3 * left, gamma=0, **learning)
@@ -21,13 +20,13 @@ def trained(steps, n_envs):
 
 def run(steps=1_000_000, n_envs=256, n_drops=100):
     rows = {"PPO": trained(steps, n_envs), "cg": "cg", "lone": "lone", "beam": "beam"}
-    report = evaluate(rows, "mobile", n_drops=n_drops, **ROOM)
+    report = evaluate(rows, "slots", n_drops=n_drops, **ROOM)
     figure, axes = plt.subplots(figsize=(5, 3.5), layout="constrained")
     for name in rows:
         score, milliseconds = report[name].score, 1e3 * report[name].decision_seconds
         axes.errorbar(milliseconds, score.mean, score.margin, fmt="o")
         axes.annotate(name, (milliseconds, score.mean), (6, -3), textcoords="offset points")
-    axes.axvline(1e3 * ROOM["step_s"], color="grey", linestyle=":", label="one slot")
+    axes.axvline(1e3 * report.settings["step_s"], color="grey", linestyle=":", label="one slot")
     axes.set(xscale="log", xlabel="time for a decision (ms)", ylabel=report.score_label)
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     axes.legend(loc="lower left")
