@@ -7,6 +7,7 @@ import shlex
 import gymnasium
 import pytest
 import typer
+from gymnasium.spaces import Box
 
 from helpers import ROOT
 from pinch_cli.listing import TABLES
@@ -82,7 +83,7 @@ def test_an_environments_page_gives_its_spaces(name):
     page = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
     env = gymnasium.make(re.search(r'make\("(.*?)"', page)[1])
     actions = env.action_space
-    shown = f"Box(-1, 1, {actions.shape})" if actions.shape else str(actions)
+    shown = f"Box(-1, 1, {actions.shape})" if isinstance(actions, Box) else str(actions)
     assert f"| actions | `{shown}`" in page
     assert f"| observations | `Box(-8, 8, {env.observation_space.shape})`" in page
     assert f"| episode | {env.unwrapped.settings.episode_steps} steps" in page

@@ -1,4 +1,4 @@
-"""Draws the README's chart and the pictures of three environments.
+"""Draws the README's chart and the pictures of four environments.
 
 python scripts/figures/draw_manual.py
 
@@ -52,6 +52,7 @@ def frames(kind, policy, steps):
 if __name__ == "__main__":
     draw_headline()
     next(frames("Mobile", make_policy("mpc"), [200])).save(IMAGES / "walking.png")
+    next(frames("Slots", pinch_agents.load("pretrained-slots"), [16])).save(IMAGES / "slot.png")
     next(frames("Sliding", make_policy("elementwise"), [1])).save(IMAGES / "sliding-room.png")
     first, *rest = frames("Warehouse", pinch_agents.load("pretrained-warehouse"), range(2, 101, 2))
     first.save(IMAGES / "warehouse.gif", save_all=True, append_images=rest, duration=200, loop=0)
