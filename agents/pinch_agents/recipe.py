@@ -8,15 +8,25 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import gymnasium
 
 from pinch_agents.hints.hints import HINTS
+from pinch_agents.learning import (
+    BY_SLIDING,
+    COMMON,
+    FOR_OFF_POLICY,
+    FOR_RELATIVE,
+    LEARNING,
+    ON_A_COPY,
+    ONLY_FOR,
+    Learning,
+)
 from pinch_agents.networks.plain import NETWORKS, can_read
 from pinch_baselines import SUITE_NAMES, Suite, make_suite
 from pinch_baselines.benchmark.entrants import as_policy
-from pinch_baselines.benchmark.one_action import DECISION_STEPS, MOST_DECISION_STEPS
+from pinch_baselines.benchmark.one_action import MOST_DECISION_STEPS
 from pinch_baselines.benchmark.suites import split_drops, stated_keywords
 from pinch_baselines.io.drops import DROPS_SUFFIXES
 from pinch_baselines.io.files import shareable
@@ -25,9 +35,6 @@ from pinch_env import HotspotPlacement, Settings
 from pinch_env.internal import (
     FUNCTION_KEYWORDS,
     OBSERVATIONS,
-    SLIDING,
-    TOGGLING,
-    WHOLE,
     Declaration,
     as_tables,
     checked_obstacles,
@@ -39,58 +46,6 @@ from pinch_env.internal import (
     spaces_of,
 )
 
-
-class Learning(NamedTuple):
-    """One way to learn an action mode. The first algorithm and network are the defaults."""
-
-    algorithms: tuple[str, ...]
-    networks: tuple[str, ...]
-    defaults: dict[str, Any]  # beyond `COMMON`
-    rewards: tuple[str, str]  # for an episode that scores its best state, and its mean
-    refuses: tuple[str, ...] = ()  # the settings that mean nothing here
-
-
-ONE_BY_ONE = Learning(
-    ("maskable-ppo", "ppo", "dqn"), ("rows", "mlp"), {}, ("best_gain", "delta"), ("decision_steps",)
-)
-ON_A_COPY = Learning(  # on which the network toggles, before it answers in one action
-    ONE_BY_ONE.algorithms, ("rows",), {"decision_steps": DECISION_STEPS}, ("best_gain", "best_gain")
-)
-IN_ONE_SHOT = Learning(
-    ("ppo", "sac", "td3"),
-    ("mlp",),
-    {"width": 64, "epochs": 4, "gamma": 0.0, "entropy": 0.0, "reward_scale": 0.1},
-    ("score", "score"),
-    ("sample", "decision_steps"),
-)
-BY_SLIDING = Learning(
-    ("ppo", "sac", "td3"),
-    ("mlp", "pairs", "picks"),
-    {"width": 64, "epochs": 5, "gamma": 0.9, "entropy": 0.0, "reward_scale": 0.1},
-    ("score", "score"),
-    ("sample", "idle_penalty", "decision_steps"),
-)
-LEARNING = {TOGGLING: [ONE_BY_ONE], WHOLE: [ON_A_COPY, IN_ONE_SHOT], SLIDING: [BY_SLIDING]}
-COMMON = {
-    "width": 48,
-    "batch_size": 512,
-    "epochs": 2,
-    "gamma": 0.99,
-    "entropy": 0.01,
-    "reward_scale": 1.0,
-    "n_envs": 64,
-    "rollout_steps": 64,
-    "gae_lambda": 0.9,
-}
-FOR_RELATIVE = {
-    "n_envs": 256,
-    "rollout_steps": 32,
-    "batch_size": 1024,
-    "gamma": 0.92,
-    "gae_lambda": 0.8,
-    "learning_rate": 1e-3,
-}
-FOR_OFF_POLICY = {"width": 256, "batch_size": 256, "epochs": 32}
 COUNT_LIMITS = {
     "steps": (1, 10**12),
     "imitation_steps": (0, 10**9),
@@ -105,11 +60,6 @@ COUNT_LIMITS = {
     "threads": (1, 1024),
 }
 UNSET: Any = None  # becomes the default for the suite and the algorithm
-ONLY_FOR = {
-    "sample": "agents that toggle antennas one by one",
-    "idle_penalty": "agents that toggle antennas one by one",
-    "decision_steps": "agents of the network 'rows' under action='all'",
-}
 ONLY_FOR_PPO = ("gae_lambda", "entropy")
 FRACTIONS = ("gamma", "gae_lambda", "entropy")
 
