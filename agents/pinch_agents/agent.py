@@ -125,7 +125,7 @@ class Agent(Network):
             search = InOneAction(copy.copy(self), steps, self.name)
             search.check(settings)
             return search
-        self.check(settings)
+        self._check_network(settings)
         return self
 
     def _compiled_episode(self, frozen: FrozenEnv) -> Callable[[], int] | None:
@@ -153,6 +153,9 @@ class Agent(Network):
         Args:
             settings: That system.
         """
+        self.fitted(settings)
+
+    def _check_network(self, settings: Settings) -> None:
         check_actions(self, settings)
         check_network(self.recipe.network, settings, self.observation)
         if self.recipe.network == "mlp":

@@ -394,9 +394,8 @@ class Recipe(Defaults):
             del given["observation"]  # which only the copy has
         settings = make_suite(self.suite, **given).settings
         ways = LEARNING[settings.action_mode]
-        for_best, for_mean = next(
-            (it for it in ways if self.network in it.networks), ways[0]
-        ).rewards
+        learning = next((each for each in ways if self.network in each.networks), ways[0])
+        for_best, for_mean = learning.rewards
         given = {"reward": for_mean if settings.is_scored_by_mean else for_best} | given
         suite = make_suite(self.suite, split=split, **given)
         if "power" in given or not suite.settings.is_papers_problem:

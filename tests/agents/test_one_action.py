@@ -48,8 +48,14 @@ def test_an_agent_answers_by_itself_and_the_table_says_how():
     assert report.notes["pretrained-wide"].endswith("argmax, flips hints")
 
 
+def test_an_observation_that_the_copy_does_not_show_is_named():
+    with pytest.warns(UserWarning, match="relative has no effect, since it reads lookahead"):
+        evaluate("pretrained", **SHORT, observation="relative")
+
+
 def test_an_agent_plays_either_action_in_a_users_loop():
     agent = load()
+    agent.check(make(SLOTS_ID).settings)
     suite = make_suite("slots", n_drops=2, max_steps=4)
     for _ in range(2):
         infos = run_episode(agent, make(SLOTS_ID, max_steps=4), **suite.drop(0))[1]

@@ -230,7 +230,11 @@ def _misfit(policy: Policy, wrap: Wrap, suite: Suite, needs_same_bounds: bool) -
 def _ignored_observation(name: str, policy: Policy, variant: Variant, suite: Suite) -> str:
     """Warn if a policy ignores the observation that was asked for, and return the note on it."""
     asked = suite.settings.observation
-    reads = "none" if isinstance(policy, Baseline) else observation_for(policy, suite.settings)
+    reads = observation_for(policy, suite.settings)
+    if isinstance(_deciding(policy), Baseline):
+        reads = "none"
+    elif isinstance(policy, InOneAction):
+        reads = policy.on_copy(suite.settings)[1].observation
     is_asked_of_all = reads != "none" and not suite._has_default_observation
     if reads == asked or not (is_asked_of_all or "observation" in variant.keywords):
         return ""

@@ -69,11 +69,11 @@ class InOneAction(TogglingBaseline):
 
     def check(self, settings: Settings) -> None:
         if settings is not getattr(self, "_checked", None):  # which takes longer than a decision
-            self._fitted(settings)
+            self.on_copy(settings)
             self._checked = settings
 
     def notes(self, settings: Settings) -> list[str]:
-        policy, frozen = self._fitted(settings)
+        policy, frozen = self.on_copy(settings)
         kind = "a learned search" if isinstance(policy, Network) else "a search"
         notes = [f"{kind} of {self.steps:,} steps on a frozen copy for each decision"]
         notes += policy.notes(frozen) if isinstance(policy, OurPolicy) else []
@@ -81,7 +81,7 @@ class InOneAction(TogglingBaseline):
         notes += ["its controls come from a grid"] if settings.sizes["C"] else []
         return notes + (["it searches on the believed links"] if settings.csi == "pilots" else [])
 
-    def _fitted(self, settings: Settings) -> tuple[Policy, FrozenSettings]:
+    def on_copy(self, settings: Settings) -> tuple[Policy, FrozenSettings]:
         """Return the policy as it plays on this system's copy, and that copy's settings."""
         frozen = frozen_settings(settings, self.steps)
         try:
@@ -104,7 +104,7 @@ class InOneAction(TogglingBaseline):
 
     def _make_copy(self, knowledge: Knowledge) -> None:
         self._playing: Any
-        self._playing, frozen = self._fitted(knowledge.settings)
+        self._playing, frozen = self.on_copy(knowledge.settings)
         self._copy = FrozenEnv(frozen, knowledge)
         self._recorder = Recorder(self._copy)
         wrap = self.wrap
