@@ -106,6 +106,9 @@ def check_frozen_copy(env_id, keywords, seed):
     info = frozen.reset()[1]
     for _ in range(6):
         info = frozen.step(random_valid(info["action_mask"], rng))[-1]
+        has_fallen_idle = (known.active.any(1) & ~info["active"].any(1)).any()
+        if has_fallen_idle and known.settings.csi == "pilots":
+            break  # that waveguide's measured channel is gone
         right = known.score(info["assignment"], info["active"])
         assert info["score"] == pytest.approx(right, rel=1e-9, abs=1e-12)
 

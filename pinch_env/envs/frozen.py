@@ -1,7 +1,8 @@
 """A frozen copy of what a controller knows, on which a policy can try toggles before it answers.
 
 The copy takes the known links as true. Nobody walks there, nothing is drawn, and the objective's
-state stands still. So each configuration scores what `Knowledge.score` gives it.
+state stands still. So each configuration scores what `Knowledge.score` gives it, except that a
+waveguide which falls idle forgets the channel that pilots measured, as it does in any search.
 """
 
 import functools
@@ -48,7 +49,7 @@ def frozen_settings(settings: Settings, steps: int, **shown: Any) -> FrozenSetti
     frozen = FrozenSettings(**kept, **shown, max_steps=steps)
     if frozen.is_papers_problem and frozen.observation == "lookahead":
         return frozen.replace(power="exact")  # the fastest rule, which gives the same lookahead
-    return frozen
+    return frozen.replace(power="sca") if frozen.power == "sca-cvxpy" else frozen  # as searches do
 
 
 class FrozenSimulator(Simulator):

@@ -69,6 +69,7 @@ SYSTEMS = {
     "fair": {"objective": "proportional_fair"},
     "queues": {"objective": QUEUES},
     "draws": {"scheme": LUCKY},
+    "cvxpy": {"objective": "max_min", "power": "sca-cvxpy"},
     "channel": {"channel": shaded, "coherence_s": 0.1},
     "faded pilots": {"csi": "pilots", "position_error_m": 0.05, "rician_k_db": 5},
 }
@@ -98,6 +99,12 @@ def test_the_answer_is_the_best_state_by_what_is_known_now(room):
         n_gains += answer > scores[0]
         observation = env.step(action)[0]
     assert n_gains > 1
+
+
+def test_a_copy_never_waits_for_cvxpy():
+    wanderer = Wanderer(observation="channel")
+    run_episode(in_one_action(wanderer, 2), make(**WHOLE, power="sca-cvxpy"), seed=0)
+    assert wanderer.env.settings.power == "sca"
 
 
 def test_a_policy_that_gives_an_answer_is_taken_at_its_last_state():
