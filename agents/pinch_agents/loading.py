@@ -8,11 +8,10 @@ from pathlib import Path
 from pinch_agents.agent import Agent, require_training_extra
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.runs import BEST_FILE, LAST_FILE, essence_of, find_runs
-from pinch_baselines.benchmark.one_action import MOST_DECISION_STEPS, InOneAction
+from pinch_baselines.benchmark.one_action import InOneAction, in_one_action
 from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.policies.registry import Loader, Seeds, register_loader
 from pinch_baselines.policy import Policy
-from pinch_env.internal import checks
 
 SHIPPED = Path(__file__).with_name("shipped")
 
@@ -41,11 +40,11 @@ def _split_steps(source: str | os.PathLike[str]) -> tuple[str | os.PathLike[str]
         raise ValueError(
             f"the steps of an agent are a whole number, as in {name}@64, not {steps!r}"
         )
-    return name, checks.count("steps", int(steps), 1, MOST_DECISION_STEPS)
+    return name, int(steps)
 
 
 def _with_steps(agent: Agent | ModelPolicy, steps: int | None) -> Agent | ModelPolicy | InOneAction:
-    return agent if steps is None else InOneAction(agent, steps, f"{agent.name}@{steps}")
+    return agent if steps is None else in_one_action(agent, steps)
 
 
 def _load(source: str | os.PathLike[str]) -> Agent | ModelPolicy:

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import shutil
 
 import numpy as np
 import pytest
@@ -46,6 +47,13 @@ def test_an_agent_answers_by_itself_and_the_table_says_how():
     assert report["pretrained"].score.mean > 1.15 * report["cg"].score.mean
     assert "a learned search of 64 steps on a frozen copy" in str(report)
     assert report.notes["pretrained-wide"].endswith("argmax, flips hints")
+
+
+def test_steps_follow_a_folder_whose_own_name_has_an_at_sign(tmp_path, monkeypatch):
+    shutil.copytree(STORED / "run-7", tmp_path / "run@home")
+    monkeypatch.chdir(tmp_path)
+    report = evaluate(["run@home", "run@home@3"], **SHORT)
+    assert [report[name].evaluations for name in report.policies[:2]] == [4 * 6 * 40, 4 * 3 * 40]
 
 
 def test_an_observation_that_the_copy_does_not_show_is_named():

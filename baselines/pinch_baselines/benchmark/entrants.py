@@ -86,14 +86,24 @@ def is_trained(given: object) -> bool:
     """Return whether it is a shipped agent's name, or the path of a run or a saved model."""
     if not isinstance(given, str):
         return isinstance(given, os.PathLike)
-    name = given.partition("@")[0]  # without a budget, or an agent's steps
+    name = _without_budget(given)
     if name in BASELINES:
         return False
-    if Path(given).exists() or Path(given).name != given or (name and Path(name).exists()):
+    if Path(given).exists() or Path(given).name != given or Path(name).exists():
         return True
     return ":" not in given and bool(
         checks.choice("policy", name, [*BASELINES, *agent_loader().names])
     )
+
+
+def is_shipped(given: object) -> bool:
+    """Return whether it is a shipped agent's name."""
+    return isinstance(given, str) and _without_budget(given) in agent_loader().names
+
+
+def _without_budget(name: str) -> str:
+    """Cut off a search's budget or an agent's steps. A folder's own name may hold an @ too."""
+    return name.rpartition("@")[0] or name
 
 
 def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Policy:

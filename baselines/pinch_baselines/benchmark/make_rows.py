@@ -10,6 +10,7 @@ from pinch_baselines.benchmark.entrants import (
     Entrants,
     Variant,
     as_policy,
+    is_shipped,
     is_trained,
     name_policies,
     suite_of,
@@ -188,7 +189,7 @@ def _choose_wrap(
             raise ValueError(f"policy {name!r} cannot play behind these wrappers, since {misfit}")
     elif shared is None:
         return None, ""
-    elif isinstance(_deciding(policy), Baseline) or _is_shipped(variant.policy):
+    elif isinstance(_deciding(policy), Baseline) or is_shipped(variant.policy):
         return None, WITHOUT
     elif isinstance(policy, InOneAction):
         raise ValueError(
@@ -203,10 +204,6 @@ def _choose_wrap(
     elif isinstance(policy, Network) and policy.reads_knowledge:
         note += ", but its hints read the room"
     return variant.wrap or shared, note
-
-
-def _is_shipped(given: object) -> bool:
-    return isinstance(given, str) and given.partition("@")[0] in agent_loader().names
 
 
 def _misfit(policy: Policy, wrap: Wrap, suite: Suite, needs_same_bounds: bool) -> str | None:

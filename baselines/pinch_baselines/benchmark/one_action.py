@@ -23,7 +23,7 @@ MOST_DECISION_STEPS = 10**5
 
 def in_one_action(
     policy: Entrant, steps: int = DECISION_STEPS, *, wrap: Wrap | None = None
-) -> Policy:
+) -> "InOneAction":
     """Make a policy for `action="all"` of one that moves a user or toggles an antenna at each step.
 
     For each decision, `policy` plays an episode on a frozen copy of what the controller knows, from
@@ -52,6 +52,7 @@ class InOneAction(TogglingBaseline):
     """A search whose steps another policy chooses. Like any search, it reads only the knowledge."""
 
     action_modes = (WHOLE,)
+    _fitted_to: Settings | None = None
     _copied: Known | None = None  # the arrays that the copy follows, which outlast an episode
 
     def __init__(self, policy: Policy, steps: int, name: str, wrap: Wrap | None = None) -> None:
@@ -68,9 +69,7 @@ class InOneAction(TogglingBaseline):
         return twin
 
     def check(self, settings: Settings) -> None:
-        if settings is not getattr(self, "_checked", None):  # which takes longer than a decision
-            self.on_copy(settings)
-            self._checked = settings
+        self.on_copy(settings)
 
     def notes(self, settings: Settings) -> list[str]:
         policy, frozen = self.on_copy(settings)
@@ -83,6 +82,11 @@ class InOneAction(TogglingBaseline):
 
     def on_copy(self, settings: Settings) -> tuple[Policy, FrozenSettings]:
         """Return the policy as it plays on this system's copy, and that copy's settings."""
+        if settings is not self._fitted_to:  # since fitting takes longer than a decision
+            self._fitted, self._fitted_to = self._fit(settings), settings
+        return self._fitted
+
+    def _fit(self, settings: Settings) -> tuple[Policy, FrozenSettings]:
         frozen = frozen_settings(settings, self.steps)
         try:
             policy = as_policy(self.policy, frozen, is_wrapped=self.wrap is not None)
