@@ -1,6 +1,7 @@
 """Our agents under `action="all"`: their search on a frozen copy, and its training."""
 
 import copy
+import dataclasses
 import pickle
 import shutil
 
@@ -10,7 +11,8 @@ from gymnasium.wrappers import TransformAction
 
 from helpers import SLOTS_ID, SMALL, STORED, assert_same, make, run_episode
 from own_parts import QUEUES
-from pinch_agents import Recipe, load, resume, train
+from pinch_agents import Agent, Recipe, load, resume, train
+from pinch_agents.loading import find_checkpoint
 from pinch_agents.training.slots import training_batch
 from pinch_baselines import evaluate, export, in_one_action, make_suite
 
@@ -37,6 +39,15 @@ def test_the_compiled_episode_is_that_of_the_agents_steps(name, room):
     report = evaluate(rows, **SHORT, **room)
     for metric in ("score", "evaluations", "switches"):
         assert_same(report.values("own", metric), report.values("slow", metric))
+
+
+def test_the_compiled_episode_also_takes_the_first_of_equal_actions():
+    stored = find_checkpoint("pretrained-slots")
+    zeros = {name: 0 * values for name, values in stored.tensors.items()}
+    agent = Agent(dataclasses.replace(stored, tensors=zeros), "flat")
+    report = evaluate({"own": agent, "slow": in_one_action(StepByStep(agent))}, **SHORT)
+    assert_same(report.values("own"), report.values("slow"))
+    assert report["own"].switches > 0
 
 
 def test_an_agent_answers_by_itself_and_the_table_says_how():
@@ -192,9 +203,12 @@ def test_training_meets_the_states_that_its_answers_lead_to():
     assert info["state"].any()
 
 
-@pytest.mark.parametrize(("speed", "n_drops"), [(0, 8), (1e-3, 2)])
-def test_without_a_state_training_soon_takes_a_new_drop(speed, n_drops):
-    recipe = Recipe(suite="slots", env={"speed_m_per_s": speed}, **TINY)
+@pytest.mark.parametrize(
+    ("speed", "scheme", "n_drops"), [(0, "noma", 8), (1e-3, "noma", 2), (0, "helpers:WATCHFUL", 2)]
+)
+def test_without_a_state_training_soon_takes_a_new_drop(speed, scheme, n_drops):
+    env = {"speed_m_per_s": speed, "scheme": scheme}
+    recipe = Recipe(suite="slots", env=env, network="rows", **TINY)
     batch = training_batch(recipe, *recipe.training_settings())
     places = []
     for seed in [0] + [None] * 7:

@@ -59,3 +59,11 @@ def test_a_search_keeps_nothing_of_the_last_slot_in_its_memory(name, room):
         assert action.tolist() == fresh.act().tolist()
         assert kept.evaluations - before == fresh.evaluations
         env.step(action)
+
+
+def test_a_search_makes_new_memory_for_another_size():
+    kept = make_policy("beam@9000")
+    for n_antennas in (4, 9):
+        env = make(SLOTS_ID, n_antennas=n_antennas, max_steps=2)
+        fresh = run_episode(make_policy("beam@9000"), env, seed=0)[0]
+        assert np.array_equal(run_episode(kept, env, seed=0)[0], fresh)
