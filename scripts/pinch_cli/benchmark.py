@@ -8,7 +8,7 @@ import typer
 import pinch_baselines
 from pinch_agents.agent import require_training_extra
 from pinch_baselines.benchmark.report import REPORT_FILES, RESULTS_FILE
-from pinch_baselines.benchmark.sweep_result import SWEEP_FILES
+from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, metrics_in
 from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import gather_settings, read_over
 from pinch_baselines.speed import episode_seconds, measure_speed, start_up_seconds
@@ -49,7 +49,10 @@ def sweep(
     drops: options.Drops = None,
     split: options.Split = "test",
     out: Annotated[Path | None, typer.Option(help="Default: results/sweep.")] = None,
-    metric: Annotated[str, typer.Option(help="What to draw and print.")] = "score",
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(help="What to draw and print, as in score,outage. Default: score."),
+    ] = None,
     sample: options.Sample = False,
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
@@ -76,11 +79,12 @@ def sweep(
         out=out,
         progress=True,
         sample=sample,
-        metric=metric,
+        metric=",".join(metric or ["score"]),
         hide=hide or (),
         **keywords | gather_settings(None, assignments),
     )
-    print_table(result.cells())
+    for name in metrics_in(result.metric):
+        print_table(result.cells(name))
     print_notes(result)
     print(f"Saved sweep.csv, .pdf, .png, .tex, .mat and .json in {out}")
 
@@ -99,7 +103,7 @@ def export(
     keywords = gather_settings(settings, assignments)
     chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
     pinch_baselines.export(out, chosen, labels=labels, jobs=jobs, progress=True)
-    believed = " as the controller believes them" if chosen.settings.csi == "pilots" else ""
+    believed = " as the controller believes them" if chosen.settings.csi != "perfect" else ""
     print(f"Wrote {chosen.n_drops} drops of {chosen.title}{believed} to {out}")
 
 

@@ -15,7 +15,7 @@ from pinch_baselines.benchmark.metrics import (
 )
 from pinch_baselines.benchmark.suites import Suite
 
-OTHER_SYSTEM, OWN_KEYWORDS = "other system", "own keywords"
+OTHER_SYSTEM, OWN_KEYWORDS, KNOWS_ALL = "other system", "own keywords", "full knowledge"
 CONFIGURATION = ("assignment", "positions", "controls")  # which a result keeps, with the antennas
 
 

@@ -17,7 +17,7 @@ from pinch_baselines.benchmark.report import row_named
 from pinch_baselines.benchmark.row import Row, suite_of_table
 from pinch_baselines.benchmark.rules import CommonRule
 from pinch_baselines.benchmark.suites import Suite, describe, in_short, make_suite
-from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep
+from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep, metrics_in
 from pinch_baselines.benchmark.validate import check_results_fit, validate
 from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import read_over
@@ -59,7 +59,8 @@ def sweep(
         progress: Whether to show progress.
         sample: Whether models and agents sample, and do not take their most likely action.
         wrap: Your own policies play in `wrap(env)`.
-        metric: What the figure and the table show.
+        metric: What the figure and the table show. Several, as in "score,outage", stand side by
+            side.
         hide: The rows that they leave out.
         **keywords: `split`, and any of the environment's keywords.
 
@@ -101,7 +102,8 @@ def _checked_display(tables: list[list[Row]], metric: str, hide: Sequence[str]) 
     """Refuse a metric or a row that the figure will not have. Return the rows to hide."""
     systems = [row.suite.settings for rows in tables for row in rows]
     of_schemes = [name for settings in systems for name in settings.scheme_entry.metrics]
-    checks.choice("metric", metric, dict.fromkeys([*METRICS, *COMPARISONS, *of_schemes]))
+    for name in metrics_in(metric):
+        checks.choice("metric", name, dict.fromkeys([*METRICS, *COMPARISONS, *of_schemes]))
     names = [each.name for row in tables[0] for each in (row, row.pool) if each]
     names.append(rivals_of(suite_of_table(tables[0]).settings).reference)
     return [checks.choice("row to hide", row_named(name, names), names) for name in hide]

@@ -11,6 +11,7 @@ import numpy as np
 
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
 from pinch_baselines.benchmark.report import Report, check_not_mixed
+from pinch_baselines.benchmark.row import KNOWS_ALL
 from pinch_baselines.benchmark.rules import BEST
 from pinch_baselines.benchmark.tables import latex, markdown
 from pinch_baselines.io import files, migrations
@@ -38,7 +39,8 @@ class Sweep:
         values: Its values.
         reports: One for each value.
         hide: The rows that its figure and its table leave out.
-        metric: What they show, unless they are asked for another.
+        metric: What they show, unless they are asked for another. With several, as in
+            "score,outage", the saved figure has a panel for each.
     """
 
     keyword: str
@@ -81,7 +83,10 @@ class Sweep:
 
     @functools.cached_property
     def _labels(self) -> dict[str, str]:
-        return {name: self.reports[0].labels.get(name, name) for name in self.policies}
+        labels = {name: name for name in self.policies} | self.reports[0].labels
+        for report in self.reports:  # the first point may have no error
+            labels |= {name: it for name, it in report.labels.items() if KNOWS_ALL in it}
+        return labels
 
     def _shown(self, hide: Sequence[str] = ()) -> list[str]:
         first = self.reports[0]
@@ -141,7 +146,7 @@ class Sweep:
 
         from pinch_baselines.benchmark.plots import add_legend, draw_curve, labelled_lines, style
 
-        metric = metric or self.metric
+        metric = metric or metrics_in(self.metric)[0]
         axes = axes or Figure(layout="constrained").subplots()
         x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
         n_before = len(labelled_lines(axes))
@@ -174,7 +179,7 @@ class Sweep:
         Returns:
             Its rows as text, starting with the header.
         """
-        metric = metric or self.metric
+        metric = metric or metrics_in(self.metric)[0]
         header = [
             f"{self._unit(metric)} by {self._axis_label}",
             *(f"{value:g}" if isinstance(value, float) else str(value) for value in self.values),
@@ -204,14 +209,17 @@ class Sweep:
         return format(found, "" if metric.endswith(("score", "rate", "return")) else ".3g")
 
     def __str__(self) -> str:
-        return markdown(self.cells(), self.notes, self.rule)
+        *others, last = map(self.cells, metrics_in(self.metric))
+        tables = [markdown(cells, {}) for cells in others]
+        return "\n\n".join([*tables, markdown(last, self.notes, self.rule)])
 
     def save(self, folder: str | os.PathLike[str], metric: str | None = None) -> None:
-        """Write `sweep` as .csv, .mat and .json, and one metric as .pdf, .png and .tex.
+        """Write `sweep` as .csv, .mat and .json, and some metrics as .pdf, .png and .tex.
 
         Args:
             folder: Where to write them. No file in it is overwritten.
-            metric: A field of `Summary`, or a scheme's metric. By default it is the sweep's own.
+            metric: A field of `Summary` or a scheme's metric, or several with commas between them.
+                By default they are the sweep's own.
         """
         with files.adding_to(Path(folder)) as scratch:
             self._write(scratch / "sweep", metric or self.metric)
@@ -225,9 +233,12 @@ class Sweep:
             for name, found in estimates.items()
         ]
         files.write_csv(stem.with_suffix(".csv"), rows)
-        self._save_figure(stem, metric)
-        comment = f"{self._unit(metric)}, with 95% intervals. {self.rule}"
-        files.write_text(stem.with_suffix(".tex"), latex(self.cells(metric), comment))
+        self._save_figure(stem, metrics_in(metric))
+        tables = [
+            latex(self.cells(name), f"{self._unit(name)}, with 95% intervals. {self.rule}")
+            for name in metrics_in(metric)
+        ]
+        files.write_text(stem.with_suffix(".tex"), "\n".join(tables))
         write_arrays(
             stem.with_suffix(".mat"), self._for_matlab({str(row["metric"]) for row in rows})
         )
@@ -256,7 +267,7 @@ class Sweep:
         except (AttributeError, LookupError, TypeError) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
 
-    def _save_figure(self, stem: Path, metric: str) -> None:
+    def _save_figure(self, stem: Path, metrics: list[str]) -> None:
         import matplotlib
         from matplotlib.figure import Figure
 
@@ -267,9 +278,14 @@ class Sweep:
             {"font.size": 8, "font.family": "STIXGeneral", "pdf.fonttype": 42}
         ):
             figure = Figure(layout="constrained")
-            handles = labelled_lines(self.plot(figure.subplots(), metric, False))
+            panels = figure.subplots(1, len(metrics), squeeze=False)[0]
+            for axes, metric in zip(panels, metrics, strict=True):
+                self.plot(axes, metric, False)
+            handles = list({it[0]: it for axes in panels for it in labelled_lines(axes)}.values())
             n_columns = 2 if max((len(label) for label, _ in handles), default=0) <= 26 else 1
-            figure.set_size_inches(IEEE_COLUMN_INCHES, 2.4 + 0.15 * len(handles) / n_columns)
+            n_columns *= len(panels)
+            height = 2.4 + 0.15 * len(handles) / n_columns
+            figure.set_size_inches(IEEE_COLUMN_INCHES * len(panels), height)
             add_legend(
                 figure,
                 handles,
@@ -296,6 +312,13 @@ class Sweep:
             )
             variables[metric] = dict(zip(("mean", "low", "high"), bounds, strict=True))
         return variables
+
+
+def metrics_in(metric: str) -> list[str]:
+    """Split a list of metrics such as "score,outage"."""
+    if not isinstance(metric, str):
+        raise ValueError(f'metric is a name, or several as in "score,outage", not {metric!r}')
+    return [name.strip() for name in metric.split(",")]
 
 
 def _listed(names: Sequence[str]) -> list[str]:
