@@ -16,6 +16,7 @@ from pinch_env.envs.inspection import (
     scene_of,
     served_users,
     steps_taken,
+    true_scores,
 )
 from pinch_env.envs.judging import Service, difference_from_reference, score_of
 from pinch_env.envs.knowledge import BaseKnowledge

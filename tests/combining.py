@@ -39,6 +39,7 @@ def value_for(name, settings, rng):
     if isinstance(values, Real):
         usual = getattr(settings, name)
         near = (0, 0.8 * usual, 1.3 * usual) if usual else (0.05, 0.3, 2)
+        near = near if values.high > 0 else (-40, -25, -10)
         return pick(rng, [each for each in near if values.low <= each <= values.high])
     if isinstance(values, Choice):
         return pick(rng, [*values.names, *(FUNCTIONS[name] if values.takes_function else ())])

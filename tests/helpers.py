@@ -189,7 +189,8 @@ def dimmed(rng, distances, factor=0.5):
 
 
 def in_a_row(rng, settings):
-    return np.column_stack([rng.uniform(-2, 2, settings.n_users), np.zeros(settings.n_users)])
+    """Off the obstacles' round faces, since a user in a seam between two cannot walk."""
+    return rng.uniform((-2, 0.25), (2, 0.25), (settings.n_users, 2))
 
 
 def watchful(view):

@@ -19,7 +19,7 @@ from pinch_env.settings.keywords import KEYWORDS
 
 SEEDS = range(*map(int, os.environ.get("PINCH_ENV_CASES", "0:80").split(":")))
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(changes no score|change no rate|has no effect|moves only the walls)"
+    "ignore:.*(changes no score|change no rate|has no effect|moves only the walls|never reads)"
 )
 
 
@@ -147,7 +147,7 @@ def check_export(suite, right, path):
     export(path, suite, labels="random" if is_labelled else None)
     if is_labelled:
         assert evaluate({"labels": path}, suite).values("labels") == right
-    if settings.csi == "pilots" or (settings.slides and settings.is_faded):
+    if settings.csi != "perfect" or (settings.slides and settings.is_faded):
         with pytest.raises(ValueError, match=r"not true rooms|cannot be read back"):
             make_suite(path)
     else:

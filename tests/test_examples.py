@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT, SLIDING_ID, make
-from pinch_baselines import evaluate, make_suite
+from pinch_baselines import make_suite
 from pinch_env import reference
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:.*plain Python")]
@@ -67,14 +67,6 @@ def test_coupling(script):
     scores = {name: means(result, name)[0] for name in result.policies}
     assert scores["beam, unaware"] + 2 < scores["anneal@100000"] == pytest.approx(20.5, abs=1)
     assert scores["greedy"] < scores["anneal@3600"] < scores["beam"]
-
-
-def test_noisy_estimate(script):
-    result = script["run"](6, (0.0, 0.3), (0.0, 1.0))
-    exact = evaluate("beam", n_drops=6, power="exact", **script["ROOM"])["beam"].score.mean
-    assert means(result, "error 0")[0] == pytest.approx(exact)
-    without_margin, with_margin = means(result, "error 1")
-    assert without_margin < 8 < exact - 0.3 < with_margin < exact
 
 
 def test_queues(script):

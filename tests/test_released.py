@@ -86,7 +86,8 @@ def test_stored_results_and_sweeps_with_obstacles_and_variants_open():
     stored = Report.load(STORED / "results-4")
     assert [row[:7] for row in stored.cells()] == [row[:7] for row in fresh.reports[1].cells()]
     later = {"association": "strongest", "slotted": False, "action": None, "n_segments": 1}
-    assert stored.settings | later | {"channel": None} == fresh.reports[1].settings
+    later |= {"channel": None, "csi_error_db": None, "rate_margin": 0}
+    assert stored.settings | later == fresh.reports[1].settings
 
 
 def test_a_stored_export_with_obstacles_and_sway_keeps_its_scores():

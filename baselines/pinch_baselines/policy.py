@@ -20,6 +20,7 @@ from pinch_env.internal import (
 )
 
 Wrap = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
+FULL_KNOWLEDGE = {"csi": "perfect", "position_error_m": 0, "csi_error_db": None, "rate_margin": 0}
 
 
 @runtime_checkable
@@ -51,7 +52,7 @@ class Policy(Protocol):
 
 def with_full_knowledge(settings: Settings) -> Settings:
     """Return settings for scoring given drops from outside, with the cheaper observation."""
-    return settings.replace(csi="perfect", position_error_m=0, observation="channel", drops=None)
+    return settings.replace(**FULL_KNOWLEDGE, observation="channel", drops=None)
 
 
 def single_env(env: gymnasium.Env[Any, Any]) -> BaseEnv:

@@ -137,6 +137,11 @@ def solve_drop(policy: object, settings: Settings, users: Floats, names: Sequenc
             states[-1],
             remark=f"This is the last step; the mean score is {readable(float(mean), 4)}.",
         )
+    if settings.has_estimates:  # a choice among the states by their true rates would flatter it
+        choices = states[-1:] if scored_on(player, settings) == ANSWER else states
+        best = max(choices, key=lambda state: state.scenes[-1].info["expected_score"])
+        remark = "" if best.rank[0] else "On the true channels, this does not serve everyone."
+        return dataclasses.replace(best, remark=remark)
     highest = max(states, key=lambda state: state.rank[1])
     if not highest.rank[0] and isinstance(player, Planner):
         states += _visit(player.serving_everyone(), settings, users, names)

@@ -84,6 +84,7 @@ def cases() -> list[Case]:
         Case("single, max_min", ENV_ID, 3200, {"objective": "max_min"}),
         Case("single, min_power", ENV_ID, 3200, {"objective": "min_power", "min_rate": 1}),
         Case("single, pilots", ENV_ID, 3200, {"csi": "pilots", "position_error_m": 0.2}),
+        Case("single, estimated", ENV_ID, 3200, {"csi_error_db": -20}),
         Case("single, a compiled scheme", ENV_ID, 640, {"scheme": by_turns}),
         Case("single, a compiled channel, channel", ENV_ID, 3200, raw | {"channel": blocked}),
         Case("single, compiled queues, channel", ENV_ID, 3200, raw | queued),

@@ -20,6 +20,7 @@ from pinch_env.scoring.pipeline import (
     join_strongest,
     score_by_serving,
 )
+from pinch_env.scoring.power import split_with_less_margin
 from pinch_env.scoring.solvers import split_by_sca
 from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.scoring.user_roles import (
@@ -30,7 +31,7 @@ from pinch_env.scoring.user_roles import (
 )
 from pinch_env.settings.geometry import antenna_places, geometry_of
 from pinch_env.settings.settings import Settings
-from pinch_env.simulation import predictions, sliding, step, toggling
+from pinch_env.simulation import estimates, predictions, sliding, step, toggling
 from pinch_env.simulation.configuration import fill_toggled_views
 from pinch_env.simulation.lookahead import observe_lookahead
 from pinch_env.simulation.observations import (
@@ -57,13 +58,16 @@ USER_CALLS = ("user_channel", "user_scheme", "user_objective")  # the fields of 
 
 def task_of(settings: Settings) -> Any:
     """Return the `Task` or the `SlidingTask` of some settings."""
-    rules = rules_of(settings)
-    has_pilots = settings.csi == "pilots"
+    true_rules = rules_of(settings)
+    aim = settings.aimed_rate
+    rules = true_rules.replace(min_rate=aim, target_sinr=target_sinr(aim))
+    has_beliefs = settings.csi != "perfect"
     is_relative = settings.observation == "relative"
     draws = settings.has_step_draws and not settings.is_frozen
     shared = {
         "geometry": geometry_of(settings),
         "rules": rules,
+        "true_rules": true_rules,
         "candidate_rules": _candidate_rules_of(settings, rules),
         "max_steps": settings.episode_steps,
         "step_s": settings.step_s,
@@ -71,11 +75,13 @@ def task_of(settings: Settings) -> Any:
         "slotted": settings.has_slots,
         "always_rescore": settings.has_slots or settings.score_changes,
         "is_frozen": settings.is_frozen,
-        "has_pilots": has_pilots,
+        "has_beliefs": has_beliefs,
         "has_mean_rates": settings.has_mean_rates,
         "walk": walk_and_fade if settings.links_change else None,
-        "move_users": step.walk_and_locate if settings.links_change or has_pilots else None,
+        "move_users": step.walk_and_locate if settings.links_change or has_beliefs else None,
         "draw": step.draw_for_functions if draws else None,
+        "learn": _learner_of(settings),
+        "realise": step.realise_decisions if settings.has_expected_score else None,
         "store_snapshot": step.store_snapshot if settings.has_slots else None,
     }
     if settings.slides:
@@ -97,9 +103,17 @@ def task_of(settings: Settings) -> Any:
         apply_action=toggling.set_all if settings.sets_all else toggling.move_or_toggle,
         update_channels=toggling.update_toggled_channels,
         observe=observe_lookahead if looks_ahead else observe_raw,
-        learn=learn_from_pilots if has_pilots else None,
         predict=predictor_of(settings) if looks_ahead else None,
     )
+
+
+def _learner_of(settings: Settings) -> Callback | None:
+    """Return the callback by which the controller gets its own links or channels."""
+    if settings.csi == "estimated":
+        return estimates.estimate_sliding if settings.slides else estimates.estimate_toggled
+    if settings.has_estimates:
+        return estimates.measure_sliding if settings.slides else estimates.measure_toggled
+    return learn_from_pilots if settings.csi == "pilots" and not settings.slides else None
 
 
 def predictor_of(settings: Settings) -> Callback:
@@ -112,7 +126,7 @@ def predictor_of(settings: Settings) -> Callback:
 
 
 def rules_of(settings: Settings) -> Rules:
-    """Return the rules by which a step is served and scored."""
+    """Return the rules by which a step is served and scored. They aim at no margin."""
     scheme = settings.scheme_entry
     objective = settings.objective_entry
     power_rule = scheme.power_rules[settings.power]
@@ -127,6 +141,7 @@ def rules_of(settings: Settings) -> Rules:
     return Rules(
         min_rate=settings.min_rate,
         target_sinr=target_sinr(settings.min_rate),
+        least_sinr=target_sinr(settings.min_rate),
         budget=scheme.budget.total(settings.n_users, settings.n_waveguides),
         budget_w=settings.budget_w,
         forgetting=1 / settings.memory_steps,
@@ -139,7 +154,9 @@ def rules_of(settings: Settings) -> Rules:
         join=join_strongest if settings.joins_strongest else None,
         serve=power_rule.serve,
         split=power_rule.split,
+        split_short=split_with_less_margin if settings.has_margin else None,
         split_pool=power_rule.split_pool,
+        realise=scheme.realise if settings.has_expected_score else None,
         objective=objective.callback,
         score=score_by_serving,
         **calls,
@@ -164,25 +181,22 @@ def _candidate_rules_of(settings: Settings, step_rules: Rules) -> Rules:
 
 
 def state_of(settings: Settings, n_rows: int) -> AnyState:
-    """Allocate the state of a batch. Where knowledge is perfect, belief and truth share arrays."""
+    """Allocate the state of a batch. Wherever they cannot differ, belief and truth share arrays."""
     rows = (n_rows,)
-    has_pilots = settings.csi == "pilots"
     optional = {  # axes that are K long where they are needed, and otherwise empty
         "faded": settings.is_faded,
         "blocked": settings.blockage_per_m > 0,
         "redrawn": settings.coherence_steps > 0,
         "slotted": settings.has_slots,
-        "believed": has_pilots,
+        "piloted": settings.csi == "pilots",
+        "estimated": settings.has_estimates,
         "viewed": settings.has_views,
     }
     sizes = settings.sizes | {axis: settings.n_waveguides * on for axis, on in optional.items()}
     sizes["action"] = action_format(settings).size
     drop = Drop.zeros(sizes, rows)
-    truth = believed = Receivers(**{name: getattr(drop, name) for name in Receivers.fields})
-    bystanders = drop.bystanders
-    if has_pilots:
-        believed = Receivers.zeros(sizes | UNFADED, rows)
-        bystanders = Bystanders.zeros(sizes | UNFADED, rows, users=bystanders.users)
+    truth = Receivers(**{name: getattr(drop, name) for name in Receivers.fields})
+    believed, bystanders = _believed(settings, truth, drop.bystanders, sizes, rows)
     served = Snapshot.zeros(
         sizes, rows, receivers=truth, bystanders=drop.bystanders, believed_users=believed.users
     )
@@ -190,7 +204,8 @@ def state_of(settings: Settings, n_rows: int) -> AnyState:
     beliefs = {"users": believed.users, "bystanders": bystanders}
     if settings.slides:
         slid = SlidingKnown.zeros(sizes, rows, believed=believed, **beliefs)
-        return SlidingState.zeros(sizes, rows, known=slid, **shared)
+        outcome = slid.outcome.copy() if settings.has_expected_score else slid.outcome
+        return SlidingState.zeros(sizes, rows, known=slid, outcome=outcome, **shared)
     config = known_config = Configuration.zeros(
         sizes,
         rows,
@@ -200,16 +215,42 @@ def state_of(settings: Settings, n_rows: int) -> AnyState:
     )
     if settings.has_views:
         config.antennas_m[:] = antenna_places(settings)
-    if has_pilots:
-        links = {"links": config.links.copy(), "bystander_links": config.bystander_links.copy()}
-        known_config = config.replace(**links, **_viewed_arrays(believed, bystanders))
+    if settings.csi != "perfect":
+        own = ["links", "bystander_links", *(("channel", "received") * settings.has_estimates)]
+        copies = {name: getattr(config, name).copy() for name in own}
+        known_config = config.replace(**copies, **_viewed_arrays(believed, bystanders))
     # Scoring may assign the users, and then it writes straight into the configuration.
-    outcome = Outcome.zeros(sizes, rows, assignment=config.assignment, n_members=config.n_members)
+    expected = Outcome.zeros(sizes, rows, assignment=config.assignment, n_members=config.n_members)
+    outcome = expected.copy() if settings.has_expected_score else expected
     known = Known.zeros(
-        sizes, rows, context=config.context, outcome=outcome, config=known_config, **beliefs
+        sizes, rows, context=config.context, outcome=expected, config=known_config, **beliefs
     )
-    known.measured[:] = not has_pilots
-    return State.zeros(sizes, rows, config=config, known=known, **shared)
+    known.measured[:] = settings.csi != "pilots"
+    guide = truth if settings.csi == "pilots" else believed  # pilots change no action's effect
+    parts = {"config": config, "known": known, "outcome": outcome, "believed": believed}
+    return State.zeros(sizes, rows, guiding_users=guide.users, **parts, **shared)
+
+
+def _believed(
+    settings: Settings,
+    users: Receivers,
+    bystanders: Bystanders,
+    sizes: dict[str, int],
+    rows: tuple[int, ...],
+) -> tuple[Receivers, Bystanders]:
+    """Return the users and the bystanders as the controller takes them to be."""
+    if settings.csi == "perfect":
+        return users, bystanders
+    if settings.csi == "pilots":
+        believed = Receivers.zeros(sizes | UNFADED, rows)
+        return believed, Bystanders.zeros(sizes | UNFADED, rows, users=bystanders.users)
+    # A blocked link has no error. Where antennas slide, the errors are a part of the fading.
+    own = sizes | UNFADED | {"faded": settings.n_waveguides * settings.slides}
+    kept = "clear_within", "draws"
+    return (
+        Receivers.zeros(own, rows, **{name: getattr(users, name) for name in kept}),
+        Bystanders.zeros(own, rows, **{it: getattr(bystanders, it) for it in (*kept, "users")}),
+    )
 
 
 def _viewed_arrays(users: Receivers, bystanders: Bystanders) -> dict[str, Floats]:
@@ -217,11 +258,13 @@ def _viewed_arrays(users: Receivers, bystanders: Bystanders) -> dict[str, Floats
     return places | {"draws": users.draws, "bystander_draws": bystanders.draws}
 
 
-def info_columns(settings: Settings, known: Known | SlidingKnown) -> dict[str, NDArray[Any]]:
+def info_columns(settings: Settings, state: AnyState) -> dict[str, NDArray[Any]]:
     """Return the arrays that `info` shows, by key, each with a leading axis of rows."""
-    outcome = known.outcome
+    known, outcome = state.known, state.outcome
     numbers = "sum_rate", "qos_sum_rate", "best_qos_sum_rate", "score", "best_score"
     shown = {key: getattr(outcome, key) for key in (*numbers, "rates", "power", "outage")}
+    if settings.has_expected_score:
+        shown["expected_score"] = known.outcome.score
     if isinstance(known, SlidingKnown):
         shown |= {"positions": known.positions, "assignment": outcome.assignment}
     else:

@@ -1,8 +1,9 @@
 """A frozen copy of what a controller knows, on which a policy can try toggles before it answers.
 
-The copy takes the known links as true. Nobody walks there, nothing is drawn, and the objective's
-state stands still. So each configuration scores what `Knowledge.score` gives it, except that a
-waveguide which falls idle forgets the channel that pilots measured, as it does in any search.
+The copy takes the known links as true. Nobody walks there, nothing is drawn, the objective's state
+stands still, and a margin counts as a need. So each configuration scores what `Knowledge.score`
+gives it, except that a waveguide which falls idle forgets the channel that pilots measured, as it
+does in any search.
 """
 
 import functools
@@ -46,6 +47,7 @@ def frozen_settings(settings: Settings, steps: int, **shown: Any) -> FrozenSetti
         The same links, scheme and objective, with one move or toggle in each step.
     """
     kept = {name: value for name, value in settings.values.items() if name not in LEFT_OUT}
+    kept["rate_margin"] = settings.rate_margin
     frozen = FrozenSettings(**kept, **shown, max_steps=steps)
     if frozen.is_papers_problem and frozen.observation == "lookahead":
         return frozen.replace(power="exact")  # the fastest rule, which gives the same lookahead

@@ -21,6 +21,12 @@ def knowledge_of(batch: BaseVectorEnv) -> BaseKnowledge:
     return batch._simulator.knowledge.of_row(0)
 
 
+def true_scores(batch: BaseVectorEnv) -> Floats:
+    """Return the array in which a batch keeps each row's last score."""
+    scores: Floats = batch._simulator.state.outcome.score
+    return scores
+
+
 def scene_of(env: BaseEnv) -> Scene:
     """Return the truth about the running episode, for pictures."""
     return env._started().scene(0)

@@ -40,7 +40,7 @@ def difference_from_reference(env: BaseEnv) -> str | None:
         return f"no value to compare with, since {error}"
     served = _served_by_reference(system, env, info)
     pairs = {"sum rate": (info["sum_rate"], served.rates.sum())}
-    if settings.power in OPTIMAL_POWER and settings.power != "exact":  # only the sum is near exact
+    if _is_iterative(settings) and not settings.has_estimates:  # only the sum is near exact
         tolerance = SOLVER_TOLERANCE * settings.n_waveguides
     else:
         tolerance = REFERENCE_TOLERANCE
@@ -52,6 +52,10 @@ def difference_from_reference(env: BaseEnv) -> str | None:
     return None
 
 
+def _is_iterative(settings: Settings) -> bool:
+    return settings.power in OPTIMAL_POWER and settings.power != "exact"
+
+
 def _served_by_reference(system: reference.System, env: BaseEnv, info: Info) -> reference.Served:
     served = env._simulator.state.served.row(0)
     drop = env._simulator.state.drop.row(0)
@@ -61,6 +65,13 @@ def _served_by_reference(system: reference.System, env: BaseEnv, info: Info) -> 
         system, served.bystanders, positions, env._start.bystander_links
     )
     active = info.get("active", np.ones(links.shape[:2], bool))
+    known = {}
+    if env.settings.has_estimates:
+        root = np.sqrt(np.maximum(active.sum(axis=1, keepdims=True), 1))
+        known["estimates"] = served.estimates / root
+        known["bystander_estimates"] = served.bystander_estimates / root
+        if _is_iterative(env.settings):  # splits that are equal on the estimate differ in truth
+            known["solved"] = info["power"]
     return reference.serve_links(
         system,
         links,
@@ -74,6 +85,7 @@ def _served_by_reference(system: reference.System, env: BaseEnv, info: Info) -> 
         receivers_m=np.vstack([served.receivers.users, served.bystanders.users]),
         scheme_draws=drop.scheme_draws,
         objective_draws=drop.objective_draws,
+        **known,
     )
 
 

@@ -75,10 +75,17 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
         seed = checks.count("waypoint_seed", given["waypoint_seed"], 0, 2**64 - 1)
         start = start._replace(waypoint_seed=seed)
     if "position_error" in given:
-        if settings.csi != "pilots":
-            raise ValueError("the reset option 'position_error' needs csi='pilots'")
+        if settings.csi == "perfect":
+            raise ValueError("the reset option 'position_error' needs csi='estimated' or 'pilots'")
         error = checks.array("position_error", given["position_error"], (settings.n_users, 2))
         start = start._replace(position_error=error)
+    has_given_links = links is not None or getattr(settings.drops, "links", None) is not None
+    is_misplaced = settings.position_error_m or np.any(start.position_error)
+    if settings.csi == "estimated" and has_given_links and is_misplaced:
+        raise ValueError(
+            "a position error needs the links to other places, which given links lack; give the "
+            "users alone, or use csi_error_db"
+        )
     if "bystanders" in given:
         places = checked_places(settings, given["bystanders"], "bystanders", settings.n_bystanders)
         start = start._replace(bystanders=places)

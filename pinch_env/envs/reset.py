@@ -94,8 +94,8 @@ def draw_start(
     start: Start, settings: Settings, geometry: Geometry, rng: np.random.Generator
 ) -> Start:
     """Complete a start with all that it leaves to chance: users, fading, seeds and errors."""
-    has_places_to_draw = settings.csi == "pilots" or settings.n_bystanders
-    needs_seed = settings.has_draws
+    has_places_to_draw = settings.csi != "perfect" or settings.n_bystanders
+    needs_seed = settings.has_draws or settings.has_estimates
     second = SecondGenerator(rng) if has_places_to_draw or needs_seed else None
     if start.users is None and settings.drops is not None:
         drop = read_options(
@@ -123,7 +123,7 @@ def _draw_errors_and_bystanders(
     """Draw the position errors and the bystanders."""
     rng = second.generator()
     error = rng.normal(0, settings.position_error_m, (settings.n_users, 2))
-    if start.position_error is None and settings.csi == "pilots":
+    if start.position_error is None and settings.csi != "perfect":
         start = start._replace(position_error=error)
         second.move_on()
     if not settings.n_bystanders:
@@ -230,11 +230,11 @@ def _round_given_links(all_links: Complexes, task: AnyTask) -> None:
     """Put (K, M, N) links on a grid on which their sums are exact, as computed links are.
 
     Exported links are on one already, and rounding them again would break a search's ties in
-    another way. Under pilots the settings alone must fix the grid, or else the last digits of one
-    link would tell of the others.
+    another way. Where links are hidden, the settings alone must fix the grid, or else the last
+    digits of one link would tell of the others.
     """
     for links in all_links:
         rounded = links.copy()
         round_given_links(rounded, 0.0)
-        if task.has_pilots or not np.array_equal(rounded, links):
+        if task.has_beliefs or not np.array_equal(rounded, links):
             round_given_links(links, 16 * np.abs(task.geometry.feed).sum() / task.geometry.height)

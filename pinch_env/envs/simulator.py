@@ -63,11 +63,15 @@ class Simulator:
         self._knowledge_type = SlidingKnowledge if settings.slides else Knowledge
         workspace_type = self._knowledge_type.workspace_type
         self._workspaces = [workspace_type.zeros(settings.sizes) for _ in range(n_threads)]
+        if settings.has_estimates:
+            self._workspaces = [
+                work.replace(truth=work.candidate.with_own_channels()) for work in self._workspaces
+            ]
         self._observation_shape = len(self.steps), size_of(layout_of(settings))
         self._taken = np.zeros(1, np.int64)
         calls = (getattr(self.task.rules, name) for name in USER_CALLS)
         self.user_calls: list[UserCall] = [each for each in calls if each.function]
-        columns = info_columns(settings, state.known)
+        columns = info_columns(settings, state)
         numbers = {key: values for key, values in columns.items() if values.ndim == 1}
         self._arrays = {key: values for key, values in columns.items() if values.ndim > 1}
         self._columns = numbers | self._arrays
@@ -128,7 +132,8 @@ class Simulator:
         settings = self.settings
         served = self.state.served
         users = served.receivers.users[row].copy()
-        believed = served.believed_users[row].copy() if settings.csi == "pilots" else None
+        has_beliefs = settings.csi == "pilots" or self.state.drop.position_error[row].any()
+        believed = served.believed_users[row].copy() if has_beliefs else None
         names = [str(n) for n in range(len(users))]
         bystanders = served.bystanders.users[row].copy()
         return Scene(
@@ -145,7 +150,7 @@ class Simulator:
         elif isinstance(self.state, SlidingState):
             at_full_power = np.abs(self.state.known.channel[row]) ** 2 / self.settings.n_antennas
         else:
-            at_full_power = self.state.config.received[row]
+            at_full_power = self.state.known.config.received[row]
         received = at_full_power * (outcome.spent * outcome.radiating)[:, None]
         assignment = outcome.assignment
         by_channel = self.task.rules.order_by_channel

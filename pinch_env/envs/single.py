@@ -88,7 +88,7 @@ class BaseEnv(Configured, Episode, GymnasiumEnv):
         self._steps_left = steps_left - 1
         info = simulator.info(0)
         if user_reward is None:
-            reward = simulator.state.known.outcome.reward.item(0)
+            reward = simulator.state.outcome.reward.item(0)
         else:
             reward = user_reward.compute(0, previous, info)
         if self._viewer.mode == "human":
@@ -152,7 +152,7 @@ class PinchingAntennaEnv(BaseEnv, GymnasiumEnv):
     Users are uniform in the area, each on its nearest waveguide with its nearest antenna on.
     Reset options: `users` (N, 2), `links` (K, M, N), `assignment` (N,) together with `active`
     (K, M), `bystanders` (B, 2), `bystander_links` (K, M, B), `waypoint_seed` for the walks and
-    the later draws, and under pilots `position_error` (N, 2).
+    the later draws, and `position_error` (N, 2) unless `csi` is perfect.
 
     ## End
 
@@ -227,7 +227,7 @@ class PinchingAntennaSlidingEnv(BaseEnv, GymnasiumEnv):
 
     Users are uniform in the area, and antennas spread evenly or around the centre, by `start`.
     Reset options: `users` (N, 2), `positions` (K, M), `bystanders` (B, 2), `waypoint_seed`, and
-    under pilots `position_error` (N, 2).
+    `position_error` (N, 2) unless `csi` is perfect.
 
     ## End
 

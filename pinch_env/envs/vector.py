@@ -205,7 +205,7 @@ class BaseVectorEnv(Configured, GymnasiumVectorEnv):
         stepped = np.flatnonzero(~self._over).tolist() if user_reward else []
         previous = {row: simulator.info(row) for row in stepped}
         observations = self._advance()
-        rewards = simulator.state.known.outcome.reward.copy()
+        rewards = simulator.state.outcome.reward.copy()
         if user_reward:
             for row, info in previous.items():
                 rewards[row] = user_reward.compute(row, info, simulator.info(row))

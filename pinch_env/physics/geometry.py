@@ -30,6 +30,7 @@ class Geometry(Record):
     redraws_all: bool = constant(bool)  # blockage and a channel's draws, and not only the scatter
     k_factor: float = constant(float)  # Rician, or negative without such fading
     blockage: float = constant(float)  # per metre
+    csi_error: float = constant(float)  # √ε, the relative size of an estimate's error
     obstacles: Floats = array(float, "obstacles 7")  # as `table_of` lists them
     obstacle_factor: Callback = callback_field("Geometry, int, float, float, float -> float")
 
@@ -68,6 +69,8 @@ class Drop(Receivers):
     bystanders: Bystanders = constant(Bystanders)
     has_given_links: Variable = array(bool)  # whether the links were given, not computed
     position_error: Floats = array(float, "N 2")  # of the believed positions
+    error_seed: Stream = array(np.uint64, "1")  # of the estimates; new links get a new one
+    error_stream: Stream = array(np.uint64, "1")
     # The last step's draws for user-defined functions, each from a stream of its own.
     scheme_draws: Floats = array(float, "Ds")
     scheme_stream: Stream = array(np.uint64, "1")

@@ -20,14 +20,19 @@ NO_FREE_WAY = "a user has no free way to walk, since the obstacles wall it in"
 
 
 @inline_kernel
-def uniform(stream: Stream) -> float:
-    """Return the next number in [0, 1) from SplitMix64, whose state is `stream[0]`."""
+def next_word(stream: Stream) -> np.uint64:
+    """Return the next 64 bits from SplitMix64, whose state is `stream[0]`."""
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = stream[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return float(bits >> np.uint64(11)) / 2.0**53
+    return np.uint64(bits ^ (bits >> np.uint64(31)))
+
+
+@inline_kernel
+def uniform(stream: Stream) -> float:
+    """Return the stream's next number in [0, 1)."""
+    return float(next_word(stream) >> np.uint64(11)) / 2.0**53
 
 
 @inline_kernel
@@ -81,6 +86,8 @@ def walk_and_fade(drop: Drop, geometry: Geometry, steps: int) -> None:
     if is_redrawn(geometry, steps):
         _redraw(drop, geometry, drop.fading_stream)
         _redraw(drop.bystanders, geometry, drop.bystanders.fading_stream)
+    if steps and has_new_links(geometry, steps):
+        drop.error_seed[0] = next_word(drop.error_seed)
 
 
 @inline_kernel
@@ -110,7 +117,7 @@ def _walk_and_sway(drop: Drop, geometry: Geometry, steps: int) -> None:
 @inline_kernel
 def _sway(drop: Drop, geometry: Geometry) -> None:
     for n in range(len(drop.users)):
-        offset = math.sqrt(2) * geometry.sway * _gaussian(drop.sway_stream)
+        offset = math.sqrt(2) * geometry.sway * gaussian(drop.sway_stream)
         drop.users[n, 0] = _within(drop.users[n, 0] + offset.real, geometry.length / 2)
         drop.users[n, 1] = _within(drop.users[n, 1] + offset.imag, geometry.width / 2)
 
@@ -135,7 +142,7 @@ def _redraw(receivers: Drop | Bystanders, geometry: Geometry, stream: Stream) ->
             for n in range(fading.shape[2]):
                 fading[k, m, n] = receivers.steady[k, m, n]
                 if geometry.k_factor >= 0:
-                    fading[k, m, n] *= with_scatter(_gaussian(stream), geometry.k_factor)
+                    fading[k, m, n] *= with_scatter(gaussian(stream), geometry.k_factor)
                 if geometry.blockage and geometry.redraws_all:
                     receivers.clear_within[k, m, n] = clear_length(
                         uniform(stream), geometry.blockage
@@ -143,7 +150,8 @@ def _redraw(receivers: Drop | Bystanders, geometry: Geometry, stream: Stream) ->
 
 
 @inline_kernel
-def _gaussian(stream: Stream) -> complex:
+def gaussian(stream: Stream) -> complex:
+    """Return the stream's next complex Gaussian, of mean power 1."""
     first = uniform(stream)
     return complex(gaussian_of(first, uniform(stream)))
 
@@ -178,6 +186,7 @@ def seed_streams(drop: Drop, row: int, seed: int) -> None:
         streams |= {5: drop.draw_stream, 7: drop.bystanders.draw_stream}
     for number, stream in streams.items():
         stream[row] = (seed + number * STREAM_GAP) % 2**64
+    drop.error_seed[row] = (seed + STREAM_GAP // 2) % 2**64
     for receivers in (drop, drop.bystanders) if drop.draws.size else ():
         _fill_uniform(receivers.draw_stream[row], receivers.draws[row].reshape(-1))
 

@@ -38,7 +38,7 @@ class System:
     sic_order: str = "optimal"
     power: str = "exact"  # or "fixed", "equal", "least", "weighted"
     objective: Any = "sum_rate"  # or one of the names below, a function or a `pinch_env.Objective`
-    scheme: Any = "noma"  # or "zf", one of `OWN_POWER`, a function or a `pinch_env.Scheme`
+    scheme: Any = "noma"  # or another of the names below, a function or a `pinch_env.Scheme`
     memory_steps: float = 20
     obstacles: Sequence[Any] = ()  # with the fields of `pinch_env.Cuboid` or `Cylinder`
     association: str = "chosen"  # or "strongest"
@@ -46,6 +46,7 @@ class System:
     action: str = "one"  # or "all"
     n_segments: int = 1
     channel: Any = None  # or a function, or a `pinch_env.Channel`
+    rate_margin: float = 0  # an environment with errors has another default
 
     def __post_init__(self) -> None:
         for value, known in (
@@ -395,6 +396,20 @@ def links(system: System, users: Array, positions: Array = None) -> Array:
     level_db = level_db - obstacle_loss_db(system, users, x)
     eta = wavelength / (4 * np.pi)
     return 10 ** (level_db / 20) * eta * np.exp(-2j * np.pi * turns) / in_air
+
+
+def with_errors(values: Array, csi_error_db: float, gaussians: Array) -> Array:
+    """Turn true links, or under pilots true channels, into what the controller has of them.
+
+    Args:
+        values: Complex numbers of any shape.
+        csi_error_db: ε in dB, the power of an error over that of its value.
+        gaussians: As many standard complex Gaussian numbers w.
+
+    Returns:
+        Each value times (1 + √ε·w).
+    """
+    return values * (1 + np.sqrt(10 ** (csi_error_db / 10)) * gaussians)
 
 
 def channels(links: Array, active: Array) -> Array:

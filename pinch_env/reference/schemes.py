@@ -7,6 +7,19 @@ import numpy as np
 
 from pinch_env.reference.model import Array, System
 
+
+def aimed_rate(system: System) -> float:
+    """Add the margin to the target. Power rules aim at this, and outage is counted without it.
+
+    Args:
+        system: The keywords.
+
+    Returns:
+        That rate in bit/s/Hz.
+    """
+    return system.min_rate * (1 + system.rate_margin)
+
+
 # From channels to rates: NOMA.
 
 
@@ -181,12 +194,17 @@ def least_spent(system: System, snr: Array, assignment: Array) -> Array | None:
         before = spent.copy()
         for k in range(len(snr)):
             order = decoding_order(system, snr, assignment, k, before)
-            spent[k] = split_for(system.min_rate, inverse_sinr(snr, k, before)[order]).sum()
+            spent[k] = split_for(aimed_rate(system), inverse_sinr(snr, k, before)[order]).sum()
     return spent if spent.max() <= 1 else None
 
 
 def noma(
-    system: System, channels: Array, assignment: Array, weights: Array = 1
+    system: System,
+    channels: Array,
+    assignment: Array,
+    weights: Array = 1,
+    estimates: Array = None,
+    solved: Array = None,
 ) -> tuple[Array, Array]:
     """Serve the users by NOMA. Where a rule cannot meet the targets, the split is fixed.
 
@@ -195,11 +213,13 @@ def noma(
         channels: (K, N) complex channels, whose squared size is an SNR at full power.
         assignment: (N,) each user's waveguide.
         weights: (N,) the weight of each user's rate.
+        estimates: (K, N) the channels that set the order and the power, if not the true ones.
+        solved: (N,) the power that an iterative solver found, in place of the rule's.
 
     Returns:
         The rates in bit/s/Hz and the power in budgets, each (N,).
     """
-    snr = np.abs(channels) ** 2
+    snr = np.abs(channels if estimates is None else estimates) ** 2
     (rates, power) = np.zeros((2, len(assignment)))
     least = least_spent(system, snr, assignment) if system.power == "least" else None
     spent = 1 if least is None else least
@@ -207,39 +227,52 @@ def noma(
         order = decoding_order(system, snr, assignment, k, spent)
         inverse = inverse_sinr(snr, k, spent)[order]
         split = None
-        if system.power == "exact":
-            split = exact_split(inverse, system.min_rate)
+        if solved is not None:
+            split = solved[order]
+        elif system.power == "exact":
+            split = exact_split(inverse, aimed_rate(system))
         elif system.power == "equal":
             split = equal_split(inverse)
         elif system.power == "weighted":
             split = weighted_split(inverse, np.broadcast_to(weights, rates.shape)[order])
         elif least is not None:
-            split = split_for(system.min_rate, inverse)
+            split = split_for(aimed_rate(system), inverse)
+        has_targets = system.power in ("exact", "least") and system.rate_margin > 0
+        if split is None and has_targets and split_for(system.min_rate, inverse).sum() <= 1:
+            most = min(noma_rates(equal_split(inverse), inverse)[0], aimed_rate(system))
+            split = exact_split(inverse, np.log2((2**system.min_rate + 2**most) / 2))  # half way
         power[order] = fixed_split(len(order)) if split is None else split
-        rates[order] = noma_rates(power[order], inverse)
+        true_inverse = inverse_sinr(np.abs(channels) ** 2, k, spent)[order]
+        rates[order] = noma_rates(power[order], true_inverse)
     return rates, power
 
 
 # From channels to rates: zero-forcing, with the K budgets pooled as in arXiv 2503.08554.
 
 
-def zero_forcing(system: System, channels: Array) -> tuple[Array, Array]:
+def zero_forcing(system: System, channels: Array, estimates: Array = None) -> tuple[Array, Array]:
     """Serve each user whose channel adds a direction to those of the earlier users.
 
     Args:
         system: The keywords.
         channels: (K, N) complex channels, whose squared size is an SNR at full power.
+        estimates: (K, N) the channels that set the beams and the power, if not the true ones.
 
     Returns:
         The rates in bit/s/Hz and the power in budgets, each (N,).
     """
+    known = channels if estimates is None else estimates
     served: list[int] = []
-    for n in range(channels.shape[1]):
-        if is_independent(channels[:, [*served, n]]):
+    for n in range(known.shape[1]):
+        if is_independent(known[:, [*served, n]]):
             served.append(n)
-    rates, power = np.zeros((2, channels.shape[1]))
+    rates, power = np.zeros((2, known.shape[1]))
     if served:
-        rates[served], power[served] = zero_forcing_of_all(system, channels[:, served])
+        rates[served], power[served] = zero_forcing_of_all(system, known[:, served])
+    if served and not np.array_equal(known, channels):  # then the beams leak
+        beams = np.linalg.pinv(known[:, served].T, 0)
+        precoder = beams / np.linalg.norm(beams, axis=0) * np.sqrt(power[served])
+        rates[served] = precoded(channels[:, served], precoder)[0]
     return rates, power
 
 
@@ -269,8 +302,9 @@ def zero_forcing_of_all(system: System, channels: Array) -> tuple[Array, Array]:
     budget, n_users = channels.shape
     power = np.full(n_users, budget / n_users)
     inverse = (np.abs(np.linalg.pinv(channels.T, 0)) ** 2).sum(axis=0)  # [(H Hᴴ)⁻¹]ₙₙ
-    least = (2**system.min_rate - 1) * inverse
-    if system.power == "equal":
+    least = (2 ** aimed_rate(system) - 1) * inverse
+    misses_margin = (2**system.min_rate - 1) * inverse.sum() <= budget < least.sum()
+    if system.power == "equal" or (misses_margin and system.power != "fixed"):
         power = budget * inverse / inverse.sum()
     elif system.power == "least" and least.sum() <= budget:
         power = least
@@ -439,9 +473,4 @@ def uplink(channels: Array, weights: Array) -> tuple[Array, Array]:
     return rates, np.ones(len(order))
 
 
-OWN_POWER: dict[str, Callable[[Array, Array], tuple[Array, Array]]] = {
-    "zf-greedy": lambda channels, weights: precoded(channels, greedy_precoder(channels, weights)),
-    "mmse": lambda channels, weights: precoded(channels, mmse_precoder(channels, weights)),
-    "wmmse": lambda channels, weights: precoded(channels, wmmse_precoder(channels, weights)),
-    "uplink": uplink,
-}
+PRECODERS = {"zf-greedy": greedy_precoder, "mmse": mmse_precoder, "wmmse": wmmse_precoder}

@@ -14,7 +14,7 @@ from pinch_env.reference.model import (
     combined,
     n_controls,
 )
-from pinch_env.reference.schemes import OWN_POWER, noma, zero_forcing
+from pinch_env.reference.schemes import PRECODERS, noma, precoded, uplink, zero_forcing
 
 
 class View(NamedTuple):
@@ -33,6 +33,8 @@ class View(NamedTuple):
     antennas_m: Array = None
     receivers_m: Array = None
     draws: Array = None
+    estimates: Array = None
+    bystander_estimates: Array = None
 
 
 class ObjectiveView(NamedTuple):
@@ -101,12 +103,13 @@ def apply_with_antennas_off(system: System, view: View) -> tuple[Array, ...]:
     return rates, power, np.asarray_chkfinite(apply_scheme(system, view)[2])
 
 
-def apply_scheme(system: System, view: View) -> tuple[Array, ...]:
+def apply_scheme(system: System, view: View, solved: Array = None) -> tuple[Array, ...]:
     """Serve the users by the system's scheme.
 
     Args:
         system: The keywords.
         view: The channels, and all else that a scheme may read.
+        solved: (N,) NOMA's power as an iterative solver found it, in place of the rule's.
 
     Returns:
         The rates in bit/s/Hz and the power in budgets, each (N,), and then any metrics.
@@ -116,10 +119,13 @@ def apply_scheme(system: System, view: View) -> tuple[Array, ...]:
     if not isinstance(system.scheme, str):
         return tuple(system.scheme.function(View(*map(np.array, view))))
     if system.scheme == "noma":
-        return noma(system, view.channels, view.assignment, view.weights)
+        return noma(system, view.channels, view.assignment, view.weights, view.estimates, solved)
     if system.scheme == "zf":
-        return zero_forcing(system, view.channels)
-    return OWN_POWER[system.scheme](view.channels, view.weights)
+        return zero_forcing(system, view.channels, view.estimates)
+    if system.scheme == "uplink":  # whose receiver learns the channels as it listens
+        return uplink(view.channels, view.weights)
+    estimates = view.channels if view.estimates is None else view.estimates
+    return precoded(view.channels, PRECODERS[system.scheme](estimates, view.weights))
 
 
 def serve(
@@ -136,6 +142,9 @@ def serve(
     receivers_m: Array = None,
     scheme_draws: Array = (),
     objective_draws: Array = (),
+    estimates: Array = None,
+    bystander_estimates: Array = None,
+    solved: Array = None,
 ) -> Served:
     """Compute the rates, the power and the score of one configuration.
 
@@ -153,6 +162,9 @@ def serve(
         receivers_m: (N + B, 2) the places of the users and then the bystanders, in metres.
         scheme_draws: This step's uniform random numbers for a `Scheme`.
         objective_draws: The same for an `Objective`.
+        estimates: (K, N) the channels that everything is decided on, if not the true ones.
+        bystander_estimates: (K, B) the same for the bystanders.
+        solved: (N,) NOMA's power as an iterative solver found it, in place of the rule's.
 
     Returns:
         What the users get, and the score.
@@ -162,10 +174,13 @@ def serve(
     state = first_state(system) if state is None else np.array(state, float)
     is_declared = not (callable(system.objective) or isinstance(system.objective, str))
     bystanders = channels[:, :0] if bystanders is None else bystanders
+    estimates = channels if estimates is None else estimates
+    known = estimates, bystanders if bystander_estimates is None else bystander_estimates
     if assignment is None or system.association == "strongest":
-        assignment, active = join_strongest(system, channels, active)
+        assignment, active = join_strongest(system, estimates, active)
         radiates = active.any(axis=1, keepdims=True)
         channels, bystanders = channels * radiates, bystanders * radiates
+        known = known[0] * radiates, known[1] * radiates
     assignment, budget = np.array(assignment), budget_of(system)
     is_fair = system.objective == "proportional_fair"
     weights = np.ones(len(assignment)) / (mean_rates if is_fair else 1)
@@ -173,9 +188,10 @@ def serve(
         weights = state[: len(assignment)]
     controls = np.array(controls, float)[n_controls(system.channel) :]
     layout = is_on, places, receivers_m
-    view = View(channels, assignment, bystanders, controls, weights, *layout, scheme_draws)
-    apply = apply_scheme if np.any(active) else apply_with_antennas_off
-    rates, power, *metrics = map(np.asarray, apply(system, view))
+    view = View(channels, assignment, bystanders, controls, weights, *layout, scheme_draws, *known)
+    is_lit = np.any(active)
+    given = apply_scheme(system, view, solved) if is_lit else apply_with_antennas_off(system, view)
+    rates, power, *metrics = map(np.asarray, given)
     outage = rates < system.min_rate - 1e-9
     lost = np.isin(assignment, assignment[outage])  # a waveguide with a user in outage adds nothing
     qos_sum_rate = rates[~(lost if budget == "waveguide" else outage)].sum()

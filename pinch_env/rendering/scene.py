@@ -32,7 +32,7 @@ class Scene:
     step: int
     info: Info
     names: Sequence[str]
-    believed_users: Floats | None  # under pilots
+    believed_users: Floats | None  # under pilots, or with a position error
     bystanders: Floats = dataclasses.field(default_factory=lambda: np.empty((0, 2)))
 
     @property
@@ -94,7 +94,8 @@ class Scene:
             score = f"{name_of(self.settings.scheme)}: {score}"
         for name in self.settings.scheme_entry.metrics[:MOST_METRICS_IN_TITLE]:
             score += f"   {name} {readable(metric_in(self.info, name))}"
-        return f"step {self.step}   {score}   best {readable(self.info['best_score'])}"
+        best = "in the state that looked best" if "expected_score" in self.info else "best"
+        return f"step {self.step}   {score}   {best} {readable(self.info['best_score'])}"
 
     def sinr_db(self, points: Floats, *, averaged: bool = False) -> Floats:
         """The strongest waveguide's signal over the others' plus noise at (P, 2) points.

@@ -37,6 +37,7 @@ class Rules(Record):
 
     min_rate: float = constant(float)  # bit/s/Hz
     target_sinr: float = constant(float)  # γ = 2^min_rate − 1
+    least_sinr: float = constant(float)  # the same without any margin that those two include
     budget: int = constant(int)  # the most that `power` may add up to
     budget_w: float = constant(float)  # the watts in one unit of `power`
     forgetting: float = constant(float)  # the share by which a step moves a mean rate
@@ -50,7 +51,10 @@ class Rules(Record):
     join: Callback = callback_field("Candidate, Rules -> None")  # assigns users to waveguides
     serve: Callback = callback_field("Candidate, Rules -> None")  # the scheme and its power rule
     split: Callback = callback_field("Candidate, Rules, int -> None")  # of one waveguide's power
+    split_short: Callback = callback_field("Candidate, Rules, int -> None")  # of a missed margin
     split_pool: Callback = callback_field("Candidate, Rules -> None")  # of a pooled budget
+    # From the decisions in the first candidate to the rates on the second one's channels.
+    realise: Callback = callback_field("Candidate, Candidate, Rules -> None")
     objective: Callback = callback_field("Candidate, Rules -> float")  # from the rates to a score
     score: Callback = callback_field("Candidate, Rules -> float")  # `serve` and `objective` in one
     user_channel: UserCall = constant(UserCall)
@@ -102,6 +106,8 @@ class Candidate(Record):
     ordered_rates: Floats = array(float, "N")
     scaled_channel: Complexes = array(complex, "K N")  # over √M_k
     scaled_bystander_channel: Complexes = array(complex, "K B")
+    estimates: Complexes = array(complex, "K N")  # those two, in the candidate that decides
+    bystander_estimates: Complexes = array(complex, "K B")
     positions: Floats = array(float, "K M")  # the antennas' x
     vectors: Complexes = array(complex, "X K N")  # as many as the scheme asks for
     stacked: Complexes = array(complex, "N+K K")
@@ -117,7 +123,16 @@ class Candidate(Record):
         """Make an empty candidate, in which every user has the weight 1."""
         candidate = super().zeros(sizes, rows, **values)
         candidate.weights[:] = 1
-        return candidate
+        return candidate.replace(
+            estimates=candidate.scaled_channel,
+            bystander_estimates=candidate.scaled_bystander_channel,
+        )
+
+    def with_own_channels(self) -> Self:
+        """Return a candidate for the true channels, which shares all decisions with this one."""
+        own = "channel", "received", "bystander_channel", "receivers_m", "links", "link_draws"
+        own_scaled = "scaled_channel", "scaled_bystander_channel"
+        return self.replace(**{name: getattr(self, name).copy() for name in own + own_scaled})
 
 
 @inline_kernel

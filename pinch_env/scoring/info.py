@@ -14,6 +14,7 @@ class Info(TypedDict, total=False):
 
     score: float
     best_score: float
+    expected_score: float  # the controller's own, where it has errors or a margin
     sum_rate: float
     qos_sum_rate: float
     best_qos_sum_rate: float

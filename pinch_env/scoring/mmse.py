@@ -24,7 +24,7 @@ def serve_by_mmse(candidate: Candidate, rules: Rules) -> None:
     """Serve all users with the precoder W ∝ Hᴴ(HHᴴ + (N/K)·I)⁻¹."""
     scale_channels(candidate)
     _start_with_mmse(candidate)
-    _fill_precoded_rates(candidate, candidate.vectors[PRECODER])
+    fill_precoded_rates(candidate, candidate.vectors[PRECODER])
     summarise_rates(candidate, rules)
 
 
@@ -34,20 +34,21 @@ def serve_by_wmmse(candidate: Candidate, rules: Rules) -> None:
     precoder = candidate.vectors[PRECODER]
     best = candidate.vectors[BEST]
     scale_channels(candidate)
-    _start_with_zero_forcing(candidate, best)
-    value = _fill_precoded_rates(candidate, best)
+    fill_greedy_precoder(candidate, best)
+    value = fill_precoded_rates(candidate, best)
     _start_with_mmse(candidate)
-    if _fill_precoded_rates(candidate, precoder) > value:
+    if fill_precoded_rates(candidate, precoder) > value:
         copy_into(precoder, best)
-    value = _fill_precoded_rates(candidate, best)
+    value = fill_precoded_rates(candidate, best)
     for _ in range(N_ROUNDS):
         _reweigh(candidate)
         before = value
-        value = _fill_precoded_rates(candidate, precoder)
+        value = fill_precoded_rates(candidate, precoder)
         if value <= before * (1 + LEAST_ROUND_GAIN):
             break
         copy_into(precoder, best)
-    _fill_precoded_rates(candidate, best)
+    copy_into(best, precoder)
+    fill_precoded_rates(candidate, precoder)
     summarise_rates(candidate, rules)
 
 
@@ -62,7 +63,8 @@ def _start_with_mmse(candidate: Candidate) -> None:
 
 
 @inline_kernel
-def _start_with_zero_forcing(candidate: Candidate, precoder: Complexes) -> None:
+def fill_greedy_precoder(candidate: Candidate, precoder: Complexes) -> None:
+    """Write the (K, N) zero-forcing precoder for the users that `choose_users` picks."""
     duals = candidate.vectors[DUALS]
     clear(precoder)
     for i in range(choose_users(candidate)):
@@ -114,7 +116,7 @@ def _precode(candidate: Candidate, gains: Floats, regulariser: float, sizes: Flo
 
 
 @inline_kernel
-def _fill_precoded_rates(candidate: Candidate, precoder: Complexes) -> float:
+def fill_precoded_rates(candidate: Candidate, precoder: Complexes) -> float:
     """Write `rates` and `power`, and return the weighted sum rate.
 
     For the next round it notes √ω·|u| and √ω, with u a user's receiver and ω = weight·(1 + SINR).

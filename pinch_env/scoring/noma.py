@@ -35,10 +35,20 @@ def serve_by_split(candidate: Candidate, rules: Rules) -> None:
         ]
         if rules.split and len(inverse_sinr) and candidate.required_power[k] <= 1:
             call(rules.split, candidate, rules, k)
+        elif rules.split and len(inverse_sinr):
+            split_without_targets(candidate, rules, k)
         else:
             fixed_power(candidate.ordered_power[: len(inverse_sinr)])
         fill_rates(candidate.ordered_power, inverse_sinr, candidate.ordered_rates)
         store_waveguide_rates(candidate, rules, k, 1.0)
+
+
+@inline_kernel
+def split_without_targets(candidate: Candidate, rules: Rules, k: int) -> None:
+    """Share the power of a waveguide that cannot meet its targets, or only without their margin."""
+    fixed_power(candidate.ordered_power[: candidate.n_members[k]])
+    if rules.split_short:
+        call(rules.split_short, candidate, rules, k)
 
 
 @inline_kernel

@@ -2,7 +2,7 @@
 
 An action mode writes its configuration into a `Candidate`, and nothing here knows which mode that
 was. A step ends in `serve_and_store`, and a configuration that is only tried out in
-`score_candidate`.
+`score_candidate`. Where the channels are estimates, `realise_and_store` follows on the true ones.
 """
 
 import numpy as np
@@ -11,7 +11,12 @@ from pinch_env.arrays import Bools, Floats, Ints, Stream, Variable
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.compiled.records import Record, array
-from pinch_env.scoring.candidate import Candidate, Rules, all_antennas_off, in_outage
+from pinch_env.scoring.candidate import (
+    Candidate,
+    Rules,
+    all_antennas_off,
+    in_outage,
+)
 
 SCORE_REWARD, DELTA_REWARD, BEST_GAIN_REWARD = range(3)
 REWARDS = {
@@ -110,7 +115,19 @@ def serve_and_store(candidate: Candidate, rules: Rules, outcome: Outcome) -> Non
     """
     if rules.join:
         call(rules.join, candidate, rules)
-    outcome.score = serve_and_score(candidate, rules)
+    _store(candidate, rules, serve_and_score(candidate, rules), outcome)
+
+
+@inline_kernel
+def realise_and_store(decided: Candidate, truth: Candidate, rules: Rules, outcome: Outcome) -> None:
+    """Compute what a served candidate's decisions give on the true channels, and store that."""
+    call(rules.realise, decided, truth, rules)
+    _store(truth, rules, _score_of_served(truth, rules), outcome)
+
+
+@inline_kernel
+def _store(candidate: Candidate, rules: Rules, score: float, outcome: Outcome) -> None:
+    outcome.score = score
     outcome.sum_rate = candidate.sum_rate
     outcome.qos_sum_rate = candidate.qos_sum_rate
     copy_into(candidate.assignment, outcome.assignment)
@@ -129,6 +146,11 @@ def serve_and_store(candidate: Candidate, rules: Rules, outcome: Outcome) -> Non
 def serve_and_score(candidate: Candidate, rules: Rules) -> float:
     """Run the scheme and then the objective. Write the power and rates, and return the score."""
     call(rules.serve, candidate, rules)
+    return _score_of_served(candidate, rules)
+
+
+@inline_kernel
+def _score_of_served(candidate: Candidate, rules: Rules) -> float:
     if all_antennas_off(candidate):
         clear(candidate.power)
         clear(candidate.spent)

@@ -13,9 +13,9 @@ from pinch_env.scoring.candidate import Candidate, Rules
 from pinch_env.scoring.noma import (
     FAINTEST_SIGNAL,
     fill_rates,
-    fixed_power,
     minimum_power,
     order_members,
+    split_without_targets,
     store_waveguide_rates,
     user_inverse_sinr,
     with_earlier_user,
@@ -69,6 +69,15 @@ def serve_equally(candidate: Candidate, rules: Rules) -> None:
         ]
         sinr = common_sinr(inverse_sinr) if len(inverse_sinr) else 0.0
         store_common_rate(candidate, rules, k, sinr, math.log2(1 + sinr), 1.0)
+
+
+@callback
+def split_with_less_margin(candidate: Candidate, rules: Rules, k: int) -> None:
+    """Aim half way from the plain target to the highest common SINR, if that target can be met."""
+    inverse_sinr = candidate.inverse_sinr[k][: candidate.n_members[k]]
+    if len(inverse_sinr) and minimum_power(inverse_sinr, rules.least_sinr) <= 1:
+        aim = (rules.least_sinr + min(common_sinr(inverse_sinr), rules.target_sinr)) / 2
+        exact_power(inverse_sinr, aim, candidate.ordered_power[: len(inverse_sinr)])
 
 
 @inline_kernel
@@ -143,7 +152,7 @@ def serve_with_least(candidate: Candidate, rules: Rules) -> None:
                 else candidate.n_members[k]
             )
             inverse_sinr = candidate.inverse_sinr[k][:size]
-            fixed_power(candidate.ordered_power[: len(inverse_sinr)])
+            split_without_targets(candidate, rules, k)
             fill_rates(candidate.ordered_power, inverse_sinr, candidate.ordered_rates)
             store_waveguide_rates(candidate, rules, k, 1.0)
             candidate.required_power[k] = required

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pinch_env.compiled.jit import Callback
-from pinch_env.scoring import mmse, noma, power, solvers, uplink, zero_forcing
+from pinch_env.scoring import mmse, noma, power, realised, solvers, uplink, zero_forcing
 from pinch_env.scoring.solutions import split_through_cvxpy
 
 NO_CHOICE = "none"  # the power rule of a scheme that sets the power itself
@@ -47,6 +47,7 @@ class SchemeEntry(NamedTuple):
     description: str
     power_rules: Mapping[str, PowerRule]  # the first is the default, unless the objective has one
     budget: Budget
+    realise: Callback  # from its decisions on an estimate to the rates on the true channels
     sic_orders: tuple[str, ...] = ()
     needs_a_waveguide_each: bool = False  # so N ≤ K
     n_vectors: int = 0  # the (K, N) arrays of working memory that it needs
@@ -88,36 +89,42 @@ SCHEMES = {
         "signals.",
         NOMA_RULES,
         BY_WAVEGUIDE,
+        realised.realise_noma,
         sic_orders=("optimal", "channel"),
     ),
     "zf": SchemeEntry(
         "Zero-forcing for all users at once.",
         ZERO_FORCING_RULES,
         POOLED,
+        realised.realise_zero_forcing,
         needs_a_waveguide_each=True,
-        n_vectors=1,
+        n_vectors=3,
     ),
     "zf-greedy": SchemeEntry(
         "Zero-forcing for the users who raise the weighted sum rate most.",
         {NO_CHOICE: PowerRule(zero_forcing.serve_greedily, reads_weights=True)},
         POOLED,
-        n_vectors=2,
+        realised.realise_greedy,
+        n_vectors=3,
     ),
     "mmse": SchemeEntry(
         "Regularised zero-forcing, for all users at once.",
         {NO_CHOICE: PowerRule(mmse.serve_by_mmse)},
         POOLED,
+        realised.realise_precoder,
         n_vectors=4,
     ),
     "wmmse": SchemeEntry(
         "Up to 20 rounds of weighted MMSE, from the better of `zf-greedy` and `mmse`.",
         {NO_CHOICE: PowerRule(mmse.serve_by_wmmse, reads_weights=True)},
         POOLED,
+        realised.realise_precoder,
         n_vectors=4,
     ),
     "uplink": SchemeEntry(
         "Users send, and the receiver uses MMSE with successive cancellation.",
         {NO_CHOICE: PowerRule(uplink.serve_uplink)},
         BY_USER,
+        realised.realise_uplink,
     ),
 }

@@ -42,7 +42,7 @@ ARRAYS = (
     *("links", "link_draws", "active", "n_active", "antennas_m", "receivers_m", "controls"),
     *("scaled_channel", "scaled_bystander_channel", "assignment", "weights", "scheme_draws"),
     *("rates", "power", "power_w", "metrics", "spent", "state", "objective_draws"),
-    *("user_channels", "user_score", "next_state"),
+    *("estimates", "bystander_estimates", "user_channels", "user_score", "next_state"),
 )
 _arrays_of = fields_getter(*ARRAYS)
 _compiled: dict[str | None, tuple[CachedCallback | None, Variable]] = {}  # and if it is trusted

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from pinch_env import checks
 from pinch_env.arrays import Bools, Complexes, Floats, Ints
-from pinch_env.compiled.intrinsics import clear
-from pinch_env.compiled.jit import callback
+from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.jit import call, callback
 from pinch_env.physics.channel import received_power, scaled
 from pinch_env.scoring.candidate import (
     Candidate,
@@ -45,7 +45,7 @@ MOST_METRICS = 32
 INFO_KEYS = (
     *("score", "best_score", "sum_rate", "qos_sum_rate", "best_qos_sum_rate", "rates", "power"),
     *("outage", "assignment", "active", "measured", "invalid_action", "action_mask", "positions"),
-    *("radiating", "controls", "mean_rates", "n_active"),
+    *("radiating", "controls", "mean_rates", "n_active", "expected_score"),
     *("episode", "final_obs", "final_info", "terminal_observation"),  # which RL libraries add
 )
 
@@ -143,7 +143,9 @@ class Scheme(Declaration):
             budgets, and then an array of its `metrics` if it names any. The view has `channels`
             (K, N), `assignment` (N,), the channels of the `bystanders` (K, B), `controls` (C,), the
             users' `weights` (N,), the antennas that are `active` (K, M), the places `antennas_m`
-            (K, M, 3) and `receivers_m` (N + B, 2), and `draws` (D,).
+            (K, M, 3) and `receivers_m` (N + B, 2), and `draws` (D,). All that it decides must
+            follow from `estimates` (K, N) and `bystander_estimates` (K, B), which equal the true
+            channels unless those are known with an error.
         budget: `"waveguide"` if each waveguide's users share one, `"pooled"` if `power` may add up
             to K, and `"user"` if each user has one.
         n_controls: C, how many numbers from −1 to 1 the end of an action sets.
@@ -183,6 +185,8 @@ class SchemeView(NamedTuple):
     antennas_m: Floats  # (K, M, 3)
     receivers_m: Floats  # (N + B, 2)
     draws: Floats  # (D,)
+    estimates: Complexes  # (K, N)
+    bystander_estimates: Complexes  # (K, B)
 
 
 def user_scheme_entry(given: object) -> SchemeEntry:
@@ -193,6 +197,7 @@ def user_scheme_entry(given: object) -> SchemeEntry:
         "A user-defined function.",
         {NO_CHOICE: PowerRule(serve_by_function, reads_weights=scheme is found)},
         BUDGETS[scheme.budget],
+        realise_by_function,
         takes_view=scheme is found,
         n_controls=scheme.n_controls,
         n_draws=scheme.n_draws,
@@ -220,6 +225,8 @@ def user_scheme(given: object, first_control: int) -> UserFunction:
             candidate.antennas_m.copy(),
             candidate.receivers_m.copy(),
             candidate.scheme_draws.copy(),
+            candidate.estimates.copy(),
+            candidate.bystander_estimates.copy(),
         )
         return (view,)
 
@@ -278,6 +285,23 @@ def serve_by_function(candidate: Candidate, rules: Rules) -> None:
         clear(candidate.rates)
         clear(candidate.power)
     summarise_rates(candidate, rules)
+
+
+DECIDES_ON_TRUTH = (
+    "the scheme's power depends on the true channels or places, which no transmitter knows; "
+    "decide on view.estimates, and use view.channels only for the rates"
+)
+
+
+@callback
+def realise_by_function(decided: Candidate, truth: Candidate, rules: Rules) -> None:
+    """Call it again with the true channels beside the estimates. It must decide as before."""
+    planned = decided.ordered_power
+    copy_into(decided.power, planned)
+    call(rules.serve, truth, rules)
+    for n in range(len(planned)):
+        if abs(truth.power[n] - planned[n]) > 1e-6 * planned[n] + 1e-12:
+            raise ValueError(DECIDES_ON_TRUTH)
 
 
 @dataclasses.dataclass(frozen=True)

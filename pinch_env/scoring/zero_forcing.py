@@ -66,18 +66,23 @@ def _invert(channels: Complexes, triangle: Complexes, inverse: Floats) -> int:
 
 
 @inline_kernel
-def _can_meet_targets(candidate: Candidate, rules: Rules) -> bool:
-    needed = 0.0
+def _meets_or_falls_back(candidate: Candidate, rules: Rules) -> bool:
+    """Return whether all targets can be met. If only their margin cannot, equalise the rates."""
+    total = 0.0
     for each in candidate.inverse_sinr[0]:
         if each < math.inf:
-            needed += rules.target_sinr * each
-    return needed <= len(candidate.spent)
+            total += each
+    if rules.target_sinr * total <= len(candidate.spent):
+        return True
+    if rules.least_sinr * total <= len(candidate.spent):
+        _equalise(candidate)
+    return False
 
 
 @callback
 def fill_water(candidate: Candidate, rules: Rules) -> None:
     """Share the power for the highest sum rate that meets all targets: max(γ c_n, level − c_n)."""
-    if not _can_meet_targets(candidate, rules):
+    if not _meets_or_falls_back(candidate, rules):
         return
     inverse = candidate.inverse_sinr[0]
     target = rules.target_sinr
@@ -106,6 +111,11 @@ def fill_water(candidate: Candidate, rules: Rules) -> None:
 @callback
 def equalise(candidate: Candidate, rules: Rules) -> None:
     """Share the power so that all users have one rate: p_n ∝ c_n."""
+    _equalise(candidate)
+
+
+@inline_kernel
+def _equalise(candidate: Candidate) -> None:
     inverse = candidate.inverse_sinr[0]
     total = 0.0
     for each in inverse:
@@ -120,7 +130,7 @@ def equalise(candidate: Candidate, rules: Rules) -> None:
 def meet_targets(candidate: Candidate, rules: Rules) -> None:
     """Spend just what meets the targets: p_n = γ c_n."""
     inverse = candidate.inverse_sinr[0]
-    if not _can_meet_targets(candidate, rules):
+    if not _meets_or_falls_back(candidate, rules):
         return
     for n in range(len(inverse)):
         if inverse[n] < math.inf:

@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pinch_env.arrays import Complexes
-from pinch_env.scoring.user_functions import is_user_defined, name_of
+from pinch_env.compiled.fingerprint import mentions
+from pinch_env.scoring.user_functions import import_function, is_user_defined, name_of
 from pinch_env.settings.keywords import Role, names_with
 from pinch_env.settings.settings import Settings
 
@@ -71,6 +72,9 @@ def settings_without_effect(settings: Settings) -> Iterator[tuple[str, set[str]]
             "them; power='weighted', 'zf-greedy', 'wmmse' and a Scheme read them"
         )
         yield text, {"objective", "scheme", "power"}
+    if settings.rate_margin and not settings.min_rate:
+        yield "rate_margin changes no score, since min_rate is 0", {"rate_margin", "min_rate"}
+    yield from _errors_without_effect(settings)
     is_timed = settings.links_change or settings.antenna_speed_m_per_s
     if "step_s" in settings.given and not (is_timed or _is_default(settings, "step_s")):
         yield "step_s changes no score, since nothing moves at a speed", {"step_s"}
@@ -82,6 +86,24 @@ def settings_without_effect(settings: Settings) -> Iterator[tuple[str, set[str]]
     if settings.coherence_s not in (None, math.inf) and not settings.coherence_steps:
         text = "coherence_s changes no score, since an episode of max_steps · step_s ends sooner"
         yield text, {"coherence_s", "step_s", "max_steps", "slotted"}
+
+
+def _errors_without_effect(settings: Settings) -> Iterator[tuple[str, set[str]]]:
+    """Name errors that are zero, and each function of the user's that never reads them."""
+
+    def ignores(role: str, field: str) -> bool:
+        given = getattr(settings, role)
+        return is_user_defined(given) and not mentions(import_function(role, given), field)
+
+    causes = {"csi", "csi_error_db", "position_error_m"}
+    if settings.csi == "estimated" and not (settings.csi_error or settings.position_error_m):
+        yield "csi='estimated' changes no score, since its errors are set to nothing", {"csi"}
+    if settings.has_estimates and ignores("scheme", "estimates"):
+        text = "the scheme never reads view.estimates, so any beams of its own have full knowledge"
+        yield text, {"scheme", *causes}
+    if settings.csi == "estimated" and settings.csi_error and ignores("channel", "links"):
+        text = "csi_error_db leaves this channel exact, since it never reads view.links"
+        yield text, {"channel", *causes}
 
 
 def power_set_by(settings: Settings) -> str:

@@ -31,6 +31,7 @@ def geometry_of(settings: Settings, antenna_x: Floats | None = None) -> Geometry
         redraws_all=settings.coherence_s is not None,
         k_factor=-1 if settings.rician_k_db is None else 10 ** (settings.rician_k_db / 10),
         blockage=settings.blockage_per_m,
+        csi_error=settings.csi_error,
         obstacles=table_of(settings.obstacles),
         obstacle_factor=obstacle_factor if settings.obstacles else None,
     )

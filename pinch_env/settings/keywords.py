@@ -146,6 +146,10 @@ class Keyword:
 keyword: Any = Keyword  # so that each attribute below has the type of its value
 METRES = Real(0.01, 1e4)
 DECIBEL_MILLIWATTS = Real(-300, 300)
+IMPERFECT_CSI = Need(
+    lambda settings: settings.csi != "perfect",
+    "csi='estimated' or 'pilots'; 'perfect' has no error",
+)
 
 
 def _has_fading_to_redraw(settings: "Keywords") -> bool:
@@ -288,22 +292,36 @@ class Keywords:
         "sum_rate", Role.SCORING, "What a state scores.", Choice(OBJECTIVES, takes_function=True)
     )
     csi: str = keyword(
-        "perfect",
+        None,
         Role.DIFFICULTY,
-        "Whether the controller knows every link, or only what it has measured.",
-        Choice(("perfect", "pilots")),
+        "Whether the controller knows every link, has an estimate of each, or knows only what it "
+        "has measured. If an error is given, the default is `estimated`.",
+        Choice(("perfect", "estimated", "pilots")),
         label="channel knowledge",
     )
     position_error_m: float = keyword(
         0.0,
         Role.DIFFICULTY,
-        "Under pilots, the standard deviation of each believed coordinate.",
+        "The standard deviation of each coordinate at which a user is believed to be.",
         Real(0, 1e4),
         label="position error (m)",
-        needs=Need(
-            lambda settings: settings.csi == "pilots",
-            "csi='pilots'; 'perfect' knows every position",
-        ),
+        needs=IMPERFECT_CSI,
+    )
+    csi_error_db: float | None = keyword(
+        None,
+        Role.DIFFICULTY,
+        "ε, the power of an estimate's error over that of its link. Under pilots, each measured "
+        "channel has this error. It is −20 if `csi` is `estimated` and no error is given.",
+        Real(-300, 0),
+        label="channel estimation error (dB)",
+        needs=IMPERFECT_CSI,
+    )
+    rate_margin: float = keyword(
+        None,
+        Role.DIFFICULTY,
+        "The controller aims at `min_rate` · (1 + `rate_margin`). The default follows the errors.",
+        Real(0, 1000),
+        label="rate margin",
     )
     drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.")
     scheme: str | SchemeFunction | Scheme = keyword(

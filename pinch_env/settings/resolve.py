@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from pinch_env.settings.settings import Settings
 
 DEFAULT_MIN_RATE = 0.1  # bit/s/Hz
+DEFAULT_CSI_ERROR_DB = -20.0
+MOST_SPARE_RATE = 4.0  # bit/s/Hz that the default margins of all users may add up to
 
 
 def sizes_from(keywords: Mapping[str, object]) -> dict[str, int]:
@@ -89,6 +92,32 @@ def _power(settings: Settings) -> str:
     return objective.power if objective.power in options else next(iter(options), NO_CHOICE)
 
 
+def _csi(settings: Settings) -> str:
+    has_error = settings.csi_error_db is not None or settings.position_error_m > 0
+    return "estimated" if has_error else "perfect"
+
+
+def _csi_error_db(settings: Settings) -> float | None:
+    """An error that was set to nothing stays so, as at the first point of a sweep."""
+    is_stated = {"csi_error_db", "position_error_m"} & {*settings.defaults, *settings.given}
+    has_none = not (is_stated or settings.position_error_m)
+    return DEFAULT_CSI_ERROR_DB if settings.csi == "estimated" and has_none else None
+
+
+def _rate_margin(settings: Settings) -> float:
+    """Return 10·√ε in the paper's system. docs/estimates.md has the grids behind each number."""
+    if not settings.min_rate:
+        return 0.0
+    if settings.csi == "pilots":  # a measured null stays a null, and positions set no power
+        error = settings.csi_error / 2
+    else:
+        turn = math.pi * settings.position_error_m / settings.wavelength_m
+        error = math.hypot(settings.csi_error, turn)
+    # A higher rate follows its SINR less closely.
+    margin = 10 * min(error, 1) * min(DEFAULT_MIN_RATE / settings.min_rate, 1) ** 0.6
+    return float(f"{min(margin, MOST_SPARE_RATE / settings.n_users / settings.min_rate):.3g}")
+
+
 # The defaults that follow from other keywords, in the order in which they are chosen.
 IMPLIED: dict[str, Callable[[Settings], object]] = {
     "observation": lambda settings: settings.observations[0],
@@ -96,6 +125,9 @@ IMPLIED: dict[str, Callable[[Settings], object]] = {
     "power": _power,
     "sic_order": lambda settings: next(iter(settings.scheme_entry.sic_orders), NO_CHOICE),
     "min_rate": lambda settings: 0.0 if settings.power == "weighted" else DEFAULT_MIN_RATE,
+    "csi": _csi,
+    "csi_error_db": _csi_error_db,
+    "rate_margin": _rate_margin,
     "slotted": lambda settings: settings.acts_at_once,
     "result": lambda settings: "mean" if settings.changes_by_itself else "best",
 }

@@ -278,6 +278,33 @@ class Settings(Keywords):
         """Whether an episode's result is its mean score, and not the score of one state."""
         return self.result == "mean"
 
+    # What the controller knows.
+
+    @property
+    def csi_error(self) -> float:
+        """√ε, the size of an estimate's error over that of the true value."""
+        return 0.0 if self.csi_error_db is None else float(10 ** (self.csi_error_db / 20))
+
+    @property
+    def has_estimates(self) -> bool:
+        """Whether the channels that a step is decided on may differ from the true ones."""
+        return self.csi == "estimated" or self.csi_error_db is not None
+
+    @property
+    def aimed_rate(self) -> float:
+        """The target with its margin, which the controller takes for each user's need."""
+        return self.min_rate * (1 + self.rate_margin)
+
+    @property
+    def has_margin(self) -> bool:
+        """Whether it aims at more than the target."""
+        return self.aimed_rate > self.min_rate
+
+    @property
+    def has_expected_score(self) -> bool:
+        """Whether the controller may expect another score than the users get."""
+        return (self.has_estimates or self.has_margin) and not self.is_frozen
+
     # The channel, the scheme and the objective.
 
     @property

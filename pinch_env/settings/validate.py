@@ -9,9 +9,9 @@ import numpy as np
 
 from pinch_env import checks
 from pinch_env.arrays import Floats
-from pinch_env.checks import LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, told_apart
+from pinch_env.checks import HIGHEST_TARGET, LEAST_TARGET, MAX_POWER_OVER_NOISE_DB, told_apart
 from pinch_env.scoring.schemes import NO_CHOICE
-from pinch_env.scoring.user_functions import name_of
+from pinch_env.scoring.user_functions import is_user_defined, name_of
 from pinch_env.settings.action_modes import SLIDING
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import KEYWORDS
@@ -63,6 +63,11 @@ def _check_scheme(settings: Settings) -> None:
         )
     if settings.has_state and "state" in entry.metrics and not settings.has_mean_rates:
         raise ValueError(f"{scheme} has a metric 'state', which is the objective's key in info")
+    if settings.has_estimates and is_user_defined(settings.scheme) and not entry.takes_view:
+        raise ValueError(
+            f"{scheme} gets one set of channels, so it cannot decide on an estimate and be paid on "
+            "the truth; give it as Scheme(function), whose view has both estimates and channels"
+        )
     if entry.needs_a_waveguide_each and settings.n_users > settings.n_waveguides:
         raise ValueError(f"{scheme} serves at most n_waveguides={settings.n_waveguides} users")
 
@@ -90,6 +95,11 @@ def _check_power(settings: Settings) -> None:
         raise ValueError(
             f"power='least' just meets the targets, so min_rate must be at least "
             f"{LEAST_TARGET:g}, not {settings.min_rate:g}"
+        )
+    if settings.aimed_rate > HIGHEST_TARGET:
+        raise ValueError(
+            f"min_rate={settings.min_rate:g} with rate_margin={settings.rate_margin:g} aims at "
+            f"more than {HIGHEST_TARGET:g} bit/s/Hz"
         )
     if settings.power == "weighted" and settings.min_rate > 0:
         raise ValueError(

@@ -134,6 +134,17 @@ def load_configuration(config: Configuration, candidate: Candidate) -> None:
     copy_into(config.active, candidate.active)
 
 
+@inline_kernel
+def load_channels(config: Configuration, rules: Rules, candidate: Candidate) -> None:
+    """Load a step's configuration. A user-defined channel replaces the sums of links in both."""
+    load_configuration(config, candidate)
+    fill_views(config, candidate)
+    if rules.combine:
+        apply_channel(candidate, rules, config.context)
+        copy_into(candidate.channel, config.channel)
+        copy_into(candidate.received, config.received)
+
+
 @callback
 def fill_toggled_views(config: Configuration, candidate: Candidate) -> None:
     """Write the places, the links and the bystanders' channels, which views show."""

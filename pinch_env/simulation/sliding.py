@@ -33,16 +33,27 @@ def update_sliding_channels(
     state: SlidingState, task: SlidingTask, work: BaseWorkspace, changed: float
 ) -> float:
     """Compute the channels from where the antennas and users now are, and return 1."""
-    known = state.known
-    candidate = work.candidate
-    for k in range(len(known.channel)):
-        fill_channel(task.geometry, state.drop, k, known.positions[k], known.channel[k])
-    copy_into(known.channel, candidate.channel)
-    complete_sliding_candidate(candidate, task, state.drop, state.drop.bystanders, known.positions)
+    load_sliding_channels(state.known, task, state.drop, state.drop.bystanders, work.truth)
+    if task.learn:
+        call(task.learn, state, task, work)
+    copy_into(work.candidate.channel, state.known.channel)
+    return 1.0
+
+
+@inline_kernel
+def load_sliding_channels(
+    known: SlidingKnown,
+    task: SlidingTask,
+    receivers: Receivers,
+    bystanders: Bystanders,
+    candidate: Candidate,
+) -> None:
+    """Give the candidate the channels from the antennas' present places to these receivers."""
+    for k in range(len(known.positions)):
+        fill_channel(task.geometry, receivers, k, known.positions[k], candidate.channel[k])
+    complete_sliding_candidate(candidate, task, receivers, bystanders, known.positions)
     if task.rules.combine:
         apply_channel(candidate, task.rules, known.context)
-        copy_into(candidate.channel, known.channel)
-    return 1.0
 
 
 @inline_kernel

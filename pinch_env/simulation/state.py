@@ -4,6 +4,9 @@ Each action mode extends the `Base` records. Its own fields come last, so a call
 `BaseKnown` or `BaseTask` serves them all. `Settings.sizes` gives the lengths of the axes.
 """
 
+from collections.abc import Mapping
+from typing import Self
+
 import numpy as np
 
 from pinch_env.arrays import Bools, Complexes, Floats, Ints, Variable
@@ -24,7 +27,7 @@ class BaseKnown(Record):
     velocities: Floats = array(float, "N 2")  # their change over the last step, in m/s
     bystanders: Bystanders = constant(Bystanders)  # as believed
     context: Context = constant(Context)
-    outcome: Outcome = constant(Outcome)
+    outcome: Outcome = constant(Outcome)  # as it expects from its own channels
     steps: Variable = array(np.int64)
 
 
@@ -35,6 +38,8 @@ class Snapshot(Record):
     bystanders: Bystanders = constant(Bystanders)
     believed_users: Floats = array(float, "N 2")
     received: Floats = array(float, "slotted N")  # as in `Candidate`, and empty without slots
+    estimates: Complexes = array(complex, "estimated N")  # the channels that it was decided on
+    bystander_estimates: Complexes = array(complex, "estimated B")
 
 
 class BaseState(Record):
@@ -46,19 +51,28 @@ class BaseState(Record):
     has_new_links: Variable = array(bool)  # until the channels have followed them
     drop: Drop = constant(Drop)
     served: Snapshot = constant(Snapshot)
+    outcome: Outcome = constant(Outcome)  # the true one, which may share all with the known one
 
 
 class BaseWorkspace(Record):
     """One thread's working memory."""
 
     candidate: Candidate = constant(Candidate)
+    truth: Candidate = constant(Candidate)  # the same, unless the controller's channels have errors
+
+    @classmethod
+    def zeros(cls, sizes: Mapping[str, int], rows: tuple[int, ...] = (), **values: object) -> Self:
+        """Make working memory with one candidate."""
+        candidate = Candidate.zeros(sizes, rows)
+        return super().zeros(sizes, rows, candidate=candidate, truth=candidate, **values)
 
 
 class BaseTask(Record):
     """The constants and callbacks that all rows of a batch share. A needless callback is None."""
 
     geometry: Geometry = constant(Geometry)  # with the antennas at their start
-    rules: Rules = constant(Rules)  # for the step itself
+    rules: Rules = constant(Rules)  # for the step's decisions, which aim at any margin
+    true_rules: Rules = constant(Rules)  # for what those give the users
     candidate_rules: Rules = constant(Rules)  # for the lookahead and the searches
     max_steps: int = constant(int)
     step_s: float = constant(float)
@@ -66,11 +80,12 @@ class BaseTask(Record):
     slotted: bool = constant(bool)  # whether the links change after a step, and not before it
     always_rescore: bool = constant(bool)  # whether the score may change without any action
     is_frozen: bool = constant(bool)  # whether it is a copy for one decision
-    has_pilots: bool = constant(bool)
+    has_beliefs: bool = constant(bool)  # whether the believed places may be wrong
     has_mean_rates: bool = constant(bool)  # as the second half of the objective's state
     walk: Callback = callback_field("Drop, Geometry, int -> None")
     move_users: Callback = callback_field("Drop, BaseKnown, BaseTask -> None")
     draw: Callback = callback_field("Drop, BaseKnown, Candidate -> None")
+    realise: Callback = callback_field("BaseState, BaseTask, BaseWorkspace -> None")
     store_snapshot: Callback = callback_field("Snapshot, Drop, BaseKnown, Candidate -> None")
 
 
@@ -107,7 +122,7 @@ class History(Record):
 
 
 class Known(BaseKnown):
-    """What is known where antennas are toggled. Only places and links can differ from the truth."""
+    """What is known where antennas are toggled. Places, links and channels may be wrong."""
 
     config: Configuration = constant(Configuration)
     measured: Bools = array(bool, "K M")  # under pilots, the antennas whose links were revealed
@@ -123,8 +138,11 @@ class State(BaseState):
 
     known: Known = constant(Known)
     config: Configuration = constant(Configuration)  # the true one
+    believed: Receivers = constant(Receivers)  # whose `users` are the known ones
+    guiding_users: Floats = array(float, "N 2")  # the places that say which antenna is nearest
     was_active: Bools = array(bool, "K M")  # at the last measurement
-    measured_links: Complexes = array(complex, "believed M N")  # empty unless under pilots
+    last_noise: Complexes = array(complex, "piloted N")  # of that measurement
+    measured_links: Complexes = array(complex, "piloted M N")  # empty unless under pilots
 
 
 class Workspace(BaseWorkspace):
@@ -143,12 +161,12 @@ class Task(BaseTask):
     apply_action: Callback = callback_field("State, Task -> float")
     update_channels: Callback = callback_field("State, Task, Workspace, float -> float")
     observe: Callback = callback_field("Known, Task, Workspace, Floats32 -> None")
-    learn: Callback = callback_field("State, Task -> None")  # from pilots
+    learn: Callback = callback_field("State, Task, Workspace -> None")  # unless all is known
     predict: Callback = callback_field("Configuration, Bools, Workspace, Rules -> None")
 
 
 class SlidingKnown(BaseKnown):
-    """What is known where antennas slide. Only places and `believed` can differ from the truth."""
+    """What is known where antennas slide. Places, factors and channels may be wrong."""
 
     believed: Receivers = constant(Receivers)  # whose `users` are this record's
     positions: Floats = array(float, "K M")  # the antennas' x in metres
@@ -170,6 +188,7 @@ class SlidingTask(BaseTask):
         "SlidingState, SlidingTask, BaseWorkspace, float -> float"
     )
     observe: Callback = callback_field("SlidingKnown, SlidingTask, BaseWorkspace, Floats32 -> None")
+    learn: Callback = callback_field("SlidingState, SlidingTask, BaseWorkspace -> None")
     fill_views: Callback = callback_field("Receivers, Bystanders, Geometry, Candidate -> None")
     max_move: float = constant(float)  # metres in one step
     spacing: float = constant(float)  # the least gap between two antennas, in metres

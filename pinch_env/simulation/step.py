@@ -18,12 +18,14 @@ from pinch_env.scoring.pipeline import (
     DELTA_REWARD,
     Outcome,
     load_context,
+    realise_and_store,
     serve_and_store,
 )
 from pinch_env.simulation.state import (
     AnyState,
     AnyTask,
     BaseKnown,
+    BaseState,
     BaseTask,
     BaseWorkspace,
     Snapshot,
@@ -45,13 +47,12 @@ def step(state: AnyState, task: AnyTask, work: BaseWorkspace, observation: Float
     """Take `state.action`, serve the users, and observe the result.
 
     Args:
-        state: One episode, which this advances. The rates and the reward go to its `known.outcome`.
+        state: One episode, which this advances. The rates and the reward go to its `outcome`.
         task: The constants and callbacks.
         work: This thread's working memory.
         observation: The flat array to write the observation into.
     """
-    outcome = state.known.outcome
-    previous_score = outcome.score
+    previous_score = state.outcome.score
     state.known.steps += 1
     if not task.slotted:
         move_users(state, task)
@@ -60,10 +61,10 @@ def step(state: AnyState, task: AnyTask, work: BaseWorkspace, observation: Float
     if changed or task.always_rescore:
         compute_score(state, task, work)
         if task.is_frozen:  # then the objective's state stands still
-            keep_if_best(outcome, work.candidate)
+            keep_if_best(state.outcome, work.candidate)
         else:
             copy_into(work.candidate.next_state, state.known.context.state)
-    compute_reward(outcome, previous_score, task.reward)
+    compute_reward(state.known.outcome, state.outcome, previous_score, task.reward)
     if task.slotted:
         start_next_slot(state, task, work)
     call(task.observe, state.known, task, work, observation)
@@ -75,20 +76,26 @@ def reset(state: AnyState, task: AnyTask, work: BaseWorkspace, observation: Floa
 
     The users are served once, but the objective's state keeps its first value.
     """
-    outcome = state.known.outcome
     state.known.steps = 0
     move_users(state, task)  # which at step 0 only chooses their first waypoints
     call(task.start_antennas, state, task)
     call(task.update_channels, state, task, work, 1.0)
     compute_score(state, task, work)
-    if task.rules.first_score:
-        outcome.score = task.rules.first_score
-    outcome.best_score = outcome.score
-    outcome.best_qos_sum_rate = outcome.qos_sum_rate
-    outcome.reward = 0.0
+    begin_scores(state.known.outcome, task.rules.first_score)
+    begin_scores(state.outcome, task.rules.first_score)
     if task.slotted:
         call(task.store_snapshot, state.served, state.drop, state.known, work.candidate)
     call(task.observe, state.known, task, work, observation)
+
+
+@inline_kernel
+def begin_scores(outcome: Outcome, first_score: float) -> None:
+    """Make the start the best state so far, with the objective's first score if it has one."""
+    if first_score:
+        outcome.score = first_score
+    outcome.best_score = outcome.score
+    outcome.best_qos_sum_rate = outcome.qos_sum_rate
+    outcome.reward = 0.0
 
 
 @inline_kernel
@@ -106,6 +113,8 @@ def compute_score(state: AnyState, task: AnyTask, work: BaseWorkspace) -> None:
     if task.draw:
         call(task.draw, state.drop, state.known, work.candidate)
     serve_and_store(work.candidate, task.rules, state.known.outcome)
+    if task.realise:
+        call(task.realise, state, task, work)
 
 
 @inline_kernel
@@ -117,11 +126,18 @@ def keep_if_best(outcome: Outcome, candidate: Candidate) -> None:
 
 
 @inline_kernel
-def compute_reward(outcome: Outcome, previous_score: float, reward: int) -> None:
-    """Update the episode's best scores, and store this step's reward."""
+def compute_reward(expected: Outcome, outcome: Outcome, previous_score: float, reward: int) -> None:
+    """Update the episode's best scores, and store this step's reward.
+
+    Which state is the best is a decision too, so the expected scores choose it.
+    """
     best = outcome.best_score
-    outcome.best_score = max(best, outcome.score)
-    outcome.best_qos_sum_rate = max(outcome.best_qos_sum_rate, outcome.qos_sum_rate)
+    if expected.score > expected.best_score:
+        expected.best_score = expected.score
+        outcome.best_score = outcome.score
+    if expected.qos_sum_rate > expected.best_qos_sum_rate:
+        expected.best_qos_sum_rate = expected.qos_sum_rate
+        outcome.best_qos_sum_rate = outcome.qos_sum_rate
     if reward == DELTA_REWARD:
         outcome.reward = outcome.score - previous_score
     elif reward == BEST_GAIN_REWARD:
@@ -167,7 +183,7 @@ def walk_and_locate(drop: Drop, known: BaseKnown, task: BaseTask) -> None:
     copy_into(known.users, known.velocities)
     if task.walk:
         call(task.walk, drop, task.geometry, known.steps)
-    if task.has_pilots:
+    if task.has_beliefs:
         believe_positions(drop, task.geometry, known.users)
     for n in range(len(known.users)):
         for axis in range(2):
@@ -191,6 +207,15 @@ def draw_for_functions(drop: Drop, known: BaseKnown, candidate: Candidate) -> No
         context.stream[0] = int(abs(x) * 1e5) * 1_000_000_007 + int(abs(y) * 1e5)
     fill_uniform(context.stream, context.scheme_draws)
     fill_uniform(context.stream, context.objective_draws)
+
+
+@callback
+def realise_decisions(state: BaseState, task: BaseTask, work: BaseWorkspace) -> None:
+    """Keep the channels that the step was decided on, and compute what the users really get."""
+    for k in range(len(state.served.estimates)):
+        copy_into(work.candidate.channel[k], state.served.estimates[k])
+        copy_into(work.candidate.bystander_channel[k], state.served.bystander_estimates[k])
+    realise_and_store(work.candidate, work.truth, task.true_rules, state.outcome)
 
 
 @callback

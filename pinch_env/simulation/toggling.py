@@ -5,14 +5,12 @@ from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.physics.channel import block_links, fill_links
 from pinch_env.physics.geometry import Geometry
-from pinch_env.scoring.pipeline import apply_channel
 from pinch_env.simulation.configuration import (
     action_subject,
     apply_action,
     fill_mask,
-    fill_views,
     hold_action,
-    load_configuration,
+    load_channels,
     nearest_index,
     recompute_channels,
     start_nearest,
@@ -27,7 +25,7 @@ def start_toggled(state: State, task: Task) -> None:
     clear(state.config.context.controls)
     if not state.has_given_start:
         _find_nearest_antennas(state, task.geometry)
-        start_nearest(task.geometry, state.drop.users, state.config)
+        start_nearest(task.geometry, state.guiding_users, state.config)
 
 
 @callback
@@ -70,7 +68,7 @@ def set_all(state: State, task: Task) -> float:
 
 @callback
 def update_toggled_channels(state: State, task: Task, work: Workspace, changed: float) -> float:
-    """Follow the action and any new links, and load the configuration into the candidate.
+    """Follow the action and any new links, and load the configuration into the candidates.
 
     Returns:
         1 if the action `changed` the configuration or the links are new, and otherwise 0.
@@ -80,15 +78,11 @@ def update_toggled_channels(state: State, task: Task, work: Workspace, changed: 
         _update_links(state, task.geometry)
         changed = 1.0
     if changed:
-        if task.learn:
-            call(task.learn, state, task)
         fill_mask(config, state.known.history.mask)
-    load_configuration(config, work.candidate)
-    fill_views(config, work.candidate)
-    if task.rules.combine:
-        apply_channel(work.candidate, task.rules, config.context)
-        copy_into(work.candidate.channel, config.channel)
-        copy_into(work.candidate.received, config.received)
+    load_channels(config, task.rules, work.truth)
+    if task.learn:
+        call(task.learn, state, task, work)
+    state.has_new_links = False
     return changed
 
 
@@ -105,14 +99,14 @@ def _update_links(state: State, geometry: Geometry) -> None:
             block_links(geometry, bystanders, config.bystander_links)
     _find_nearest_antennas(state, geometry)
     recompute_channels(config)
-    state.has_new_links = False
     state.known.has_beam_gain = False
 
 
 @inline_kernel
 def _find_nearest_antennas(state: State, geometry: Geometry) -> None:
-    for n in range(len(state.drop.users)):
-        state.config.nearest_antenna[n] = nearest_index(geometry.antenna_x, state.drop.users[n, 0])
+    users = state.guiding_users
+    for n in range(len(users)):
+        state.config.nearest_antenna[n] = nearest_index(geometry.antenna_x, users[n, 0])
 
 
 @inline_kernel

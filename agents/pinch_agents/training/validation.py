@@ -22,7 +22,7 @@ from pinch_baselines.benchmark.evaluate import score_tables
 from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.row import Row
-from pinch_baselines.benchmark.rules import UNREAD, scored_on, scored_steps
+from pinch_baselines.benchmark.rules import UNREAD, deciding_key, scored_on, scored_steps
 from pinch_baselines.io import files
 from pinch_baselines.io.files import note
 from pinch_baselines.policies.way_back import way_back_in
@@ -92,7 +92,7 @@ class BatchPlayer:
                 states[key].append(info[key])
         by_drop = {key: np.stack(values, 1) for key, values in states.items()}
         rule = scored_on(None, settings)
-        for row, scores in enumerate(by_drop["score"]):
+        for row, scores in enumerate(by_drop[deciding_key(by_drop)]):
             steps = scored_steps(rule, scores, range(len(scores)))
             scored = {key: values[row, steps] for key, values in by_drop.items()}
             yield Episode(rule, scored, {key: values[row, -1] for key, values in by_drop.items()})

@@ -23,6 +23,7 @@ from pinch_env.internal import (
     knowledge_of,
     layout_of,
     size_of,
+    true_scores,
 )
 from pinch_env.kernels import Bools, Floats, Floats32, Ints
 
@@ -192,7 +193,7 @@ class RecipeVecEnv(PinchingAntennaVecEnv):
         total = np.zeros(self.num_envs)
         self._last_scores = np.zeros(self.num_envs)
         for _ in range(self._action_map.held_steps):
-            self._last_scores += self._knowledge.all_known.outcome.score
+            self._last_scores += true_scores(self.batch)
             observations, rewards, terminated, truncated, infos = super()._step_batch()
             total += rewards
             if (terminated | truncated).any():

@@ -79,6 +79,8 @@ def suite_of(variant: Variant, suite: Suite) -> Suite:
         entry = SCHEMES.get(scheme) if isinstance(scheme, str) else None
         is_kept = entry and value in entry.options(name) and name not in suite.settings.implied
         choices[name] = value if is_kept else None
+    if variant.keywords.get("csi") == "perfect":  # which the suite's errors would contradict
+        choices |= {"csi_error_db": None, "position_error_m": 0}
     return suite.changed(**choices | variant.keywords) if variant.keywords else suite
 
 

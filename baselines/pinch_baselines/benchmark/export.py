@@ -61,7 +61,7 @@ def export(
         raise ValueError(f"{path} must end in .mat or .npz")
     _check_size(path, suite)
     stated = _stated_keywords(settings)
-    knowledge = "belief" if settings.csi == "pilots" else "truth"
+    knowledge = "truth" if settings.csi == "perfect" else "belief"
     about = {"format": DROPS_FORMAT, "suite": suite.title, "knowledge": knowledge}
     answers = {} if labels is None else _labels(labels, suite, jobs, progress)
     variables: Arrays = _arrays_of_drops(suite) | answers | stated | about
@@ -85,7 +85,8 @@ def _stated_keywords(settings: Settings) -> Arrays:
     for name in FUNCTION_KEYWORDS:
         if KEYWORDS[name].is_exported and not isinstance(getattr(settings, name), str | None):
             raise ValueError(f"a file cannot hold a function; give the {name} as 'module:name'")
-    left_out = {"coherence_s", *(settings.implied - {"min_rate"})}
+    left_out = {"coherence_s", *(settings.implied - {"min_rate", "csi", "csi_error_db"})}
+    left_out = left_out - {"rate_margin"} if settings.rate_margin else left_out | {"rate_margin"}
     left_out |= set() if settings.slides else set(OF_MOTION)  # the links hold for one moment
     stated = {
         name: value

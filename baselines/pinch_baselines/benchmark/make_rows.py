@@ -20,14 +20,15 @@ from pinch_baselines.benchmark.notes import note_on_variant, notes_on_system
 from pinch_baselines.benchmark.one_action import InOneAction
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.benchmark.play import Player
-from pinch_baselines.benchmark.row import OTHER_SYSTEM, OWN_KEYWORDS, Pool, Row
+from pinch_baselines.benchmark.row import KNOWS_ALL, OTHER_SYSTEM, OWN_KEYWORDS, Pool, Row
 from pinch_baselines.benchmark.rules import CommonRule
 from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.catalogue import rivals_of
+from pinch_baselines.policies.optimal import Optimal
 from pinch_baselines.policies.registry import BASELINES, Seeds, agent_loader
 from pinch_baselines.policies.solver import SolverPolicy
-from pinch_baselines.policy import Baseline, Network, OurPolicy, Policy, Wrap
+from pinch_baselines.policy import FULL_KNOWLEDGE, Baseline, Network, OurPolicy, Policy, Wrap
 
 WRAP_IS = "wrap is a function of the environment, for your own models, agents and policies"
 BEHIND, WITHOUT = "behind your wrappers", "without your wrappers"
@@ -129,6 +130,11 @@ def _row_of(
     shared_wrap: Wrap | None,
 ) -> Row:
     """Make the row of one policy."""
+    mark = OWN_KEYWORDS if variant.keywords else ""
+    is_optimal = _is(given, Optimal.name) or isinstance(given, Optimal)
+    if is_optimal and suite.settings.csi == "estimated":
+        suite, mark = suite.changed(**FULL_KNOWLEDGE), KNOWS_ALL
+        about = [*about, f"with {KNOWS_ALL} and no margin, outside the ranking"]
     settings = suite.settings
     policy: Any = as_policy(given, settings, is_wrapped=bool(shared_wrap or variant.wrap))
     deciding = _deciding(policy)
@@ -142,6 +148,8 @@ def _row_of(
     is_adapted = isinstance(deciding, SolverPolicy | ModelPolicy)
     has_wrappers = wrap is not None or (isinstance(policy, InOneAction) and policy.wrap is not None)
     is_ours = isinstance(deciding, OurPolicy) and not (is_adapted or has_wrappers)
+    if not is_ours and settings.csi == "estimated" and not settings.position_error_m:
+        notes.append("it must not compute links from the users' places, which are exact")
     identity = (policy,) if wrap is None else (policy, wrap)
     if wrap is not None and isinstance(policy, Network):
         policy, wrap = policy._behind(wrap)
@@ -151,7 +159,7 @@ def _row_of(
         suite=suite,
         play=player_type(name, policy, suite, wrap, is_ours),
         note="; ".join(filter(None, notes)),
-        mark=OWN_KEYWORDS if variant.keywords else "",
+        mark=mark,
         is_ours=is_ours,
         identity=identity,
     )

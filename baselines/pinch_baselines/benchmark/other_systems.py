@@ -14,7 +14,7 @@ from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.rules import scored_on, scored_states
 from pinch_baselines.benchmark.suites import Suite
 from pinch_baselines.policies.teams import Beam, Contrast
-from pinch_baselines.policy import with_full_knowledge
+from pinch_baselines.policy import FULL_KNOWLEDGE, with_full_knowledge
 from pinch_env import Knowledge, PinchingAntennaEnv, Settings
 from pinch_env.internal import (
     KEYWORDS,
@@ -42,7 +42,7 @@ OF_THE_CLOCK = ("speed_m_per_s", "step_s", "sway_m", "coherence_s", "slotted")
 OVER_TIME = (*OF_THE_CLOCK, "result", "memory_steps")
 NOT_KEPT = (*OVER_TIME, "association", "action")  # by the environments that serve one moment
 OF_THE_SCHEME = ("scheme", "sic_order", "n_bystanders", "bystanders_m")
-OF_A_POLICY = ("csi", "position_error_m", "association", "action")
+OF_A_POLICY = (*FULL_KNOWLEDGE, "association", "action")
 NEVER_APPLY = (*OF_A_POLICY, *names_with(Role.SHOWN))
 
 

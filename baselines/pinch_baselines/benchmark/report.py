@@ -24,7 +24,7 @@ from pinch_baselines.benchmark.metrics import (
     scheme_metric,
 )
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
-from pinch_baselines.benchmark.row import OTHER_SYSTEM, Results, Row, suite_of_table
+from pinch_baselines.benchmark.row import KNOWS_ALL, OTHER_SYSTEM, Results, Row, suite_of_table
 from pinch_baselines.benchmark.rules import rule_in_words
 from pinch_baselines.benchmark.suites import described
 from pinch_baselines.benchmark.tables import markdown
@@ -128,7 +128,7 @@ class Report:
         """What scores are measured against, and its mean."""
         if (best_known := self._mean(self.reference, "best_known")) is not None:
             return "best known", best_known
-        is_blind = self.settings.get("csi") == "pilots"
+        is_blind = self.settings.get("csi", "perfect") != "perfect"
         return "ceiling" if is_blind else "optimum", self._mean(self.reference, "optimum")
 
     @property
@@ -431,11 +431,19 @@ def make_report(rows: Sequence[Row], results: Results) -> Report:
         pools={name: pool.members for name, pool in pools.items()},
         other_systems=others,
         marks=marks | {row.name: row.mark for row in rows if row.mark},
-        labels={name: f"{name} ({OTHER_SYSTEM})" for name in others if name in OTHER_SYSTEMS},
+        labels={row.name: label for row in rows if (label := _label_of(row))},
         control=suite.settings.action_mode.name,
         reference_row=next((row.name for row in rows if row.is_reference), rows[0].name),
         variants={it.name: described(it.suite.settings) for it in rows if it.suite is not suite},
     )
+
+
+def _label_of(row: Row) -> str | None:
+    """Return a figure's label for a row that plays by other rules, unless the user named it."""
+    if row.mark == OTHER_SYSTEM and row.name in OTHER_SYSTEMS:
+        knowledge = f", {KNOWS_ALL}" if row.suite.settings.has_estimates else ""
+        return f"{row.name} ({OTHER_SYSTEM}{knowledge})"
+    return f"{row.name} ({KNOWS_ALL})" if (row.name, row.mark) == ("optimal", KNOWS_ALL) else None
 
 
 def row_named(name: str, rows: Collection[str]) -> str:

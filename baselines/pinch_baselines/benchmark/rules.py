@@ -71,6 +71,11 @@ def _has_slots_by_default(settings: Settings) -> bool:
     return settings.has_slots and "slotted" in settings.implied
 
 
+def deciding_key(info: Mapping[str, Any]) -> str:
+    """Return the score that picks the best state. A pick by the truth would flatter an estimate."""
+    return "expected_score" if "expected_score" in info else "score"
+
+
 def scored_steps(rule: str, scores: Sequence[float] | Floats, stops: Iterable[int]) -> slice:
     """Return the steps whose states earn an episode's score.
 
@@ -90,5 +95,6 @@ def scored_steps(rule: str, scores: Sequence[float] | Floats, stops: Iterable[in
 
 def scored_states(rule: str, infos: Sequence[Mapping[str, Any]], stops: Iterable[int]) -> States:
     """Return the entries of `info` that metrics read, at the steps that earn the score."""
-    infos = infos[scored_steps(rule, [info["score"] for info in infos], stops)]
+    key = deciding_key(infos[0])
+    infos = infos[scored_steps(rule, [info[key] for info in infos], stops)]
     return {key: np.array([info[key] for info in infos]) for key in infos[0] if key not in UNREAD}

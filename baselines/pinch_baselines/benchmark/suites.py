@@ -137,7 +137,7 @@ class Suite:
         if settings.n_bystanders and not settings.bystanders_m:
             shares = self._uniform(f"{index}/bystanders", settings.n_bystanders)
             options.setdefault("bystanders", self._free_places(f"{index}/bystanders", shares))
-        if settings.csi == "pilots":
+        if settings.csi != "perfect":
             options["position_error"] = settings.position_error_m * self._gaussian(index, errors)
         return {"seed": seed, "options": options}
 

@@ -69,7 +69,7 @@ def read_drops(path: Path, changes: dict[str, object]) -> tuple[str, dict[str, A
 def _check_variables(found: dict[str, object], present: list[str], kind: type[Settings]) -> None:
     """Refuse variables that cannot take effect, and names that look mistyped."""
     if text_of(found.get("knowledge", 0)) == "belief":
-        raise ValueError("it holds what a controller believes under pilots, not true rooms")
+        raise ValueError("it holds what a controller believes, not true rooms")
     if "link_factors" in present:
         raise ValueError("its fading and blockage cannot be read back; give users and settings")
     if "paths" in present and not kind.slides:
@@ -85,11 +85,11 @@ def _check_variables(found: dict[str, object], present: list[str], kind: type[Se
 
 
 def _without_implied(stated: dict[str, Any], is_export: bool) -> dict[str, Any]:
-    """Leave out the defaults that an export spells out, which would rule out other schemes."""
+    """Leave out the defaults that an export spells out, which would rule out other keywords."""
     scheme = SCHEMES.get(stated.get("scheme", "noma"))
     implied: dict[str, object] = {"sic_order": "optimal"}
-    if is_export:  # in a user's own file it is a target that they chose
-        implied["min_rate"] = Settings.min_rate
+    if is_export:  # in a user's own file they are values that they chose
+        implied |= {"min_rate": Settings.min_rate, "csi": "perfect", "position_error_m": 0}
     if scheme and not scheme.budget.is_shared_by_waveguide:
         implied["association"] = "strongest"
     return {name: value for name, value in stated.items() if (name, value) not in implied.items()}

@@ -158,7 +158,7 @@ def predict_links(knowledge: Knowledge, users: Floats, foreseen: Configuration) 
     settings = knowledge.settings
     geometry = knowledge.task.geometry
     fill_links(geometry, users, links[:0], links)
-    if settings.is_faded or settings.csi == "pilots" or not settings.stride_m:
+    if settings.is_faded or settings.csi != "perfect" or not settings.stride_m:
         clear_now = np.empty_like(links)
         fill_links(geometry, knowledge.users, links[:0], clear_now)
         links *= np.divide(

@@ -33,6 +33,11 @@ class Optimal(Planner):
                 "'optimal' needs the true links, which csi='pilots' hides; the report shows the "
                 "stored optimum as a ceiling, and 'probe' is the search for this case"
             )
+        if settings.csi == "estimated":
+            raise ValueError(
+                "'optimal' needs the true links, which csi='estimated' hides; evaluate and sweep "
+                "give it full knowledge, and 'beam' searches on the estimate"
+            )
         if settings.sizes["C"]:
             raise ValueError("'optimal' cannot try every value of controls")
         _check_size(settings)

@@ -14,6 +14,7 @@ from pinch_env.internal import is_user_defined
 from pinch_env.kernels import Bools, Complexes, Floats, Ints
 
 MEASURING_SHARE = 0.55  # of the steps: about half of the measured antennas must be toggled back
+NOISIEST_DB = -20  # beyond that, the errors of a plan's links add up, and trial and error can win
 
 
 class Probe(BudgetedPlanner):
@@ -34,6 +35,11 @@ class Probe(BudgetedPlanner):
             raise ValueError(
                 f"{self.name!r} measures first and then plans once, so it cannot follow "
                 "walking, coherence_s, a state or draws; use 'cg-trial' or 'greedy'"
+            )
+        if settings.csi == "pilots" and settings.csi_error > 10 ** (NOISIEST_DB / 20):
+            raise ValueError(
+                f"{self.name!r} plans on differences of measurements, which are too noisy above "
+                f"csi_error_db={NOISIEST_DB}; use 'cg-trial'"
             )
         if settings.csi == "pilots" and settings.channel is not None:
             raise ValueError(
@@ -118,18 +124,19 @@ def _promise(knowledge: Knowledge) -> Floats:
 
 
 LOCATING_SHARE, CLOSING_SHARE = 0.2, 0.25  # of the steps
+NOISE_GAIN = 4.0  # of a revealed link's error over a channel's; 2 to 16 do alike in validation
 REPLANNING = "5%"  # of a search's default budget
 
 
 class Scout(Probe):
     """Locates the users roughly, and then measures the antennas that its best plan would toggle.
 
-    Links are known only up to their scatter, so each measurement changes that plan. The last steps
-    go to a plan among measured antennas alone, which is exact.
+    Links are known only up to their scatter and noise, so each measurement changes that plan. The
+    last steps go to a plan among measured antennas alone.
     """
 
     name = "scout"
-    description = "Does as `probe`, under Rician fading."
+    description = "Does as `probe`, under Rician fading or noisy pilots."
 
     def _begin(self, knowledge: Knowledge) -> None:
         super()._begin(knowledge)
@@ -138,7 +145,8 @@ class Scout(Probe):
         self._n_steps = knowledge.steps_left
 
     def _choose(self, knowledge: Knowledge) -> int:
-        if self._has_plan or knowledge.settings.rician_k_db is None:
+        settings = knowledge.settings
+        if self._has_plan or (settings.rician_k_db is None and settings.csi_error_db is None):
             return super()._choose(knowledge)
         run_estimation(knowledge.known, knowledge.task.geometry, self._ranging, self._links)
         unknown = measurable(knowledge)
@@ -177,7 +185,7 @@ def ranging_for(settings: Settings, rows: tuple[int, ...] = ()) -> Ranging:
     return Ranging.zeros(
         settings.sizes,
         rows,
-        phase_variance=1 / (2 * k_factor) / (2 * math.pi) ** 2,
+        phase_variance=(1 / k_factor + NOISE_GAIN * settings.csi_error**2) / 2 / (2 * math.pi) ** 2,
         direct_share=math.sqrt(k_factor / (k_factor + 1)),
         position_error=max(settings.position_error_m, 1e-6),
     )

@@ -143,9 +143,14 @@ class Locate(Elementwise):
 
     name = "locate"
     description = "Locates the users from pilots, and then does as `elementwise`."
-    needs = "one antenna on each of several waveguides, and clear links"
+    needs = "one antenna on each of several waveguides, clear links, and exact pilots"
 
     def check(self, settings: Settings) -> None:
+        if settings.has_estimates:
+            raise ValueError(
+                "'locate' reads distances off exact pilots, and an estimate or noise would "
+                "misplace the users by wavelengths; use 'elementwise'"
+            )
         if settings.channel is not None:
             raise ValueError(
                 "'locate' reads distances off links, which a channel of your own hides; use "

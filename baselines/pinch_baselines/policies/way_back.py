@@ -30,7 +30,7 @@ class WayBack:
     def steer(self, action: Any) -> Any:
         """Return the action, or a step towards the best state if no time is left for both."""
         knowledge = self._knowledge
-        score = float(knowledge.known.outcome.score)  # which follows from the measured channels
+        score = float(knowledge.known.outcome.score)  # which follows from the known channels
         if score > self._best_score or knowledge.known.steps == 0:
             self._best_score = score
             self._keep()
@@ -45,7 +45,8 @@ class WayBack:
         return self._score_after(action) > self._best_score + CLEAR_GAIN * abs(self._best_score)
 
     def _can_foresee(self, action: Any) -> bool:
-        return bool(self._knowledge.settings.csi == "perfect")
+        settings = self._knowledge.settings  # an antenna that slides gets a new estimate
+        return settings.csi == "perfect" or (settings.csi == "estimated" and not settings.slides)
 
     def _keep(self) -> None:
         """Remember the present state as the best."""
@@ -84,12 +85,14 @@ class ByToggles(WayBack):
         return steps < steps_left
 
     def _can_foresee(self, action: int) -> bool:
-        """Under pilots, an action's result is known if all that it toggles was measured."""
+        """Under exact pilots, an action's result is known if all that it toggles was measured."""
         if super()._can_foresee(action):
             return True
-        known = self._knowledge.known
+        known, settings = self._knowledge.known, self._knowledge.settings
+        if settings.channel is not None or settings.has_estimates:
+            return False
         is_changed = self._scratch.active != known.config.active  # as `_has_way_back` left it
-        return self._knowledge.settings.channel is None and bool(known.measured[is_changed].all())
+        return bool(known.measured[is_changed].all())
 
     def _score_after(self, action: int) -> float:
         knowledge = self._knowledge

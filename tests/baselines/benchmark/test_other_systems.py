@@ -61,6 +61,8 @@ CHANGES = {
     "association": ("strongest", {}),
     "slotted": (True, {}),
     "action": ("all", {"slotted": False}),
+    "csi_error_db": (-10, {}),
+    "rate_margin": (2, {}),
     "n_segments": (3, {"waveguide_loss_db_per_m": 0.5}),
 }
 REFUSED = {

@@ -82,7 +82,7 @@ def test_the_greedy_choice_is_that_of_cvxpy_for_each_set():
     for _ in range(3):
         chosen.append(max(set(range(4)) - set(chosen), key=lambda n: value([*chosen, n])))
         values.append(value(chosen))
-    rates = reference.OWN_POWER["zf-greedy"](channels, weights)[0]
+    rates = reference.precoded(channels, reference.greedy_precoder(channels, weights))[0]
     falls = [i for i, (a, b) in enumerate(itertools.pairwise(values)) if b <= a]
     assert weights @ rates == pytest.approx(values[[*falls, -1][0]], abs=1e-5)
 

@@ -61,7 +61,7 @@ def test_an_ids_default_is_dropped_where_it_has_no_effect_but_a_given_value_is_r
     assert make_suite("blind", csi="perfect").settings.position_error_m == 0
     assert make_suite("warehouse", speed_m_per_s=0).settings.sway_m == 0
     read = make(TRACKING_ID).position_error_m
-    with pytest.raises(ValueError, match="position_error_m needs csi='pilots'"):
+    with pytest.raises(ValueError, match="position_error_m needs csi='estimated' or 'pilots'"):
         make(TRACKING_ID, csi="perfect", position_error_m=read)
 
 

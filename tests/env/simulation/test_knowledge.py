@@ -59,8 +59,8 @@ def test_errors_have_their_size_and_stay_in_the_room():
         assert (np.abs(env.knowledge().users) <= (5, 4)).all()
         errors.append(env.knowledge().users - env.users)
     assert np.std(errors) == pytest.approx(0.2, rel=0.05)
-    with pytest.raises(ValueError, match="needs csi='pilots'"):
-        make(position_error_m=0.1)
+    with pytest.raises(ValueError, match="needs csi='estimated' or 'pilots'"):
+        make(csi="perfect", position_error_m=0.1)
 
 
 def test_the_batch_has_the_single_environments_beliefs():
