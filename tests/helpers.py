@@ -207,7 +207,7 @@ WATCHFUL = Scheme(watchful, budget="pooled", n_controls=1, metrics=("leak",))
 
 def matched(view):
     """Users take turns by their weights. What the bystanders hear costs rate, and is the metric."""
-    share = view.weights / view.weights.sum()
+    share = view.weights / max(view.weights.sum(), 1e-300)
     leak = np.log2(1 + (np.abs(view.bystanders) ** 2).sum())
     rates = share * np.log2(1 + (np.abs(view.channels) ** 2).sum(axis=0)) / (1 + leak)
     return rates, share, np.array([leak])

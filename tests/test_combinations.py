@@ -62,10 +62,11 @@ def check_episode(env_id, keywords, seed):
     for step in range(env.settings.episode_steps):
         action = env.action_space.sample()
         seen, before = env.users, scene_of(env).info
+        guiding = env.knowledge().users if env.csi == "estimated" else seen
         result = env.step(action)
         assert_same(scene_of(env).users, reference.as_served(system, seen, env.users))
         assert result[0] in env.observation_space
-        check_configuration(system, action, seen, before, result[-1])
+        check_configuration(system, action, guiding, before, result[-1])
         assert step > 0 or difference_from_reference(env) is None
         assert_same([twin.step(action) for twin in twins], [result] * 2)
     assert result[2] or result[3]
