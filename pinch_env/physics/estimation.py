@@ -15,10 +15,10 @@ PLACES_PER_WAVELENGTH = 100  # closer places of an antenna count as one, so roun
 
 
 @inline_kernel
-def begin_errors(drop: Drop, subject: int) -> None:
-    """Start the stream of this moment's errors for one waveguide or antenna."""
+def begin_errors(drop: Drop, k: int) -> None:
+    """Start the stream of this moment's errors for waveguide k."""
     drop.error_stream[0] = drop.error_seed[0]
-    _mix(drop.error_stream, subject)
+    _mix(drop.error_stream, k)
 
 
 @inline_kernel

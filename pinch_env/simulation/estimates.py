@@ -64,7 +64,7 @@ def estimate_sliding(state: SlidingState, task: SlidingTask, work: BaseWorkspace
     drop = state.drop
     for k in range(len(known.positions)):
         for m in range(known.positions.shape[1]):
-            begin_errors(drop, k * known.positions.shape[1] + m)
+            begin_errors(drop, k)
             errors_follow_place(drop, task.geometry, known.positions[k, m])
             _estimate_factors(drop, task.geometry, drop, k, m, known.believed.fading[k, m])
             factors = known.bystanders.fading[k, m]

@@ -119,7 +119,7 @@ def _arrays_of_drop(env: BaseEnv, start: ResetArguments) -> Arrays:
     seed = int(start["options"]["waypoint_seed"])
     if settings.users_walk or settings.has_draws:
         arrays["walk_seeds"] = np.array(in_halves(seed))
-    if settings.channel is not None and settings.csi == "perfect":
+    if settings.channel is not None and settings.csi != "pilots":
         draws = first_link_draws(seed, settings.sizes)
         arrays |= {name: each for name, each in zip(DRAWS, draws, strict=True) if each.size}
     if not settings.slides:

@@ -17,7 +17,9 @@ from pinch_baselines import (
     make_suite,
     sweep,
 )
+from pinch_baselines.benchmark.metrics import METRICS, limits_in
 from pinch_baselines.policies.mpc import predict_links
+from pinch_baselines.policies.way_back import way_back_in
 from pinch_baselines.solve import solve_drop
 from pinch_env import Settings, reference
 
@@ -100,6 +102,30 @@ def test_a_policy_that_only_acts_is_scored_on_the_state_that_looked_best():
 def test_an_agent_ends_in_the_state_that_it_is_scored_on(suite):
     report = evaluate("pretrained", suite, n_drops=40, csi_error_db=-10)
     assert_allclose(report.values("pretrained"), report.values("pretrained", "final_score"))
+
+
+def test_the_way_back_does_not_trust_an_estimate_that_sliding_will_replace():
+    env = make(SLIDING_ID, csi_error_db=-5, rate_margin=0, max_steps=2)
+    env.action_space.seed(0)
+    for seed in range(100):
+        expected = [env.reset(seed=seed)[1]["expected_score"]]
+        way = way_back_in(env.knowledge())
+        for _ in range(2):
+            expected.append(env.step(way.steer(env.action_space.sample()))[-1]["expected_score"])
+        assert expected[-1] == pytest.approx(max(expected))
+
+
+def test_a_return_of_best_gains_may_be_negative():
+    def lowest(**keywords):
+        settings = Settings(reward="best_gain", **keywords).values
+        return limits_in("episode_return", METRICS["episode_return"], settings)[0]
+
+    assert lowest() == 0 > lowest(position_error_m=0.1) == lowest(csi="pilots", csi_error_db=-20)
+
+
+def test_a_suites_position_errors_are_its_own_and_scale():
+    small, large = (make_suite(position_error_m=it).drop(0)["options"] for it in (0.01, 0.2))
+    assert_allclose(20 * small["position_error"], large["position_error"])
 
 
 def test_solve_shows_the_state_that_looked_best():

@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from helpers import ENV_ID, MOBILE_ID, assert_same, by_turns, make
+from own_parts import shaded
 from pinch_env import Channel, Drops, Scheme, Settings, reference
+from pinch_env.envs.frozen import FrozenEnv, frozen_settings
 from pinch_env.envs.judging import difference_from_reference, system_of
 
 SLIDING_ID = "pinch_env:PinchingAntennaSliding-v0"
@@ -141,6 +143,22 @@ def test_an_estimate_is_drawn_anew_just_when_its_link_changes(keywords, renewed_
     draws = [gaussians(env, truth) for _ in walk([env, truth], 6)]
     assert [i for i in range(1, 6) if not np.allclose(draws[i], draws[i - 1])] == renewed_at
     assert all(np.abs(each).mean() == pytest.approx(0.886, abs=0.1) for each in draws)
+
+
+@pytest.mark.parametrize("csi", ["estimated", "pilots"])
+def test_antennas_that_stay_keep_their_errors_for_as_long_as_the_fading(csi):
+    env = make(SLIDING_ID, csi=csi, csi_error_db=-20, rician_k_db=10, coherence_s=0.3)
+    env.reset(seed=0)
+    stay = env.knowledge().action(env.knowledge().positions)
+    rates = [env.step(stay)[-1]["rates"] for _ in range(7)]
+    assert [i for i in range(1, 7) if not np.allclose(rates[i], rates[i - 1])] == [3, 6]
+
+
+def test_sums_of_estimated_links_are_exact_so_that_searches_do_not_drift():
+    env = make(csi_error_db=-10)
+    env.reset(seed=0)
+    links = env.knowledge().links
+    assert_array_equal(links.cumsum(axis=1)[:, -1], links[:, ::-1].cumsum(axis=1)[:, -1])
 
 
 @pytest.mark.parametrize("csi", ["estimated", "pilots"])
@@ -377,6 +395,40 @@ def test_a_scheme_gets_estimates_beside_the_true_channels(csi, env_id, channel):
         assert (info["of_users"] > 0.1) == (csi != "perfect")
         assert (info["of_bystanders"] > 0.01) == (csi == "estimated")
         assert step > 1 or difference_from_reference(env) is None
+
+
+@pytest.mark.parametrize("env_id", [ENV_ID, SLIDING_ID])
+def test_a_channel_of_ones_own_keeps_its_draws_under_an_estimate(env_id):
+    env, truth = (make(env_id, channel=shaded, csi_error_db=it) for it in (-200, None))
+    for _ in walk([env, truth], 3):
+        assert_allclose(env.knowledge().channels, truth.knowledge().channels, 1e-6)
+
+
+def paid_by_place(view):
+    return np.abs(view.receivers_m[:, 0]) + 0 * np.abs(view.estimates[0]), np.zeros(8)
+
+
+@pytest.mark.parametrize("env_id", [ENV_ID, SLIDING_ID])
+def test_a_scheme_expects_at_the_believed_places_and_pays_at_the_true_ones(env_id):
+    env = make(env_id, scheme=Scheme(paid_by_place), position_error_m=0.5, min_rate=0)
+    info = env.reset(seed=0)[1]
+    assert_allclose(info["rates"], np.abs(env.users[:, 0]))
+    assert info["expected_score"] == pytest.approx(np.abs(env.knowledge().users[:, 0]).sum())
+
+
+def test_the_judge_is_exact_also_under_an_iterative_solver(monkeypatch):
+    env = make(csi_error_db=-20, power="sca")
+    env.reset(seed=0)
+    right = reference.schemes.noma_rates
+    monkeypatch.setattr(reference.schemes, "noma_rates", lambda *given: 1.001 * right(*given))
+    assert "where pinch_env.reference gives" in difference_from_reference(env)
+
+
+def test_a_frozen_copy_keeps_the_margin():
+    env = make(csi_error_db=-15, power="exact")
+    info = env.reset(seed=0)[1]
+    frozen = FrozenEnv(frozen_settings(env.settings, 4), env.knowledge())
+    assert frozen.reset()[1]["score"] == pytest.approx(info["expected_score"])
 
 
 def test_a_scheme_whose_power_follows_the_truth_is_refused():
