@@ -131,7 +131,9 @@ def limits_in(name: str, metric: Metric, settings: Mapping[str, Any]) -> tuple[f
     """Return a metric's range under a report's settings. Only a user's score can be negative."""
     is_ours = settings.get("objective", "sum_rate") in OBJECTIVES
     is_exact = settings.get("csi") != "estimated" and settings.get("csi_error_db") is None
-    pays_gains = settings.get("reward") == "best_gain" and is_exact
+    pays_gains = (
+        settings.get("reward") == "best_gain" and is_exact and not settings.get("rate_margin")
+    )
     if name in ("score", "final_score") and is_ours:
         return NOT_NEGATIVE
     if name == "episode_return" and (pays_gains or (is_ours and _pays_score(settings))):

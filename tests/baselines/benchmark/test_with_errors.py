@@ -117,10 +117,11 @@ def test_the_way_back_does_not_trust_an_estimate_that_sliding_will_replace():
 
 def test_a_return_of_best_gains_may_be_negative():
     def lowest(**keywords):
-        settings = Settings(reward="best_gain", **keywords).values
+        settings = Settings(reward="best_gain", **{"rate_margin": 0} | keywords).values
         return limits_in("episode_return", METRICS["episode_return"], settings)[0]
 
     assert lowest() == 0 > lowest(position_error_m=0.1) == lowest(csi="pilots", csi_error_db=-20)
+    assert lowest(rate_margin=1) < 0
 
 
 def test_a_suites_position_errors_are_its_own_and_scale():
