@@ -216,7 +216,9 @@ def state_of(settings: Settings, n_rows: int) -> AnyState:
     if settings.has_views:
         config.antennas_m[:] = antenna_places(settings)
     if settings.csi != "perfect":
-        own = ["links", "bystander_links", *(("channel", "received") * settings.has_estimates)]
+        own = ["links", "bystander_links"]
+        if settings.has_estimates:  # under exact pilots, the lit channels are the true ones
+            own += ["channel", "received"]
         copies = {name: getattr(config, name).copy() for name in own}
         known_config = config.replace(**copies, **_viewed_arrays(believed, bystanders))
     # Scoring may assign the users, and then it writes straight into the configuration.

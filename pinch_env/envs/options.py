@@ -79,13 +79,8 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
             raise ValueError("the reset option 'position_error' needs csi='estimated' or 'pilots'")
         error = checks.array("position_error", given["position_error"], (settings.n_users, 2))
         start = start._replace(position_error=error)
-    has_given_links = links is not None or getattr(settings.drops, "links", None) is not None
-    is_misplaced = settings.position_error_m or np.any(start.position_error)
-    if settings.csi == "estimated" and has_given_links and is_misplaced:
-        raise ValueError(
-            "a position error needs the links to other places, which given links lack; give the "
-            "users alone, or use csi_error_db"
-        )
+    if settings.csi == "estimated":
+        _check_links_can_be_estimated(settings, start)
     if "bystanders" in given:
         places = checked_places(settings, given["bystanders"], "bystanders", settings.n_bystanders)
         start = start._replace(bystanders=places)
@@ -96,6 +91,15 @@ def read_options(settings: Settings, options: Mapping[str, object] | Start | Non
     if bystander_links is not None and settings.csi == "pilots" and not has_places:
         raise ValueError("csi='pilots' starts from places, so bystander_links need bystanders too")
     return start._replace(bystander_links=bystander_links)
+
+
+def _check_links_can_be_estimated(settings: Settings, start: Start) -> None:
+    has_links = start.links is not None or getattr(settings.drops, "links", None) is not None
+    if has_links and (settings.position_error_m or np.any(start.position_error)):
+        raise ValueError(
+            "a position error needs the links to other places, which given links lack; give the "
+            "users alone, or use csi_error_db"
+        )
 
 
 def _given_users_and_links(

@@ -11,12 +11,7 @@ from pinch_env.arrays import Bools, Floats, Ints, Stream, Variable
 from pinch_env.compiled.intrinsics import clear, copy_into
 from pinch_env.compiled.jit import call, callback, inline_kernel
 from pinch_env.compiled.records import Record, array
-from pinch_env.scoring.candidate import (
-    Candidate,
-    Rules,
-    all_antennas_off,
-    in_outage,
-)
+from pinch_env.scoring.candidate import Candidate, Rules, all_antennas_off, in_outage
 
 SCORE_REWARD, DELTA_REWARD, BEST_GAIN_REWARD = range(3)
 REWARDS = {

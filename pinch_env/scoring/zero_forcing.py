@@ -66,12 +66,19 @@ def _invert(channels: Complexes, triangle: Complexes, inverse: Floats) -> int:
 
 
 @inline_kernel
-def _meets_or_falls_back(candidate: Candidate, rules: Rules) -> bool:
-    """Return whether all targets can be met. If only their margin cannot, equalise the rates."""
+def _total_cost(candidate: Candidate) -> float:
+    """Σ c_n over the users who can be served."""
     total = 0.0
     for each in candidate.inverse_sinr[0]:
         if each < math.inf:
             total += each
+    return total
+
+
+@inline_kernel
+def _meets_or_falls_back(candidate: Candidate, rules: Rules) -> bool:
+    """Return whether all targets can be met. If only their margin cannot, equalise the rates."""
+    total = _total_cost(candidate)
     if rules.target_sinr * total <= len(candidate.spent):
         return True
     if rules.least_sinr * total <= len(candidate.spent):
@@ -117,10 +124,7 @@ def equalise(candidate: Candidate, rules: Rules) -> None:
 @inline_kernel
 def _equalise(candidate: Candidate) -> None:
     inverse = candidate.inverse_sinr[0]
-    total = 0.0
-    for each in inverse:
-        if each < math.inf:
-            total += each
+    total = _total_cost(candidate)
     for n in range(len(inverse)):
         if inverse[n] < math.inf:
             candidate.power[n] = len(candidate.spent) * inverse[n] / total

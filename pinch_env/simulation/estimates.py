@@ -4,13 +4,13 @@ Each callback runs once the true channels are in `work.truth`, and fills `work.c
 """
 
 from pinch_env.arrays import Complexes
-from pinch_env.compiled.intrinsics import clear, copy_into
+from pinch_env.compiled.intrinsics import copy_into
 from pinch_env.compiled.jit import callback, inline_kernel
 from pinch_env.physics.channel import block_links, fill_links, received_power, round_to_grid
 from pinch_env.physics.estimation import add_errors, begin_errors, errors_follow_place
 from pinch_env.physics.geometry import Drop, Geometry, Receivers
 from pinch_env.scoring.candidate import Candidate
-from pinch_env.simulation.configuration import load_channels
+from pinch_env.simulation.configuration import load_channels, recompute_channels
 from pinch_env.simulation.pilots import guess_links, reveal_links
 from pinch_env.simulation.sliding import load_sliding_channels
 from pinch_env.simulation.state import (
@@ -29,14 +29,7 @@ def estimate_toggled(state: State, task: Task, work: Workspace) -> None:
     config = state.known.config
     if state.has_new_links:
         _estimate_links(state, task.geometry)
-    clear(config.channel)
-    for k in range(len(config.active)):
-        for m in range(config.active.shape[1]):
-            if config.active[k, m]:
-                for n in range(len(config.assignment)):
-                    config.channel[k, n] += config.links[k, m, n]
-        for n in range(len(config.assignment)):
-            config.received[k, n] = received_power(config.channel[k, n], config.n_active[k])
+    recompute_channels(config)
     load_channels(config, task.rules, work.candidate)
 
 
