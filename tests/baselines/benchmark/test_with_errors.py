@@ -140,6 +140,20 @@ def test_solve_shows_the_state_that_looked_best():
     assert solve_drop(policy, settings, USERS, list("abcdefgh")).summary()["score"] == right
 
 
+def test_solve_shows_the_games_answer_even_if_it_turns_out_to_be_in_outage():
+    settings = Settings(csi_error_db=-5)
+    env, game, n_tempting = make(**settings.given), make_policy("cg"), 0
+    for users in np.random.default_rng(0).uniform(-4, 4, (12, 8, 2)):
+        infos = [env.reset(seed=0, options={"users": users})[1]]
+        game.reset(env)
+        infos += [env.step(game.act())[-1] for _ in range(64)]
+        found = solve_drop("cg", settings, users, list("abcdefgh")).summary()
+        assert found["sum_rate"] == infos[-1]["sum_rate"]
+        looked_better = max(it["expected_score"] for it in infos) > infos[-1]["expected_score"]
+        n_tempting += looked_better and infos[-1]["outage"].any()
+    assert n_tempting
+
+
 def test_optimal_and_the_other_systems_have_full_knowledge_and_say_so():
     rows, small = ["optimal", "oma", "array", "tdma"], {"n_users": 4, "n_antennas": 6, "n_drops": 3}
     result = sweep(rows, {"csi_error_db": [None, -10]}, **small)
@@ -186,6 +200,13 @@ def test_an_export_holds_the_estimate(tmp_path):
     stated = [file[name] for name in ("knowledge", "csi", "csi_error_db", "rate_margin")]
     assert stated == ["belief", "estimated", -20, 1]
     assert "walk_seeds" not in file
+
+
+def test_an_export_of_an_estimate_has_the_draws_of_a_channel(tmp_path):
+    for name, error in (("true", None), ("seen", -20)):
+        suite = make_suite(n_drops=2, channel="own_parts:shaded", csi_error_db=error)
+        export(tmp_path / f"{name}.npz", suite)
+    assert_array_equal(*(np.load(path)["channel_draws"] for path in tmp_path.glob("*.npz")))
 
 
 def test_an_export_of_true_links_takes_an_error(tmp_path):

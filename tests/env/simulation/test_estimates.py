@@ -202,6 +202,13 @@ def test_with_a_position_error_the_links_lead_to_the_believed_places(env_id):
     assert_array_equal(info["assignment"], start["assignment"])
 
 
+def test_given_links_also_refuse_a_position_error_from_the_reset():
+    env = make(drops=Drops(links=np.ones((1, 2, 20, 8))), csi_error_db=-20)
+    env.reset(seed=0, options={"position_error": np.zeros((8, 2))})
+    with pytest.raises(ValueError, match="given links lack"):
+        env.reset(seed=0, options={"position_error": np.full((8, 2), 0.1)})
+
+
 def test_noma_by_hand():
     """The estimate takes the weaker user for the stronger, who then limits both rates."""
     links = np.array([[[10, 10.2], [1, 1]]], complex)
