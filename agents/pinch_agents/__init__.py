@@ -8,6 +8,7 @@ from pinch_agents.loading import load
 from pinch_agents.recipe import Recipe
 
 if TYPE_CHECKING:
+    from pinch_agents.differentiable.model import DifferentiableModel
     from pinch_agents.networks.network import RowNetwork
     from pinch_agents.policies import MaskableRowPolicy, RowPolicy, RowQPolicy
     from pinch_agents.training.loop import resume, train
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Agent",
+    "DifferentiableModel",
     "MaskableRowPolicy",
     "PinchingAntennaVecEnv",
     "Recipe",
@@ -25,7 +27,13 @@ __all__ = [
     "resume",
     "train",
 ]
-_NEED_TORCH = ("networks.network", "policies", "training.vec_env", "training.loop")
+_NEED_TORCH = (
+    "differentiable.model",
+    "networks.network",
+    "policies",
+    "training.vec_env",
+    "training.loop",
+)
 
 
 def __getattr__(name: str) -> Any:

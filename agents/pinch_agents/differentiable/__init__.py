@@ -1,0 +1,1 @@
+"""The model in torch, for learning by gradients through the rates."""
