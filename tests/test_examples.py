@@ -33,6 +33,24 @@ def test_the_team_trains_and_is_scored(capsys):
     assert "together" in capsys.readouterr().out
 
 
+def test_the_graph_network_learns_to_beat_the_game():
+    run = runpy.run_path(str(ROOT / "examples" / "graph_network.py"))["run"]
+    assert run(steps=1, n_drops=20)["graph network"].score.mean < 12
+    report = run(steps=400, n_drops=100)
+    assert report.difference("graph network", "cg").low > 1
+    assert all(report[name].decision_seconds > 0 for name in report.policies)
+
+
+def test_gradient_ascent_starts_from_above_and_gains_on_it():
+    names = runpy.run_path(str(ROOT / "examples" / "gradient_ascent.py"))
+    report = names["run"](n_drops=10)
+    gains = report.values("gradient_ascent") - report.values("above")
+    assert gains.min() >= -1e-9  # the start is among its candidates
+    assert gains.mean() > 5
+    moved = report.values("gradient_ascent", "positions") - report.values("above", "positions")
+    assert np.abs(moved).max() < 0.02
+
+
 def test_mean_rate(script):
     assert script["lemma"]([10, 20, 30]) == pytest.approx([6.449, 9.746, 13.066], abs=6e-4)
     curve = script["run"](150).curve("above the user")
