@@ -20,6 +20,7 @@ from pinch_agents.differentiable.tensors import (
     like,
 )
 from pinch_env import Settings, SlidingSettings
+from pinch_env.kernels import OUTAGE_TOLERANCE
 
 BLOCKED = 1e-30  # tells a waveguide whose links are all blocked from one that is off
 
@@ -158,7 +159,7 @@ class DifferentiableModel:
         """
         given = as_tensor(self.settings, "channels", channels, "KN")
         rates, alpha = self._serve(given, assignment, power)
-        lost = rates < self.settings.min_rate - 1e-9
+        lost = rates < self.settings.min_rate - OUTAGE_TOLERANCE
         if self.settings.scheme == "noma":
             lost = (alpha & (alpha & lost[..., None, :]).any(-1, keepdim=True)).any(-2)
         return like((rates * ~lost).sum(-1), given)

@@ -19,7 +19,7 @@ def as_tensor(
     """Check the last axes. An array goes to the device of `other`, and integers take its type."""
     if not isinstance(value, Tensor):
         value = torch.tensor(np.array(value), device=None if other is None else other.device)
-    sizes = {"N": settings.n_users, "K": settings.n_waveguides, "M": settings.n_antennas, "2": 2}
+    sizes = settings.sizes | {"2": 2}
     shape = tuple(sizes[axis] for axis in axes)
     if value.shape[-len(shape) :] != shape:
         raise ValueError(
