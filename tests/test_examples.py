@@ -41,6 +41,17 @@ def test_the_graph_network_learns_to_beat_the_game():
     assert all(report[name].decision_seconds > 0 for name in report.policies)
 
 
+def test_the_graph_network_trains_on_no_drop_that_is_scored(monkeypatch):
+    names = runpy.run_path(str(ROOT / "examples" / "graph_network.py"))
+    links, batches = names["model"].links, []
+    monkeypatch.setattr(names["model"], "links", lambda it: batches.append(it) or links(it))
+    names["run"](steps=1, n_drops=2)
+    (trained_on,) = batches
+    for suite in (make_suite("paper", split="validation"), make_suite("paper")):
+        scored = np.float32([suite.drop(i)["options"]["users"] for i in range(len(trained_on))])
+        assert not (trained_on[:, None] == scored).all(axis=(2, 3)).any()
+
+
 def test_gradient_ascent_starts_from_above_and_gains_on_it():
     names = runpy.run_path(str(ROOT / "examples" / "gradient_ascent.py"))
     report = names["run"](n_drops=10)
