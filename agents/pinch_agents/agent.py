@@ -4,6 +4,7 @@ import copy
 import functools
 from collections.abc import Callable
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium
@@ -26,6 +27,8 @@ from pinch_env.kernels import Bools, Floats32
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
+
+SHIPPED = Path(__file__).with_name("shipped")
 
 
 class Agent(Network):
@@ -53,6 +56,8 @@ class Agent(Network):
         self.samples = self.recipe.sample
         self.reads_knowledge = bool(self.recipe.hints)
         self._checkpoint = checkpoint
+        source = Path(str(checkpoint.source))
+        self._shipped_name = source.stem if source.parent == SHIPPED else ""
         self.action_modes = (ACTION_MODES[checkpoint.environment.control],)
         self.observation = checkpoint.environment.observation
         try:

@@ -5,15 +5,13 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from pinch_agents.agent import Agent, require_training_extra
+from pinch_agents.agent import SHIPPED, Agent, require_training_extra
 from pinch_agents.checkpoint import Checkpoint
 from pinch_agents.runs import BEST_FILE, LAST_FILE, essence_of, find_runs
 from pinch_baselines.benchmark.one_action import InOneAction, in_one_action
 from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.policies.registry import Loader, Seeds, register_loader
 from pinch_baselines.policy import Policy
-
-SHIPPED = Path(__file__).with_name("shipped")
 
 
 def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy | InOneAction:

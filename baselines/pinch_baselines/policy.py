@@ -101,6 +101,7 @@ class Network(OurPolicy):
 
     samples = False
     reads_knowledge = False  # whether it takes more than its observation
+    _shipped_name = ""  # if it comes with the package
 
     def notes(self, settings: Settings) -> list[str]:
         return ["sampled" if self.samples else "argmax"]

@@ -39,7 +39,7 @@ def evaluate(
             named, chosen, jobs=jobs, ray=ray, out=out, progress=True, sample=sample
         )
     )
-    print(f"Saved drops.csv, {RESULTS_FILE}, scores.png and rates.png in {out}")
+    print(f"Saved drops.csv, {RESULTS_FILE}, and scores and rates as .pdf, .png and .csv in {out}")
 
 
 def sweep(

@@ -103,7 +103,8 @@ def _rows_of(
             raise ValueError(f"policy {name!r} is another system, which plays no episode to wrap")
         system = OTHER_SYSTEMS[given](name, suite)
         note = ", ".join([system.note, *about])
-        return [Row(name, suite, system, note, OTHER_SYSTEM, identity=(None,))]
+        kind = "" if variant.keywords else given
+        return [Row(name, suite, system, note, OTHER_SYSTEM, identity=(None,), baseline=kind)]
     if is_answers_file(given):
         given = read_answers(Path(given), suite)
     elif is_trained(given):
@@ -162,7 +163,15 @@ def _row_of(
         mark=mark,
         is_ours=is_ours,
         identity=identity,
+        baseline="" if variant.keywords or variant.wrap else _baseline_of(deciding),
     )
+
+
+def _baseline_of(deciding: object) -> str:
+    """Return the name of the baseline or the shipped agent that plays a row, if one does."""
+    if isinstance(deciding, Network):
+        return deciding._shipped_name
+    return next((name for name, kind in BASELINES.items() if type(deciding) is kind), "")
 
 
 def _deciding(policy: object) -> object:

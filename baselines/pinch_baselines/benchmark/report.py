@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ from pinch_baselines.benchmark.metrics import (
 )
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.benchmark.row import KNOWS_ALL, OTHER_SYSTEM, Results, Row, suite_of_table
-from pinch_baselines.benchmark.rules import rule_in_words
+from pinch_baselines.benchmark.rules import MEAN, rule_in_words
 from pinch_baselines.benchmark.suites import described
 from pinch_baselines.benchmark.tables import markdown
 from pinch_baselines.catalogue import RIVALS
@@ -35,8 +35,11 @@ from pinch_baselines.statistics import Estimate, as_cells, estimate, pooled_esti
 from pinch_env.internal import TOGGLING, checks, style_for
 from pinch_env.kernels import Floats
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 RESULTS_FILE = "results.json"
-REPORT_FILES = ("drops.csv", "scores.png", "rates.png", RESULTS_FILE)
+REPORT_FILES = ("drops.csv", *files.figure_files("scores", "rates"), RESULTS_FILE)
 ROUNDING = 1e-9
 NOT_NUMBERS = ("policy", "scored_on", "antennas", "metrics")
 OF_ONE_SEED = (*NOT_NUMBERS, "assignment", "positions", "controls")  # which have no mean
@@ -97,6 +100,7 @@ class Report:
     control: str = TOGGLING.name  # the action mode
     reference_row: str = ""  # if it has a label of the user's
     variants: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # their settings
+    baselines: dict[str, str] = dataclasses.field(default_factory=dict)  # behind rows, if ours
 
     def __post_init__(self) -> None:
         check_not_mixed(self.drops)
@@ -117,6 +121,11 @@ class Report:
 
     def _scored_on(self, policy: str) -> str | None:
         return self._played[self._seeds([policy])[0]][0].scored_on
+
+    @property
+    def _has_mean_rates(self) -> bool:
+        rule = self._scored_on(self.reference)
+        return is_by_mean(self.settings) if rule is None else rule == MEAN
 
     @property
     def score_label(self) -> str:
@@ -159,6 +168,18 @@ class Report:
     def _seeds(self, policies: Sequence[str]) -> list[str]:
         """Return the rows that were played for these, which for a pool are its seeds."""
         return [seed for row in map(self._row, policies) for seed in self.pools.get(row, [row])]
+
+    def _pool_of(self, row: str) -> str | None:
+        """Return the pool whose run a row is one seed of, even if that seed is not pooled."""
+        pools = self.pools.items()
+        return next(
+            (it for it, seeds in pools if row in seeds or row.startswith(f"{it}/seed-")), None
+        )
+
+    def _drawn(self, hide: Sequence[str] = ()) -> list[str]:
+        """Return the rows of a figure, in which a pool stands for its seeds."""
+        hidden = [self._row(name) for name in ([hide] if isinstance(hide, str) else hide)]
+        return [row for row in self.policies if row not in hidden and not self._pool_of(row)]
 
     def _column(self, seed: str, column: str) -> list[Any]:
         checks.choice("column", column, {*DropResult.__dataclass_fields__, *self._metrics})
@@ -314,8 +335,56 @@ class Report:
         """Return the table in Markdown, with its rule and the notes on its rows."""
         return markdown(self.cells(), self.notes, self.rule)
 
+    def plot_rates(
+        self,
+        axes: "Axes | None" = None,
+        *,
+        log: bool = False,
+        legend: bool = True,
+        hide: Sequence[str] = (),
+    ) -> "Axes":
+        """Draw the distribution of the users' rates, over all drops.
+
+        Where the score is a mean, each rate is a user's mean over an episode, as the label says.
+
+        Args:
+            axes: Matplotlib's axes, or None for a new figure as wide as an IEEE column.
+            log: Whether the rate's axis is logarithmic. Rates of zero then stand at its left end.
+            legend: Whether to draw a legend.
+            hide: The rows to leave out.
+
+        Returns:
+            The axes.
+        """
+        from pinch_baselines.benchmark.report_figures import plot_rates
+
+        return plot_rates(self, axes, log, legend, hide)
+
+    def plot_scores(
+        self,
+        axes: "Axes | None" = None,
+        *,
+        against: str = "seconds",
+        legend: bool = True,
+        hide: Sequence[str] = (),
+    ) -> "Axes":
+        """Draw each score with its 95% interval against time. An unknown time gives a level line.
+
+        Args:
+            axes: Matplotlib's axes, or None for a new figure as wide as an IEEE column.
+            against: `"seconds"` for one drop, `"decision_seconds"` or `"evaluations"`.
+            legend: Whether to draw a legend.
+            hide: The rows to leave out.
+
+        Returns:
+            The axes.
+        """
+        from pinch_baselines.benchmark.report_figures import plot_scores
+
+        return plot_scores(self, axes, against, legend, hide)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `drops.csv`, `scores.png`, `rates.png` and `results.json`.
+        """Write `drops.csv`, `results.json`, and `scores` and `rates` as .pdf, .png and .csv.
 
         Args:
             folder: Where to write them. No file in it is overwritten.
@@ -324,26 +393,12 @@ class Report:
             self._write(scratch)
 
     def _write(self, folder: Path) -> None:
-        from pinch_baselines.benchmark.plots import Point, plot_rates, plot_scores
+        from pinch_baselines.benchmark.report_figures import save_figures
 
         content = self.content()
         files.write_csv(folder / "drops.csv", map(_flattened, content["drops"]))
-        title = f"{self.suite}, {len(self.values(self.reference))} drops"
+        save_figures(self, folder)
         summaries = {policy: self[policy] for policy in self.policies}
-        seeds = {seed for pool in self.pools.values() for seed in pool}
-        drawn = {name: summary for name, summary in summaries.items() if name not in seeds}
-        points = [Point(name, s.score, s.evaluations, s.seconds) for name, s in drawn.items()]
-        files.write_figure(
-            folder / "scores.png", plot_scores(points, title, self.score_label, self.yardstick)
-        )
-        kept = [
-            name
-            for name in drawn
-            if all(drop.rates for s in self.pools.get(name, [name]) for drop in self._played[s])
-        ]
-        if kept:
-            rates = {name: self._table([name], "rates").ravel() for name in kept}
-            files.write_figure(folder / "rates.png", plot_rates(rates, title))
         plain = {
             policy: {
                 n: as_cells(value) if isinstance(value, Estimate) else value
@@ -435,6 +490,7 @@ def make_report(rows: Sequence[Row], results: Results) -> Report:
         control=suite.settings.action_mode.name,
         reference_row=next((row.name for row in rows if row.is_reference), rows[0].name),
         variants={it.name: described(it.suite.settings) for it in rows if it.suite is not suite},
+        baselines={row.name: row.baseline for row in rows if row.baseline},
     )
 
 

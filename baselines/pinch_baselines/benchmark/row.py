@@ -40,6 +40,7 @@ class Row:
     is_reference: bool = False
     is_ours: bool = True  # whether all of its code is this project's, and so repeats itself
     identity: tuple[object, ...] = ()  # the policy and any wrapper, by which a journal knows it
+    baseline: str = ""  # or the other system or shipped agent that it is, whose style it gets
 
     def __str__(self) -> str:
         return f"policy {self.name!r}"

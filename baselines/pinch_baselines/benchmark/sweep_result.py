@@ -25,9 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SWEEP_FILE = "sweep.json"
-SWEEP_FILES = tuple(f"sweep.{kind}" for kind in ("csv", "pdf", "png", "tex", "mat", "json"))
+SWEEP_FILES = (*files.figure_files("sweep"), "sweep.tex", "sweep.mat", SWEEP_FILE)
 AXIS_LABELS = {name: entry.label or name for name, entry in KEYWORDS.items()}
-IEEE_COLUMN_INCHES = 3.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,7 +55,11 @@ class Sweep:
     @property
     def policies(self) -> list[str]:
         """The rows' names, in order."""
-        return self.reports[0].policies
+        fullest = sorted((report.policies for report in self.reports), key=len, reverse=True)
+        return list(dict.fromkeys(name for names in fullest for name in names))
+
+    def _row(self, policy: str) -> str:
+        return policy if policy in self.policies else self.reports[0]._row(policy)
 
     def curve(self, policy: str, metric: str = "score") -> list[Estimate | None]:
         """Get one row's curve.
@@ -70,8 +73,8 @@ class Sweep:
             system's time.
         """
         checks.choice("metric", metric, [*self._metrics, *COMPARISONS])
-        row = self.reports[0]._row(policy)
-        return [point[row].get(metric) for point in self._estimates]
+        row = self._row(policy)
+        return [point.get(row, {}).get(metric) for point in self._estimates]
 
     @functools.cached_property
     def _metrics(self) -> dict[str, Metric]:
@@ -79,7 +82,7 @@ class Sweep:
 
     @functools.cached_property
     def _estimates(self) -> list[dict[str, dict[str, Estimate]]]:
-        return [{name: report.estimates(name) for name in self.policies} for report in self.reports]
+        return [{name: it.estimates(name) for name in it.policies} for it in self.reports]
 
     @functools.cached_property
     def _labels(self) -> dict[str, str]:
@@ -88,11 +91,21 @@ class Sweep:
             labels |= {name: it for name, it in report.labels.items() if KNOWS_ALL in it}
         return labels
 
-    def _shown(self, hide: Sequence[str] = ()) -> list[str]:
-        first = self.reports[0]
-        rows = [first._row(name) for name in (*self.hide, *_listed(hide))]
-        hidden = {*rows, *first._seeds(rows)}
-        return [name for name in self.policies if name not in hidden]
+    @property
+    def _baselines(self) -> dict[str, str]:
+        """The rows that one baseline plays at every point."""
+        first, *others = (report.baselines.items() for report in self.reports)
+        return {row: name for row, name in first if all((row, name) in it for it in others)}
+
+    def _shown(self, hide: Sequence[str] = (), with_seeds: bool = False) -> list[str]:
+        """Return the rows of a figure or a table. By default a pool stands for its seeds."""
+        hidden = {self._row(name) for name in (*self.hide, *_listed(hide))}
+        pool_of = {name: it._pool_of(name) for it in self.reports for name in it.policies}
+        return [
+            name
+            for name in self.policies
+            if not {name, pool_of[name]} & hidden and (with_seeds or pool_of[name] is None)
+        ]
 
     @property
     def _axis_label(self) -> str:
@@ -131,10 +144,10 @@ class Sweep:
         legend: bool = True,
         hide: Sequence[str] = (),
     ) -> "Axes":
-        """Draw each policy with its 95% band. Lines that the axes hold already keep their styles.
+        """Draw each policy with its 95% band. Several sweeps can be drawn into the same axes.
 
         Args:
-            axes: Matplotlib's axes, or None for new ones.
+            axes: Matplotlib's axes, or None for a new figure as wide as an IEEE column.
             metric: A field of `Summary`, or a scheme's metric. By default it is the sweep's own.
             legend: Whether to draw a legend.
             hide: More rows to leave out.
@@ -142,33 +155,25 @@ class Sweep:
         Returns:
             The axes.
         """
-        from matplotlib.figure import Figure
-
-        from pinch_baselines.benchmark.plots import add_legend, draw_curve, labelled_lines, style
+        from pinch_baselines.benchmark.plots import draw_curve, finish
+        from pinch_baselines.benchmark.printing import new_panels
+        from pinch_baselines.benchmark.styles import styles_for
 
         metric = metric or metrics_in(self.metric)[0]
-        axes = axes or Figure(layout="constrained").subplots()
+        curves = {policy: self.curve(policy, metric) for policy in self._shown(hide)}
+        axes = axes or new_panels()[0]
         x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
-        n_before = len(labelled_lines(axes))
-        seeds = {seed for members in self.reports[0].pools.values() for seed in members}
-        for i, policy in enumerate(
-            (name for name in self._shown(hide) if name not in seeds), n_before
-        ):
-            if any(points := self.curve(policy, metric)):
-                look = style(i, ms=4, lw=1, mfc="white")
-                draw_curve(axes, x, points, label=self._labels[policy], **look)
+        styles = styles_for(axes, curves, self._baselines)
+        for policy, points in curves.items():
+            if any(points):
+                draw_curve(axes, x, points, label=self._labels[policy], **styles[policy])
         if not self._is_numeric:
             axes.set_xticks(x, map(str, self.values), parse_math=False)
         elif _suits_log_axis(x.astype(float)) and not self.keyword.endswith(("_db", "_dbm")):
             axes.set_xscale("log")
         elif x.dtype.kind == "i" and len(x) <= 12:
             axes.set_xticks(x)
-        axes.set_xlabel(self._axis_label, parse_math=False)
-        axes.set_ylabel(self._unit(metric), parse_math=False)
-        axes.grid(alpha=0.3)
-        if legend:
-            add_legend(axes, labelled_lines(axes))
-        return axes
+        return finish(axes, self._axis_label, self._unit(metric), legend)
 
     def cells(self, metric: str | None = None) -> list[list[str]]:
         """Lay out the table. A policy that ends below its best state has a second row for that.
@@ -179,14 +184,16 @@ class Sweep:
         Returns:
             Its rows as text, starting with the header.
         """
-        metric = metric or metrics_in(self.metric)[0]
+        return self._cells(metric or metrics_in(self.metric)[0], self._shown(with_seeds=True))
+
+    def _cells(self, metric: str, policies: list[str]) -> list[list[str]]:
         header = [
             f"{self._unit(metric)} by {self._axis_label}",
             *(f"{value:g}" if isinstance(value, float) else str(value) for value in self.values),
         ]
         rows = [header]
         points = range(len(self.values))
-        for name in self._shown():
+        for name in policies:
             rows.append([self._labels[name], *(self._cell(name, metric, i) for i in points)])
             if metric == "score" and self._ends_lower(name):
                 last = (self._cell(name, "final_score", i) for i in points)
@@ -198,6 +205,7 @@ class Sweep:
             report._scored_on(policy) == BEST
             and not np.allclose(report.values(policy), report.values(policy, "final_score"), 1e-3)
             for report in self.reports
+            if policy in report.policies
         )
 
     def _cell(self, policy: str, metric: str, point: int) -> str:
@@ -225,6 +233,9 @@ class Sweep:
             self._write(scratch / "sweep", metric or self.metric)
 
     def _write(self, stem: Path, metric: str) -> None:
+        from pinch_baselines.benchmark.plots import add_shared_legend
+        from pinch_baselines.benchmark.printing import new_panels, save_figure
+
         rows = [
             {self.keyword: value, "policy": policy, "metric": name}
             | {key: cell for key, cell in as_cells(found).items() if key != "margin"}
@@ -232,10 +243,16 @@ class Sweep:
             for policy, estimates in point.items()
             for name, found in estimates.items()
         ]
-        files.write_csv(stem.with_suffix(".csv"), rows)
-        self._save_figure(stem, metrics_in(metric))
+        panels = new_panels(len(metrics_in(metric)))
+        for axes, name in zip(panels, metrics_in(metric), strict=True):
+            self.plot(axes, name, legend=False)
+        add_shared_legend(panels[0])
+        save_figure(stem, panels[0], rows)
         tables = [
-            latex(self.cells(name), f"{self._unit(name)}, with 95% intervals. {self.rule}")
+            latex(
+                self._cells(name, self._shown()),
+                f"{self._unit(name)}, with 95% intervals. {self.rule}",
+            )
             for name in metrics_in(metric)
         ]
         files.write_text(stem.with_suffix(".tex"), "\n".join(tables))
@@ -266,36 +283,6 @@ class Sweep:
             )
         except (AttributeError, LookupError, TypeError) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
-
-    def _save_figure(self, stem: Path, metrics: list[str]) -> None:
-        import matplotlib
-        from matplotlib.figure import Figure
-
-        from pinch_baselines.benchmark.plots import add_legend, labelled_lines
-
-        # IEEE's checks refuse the default Type 3 fonts.
-        with matplotlib.rc_context(
-            {"font.size": 8, "font.family": "STIXGeneral", "pdf.fonttype": 42}
-        ):
-            figure = Figure(layout="constrained")
-            panels = figure.subplots(1, len(metrics), squeeze=False)[0]
-            for axes, metric in zip(panels, metrics, strict=True):
-                self.plot(axes, metric, False)
-            handles = list({it[0]: it for axes in panels for it in labelled_lines(axes)}.values())
-            n_columns = 2 if max((len(label) for label, _ in handles), default=0) <= 26 else 1
-            n_columns *= len(panels)
-            height = 2.4 + 0.15 * len(handles) / n_columns
-            figure.set_size_inches(IEEE_COLUMN_INCHES * len(panels), height)
-            add_legend(
-                figure,
-                handles,
-                loc="outside lower center",
-                ncols=n_columns,
-                frameon=False,
-                handlelength=3,
-            )
-            files.write_figure(stem.with_suffix(".pdf"), figure)
-            files.write_figure(stem.with_suffix(".png"), figure, dpi=300)
 
     def _for_matlab(self, metrics: set[str]) -> dict[str, Any]:
         values = (

@@ -101,6 +101,11 @@ def write_json(path: Path, content: object, indent: int | None = 1) -> None:
     write_text(path, json.dumps(content, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
 
 
+def figure_files(*stems: str) -> tuple[str, ...]:
+    """Return the names of the files that each of these figures is saved as."""
+    return tuple(f"{stem}.{kind}" for stem in stems for kind in ("pdf", "png", "csv"))
+
+
 def write_figure(path: Path, figure: Any, **options: Any) -> None:
     # A name in a script that the font lacks is drawn as boxes, which needs no page of warnings.
     with (

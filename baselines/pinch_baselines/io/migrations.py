@@ -108,7 +108,11 @@ def upgrade_report(content: Content) -> Content:
     for drop in drops:
         if drop.get("fairness_of_means") is None and drop.get("rates"):
             drop["fairness_of_means"] = float(jain_index(np.array(drop["rates"])))
-    return content | {"settings": settings, "control": mode, "labels": labels, "drops": drops}
+    baselines = content.get("baselines")
+    if baselines is None:  # then only a row's name tells, and only its style in a figure follows
+        baselines = {drop["policy"]: drop["policy"].partition("@")[0] for drop in drops}
+    fields = {"settings": settings, "control": mode, "labels": labels, "baselines": baselines}
+    return content | fields | {"drops": drops}
 
 
 def upgrade_sweep(content: Content) -> Content:

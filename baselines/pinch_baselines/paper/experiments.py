@@ -15,6 +15,7 @@ ANTENNAS = (10, 20, 30, 40, 50, 60)
 CLUSTER_SIZES = (2, 4, 8)
 ORDERS = ("optimal", "channel")
 SCHEMES = {"start": "start", "cg": "CG", "cg+sca": "CG + SCA"}
+STYLES: dict[str, str | int] = {"start": "nearest", "cg": "cg", "cg+sca": 0, "oma": "oma"}
 MANY_ANTENNAS: dict[str, Any] = {"n_antennas": 50, "n_users": 10}
 AXES = AXIS_LABELS | {name: metric.axis_label for name, metric in METRICS.items()}
 AXES["antennas"] = AXES["active_antennas"]
@@ -22,7 +23,7 @@ AXES["antennas"] = AXES["active_antennas"]
 
 class Curve(NamedTuple):
     label: str
-    colour: int
+    style: str | int  # the baseline whose colour and marker it has, or the number of another pair
     dashed: bool
     points: dict[float, Floats]  # each x has one value per drop
     on_right_axis: bool = False
@@ -37,18 +38,16 @@ class Panel(NamedTuple):
 
 
 def systems(measure: Measurements) -> list[Panel]:
-    def curve(label: str, scheme: str, colour: int, k: int) -> Curve:
+    def curve(label: str, scheme: str, k: int) -> Curve:
         name = f"{scheme} sum_rate"
         points = measure.over(name, "tx_power_dbm", POWERS, n_waveguides=k, **WIDE_ROOM)
-        return Curve(label, colour, k == 2, points)
+        return Curve(label, STYLES.get(scheme, scheme), k == 2, points)
 
     schemes = {"start": "NOMA, start", "cg": "NOMA, CG", "oma": "OMA"}
     curves = [
-        curve(f"{label}, K={k}", scheme, colour, k)
-        for colour, (scheme, label) in enumerate(schemes.items())
-        for k in (1, 2)
+        curve(f"{label}, K={k}", scheme, k) for scheme, label in schemes.items() for k in (1, 2)
     ]
-    curves.append(curve("conventional array", "array", 3, 1))
+    curves.append(curve("conventional array", "array", 1))
     return [Panel("Dy=10 m, M=20, N=10", AXES["tx_power_dbm"], AXES["sum_rate"], curves)]
 
 
@@ -59,11 +58,11 @@ def _schemes_against(
         return [
             Curve(
                 f"{label}, {order} order",
-                colour,
+                STYLES[scheme],
                 order == "channel",
                 measure.over(f"{scheme} {metric}", keyword, values, sic_order=order),
             )
-            for colour, (scheme, label) in enumerate(SCHEMES.items())
+            for scheme, label in SCHEMES.items()
             for order in ORDERS
         ]
 
@@ -85,7 +84,8 @@ def antennas(measure: Measurements) -> list[Panel]:
             system = {"n_waveguides": k, "sic_order": order}
             points = measure.over(f"{scheme} {metric}", "n_antennas", ANTENNAS, **system)
             label = f"{SCHEMES[scheme]}, K={k}, {order} order"
-            curves.append(Curve(label, k - 2 + 2 * (scheme != "cg"), order == "channel", points))
+            style = STYLES[scheme] if k == 2 else 2 + (scheme != "cg")
+            curves.append(Curve(label, style, order == "channel", points))
         return Panel("N=8, 10 dBm, target 0.1", AXES["n_antennas"], AXES[metric], curves)
 
     return [panel("sum_rate", ("cg", "cg+sca")), panel("antennas", ("cg",))]
@@ -93,9 +93,9 @@ def antennas(measure: Measurements) -> list[Panel]:
 
 def solvers(measure: Measurements) -> list[Panel]:
     curves = []
-    for (colour, n), name in itertools.product(enumerate(CLUSTER_SIZES), ("sca", "mo")):
+    for (style, n), name in itertools.product(enumerate(CLUSTER_SIZES), ("sca", "mo")):
         traces = measure(f"{name} trace", n_waveguides=1, n_users=n)
-        curves.append(Curve(f"{name.upper()}, N={n}", colour, name == "mo", _by_step(traces)))
+        curves.append(Curve(f"{name.upper()}, N={n}", style, name == "mo", _by_step(traces)))
     return [Panel("K=1, M=20, 10 dBm", "iteration", AXES["sum_rate"], curves, log_x=True)]
 
 
@@ -105,7 +105,8 @@ def game(measure: Measurements) -> list[Panel]:
             traces = measure(f"cg {metric}_trace", n_waveguides=k, sic_order=order, **MANY_ANTENNAS)
             label = f"{metric.replace('_', ' ')}, {order} order"
             on_right = metric == "antennas"
-            yield Curve(label, int(on_right), order == "channel", _by_step(traces), on_right)
+            style: str | int = 0 if on_right else "cg"
+            yield Curve(label, style, order == "channel", _by_step(traces), on_right)
 
     return [
         Panel(f"K={k}, M=50, N=10, 10 dBm", "accepted actions", AXES["sum_rate"], list(curves(k)))

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import matplotlib
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pinch_baselines.benchmark.metrics import METRICS
-from pinch_baselines.benchmark.plots import draw_curve
+from pinch_baselines.benchmark.plots import add_shared_legend, draw_curve, finish
+from pinch_baselines.benchmark.printing import SETTINGS, new_panels, save_figure
+from pinch_baselines.benchmark.styles import style_of
 from pinch_baselines.io import files
 from pinch_baselines.io.files import progress_bar
 from pinch_baselines.io.migrations import REPRODUCTION_FORMAT
@@ -21,7 +23,7 @@ from pinch_env.kernels import Floats
 REPRODUCTION_FILES = (
     "about.json",
     "claims.md",
-    *(f"{each.__name__}.{kind}" for each in EXPERIMENTS for kind in ("png", "csv")),
+    *files.figure_files(*(each.__name__ for each in EXPERIMENTS)),
 )
 
 
@@ -34,21 +36,18 @@ def reproduce(folder: Path, n_drops: int, progress: bool = False, jobs: int = 1)
     with files.adding_to(folder) as scratch, progress_bar(progress) as bar:
         files.write_json(scratch / "about.json", about)
         for experiment in bar.track(EXPERIMENTS, description="figures"):
-            save_figure(scratch / experiment.__name__, experiment(measure))
+            save_panels(scratch / experiment.__name__, experiment(measure))
         claims = check_claims(measure)
         files.write_text(scratch / "claims.md", claims_table(claims))
     return claims
 
 
-MOST_MARKERS = 8
-
-
-def save_figure(stem: Path, panels: list[Panel]) -> None:
-    figure = Figure(figsize=(2 + 4.5 * len(panels), 4.8), dpi=100, layout="constrained")
-    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-        _draw(axes, panel)
-    with files.replacing(stem.with_suffix(".png")) as temporary:
-        figure.savefig(temporary)
+def save_panels(stem: Path, panels: list[Panel]) -> None:
+    all_axes = new_panels(len(panels))
+    with matplotlib.rc_context(SETTINGS):  # for the titles and the axes on the right
+        for axes, panel in zip(all_axes, panels, strict=True):
+            _draw(axes, panel)
+    add_shared_legend(all_axes[0])
     rows = [
         {"panel": letter, "curve": curve.label, "x_label": panel.x_label, "x": x}
         | {"y_label": AXES["antennas"] if curve.on_right_axis else panel.y_label}
@@ -58,7 +57,7 @@ def save_figure(stem: Path, panels: list[Panel]) -> None:
         for curve in panel.curves
         for x, values in curve.points.items()
     ]
-    files.write_csv(stem.with_suffix(".csv"), rows)
+    save_figure(stem, all_axes[0], rows)
 
 
 def _estimate(panel: Panel, values: Floats) -> Estimate:
@@ -69,19 +68,18 @@ def _estimate(panel: Panel, values: Floats) -> Estimate:
 
 def _draw(axes: Axes, panel: Panel) -> None:
     right = axes.twinx() if any(curve.on_right_axis for curve in panel.curves) else None
-    lines = []
     for curve in panel.curves:
         target = right if right and curve.on_right_axis else axes
-        x = list(curve.points)
         points = [_estimate(panel, values) for values in curve.points.values()]
-        marker = "" if len(x) > MOST_MARKERS else "s" if curve.dashed else "o"
-        look = {"color": f"C{curve.colour}", "marker": marker, "ls": "--" if curve.dashed else "-"}
-        lines.append(draw_curve(target, x, points, ms=4, label=curve.label, **look))
+        style = style_of(curve.style) if isinstance(curve.style, str) else style_of("", curve.style)
+        style |= (
+            {"ls": "--", "fillstyle": "none"} if curve.dashed else {"ls": "-", "fillstyle": "full"}
+        )
+        draw_curve(target, list(curve.points), points, label=curve.label, **style)
     if right:
         right.set_ylabel(AXES["antennas"])
     if panel.log_x:
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.set_xlim(left=0)
-    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
-    axes.grid(alpha=0.3)
-    axes.legend(handles=lines, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, fontsize=9)
+    axes.set_title(panel.title)
+    finish(axes, panel.x_label, panel.y_label, legend=False)

@@ -177,8 +177,7 @@ def test_the_same_policy_resumes(monkeypatch, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {
         "drops.csv",
         "results.json",
-        "scores.png",
-        "rates.png",
+        *(f"{figure}.{kind}" for figure in ("scores", "rates") for kind in ("pdf", "png", "csv")),
     }
 
 
