@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from pinch_agents.agent import Agent, require_training_extra
+from pinch_agents.curves import LearningCurves
 from pinch_agents.loading import load
 from pinch_agents.recipe import Recipe
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "DifferentiableModel",
+    "LearningCurves",
     "MaskableRowPolicy",
     "PinchingAntennaVecEnv",
     "Recipe",

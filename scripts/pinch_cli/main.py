@@ -13,7 +13,7 @@ import typer
 from pinch_cli.benchmark import evaluate, export, reproduce, speed, sweep
 from pinch_cli.listing import list_parts
 from pinch_cli.solve import solve
-from pinch_cli.train import demo, train
+from pinch_cli.train import curves, demo, train
 
 INTERRUPTED = 130
 EXPECTED_ERRORS = (ValueError, OSError, ModuleNotFoundError, MemoryError)
@@ -24,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo, train, evaluate, sweep, export, solve, reproduce, speed):
+for command in (demo, train, curves, evaluate, sweep, export, solve, reproduce, speed):
     app.command()(command)
 app.command("list")(list_parts)
 

@@ -53,14 +53,20 @@ ROWS_HELP = (
 )
 
 
-def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[str, str | Variant]:
-    """Return the rows by name. `LABEL=POLICY` names one, and a variant gives it a keyword."""
+def labelled(texts: list[str]) -> dict[str, str]:
+    """Return arguments by name. `LABEL=POLICY` names one, and any other is its own name."""
     named: dict[str, str] = {}
     for text in texts:
         label, _, policy = ("", "", text) if Path(text).exists() else text.rpartition("=")
         if (label or policy) in named:
             raise ValueError(f"{label or policy!r} is listed twice")
         named[label or policy] = policy
+    return named
+
+
+def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[str, str | Variant]:
+    """Return the rows by name. A variant gives one of them a keyword."""
+    named = labelled(texts)
     assignments: dict[str, list[str]] = {}
     for text in variants or ():
         label = max((name for name in named if text.startswith(f"{name}:")), key=len, default="")

@@ -1,4 +1,4 @@
-"""`pinch-env train` and `demo`."""
+"""`pinch-env train`, `curves` and `demo`."""
 
 import shlex
 from pathlib import Path
@@ -12,7 +12,15 @@ from pinch_agents.loading import find_checkpoint
 from pinch_agents.runs import find_runs, stored_recipe
 from pinch_baselines.benchmark.suites import COSMETIC, owner_of
 from pinch_baselines.io.settings import gather_settings
-from pinch_cli.options import Assignments, Jobs, Ray, SettingsFile, free_folder, print_report
+from pinch_cli.options import (
+    Assignments,
+    Jobs,
+    Ray,
+    SettingsFile,
+    free_folder,
+    labelled,
+    print_report,
+)
 from pinch_env.internal import KEYWORDS, readable
 
 
@@ -74,6 +82,16 @@ def _nested(flat: dict[str, object]) -> dict[str, Any]:
     return {name: value for name, value in flat.items() if name not in env} | {"env": env}
 
 
+def curves(
+    runs: Annotated[list[str], typer.Argument(help="Runs' folders. LABEL=FOLDER names one.")],
+    out: Annotated[Path | None, typer.Option(help="Default: results/curves.")] = None,
+) -> None:
+    """Draw the learning curves of several runs in one figure."""
+    out = out or free_folder(Path("results/curves"))
+    pinch_agents.LearningCurves.load(labelled(runs)).save(out)
+    print(f"Saved curve.pdf, .png, .csv and .json in {out}")
+
+
 def demo(
     out: Annotated[Path | None, typer.Option(help="A new folder. Default: runs/demo.")] = None,
     steps: Annotated[int, typer.Option(help="Training steps.")] = 600_000,
@@ -91,4 +109,4 @@ def demo(
     print(
         f"The agent scores {abs(lead):.0%} {'above' if lead >= 0 else 'below'} cg on unseen drops."
     )
-    print(f"Plots: {out / 'results' / 'scores.png'} and {out / 'curve.png'}")
+    print(f"Figures: {out / 'curve.pdf'}, and scores.pdf and rates.pdf in {out / 'results'}")

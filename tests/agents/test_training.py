@@ -84,7 +84,8 @@ def test_a_run_keeps_its_best_checkpoint_whose_score_the_benchmark_confirms(chan
     agent, history = load(tmp_path), Checkpoint.load(tmp_path / "last.safetensors").history
     reports = [evaluate({"agent": agent}, suite) for suite in recipe.validation_suites()]
     scores = [report["agent"].score.mean for report in reports]
-    assert agent.validation_score == max(point.mean_score for point in history)
+    trained = history if recipe.imitate else history[1:]
+    assert agent.validation_score == max(point.mean_score for point in trained)
     # A target's last bits differ without torch, and a phase turns 3,000 times across the room.
     tolerance = 1e-2 if SLIDING in agent.action_modes else 1e-6
     assert agent.validation_score == pytest.approx(sum(scores) / len(scores), tolerance)
@@ -149,19 +150,19 @@ def test_all_systems_update_the_same_weights():
 
 
 def test_an_interruption_loses_one_interval_and_the_run_goes_on(tmp_path, monkeypatch):
-    def interrupt_third(recipe, policy):
+    def interrupt_fourth(recipe, policy):
         if steps and steps.pop() == "stop":
             raise KeyboardInterrupt
         return [1.0]
 
-    steps = ["stop", "go", "go"]
-    monkeypatch.setattr(training, "validation_scores", interrupt_third)
+    steps = ["stop", "go", "go", "go"]
+    monkeypatch.setattr(training, "validation_scores", interrupt_fourth)
     with pytest.raises(KeyboardInterrupt):
         train(TINY, tmp_path)
-    assert steps_of(tmp_path / "last.safetensors") == [64, 128]
+    assert steps_of(tmp_path / "last.safetensors") == [0, 64, 128]
     resume(tmp_path)
     last = Checkpoint.load(tmp_path / "last.safetensors")
-    assert [point.steps for point in last.history] == [64, 128, 192]
+    assert [point.steps for point in last.history] == [0, 64, 128, 192]
     assert last.tensors["optimizer/0/step"] == 192 // 32 * TINY.epochs
 
 
@@ -189,7 +190,8 @@ def test_a_locked_curve_does_not_end_the_run(tmp_path, monkeypatch, capsys):
 
     monkeypatch.setattr("pinch_baselines.io.files.write_csv", locked)
     train(TINY, tmp_path)
-    assert steps_of(tmp_path / "last.safetensors") == [64, 128, 192]
+    assert steps_of(tmp_path / "last.safetensors") == [0, 64, 128, 192]
+    assert (tmp_path / "curve.pdf").is_file()
     assert "curve.csv is not updated" in capsys.readouterr().err
 
 
@@ -261,7 +263,7 @@ def test_any_function_trains_and_resumes(role, name, tmp_path, monkeypatch):
         weights_after(tmp_path / "none", **{role: f"helpers:{name}"})
     assert not (tmp_path / "none").exists()
     resume(tmp_path / "object", **{role: function})
-    assert steps_of(last) == [64]
+    assert steps_of(last) == [0, 64]
 
 
 def test_hotspots_with_options_train_and_resume(tmp_path):
@@ -389,7 +391,7 @@ def test_a_channel_and_a_state_train_and_resume(tmp_path, monkeypatch):
     (tmp_path / "object" / "last.safetensors").unlink()
     resume(tmp_path / "object")
     resume(tmp_path / "object", channel=own_parts.shaded)
-    assert steps_of(tmp_path / "object" / "last.safetensors") == [64]
+    assert steps_of(tmp_path / "object" / "last.safetensors") == [0, 64]
     assert by_object == weights_after(tmp_path / "name", **queued, **named)
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from pinch_agents.checkpoint import Checkpoint, SeenDrops, Trained, Validation
+from pinch_agents.curves import CURVE_FILE, update_curve
 from pinch_agents.loading import find_checkpoint
 from pinch_agents.networks.plain import check_network
 from pinch_agents.recipe import Recipe
@@ -36,7 +37,7 @@ from pinch_agents.training.learners import (
     restored_policy,
     torch_threads,
 )
-from pinch_agents.training.validation import save_curve, save_joint_curve, validation_scores
+from pinch_agents.training.validation import validation_scores
 from pinch_agents.training.weights import checkpoint_of, restore, start_from
 from pinch_baselines import Report, evaluate
 from pinch_baselines.benchmark.episodes import check_length
@@ -79,7 +80,7 @@ def train(
     _check_start(recipe)
     for path, seeded in runs.items():
         create_run(path, seeded, fingerprints)
-    _finish_runs(runs, jobs, ray, progress)
+    _finish_runs(folder, runs, jobs, ray, progress)
 
 
 def resume(
@@ -114,6 +115,7 @@ def resume(
         channel: The run's channel.
     """
     check_jobs(jobs, ray)
+    folder = Path(folder)
     runs = {
         run: read_recipe(
             run,
@@ -124,10 +126,10 @@ def resume(
             placement=placement,
             channel=channel,
         )
-        for run in find_runs(Path(folder))
+        for run in find_runs(folder)
     }
     runs = {run: recipe.replace(device=device or recipe.device) for run, recipe in runs.items()}
-    _finish_runs(runs, jobs, ray, progress)
+    _finish_runs(folder, runs, jobs, ray, progress)
 
 
 def _check_start(recipe: Recipe) -> None:
@@ -158,7 +160,9 @@ def _check_start(recipe: Recipe) -> None:
             raise ValueError("imitation_trains='new_hints' needs a hint that start_from lacks")
 
 
-def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress: bool) -> None:
+def _finish_runs(
+    folder: Path, runs: dict[Path, Recipe], jobs: int, ray: str | None, progress: bool
+) -> None:
     # Bars from several processes would overwrite each other.
     display = "none" if not progress else "bar" if jobs == 1 and ray is None else "lines"
     tasks = [
@@ -166,15 +170,16 @@ def _finish_runs(runs: dict[Path, Recipe], jobs: int, ray: str | None, progress:
     ]
     for _ in run_jobs(tasks, jobs, ray):
         pass
-    if len(runs) > 1:
-        save_joint_curve(list(runs), _baselines(next(iter(runs.values()))))
+    if folder not in runs:  # which then holds seeds
+        histories = [Checkpoint.load(run / LAST_FILE).history for run in runs]
+        update_curve(folder, _baselines(next(iter(runs.values()))), histories)
 
 
 def _baselines(recipe: Recipe) -> Report:
-    """Score the two baselines that a learning curve shows."""
+    """Score the baselines that a learning curve shows."""
     suite = recipe.validation_suites()[0]
     rivals = rivals_of(suite.settings)
-    return evaluate([rivals.reference, rivals.second], suite)
+    return evaluate([rivals.reference, rivals.second, "random"], suite)
 
 
 def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
@@ -186,6 +191,8 @@ def _finish_run(folder: Path, recipe: Recipe, display: str) -> None:
         if last is None or last.history[-1].steps < recipe.steps:
             with contextlib.closing(TensorBoardOutputFormat(str(folder / "tensorboard"))) as board:
                 _learn(folder, recipe, last, Logger(None, [board]), display)
+        elif not (folder / CURVE_FILE).exists():
+            update_curve(folder, _baselines(recipe), [last.history])
 
 
 def _check_belongs(last: Checkpoint, folder: Path, recipe: Recipe) -> None:
@@ -218,8 +225,7 @@ def _learn(
         if (drops := recipe.training_settings()[0].drops) is not None:
             seen |= SeenDrops.of(drops)
 
-        def checkpoint() -> None:
-            nonlocal best_score
+        def validate() -> None:
             history.append(
                 Validation(steps, time.monotonic() - began, validation_scores(recipe, policy))
             )
@@ -229,17 +235,23 @@ def _learn(
             bar.update(task, description=status)
             if display == "lines":
                 print(f"{status} after {steps:,} steps", file=sys.stderr)
+
+        def checkpoint() -> None:
+            nonlocal best_score
+            validate()
             # The last checkpoint is written last: until it stands, a resumed run redoes the rest.
             if history[-1].mean_score > best_score:
                 best_score = history[-1].mean_score
                 checkpoint_of(recipe, history, models[0], False, seen).save(folder / BEST_FILE)
-            save_curve(folder, history, baselines)
+            update_curve(folder, baselines, [history])
             checkpoint_of(recipe, history, models[0], True, seen).save(folder / LAST_FILE)
 
         if recipe.imitate is not None and not last:
             label = f"{folder.name}: imitating, {{:,}} of {recipe.imitation_steps:,}"
             imitate(recipe, policy, lambda done: bar.update(task, description=label.format(done)))
             checkpoint()
+        elif not last:
+            validate()  # for the curve alone: a run's agent is never the one that it started from
         while steps < recipe.steps:
             model = models[steps // rollout % len(models)]
             model.set_logger(logger)

@@ -1,12 +1,8 @@
-"""A run's validation, through the benchmark's stages, and the learning curve that it gives."""
+"""A run's validation, through the benchmark's stages."""
 
-import contextlib
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from stable_baselines3.common.policies import BasePolicy
 
 from pinch_agents.action_maps import action_map_of
@@ -14,17 +10,14 @@ from pinch_agents.agent import Agent
 from pinch_agents.checkpoint import Checkpoint, Validation
 from pinch_agents.hints.hints import Hints
 from pinch_agents.recipe import Recipe
-from pinch_agents.runs import LAST_FILE
 from pinch_agents.training.learners import action_scores
 from pinch_agents.training.weights import arrays_of
-from pinch_baselines import Report, Suite
+from pinch_baselines import Suite
 from pinch_baselines.benchmark.evaluate import score_tables
 from pinch_baselines.benchmark.metrics import Episode
 from pinch_baselines.benchmark.play import Player
 from pinch_baselines.benchmark.row import Row
 from pinch_baselines.benchmark.rules import UNREAD, deciding_key, scored_on, scored_steps
-from pinch_baselines.io import files
-from pinch_baselines.io.files import note
 from pinch_baselines.policies.way_back import way_back_in
 from pinch_env.internal import batch_of, confirm_every_step, knowledge_of
 
@@ -96,73 +89,3 @@ class BatchPlayer:
             steps = scored_steps(rule, scores, range(len(scores)))
             scored = {key: values[row, steps] for key, values in by_drop.items()}
             yield Episode(rule, scored, {key: values[row, -1] for key, values in by_drop.items()})
-
-
-def save_curve(folder: Path, history: list[Validation], baselines: Report) -> None:
-    """Write a run's curve for its first system, beside baselines on the same drops."""
-    lines = {name: baselines[name].score.mean for name in baselines.policies}
-    rows = [
-        {"steps": point.steps, "seconds": round(point.seconds, 1), "score": point.scores[0]}
-        | {"mean_of_systems": point.mean_score}
-        | lines
-        for point in history
-    ]
-    with _unless_locked(folder / "curve.csv") as path:
-        files.write_csv(path, rows)
-
-    figure = Figure(figsize=(7, 4), dpi=120, layout="constrained")
-    axes = figure.subplots()
-    axes.plot(
-        [point.steps for point in history],
-        [point.scores[0] for point in history],
-        "o-",
-        ms=4,
-        label="agent",
-    )
-    _finish(folder, axes, baselines)
-
-
-def save_joint_curve(runs: list[Path], baselines: Report) -> None:
-    """Write the seeds' mean curve, with its lowest and highest, into the folder above them."""
-    latest = [Checkpoint.load(run / LAST_FILE) for run in runs]
-    scores = [{point.steps: point.scores[0] for point in each.history} for each in latest]
-    steps = sorted(set(scores[0]).intersection(*scores))
-    table = np.array([[each[step] for each in scores] for step in steps])
-    columns = {
-        "steps": steps,
-        "score": table.mean(1),
-        "lowest": table.min(1),
-        "highest": table.max(1),
-    }
-    with _unless_locked(runs[0].parent / "curve.csv") as path:
-        files.write_csv(
-            path,
-            [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
-        )
-    axes = Figure(figsize=(7, 4), dpi=120, layout="constrained").subplots()
-    axes.plot(steps, columns["score"], "o-", ms=4, label=f"mean of {len(runs)} seeds")
-    axes.fill_between(
-        steps, table.min(1), table.max(1), alpha=0.25, lw=0, label="lowest to highest"
-    )
-    _finish(runs[0].parent, axes, baselines)
-
-
-def _finish(folder: Path, axes: Axes, baselines: Report) -> None:
-    for i, name in enumerate(baselines.policies, 1):
-        axes.axhline(baselines[name].score.mean, color=f"C{i}", ls="--", label=name)
-    axes.set(xlabel="environment steps", xlim=(0, None))
-    axes.set_ylabel(f"mean {baselines.score_label}", parse_math=False)
-    axes.set_title(baselines.suite, parse_math=False, wrap=True)
-    axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
-    with _unless_locked(folder / "curve.png") as path:
-        files.write_figure(path, axes.figure)
-
-
-@contextlib.contextmanager
-def _unless_locked(path: Path) -> Iterator[Path]:
-    """Skip a file that cannot be replaced, as on Windows while Excel has it open."""
-    try:
-        yield path
-    except OSError as error:
-        note(f"{path} is not updated this time, and training goes on: {error}")

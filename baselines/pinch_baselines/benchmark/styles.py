@@ -15,7 +15,7 @@ Style = dict[str, Any]
 
 ROW = "row:"  # opens the id of each line that we draw, and the row's baseline follows
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-MARKERS = "osD^vPX<>*d"
+MARKERS = "ovPD^sX<>*d"
 COLOURS = (
     *("#d62728", "#6a3d9a", "#17a2b8", "#e377c2", "#8c6d31", "#1f3a5f"),
     *("#637939", "#fd8d3c", "#843c39", "#6b6ecf", "#525252"),
@@ -55,7 +55,7 @@ def styles_for(axes: Axes, rows: Iterable[str], baselines: Mapping[str, str]) ->
 
     Args:
         axes: Where the rows will be drawn.
-        rows: Their names. Their order has no effect.
+        rows: Their names. Only the users' own get their styles by this order.
         baselines: The baseline, other system or shipped agent that plays a row, if one does.
 
     Returns:
@@ -63,12 +63,17 @@ def styles_for(axes: Axes, rows: Iterable[str], baselines: Mapping[str, str]) ->
     """
     drawn = Counter(line.get_gid() for line in axes.lines)
     styles = {}
-    for row in sorted(rows, key=lambda row: (row != baselines.get(row), row)):
-        name = baselines.get(row, "")
-        name = name if name and (name in BASELINES or name in agent_loader().names) else ""
+    names = {row: name if _has_style(name := baselines.get(row, "")) else "" for row in rows}
+    # Of several rows of one baseline, that with its plain name comes first.
+    for row in sorted(names, key=lambda row: (row != names[row], names[row] and row)):
+        name = names[row]
         styles[row] = style_of(name, drawn[ROW + name])
         drawn[ROW + name] += 1
     return styles
+
+
+def _has_style(name: str) -> bool:
+    return bool(name) and (name in BASELINES or name in agent_loader().names)
 
 
 def style_of(name: str, n_before: int = 0) -> Style:
