@@ -220,3 +220,23 @@ def all_patterns(settings):
     """(2^(K·M), K, M), from the dark room on."""
     shape = settings.n_waveguides, settings.n_antennas
     return np.reshape(list(itertools.product((False, True), repeat=np.prod(shape))), (-1, *shape))
+
+
+def check_fit_to_print(stem, axes, n_panels=1):
+    """Check a saved figure's files, and that the same figure's legend is whole and covers nothing."""
+    from PIL import Image
+
+    pdf = stem.with_suffix(".pdf").read_bytes()
+    assert f"/MediaBox [ 0 0 {252 * n_panels} ".encode() in pdf  # 3.5 inches, in points
+    assert b"/Type3" not in pdf
+    with Image.open(stem.with_suffix(".png")) as picture:
+        assert picture.width == 1050 * n_panels
+    assert stem.with_suffix(".csv").is_file()
+    figure = axes.figure
+    figure.draw_without_rendering()
+    legend = axes.get_legend().get_window_extent()
+    assert legend.y1 < axes.xaxis.label.get_window_extent().y0
+    assert all(figure.bbox.contains(*corner) for corner in legend.corners())
+    assert min(axes.bbox.size / figure.dpi) > 1.7
+    texts = axes.xaxis.label, *axes.get_yticklabels(), *axes.get_legend().get_texts()
+    assert {text.get_fontsize() for text in texts} == {8}

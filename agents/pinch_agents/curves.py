@@ -21,8 +21,6 @@ from pinch_baselines.statistics import between
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pinch_baselines.benchmark.printing import Guard
-
 CURVE_FILE = "curve.json"
 Folder = str | os.PathLike[str]
 
@@ -137,7 +135,7 @@ class LearningCurves:
         with files.adding_to(Path(folder)) as scratch:
             self._write(scratch)
 
-    def _write(self, folder: Path, guard: "Guard" = contextlib.nullcontext) -> None:
+    def _write(self, folder: Path, guard: files.Guard = contextlib.nullcontext) -> None:
         from pinch_baselines.benchmark.printing import save_figure
 
         stored = {

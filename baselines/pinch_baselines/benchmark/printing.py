@@ -3,7 +3,7 @@
 import functools
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,8 +14,6 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 from pinch_baselines.io import files
-
-Guard = Callable[[Path], AbstractContextManager[Path]]
 
 COLUMN_INCHES = 3.5
 HEIGHT_INCHES = 2.4  # without the legend
@@ -97,7 +95,10 @@ def new_panels(count: int = 1) -> list[Axes]:
 
 
 def save_figure(
-    stem: Path, axes: Axes, numbers: Iterable[Mapping[str, object]], guard: Guard = nullcontext
+    stem: Path,
+    axes: Axes,
+    numbers: Iterable[Mapping[str, object]],
+    guard: files.Guard = nullcontext,
 ) -> None:
     """Write the axes' figure as a PDF and a PNG, with its numbers in a CSV beside them.
 

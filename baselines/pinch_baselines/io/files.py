@@ -11,13 +11,15 @@ import platform
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from rich import progress
 from rich.console import Console
+
+Guard = Callable[[Path], contextlib.AbstractContextManager[Path]]  # around the writing of a file
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MAX_TEXT_BYTES = 256 * 1024
