@@ -59,7 +59,9 @@ def test_an_agent_runs_nothing_that_its_file_names(theirs):
     for _ in ("imported already", "not imported"):
         Path("ran").unlink(missing_ok=True)
         assert load("run").policy.action_space.n == 21
-        evaluate("run", n_drops=1, **room)
+        evaluate("run", "paper", n_drops=1, **room)
+        with pytest.raises(ValueError, match="--set objective=theirs:goal"):
+            evaluate("run", n_drops=1)
         assert not Path("ran").exists()
         theirs()
 
@@ -132,16 +134,20 @@ def test_a_run_holds_no_absolute_path_and_resumes(out, tmp_path, monkeypatch):
     resume(out / "run")
     assert shared[-1].exists()
     monkeypatch.chdir(tmp_path)
-    assert evaluate(out / "run", n_drops=1, n_users=2, max_steps=2).policies[0].endswith("run")
+    assert (
+        evaluate(out / "run", "paper", n_drops=1, n_users=2, max_steps=2)
+        .policies[0]
+        .endswith("run")
+    )
     with pytest.raises(ValueError, match=r"MLP for \(N, K, M\) = \(2, 2, 20\)"):
-        evaluate(out / "run", n_drops=1, n_users=4, n_antennas=18)
+        evaluate(out / "run", "paper", n_drops=1, n_users=4, n_antennas=18)
 
 
 def test_results_hold_no_absolute_path_but_rows_are_found_by_theirs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     paths = [str(STORED / run / "best.safetensors") for run in ("run-1", "run-3")]
-    evaluate(paths, n_drops=1, out="out", **SMALL)
-    sweep(paths, "min_rate=0", n_drops=1, out="out", hide=paths[:1], **SMALL)
+    evaluate(paths, "paper", n_drops=1, out="out", **SMALL)
+    sweep(paths, "min_rate=0", "paper", n_drops=1, out="out", hide=paths[:1], **SMALL)
     assert not any(str(ROOT).encode() in path.read_bytes() for path in Path("out").iterdir())
     report = Report.load("out")
     assert report[paths[1]] == report[str(Path("run-3", "best.safetensors"))] != report[paths[0]]

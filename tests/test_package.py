@@ -180,7 +180,7 @@ import sys
 sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib"]))
 import pinch_agents, pinch_baselines
 agents = {{"shipped": pinch_agents.load(), "run": pinch_agents.load({str(STORED / "run-1")!r})}}
-print(pinch_baselines.evaluate(agents, n_drops=3)["shipped"].share_of_optimum)
+print(pinch_baselines.evaluate(agents, "paper", n_drops=3)["shipped"].share_of_optimum)
 """
     assert float(run_python("-c", script)) > 0.9
 

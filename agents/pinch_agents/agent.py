@@ -17,10 +17,11 @@ from pinch_agents.networks.episode import play_episode
 from pinch_agents.networks.kernels import clip_at_bound
 from pinch_agents.networks.plain import NETWORKS, check_network
 from pinch_agents.networks.rows import size_entries
+from pinch_agents.runs import RUN_FILE, stored_recipe
 from pinch_baselines import Suite
 from pinch_baselines.benchmark.one_action import DECISION_STEPS, InOneAction
 from pinch_baselines.policies.way_back import WayBack, way_back_in
-from pinch_baselines.policy import Network, Policy, Wrap, check_actions, single_env
+from pinch_baselines.policy import Network, Policy, TrainedSystem, Wrap, check_actions, single_env
 from pinch_env import Settings
 from pinch_env.internal import ACTION_MODES, TOGGLING, FrozenEnv, spaces_of
 from pinch_env.kernels import Bools, Floats32
@@ -106,6 +107,15 @@ class Agent(Network):
         """
         hints = " and ".join(self.recipe.hints)
         return super().notes(settings) + ([f"{hints} hints"] if hints else [])
+
+    def _trained_system(self) -> TrainedSystem | None:
+        if self._shipped_name:
+            return None
+        recipe, folder = self.recipe, Path(str(self._checkpoint.source)).parent
+        suite = recipe.suite
+        if recipe.has_own_drops and (folder / RUN_FILE).exists():  # which knows the file's place
+            suite = stored_recipe(folder).suite
+        return TrainedSystem(suite, recipe.env | recipe.systems[0], len(recipe.systems) == 1)
 
     def _count_training_drops(self, suite: Suite) -> int:
         return self._checkpoint.seen_drops(suite.settings.drops).count_in(suite)

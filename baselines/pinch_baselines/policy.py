@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 import gymnasium
 
@@ -96,6 +96,14 @@ class OurPolicy:
         return []
 
 
+class TrainedSystem(NamedTuple):
+    """The system that a run was trained on, as its recipe states it."""
+
+    suite: str  # or a file of drops
+    keywords: dict[str, Any]
+    is_only: bool  # or else the first of several
+
+
 class Network(OurPolicy):
     """A trained policy. It takes its most likely action, unless it `samples`."""
 
@@ -115,6 +123,10 @@ class Network(OurPolicy):
         twin = copy.copy(self)
         twin.samples = True
         return twin
+
+    def _trained_system(self) -> TrainedSystem | None:
+        """Return the system that it was trained on, if it comes from a user's run."""
+        return None
 
     def _count_training_drops(self, suite: Any) -> int:
         """Count those of a suite's drops that it is known to have been trained on."""

@@ -9,16 +9,19 @@ import pinch_baselines
 from pinch_agents.agent import require_training_extra
 from pinch_baselines.benchmark.report import REPORT_FILES, RESULTS_FILE
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, metrics_in
+from pinch_baselines.benchmark.trained_system import choose_suite
 from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import gather_settings, read_over
 from pinch_baselines.speed import episode_seconds, measure_speed, start_up_seconds
 from pinch_cli import options
 from pinch_cli.options import Jobs, free_folder, print_notes, print_report, print_table
 
+PER_POINT_HELP = "runs/n{n_users} takes another run at each value of n_users."
+
 
 def evaluate(
     policies: Annotated[list[str] | None, typer.Argument(help=options.ROWS_HELP)] = None,
-    suite: options.SuiteName = "paper",
+    suite: options.SuiteOrRuns = None,
     drops: options.Drops = None,
     split: options.Split = "test",
     out: Annotated[Path | None, typer.Option(help="Default: results/SUITE.")] = None,
@@ -31,9 +34,11 @@ def evaluate(
 ) -> None:
     """Score policies on the same drops. The same command resumes an interrupted run."""
     keywords = gather_settings(settings, assignments)
-    chosen = pinch_baselines.make_suite(suite, n_drops=drops, split=split, **keywords)
-    named = options.named_policies(policies or list(rivals_of(chosen.settings).defaults), variants)
-    out = out or options.free_folder(Path("results", Path(suite).stem), REPORT_FILES)
+    named = options.named_policies(policies, variants) if policies else {}
+    chosen = choose_suite(named, suite, n_drops=drops, split=split, **keywords)
+    named = named or options.named_policies(list(rivals_of(chosen.settings).defaults), variants)
+    stem = Path(suite).stem if suite else chosen.name.replace(" ", "-")
+    out = out or options.free_folder(Path("results", stem), REPORT_FILES)
     print_report(
         pinch_baselines.evaluate(
             named, chosen, jobs=jobs, ray=ray, out=out, progress=True, sample=sample
@@ -43,9 +48,9 @@ def evaluate(
 
 
 def sweep(
-    policies: Annotated[list[str], typer.Argument(help=options.ROWS_HELP)],
+    policies: Annotated[list[str], typer.Argument(help=f"{options.ROWS_HELP} {PER_POINT_HELP}")],
     over: Annotated[list[str], typer.Option(help="KEY=START:STEP:STOP, or KEY=A,B,C.")],
-    suite: options.SuiteName = "paper",
+    suite: options.SuiteOrRuns = None,
     drops: options.Drops = None,
     split: options.Split = "test",
     out: Annotated[Path | None, typer.Option(help="Default: results/sweep.")] = None,
@@ -83,6 +88,9 @@ def sweep(
         hide=hide or (),
         **keywords | gather_settings(None, assignments),
     )
+    first = result.reports[0]
+    n_drops = len(first.values(first.reference))
+    print(options.printable(f"The first point is {first.suite}. Each has {n_drops} drops."))
     for name in metrics_in(result.metric):
         print_table(result.cells(name))
     print_notes(result)

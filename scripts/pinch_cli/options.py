@@ -33,8 +33,13 @@ Variants = Annotated[
         help="One row's own setting, such as NOMA:scheme=noma. Repeatable.",
     ),
 ]
-SuiteName = Annotated[
-    str, typer.Option(help=f"{', '.join(SUITE_NAMES)}, or a .mat or .npz file of your own drops.")
+SUITE_HELP = f"{', '.join(SUITE_NAMES)}, or a .mat or .npz file of your own drops."
+SuiteName = Annotated[str, typer.Option(help=SUITE_HELP)]
+SuiteOrRuns = Annotated[
+    str | None,
+    typer.Option(
+        help=f"{SUITE_HELP} Default: the system that your runs were trained on, or paper."
+    ),
 ]
 Split = Annotated[str, typer.Option(help="test, validation for tuning, or training.")]
 Drops = Annotated[int | None, typer.Option(help="How many; the default is the suite's.")]

@@ -21,7 +21,7 @@ from pinch_cli.options import (
     labelled,
     print_report,
 )
-from pinch_env.internal import KEYWORDS, readable
+from pinch_env.internal import FUNCTION_KEYWORDS, KEYWORDS, is_user_defined, readable
 
 
 def train(
@@ -68,11 +68,10 @@ def train(
 
 
 def _options(recipe: pinch_agents.Recipe) -> str:
-    """Return the options that give `evaluate` a run's system, as far as `--set` can say it."""
-    options = "" if recipe.suite == "paper" else f" --suite {shlex.quote(recipe.suite)}"
-    options += " --split validation" if recipe.has_own_drops else ""
-    for name, value in recipe.env.items():
-        if name not in COSMETIC and isinstance(value, str | int | float):
+    """Return the options that `evaluate` needs for a run: its held-out drops, and its functions."""
+    options = " --split validation" if recipe.has_own_drops else ""
+    for name, value in (recipe.env | recipe.systems[0]).items():
+        if name in FUNCTION_KEYWORDS and name not in COSMETIC and is_user_defined(value):
             options += f" --set {shlex.quote(f'{name}={value}')}"
     return options
 

@@ -173,7 +173,7 @@ def test_a_run_is_validated_in_the_real_task_and_plays_at_any_size(settings, tmp
     assert np.mean([it.values("it") for it in reports]) == pytest.approx(agent.validation_score)
     assert "a learned search of 5 steps" in reports[0].notes["it"]
     assert evaluate({"it": f"{tmp_path}@3"}, **SHORT, n_users=6)["it"].score.mean > 0
-    assert evaluate({"it": agent}, n_drops=1)["it"].score.mean > 0
+    assert evaluate({"it": agent}, "paper", n_drops=1)["it"].score.mean > 0
     assert agent.policy is not None
 
 

@@ -349,7 +349,7 @@ def test_a_checkpoint_of_other_settings_is_not_resumed(run):
 def test_an_agent_refuses_an_environment_that_it_cannot_read(tmp_path):
     train(dataclasses.replace(TINY, network="mlp", steps=64), tmp_path)
     with pytest.raises(ValueError, match=r"MLP for \(N, K, M\) = \(4, 2, 6\), not \(8, 2, 20\)"):
-        evaluate(load(tmp_path))
+        evaluate(load(tmp_path), "paper")
     with pytest.raises(ValueError, match="needs observation='lookahead'"):
         load(tmp_path).reset(make(observation="channel", **SMALL))
 

@@ -43,7 +43,7 @@ def test_an_agent_plays_as_sb3_would_and_as_in_validation(space, algorithm, tmp_
         agent.policy.predict(observation, deterministic=True)[0], abs=1e-5
     )
     with pytest.raises(ValueError, match=r"""Variant\(policy, action="all"\)"""):
-        evaluate(agent, n_drops=1, **SMALL)
+        evaluate(agent, "paper", n_drops=1, **SMALL)
 
 
 @pytest.mark.parametrize("association", ["chosen", "strongest"])
@@ -69,8 +69,9 @@ def test_the_command_trains_and_says_how_to_score(command, tmp_path):
     settings = [word for name, value in keywords.items() for word in ("--set", f"{name}={value}")]
     printed = command("train", "--out", tmp_path / "run", "--steps", 16, *settings)
     scoring = shlex.split(printed.partition("To score it: pinch-env ")[2])
-    assert {"action=all", "slotted=True"} <= set(scoring)
-    assert "µs to decide" in command(*scoring, "--drops", 1, "--out", tmp_path / "scores")
+    scored = command(*scoring, "--drops", 1, "--out", tmp_path / "scores")
+    assert "µs to decide" in scored
+    assert all(keyword in scored.splitlines()[0] for keyword in ("action=all", "slotted=True"))
 
 
 def test_a_run_cannot_start_from_an_agent_of_the_other_action(tmp_path):

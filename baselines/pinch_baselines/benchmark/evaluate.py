@@ -12,15 +12,14 @@ from pinch_baselines.benchmark.make_rows import make_rows
 from pinch_baselines.benchmark.play import play
 from pinch_baselines.benchmark.report import REPORT_FILES, Report, make_report
 from pinch_baselines.benchmark.row import Row
-from pinch_baselines.benchmark.suites import Suite, make_suite
+from pinch_baselines.benchmark.trained_system import GivenSuite, choose_suite
 from pinch_baselines.benchmark.validate import validate
 from pinch_baselines.policy import Wrap
-from pinch_env import Drops
 
 
 def evaluate(
     policies: Entrants,
-    suite: str | os.PathLike[str] | Drops | Suite = "paper",
+    suite: GivenSuite = None,
     *,
     n_drops: int | None = None,
     jobs: int = 1,
@@ -37,7 +36,8 @@ def evaluate(
         policies: One policy, a list, or a dict by name. Each is the name of a baseline, a shipped
             agent or another system, `"module:name"`, a `Policy`, an SB3 model, a function of the
             observation and perhaps the mask, a run's folder, a file of answers, or a `Variant`.
-        suite: A `Suite`, or anything that `make_suite` takes.
+        suite: A `Suite`, or anything that `make_suite` takes. By default it is the system that your
+            runs were trained on, and without a run `"paper"`.
         n_drops: How many drops to play, if not the suite's number.
         jobs: How many local processes share the drops. −1 uses all cores.
         ray: The address of a running Ray cluster that shares them instead.
@@ -50,7 +50,7 @@ def evaluate(
     Returns:
         The report. Printing it gives the table.
     """
-    suite = make_suite(suite, n_drops=n_drops, **keywords)
+    suite = choose_suite(policies, suite, n_drops=n_drops, **keywords)
     rows = make_rows(policies, suite, sample, wrap)
     validate(rows, jobs, ray, out, REPORT_FILES)
     journal = resume(rows, None if out is None else Path(out, "unfinished.jsonl"))

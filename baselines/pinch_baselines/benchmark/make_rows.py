@@ -69,7 +69,7 @@ def make_rows(
         own = rule.applied_to(suites[name]) if variant.keywords else common
         about = [note_on_variant(variant.keywords, common, own)] if variant.keywords else []
         rows += _rows_of(name, variant, own, about, sample, wrap)
-    if sample and not any(isinstance(_deciding(row.identity[0]), Network) for row in rows):
+    if sample and not any(isinstance(deciding_in(row.identity[0]), Network) for row in rows):
         raise ValueError("sample is for models and agents, and none of these policies is one")
     if wrap is not None and not any(wrap is each for row in rows for each in row.identity):
         raise ValueError(WRAP_IS + "".join(f"; {row.name}: {row.note}" for row in rows if row.note))
@@ -138,7 +138,7 @@ def _row_of(
         about = [*about, f"with {KNOWS_ALL} and no margin, outside the ranking"]
     settings = suite.settings
     policy: Any = as_policy(given, settings, is_wrapped=bool(shared_wrap or variant.wrap))
-    deciding = _deciding(policy)
+    deciding = deciding_in(policy)
     if isinstance(deciding, Network):
         _check_unseen(name, deciding, suite)
         policy = policy.sampling() if sample else policy
@@ -174,7 +174,7 @@ def _baseline_of(deciding: object) -> str:
     return next((name for name, kind in BASELINES.items() if type(deciding) is kind), "")
 
 
-def _deciding(policy: object) -> object:
+def deciding_in(policy: object) -> object:
     """Return the policy that chooses the steps, which may be inside `in_one_action`."""
     return policy.policy if isinstance(policy, InOneAction) else policy
 
@@ -206,7 +206,7 @@ def _choose_wrap(
             raise ValueError(f"policy {name!r} cannot play behind these wrappers, since {misfit}")
     elif shared is None:
         return None, ""
-    elif isinstance(_deciding(policy), Baseline) or is_shipped(variant.policy):
+    elif isinstance(deciding_in(policy), Baseline) or is_shipped(variant.policy):
         return None, WITHOUT
     elif isinstance(policy, InOneAction):
         raise ValueError(
@@ -245,7 +245,7 @@ def _ignored_observation(name: str, policy: Policy, variant: Variant, suite: Sui
     """Warn if a policy ignores the observation that was asked for, and return the note on it."""
     asked = suite.settings.observation
     reads = observation_for(policy, suite.settings)
-    if isinstance(_deciding(policy), Baseline):
+    if isinstance(deciding_in(policy), Baseline):
         reads = "none"
     elif isinstance(policy, InOneAction):
         reads = policy.on_copy(suite.settings)[1].observation

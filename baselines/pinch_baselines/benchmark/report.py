@@ -476,7 +476,7 @@ def make_report(rows: Sequence[Row], results: Results) -> Report:
     marks = {(row.pool or row).name: row.mark for row in rows if row.mark}
     noted = [each for row in rows for each in (row.pool, row) if each and each.note]
     return Report(
-        suite=suite.title,
+        suite=suite.title + suite.origin,
         settings=described(suite.settings),
         versions=files.versions(),
         drops=[results[row][index] for row in rows for index in range(suite.n_drops)],

@@ -69,6 +69,7 @@ class Suite:
         n_drops: How many drops are played.
         changes: The keywords that differ from those of the named suite.
         version: The named suite's version.
+        origin: What a report adds to the title, if a run chose the system.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Suite:
     n_drops: int
     changes: tuple[str, ...] = ()  # keywords that differ from the frozen suite's
     version: int = 1
+    origin: str = ""
 
     @property
     def title(self) -> str:
