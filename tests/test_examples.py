@@ -33,6 +33,14 @@ def test_the_team_trains_and_is_scored(capsys):
     assert "together" in capsys.readouterr().out
 
 
+def test_the_first_agent_scores_over_20(capsys):
+    path = ROOT / "examples" / "first_agent.py"
+    assert len(path.read_text().splitlines()) <= 80
+    runpy.run_path(str(path), run_name="__main__")
+    words = capsys.readouterr().out.splitlines()[-1].removeprefix("Score on validation drops: ")
+    assert float(words.split()[0]) > 20
+
+
 def test_the_graph_network_learns_to_beat_the_game():
     run = runpy.run_path(str(ROOT / "examples" / "graph_network.py"))["run"]
     assert run(steps=1, n_drops=20)["graph network"].score.mean < 12
