@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,22 +23,29 @@ class OneActionError(ValueError):
     """One number was given where an action sets all antennas."""
 
 
-def choice(name: str, value: object, options: Collection[str]) -> str:
+Advice = Mapping[str, str] | None  # for words, in lower case, that mean something else here
+
+
+def choice(name: str, value: object, options: Collection[str], advice: Advice = None) -> str:
     """Return `value` if it is one of the options, and else name the nearest one."""
     if isinstance(value, str) and value in options:
         return value
-    raise ValueError(f"unknown {name} {value!r}; {_hint(value, options)}")
+    raise ValueError(f"unknown {name} {value!r}; {_hint(value, options, advice)}")
 
 
-def names(noun: str, keywords: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+def names(
+    noun: str, keywords: dict[str, Any], known: Collection[str], advice: Advice = None
+) -> dict[str, Any]:
     """Return `keywords` if all of their names are known, and else name the nearest one that is."""
     for name in keywords:
         if name not in known:
-            raise KeywordError(f"got an unexpected {noun} {name!r}; {_hint(name, known)}")
+            raise KeywordError(f"got an unexpected {noun} {name!r}; {_hint(name, known, advice)}")
     return keywords
 
 
-def _hint(value: object, options: Collection[str]) -> str:
+def _hint(value: object, options: Collection[str], advice: Advice) -> str:
+    if advice and str(value).lower() in advice:
+        return advice[str(value).lower()]
     close = nearest(str(value).lower(), options)
     return f"did you mean {close!r}?" if close else f"choose from {', '.join(options)}"
 
@@ -70,7 +77,7 @@ def count(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` as a whole number from `low` to `high`."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not (whole and low <= value <= high):
-        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {_show(value)}")
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {show(value)}")
     return int(value)
 
 
@@ -78,7 +85,7 @@ def number(name: str, value: Any, low: float, high: float) -> float:
     """Return `value` as a float from `low` to `high`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and low <= value <= high):
-        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {_show(value)}")
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {show(value)}")
     return float(value)
 
 
@@ -89,7 +96,7 @@ def numbers_in(
     try:
         converted: NDArray[Any] = np.asarray(value).astype(dtype, casting="same_kind", order="C")
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be an array of numbers, not {_show(value)}") from None
+        raise ValueError(f"{name} must be an array of numbers, not {show(value)}") from None
     if shape is not None and converted.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {converted.shape}")
     return converted
@@ -111,7 +118,8 @@ def every(name: str, values: NDArray[Any], good: NDArray[np.bool_], demand: str)
         raise ValueError(f"{name}{index} must be {demand}, not {values[tuple(index)]:.15g}")
 
 
-def _show(value: object) -> str:
+def show(value: object) -> str:
+    """Write a value briefly, for an error."""
     return reprlib.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
 
 

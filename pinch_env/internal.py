@@ -63,6 +63,7 @@ from pinch_env.scoring.user_functions import (
     name_of,
 )
 from pinch_env.settings.action_modes import ACTION_MODES, SLIDING, TOGGLING, WHOLE, ActionMode
+from pinch_env.settings.advice import FOR_KEYWORDS
 from pinch_env.settings.changes import (
     checked_changes,
     power_set_by,

@@ -223,7 +223,7 @@ def all_patterns(settings):
 
 
 def check_fit_to_print(stem, axes, n_panels=1):
-    """Check a saved figure's files, and that the same figure's legend is whole and covers nothing."""
+    """Check a saved figure's files, and that its legend is whole and covers nothing."""
     from PIL import Image
 
     pdf = stem.with_suffix(".pdf").read_bytes()

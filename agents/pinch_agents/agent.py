@@ -225,6 +225,8 @@ class Agent(Network):
             return self._search.act()
         if self._size is None:
             raise RuntimeError("call policy.reset(env) after env.reset() and before policy.act()")
+        if isinstance(observation, tuple) and len(observation) == 2:
+            raise ValueError("give act the observation alone: observation, info = env.reset()")
         if np.shape(observation) != (self._size,):
             raise ValueError(
                 f"an observation has shape ({self._size},), not {np.shape(observation)}"

@@ -107,10 +107,10 @@ class LearningCurves:
         from matplotlib import ticker
 
         from pinch_baselines.benchmark.plots import draw_curve, finish
-        from pinch_baselines.benchmark.printing import new_panels
+        from pinch_baselines.benchmark.printing import axes_for
         from pinch_baselines.benchmark.styles import styles_for
 
-        axes = axes or new_panels()[0]
+        axes = axes_for(axes)
         styles = styles_for(axes, self.runs, {})
         for name, curve in self.runs.items():
             points = list(curve.points())

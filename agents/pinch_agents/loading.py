@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pinch_agents.agent import SHIPPED, Agent, require_training_extra
 from pinch_agents.checkpoint import Checkpoint
-from pinch_agents.runs import BEST_FILE, LAST_FILE, essence_of, find_runs
+from pinch_agents.runs import BEST_FILE, LAST_FILE, RUN_FILE, essence_of, find_runs
 from pinch_baselines.benchmark.one_action import InOneAction, in_one_action
 from pinch_baselines.benchmark.sb3 import ModelPolicy
 from pinch_baselines.policies.registry import Loader, Seeds, register_loader
@@ -61,6 +61,8 @@ def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
     path = Path(source)
     if source in shipped_names():
         paths = [SHIPPED / f"{source}.safetensors"]
+    elif path.is_file() and (path.parent / RUN_FILE).exists() and path.suffix != ".safetensors":
+        raise ValueError(f"{path} is no checkpoint; give the run's folder, {path.parent}")
     elif path.is_file():
         paths = [path]
     elif path.is_dir():

@@ -34,6 +34,7 @@ from pinch_baselines.policies.registry import make_policy
 from pinch_env import HotspotPlacement, Settings
 from pinch_env.internal import (
     FUNCTION_KEYWORDS,
+    KEYWORDS,
     OBSERVATIONS,
     Declaration,
     as_tables,
@@ -61,6 +62,8 @@ COUNT_LIMITS = {
 }
 UNSET: Any = None  # becomes the default for the suite and the algorithm
 ONLY_FOR_PPO = ("gae_lambda", "entropy")
+ADVICE = {name: f"the environment's keywords go into env={{{name!r}: ...}}" for name in KEYWORDS}
+ADVICE |= {"total_timesteps": "it is called steps here"}
 FRACTIONS = ("gamma", "gae_lambda", "entropy")
 
 
@@ -116,7 +119,7 @@ class Recipe(Defaults):
     given: dict[str, Any]
 
     def __init__(self, *, given: Any = (), **settings: Any) -> None:
-        given = checks.names("setting", dict(given) | settings, DEFAULTS)
+        given = checks.names("setting", dict(given) | settings, DEFAULTS, ADVICE)
         vars(self).update(DEFAULTS | {"env": {}} | given, given=given)
         self._check_suite()
         self._check_tables()

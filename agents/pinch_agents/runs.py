@@ -164,7 +164,9 @@ def find_runs(folder: Path) -> list[Path]:
         return [folder]
     runs = sorted(path.parent for path in folder.glob(f"seed-*/{RUN_FILE}"))
     if not runs:
-        raise ValueError(f"{folder} holds no training run: it has no {RUN_FILE}")
+        inside = sorted(path.parent for path in folder.glob(f"*/{RUN_FILE}"))
+        advice = f"; give one of the runs inside it, such as {inside[0]}" if inside else ""
+        raise ValueError(f"{folder} holds no training run: it has no {RUN_FILE}{advice}")
     return runs
 
 

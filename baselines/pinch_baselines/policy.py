@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 import gymnasium
 
+from pinch_baselines.catalogue import SUITES
 from pinch_env import Settings
 from pinch_env.internal import (
     SLIDING,
@@ -74,7 +75,8 @@ def other_action(name: str, its: ActionMode, here: ActionMode) -> str:
     """Say why a policy cannot play in this action mode, and in which row it could."""
     cause = f"{name!r} {its.does}, but here a policy {here.does}"
     if its.action is None or here.action is None:
-        return cause
+        suites = [suite for suite, it in SUITES.items() if it.kind.slides == (its is SLIDING)]
+        return f"{cause}; choose a suite for it, from {', '.join(suites)}"
     in_one = "let it answer by in_one_action(policy), or " if here is WHOLE else ""
     return (
         f'{cause}; {in_one}play it as Variant(policy, action="{its.action}"), which on the '

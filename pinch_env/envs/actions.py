@@ -134,6 +134,13 @@ class OneAction:
                 number = -1
             if 0 <= number <= hold and value is not True and value is not False:
                 return number
+            if isinstance(value, tuple | list) or getattr(value, "ndim", 0) > 0:
+                raise ValueError(
+                    f"{name} must be a whole number from 0 to {hold}, not {checks.show(value)}. It "
+                    "moves one user or toggles one antenna. Of a network's outputs, take the "
+                    "argmax, and of model.predict the first part. To set all antennas in one "
+                    "action, use action='all'"
+                )
             return checks.count(name, value, 0, hold)
         actions = np.asarray(value)
         if actions.shape != rows:

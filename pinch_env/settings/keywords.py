@@ -23,6 +23,7 @@ from pinch_env.scoring.schemes import SCHEMES
 from pinch_env.scoring.user_functions import is_user_defined
 from pinch_env.scoring.user_roles import Channel, Objective, Scheme
 from pinch_env.settings.action_modes import SLIDING, TOGGLING, ActionMode
+from pinch_env.settings.advice import FOR_VALUES
 from pinch_env.settings.drops import Drops
 
 RewardFunction = Callable[[Info, Info], float]
@@ -73,9 +74,10 @@ class Choice(NamedTuple):
     def __call__(self, name: str, value: object) -> object:
         if self.takes_function and is_user_defined(value):
             return value
-        if not self.names:
+        advice = FOR_VALUES.get(name, {})
+        if not self.names and str(value).lower() not in advice:
             raise ValueError(f"{name} must be a function or None, not {value!r}")
-        return checks.choice(name, value, self.names)
+        return checks.choice(name, value, self.names, advice)
 
 
 def switch(name: str, value: object) -> bool:

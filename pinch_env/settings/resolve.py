@@ -11,6 +11,7 @@ from pinch_env.physics.placement import HotspotPlacement
 from pinch_env.scoring.schemes import NO_CHOICE
 from pinch_env.scoring.user_functions import is_user_defined, name_of
 from pinch_env.settings.action_modes import SLIDING
+from pinch_env.settings.advice import FOR_KEYWORDS
 from pinch_env.settings.drops import Drops
 from pinch_env.settings.keywords import KEYWORDS, Count
 
@@ -35,7 +36,7 @@ def sizes_from(keywords: Mapping[str, object]) -> dict[str, int]:
 
 def check_each(keywords: dict[str, Any], slides: bool) -> dict[str, Any]:
     """Check each keyword by itself, and return them all with values of their proper types."""
-    checked = dict(checks.names("keyword argument", keywords, KEYWORDS))
+    checked = dict(checks.names("keyword argument", keywords, KEYWORDS, FOR_KEYWORDS))
     for name, value in keywords.items():
         entry = KEYWORDS[name]
         is_for_others = entry.only is not None and (entry.only.mode is SLIDING) != slides

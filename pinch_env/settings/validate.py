@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -84,6 +85,11 @@ def _check_association(settings: Settings) -> None:
 
 
 def _check_power(settings: Settings) -> None:
+    if isinstance(settings.power, numbers.Real):
+        raise ValueError(
+            f"power names the rule that splits the power, such as 'exact'; for a transmit power "
+            f"of {settings.power} dBm, use tx_power_dbm"
+        )
     for name in ("power", "sic_order"):
         value = getattr(settings, name)
         if options := settings.scheme_entry.options(name):

@@ -14,6 +14,7 @@ from pinch_cli.benchmark import evaluate, export, reproduce, speed, sweep
 from pinch_cli.listing import list_parts
 from pinch_cli.solve import solve
 from pinch_cli.train import curves, demo, train
+from pinch_env.internal import KEYWORDS
 
 INTERRUPTED = 130
 EXPECTED_ERRORS = (ValueError, OSError, ModuleNotFoundError, MemoryError)
@@ -60,6 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not expected or os.environ.get("PINCH_ENV_TRACEBACK"):
             raise
         message = getattr(error, "format_message", error.__str__)()
+        if (name := getattr(error, "option_name", "").lstrip("-").replace("-", "_")) in KEYWORDS:
+            message = f"{name} is a keyword, and no option; write --set {name}=VALUE"
         if isinstance(error, MemoryError):
             message = f"this job needs more memory than there is. {message}"
         print("pinch-env: error:", *message.split(), file=sys.stderr)

@@ -13,8 +13,10 @@ from rich.text import Text
 
 from pinch_agents.loading import shipped_names
 from pinch_baselines import POLICY_NAMES, SUITE_NAMES, Report, Sweep, Variant
+from pinch_baselines.benchmark.entrants import is_trained
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.io.settings import gather_settings
+from pinch_env.internal import KEYWORDS
 
 SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings.")]
 Assignments = Annotated[
@@ -63,10 +65,20 @@ def labelled(texts: list[str]) -> dict[str, str]:
     named: dict[str, str] = {}
     for text in texts:
         label, _, policy = ("", "", text) if Path(text).exists() else text.rpartition("=")
+        if label in KEYWORDS and not _is_policy(policy):
+            raise ValueError(f"{label} is a keyword, and no label of a row; write --set {text}")
         if (label or policy) in named:
             raise ValueError(f"{label or policy!r} is listed twice")
         named[label or policy] = policy
     return named
+
+
+def _is_policy(text: str) -> bool:
+    try:
+        is_trained(text)
+    except ValueError:
+        return text in OTHER_SYSTEMS
+    return True
 
 
 def named_policies(texts: list[str], variants: list[str] | None = None) -> dict[str, str | Variant]:

@@ -67,6 +67,10 @@ def train(
         ray: The address of a running Ray cluster that shares them instead.
         progress: Whether to show progress.
     """
+    if not isinstance(recipe, Recipe):
+        raise ValueError(
+            f"train takes a Recipe first, as in train(Recipe(), folder), not {recipe!r}"
+        )
     folder = Path(folder)
     fingerprints = fingerprints_of(recipe)
     recipe = recipe.replace()  # a loaded one has not been checked yet

@@ -89,13 +89,24 @@ def is_trained(given: object) -> bool:
     if not isinstance(given, str):
         return isinstance(given, os.PathLike)
     name = _without_budget(given)
-    if name in BASELINES:
+    if name in BASELINES or name.lower().endswith(".py"):
         return False
     if Path(given).exists() or Path(given).name != given or Path(name).exists():
         return True
     return ":" not in given and bool(
-        checks.choice("policy", name, [*BASELINES, *agent_loader().names])
+        checks.choice("policy", name, [*BASELINES, *agent_loader().names], _advice_on(name))
     )
+
+
+def _advice_on(name: str) -> dict[str, str]:
+    """Return what to write for names that are no misspellings."""
+    advice = dict.fromkeys(
+        ("ppo", "dqn", "sac", "td3", "a2c", "ddpg"),
+        "that is an algorithm, so train an agent with it first, and give its folder or its model",
+    )
+    if "," in name:
+        advice[name.lower()] = "give policies as a list, or on the command line with spaces between"
+    return advice
 
 
 def is_shipped(given: object) -> bool:
@@ -135,6 +146,8 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
 
 def policy_of(given: Any) -> Policy:
     """Load or adapt whatever `as_policy` takes, before any system is known."""
+    if isinstance(given, str) and given.lower().endswith(".py"):
+        raise ValueError(f"give a policy in {given} as {Path(given).stem}:NAME, from that folder")
     if is_trained(given):
         given = agent_loader().load(given)
     elif isinstance(given, str):
@@ -143,9 +156,14 @@ def policy_of(given: Any) -> Policy:
         raise ValueError(f"pass an instance of {given.__name__}, not the class")
     if isinstance(given, Policy):
         return given
-    if not (hasattr(given, "predict") or callable(given)):
-        raise ValueError(f"{given!r} is no policy: it has no reset and act, and cannot be called")
-    return ModelPolicy(given) if hasattr(given, "predict") else FunctionPolicy(given)
+    if hasattr(given, "predict") and hasattr(given, "observation_space"):
+        return ModelPolicy(given)
+    if not callable(given):
+        raise ValueError(
+            f"{given!r} is no policy, which is a function of the observation, or has both "
+            "reset(env) and act(observation); add what it lacks, or give its method as the policy"
+        )
+    return FunctionPolicy(given)
 
 
 def name_policies(given: object) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pinch_baselines.benchmark.entrants import FunctionPolicy
 from pinch_baselines.benchmark.episodes import (
     Recorder,
     Step,
@@ -146,4 +147,12 @@ class Player:
             steps = list(itertools.islice(self.episode(start), most))
         except OneActionError:
             raise ValueError(other_action(self.name, TOGGLING, WHOLE)) from None
+        except (AttributeError, TypeError) as error:
+            if isinstance(self.policy, FunctionPolicy):
+                error.add_note(
+                    f"pinch-env: policy {self.name!r} is called with the observation, which is a "
+                    "NumPy array, and must return an action. For a torch network, convert that "
+                    "array. For an optimiser that reads a room, give from_solver(function)."
+                )
+            raise
         return steps, range(len(steps))

@@ -94,6 +94,16 @@ def new_panels(count: int = 1) -> list[Axes]:
         return figure.axes
 
 
+def axes_for(given: Axes | None) -> Axes:
+    """Return a user's axes, or those of a new figure."""
+    if given is not None and not isinstance(given, Axes):
+        raise ValueError(
+            f"draw into Matplotlib's axes, such as pyplot.gca(), and not into {given!r}. To write "
+            "a file, give no axes, and call .figure.savefig(path) on what is returned"
+        )
+    return given or new_panels()[0]
+
+
 def save_figure(
     stem: Path,
     axes: Axes,

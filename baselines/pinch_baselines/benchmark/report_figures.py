@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from pinch_baselines.benchmark.metrics import RATE
 from pinch_baselines.benchmark.plots import draw_level, finish, use_log_x
-from pinch_baselines.benchmark.printing import new_panels, save_figure
+from pinch_baselines.benchmark.printing import axes_for, save_figure
 from pinch_baselines.benchmark.styles import styles_for
 from pinch_baselines.statistics import as_cells, bounds_of
 from pinch_env.internal import checks
@@ -67,7 +67,7 @@ def plot_rates(
             "no row is left that has its users' rates; hide fewer rows, or evaluate the policies "
             "again if an early release stored these results"
         )
-    axes = axes or new_panels()[0]
+    axes = axes_for(axes)
     styles = styles_for(axes, distributions, report.baselines)
     all_rates = np.concatenate([rates for rates, _ in distributions.values()])
     # A logarithmic axis has no zero, so those users stand at its left end.
@@ -88,7 +88,7 @@ def plot_scores(
 ) -> Axes:
     """Do what `Report.plot_scores` says."""
     x_label, factor = COSTS[checks.choice("against", against, COSTS)]
-    axes = axes or new_panels()[0]
+    axes = axes_for(axes)
     costs = {row: report._mean(row, against) for row in report._drawn(hide)}
     lines: dict[str, list[str]] = {}
     for row, cost in costs.items():  # "tabu" and "tabu@300" are points on one line

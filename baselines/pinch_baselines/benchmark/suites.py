@@ -13,13 +13,16 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, Self, TypedDict, cast
 
+import gymnasium
 import numpy as np
 
 from pinch_baselines.catalogue import SPLITS, SUITES, USERS_DROPS, words_of
 from pinch_baselines.io.drops import DROPS_SUFFIXES, POSITIONS, read_drops
 from pinch_baselines.io.files import shareable
+from pinch_baselines.policies.registry import BASELINES
 from pinch_env import Cuboid, Cylinder, Drops, Settings
 from pinch_env.internal import (
+    FOR_KEYWORDS,
     FUNCTION_KEYWORDS,
     KEYWORDS,
     NO_CHOICE,
@@ -45,6 +48,7 @@ from pinch_env.kernels import Floats, Stream
 
 MAX_DROPS = 10**6
 MOST_LISTED = 4
+IN_A_LIST = "that is a policy, and several policies go into one list, as in ['cg', 'beam']"
 HELD_OUT_SHARE = 0.2  # of a user's own drops, which are their validation split
 COSMETIC = names_with(Role.SHOWN)
 
@@ -239,7 +243,12 @@ def make_suite(
         path = Path(name)
         name, stated = read_drops(path, keywords)
         _check_functions_are_given(path, stated, keywords)
-    name = checks.choice("suite", name, SUITES)
+    if isinstance(name, gymnasium.Env) or str(name).rpartition(":")[2] in gymnasium.registry:
+        raise ValueError(
+            "a suite is no environment or id, since every policy must meet the same drops. Give "
+            f"your keywords beside one of these suites: {', '.join(SUITES)}"
+        )
+    name = checks.choice("suite", name, SUITES, dict.fromkeys(BASELINES, IN_A_LIST))
     entry = SUITES[name]
     build = functools.partial(entry.kind, defaults=entry.keywords, given=stated)
     settings = _settings_with(build, entry.keywords | stated, keywords)
@@ -297,7 +306,7 @@ def _settings_with(
     build: Callable[..., Settings], before: dict[str, object], keywords: dict[str, object]
 ) -> Settings:
     """Build settings with keywords that may be dotted. Raise what would stop a later drop."""
-    plain = checks.names("keyword argument", undotted(before, keywords), KEYWORDS)
+    plain = checks.names("keyword argument", undotted(before, keywords), KEYWORDS, FOR_KEYWORDS)
     settings = checked_changes(build(**plain), before, plain)
     check_drops(settings)
     return settings

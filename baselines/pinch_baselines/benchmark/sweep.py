@@ -126,7 +126,10 @@ def _checked_display(tables: list[list[Row]], metric: str, hide: Sequence[str]) 
 def _points(over: object) -> tuple[str, list[Any]]:
     """Return the checked keyword and values of `over`."""
     if not isinstance(over, Mapping) or len(over) != 1:
-        raise ValueError(f"over must give one keyword and its values, not {over!r}")
+        raise ValueError(
+            f"over must give one keyword and its values, as in {{'tx_power_dbm': [0, 10]}}, "
+            f"not {over!r}"
+        )
     ((keyword, given),) = over.items()
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise ValueError(f"over must list the values of {keyword}, not give {given!r}")

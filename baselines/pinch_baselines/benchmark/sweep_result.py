@@ -156,12 +156,12 @@ class Sweep:
             The axes.
         """
         from pinch_baselines.benchmark.plots import draw_curve, finish
-        from pinch_baselines.benchmark.printing import new_panels
+        from pinch_baselines.benchmark.printing import axes_for
         from pinch_baselines.benchmark.styles import styles_for
 
         metric = metric or metrics_in(self.metric)[0]
         curves = {policy: self.curve(policy, metric) for policy in self._shown(hide)}
-        axes = axes or new_panels()[0]
+        axes = axes_for(axes)
         x = np.array(self.values) if self._is_numeric else np.arange(len(self.values))
         styles = styles_for(axes, curves, self._baselines)
         for policy, points in curves.items():

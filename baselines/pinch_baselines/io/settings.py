@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pinch_baselines.io.files import read_text
-from pinch_env.internal import KEYWORDS, checks
+from pinch_env.internal import FOR_KEYWORDS, KEYWORDS, checks
 
 TEXT_KEYS = ("start_from", "imitate")  # whose values are names, even if they look like numbers
 PLAIN_MARKS = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
@@ -134,7 +134,7 @@ def _normalised(value: Any, key: str = "") -> Any:
 def _known(settings: dict[str, Any], names: list[str]) -> dict[str, Any]:
     for name in settings:
         try:
-            checks.choice("setting", name, names)
+            checks.choice("setting", name, names, FOR_KEYWORDS)
         except ValueError as error:
             raise SettingError(name, str(error)) from None
     return settings

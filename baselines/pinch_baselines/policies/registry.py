@@ -78,6 +78,8 @@ def make_policy(name: str, **options: object) -> Baseline:
     if isinstance(name, str) and "@" in name:
         name, _, budget = name.partition("@")
         options["budget"] = int(budget) if budget.isdecimal() else budget
+    if name not in POLICY_NAMES and name in agent_loader().names:
+        raise ValueError(f"{name!r} is an agent and no baseline; load it as docs/agents.md shows")
     kind = BASELINES[checks.choice("policy", name, BASELINES)]
     known = inspect.signature(kind).parameters
     for option in options:

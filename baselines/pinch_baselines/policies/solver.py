@@ -166,18 +166,32 @@ class SetsAnswer(TogglingBaseline):
 
 def _configuration_in(answer: Any, knowledge: Knowledge, name: str) -> tuple[Ints, Bools]:
     """Return the checked assignment and antennas of an answer."""
-    if knowledge.settings.joins_strongest and not _is_pair(answer):
+    settings = knowledge.settings
+    if settings.joins_strongest and not _is_pair(answer):
         answer = None, answer
-    try:
-        assignment, active = answer
-    except (TypeError, ValueError):
+    shapes = _shapes_in(answer)
+    one_row, wanted = (settings.n_antennas,), f"{name!r} must return (assignment, active)"
+    if shapes == [one_row] * settings.n_waveguides:
         raise ValueError(
-            f"{name!r} must return (assignment, active), not {type(answer).__name__}"
-        ) from None
+            f"{wanted}, but it left out the assignment. Return each user's waveguide too, such as "
+            "room.assignment, or give association='strongest', under which the antennas are enough"
+        )
+    if shapes == [(settings.n_waveguides, *one_row), (settings.n_users,)]:
+        raise ValueError(f"{wanted} in that order, but it gave the antennas first")
+    if len(shapes) != 2:
+        raise ValueError(f"{wanted} and nothing else, not {checks.show(answer)}")
+    assignment, active = answer
     try:
         return checked_configuration(knowledge.settings, assignment, active, "answer")
     except ValueError as error:
         raise ValueError(f"{name!r} gave an invalid answer: {error}") from None
+
+
+def _shapes_in(answer: Any) -> list[tuple[int, ...]]:
+    """Return the shape of each part of an answer. A ragged part has only a length."""
+    has_parts = isinstance(answer, tuple | list) or getattr(answer, "ndim", 0) > 0
+    parts = answer if has_parts else ()
+    return [tuple(it.shape) if hasattr(it, "shape") else np.array(it, object).shape for it in parts]
 
 
 def _is_pair(answer: object) -> bool:
