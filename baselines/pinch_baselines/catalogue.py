@@ -27,18 +27,27 @@ class SuiteEntry(NamedTuple):
 BLIND = {"csi": "pilots", "position_error_m": 0.2, "max_steps": 32}
 SUITES = {
     "paper": SuiteEntry("What is the highest sum rate in the paper's system?", {}),
-    "large": SuiteEntry("What is it with 150 antennas?", LARGE),
-    "strict": SuiteEntry("What is it when each user needs more?", {"min_rate": 0.5}),
-    "mobile": SuiteEntry("What can toggling keep up while users walk?", {}, MobileSettings, 100),
+    "large": SuiteEntry("What is the highest sum rate with 10 users and 150 antennas?", LARGE),
+    "strict": SuiteEntry(
+        "What is the highest sum rate if each user needs 0.5 bit/s/Hz?", {"min_rate": 0.5}
+    ),
+    "mobile": SuiteEntry(
+        "What sum rate can one toggle in each step keep while users walk?", {}, MobileSettings, 100
+    ),
     "slots": SuiteEntry(
-        "Which antennas should one action light in each slot, while users walk?", SLOTS, n_drops=100
+        "Which antennas should be on in each slot, while users walk?", SLOTS, n_drops=100
     ),
-    "fair": SuiteEntry("How high can the lowest rate be?", {"objective": "max_min"}),
+    "fair": SuiteEntry("How high can the lowest user's rate be?", {"objective": "max_min"}),
     "green": SuiteEntry(
-        "How little power serves everyone?", {"objective": "min_power", "min_rate": 1.0}
+        "What is the least power that gives every user 1 bit/s/Hz?",
+        {"objective": "min_power", "min_rate": 1.0},
     ),
-    "blind": SuiteEntry("What can be reached without knowing the links?", BLIND),
-    "faded": SuiteEntry("What can be reached blindly under fading?", BLIND | {"rician_k_db": 10}),
+    "blind": SuiteEntry(
+        "What is the highest sum rate if channels must be measured by pilots?", BLIND
+    ),
+    "faded": SuiteEntry(
+        "What is the highest sum rate with pilots under Rician fading?", BLIND | {"rician_k_db": 10}
+    ),
     "sliding": SuiteEntry(
         "Where should sliding antennas stand?", {}, SlidingSettings, drops_of="paper"
     ),

@@ -233,7 +233,7 @@ class Keywords:
     power: str = keyword(
         None,
         Role.SCORING,
-        "The rule that splits the power. It follows a built-in objective, and your own needs one.",
+        "The power allocation rule. Its default suits the objective, unless that is your own.",
         label="power rule",
     )
     sic_order: str = keyword(
@@ -245,7 +245,7 @@ class Keywords:
     reward: str | RewardFunction = keyword(
         "sum_rate",
         Role.SHOWN,
-        "What a step pays: the score (under two names), its change, or its rise above the best.",
+        "The reward of a step, which is the score, its change, or its rise above the best.",
         Choice(REWARDS, takes_function=True),
     )
     observation: str = keyword(
@@ -281,7 +281,10 @@ class Keywords:
         label="blockage (1/m)",
     )
     fading: str | Fading | None = keyword(
-        None, Role.DRAW, "Your own factor on each link.", Choice((), takes_function=True)
+        None,
+        Role.DRAW,
+        "A function that draws a complex factor for each link.",
+        Choice((), takes_function=True),
     )
     antenna_x_m: Sequence[float] | None = keyword(
         None,
@@ -291,7 +294,10 @@ class Keywords:
         only=Only(TOGGLING, "for antennas that slide, give the reset option 'positions'"),
     )
     objective: str | ObjectiveFunction | Objective = keyword(
-        "sum_rate", Role.SCORING, "What a state scores.", Choice(OBJECTIVES, takes_function=True)
+        "sum_rate",
+        Role.SCORING,
+        "The quantity to maximise, which we call the score.",
+        Choice(OBJECTIVES, takes_function=True),
     )
     csi: str = keyword(
         None,
@@ -325,7 +331,7 @@ class Keywords:
         Real(0, 1000),
         label="rate margin",
     )
-    drops: Drops | None = keyword(None, Role.DRAW, "Your own users or links.")
+    drops: Drops | None = keyword(None, Role.DRAW, "Fixed users or links of your own, as `Drops`.")
     scheme: str | SchemeFunction | Scheme = keyword(
         "noma",
         Role.SCORING,
@@ -335,7 +341,7 @@ class Keywords:
     rician_k_db: float | None = keyword(
         None,
         Role.DRAW,
-        "Rician fading, with scatter this much weaker than the line of sight. 10 is typical.",
+        "The Rician K-factor in dB. 10 is typical, and −100 gives Rayleigh fading.",
         Real(-100, 100),
         label="Rician factor (dB)",
     )
@@ -346,10 +352,10 @@ class Keywords:
         checked_obstacles,
     )
     speed_m_per_s: float = keyword(
-        0.0, Role.TASK, "How fast users walk.", Real(0, 1000), label="users' speed (m/s)"
+        0.0, Role.TASK, "The speed at which users walk.", Real(0, 1000), label="users' speed (m/s)"
     )
     step_s: float = keyword(
-        125e-6, Role.TASK, "How long a step lasts.", Real(1e-9, 10), label="length of a step (s)"
+        125e-6, Role.TASK, "The duration of a step.", Real(1e-9, 10), label="length of a step (s)"
     )
     sway_m: float = keyword(
         0.0,
@@ -386,7 +392,8 @@ class Keywords:
     result: str = keyword(
         None,
         Role.SCORING,
-        "Whether one state earns the score, or the episode's mean, as by default if things change.",
+        "Whether an episode is scored on one state or on its mean. The default is the mean if "
+        "anything changes by itself.",
         Choice(("best", "mean")),
     )
     n_bystanders: int = keyword(
@@ -402,7 +409,7 @@ class Keywords:
     memory_steps: float = keyword(
         20.0,
         Role.SCORING,
-        "Under `proportional_fair`, each step moves a mean rate by one part in so many.",
+        "Under `proportional_fair`, the number of steps that a mean rate averages over.",
         Real(1, 1e6),
         label="memory (steps)",
         needs=Need(lambda settings: settings.has_mean_rates, "objective='proportional_fair'"),
@@ -410,7 +417,7 @@ class Keywords:
     association: str = keyword(
         None,
         Role.TASK,
-        "Whether moves choose each user's waveguide, or it joins the one that it receives best.",
+        "Whether the policy chooses each user's waveguide, or users join their strongest.",
         Choice(("chosen", "strongest")),
     )
     slotted: bool = keyword(
@@ -437,7 +444,7 @@ class Keywords:
     channel: str | Callable[..., ArrayLike] | Channel | None = keyword(
         None,
         Role.SCORING,
-        "Your own way in which a waveguide's antennas add up. By default their links are summed.",
+        "A function that combines the active links into channels. By default they are summed.",
         Choice((), takes_function=True),
     )
 

@@ -112,7 +112,7 @@ class CoalitionGame(Climber):
     """
 
     name = "cg"
-    description = "The paper's coalitional game, Algorithm 1."
+    description = "Plays the paper's coalitional game, Algorithm 1."
 
     def _begin(self, knowledge: Knowledge) -> None:
         super()._begin(knowledge)
@@ -142,7 +142,7 @@ class QosCoalitionGame(CoalitionGame):
     """Algorithm 1 with the score as the coalition value: `qos_sum_rate` under optimal power."""
 
     name = "cg-qos"
-    description = "The game, with the score as its value."
+    description = "Plays the game, but judges each change by the benchmark's score."
 
     def _value_rules(self, knowledge: Knowledge) -> Rules:
         if (knowledge.settings.objective, knowledge.settings.power) == ("sum_rate", "fixed"):
@@ -154,7 +154,7 @@ class TrialGame(CoalitionGame):
     """Takes each action of Algorithm 1's sweeps for real, and undoes it unless it gained."""
 
     name = "cg-trial"
-    description = "The game by trial and error, for when the links are unknown."
+    description = "Plays the game by trial and error, and so needs no channel knowledge."
 
     def _begin(self, knowledge: Knowledge) -> None:
         super()._begin(knowledge)
@@ -205,7 +205,7 @@ class Greedy(Climber):
     """Takes the best action of all, and holds when none gains."""
 
     name = "greedy"
-    description = "Takes the best action until none gains."
+    description = "Takes the action that raises the score most, until none raises it."
 
     def _starts_afresh(self, settings: Settings) -> bool:
         """On links that stay, it does better over time by refining its last answer."""

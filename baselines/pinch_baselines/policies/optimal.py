@@ -23,7 +23,7 @@ class Optimal(Planner):
     """The proven optimum of a moment. Beyond the paper's problem, it tries every configuration."""
 
     name = "optimal"
-    description = "The proven optimum."
+    description = "Finds the proven optimum."
     needs = f"a small system, full knowledge, and {NO_WALKING}"
 
     def check(self, settings: Settings) -> None:

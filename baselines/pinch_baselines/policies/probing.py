@@ -136,7 +136,7 @@ class Scout(Probe):
     """
 
     name = "scout"
-    description = "Does as `probe`, under Rician fading or noisy pilots."
+    description = "Works like `probe`, under Rician fading or noisy pilots."
 
     def _begin(self, knowledge: Knowledge) -> None:
         super()._begin(knowledge)

@@ -40,7 +40,7 @@ class Tabu(BudgetedPlanner):
     """
 
     name = "tabu"
-    description = "Tabu search, which assumes nothing of the problem."
+    description = "Runs tabu search, which suits any objective."
 
     def __init__(
         self,
@@ -90,7 +90,7 @@ class Anneal(BudgetedPlanner):
     """
 
     name = "anneal"
-    description = "Simulated annealing, which assumes nothing of the problem."
+    description = "Runs simulated annealing, which suits any objective."
     needs = NO_WALKING
 
     def __init__(
@@ -156,7 +156,7 @@ class Lone(BudgetedPlanner):
     """
 
     name = "lone"
-    description = "Lights one antenna on each waveguide in use."
+    description = "Turns on only one antenna on each waveguide in use."
     trusts_beliefs = False
 
     def check(self, settings: Settings) -> None:

@@ -13,7 +13,7 @@ class Nearest(TogglingBaseline):
     """Keeps the start's antennas, and sets any controls for them."""
 
     name = "nearest"
-    description = "Keeps the start."
+    description = "Keeps each user on its nearest antenna, as at the start."
 
     def _choose(self, knowledge: Knowledge) -> int:
         return knowledge.actions.hold

@@ -158,7 +158,7 @@ class Stay(PlacingRule):
     """Keeps the start's positions, and sets any controls for them."""
 
     name = "stay"
-    description = "Keeps the start."
+    description = "Leaves the antennas where they start."
 
     def _targets(self, knowledge: SlidingKnowledge) -> Floats:
         return knowledge.positions
@@ -188,7 +188,7 @@ class Neediest(PlacingRule):
     """
 
     name = "neediest"
-    description = "Heads for a line of sight to the users who need it most."
+    description = "Moves antennas into the line of sight of users with low mean rates."
 
     def __init__(self, need: float = 0.35, haste_per_m: float = 0.02, ahead_s: float = 1.0) -> None:
         self.need = checks.number("need", need, 0, 10)

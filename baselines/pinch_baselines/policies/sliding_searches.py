@@ -142,7 +142,7 @@ class Locate(Elementwise):
     """Plays `elementwise` on positions that follow from the measured channels."""
 
     name = "locate"
-    description = "Locates the users from pilots, and then does as `elementwise`."
+    description = "Locates the users from pilots, and then runs `elementwise`."
     needs = "one antenna on each of several waveguides, clear links, and exact pilots"
 
     def check(self, settings: Settings) -> None:
@@ -216,7 +216,7 @@ class Swarm(SlidingSearch):
     """
 
     name = "pso"
-    description = "A particle swarm over all positions."
+    description = "Runs particle swarm optimisation over all positions."
 
     def __init__(
         self,

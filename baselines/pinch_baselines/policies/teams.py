@@ -114,7 +114,7 @@ class Beam(TeamPlanner):
     """
 
     name = "beam"
-    description = "Beams each waveguide at one user. It is the best search for NOMA's sum rate."
+    description = "Aims each waveguide at one user. It is the best search for NOMA's sum rate."
     needs = NO_WALKING
     rounds = (Round(0.4, 1, 8), Round(0.3, 0.6, 16), Round(0.29, 0.3, 32))
     polish_share = 0.0005
