@@ -1,6 +1,7 @@
 """Figures that are fit to print: as wide as an IEEE column, with a legend that covers no line."""
 
 import functools
+import math
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
@@ -60,7 +61,7 @@ class PrintAxes(Axes):
 def _fit_legend(
     figure: Figure, draw: Callable[..., Legend], below: dict[str, Any], given: dict[str, Any]
 ) -> Legend:
-    """Draw a legend in as many columns as fit, and make the figure higher by as much."""
+    """Draw a legend in the fewest rows that fit, with even columns, and heighten the figure."""
     with matplotlib.rc_context(SETTINGS):
         if "loc" in given:
             figure.set_figheight(HEIGHT_INCHES)
@@ -72,7 +73,11 @@ def _fit_legend(
             for text in legend.get_texts():
                 text.set_text(wrapped(text.get_text()))
             width, height = (dots / figure.dpi for dots in legend.get_window_extent().size)
-            if width <= LEGEND_INCHES * n_panels or n_columns == 1:
+            count = len(legend.get_texts())
+            if n_columns == 1 or (
+                width <= LEGEND_INCHES * n_panels
+                and math.ceil(count / n_columns) < math.ceil(count / (n_columns - 1))
+            ):
                 break
             legend.remove()
         figure.set_figheight(HEIGHT_INCHES + height)
