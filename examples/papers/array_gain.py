@@ -20,7 +20,7 @@ def run(n_drops=20, counts=(1, 2, 3, 4, 6, 8)):
     result = sweep(["elementwise", "above"], {"n_antennas": counts}, rooms)
     bounds = [bound(count, users[:, 0, 1]) for count in counts]
     axes = result.plot()
-    axes.plot(counts, bounds, "k+", ms=12, label="the published bound")
+    axes.plot(counts, bounds, "k+", ms=8, label="the published bound")
     axes.legend()
     axes.figure.savefig("array_gain.png")
     return result, bounds

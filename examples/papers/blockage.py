@@ -31,9 +31,9 @@ def run(n_drops=4000):
     squared = sweep({"above the user": "above"}, own, "sliding", channel=squared_law, **room)
     axes = linear.plot(metric="outage")
     outages = [point.mean for point in squared.curve("above the user", "outage")]
-    axes.plot(BLOCKAGES, outages, "s--", color="grey", label="above the user, squared law")
+    axes.plot(BLOCKAGES, outages, "s--", color="grey", ms=4, label="above the user, squared law")
     formulas = [published(each, exponent) for exponent in (1, 2) for each in BLOCKAGES]
-    axes.plot(2 * BLOCKAGES, formulas, "k+", ms=12, label="published")
+    axes.plot(2 * BLOCKAGES, formulas, "k+", ms=8, label="published")
     axes.set_xlabel("φ (1/m, or 1/m² under the squared law)")
     axes.legend()
     axes.figure.savefig("blockage.png")

@@ -23,7 +23,7 @@ def run(n_drops=2000):
     policies = {"above the user": "above", "at the centre": "stay"}
     result = sweep(policies, {"tx_power_dbm": POWERS_DBM}, "sliding", n_drops=n_drops, **ROOM)
     axes = result.plot()
-    axes.plot(POWERS_DBM, lemma(POWERS_DBM), "k+", ms=12, label="Lemma 1")
+    axes.plot(POWERS_DBM, lemma(POWERS_DBM), "k+", ms=8, label="Lemma 1")
     axes.legend()
     axes.figure.savefig("mean_rate.png")
     return result

@@ -36,7 +36,7 @@ def run(radar_snrs=(0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0)):
         rows = {f"ours, x = {x} m": from_solver(best_of_grid)}
         results[x] = sweep(rows, {"scheme.radar_snr": radar_snrs}, room, hide=["above"])
         axes = results[x].plot(axes)
-    axes.plot([4] * 3, READ_OFF.values(), "k+", ms=12, label="read off their figure")
+    axes.plot([4] * 3, READ_OFF.values(), "k+", ms=8, label="read off their figure")
     axes.legend()
     axes.figure.savefig("sensing.png")
     return results

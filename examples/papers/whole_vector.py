@@ -1,6 +1,5 @@
 """PPO sets the whole on/off vector in each slot, for users who walk, against three searches."""
 
-import matplotlib.pyplot as plt
 from stable_baselines3 import PPO
 
 from pinch_agents import PinchingAntennaVecEnv
@@ -21,16 +20,7 @@ def trained(steps, n_envs):
 def run(steps=1_000_000, n_envs=256, n_drops=100):
     rows = {"PPO": trained(steps, n_envs), "cg": "cg", "lone": "lone", "beam": "beam"}
     report = evaluate(rows, "slots", n_drops=n_drops, **ROOM)
-    figure, axes = plt.subplots(figsize=(5, 3.5), layout="constrained")
-    for name in rows:
-        score, milliseconds = report[name].score, 1e3 * report[name].decision_seconds
-        axes.errorbar(milliseconds, score.mean, score.margin, fmt="o")
-        axes.annotate(name, (milliseconds, score.mean), (6, -3), textcoords="offset points")
-    axes.axvline(1e3 * report.settings["step_s"], color="grey", linestyle=":", label="one slot")
-    axes.set(xscale="log", xlabel="time for a decision (ms)", ylabel=report.score_label)
-    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    axes.legend(loc="lower left")
-    figure.savefig("whole_vector.png", dpi=150)
+    report.plot_scores(against="decision_seconds").figure.savefig("whole_vector.png")
     return report
 
 
