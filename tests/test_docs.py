@@ -3,13 +3,16 @@ import pkgutil
 import re
 import runpy
 import shlex
+from pathlib import Path
 
 import gymnasium
+import numpy as np
 import pytest
 import typer
 from gymnasium.spaces import Box
 
-from helpers import ROOT
+from helpers import ROOT, make
+from pinch_baselines import Report
 from pinch_cli.listing import TABLES
 from pinch_cli.main import app
 
@@ -43,6 +46,52 @@ def test_commands_use_real_options(page):
         if words[:1] == ["pinch-env"]:
             known = {option for each in subcommands[words[1]].params for option in each.opts}
             assert {word for word in words if word.startswith("--")} <= known, line
+
+
+@pytest.mark.parametrize("page", PAGES[2:], ids=lambda page: page.name)
+def test_a_page_opens_with_its_purpose_and_an_example(page):
+    _, purpose, rest = page.read_text("utf-8").partition("\n## ")[0].split("\n\n", 2)
+    assert re.search(r"[Tt]his page|for that purpose", purpose)
+    assert re.match("```(python|sh)\n", rest)
+
+
+def test_the_way_to_a_first_figure_is_short():
+    pages = PAGES[0], ROOT / "docs" / "installing.md", ROOT / "docs" / "walkthrough.md"
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) < 2500
+
+
+@pytest.mark.slow
+def test_the_walkthrough_draws_the_figures_that_it_names(command):
+    page = ROOT / "docs" / "walkthrough.md"
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    assert len(lines) <= 10
+    for program, *arguments in map(shlex.split, lines):
+        if program == "pinch-env":  # the others install it
+            command(*arguments)
+    named = re.findall(r"`([\w/]+/\w+)\.pdf`", page.read_text("utf-8"))
+    assert len(named) == 4
+    for stem in named:
+        assert all(Path(f"{stem}.{kind}").stat().st_size > 1000 for kind in ("pdf", "png", "csv"))
+    report = Report.load("figures/rates")
+    assert report["cg"].score.mean + 5 < report["mine"].score.mean < report["beam"].score.mean
+    assert np.mean(report.values("mine", "rates") < 1) == pytest.approx(0.75, abs=0.01)
+
+
+TERMS = re.findall(
+    r"^\| (.*?) \| \[?`(\w+=.*?)`", (ROOT / "docs/terms.md").read_text("utf-8"), re.M
+)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("term", "keywords"), TERMS)
+def test_the_keywords_for_a_term_make_an_environment(term, keywords):
+    env = make(**eval(f"dict({keywords})"))
+    env.reset(seed=0)
+    links = env.knowledge().links.copy()
+    env.step(env.action_space.sample())
+    changes = not np.array_equal(links, env.knowledge().links)
+    assert changes == term.startswith(("block fading", "mobility", "outdated"))
+    assert len(TERMS) > 20
 
 
 def test_links_lead_somewhere_and_every_page_is_listed():
@@ -123,7 +172,7 @@ def test_the_api_page_lists_exactly_the_public_names(package):
 
 
 def test_imperfect_sic_without_residue_is_noma_under_fixed_power(capsys):
-    exec(blocks(ROOT / "docs" / "schemes.md", "python")[0], {"__name__": "example"})
+    exec(blocks(ROOT / "docs" / "schemes.md", "python")[1], {"__name__": "example"})
     own, built_in = map(float, capsys.readouterr().out.split())
     assert own == pytest.approx(built_in, rel=1e-12)
 

@@ -106,7 +106,7 @@ def _csi_error_db(settings: Settings) -> float | None:
 
 
 def _rate_margin(settings: Settings) -> float:
-    """Return 10·√ε in the paper's system. docs/estimates.md has the grids behind each number."""
+    """Return 10·√ε in the paper's system. docs/estimates.md explains each step."""
     if not settings.min_rate:
         return 0.0
     if settings.csi == "pilots":  # a measured null stays a null, and positions set no power
