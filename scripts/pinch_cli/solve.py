@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pinch_baselines.benchmark.suites import make_suite
+from pinch_baselines.benchmark.trained_system import choose_suite
 from pinch_baselines.catalogue import SUITE_NAMES, rivals_of
 from pinch_baselines.io import files
 from pinch_baselines.io.settings import gather_settings
@@ -24,7 +24,9 @@ def solve(
     ] = None,
     users: Annotated[Path | None, typer.Option(help="The same, as an option.")] = None,
     policy: Annotated[str | None, typer.Option(help=options.POLICY_HELP)] = None,
-    suite: Annotated[str, typer.Option(help="Whose system the room has.")] = "paper",
+    suite: Annotated[
+        str | None, typer.Option(help="Whose system to use. Default: the run's own, or paper.")
+    ] = None,
     settings: options.SettingsFile = None,
     assignments: options.Assignments = None,
     json: Annotated[Path | None, typer.Option(help="Write the solution here.")] = None,
@@ -42,7 +44,12 @@ def solve(
         raise ValueError(f"--picture {picture} must end in .png, .pdf, .svg or .jpg")
     table = read_users(users, encoding)
     keywords: dict[str, Any] = {"n_users": len(table)} | gather_settings(settings, assignments)
-    system = make_suite(checks.choice("suite", suite, SUITE_NAMES), **keywords).settings
+    chosen = choose_suite(
+        policy or [], suite and checks.choice("suite", suite, SUITE_NAMES), **keywords
+    )
+    system = chosen.settings
+    if system.drops is not None:
+        raise ValueError(f"{policy} was trained on a file of drops; name a system with --suite")
     policy = policy or rivals_of(system).reference
     if system.n_users != len(table):
         raise ValueError(f"n_users={system.n_users}, but {users} lists {len(table)} users")
@@ -51,6 +58,8 @@ def solve(
     names = [user.name or str(n) for n, user in enumerate(table)]
     solution = solve_drop(policy, system, positions, names)
 
+    if chosen.origin:
+        print(options.printable(chosen.title + chosen.origin))
     summary = solution.summary() | {"policy": files.shareable(policy)}
     _print(summary, solution.scenes[-1].antenna_x)
     if solution.remark:

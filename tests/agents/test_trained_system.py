@@ -1,5 +1,6 @@
 """Without a suite, a run is scored on the system that it was trained on."""
 
+import json
 import shutil
 
 import numpy as np
@@ -46,6 +47,13 @@ def test_keywords_change_that_system_and_a_named_suite_replaces_it(runs):
     assert louder.suite.endswith("trained on, with tx_power_dbm and min_rate as given")
     named = evaluate("n2", "paper", n_drops=1, n_users=2, n_antennas=3)
     assert named.suite == "paper-v1 (n_users=2, n_antennas=3)"
+
+
+def test_solve_uses_the_runs_system_too(folder, command, tmp_path):
+    (tmp_path / "room.csv").write_text("1,2\n-3,0\n")
+    printed = command("solve", "room.csv", "--policy", folder / "n2", "--json", "out.json")
+    assert "the system that n2 was trained on" in printed
+    assert ROOM.items() <= json.loads((tmp_path / "out.json").read_text())["settings"].items()
 
 
 def test_a_shipped_agent_chooses_no_system(runs):
