@@ -32,8 +32,8 @@ def draw_headline() -> None:
         axes.plot(*point, "o", color="C0")
         shift = (0, -14) if name == "trained agent" else (0, 7)
         axes.annotate(name, point, xytext=shift, textcoords="offset points", ha="center")
-    axes.set(xscale="log", xlim=(0.4, 900), ylim=(14, 23.5))
-    axes.set(xlabel="time for one room (ms)", ylabel="sum rate (bit/s/Hz)")
+    axes.set(xscale="log", xlim=(0.25, 600), ylim=(14, 23.5))
+    axes.set(xlabel="time for one drop (ms)", ylabel="sum rate (bit/s/Hz)")
     axes.spines[["top", "right"]].set_visible(False)
     axes.figure.savefig(IMAGES / "headline.png")
 
