@@ -79,6 +79,8 @@ def plot_rates(
         axes.plot(*corners, label=report.labels.get(row, row), markevery=every, **styles[row])
     if log:
         use_log_x(axes)
+    else:  # so that rates which are all equal do not fill the axis with their rounding
+        axes.update_datalim([(0, 0)])
     meaning = "mean rate over an episode" if report._has_mean_rates else "rate in one slot"
     return finish(axes, f"a user's {meaning} ({RATE})", "share of users at or below (CDF)", legend)
 

@@ -59,6 +59,11 @@ def test_the_distribution_is_the_share_of_users_at_or_below_each_rate(report, tm
     check_fit_to_print(tmp_path / "rates", axes)
 
 
+def test_a_linear_axis_includes_zero():
+    low, high = evaluate("cg", "green", n_drops=2).plot_rates().get_xlim()
+    assert low <= 0 < 1 <= high
+
+
 def test_a_long_distribution_is_thinned_and_stays_exact(report, monkeypatch):
     monkeypatch.setattr(report_figures, "MOST_POINTS", 5)
     line, rates = by_label(report.plot_rates())["nearest"], report.values("nearest", "rates")
