@@ -71,6 +71,13 @@ def test_runs_of_two_systems_each_keep_their_baselines(runs):
     assert lines["cg, as for fewer"][0, 1] == report["cg"].score.mean != lines["cg"][0, 1]
 
 
+def test_a_curve_is_of_the_first_system_like_its_baselines(tmp_path):
+    train(BRIEF.replace(systems=[{}, {"tx_power_dbm": 40}], steps=8), tmp_path)
+    drawn = LearningCurves.load(tmp_path).plot().lines[0].get_ydata()[-1]
+    report = evaluate({"it": tmp_path}, n_drops=4, split="validation", power="exact")
+    assert drawn == pytest.approx(report["it"].score.mean)
+
+
 def test_runs_with_other_scores_share_no_figure(runs, tmp_path):
     train(BRIEF.replace(suite="fair"), tmp_path)
     with pytest.raises(ValueError, match="same kind of score"):

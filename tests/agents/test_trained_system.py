@@ -79,6 +79,18 @@ def test_runs_of_two_systems_are_refused_unless_the_difference_is_given(tmp_path
     assert (report.settings["scheme"], report.variants["b"]["scheme"]) == ("noma", "mmse")
 
 
+def test_a_variant_changes_its_own_row_and_not_the_runs_system(runs):
+    report = evaluate({"it": Variant("n2", min_rate=0)}, n_drops=1)
+    assert (report.settings["min_rate"], report.variants["it"]["min_rate"]) == (0.3, 0)
+
+
+def test_two_suites_with_equal_keywords_still_have_other_drops(tmp_path):
+    train(BRIEF.replace(suite="strict"), tmp_path / "a")
+    train(BRIEF.replace(env={"min_rate": 0.5}), tmp_path / "b")
+    with pytest.raises(ValueError, match="suite=strict, and b with suite=paper"):
+        evaluate([tmp_path / "a", tmp_path / "b"])
+
+
 def test_a_function_must_be_given_and_then_keeps_its_argument(command):
     own = ["objective=helpers:priced", "objective.Price=0.5", "power=exact", "max_steps=2"]
     small = [f"{name}={value}" for name, value in BRIEF.given.items()]

@@ -1,6 +1,7 @@
 """A report's figures, and the styles that all figures share."""
 
 import csv
+import dataclasses
 import itertools
 
 import numpy as np
@@ -107,6 +108,33 @@ def test_scores_stand_at_their_times_with_their_intervals(report, tmp_path):
     check_fit_to_print(tmp_path / "scores", axes)
     by_count = report.plot_scores(against="evaluations")
     assert by_count.get_xlim()[0] < by_label(by_count)["nearest"].get_xdata()[0] == 0
+
+
+def test_the_optimum_is_a_level_line_and_a_decision_has_its_own_time():
+    report = evaluate("cg", n_drops=2)
+    lines = by_label(report.plot_scores(against="decision_seconds"))
+    assert set(lines["optimum"].get_ydata()) == {report.values("cg", "optimum").mean()}
+    assert lines["cg"].get_xdata() == [1e3 * report["cg"].decision_seconds]
+
+
+def test_a_pool_stands_for_its_seeds_with_the_rates_of_all_their_users():
+    rows = {"a/seed-0": "nearest", "a/seed-1": "lone", "a/seed-2": "random"}  # the last is unpooled
+    played = evaluate(rows, n_drops=2, **SMALL)
+    report = dataclasses.replace(played, pools={"a": ["a/seed-0", "a/seed-1"]})
+    lines = by_label(report.plot_rates())
+    assert list(lines) == list(by_label(report.plot_scores())) == ["a", "cg"]
+    assert {*lines["a"].get_xdata()} == {*np.ravel([played.values(it, "rates") for it in rows][:2])}
+
+
+def test_rows_of_one_baseline_differ_in_any_order_and_in_shared_axes():
+    axes, names = Figure().subplots(), ["tabu@3", "tabu", "tabu@20"]
+    baselines = dict.fromkeys(names, "tabu")
+    styles = styles_for(axes, names, baselines)
+    assert styles == styles_for(axes, names[::-1], baselines)
+    assert styles["tabu"] == styles_for(axes, ["tabu"], baselines)["tabu"]
+    for name in ("first", "second"):
+        sweep({name: lambda observation: 0}, "min_rate=0", n_drops=1, **SMALL).plot(axes)
+    assert len(set(map(look, axes.lines))) == 4
 
 
 def test_a_baseline_keeps_its_style_in_every_figure_order_and_label(report):
