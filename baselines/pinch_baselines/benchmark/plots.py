@@ -50,6 +50,7 @@ def finish(axes: Axes, x_label: str, y_label: str, legend: bool) -> Axes:
     axes.set_xlabel(x_label, parse_math=False)
     axes.set_ylabel(y_label, parse_math=False)
     axes.grid(alpha=0.3, lw=0.5)
+    axes.autoscale_view(scalex=False)  # or a level line could lie on the frame
     if legend:
         add_legend(axes, labelled_lines(axes))
     return axes

@@ -117,6 +117,12 @@ def test_the_optimum_is_a_level_line_and_a_decision_has_its_own_time():
     assert lines["cg"].get_xdata() == [1e3 * report["cg"].decision_seconds]
 
 
+def test_no_level_line_lies_on_the_frame():
+    axes = evaluate(["pretrained", "nearest"], n_drops=50).plot_scores()
+    low, high = axes.get_ylim()
+    assert high - by_label(axes)["optimum"].get_ydata()[0] > 0.04 * (high - low)
+
+
 def test_a_pool_stands_for_its_seeds_with_the_rates_of_all_their_users():
     rows = {"a/seed-0": "nearest", "a/seed-1": "lone", "a/seed-2": "random"}  # the last is unpooled
     played = evaluate(rows, n_drops=2, **SMALL)
