@@ -74,7 +74,8 @@ def test_the_walkthrough_draws_the_figures_that_it_names(command):
         assert all(Path(f"{stem}.{kind}").stat().st_size > 1000 for kind in ("pdf", "png", "csv"))
     report = Report.load("figures/rates")
     assert report["cg"].score.mean + 5 < report["mine"].score.mean < report["beam"].score.mean
-    assert np.mean(report.values("mine", "rates") < 1) == pytest.approx(0.75, abs=0.01)
+    rates = np.array([report.values(seed, "rates") for seed in report.pools["mine"]])
+    assert np.mean(rates < 1) == pytest.approx(0.75, abs=0.01)
 
 
 TERMS = re.findall(
