@@ -90,23 +90,25 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def numbers_in(
-    name: str, value: object, shape: tuple[int, ...] | None, dtype: type = np.float64
+    name: str, value: object, shape: tuple[int, ...] | None, dtype: type = np.float64, why: str = ""
 ) -> NDArray[Any]:
-    """Return `value` as a new array, which must have the shape if one is given."""
+    """Return `value` as a new array, which must have any given shape. `why` explains it."""
     try:
         converted: NDArray[Any] = np.asarray(value).astype(dtype, casting="same_kind", order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of numbers, not {show(value)}") from None
     if shape is not None and converted.shape != shape:
-        raise ValueError(f"{name} must have shape {shape}, not {converted.shape}")
+        raise ValueError(
+            f"{name} must have shape {shape}, not {converted.shape}{why and ': '}{why}"
+        )
     return converted
 
 
 def array(
-    name: str, value: object, shape: tuple[int, ...] | None, dtype: type = np.float64
+    name: str, value: object, shape: tuple[int, ...] | None, dtype: type = np.float64, why: str = ""
 ) -> NDArray[Any]:
     """Do the same as `numbers_in`, and check that every number is finite."""
-    converted = numbers_in(name, value, shape, dtype)
+    converted = numbers_in(name, value, shape, dtype, why)
     every(name, converted, np.isfinite(converted), "finite")
     return converted
 

@@ -65,6 +65,11 @@ def as_cells(found: Estimate) -> dict[str, float | None]:
     return {"mean": found.mean, "margin": found.margin, "low": ends[0], "high": ends[1]}
 
 
+def as_interval(found: Estimate) -> dict[str, float | None]:
+    """Return an estimate as a figure's CSV holds it, which is by its mean and its ends."""
+    return {key: cell for key, cell in as_cells(found).items() if key != "margin"}
+
+
 def estimate(values: ArrayLike) -> Estimate:
     """Return the mean of a sample, with Student's interval."""
     from scipy.special import stdtrit

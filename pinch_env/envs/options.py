@@ -107,13 +107,8 @@ def _given_users_and_links(
 ) -> tuple[Floats | None, Complexes | None]:
     users = None
     if "users" in given:
-        shape = checks.array("users", given["users"], None).shape
-        if shape[1:] == (2,) and shape[0] != settings.n_users:
-            raise ValueError(
-                f"users must have shape ({settings.n_users}, 2), not {shape}; for so many users, "
-                f"make the environment with n_users={shape[0]}"
-            )
-        users = checked_places(settings, given["users"], "users", settings.n_users)
+        why = "it has a row for each user, and the keyword n_users sets their number"
+        users = checked_places(settings, given["users"], "users", settings.n_users, why)
         _check_free_to_walk(settings, users)
     if "links" not in given:
         return users, None
@@ -171,22 +166,14 @@ def checked_configuration(
 
     Where users join their strongest waveguide, any antennas may be on, and the assignment is zeros.
     """
-    is_on = checks.array("active", active, None)
-    if is_on.shape != (shape := (settings.n_waveguides, settings.n_antennas)):
-        raise ValueError(
-            f"active must have shape {shape}, not {is_on.shape}: it has a row for each waveguide, "
-            "with a 0 or 1 for each antenna"
-        )
+    why = "it has a row for each waveguide, with a 0 or 1 for each antenna"
+    is_on = checks.array("active", active, (settings.n_waveguides, settings.n_antennas), why=why)
     checks.every("active", is_on, (is_on == 0) | (is_on == 1), "0 or 1")
     if settings.joins_strongest:
         return np.zeros(settings.n_users, np.int64), is_on.astype(np.bool_)
     waveguides = np.arange(settings.n_waveguides)
-    chosen = checks.array("assignment", assignment, None)
-    if chosen.shape != (settings.n_users,):
-        raise ValueError(
-            f"assignment must have shape {(settings.n_users,)}, not {chosen.shape}: it has the "
-            "number of each user's waveguide, which for a (K, N) matrix is alpha.argmax(0)"
-        )
+    why = "it has the number of each user's waveguide, which for a (K, N) matrix is alpha.argmax(0)"
+    chosen = checks.array("assignment", assignment, (settings.n_users,), why=why)
     demand = f"a waveguide from 0 to {waveguides[-1]}"
     checks.every("assignment", chosen, (chosen[:, None] == waveguides).any(1), demand)
     for k in waveguides:

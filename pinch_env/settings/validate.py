@@ -129,9 +129,11 @@ def _check_places(settings: Settings) -> None:
         checked_places(settings, centres, "obstacles", len(centres))
 
 
-def checked_places(settings: Settings, value: object, name: str, count: int) -> Floats:
+def checked_places(
+    settings: Settings, value: object, name: str, count: int, why: str = ""
+) -> Floats:
     """Return `value` as (count, 2) points in metres, which must all be inside the area."""
-    places = checks.array(name, value, (count, 2))
+    places = checks.array(name, value, (count, 2), why=why)
     half_length = settings.length_m / 2
     half_width = settings.width_m / 2
     outside = (np.abs(places) > (half_length, half_width)).any(axis=1)

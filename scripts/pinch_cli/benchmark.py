@@ -9,7 +9,7 @@ import pinch_baselines
 from pinch_agents.agent import require_training_extra
 from pinch_baselines.benchmark.report import REPORT_FILES, RESULTS_FILE
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, metrics_in
-from pinch_baselines.benchmark.trained_system import choose_suite
+from pinch_baselines.benchmark.trained_system import suite_maker
 from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import gather_settings, read_over
 from pinch_baselines.speed import episode_seconds, measure_speed, start_up_seconds
@@ -35,7 +35,7 @@ def evaluate(
     """Score policies on the same drops. The same command resumes an interrupted run."""
     keywords = gather_settings(settings, assignments)
     named = options.named_policies(policies, variants) if policies else {}
-    chosen = choose_suite(named, suite, n_drops=drops, split=split, **keywords)
+    chosen = suite_maker(named, suite)(n_drops=drops, split=split, **keywords)
     named = named or options.named_policies(list(rivals_of(chosen.settings).defaults), variants)
     stem = Path(suite).stem if suite else chosen.name.replace(" ", "-")
     out = out or options.free_folder(Path("results", stem), REPORT_FILES)

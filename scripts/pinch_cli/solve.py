@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pinch_baselines.benchmark.trained_system import choose_suite
+from pinch_baselines.benchmark.trained_system import suite_maker
 from pinch_baselines.catalogue import SUITE_NAMES, rivals_of
 from pinch_baselines.io import files
 from pinch_baselines.io.settings import gather_settings
@@ -44,9 +44,8 @@ def solve(
         raise ValueError(f"--picture {picture} must end in .png, .pdf, .svg or .jpg")
     table = read_users(users, encoding)
     keywords: dict[str, Any] = {"n_users": len(table)} | gather_settings(settings, assignments)
-    chosen = choose_suite(
-        policy or [], suite and checks.choice("suite", suite, SUITE_NAMES), **keywords
-    )
+    suite = suite and checks.choice("suite", suite, SUITE_NAMES)
+    chosen = suite_maker(policy or [], suite)(**keywords)
     system = chosen.settings
     if system.drops is not None:
         raise ValueError(f"{policy} was trained on a file of drops; name a system with --suite")

@@ -89,8 +89,10 @@ def is_trained(given: object) -> bool:
     if not isinstance(given, str):
         return isinstance(given, os.PathLike)
     name = _without_budget(given)
-    if name in BASELINES or name.lower().endswith(".py"):
+    if name in BASELINES:
         return False
+    if given.lower().endswith(".py"):
+        raise ValueError(f"give a policy in {given} as {Path(given).stem}:NAME, from that folder")
     if Path(given).exists() or Path(given).name != given or Path(name).exists():
         return True
     return ":" not in given and bool(
@@ -146,8 +148,6 @@ def as_policy(given: Any, settings: Settings, is_wrapped: bool = False) -> Polic
 
 def policy_of(given: Any) -> Policy:
     """Load or adapt whatever `as_policy` takes, before any system is known."""
-    if isinstance(given, str) and given.lower().endswith(".py"):
-        raise ValueError(f"give a policy in {given} as {Path(given).stem}:NAME, from that folder")
     if is_trained(given):
         given = agent_loader().load(given)
     elif isinstance(given, str):

@@ -12,7 +12,7 @@ from pinch_baselines.benchmark.make_rows import make_rows
 from pinch_baselines.benchmark.play import play
 from pinch_baselines.benchmark.report import REPORT_FILES, Report, make_report
 from pinch_baselines.benchmark.row import Row
-from pinch_baselines.benchmark.trained_system import GivenSuite, choose_suite
+from pinch_baselines.benchmark.trained_system import GivenSuite, suite_maker
 from pinch_baselines.benchmark.validate import validate
 from pinch_baselines.policy import Wrap
 
@@ -50,7 +50,7 @@ def evaluate(
     Returns:
         The report. Printing it gives the table.
     """
-    suite = choose_suite(policies, suite, n_drops=n_drops, **keywords)
+    suite = suite_maker(policies, suite)(n_drops=n_drops, **keywords)
     rows = make_rows(policies, suite, sample, wrap)
     validate(rows, jobs, ray, out, REPORT_FILES)
     journal = resume(rows, None if out is None else Path(out, "unfinished.jsonl"))

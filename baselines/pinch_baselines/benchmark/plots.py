@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from pinch_baselines.benchmark.printing import wrapped
@@ -16,7 +15,7 @@ from pinch_baselines.statistics import Estimate, bounds_of
 MOST_MARKERS = 15  # on one curve
 
 
-def draw_curve(axes: Axes, x: ArrayLike, points: Sequence[Estimate | None], **look: Any) -> Line2D:
+def draw_curve(axes: Axes, x: ArrayLike, points: Sequence[Estimate | None], **look: Any) -> None:
     """Draw means with their band, from left to right. What is unknown leaves a gap."""
     order = np.argsort(x)
     ordered_x = np.asarray(x)[order]
@@ -25,7 +24,6 @@ def draw_curve(axes: Axes, x: ArrayLike, points: Sequence[Estimate | None], **lo
     every = 1 if has_gaps else -(-len(mean) // MOST_MARKERS)
     (line,) = axes.plot(ordered_x, mean, markevery=every, **look)
     axes.fill_between(ordered_x, low, high, color=line.get_color(), alpha=0.2, lw=0)
-    return line
 
 
 def draw_level(axes: Axes, level: float, **look: Any) -> None:

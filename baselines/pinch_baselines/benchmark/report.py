@@ -178,7 +178,7 @@ class Report:
 
     def _drawn(self, hide: Sequence[str] = ()) -> list[str]:
         """Return the rows of a figure, in which a pool stands for its seeds."""
-        hidden = [self._row(name) for name in ([hide] if isinstance(hide, str) else hide)]
+        hidden = [self._row(name) for name in listed(hide)]
         return [row for row in self.policies if row not in hidden and not self._pool_of(row)]
 
     def _column(self, seed: str, column: str) -> list[Any]:
@@ -219,7 +219,7 @@ class Report:
         Returns:
             The mean. Its interval includes the spread between the seeds.
         """
-        seeds = self._seeds([names] if isinstance(names, str) else names)
+        seeds = self._seeds(listed(names))
         if not seeds or len(set(seeds)) < len(seeds):
             raise ValueError(f"pooled takes each seed's name once, not {seeds}")
         table = self._table(seeds, column)
@@ -356,9 +356,9 @@ class Report:
         Returns:
             The axes.
         """
-        from pinch_baselines.benchmark.report_figures import plot_rates
+        from pinch_baselines.benchmark.report_figures import distributions_in, plot_rates
 
-        return plot_rates(self, axes, log, legend, hide)
+        return plot_rates(self, distributions_in(self, hide), axes, log, legend)
 
     def plot_scores(
         self,
@@ -500,6 +500,11 @@ def _label_of(row: Row) -> str | None:
         knowledge = f", {KNOWS_ALL}" if row.suite.settings.has_estimates else ""
         return f"{row.name} ({OTHER_SYSTEM}{knowledge})"
     return f"{row.name} ({KNOWS_ALL})" if (row.name, row.mark) == ("optimal", KNOWS_ALL) else None
+
+
+def listed(names: Sequence[str]) -> list[str]:
+    """Return one name, or several, as a list."""
+    return [names] if isinstance(names, str) else list(names)
 
 
 def row_named(name: str, rows: Collection[str]) -> str:

@@ -11,7 +11,7 @@ from pinch_baselines.benchmark.metrics import RATE
 from pinch_baselines.benchmark.plots import draw_level, finish, use_log_x
 from pinch_baselines.benchmark.printing import axes_for, save_figure
 from pinch_baselines.benchmark.styles import styles_for
-from pinch_baselines.statistics import as_cells, bounds_of
+from pinch_baselines.statistics import as_interval, bounds_of
 from pinch_env.internal import checks
 from pinch_env.kernels import Floats
 
@@ -30,22 +30,22 @@ def save_figures(report: "Report", folder: Path) -> None:
     """Write both figures with their numbers. Rates are left out if no row has kept them."""
     scores = [
         {"policy": row}
-        | {key: cell for key, cell in as_cells(report.pooled([row])).items() if key != "margin"}
+        | as_interval(report.pooled([row]))
         | {cost: report._mean(row, cost) for cost in COSTS}
         for row in report._drawn()
     ]
     save_figure(folder / "scores", report.plot_scores(), scores)
-    if distributions := _distributions(report, ()):
+    if distributions := distributions_in(report, ()):
         column = "mean_rate" if report._has_mean_rates else "rate"
         rates = (
             {"policy": row, column: rate, "share_at_or_below": share}
             for row, points in distributions.items()
             for rate, share in points.T.tolist()
         )
-        save_figure(folder / "rates", report.plot_rates(), rates)
+        save_figure(folder / "rates", plot_rates(report, distributions), rates)
 
 
-def _distributions(report: "Report", hide: Sequence[str]) -> dict[str, Floats]:
+def distributions_in(report: "Report", hide: Sequence[str]) -> dict[str, Floats]:
     """Return each row's (2, P) rates and the shares of its users at or below them."""
     found = {}
     for row in report._drawn(hide):
@@ -58,10 +58,13 @@ def _distributions(report: "Report", hide: Sequence[str]) -> dict[str, Floats]:
 
 
 def plot_rates(
-    report: "Report", axes: Axes | None, log: bool, legend: bool, hide: Sequence[str]
+    report: "Report",
+    distributions: dict[str, Floats],
+    axes: Axes | None = None,
+    log: bool = False,
+    legend: bool = True,
 ) -> Axes:
-    """Do what `Report.plot_rates` says."""
-    distributions = _distributions(report, hide)
+    """Draw some of a report's distributions, as `Report.plot_rates` says."""
     if not distributions:
         raise ValueError(
             "no row is left that has its users' rates; hide fewer rows, or evaluate the policies "

@@ -14,12 +14,12 @@ from pinch_baselines.benchmark.journal import resume
 from pinch_baselines.benchmark.make_rows import make_rows, variants_of
 from pinch_baselines.benchmark.metrics import COMPARISONS, METRICS
 from pinch_baselines.benchmark.per_point import note_templates, policies_at
-from pinch_baselines.benchmark.report import row_named
+from pinch_baselines.benchmark.report import listed, row_named
 from pinch_baselines.benchmark.row import Row, suite_of_table
 from pinch_baselines.benchmark.rules import CommonRule
 from pinch_baselines.benchmark.suites import Suite, describe, in_short, make_suite
 from pinch_baselines.benchmark.sweep_result import SWEEP_FILES, Sweep, metrics_in
-from pinch_baselines.benchmark.trained_system import GivenSuite, check_same_system, choose_suite
+from pinch_baselines.benchmark.trained_system import GivenSuite, check_same_system, suite_maker
 from pinch_baselines.benchmark.validate import check_results_fit, validate
 from pinch_baselines.catalogue import rivals_of
 from pinch_baselines.io.settings import read_over
@@ -80,11 +80,11 @@ def sweep(
             make_suite(suite, n_drops=n_drops, **keywords).changed(**{keyword: it}) for it in values
         ]
     else:
-        keywords["n_drops"] = n_drops
-        suites = [choose_suite(entrants[0], suite, **keywords | {keyword: it}) for it in values]
-    for value, own in zip(values, entrants, strict=True) if suite is None else ():
-        if own is not named:  # each point's runs must agree on all but the swept keyword
-            other = choose_suite(own, None, **keywords | {keyword: values[0]})
+        make = suite_maker(entrants[0], suite)
+        suites = [make(n_drops=n_drops, **keywords | {keyword: it}) for it in values]
+    for value, own in zip(values[1:], entrants[1:], strict=True):
+        if suite is None and own is not named:  # its runs must agree with the first on all else
+            other = suite_maker(own, None)(n_drops=n_drops, **keywords | {keyword: values[0]})
             first, second = (f"the run at {keyword}={in_short(it)}" for it in (values[0], value))
             check_same_system((first, suites[0]), (second, other))
     for value in values[1:]:  # each point must also be a change that the first one can take
@@ -98,7 +98,7 @@ def sweep(
         make_rows(own, each, sample, wrap, rule) for own, each in zip(entrants, suites, strict=True)
     ]
     validate([row for rows in tables for row in rows], jobs, ray, out, SWEEP_FILES)
-    hidden = _checked_display(tables, metric, [hide] if isinstance(hide, str) else hide)
+    hidden = _checked_display(tables, metric, listed(hide))
     names = [f"unfinished-{fingerprint(describe(value))!s:.8}.jsonl" for value in values]
     paths = [None if out is None else Path(out, name) for name in names]
     journals = list(map(resume, tables, paths))

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pinch_baselines.benchmark.metrics import COMPARISONS, Metric
-from pinch_baselines.benchmark.report import Report, check_not_mixed
+from pinch_baselines.benchmark.report import Report, check_not_mixed, listed
 from pinch_baselines.benchmark.row import KNOWS_ALL
 from pinch_baselines.benchmark.rules import BEST
 from pinch_baselines.benchmark.tables import latex, markdown
 from pinch_baselines.io import files, migrations
 from pinch_baselines.io.arrays import write_arrays
 from pinch_baselines.io.migrations import SWEEP_FORMAT
-from pinch_baselines.statistics import Estimate, as_cells, bounds_of
+from pinch_baselines.statistics import Estimate, as_interval, bounds_of
 from pinch_env.internal import KEYWORDS, checks, style_for
 from pinch_env.kernels import Floats
 
@@ -49,7 +49,7 @@ class Sweep:
     metric: str = "score"  # that they show, unless they are asked for another
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "hide", tuple(_listed(self.hide)))
+        object.__setattr__(self, "hide", tuple(listed(self.hide)))
         check_not_mixed(drop for report in self.reports for drop in report.drops[:1])
 
     @property
@@ -99,7 +99,7 @@ class Sweep:
 
     def _shown(self, hide: Sequence[str] = (), with_seeds: bool = False) -> list[str]:
         """Return the rows of a figure or a table. By default a pool stands for its seeds."""
-        hidden = {self._row(name) for name in (*self.hide, *_listed(hide))}
+        hidden = {self._row(name) for name in (*self.hide, *listed(hide))}
         pool_of = {name: it._pool_of(name) for it in self.reports for name in it.policies}
         return [
             name
@@ -237,8 +237,7 @@ class Sweep:
         from pinch_baselines.benchmark.printing import new_panels, save_figure
 
         rows = [
-            {self.keyword: value, "policy": policy, "metric": name}
-            | {key: cell for key, cell in as_cells(found).items() if key != "margin"}
+            {self.keyword: value, "policy": policy, "metric": name} | as_interval(found)
             for value, point in zip(self.values, self._estimates, strict=True)
             for policy, estimates in point.items()
             for name, found in estimates.items()
@@ -306,10 +305,6 @@ def metrics_in(metric: str) -> list[str]:
     if not isinstance(metric, str):
         raise ValueError(f'metric is a name, or several as in "score,outage", not {metric!r}')
     return [name.strip() for name in metric.split(",")]
-
-
-def _listed(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def _suits_log_axis(x: Floats) -> bool:

@@ -1,13 +1,14 @@
 """The suite of an evaluation that names none: the system that its runs were trained on."""
 
 import dataclasses
+import functools
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pinch_baselines.benchmark.answers import is_answers_file
-from pinch_baselines.benchmark.entrants import Entrants, is_trained, policy_of
+from pinch_baselines.benchmark.entrants import Entrants, is_shipped, is_trained, policy_of
 from pinch_baselines.benchmark.make_rows import deciding_in, variants_of
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.benchmark.suites import COSMETIC, Suite, described, make_suite, owner_of
@@ -23,16 +24,18 @@ NAME_A_SUITE = 'name a suite, as in --suite paper or suite="paper"'
 class Run(NamedTuple):
     name: str  # of its row
     system: TrainedSystem
-    own: Collection[
-        str
-    ]  # the keywords that its variant sets, and in which it may differ from the suite
+    own: Collection[str]  # the keywords of its variant, in which it may differ from the suite
 
 
-def choose_suite(policies: Entrants, suite: GivenSuite, **keywords: Any) -> Suite:
-    """Make the suite that is named, or else that of the user's runs, or else `paper`."""
+def suite_maker(policies: Entrants, suite: GivenSuite) -> Callable[..., Suite]:
+    """Return `make_suite` for the named suite, or else for that of the runs, or for `paper`."""
     runs = [] if suite is not None else sorted(_runs(policies), key=lambda run: len(run.own))
     if not runs:
-        return make_suite("paper" if suite is None else suite, **keywords)
+        return functools.partial(make_suite, "paper" if suite is None else suite)
+    return functools.partial(_common_suite, runs)
+
+
+def _common_suite(runs: list[Run], /, **keywords: Any) -> Suite:
     first, *others = runs
     first = first._replace(own=())
     chosen = _suite_of(first, keywords)
@@ -50,7 +53,8 @@ def choose_suite(policies: Entrants, suite: GivenSuite, **keywords: Any) -> Suit
 def _runs(policies: Entrants) -> Iterator[Run]:
     for name, variant in variants_of(policies).items():
         given = variant.policy
-        if is_answers_file(given) or (isinstance(given, str) and given in OTHER_SYSTEMS):
+        is_ours = is_shipped(given) or (isinstance(given, str) and given in OTHER_SYSTEMS)
+        if is_ours or is_answers_file(given):
             continue
         network = deciding_in(policy_of(given) if is_trained(given) else given)
         if isinstance(network, Network) and (system := network._trained_system()):
