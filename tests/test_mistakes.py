@@ -1,5 +1,7 @@
 """A beginner's mistakes, each with the words that tell them what to do."""
 
+import shutil
+
 import gymnasium
 import numpy as np
 import pytest
@@ -119,6 +121,24 @@ def test_the_advised_fading_is_rayleighs():
 )
 def test_a_mistake_on_the_command_line(arguments, advice, command):
     assert advice in command("evaluate", *arguments, fails=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["evaluate", "cg", "--drops"], "requires an argument"),
+        (["train", "--observation"], "requires an argument"),
+        (["train", "--drops", 5], "No such option"),
+    ],
+)
+def test_an_option_with_a_keywords_name_is_not_sent_to_set(arguments, words, command):
+    assert words in command(*arguments, fails=True)
+
+
+def test_a_checkpoint_opens_under_any_name_inside_its_run(tmp_path):
+    run = shutil.copytree(STORED / "run-1", tmp_path / "run")
+    copy = shutil.copy(run / "best.safetensors", run / "best.bak")
+    assert load(copy).validation_score == load(run).validation_score
 
 
 def test_a_label_may_be_a_keywords_name(command):

@@ -7,11 +7,15 @@ from pathlib import Path
 
 from pinch_agents.agent import SHIPPED, Agent, require_training_extra
 from pinch_agents.checkpoint import Checkpoint
+from pinch_agents.curves import CURVE_FILE
 from pinch_agents.runs import BEST_FILE, LAST_FILE, RUN_FILE, essence_of, find_runs
 from pinch_baselines.benchmark.one_action import InOneAction, in_one_action
 from pinch_baselines.benchmark.sb3 import ModelPolicy
+from pinch_baselines.io.files import figure_files
 from pinch_baselines.policies.registry import Loader, Seeds, register_loader
 from pinch_baselines.policy import Policy
+
+NO_CHECKPOINTS = (RUN_FILE, CURVE_FILE, *figure_files("curve"))  # but in a run's folder
 
 
 def load(source: str | os.PathLike[str] = "pretrained") -> Agent | ModelPolicy | InOneAction:
@@ -61,7 +65,7 @@ def find_checkpoint(source: str | os.PathLike[str]) -> Checkpoint:
     path = Path(source)
     if source in shipped_names():
         paths = [SHIPPED / f"{source}.safetensors"]
-    elif path.is_file() and (path.parent / RUN_FILE).exists() and path.suffix != ".safetensors":
+    elif path.name in NO_CHECKPOINTS and path.is_file():
         raise ValueError(f"{path} is no checkpoint; give the run's folder, {path.parent}")
     elif path.is_file():
         paths = [path]

@@ -61,7 +61,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not expected or os.environ.get("PINCH_ENV_TRACEBACK"):
             raise
         message = getattr(error, "format_message", error.__str__)()
-        if (name := getattr(error, "option_name", "").lstrip("-").replace("-", "_")) in KEYWORDS:
+        name = getattr(error, "option_name", "").lstrip("-").replace("-", "_")
+        # --drops counts drops, while the keyword of that name holds them.
+        if message.startswith("No such option") and name in KEYWORDS.keys() - {"drops"}:
             message = f"{name} is a keyword, and no option; write --set {name}=VALUE"
         if isinstance(error, MemoryError):
             message = f"this job needs more memory than there is. {message}"

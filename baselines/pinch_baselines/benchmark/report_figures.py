@@ -98,7 +98,8 @@ def plot_scores(
     lines: dict[str, list[str]] = {}
     for row, cost in costs.items():  # "tabu" and "tabu@300" are points on one line
         stem, _, budget = row.rpartition("@")
-        is_budget = stem and cost is not None and budget.removesuffix("%").isdecimal()
+        are_timed = cost is not None and costs.get(stem, cost) is not None
+        is_budget = stem and are_timed and budget.removesuffix("%").isdecimal()
         lines.setdefault(stem if is_budget else row, []).append(row)
     baselines = {name: report.baselines.get(rows[0], "") for name, rows in lines.items()}
     styles = styles_for(axes, lines, baselines)

@@ -117,6 +117,12 @@ def test_the_optimum_is_a_level_line_and_a_decision_has_its_own_time():
     assert lines["cg"].get_xdata() == [1e3 * report["cg"].decision_seconds]
 
 
+def test_a_row_without_a_time_is_drawn_beside_one_that_looks_like_its_budget():
+    report = evaluate({"it": "oma", "it@3": "nearest"}, n_drops=2, **SMALL)
+    drawn = {name: set(line.get_ydata()) for name, line in by_label(report.plot_scores()).items()}
+    assert drawn == {name: {report[name].score.mean} for name in report.policies}
+
+
 def test_no_level_line_lies_on_the_frame():
     axes = evaluate(["pretrained", "nearest"], n_drops=50).plot_scores()
     low, high = axes.get_ylim()
