@@ -1,4 +1,5 @@
 import csv
+import json
 import shutil
 
 import pytest
@@ -76,6 +77,15 @@ def test_a_curve_is_of_the_first_system_like_its_baselines(tmp_path):
     drawn = LearningCurves.load(tmp_path).plot().lines[0].get_ydata()[-1]
     report = evaluate({"it": tmp_path}, n_drops=4, split="validation", power="exact")
     assert drawn == pytest.approx(report["it"].score.mean)
+
+
+def test_seeds_are_averaged_only_at_the_steps_that_all_have(tmp_path):
+    content = json.loads((STORED / "curve-1" / "curve.json").read_text())
+    older, other = content["runs"]["ours"]["seeds"][::-1]
+    del older[0]  # as for a seed that an earlier release began
+    (tmp_path / "curve.json").write_text(json.dumps(content))
+    steps = LearningCurves.load(tmp_path).plot().lines[0].get_xdata()
+    assert steps.tolist() == [point["steps"] for point in other[1:]]
 
 
 def test_runs_with_other_scores_share_no_figure(runs, tmp_path):

@@ -129,6 +129,8 @@ def test_a_sweep_takes_another_run_at_each_point(runs, tmp_path):
 def test_the_runs_of_a_sweep_must_agree_on_all_else(runs):
     with pytest.raises(ValueError, match=r"n_users=2 was trained with min_rate=0\.3, and the run"):
         sweep("n{n_users}", "n_users=2,4", n_drops=1)
+    with pytest.raises(ValueError, match="n_users=4 with min_rate=1"):
+        sweep("n{n_users}", "n_users=2,3,4", n_drops=1)
     assert sweep("n{n_users}", "n_users=2,4", n_drops=1, min_rate=0).values == [2, 4]
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from helpers import SMALL, STORED, check_fit_to_print
 from pinch_agents import load
 from pinch_agents.loading import shipped_names
-from pinch_baselines import POLICY_NAMES, Report, Variant, evaluate, make_policy, sweep
+from pinch_baselines import POLICY_NAMES, Report, Sweep, Variant, evaluate, make_policy, sweep
 from pinch_baselines.benchmark import report_figures
 from pinch_baselines.benchmark.other_systems import OTHER_SYSTEMS
 from pinch_baselines.benchmark.styles import BASELINES, styles_for
@@ -160,6 +160,16 @@ def test_a_baseline_keeps_its_style_in_every_figure_order_and_label(report):
             assert found == [right[name] for name in ("cg", "nearest", "tabu")]
     stored = by_label(Report.load(STORED / "results-7").plot_scores())
     assert look(stored["nearest"]) == right["nearest"]
+
+
+def test_a_row_whose_baseline_changes_along_a_sweep_has_no_baselines_style():
+    first = evaluate({"row": "nearest"}, n_drops=1, **SMALL)
+    second = evaluate({"row": "greedy"}, n_drops=1, **SMALL)
+    styles = [
+        by_label(Sweep("min_rate", [0, 1], [first, other]).plot())["row"].get_fillstyle()
+        for other in (first, second)
+    ]
+    assert styles == ["none", "full"]
 
 
 def test_only_what_is_ours_gets_our_style():
